@@ -1,0 +1,98 @@
+/** The CPU back end: WebAssembly SIMD on a pool of threads. */
+
+import type { Backend, Conditioning, Executable, Precision, Run } from "../backend.ts";
+import type { Plan, Span } from "../plan/instructions.ts";
+import { ARENA, machine, STORE_BYTES } from "./machine.ts";
+import { Program, type Store } from "./program.ts";
+
+/** Helper threads take tens of milliseconds to start, so they wait until the CPU has been busy for this long. */
+const BUSY_MILLISECONDS = 40;
+let busy = 0;
+
+/** The CPU at `precision`. */
+export function cpuBackend(precision: Precision): Backend {
+  const storeSize = STORE_BYTES / (precision === "float32" ? 4 : 8);
+  return {
+    device: "cpu",
+    precision,
+    capacity: {
+      name: `the CPU in ${precision}`,
+      pageSize: storeSize,
+      storeSize,
+      indexLimit: 2 ** (precision === "float32" ? 24 : 30),
+      mixReductions: true,
+      remedy: "work on fewer rows at a time, or use a sparse model such as svgp",
+    },
+    load: (plan) => new CpuExecutable(plan, precision),
+  };
+}
+
+class CpuExecutable implements Executable {
+  readonly #plan: Plan;
+  readonly #precision: Precision;
+  readonly #program: Program;
+  readonly #identity = Symbol();
+  /** The arrays whose contents are in the arguments' places, while this is the arena's tenant. */
+  #resident: (Float64Array | undefined)[] = [];
+
+  constructor(plan: Plan, precision: Precision) {
+    this.#plan = plan;
+    this.#precision = precision;
+    this.#program = new Program(plan, precision);
+  }
+
+  // deno-lint-ignore require-await
+  async run(values: readonly Float64Array[], repeats: number): Promise<Run> {
+    const { arguments: places, results, carried } = this.#plan;
+    const store = this.#moveIn();
+    values.forEach((value, i) => value === this.#resident[i] || store.set(value, places[i].offset));
+    this.#resident = [];
+
+    let [jitter, pivot] = [0, Infinity];
+    for (let repeat = 0; repeat < repeats; repeat++) {
+      const run = this.#once(store);
+      if (run.failure) return { ...run, results: [] };
+      [jitter, pivot] = [Math.max(jitter, run.jitter), Math.min(pivot, run.pivot)];
+      for (let i = 0; i < carried; i++) {
+        store.copyWithin(places[i].offset, results[i].offset, results[i].offset + results[i].size);
+      }
+    }
+    const read = ({ offset, size }: Span): Float64Array => new Float64Array(store.subarray(offset, offset + size));
+    const arrays = results.map(read);
+    this.#resident = values.map((value, i) => i < carried ? arrays[i] : value);
+    return { results: arrays, jitter, pivot };
+  }
+
+  release(): void {
+    this.#resident = [];
+  }
+
+  #once(store: Store): Conditioning {
+    let [jitter, pivot] = [0, Infinity];
+    let since = performance.now();
+    for (const action of this.#program.actions) {
+      const outcome = action(store);
+      if (outcome?.failure) return outcome;
+      if (outcome) [jitter, pivot] = [Math.max(jitter, outcome.jitter), Math.min(pivot, outcome.pivot)];
+      if (busy >= BUSY_MILLISECONDS) continue;
+      busy -= since - (since = performance.now());
+      if (busy >= BUSY_MILLISECONDS) machine().pool.start();
+    }
+    return { jitter, pivot };
+  }
+
+  #moveIn(): Store {
+    const [shared, { end, image }] = [machine(), this.#program];
+    shared.reserve(end);
+    const { buffer } = shared.memory;
+    const store = this.#precision === "float32" ? new Float32Array(buffer, ARENA) : new Float64Array(buffer, ARENA);
+    if (shared.tenant === this.#identity) return store;
+    shared.tenant = this.#identity;
+    this.#resident = [];
+    const memory = new Uint8Array(buffer);
+    for (const { address, bytes } of image) memory.set(bytes, address);
+    for (const { offset, data } of this.#plan.constants) store.set(data, offset);
+    if (this.#plan.size > 2 ** 20) shared.pool.start();
+    return store;
+  }
+}

@@ -1,0 +1,52 @@
+/** Jobs: a routine and the arguments of its tasks, which may run in any order and on any thread. */
+
+import { THREADS } from "./threads.ts";
+
+export interface Job {
+  /** Names the routine: equal names mean equal source. */
+  readonly name: string;
+  source(): string;
+  /** The 32-bit arguments of each task. Addresses and strides are in bytes. */
+  readonly tasks: readonly (readonly number[])[];
+}
+
+/** What building a job needs to know. */
+export interface Layout {
+  /** Bytes in an element. */
+  readonly width: 4 | 8;
+  /** The address of the store's element `offset`. */
+  address(offset: number): number;
+  /** The offset of `size` new elements past the end of the store. */
+  workspace(size: number): number;
+}
+
+/** Named task arguments: the statement that reads them in a routine, and the function that lists them for a task. */
+export function taskArguments<const Name extends string>(
+  ...names: Name[]
+): { readonly read: string; list(values: Record<Name, number>): number[] } {
+  return {
+    read: `let ${names.map((name, i) => `${name} = loadInt(args + ${4 * i})`).join(", ")};`,
+    list: (values) => names.map((name) => values[name]),
+  };
+}
+
+/** Handing a task to another thread is worth it from about this many floating-point operations. */
+const TASK_OPERATIONS = 60_000;
+
+/** How many tasks to cut `operations` into: several a thread, so that uneven ones balance. */
+export function taskCount(operations: number): number {
+  const worthwhile = Math.floor(operations / TASK_OPERATIONS);
+  const wanted = THREADS * (worthwhile > 400 * THREADS ? 8 : worthwhile > 40 * THREADS ? 4 : 1);
+  return Math.max(1, Math.min(wanted, worthwhile));
+}
+
+/** [0, length) cut into about `parts` ranges, as [start, size], which start on multiples of `unit`. */
+export function ranges(length: number, parts: number, unit = 1): [start: number, size: number][] {
+  const size = Math.ceil(length / parts / unit) * unit;
+  return Array.from({ length: Math.ceil(length / size) }, (_, i) => [i * size, Math.min(size, length - i * size)]);
+}
+
+/** Integer helpers for routines. */
+export const INTEGER_FUNCTIONS = `
+inline min(a, b) { return a < b ? a : b; }
+inline max(a, b) { return a > b ? a : b; }`;

@@ -1,0 +1,83 @@
+/**
+ * The one WebAssembly memory, its threads and its compiled routines. CPU runs are synchronous, so all programs share
+ * one arena: whichever runs moves in. Nothing is ever allocated or freed, and nothing can leak.
+ */
+
+import { type Entry, Pool, THREADS } from "./threads.ts";
+import { assemble } from "./wasm/assemble.ts";
+import { MAX_PAGES } from "./wasm/binary.ts";
+
+const PAGE = 65536;
+const CONSTANTS = 4096;
+
+/** Private memory for each thread, in bytes. */
+export const SCRATCH_BYTES = 12 * PAGE;
+
+/** The address of the arena. */
+export const ARENA: number = PAGE + THREADS * SCRATCH_BYTES;
+
+/** The most bytes that a plan's store may take. The rest of the 4 GiB is left for task lists and partial sums. */
+export const STORE_BYTES: number = (MAX_PAGES - 2048) * PAGE - ARENA;
+
+/** A compiled routine. */
+export interface Routine {
+  readonly id: number;
+  readonly code: Uint8Array;
+  readonly entry: Entry;
+}
+
+const MAX_ROUTINES = 2000;
+
+export class Machine {
+  readonly memory: WebAssembly.Memory = new WebAssembly.Memory({
+    initial: ARENA / PAGE,
+    maximum: MAX_PAGES,
+    shared: true,
+  });
+  readonly pool: Pool = new Pool(this.memory, Array.from({ length: THREADS }, (_, i) => PAGE + i * SCRATCH_BYTES));
+  /** Stands for the program whose data is in the arena. */
+  tenant?: symbol;
+  readonly #routines = new Map<string, Routine>();
+  readonly #constants = new Map<string, number>();
+  #compiled = 0;
+
+  /** Grows the memory to at least `bytes`. */
+  reserve(bytes: number): void {
+    const missing = Math.ceil((bytes - this.memory.buffer.byteLength) / PAGE);
+    if (missing > 0) this.memory.grow(missing);
+  }
+
+  /** The routine called `name`, compiled from `source()` the first time. */
+  routine(name: string, width: 4 | 8, source: () => string): Routine {
+    const key = `${width} ${name}`;
+    let routine = this.#routines.get(key);
+    if (!routine) {
+      const code = assemble(source(), { width, constantAddress: (value) => this.#constantAddress(value, width) });
+      const { exports } = new WebAssembly.Instance(new WebAssembly.Module(code), { host: { memory: this.memory } });
+      routine = { id: ++this.#compiled, code, entry: exports.run as Entry };
+      if (this.#routines.size >= MAX_ROUTINES) this.#routines.clear();
+      this.#routines.set(key, routine);
+    }
+    return routine;
+  }
+
+  /** Only numbers written in the routines' source come here, never a caller's, so the table stays small. */
+  #constantAddress(value: number, width: 4 | 8): number {
+    const key = `${width} ${Object.is(value, -0) ? "-0" : value}`;
+    let address = this.#constants.get(key);
+    if (address === undefined) {
+      address = CONSTANTS + 16 * this.#constants.size;
+      const { buffer } = this.memory;
+      (width === 4 ? new Float32Array(buffer, address, 4) : new Float64Array(buffer, address, 2)).fill(value);
+      this.#constants.set(key, address);
+    }
+    return address;
+  }
+}
+
+let shared: Machine | undefined;
+
+/** The machine, made on first use. */
+export function machine(): Machine {
+  return shared ??= new Machine();
+}

@@ -1,0 +1,116 @@
+/** A plan turned into jobs at fixed addresses. */
+
+import type { Conditioning, Precision } from "../backend.ts";
+import { blockedCholesky, blockedSolve, type Piece } from "../plan/blocked.ts";
+import type { Instruction, Plan } from "../plan/instructions.ts";
+import type { Job, Layout } from "./job.ts";
+import { climbLadder } from "./ladder.ts";
+import { ARENA, machine, type Routine } from "./machine.ts";
+import { FACTOR_ORDER, factorJob } from "./routines/factor.ts";
+import { mapJobs } from "./routines/map.ts";
+import { productJob } from "./routines/product.ts";
+import { randomJob } from "./routines/random.ts";
+import { rowsJob } from "./routines/rows.ts";
+import { SOLVE_ORDER, solveJob } from "./routines/solve.ts";
+import { mirrorJob, stageJob } from "./routines/triangles.ts";
+import { MAX_TASKS } from "./threads.ts";
+
+/** The arena, as elements. */
+export type Store = Float64Array | Float32Array;
+
+/** One piece of a run. Factorisations say how they went. */
+export type Action = (store: Store) => Conditioning | void;
+
+const ORDERS = { solve: SOLVE_ORDER, factor: FACTOR_ORDER };
+
+export class Program {
+  readonly actions: readonly Action[];
+  /** Task lists and code, to be copied to their addresses before a run. */
+  readonly image: { readonly address: number; readonly bytes: Uint8Array }[] = [];
+  /** The first address past everything that the program uses. */
+  end: number;
+  readonly #precision: Precision;
+  readonly #layout: Layout;
+  readonly #code = new Map<Routine, number>();
+
+  constructor(plan: Plan, precision: Precision) {
+    const width = precision === "float32" ? 4 : 8;
+    this.#precision = precision;
+    this.end = ARENA + plan.size * width;
+    this.#layout = {
+      width,
+      address: (offset) => ARENA + offset * width,
+      workspace: (size) => (this.#reserve(size * width) - ARENA) / width,
+    };
+    this.actions = plan.instructions.flatMap((instruction) => this.#translate(instruction));
+  }
+
+  #translate(instruction: Instruction): Action[] {
+    const layout = this.#layout;
+    switch (instruction.kind) {
+      case "map":
+        return this.#schedule(...mapJobs(instruction, layout));
+      case "product":
+        return [
+          ...this.#piece(instruction),
+          ...instruction.mirror ? this.#schedule(mirrorJob(instruction.batch, instruction.c, layout)) : [],
+        ];
+      case "solve":
+        return blockedSolve(instruction, ORDERS).flatMap((piece) => this.#piece(piece));
+      case "cholesky": {
+        const jitter = layout.workspace(instruction.batch);
+        const attempt = [
+          ...this.#schedule(stageJob(instruction, jitter, layout)),
+          ...blockedCholesky(instruction.batch, instruction.factor, ORDERS).flatMap((piece) => this.#piece(piece)),
+        ];
+        return [
+          (store) =>
+            climbLadder(instruction, jitter, store, this.#precision, () => attempt.forEach((act) => act(store))),
+        ];
+      }
+      case "gather":
+      case "scatter":
+        return this.#schedule(rowsJob(instruction, layout));
+      case "uniform":
+      case "shuffle":
+        return this.#schedule(randomJob(instruction, layout));
+    }
+  }
+
+  #piece(piece: Piece): Action[] {
+    const layout = this.#layout;
+    if (piece.kind === "product") return this.#schedule(productJob(piece, layout));
+    return this.#schedule(piece.kind === "solve" ? solveJob(piece, layout) : factorJob(piece, layout));
+  }
+
+  #schedule(...jobs: Job[]): Action[] {
+    const { pool } = machine();
+    const actions: Action[] = [];
+    for (const { name, source, tasks } of jobs) {
+      const routine = machine().routine(name, this.#layout.width, source);
+      if (tasks.length > 1 && !this.#code.has(routine)) this.#code.set(routine, this.#place(routine.code));
+      for (let first = 0; first < tasks.length; first += MAX_TASKS) {
+        const [count, words] = [Math.min(MAX_TASKS, tasks.length - first), tasks[0].length];
+        const list = new Int32Array(count * words);
+        for (let task = 0; task < count; task++) list.set(tasks[first + task], task * words);
+        const { id, entry, code: { length: codeLength } } = routine;
+        const [code, args] = [this.#code.get(routine) ?? 0, this.#place(new Uint8Array(list.buffer))];
+        const batch = { entry, id, code, codeLength, args, stride: 4 * words, count };
+        actions.push(() => pool.run(batch));
+      }
+    }
+    return actions;
+  }
+
+  #place(bytes: Uint8Array): number {
+    const address = this.#reserve(bytes.length);
+    this.image.push({ address, bytes });
+    return address;
+  }
+
+  #reserve(bytes: number): number {
+    const address = Math.ceil(this.end / 64) * 64;
+    this.end = address + bytes;
+    return address;
+  }
+}

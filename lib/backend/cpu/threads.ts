@@ -1,0 +1,130 @@
+/**
+ * A pool of threads that run the tasks of one job at a time, coordinated through the first words of shared memory.
+ * The calling thread works too, so a job never waits for a helper to start or to wake.
+ */
+
+import type * as WorkerThreads from "node:worker_threads";
+
+/** A compiled routine: it does the task whose arguments lie at `args`, with `scratch` as private memory. */
+export type Entry = (args: number, scratch: number) => void;
+
+/** Tasks whose arguments lie `stride` bytes apart, and the module that runs them. */
+export interface Batch {
+  readonly entry: Entry;
+  readonly id: number;
+  readonly code: number;
+  readonly codeLength: number;
+  readonly args: number;
+  readonly stride: number;
+  readonly count: number;
+}
+
+// Positions of the control words. The contended ones have a cache line each.
+const [RANGE, DONE, SLEEPERS, FAILED, JOB] = [0, 32, 64, 65, 96];
+
+/** A job's unclaimed tasks are the range held in the two halves of one word. */
+export const MAX_TASKS = 0x7fff;
+
+/** Polls before a helper sleeps: about a millisecond, which spans the gaps within a training step. */
+const SPINS = 200_000;
+
+// Plain JavaScript in a string, as a package on JSR cannot load a worker by URL without network permission.
+// Helpers claim from the back and the caller from the front, so each tends to meet the data it has in cache.
+const HELPER = `
+const { memory, scratch } = require("node:worker_threads").workerData;
+const control = new Int32Array(memory.buffer, 0, 128);
+const entries = new Map();
+for (let idle = 0;;) {
+  const range = Atomics.load(control, ${RANGE});
+  if (range === 0) {
+    if (++idle < ${SPINS}) continue;
+    Atomics.add(control, ${SLEEPERS}, 1);
+    Atomics.wait(control, ${RANGE}, 0);
+    Atomics.sub(control, ${SLEEPERS}, 1);
+    idle = 0;
+    continue;
+  }
+  const task = (range >> 16) - 1;
+  const rest = task === (range & 0xffff) ? 0 : range - 0x10000;
+  if (Atomics.compareExchange(control, ${RANGE}, range, rest) !== range) continue;
+  try {
+    let entry = entries.get(control[${JOB}]);
+    if (!entry) {
+      if (entries.size > 1000) entries.clear();
+      memory.grow(0);
+      const code = new Uint8Array(memory.buffer, control[${JOB + 1}] >>> 0, control[${JOB + 2}]).slice();
+      entry = new WebAssembly.Instance(new WebAssembly.Module(code), { host: { memory } }).exports.run;
+      entries.set(control[${JOB}], entry);
+    }
+    entry(control[${JOB + 3}] + task * control[${JOB + 4}], scratch);
+  } catch {
+    Atomics.store(control, ${FAILED}, 1);
+  }
+  Atomics.add(control, ${DONE}, 1);
+  idle = 0;
+}`;
+
+const workerThreads = (globalThis as { process?: { getBuiltinModule?(name: string): unknown } }).process
+  ?.getBuiltinModule?.bind(null, "node:worker_threads") as (() => typeof WorkerThreads) | undefined;
+
+/** How many threads share a job, the caller included. */
+export const THREADS: number = workerThreads ? Math.min(16, globalThis.navigator?.hardwareConcurrency ?? 1) : 1;
+
+export class Pool {
+  readonly #memory: WebAssembly.Memory;
+  readonly #control: Int32Array;
+  readonly #scratch: readonly number[];
+  #started = false;
+
+  /** `scratch` holds the address of each thread's private memory. */
+  constructor(memory: WebAssembly.Memory, scratch: readonly number[]) {
+    this.#memory = memory;
+    this.#control = new Int32Array(memory.buffer, 0, 128);
+    this.#scratch = scratch;
+  }
+
+  /** Starts the helpers, once. They do not keep the process alive. */
+  start(): void {
+    if (this.#started) return;
+    this.#started = true;
+    for (const scratch of this.#scratch.slice(1)) {
+      const helper = new (workerThreads!().Worker)(HELPER, {
+        eval: true,
+        workerData: { memory: this.#memory, scratch },
+      });
+      helper.on("error", () => {}); // a helper that cannot start claims no task, so the others do its share
+      helper.unref();
+    }
+  }
+
+  /** Runs every task of `batch` and returns when all are done. */
+  run(batch: Batch): void {
+    const { entry, args, stride, count } = batch;
+    const [control, scratch] = [this.#control, this.#scratch[0]];
+    if (count === 1 || !this.#started) {
+      for (let task = 0; task < count; task++) entry(args + task * stride, scratch);
+      return;
+    }
+    control[JOB] = batch.id;
+    control[JOB + 1] = batch.code;
+    control[JOB + 2] = batch.codeLength;
+    control[JOB + 3] = args;
+    control[JOB + 4] = stride;
+    control[DONE] = 0;
+    Atomics.store(control, RANGE, count << 16);
+    if (Atomics.load(control, SLEEPERS) > 0) Atomics.notify(control, RANGE);
+    let own = 0;
+    for (let range; (range = Atomics.load(control, RANGE)) !== 0;) {
+      const task = range & 0xffff;
+      if (Atomics.compareExchange(control, RANGE, range, task + 1 === range >> 16 ? 0 : range + 1) !== range) continue;
+      entry(args + task * stride, scratch);
+      own++;
+    }
+    for (let polls = 0, done; (done = Atomics.load(control, DONE)) + own < count; polls++) {
+      if (polls > SPINS) Atomics.wait(control, DONE, done, 0.05); // give the core to a helper that lost its own
+    }
+    if (control[FAILED] === 0) return;
+    control[FAILED] = 0;
+    throw new Error("A CPU thread failed while running a routine. This is a defect in Covary: please report it");
+  }
+}

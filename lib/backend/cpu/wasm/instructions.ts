@@ -1,0 +1,87 @@
+/** The operators and built-in functions of the routine language, and the instructions they stand for. */
+
+import { type Bytes, unsigned } from "./binary.ts";
+
+/** `real` is a float of the module's precision; `vec` is 128 bits of them, or a lane mask. */
+export type Type = "int" | "real" | "vec" | "void";
+
+/** One meaning of an operator or a built-in function. */
+export interface Overload {
+  readonly takes: readonly Type[];
+  readonly gives: Type;
+  readonly code: Bytes;
+  /** Set where the first argument is an address: what follows the instruction's alignment and offset. */
+  readonly afterOffset?: Bytes;
+}
+
+/** Overloads by name, for floats of `width` bytes. The first that fits is taken. */
+export function instructionSet(width: 4 | 8): ReadonlyMap<string, readonly Overload[]> {
+  const table = new Map<string, Overload[]>();
+  const define = (name: string, takes: Type[], gives: Type, code: Bytes, afterOffset?: Bytes): void => {
+    table.set(name, [...table.get(name) ?? [], { takes, gives, code, afterOffset }]);
+  };
+  const real = (single: number, double: number): Bytes => [width === 4 ? single : double];
+  const simd = (single: number, double = single): Bytes => [0xfd, ...unsigned(width === 4 ? single : double)];
+
+  const integer = { "+": 0x6a, "-": 0x6b, "*": 0x6c, "/": 0x6d, "%": 0x6f, "&": 0x71, "|": 0x72, "^": 0x73 };
+  const shifts = { "<<": 0x74, ">>": 0x76, rotate: 0x77 };
+  const tests = { "==": 0x46, "!=": 0x47, "<": 0x48, ">": 0x4a, "<=": 0x4c, ">=": 0x4e, "&&": 0x71, "||": 0x72 };
+  for (const [name, code] of Object.entries({ ...integer, ...shifts, ...tests })) {
+    define(name, ["int", "int"], "int", [code]);
+  }
+  ["+", "-", "*", "/", "minimum", "maximum"].forEach((name, i) => {
+    define(name, ["real", "real"], "real", real(0x92 + i, 0xa0 + i));
+    define(name, ["vec", "vec"], "vec", simd(0xe4 + i, 0xf0 + i));
+  });
+  ["==", "!=", "<", ">", "<=", ">="].forEach((name, i) => {
+    define(name, ["real", "real"], "int", real(0x5b + i, 0x61 + i));
+    define(name, ["vec", "vec"], "vec", simd(0x41 + i, 0x47 + i));
+  });
+  ["&", "without", "|", "^"].forEach((name, i) => define(name, ["vec", "vec"], "vec", simd(0x4e + i)));
+
+  define("negate", ["real"], "real", real(0x8c, 0x9a));
+  define("negate", ["vec"], "vec", simd(0xe1, 0xed));
+  define("negate", ["int"], "int", [0x41, 0x7f, 0x6c]);
+  define("sqrt", ["real"], "real", real(0x91, 0x9f));
+  define("sqrt", ["vec"], "vec", simd(0xe3, 0xef));
+  define("abs", ["vec"], "vec", simd(0xe0, 0xec));
+  define("floor", ["vec"], "vec", simd(0x68, 0x75));
+  // One instruction each, unlike minimum and maximum. They keep a NaN in their first argument only.
+  define("atMost", ["vec", "vec"], "vec", simd(0xea, 0xf6));
+  define("atLeast", ["vec", "vec"], "vec", simd(0xeb, 0xf7));
+  define("fma", ["vec", "vec", "vec"], "vec", simd(0x105, 0x107)); // c + a b
+  define("fms", ["vec", "vec", "vec"], "vec", simd(0x106, 0x108)); // c − a b
+  define("<<", ["vec", "int"], "vec", simd(0xab, 0xcb));
+  define(">>", ["vec", "int"], "vec", simd(0xad, 0xcd));
+
+  // `c ? a : b`, with the condition last.
+  define("?", ["int", "int", "int"], "int", [0x1b]);
+  define("?", ["real", "real", "int"], "real", [0x1b]);
+  define("?", ["vec", "vec", "vec"], "vec", simd(0x10b, 0x10c));
+
+  define("splat", ["real"], "vec", simd(0x13, 0x14));
+  define("toReal", ["int"], "real", real(0xb3, 0xb8)); // unsigned
+  define("toInt", ["real"], "int", [0xfc, width === 4 ? 0 : 2]);
+  for (let lane = 0; lane < 16 / width; lane++) {
+    define(`lane${lane}`, ["vec"], "real", [...simd(0x1f, 0x21), lane]);
+    define(`loadLane${lane}`, ["int", "vec"], "vec", simd(0x56, 0x57), [lane]);
+  }
+  // The first (second) halves of two vectors, with their lanes interleaved.
+  ["zipLow", "zipHigh"].forEach((name, half) => {
+    const source = (byte: number): number => {
+      const lane = Math.floor(byte / width);
+      return (lane % 2) * 16 + half * 8 + (lane >> 1) * width + byte % width;
+    };
+    define(name, ["vec", "vec"], "vec", [...simd(0x0d), ...Array.from({ length: 16 }, (_, byte) => source(byte))]);
+  });
+
+  define("loadInt", ["int"], "int", [0x28], []);
+  define("load", ["int"], "real", real(0x2a, 0x2b), []);
+  define("loadVec", ["int"], "vec", simd(0x00), []);
+  define("loadSplat", ["int"], "vec", simd(0x09, 0x0a), []);
+  define("store", ["int", "real"], "void", real(0x38, 0x39), []);
+  define("store", ["int", "vec"], "void", simd(0x0b), []);
+  define("copyBytes", ["int", "int", "int"], "void", [0xfc, 10, 0, 0]); // to, from, count
+  define("fillBytes", ["int", "int", "int"], "void", [0xfc, 11, 0]); // to, byte, count
+  return table;
+}

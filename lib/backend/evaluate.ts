@@ -1,0 +1,125 @@
+/** From graphs to numbers: once with `evaluate`, or many times with `compile`. */
+
+import { checkOptions } from "../check.ts";
+import { isShaped, type Shaped, toTensor } from "../tensor/create.ts";
+import type { Shape } from "../tensor/shape.ts";
+import { constant, describe, isTensor, node, type Tensor } from "../tensor/tensor.ts";
+import { mapLeaves, tensorsOf, withLeaves, withTensors } from "../tensor/tree.ts";
+import { type Outcome, type Report, Runner } from "./runner.ts";
+import type { DeviceOptions } from "./select.ts";
+
+/** A computed tensor. */
+export interface Result extends Report {
+  /** The length of each axis. */
+  readonly shape: Shape;
+  /** The elements, row-major. The caller owns them. */
+  readonly data: Float64Array;
+}
+
+/** `T` with a {@linkcode Result} in place of each tensor. */
+export type Evaluated<T> = T extends Tensor ? Result
+  : T extends object ? { readonly [Key in keyof T]: Evaluated<T[Key]> }
+  : T;
+
+/** `T`, where a result or other shaped data may stand for each tensor. */
+export type Supplied<T> = T extends Tensor ? Tensor | Shaped
+  : T extends object ? { readonly [Key in keyof T]: Supplied<T[Key]> }
+  : T;
+
+const OPTIONS = ["device", "precision"];
+
+/** Computes a tensor, or all the tensors in a tree of objects and arrays, sharing work between them. */
+export async function evaluate<T>(tree: T, options: DeviceOptions = {}): Promise<Evaluated<T>> {
+  checkOptions("evaluate", options, OPTIONS);
+  return fill(tree, await runOnce(resultsOf(tree, "evaluate() was given"), options));
+}
+
+/** `tree` with each tensor replaced by a constant of its value, and how they were computed. */
+export async function materialize<T>(
+  tree: T,
+  options: DeviceOptions,
+): Promise<Omit<Outcome, "results"> & { value: T }> {
+  const tensors = tensorsOf(tree);
+  const pending = [...new Set(tensors.filter(({ data }) => !data))];
+  const { results, ...outcome } = await runOnce(pending, options);
+  const values = tensors.map((tensor) =>
+    tensor.data ? tensor : constant(results[pending.indexOf(tensor)], tensor.shape)
+  );
+  return { ...outcome, value: withTensors(tree, values) };
+}
+
+async function runOnce(results: readonly Tensor[], options: DeviceOptions): Promise<Outcome> {
+  const runner = await Runner.open({ parameters: [], results, carried: 0 }, options);
+  try {
+    return await runner.run([]);
+  } finally {
+    runner.release();
+  }
+}
+
+/** A tensor whose value is supplied at each run. */
+export function placeholder(shape: Shape): Tensor {
+  return node("argument", [], shape);
+}
+
+/** How many sets of shapes a compiled function remembers. */
+const MAX_TRACES = 32;
+
+/**
+ * `f` as a function from numbers to numbers. It is traced and planned once for each set of shapes, so later calls
+ * cost only the arithmetic. Arguments are tensors or trees of them; anything else in them is fixed in the trace.
+ */
+export function compile<Arguments extends unknown[], T>(
+  f: (...args: Arguments) => T,
+  options: DeviceOptions = {},
+): (...args: { [Key in keyof Arguments]: Supplied<Arguments[Key]> }) => Promise<Evaluated<T>> {
+  checkOptions("compile", options, OPTIONS);
+  const traces = new Map<string, { readonly tree: T; readonly runner: Promise<Runner> }>();
+  const identities = new WeakMap<object, number>();
+  let known = 0;
+  const isArgument = (value: unknown): value is Tensor | Shaped => isTensor(value) || isShaped(value);
+  const fingerprint = (_: string, value: unknown): unknown => {
+    if (typeof value === "number") return `#${value}`;
+    const plain = Array.isArray(value) || Object(value) !== value || Object.getPrototypeOf(value) === Object.prototype;
+    if (plain) return value;
+    if (!identities.has(value as object)) identities.set(value as object, known++);
+    return identities.get(value as object);
+  };
+
+  return async (...args) => {
+    let tensors: Tensor[] = [];
+    const outline = mapLeaves(args, isArgument, (leaf, path) => {
+      tensors.push(toTensor(leaf, `argument ${path}`));
+      return `tensor ${leaf.shape}`;
+    });
+    const signature = JSON.stringify(outline, fingerprint);
+    let trace = traces.get(signature);
+    if (!trace) {
+      const parameters = tensors.map(({ shape }) => placeholder(shape));
+      const tree = f(...withLeaves(args, isArgument, parameters) as Arguments);
+      const results = resultsOf(tree, "The compiled function returned");
+      if (traces.size >= MAX_TRACES) traces.clear();
+      traces.set(signature, trace = { tree, runner: Runner.open({ parameters, results, carried: 0 }, options) });
+    }
+    const runner = await trace.runner;
+    if (tensors.some(({ data }) => !data)) tensors = (await materialize(tensors, { device: "cpu" })).value;
+    return fill(trace.tree, await runner.run(tensors.map(({ data }) => data!)));
+  };
+}
+
+function resultsOf(tree: unknown, context: string): Tensor[] {
+  const tensors = tensorsOf(tree);
+  if (tensors.length > 0) return tensors;
+  throw new TypeError(
+    `${context} ${describe(tree)}, which holds no tensor: use a tensor, or objects and arrays of them`,
+  );
+}
+
+function fill<T>(tree: T, { results, report }: Outcome): Evaluated<T> {
+  let next = 0;
+  return mapLeaves(
+    tree,
+    isTensor,
+    ({ shape }) => ({ shape: [...shape], data: results[next++], ...report }),
+  ) as Evaluated<T>;
+}

@@ -1,0 +1,86 @@
+/** The planner: simplify, fuse, allocate, lower. */
+
+import { showShape, sizeOf } from "../../tensor/shape.ts";
+import { postOrder, type Tensor } from "../../tensor/tensor.ts";
+import { allocate } from "./allocate.ts";
+import { fuse } from "./fuse.ts";
+import type { Plan, Span } from "./instructions.ts";
+import { lower } from "./lower.ts";
+import type { Node } from "./nodes.ts";
+import { simplify } from "./simplify.ts";
+import { inferDemand } from "./structure.ts";
+
+/** A function to plan: `results` in terms of `parameters`. */
+export interface Graph {
+  readonly parameters: readonly Tensor[];
+  readonly results: readonly Tensor[];
+  /** How many leading results feed the leading parameters when the plan is repeated. */
+  readonly carried: number;
+}
+
+/** What the planner must know of a back end. Sizes count elements. */
+export interface Capacity {
+  /** The device, as messages name it. */
+  readonly name: string;
+  /** No array may be larger than a page, or lie in two. */
+  readonly pageSize: number;
+  readonly storeSize: number;
+  /** The most rows that an index, held in a float, can tell apart. */
+  readonly indexLimit: number;
+  /** Whether one pass can reduce over different axes. */
+  readonly mixReductions: boolean;
+  /** What to try when a problem does not fit. */
+  readonly remedy: string;
+}
+
+/** A problem that does not fit a device. Nothing has been allocated when it is thrown. */
+export class CapacityError extends RangeError {}
+
+/** The plan for `graph` on a back end. */
+export function plan(graph: Graph, capacity: Capacity): Plan {
+  const { parameters, results } = simplify(graph.parameters, graph.results);
+  const order = postOrder(results, (node) => node.inputs);
+  const steps = fuse(order, results, capacity.mixReductions);
+  const constants = order.filter((node) => node.op === "constant");
+  const pinned = [...parameters, ...results.slice(0, graph.carried), ...constants];
+  const refuse = (problem: string, limit: number): never => {
+    throw new CapacityError(`${problem}, and ${capacity.name} allows ${count(limit)}: ${capacity.remedy}`);
+  };
+  for (const { op, shape, inputs, settings } of [...pinned, ...steps.flatMap(({ writes }) => writes)]) {
+    const rows = op === "gather"
+      ? inputs[0].shape[0]
+      : op === "scatter"
+      ? shape[0]
+      : op === "shuffle"
+      ? settings[0]
+      : 0;
+    if (rows > capacity.indexLimit) refuse(`This indexes ${count(rows)} rows`, capacity.indexLimit);
+    if (sizeOf(shape) <= capacity.pageSize) continue;
+    refuse(`An array of shape ${showShape(shape)} has ${count(sizeOf(shape))} numbers`, capacity.pageSize);
+  }
+  const { offsets, size } = allocate(steps, pinned, results, capacity.pageSize);
+  if (size > capacity.storeSize) refuse(`This needs ${count(size)} numbers in memory at once`, capacity.storeSize);
+
+  const span = (node: Node): Span => ({ offset: offsets.get(node)!, size: sizeOf(node.shape) });
+  const demand = inferDemand(order, results);
+  return {
+    size,
+    constants: constants.map((node) => ({ ...span(node), data: node.data! })),
+    arguments: parameters.map(span),
+    results: results.map(span),
+    carried: graph.carried,
+    instructions: steps.flatMap((step) => lower(step, { offsets, demand })),
+  };
+}
+
+/** Roughly how many floating-point operations `results` take. */
+export function operationCount(results: readonly Tensor[]): number {
+  return postOrder(results, (tensor) => tensor.inputs).reduce((total, { op, shape, inputs }) => {
+    const weight = { matmul: 2, distance: 3, solve: 1, cholesky: 1 / 3 }[op as string];
+    return total + sizeOf(shape) * (weight ? weight * inputs[0].shape.at(-1)! : 1);
+  }, 0);
+}
+
+function count(value: number): string {
+  return Math.floor(value).toLocaleString("en-US");
+}

@@ -1,0 +1,56 @@
+/** Finding the GPU, and the pipelines compiled for it. */
+
+/** WebGPU is missing, or failed in the middle of a computation. */
+export class DeviceError extends Error {}
+
+/** An open device. */
+export interface Gpu {
+  readonly device: GPUDevice;
+  /** The adapter's own description. */
+  readonly name: string;
+  /** Whether the adapter only imitates a GPU, on the CPU. */
+  readonly software: boolean;
+  /** The largest buffer that a shader can bind. */
+  readonly pageBytes: number;
+  pipeline(source: string): GPUComputePipeline;
+}
+
+const MAX_PIPELINES = 2000;
+let opening: Promise<Gpu | undefined> | undefined;
+
+/** The GPU, if there is an adapter. It is opened once, and again after it is lost. */
+export function openGpu(): Promise<Gpu | undefined> {
+  return opening ??= open();
+}
+
+/** Makes the next {@linkcode openGpu} start afresh. */
+export function forgetGpu(): void {
+  opening = undefined;
+}
+
+async function open(): Promise<Gpu | undefined> {
+  const adapter = await globalThis.navigator?.gpu?.requestAdapter({ powerPreference: "high-performance" })
+    .catch(() => null);
+  if (!adapter) return undefined;
+  const { info, limits } = adapter;
+  const pageBytes = 2 **
+    Math.floor(Math.log2(Math.min(limits.maxStorageBufferBindingSize, limits.maxBufferSize, 2 ** 30)));
+  const requiredLimits = { maxStorageBufferBindingSize: pageBytes, maxBufferSize: Math.max(pageBytes, 2 ** 28) };
+  const device = await adapter.requestDevice({ requiredLimits }).catch(() => null);
+  if (!device) return undefined;
+  const pipelines = new Map<string, GPUComputePipeline>();
+  return {
+    device,
+    name: info.description || `${info.vendor} ${info.architecture}`.trim() || "unnamed adapter",
+    software: info.isFallbackAdapter,
+    pageBytes,
+    pipeline(code) {
+      if (!pipelines.has(code)) {
+        if (pipelines.size >= MAX_PIPELINES) pipelines.clear();
+        const module = device.createShaderModule({ code });
+        pipelines.set(code, device.createComputePipeline({ layout: "auto", compute: { module, entryPoint: "main" } }));
+      }
+      return pipelines.get(code)!;
+    },
+  };
+}

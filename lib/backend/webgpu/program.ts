@@ -1,0 +1,79 @@
+/** A plan turned into dispatches. */
+
+import { blockedCholesky, blockedSolve, type Piece } from "../plan/blocked.ts";
+import type { Instruction, Plan, Span } from "../plan/instructions.ts";
+import type { Dispatch, Layout } from "./shader.ts";
+import { carryDispatch, finishDispatch, ladderDispatches } from "./shaders/ladder.ts";
+import { mapDispatches } from "./shaders/map.ts";
+import { productDispatches } from "./shaders/product.ts";
+import { randomDispatch } from "./shaders/random.ts";
+import { rowsDispatches } from "./shaders/rows.ts";
+import { factorDispatch, ORDERS, solveDispatch } from "./shaders/triangular.ts";
+
+/** One run of a plan. */
+export interface Program {
+  readonly dispatches: readonly Dispatch[];
+  /** The length of the store, workspace included. */
+  readonly size: number;
+  /** Where the factorisations keep their rungs of the jitter ladder. */
+  readonly rungs: readonly Span[];
+}
+
+/** The program for `plan`, on a store cut into pages of `pageSize`. */
+export function translate(plan: Plan, pageSize: number): Program {
+  let size = plan.size;
+  const rungs: Span[] = [];
+  const layout: Layout = {
+    pageSize,
+    workspace(length) {
+      if (size % pageSize + length > pageSize) size = Math.ceil(size / pageSize) * pageSize;
+      return (size += length) - length;
+    },
+  };
+  const piece = (part: Piece): Dispatch[] => {
+    if (part.kind === "product") return productDispatches(part, layout);
+    return [part.kind === "solve" ? solveDispatch(part, layout) : factorDispatch(part, layout)];
+  };
+  const whole = (instruction: Instruction): Dispatch[] => {
+    switch (instruction.kind) {
+      case "map":
+        return mapDispatches(instruction, layout);
+      case "product":
+        return piece(instruction);
+      case "solve":
+        return blockedSolve(instruction, ORDERS).flatMap(piece);
+      case "cholesky": {
+        const offset = layout.workspace(instruction.batch);
+        const number = rungs.push({ offset, size: instruction.batch });
+        const { stage, check } = ladderDispatches(instruction, number, offset, layout);
+        return [stage, ...blockedCholesky(instruction.batch, instruction.factor, ORDERS).flatMap(piece), check];
+      }
+      case "gather":
+      case "scatter":
+        return rowsDispatches(instruction, layout);
+      case "uniform":
+      case "shuffle":
+        return [randomDispatch(instruction, layout)];
+    }
+  };
+  const dispatches = [
+    ...plan.instructions.flatMap(whole),
+    ...carries(plan, pageSize).map(({ from, to }) => carryDispatch(from, to, layout)),
+    finishDispatch(layout),
+  ];
+  return { dispatches, size, rungs };
+}
+
+/** The copies from results to arguments. Both are laid out in order, so neighbours usually merge into one. */
+function carries(plan: Plan, pageSize: number): { from: Span; to: number }[] {
+  const copies: { from: Span; to: number }[] = [];
+  const samePage = (a: number, b: number): boolean => Math.floor(a / pageSize) === Math.floor(b / pageSize);
+  for (let i = 0; i < plan.carried; i++) {
+    const [from, to, last] = [plan.results[i], plan.arguments[i].offset, copies.at(-1)];
+    const joins = last && from.offset - last.from.offset === to - last.to &&
+      samePage(from.offset, last.from.offset) && samePage(to, last.to);
+    if (joins) last.from = { offset: last.from.offset, size: from.offset + from.size - last.from.offset };
+    else copies.push({ from, to });
+  }
+  return copies;
+}

@@ -1,0 +1,37 @@
+/** Checks on options. Each error names the option, what arrived and what would do. */
+
+import { describe } from "./tensor/tensor.ts";
+
+/** Refuses anything but one of `choices`. */
+export function checkChoice(name: string, value: unknown, choices: readonly unknown[]): void {
+  if (choices.includes(value)) return;
+  throw new RangeError(`${name} is ${describe(value)}: choose one of ${choices.map(describe).join(", ")}`);
+}
+
+/** Refuses anything but a whole number from `least` up. */
+export function checkCount(name: string, value: unknown, least = 1): void {
+  if (Number.isSafeInteger(value) && (value as number) >= least) return;
+  throw new RangeError(`${name} is ${describe(value)}: use a whole number, ${least} or more`);
+}
+
+/** Refuses anything but a finite number above 0. */
+export function checkPositive(name: string, value: unknown): void {
+  if (Number.isFinite(value) && (value as number) > 0) return;
+  throw new RangeError(`${name} is ${describe(value)}: use a finite number above 0`);
+}
+
+/** Refuses anything but a finite number from 0 up. */
+export function checkNonNegative(name: string, value: unknown): void {
+  if (Number.isFinite(value) && (value as number) >= 0) return;
+  throw new RangeError(`${name} is ${describe(value)}: use a finite number, 0 or more`);
+}
+
+/** Refuses options that `caller` does not have, so that a misspelt one is never silently ignored. */
+export function checkOptions(caller: string, options: unknown, known: readonly string[]): void {
+  const listed = `its options are ${known.join(", ")}`;
+  if (typeof options !== "object" || options === null || Array.isArray(options)) {
+    throw new TypeError(`${caller}() takes an object of options, got ${describe(options)}: ${listed}`);
+  }
+  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  if (unknown !== undefined) throw new TypeError(`${caller}() has no option ${describe(unknown)}: ${listed}`);
+}

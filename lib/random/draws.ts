@@ -1,0 +1,43 @@
+/** Random tensors, drawn on the device. */
+
+import { cos, log, mul, sqrt } from "../tensor/elementwise.ts";
+import { checkShape, type Shape } from "../tensor/shape.ts";
+import { constant, lift, node, type Operand, type Tensor } from "../tensor/tensor.ts";
+import { reshape } from "../tensor/views.ts";
+import { type Key, split, wordsOf } from "./key.ts";
+
+/** A key and a step as the inputs of a draw. The key goes in 16-bit halves, which float32 holds exactly. */
+function stream(key: Key, step: Operand): Tensor[] {
+  const halves = wordsOf(key).flatMap((word) => [word >>> 16, word & 0xffff]);
+  return [constant(Float64Array.from(halves), [4]), reshape(lift(step), [])];
+}
+
+/** Uniform draws from (0, 1). Each whole-number `step` gives fresh ones, so a compiled loop needs only one key. */
+export function uniform(key: Key, shape: Shape, step: Operand = 0): Tensor {
+  checkShape(shape, "uniform");
+  return node("uniform", stream(key, step), [...shape]);
+}
+
+/** Standard normal draws, by the Box–Muller transform. `step` is as for {@linkcode uniform}. */
+export function normal(key: Key, shape: Shape, step: Operand = 0): Tensor {
+  const [radius, angle] = split(key).map((part) => uniform(part, shape, step));
+  return mul(sqrt(mul(-2, log(radius))), cos(mul(2 * Math.PI, angle)));
+}
+
+/**
+ * The row indices of minibatch number `step`. Each epoch of ⌈rows / size⌉ steps visits every row in a new order,
+ * and its last batch is filled up from the start of that order. The order is a keyed bijection (a Feistel network,
+ * applied again until it lands below `rows`), so a batch costs the same however many rows there are.
+ */
+export function minibatch(key: Key, rows: number, size: number, step: Operand): Tensor {
+  checkShape([rows, size], "minibatch");
+  return node("shuffle", stream(key, step), [size], [rows]);
+}
+
+/** The Feistel network's rounds. Each xors one half of the index with random bits drawn from the other. */
+export const SHUFFLE_ROUNDS = 6;
+
+/** The number of bits in each half of a shuffled index. */
+export function shuffleBits(rows: number): number {
+  return Math.max(2, Math.ceil(Math.log2(rows) / 2));
+}

@@ -1,0 +1,49 @@
+/** Random keys. A key is a value: the same key always gives the same numbers, on every back end. */
+
+import { describe } from "../tensor/tensor.ts";
+import { threefry, type Words } from "./threefry.ts";
+
+/** Names a stream of random numbers. Make one with `key` and more with `split`. */
+export interface Key {
+  /** @internal */
+  readonly words: readonly [number, number];
+}
+
+/** The key for a whole-number seed. */
+export function key(seed: number): Key {
+  if (!Number.isSafeInteger(seed)) throw new RangeError(`key() needs a whole number, got ${describe(seed)}`);
+  return { words: [Math.floor(seed / 2 ** 32) >>> 0, seed >>> 0] };
+}
+
+/** The words of `key`, once it is known to be one. */
+export function wordsOf(key: Key): Words {
+  if (key?.words?.length !== 2) throw new TypeError(`Expected a random key, got ${describe(key)}: pass key(seed)`);
+  return key.words;
+}
+
+/** `count` keys whose streams are independent of each other and of `parent`'s. */
+export function split(parent: Key, count = 2): Key[] {
+  // Draws use the second counter word for a step number, which never gets this high.
+  return Array.from({ length: count }, (_, i) => ({ words: threefry(wordsOf(parent), [i, 0xffffffff]) }));
+}
+
+/** A function that gives the numbers of `uniform(key, …)` one by one on the host, for sequential algorithms. */
+export function uniformStream(key: Key): () => number {
+  const words = wordsOf(key);
+  let index = 0;
+  return () => {
+    const [high, low] = threefry(words, [index++, 0]);
+    return (high + ((low >>> 12) + 0.5) / 2 ** 20) / 2 ** 32;
+  };
+}
+
+/** `count` different integers below `limit`, in random order. */
+export function choose(key: Key, limit: number, count: number): Int32Array {
+  const next = uniformStream(key);
+  const order = new Int32Array(limit).map((_, i) => i);
+  for (let i = 0; i < count; i++) {
+    const j = i + Math.floor(next() * (limit - i));
+    [order[i], order[j]] = [order[j], order[i]];
+  }
+  return order.slice(0, count);
+}

@@ -1,0 +1,120 @@
+/** Linear algebra on the last two axes. Any axes before them are a batch, and broadcast. */
+
+import { add, log, mul, neg, square, sub } from "./elementwise.ts";
+import { customGradient, stopGradient } from "./markers.ts";
+import { diagonal, eye, matrixShape, orderOf } from "./matrix.ts";
+import { mean, sum } from "./reduce.ts";
+import { broadcastShapes, type Shape, showShape } from "./shape.ts";
+import { node, type Tensor } from "./tensor.ts";
+import { broadcastTo, expandDims, reshape, transpose } from "./views.ts";
+
+/** Both operands with their common batch axes, and those axes. */
+function batched(a: Tensor, b: Tensor, caller: string): [[Tensor, Tensor], Shape] {
+  const batch = broadcastShapes([a.shape.slice(0, -2), b.shape.slice(0, -2)], caller);
+  const widen = (x: Tensor): Tensor => broadcastTo(x, [...batch, ...x.shape.slice(-2)]);
+  return [[widen(a), widen(b)], batch];
+}
+
+function mismatch(caller: string, a: Tensor, b: Tensor, rule: string): RangeError {
+  return new RangeError(`${caller}() got the shapes ${showShape(a.shape)} and ${showShape(b.shape)}: ${rule}`);
+}
+
+/** Applies `operation` to a vector as to a matrix of one column. */
+function onColumn(vector: Tensor, operation: (column: Tensor) => Tensor): Tensor {
+  const result = operation(expandDims(vector, -1));
+  return reshape(result, result.shape.slice(0, -1));
+}
+
+/** The matrix product a b. A vector b counts as one column and gives a vector. */
+export function matmul(a: Tensor, b: Tensor): Tensor {
+  if (b.shape.length === 1) return onColumn(b, (column) => matmul(a, column));
+  const [[rows, inner], [depth, columns]] = [matrixShape(a, "matmul"), matrixShape(b, "matmul")];
+  if (inner !== depth) throw mismatch("matmul", a, b, "the first needs as many columns as the second has rows");
+  // Products with a vector are bound by memory, so they are written as sums, which fuse with their neighbours.
+  if (inner === 1) return mul(a, b);
+  if (columns === 1) {
+    const storedAsTranspose = a.op === "permute" && a.settings.at(-1) === a.shape.length - 2;
+    return expandDims(storedAsTranspose ? sum(mul(transpose(a), b), -2) : sum(mul(a, transpose(b)), -1), -1);
+  }
+  if (rows === 1) return transpose(matmul(transpose(b), transpose(a)));
+  const [operands, batch] = batched(a, b, "matmul");
+  return node("matmul", operands, [...batch, rows, columns]);
+}
+
+/**
+ * ‖xᵢ − zⱼ‖² between the rows of x [n, d] and z [m, d]. It is summed from differences, so it is never negative,
+ * exactly 0 for equal rows, and accurate for close ones.
+ */
+export function squaredDistances(x: Tensor, z: Tensor = x): Tensor {
+  const [[n, d], [m, width]] = [matrixShape(x, "squaredDistances"), matrixShape(z, "squaredDistances")];
+  if (d !== width) throw mismatch("squaredDistances", x, z, "both need the same number of columns");
+  if (d === 1) return square(sub(x, transpose(z)));
+  const [operands, batch] = batched(x, transpose(z), "squaredDistances");
+  return node("distance", operands, [...batch, n, m]);
+}
+
+/** Options of {@linkcode cholesky}. */
+export interface CholeskyOptions {
+  /** The size of each matrix's rounding errors is relative to this. Default: the mean of its diagonal. */
+  readonly scale?: Tensor;
+}
+
+/**
+ * The lower-triangular L with L Lᵀ = a, for a symmetric a, of which only the lower triangle is read. If a is not
+ * numerically positive definite, growing multiples of `scale` are added to its diagonal; results report the jitter.
+ */
+export function cholesky(a: Tensor, options: CholeskyOptions = {}): Tensor {
+  orderOf(a, "cholesky");
+  const scale = broadcastTo(options.scale ?? mean(diagonal(a), -1), a.shape.slice(0, -2));
+  return node("cholesky", [a, stopGradient(scale)], a.shape);
+}
+
+function solve(triangle: Tensor, b: Tensor, lower: boolean): Tensor {
+  const caller = lower ? "solveLower" : "solveUpper";
+  if (b.shape.length === 1) return onColumn(b, (column) => solve(triangle, column, lower));
+  const [order, [rows, columns]] = [orderOf(triangle, caller), matrixShape(b, caller)];
+  if (order !== rows) throw mismatch(caller, triangle, b, "both need the same number of rows");
+  const [operands, batch] = batched(triangle, b, caller);
+  return node("solve", operands, [...batch, rows, columns], [Number(lower)]);
+}
+
+/** L⁻¹ b, reading only the lower triangle of L. */
+export function solveLower(L: Tensor, b: Tensor): Tensor {
+  return solve(L, b, true);
+}
+
+/** U⁻¹ b, reading only the upper triangle of U. */
+export function solveUpper(U: Tensor, b: Tensor): Tensor {
+  return solve(U, b, false);
+}
+
+/** (L Lᵀ)⁻¹ b. */
+export function choleskySolve(L: Tensor, b: Tensor): Tensor {
+  if (b.shape.length === 1) return onColumn(b, (column) => choleskySolve(L, column));
+  return solveUpper(transpose(L), solveLower(L, b));
+}
+
+/** log |det T| for a triangular T. */
+export function logDetTriangular(T: Tensor): Tensor {
+  return mul(0.5, sum(log(square(diagonal(T))), -1));
+}
+
+/** log N(residual | 0, covariance), for residuals [..., n] and covariances [..., n, n]. */
+export function gaussianLogDensity(residual: Tensor, covariance: Tensor): Tensor {
+  const n = orderOf(covariance, "gaussianLogDensity");
+  if (residual.shape.at(-1) !== n) throw mismatch("gaussianLogDensity", residual, covariance, "the sizes must agree");
+  const L = cholesky(covariance);
+  const whitened = solveLower(L, expandDims(residual, -1));
+  const halfSquares = mul(0.5, sum(square(whitened), [-2, -1]));
+  const value = neg(add(halfSquares, logDetTriangular(L), n / 2 * Math.log(2 * Math.PI)));
+  // ∂/∂K = (α αᵀ − K⁻¹) / 2 with α = K⁻¹ r takes 2n³/3 operations; going back through the factor takes 5n³/3.
+  return customGradient(value, [residual, covariance], (cotangent) => {
+    const inverse = solveLower(L, eye(n));
+    const alpha = matmul(transpose(inverse), whitened);
+    const weight = reshape(cotangent, [...cotangent.shape, 1, 1]);
+    return [
+      reshape(mul(neg(weight), alpha), alpha.shape.slice(0, -1)),
+      mul(mul(0.5, weight), sub(matmul(alpha, transpose(alpha)), matmul(transpose(inverse), inverse))),
+    ];
+  });
+}

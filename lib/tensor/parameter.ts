@@ -1,0 +1,58 @@
+/** Parameters: tensors that training may move, each within its constraint. */
+
+import { add, exp, log, maximum, sub } from "./elementwise.ts";
+import { lowerTriangle } from "./matrix.ts";
+import type { Tensor } from "./tensor.ts";
+import { leavesOf, mapLeaves } from "./tree.ts";
+
+/** The set that a parameter stays in. */
+export type Constraint =
+  | { readonly kind: "real" }
+  | { readonly kind: "above"; readonly bound: number }
+  | { readonly kind: "lowerTriangular" };
+
+/** A trainable leaf of a model. `value` is the quantity itself; optimisers work on an unconstrained image of it. */
+export interface Parameter {
+  /** The current value. */
+  readonly value: Tensor;
+  /** Where the value may go. */
+  readonly constraint: Constraint;
+}
+
+/** A parameter that may take any value. */
+export function real(value: Tensor): Parameter {
+  return { value, constraint: { kind: "real" } };
+}
+
+/** A parameter that stays above `bound`. It is trained on a log scale. */
+export function positive(value: Tensor, bound = 0): Parameter {
+  return { value, constraint: { kind: "above", bound } };
+}
+
+/** A parameter that is a lower-triangular matrix, or a batch of them. */
+export function lowerTriangular(value: Tensor): Parameter {
+  return { value, constraint: { kind: "lowerTriangular" } };
+}
+
+/** Whether `value` is a parameter. */
+export function isParameter(value: unknown): value is Parameter {
+  return typeof value === "object" && value !== null && "constraint" in value && "value" in value;
+}
+
+/** The unconstrained image of each parameter in `tree`. */
+export function unconstrain(tree: unknown): Tensor[] {
+  return leavesOf(tree, isParameter).map(({ value, constraint }) =>
+    // A value on its bound starts a little inside it.
+    constraint.kind === "above" ? log(maximum(sub(value, constraint.bound), 1e-3 * constraint.bound)) : value
+  );
+}
+
+/** `tree` with its parameters set from their unconstrained images: the inverse of {@linkcode unconstrain}. */
+export function constrain<T>(tree: T, free: readonly Tensor[]): T {
+  let next = 0;
+  return mapLeaves(tree, isParameter, (parameter) => {
+    const [{ constraint }, raw] = [parameter, free[next++]];
+    if (constraint.kind === "above") return { ...parameter, value: add(exp(raw), constraint.bound) };
+    return { ...parameter, value: constraint.kind === "lowerTriangular" ? lowerTriangle(raw) : raw };
+  }) as T;
+}

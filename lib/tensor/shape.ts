@@ -1,0 +1,57 @@
+/** Shapes and the rules that combine them. */
+
+/** The length of each axis, outermost first. A scalar has none. */
+export type Shape = readonly number[];
+
+/** How many elements a shape holds. */
+export function sizeOf(shape: Shape): number {
+  return shape.reduce((size, length) => size * length, 1);
+}
+
+/** Whether two lists of integers are equal. */
+export function sameShape(a: Shape, b: Shape): boolean {
+  return a.length === b.length && a.every((length, axis) => length === b[axis]);
+}
+
+/** A shape as it appears in messages. */
+export function showShape(shape: Shape): string {
+  return `[${shape.join(", ")}]`;
+}
+
+/** Refuses lengths that are not whole and positive. */
+export function checkShape(shape: Shape, caller: string): void {
+  if (!shape.every((length) => Number.isInteger(length) && length > 0)) {
+    throw new RangeError(`${caller}() got the shape ${showShape(shape)}: each length must be a whole number above 0`);
+  }
+}
+
+/** The shape that all of `shapes` broadcast to, by NumPy's rule. */
+export function broadcastShapes(shapes: readonly Shape[], caller: string): Shape {
+  const rank = Math.max(...shapes.map((shape) => shape.length));
+  const result = new Array<number>(rank).fill(1);
+  for (const shape of shapes) {
+    shape.forEach((length, i) => {
+      const axis = rank - shape.length + i;
+      if (length === 1 || length === result[axis]) return;
+      if (result[axis] === 1) return result[axis] = length;
+      throw new RangeError(
+        `${caller}() cannot combine the shapes ${shapes.map(showShape).join(" and ")}: ` +
+          "counting from the last axis, lengths must be equal or 1",
+      );
+    });
+  }
+  return result;
+}
+
+/** An axis counted from the front, given one counted from either end. */
+export function resolveAxis(axis: number, shape: Shape, caller: string): number {
+  if (!Number.isInteger(axis) || axis < -shape.length || axis >= shape.length) {
+    throw new RangeError(`${caller}() got axis ${axis}, which the shape ${showShape(shape)} does not have`);
+  }
+  return axis < 0 ? axis + shape.length : axis;
+}
+
+/** The steps between neighbours along each axis in row-major storage. */
+export function rowMajorStrides(shape: Shape): number[] {
+  return shape.map((_, axis) => sizeOf(shape.slice(axis + 1)));
+}

@@ -1,0 +1,114 @@
+/** The graph node and the set of primitive operations. Everything else is composed from these. */
+
+import type { Shape } from "./shape.ts";
+
+/** Operations applied to each element, with broadcasting. Comparisons give 0 or 1. */
+export const ELEMENTWISE_OPS = [
+  "copy",
+  "neg",
+  "abs",
+  "floor",
+  "sqrt",
+  "exp",
+  "log",
+  "sin",
+  "cos",
+  "add",
+  "sub",
+  "mul",
+  "div",
+  "maximum",
+  "minimum",
+  "less",
+  "lessEqual",
+  "equal",
+  "where",
+] as const;
+
+/** One of the elementwise operations. */
+export type ElementwiseOp = typeof ELEMENTWISE_OPS[number];
+
+/** Operations that fold axes away. */
+export type ReductionOp = "sum" | "max";
+
+/** Operations that look at stored numbers in another order. They cost nothing. */
+export type ViewOp = "reshape" | "permute" | "broadcast" | "slice" | "diagonal";
+
+/** Operations that pass their first input through and tell `grad` or the planner something about it. */
+export type MarkerOp = "identity" | "stopGradient" | "customGradient" | "inFloat64" | "banded";
+
+/** Operations with a routine of their own in each back end. */
+export type RoutineOp = "matmul" | "distance" | "cholesky" | "solve" | "gather" | "scatter" | "uniform" | "shuffle";
+
+/** Every primitive operation. */
+export type Op = "constant" | "argument" | "concat" | ElementwiseOp | ReductionOp | ViewOp | MarkerOp | RoutineOp;
+
+/** An array of real numbers that has not been computed yet: an immutable node of a graph. `evaluate` computes it. */
+export interface Tensor {
+  /** The length of each axis. */
+  readonly shape: Shape;
+  /** @internal */
+  readonly op: Op;
+  /** @internal */
+  readonly inputs: readonly Tensor[];
+  /** @internal The operation's fixed numbers: axes, offsets or sizes. */
+  readonly settings: readonly number[];
+  /** @internal A constant's elements, row-major. Never written to. */
+  readonly data?: Float64Array;
+  /** @internal The derivative of a `customGradient`. */
+  readonly pullback?: (cotangent: Tensor) => readonly Tensor[];
+}
+
+/** A tensor, or a number standing for a scalar one. */
+export type Operand = Tensor | number;
+
+/** A new node. Callers have checked the shapes. */
+export function node(op: Op, inputs: readonly Tensor[], shape: Shape, settings: readonly number[] = []): Tensor {
+  return { shape, op, inputs, settings };
+}
+
+/** A constant that takes `data` as its own, without a copy or a check. */
+export function constant(data: Float64Array, shape: Shape): Tensor {
+  return { shape, op: "constant", inputs: [], settings: [], data };
+}
+
+/** Whether `value` is a tensor. */
+export function isTensor(value: unknown): value is Tensor {
+  const candidate = value as Partial<Tensor> | null | undefined;
+  return typeof candidate?.op === "string" && Array.isArray(candidate.shape) && Array.isArray(candidate.inputs);
+}
+
+/** `value` as a tensor. */
+export function lift(value: Operand): Tensor {
+  if (typeof value === "number") return constant(Float64Array.of(value), []);
+  if (isTensor(value)) return value;
+  throw new TypeError(`Expected a tensor or a number, got ${describe(value)}: wrap arrays with tensor()`);
+}
+
+/** Any value as it appears in messages. */
+export function describe(value: unknown): string {
+  if (typeof value === "string") return JSON.stringify(value);
+  if (Array.isArray(value) || ArrayBuffer.isView(value)) return "an array";
+  if (value instanceof Promise) return "a promise (is an await missing?)";
+  if (typeof value === "function") return "a function";
+  return typeof value === "object" && value !== null ? "an object" : String(value);
+}
+
+/** Everything that `roots` depend on, each once, inputs before their users. Iterative, as graphs can be deep. */
+export function postOrder<T>(roots: readonly T[], inputsOf: (item: T) => readonly T[]): T[] {
+  const order: T[] = [];
+  const seen = new Set<T>();
+  const stack: { item?: T; inputs: readonly T[]; next: number }[] = [{ inputs: roots, next: 0 }];
+  while (stack.length > 0) {
+    const top = stack[stack.length - 1];
+    if (top.next === top.inputs.length) {
+      stack.pop();
+      if (stack.length > 0) order.push(top.item!);
+      continue;
+    }
+    const item = top.inputs[top.next++];
+    if (!seen.has(item)) stack.push({ item, inputs: inputsOf(item), next: 0 });
+    seen.add(item);
+  }
+  return order;
+}

@@ -1,0 +1,76 @@
+/** Operations that rearrange elements without arithmetic. */
+
+import { zeros } from "./create.ts";
+import { broadcastShapes, checkShape, resolveAxis, sameShape, type Shape, showShape, sizeOf } from "./shape.ts";
+import { node, type Tensor } from "./tensor.ts";
+
+/** The same elements, row-major, in a new shape. One length may be −1, for whatever is left. */
+export function reshape(x: Tensor, shape: Shape): Tensor {
+  const rest = sizeOf(x.shape) / sizeOf(shape.filter((length) => length !== -1));
+  const resolved = shape.map((length) => length === -1 ? rest : length);
+  if (sizeOf(resolved) !== sizeOf(x.shape) || !Number.isInteger(rest)) {
+    throw new RangeError(`Cannot reshape ${showShape(x.shape)} to ${showShape(shape)}: the sizes differ`);
+  }
+  checkShape(resolved, "reshape");
+  return sameShape(resolved, x.shape) ? x : node("reshape", [x], resolved);
+}
+
+/** x with a new axis of length 1, which is `axis` of the result. */
+export function expandDims(x: Tensor, axis: number): Tensor {
+  return reshape(x, x.shape.toSpliced(resolveAxis(axis, [...x.shape, 1], "expandDims"), 0, 1));
+}
+
+/** x with its axes reordered: axis i of the result is axis `order[i]` of x. */
+export function permute(x: Tensor, order: readonly number[]): Tensor {
+  const axes = order.map((axis) => resolveAxis(axis, x.shape, "permute"));
+  if (axes.length !== x.shape.length || new Set(axes).size !== axes.length) {
+    throw new RangeError(`permute() needs each axis of ${showShape(x.shape)} once, got ${showShape(order)}`);
+  }
+  return node("permute", [x], axes.map((axis) => x.shape[axis]), axes);
+}
+
+/** x with its last two axes swapped. */
+export function transpose(x: Tensor): Tensor {
+  const rank = x.shape.length;
+  if (rank < 2) throw new RangeError(`transpose() needs a matrix, got the shape ${showShape(x.shape)}`);
+  return permute(x, [...x.shape.keys()].toSpliced(-2, 2, rank - 1, rank - 2));
+}
+
+/** x repeated to fill `shape`. */
+export function broadcastTo(x: Tensor, shape: Shape): Tensor {
+  if (sameShape(x.shape, shape)) return x;
+  checkShape(shape, "broadcastTo");
+  if (!sameShape(broadcastShapes([x.shape, shape], "broadcastTo"), shape)) {
+    throw new RangeError(`Cannot broadcast ${showShape(x.shape)} to the smaller ${showShape(shape)}`);
+  }
+  return node("broadcast", [x], [...shape]);
+}
+
+/** The elements from `start` up to, but not including, `end` along `axis`. */
+export function slice(x: Tensor, start: number, end: number, axis = 0): Tensor {
+  const along = resolveAxis(axis, x.shape, "slice");
+  if (!(Number.isInteger(start) && Number.isInteger(end) && 0 <= start && start < end && end <= x.shape[along])) {
+    throw new RangeError(`Cannot slice ${start} to ${end} from axis ${axis} of ${showShape(x.shape)}`);
+  }
+  return end - start === x.shape[along] ? x : node("slice", [x], x.shape.with(along, end - start), [along, start]);
+}
+
+/** The parts joined along `axis`. */
+export function concat(parts: readonly Tensor[], axis = 0): Tensor {
+  if (parts.length === 0) throw new RangeError("concat() needs at least one tensor");
+  const { shape } = parts[0];
+  const along = resolveAxis(axis, shape, "concat");
+  if (!parts.every((part) => sameShape(part.shape.toSpliced(along, 1, 0), shape.with(along, 0)))) {
+    const shapes = parts.map((part) => showShape(part.shape)).join(" and ");
+    throw new RangeError(`Cannot join ${shapes} along axis ${axis}: the other lengths must be equal`);
+  }
+  const length = parts.reduce((total, part) => total + part.shape[along], 0);
+  return parts.length === 1 ? parts[0] : node("concat", [...parts], shape.with(along, length), [along]);
+}
+
+/** x with `before` and `after` zeros added along `axis`. */
+export function pad(x: Tensor, before: number, after: number, axis = 0): Tensor {
+  const along = resolveAxis(axis, x.shape, "pad");
+  const margin = (length: number): Tensor[] => length === 0 ? [] : [zeros(x.shape.with(along, length))];
+  return concat([...margin(before), x, ...margin(after)], along);
+}
