@@ -8,6 +8,12 @@ export function checkChoice(name: string, value: unknown, choices: readonly unkn
   throw new RangeError(`${name} is ${describe(value)}: choose one of ${choices.map(describe).join(", ")}`);
 }
 
+/** The entry of `table` called `value`. */
+export function lookUp<T>(name: string, value: unknown, table: Readonly<Record<string, T>>): T {
+  checkChoice(name, value, Object.keys(table));
+  return table[value as string];
+}
+
 /** Refuses anything but a whole number from `least` up. */
 export function checkCount(name: string, value: unknown, least = 1): void {
   if (Number.isSafeInteger(value) && (value as number) >= least) return;
@@ -26,6 +32,16 @@ export function checkNonNegative(name: string, value: unknown): void {
   throw new RangeError(`${name} is ${describe(value)}: use a finite number, 0 or more`);
 }
 
+/** An option that a function does not have. */
+export class UnknownOptionError extends TypeError {
+  readonly option: string;
+
+  constructor(message: string, option: string) {
+    super(message);
+    this.option = option;
+  }
+}
+
 /** Refuses options that `caller` does not have, so that a misspelt one is never silently ignored. */
 export function checkOptions(caller: string, options: unknown, known: readonly string[]): void {
   const listed = `its options are ${known.join(", ")}`;
@@ -33,5 +49,7 @@ export function checkOptions(caller: string, options: unknown, known: readonly s
     throw new TypeError(`${caller}() takes an object of options, got ${describe(options)}: ${listed}`);
   }
   const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown !== undefined) throw new TypeError(`${caller}() has no option ${describe(unknown)}: ${listed}`);
+  if (unknown !== undefined) {
+    throw new UnknownOptionError(`${caller}() has no option ${describe(unknown)}: ${listed}`, unknown);
+  }
 }

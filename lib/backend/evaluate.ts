@@ -6,7 +6,7 @@ import type { Shape } from "../tensor/shape.ts";
 import { constant, describe, isTensor, node, type Tensor } from "../tensor/tensor.ts";
 import { mapLeaves, tensorsOf, withLeaves, withTensors } from "../tensor/tree.ts";
 import { type Outcome, type Report, Runner } from "./runner.ts";
-import type { DeviceOptions } from "./select.ts";
+import { DEVICE_OPTIONS, type DeviceOptions } from "./select.ts";
 
 /** A computed tensor. */
 export interface Result extends Report {
@@ -26,11 +26,9 @@ export type Supplied<T> = T extends Tensor ? Tensor | Shaped
   : T extends object ? { readonly [Key in keyof T]: Supplied<T[Key]> }
   : T;
 
-const OPTIONS = ["device", "precision"];
-
 /** Computes a tensor, or all the tensors in a tree of objects and arrays, sharing work between them. */
 export async function evaluate<T>(tree: T, options: DeviceOptions = {}): Promise<Evaluated<T>> {
-  checkOptions("evaluate", options, OPTIONS);
+  checkOptions("evaluate", options, DEVICE_OPTIONS);
   return fill(tree, await runOnce(resultsOf(tree, "evaluate() was given"), options));
 }
 
@@ -73,7 +71,7 @@ export function compile<Arguments extends unknown[], T>(
   f: (...args: Arguments) => T,
   options: DeviceOptions = {},
 ): (...args: { [Key in keyof Arguments]: Supplied<Arguments[Key]> }) => Promise<Evaluated<T>> {
-  checkOptions("compile", options, OPTIONS);
+  checkOptions("compile", options, DEVICE_OPTIONS);
   const traces = new Map<string, { readonly tree: T; readonly runner: Promise<Runner> }>();
   const identities = new WeakMap<object, number>();
   let known = 0;

@@ -1,6 +1,6 @@
 /** Iterating a step whose state stays on the device. */
 
-import { constant, type Tensor } from "../tensor/tensor.ts";
+import { constant } from "../tensor/tensor.ts";
 import { mapTensors, tensorsOf, withTensors } from "../tensor/tree.ts";
 import { broadcastTo } from "../tensor/views.ts";
 import type { Backend } from "./backend.ts";

@@ -14,6 +14,9 @@ export interface DeviceOptions {
   readonly precision?: Precision;
 }
 
+/** The names in {@linkcode DeviceOptions}. */
+export const DEVICE_OPTIONS: readonly string[] = ["device", "precision"];
+
 /** The work between two readbacks, in floating-point operations, from which a GPU beats their cost. */
 const WORTH_A_GPU = 5e9;
 

@@ -1,12 +1,13 @@
 /** Linear algebra on the last two axes. Any axes before them are a batch, and broadcast. */
 
 import { add, log, mul, neg, square, sub } from "./elementwise.ts";
+import { gather } from "./indexing.ts";
 import { customGradient, stopGradient } from "./markers.ts";
-import { diagonal, eye, matrixShape, orderOf } from "./matrix.ts";
+import { diagonal, eye, lowerTriangle, matrixShape, orderOf } from "./matrix.ts";
 import { mean, sum } from "./reduce.ts";
 import { broadcastShapes, type Shape, showShape } from "./shape.ts";
-import { node, type Tensor } from "./tensor.ts";
-import { broadcastTo, expandDims, reshape, transpose } from "./views.ts";
+import { constant, node, type Tensor } from "./tensor.ts";
+import { broadcastTo, expandDims, permute, reshape, transpose } from "./views.ts";
 
 /** Both operands with their common batch axes, and those axes. */
 function batched(a: Tensor, b: Tensor, caller: string): [[Tensor, Tensor], Shape] {
@@ -92,6 +93,19 @@ export function solveUpper(U: Tensor, b: Tensor): Tensor {
 export function choleskySolve(L: Tensor, b: Tensor): Tensor {
   if (b.shape.length === 1) return onColumn(b, (column) => choleskySolve(L, column));
   return solveUpper(transpose(L), solveLower(L, b));
+}
+
+/**
+ * The lower-triangular R with R Rᵀ = a⁻¹. Factoring a backwards gives a = U Uᵀ with U upper triangular, and then
+ * R = U⁻ᵀ, so the inverse is never formed.
+ */
+export function inverseCholesky(a: Tensor): Tensor {
+  const order = orderOf(a, "inverseCholesky");
+  const entries = constant(new Float64Array(order).map((_, i) => order - 1 - i), [order]);
+  const swap = [...a.shape.keys()].with(0, a.shape.length - 2).with(-2, 0);
+  const upsideDown = (x: Tensor): Tensor => permute(gather(permute(x, swap), entries), swap);
+  const turned = (x: Tensor): Tensor => upsideDown(transpose(upsideDown(x))); // reversed both ways, and transposed
+  return lowerTriangle(turned(solveLower(cholesky(turned(a)), eye(order))));
 }
 
 /** log |det T| for a triangular T. */

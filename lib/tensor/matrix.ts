@@ -63,3 +63,8 @@ export function addToDiagonal(x: Tensor, values: Tensor): Tensor {
 export function symmetrize(x: Tensor): Tensor {
   return mul(0.5, add(x, transpose(x)));
 }
+
+/** x, which the caller knows to be zero above its diagonal. Unlike `lowerTriangle`, it costs nothing. */
+export function knownLower(x: Tensor): Tensor {
+  return node("banded", [x], x.shape, [Infinity, 0]);
+}

@@ -1,15 +1,15 @@
 /** Parameters: tensors that training may move, each within its constraint. */
 
-import { add, exp, log, maximum, sub } from "./elementwise.ts";
+import { zeros } from "./create.ts";
+import { add, exp, log, maximum, mul, sub } from "./elementwise.ts";
 import { lowerTriangle } from "./matrix.ts";
 import type { Tensor } from "./tensor.ts";
 import { leavesOf, mapLeaves } from "./tree.ts";
 
-/** The set that a parameter stays in. */
+/** The set that a parameter stays in. A `proportional` one stays a positive multiple of its starting value. */
 export type Constraint =
-  | { readonly kind: "real" }
-  | { readonly kind: "above"; readonly bound: number }
-  | { readonly kind: "lowerTriangular" };
+  | { readonly kind: "real" | "proportional" | "lowerTriangular" }
+  | { readonly kind: "above"; readonly bound: number };
 
 /** A trainable leaf of a model. `value` is the quantity itself; optimisers work on an unconstrained image of it. */
 export interface Parameter {
@@ -17,6 +17,8 @@ export interface Parameter {
   readonly value: Tensor;
   /** Where the value may go. */
   readonly constraint: Constraint;
+  /** Whether training leaves it alone. */
+  readonly frozen?: boolean;
 }
 
 /** A parameter that may take any value. */
@@ -39,20 +41,34 @@ export function isParameter(value: unknown): value is Parameter {
   return typeof value === "object" && value !== null && "constraint" in value && "value" in value;
 }
 
-/** The unconstrained image of each parameter in `tree`. */
+/** The unconstrained image of each parameter in `tree` that is not frozen. */
 export function unconstrain(tree: unknown): Tensor[] {
-  return leavesOf(tree, isParameter).map(({ value, constraint }) =>
+  return leavesOf(tree, isParameter).filter(({ frozen }) => !frozen).map(({ value, constraint }) => {
+    if (constraint.kind === "proportional") return zeros([]);
     // A value on its bound starts a little inside it.
-    constraint.kind === "above" ? log(maximum(sub(value, constraint.bound), 1e-3 * constraint.bound)) : value
-  );
+    return constraint.kind === "above" ? log(maximum(sub(value, constraint.bound), 1e-3 * constraint.bound)) : value;
+  });
 }
 
-/** `tree` with its parameters set from their unconstrained images: the inverse of {@linkcode unconstrain}. */
+/** `tree` with its parameters set from their unconstrained images: the inverse of `unconstrain(tree)`. */
 export function constrain<T>(tree: T, free: readonly Tensor[]): T {
   let next = 0;
-  return mapLeaves(tree, isParameter, (parameter) => {
-    const [{ constraint }, raw] = [parameter, free[next++]];
-    if (constraint.kind === "above") return { ...parameter, value: add(exp(raw), constraint.bound) };
-    return { ...parameter, value: constraint.kind === "lowerTriangular" ? lowerTriangle(raw) : raw };
-  }) as T;
+  return mapLeaves(
+    tree,
+    isParameter,
+    (parameter) => parameter.frozen ? parameter : { ...parameter, value: valueAt(parameter, free[next++]) },
+  ) as T;
+}
+
+function valueAt({ value, constraint }: Parameter, raw: Tensor): Tensor {
+  switch (constraint.kind) {
+    case "real":
+      return raw;
+    case "above":
+      return add(exp(raw), constraint.bound);
+    case "proportional":
+      return mul(value, exp(raw));
+    case "lowerTriangular":
+      return lowerTriangle(raw);
+  }
 }

@@ -12,7 +12,8 @@ export function reshape(x: Tensor, shape: Shape): Tensor {
     throw new RangeError(`Cannot reshape ${showShape(x.shape)} to ${showShape(shape)}: the sizes differ`);
   }
   checkShape(resolved, "reshape");
-  return sameShape(resolved, x.shape) ? x : node("reshape", [x], resolved);
+  if (sameShape(resolved, x.shape)) return x;
+  return x.data ? { ...x, shape: resolved } : node("reshape", [x], resolved);
 }
 
 /** x with a new axis of length 1, which is `axis` of the result. */
@@ -73,4 +74,15 @@ export function pad(x: Tensor, before: number, after: number, axis = 0): Tensor 
   const along = resolveAxis(axis, x.shape, "pad");
   const margin = (length: number): Tensor[] => length === 0 ? [] : [zeros(x.shape.with(along, length))];
   return concat([...margin(before), x, ...margin(after)], along);
+}
+
+/** The elements of all `parts` in one vector. */
+export function flatten(parts: readonly Tensor[]): Tensor {
+  return concat(parts.map((part) => reshape(part, [-1])));
+}
+
+/** `vector` cut into tensors shaped like `parts`: the inverse of {@linkcode flatten}. */
+export function unflatten(vector: Tensor, parts: readonly Tensor[]): Tensor[] {
+  let at = 0;
+  return parts.map(({ shape }) => reshape(slice(vector, at, at += sizeOf(shape)), shape));
 }

@@ -1,0 +1,60 @@
+/** Every kind of kernel, and the functions that work on any of them. */
+
+import { lookUp } from "../lib/check.ts";
+import { mapLeaves } from "../lib/tensor/tree.ts";
+import { broadcastTo } from "../lib/tensor/views.ts";
+import { PRODUCT, SUM } from "./combine.ts";
+import { type Hyperparameter, isHyperparameter, type Units } from "./hyperparameter.ts";
+import type { Covariance, Kernel, KernelRules } from "./kernel.ts";
+import { LINEAR, linear } from "./linear.ts";
+import { MATERN12, matern12, MATERN32, matern32, MATERN52, matern52 } from "./matern.ts";
+import { PERIODIC, periodic } from "./periodic.ts";
+import { RBF, rbf } from "./rbf.ts";
+import { WHITE, white } from "./white.ts";
+
+/** The constructor and the formulas of each kind that takes only options, and so can stand in an expression. */
+export const NAMED_KERNELS: Readonly<Record<string, readonly [create: (options: object) => Kernel, KernelRules]>> = {
+  rbf: [rbf, RBF],
+  matern12: [matern12, MATERN12],
+  matern32: [matern32, MATERN32],
+  matern52: [matern52, MATERN52],
+  periodic: [periodic, PERIODIC],
+  linear: [linear, LINEAR],
+  white: [white, WHITE],
+};
+
+const KERNELS: Readonly<Record<string, KernelRules>> = {
+  ...Object.fromEntries(Object.entries(NAMED_KERNELS).map(([kind, [, rules]]) => [kind, rules])),
+  sum: SUM,
+  product: PRODUCT,
+};
+
+function rulesOf({ kind }: Kernel): KernelRules {
+  return lookUp("The kind of kernel", kind, KERNELS);
+}
+
+/** The matrix and the diagonal of any kernel. */
+export const COVARIANCE: Covariance = {
+  matrix: (kernel, x, z) => rulesOf(kernel).matrix(kernel, x, z, COVARIANCE),
+  diagonal: (kernel, x) => broadcastTo(rulesOf(kernel).diagonal(kernel, x, COVARIANCE), x.shape.slice(0, -1)),
+};
+
+/** A copy of `tree` with each hyperparameter replaced. `replace` gets the units that hold where it stands. */
+export function mapHyperparameters<T>(
+  tree: T,
+  units: Units,
+  replace: (parameter: Hyperparameter, units: Units, path: string) => Hyperparameter,
+  root = "",
+): T {
+  const isLeaf = (value: unknown): value is Hyperparameter | Kernel =>
+    isHyperparameter(value) || Array.isArray((value as Kernel | undefined)?.parts);
+  return mapLeaves(tree, isLeaf, (leaf, path) => {
+    if (isHyperparameter(leaf)) return replace(leaf, units, path);
+    const { parts, ...own } = leaf;
+    const unitsOf = (i: number): Units => rulesOf(leaf).unitsOfPart?.(leaf, units, i) ?? units;
+    return {
+      ...mapHyperparameters(own, units, replace, path),
+      parts: parts!.map((part, i) => mapHyperparameters(part, unitsOf(i), replace, `${path}.parts.${i}`)),
+    };
+  }, root) as T;
+}

@@ -1,0 +1,33 @@
+/** Sums and products of kernels. */
+
+import { add, mul } from "../lib/tensor/elementwise.ts";
+import { unscaled } from "./hyperparameter.ts";
+import { checkKernel, type Kernel, type KernelRules } from "./kernel.ts";
+
+function combination(kind: string, parts: readonly Kernel[]): Kernel {
+  if (parts.length === 0) throw new RangeError(`${kind}Of() got no kernels: pass at least one`);
+  parts.forEach((part, i) => checkKernel(`Argument ${i + 1} of ${kind}Of()`, part));
+  return { kind, parts };
+}
+
+/** The sum of kernels: independent effects, added. */
+export function sumOf(...parts: Kernel[]): Kernel {
+  return combination("sum", parts);
+}
+
+/** The product of kernels: points are alike only where every factor finds them so. */
+export function productOf(...parts: Kernel[]): Kernel {
+  return combination("product", parts);
+}
+
+export const SUM: KernelRules = {
+  matrix: ({ parts }, x, z, of) => add(0, ...parts!.map((part) => of.matrix(part, x, z))),
+  diagonal: ({ parts }, x, of) => add(0, ...parts!.map((part) => of.diagonal(part, x))),
+};
+
+export const PRODUCT: KernelRules = {
+  matrix: ({ parts }, x, z, of) => mul(1, ...parts!.map((part) => of.matrix(part, x, z))),
+  diagonal: ({ parts }, x, of) => mul(1, ...parts!.map((part) => of.diagonal(part, x))),
+  // The first factor carries the target's units, and the others are pure numbers.
+  unitsOfPart: (_, units, index) => index === 0 ? units : { ...units, y: unscaled(1) },
+};

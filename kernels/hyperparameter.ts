@@ -1,0 +1,122 @@
+/**
+ * Hyperparameters and their units. `fit` trains on standardised data, and each hyperparameter says what it is measured
+ * in, so that values go in and come out in the caller's units.
+ */
+
+import { toTensor } from "../lib/tensor/create.ts";
+import { add, div, mul, sub } from "../lib/tensor/elementwise.ts";
+import { isParameter, type Parameter, positive, real } from "../lib/tensor/parameter.ts";
+import { showShape, sizeOf } from "../lib/tensor/shape.ts";
+import { constant, type Tensor } from "../lib/tensor/tensor.ts";
+import { reshape } from "../lib/tensor/views.ts";
+
+/** One number, or one for each input column. A tensor lets `grad` reach it. */
+export type Numbers = number | ArrayLike<number> | Tensor;
+
+/** Each unit as powers of the inputs' and the target's scales. Those with an origin move with the offsets too. */
+const UNITS = {
+  none: { input: 0, target: 0, origin: false },
+  length: { input: 1, target: 0, origin: false },
+  position: { input: 1, target: 0, origin: true },
+  level: { input: 0, target: 1, origin: true },
+  variance: { input: 0, target: 2, origin: false },
+  slopeVariance: { input: -2, target: 2, origin: false },
+} as const;
+
+/** A parameter of a kernel, a mean or a likelihood. */
+export interface Hyperparameter extends Parameter {
+  /** @internal */
+  readonly unit: keyof typeof UNITS;
+  /** Whether the value is only a default, which `fit` replaces with a start that suits the data. */
+  readonly provisional?: boolean;
+  /** Whether `fit` turns the default into one value for each input column. */
+  readonly perColumn?: boolean;
+}
+
+/** A standardised value is (value − offset) / scale. */
+export interface Scaling {
+  /** One for each column. */
+  readonly offset: readonly number[];
+  /** One for each column. */
+  readonly scale: readonly number[];
+}
+
+/** How a model's data was standardised. */
+export interface Units {
+  /** Of the inputs. */
+  readonly x: Scaling;
+  /** Of the targets. */
+  readonly y: Scaling;
+}
+
+/** The scaling that changes none of `columns` columns. */
+export function unscaled(columns: number): Scaling {
+  return { offset: new Array(columns).fill(0), scale: new Array(columns).fill(1) };
+}
+
+/** What a constructor says of one of its hyperparameters. */
+export interface Declaration {
+  readonly unit: Hyperparameter["unit"];
+  /** The default. It is 1 if left out. */
+  readonly initial?: number;
+  /** Whether it may have one value for each input column, and whether that is also the default in `fit`. */
+  readonly columns?: "allowed" | "default";
+  /** Whether it may be zero or negative. */
+  readonly signed?: boolean;
+  /** The least that training may make it, in standardised units. */
+  readonly floor?: number;
+}
+
+/** The hyperparameter called `name`, at the caller's value if there is one. */
+export function hyperparameter(name: string, given: Numbers | undefined, declaration: Declaration): Hyperparameter {
+  const { unit, initial = 1, columns, signed, floor } = declaration;
+  let value = toTensor(given ?? initial, name);
+  if (sizeOf(value.shape) === 1) value = reshape(value, []);
+  if (value.shape.length > (columns ? 1 : 0)) {
+    const wanted = columns ? "one number, or one for each input column" : "one number";
+    throw new RangeError(`${name} has the shape ${showShape(value.shape)}: pass ${wanted}`);
+  }
+  const bad = signed ? undefined : value.data?.find((number) => number <= 0);
+  if (bad !== undefined) throw new RangeError(`${name} is ${bad}: use numbers above 0`);
+  const parameter = { ...signed ? real(value) : positive(value, floor), unit };
+  return given === undefined ? { ...parameter, provisional: true, perColumn: columns === "default" } : parameter;
+}
+
+/** Whether `value` is a hyperparameter. */
+export function isHyperparameter(value: unknown): value is Hyperparameter {
+  return isParameter(value) && "unit" in value;
+}
+
+/** The value of a hyperparameter that may have one entry for each of `columns` columns. */
+export function forColumns({ value }: Hyperparameter, columns: number, name: string): Tensor {
+  const count = value.shape.at(-1) ?? columns;
+  if (count === columns) return value;
+  throw new RangeError(`${name} has ${count} values for inputs of ${columns} columns: pass one, or one a column`);
+}
+
+/** A scalar for one number, so that it fits any shape. */
+export function columnTensor(values: readonly number[]): Tensor {
+  return constant(Float64Array.from(values), values.length > 1 ? [values.length] : []);
+}
+
+/** The offset and the scale that standardise `parameter`. */
+function measure(parameter: Hyperparameter, { x, y }: Units, name: string): [offset: Tensor, scale: Tensor] {
+  const { input, target, origin } = UNITS[parameter.unit];
+  if (input !== 0) forColumns(parameter, x.scale.length, name);
+  const scales = (input === 0 ? [1] : x.scale).map((scale) => scale ** input * y.scale[0] ** target);
+  return [columnTensor(origin ? (input === 0 ? y : x).offset : [0]), columnTensor(scales)];
+}
+
+/** `parameter` in standardised units. One value for all columns becomes several, which keep their proportions. */
+export function standardized(parameter: Hyperparameter, units: Units, name: string): Hyperparameter {
+  const [offset, scale] = measure(parameter, units, name);
+  const value = div(sub(parameter.value, offset), scale);
+  const tied = parameter.constraint.kind === "above" && value.shape.length > parameter.value.shape.length;
+  return { ...parameter, value, constraint: tied ? { kind: "proportional" } : parameter.constraint };
+}
+
+/** `parameter` in the caller's units. */
+export function unstandardized(parameter: Hyperparameter, units: Units, name: string): Hyperparameter {
+  const [offset, scale] = measure(parameter, units, name);
+  return { ...parameter, value: add(offset, mul(scale, parameter.value)) };
+}

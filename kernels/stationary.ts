@@ -1,0 +1,59 @@
+/** What kernels of the scaled distance share. */
+
+import { checkOptions } from "../lib/check.ts";
+import { div, mul, sub } from "../lib/tensor/elementwise.ts";
+import { squaredDistances } from "../lib/tensor/linalg.ts";
+import { inFloat64, stopGradient } from "../lib/tensor/markers.ts";
+import type { Tensor } from "../lib/tensor/tensor.ts";
+import { slice } from "../lib/tensor/views.ts";
+import { forColumns, type Hyperparameter, hyperparameter, type Numbers } from "./hyperparameter.ts";
+import type { Kernel, KernelRules } from "./kernel.ts";
+
+/** Options of a stationary kernel. Values are in the units of the data. */
+export interface StationaryOptions {
+  /** One for all columns, or one a column. Left out, it is 1, and `fit` learns one a column. */
+  readonly lengthscale?: Numbers;
+  /** The kernel's value at zero distance. Left out, it is 1, and `fit` starts from the targets' variance. */
+  readonly variance?: Numbers;
+  /** With no `lengthscale` given, makes `fit` learn a single one for all standardised columns. */
+  readonly isotropic?: boolean;
+}
+
+export interface Stationary extends Kernel {
+  readonly lengthscale: Hyperparameter;
+  readonly variance: Hyperparameter;
+}
+
+/** A stationary kernel of `kind`, whose constructor also takes the options named in `more`. */
+export function stationary(kind: string, options: StationaryOptions, more: readonly string[] = []): Stationary {
+  checkOptions(kind, options, ["lengthscale", "variance", "isotropic", ...more]);
+  const columns = options.isotropic ? "allowed" : "default";
+  return {
+    kind,
+    lengthscale: hyperparameter("lengthscale", options.lengthscale, { unit: "length", columns }),
+    variance: hyperparameter("variance", options.variance, { unit: "variance" }),
+  };
+}
+
+/**
+ * ‖φ(xᵢ) − φ(zⱼ)‖², for features φ under which a common shift changes no distance. Inputs are measured from the
+ * first row of x, in float64, so that timestamps and map coordinates survive float32.
+ */
+export function featureDistances(features: (shifted: Tensor) => Tensor, x: Tensor, z: Tensor | undefined): Tensor {
+  const anchor = stopGradient(slice(x, 0, 1, -2));
+  const [a, b] = [x, z].map((rows) => rows && inFloat64(features(inFloat64(sub(rows, anchor)))));
+  return squaredDistances(a!, b);
+}
+
+/** The rules of variance × `correlation(r²)`, where r is the distance in lengthscales. */
+export function stationaryRules<K extends Stationary>(
+  correlation: (squared: Tensor, kernel: K) => Tensor,
+): KernelRules<K> {
+  return {
+    matrix(kernel, x, z) {
+      const lengthscale = forColumns(kernel.lengthscale, x.shape.at(-1)!, "lengthscale");
+      return mul(kernel.variance.value, correlation(featureDistances((rows) => div(rows, lengthscale), x, z), kernel));
+    },
+    diagonal: ({ variance }) => variance.value,
+  };
+}
