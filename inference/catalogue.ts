@@ -1,0 +1,49 @@
+/** Every kind of model. */
+
+import { lookUp } from "../lib/check.ts";
+import { describe } from "../lib/tensor/tensor.ts";
+import { EXACT, exact } from "./exact/exact.ts";
+import { type Fitted, isFitted, type Method, type Model, type ModelOptions } from "./model.ts";
+import type { Process } from "./process.ts";
+import { FITC, fitc, SGPR, sgpr } from "./sparse/collapsed.ts";
+import { DCPPGPR, dcppgpr, DCSVGP, dcsvgp } from "./sparse/decoupled.ts";
+import { PPGPR, ppgpr, SVGP, svgp } from "./sparse/variational.ts";
+
+/** The constructor and the method of each kind. */
+export const MODELS: Readonly<Record<string, readonly [create: (options: ModelOptions) => Model, method: Method]>> = {
+  exact: [exact, EXACT],
+  sgpr: [sgpr, SGPR],
+  fitc: [fitc, FITC],
+  svgp: [svgp, SVGP],
+  ppgpr: [ppgpr, PPGPR],
+  dcsvgp: [dcsvgp, DCSVGP],
+  dcppgpr: [dcppgpr, DCPPGPR],
+};
+
+/** The method of `model`. */
+export function methodOf(model: Model): Method {
+  if (typeof model?.kind !== "string" || !model.likelihood) {
+    const hint = isProcess(model) ? "a process" : describe(model);
+    throw new TypeError(`Expected a model, got ${hint}: make one with exact(), svgp() or the like`);
+  }
+  return lookUp("The kind of model", model.kind, MODELS)[1];
+}
+
+/** Whether `value` came from `gp` or `conditional`. */
+export function isProcess(value: unknown): value is Process {
+  return ["gp", "conditional", "rescaled"].includes((value as Process | undefined)?.kind as string);
+}
+
+/** A process as it is, or the posterior of a fitted model in the caller's units. `caller` names the function in errors. */
+export function processOf(source: Process | Fitted, caller: string): Process {
+  if (isProcess(source)) return source;
+  if (isFitted(source)) {
+    return { kind: "rescaled", parent: methodOf(source.model).posterior(source.model), units: source.units };
+  }
+  const unfitted = Object.hasOwn(MODELS, (source as Model | undefined)?.kind ?? "");
+  throw new TypeError(
+    unfitted
+      ? `${caller}() got a model that has not been fitted: pass it the result of await fit(model, data)`
+      : `${caller}() got ${describe(source)}: pass a process, such as gp(kernel), or a fitted model`,
+  );
+}

@@ -1,0 +1,87 @@
+/** Conditioning a process. */
+
+import type { Numbers } from "../kernels/hyperparameter.ts";
+import { checkNonNegative, checkOptions } from "../lib/check.ts";
+import { toTensor } from "../lib/tensor/create.ts";
+import { solveLower } from "../lib/tensor/linalg.ts";
+import { lowerTriangle } from "../lib/tensor/matrix.ts";
+import { sameShape, showShape } from "../lib/tensor/shape.ts";
+import type { Tensor } from "../lib/tensor/tensor.ts";
+import { processOf } from "./catalogue.ts";
+import { type Data, type Dataset, type Inputs, toColumn, toDataset, toInputs } from "./data.ts";
+import type { Fitted } from "./model.ts";
+import { givenInducing, givenObservations, inducingFactor, residualOf } from "./posterior.ts";
+import { columnsOf, type Process } from "./process.ts";
+
+/** Noisy values of a function. */
+export interface Observations extends Data {
+  /** The variance of the noise: one number, or one for each row. It may be 0. */
+  readonly noiseVariance: Numbers;
+}
+
+/** A Gaussian over the values of a function at inducing points. */
+export interface InducingValues {
+  /** The m points. */
+  readonly inducing: Inputs;
+  /** The mean of the values: m numbers. */
+  readonly mean: Inputs;
+  /** The lower-triangular Cholesky factor of their covariance: m rows of m. */
+  readonly factor: Inputs;
+  /** Whether the Gaussian is over v instead, where the values are their prior mean plus chol(K) v. Default: false. */
+  readonly whitened?: boolean;
+  /** Added to the values' prior variances, relative to them. Default: 0. */
+  readonly jitter?: number;
+}
+
+/** The process that results from knowing `given`. Nothing is computed until it is evaluated. */
+export function conditional(source: Process | Fitted, given: Observations | InducingValues): Process {
+  const parent = processOf(source, "conditional");
+  if (!("inducing" in Object(given))) {
+    const { x, y, noiseVariance } = toObservations(given as Observations, "conditional", parent);
+    return givenObservations(parent, x, y, noiseVariance);
+  }
+  checkOptions("conditional", given, ["inducing", "mean", "factor", "whitened", "jitter"]);
+  const { inducing, whitened = false, jitter = 0, ...values } = given as InducingValues;
+  checkNonNegative("jitter", jitter);
+  const points = toInputs(inducing, "inducing", columnsOf(parent));
+  const [mean, factor] = [
+    toColumn(values.mean, "mean", points.shape[0], "value"),
+    toFactor(values.factor, points.shape[0]),
+  ];
+  const L = inducingFactor(parent, points, jitter);
+  const q = whitened
+    ? { mean, factor }
+    : { mean: solveLower(L, residualOf(parent, points, mean)), factor: solveLower(L, factor) };
+  return givenInducing(parent, points, L, q);
+}
+
+/** `observed`, checked against the process that it is for. */
+export function toObservations(
+  observed: Observations,
+  caller: string,
+  process: Process,
+): Dataset & { readonly noiseVariance: Tensor } {
+  const data = toDataset(observed, caller, columnsOf(process));
+  if (observed.noiseVariance === undefined) {
+    throw new TypeError(`${caller}() needs { x, y, noiseVariance }: add a noiseVariance, which may be 0`);
+  }
+  const given = toTensor(observed.noiseVariance, "noiseVariance");
+  const negative = given.data?.find((value) => value < 0);
+  if (negative !== undefined) checkNonNegative("noiseVariance", negative);
+  const rows = data.y.shape[0];
+  return {
+    ...data,
+    noiseVariance: given.shape.length === 0 ? given : toColumn(given, "noiseVariance", rows, "variance"),
+  };
+}
+
+function toFactor(values: Inputs, order: number): Tensor {
+  const factor = toInputs(values, "factor");
+  if (!sameShape(factor.shape, [order, order])) {
+    throw new RangeError(`factor has the shape ${showShape(factor.shape)}: pass [${order}, ${order}], one row a point`);
+  }
+  if (factor.data?.some((value, at) => value !== 0 && at % order > at / order)) {
+    throw new RangeError("factor has numbers above its diagonal: pass the lower Cholesky factor of the covariance");
+  }
+  return lowerTriangle(factor);
+}

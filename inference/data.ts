@@ -1,0 +1,78 @@
+/** The caller's inputs and targets, checked and copied. */
+
+import { materialize } from "../lib/backend/evaluate.ts";
+import { type Shaped, toTensor } from "../lib/tensor/create.ts";
+import { takeRows } from "../lib/tensor/rows.ts";
+import { showShape } from "../lib/tensor/shape.ts";
+import { describe, type Tensor } from "../lib/tensor/tensor.ts";
+import { mapTensors, tensorsOf } from "../lib/tensor/tree.ts";
+import { reshape } from "../lib/tensor/views.ts";
+
+/** Points: a list of numbers (one column), a list of rows, or a tensor or result shaped [rows] or [rows, columns]. */
+export type Inputs = ArrayLike<number> | readonly ArrayLike<number>[] | Shaped | Tensor;
+
+/** Inputs with their targets. */
+export interface Data {
+  /** One row for each observation. */
+  readonly x: Inputs;
+  /** One target for each row of x. */
+  readonly y: Inputs;
+}
+
+/** Checked data. Every tensor has one row for each observation. */
+export interface Dataset {
+  /** [n, d]. */
+  readonly x: Tensor;
+  /** [n]. */
+  readonly y: Tensor;
+}
+
+/** `points` as [n, d]. Errors call them `name`. If `columns` is given, d must equal it. */
+export function toInputs(points: Inputs, name: string, columns?: number): Tensor {
+  if (typeof points !== "object" || points === null) {
+    throw new TypeError(`${name} is ${describe(points)}: pass a list of numbers, or a list of rows`);
+  }
+  const given = toTensor(points, name);
+  const { shape } = given;
+  if (shape.length !== 1 && shape.length !== 2) {
+    throw new RangeError(`${name} has the shape ${showShape(shape)}: pass a list of numbers, or a list of rows`);
+  }
+  if (columns !== undefined && (shape[1] ?? 1) !== columns) {
+    const hint = shape.length === 1 && shape[0] === columns ? ", and write a single point as a list of one row" : "";
+    throw new RangeError(
+      `${name} has the shape ${showShape(shape)}, but the other inputs have ${columns} ` +
+        `column${columns === 1 ? "" : "s"}: pass the shape [rows, ${columns}]${hint}`,
+    );
+  }
+  return reshape(given, [shape[0], -1]);
+}
+
+/** `values` as one number for each of `rows` rows. */
+export function toColumn(values: Inputs, name: string, rows: number, each: string): Tensor {
+  const { shape } = values = toInputs(values, name);
+  if (shape[0] === rows && shape[1] === 1) return reshape(values, [rows]);
+  const found = shape[1] === 1 ? `${shape[0]} values` : `the shape ${showShape(shape)}`;
+  throw new RangeError(`${name} has ${found}, for ${rows} rows of inputs: pass one ${each} a row`);
+}
+
+/** `data`, checked. `caller` names the function in errors. */
+export function toDataset(data: Data, caller: string, columns?: number): Dataset {
+  if (data?.x === undefined || data.y === undefined) {
+    throw new TypeError(`${caller}() needs its data as { x, y }, got ${describe(data)} without them`);
+  }
+  const x = toInputs(data.x, "x", columns);
+  return { x, y: toColumn(data.y, "y", x.shape[0], "target") };
+}
+
+/** `tree` with the caller's computed tensors worked out, and checked as arrays are. */
+export async function settle<T extends object>(tree: T): Promise<T> {
+  if (tensorsOf(tree).every(({ data }) => data)) return tree;
+  const { value } = await materialize(tree, { device: "cpu" });
+  const checked = Object.entries(value).map(([name, { shape, data }]) => [name, toTensor({ shape, data }, name)]);
+  return Object.fromEntries(checked);
+}
+
+/** The rows of constant data at `indices`. */
+export function subset(data: Dataset, indices: ArrayLike<number>): Dataset {
+  return mapTensors(data, (tensor) => takeRows(tensor, indices));
+}

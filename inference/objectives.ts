@@ -1,0 +1,68 @@
+/** The log marginal likelihood and its bounds. */
+
+import { checkCount, checkOptions } from "../lib/check.ts";
+import { mul, sub } from "../lib/tensor/elementwise.ts";
+import { mean } from "../lib/tensor/reduce.ts";
+import type { Tensor } from "../lib/tensor/tensor.ts";
+import { isProcess, methodOf, processOf } from "./catalogue.ts";
+import { type Observations, toObservations } from "./conditional.ts";
+import { type Data, toDataset } from "./data.ts";
+import { expectedLogDensity } from "./likelihoods/gaussian.ts";
+import { type Fitted, isFitted, type Model } from "./model.ts";
+import { divergence, evidence } from "./posterior.ts";
+import { marginalsOf, type Process } from "./process.ts";
+import { logJacobian, standardData } from "./units.ts";
+
+/** Options of {@linkcode elbo}. */
+export interface ElboOptions {
+  /** How many rows there are in all, if the data is a minibatch of them. */
+  readonly rows?: number;
+}
+
+/** log p(y | x) under a process with Gaussian noise. */
+export function logMarginalLikelihood(process: Process, observed: Observations): Tensor;
+/** log p(y | x) under the prior and the noise that a model has learned, computed exactly, in the caller's units. */
+export function logMarginalLikelihood(fitted: Fitted, data: Data): Tensor;
+export function logMarginalLikelihood(source: Process | Fitted, data: Data): Tensor {
+  if (isFitted(source)) return elbo({ ...source, model: { ...source.model, kind: "exact" } }, data);
+  const process = processOf(source, "logMarginalLikelihood");
+  const { x, y, noiseVariance } = toObservations(data as Observations, "logMarginalLikelihood", process);
+  return evidence(process, x, y, noiseVariance);
+}
+
+/**
+ * What `fit` maximises for a model, summed over rows and in the caller's units. For `sgpr` and `svgp` it is a lower
+ * bound on the log marginal likelihood, and for `exact` it is that itself. An unfitted model takes numbers as given.
+ */
+export function elbo(model: Model | Fitted, data: Data, options?: ElboOptions): Tensor;
+/** The evidence lower bound of a process that `conditional` has given a Gaussian over inducing values. */
+export function elbo(posterior: Process, observed: Observations, options?: ElboOptions): Tensor;
+export function elbo(source: Model | Fitted | Process, data: Data, options: ElboOptions = {}): Tensor {
+  checkOptions("elbo", options, ["rows"]);
+  if (options.rows !== undefined) checkCount("rows", options.rows);
+  if (isProcess(source)) return processBound(source, data as Observations, options);
+
+  const [model, units] = isFitted(source) ? [source.model, source.units] : [source];
+  const [method, given] = [methodOf(model), toDataset(data, "elbo", units?.x.scale.length)];
+  const { rows = given.y.shape[0] } = options;
+  if (rows !== given.y.shape[0] && !method.minibatches) {
+    throw new RangeError(
+      `The objective of ${model.kind} cannot be estimated from a minibatch: pass all rows, or use svgp`,
+    );
+  }
+  if (!units) return method.objective(method.start?.(model, given) ?? model, given, { rows });
+  return sub(method.objective(model, standardData(given, units), { rows }), rows * logJacobian(units));
+}
+
+function processBound(posterior: Process, observed: Observations, { rows }: ElboOptions): Tensor {
+  if (posterior.kind !== "conditional" || !posterior.spread) {
+    throw new TypeError(
+      "elbo() got a process without inducing values: pass conditional(prior, { inducing, mean, factor }), " +
+        "or call logMarginalLikelihood()",
+    );
+  }
+  const { x, y, noiseVariance } = toObservations(observed, "elbo", posterior);
+  if (noiseVariance.data?.includes(0)) throw new RangeError("elbo() got a noiseVariance of 0: use one above 0");
+  const fit = mul(rows ?? y.shape[0], mean(expectedLogDensity(marginalsOf(posterior, x), y, noiseVariance)));
+  return sub(fit, divergence({ mean: posterior.weights, factor: posterior.spread }));
+}

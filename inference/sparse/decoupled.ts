@@ -1,0 +1,113 @@
+/**
+ * Decoupled conditionals (Zhu et al. 2023). The mean interpolates the inducing values with a kernel Q of its own,
+ * so it can have short lengthscales while the prior K keeps long ones: q(f | u) = N(Q_xz Q_zz⁻¹ u, K_xx − K_xz K_zz⁻¹ K_zx).
+ */
+
+import { checkKernel, type Kernel } from "../../kernels/kernel.ts";
+import { checkChoice, checkNonNegative } from "../../lib/check.ts";
+import { add, mul, square, sub } from "../../lib/tensor/elementwise.ts";
+import { matmul, solveLower } from "../../lib/tensor/linalg.ts";
+import { sum } from "../../lib/tensor/reduce.ts";
+import type { Tensor } from "../../lib/tensor/tensor.ts";
+import { expandDims, reshape, transpose } from "../../lib/tensor/views.ts";
+import { expectedLogDensity, predictiveLogDensity } from "../likelihoods/gaussian.ts";
+import type { Method, Model } from "../model.ts";
+import { divergence, type Gaussian, givenInducing, inducingFactor } from "../posterior.ts";
+import { loadings, type Posterior, priorOf, spreadOver } from "../process.ts";
+import { inducingPoints, priorFactor, variationalOf } from "./inducing.ts";
+import {
+  dataFit,
+  type RowScore,
+  VARIATIONAL,
+  type Variational,
+  variationalModel,
+  type VariationalOptions,
+} from "./variational.ts";
+
+/** Options of {@linkcode dcsvgp} and {@linkcode dcppgpr}. `kernel` is the prior's, and `jitter` defaults to 1e-3. */
+export interface DecoupledOptions extends VariationalOptions {
+  /** The kernel of the mean. Default: a copy of `kernel`, with hyperparameters of its own. */
+  readonly meanKernel?: Kernel;
+  /** The jitter of the mean's kernel. Default: 1e-4. */
+  readonly meanJitter?: number;
+  /** Whose factor whitens the inducing values: the mean kernel's (the default, which trains better) or the prior's. */
+  readonly whitening?: "mean" | "prior";
+  /** The weight of Ω, which pulls the two kernels together. Default: 0.001. At 0, a step takes about half as long. */
+  readonly omegaWeight?: number;
+}
+
+type Decoupled =
+  & Variational
+  & Required<Pick<DecoupledOptions, "meanKernel" | "meanJitter" | "whitening" | "omegaWeight">>;
+
+/** {@linkcode svgp} with separate kernels for the mean and the variance. It fits much more with few inducing points. */
+export function dcsvgp(options: DecoupledOptions = {}): Model {
+  return decoupledModel("dcsvgp", options);
+}
+
+/** {@linkcode ppgpr} with separate kernels for the mean and the variance. */
+export function dcppgpr(options: DecoupledOptions = {}): Model {
+  return decoupledModel("dcppgpr", options);
+}
+
+function decoupledModel(kind: string, options: DecoupledOptions): Decoupled {
+  const base = variationalModel(kind, options, ["meanKernel", "meanJitter", "whitening", "omegaWeight"]);
+  const { meanKernel = base.kernel, meanJitter = 1e-4, whitening = "mean", omegaWeight = 1e-3 } = options;
+  checkKernel("meanKernel", meanKernel);
+  checkNonNegative("meanJitter", meanJitter);
+  checkChoice("whitening", whitening, ["mean", "prior"]);
+  checkNonNegative("omegaWeight", omegaWeight);
+  return { jitter: 1e-3, ...base, meanKernel, meanJitter, whitening, omegaWeight };
+}
+
+/** q, which is whitened by the factor `from`, whitened by `to` instead. */
+function rewhiten({ mean, factor }: Gaussian, from: Tensor, to: Tensor): Gaussian {
+  const column = solveLower(to, matmul(from, expandDims(mean, -1)));
+  return { mean: reshape(column, mean.shape), factor: solveLower(to, matmul(from, factor)) };
+}
+
+/** The posterior, and q(u) as the prior whitens it. */
+function decouple(model: Decoupled): { posterior: Posterior; white: Gaussian } {
+  const [points, LK, q] = [inducingPoints(model), priorFactor(model), variationalOf(model)];
+  const LQ = inducingFactor(priorOf({ ...model, kernel: model.meanKernel }), points, model.meanJitter);
+  const [own, white] = model.whitening === "mean" ? [q, rewhiten(q, LQ, LK)] : [rewhiten(q, LK, LQ), q];
+  const interpolant = { kernel: model.meanKernel, factor: LQ };
+  return { posterior: { ...givenInducing(priorOf(model), points, LK, own), interpolant }, white };
+}
+
+/** Ω = E KL(q(f | u) ‖ p(f | u)) over the batch x. The two share a covariance, so only the gap between their means counts. */
+function omega(posterior: Posterior, white: Gaussian, x: Tensor, jitter: number): Tensor {
+  const { A, B } = loadings(posterior, x);
+  const L = inducingFactor({ ...posterior, spread: undefined }, x, jitter);
+  const along = (weights: Tensor, loading: Tensor): Tensor => matmul(expandDims(weights, -2), loading);
+  const gaps = [
+    sub(along(posterior.weights, B), along(white.mean, A)), // [1, n]
+    sub(spreadOver(posterior.spread!, B), spreadOver(white.factor, A)), // [m, n]
+  ];
+  return mul(0.5, add(0, ...gaps.map((gap) => sum(square(solveLower(L, transpose(gap)))))));
+}
+
+function method(score: RowScore, summary: string): Method<Decoupled> {
+  return {
+    ...VARIATIONAL,
+    summary,
+    objective(model, batch, batching) {
+      const { posterior, white } = decouple(model);
+      const bound = sub(dataFit(score, model, posterior, batch, batching), mul(model.klWeight, divergence(white)));
+      // Ω is no sum over rows, so it cannot be scaled up from a batch. As in the authors' code, it is taken as it is.
+      if (model.omegaWeight === 0) return bound;
+      return sub(bound, mul(model.omegaWeight, omega(posterior, white, batch.x, model.jitter!)));
+    },
+    posterior: (model) => decouple(model).posterior,
+  };
+}
+
+export const DCSVGP: Method<Decoupled> = method(
+  expectedLogDensity,
+  "Like svgp, with separate kernels for the mean and the variance (Zhu et al. 2023). For when svgp underfits.",
+);
+
+export const DCPPGPR: Method<Decoupled> = method(
+  predictiveLogDensity,
+  "Like ppgpr, with separate kernels for the mean and the variance (Zhu et al. 2023).",
+);

@@ -1,0 +1,90 @@
+/** What models with inducing points share. */
+
+import type { Hyperparameter } from "../../kernels/hyperparameter.ts";
+import { checkCount, checkNonNegative } from "../../lib/check.ts";
+import { kMeans, spreadRows } from "../../lib/optimize/kmeans.ts";
+import { type Key, key } from "../../lib/random/key.ts";
+import { type Parameter, real } from "../../lib/tensor/parameter.ts";
+import type { Tensor } from "../../lib/tensor/tensor.ts";
+import { type Dataset, type Inputs, toInputs } from "../data.ts";
+import { baseModel, type Model, type ModelOptions } from "../model.ts";
+import { type Gaussian, givenInducing, inducingFactor } from "../posterior.ts";
+import { type Posterior, priorOf } from "../process.ts";
+
+/** Options of a model with inducing points. */
+export interface SparseOptions extends ModelOptions {
+  /** How many inducing points to place by k-means, or the points to start from. Default: 256. */
+  readonly inducing?: number | Inputs;
+  /** Added to the inducing values' variances, relative to the prior's. Default: 1e-6, or 1e-4 if trained in float32. */
+  readonly jitter?: number;
+}
+
+export interface Sparse extends Model {
+  /** A count until the model has seen data, and then [m, d]. */
+  readonly inducing: number | Hyperparameter;
+  readonly jitter?: number;
+  /** The whitened distribution of the inducing values. */
+  readonly variational?: { readonly mean: Parameter; readonly factor: Parameter };
+}
+
+const DEFAULT_INDUCING = 256;
+export const JITTER = { float64: 1e-6, float32: 1e-4 } as const;
+
+/** The parts common to sparse models, for a constructor that also takes the options named in `more`. */
+export function sparseModel(kind: string, options: SparseOptions, more: readonly string[] = []): Sparse {
+  const base = baseModel(kind, options, ["inducing", "jitter", ...more]);
+  const { inducing = DEFAULT_INDUCING, jitter } = options;
+  if (jitter !== undefined) checkNonNegative("jitter", jitter);
+  if (typeof inducing === "number") checkCount("inducing", inducing);
+  return {
+    ...base,
+    ...jitter !== undefined && { jitter },
+    inducing: typeof inducing === "number" ? inducing : positions(toInputs(inducing, "inducing")),
+  };
+}
+
+function positions(points: Tensor): Hyperparameter {
+  return { ...real(points), unit: "position" };
+}
+
+/** How many inducing points the model has, or asks for. */
+export function inducingCount({ inducing }: Sparse): number {
+  return typeof inducing === "number" ? inducing : inducing.value.shape[0];
+}
+
+/** The inducing points of a model that has seen data. */
+export function inducingPoints({ inducing }: Sparse): Tensor {
+  return (inducing as Hyperparameter).value;
+}
+
+/** The model with its inducing points at k-means centres, unless it has some. */
+export async function clusterInducing<M extends Sparse>(model: M, { x }: Dataset, key: Key): Promise<M> {
+  const { inducing } = model;
+  return typeof inducing === "number" ? { ...model, inducing: positions(await kMeans(x, inducing, key)) } : model;
+}
+
+/** The model with its inducing points at well-spread rows, unless it has some. */
+export function placeInducing<M extends Sparse>(model: M, { x }: Dataset): M {
+  const { inducing } = model;
+  if (typeof inducing !== "number") {
+    toInputs(inducing.value, "inducing", x.shape[1]);
+    return model;
+  }
+  if (!x.data) throw new TypeError("Inducing points cannot be chosen from a computed x: pass the points as `inducing`");
+  return { ...model, inducing: positions(spreadRows(x, inducing, key(0))) };
+}
+
+/** The Cholesky factor of the prior covariance of the inducing values. */
+export function priorFactor(model: Sparse): Tensor {
+  return inducingFactor(priorOf(model), inducingPoints(model), model.jitter ?? JITTER.float64);
+}
+
+/** The model's whitened distribution of the inducing values. */
+export function variationalOf({ variational }: Sparse): Gaussian {
+  return { mean: variational!.mean.value, factor: variational!.factor.value };
+}
+
+/** The prior, given that distribution. */
+export function sparsePosterior(model: Sparse): Posterior {
+  return givenInducing(priorOf(model), inducingPoints(model), priorFactor(model), variationalOf(model));
+}

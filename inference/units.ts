@@ -1,0 +1,73 @@
+/** Standardising data and models, in float64, before anything is rounded. */
+
+import { mapHyperparameters } from "../kernels/catalogue.ts";
+import { type Scaling, standardized, type Units, unscaled, unstandardized } from "../kernels/hyperparameter.ts";
+import { div, sub } from "../lib/tensor/elementwise.ts";
+import { inFloat64 } from "../lib/tensor/markers.ts";
+import { constant, type Tensor } from "../lib/tensor/tensor.ts";
+import { broadcastTo } from "../lib/tensor/views.ts";
+import type { Dataset } from "./data.ts";
+import type { Model } from "./model.ts";
+import { standardInputs } from "./process.ts";
+
+/** The means and standard deviations of constant data, or units that change nothing. */
+export function unitsOf({ x, y }: Dataset, standardize: boolean): Units {
+  return standardize ? { x: scalingOf(x), y: scalingOf(y) } : { x: unscaled(x.shape[1]), y: unscaled(1) };
+}
+
+/** A constant column gets the scale 1. Sums start from the first row, so that one comes out as exactly constant. */
+function scalingOf({ data, shape: [rows, columns = 1] }: Tensor): Scaling {
+  const [shift, reach, squares] = [0, 0, 0].map(() => new Float64Array(columns));
+  for (let at = 0; at < data!.length; at += columns) {
+    for (let j = 0; j < columns; j++) {
+      const gap = data![at + j] - data![j];
+      shift[j] += gap / rows;
+      reach[j] = Math.max(reach[j], Math.abs(gap));
+    }
+  }
+  for (let at = 0; at < data!.length; at += columns) {
+    for (let j = 0; j < columns; j++) squares[j] += ((data![at + j] - data![j] - shift[j]) / reach[j]) ** 2;
+  }
+  return {
+    offset: Array.from(shift, (value, j) => data![j] + value),
+    scale: Array.from(squares, (total, j) => reach[j] * Math.sqrt(total / rows) || 1),
+  };
+}
+
+/** Constant data in standardised units. With `inPlace`, the caller owns the arrays, and they are overwritten. */
+export function standardConstants(data: Dataset, units: Units, inPlace: boolean): Dataset {
+  const convert = ({ data, shape }: Tensor, { offset, scale }: Scaling): Tensor => {
+    const values = inPlace ? data! : data!.slice();
+    for (let at = 0; at < values.length; at += scale.length) {
+      for (let j = 0; j < scale.length; j++) values[at + j] = (values[at + j] - offset[j]) / scale[j];
+    }
+    return constant(values, shape);
+  };
+  return { x: convert(data.x, units.x), y: convert(data.y, units.y) };
+}
+
+/** Any data in standardised units, as a graph. */
+export function standardData({ x, y }: Dataset, units: Units): Dataset {
+  return { x: standardInputs(units, x), y: inFloat64(div(sub(y, units.y.offset[0]), units.y.scale[0])) };
+}
+
+/** What standardising the targets adds to the log density of each. */
+export function logJacobian(units: Units): number {
+  return Math.log(units.y.scale[0]);
+}
+
+/** `model` in standardised units. Given values keep their meaning; defaults are taken to be standardised already. */
+export function standardModel<M extends Model>(model: M, units: Units): M {
+  return mapHyperparameters(model, units, (parameter, units, path) => {
+    if (!parameter.provisional) return standardized(parameter, units, path);
+    const columns = units.x.scale.length;
+    return parameter.perColumn && columns > 1
+      ? { ...parameter, value: broadcastTo(parameter.value, [columns]) }
+      : parameter;
+  });
+}
+
+/** A standardised model with its hyperparameters in the caller's units. */
+export function callerModel<M extends Model>(model: M, units: Units): M {
+  return mapHyperparameters(model, units, unstandardized);
+}

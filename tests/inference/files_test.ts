@@ -1,0 +1,58 @@
+import { crc32 } from "node:zlib";
+import { decodeArchive, encodeArchive } from "../../lib/safetensors.ts";
+import * as c from "../../mod.ts";
+import { assertEquals, assertThrows } from "../assert.ts";
+import { waveData } from "../problems.ts";
+
+const fitted = await c.fit(c.svgp({ inducing: 3 }), waveData(20), { epochs: 2 });
+const bytes = c.save(fitted);
+
+function rewritten(changes: Record<string, string>) {
+  const { metadata: { checksum: _, ...metadata }, tensors } = decodeArchive(bytes);
+  return encodeArchive({ ...metadata as Record<string, string>, ...changes }, tensors());
+}
+
+Deno.test("a model file has the safetensors layout, a version and a CRC-32", () => {
+  const length = Number(new DataView(bytes.buffer).getBigUint64(0, true));
+  const { __metadata__: metadata, ...arrays } = JSON.parse(new TextDecoder().decode(bytes.subarray(8, 8 + length)));
+  assertEquals([metadata.format, metadata.version], ["covary", "1"]);
+  assertEquals(parseInt(metadata.checksum, 16), crc32(bytes.subarray(45)));
+  let end = 0;
+  for (
+    const { dtype, shape, data_offsets } of Object.values<{ dtype: string; shape: number[]; data_offsets: number[] }>(
+      arrays,
+    )
+  ) {
+    assertEquals([dtype, data_offsets], ["F64", [end, end += shape.reduce((size, n) => size * n, 8)]]);
+  }
+  assertEquals(8 + length + end, bytes.length);
+});
+
+Deno.test("every flipped byte, every cut and any addition is refused", () => {
+  for (let at = 0; at < bytes.length; at++) {
+    assertThrows(() => c.load(bytes.with(at, bytes[at] ^ 1 << at % 8)), c.ModelFileError, "model file");
+    assertThrows(() => c.load(bytes.subarray(0, at)), c.ModelFileError, "damaged");
+  }
+  assertThrows(() => c.load(Uint8Array.of(...bytes, 0)), c.ModelFileError, "checksum");
+});
+
+Deno.test("newer, foreign and inconsistent files are refused by name", () => {
+  assertThrows(() => c.load(rewritten({ version: "2" })), c.ModelFileError, "format version 2, newer than the 1");
+  assertThrows(() => c.load(rewritten({ format: "pt" })), c.ModelFileError, "Covary did not write");
+  assertThrows(
+    () => c.load(new TextEncoder().encode("a,b,c\n1,2,3\n4,5,6\n")),
+    c.ModelFileError,
+    "not a Covary model file",
+  );
+  const model = (decodeArchive(bytes).metadata.model as string).replace("matern52", "toString");
+  assertThrows(() => c.load(rewritten({ model })), c.ModelFileError, 'kernel is "toString"');
+  assertThrows(() => c.load("model.safetensors" as never), TypeError, "Deno.readFile");
+  assertThrows(() => c.save(c.svgp() as never), TypeError, "needs a fitted model");
+});
+
+Deno.test("load() takes bytes at any alignment, and keeps none of them", () => {
+  const shifted = Uint8Array.of(0, 0, 0, ...bytes).subarray(3);
+  const loaded = c.load(shifted);
+  shifted.fill(0);
+  assertEquals(c.save(loaded), bytes);
+});
