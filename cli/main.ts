@@ -1,0 +1,51 @@
+/**
+ * The `covary` command. It exits with 0 on success, 1 for bad data or a failed fit, and 2 for bad usage.
+ *
+ * @module
+ */
+
+import process from "node:process";
+import { isGranted } from "../lib/permissions.ts";
+import { aligned, type Command, helpOf, parse, UsageError } from "./arguments.ts";
+import { DEVICES } from "./devices.ts";
+import { FIT } from "./fit.ts";
+import { LIST_MODELS } from "./models.ts";
+import { PREDICT } from "./predict.ts";
+import { print, tell } from "./terminal.ts";
+
+const COMMANDS: Readonly<Record<string, Command>> = {
+  fit: FIT,
+  predict: PREDICT,
+  models: LIST_MODELS,
+  devices: DEVICES,
+};
+
+const HELP = "Usage: covary COMMAND [arguments] [flags]\n\n" +
+  aligned(Object.entries(COMMANDS).map(([name, { summary }]) => [`  ${name}`, summary])) +
+  "\nRun covary COMMAND --help for a command's flags.\n";
+
+/** Runs one command line, given without the program's name, and gives the exit code. */
+export async function main([name, ...args]: readonly string[]): Promise<number> {
+  const command = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined;
+  try {
+    if (command) {
+      const parsed = parse(name, command, args);
+      await (parsed ? command.run(...parsed) : print(helpOf(name, command)));
+    } else if (["help", "--help", "-h"].includes(name)) await print(HELP);
+    else throw new UsageError(name === undefined ? "Name a command" : `There is no command ${JSON.stringify(name)}`);
+    return 0;
+  } catch (error) {
+    if ((error as { code?: string }).code === "EPIPE") return 0; // the reader, such as `head`, has what it wants
+    tell(`error: ${(error as Error).message}`);
+    if (!(error instanceof UsageError)) return 1;
+    tell(command ? `Run covary ${name} --help for its flags.` : `\n${HELP}`);
+    return 2;
+  }
+}
+
+if (import.meta.main) {
+  // Without this, Mesa's drivers print harmless errors on a machine with no desktop.
+  if (isGranted({ name: "env", variable: "XDG_RUNTIME_DIR" })) process.env.XDG_RUNTIME_DIR ??= "/tmp";
+  process.stdout.on("error", () => {}); // each write reports its own failure
+  process.exitCode = await main(process.argv.slice(2));
+}

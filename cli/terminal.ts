@@ -1,0 +1,40 @@
+/** Results go to stdout; everything else goes to stderr. */
+
+import process from "node:process";
+import type { Progress } from "../mod.ts";
+
+/** Writes a result, and waits until it has been taken. */
+export function print(text: string): Promise<void> {
+  return new Promise((resolve, reject) => process.stdout.write(text, (error) => error ? reject(error) : resolve()));
+}
+
+/** `text` with control characters spelt out, so that a file's contents cannot steer the terminal. */
+export function printable(text: string): string {
+  return text.replace(/(?!\n)\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`);
+}
+
+/** Tells the user something that is no result. */
+export function tell(...lines: readonly string[]): void {
+  for (const line of lines) console.error(printable(line));
+}
+
+const [BAR, REDRAW_MILLISECONDS] = [24, 100];
+
+/** A progress bar, drawn only on a terminal. */
+export function progressBar(): { update(progress: Progress): void; clear(): void } {
+  const started = performance.now();
+  let drawn = -Infinity;
+  const draw = (line: string): void => {
+    if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${line.slice(0, (process.stderr.columns || 80) - 1)}`);
+  };
+  return {
+    update({ step, steps, objective }) {
+      if (performance.now() - drawn < REDRAW_MILLISECONDS) return;
+      drawn = performance.now();
+      const bar = "█".repeat(Math.round(BAR * step / steps)).padEnd(BAR, "░");
+      const left = Math.ceil((drawn - started) / 1000 * (steps - step) / step);
+      draw(`${bar} ${step}/${steps}  objective ${objective.toFixed(4)}  up to ${left} s left`);
+    },
+    clear: () => draw(""),
+  };
+}

@@ -1,0 +1,40 @@
+/** Every example in the manual, in the entry points' comments and in `examples/` runs. */
+
+import { assert, assertEquals, assertMatch } from "./assert.ts";
+import { deno, filesUnder, inFolder, pathOf, ROOT } from "./project.ts";
+
+const run = (file: string, cwd: string) =>
+  deno(["run", "--quiet", "--check", "--allow-read", "--allow-write", "--config", pathOf("deno.json"), file], { cwd });
+
+for (
+  const page of [
+    "README.md",
+    "mod.ts",
+    "tensor.ts",
+    ...filesUnder("docs/").filter((file) => file.endsWith(".md")),
+  ]
+) {
+  const text = Deno.readTextFileSync(new URL(page, ROOT)).replace(/^ \*( |$)/gm, "");
+  const blocks = [...text.matchAll(/^```ts\n(.*?)^```/gms)].map((match) => match[1]);
+  if (blocks.length > 0) {
+    Deno.test(`the examples in ${page} type-check and run, one after another`, () =>
+      inFolder(async (folder) => {
+        await Deno.writeTextFile(`${folder}/page.ts`, blocks.join("\n"));
+        const { code, stderr } = await run("page.ts", folder);
+        assertEquals(code, 0, stderr);
+      }));
+  }
+  if (!page.endsWith(".md")) continue;
+  Deno.test(`the links in ${page} lead to files`, () => {
+    for (const [, link] of text.matchAll(/\]\((?!https?:|#)([^)#]+)/g)) {
+      assert(
+        Deno.statSync(new URL(link, new URL(page, ROOT))),
+      );
+    }
+  });
+}
+
+Deno.test("the demo forecasts five years of carbon dioxide to within 3 ppm", async () => {
+  const { stdout, stderr } = await deno(["task", "demo"], { cwd: pathOf(".") });
+  assertMatch(stdout || stderr, /RMSE [012]\.\d+ ppm/);
+});
