@@ -121,7 +121,7 @@ Deno.test("on the paper's toy, svgp underfits with ten inducing points and dcsvg
 });
 
 Deno.test("a heavier Ω pulls the two lengthscales together", async () => {
-  const runs = await Promise.all([0, 0.01, 1].map((omegaWeight) => toy(c.dcsvgp, 1, { omegaWeight })));
+  const runs = await Promise.all([0, 0.01, 1].map((omegaWeight) => medians(c.dcsvgp, { omegaWeight })));
   const gaps = runs.map(({ prior, mean }) => Math.abs(Math.log(prior / mean)));
   assert(gaps[0] > gaps[1] && gaps[1] > gaps[2] && gaps[2] < 0.1, `${gaps}`);
 });

@@ -1,0 +1,56 @@
+/** One JavaScript library on one workload. `contest.ts` describes the protocol. */
+
+import process from "node:process";
+import { createInterface } from "node:readline";
+import { decodeArchive } from "../../lib/safetensors.ts";
+import project from "../../deno.json" with { type: "json" };
+import type { Device } from "../../mod.ts";
+import { type Arrays, type Prepared, WORKLOADS } from "../workloads.ts";
+
+const [library, workload, path, seconds, device = "cpu"] = Deno.args;
+const sum = (values: ArrayLike<number>, f = (value: number): number => value): number =>
+  Float64Array.from(values).reduce((total, value) => total + f(value), 0);
+
+/** The peers are pinned here, and not in deno.json, so that nobody else has to download them. */
+const PEERS = { "jax-js": ["@jax-js/jax", "0.1.25"], "numpy-ts": ["numpy-ts", "1.7.0"] };
+
+async function peer(name: keyof typeof PEERS, { a, b }: Arrays): Promise<Prepared> {
+  const module = await import(`npm:${PEERS[name].join("@")}`);
+  let run: () => Promise<ArrayLike<number>>;
+  if (name === "numpy-ts") {
+    const matrix = module.array(a.data!).reshape(...a.shape);
+    run = () => {
+      const factor = module.linalg.cholesky(matrix);
+      const data = factor.data.slice();
+      factor.dispose?.();
+      return Promise.resolve(data);
+    };
+  } else {
+    const [np, target] = [module.numpy, device === "cpu" ? "wasm" : "webgpu"];
+    await module.init(target);
+    module.defaultDevice(target);
+    const [Numbers, dtype] = device === "cpu" ? [Float64Array, np.float64] : [Float32Array, np.float32];
+    const [left, right] = [a, b ?? a].map(({ data, shape }) => np.array(new Numbers(data!), { shape: [...shape], dtype }));
+    run = () => (b ? np.matmul(left.ref, right.ref) : np.linalg.cholesky(left.ref, { symmetrizeInput: false })).data();
+  }
+  return { check: [sum(await run(), b && Math.abs)], run };
+}
+
+const arrays = Object.fromEntries(decodeArchive(await Deno.readFile(path)).tensors());
+const { check, run, count = 1 } = library === "covary"
+  ? await WORKLOADS[workload].prepare(arrays, { device: device as Device })
+  : await peer(library as keyof typeof PEERS, arrays);
+await run();
+const version = library === "covary" ? project.version : PEERS[library as keyof typeof PEERS][1];
+console.log(JSON.stringify({ check, versions: { [library]: version, deno: Deno.version.deno } }));
+
+for await (const _ of createInterface({ input: process.stdin })) {
+  const [times, end] = [[] as number[], performance.now() + 1000 * Number(seconds)];
+  while (times.length === 0 || performance.now() < end) {
+    const start = performance.now();
+    await run();
+    times.push((performance.now() - start) / 1000 / count);
+  }
+  console.log(JSON.stringify({ times, peak: 1024 * process.resourceUsage().maxRSS }));
+}
+Deno.exit(); // jax-js leaves its workers running

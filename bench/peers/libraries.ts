@@ -1,0 +1,47 @@
+/** The contestants, and the Python environment that most of them need. */
+
+import { spawnSync } from "node:child_process";
+import { existsSync } from "node:fs";
+import type { Device } from "../../mod.ts";
+import { type Contestant, here } from "./contest.ts";
+
+/** COVARY_PYTHON names an interpreter that has the packages already. */
+export const PYTHON: string = Deno.env.get("COVARY_PYTHON") ?? here(".venv/bin/python");
+
+/** Makes the environment, unless it is there. Progress goes to stderr. */
+export function setUpPython(): void {
+  const done = here(".venv/complete");
+  if (Deno.env.has("COVARY_PYTHON") || existsSync(done)) return;
+  const steps = [["python3", "-m", "venv", here(".venv")], [PYTHON, "-m", "pip", "install", "--quiet", "-r", here("requirements.txt")]];
+  console.error("Installing the Python peers into bench/peers/.venv");
+  for (const [program, ...args] of steps) {
+    if (spawnSync(program, args, { stdio: ["ignore", 2, 2] }).status !== 0) throw new Error(`Failed: ${program} ${args.join(" ")}`);
+  }
+  Deno.writeTextFileSync(done, "");
+}
+
+const ONE_BLAS_THREAD = { OMP_NUM_THREADS: "1", MKL_NUM_THREADS: "1", OPENBLAS_NUM_THREADS: "1" };
+const THREADS = { "all threads": {}, "one thread": ONE_BLAS_THREAD };
+const JAX_THREADS = {
+  "all threads": {},
+  "one BLAS thread": ONE_BLAS_THREAD,
+  "one thread": { ...ONE_BLAS_THREAD, XLA_FLAGS: "--xla_cpu_multi_thread_eigen=false", NPROC: "1" },
+};
+
+function python(library: string, module: string, settings: Record<string, Contestant["env"]> = THREADS): Contestant[] {
+  const command = (...args: string[]): string[] => [PYTHON, "-W", "ignore", here("contestant.py"), module, ...args];
+  return Object.entries(settings).map(([setting, env]) => ({ library, setting, env, command }));
+}
+
+/** A JavaScript library. Without the permission for FFI, Covary cannot use BLAS. */
+export function script(library: string, module: string, device: Device, ...flags: string[]): Contestant {
+  const deno = [Deno.execPath(), "run", "--quiet", "--no-lock", "--allow-read", "--allow-env", "--allow-sys", ...flags];
+  return { library, setting: device, command: (...args) => [...deno, here("contestant.ts"), module, ...args, device] };
+}
+
+export const OURS: readonly Contestant[] = [script("Covary", "covary", "cpu"), script("Covary, BLAS", "covary", "cpu", "--allow-ffi")];
+export const TORCH: readonly Contestant[] = python("GPyTorch", "gpytorch");
+export const JAX: readonly Contestant[] = python("GPJax", "gpjax", JAX_THREADS);
+export const SKLEARN: readonly Contestant[] = python("scikit-learn", "sklearn");
+export const SCIPY: readonly Contestant[] = python("SciPy", "scipy");
+export const SCRIPTS: readonly Contestant[] = ["jax-js", "numpy-ts"].map((name) => script(name, name, "cpu"));

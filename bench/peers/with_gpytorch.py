@@ -1,0 +1,128 @@
+"""The workloads in GPyTorch and PyTorch. Each gives its check values, a function to time, and its repeats."""
+
+import sys
+
+import gpytorch
+import torch
+from gpytorch import kernels, settings, variational
+
+PACKAGES = ["gpytorch", "torch"]
+LENGTHSCALE, NOISE, JITTER = 5.0, 0.1, 1e-4
+
+torch.set_default_dtype(torch.float64)
+# Iterative solves only estimate the evidence. A Cholesky factor gives the same numbers as the other libraries.
+settings.max_cholesky_size(10**6).__enter__()
+settings.debug(False).__enter__()
+
+
+def scaled(base):
+    kernel = kernels.ScaleKernel(base)
+    kernel.base_kernel.lengthscale, kernel.outputscale = LENGTHSCALE, 1.0
+    return kernel
+
+
+def noise():
+    likelihood = gpytorch.likelihoods.GaussianLikelihood()
+    likelihood.noise = NOISE
+    return likelihood
+
+
+class Sparse(gpytorch.models.ApproximateGP):
+    def __init__(self, inducing, mean, factor):
+        q = variational.CholeskyVariationalDistribution(len(inducing))
+        super().__init__(variational.VariationalStrategy(self, torch.tensor(inducing), q, jitter_val=JITTER))
+        self.variational_strategy.variational_params_initialized.fill_(1)
+        q.variational_mean.data, q.chol_variational_covar.data = torch.tensor(mean), torch.tensor(factor)
+        self.level, self.likelihood = gpytorch.means.ConstantMean(), noise()
+        self.kernel = scaled(kernels.RBFKernel(ard_num_dims=inducing.shape[1]))
+
+    def forward(self, x):
+        return gpytorch.distributions.MultivariateNormal(self.level(x), self.kernel(x))
+
+
+class Exact(gpytorch.models.ExactGP):
+    def __init__(self, x, y):
+        super().__init__(x, y, noise())
+        self.level, self.kernel = gpytorch.means.ZeroMean(), scaled(kernels.MaternKernel(ard_num_dims=x.shape[1]))
+
+    forward = Sparse.forward
+
+
+def svgp(x, y, batch, **q):
+    x, y, batch, model = torch.from_numpy(x), torch.from_numpy(y), int(batch), Sparse(**q)
+    bound = gpytorch.mlls.VariationalELBO(model.likelihood, model, num_data=len(y))
+    adam = torch.optim.Adam(model.parameters(), lr=0.01, fused=True)
+
+    def run():
+        rows = torch.randint(len(y), (batch,))
+        adam.zero_grad()
+        (-bound(model(x[rows]), y[rows])).backward()
+        adam.step()
+
+    # GPyTorch adds the jitter to each row's variance too, which lowers each row's term by jitter / (2 noise).
+    return [len(y) * (bound(model(x[:batch]), y[:batch]).item() + JITTER / (2 * NOISE))], run, 1
+
+
+def exact(x, y):
+    x, y = torch.from_numpy(x), torch.from_numpy(y)
+    model = Exact(x, y)
+    evidence = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model)
+
+    def run():
+        model.zero_grad()
+        value = len(y) * evidence(model(x), y)
+        value.backward()
+        return value.item()
+
+    raw = model.kernel.base_kernel.raw_lengthscale
+    return [run(), (raw.grad / raw.detach().sigmoid()).sum()], run, 1
+
+
+def predict(x, **q):
+    x, model = torch.from_numpy(x), Sparse(**q).eval()
+
+    @torch.no_grad()
+    def run():  # chunks that stay in cache are faster than one call
+        parts = [(p.mean, p.variance) for p in map(model, x.split(2048))]
+        return [torch.cat(column) for column in zip(*parts)]
+
+    mean, variance = run()
+    return [mean.sum(), (variance - JITTER).sum()], run, 1
+
+
+def rbf(x, z):
+    x, z, kernel = torch.from_numpy(x), torch.from_numpy(z), scaled(kernels.RBFKernel()).base_kernel
+
+    @torch.no_grad()
+    def run():
+        return kernel(x, z).to_dense()
+
+    return [run().sum()], run, 1
+
+
+def batched(a, weights):
+    a, weights = torch.tensor(a, requires_grad=True), torch.from_numpy(weights)
+
+    def run():
+        value = (weights * torch.linalg.cholesky(a)).sum()
+        return value.item(), torch.autograd.grad(value, a)[0]
+
+    value, gradient = run()
+    return [value, gradient.sum()], run, 1
+
+
+if __name__ == "__main__":  # from the start of a process to a first prediction, in the given number of steps
+    x = torch.linspace(0, 6, 100)[:, None]
+    y = torch.sin(x[:, 0]) + 0.1 * torch.sin(1000 * x[:, 0] ** 2)
+    model = Exact(x, y)
+    evidence = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model)
+    optimizer = torch.optim.LBFGS(model.parameters(), max_iter=int(sys.argv[1]), line_search_fn="strong_wolfe")
+
+    def closure():
+        optimizer.zero_grad()
+        loss = -evidence(model(x), y)
+        loss.backward()
+        return loss
+
+    optimizer.step(closure)
+    print(model.eval()(torch.tensor([[1.5]])).mean.item(), flush=True)

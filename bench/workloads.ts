@@ -1,0 +1,154 @@
+/** The work that is timed, by `deno bench` and beside the peers. `peers/*.py` does the same on the same arrays. */
+
+import { methodOf } from "../inference/catalogue.ts";
+import { adamPlan } from "../inference/training/adam.ts";
+import { materialize } from "../lib/backend/evaluate.ts";
+import { compileLoop } from "../lib/backend/loop.ts";
+import { lowerTriangular, real } from "../lib/tensor/parameter.ts";
+import { takeRows } from "../lib/tensor/rows.ts";
+import * as c from "../mod.ts";
+import * as t from "../tensor.ts";
+import { generated, noise, type Numbers } from "./data.ts";
+
+export type Arrays = Readonly<Record<string, t.Tensor>>;
+
+/** Work that is ready to be timed. */
+export interface Prepared {
+  /** A few numbers that every library must agree on. */
+  readonly check: readonly number[];
+  /** How many times one call of `run` does the work. */
+  readonly count?: number;
+  run(): Promise<unknown>;
+}
+
+export interface Workload {
+  readonly title: string;
+  /** The floating-point operations that the linear algebra needs, with triangles and symmetry exploited. */
+  readonly operations: number;
+  /** The constants that it works on, given the standardised pol data. */
+  arrays(pol: Numbers): Arrays | Promise<Arrays>;
+  prepare(arrays: Arrays, options: t.DeviceOptions): Promise<Prepared>;
+}
+
+const [LENGTHSCALE, NOISE] = [5, 0.1];
+
+const head = (table: t.Tensor, rows: number): t.Tensor => takeRows(table, t.arange(rows).data!);
+const total = (values: Float64Array): number => values.reduce((sum, value) => sum + value, 0);
+const lengths = (x: t.Tensor): t.Tensor => t.tensor(new Array(x.shape[1]).fill(LENGTHSCALE));
+const computed = async (arrays: Arrays): Promise<Arrays> => (await materialize(arrays, { device: "cpu" })).value;
+
+function variational(m: number, x: t.Tensor): Promise<Arrays> {
+  const factor = t.lowerTriangle(t.add(t.mul(0.5, t.eye(m)), t.mul(0.01, noise(4, [m, m]))));
+  return computed({ inducing: t.add(head(x, m), t.mul(0.1, noise(5, [m, x.shape[1]]))), mean: t.mul(0.1, noise(3, [m])), factor });
+}
+
+function sparseModel({ x, inducing, mean, factor }: Arrays): c.Model {
+  const kernel = c.rbf({ lengthscale: lengths(x), variance: 1 });
+  const model = c.svgp({ kernel, inducing, mean: 0, noiseVariance: NOISE, jitter: 1e-4 });
+  return { ...model, variational: { mean: real(mean), factor: lowerTriangular(factor) } } as c.Model;
+}
+
+/** The step that `fit` takes: choose a batch, the bound, its gradient in every parameter, and Adam. */
+function sparseStep(m: number, batch: number, rows?: number): Workload {
+  return {
+    title: `SVGP step, M = ${m}, batch ${batch}, ${rows ? `${rows.toLocaleString("en-US")} rows` : "pol"}`,
+    operations: 6 * m * m * batch + 8 / 3 * m ** 3,
+    async arrays(pol) {
+      const data = rows ? generated(rows, 26) : pol;
+      return { ...data, ...await variational(m, data.x), batch: t.tensor(batch) };
+    },
+    async prepare(arrays, options) {
+      const [{ x, y }, model] = [arrays, sparseModel(arrays)];
+      const bound = c.elbo(model, { x: head(x, batch), y: head(y, batch) }, { rows: y.shape[0] });
+      const problem = { method: methodOf(model), model, data: { x, y }, key: c.key(0) };
+      const { start, step } = await adamPlan(problem, { batch, learningRate: 0.01, schedule: "constant" });
+      const loop = await compileLoop(step, start, options);
+      let state = start;
+      return {
+        check: [...(await c.evaluate(bound, options)).data],
+        count: loop.stride,
+        run: async () => ({ state } = await loop.advance(state, loop.stride)),
+      };
+    },
+  };
+}
+
+function exactEvidence(n: number): Workload {
+  return {
+    title: `Exact evidence and gradient, Matérn 5/2, 26 lengthscales, n = ${n}`,
+    operations: n ** 3 + 4 * 26 * n * n,
+    arrays: ({ x, y }) => ({ x: head(x, n), y: head(y, n) }),
+    async prepare({ x, y }, options) {
+      const evidence = ([lengthscale, variance, noiseVariance]: t.Tensor[]): t.Tensor =>
+        c.logMarginalLikelihood(c.gp(c.matern52({ lengthscale, variance })), { x, y, noiseVariance });
+      const [f, point] = [t.compile(t.valueAndGrad(evidence), options), [lengths(x), t.tensor(1), t.tensor(NOISE)]];
+      const { value, gradient } = await f(point);
+      return { check: [value.data[0], total(gradient[0].data)], run: () => f(point) };
+    },
+  };
+}
+
+function factorization(n: number): Workload {
+  return {
+    title: `Cholesky, n = ${n}`,
+    operations: n ** 3 / 3,
+    arrays: () => computed({ a: t.addToDiagonal(c.kernel(c.matern12(), noise(1, [n, 3])), t.tensor(1)) }),
+    async prepare({ a }, options) {
+      const f = t.compile(t.cholesky, options);
+      return { check: [total((await f(a)).data)], run: () => f(a) };
+    },
+  };
+}
+
+export const WORKLOADS: Readonly<Record<string, Workload>> = {
+  "svgp-500": sparseStep(500, 1024),
+  "svgp-64": sparseStep(64, 256),
+  "exact-2000": exactEvidence(2000),
+  "exact-200": exactEvidence(200),
+  predict: {
+    title: "Mean and variance at 100,000 points, M = 500",
+    operations: 2 * 500 ** 2 * 100_000,
+    arrays: async ({ x }) => ({ x: noise(1, [100_000, 26]), ...await variational(500, x) }),
+    async prepare(arrays, options) {
+      const model = sparseModel(arrays);
+      const posterior = methodOf(model).posterior(model);
+      const { mean, variance } = await c.predict(posterior, arrays.x, options);
+      return { check: [total(mean), total(variance)], run: () => c.predict(posterior, arrays.x, options) };
+    },
+  },
+  rbf: {
+    title: "RBF matrix, 4096 × 4096, 8 inputs",
+    operations: 2 * 8 * 4096 ** 2,
+    arrays: () => ({ x: noise(1, [4096, 8]), z: noise(2, [4096, 8]) }),
+    async prepare({ x, z }, options) {
+      const f = t.compile((x: t.Tensor, z: t.Tensor) => c.kernel(c.rbf({ lengthscale: LENGTHSCALE }), x, z), options);
+      return { check: [total((await f(x, z)).data)], run: () => f(x, z) };
+    },
+  },
+  batched: {
+    title: "4096 Choleskys of 16 × 16, with gradient",
+    operations: 4096 * 8 / 3 * 16 ** 3,
+    arrays() {
+      const root = noise(1, [4096, 16, 16]);
+      return computed({ a: t.add(t.matmul(root, t.transpose(root)), t.mul(16, t.eye(16))), weights: noise(2, [4096, 16, 16]) });
+    },
+    async prepare({ a, weights }, options) {
+      const f = t.compile(t.valueAndGrad((a: t.Tensor, weights: t.Tensor) => t.sum(t.mul(weights, t.cholesky(a)))), options);
+      const { value, gradient } = await f(a, weights);
+      return { check: [value.data[0], total(gradient.data)], run: () => f(a, weights) };
+    },
+  },
+  "cholesky-2048": factorization(2048),
+  "cholesky-1024": factorization(1024),
+  matmul: {
+    title: "Matrix product, n = 1024",
+    operations: 2 * 1024 ** 3,
+    arrays: () => ({ a: noise(1, [1024, 1024]), b: noise(2, [1024, 1024]) }),
+    async prepare({ a, b }, options) {
+      const f = t.compile(t.matmul, options);
+      return { check: [total((await f(a, b)).data.map(Math.abs))], run: () => f(a, b) };
+    },
+  },
+  "svgp-100k": sparseStep(500, 1024, 100_000),
+  "svgp-1m": sparseStep(500, 1024, 1_000_000),
+};
