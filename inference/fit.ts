@@ -49,19 +49,21 @@ export async function fit(model: Model | Fitted, data: Data, options: FitOptions
   options.signal?.throwIfAborted();
   const { device, precision } = await selectBackend(options, () => 0);
 
+  const host = { device: "cpu", blas: options.blas } as const;
+
   const units = earlier?.units ?? unitsOf(checked, options.standardize ?? true);
   const standard = standardConstants(checked, units, !Object.values(data).some(isTensor));
   const [surveying, placing, training] = split(options.key ?? key(0), 3);
-  let start = earlier ? given : await survey(standardModel(given, units), standard, units, surveying);
+  let start = earlier ? given : await survey(standardModel(given, units), standard, units, surveying, host);
   start = await method.prepare?.(start, standard, placing) ?? start;
-  start = (await materialize(method.start?.(start, standard) ?? start, { device: "cpu" })).value;
+  start = (await materialize(method.start?.(start, standard) ?? start, host)).value;
 
   const history: Fitted["history"][number][] = [];
   let last: Pick<Stage, "model" | "point" | "step"> = { model: start, point: unconstrain(start), step: 0 };
   let report: Report = { device, precision, jitter: 0, warnings: [] };
   const conclude = async (ending: Ending): Promise<Fitted> => {
     const trained = constrain(last.model, last.point);
-    const final = await materialize(method.finish?.(trained, standard) ?? trained, { device: "cpu" });
+    const final = await materialize(method.finish?.(trained, standard) ?? trained, host);
     const notes = { ...report, warnings: ending === "diverged" ? [divergenceWarning(last.step)] : [] };
     const summary = { rows, steps: last.step, ending, history, ...mergeReports(final.report, report, notes) };
     return { ...earlier, kind: given.kind, model: final.value, units, ...summary };

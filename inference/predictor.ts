@@ -40,17 +40,17 @@ export async function overRows<Name extends string>(
   name: string,
   f: (process: Process, ...tables: Tensor[]) => Record<Name, Tensor>,
   tables: readonly Tensor[],
-  { device, precision }: DeviceOptions,
+  { device, precision, blas }: DeviceOptions,
 ): ReturnType<RowFunction<Name>> {
-  const [known, target] = [factored.get(owner) ?? new Map<string, Factored>(), `${device} ${precision}`];
+  const [known, target] = [factored.get(owner) ?? new Map<string, Factored>(), `${device} ${precision} ${blas}`];
   factored.set(owner, known);
-  if (!known.has(target)) known.set(target, await factor(lazy, { device, precision }));
+  if (!known.has(target)) known.set(target, await factor(lazy, { device, precision, blas }));
   const { process, report, functions } = known.get(target)!;
   const signature = `${name} ${tables.map(({ shape }) => sizeOf(shape.slice(1)))}`;
   if (!functions.has(signature)) {
     const rows = CHUNK_ELEMENTS[report.device] / breadth(process);
     const chunk = Math.max(LEAST_CHUNK, Math.min(MOST_CHUNK, 2 ** Math.floor(Math.log2(rows))));
-    functions.set(signature, byChunks((...tables) => f(process, ...tables), chunk, report));
+    functions.set(signature, byChunks((...tables) => f(process, ...tables), chunk, { ...report, blas }));
   }
   const outcome = await functions.get(signature)!(...tables);
   return { values: outcome.values, report: mergeReports(report, outcome.report) };

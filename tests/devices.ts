@@ -1,5 +1,6 @@
-/** Runs a test on each back end. Without an adapter the WebGPU tests are skipped, unless they are required. */
+/** Runs a test on each back end. Without an adapter or a BLAS, their tests are skipped, unless they are required. */
 
+import { findBlas } from "../lib/backend/cpu/native/libraries.ts";
 import { openGpu } from "../lib/backend/webgpu/device.ts";
 import type { Device, Precision } from "../tensor.ts";
 
@@ -8,13 +9,21 @@ if (!hasGpu && Deno.env.get("COVARY_REQUIRE_WEBGPU")) {
   throw new Error("COVARY_REQUIRE_WEBGPU is set, but there is no WebGPU adapter: its tests would be skipped");
 }
 
+export const hasBlas = findBlas() !== undefined;
+if (!hasBlas && Deno.env.get("COVARY_REQUIRE_BLAS")) {
+  throw new Error("COVARY_REQUIRE_BLAS is set, but there is no BLAS: its tests would be skipped");
+}
+
 export interface Target {
   readonly device: Device;
   readonly precision: Precision;
+  readonly blas?: boolean;
 }
 
-export const CPU: Target = { device: "cpu", precision: "float64" };
-export const CPU32: Target = { device: "cpu", precision: "float32" };
+export const CPU: Target = { device: "cpu", precision: "float64", blas: false };
+export const CPU32: Target = { device: "cpu", precision: "float32", blas: false };
+export const BLAS: Target = { ...CPU, blas: true };
+export const BLAS32: Target = { ...CPU32, blas: true };
 export const GPU: Target = { device: "webgpu", precision: "float32" };
 
 export function testOnGpu(name: string, fn: () => Promise<void>) {
@@ -23,8 +32,10 @@ export function testOnGpu(name: string, fn: () => Promise<void>) {
 
 export function testOn(targets: readonly Target[], name: string, fn: (target: Target) => Promise<void>) {
   for (const target of targets) {
+    const ignore = target.blas && !hasBlas;
+    const label = `cpu ${target.precision}${target.blas ? " with BLAS" : ""}${ignore ? ": SKIPPED, no BLAS" : ""}`;
     if (target.device === "webgpu") testOnGpu(name, () => fn(target));
-    else Deno.test(`${name} [cpu ${target.precision}]`, () => fn(target));
+    else Deno.test({ name: `${name} [${label}]`, ignore, fn: () => fn(target) });
   }
 }
 

@@ -36,7 +36,8 @@ export async function* lbfgs(problem: Problem, options: FitOptions): AsyncGenera
     const { results: [[value], gradient], ...outcome } = await runner.run([point]);
     if (outcome.report.precision !== runner.backend.precision) { // it would only fall back again
       runner.release();
-      runner = await Runner.open(graph, moved = outcome.report);
+      moved = outcome.report;
+      runner = await Runner.open(graph, { ...options, ...moved });
     }
     // Jitter at a trial point says nothing of the result, and prediction reports its own.
     report = { ...outcome.report, jitter: 0, warnings: moved?.warnings.slice(0, 1) ?? [] };

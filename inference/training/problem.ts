@@ -85,6 +85,7 @@ const CHECKS: Record<keyof FitOptions, (name: string, value: unknown) => void> =
   signal: check((value) => value instanceof AbortSignal, "an AbortSignal"),
   device: () => {}, // checked when the back end is chosen
   precision: () => {},
+  blas: () => {},
 };
 
 /** Refuses options that `fit` does not have, or cannot use. */

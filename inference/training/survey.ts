@@ -7,6 +7,7 @@ import { mapHyperparameters } from "../../kernels/catalogue.ts";
 import type { Hyperparameter, Units } from "../../kernels/hyperparameter.ts";
 import { compile } from "../../lib/backend/evaluate.ts";
 import { FactorizationError } from "../../lib/backend/runner.ts";
+import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { choose, type Key } from "../../lib/random/key.ts";
 import { mul } from "../../lib/tensor/elementwise.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
@@ -20,7 +21,7 @@ const SAMPLE_ROWS = 400;
 const LENGTHS = [1, 1 / 3, 1 / 9, 1 / 27, 1 / 81];
 
 /** `model` with its default lengthscales at the most likely of a few lengths, and no defaults left. */
-export async function survey(model: Model, data: Dataset, units: Units, key: Key): Promise<Model> {
+export async function survey(model: Model, data: Dataset, units: Units, key: Key, host: DeviceOptions): Promise<Model> {
   let open = false;
   const at = (length: Tensor): Model =>
     mapHyperparameters(model, units, ({ provisional, perColumn: _, ...parameter }, { x }, path): Hyperparameter => {
@@ -35,7 +36,7 @@ export async function survey(model: Model, data: Dataset, units: Units, key: Key
 
   const { x, y } = rows > SAMPLE_ROWS ? subset(data, choose(key, rows, SAMPLE_ROWS)) : data;
   const noise = model.likelihood.noiseVariance.value;
-  const score = compile((length: Tensor) => evidence(priorOf(at(length)), x, y, noise), { device: "cpu" });
+  const score = compile((length: Tensor) => evidence(priorOf(at(length)), x, y, noise), host);
   let best = { length: 1, value: -Infinity };
   for (const length of LENGTHS) {
     const value = await score(lift(length)).then(

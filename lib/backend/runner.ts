@@ -37,6 +37,7 @@ const HEAVY: ReadonlySet<string> = new Set(["matmul", "distance", "cholesky", "s
 export class Runner {
   readonly #graph: Graph;
   readonly #backend: Backend;
+  readonly #float64: Backend;
   readonly #main: Executable;
   /** Computes the `inFloat64` parts of a float32 graph. */
   readonly #prelude?: Executable;
@@ -46,20 +47,21 @@ export class Runner {
   static async open(graph: Graph, options: DeviceOptions, repeats = 1): Promise<Runner> {
     const backend = await selectBackend(options, () => repeats * operationCount(graph.results));
     try {
-      return new Runner(graph, backend);
+      return new Runner(graph, backend, options.blas);
     } catch (error) {
       if (!(error instanceof CapacityError) || backend.device === "cpu" || options.device === "webgpu") throw error;
-      return new Runner(graph, cpuBackend(options.precision ?? "float64"));
+      return new Runner(graph, cpuBackend(options.precision ?? "float64", options.blas), options.blas);
     }
   }
 
-  constructor(graph: Graph, backend: Backend) {
+  constructor(graph: Graph, backend: Backend, blas = true) {
     this.#graph = graph;
     this.#backend = backend;
+    this.#float64 = cpuBackend("float64", blas);
     const exact = backend.precision === "float32" ? float64Parts(graph) : [];
     this.#main = backend.load(plan({ ...graph, parameters: [...graph.parameters, ...exact] }, backend.capacity));
     if (exact.length === 0) return;
-    const cpu = cpuBackend("float64");
+    const cpu = this.#float64;
     this.#prelude = cpu.load(plan({ parameters: graph.parameters, results: exact, carried: 0 }, cpu.capacity));
   }
 
@@ -74,7 +76,7 @@ export class Runner {
     const run = await this.#main.run([...values, ...exact], repeats);
     const doubt = precision === "float32" && this.#graph.carried === 0 && doubtAbout(run);
     if (doubt) {
-      const outcome = await (this.#fallback ??= new Runner(this.#graph, cpuBackend("float64"))).run(values);
+      const outcome = await (this.#fallback ??= new Runner(this.#graph, this.#float64)).run(values);
       const warnings = [`${doubt}, so this was computed in float64 on the CPU.`, ...outcome.report.warnings];
       return { ...outcome, report: { ...outcome.report, warnings } };
     }

@@ -1,16 +1,17 @@
 /** The CPU back end: WebAssembly SIMD on a pool of threads. */
 
 import type { Backend, Conditioning, Executable, Precision, Run } from "../backend.ts";
-import type { Plan, Span } from "../plan/instructions.ts";
+import type { Plan } from "../plan/instructions.ts";
 import { ARENA, machine, STORE_BYTES } from "./machine.ts";
+import { adviseHugePages } from "./native/libraries.ts";
 import { Program, type Store } from "./program.ts";
 
 /** Helper threads take tens of milliseconds to start, so they wait until the CPU has been busy for this long. */
 const BUSY_MILLISECONDS = 40;
 let busy = 0;
 
-/** The CPU at `precision`. */
-export function cpuBackend(precision: Precision): Backend {
+/** The CPU at `precision`. With `blas`, large products go to the system's BLAS if one can be used. */
+export function cpuBackend(precision: Precision, blas = true): Backend {
   const storeSize = STORE_BYTES / (precision === "float32" ? 4 : 8);
   return {
     device: "cpu",
@@ -21,9 +22,31 @@ export function cpuBackend(precision: Precision): Backend {
       storeSize,
       indexLimit: 2 ** (precision === "float32" ? 24 : 30),
       mixReductions: true,
+      carriesInPlace: true,
       remedy: "work on fewer rows at a time, or use a sparse model such as svgp",
     },
-    load: (plan) => new CpuExecutable(plan, precision),
+    load: (plan) => new CpuExecutable(plan, precision, blas),
+  };
+}
+
+/** Elements in a page of memory, and in one turn of touching them. */
+const [PAGE, TURN] = [512, 2 ** 15];
+
+/**
+ * The first write to each page of a large new array traps into the system, which can cost more than computing its
+ * contents. This chore takes those traps while the helpers compute.
+ */
+function firstTouch(arrays: readonly Float64Array[]): (() => boolean) | undefined {
+  const large = arrays.filter(({ length }) => length >= 16 * TURN);
+  large.forEach(adviseHugePages);
+  let at = 0;
+  return large.length === 0 ? undefined : () => {
+    const [array] = large;
+    for (const end = Math.min(at + TURN, array.length); at < end; at += PAGE) array[at] = 1;
+    if (at < array.length) return true;
+    large.shift();
+    at = 0;
+    return large.length > 0;
   };
 }
 
@@ -35,10 +58,10 @@ class CpuExecutable implements Executable {
   /** The arrays whose contents are in the arguments' places, while this is the arena's tenant. */
   #resident: (Float64Array | undefined)[] = [];
 
-  constructor(plan: Plan, precision: Precision) {
+  constructor(plan: Plan, precision: Precision, blas: boolean) {
     this.#plan = plan;
     this.#precision = precision;
-    this.#program = new Program(plan, precision);
+    this.#program = new Program(plan, precision, blas);
   }
 
   // deno-lint-ignore require-await
@@ -48,17 +71,22 @@ class CpuExecutable implements Executable {
     values.forEach((value, i) => value === this.#resident[i] || store.set(value, places[i].offset));
     this.#resident = [];
 
+    const arrays = results.map(({ size }) => new Float64Array(size));
+    const { pool } = machine();
+    pool.chore = firstTouch(arrays);
+
     let [jitter, pivot] = [0, Infinity];
     for (let repeat = 0; repeat < repeats; repeat++) {
       const run = this.#once(store);
       if (run.failure) return { ...run, results: [] };
       [jitter, pivot] = [Math.max(jitter, run.jitter), Math.min(pivot, run.pivot)];
       for (let i = 0; i < carried; i++) {
-        store.copyWithin(places[i].offset, results[i].offset, results[i].offset + results[i].size);
+        const { offset, size } = results[i];
+        if (offset !== places[i].offset) store.copyWithin(places[i].offset, offset, offset + size);
       }
     }
-    const read = ({ offset, size }: Span): Float64Array => new Float64Array(store.subarray(offset, offset + size));
-    const arrays = results.map(read);
+    pool.chore = undefined;
+    results.forEach(({ offset, size }, i) => arrays[i].set(store.subarray(offset, offset + size)));
     this.#resident = values.map((value, i) => i < carried ? arrays[i] : value);
     return { results: arrays, jitter, pivot };
   }

@@ -50,3 +50,10 @@ export function ranges(length: number, parts: number, unit = 1): [start: number,
 export const INTEGER_FUNCTIONS = `
 inline min(a, b) { return a < b ? a : b; }
 inline max(a, b) { return a > b ? a : b; }`;
+
+/** An expression for the vector whose first `count` lanes come from `address(lane)`. Other lanes repeat the first. */
+export function loadLanes(count: number, address: (lane: number) => string): string {
+  return count === 1
+    ? `loadSplat(${address(0)})`
+    : `loadLane${count - 1}(${address(count - 1)}, ${loadLanes(count - 1, address)})`;
+}

@@ -3,6 +3,7 @@
  * one arena: whichever runs moves in. Nothing is ever allocated or freed, and nothing can leak.
  */
 
+import { adviseHugePages, BLAS_INTERFACE, foreignCaller } from "./native/libraries.ts";
 import { type Entry, Pool, THREADS } from "./threads.ts";
 import { assemble } from "./wasm/assemble.ts";
 import { MAX_PAGES } from "./wasm/binary.ts";
@@ -39,12 +40,15 @@ export class Machine {
   tenant?: symbol;
   readonly #routines = new Map<string, Routine>();
   readonly #constants = new Map<string, number>();
+  readonly #host = { memory: this.memory, foreign: foreignCaller(this.memory, BLAS_INTERFACE) };
   #compiled = 0;
 
   /** Grows the memory to at least `bytes`. */
   reserve(bytes: number): void {
     const missing = Math.ceil((bytes - this.memory.buffer.byteLength) / PAGE);
-    if (missing > 0) this.memory.grow(missing);
+    if (missing <= 0) return;
+    this.memory.grow(missing);
+    adviseHugePages(new Uint8Array(this.memory.buffer));
   }
 
   /** The routine called `name`, compiled from `source()` the first time. */
@@ -53,7 +57,7 @@ export class Machine {
     let routine = this.#routines.get(key);
     if (!routine) {
       const code = assemble(source(), { width, constantAddress: (value) => this.#constantAddress(value, width) });
-      const { exports } = new WebAssembly.Instance(new WebAssembly.Module(code), { host: { memory: this.memory } });
+      const { exports } = new WebAssembly.Instance(new WebAssembly.Module(code), { host: this.#host });
       routine = { id: ++this.#compiled, code, entry: exports.run as Entry };
       if (this.#routines.size >= MAX_ROUTINES) this.#routines.clear();
       this.#routines.set(key, routine);

@@ -1,18 +1,22 @@
 /** A plan turned into jobs at fixed addresses. */
 
 import type { Conditioning, Precision } from "../backend.ts";
-import { blockedCholesky, blockedSolve, type Piece } from "../plan/blocked.ts";
-import type { Instruction, Plan } from "../plan/instructions.ts";
+import { blockedCholesky, blockedSolve, type BlockOrders, type Piece } from "../plan/blocked.ts";
+import type { Instruction, Matrix, Plan } from "../plan/instructions.ts";
 import type { Job, Layout } from "./job.ts";
 import { climbLadder } from "./ladder.ts";
 import { ARENA, machine, type Routine } from "./machine.ts";
+import { findBlas } from "./native/libraries.ts";
+import { blasJob } from "./native/product.ts";
 import { FACTOR_ORDER, factorJob } from "./routines/factor.ts";
 import { mapJobs } from "./routines/map.ts";
 import { productJob } from "./routines/product.ts";
 import { randomJob } from "./routines/random.ts";
 import { rowsJob } from "./routines/rows.ts";
 import { SOLVE_ORDER, solveJob } from "./routines/solve.ts";
+import { isTiny, tinyCholeskyJob, tinyProductJob, tinySolveJob } from "./routines/tiny.ts";
 import { mirrorJob, stageJob } from "./routines/triangles.ts";
+import { inSlabs } from "./slabs.ts";
 import { MAX_TASKS } from "./threads.ts";
 
 /** The arena, as elements. */
@@ -21,8 +25,6 @@ export type Store = Float64Array | Float32Array;
 /** One piece of a run. Factorisations say how they went. */
 export type Action = (store: Store) => Conditioning | void;
 
-const ORDERS = { solve: SOLVE_ORDER, factor: FACTOR_ORDER };
-
 export class Program {
   readonly actions: readonly Action[];
   /** Task lists and code, to be copied to their addresses before a run. */
@@ -30,19 +32,21 @@ export class Program {
   /** The first address past everything that the program uses. */
   end: number;
   readonly #precision: Precision;
+  readonly #blas: boolean;
   readonly #layout: Layout;
   readonly #code = new Map<Routine, number>();
 
-  constructor(plan: Plan, precision: Precision) {
+  constructor(plan: Plan, precision: Precision, blas: boolean) {
     const width = precision === "float32" ? 4 : 8;
     this.#precision = precision;
+    this.#blas = blas;
     this.end = ARENA + plan.size * width;
     this.#layout = {
       width,
       address: (offset) => ARENA + offset * width,
       workspace: (size) => (this.#reserve(size * width) - ARENA) / width,
     };
-    this.actions = plan.instructions.flatMap((instruction) => this.#translate(instruction));
+    this.actions = inSlabs(plan.instructions, width).flatMap((instruction) => this.#translate(instruction));
   }
 
   #translate(instruction: Instruction): Action[] {
@@ -50,18 +54,20 @@ export class Program {
     switch (instruction.kind) {
       case "map":
         return this.#schedule(...mapJobs(instruction, layout));
-      case "product":
-        return [
-          ...this.#piece(instruction),
-          ...instruction.mirror ? this.#schedule(mirrorJob(instruction.batch, instruction.c, layout)) : [],
-        ];
+      case "product": {
+        const { batch, a, b, c, mirror } = instruction;
+        if (isTiny(batch, a, b)) return this.#schedule(tinyProductJob(instruction, layout));
+        return [...this.#piece(instruction), ...mirror ? this.#schedule(mirrorJob(batch, c, layout)) : []];
+      }
       case "solve":
-        return blockedSolve(instruction, ORDERS).flatMap((piece) => this.#piece(piece));
+        if (isTiny(instruction.batch, instruction.x)) return this.#schedule(tinySolveJob(instruction, layout));
+        return blockedSolve(instruction, this.#orders(instruction.x)).flatMap((piece) => this.#piece(piece));
       case "cholesky": {
-        const jitter = layout.workspace(instruction.batch);
-        const attempt = [
+        const { batch, factor } = instruction;
+        const jitter = layout.workspace(batch);
+        const attempt = isTiny(batch, factor) ? this.#schedule(tinyCholeskyJob(instruction, jitter, layout)) : [
           ...this.#schedule(stageJob(instruction, jitter, layout)),
-          ...blockedCholesky(instruction.batch, instruction.factor, ORDERS).flatMap((piece) => this.#piece(piece)),
+          ...blockedCholesky(batch, factor, this.#orders(factor)).flatMap((piece) => this.#piece(piece)),
         ];
         return [
           (store) =>
@@ -77,9 +83,17 @@ export class Program {
     }
   }
 
+  /** With BLAS, solves are cut smaller, so that more of their work is in its products. */
+  #orders({ rows, columns }: Matrix): BlockOrders {
+    const fine = this.#blas && rows > 2 * FACTOR_ORDER && columns >= FACTOR_ORDER && findBlas();
+    return { solve: fine ? FACTOR_ORDER : SOLVE_ORDER, factor: FACTOR_ORDER };
+  }
+
   #piece(piece: Piece): Action[] {
     const layout = this.#layout;
-    if (piece.kind === "product") return this.#schedule(productJob(piece, layout));
+    if (piece.kind === "product") {
+      return this.#schedule(this.#blas && blasJob(piece, layout) || productJob(piece, layout));
+    }
     return this.#schedule(piece.kind === "solve" ? solveJob(piece, layout) : factorJob(piece, layout));
   }
 
@@ -90,7 +104,10 @@ export class Program {
       const routine = machine().routine(name, this.#layout.width, source);
       if (tasks.length > 1 && !this.#code.has(routine)) this.#code.set(routine, this.#place(routine.code));
       for (let first = 0; first < tasks.length; first += MAX_TASKS) {
-        const [count, words] = [Math.min(MAX_TASKS, tasks.length - first), tasks[0].length];
+        const [count, words] = [
+          Math.min(MAX_TASKS, tasks.length - first),
+          tasks.reduce((most, task) => Math.max(most, task.length), 0),
+        ];
         const list = new Int32Array(count * words);
         for (let task = 0; task < count; task++) list.set(tasks[first + task], task * words);
         const { id, entry, code: { length: codeLength } } = routine;

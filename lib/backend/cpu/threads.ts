@@ -4,6 +4,7 @@
  */
 
 import type * as WorkerThreads from "node:worker_threads";
+import { BLAS_INTERFACE, foreignCaller } from "./native/libraries.ts";
 
 /** A compiled routine: it does the task whose arguments lie at `args`, with `scratch` as private memory. */
 export type Entry = (args: number, scratch: number) => void;
@@ -31,7 +32,8 @@ const SPINS = 200_000;
 // Plain JavaScript in a string, as a package on JSR cannot load a worker by URL without network permission.
 // Helpers claim from the back and the caller from the front, so each tends to meet the data it has in cache.
 const HELPER = `
-const { memory, scratch } = require("node:worker_threads").workerData;
+const { memory, scratch, blas } = require("node:worker_threads").workerData;
+const host = { memory, foreign: (${foreignCaller})(memory, blas) };
 const control = new Int32Array(memory.buffer, 0, 128);
 const entries = new Map();
 for (let idle = 0;;) {
@@ -53,7 +55,7 @@ for (let idle = 0;;) {
       if (entries.size > 1000) entries.clear();
       memory.grow(0);
       const code = new Uint8Array(memory.buffer, control[${JOB + 1}] >>> 0, control[${JOB + 2}]).slice();
-      entry = new WebAssembly.Instance(new WebAssembly.Module(code), { host: { memory } }).exports.run;
+      entry = new WebAssembly.Instance(new WebAssembly.Module(code), { host }).exports.run;
       entries.set(control[${JOB}], entry);
     }
     entry(control[${JOB + 3}] + task * control[${JOB + 4}], scratch);
@@ -75,6 +77,8 @@ export class Pool {
   readonly #control: Int32Array;
   readonly #scratch: readonly number[];
   #started = false;
+  /** Work that only the caller can do, a little at each call, while helpers have tasks. It says whether any is left. */
+  chore?: () => boolean;
 
   /** `scratch` holds the address of each thread's private memory. */
   constructor(memory: WebAssembly.Memory, scratch: readonly number[]) {
@@ -90,7 +94,7 @@ export class Pool {
     for (const scratch of this.#scratch.slice(1)) {
       const helper = new (workerThreads!().Worker)(HELPER, {
         eval: true,
-        workerData: { memory: this.#memory, scratch },
+        workerData: { memory: this.#memory, scratch, blas: BLAS_INTERFACE },
       });
       helper.on("error", () => {}); // a helper that cannot start claims no task, so the others do its share
       helper.unref();
@@ -113,6 +117,7 @@ export class Pool {
     control[DONE] = 0;
     Atomics.store(control, RANGE, count << 16);
     if (Atomics.load(control, SLEEPERS) > 0) Atomics.notify(control, RANGE);
+    while (this.chore && Atomics.load(control, RANGE) !== 0) if (!this.chore()) this.chore = undefined;
     let own = 0;
     for (let range; (range = Atomics.load(control, RANGE)) !== 0;) {
       const task = range & 0xffff;

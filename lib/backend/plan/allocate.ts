@@ -15,18 +15,19 @@ const LINE = 16;
 
 /**
  * `pinned` nodes are placed first, in order, and keep their memory; `results` keep theirs once written.
- * No array crosses a multiple of `pageSize`.
+ * Each of `heirs` takes the place of a pinned node. No array crosses a multiple of `pageSize`.
  */
 export function allocate(
   steps: readonly Step[],
   pinned: readonly Node[],
+  heirs: ReadonlyMap<Node, Node>,
   results: readonly Node[],
   pageSize: number,
 ): Allocation {
   const store = new Store(pageSize);
   const offsets = new Map(pinned.map((node) => [node, store.take(footprint(node))]));
-  const lastReader = new Map<Node, Step>();
-  for (const step of steps) for (const node of step.reads) lastReader.set(baseOf(node), step);
+  for (const [heir, node] of heirs) offsets.set(heir, offsets.get(node)!);
+  const lastReader = lastReaders(steps);
   for (const node of [...pinned, ...results]) lastReader.delete(node);
 
   for (const step of steps) {
@@ -40,6 +41,23 @@ export function allocate(
     for (const node of dying) store.release(offsets.get(node)!, footprint(node));
   }
   return { offsets, size: store.size };
+}
+
+/** Those of `results` that can be written over the parameter in the same position, each with that parameter. */
+export function heirsOf(
+  steps: readonly Step[],
+  parameters: readonly Node[],
+  results: readonly Node[],
+): Map<Node, Node> {
+  const lastReader = lastReaders(steps);
+  return new Map(results.flatMap((result, i) => {
+    const step = lastReader.get(parameters[i]);
+    return step?.writes.includes(result) && canOverwrite(step, parameters[i], result) ? [[result, parameters[i]]] : [];
+  }));
+}
+
+function lastReaders(steps: readonly Step[]): Map<Node, Step> {
+  return new Map(steps.flatMap((step) => [...step.reads].map((node) => [baseOf(node), step] as const)));
 }
 
 function footprint({ shape }: Node): number {

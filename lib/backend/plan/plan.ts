@@ -2,7 +2,7 @@
 
 import { showShape, sizeOf } from "../../tensor/shape.ts";
 import { postOrder, type Tensor } from "../../tensor/tensor.ts";
-import { allocate } from "./allocate.ts";
+import { allocate, heirsOf } from "./allocate.ts";
 import { fuse } from "./fuse.ts";
 import type { Plan, Span } from "./instructions.ts";
 import { lower } from "./lower.ts";
@@ -29,6 +29,8 @@ export interface Capacity {
   readonly indexLimit: number;
   /** Whether one pass can reduce over different axes. */
   readonly mixReductions: boolean;
+  /** Whether a loop's new state may be written over the old. */
+  readonly carriesInPlace: boolean;
   /** What to try when a problem does not fit. */
   readonly remedy: string;
 }
@@ -42,7 +44,9 @@ export function plan(graph: Graph, capacity: Capacity): Plan {
   const order = postOrder(results, (node) => node.inputs);
   const steps = fuse(order, results, capacity.mixReductions);
   const constants = order.filter((node) => node.op === "constant");
-  const pinned = [...parameters, ...results.slice(0, graph.carried), ...constants];
+  const carried = results.slice(0, graph.carried);
+  const heirs = capacity.carriesInPlace ? heirsOf(steps, parameters, carried) : new Map<Node, Node>();
+  const pinned = [...parameters, ...carried.filter((node) => !heirs.has(node)), ...constants];
   const refuse = (problem: string, limit: number): never => {
     throw new CapacityError(`${problem}, and ${capacity.name} allows ${count(limit)}: ${capacity.remedy}`);
   };
@@ -58,7 +62,7 @@ export function plan(graph: Graph, capacity: Capacity): Plan {
     if (sizeOf(shape) <= capacity.pageSize) continue;
     refuse(`An array of shape ${showShape(shape)} has ${count(sizeOf(shape))} numbers`, capacity.pageSize);
   }
-  const { offsets, size } = allocate(steps, pinned, results, capacity.pageSize);
+  const { offsets, size } = allocate(steps, pinned, heirs, results, capacity.pageSize);
   if (size > capacity.storeSize) refuse(`This needs ${count(size)} numbers in memory at once`, capacity.storeSize);
 
   const span = (node: Node): Span => ({ offset: offsets.get(node)!, size: sizeOf(node.shape) });

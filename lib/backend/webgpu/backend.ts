@@ -22,6 +22,7 @@ export function webgpuBackend(gpu: Gpu): Backend {
       storeSize: PAGES * pageSize,
       indexLimit: 2 ** 24,
       mixReductions: false,
+      carriesInPlace: false, // a step whose factorisation fails is taken again, from the old state
       remedy: 'use the device "cpu", fewer rows at a time, or a sparse model such as svgp',
     },
     load: (plan) => new GpuExecutable(gpu, plan),

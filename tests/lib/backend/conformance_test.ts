@@ -8,7 +8,7 @@ import { sizeOf } from "../../../lib/tensor/shape.ts";
 import { postOrder } from "../../../lib/tensor/tensor.ts";
 import { add, evaluate, grad, mul, sum, type Tensor } from "../../../tensor.ts";
 import { assertClose, assertEquals } from "../../assert.ts";
-import { testEverywhere } from "../../devices.ts";
+import { BLAS, BLAS32, CPU, CPU32, GPU, testOn } from "../../devices.ts";
 import { randomTensor } from "../../numbers.ts";
 import { reference } from "../../reference.ts";
 import { type Case, CASES } from "./cases.ts";
@@ -61,7 +61,7 @@ for (const { name, sizes } of PROBLEMS) {
     }
   });
 
-  testEverywhere(`${name}: value, gradient and gradient of the gradient`, async (target) => {
+  testOn([CPU, CPU32, BLAS, BLAS32, GPU], `${name}: value, gradient and gradient of the gradient`, async (target) => {
     for (const { shapes, tensors, expected } of sizes) {
       const results = await evaluate(tensors, target);
       assertEquals([results[0].device, results[0].precision], [target.device, target.precision]);

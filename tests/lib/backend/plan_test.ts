@@ -6,10 +6,12 @@ import { Runner } from "../../../lib/backend/runner.ts";
 import { webgpuBackend } from "../../../lib/backend/webgpu/backend.ts";
 import { openGpu } from "../../../lib/backend/webgpu/device.ts";
 import * as t from "../../../tensor.ts";
-import { assert, assertClose, assertEquals, assertThrows } from "../../assert.ts";
-import { testOnBoth, testOnGpu } from "../../devices.ts";
+import { assert, assertClose, assertEquals, assertNotEquals, assertThrows } from "../../assert.ts";
+import { BLAS, CPU, GPU, testOn, testOnBoth, testOnGpu } from "../../devices.ts";
 import { randomTensor } from "../../numbers.ts";
 import { reference } from "../../reference.ts";
+import { inSlabs } from "../../../lib/backend/cpu/slabs.ts";
+import { THREADS } from "../../../lib/backend/cpu/threads.ts";
 
 function planOf(f: (x: t.Tensor) => t.Tensor) {
   const x = placeholder([100, 100]);
@@ -51,24 +53,28 @@ const MOVES: ((a: t.Tensor, b: t.Tensor) => t.Tensor)[] = [
   (a, b) => t.concat([t.slice(a, 0, 2), t.slice(b, 2, b.shape[0])]),
 ];
 
-testOnBoth("random graphs and their gradients equal the reference", async (target) => {
+testOn([CPU, BLAS, GPU], "random graphs and their gradients equal the reference", async (target) => {
   const program = fc.array(fc.tuple(fc.nat(MOVES.length - 1), fc.nat(3), fc.nat(9)), { minLength: 3, maxLength: 9 });
-  const property = fc.asyncProperty(fc.constantFrom(3, 53), program, async (order, moves) => {
-    const f = (inputs: t.Tensor[]) => {
-      const values = [...inputs];
-      for (const [move, a, b] of moves) {
-        values.unshift(MOVES[move](values[a % values.length], values[b % values.length]));
-      }
-      return t.add(values[0], values[1]);
-    };
-    const point = [1, 2].map((seed) => randomTensor(seed, [order, order]));
-    const tensors = [f(point), ...t.grad((at: t.Tensor[]) => t.sum(t.mul(f(at), point[0])))(point)];
-    const [results, expected] = [await t.evaluate(tensors, target), reference(tensors)];
-    results.forEach((result, i) =>
-      assertClose(result, expected[i], target.device === "cpu" ? 1e-11 : 1e-3, `result ${i}`, 1)
-    );
-  });
-  await fc.assert(property, { seed: 1, numRuns: target.device === "cpu" ? 200 : 25 });
+  const property = fc.asyncProperty(
+    fc.constantFrom(...target.blas ? [53, 150] : [3, 53]),
+    program,
+    async (order, moves) => {
+      const f = (inputs: t.Tensor[]) => {
+        const values = [...inputs];
+        for (const [move, a, b] of moves) {
+          values.unshift(MOVES[move](values[a % values.length], values[b % values.length]));
+        }
+        return t.add(values[0], values[1]);
+      };
+      const point = [1, 2].map((seed) => randomTensor(seed, [order, order]));
+      const tensors = [f(point), ...t.grad((at: t.Tensor[]) => t.sum(t.mul(f(at), point[0])))(point)];
+      const [results, expected] = [await t.evaluate(tensors, target), reference(tensors)];
+      results.forEach((result, i) =>
+        assertClose(result, expected[i], target.device === "cpu" ? 1e-11 : 1e-3, `result ${i}`, 1)
+      );
+    },
+  );
+  await fc.assert(property, { seed: 1, numRuns: target === CPU ? 200 : 25 });
 });
 
 testOnGpu("a store of several bindings works, and an array larger than one is refused by name", async () => {
@@ -98,4 +104,21 @@ testOnBoth("compile() traces once for each set of shapes, and overlapping calls 
     f(t.tensor([5]), 2),
   ]);
   assertEquals([results.map(({ data }) => data[0]), traces], [[5, 25, 9, 25], 3]);
+});
+
+testOn([BLAS], "BLAS takes large products, unless it is turned off", async (target) => {
+  const product = t.matmul(randomTensor(1, [300, 700]), t.exp(randomTensor(2, [700, 300])));
+  const [native, own] = [await t.evaluate(product, target), await t.evaluate(product, CPU)];
+  assertClose(native, own, 1e-14);
+  assertNotEquals(native.data, own.data); // the sums are in another order
+});
+
+Deno.test("a large batch of tiny matrices, taken a slab at a time, equals the reference", async () => {
+  const [root, weights] = [1, 2].map((seed) => randomTensor(seed, [1031 * THREADS, 9, 9]));
+  const f = (r: t.Tensor) => t.sum(t.mul(weights, t.cholesky(t.add(t.matmul(r, t.transpose(r)), t.eye(9)))));
+  const results = Object.values(t.valueAndGrad(f)(root));
+  const { instructions } = plan({ parameters: [], results, carried: 0 }, cpuBackend("float64").capacity);
+  assert(inSlabs(instructions, 8).length > 2 * instructions.length);
+  const expected = reference(results);
+  (await t.evaluate(results, CPU)).forEach((result, i) => assertClose(result, expected[i], 1e-11));
 });

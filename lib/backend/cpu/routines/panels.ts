@@ -18,6 +18,13 @@ export function eachSum(line: (name: string, row: number, half: number) => strin
   return unroll(TILE_ROWS, (row) => unroll(2, (half) => line(`s${row}${half}`, row, half)));
 }
 
+/** The statement that folds a and b into a sum, for each mode of a product. */
+export const UPDATES = {
+  assign: (sum: string, a: string, b: string): string => `${sum} = fma(${a}, ${b}, ${sum});`,
+  subtract: (sum: string, a: string, b: string): string => `${sum} = fms(${a}, ${b}, ${sum});`,
+  distance: (sum: string, a: string, b: string): string => `let d = ${b} - ${a}; ${sum} = fma(d, d, ${sum});`,
+};
+
 /** Folds `steps` entries of the panels at `pa` and `pb` into the tile's sums, by `update(sum, a, b)`. */
 export function tileLoop(width: number, update: (sum: string, a: string, b: string) => string): string {
   const step = (k: number): string =>
@@ -26,7 +33,8 @@ export function tileLoop(width: number, update: (sum: string, a: string, b: stri
       `let a = loadSplat(pa + ${(k * TILE_ROWS + row) * width});` +
       unroll(2, (half) => update(`s${row}${half}`, "a", `b${half}`)));
   return `
-    for (let end = pb + (steps >> 2) * 128; pb != end; pa += ${4 * TILE_ROWS * width}, pb += 128) { ${unroll(4, step)} }
+    for (let end = pb + (steps >> 3) * 256; pb != end; pa += ${8 * TILE_ROWS * width}, pb += 256) { ${unroll(8, step)} }
+    if (steps & 4) { ${unroll(4, step)} pa += ${4 * TILE_ROWS * width}, pb += 128; }
     for (let end = pb + (steps & 3) * 32; pb != end; pa += ${TILE_ROWS * width}, pb += 32) { ${step(0)} }`;
 }
 

@@ -3,7 +3,7 @@
 import { finite } from "../../plan/band.ts";
 import { block, isEmpty, type ProductInstruction, transposed } from "../../plan/instructions.ts";
 import { INTEGER_FUNCTIONS, type Job, type Layout, ranges, taskArguments, taskCount } from "../job.ts";
-import { eachSum, panelCopy, TILE_ROWS, tileColumns, tileLoop } from "./panels.ts";
+import { eachSum, panelCopy, TILE_ROWS, tileColumns, tileLoop, UPDATES } from "./panels.ts";
 
 /** A block of b, DEPTH by at most COLUMNS, stays in the second-level cache while ROWS of a at a time pass by it. */
 const [DEPTH, COLUMNS, ROWS] = [256, 256, 32];
@@ -15,12 +15,6 @@ const ARGUMENTS = taskArguments(
   "b", "bRow", "bColumn", "bNext", "bBelow", "bAbove",
   "c", "cRow", "cNext", "cBelow", "cAbove",
 );
-
-const UPDATES = {
-  assign: (sum: string, a: string, b: string): string => `${sum} = fma(${a}, ${b}, ${sum});`,
-  subtract: (sum: string, a: string, b: string): string => `${sum} = fms(${a}, ${b}, ${sum});`,
-  distance: (sum: string, a: string, b: string): string => `let d = ${b} - ${a}; ${sum} = fma(d, d, ${sum});`,
-};
 
 function source(mode: ProductInstruction["mode"], width: number): string {
   const columns = tileColumns(width);

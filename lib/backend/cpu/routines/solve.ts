@@ -4,7 +4,7 @@ import { finite } from "../../plan/band.ts";
 import { block, isEmpty, type SolveInstruction } from "../../plan/instructions.ts";
 import { INTEGER_FUNCTIONS, type Job, type Layout, ranges, taskArguments, taskCount } from "../job.ts";
 import { unroll } from "../../unroll.ts";
-import { eachSum, panelCopy, TILE_ROWS, tileColumns, tileLoop } from "./panels.ts";
+import { eachSum, panelCopy, TILE_ROWS, tileColumns, tileLoop, UPDATES } from "./panels.ts";
 
 /** The largest order solved directly. */
 export const SOLVE_ORDER = 256;
@@ -38,7 +38,7 @@ fn strip(panel, inverses, panels, pitch, i, order, n, below, above) {
     let own = panels + j / ${columns} * pitch, pa = panel + from * ${entry}, pb = own + from * 32;
     own += i * 32;
     ${eachSum((sum, row, half) => `let ${sum} = loadVec(own + ${32 * row + 16 * half});`)}
-    ${tileLoop(width, (sum, a, b) => `${sum} = fms(${a}, ${b}, ${sum});`)}
+    ${tileLoop(width, UPDATES.subtract)}
     ${substitute}
     ${eachSum((sum, row, half) => `store(own + ${32 * row + 16 * half}, ${sum});`)}
   }

@@ -73,7 +73,7 @@ class Assembler {
       for (const [name, type] of parameters) this.#declare(name, type);
       const { code } = this.#block();
       const types = this.#locals.map(typeCode);
-      this.#functions.set(name, { index: bodies.length, takes: parameters.map(([, type]) => type) });
+      this.#functions.set(name, { index: bodies.length + 1, takes: parameters.map(([, type]) => type) });
       bodies.push({
         exportAs: exported ? name : "",
         parameters: types.splice(0, parameters.length),

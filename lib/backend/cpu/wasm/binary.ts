@@ -32,14 +32,17 @@ const list = (items: readonly Bytes[]): Bytes => unsigned(items.length).concat(.
 const name = (text: string): Bytes => sized([...text].map((letter) => letter.charCodeAt(0)));
 const section = (id: number, items: readonly Bytes[]): Bytes => [id].concat(sized(list(items)));
 
-/** A module of functions that return nothing and work on the imported memory `host.memory`. */
+/**
+ * A module of functions that return nothing and work on the imported memory `host.memory`. Function 0 is the imported
+ * `host.foreign`, which takes one integer, so `functions` are numbered from 1.
+ */
 export function encodeModule(functions: readonly FunctionBody[]): Uint8Array<ArrayBuffer> {
   const sharedMemory = [...name("host"), ...name("memory"), 0x02, 0x03, 1, ...unsigned(MAX_PAGES)];
   return Uint8Array.from([0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0].concat(
-    section(1, functions.map((f) => [0x60, ...sized(f.parameters), 0])),
-    section(2, [sharedMemory]),
-    section(3, functions.map((_, index) => unsigned(index))),
-    section(7, functions.flatMap((f, index) => f.exportAs ? [[...name(f.exportAs), 0, ...unsigned(index)]] : [])),
+    section(1, [[0x7f], ...functions.map((f) => f.parameters)].map((types) => [0x60, ...sized(types), 0])),
+    section(2, [sharedMemory, [...name("host"), ...name("foreign"), 0, 0]]),
+    section(3, functions.map((_, index) => unsigned(index + 1))),
+    section(7, functions.flatMap((f, index) => f.exportAs ? [[...name(f.exportAs), 0, ...unsigned(index + 1)]] : [])),
     section(10, functions.map((f) => sized(list(f.locals.map((type) => [1, type])).concat(f.code, 0x0b)))),
   ));
 }

@@ -83,5 +83,6 @@ export function instructionSet(width: 4 | 8): ReadonlyMap<string, readonly Overl
   define("store", ["int", "vec"], "void", simd(0x0b), []);
   define("copyBytes", ["int", "int", "int"], "void", [0xfc, 10, 0, 0]); // to, from, count
   define("fillBytes", ["int", "int", "int"], "void", [0xfc, 11, 0]); // to, byte, count
+  define("foreign", ["int"], "void", [0x10, 0]); // the address of a BLAS call's record
   return table;
 }

@@ -1,0 +1,132 @@
+/** The system's BLAS and C library. Both are optional, and are used only if FFI was permitted from the start. */
+
+import { isGranted } from "../../../permissions.ts";
+
+/** Foreign functions, by name. */
+type Functions = Readonly<Record<string, (...args: (number | bigint)[]) => unknown>>;
+
+/** A library with the CBLAS interface, and its function that sets the number of threads. */
+interface Candidate {
+  readonly name: string;
+  readonly path: string;
+  readonly threads?: string;
+}
+
+const openBlas = (path: string): Candidate => ({ name: "OpenBLAS", path, threads: "openblas_set_num_threads" });
+const mkl = (path: string): Candidate => ({ name: "MKL", path, threads: "MKL_Set_Num_Threads" });
+
+const CANDIDATES: readonly Candidate[] = {
+  linux: [
+    ...["libopenblas.so.0", "libopenblas.so"].map(openBlas),
+    ...["so.3", "so.2", "so"].map((end) => mkl(`libmkl_rt.${end}`)),
+  ],
+  darwin: [{ name: "Accelerate", path: "/System/Library/Frameworks/Accelerate.framework/Accelerate" }],
+  windows: [
+    ...["libopenblas.dll", "openblas.dll"].map(openBlas),
+    ...["3.dll", "2.dll", "dll"].map((end) => mkl(`mkl_rt.${end}`)),
+  ],
+}[globalThis.Deno?.build.os as string] ?? [];
+
+/** Each function's parameters: integers, reals and pointers. */
+const SIGNATURES = { gemm: "iiiiiirpipirpi", syrk: "iiiiirpirpi", trmm: "iiiiiiirpipi" };
+
+/** All that a thread needs to open a BLAS, as plain data. */
+export const BLAS_INTERFACE: { readonly paths: readonly string[]; readonly symbols: Deno.ForeignLibraryInterface } = {
+  paths: CANDIDATES.map(({ path }) => path),
+  symbols: Object.fromEntries(
+    ([["s", "f32"], ["d", "f64"]] as const).flatMap(([letter, real]) =>
+      Object.entries(SIGNATURES).map(([name, types]) => {
+        const parameters = [...types].map((type) => type === "i" ? "i32" : type === "r" ? real : "usize");
+        return [letter + name, { name: `cblas_${letter}${name}`, parameters, result: "void" }];
+      })
+    ),
+  ),
+};
+
+/** Whether foreign libraries may be loaded. */
+export const FFI_PERMITTED: boolean = isGranted({ name: "ffi" });
+
+function open(path: string, symbols: Deno.ForeignLibraryInterface): Functions | undefined {
+  try {
+    return FFI_PERMITTED ? Deno.dlopen(path, symbols).symbols as unknown as Functions : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function addressOf(array: Float64Array | Uint8Array): bigint {
+  return Deno.UnsafePointer.value(Deno.UnsafePointer.of(array as Uint8Array<ArrayBuffer>));
+}
+
+/** A BLAS that works, and its place among the paths of {@linkcode BLAS_INTERFACE}. */
+export interface Blas {
+  readonly name: string;
+  readonly index: number;
+}
+
+let search: { readonly found?: Blas } | undefined;
+
+/** The first BLAS that loads and multiplies correctly. It is set to one thread, since each of Covary's calls it. */
+export function findBlas(): Blas | undefined {
+  if (search) return search.found;
+  const index = CANDIDATES.findIndex(({ path, threads }) => {
+    const setter = threads && { threads: { name: threads, parameters: ["i32"], result: "void" } } as const;
+    const functions = open(path, { ...BLAS_INTERFACE.symbols, ...setter });
+    functions?.threads?.(1);
+    return functions && multiplies(functions);
+  });
+  search = index < 0 ? {} : { found: { name: CANDIDATES[index].name, index } };
+  return search.found;
+}
+
+/** Some old builds pick a wrong kernel on a new processor. This product is large enough to reach the main one. */
+function multiplies({ dgemm }: Functions): boolean {
+  const n = 203;
+  const [a, c] = [new Float64Array(n * n).map((_, at) => Math.floor(at / n) + at % n), new Float64Array(n * n)];
+  dgemm(101, 111, 111, n, n, n, 1, addressOf(a), n, addressOf(a), n, 0, addressOf(c), n);
+  const [sum, squares] = [n * (n - 1) / 2, n * (n - 1) * (2 * n - 1) / 6]; // of the numbers below n
+  return c.every((value, at) => value === n * Math.floor(at / n) * (at % n) + sum * a[at] + squares);
+}
+
+let libc: { readonly functions?: Functions } | undefined;
+const [HUGE_PAGE, MADV_HUGEPAGE] = [2n ** 21n, 14];
+
+/** Asks Linux to back `array` with huge pages, which makes the first touch of it several times faster. */
+export function adviseHugePages(array: Float64Array | Uint8Array): void {
+  if (array.byteLength < 2n * HUGE_PAGE || globalThis.Deno?.build.os !== "linux") return;
+  libc ??= { functions: open("libc.so.6", { madvise: { parameters: ["usize", "usize", "i32"], result: "i32" } }) };
+  if (!libc.functions) return;
+  const start = addressOf(array);
+  const skipped = (HUGE_PAGE - start % HUGE_PAGE) % HUGE_PAGE;
+  libc.functions.madvise(start + skipped, (BigInt(array.byteLength) - skipped) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+}
+
+/**
+ * The `foreign` function of the routines: it makes the BLAS call recorded at an address, on the WebAssembly memory,
+ * with no copy. Helper threads get this as text, so it must use nothing from outside itself.
+ */
+export function foreignCaller(
+  memory: WebAssembly.Memory,
+  { paths, symbols }: typeof BLAS_INTERFACE,
+): (record: number) => void {
+  const [ROW_MAJOR, LOWER, LEFT, NOT_UNIT] = [101, 122, 141, 131];
+  let [words, base, blas] = [new Int32Array(0) as Int32Array, 0n, undefined as Functions | undefined];
+  return (record) => {
+    const first = record >>> 2;
+    if (first + 16 > words.length) {
+      memory.grow(0); // lets this thread see what another has added
+      words = new Int32Array(memory.buffer);
+      base = Deno.UnsafePointer.value(Deno.UnsafePointer.of(words as Int32Array<ArrayBuffer>));
+    }
+    const [operation, library, width, transA, second, m, n, k, alpha, a, lda, b, ldb, c, ldc] = words.subarray(
+      first,
+      first + 15,
+    );
+    const [A, B, C] = [base + BigInt(a >>> 0), base + BigInt(b >>> 0), base + BigInt(c >>> 0)];
+    blas ??= Deno.dlopen(paths[library], symbols).symbols as unknown as Functions;
+    const call = blas[(width === 4 ? "s" : "d") + ["gemm", "syrk", "trmm"][operation]];
+    if (operation === 0) call(ROW_MAJOR, transA, second, m, n, k, alpha, A, lda, B, ldb, 1, C, ldc);
+    else if (operation === 1) call(ROW_MAJOR, LOWER, transA, m, k, alpha, A, lda, 1, C, ldc);
+    else call(ROW_MAJOR, LEFT, second, transA, NOT_UNIT, m, n, 1, A, lda, C, ldc);
+  };
+}
