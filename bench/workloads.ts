@@ -39,7 +39,11 @@ const computed = async (arrays: Arrays): Promise<Arrays> => (await materialize(a
 
 function variational(m: number, x: t.Tensor): Promise<Arrays> {
   const factor = t.lowerTriangle(t.add(t.mul(0.5, t.eye(m)), t.mul(0.01, noise(4, [m, m]))));
-  return computed({ inducing: t.add(head(x, m), t.mul(0.1, noise(5, [m, x.shape[1]]))), mean: t.mul(0.1, noise(3, [m])), factor });
+  return computed({
+    inducing: t.add(head(x, m), t.mul(0.1, noise(5, [m, x.shape[1]]))),
+    mean: t.mul(0.1, noise(3, [m])),
+    factor,
+  });
 }
 
 function sparseModel({ x, inducing, mean, factor }: Arrays): c.Model {
@@ -130,10 +134,16 @@ export const WORKLOADS: Readonly<Record<string, Workload>> = {
     operations: 4096 * 8 / 3 * 16 ** 3,
     arrays() {
       const root = noise(1, [4096, 16, 16]);
-      return computed({ a: t.add(t.matmul(root, t.transpose(root)), t.mul(16, t.eye(16))), weights: noise(2, [4096, 16, 16]) });
+      return computed({
+        a: t.add(t.matmul(root, t.transpose(root)), t.mul(16, t.eye(16))),
+        weights: noise(2, [4096, 16, 16]),
+      });
     },
     async prepare({ a, weights }, options) {
-      const f = t.compile(t.valueAndGrad((a: t.Tensor, weights: t.Tensor) => t.sum(t.mul(weights, t.cholesky(a)))), options);
+      const f = t.compile(
+        t.valueAndGrad((a: t.Tensor, weights: t.Tensor) => t.sum(t.mul(weights, t.cholesky(a)))),
+        options,
+      );
       const { value, gradient } = await f(a, weights);
       return { check: [value.data[0], total(gradient.data)], run: () => f(a, weights) };
     },

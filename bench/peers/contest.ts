@@ -39,12 +39,20 @@ export function median(values: readonly number[]): number {
 }
 
 /** Each library's best timing. The first contestant's check values are the ones that all must match to `tolerance`. */
-export async function contest(contestants: readonly Contestant[], workload: string, path: string, tolerance: number): Promise<Timing[]> {
+export async function contest(
+  contestants: readonly Contestant[],
+  workload: string,
+  path: string,
+  tolerance: number,
+): Promise<Timing[]> {
   const entries = [];
   try {
     for (const { library, setting, command, env } of contestants) {
       const [program, ...args] = command(workload, path, `${TURN_SECONDS}`);
-      const child = spawn(program, args, { env: { ...Deno.env.toObject(), ...env }, stdio: ["pipe", "pipe", "inherit"] });
+      const child = spawn(program, args, {
+        env: { ...Deno.env.toObject(), ...env },
+        stdio: ["pipe", "pipe", "inherit"],
+      });
       const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
       const read = async <T>(): Promise<T> => {
         const { value, done } = await lines.next();
@@ -73,6 +81,14 @@ export async function contest(contestants: readonly Contestant[], workload: stri
   } finally {
     for (const { child } of entries) child.kill();
   }
-  const timings = entries.map(({ library, setting, times, peak, versions }) => ({ library, setting, seconds: median(times), peak, versions }));
-  return [...Map.groupBy(timings, ({ library }) => library).values()].map((own) => own.reduce((a, b) => b.seconds < a.seconds ? b : a));
+  const timings = entries.map(({ library, setting, times, peak, versions }) => ({
+    library,
+    setting,
+    seconds: median(times),
+    peak,
+    versions,
+  }));
+  return [...Map.groupBy(timings, ({ library }) => library).values()].map((own) =>
+    own.reduce((a, b) => b.seconds < a.seconds ? b : a)
+  );
 }

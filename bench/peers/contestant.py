@@ -12,7 +12,10 @@ from safetensors.numpy import load_file
 library, workload, path, seconds = sys.argv[1:]
 peer = importlib.import_module(f"with_{library}")
 check, run, count = getattr(peer, workload.split("-")[0])(**load_file(path))
+start = time.perf_counter()
 run()
+if count > 1 or time.perf_counter() - start < 0.5:  # JAX compiles a loop again once its state has settled types
+    run()
 versions = {name: version(name) for name in peer.PACKAGES}
 print(json.dumps({"check": [float(value) for value in check], "versions": versions}), flush=True)
 

@@ -30,7 +30,9 @@ async function peer(name: keyof typeof PEERS, { a, b }: Arrays): Promise<Prepare
     await module.init(target);
     module.defaultDevice(target);
     const [Numbers, dtype] = device === "cpu" ? [Float64Array, np.float64] : [Float32Array, np.float32];
-    const [left, right] = [a, b ?? a].map(({ data, shape }) => np.array(new Numbers(data!), { shape: [...shape], dtype }));
+    const [left, right] = [a, b ?? a].map(({ data, shape }) =>
+      np.array(new Numbers(data!), { shape: [...shape], dtype })
+    );
     run = () => (b ? np.matmul(left.ref, right.ref) : np.linalg.cholesky(left.ref, { symmetrizeInput: false })).data();
   }
   return { check: [sum(await run(), b && Math.abs)], run };

@@ -12,10 +12,20 @@ export const PYTHON: string = Deno.env.get("COVARY_PYTHON") ?? here(".venv/bin/p
 export function setUpPython(): void {
   const done = here(".venv/complete");
   if (Deno.env.has("COVARY_PYTHON") || existsSync(done)) return;
-  const steps = [["python3", "-m", "venv", here(".venv")], [PYTHON, "-m", "pip", "install", "--quiet", "-r", here("requirements.txt")]];
+  const steps = [["python3", "-m", "venv", here(".venv")], [
+    PYTHON,
+    "-m",
+    "pip",
+    "install",
+    "--quiet",
+    "-r",
+    here("requirements.txt"),
+  ]];
   console.error("Installing the Python peers into bench/peers/.venv");
   for (const [program, ...args] of steps) {
-    if (spawnSync(program, args, { stdio: ["ignore", 2, 2] }).status !== 0) throw new Error(`Failed: ${program} ${args.join(" ")}`);
+    if (spawnSync(program, args, { stdio: ["ignore", 2, 2] }).status !== 0) {
+      throw new Error(`Failed: ${program} ${args.join(" ")}`);
+    }
   }
   Deno.writeTextFileSync(done, "");
 }
@@ -39,7 +49,10 @@ export function script(library: string, module: string, device: Device, ...flags
   return { library, setting: device, command: (...args) => [...deno, here("contestant.ts"), module, ...args, device] };
 }
 
-export const OURS: readonly Contestant[] = [script("Covary", "covary", "cpu"), script("Covary, BLAS", "covary", "cpu", "--allow-ffi")];
+export const OURS: readonly Contestant[] = [
+  script("Covary", "covary", "cpu"),
+  script("Covary, BLAS", "covary", "cpu", "--allow-ffi"),
+];
 export const TORCH: readonly Contestant[] = python("GPyTorch", "gpytorch");
 export const JAX: readonly Contestant[] = python("GPJax", "gpjax", JAX_THREADS);
 export const SKLEARN: readonly Contestant[] = python("scikit-learn", "sklearn");

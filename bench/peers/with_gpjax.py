@@ -30,7 +30,14 @@ def sparse(inducing, mean, factor):
 
 
 def svgp(x, y, batch, **q):
-    x, y, batch, model, adam, steps = jnp.asarray(x), jnp.asarray(y)[:, None], int(batch), sparse(**q), optax.adam(0.01), 5
+    x, y, batch, model, adam, steps = (
+        jnp.asarray(x),
+        jnp.asarray(y)[:, None],
+        int(batch),
+        sparse(**q),
+        optax.adam(0.01),
+        5,
+    )
 
     def loss(model, x_batch, y_batch):
         expected = gpx.objectives.variational_expectation(model, gpx.Dataset(x_batch, y_batch))
@@ -59,7 +66,9 @@ def svgp(x, y, batch, **q):
 def exact(x, y):
     def evidence(point, x, y):
         lengthscale, variance, noise = point
-        model = joint(gpx.kernels.Matern52(lengthscale=lengthscale, variance=variance), gpx.mean_functions.Zero(), 0, noise)
+        model = joint(
+            gpx.kernels.Matern52(lengthscale=lengthscale, variance=variance), gpx.mean_functions.Zero(), 0, noise
+        )
         return gpx.objectives.conjugate_mll(model, gpx.Dataset(x, y))
 
     run = timed(jax.value_and_grad(evidence), (jnp.full(x.shape[1], LENGTHSCALE), 1.0, NOISE), x, y[:, None])

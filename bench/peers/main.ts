@@ -1,0 +1,151 @@
+/** `deno task bench:peers [--json] [ROW …]`: Covary beside the fastest libraries, on the same data, precision and cores. */
+
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { cpus } from "node:os";
+import { standardConstants, unitsOf } from "../../inference/units.ts";
+import { findBlas } from "../../lib/backend/cpu/native/libraries.ts";
+import { THREADS } from "../../lib/backend/cpu/threads.ts";
+import { openGpu } from "../../lib/backend/webgpu/device.ts";
+import { encodeArchive } from "../../lib/safetensors.ts";
+import { dataSet, generated, type Numbers } from "../data.ts";
+import { trafficOf } from "../traffic.ts";
+import { WORKLOADS } from "../workloads.ts";
+import { contest, type Contestant, here, median, type Timing } from "./contest.ts";
+import { JAX, OURS, PYTHON, SCIPY, script, SCRIPTS, setUpPython, SKLEARN, TORCH } from "./libraries.ts";
+import { type Results, toMarkdown } from "./tables.ts";
+
+const BOTH = [...TORCH, ...JAX];
+
+/** Each row's peers, and the ratios that Covary aims for without and with BLAS. */
+const ROWS: Readonly<Record<string, [peers: readonly Contestant[], goals: number[]]>> = {
+  "svgp-500": [BOTH, [1.3, 2]],
+  "svgp-64": [BOTH, [2, 2]],
+  "exact-2000": [[...BOTH, ...SKLEARN], [1.3, 2]],
+  "exact-200": [[...BOTH, ...SKLEARN], [2, 2]],
+  predict: [BOTH, [1.2, 2]],
+  rbf: [[...BOTH, ...SKLEARN], [2, 2]],
+  batched: [BOTH, [2, 2]],
+  "cholesky-2048": [SCIPY, [0.5, 0.9]],
+  "cholesky-1024": [SCRIPTS, [5, 5]],
+  matmul: [SCIPY, [0.4]],
+};
+const PARTS = [...Object.keys(ROWS), "start", "scale", "webgpu"];
+
+const asked = Deno.args.filter((arg) => arg !== "--json");
+if (asked.some((name) => !PARTS.includes(name))) {
+  console.error(`Usage: deno task bench:peers [--json] [ROW …], where the rows are ${PARTS.join(", ")}`);
+  Deno.exit(2);
+}
+const wanted = (name: string): boolean => asked.length === 0 || asked.includes(name);
+
+const real = await dataSet("pol.csv.gz").catch((error) =>
+  void console.error(`${error.message}. Using generated data of that size.`)
+);
+const pol: Numbers = real ? standardConstants(real, unitsOf(real, true), true) : generated(15_000, 26);
+const ours = OURS.slice(0, findBlas() ? 2 : 1);
+const folder = await Deno.makeTempDir();
+
+async function arraysFile(name: string): Promise<string> {
+  await Deno.writeFile(
+    `${folder}/${name}`,
+    encodeArchive({}, new Map(Object.entries(await WORKLOADS[name].arrays(pol)))),
+  );
+  return `${folder}/${name}`;
+}
+
+async function race(name: string, contestants: readonly Contestant[], tolerance = 1e-7): Promise<Timing[]> {
+  console.error(`Timing: ${WORKLOADS[name].title}`);
+  return contest(contestants, name, await arraysFile(name), tolerance);
+}
+
+/** The median seconds from starting each process to its first line of output. */
+async function startUp(): Promise<Results["start"]> {
+  const commands = {
+    Covary: [Deno.execPath(), "run", "--quiet", here("first_prediction.ts")],
+    "Covary, BLAS": [Deno.execPath(), "run", "--quiet", "--allow-ffi", here("first_prediction.ts")],
+    GPyTorch: [PYTHON, "-W", "ignore", here("with_gpytorch.py")],
+  };
+  const times: Record<string, number[]> = {};
+  for (let round = 0; round < 5; round++) {
+    for (const [library, [program, ...args]] of Object.entries(commands)) {
+      const [start, child] = [
+        performance.now(),
+        spawn(program, [...args, "20"], { stdio: ["ignore", "pipe", "inherit"] }),
+      ];
+      const closed = once(child, "close");
+      const [answer] = await Promise.race([once(child.stdout, "data"), closed]);
+      (times[library] ??= []).push((performance.now() - start) / 1000);
+      if (!(Math.abs(Number(`${answer}`) - Math.sin(1.5)) < 0.1)) {
+        throw new Error(`${library} predicts ${answer}, not about 1`);
+      }
+      await closed;
+    }
+  }
+  return Object.fromEntries(Object.entries(times).map(([library, seconds]) => [library, median(seconds)]));
+}
+
+/** The same step on ten times the rows, in turns, so that the two times can be compared. */
+async function scale(): Promise<Results["scale"]> {
+  const contestants: Contestant[] = [];
+  for (const name of ["svgp-100k", "svgp-1m"]) {
+    const path = await arraysFile(name);
+    contestants.push({
+      library: WORKLOADS[name].title,
+      setting: "cpu",
+      command: (_, __, seconds) => OURS[0].command(name, path, seconds),
+    });
+  }
+  return contest(contestants, "", "", Infinity);
+}
+
+async function webGpu(): Promise<Results["webgpu"]> {
+  const gpu = await openGpu();
+  if (!gpu) return undefined;
+  const rows = [];
+  for (
+    const name of [
+      "matmul",
+      "cholesky-1024",
+      ...gpu.software ? [] : ["svgp-500", "exact-2000", "predict", "rbf", "batched"],
+    ]
+  ) {
+    const peers = ["matmul", "cholesky-1024"].includes(name) ? [script("jax-js", "jax-js", "webgpu")] : [];
+    rows.push({
+      title: WORKLOADS[name].title,
+      timings: await race(name, [script("Covary", "covary", "webgpu"), ...peers], 1e-3),
+    });
+  }
+  const step = WORKLOADS["svgp-500"];
+  const { run, count } = await step.prepare(await step.arrays(pol), { device: "webgpu" });
+  await run();
+  return { adapter: gpu.name, software: gpu.software, rows, steps: count!, traffic: await trafficOf(run) };
+}
+
+try {
+  setUpPython();
+  const rows = [];
+  for (const [name, [peers, goals]] of Object.entries(ROWS).filter(([name]) => wanted(name))) {
+    const { title, operations } = WORKLOADS[name];
+    const timings = await race(name, [...ours, ...peers]);
+    const fastest = Math.min(...timings.slice(ours.length).map(({ seconds }) => seconds));
+    rows.push({
+      name,
+      title,
+      operations,
+      goals,
+      timings,
+      ratios: timings.slice(0, ours.length).map(({ seconds }) => fastest / seconds),
+    });
+  }
+  const results: Results = {
+    machine: { processor: cpus()[0].model, threads: THREADS, blas: findBlas()?.name, data: real ? "pol" : "generated" },
+    rows,
+    start: wanted("start") ? await startUp() : undefined,
+    scale: wanted("scale") ? await scale() : undefined,
+    webgpu: wanted("webgpu") ? await webGpu() : undefined,
+  };
+  console.log(Deno.args.includes("--json") ? JSON.stringify(results) : toMarkdown(results));
+} finally {
+  await Deno.remove(folder, { recursive: true });
+}

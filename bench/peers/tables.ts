@@ -1,0 +1,92 @@
+/** The benchmark's results, and their tables. */
+
+import type { Traffic } from "../traffic.ts";
+import type { Timing } from "./contest.ts";
+
+interface Row {
+  readonly title: string;
+  /** Covary's come first. */
+  readonly timings: readonly Timing[];
+}
+
+export interface Results {
+  readonly machine: {
+    readonly processor: string;
+    readonly threads: number;
+    readonly blas?: string;
+    readonly data: string;
+  };
+  /** A ratio is the fastest peer's time over Covary's, without and then with BLAS. */
+  readonly rows: readonly (Row & { name: string; operations: number; ratios: number[]; goals: number[] })[];
+  readonly start?: Readonly<Record<string, number>>;
+  readonly scale?: readonly Timing[];
+  readonly webgpu?: { adapter: string; software: boolean; rows: readonly Row[]; steps: number; traffic: Traffic };
+}
+
+const ms = (seconds: number): string => `${Number((1000 * seconds).toPrecision(3))}`;
+const mb = (bytes: number): string => `${Math.round(bytes / 1e6)}`;
+
+export function table(head: readonly string[], rows: readonly (readonly unknown[])[]): string {
+  return [head, head.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
+}
+
+function listed(timings: readonly Timing[], show: (timing: Timing) => string): string {
+  return timings.map((timing) => `${timing.library} ${show(timing)}`).join("; ");
+}
+
+/** The results as Markdown. */
+export function toMarkdown({ machine, rows, start, scale, webgpu }: Results): string {
+  const all = [...rows, ...webgpu?.rows ?? []].flatMap(({ timings }) => timings);
+  const versions = Object.entries(Object.assign({}, ...all.map(({ versions }) => versions))).map((pair) =>
+    pair.join(" ")
+  );
+  const rate = (operations: number, { seconds }: Timing): number => operations / seconds / 1e9;
+  const product = rows.find(({ name }) => name === "matmul");
+  const peak = product && Math.max(...product.timings.map((timing) => rate(product.operations, timing)));
+  const speeds = rows.map(({ title, timings, ratios, goals, operations }) => [
+    title,
+    listed(timings.slice(ratios.length), ({ seconds }) => ms(seconds)),
+    ...[0, 1].flatMap((i) =>
+      i >= ratios.length ? ["", ""] : [
+        ms(timings[i].seconds) + (peak ? ` (${Math.round(100 * rate(operations, timings[i]) / peak)}%)` : ""),
+        ratios[i].toFixed(2) + (ratios[i] < goals[i] ? `, misses ${goals[i]}` : ""),
+      ]
+    ),
+  ]);
+  return [
+    `${machine.processor}, ${machine.threads} threads, BLAS: ${machine.blas ?? "none"}, data: ${machine.data}. ${
+      versions.join(", ")
+    }.`,
+    peak && `Percentages are of the fastest matrix product in this run, ${peak.toFixed(0)} GFLOP/s.`,
+    table(["Work", "Peers, ms", "WebAssembly, ms", "Ratio", "With BLAS, ms", "Ratio"], speeds),
+    table(
+      ["Work", "Peak memory, MB"],
+      rows.map(({ title, timings }) => [title, listed(timings, ({ peak }) => mb(peak))]),
+    ),
+    start &&
+    table(
+      ["Start to first prediction", "ms"],
+      Object.entries(start).map(([library, seconds]) => [library, ms(seconds)]),
+    ),
+    scale &&
+    table(
+      ["Work", "ms", "Peak memory, MB"],
+      scale.map(({ library, seconds, peak }) => [library, ms(seconds), mb(peak)]),
+    ),
+    ...webgpu
+      ? [
+        `WebGPU, float32, on ${webgpu.adapter}${
+          webgpu.software ? ". This is a software adapter: these are not GPU times" : ""
+        }.`,
+        table(
+          ["Work", "ms"],
+          webgpu.rows.map(({ title, timings }) => [title, listed(timings, ({ seconds }) => ms(seconds))]),
+        ),
+        table(
+          ["SVGP, M = 500, warm", `In ${webgpu.steps} steps`, "A step"],
+          Object.entries(webgpu.traffic).map(([name, count]) => [name, count, count / webgpu.steps]),
+        ),
+      ]
+      : [],
+  ].filter(Boolean).join("\n\n");
+}
