@@ -28,14 +28,20 @@ export interface Timing {
 }
 
 const [ROUNDS, TURN_SECONDS, SETTLE_MILLISECONDS] = [7, 0.3, 150];
-/** After two rounds, a contestant this many times slower than the fastest peer has been measured well enough. */
-const HOPELESS = 1.7;
+/** By round: a peer this many times slower than the fastest has been measured well enough. */
+const HOPELESS = [Infinity, 2.5, 1.5, 1.25];
 
 export const here = (file: string): string => fileURLToPath(new URL(file, import.meta.url));
 
 export function median(values: readonly number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** On Linux, a process's own figure starts from its parent's, so the kernel is asked. */
+function peakOf(pid: number): number | undefined {
+  if (Deno.build.os !== "linux") return undefined;
+  return 1024 * Number(/VmHWM:\s*(\d+)/.exec(Deno.readTextFileSync(`/proc/${pid}/status`))![1]);
 }
 
 /** Each library's best timing. The first contestant's check values are the ones that all must match to `tolerance`. */
@@ -70,12 +76,12 @@ export async function contest(
     for (let round = 0; round < ROUNDS; round++) {
       const pace = Math.min(...entries.filter(isPeer).map(({ times }) => median(times)));
       for (const entry of entries) {
-        if (round >= 2 && isPeer(entry) && median(entry.times) > HOPELESS * pace) continue;
+        if (isPeer(entry) && median(entry.times) > (HOPELESS[round] ?? HOPELESS.at(-1)) * pace) continue;
         await new Promise((resolve) => setTimeout(resolve, SETTLE_MILLISECONDS)); // the last one's threads stop spinning
         entry.child.stdin.write("\n");
         const { times, peak } = await entry.read<{ times: number[]; peak: number }>();
         entry.times.push(...times);
-        entry.peak = peak;
+        entry.peak = peakOf(entry.child.pid!) ?? peak;
       }
     }
   } finally {

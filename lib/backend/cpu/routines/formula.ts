@@ -88,7 +88,7 @@ function source(
         : access === "packed"
         ? `p${k} + j`
         : `p${k} + ((j) >> ${Math.log2(width)}) * s${k} + ${i} * s${k}`;
-    return { ...view as Partial<MapOutput>, k, access, field, stride, lane, slot: `scratch + ${16 * k}` };
+    return { ...view as Partial<MapOutput>, k, access, field, stride, lane };
   });
   type Operand = typeof arrays[number];
   const [reads, writes] = [arrays.slice(0, inputs.length), arrays.slice(inputs.length)];
@@ -99,7 +99,7 @@ function source(
 
   const body = (whole: boolean, at?: number): string => {
     const read = (array: Operand): string => {
-      if (still(array)) return `loadVec(${array.slot})`;
+      if (still(array)) return `c${array.k}`;
       if (whole && array.access === "packed") return `loadVec(${array.lane(0, at)})`;
       return loadLanes(whole ? lanes : 1, (i) => array.lane(i, at));
     };
@@ -145,7 +145,11 @@ function source(
     `let total${k} = lane0(sum${k});` +
     unroll(lanes - 1, (i) => `total${k} = ${fold(array, `total${k}`, `lane${i + 1}(sum${k})`)};`);
   const row = [
-    each(reads, (array) => array.access === "row" && `store(${array.slot}, loadSplat(${position(array)}));`),
+    each(
+      reads,
+      (array) =>
+        still(array) && `let c${array.k} = loadSplat(${array.access === "row" ? position(array) : array.field(0)});`,
+    ),
     each(arrays, (array) => (!still(array) || array.k >= inputs.length) && `let p${array.k} = ${position(array)};`),
     each(arrays, (array) => array.access !== "packed" && `let s${array.k} = ${array.stride(rank - 1)};`),
     each(totals, ({ k, reduce }) => `let sum${k} = splat(${REDUCTIONS[reduce!].start});`),
@@ -164,7 +168,6 @@ function source(
   return `${INTEGER_FUNCTIONS}
 ${short ? "" : `fn row(args, scratch${indices}) { ${row} }`}
 export fn run(args, scratch) {
-  ${each(reads, ({ access, slot, field }) => access === "fixed" && `store(${slot}, loadSplat(${field(0)}));`)}
   ${each(writes, clear)}
   ${unroll(rank - 1, (axis) => `for (let i${axis} = 0; i${axis} < loadInt(args + ${4 * (2 + axis)}); i${axis} += 1) {`)}
   ${short ? row : `row(args, scratch${indices});`}

@@ -25,17 +25,33 @@ export const UPDATES = {
   distance: (sum: string, a: string, b: string): string => `let d = ${b} - ${a}; ${sum} = fma(d, d, ${sum});`,
 };
 
-/** Folds `steps` entries of the panels at `pa` and `pb` into the tile's sums, by `update(sum, a, b)`. */
+/**
+ * Declares the tile's sums, and folds `steps` entries of the panels at `pa` and `pb` into them by `update`.
+ *
+ * Deno's V8 checks the bounds of every load, so a load costs three instructions and a shuffle one. Rows of a are
+ * therefore loaded a vector at a time and their lanes flipped, not loaded one by one and repeated across lanes. In
+ * lane l, sum r then belongs to row r xor l, which blends put right at the end.
+ */
 export function tileLoop(width: number, update: (sum: string, a: string, b: string) => string): string {
+  const lanes = 16 / width;
   const step = (k: number): string =>
     `let b0 = loadVec(pb + ${32 * k}), b1 = loadVec(pb + ${32 * k + 16});\n` +
-    unroll(TILE_ROWS, (row) =>
-      `let a = loadSplat(pa + ${(k * TILE_ROWS + row) * width});` +
-      unroll(2, (half) => update(`s${row}${half}`, "a", `b${half}`)));
+    unroll(TILE_ROWS, (row) => {
+      const a = row % lanes === 0 ? `loadVec(pa + ${(k * TILE_ROWS + row) * width})` : `flip${row ^ (row - 1)}(a, a)`;
+      return `let a = ${a};` + unroll(2, (half) => update(`s${row}${half}`, "a", `b${half}`));
+    });
+  const steps = (count: number): string =>
+    `${unroll(count, step)} pa += ${count * TILE_ROWS * width}, pb += ${32 * count};`;
+  const untangle = (bit: number): string =>
+    eachSum((sum, row, half) => `let t${row}${half} = blend${bit}(${sum}, s${row ^ bit}${half});`) +
+    eachSum((sum, row, half) => `${sum} = t${row}${half};`);
   return `
-    for (let end = pb + (steps >> 3) * 256; pb != end; pa += ${8 * TILE_ROWS * width}, pb += 256) { ${unroll(8, step)} }
-    if (steps & 4) { ${unroll(4, step)} pa += ${4 * TILE_ROWS * width}, pb += 128; }
-    for (let end = pb + (steps & 3) * 32; pb != end; pa += ${TILE_ROWS * width}, pb += 32) { ${step(0)} }`;
+    let zero = splat(0.0);
+    ${eachSum((sum) => `let ${sum} = zero;`)}
+    for (let end = pb + (steps >> 3) * 256; pb != end;) { ${steps(8)} }
+    if (steps & 4) { ${steps(4)} }
+    for (let end = pb + (steps & 3) * 32; pb != end;) { ${steps(1)} }
+    ${unroll(Math.log2(lanes), (i) => untangle(2 ** i))}`;
 }
 
 /**

@@ -37,8 +37,7 @@ fn edge(tile, c, cRow, rows, columns, below, above, fresh) {
 fn strip(panel, panels, pitch, first, last, bBelow, bAbove, c, cRow, rows, n, below, above, fresh, tile) {
   for (let j = max(0, -below) & -${columns}, stop = min(n, rows + above); j < stop; j += ${columns}) {
     let from = max(first, j - bAbove), steps = max(0, min(last, j + ${columns} + bBelow) - from);
-    let pa = panel + from * ${TILE_ROWS * width}, pb = panels + j / ${columns} * pitch + from * 32, zero = splat(0.0);
-    ${eachSum((sum) => `let ${sum} = zero;`)}
+    let pa = panel + from * ${TILE_ROWS * width}, pb = panels + j / ${columns} * pitch + from * 32;
     ${tileLoop(width, UPDATES[mode])}
     let r0 = c + j * ${width}, r1 = r0 + cRow, r2 = r1 + cRow, r3 = r2 + cRow;
     if (rows < ${TILE_ROWS} || j + ${columns} > n || j + ${columns - 1} > above || ${TILE_ROWS - 1} - j > below) {

@@ -37,8 +37,8 @@ fn strip(panel, inverses, panels, pitch, i, order, n, below, above) {
     let steps = ${lower ? "i - from" : `max(0, min(order, j + ${columns} + below) - from)`};
     let own = panels + j / ${columns} * pitch, pa = panel + from * ${entry}, pb = own + from * 32;
     own += i * 32;
-    ${eachSum((sum, row, half) => `let ${sum} = loadVec(own + ${32 * row + 16 * half});`)}
     ${tileLoop(width, UPDATES.subtract)}
+    ${eachSum((sum, row, half) => `${sum} += loadVec(own + ${32 * row + 16 * half});`)}
     ${substitute}
     ${eachSum((sum, row, half) => `store(own + ${32 * row + 16 * half}, ${sum});`)}
   }

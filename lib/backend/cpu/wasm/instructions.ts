@@ -66,14 +66,18 @@ export function instructionSet(width: 4 | 8): ReadonlyMap<string, readonly Overl
     define(`lane${lane}`, ["vec"], "real", [...simd(0x1f, 0x21), lane]);
     define(`loadLane${lane}`, ["int", "vec"], "vec", simd(0x56, 0x57), [lane]);
   }
-  // The first (second) halves of two vectors, with their lanes interleaved.
-  ["zipLow", "zipHigh"].forEach((name, half) => {
-    const source = (byte: number): number => {
-      const lane = Math.floor(byte / width);
-      return (lane % 2) * 16 + half * 8 + (lane >> 1) * width + byte % width;
-    };
-    define(name, ["vec", "vec"], "vec", [...simd(0x0d), ...Array.from({ length: 16 }, (_, byte) => source(byte))]);
-  });
+  // Lane l of a shuffle is lane `source(l)` of its two arguments laid end to end.
+  const lanes = 16 / width;
+  const shuffle = (name: string, source: (lane: number) => number): void => {
+    const bytes = Array.from({ length: 16 }, (_, byte) => source(Math.floor(byte / width)) * width + byte % width);
+    define(name, ["vec", "vec"], "vec", [...simd(0x0d), ...bytes]);
+  };
+  shuffle("zipLow", (lane) => (lane % 2) * lanes + (lane >> 1));
+  shuffle("zipHigh", (lane) => (lane % 2) * lanes + (lanes + lane >> 1));
+  for (let bits = 1; bits < lanes; bits++) {
+    shuffle(`flip${bits}`, (lane) => lane ^ bits);
+    shuffle(`blend${bits}`, (lane) => lane & bits ? lanes + lane : lane);
+  }
 
   define("loadInt", ["int"], "int", [0x28], []);
   define("load", ["int"], "real", real(0x2a, 0x2b), []);
