@@ -17,7 +17,7 @@ export function exact(options: ModelOptions = {}): Model {
 export const EXACT: Method<Exact> = {
   summary: "The exact posterior. The best choice up to a few thousand rows.",
   minibatches: false,
-  maxRows: () => 12_000,
+  maxRows: () => 11_000,
   objective: (model, { x, y }) => evidence(priorOf(model), x, y, model.likelihood.noiseVariance.value),
   finish: (model, data) => ({ ...model, data }),
   posterior: ({ data, likelihood, ...prior }) =>

@@ -143,7 +143,7 @@ testOnBoth("8: a problem that is too large is refused with the limit and a model
   await assertRejects(
     () => c.fit(c.exact(), data, target),
     RangeError,
-    "at most 12,000 rows, and the data has 400,000: use svgp",
+    "at most 11,000 rows, and the data has 400,000: use svgp",
   );
   await assertRejects(() => c.fit(c.sgpr({ inducing: 1000 }), data, target), RangeError, "at most 80,000 rows");
   await assertRejects(
