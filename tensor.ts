@@ -16,7 +16,7 @@ export type { Device, Precision } from "./lib/backend/backend.ts";
 export { compile, evaluate, type Evaluated, type Result, type Supplied } from "./lib/backend/evaluate.ts";
 export type { Report } from "./lib/backend/runner.ts";
 export type { DeviceOptions } from "./lib/backend/select.ts";
-export { normal, uniform } from "./lib/random/draws.ts";
+export { minibatch, normal, uniform } from "./lib/random/draws.ts";
 export { type Key, key, split } from "./lib/random/key.ts";
 export { arange, full, type Nested, type Shaped, tensor, type TensorLike, zeros } from "./lib/tensor/create.ts";
 export {
@@ -57,6 +57,17 @@ export { stopGradient } from "./lib/tensor/markers.ts";
 export { addToDiagonal, diagonal, diagonalMatrix, eye, lowerTriangle, upperTriangle } from "./lib/tensor/matrix.ts";
 export { argmax, type Axes, logSumExp, max, mean, min, sum } from "./lib/tensor/reduce.ts";
 export type { Shape } from "./lib/tensor/shape.ts";
-export { expm1, log1p, logGamma, logNormalCdf, normalCdf, pow, sigmoid, softplus, tanh } from "./lib/tensor/special.ts";
+export {
+  atan,
+  expm1,
+  log1p,
+  logGamma,
+  logNormalCdf,
+  normalCdf,
+  pow,
+  sigmoid,
+  softplus,
+  tanh,
+} from "./lib/tensor/special.ts";
 export type { Operand, Tensor } from "./lib/tensor/tensor.ts";
 export { broadcastTo, concat, expandDims, permute, reshape, slice, transpose } from "./lib/tensor/views.ts";

@@ -2,6 +2,7 @@
 
 import { lookUp } from "../lib/check.ts";
 import { describe } from "../lib/tensor/tensor.ts";
+import { BAYESIAN, bayesian } from "./exact/bayesian.ts";
 import { EXACT, exact } from "./exact/exact.ts";
 import { type Fitted, isFitted, type Method, type Model, type ModelOptions } from "./model.ts";
 import type { Process } from "./process.ts";
@@ -12,6 +13,7 @@ import { PPGPR, ppgpr, SVGP, svgp } from "./sparse/variational.ts";
 /** The constructor and the method of each kind. */
 export const MODELS: Readonly<Record<string, readonly [create: (options: ModelOptions) => Model, method: Method]>> = {
   exact: [exact, EXACT],
+  bayesian: [bayesian, BAYESIAN],
   sgpr: [sgpr, SGPR],
   fitc: [fitc, FITC],
   svgp: [svgp, SVGP],
@@ -38,6 +40,12 @@ export function isProcess(value: unknown): value is Process {
 export function processOf(source: Process | Fitted, caller: string): Process {
   if (isProcess(source)) return source;
   if (isFitted(source)) {
+    if (source.parts || methodOf(source.model).components?.(source.model)) {
+      const what = source.parts ? "has several outputs" : "is a mixture";
+      throw new TypeError(
+        `${caller}() needs one Gaussian process, and this model ${what}: use predict(), sample() or fit()`,
+      );
+    }
     return { kind: "rescaled", parent: methodOf(source.model).posterior(source.model), units: source.units };
   }
   const unfitted = Object.hasOwn(MODELS, (source as Model | undefined)?.kind ?? "");

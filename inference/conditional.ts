@@ -2,7 +2,6 @@
 
 import type { Numbers } from "../kernels/hyperparameter.ts";
 import { checkNonNegative, checkOptions } from "../lib/check.ts";
-import { toTensor } from "../lib/tensor/create.ts";
 import { solveLower } from "../lib/tensor/linalg.ts";
 import { lowerTriangle } from "../lib/tensor/matrix.ts";
 import { sameShape, showShape } from "../lib/tensor/shape.ts";
@@ -10,11 +9,13 @@ import type { Tensor } from "../lib/tensor/tensor.ts";
 import { processOf } from "./catalogue.ts";
 import { type Data, type Dataset, type Inputs, toColumn, toDataset, toInputs } from "./data.ts";
 import type { Fitted } from "./model.ts";
-import { givenInducing, givenObservations, inducingFactor, residualOf } from "./posterior.ts";
+import { givenInducing, givenObservations, inducingBasis, residualOf } from "./posterior.ts";
 import { columnsOf, type Process } from "./process.ts";
 
 /** Noisy values of a function. */
 export interface Observations extends Data {
+  /** One value for each row of x. */
+  readonly y: Inputs;
   /** The variance of the noise: one number, or one for each row. It may be 0. */
   readonly noiseVariance: Numbers;
 }
@@ -48,11 +49,12 @@ export function conditional(source: Process | Fitted, given: Observations | Indu
     toColumn(values.mean, "mean", points.shape[0], "value"),
     toFactor(values.factor, points.shape[0]),
   ];
-  const L = inducingFactor(parent, points, jitter);
+  const basis = inducingBasis(parent, points, jitter);
+  const L = basis.factor;
   const q = whitened
     ? { mean, factor }
     : { mean: solveLower(L, residualOf(parent, points, mean)), factor: solveLower(L, factor) };
-  return givenInducing(parent, points, L, q);
+  return givenInducing(basis, q);
 }
 
 /** `observed`, checked against the process that it is for. */
@@ -61,18 +63,9 @@ export function toObservations(
   caller: string,
   process: Process,
 ): Dataset & { readonly noiseVariance: Tensor } {
-  const data = toDataset(observed, caller, columnsOf(process));
-  if (observed.noiseVariance === undefined) {
-    throw new TypeError(`${caller}() needs { x, y, noiseVariance }: add a noiseVariance, which may be 0`);
-  }
-  const given = toTensor(observed.noiseVariance, "noiseVariance");
-  const negative = given.data?.find((value) => value < 0);
-  if (negative !== undefined) checkNonNegative("noiseVariance", negative);
-  const rows = data.y.shape[0];
-  return {
-    ...data,
-    noiseVariance: given.shape.length === 0 ? given : toColumn(given, "noiseVariance", rows, "variance"),
-  };
+  const { noiseVariance, ...data } = toDataset(observed, caller, columnsOf(process));
+  if (noiseVariance) return { ...data, noiseVariance };
+  throw new TypeError(`${caller}() needs { x, y, noiseVariance }: add a noiseVariance, which may be 0`);
 }
 
 function toFactor(values: Inputs, order: number): Tensor {

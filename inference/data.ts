@@ -1,12 +1,15 @@
 /** The caller's inputs and targets, checked and copied. */
 
+import type { Numbers } from "../kernels/hyperparameter.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
+import { checkNonNegative } from "../lib/check.ts";
+import type { Schema } from "../lib/table/schema.ts";
 import { type Shaped, toTensor } from "../lib/tensor/create.ts";
 import { takeRows } from "../lib/tensor/rows.ts";
 import { showShape } from "../lib/tensor/shape.ts";
-import { describe, type Tensor } from "../lib/tensor/tensor.ts";
-import { mapTensors, tensorsOf } from "../lib/tensor/tree.ts";
-import { reshape } from "../lib/tensor/views.ts";
+import { constant, describe, isTensor, type Tensor } from "../lib/tensor/tensor.ts";
+import { mapTensors } from "../lib/tensor/tree.ts";
+import { broadcastTo, reshape } from "../lib/tensor/views.ts";
 
 /** Points: a list of numbers (one column), a list of rows, or a tensor or result shaped [rows] or [rows, columns]. */
 export type Inputs = ArrayLike<number> | readonly ArrayLike<number>[] | Shaped | Tensor;
@@ -15,8 +18,12 @@ export type Inputs = ArrayLike<number> | readonly ArrayLike<number>[] | Shaped |
 export interface Data {
   /** One row for each observation. */
   readonly x: Inputs;
-  /** One target for each row of x. */
-  readonly y: Inputs;
+  /** One number or class for each row of x. With several outputs, one row of numbers, with null for each gap. */
+  readonly y: Inputs | readonly string[] | readonly (readonly (number | null)[])[];
+  /** The variance of the noise, where it is known: one number, or one for each row. */
+  readonly noiseVariance?: Numbers;
+  /** How `readTable` read the columns. `fit` keeps it in the model. */
+  readonly schema?: Schema;
 }
 
 /** Checked data. Every tensor has one row for each observation. */
@@ -25,6 +32,8 @@ export interface Dataset {
   readonly x: Tensor;
   /** [n]. */
   readonly y: Tensor;
+  /** [n], if it is known. */
+  readonly noiseVariance?: Tensor;
 }
 
 /** `points` as [n, d]. Errors call them `name`. If `columns` is given, d must equal it. */
@@ -61,15 +70,34 @@ export function toDataset(data: Data, caller: string, columns?: number): Dataset
     throw new TypeError(`${caller}() needs its data as { x, y }, got ${describe(data)} without them`);
   }
   const x = toInputs(data.x, "x", columns);
-  return { x, y: toColumn(data.y, "y", x.shape[0], "target") };
+  const [[rows], { noiseVariance: known }] = [x.shape, data];
+  const y = toColumn(data.y as Inputs, "y", rows, "target");
+  if (known === undefined) return { x, y };
+  const given = toTensor(known, "noiseVariance");
+  const negative = given.data?.find((value) => value < 0);
+  if (negative !== undefined) checkNonNegative("noiseVariance", negative);
+  if (given.shape.length > 0) return { x, y, noiseVariance: toColumn(given, "noiseVariance", rows, "variance") };
+  return {
+    x,
+    y,
+    noiseVariance: given.data
+      ? constant(new Float64Array(rows).fill(given.data[0]), [rows])
+      : broadcastTo(given, [rows]),
+  };
 }
 
 /** `tree` with the caller's computed tensors worked out, and checked as arrays are. */
 export async function settle<T extends object>(tree: T): Promise<T> {
-  if (tensorsOf(tree).every(({ data }) => data)) return tree;
-  const { value } = await materialize(tree, { device: "cpu" });
-  const checked = Object.entries(value).map(([name, { shape, data }]) => [name, toTensor({ shape, data }, name)]);
-  return Object.fromEntries(checked);
+  const computed = Object.entries(Object(tree)).filter(([, value]) => isTensor(value) && !value.data) as [
+    string,
+    Tensor,
+  ][];
+  if (computed.length === 0) return tree;
+  const { value } = await materialize(computed, { device: "cpu" });
+  return {
+    ...tree,
+    ...Object.fromEntries(value.map(([name, { shape, data }]) => [name, toTensor({ shape, data: data! }, name)])),
+  };
 }
 
 /** The rows of constant data at `indices`. */

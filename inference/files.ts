@@ -1,32 +1,55 @@
 /** Model files. `docs/model-files.md` gives the format. */
 
+import { checkOptions } from "../lib/check.ts";
 import { decodeArchive, encodeArchive, FormatError } from "../lib/safetensors.ts";
 import { zeros } from "../lib/tensor/create.ts";
 import { describe, isTensor, type Tensor } from "../lib/tensor/tensor.ts";
 import { mapLeaves } from "../lib/tensor/tree.ts";
-import { processOf } from "./catalogue.ts";
+import { methodOf } from "./catalogue.ts";
+import { rulesOf } from "./likelihoods/catalogue.ts";
 import { checkFitted, type Fitted, isFitted } from "./model.ts";
-import { columnsOf, marginalsOf } from "./process.ts";
+import { marginalsOf } from "./process.ts";
 
 /** Bytes that `load` cannot open: no model file, a damaged one, or one from a newer release. */
 export class ModelFileError extends Error {}
+
+/** Code that a model uses and its file only names: the result of `defineKernel` or `defineLikelihood`, or a transform. */
+export type Definition = (...args: never[]) => unknown;
+
+/** Options of {@linkcode load}. */
+export interface LoadOptions {
+  /** The user's own kernels, likelihoods and transforms that the model needs. */
+  readonly definitions?: readonly Definition[];
+}
 
 const [FORMAT, VERSION] = ["covary", 1];
 
 /** `fitted` as the bytes of a model file, in the safetensors layout. */
 export function save(fitted: Fitted): Uint8Array<ArrayBuffer> {
   checkFitted(fitted, "save");
-  const tensors = new Map<string, Tensor>();
-  const outline = mapLeaves(fitted, isTensor, (tensor, path) => {
-    if (!tensor.data) throw new TypeError(`save() found a tensor at ${path} that has not been computed: fit the model`);
-    tensors.set(path, tensor);
-    return { tensor: path };
-  });
+  const names = new Map<Tensor, string>();
+  const outline = mapLeaves(
+    fitted,
+    (leaf): leaf is Tensor | Definition => isTensor(leaf) || typeof leaf === "function",
+    (leaf, path) => {
+      if (typeof leaf === "function") {
+        if (leaf.name) return { defined: leaf.name };
+        throw new TypeError(
+          `save() stores functions by name, and the one at ${path} has none: declare it as a named function`,
+        );
+      }
+      if (!leaf.data) throw new TypeError(`save() found a tensor at ${path} that has not been computed: fit the model`);
+      if (!names.has(leaf)) names.set(leaf, path);
+      return { tensor: names.get(leaf) };
+    },
+  );
+  const tensors = new Map([...names].map(([tensor, name]) => [name, tensor]));
   return encodeArchive({ format: FORMAT, version: `${VERSION}`, model: JSON.stringify(outline) }, tensors);
 }
 
 /** The model in a model file. Nothing in the file is run as code. */
-export function load(bytes: Uint8Array | ArrayBuffer): Fitted {
+export function load(bytes: Uint8Array | ArrayBuffer, options: LoadOptions = {}): Fitted {
+  checkOptions("load", options, ["definitions"]);
   if (!(bytes instanceof Uint8Array || bytes instanceof ArrayBuffer)) {
     throw new TypeError(`load() needs the bytes of a file, got ${describe(bytes)}: pass await Deno.readFile(path)`);
   }
@@ -40,7 +63,7 @@ export function load(bytes: Uint8Array | ArrayBuffer): Fitted {
           "reads: upgrade Covary",
       );
     }
-    return assemble(String(metadata.model), tensors());
+    return assemble(String(metadata.model), tensors(), options.definitions ?? []);
   } catch (cause) {
     if (!(cause instanceof FormatError)) throw cause;
     throw new ModelFileError(
@@ -50,20 +73,31 @@ export function load(bytes: Uint8Array | ArrayBuffer): Fitted {
   }
 }
 
-function assemble(outline: string, tensors: ReadonlyMap<string, Tensor>): Fitted {
-  const isReference = (value: unknown): value is { tensor: string } =>
-    typeof (value as { tensor?: unknown } | null)?.tensor === "string";
+function assemble(outline: string, tensors: ReadonlyMap<string, Tensor>, definitions: readonly Definition[]): Fitted {
+  type Reference = { tensor?: string; defined?: string };
+  const isReference = (value: unknown): value is Reference =>
+    typeof ((value as Reference | null)?.tensor ?? (value as Reference | null)?.defined) === "string";
   try {
-    const fitted = mapLeaves(JSON.parse(outline), isReference, ({ tensor }) => {
-      if (!tensors.has(tensor)) throw new RangeError(`the array ${describe(tensor)} is missing`);
-      return tensors.get(tensor);
+    const fitted = mapLeaves(JSON.parse(outline), isReference, ({ tensor, defined }) => {
+      const found = tensor === undefined ? definitions.find(({ name }) => name === defined) : tensors.get(tensor);
+      if (found) return found;
+      if (tensor !== undefined) throw new RangeError(`the array ${describe(tensor)} is missing`);
+      throw new ModelFileError(
+        `The model uses ${describe(defined)}, which is not built in: pass it in load(bytes, { definitions })`,
+      );
     });
     if (!isFitted(fitted)) throw new TypeError("it is no fitted model");
     // Building a prediction, which computes nothing, checks every kind and shape.
-    const process = processOf(fitted, "load");
-    marginalsOf(process, zeros([1, columnsOf(process)!]));
+    for (const { model, units } of fitted.parts ?? [fitted]) {
+      rulesOf(model.likelihood);
+      marginalsOf(
+        { kind: "rescaled", parent: methodOf(model).posterior(model), units },
+        zeros([1, units.x.scale.length]),
+      );
+    }
     return fitted;
   } catch (cause) {
+    if (cause instanceof ModelFileError) throw cause;
     throw new FormatError(`holds a model that this release cannot use (${(cause as Error).message})`, { cause });
   }
 }

@@ -5,12 +5,17 @@ import { checkKernel, type Kernel } from "../kernels/kernel.ts";
 import { matern52 } from "../kernels/matern.ts";
 import type { Report } from "../lib/backend/runner.ts";
 import { checkOptions } from "../lib/check.ts";
+import type { Network } from "../lib/nn/network.ts";
+import type { Schema } from "../lib/table/schema.ts";
 import type { Key } from "../lib/random/key.ts";
 import { describe, type Tensor } from "../lib/tensor/tensor.ts";
 import type { Dataset } from "./data.ts";
-import { gaussian, type Likelihood } from "./likelihoods/gaussian.ts";
-import { constantMean, type Mean } from "./means.ts";
+import { rulesOf } from "./likelihoods/catalogue.ts";
+import { gaussian } from "./likelihoods/gaussian.ts";
+import type { Draws, Likelihood } from "./likelihoods/likelihood.ts";
+import { type Mean, toMean } from "./means.ts";
 import type { Process } from "./process.ts";
+import type { FitOptions, Progress } from "./training/options.ts";
 
 /** A method of inference with its parameters, ready for `fit`. */
 export interface Model {
@@ -22,20 +27,34 @@ export interface Model {
   readonly mean: Mean;
   /** How targets scatter about the function. */
   readonly likelihood: Likelihood;
+  /** How several outputs relate, if it has several. */
+  readonly outputs?: Outputs;
+  /** The most rows that its hyperparameters are learned from. */
+  readonly trainingRows?: number;
+}
+
+/** How the outputs of a model relate. */
+export interface Outputs {
+  /** The function that arranged them. */
+  readonly kind: "independent" | "coregional" | "withGradient";
+  /** How many functions coregional outputs share. */
+  readonly rank?: number;
 }
 
 /** Options that every model has. Values are in the units of the data, and are where training starts. */
 export interface ModelOptions {
   /** Default: `matern52()`. */
   readonly kernel?: Kernel;
-  /** The prior mean. Default: the targets' mean. */
-  readonly mean?: Numbers;
-  /** Default: a tenth of the targets' variance. */
+  /** The prior mean: a level, a `linearMean`, or a `network` with one output. Default: a level, from the targets' mean. */
+  readonly mean?: Numbers | Mean | Network;
+  /** Default: `gaussian()`. Others need a model that trains on minibatches, such as `svgp`. */
+  readonly likelihood?: Likelihood;
+  /** Short for `likelihood: gaussian({ noiseVariance })`. */
   readonly noiseVariance?: Numbers;
 }
 
 /** Why training ended. */
-export type Ending = "finished" | "converged" | "aborted" | "diverged" | "device lost";
+export type Ending = "finished" | "converged" | "stopped early" | "aborted" | "diverged" | "device lost";
 
 /** A trained model. It is plain data, and complete: predictions need nothing else. */
 export interface Fitted extends Report {
@@ -53,18 +72,52 @@ export interface Fitted extends Report {
   readonly ending: Ending;
   /** The training curve: the objective for each row, in the caller's units, at some of the steps. */
   readonly history: readonly { readonly step: number; readonly objective: number }[];
+  /** How the columns of its table were read, if it was fitted to one. */
+  readonly schema?: Schema;
+  /** With several outputs: the ordinary models that this one comes down to. */
+  readonly parts?: readonly Fitted[];
+  /** If training was interrupted: what `resume` goes on from. */
+  readonly checkpoint?: object;
 }
 
 /** What an objective knows of the batch that it is given. */
 export interface Batching {
   /** How many rows the batch stands for. */
   readonly rows: number;
+  /** Fresh noise for this batch. */
+  readonly draws: Draws;
+}
+
+/** A model in standardised units, with constant parameters to start from, and its data. */
+export interface Problem {
+  readonly method: Method;
+  readonly model: Model;
+  readonly data: Dataset;
+  readonly units: Units;
+  readonly key: Key;
+  /** The `memo` of the stage to go on from. */
+  readonly memo?: unknown;
+}
+
+/** The state of training after some steps. The model is `constrain(model, point)`. */
+export interface Stage extends Progress {
+  readonly model: Model;
+  readonly point: readonly Tensor[];
+  readonly report: Report;
+  /** Set if the optimiser is stopping before its last step. */
+  readonly ending?: Ending;
+  /** The optimiser's own state, as plain data. */
+  readonly memo?: unknown;
 }
 
 /** The mathematics of one kind of model. Data arrives checked, and in the model's own units. */
 export interface Method<M extends Model = Model> {
   /** One line for `covary models`. */
   readonly summary: string;
+  /** Its default optimiser, or a procedure of its own that gives a stage every few steps. */
+  readonly optimizer:
+    | NonNullable<FitOptions["optimizer"]>
+    | ((problem: Problem, options: FitOptions) => AsyncGenerator<Stage>);
   /** Whether the objective can be estimated from a minibatch. */
   readonly minibatches: boolean;
   /** The most rows that the method takes. */
@@ -80,14 +133,33 @@ export interface Method<M extends Model = Model> {
   /** The trained model, with whatever else `posterior` needs. */
   finish?(model: M, data: Dataset): M;
   posterior(model: M): Process;
+  /** The posterior of the likelihood's own function. */
+  second?(model: M): Process | undefined;
+  /** The equally likely models that this one is a mixture of, if it is one. */
+  components?(model: M): Model[] | undefined;
 }
 
 /** The parts common to all models, for a constructor that also takes the options named in `more`. */
 export function baseModel(kind: string, options: ModelOptions, more: readonly string[] = []): Model {
-  checkOptions(kind, options, ["kernel", "mean", "noiseVariance", ...more]);
-  const { kernel = matern52(), mean, noiseVariance } = options;
+  checkOptions(kind, options, ["kernel", "mean", "likelihood", "noiseVariance", ...more]);
+  const { kernel = matern52(), mean, noiseVariance, likelihood = gaussian({ noiseVariance }) } = options;
   checkKernel("kernel", kernel);
-  return { kind, kernel, mean: constantMean(mean), likelihood: gaussian(noiseVariance) };
+  if (typeof likelihood?.kind !== "string") {
+    throw new TypeError(`likelihood is ${describe(likelihood)}: pass one, such as poisson()`);
+  }
+  if (options.likelihood && noiseVariance !== undefined) {
+    throw new TypeError("noiseVariance and likelihood were both given: leave one out");
+  }
+  rulesOf(likelihood);
+  return { kind, kernel, mean: toMean(mean), likelihood };
+}
+
+/** `model`, once its likelihood is known to be Gaussian. */
+export function checkGaussian<M extends Model>(model: M): M {
+  if (rulesOf(model.likelihood).noise) return model;
+  throw new TypeError(
+    `The model ${model.kind} needs Gaussian noise: for the likelihood ${model.likelihood.kind}, use svgp`,
+  );
 }
 
 /** Whether `value` came from `fit` or `load`. */

@@ -1,22 +1,29 @@
 /** The log marginal likelihood and its bounds. */
 
 import { checkCount, checkOptions } from "../lib/check.ts";
-import { mul, sub } from "../lib/tensor/elementwise.ts";
+import { normal } from "../lib/random/draws.ts";
+import { type Key, key } from "../lib/random/key.ts";
+import { add, mul, sub } from "../lib/tensor/elementwise.ts";
 import { mean } from "../lib/tensor/reduce.ts";
+import type { Shape } from "../lib/tensor/shape.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import { isProcess, methodOf, processOf } from "./catalogue.ts";
 import { type Observations, toObservations } from "./conditional.ts";
-import { type Data, toDataset } from "./data.ts";
+import type { Data } from "./data.ts";
 import { expectedLogDensity } from "./likelihoods/gaussian.ts";
-import { type Fitted, isFitted, type Model } from "./model.ts";
+import { checkGaussian, type Fitted, isFitted, type Model } from "./model.ts";
+import { outputUnits, partData, partModel, readOutputs } from "./outputs/parts.ts";
 import { divergence, evidence } from "./posterior.ts";
 import { marginalsOf, type Process } from "./process.ts";
+import { readData } from "./targets.ts";
 import { logJacobian, standardData } from "./units.ts";
 
 /** Options of {@linkcode elbo}. */
 export interface ElboOptions {
   /** How many rows there are in all, if the data is a minibatch of them. */
   readonly rows?: number;
+  /** Chooses the noise, where the likelihood's expectation is estimated from draws. Default: `key(0)`. */
+  readonly key?: Key;
 }
 
 /** log p(y | x) under a process with Gaussian noise. */
@@ -24,7 +31,12 @@ export function logMarginalLikelihood(process: Process, observed: Observations):
 /** log p(y | x) under the prior and the noise that a model has learned, computed exactly, in the caller's units. */
 export function logMarginalLikelihood(fitted: Fitted, data: Data): Tensor;
 export function logMarginalLikelihood(source: Process | Fitted, data: Data): Tensor {
-  if (isFitted(source)) return elbo({ ...source, model: { ...source.model, kind: "exact" } }, data);
+  const asExact = (fitted: Fitted): Fitted => ({
+    ...fitted,
+    model: checkGaussian({ ...fitted.model, kind: "exact" }),
+    parts: fitted.parts?.map(asExact),
+  });
+  if (isFitted(source)) return elbo(asExact(source), data);
   const process = processOf(source, "logMarginalLikelihood");
   const { x, y, noiseVariance } = toObservations(data as Observations, "logMarginalLikelihood", process);
   return evidence(process, x, y, noiseVariance);
@@ -38,20 +50,42 @@ export function elbo(model: Model | Fitted, data: Data, options?: ElboOptions): 
 /** The evidence lower bound of a process that `conditional` has given a Gaussian over inducing values. */
 export function elbo(posterior: Process, observed: Observations, options?: ElboOptions): Tensor;
 export function elbo(source: Model | Fitted | Process, data: Data, options: ElboOptions = {}): Tensor {
-  checkOptions("elbo", options, ["rows"]);
+  checkOptions("elbo", options, ["rows", "key"]);
   if (options.rows !== undefined) checkCount("rows", options.rows);
   if (isProcess(source)) return processBound(source, data as Observations, options);
 
-  const [model, units] = isFitted(source) ? [source.model, source.units] : [source];
-  const [method, given] = [methodOf(model), toDataset(data, "elbo", units?.x.scale.length)];
-  const { rows = given.y.shape[0] } = options;
+  const [own, units] = isFitted(source) ? [source.model, source.units] : [source];
+  const method = methodOf(own);
+  if (own.outputs) return outputsBound(source, data, options);
+  const [given, likelihood] = readData(own.likelihood, data, "elbo", units?.x.scale.length);
+  const [model, { rows = given.y.shape[0] }] = [{ ...own, likelihood }, options];
   if (rows !== given.y.shape[0] && !method.minibatches) {
     throw new RangeError(
       `The objective of ${model.kind} cannot be estimated from a minibatch: pass all rows, or use svgp`,
     );
   }
-  if (!units) return method.objective(method.start?.(model, given) ?? model, given, { rows });
-  return sub(method.objective(model, standardData(given, units), { rows }), rows * logJacobian(units));
+  const batching = { rows, draws: (shape: Shape): Tensor => normal(options.key ?? key(0), shape) };
+  if (!units) return method.objective(method.start?.(model, given) ?? model, given, batching);
+  return sub(method.objective(model, standardData(given, units), batching), rows * logJacobian(units));
+}
+
+function outputsBound(source: Model | Fitted, data: Data, options: ElboOptions): Tensor {
+  if (options.rows !== undefined) {
+    throw new TypeError("elbo() takes all the data of several outputs at once: leave out rows");
+  }
+  const fitted = isFitted(source) ? source : undefined;
+  const model = fitted?.model ?? source as Model;
+  const given = readOutputs(model, data, "elbo", fitted?.units);
+  const units = fitted?.units ?? outputUnits(model, given, false).whole;
+  const { scale } = units.y;
+  const stretch = given.y.data!.reduce(
+    (total, value, at) => Number.isNaN(value) ? total : total + Math.log(scale[at % scale.length]),
+    0,
+  );
+  return add(
+    -stretch,
+    ...partData(model, given, units).map((own, p) => elbo(fitted?.parts![p] ?? partModel(model, given), own, options)),
+  );
 }
 
 function processBound(posterior: Process, observed: Observations, { rows }: ElboOptions): Tensor {

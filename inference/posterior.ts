@@ -1,5 +1,6 @@
 /** Building posteriors from checked tensors, and the two densities that they are trained by. */
 
+import type { Gaussian } from "../lib/optimize/natural.ts";
 import { add, mul, square, sub } from "../lib/tensor/elementwise.ts";
 import { cholesky, gaussianLogDensity, logDetTriangular, solveLower } from "../lib/tensor/linalg.ts";
 import { inFloat64 } from "../lib/tensor/markers.ts";
@@ -7,16 +8,11 @@ import { addToDiagonal } from "../lib/tensor/matrix.ts";
 import { sum } from "../lib/tensor/reduce.ts";
 import { sizeOf } from "../lib/tensor/shape.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
-import { concat, pad, transpose } from "../lib/tensor/views.ts";
+import { broadcastTo, concat, pad, transpose } from "../lib/tensor/views.ts";
 import { covarianceOf, loadings, marginalsOf, type Posterior, type Process, roundingScale } from "./process.ts";
 
-/** A Gaussian N(mean, factor factorᵀ), with a lower-triangular factor. */
-export interface Gaussian {
-  /** [..., m]. */
-  readonly mean: Tensor;
-  /** [..., m, m]. */
-  readonly factor: Tensor;
-}
+/** A process and some points, with the factor of its covariance there. */
+export type Basis = Pick<Posterior, "parent" | "points" | "factor" | "added">;
 
 /** y less the mean of `process`. */
 export function residualOf(process: Process, x: Tensor, y: Tensor): Tensor {
@@ -29,17 +25,22 @@ export function factorAt(process: Process, x: Tensor, added: Tensor): Tensor {
   return cholesky(covariance, process.kind === "gp" ? {} : { scale: roundingScale(process, x) });
 }
 
-/** The factor at inducing points. `jitter`, relative to the prior variance, is part of the model. */
-export function inducingFactor(process: Process, points: Tensor, jitter: number): Tensor {
-  return factorAt(process, points, mul(jitter, roundingScale(process, points)));
+function basisAt(parent: Process, points: Tensor, added: Tensor): Basis {
+  return { parent, points, factor: factorAt(parent, points, added), added: broadcastTo(added, [points.shape[0]]) };
+}
+
+/** The basis at inducing points. `jitter`, relative to the prior variance, is part of the model. */
+export function inducingBasis(process: Process, points: Tensor, jitter: number): Basis {
+  return basisAt(process, points, mul(jitter, roundingScale(process, points)));
 }
 
 /** `parent`, given y = f(x) + noise (Rasmussen and Williams 2006, algorithm 2.1). */
 export function givenObservations(parent: Process, x: Tensor, y: Tensor, noiseVariance: Tensor): Posterior {
-  const factor = factorAt(parent, x, noiseVariance);
+  const basis = basisAt(parent, x, noiseVariance);
+  const { factor, added } = basis;
   const weights = solveLower(factor, residualOf(parent, x, y));
   if (parent.kind !== "conditional" || parent.spread) {
-    return { kind: "conditional", parent, points: x, factor, weights };
+    return { kind: "conditional", ...basis, weights };
   }
   // More observations add rows to the factor, so a long sequence of them is no deeper than one batch.
   const below = concat([transpose(loadings(parent, x).A), factor], 1);
@@ -47,13 +48,14 @@ export function givenObservations(parent: Process, x: Tensor, y: Tensor, noiseVa
     ...parent,
     points: concat([parent.points, x]),
     factor: concat([pad(parent.factor, 0, x.shape[0], 1), below]),
+    added: concat([parent.added, added]),
     weights: concat([parent.weights, weights]),
   };
 }
 
-/** `parent`, given the whitened Gaussian q over its values at `points`, where its covariance has the factor L. */
-export function givenInducing(parent: Process, points: Tensor, L: Tensor, q: Gaussian): Posterior {
-  return { kind: "conditional", parent, points, factor: L, weights: q.mean, spread: q.factor };
+/** The basis's process, given the whitened Gaussian q over its values at the basis's points. */
+export function givenInducing(basis: Basis, q: Gaussian): Posterior {
+  return { kind: "conditional", ...basis, weights: q.mean, spread: q.factor };
 }
 
 /** log N(y | mean, covariance + noise). */

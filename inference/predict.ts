@@ -1,17 +1,18 @@
 /** Predictions with error bars. */
 
-import { DEVICE_OPTIONS, type DeviceOptions } from "../lib/backend/select.ts";
 import type { Report } from "../lib/backend/runner.ts";
-import { checkOptions } from "../lib/check.ts";
-import { add } from "../lib/tensor/elementwise.ts";
-import type { Tensor } from "../lib/tensor/tensor.ts";
+import { DEVICE_OPTIONS, type DeviceOptions } from "../lib/backend/select.ts";
+import { checkOptions, checkShare } from "../lib/check.ts";
+import { quantileOf } from "../lib/statistics/predictive.ts";
 import { processOf } from "./catalogue.ts";
 import { type Inputs, settle, toInputs } from "./data.ts";
-import { type Fitted, isFitted } from "./model.ts";
+import { type Forecast, forecast } from "./forecast.ts";
+import type { Label } from "./likelihoods/likelihood.ts";
+import { checkFitted, type Fitted, isFitted } from "./model.ts";
 import { overRows } from "./predictor.ts";
-import { columnsOf, marginalsOf, type Process, standardInputs } from "./process.ts";
+import { columnsOf, marginalsOf, type Process } from "./process.ts";
 
-/** The distribution of the function at each point. */
+/** The distribution of the function at each point. With several outputs, or a function for each class, arrays are row-major. */
 export interface Prediction extends Report {
   /** The mean of the function. */
   readonly mean: Float64Array;
@@ -21,33 +22,78 @@ export interface Prediction extends Report {
 
 /** The distribution of the function, and of a new observation, at each point. */
 export interface ModelPrediction extends Prediction {
-  /** The variance of a new observation: the function's and the noise's. */
+  /** The mean of a new observation. With Gaussian noise it is the function's. Classes count as their numbers, from 0. */
+  readonly observationMean: Float64Array;
+  /** The variance of a new observation. With Gaussian noise it is the function's and the noise's. */
   readonly observationVariance: Float64Array;
+  /** For classes: all of them, in the order of `probabilities`. */
+  readonly classes?: readonly Label[];
+  /** For classes: the probability of each, row-major. */
+  readonly probabilities?: Float64Array;
+  /** For classes: the likeliest in each row. */
+  readonly labels?: readonly Label[];
 }
 
-/** What a fitted model predicts at each row of x, in the caller's units. Memory does not grow with the rows. */
+/** What a fitted model predicts at each row of x, in the caller's units. It works in chunks, in bounded memory. */
 export function predict(fitted: Fitted, x: Inputs, options?: DeviceOptions): Promise<ModelPrediction>;
 /** The mean and the variance of a process at each row of x. */
 export function predict(source: Process | Fitted, x: Inputs, options?: DeviceOptions): Promise<Prediction>;
 export async function predict(source: Process | Fitted, x: Inputs, options: DeviceOptions = {}): Promise<Prediction> {
+  if (isFitted(source)) return predictionOf(source, await forecastAt(source, x, options, "predict"));
   checkOptions("predict", options, DEVICE_OPTIONS);
-  const whole = processOf(source, "predict");
-  const points = await settle({ x: toInputs(x, "x", columnsOf(whole)) });
-  // The targets' units are put back on the host, where a large offset cannot cost float32 its digits.
-  const [inner, units] = whole.kind === "rescaled" ? [whole.parent, whole.units] : [whole];
-  const at = (process: Process, x: Tensor): Record<string, Tensor> => {
-    const { mean, variance } = marginalsOf(process, units ? standardInputs(units, x) : x);
-    if (!isFitted(source)) return { mean, variance };
-    return { mean, variance, observationVariance: add(variance, source.model.likelihood.noiseVariance.value) };
+  const process = processOf(source, "predict");
+  const points = await settle({ x: toInputs(x, "x", columnsOf(process)) });
+  const { values, report } = await overRows(
+    source,
+    [process],
+    ([own], x) => ({ ...marginalsOf(own, x) }),
+    points.x,
+    options,
+  );
+  return { ...values, ...report };
+}
+
+/** The forecast at the caller's points, checked. */
+export async function forecastAt(fitted: Fitted, x: Inputs, options: DeviceOptions, caller: string): Promise<Forecast> {
+  checkFitted(fitted, caller);
+  checkOptions(caller, options, DEVICE_OPTIONS);
+  return forecast(fitted, (await settle({ x: toInputs(x, "x", fitted.units.x.scale.length) })).x, options);
+}
+
+/** What `predict` gives of a forecast. */
+export function predictionOf(fitted: Fitted, { mean, variance, observation, report }: Forecast): ModelPrediction {
+  const [{ probabilities }, { classes }] = [observation, fitted.model.likelihood];
+  const common = {
+    mean,
+    variance,
+    observationMean: observation.mean.slice(),
+    observationVariance: observation.variance,
+    ...report,
   };
-  const { values, report } = await overRows(source, inner, "predict", at, [points.x], options);
-  const { offset: [offset], scale: [scale] } = units?.y ?? { offset: [0], scale: [1] };
-  for (const [name, numbers] of Object.entries(values)) {
-    const [shift, factor] = name === "mean" ? [offset, scale] : [0, scale ** 2];
-    for (let i = 0; i < numbers.length; i++) {
-      if (Number.isFinite(numbers[i] = shift + factor * numbers[i])) continue;
-      throw new RangeError(`The ${name} at row ${i} of x overflows: rescale the data, or use milder hyperparameters`);
-    }
+  const bad = observation.variance.findIndex((value) => !Number.isFinite(value));
+  if (bad >= 0) throw new RangeError(`Prediction ${bad} overflows: rescale the targets, or stay nearer the data`);
+  if (!classes) return common;
+  const labels = Array.from(observation.mean, (_, row) => {
+    const own = probabilities!.subarray(row * classes.length, (row + 1) * classes.length);
+    return classes[own.indexOf(Math.max(...own))];
+  });
+  return { ...common, classes, probabilities, labels };
+}
+
+/** Quantiles of a new observation at each row of x: one array for each of `probabilities`, such as [0.025, 0.975]. */
+export async function quantiles(
+  fitted: Fitted,
+  x: Inputs,
+  probabilities: readonly number[],
+  options: DeviceOptions = {},
+): Promise<Float64Array[]> {
+  if (!Array.isArray(probabilities)) {
+    throw new TypeError("quantiles() needs a list of probabilities, such as [0.025, 0.975]");
   }
-  return { ...values as Record<"mean" | "variance", Float64Array>, ...report };
+  for (const p of probabilities) checkShare("A probability", p);
+  const { observation } = await forecastAt(fitted, x, options, "quantiles");
+  if (Number.isNaN(observation.cdf(0, observation.mean[0]))) {
+    throw new TypeError("The likelihood has no cdf, which quantiles need: add one to its definition");
+  }
+  return probabilities.map((p) => quantileOf(observation, p));
 }

@@ -12,12 +12,10 @@ import { lift, type Tensor } from "../lib/tensor/tensor.ts";
 import { expandDims, transpose } from "../lib/tensor/views.ts";
 import { type Process, roundingScale } from "./process.ts";
 
-/** A process whose tensors are constants. The report says where to evaluate it. */
+/** The row function of processes whose tensors are constants, and the report of factoring them. */
 interface Factored {
-  readonly process: Process;
+  readonly run: RowFunction<string>;
   readonly report: Report;
-  /** Its row functions, by name. */
-  readonly functions: Map<string, RowFunction<string>>;
 }
 
 /** Processes and models never change, so what is derived from one can be kept for as long as it lives. */
@@ -30,46 +28,53 @@ const [LEAST_CHUNK, MOST_CHUNK] = [256, 32768];
 /** Float32 keeps three digits of the mean up to this sensitivity, and of the variance down to this pivot. */
 const [FLOAT32_SENSITIVITY, FLOAT32_PIVOT] = [1e4, 1e-7];
 
-/**
- * `f(process, …)` over the rows of `tables`. `owner` is the value that the process `lazy` was made from, and `name`
- * tells `f` apart from other functions of that owner.
- */
+/** `f(processes, …)` over the rows of the constant x. The processes and `f` must depend on `owner` alone. */
 export async function overRows<Name extends string>(
   owner: object,
-  lazy: Process,
-  name: string,
-  f: (process: Process, ...tables: Tensor[]) => Record<Name, Tensor>,
-  tables: readonly Tensor[],
-  { device, precision, blas }: DeviceOptions,
+  lazy: readonly Process[],
+  f: (processes: readonly Process[], x: Tensor) => Record<Name, Tensor>,
+  x: Tensor,
+  options: DeviceOptions,
 ): ReturnType<RowFunction<Name>> {
-  const [known, target] = [factored.get(owner) ?? new Map<string, Factored>(), `${device} ${precision} ${blas}`];
+  const known = factored.get(owner) ?? new Map<string, Factored>();
+  const target = `${options.device} ${options.precision} ${options.blas} ${x.shape[1]}`;
   factored.set(owner, known);
-  if (!known.has(target)) known.set(target, await factor(lazy, { device, precision, blas }));
-  const { process, report, functions } = known.get(target)!;
-  const signature = `${name} ${tables.map(({ shape }) => sizeOf(shape.slice(1)))}`;
-  if (!functions.has(signature)) {
-    const rows = CHUNK_ELEMENTS[report.device] / breadth(process);
+  if (!known.has(target)) {
+    const { processes, report } = await factor(lazy, options);
+    const rows = CHUNK_ELEMENTS[report.device] / Math.max(...lazy.map(breadth));
     const chunk = Math.max(LEAST_CHUNK, Math.min(MOST_CHUNK, 2 ** Math.floor(Math.log2(rows))));
-    functions.set(signature, byChunks((...tables) => f(process, ...tables), chunk, { ...report, blas }));
+    known.set(target, { report, run: byChunks((x) => f(processes, x), chunk, { ...options, ...report }) });
   }
-  const outcome = await functions.get(signature)!(...tables);
-  return { values: outcome.values, report: mergeReports(report, outcome.report) };
+  const { run, report } = known.get(target)!;
+  const { values, ...outcome } = await run(x);
+  for (const [name, numbers] of Object.entries(values)) {
+    const bad = numbers.findIndex((value) => !Number.isFinite(value));
+    if (bad < 0) continue;
+    const row = Math.floor(bad * x.shape[0] / numbers.length);
+    throw new RangeError(
+      `The ${name} at row ${row} of x is not finite: rescale the data, or use milder hyperparameters`,
+    );
+  }
+  return { values, report: mergeReports(report, outcome.report) };
 }
 
 /** The device is settled here, once, so that a point's answer cannot depend on the size of its batch. */
-async function factor(lazy: Process, asked: DeviceOptions): Promise<Factored> {
-  const { device, precision } = await selectBackend(asked, () => MOST_CHUNK * breadth(lazy) ** 2 / 10);
-  const squared = precision === "float32" ? sensitivity(lazy) : lift(0);
-  const { value, report, pivot } = await materialize(
-    { lazy, squared },
-    (asked.device ?? "auto") === "auto" ? { ...asked, device: "cpu" } : asked,
-  );
-  const common = { process: value.lazy, functions: new Map() };
+async function factor(
+  lazy: readonly Process[],
+  asked: DeviceOptions,
+): Promise<{ processes: readonly Process[]; report: Report }> {
+  const { device, precision } = await selectBackend(asked, () => MOST_CHUNK * breadth(lazy[0]) ** 2 / 10);
+  const squared = add(0, ...precision === "float32" ? lazy.map(sensitivity) : []);
+  const where = (asked.device ?? "auto") === "auto" ? { ...asked, device: "cpu" } as const : asked;
+  const { value, report, pivot } = await materialize({ lazy, squared }, where);
   if (precision === "float64" || (value.squared.data![0] < FLOAT32_SENSITIVITY ** 2 && pivot > FLOAT32_PIVOT)) {
-    return { ...common, report: { ...report, device, precision } };
+    return { processes: value.lazy, report: { ...report, device, precision } };
   }
   const warnings = ["This posterior is too sensitive for float32, so it was evaluated in float64 on the CPU."];
-  return { ...common, report: mergeReports(report, { device: "cpu", precision: "float64", jitter: 0, warnings }) };
+  return {
+    processes: value.lazy,
+    report: mergeReports(report, { device: "cpu", precision: "float64", jitter: 0, warnings }),
+  };
 }
 
 /** The square of how much a relative error in the kernel grows in the mean: σ² ‖K⁻¹ u‖². */

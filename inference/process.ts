@@ -4,6 +4,7 @@ import { COVARIANCE } from "../kernels/catalogue.ts";
 import { columnTensor, type Numbers, type Units } from "../kernels/hyperparameter.ts";
 import { checkKernel, type Kernel } from "../kernels/kernel.ts";
 import { checkOptions } from "../lib/check.ts";
+import type { Network } from "../lib/nn/network.ts";
 import { add, div, maximum, mul, square, sub } from "../lib/tensor/elementwise.ts";
 import { matmul, solveLower } from "../lib/tensor/linalg.ts";
 import { inFloat64 } from "../lib/tensor/markers.ts";
@@ -11,7 +12,7 @@ import { knownLower } from "../lib/tensor/matrix.ts";
 import { mean, sum } from "../lib/tensor/reduce.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import { expandDims, transpose } from "../lib/tensor/views.ts";
-import { constantMean, type Mean, meanAt } from "./means.ts";
+import { type Mean, meanAt, toMean } from "./means.ts";
 
 /** A distribution over functions: a prior from `gp`, or a posterior from `conditional`. */
 export type Process = Prior | Posterior | Rescaled;
@@ -36,6 +37,8 @@ export interface Posterior {
   readonly points: Tensor;
   /** @internal L, the Cholesky factor of the covariance of u. */
   readonly factor: Tensor;
+  /** @internal [m]: the noise or jitter that u has on top of the process's values. */
+  readonly added: Tensor;
   /** @internal [..., m]. Leading axes stand for several functions with one prior. */
   readonly weights: Tensor;
   /** @internal [..., m, m], lower triangular. Without it, u is known exactly. */
@@ -62,15 +65,15 @@ export interface Marginals {
 
 /** Options of {@linkcode gp}. */
 export interface PriorOptions {
-  /** The prior mean. Default: 0. */
-  readonly mean?: Numbers;
+  /** The prior mean: a level, a `linearMean`, or a `network` with one output. Default: 0. */
+  readonly mean?: Numbers | Mean | Network;
 }
 
 /** The Gaussian process with covariance `kernel`. */
 export function gp(kernel: Kernel, options: PriorOptions = {}): Process {
   checkKernel("The first argument of gp()", kernel);
   checkOptions("gp", options, ["mean"]);
-  return priorOf({ kernel, mean: constantMean(options.mean) });
+  return priorOf({ kernel, mean: toMean(options.mean) });
 }
 
 /** The prior of a model. */

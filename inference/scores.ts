@@ -1,33 +1,121 @@
 /** How well a model predicts data. */
 
-import type { DeviceOptions } from "../lib/backend/select.ts";
-import { type Data, settle, toDataset } from "./data.ts";
+import { DEVICE_OPTIONS, type DeviceOptions } from "../lib/backend/select.ts";
+import { checkOptions } from "../lib/check.ts";
+import { key, uniformStream } from "../lib/random/key.ts";
+import type { Predictive } from "../lib/statistics/predictive.ts";
+import {
+  type CalibrationPoint,
+  confidenceCalibration,
+  crpsOf,
+  quantileCalibration,
+} from "../lib/statistics/scoring.ts";
+import { type Data, settle } from "./data.ts";
+import { forecast } from "./forecast.ts";
 import { checkFitted, type Fitted } from "./model.ts";
-import { predict } from "./predict.ts";
+import { readOutputs } from "./outputs/parts.ts";
+import { readData } from "./targets.ts";
 
-/** Scores in the target's units. */
+/** Scores in the target's units, from the true predictive distribution. Classes count as their numbers, from 0. */
 export interface Scores {
   /** The root mean squared error of the predicted mean. */
   readonly rmse: number;
+  /** Its mean absolute error. */
+  readonly mae: number;
   /** Minus the log predictive density, averaged over rows. */
   readonly nll: number;
+  /** The continuous ranked probability score, averaged over rows. */
+  readonly crps: number;
   /** The share of targets inside their central 95% interval. */
   readonly coverage: number;
+  /** The mean gap between the stated probabilities and the observed shares in `calibration`. 0 is perfect. */
+  readonly calibrationError: number;
+  /** How often targets fell below each quantile, or for classes, how often the likeliest was right. */
+  readonly calibration: readonly CalibrationPoint[];
+  /** For classes: the share of rows whose likeliest class is right. */
+  readonly accuracy?: number;
+  /** With several outputs: the scores of each. The others are then over all of them together. */
+  readonly outputs?: readonly Scores[];
 }
 
-/** The half-width of a central 95% normal interval, in standard deviations. */
-export const HALF_WIDTH = 1.959963984540054;
+/** Targets with their predictive distributions and log densities. Gaps are NaN. */
+export interface Comparison {
+  readonly y: Float64Array;
+  readonly observation: Predictive;
+  readonly logDensities: Float64Array;
+}
+
+/** What `fitted` makes of `data`. */
+export async function compare(fitted: Fitted, data: Data, options: DeviceOptions, caller: string): Promise<Comparison> {
+  checkFitted(fitted, caller);
+  checkOptions(caller, options, DEVICE_OPTIONS);
+  const { model, units, parts } = fitted;
+  const given = await settle(data);
+  const { x, y, noiseVariance } = parts
+    ? readOutputs(model, given, caller, units)
+    : readData(model.likelihood, given, caller, units.x.scale.length)[0];
+  const { observation } = await forecast(fitted, x, options, noiseVariance);
+  return { y: y.data!, observation, logDensities: await observation.logDensity(y.data!) };
+}
+
+/** The log predictive density, or log probability, of each target: row-major, with NaN at gaps. */
+export async function logDensities(fitted: Fitted, data: Data, options: DeviceOptions = {}): Promise<Float64Array> {
+  return (await compare(fitted, data, options, "logDensities")).logDensities;
+}
 
 /** The scores of `fitted` on `data`, which it should not have been trained on. */
 export async function score(fitted: Fitted, data: Data, options: DeviceOptions = {}): Promise<Scores> {
-  checkFitted(fitted, "score");
-  const { x, y } = await settle(toDataset(data, "score", fitted.units.x.scale.length));
-  const { mean, observationVariance: variance } = await predict(fitted, x, options);
-  const average = (f: (error: number, variance: number) => number): number =>
-    y.data!.reduce((total, target, i) => total + f(target - mean[i], variance[i]), 0) / mean.length;
+  const comparison = await compare(fitted, data, options, "score");
+  const all = casesOf(comparison);
+  if (!fitted.parts) return summary(all);
+  const { length } = fitted.units.y.scale;
   return {
-    rmse: Math.sqrt(average((error) => error ** 2)),
-    nll: average((error, variance) => 0.5 * (Math.log(2 * Math.PI * variance) + error ** 2 / variance)),
-    coverage: average((error, variance) => Number(error ** 2 <= HALF_WIDTH ** 2 * variance)),
+    ...summary(all),
+    outputs: Array.from({ length }, (_, p) => summary(all.filter(({ row }) => row % length === p))),
+  };
+}
+
+interface Case extends Record<"row" | "error" | "logDensity" | "crps" | "covered" | "level", number> {
+  readonly likeliest?: { readonly confidence: number; readonly correct: boolean };
+}
+
+function casesOf({ y, observation, logDensities }: Comparison): Case[] {
+  const { mean, shape, probabilities, cdf } = observation;
+  const [next, classes] = [uniformStream(key(0)), (probabilities?.length ?? 0) / y.length];
+  return [...y.keys()].filter((row) => !Number.isNaN(y[row])).map((row) => {
+    const upTo = cdf(row, y[row]);
+    const below = shape === "whole" ? cdf(row, y[row] - 1) : upTo;
+    const own = probabilities?.subarray(row * classes, (row + 1) * classes);
+    return {
+      row,
+      error: y[row] - mean[row],
+      logDensity: logDensities[row],
+      crps: crpsOf(observation, row, y[row]),
+      covered: Number.isNaN(upTo) ? NaN : Number(upTo >= 0.025 && below < 0.975),
+      level: below + next() * (upTo - below), // a whole number's probability is spread evenly over its jump
+      likeliest: own && { confidence: Math.max(...own), correct: own.indexOf(Math.max(...own)) === y[row] },
+    };
+  });
+}
+
+function summary(cases: readonly Case[]): Scores {
+  const average = (f: (item: Case) => number): number =>
+    cases.reduce((total, item) => total + f(item), 0) / cases.length;
+  const classes = cases[0]?.likeliest !== undefined;
+  const calibration = classes
+    ? confidenceCalibration(cases.map(({ likeliest }) => likeliest!))
+    : quantileCalibration(cases.map(({ level }) => level));
+  return {
+    rmse: Math.sqrt(average(({ error }) => error ** 2)),
+    mae: average(({ error }) => Math.abs(error)),
+    nll: -average(({ logDensity }) => logDensity),
+    crps: average(({ crps }) => crps),
+    coverage: average(({ covered }) => covered),
+    calibrationError: calibration.reduce(
+      (total, { expected, observed, weight }) => total + weight * Math.abs(observed - expected),
+      0,
+    ),
+    calibration,
+    ...classes && { accuracy: average(({ likeliest }) => Number(likeliest!.correct)) },
   };
 }

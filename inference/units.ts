@@ -11,12 +11,12 @@ import type { Model } from "./model.ts";
 import { standardInputs } from "./process.ts";
 
 /** The means and standard deviations of constant data, or units that change nothing. */
-export function unitsOf({ x, y }: Dataset, standardize: boolean): Units {
-  return standardize ? { x: scalingOf(x), y: scalingOf(y) } : { x: unscaled(x.shape[1]), y: unscaled(1) };
+export function unitsOf({ x, y }: Dataset, inputs: boolean, targets = inputs): Units {
+  return { x: inputs ? scalingOf(x) : unscaled(x.shape[1]), y: targets ? scalingOf(y) : unscaled(1) };
 }
 
 /** A constant column gets the scale 1. Sums start from the first row, so that one comes out as exactly constant. */
-function scalingOf({ data, shape: [rows, columns = 1] }: Tensor): Scaling {
+export function scalingOf({ data, shape: [rows, columns = 1] }: Tensor): Scaling {
   const [shift, reach, squares] = [0, 0, 0].map(() => new Float64Array(columns));
   for (let at = 0; at < data!.length; at += columns) {
     for (let j = 0; j < columns; j++) {
@@ -43,12 +43,21 @@ export function standardConstants(data: Dataset, units: Units, inPlace: boolean)
     }
     return constant(values, shape);
   };
-  return { x: convert(data.x, units.x), y: convert(data.y, units.y) };
+  return {
+    x: convert(data.x, units.x),
+    y: convert(data.y, units.y),
+    ...data.noiseVariance &&
+      { noiseVariance: convert(data.noiseVariance, { offset: [0], scale: [units.y.scale[0] ** 2] }) },
+  };
 }
 
 /** Any data in standardised units, as a graph. */
-export function standardData({ x, y }: Dataset, units: Units): Dataset {
-  return { x: standardInputs(units, x), y: inFloat64(div(sub(y, units.y.offset[0]), units.y.scale[0])) };
+export function standardData({ x, y, noiseVariance }: Dataset, units: Units): Dataset {
+  return {
+    x: standardInputs(units, x),
+    y: inFloat64(div(sub(y, units.y.offset[0]), units.y.scale[0])),
+    noiseVariance: noiseVariance && div(noiseVariance, units.y.scale[0] ** 2),
+  };
 }
 
 /** What standardising the targets adds to the log density of each. */

@@ -3,7 +3,7 @@
 import { lookUp } from "../lib/check.ts";
 import { mapLeaves } from "../lib/tensor/tree.ts";
 import { broadcastTo } from "../lib/tensor/views.ts";
-import { PRODUCT, SUM } from "./combine.ts";
+import { PRODUCT, SUM, UNITLESS } from "./combine.ts";
 import { type Hyperparameter, isHyperparameter, type Units } from "./hyperparameter.ts";
 import type { Covariance, Kernel, KernelRules } from "./kernel.ts";
 import { LINEAR, linear } from "./linear.ts";
@@ -11,6 +11,18 @@ import { MATERN12, matern12, MATERN32, matern32, MATERN52, matern52 } from "./ma
 import { PERIODIC, periodic } from "./periodic.ts";
 import { RBF, rbf } from "./rbf.ts";
 import { WHITE, white } from "./white.ts";
+import { ARC_COSINE, arcCosine } from "./arc_cosine.ts";
+import { CHANGE_POINT } from "./change_point.ts";
+import { ON_COLUMNS } from "./columns.ts";
+import { COREGION } from "./coregion.ts";
+import { CUSTOM } from "./custom.ts";
+import { DIFFERENTIATED } from "./differentiated.ts";
+import { FOURIER_FEATURES } from "./fourier_features.ts";
+import { GIBBS, gibbs } from "./gibbs.ts";
+import { POLYNOMIAL, polynomial } from "./polynomial.ts";
+import { RATIONAL_QUADRATIC, rationalQuadratic } from "./rational_quadratic.ts";
+import { SPECTRAL, spectralMixture } from "./spectral_mixture.ts";
+import { TRANSFORMED } from "./transformed.ts";
 
 /** The constructor and the formulas of each kind that takes only options, and so can stand in an expression. */
 export const NAMED_KERNELS: Readonly<Record<string, readonly [create: (options: object) => Kernel, KernelRules]>> = {
@@ -21,23 +33,50 @@ export const NAMED_KERNELS: Readonly<Record<string, readonly [create: (options: 
   periodic: [periodic, PERIODIC],
   linear: [linear, LINEAR],
   white: [white, WHITE],
+  rationalQuadratic: [rationalQuadratic, RATIONAL_QUADRATIC],
+  polynomial: [polynomial, POLYNOMIAL],
+  spectralMixture: [spectralMixture, SUM],
+  arcCosine: [arcCosine, ARC_COSINE],
+  gibbs: [gibbs, GIBBS],
 };
 
 const KERNELS: Readonly<Record<string, KernelRules>> = {
   ...Object.fromEntries(Object.entries(NAMED_KERNELS).map(([kind, [, rules]]) => [kind, rules])),
   sum: SUM,
   product: PRODUCT,
+  unitless: UNITLESS,
+  spectral: SPECTRAL,
+  changePoint: CHANGE_POINT,
+  onColumns: ON_COLUMNS,
+  transformed: TRANSFORMED,
+  fourierFeatures: FOURIER_FEATURES,
+  coregion: COREGION,
+  differentiated: DIFFERENTIATED,
+  custom: CUSTOM,
 };
 
 function rulesOf({ kind }: Kernel): KernelRules {
   return lookUp("The kind of kernel", kind, KERNELS);
 }
 
-/** The matrix and the diagonal of any kernel. */
+/** A kernel that random features cannot stand for. */
+export class NoFeaturesError extends TypeError {}
+
+/** The formulas of any kernel. */
 export const COVARIANCE: Covariance = {
   matrix: (kernel, x, z) => rulesOf(kernel).matrix(kernel, x, z, COVARIANCE),
   diagonal: (kernel, x) => broadcastTo(rulesOf(kernel).diagonal(kernel, x, COVARIANCE), x.shape.slice(0, -1)),
+  features(kernel, x, key, count) {
+    const { features } = rulesOf(kernel);
+    if (features) return features(kernel, x, key, count, COVARIANCE);
+    throw new NoFeaturesError(`The ${kernel.kind} kernel has no random features: use sample(), or another kernel`);
+  },
 };
+
+/** The first kernel within `kernel` whose draws have no derivative. */
+export function roughPart(kernel: Kernel): Kernel | undefined {
+  return rulesOf(kernel).rough ? kernel : kernel.parts?.map(roughPart).find(Boolean);
+}
 
 /** A copy of `tree` with each hyperparameter replaced. `replace` gets the units that hold where it stands. */
 export function mapHyperparameters<T>(
@@ -53,7 +92,7 @@ export function mapHyperparameters<T>(
     const { parts, ...own } = leaf;
     const unitsOf = (i: number): Units => rulesOf(leaf).unitsOfPart?.(leaf, units, i) ?? units;
     return {
-      ...mapHyperparameters(own, units, replace, path),
+      ...mapHyperparameters(own, rulesOf(leaf).ownUnits?.(leaf, units) ?? units, replace, path),
       parts: parts!.map((part, i) => mapHyperparameters(part, unitsOf(i), replace, `${path}.parts.${i}`)),
     };
   }, root) as T;

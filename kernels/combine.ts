@@ -1,5 +1,6 @@
 /** Sums and products of kernels. */
 
+import { child } from "../lib/random/key.ts";
 import { add, mul } from "../lib/tensor/elementwise.ts";
 import { unscaled } from "./hyperparameter.ts";
 import { checkKernel, type Kernel, type KernelRules } from "./kernel.ts";
@@ -23,11 +24,22 @@ export function productOf(...parts: Kernel[]): Kernel {
 export const SUM: KernelRules = {
   matrix: ({ parts }, x, z, of) => add(0, ...parts!.map((part) => of.matrix(part, x, z))),
   diagonal: ({ parts }, x, of) => add(0, ...parts!.map((part) => of.diagonal(part, x))),
+  features: ({ parts }, x, key, count, of) =>
+    add(0, ...parts!.map((part, i) => of.features(part, x, child(key, i), count))),
 };
 
 export const PRODUCT: KernelRules = {
   matrix: ({ parts }, x, z, of) => mul(1, ...parts!.map((part) => of.matrix(part, x, z))),
   diagonal: ({ parts }, x, of) => mul(1, ...parts!.map((part) => of.diagonal(part, x))),
+  features: ({ parts }, x, key, count, of) =>
+    mul(1, ...parts!.map((part, i) => of.features(part, x, child(key, i), count))),
   // The first factor carries the target's units, and the others are pure numbers.
   unitsOfPart: (_, units, index) => index === 0 ? units : { ...units, y: unscaled(1) },
 };
+
+/** `kernel` as the prior of a quantity that has no unit, such as a logarithm. */
+export function unitless(kernel: Kernel): Kernel {
+  return { kind: "unitless", parts: [kernel] };
+}
+
+export const UNITLESS: KernelRules = { ...SUM, unitsOfPart: (_, units) => ({ ...units, y: unscaled(1) }) };

@@ -3,11 +3,14 @@
  *
  *     sum     = product { "+" product }
  *     product = factor { "*" factor }
- *     factor  = "(" sum ")" | name [ "(" [ name "=" value { "," name "=" value } ] ")" ]
+ *     factor  = "(" sum ")" | name [ "(" [ options ] ")" ] | "changePoint" "(" sum "," sum [ "," options ] ")"
+ *     options = name "=" value { "," name "=" value }
  *     value   = number | "[" number { "," number } "]" | "true" | "false"
  */
 
 import { NAMED_KERNELS } from "./catalogue.ts";
+import { changePoint } from "./change_point.ts";
+import { onColumns } from "./columns.ts";
 import { productOf, sumOf } from "./combine.ts";
 import type { Kernel } from "./kernel.ts";
 
@@ -45,11 +48,18 @@ export function parseKernel(text: string, isotropic = false): Kernel {
     expect("]");
     return [name, values];
   };
-  const named = (): Kernel => {
-    const name = peek();
-    if (!Object.hasOwn(NAMED_KERNELS, name)) fail(`expected one of ${Object.keys(NAMED_KERNELS).join(", ")}`);
+  const named = (depth: number): Kernel => {
+    const [name, names] = [peek(), [...Object.keys(NAMED_KERNELS), "changePoint"]];
+    if (!names.includes(name)) fail(`expected one of ${names.join(", ")}`);
     if (++kernels > EXPRESSION_LIMITS.kernels) fail(`the limit is ${EXPRESSION_LIMITS.kernels} kernels`);
     at++;
+    if (name === "changePoint") {
+      expect("(");
+      const [before, , after] = [sum(depth + 1), expect(","), sum(depth + 1)];
+      const options = take(",") ? list(",", option) : [];
+      expect(")");
+      return changePoint(before, after, Object.fromEntries(options));
+    }
     let options: [string, unknown][] = [];
     if (take("(") && !take(")")) {
       options = list(",", option);
@@ -57,12 +67,12 @@ export function parseKernel(text: string, isotropic = false): Kernel {
     }
     const [create] = NAMED_KERNELS[name];
     if (isotropic && "lengthscale" in create({})) options.unshift(["isotropic", true]);
-    return create(Object.fromEntries(options));
+    const { columns, ...own } = Object.fromEntries(options);
+    return columns === undefined ? create(own) : onColumns(create(own), [columns].flat() as number[]);
   };
   const factor = (depth: number): Kernel => {
-    if (peek() !== "(") return named();
-    if (depth === EXPRESSION_LIMITS.depth) fail(`the limit is ${depth} levels of brackets`);
-    at++;
+    if (depth > EXPRESSION_LIMITS.depth) fail(`the limit is ${EXPRESSION_LIMITS.depth} levels of brackets`);
+    if (!take("(")) return named(depth);
     const inner = sum(depth + 1);
     expect(")");
     return inner;

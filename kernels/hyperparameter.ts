@@ -3,8 +3,10 @@
  * in, so that values go in and come out in the caller's units.
  */
 
+import { checkChoice } from "../lib/check.ts";
 import { toTensor } from "../lib/tensor/create.ts";
 import { add, div, mul, sub } from "../lib/tensor/elementwise.ts";
+import { inFloat64 } from "../lib/tensor/markers.ts";
 import { isParameter, type Parameter, positive, real } from "../lib/tensor/parameter.ts";
 import { showShape, sizeOf } from "../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../lib/tensor/tensor.ts";
@@ -18,15 +20,34 @@ const UNITS = {
   none: { input: 0, target: 0, origin: false },
   length: { input: 1, target: 0, origin: false },
   position: { input: 1, target: 0, origin: true },
+  frequency: { input: -1, target: 0, origin: false },
   level: { input: 0, target: 1, origin: true },
+  amplitude: { input: 0, target: 1, origin: false },
+  slope: { input: -1, target: 1, origin: false },
   variance: { input: 0, target: 2, origin: false },
   slopeVariance: { input: -2, target: 2, origin: false },
 } as const;
 
+/**
+ * What a hyperparameter is measured in. A `length` is a distance between inputs, a `position` is an input, and a
+ * `frequency` is one over a length. A `level` is a target, an `amplitude` is a difference between targets, and a
+ * `variance` is its square. A `slope` is an amplitude over a length.
+ */
+export type Unit =
+  | "none"
+  | "length"
+  | "position"
+  | "frequency"
+  | "level"
+  | "amplitude"
+  | "variance"
+  | "slope"
+  | "slopeVariance";
+
 /** A parameter of a kernel, a mean or a likelihood. */
 export interface Hyperparameter extends Parameter {
-  /** @internal */
-  readonly unit: keyof typeof UNITS;
+  /** What it is measured in. */
+  readonly unit: Unit;
   /** Whether the value is only a default, which `fit` replaces with a start that suits the data. */
   readonly provisional?: boolean;
   /** Whether `fit` turns the default into one value for each input column. */
@@ -56,7 +77,8 @@ export function unscaled(columns: number): Scaling {
 
 /** What a constructor says of one of its hyperparameters. */
 export interface Declaration {
-  readonly unit: Hyperparameter["unit"];
+  /** What it is measured in. Default: `"none"`. */
+  readonly unit?: Unit;
   /** The default. It is 1 if left out. */
   readonly initial?: number;
   /** Whether it may have one value for each input column, and whether that is also the default in `fit`. */
@@ -69,7 +91,8 @@ export interface Declaration {
 
 /** The hyperparameter called `name`, at the caller's value if there is one. */
 export function hyperparameter(name: string, given: Numbers | undefined, declaration: Declaration): Hyperparameter {
-  const { unit, initial = 1, columns, signed, floor } = declaration;
+  const { unit = "none", initial = 1, columns, signed, floor } = declaration;
+  checkChoice("unit", unit, Object.keys(UNITS));
   let value = toTensor(given ?? initial, name);
   if (sizeOf(value.shape) === 1) value = reshape(value, []);
   if (value.shape.length > (columns ? 1 : 0)) {
@@ -80,6 +103,31 @@ export function hyperparameter(name: string, given: Numbers | undefined, declara
   if (bad !== undefined) throw new RangeError(`${name} is ${bad}: use numbers above 0`);
   const parameter = { ...signed ? real(value) : positive(value, floor), unit };
   return given === undefined ? { ...parameter, provisional: true, perColumn: columns === "default" } : parameter;
+}
+
+/** A point that inputs are measured from. It is not learned. Left out, it is 0, and `fit` takes the inputs' mean. */
+export function originAt(given: Numbers | undefined): Hyperparameter {
+  return {
+    ...hyperparameter("origin", given, { unit: "position", initial: 0, columns: "allowed", signed: true }),
+    frozen: true,
+  };
+}
+
+/** x, measured from `origin` in float64. */
+export function measuredFrom(origin: Hyperparameter, x: Tensor): Tensor {
+  return inFloat64(sub(x, forColumns(origin, x.shape.at(-1)!, "origin")));
+}
+
+/** The units of some of the input columns. */
+export function unitsOfColumns({ x, y }: Units, columns: readonly number[]): Units {
+  checkColumns(columns, x.scale.length);
+  return { x: { offset: columns.map((j) => x.offset[j]), scale: columns.map((j) => x.scale[j]) }, y };
+}
+
+/** Refuses column numbers that the inputs do not have. */
+export function checkColumns(columns: readonly number[], count: number): void {
+  const last = Math.max(...columns);
+  if (last >= count) throw new RangeError(`A kernel uses column ${last} of inputs with ${count}: columns count from 0`);
 }
 
 /** Whether `value` is a hyperparameter. */

@@ -1,5 +1,6 @@
 /** What a kernel is: plain data with a `kind`, whose formula the catalogue looks up. */
 
+import type { Key } from "../lib/random/key.ts";
 import { describe, type Tensor } from "../lib/tensor/tensor.ts";
 import type { Units } from "./hyperparameter.ts";
 
@@ -17,6 +18,8 @@ export interface Covariance {
   matrix(kernel: Kernel, x: Tensor, z?: Tensor): Tensor;
   /** [..., n]. */
   diagonal(kernel: Kernel, x: Tensor): Tensor;
+  /** [n, count]: independent random functions g with mean 0 and E g(x) g(z) = k(x, z). The key alone fixes them. */
+  features(kernel: Kernel, x: Tensor, key: Key, count: number): Tensor;
 }
 
 /** The formulas of one kind of kernel. A combination evaluates its parts with `of`. */
@@ -24,7 +27,12 @@ export interface KernelRules<K extends Kernel = Kernel> {
   matrix(kernel: K, x: Tensor, z: Tensor | undefined, of: Covariance): Tensor;
   /** Anything that broadcasts to [..., n]. */
   diagonal(kernel: K, x: Tensor, of: Covariance): Tensor;
-  /** The units of part number `index`, where they are not the combination's own. */
+  features?(kernel: K, x: Tensor, key: Key, count: number, of: Covariance): Tensor;
+  /** Whether its draws have no derivative. */
+  readonly rough?: boolean;
+  /** The units of its own hyperparameters, where they are not those that it is given. */
+  ownUnits?(kernel: K, units: Units): Units;
+  /** The same for part number `index`. */
   unitsOfPart?(kernel: K, units: Units, index: number): Units;
 }
 

@@ -1,13 +1,17 @@
 /** The linear kernel. */
 
 import { checkOptions } from "../lib/check.ts";
-import { mul, sqrt, square, sub } from "../lib/tensor/elementwise.ts";
-import { matmul } from "../lib/tensor/linalg.ts";
+import { mul, sqrt } from "../lib/tensor/elementwise.ts";
 import { inFloat64 } from "../lib/tensor/markers.ts";
-import { sum } from "../lib/tensor/reduce.ts";
-import type { Tensor } from "../lib/tensor/tensor.ts";
-import { transpose } from "../lib/tensor/views.ts";
-import { forColumns, type Hyperparameter, hyperparameter, type Numbers } from "./hyperparameter.ts";
+import {
+  forColumns,
+  type Hyperparameter,
+  hyperparameter,
+  measuredFrom,
+  type Numbers,
+  originAt,
+} from "./hyperparameter.ts";
+import { innerProductRules } from "./inner_product.ts";
 import type { Kernel, KernelRules } from "./kernel.ts";
 
 /** Options of {@linkcode linear}. */
@@ -18,7 +22,7 @@ export interface LinearOptions {
   readonly origin?: Numbers;
 }
 
-export interface Linear extends Kernel {
+interface Linear extends Kernel {
   readonly variance: Hyperparameter;
   readonly origin: Hyperparameter;
 }
@@ -26,26 +30,10 @@ export interface Linear extends Kernel {
 /** Σ σ² (x − origin)(z − origin) over columns: Bayesian linear regression. */
 export function linear(options: LinearOptions = {}): Kernel {
   checkOptions("linear", options, ["variance", "origin"]);
-  const origin = hyperparameter("origin", options.origin, {
-    unit: "position",
-    initial: 0,
-    columns: "allowed",
-    signed: true,
-  });
   const variance = hyperparameter("variance", options.variance, { unit: "slopeVariance", columns: "default" });
-  return { kind: "linear", variance, origin: { ...origin, frozen: true } } as Linear;
+  return { kind: "linear", variance, origin: originAt(options.origin) } as Linear;
 }
 
-function features({ variance, origin }: Linear, x: Tensor): Tensor {
-  const columns = x.shape.at(-1)!;
-  const centred = inFloat64(sub(x, forColumns(origin, columns, "origin")));
-  return inFloat64(mul(centred, sqrt(forColumns(variance, columns, "variance"))));
-}
-
-export const LINEAR: KernelRules<Linear> = {
-  matrix(kernel, x, z) {
-    const a = features(kernel, x);
-    return matmul(a, transpose(z ? features(kernel, z) : a));
-  },
-  diagonal: (kernel, x) => sum(square(features(kernel, x)), -1),
-};
+export const LINEAR: KernelRules<Linear> = innerProductRules(({ variance, origin }, x) =>
+  inFloat64(mul(measuredFrom(origin, x), sqrt(forColumns(variance, x.shape.at(-1)!, "variance"))))
+);

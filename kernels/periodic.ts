@@ -1,15 +1,22 @@
 /** The periodic kernel (MacKay 1998). */
 
-import { cos, div, exp, mul, sin } from "../lib/tensor/elementwise.ts";
+import { cos, div, exp, mul, sin, sqrt } from "../lib/tensor/elementwise.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import { concat } from "../lib/tensor/views.ts";
 import { forColumns, type Hyperparameter, hyperparameter, type Numbers } from "./hyperparameter.ts";
 import type { Kernel, KernelRules } from "./kernel.ts";
-import { featureDistances, type Stationary, stationary, type StationaryOptions } from "./stationary.ts";
+import {
+  featureDistances,
+  inLengthscales,
+  type Stationary,
+  stationary,
+  type StationaryOptions,
+  waves,
+} from "./stationary.ts";
 
 /** Options of {@linkcode periodic}. Its lengthscale is measured on the unit circle, so it has no unit. */
 export interface PeriodicOptions extends StationaryOptions {
-  /** One for all columns, or one a column. Left out, it is 1. */
+  /** One for all columns, or one a column. Left out, it is 1, and `fit` starts from the strongest cycle in the data. */
   readonly period?: Numbers;
 }
 
@@ -24,15 +31,15 @@ export function periodic(options: PeriodicOptions = {}): Kernel {
   return { ...base, lengthscale: { ...base.lengthscale, unit: "none" }, period } as Periodic;
 }
 
-/** An RBF kernel on each column wound around a circle, where a chord's squared length is 4 sin². */
+/** Each column wound around a circle, on which a chord's squared length is 4 sin². The kernel is RBF there. */
+function circle(kernel: Periodic, x: Tensor): Tensor {
+  const angle = mul(x, div(2 * Math.PI, forColumns(kernel.period, x.shape.at(-1)!, "period")));
+  return concat([cos, sin].map((f) => inLengthscales(kernel, f(angle))), -1);
+}
+
 export const PERIODIC: KernelRules<Periodic> = {
-  matrix(kernel, x, z) {
-    const columns = x.shape.at(-1)!;
-    const lengthscale = forColumns(kernel.lengthscale, columns, "lengthscale");
-    const frequency = div(2 * Math.PI, forColumns(kernel.period, columns, "period"));
-    const circle = (rows: Tensor): Tensor =>
-      concat([cos, sin].map((f) => div(f(mul(rows, frequency)), lengthscale)), -1);
-    return mul(kernel.variance.value, exp(mul(-0.5, featureDistances(circle, x, z))));
-  },
+  matrix: (kernel, x, z) =>
+    mul(kernel.variance.value, exp(mul(-0.5, featureDistances((rows) => circle(kernel, rows), x, z)))),
   diagonal: ({ variance }) => variance.value,
+  features: (kernel, x, key, count) => mul(sqrt(kernel.variance.value), waves(circle(kernel, x), key, count)),
 };

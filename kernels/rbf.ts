@@ -9,4 +9,4 @@ export function rbf(options: StationaryOptions = {}): Kernel {
   return stationary("rbf", options);
 }
 
-export const RBF: KernelRules = stationaryRules((squared) => exp(mul(-0.5, squared)));
+export const RBF: KernelRules = stationaryRules((squared) => exp(mul(-0.5, squared)), () => 1);

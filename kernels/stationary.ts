@@ -1,10 +1,12 @@
 /** What kernels of the scaled distance share. */
 
 import { checkOptions } from "../lib/check.ts";
-import { div, mul, sub } from "../lib/tensor/elementwise.ts";
-import { squaredDistances } from "../lib/tensor/linalg.ts";
+import { normal, uniform } from "../lib/random/draws.ts";
+import { type Key, split } from "../lib/random/key.ts";
+import { add, cos, div, mul, sqrt, sub } from "../lib/tensor/elementwise.ts";
+import { matmul, squaredDistances } from "../lib/tensor/linalg.ts";
 import { inFloat64, stopGradient } from "../lib/tensor/markers.ts";
-import type { Tensor } from "../lib/tensor/tensor.ts";
+import type { Operand, Tensor } from "../lib/tensor/tensor.ts";
 import { slice } from "../lib/tensor/views.ts";
 import { forColumns, type Hyperparameter, hyperparameter, type Numbers } from "./hyperparameter.ts";
 import type { Kernel, KernelRules } from "./kernel.ts";
@@ -45,15 +47,39 @@ export function featureDistances(features: (shifted: Tensor) => Tensor, x: Tenso
   return squaredDistances(a!, b);
 }
 
-/** The rules of variance × `correlation(r²)`, where r is the distance in lengthscales. */
+/**
+ * √2 cos(ω·x + phase + shift), with a uniform phase and ω normal of variance `precision` (Rahimi and Recht 2007).
+ * The shift may depend on x.
+ */
+export function waves(x: Tensor, key: Key, count: number, precision: Operand = 1, shift: Operand = 0): Tensor {
+  const [direction, phase] = split(key);
+  const frequencies = mul(normal(direction, [x.shape.at(-1)!, count]), sqrt(precision));
+  return mul(Math.SQRT2, cos(add(matmul(x, frequencies), mul(2 * Math.PI, uniform(phase, [count])), shift)));
+}
+
+/** x in lengthscales. */
+export function inLengthscales({ lengthscale }: Stationary, x: Tensor): Tensor {
+  return div(x, forColumns(lengthscale, x.shape.at(-1)!, "lengthscale"));
+}
+
+/**
+ * The rules of variance × `correlation(r²)`, where r is the distance in lengthscales. Such a kernel is a mixture of
+ * RBF kernels, and `precision` draws their inverse squared lengthscales.
+ */
 export function stationaryRules<K extends Stationary>(
   correlation: (squared: Tensor, kernel: K) => Tensor,
+  precision: (key: Key, count: number, kernel: K) => Operand,
 ): KernelRules<K> {
   return {
-    matrix(kernel, x, z) {
-      const lengthscale = forColumns(kernel.lengthscale, x.shape.at(-1)!, "lengthscale");
-      return mul(kernel.variance.value, correlation(featureDistances((rows) => div(rows, lengthscale), x, z), kernel));
-    },
+    matrix: (kernel, x, z) =>
+      mul(kernel.variance.value, correlation(featureDistances((rows) => inLengthscales(kernel, rows), x, z), kernel)),
     diagonal: ({ variance }) => variance.value,
+    features(kernel, x, key, count) {
+      const [mixing, own] = split(key);
+      return mul(
+        sqrt(kernel.variance.value),
+        waves(inLengthscales(kernel, x), own, count, precision(mixing, count, kernel)),
+      );
+    },
   };
 }

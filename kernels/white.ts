@@ -26,5 +26,6 @@ export function white(options: WhiteOptions = {}): Kernel {
 export const WHITE: KernelRules<White> = {
   matrix: ({ variance }, x, z) =>
     z ? zeros([...x.shape.slice(0, -1), z.shape.at(-2)!]) : mul(variance.value, eye(x.shape.at(-2)!)),
+  rough: true,
   diagonal: ({ variance }) => variance.value,
 };

@@ -14,10 +14,12 @@ export function lookUp<T>(name: string, value: unknown, table: Readonly<Record<s
   return table[value as string];
 }
 
-/** Refuses anything but a whole number from `least` up. */
-export function checkCount(name: string, value: unknown, least = 1): void {
-  if (Number.isSafeInteger(value) && (value as number) >= least) return;
-  throw new RangeError(`${name} is ${describe(value)}: use a whole number, ${least} or more`);
+/** Refuses anything but a whole number from `least` to `most`. */
+export function checkCount(name: string, value: unknown, least = 1, most = Infinity): void {
+  if (Number.isSafeInteger(value) && (value as number) >= least && (value as number) <= most) return;
+  throw new RangeError(
+    `${name} is ${describe(value)}: use a whole number, ${least} ${most < Infinity ? `to ${most}` : "or more"}`,
+  );
 }
 
 /** Refuses anything but a finite number above 0. */
@@ -30,6 +32,12 @@ export function checkPositive(name: string, value: unknown): void {
 export function checkNonNegative(name: string, value: unknown): void {
   if (Number.isFinite(value) && (value as number) >= 0) return;
   throw new RangeError(`${name} is ${describe(value)}: use a finite number, 0 or more`);
+}
+
+/** Refuses anything but a number strictly between 0 and 1. */
+export function checkShare(name: string, value: unknown): void {
+  if (typeof value === "number" && value > 0 && value < 1) return;
+  throw new RangeError(`${name} is ${describe(value)}: use a number strictly between 0 and 1`);
 }
 
 /** An option that a function does not have. */

@@ -1,6 +1,6 @@
 /** Seeded test data. */
 
-import { key, uniformStream } from "../lib/random/key.ts";
+import { key, normalFrom, uniformStream } from "../lib/random/key.ts";
 import { sizeOf } from "../lib/tensor/shape.ts";
 import { tensor } from "../tensor.ts";
 
@@ -21,7 +21,7 @@ export function randomRows(seed: number, rows: number, columns: number, low = -1
 
 export function gaussians(seed: number, count: number) {
   const next = uniformStream(key(seed));
-  return Array.from({ length: count }, () => Math.sqrt(-2 * Math.log(next())) * Math.cos(2 * Math.PI * next()));
+  return Array.from({ length: count }, () => normalFrom(next));
 }
 
 export function linspace(low: number, high: number, count: number) {

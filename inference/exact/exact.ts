@@ -1,25 +1,36 @@
 /** Exact regression (Rasmussen and Williams 2006, chapter 2). */
 
+import { checkCount } from "../../lib/check.ts";
 import type { Dataset } from "../data.ts";
-import { baseModel, type Method, type Model, type ModelOptions } from "../model.ts";
+import { noiseOf } from "../likelihoods/catalogue.ts";
+import { baseModel, checkGaussian, type Method, type Model, type ModelOptions } from "../model.ts";
 import { evidence, givenObservations } from "../posterior.ts";
 import { priorOf } from "../process.ts";
 
-interface Exact extends Model {
+/** Options of {@linkcode exact}. */
+export interface ExactOptions extends ModelOptions {
+  /** Learns the hyperparameters from at most this many rows, drawn at random. The posterior still takes in all. */
+  readonly trainingRows?: number;
+}
+
+export interface Exact extends Model {
   readonly data?: Dataset;
 }
 
 /** The exact posterior, trained on the log marginal likelihood. A step costs O(n³); a fitted one holds its data. */
-export function exact(options: ModelOptions = {}): Model {
-  return baseModel("exact", options);
+export function exact(options: ExactOptions = {}): Model {
+  const [model, { trainingRows }] = [checkGaussian(baseModel("exact", options, ["trainingRows"])), options];
+  if (trainingRows !== undefined) checkCount("trainingRows", trainingRows);
+  return { ...model, ...trainingRows && { trainingRows } };
 }
 
 export const EXACT: Method<Exact> = {
-  summary: "The exact posterior. The best choice up to a few thousand rows.",
+  summary: "The exact posterior. The best choice up to several thousand rows.",
+  optimizer: "lbfgs",
   minibatches: false,
   maxRows: () => 11_000,
-  objective: (model, { x, y }) => evidence(priorOf(model), x, y, model.likelihood.noiseVariance.value),
+  objective: (model, data) => evidence(priorOf(model), data.x, data.y, noiseOf(model.likelihood, data)!),
   finish: (model, data) => ({ ...model, data }),
   posterior: ({ data, likelihood, ...prior }) =>
-    givenObservations(priorOf(prior), data!.x, data!.y, likelihood.noiseVariance.value),
+    givenObservations(priorOf(prior), data!.x, data!.y, noiseOf(likelihood, data!)!),
 };

@@ -8,7 +8,8 @@ import { sum } from "../../lib/tensor/reduce.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { broadcastTo, transpose } from "../../lib/tensor/views.ts";
 import type { Dataset } from "../data.ts";
-import type { Method, Model } from "../model.ts";
+import { noiseOf } from "../likelihoods/catalogue.ts";
+import { checkGaussian, type Method, type Model } from "../model.ts";
 import { residualOf } from "../posterior.ts";
 import { covarianceOf, marginalsOf, priorOf } from "../process.ts";
 import {
@@ -16,7 +17,7 @@ import {
   inducingCount,
   inducingPoints,
   placeInducing,
-  priorFactor,
+  priorBasis,
   type Sparse,
   sparseModel,
   type SparseOptions,
@@ -25,23 +26,23 @@ import {
 
 /** Sparse regression on the collapsed variational bound. A step costs O(n m²) and sees all rows. */
 export function sgpr(options: SparseOptions = {}): Model {
-  return sparseModel("sgpr", options);
+  return checkGaussian(sparseModel("sgpr", options));
 }
 
 /** Sparse regression that treats what the inducing points leave unexplained as noise. A step costs O(n m²). */
 export function fitc(options: SparseOptions = {}): Model {
-  return sparseModel("fitc", options);
+  return checkGaussian(sparseModel("fitc", options));
 }
 
 /** A step holds several [m, n] matrices. */
 const MAX_ELEMENTS = 8e7;
 
 /** Both methods are a linear regression y = Aᵀ v + noise with v ~ N(0, I). FITC adds the unexplained variance to the noise. */
-function regression(model: Sparse, { x, y }: Dataset): Record<"precision" | "shift" | "misfit", Tensor> {
-  const prior = priorOf(model);
-  const A = solveLower(priorFactor(model), covarianceOf(prior, inducingPoints(model), x)); // [m, n]
+function regression(model: Sparse, data: Dataset): Record<"precision" | "shift" | "misfit", Tensor> {
+  const [prior, { x, y }] = [priorOf(model), data];
+  const A = solveLower(priorBasis(model).factor, covarianceOf(prior, inducingPoints(model), x)); // [m, n]
   const unexplained = maximum(sub(marginalsOf(prior, x).variance, sum(square(A), 0)), 0);
-  const own = model.likelihood.noiseVariance.value;
+  const own = noiseOf(model.likelihood, data)!;
   const noise = model.kind === "fitc" ? add(own, unexplained) : broadcastTo(own, y.shape);
   const [scaled, residual] = [mul(A, div(1, sqrt(noise))), div(residualOf(prior, x, y), sqrt(noise))];
   const trace = model.kind === "fitc" ? 0 : div(unexplained, noise);
@@ -53,6 +54,7 @@ function regression(model: Sparse, { x, y }: Dataset): Record<"precision" | "shi
 }
 
 const COLLAPSED: Omit<Method<Sparse>, "summary"> = {
+  optimizer: "lbfgs",
   minibatches: false,
   maxRows: (model) => Math.floor(Math.max(MAX_ELEMENTS / inducingCount(model), Math.sqrt(MAX_ELEMENTS))),
   prepare: clusterInducing,

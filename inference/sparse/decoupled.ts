@@ -5,24 +5,18 @@
 
 import { checkKernel, type Kernel } from "../../kernels/kernel.ts";
 import { checkChoice, checkNonNegative } from "../../lib/check.ts";
+import type { Gaussian } from "../../lib/optimize/natural.ts";
 import { add, mul, square, sub } from "../../lib/tensor/elementwise.ts";
 import { matmul, solveLower } from "../../lib/tensor/linalg.ts";
 import { sum } from "../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { expandDims, reshape, transpose } from "../../lib/tensor/views.ts";
-import { expectedLogDensity, predictiveLogDensity } from "../likelihoods/gaussian.ts";
+import { expectedScore, marginalScore, type RowScore } from "../likelihoods/catalogue.ts";
 import type { Method, Model } from "../model.ts";
-import { divergence, type Gaussian, givenInducing, inducingFactor } from "../posterior.ts";
+import { divergence, givenInducing, inducingBasis } from "../posterior.ts";
 import { loadings, type Posterior, priorOf, spreadOver } from "../process.ts";
-import { inducingPoints, priorFactor, variationalOf } from "./inducing.ts";
-import {
-  dataFit,
-  type RowScore,
-  VARIATIONAL,
-  type Variational,
-  variationalModel,
-  type VariationalOptions,
-} from "./variational.ts";
+import { priorBasis, variationalOf } from "./inducing.ts";
+import { bound, VARIATIONAL, type Variational, variationalModel, type VariationalOptions } from "./variational.ts";
 
 /** Options of {@linkcode dcsvgp} and {@linkcode dcppgpr}. `kernel` is the prior's, and `jitter` defaults to 1e-3. */
 export interface DecoupledOptions extends VariationalOptions {
@@ -68,17 +62,20 @@ function rewhiten({ mean, factor }: Gaussian, from: Tensor, to: Tensor): Gaussia
 
 /** The posterior, and q(u) as the prior whitens it. */
 function decouple(model: Decoupled): { posterior: Posterior; white: Gaussian } {
-  const [points, LK, q] = [inducingPoints(model), priorFactor(model), variationalOf(model)];
-  const LQ = inducingFactor(priorOf({ ...model, kernel: model.meanKernel }), points, model.meanJitter);
+  const [basis, q] = [priorBasis(model), variationalOf(model)];
+  const [LK, LQ] = [
+    basis.factor,
+    inducingBasis(priorOf({ ...model, kernel: model.meanKernel }), basis.points, model.meanJitter).factor,
+  ];
   const [own, white] = model.whitening === "mean" ? [q, rewhiten(q, LQ, LK)] : [rewhiten(q, LK, LQ), q];
   const interpolant = { kernel: model.meanKernel, factor: LQ };
-  return { posterior: { ...givenInducing(priorOf(model), points, LK, own), interpolant }, white };
+  return { posterior: { ...givenInducing(basis, own), interpolant }, white };
 }
 
 /** Ω = E KL(q(f | u) ‖ p(f | u)) over the batch x. The two share a covariance, so only the gap between their means counts. */
 function omega(posterior: Posterior, white: Gaussian, x: Tensor, jitter: number): Tensor {
   const { A, B } = loadings(posterior, x);
-  const L = inducingFactor({ ...posterior, spread: undefined }, x, jitter);
+  const L = inducingBasis({ ...posterior, spread: undefined }, x, jitter).factor;
   const along = (weights: Tensor, loading: Tensor): Tensor => matmul(expandDims(weights, -2), loading);
   const gaps = [
     sub(along(posterior.weights, B), along(white.mean, A)), // [1, n]
@@ -93,21 +90,21 @@ function method(score: RowScore, summary: string): Method<Decoupled> {
     summary,
     objective(model, batch, batching) {
       const { posterior, white } = decouple(model);
-      const bound = sub(dataFit(score, model, posterior, batch, batching), mul(model.klWeight, divergence(white)));
+      const value = bound(score, model, posterior, divergence(white), batch, batching);
       // Ω is no sum over rows, so it cannot be scaled up from a batch. As in the authors' code, it is taken as it is.
-      if (model.omegaWeight === 0) return bound;
-      return sub(bound, mul(model.omegaWeight, omega(posterior, white, batch.x, model.jitter!)));
+      if (model.omegaWeight === 0) return value;
+      return sub(value, mul(model.omegaWeight, omega(posterior, white, batch.x, model.jitter!)));
     },
     posterior: (model) => decouple(model).posterior,
   };
 }
 
 export const DCSVGP: Method<Decoupled> = method(
-  expectedLogDensity,
+  expectedScore,
   "Like svgp, with separate kernels for the mean and the variance (Zhu et al. 2023). For when svgp underfits.",
 );
 
 export const DCPPGPR: Method<Decoupled> = method(
-  predictiveLogDensity,
+  marginalScore,
   "Like ppgpr, with separate kernels for the mean and the variance (Zhu et al. 2023).",
 );

@@ -3,12 +3,13 @@
 import type { Hyperparameter } from "../../kernels/hyperparameter.ts";
 import { checkCount, checkNonNegative } from "../../lib/check.ts";
 import { kMeans, spreadRows } from "../../lib/optimize/kmeans.ts";
+import type { Gaussian } from "../../lib/optimize/natural.ts";
 import { type Key, key } from "../../lib/random/key.ts";
 import { type Parameter, real } from "../../lib/tensor/parameter.ts";
-import type { Tensor } from "../../lib/tensor/tensor.ts";
+import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { type Dataset, type Inputs, toInputs } from "../data.ts";
 import { baseModel, type Model, type ModelOptions } from "../model.ts";
-import { type Gaussian, givenInducing, inducingFactor } from "../posterior.ts";
+import { type Basis, givenInducing, inducingBasis } from "../posterior.ts";
 import { type Posterior, priorOf } from "../process.ts";
 
 /** Options of a model with inducing points. */
@@ -20,8 +21,8 @@ export interface SparseOptions extends ModelOptions {
 }
 
 export interface Sparse extends Model {
-  /** A count until the model has seen data, and then [m, d]. */
-  readonly inducing: number | Hyperparameter;
+  /** [m, d]. Until the model has seen data, it may be only a count. */
+  readonly inducing: Hyperparameter & { readonly count?: number };
   readonly jitter?: number;
   /** The whitened distribution of the inducing values. */
   readonly variational?: { readonly mean: Parameter; readonly factor: Parameter };
@@ -39,44 +40,47 @@ export function sparseModel(kind: string, options: SparseOptions, more: readonly
   return {
     ...base,
     ...jitter !== undefined && { jitter },
-    inducing: typeof inducing === "number" ? inducing : positions(toInputs(inducing, "inducing")),
+    inducing: typeof inducing === "number"
+      ? { ...real(lift(0)), unit: "position", count: inducing }
+      : { ...real(toInputs(inducing, "inducing")), unit: "position" },
   };
 }
 
-function positions(points: Tensor): Hyperparameter {
-  return { ...real(points), unit: "position" };
+function placed<M extends Sparse>(model: M, points: Tensor): M {
+  const { count: _, ...parameter } = model.inducing;
+  return { ...model, inducing: { ...parameter, value: points } };
 }
 
 /** How many inducing points the model has, or asks for. */
 export function inducingCount({ inducing }: Sparse): number {
-  return typeof inducing === "number" ? inducing : inducing.value.shape[0];
+  return inducing.count ?? inducing.value.shape[0];
 }
 
 /** The inducing points of a model that has seen data. */
 export function inducingPoints({ inducing }: Sparse): Tensor {
-  return (inducing as Hyperparameter).value;
+  return inducing.value;
 }
 
 /** The model with its inducing points at k-means centres, unless it has some. */
 export async function clusterInducing<M extends Sparse>(model: M, { x }: Dataset, key: Key): Promise<M> {
-  const { inducing } = model;
-  return typeof inducing === "number" ? { ...model, inducing: positions(await kMeans(x, inducing, key)) } : model;
+  const { count } = model.inducing;
+  return count ? placed(model, await kMeans(x, count, key)) : model;
 }
 
 /** The model with its inducing points at well-spread rows, unless it has some. */
 export function placeInducing<M extends Sparse>(model: M, { x }: Dataset): M {
   const { inducing } = model;
-  if (typeof inducing !== "number") {
+  if (!inducing.count) {
     toInputs(inducing.value, "inducing", x.shape[1]);
     return model;
   }
   if (!x.data) throw new TypeError("Inducing points cannot be chosen from a computed x: pass the points as `inducing`");
-  return { ...model, inducing: positions(spreadRows(x, inducing, key(0))) };
+  return placed(model, spreadRows(x, inducing.count, key(0)));
 }
 
-/** The Cholesky factor of the prior covariance of the inducing values. */
-export function priorFactor(model: Sparse): Tensor {
-  return inducingFactor(priorOf(model), inducingPoints(model), model.jitter ?? JITTER.float64);
+/** The prior at the inducing points. */
+export function priorBasis(model: Sparse): Basis {
+  return inducingBasis(priorOf(model), inducingPoints(model), model.jitter ?? JITTER.float64);
 }
 
 /** The model's whitened distribution of the inducing values. */
@@ -86,5 +90,5 @@ export function variationalOf({ variational }: Sparse): Gaussian {
 
 /** The prior, given that distribution. */
 export function sparsePosterior(model: Sparse): Posterior {
-  return givenInducing(priorOf(model), inducingPoints(model), priorFactor(model), variationalOf(model));
+  return givenInducing(priorBasis(model), variationalOf(model));
 }

@@ -2,13 +2,15 @@
 
 import { checkNonNegative } from "../../lib/check.ts";
 import { zeros } from "../../lib/tensor/create.ts";
-import { mul, sub } from "../../lib/tensor/elementwise.ts";
+import { add, mul, sub } from "../../lib/tensor/elementwise.ts";
 import { eye } from "../../lib/tensor/matrix.ts";
 import { lowerTriangular, real } from "../../lib/tensor/parameter.ts";
 import { mean } from "../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
+import { broadcastTo } from "../../lib/tensor/views.ts";
 import type { Dataset } from "../data.ts";
-import { expectedLogDensity, predictiveLogDensity } from "../likelihoods/gaussian.ts";
+import { expectedScore, marginalScore, noiseOf, type RowScore, rulesOf } from "../likelihoods/catalogue.ts";
+import { toMean } from "../means.ts";
 import type { Batching, Method, Model } from "../model.ts";
 import { divergence } from "../posterior.ts";
 import { marginalsOf, type Process } from "../process.ts";
@@ -32,9 +34,11 @@ export interface VariationalOptions extends SparseOptions {
 
 export interface Variational extends Sparse {
   readonly klWeight: number;
+  /** The distribution for the likelihood's own function, if it has one. That shares the inducing points. */
+  readonly second?: Sparse["variational"];
 }
 
-/** The stochastic variational GP. A step costs O(m³ + batch m²), however many rows there are. */
+/** The stochastic variational GP, for any likelihood. A step costs O(m³ + batch m²), however many rows there are. */
 export function svgp(options: VariationalOptions = {}): Model {
   return variationalModel("svgp", options);
 }
@@ -52,45 +56,70 @@ export function variationalModel(kind: string, options: VariationalOptions, more
   return { ...base, klWeight };
 }
 
-/** Whether each row counts by E log p(y | f), which gives a bound, or by log E p(y | f). */
-export type RowScore = typeof expectedLogDensity;
+/** The likelihood's own function, as a model. */
+function secondOf(model: Variational): Sparse | undefined {
+  return model.second && { ...model, kernel: model.likelihood.kernel!, mean: toMean(0), variational: model.second };
+}
 
-/** The sum of `score` over all rows, estimated from a batch. */
-export function dataFit(score: RowScore, model: Model, posterior: Process, batch: Dataset, { rows }: Batching): Tensor {
-  return mul(rows, mean(score(marginalsOf(posterior, batch.x), batch.y, model.likelihood.noiseVariance.value)));
+/** The sum of `score` over all rows, estimated from a batch, less the weighted KL divergences. `kl` is the main function's. */
+export function bound(
+  score: RowScore,
+  model: Variational,
+  posterior: Process,
+  kl: Tensor,
+  batch: Dataset,
+  { rows, draws }: Batching,
+): Tensor {
+  const second = secondOf(model);
+  const latent = {
+    ...marginalsOf(posterior, batch.x),
+    noise: noiseOf(model.likelihood, batch),
+    second: second && marginalsOf(sparsePosterior(second), batch.x),
+  };
+  const penalty = add(kl, second ? divergence(variationalOf(second)) : 0);
+  return sub(mul(rows, mean(score(model.likelihood, latent, batch.y, draws))), mul(model.klWeight, penalty));
 }
 
 /** How these models begin: with the inducing values distributed as under the prior. */
 export const VARIATIONAL = {
+  optimizer: "adam",
   minibatches: true,
   prepare: clusterInducing,
-  start<M extends Sparse>(model: M, data: Dataset): M {
-    const placed = placeInducing(model, data);
+  start<M extends Variational>(model: M, data: Dataset): M {
+    const [placed, { likelihood }] = [placeInducing(model, data), model];
     const m = inducingCount(placed);
-    return { variational: { mean: real(zeros([m])), factor: lowerTriangular(eye(m)) }, ...placed };
+    const prior = (...leading: number[]): Sparse["variational"] => (
+      { mean: real(zeros([...leading, m])), factor: lowerTriangular(broadcastTo(eye(m), [...leading, m, m])) }
+    );
+    const variational = rulesOf(likelihood).perClass ? prior(likelihood.classes!.length) : prior();
+    return { variational, ...likelihood.kernel && { second: prior() }, ...placed };
   },
   forFloat32: <M extends Sparse>(model: M): M => ({ jitter: JITTER.float32, ...model }),
+  second(model: Variational): Process | undefined {
+    const second = secondOf(model);
+    return second && sparsePosterior(second);
+  },
 } as const;
 
 function method(score: RowScore, summary: string): Method<Variational> {
   return {
     ...VARIATIONAL,
     summary,
-    objective: (model, batch, batching) =>
-      sub(
-        dataFit(score, model, sparsePosterior(model), batch, batching),
-        mul(model.klWeight, divergence(variationalOf(model))),
-      ),
+    objective: (model, ...batch) =>
+      bound(score, model, sparsePosterior(model), divergence(variationalOf(model)), ...batch),
     posterior: sparsePosterior,
   };
 }
 
-export const SVGP: Method<Variational> = method(
-  expectedLogDensity,
-  "Inducing points trained on minibatches (Hensman et al. 2013). For any number of rows.",
-);
+export const SVGP: Method<Variational> = {
+  ...method(
+    expectedScore,
+    "Inducing points trained on minibatches (Hensman et al. 2013). For any number of rows and any likelihood.",
+  ),
+  optimizer: "natural",
+};
 
 export const PPGPR: Method<Variational> = method(
-  predictiveLogDensity,
+  marginalScore,
   "Like svgp, trained on the predictive density (Jankowiak et al. 2020). Error bars follow the local noise.",
 );

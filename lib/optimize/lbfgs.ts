@@ -1,14 +1,7 @@
 /** L-BFGS with a strong-Wolfe line search (Nocedal and Wright 2006), as a pure step from one state to the next. */
 
-/** A function's value and gradient at a point. A value that is not finite marks a point to back away from. */
-export interface Probe {
-  readonly point: Float64Array;
-  readonly value: number;
-  readonly gradient: Float64Array;
-}
-
-/** The function to minimise. */
-export type Objective = (point: Float64Array) => Promise<Probe>;
+import type { Objective, Probe } from "./objective.ts";
+import { dot, moved } from "./vectors.ts";
 
 /** The current point, and the latest moves with the changes in gradient that they brought, oldest first. */
 export interface Lbfgs extends Probe {
@@ -78,17 +71,4 @@ function interpolate(a: Trial, b: Trial): number {
   const d2 = Math.sign(width) * Math.sqrt(d1 * d1 - a.slope * b.slope);
   const share = 1 - (b.slope + d2 - d1) / (b.slope - a.slope + 2 * d2);
   return a.length + width * (Number.isFinite(share) ? Math.min(0.9, Math.max(0.1, share)) : 0.3);
-}
-
-function dot(a: Float64Array, b: Float64Array): number {
-  let total = 0;
-  for (let i = 0; i < a.length; i++) total += a[i] * b[i];
-  return total;
-}
-
-/** x + by × along. */
-function moved(x: Float64Array, by: number, along: Float64Array): Float64Array {
-  const result = new Float64Array(x.length);
-  for (let i = 0; i < x.length; i++) result[i] = x[i] + by * along[i];
-  return result;
 }

@@ -1,7 +1,8 @@
 /** Random tensors, drawn on the device. */
 
-import { cos, log, mul, sqrt } from "../tensor/elementwise.ts";
+import { add, cos, div, less, log, maximum, mul, sqrt, square, sub, where } from "../tensor/elementwise.ts";
 import { checkShape, type Shape } from "../tensor/shape.ts";
+import { pow } from "../tensor/special.ts";
 import { constant, lift, node, type Operand, type Tensor } from "../tensor/tensor.ts";
 import { reshape } from "../tensor/views.ts";
 import { type Key, split, wordsOf } from "./key.ts";
@@ -22,6 +23,18 @@ export function uniform(key: Key, shape: Shape, step: Operand = 0): Tensor {
 export function normal(key: Key, shape: Shape, step: Operand = 0): Tensor {
   const [radius, angle] = split(key).map((part) => uniform(part, shape, step));
   return mul(sqrt(mul(-2, log(radius))), cos(mul(2 * Math.PI, angle)));
+}
+
+/** Draws from the gamma distribution of unit scale, by Marsaglia and Tsang (2000). All five tries fail once in 10⁷. */
+export function gamma(key: Key, shape: Shape, concentration: Operand): Tensor {
+  const [boosting, ...tries] = split(key, 6);
+  const d = add(concentration, 2 / 3); // for a concentration larger by 1, which a uniform's power then lowers
+  const larger = tries.reduce((later, own) => {
+    const [z, u] = split(own).map((part, i) => (i ? uniform : normal)(part, shape));
+    const v = pow(maximum(add(1, div(z, sqrt(mul(9, d)))), 1e-10), 3);
+    return where(less(log(u), add(mul(0.5, square(z)), mul(d, add(sub(1, v), log(v))))), mul(d, v), later);
+  }, d);
+  return mul(larger, pow(uniform(boosting, shape), div(1, concentration)));
 }
 
 /**

@@ -23,8 +23,7 @@ export function wordsOf(key: Key): Words {
 
 /** `count` keys whose streams are independent of each other and of `parent`'s. */
 export function split(parent: Key, count = 2): Key[] {
-  // Draws use the second counter word for a step number, which never gets this high.
-  return Array.from({ length: count }, (_, i) => ({ words: threefry(wordsOf(parent), [i, 0xffffffff]) }));
+  return Array.from({ length: count }, (_, i) => child(parent, i));
 }
 
 /** A function that gives the numbers of `uniform(key, …)` one by one on the host, for sequential algorithms. */
@@ -35,6 +34,17 @@ export function uniformStream(key: Key): () => number {
     const [high, low] = threefry(words, [index++, 0]);
     return (high + ((low >>> 12) + 0.5) / 2 ** 20) / 2 ** 32;
   };
+}
+
+/** A standard normal draw from a stream of uniform ones. */
+export function normalFrom(next: () => number): number {
+  return Math.sqrt(-2 * Math.log(next())) * Math.cos(2 * Math.PI * next());
+}
+
+/** Key number `index` of those that `split` gives, without the others. */
+export function child(parent: Key, index: number): Key {
+  // Draws use the second counter word for a step number, which never gets this high.
+  return { words: threefry(wordsOf(parent), [index, 0xffffffff]) };
 }
 
 /** `count` different integers below `limit`, in random order. */

@@ -28,15 +28,15 @@ function flatData(values: TensorLike): Float64Array {
   return data;
 }
 
-/** `values` as a tensor. Errors call it `name`. */
-export function toTensor(values: TensorLike, name: string): Tensor {
+/** `values` as a tensor. Errors call it `name`. With `gaps`, null and NaN are allowed, and become NaN. */
+export function toTensor(values: TensorLike, name: string, gaps = false): Tensor {
   if (isTensor(values)) return values;
   if (isShaped(values)) {
     checkShape(values.shape, "tensor");
     if (sizeOf(values.shape) !== values.data.length) {
       throw new RangeError(`${name} has ${values.data.length} numbers, which do not fill ${showShape(values.shape)}`);
     }
-    return constant(toTensor(values.data, name).data!, [...values.shape]);
+    return constant(toTensor(values.data, name, gaps).data!, [...values.shape]);
   }
   const shape: number[] = [];
   for (let level: unknown = values; isList(level); level = level[0]) shape.push(level.length);
@@ -49,6 +49,7 @@ export function toTensor(values: TensorLike, name: string): Tensor {
   };
   let filled = 0;
   const put = (value: unknown): void => {
+    if (gaps && (value === null || Number.isNaN(value))) return void (data[filled++] = NaN);
     if (typeof value !== "number") {
       throw new TypeError(`${place(shape.length)} is ${describe(value)}: pass numbers only`);
     }

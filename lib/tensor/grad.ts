@@ -2,8 +2,8 @@
 
 import { zeros } from "./create.ts";
 import { DERIVATIVES } from "./derivatives.ts";
-import { add } from "./elementwise.ts";
-import { fold } from "./reduce.ts";
+import { add, mul } from "./elementwise.ts";
+import { fold, sum } from "./reduce.ts";
 import { type Shape, showShape, sizeOf } from "./shape.ts";
 import { describe, isTensor, lift, node, postOrder, type Tensor } from "./tensor.ts";
 import { mapTensors, tensorsOf } from "./tree.ts";
@@ -74,4 +74,10 @@ function sumTo(g: Tensor, shape: Shape): Tensor {
     fold("sum", g, [...g.shape.keys()].filter((axis) => axis < added || shape[axis - added] === 1)),
     shape,
   );
+}
+
+/** The derivative of f at x along `direction`. Reversing a reverse derivative, which is linear, gives a forward one. */
+export function directionalDerivative(f: (x: Tensor) => Tensor, x: Tensor, direction: Tensor): Tensor {
+  const pulled = (weights: Tensor): Tensor => grad((at: Tensor) => sum(mul(f(at), weights)))(x);
+  return grad((weights: Tensor) => sum(mul(pulled(weights), direction)))(zeros(f(x).shape));
 }

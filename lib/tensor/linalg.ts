@@ -99,13 +99,13 @@ export function choleskySolve(L: Tensor, b: Tensor): Tensor {
  * The lower-triangular R with R Rᵀ = a⁻¹. Factoring a backwards gives a = U Uᵀ with U upper triangular, and then
  * R = U⁻ᵀ, so the inverse is never formed.
  */
-export function inverseCholesky(a: Tensor): Tensor {
+export function inverseCholesky(a: Tensor, options?: CholeskyOptions): Tensor {
   const order = orderOf(a, "inverseCholesky");
   const entries = constant(new Float64Array(order).map((_, i) => order - 1 - i), [order]);
   const swap = [...a.shape.keys()].with(0, a.shape.length - 2).with(-2, 0);
   const upsideDown = (x: Tensor): Tensor => permute(gather(permute(x, swap), entries), swap);
   const turned = (x: Tensor): Tensor => upsideDown(transpose(upsideDown(x))); // reversed both ways, and transposed
-  return lowerTriangle(turned(solveLower(cholesky(turned(a)), eye(order))));
+  return lowerTriangle(turned(solveLower(cholesky(turned(a), options), eye(order))));
 }
 
 /** log |det T| for a triangular T. */

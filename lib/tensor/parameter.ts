@@ -11,6 +11,14 @@ export type Constraint =
   | { readonly kind: "real" | "proportional" | "lowerTriangular" }
   | { readonly kind: "above"; readonly bound: number };
 
+/** A distribution over one number. */
+export interface Distribution {
+  /** Which family it is from. */
+  readonly family: "normal" | "logNormal" | "gamma";
+  /** Its parameters, in the order that its constructor takes them. */
+  readonly numbers: readonly [number, number];
+}
+
 /** A trainable leaf of a model. `value` is the quantity itself; optimisers work on an unconstrained image of it. */
 export interface Parameter {
   /** The current value. */
@@ -19,6 +27,8 @@ export interface Parameter {
   readonly constraint: Constraint;
   /** Whether training leaves it alone. */
   readonly frozen?: boolean;
+  /** What is believed of each element before any data. */
+  readonly prior?: Distribution;
 }
 
 /** A parameter that may take any value. */
@@ -41,9 +51,14 @@ export function isParameter(value: unknown): value is Parameter {
   return typeof value === "object" && value !== null && "constraint" in value && "value" in value;
 }
 
+/** The parameters in `tree` that are not frozen. */
+export function freeParameters(tree: unknown): Parameter[] {
+  return leavesOf(tree, isParameter).filter(({ frozen }) => !frozen);
+}
+
 /** The unconstrained image of each parameter in `tree` that is not frozen. */
 export function unconstrain(tree: unknown): Tensor[] {
-  return leavesOf(tree, isParameter).filter(({ frozen }) => !frozen).map(({ value, constraint }) => {
+  return freeParameters(tree).map(({ value, constraint }) => {
     if (constraint.kind === "proportional") return zeros([]);
     // A value on its bound starts a little inside it.
     return constraint.kind === "above" ? log(maximum(sub(value, constraint.bound), 1e-3 * constraint.bound)) : value;

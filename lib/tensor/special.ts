@@ -1,6 +1,6 @@
 /** Special functions, composed from the primitive operations so that they fuse and run on every back end. */
 
-import { abs, add, div, exp, less, log, maximum, minimum, mul, neg, square, sub, where } from "./elementwise.ts";
+import { abs, add, div, exp, less, log, maximum, minimum, mul, neg, sqrt, square, sub, where } from "./elementwise.ts";
 import { customGradient } from "./markers.ts";
 import { lift, type Operand, type Tensor } from "./tensor.ts";
 
@@ -12,7 +12,7 @@ function polynomial(x: Tensor, coefficients: readonly number[]): Tensor {
 }
 
 /** `value` as a function of x alone, with a slope in closed form. */
-function withSlope(value: Tensor, x: Operand, slope: () => Tensor): Tensor {
+export function withSlope(value: Tensor, x: Operand, slope: () => Tensor): Tensor {
   return customGradient(value, [lift(x)], (g) => [mul(g, slope())]);
 }
 
@@ -55,6 +55,14 @@ export function tanh(x: Operand): Tensor {
   return withSlope(div(where(less(x, 0), t, neg(t)), add(2, t)), x, () => sub(1, square(tanh(x))));
 }
 
+/** The arc tangent. Three halvings of the angle leave a short series. */
+export function atan(x: Operand): Tensor {
+  const halved = (t: Tensor): Tensor => div(t, add(1, sqrt(add(1, square(t)))));
+  const t = halved(halved(halved(maximum(minimum(x, 1e17), -1e17))));
+  const series = polynomial(square(t), Array.from({ length: 11 }, (_, k) => 8 * (-1) ** k / (2 * k + 1)));
+  return withSlope(mul(t, series), x, () => div(1, add(1, square(x))));
+}
+
 /** log Γ(x) for x > 0: Stirling's series at x + 10, brought back by the recurrence. */
 export function logGamma(x: Operand): Tensor {
   const z = add(x, 10);
@@ -92,9 +100,9 @@ function scaledTail(x: Tensor): Tensor {
   return div(polynomial(sub(1, div(10, shifted)), TAIL), shifted);
 }
 
-/** The interpolant at 23 Chebyshev nodes, worked out to 50 digits by `tests/references/special.py`. */
+/** The polynomial of `scaledTail`: the interpolant at 23 Chebyshev nodes, worked out to 50 digits by `tests/references/special.py`. */
 // deno-fmt-ignore
-const TAIL = [
+export const TAIL = [
   0.769193049750063, -0.6653825028900577, 0.4953056159699768, -0.3135331566712138,
   0.16502036617034282, -0.06911863870881432, 0.020795066800941616, -0.00299337673822322,
   -0.0007978694094808063, 0.00054489883090093, -5.9375673286488655e-5, -4.976177118979218e-5,

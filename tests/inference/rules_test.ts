@@ -110,7 +110,11 @@ const DEGENERATE = {
 for (const [kind, [create]] of Object.entries(MODELS)) {
   Deno.test(`6: ${kind} takes constant columns and targets, duplicates, one row, and more inducing points than rows`, async () => {
     for (const [name, data] of Object.entries(DEGENERATE)) {
-      const fitted = await c.fit(create({}), data, { epochs: 200 });
+      const fitted = await c.fit(
+        create(kind === "bayesian" ? { chains: 1, warmup: 30, draws: 5 } as c.BayesianOptions : {}),
+        data,
+        { epochs: 200 },
+      );
       const { mean, observationVariance } = await c.predict(fitted, [...data.x, [9, 9]]);
       assert(rmse(data.y, mean) < 0.25, `${name}: ${rmse(data.y, mean)}`);
       assert(observationVariance.every((value) => value > 0), name);
@@ -156,7 +160,7 @@ testOnBoth("8: a problem that is too large is refused with the limit and a model
 testOnBoth("9: a diverging fit keeps its last good state and says so", async (target) => {
   for (const [learningRate, epochs] of [[1e6, 60], [30, 60], [1e6, 1]]) {
     const data = waveData(50);
-    const fitted = await c.fit(c.svgp({ inducing: 8 }), data, { ...target, learningRate, epochs });
+    const fitted = await c.fit(c.svgp({ inducing: 8 }), data, { ...target, optimizer: "adam", learningRate, epochs });
     assertEquals(fitted.ending, "diverged");
     assertMatch(fitted.warnings.join(), /diverged.*lower learning rate/);
     assert(rmse((await c.predict(fitted, data.x)).mean, data.y) < 1.2);

@@ -9,6 +9,11 @@ import { randomTensor } from "../numbers.ts";
 const KERNELS = [
   ...Object.values(NAMED_KERNELS).map(([create]) => create({})),
   c.sumOf(c.productOf(c.periodic({ period: 0.7 }), c.linear({ origin: 1 })), c.matern12()),
+  c.changePoint(c.arcCosine({ order: 0 }), c.arcCosine({ order: 2 })),
+  c.gibbs({ stretch: t.sin }),
+  c.onColumns(c.rbf(), [0]),
+  c.transformed(c.matern32(), t.cos),
+  c.fourierFeatures(c.rbf(), { key: c.key(0), count: 64 }),
 ];
 
 for (const k of KERNELS) {

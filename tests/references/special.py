@@ -24,6 +24,7 @@ FUNCTIONS = {
     "sigmoid": (mp.sigmoid, ANYWHERE),
     "softplus": (lambda x: mp.log1p(mp.exp(x)), ANYWHERE),
     "tanh": (mp.tanh, ANYWHERE),
+    "atan": (mp.atan, ANYWHERE),
     "logGamma": (mp.loggamma, [1e-6, 0.1, 0.5, 1.5, 3, 10.5, 170, 1e6]),
     "normalCdf": (mp.ncdf, ANYWHERE),
     "logNormalCdf": (lambda x: mp.log(mp.ncdf(x)), [-1000, *ANYWHERE[:-1]]),

@@ -71,8 +71,8 @@ class GpuExecutable implements Executable {
     let [words, results] = await this.#submit(repeats, ({ status }) => {
       values.forEach((value, i) => value === resident[i] || this.#write(places[i].offset, value));
       this.#gpu.device.queue.writeBuffer(status, 0, new Uint32Array(STATUS.length));
-      // A loop keeps its rungs from run to run. Anything else must not depend on earlier calls.
-      if (carried === 0) {
+      // A loop keeps its rungs from run to run, unless one failed. Anything else must not depend on earlier calls.
+      if (carried === 0 || resident.length === 0) {
         for (const { offset, size } of this.#program.rungs) this.#write(offset, new Float64Array(size));
       }
     });

@@ -99,7 +99,7 @@ async function toy(create: typeof c.dcsvgp, seed: number, options: c.DecoupledOp
   const inducing = [...choose(c.key(seed), 100, 10)].map((row) => x[row]);
   const model = create({ kernel: c.rbf({ lengthscale: Math.LN2 }), noiseVariance: Math.LN2, inducing, ...options });
   const frozen = c.freeze(model, "kernel.variance", ..."meanKernel" in model ? ["meanKernel.variance"] : []);
-  const settings = { epochs: 1000, learningRate: 0.01, standardize: false };
+  const settings = { epochs: 1000, learningRate: 0.01, standardize: false, optimizer: "adam" } as const;
   const fitted = await c.fit(frozen, { x, y: x.map((at, i) => f(at) + 0.1 * noise[i]) }, settings);
   const found = await c.hyperparameters(fitted);
   const error = rmse((await c.predict(fitted, test)).mean, test.map(f));

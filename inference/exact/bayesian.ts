@@ -1,0 +1,128 @@
+/** Exact regression with the hyperparameters integrated out, by the no-U-turn sampler. */
+
+import { materialize } from "../../lib/backend/evaluate.ts";
+import { type ChainLengths, chainLengths, chainStates } from "../../lib/mcmc/chains.ts";
+import { nuts } from "../../lib/mcmc/hamiltonian.ts";
+import { normalLogDensity } from "../../lib/statistics/priors.ts";
+import { add, mul } from "../../lib/tensor/elementwise.ts";
+import { constrain, freeParameters, unconstrain } from "../../lib/tensor/parameter.ts";
+import { sum } from "../../lib/tensor/reduce.ts";
+import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
+import { flatten, unflatten } from "../../lib/tensor/views.ts";
+import {
+  baseModel,
+  checkGaussian,
+  type Method,
+  type Model,
+  type ModelOptions,
+  type Problem,
+  type Stage,
+} from "../model.ts";
+import { loss } from "../training/loss.ts";
+import type { FitOptions } from "../training/options.ts";
+import { EXACT, type Exact } from "./exact.ts";
+
+/** Options of {@linkcode bayesian}. */
+export interface BayesianOptions extends ModelOptions, ChainLengths {}
+
+/** The parameters stand at the posterior's mean, on their unconstrained scale. */
+export interface Bayesian extends Exact {
+  readonly lengths: Required<ChainLengths>;
+  /** [chains, draws, dimension]: each draw's offset from that mean. */
+  readonly draws?: Tensor;
+}
+
+/**
+ * Like {@linkcode exact}, but predictions are a mixture over draws of the hyperparameters. On little data, its error
+ * bars are more honest. A hyperparameter without a prior gets a log-normal one, within a factor of e² of its start.
+ */
+export function bayesian(options: BayesianOptions = {}): Model {
+  const model = checkGaussian(baseModel("bayesian", options, ["chains", "warmup", "draws"]));
+  return { ...model, lengths: chainLengths(options) } as Bayesian;
+}
+
+const [DEFAULT_VARIANCE, COMPONENTS, STATES_A_STAGE] = [4, 100, 20];
+
+async function* sampling(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
+  const [model, rows] = [problem.model as Bayesian, problem.data.y.shape[0]];
+  const { value: start } = await materialize(unconstrain(model), { device: "cpu" });
+  const logPosterior = (vector: Tensor): Tensor => {
+    const point = unflatten(vector, start);
+    // A stated prior is a density in the value, so a parameter on a log scale needs the Jacobian.
+    const rest = freeParameters(model).map(({ prior, constraint }, i) =>
+      !prior
+        ? sum(normalLogDensity(point[i], start[i], DEFAULT_VARIANCE))
+        : constraint.kind === "real"
+        ? 0
+        : sum(point[i])
+    );
+    return add(mul(-rows, loss(problem, point, problem.data)), ...rest);
+  };
+  const { chains, warmup, draws } = model.lengths;
+  const { device, precision, blas } = options;
+  const from = (await materialize(flatten(start), { device: "cpu" })).value.data!;
+  const states = chainStates(nuts(logPosterior, { acceptance: 0.9 }), from, {
+    ...model.lengths,
+    key: problem.key,
+    device,
+    precision,
+    blas,
+  });
+  const steps = chains * (warmup + draws);
+  try {
+    for (let step = 0, objective = 0;; step++) {
+      const { done, value } = await states.next();
+      if (done) {
+        const { shape, data, mean, device, precision, jitter, warnings } = value;
+        const offsets = constant(data.map((draw, at) => draw - mean[at % mean.length]), shape);
+        const point = unflatten(constant(mean, [mean.length]), start);
+        return yield {
+          model: { ...model, draws: offsets } as Model,
+          point,
+          step,
+          steps,
+          objective,
+          report: { device, precision, jitter, warnings },
+        };
+      }
+      objective = -value.value / rows;
+      if (step % STATES_A_STAGE !== 0) continue;
+      yield {
+        model,
+        point: unflatten(constant(value.point, [from.length]), start),
+        step,
+        steps,
+        objective,
+        report: value.report,
+      };
+    }
+  } finally {
+    await states.return(undefined!);
+  }
+}
+
+/** The model at one draw's offset. */
+export function atDraw({ draws: _, ...model }: Bayesian, offset: Tensor): Model {
+  const centre = unconstrain(model);
+  return constrain(model, unflatten(offset, centre).map((part, i) => add(centre[i], part)));
+}
+
+export const BAYESIAN: Method<Bayesian> = {
+  minibatches: false,
+  objective: EXACT.objective,
+  posterior: EXACT.posterior,
+  summary: "The exact posterior, averaged over hyperparameters by NUTS. For up to a few hundred rows.",
+  optimizer: sampling,
+  maxRows: () => 2000,
+  start: ({ draws: _, ...model }) => model,
+  finish: (model, data) => ({ ...model, data }),
+  components(model) {
+    if (!model.draws) return undefined; // sampling was cut short
+    const [{ data }, [chains, draws, dimension]] = [model.draws, model.draws.shape];
+    const count = Math.min(COMPONENTS, chains * draws);
+    return Array.from({ length: count }, (_, i) => {
+      const first = Math.floor(i * chains * draws / count) * dimension;
+      return atDraw(model, constant(data!.slice(first, first + dimension), [dimension]));
+    });
+  },
+};

@@ -1,0 +1,97 @@
+/** From the marginals of the functions to the distribution of a new observation. This always runs in float64. */
+
+import { byChunks } from "../../lib/backend/chunks.ts";
+import { categoricals, type Predictive } from "../../lib/statistics/predictive.ts";
+import { type Feature, hermite, type Rule, twoScaleRule } from "../../lib/statistics/quadrature.ts";
+import { add, square, sub } from "../../lib/tensor/elementwise.ts";
+import { logSumExp } from "../../lib/tensor/reduce.ts";
+import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
+import { broadcastTo, expandDims, transpose } from "../../lib/tensor/views.ts";
+import { rulesOf, supportOf } from "./catalogue.ts";
+import { expectation, type Latent, type Likelihood } from "./likelihood.ts";
+
+const [CPU, CHUNK] = [{ device: "cpu" } as const, 2048];
+/** Nodes for smooth integrands, and in each quarter of the rule for peaked ones. */
+const [SMOOTH_NODES, PEAKED_NODES] = [32, 32];
+
+/** The predictive distribution, given constant marginals with one row for each point. */
+export async function observe(likelihood: Likelihood, latent: Latent): Promise<Predictive> {
+  const rules = rulesOf(likelihood);
+  if (rules.predictive) return rules.predictive(likelihood, latent);
+  if (!rules.logProbabilities) return integrated(likelihood, latent);
+  const classes = likelihood.classes!.length;
+  const of = (...tables: Tensor[]): { logs: Tensor } => {
+    const [mean, variance] = rules.perClass ? tables.map(transpose) : tables;
+    return { logs: transpose(rules.logProbabilities!(likelihood, { mean, variance })) };
+  };
+  const chunk = rules.perClass ? Math.ceil(1024 / classes / Math.ceil(classes / 32)) : CHUNK;
+  return categoricals((await byChunks(of, chunk, CPU)(latent.mean, latent.variance)).values.logs, classes);
+}
+
+async function integrated(likelihood: Likelihood, latent: Latent): Promise<Predictive> {
+  const { moments, logDensity, cdf, peak } = rulesOf(likelihood);
+  const totals = (mean: Tensor, variance: Tensor): Record<"mean" | "variance", Tensor> => {
+    const average = (g: (f: Tensor) => Tensor): Tensor =>
+      expectation({ mean, variance }, (f) => broadcastTo(g(f), f.shape), SMOOTH_NODES);
+    const centre = average((f) => moments!(likelihood, f).mean);
+    return {
+      mean: centre,
+      variance: average((f) =>
+        add(moments!(likelihood, f).variance, square(sub(moments!(likelihood, f).mean, centre)))
+      ),
+    };
+  };
+
+  // Gauss–Hermite nodes would step over a likelihood that is sharper than f is certain, as it is far from the data.
+  const deviationAt = (row: number): number => Math.sqrt(latent.variance.data![row]) + 1e-12;
+  const placed = (row: number, z: Float64Array): Float64Array =>
+    z.map((at) => latent.mean.data![row] + deviationAt(row) * at);
+  const peakedRule = (row: number, [centre, width]: Feature): { nodes: Float64Array; logWeights: Float64Array } => {
+    // In deviations from the mean. Beyond a few hundred of them, nothing is left to integrate.
+    const apart = Math.max(-300, Math.min(300, (centre - latent.mean.data![row]) / deviationAt(row)));
+    const { nodes, weights } = twoScaleRule([0, 1], [apart, width / deviationAt(row)], 9, PEAKED_NODES);
+    const logWeights = weights.map((weight, i) => Math.log(weight) - 0.5 * (nodes[i] ** 2 + Math.log(2 * Math.PI)));
+    return { nodes: placed(row, nodes), logWeights };
+  };
+  const ruleForCdf = (row: number, y: number): Rule => {
+    const [feature, smooth] = [peak!(likelihood, y), hermite(SMOOTH_NODES / 2)];
+    if (!(feature[1] < 3 * deviationAt(row) && Number.isFinite(feature[0]))) {
+      return { ...smooth, nodes: placed(row, smooth.nodes) };
+    }
+    const { nodes, logWeights } = peakedRule(row, feature);
+    return { nodes, weights: logWeights.map(Math.exp) };
+  };
+  const integrate = byChunks(
+    (f, logWeights, y) => ({ logs: logSumExp(add(logWeights, logDensity!(likelihood, f, expandDims(y, 1))), 1) }),
+    CHUNK,
+    CPU,
+  );
+
+  return {
+    ...(await byChunks(totals, CHUNK, CPU)(latent.mean, latent.variance)).values,
+    shape: supportOf(likelihood) === "count" ? "whole" : "continuous",
+    cdf(row, y) {
+      const { nodes, weights } = ruleForCdf(row, y);
+      return weights.reduce(
+        (total, weight, i) => weight < 1e-17 ? total : total + weight * cdf!(likelihood, nodes[i], y),
+        0,
+      );
+    },
+    async logDensity(y) {
+      const result = new Float64Array(y.length);
+      for (let first = 0; first < y.length; first += CHUNK) {
+        const targets = y.slice(first, first + CHUNK);
+        const [f, logWeights] = [0, 0].map(() =>
+          constant(new Float64Array(targets.length * 4 * PEAKED_NODES), [targets.length, 4 * PEAKED_NODES])
+        );
+        targets.forEach((target, i) => {
+          const rule = peakedRule(first + i, peak!(likelihood, target));
+          f.data!.set(rule.nodes, i * f.shape[1]);
+          logWeights.data!.set(rule.logWeights, i * f.shape[1]);
+        });
+        result.set((await integrate(f, logWeights, constant(targets, [targets.length]))).values.logs, first);
+      }
+      return result;
+    },
+  };
+}

@@ -1,0 +1,116 @@
+/** The options of `fit`. */
+
+import type { DeviceOptions } from "../../lib/backend/select.ts";
+import { checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/check.ts";
+import { type Schedule, SCHEDULES } from "../../lib/optimize/schedules.ts";
+import { type Key, wordsOf } from "../../lib/random/key.ts";
+import { describe } from "../../lib/tensor/tensor.ts";
+import type { Data } from "../data.ts";
+
+/** Where training stands. */
+export interface Progress {
+  /** Steps taken. */
+  readonly step: number;
+  /** The most steps that will be taken. */
+  readonly steps: number;
+  /** The objective for each row, in the caller's units, averaged since the last report. Higher is better. */
+  readonly objective: number;
+}
+
+/** Options of `fit`. */
+export interface FitOptions extends DeviceOptions {
+  /**
+   * `"natural"` is Adam, with natural gradients for the variational distribution. It is the default for `svgp`;
+   * other models that train on minibatches take Adam, and the rest L-BFGS.
+   */
+  readonly optimizer?: "adam" | "natural" | "lbfgs";
+  /** Passes over the data; for L-BFGS, the most iterations. Default: enough for 600 natural steps or 2000 of Adam, or 200 iterations. */
+  readonly epochs?: number;
+  /** Rows in each of Adam's steps, for models that train on minibatches. Default: 1024. */
+  readonly batch?: number;
+  /** Adam's learning rate. Default: 0.03. */
+  readonly learningRate?: number;
+  /** The length of natural steps. They back off by themselves where it is too long. Default: 0.1, or more where that is safe. */
+  readonly naturalRate?: number;
+  /** How the learning rate falls. Default: `"steps"`. */
+  readonly schedule?: Schedule;
+  /** Chooses the starting points and the minibatches. Default: `key(0)`. */
+  readonly key?: Key;
+  /** Whether to train on inputs and targets with mean 0 and variance 1. Default: true. */
+  readonly standardize?: boolean;
+  /** Further runs from scattered hyperparameters. The best is kept. Default: 0. */
+  readonly restarts?: number;
+  /** Data to check on every few steps. Training stops when that stops improving, and the best model on it is kept. */
+  readonly validation?: Data;
+  /** How many checks in a row may fail to improve. Default: 10. */
+  readonly patience?: number;
+  /** Goes on with an interrupted fit, under its own settings, to the result that it would have reached. */
+  readonly resume?: boolean;
+  /** Called every few steps. */
+  readonly onProgress?: (progress: Progress) => void;
+  /** Ends training early. The model so far is returned, with the ending `"aborted"`. */
+  readonly signal?: AbortSignal;
+}
+
+const check = (holds: (value: unknown) => boolean, wanted: string) => (name: string, value: unknown): void => {
+  if (!holds(value)) throw new TypeError(`${name} is ${describe(value)}: pass ${wanted}`);
+};
+
+const CHECKS: Record<keyof FitOptions, (name: string, value: unknown) => void> = {
+  optimizer: (name, value) => checkChoice(name, value, ["adam", "natural", "lbfgs"]),
+  epochs: (name, value) => checkCount(name, value, 0),
+  batch: checkCount,
+  learningRate: checkPositive,
+  naturalRate: checkPositive,
+  restarts: (name, value) => checkCount(name, value, 0),
+  validation: check((value) => typeof value === "object", "{ x, y }"),
+  patience: checkCount,
+  resume: (name, value) => checkChoice(name, value, [true, false]),
+  schedule: (name, value) => checkChoice(name, value, Object.keys(SCHEDULES)),
+  key: (_, value) => wordsOf(value as Key),
+  standardize: (name, value) => checkChoice(name, value, [true, false]),
+  onProgress: check((value) => typeof value === "function", "a function"),
+  signal: check((value) => value instanceof AbortSignal, "an AbortSignal"),
+  device: () => {}, // checked when the back end is chosen
+  precision: () => {},
+  blas: () => {},
+};
+
+/** Refuses options that `fit` does not have, or cannot use. */
+export function checkFitOptions(options: FitOptions, method: { readonly optimizer: unknown }): void {
+  checkOptions("fit", options, Object.keys(CHECKS));
+  const unusable = (["optimizer", "restarts", "validation"] as const).find((name) => options[name] !== undefined);
+  if (typeof method.optimizer === "function" && unusable) {
+    throw new TypeError(`This model is sampled, not optimised: leave out ${unusable}`);
+  }
+  for (const [name, value] of Object.entries(options)) {
+    if (value !== undefined) CHECKS[name as keyof FitOptions](name, value);
+  }
+}
+
+const SETTINGS = [
+  "optimizer",
+  "epochs",
+  "batch",
+  "learningRate",
+  "naturalRate",
+  "schedule",
+  "key",
+  "restarts",
+  "patience",
+] as const;
+
+/** The options that decide the result, and so are kept in a checkpoint. */
+export type Settings = Pick<FitOptions, typeof SETTINGS[number]>;
+
+/** The settings among `options`. */
+export function settingsOf(options: FitOptions): Settings {
+  return Object.fromEntries(
+    SETTINGS.filter((name) => options[name] !== undefined).map((name) => [name, options[name]]),
+  );
+}
+
+/** `options` with `settings` in place of their own. */
+export function withSettings(options: FitOptions, settings: Settings): FitOptions {
+  return { ...options, ...Object.fromEntries(SETTINGS.map((name) => [name, settings[name]])) };
+}

@@ -1,0 +1,69 @@
+/** A scalar function of a vector, compiled for the algorithms that run on the host. */
+
+import { placeholder } from "../backend/evaluate.ts";
+import { FactorizationError, type Report, Runner } from "../backend/runner.ts";
+import type { DeviceOptions } from "../backend/select.ts";
+import { valueAndGrad } from "../tensor/grad.ts";
+import { showShape, sizeOf } from "../tensor/shape.ts";
+import { describe, isTensor, type Tensor } from "../tensor/tensor.ts";
+
+/** A function's value and gradient at a point. A value that is not finite marks a point to back away from. */
+export interface Probe {
+  readonly point: Float64Array;
+  readonly value: number;
+  readonly gradient: Float64Array;
+}
+
+/** A function to minimise, or an energy to sample under. */
+export type Objective = (point: Float64Array) => Promise<Probe>;
+
+export interface CompiledObjective {
+  /** Throws where a factorisation fails. */
+  readonly strict: Objective;
+  /** Is infinite there. */
+  readonly probe: Objective;
+  /** Where it last ran. Jitter at trial points says nothing of a result, so it is left out. */
+  report(): Report;
+  release(): void;
+}
+
+/** `f` on vectors of `size`. Without `slopes`, gradients are empty. */
+export async function compileObjective(
+  f: (point: Tensor) => Tensor,
+  size: number,
+  options: DeviceOptions,
+  slopes = true,
+): Promise<CompiledObjective> {
+  const vector = placeholder([size]);
+  const results: Tensor[] = slopes ? Object.values(valueAndGrad(f)(vector)) : [f(vector)];
+  if (!isTensor(results[0]) || sizeOf(results[0].shape) !== 1) {
+    const found = isTensor(results[0]) ? `the shape ${showShape(results[0].shape)}` : describe(results[0]);
+    throw new TypeError(`The function gave ${found}: return a scalar tensor, with sum() if need be`);
+  }
+  const graph = { parameters: [vector], results, carried: 0 };
+  // These algorithms compare nearly equal values and read each one back, so `auto` stays on the CPU.
+  let runner = await Runner.open(graph, {
+    ...options,
+    device: (options.device ?? "auto") === "auto" ? "cpu" : options.device,
+  });
+  let warnings: readonly string[] = [];
+
+  const strict = async (point: Float64Array): Promise<Probe> => {
+    const { results: [[value], gradient = new Float64Array(0)], report } = await runner.run([point]);
+    if (report.precision !== runner.backend.precision && Number.isFinite(value)) { // it would only fall back again
+      runner.release();
+      runner = await Runner.open(graph, { ...options, ...report });
+      warnings = report.warnings.slice(0, 1);
+    }
+    return { point, value, gradient };
+  };
+  return {
+    strict,
+    probe: (point) =>
+      strict(point).catch((error) =>
+        error instanceof FactorizationError ? { point, value: Infinity, gradient: point } : Promise.reject(error)
+      ),
+    report: () => ({ device: runner.backend.device, precision: runner.backend.precision, jitter: 0, warnings }),
+    release: () => runner.release(),
+  };
+}

@@ -1,0 +1,14 @@
+/** Arithmetic on the host's vectors. */
+
+export function dot(a: Float64Array, b: Float64Array): number {
+  let total = 0;
+  for (let i = 0; i < a.length; i++) total += a[i] * b[i];
+  return total;
+}
+
+/** x + by × along. */
+export function moved(x: Float64Array, by: number, along: Float64Array): Float64Array {
+  const result = new Float64Array(x.length);
+  for (let i = 0; i < x.length; i++) result[i] = x[i] + by * along[i];
+  return result;
+}

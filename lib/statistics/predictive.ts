@@ -1,0 +1,116 @@
+/** Distributions of observations, one for each row, on the host. */
+
+import { invert, normalCdf, normalQuantile } from "./distributions.ts";
+
+/** The distribution of a new observation at each row. */
+export interface Predictive {
+  readonly mean: Float64Array;
+  readonly variance: Float64Array;
+  /** `"normal"` if the mean and the variance say it all, and `"whole"` if observations are whole numbers. */
+  readonly shape: "normal" | "continuous" | "whole";
+  /** For classes: [rows, classes]. */
+  readonly probabilities?: Float64Array;
+  /** P(observation ≤ y), or NaN if that is not known. */
+  cdf(row: number, y: number): number;
+  /** The log density, or log probability, of one observation for each row. */
+  logDensity(y: Float64Array): Float64Array | Promise<Float64Array>;
+}
+
+export function normals(mean: Float64Array, variance: Float64Array): Predictive {
+  return {
+    mean,
+    variance,
+    shape: "normal",
+    cdf: (row, y) => normalCdf((y - mean[row]) / Math.sqrt(variance[row])),
+    logDensity: (y) =>
+      y.map((value, row) => -0.5 * (Math.log(2 * Math.PI * variance[row]) + (value - mean[row]) ** 2 / variance[row])),
+  };
+}
+
+/** Over the numbers 0 to `classes` − 1, given [rows, classes]. */
+export function categoricals(logProbabilities: Float64Array, classes: number): Predictive {
+  const probabilities = logProbabilities.map(Math.exp);
+  const expect = (row: number, f: (k: number) => number): number =>
+    probabilities.subarray(row * classes, (row + 1) * classes).reduce((total, p, k) => total + p * f(k), 0);
+  const mean = new Float64Array(probabilities.length / classes).map((_, row) => expect(row, (k) => k));
+  return {
+    mean,
+    variance: mean.map((centre, row) => expect(row, (k) => (k - centre) ** 2)),
+    shape: "whole",
+    probabilities,
+    cdf: (row, y) => y >= classes - 1 ? 1 : expect(row, (k) => Number(k <= y)),
+    logDensity: (y) => y.map((k, row) => logProbabilities[row * classes + k]),
+  };
+}
+
+/** The mean and the variance of a mixture, from those of its parts. */
+export function pooled(
+  parts: readonly Pick<Predictive, "mean" | "variance">[],
+  weights: ArrayLike<number>,
+): Pick<Predictive, "mean" | "variance"> {
+  const mean = parts[0].mean.map((_, row) => parts.reduce((total, part, i) => total + weights[i] * part.mean[row], 0));
+  const variance = mean.map((centre, row) =>
+    parts.reduce((total, part, i) => total + weights[i] * (part.variance[row] + (part.mean[row] - centre) ** 2), 0)
+  );
+  return { mean, variance };
+}
+
+/** The mixture of continuous `parts`, with weights that sum to 1. */
+export function mixture(parts: readonly Predictive[], weights: ArrayLike<number>): Predictive {
+  return {
+    ...pooled(parts, weights),
+    shape: "continuous",
+    cdf: (row, y) => parts.reduce((total, part, i) => total + weights[i] * part.cdf(row, y), 0),
+    async logDensity(y) {
+      const logs = await Promise.all(parts.map((part) => part.logDensity(y)));
+      return y.map((_, row) => {
+        const peak = logs.reduce((most, own) => Math.max(most, own[row]), -Number.MAX_VALUE);
+        return peak + Math.log(logs.reduce((total, own, i) => total + weights[i] * Math.exp(own[row] - peak), 0));
+      });
+    },
+  };
+}
+
+/** offset + scale × the observation, where row r takes entry r modulo their length. */
+export function rescaled(inner: Predictive, offset: readonly number[], scale: readonly number[]): Predictive {
+  if (offset.every((value, i) => value === 0 && scale[i] === 1)) return inner;
+  const { length } = scale;
+  const back = (y: number, row: number): number => (y - offset[row % length]) / scale[row % length];
+  return {
+    mean: inner.mean.map((value, row) => offset[row % length] + scale[row % length] * value),
+    variance: inner.variance.map((value, row) => scale[row % length] ** 2 * value),
+    shape: inner.shape,
+    cdf: (row, y) => inner.cdf(row, back(y, row)),
+    logDensity: async (y) =>
+      (await inner.logDensity(y.map(back))).map((value, row) => value - Math.log(scale[row % length])),
+  };
+}
+
+/** Row-major [rows, columns], from its columns. */
+export function interleave(columns: readonly Float64Array[]): Float64Array {
+  const { length } = columns;
+  return new Float64Array(length * columns[0].length).map((_, at) => columns[at % length][Math.floor(at / length)]);
+}
+
+/** The rows of `parts`, taken in turn. */
+export function interleaved(parts: readonly Predictive[]): Predictive {
+  const { length } = parts;
+  return {
+    mean: interleave(parts.map(({ mean }) => mean)),
+    variance: interleave(parts.map(({ variance }) => variance)),
+    shape: parts[0].shape,
+    cdf: (row, y) => parts[row % length].cdf(Math.floor(row / length), y),
+    logDensity: async (y) =>
+      interleave(await Promise.all(parts.map((part, i) => part.logDensity(y.filter((_, at) => at % length === i))))),
+  };
+}
+
+/** The quantile p of each row. */
+export function quantileOf({ mean, variance, shape, cdf }: Predictive, p: number): Float64Array {
+  const z = normalQuantile(p);
+  return mean.map((centre, row) => {
+    const deviation = Math.sqrt(variance[row]);
+    const guess = centre + z * deviation;
+    return shape === "normal" ? guess : invert((y) => cdf(row, y), p, guess, deviation || 1, shape === "whole");
+  });
+}
