@@ -1,11 +1,10 @@
 /** Data for benchmarks and reproductions. */
 
 import { key, uniformStream } from "../lib/random/key.ts";
-import { numbersOf } from "../lib/table/columns.ts";
-import { readTable } from "../lib/table/csv.ts";
 import { sizeOf } from "../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../lib/tensor/tensor.ts";
-import { reshape } from "../lib/tensor/views.ts";
+import { readTable, type TableOptions } from "../table.ts";
+import { tensor } from "../tensor.ts";
 
 /** A table's inputs [n, d] and its target [n], as constants. */
 export interface Numbers {
@@ -18,13 +17,13 @@ export function dataPath(file: string): string {
   return `${Deno.env.get("COVARY_DATA") ?? "../shared/data"}/${file}`;
 }
 
-/** A data set whose last column is the target. */
-export async function dataSet(file: string): Promise<Numbers> {
+/** A data set of numbers. */
+export async function dataSet(file: string, options: TableOptions = { target: "y" }): Promise<Numbers> {
   const bytes = await Deno.readFile(dataPath(file)).catch(() => {
     throw new Deno.errors.NotFound(`Cannot read ${dataPath(file)}: set COVARY_DATA to the folder that holds ${file}`);
   });
-  const table = await readTable(bytes);
-  return { x: numbersOf(table, table.names.slice(0, -1)), y: reshape(numbersOf(table, table.names.slice(-1)), [-1]) };
+  const { x, y } = await readTable(bytes, options);
+  return { x: tensor(x), y: tensor(y as typeof x) };
 }
 
 /** Seeded numbers, uniform with mean 0 and variance 1. */

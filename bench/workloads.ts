@@ -2,6 +2,7 @@
 
 import { methodOf } from "../inference/catalogue.ts";
 import { adamPlan } from "../inference/training/adam.ts";
+import { unitsOf } from "../inference/units.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
 import { compileLoop } from "../lib/backend/loop.ts";
 import { lowerTriangular, real } from "../lib/tensor/parameter.ts";
@@ -64,7 +65,13 @@ function sparseStep(m: number, batch: number, rows?: number): Workload {
     async prepare(arrays, options) {
       const [{ x, y }, model] = [arrays, sparseModel(arrays)];
       const bound = c.elbo(model, { x: head(x, batch), y: head(y, batch) }, { rows: y.shape[0] });
-      const problem = { method: methodOf(model), model, data: { x, y }, key: c.key(0) };
+      const problem = {
+        method: methodOf(model),
+        model,
+        data: { x, y },
+        units: unitsOf({ x, y }, false),
+        key: c.key(0),
+      };
       const { start, step } = await adamPlan(problem, { batch, learningRate: 0.01, schedule: "constant" });
       const loop = await compileLoop(step, start, options);
       let state = start;

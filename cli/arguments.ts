@@ -10,6 +10,8 @@ export interface Flag<T = unknown> {
   readonly help: string;
   /** What stands for the value in the help. */
   readonly value?: string;
+  /** Whether it may be given several times. Its values then come in a list. */
+  readonly repeats?: boolean;
   /** The value that `text` means. Throws an error that completes "--flag needs …". */
   read(text: string): T;
 }
@@ -82,7 +84,8 @@ export function parse(
       );
     }
     try {
-      values[flag] = flags[flag].read(value!);
+      const read = flags[flag].read(value!);
+      values[flag] = flags[flag].repeats ? [...values[flag] as unknown[] ?? [], read] : read;
     } catch (error) {
       throw new UsageError(`${rawName} needs ${(error as Error).message}, got ${JSON.stringify(value)}`);
     }

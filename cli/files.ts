@@ -12,14 +12,10 @@ import {
   writeFileSync,
 } from "node:fs";
 import process from "node:process";
-import { readTable, type Table } from "../lib/table/csv.ts";
 import { type Fitted, load } from "../mod.ts";
+import { readTable, type Source, type TableData, type TableOptions } from "../table.ts";
 import { UsageError } from "./arguments.ts";
-
-/** A fitted model, with the columns that it was trained on if that was from a table. */
-export interface TableModel extends Fitted {
-  readonly columns?: { readonly features: readonly string[]; readonly target: string };
-}
+import { tell } from "./terminal.ts";
 
 const REASONS: Readonly<Record<string, string>> = {
   ENOENT: "There is no such file or folder: check the path",
@@ -39,11 +35,22 @@ export async function about<T>(path: string, action: () => T | Promise<T>): Prom
   }
 }
 
-export function openTable(path: string): Promise<Table> {
-  return about(path, () => readTable(new Uint8Array(readFileSync(path))));
+/** The file at `path`, or standard input for a dash. */
+export function sourceOf(path: string): Source {
+  return path === "-" ? process.stdin : path;
 }
 
-export function openModel(path: string): Promise<TableModel> {
+export function tellAbout(path: string, notices: readonly string[]): void {
+  tell(...notices.map((notice) => `${path}: ${notice}`));
+}
+
+export async function openTable(path: string, options: TableOptions): Promise<TableData> {
+  const data = await about(path, () => readTable(sourceOf(path), options));
+  tellAbout(path, data.notices);
+  return data;
+}
+
+export function openModel(path: string): Promise<Fitted> {
   return about(path, () => load(readFileSync(path)));
 }
 

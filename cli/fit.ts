@@ -1,79 +1,106 @@
 /** `covary fit`. */
 
-import { type Dataset, subset } from "../inference/data.ts";
-import { choose } from "../lib/random/key.ts";
-import { completeRows, findColumn, numbersOf } from "../lib/table/columns.ts";
-import type { Table } from "../lib/table/csv.ts";
-import { DeviceLostError, fit, type Fitted, key, save, score, split } from "../mod.ts";
-import { aligned, choice, type Command, count, number, text, UsageError, type Values } from "./arguments.ts";
-import { about, checkWritable, openTable, type TableModel, writeAtomically } from "./files.ts";
-import { device, json, missing, seed } from "./flags.ts";
+import { existsSync, rmSync } from "node:fs";
+import process from "node:process";
+import { choose, type Key } from "../lib/random/key.ts";
+import { takeRows } from "../lib/tensor/rows.ts";
+import { constant } from "../lib/tensor/tensor.ts";
+import { DeviceLostError, fit, type Fitted, key, type Model, save, score, type Scores, split } from "../mod.ts";
+import type { Matrix, TableData } from "../table.ts";
+import { aligned, choice, type Command, count, number, text, toggle, UsageError, type Values } from "./arguments.ts";
+import { checkWritable, openModel, openTable, writeAtomically } from "./files.ts";
+import { device, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { MODEL_FLAGS, modelFrom } from "./model.ts";
-import { print, printable, progressBar, tell } from "./terminal.ts";
+import { Interrupted, print, printable, progressBar, tell, warn } from "./terminal.ts";
 
-const FLAGS = {
-  target: text("COL", "The column to predict: its name, or its number from 1. Required"),
-  features: text("A,B", "The input columns. Default: all the others"),
+const share = (help: string): ReturnType<typeof number> =>
+  number("SHARE", help, "a number between 0 and 1", (value) => value > 0 && value < 1);
+
+/** The flags that decide the model, which a resumed fit must share with the interrupted one. */
+const DECIDING = {
+  target: text("COL", "The column to predict, by name or by number from 1, or several with commas. Required"),
+  features: text("A,B", "The input columns. Default: all the others that are usable"),
+  noise: text("COL", "The column that holds the variance of each row's noise"),
   ...MODEL_FLAGS,
+  optimizer: choice(["adam", "natural", "lbfgs"], "Default: the model's own"),
   epochs: count("E", "Passes over the data, or the most iterations of L-BFGS", 0),
   batch: count("B", "Rows in a minibatch. Default: 1024"),
-  "learning-rate": number("R", "Adam's learning rate", "a number above 0", (rate) => rate > 0),
+  "learning-rate": number("R", "Adam's learning rate. Default: 0.03", "a number above 0", (rate) => rate > 0),
   schedule: choice(["steps", "cosine", "constant"], "How the learning rate falls"),
+  restarts: count("N", "Further runs from scattered hyperparameters", 0),
+  validation: share("Keep this share of the training rows aside, and stop when they stop improving"),
+  holdout: share("Keep this share of the rows out of training, and score on them"),
   seed,
-  device,
-  test: text("FILE", "Score the model on this table"),
-  holdout: number(
-    "SHARE",
-    "Keep this share of the rows out of training, and score on them",
-    "a number between 0 and 1",
-    (share) => share > 0 && share < 1,
-  ),
-  missing,
-  out: text("MODEL", "Write the model to this file"),
-  json,
 };
 
-type Columns = NonNullable<TableModel["columns"]>;
+const FLAGS = {
+  ...DECIDING,
+  device,
+  test: text("FILE", "Score the model on this table"),
+  out: text("MODEL", "Write the model to this file"),
+  report: text("FILE.html", "Write a report with charts"),
+  resume: toggle("Go on from the checkpoint that Ctrl-C left"),
+  json,
+  ...READ_FLAGS,
+};
+
+type Given = Values<typeof FLAGS>;
 
 export const FIT: Command<typeof FLAGS> = {
-  summary: "Fit a model to a table.",
+  summary: "Fit a model to a table. DATA may be - for standard input.",
   operands: ["DATA"],
   flags: FLAGS,
   async run([path], values) {
     if (values.target === undefined) throw new UsageError("fit needs --target COL, the column to predict");
     if (values.test && values.holdout) throw new UsageError("--test and --holdout both give test data: choose one");
-    modelFrom(values, 1); // bad flags are refused before a large file is read
-    if (values.out !== undefined) await checkWritable(values.out, [path, values.test ?? path]);
+    if (values.out !== undefined && values.out === values.report) {
+      throw new UsageError("--out and --report name one file: give each its own");
+    }
+    modelFrom(values); // bad flags are refused before a large file is read
+    for (const file of [values.out, values.report]) {
+      if (file !== undefined) await checkWritable(file, [path, values.test ?? path]);
+    }
 
-    const table = await openTable(path);
-    const columns = await about(path, () => chooseColumns(table, values));
-    const { data, dropped } = await datasetOf(path, table, columns, values.missing);
-    const [splitting, training] = split(key(values.seed ?? 0));
-    let [train, test]: [Dataset, Dataset?] = values.holdout ? holdOut(data, values.holdout, splitting) : [data];
-    if (values.test) test = (await datasetOf(values.test, await openTable(values.test), columns, values.missing)).data;
+    const columns = { target: values.target.split(","), features: values.features?.split(","), noise: values.noise };
+    const data = await openTable(path, { ...columns, ...readOptions(values) });
+    const [splitting, training, validating] = split(key(values.seed ?? 0), 3);
+    const [seen, heldOut] = divide(data, values.holdout, splitting);
+    const [train, validation] = divide(seen, values.validation, validating);
+    const test = values.test ? await openTable(values.test, { schema: data.schema, ...readOptions(values) }) : heldOut;
 
-    const keep = async (fitted: Fitted): Promise<void> => {
-      if (values.out !== undefined) await writeAtomically(values.out, save({ ...fitted, columns } as TableModel));
-    };
-    const { epochs, batch, schedule, device, "learning-rate": learningRate } = values;
-    const [bar, started] = [progressBar(), performance.now()];
-    const options = { epochs, batch, schedule, learningRate, device, key: training, onProgress: bar.update };
-    const fitted = await fit(modelFrom(values, train.y.shape[0]), train, options).finally(bar.clear).catch(
-      async (error) => {
-        if (error instanceof DeviceLostError) await keep(error.fitted);
-        throw error;
-      },
-    );
+    const started = performance.now();
+    const fitted = await interruptibleFit(values, train, validation, training);
     const seconds = Math.round(performance.now() - started) / 1000;
-    await keep(fitted);
-    if (fitted.ending === "diverged") throw new Error(fitted.warnings.join("\n"));
-    tell(...fitted.warnings.map((warning) => `warning: ${warning}`));
-
     const { kind: model, rows, steps } = fitted;
-    const summary = { model, device: fitted.device, rows, dropped, features: columns.features, steps, seconds };
-    const scores = test && await score(fitted, test, { device });
-    if (values.json) return print(JSON.stringify({ ...summary, test: scores }) + "\n");
-    const tested = Object.entries(scores ?? {}).map(([name, value]) => [`test ${name}`, value.toPrecision(4)]);
+    const summary = {
+      model,
+      device: fitted.device,
+      rows,
+      dropped: data.dropped,
+      features: data.schema.features.map(({ name }) => name),
+      steps,
+      seconds,
+    };
+    const scores = test && await score(fitted, test, { device: values.device });
+    if (values.report !== undefined) {
+      const { report } = await import("../plot.ts");
+      await writeAtomically(values.report, await report(fitted, { train, test, device: values.device }));
+    }
+
+    const names = data.schema.targets.map(({ name }) => name);
+    const each = Object.fromEntries(scores?.outputs?.map((own, p) => [names[p], headline(own)]) ?? []);
+    if (values.json) {
+      return print(
+        JSON.stringify({
+          ...summary,
+          test: scores && { ...headline(scores), ...scores.outputs && { outputs: each } },
+        }) + "\n",
+      );
+    }
+    const tested = Object.entries(scores?.outputs ? each : scores ? { test: headline(scores) } : {})
+      .flatMap(([label, own]) =>
+        Object.entries(own).map(([name, value]) => [`${label} ${name}`, value.toPrecision(4)])
+      );
     await print(
       printable(
         aligned([...Object.entries(summary).map(([name, value]) => [name, [value].flat().join(", ")]), ...tested]),
@@ -82,40 +109,85 @@ export const FIT: Command<typeof FLAGS> = {
   },
 };
 
-function chooseColumns(table: Table, values: Values<typeof FLAGS>): Columns {
-  const resolve = (given: string): string => {
-    const numbered = /^\d+$/.test(given) && !table.names.includes(given) ? table.names[Number(given) - 1] : undefined;
-    return table.names[findColumn(table, numbered ?? given)];
-  };
-  const target = resolve(values.target!);
-  const features = values.features?.split(",").map((name) => resolve(name.trim())) ??
-    table.names.filter((name) => name !== target);
-  if (features.includes(target)) throw new UsageError(`${target} is the target, so it cannot be among the --features`);
-  if (features.length === 0) throw new RangeError("There is no column besides the target: add at least one input");
-  return { features, target };
+function headline({ rmse, nll, coverage, accuracy }: Scores): Record<string, number> {
+  return accuracy === undefined ? { rmse, nll, coverage } : { accuracy, nll };
 }
 
-function datasetOf(
-  path: string,
-  table: Table,
-  columns: Columns,
-  sentinel?: string,
-): Promise<{ data: Dataset; dropped: number }> {
-  return about(path, () => {
-    const [x, y] = [columns.features, [columns.target]].map((names) => numbersOf(table, names, sentinel));
-    const kept = completeRows(x, y);
-    if (kept.length === 0) {
-      throw new RangeError("No row has a value in every column used: add rows, or choose --features");
-    }
-    const dropped = table.rows.length - kept.length;
-    if (dropped > 0) tell(`${path}: left out ${dropped} of ${table.rows.length} rows, for missing values`);
-    return { data: subset({ x, y }, kept), dropped };
-  });
-}
-
-function holdOut(data: Dataset, share: number, splitting: ReturnType<typeof key>): [Dataset, Dataset] {
-  const rows = data.y.shape[0];
-  if (rows < 2) throw new RangeError("One row cannot be split for --holdout: add rows, or leave the flag out");
+/** The rest of the rows, and a random `share` of them. */
+function divide(data: TableData, share: number | undefined, splitting: Key): [TableData, TableData?] {
+  const [rows] = data.x.shape;
+  if (share === undefined) return [data];
+  if (rows < 2) throw new RangeError("One row cannot be split: add rows, or hold none out");
   const [order, held] = [choose(splitting, rows, rows), Math.min(rows - 1, Math.max(1, Math.round(share * rows)))];
-  return [subset(data, order.subarray(held).sort()), subset(data, order.subarray(0, held).sort())];
+  const { x, y, noiseVariance } = data;
+  const take = (indices: Int32Array): TableData => {
+    const of = ({ data, shape }: Matrix): Matrix => ({
+      shape: shape.with(0, indices.length),
+      data: takeRows(constant(data, shape), indices).data!,
+    });
+    const labels = (all: readonly string[]): string[] => Array.from(indices, (row) => all[row]);
+    return {
+      ...data,
+      x: of(x),
+      y: "data" in y ? of(y) : labels(y),
+      noiseVariance: noiseVariance && of({ data: noiseVariance, shape: [rows] }).data,
+    };
+  };
+  return [take(order.subarray(held).sort()), take(order.subarray(0, held).sort())];
+}
+
+/** Trains and saves. A checkpoint is a file of its own, so that an interruption never costs the earlier model. */
+async function interruptibleFit(
+  values: Given,
+  train: TableData,
+  validation: TableData | undefined,
+  training: Key,
+): Promise<Fitted> {
+  const path = `${values.out ?? "covary"}.checkpoint`;
+  const flags = Object.fromEntries(Object.entries(values).filter(([flag]) => flag in DECIDING));
+  const model = values.resume ? await checkpointAt(path, flags) : modelFrom(values, train);
+  const keep = async (fitted: Fitted): Promise<string> => {
+    await writeAtomically(path, save({ ...fitted, flags } as Fitted));
+    return `Step ${fitted.steps} is saved in ${path}. To go on, run the same command with --resume.`;
+  };
+
+  const [bar, controller] = [progressBar(), new AbortController()];
+  const interrupt = (): void => controller.signal.aborted ? process.exit(130) : controller.abort();
+  const signals = process.platform === "win32" ? ["SIGINT"] : ["SIGINT", "SIGTERM"];
+  for (const signal of signals) process.on(signal, interrupt);
+  try {
+    const { optimizer, epochs, batch, schedule, restarts, device, resume, "learning-rate": learningRate } = values;
+    const settings = { optimizer, epochs, batch, schedule, learningRate, restarts, validation, device, resume };
+    const fitted = await fit(model, train, {
+      ...settings,
+      key: training,
+      onProgress: bar.update,
+      signal: controller.signal,
+    }).finally(bar.clear);
+    if (fitted.ending === "aborted") throw new Interrupted(await keep(fitted));
+    if (values.out !== undefined && (fitted.ending !== "diverged" || !existsSync(values.out))) {
+      await writeAtomically(values.out, save({ ...fitted, flags: undefined } as Fitted));
+    }
+    if (fitted.ending === "diverged") throw new Error(fitted.warnings.join("\n"));
+    if (resume) rmSync(path);
+    warn(fitted.warnings);
+    return fitted;
+  } catch (error) {
+    if (error instanceof DeviceLostError) tell(await keep(error.fitted));
+    throw error;
+  } finally {
+    for (const signal of signals) process.off(signal, interrupt);
+  }
+}
+
+async function checkpointAt(path: string, flags: Record<string, unknown>): Promise<Model | Fitted> {
+  if (!existsSync(path)) {
+    throw new Error(`There is no checkpoint at ${path}: pass the same --out as before, or leave out --resume`);
+  }
+  const fitted = await openModel(path) as Fitted & { flags?: Record<string, unknown> };
+  const changed = Object.keys(flags).find((flag) => flags[flag] !== fitted.flags?.[flag]);
+  if (changed) {
+    throw new UsageError(`--${changed} is not as it was in the interrupted fit: change it back, or leave out --resume`);
+  }
+  return fitted;
 }

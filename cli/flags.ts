@@ -1,16 +1,63 @@
 /** Flags that several commands share. */
 
-import { choice, type Flag, number, text, toggle } from "./arguments.ts";
+import type { ReadOptions } from "../table.ts";
+import { choice, type Flag, number, text, toggle, UsageError, type Values } from "./arguments.ts";
 
 export const device: Flag<"auto" | "cpu" | "webgpu"> = choice(
   ["auto", "cpu", "webgpu"],
   "Where to compute. Default: auto",
 );
 export const json: Flag<boolean> = toggle("Print JSON");
-export const missing: Flag<string> = text("TEXT", "One more way that a missing value is written, such as -999");
 export const seed: Flag<number> = number(
   "S",
   "Seeds all randomness. Default: 0",
   "a whole number",
   Number.isSafeInteger,
 );
+
+const DELIMITERS: Readonly<Record<string, string>> = { tab: "\t", "\\t": "\t", space: " " };
+
+/** How to read a table, where the file leaves it open. */
+export const READ_FLAGS = {
+  missing: {
+    ...text("TEXT", "One more way that a gap is written, such as -999. May be repeated"),
+    repeats: true,
+  } as Flag<unknown> as Flag<string[]>,
+  delimiter: {
+    value: "CHAR",
+    help: "What stands between cells: a character, tab, or space for runs of spaces",
+    read(given: string): string {
+      const delimiter = Object.hasOwn(DELIMITERS, given) ? DELIMITERS[given] : given;
+      if (delimiter.length !== 1 || /["\r\n]/.test(delimiter)) throw new UsageError("one character, tab or space");
+      return delimiter;
+    },
+  },
+  decimal: choice([".", ","], "The character before the decimals"),
+  "date-order": choice(["dmy", "mdy", "ymd"], "How to read a date such as 03/04/2020"),
+  header: choice(["yes", "no"], "Whether the first row names the columns"),
+  encoding: {
+    value: "NAME",
+    help: "Such as windows-1250. Default: UTF-8, UTF-16 or Windows-1252, as the bytes show",
+    read(given: string): string {
+      try {
+        return new TextDecoder(given).encoding;
+      } catch {
+        throw new UsageError("the name of an encoding, such as utf-8 or windows-1250");
+      }
+    },
+  },
+  sheet: text("NAME", "The worksheet of an .xlsx file. Default: the first"),
+};
+
+export function readOptions(values: Values<typeof READ_FLAGS>): ReadOptions {
+  const { missing, delimiter, decimal, encoding, sheet, header } = values;
+  return {
+    missing,
+    delimiter,
+    decimal,
+    encoding,
+    sheet,
+    dateOrder: values["date-order"],
+    header: header && header === "yes",
+  };
+}

@@ -1,5 +1,5 @@
 /**
- * The `covary` command. It exits with 0 on success, 1 for bad data or a failed fit, and 2 for bad usage.
+ * The `covary` command. It exits with 0 on success, 1 for bad data or a failed fit, 2 for bad usage, and 130 if it is interrupted.
  *
  * @module
  */
@@ -11,11 +11,15 @@ import { DEVICES } from "./devices.ts";
 import { FIT } from "./fit.ts";
 import { LIST_MODELS } from "./models.ts";
 import { PREDICT } from "./predict.ts";
-import { print, tell } from "./terminal.ts";
+import { REPORT } from "./report.ts";
+import { SAMPLE } from "./sample.ts";
+import { Interrupted, print, tell } from "./terminal.ts";
 
 const COMMANDS: Readonly<Record<string, Command>> = {
   fit: FIT,
   predict: PREDICT,
+  sample: SAMPLE,
+  report: REPORT,
   models: LIST_MODELS,
   devices: DEVICES,
 };
@@ -36,6 +40,7 @@ export async function main([name, ...args]: readonly string[]): Promise<number> 
     return 0;
   } catch (error) {
     if ((error as { code?: string }).code === "EPIPE") return 0; // the reader, such as `head`, has what it wants
+    if (error instanceof Interrupted) return (tell(`Interrupted. ${error.message}`), 130);
     tell(`error: ${(error as Error).message}`);
     if (!(error instanceof UsageError)) return 1;
     tell(command ? `Run covary ${name} --help for its flags.` : `\n${HELP}`);
@@ -43,9 +48,12 @@ export async function main([name, ...args]: readonly string[]): Promise<number> 
   }
 }
 
-if (import.meta.main) {
+/** Runs the process's own command line, and sets its exit code. */
+export async function runProcess(): Promise<void> {
   // Without this, Mesa's drivers print harmless errors on a machine with no desktop.
   if (isGranted({ name: "env", variable: "XDG_RUNTIME_DIR" })) process.env.XDG_RUNTIME_DIR ??= "/tmp";
   process.stdout.on("error", () => {}); // each write reports its own failure
   process.exitCode = await main(process.argv.slice(2));
 }
+
+if (import.meta.main) await runProcess();

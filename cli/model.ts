@@ -1,46 +1,115 @@
-/** From flags to a model. */
+/** From flags and a table to a model. */
 
 import { MODELS } from "../inference/catalogue.ts";
+import { LIKELIHOODS, rulesOf } from "../inference/likelihoods/catalogue.ts";
 import { parseKernel } from "../kernels/expression.ts";
 import { UnknownOptionError } from "../lib/check.ts";
-import type { Model } from "../mod.ts";
+import { coregional, independent, type Likelihood, type Model, withGradient } from "../mod.ts";
+import type { TableData } from "../table.ts";
 import { choice, count, number, text, toggle, UsageError, type Values } from "./arguments.ts";
+import { tell } from "./terminal.ts";
 
 const weight = (help: string): ReturnType<typeof number> => number("W", help, "a number, 0 or more", (n) => n >= 0);
+const camel = (flag: string): string => flag.replace(/-(.)/g, (_, letter) => letter.toUpperCase());
+const LIKELIHOOD_NAMES = Object.keys(LIKELIHOODS).map((kind) =>
+  kind.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)
+);
+const OUTPUTS = { coregional, independent, gradient: withGradient };
 
 /** Flags that set the model's option of the same name. */
 const OPTION_FLAGS = {
   inducing: count("M", "How many inducing points a sparse model has"),
+  "training-rows": count("N", "Learn an exact model's hyperparameters from this many rows"),
   "kl-weight": weight("The weight of the KL term, for models that train on minibatches"),
   "omega-weight": weight("The weight of Ω, for decoupled models"),
   whitening: choice(["mean", "prior"], "Whose factor whitens a decoupled model"),
+  chains: count("C", "How many chains a bayesian model runs"),
+  warmup: count("N", "States that each spends on tuning itself", 0),
+  draws: count("N", "Draws that each keeps", 4),
 };
 
 export const MODEL_FLAGS = {
-  model: choice(Object.keys(MODELS), "See covary models. Default: one that suits the number of rows", "NAME"),
+  model: choice(Object.keys(MODELS), "See covary models. Default: one that suits the data", "NAME"),
   kernel: text("EXPR", 'Such as "rbf + periodic(period=1) * matern32". Default: matern52'),
   isotropic: toggle("Learn one lengthscale for all inputs"),
+  likelihood: choice(LIKELIHOOD_NAMES, `${LIKELIHOOD_NAMES.join(", ")}. Default: by the target`, "NAME"),
+  classes: text("A,B,C", "For ordinal: the classes, from the lowest to the highest"),
+  outputs: choice(["coregional", "independent", "gradient"], "How several targets relate. Default: coregional"),
   ...OPTION_FLAGS,
 };
 
-/** Up to here the exact posterior takes less time than a good approximation. */
-const EXACT_ROWS = 2500;
+/** The exact posterior is the default up to the first, and learns its hyperparameters from at most the second. */
+const [EXACT_ROWS, TRAINING_ROWS] = [10_000, 3000];
+/** Beyond that, the default has more inducing points than the library's. */
+const LARGE_INDUCING = 768;
 
-/** The model that the flags describe, for `rows` rows. */
-export function modelFrom(values: Values<typeof MODEL_FLAGS>, rows: number): Model {
-  const given = Object.entries(values).filter(([flag]) => flag in OPTION_FLAGS);
-  const options = given.map(([flag, value]) => [flag.replace(/-(.)/g, (_, letter) => letter.toUpperCase()), value]);
-  const kind = values.model ?? (rows <= EXACT_ROWS && given.length === 0 ? "exact" : "svgp");
+function defaultLikelihood({ y }: TableData): string {
+  if (!("data" in y)) return new Set(y).size === 2 ? "bernoulli" : "softmax";
+  const two = [0, -1].find((low) =>
+    y.data.includes(low) && y.data.includes(1) && y.data.every((value) => value === low || value === 1)
+  );
+  if (two === undefined || y.shape.length > 1 || y.shape[0] < 20) return "gaussian";
+  tell(
+    `The target is only ever ${two} or 1, so it is taken as two classes. For a regression, pass --likelihood gaussian.`,
+  );
+  return "bernoulli";
+}
+
+function likelihoodFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData): Likelihood {
+  const gaussianOnly = data && "data" in data.y &&
+    (data.noiseVariance || ["exact", "bayesian", "sgpr", "fitc"].includes(values.model!));
+  const name = camel(values.likelihood ?? (data && !gaussianOnly ? defaultLikelihood(data) : "gaussian"));
+  if (values.classes === undefined) {
+    if (name === "ordinal" && data && !("data" in data.y)) {
+      throw new UsageError("The order of the classes cannot be guessed: list them with --classes");
+    }
+    return LIKELIHOODS[name][0]();
+  }
+  if (name !== "ordinal") throw new UsageError("--classes gives an order, which only --likelihood ordinal uses");
+  return LIKELIHOODS[name][0]({
+    classes: values.classes.split(",").map((label) => data && "data" in data.y ? Number(label) : label.trim()),
+  });
+}
+
+/** The model that the flags describe for `data`. Without data, this only checks the flags. */
+export function modelFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData): Model {
+  const given = Object.keys(values).filter((flag) => flag in OPTION_FLAGS) as (keyof typeof OPTION_FLAGS)[];
+  const outputs = data?.schema.targets.length ?? 1;
+  const rows = (data?.x.shape[0] ?? 1) * (values.outputs === "independent" ? 1 : outputs);
+  let kind = values.model;
   try {
-    return MODELS[kind][0]({
-      kernel: parseKernel(values.kernel ?? "matern52", values.isotropic),
-      ...Object.fromEntries(options),
+    const [likelihood, kernel] = [
+      likelihoodFrom(values, data),
+      parseKernel(values.kernel ?? "matern52", values.isotropic),
+    ];
+    // A kernel of several parts holds more matrices at once.
+    const affordable = rows <= (kernel.parts || outputs > 1 ? TRAINING_ROWS : EXACT_ROWS) || values["training-rows"];
+    kind ??= rulesOf(likelihood).noise && affordable && given.every((flag) => flag === "training-rows")
+      ? "exact"
+      : "svgp";
+    const suited = values.model
+      ? {}
+      : kind === "exact"
+      ? { trainingRows: TRAINING_ROWS }
+      : rows > EXACT_ROWS && !rulesOf(likelihood).perClass
+      ? { inducing: LARGE_INDUCING }
+      : {};
+    const model = MODELS[kind][0]({
+      kernel,
+      likelihood,
+      ...suited,
+      ...Object.fromEntries(given.map((flag) => [camel(flag), values[flag]])),
     });
+    if (data && outputs === 1 && values.outputs) {
+      throw new UsageError("--outputs needs several targets: pass --target A,B");
+    }
+    return outputs > 1 ? OUTPUTS[values.outputs ?? "coregional"](model) : model;
   } catch (error) {
-    const unknown = error instanceof UnknownOptionError ? options.findIndex(([name]) => name === error.option) : -1;
-    if (unknown < 0) throw new UsageError((error as Error).message);
+    const unknown = given.find((flag) => error instanceof UnknownOptionError && camel(flag) === error.option);
     throw new UsageError(
-      `The model ${kind} has no use for --${given[unknown][0]}: leave it out, or choose another --model`,
+      unknown
+        ? `The model ${kind} has no use for --${unknown}: leave it out, or choose another --model`
+        : (error as Error).message,
     );
   }
 }

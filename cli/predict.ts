@@ -1,37 +1,47 @@
 /** `covary predict`. */
 
-import { HALF_WIDTH } from "../inference/scores.ts";
-import { completeRows, numbersOf } from "../lib/table/columns.ts";
-import { writeRows } from "../lib/table/csv.ts";
-import { takeRows } from "../lib/tensor/rows.ts";
-import { predict } from "../mod.ts";
+import { forecastAt, predictionOf } from "../inference/predict.ts";
+import { quantileOf } from "../lib/statistics/predictive.ts";
 import type { Command } from "./arguments.ts";
-import { about, openModel, openTable } from "./files.ts";
-import { device, missing } from "./flags.ts";
-import { print, tell } from "./terminal.ts";
+import { openModel } from "./files.ts";
+import { device, READ_FLAGS, readOptions } from "./flags.ts";
+import { answerRows } from "./rows.ts";
+import { warn } from "./terminal.ts";
+import { schemaOf } from "../inference/charts/inputs.ts";
 
-const FLAGS = { device, missing };
+const FLAGS = { device, ...READ_FLAGS };
+const COLUMNS = ["mean", "sd", "lower", "upper"];
 
 export const PREDICT: Command<typeof FLAGS> = {
-  summary: "Print a table with each row's prediction: mean, sd, and the 95% interval of a new observation.",
+  summary:
+    "Print a table with each row's mean, sd and 95% interval for a new observation, or its label and probabilities.",
   operands: ["MODEL", "DATA"],
   flags: FLAGS,
-  async run([modelPath, path], { device, missing }) {
-    const [fitted, table] = [await openModel(modelPath), await openTable(path)];
-    const x = await about(path, () => numbersOf(table, fitted.columns?.features ?? table.names, missing));
-    const complete = completeRows(x);
-    const answers: (string | number)[][] = table.rows.map(() => ["", "", "", ""]);
-    if (complete.length > 0) {
-      const { mean, observationVariance, warnings } = await predict(fitted, takeRows(x, complete), { device });
-      tell(...warnings.map((warning) => `warning: ${warning}`));
-      complete.forEach((row, i) => {
-        const sd = Math.sqrt(observationVariance[i]);
-        answers[row] = [mean[i], sd, mean[i] - HALF_WIDTH * sd, mean[i] + HALF_WIDTH * sd];
-      });
-    }
-    const gaps = table.rows.length - complete.length;
-    if (gaps > 0) tell(`${path}: ${gaps} of ${table.rows.length} rows have a missing input, and so no prediction`);
-    const rows = table.rows.map((row, i) => [...row, ...answers[i]]);
-    await print(writeRows([[...table.names, "mean", "sd", "lower", "upper"], ...rows]));
+  async run([modelPath, path], values) {
+    const fitted = await openModel(modelPath);
+    const [{ targets }, { classes }] = [schemaOf(fitted), fitted.model.likelihood];
+    const names = classes
+      ? ["label", "probability", ...classes.map((label) => `p_${label}`)]
+      : targets.flatMap(({ name }) => COLUMNS.map((column) => targets.length > 1 ? `${name}_${column}` : column));
+
+    await answerRows(fitted, path, readOptions(values), names, async (x) => {
+      const forecast = await forecastAt(fitted, x, { device: values.device }, "predict");
+      const { observationMean: mean, observationVariance: variance, labels, probabilities, warnings } = predictionOf(
+        fitted,
+        forecast,
+      );
+      warn(warnings);
+      if (classes) {
+        return (row) => {
+          const own = probabilities!.subarray(row * classes.length, (row + 1) * classes.length);
+          return [labels![row], Math.max(...own), ...own];
+        };
+      }
+      const [lower, upper] = [0.025, 0.975].map((p) => quantileOf(forecast.observation, p));
+      return (row) =>
+        targets.map((_, p) => row * targets.length + p).flatMap((
+          at,
+        ) => [mean[at], Math.sqrt(variance[at]), lower[at], upper[at]]);
+    });
   },
 };

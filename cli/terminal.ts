@@ -18,6 +18,20 @@ export function tell(...lines: readonly string[]): void {
   for (const line of lines) console.error(printable(line));
 }
 
+const warned = new Set<string>();
+
+/** Tells the user each warning, once. */
+export function warn(warnings: readonly string[]): void {
+  tell(
+    ...warnings.filter((warning) => !warned.has(warning) && warned.add(warning)).map((warning) =>
+      `warning: ${warning}`
+    ),
+  );
+}
+
+/** The user stopped the command. The exit code is 130. */
+export class Interrupted extends Error {}
+
 const [BAR, REDRAW_MILLISECONDS] = [24, 100];
 
 /** A progress bar, drawn only on a terminal. */

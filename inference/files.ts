@@ -6,6 +6,7 @@ import { zeros } from "../lib/tensor/create.ts";
 import { describe, isTensor, type Tensor } from "../lib/tensor/tensor.ts";
 import { mapLeaves } from "../lib/tensor/tree.ts";
 import { methodOf } from "./catalogue.ts";
+import { displayable } from "./display.ts";
 import { rulesOf } from "./likelihoods/catalogue.ts";
 import { checkFitted, type Fitted, isFitted } from "./model.ts";
 import { marginalsOf } from "./process.ts";
@@ -95,7 +96,7 @@ function assemble(outline: string, tensors: ReadonlyMap<string, Tensor>, definit
         zeros([1, units.x.scale.length]),
       );
     }
-    return fitted;
+    return displayable(fitted);
   } catch (cause) {
     if (cause instanceof ModelFileError) throw cause;
     throw new FormatError(`holds a model that this release cannot use (${(cause as Error).message})`, { cause });

@@ -5,6 +5,7 @@ import { DeviceError } from "../lib/backend/webgpu/device.ts";
 import { isTensor } from "../lib/tensor/tensor.ts";
 import { methodOf } from "./catalogue.ts";
 import { type Data, type Dataset, settle } from "./data.ts";
+import { displayable } from "./display.ts";
 import { supportOf } from "./likelihoods/catalogue.ts";
 import { type Fitted, isFitted, type Model } from "./model.ts";
 import { outputUnits, partData, partModel, readOutputs } from "./outputs/parts.ts";
@@ -39,7 +40,7 @@ export async function fit(model: Model | Fitted, data: Data, options: FitOptions
   const [trained, lost] = given.outputs
     ? await fitOutputs(given, earlier, training, validation, options)
     : await train(taskOf(given, earlier, training, validation, options), options);
-  const fitted = { ...trained, ...data.schema && { schema: data.schema } };
+  const fitted = displayable({ ...trained, ...data.schema && { schema: data.schema } });
   if (lost) throw new DeviceLostError(lost, fitted);
   return fitted;
 }

@@ -5,6 +5,7 @@ import { checkKernel, type Kernel } from "../kernels/kernel.ts";
 import { matern52 } from "../kernels/matern.ts";
 import type { Report } from "../lib/backend/runner.ts";
 import { checkOptions } from "../lib/check.ts";
+import { type Bundle, DISPLAY, tableBundle } from "../lib/display.ts";
 import type { Network } from "../lib/nn/network.ts";
 import type { Schema } from "../lib/table/schema.ts";
 import type { Key } from "../lib/random/key.ts";
@@ -151,7 +152,23 @@ export function baseModel(kind: string, options: ModelOptions, more: readonly st
     throw new TypeError("noiseVariance and likelihood were both given: leave one out");
   }
   rulesOf(likelihood);
-  return { kind, kernel, mean: toMean(mean), likelihood };
+  return { kind, kernel, mean: toMean(mean), likelihood, [DISPLAY]: display };
+}
+
+/** A kernel's structure, in a line. */
+export function describeKernel({ kind, parts }: Kernel): string {
+  if (!parts) return kind;
+  const each = parts.map((part) =>
+    kind === "product" && part.kind === "sum" ? `(${describeKernel(part)})` : describeKernel(part)
+  );
+  return kind === "sum" ? each.join(" + ") : kind === "product" ? each.join(" * ") : `${kind}(${each.join(", ")})`;
+}
+
+function display(this: Model): Bundle {
+  return tableBundle("Model, not fitted yet", [["model", this.kind], ["kernel", describeKernel(this.kernel)], [
+    "likelihood",
+    this.likelihood.kind,
+  ]]);
 }
 
 /** `model`, once its likelihood is known to be Gaussian. */

@@ -10,7 +10,7 @@ import {
   crpsOf,
   quantileCalibration,
 } from "../lib/statistics/scoring.ts";
-import { type Data, settle } from "./data.ts";
+import { type Data, type Dataset, settle } from "./data.ts";
 import { forecast } from "./forecast.ts";
 import { checkFitted, type Fitted } from "./model.ts";
 import { readOutputs } from "./outputs/parts.ts";
@@ -39,21 +39,24 @@ export interface Scores {
 }
 
 /** Targets with their predictive distributions and log densities. Gaps are NaN. */
-export interface Comparison {
+interface Comparison {
   readonly y: Float64Array;
   readonly observation: Predictive;
   readonly logDensities: Float64Array;
 }
 
-/** What `fitted` makes of `data`. */
-export async function compare(fitted: Fitted, data: Data, options: DeviceOptions, caller: string): Promise<Comparison> {
+/** `data` as constants, with its classes numbered and its gaps as NaN. `caller` names the function in errors. */
+export async function dataFor(fitted: Fitted, data: Data, caller: string): Promise<Dataset> {
   checkFitted(fitted, caller);
-  checkOptions(caller, options, DEVICE_OPTIONS);
-  const { model, units, parts } = fitted;
-  const given = await settle(data);
-  const { x, y, noiseVariance } = parts
+  const [{ model, units, parts }, given] = [fitted, await settle(data)];
+  return parts
     ? readOutputs(model, given, caller, units)
     : readData(model.likelihood, given, caller, units.x.scale.length)[0];
+}
+
+async function compare(fitted: Fitted, data: Data, options: DeviceOptions, caller: string): Promise<Comparison> {
+  checkOptions(caller, options, DEVICE_OPTIONS);
+  const { x, y, noiseVariance } = await dataFor(fitted, data, caller);
   const { observation } = await forecast(fitted, x, options, noiseVariance);
   return { y: y.data!, observation, logDensities: await observation.logDensity(y.data!) };
 }

@@ -3,16 +3,10 @@
 import { findBlas } from "../lib/backend/cpu/native/libraries.ts";
 import { openGpu } from "../lib/backend/webgpu/device.ts";
 import type { Device, Precision } from "../tensor.ts";
+import { present } from "./project.ts";
 
-export const hasGpu = await openGpu() !== undefined;
-if (!hasGpu && Deno.env.get("COVARY_REQUIRE_WEBGPU")) {
-  throw new Error("COVARY_REQUIRE_WEBGPU is set, but there is no WebGPU adapter: its tests would be skipped");
-}
-
-export const hasBlas = findBlas() !== undefined;
-if (!hasBlas && Deno.env.get("COVARY_REQUIRE_BLAS")) {
-  throw new Error("COVARY_REQUIRE_BLAS is set, but there is no BLAS: its tests would be skipped");
-}
+export const hasGpu = present("webgpu", await openGpu() !== undefined);
+export const hasBlas = present("blas", findBlas() !== undefined);
 
 export interface Target {
   readonly device: Device;

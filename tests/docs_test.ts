@@ -2,23 +2,30 @@
 
 import { assert, assertEquals, assertMatch } from "./assert.ts";
 import { deno, filesUnder, inFolder, pathOf, ROOT } from "./project.ts";
+import { testOnBoth } from "./devices.ts";
 
 const run = (file: string, cwd: string) =>
-  deno(["run", "--quiet", "--check", "--allow-read", "--allow-write", "--config", pathOf("deno.json"), file], { cwd });
+  deno([
+    "run",
+    "--quiet",
+    "--check",
+    "--allow-read",
+    "--allow-write",
+    "--allow-env",
+    "--config",
+    pathOf("deno.json"),
+    file,
+  ], { cwd });
 
 for (
-  const page of [
-    "README.md",
-    "mod.ts",
-    "tensor.ts",
-    ...filesUnder("docs/").filter((file) => file.endsWith(".md")),
-  ]
+  const page of filesUnder("").filter((file) => /^\w+\.ts$|\.md$/.test(file))
 ) {
   const text = Deno.readTextFileSync(new URL(page, ROOT)).replace(/^ \*( |$)/gm, "");
   const blocks = [...text.matchAll(/^```ts\n(.*?)^```/gms)].map((match) => match[1]);
   if (blocks.length > 0) {
     Deno.test(`the examples in ${page} type-check and run, one after another`, () =>
       inFolder(async (folder) => {
+        await Deno.symlink(pathOf("examples"), `${folder}/examples`);
         await Deno.writeTextFile(`${folder}/page.ts`, blocks.join("\n"));
         const { code, stderr } = await run("page.ts", folder);
         assertEquals(code, 0, stderr);
@@ -37,4 +44,9 @@ for (
 Deno.test("the demo forecasts five years of carbon dioxide to within 3 ppm", async () => {
   const { stdout, stderr } = await deno(["task", "demo"], { cwd: pathOf(".") });
   assertMatch(stdout || stderr, /RMSE [012]\.\d+ ppm/);
+});
+
+testOnBoth("the example of a user's kernel and likelihood fits, saves and loads", async ({ device }) => {
+  const { stdout, stderr } = await deno(["run", "--quiet", pathOf("examples/custom.ts"), device]);
+  assertEquals(stdout || stderr, `On the ${device}: sin(π/2) is about 1.0, and is seen between 0.7 and 1.3.\n`);
 });

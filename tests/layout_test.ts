@@ -4,7 +4,7 @@ import { postOrder } from "../lib/tensor/tensor.ts";
 import { assert, assertEquals } from "./assert.ts";
 import { filesUnder, ROOT } from "./project.ts";
 
-const LAYERS = [/^lib\/tensor\//, /^lib\//, /^kernels\//, /^inference\//, /^\w+\.ts$/, /^cli\//];
+const LAYERS = [/^lib\/(tensor\/|display)/, /^lib\//, /^kernels\//, /^inference\//, /^\w+\.ts$/, /^cli\//];
 const layerOf = (file: string) => LAYERS.findIndex((layer) => layer.test(file));
 
 const imports = new Map(
@@ -33,5 +33,7 @@ Deno.test("no file imports from a layer above its own, or from itself by any rou
 
 Deno.test("the main entry points load no package", () => {
   // Only the types of worker_threads are imported.
-  assertEquals(reachedFrom(["mod.ts", "tensor.ts"]).filter((file) => !imports.has(file)), ["node:worker_threads"]);
+  assertEquals(reachedFrom(["mod.ts", "tensor.ts", "mcmc.ts", "optimize.ts"]).filter((file) => !imports.has(file)), [
+    "node:worker_threads",
+  ]);
 });

@@ -1,6 +1,8 @@
 /** The project's own files, and running Deno on them. */
 
 import { fileURLToPath } from "node:url";
+import { existsSync } from "node:fs";
+import { delimiter } from "node:path";
 
 export const ROOT = new URL("../", import.meta.url);
 export const pathOf = (file: string) => fileURLToPath(new URL(file, ROOT));
@@ -8,7 +10,7 @@ export const pathOf = (file: string) => fileURLToPath(new URL(file, ROOT));
 /** Paths from the root, without hidden folders and installed packages. */
 export function filesUnder(folder: string): string[] {
   return [...Deno.readDirSync(new URL(folder || ".", ROOT))].flatMap(({ name, isDirectory }) =>
-    /^(\.|node_modules|dist)/.test(name) ? [] : isDirectory ? filesUnder(`${folder}${name}/`) : [folder + name]
+    /^(\.|node_modules$|dist$)/.test(name) ? [] : isDirectory ? filesUnder(`${folder}${name}/`) : [folder + name]
   );
 }
 
@@ -34,4 +36,35 @@ export function covary(cwd: string, line: string, ...more: string[]) {
   return deno(["run", "--quiet", "--allow-read", "--allow-write", "--allow-env", pathOf("cli/main.ts"), ...args], {
     cwd,
   });
+}
+
+/** `found`, unless it is false of something that COVARY_REQUIRE lists. */
+export function present(name: string, found: boolean) {
+  if (found || !Deno.env.get("COVARY_REQUIRE")?.split(",").includes(name)) return found;
+  throw new Error(`COVARY_REQUIRE lists ${name}, which is missing: its tests would be skipped`);
+}
+
+/** The path of a program, if it is installed. */
+export function programAt(name: string) {
+  return Deno.env.get("PATH")!.split(delimiter).map((folder) => `${folder}/${name}`).find((path) => existsSync(path));
+}
+
+/** A test that needs a program, and says so if it is skipped. */
+export function testWith(need: string, program: string, name: string, fn: () => Promise<void>) {
+  const ignore = !present(need, programAt(program) !== undefined);
+  Deno.test({
+    name: ignore ? `${name} [SKIPPED, no ${program}]` : name,
+    ignore,
+    fn,
+    sanitizeOps: false,
+    sanitizeResources: false,
+  });
+}
+
+/** What a program prints. It must succeed. */
+export async function output(program: string, args: string[], cwd: string, env: Record<string, string> = {}) {
+  const { success, stdout, stderr } = await new Deno.Command(program, { args, cwd, env: { NO_COLOR: "1", ...env } })
+    .output();
+  if (!success) throw new Error(`${program} ${args.join(" ")}: ${new TextDecoder().decode(stderr)}`);
+  return new TextDecoder().decode(stdout);
 }

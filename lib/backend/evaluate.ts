@@ -1,6 +1,8 @@
 /** From graphs to numbers: once with `evaluate`, or many times with `compile`. */
 
 import { checkOptions } from "../check.ts";
+import { DISPLAY } from "../display.ts";
+import { displayArray } from "../tensor/display.ts";
 import { isShaped, type Shaped, toTensor } from "../tensor/create.ts";
 import type { Shape } from "../tensor/shape.ts";
 import { constant, describe, isTensor, node, type Tensor } from "../tensor/tensor.ts";
@@ -118,6 +120,6 @@ function fill<T>(tree: T, { results, report }: Outcome): Evaluated<T> {
   return mapLeaves(
     tree,
     isTensor,
-    ({ shape }) => ({ shape: [...shape], data: results[next++], ...report }),
+    ({ shape }) => ({ shape: [...shape], data: results[next++], ...report, [DISPLAY]: displayArray }),
   ) as Evaluated<T>;
 }

@@ -1,5 +1,7 @@
 /** The graph node and the set of primitive operations. Everything else is composed from these. */
 
+import { DISPLAY } from "../display.ts";
+import { displayArray } from "./display.ts";
 import type { Shape } from "./shape.ts";
 
 /** Operations applied to each element, with broadcasting. Comparisons give 0 or 1. */
@@ -64,12 +66,12 @@ export type Operand = Tensor | number;
 
 /** A new node. Callers have checked the shapes. */
 export function node(op: Op, inputs: readonly Tensor[], shape: Shape, settings: readonly number[] = []): Tensor {
-  return { shape, op, inputs, settings };
+  return { shape, op, inputs, settings, [DISPLAY]: displayArray };
 }
 
 /** A constant that takes `data` as its own, without a copy or a check. */
 export function constant(data: Float64Array, shape: Shape): Tensor {
-  return { shape, op: "constant", inputs: [], settings: [], data };
+  return { shape, op: "constant", inputs: [], settings: [], data, [DISPLAY]: displayArray };
 }
 
 /** Whether `value` is a tensor. */

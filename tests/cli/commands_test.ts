@@ -31,7 +31,7 @@ Deno.test(
       dropped: 1,
       features: ["a", "b, raw"],
     }]);
-    assertMatch(stderr, /left out 1 of 201 rows/);
+    assertMatch(stderr, /Left out 1 of 201 rows/);
     assert(steps > 0 && seconds > 0 && test.rmse < 1.4 && test.nll < 1.8 && test.coverage > 0.85, stdout);
 
     await Deno.writeTextFile(`${folder}/new.csv`, 'note,"b, raw",a\n=1+1,0.5,-1\n"two\nlines",,1\n');
@@ -88,7 +88,7 @@ Deno.test(
       ["fit data.csv", 2, /needs --target/],
       ["fit data.csv --target y --epoch 3", 2, /no flag --epoch/],
       ["fit data.csv --target y --epochs many", 2, /--epochs needs a whole number/],
-      ["fit data.csv --target y --model forest", 2, /one of exact, sgpr/],
+      ["fit data.csv --target y --model forest", 2, /one of exact, /],
       ["fit data.csv --target y --model exact --inducing 5", 2, /no use for --inducing/],
       ["fit data.csv --target y --kernel rbf+", 2, /Cannot read the kernel/],
       ["fit data.csv --target y --out data.csv", 2, /would be overwritten/],
@@ -97,7 +97,7 @@ Deno.test(
       ["fit empty.csv --target y", 1, /empty.csv: .*empty/],
       ["fit open.csv --target y", 1, /quotation mark/],
       ["fit data.csv --target y --out no/m", 1, /no\/m: There is no such file or folder/],
-      ["fit data.csv --target y --inducing 5 --learning-rate 1e6 --epochs 9", 1, /diverged/],
+      ["fit data.csv --target y --inducing 5 --optimizer adam --learning-rate 1e6 --epochs 9", 1, /diverged/],
       ["predict data.csv data.csv", 1, /data.csv: The file is damaged or is not a Covary model/],
     ];
     for (const [line, expected, message] of cases) {

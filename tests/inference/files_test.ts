@@ -1,7 +1,10 @@
 import { crc32 } from "node:zlib";
+import * as fc from "fast-check";
 import { decodeArchive, encodeArchive } from "../../lib/safetensors.ts";
 import * as c from "../../mod.ts";
-import { assertEquals, assertThrows } from "../assert.ts";
+import { assert, assertClose, assertEquals, assertThrows } from "../assert.ts";
+import { pathOf } from "../project.ts";
+import RELEASED from "../references/models/predictions.json" with { type: "json" };
 import { waveData } from "../problems.ts";
 
 const fitted = await c.fit(c.svgp({ inducing: 3 }), waveData(20), { epochs: 2 });
@@ -55,4 +58,39 @@ Deno.test("load() takes bytes at any alignment, and keeps none of them", () => {
   const loaded = c.load(shifted);
   shifted.fill(0);
   assertEquals(c.save(loaded), bytes);
+});
+
+Deno.test("fuzzed models under a right checksum open or are refused, and a huge header is refused at once", async () => {
+  const model = decodeArchive(bytes).metadata.model as string;
+  const values = [...model.matchAll(/(?<=:)("[^"]*"|[-\d.e]+|\{"tensor":"[^"]*"\}|\[[^[\]{]*\])/g)];
+  await fc.assert(
+    fc.property(
+      fc.constantFrom(...values),
+      fc.oneof(fc.json({ maxDepth: 2 }), fc.constantFrom(...values.map(([text]) => text))),
+      (old, value) => {
+        try {
+          assertEquals(
+            c.load(rewritten({ model: model.slice(0, old.index) + value + model.slice(old.index + old[0].length) }))
+              .model.kind.length > 0,
+            true,
+          );
+        } catch (error) {
+          assert(error instanceof c.ModelFileError, `${error}`);
+        }
+      },
+    ),
+    { seed: 1, numRuns: 1500 },
+  );
+  assertThrows(() => c.load(rewritten({ model: "[".repeat(1e5) + "]".repeat(1e5) })), c.ModelFileError, "damaged");
+  assertThrows(() => c.load(bytes.with(5, 1)), c.ModelFileError, "limit of 100000000 bytes");
+});
+
+Deno.test("files of format version 1 open, and predict what they did when they were written", async () => {
+  for (const [name, expected] of Object.entries(RELEASED)) {
+    const { observationMean, observationVariance } = await c.predict(
+      c.load(await Deno.readFile(pathOf(`tests/references/models/${name}.safetensors`))),
+      [[0.3, -1]],
+    );
+    assertClose([observationMean, observationVariance], expected, 1e-8, name);
+  }
 });

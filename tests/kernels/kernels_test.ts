@@ -3,7 +3,7 @@ import { COVARIANCE, NAMED_KERNELS } from "../../kernels/catalogue.ts";
 import { parseKernel } from "../../kernels/expression.ts";
 import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
-import { assertClose, assertEquals, assertThrows } from "../assert.ts";
+import { assertClose, assertEquals, assertMatch, assertThrows } from "../assert.ts";
 import { randomTensor } from "../numbers.ts";
 
 const KERNELS = [
@@ -89,4 +89,23 @@ Deno.test("a bad expression is refused at the place where it goes wrong", () => 
   assertThrows(() => parseKernel("rbf(period=1)"), TypeError, 'no option "period"');
   assertThrows(() => parseKernel("(".repeat(1e5)), SyntaxError, "the limit is 32 levels");
   assertThrows(() => parseKernel("rbf+".repeat(300)), SyntaxError, "the limit is 256 kernels");
+});
+
+Deno.test("fuzzed expressions give a kernel or a plain error", async () => {
+  const tokens = fc.constantFrom(
+    ...Object.keys(NAMED_KERNELS),
+    ..."changePoint ( ) [ ] , = + * 1 -2 1e999 . true columns period lengthscale degree components frequencies stretch __proto__"
+      .split(" "),
+  );
+  const option = fc.tuple(tokens, tokens, tokens).map(([name, key, value]) => `${name}(${key}=${value})`);
+  await fc.assert(
+    fc.property(fc.array(fc.oneof(tokens, option), { maxLength: 9 }), (parts) => {
+      try {
+        assertEquals(typeof parseKernel(parts.join(" ")).kind, "string");
+      } catch (error) {
+        assertMatch((error as Error).message, /: (expected|use|pass|its options|the limit)|needs to be/);
+      }
+    }),
+    { seed: 1, numRuns: 5000 },
+  );
 });

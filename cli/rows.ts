@@ -1,0 +1,45 @@
+/** Answering each row of a table with more columns, a batch at a time. */
+
+import { schemaOf } from "../inference/charts/inputs.ts";
+import { writeRows } from "../lib/table/delimited.ts";
+import { openSheet } from "../lib/table/open.ts";
+import { inputBatches } from "../lib/table/read.ts";
+import { takeRows } from "../lib/tensor/rows.ts";
+import { constant, type Tensor } from "../lib/tensor/tensor.ts";
+import type { Fitted } from "../mod.ts";
+import type { ReadOptions } from "../table.ts";
+import { about, sourceOf, tellAbout } from "./files.ts";
+import { print } from "./terminal.ts";
+
+/** Gives a function from a row of x to its new cells. */
+export type Answers = (x: Tensor) => Promise<(row: number) => (string | number)[]>;
+
+/** Prints the table at `path` with the columns `names` added. A row without inputs gets empty cells. */
+export async function answerRows(
+  fitted: Fitted,
+  path: string,
+  options: ReadOptions,
+  names: readonly string[],
+  answers: Answers,
+): Promise<void> {
+  const sheet = await about(path, () => openSheet(sourceOf(path), options));
+  const batches = inputBatches(sheet, schemaOf(fitted), options);
+  // The new columns keep their names, so that scripts can rely on them.
+  const renamed = (name: string): string => names.includes(name) ? renamed(`input_${name}`) : name;
+  let header = writeRows([[...sheet.names.map(renamed), ...names]]);
+  for (let next; !(next = await about(path, () => batches.next())).done; header = "") {
+    const { batch, x: { data, shape: [rows, width] } } = next.value;
+    const complete = [...new Array(rows).keys()].filter((row) =>
+      !data.subarray(row * width, (row + 1) * width).includes(NaN)
+    );
+    const answer = complete.length > 0 ? await answers(takeRows(constant(data, [rows, width]), complete)) : undefined;
+    let answered = 0;
+    const lines = Array.from({ length: rows }, (_, row) => [
+      ...sheet.names.map((_, column) => batch.cell(row, column)),
+      ...complete[answered] === row ? answer!(answered++) : names.map(() => ""),
+    ]);
+    await print(header + writeRows(lines));
+  }
+  await print(header);
+  tellAbout(path, sheet.notices);
+}

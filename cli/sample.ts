@@ -1,0 +1,52 @@
+/** `covary sample`. */
+
+import { NoFeaturesError } from "../kernels/catalogue.ts";
+import { byChunks } from "../lib/backend/chunks.ts";
+import { evaluate, key, sample, samplePaths, type Tensor } from "../mod.ts";
+import { permute, reshape } from "../tensor.ts";
+import { type Command, count } from "./arguments.ts";
+import { openModel } from "./files.ts";
+import { device, READ_FLAGS, readOptions, seed } from "./flags.ts";
+import { answerRows } from "./rows.ts";
+import { schemaOf } from "../inference/charts/inputs.ts";
+
+const FLAGS = { count: count("N", "How many functions to draw. Default: 10"), seed, device, ...READ_FLAGS };
+const [FEATURES, CHUNK] = [4096, 256];
+
+export const SAMPLE: Command<typeof FLAGS> = {
+  summary: "Print a table with draws of the function, without noise, at each row.",
+  operands: ["MODEL", "DATA"],
+  flags: FLAGS,
+  async run([modelPath, path], values) {
+    const [fitted, { count = 10, seed = 0, device }] = [await openModel(modelPath), values];
+    const options = { key: key(seed), count };
+    const byRow = (drawn: Tensor): Tensor =>
+      reshape(permute(reshape(drawn, [count, drawn.shape[1], -1]), [1, 2, 0]), [drawn.shape[1], -1]);
+    const [{ targets }, { classes }] = [schemaOf(fitted), fitted.model.likelihood];
+    const functions = sample(fitted, [fitted.units.x.offset], options).shape[2]
+      ? classes ?? targets.map(({ name }) => name)
+      : [undefined];
+    const names = functions.flatMap((name) =>
+      Array.from({ length: count }, (_, i) => `${name === undefined ? "" : `${name}_`}draw_${i + 1}`)
+    );
+
+    // Paths are the same functions in every batch. Kernels without random features must have all rows in one.
+    const paths = await samplePaths(fitted, { ...options, features: FEATURES, device })
+      .then(
+        (path) => byChunks((x) => ({ draws: byRow(path(x)) }), CHUNK, { device }),
+        (error) => error instanceof NoFeaturesError ? undefined : Promise.reject(error),
+      );
+    let batches = 0;
+    await answerRows(fitted, path, readOptions(values), names, async (x) => {
+      if (!paths && batches++ > 0) {
+        throw new RangeError(
+          "This kernel's draws cost the cube of the rows, and the table is too long: use a few thousand",
+        );
+      }
+      const data = paths
+        ? (await paths(x)).values.draws
+        : (await evaluate(byRow(sample(fitted, x, options)), { device })).data;
+      return (row) => [...data.subarray(row * names.length, (row + 1) * names.length)];
+    });
+  },
+};

@@ -1,0 +1,93 @@
+/** A report on a fitted model. */
+
+import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
+import { checkOptions } from "../../lib/check.ts";
+import { brief, escaped } from "../../lib/display.ts";
+import { type Chart, toSvg } from "../../lib/plot/chart.ts";
+import { markdownImage, markdownTable, page } from "../../lib/plot/page.ts";
+import { inputNames } from "../../lib/table/schema.ts";
+import type { Data } from "../data.ts";
+import { factsOf, learnedBy } from "../display.ts";
+import { hyperparameterDraws } from "../hyperparameters.ts";
+import type { Fitted } from "../model.ts";
+import { score } from "../scores.ts";
+import {
+  calibrationChart,
+  predictedChart,
+  rankingChart,
+  relevances,
+  traceChart,
+  trainingChart,
+} from "./diagnostics.ts";
+import { fitChart, mapChart } from "./function.ts";
+import { inputsOf, schemaOf } from "./inputs.ts";
+
+/** Options of {@linkcode report}. It needs `train`, `test` or both. */
+export interface ReportOptions extends DeviceOptions {
+  /** The data that the model was fitted to. */
+  readonly train?: Data;
+  /** The data to score it on. Without it, scores are on the training data, and say so. */
+  readonly test?: Data;
+}
+
+const MOST_CURVES = 3;
+
+/** One self-contained HTML page with a model's scores, charts and hyperparameters. */
+export async function report(fitted: Fitted, options: ReportOptions): Promise<string> {
+  checkOptions("report", options, ["train", "test", ...DEVICE_OPTIONS]);
+  const { train, test, ...device } = options;
+  const [shown, scored] = [train ?? test, test ?? train];
+  if (!shown || !scored) throw new TypeError("report() needs data: pass { train }, { test } or both");
+  const [scores, { targets, features }] = [await score(fitted, scored, device), schemaOf(fitted)];
+  const image = async (own: Chart | Promise<Chart>): Promise<string> =>
+    markdownImage(await toSvg(await own), ((await own).title as { text: string }).text);
+  const title = `Gaussian process for ${targets.map(({ name }) => name).join(", ")}`;
+
+  const measures = scores.accuracy === undefined
+    ? ["rmse", "mae", "nll", "crps", "coverage"] as const
+    : ["accuracy", "nll", "calibrationError"] as const;
+  const each = scores.outputs ?? [scores];
+  const parts = [
+    `# ${escaped(title)}`,
+    ...fitted.warnings.map((warning) => `> ${escaped(warning)}`),
+    markdownTable(["Model", ""], factsOf(fitted)),
+    "## Scores",
+    !test
+      ? "These are on the training data, so they flatter the model. Hold some rows out for honest ones."
+      : train
+      ? "These are on held-out data."
+      : "These are on the given table. They flatter the model if it was trained on those rows.",
+    markdownTable(
+      ["Target", ...measures],
+      each.map((own, p) => [targets[p].name, ...measures.map((name) => brief(own[name]!))]),
+    ),
+  ];
+  for (const [output, own] of each.entries()) {
+    const settings = { ...device, output };
+    const ranked = features.length > 1
+      ? await relevances(fitted, shown, settings)
+      : inputsOf(fitted).map((input) => ({ ...input, change: 1 }));
+    const names = ranked.filter(({ levels }) => !levels).map(({ name }) => name);
+    parts.push(`## ${escaped(targets[output].name)}`);
+    if (features.length > 1) parts.push(await image(rankingChart(ranked)));
+    for (const input of names.slice(0, MOST_CURVES)) {
+      parts.push(await image(fitChart(fitted, shown, { ...settings, input })));
+    }
+    if (names.length > 1) {
+      parts.push(await image(mapChart(fitted, shown, { ...settings, inputs: [names[0], names[1]] })));
+    }
+    if (!Number.isNaN(own.nll)) {
+      parts.push(await image(predictedChart(fitted, scored, settings)), await image(calibrationChart(own)));
+    }
+  }
+  parts.push(
+    "## Training",
+    await image("draws" in fitted.model ? traceChart(await hyperparameterDraws(fitted)) : trainingChart(fitted)),
+  );
+  parts.push(
+    "## Hyperparameters",
+    `In the data's units. Lists follow the inputs: ${escaped(features.flatMap(inputNames).join(", "))}.`,
+    markdownTable(["Path", "Value"], await learnedBy(fitted)),
+  );
+  return page(title, parts.join("\n\n"));
+}

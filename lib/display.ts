@@ -1,0 +1,32 @@
+/** Values that show themselves in a Jupyter notebook. */
+
+/** What a notebook shows, by MIME type. */
+export type Bundle = Readonly<Record<string, unknown>>;
+
+/** The method that Deno's kernel looks for. Copies of data drop it, and it is never saved. */
+export const DISPLAY: symbol = Symbol.for("Jupyter.display");
+
+/** `text`, safe to put in HTML, and in Markdown, where no character of it has any effect. */
+export function escaped(text: string): string {
+  return text.replace(/[&<>"'`*_[\]\\|#~!:@$\r\n]|(?<=www)\./gi, (character) => `&#${character.charCodeAt(0)};`);
+}
+
+/** A number with the four digits that people read. */
+export function brief(value: number): string {
+  return `${Number.isInteger(value) ? value : Number(value.toPrecision(4))}`;
+}
+
+/** The first few of `values`. */
+export function preview(values: ArrayLike<number>, most = 8): string {
+  return Array.from({ length: Math.min(most, values.length) }, (_, i) => brief(values[i])).join(", ") +
+    (values.length > most ? ", …" : "");
+}
+
+/** A table of text under a caption. */
+export function tableBundle(caption: string, rows: readonly (readonly string[])[]): Bundle {
+  const body = rows.map((row) => `<tr>${row.map((cell) => `<td>${escaped(cell)}</td>`).join("")}</tr>`).join("");
+  return {
+    "text/html": `<table><caption>${escaped(caption)}</caption>${body}</table>`,
+    "text/plain": [caption, ...rows.map((row) => row.join("  "))].join("\n"),
+  };
+}

@@ -1,0 +1,58 @@
+/** Vega-Lite charts in one style. Users' text goes only into titles and data, never into a field's name or an expression. */
+
+import { type Bundle, DISPLAY } from "../display.ts";
+
+/** A Vega-Lite specification with its data. It is plain JSON, and shows itself in a notebook. */
+export type Chart = Readonly<Record<string, unknown>>;
+
+export const COLORS = { main: "#2166ac", second: "#d6604d", ink: "#333333", faint: "#999999" } as const;
+export const SIZE = { width: 520, height: 280 } as const;
+
+const CONFIG = {
+  aria: false,
+  background: "white",
+  font: "sans-serif",
+  view: { stroke: null },
+  title: { anchor: "start", fontSize: 14, subtitleColor: "#666666", limit: 640 },
+  axis: {
+    gridColor: "#eeeeee",
+    domainColor: "#bbbbbb",
+    tickColor: "#bbbbbb",
+    labelFontSize: 11,
+    titleFontSize: 12,
+    titleFontWeight: "normal",
+    titleLimit: 280,
+  },
+  legend: { titleFontWeight: "normal" },
+  range: { category: { scheme: "tableau10" } },
+};
+
+/** The chart with `body` under a title. */
+export function chart(text: string, subtitle: string, body: Readonly<Record<string, unknown>>): Chart {
+  const spec = {
+    $schema: "https://vega.github.io/schema/vega-lite/v6.json",
+    title: { text, subtitle },
+    config: CONFIG,
+    ...body,
+  };
+  const display = async (): Promise<Bundle> => ({ "image/svg+xml": await toSvg(spec), "text/plain": text });
+  return Object.defineProperty(spec, DISPLAY, { value: display });
+}
+
+/** The encoding of a field of numbers, or with `dates`, of milliseconds. */
+export function axis(field: string, title: string | null, dates = false): Record<string, unknown> {
+  return dates
+    ? { field, title, type: "temporal", scale: { type: "utc" } }
+    : { field, title, type: "quantitative", scale: { zero: false, nice: false, padding: 6 } };
+}
+
+/** The chart as the text of an SVG file. */
+export async function toSvg(spec: Chart): Promise<string> {
+  const [{ compile }, { parse, View }] = await Promise.all([import("vega-lite"), import("vega")]);
+  const view = new View(parse(compile(structuredClone(spec) as never).spec), { renderer: "none" });
+  try {
+    return await view.toSVG();
+  } finally {
+    view.finalize();
+  }
+}

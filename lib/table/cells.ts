@@ -1,0 +1,213 @@
+/** A table's cells in memory: numbers as floats, and everything else as codes for its text. */
+
+import { dateIn, type DateOrder, isDate, ordersOf } from "./dates.ts";
+import { checkLimit } from "./limits.ts";
+import { type Decimal, isGap, numberIn } from "./numbers.ts";
+import { type Column, inputNames } from "./schema.ts";
+import { type Batch, quoted, type Sheet } from "./sheet.ts";
+
+/** What is known of one column. */
+interface Contents {
+  /** How many cells are numbers. */
+  numbers: number;
+  /** Each text that is no number and no gap, with its code from 1, how often it occurs, and its first row. */
+  readonly texts: Map<string, { readonly code: number; count: number; readonly row: number }>;
+}
+
+/** Row-major numbers, with NaN for gaps and texts, and for each column that has texts, their codes. */
+interface Block {
+  readonly rows: number;
+  readonly numbers: Float64Array;
+  readonly codes: (Int32Array | undefined)[];
+}
+
+/** A copy that does not keep the whole block of text alive, as a slice of it would. */
+const detached = (text: string): string => ` ${text}`.slice(1);
+
+export class Cells {
+  readonly contents: readonly Contents[];
+  readonly #sheet: Pick<Sheet, "names" | "decimals">;
+  readonly #blocks: Block[] = [];
+  readonly #missing: readonly string[];
+  readonly #before: number;
+  rows = 0;
+
+  /** `before` is how many rows of the file came earlier, for messages. */
+  constructor(sheet: Pick<Sheet, "names" | "decimals">, missing: readonly string[], before = 0) {
+    this.#sheet = sheet;
+    this.#missing = missing;
+    this.#before = before;
+    this.contents = sheet.names.map(() => ({ numbers: 0, texts: new Map() }));
+  }
+
+  add(batch: Batch): void {
+    const [{ rows }, { length: width }] = [batch, this.contents];
+    checkLimit("cells", (this.rows + rows) * width);
+    const block: Block = { rows, numbers: batch.numbers ?? new Float64Array(rows * width).fill(NaN), codes: [] };
+    const { numbers } = block;
+    const sentinels = this.#missing.map((text) => numberIn(text, ".")).filter((value) => !Number.isNaN(value));
+    for (let column = 0; column < width; column++) {
+      const [contents, decimal] = [this.contents[column], this.#sheet.decimals[column]];
+      for (let row = 0, at = column; row < rows; row++, at += width) {
+        if (!Number.isFinite(numbers[at])) {
+          const cell = batch.cell(row, column).replace(/^[\s\u200b\ufeff]+|[\s\u200b]+$/g, "");
+          numbers[at] = NaN;
+          if (isGap(cell, false) || this.#missing.includes(cell)) continue;
+          const value = contents.texts.has(cell) ? NaN : unambiguous(cell, decimal);
+          if (!Number.isFinite(value)) {
+            const entry = contents.texts.get(cell) ??
+              { code: contents.texts.size + 1, count: 0, row: this.#before + this.rows + row + 1 };
+            if (entry.count++ === 0) contents.texts.set(detached(cell), entry);
+            (block.codes[column] ??= new Int32Array(rows))[row] = entry.code;
+            continue;
+          }
+          numbers[at] = value;
+        }
+        if (sentinels.length > 0 && sentinels.includes(numbers[at])) numbers[at] = NaN;
+        else contents.numbers++;
+      }
+    }
+    this.#blocks.push(block);
+    this.rows += rows;
+  }
+
+  /** The texts of a column, less those that are gaps among numbers. */
+  words(column: number): string[] {
+    return [...this.contents[column].texts.keys()].filter((text) => !isGap(text, true));
+  }
+
+  /** The different numbers in a column, or the first `limit` and one more. */
+  distinctNumbers(column: number, limit: number): Set<number> {
+    const found = new Set<number>();
+    for (const { numbers } of this.contents[column].numbers > 0 ? this.#blocks : []) {
+      for (let at = column; at < numbers.length && found.size <= limit; at += this.contents.length) {
+        if (!Number.isNaN(numbers[at])) found.add(numbers[at]);
+      }
+    }
+    return found;
+  }
+
+  /** How many rows have nothing in any cell. */
+  emptyRows(): number {
+    const { length: width } = this.contents;
+    let count = 0;
+    for (const { rows, numbers, codes } of this.#blocks) {
+      for (let row = 0; row < rows; row++) {
+        if (
+          Number.isNaN(numbers[row * width]) && numbers.subarray(row * width, (row + 1) * width).every(Number.isNaN) &&
+          !codes.some((own) => own?.[row])
+        ) count++;
+      }
+    }
+    return count;
+  }
+
+  /** The error for a cell that is not what its column holds. */
+  misfit(column: number, text: string, kind: "number" | "date"): RangeError {
+    const where = `Row ${this.contents[column].texts.get(text)!.row} of the column ${
+      quoted(this.#sheet.names[column])
+    } holds ${quoted(text)}`;
+    const [point, comma] = [numberIn(text, "."), numberIn(text, ",")];
+    if (kind === "date" || (Number.isNaN(point) && Number.isNaN(comma)) || Math.abs(point) === Infinity) {
+      return new RangeError(
+        `${where}, which is no ${
+          kind === "date" ? "date like the others" : "finite number"
+        }: mend it, or if it marks a gap, pass it to --missing`,
+      );
+    }
+    const doubt = Number.isNaN(point + comma)
+      ? "whose decimal mark is not that of the rows above"
+      : `which could be ${point} or ${comma}`;
+    return new RangeError(`${where}, ${doubt}: pass --decimal . or --decimal , to say which`);
+  }
+
+  /** The order of a column's dates: the only one that fits, or else `fallback`, if it matters at all. */
+  dateOrder(column: number, given: DateOrder | undefined, fallback?: DateOrder): DateOrder | undefined {
+    if (given) return given;
+    const { orders, disputed } = ordersOf(this.words(column).filter(isDate));
+    const name = quoted(this.#sheet.names[column]);
+    if (orders.length === 0) {
+      throw new RangeError(
+        `The column ${name} has the day first in some dates and the month in others: write them all alike`,
+      );
+    }
+    if (orders.length === 1) return orders[0];
+    if (disputed === undefined || (fallback && orders.includes(fallback))) {
+      return fallback && orders.includes(fallback) ? fallback : undefined;
+    }
+    throw new RangeError(
+      `The column ${name} holds dates such as ${
+        quoted(disputed)
+      }, and none shows whether the day or the month is first: pass --date-order ${orders.join(" or ")}`,
+    );
+  }
+
+  /** The value of each cell of `column`, with a category's as its place among the levels. Gaps are NaN, and unseen categories −1. */
+  #reader(at: number, { kind, levels, dateOrder }: Column): (block: Block, row: number) => number {
+    const [{ numbers, texts }, { length: width }] = [this.contents[at], this.contents];
+    const places = new Map(levels?.map((level, k) => [level, k]));
+    const decoded = [
+      NaN,
+      ...texts.keys().map((text) => {
+        if (kind === "category") return places.get(levelOf(text)) ?? -1;
+        const value = kind === "date" ? dateIn(text, dateOrder ?? "dmy") : NaN;
+        if (Number.isNaN(value) && !isGap(text, true)) throw this.misfit(at, text, kind);
+        return value;
+      }),
+    ];
+    if (kind === "date" && numbers > 0) {
+      throw new RangeError(
+        `The column ${
+          quoted(this.#sheet.names[at])
+        } holds plain numbers where dates belong: write dates such as 2020-04-03`,
+      );
+    }
+    return (block, row) => {
+      const value = block.numbers[row * width + at];
+      if (Number.isNaN(value)) return decoded[block.codes[at]?.[row] ?? 0];
+      return kind === "category" ? places.get(`${value}`) ?? -1 : value;
+    };
+  }
+
+  /**
+   * The columns at `places` as row-major numbers, with NaN for a gap or an unseen category, and how many of each every
+   * column has. With `spread`, a category takes a column for each level; without, it is its level's number.
+   */
+  encode(
+    columns: readonly Column[],
+    places: readonly number[],
+    spread: boolean,
+  ): { data: Float64Array; gaps: number[]; unseen: number[] } {
+    const widths = columns.map((column) => spread ? inputNames(column).length : 1);
+    const total = widths.reduce((sum, width) => sum + width, 0);
+    checkLimit("cells", this.rows * total);
+    const [data, gaps, unseen] = [new Float64Array(this.rows * total), columns.map(() => 0), columns.map(() => 0)];
+    const readers = columns.map((column, j) => this.#reader(places[j], column));
+    let first = 0;
+    for (const block of this.#blocks) {
+      for (let j = 0, offset = 0; j < columns.length; offset += widths[j++]) {
+        const [read, isCategory] = [readers[j], columns[j].kind === "category"];
+        for (let row = 0, at = first * total + offset; row < block.rows; row++, at += total) {
+          const value = read(block, row);
+          if (Number.isNaN(value) || (isCategory && value < 0)) {
+            (Number.isNaN(value) ? gaps : unseen)[j]++, data[at] = NaN;
+          } else if (isCategory && spread && columns[j].levels!.length !== 2) data[at + value] = 1;
+          else data[at] = value;
+        }
+      }
+      first += block.rows;
+    }
+    return { data, gaps, unseen };
+  }
+}
+
+/** The number in `cell`. Without a known decimal mark, both must give the same. */
+function unambiguous(cell: string, decimal: Decimal | undefined): number {
+  const value = numberIn(cell, decimal ?? ".");
+  return decimal || value === numberIn(cell, ",") ? value : NaN;
+}
+
+/** The level that a text stands for. Spreadsheets and languages differ in how they spell truth. */
+export function levelOf(text: string): string {
+  return /^(true|false)$/i.test(text) ? text.toLowerCase() : text.normalize("NFC");
+}

@@ -1,0 +1,64 @@
+/** A table on its way in: named columns, and batches of cells that are still text. */
+
+import type { DateOrder } from "./dates.ts";
+import type { Decimal } from "./numbers.ts";
+
+/** A path, the bytes of a file, or a stream of them. */
+export type Source = string | URL | Uint8Array | AsyncIterable<Uint8Array>;
+
+/** Settles what a file leaves open. The command has a flag for each. */
+export interface ReadOptions {
+  /** More ways that a gap is written, such as `"-999"`. */
+  readonly missing?: readonly string[];
+  /** What stands between cells. A space means any run of spaces and tabs. */
+  readonly delimiter?: string;
+  /** The character before the decimals. */
+  readonly decimal?: Decimal;
+  /** How to read a date such as 03/04/2020. */
+  readonly dateOrder?: DateOrder;
+  /** Whether the first row names the columns. */
+  readonly header?: boolean;
+  /** A label that `TextDecoder` knows, such as `"windows-1250"`. */
+  readonly encoding?: string;
+  /** The worksheet of an Excel file. Default: the first that holds anything. */
+  readonly sheet?: string;
+}
+
+/** Some rows, each with a cell in every column. */
+export interface Batch {
+  readonly rows: number;
+  /** Row-major: the value of each cell that is plainly a number, and NaN for the others. */
+  readonly numbers?: Float64Array;
+  cell(row: number, column: number): string;
+}
+
+export interface Sheet {
+  readonly names: readonly string[];
+  /** Whether the names came from the file. Otherwise they are the columns' numbers, from 1. */
+  readonly header: boolean;
+  /** Each column's decimal mark. It is missing where numbers such as 1,234 could be read both ways. */
+  readonly decimals: readonly (Decimal | undefined)[];
+  readonly batches: AsyncIterable<Batch> | Iterable<Batch>;
+  /** What was skipped or assumed. It grows as the batches are read. */
+  readonly notices: string[];
+}
+
+/** The batch of `rows`. Cells that they lack are empty. */
+export function batchOf(rows: readonly (readonly string[])[]): Batch {
+  return { rows: rows.length, cell: (row, column) => rows[row][column] ?? "" };
+}
+
+/** A column's name, without what cannot be seen. */
+export function cleanName(name: string): string {
+  return name.normalize("NFC").replace(/[\u200b\u200e\u200f\ufeff]/g, "").replace(/\s+/g, " ").trim();
+}
+
+/** A cell as it appears in messages. */
+export function quoted(cell: string): string {
+  return JSON.stringify(cell.length > 60 ? `${cell.slice(0, 57)}…` : cell);
+}
+
+/** "1 row", "2 rows". */
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
+}

@@ -1,0 +1,27 @@
+/**
+ * Vega-Lite charts of fitted models, and reports.
+ *
+ * ```ts
+ * import { exact, fit } from "@covary/gp";
+ * import { fitChart, toSvg } from "@covary/gp/plot";
+ *
+ * const data = { x: [0, 1, 2, 4, 5, 6], y: [0.1, 0.8, 0.9, -0.7, -1, -0.3] };
+ * const chart = await fitChart(await fit(exact(), data), data);
+ * await Deno.writeTextFile("fit.svg", await toSvg(chart));
+ * ```
+ *
+ * @module
+ */
+
+export {
+  calibrationChart,
+  liveProgress,
+  predictedChart,
+  relevanceChart,
+  traceChart,
+  trainingChart,
+} from "./inference/charts/diagnostics.ts";
+export { fitChart, type FitChartOptions, mapChart, type MapChartOptions } from "./inference/charts/function.ts";
+export type { ChartOptions } from "./inference/charts/inputs.ts";
+export { report, type ReportOptions } from "./inference/charts/report.ts";
+export { type Chart, toSvg } from "./lib/plot/chart.ts";
