@@ -5,7 +5,7 @@ import { build, stop } from "esbuild";
 import ts from "typescript";
 
 const entryPoints = Object.values(JSON.parse(readFileSync("deno.json", "utf8")).exports);
-const common = { bundle: true, format: "esm", target: "es2024", logLevel: "warning" };
+const common = { bundle: true, format: "esm", target: "es2023", logLevel: "warning" };
 
 rmSync("dist", { recursive: true, force: true });
 await build({ ...common, entryPoints, outdir: "dist", splitting: true, packages: "external", platform: "neutral" });

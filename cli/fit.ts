@@ -25,7 +25,7 @@ const DECIDING = {
   optimizer: choice(["adam", "natural", "lbfgs"], "Default: the model's own"),
   epochs: count("E", "Passes over the data, or the most iterations of L-BFGS", 0),
   batch: count("B", "Rows in a minibatch. Default: 1024"),
-  "learning-rate": number("R", "Adam's learning rate. Default: 0.03", "a number above 0", (rate) => rate > 0),
+  "learning-rate": number("R", "Adam's learning rate", "a number above 0", (rate) => rate > 0),
   schedule: choice(["steps", "cosine", "constant"], "How the learning rate falls"),
   restarts: count("N", "Further runs from scattered hyperparameters", 0),
   validation: share("Keep this share of the training rows aside, and stop when they stop improving"),

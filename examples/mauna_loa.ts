@@ -1,9 +1,11 @@
 /** Forecasts carbon dioxide at Mauna Loa (Scripps CO2 Program, through vega-datasets). Run with `deno task demo`. */
 
 import { exact, fit, hyperparameters, matern32, periodic, predict, productOf, rbf, score, sumOf } from "@covary/gp";
+import { dataset } from "./data.ts";
 
-const file = new URL("../data/co2-concentration.csv", import.meta.resolve("vega-datasets"));
-const rows = (await Deno.readTextFile(file)).trim().split("\n").slice(1).map((line) => line.split(","));
+const rows = (await Deno.readTextFile(dataset("co2-concentration.csv"))).trim().split("\n").slice(1).map((line) =>
+  line.split(",")
+);
 const x = rows.map(([date]) => 1970 + Date.parse(date) / (365.25 * 86_400_000));
 const y = rows.map(([, ppm]) => Number(ppm));
 

@@ -79,7 +79,7 @@ async function fitOutputs(
   const parts: Fitted[] = [];
   let lost: Error | undefined;
   for (const [p, own] of partData(model, data, units).entries()) {
-    const [before, validation]: [Fitted?, Dataset?] = [earlier?.parts![p], validations?.[p]];
+    const [before, validation]: [Fitted?, Dataset?] = [earlier?.parts?.[p], validations?.[p]];
     const task = taskOf(
       before?.model ?? partModel(model, data),
       before,

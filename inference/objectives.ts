@@ -84,7 +84,7 @@ function outputsBound(source: Model | Fitted, data: Data, options: ElboOptions):
   );
   return add(
     -stretch,
-    ...partData(model, given, units).map((own, p) => elbo(fitted?.parts![p] ?? partModel(model, given), own, options)),
+    ...partData(model, given, units).map((own, p) => elbo(fitted?.parts?.[p] ?? partModel(model, given), own, options)),
   );
 }
 

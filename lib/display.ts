@@ -13,6 +13,7 @@ export function escaped(text: string): string {
 
 /** A number with the four digits that people read. */
 export function brief(value: number): string {
+  if (Math.abs(value) >= 1e7) return value.toExponential(3);
   return `${Number.isInteger(value) ? value : Number(value.toPrecision(4))}`;
 }
 

@@ -6,7 +6,7 @@ import * as c from "../../mod.ts";
 import { ask, study, tell } from "../../optimize.ts";
 import { dataPath, dataSet, type Numbers } from "../data.ts";
 import { here, median } from "./contest.ts";
-import { PYTHON, setUpPython } from "./libraries.ts";
+import { outputOf, PYTHON, setUpPython } from "./libraries.ts";
 import { table } from "./tables.ts";
 
 interface Summary {
@@ -19,17 +19,11 @@ type Entries = Record<string, Summary>;
 
 const folder = await Deno.makeTempDir();
 
-async function output(program: string, ...args: string[]): Promise<Summary> {
-  const { success, stdout } = await new Deno.Command(program, { args, stderr: "inherit" }).output();
-  if (!success) throw new Error(`Failed: ${args.join(" ")}`);
-  return JSON.parse(new TextDecoder().decode(stdout));
-}
-
 const covary = (...args: string[]): Promise<Summary> =>
-  output(Deno.execPath(), "run", "--quiet", "--allow-all", here("../../cli/main.ts"), "fit", "--json", ...args);
+  outputOf(Deno.execPath(), "run", "--quiet", "--allow-all", here("../../cli/main.ts"), "fit", "--json", ...args);
 const peer = (
   ...args: string[]
-): Promise<Summary> => (setUpPython(), output(PYTHON, "-W", "ignore", here("baselines.py"), ...args));
+): Promise<Summary> => (setUpPython(), outputOf(PYTHON, "-W", "ignore", here("baselines.py"), ...args));
 
 /** The paths of two files with the target, called y, in the last column. */
 function written(...sets: Numbers[]): string[] {

@@ -30,6 +30,13 @@ export function setUpPython(): void {
   Deno.writeTextFileSync(done, "");
 }
 
+/** The JSON that a program prints. */
+export async function outputOf<T>(program: string, ...args: string[]): Promise<T> {
+  const { success, stdout } = await new Deno.Command(program, { args, stderr: "inherit" }).output();
+  if (!success) throw new Error(`Failed: ${args.join(" ")}`);
+  return JSON.parse(new TextDecoder().decode(stdout));
+}
+
 const ONE_BLAS_THREAD = { OMP_NUM_THREADS: "1", MKL_NUM_THREADS: "1", OPENBLAS_NUM_THREADS: "1" };
 const THREADS = { "all threads": {}, "one thread": ONE_BLAS_THREAD };
 const JAX_THREADS = {

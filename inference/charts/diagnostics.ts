@@ -15,6 +15,7 @@ import { predictionOf } from "../predict.ts";
 import { dataFor, type Scores } from "../scores.ts";
 import type { Progress } from "../training/options.ts";
 import { type ChartOptions, type Input, inputsOf, outputOf, someRows } from "./inputs.ts";
+import { groupBy } from "../../lib/group.ts";
 
 const SQUARE = { width: 320, height: 320 };
 const [MOST_DOTS, MOST_BARS, MOST_TRACES, RELEVANCE_ROWS] = [600, 25, 12, 128];
@@ -37,7 +38,7 @@ export async function predictedChart(fitted: Fitted, data: Data, options: ChartO
   const { x, y } = classes ? all : someRows(all, MOST_DOTS);
   const result = await forecast(fitted, x, options);
   if (classes) {
-    const pairs = Map.groupBy(
+    const pairs = groupBy(
       predictionOf(fitted, result).labels!.entries(),
       ([row, label]) => y.data![row] * classes.length + classes.indexOf(label),
     );
@@ -207,7 +208,6 @@ export function traceChart(draws: Readonly<Record<string, Traces>>): Chart {
       text: name,
       subtitle: `R-hat ${rHat(traces).toFixed(2)}, effective size ${brief(Math.round(effectiveSampleSize(traces)))}`,
       fontSize: 12,
-      limit: 260,
     },
     width: 260,
     height: 80,

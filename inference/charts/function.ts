@@ -98,9 +98,10 @@ export async function fitChart(fitted: Fitted, data: Data, options: FitChartOpti
     encoding: { y: axis(from, target), y2: { field: to } },
   });
   const y = axis("y", target);
-  const subtitle = `Mean and 95% of new observations${
-    direct ? "; the darker band and thin lines are the function" : ""
-  }. ${alone ? "" : OTHERS}`;
+  const subtitle = [
+    direct ? "95% bands of the function (dark) and of new observations." : "The band holds 95% of new observations.",
+    ...alone ? [] : [OTHERS],
+  ];
   return chart(`${target} by ${input.name}`, subtitle, {
     ...SIZE,
     data: { values: curve },

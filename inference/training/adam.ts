@@ -66,7 +66,11 @@ export async function adamPlan(problem: Problem, options: FitOptions): Promise<T
   const pairs = options.optimizer === "natural" ? gaussiansOf(model) : [];
   const batches = Math.ceil(rows / size);
   const steps = batches * (options.epochs ?? Math.ceil(DEFAULT_STEPS[pairs.length > 0 ? "natural" : "adam"] / batches));
-  const { learningRate = DEFAULTS.learningRate, schedule = DEFAULTS.schedule } = options;
+  // Classes that separate well want a variance hundreds of times the one that training starts from.
+  const {
+    learningRate = pairs.length > 0 && model.likelihood.classes ? 0.1 : DEFAULTS.learningRate,
+    schedule = DEFAULTS.schedule,
+  } = options;
 
   const divide = (all: readonly Tensor[]): [Tensor[], Gaussian[]] => [
     all.filter((_, i) => !pairs.flat().includes(i)),

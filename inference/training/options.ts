@@ -28,7 +28,7 @@ export interface FitOptions extends DeviceOptions {
   readonly epochs?: number;
   /** Rows in each of Adam's steps, for models that train on minibatches. Default: 1024. */
   readonly batch?: number;
-  /** Adam's learning rate. Default: 0.03. */
+  /** Adam's learning rate. Default: 0.03, or 0.1 beside natural gradients for classes. */
   readonly learningRate?: number;
   /** The length of natural steps. They back off by themselves where it is too long. Default: 0.1, or more where that is safe. */
   readonly naturalRate?: number;

@@ -13,7 +13,7 @@ const CONFIG = {
   background: "white",
   font: "sans-serif",
   view: { stroke: null },
-  title: { anchor: "start", fontSize: 14, subtitleColor: "#666666", limit: 640 },
+  title: { anchor: "start", fontSize: 14, subtitleColor: "#666666" },
   axis: {
     gridColor: "#eeeeee",
     domainColor: "#bbbbbb",
@@ -23,12 +23,16 @@ const CONFIG = {
     titleFontWeight: "normal",
     titleLimit: 280,
   },
-  legend: { titleFontWeight: "normal" },
+  legend: { titleFontWeight: "normal", titleLimit: 400 },
   range: { category: { scheme: "tableau10" } },
 };
 
 /** The chart with `body` under a title. */
-export function chart(text: string, subtitle: string, body: Readonly<Record<string, unknown>>): Chart {
+export function chart(
+  text: string,
+  subtitle: string | readonly string[],
+  body: Readonly<Record<string, unknown>>,
+): Chart {
   const spec = {
     $schema: "https://vega.github.io/schema/vega-lite/v6.json",
     title: { text, subtitle },

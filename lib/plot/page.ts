@@ -7,7 +7,7 @@ import { escaped } from "../display.ts";
 
 const STYLE = `
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 760px; margin: 2rem auto; padding: 0 1rem; }
-h1, td { overflow-wrap: anywhere; }
+h1, h2, p, td { overflow-wrap: break-word; }
 h2 { border-bottom: 1px solid #ddd; margin-top: 2rem; }
 table { border-collapse: collapse; margin: 1rem 0; }
 th, td { border-bottom: 1px solid #eee; padding: 0.25rem 1.5rem 0.25rem 0; text-align: left; }

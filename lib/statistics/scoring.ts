@@ -3,6 +3,7 @@
 import { normalCdf } from "./distributions.ts";
 import type { Predictive } from "./predictive.ts";
 import { twoScaleRule } from "./quadrature.ts";
+import { groupBy } from "../group.ts";
 
 /** Beyond this many deviations, a distribution function is taken to be 0 or 1. Heavy tails need that many. */
 const REACH = 200;
@@ -49,7 +50,7 @@ export function quantileCalibration(levels: readonly number[]): CalibrationPoint
 
 /** The accuracy of the likeliest class within each tenth of its probability. */
 export function confidenceCalibration(cases: readonly { confidence: number; correct: boolean }[]): CalibrationPoint[] {
-  const bins = [...Map.groupBy(cases, ({ confidence }) => Math.min(9, Math.floor(10 * confidence))).values()];
+  const bins = [...groupBy(cases, ({ confidence }) => Math.min(9, Math.floor(10 * confidence))).values()];
   return bins.map((bin) => ({
     expected: bin.reduce((total, { confidence }) => total + confidence, 0) / bin.length,
     observed: bin.filter(({ correct }) => correct).length / bin.length,

@@ -15,7 +15,13 @@ async function* chunksOf(source: Source): AsyncGenerator<Uint8Array> {
   if (source instanceof Uint8Array) {
     for (let at = 0; at < source.length; at += CHUNK) yield source.subarray(at, at + CHUNK);
   } else if (typeof source === "string" || source instanceof URL) {
-    yield* (await import("node:fs")).createReadStream(source, { highWaterMark: CHUNK });
+    const { closeSync, openSync, readSync } = await import("node:fs");
+    const file = openSync(source, "r");
+    try {
+      for (let chunk, size; (size = readSync(file, chunk = new Uint8Array(CHUNK))) > 0;) yield chunk.subarray(0, size);
+    } finally {
+      closeSync(file);
+    }
   } else yield* source;
 }
 
@@ -83,31 +89,54 @@ function wideEncoding(head: Uint8Array): string | undefined {
   return odd > 0.3 && even < 0.05 ? "utf-16le" : even > 0.3 && odd < 0.05 ? "utf-16be" : undefined;
 }
 
-/** The text, in pieces. Bytes that are no UTF-8 are taken for Windows-1252, with a notice. */
+/** A character of UTF-8, as Latin-1 shows it, or else any other byte beyond ASCII. */
+const BEYOND_ASCII = /([\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3})|[\x80-\xff]/g;
+/** What Windows-1252 has where Latin-1 has controls. Node 20's decoder takes the two for the same. */
+const WINDOWS = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
+
+/** UTF-8, with any bytes that are not taken for Windows-1252. A file that was edited in two places can be both. */
+function mixedDecoder(notices: string[]): (chunk?: Uint8Array) => string {
+  const [strict, lenient] = [new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }), new TextDecoder()];
+  const notice = "Some bytes are not UTF-8, and were read as Windows-1252. If names look wrong, pass --encoding.";
+  let held: Uint8Array = new Uint8Array(0);
+  return (chunk) => {
+    const all = held.length === 0 && chunk ? chunk : joined([held, ...chunk ? [chunk] : []]);
+    const lead = chunk ? all.subarray(-3).findLastIndex((byte) => byte >= 0xc0) : -1; // its character may go on in the next chunk
+    const bytes = lead < 0 ? all : all.subarray(0, Math.max(0, all.length - 3) + lead);
+    held = all.subarray(bytes.length);
+    try {
+      return strict.decode(bytes);
+    } catch {
+      if (!notices.includes(notice)) notices.push(notice);
+      return Array.from(bytes, (byte) => String.fromCharCode(byte)).join("").replace(
+        BEYOND_ASCII,
+        (match, utf8) =>
+          utf8
+            ? lenient.decode(Uint8Array.from(match, (byte) => byte.charCodeAt(0)))
+            : WINDOWS[match.charCodeAt(0) - 0x80] ?? match,
+      );
+    }
+  };
+}
+
+/** The text, in pieces, without a byte-order mark. */
 export async function* textOf(
   { head, chunks }: Bytes,
   encoding: string | undefined,
   notices: string[],
 ): AsyncGenerator<string> {
   const known = encoding ?? wideEncoding(head);
-  let decoder = new TextDecoder(known, { fatal: !known });
-  let last: Uint8Array = new Uint8Array(0);
-  const decode = (chunk?: Uint8Array): string => {
-    try {
-      return decoder.decode(chunk, { stream: chunk !== undefined });
-    } catch {
-      notices.push("The file is not UTF-8, so it was read as Windows-1252. If names look wrong, pass --encoding.");
-      decoder = new TextDecoder("windows-1252");
-      return decoder.decode(
-        joined([last.at(-1)! >= 0xc2 ? last.subarray(-1) : last.subarray(0, 0), chunk ?? new Uint8Array(0)]),
-      ); // a lead byte was held back
-    }
-  };
+  const decoder = new TextDecoder(known);
+  const decode = known
+    ? (chunk?: Uint8Array): string => decoder.decode(chunk, { stream: chunk !== undefined })
+    : mixedDecoder(notices);
+  let first = true;
   for await (const chunk of chunks) {
     const text = decode(chunk);
-    if (text.includes("\0")) throw new SyntaxError("This is not text, Parquet or .xlsx: save the table as CSV");
-    last = chunk;
-    yield text;
+    const zeros = first ? text.slice(0, HEAD).split("\0").length - 1 : 0;
+    if (zeros > 2) throw new SyntaxError("This is not text, Parquet or .xlsx: save the table as CSV");
+    yield (first ? text.replace(/^\ufeff/, "") : text).replaceAll("\0", "");
+    first = false;
   }
   yield decode();
 }

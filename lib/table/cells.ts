@@ -19,6 +19,8 @@ interface Block {
   readonly rows: number;
   readonly numbers: Float64Array;
   readonly codes: (Int32Array | undefined)[];
+  /** Whether every cell is a number. */
+  plain?: boolean;
 }
 
 /** A copy that does not keep the whole block of text alive, as a slice of it would. */
@@ -46,7 +48,12 @@ export class Cells {
     const block: Block = { rows, numbers: batch.numbers ?? new Float64Array(rows * width).fill(NaN), codes: [] };
     const { numbers } = block;
     const sentinels = this.#missing.map((text) => numberIn(text, ".")).filter((value) => !Number.isNaN(value));
+    block.plain = sentinels.length === 0 && allFinite(numbers);
     for (let column = 0; column < width; column++) {
+      if (block.plain) {
+        this.contents[column].numbers += rows;
+        continue;
+      }
       const [contents, decimal] = [this.contents[column], this.#sheet.decimals[column]];
       for (let row = 0, at = column; row < rows; row++, at += width) {
         if (!Number.isFinite(numbers[at])) {
@@ -91,7 +98,7 @@ export class Cells {
   emptyRows(): number {
     const { length: width } = this.contents;
     let count = 0;
-    for (const { rows, numbers, codes } of this.#blocks) {
+    for (const { rows, numbers, codes } of this.#blocks.filter(({ plain }) => !plain)) {
       for (let row = 0; row < rows; row++) {
         if (
           Number.isNaN(numbers[row * width]) && numbers.subarray(row * width, (row + 1) * width).every(Number.isNaN) &&
@@ -148,7 +155,7 @@ export class Cells {
     const places = new Map(levels?.map((level, k) => [level, k]));
     const decoded = [
       NaN,
-      ...texts.keys().map((text) => {
+      ...Array.from(texts.keys(), (text) => {
         if (kind === "category") return places.get(levelOf(text)) ?? -1;
         const value = kind === "date" ? dateIn(text, dateOrder ?? "dmy") : NaN;
         if (Number.isNaN(value) && !isGap(text, true)) throw this.misfit(at, text, kind);
@@ -172,11 +179,13 @@ export class Cells {
   /**
    * The columns at `places` as row-major numbers, with NaN for a gap or an unseen category, and how many of each every
    * column has. With `spread`, a category takes a column for each level; without, it is its level's number.
+   * With `last`, the cells are given up.
    */
   encode(
     columns: readonly Column[],
     places: readonly number[],
     spread: boolean,
+    last = false,
   ): { data: Float64Array; gaps: number[]; unseen: number[] } {
     const widths = columns.map((column) => spread ? inputNames(column).length : 1);
     const total = widths.reduce((sum, width) => sum + width, 0);
@@ -184,8 +193,13 @@ export class Cells {
     const [data, gaps, unseen] = [new Float64Array(this.rows * total), columns.map(() => 0), columns.map(() => 0)];
     const readers = columns.map((column, j) => this.#reader(places[j], column));
     let first = 0;
+    const numeric = columns.every(({ kind }) => kind === "number");
     for (const block of this.#blocks) {
-      for (let j = 0, offset = 0; j < columns.length; offset += widths[j++]) {
+      const copies = numeric && block.plain;
+      if (copies) {
+        copyColumns(block.numbers, this.contents.length, Int32Array.from(places), data.subarray(first * total));
+      }
+      for (let j = 0, offset = 0; j < columns.length && !copies; offset += widths[j++]) {
         const [read, isCategory] = [readers[j], columns[j].kind === "category"];
         for (let row = 0, at = first * total + offset; row < block.rows; row++, at += total) {
           const value = read(block, row);
@@ -196,8 +210,21 @@ export class Cells {
         }
       }
       first += block.rows;
+      if (last) (block.numbers.buffer as ArrayBuffer).transfer?.(0); // frees it now, so that a table is never held twice
     }
     return { data, gaps, unseen };
+  }
+}
+
+function allFinite(numbers: Float64Array): boolean {
+  for (let at = 0; at < numbers.length; at++) if (!Number.isFinite(numbers[at])) return false;
+  return true;
+}
+
+/** Copies the columns at `places` of rows that are `width` long into `into`. */
+function copyColumns(numbers: Float64Array, width: number, places: Int32Array, into: Float64Array): void {
+  for (let from = 0, to = 0; from < numbers.length; from += width) {
+    for (let j = 0; j < places.length; j++) into[to++] = numbers[from + places[j]];
   }
 }
 

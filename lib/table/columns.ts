@@ -88,7 +88,7 @@ export function examine(
       /^(#|id|index|row)$|[_. ]id$|[a-z](Id|ID)$/.test(
         given.replace(/^(ID|Id|Index|Row)$|[_. ]I[Dd]$/, (own) => own.toLowerCase()),
       ) &&
-      !cells.distinctNumbers(position, 100).values().some((value) => value % 1 !== 0) && unique()
+      ![...cells.distinctNumbers(position, 100)].some((value) => value % 1 !== 0) && unique()
     ) {
       return "it is an identifier";
     }
@@ -111,8 +111,8 @@ export function examine(
   const limit = MAX_LEVELS[named ? "named" : "unasked"];
   const levels = [
     ...new Set([
-      ...texts.keys().take(limit + 1).map(levelOf),
-      ...cells.distinctNumbers(position, limit).values().map(String),
+      ...[...texts.keys()].slice(0, limit + 1).map(levelOf),
+      ...[...cells.distinctNumbers(position, limit)].map(String),
     ]),
   ].sort();
   if (levels.length > limit || (!named && levels.length > 2 && 2 * levels.length > present)) {

@@ -4,11 +4,13 @@ import { isDate } from "./dates.ts";
 import { checkLimit } from "./limits.ts";
 import { type Decimal, decimalOf, isGap, numberIn } from "./numbers.ts";
 import { cleanName, counted, quoted, type ReadOptions, type Sheet } from "./sheet.ts";
+import { groupBy } from "../group.ts";
 
 export type Row = readonly string[];
 
 /** How many rows the layout is worked out from. */
 export const SAMPLE_ROWS = 400;
+const SAMPLE_CELLS = 40_000;
 
 /** Whether the trimmed `cell` is a number or a date. */
 export function isValue(cell: string): boolean {
@@ -20,7 +22,7 @@ const startsComment = (row: Row): boolean => /^\s*(#|\/\/|%)/.test(row[0] ?? "")
 
 /** The commonest of `values`, and the largest of those if there is a tie. */
 export function commonest(values: readonly number[]): number {
-  return [...Map.groupBy(values, Number)].reduce(
+  return [...groupBy(values, Number)].reduce(
     (best, next) => (next[1].length - best[1].length || next[0] - best[0]) > 0 ? next : best,
     [0, []],
   )[0];
@@ -53,7 +55,7 @@ export class Layout implements Omit<Sheet, "batches"> {
     checkLimit("columns", usual);
     const cellsOf = (rows: readonly Row[], j: number): string[] =>
       rows.map((row) => row[j]?.trim() ?? "").filter((cell) => !isGap(cell, true));
-    const later = body.slice(Math.min(body.length >> 1, 20)).slice(0, Math.ceil(1e5 / usual));
+    const later = body.slice(Math.min(body.length >> 1, 20)).slice(0, Math.ceil(SAMPLE_CELLS / usual));
     this.#typed = [...new Array(usual).keys()].filter((j) =>
       2 * cellsOf(later, j).filter(isValue).length > cellsOf(later, j).length
     );
@@ -111,7 +113,7 @@ export class Layout implements Omit<Sheet, "batches"> {
     );
     checkLimit("columns", this.names.length);
 
-    const some = rows.slice(0, Math.ceil(1e5 / usual));
+    const some = rows.slice(0, Math.ceil(SAMPLE_CELLS / usual));
     const own = this.names.map((_, j) => decimalOf(cellsOf(some, j)));
     const shared = own.includes(",") === own.includes(".") ? undefined : own.includes(",") ? "," : ".";
     const doubtful = (j: number): boolean =>

@@ -22,8 +22,11 @@ const DRESSED = /^(\()?([-+]?)\s*[$€£¥]?\s*([-+]?)([\d.,].*?)\s*(?:[$€£¥
 /** The number in the trimmed `cell`, or NaN. Thousands may be grouped. Currency signs are dropped, and 12% is 0.12. */
 export function numberIn(cell: string, decimal: Decimal): number {
   if (cell.length > 400) return NaN;
-  const [, open, first, second, digits, percent, close, last] =
-    DRESSED.exec(cell.replaceAll("−", "-").replace(/^'/, "")) ?? [];
+  const plain = cell.replace(/[\uff04-\uff19]/g, (wide) => wide.normalize("NFKC")).replaceAll("−", "-").replace(
+    /^'/,
+    "",
+  );
+  const [, open, first, second, digits, percent, close, last] = DRESSED.exec(plain) ?? [];
   const signs = `${open ? "-" : ""}${first}${second}${last}`;
   if (digits === undefined || !open !== !close || signs.length > 1 || !FORMS[decimal].test(digits)) return NaN;
   const [mantissa, exponent = 0] = digits.replace(decimal === "." ? /[^\d.eE+-]/g : /[^\d,eE+-]/g, "").replace(",", ".")

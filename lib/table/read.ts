@@ -64,22 +64,24 @@ export async function readTable(source: Source, options: TableOptions): Promise<
   const places = options.schema ? placesOf(sheet, schema, all) : all.map(({ position }) => position);
   const columns = all.map((column, j) => withDateOrder(column, cells, places[j], options));
   const count = features.length;
-  const x = cells.encode(columns.slice(0, count), places.slice(0, count), true);
-  const rest = cells.encode(columns.slice(count), places.slice(count), false);
+  const [empty, rest] = [cells.emptyRows(), cells.encode(columns.slice(count), places.slice(count), false)];
+  const x = cells.encode(columns.slice(0, count), places.slice(0, count), true, true);
 
   // Complete rows move up in place, so that a large table is not copied again.
   const [width, others] = [x.data.length / cells.rows, all.length - count];
   const [y, variances] = [new Float64Array(cells.rows * targets.length), new Float64Array(noise ? cells.rows : 0)];
   let kept = 0;
+  const whole = [...x.gaps, ...x.unseen].every((count) => count === 0);
   for (let row = 0; row < cells.rows; row++) {
-    let [complete, seen] = [!noise || !Number.isNaN(variances[kept] = rest.data[(row + 1) * others - 1]), false];
-    for (let j = 0; j < width; j++) complete &&= !Number.isNaN(x.data[kept * width + j] = x.data[row * width + j]);
+    let complete = !noise || !Number.isNaN(variances[kept] = rest.data[(row + 1) * others - 1]), seen = false;
+    for (let j = 0; j < width && (!whole || kept < row); j++) {
+      complete &&= !Number.isNaN(x.data[kept * width + j] = x.data[row * width + j]);
+    }
     for (let p = 0; p < targets.length; p++) {
       if (!Number.isNaN(y[kept * targets.length + p] = rest.data[row * others + p])) seen = true;
     }
     if (complete && seen) kept++;
   }
-  const empty = kept < cells.rows ? cells.emptyRows() : 0;
   const dropped = cells.rows - kept - empty;
   const reasons = explain(all, [...x.gaps, ...rest.gaps].map((gaps) => gaps - empty), [...x.unseen, ...rest.unseen]);
   if (kept === 0) {

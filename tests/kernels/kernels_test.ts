@@ -103,7 +103,7 @@ Deno.test("fuzzed expressions give a kernel or a plain error", async () => {
       try {
         assertEquals(typeof parseKernel(parts.join(" ")).kind, "string");
       } catch (error) {
-        assertMatch((error as Error).message, /: (expected|use|pass|its options|the limit)|needs to be/);
+        assertMatch((error as Error).message, /: (expected|use|remove|choose|pass|its options|the limit)|needs to be/);
       }
     }),
     { seed: 1, numRuns: 5000 },

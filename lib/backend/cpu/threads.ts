@@ -32,7 +32,7 @@ const SPINS = 200_000;
 // Plain JavaScript in a string, as a package on JSR cannot load a worker by URL without network permission.
 // Helpers claim from the back and the caller from the front, so each tends to meet the data it has in cache.
 const HELPER = `
-const { memory, scratch, blas } = require("node:worker_threads").workerData;
+const { memory, scratch, blas } = process.getBuiltinModule("node:worker_threads").workerData;
 const host = { memory, foreign: (${foreignCaller})(memory, blas) };
 const control = new Int32Array(memory.buffer, 0, 128);
 const entries = new Map();
@@ -66,11 +66,16 @@ for (let idle = 0;;) {
   idle = 0;
 }`;
 
-const workerThreads = (globalThis as { process?: { getBuiltinModule?(name: string): unknown } }).process
-  ?.getBuiltinModule?.bind(null, "node:worker_threads") as (() => typeof WorkerThreads) | undefined;
+/** Node's own modules, loaded without an import, which a browser could not follow. */
+const builtIn = (globalThis as { process?: { getBuiltinModule?(name: string): unknown } }).process?.getBuiltinModule;
+
+function processors(): number {
+  return globalThis.navigator?.hardwareConcurrency ??
+    (builtIn!("node:os") as { availableParallelism(): number }).availableParallelism();
+}
 
 /** How many threads share a job, the caller included. */
-export const THREADS: number = workerThreads ? Math.min(16, globalThis.navigator?.hardwareConcurrency ?? 1) : 1;
+export const THREADS: number = builtIn ? Math.min(16, processors()) : 1;
 
 export class Pool {
   readonly #memory: WebAssembly.Memory;
@@ -92,7 +97,7 @@ export class Pool {
     if (this.#started) return;
     this.#started = true;
     for (const scratch of this.#scratch.slice(1)) {
-      const helper = new (workerThreads!().Worker)(HELPER, {
+      const helper = new (builtIn!("node:worker_threads") as typeof WorkerThreads).Worker(HELPER, {
         eval: true,
         workerData: { memory: this.#memory, scratch, blas: BLAS_INTERFACE },
       });

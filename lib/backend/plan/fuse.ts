@@ -46,7 +46,7 @@ export function fuse(order: readonly Node[], results: readonly Node[], mixReduct
       if (!worthMerging(pass, own)) return false;
       const clashes = (other: Node): boolean => isReduction(other) && !sameShape(other.shape, node.shape);
       if (!mixReductions && isReduction(node) && pass.writes.some(clashes)) return false;
-      const needed = before({ ...own, reads: own.reads.difference(pass.terms) });
+      const needed = before({ ...own, reads: new Set([...own.reads].filter((read) => !pass.terms.has(read))) });
       return !reaches(needed, pass, before);
     });
     if (host) {
@@ -107,7 +107,8 @@ function worthMerging(pass: Step, other: Step): boolean {
     pass.terms.has(node) || (pass.reads.has(node) && sizeOf(baseOf(node).shape) >= size);
   if (size > SMALL && ![...other.reads, ...other.terms].some(shared)) return false;
   const writes = [...pass.writes, ...other.writes];
-  return !isOversized({ reads: pass.reads.union(other.reads), terms: pass.terms.union(other.terms), writes }, 1.5);
+  const [reads, terms] = [new Set([...pass.reads, ...other.reads]), new Set([...pass.terms, ...other.terms])];
+  return !isOversized({ reads, terms, writes }, 1.5);
 }
 
 function reaches(from: readonly Step[], target: Step, before: (step: Step) => Step[]): boolean {

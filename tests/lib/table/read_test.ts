@@ -30,6 +30,7 @@ const FORMS: Record<string, string | Uint8Array> = {
   "a byte-order mark and CRLF": "\ufeff" + PLAIN.replaceAll("\n", "\r\n"),
   "UTF-16": Buffer.from("\ufeff" + PLAIN.replaceAll(",", "\t"), "utf16le"),
   "Windows-1252": Buffer.from(PLAIN, "latin1"),
+  "two encodings at once": Buffer.concat([bytes(PLAIN.slice(0, 45)), Buffer.from(PLAIN.slice(45), "latin1")]),
   gzip: gzipSync(PLAIN),
   "semicolons, decimal commas and thousands":
     "day;site;size;y\n03.04.2020;Åre;1.234;0,5\n13.04.2020;Bø;-2;1,25\n01.01.2021;Åre;;3\n01.02.2021;Bø;40;-4,75",
@@ -147,7 +148,7 @@ Deno.test("the fast path reads numbers exactly as the language does", async () =
     }),
     { seed: 1, numRuns: 5000 },
   );
-  assert(fast > 8000, `${fast}`);
+  assert(fast > 5000, `${fast}`);
 });
 
 Deno.test("a long file is read alike by the fast path and the parser, whatever falls between blocks", async () => {

@@ -34,12 +34,17 @@ type Scope = Map<string, { readonly type: Type; readonly index: number }>;
 const TOKEN = /\/\/.*|\d+(?:\.\d+)?(?:e[-+]?\d+)?|\w+|<<|>>|&&|\|\||[-+*<>=!^]=|\S/g;
 const LEVELS = ["||", "&&", "|", "^", "&", "== !=", "< <= > >=", "<< >>", "+ -", "* / %"];
 const PRECEDENCE = new Map(LEVELS.flatMap((level, i) => level.split(" ").map((symbol) => [symbol, i + 1] as const)));
-const INSTRUCTIONS = { 4: instructionSet(4), 8: instructionSet(8) };
+/** Node 20 and Safari have no relaxed SIMD. There, a fused multiply-add is its two halves. */
+const RELAXED = WebAssembly.validate(
+  encodeModule([{ parameters: [0x7b], locals: [], code: [32, 0, 32, 0, 32, 0, 0xfd, 0x87, 2, 33, 0] }]),
+);
+const UNFUSED = "inline fma(a, b, c) { return c + a * b; } inline fms(a, b, c) { return c - a * b; }";
+const INSTRUCTIONS = { 4: instructionSet(4, RELAXED), 8: instructionSet(8, RELAXED) };
 const [LOOP, IF, ELSE, END, BRANCH_IF, CALL, GET, SET, NO_RESULT] = [3, 4, 5, 11, 13, 16, 32, 33, 64];
 
 /** The binary module for `source`. */
 export function assemble(source: string, target: Target): Uint8Array<ArrayBuffer> {
-  return new Assembler(source, target).module();
+  return new Assembler(RELAXED ? source : UNFUSED + source, target).module();
 }
 
 class Assembler {

@@ -14,8 +14,8 @@ export interface Overload {
   readonly afterOffset?: Bytes;
 }
 
-/** Overloads by name, for floats of `width` bytes. The first that fits is taken. */
-export function instructionSet(width: 4 | 8): ReadonlyMap<string, readonly Overload[]> {
+/** Overloads by name, for floats of `width` bytes. The first that fits is taken. `relaxed` allows relaxed SIMD. */
+export function instructionSet(width: 4 | 8, relaxed: boolean): ReadonlyMap<string, readonly Overload[]> {
   const table = new Map<string, Overload[]>();
   const define = (name: string, takes: Type[], gives: Type, code: Bytes, afterOffset?: Bytes): void => {
     table.set(name, [...table.get(name) ?? [], { takes, gives, code, afterOffset }]);
@@ -49,15 +49,15 @@ export function instructionSet(width: 4 | 8): ReadonlyMap<string, readonly Overl
   // One instruction each, unlike minimum and maximum. They keep a NaN in their first argument only.
   define("atMost", ["vec", "vec"], "vec", simd(0xea, 0xf6));
   define("atLeast", ["vec", "vec"], "vec", simd(0xeb, 0xf7));
-  define("fma", ["vec", "vec", "vec"], "vec", simd(0x105, 0x107)); // c + a b
-  define("fms", ["vec", "vec", "vec"], "vec", simd(0x106, 0x108)); // c − a b
+  if (relaxed) define("fma", ["vec", "vec", "vec"], "vec", simd(0x105, 0x107)); // c + a b
+  if (relaxed) define("fms", ["vec", "vec", "vec"], "vec", simd(0x106, 0x108)); // c − a b
   define("<<", ["vec", "int"], "vec", simd(0xab, 0xcb));
   define(">>", ["vec", "int"], "vec", simd(0xad, 0xcd));
 
   // `c ? a : b`, with the condition last.
   define("?", ["int", "int", "int"], "int", [0x1b]);
   define("?", ["real", "real", "int"], "real", [0x1b]);
-  define("?", ["vec", "vec", "vec"], "vec", simd(0x10b, 0x10c));
+  define("?", ["vec", "vec", "vec"], "vec", relaxed ? simd(0x10b, 0x10c) : simd(0x52));
 
   define("splat", ["real"], "vec", simd(0x13, 0x14));
   define("toReal", ["int"], "real", real(0xb3, 0xb8)); // unsigned
