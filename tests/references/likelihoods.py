@@ -1,6 +1,7 @@
 """Writes likelihoods.json: SciPy's distributions, integrated over a Gaussian function value by adaptive quadrature."""
 
 import json
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ def expect(g, mean, variance, peak=0.0):
     deviation = variance**0.5
     low, high = mean - 12 * deviation, mean + 12 * deviation
     points = [at for at in (mean, peak) if low < at < high]
-    weighted = lambda f: g(f) * np.exp(-0.5 * (f - mean) ** 2 / variance) / np.sqrt(2 * np.pi * variance)  # noqa: E731
+    weighted = lambda f: g(f) * np.exp(-0.5 * (f - mean) ** 2 / variance) / np.sqrt(2 * np.pi * variance)
     return integrate.quad(weighted, low, high, points=points, limit=400, epsabs=1e-13, epsrel=1e-10)[0]
 
 
@@ -49,7 +50,7 @@ def scalar(family, mean, variance, y, peak):
 
 
 def ordered(edges, mean, variance):
-    pairs = list(zip(edges, edges[1:]))
+    pairs = list(pairwise(edges))
 
     def chance(f, low, high):
         return (
@@ -61,8 +62,8 @@ def ordered(edges, mean, variance):
     return {
         "mean": [mean],
         "variance": [variance],
-        "probabilities": [expect(lambda f: chance(f, *pair), mean, variance) for pair in pairs],
-        "expected": [expect(lambda f: np.log(chance(f, *pair)), mean, variance) for pair in pairs],
+        "probabilities": [expect(lambda f, pair=pair: chance(f, *pair), mean, variance) for pair in pairs],
+        "expected": [expect(lambda f, pair=pair: np.log(chance(f, *pair)), mean, variance) for pair in pairs],
     }
 
 
