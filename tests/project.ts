@@ -68,3 +68,10 @@ export async function output(program: string, args: string[], cwd: string, env: 
   if (!success) throw new Error(`${program} ${args.join(" ")}: ${new TextDecoder().decode(stderr)}`);
   return new TextDecoder().decode(stdout);
 }
+
+/** Runs `source`, with the library as `c`, in a new process that has no permission. */
+export const runScript = (source: string) =>
+  inFolder(async (folder) => {
+    await Deno.writeTextFile(`${folder}/main.ts`, `import * as c from "${new URL("mod.ts", ROOT)}";\n${source}`);
+    return deno(["run", "--quiet", "--no-prompt", `${folder}/main.ts`], { signal: AbortSignal.timeout(100_000) });
+  });

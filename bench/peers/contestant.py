@@ -14,7 +14,10 @@ peer = importlib.import_module(f"with_{library}")
 check, run, count = getattr(peer, workload.split("-")[0])(**load_file(path))
 start = time.perf_counter()
 run()
-if count > 1 or time.perf_counter() - start < 0.5:  # JAX compiles a loop again once its state has settled types
+if count > 1:  # JAX compiles a training loop again each time the types of its state settle further
+    for _ in range(3):
+        run()
+elif time.perf_counter() - start < 0.5:
     run()
 versions = {name: version(name) for name in peer.PACKAGES}
 print(json.dumps({"check": [float(value) for value in check], "versions": versions}), flush=True)

@@ -2,9 +2,10 @@
 
 // @ts-types="@types/papaparse"
 import Papa from "papaparse";
-import { commonest, isValue, Layout, type Row, SAMPLE_ROWS } from "./layout.ts";
+import { Layout, SAMPLE_ROWS } from "./layout.ts";
 import { checkLimit } from "./limits.ts";
 import { isGap, numberIn } from "./numbers.ts";
+import { commonest, isValue, type Row } from "./rows.ts";
 import { scan } from "./scan.ts";
 import { type Batch, batchOf, quoted, type ReadOptions, type Sheet } from "./sheet.ts";
 

@@ -56,7 +56,7 @@ function namedSheet(names: readonly unknown[], batches: Sheet["batches"], option
 /** Rows among which the header has still to be found. */
 function gridSheet(grid: readonly (readonly unknown[])[], options: ReadOptions, notices: string[]): Sheet {
   const rows = grid.map((row) => row.map(cellOf));
-  const layout = new Layout(rows.slice(0, SAMPLE_ROWS), options, notices, true);
+  const layout = new Layout(rows.slice(0, SAMPLE_ROWS), options, notices, ".");
   const [kept, originals] = [
     layout.sort(rows.slice(layout.start)),
     new Map(rows.map((row, i) => [row as readonly string[], grid[i]])),

@@ -7,6 +7,7 @@ import { assert, assertClose, assertEquals, assertMatch, assertRejects, assertTh
 import { CPU, CPU32, GPU, testEverywhere, testOn, testOnBoth } from "../devices.ts";
 import { gaussians, linspace, randomRows, rmse } from "../numbers.ts";
 import { waveData } from "../problems.ts";
+import { runScript } from "../project.ts";
 
 const prior = c.gp(c.rbf());
 const testInFloat32 = testOn.bind(null, [CPU32, GPU]);
@@ -134,11 +135,12 @@ testOnBoth("7: a point's answer depends neither on its batch nor on earlier call
 });
 
 Deno.test("7: memory does not grow with the points times the rows", async () => {
-  const posterior = c.conditional(prior, { ...waveData(300), noiseVariance: 0.1 });
-  const points = t.tensor(new Float64Array(600_000).map((_, i) => Math.sin(i)), [300_000, 2]);
-  const before = Deno.memoryUsage().rss;
-  assertEquals((await c.predict(posterior, points)).mean.length, 300_000);
-  assert(Deno.memoryUsage().rss - before < 3e8, "the whole cross-covariance would take 720 MB");
+  // In a process of its own, since tests that run beside this one share its memory.
+  const { stdout, stderr } = await runScript(`
+    const spread = (count) => new Float64Array(count).map((_, i) => Math.sin(i));
+    await c.predict(c.conditional(c.gp(c.rbf()), { x: spread(300), y: spread(300), noiseVariance: 0.1 }), spread(300_000));
+    console.log(Deno.memoryUsage().rss);`);
+  assert(parseInt(stdout) < 3e8, `${stdout}${stderr}: the whole cross-covariance would take 720 MB`);
 });
 
 testOnBoth("8: a problem that is too large is refused with the limit and a model that fits", async (target) => {

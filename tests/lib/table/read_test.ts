@@ -212,3 +212,10 @@ Deno.test("fuzzed tables give finite numbers or a plain error", async () => {
     { seed: 1, numRuns: 2000 },
   );
 });
+
+Deno.test("a first or last row that has only its category is data with gaps, and no title or footer", async () => {
+  const { dropped, notices } = await read(
+    "site,a,y\nnorth,,\nNew York,1,2\nnorth,3,4\nnorth,5,6\nNew York,7,8\nNew York,,\nsouth,,\n",
+  );
+  assertEquals([dropped, notices.filter((notice) => notice.startsWith("Skipped"))], [3, []]);
+});
