@@ -1,4 +1,4 @@
-/** Zhu et al. (2023) on pol, with their settings, on one random split. */
+/** Zhu et al. (2023) with their settings, on one random split. */
 
 import { subset } from "../../inference/data.ts";
 import { standardConstants, unitsOf } from "../../inference/units.ts";
@@ -7,7 +7,7 @@ import { takeRows } from "../../lib/tensor/rows.ts";
 import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
 import { dataSet, type Numbers } from "../data.ts";
-import type { Reproduction } from "./reproduction.ts";
+import type { Experiment, Reproductions } from "./reproduction.ts";
 
 /** Inputs on [−1, 1] and standardised targets, both over the whole set, as the authors have them. */
 async function rescaled(data: Numbers): Promise<Numbers> {
@@ -17,60 +17,58 @@ async function rescaled(data: Numbers): Promise<Numbers> {
   return standardConstants(data, { x, y: unitsOf(data, true).y }, true);
 }
 
-function onPol(
-  create: (options: c.DecoupledOptions) => c.Model,
-  frozen: string[],
-  rmse: number[],
-  nll: number[],
-): Reproduction {
+const SETTINGS = { epochs: 300, batch: 1024, learningRate: 0.005, standardize: false, optimizer: "adam" } as const;
+
+type Create = (options: c.VariationalOptions) => c.Model;
+
+/** Lower is better, so only a higher figure is a miss. */
+function experiment(create: Create, set: string, rmse: number, nll: number, tolerance = 0.02): Experiment {
   return async (options) => {
-    const data = await rescaled(await dataSet("pol.csv.gz"));
+    const data = await rescaled(await dataSet(`${set}.csv.gz`));
     const rows = data.y.shape[0];
     const order = choose(c.key(0), rows, rows);
     const [train, test] = [subset(data, order.subarray(0, 0.75 * rows)), subset(data, order.subarray(0.85 * rows))];
-    const inducing = takeRows(data.x, order.subarray(0, 500));
     const model = create({
       kernel: c.rbf({ lengthscale: Math.LN2, variance: 1 }),
       noiseVariance: Math.LN2,
-      inducing,
+      inducing: takeRows(data.x, order.subarray(0, 500)),
       jitter: 1e-3,
     });
+    const frozen = c.freeze(model, "kernel.variance", ..."meanKernel" in model ? ["meanKernel.variance"] : []);
 
     const memory: number[] = [];
     const onProgress = (): void => void memory.push(Deno.memoryUsage().rss / 1e6);
-    const settings = {
-      epochs: 300,
-      batch: 1024,
-      learningRate: 0.005,
-      schedule: "steps",
-      standardize: false,
-      optimizer: "adam",
-    } as const;
-    const fitted = await c.fit(c.freeze(model, ...frozen), train, { ...settings, ...options, onProgress });
+    const fitted = await c.fit(frozen, train, { ...SETTINGS, ...options, onProgress });
     const scores = await c.score(fitted, test, options);
-    const lengthscales = Object.entries(await c.hyperparameters(fitted)).filter(([path]) =>
-      path.endsWith("lengthscale")
-    );
+    const learned = Object.entries(await c.hyperparameters(fitted));
     const peakOfThird = (i: number): number =>
       Math.round(Math.max(...memory.slice(i * memory.length / 3, (i + 1) * memory.length / 3)));
     return {
       figures: [
-        { name: "pol, RMSE", ours: scores.rmse, published: rmse[0], tolerance: rmse[1] },
-        { name: "pol, NLL", ours: scores.nll, published: nll[0], tolerance: nll[1] },
+        { name: "RMSE", ours: scores.rmse, published: rmse, most: rmse + tolerance },
+        { name: "NLL", ours: scores.nll, published: nll, most: nll + 0.08 },
       ],
       details: {
         steps: fitted.steps,
-        ...Object.fromEntries(lengthscales),
+        ...Object.fromEntries(learned.filter(([path]) => path.endsWith("lengthscale"))),
         "peak MB in each third of the steps": [0, 1, 2].map(peakOfThird),
       },
     };
   };
 }
 
-export const DECOUPLED: Readonly<Record<string, Reproduction>> = {
-  svgp: onPol(c.svgp, ["kernel.variance"], [0.313, 0.017], [0.331, 0.08]),
-  dcsvgp: onPol((options) => c.dcsvgp({ ...options, omegaWeight: 0 }), ["kernel.variance", "meanKernel.variance"], [
-    0.155,
-    0.02,
-  ], [-0.37, 0.08]),
+/** The paper finds that Ω changes little here, and has figures on pol without it. */
+const dcsvgp: Create = (options) => c.dcsvgp({ ...options, omegaWeight: 0 });
+
+export const DECOUPLED: Reproductions = {
+  svgp: {
+    pol: experiment(c.svgp, "pol", 0.313, 0.331, 0.017),
+    elevators: experiment(c.svgp, "elevators", 0.38, 0.452),
+  },
+  dcsvgp: { pol: experiment(dcsvgp, "pol", 0.155, -0.37), elevators: experiment(dcsvgp, "elevators", 0.379, 0.45) },
+  ppgpr: { pol: experiment(c.ppgpr, "pol", 0.306, -0.056), elevators: experiment(c.ppgpr, "elevators", 0.392, 0.377) },
+  dcppgpr: {
+    pol: experiment(c.dcppgpr, "pol", 0.178, -0.588),
+    elevators: experiment(c.dcppgpr, "elevators", 0.395, 0.403),
+  },
 };

@@ -1,35 +1,50 @@
-/** `deno task reproduce MODEL [--json] [--no-blas]`: a paper's figures beside ours. It exits with 1 on a miss. */
+/** `deno task reproduce MODEL [EXPERIMENT…] [--json] [--no-blas]`: a paper's figures beside ours. It exits with 1 on a miss. */
 
 import { table } from "../peers/tables.ts";
 import { DECOUPLED } from "./decoupled.ts";
+import type { Figure, Reproductions } from "./reproduction.ts";
 
-const REPRODUCTIONS = { ...DECOUPLED };
+const REPRODUCTIONS: Reproductions = { ...DECOUPLED };
 
-const [name, ...flags] = Deno.args;
-if (!Object.hasOwn(REPRODUCTIONS, name) || flags.some((flag) => !["--json", "--no-blas"].includes(flag))) {
-  console.error(
-    `Usage: deno task reproduce MODEL [--json] [--no-blas], where MODEL is one of ${
-      Object.keys(REPRODUCTIONS).join(", ")
-    }`,
-  );
+const flags = Deno.args.filter((arg) => arg.startsWith("--"));
+const [model, ...chosen] = Deno.args.filter((arg) => !arg.startsWith("--"));
+const experiments = Object.hasOwn(REPRODUCTIONS, model) ? REPRODUCTIONS[model] : undefined;
+if (
+  !experiments || chosen.some((name) => !Object.hasOwn(experiments, name)) ||
+  flags.some((flag) => !["--json", "--no-blas"].includes(flag))
+) {
+  console.error("Usage: deno task reproduce MODEL [EXPERIMENT…] [--json] [--no-blas]. The models and experiments are:");
+  for (const [name, own] of Object.entries(REPRODUCTIONS)) console.error(`  ${name}: ${Object.keys(own).join(", ")}`);
   Deno.exit(2);
 }
-const outcome = await REPRODUCTIONS[name]({ blas: !flags.includes("--no-blas") }).catch((error) => {
-  if (!(error instanceof Deno.errors.NotFound)) throw error;
-  console.error(error.message);
-  Deno.exit(1);
-});
-const figures = outcome.figures.map((figure) => ({
-  ...figure,
-  met: figure.ours <= figure.published + figure.tolerance,
-}));
-const details = { ...outcome.details, seconds: Math.round(performance.now() / 1000) };
-if (flags.includes("--json")) console.log(JSON.stringify({ model: name, figures, ...details }));
+
+const figures: (Figure & { met: boolean })[] = [];
+const details: Record<string, object> = {};
+for (const name of chosen.length > 0 ? chosen : Object.keys(experiments)) {
+  const started = performance.now();
+  const outcome = await experiments[name]({ blas: !flags.includes("--no-blas") }).catch((error) => {
+    if (!(error instanceof Deno.errors.NotFound)) throw error;
+    console.error(error.message);
+    Deno.exit(1);
+  });
+  for (const figure of outcome.figures) {
+    const { ours, least = -Infinity, most = Infinity } = figure;
+    figures.push({ ...figure, name: `${name}, ${figure.name}`, met: least <= ours && ours <= most });
+  }
+  details[name] = { ...outcome.details, seconds: Math.round((performance.now() - started) / 1000) };
+}
+
+function tolerance({ least, most }: Figure): string {
+  const [low, high] = [least, most].map((limit) => limit === undefined ? undefined : Number(limit.toFixed(4)));
+  return low === undefined ? `≤ ${high}` : high === undefined ? `≥ ${low}` : `${low} to ${high}`;
+}
+
+if (flags.includes("--json")) console.log(JSON.stringify({ model, figures, details }));
 else {
   const rows = figures.map((
-    { name, published, ours, tolerance, met },
-  ) => [name, published, ours.toFixed(3), tolerance, met ? "met" : "MISSED"]);
+    own,
+  ) => [own.name, own.published ?? "", own.ours.toFixed(3), tolerance(own), own.met ? "met" : "MISSED"]);
   console.log(`${table(["Figure", "Published", "Ours", "Tolerance", ""], rows)}\n`);
-  for (const [label, value] of Object.entries(details)) console.log(`${label}: ${value}`);
+  for (const [name, own] of Object.entries(details)) console.log(`${name}: ${JSON.stringify(own)}`);
 }
 Deno.exitCode = figures.every(({ met }) => met) ? 0 : 1;

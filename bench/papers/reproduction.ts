@@ -1,20 +1,61 @@
-/** What a reproduction gives. */
+/** What a reproduction gives, and what reproductions share. */
 
-import type { DeviceOptions } from "../../mod.ts";
+import { subset } from "../../inference/data.ts";
+import { scalingOf } from "../../inference/units.ts";
+import { choose, key } from "../../lib/random/key.ts";
+import type { DeviceOptions, Tensor } from "../../mod.ts";
+import type { Numbers } from "../data.ts";
 
-/** One published figure beside ours. */
+/** One of our figures, with the range that counts as a match. */
 export interface Figure {
   readonly name: string;
-  readonly published: number;
+  /** Left out where the paper has only a plot. */
+  readonly published?: number;
   readonly ours: number;
-  /** How far above the published figure ours may be. Lower is better. */
-  readonly tolerance: number;
+  readonly least?: number;
+  readonly most?: number;
 }
 
 export interface Outcome {
   readonly figures: readonly Figure[];
   /** Other measurements, by name. */
-  readonly details: Readonly<Record<string, unknown>>;
+  readonly details?: Readonly<Record<string, unknown>>;
 }
 
-export type Reproduction = (options: DeviceOptions) => Promise<Outcome>;
+export type Experiment = (options: DeviceOptions) => Promise<Outcome>;
+
+/** For each model, its experiments by name. */
+export type Reproductions = Readonly<Record<string, Readonly<Record<string, Experiment>>>>;
+
+/** A figure that must come within `tolerance` of the published one, on either side. */
+export function near(name: string, ours: number, published: number, tolerance: number): Figure {
+  return { name, ours, published, least: published - tolerance, most: published + tolerance };
+}
+
+/** A random `share` of the rows, and the rest. */
+export function randomSplit(data: Numbers, share: number, seed = 0): [train: Numbers, test: Numbers] {
+  const rows = data.y.shape[0];
+  const [order, cut] = [choose(key(seed), rows, rows), Math.round(share * rows)];
+  return [subset(data, order.subarray(0, cut)), subset(data, order.subarray(cut))];
+}
+
+export function average(values: ArrayLike<number>): number {
+  return Array.from(values).reduce((total, value) => total + value, 0) / values.length;
+}
+
+export function median(values: ArrayLike<number>): number {
+  const sorted = Float64Array.from(values).sort();
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** The standard deviation of a constant vector. */
+export function deviation(y: Tensor): number {
+  return scalingOf(y).scale[0];
+}
+
+/** `run` on the seeds from 1 to `count`, one after another. */
+export async function overSeeds<T>(count: number, run: (seed: number) => Promise<T>): Promise<T[]> {
+  const results: T[] = [];
+  for (let seed = 1; seed <= count; seed++) results.push(await run(seed));
+  return results;
+}
