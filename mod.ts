@@ -21,7 +21,7 @@ export { leaveOneOut, type LeftOut } from "./inference/exact/leave_one_out.ts";
 export { type Definition, load, type LoadOptions, ModelFileError, save } from "./inference/files.ts";
 export { DeviceLostError, fit } from "./inference/fit.ts";
 export { hyperparameterDraws, hyperparameters } from "./inference/hyperparameters.ts";
-export { beta, gamma } from "./inference/likelihoods/bounded.ts";
+export { beta, gamma, logNormal, type LogNormalOptions } from "./inference/likelihoods/bounded.ts";
 export { type ConcentrationOptions, negativeBinomial, poisson } from "./inference/likelihoods/counts.ts";
 export { defineLikelihood, type LikelihoodFormulas } from "./inference/likelihoods/custom.ts";
 export {
@@ -32,7 +32,7 @@ export {
 } from "./inference/likelihoods/gaussian.ts";
 export type { Label, Likelihood } from "./inference/likelihoods/likelihood.ts";
 export { robustMax, type RobustMaxOptions, softmax } from "./inference/likelihoods/multiclass.ts";
-export { bernoulli, ordinal, type OrdinalOptions } from "./inference/likelihoods/ordered.ts";
+export { bernoulli, type BernoulliOptions, ordinal, type OrdinalOptions } from "./inference/likelihoods/ordered.ts";
 export { laplace, type LaplaceOptions, studentT, type StudentTOptions } from "./inference/likelihoods/robust.ts";
 export { linearMean, type LinearMeanOptions, type Mean } from "./inference/means.ts";
 export type { Ending, Fitted, Model, ModelOptions, Outputs } from "./inference/model.ts";
@@ -46,9 +46,24 @@ export { sample, type SampleOptions } from "./inference/sample.ts";
 export { logDensities, score, type Scores } from "./inference/scores.ts";
 export { fitc, sgpr } from "./inference/sparse/collapsed.ts";
 export { dcppgpr, dcsvgp, type DecoupledOptions } from "./inference/sparse/decoupled.ts";
+export {
+  dcdkl,
+  type DcdklOptions,
+  dkl,
+  type DklOptions,
+  type FeatureOptions,
+} from "./inference/sparse/deep_kernels.ts";
+export { experts, type ExpertsOptions } from "./inference/sparse/experts/experts.ts";
 export type { SparseOptions } from "./inference/sparse/inducing.ts";
+export { inputDependent, type InputDependentOptions } from "./inference/sparse/input_dependent.ts";
+export { knots, type KnotsOptions } from "./inference/sparse/knots/knots.ts";
+export { neighbors, type NeighborsOptions } from "./inference/sparse/neighbors/neighbors.ts";
+export { orthogonal, type OrthogonalOptions } from "./inference/sparse/orthogonal.ts";
+export { orthogonalFourier, type OrthogonalFourierOptions } from "./inference/sparse/orthogonal_fourier.ts";
+export { streaming, type StreamingOptions } from "./inference/sparse/streaming/streaming.ts";
 export { ppgpr, svgp, type VariationalOptions } from "./inference/sparse/variational.ts";
 export type { FitOptions, Progress } from "./inference/training/options.ts";
+export { follow, type Followed, type Observation, update } from "./inference/update.ts";
 export { arcCosine, type ArcCosineOptions } from "./kernels/arc_cosine.ts";
 export { changePoint, type ChangePointOptions } from "./kernels/change_point.ts";
 export { onColumns } from "./kernels/columns.ts";

@@ -122,7 +122,7 @@ export const WORKLOADS: Readonly<Record<string, Workload>> = {
     arrays: async ({ x }) => ({ x: noise(1, [100_000, 26]), ...await variational(500, x) }),
     async prepare(arrays, options) {
       const model = sparseModel(arrays);
-      const posterior = methodOf(model).posterior(model);
+      const posterior = methodOf(model).posterior!(model);
       const { mean, variance } = await c.predict(posterior, arrays.x, options);
       return { check: [total(mean), total(variance)], run: () => c.predict(posterior, arrays.x, options) };
     },

@@ -2,6 +2,8 @@
 
 import { existsSync, rmSync } from "node:fs";
 import process from "node:process";
+import { inducingOf } from "../inference/display.ts";
+import { scoreAhead } from "../inference/update.ts";
 import { choose, type Key } from "../lib/random/key.ts";
 import { takeRows } from "../lib/tensor/rows.ts";
 import { constant } from "../lib/tensor/tensor.ts";
@@ -24,7 +26,7 @@ const DECIDING = {
   ...MODEL_FLAGS,
   optimizer: choice(["adam", "natural", "lbfgs"], "Default: the model's own"),
   epochs: count("E", "Passes over the data, or the most iterations of L-BFGS", 0),
-  batch: count("B", "Rows in a minibatch. Default: 1024"),
+  batch: count("B", "Rows in a minibatch. Default: 1024, or the model's own"),
   "learning-rate": number("R", "Adam's learning rate", "a number above 0", (rate) => rate > 0),
   schedule: choice(["steps", "cosine", "constant"], "How the learning rate falls"),
   restarts: count("N", "Further runs from scattered hyperparameters", 0),
@@ -64,7 +66,8 @@ export const FIT: Command<typeof FLAGS> = {
     const columns = { target: values.target.split(","), features: values.features?.split(","), noise: values.noise };
     const data = await openTable(path, { ...columns, ...readOptions(values) });
     const [splitting, training, validating] = split(key(values.seed ?? 0), 3);
-    const [seen, heldOut] = divide(data, values.holdout, splitting);
+    const streams = values.model === "streaming" && data.schema.targets.length === 1;
+    const [seen, heldOut] = divide(data, values.holdout, streams ? undefined : splitting);
     const [train, validation] = divide(seen, values.validation, validating);
     const test = values.test ? await openTable(values.test, { schema: data.schema, ...readOptions(values) }) : heldOut;
 
@@ -78,10 +81,14 @@ export const FIT: Command<typeof FLAGS> = {
       rows,
       dropped: data.dropped,
       features: data.schema.features.map(({ name }) => name),
+      ...model === "knots" && { inducing: inducingOf(fitted) },
       steps,
       seconds,
     };
-    const scores = test && await score(fitted, test, { device: values.device });
+    if (test && streams) {
+      tell("Each test row is scored as a stream would be: forecast after those before it are learned.");
+    }
+    const scores = test && await (streams ? scoreAhead(fitted, test) : score(fitted, test, { device: values.device }));
     if (values.report !== undefined) {
       const { report } = await import("../plot.ts");
       await writeAtomically(values.report, await report(fitted, { train, test, device: values.device }));
@@ -113,12 +120,13 @@ function headline({ rmse, nll, coverage, accuracy }: Scores): Record<string, num
   return accuracy === undefined ? { rmse, nll, coverage } : { accuracy, nll };
 }
 
-/** The rest of the rows, and a random `share` of them. */
-function divide(data: TableData, share: number | undefined, splitting: Key): [TableData, TableData?] {
+/** The rest of the rows, and a `share` of them: a random one, or without a key the last. */
+function divide(data: TableData, share: number | undefined, splitting?: Key): [TableData, TableData?] {
   const [rows] = data.x.shape;
   if (share === undefined) return [data];
   if (rows < 2) throw new RangeError("One row cannot be split: add rows, or hold none out");
-  const [order, held] = [choose(splitting, rows, rows), Math.min(rows - 1, Math.max(1, Math.round(share * rows)))];
+  const order = splitting ? choose(splitting, rows, rows) : new Int32Array(rows).map((_, i) => rows - 1 - i);
+  const held = Math.min(rows - 1, Math.max(1, Math.round(share * rows)));
   const { x, y, noiseVariance } = data;
   const take = (indices: Int32Array): TableData => {
     const of = ({ data, shape }: Matrix): Matrix => ({
@@ -185,7 +193,7 @@ async function checkpointAt(path: string, flags: Record<string, unknown>): Promi
     throw new Error(`There is no checkpoint at ${path}: pass the same --out as before, or leave out --resume`);
   }
   const fitted = await openModel(path) as Fitted & { flags?: Record<string, unknown> };
-  const changed = Object.keys(flags).find((flag) => flags[flag] !== fitted.flags?.[flag]);
+  const changed = Object.keys(flags).find((flag) => `${flags[flag]}` !== `${fitted.flags?.[flag]}`);
   if (changed) {
     throw new UsageError(`--${changed} is not as it was in the interrupted fit: change it back, or leave out --resume`);
   }

@@ -9,6 +9,7 @@ import { isGranted } from "../lib/permissions.ts";
 import { aligned, type Command, helpOf, parse, UsageError } from "./arguments.ts";
 import { DEVICES } from "./devices.ts";
 import { FIT } from "./fit.ts";
+import { FOLLOW } from "./follow.ts";
 import { LIST_MODELS } from "./models.ts";
 import { PREDICT } from "./predict.ts";
 import { REPORT } from "./report.ts";
@@ -18,6 +19,7 @@ import { Interrupted, print, tell } from "./terminal.ts";
 const COMMANDS: Readonly<Record<string, Command>> = {
   fit: FIT,
   predict: PREDICT,
+  follow: FOLLOW,
   sample: SAMPLE,
   report: REPORT,
   models: LIST_MODELS,

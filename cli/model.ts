@@ -6,35 +6,27 @@ import { parseKernel } from "../kernels/expression.ts";
 import { UnknownOptionError } from "../lib/check.ts";
 import { coregional, independent, type Likelihood, type Model, withGradient } from "../mod.ts";
 import type { TableData } from "../table.ts";
-import { choice, count, number, text, toggle, UsageError, type Values } from "./arguments.ts";
+import { choice, text, toggle, UsageError, type Values } from "./arguments.ts";
+import { OPTION_FLAGS } from "./options.ts";
 import { tell } from "./terminal.ts";
 
-const weight = (help: string): ReturnType<typeof number> => number("W", help, "a number, 0 or more", (n) => n >= 0);
 const camel = (flag: string): string => flag.replace(/-(.)/g, (_, letter) => letter.toUpperCase());
 const LIKELIHOOD_NAMES = Object.keys(LIKELIHOODS).map((kind) =>
   kind.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)
 );
 const OUTPUTS = { coregional, independent, gradient: withGradient };
 
-/** Flags that set the model's option of the same name. */
-const OPTION_FLAGS = {
-  inducing: count("M", "How many inducing points a sparse model has"),
-  "training-rows": count("N", "Learn an exact model's hyperparameters from this many rows"),
-  "kl-weight": weight("The weight of the KL term, for models that train on minibatches"),
-  "omega-weight": weight("The weight of Ω, for decoupled models"),
-  whitening: choice(["mean", "prior"], "Whose factor whitens a decoupled model"),
-  chains: count("C", "How many chains a bayesian model runs"),
-  warmup: count("N", "States that each spends on tuning itself", 0),
-  draws: count("N", "Draws that each keeps", 4),
-};
-
 export const MODEL_FLAGS = {
   model: choice(Object.keys(MODELS), "See covary models. Default: one that suits the data", "NAME"),
-  kernel: text("EXPR", 'Such as "rbf + periodic(period=1) * matern32". Default: matern52'),
+  kernel: text("EXPR", 'Such as "rbf + periodic(period=1) * matern32". Default: the model\'s own'),
   isotropic: toggle("Learn one lengthscale for all inputs"),
   likelihood: choice(LIKELIHOOD_NAMES, `${LIKELIHOOD_NAMES.join(", ")}. Default: by the target`, "NAME"),
+  link: choice(["probit", "logit", "step"], "For bernoulli: from the function to a probability. Default: probit"),
   classes: text("A,B,C", "For ordinal: the classes, from the lowest to the highest"),
-  outputs: choice(["coregional", "independent", "gradient"], "How several targets relate. Default: coregional"),
+  outputs: choice(
+    ["coregional", "independent", "gradient"],
+    "How several targets relate. Default: coregional, if the model can",
+  ),
   ...OPTION_FLAGS,
 };
 
@@ -57,13 +49,18 @@ function defaultLikelihood({ y }: TableData): string {
 
 function likelihoodFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData): Likelihood {
   const gaussianOnly = data && "data" in data.y &&
-    (data.noiseVariance || ["exact", "bayesian", "sgpr", "fitc"].includes(values.model!));
-  const name = camel(values.likelihood ?? (data && !gaussianOnly ? defaultLikelihood(data) : "gaussian"));
+    (data.noiseVariance || (values.model && MODELS[values.model][1].gaussian) || values["closed-form"]);
+  const name = camel(
+    values.likelihood ?? (values.link ? "bernoulli" : data && !gaussianOnly ? defaultLikelihood(data) : "gaussian"),
+  );
+  if (values.link && name !== "bernoulli") {
+    throw new UsageError("--link is for two classes: use --likelihood bernoulli");
+  }
   if (values.classes === undefined) {
     if (name === "ordinal" && data && !("data" in data.y)) {
       throw new UsageError("The order of the classes cannot be guessed: list them with --classes");
     }
-    return LIKELIHOODS[name][0]();
+    return LIKELIHOODS[name][0](values.link && { link: values.link });
   }
   if (name !== "ordinal") throw new UsageError("--classes gives an order, which only --likelihood ordinal uses");
   return LIKELIHOODS[name][0]({
@@ -95,7 +92,7 @@ export function modelFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData):
       ? { inducing: LARGE_INDUCING }
       : {};
     const model = MODELS[kind][0]({
-      kernel,
+      ...(values.kernel || values.isotropic) && { kernel },
       likelihood,
       ...suited,
       ...Object.fromEntries(given.map((flag) => [camel(flag), values[flag]])),
@@ -103,7 +100,9 @@ export function modelFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData):
     if (data && outputs === 1 && values.outputs) {
       throw new UsageError("--outputs needs several targets: pass --target A,B");
     }
-    return outputs > 1 ? OUTPUTS[values.outputs ?? "coregional"](model) : model;
+    return outputs > 1
+      ? OUTPUTS[values.outputs ?? (MODELS[kind][1].oneOutput ? "independent" : "coregional")](model)
+      : model;
   } catch (error) {
     const unknown = given.find((flag) => error instanceof UnknownOptionError && camel(flag) === error.option);
     throw new UsageError(

@@ -5,12 +5,11 @@ import { quantileOf } from "../lib/statistics/predictive.ts";
 import type { Command } from "./arguments.ts";
 import { openModel } from "./files.ts";
 import { device, READ_FLAGS, readOptions } from "./flags.ts";
-import { answerRows } from "./rows.ts";
+import { answerRows, FORECAST_COLUMNS } from "./rows.ts";
 import { warn } from "./terminal.ts";
 import { schemaOf } from "../inference/charts/inputs.ts";
 
 const FLAGS = { device, ...READ_FLAGS };
-const COLUMNS = ["mean", "sd", "lower", "upper"];
 
 export const PREDICT: Command<typeof FLAGS> = {
   summary:
@@ -22,7 +21,9 @@ export const PREDICT: Command<typeof FLAGS> = {
     const [{ targets }, { classes }] = [schemaOf(fitted), fitted.model.likelihood];
     const names = classes
       ? ["label", "probability", ...classes.map((label) => `p_${label}`)]
-      : targets.flatMap(({ name }) => COLUMNS.map((column) => targets.length > 1 ? `${name}_${column}` : column));
+      : targets.flatMap(({ name }) =>
+        FORECAST_COLUMNS.map((column) => targets.length > 1 ? `${name}_${column}` : column)
+      );
 
     await answerRows(fitted, path, readOptions(values), names, async (x) => {
       const forecast = await forecastAt(fitted, x, { device: values.device }, "predict");

@@ -14,6 +14,15 @@ import { print } from "./terminal.ts";
 /** Gives a function from a row of x to its new cells. */
 export type Answers = (x: Tensor) => Promise<(row: number) => (string | number)[]>;
 
+/** What is said of a new observation: its mean, its standard deviation and its central 95% interval. */
+export const FORECAST_COLUMNS = ["mean", "sd", "lower", "upper"];
+
+/** The header line of a table with columns added. Those keep their names, so that scripts can rely on them. */
+export function headerWith(own: readonly string[], added: readonly string[]): string {
+  const renamed = (name: string): string => added.includes(name) ? renamed(`input_${name}`) : name;
+  return writeRows([[...own.map(renamed), ...added]]);
+}
+
 /** Prints the table at `path` with the columns `names` added. A row without inputs gets empty cells. */
 export async function answerRows(
   fitted: Fitted,
@@ -24,9 +33,7 @@ export async function answerRows(
 ): Promise<void> {
   const sheet = await about(path, () => openSheet(sourceOf(path), options));
   const batches = inputBatches(sheet, schemaOf(fitted), options);
-  // The new columns keep their names, so that scripts can rely on them.
-  const renamed = (name: string): string => names.includes(name) ? renamed(`input_${name}`) : name;
-  let header = writeRows([[...sheet.names.map(renamed), ...names]]);
+  let header = headerWith(sheet.names, names);
   for (let next; !(next = await about(path, () => batches.next())).done; header = "") {
     const { batch, x: { data, shape: [rows, width] } } = next.value;
     const complete = [...new Array(rows).keys()].filter((row) =>

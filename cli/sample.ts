@@ -40,7 +40,7 @@ export const SAMPLE: Command<typeof FLAGS> = {
     await answerRows(fitted, path, readOptions(values), names, async (x) => {
       if (!paths && batches++ > 0) {
         throw new RangeError(
-          "This kernel's draws cost the cube of the rows, and the table is too long: use a few thousand",
+          "This model draws at all rows together, and the table is too long for that: use a few thousand rows",
         );
       }
       const data = paths

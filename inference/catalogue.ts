@@ -4,10 +4,19 @@ import { lookUp } from "../lib/check.ts";
 import { describe } from "../lib/tensor/tensor.ts";
 import { BAYESIAN, bayesian } from "./exact/bayesian.ts";
 import { EXACT, exact } from "./exact/exact.ts";
-import { type Fitted, isFitted, type Method, type Model, type ModelOptions } from "./model.ts";
+import type { Method } from "./method.ts";
+import { type Fitted, isFitted, type Model, type ModelOptions } from "./model.ts";
 import type { Process } from "./process.ts";
 import { FITC, fitc, SGPR, sgpr } from "./sparse/collapsed.ts";
 import { DCPPGPR, dcppgpr, DCSVGP, dcsvgp } from "./sparse/decoupled.ts";
+import { DCDKL, dcdkl, DKL, dkl } from "./sparse/deep_kernels.ts";
+import { EXPERTS, experts } from "./sparse/experts/experts.ts";
+import { INPUT_DEPENDENT, inputDependent } from "./sparse/input_dependent.ts";
+import { KNOTS, knots } from "./sparse/knots/knots.ts";
+import { NEIGHBORS, neighbors } from "./sparse/neighbors/neighbors.ts";
+import { ORTHOGONAL, orthogonal } from "./sparse/orthogonal.ts";
+import { ORTHOGONAL_FOURIER, orthogonalFourier } from "./sparse/orthogonal_fourier.ts";
+import { STREAMING, streaming } from "./sparse/streaming/streaming.ts";
 import { PPGPR, ppgpr, SVGP, svgp } from "./sparse/variational.ts";
 
 /** The constructor and the method of each kind. */
@@ -20,6 +29,15 @@ export const MODELS: Readonly<Record<string, readonly [create: (options: ModelOp
   ppgpr: [ppgpr, PPGPR],
   dcsvgp: [dcsvgp, DCSVGP],
   dcppgpr: [dcppgpr, DCPPGPR],
+  dkl: [dkl, DKL],
+  dcdkl: [dcdkl, DCDKL],
+  orthogonal: [orthogonal, ORTHOGONAL],
+  "orthogonal-fourier": [orthogonalFourier, ORTHOGONAL_FOURIER],
+  experts: [experts, EXPERTS],
+  "input-dependent": [inputDependent, INPUT_DEPENDENT],
+  streaming: [streaming, STREAMING],
+  knots: [knots, KNOTS],
+  neighbors: [neighbors, NEIGHBORS],
 };
 
 /** The method of `model`. */
@@ -28,7 +46,8 @@ export function methodOf(model: Model): Method {
     const hint = isProcess(model) ? "a process" : describe(model);
     throw new TypeError(`Expected a model, got ${hint}: make one with exact(), svgp() or the like`);
   }
-  return lookUp("The kind of model", model.kind, MODELS)[1];
+  const [, method] = lookUp("The kind of model", model.kind, MODELS);
+  return method.variant ? { ...method, ...method.variant(model) } : method;
 }
 
 /** Whether `value` came from `gp` or `conditional`. */
@@ -40,13 +59,14 @@ export function isProcess(value: unknown): value is Process {
 export function processOf(source: Process | Fitted, caller: string): Process {
   if (isProcess(source)) return source;
   if (isFitted(source)) {
-    if (source.parts || methodOf(source.model).components?.(source.model)) {
-      const what = source.parts ? "has several outputs" : "is a mixture";
+    const { posterior, components } = methodOf(source.model);
+    if (source.parts || !posterior || components?.(source.model)) {
+      const what = source.parts ? "has several outputs" : posterior ? "is a mixture" : "is none";
       throw new TypeError(
         `${caller}() needs one Gaussian process, and this model ${what}: use predict(), sample() or fit()`,
       );
     }
-    return { kind: "rescaled", parent: methodOf(source.model).posterior(source.model), units: source.units };
+    return { kind: "rescaled", parent: posterior(source.model), units: source.units };
   }
   const unfitted = Object.hasOwn(MODELS, (source as Model | undefined)?.kind ?? "");
   throw new TypeError(

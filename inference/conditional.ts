@@ -2,14 +2,13 @@
 
 import type { Numbers } from "../kernels/hyperparameter.ts";
 import { checkNonNegative, checkOptions } from "../lib/check.ts";
-import { solveLower } from "../lib/tensor/linalg.ts";
 import { lowerTriangle } from "../lib/tensor/matrix.ts";
 import { sameShape, showShape } from "../lib/tensor/shape.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import { processOf } from "./catalogue.ts";
 import { type Data, type Dataset, type Inputs, toColumn, toDataset, toInputs } from "./data.ts";
 import type { Fitted } from "./model.ts";
-import { givenInducing, givenObservations, inducingBasis, residualOf } from "./posterior.ts";
+import { givenInducing, givenObservations, inducingBasis, residualOf, whitened } from "./posterior.ts";
 import { columnsOf, type Process } from "./process.ts";
 
 /** Noisy values of a function. */
@@ -42,7 +41,7 @@ export function conditional(source: Process | Fitted, given: Observations | Indu
     return givenObservations(parent, x, y, noiseVariance);
   }
   checkOptions("conditional", given, ["inducing", "mean", "factor", "whitened", "jitter"]);
-  const { inducing, whitened = false, jitter = 0, ...values } = given as InducingValues;
+  const { inducing, whitened: white = false, jitter = 0, ...values } = given as InducingValues;
   checkNonNegative("jitter", jitter);
   const points = toInputs(inducing, "inducing", columnsOf(parent));
   const [mean, factor] = [
@@ -50,11 +49,10 @@ export function conditional(source: Process | Fitted, given: Observations | Indu
     toFactor(values.factor, points.shape[0]),
   ];
   const basis = inducingBasis(parent, points, jitter);
-  const L = basis.factor;
-  const q = whitened
-    ? { mean, factor }
-    : { mean: solveLower(L, residualOf(parent, points, mean)), factor: solveLower(L, factor) };
-  return givenInducing(basis, q);
+  return givenInducing(
+    basis,
+    white ? { mean, factor } : whitened(basis, { mean: residualOf(parent, points, mean), factor }),
+  );
 }
 
 /** `observed`, checked against the process that it is for. */

@@ -2,10 +2,14 @@
 
 import { COVARIANCE } from "../kernels/catalogue.ts";
 import { checkKernel, type Kernel } from "../kernels/kernel.ts";
+import { mul } from "../lib/tensor/elementwise.ts";
+import { stackRows } from "../lib/tensor/rows.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
-import { processOf } from "./catalogue.ts";
+import { slice } from "../lib/tensor/views.ts";
+import { argumentsOf } from "./belief.ts";
+import { methodOf, processOf } from "./catalogue.ts";
 import { type Inputs, toInputs } from "./data.ts";
-import type { Fitted } from "./model.ts";
+import { type Fitted, isFitted } from "./model.ts";
 import { columnsOf, covarianceOf, type Process } from "./process.ts";
 
 function pair(x: Inputs, z: Inputs, columns?: number): [Tensor, Tensor?] {
@@ -21,6 +25,14 @@ export function kernel(k: Kernel, x: Inputs, z: Inputs = x): Tensor {
 
 /** The covariance of a process or a fitted model between the rows of x and those of z. */
 export function covariance(source: Process | Fitted, x: Inputs, z: Inputs = x): Tensor {
+  const belief = isFitted(source) && !source.parts && methodOf(source.model).belief?.(source.model);
+  if (belief && belief.joint) {
+    const { units } = source;
+    const [left, right] = pair(x, z, units.x.scale.length);
+    const [n, all] = [left.shape[0], right ? stackRows([left, right]) : left];
+    const joint = mul(units.y.scale[0] ** 2, belief.joint(belief.state, ...argumentsOf(belief, units, all)).covariance);
+    return right ? slice(slice(joint, 0, n), n, all.shape[0], 1) : joint;
+  }
   const process = processOf(source, "covariance");
   return covarianceOf(process, ...pair(x, z, columnsOf(process)));
 }

@@ -2,14 +2,13 @@
 
 import { checkOptions } from "../lib/check.ts";
 import { decodeArchive, encodeArchive, FormatError } from "../lib/safetensors.ts";
-import { zeros } from "../lib/tensor/create.ts";
+import { tensor } from "../lib/tensor/create.ts";
 import { describe, isTensor, type Tensor } from "../lib/tensor/tensor.ts";
 import { mapLeaves } from "../lib/tensor/tree.ts";
-import { methodOf } from "./catalogue.ts";
+import { argumentsOf, beliefOf } from "./belief.ts";
 import { displayable } from "./display.ts";
 import { rulesOf } from "./likelihoods/catalogue.ts";
 import { checkFitted, type Fitted, isFitted } from "./model.ts";
-import { marginalsOf } from "./process.ts";
 
 /** Bytes that `load` cannot open: no model file, a damaged one, or one from a newer release. */
 export class ModelFileError extends Error {}
@@ -91,10 +90,8 @@ function assemble(outline: string, tensors: ReadonlyMap<string, Tensor>, definit
     // Building a prediction, which computes nothing, checks every kind and shape.
     for (const { model, units } of fitted.parts ?? [fitted]) {
       rulesOf(model.likelihood);
-      marginalsOf(
-        { kind: "rescaled", parent: methodOf(model).posterior(model), units },
-        zeros([1, units.x.scale.length]),
-      );
+      const belief = beliefOf(model);
+      belief.marginals(belief.state, ...argumentsOf(belief, units, tensor([units.x.offset])));
     }
     return displayable(fitted);
   } catch (cause) {

@@ -53,14 +53,15 @@ function taskOf(
   options: FitOptions,
 ): Task {
   const [data, likelihood] = readData(model.likelihood, given, "fit", earlier?.units.x.scale.length);
-  const { standardize = true } = options;
+  methodOf(model).check?.(data, given.schema);
+  const [{ standardize = true }, opening] = [options, methodOf(model).opening?.(model, data) ?? data];
   return {
     model: { ...model, likelihood },
     earlier,
     data,
     owned: !Object.values(given).some(isTensor),
     validation: held && readData(likelihood, held, "The validation of fit", data.x.shape[1])[0],
-    units: earlier?.units ?? unitsOf(data, standardize, standardize && supportOf(likelihood) === "real"),
+    units: earlier?.units ?? unitsOf(opening, standardize, standardize && supportOf(likelihood) === "real"),
   };
 }
 

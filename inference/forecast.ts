@@ -2,16 +2,18 @@
 
 import { mergeReports, type Report } from "../lib/backend/runner.ts";
 import type { DeviceOptions } from "../lib/backend/select.ts";
-import { interleave, interleaved, mixture, pooled, type Predictive, rescaled } from "../lib/statistics/predictive.ts";
+import { mixedRows, mixture, pooled, pooledRows } from "../lib/statistics/mixtures.ts";
+import { interleave, interleaved, type Predictive, rescaled } from "../lib/statistics/predictive.ts";
 import { constant, type Tensor } from "../lib/tensor/tensor.ts";
-import { broadcastTo, transpose } from "../lib/tensor/views.ts";
+import { broadcastTo, permute } from "../lib/tensor/views.ts";
+import { argumentsOf, beliefOf } from "./belief.ts";
 import { methodOf } from "./catalogue.ts";
 import { noiseOf, rulesOf } from "./likelihoods/catalogue.ts";
 import { observe } from "./likelihoods/observe.ts";
 import type { Fitted } from "./model.ts";
 import { partInputs } from "./outputs/parts.ts";
 import { overRows } from "./predictor.ts";
-import { marginalsOf, type Process, standardInputs } from "./process.ts";
+import { standardInputs } from "./process.ts";
 
 /** In the caller's units. Arrays are row-major, with a column for each output or, for the functions, each class. */
 export interface Forecast {
@@ -55,45 +57,46 @@ export function componentsOf(fitted: Fitted): Fitted[] | undefined {
     : methodOf(fitted.model).components?.(fitted.model)?.map((model) => ({ ...fitted, model }));
 }
 
-/** In standardised units. */
+/** In standardised units. A mixture's components are worked on as so many more rows, and then put together. */
 async function single(fitted: Fitted, x: Tensor, options: DeviceOptions, noiseVariance?: Tensor): Promise<Forecast> {
-  const { model, units } = fitted;
-  const [method, { perClass }] = [methodOf(model), rulesOf(model.likelihood)];
-  const at = ([first, second]: readonly Process[], given: Tensor): Record<string, Tensor> => {
+  const { model: { likelihood }, units } = fitted;
+  const [belief, { perClass }] = [beliefOf(fitted.model), rulesOf(likelihood)];
+  const at = (state: unknown, given: Tensor, found?: Tensor): Record<string, Tensor> => {
     const x = standardInputs(units, given);
-    const [{ mean, variance }, noise, other] = [
-      marginalsOf(first, x),
-      noiseOf(model.likelihood, { x }),
-      second && marginalsOf(second, x),
-    ];
-    return {
-      ...perClass ? { mean: transpose(mean), variance: transpose(variance) } : { mean, variance },
-      ...noise && { noise: broadcastTo(noise, mean.shape) },
-      ...other && { secondMean: other.mean, secondVariance: other.variance },
-    };
+    const { mean, variance, second, weights, noise = noiseOf(likelihood, { x }) } = belief.marginals(state, x, found);
+    const all = { mean, variance, weights, noise, secondMean: second?.mean, secondVariance: second?.variance };
+    const rowsFirst = [-1, ...mean.shape.slice(0, -1).keys()];
+    return Object.fromEntries(
+      Object.entries(all).flatMap(([name, own]) =>
+        own ? [[name, permute(broadcastTo(own, mean.shape), rowsFirst)]] : []
+      ),
+    );
   };
-  const second = method.second?.(model);
-  const { values, report } = await overRows(
-    fitted,
-    [method.posterior(model), ...second ? [second] : []],
-    at,
-    x,
-    options,
-  );
+  const found = belief.find ? [argumentsOf(belief, units, x)[1]!] : [];
+  const { values, report } = await overRows(fitted, belief, at, [x, ...found], options);
+  const { components = 1 } = belief;
   if (noiseVariance) {
-    values.noise = values.noise.map((_, row) =>
-      noiseVariance.data![row % noiseVariance.data!.length] / units.y.scale[0] ** 2
+    const known = noiseVariance.data!;
+    values.noise = values.noise.map((_, at) =>
+      known[Math.floor(at / components) % known.length] / units.y.scale[0] ** 2
     );
   }
-  const table = (data: Float64Array): Tensor =>
-    data && constant(data, perClass ? [x.shape[0], data.length / x.shape[0]] : [x.shape[0]]);
-  const latent = {
+  const rows = x.shape[0] * components;
+  const table = (data: Float64Array): Tensor => data && constant(data, perClass ? [rows, data.length / rows] : [rows]);
+  const observation = await observe(likelihood, {
     mean: table(values.mean),
     variance: table(values.variance),
     noise: table(values.noise),
-    second: second && { mean: table(values.secondMean), variance: table(values.secondVariance) },
+    second: values.secondMean && { mean: table(values.secondMean), variance: table(values.secondVariance) },
+  });
+  const { mean, variance, weights } = values;
+  if (!belief.components) return { mean, variance, observation, report };
+  const shares = weights ?? new Float64Array(rows).fill(1 / components);
+  return {
+    ...pooledRows({ mean, variance }, shares, components),
+    observation: mixedRows(observation, shares, components),
+    report,
   };
-  return { mean: values.mean, variance: values.variance, observation: await observe(model.likelihood, latent), report };
 }
 
 /** The targets' units are put back on the host, where a large offset cannot cost float32 its digits. */

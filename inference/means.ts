@@ -1,5 +1,6 @@
 /** Prior mean functions. */
 
+import { COVARIANCE } from "../kernels/catalogue.ts";
 import { takeColumns } from "../kernels/columns.ts";
 import { functional } from "../kernels/differentiated.ts";
 import {
@@ -10,12 +11,14 @@ import {
   type Numbers,
   originAt,
 } from "../kernels/hyperparameter.ts";
+import type { Kernel } from "../kernels/kernel.ts";
 import { checkOptions, lookUp } from "../lib/check.ts";
 import { forward, isNetwork, type Network } from "../lib/nn/network.ts";
 import { add, mul } from "../lib/tensor/elementwise.ts";
+import { matmul } from "../lib/tensor/linalg.ts";
 import { sum } from "../lib/tensor/reduce.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
-import { broadcastTo, expandDims } from "../lib/tensor/views.ts";
+import { broadcastTo, expandDims, transpose } from "../lib/tensor/views.ts";
 
 /** A prior mean with its parameters. */
 export interface Mean {
@@ -59,7 +62,19 @@ export function toMean(given: Numbers | Mean | Network | undefined): Mean {
     : { kind: "constant", level: levelAt("mean", given) };
 }
 
-type Any = Required<Mean> & Record<"slope" | "origin", Hyperparameter> & { network: Network; columns: number[] };
+/** A mean plus a weighted sum of kernel functions. Posteriors use it; no model holds one. */
+export interface Expansion extends Mean {
+  readonly kernel: Kernel;
+  readonly points: Tensor;
+  readonly weights: Tensor;
+}
+
+/** `mean` + Σ weightsᵢ kernel(pointsᵢ, ·). */
+export function expansion(mean: Mean, kernel: Kernel, points: Tensor, weights: Tensor): Expansion {
+  return { kind: "expansion", parts: [mean], kernel, points, weights };
+}
+
+type Any = Required<Expansion> & Record<"slope" | "origin", Hyperparameter> & { network: Network; columns: number[] };
 
 // The last two are named as the kernels that do the same, so that their parts get the same units.
 const FORMULAS: Readonly<Record<string, (mean: Any, x: Tensor) => Tensor>> = {
@@ -67,6 +82,8 @@ const FORMULAS: Readonly<Record<string, (mean: Any, x: Tensor) => Tensor>> = {
   linear: ({ level, slope, origin }, x) =>
     add(level.value, sum(mul(measuredFrom(origin, x), forColumns(slope, x.shape.at(-1)!, "slope")), -1)),
   network: ({ level, network }, x) => add(level.value, sum(forward(network, x), -1)),
+  expansion: ({ parts: [inner], kernel, points, weights }, x) =>
+    add(meanAt(inner, x), matmul(transpose(COVARIANCE.matrix(kernel, points, x)), weights)),
   onColumns: ({ parts: [inner], columns }, x) => meanAt(inner, takeColumns(x, columns)),
   differentiated: ({ parts: [inner] }, rows) => sum(functional((x) => expandDims(meanAt(inner, x), -1), rows), -1),
 };

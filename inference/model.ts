@@ -8,15 +8,11 @@ import { checkOptions } from "../lib/check.ts";
 import { type Bundle, DISPLAY, tableBundle } from "../lib/display.ts";
 import type { Network } from "../lib/nn/network.ts";
 import type { Schema } from "../lib/table/schema.ts";
-import type { Key } from "../lib/random/key.ts";
-import { describe, type Tensor } from "../lib/tensor/tensor.ts";
-import type { Dataset } from "./data.ts";
+import { describe } from "../lib/tensor/tensor.ts";
 import { rulesOf } from "./likelihoods/catalogue.ts";
 import { gaussian } from "./likelihoods/gaussian.ts";
-import type { Draws, Likelihood } from "./likelihoods/likelihood.ts";
+import type { Likelihood } from "./likelihoods/likelihood.ts";
 import { type Mean, toMean } from "./means.ts";
-import type { Process } from "./process.ts";
-import type { FitOptions, Progress } from "./training/options.ts";
 
 /** A method of inference with its parameters, ready for `fit`. */
 export interface Model {
@@ -81,65 +77,6 @@ export interface Fitted extends Report {
   readonly checkpoint?: object;
 }
 
-/** What an objective knows of the batch that it is given. */
-export interface Batching {
-  /** How many rows the batch stands for. */
-  readonly rows: number;
-  /** Fresh noise for this batch. */
-  readonly draws: Draws;
-}
-
-/** A model in standardised units, with constant parameters to start from, and its data. */
-export interface Problem {
-  readonly method: Method;
-  readonly model: Model;
-  readonly data: Dataset;
-  readonly units: Units;
-  readonly key: Key;
-  /** The `memo` of the stage to go on from. */
-  readonly memo?: unknown;
-}
-
-/** The state of training after some steps. The model is `constrain(model, point)`. */
-export interface Stage extends Progress {
-  readonly model: Model;
-  readonly point: readonly Tensor[];
-  readonly report: Report;
-  /** Set if the optimiser is stopping before its last step. */
-  readonly ending?: Ending;
-  /** The optimiser's own state, as plain data. */
-  readonly memo?: unknown;
-}
-
-/** The mathematics of one kind of model. Data arrives checked, and in the model's own units. */
-export interface Method<M extends Model = Model> {
-  /** One line for `covary models`. */
-  readonly summary: string;
-  /** Its default optimiser, or a procedure of its own that gives a stage every few steps. */
-  readonly optimizer:
-    | NonNullable<FitOptions["optimizer"]>
-    | ((problem: Problem, options: FitOptions) => AsyncGenerator<Stage>);
-  /** Whether the objective can be estimated from a minibatch. */
-  readonly minibatches: boolean;
-  /** The most rows that the method takes. */
-  maxRows?(model: M): number;
-  /** Work on constant data before `start`, to begin from a better place. */
-  prepare?(model: M, data: Dataset, key: Key): Promise<M>;
-  /** The model with every parameter in its final shape. Parameters that are there already stay. */
-  start?(model: M, data: Dataset): M;
-  /** The model with the safeguards that training in float32 needs. */
-  forFloat32?(model: M): M;
-  /** What training maximises: the log evidence, a bound on it, or a stand-in for one. */
-  objective(model: M, batch: Dataset, batching: Batching): Tensor;
-  /** The trained model, with whatever else `posterior` needs. */
-  finish?(model: M, data: Dataset): M;
-  posterior(model: M): Process;
-  /** The posterior of the likelihood's own function. */
-  second?(model: M): Process | undefined;
-  /** The equally likely models that this one is a mixture of, if it is one. */
-  components?(model: M): Model[] | undefined;
-}
-
 /** The parts common to all models, for a constructor that also takes the options named in `more`. */
 export function baseModel(kind: string, options: ModelOptions, more: readonly string[] = []): Model {
   checkOptions(kind, options, ["kernel", "mean", "likelihood", "noiseVariance", ...more]);
@@ -176,6 +113,15 @@ export function checkGaussian<M extends Model>(model: M): M {
   if (rulesOf(model.likelihood).noise) return model;
   throw new TypeError(
     `The model ${model.kind} needs Gaussian noise: for the likelihood ${model.likelihood.kind}, use svgp`,
+  );
+}
+
+/** `model`, once its likelihood is known to need only one function. */
+export function checkOneFunction<M extends Model>(model: M): M {
+  const { likelihood } = model;
+  if (!rulesOf(likelihood).perClass && !likelihood.kernel) return model;
+  throw new TypeError(
+    `The model ${model.kind} has one function, and the likelihood ${likelihood.kind} needs several: use svgp`,
   );
 }
 

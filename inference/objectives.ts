@@ -1,11 +1,10 @@
 /** The log marginal likelihood and its bounds. */
 
 import { checkCount, checkOptions } from "../lib/check.ts";
-import { normal } from "../lib/random/draws.ts";
+import { drawsFrom } from "../lib/random/draws.ts";
 import { type Key, key } from "../lib/random/key.ts";
 import { add, mul, sub } from "../lib/tensor/elementwise.ts";
 import { mean } from "../lib/tensor/reduce.ts";
-import type { Shape } from "../lib/tensor/shape.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import { isProcess, methodOf, processOf } from "./catalogue.ts";
 import { type Observations, toObservations } from "./conditional.ts";
@@ -64,9 +63,11 @@ export function elbo(source: Model | Fitted | Process, data: Data, options: Elbo
       `The objective of ${model.kind} cannot be estimated from a minibatch: pass all rows, or use svgp`,
     );
   }
-  const batching = { rows, draws: (shape: Shape): Tensor => normal(options.key ?? key(0), shape) };
-  if (!units) return method.objective(method.start?.(model, given) ?? model, given, batching);
-  return sub(method.objective(model, standardData(given, units), batching), rows * logJacobian(units));
+  const batch = units ? standardData(given, units) : given;
+  const shaped = !units && method.shaped ? method.shaped(model, given.x.shape[1], key(0)) : model;
+  const draws = drawsFrom(options.key ?? key(0));
+  const value = method.objective(method.start?.(shaped, batch) ?? shaped, batch, { rows, draws });
+  return units ? sub(value, (method.densities?.(model, rows) ?? rows) * logJacobian(units)) : value;
 }
 
 function outputsBound(source: Model | Fitted, data: Data, options: ElboOptions): Tensor {

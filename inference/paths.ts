@@ -1,6 +1,6 @@
 /** Draws that are functions (Wilson et al. 2020): a draw from the prior by random features, moved onto the data. */
 
-import { COVARIANCE } from "../kernels/catalogue.ts";
+import { COVARIANCE, NoFeaturesError } from "../kernels/catalogue.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../lib/backend/select.ts";
 import { checkCount, checkOptions } from "../lib/check.ts";
@@ -43,12 +43,20 @@ export async function samplePaths(source: Process | Fitted, options: PathOptions
   checkCount("count", count);
   checkCount("features", features);
   const paths: Path[] = [];
-  const drawn = drawFrom(source, key, count, "samplePaths", (process, key, count) => {
-    const at = paths.push(pathOf(process, key, [...leadingAxes(process), features, count])) - 1;
-    return (x) => transpose(valuesOf(paths[at], x));
+  const drawn = drawFrom(source, key, count, {
+    caller: "samplePaths",
+    process(process, key, count) {
+      const at = paths.push(pathOf(process, key, [...leadingAxes(process), features, count])) - 1;
+      return (x) => transpose(valuesOf(paths[at], x));
+    },
+    belief: refuse,
   });
   for (const [at, path] of paths.entries()) paths[at] = (await materialize(path, device)).value;
   return drawn;
+}
+
+function refuse(): never {
+  throw new NoFeaturesError("This model's draws exist only at given points: use sample(), or a model such as svgp");
 }
 
 function leadingAxes(process: Process): Shape {
@@ -61,6 +69,8 @@ function pathOf(process: Process, key: Key, shape: Shape): Path {
   if (process.kind === "gp") return { process, key: own, weights: mul(normal(earlier, shape), shape.at(-2)! ** -0.5) };
   const parent = pathOf(process.parent, earlier, shape);
   if (process.kind === "rescaled") return { process, key, parent };
+
+  if (process.features || process.residual) refuse();
 
   // Matheron's rule: take away what the parent's draw says of v, and put in a draw of v from the posterior.
   const { points, factor, added, weights, spread, interpolant } = process;

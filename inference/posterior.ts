@@ -8,11 +8,11 @@ import { addToDiagonal } from "../lib/tensor/matrix.ts";
 import { sum } from "../lib/tensor/reduce.ts";
 import { sizeOf } from "../lib/tensor/shape.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
-import { broadcastTo, concat, pad, transpose } from "../lib/tensor/views.ts";
+import { broadcastTo, concat, expandDims, pad, reshape, transpose } from "../lib/tensor/views.ts";
 import { covarianceOf, loadings, marginalsOf, type Posterior, type Process, roundingScale } from "./process.ts";
 
 /** A process and some points, with the factor of its covariance there. */
-export type Basis = Pick<Posterior, "parent" | "points" | "factor" | "added">;
+export type Basis = Pick<Posterior, "parent" | "points" | "factor" | "added" | "features">;
 
 /** y less the mean of `process`. */
 export function residualOf(process: Process, x: Tensor, y: Tensor): Tensor {
@@ -26,12 +26,17 @@ export function factorAt(process: Process, x: Tensor, added: Tensor): Tensor {
 }
 
 function basisAt(parent: Process, points: Tensor, added: Tensor): Basis {
-  return { parent, points, factor: factorAt(parent, points, added), added: broadcastTo(added, [points.shape[0]]) };
+  return {
+    parent,
+    points,
+    factor: factorAt(parent, points, added),
+    added: broadcastTo(added, points.shape.slice(0, -1)),
+  };
 }
 
-/** The basis at inducing points. `jitter`, relative to the prior variance, is part of the model. */
+/** The basis at inducing points [..., m, d]. `jitter`, relative to the prior variance, is part of the model. */
 export function inducingBasis(process: Process, points: Tensor, jitter: number): Basis {
-  return basisAt(process, points, mul(jitter, roundingScale(process, points)));
+  return basisAt(process, points, expandDims(mul(jitter, roundingScale(process, points)), -1));
 }
 
 /** `parent`, given y = f(x) + noise (Rasmussen and Williams 2006, algorithm 2.1). */
@@ -61,6 +66,11 @@ export function givenInducing(basis: Basis, q: Gaussian): Posterior {
 /** log N(y | mean, covariance + noise). */
 export function evidence(process: Process, x: Tensor, y: Tensor, noiseVariance: Tensor): Tensor {
   return gaussianLogDensity(residualOf(process, x, y), addToDiagonal(covarianceOf(process, x), noiseVariance));
+}
+
+/** A Gaussian over the values at the basis's points, less their prior mean, as one over v. */
+export function whitened({ factor: L }: Pick<Basis, "factor">, { mean, factor }: Gaussian): Gaussian {
+  return { mean: reshape(solveLower(L, expandDims(mean, -1)), mean.shape), factor: solveLower(L, factor) };
 }
 
 /** KL(q ‖ N(0, I)), summed over any leading axes. */

@@ -4,13 +4,15 @@ import type { Report } from "../lib/backend/runner.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../lib/backend/select.ts";
 import { checkOptions, checkShare } from "../lib/check.ts";
 import { quantileOf } from "../lib/statistics/predictive.ts";
+import type { Tensor } from "../lib/tensor/tensor.ts";
+import { beliefIn } from "./belief.ts";
 import { processOf } from "./catalogue.ts";
 import { type Inputs, settle, toInputs } from "./data.ts";
 import { type Forecast, forecast } from "./forecast.ts";
 import type { Label } from "./likelihoods/likelihood.ts";
 import { checkFitted, type Fitted, isFitted } from "./model.ts";
 import { overRows } from "./predictor.ts";
-import { columnsOf, marginalsOf, type Process } from "./process.ts";
+import { columnsOf, type Marginals, marginalsOf, type Process } from "./process.ts";
 
 /** The distribution of the function at each point. With several outputs, or a function for each class, arrays are row-major. */
 export interface Prediction extends Report {
@@ -43,13 +45,8 @@ export async function predict(source: Process | Fitted, x: Inputs, options: Devi
   checkOptions("predict", options, DEVICE_OPTIONS);
   const process = processOf(source, "predict");
   const points = await settle({ x: toInputs(x, "x", columnsOf(process)) });
-  const { values, report } = await overRows(
-    source,
-    [process],
-    ([own], x) => ({ ...marginalsOf(own, x) }),
-    points.x,
-    options,
-  );
+  const at = ([own]: readonly [Process, Process?], x: Tensor): Record<keyof Marginals, Tensor> => marginalsOf(own, x);
+  const { values, report } = await overRows(source, beliefIn(process), at, [points.x], options);
   return { ...values, ...report };
 }
 

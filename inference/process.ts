@@ -8,9 +8,9 @@ import type { Network } from "../lib/nn/network.ts";
 import { add, div, maximum, mul, square, sub } from "../lib/tensor/elementwise.ts";
 import { matmul, solveLower } from "../lib/tensor/linalg.ts";
 import { inFloat64 } from "../lib/tensor/markers.ts";
-import { knownLower } from "../lib/tensor/matrix.ts";
+import { diagonal, diagonalMatrix, knownLower } from "../lib/tensor/matrix.ts";
 import { mean, sum } from "../lib/tensor/reduce.ts";
-import type { Tensor } from "../lib/tensor/tensor.ts";
+import { lift, type Tensor } from "../lib/tensor/tensor.ts";
 import { expandDims, transpose } from "../lib/tensor/views.ts";
 import { type Mean, meanAt, toMean } from "./means.ts";
 
@@ -45,6 +45,10 @@ export interface Posterior {
   readonly spread?: Tensor;
   /** @internal Another kernel, with its own L, to interpolate u by (Zhu et al. 2023). v is then whitened by that L. */
   readonly interpolant?: { readonly kernel: Kernel; readonly factor: Tensor };
+  /** @internal The covariance [m, n] of v with f(x), where v stands for something else than values at the points. */
+  readonly features?: (x: Tensor) => Tensor;
+  /** @internal Approximates the covariance that u leaves unexplained: by its diagonal, or by nothing. */
+  readonly residual?: "independent" | "none";
 }
 
 /** A process on standardised data, seen in the caller's units. */
@@ -82,15 +86,20 @@ export function priorOf({ kernel, mean }: Omit<Prior, "kind">): Prior {
 }
 
 /** The loadings of f(x) on v, each [m, n]: A takes variance away, and B carries v's own distribution over. */
-export function loadings(posterior: Posterior, x: Tensor): { A: Tensor; B: Tensor } {
-  const { parent, points, factor, interpolant } = posterior;
-  const A = solveLower(factor, covarianceOf(parent, points, x));
+export function loadings(posterior: Omit<Posterior, "kind" | "weights">, x: Tensor): { A: Tensor; B: Tensor } {
+  const { parent, points, factor, interpolant, features } = posterior;
+  const A = features?.(x) ?? solveLower(factor, covarianceOf(parent, points, x));
   return { A, B: interpolant ? solveLower(interpolant.factor, COVARIANCE.matrix(interpolant.kernel, points, x)) : A };
 }
 
 /** spreadᵀ B: the loadings of f(x) on independent standard normals. */
 export function spreadOver(spread: Tensor, B: Tensor): Tensor {
   return matmul(transpose(knownLower(spread)), B);
+}
+
+/** What is left of the prior's `variance` at each point, once v is known. */
+export function unexplainedBy(A: Tensor, variance: Tensor): Tensor {
+  return maximum(sub(variance, sum(square(A), -2)), 0);
 }
 
 /** The marginals at the rows of x. No [n, n] matrix is formed. */
@@ -104,9 +113,9 @@ export function marginalsOf(process: Process, x: Tensor): Marginals {
       return { mean: add(offset, mul(scale, mean)), variance: mul(scale ** 2, variance) };
     }
     case "conditional": {
-      const { parent, weights, spread } = process;
+      const { parent, weights, spread, residual } = process;
       const [before, { A, B }] = [marginalsOf(parent, x), loadings(process, x)];
-      const unexplained = maximum(sub(before.variance, sum(square(A), -2)), 0);
+      const unexplained = residual === "none" ? lift(0) : unexplainedBy(A, before.variance);
       return {
         mean: add(before.mean, sum(mul(expandDims(weights, -1), B), -2)),
         variance: spread ? add(unexplained, sum(square(spreadOver(spread, B)), -2)) : unexplained,
@@ -125,10 +134,11 @@ export function covarianceOf(process: Process, x: Tensor, z?: Tensor): Tensor {
       return mul(units.y.scale[0] ** 2, covarianceOf(parent, standardInputs(units, x), z && standardInputs(units, z)));
     }
     case "conditional": {
-      const { parent, spread } = process;
+      const { parent, spread, residual } = process;
       const left = loadings(process, x);
       const right = z ? loadings(process, z) : left;
-      const unexplained = sub(covarianceOf(parent, x, z), matmul(transpose(left.A), right.A));
+      const full = sub(covarianceOf(parent, x, z), matmul(transpose(left.A), right.A));
+      const unexplained = !residual ? full : residual === "none" || z ? lift(0) : diagonalMatrix(diagonal(full));
       if (!spread) return unexplained;
       return add(unexplained, matmul(transpose(spreadOver(spread, left.B)), spreadOver(spread, right.B)));
     }

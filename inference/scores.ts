@@ -78,6 +78,11 @@ export async function score(fitted: Fitted, data: Data, options: DeviceOptions =
   };
 }
 
+/** The scores of forecasts that have been made already. */
+export async function scoresOf(observation: Predictive, y: Float64Array): Promise<Scores> {
+  return summary(casesOf({ y, observation, logDensities: await observation.logDensity(y) }));
+}
+
 interface Case extends Record<"row" | "error" | "logDensity" | "crps" | "covered" | "level", number> {
   readonly likeliest?: { readonly confidence: number; readonly correct: boolean };
 }

@@ -9,6 +9,7 @@ import { broadcastTo } from "../lib/tensor/views.ts";
 import type { Dataset } from "./data.ts";
 import type { Model } from "./model.ts";
 import { standardInputs } from "./process.ts";
+import { tensorsOf } from "../lib/tensor/tree.ts";
 
 /** The means and standard deviations of constant data, or units that change nothing. */
 export function unitsOf({ x, y }: Dataset, inputs: boolean, targets = inputs): Units {
@@ -36,13 +37,7 @@ export function scalingOf({ data, shape: [rows, columns = 1] }: Tensor): Scaling
 
 /** Constant data in standardised units. With `inPlace`, the caller owns the arrays, and they are overwritten. */
 export function standardConstants(data: Dataset, units: Units, inPlace: boolean): Dataset {
-  const convert = ({ data, shape }: Tensor, { offset, scale }: Scaling): Tensor => {
-    const values = inPlace ? data! : data!.slice();
-    for (let at = 0; at < values.length; at += scale.length) {
-      for (let j = 0; j < scale.length; j++) values[at + j] = (values[at + j] - offset[j]) / scale[j];
-    }
-    return constant(values, shape);
-  };
+  const convert = (table: Tensor, scaling: Scaling): Tensor => standardTable(table, scaling, inPlace);
   return {
     x: convert(data.x, units.x),
     y: convert(data.y, units.y),
@@ -51,10 +46,26 @@ export function standardConstants(data: Dataset, units: Units, inPlace: boolean)
   };
 }
 
-/** Any data in standardised units, as a graph. */
-export function standardData({ x, y, noiseVariance }: Dataset, units: Units): Dataset {
+/** A constant table less its offsets, over its scales. */
+export function standardTable({ data, shape }: Tensor, { offset, scale }: Scaling, inPlace: boolean): Tensor {
+  const values = inPlace ? data! : data!.slice();
+  for (let at = 0; at < values.length; at += scale.length) {
+    for (let j = 0; j < scale.length; j++) values[at + j] = (values[at + j] - offset[j]) / scale[j];
+  }
+  return constant(values, shape);
+}
+
+/** Any inputs in standardised units. Constant ones stay constant. */
+export function standardRows(units: Units, x: Tensor): Tensor {
+  return x.data ? standardTable(x, units.x, false) : standardInputs(units, x);
+}
+
+/** Any data in standardised units. Constant data stays constant. */
+export function standardData(data: Dataset, units: Units): Dataset {
+  if (tensorsOf(data).every((table) => table.data)) return standardConstants(data, units, false);
+  const { x, y, noiseVariance } = data;
   return {
-    x: standardInputs(units, x),
+    x: standardRows(units, x),
     y: inFloat64(div(sub(y, units.y.offset[0]), units.y.scale[0])),
     noiseVariance: noiseVariance && div(noiseVariance, units.y.scale[0] ** 2),
   };

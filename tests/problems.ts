@@ -1,6 +1,8 @@
 /** Small regression problems, and shorthands that many tests use. */
 
-import { evaluate, type Tensor } from "../mod.ts";
+import { type Data, evaluate, fit, type Model, type Tensor } from "../mod.ts";
+import { grad, tensor } from "../tensor.ts";
+import { assertClose } from "./assert.ts";
 import { gaussians, randomRows } from "./numbers.ts";
 
 export const wave = ([a, b]: ArrayLike<number> & Iterable<number>) => Math.sin(2 * a) + 0.5 * b;
@@ -14,4 +16,20 @@ export function waveData(rows: number, seed = 1, noise = 0.1) {
 /** The value of a scalar, in float64. */
 export async function scalar(value: Tensor) {
   return (await evaluate(value, { device: "cpu" })).data[0];
+}
+
+/** `model` as a fitted one, with its parameters and the data's units left as they are. */
+export function asGiven(model: Model, data: Data) {
+  return fit(model, data, { epochs: 0, standardize: false });
+}
+
+/** The gradient of f matches central differences along a few random directions. */
+export async function assertGradient(f: (point: Tensor) => Tensor, point: Tensor, tolerance = 1e-6) {
+  const [{ data: at, shape }, { data: slopes }] = await evaluate([point, grad(f)(point)], { device: "cpu" });
+  for (const seed of [1, 2, 3]) {
+    const direction = gaussians(seed, at.length);
+    const moved = (step: number) => scalar(f(tensor(at.map((value, i) => value + step * direction[i]), shape)));
+    const slope = slopes.reduce((total, value, i) => total + value * direction[i], 0);
+    assertClose(slope, (await moved(1e-5) - await moved(-1e-5)) / 2e-5, tolerance);
+  }
 }

@@ -71,4 +71,6 @@ export const DECOUPLED: Reproductions = {
     pol: experiment(c.dcppgpr, "pol", 0.178, -0.588),
     elevators: experiment(c.dcppgpr, "elevators", 0.395, 0.403),
   },
+  dkl: { pol: experiment(c.dkl, "pol", 0.061, -1.388) },
+  dcdkl: { pol: experiment((options) => c.dcdkl({ ...options, omegaWeight: 0 }), "pol", 0.051, -1.6) },
 };

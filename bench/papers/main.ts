@@ -2,9 +2,23 @@
 
 import { table } from "../peers/tables.ts";
 import { DECOUPLED } from "./decoupled.ts";
+import { EXPERTS } from "./experts.ts";
+import { INPUT_DEPENDENT } from "./input_dependent.ts";
+import { KNOTS } from "./knots.ts";
+import { NEIGHBORS } from "./neighbors.ts";
+import { ORTHOGONAL } from "./orthogonal.ts";
+import { STREAMING } from "./streaming.ts";
 import type { Figure, Reproductions } from "./reproduction.ts";
 
-const REPRODUCTIONS: Reproductions = { ...DECOUPLED };
+const REPRODUCTIONS: Reproductions = {
+  ...DECOUPLED,
+  ...ORTHOGONAL,
+  ...EXPERTS,
+  ...INPUT_DEPENDENT,
+  ...STREAMING,
+  ...KNOTS,
+  ...NEIGHBORS,
+};
 
 const flags = Deno.args.filter((arg) => arg.startsWith("--"));
 const [model, ...chosen] = Deno.args.filter((arg) => !arg.startsWith("--"));

@@ -3,8 +3,9 @@
 import { subset } from "../../inference/data.ts";
 import { scalingOf } from "../../inference/units.ts";
 import { choose, key } from "../../lib/random/key.ts";
-import type { DeviceOptions, Tensor } from "../../mod.ts";
-import type { Numbers } from "../data.ts";
+import type { DeviceOptions, Model, Tensor } from "../../mod.ts";
+import { generated, type Numbers } from "../data.ts";
+import { medianTimes, stepper } from "../steps.ts";
 
 /** One of our figures, with the range that counts as a match. */
 export interface Figure {
@@ -46,6 +47,26 @@ export function average(values: ArrayLike<number>): number {
 export function median(values: ArrayLike<number>): number {
   const sorted = Float64Array.from(values).sort();
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** The root mean square of the differences. */
+export function distance(a: Float64Array, b: Float64Array): number {
+  return Math.sqrt(average(a.map((value, i) => (value - b[i]) ** 2)));
+}
+
+/** Points within the range of Snelson's data. */
+export const SNELSON_GRID: readonly number[] = Array.from({ length: 117 }, (_, i) => 0.1 + i / 20);
+
+/** A step of `model` must take no longer at ten times the rows. The margin is for the noise of timing. */
+export function costOfRows(model: Model): Experiment {
+  return async (options) => {
+    const runs = await overSeeds(2, (i) => stepper(model, generated(2000 * 10 ** i, 2), options, 50));
+    const times = (await medianTimes(runs)).map((time) => time / 50);
+    return {
+      figures: [{ name: "step time, 200,000 rows over 20,000", ours: times[1] / times[0], most: 1.25 }],
+      details: { "ms a step": times },
+    };
+  };
 }
 
 /** The standard deviation of a constant vector. */

@@ -9,15 +9,8 @@ import { constrain, freeParameters, unconstrain } from "../../lib/tensor/paramet
 import { sum } from "../../lib/tensor/reduce.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { flatten, unflatten } from "../../lib/tensor/views.ts";
-import {
-  baseModel,
-  checkGaussian,
-  type Method,
-  type Model,
-  type ModelOptions,
-  type Problem,
-  type Stage,
-} from "../model.ts";
+import type { Method, Problem, Stage } from "../method.ts";
+import { baseModel, checkGaussian, type Model, type ModelOptions } from "../model.ts";
 import { loss } from "../training/loss.ts";
 import type { FitOptions } from "../training/options.ts";
 import { EXACT, type Exact } from "./exact.ts";
@@ -109,6 +102,7 @@ export function atDraw({ draws: _, ...model }: Bayesian, offset: Tensor): Model 
 
 export const BAYESIAN: Method<Bayesian> = {
   minibatches: false,
+  gaussian: true,
   objective: EXACT.objective,
   posterior: EXACT.posterior,
   summary: "The exact posterior, averaged over hyperparameters by NUTS. For up to a few hundred rows.",

@@ -3,7 +3,8 @@
 import { checkCount } from "../../lib/check.ts";
 import type { Dataset } from "../data.ts";
 import { noiseOf } from "../likelihoods/catalogue.ts";
-import { baseModel, checkGaussian, type Method, type Model, type ModelOptions } from "../model.ts";
+import type { Method } from "../method.ts";
+import { baseModel, checkGaussian, type Model, type ModelOptions } from "../model.ts";
 import { evidence, givenObservations } from "../posterior.ts";
 import { priorOf } from "../process.ts";
 
@@ -28,6 +29,7 @@ export const EXACT: Method<Exact> = {
   summary: "The exact posterior. The best choice up to several thousand rows.",
   optimizer: "lbfgs",
   minibatches: false,
+  gaussian: true,
   maxRows: () => 11_000,
   objective: (model, data) => evidence(priorOf(model), data.x, data.y, noiseOf(model.likelihood, data)!),
   finish: (model, data) => ({ ...model, data }),

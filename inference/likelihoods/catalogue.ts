@@ -3,7 +3,7 @@
 import { lookUp } from "../../lib/check.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../data.ts";
-import { BETA, beta, GAMMA, gamma } from "./bounded.ts";
+import { BETA, beta, GAMMA, gamma, LOG_NORMAL, logNormal } from "./bounded.ts";
 import { NEGATIVE_BINOMIAL, negativeBinomial, POISSON, poisson } from "./counts.ts";
 import { CUSTOM } from "./custom.ts";
 import { GAUSSIAN, gaussian, HETEROSCEDASTIC, heteroscedastic } from "./gaussian.ts";
@@ -31,6 +31,7 @@ export const LIKELIHOODS: Readonly<
   poisson: [poisson, POISSON],
   negativeBinomial: [negativeBinomial, NEGATIVE_BINOMIAL],
   gamma: [gamma, GAMMA],
+  logNormal: [logNormal, LOG_NORMAL],
   beta: [beta, BETA],
   bernoulli: [bernoulli, BERNOULLI],
   softmax: [softmax, SOFTMAX],

@@ -5,7 +5,8 @@ import { type Hyperparameter, hyperparameter, type Numbers } from "../../kernels
 import { checkKernel, type Kernel } from "../../kernels/kernel.ts";
 import { matern52 } from "../../kernels/matern.ts";
 import { checkOptions } from "../../lib/check.ts";
-import { mixture, normals } from "../../lib/statistics/predictive.ts";
+import { mixture } from "../../lib/statistics/mixtures.ts";
+import { normals } from "../../lib/statistics/predictive.ts";
 import { normalLogDensity } from "../../lib/statistics/priors.ts";
 import { hermite } from "../../lib/statistics/quadrature.ts";
 import { add, div, exp, mul, sub } from "../../lib/tensor/elementwise.ts";

@@ -1,7 +1,7 @@
 /** Classes from one function: two of them, or several in order. */
 
 import type { Hyperparameter } from "../../kernels/hyperparameter.ts";
-import { checkOptions } from "../../lib/check.ts";
+import { checkChoice, checkOptions, lookUp } from "../../lib/check.ts";
 import { normalQuantile } from "../../lib/statistics/distributions.ts";
 import { arange, full } from "../../lib/tensor/create.ts";
 import { add, div, less, log, minimum, mul, neg, sqrt, sub, where } from "../../lib/tensor/elementwise.ts";
@@ -10,14 +10,24 @@ import { matmul } from "../../lib/tensor/linalg.ts";
 import { lowerTriangle } from "../../lib/tensor/matrix.ts";
 import { positive } from "../../lib/tensor/parameter.ts";
 import { mean } from "../../lib/tensor/reduce.ts";
-import { expm1, logNormalCdf } from "../../lib/tensor/special.ts";
+import { expm1, logNormalCdf, normalCdf, softplus } from "../../lib/tensor/special.ts";
 import type { Operand, Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, expandDims, pad } from "../../lib/tensor/views.ts";
-import type { Label, Likelihood, LikelihoodRules } from "./likelihood.ts";
+import type { Marginals } from "../process.ts";
+import { expectation, type Label, type Likelihood, type LikelihoodRules, logExpectation } from "./likelihood.ts";
 
-/** Two classes. The later one in sorted order has the probability Φ(f). */
-export function bernoulli(): Likelihood {
-  return { kind: "bernoulli" };
+/** Options of {@linkcode bernoulli}. */
+export interface BernoulliOptions {
+  /** From f to a probability: Φ(f), which is the default; sigmoid f; or 0.999 where f is positive and 0.001 elsewhere. */
+  readonly link?: "probit" | "logit" | "step";
+}
+
+/** Two classes. f gives the probability of the later one in sorted order. */
+export function bernoulli(options: BernoulliOptions = {}): Likelihood {
+  checkOptions("bernoulli", options, ["link"]);
+  const { link = "probit" } = options;
+  checkChoice("link", link, Object.keys(LINKS));
+  return { kind: "bernoulli", ...link !== "probit" && { link } };
 }
 
 /** Options of {@linkcode ordinal}. */
@@ -44,23 +54,34 @@ interface Ordinal extends Likelihood {
   readonly gaps?: Hyperparameter;
 }
 
-/** The rules of a probit model, from log P(y | f + N(0, deviation²)). Uncertainty about f only adds to that noise. */
-function probit<L extends Likelihood>(
-  logProbability: (likelihood: L, f: Tensor, deviation: Operand, y: Tensor) => Tensor,
-): LikelihoodRules<L> {
-  const marginal: NonNullable<LikelihoodRules<L>["marginal"]> = (l, { mean, variance }, y) =>
-    logProbability(l, mean, sqrt(add(1, variance)), y);
-  return {
-    support: () => "class",
-    logDensity: (l, f, y) => logProbability(l, f, 1, y),
-    marginal,
-    logProbabilities: (l, { mean, variance }) =>
-      logProbability(l, mean, sqrt(add(1, variance)), expandDims(arange(l.classes!.length), 1)),
-  };
-}
+/** How often the step link takes a label to be wrong. */
+const FLIP = 1e-3;
 
-export const BERNOULLI: LikelihoodRules = {
-  ...probit((_, f, deviation, y) => logNormalCdf(div(mul(sub(mul(2, y), 1), f), deviation))),
+const positiveShare = ({ mean, variance }: Marginals): Tensor => normalCdf(div(mean, sqrt(add(variance, 1e-12))));
+const logSigmoid = (f: Tensor): Tensor => neg(softplus(neg(f)));
+
+/** E log p and log E p, for the later class. */
+const LINKS: Readonly<Record<string, Record<"expected" | "marginal", (f: Marginals) => Tensor>>> = {
+  probit: {
+    expected: (f) => expectation(f, logNormalCdf),
+    marginal: ({ mean, variance }) => logNormalCdf(div(mean, sqrt(add(1, variance)))),
+  },
+  logit: { expected: (f) => expectation(f, logSigmoid), marginal: (f) => logExpectation(f, logSigmoid, 64) },
+  step: {
+    expected: (f) => add(Math.log(FLIP), mul(Math.log(1 / FLIP - 1), positiveShare(f))),
+    marginal: (f) => log(add(FLIP, mul(1 - 2 * FLIP, positiveShare(f)))),
+  },
+};
+
+/** Every link is symmetric, so the earlier class is the later one of −f. */
+const linked = (name: "expected" | "marginal") => (l: Likelihood & BernoulliOptions, f: Marginals, y: Tensor): Tensor =>
+  lookUp("link", l.link ?? "probit", LINKS)[name]({ mean: mul(sub(mul(2, y), 1), f.mean), variance: f.variance });
+
+export const BERNOULLI: LikelihoodRules<Likelihood & BernoulliOptions> = {
+  support: () => "class",
+  expected: linked("expected"),
+  marginal: linked("marginal"),
+  logProbabilities: (l, f) => linked("marginal")(l, f, expandDims(arange(2), 1)),
   start(likelihood) {
     if (likelihood.classes!.length === 2) return likelihood;
     throw new RangeError(
@@ -80,14 +101,21 @@ function edgesOf({ gaps }: Ordinal): Tensor {
   return concat([full([1], -FAR), sub(rising, mean(rising)), full([1], FAR)]);
 }
 
+/** log P(y | f + N(0, deviation²)). Uncertainty about f only adds to that noise. */
+function logInterval(likelihood: Ordinal, f: Tensor, deviation: Operand, y: Tensor): Tensor {
+  const [low, high] = [y, add(y, 1)].map((at) => div(sub(gather(edgesOf(likelihood), at), f), deviation));
+  // Φ(high) − Φ(low), reflected into the lower tail, where its logarithm keeps its digits.
+  const reflects = less(0, add(low, high));
+  const [more, fewer] = [where(reflects, neg(low), high), where(reflects, neg(high), low)].map(logNormalCdf);
+  return add(more, log(neg(expm1(minimum(sub(fewer, more), -1e-30)))));
+}
+
 export const ORDINAL: LikelihoodRules<Ordinal> = {
-  ...probit<Ordinal>((likelihood, f, deviation, y) => {
-    const [low, high] = [y, add(y, 1)].map((at) => div(sub(gather(edgesOf(likelihood), at), f), deviation));
-    // Φ(high) − Φ(low), reflected into the lower tail, where its logarithm keeps its digits.
-    const reflects = less(0, add(low, high));
-    const [more, fewer] = [where(reflects, neg(low), high), where(reflects, neg(high), low)].map(logNormalCdf);
-    return add(more, log(neg(expm1(minimum(sub(fewer, more), -1e-30)))));
-  }),
+  support: () => "class",
+  logDensity: (l, f, y) => logInterval(l, f, 1, y),
+  marginal: (l, { mean, variance }, y) => logInterval(l, mean, sqrt(add(1, variance)), y),
+  logProbabilities: (l, { mean, variance }) =>
+    logInterval(l, mean, sqrt(add(1, variance)), expandDims(arange(l.classes!.length), 1)),
   start: (l) =>
     l.classes!.length > 2 ? { gaps: { ...positive(full([l.classes!.length - 2], 1)), unit: "none" }, ...l } : l,
 };

@@ -23,12 +23,12 @@ import {
 import { sum } from "../../lib/tensor/reduce.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
 import { logNormalCdf } from "../../lib/tensor/special.ts";
-import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
+import { constant, type Operand, type Tensor } from "../../lib/tensor/tensor.ts";
 import { reshape } from "../../lib/tensor/views.ts";
 import type { Marginals } from "../process.ts";
 
 /** log E max(best − f, 0), which keeps a slope where the improvement itself underflows (Ament et al. 2023). */
-export function logExpectedImprovement({ mean, variance }: Marginals, best: number): Tensor {
+export function logExpectedImprovement({ mean, variance }: Marginals, best: Operand): Tensor {
   const deviation = sqrt(maximum(variance, 1e-30));
   const z = div(sub(best, mean), deviation);
   const logDensity = (at: Tensor): Tensor => mul(-0.5, add(square(at), Math.log(2 * Math.PI)));

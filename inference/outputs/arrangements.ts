@@ -13,7 +13,9 @@ export interface CoregionalOptions {
 }
 
 function arranged(model: Model, outputs: Outputs): Model {
-  methodOf(model);
+  if (methodOf(model).oneOutput && outputs.kind !== "independent") {
+    throw new TypeError(`The model ${model.kind} cannot couple outputs: use independent(), or a model such as svgp`);
+  }
   if (model.outputs) throw new TypeError(`The model has several outputs already: pass ${outputs.kind}() a plain one`);
   if (supportOf(model.likelihood) === "class") {
     throw new TypeError("Several outputs cannot be classes: fit a model to each");

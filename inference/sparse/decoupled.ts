@@ -12,7 +12,8 @@ import { sum } from "../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { expandDims, reshape, transpose } from "../../lib/tensor/views.ts";
 import { expectedScore, marginalScore, type RowScore } from "../likelihoods/catalogue.ts";
-import type { Method, Model } from "../model.ts";
+import type { Method } from "../method.ts";
+import type { Model } from "../model.ts";
 import { divergence, givenInducing, inducingBasis } from "../posterior.ts";
 import { loadings, type Posterior, priorOf, spreadOver } from "../process.ts";
 import { priorBasis, variationalOf } from "./inducing.ts";
@@ -30,28 +31,37 @@ export interface DecoupledOptions extends VariationalOptions {
   readonly omegaWeight?: number;
 }
 
-type Decoupled =
-  & Variational
-  & Required<Pick<DecoupledOptions, "meanKernel" | "meanJitter" | "whitening" | "omegaWeight">>;
+export interface Decoupled
+  extends Variational, Required<Pick<DecoupledOptions, "meanJitter" | "whitening" | "omegaWeight">> {
+  /** Left out where it is derived from other parts. */
+  readonly meanKernel?: Kernel;
+}
 
 /** {@linkcode svgp} with separate kernels for the mean and the variance. It fits much more with few inducing points. */
 export function dcsvgp(options: DecoupledOptions = {}): Model {
-  return decoupledModel("dcsvgp", options);
+  return withMeanKernel("dcsvgp", options);
 }
 
 /** {@linkcode ppgpr} with separate kernels for the mean and the variance. */
 export function dcppgpr(options: DecoupledOptions = {}): Model {
-  return decoupledModel("dcppgpr", options);
+  return withMeanKernel("dcppgpr", options);
 }
 
-function decoupledModel(kind: string, options: DecoupledOptions): Decoupled {
-  const base = variationalModel(kind, options, ["meanKernel", "meanJitter", "whitening", "omegaWeight"]);
-  const { meanKernel = base.kernel, meanJitter = 1e-4, whitening = "mean", omegaWeight = 1e-3 } = options;
+function withMeanKernel(kind: string, options: DecoupledOptions): Decoupled {
+  const base = decoupledModel(kind, options, ["meanKernel"]);
+  const { meanKernel = base.kernel } = options;
   checkKernel("meanKernel", meanKernel);
+  return { ...base, meanKernel };
+}
+
+/** The parts common to decoupled models, for a constructor that also takes the options named in `more`. */
+export function decoupledModel(kind: string, options: DecoupledOptions, more: readonly string[]): Decoupled {
+  const base = variationalModel(kind, options, ["meanJitter", "whitening", "omegaWeight", ...more]);
+  const { meanJitter = 1e-4, whitening = "mean", omegaWeight = 1e-3 } = options;
   checkNonNegative("meanJitter", meanJitter);
   checkChoice("whitening", whitening, ["mean", "prior"]);
   checkNonNegative("omegaWeight", omegaWeight);
-  return { jitter: 1e-3, ...base, meanKernel, meanJitter, whitening, omegaWeight };
+  return { jitter: 1e-3, ...base, meanJitter, whitening, omegaWeight };
 }
 
 /** q, which is whitened by the factor `from`, whitened by `to` instead. */
@@ -61,14 +71,14 @@ function rewhiten({ mean, factor }: Gaussian, from: Tensor, to: Tensor): Gaussia
 }
 
 /** The posterior, and q(u) as the prior whitens it. */
-function decouple(model: Decoupled): { posterior: Posterior; white: Gaussian } {
+function decouple(model: Decoupled, kernel: Kernel): { posterior: Posterior; white: Gaussian } {
   const [basis, q] = [priorBasis(model), variationalOf(model)];
   const [LK, LQ] = [
     basis.factor,
-    inducingBasis(priorOf({ ...model, kernel: model.meanKernel }), basis.points, model.meanJitter).factor,
+    inducingBasis(priorOf({ ...model, kernel }), basis.points, model.meanJitter).factor,
   ];
   const [own, white] = model.whitening === "mean" ? [q, rewhiten(q, LQ, LK)] : [rewhiten(q, LK, LQ), q];
-  const interpolant = { kernel: model.meanKernel, factor: LQ };
+  const interpolant = { kernel, factor: LQ };
   return { posterior: { ...givenInducing(basis, own), interpolant }, white };
 }
 
@@ -84,27 +94,30 @@ function omega(posterior: Posterior, white: Gaussian, x: Tensor, jitter: number)
   return mul(0.5, add(0, ...gaps.map((gap) => sum(square(solveLower(L, transpose(gap)))))));
 }
 
-function method(score: RowScore, summary: string): Method<Decoupled> {
+/** The method that sums a model's score over the rows. */
+export function decoupled<M extends Decoupled>(
+  scoreOf: (model: M) => RowScore,
+  meanKernelOf = (model: M): Kernel => model.meanKernel!,
+): Omit<Method<M>, "summary"> {
   return {
     ...VARIATIONAL,
-    summary,
     objective(model, batch, batching) {
-      const { posterior, white } = decouple(model);
-      const value = bound(score, model, posterior, divergence(white), batch, batching);
+      const { posterior, white } = decouple(model, meanKernelOf(model));
+      const value = bound(scoreOf(model), model, posterior, divergence(white), batch, batching);
       // Ω is no sum over rows, so it cannot be scaled up from a batch. As in the authors' code, it is taken as it is.
       if (model.omegaWeight === 0) return value;
       return sub(value, mul(model.omegaWeight, omega(posterior, white, batch.x, model.jitter!)));
     },
-    posterior: (model) => decouple(model).posterior,
+    posterior: (model) => decouple(model, meanKernelOf(model)).posterior,
   };
 }
 
-export const DCSVGP: Method<Decoupled> = method(
-  expectedScore,
-  "Like svgp, with separate kernels for the mean and the variance (Zhu et al. 2023). For when svgp underfits.",
-);
+export const DCSVGP: Method<Decoupled> = {
+  ...decoupled(() => expectedScore),
+  summary: "Like svgp, with separate kernels for the mean and the variance (Zhu et al. 2023). For when svgp underfits.",
+};
 
-export const DCPPGPR: Method<Decoupled> = method(
-  marginalScore,
-  "Like ppgpr, with separate kernels for the mean and the variance (Zhu et al. 2023).",
-);
+export const DCPPGPR: Method<Decoupled> = {
+  ...decoupled(() => marginalScore),
+  summary: "Like ppgpr, with separate kernels for the mean and the variance (Zhu et al. 2023).",
+};

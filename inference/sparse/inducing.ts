@@ -5,8 +5,13 @@ import { checkCount, checkNonNegative } from "../../lib/check.ts";
 import { kMeans, spreadRows } from "../../lib/optimize/kmeans.ts";
 import type { Gaussian } from "../../lib/optimize/natural.ts";
 import { type Key, key } from "../../lib/random/key.ts";
-import { type Parameter, real } from "../../lib/tensor/parameter.ts";
+import { zeros } from "../../lib/tensor/create.ts";
+import { mul } from "../../lib/tensor/elementwise.ts";
+import { eye } from "../../lib/tensor/matrix.ts";
+import { lowerTriangular, type Parameter, real } from "../../lib/tensor/parameter.ts";
+import type { Shape } from "../../lib/tensor/shape.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
+import { broadcastTo } from "../../lib/tensor/views.ts";
 import { type Dataset, type Inputs, toInputs } from "../data.ts";
 import { baseModel, type Model, type ModelOptions } from "../model.ts";
 import { type Basis, givenInducing, inducingBasis } from "../posterior.ts";
@@ -25,34 +30,49 @@ export interface Sparse extends Model {
   readonly inducing: Hyperparameter & { readonly count?: number };
   readonly jitter?: number;
   /** The whitened distribution of the inducing values. */
-  readonly variational?: { readonly mean: Parameter; readonly factor: Parameter };
+  readonly variational?: Trainable;
 }
 
-const DEFAULT_INDUCING = 256;
+/** A Gaussian as parameters. Natural gradients act on any such pair. */
+export type Trainable = Readonly<Record<keyof Gaussian, Parameter>>;
+
+export function trainable({ mean, factor }: Gaussian): Trainable {
+  return { mean: real(mean), factor: lowerTriangular(factor) };
+}
+
+/** Whitened inducing values [..., m], distributed as under the prior, with their standard deviations times `scale`. */
+export function atPrior(shape: Shape, scale = 1): Trainable {
+  const m = shape.at(-1)!;
+  return trainable({ mean: zeros(shape), factor: broadcastTo(mul(scale, eye(m)), [...shape, m]) });
+}
+
+/** Points to place inducing values at, or only how many. Errors call them `name`. */
+export function inducingParameter(name: string, given: number | Inputs): Sparse["inducing"] {
+  if (typeof given !== "number") return { ...real(toInputs(given, name)), unit: "position" };
+  checkCount(name, given);
+  return { ...real(lift(0)), unit: "position", count: given };
+}
+
 export const JITTER = { float64: 1e-6, float32: 1e-4 } as const;
 
-/** The parts common to sparse models, for a constructor that also takes the options named in `more`. */
-export function sparseModel(kind: string, options: SparseOptions, more: readonly string[] = []): Sparse {
+/** The parts common to sparse models, for a constructor that also takes the options named in `more`. `count` is its default. */
+export function sparseModel(kind: string, options: SparseOptions, more: readonly string[] = [], count = 256): Sparse {
   const base = baseModel(kind, options, ["inducing", "jitter", ...more]);
-  const { inducing = DEFAULT_INDUCING, jitter } = options;
+  const { inducing = count, jitter } = options;
   if (jitter !== undefined) checkNonNegative("jitter", jitter);
-  if (typeof inducing === "number") checkCount("inducing", inducing);
-  return {
-    ...base,
-    ...jitter !== undefined && { jitter },
-    inducing: typeof inducing === "number"
-      ? { ...real(lift(0)), unit: "position", count: inducing }
-      : { ...real(toInputs(inducing, "inducing")), unit: "position" },
-  };
+  return { ...base, ...jitter !== undefined && { jitter }, inducing: inducingParameter("inducing", inducing) };
 }
 
-function placed<M extends Sparse>(model: M, points: Tensor): M {
+/** Anything with inducing points. */
+type Placed = Pick<Sparse, "inducing">;
+
+function placed<M extends Placed>(model: M, points: Tensor): M {
   const { count: _, ...parameter } = model.inducing;
   return { ...model, inducing: { ...parameter, value: points } };
 }
 
 /** How many inducing points the model has, or asks for. */
-export function inducingCount({ inducing }: Sparse): number {
+export function inducingCount({ inducing }: Placed): number {
   return inducing.count ?? inducing.value.shape[0];
 }
 
@@ -62,13 +82,13 @@ export function inducingPoints({ inducing }: Sparse): Tensor {
 }
 
 /** The model with its inducing points at k-means centres, unless it has some. */
-export async function clusterInducing<M extends Sparse>(model: M, { x }: Dataset, key: Key): Promise<M> {
+export async function clusterInducing<M extends Placed>(model: M, { x }: Dataset, key: Key): Promise<M> {
   const { count } = model.inducing;
   return count ? placed(model, await kMeans(x, count, key)) : model;
 }
 
 /** The model with its inducing points at well-spread rows, unless it has some. */
-export function placeInducing<M extends Sparse>(model: M, { x }: Dataset): M {
+export function placeInducing<M extends Placed>(model: M, { x }: Dataset): M {
   const { inducing } = model;
   if (!inducing.count) {
     toInputs(inducing.value, "inducing", x.shape[1]);
@@ -84,7 +104,7 @@ export function priorBasis(model: Sparse): Basis {
 }
 
 /** The model's whitened distribution of the inducing values. */
-export function variationalOf({ variational }: Sparse): Gaussian {
+export function variationalOf({ variational }: Pick<Sparse, "variational">): Gaussian {
   return { mean: variational!.mean.value, factor: variational!.factor.value };
 }
 

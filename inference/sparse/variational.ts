@@ -1,20 +1,18 @@
 /** Sparse models trained on minibatches: SVGP (Hensman et al. 2013) and PPGPR (Jankowiak et al. 2020). */
 
 import { checkNonNegative } from "../../lib/check.ts";
-import { zeros } from "../../lib/tensor/create.ts";
 import { add, mul, sub } from "../../lib/tensor/elementwise.ts";
-import { eye } from "../../lib/tensor/matrix.ts";
-import { lowerTriangular, real } from "../../lib/tensor/parameter.ts";
 import { mean } from "../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
-import { broadcastTo } from "../../lib/tensor/views.ts";
 import type { Dataset } from "../data.ts";
 import { expectedScore, marginalScore, noiseOf, type RowScore, rulesOf } from "../likelihoods/catalogue.ts";
 import { toMean } from "../means.ts";
-import type { Batching, Method, Model } from "../model.ts";
+import type { Batching, Method } from "../method.ts";
+import type { Model } from "../model.ts";
 import { divergence } from "../posterior.ts";
 import { marginalsOf, type Process } from "../process.ts";
 import {
+  atPrior,
   clusterInducing,
   inducingCount,
   JITTER,
@@ -49,8 +47,13 @@ export function ppgpr(options: VariationalOptions = {}): Model {
 }
 
 /** The parts common to these models, for a constructor that also takes the options named in `more`. */
-export function variationalModel(kind: string, options: VariationalOptions, more: readonly string[] = []): Variational {
-  const base = sparseModel(kind, options, ["klWeight", ...more]);
+export function variationalModel(
+  kind: string,
+  options: VariationalOptions,
+  more: readonly string[] = [],
+  count?: number,
+): Variational {
+  const base = sparseModel(kind, options, ["klWeight", ...more], count);
   const { klWeight = 1 } = options;
   checkNonNegative("klWeight", klWeight);
   return { ...base, klWeight };
@@ -88,11 +91,8 @@ export const VARIATIONAL = {
   start<M extends Variational>(model: M, data: Dataset): M {
     const [placed, { likelihood }] = [placeInducing(model, data), model];
     const m = inducingCount(placed);
-    const prior = (...leading: number[]): Sparse["variational"] => (
-      { mean: real(zeros([...leading, m])), factor: lowerTriangular(broadcastTo(eye(m), [...leading, m, m])) }
-    );
-    const variational = rulesOf(likelihood).perClass ? prior(likelihood.classes!.length) : prior();
-    return { variational, ...likelihood.kernel && { second: prior() }, ...placed };
+    const variational = atPrior(rulesOf(likelihood).perClass ? [likelihood.classes!.length, m] : [m]);
+    return { variational, ...likelihood.kernel && { second: atPrior([m]) }, ...placed };
   },
   forFloat32: <M extends Sparse>(model: M): M => ({ jitter: JITTER.float32, ...model }),
   second(model: Variational): Process | undefined {
@@ -101,25 +101,23 @@ export const VARIATIONAL = {
   },
 } as const;
 
-function method(score: RowScore, summary: string): Method<Variational> {
+/** The method that sums a model's score over the rows. */
+export function variational<M extends Variational>(scoreOf: (model: M) => RowScore): Omit<Method<M>, "summary"> {
   return {
     ...VARIATIONAL,
-    summary,
     objective: (model, ...batch) =>
-      bound(score, model, sparsePosterior(model), divergence(variationalOf(model)), ...batch),
+      bound(scoreOf(model), model, sparsePosterior(model), divergence(variationalOf(model)), ...batch),
     posterior: sparsePosterior,
   };
 }
 
 export const SVGP: Method<Variational> = {
-  ...method(
-    expectedScore,
-    "Inducing points trained on minibatches (Hensman et al. 2013). For any number of rows and any likelihood.",
-  ),
+  ...variational(() => expectedScore),
+  summary: "Inducing points trained on minibatches (Hensman et al. 2013). For any number of rows and any likelihood.",
   optimizer: "natural",
 };
 
-export const PPGPR: Method<Variational> = method(
-  marginalScore,
-  "Like svgp, trained on the predictive density (Jankowiak et al. 2020). Error bars follow the local noise.",
-);
+export const PPGPR: Method<Variational> = {
+  ...variational(() => marginalScore),
+  summary: "Like svgp, trained on the predictive density (Jankowiak et al. 2020). Error bars follow the local noise.",
+};

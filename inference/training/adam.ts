@@ -17,9 +17,10 @@ import { freeParameters, isParameter, type Parameter, unconstrain } from "../../
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { leavesOf, mapTensors } from "../../lib/tensor/tree.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
-import type { Model, Problem, Stage } from "../model.ts";
+import type { AdamDefaults, Problem, Stage } from "../method.ts";
+import type { Model } from "../model.ts";
 import { loss } from "./loss.ts";
-import type { FitOptions } from "./options.ts";
+import { type FitOptions, settingsOf } from "./options.ts";
 
 /** The optimiser's state, and what the losses have been since the last readback. */
 export interface State {
@@ -59,13 +60,15 @@ interface Training {
 }
 
 /** The state that training starts from, the step, and how many to take. */
-export async function adamPlan(problem: Problem, options: FitOptions): Promise<Training> {
+export async function adamPlan(problem: Problem, given: FitOptions): Promise<Training> {
   const { method, model, data, key } = problem;
+  const options: FitOptions & AdamDefaults = { ...method.defaults, ...settingsOf(given) };
   const rows = data.y.shape[0];
   const size = method.minibatches ? Math.min(rows, options.batch ?? DEFAULTS.batch) : rows;
   const pairs = options.optimizer === "natural" ? gaussiansOf(model) : [];
   const batches = Math.ceil(rows / size);
-  const steps = batches * (options.epochs ?? Math.ceil(DEFAULT_STEPS[pairs.length > 0 ? "natural" : "adam"] / batches));
+  const wanted = options.steps ?? DEFAULT_STEPS[pairs.length > 0 ? "natural" : "adam"];
+  const steps = batches * (options.epochs ?? Math.ceil(wanted / batches));
   // Classes that separate well want a variance hundreds of times the one that training starts from.
   const {
     learningRate = pairs.length > 0 && model.likelihood.classes ? 0.1 : DEFAULTS.learningRate,
@@ -92,8 +95,9 @@ export async function adamPlan(problem: Problem, options: FitOptions): Promise<T
 
   const step = (state: State): State => {
     const { step, boldness, losses: { count, first, total } } = state;
-    const batch = size === rows ? data : mapTensors(data, (table) => gather(table, minibatch(key, rows, size, step)));
-    const { value, gradient } = valueAndGrad((point: Tensor[]) => loss(problem, point, batch, step))(pointOf(state));
+    const indices = size === rows ? undefined : minibatch(key, rows, size, step);
+    const batch = indices ? mapTensors(data, (table) => gather(table, indices)) : data;
+    const { value, gradient } = valueAndGrad((at: Tensor[]) => loss(problem, at, batch, step, indices))(pointOf(state));
     const [[slopes, pulls], share] = [divide(gradient), SCHEDULES[schedule](step, steps)];
     return {
       adam: adamStep(state.adam, slopes, mul(learningRate, share), step),

@@ -7,7 +7,7 @@ import { unconstrain } from "../../lib/tensor/parameter.ts";
 import { constant, isTensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
 import { flatten, unflatten } from "../../lib/tensor/views.ts";
-import type { Problem, Stage } from "../model.ts";
+import type { Problem, Stage } from "../method.ts";
 import { loss } from "./loss.ts";
 import type { FitOptions } from "./options.ts";
 

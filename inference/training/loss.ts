@@ -1,7 +1,6 @@
 /** What training minimises. */
 
-import { normal } from "../../lib/random/draws.ts";
-import { child } from "../../lib/random/key.ts";
+import { drawsFrom } from "../../lib/random/draws.ts";
 import { priorLogDensity } from "../../lib/statistics/priors.ts";
 import { add, div, mul } from "../../lib/tensor/elementwise.ts";
 import { constrain, freeParameters } from "../../lib/tensor/parameter.ts";
@@ -9,7 +8,7 @@ import { mean } from "../../lib/tensor/reduce.ts";
 import { sizeOf } from "../../lib/tensor/shape.ts";
 import type { Operand, Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../data.ts";
-import type { Problem } from "../model.ts";
+import type { Problem } from "../method.ts";
 import { callerModel } from "../units.ts";
 
 /** Minus the objective and the log priors, for each row. `step` chooses the noise of a Monte Carlo objective. */
@@ -18,9 +17,10 @@ export function loss(
   point: readonly Tensor[],
   batch: Dataset,
   step: Operand = 0,
+  indices?: Tensor,
 ): Tensor {
   const [rows, current] = [data.y.shape[0], constrain(model, point)];
-  const objective = method.objective(current, batch, { rows, draws: (shape) => normal(child(key, 0), shape, step) });
+  const objective = method.objective(current, batch, { rows, draws: drawsFrom(key, step), indices, step });
   // Priors are in the caller's units, where one number may have become one a column. It still counts once.
   const priors = freeParameters(callerModel(current, units))
     .map(({ prior, value }, i) => prior ? mul(sizeOf(point[i].shape), mean(priorLogDensity(prior, value))) : 0);

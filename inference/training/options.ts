@@ -81,7 +81,7 @@ export function checkFitOptions(options: FitOptions, method: { readonly optimize
   checkOptions("fit", options, Object.keys(CHECKS));
   const unusable = (["optimizer", "restarts", "validation"] as const).find((name) => options[name] !== undefined);
   if (typeof method.optimizer === "function" && unusable) {
-    throw new TypeError(`This model is sampled, not optimised: leave out ${unusable}`);
+    throw new TypeError(`This model trains by a procedure of its own: leave out ${unusable}`);
   }
   for (const [name, value] of Object.entries(options)) {
     if (value !== undefined) CHECKS[name as keyof FitOptions](name, value);

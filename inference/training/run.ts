@@ -4,7 +4,8 @@ import { mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { DeviceError } from "../../lib/backend/webgpu/device.ts";
 import { breather } from "../../lib/breathe.ts";
 import { constrain, unconstrain } from "../../lib/tensor/parameter.ts";
-import type { Ending, Fitted, Model, Problem, Stage } from "../model.ts";
+import type { Problem, Stage } from "../method.ts";
+import type { Ending, Fitted, Model } from "../model.ts";
 import { logJacobian } from "../units.ts";
 import { adam } from "./adam.ts";
 import { lbfgs } from "./lbfgs.ts";
@@ -38,13 +39,15 @@ export async function finishRun(
   if (run.point.length === 0) return [{ ...run, ending: "finished" }];
   const chosen = options.optimizer ?? problem.method.optimizer;
   const stages = typeof chosen === "function"
-    ? chosen(problem, options)
+    ? chosen({ ...problem, memo: run.memo }, options)
     : (chosen === "lbfgs" ? lbfgs : adam)({ ...problem, memo: run.memo }, { ...options, optimizer: chosen });
+  const rows = problem.data.y.shape[0];
+  const densities = typeof chosen === "function" ? rows : problem.method.densities?.(problem.model, rows) ?? rows;
   const [breathe, history] = [breather(), run.memo ? [...run.history] : []];
   run = { ...run, history, ending: undefined };
   try {
     for await (const { steps, objective: standard, report, ...stage } of stages) {
-      const [{ model, point, step }, objective] = [stage, standard - logJacobian(problem.units)];
+      const [{ model, point, step }, objective] = [stage, standard - densities / rows * logJacobian(problem.units)];
       if (!Number.isFinite(objective)) {
         throw new RangeError("The objective is not finite at the start: use milder hyperparameters, or leave them out");
       }

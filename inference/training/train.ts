@@ -46,7 +46,11 @@ export async function train(task: Task, given: FitOptions): Promise<[Fitted, los
   const checkpoint = given.resume ? earlier?.checkpoint as Checkpoint | undefined : undefined;
   if (given.resume && !checkpoint) return [earlier!];
   const [method, rows] = [methodOf(task.model), task.data.y.shape[0]];
-  const limit = method.maxRows?.(task.model) ?? Infinity;
+  const settings = checkpoint ? withSettings(given, checkpoint.settings) : given;
+  const [surveying, placing, training, sampling, scattering, shaping] = split(settings.key ?? key(0), 6);
+  const columns = task.data.x.shape[1];
+  const shaped = !earlier && method.shaped ? method.shaped(task.model, columns, shaping) : task.model;
+  const limit = method.maxRows?.(shaped, columns) ?? Infinity;
   if (rows > limit) {
     const [have, most] = [rows, limit].map((count) => count.toLocaleString("en-US"));
     throw new RangeError(
@@ -55,12 +59,14 @@ export async function train(task: Task, given: FitOptions): Promise<[Fitted, los
   }
   // One or two rows say nothing about hyperparameters: the evidence would only shrink every variance to zero.
   const options = {
-    ...checkpoint ? withSettings(given, checkpoint.settings) : given,
+    ...settings,
     ...rows < 3 && !method.minibatches && { epochs: 0 },
+    ...method.float64 && { device: "cpu", precision: "float64" } as const,
   };
+  const moved = method.float64 && (given.device === "webgpu" || given.precision === "float32");
+  const warnings = moved ? [`This model ${method.float64}, so it was trained in float64 on the CPU.`] : [];
   const { device, precision } = await selectBackend(options, () => 0);
   const host = { device: "cpu", blas: options.blas } as const;
-  const [surveying, placing, training, sampling, scattering] = split(options.key ?? key(0), 5);
 
   const data = standardConstants(task.data, units, task.owned);
   const fingerprint = fingerprintOf(data);
@@ -69,9 +75,10 @@ export async function train(task: Task, given: FitOptions): Promise<[Fitted, los
   }
   let start = checkpoint?.start;
   if (!start) {
-    start = earlier ? task.model : await startingValues(standardModel(task.model, units), data, units, surveying, host);
-    start = withKnownNoise(await method.prepare?.(start, data, placing) ?? start, data);
-    start = (await materialize(method.start?.(start, data) ?? start, host)).value;
+    const opening = method.opening?.(task.model, data) ?? data;
+    start = earlier ? shaped : await startingValues(standardModel(shaped, units), opening, units, surveying, host);
+    start = withKnownNoise(await method.prepare?.(start, opening, placing) ?? start, data);
+    start = (await materialize(method.start?.(start, opening) ?? start, host)).value;
   }
   const { trainingRows = rows } = start;
   const seen = trainingRows < rows ? subset(data, choose(sampling, rows, trainingRows)) : data;
@@ -93,7 +100,7 @@ export async function train(task: Task, given: FitOptions): Promise<[Fitted, los
       ...report,
     };
   };
-  const blank = newRun(start, { device, precision, jitter: 0, warnings: [] });
+  const blank = newRun(start, { device, precision, jitter: 0, warnings });
   const assess = validation && (async (model: Model): Promise<number> => {
     const { observation } = await forecast(await wrap(model, blank), validation.x, host, validation.noiseVariance);
     return -(await observation.logDensity(validation.y.data!)).reduce((total, value) => total + value, 0);

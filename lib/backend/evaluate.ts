@@ -74,6 +74,27 @@ export function compile<Arguments extends unknown[], T>(
   options: DeviceOptions = {},
 ): (...args: { [Key in keyof Arguments]: Supplied<Arguments[Key]> }) => Promise<Evaluated<T>> {
   checkOptions("compile", options, DEVICE_OPTIONS);
+  const run = traced(f, options);
+  return async (...args) => fill(...await run(args));
+}
+
+/** Like {@linkcode compile}, giving constant tensors that can go straight into the next call. */
+export function compileConstants<Arguments extends unknown[], T>(
+  f: (...args: Arguments) => T,
+  options: DeviceOptions,
+): (...args: Arguments) => Promise<T> {
+  const run = traced(f, options);
+  return async (...args) => {
+    const [tree, { results }] = await run(args);
+    let next = 0;
+    return mapLeaves(tree, isTensor, ({ shape }) => constant(results[next++], shape)) as T;
+  };
+}
+
+function traced<Arguments extends unknown[], T>(
+  f: (...args: Arguments) => T,
+  options: DeviceOptions,
+): (args: readonly unknown[]) => Promise<[tree: T, Outcome]> {
   const traces = new Map<string, { readonly tree: T; readonly runner: Promise<Runner> }>();
   const identities = new WeakMap<object, number>();
   let known = 0;
@@ -86,7 +107,7 @@ export function compile<Arguments extends unknown[], T>(
     return identities.get(value as object);
   };
 
-  return async (...args) => {
+  return async (args) => {
     let tensors: Tensor[] = [];
     const outline = mapLeaves(args, isArgument, (leaf, path) => {
       tensors.push(toTensor(leaf, `argument ${path}`));
@@ -103,7 +124,7 @@ export function compile<Arguments extends unknown[], T>(
     }
     const runner = await trace.runner;
     if (tensors.some(({ data }) => !data)) tensors = (await materialize(tensors, { device: "cpu" })).value;
-    return fill(trace.tree, await runner.run(tensors.map(({ data }) => data!)));
+    return [trace.tree, await runner.run(tensors.map(({ data }) => data!))];
   };
 }
 

@@ -5,7 +5,7 @@ import { checkShape, type Shape } from "../tensor/shape.ts";
 import { pow } from "../tensor/special.ts";
 import { constant, lift, node, type Operand, type Tensor } from "../tensor/tensor.ts";
 import { reshape } from "../tensor/views.ts";
-import { type Key, split, wordsOf } from "./key.ts";
+import { child, type Key, split, wordsOf } from "./key.ts";
 
 /** A key and a step as the inputs of a draw. The key goes in 16-bit halves, which float32 holds exactly. */
 function stream(key: Key, step: Operand): Tensor[] {
@@ -23,6 +23,12 @@ export function uniform(key: Key, shape: Shape, step: Operand = 0): Tensor {
 export function normal(key: Key, shape: Shape, step: Operand = 0): Tensor {
   const [radius, angle] = split(key).map((part) => uniform(part, shape, step));
   return mul(sqrt(mul(-2, log(radius))), cos(mul(2 * Math.PI, angle)));
+}
+
+/** A function that gives other normal draws at each call. `step` is as for {@linkcode uniform}. */
+export function drawsFrom(key: Key, step: Operand = 0): (shape: Shape) => Tensor {
+  let calls = 0;
+  return (shape) => normal(child(key, calls++), shape, step);
 }
 
 /** Draws from the gamma distribution of unit scale, by Marsaglia and Tsang (2000). All five tries fail once in 10⁷. */

@@ -43,34 +43,6 @@ export function categoricals(logProbabilities: Float64Array, classes: number): P
   };
 }
 
-/** The mean and the variance of a mixture, from those of its parts. */
-export function pooled(
-  parts: readonly Pick<Predictive, "mean" | "variance">[],
-  weights: ArrayLike<number>,
-): Pick<Predictive, "mean" | "variance"> {
-  const mean = parts[0].mean.map((_, row) => parts.reduce((total, part, i) => total + weights[i] * part.mean[row], 0));
-  const variance = mean.map((centre, row) =>
-    parts.reduce((total, part, i) => total + weights[i] * (part.variance[row] + (part.mean[row] - centre) ** 2), 0)
-  );
-  return { mean, variance };
-}
-
-/** The mixture of continuous `parts`, with weights that sum to 1. */
-export function mixture(parts: readonly Predictive[], weights: ArrayLike<number>): Predictive {
-  return {
-    ...pooled(parts, weights),
-    shape: "continuous",
-    cdf: (row, y) => parts.reduce((total, part, i) => total + weights[i] * part.cdf(row, y), 0),
-    async logDensity(y) {
-      const logs = await Promise.all(parts.map((part) => part.logDensity(y)));
-      return y.map((_, row) => {
-        const peak = logs.reduce((most, own) => Math.max(most, own[row]), -Number.MAX_VALUE);
-        return peak + Math.log(logs.reduce((total, own, i) => total + weights[i] * Math.exp(own[row] - peak), 0));
-      });
-    },
-  };
-}
-
 /** offset + scale × the observation, where row r takes entry r modulo their length. */
 export function rescaled(inner: Predictive, offset: readonly number[], scale: readonly number[]): Predictive {
   if (offset.every((value, i) => value === 0 && scale[i] === 1)) return inner;

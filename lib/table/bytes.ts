@@ -31,9 +31,9 @@ function joined(chunks: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
   return all;
 }
 
-async function peeked(stream: AsyncGenerator<Uint8Array>): Promise<Bytes> {
+async function peeked(stream: AsyncGenerator<Uint8Array>, least = HEAD): Promise<Bytes> {
   const first: Uint8Array[] = [];
-  for (let size = 0, next; size < HEAD && !(next = await stream.next()).done; size += next.value.length) {
+  for (let size = 0, next; size < least && !(next = await stream.next()).done; size += next.value.length) {
     first.push(next.value);
   }
   const head = joined(first);
@@ -42,7 +42,7 @@ async function peeked(stream: AsyncGenerator<Uint8Array>): Promise<Bytes> {
     try {
       yield head;
       for await (const chunk of stream) {
-        checkLimit("bytes", size += chunk.length);
+        if (least === HEAD) checkLimit("bytes", size += chunk.length); // a live stream has no end
         yield chunk;
       }
     } finally {
@@ -63,9 +63,9 @@ async function* gunzipped(chunks: Bytes["chunks"]): AsyncGenerator<Uint8Array> {
   }
 }
 
-/** The bytes of `source`, decompressed if they are gzip. */
-export async function openBytes(source: Source): Promise<Bytes> {
-  const bytes = await peeked(chunksOf(source));
+/** The bytes of `source`, decompressed if they are gzip. A `live` source is not waited on for more than its first few. */
+export async function openBytes(source: Source, live = false): Promise<Bytes> {
+  const bytes = await peeked(chunksOf(source), live ? 4 : HEAD);
   return bytes.head[0] === 0x1f && bytes.head[1] === 0x8b ? peeked(gunzipped(bytes.chunks)) : bytes;
 }
 

@@ -45,14 +45,15 @@ function sniff(text: string): string {
   ).delimiter;
 }
 
-/** Blocks of whole lines that end in "\n", with whether each is the last. */
-async function* blocksOf(pieces: AsyncIterable<string>): AsyncGenerator<[text: string, last: boolean]> {
+/** Blocks of whole lines that end in "\n", with whether each is the last. `live` ones come as soon as they can. */
+async function* blocksOf(pieces: AsyncIterable<string>, live: boolean): AsyncGenerator<[text: string, last: boolean]> {
   const unified = (text: string): string => text.includes("\r") ? text.replace(/\r*\n|\r/g, "\n") : text;
+  const [block, tail] = live ? [0, 0] : [BLOCK, TAIL];
   let pending = "";
   for await (const piece of pieces) {
-    if ((pending += piece).length < BLOCK + TAIL) continue;
-    const cut = 1 + pending.lastIndexOf(pending.includes("\n") ? "\n" : "\r", pending.length - TAIL);
-    checkLimit("line", pending.length - cut - TAIL);
+    if ((pending += piece).length < block + tail) continue;
+    const cut = 1 + pending.lastIndexOf(pending.includes("\n") ? "\n" : "\r", pending.length - tail);
+    checkLimit("line", pending.length - cut - tail);
     if (cut > 0) yield [unified(pending.slice(0, cut)), false];
     pending = pending.slice(cut);
   }
@@ -64,11 +65,15 @@ export async function delimitedSheet(
   pieces: AsyncIterable<string>,
   options: ReadOptions,
   notices: string[],
+  live: boolean,
 ): Promise<Sheet> {
-  const blocks = blocksOf(pieces);
+  const blocks = blocksOf(pieces, live);
   const next = async (): Promise<[string, boolean]> => (await blocks.next()).value;
   let [text, last] = await next();
-  while (!last && text.split("\n", 30).length < 30 && text.length < 64 * BLOCK) {
+  // A live table is laid out from its first row with a number, and the line before or after that.
+  const isEnough = (): boolean =>
+    text.split("\n", 30).length === 30 || (live && /^[^#\n].*\n(.*\n)*(?!#).*\d.*\n/m.test(text));
+  while (!last && !isEnough() && text.length < 64 * BLOCK) {
     [text, last] = await next().then(([more, end]) => [text + more, end]);
   }
   const [declaration = "", declared] = /^"?sep=(.)"?\n/.exec(text) ?? [];

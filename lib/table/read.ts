@@ -51,7 +51,11 @@ export async function readTable(source: Source, options: TableOptions): Promise<
   if ((options.target === undefined) === (options.schema === undefined)) {
     throw new TypeError("readTable() needs either a target or a schema");
   }
-  const sheet = await openSheet(source, options);
+  return tableOf(await openSheet(source, options), options);
+}
+
+/** All the rows of `sheet`. */
+export async function tableOf(sheet: Sheet, options: TableOptions): Promise<TableData> {
   const missing = [...new Set([...options.schema?.missing ?? [], ...options.missing ?? []])];
   const cells = new Cells(sheet, missing);
   for await (const batch of sheet.batches) cells.add(batch);
@@ -194,9 +198,17 @@ export interface InputBatch {
   readonly x: Matrix;
 }
 
-/** The inputs of `sheet` a batch at a time, so that a table of any length fits. Its notices say which rows have none. */
-export async function* inputBatches(sheet: Sheet, schema: Schema, options: ReadOptions): AsyncGenerator<InputBatch> {
-  let columns = schema.features;
+/**
+ * The inputs of `sheet` a batch at a time, so that a table of any length fits. Its notices say which rows have none.
+ * The columns `extra` come after the inputs, and may have gaps.
+ */
+export async function* inputBatches(
+  sheet: Sheet,
+  schema: Schema,
+  options: ReadOptions,
+  extra: readonly Column[] = [],
+): AsyncGenerator<InputBatch> {
+  let columns = [...schema.features, ...extra];
   const [places, missing] = [placesOf(sheet, schema, columns), [...schema.missing, ...options.missing ?? []]];
   let [gaps, unseen, before] = [columns.map(() => 0), columns.map(() => 0), 0];
   for await (const batch of sheet.batches) {
@@ -215,6 +227,6 @@ export async function* inputBatches(sheet: Sheet, schema: Schema, options: ReadO
     ];
     yield { batch, x: { shape: [batch.rows, data.length / batch.rows], data } };
   }
-  const reasons = explain(columns, gaps, unseen);
+  const reasons = explain(schema.features, gaps, unseen);
   if (reasons) sheet.notices.push(`Some rows have no prediction: ${reasons}.`);
 }

@@ -48,6 +48,29 @@ export function batchOf(rows: readonly (readonly string[])[]): Batch {
   return { rows: rows.length, cell: (row, column) => rows[row][column] ?? "" };
 }
 
+/** The first `count` rows of `sheet`, which `onBatch` sees as they come, and the rest, which are not read yet. */
+export async function splitSheet(
+  sheet: Sheet,
+  count: number,
+  onBatch: (batch: Batch) => Promise<void>,
+): Promise<[Sheet, Sheet]> {
+  const part = (batch: Batch, first: number, end: number): Batch => ({
+    rows: end - first,
+    numbers: batch.numbers?.subarray(first * sheet.names.length, end * sheet.names.length),
+    cell: (row, column) => batch.cell(first + row, column),
+  });
+  async function* joined(...lists: Sheet["batches"][]): AsyncGenerator<Batch> {
+    for (const list of lists) yield* list;
+  }
+  const [all, first, left] = [joined(sheet.batches), [] as Batch[], [] as Batch[]];
+  for (let next; count > 0 && !(next = await all.next()).done; count -= next.value.rows) {
+    first.push(part(next.value, 0, Math.min(count, next.value.rows)));
+    if (next.value.rows > count) left.push(part(next.value, count, next.value.rows));
+    await onBatch(first.at(-1)!);
+  }
+  return [{ ...sheet, batches: first }, { ...sheet, batches: joined(left, all) }];
+}
+
 /** A column's name, without what cannot be seen. */
 export function cleanName(name: string): string {
   return name.normalize("NFC").replace(/[\u200b\u200e\u200f\ufeff]/g, "").replace(/\s+/g, " ").trim();

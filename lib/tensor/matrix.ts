@@ -2,9 +2,10 @@
 
 import { arange } from "./create.ts";
 import { add, equal, lessEqual, mul, where } from "./elementwise.ts";
+import { gather } from "./indexing.ts";
 import { showShape } from "./shape.ts";
-import { node, type Tensor } from "./tensor.ts";
-import { expandDims, transpose } from "./views.ts";
+import { constant, node, type Tensor } from "./tensor.ts";
+import { expandDims, permute, transpose } from "./views.ts";
 
 /** The numbers of rows and columns of a matrix or a batch of them. */
 export function matrixShape(x: Tensor, caller: string): [rows: number, columns: number] {
@@ -51,6 +52,16 @@ export function diagonal(x: Tensor): Tensor {
 export function diagonalMatrix(values: Tensor): Tensor {
   if (values.shape.length === 0) throw new RangeError("diagonalMatrix() needs a vector, got a scalar");
   return where(eye(values.shape.at(-1)!), expandDims(values, -1), 0);
+}
+
+/** The lower-triangular matrices [n, m, m] whose rows, one after another, are in `packed` [n, m (m + 1) / 2]. */
+export function fromLowerTriangle(packed: Tensor): Tensor {
+  const order = Math.floor(Math.sqrt(2 * packed.shape[1]));
+  const places = new Float64Array(order * order).map((_, at) => {
+    const row = Math.floor(at / order);
+    return row * (row + 1) / 2 + Math.min(row, at % order);
+  });
+  return lowerTriangle(permute(gather(transpose(packed), constant(places, [order, order])), [2, 0, 1]));
 }
 
 /** x with `values` added to its diagonal: one value, or one a row. */

@@ -2,6 +2,7 @@
 
 import { sizeOf } from "./shape.ts";
 import { constant, type Tensor } from "./tensor.ts";
+import { concat } from "./views.ts";
 
 /** The rows of a constant at `indices`, as a constant. */
 export function takeRows({ data, shape }: Tensor, indices: ArrayLike<number>): Tensor {
@@ -11,4 +12,19 @@ export function takeRows({ data, shape }: Tensor, indices: ArrayLike<number>): T
     for (let j = 0, from = indices[i] * width; j < width; j++) taken[i * width + j] = data![from + j];
   }
   return constant(taken, shape.with(0, indices.length));
+}
+
+/** The rows of a constant from `first` up to, but not including, `end`. They share its memory. */
+export function rowRange({ data, shape }: Tensor, first: number, end: number): Tensor {
+  const width = sizeOf(shape.slice(1));
+  return constant(data!.subarray(first * width, end * width), shape.with(0, end - first));
+}
+
+/** The rows of all `parts`, in turn. If they are constants, so is the result. */
+export function stackRows(parts: readonly Tensor[]): Tensor {
+  const joined = concat(parts);
+  if (!parts.every(({ data }) => data)) return joined;
+  const all = new Float64Array(sizeOf(joined.shape));
+  parts.reduce((at, { data }) => (all.set(data!, at), at + data!.length), 0);
+  return constant(all, joined.shape);
 }

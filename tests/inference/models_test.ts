@@ -1,34 +1,113 @@
-/** What every model in the catalogue must do. */
+/** What every model in the catalogue, and every variant of one, must do. */
 
-import { MODELS } from "../../inference/catalogue.ts";
+import { methodOf, MODELS } from "../../inference/catalogue.ts";
 import * as c from "../../mod.ts";
 import { assert, assertClose, assertEquals } from "../assert.ts";
-import { testOnBoth } from "../devices.ts";
+import { CPU, GPU, testOn } from "../devices.ts";
 import { rmse } from "../numbers.ts";
 import { scalar, wave, waveData } from "../problems.ts";
 
-const OPTIONS: Record<string, object> = { exact: {}, bayesian: { chains: 1, warmup: 20, draws: 6 } };
 const [train, test] = [waveData(150), waveData(300, 2)];
+const [small, FAR] = [{ inducing: 20 }, [[0.5, 5]]];
 
-for (const [kind, [create, method]] of Object.entries(MODELS)) {
-  const model = create(OPTIONS[kind] ?? { inducing: 20 });
+/** The options that keep each model quick, and those of its variants. */
+const CASES: Record<string, [options: object, ...variants: object[]]> = {
+  exact: [{}],
+  bayesian: [{ chains: 1, warmup: 20, draws: 6 }],
+  dkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }],
+  dcdkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }],
+  orthogonal: [{ inducing: 10 }, { closedForm: true }],
+  "orthogonal-fourier": [
+    { ...small, frequencies: 6 },
+    { structure: "sum" },
+    { closedForm: true },
+    { inducing: 0, structure: "sum" },
+    { kernel: c.sumOf(c.matern52(), c.rbf()), structure: "sum" },
+  ],
+  experts: [{ inducing: 12 }, { assignment: "soft" }, { assignment: "best" }, { globalInducing: 0 }, { mixture: true }],
+  "input-dependent": [{ inducing: 3, hidden: [20] }],
+  streaming: [
+    { inducing: 30, window: 120, forgetting: 1, rate: 0.02 },
+    { adapt: "inducing" },
+    { adapt: "nothing" },
+    { every: 5 },
+    { adapt: "variational", window: 145 },
+  ],
+  knots: [small, { proposal: "bayesian", candidates: 8 }, { objective: "fitc" }, { refine: true }],
+  neighbors: [{ neighbors: 6 }, { amortized: false }],
+};
 
-  testOnBoth(`${kind} learns a function with honest error bars, samples it, and survives a file`, async (target) => {
-    const fitted = await c.fit(model, train, { ...target, epochs: method.minibatches ? 150 : 60, batch: 50 });
-    if (method.minibatches) assertEquals(fitted.device, target.device);
-    const prediction = await c.predict(fitted, test.x, target);
-    assert(rmse(prediction.mean, test.x.map(wave)) < 0.1, `${rmse(prediction.mean, test.x.map(wave))}`);
-    const { coverage } = await c.score(fitted, test, target);
-    assert(coverage > 0.8, `${coverage}`);
+/** Local models and networks get less from 150 rows than a smooth kernel does. */
+const ERRORS: Record<string, number> = {
+  dkl: 0.15,
+  dcdkl: 0.15,
+  "input-dependent": 0.2,
+  streaming: 0.15,
+  neighbors: 0.2,
+};
 
-    const paths = await c.evaluate(c.sample(fitted, [[0.5, 5]], { key: c.key(1), count: 20_000 }), target);
-    const far = await c.predict(fitted, [[0.5, 5]], target);
-    assertClose(rmse(paths.data, paths.data.map(() => far.mean[0])) ** 2, far.variance, 0.05, "variance of the draws");
+for (const [kind, [create]] of Object.entries(MODELS)) {
+  const [options, ...variants] = CASES[kind] ?? [small];
 
-    const again = c.load(c.save(fitted));
-    assertEquals(await c.predict(again, test.x, target), prediction);
-    assertEquals(c.save(again), c.save(fitted));
-  });
+  for (const variant of [{}, ...variants]) {
+    const model = create({ ...options, ...variant });
+    const { minibatches, float64 } = methodOf(model);
+    const label = Object.entries(variant).map(([name, value]) => `, ${name} ${value.kind ?? value}`).join("");
+    let trained: Promise<c.Fitted> | undefined;
+    const onCpu = () => trained ??= c.fit(model, train, { ...CPU, epochs: minibatches ? 150 : 60, batch: 50 });
+
+    Deno.test(`${kind}${label}: learns a function with honest error bars, samples it, and survives a file`, async () => {
+      const fitted = await onCpu();
+      const prediction = await c.predict(fitted, test.x);
+      const error = rmse(prediction.mean, test.x.map(wave));
+      assert(error < (ERRORS[kind] ?? 0.1), `error ${error}`);
+      const { coverage } = await c.score(fitted, test);
+      assert(coverage > 0.8, `coverage ${coverage}`);
+
+      if (!("mixture" in variant)) { // whose draws are the top expert's
+        const paths = await c.evaluate(c.sample(fitted, FAR, { key: c.key(1), count: 20_000 }));
+        const far = await c.predict(fitted, FAR);
+        assertClose(rmse(paths.data, paths.data.map(() => far.mean[0])) ** 2 / far.variance[0], 1, 0.05, "draws");
+      }
+
+      const again = c.load(c.save(fitted));
+      assertEquals(await c.predict(again, test.x), prediction);
+      assertEquals(c.save(again), c.save(fitted));
+    });
+
+    // A software adapter is too slow to train every model to the end. Its steps are compared with the CPU's instead.
+    testOn([GPU], `${kind}${label}: predicts, samples and trains as the CPU does`, async (target) => {
+      const fitted = await onCpu();
+      const [ours, wanted] = await Promise.all([target, CPU].map(async (device) => {
+        const { mean, observationVariance } = await c.predict(fitted, test.x.slice(0, 16), device);
+        const drawn = label
+          ? []
+          : await c.evaluate(c.sample(fitted, [...FAR, [1, 1]], { key: c.key(1), count: 3 }), device);
+        return [mean, observationVariance, drawn];
+      }));
+      assertClose(ours, wanted, 3e-3);
+      if (label || kind === "bayesian") {
+        return assertClose(
+          await c.evaluate(c.elbo(fitted, train), target),
+          await scalar(c.elbo(fitted, train)),
+          3e-3,
+          "objective",
+          100,
+        );
+      }
+
+      const [start, few] = [await c.fit(model, train, { epochs: 1, batch: 50 }), { epochs: 2, batch: 50 }];
+      const [moved, exact] = [
+        await c.fit(start, train, { ...target, ...few }),
+        await c.fit(start, train, { ...CPU, ...few }),
+      ];
+      if (minibatches) assertEquals(moved.device, "webgpu");
+      if (float64) assert(moved.warnings.some((text) => text.includes("trained in float64 on the CPU")));
+      assertClose((await c.predict(moved, test.x)).mean, (await c.predict(exact, test.x)).mean, 0.02, "after training");
+    });
+  }
+
+  const model = create(options);
 
   Deno.test(`${kind} gives the same answer in any units, and the same model for the same key`, async () => {
     if (kind === "bayesian") return assertEquals(c.save(await c.fit(model, train)), c.save(await c.fit(model, train))); // chains are chaotic
@@ -39,7 +118,25 @@ for (const [kind, [create, method]] of Object.entries(MODELS)) {
     const [first, second] = [await c.predict(plain, test.x), await c.predict(other, test.x.map(move))];
     assertClose(second.mean, first.mean.map((y) => 100 * y - 7), 1e-5);
     assertClose(second.observationVariance, first.observationVariance.map((v) => 1e4 * v), 1e-5);
-    assertClose(await scalar(c.elbo(other, moved)), await scalar(c.elbo(plain, train)) - 150 * Math.log(100), 1e-6);
+    const densities = methodOf(model).densities?.(model, 150) ?? 150;
+    assertClose(
+      await scalar(c.elbo(other, moved)),
+      await scalar(c.elbo(plain, train)) - densities * Math.log(100),
+      1e-6,
+    );
     assertEquals(c.save(await c.fit(model, train, options)), c.save(plain));
+    assertClose((await c.predict(plain, test.x.slice(7, 8))).mean, first.mean[7], 1e-10, "a point by itself");
+  });
+
+  Deno.test(`${kind} takes one row, repeated rows, constant columns and constant targets`, async () => {
+    const awkward = [
+      { x: [[1, 2]], y: [3] },
+      { x: new Array(12).fill([1, 2]), y: train.y.slice(0, 12) },
+      { x: train.x.slice(0, 12).map(([a]) => [a, 7]), y: new Array(12).fill(3) },
+    ];
+    for (const data of awkward) {
+      const { mean, observationVariance } = await c.predict(await c.fit(model, data, { epochs: 3 }), [[1, 2], [0, 7]]);
+      assert(mean.every(Number.isFinite) && observationVariance.every((value) => value > 0));
+    }
   });
 }

@@ -1,4 +1,5 @@
-import { categoricals, mixture, normals } from "../../../lib/statistics/predictive.ts";
+import { mixture } from "../../../lib/statistics/mixtures.ts";
+import { categoricals, normals } from "../../../lib/statistics/predictive.ts";
 import { hermite } from "../../../lib/statistics/quadrature.ts";
 import { confidenceCalibration, crpsOf, quantileCalibration } from "../../../lib/statistics/scoring.ts";
 import { assertClose, assertEquals } from "../../assert.ts";

@@ -1,0 +1,67 @@
+/** Nguyen et al. (2018): the motorcycle data, kin40k, and the cost of more experts. */
+
+import { scalingOf } from "../../inference/units.ts";
+import * as c from "../../mod.ts";
+import { dataSet, generated } from "../data.ts";
+import { medianTimes, stepper } from "../steps.ts";
+import { average, deviation, type Experiment, overSeeds, type Reproductions } from "./reproduction.ts";
+
+const mcycle: Experiment = async (options) => {
+  const data = await dataSet("mcycle.csv", { target: "accel" });
+  const model = c.experts({ kernel: c.rbf(), experts: 2, inducing: 20 });
+  const fits = await overSeeds(5, (seed) => c.fit(model, data, { ...options, key: c.key(seed) }));
+  const [best] = fits.sort((a, b) => b.history.at(-1)!.objective - a.history.at(-1)!.objective);
+  const ratio = async (fitted: c.Fitted): Promise<number> => {
+    const spread = async (low: number, high: number): Promise<number> => {
+      const { observationVariance } = await c.predict(fitted, data.x.data!.filter((at) => low <= at && at < high));
+      return average(observationVariance.map(Math.sqrt));
+    };
+    return await spread(0, 12) / await spread(30, 40);
+  };
+  return {
+    figures: [{ name: "sd before 12 ms over that at 30-40 ms", ours: await ratio(best), most: 0.25 }],
+    details: { "the same for an exact GP": await ratio(await c.fit(c.exact({ kernel: c.rbf() }), data)) },
+  };
+};
+
+const kin40k: Experiment = async (options) => {
+  const [train, test] = [await dataSet("kin40k_train.csv"), await dataSet("kin40k_test.csv.gz")];
+  const fitted = await c.fit(c.experts({ kernel: c.rbf(), inducing: 50 }), train, {
+    ...options,
+    batch: 1000,
+    epochs: 1000,
+  });
+  const upper = { ...fitted, model: { ...fitted.model, experts: 0, local: undefined } };
+  const [ours, alone] = [await c.score(fitted, test, options), await c.score(upper, test, options)];
+  const { offset: [centre], scale: [scale] } = scalingOf(train.y);
+  const trivial = average(
+    test.y.data!.map((y) => Math.log(scale * Math.sqrt(2 * Math.PI)) + ((y - centre) / scale) ** 2 / 2),
+  );
+  return {
+    figures: [
+      { name: "SMSE", ours: (ours.rmse / deviation(test.y)) ** 2, published: 0.0706, most: 0.085 },
+      { name: "MSLL", ours: ours.nll - trivial, published: -1.456, most: -1.25 },
+      { name: "SMSE over the global layer's", ours: (ours.rmse / alone.rmse) ** 2, most: 0.75 },
+    ],
+  };
+};
+
+const cost: Experiment = async (options) => {
+  const [data, runs] = [generated(20_000, 8), [] as (() => Promise<void>)[]];
+  for (const assignment of ["gate", "soft"] as const) {
+    for (const experts of [3, 30]) {
+      const model = c.experts({ kernel: c.rbf(), inducing: 50, experts, assignment });
+      runs.push(await stepper(model, data, { ...options, batch: 5000 }, 2));
+    }
+  }
+  const times = (await medianTimes(runs)).map((time) => time / 2);
+  return {
+    figures: [
+      { name: "step time, 30 experts over 3", ours: times[1] / times[0], most: 2 },
+      { name: "the same with soft assignment", ours: times[3] / times[2], least: 4 },
+    ],
+    details: { "ms a step": times },
+  };
+};
+
+export const EXPERTS: Reproductions = { experts: { mcycle, kin40k, cost } };

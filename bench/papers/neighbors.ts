@@ -1,0 +1,57 @@
+/** Liu and Liu (2020): Snelson's data, two digits of MNIST, and the cost of more rows. */
+
+import { subset } from "../../inference/data.ts";
+import { constant } from "../../lib/tensor/tensor.ts";
+import * as c from "../../mod.ts";
+import { dataSet } from "../data.ts";
+import {
+  average,
+  costOfRows,
+  distance,
+  type Experiment,
+  overSeeds,
+  randomSplit,
+  type Reproductions,
+  SNELSON_GRID,
+} from "./reproduction.ts";
+
+const snelson: Experiment = async (options) => {
+  const data = await dataSet("snelson.csv");
+  const given = { kernel: c.rbf({ variance: 0.768, lengthscale: 0.612 }), noiseVariance: 0.0797, mean: 0 };
+  const predicted = async (model: c.Model): Promise<c.ModelPrediction> => {
+    const fitted = await c.fit(c.freeze(model, "kernel", "mean", "likelihood"), data, {
+      ...options,
+      standardize: false,
+    });
+    return c.predict(fitted, SNELSON_GRID);
+  };
+  const ours = await predicted(c.neighbors({ ...given, amortized: false, jitter: 0.01 / 0.768 }));
+  const exact = await predicted(c.exact(given));
+  const gaps = ours.observationVariance.map((own, i) => Math.abs(Math.sqrt(own / exact.observationVariance[i]) - 1));
+  return {
+    figures: [
+      { name: "RMS distance to the exact mean", ours: distance(ours.mean, exact.mean), most: 0.05 },
+      { name: "relative error of the predictive sd", ours: average(gaps), most: 0.05 },
+    ],
+  };
+};
+
+/** The subset at hand has 1000 fives and eights, where the paper has 7858. So the scores are over three splits. */
+const mnist: Experiment = async (options) => {
+  const all = await dataSet("mnist_5k.csv.gz", { target: "digit" });
+  const { x, y } = subset(all, [...all.y.data!.keys()].filter((row) => [5, 8].includes(all.y.data![row])));
+  const data = { x: constant(x.data!.map((pixel) => pixel / 255), x.shape), y };
+  const runs = await overSeeds(3, async (seed) => {
+    const [train, test] = randomSplit(data, 0.75, seed);
+    const model = c.neighbors({ kernel: c.rbf({ lengthscale: 7 }), likelihood: c.bernoulli({ link: "logit" }) });
+    return c.score(await c.fit(model, train, { ...options, batch: 10, standardize: false }), test, options);
+  });
+  return {
+    figures: [
+      { name: "accuracy, %", ours: 100 * average(runs.map(({ accuracy }) => accuracy!)), published: 98.9, least: 98.3 },
+      { name: "NLL", ours: average(runs.map(({ nll }) => nll)), published: 0.053, most: 0.08 },
+    ],
+  };
+};
+
+export const NEIGHBORS: Reproductions = { neighbors: { snelson, mnist, cost: costOfRows(c.neighbors()) } };

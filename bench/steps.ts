@@ -1,0 +1,38 @@
+/** Single training steps of any model that trains by Adam, for timing. */
+
+import { methodOf } from "../inference/catalogue.ts";
+import { adamPlan } from "../inference/training/adam.ts";
+import { standardConstants } from "../inference/units.ts";
+import { compileLoop } from "../lib/backend/loop.ts";
+import { fit, type FitOptions, key, type Model } from "../mod.ts";
+import type { Numbers } from "./data.ts";
+
+/** A function that takes `count` more steps of training `given`. */
+export async function stepper(
+  given: Model,
+  numbers: Numbers,
+  options: FitOptions,
+  count: number,
+): Promise<() => Promise<void>> {
+  const { model, units } = await fit(given, numbers, { ...options, device: "cpu", epochs: 0 });
+  const [method, data] = [methodOf(model), standardConstants(numbers, units, false)];
+  const optimizer = method.optimizer === "natural" ? "natural" : "adam";
+  const { start, step } = await adamPlan({ method, model, data, units, key: key(0) }, { optimizer, ...options });
+  const loop = await compileLoop(step, start, { device: options.device, blas: options.blas });
+  let state = start;
+  return async () => void ({ state } = await loop.advance(state, count));
+}
+
+/** The median milliseconds of each of `runs`, which take turns. Each turn begins with a call that is not timed. */
+export async function medianTimes(runs: readonly (() => Promise<unknown>)[], turns = 7): Promise<number[]> {
+  const times = runs.map(() => [] as number[]);
+  for (let turn = 0; turn < turns; turn++) {
+    for (const [i, run] of runs.entries()) {
+      await run();
+      const started = performance.now();
+      await run();
+      times[i].push(performance.now() - started);
+    }
+  }
+  return times.map((own) => own.sort((a, b) => a - b)[turns >> 1]);
+}

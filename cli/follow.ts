@@ -1,0 +1,107 @@
+/** `covary follow`. */
+
+import process from "node:process";
+import { schemaOf } from "../inference/charts/inputs.ts";
+import type { Streaming } from "../inference/sparse/streaming/streaming.ts";
+import { normalQuantile } from "../lib/statistics/distributions.ts";
+import { writeRows } from "../lib/table/delimited.ts";
+import { openSheet } from "../lib/table/open.ts";
+import { inputBatches, tableOf } from "../lib/table/read.ts";
+import { type Batch, type Sheet, splitSheet } from "../lib/table/sheet.ts";
+import { fit, type Fitted, follow, key, predict, save } from "../mod.ts";
+import { type Command, text, UsageError, type Values } from "./arguments.ts";
+import { about, checkWritable, openModel, sourceOf, tellAbout, writeAtomically } from "./files.ts";
+import { READ_FLAGS, readOptions, seed } from "./flags.ts";
+import { MODEL_FLAGS, modelFrom } from "./model.ts";
+import { FORECAST_COLUMNS, headerWith } from "./rows.ts";
+import { print, tell } from "./terminal.ts";
+
+const { kernel, isotropic, inducing, window, forgetting, adapt, every, rate, relevance } = MODEL_FLAGS;
+
+/** The flags that describe a new model. */
+const NEW = {
+  target: text("COL", "The column to forecast, for a new model that warms up on the first window of rows"),
+  features: text("A,B", "The input columns. Default: all the others that are usable"),
+  ...{ kernel, isotropic, inducing, window, forgetting, adapt, every, rate, relevance, seed },
+};
+
+const FLAGS = {
+  from: text("MODEL", "Go on with this streaming model"),
+  out: text("MODEL", "Write the model here when the stream ends, or at Ctrl-C"),
+  ...NEW,
+  ...READ_FLAGS,
+};
+
+const cellsOf = ({ names }: Sheet, batch: Batch, row: number): string[] => names.map((_, j) => batch.cell(row, j));
+const BLANK = FORECAST_COLUMNS.map(() => "");
+
+export const FOLLOW: Command<typeof FLAGS> = {
+  summary: "Forecast each row of a stream as it arrives, and then learn its target. DATA may be - for standard input.",
+  operands: ["DATA"],
+  flags: FLAGS,
+  async run([path], values) {
+    const earlier = await earlierModel(values);
+    if (values.out !== undefined) await checkWritable(values.out, [path]);
+    const whole = await about(path, () => openSheet(sourceOf(path), readOptions(values), true));
+    await print(headerWith(whole.names, FORECAST_COLUMNS));
+    let [fitted, sheet] = earlier ? [earlier, whole] : await warmUp(path, whole, values);
+
+    const keep = async (): Promise<void> => {
+      if (values.out !== undefined) await writeAtomically(values.out, save(fitted));
+    };
+    const interrupt = (): Promise<never> =>
+      keep().catch((error) => tell(`error: ${error.message}`)).then(() => process.exit(130));
+    const signals = process.platform === "win32" ? ["SIGINT"] : ["SIGINT", "SIGTERM"];
+    for (const signal of signals) process.on(signal, interrupt);
+    try {
+      const schema = schemaOf(fitted);
+      const batches = inputBatches(sheet, schema, readOptions(values), schema.targets);
+      for (let next; !(next = await about(path, () => batches.next())).done;) {
+        const { batch, x: { data, shape: [rows, width] } } = next.value;
+        for (let row = 0, cells; row < rows; row++) {
+          [cells, fitted] = await step(fitted, data.subarray(row * width, (row + 1) * width));
+          await print(writeRows([[...cellsOf(sheet, batch, row), ...cells]]));
+        }
+      }
+      tellAbout(path, sheet.notices);
+    } finally {
+      await keep(); // a bad row, or a reader that has gone, costs nothing that was learned before it
+      for (const signal of signals) process.off(signal, interrupt);
+    }
+  },
+};
+
+/** The model that `--from` names. Without it, this checks the flags for a new one. */
+async function earlierModel(values: Values<typeof FLAGS>): Promise<Fitted | undefined> {
+  if (values.from === undefined) {
+    if (values.target === undefined) throw new UsageError("follow needs --target COL for a new model, or --from MODEL");
+    return void modelFrom({ ...values, model: "streaming" });
+  }
+  const fixed = Object.keys(values).find((flag) => flag in NEW);
+  if (fixed) throw new UsageError(`The model in --from settles --${fixed}: leave one of them out`);
+  const fitted = await openModel(values.from);
+  if (fitted.kind === "streaming" && !fitted.parts) return fitted;
+  throw new Error(`${values.from}: This model cannot follow a stream: fit one target with --model streaming`);
+}
+
+/** A model of the first window of rows, which are printed with no forecast, and the rest of the sheet. */
+async function warmUp(path: string, sheet: Sheet, values: Values<typeof FLAGS>): Promise<[Fitted, Sheet]> {
+  const model = modelFrom({ ...values, model: "streaming" }) as Streaming;
+  const echo = (batch: Batch): Promise<void> =>
+    print(writeRows(Array.from({ length: batch.rows }, (_, row) => [...cellsOf(sheet, batch, row), ...BLANK])));
+  const [first, rest] = await about(path, () => splitSheet(sheet, model.settings.window, echo));
+  const columns = { target: values.target, features: values.features?.split(",") };
+  const data = await about(path, () => tableOf(first, { ...columns, ...readOptions(values) }));
+  tellAbout(path, sheet.notices.splice(0));
+  return [await fit(model, data, { key: key(values.seed ?? 0) }), rest];
+}
+
+/** The new cells of a row of inputs that ends in its target, and the model after it. Without a target, nothing is learned. */
+async function step(fitted: Fitted, row: Float64Array): Promise<[(string | number)[], Fitted]> {
+  const [x, y] = [row.subarray(0, -1), row.at(-1)!];
+  if (x.includes(NaN)) return [BLANK, fitted];
+  const ahead = Number.isNaN(y) ? { ...await predict(fitted, [x]), fitted } : await follow(fitted, { x, y });
+  const [[mean], sd] = [ahead.mean, Math.sqrt(ahead.observationVariance[0])];
+  const reach = normalQuantile(0.975) * sd;
+  return [[mean, sd, mean - reach, mean + reach], ahead.fitted];
+}

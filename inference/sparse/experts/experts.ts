@@ -1,0 +1,152 @@
+/** A global sparse GP, and local experts for what it leaves (Nguyen et al. 2018). */
+
+import type { Hyperparameter, Unit } from "../../../kernels/hyperparameter.ts";
+import type { Stationary } from "../../../kernels/stationary.ts";
+import { checkChoice, checkCount } from "../../../lib/check.ts";
+import { kMeans, spreadRows } from "../../../lib/optimize/kmeans.ts";
+import { child, type Key, key } from "../../../lib/random/key.ts";
+import { nearestRows } from "../../../lib/spatial.ts";
+import { arange } from "../../../lib/tensor/create.ts";
+import { add, equal, exp, mul, sub } from "../../../lib/tensor/elementwise.ts";
+import { stopGradient } from "../../../lib/tensor/markers.ts";
+import { positive, real } from "../../../lib/tensor/parameter.ts";
+import { argmax, logSumExp, mean, sum } from "../../../lib/tensor/reduce.ts";
+import { stackRows, takeRows } from "../../../lib/tensor/rows.ts";
+import type { Shape } from "../../../lib/tensor/shape.ts";
+import type { Operand, Tensor } from "../../../lib/tensor/tensor.ts";
+import { broadcastTo, expandDims, reshape } from "../../../lib/tensor/views.ts";
+import type { Dataset } from "../../data.ts";
+import { expectedScore } from "../../likelihoods/catalogue.ts";
+import { expectedLogDensity, type Noisy } from "../../likelihoods/gaussian.ts";
+import type { Latent } from "../../likelihoods/likelihood.ts";
+import type { Belief, Method } from "../../method.ts";
+import { checkGaussian, type Model } from "../../model.ts";
+import { divergence } from "../../posterior.ts";
+import { atPrior, clusterInducing, sparsePosterior, variationalOf } from "../inducing.ts";
+import { bound, VARIATIONAL, type Variational, variationalModel, type VariationalOptions } from "../variational.ts";
+import { everyExpert, jointOf, type Layers, layersOf, type Local, logGates, ownExpert } from "./layers.ts";
+
+/** Options of {@linkcode experts}. */
+export interface ExpertsOptions extends VariationalOptions {
+  /** How many experts. Default: 3. */
+  readonly experts?: number;
+  /** How many inducing points each has: at least 2. Default: 100. */
+  readonly inducing?: number;
+  /** How many the global layer has. With 0, there is none. Default: as many as an expert. */
+  readonly globalInducing?: number;
+  /**
+   * Who trains on a row: the expert that the gate picks, by default; all, each by its responsibility for the row; or the
+   * most responsible one. The last two cost as many times more as there are experts.
+   */
+  readonly assignment?: "gate" | "soft" | "best";
+  /** Whether predictions mix all experts by the gate, and so are continuous. Default: false, for the top one only. */
+  readonly mixture?: boolean;
+}
+
+export interface Experts extends Variational, Required<Pick<ExpertsOptions, "experts" | "assignment" | "mixture">> {
+  readonly expertInducing: number;
+  readonly global: boolean;
+  readonly local?: Local;
+}
+
+/** For data whose noise or smoothness changes from region to region. More experts add almost nothing to a row's cost. */
+export function experts(options: ExpertsOptions = {}): Model {
+  const { experts = 3, inducing = 100, globalInducing = inducing, assignment = "gate", mixture = false } = options;
+  checkCount("inducing", inducing, 2);
+  checkCount("globalInducing", globalInducing, 0);
+  checkCount("experts", experts, globalInducing > 0 ? 0 : 1);
+  checkChoice("assignment", assignment, ["gate", "soft", "best"]);
+  checkChoice("mixture", mixture, [true, false]);
+  const more = ["experts", "globalInducing", "assignment", "mixture"];
+  const base = checkGaussian(variationalModel("experts", { ...options, inducing: globalInducing || 1 }, more));
+  return { ...base, experts, expertInducing: inducing, global: globalInducing > 0, assignment, mixture } as Experts;
+}
+
+const FAMILIES = ["rbf", "matern12", "matern32", "matern52"];
+
+/** Experts whose inducing points are spread over the rows nearest to each of `centres`. They start finer than the trend. */
+function localAt(model: Experts, { x }: Dataset, centres: Tensor, key: Key): Local {
+  const [count, columns] = centres.shape;
+  const labels = nearestRows(centres, x, 1).data!;
+  const members = Array.from({ length: count }, () => [] as number[]);
+  labels.forEach((label, row) => members[label].push(row));
+  const m = Math.max(2, Math.min(model.expertInducing, Math.max(...members.map(({ length }) => length))));
+  const points = members.map((rows, k) => {
+    const own = spreadRows(rows.length > 0 ? takeRows(x, rows) : takeRows(centres, [k]), m, child(key, k));
+    return takeRows(own, Array.from({ length: m }, (_, i) => i % own.shape[0])); // a small region repeats its rows
+  });
+
+  const kernel = FAMILIES.includes(model.kernel.kind) ? model.kernel as Stationary : undefined;
+  const each = (unit: Unit, shape: Shape, value: Operand, share: number): Hyperparameter => (
+    { ...positive(broadcastTo(mul(value, model.global ? share : 1), shape)), unit }
+  );
+  const { noiseVariance } = model.likelihood as Noisy;
+  return {
+    family: kernel?.kind ?? "matern52",
+    lengthscale: each("length", [count, columns], kernel?.lengthscale.value ?? 1, 0.7),
+    variance: each("variance", [count], kernel?.variance.value ?? 1, 0.3),
+    noiseVariance: { ...noiseVariance, value: broadcastTo(noiseVariance.value, [count]) },
+    inducing: { ...real(reshape(stackRows(points), [count, m, columns])), unit: "position" },
+    variational: atPrior([count, m]),
+  };
+}
+
+/** Each row's expected log likelihood under its experts. Responsibilities are held constant. */
+function expertFit(model: Experts, layers: Layers, { x, y, noiseVariance }: Dataset): Tensor {
+  const fit = (latent: Latent): Tensor => expectedLogDensity(latent, y, noiseVariance ?? latent.noise!);
+  if (model.assignment === "gate") return fit(ownExpert(layers, x));
+  const each = fit(everyExpert(layers, x));
+  const logs = stopGradient(add(logGates(layers, x), each));
+  const shares = model.assignment === "soft"
+    ? exp(sub(logs, logSumExp(logs, 0)))
+    : equal(expandDims(arange(logs.shape[0]), 1), argmax(logs, 0));
+  return sum(mul(shares, each), 0);
+}
+
+function belief(model: Experts): Belief<Layers> {
+  const [count, m] = model.local!.inducing.value.shape;
+  const common = { state: layersOf(model, model.local!), joint: jointOf };
+  if (!model.mixture) return { ...common, breadth: 2 * m, marginals: ownExpert };
+  return {
+    ...common,
+    breadth: count * m,
+    components: count,
+    marginals: (layers, x) => ({ ...everyExpert(layers, x), weights: exp(logGates(layers, x)) }),
+  };
+}
+
+export const EXPERTS: Method<Experts> = {
+  ...VARIATIONAL,
+  summary: "A global trend with local experts (Nguyen et al. 2018). For noise or smoothness that varies by region.",
+  optimizer: "natural",
+  gaussian: true,
+  oneOutput: true,
+  // The layers step at the same time towards the same targets, so whole natural steps would overshoot.
+  defaults: { naturalRate: 0.2, schedule: "cosine", steps: 1000 },
+  variant: (model) => model.experts === 0 ? { belief: undefined, posterior: sparsePosterior } : undefined,
+  async prepare(given, data, key) {
+    const model = await clusterInducing(given, data, child(key, 0));
+    if (model.local || model.experts === 0) return model;
+    return { ...model, local: localAt(model, data, await kMeans(data.x, model.experts, child(key, 1)), child(key, 2)) };
+  },
+  start(given, data) {
+    const { variational, ...model } = VARIATIONAL.start(given, data);
+    const missing = !model.local && model.experts > 0;
+    return {
+      ...model,
+      ...model.global && { variational },
+      ...missing && { local: localAt(model, data, spreadRows(data.x, model.experts, key(0)), key(0)) },
+    };
+  },
+  /** The paper's L₁. Each layer explains every target, so it bounds log p(y, y) and not the evidence. */
+  objective(model, batch, batching) {
+    const { global, local } = model;
+    const upper = global &&
+      bound(expectedScore, model, sparsePosterior(model), divergence(variationalOf(model)), batch, batching);
+    if (!local) return upper as Tensor;
+    const fit = mul(batching.rows, mean(expertFit(model, layersOf(model, local), batch)));
+    return add(upper || 0, sub(fit, mul(model.klWeight, divergence(variationalOf(local)))));
+  },
+  densities: (model, rows) => model.global && model.experts > 0 ? 2 * rows : rows,
+  belief,
+};

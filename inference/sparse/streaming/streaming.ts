@@ -1,0 +1,255 @@
+/** A sparse GP that follows a stream and forgets its past (Gómez-Verdejo et al. 2023). */
+
+import type { Units } from "../../../kernels/hyperparameter.ts";
+import { materialize } from "../../../lib/backend/evaluate.ts";
+import { checkChoice, checkCount, checkNonNegative, checkPositive } from "../../../lib/check.ts";
+import { inputNames, type Schema } from "../../../lib/table/schema.ts";
+import { constrain, unconstrain } from "../../../lib/tensor/parameter.ts";
+import { rowRange, stackRows, takeRows } from "../../../lib/tensor/rows.ts";
+import { constant, describe, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { mapTensors } from "../../../lib/tensor/tree.ts";
+import { slice } from "../../../lib/tensor/views.ts";
+import type { Dataset } from "../../data.ts";
+import type { Method, Problem, Stage } from "../../method.ts";
+import { checkGaussian, type Model } from "../../model.ts";
+import { adam } from "../../training/adam.ts";
+import type { FitOptions } from "../../training/options.ts";
+import {
+  clusterInducing,
+  inducingCount,
+  placeInducing,
+  type Sparse,
+  sparseModel,
+  type SparseOptions,
+  sparsePosterior,
+} from "../inducing.ts";
+import {
+  adapt,
+  rebuild,
+  retrain,
+  slide,
+  type Sums,
+  type Tracker,
+  trackerOn,
+  type Weighted,
+  weightedBound,
+} from "./steps.ts";
+
+/** Options of {@linkcode streaming}. `inducing` is the most points that it holds, 20 by default, or its first ones. */
+export interface StreamingOptions extends SparseOptions {
+  /** How many of the latest observations it keeps. It warms up on the first so many. Default: 100. */
+  readonly window?: number;
+  /** Each observation's weight is multiplied by this when another arrives. Default: such that a window fades to 0.1. */
+  readonly forgetting?: number;
+  /**
+   * What follows the stream, besides the posterior. `"all"`, the default, is the inducing points and the hyperparameters.
+   * `"inducing"` is the points alone, which is faster and less well calibrated. `"nothing"` needs no window.
+   * `"variational"` is everything, by 50 steps on the uncollapsed bound.
+   */
+  readonly adapt?: "all" | "inducing" | "nothing" | "variational";
+  /** With `"all"`: the hyperparameters move once in this many observations. Default: 1. */
+  readonly every?: number;
+  /** How far they move, on their logarithmic scale. Default: 0.05. */
+  readonly rate?: number;
+  /** An inducing point is dropped once its relevance falls below this share of the highest. Default: 0.0001. */
+  readonly relevance?: number;
+}
+
+type Settings = Required<Omit<StreamingOptions, keyof SparseOptions>> & { readonly limit: number };
+
+export interface Streaming extends Sparse {
+  readonly settings: Settings;
+  /** How many observations it has had, the sums over them, and the latest, oldest first, unless it keeps none. */
+  readonly memory?: { readonly seen: number; readonly sums: Sums; readonly window?: Weighted };
+}
+
+const [WARMUP_STEPS, VARIATIONAL_STEPS, ROWS_A_STAGE] = [200, 50, 250];
+
+/** Takes the rows to be in time order, and learns each in constant time and memory. `update` gives it more. */
+export function streaming(options: StreamingOptions = {}): Model {
+  const { window = 100, forgetting = 0.1 ** (1 / window), adapt = "all", every = 1, rate = 0.05, relevance = 1e-4 } =
+    options;
+  const chosen = { window, forgetting, adapt, every, rate, relevance };
+  const base = checkGaussian(sparseModel("streaming", options, Object.keys(chosen), 20));
+  checkCount("window", window, 1, 100_000);
+  if (!(forgetting > 0 && forgetting <= 1)) {
+    throw new RangeError(`forgetting is ${describe(forgetting)}: use a number above 0, up to 1 for no forgetting`);
+  }
+  checkChoice("adapt", adapt, ["all", "inducing", "nothing", "variational"]);
+  checkCount("every", every);
+  checkPositive("rate", rate);
+  checkNonNegative("relevance", relevance);
+  if (inducingCount(base) < 2) throw new RangeError("A stream needs room for two inducing points: raise inducing");
+  return { ...base, settings: { ...chosen, limit: inducingCount(base) } } as Streaming;
+}
+
+/** Refuses noise that is known for each row, and a table whose dates show that it is not in time order. */
+export function checkStream({ x: { data, shape: [, width] }, noiseVariance }: Dataset, schema?: Schema): void {
+  if (noiseVariance) throw new TypeError("A streaming model learns its noise: leave out noiseVariance, or use sgpr");
+  const dates = schema?.features.flatMap((column) => inputNames(column).map(() => column)) ?? [];
+  const setbacks = dates.flatMap(({ kind, name }, j) =>
+    kind === "date" ? [{ name, at: data!.findIndex((value, at) => at % width === j && value < data![at - width]) }] : []
+  );
+  if (setbacks.length === 0 || setbacks.some(({ at }) => at < 0)) return;
+  const [{ name, at }] = setbacks;
+  throw new RangeError(
+    `A streaming model needs rows in time order, and ${describe(name)} goes back at row ${
+      Math.floor(at / width) + 1
+    }: ` +
+      "sort the table, or use svgp",
+  );
+}
+
+/** The weights of `length` places, of which the last `filled` hold observations. */
+function weightsOf({ forgetting }: Settings, length: number, filled = length): Tensor {
+  return constant(new Float64Array(length).map((_, i) => i < length - filled ? 0 : forgetting ** (length - 1 - i)), [
+    length,
+  ]);
+}
+
+/** The latest rows of `data`, weighted. */
+function latest({ settings }: Streaming, { x, y }: Dataset): Weighted {
+  const [rows, kept] = [y.shape[0], Math.min(settings.window, y.shape[0])];
+  return { x: slice(x, rows - kept, rows), y: slice(y, rows - kept, rows), weights: weightsOf(settings, kept) };
+}
+
+/** What the steps need of a model. The rest would only make them be compiled again. */
+function coreOf({ kind, kernel, mean, likelihood, inducing, jitter, variational }: Sparse): Sparse {
+  return { kind, kernel, mean, likelihood, inducing, jitter, variational };
+}
+
+function atPoints(model: Sparse, value: Tensor): Sparse {
+  return { ...model, inducing: { ...model.inducing, value }, variational: undefined };
+}
+
+/** The model without its irrelevant inducing points, and without its least relevant if it would keep more than `room`. */
+function pruned({ model, sums: { outer } }: Tracker, { relevance }: Settings, room: number): Sparse {
+  const [count] = outer.shape;
+  const each = Array.from({ length: count }, (_, m) => outer.data![m * count + m]);
+  const least = Math.min(1, relevance) * Math.max(...each);
+  const kept = [...each.keys()].filter((m) => each[m] >= least).sort((a, b) => each[b] - each[a]).slice(0, room);
+  return kept.length === count ? model : atPoints(model, takeRows(model.inducing.value, kept.sort((a, b) => a - b)));
+}
+
+/** The tracker with the newest input as an inducing point, if the others explain too little, and then pruned. */
+async function edited(tracker: Tracker, window: Weighted, settings: Settings): Promise<Tracker> {
+  const { model, sums: { variance, unexplained } } = tracker;
+  if (unexplained.data![0] > variance.data![0] / settings.window) {
+    const newest = rowRange(window.x, settings.window - 1, settings.window);
+    tracker = await rebuild(atPoints(model, stackRows([model.inducing.value, newest])), window);
+  }
+  const fewer = pruned(tracker, settings, settings.limit);
+  return fewer === tracker.model ? tracker : rebuild(fewer, window);
+}
+
+/** A forecast of one observation, in standardised units. */
+export type Ahead = Readonly<Record<"mean" | "variance" | "noise", number>>;
+
+/** What `given` forecasts for the one row x, y, and the model that has then learned it. All tensors are constants. */
+export async function learn(given: Streaming, { x, y }: Dataset, units: Units): Promise<[Ahead, Streaming]> {
+  const [{ settings }, { seen, sums, window: old }] = [given, given.memory!];
+  const [length, rate] = [settings.window, lift(settings.rate)];
+  const changes = !old ? { x, y, weights: constant(Float64Array.of(1), [1]) } : {
+    x: stackRows([rowRange(old.x, 0, 1), x]),
+    y: stackRows([rowRange(old.y, 0, 1), y]),
+    weights: constant(Float64Array.of(-settings.forgetting * old.weights.data![0], 1), [2]),
+  };
+  const shifted = (table: Tensor, row: Tensor): Tensor => rowRange(stackRows([table, row]), 1, length + 1);
+  const window = old && {
+    x: shifted(old.x, x),
+    y: shifted(old.y, y),
+    weights: seen < length ? weightsOf(settings, length, seen + 1) : old.weights,
+  };
+  let { forecast, tracker } = await slide({ model: coreOf(given), sums }, changes, lift(settings.forgetting));
+  if (settings.adapt === "variational") {
+    const model = await retrain(coreOf(given), window!, units, rate, VARIATIONAL_STEPS);
+    tracker = { model, sums: (await rebuild(model, window!)).sums };
+  } else if (settings.adapt === "all" && (seen + 1) % settings.every === 0) {
+    const fewer = pruned(tracker, settings, settings.limit - 1);
+    tracker = await adapt({ ...fewer, variational: undefined }, window!, units, rate);
+  } else if (window) tracker = await edited(tracker, window, settings);
+
+  const { mean, variance, noise } = forecast;
+  const ahead = { mean: mean.data![0], variance: variance.data![0], noise: noise.data![0] };
+  return [ahead, { ...given, ...tracker.model, memory: { seen: seen + 1, sums: tracker.sums, window } }];
+}
+
+/** `model`, remembering the constant `data`, which is at most a window long. Empty places repeat its first row. */
+function remembering(model: Streaming, { x, y }: Dataset): Streaming {
+  const [{ settings }, seen] = [model, y.shape[0]];
+  const rows = Array.from({ length: settings.window }, (_, i) => Math.max(0, i - settings.window + seen));
+  const window = { x: takeRows(x, rows), y: takeRows(y, rows), weights: weightsOf(settings, settings.window, seen) };
+  const { model: own, sums } = trackerOn(coreOf(model), window);
+  return { ...model, ...own, memory: { seen, sums, window: settings.adapt === "nothing" ? undefined : window } };
+}
+
+function opening({ settings }: Streaming, data: Dataset): Dataset {
+  if (!data.x.data || !data.y.data) return data;
+  return mapTensors(data, (table) => rowRange(table, 0, Math.min(settings.window, table.shape[0])));
+}
+
+/** The model after Adam on its first window, with the inducing points fixed. */
+async function warmedUp(problem: Problem, options: FitOptions): Promise<Streaming> {
+  const [model, data] = [problem.model as Streaming, opening(problem.model as Streaming, problem.data)];
+  const start = { ...model, inducing: { ...model.inducing, frozen: true } };
+  const { epochs = WARMUP_STEPS, learningRate = model.settings.rate, schedule = "constant" } = options;
+  let point: readonly Tensor[] = unconstrain(start);
+  const stages = adam({ ...problem, model: start, data }, { ...options, epochs, learningRate, schedule });
+  if (point.length > 0) { for await ({ point } of stages); }
+  const trained = { ...constrain(start, point), inducing: model.inducing };
+  return (await materialize(remembering(trained, data), { device: "cpu" })).value;
+}
+
+/** A stage's objective is the mean log density of its forecasts, each made before its row was learned. */
+async function* following(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
+  const [{ data, units }, steps, first] = [problem, problem.data.y.shape[0], problem.model as Streaming];
+  let { model, step } = problem.memo as { model: Streaming; step: number } | undefined ??
+    (first.memory
+      ? { model: first, step: 0 }
+      : { model: await warmedUp(problem, options), step: Math.min(steps, first.settings.window) });
+  const report = { device: "cpu", precision: "float64", jitter: 0, warnings: [] } as const;
+  const stage = (objective: number): Stage => ({
+    model,
+    point: unconstrain(model),
+    step,
+    steps,
+    objective,
+    report,
+    memo: { model, step },
+  });
+  if (!first.memory && !problem.memo) {
+    const { value } = await materialize(weightedBound(model, latest(model, opening(model, data))), { device: "cpu" });
+    yield stage(value.data![0] / STREAMING.densities!(model, step));
+  }
+  while (step < steps) {
+    const count = Math.min(ROWS_A_STAGE, steps - step);
+    let total = 0;
+    for (const end = step + count; step < end; step++) {
+      const [{ mean, variance, noise }, next] = await learn(
+        model,
+        mapTensors(data, (all) => rowRange(all, step, step + 1)),
+        units,
+      );
+      total -= 0.5 *
+        (Math.log(2 * Math.PI * (variance + noise)) + (data.y.data![step] - mean) ** 2 / (variance + noise));
+      model = next;
+    }
+    yield stage(total / count);
+  }
+}
+
+export const STREAMING: Method<Streaming> = {
+  summary: "Follows rows in time order and forgets the old (Gómez-Verdejo et al. 2023). For signals that change.",
+  optimizer: following,
+  minibatches: false,
+  gaussian: true,
+  oneOutput: true,
+  float64: "takes one row at a time",
+  check: checkStream,
+  opening,
+  prepare: clusterInducing,
+  start: placeInducing,
+  objective: (model, data) => weightedBound(model, latest(model, data)),
+  densities: ({ settings }, rows) => weightsOf(settings, Math.min(settings.window, rows)).data!.reduce((a, b) => a + b),
+  posterior: sparsePosterior,
+};

@@ -1,0 +1,80 @@
+/** Mixtures of predictive distributions. */
+
+import { categoricals, type Predictive } from "./predictive.ts";
+
+type Moments = Pick<Predictive, "mean" | "variance">;
+
+/** log Σ weight(i) exp value(i), over `count` terms. */
+function logMixed(count: number, weight: (i: number) => number, value: (i: number) => number): number {
+  let [peak, total] = [-Number.MAX_VALUE, 0];
+  for (let i = 0; i < count; i++) if (weight(i) > 0) peak = Math.max(peak, value(i));
+  for (let i = 0; i < count; i++) if (weight(i) !== 0) total += weight(i) * Math.exp(value(i) - peak);
+  return peak + Math.log(total);
+}
+
+/** The mean and the variance of a mixture, from those of its parts. */
+export function pooled(parts: readonly Moments[], weights: ArrayLike<number>): Moments {
+  const mean = parts[0].mean.map((_, row) => parts.reduce((total, part, i) => total + weights[i] * part.mean[row], 0));
+  const variance = mean.map((centre, row) =>
+    parts.reduce((total, part, i) => total + weights[i] * (part.variance[row] + (part.mean[row] - centre) ** 2), 0)
+  );
+  return { mean, variance };
+}
+
+/** The mixture of continuous `parts`, with weights that sum to 1. */
+export function mixture(parts: readonly Predictive[], weights: ArrayLike<number>): Predictive {
+  return {
+    ...pooled(parts, weights),
+    shape: "continuous",
+    cdf: (row, y) => parts.reduce((total, part, i) => total + weights[i] * part.cdf(row, y), 0),
+    async logDensity(y) {
+      const logs = await Promise.all(parts.map((part) => part.logDensity(y)));
+      return y.map((_, row) => logMixed(parts.length, (i) => weights[i], (i) => logs[i][row]));
+    },
+  };
+}
+
+/** Each run of `count` rows as one, weighted. `term` gets a value's place in the result and in the rows. */
+function summedRows(
+  length: number,
+  weights: Float64Array,
+  count: number,
+  term: (to: number, from: number) => number,
+): Float64Array {
+  const [width, sums] = [length / weights.length, new Float64Array(length / count)];
+  for (let from = 0; from < length; from++) {
+    const row = Math.floor(from / width);
+    const to = Math.floor(row / count) * width + from % width;
+    sums[to] += weights[row] * term(to, from);
+  }
+  return sums;
+}
+
+/** The moments of the mixture of each run of `count` rows, whose weights sum to 1. A row may have several columns. */
+export function pooledRows(rows: Moments, weights: Float64Array, count: number): Moments {
+  const sum = summedRows.bind(null, rows.mean.length, weights, count);
+  const mean = sum((_, from) => rows.mean[from]);
+  return { mean, variance: sum((to, from) => rows.variance[from] + (rows.mean[from] - mean[to]) ** 2) };
+}
+
+/** The mixture of each run of `count` rows, whose weights sum to 1. */
+export function mixedRows(rows: Predictive, weights: Float64Array, count: number): Predictive {
+  const { probabilities: each, shape } = rows;
+  if (each) {
+    const mixed = summedRows(each.length, weights, count, (_, from) => each[from]);
+    return categoricals(mixed.map((p) => Math.log(Math.max(p, Number.MIN_VALUE))), each.length / weights.length);
+  }
+  return {
+    ...pooledRows(rows, weights, count),
+    shape: shape === "whole" ? shape : "continuous",
+    cdf(row, y) {
+      let total = 0;
+      for (let at = row * count; at < (row + 1) * count; at++) total += weights[at] * rows.cdf(at, y);
+      return total;
+    },
+    async logDensity(y) {
+      const logs = await rows.logDensity(weights.map((_, at) => y[Math.floor(at / count)]));
+      return y.map((_, row) => logMixed(count, (i) => weights[row * count + i], (i) => logs[row * count + i]));
+    },
+  };
+}

@@ -1,0 +1,50 @@
+/** Sheets of values that a format has typed already. */
+
+import { Layout, SAMPLE_ROWS } from "./layout.ts";
+import { checkLimit } from "./limits.ts";
+import { type Batch, batchOf, cleanName, type ReadOptions, type Sheet } from "./sheet.ts";
+
+function cellOf(value: unknown): string {
+  if (value instanceof Date) {
+    return Number.isNaN(value.getTime()) ? "" : value.toISOString().replace("T00:00:00.000Z", "");
+  }
+  return typeof value === "object"
+    ? value ? JSON.stringify(value, (_, part) => typeof part === "bigint" ? `${part}` : part) : ""
+    : `${value ?? ""}`;
+}
+
+/** Numbers are never read again from text. */
+export function typedBatch(rows: readonly (readonly unknown[])[], width: number): Batch {
+  checkLimit("cells", rows.length * width);
+  const numbers = new Float64Array(rows.length * width).fill(NaN);
+  rows.forEach((row, i) =>
+    row.forEach((value, j) => j < width && typeof value === "number" && (numbers[i * width + j] = value))
+  );
+  return { rows: rows.length, numbers, cell: (row, column) => cellOf(rows[row][column]) };
+}
+
+export function namedSheet(names: readonly unknown[], batches: Sheet["batches"], options: ReadOptions = {}): Sheet {
+  checkLimit("columns", names.length);
+  return {
+    names: names.map((name) => cleanName(cellOf(name))),
+    header: true,
+    decimals: names.map(() => options.decimal ?? "."),
+    batches,
+    notices: [],
+  };
+}
+
+/** Rows among which the header has still to be found. */
+export function gridSheet(grid: readonly (readonly unknown[])[], options: ReadOptions, notices: string[]): Sheet {
+  const rows = grid.map((row) => row.map(cellOf));
+  const layout = new Layout(rows.slice(0, SAMPLE_ROWS), options, notices, ".");
+  const [kept, originals] = [
+    layout.sort(rows.slice(layout.start)),
+    new Map(rows.map((row, i) => [row as readonly string[], grid[i]])),
+  ];
+  layout.finish();
+  return {
+    ...layout,
+    batches: [kept.length > 0 ? typedBatch(kept.map((row) => originals.get(row)!), layout.names.length) : batchOf([])],
+  };
+}
