@@ -57,8 +57,10 @@ function experiment(create: Create, set: string, rmse: number, nll: number, tole
   };
 }
 
-/** The paper finds that Ω changes little here, and has figures on pol without it. */
-const dcsvgp: Create = (options) => c.dcsvgp({ ...options, omegaWeight: 0 });
+/** Ω doubles the cost, and the paper finds that it changes little at the weight it has in the table. */
+const withoutOmega = (create: (options: c.DecoupledOptions) => c.Model): Create => (options) =>
+  create({ ...options, omegaWeight: 0 });
+const [dcsvgp, dcppgpr, dcdkl] = [c.dcsvgp, c.dcppgpr, c.dcdkl].map(withoutOmega);
 
 export const DECOUPLED: Reproductions = {
   svgp: {
@@ -68,9 +70,9 @@ export const DECOUPLED: Reproductions = {
   dcsvgp: { pol: experiment(dcsvgp, "pol", 0.155, -0.37), elevators: experiment(dcsvgp, "elevators", 0.379, 0.45) },
   ppgpr: { pol: experiment(c.ppgpr, "pol", 0.306, -0.056), elevators: experiment(c.ppgpr, "elevators", 0.392, 0.377) },
   dcppgpr: {
-    pol: experiment(c.dcppgpr, "pol", 0.178, -0.588),
-    elevators: experiment(c.dcppgpr, "elevators", 0.395, 0.403),
+    pol: experiment(dcppgpr, "pol", 0.178, -0.588),
+    elevators: experiment(dcppgpr, "elevators", 0.395, 0.403),
   },
   dkl: { pol: experiment(c.dkl, "pol", 0.061, -1.388) },
-  dcdkl: { pol: experiment((options) => c.dcdkl({ ...options, omegaWeight: 0 }), "pol", 0.051, -1.6) },
+  dcdkl: { pol: experiment(dcdkl, "pol", 0.051, -1.6) },
 };

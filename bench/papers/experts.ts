@@ -8,9 +8,11 @@ import { average, deviation, type Experiment, overSeeds, type Reproductions } fr
 
 const mcycle: Experiment = async (options) => {
   const data = await dataSet("mcycle.csv", { target: "accel" });
-  const model = c.experts({ kernel: c.rbf(), experts: 2, inducing: 20 });
-  const fits = await overSeeds(5, (seed) => c.fit(model, data, { ...options, key: c.key(seed) }));
-  const [best] = fits.sort((a, b) => b.history.at(-1)!.objective - a.history.at(-1)!.objective);
+  const best = async (assignment: c.ExpertsOptions["assignment"]): Promise<c.Fitted> => {
+    const model = c.experts({ kernel: c.rbf(), experts: 2, inducing: 20, assignment });
+    const fits = await overSeeds(5, (seed) => c.fit(model, data, { ...options, key: c.key(seed) }));
+    return fits.sort((a, b) => b.history.at(-1)!.objective - a.history.at(-1)!.objective)[0];
+  };
   const ratio = async (fitted: c.Fitted): Promise<number> => {
     const spread = async (low: number, high: number): Promise<number> => {
       const { observationVariance } = await c.predict(fitted, data.x.data!.filter((at) => low <= at && at < high));
@@ -19,7 +21,10 @@ const mcycle: Experiment = async (options) => {
     return await spread(0, 12) / await spread(30, 40);
   };
   return {
-    figures: [{ name: "sd before 12 ms over that at 30-40 ms", ours: await ratio(best), most: 0.25 }],
+    figures: [
+      { name: "sd before 12 ms over that at 30-40 ms", ours: await ratio(await best("gate")), most: 0.25 },
+      { name: "the same with soft assignment", ours: await ratio(await best("soft")), most: 0.25 },
+    ],
     details: { "the same for an exact GP": await ratio(await c.fit(c.exact({ kernel: c.rbf() }), data)) },
   };
 };

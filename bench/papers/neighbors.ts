@@ -27,12 +27,16 @@ const snelson: Experiment = async (options) => {
   };
   const ours = await predicted(c.neighbors({ ...given, amortized: false, jitter: 0.01 / 0.768 }));
   const exact = await predicted(c.exact(given));
-  const gaps = ours.observationVariance.map((own, i) => Math.abs(Math.sqrt(own / exact.observationVariance[i]) - 1));
+  const gap = (less: number): number =>
+    average(
+      ours.observationVariance.map((own, i) => Math.abs(Math.sqrt((own - less) / exact.observationVariance[i]) - 1)),
+    );
   return {
     figures: [
       { name: "RMS distance to the exact mean", ours: distance(ours.mean, exact.mean), most: 0.05 },
-      { name: "relative error of the predictive sd", ours: average(gaps), most: 0.05 },
+      { name: "relative error of the predictive sd", ours: gap(0), most: 0.05 },
     ],
+    details: { "the same with the jitter taken out of the new point's variance": gap(0.01) },
   };
 };
 

@@ -11,12 +11,12 @@ import { sigmoid, softplus, tanh } from "../tensor/special.ts";
 import { describe, type Tensor } from "../tensor/tensor.ts";
 import { reshape } from "../tensor/views.ts";
 
-/** Each activation, and the gain that keeps a signal's variance steady through it. */
+/** Each activation, the gain that keeps a signal's variance steady through it, and the scale of its starting biases. */
 const ACTIVATIONS = {
-  tanh: [tanh, 1],
-  sigmoid: [sigmoid, 1],
-  relu: [(x: Tensor) => maximum(x, 0), 2],
-  softplus: [softplus, 2],
+  tanh: [tanh, 1, 0],
+  sigmoid: [sigmoid, 16, 2],
+  relu: [(x: Tensor) => maximum(x, 0), 2, 0.5],
+  softplus: [softplus, 2, 0],
 } as const;
 
 /** Options of {@linkcode network}. */
@@ -42,15 +42,15 @@ export function network(sizes: readonly number[], options: NetworkOptions = {}):
   checkChoice("activation", activation, Object.keys(ACTIVATIONS));
   if (!(sizes?.length >= 2)) throw new RangeError("network() needs at least two sizes: pass [inputs, …, outputs]");
   for (const size of sizes) checkCount("A size of the network", size);
-  const layers = sizes.slice(1).map((width, i) => ({
-    weights: real(mul(normal(child(seed, i), [sizes[i], width]), Math.sqrt(ACTIVATIONS[activation][1] / sizes[i]))),
-    // With no biases, all the kinks of a ReLU layer would start at the origin.
-    bias: real(
-      activation === "relu" && i < sizes.length - 2
-        ? mul(0.5, normal(child(seed, sizes.length + i), [width]))
-        : zeros([width]),
-    ),
-  }));
+  const [, gain, scatter] = ACTIVATIONS[activation];
+  const layers = sizes.slice(1).map((width, i) => {
+    const hidden = i < sizes.length - 2;
+    return {
+      weights: real(mul(normal(child(seed, i), [sizes[i], width]), Math.sqrt((hidden ? gain : 1) / sizes[i]))),
+      // With no biases, all the bends of a layer would start at the origin.
+      bias: real(hidden && scatter ? mul(scatter, normal(child(seed, sizes.length + i), [width])) : zeros([width])),
+    };
+  });
   return { activation, layers };
 }
 

@@ -6,15 +6,13 @@ import { checkChoice, checkCount } from "../../../lib/check.ts";
 import { kMeans, spreadRows } from "../../../lib/optimize/kmeans.ts";
 import { child, type Key, key } from "../../../lib/random/key.ts";
 import { nearestRows } from "../../../lib/spatial.ts";
-import { arange } from "../../../lib/tensor/create.ts";
-import { add, equal, exp, mul, sub } from "../../../lib/tensor/elementwise.ts";
-import { stopGradient } from "../../../lib/tensor/markers.ts";
+import { add, exp, mul, sub } from "../../../lib/tensor/elementwise.ts";
 import { positive, real } from "../../../lib/tensor/parameter.ts";
-import { argmax, logSumExp, mean, sum } from "../../../lib/tensor/reduce.ts";
+import { logSumExp, max, mean } from "../../../lib/tensor/reduce.ts";
 import { stackRows, takeRows } from "../../../lib/tensor/rows.ts";
 import type { Shape } from "../../../lib/tensor/shape.ts";
 import type { Operand, Tensor } from "../../../lib/tensor/tensor.ts";
-import { broadcastTo, expandDims, reshape } from "../../../lib/tensor/views.ts";
+import { broadcastTo, reshape } from "../../../lib/tensor/views.ts";
 import type { Dataset } from "../../data.ts";
 import { expectedScore } from "../../likelihoods/catalogue.ts";
 import { expectedLogDensity, type Noisy } from "../../likelihoods/gaussian.ts";
@@ -36,7 +34,7 @@ export interface ExpertsOptions extends VariationalOptions {
   readonly globalInducing?: number;
   /**
    * Who trains on a row: the expert that the gate picks, by default; all, each by its responsibility for the row; or the
-   * most responsible one. The last two cost as many times more as there are experts.
+   * most responsible one. The last two also learn where the boundaries lie, at T times the cost for T experts.
    */
   readonly assignment?: "gate" | "soft" | "best";
   /** Whether predictions mix all experts by the gate, and so are continuous. Default: false, for the top one only. */
@@ -91,16 +89,15 @@ function localAt(model: Experts, { x }: Dataset, centres: Tensor, key: Key): Loc
   };
 }
 
-/** Each row's expected log likelihood under its experts. Responsibilities are held constant. */
+/**
+ * Each row's expected log likelihood under its experts. Where responsibilities r depend on the target, it is less
+ * KL(r ‖ gate): the full bound at the best r, whose gradient moves the boundaries to where the experts want them.
+ */
 function expertFit(model: Experts, layers: Layers, { x, y, noiseVariance }: Dataset): Tensor {
   const fit = (latent: Latent): Tensor => expectedLogDensity(latent, y, noiseVariance ?? latent.noise!);
   if (model.assignment === "gate") return fit(ownExpert(layers, x));
-  const each = fit(everyExpert(layers, x));
-  const logs = stopGradient(add(logGates(layers, x), each));
-  const shares = model.assignment === "soft"
-    ? exp(sub(logs, logSumExp(logs, 0)))
-    : equal(expandDims(arange(logs.shape[0]), 1), argmax(logs, 0));
-  return sum(mul(shares, each), 0);
+  const logs = add(logGates(layers, x), fit(everyExpert(layers, x)));
+  return model.assignment === "soft" ? logSumExp(logs, 0) : max(logs, 0);
 }
 
 function belief(model: Experts): Belief<Layers> {
@@ -115,15 +112,20 @@ function belief(model: Experts): Belief<Layers> {
   };
 }
 
+/** The layers step at the same time towards the same targets, so whole natural steps would overshoot. */
+const DEFAULTS = { naturalRate: 0.2, schedule: "cosine", steps: 1000 } as const;
+
 export const EXPERTS: Method<Experts> = {
   ...VARIATIONAL,
   summary: "A global trend with local experts (Nguyen et al. 2018). For noise or smoothness that varies by region.",
   optimizer: "natural",
   gaussian: true,
   oneOutput: true,
-  // The layers step at the same time towards the same targets, so whole natural steps would overshoot.
-  defaults: { naturalRate: 0.2, schedule: "cosine", steps: 1000 },
-  variant: (model) => model.experts === 0 ? { belief: undefined, posterior: sparsePosterior } : undefined,
+  defaults: DEFAULTS,
+  variant(model) {
+    if (model.experts === 0) return { belief: undefined, posterior: sparsePosterior };
+    return model.assignment === "gate" ? undefined : { defaults: { ...DEFAULTS, steps: 3000 } }; // boundaries move slowly
+  },
   async prepare(given, data, key) {
     const model = await clusterInducing(given, data, child(key, 0));
     if (model.local || model.experts === 0) return model;

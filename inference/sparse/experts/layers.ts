@@ -6,7 +6,6 @@ import { add, div, equal, maximum, mul, sqrt, square, sub } from "../../../lib/t
 import { type Blocks, fromBlocks, inBlocks } from "../../../lib/tensor/groups.ts";
 import { gather } from "../../../lib/tensor/indexing.ts";
 import { matmul, squaredDistances } from "../../../lib/tensor/linalg.ts";
-import { stopGradient } from "../../../lib/tensor/markers.ts";
 import { argmax, logSumExp, max, mean, sum } from "../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../lib/tensor/tree.ts";
@@ -73,10 +72,10 @@ export function layersOf(model: Sparse, local: Local): Layers {
   };
 }
 
-/** [T, n]. The gate follows the inducing points, and passes no gradient to them. */
+/** [T, n]. The gate has no parameters of its own: it follows the inducing points. */
 export function logGates({ centres, widths }: Layers, x: Tensor): Tensor {
   const closeness = mul(-0.5, squaredDistances(div(centres, widths), div(x, widths)));
-  return stopGradient(sub(closeness, logSumExp(closeness, 0)));
+  return sub(closeness, logSumExp(closeness, 0));
 }
 
 /** The marginals of experts with unit variance, as those of f. */

@@ -70,7 +70,8 @@ export function rowsAt(field: Field, indices: Tensor): Rows {
 
   const A = priorAmong(field, gather(graph!.x, columns));
   const scale = expandDims(div(1, sqrt(sum(abs(A), -1))), -1);
-  const adjacency = mul(scale, A, transpose(scale));
+  // Close neighbours make A nearly uniform, which would blur them into their average. So each keeps half of its own signal.
+  const adjacency = addToDiagonal(mul(0.5, scale, A, transpose(scale)), lift(0.5));
   const inputs = concat(
     [gather(graph!.signal, columns), broadcastTo(own, columns.shape)].map((h) => expandDims(h, -1)),
     -1,

@@ -98,3 +98,32 @@ Deno.test("heteroscedastic: the objective and the predictive mixture match quadr
     one.variance,
   ], 1e-8);
 });
+
+/** E g(f) for f ~ N(0.4, 0.5), by the midpoint rule, on a grid that has an edge at 0. */
+function integral(g: (f: number) => number) {
+  let total = 0;
+  for (let f = -8 + 5e-5; f < 8; f += 1e-4) total += g(f) * Math.exp(-((f - 0.4) ** 2)) * 1e-4 / Math.sqrt(Math.PI);
+  return total;
+}
+
+Deno.test("the other links of bernoulli, and logNormal, match direct integration", async () => {
+  const latent = { mean: t.tensor([0.4]), variance: t.tensor([0.5]) };
+  const cases: [c.Likelihood, number, (f: number) => number][] = [
+    [{ ...c.bernoulli({ link: "logit" }), classes: [0, 1] }, 1, (f) => 1 / (1 + Math.exp(-f))],
+    [{ ...c.bernoulli({ link: "step" }), classes: [0, 1] }, 0, (f) => f > 0 ? 0.001 : 0.999],
+    [
+      c.logNormal({ logVariance: 0.25 }),
+      3,
+      (f) => Math.exp(-2 * (Math.log(3) - f) ** 2) / (1.5 * Math.sqrt(2 * Math.PI)),
+    ],
+  ];
+  for (const [likelihood, value, density] of cases) {
+    const y = t.tensor([value]);
+    assertClose(
+      await c.evaluate(expectedScore(likelihood, latent, y, draws)),
+      integral((f) => Math.log(density(f))),
+      1e-6,
+    );
+    assertClose(await (await observe(likelihood, latent)).logDensity(y.data!), Math.log(integral(density)), 1e-6);
+  }
+});

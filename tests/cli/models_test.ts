@@ -1,0 +1,103 @@
+/** Every model and variant from the command line, and following a stream. */
+
+import { MODELS } from "../../inference/catalogue.ts";
+import * as c from "../../mod.ts";
+import { assert, assertClose, assertEquals, assertMatch } from "../assert.ts";
+import { gaussians } from "../numbers.ts";
+import { covary, inFolder, pathOf } from "../project.ts";
+
+const errors = gaussians(1, 80);
+const x = errors.map((_, i) => i / 10);
+const y = x.map((at, i) => Math.sin(at) + 0.1 * errors[i]);
+const LINES = ["t,y", ...x.map((at, i) => `${at},${y[i]}`)].map((line) => `${line}\n`);
+
+const withTable = (test: (folder: string) => Promise<void>) => () =>
+  inFolder(async (folder) => {
+    await Deno.writeTextFile(`${folder}/data.csv`, LINES.join(""));
+    await test(folder);
+  });
+
+/** Flags for each model, and fields that they must set in it. */
+const FLAGS: Record<string, [string, object?]> = {
+  bayesian: ["--chains 1 --warmup 10 --draws 4"],
+  dcsvgp: ["--omega-weight 0 --whitening prior", { omegaWeight: 0, whitening: "prior" }],
+  dkl: ["--hidden 8,4 --dimensions 2 --objective predictive", { hidden: [8, 4], objective: "predictive" }],
+  dcdkl: ["--networks mean", { networks: "mean" }],
+  orthogonal: ["--inducing 5 --mean-inducing 9 --closed-form", { closedForm: true }],
+  "orthogonal-fourier": ["--frequencies 5 --margin 0.5", { margin: 0.5 }],
+  experts: ["--experts 2 --inducing 5 --assignment soft --mixture", { assignment: "soft", mixture: true }],
+  "input-dependent": ["--inducing 3", { points: 3 }],
+  streaming: ["--window 30 --adapt inducing"],
+  knots: ["--inducing 7 --proposal bayesian --refine", { proposal: "bayesian", refine: true }],
+  neighbors: ["--neighbors 4 --amortized no", { neighbors: 4, amortized: false }],
+};
+
+for (const kind of Object.keys(MODELS).filter((kind) => !["exact", "svgp"].includes(kind))) {
+  Deno.test(
+    `covary fits, scores, reports on and samples ${kind}`,
+    withTable(async (folder) => {
+      const [flags, fields = {}] = FLAGS[kind] ?? [""];
+      const report = MODELS[kind][1].belief ? "--report r.html" : ""; // the others' charts are those of any process
+      const fitted = await covary(
+        folder,
+        `fit data.csv --target y --model ${kind} ${flags} --epochs 5 --holdout 0.2 --json --out m ${report}`,
+      );
+      assertEquals(fitted.code, 0, fitted.stderr);
+      const { model, rows, test } = JSON.parse(fitted.stdout);
+      assertEquals([model, rows, Number.isFinite(test.nll)], [kind, 64, true]);
+      if (report) assert((await Deno.readTextFile(`${folder}/r.html`)).includes("<img"));
+      const saved = c.load(await Deno.readFile(`${folder}/m`)).model;
+      assertEquals({ ...saved, ...fields }, { ...saved });
+      const drawn = await covary(folder, "sample m data.csv --count 2");
+      assertMatch(drawn.stdout || drawn.stderr, /^t,y,\w+,\w+\n(([-\d.e]+,){3}[-\d.e]+\n){80}$/);
+    }),
+  );
+}
+
+Deno.test(
+  "a flag of another model, and rows out of time order, are refused with the remedy",
+  withTable(async (folder) => {
+    const stray = await covary(folder, "fit data.csv --target y --model knots --window 5");
+    assertEquals(stray.code, 2);
+    assertMatch(stray.stderr, /knots has no use for --window/);
+    await Deno.writeTextFile(`${folder}/back.csv`, "day,y\n2020-01-02,1\n2020-01-03,2\n2020-01-01,4\n2020-01-05,3\n");
+    const back = await covary(folder, "fit back.csv --target y --model streaming");
+    assertEquals(back.code, 1);
+    assertMatch(back.stderr, /needs rows in time order/);
+  }),
+);
+
+Deno.test(
+  "follow answers each row before the next is written, as the library does, and goes on from its model",
+  withTable(async (folder) => {
+    const line = "follow - --target y --window 30 --out m";
+    const child = new Deno.Command(Deno.execPath(), {
+      args: ["run", "--quiet", "-RWE", pathOf("cli/main.ts"), ...line.split(" ")],
+      cwd: folder,
+      signal: AbortSignal.timeout(100_000),
+      stdin: "piped",
+      stdout: "piped",
+    }).spawn();
+    const [writer, reader] = [child.stdin.getWriter(), child.stdout.pipeThrough(new TextDecoderStream()).getReader()];
+    let text = "";
+    const exchange = async (first: number, end: number) => {
+      await writer.write(new TextEncoder().encode(LINES.slice(first, end).join("")));
+      while (text.split("\n").length <= end) {
+        const { value } = await reader.read();
+        assert(value, "The command ended early");
+        text += value;
+      }
+    };
+    await exchange(0, 31);
+    for (let at = 31; at <= 60; at++) await exchange(at, at + 1);
+    await writer.close();
+    assertEquals([(await reader.read()).done, (await child.status).code], [true, 0]);
+
+    await Deno.writeTextFile(`${folder}/rest.csv`, LINES.toSpliced(1, 60).join(""));
+    const rest = await covary(folder, "follow rest.csv --from m");
+    const means = (csv: string, skip: number) => csv.trim().split("\n").slice(skip).map((row) => +row.split(",")[2]);
+    const start = await c.fit(c.streaming({ window: 30 }), { x: x.slice(0, 30), y: y.slice(0, 30) });
+    const { mean } = await c.follow(start, { x: x.slice(30), y: y.slice(30) });
+    assertClose([means(text, 31), means(rest.stdout, 1)], mean, 1e-5);
+  }),
+);
