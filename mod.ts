@@ -15,6 +15,13 @@
 export { conditional, type InducingValues, type Observations } from "./inference/conditional.ts";
 export { covariance, kernel } from "./inference/covariance.ts";
 export type { Data, Inputs } from "./inference/data.ts";
+export { deep } from "./inference/deep/deep.ts";
+export { implicitDeep, type ImplicitDeepOptions } from "./inference/deep/implicit.ts";
+export type { LayerOptions } from "./inference/deep/layers.ts";
+export { randomFeatureDeep, type RandomFeatureDeepOptions } from "./inference/deep/random_features.ts";
+export type { StackOptions } from "./inference/deep/stack.ts";
+export { steinDeep, type SteinDeepOptions } from "./inference/deep/stein.ts";
+export { structuredDeep, type StructuredDeepOptions } from "./inference/deep/structured.ts";
 export { bayesian, type BayesianOptions } from "./inference/exact/bayesian.ts";
 export { exact, type ExactOptions } from "./inference/exact/exact.ts";
 export { leaveOneOut, type LeftOut } from "./inference/exact/leave_one_out.ts";

@@ -1,7 +1,7 @@
 /** Single training steps of any model that trains by Adam, for timing. */
 
 import { methodOf } from "../inference/catalogue.ts";
-import { adamPlan } from "../inference/training/adam.ts";
+import { adamPlan } from "../inference/training/step.ts";
 import { standardConstants } from "../inference/units.ts";
 import { compileLoop } from "../lib/backend/loop.ts";
 import { fit, type FitOptions, key, type Model } from "../mod.ts";

@@ -1,7 +1,7 @@
 /** The work that is timed, by `deno bench` and beside the peers. `peers/*.py` does the same on the same arrays. */
 
 import { methodOf } from "../inference/catalogue.ts";
-import { adamPlan } from "../inference/training/adam.ts";
+import { adamPlan } from "../inference/training/step.ts";
 import { unitsOf } from "../inference/units.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
 import { compileLoop } from "../lib/backend/loop.ts";

@@ -49,7 +49,8 @@ function defaultLikelihood({ y }: TableData): string {
 
 function likelihoodFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData): Likelihood {
   const gaussianOnly = data && "data" in data.y &&
-    (data.noiseVariance || (values.model && MODELS[values.model][1].gaussian) || values["closed-form"]);
+    (data.noiseVariance || (values.model && MODELS[values.model][1].gaussian) || values["closed-form"] || values.mcmc ||
+      values.latent);
   const name = camel(
     values.likelihood ?? (values.link ? "bernoulli" : data && !gaussianOnly ? defaultLikelihood(data) : "gaussian"),
   );
@@ -68,6 +69,12 @@ function likelihoodFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData): L
   });
 }
 
+/** The family of the kernel that a model has by default, for `--isotropic` by itself. */
+function usualKernel(kind = "exact"): string {
+  const { kernel } = MODELS[kind][0]({});
+  return (kernel.parts?.[0] ?? kernel).kind;
+}
+
 /** The model that the flags describe for `data`. Without data, this only checks the flags. */
 export function modelFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData): Model {
   const given = Object.keys(values).filter((flag) => flag in OPTION_FLAGS) as (keyof typeof OPTION_FLAGS)[];
@@ -77,7 +84,7 @@ export function modelFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData):
   try {
     const [likelihood, kernel] = [
       likelihoodFrom(values, data),
-      parseKernel(values.kernel ?? "matern52", values.isotropic),
+      parseKernel(values.kernel ?? usualKernel(values.model), values.isotropic),
     ];
     // A kernel of several parts holds more matrices at once.
     const affordable = rows <= (kernel.parts || outputs > 1 ? TRAINING_ROWS : EXACT_ROWS) || values["training-rows"];
@@ -96,6 +103,8 @@ export function modelFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData):
       likelihood,
       ...suited,
       ...Object.fromEntries(given.map((flag) => [camel(flag), values[flag]])),
+      ...values["hidden-kernel"] !== undefined &&
+        { hiddenKernel: parseKernel(values["hidden-kernel"], values.isotropic) },
     });
     if (data && outputs === 1 && values.outputs) {
       throw new UsageError("--outputs needs several targets: pass --target A,B");

@@ -1,5 +1,6 @@
 /** Flags that set the model's option of the same name. The model's constructor has the last word on their values. */
 
+import { ACTIVATION_NAMES } from "../lib/nn/network.ts";
 import { choice, count, type Flag, number, toggle, UsageError } from "./arguments.ts";
 
 const amount = (value: string, help: string): Flag<number> => number(value, help, "a number, 0 or more", (n) => n >= 0);
@@ -9,23 +10,29 @@ const yesOrNo = (help: string): Flag<boolean> => {
   return { ...flag, read: (text) => flag.read(text) === "yes" };
 };
 
-const widths = (help: string): Flag<number[]> => ({
+/** Values with commas between them. */
+const listOf = <T>(value: string, help: string, item: Flag<T>): Flag<T[]> => ({
   help,
-  value: "W,W",
-  read(text): number[] {
-    if (/^\d+(,\d+)*$/.test(text)) return text.split(",").map(Number);
-    throw new UsageError("whole numbers with commas, such as 128,64");
+  value,
+  read(text): T[] {
+    try {
+      return text.split(",").map((own) => item.read(own));
+    } catch (error) {
+      throw new UsageError(`a list with commas, in which each is ${(error as Error).message}`);
+    }
   },
 });
+
+const widths = (help: string): Flag<number[]> => listOf("W,W", help, count("W", ""));
 
 export const OPTION_FLAGS = {
   inducing: count("M", "How many inducing points a sparse model has; for knots and streaming, the most", 0),
   jitter: amount("J", "Added to the inducing values' variances, relative to the prior's"),
   "kl-weight": amount("W", "The weight of the KL term, for models that train on minibatches"),
   "training-rows": count("N", "exact: learn the hyperparameters from this many rows"),
-  chains: count("C", "bayesian: how many chains run"),
-  warmup: count("N", "bayesian: states that each spends on tuning itself", 0),
-  draws: count("N", "bayesian: draws that each keeps", 4),
+  chains: count("C", "bayesian, --mcmc: how many chains run"),
+  warmup: count("N", "bayesian, --mcmc: states that each spends on tuning itself", 0),
+  draws: count("N", "bayesian, --mcmc: draws that each keeps; stein-deep: draws in a step"),
   "omega-weight": amount("W", "dcsvgp, dcppgpr, dcdkl: the weight of Ω"),
   whitening: choice(["mean", "prior"], "dcsvgp, dcppgpr, dcdkl: whose factor whitens the inducing values"),
   hidden: widths("The widths of the hidden layers, for models with networks"),
@@ -35,7 +42,7 @@ export const OPTION_FLAGS = {
   "mean-inducing": count("M", "orthogonal: further points for the mean alone", 0),
   "closed-form": toggle("orthogonal, orthogonal-fourier: take the best distribution in closed form"),
   structure: choice(["sum", "product"], "orthogonal-fourier: how the inputs' kernels combine"),
-  frequencies: count("F", "orthogonal-fourier: frequencies for each input"),
+  frequencies: count("F", "orthogonal-fourier: how many for each input; random-feature-deep: for each layer"),
   margin: amount("SHARE", "orthogonal-fourier: how far the features reach past the data"),
   experts: count("T", "experts: how many", 0),
   "global-inducing": count("P", "experts: inducing points of the global layer, or 0 for none", 0),
@@ -55,4 +62,31 @@ export const OPTION_FLAGS = {
   neighbors: count("K", "neighbors: rows in a neighbourhood"),
   amortized: yesOrNo("neighbors: whether networks give the posterior"),
   delta: amount("SD", "neighbors: the posterior's least standard deviation"),
+  depth: count("L", "Deep models: how many layers, with the last"),
+  width: widths("Deep models: the functions in each hidden layer"),
+  "hidden-kernel": { value: "EXPR", help: "Deep models: the hidden layers' kernel", read: (text: string) => text },
+  "append-inputs": toggle("Deep models: let later layers see the inputs too"),
+  samples: count("S", "Deep models: draws through the layers in each step"),
+  components: count("S", "Deep models: draws through the layers in prediction"),
+  skip: yesOrNo("Deep models: whether a hidden layer's mean is its inputs"),
+  "hidden-noise": amount("VARIANCE", "Deep models: where the noise between layers starts, or 0 for none"),
+  whitened: yesOrNo("deep, structured-deep, stein-deep: whether inducing values are trained whitened"),
+  coupling: choice(["star", "stripes", "arrow", "full"], "structured-deep: which functions are coupled"),
+  sampled: toggle("structured-deep: draw the inducing values in training"),
+  generator: choice(
+    ["tied", "untied", "dense", "point"],
+    "implicit-deep (tied, untied, dense), stein-deep (dense, point)",
+  ),
+  "noise-length": count("N", "implicit-deep, stein-deep: the generator's normal inputs"),
+  turns: count("N", "implicit-deep, stein-deep: the discriminator's steps to each of the generator's"),
+  latent: count("Q", "implicit-deep: learn whole rows from this many latent inputs"),
+  activations: listOf("A,A", "stein-deep: the generator's and the discriminator's", choice(ACTIVATION_NAMES, "")),
+  penalty: amount("W", "stein-deep: the weight of the discriminator's squared output"),
+  divergence: choice(["exact", "estimated"], "stein-deep: how the discriminator's divergence is found"),
+  clip: amount("C", "stein-deep: the largest size of an inducing value"),
+  bounds: listOf("LOW,HIGH", "stein-deep: the range of the kernels' hyperparameters", amount("B", "")),
+  spectrum: choice(["prior", "fixed", "resampled"], "random-feature-deep: how the frequencies are treated"),
+  "local-noise": toggle("random-feature-deep: draw each row's hidden values instead of the weights"),
+  delay: amount("SHARE", "random-feature-deep: for how much of training the hyperparameters wait"),
+  mcmc: toggle("random-feature-deep: sample whole GP layers instead"),
 };

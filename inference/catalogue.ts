@@ -2,6 +2,11 @@
 
 import { lookUp } from "../lib/check.ts";
 import { describe } from "../lib/tensor/tensor.ts";
+import { DEEP, deep } from "./deep/deep.ts";
+import { IMPLICIT_DEEP, implicitDeep } from "./deep/implicit.ts";
+import { RANDOM_FEATURE_DEEP, randomFeatureDeep } from "./deep/random_features.ts";
+import { STEIN_DEEP, steinDeep } from "./deep/stein.ts";
+import { STRUCTURED_DEEP, structuredDeep } from "./deep/structured.ts";
 import { BAYESIAN, bayesian } from "./exact/bayesian.ts";
 import { EXACT, exact } from "./exact/exact.ts";
 import type { Method } from "./method.ts";
@@ -38,6 +43,11 @@ export const MODELS: Readonly<Record<string, readonly [create: (options: ModelOp
   streaming: [streaming, STREAMING],
   knots: [knots, KNOTS],
   neighbors: [neighbors, NEIGHBORS],
+  deep: [deep, DEEP],
+  "structured-deep": [structuredDeep, STRUCTURED_DEEP],
+  "implicit-deep": [implicitDeep, IMPLICIT_DEEP],
+  "stein-deep": [steinDeep, STEIN_DEEP],
+  "random-feature-deep": [randomFeatureDeep, RANDOM_FEATURE_DEEP],
 };
 
 /** The method of `model`. */

@@ -77,12 +77,25 @@ export interface Belief<State = unknown> {
   joint?(state: State, x: Tensor, found?: Tensor): Joint;
   /** Where they have not: joint draws [..., count, n]. */
   draw?(state: State, x: Tensor, key: Key, count: number, found?: Tensor): Tensor;
+  /** Whether a draw's value at a row is the same among any other rows. */
+  readonly pathwise?: boolean;
 }
 
 /** Where a method's settings for Adam differ from the usual. `steps` is rounded up to whole epochs. */
 export type AdamDefaults = Pick<FitOptions, "batch" | "learningRate" | "naturalRate" | "schedule"> & {
   readonly steps?: number;
+  readonly momentum?: number;
 };
+
+/** A part of a model that trains on an objective of its own, just before the rest takes its step. */
+export interface Player<M extends Model = Model> {
+  /** The field of the model that holds its parameters. */
+  readonly part: string;
+  /** How many steps it takes to each of the rest's. */
+  readonly turns: number;
+  /** What it maximises. */
+  objective(model: M, batch: Dataset, batching: Batching): Tensor;
+}
 
 /** The mathematics of one kind of model. Data arrives checked, and in the model's own units. */
 export interface Method<M extends Model = Model> {
@@ -109,6 +122,8 @@ export interface Method<M extends Model = Model> {
   shaped?(model: M, columns: number, key: Key): M;
   /** The rows that units and starting values come from, if not all. */
   opening?(model: M, data: Dataset): Dataset;
+  /** Whether a regression on the opening rows may choose where the kernel's lengthscales start. Default: true. */
+  surveyed?(model: M, data: Dataset): boolean;
   /** Work on constant data before `start`, to begin from a better place. */
   prepare?(model: M, data: Dataset, key: Key): Promise<M>;
   /** The model with every parameter in its final shape. Parameters that are there already stay. */
@@ -117,6 +132,10 @@ export interface Method<M extends Model = Model> {
   forFloat32?(model: M): M;
   /** What training maximises: the log evidence, a bound on it, or a stand-in for one. */
   objective(model: M, batch: Dataset, batching: Batching): Tensor;
+  /** The parts that play a game against the rest. */
+  players?(model: M): Player<M>[];
+  /** The multiple of the learning rate for the parameter at `path`, when `progress`, from 0 to 1, of training is done. */
+  pace?(model: M, path: string, progress: Tensor): Operand;
   /** How many log densities of targets the objective adds up, if not one for each row. */
   densities?(model: M, rows: number): number;
   /** The trained model, with whatever else its posterior needs. */

@@ -26,6 +26,8 @@ export interface Model {
   readonly likelihood: Likelihood;
   /** How several outputs relate, if it has several. */
   readonly outputs?: Outputs;
+  /** @internal In a part of coregional outputs: how many last columns of x only mark each row's output. */
+  readonly marks?: number;
   /** The most rows that its hyperparameters are learned from. */
   readonly trainingRows?: number;
 }

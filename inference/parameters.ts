@@ -38,7 +38,7 @@ export function withPrior<M extends Model | Fitted>(model: M, path: string, prio
     throw new TypeError(`The prior is ${describe(prior)}: pass one, such as logNormalPrior(1, 1)`);
   }
   return amend(model, path, (parameter) => {
-    if (prior.family === "normal" || ["above", "proportional"].includes(parameter.constraint.kind)) {
+    if (prior.family === "normal" || ["above", "between", "proportional"].includes(parameter.constraint.kind)) {
       return { ...parameter, prior };
     }
     throw new RangeError(`${describe(path)} can be negative, and a ${prior.family} prior cannot: use normalPrior()`);

@@ -49,7 +49,7 @@ export async function samplePaths(source: Process | Fitted, options: PathOptions
       const at = paths.push(pathOf(process, key, [...leadingAxes(process), features, count])) - 1;
       return (x) => transpose(valuesOf(paths[at], x));
     },
-    belief: refuse,
+    belief: ({ state, draw, pathwise }, key, count) => pathwise ? (x) => draw!(state, x, key, count) : refuse(),
   });
   for (const [at, path] of paths.entries()) paths[at] = (await materialize(path, device)).value;
   return drawn;

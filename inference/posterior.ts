@@ -25,7 +25,8 @@ export function factorAt(process: Process, x: Tensor, added: Tensor): Tensor {
   return cholesky(covariance, process.kind === "gp" ? {} : { scale: roundingScale(process, x) });
 }
 
-function basisAt(parent: Process, points: Tensor, added: Tensor): Basis {
+/** The basis at points [..., m, d] whose values have the variance `added` on top of the process's. */
+export function basisAt(parent: Process, points: Tensor, added: Tensor): Basis {
   return {
     parent,
     points,

@@ -11,7 +11,7 @@ import { inFloat64 } from "../lib/tensor/markers.ts";
 import { diagonal, diagonalMatrix, knownLower } from "../lib/tensor/matrix.ts";
 import { mean, sum } from "../lib/tensor/reduce.ts";
 import { lift, type Tensor } from "../lib/tensor/tensor.ts";
-import { expandDims, transpose } from "../lib/tensor/views.ts";
+import { expandDims, reshape, transpose } from "../lib/tensor/views.ts";
 import { type Mean, meanAt, toMean } from "./means.ts";
 
 /** A distribution over functions: a prior from `gp`, or a posterior from `conditional`. */
@@ -97,6 +97,12 @@ export function spreadOver(spread: Tensor, B: Tensor): Tensor {
   return matmul(transpose(knownLower(spread)), B);
 }
 
+/** weightsᵀ B: [..., n]. Several functions that share B take one matrix product. */
+export function weighted(weights: Tensor, B: Tensor): Tensor {
+  if (weights.shape.length < 2 || (B.shape.at(-3) ?? 1) > 1) return sum(mul(expandDims(weights, -1), B), -2);
+  return matmul(weights, B.shape.length > 2 ? reshape(B, B.shape.toSpliced(-3, 1)) : B);
+}
+
 /** What is left of the prior's `variance` at each point, once v is known. */
 export function unexplainedBy(A: Tensor, variance: Tensor): Tensor {
   return maximum(sub(variance, sum(square(A), -2)), 0);
@@ -117,7 +123,7 @@ export function marginalsOf(process: Process, x: Tensor): Marginals {
       const [before, { A, B }] = [marginalsOf(parent, x), loadings(process, x)];
       const unexplained = residual === "none" ? lift(0) : unexplainedBy(A, before.variance);
       return {
-        mean: add(before.mean, sum(mul(expandDims(weights, -1), B), -2)),
+        mean: add(before.mean, weighted(weights, B)),
         variance: spread ? add(unexplained, sum(square(spreadOver(spread, B)), -2)) : unexplained,
       };
     }

@@ -6,6 +6,7 @@ import { broadcastTo } from "../lib/tensor/views.ts";
 import { PRODUCT, SUM, UNITLESS } from "./combine.ts";
 import { type Hyperparameter, isHyperparameter, type Units } from "./hyperparameter.ts";
 import type { Covariance, Kernel, KernelRules } from "./kernel.ts";
+import { LAYER } from "./layer.ts";
 import { LINEAR, linear } from "./linear.ts";
 import { MATERN12, matern12, MATERN32, matern32, MATERN52, matern52 } from "./matern.ts";
 import { PERIODIC, periodic } from "./periodic.ts";
@@ -45,6 +46,7 @@ const KERNELS: Readonly<Record<string, KernelRules>> = {
   sum: SUM,
   product: PRODUCT,
   unitless: UNITLESS,
+  layer: LAYER,
   spectral: SPECTRAL,
   changePoint: CHANGE_POINT,
   onColumns: ON_COLUMNS,

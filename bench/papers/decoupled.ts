@@ -57,7 +57,7 @@ function experiment(create: Create, set: string, rmse: number, nll: number, tole
   };
 }
 
-/** Ω doubles the cost, and the paper finds that it changes little at the weight it has in the table. */
+/** Ω doubles the cost, and the paper finds that it changes little, so most of these leave it out. */
 const withoutOmega = (create: (options: c.DecoupledOptions) => c.Model): Create => (options) =>
   create({ ...options, omegaWeight: 0 });
 const [dcsvgp, dcppgpr, dcdkl] = [c.dcsvgp, c.dcppgpr, c.dcdkl].map(withoutOmega);
@@ -70,7 +70,7 @@ export const DECOUPLED: Reproductions = {
   dcsvgp: { pol: experiment(dcsvgp, "pol", 0.155, -0.37), elevators: experiment(dcsvgp, "elevators", 0.379, 0.45) },
   ppgpr: { pol: experiment(c.ppgpr, "pol", 0.306, -0.056), elevators: experiment(c.ppgpr, "elevators", 0.392, 0.377) },
   dcppgpr: {
-    pol: experiment(dcppgpr, "pol", 0.178, -0.588),
+    pol: experiment(c.dcppgpr, "pol", 0.178, -0.588),
     elevators: experiment(dcppgpr, "elevators", 0.395, 0.403),
   },
   dkl: { pol: experiment(c.dkl, "pol", 0.061, -1.388) },

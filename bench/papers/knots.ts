@@ -23,7 +23,11 @@ function power(proposal: c.KnotsOptions["proposal"]): Experiment {
         near("SRMSE", (await c.score(fitted, test)).rmse / deviation(test.y), 0.24, 0.015),
         near("median NLL", -median(await c.logDensities(fitted, test)), 2.79, 0.06),
       ],
-      details: { knots: inducingOf(fitted), "mean KL divergence from an exact GP": average(divergences) },
+      details: {
+        knots: inducingOf(fitted),
+        "mean NLL": (await c.score(fitted, test)).nll,
+        "mean KL divergence from an exact GP": average(divergences),
+      },
     };
   };
 }

@@ -40,21 +40,36 @@ const snelson: Experiment = async (options) => {
   };
 };
 
-/** The subset at hand has 1000 fives and eights, where the paper has 7858. So the scores are over three splits. */
+/**
+ * The subset at hand has 1000 fives and eights, where the paper has 7858. So the scores are over three splits. δ and the
+ * learning rate, which the paper does not give, were chosen on twos and threes.
+ */
 const mnist: Experiment = async (options) => {
   const all = await dataSet("mnist_5k.csv.gz", { target: "digit" });
   const { x, y } = subset(all, [...all.y.data!.keys()].filter((row) => [5, 8].includes(all.y.data![row])));
   const data = { x: constant(x.data!.map((pixel) => pixel / 255), x.shape), y };
   const runs = await overSeeds(3, async (seed) => {
     const [train, test] = randomSplit(data, 0.75, seed);
-    const model = c.neighbors({ kernel: c.rbf({ lengthscale: 7 }), likelihood: c.bernoulli({ link: "logit" }) });
-    return c.score(await c.fit(model, train, { ...options, batch: 10, standardize: false }), test, options);
+    const given = { kernel: c.rbf({ lengthscale: 7 }), likelihood: c.bernoulli({ link: "logit" }) };
+    const ours = await c.fit(c.neighbors({ ...given, delta: 1 }), train, {
+      ...options,
+      batch: 10,
+      learningRate: 0.03,
+      standardize: false,
+    });
+    const sparse = await c.fit(c.svgp({ ...given, inducing: 200 }), train, {
+      ...options,
+      epochs: 150,
+      standardize: false,
+    });
+    return { ...await c.score(ours, test, options), sparse: (await c.score(sparse, test, options)).nll };
   });
   return {
     figures: [
       { name: "accuracy, %", ours: 100 * average(runs.map(({ accuracy }) => accuracy!)), published: 98.9, least: 98.3 },
       { name: "NLL", ours: average(runs.map(({ nll }) => nll)), published: 0.053, most: 0.08 },
     ],
+    details: { "NLL of svgp with 200 points": average(runs.map(({ sparse }) => sparse)) },
   };
 };
 

@@ -39,6 +39,7 @@ const [DEFAULT_VARIANCE, COMPONENTS, STATES_A_STAGE] = [4, 100, 20];
 async function* sampling(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
   const [model, rows] = [problem.model as Bayesian, problem.data.y.shape[0]];
   const { value: start } = await materialize(unconstrain(model), { device: "cpu" });
+  if (start.length === 0) return;
   const logPosterior = (vector: Tensor): Tensor => {
     const point = unflatten(vector, start);
     // A stated prior is a density in the value, so a parameter on a log scale needs the Jacobian.

@@ -136,6 +136,7 @@ export function partModel({ outputs: arrangement, ...model }: Model, data: Datas
   const { inducing, meanKernel } = model as Sparse & { meanKernel?: Kernel };
   return {
     ...model,
+    ...kind === "coregional" && { marks: outputs },
     kernel: wrap(model.kernel),
     mean: kind === "coregional" ? onColumns(model.mean, range(0, d)) : differentiated(model.mean),
     ...meanKernel && { meanKernel: wrap(meanKernel) },

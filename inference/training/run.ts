@@ -36,8 +36,8 @@ export async function finishRun(
   options: FitOptions,
   assess?: (model: Model) => Promise<number>,
 ): Promise<[Run, lost?: Error]> {
-  if (run.point.length === 0) return [{ ...run, ending: "finished" }];
   const chosen = options.optimizer ?? problem.method.optimizer;
+  if (run.point.length === 0 && typeof chosen !== "function") return [{ ...run, ending: "finished" }];
   const stages = typeof chosen === "function"
     ? chosen({ ...problem, memo: run.memo }, options)
     : (chosen === "lbfgs" ? lbfgs : adam)({ ...problem, memo: run.memo }, { ...options, optimizer: chosen });

@@ -10,6 +10,7 @@ import { div, mul, neg, sub } from "../../lib/tensor/elementwise.ts";
 import { mean } from "../../lib/tensor/reduce.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { reshape } from "../../lib/tensor/views.ts";
+import { methodOf } from "../catalogue.ts";
 import { type Dataset, subset } from "../data.ts";
 import { noiseOf, rulesOf, supportOf } from "../likelihoods/catalogue.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
@@ -98,11 +99,12 @@ async function survey(model: Model, data: Dataset, units: Units, host: DeviceOpt
       open = true;
       return {
         ...parameter,
-        value: mul(parameter.value, path.startsWith("likelihood") ? 1 : length, Math.sqrt(x.scale.length)),
+        value: mul(parameter.value, /^(likelihood|layers)/.test(path) ? 1 : length, Math.sqrt(x.scale.length)),
       };
     });
   const plain = at(lift(1));
   if (!open || data.y.shape[0] < 3 || rulesOf(model.likelihood).perClass) return plain;
+  if (methodOf(model).surveyed?.(model, data) === false) return plain;
 
   const [real, { offset, scale }] = [supportOf(model.likelihood) === "real", scalingOf(data.y)];
   const [y, noise] = [

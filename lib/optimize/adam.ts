@@ -20,13 +20,24 @@ export function adamAt(point: readonly Tensor[]): Adam {
   return { point, first: none, second: none };
 }
 
-/** One step downhill. `step` counts from 0. */
-export function adamStep(state: Adam, gradient: readonly Tensor[], rate: Tensor, step: Tensor): Adam {
+/** One step downhill. `step` counts from 0. Each tensor may have its own rate, and one with none is left as it is. */
+export function adamStep(
+  state: Adam,
+  gradient: readonly Tensor[],
+  rate: Tensor | ((index: number) => Tensor | undefined),
+  step: Tensor,
+  momentum = FIRST_DECAY,
+): Adam {
   const weight = (decay: number): Tensor => neg(expm1(mul(add(step, 1), Math.log(decay))));
   const root = sqrt(weight(SECOND_DECAY));
-  const size = div(mul(rate, root), weight(FIRST_DECAY));
-  const first = gradient.map((g, i) => add(mul(FIRST_DECAY, state.first[i]), mul(1 - FIRST_DECAY, g)));
-  const second = gradient.map((g, i) => add(mul(SECOND_DECAY, state.second[i]), mul(1 - SECOND_DECAY, square(g))));
-  const point = state.point.map((x, i) => sub(x, div(mul(size, first[i]), add(sqrt(second[i]), mul(EPSILON, root)))));
+  const [point, first, second] = [[...state.point], [...state.first], [...state.second]];
+  gradient.forEach((g, i) => {
+    const own = typeof rate === "function" ? rate(i) : rate;
+    if (!own) return;
+    first[i] = add(mul(momentum, first[i]), mul(1 - momentum, g));
+    second[i] = add(mul(SECOND_DECAY, second[i]), mul(1 - SECOND_DECAY, square(g)));
+    const size = div(mul(own, root), weight(momentum));
+    point[i] = sub(point[i], div(mul(size, first[i]), add(sqrt(second[i]), mul(EPSILON, root))));
+  });
   return { point, first, second };
 }

@@ -1,15 +1,17 @@
 /** Parameters: tensors that training may move, each within its constraint. */
 
 import { zeros } from "./create.ts";
-import { add, exp, log, maximum, mul, sub } from "./elementwise.ts";
+import { add, div, exp, log, maximum, mul, sub } from "./elementwise.ts";
 import { lowerTriangle } from "./matrix.ts";
+import { sigmoid } from "./special.ts";
 import type { Tensor } from "./tensor.ts";
 import { leavesOf, mapLeaves } from "./tree.ts";
 
-/** The set that a parameter stays in. A `proportional` one stays a positive multiple of its starting value. */
+/** The set that a parameter stays in. A `proportional` one stays a positive multiple of its start. Bounds `between` are positive. */
 export type Constraint =
   | { readonly kind: "real" | "proportional" | "lowerTriangular" }
-  | { readonly kind: "above"; readonly bound: number };
+  | { readonly kind: "above"; readonly bound: number }
+  | { readonly kind: "between"; readonly low: number; readonly high: number };
 
 /** A distribution over one number. */
 export interface Distribution {
@@ -56,11 +58,22 @@ export function freeParameters(tree: unknown): Parameter[] {
   return leavesOf(tree, isParameter).filter(({ frozen }) => !frozen);
 }
 
+/** The path of each of those. */
+export function freePaths(tree: unknown): string[] {
+  const paths: string[] = [];
+  mapLeaves(tree, isParameter, ({ frozen }, path) => frozen || paths.push(path));
+  return paths;
+}
+
 /** The unconstrained image of each parameter in `tree` that is not frozen. */
 export function unconstrain(tree: unknown): Tensor[] {
   return freeParameters(tree).map(({ value, constraint }) => {
     if (constraint.kind === "proportional") return zeros([]);
     // A value on its bound starts a little inside it.
+    if (constraint.kind === "between") {
+      const share = div(log(div(value, constraint.low)), Math.log(constraint.high / constraint.low));
+      return log(div(maximum(share, 1e-3), maximum(sub(1, share), 1e-3)));
+    }
     return constraint.kind === "above" ? log(maximum(sub(value, constraint.bound), 1e-3 * constraint.bound)) : value;
   });
 }
@@ -81,6 +94,8 @@ function valueAt({ value, constraint }: Parameter, raw: Tensor): Tensor {
       return raw;
     case "above":
       return add(exp(raw), constraint.bound);
+    case "between":
+      return mul(constraint.low, exp(mul(sigmoid(raw), Math.log(constraint.high / constraint.low))));
     case "proportional":
       return mul(value, exp(raw));
     case "lowerTriangular":

@@ -30,6 +30,11 @@ const FLAGS: Record<string, [string, object?]> = {
   streaming: ["--window 30 --adapt inducing"],
   knots: ["--inducing 7 --proposal bayesian --refine", { proposal: "bayesian", refine: true }],
   neighbors: ["--neighbors 4 --amortized no", { neighbors: 4, amortized: false }],
+  deep: ["--inducing 8 --width 2,1 --hidden-kernel matern32 --skip no --components 6", { skip: false, components: 6 }],
+  "structured-deep": ["--inducing 8 --width 2 --coupling full --components 6", { coupling: "full" }],
+  "implicit-deep": ["--inducing 8 --generator untied --turns 2 --components 6", { generator: "untied", turns: 2 }],
+  "stein-deep": ["--inducing 8 --activations tanh,tanh --bounds 0.1,9 --components 6", { bounds: [0.1, 9] }],
+  "random-feature-deep": ["--spectrum prior --append-inputs --components 6", { spectrum: "prior", appendInputs: true }],
 };
 
 for (const kind of Object.keys(MODELS).filter((kind) => !["exact", "svgp"].includes(kind))) {

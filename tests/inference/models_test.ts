@@ -10,6 +10,8 @@ import { scalar, wave, waveData } from "../problems.ts";
 const [train, test] = [waveData(150), waveData(300, 2)];
 const [small, FAR] = [{ inducing: 20 }, [[0.5, 5]]];
 
+const stack = { ...small, components: 400 };
+
 /** The options that keep each model quick, and those of its variants. */
 const CASES: Record<string, [options: object, ...variants: object[]]> = {
   exact: [{}],
@@ -35,6 +37,22 @@ const CASES: Record<string, [options: object, ...variants: object[]]> = {
   ],
   knots: [small, { proposal: "bayesian", candidates: 8 }, { objective: "fitc" }, { refine: true }],
   neighbors: [{ neighbors: 6 }, { amortized: false }],
+  deep: [stack, { depth: 3, appendInputs: true, samples: 2 }, { whitened: false, width: 3 }],
+  "structured-deep": [{ ...stack, width: 2 }, { coupling: "full" }, { coupling: [[0, 1]], whitened: false }, {
+    sampled: true,
+  }],
+  "implicit-deep": [stack, { generator: "untied" }, { generator: "dense" }, {
+    latent: 2,
+    inducing: undefined,
+    components: 400,
+  }],
+  "stein-deep": [stack, { divergence: "estimated", clip: 5, bounds: [0.01, 100] }, { generator: "point" }],
+  "random-feature-deep": [
+    { components: 400 },
+    { spectrum: "prior", appendInputs: true, localNoise: true },
+    { kernel: c.arcCosine() },
+    { mcmc: true, width: 2, appendInputs: true, chains: 1, warmup: 100, draws: 100, noiseVariance: 0.01 },
+  ],
 };
 
 /** Local models and networks get less from 150 rows than a smooth kernel does. */
@@ -53,7 +71,7 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
   for (const variant of [{}, ...variants]) {
     const model = create({ ...options, ...variant });
     const { minibatches, float64 } = methodOf(model);
-    const label = Object.entries(variant).map(([name, value]) => `, ${name} ${value.kind ?? value}`).join("");
+    const label = Object.entries(variant).map(([name, value]) => `, ${name} ${value?.kind ?? value}`).join("");
     let trained: Promise<c.Fitted> | undefined;
     const onCpu = () =>
       trained ??= c.fit(model, train, { ...CPU, epochs: EPOCHS[kind] ?? (minibatches ? 150 : 60), batch: 50 });
@@ -63,13 +81,18 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
       const prediction = await c.predict(fitted, test.x);
       const error = rmse(prediction.mean, test.x.map(wave));
       assert(error < (ERRORS[kind] ?? 0.1), `error ${error}`);
-      const { coverage } = await c.score(fitted, test);
-      assert(coverage > 0.8, `coverage ${coverage}`);
+      const { coverage, nll } = await c.score(fitted, test);
+      assert(coverage > 0.8 && nll < 0.5, `coverage ${coverage}, NLL ${nll}`); // a constant scores 1.4
 
       if (!("mixture" in variant)) { // whose draws are the top expert's
         const paths = await c.evaluate(c.sample(fitted, FAR, { key: c.key(1), count: 20_000 }));
         const far = await c.predict(fitted, FAR);
-        assertClose(rmse(paths.data, paths.data.map(() => far.mean[0])) ** 2 / far.variance[0], 1, 0.05, "draws");
+        assertClose(
+          rmse(paths.data, paths.data.map(() => far.mean[0])) ** 2 / far.variance[0],
+          1,
+          kind.includes("deep") ? 0.2 : 0.05,
+          "draws",
+        );
       }
 
       const again = c.load(c.save(fitted));
@@ -128,6 +151,17 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
     );
     assertEquals(c.save(await c.fit(model, train, options)), c.save(plain));
     assertClose((await c.predict(plain, test.x.slice(7, 8))).mean, first.mean[7], 1e-10, "a point by itself");
+  });
+
+  Deno.test(`${kind} trains with its hyperparameters frozen`, async () => {
+    const fixed = create({
+      ...options,
+      kernel: (kind.includes("deep") ? c.rbf : c.matern32)({ lengthscale: 2, variance: 1 }),
+      noiseVariance: 0.02,
+    });
+    const fitted = await c.fit(c.freeze(fixed, "kernel", "mean", "likelihood"), train, { epochs: 2 });
+    assertClose((await c.hyperparameters(fitted))["likelihood.noiseVariance"], 0.02, 1e-12);
+    assert((await c.predict(fitted, FAR)).mean.every(Number.isFinite));
   });
 
   Deno.test(`${kind} takes one row, repeated rows, constant columns and constant targets`, async () => {

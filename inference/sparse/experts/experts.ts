@@ -4,14 +4,14 @@ import type { Hyperparameter, Unit } from "../../../kernels/hyperparameter.ts";
 import type { Stationary } from "../../../kernels/stationary.ts";
 import { checkChoice, checkCount } from "../../../lib/check.ts";
 import { kMeans, spreadRows } from "../../../lib/optimize/kmeans.ts";
-import { child, type Key, key } from "../../../lib/random/key.ts";
+import { child, choose, type Key, key } from "../../../lib/random/key.ts";
 import { nearestRows } from "../../../lib/spatial.ts";
 import { add, exp, mul, sub } from "../../../lib/tensor/elementwise.ts";
 import { positive, real } from "../../../lib/tensor/parameter.ts";
 import { logSumExp, max, mean } from "../../../lib/tensor/reduce.ts";
 import { stackRows, takeRows } from "../../../lib/tensor/rows.ts";
 import type { Shape } from "../../../lib/tensor/shape.ts";
-import type { Operand, Tensor } from "../../../lib/tensor/tensor.ts";
+import { lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo, reshape } from "../../../lib/tensor/views.ts";
 import type { Dataset } from "../../data.ts";
 import { expectedScore } from "../../likelihoods/catalogue.ts";
@@ -22,7 +22,7 @@ import { checkGaussian, type Model } from "../../model.ts";
 import { divergence } from "../../posterior.ts";
 import { atPrior, clusterInducing, sparsePosterior, variationalOf } from "../inducing.ts";
 import { bound, VARIATIONAL, type Variational, variationalModel, type VariationalOptions } from "../variational.ts";
-import { everyExpert, jointOf, type Layers, layersOf, type Local, logGates, ownExpert } from "./layers.ts";
+import { everyExpert, jointOf, type Layers, layersOf, leftBy, type Local, logGates, ownExpert } from "./layers.ts";
 
 /** Options of {@linkcode experts}. */
 export interface ExpertsOptions extends VariationalOptions {
@@ -37,7 +37,7 @@ export interface ExpertsOptions extends VariationalOptions {
    * most responsible one. The last two also learn where the boundaries lie, at T times the cost for T experts.
    */
   readonly assignment?: "gate" | "soft" | "best";
-  /** Whether predictions mix all experts by the gate, and so are continuous. Default: false, for the top one only. */
+  /** Whether predictions mix all experts by the gate, and so are continuous. Draws never do. Default: false. */
   readonly mixture?: boolean;
 }
 
@@ -46,6 +46,8 @@ export interface Experts extends Variational, Required<Pick<ExpertsOptions, "exp
   readonly global: boolean;
   readonly local?: Local;
 }
+
+const FAMILIES = ["rbf", "matern12", "matern32", "matern52"];
 
 /** For data whose noise or smoothness changes from region to region. More experts add almost nothing to a row's cost. */
 export function experts(options: ExpertsOptions = {}): Model {
@@ -57,10 +59,11 @@ export function experts(options: ExpertsOptions = {}): Model {
   checkChoice("mixture", mixture, [true, false]);
   const more = ["experts", "globalInducing", "assignment", "mixture"];
   const base = checkGaussian(variationalModel("experts", { ...options, inducing: globalInducing || 1 }, more));
+  if (globalInducing === 0 && !FAMILIES.includes(base.kernel.kind)) {
+    throw new TypeError(`Experts take an RBF or Matérn kernel, not ${base.kernel.kind}: keep the global layer for it`);
+  }
   return { ...base, experts, expertInducing: inducing, global: globalInducing > 0, assignment, mixture } as Experts;
 }
-
-const FAMILIES = ["rbf", "matern12", "matern32", "matern52"];
 
 /** Experts whose inducing points are spread over the rows nearest to each of `centres`. They start finer than the trend. */
 function localAt(model: Experts, { x }: Dataset, centres: Tensor, key: Key): Local {
@@ -75,14 +78,16 @@ function localAt(model: Experts, { x }: Dataset, centres: Tensor, key: Key): Loc
   });
 
   const kernel = FAMILIES.includes(model.kernel.kind) ? model.kernel as Stationary : undefined;
-  const each = (unit: Unit, shape: Shape, value: Operand, share: number): Hyperparameter => (
-    { ...positive(broadcastTo(mul(value, model.global ? share : 1), shape)), unit }
-  );
+  const each = (name: "lengthscale" | "variance", unit: Unit, shape: Shape, share: number): Hyperparameter => {
+    const { value = lift(1), frozen, prior } = kernel?.[name] ?? {};
+    const start = broadcastTo(mul(value, model.global && !frozen ? share : 1), shape);
+    return { ...positive(start), unit, ...frozen && { frozen }, ...prior && { prior } };
+  };
   const { noiseVariance } = model.likelihood as Noisy;
   return {
     family: kernel?.kind ?? "matern52",
-    lengthscale: each("length", [count, columns], kernel?.lengthscale.value ?? 1, 0.7),
-    variance: each("variance", [count], kernel?.variance.value ?? 1, 0.3),
+    lengthscale: each("lengthscale", "length", [count, columns], 0.7),
+    variance: each("variance", "variance", [count], 0.3),
     noiseVariance: { ...noiseVariance, value: broadcastTo(noiseVariance.value, [count]) },
     inducing: { ...real(reshape(stackRows(points), [count, m, columns])), unit: "position" },
     variational: atPrior([count, m]),
@@ -115,6 +120,8 @@ function belief(model: Experts): Belief<Layers> {
 /** The layers step at the same time towards the same targets, so whole natural steps would overshoot. */
 const DEFAULTS = { naturalRate: 0.2, schedule: "cosine", steps: 1000 } as const;
 
+const SURVEYED_ROWS = 10_000;
+
 export const EXPERTS: Method<Experts> = {
   ...VARIATIONAL,
   summary: "A global trend with local experts (Nguyen et al. 2018). For noise or smoothness that varies by region.",
@@ -133,14 +140,22 @@ export const EXPERTS: Method<Experts> = {
   },
   start(given, data) {
     const { variational, ...model } = VARIATIONAL.start(given, data);
-    const missing = !model.local && model.experts > 0;
+    if (model.experts === 0) return { ...model, variational };
+    const local = model.local ?? localAt(model, data, spreadRows(data.x, model.experts, key(0)), key(0));
+    const known = data.noiseVariance &&
+      { value: broadcastTo(mean(data.noiseVariance), local.variance.value.shape), frozen: true };
     return {
       ...model,
       ...model.global && { variational },
-      ...missing && { local: localAt(model, data, spreadRows(data.x, model.experts, key(0)), key(0)) },
+      local: { ...local, noiseVariance: { ...local.noiseVariance, ...known } },
     };
   },
-  /** The paper's L₁. Each layer explains every target, so it bounds log p(y, y) and not the evidence. */
+  finish(model, { x }) {
+    if (!model.global || !model.local) return model;
+    const some = takeRows(x, choose(key(0), x.shape[0], Math.min(x.shape[0], SURVEYED_ROWS)));
+    return { ...model, local: { ...model.local, absorbed: max(leftBy(sparsePosterior(model), some)) } };
+  },
+  /** The paper's L₁, or its full bound. Each layer explains every target, so it bounds log p(y, y) and not the evidence. */
   objective(model, batch, batching) {
     const { global, local } = model;
     const upper = global &&

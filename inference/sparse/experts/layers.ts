@@ -7,7 +7,7 @@ import { type Blocks, fromBlocks, inBlocks } from "../../../lib/tensor/groups.ts
 import { gather } from "../../../lib/tensor/indexing.ts";
 import { matmul, squaredDistances } from "../../../lib/tensor/linalg.ts";
 import { argmax, logSumExp, max, mean, sum } from "../../../lib/tensor/reduce.ts";
-import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import { lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../lib/tensor/tree.ts";
 import { broadcastTo, expandDims, transpose } from "../../../lib/tensor/views.ts";
 import type { Latent } from "../../likelihoods/likelihood.ts";
@@ -38,6 +38,8 @@ export interface Local {
   /** [T, m, d]. */
   readonly inducing: Hyperparameter;
   readonly variational: Trainable;
+  /** Once trained: the most variance that the global inducing points left unexplained at a training row. */
+  readonly absorbed?: Tensor;
 }
 
 /** Each expert is a process of unit variance and lengthscales, stretched, and added to the global conditional mean. */
@@ -45,6 +47,7 @@ export interface Layers extends Record<"lengthscale" | "variance" | "noise" | "c
   /** The global conditional mean, if there is a global layer, and else the prior mean. */
   readonly trend: Process;
   readonly experts: Posterior;
+  readonly absorbed?: Tensor;
 }
 
 /** Keeps the gate finite along a constant column. */
@@ -67,6 +70,7 @@ export function layersOf(model: Sparse, local: Local): Layers {
     lengthscale,
     variance: local.variance.value,
     noise: local.noiseVariance.value,
+    absorbed: local.absorbed,
     centres,
     widths: maximum(sqrt(div(scatter, count * (m - 1))), LEAST_WIDTH),
   };
@@ -78,12 +82,33 @@ export function logGates({ centres, widths }: Layers, x: Tensor): Tensor {
   return sub(closeness, logSumExp(closeness, 0));
 }
 
+/** The variance that the global inducing points leave unexplained at each row. */
+export function leftBy(trend: Posterior, x: Tensor): Tensor {
+  return marginalsOf({ ...trend, spread: undefined, residual: undefined }, x).variance;
+}
+
+/**
+ * The experts stand in for that variance, but only as far as training has shown it to them. Without the excess, error
+ * bars would stay narrow however far from the data.
+ */
+function excess({ trend, absorbed }: Layers, x: Tensor): Tensor {
+  return absorbed ? maximum(sub(leftBy(trend as Posterior, x), absorbed), 0) : lift(0);
+}
+
+/** The same jointly, with the correlations of what is unexplained. */
+function jointExcess(layers: Layers, x: Tensor): Tensor {
+  if (!layers.absorbed) return lift(0);
+  const rest = { ...layers.trend as Posterior, spread: undefined, residual: undefined };
+  const share = sqrt(div(excess(layers, x), maximum(leftBy(rest, x), 1e-30)));
+  return mul(expandDims(share, 1), share, covarianceOf(rest, x));
+}
+
 /** The marginals of experts with unit variance, as those of f. */
-function stretched({ trend }: Layers, x: Tensor, own: Latent, variance: Tensor, noise: Tensor): Latent {
-  const shared = marginalsOf(trend, x);
+function stretched(layers: Layers, x: Tensor, own: Latent, variance: Tensor, noise: Tensor): Latent {
+  const [{ trend }, shared] = [layers, marginalsOf(layers.trend, x)];
   return {
     mean: add(shared.mean, mul(sqrt(variance), own.mean)),
-    variance: add(trend.kind === "gp" ? 0 : shared.variance, mul(variance, own.variance)),
+    variance: add(trend.kind === "gp" ? 0 : shared.variance, mul(variance, own.variance), excess(layers, x)),
     noise,
   };
 }
@@ -123,7 +148,7 @@ export function jointOf(layers: Layers, x: Tensor): Joint {
   const shared = layers.trend.kind === "gp" ? 0 : covarianceOf(layers.trend, x);
   return {
     mean: ownExpert(layers, x).mean,
-    covariance: broadcastTo(add(shared, own), own.shape),
+    covariance: broadcastTo(add(shared, own, jointExcess(layers, x)), own.shape),
     scale: max(layers.variance),
   };
 }

@@ -8,7 +8,7 @@ import { child, key } from "../../../lib/random/key.ts";
 import { drawsFrom } from "../../../lib/random/draws.ts";
 import { add, div, equal, log, maximum, mul, sqrt, square, sub, where } from "../../../lib/tensor/elementwise.ts";
 import { cholesky, matmul, solveLower } from "../../../lib/tensor/linalg.ts";
-import { constrain, type Parameter, real, unconstrain } from "../../../lib/tensor/parameter.ts";
+import { constrain, freeParameters, type Parameter, real, unconstrain } from "../../../lib/tensor/parameter.ts";
 import { max, min, sum } from "../../../lib/tensor/reduce.ts";
 import { rowRange } from "../../../lib/tensor/rows.ts";
 import { log1p, sigmoid } from "../../../lib/tensor/special.ts";
@@ -19,6 +19,7 @@ import type { Method, Problem, Stage } from "../../method.ts";
 import { checkGaussian, type Model } from "../../model.ts";
 import { covarianceOf, loadings, marginalsOf, roundingScale, unexplainedBy } from "../../process.ts";
 import { lbfgs } from "../../training/lbfgs.ts";
+import { loss } from "../../training/loss.ts";
 import type { FitOptions } from "../../training/options.ts";
 import { collapsed, collapsedRows } from "../collapsed.ts";
 import {
@@ -156,6 +157,10 @@ async function trained(
     inducing: all ? model.inducing : { ...model.inducing, frozen: true },
     ...added && { newest: real(log(div(sub(added, low), sub(high, added)))) },
   };
+  if (freeParameters(start).length === 0) {
+    const { value, report } = await materialize(loss({ ...problem, model }, [], problem.data), { device: "cpu" });
+    return { model, objective: -value.data![0], report };
+  }
   const method: Method<Knots> = { ...KNOTS, objective: (own, ...rest) => COLLAPSED.objective(merged(own), ...rest) };
   const epochs = options.epochs ?? (added ? ROUND_STEPS : undefined);
   let last: Stage;

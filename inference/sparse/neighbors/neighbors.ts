@@ -129,16 +129,25 @@ export const NEIGHBORS: Method<Neighbors> = {
       scaledOutputs(network([2, ...model.hidden, 1], { activation: "relu", key: child(key, i) }), 0.1);
     return model.amortized ? { ...model, networks: { mean: graphNetwork(0), rows: graphNetwork(1) } } : model;
   },
-  prepare: async (model) => (await materialize(model, { device: "cpu" })).value, // the metric is read from its numbers
+  async prepare({ free, ...rest }, data) {
+    const model = free && isSame(rest.graph!.x, data.x) ? { ...rest, free } : rest; // other rows start afresh
+    return (await materialize(model, { device: "cpu" })).value; // the metric is read from its numbers
+  },
   start(model, data) {
     const graph = graphOf(model, data);
-    if (model.amortized || (model.free && isSame(model.graph!.x, data.x))) return { ...model, graph };
+    if (model.free && !isSame(model.graph!.x, data.x)) {
+      throw new RangeError("This model has parameters for each of its training rows: pass those rows, in their order");
+    }
+    if (model.amortized || model.free) return { ...model, graph };
     const [rows, count] = graph.neighbors.shape;
     const raw = constant(new Float64Array(rows * count).map((_, at) => at % count === 0 ? -2 : 0), [rows, count]);
     return { ...model, graph, free: { mean: real(zeros([rows])), rows: real(raw) } };
   },
   /** Its prior is the Vecchia approximation, averaged over orderings, so it need not be a bound on the evidence. */
   objective(model, batch, { rows, draws, indices = arange(batch.y.shape[0]) }) {
+    if (rows !== model.graph!.x.shape[0]) {
+      throw new RangeError("A minibatch does not hold its rows' neighbours: pass all the data, and leave out rows");
+    }
     const order = draws([indices.shape[0], model.graph!.neighbors.shape[1]]);
     const { cross, entropy, ...marginals } = localTerms(model, indices, order);
     const fit = expectedScore(

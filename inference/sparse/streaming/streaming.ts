@@ -63,6 +63,8 @@ export interface Streaming extends Sparse {
   readonly memory?: { readonly seen: number; readonly sums: Sums; readonly window?: Weighted };
 }
 
+/** Fewer rows than this can pass for pure noise, with a lengthscale so short that no gradient ever brings it back. */
+const LEAST_WARMUP = 20;
 const [WARMUP_STEPS, VARIATIONAL_STEPS, ROWS_A_STAGE] = [200, 50, 250];
 
 /** Takes the rows to be in time order, and learns each in constant time and memory. `update` gives it more. */
@@ -192,7 +194,11 @@ function opening({ settings }: Streaming, data: Dataset): Dataset {
 async function warmedUp(problem: Problem, options: FitOptions): Promise<Streaming> {
   const [model, data] = [problem.model as Streaming, opening(problem.model as Streaming, problem.data)];
   const start = { ...model, inducing: { ...model.inducing, frozen: true } };
-  const { epochs = WARMUP_STEPS, learningRate = model.settings.rate, schedule = "constant" } = options;
+  const {
+    epochs = data.y.shape[0] < LEAST_WARMUP ? 0 : WARMUP_STEPS,
+    learningRate = model.settings.rate,
+    schedule = "constant",
+  } = options;
   let point: readonly Tensor[] = unconstrain(start);
   const stages = adam({ ...problem, model: start, data }, { ...options, epochs, learningRate, schedule });
   if (point.length > 0) { for await ({ point } of stages); }
@@ -247,6 +253,7 @@ export const STREAMING: Method<Streaming> = {
   float64: "takes one row at a time",
   check: checkStream,
   opening,
+  surveyed: (_, { y }) => y.shape[0] >= LEAST_WARMUP,
   prepare: clusterInducing,
   start: placeInducing,
   objective: (model, data) => weightedBound(model, latest(model, data)),

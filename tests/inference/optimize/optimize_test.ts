@@ -70,3 +70,10 @@ testOnGpu("ask() works on WebGPU, with a sparse surrogate", async () => {
   const points = await ask(search, { device: "webgpu", count: 4 });
   assert(Math.min(...points.map(bowl)) < 2);
 });
+
+Deno.test("TuRBO takes a decoupled surrogate", async () => {
+  const model = c.dcsvgp({ inducing: 10, omegaWeight: 0 });
+  const search = study({ bounds, strategy: "turbo", initial: 20, model, training: { epochs: 200 } });
+  const { best, y } = await run(search, bowl, 36, { count: 4 });
+  assert(best!.y < 0.1 && best!.y < Math.min(...y.slice(0, 20)), `${best!.y}`);
+});

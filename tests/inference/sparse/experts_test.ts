@@ -126,10 +126,13 @@ Deno.test("without the global layer, the objective is the sum of svgp's on the g
   );
 });
 
+/** As the paper has it, with no variance added away from the data. */
+const asPublished = async (model: Experts) => ({ ...await asGiven(model, data), model });
+
 testOnBoth("predictions are a dense marginalisation over both layers' inducing values", async (target) => {
   const tolerance = target.device === "cpu" ? 1e-9 : 1e-3;
   const [each, picks] = [await Promise.all(lower.map((_, k) => dense(k, grid))), grid.map((x) => top(gates(x)))];
-  const fitted = await asGiven(mixtureOf(lower), data);
+  const fitted = await asPublished(mixtureOf(lower));
   const { mean, variance, observationVariance } = await c.predict(fitted, grid, target);
   assertClose(
     [mean, variance],
@@ -150,7 +153,7 @@ testOnBoth("predictions are a dense marginalisation over both layers' inducing v
     )
   );
   assertClose(
-    await c.logDensities(await asGiven(mixtureOf(lower, { mixture: true }), data), { x: grid, y }, target),
+    await c.logDensities(await asPublished(mixtureOf(lower, { mixture: true })), { x: grid, y }, target),
     mixed,
     tolerance,
   );
@@ -198,4 +201,18 @@ Deno.test("experts learn the noise of their own regions", async () => {
   const fitted = await c.fit(c.experts({ experts: 2, inducing: 8 }), { x, y }, { epochs: 400 });
   const [quiet, loud] = (await c.predict(fitted, [-0.6, 0.6])).observationVariance.map(Math.sqrt);
   assert(quiet < 0.12 && loud > 0.4 && loud < 0.6, `${quiet}, ${loud}`);
+});
+
+Deno.test("error bars widen away from the data, known noise is kept, and a frozen kernel holds for the experts", async () => {
+  const x = linspace(0, 6, 100);
+  const model = c.freeze(
+    c.experts({ kernel: c.rbf({ lengthscale: 1, variance: 1 }), inducing: 12 }),
+    "kernel.lengthscale",
+  );
+  const fitted = await c.fit(model, { x, y: x.map((at) => Math.sin(2 * at)), noiseVariance: 4e-4 }, { epochs: 200 });
+  const { variance, observationVariance } = await c.predict(fitted, [3, 12]);
+  assert(variance[0] < 0.01 && variance[1] > 0.3, `${variance}`);
+  assertClose(observationVariance[0] - variance[0], 4e-4, 1e-6);
+  assertClose(await c.evaluate(t.diagonal(c.covariance(fitted, [3, 12]))), variance, 1e-8);
+  assertClose((await c.hyperparameters(fitted))["local.lengthscale"], [1, 1, 1], 1e-12);
 });

@@ -7,7 +7,7 @@ import { real } from "../../../lib/tensor/parameter.ts";
 import { tensorsOf } from "../../../lib/tensor/tree.ts";
 import * as c from "../../../mod.ts";
 import * as t from "../../../tensor.ts";
-import { assert, assertClose, assertEquals, assertRejects } from "../../assert.ts";
+import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../../assert.ts";
 import { testOnBoth } from "../../devices.ts";
 import { draws, gaussians, randomRows, randomTensor, rmse } from "../../numbers.ts";
 import { asGiven, scalar, waveData } from "../../problems.ts";
@@ -99,6 +99,34 @@ Deno.test("the entropy terms are a lower bound, which a diagonal R reaches", asy
   assert(Math.abs(await gap(t.diagonalMatrix(randomTensor(1, [N], 0.1, 1)))) < 1e-10);
 });
 
+Deno.test("each entropy term is the dense formula on its neighbourhood, in any minibatch", async () => {
+  const { model, V, columns } = await withRows(4, mean, randomFactor(3));
+  const { data: dense } = await c.evaluate(randomFactor(3));
+  const wanted = [5, 0, 3].map((i) => {
+    const around = [...columns.subarray(4 * i, 4 * i + 4)];
+    const column = t.tensor(around.map((j) => columns.subarray(4 * j, 4 * j + 4).includes(i) ? dense[j * N + i] : 0));
+    const block = t.gather(t.transpose(t.gather(V, t.tensor(around))), t.tensor(around));
+    const rest = t.sub(1, t.sum(t.square(t.solveLower(t.cholesky(block), column))));
+    return t.mul(0.5, t.log(t.div(2 * Math.PI * Math.E * DELTA ** 2, rest)));
+  });
+  const { entropy } = localTerms(model, t.tensor([5, 0, 3]), t.zeros([3, 4]));
+  assertClose(await c.evaluate(entropy), await c.evaluate(wanted), 1e-9);
+});
+
+Deno.test("the objective refuses rows that it cannot judge", async () => {
+  const { fitted } = await withRows(4, mean, randomFactor(3));
+  assertThrows(() => c.elbo(fitted, { x: data.x.toReversed(), y: data.y }), RangeError, "in their order");
+  assertThrows(() => c.elbo(c.neighbors(), data, { rows: 100 }), RangeError, "leave out rows");
+});
+
+Deno.test("on dense data, the networks give error bars near the noise", async () => {
+  const [x, errors] = [draws(1, 600, 0, 8), gaussians(1, 600)];
+  const rows = { x, y: x.map((at, i) => Math.sin(at) + 0.1 * errors[i]) };
+  const fitted = await c.fit(c.neighbors({ neighbors: 6 }), rows, { epochs: 80 });
+  const { observationVariance } = await c.predict(fitted, [1, 3, 5, 7]);
+  assert(observationVariance.every((variance) => variance < 0.3 ** 2), `${observationVariance}`);
+});
+
 Deno.test("with every row a neighbour and q at the exact posterior, predictions and draws are the exact GP's", async () => {
   const exact = c.conditional(c.gp(kernel), { ...data, noiseVariance: 0.1 });
   const root = t.cholesky(t.addToDiagonal(c.covariance(exact, data.x), t.tensor(-(DELTA ** 2))));
@@ -137,7 +165,10 @@ Deno.test("it takes counts, positive amounts and classes", async () => {
     [c.bernoulli({ link: "logit" }), (at, error) => Number(Math.sin(at) + 0.2 * error > 0)],
   ];
   for (const [likelihood, target] of cases) {
-    const fitted = await c.fit(c.neighbors({ likelihood }), { x, y: x.map((at, i) => target(at, errors[i])) }, {
+    const fitted = await c.fit(c.neighbors({ likelihood, neighbors: 6 }), {
+      x,
+      y: x.map((at, i) => target(at, errors[i])),
+    }, {
       epochs: 40,
     });
     const [high, low] = (await c.predict(fitted, [7.85, 4.71])).mean;

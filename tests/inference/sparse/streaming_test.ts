@@ -142,3 +142,16 @@ Deno.test("what a stream cannot take is refused", async () => {
   await assertRejects(() => c.update(fitted, { x: [1, 2], y: NaN }), RangeError, "NaN");
   await assertRejects(() => c.update(fitted, { x: 1, y: 2 }), RangeError, "column");
 });
+
+Deno.test("a stream that starts from a few rows comes to follow its signal", async () => {
+  const x = linspace(0, 20, 500);
+  for (const [seed, first] of [[1, 3], [2, 3], [3, 5], [4, 8]]) {
+    const y = gaussians(seed, 500).map((error, i) => Math.sin(3 * x[i]) + 0.1 * error);
+    const start = await c.fit(c.streaming({ window: 50, inducing: 10 }), {
+      x: x.slice(0, first),
+      y: y.slice(0, first),
+    });
+    const { mean } = await c.follow(start, { x: x.slice(first), y: y.slice(first) });
+    assert(rmse(mean.slice(-100), y.slice(-100)) < 0.2, `seed ${seed}`);
+  }
+});

@@ -1,0 +1,155 @@
+/** A generator draws the inducing values, and a discriminator stands in for their KL divergence (Yu et al. 2019). */
+
+import { checkChoice, checkCount } from "../../lib/check.ts";
+import { checkWidths, forward, type Network, networks, scaledOutputs } from "../../lib/nn/network.ts";
+import { drawsFrom } from "../../lib/random/draws.ts";
+import { child, type Key } from "../../lib/random/key.ts";
+import { add, div, mul, sqrt, square, sub } from "../../lib/tensor/elementwise.ts";
+import { stopGradient } from "../../lib/tensor/markers.ts";
+import { mean, sum } from "../../lib/tensor/reduce.ts";
+import type { Shape } from "../../lib/tensor/shape.ts";
+import { describe, type Tensor } from "../../lib/tensor/tensor.ts";
+import { broadcastTo, concat, expandDims, permute, reshape, transpose } from "../../lib/tensor/views.ts";
+import { expectedScore } from "../likelihoods/catalogue.ts";
+import type { Draws } from "../likelihoods/likelihood.ts";
+import type { Method } from "../method.ts";
+import type { Model } from "../model.ts";
+import { inducingCount } from "../sparse/inducing.ts";
+import { propagate, rowScores } from "./composition.ts";
+import { discrimination, GAME, type Game } from "./game.ts";
+import { everyLayer } from "./layers.ts";
+import {
+  beliefFrom,
+  byLayer,
+  givenValues,
+  pointsOf,
+  type Stack,
+  stacked,
+  stackModel,
+  type StackOptions,
+  valueCount,
+} from "./stack.ts";
+import { UNSUPERVISED, unsupervised } from "./unsupervised.ts";
+
+/** Options of {@linkcode implicitDeep}. `samples` is 4 by default. */
+export interface ImplicitDeepOptions extends Omit<StackOptions, "whitened"> {
+  /**
+   * `"tied"`, the default, is one small network a layer, which sees each inducing point. `"untied"` is one for each
+   * point. `"dense"` is one for all values, with a discriminator that sees how they depend on each other.
+   */
+  readonly generator?: "tied" | "untied" | "dense";
+  /** The widths of both networks' hidden layers, which are leaky ReLU. Default: `[32]`. */
+  readonly hidden?: readonly number[];
+  /** How many normal draws the generator starts from. Default: 8. */
+  readonly noiseLength?: number;
+  /** How many steps the discriminator takes to each of the generator's. Default: 1. */
+  readonly turns?: number;
+  /** Another prior over whitened inducing values than N(0, I): from normal draws, it makes draws of the given shape. */
+  readonly prior?: (normal: (shape: Shape) => Tensor, shape: Shape) => Tensor;
+  /** Makes the model unsupervised, with this many latent inputs. It learns rows of x and y together, and fills in y. */
+  readonly latent?: number;
+}
+
+export interface Implicit
+  extends Stack, Game, Pick<ImplicitDeepOptions, "prior" | "latent">, Required<Pick<ImplicitDeepOptions, "generator">> {
+  /** The prior's standard deviation, which the networks measure values in. */
+  readonly scale?: Tensor;
+}
+
+/** A deep GP whose posterior may be skewed or have several modes. Its game is harder to train than {@linkcode deep}. */
+export function implicitDeep(options: ImplicitDeepOptions = {}): Model {
+  const { generator = "tied", hidden = [32], noiseLength = 8, turns = 1, prior, latent, samples = 4 } = options;
+  const more = ["generator", "hidden", "noiseLength", "turns", "prior", "latent"];
+  const base = stackModel("implicit-deep", { ...options, samples }, more, false);
+  checkChoice("generator", generator, ["tied", "untied", "dense"]);
+  checkWidths("hidden", hidden);
+  checkCount("noiseLength", noiseLength);
+  checkCount("turns", turns);
+  if (prior !== undefined && typeof prior !== "function") {
+    throw new TypeError(`prior is ${describe(prior)}: pass a function of normal draws and a shape`);
+  }
+  const model = { ...base, generator, hidden: [...hidden], noiseLength, turns, ...prior && { prior } };
+  return latent === undefined ? model : unsupervised(model, latent, options);
+}
+
+/** Draws from the prior of each layer's inducing values. */
+function priorValues(model: Implicit, count: number, noise: Draws): Tensor[] {
+  return everyLayer(model).map(({ width }) => {
+    const shape = [count, width, inducingCount(model)];
+    return model.prior ? broadcastTo(model.prior(noise, shape), shape) : noise(shape);
+  });
+}
+
+const joined = (values: readonly Tensor[]): Tensor => concat(values.map((own) => reshape(own, [own.shape[0], -1])), 1);
+
+/** A generator that starts as wide as the prior would drown the data in noise. A prior of one's own is started from. */
+const QUIET = 0.05;
+
+function withNetworks(model: Implicit, key: Key): Implicit {
+  if (model.generators) return model;
+  const { generator, hidden, noiseLength, prior } = model;
+  const make = (index: number, inputs: number, outputs: number, copies: Shape = []): Network =>
+    networks(copies, [inputs, ...hidden, outputs], "leakyRelu", child(key, index));
+  const pairs = generator === "dense"
+    ? [[make(0, noiseLength, valueCount(model)), make(1, valueCount(model), 1)]]
+    : everyLayer(model).map(({ width }, l) => {
+      const [m, columns] = pointsOf(model)[l].shape;
+      const own = generator === "tied"
+        ? make(2 * l, noiseLength + columns, width)
+        : make(2 * l, noiseLength, width, [m]);
+      return [own, make(2 * l + 1, width + columns, 1)];
+    });
+  return {
+    ...model,
+    ...prior && { scale: sqrt(mean(square(joined(priorValues(model, 256, drawsFrom(child(key, 1000))))))) },
+    generators: pairs.map(([own]) => scaledOutputs(own, prior ? 1 : QUIET)),
+    discriminators: pairs.map(([, own]) => scaledOutputs(own, QUIET)),
+  };
+}
+
+/** What a tied network sees: [count, m, ·], with each inducing point after `own`. */
+function beside(own: Tensor, points: Tensor): Tensor {
+  const [count, [m, columns]] = [own.shape[0], points.shape];
+  return concat([broadcastTo(own, [count, m, own.shape[2]]), broadcastTo(points, [count, m, columns])], -1);
+}
+
+/** Draws of each layer's whitened inducing values. All layers and points share a draw's noise. */
+export function generated(model: Implicit, count: number, noise: Draws): Tensor[] {
+  const [{ generator, generators, scale = 1 }, seed] = [model, noise([count, model.noiseLength])];
+  const values = generator === "dense"
+    ? byLayer(model, forward(generators![0], seed))
+    : pointsOf(model).map((points, l) =>
+      generator === "tied"
+        ? transpose(forward(generators![l], beside(expandDims(seed, 1), points)))
+        : permute(forward(generators![l], seed), [1, 2, 0])
+    );
+  return values.map((own) => mul(scale, own));
+}
+
+/** The discriminator's estimate of log q − log p at each draw. */
+export function logRatio(model: Implicit, values: readonly Tensor[]): Tensor {
+  const [{ discriminators, scale = 1 }, points] = [model, pointsOf(model).map(stopGradient)];
+  const scaled = values.map((own) => div(own, scale));
+  if (model.generator === "dense") return sum(forward(discriminators![0], joined(scaled)), -1);
+  return add(0, ...scaled.map((own, l) => sum(forward(discriminators![l], beside(transpose(own), points[l])), [1, 2])));
+}
+
+export const IMPLICIT_DEEP: Method<Implicit> = {
+  ...stacked<Implicit>(withNetworks),
+  ...GAME,
+  summary: "A deep GP whose posterior a generator draws (Yu et al. 2019). For posteriors with several modes.",
+  variant: (model) => model.latent ? UNSUPERVISED as Partial<Method<Implicit>> : undefined,
+  players: (model) => [
+    discrimination(model.turns, (own: Implicit, _, { draws }) => [
+      logRatio(own, priorValues(own, own.samples, draws)),
+      logRatio(own, generated(own, own.samples, draws)),
+    ]),
+  ],
+  /** The discriminator lags, and may miss dependence between values, so this need not be a bound. */
+  objective(model, batch, { rows, draws }) {
+    const values = generated(model, model.samples, draws);
+    const last = propagate(givenValues(model, values), batch.x, model.samples, draws);
+    return sub(mul(rows, mean(rowScores(expectedScore, model, last, batch, draws))), mean(logRatio(model, values)));
+  },
+  belief: (model) => beliefFrom(model, (count, noise) => generated(model, count, noise)),
+};

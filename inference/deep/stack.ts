@@ -1,0 +1,163 @@
+/** Deep models on inducing points. They share their prior, and differ in the posterior over the inducing values. */
+
+import { rbf } from "../../kernels/rbf.ts";
+import { checkChoice, checkNonNegative } from "../../lib/check.ts";
+import { principalDirections } from "../../lib/optimize/principal.ts";
+import { drawsFrom } from "../../lib/random/draws.ts";
+import { child, choose, type Key, key } from "../../lib/random/key.ts";
+import { arange, zeros } from "../../lib/tensor/create.ts";
+import { equal } from "../../lib/tensor/elementwise.ts";
+import { type Parameter, real } from "../../lib/tensor/parameter.ts";
+import { takeRows } from "../../lib/tensor/rows.ts";
+import type { Tensor } from "../../lib/tensor/tensor.ts";
+import { expandDims, pad, reshape, slice } from "../../lib/tensor/views.ts";
+import type { Dataset } from "../data.ts";
+import type { Draws } from "../likelihoods/likelihood.ts";
+import type { Belief, Method } from "../method.ts";
+import { type Basis, inducingBasis } from "../posterior.ts";
+import { gp } from "../process.ts";
+import {
+  clusterInducing,
+  inducingCount,
+  JITTER,
+  placeInducing,
+  type Sparse,
+  sparseModel,
+  type SparseOptions,
+} from "../sparse/inducing.ts";
+import { VARIATIONAL } from "../sparse/variational.ts";
+import { type Composition, drawThrough, inputsAfter, mixtureOf, propagate, type Wiring } from "./composition.ts";
+import {
+  carriedColumns,
+  everyLayer,
+  type Hidden,
+  LAYER_OPTIONS,
+  type Layered,
+  layered,
+  type LayerOptions,
+  shapedLayers,
+} from "./layers.ts";
+
+/** Options of a deep model on inducing points. Every layer has `inducing` of them, 100 by default. */
+export interface StackOptions extends LayerOptions, SparseOptions {
+  /** Whether a hidden layer's mean is its inputs, or their principal components where it narrows. Default: true. */
+  readonly skip?: boolean;
+  /** Where the variance of the white noise on each hidden layer starts, or 0 for none. Default: 0.00001. */
+  readonly hiddenNoise?: number;
+  /** Whether the inducing values are trained as multiples of their prior's factor, which is easier. Default: true. */
+  readonly whitened?: boolean;
+}
+
+export interface Placed extends Hidden {
+  /** Its fixed linear mean. */
+  readonly skip?: Tensor;
+  /** The inducing points of the next layer. */
+  readonly points?: Parameter;
+}
+
+export interface Stack<H extends Placed = Placed>
+  extends Layered<H>, Sparse, Required<Pick<StackOptions, "skip" | "hiddenNoise" | "whitened">> {}
+
+/** The parts common to these models, for a constructor that also takes the options named in `more`. */
+export function stackModel(
+  kind: string,
+  options: StackOptions,
+  more: readonly string[] = [],
+  unwhitened = true,
+): Stack {
+  const known = [...LAYER_OPTIONS, "skip", "hiddenNoise", ...unwhitened ? ["whitened"] : [], ...more];
+  const base = sparseModel(kind, { ...options, kernel: options.kernel ?? rbf() }, known, 100);
+  const { skip = true, hiddenNoise = 1e-5, whitened = true } = options;
+  checkChoice("skip", skip, [true, false]);
+  checkNonNegative("hiddenNoise", hiddenNoise);
+  checkChoice("whitened", whitened, [true, false]);
+  return { ...layered(base, options), skip, hiddenNoise, whitened };
+}
+
+/** How the model's layers are joined. */
+export function wiringOf({ layers, mean, appendInputs, marks }: Layered<Placed>): Wiring {
+  return { skips: layers.map(({ skip }) => skip), mean, appendInputs, marks };
+}
+
+const PRINCIPAL_ROWS = 10_000;
+
+/** The model with its linear means, and with the first layer's inducing points passed through them to the others. */
+function placeLayers<M extends Stack>(model: M, data: Dataset): M {
+  if (model.layers.every(({ points }) => points)) return model;
+  const [[rows, columns], z] = [data.x.shape, model.inducing.value];
+  const x = data.x.data && rows > PRINCIPAL_ROWS ? takeRows(data.x, choose(key(0), rows, PRINCIPAL_ROWS)) : data.x;
+  let [h, points, before] = [x, z, columns - (model.marks ?? 0)];
+  const layers = model.layers.map((layer) => {
+    const width = layer.width!;
+    const narrowing = width < before ? principalDirections(slice(h, 0, before, 1), width) : undefined;
+    const skip = pad(narrowing ?? equal(expandDims(arange(before), 1), arange(width)), 0, h.shape[1] - before);
+    const through = (own: Tensor, inputs: Tensor): Tensor =>
+      inputsAfter({ ...wiringOf(model), skips: [skip] }, 0, own, zeros([width, own.shape[0]]), inputs);
+    [h, points, before] = [through(h, x), through(points, z), width];
+    return { ...layer, ...model.skip && { skip }, points: real(points) };
+  });
+  return { ...model, layers };
+}
+
+/** How these models begin. `posterior` adds the parameters of the posterior, unless they are there. */
+export function stacked<M extends Stack>(posterior: (model: M, key: Key) => M) {
+  const start = (model: M, data: Dataset, seed = key(0)): M =>
+    posterior(placeLayers(placeInducing(model, data), data), seed);
+  return {
+    optimizer: "adam",
+    minibatches: true,
+    shaped: (model, columns) => shapedLayers(model, columns, model.hiddenNoise),
+    surveyed: (model, { x: { shape: [, columns] } }) =>
+      model.skip && model.layers.every(({ width }) => width! + carriedColumns(model, columns) === columns),
+    prepare: async (model, data, key) => start(await clusterInducing(model, data, key), data, child(key, 1)),
+    start,
+    forFloat32: VARIATIONAL.forFloat32,
+  } satisfies Partial<Method<M>>;
+}
+
+/** The inducing points of every layer. */
+export function pointsOf(model: Stack): Tensor[] {
+  return [model.inducing, ...model.layers.map(({ points }) => points!)].map(({ value }) => value);
+}
+
+/** The prior of every layer at its inducing points. */
+export function basesOf(model: Stack): Basis[] {
+  const points = pointsOf(model);
+  return everyLayer(model).map(({ kernel }, l) => inducingBasis(gp(kernel), points[l], model.jitter ?? JITTER.float64));
+}
+
+/** How many inducing values there are in all. */
+export function valueCount(model: Stack): number {
+  return everyLayer(model).reduce((total, { width }) => total + width * inducingCount(model), 0);
+}
+
+/** Draws of all inducing values, [S, all], as those of each layer, [S, functions, m]. */
+export function byLayer(model: Stack, values: Tensor): Tensor[] {
+  let at = 0;
+  const m = inducingCount(model);
+  return everyLayer(model).map(({ width }) => reshape(slice(values, at, at += width * m, 1), [-1, width, m]));
+}
+
+/** The layers, given draws of their whitened inducing values. */
+export function givenValues(model: Stack, values: readonly Tensor[]): Composition {
+  const processes = basesOf(model).map((basis, l) => ({ kind: "conditional", ...basis, weights: values[l] } as const));
+  return { ...wiringOf(model), processes };
+}
+
+/** Draws of each layer's whitened inducing values from a posterior. */
+export type Values = (count: number, noise: Draws) => Tensor[];
+
+/** Joint draws of the function, for any posterior. */
+export function jointFrom(model: Stack, values: Values): (x: Tensor, count: number, noise: Draws) => Tensor {
+  return (x, count, noise) => drawThrough(givenValues(model, values(count, noise)), x, noise);
+}
+
+/** The belief of a posterior that is known only by its draws. */
+export function beliefFrom(model: Stack, values: Values): Belief<Composition> {
+  return mixtureOf(model, {
+    state: givenValues(model, values(model.components, drawsFrom(key(1)))),
+    breadth: inducingCount(model),
+    last: propagate,
+    joint: jointFrom(model, values),
+  });
+}

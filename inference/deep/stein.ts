@@ -1,0 +1,189 @@
+/** A generator draws the inducing values, and learns from their posterior's score by a Stein discrepancy (Xu et al. 2024). */
+
+import { type Hyperparameter, isHyperparameter } from "../../kernels/hyperparameter.ts";
+import { rationalQuadratic } from "../../kernels/rational_quadratic.ts";
+import { checkChoice, checkCount, checkPositive } from "../../lib/check.ts";
+import {
+  ACTIVATION_NAMES,
+  checkWidths,
+  forward,
+  jacobianTrace,
+  type Network,
+  network,
+  scaledOutputs,
+} from "../../lib/nn/network.ts";
+import { child, type Key } from "../../lib/random/key.ts";
+import { zeros } from "../../lib/tensor/create.ts";
+import { add, maximum, minimum, mul, neg, square, sub } from "../../lib/tensor/elementwise.ts";
+import { grad } from "../../lib/tensor/grad.ts";
+import { logDetTriangular, solveLower } from "../../lib/tensor/linalg.ts";
+import { type Parameter, real } from "../../lib/tensor/parameter.ts";
+import { logSumExp, mean, sum } from "../../lib/tensor/reduce.ts";
+import { describe, type Tensor } from "../../lib/tensor/tensor.ts";
+import { mapLeaves } from "../../lib/tensor/tree.ts";
+import { broadcastTo, expandDims, reshape, transpose } from "../../lib/tensor/views.ts";
+import type { Dataset } from "../data.ts";
+import { marginalScore } from "../likelihoods/catalogue.ts";
+import type { Draws } from "../likelihoods/likelihood.ts";
+import type { Batching, Method } from "../method.ts";
+import type { Model } from "../model.ts";
+import { propagate, rowScores } from "./composition.ts";
+import {
+  basesOf,
+  beliefFrom,
+  byLayer,
+  givenValues,
+  type Stack,
+  stacked,
+  stackModel,
+  type StackOptions,
+  valueCount,
+} from "./stack.ts";
+
+/** Options of {@linkcode steinDeep}. `kernel` is `rationalQuadratic()` by default, and `samples` is for each of the `draws`. */
+export interface SteinDeepOptions extends StackOptions {
+  /** `"point"` drops both networks, and learns one set of inducing values by their likelihood. Default: `"dense"`. */
+  readonly generator?: "dense" | "point";
+  /** The widths of both networks' hidden layers. Default: `[32, 32]`. */
+  readonly hidden?: readonly number[];
+  /** The generator's activation and the discriminator's. Default: `["prelu", "sigmoid"]`. */
+  readonly activations?: readonly [Network["activation"], Network["activation"]];
+  /** How many normal draws the generator starts from. Default: 32. */
+  readonly noiseLength?: number;
+  /** How many sets of inducing values each step draws. Default: 4. */
+  readonly draws?: number;
+  /** How many steps the discriminator takes to each of the generator's. Default: 1. */
+  readonly turns?: number;
+  /** The weight λ of the discriminator's squared output. Default: 10. */
+  readonly penalty?: number;
+  /** Whether the discriminator's divergence is exact, as by default, or Hutchinson's estimate. */
+  readonly divergence?: "exact" | "estimated";
+  /** Keeps the inducing values within this distance of 0. */
+  readonly clip?: number;
+  /** Keeps the kernels' positive hyperparameters within this range, in standardised units. */
+  readonly bounds?: readonly [low: number, high: number];
+}
+
+type Own = Omit<SteinDeepOptions, keyof StackOptions>;
+
+export interface Stein extends Stack, Required<Omit<Own, "clip" | "bounds">>, Pick<Own, "clip" | "bounds"> {
+  readonly sampler?: Network;
+  readonly discriminator?: Network;
+  /** [1, all], in place of both. */
+  readonly point?: Parameter;
+}
+
+/** A deep GP with a neural sampler that needs no density ratio. Its error bars are less tested than {@linkcode deep}'s. */
+export function steinDeep(options: SteinDeepOptions = {}): Model {
+  const { generator = "dense", hidden = [32, 32], activations = ["prelu", "sigmoid"], noiseLength = 32 } = options;
+  const { draws = 4, turns = 1, penalty = 10, divergence = "exact", clip, bounds } = options;
+  const own = { generator, hidden, activations, noiseLength, draws, turns, penalty, divergence };
+  const kernel = options.kernel ?? rationalQuadratic();
+  const base = stackModel("stein-deep", { ...options, kernel }, [...Object.keys(own), "clip", "bounds"]);
+  checkChoice("generator", generator, ["dense", "point"]);
+  checkWidths("hidden", hidden);
+  for (const i of [0, 1]) checkChoice(`activations[${i}]`, activations?.[i], ACTIVATION_NAMES);
+  for (const name of ["noiseLength", "draws", "turns"] as const) checkCount(name, own[name]);
+  checkPositive("penalty", penalty);
+  checkChoice("divergence", divergence, ["exact", "estimated"]);
+  if (clip !== undefined) checkPositive("clip", clip);
+  if (bounds !== undefined && !(bounds?.[0] > 0 && bounds[0] < bounds[1] && bounds[1] < Infinity)) {
+    throw new RangeError(`bounds is ${describe(bounds)}: pass two numbers above 0, the lower first`);
+  }
+  return { ...base, ...structuredClone({ ...own, ...clip && { clip }, ...bounds && { bounds } }) };
+}
+
+function bounded(model: Stein): Stein {
+  if (!model.bounds) return model;
+  const constraint = { kind: "between", low: model.bounds[0], high: model.bounds[1] } as const;
+  const within = (own: Hyperparameter, path: string): Hyperparameter =>
+    own.constraint.kind === "above" && path.includes("kernel") && !path.endsWith("noiseVariance")
+      ? { ...own, constraint }
+      : own;
+  return mapLeaves(model, isHyperparameter, within) as Stein;
+}
+
+function withNetworks(given: Stein, key: Key): Stein {
+  if (given.sampler || given.point) return given;
+  const [model, size, { hidden, activations }] = [bounded(given), valueCount(given), given];
+  if (model.generator === "point") return { ...model, point: real(zeros([1, size])) };
+  const [sampler, discriminator] = [model.noiseLength, size].map((inputs, i) =>
+    scaledOutputs(network([inputs, ...hidden, size], { activation: activations[i], key: child(key, i) }), 0.01)
+  );
+  return { ...model, sampler, discriminator };
+}
+
+/** Draws of all inducing values: [count, all]. */
+export function generated({ sampler, point, noiseLength, clip }: Stein, count: number, noise: Draws): Tensor {
+  const values = point
+    ? broadcastTo(point.value, point.value.shape.with(0, count))
+    : forward(sampler!, noise([count, noiseLength]));
+  return clip ? minimum(maximum(values, -clip), clip) : values;
+}
+
+function whitenedLayers(model: Stein, values: Tensor): Tensor[] {
+  const [layers, bases] = [byLayer(model, values), basesOf(model)];
+  return model.whitened ? layers : layers.map((own, l) => transpose(solveLower(bases[l].factor, transpose(own))));
+}
+
+/** log p(y | values) for each draw, estimated from the batch. The last layer is integrated out. */
+function logLikelihood(model: Stein, layers: readonly Tensor[], batch: Dataset, { rows, draws }: Batching): Tensor {
+  const [count, { samples }] = [layers[0].shape[0], model];
+  const repeated = layers.map((own) =>
+    reshape(broadcastTo(expandDims(own, 1), own.shape.toSpliced(1, 0, samples)), own.shape.with(0, -1))
+  );
+  const last = propagate(givenValues(model, repeated), batch.x, count * samples, draws);
+  const scores = reshape(rowScores(marginalScore, model, last, batch, draws), [count, samples, -1]);
+  return mul(rows, mean(sub(logSumExp(scores, 1), Math.log(samples)), -1));
+}
+
+/** log p(y, values) for each of the draws [count, all], up to a constant. */
+export function logJoint(model: Stein, values: Tensor, batch: Dataset, batching: Batching): Tensor {
+  const [layers, bases] = [whitenedLayers(model, values), basesOf(model)];
+  const priors = layers.map((own, l) =>
+    add(mul(0.5, sum(square(own), [1, 2])), model.whitened ? 0 : mul(own.shape[1], logDetTriangular(bases[l].factor)))
+  );
+  return sub(logLikelihood(model, layers, batch, batching), add(0, ...priors));
+}
+
+/** The regularised Stein discrepancy at each of the draws [count, all], whose target has the gradient `score` there. */
+export function discrepancy(
+  { discriminator, divergence, penalty }: Pick<Stein, "discriminator" | "divergence" | "penalty">,
+  values: Tensor,
+  score: Tensor,
+  noise: Draws,
+): Tensor {
+  const [field, probe] = [forward(discriminator!, values), noise(values.shape)];
+  const spreading = divergence === "exact"
+    ? jacobianTrace(discriminator!, values)
+    : sum(mul(probe, grad((at: Tensor) => sum(mul(probe, forward(discriminator!, at))))(values)), -1);
+  return add(sum(mul(field, sub(score, mul(penalty, field))), -1), spreading);
+}
+
+/** Its mean over the generator's draws. The score is itself a gradient, so the generator's is a gradient of a gradient. */
+export function meanDiscrepancy(model: Stein, batch: Dataset, batching: Batching): Tensor {
+  const values = generated(model, model.draws, batching.draws);
+  const score = grad((at: Tensor) => sum(logJoint(model, at, batch, batching)))(values);
+  return mean(discrepancy(model, values, score, batching.draws));
+}
+
+export const STEIN_DEEP: Method<Stein> = {
+  ...stacked<Stein>(withNetworks),
+  summary: "A deep GP whose posterior a generator learns from its score (Xu et al. 2024). For non-Gaussian posteriors.",
+  defaults: { batch: 256, learningRate: 0.02, schedule: "cosine", steps: 2000 },
+  pace: (_, path) => /^(sampler|discriminator)/.test(path) ? 0.05 : 1,
+  players: ({ turns }) => [
+    { part: "discriminator", turns, objective: meanDiscrepancy },
+    { part: "sampler", turns: 1, objective: (...given) => neg(meanDiscrepancy(...given)) },
+  ],
+  variant: ({ generator }) =>
+    generator === "dense" ? undefined : {
+      players: undefined,
+      objective: (model, batch, batching) =>
+        mean(logLikelihood(model, whitenedLayers(model, generated(model, 1, batching.draws)), batch, batching)),
+    },
+  /** What the hyperparameters climb. It leaves out the generator's entropy, and is no bound. */
+  objective: (model, batch, batching) =>
+    mean(logJoint(model, generated(model, model.draws, batching.draws), batch, batching)),
+  belief: (model) => beliefFrom(model, (count, noise) => whitenedLayers(model, generated(model, count, noise))),
+};
