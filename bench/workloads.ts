@@ -1,15 +1,16 @@
 /** The work that is timed, by `deno bench` and beside the peers. `peers/*.py` does the same on the same arrays. */
 
 import { methodOf } from "../inference/catalogue.ts";
+import type { MeanField } from "../inference/deep/deep.ts";
 import { adamPlan } from "../inference/training/step.ts";
-import { unitsOf } from "../inference/units.ts";
+import { standardConstants, unitsOf } from "../inference/units.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
 import { compileLoop } from "../lib/backend/loop.ts";
 import { lowerTriangular, real } from "../lib/tensor/parameter.ts";
 import { takeRows } from "../lib/tensor/rows.ts";
 import * as c from "../mod.ts";
 import * as t from "../tensor.ts";
-import { generated, noise, type Numbers } from "./data.ts";
+import { dataSet, generated, noise, type Numbers } from "./data.ts";
 
 export type Arrays = Readonly<Record<string, t.Tensor>>;
 
@@ -65,24 +66,61 @@ function sparseStep(m: number, batch: number, rows?: number): Workload {
     async prepare(arrays, options) {
       const [{ x, y }, model] = [arrays, sparseModel(arrays)];
       const bound = c.elbo(model, { x: head(x, batch), y: head(y, batch) }, { rows: y.shape[0] });
-      const problem = {
-        method: methodOf(model),
-        model,
-        data: { x, y },
-        units: unitsOf({ x, y }, false),
-        key: c.key(0),
-      };
-      const { start, step } = await adamPlan(problem, { batch, learningRate: 0.01, schedule: "constant" });
-      const loop = await compileLoop(step, start, options);
-      let state = start;
       return {
         check: [...(await c.evaluate(bound, options)).data],
-        count: loop.stride,
-        run: async () => ({ state } = await loop.advance(state, loop.stride)),
+        ...await training(model, { x, y }, batch, options),
       };
     },
   };
 }
+
+async function training(
+  model: c.Model,
+  data: Numbers,
+  batch: number,
+  options: t.DeviceOptions,
+): Promise<Omit<Prepared, "check">> {
+  const problem = { method: methodOf(model), model, data, units: unitsOf(data, false), key: c.key(0) };
+  const { start, step } = await adamPlan(problem, { batch, learningRate: 0.01, schedule: "constant" });
+  const loop = await compileLoop(step, start, options);
+  let state = start;
+  return { count: loop.stride, run: async () => ({ state } = await loop.advance(state, loop.stride)) };
+}
+
+/** The same for two layers, whose eight hidden functions share a kernel and inducing points. */
+const deepStep: Workload = {
+  title: "Two-layer deep GP step, M = 100, width 8, batch 1000, kin8nm",
+  operations: (9 * 3 + 2 * 3) * 100 ** 2 * 1000,
+  async arrays() {
+    const given = await dataSet("kin8nm.csv").catch(() => generated(8192, 8));
+    const data = standardConstants(given, unitsOf(given, true), true);
+    return { ...data, ...await variational(100, data.x), epsilon: noise(6, [1, 8, 1000]) };
+  },
+  async prepare({ x, y, inducing, mean, factor, epsilon }, options) {
+    const kernel = c.rbf({ lengthscale: lengths(x), variance: 1 });
+    const given = c.deep({
+      kernel,
+      hiddenKernel: kernel,
+      hiddenNoise: 0,
+      inducing,
+      mean: 0,
+      noiseVariance: NOISE,
+      jitter: 1e-4,
+    });
+    const started = (await c.fit(given, { x, y }, { epochs: 0, standardize: false })).model as MeanField;
+    const [weights, spread] = [t.broadcastTo(mean, [8, 100]), t.broadcastTo(factor, [8, 100, 100])];
+    const { value: model } = await materialize({
+      ...started,
+      layers: [{ ...started.layers[0], weights: real(weights), spread: lowerTriangular(spread) }],
+      variational: { mean: real(t.expandDims(mean, 0)), factor: lowerTriangular(t.expandDims(factor, 0)) },
+    }, { device: "cpu" });
+    const bound = methodOf(model).objective(model, { x: head(x, 1000), y: head(y, 1000) }, {
+      rows: y.shape[0],
+      draws: () => epsilon,
+    });
+    return { check: [...(await c.evaluate(bound, options)).data], ...await training(model, { x, y }, 1000, options) };
+  },
+};
 
 function exactEvidence(n: number): Workload {
   return {
@@ -114,6 +152,7 @@ function factorization(n: number): Workload {
 export const WORKLOADS: Readonly<Record<string, Workload>> = {
   "svgp-500": sparseStep(500, 1024),
   "svgp-64": sparseStep(64, 256),
+  deep: deepStep,
   "exact-2000": exactEvidence(2000),
   "exact-200": exactEvidence(200),
   predict: {

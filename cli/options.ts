@@ -65,7 +65,7 @@ export const OPTION_FLAGS = {
   depth: count("L", "Deep models: how many layers, with the last"),
   width: widths("Deep models: the functions in each hidden layer"),
   "hidden-kernel": { value: "EXPR", help: "Deep models: the hidden layers' kernel", read: (text: string) => text },
-  "append-inputs": toggle("Deep models: let later layers see the inputs too"),
+  "append-inputs": yesOrNo("Deep models: whether later layers see the inputs too"),
   samples: count("S", "Deep models: draws through the layers in each step"),
   components: count("S", "Deep models: draws through the layers in prediction"),
   skip: yesOrNo("Deep models: whether a hidden layer's mean is its inputs"),

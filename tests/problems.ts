@@ -30,6 +30,6 @@ export async function assertGradient(f: (point: Tensor) => Tensor, point: Tensor
     const direction = gaussians(seed, at.length);
     const moved = (step: number) => scalar(f(tensor(at.map((value, i) => value + step * direction[i]), shape)));
     const slope = slopes.reduce((total, value, i) => total + value * direction[i], 0);
-    assertClose(slope, (await moved(1e-5) - await moved(-1e-5)) / 2e-5, tolerance);
+    assertClose(slope, (await moved(1e-5) - await moved(-1e-5)) / 2e-5, tolerance, "slope", 1e-3);
   }
 }

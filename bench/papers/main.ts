@@ -2,11 +2,14 @@
 
 import { table } from "../peers/tables.ts";
 import { DECOUPLED } from "./decoupled.ts";
+import { DEEP } from "./deep.ts";
 import { EXPERTS } from "./experts.ts";
 import { INPUT_DEPENDENT } from "./input_dependent.ts";
 import { KNOTS } from "./knots.ts";
 import { NEIGHBORS } from "./neighbors.ts";
+import { NEURAL_SAMPLERS } from "./neural_samplers.ts";
 import { ORTHOGONAL } from "./orthogonal.ts";
+import { RANDOM_FEATURES } from "./random_features.ts";
 import { STREAMING } from "./streaming.ts";
 import type { Figure, Reproductions } from "./reproduction.ts";
 
@@ -18,6 +21,9 @@ const REPRODUCTIONS: Reproductions = {
   ...STREAMING,
   ...KNOTS,
   ...NEIGHBORS,
+  ...DEEP,
+  ...NEURAL_SAMPLERS,
+  ...RANDOM_FEATURES,
 };
 
 const flags = Deno.args.filter((arg) => arg.startsWith("--"));

@@ -21,6 +21,7 @@ const BOTH = [...TORCH, ...JAX];
 const ROWS: Readonly<Record<string, [peers: readonly Contestant[], goals: number[]]>> = {
   "svgp-500": [BOTH, [1.3, 2]],
   "svgp-64": [BOTH, [2, 2]],
+  deep: [TORCH, [2, 2]],
   "exact-2000": [[...BOTH, ...SKLEARN], [1.3, 2]],
   "exact-200": [[...BOTH, ...SKLEARN], [2, 2]],
   predict: [BOTH, [1.2, 2]],

@@ -5,6 +5,7 @@ import sys
 import gpytorch
 import torch
 from gpytorch import kernels, settings, variational
+from gpytorch.models import deep_gps
 
 PACKAGES = ["gpytorch", "torch"]
 LENGTHSCALE, NOISE, JITTER = 5.0, 0.1, 1e-4
@@ -61,6 +62,50 @@ def svgp(x, y, batch, **q):
 
     # GPyTorch adds the jitter to each row's variance too, which lowers each row's term by jitter / (2 noise).
     return [len(y) * (bound(model(x[:batch]), y[:batch]).item() + JITTER / (2 * NOISE))], run, 1
+
+
+class Layer(deep_gps.DeepGPLayer):
+    """Its functions share one kernel and one set of inducing points, as Covary's do."""
+
+    def __init__(self, inducing, mean, factor, width=None):
+        q = variational.CholeskyVariationalDistribution(len(inducing), torch.Size([width] if width else []))
+        strategy = variational.VariationalStrategy(self, torch.tensor(inducing), q, jitter_val=JITTER)
+        super().__init__(strategy, inducing.shape[1], width)
+        strategy.variational_params_initialized.fill_(1)
+        q.variational_mean.data[:], q.chol_variational_covar.data[:] = torch.tensor(mean), torch.tensor(factor)
+        self.level = gpytorch.means.ZeroMean() if width else gpytorch.means.ConstantMean()
+        self.kernel = scaled(kernels.RBFKernel(ard_num_dims=inducing.shape[1]))
+
+    forward = Sparse.forward
+
+
+class Deep(deep_gps.DeepGP):
+    def __init__(self, **q):
+        super().__init__()
+        self.hidden, self.last, self.likelihood = Layer(**q, width=8), Layer(**q), noise()
+
+    def forward(self, x, epsilon=None):
+        # Called as a layer, it would copy x for each function and factor eight equal matrices, which is slower.
+        f = self.hidden.variational_strategy(x)
+        variance = f.variance if epsilon is None else f.variance - JITTER
+        epsilon = torch.randn_like(f.mean) if epsilon is None else epsilon
+        return self.last(x + (f.mean + variance.sqrt() * epsilon).T)
+
+
+def deep(x, y, epsilon, **q):
+    x, y, batch, model = torch.from_numpy(x), torch.from_numpy(y), epsilon.shape[-1], Deep(**q)
+    settings.num_likelihood_samples(1).__enter__()
+    bound = gpytorch.mlls.DeepApproximateMLL(gpytorch.mlls.VariationalELBO(model.likelihood, model, num_data=len(y)))
+    adam = torch.optim.Adam(model.parameters(), lr=0.01, fused=True)
+
+    def run():
+        rows = torch.randint(len(y), (batch,))
+        adam.zero_grad()
+        (-bound(model(x[rows]), y[rows])).backward()
+        adam.step()
+
+    value = bound(model(x[:batch], torch.from_numpy(epsilon[0])), y[:batch]).item()
+    return [len(y) * (value + JITTER / (2 * NOISE))], run, 1
 
 
 def exact(x, y):

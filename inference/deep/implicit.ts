@@ -82,7 +82,7 @@ function priorValues(model: Implicit, count: number, noise: Draws): Tensor[] {
 
 const joined = (values: readonly Tensor[]): Tensor => concat(values.map((own) => reshape(own, [own.shape[0], -1])), 1);
 
-/** A generator that starts as wide as the prior would drown the data in noise. A prior of one's own is started from. */
+/** A generator that starts as wide as the prior would drown the data in noise. */
 const QUIET = 0.05;
 
 function withNetworks(model: Implicit, key: Key): Implicit {
@@ -99,11 +99,19 @@ function withNetworks(model: Implicit, key: Key): Implicit {
         : make(2 * l, noiseLength, width, [m]);
       return [own, make(2 * l + 1, width + columns, 1)];
     });
+  const [generators, discriminators] = [pairs.map(([own]) => own), pairs.map(([, own]) => scaledOutputs(own, QUIET))];
+  if (!prior) return { ...model, generators: generators.map((own) => scaledOutputs(own, QUIET)), discriminators };
+
+  // Draws hardly cross between modes in training, so they start out spread over all of them.
+  const noise = drawsFrom(child(key, 1000));
+  const [wanted, raw] = [priorValues(model, 1024, noise), generated({ ...model, generators }, 1024, noise)].map(joined);
+  const [scale, spread] = [wanted, raw].map((own) => sqrt(add(mean(square(sub(own, mean(own)))), 1e-12)));
+  const offset = sub(mean(raw), div(mul(mean(wanted), spread), scale));
   return {
     ...model,
-    ...prior && { scale: sqrt(mean(square(joined(priorValues(model, 256, drawsFrom(child(key, 1000))))))) },
-    generators: pairs.map(([own]) => scaledOutputs(own, prior ? 1 : QUIET)),
-    discriminators: pairs.map(([, own]) => scaledOutputs(own, QUIET)),
+    scale,
+    generators: generators.map((own) => scaledOutputs(own, div(1, spread), offset)),
+    discriminators,
   };
 }
 

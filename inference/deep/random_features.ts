@@ -37,7 +37,7 @@ import {
 import { SLICED, sliced } from "./sliced.ts";
 import { wiringOf } from "./stack.ts";
 
-/** Options of {@linkcode randomFeatureDeep}. Kernels are `rbf` or `arcCosine`, and `width` is 3 by default. */
+/** Options of {@linkcode randomFeatureDeep}. Kernels are `rbf` or `arcCosine`. By default, `width` is 3 and inputs are appended. */
 export interface RandomFeatureDeepOptions extends LayerOptions, ChainLengths {
   /** How many each layer has. Default: 100. */
   readonly frequencies?: number;
@@ -75,14 +75,15 @@ export interface RandomFeatures extends Layered, Own {
 /** An `rbf` kernel, or with an order an `arcCosine` one. */
 type Expandable = Affine & { readonly order?: number };
 
-/** A deep GP of matrix products alone. For very many rows, float32 hardware, or great depth with `appendInputs`. */
+/** A deep GP of matrix products alone. For very many rows, float32 hardware, or great depth. */
 export function randomFeatureDeep(options: RandomFeatureDeepOptions = {}): Model {
   const { frequencies = 100, spectrum = "fixed", localNoise = false, delay = 0.4, mcmc = false } = options;
   const own = { frequencies, spectrum, localNoise, delay };
   checkChoice("mcmc", mcmc, [true, false]);
+  const { width = mcmc ? 1 : 3, appendInputs = !mcmc } = options;
   const known = [...LAYER_OPTIONS, "mcmc", ...mcmc ? ["chains", "warmup", "draws"] : Object.keys(own)];
   const given = baseModel("random-feature-deep", { ...options, kernel: options.kernel ?? rbf() }, known);
-  const base = layered(given, { ...options, width: options.width ?? (mcmc ? 1 : 3) });
+  const base = layered(given, { ...options, width, appendInputs });
   if (mcmc) return sliced(base, options);
   checkCount("frequencies", frequencies);
   checkChoice("spectrum", spectrum, ["prior", "fixed", "resampled"]);

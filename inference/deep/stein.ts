@@ -46,13 +46,13 @@ export interface SteinDeepOptions extends StackOptions {
   readonly generator?: "dense" | "point";
   /** The widths of both networks' hidden layers. Default: `[32, 32]`. */
   readonly hidden?: readonly number[];
-  /** The generator's activation and the discriminator's. Default: `["prelu", "sigmoid"]`. */
+  /** The generator's activation and the discriminator's. Default: `["prelu", "tanh"]`. */
   readonly activations?: readonly [Network["activation"], Network["activation"]];
   /** How many normal draws the generator starts from. Default: 32. */
   readonly noiseLength?: number;
   /** How many sets of inducing values each step draws. Default: 4. */
   readonly draws?: number;
-  /** How many steps the discriminator takes to each of the generator's. Default: 1. */
+  /** How many steps the discriminator takes to each of the generator's. Default: 2. */
   readonly turns?: number;
   /** The weight λ of the discriminator's squared output. Default: 10. */
   readonly penalty?: number;
@@ -75,8 +75,8 @@ export interface Stein extends Stack, Required<Omit<Own, "clip" | "bounds">>, Pi
 
 /** A deep GP with a neural sampler that needs no density ratio. Its error bars are less tested than {@linkcode deep}'s. */
 export function steinDeep(options: SteinDeepOptions = {}): Model {
-  const { generator = "dense", hidden = [32, 32], activations = ["prelu", "sigmoid"], noiseLength = 32 } = options;
-  const { draws = 4, turns = 1, penalty = 10, divergence = "exact", clip, bounds } = options;
+  const { generator = "dense", hidden = [32, 32], activations = ["prelu", "tanh"], noiseLength = 32 } = options;
+  const { draws = 4, turns = 2, penalty = 10, divergence = "exact", clip, bounds } = options;
   const own = { generator, hidden, activations, noiseLength, draws, turns, penalty, divergence };
   const kernel = options.kernel ?? rationalQuadratic();
   const base = stackModel("stein-deep", { ...options, kernel }, [...Object.keys(own), "clip", "bounds"]);
@@ -170,8 +170,8 @@ export function meanDiscrepancy(model: Stein, batch: Dataset, batching: Batching
 export const STEIN_DEEP: Method<Stein> = {
   ...stacked<Stein>(withNetworks),
   summary: "A deep GP whose posterior a generator learns from its score (Xu et al. 2024). For non-Gaussian posteriors.",
-  defaults: { batch: 256, learningRate: 0.02, schedule: "cosine", steps: 2000 },
-  pace: (_, path) => /^(sampler|discriminator)/.test(path) ? 0.05 : 1,
+  defaults: { batch: 256, learningRate: 0.02, momentum: 0.5, schedule: "cosine", steps: 2000 },
+  pace: (_, path) => path.startsWith("sampler") ? 0.02 : path.startsWith("discriminator") ? 0.1 : 1,
   players: ({ turns }) => [
     { part: "discriminator", turns, objective: meanDiscrepancy },
     { part: "sampler", turns: 1, objective: (...given) => neg(meanDiscrepancy(...given)) },

@@ -11,10 +11,11 @@ import { principalDirections } from "../../lib/optimize/principal.ts";
 import { drawsFrom, normal, uniform } from "../../lib/random/draws.ts";
 import { child, key, split } from "../../lib/random/key.ts";
 import { arange } from "../../lib/tensor/create.ts";
-import { add, div, equal, exp, log, mul, neg, sqrt, square, sub } from "../../lib/tensor/elementwise.ts";
+import { add, div, equal, exp, log, mul, neg, sqrt, square, sub, where } from "../../lib/tensor/elementwise.ts";
 import { gather } from "../../lib/tensor/indexing.ts";
 import { matmul, squaredDistances } from "../../lib/tensor/linalg.ts";
-import { argmax, logSumExp, mean, sum } from "../../lib/tensor/reduce.ts";
+import { eye } from "../../lib/tensor/matrix.ts";
+import { argmax, logSumExp, mean, min, sum } from "../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
 import { broadcastTo, concat, expandDims, reshape, slice, transpose } from "../../lib/tensor/views.ts";
@@ -187,11 +188,17 @@ export const UNSUPERVISED: Partial<Method<Unsupervised>> = {
   },
   finish(model, data) {
     const [rows, noise] = [rowsOf(data), drawsFrom(key(0))];
-    const layers = layersAt(model, generated(model, rows, POSTERIOR_DRAWS, noise), rows, noise);
-    const inputs = noise([Math.ceil(model.components / POSTERIOR_DRAWS), model.latent]);
-    const { mean, variance, inputs: h } = propagate(layers, inputs, POSTERIOR_DRAWS, noise);
-    const whole = reshape(add(transpose(mean), decode(model, h)), [-1, rows.shape[1]]);
-    return { ...model, decoded: { mean: whole, variance: reshape(variance, [-1]) } };
+    const each = Array.from({ length: POSTERIOR_DRAWS }, () => {
+      const layers = layersAt(model, generated(model, rows, 1, noise), rows, noise);
+      const latent = noise([Math.ceil(model.components / POSTERIOR_DRAWS), model.latent]);
+      const { mean, variance, inputs } = propagate(layers, latent, 1, noise);
+      return { mean: add(transpose(mean), decode(model, inputs)), variance };
+    });
+    const [whole, variance] = (["mean", "variance"] as const).map((name) => concat(each.map((own) => own[name])));
+    const centres = reshape(whole, [-1, rows.shape[1]]);
+    // A component stands for the stretch of the surface around it, which reaches about to the next one.
+    const reach = min(where(eye(centres.shape[0]), 1e6, squaredDistances(centres)), 1);
+    return { ...model, decoded: { mean: centres, variance: add(reshape(variance, [-1]), div(reach, rows.shape[1])) } };
   },
   belief,
 };

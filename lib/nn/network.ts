@@ -4,7 +4,7 @@ import { checkChoice, checkCount, checkOptions } from "../check.ts";
 import { normal } from "../random/draws.ts";
 import { child, type Key, key } from "../random/key.ts";
 import { zeros } from "../tensor/create.ts";
-import { add, less, maximum, mul, where } from "../tensor/elementwise.ts";
+import { add, less, maximum, mul, sub, where } from "../tensor/elementwise.ts";
 import { grad } from "../tensor/grad.ts";
 import { matmul } from "../tensor/linalg.ts";
 import { diagonal } from "../tensor/matrix.ts";
@@ -13,7 +13,7 @@ import { sum } from "../tensor/reduce.ts";
 import type { Shape } from "../tensor/shape.ts";
 import { sigmoid, softplus, tanh } from "../tensor/special.ts";
 import { describe, lift, type Operand, type Tensor } from "../tensor/tensor.ts";
-import { broadcastTo, expandDims, reshape } from "../tensor/views.ts";
+import { broadcastTo, expandDims, reshape, transpose } from "../tensor/views.ts";
 
 const LEAK = 0.2;
 const leaky = (x: Tensor, slope: Operand): Tensor => where(less(x, 0), mul(slope, x), x);
@@ -78,10 +78,11 @@ export function networks(
   return { activation, layers };
 }
 
-/** `network` with its outputs multiplied by `scale`, for a quiet start. */
-export function scaledOutputs(network: Network, scale: number): Network {
+/** `network` with its outputs, less `offset`, multiplied by `scale`. */
+export function scaledOutputs(network: Network, scale: Operand, offset: Operand = 0): Network {
   const { weights, bias } = network.layers.at(-1)!;
-  return { ...network, layers: network.layers.with(-1, { weights: real(mul(scale, weights.value)), bias }) };
+  const last = { weights: real(mul(scale, weights.value)), bias: real(mul(scale, sub(bias.value, offset))) };
+  return { ...network, layers: network.layers.with(-1, last) };
 }
 
 /** Whether `value` came from {@linkcode network}. */
@@ -125,9 +126,11 @@ export function jacobianTrace(network: Network, x: Tensor): Tensor {
     const before = forward({ ...network, layers: network.layers.slice(0, layer + 1) }, x);
     return expandDims(grad((h: Tensor) => sum(activated(network, layer, h)))(before), 1);
   };
+  const closing = middle.pop();
   const chain = middle.reduce(
     (P, weights, i) => mul(matmul(P, weights), slopes(i + 1)),
     mul(matmul(last, first), slopes(0)),
   );
-  return sum(diagonal(chain), -1);
+  if (!closing) return sum(diagonal(chain), -1);
+  return sum(mul(chain, transpose(closing), transpose(slopes(middle.length + 1))), [1, 2]); // of a product never formed
 }

@@ -34,7 +34,10 @@ const FLAGS: Record<string, [string, object?]> = {
   "structured-deep": ["--inducing 8 --width 2 --coupling full --components 6", { coupling: "full" }],
   "implicit-deep": ["--inducing 8 --generator untied --turns 2 --components 6", { generator: "untied", turns: 2 }],
   "stein-deep": ["--inducing 8 --activations tanh,tanh --bounds 0.1,9 --components 6", { bounds: [0.1, 9] }],
-  "random-feature-deep": ["--spectrum prior --append-inputs --components 6", { spectrum: "prior", appendInputs: true }],
+  "random-feature-deep": ["--spectrum prior --append-inputs no --components 6", {
+    spectrum: "prior",
+    appendInputs: false,
+  }],
 };
 
 for (const kind of Object.keys(MODELS).filter((kind) => !["exact", "svgp"].includes(kind))) {

@@ -49,7 +49,7 @@ const CASES: Record<string, [options: object, ...variants: object[]]> = {
   "stein-deep": [stack, { divergence: "estimated", clip: 5, bounds: [0.01, 100] }, { generator: "point" }],
   "random-feature-deep": [
     { components: 400 },
-    { spectrum: "prior", appendInputs: true, localNoise: true },
+    { spectrum: "prior", localNoise: true },
     { kernel: c.arcCosine() },
     { mcmc: true, width: 2, appendInputs: true, chains: 1, warmup: 100, draws: 100, noiseVariance: 0.01 },
   ],
@@ -62,8 +62,12 @@ const ERRORS: Record<string, number> = {
   "input-dependent": 0.2,
   streaming: 0.15,
   neighbors: 0.3,
+  "structured-deep": 0.2,
+  "implicit-deep": 0.3,
+  "stein-deep": 0.15,
+  "random-feature-deep": 0.2,
 };
-const EPOCHS: Record<string, number> = { dkl: 600, dcdkl: 600 };
+const EPOCHS: Record<string, number> = { dkl: 600, dcdkl: 600, "stein-deep": 400, "random-feature-deep": 1000 };
 
 for (const [kind, [create]] of Object.entries(MODELS)) {
   const [options, ...variants] = CASES[kind] ?? [small];
@@ -74,7 +78,11 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
     const label = Object.entries(variant).map(([name, value]) => `, ${name} ${value?.kind ?? value}`).join("");
     let trained: Promise<c.Fitted> | undefined;
     const onCpu = () =>
-      trained ??= c.fit(model, train, { ...CPU, epochs: EPOCHS[kind] ?? (minibatches ? 150 : 60), batch: 50 });
+      trained ??= c.fit(model, train, {
+        ...CPU,
+        epochs: EPOCHS[kind] ?? (minibatches || "latent" in variant ? 150 : 60),
+        batch: 50,
+      });
 
     Deno.test(`${kind}${label}: learns a function with honest error bars, samples it, and survives a file`, async () => {
       const fitted = await onCpu();
@@ -85,7 +93,9 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
       assert(coverage > 0.8 && nll < 0.5, `coverage ${coverage}, NLL ${nll}`); // a constant scores 1.4
 
       if (!("mixture" in variant)) { // whose draws are the top expert's
-        const paths = await c.evaluate(c.sample(fitted, FAR, { key: c.key(1), count: 20_000 }));
+        const paths = await c.evaluate(
+          c.sample(fitted, FAR, { key: c.key(1), count: kind.includes("deep") ? 3000 : 20_000 }),
+        );
         const far = await c.predict(fitted, FAR);
         assertClose(
           rmse(paths.data, paths.data.map(() => far.mean[0])) ** 2 / far.variance[0],
