@@ -23,5 +23,6 @@ export {
 } from "./inference/charts/diagnostics.ts";
 export { fitChart, type FitChartOptions, mapChart, type MapChartOptions } from "./inference/charts/function.ts";
 export type { ChartOptions } from "./inference/charts/inputs.ts";
+export { localChart, type LocalChartOptions } from "./inference/charts/local.ts";
 export { report, type ReportOptions } from "./inference/charts/report.ts";
 export { type Chart, toSvg } from "./lib/plot/chart.ts";

@@ -7,7 +7,7 @@ import { scoreAhead } from "../inference/update.ts";
 import { choose, type Key } from "../lib/random/key.ts";
 import { takeRows } from "../lib/tensor/rows.ts";
 import { constant } from "../lib/tensor/tensor.ts";
-import { DeviceLostError, fit, type Fitted, key, type Model, save, score, type Scores, split } from "../mod.ts";
+import { DeviceLostError, fit, type Fitted, key, mixing, type Model, save, score, type Scores, split } from "../mod.ts";
 import type { Matrix, TableData } from "../table.ts";
 import { aligned, choice, type Command, count, number, text, toggle, UsageError, type Values } from "./arguments.ts";
 import { checkWritable, openModel, openTable, writeAtomically } from "./files.ts";
@@ -75,6 +75,7 @@ export const FIT: Command<typeof FLAGS> = {
     const fitted = await interruptibleFit(values, train, validation, training);
     const seconds = Math.round(performance.now() - started) / 1000;
     const { kind: model, rows, steps } = fitted;
+    const chains = Object.values(await mixing(fitted));
     const summary = {
       model,
       device: fitted.device,
@@ -82,6 +83,10 @@ export const FIT: Command<typeof FLAGS> = {
       dropped: data.dropped,
       features: data.schema.features.map(({ name }) => name),
       ...model === "knots" && { inducing: inducingOf(fitted) },
+      ...chains.length > 0 && {
+        rHat: Number(Math.max(...chains.map(({ rHat }) => rHat)).toFixed(3)),
+        effectiveSampleSize: Math.round(Math.min(...chains.map((own) => own.effectiveSampleSize))),
+      },
       steps,
       seconds,
     };

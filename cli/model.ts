@@ -102,9 +102,10 @@ export function modelFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData):
       ...(values.kernel || values.isotropic) && { kernel },
       likelihood,
       ...suited,
-      ...Object.fromEntries(given.map((flag) => [camel(flag), values[flag]])),
-      ...values["hidden-kernel"] !== undefined &&
-        { hiddenKernel: parseKernel(values["hidden-kernel"], values.isotropic) },
+      ...Object.fromEntries(given.map((flag) => [
+        camel(flag),
+        flag.endsWith("-kernel") ? parseKernel(values[flag] as string, values.isotropic) : values[flag],
+      ])),
     });
     if (data && outputs === 1 && values.outputs) {
       throw new UsageError("--outputs needs several targets: pass --target A,B");

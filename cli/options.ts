@@ -1,22 +1,22 @@
 /** Flags that set the model's option of the same name. The model's constructor has the last word on their values. */
 
 import { ACTIVATION_NAMES } from "../lib/nn/network.ts";
-import { choice, count, type Flag, number, toggle, UsageError } from "./arguments.ts";
+import { choice, count, type Flag, number, text, toggle, UsageError } from "./arguments.ts";
 
 const amount = (value: string, help: string): Flag<number> => number(value, help, "a number, 0 or more", (n) => n >= 0);
 
 const yesOrNo = (help: string): Flag<boolean> => {
   const flag = choice(["yes", "no"], help);
-  return { ...flag, read: (text) => flag.read(text) === "yes" };
+  return { ...flag, read: (given) => flag.read(given) === "yes" };
 };
 
 /** Values with commas between them. */
 const listOf = <T>(value: string, help: string, item: Flag<T>): Flag<T[]> => ({
   help,
   value,
-  read(text): T[] {
+  read(given): T[] {
     try {
-      return text.split(",").map((own) => item.read(own));
+      return given.split(",").map((own) => item.read(own));
     } catch (error) {
       throw new UsageError(`a list with commas, in which each is ${(error as Error).message}`);
     }
@@ -30,9 +30,9 @@ export const OPTION_FLAGS = {
   jitter: amount("J", "Added to the inducing values' variances, relative to the prior's"),
   "kl-weight": amount("W", "The weight of the KL term, for models that train on minibatches"),
   "training-rows": count("N", "exact: learn the hyperparameters from this many rows"),
-  chains: count("C", "bayesian, --mcmc: how many chains run"),
-  warmup: count("N", "bayesian, --mcmc: states that each spends on tuning itself", 0),
-  draws: count("N", "bayesian, --mcmc: draws that each keeps; stein-deep: draws in a step"),
+  chains: count("C", "Sampled models: how many chains run"),
+  warmup: count("N", "Sampled models: states that each spends on tuning itself", 0),
+  draws: count("N", "Sampled models: draws that each keeps; stein-deep: draws in a step"),
   "omega-weight": amount("W", "dcsvgp, dcppgpr, dcdkl: the weight of Ω"),
   whitening: choice(["mean", "prior"], "dcsvgp, dcppgpr, dcdkl: whose factor whitens the inducing values"),
   hidden: widths("The widths of the hidden layers, for models with networks"),
@@ -64,10 +64,10 @@ export const OPTION_FLAGS = {
   delta: amount("SD", "neighbors: the posterior's least standard deviation"),
   depth: count("L", "Deep models: how many layers, with the last"),
   width: widths("Deep models: the functions in each hidden layer"),
-  "hidden-kernel": { value: "EXPR", help: "Deep models: the hidden layers' kernel", read: (text: string) => text },
+  "hidden-kernel": text("EXPR", "Deep models: the hidden layers' kernel"),
   "append-inputs": yesOrNo("Deep models: whether later layers see the inputs too"),
-  samples: count("S", "Deep models: draws through the layers in each step"),
-  components: count("S", "Deep models: draws through the layers in prediction"),
+  samples: count("S", "Deep models, warped: draws in each step"),
+  components: count("S", "Deep and sampled models: components of the predictive mixture"),
   skip: yesOrNo("Deep models: whether a hidden layer's mean is its inputs"),
   "hidden-noise": amount("VARIANCE", "Deep models: where the noise between layers starts, or 0 for none"),
   whitened: yesOrNo("deep, structured-deep, stein-deep: whether inducing values are trained whitened"),
@@ -89,4 +89,34 @@ export const OPTION_FLAGS = {
   "local-noise": toggle("random-feature-deep: draw each row's hidden values instead of the weights"),
   delay: amount("SHARE", "random-feature-deep: for how much of training the hyperparameters wait"),
   mcmc: toggle("random-feature-deep: sample whole GP layers instead"),
+  inference: choice(["map", "variational", "mcmc"], "warped (all three), nonstationary (map, mcmc)"),
+  warps: listOf("A,B", "warped: from axial, axial0, axial1, radial, radial2 and mobius", text("A", "")),
+  terms: count("T", "warped: terms in an axial warp"),
+  steepness: amount("S", "warped: of those terms"),
+  side: count("R", "warped: basis functions along each input", 2),
+  covariance: choice(["diagonal", "full"], "warped: of the Gaussian over the warp's weights"),
+  minibatch: toggle("warped: train on batches"),
+  varying: listOf("A,B", "nonstationary: what drifts", choice(["lengthscale", "amplitude", "noise"], "")),
+  smoothness: amount("SHARE", "nonstationary: the curves' lengthscale, as a share of the range"),
+  drift: amount("SD", "nonstationary: how far a curve's logarithm may stray"),
+  extensions: count("S", "nonstationary: draws of the curves at a new input", 0),
+  pieces: listOf("K,K", "piecewise: how many, or counts to choose from", count("K", "")),
+  sparsity: choice(["coefficient", "piece"], "piecewise: what has a precision of its own"),
+  start: choice(["equal", "random"], "piecewise: the pieces that chains start from"),
+  form: choice(
+    ["product", "linear", "scaled", "exponential", "absolute"],
+    "latent-covariate (the first three), latent-variance",
+  ),
+  "noise-kernel": text("EXPR", "latent-variance: the kernel of the noise level"),
+  sampler: choice(["prior", "metropolis", "slice"], "latent-variance: how the noise level moves"),
+  step: amount("A", "latent-variance: the size of its joint moves"),
+  proposals: count("M", "latent-variance: how many are tried at a time"),
+  regions: count("K", "mixed-stationary: the most kinds of region"),
+  concentration: amount("A", "mixed-stationary: the smaller, the fewer are used"),
+  family: choice(["rbf", "separable", "nonseparable"], "mixed-stationary: the regions' kernels"),
+  degree: count("D", "mixed-stationary: of the trend", 0),
+  independent: toggle("mixed-stationary: make the regions independent"),
+  imputed: toggle("mixed-stationary: draw parameters given imputed cells too"),
+  cells: count("N", "mixed-stationary: snap rows to so many cells along each input", 2),
+  padding: amount("SHARE", "mixed-stationary: empty cells added along each input"),
 };

@@ -9,8 +9,14 @@ import { STEIN_DEEP, steinDeep } from "./deep/stein.ts";
 import { STRUCTURED_DEEP, structuredDeep } from "./deep/structured.ts";
 import { BAYESIAN, bayesian } from "./exact/bayesian.ts";
 import { EXACT, exact } from "./exact/exact.ts";
+import { LATENT_COVARIATE, latentCovariate } from "./latent/covariate.ts";
+import { LATENT_VARIANCE, latentVariance } from "./latent/variance.ts";
 import type { Method } from "./method.ts";
 import { type Fitted, isFitted, type Model, type ModelOptions } from "./model.ts";
+import { NONSTATIONARY, nonstationary } from "./nonstationary/curves.ts";
+import { MIXED_STATIONARY, mixedStationary } from "./nonstationary/mixed/mixed.ts";
+import { PIECEWISE, piecewise } from "./nonstationary/piecewise/piecewise.ts";
+import { WARPED, warped } from "./nonstationary/warped.ts";
 import type { Process } from "./process.ts";
 import { FITC, fitc, SGPR, sgpr } from "./sparse/collapsed.ts";
 import { DCPPGPR, dcppgpr, DCSVGP, dcsvgp } from "./sparse/decoupled.ts";
@@ -48,6 +54,12 @@ export const MODELS: Readonly<Record<string, readonly [create: (options: ModelOp
   "implicit-deep": [implicitDeep, IMPLICIT_DEEP],
   "stein-deep": [steinDeep, STEIN_DEEP],
   "random-feature-deep": [randomFeatureDeep, RANDOM_FEATURE_DEEP],
+  warped: [warped, WARPED],
+  nonstationary: [nonstationary, NONSTATIONARY],
+  piecewise: [piecewise, PIECEWISE],
+  "latent-covariate": [latentCovariate, LATENT_COVARIATE],
+  "latent-variance": [latentVariance, LATENT_VARIANCE],
+  "mixed-stationary": [mixedStationary, MIXED_STATIONARY],
 };
 
 /** The method of `model`. */

@@ -28,7 +28,7 @@ export function factsOf(fitted: Fitted): string[][] {
 /** Its hyperparameters, as paths and text. */
 export async function learnedBy(fitted: Fitted): Promise<string[][]> {
   return Object.entries(await hyperparameters(fitted)).filter(([path]) =>
-    !/(inducing|origin|step|interval)$/i.test(path)
+    !/(inducing|origin|step|interval|knots)$/i.test(path)
   ).map((
     [path, values],
   ) => [path, preview(values, 12)]);

@@ -63,8 +63,9 @@ async function single(fitted: Fitted, x: Tensor, options: DeviceOptions, noiseVa
   const [belief, { perClass }] = [beliefOf(fitted.model), rulesOf(likelihood)];
   const at = (state: unknown, given: Tensor, found?: Tensor): Record<string, Tensor> => {
     const x = standardInputs(units, given);
-    const { mean, variance, second, weights, noise = noiseOf(likelihood, { x }) } = belief.marginals(state, x, found);
-    const all = { mean, variance, weights, noise, secondMean: second?.mean, secondVariance: second?.variance };
+    const { second, noise = noiseOf(likelihood, { x }), ...own } = belief.marginals(state, x, found);
+    const { mean, variance, weights, beyond } = own;
+    const all = { mean, variance, weights, beyond, noise, secondMean: second?.mean, secondVariance: second?.variance };
     const rowsFirst = [-1, ...mean.shape.slice(0, -1).keys()];
     return Object.fromEntries(
       Object.entries(all).flatMap(([name, own]) =>
@@ -73,7 +74,8 @@ async function single(fitted: Fitted, x: Tensor, options: DeviceOptions, noiseVa
     );
   };
   const found = belief.find ? [argumentsOf(belief, units, x)[1]!] : [];
-  const { values, report } = await overRows(fitted, belief, at, [x, ...found], options);
+  const { values, report: run } = await overRows(fitted, belief, at, [x, ...found], options);
+  const report = values.beyond?.some((own) => own > 0) ? { ...run, warnings: [...run.warnings, belief.warning!] } : run;
   const { components = 1 } = belief;
   if (noiseVariance) {
     const known = noiseVariance.data!;

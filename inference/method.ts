@@ -1,6 +1,6 @@
 /** What a method of inference provides, and what training hands to it. */
 
-import type { Units } from "../kernels/hyperparameter.ts";
+import type { Unit, Units } from "../kernels/hyperparameter.ts";
 import type { Report } from "../lib/backend/runner.ts";
 import type { Key } from "../lib/random/key.ts";
 import type { Schema } from "../lib/table/schema.ts";
@@ -52,6 +52,8 @@ export type Procedure = (problem: Problem, options: FitOptions) => AsyncGenerato
 export interface Mixture extends Latent {
   /** [components, n]. Left out, the components are equally likely. */
   readonly weights?: Tensor;
+  /** Above 0 at the rows that the belief's `warning` is about. */
+  readonly beyond?: Tensor;
 }
 
 /** A Gaussian over the function at n rows. */
@@ -70,6 +72,8 @@ export interface Belief<State = unknown> {
   readonly breadth: number;
   /** How many components it has, if it is a mixture. */
   readonly components?: number;
+  /** What to tell the user of rows that the model cannot reach. */
+  readonly warning?: string;
   /** A search on the host for each row of the constant x. The others get its result as `found`. */
   find?(x: Tensor): Tensor;
   marginals(state: State, x: Tensor, found?: Tensor): Mixture;
@@ -106,10 +110,14 @@ export interface Method<M extends Model = Model> {
   /** Whether the objective can be estimated from a minibatch. */
   readonly minibatches: boolean;
   readonly defaults?: AdamDefaults;
+  /** Whether the objective is estimated from random draws, which L-BFGS would overfit. */
+  readonly noisy?: boolean;
   /** Whether it takes only Gaussian noise. */
   readonly gaussian?: boolean;
   /** Whether several outputs each need a copy of it, and cannot be stacked into one. */
   readonly oneOutput?: boolean;
+  /** Whether it couples the stacked rows of `coregional` outputs in its own way, in one unit. */
+  readonly couples?: boolean;
   /** Why it trains in float64 on the CPU whatever the device, if it does. */
   readonly float64?: string;
   /** What takes the place of any of these, for a model that is one of the method's variants. */
@@ -136,6 +144,8 @@ export interface Method<M extends Model = Model> {
   players?(model: M): Player<M>[];
   /** The multiple of the learning rate for the parameter at `path`, when `progress`, from 0 to 1, of training is done. */
   pace?(model: M, path: string, progress: Tensor): Operand;
+  /** The share of training after which every parameter has had its turn, so that it may stop early. */
+  staged?(model: M): number;
   /** How many log densities of targets the objective adds up, if not one for each row. */
   densities?(model: M, rows: number): number;
   /** The trained model, with whatever else its posterior needs. */
@@ -143,6 +153,8 @@ export interface Method<M extends Model = Model> {
   /** The posterior, if it is a Gaussian process. Otherwise the method has a `belief`. */
   posterior?(model: M): Process;
   belief?(model: M): Belief;
+  /** What it has learned that changes from place to place, by name: [n], or [n, d] for a length. Labels have no unit. */
+  local?(model: M, x: Tensor): Record<string, { readonly unit?: Unit; readonly values: Tensor }>;
   /** The posterior of the likelihood's own function. */
   second?(model: M): Process | undefined;
   /** The equally likely models that this one is a mixture of, if it is one. */

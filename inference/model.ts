@@ -127,6 +127,14 @@ export function checkOneFunction<M extends Model>(model: M): M {
   );
 }
 
+/** `model`, once its kernel is known to be of the one kind that its method is written for. */
+export function checkFamily<M extends Model>(model: M, kind: string): M {
+  if (model.kernel.kind === kind) return model;
+  throw new TypeError(
+    `The model ${model.kind} needs the kernel ${kind}, not ${describeKernel(model.kernel)}: leave it out, or use exact`,
+  );
+}
+
 /** Whether `value` came from `fit` or `load`. */
 export function isFitted(value: unknown): value is Fitted {
   return typeof value === "object" && value !== null && "model" in value && "units" in value;

@@ -35,6 +35,11 @@ export function logMarginalLikelihood(source: Process | Fitted, data: Data): Ten
     model: checkGaussian({ ...fitted.model, kind: "exact" }),
     parts: fitted.parts?.map(asExact),
   });
+  if (isFitted(source) && methodOf(source.model).belief) {
+    throw new TypeError(
+      `The prior of ${source.kind} is more than its kernel, and has no exact evidence: use elbo() or score()`,
+    );
+  }
   if (isFitted(source)) return elbo(asExact(source), data);
   const process = processOf(source, "logMarginalLikelihood");
   const { x, y, noiseVariance } = toObservations(data as Observations, "logMarginalLikelihood", process);

@@ -10,6 +10,7 @@ import { LAYER } from "./layer.ts";
 import { LINEAR, linear } from "./linear.ts";
 import { MATERN12, matern12, MATERN32, matern32, MATERN52, matern52 } from "./matern.ts";
 import { PERIODIC, periodic } from "./periodic.ts";
+import { POINTWISE } from "./pointwise.ts";
 import { RBF, rbf } from "./rbf.ts";
 import { WHITE, white } from "./white.ts";
 import { ARC_COSINE, arcCosine } from "./arc_cosine.ts";
@@ -47,6 +48,7 @@ const KERNELS: Readonly<Record<string, KernelRules>> = {
   product: PRODUCT,
   unitless: UNITLESS,
   layer: LAYER,
+  pointwise: POINTWISE,
   spectral: SPECTRAL,
   changePoint: CHANGE_POINT,
   onColumns: ON_COLUMNS,

@@ -9,15 +9,16 @@ import { describe, isTensor, type Tensor } from "../lib/tensor/tensor.ts";
 import { reshape } from "../lib/tensor/views.ts";
 import { type Hyperparameter, hyperparameter, measuredFrom, originAt, type Units, unscaled } from "./hyperparameter.ts";
 import { checkKernel, type Kernel, type KernelRules } from "./kernel.ts";
+import { isWarping, warp, type Warping } from "./warping.ts";
 
 /**
- * A map from rows to rows. In `fit`, a network sees standardised inputs and is trained, and a function sees the
+ * A map from rows to rows. In `fit`, a network or a warping sees standardised inputs and is trained, and a function sees the
  * caller's units. A model that holds a function is saved with that function's name, and `load` needs the function.
  */
-export type Transform = Network | ((x: Tensor) => Tensor);
+export type Transform = Network | Warping | ((x: Tensor) => Tensor);
 
 /** A transform as a kernel holds it. Standardising moves `origin` and `step` so that they undo it. */
-export type Mapping = Network | {
+export type Mapping = Network | Warping | {
   readonly formula: (x: Tensor) => Tensor;
   readonly origin: Hyperparameter;
   readonly step: Hyperparameter;
@@ -25,9 +26,9 @@ export type Mapping = Network | {
 
 /** `transform`, checked. Errors call it `name`. */
 export function toMapping(transform: Transform, name: string): Mapping {
-  if (isNetwork(transform)) return transform;
+  if (isNetwork(transform) || isWarping(transform)) return transform;
   if (typeof transform !== "function") {
-    throw new TypeError(`${name} is ${describe(transform)}: pass a network() or a function of a tensor`);
+    throw new TypeError(`${name} is ${describe(transform)}: pass a network(), a warping() or a function of a tensor`);
   }
   return {
     formula: transform,
@@ -40,6 +41,7 @@ export function toMapping(transform: Transform, name: string): Mapping {
 export function applyMapping(mapping: Mapping, x: Tensor): Tensor {
   if (isNetwork(mapping)) return forward(mapping, x);
   const rows = reshape(x, [-1, x.shape.at(-1)!]); // the formula need not know of batches
+  if (isWarping(mapping)) return reshape(warp(mapping, rows), x.shape);
   const result = mapping.formula(div(measuredFrom(mapping.origin, rows), mapping.step.value));
   if (isTensor(result) && result.shape[0] === rows.shape[0] && result.shape.length <= 2) {
     return inFloat64(reshape(result, x.shape.with(-1, -1)));

@@ -33,7 +33,12 @@ Deno.test("no file imports from a layer above its own, or from itself by any rou
 
 Deno.test("the main entry points load no package", () => {
   // Only the types of worker_threads are imported.
-  assertEquals(reachedFrom(["mod.ts", "tensor.ts", "mcmc.ts", "optimize.ts"]).filter((file) => !imports.has(file)), [
-    "node:worker_threads",
-  ]);
+  assertEquals(
+    reachedFrom(["mod.ts", "tensor.ts", "mcmc.ts", "optimize.ts", "intractable.ts"]).filter((file) =>
+      !imports.has(file)
+    ),
+    [
+      "node:worker_threads",
+    ],
+  );
 });

@@ -5,13 +5,18 @@ import { DECOUPLED } from "./decoupled.ts";
 import { DEEP } from "./deep.ts";
 import { EXPERTS } from "./experts.ts";
 import { INPUT_DEPENDENT } from "./input_dependent.ts";
+import { INTRACTABLE } from "./intractable.ts";
 import { KNOTS } from "./knots.ts";
+import { LATENT } from "./latent.ts";
 import { NEIGHBORS } from "./neighbors.ts";
 import { NEURAL_SAMPLERS } from "./neural_samplers.ts";
+import { NONSTATIONARY } from "./nonstationary.ts";
 import { ORTHOGONAL } from "./orthogonal.ts";
 import { RANDOM_FEATURES } from "./random_features.ts";
+import { REGIMES } from "./regimes.ts";
 import { STREAMING } from "./streaming.ts";
 import type { Figure, Reproductions } from "./reproduction.ts";
+import { WARPED } from "./warped.ts";
 
 const REPRODUCTIONS: Reproductions = {
   ...DECOUPLED,
@@ -24,6 +29,11 @@ const REPRODUCTIONS: Reproductions = {
   ...DEEP,
   ...NEURAL_SAMPLERS,
   ...RANDOM_FEATURES,
+  ...WARPED,
+  ...INTRACTABLE,
+  ...NONSTATIONARY,
+  ...LATENT,
+  ...REGIMES,
 };
 
 const flags = Deno.args.filter((arg) => arg.startsWith("--"));
@@ -63,7 +73,13 @@ if (flags.includes("--json")) console.log(JSON.stringify({ model, figures, detai
 else {
   const rows = figures.map((
     own,
-  ) => [own.name, own.published ?? "", own.ours.toFixed(3), tolerance(own), own.met ? "met" : "MISSED"]);
+  ) => [
+    own.name,
+    own.published ?? "",
+    own.ours.toFixed(Math.abs(own.ours) < 0.1 ? 4 : 3),
+    tolerance(own),
+    own.met ? "met" : "MISSED",
+  ]);
   console.log(`${table(["Figure", "Published", "Ours", "Tolerance", ""], rows)}\n`);
   for (const [name, own] of Object.entries(details)) console.log(`${name}: ${JSON.stringify(own)}`);
 }

@@ -8,7 +8,7 @@ import { markdownImage, markdownTable, page } from "../../lib/plot/page.ts";
 import { inputNames } from "../../lib/table/schema.ts";
 import type { Data } from "../data.ts";
 import { factsOf, learnedBy } from "../display.ts";
-import { hyperparameterDraws } from "../hyperparameters.ts";
+import { hasLocal, tracesOfModel } from "../learned.ts";
 import type { Fitted } from "../model.ts";
 import { score } from "../scores.ts";
 import {
@@ -21,6 +21,7 @@ import {
 } from "./diagnostics.ts";
 import { fitChart, mapChart } from "./function.ts";
 import { inputsOf, schemaOf } from "./inputs.ts";
+import { localChart } from "./local.ts";
 
 /** Options of {@linkcode report}. It needs `train`, `test` or both. */
 export interface ReportOptions extends DeviceOptions {
@@ -80,10 +81,9 @@ export async function report(fitted: Fitted, options: ReportOptions): Promise<st
       parts.push(await image(predictedChart(fitted, scored, settings)), await image(calibrationChart(own)));
     }
   }
-  parts.push(
-    "## Training",
-    await image("draws" in fitted.model ? traceChart(await hyperparameterDraws(fitted)) : trainingChart(fitted)),
-  );
+  if (hasLocal(fitted)) parts.push("## From place to place", await image(localChart(fitted, shown)));
+  const traces = await tracesOfModel(fitted);
+  parts.push("## Training", await image(Object.keys(traces).length > 0 ? traceChart(traces) : trainingChart(fitted)));
   parts.push(
     "## Hyperparameters",
     `In the data's units. Lists follow the inputs: ${escaped(features.flatMap(inputNames).join(", "))}.`,

@@ -94,7 +94,11 @@ function placeLayers<M extends Stack>(model: M, data: Dataset): M {
     const through = (own: Tensor, inputs: Tensor): Tensor =>
       inputsAfter({ ...wiringOf(model), skips: [skip] }, 0, own, zeros([width, own.shape[0]]), inputs);
     [h, points, before] = [through(h, x), through(points, z), width];
-    return { ...layer, ...model.skip && { skip }, points: real(points) };
+    return {
+      ...layer,
+      ...model.skip && { skip },
+      points: { ...real(points), ...model.inducing.frozen && { frozen: true } },
+    };
   });
   return { ...model, layers };
 }
@@ -106,6 +110,7 @@ export function stacked<M extends Stack>(posterior: (model: M, key: Key) => M) {
   return {
     optimizer: "adam",
     minibatches: true,
+    noisy: true,
     shaped: (model, columns) => shapedLayers(model, columns, model.hiddenNoise),
     surveyed: (model, { x: { shape: [, columns] } }) =>
       model.skip && model.layers.every(({ width }) => width! + carriedColumns(model, columns) === columns),

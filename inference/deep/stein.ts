@@ -21,13 +21,14 @@ import { type Parameter, real } from "../../lib/tensor/parameter.ts";
 import { logSumExp, mean, sum } from "../../lib/tensor/reduce.ts";
 import { describe, type Tensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
-import { broadcastTo, expandDims, reshape, transpose } from "../../lib/tensor/views.ts";
+import { broadcastTo, expandDims, flatten, reshape, slice, transpose } from "../../lib/tensor/views.ts";
 import type { Dataset } from "../data.ts";
 import { marginalScore } from "../likelihoods/catalogue.ts";
 import type { Draws } from "../likelihoods/likelihood.ts";
 import type { Batching, Method } from "../method.ts";
 import type { Model } from "../model.ts";
 import { propagate, rowScores } from "./composition.ts";
+import { everyLayer } from "./layers.ts";
 import {
   basesOf,
   beliefFrom,
@@ -103,12 +104,29 @@ function bounded(model: Stein): Stein {
   return mapLeaves(model, isHyperparameter, within) as Stein;
 }
 
+const QUIET = 0.01;
+
+/** Values with which each hidden layer passes its inputs on. With no linear mean, zeros would be a saddle. */
+function passingOn(model: Stein): Tensor {
+  const bases = basesOf(model);
+  const hidden = model.layers.map(({ points, width }, l) => {
+    const values = slice(points!.value, 0, width!, 1);
+    return transpose(model.whitened ? solveLower(bases[l].factor, values) : values);
+  });
+  return flatten([...hidden, zeros([everyLayer(model).at(-1)!.width, bases[0].points.shape[0]])]);
+}
+
 function withNetworks(given: Stein, key: Key): Stein {
   if (given.sampler || given.point) return given;
   const [model, size, { hidden, activations }] = [bounded(given), valueCount(given), given];
-  if (model.generator === "point") return { ...model, point: real(zeros([1, size])) };
+  const start = model.skip ? zeros([size]) : passingOn(model);
+  if (model.generator === "point") return { ...model, point: real(expandDims(start, 0)) };
   const [sampler, discriminator] = [model.noiseLength, size].map((inputs, i) =>
-    scaledOutputs(network([inputs, ...hidden, size], { activation: activations[i], key: child(key, i) }), 0.01)
+    scaledOutputs(
+      network([inputs, ...hidden, size], { activation: activations[i], key: child(key, i) }),
+      QUIET,
+      i ? 0 : mul(-1 / QUIET, start),
+    )
   );
   return { ...model, sampler, discriminator };
 }

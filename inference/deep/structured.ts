@@ -39,13 +39,14 @@ export interface Structured extends MeanField, Required<Pick<StructuredDeepOptio
 
 /** A row's work grows with the cube of the functions that are coupled, and a natural step's with that of the values. */
 const [MAX_FULL_FUNCTIONS, MAX_FULL_VALUES, MAX_FUNCTIONS] = [21, 3000, 41];
+const USUAL_WIDTH = 5;
 
 /** {@linkcode deep} with error bars that hold up better away from the data, at about twice the cost. */
 export function structuredDeep(options: StructuredDeepOptions = {}): Model {
-  const base = stackModel("structured-deep", { ...options, width: options.width ?? 5 }, ["coupling", "sampled"]);
+  const base = stackModel("structured-deep", options, ["coupling", "sampled"]);
   const { coupling = "star", sampled = false } = options;
   checkChoice("sampled", sampled, [true, false]);
-  const count = everyLayer(checkOneFunction(base)).reduce((total, { width }) => total + width, 0);
+  const count = checkOneFunction(base).layers.reduce((total, { width = USUAL_WIDTH }) => total + width, 1);
   const most = coupling === "full"
     ? Math.min(MAX_FULL_FUNCTIONS, Math.floor(MAX_FULL_VALUES / inducingCount(base)))
     : MAX_FUNCTIONS;
@@ -138,6 +139,10 @@ export const STRUCTURED_DEEP: Method<Structured> = {
   ...stacked<Structured>((model) => model.variational ? model : withCoupling(withGaussians(model))),
   summary: "Like deep, with the layers coupled in the posterior (Lindinger et al. 2020). For inputs beyond the data.",
   optimizer: "natural",
+  shaped(model, columns, key) {
+    const layers = model.layers.map((layer) => model.marks ? layer : { width: USUAL_WIDTH, ...layer });
+    return DEEP.shaped!({ ...model, layers }, columns, key) as Structured;
+  },
   defaults: DEEP.defaults,
   variant: (model) => model.coupling === "full" ? { defaults: { ...DEEP.defaults, naturalRate: 0.02 } } : undefined,
   objective(model, batch, { rows, draws }) {

@@ -3,17 +3,15 @@
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { type ChainLengths, chainLengths, chainStates } from "../../lib/mcmc/chains.ts";
 import { nuts } from "../../lib/mcmc/hamiltonian.ts";
-import { normalLogDensity } from "../../lib/statistics/priors.ts";
-import { add, mul } from "../../lib/tensor/elementwise.ts";
-import { constrain, freeParameters, unconstrain } from "../../lib/tensor/parameter.ts";
-import { sum } from "../../lib/tensor/reduce.ts";
+import { add } from "../../lib/tensor/elementwise.ts";
+import { constrain, unconstrain } from "../../lib/tensor/parameter.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { flatten, unflatten } from "../../lib/tensor/views.ts";
 import type { Method, Problem, Stage } from "../method.ts";
 import { baseModel, checkGaussian, type Model, type ModelOptions } from "../model.ts";
-import { loss } from "../training/loss.ts";
 import type { FitOptions } from "../training/options.ts";
-import { EXACT, type Exact } from "./exact.ts";
+import { hyperprior } from "../training/sampling.ts";
+import { evidenceOf, EXACT, type Exact } from "./exact.ts";
 
 /** Options of {@linkcode bayesian}. */
 export interface BayesianOptions extends ModelOptions, ChainLengths {}
@@ -34,7 +32,7 @@ export function bayesian(options: BayesianOptions = {}): Model {
   return { ...model, lengths: chainLengths(options) } as Bayesian;
 }
 
-const [DEFAULT_VARIANCE, COMPONENTS, STATES_A_STAGE] = [4, 100, 20];
+const [COMPONENTS, STATES_A_STAGE] = [100, 20];
 
 async function* sampling(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
   const [model, rows] = [problem.model as Bayesian, problem.data.y.shape[0]];
@@ -42,15 +40,7 @@ async function* sampling(problem: Problem, options: FitOptions): AsyncGenerator<
   if (start.length === 0) return;
   const logPosterior = (vector: Tensor): Tensor => {
     const point = unflatten(vector, start);
-    // A stated prior is a density in the value, so a parameter on a log scale needs the Jacobian.
-    const rest = freeParameters(model).map(({ prior, constraint }, i) =>
-      !prior
-        ? sum(normalLogDensity(point[i], start[i], DEFAULT_VARIANCE))
-        : constraint.kind === "real"
-        ? 0
-        : sum(point[i])
-    );
-    return add(mul(-rows, loss(problem, point, problem.data)), ...rest);
+    return add(evidenceOf(constrain(model, point), problem.data), hyperprior(problem, point, start, () => true));
   };
   const { chains, warmup, draws } = model.lengths;
   const { device, precision, blas } = options;

@@ -1,6 +1,7 @@
 /** Exact regression (Rasmussen and Williams 2006, chapter 2). */
 
 import { checkCount } from "../../lib/check.ts";
+import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../data.ts";
 import { noiseOf } from "../likelihoods/catalogue.ts";
 import type { Method } from "../method.ts";
@@ -25,13 +26,18 @@ export function exact(options: ExactOptions = {}): Model {
   return { ...model, ...trainingRows && { trainingRows } };
 }
 
+/** The log marginal likelihood. */
+export function evidenceOf(model: Model, data: Dataset): Tensor {
+  return evidence(priorOf(model), data.x, data.y, noiseOf(model.likelihood, data)!);
+}
+
 export const EXACT: Method<Exact> = {
   summary: "The exact posterior. The best choice up to several thousand rows.",
   optimizer: "lbfgs",
   minibatches: false,
   gaussian: true,
   maxRows: () => 11_000,
-  objective: (model, data) => evidence(priorOf(model), data.x, data.y, noiseOf(model.likelihood, data)!),
+  objective: evidenceOf,
   finish: (model, data) => ({ ...model, data }),
   posterior: ({ data, likelihood, ...prior }) =>
     givenObservations(priorOf(prior), data!.x, data!.y, noiseOf(likelihood, data!)!),

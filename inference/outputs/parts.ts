@@ -13,6 +13,7 @@ import { takeRows } from "../../lib/tensor/rows.ts";
 import { showShape } from "../../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, reshape } from "../../lib/tensor/views.ts";
+import { methodOf } from "../catalogue.ts";
 import { type Data, type Dataset, type Inputs, toInputs } from "../data.ts";
 import { supportOf } from "../likelihoods/catalogue.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
@@ -37,6 +38,8 @@ export function readOutputs({ outputs }: Model, data: Data, caller: string, know
   );
 }
 
+const couples = (model: Model): boolean => model.outputs!.kind === "coregional" && methodOf(model).couples === true;
+
 /** The rows in which `output` is seen. */
 function columnOf({ x, y }: Dataset, output: number): Dataset {
   const values = y.data!.filter((_, at) => at % y.shape[1] === output);
@@ -59,6 +62,10 @@ export function outputUnits(model: Model, data: Dataset, standardize: boolean): 
   const own = columns.map((column) =>
     standardize && supportOf(model.likelihood) === "real" ? scalingOf(column) : unscaled(1)
   );
+  if (couples(model) && standardize) {
+    const all = data.y.data!.filter((value) => !Number.isNaN(value));
+    own.fill(scalingOf(constant(all, [all.length])));
+  }
   const [first] = own;
   if (kind === "withGradient") {
     own.push(...x.scale.map((scale): Scaling => ({ offset: [0], scale: [first.scale[0] / scale] })));
@@ -115,6 +122,7 @@ function correlation({ data, shape: [rows, outputs] }: Tensor, p: number): numbe
 export function partModel({ outputs: arrangement, ...model }: Model, data: Dataset): Model {
   const [{ kind, rank }, d, outputs] = [arrangement!, data.x.shape[1], data.y.shape[1]];
   if (kind === "independent") return model;
+  if (couples({ ...model, outputs: arrangement })) return { ...model, marks: outputs };
   const range = (first: number, count: number): number[] => Array.from({ length: count }, (_, i) => first + i);
   const between = (term: Kernel, i: number): Kernel =>
     productOf(

@@ -6,7 +6,7 @@ import { cholesky, inverseCholesky, logDetTriangular, matmul, solveLower } from 
 import { addToDiagonal } from "../../lib/tensor/matrix.ts";
 import { sum } from "../../lib/tensor/reduce.ts";
 import { lift, type Operand, type Tensor } from "../../lib/tensor/tensor.ts";
-import { transpose } from "../../lib/tensor/views.ts";
+import { expandDims, transpose } from "../../lib/tensor/views.ts";
 import type { Dataset } from "../data.ts";
 import { noiseOf } from "../likelihoods/catalogue.ts";
 import type { Model } from "../model.ts";
@@ -60,7 +60,8 @@ export function regression({ A, residual, noise, unexplained }: Design, weights:
 /** The bound on the evidence, with v integrated out (Titsias 2009). */
 export function collapsedBound({ precision, shift, misfit }: Regression): Tensor {
   const L = cholesky(precision);
-  return sub(mul(0.5, sub(sum(square(solveLower(L, shift))), misfit)), logDetTriangular(L));
+  const explained = sum(square(solveLower(L, expandDims(shift, -1))), [-2, -1]);
+  return sub(mul(0.5, sub(explained, misfit)), logDetTriangular(L));
 }
 
 /** The distribution of v that reaches that bound. */

@@ -1,5 +1,6 @@
 /** What training minimises. */
 
+import type { Units } from "../../kernels/hyperparameter.ts";
 import { drawsFrom } from "../../lib/random/draws.ts";
 import { priorLogDensity } from "../../lib/statistics/priors.ts";
 import { add, div, mul } from "../../lib/tensor/elementwise.ts";
@@ -9,6 +10,7 @@ import { sizeOf } from "../../lib/tensor/shape.ts";
 import type { Operand, Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../data.ts";
 import type { Problem } from "../method.ts";
+import type { Model } from "../model.ts";
 import { callerModel } from "../units.ts";
 
 /** Minus the objective and the log priors, for each row. `step` chooses the noise of a Monte Carlo objective. */
@@ -21,8 +23,13 @@ export function loss(
 ): Tensor {
   const [rows, current] = [data.y.shape[0], constrain(model, point)];
   const objective = method.objective(current, batch, { rows, draws: drawsFrom(key, step), indices, step });
+  return div(add(objective, statedPriors(model, units, point)), -rows);
+}
+
+/** The log density of the priors that `withPrior` has set. */
+export function statedPriors(model: Model, units: Units, point: readonly Tensor[]): Tensor {
   // Priors are in the caller's units, where one number may have become one a column. It still counts once.
-  const priors = freeParameters(callerModel(current, units))
+  const each = freeParameters(callerModel(constrain(model, point), units))
     .map(({ prior, value }, i) => prior ? mul(sizeOf(point[i].shape), mean(priorLogDensity(prior, value))) : 0);
-  return div(add(objective, ...priors), -rows);
+  return add(0, ...each);
 }

@@ -79,15 +79,17 @@ const CHECKS: Record<keyof FitOptions, (name: string, value: unknown) => void> =
 /** Refuses options that `fit` does not have, or cannot use. */
 export function checkFitOptions(
   options: FitOptions,
-  method: { readonly optimizer: unknown; readonly players?: unknown },
+  method: { readonly optimizer: unknown; readonly noisy?: boolean },
 ): void {
   checkOptions("fit", options, Object.keys(CHECKS));
   const unusable = (["optimizer", "restarts", "validation"] as const).find((name) => options[name] !== undefined);
   if (typeof method.optimizer === "function" && unusable) {
     throw new TypeError(`This model trains by a procedure of its own: leave out ${unusable}`);
   }
-  if (method.players && options.optimizer === "lbfgs") {
-    throw new TypeError("This model trains by a game, which L-BFGS cannot play: leave out optimizer");
+  if (method.noisy && options.optimizer === "lbfgs") {
+    throw new TypeError(
+      "This model's objective is drawn at random, and L-BFGS would fit one draw: leave out optimizer",
+    );
   }
   for (const [name, value] of Object.entries(options)) {
     if (value !== undefined) CHECKS[name as keyof FitOptions](name, value);

@@ -60,7 +60,7 @@ export async function finishRun(
         run = {
           ...run,
           validated: best && !(loss < best.loss)
-            ? { ...best, stale: best.stale + 1 }
+            ? { ...best, stale: best.stale + Number(step > steps * (problem.method.staged?.(model) ?? 0)) }
             : { model, point, step, loss, stale: 0 },
         };
         if (run.validated!.stale >= (options.patience ?? DEFAULT_PATIENCE)) run = { ...run, ending: "stopped early" };

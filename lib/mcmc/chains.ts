@@ -105,8 +105,14 @@ export function tracesOf(
   );
 }
 
-function doubts({ rHat, effectiveSampleSize, divergences }: Omit<Chains, keyof Report>): string[] {
-  const [worst, fewest] = [rHat.reduce((a, b) => Math.max(a, b)), effectiveSampleSize.reduce((a, b) => Math.min(a, b))];
+/** Warnings about chains with these diagnostics. */
+export function doubts(
+  { rHat, effectiveSampleSize, divergences }: Record<"rHat" | "effectiveSampleSize", Iterable<number>> & {
+    divergences: number;
+  },
+): string[] {
+  const worst = [...rHat].reduce((a, b) => Math.max(a, b), 1);
+  const fewest = [...effectiveSampleSize].reduce((a, b) => Math.min(a, b), Infinity);
   const unmixed = `The chains have not mixed: R̂ reaches ${worst.toFixed(2)}, and the effective sample size falls to ${
     Math.round(fewest)
   }. Run them for longer.`;

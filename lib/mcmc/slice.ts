@@ -3,14 +3,13 @@
 import { checkOptions, checkPositive } from "../check.ts";
 import { normalFrom } from "../random/key.ts";
 import { hostSampler, type LogDensity, type Sampler } from "./sampler.ts";
+import { sliceStep } from "./steps.ts";
 
 /** Options of {@linkcode sliceSampler}. */
 export interface SliceOptions {
   /** The first guess at a slice's width. Warm-up adapts it to each coordinate. Default: 1. */
   readonly width?: number;
 }
-
-const MAX_STEPS = 50;
 
 /** Slice sampling of one coordinate after another, by stepping out and shrinking (Neal 2003). */
 export function sliceSampler(logDensity: LogDensity, options: SliceOptions = {}): Sampler {
@@ -21,17 +20,11 @@ export function sliceSampler(logDensity: LogDensity, options: SliceOptions = {})
     const widths = state.point.map(() => width);
     for (let sweep = 0;; sweep++) {
       for (let i = 0; i < widths.length; i++) {
-        const [{ point }, level, w] = [state, state.value - Math.log(next()), widths[i]];
-        const inside = async (at: number): Promise<boolean> => (state = await energy(point.with(i, at))).value <= level;
-        let low = point[i] - w * next();
-        let high = low + w;
-        const leftward = Math.floor(MAX_STEPS * next());
-        for (let left = leftward; left > 0 && await inside(low); left--) low -= w;
-        for (let left = MAX_STEPS - 1 - leftward; left > 0 && await inside(high); left--) high += w;
-        for (let at; !await inside(at = low + (high - low) * next());) {
-          [low, high] = at < point[i] ? [at, high] : [low, at];
-        }
-        if (sweep < warmup) widths[i] += 0.1 * (3 * Math.abs(state.point[i] - point[i]) - w);
+        const { point } = state;
+        const along = async (at: number): Promise<number> => -(await energy(point.with(i, at))).value;
+        const [at, value] = await sliceStep(next, along, point[i], -state.value, widths[i]);
+        state = { ...state, point: point.with(i, at), value: -value };
+        if (sweep < warmup) widths[i] += 0.1 * (3 * Math.abs(at - point[i]) - widths[i]);
       }
       yield state;
     }

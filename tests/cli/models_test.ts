@@ -17,6 +17,8 @@ const withTable = (test: (folder: string) => Promise<void>) => () =>
     await test(folder);
   });
 
+const CHAINS = "--chains 2 --warmup 5 --draws 4 --components 2";
+
 /** Flags for each model, and fields that they must set in it. */
 const FLAGS: Record<string, [string, object?]> = {
   bayesian: ["--chains 1 --warmup 10 --draws 4"],
@@ -38,6 +40,12 @@ const FLAGS: Record<string, [string, object?]> = {
     spectrum: "prior",
     appendInputs: false,
   }],
+  warped: ["--warps axial --side 10 --inference variational --samples 2", { side: 10, inference: "variational" }],
+  nonstationary: ["--varying noise,amplitude --drift 0.5", { varying: ["amplitude", "noise"], drift: 0.5 }],
+  piecewise: [`--pieces 2 ${CHAINS}`, { pieces: [2] }],
+  "latent-covariate": [`--form scaled ${CHAINS}`],
+  "latent-variance": [`--noise-kernel matern32 --sampler slice ${CHAINS}`, { sampler: "slice" }],
+  "mixed-stationary": [`--regions 2 --degree 1 ${CHAINS}`, { regions: 2, degree: 1 }],
 };
 
 for (const kind of Object.keys(MODELS).filter((kind) => !["exact", "svgp"].includes(kind))) {
@@ -51,7 +59,8 @@ for (const kind of Object.keys(MODELS).filter((kind) => !["exact", "svgp"].inclu
         `fit data.csv --target y --model ${kind} ${flags} --epochs 5 --holdout 0.2 --json --out m ${report}`,
       );
       assertEquals(fitted.code, 0, fitted.stderr);
-      const { model, rows, test } = JSON.parse(fitted.stdout);
+      const { model, rows, test, rHat } = JSON.parse(fitted.stdout);
+      assertEquals(rHat > 0 && fitted.stderr.includes("have not mixed"), flags.includes("--chains"));
       assertEquals([model, rows, Number.isFinite(test.nll)], [kind, 64, true]);
       if (report) assert((await Deno.readTextFile(`${folder}/r.html`)).includes("<img"));
       const saved = c.load(await Deno.readFile(`${folder}/m`)).model;

@@ -7,8 +7,19 @@ import { CPU, GPU, testOn } from "../devices.ts";
 import { rmse } from "../numbers.ts";
 import { scalar, wave, waveData } from "../problems.ts";
 
-const [train, test] = [waveData(150), waveData(300, 2)];
-const [small, FAR] = [{ inducing: 20 }, [[0.5, 5]]];
+const small = { inducing: 20 };
+const chains = { chains: 1, warmup: 20, draws: 8, components: 3 };
+
+/** The data for a model that takes so many inputs. */
+function problemOf(columns: number) {
+  const cut = (row: number[]) => row.slice(0, columns);
+  const [train, test] = [waveData(150), waveData(300, 2)].map(({ x, y }) => ({
+    x: x.map(cut),
+    y: y.map((value, i) => value - wave(x[i]) + truth(cut(x[i]))),
+  }));
+  return { train, test, cut, FAR: [columns > 1 ? [0.5, 5] : [2.5]] };
+}
+const truth = ([a, b = 0]: number[]) => wave([a, b]);
 
 const stack = { ...small, components: 400 };
 
@@ -51,8 +62,28 @@ const CASES: Record<string, [options: object, ...variants: object[]]> = {
     { components: 400 },
     { spectrum: "prior", localNoise: true },
     { kernel: c.arcCosine() },
-    { mcmc: true, width: 2, appendInputs: true, chains: 1, warmup: 100, draws: 100, noiseVariance: 0.01 },
+    { mcmc: true, width: 2, appendInputs: true, ...chains, warmup: 100, noiseVariance: 0.01 },
   ],
+  warped: [
+    { side: 8, warps: ["axial", "mobius"], terms: 5, steepness: 5, samples: 2 },
+    { inference: "variational", covariance: "full", warps: ["axial0", "radial"] },
+    { inference: "mcmc", ...chains },
+    { minibatch: true, inference: "variational" },
+    { warps: [] },
+  ],
+  nonstationary: [{}, { varying: ["noise"], extensions: 4 }, {
+    varying: ["amplitude"],
+    inference: "mcmc",
+    ...chains,
+    warmup: 12,
+  }],
+  piecewise: [chains, { pieces: [1, 2], sparsity: "piece", start: "random" }],
+  "latent-covariate": [chains, { form: "linear" }, { form: "scaled" }],
+  "latent-variance": [{ ...chains, proposals: 10 }, { form: "absolute", warmup: 100, draws: 100, components: 10 }],
+  "mixed-stationary": [{ cells: 12, regions: 2, ...chains, warmup: 300, draws: 200, components: 10 }, {
+    independent: true,
+    degree: 1,
+  }, { family: "nonseparable", imputed: true }],
 };
 
 /** Local models and networks get less from 150 rows than a smooth kernel does. */
@@ -65,12 +96,16 @@ const ERRORS: Record<string, number> = {
   "structured-deep": 0.2,
   "implicit-deep": 0.3,
   "stein-deep": 0.15,
+  warped: 0.15,
+  nonstationary: 0.15,
+  "mixed-stationary": 0.3,
   "random-feature-deep": 0.2,
 };
 const EPOCHS: Record<string, number> = { dkl: 600, dcdkl: 600, "stein-deep": 400, "random-feature-deep": 1000 };
 
 for (const [kind, [create]] of Object.entries(MODELS)) {
   const [options, ...variants] = CASES[kind] ?? [small];
+  const { train, test, cut, FAR } = problemOf(kind === "piecewise" ? 1 : 2);
 
   for (const variant of [{}, ...variants]) {
     const model = create({ ...options, ...variant });
@@ -87,7 +122,7 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
     Deno.test(`${kind}${label}: learns a function with honest error bars, samples it, and survives a file`, async () => {
       const fitted = await onCpu();
       const prediction = await c.predict(fitted, test.x);
-      const error = rmse(prediction.mean, test.x.map(wave));
+      const error = rmse(prediction.mean, test.x.map(truth));
       assert(error < (ERRORS[kind] ?? 0.1), `error ${error}`);
       const { coverage, nll } = await c.score(fitted, test);
       assert(coverage > 0.8 && nll < 0.5, `coverage ${coverage}, NLL ${nll}`); // a constant scores 1.4
@@ -117,11 +152,11 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
         const { mean, observationVariance } = await c.predict(fitted, test.x.slice(0, 16), device);
         const drawn = label
           ? []
-          : await c.evaluate(c.sample(fitted, [...FAR, [1, 1]], { key: c.key(1), count: 3 }), device);
+          : await c.evaluate(c.sample(fitted, [...FAR, cut([1, 1])], { key: c.key(1), count: 3 }), device);
         return [mean, observationVariance, drawn];
       }));
       assertClose(ours, wanted, 3e-3);
-      if (label || kind === "bayesian") {
+      if (label || "lengths" in model) {
         return assertClose(
           await c.evaluate(c.elbo(fitted, train), target),
           await scalar(c.elbo(fitted, train)),
@@ -147,7 +182,7 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
   Deno.test(`${kind} gives the same answer in any units, and the same model for the same key`, async () => {
     if (kind === "bayesian") return assertEquals(c.save(await c.fit(model, train)), c.save(await c.fit(model, train))); // chains are chaotic
     const options = { epochs: 5, batch: 50, key: c.key(3) };
-    const move = ([a, b]: number[]) => [1e6 + 1e3 * a, 1e-4 * b];
+    const move = ([a, b]: number[]) => cut([1e6 + 1e3 * a, 1e-4 * b]);
     const moved = { x: train.x.map(move), y: train.y.map((y) => 100 * y - 7) };
     const [plain, other] = [await c.fit(model, train, options), await c.fit(model, moved, options)];
     const [first, second] = [await c.predict(plain, test.x), await c.predict(other, test.x.map(move))];
@@ -166,7 +201,7 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
   Deno.test(`${kind} trains with its hyperparameters frozen`, async () => {
     const fixed = create({
       ...options,
-      kernel: (kind.includes("deep") ? c.rbf : c.matern32)({ lengthscale: 2, variance: 1 }),
+      kernel: (kind.includes("fourier") ? c.matern32 : c.rbf)({ lengthscale: 2, variance: 1 }),
       noiseVariance: 0.02,
     });
     const fitted = await c.fit(c.freeze(fixed, "kernel", "mean", "likelihood"), train, { epochs: 2 });
@@ -181,7 +216,10 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
       { x: train.x.slice(0, 12).map(([a]) => [a, 7]), y: new Array(12).fill(3) },
     ];
     for (const data of awkward) {
-      const { mean, observationVariance } = await c.predict(await c.fit(model, data, { epochs: 3 }), [[1, 2], [0, 7]]);
+      const { mean, observationVariance } = await c.predict(
+        await c.fit(model, { ...data, x: data.x.map(cut) }, { epochs: 3 }),
+        [[1, 2], [0, 7]].map(cut),
+      );
       assert(mean.every(Number.isFinite) && observationVariance.every((value) => value > 0));
     }
   });

@@ -17,6 +17,7 @@ import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { expandDims, transpose } from "../../../lib/tensor/views.ts";
 import { materialize } from "../../../lib/backend/evaluate.ts";
 import type { Dataset } from "../../data.ts";
+import { isSame } from "../../held.ts";
 import { expectedScore, noiseOf } from "../../likelihoods/catalogue.ts";
 import type { Belief, Method } from "../../method.ts";
 import { baseModel, checkOneFunction, type Model, type ModelOptions } from "../../model.ts";
@@ -112,9 +113,6 @@ function belief(model: Neighbors): Belief<Field> {
     draw,
   };
 }
-
-const isSame = (a: Tensor, b: Tensor): boolean =>
-  a.data!.length === b.data!.length && a.data!.every((value, at) => value === b.data![at]);
 
 export const NEIGHBORS: Method<Neighbors> = {
   summary: "Each row's posterior from its nearest neighbours (Liu and Liu 2020). For fine detail in dense data.",

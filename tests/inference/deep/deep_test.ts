@@ -11,7 +11,7 @@ import { constrain, unconstrain } from "../../../lib/tensor/parameter.ts";
 import { mapTensors } from "../../../lib/tensor/tree.ts";
 import * as c from "../../../mod.ts";
 import * as t from "../../../tensor.ts";
-import { assert, assertClose, assertEquals, assertThrows } from "../../assert.ts";
+import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../../assert.ts";
 import { CPU, testOnBoth, testOnGpu } from "../../devices.ts";
 import { draws, gaussians, linspace, randomRows, rmse } from "../../numbers.ts";
 import { scalar } from "../../problems.ts";
@@ -125,7 +125,7 @@ for (const whitened of [true, false]) {
       return objectiveOf(model, (shape) => t.slice(all(shape.with(-1, 12)), first, end, -1), rows);
     };
     assertClose(await scalar(t.div(t.add(part(0, 4), part(4, 8), part(8, 12)), 3)), await scalar(part(0, 12)), 1e-10);
-    if (!whitened) await assertGradients((own) => objectiveOf(own), model);
+    await assertGradients((own) => objectiveOf(own), model);
   });
 }
 
@@ -208,7 +208,15 @@ testOnGpu("on 64 tightly packed inducing points, float32 trains to the CPU's bou
   assert(Math.abs(bounds[0] - bounds[2]) < 0.05 && bounds[0] > bounds[1] + 3, `${bounds}`);
 });
 
-Deno.test("layers that do not fit together are refused", () => {
+Deno.test("what a deep model cannot do is refused, and frozen points hold in every layer", async () => {
+  const model = c.freeze(c.deep({ inducing }), "inducing");
+  const fitted = await c.fit(model, data, { epochs: 5, standardize: false });
+  assertClose((fitted.model as MeanField).layers[0].points!.value as never, inducing, 1e-12);
+  assertThrows(() => c.logMarginalLikelihood(fitted, data), TypeError, "use elbo()");
+  await assertRejects(() => c.fit(model, data, { optimizer: "lbfgs" }), TypeError, "leave out optimizer");
+  await c.fit(c.coregional(c.structuredDeep({ inducing: 4 })), { x: data.x, y: data.y.map((y) => [y, -y]) }, {
+    epochs: 1,
+  });
   assertThrows(() => c.deep({ depth: 4, width: [2, 3] }), RangeError, "2 entries for 3 hidden layers");
   assertThrows(() => c.deep({ likelihood: c.heteroscedastic() }), TypeError, "use svgp");
   assertThrows(() => c.structuredDeep({ likelihood: c.softmax() }), TypeError, "use svgp");

@@ -6,6 +6,7 @@ import { compositionOf, type MeanField } from "../../../inference/deep/deep.ts";
 import { generated, type Implicit, logRatio } from "../../../inference/deep/implicit.ts";
 import { givenValues } from "../../../inference/deep/stack.ts";
 import { expectedScore } from "../../../inference/likelihoods/catalogue.ts";
+import type { Noisy } from "../../../inference/likelihoods/gaussian.ts";
 import { scaledOutputs } from "../../../lib/nn/network.ts";
 import { drawsFrom } from "../../../lib/random/draws.ts";
 import { constrain, real, unconstrain } from "../../../lib/tensor/parameter.ts";
@@ -93,6 +94,33 @@ Deno.test("the game finds the best sparse posterior, and without the discriminat
   const alone = await c.fit(c.freeze({ ...start, model: silent }, "discriminators"), data, { epochs: 1000 });
   const drawn = await c.evaluate(valuesOf(alone)[0]);
   assert(sds.every((sd, j) => summary(columnOf(drawn, j)).deviation < 0.2 * sd));
+});
+
+Deno.test("the objective is the data's term less the discriminator's, with batches scaled up", async () => {
+  const { model } = await shaken<Implicit>(c.implicitDeep({ ...common, depth: 1, samples: 1 }));
+  const values = generated(model, 1, drawsFrom(c.key(5)));
+  const q = {
+    inducing: model.inducing.value,
+    mean: t.reshape(values[0], [4]),
+    factor: t.zeros([4, 4]),
+    whitened: true,
+    jitter: 1e-6,
+  };
+  const { mean, variance } = await c.predict(
+    c.conditional(c.gp(model.kernel, { mean: model.mean }), q),
+    data.x.slice(0, 4),
+  );
+  const noise = await scalar((model.likelihood as Noisy).noiseVariance.value);
+  const fit = mean.reduce(
+    (total, own, i) => total - 0.5 * (Math.log(2 * Math.PI * noise) + ((data.y[i] - own) ** 2 + variance[i]) / noise),
+    0,
+  );
+  const some = { x: t.slice(batch.x, 0, 4), y: t.slice(batch.y, 0, 4) };
+  assertClose(
+    await scalar(objectiveOf(model, drawsFrom(c.key(5)), some)),
+    3 * fit - await scalar(t.sum(logRatio(model, values))),
+    1e-9,
+  );
 });
 
 Deno.test("the tied generator's size does not depend on the inducing points, and the untied one's does", async () => {

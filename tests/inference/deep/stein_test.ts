@@ -11,7 +11,7 @@ import * as c from "../../../mod.ts";
 import * as t from "../../../tensor.ts";
 import { assert, assertClose } from "../../assert.ts";
 import { CPU, testOnBoth } from "../../devices.ts";
-import { randomTensor } from "../../numbers.ts";
+import { linspace, randomTensor } from "../../numbers.ts";
 import { asGiven, assertGradient, scalar } from "../../problems.ts";
 import {
   assertAverage,
@@ -160,4 +160,12 @@ Deno.test("clipping holds the inducing values and the hyperparameters", async ()
   assertClose(await scalar(t.max(t.abs(generated(fitted.model as Stein, 1, t.zeros)))), 0.1, 1e-12);
   const learned = Object.entries(await c.hyperparameters(fitted)).filter(([path]) => path.includes("kernel.parts"));
   assert(learned.length === 6 && learned.every(([, values]) => values.every((value) => value >= 0.9 && value <= 1.1)));
+});
+
+Deno.test("without linear means it still learns", async () => {
+  const x = linspace(-2, 2, 60);
+  const fitted = await c.fit(c.steinDeep({ inducing: 8, skip: false }), { x, y: x.map((at) => Math.sin(2 * at)) }, {
+    epochs: 500,
+  });
+  assertClose((await c.predict(fitted, [-0.8, 0.8])).mean, [-1, 1], 0.3);
 });

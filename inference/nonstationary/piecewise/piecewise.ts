@@ -1,0 +1,276 @@
+/** Series whose level and smoothness change abruptly, at places that they share (Li 2019). */
+
+import { onColumns } from "../../../kernels/columns.ts";
+import { rbf } from "../../../kernels/rbf.ts";
+import { compileConstants, materialize } from "../../../lib/backend/evaluate.ts";
+import { checkChoice, checkCount } from "../../../lib/check.ts";
+import { matrixOf } from "../../../lib/dense.ts";
+import { type Lbfgs, lbfgsStep } from "../../../lib/optimize/lbfgs.ts";
+import { dot } from "../../../lib/optimize/vectors.ts";
+import { quickStream, type Stream } from "../../../lib/random/host.ts";
+import { child, type Key } from "../../../lib/random/key.ts";
+import { full } from "../../../lib/tensor/create.ts";
+import { add, neg } from "../../../lib/tensor/elementwise.ts";
+import { valueAndGrad } from "../../../lib/tensor/grad.ts";
+import { gather } from "../../../lib/tensor/indexing.ts";
+import { positive, real } from "../../../lib/tensor/parameter.ts";
+import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { type Dataset, type Inputs, toInputs } from "../../data.ts";
+import { holding, SEQUENTIAL } from "../../held.ts";
+import type { Noisy } from "../../likelihoods/gaussian.ts";
+import type { Method, Problem } from "../../method.ts";
+import { baseModel, checkFamily, checkGaussian, type Model, type ModelOptions } from "../../model.ts";
+import {
+  type Chain,
+  flattened,
+  type Sampled,
+  SAMPLED_OPTIONS,
+  sampledFields,
+  type SampledOptions,
+  sampling,
+  type State,
+} from "../../training/sampling.ts";
+import { unitsOf } from "../../units.ts";
+import { evidenceOf, levelKernel, nearestTo, type Pieces, piecewiseBelief } from "./algebra.ts";
+import { anchorsOf, moveCoefficients, moveLabels, type Partition, type Setting } from "./sweep.ts";
+
+/** Options of {@linkcode piecewise}. `kernel` is `rbf()`, and is the prior of the pieces' levels. */
+export interface PiecewiseOptions extends ModelOptions, SampledOptions {
+  /** How many pieces, or several counts to choose from by the marginal likelihood. Default: 3. */
+  readonly pieces?: number | readonly number[];
+  /** How alike the rows are, N × N. Default: their correlation across three series or more, and else over windows of five. */
+  readonly similarity?: Inputs;
+  /** Whether each coefficient of the labels' regression has its own precision, as by default, or each piece one. */
+  readonly sparsity?: "coefficient" | "piece";
+  /** Whether chains start from equal stretches of the axis, as by default, or from labels at random. */
+  readonly start?: "equal" | "random";
+}
+
+export interface Piecewise extends Pieces, Sampled, Required<Pick<PiecewiseOptions, "sparsity" | "start">> {
+  readonly pieces: readonly number[];
+  readonly similarity?: Tensor;
+}
+
+const [MAX_ROWS, WINDOW] = [400, 2];
+
+/** For regimes along one input. For several series, wrap it in `coregional`. `piecesOf` gives the regimes. */
+export function piecewise(options: PiecewiseOptions = {}): Model {
+  const { kernel = rbf(), pieces = 3, similarity, sparsity = "coefficient", start = "equal" } = options;
+  const more = ["pieces", "similarity", "sparsity", "start", ...SAMPLED_OPTIONS];
+  const base = checkFamily(checkGaussian(baseModel("piecewise", { ...options, kernel }, more)), "rbf");
+  if (base.mean.kind !== "constant") {
+    throw new TypeError("The pieces' levels are the mean: pass one number, or leave it out");
+  }
+  const counts = [pieces].flat();
+  for (const count of counts.length > 0 ? counts : [undefined]) checkCount("pieces", count);
+  checkChoice("sparsity", sparsity, ["coefficient", "piece"]);
+  checkChoice("start", start, ["equal", "random"]);
+  const given = similarity && { similarity: toInputs(similarity, "similarity") };
+  return {
+    ...base,
+    ...given,
+    pieces: counts,
+    sparsity,
+    start,
+    ...sampledFields(options, { chains: 3, warmup: 100, draws: 100 }),
+  } as Piecewise;
+}
+
+/** The input and the series, from rows that hold one series each. */
+function seriesOf(
+  { marks: D = 1, similarity }: Piecewise,
+  { x: { data, shape: [rows, columns] }, y }: Dataset,
+): Pieces["series"] {
+  const n = rows / D;
+  if (D > 1 && !(Number.isInteger(n) && y.data!.every((_, row) => data![row * columns + 1 + row % D] === 1))) {
+    throw new RangeError(
+      "A piecewise model needs every series at every row: fill the gaps, or use coregional(exact())",
+    );
+  }
+  if (
+    similarity &&
+    !(similarity.shape.every((length) => length === n) &&
+      similarity.data?.every((value, at, Q) => value === Q[at % n * n + Math.floor(at / n)]))
+  ) {
+    throw new RangeError(`similarity must be a symmetric matrix of ${n} rows: pass one number for each pair of rows`);
+  }
+  const x = new Float64Array(n).map((_, i) => data![i * D * columns]);
+  const gaps = x.toSorted().map((at, i, sorted) => at - sorted[i - 1] || Infinity);
+  return { x: constant(x, [n, 1]), y: constant(y.data!, [n, D]), spacing: Math.min(1, ...gaps) };
+}
+
+/** The rows in the order of the input. */
+const inOrder = ({ data }: Tensor): number[] => [...data!.keys()].sort((a, b) => data![a] - data![b]);
+
+/** Labels for `count` equal runs of `order`. */
+function runsOf(order: readonly number[], count: number): Int32Array {
+  const labels = new Int32Array(order.length);
+  order.forEach((row, rank) => labels[row] = Math.floor(rank * count / order.length));
+  return labels;
+}
+
+function withPieces(model: Piecewise, wanted: number): Piecewise {
+  const count = Math.min(wanted, model.series!.x.shape[0]);
+  const labels = runsOf(inOrder(model.series!.x), count);
+  return {
+    ...model,
+    labels: real(constant(Float64Array.from(labels), [labels.length])),
+    anchors: real(constant(new Float64Array(count).map((_, k) => labels.indexOf(k)), [count])),
+    pieceVariance: { ...positive(full([count], 0.5), 1e-6), unit: "variance" },
+  };
+}
+
+/** Pearson's correlation between rows. With few series, a row is known by the window around it. */
+function correlations({ x, y: { data, shape: [n, D] } }: NonNullable<Pieces["series"]>): Float64Array {
+  const [order, reach, profiles] = [inOrder(x), D < 3 ? WINDOW : 0, [] as Float64Array[]];
+  order.forEach((row, rank) => {
+    const own = new Float64Array((2 * reach + 1) * D).map((_, at) =>
+      data![order[Math.max(0, Math.min(n - 1, rank - reach + Math.floor(at / D)))] * D + at % D]
+    );
+    const centre = own.reduce((a, b) => a + b) / own.length;
+    const centred = own.map((value) => value - centre);
+    const length = Math.sqrt(dot(centred, centred));
+    profiles[row] = centred.map((value) => length > 1e-12 ? value / length : 0);
+  });
+  return matrixOf(n, (i, j) => i === j ? 1 : dot(profiles[i], profiles[j]));
+}
+
+/** During warm-up, the hyperparameters take so many steps up the marginal likelihood once in so many sweeps. */
+const [TUNING_STEPS, TUNING_INTERVAL] = [10, 10];
+
+async function chainsOf(problem: Pick<Problem, "model" | "units">): Promise<Chain> {
+  const model = problem.model as Piecewise;
+  const [{ x, y, spacing }, [K]] = [model.series!, model.anchors!.value.shape];
+  const [[n, D], similarity] = [y.shape, model.similarity?.data ?? correlations(model.series!)];
+  const { start, modelAt, logPrior, stateAt } = await flattened(problem, /^(?!labels|anchors)/);
+  const at = (vector: Tensor, labels: Tensor, anchors: Tensor): Piecewise => ({
+    ...(start.length > 0 ? modelAt(vector) : model) as Piecewise,
+    labels: real(labels),
+    anchors: real(anchors),
+  });
+  const CPU = { device: "cpu" } as const;
+  const slopes = compileConstants(
+    valueAndGrad((vector: Tensor, ...rest: [Tensor, Tensor]) =>
+      neg(add(evidenceOf(at(vector, ...rest)), logPrior(vector)))
+    ),
+    CPU,
+  );
+  const read = compileConstants((...given: Parameters<typeof at>) => {
+    const own = at(...given);
+    const { lengthscale, variance } = levelKernel(own);
+    const parameters = [
+      lengthscale,
+      variance,
+      own.pieceVariance!,
+      (own.likelihood as Noisy).noiseVariance,
+      own.mean.level!,
+    ];
+    return [evidenceOf(own), ...parameters.map(({ value }) => value)];
+  }, CPU);
+  const size = model.sparsity === "piece" ? n : 1;
+
+  return async function* (key: Key, warmup: number): AsyncGenerator<State> {
+    const [next, vectorOf] = [
+      quickStream(key),
+      (own: ArrayLike<number>): Tensor => constant(Float64Array.from(own), [own.length]),
+    ];
+    const partition = startOf(model, next, K);
+    const placed = (): [Tensor, Tensor] => [vectorOf(partition.labels), vectorOf(anchorsOf(partition))];
+    const probe = async (point: Float64Array): Promise<Lbfgs> => {
+      const { value, gradient } = await slopes(vectorOf(point), ...placed());
+      return { point, value: value.data![0], gradient: gradient.data!, pairs: [] };
+    };
+    for (let [sweep, point] = [0, start];; sweep++) {
+      if (sweep < warmup && sweep % TUNING_INTERVAL === TUNING_INTERVAL - 1 && start.length > 0) {
+        for (
+          let [left, state]: [number, Lbfgs?] = [TUNING_STEPS, await probe(point)];
+          state && left-- > 0;
+          state = await lbfgsStep(probe, state)
+        ) {
+          point = state.point;
+        }
+      }
+      const [[evidence], [lengthscale], [levelVariance], pieceVariance, [noise], [level]] =
+        (await read(vectorOf([...point, 0].slice(0, Math.max(1, point.length))), ...placed())).map(({ data }) => data!);
+      yield {
+        logDensity: evidence,
+        monitored: {
+          "mean size of a row's piece": partition.labels.reduce((total, own, _, all) =>
+            total + all.filter((other) => other === own).length, 0) / n,
+        },
+        values: async () => ({
+          ...point.length > 0 && await stateAt(point, evidence).values(),
+          labels: partition.labels,
+          anchors: anchorsOf(partition),
+        }),
+      };
+      const setting: Setting = {
+        ...{ x: x.data!, spacing, similarity, lengthscale, levelVariance, pieceVariance, noise },
+        y: Array.from({ length: D }, (_, d) => x.data!.map((_, i) => y.data![i * D + d] - level)),
+        precision: { shape: size, rate: size / 1000, shared: size > 1 },
+      };
+      moveLabels(next, setting, partition);
+      await moveCoefficients(next, setting, partition);
+    }
+  };
+}
+
+function startOf({ series, start }: Piecewise, next: Stream, count: number): Partition {
+  const [n, each] = [series!.x.shape[0], Array.from({ length: count })];
+  return {
+    labels: runsOf(inOrder(start === "equal" ? series!.x : constant(new Float64Array(n).map(next), [n])), count),
+    coefficients: each.map(() => new Float64Array(n).map(() => 0.1 * (next() - 0.5))),
+    precisions: each.map(() => new Float64Array(n).fill(1000)),
+    levels: new Float64Array(count),
+  };
+}
+
+/** The model with the count of pieces whose marginal likelihood is the highest at the end of a warm-up. */
+async function chosen(given: Piecewise, data: Dataset, key: Key): Promise<Piecewise> {
+  let best = { model: given, logDensity: -Infinity };
+  for (const count of given.pieces) {
+    const { value: model } = await materialize(withPieces(given, count), { device: "cpu" });
+    let left = model.lengths.warmup;
+    for await (
+      const { logDensity } of (await chainsOf({ model, units: unitsOf(data, false) }))(child(key, count), left)
+    ) {
+      if (left-- > 0) continue;
+      if (logDensity > best.logDensity) best = { model, logDensity };
+      break;
+    }
+  }
+  return best.model;
+}
+
+const HOLDING = holding<Piecewise>((model, data) =>
+  withPieces({ ...model, series: seriesOf(model, data) }, model.pieces[0])
+);
+
+export const PIECEWISE: Method<Piecewise> = {
+  ...HOLDING,
+  summary: "Series that change abruptly at shared places (Li 2019). For regimes along one input, up to 400 rows.",
+  async *optimizer(problem) {
+    yield* sampling(problem, await chainsOf(problem));
+  },
+  float64: SEQUENTIAL,
+  oneOutput: false,
+  couples: true,
+  maxRows: ({ marks = 1 }) => MAX_ROWS * marks,
+  shaped(model, columns) {
+    if (columns - (model.marks ?? 0) === 1 && model.kernel.kind === "rbf") {
+      return { ...model, kernel: onColumns(model.kernel, [0]) };
+    }
+    throw new RangeError(
+      "A piecewise model takes the values of series along one input: for anything else, use experts or exact",
+    );
+  },
+  surveyed: () => false,
+  async prepare(given, data, key) {
+    const model = { ...await HOLDING.prepare(given, data, key), series: seriesOf(given, data) };
+    return model.pieces.length > 1 ? chosen(model, data, key) : model;
+  },
+  start: (model, data) => ({ ...HOLDING.start(model, data), series: seriesOf(model, data) }),
+  objective: evidenceOf,
+  belief: piecewiseBelief,
+  local: (model, x) => ({ piece: { values: gather(model.labels!.value, nearestTo(model, x)) } }),
+};

@@ -1,0 +1,256 @@
+/** Training by Markov chains. The result is a mixture of models, one at each of the states that are kept. */
+
+import { isHyperparameter } from "../../kernels/hyperparameter.ts";
+import { compileConstants, materialize } from "../../lib/backend/evaluate.ts";
+import type { Report } from "../../lib/backend/runner.ts";
+import { checkCount } from "../../lib/check.ts";
+import { type ChainLengths, chainLengths, doubts, tracesOf } from "../../lib/mcmc/chains.ts";
+import { effectiveSampleSize, rHat } from "../../lib/mcmc/diagnostics.ts";
+import type { LogDensity, Sampler } from "../../lib/mcmc/sampler.ts";
+import { child, type Key } from "../../lib/random/key.ts";
+import { normalLogDensity } from "../../lib/statistics/priors.ts";
+import { add } from "../../lib/tensor/elementwise.ts";
+import {
+  constrain,
+  freeParameters,
+  freePaths,
+  isParameter,
+  type Parameter,
+  unconstrain,
+} from "../../lib/tensor/parameter.ts";
+import { sum } from "../../lib/tensor/reduce.ts";
+import { rowRange, stackRows } from "../../lib/tensor/rows.ts";
+import { sizeOf } from "../../lib/tensor/shape.ts";
+import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
+import { mapLeaves } from "../../lib/tensor/tree.ts";
+import { reshape, unflatten } from "../../lib/tensor/views.ts";
+import type { Problem, Stage } from "../method.ts";
+import type { Model } from "../model.ts";
+import { statedPriors } from "./loss.ts";
+import type { FitOptions } from "./options.ts";
+
+/** Options of a model that is sampled. The defaults of the lengths are each model's own. */
+export interface SampledOptions extends ChainLengths {
+  /** How many of the states are kept, each a component of the predictions. Default: 40. */
+  readonly components?: number;
+}
+
+export interface Sampled extends Model {
+  readonly lengths: Required<ChainLengths>;
+  readonly components: number;
+  /** By a parameter's path, its values at the kept states: [components, size]. The model's own are the likeliest. */
+  readonly states?: Readonly<Record<string, Tensor>>;
+  /** The numbers that mixing is judged by, each [chains, draws]. */
+  readonly traces?: Readonly<Record<string, Tensor>>;
+}
+
+export const SAMPLED_OPTIONS = ["chains", "warmup", "draws", "components"];
+
+/** The fields that `options` set. */
+export function sampledFields(options: SampledOptions, usual: ChainLengths): Pick<Sampled, "lengths" | "components"> {
+  const { chains = usual.chains, warmup = usual.warmup, draws = usual.draws, components = 40 } = options;
+  checkCount("components", components);
+  return { lengths: chainLengths({ chains, warmup, draws }), components };
+}
+
+/** Parameters' values by their paths. */
+export type Values = Readonly<Record<string, ArrayLike<number>>>;
+
+/** One state of a chain. */
+export interface State {
+  readonly logDensity: number;
+  /** Numbers that no symmetry of the model changes. */
+  readonly monitored: Readonly<Record<string, number>>;
+  readonly divergent?: boolean;
+  /** Called only for the states that are kept, before the chain goes on. */
+  values(): Values | Promise<Values>;
+}
+
+/** An endless chain, which may tune itself for its first `warmup` states. */
+export type Chain = (key: Key, warmup: number) => AsyncGenerator<State>;
+
+const ON_CPU: Report = { device: "cpu", precision: "float64", jitter: 0, warnings: [] };
+const STATES_A_STAGE = 20;
+
+/** `model` at its kept state number `index`. */
+function atState<M extends Model>(model: M, states: NonNullable<Sampled["states"]>, index: number): M {
+  return mapLeaves(
+    model,
+    isParameter,
+    (own, path) =>
+      states[path] ? { ...own, value: reshape(rowRange(states[path], index, index + 1), own.value.shape) } : own,
+  ) as M;
+}
+
+/** `model` without what its chains left. */
+export function withoutChains<M extends Model>({ states: _, traces: __, ...model }: M & Partial<Sampled>): M {
+  return model as M;
+}
+
+/** The models at the kept states, if there are any yet. */
+export function keptModels<M extends Model>(model: M & Partial<Sampled>): M[] | undefined {
+  const { states } = model;
+  if (!states) return undefined;
+  return Array.from(
+    { length: Object.values(states)[0]?.shape[0] ?? 1 },
+    (_, i) => atState(withoutChains<M>(model), states, i),
+  );
+}
+
+/** The traces, as lists for each chain. */
+export function tracesIn({ traces = {} }: Partial<Sampled>): Record<string, number[][]> {
+  return Object.fromEntries(
+    Object.entries(traces).map(([name, { shape, data }]) => [name, tracesOf({ shape: [...shape, 1], data: data! }, 0)]),
+  );
+}
+
+/** Runs the model's chains, and keeps evenly spaced states. `taken` steps of training have gone before. */
+export async function* sampling(
+  problem: Problem,
+  chain: Chain,
+  report = (): Report => ON_CPU,
+  taken = 0,
+): AsyncGenerator<Stage> {
+  const [model, rows] = [problem.model as Sampled, problem.data.y.shape[0]];
+  const { chains, warmup, draws } = model.lengths;
+  const [total, steps] = [chains * draws, taken + chains * (warmup + draws)];
+  const wanted = Math.min(model.components, total);
+  const [kept, traces]: [{ logDensity: number; values: Record<string, Tensor> }[], Record<string, Tensor>] = [[], {}];
+  let [step, divergences, objective] = [taken, 0, 0];
+  for (let c = 0; c < chains; c++) {
+    let draw = -warmup;
+    for await (const state of chain(child(problem.key, c), warmup)) {
+      const [{ logDensity, monitored, divergent }, at] = [state, c * draws + draw];
+      if (draw >= 0) {
+        for (const [name, value] of Object.entries({ "log density": logDensity, ...monitored })) {
+          (traces[name] ??= constant(new Float64Array(total), [chains, draws])).data![at] = value;
+        }
+        if (divergent) divergences++;
+        if (at + 1 >= (kept.length + 1) * total / wanted) {
+          const entries = Object.entries(await state.values());
+          kept.push({
+            logDensity,
+            values: Object.fromEntries(
+              entries.map(([path, own]) => [path, constant(Float64Array.from(own), [1, own.length])]),
+            ),
+          });
+        }
+      }
+      objective = logDensity / rows;
+      if (step++ % STATES_A_STAGE === 0) {
+        yield { model, point: unconstrain(model), step: step - 1, steps, objective, report: report() };
+      }
+      if (++draw === draws) break;
+    }
+  }
+
+  const states = Object.fromEntries(
+    Object.keys(kept[0].values).map((path) => [path, stackRows(kept.map(({ values }) => values[path]))]),
+  );
+  const best = kept.reduce((most, { logDensity }, i) => logDensity > kept[most].logDensity ? i : most, 0);
+  const moving = Object.entries(traces).filter(([, { data }]) => data!.some((value) => value !== data![0]));
+  const final = { ...atState(model, states, best), states, traces: Object.fromEntries(moving) };
+  const each = Object.values(tracesIn(final));
+  const warnings = doubts({ rHat: each.map(rHat), effectiveSampleSize: each.map(effectiveSampleSize), divergences });
+  yield {
+    model: final,
+    point: unconstrain(final),
+    step,
+    steps,
+    objective,
+    report: { ...report(), warnings: [...report().warnings, ...warnings] },
+  };
+}
+
+/** The variance, on its unconstrained scale, of the prior that a hyperparameter gets if it has none. */
+const DEFAULT_VARIANCE = 4;
+
+/** The hyperparameters' log prior, as a density over their unconstrained images. The default one is centred on `start`. */
+export function hyperprior(
+  { model, units }: Pick<Problem, "model" | "units">,
+  point: readonly Tensor[],
+  start: readonly Tensor[],
+  needsOne: (parameter: Parameter) => boolean = isHyperparameter,
+): Tensor {
+  // A stated prior is a density in the value, so a parameter on a log scale needs the Jacobian.
+  const rest = freeParameters(model).map((parameter, i) =>
+    parameter.prior
+      ? parameter.constraint.kind === "real" ? 0 : sum(point[i])
+      : needsOne(parameter)
+      ? sum(normalLogDensity(point[i], start[i], DEFAULT_VARIANCE))
+      : 0
+  );
+  return add(statedPriors(model, units, point), ...rest);
+}
+
+/** The free parameters whose paths are `moving`, as one vector on the host. */
+export interface Flattened {
+  readonly start: Float64Array;
+  /** Where the numbers of the parameters whose paths match are. */
+  places(paths: RegExp): number[];
+  modelAt(vector: Tensor): Model;
+  logPrior(vector: Tensor): Tensor;
+  /** A chain's state at `vector`. It monitors each hyperparameter, and the mean square of every other parameter. */
+  stateAt(vector: Float64Array, logDensity: number): State;
+}
+
+export async function flattened(problem: Pick<Problem, "model" | "units">, moving = /^/): Promise<Flattened> {
+  const { model } = problem;
+  const { value: all } = await materialize(unconstrain(model), { device: "cpu" });
+  let size = 0;
+  const parts = freePaths(model).map((path, index) => ({ path, index })).filter(({ path }) => moving.test(path))
+    .map((part) => ({ ...part, first: size, end: size += sizeOf(all[part.index].shape) }));
+  const pointAt = (vector: Tensor): Tensor[] => {
+    const own = unflatten(vector, parts.map(({ index }) => all[index]));
+    return parts.reduce((point, { index }, i) => point.with(index, own[i]), all);
+  };
+  const modelAt = (vector: Tensor): Model => constrain(model, pointAt(vector));
+  const hyper = freeParameters(model).map(isHyperparameter);
+  const convert = compileConstants((vector: Tensor) => freeParameters(modelAt(vector)).map(({ value }) => value), {
+    device: "cpu",
+  });
+  return {
+    start: Float64Array.from(parts.flatMap(({ index }) => [...all[index].data!])),
+    places: (paths) =>
+      parts.filter(({ path }) => paths.test(path)).flatMap(({ first, end }) =>
+        Array.from({ length: end - first }, (_, i) => first + i)
+      ),
+    modelAt,
+    logPrior: (vector) => hyperprior(problem, pointAt(vector), all),
+    stateAt: (vector, logDensity) => ({
+      logDensity,
+      monitored: Object.fromEntries(parts.flatMap(({ path, index, first, end }) => {
+        const own = [...vector.subarray(first, end)];
+        return hyper[index]
+          ? own.map((value, i) => [own.length > 1 ? `${path}.${i}` : path, value])
+          : [[`mean square of ${path}`, own.reduce((total, value) => total + value * value, 0) / own.length]];
+      })),
+      async values() {
+        const values = await convert(constant(vector.slice(0, size), [size]));
+        return Object.fromEntries(parts.map(({ path, index }) => [path, values[index].data!]));
+      },
+    }),
+  };
+}
+
+/** Samples the parameters whose paths are `moving` under `logDensity` and the hyperparameters' prior. */
+export async function* vectorSampling(
+  problem: Problem,
+  { device, precision, blas }: FitOptions,
+  how: { sampler(target: LogDensity): Sampler; logDensity(model: Model): Tensor; moving?: RegExp; taken?: number },
+): AsyncGenerator<Stage> {
+  const { start, modelAt, logPrior, stateAt } = await flattened(problem, how.moving);
+  if (start.length === 0) return;
+  const sampler = how.sampler((vector) => add(how.logDensity(modelAt(vector)), logPrior(vector)));
+  const engine = await sampler.open(start.length, { device, precision, blas });
+  async function* chain(key: Key, warmup: number): AsyncGenerator<State> {
+    for await (const { point, value, divergent } of engine.chain(start, key, warmup)) {
+      yield { ...stateAt(point, -value), divergent };
+    }
+  }
+  try {
+    yield* sampling(problem, chain, engine.report, how.taken);
+  } finally {
+    engine.release();
+  }
+}
