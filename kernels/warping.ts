@@ -49,7 +49,7 @@ export interface Warping {
 /** A radial warp is one-to-one for weights from −1 to this. */
 const MOST_SWELL = Math.exp(1.5) / 2;
 /** Where the weights start: a radial or Möbius warp is then the identity, and an axial one nearly so. */
-export const RESTING = { axial: -3, radial: -Math.log(MOST_SWELL), mobius: 0 } as const;
+const RESTING = { axial: -3, radial: -Math.log(MOST_SWELL), mobius: 0 } as const;
 export const WARPING_OPTIONS = ["warps", "terms", "steepness"];
 
 /** Refuses options that no inputs would suit. */
@@ -85,6 +85,16 @@ export function warping(knots: TensorLike, options: WarpingOptions = {}): Warpin
     }));
   });
   return { warps, steepness, knots: { ...real(rows), unit: "position", frozen: true } };
+}
+
+/** The weights' prior, where one is used, is normal about where they start. */
+export const PRIOR_DEVIATION = 2;
+
+/** Each warp's weights, whitened by that prior. A Möbius warp has none. */
+export function standardWeights({ warps }: Warping): (Tensor | undefined)[] {
+  return warps.map(({ kind, weights }) =>
+    kind === "mobius" ? undefined : div(sub(weights.value, RESTING[kind]), PRIOR_DEVIATION)
+  );
 }
 
 /** Whether `value` came from {@linkcode warping}. */

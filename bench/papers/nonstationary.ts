@@ -73,6 +73,7 @@ const calibration: Experiment = async (options) => {
     kernel,
     noiseVariance: 0.01,
     mean: 0,
+    drift: 1,
     inference: "mcmc",
     chains: 1,
     warmup: 100,
@@ -83,8 +84,8 @@ const calibration: Experiment = async (options) => {
   await overSeeds(200, async (seed) => {
     const [last, ...keys] = c.split(c.key(seed), 4);
     const white = keys.map((key) => t.normal(key, [8]));
-    const [stretch, gain, noise] = white.map((own, j) =>
-      t.matmul(t.cholesky(t.addToDiagonal(c.kernel(c.rbf({ lengthscale: j < 2 ? 0.1 : 0.2 }), x), t.tensor(1e-6))), own)
+    const [stretch, gain, noise] = white.map((own) =>
+      t.matmul(t.cholesky(t.addToDiagonal(c.kernel(c.rbf({ lengthscale: 0.2 }), x), t.tensor(1e-6))), own)
     );
     const K = c.kernel(
       pointwise(kernel as Stationary),

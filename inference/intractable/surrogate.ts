@@ -3,7 +3,7 @@
  * statistic d is the slope of its mean along β_d, so one process for each gives both.
  */
 
-import { warp, type Warping, warping } from "../../kernels/warping.ts";
+import { standardWeights, warp, type Warping, warping } from "../../kernels/warping.ts";
 import { compile, materialize } from "../../lib/backend/evaluate.ts";
 import { checkChoice, checkCount, checkOptions } from "../../lib/check.ts";
 import { logTotal, normalsFrom, quickStream } from "../../lib/random/host.ts";
@@ -190,7 +190,12 @@ async function trained(emulator: Emulator, both: boolean, steps: number): Promis
     summary: "",
     optimizer: "adam",
     minibatches: false,
-    objective: (own) => logLikelihood(own.emulator, both),
+    // With more weights than design points, the likelihood alone gains by tearing a gap open between two of them.
+    objective: ({ emulator }) =>
+      add(
+        logLikelihood(emulator, both),
+        ...standardWeights(emulator.warping).map((own) => mul(-0.5, sum(square(own!)))),
+      ),
     pace: (_, path, progress) =>
       path.includes("warping") ? 1 : mul(path.endsWith("length") ? 0.1 : 0.001, lessEqual(0.5, progress)),
   };

@@ -39,9 +39,9 @@ export interface NonstationaryOptions extends ModelOptions, SampledOptions {
   readonly varying?: readonly Curve[];
   /** The most probable curves, by default, or draws of them by the no-U-turn sampler. */
   readonly inference?: "map" | "mcmc";
-  /** Each curve's own lengthscale, as a share of the inputs' range. Default: the d-th root of 0.1, or for the noise of 0.2. */
+  /** The curves' own lengthscale, as a share of the inputs' range. Default: the d-th root of 0.2. */
   readonly smoothness?: number;
-  /** The prior standard deviation of a curve's logarithm. Default: 1. */
+  /** The prior standard deviation of a curve's logarithm. Default: 0.5. */
   readonly drift?: number;
   /** How many draws of the curves at a new input are mixed. Default: 0, for their conditional mean. */
   readonly extensions?: number;
@@ -56,8 +56,8 @@ export interface Nonstationary
   readonly extensions: number;
   /** The whitened values of each curve's logarithm at the training rows. */
   readonly curves?: Each<Parameter>;
-  /** While it trains: the factors of their priors, which never change. */
-  readonly factors?: Each<Tensor>;
+  /** While it trains: the factor of their prior, which never changes. */
+  readonly factor?: Tensor;
 }
 
 const CURVES = ["lengthscale", "amplitude", "noise"] as const;
@@ -65,7 +65,7 @@ const JITTER = 1e-6;
 
 /** For a series of up to some hundreds of rows whose smoothness, size or noise changes. `localParameters` gives the curves. */
 export function nonstationary(options: NonstationaryOptions = {}): Model {
-  const { varying = CURVES, inference = "map", smoothness, drift = 1, extensions = 0, kernel = rbf() } = options;
+  const { varying = CURVES, inference = "map", smoothness, drift = 0.5, extensions = 0, kernel = rbf() } = options;
   checkChoice("inference", inference, ["map", "mcmc"]);
   const more = [
     "varying",
@@ -94,12 +94,12 @@ function eachCurve<T>({ varying }: Nonstationary, value: (name: Curve) => T): Ea
   return Object.fromEntries(varying.map((name) => [name, value(name)]));
 }
 
-function curveBasis(model: Nonstationary, name: Curve): Basis {
+function curveBasis(model: Nonstationary): Basis {
   const { x } = model.data!;
-  const share = model.smoothness ?? (name === "noise" ? 0.2 : 0.1) ** (1 / x.shape[1]); // as free in any dimension
+  const share = model.smoothness ?? 0.2 ** (1 / x.shape[1]); // as free in any dimension
   const lengthscale = mul(share, maximum(sub(max(x, 0), min(x, 0)), 1e-3));
   const basis = inducingBasis(gp(rbf({ lengthscale, variance: model.drift ** 2 })), x, JITTER);
-  return { ...basis, factor: model.factors?.[name] ?? basis.factor };
+  return { ...basis, factor: model.factor ?? basis.factor };
 }
 
 /** The rows as the kernel takes them, and their noise variances, from the logarithms of the curves' multiples there. */
@@ -117,7 +117,7 @@ function regression(model: Nonstationary): Parameters<typeof evidence> {
   const { x, y } = model.data!;
   const logs = eachCurve(
     model,
-    (name) => matmul(knownLower(curveBasis(model, name).factor), model.curves![name]!.value),
+    (name) => matmul(knownLower(curveBasis(model).factor), model.curves![name]!.value),
   );
   const { rows, noise } = locally(model, x, logs);
   return [gp(pointwise(model.kernel as Stationary)), rows, residualOf(priorOf(model), x, y), noise];
@@ -133,7 +133,7 @@ function logJoint(model: Nonstationary): Tensor {
 function curvesOf(model: Nonstationary): Each<Posterior> {
   return eachCurve(
     model,
-    (name) => ({ kind: "conditional", ...curveBasis(model, name), weights: model.curves![name]!.value }),
+    (name) => ({ kind: "conditional", ...curveBasis(model), weights: model.curves![name]!.value }),
   );
 }
 
@@ -165,7 +165,7 @@ function belief(model: Nonstationary): Belief<{ posterior: Posterior; curves: Ea
   };
 }
 
-const HOLDING = holding<Nonstationary>(({ factors: _, ...model }, { y }) => ({
+const HOLDING = holding<Nonstationary>(({ factor: _, ...model }, { y }) => ({
   ...model,
   curves: eachCurve(model, () => real(zeros(y.shape))),
 }));
@@ -186,10 +186,10 @@ export const NONSTATIONARY: Method<Nonstationary> = {
     },
   start(given, data) {
     const model = HOLDING.start(given, data);
-    return { ...model, factors: eachCurve(model, (name) => curveBasis(model, name).factor) };
+    return { ...model, factor: curveBasis(model).factor };
   },
   objective: logJoint,
-  finish: ({ factors: _, ...model }) => model,
+  finish: ({ factor: _, ...model }) => model,
   belief,
   local(model, x) {
     const [curves, { lengthscale, variance }] = [curvesOf(model), model.kernel as Stationary];

@@ -4,7 +4,8 @@ import { inLayer } from "../../kernels/layer.ts";
 import { matern12 } from "../../kernels/matern.ts";
 import {
   checkWarpingOptions,
-  RESTING,
+  PRIOR_DEVIATION,
+  standardWeights,
   warp,
   warping,
   WARPING_OPTIONS,
@@ -80,7 +81,7 @@ export interface Warped
   readonly data?: Dataset;
 }
 
-const [PRIOR_DEVIATION, MAX_KNOTS, MAX_FUNCTIONS] = [2, 4000, 2500];
+const [MAX_KNOTS, MAX_FUNCTIONS] = [4000, 2500];
 
 /** For one or two inputs, where a function has steps, fronts or directions that change. `localParameters` gives the warp. */
 export function warped(options: WarpedOptions = {}): Model {
@@ -139,13 +140,6 @@ function atDraws({ spreads, ...model }: Warped, shape: readonly number[], noise:
   return { ...model, warping: { ...model.warping!, warps } };
 }
 
-/** The weights that have a prior, whitened by it. */
-function standardWeights({ warping }: Warped): (Tensor | undefined)[] {
-  return warping!.warps.map(({ kind, weights }) =>
-    kind === "mobius" ? undefined : div(sub(weights.value, RESTING[kind]), PRIOR_DEVIATION)
-  );
-}
-
 function designFor(model: Warped, data: Dataset): Design {
   return { ...designOf(bisquareBasis(model), model, data), unexplained: lift(0) };
 }
@@ -166,7 +160,7 @@ function fitTerm(model: Warped, batch: Dataset, rows: number): Tensor {
 }
 
 function objective(model: Warped, batch: Dataset, { rows, draws }: Batching): Tensor {
-  const divergences = standardWeights(model).map((mean, i) =>
+  const divergences = standardWeights(model.warping!).map((mean, i) =>
     model.spreads?.[i] ? divergence({ mean: mean!, factor: div(factorOf(model.spreads[i]), PRIOR_DEVIATION) }) : 0
   );
   return sub(mean(fitTerm(atDraws(model, [model.samples], draws), batch, rows)), add(0, ...divergences));
@@ -185,7 +179,7 @@ async function* hamiltonian(problem: Problem, options: FitOptions): AsyncGenerat
     logDensity: (own) =>
       add(
         fitTerm(own as Warped, problem.data, 0),
-        ...standardWeights(own as Warped).map((white) => white ? mul(-0.5, sum(square(white))) : 0),
+        ...standardWeights((own as Warped).warping!).map((white) => white ? mul(-0.5, sum(square(white))) : 0),
       ),
     moving: new RegExp(`^warping\\.warps\\.(${places.join("|")})\\.`),
     taken: last!.step + 1,

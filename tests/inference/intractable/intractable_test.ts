@@ -117,7 +117,7 @@ Deno.test("the simulators have the moments that enumeration and quadrature give"
 const GRID = linspace(0.005, 1.995, 200);
 const logPrior = ([beta]: readonly number[]) => -beta;
 const biased: i.LogLikelihood = (points, [pairs]) =>
-  Promise.resolve(Float64Array.from(points, ([beta]) => -0.5 * ((beta - pairs / 9) / 0.5) ** 2));
+  Promise.resolve(Float64Array.from(points, ([beta]) => -0.5 * ((beta - pairs / 7.5) / 0.5) ** 2));
 const problem = {
   simulator: i.potts({ ...square, labels: 2 }),
   surrogate: biased,

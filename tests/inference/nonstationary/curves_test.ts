@@ -15,7 +15,7 @@ import { asGiven, assertGradient, scalar } from "../../problems.ts";
 
 const data = { x: linspace(0, 1, 8), y: gaussians(1, 8).map((y) => y / 2) };
 const kernel = c.rbf({ lengthscale: 0.2, variance: 0.25 });
-const common = { kernel, noiseVariance: 0.01, mean: 0 };
+const common = { kernel, noiseVariance: 0.01, mean: 0, smoothness: 0.1, drift: 1 };
 const NAMES = ["lengthscale", "amplitude", "noise"] as const;
 
 testOnBoth("with level curves it is the exact GP", async (target) => {
@@ -37,8 +37,7 @@ Deno.test("for random curves the kernel is positive semidefinite, in one dimensi
   }
 });
 
-const priorFactor = (name: string) =>
-  t.cholesky(t.addToDiagonal(c.kernel(c.rbf({ lengthscale: name === "noise" ? 0.2 : 0.1 }), data.x), t.tensor(1e-6)));
+const priorFactor = t.cholesky(t.addToDiagonal(c.kernel(c.rbf({ lengthscale: 0.1 }), data.x), t.tensor(1e-6)));
 
 Deno.test("gradients agree with the paper's closed forms and with differences, for all eight subsets", async () => {
   for (let subset = 0; subset < 8; subset++) {
@@ -54,8 +53,8 @@ Deno.test("gradients agree with the paper's closed forms and with differences, f
         data,
       );
 
-    const [l, s, w] = NAMES.map((name, i) =>
-      t.expandDims(t.mul([0.2, 0.5, 0.1][i], t.exp(t.matmul(priorFactor(name), v[i]))), 1)
+    const [l, s, w] = NAMES.map((_, i) =>
+      t.expandDims(t.mul([0.2, 0.5, 0.1][i], t.exp(t.matmul(priorFactor, v[i]))), 1)
     );
     const [S, d] = [t.add(t.square(l), t.transpose(t.square(l))), t.squaredDistances(t.tensor(data.x, [8, 1]))];
     const K = t.mul(s, t.transpose(s), t.sqrt(t.div(t.mul(2, l, t.transpose(l)), S)), t.exp(t.neg(t.div(d, S))));
@@ -74,7 +73,7 @@ Deno.test("gradients agree with the paper's closed forms and with differences, f
       1e-9,
     );
     for (const i of varying.map((name) => NAMES.indexOf(name))) {
-      const wanted = t.sub(t.matmul(t.transpose(priorFactor(NAMES[i])), closed[i]), v[i]);
+      const wanted = t.sub(t.matmul(t.transpose(priorFactor), closed[i]), v[i]);
       assertClose(await c.evaluate(t.grad(objective)(v)[i]), await c.evaluate(wanted), 1e-8);
       if (subset === 7) await assertGradient((own) => objective(v.with(i, own)), v[i]);
     }
@@ -85,7 +84,7 @@ Deno.test("curves pass through their fitted values, and return to their levels f
   const fitted = await c.fit(c.freeze(c.nonstationary(common), "kernel", "likelihood"), data, { standardize: false });
   const learned = await c.localParameters(fitted, [...data.x, 9]);
   for (const [i, name] of NAMES.entries()) {
-    const logs = await c.evaluate(t.matmul(priorFactor(name), (fitted.model as Nonstationary).curves![name]!.value));
+    const logs = await c.evaluate(t.matmul(priorFactor, (fitted.model as Nonstationary).curves![name]!.value));
     assert(logs.data.some((own) => Math.abs(own) > 0.05));
     assertClose(learned[name], [...logs.data, 0].map((own) => [0.2, 0.5, 0.1][i] * Math.exp(own)), 1e-2);
   }
