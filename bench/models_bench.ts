@@ -1,8 +1,22 @@
-/** The unit of work of each method, with its defaults, on 5,000 rows of two inputs on the CPU. */
+/** The unit of work of each method, with its defaults, on the CPU: on 5,000 rows of two inputs, unless it says otherwise. */
 
 import { methodOf, MODELS } from "../inference/catalogue.ts";
 import { subset } from "../inference/data.ts";
-import { fit, knots, streaming, update } from "../mod.ts";
+import {
+  type Data,
+  fit,
+  type FitOptions,
+  knots,
+  latentCovariate,
+  latentVariance,
+  mixedStationary,
+  type Model,
+  nonstationary,
+  piecewise,
+  streaming,
+  update,
+  warped,
+} from "../mod.ts";
 import { generated } from "./data.ts";
 import { stepper } from "./steps.ts";
 
@@ -18,6 +32,21 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
     timer.start();
     await step();
   });
+}
+
+const few = rows(0, 200);
+const line = { x: few.x.data!.filter((_, at) => at % 2 === 0), y: few.y };
+const SWEEPS = { chains: 1, warmup: 0, draws: 20, components: 1 };
+const SMALL: [string, Model, Data, FitOptions?][] = [
+  ["warped: 20 steps", warped(), line, { epochs: 20 }],
+  ["nonstationary: 20 steps", nonstationary(), line, { epochs: 20 }],
+  ["piecewise: 20 sweeps", piecewise(SWEEPS), line],
+  ["latent-covariate: 20 sweeps", latentCovariate(SWEEPS), line],
+  ["latent-variance: 20 sweeps", latentVariance(SWEEPS), line],
+  ["mixed-stationary: 20 sweeps of 64 × 64 cells", mixedStationary({ ...SWEEPS, cells: 50 }), few],
+];
+for (const [name, model, own, options] of SMALL) {
+  Deno.bench(`${name}, on 200 rows`, FEW, async () => void await fit(model, own, options));
 }
 
 const stream = await fit(streaming(), rows(0, 200));

@@ -41,7 +41,7 @@ export interface Structured extends MeanField, Required<Pick<StructuredDeepOptio
 const [MAX_FULL_FUNCTIONS, MAX_FULL_VALUES, MAX_FUNCTIONS] = [21, 3000, 41];
 const USUAL_WIDTH = 5;
 
-/** {@linkcode deep} with error bars that hold up better away from the data, at about twice the cost. */
+/** {@linkcode deep} with a posterior that correlates its layers, at about twice the cost. */
 export function structuredDeep(options: StructuredDeepOptions = {}): Model {
   const base = stackModel("structured-deep", options, ["coupling", "sampled"]);
   const { coupling = "star", sampled = false } = options;
@@ -137,7 +137,7 @@ export function coupledOf(model: Structured): Coupled {
 
 export const STRUCTURED_DEEP: Method<Structured> = {
   ...stacked<Structured>((model) => model.variational ? model : withCoupling(withGaussians(model))),
-  summary: "Like deep, with the layers coupled in the posterior (Lindinger et al. 2020). For inputs beyond the data.",
+  summary: "Like deep, with the layers coupled in the posterior (Lindinger et al. 2020).",
   optimizer: "natural",
   shaped(model, columns, key) {
     const layers = model.layers.map((layer) => model.marks ? layer : { width: USUAL_WIDTH, ...layer });

@@ -89,7 +89,7 @@ Deno.test("files of format version 1 open, and predict what they did when they w
   for (const [name, expected] of Object.entries(RELEASED)) {
     const { observationMean, observationVariance } = await c.predict(
       c.load(await Deno.readFile(pathOf(`tests/references/models/${name}.safetensors`))),
-      [[0.3, -1]],
+      [name === "piecewise" ? [0.3] : [0.3, -1]],
     );
     assertClose([observationMean, observationVariance], expected, 1e-8, name);
   }
