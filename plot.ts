@@ -21,6 +21,7 @@ export {
   traceChart,
   trainingChart,
 } from "./inference/charts/diagnostics.ts";
+export { densityChart, type DensityChartOptions, seriesChart } from "./inference/charts/density.ts";
 export { fitChart, type FitChartOptions, mapChart, type MapChartOptions } from "./inference/charts/function.ts";
 export type { ChartOptions } from "./inference/charts/inputs.ts";
 export { localChart, type LocalChartOptions } from "./inference/charts/local.ts";

@@ -2,9 +2,11 @@
 
 import { existsSync, rmSync } from "node:fs";
 import process from "node:process";
+import { methodOf } from "../inference/catalogue.ts";
 import { inducingOf } from "../inference/display.ts";
 import { scoreAhead } from "../inference/update.ts";
 import { choose, type Key } from "../lib/random/key.ts";
+import { inputNames } from "../lib/table/schema.ts";
 import { takeRows } from "../lib/tensor/rows.ts";
 import { constant } from "../lib/tensor/tensor.ts";
 import { DeviceLostError, fit, type Fitted, key, mixing, type Model, save, score, type Scores, split } from "../mod.ts";
@@ -58,17 +60,22 @@ export const FIT: Command<typeof FLAGS> = {
     if (values.out !== undefined && values.out === values.report) {
       throw new UsageError("--out and --report name one file: give each its own");
     }
-    modelFrom(values); // bad flags are refused before a large file is read
+    const { sequential } = methodOf(modelFrom(values)); // bad flags are refused before a large file is read
+    if (sequential && values.report !== undefined && !values.test && !values.holdout) {
+      throw new UsageError("A report on this model needs the rows that follow its own: pass --test or --holdout");
+    }
     for (const file of [values.out, values.report]) {
       if (file !== undefined) await checkWritable(file, [path, values.test ?? path]);
     }
 
     const columns = { target: values.target.split(","), features: values.features?.split(","), noise: values.noise };
-    const data = await openTable(path, { ...columns, ...readOptions(values) });
+    const table = await openTable(path, { ...columns, ...readOptions(values) });
+    const data = values.fidelity === undefined ? table : withLastInput(table, values.fidelity);
+    if (sequential && data.dropped > 0) throw new RangeError(`${path}: Time steps cannot be left out: fill the gaps`);
     const [splitting, training, validating] = split(key(values.seed ?? 0), 3);
     const streams = values.model === "streaming" && data.schema.targets.length === 1;
-    const [seen, heldOut] = divide(data, values.holdout, streams ? undefined : splitting);
-    const [train, validation] = divide(seen, values.validation, validating);
+    const [seen, heldOut] = divide(data, values.holdout, streams || sequential ? undefined : splitting);
+    const [train, validation] = divide(seen, values.validation, sequential ? undefined : validating);
     const test = values.test ? await openTable(values.test, { schema: data.schema, ...readOptions(values) }) : heldOut;
 
     const started = performance.now();
@@ -121,8 +128,28 @@ export const FIT: Command<typeof FLAGS> = {
   },
 };
 
-function headline({ rmse, nll, coverage, accuracy }: Scores): Record<string, number> {
-  return accuracy === undefined ? { rmse, nll, coverage } : { accuracy, nll };
+/** The table with the input `name` moved to the end. */
+function withLastInput(table: TableData, name: string): TableData {
+  const [{ features }, { data, shape }] = [table.schema, table.x];
+  const at = features.findIndex((own) => own.name === name && own.kind === "number");
+  if (at < 0) {
+    throw new RangeError(`--fidelity ${name} is no input of numbers: name one, with higher numbers for better runs`);
+  }
+  const [column, width] = [features.slice(0, at).flatMap(inputNames).length, shape[1]];
+  const moved = data.map((_, place) =>
+    data[place % width === width - 1 ? place - width + 1 + column : place + Number(place % width >= column)]
+  );
+  return {
+    ...table,
+    x: { shape, data: moved },
+    schema: { ...table.schema, features: [...features.toSpliced(at, 1), features[at]] },
+  };
+}
+
+function headline({ rmse, nll, coverage, accuracy, jointNll }: Scores): Record<string, number> {
+  return accuracy === undefined
+    ? { rmse, nll, coverage, ...jointNll !== undefined && { jointNll } }
+    : { accuracy, nll };
 }
 
 /** The rest of the rows, and a `share` of them: a random one, or without a key the last. */

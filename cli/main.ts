@@ -8,6 +8,7 @@ import process from "node:process";
 import { isGranted } from "../lib/permissions.ts";
 import { aligned, type Command, helpOf, parse, UsageError } from "./arguments.ts";
 import { DEVICES } from "./devices.ts";
+import { FILL } from "./fill.ts";
 import { FIT } from "./fit.ts";
 import { FOLLOW } from "./follow.ts";
 import { LIST_MODELS } from "./models.ts";
@@ -20,6 +21,7 @@ const COMMANDS: Readonly<Record<string, Command>> = {
   fit: FIT,
   predict: PREDICT,
   follow: FOLLOW,
+  fill: FILL,
   sample: SAMPLE,
   report: REPORT,
   models: LIST_MODELS,

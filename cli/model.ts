@@ -27,6 +27,7 @@ export const MODEL_FLAGS = {
     ["coregional", "independent", "gradient"],
     "How several targets relate. Default: coregional, if the model can",
   ),
+  fidelity: text("COL", "The input that holds each row's fidelity. It implies --model multifidelity"),
   ...OPTION_FLAGS,
 };
 
@@ -75,11 +76,20 @@ function usualKernel(kind = "exact"): string {
   return (kernel.parts?.[0] ?? kernel).kind;
 }
 
+function usualOutputs(kind: string): keyof typeof OUTPUTS {
+  const [, { oneOutput, vectors }] = MODELS[kind];
+  return vectors === "withGradient" ? "gradient" : oneOutput && !vectors ? "independent" : "coregional";
+}
+
 /** The model that the flags describe for `data`. Without data, this only checks the flags. */
 export function modelFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData): Model {
   const given = Object.keys(values).filter((flag) => flag in OPTION_FLAGS) as (keyof typeof OPTION_FLAGS)[];
   const outputs = data?.schema.targets.length ?? 1;
   const rows = (data?.x.shape[0] ?? 1) * (values.outputs === "independent" ? 1 : outputs);
+  if (values.fidelity !== undefined) values = { model: "multifidelity", ...values };
+  if (values.fidelity !== undefined && values.model !== "multifidelity") {
+    throw new UsageError("--fidelity is for --model multifidelity: leave one of them out");
+  }
   let kind = values.model;
   try {
     const [likelihood, kernel] = [
@@ -110,9 +120,7 @@ export function modelFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData):
     if (data && outputs === 1 && values.outputs) {
       throw new UsageError("--outputs needs several targets: pass --target A,B");
     }
-    return outputs > 1
-      ? OUTPUTS[values.outputs ?? (MODELS[kind][1].oneOutput ? "independent" : "coregional")](model)
-      : model;
+    return outputs > 1 ? OUTPUTS[values.outputs ?? usualOutputs(kind)](model) : model;
   } catch (error) {
     const unknown = given.find((flag) => error instanceof UnknownOptionError && camel(flag) === error.option);
     throw new UsageError(

@@ -1,10 +1,11 @@
 /** Answering each row of a table with more columns, a batch at a time. */
 
+import { methodOf } from "../inference/catalogue.ts";
 import { schemaOf } from "../inference/charts/inputs.ts";
 import { writeRows } from "../lib/table/delimited.ts";
 import { openSheet } from "../lib/table/open.ts";
 import { inputBatches } from "../lib/table/read.ts";
-import { takeRows } from "../lib/tensor/rows.ts";
+import { stackRows, takeRows } from "../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../lib/tensor/tensor.ts";
 import type { Fitted } from "../mod.ts";
 import type { ReadOptions } from "../table.ts";
@@ -33,17 +34,24 @@ export async function answerRows(
 ): Promise<void> {
   const sheet = await about(path, () => openSheet(sourceOf(path), options));
   const batches = inputBatches(sheet, schemaOf(fitted), options);
+  const { sequential } = methodOf(fitted.model);
+  let past: Tensor | undefined; // a simulation needs all the rows so far
   let header = headerWith(sheet.names, names);
   for (let next; !(next = await about(path, () => batches.next())).done; header = "") {
     const { batch, x: { data, shape: [rows, width] } } = next.value;
     const complete = [...new Array(rows).keys()].filter((row) =>
       !data.subarray(row * width, (row + 1) * width).includes(NaN)
     );
-    const answer = complete.length > 0 ? await answers(takeRows(constant(data, [rows, width]), complete)) : undefined;
+    if (sequential && complete.length < rows) {
+      throw new RangeError(`${path}: A simulation cannot go on through a row with no controls: fill the gaps`);
+    }
+    const [x, before] = [takeRows(constant(data, [rows, width]), complete), past?.shape[0] ?? 0];
+    if (sequential) past = past ? stackRows([past, x]) : x;
+    const answer = complete.length > 0 ? await answers(past ?? x) : undefined;
     let answered = 0;
     const lines = Array.from({ length: rows }, (_, row) => [
       ...sheet.names.map((_, column) => batch.cell(row, column)),
-      ...complete[answered] === row ? answer!(answered++) : names.map(() => ""),
+      ...complete[answered] === row ? answer!(before + answered++) : names.map(() => ""),
     ]);
     await print(header + writeRows(lines));
   }

@@ -4,12 +4,16 @@ import { lookUp } from "../lib/check.ts";
 import { describe } from "../lib/tensor/tensor.ts";
 import { DEEP, deep } from "./deep/deep.ts";
 import { IMPLICIT_DEEP, implicitDeep } from "./deep/implicit.ts";
+import { MULTIFIDELITY, multifidelity } from "./deep/multifidelity/multifidelity.ts";
 import { RANDOM_FEATURE_DEEP, randomFeatureDeep } from "./deep/random_features.ts";
+import { RECURRENT, recurrent } from "./deep/recurrent/recurrent.ts";
 import { STEIN_DEEP, steinDeep } from "./deep/stein.ts";
 import { STRUCTURED_DEEP, structuredDeep } from "./deep/structured.ts";
 import { BAYESIAN, bayesian } from "./exact/bayesian.ts";
 import { EXACT, exact } from "./exact/exact.ts";
+import { AUTOENCODER, autoencoder } from "./latent/autoencoder/autoencoder.ts";
 import { LATENT_COVARIATE, latentCovariate } from "./latent/covariate.ts";
+import { DENSITY, density } from "./latent/density.ts";
 import { LATENT_VARIANCE, latentVariance } from "./latent/variance.ts";
 import type { Method } from "./method.ts";
 import { type Fitted, isFitted, type Model, type ModelOptions } from "./model.ts";
@@ -54,6 +58,10 @@ export const MODELS: Readonly<Record<string, readonly [create: (options: ModelOp
   "implicit-deep": [implicitDeep, IMPLICIT_DEEP],
   "stein-deep": [steinDeep, STEIN_DEEP],
   "random-feature-deep": [randomFeatureDeep, RANDOM_FEATURE_DEEP],
+  recurrent: [recurrent, RECURRENT],
+  density: [density, DENSITY],
+  multifidelity: [multifidelity, MULTIFIDELITY],
+  autoencoder: [autoencoder, AUTOENCODER],
   warped: [warped, WARPED],
   nonstationary: [nonstationary, NONSTATIONARY],
   piecewise: [piecewise, PIECEWISE],

@@ -30,8 +30,10 @@ export interface Data {
 export interface Dataset {
   /** [n, d]. */
   readonly x: Tensor;
-  /** [n]. */
+  /** [n], or [n, channels] for a model of vectors. */
   readonly y: Tensor;
+  /** For those, once standardised: 1 where y was seen, and 0 at its gaps. */
+  readonly seen?: Tensor;
   /** [n], if it is known. */
   readonly noiseVariance?: Tensor;
 }

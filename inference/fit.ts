@@ -9,7 +9,7 @@ import { displayable } from "./display.ts";
 import { supportOf } from "./likelihoods/catalogue.ts";
 import { type Fitted, isFitted, type Model } from "./model.ts";
 import { outputUnits, partData, partModel, readOutputs } from "./outputs/parts.ts";
-import { readData } from "./targets.ts";
+import { readFor } from "./targets.ts";
 import { checkFitOptions, type FitOptions } from "./training/options.ts";
 import { type Task, train } from "./training/train.ts";
 import { unitsOf } from "./units.ts";
@@ -52,7 +52,7 @@ function taskOf(
   held: Data | undefined,
   options: FitOptions,
 ): Task {
-  const [data, likelihood] = readData(model.likelihood, given, "fit", earlier?.units.x.scale.length);
+  const [data, likelihood] = readFor(model, given, "fit", earlier?.units.x.scale.length);
   methodOf(model).check?.(data, given.schema);
   const [{ standardize = true }, opening] = [options, methodOf(model).opening?.(model, data) ?? data];
   return {
@@ -60,7 +60,7 @@ function taskOf(
     earlier,
     data,
     owned: !Object.values(given).some(isTensor),
-    validation: held && readData(likelihood, held, "The validation of fit", data.x.shape[1])[0],
+    validation: held && readFor({ ...model, likelihood }, held, "The validation of fit", data.x.shape[1])[0],
     units: earlier?.units ?? unitsOf(opening, standardize, standardize && supportOf(likelihood) === "real"),
   };
 }

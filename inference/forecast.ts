@@ -14,6 +14,7 @@ import type { Fitted } from "./model.ts";
 import { partInputs } from "./outputs/parts.ts";
 import { overRows } from "./predictor.ts";
 import { standardInputs } from "./process.ts";
+import { standardRows } from "./units.ts";
 
 /** In the caller's units. Arrays are row-major, with a column for each output or, for the functions, each class. */
 export interface Forecast {
@@ -57,25 +58,35 @@ export function componentsOf(fitted: Fitted): Fitted[] | undefined {
     : methodOf(fitted.model).components?.(fitted.model)?.map((model) => ({ ...fitted, model }));
 }
 
+const UNSAMPLED = "Sampling was cut short, so these predictions are not from the posterior: resume the fit.";
+
 /** In standardised units. A mixture's components are worked on as so many more rows, and then put together. */
 async function single(fitted: Fitted, x: Tensor, options: DeviceOptions, noiseVariance?: Tensor): Promise<Forecast> {
-  const { model: { likelihood }, units } = fitted;
+  const { model: { likelihood, channels }, units } = fitted;
   const [belief, { perClass }] = [beliefOf(fitted.model), rulesOf(likelihood)];
   const at = (state: unknown, given: Tensor, found?: Tensor): Record<string, Tensor> => {
     const x = standardInputs(units, given);
     const { second, noise = noiseOf(likelihood, { x }), ...own } = belief.marginals(state, x, found);
     const { mean, variance, weights, beyond } = own;
     const all = { mean, variance, weights, beyond, noise, secondMean: second?.mean, secondVariance: second?.variance };
-    const rowsFirst = [-1, ...mean.shape.slice(0, -1).keys()];
+    const rowsFirst = channels ? [2, 1, 0] : [-1, ...mean.shape.slice(0, -1).keys()];
     return Object.fromEntries(
       Object.entries(all).flatMap(([name, own]) =>
         own ? [[name, permute(broadcastTo(own, mean.shape), rowsFirst)]] : []
       ),
     );
   };
-  const found = belief.find ? [argumentsOf(belief, units, x)[1]!] : [];
+  const found = belief.ahead
+    ? [await belief.ahead(standardRows(units, x))]
+    : belief.find
+    ? [argumentsOf(belief, units, x)[1]!]
+    : [];
   const { values, report: run } = await overRows(fitted, belief, at, [x, ...found], options);
-  const report = values.beyond?.some((own) => own > 0) ? { ...run, warnings: [...run.warnings, belief.warning!] } : run;
+  const warnings = [
+    ...values.beyond?.some((own) => own > 0) ? [belief.warning!] : [],
+    ...fitted.ending === "aborted" && "lengths" in fitted.model ? [UNSAMPLED] : [],
+  ];
+  const report = { ...run, warnings: [...run.warnings, ...warnings] };
   const { components = 1 } = belief;
   if (noiseVariance) {
     const known = noiseVariance.data!;
@@ -83,7 +94,7 @@ async function single(fitted: Fitted, x: Tensor, options: DeviceOptions, noiseVa
       known[Math.floor(at / components) % known.length] / units.y.scale[0] ** 2
     );
   }
-  const rows = x.shape[0] * components;
+  const rows = x.shape[0] * components * (channels ?? 1);
   const table = (data: Float64Array): Tensor => data && constant(data, perClass ? [rows, data.length / rows] : [rows]);
   const observation = await observe(likelihood, {
     mean: table(values.mean),

@@ -2,6 +2,7 @@
 
 import { type Key, key } from "../lib/random/key.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
+import { checkUnknownNoise } from "./channels.ts";
 import type { Dataset } from "./data.ts";
 import type { Method } from "./method.ts";
 import type { Model } from "./model.ts";
@@ -23,9 +24,7 @@ export function holding<M extends Held>(fresh: (model: M, data: Dataset, key: Ke
     minibatches: false,
     gaussian: true,
     oneOutput: true,
-    check({ noiseVariance }) {
-      if (noiseVariance) throw new TypeError("This model learns its noise: leave out noiseVariance, or use exact");
-    },
+    check: checkUnknownNoise,
     prepare: (model, data, key) =>
       Promise.resolve({ ...knows(model, data) ? withoutChains(model) : fresh(withoutChains(model), data, key), data }),
     start(model, data) {

@@ -76,6 +76,8 @@ export interface Belief<State = unknown> {
   readonly warning?: string;
   /** A search on the host for each row of the constant x. The others get its result as `found`. */
   find?(x: Tensor): Tensor;
+  /** The same, for marginals alone, where it takes a simulation through the rows. */
+  ahead?(x: Tensor): Promise<Tensor>;
   marginals(state: State, x: Tensor, found?: Tensor): Mixture;
   /** Where the rows have a joint Gaussian distribution. */
   joint?(state: State, x: Tensor, found?: Tensor): Joint;
@@ -118,6 +120,12 @@ export interface Method<M extends Model = Model> {
   readonly oneOutput?: boolean;
   /** Whether it couples the stacked rows of `coregional` outputs in its own way, in one unit. */
   readonly couples?: boolean;
+  /** The arrangement of outputs that it takes whole, as a vector for each row. Its marginals are then [components, channels, n]. */
+  readonly vectors?: "coregional" | "withGradient";
+  /** Whether rows are time steps, so that predictions go on from the last one, and depend on the rows before them. */
+  readonly sequential?: boolean;
+  /** The most iterations of L-BFGS, if not the usual. */
+  readonly iterations?: number;
   /** Why it trains in float64 on the CPU whatever the device, if it does. */
   readonly float64?: string;
   /** What takes the place of any of these, for a model that is one of the method's variants. */
@@ -155,6 +163,10 @@ export interface Method<M extends Model = Model> {
   belief?(model: M): Belief;
   /** What it has learned that changes from place to place, by name: [n], or [n, d] for a length. Labels have no unit. */
   local?(model: M, x: Tensor): Record<string, { readonly unit?: Unit; readonly values: Tensor }>;
+  /** For vectors: the log density of each whole row. */
+  jointDensities?(model: M, data: Dataset): Tensor;
+  /** For vectors: the marginals [n, channels] of each row's targets, given those of them that were seen. */
+  completed?(model: M, data: Dataset): Latent;
   /** The posterior of the likelihood's own function. */
   second?(model: M): Process | undefined;
   /** The equally likely models that this one is a mixture of, if it is one. */

@@ -28,6 +28,8 @@ export interface Model {
   readonly outputs?: Outputs;
   /** @internal In a part of coregional outputs: how many last columns of x only mark each row's output. */
   readonly marks?: number;
+  /** @internal In the one part of a model of vectors: how many outputs each row has. */
+  readonly channels?: number;
   /** The most rows that its hyperparameters are learned from. */
   readonly trainingRows?: number;
 }

@@ -7,6 +7,7 @@ import { add, mul, sub } from "../lib/tensor/elementwise.ts";
 import { mean } from "../lib/tensor/reduce.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import { isProcess, methodOf, processOf } from "./catalogue.ts";
+import { seenCount, withGapsMarked } from "./channels.ts";
 import { type Observations, toObservations } from "./conditional.ts";
 import type { Data } from "./data.ts";
 import { expectedLogDensity } from "./likelihoods/gaussian.ts";
@@ -14,7 +15,7 @@ import { checkGaussian, type Fitted, isFitted, type Model } from "./model.ts";
 import { outputUnits, partData, partModel, readOutputs } from "./outputs/parts.ts";
 import { divergence, evidence } from "./posterior.ts";
 import { marginalsOf, type Process } from "./process.ts";
-import { readData } from "./targets.ts";
+import { readFor } from "./targets.ts";
 import { logJacobian, standardData } from "./units.ts";
 
 /** Options of {@linkcode elbo}. */
@@ -61,18 +62,18 @@ export function elbo(source: Model | Fitted | Process, data: Data, options: Elbo
   const [own, units] = isFitted(source) ? [source.model, source.units] : [source];
   const method = methodOf(own);
   if (own.outputs) return outputsBound(source, data, options);
-  const [given, likelihood] = readData(own.likelihood, data, "elbo", units?.x.scale.length);
+  const [given, likelihood] = readFor(own, data, "elbo", units?.x.scale.length);
   const [model, { rows = given.y.shape[0] }] = [{ ...own, likelihood }, options];
   if (rows !== given.y.shape[0] && !method.minibatches) {
     throw new RangeError(
       `The objective of ${model.kind} cannot be estimated from a minibatch: pass all rows, or use svgp`,
     );
   }
-  const batch = units ? standardData(given, units) : given;
+  const batch = units ? standardData(given, units) : withGapsMarked(given);
   const shaped = !units && method.shaped ? method.shaped(model, given.x.shape[1], key(0)) : model;
   const draws = drawsFrom(options.key ?? key(0));
   const value = method.objective(method.start?.(shaped, batch) ?? shaped, batch, { rows, draws });
-  return units ? sub(value, (method.densities?.(model, rows) ?? rows) * logJacobian(units)) : value;
+  return units ? sub(value, (seenCount(batch) ?? method.densities?.(model, rows) ?? rows) * logJacobian(units)) : value;
 }
 
 function outputsBound(source: Model | Fitted, data: Data, options: ElboOptions): Tensor {

@@ -11,6 +11,7 @@ import {
   quantileCalibration,
 } from "../lib/statistics/scoring.ts";
 import { type Data, type Dataset, settle } from "./data.ts";
+import { jointNll } from "./fill.ts";
 import { forecast } from "./forecast.ts";
 import { checkFitted, type Fitted } from "./model.ts";
 import { readOutputs } from "./outputs/parts.ts";
@@ -36,6 +37,8 @@ export interface Scores {
   readonly accuracy?: number;
   /** With several outputs: the scores of each. The others are then over all of them together. */
   readonly outputs?: readonly Scores[];
+  /** For a `density` model of several outputs: minus the log density of whole rows, averaged. */
+  readonly jointNll?: number;
 }
 
 /** Targets with their predictive distributions and log densities. Gaps are NaN. */
@@ -72,8 +75,10 @@ export async function score(fitted: Fitted, data: Data, options: DeviceOptions =
   const all = casesOf(comparison);
   if (!fitted.parts) return summary(all);
   const { length } = fitted.units.y.scale;
+  const joint = await jointNll(fitted, await dataFor(fitted, data, "score"), options);
   return {
     ...summary(all),
+    ...joint !== undefined && { jointNll: joint },
     outputs: Array.from({ length }, (_, p) => summary(all.filter(({ row }) => row % length === p))),
   };
 }

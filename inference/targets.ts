@@ -5,6 +5,7 @@ import { constant, describe } from "../lib/tensor/tensor.ts";
 import { type Data, type Dataset, toDataset } from "./data.ts";
 import { rulesOf, supportOf } from "./likelihoods/catalogue.ts";
 import type { Label, Likelihood, Support } from "./likelihoods/likelihood.ts";
+import type { Model } from "./model.ts";
 
 /** Each class has a function of its own, so thousands of them are surely a column of something else. */
 const MAX_CLASSES = 1000;
@@ -70,4 +71,9 @@ function classesAmong(labels: readonly Label[], { kind }: Likelihood): Label[] {
   throw new RangeError(
     `y has ${classes.length} different values, and the limit is ${MAX_CLASSES} classes: use a likelihood for numbers`,
   );
+}
+
+/** The same for a model. The part of a model of vectors gets data that has been checked already. */
+export function readFor(model: Model, data: Data, caller: string, columns?: number): [Dataset, Likelihood] {
+  return model.channels ? [data as Dataset, model.likelihood] : readData(model.likelihood, data, caller, columns);
 }

@@ -5,11 +5,12 @@ import { type Scaling, standardized, type Units, unscaled, unstandardized } from
 import { div, sub } from "../lib/tensor/elementwise.ts";
 import { inFloat64 } from "../lib/tensor/markers.ts";
 import { constant, type Tensor } from "../lib/tensor/tensor.ts";
+import { tensorsOf } from "../lib/tensor/tree.ts";
 import { broadcastTo } from "../lib/tensor/views.ts";
+import { withGapsMarked } from "./channels.ts";
 import type { Dataset } from "./data.ts";
 import type { Model } from "./model.ts";
 import { standardInputs } from "./process.ts";
-import { tensorsOf } from "../lib/tensor/tree.ts";
 
 /** The means and standard deviations of constant data, or units that change nothing. */
 export function unitsOf({ x, y }: Dataset, inputs: boolean, targets = inputs): Units {
@@ -38,12 +39,12 @@ export function scalingOf({ data, shape: [rows, columns = 1] }: Tensor): Scaling
 /** Constant data in standardised units. With `inPlace`, the caller owns the arrays, and they are overwritten. */
 export function standardConstants(data: Dataset, units: Units, inPlace: boolean): Dataset {
   const convert = (table: Tensor, scaling: Scaling): Tensor => standardTable(table, scaling, inPlace);
-  return {
+  return withGapsMarked({
     x: convert(data.x, units.x),
     y: convert(data.y, units.y),
     ...data.noiseVariance &&
       { noiseVariance: convert(data.noiseVariance, { offset: [0], scale: [units.y.scale[0] ** 2] }) },
-  };
+  });
 }
 
 /** A constant table less its offsets, over its scales. */

@@ -3,7 +3,15 @@
 import { lookUp } from "../lib/check.ts";
 import { mapLeaves } from "../lib/tensor/tree.ts";
 import { broadcastTo } from "../lib/tensor/views.ts";
+import { ARC_COSINE, arcCosine } from "./arc_cosine.ts";
+import { CHANGE_POINT } from "./change_point.ts";
+import { ON_COLUMNS } from "./columns.ts";
 import { PRODUCT, SUM, UNITLESS } from "./combine.ts";
+import { COREGION } from "./coregion.ts";
+import { CUSTOM } from "./custom.ts";
+import { DIFFERENTIATED } from "./differentiated.ts";
+import { FOURIER_FEATURES } from "./fourier_features.ts";
+import { GIBBS, gibbs } from "./gibbs.ts";
 import { type Hyperparameter, isHyperparameter, type Units } from "./hyperparameter.ts";
 import type { Covariance, Kernel, KernelRules } from "./kernel.ts";
 import { LAYER } from "./layer.ts";
@@ -11,20 +19,12 @@ import { LINEAR, linear } from "./linear.ts";
 import { MATERN12, matern12, MATERN32, matern32, MATERN52, matern52 } from "./matern.ts";
 import { PERIODIC, periodic } from "./periodic.ts";
 import { POINTWISE } from "./pointwise.ts";
-import { RBF, rbf } from "./rbf.ts";
-import { WHITE, white } from "./white.ts";
-import { ARC_COSINE, arcCosine } from "./arc_cosine.ts";
-import { CHANGE_POINT } from "./change_point.ts";
-import { ON_COLUMNS } from "./columns.ts";
-import { COREGION } from "./coregion.ts";
-import { CUSTOM } from "./custom.ts";
-import { DIFFERENTIATED } from "./differentiated.ts";
-import { FOURIER_FEATURES } from "./fourier_features.ts";
-import { GIBBS, gibbs } from "./gibbs.ts";
 import { POLYNOMIAL, polynomial } from "./polynomial.ts";
 import { RATIONAL_QUADRATIC, rationalQuadratic } from "./rational_quadratic.ts";
+import { RBF, rbf } from "./rbf.ts";
 import { SPECTRAL, spectralMixture } from "./spectral_mixture.ts";
 import { TRANSFORMED } from "./transformed.ts";
+import { WHITE, white } from "./white.ts";
 
 /** The constructor and the formulas of each kind that takes only options, and so can stand in an expression. */
 export const NAMED_KERNELS: Readonly<Record<string, readonly [create: (options: object) => Kernel, KernelRules]>> = {

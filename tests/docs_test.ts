@@ -1,14 +1,13 @@
 /** Every example in the manual, in the entry points' comments and in `examples/` runs. */
 
 import { assert, assertEquals, assertMatch } from "./assert.ts";
-import { deno, filesUnder, inFolder, pathOf, ROOT } from "./project.ts";
 import { testOnBoth } from "./devices.ts";
+import { deno, filesUnder, inFolder, pathOf, ROOT } from "./project.ts";
 
 const run = (file: string, cwd: string) =>
   deno([
     "run",
     "--quiet",
-    "--check",
     "--allow-read",
     "--allow-write",
     "--allow-env",
@@ -17,13 +16,22 @@ const run = (file: string, cwd: string) =>
     file,
   ], { cwd });
 
-for (
-  const page of filesUnder("").filter((file) => /^\w+\.ts$|\.md$/.test(file))
-) {
+const PAGES = filesUnder("").filter((file) => /^\w+\.ts$|\.md$/.test(file)).map((page) => {
   const text = Deno.readTextFileSync(new URL(page, ROOT)).replace(/^ \*( |$)/gm, "");
-  const blocks = [...text.matchAll(/^```ts\n(.*?)^```/gms)].map((match) => match[1]);
+  return { page, text, blocks: [...text.matchAll(/^```ts\n(.*?)^```/gms)].map((match) => match[1]) };
+});
+
+Deno.test("all the examples type-check", () =>
+  inFolder(async (folder) => {
+    const files = PAGES.map(({ page }) => `${folder}/${page.replace(/\W/g, "_")}.ts`);
+    await Promise.all(PAGES.map(({ blocks }, i) => Deno.writeTextFile(files[i], blocks.join("\n"))));
+    const { code, stderr } = await deno(["check", "--quiet", "--config", pathOf("deno.json"), ...files]);
+    assertEquals(code, 0, stderr);
+  }));
+
+for (const { page, text, blocks } of PAGES) {
   if (blocks.length > 0) {
-    Deno.test(`the examples in ${page} type-check and run, one after another`, () =>
+    Deno.test(`the examples in ${page} run, one after another`, () =>
       inFolder(async (folder) => {
         await Deno.symlink(pathOf("examples"), `${folder}/examples`);
         await Deno.writeTextFile(`${folder}/page.ts`, blocks.join("\n"));

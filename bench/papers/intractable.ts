@@ -74,8 +74,8 @@ const floe: Experiment = async () => {
 
 const kent: Experiment = async () => {
   const simulator = i.kent(100);
-  const design = evenly(0.5, 10, 20).flatMap((kappa) =>
-    evenly(0.1, 4.9, 17).filter((beta) => beta < kappa / 2).map((beta) => [kappa, beta])
+  const design = evenly(0.2, 10.2, 21).flatMap((kappa) =>
+    evenly(0.1, 5, 17).filter((beta) => beta <= kappa / 2).map((beta) => [kappa, beta])
   );
   const surrogate = await i.surrogateLikelihood(
     await i.fitSurrogate(await i.simulateMoments(simulator, design, { count: 100, key: key(1) })),

@@ -1,9 +1,9 @@
 /** Wang and Neal (2012): skewed residuals, and the speed of the samplers. */
 
-import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import type { LatentVariance } from "../../inference/latent/variance.ts";
-import * as c from "../../mod.ts";
+import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import { effectiveSampleSize } from "../../mcmc.ts";
+import * as c from "../../mod.ts";
 import { motorcycle } from "./nonstationary.ts";
 import { average, type Experiment, near, overSeeds, type Reproductions } from "./reproduction.ts";
 

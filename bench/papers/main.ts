@@ -14,8 +14,8 @@ import { NONSTATIONARY } from "./nonstationary.ts";
 import { ORTHOGONAL } from "./orthogonal.ts";
 import { RANDOM_FEATURES } from "./random_features.ts";
 import { REGIMES } from "./regimes.ts";
-import { STREAMING } from "./streaming.ts";
 import type { Figure, Reproductions } from "./reproduction.ts";
+import { STREAMING } from "./streaming.ts";
 import { WARPED } from "./warped.ts";
 
 const REPRODUCTIONS: Reproductions = {

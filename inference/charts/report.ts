@@ -6,11 +6,13 @@ import { brief, escaped } from "../../lib/display.ts";
 import { type Chart, toSvg } from "../../lib/plot/chart.ts";
 import { markdownImage, markdownTable, page } from "../../lib/plot/page.ts";
 import { inputNames } from "../../lib/table/schema.ts";
+import { methodOf } from "../catalogue.ts";
 import type { Data } from "../data.ts";
 import { factsOf, learnedBy } from "../display.ts";
 import { hasLocal, tracesOfModel } from "../learned.ts";
 import type { Fitted } from "../model.ts";
 import { score } from "../scores.ts";
+import { densityChart, seriesChart } from "./density.ts";
 import {
   calibrationChart,
   predictedChart,
@@ -39,6 +41,10 @@ export async function report(fitted: Fitted, options: ReportOptions): Promise<st
   const { train, test, ...device } = options;
   const [shown, scored] = [train ?? test, test ?? train];
   if (!shown || !scored) throw new TypeError("report() needs data: pass { train }, { test } or both");
+  const { sequential } = methodOf(fitted.model);
+  if (sequential && !test) {
+    throw new TypeError("This model predicts only the rows that follow its own: pass them as test data");
+  }
   const [scores, { targets, features }] = [await score(fitted, scored, device), schemaOf(fitted)];
   const image = async (own: Chart | Promise<Chart>): Promise<string> =>
     markdownImage(await toSvg(await own), ((await own).title as { text: string }).text);
@@ -65,6 +71,14 @@ export async function report(fitted: Fitted, options: ReportOptions): Promise<st
   ];
   for (const [output, own] of each.entries()) {
     const settings = { ...device, output };
+    if (sequential) {
+      parts.push(
+        `## ${escaped(targets[output].name)}`,
+        await image(seriesChart(fitted, scored, settings)),
+        await image(calibrationChart(own)),
+      );
+      continue;
+    }
     const ranked = features.length > 1
       ? await relevances(fitted, shown, settings)
       : inputsOf(fitted).map((input) => ({ ...input, change: 1 }));
@@ -73,6 +87,9 @@ export async function report(fitted: Fitted, options: ReportOptions): Promise<st
     if (features.length > 1) parts.push(await image(rankingChart(ranked)));
     for (const input of names.slice(0, MOST_CURVES)) {
       parts.push(await image(fitChart(fitted, shown, { ...settings, input })));
+    }
+    if (fitted.kind === "density" && names.length > 0) {
+      parts.push(await image(densityChart(fitted, shown, { ...settings, input: names[0] })));
     }
     if (names.length > 1) {
       parts.push(await image(mapChart(fitted, shown, { ...settings, inputs: [names[0], names[1]] })));

@@ -51,7 +51,8 @@ export function drawn({ mean, variance }: Marginals, count: number, noise: Draws
   return add(mean, mul(deviationOf(variance), noise(mean.shape.with(0, count))));
 }
 
-function layerMarginals(process: Posterior, h: Tensor): Marginals {
+/** A layer's marginals at its inputs. */
+export function layerMarginals(process: Posterior, h: Tensor): Marginals {
   if (process.weights.shape.length > 2) return marginalsOf(process, expandDims(h, 1));
   const [count, n, d] = h.shape; // the draws are so many more rows
   const flat = marginalsOf(process, reshape(h, [-1, d]));
@@ -74,20 +75,21 @@ export function propagate(
   return { mean: add(mean, meanAt(composition.mean, x)), variance, inputs: h };
 }
 
-/** Joint draws [S, functions, n], for layers in which each draw has its own weights. */
+/** Joint draws [S, functions, n] of a layer in which each draw has its own weights. Its functions then have one covariance. */
+export function jointLayer(process: Posterior, h: Tensor, noise: Draws): Tensor {
+  const [rows, { mean }] = [expandDims(h, 1), layerMarginals(process, h)];
+  const factor = cholesky(covarianceOf(process, rows), { scale: roundingScale(process, rows) });
+  return add(mean, matmul(noise(mean.shape), transpose(reshape(factor, factor.shape.toSpliced(1, 1)))));
+}
+
+/** The same through all the layers. */
 export function drawThrough(composition: Composition, x: Tensor, noise: Draws): Tensor {
-  const jointly = (process: Posterior, h: Tensor): Tensor => {
-    const [rows, { mean }] = [expandDims(h, 1), layerMarginals(process, h)];
-    // Given the weights, a layer's functions have one covariance.
-    const factor = cholesky(covarianceOf(process, rows), { scale: roundingScale(process, rows) });
-    return add(mean, matmul(noise(mean.shape), transpose(reshape(factor, factor.shape.toSpliced(1, 1)))));
-  };
   const { processes } = composition;
   const h = processes.slice(0, -1).reduce(
-    (h, process, l) => inputsAfter(composition, l, h, jointly(process, h), x),
+    (h, process, l) => inputsAfter(composition, l, h, jointLayer(process, h, noise), x),
     expandDims(x, 0),
   );
-  return add(jointly(processes.at(-1)!, h), meanAt(composition.mean, x));
+  return add(jointLayer(processes.at(-1)!, h, noise), meanAt(composition.mean, x));
 }
 
 /** `score` for each draw and row, [S, n], from the last layer's marginals. */

@@ -37,6 +37,8 @@ export interface Layered<H extends Hidden = Hidden> extends Model {
   readonly appendInputs: boolean;
   readonly samples: number;
   readonly components: number;
+  /** How many the last layer has, where that is not for the likelihood to say. */
+  readonly functions?: number;
 }
 
 export const LAYER_OPTIONS = ["depth", "width", "hiddenKernel", "appendInputs", "samples", "components"];
@@ -101,9 +103,9 @@ export function shapedLayers<M extends Layered>(model: M, columns: number, noise
 }
 
 /** The kernel and the number of functions of every layer, with the last. */
-export function everyLayer({ layers, kernel, likelihood }: Layered): Required<Hidden>[] {
+export function everyLayer({ layers, kernel, likelihood, functions = 1 }: Layered): Required<Hidden>[] {
   return [...layers as Required<Hidden>[], {
     kernel,
-    width: rulesOf(likelihood).perClass ? likelihood.classes!.length : 1,
+    width: rulesOf(likelihood).perClass ? likelihood.classes!.length : functions,
   }];
 }

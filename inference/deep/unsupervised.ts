@@ -10,15 +10,17 @@ import { forward, networks, scaledOutputs } from "../../lib/nn/network.ts";
 import { principalDirections } from "../../lib/optimize/principal.ts";
 import { drawsFrom, normal, uniform } from "../../lib/random/draws.ts";
 import { child, key, split } from "../../lib/random/key.ts";
+import { evenNormals } from "../../lib/statistics/quadrature.ts";
 import { arange } from "../../lib/tensor/create.ts";
 import { add, div, equal, exp, log, mul, neg, sqrt, square, sub, where } from "../../lib/tensor/elementwise.ts";
 import { gather } from "../../lib/tensor/indexing.ts";
 import { matmul, squaredDistances } from "../../lib/tensor/linalg.ts";
 import { eye } from "../../lib/tensor/matrix.ts";
 import { argmax, logSumExp, mean, min, sum } from "../../lib/tensor/reduce.ts";
-import type { Tensor } from "../../lib/tensor/tensor.ts";
+import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
 import { broadcastTo, concat, expandDims, reshape, slice, transpose } from "../../lib/tensor/views.ts";
+import { checkUnknownNoise } from "../channels.ts";
 import type { Dataset } from "../data.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
 import type { Draws } from "../likelihoods/likelihood.ts";
@@ -133,9 +135,7 @@ export const UNSUPERVISED: Partial<Method<Unsupervised>> = {
   surveyed: () => false,
   prepare: undefined,
   forFloat32: undefined,
-  check({ noiseVariance }) {
-    if (noiseVariance) throw new TypeError("With latent inputs, the model learns its noise: leave out noiseVariance");
-  },
+  check: checkUnknownNoise,
   shaped(given, columns, key) {
     const { latent, hidden, noiseLength } = given;
     if (latent > columns + 1) {
@@ -188,9 +188,11 @@ export const UNSUPERVISED: Partial<Method<Unsupervised>> = {
   },
   finish(model, data) {
     const [rows, noise] = [rowsOf(data), drawsFrom(key(0))];
-    const each = Array.from({ length: POSTERIOR_DRAWS }, () => {
+    const count = Math.ceil(model.components / POSTERIOR_DRAWS);
+    const all = constant(evenNormals(POSTERIOR_DRAWS * count, model.latent), [POSTERIOR_DRAWS * count, model.latent]);
+    const each = Array.from({ length: POSTERIOR_DRAWS }, (_, draw) => {
       const layers = layersAt(model, generated(model, rows, 1, noise), rows, noise);
-      const latent = noise([Math.ceil(model.components / POSTERIOR_DRAWS), model.latent]);
+      const latent = slice(all, draw * count, (draw + 1) * count);
       const { mean, variance, inputs } = propagate(layers, latent, 1, noise);
       return { mean: add(transpose(mean), decode(model, inputs)), variance };
     });

@@ -40,7 +40,7 @@ async function* sampling(problem: Problem, options: FitOptions): AsyncGenerator<
   if (start.length === 0) return;
   const logPosterior = (vector: Tensor): Tensor => {
     const point = unflatten(vector, start);
-    return add(evidenceOf(constrain(model, point), problem.data), hyperprior(problem, point, start, () => true));
+    return add(evidenceOf(constrain(model, point), problem.data), hyperprior(problem, point, start));
   };
   const { chains, warmup, draws } = model.lengths;
   const { device, precision, blas } = options;

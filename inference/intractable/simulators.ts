@@ -102,7 +102,11 @@ export function autologisticStatistics(image: Inputs): number[] {
 export function kent(count: number): Simulator {
   checkCount("count", count);
   return ([kappa, beta], key) => {
-    if (beta < 0) throw new RangeError(`The Kent distribution's β is ${beta}: raise its lower bound to 0`);
+    if (beta < 0 || 2 * beta > kappa + 4) {
+      throw new RangeError(
+        `Kent draws need β from 0 to about κ / 2, not ${beta} at κ = ${kappa}: keep it there with bounds and logPrior`,
+      );
+    }
     // As z₂² − z₃² ≤ 2 (1 − z₁), a von Mises–Fisher distribution of concentration κ − 2β is an envelope.
     const [next, rate, sums] = [quickStream(key), kappa - 2 * beta || 1e-12, [0, 0]];
     for (let left = count; left > 0;) {

@@ -175,7 +175,8 @@ export async function fitSurrogate(moments: Moments, options: SurrogateOptions =
     const { offset: [offset], scale: [scale] } = scalingOf(each((m) => m));
     const start: Emulator = {
       ...{ column, offset, scale, length: positive(lift(0.5)), variance: positive(lift(1)) },
-      warping: warping(design, { warps: kind === "stationary" ? [] : ["axial"], terms: 100 }),
+      // Its sigmoids reach past the design, so that slopes at the edges are like the rest.
+      warping: { ...warping(design, { warps: kind === "stationary" ? [] : ["axial"], terms: 100 }), reach: 0.6 },
       means: [each((m) => (m - offset) / scale), each((_, v) => (v / count + NOISE_FLOOR) / scale ** 2)],
       slopes: [each((_, v) => v / scale), each((_, v) => (2 * v * v / (count - 1) + NOISE_FLOOR) / scale ** 2)],
     };
@@ -228,8 +229,19 @@ async function posteriorOf({ emulators }: Surrogate): Promise<(x: Inputs) => Pro
   );
   const { value } = await materialize(factors, { device: "cpu" });
   const run = compile((x: Tensor) => emulators.map((own, d) => posteriorAt(own, value[d], x)), { device: "cpu" });
-  return async (x) =>
-    (await run(toInputs(x, "parameters", emulators.length))).map((own) => own.map(({ data }) => data));
+  const design = rowsOf(emulators[0].warping.knots.value);
+  const ranges = emulators.map((_, j) => [Math.min, Math.max].map((end) => end(...design.map((row) => row[j]))));
+  return async (x) => {
+    const points = toInputs(x, "parameters", emulators.length);
+    points.data?.forEach((value, at) => {
+      const [low, high] = ranges[at % ranges.length];
+      if (Math.abs(2 * value - low - high) <= 1.02 * (high - low)) return;
+      throw new RangeError(
+        `The surrogate was asked about ${value}, and its design goes from ${low} to ${high}: narrow the bounds, or widen the design`,
+      );
+    });
+    return (await run(points)).map((own) => own.map(({ data }) => data));
+  };
 }
 
 /** The mean and the variance of each statistic at rows of parameters, as [statistic][row]. */

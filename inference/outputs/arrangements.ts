@@ -13,8 +13,13 @@ export interface CoregionalOptions {
 }
 
 function arranged(model: Model, outputs: Outputs): Model {
-  if (methodOf(model).oneOutput && outputs.kind !== "independent") {
-    throw new TypeError(`The model ${model.kind} cannot couple outputs: use independent(), or a model such as svgp`);
+  const { oneOutput, vectors } = methodOf(model);
+  if (oneOutput && outputs.kind !== "independent" && outputs.kind !== vectors) {
+    throw new TypeError(
+      `The model ${model.kind} cannot take ${outputs.kind}(): use ${
+        vectors ?? "independent"
+      }(), or a model such as svgp`,
+    );
   }
   if (model.outputs) throw new TypeError(`The model has several outputs already: pass ${outputs.kind}() a plain one`);
   if (supportOf(model.likelihood) === "class") {

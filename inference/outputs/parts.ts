@@ -22,13 +22,14 @@ import type { Sparse } from "../sparse/inducing.ts";
 import { scalingOf } from "../units.ts";
 
 /** x [n, d] and y [n, outputs], in which NaN marks a gap. `known` is the model that they are for, if it is fitted. */
-export function readOutputs({ outputs }: Model, data: Data, caller: string, known?: Units): Dataset {
+export function readOutputs(model: Model, data: Data, caller: string, known?: Units): Dataset {
   if (data?.x === undefined || data.y === undefined || data.noiseVariance !== undefined) {
     throw new TypeError(`${caller}() needs the data of several outputs as { x, y }, with one column of y for each`);
   }
   const x = toInputs(data.x, "x", known?.x.scale.length);
   const y = toTensor(data.y as Inputs, "y", true);
-  const wanted = known?.y.scale.length ?? (outputs!.kind === "withGradient" ? x.shape[1] + 1 : y.shape[1]);
+  const wanted = known?.y.scale.length ??
+    (model.outputs!.kind === "withGradient" ? slopeCount(model, x.shape[1]) + 1 : y.shape[1]);
   if (!x.data || !y.data) {
     throw new TypeError("The data of several outputs cannot be computed tensors: evaluate them first");
   }
@@ -39,6 +40,10 @@ export function readOutputs({ outputs }: Model, data: Data, caller: string, know
 }
 
 const couples = (model: Model): boolean => model.outputs!.kind === "coregional" && methodOf(model).couples === true;
+
+const asVectors = (model: Model): boolean => methodOf(model).vectors === model.outputs!.kind;
+/** A model of vectors has none along its last input, which is the fidelity. */
+const slopeCount = (model: Model, columns: number): number => asVectors(model) ? columns - 1 : columns;
 
 /** The rows in which `output` is seen. */
 function columnOf({ x, y }: Dataset, output: number): Dataset {
@@ -68,10 +73,16 @@ export function outputUnits(model: Model, data: Dataset, standardize: boolean): 
   }
   const [first] = own;
   if (kind === "withGradient") {
-    own.push(...x.scale.map((scale): Scaling => ({ offset: [0], scale: [first.scale[0] / scale] })));
+    own.push(
+      ...x.scale.slice(0, slopeCount(model, d)).map((scale): Scaling => ({
+        offset: [0],
+        scale: [first.scale[0] / scale],
+      })),
+    );
   }
   const scale = own.map(({ scale: [value] }) => value / first.scale[0]);
   const offset = own.map(({ offset: [value] }, p) => value - scale[p] * first.offset[0]);
+  if (asVectors(model)) return { whole: { x, y: { offset, scale } }, part: { x, y: first } };
   const marks = unscaled(outputs);
   return {
     whole: { x, y: { offset, scale } },
@@ -96,15 +107,18 @@ export function stacked(x: Tensor, outputs: number): Tensor {
 }
 
 /** The data of each part, without gaps. */
-export function partData({ outputs }: Model, data: Dataset, { y: { offset, scale } }: Units): Dataset[] {
-  if (outputs!.kind === "independent") return scale.map((_, p) => columnOf(data, p));
+export function partData(model: Model, data: Dataset, { y: { offset, scale } }: Units): Dataset[] {
+  if (model.outputs!.kind === "independent") return scale.map((_, p) => columnOf(data, p));
   const y = data.y.data!.map((value, at) => (value - offset[at % scale.length]) / scale[at % scale.length]);
+  if (asVectors(model)) return [{ x: data.x, y: constant(y, data.y.shape) }];
   return [columnOf({ x: stacked(data.x, scale.length), y: constant(y, [y.length, 1]) }, 0)];
 }
 
 /** The inputs at which each part of `fitted` answers for the rows of x. */
 export function partInputs({ model, units, parts }: Fitted, x: Tensor): Tensor[] {
-  return parts!.map(() => model.outputs!.kind === "independent" ? x : stacked(x, units.y.scale.length));
+  return parts!.map(() =>
+    model.outputs!.kind === "independent" || asVectors(model) ? x : stacked(x, units.y.scale.length)
+  );
 }
 
 /** The correlation of column p of y with the first, over the rows that have both. With too few of them, it is 1/2. */
@@ -122,6 +136,7 @@ function correlation({ data, shape: [rows, outputs] }: Tensor, p: number): numbe
 export function partModel({ outputs: arrangement, ...model }: Model, data: Dataset): Model {
   const [{ kind, rank }, d, outputs] = [arrangement!, data.x.shape[1], data.y.shape[1]];
   if (kind === "independent") return model;
+  if (asVectors({ ...model, outputs: arrangement })) return { ...model, channels: outputs };
   if (couples({ ...model, outputs: arrangement })) return { ...model, marks: outputs };
   const range = (first: number, count: number): number[] => Array.from({ length: count }, (_, i) => first + i);
   const between = (term: Kernel, i: number): Kernel =>

@@ -26,7 +26,7 @@ interface Memo {
 /** Runs L-BFGS. */
 export async function* lbfgs(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
   const { model, data } = problem;
-  const [steps, like] = [options.epochs ?? DEFAULT_STEPS, unconstrain(model)];
+  const [steps, like] = [options.epochs ?? problem.method.iterations ?? DEFAULT_STEPS, unconstrain(model)];
   const start = (await materialize(flatten(like), { device: "cpu" })).value;
   const objective = await compileObjective((at) => loss(problem, unflatten(at, like), data), start.shape[0], options);
   const stageOf = (memo: Memo): Stage => ({

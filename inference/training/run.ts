@@ -4,6 +4,7 @@ import { mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { DeviceError } from "../../lib/backend/webgpu/device.ts";
 import { breather } from "../../lib/breathe.ts";
 import { constrain, unconstrain } from "../../lib/tensor/parameter.ts";
+import { seenCount } from "../channels.ts";
 import type { Problem, Stage } from "../method.ts";
 import type { Ending, Fitted, Model } from "../model.ts";
 import { logJacobian } from "../units.ts";
@@ -42,7 +43,9 @@ export async function finishRun(
     ? chosen({ ...problem, memo: run.memo }, options)
     : (chosen === "lbfgs" ? lbfgs : adam)({ ...problem, memo: run.memo }, { ...options, optimizer: chosen });
   const rows = problem.data.y.shape[0];
-  const densities = typeof chosen === "function" ? rows : problem.method.densities?.(problem.model, rows) ?? rows;
+  const densities = typeof chosen === "function"
+    ? rows
+    : seenCount(problem.data) ?? problem.method.densities?.(problem.model, rows) ?? rows;
   const [breathe, history] = [breather(), run.memo ? [...run.history] : []];
   run = { ...run, history, ending: undefined };
   try {

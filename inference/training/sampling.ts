@@ -10,14 +10,7 @@ import type { LogDensity, Sampler } from "../../lib/mcmc/sampler.ts";
 import { child, type Key } from "../../lib/random/key.ts";
 import { normalLogDensity } from "../../lib/statistics/priors.ts";
 import { add } from "../../lib/tensor/elementwise.ts";
-import {
-  constrain,
-  freeParameters,
-  freePaths,
-  isParameter,
-  type Parameter,
-  unconstrain,
-} from "../../lib/tensor/parameter.ts";
+import { constrain, freeParameters, freePaths, isParameter, unconstrain } from "../../lib/tensor/parameter.ts";
 import { sum } from "../../lib/tensor/reduce.ts";
 import { rowRange, stackRows } from "../../lib/tensor/rows.ts";
 import { sizeOf } from "../../lib/tensor/shape.ts";
@@ -164,19 +157,21 @@ export async function* sampling(
 
 /** The variance, on its unconstrained scale, of the prior that a hyperparameter gets if it has none. */
 const DEFAULT_VARIANCE = 4;
+/** The parts of models whose priors are in their objectives. */
+const OWN_PRIORS = /^(latent$|(curves|values|warping|decoder)\.)/;
 
 /** The hyperparameters' log prior, as a density over their unconstrained images. The default one is centred on `start`. */
 export function hyperprior(
   { model, units }: Pick<Problem, "model" | "units">,
   point: readonly Tensor[],
   start: readonly Tensor[],
-  needsOne: (parameter: Parameter) => boolean = isHyperparameter,
 ): Tensor {
+  const paths = freePaths(model);
   // A stated prior is a density in the value, so a parameter on a log scale needs the Jacobian.
   const rest = freeParameters(model).map((parameter, i) =>
     parameter.prior
       ? parameter.constraint.kind === "real" ? 0 : sum(point[i])
-      : needsOne(parameter)
+      : !OWN_PRIORS.test(paths[i])
       ? sum(normalLogDensity(point[i], start[i], DEFAULT_VARIANCE))
       : 0
   );

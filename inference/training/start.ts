@@ -41,7 +41,7 @@ export async function startingValues(
   if (link && level && isOpen(level)) {
     model = { ...model, mean: { ...model.mean, level: { ...level, value: lift(link(scalingOf(data.y).offset[0])) } } };
   }
-  return await survey(withCycles(model, some(CYCLE_ROWS)), some(SURVEY_ROWS), units, host);
+  return await survey(data.seen ? model : withCycles(model, some(CYCLE_ROWS)), some(SURVEY_ROWS), units, host);
 }
 
 /** Known noise takes the place of the model's own, which is left at its mean, for predicting new observations. */

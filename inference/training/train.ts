@@ -103,7 +103,10 @@ export async function train(task: Task, given: FitOptions): Promise<[Fitted, los
   const blank = newRun(start, { device, precision, jitter: 0, warnings });
   const assess = validation && (async (model: Model): Promise<number> => {
     const { observation } = await forecast(await wrap(model, blank), validation.x, host, validation.noiseVariance);
-    return -(await observation.logDensity(validation.y.data!)).reduce((total, value) => total + value, 0);
+    return -(await observation.logDensity(validation.y.data!)).reduce(
+      (total, value, at) => Number.isNaN(validation.y.data![at]) ? total : total + value,
+      0,
+    );
   });
 
   const runs = [...checkpoint?.runs ?? []];

@@ -90,8 +90,15 @@ export async function* chainStates(
     start.map((_, i) => summary(tracesOf({ shape, data }, i)));
   const mean = each((traces) => traces.flat().reduce((total, value) => total + value) / (chains * draws));
   const result = { shape, data, mean, rHat: each(rHat), effectiveSampleSize: each(effectiveSampleSize), divergences };
+  // A coordinate that is held fixed says nothing of mixing, unless all stand still.
+  const moving = [...start.keys()].filter((i) => data.some((value, at) => at % dimension === i && value !== data[i]));
+  const judged = moving.length === 0 ? result : {
+    divergences,
+    rHat: moving.map((i) => result.rHat[i]),
+    effectiveSampleSize: moving.map((i) => result.effectiveSampleSize[i]),
+  };
   const report = engine.report();
-  return { ...result, ...report, warnings: [...report.warnings, ...doubts(result)] };
+  return { ...result, ...report, warnings: [...report.warnings, ...doubts(judged)] };
 }
 
 /** One coordinate of draws shaped [chains, draws, dimension]. */
@@ -119,7 +126,9 @@ export function doubts(
   return [
     ...worst > 1.05 || fewest < 100 ? [unmixed] : [],
     ...divergences > 0
-      ? [`${divergences} of the draws diverged, so part of the target may be missed. Raise the acceptance.`]
+      ? [
+        `${divergences} of the draws diverged, so part of the target may be missed. Warm up for longer, or raise the sampler's acceptance.`,
+      ]
       : [],
   ];
 }

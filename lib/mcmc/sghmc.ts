@@ -6,7 +6,7 @@ import { checkCount, checkOptions, checkPositive, checkShare } from "../check.ts
 import { normal } from "../random/draws.ts";
 import { key, uniformStream } from "../random/key.ts";
 import { full, tensor, zeros } from "../tensor/create.ts";
-import { add, div, mul, sqrt, square, sub } from "../tensor/elementwise.ts";
+import { add, div, maximum, mul, sqrt, square, sub } from "../tensor/elementwise.ts";
 import { valueAndGrad } from "../tensor/grad.ts";
 import { lift, type Tensor } from "../tensor/tensor.ts";
 import type { Sampler } from "./sampler.ts";
@@ -19,6 +19,23 @@ export interface SghmcOptions {
   readonly friction?: number;
   /** Steps from one draw to the next. They all run on the device. Default: 50. */
   readonly steps?: number;
+}
+
+/** One step up `gradient`, with the standard normal `noise`. While `learning` is 1, `power` follows the gradient's square. */
+export function sghmcMove(
+  { point, velocity, power, learning }: Record<"point" | "velocity" | "power" | "learning", Tensor>,
+  gradient: Tensor,
+  noise: Tensor,
+  { stepSize, friction }: Required<Omit<SghmcOptions, "steps">>,
+): Record<"point" | "velocity" | "power", Tensor> {
+  // A gradient far above what has been seen counts at once, or the first steps would be far too long.
+  const seen = add(
+    power,
+    mul(learning, sub(maximum(add(mul(0.99, power), mul(0.01, square(gradient))), mul(0.1, square(gradient))), power)),
+  );
+  const rate = div(stepSize ** 2, sqrt(add(seen, 1e-20)));
+  const next = add(mul(1 - friction, velocity), mul(rate, gradient), mul(sqrt(mul(2 * friction, rate)), noise));
+  return { point: add(point, next), velocity: next, power: seen };
 }
 
 /**
@@ -43,11 +60,18 @@ export function sghmc(logDensity: (point: Tensor, step: Tensor) => Tensor, optio
       const loop = await compileLoop(
         ({ point, velocity, power, learning, step }) => {
           const { value, gradient } = valueAndGrad(logDensity)(point, step);
-          const seen = add(power, mul(0.01, learning, sub(square(gradient), power)));
-          const rate = div(stepSize ** 2, sqrt(add(seen, 1e-20)));
-          const kick = mul(sqrt(mul(2 * friction, rate)), normal(key(0), [dimension], step));
-          const next = add(mul(1 - friction, velocity), mul(rate, gradient), kick);
-          return { velocity: next, power: seen, value, learning, step: add(step, 1), point: add(point, next) };
+          const moved = sghmcMove({ point, velocity, power, learning }, gradient, normal(key(0), [dimension], step), {
+            stepSize,
+            friction,
+          });
+          return {
+            velocity: moved.velocity,
+            power: moved.power,
+            value,
+            learning,
+            step: add(step, 1),
+            point: moved.point,
+          };
         },
         blank,
         device,

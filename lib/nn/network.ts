@@ -4,16 +4,17 @@ import { checkChoice, checkCount, checkOptions } from "../check.ts";
 import { normal } from "../random/draws.ts";
 import { child, type Key, key } from "../random/key.ts";
 import { zeros } from "../tensor/create.ts";
-import { add, less, maximum, mul, sub, where } from "../tensor/elementwise.ts";
+import { add, less, maximum, minimum, mul, sub, where } from "../tensor/elementwise.ts";
 import { grad } from "../tensor/grad.ts";
 import { matmul } from "../tensor/linalg.ts";
 import { diagonal } from "../tensor/matrix.ts";
 import { type Parameter, real } from "../tensor/parameter.ts";
 import { sum } from "../tensor/reduce.ts";
 import type { Shape } from "../tensor/shape.ts";
-import { sigmoid, softplus, tanh } from "../tensor/special.ts";
+import { expm1, sigmoid, softplus, tanh } from "../tensor/special.ts";
 import { describe, lift, type Operand, type Tensor } from "../tensor/tensor.ts";
 import { broadcastTo, expandDims, reshape, transpose } from "../tensor/views.ts";
+import { type Convolution, convolve } from "./convolution.ts";
 
 const LEAK = 0.2;
 const leaky = (x: Tensor, slope: Operand): Tensor => where(less(x, 0), mul(slope, x), x);
@@ -25,6 +26,7 @@ const ACTIVATIONS = {
   relu: [(x: Tensor) => maximum(x, 0), 2, 0.5],
   leakyRelu: [(x: Tensor) => leaky(x, LEAK), 2, 0.5],
   prelu: [(x: Tensor, slope?: Parameter) => leaky(x, slope!.value), 2, 0.5],
+  elu: [(x: Tensor) => where(less(x, 0), expm1(minimum(x, 0)), x), 1.5, 0],
   softplus: [softplus, 2, 0],
 } as const;
 
@@ -33,7 +35,7 @@ export const ACTIVATION_NAMES: readonly string[] = Object.keys(ACTIVATIONS);
 /** Options of {@linkcode network}. */
 export interface NetworkOptions {
   /** Applied after each layer but the last. `"prelu"` is a leaky ReLU that learns its slope. Default: `"tanh"`. */
-  readonly activation?: "tanh" | "sigmoid" | "relu" | "leakyRelu" | "prelu" | "softplus";
+  readonly activation?: "tanh" | "sigmoid" | "relu" | "leakyRelu" | "prelu" | "elu" | "softplus";
   /** Draws the starting weights. Default: `key(0)`. */
   readonly key?: Key;
 }
@@ -43,7 +45,12 @@ export interface Network {
   /** Applied after each layer but the last. */
   readonly activation: NonNullable<NetworkOptions["activation"]>;
   /** From the inputs to the outputs. */
-  readonly layers: readonly { readonly weights: Parameter; readonly bias: Parameter; readonly slope?: Parameter }[];
+  readonly layers: readonly {
+    readonly weights: Parameter;
+    readonly bias: Parameter;
+    readonly slope?: Parameter;
+    readonly convolution?: Convolution;
+  }[];
 }
 
 /** A fully connected network. `sizes` gives the number of inputs, then each layer's width. `fit` trains its weights. */
@@ -106,11 +113,12 @@ function activated({ activation, layers }: Network, layer: number, h: Tensor): T
 export function forward(network: Network, x: Tensor, mix = (h: Tensor): Tensor => h): Tensor {
   const { layers } = network;
   const [inputs, columns] = [layers[0].weights.value.shape.at(-2), x.shape.at(-1)];
-  if (inputs !== columns) {
+  if (inputs !== columns && !layers[0].convolution) {
     throw new RangeError(`A network of ${inputs} inputs got ${columns} columns: make its first size ${columns}`);
   }
-  return layers.reduce((h, { weights, bias }, i) => {
+  return layers.reduce((h, { weights, bias, convolution }, i) => {
     const mixed = mix(i > 0 ? activated(network, i - 1, h) : h);
+    if (convolution) return convolve(convolution, mixed, weights.value, bias.value);
     if (weights.value.shape.length > 2) return add(matmul(mixed, weights.value), bias.value);
     const rows = reshape(mixed, [-1, mixed.shape.at(-1)!]); // one large product is faster than a batch of small ones
     return add(reshape(matmul(rows, weights.value), h.shape.with(-1, -1)), bias.value);

@@ -1,5 +1,7 @@
 /** Quadrature rules. */
 
+import { normalQuantile } from "./distributions.ts";
+
 /** Σ weights[i] f(nodes[i]) stands for an integral. */
 export interface Rule {
   readonly nodes: Float64Array;
@@ -62,4 +64,15 @@ export function twoScaleRule(first: Feature, second: Feature, reach: number, cou
     },
   );
   return { nodes, weights };
+}
+
+const PRIMES = [2, 3, 5, 7, 11, 13, 17, 19];
+
+/** Points [count, dimension] that cover a standard normal more evenly than draws would (Halton 1960), in up to 8 dimensions. */
+export function evenNormals(count: number, dimension: number): Float64Array {
+  const reversed = (k: number, base: number): number =>
+    k === 0 ? 0 : (k % base + reversed(Math.floor(k / base), base)) / base;
+  return new Float64Array(count * dimension).map((_, at) =>
+    normalQuantile(reversed(Math.floor(at / dimension) + 1, PRIMES[at % dimension]))
+  );
 }

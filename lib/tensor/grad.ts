@@ -2,12 +2,13 @@
 
 import { zeros } from "./create.ts";
 import { DERIVATIVES } from "./derivatives.ts";
-import { add, mul } from "./elementwise.ts";
+import { add, less, mul, where } from "./elementwise.ts";
+import { customGradient } from "./markers.ts";
 import { fold, sum } from "./reduce.ts";
 import { type Shape, showShape, sizeOf } from "./shape.ts";
 import { describe, isTensor, lift, node, postOrder, type Tensor } from "./tensor.ts";
 import { mapTensors, tensorsOf } from "./tree.ts";
-import { broadcastTo, reshape } from "./views.ts";
+import { broadcastTo, flatten, reshape, unflatten } from "./views.ts";
 
 /** A function's value and its gradient at one point. */
 export interface ValueAndGradient<T> {
@@ -80,4 +81,15 @@ function sumTo(g: Tensor, shape: Shape): Tensor {
 export function directionalDerivative(f: (x: Tensor) => Tensor, x: Tensor, direction: Tensor): Tensor {
   const pulled = (weights: Tensor): Tensor => grad((at: Tensor) => sum(mul(f(at), weights)))(x);
   return grad((weights: Tensor) => sum(mul(pulled(weights), direction)))(zeros(f(x).shape));
+}
+
+/** f(point), whose gradient works f out again, so that what lay between need not be kept until then. */
+export function recomputed<T>(f: (point: T) => Tensor, point: T): Tensor {
+  const inputs = tensorsOf(point);
+  return customGradient(f(point), inputs, (cotangent) => {
+    // Depending on the cotangent keeps the planner from sharing the two runs, and one vector makes it finish each in turn.
+    const ready = less(sum(cotangent), Infinity);
+    const slopes = grad((at: T) => sum(mul(cotangent, f(at))))(mapTensors(point, (own) => where(ready, own, 0)));
+    return unflatten(flatten(tensorsOf(slopes)), inputs);
+  });
 }

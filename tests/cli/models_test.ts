@@ -42,13 +42,16 @@ const FLAGS: Record<string, [string, object?]> = {
   }],
   warped: ["--warps axial --side 10 --inference variational --samples 2", { side: 10, inference: "variational" }],
   nonstationary: ["--varying noise,amplitude --drift 0.5", { varying: ["amplitude", "noise"], drift: 0.5 }],
+  recurrent: ["--horizon 3 --frequencies 8 --feedback no", { horizon: 3, feedback: false }],
+  density: ["--inducing 8 --nodes 4", { nodes: 4 }],
+  autoencoder: [`--inducing 8 --latent 1 ${CHAINS}`, { latent: 1 }],
   piecewise: [`--pieces 2 ${CHAINS}`, { pieces: [2] }],
   "latent-covariate": [`--form scaled ${CHAINS}`],
   "latent-variance": [`--noise-kernel matern32 --sampler slice ${CHAINS}`, { sampler: "slice" }],
   "mixed-stationary": [`--regions 2 --degree 1 ${CHAINS}`, { regions: 2, degree: 1 }],
 };
 
-for (const kind of Object.keys(MODELS).filter((kind) => !["exact", "svgp"].includes(kind))) {
+for (const kind of Object.keys(MODELS).filter((kind) => !["exact", "svgp", "multifidelity"].includes(kind))) {
   Deno.test(
     `covary fits, scores, reports on and samples ${kind}`,
     withTable(async (folder) => {

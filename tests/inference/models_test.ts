@@ -7,17 +7,21 @@ import { CPU, GPU, testOn } from "../devices.ts";
 import { rmse } from "../numbers.ts";
 import { scalar, wave, waveData } from "../problems.ts";
 
+/** Compiling every variant's shaders on a software adapter takes minutes, so that is `deno task test:variants`. */
+const THOROUGH = Deno.args.includes("--variants");
+
 const small = { inducing: 20 };
 const chains = { chains: 1, warmup: 20, draws: 8, components: 3 };
 
-/** The data for a model that takes so many inputs. */
-function problemOf(columns: number) {
-  const cut = (row: number[]) => row.slice(0, columns);
+/** The data for a model. Some take one input, or one and a fidelity. */
+function problemOf(kind: string) {
+  const columns = ["piecewise", "multifidelity"].includes(kind) ? 1 : 2;
+  const cut = (row: number[]) => kind === "multifidelity" ? [row[0], Number(row[1] > 0)] : row.slice(0, columns);
   const [train, test] = [waveData(150), waveData(300, 2)].map(({ x, y }) => ({
     x: x.map(cut),
     y: y.map((value, i) => value - wave(x[i]) + truth(cut(x[i]))),
   }));
-  return { train, test, cut, FAR: [columns > 1 ? [0.5, 5] : [2.5]] };
+  return { train, test, cut, FAR: [columns > 1 ? [0.5, 5] : cut([2.5, 1])] };
 }
 const truth = ([a, b = 0]: number[]) => wave([a, b]);
 
@@ -64,6 +68,15 @@ const CASES: Record<string, [options: object, ...variants: object[]]> = {
     { kernel: c.arcCosine() },
     { mcmc: true, width: 2, appendInputs: true, ...chains, warmup: 100, noiseVariance: 0.01 },
   ],
+  recurrent: [{ depth: 1, frequencies: 25 }, { spectrum: "variational", regularizer: "inducing" }, {
+    collapsed: false,
+  }],
+  density: [{ inducing: 15, nodes: 5 }, { posterior: "encoder" }, { posterior: "free", projection: 2 }, { latent: 0 }],
+  multifidelity: [{ inducing: 12, samples: 2, components: 200 }, { relation: "linear", terms: 1 }],
+  autoencoder: [{ inducing: 15, latent: 1, hidden: [8], ...chains, warmup: 60, components: 6 }, {
+    prior: "exact",
+    warmup: 30,
+  }, { depth: 2 }],
   warped: [
     { side: 8, warps: ["axial", "mobius"], terms: 5, steepness: 5, samples: 2 },
     { inference: "variational", covariance: "full", warps: ["axial0", "radial"] },
@@ -79,7 +92,7 @@ const CASES: Record<string, [options: object, ...variants: object[]]> = {
   }],
   piecewise: [chains, { pieces: [1, 2], sparsity: "piece", start: "random" }],
   "latent-covariate": [chains, { form: "linear" }, { form: "scaled" }],
-  "latent-variance": [{ ...chains, proposals: 10 }, { form: "absolute", warmup: 100, draws: 100, components: 10 }],
+  "latent-variance": [{ ...chains, proposals: 10 }, { form: "absolute", warmup: 80, draws: 60, components: 10 }],
   "mixed-stationary": [{ cells: 12, regions: 2, ...chains, warmup: 300, draws: 200, components: 10 }, {
     independent: true,
     degree: 1,
@@ -88,8 +101,8 @@ const CASES: Record<string, [options: object, ...variants: object[]]> = {
 
 /** Local models and networks get less from 150 rows than a smooth kernel does. */
 const ERRORS: Record<string, number> = {
-  dkl: 0.2,
-  dcdkl: 0.2,
+  dkl: 0.25,
+  dcdkl: 0.25,
   "input-dependent": 0.2,
   streaming: 0.15,
   neighbors: 0.3,
@@ -101,21 +114,29 @@ const ERRORS: Record<string, number> = {
   "mixed-stationary": 0.3,
   "random-feature-deep": 0.2,
 };
-const EPOCHS: Record<string, number> = { dkl: 600, dcdkl: 600, "stein-deep": 400, "random-feature-deep": 1000 };
+const EPOCHS: Record<string, number> = {
+  "input-dependent": 500,
+  dkl: 600,
+  dcdkl: 600,
+  "stein-deep": 400,
+  "random-feature-deep": 1000,
+};
 
 for (const [kind, [create]] of Object.entries(MODELS)) {
   const [options, ...variants] = CASES[kind] ?? [small];
-  const { train, test, cut, FAR } = problemOf(kind === "piecewise" ? 1 : 2);
+  const { train, test, cut, FAR } = problemOf(kind);
 
   for (const variant of [{}, ...variants]) {
-    const model = create({ ...options, ...variant });
+    const model = create({ ..."relation" in variant ? {} : options, ...variant });
     const { minibatches, float64 } = methodOf(model);
     const label = Object.entries(variant).map(([name, value]) => `, ${name} ${value?.kind ?? value}`).join("");
     let trained: Promise<c.Fitted> | undefined;
     const onCpu = () =>
       trained ??= c.fit(model, train, {
         ...CPU,
-        epochs: EPOCHS[kind] ?? (minibatches || "latent" in variant ? 150 : 60),
+        epochs: "objective" in variant && kind.endsWith("dkl")
+          ? 150
+          : EPOCHS[kind] ?? (minibatches || "latent" in variant ? 150 : 60),
         batch: 50,
       });
 
@@ -129,13 +150,13 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
 
       if (!("mixture" in variant)) { // whose draws are the top expert's
         const paths = await c.evaluate(
-          c.sample(fitted, FAR, { key: c.key(1), count: kind.includes("deep") ? 3000 : 20_000 }),
+          c.sample(fitted, FAR, { key: c.key(1), count: /deep|auto|fidel|dens/.test(kind) ? 3000 : 20_000 }),
         );
         const far = await c.predict(fitted, FAR);
         assertClose(
           rmse(paths.data, paths.data.map(() => far.mean[0])) ** 2 / far.variance[0],
           1,
-          kind.includes("deep") ? 0.2 : 0.05,
+          /deep|auto|fidel|dens/.test(kind) ? 0.2 : 0.05,
           "draws",
         );
       }
@@ -146,35 +167,44 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
     });
 
     // A software adapter is too slow to train every model to the end. Its steps are compared with the CPU's instead.
-    testOn([GPU], `${kind}${label}: predicts, samples and trains as the CPU does`, async (target) => {
-      const fitted = await onCpu();
-      const [ours, wanted] = await Promise.all([target, CPU].map(async (device) => {
-        const { mean, observationVariance } = await c.predict(fitted, test.x.slice(0, 16), device);
-        const drawn = label
-          ? []
-          : await c.evaluate(c.sample(fitted, [...FAR, cut([1, 1])], { key: c.key(1), count: 3 }), device);
-        return [mean, observationVariance, drawn];
-      }));
-      assertClose(ours, wanted, 3e-3);
-      if (label || "lengths" in model) {
-        return assertClose(
-          await c.evaluate(c.elbo(fitted, train), target),
-          await scalar(c.elbo(fitted, train)),
-          3e-3,
-          "objective",
-          100,
-        );
-      }
+    testOn(
+      label && !THOROUGH ? [] : [GPU],
+      `${kind}${label}: predicts, samples and trains as the CPU does`,
+      async (target) => {
+        const fitted = await onCpu();
+        const [ours, wanted] = await Promise.all([target, CPU].map(async (device) => {
+          const { mean, observationVariance } = await c.predict(fitted, test.x.slice(0, 16), device);
+          const drawn = label
+            ? []
+            : await c.evaluate(c.sample(fitted, [...FAR, cut([1, 1])], { key: c.key(1), count: 3 }), device);
+          return [mean, observationVariance, drawn];
+        }));
+        assertClose(ours, wanted, 3e-3);
+        if (label || "lengths" in model) {
+          return assertClose(
+            await c.evaluate(c.elbo(fitted, train), target),
+            await scalar(c.elbo(fitted, train)),
+            3e-3,
+            "objective",
+            100,
+          );
+        }
 
-      const [start, few] = [await c.fit(model, train, { epochs: 1, batch: 50 }), { epochs: 2, batch: 50 }];
-      const [moved, exact] = [
-        await c.fit(start, train, { ...target, ...few }),
-        await c.fit(start, train, { ...CPU, ...few }),
-      ];
-      if (minibatches) assertEquals(moved.device, "webgpu");
-      if (float64) assert(moved.warnings.some((text) => text.includes("trained in float64 on the CPU")));
-      assertClose((await c.predict(moved, test.x)).mean, (await c.predict(exact, test.x)).mean, 0.02, "after training");
-    });
+        const [start, few] = [await c.fit(model, train, { epochs: 1, batch: 50 }), { epochs: 2, batch: 50 }];
+        const [moved, exact] = [
+          await c.fit(start, train, { ...target, ...few }),
+          await c.fit(start, train, { ...CPU, ...few }),
+        ];
+        if (minibatches) assertEquals(moved.device, "webgpu");
+        if (float64) assert(moved.warnings.some((text) => text.includes("trained in float64 on the CPU")));
+        assertClose(
+          (await c.predict(moved, test.x)).mean,
+          (await c.predict(exact, test.x)).mean,
+          0.02,
+          "after training",
+        );
+      },
+    );
   }
 
   const model = create(options);

@@ -77,7 +77,7 @@ Deno.test("random features converge to each kernel that has them", async () => {
 Deno.test("a network is its layers, in a kernel and as a mean", async () => {
   const net = c.network([2, 3, 1], { key: c.key(2), activation: "relu" });
   const [first, second] = net.layers.map(({ weights }) => weights.value);
-  const byHand = t.matmul(t.maximum(t.matmul(x, first), 0), second);
+  const byHand = t.matmul(t.maximum(t.add(t.matmul(x, first), net.layers[0].bias.value), 0), second);
   assertClose(
     await c.evaluate(c.kernel(c.transformed(c.rbf(), net), x)),
     await c.evaluate(c.kernel(c.rbf(), byHand)),

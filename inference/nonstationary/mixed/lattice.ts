@@ -26,7 +26,9 @@ export function latticeOf({ data, shape: [, columns] }: Tensor, padding: number,
     if (cells || steps.every((step) => Math.abs(step - Math.round(step)) < TOLERANCE)) {
       return { origin, spacing: range / (span - 1), span };
     }
-    throw new RangeError(`Input ${j} is not evenly spaced: set cells to snap the rows to a lattice, or use experts`);
+    throw new RangeError(
+      `Input ${j} is not evenly spaced: set cells to how many steps it has, which snaps the rows, or use experts`,
+    );
   });
   const [origin, spacing, span] = (["origin", "spacing", "span"] as const).map((name) =>
     axes.map((axis) => axis[name])

@@ -14,10 +14,11 @@ import { arange, full, zeros } from "../../../lib/tensor/create.ts";
 import { add, equal, less, log, maximum, mul, neg, sqrt, square, where } from "../../../lib/tensor/elementwise.ts";
 import { gather } from "../../../lib/tensor/indexing.ts";
 import { matmul } from "../../../lib/tensor/linalg.ts";
-import { type Parameter, positive, real } from "../../../lib/tensor/parameter.ts";
+import { isParameter, type Parameter, positive, real } from "../../../lib/tensor/parameter.ts";
 import { argmax, logSumExp, sum } from "../../../lib/tensor/reduce.ts";
 import { sizeOf } from "../../../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { leavesOf } from "../../../lib/tensor/tree.ts";
 import { broadcastTo, concat, expandDims, transpose } from "../../../lib/tensor/views.ts";
 import type { Dataset } from "../../data.ts";
 import { type Held, holding, SEQUENTIAL } from "../../held.ts";
@@ -87,6 +88,9 @@ export function mixedStationary(options: MixedStationaryOptions = {}): Model {
     "cells",
     ...SAMPLED_OPTIONS,
   ]);
+  if (base.mean.kind !== "constant") {
+    throw new TypeError("This model learns its own trend: leave out mean, and set degree");
+  }
   checkCount("regions", regions, 1, 32);
   checkPositive("concentration", concentration);
   checkChoice("family", family, ["rbf", "separable", "nonseparable"]);
@@ -109,6 +113,9 @@ function onLattice(model: Mixed, { x }: Dataset): Mixed {
     model,
     model.kernel as Stationary,
   ];
+  if (leavesOf(model, isParameter).some(({ prior }) => prior)) {
+    throw new TypeError("This model has priors of its own: give the values that they are centred on instead");
+  }
   const cells = sizeOf(lattice.shape);
   return {
     ...model,
@@ -251,6 +258,7 @@ async function* gibbs(problem: Problem): AsyncGenerator<Stage> {
         `The ${rows} rows lie in ${setting.cells.length} cells. Those that share one were averaged, so the noise is an average's.`,
       ]
       : [],
+    ...model.components < 10 ? [`Only ${model.components} states are kept, so the function's variance is rough.`] : [],
     ...clipped > 1e-3
       ? [`Up to ${(100 * clipped).toFixed(1)}% of a kernel's spectrum was negative, and was clipped.`]
       : [],

@@ -30,13 +30,12 @@ import {
   sampling,
   type State,
 } from "../../training/sampling.ts";
-import { unitsOf } from "../../units.ts";
 import { evidenceOf, levelKernel, nearestTo, type Pieces, piecewiseBelief } from "./algebra.ts";
 import { anchorsOf, moveCoefficients, moveLabels, type Partition, type Setting } from "./sweep.ts";
 
 /** Options of {@linkcode piecewise}. `kernel` is `rbf()`, and is the prior of the pieces' levels. */
 export interface PiecewiseOptions extends ModelOptions, SampledOptions {
-  /** How many pieces, or several counts to choose from by the marginal likelihood. Default: 3. */
+  /** How many pieces, or several counts to choose from by the likelihood of the data and the labels. Default: 3. */
   readonly pieces?: number | readonly number[];
   /** How alike the rows are, N × N. Default: their correlation across three series or more, and else over windows of five. */
   readonly similarity?: Inputs;
@@ -225,16 +224,18 @@ function startOf({ series, start }: Piecewise, next: Stream, count: number): Par
   };
 }
 
-/** The model with the count of pieces whose marginal likelihood is the highest at the end of a warm-up. */
-async function chosen(given: Piecewise, data: Dataset, key: Key): Promise<Piecewise> {
+/** The model with the count of pieces that is the likeliest at the end of a warm-up. Labels cost log K each, as under a flat prior. */
+async function chosen({ units, key, ...problem }: Problem): Promise<Piecewise> {
+  const given = problem.model as Piecewise;
   let best = { model: given, logDensity: -Infinity };
   for (const count of given.pieces) {
     const { value: model } = await materialize(withPieces(given, count), { device: "cpu" });
     let left = model.lengths.warmup;
     for await (
-      const { logDensity } of (await chainsOf({ model, units: unitsOf(data, false) }))(child(key, count), left)
+      const state of (await chainsOf({ model, units }))(child(key, count), left)
     ) {
       if (left-- > 0) continue;
+      const logDensity = state.logDensity - model.series!.x.shape[0] * Math.log(count);
       if (logDensity > best.logDensity) best = { model, logDensity };
       break;
     }
@@ -250,7 +251,11 @@ export const PIECEWISE: Method<Piecewise> = {
   ...HOLDING,
   summary: "Series that change abruptly at shared places (Li 2019). For regimes along one input, up to 400 rows.",
   async *optimizer(problem) {
-    yield* sampling(problem, await chainsOf(problem));
+    const own = {
+      ...problem,
+      model: (problem.model as Piecewise).pieces.length > 1 ? await chosen(problem) : problem.model,
+    };
+    yield* sampling(own, await chainsOf(own));
   },
   float64: SEQUENTIAL,
   oneOutput: false,
@@ -265,10 +270,6 @@ export const PIECEWISE: Method<Piecewise> = {
     );
   },
   surveyed: () => false,
-  async prepare(given, data, key) {
-    const model = { ...await HOLDING.prepare(given, data, key), series: seriesOf(given, data) };
-    return model.pieces.length > 1 ? chosen(model, data, key) : model;
-  },
   start: (model, data) => ({ ...HOLDING.start(model, data), series: seriesOf(model, data) }),
   objective: evidenceOf,
   belief: piecewiseBelief,

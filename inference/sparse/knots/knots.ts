@@ -4,8 +4,8 @@ import { materialize } from "../../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import { checkChoice, checkCount, checkNonNegative } from "../../../lib/check.ts";
 import { compileObjective } from "../../../lib/optimize/objective.ts";
-import { child, key } from "../../../lib/random/key.ts";
 import { drawsFrom } from "../../../lib/random/draws.ts";
+import { child, key } from "../../../lib/random/key.ts";
 import { add, div, equal, log, maximum, mul, sqrt, square, sub, where } from "../../../lib/tensor/elementwise.ts";
 import { cholesky, matmul, solveLower } from "../../../lib/tensor/linalg.ts";
 import { constrain, freeParameters, type Parameter, real, unconstrain } from "../../../lib/tensor/parameter.ts";
@@ -158,7 +158,9 @@ async function trained(
     ...added && { newest: real(log(div(sub(added, low), sub(high, added)))) },
   };
   if (freeParameters(start).length === 0) {
-    const { value, report } = await materialize(loss({ ...problem, model }, [], problem.data), { device: "cpu" });
+    const { value, report } = await materialize(loss({ ...problem, model: start }, [], problem.data), {
+      device: "cpu",
+    });
     return { model, objective: -value.data![0], report };
   }
   const method: Method<Knots> = { ...KNOTS, objective: (own, ...rest) => COLLAPSED.objective(merged(own), ...rest) };

@@ -3,6 +3,7 @@
 import { columnTensor, unscaled } from "../../../kernels/hyperparameter.ts";
 import { matern32 } from "../../../kernels/matern.ts";
 import type { Stationary } from "../../../kernels/stationary.ts";
+import { materialize } from "../../../lib/backend/evaluate.ts";
 import { checkChoice, checkCount, checkNonNegative, checkPositive } from "../../../lib/check.ts";
 import { checkWidths, network, scaledOutputs } from "../../../lib/nn/network.ts";
 import { normal } from "../../../lib/random/draws.ts";
@@ -15,7 +16,6 @@ import { real } from "../../../lib/tensor/parameter.ts";
 import { mean, sum } from "../../../lib/tensor/reduce.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { expandDims, transpose } from "../../../lib/tensor/views.ts";
-import { materialize } from "../../../lib/backend/evaluate.ts";
 import type { Dataset } from "../../data.ts";
 import { isSame } from "../../held.ts";
 import { expectedScore, noiseOf } from "../../likelihoods/catalogue.ts";

@@ -3,7 +3,7 @@
 import type { Units } from "../../../kernels/hyperparameter.ts";
 import { materialize } from "../../../lib/backend/evaluate.ts";
 import { checkChoice, checkCount, checkNonNegative, checkPositive } from "../../../lib/check.ts";
-import { inputNames, type Schema } from "../../../lib/table/schema.ts";
+import type { Schema } from "../../../lib/table/schema.ts";
 import { constrain, unconstrain } from "../../../lib/tensor/parameter.ts";
 import { rowRange, stackRows, takeRows } from "../../../lib/tensor/rows.ts";
 import { constant, describe, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
@@ -12,6 +12,7 @@ import { slice } from "../../../lib/tensor/views.ts";
 import type { Dataset } from "../../data.ts";
 import type { Method, Problem, Stage } from "../../method.ts";
 import { checkGaussian, type Model } from "../../model.ts";
+import { checkTimeOrder } from "../../time_order.ts";
 import { adam } from "../../training/adam.ts";
 import type { FitOptions } from "../../training/options.ts";
 import {
@@ -86,20 +87,11 @@ export function streaming(options: StreamingOptions = {}): Model {
 }
 
 /** Refuses noise that is known for each row, and a table whose dates show that it is not in time order. */
-export function checkStream({ x: { data, shape: [, width] }, noiseVariance }: Dataset, schema?: Schema): void {
-  if (noiseVariance) throw new TypeError("A streaming model learns its noise: leave out noiseVariance, or use sgpr");
-  const dates = schema?.features.flatMap((column) => inputNames(column).map(() => column)) ?? [];
-  const setbacks = dates.flatMap(({ kind, name }, j) =>
-    kind === "date" ? [{ name, at: data!.findIndex((value, at) => at % width === j && value < data![at - width]) }] : []
-  );
-  if (setbacks.length === 0 || setbacks.some(({ at }) => at < 0)) return;
-  const [{ name, at }] = setbacks;
-  throw new RangeError(
-    `A streaming model needs rows in time order, and ${describe(name)} goes back at row ${
-      Math.floor(at / width) + 1
-    }: ` +
-      "sort the table, or use svgp",
-  );
+export function checkStream(data: Dataset, schema?: Schema): void {
+  if (data.noiseVariance) {
+    throw new TypeError("A streaming model learns its noise: leave out noiseVariance, or use sgpr");
+  }
+  checkTimeOrder("A streaming model", data, schema);
 }
 
 /** The weights of `length` places, of which the last `filled` hold observations. */

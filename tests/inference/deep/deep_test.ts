@@ -1,7 +1,7 @@
 /** The identities of doubly stochastic inference. */
 
-import { compositionOf, type MeanField } from "../../../inference/deep/deep.ts";
 import { propagate, rowScores } from "../../../inference/deep/composition.ts";
+import { compositionOf, type MeanField } from "../../../inference/deep/deep.ts";
 import { expectedScore } from "../../../inference/likelihoods/catalogue.ts";
 import { divergence } from "../../../inference/posterior.ts";
 import { trainable, variationalOf } from "../../../inference/sparse/inducing.ts";

@@ -74,7 +74,17 @@ testOnBoth("at the start the KL is 0, and learned frequencies are those of the p
   for (const kernel of [rbf, c.arcCosine(given)]) {
     const [fixed, prior] = await Promise.all(
       (["fixed", "prior"] as const).map((spectrum) =>
-        asGiven(c.randomFeatureDeep({ kernel, hiddenKernel: kernel, width: 2, frequencies: 8, spectrum }), data)
+        asGiven(
+          c.randomFeatureDeep({
+            kernel,
+            hiddenKernel: kernel,
+            width: 2,
+            appendInputs: false,
+            frequencies: 8,
+            spectrum,
+          }),
+          data,
+        )
       ),
     );
     const [kl, ours] = await c.evaluate(

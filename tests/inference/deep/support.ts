@@ -1,9 +1,9 @@
 /** What the tests of deep models share. */
 
 import { methodOf } from "../../../inference/catalogue.ts";
+import { materialize } from "../../../lib/backend/evaluate.ts";
 import { drawsFrom } from "../../../lib/random/draws.ts";
 import { constrain, freePaths, unconstrain } from "../../../lib/tensor/parameter.ts";
-import { materialize } from "../../../lib/backend/evaluate.ts";
 import * as c from "../../../mod.ts";
 import * as t from "../../../tensor.ts";
 import { assert } from "../../assert.ts";

@@ -1,9 +1,10 @@
 /** The latent-covariate and latent-variance models, and their samplers. */
 
+import { methodOf } from "../../../inference/catalogue.ts";
 import { covariateSweeps, type LatentCovariate, withoutRow } from "../../../inference/latent/covariate.ts";
 import { type Sweeps, type WithLatent, type Workbench, workbench } from "../../../inference/latent/sweeps.ts";
 import { type LatentVariance, varianceSweeps } from "../../../inference/latent/variance.ts";
-import { methodOf } from "../../../inference/catalogue.ts";
+import { materialize } from "../../../lib/backend/evaluate.ts";
 import { factorOf, times } from "../../../lib/dense.ts";
 import { normalsFrom, quickStream } from "../../../lib/random/host.ts";
 import { real } from "../../../lib/tensor/parameter.ts";
@@ -13,7 +14,6 @@ import { assert, assertClose } from "../../assert.ts";
 import { assertChainMean, assertJoint } from "../../chains.ts";
 import { draws, gaussians, linspace } from "../../numbers.ts";
 import { scalar } from "../../problems.ts";
-import { materialize } from "../../../lib/backend/evaluate.ts";
 
 const data = { x: [-1.5, -0.6, 0, 0.9, 2], y: gaussians(1, 5) };
 const kernel = c.rbf({ lengthscale: 0.7, variance: 1.2 });

@@ -34,6 +34,7 @@ const PROBLEMS: Record<string, [y: number[] | string[], goal: number[] | number]
   poisson: [rates.map(count), rates],
   negativeBinomial: [rates.map((rate, i) => count(rate * five[i] / 5)), rates],
   gamma: [rates.map((rate, i) => rate * five[i] / 5), rates],
+  logNormal: [rates.map((rate, i) => rate * Math.exp(0.3 * z[i] - 0.045)), rates],
   beta: [share.map((_, i) => a[i] / (a[i] + b[i])), share],
   bernoulli: [f.map((value, i) => 3 * value + z[i] > 0 ? 1 : -1), 0.85],
   ordinal: [f.map((value, i) => 3 + [-2, 0, 2].filter((edge) => 4 * value + z[i] > edge).length), 0.68],

@@ -200,7 +200,7 @@ Deno.test("it fills the gaps of a lattice in any units, and refuses rows that ar
   const fitted = await c.fit(model, { x: seen, y: seen.map((row, i) => f(row) + 0.2 * errors[i]) });
   const error = rmse((await c.predict(fitted, gaps)).mean, gaps.map(f));
   assert(error < 0.2, `${error}`);
-  assert((await c.predict(fitted, [[0, 0]])).warnings[0].includes("beyond the lattice"));
+  assert((await c.predict(fitted, [[0, 0]])).warnings.some((text) => text.includes("beyond the lattice")));
   await assertRejects(() => c.fit(model, { x: [0, 1, 2.5, 3.7], y: [1, 2, 3, 4] }), RangeError, "set cells");
   await assertRejects(() => c.fit(model, { x: randomRows(1, 4, 4), y: [1, 2, 3, 4] }), RangeError, "use experts");
 });

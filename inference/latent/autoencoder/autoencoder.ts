@@ -1,0 +1,219 @@
+/** A fully Bayesian autoencoder, whose codes follow a sparse or deep GP over the inputs (Tran et al. 2023). */
+
+import { onColumns } from "../../../kernels/columns.ts";
+import { hyperparameter } from "../../../kernels/hyperparameter.ts";
+import { inLayer } from "../../../kernels/layer.ts";
+import { checkChoice, checkCount, checkOptions, checkPositive, checkShare } from "../../../lib/check.ts";
+import { ACTIVATION_NAMES, checkWidths, type Network } from "../../../lib/nn/network.ts";
+import { drawsFrom } from "../../../lib/random/draws.ts";
+import { child, type Key, key } from "../../../lib/random/key.ts";
+import { zeros } from "../../../lib/tensor/create.ts";
+import { add, mul, sqrt, square, sub } from "../../../lib/tensor/elementwise.ts";
+import { real } from "../../../lib/tensor/parameter.ts";
+import { mean } from "../../../lib/tensor/reduce.ts";
+import { constant, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { broadcastTo, concat, expandDims, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
+import { asDraws, asMarginals, checkUnknownNoise } from "../../channels.ts";
+import type { Dataset } from "../../data.ts";
+import { fixedNoise } from "../../deep/composition.ts";
+import { everyLayer } from "../../deep/layers.ts";
+import { stacked, stackModel } from "../../deep/stack.ts";
+import { isSame } from "../../held.ts";
+import type { Noisy } from "../../likelihoods/gaussian.ts";
+import type { Draws } from "../../likelihoods/likelihood.ts";
+import type { Belief, Method } from "../../method.ts";
+import { checkGaussian, type Model } from "../../model.ts";
+import { inducingCount, type SparseOptions } from "../../sparse/inducing.ts";
+import {
+  keptModels,
+  SAMPLED_OPTIONS,
+  sampledFields,
+  type SampledOptions,
+  withoutChains,
+} from "../../training/sampling.ts";
+import { type Autoencoder, codesAt, decode, encode, logJoint } from "./energy.ts";
+import { networksOf } from "./networks.ts";
+import { rounds } from "./rounds.ts";
+
+/** Options of {@linkcode autoencoder}. `kernel` is the codes', `rbf()` by default. `inducing` is 64 by default. A state is a round. */
+export interface AutoencoderOptions extends SparseOptions, SampledOptions {
+  /** How many numbers a code has. Default: 2. */
+  readonly latent?: number;
+  /** The codes' prior: a sparse GP, by default; an exact one, for up to 1,000 rows; or a standard normal that ignores x. */
+  readonly prior?: "sparse" | "exact" | "normal";
+  /** How many layers a sparse prior has. Default: 1. */
+  readonly depth?: number;
+  /** The widths of the decoder's hidden layers, or with `image` their numbers of filters. Default: `[20]`, or `[8, 8]`. */
+  readonly hidden?: readonly number[];
+  /** Default: `"tanh"`, or with `image`, `"elu"`. */
+  readonly activation?: Network["activation"];
+  /** The height and the width of the image whose pixels the outputs are. The networks are then convolutional. */
+  readonly image?: readonly number[];
+  /** Whether the first input names a sequence, each of which has its own functions of the others. Default: false. */
+  readonly sequences?: boolean;
+  /** Whether all rows' codes are sampled, which is exact, and not restarted from the encoder in batches. Default: false. */
+  readonly persistent?: boolean;
+  /** 1 samples the posterior. Default: one over the rows, as in the authors' code, which comes close to optimising. */
+  readonly temperature?: number;
+  /** Of SGHMC. Default: 0.01. */
+  readonly stepSize?: number;
+  /** Of SGHMC. Default: 0.05. */
+  readonly friction?: number;
+  /** Steps of the sampler in a round, and then of the encoder. Default: 30. */
+  readonly steps?: number;
+}
+
+const MAX_SEQUENCES = 200;
+
+/** For many outputs that are related nonlinearly: wrap it in `coregional`. `predict` generates them, and `fillGaps` completes rows. */
+export function autoencoder(options: AutoencoderOptions = {}): Model {
+  const {
+    latent = 2,
+    prior = "sparse",
+    depth = 1,
+    image,
+    sequences = false,
+    temperature,
+    stepSize = 0.01,
+    friction = 0.05,
+    steps = 30,
+  } = options;
+  const {
+    hidden = image ? [8, 8] : [20],
+    activation = image ? "elu" : "tanh",
+    persistent = prior === "exact",
+    inducing = 64,
+  } = options;
+  const own = { latent, prior, hidden, activation, sequences, persistent, stepSize, friction, steps };
+  const more = [...Object.keys(own), "depth", "image", "temperature", ...SAMPLED_OPTIONS];
+  checkOptions("autoencoder", options, [
+    "kernel",
+    "mean",
+    "likelihood",
+    "noiseVariance",
+    "inducing",
+    "jitter",
+    ...more,
+  ]);
+  const base = checkGaussian(stackModel("autoencoder", { ...options, depth, inducing, hiddenNoise: 0 }, more));
+  if (base.mean.kind !== "constant") {
+    throw new TypeError("The decoder gives the mean: pass one number, or leave it out");
+  }
+  checkCount("latent", latent);
+  checkChoice("prior", prior, depth > 1 || sequences ? ["sparse"] : ["sparse", "exact", "normal"]);
+  checkWidths("hidden", hidden);
+  checkChoice("activation", activation, ACTIVATION_NAMES.filter((name) => name !== "prelu"));
+  checkChoice("sequences", sequences, depth > 1 ? [false] : [true, false]);
+  checkChoice("persistent", persistent, prior === "exact" ? [true] : [true, false]);
+  if (image !== undefined) {
+    for (const i of [0, 1]) {
+      checkCount(`image[${i}]`, image?.length === 2 && hidden.length > 0 ? image[i] : undefined);
+    }
+  }
+  if (temperature !== undefined) checkPositive("temperature", temperature);
+  checkPositive("stepSize", stepSize);
+  checkShare("friction", friction);
+  checkCount("steps", steps);
+  return {
+    ...base,
+    ...structuredClone({ ...own, ...image && { image }, ...temperature && { temperature } }),
+    ...sampledFields(options, { chains: 2, warmup: 150, draws: 100 }),
+    functions: latent,
+    codeNoise: hyperparameter("codeNoise", 0.01, { floor: 1e-5 }),
+  } as Autoencoder;
+}
+
+const STACKED = stacked<Autoencoder>((model) => model);
+
+function completed(given: Autoencoder, data: Dataset, seed: Key = key(0)): Autoencoder {
+  const [model, [rows, columns]] = [STACKED.start(given, data), data.x.shape];
+  if (model.inputs && !isSame(model.inputs, data.x)) {
+    throw new RangeError("This model has a code for each of its training rows: pass those rows, in their order");
+  }
+  if (model.decoder) return model;
+  const names = model.sequences ? [...new Set(data.x.data!.filter((_, at) => at % columns === 0))] : undefined;
+  if (names && names.length > MAX_SEQUENCES) {
+    throw new RangeError(
+      `The first input names ${names.length} sequences, and the limit is ${MAX_SEQUENCES}: leave out sequences`,
+    );
+  }
+  const own = { ...model, ...networksOf(model, model.channels ?? 1, seed) };
+  const values = everyLayer(model).map(({ width }) => real(zeros([names?.length ?? 1, width, inducingCount(model)])));
+  return {
+    ...own,
+    ...model.prior === "sparse" ? { values } : { inducing: { ...model.inducing, frozen: true } },
+    ...names && { names: constant(Float64Array.from(names), [names.length]) },
+    ...model.persistent && { inputs: data.x, codes: real(encode(own, data, zeros([rows, model.channels ?? 1]))) },
+  };
+}
+
+/** Draws through the decoder at each kept state. */
+const DRAWS = 8;
+
+/** Outputs [count, channels, n] that x alone generates. `noise` has the rows last. */
+function generated(model: Autoencoder, x: Tensor, count: number, noise: Draws): Tensor {
+  const { mean, variance } = codesAt(model, x, noise);
+  return decode(model, add(mean, mul(sqrt(variance), noise([count, model.latent, x.shape[0]]))));
+}
+
+export const AUTOENCODER: Method<Autoencoder> = {
+  summary: "Codes that follow a GP, and a decoder, all sampled (Tran et al. 2023). For many outputs with gaps.",
+  optimizer: rounds,
+  minibatches: true,
+  gaussian: true,
+  oneOutput: true,
+  vectors: "coregional",
+  check: checkUnknownNoise,
+  maxRows: ({ prior, persistent }) => prior === "exact" ? 1000 : persistent ? 20_000 : Infinity,
+  shaped(given, columns) {
+    if (given.sequences && columns < 2) {
+      throw new RangeError("With sequences, x needs their name and at least one more input");
+    }
+    const kernel = given.sequences ? onColumns(given.kernel, [...new Array(columns).keys()].slice(1)) : given.kernel;
+    const model = STACKED.shaped({ ...given, kernel }, columns);
+    return {
+      ...model,
+      kernel: model.layers.length > 0 ? { ...model.kernel, hidden: true } : inLayer(kernel, { hidden: true }),
+    };
+  },
+  surveyed: ({ channels, layers }) => !channels && layers.length === 0,
+  prepare: async (model, data, key) =>
+    completed(await STACKED.prepare(withoutChains(model), data, key), data, child(key, 2)),
+  start: completed,
+  /** Minus the energy, at the codes that it holds or else at the encoder's. */
+  objective: (model, batch, batching) =>
+    logJoint(
+      model,
+      batch,
+      model.codes?.value ?? encode(model, batch, zeros([batch.x.shape[0], model.channels ?? 1])),
+      batching,
+    ),
+  components: keptModels,
+  belief: (model): Belief<Autoencoder> => ({
+    state: model,
+    breadth: DRAWS * Math.max(inducingCount(model) * model.latent, ...model.hidden) *
+      (model.image ? model.channels! : 1),
+    components: DRAWS,
+    marginals: (own, x) => ({ mean: asMarginals(model, generated(own, x, DRAWS, fixedNoise())), variance: lift(0) }),
+    draw: (own, x, seed, count) => {
+      const noise = drawsFrom(seed);
+      return asDraws(model, generated(own, x, count, noise));
+    },
+  }),
+  completed(model, data) {
+    const [noise, n] = [fixedNoise()([DRAWS, model.channels!, 1]), data.x.shape[0]];
+    const codes = Array.from(
+      { length: DRAWS },
+      (_, s) =>
+        expandDims(
+          transpose(encode(model, data, broadcastTo(reshape(slice(noise, s, s + 1), [-1]), [n, model.channels!]))),
+          0,
+        ),
+    );
+    const outputs = transpose(decode(model, concat(codes)));
+    return {
+      mean: mean(outputs, 0),
+      variance: add(mean(square(sub(outputs, mean(outputs, 0))), 0), (model.likelihood as Noisy).noiseVariance.value),
+    };
+  },
+};

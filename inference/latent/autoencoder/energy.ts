@@ -1,0 +1,102 @@
+/** The joint density of a Bayesian autoencoder, whose codes have a Gaussian-process prior (Tran et al. 2023). */
+
+import type { Hyperparameter } from "../../../kernels/hyperparameter.ts";
+import { forward, type Network } from "../../../lib/nn/network.ts";
+import { normalLogDensity } from "../../../lib/statistics/priors.ts";
+import { full, zeros } from "../../../lib/tensor/create.ts";
+import { abs, add, less, mul, square, sub } from "../../../lib/tensor/elementwise.ts";
+import { gaussianLogDensity, solveLower } from "../../../lib/tensor/linalg.ts";
+import { addToDiagonal } from "../../../lib/tensor/matrix.ts";
+import { isParameter, type Parameter } from "../../../lib/tensor/parameter.ts";
+import { mean, sum } from "../../../lib/tensor/reduce.ts";
+import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import { leavesOf } from "../../../lib/tensor/tree.ts";
+import { concat, expandDims, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
+import { channelsOf } from "../../channels.ts";
+import type { Dataset } from "../../data.ts";
+import { propagate } from "../../deep/composition.ts";
+import { givenValues, type Stack } from "../../deep/stack.ts";
+import type { Noisy } from "../../likelihoods/gaussian.ts";
+import type { Draws } from "../../likelihoods/likelihood.ts";
+import { toMean } from "../../means.ts";
+import type { Batching } from "../../method.ts";
+import { givenObservations } from "../../posterior.ts";
+import { covarianceOf, gp, type Marginals, marginalsOf } from "../../process.ts";
+import type { Sampled } from "../../training/sampling.ts";
+import type { Architecture } from "./networks.ts";
+
+export interface Autoencoder extends Stack, Omit<Sampled, "components">, Architecture {
+  readonly prior: "sparse" | "exact" | "normal";
+  readonly sequences: boolean;
+  readonly persistent: boolean;
+  readonly temperature?: number;
+  readonly stepSize: number;
+  readonly friction: number;
+  readonly steps: number;
+  /** The variance of a code about its process. */
+  readonly codeNoise: Hyperparameter;
+  readonly encoder?: Network;
+  readonly decoder?: Network;
+  /** For each layer, its whitened inducing values: [sequences, functions, m]. */
+  readonly values?: readonly Parameter[];
+  /** The values of the first input that name the sequences. */
+  readonly names?: Tensor;
+  /** With persistent codes: those of the training rows [N, latent], and the rows' inputs. */
+  readonly codes?: Parameter;
+  readonly inputs?: Tensor;
+}
+
+/** A draw of each row's code. Gaps count as 0. */
+export function encode({ encoder }: Autoencoder, data: Dataset, noise: Tensor): Tensor {
+  const y = transpose(channelsOf(data).y);
+  return forward(encoder!, reshape(concat([expandDims(y, -1), expandDims(noise, -1)], -1), [y.shape[0], -1]));
+}
+
+/** The outputs [..., channels, n] for the codes [..., latent, n]. */
+export function decode({ decoder, mean }: Autoencoder, codes: Tensor): Tensor {
+  const rows = transpose(codes);
+  return add(
+    mean.level!.value,
+    transpose(reshape(forward(decoder!, reshape(rows, [-1, rows.shape.at(-1)!])), rows.shape.with(-1, -1))),
+  );
+}
+
+/** The prior's marginals [latent, n] of the codes at x, given the rest of the state. Hidden layers are drawn once. */
+export function codesAt(model: Autoencoder, x: Tensor, noise: Draws): Marginals {
+  const [{ latent, values, names, codeNoise }, n] = [model, x.shape[0]];
+  if (model.prior === "normal") return { mean: zeros([latent, n]), variance: full([latent, n], 1) };
+  if (model.prior === "exact") {
+    const basis = givenObservations(gp(model.kernel), model.inputs!, zeros([model.inputs!.shape[0]]), codeNoise.value);
+    const { mean, variance } = marginalsOf({
+      ...basis,
+      weights: transpose(solveLower(basis.factor, model.codes!.value)),
+    }, x);
+    return { mean, variance: add(variance, codeNoise.value) };
+  }
+  const layers = { ...givenValues(model, values!.map(({ value }) => value)), mean: toMean(0) };
+  const each = propagate(layers, x, names?.shape[0] ?? 1, (shape) => noise(shape.with(0, 1)));
+  // A sequence that was never seen has only the prior.
+  const own = names
+    ? expandDims(less(abs(sub(expandDims(names, 1), transpose(slice(x, 0, 1, 1)))), 1e-4), 1)
+    : full([1, 1, n], 1);
+  const unseen = mul(sub(1, sum(own, 0)), marginalsOf(gp(model.kernel), slice(each.inputs, 0, 1)).variance);
+  return { mean: sum(mul(own, each.mean), 0), variance: add(sum(mul(own, each.variance), 0), unseen, codeNoise.value) };
+}
+
+/** Minus the paper's energy, without the hyperparameters' prior, for the batch's `codes` [n, latent]. */
+export function logJoint(model: Autoencoder, batch: Dataset, codes: Tensor, { rows, draws }: Batching): Tensor {
+  const [{ y, seen }, z] = [channelsOf(batch), transpose(codes)];
+  const fit = sum(mul(seen, normalLogDensity(y, decode(model, z), (model.likelihood as Noisy).noiseVariance.value)), 0);
+  const standard = leavesOf([model.decoder, model.values], isParameter).map(({ value }) =>
+    mul(-0.5, sum(square(value)))
+  );
+  if (model.prior === "exact") {
+    return add(
+      sum(fit),
+      sum(gaussianLogDensity(z, addToDiagonal(covarianceOf(gp(model.kernel), batch.x), model.codeNoise.value))),
+      ...standard,
+    );
+  }
+  const prior = codesAt(model, batch.x, draws);
+  return add(mul(rows, mean(add(fit, sum(normalLogDensity(z, prior.mean, prior.variance), 0)))), ...standard);
+}

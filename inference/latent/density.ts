@@ -1,0 +1,362 @@
+/** Conditional densities: y = P f([A x, w]) + noise, for an unseen standard normal w (Dutordoir et al. 2018). */
+
+import { inLayer } from "../../kernels/layer.ts";
+import { rbf } from "../../kernels/rbf.ts";
+import { checkChoice, checkCount } from "../../lib/check.ts";
+import { checkWidths, forward, type Network, network } from "../../lib/nn/network.ts";
+import { principalDirections } from "../../lib/optimize/principal.ts";
+import { drawsFrom, normal } from "../../lib/random/draws.ts";
+import { child, type Key, key } from "../../lib/random/key.ts";
+import { normalLogDensity } from "../../lib/statistics/priors.ts";
+import { evenNormals, hermite } from "../../lib/statistics/quadrature.ts";
+import { full, zeros } from "../../lib/tensor/create.ts";
+import { abs, add, div, less, log, mul, sqrt, square, sub } from "../../lib/tensor/elementwise.ts";
+import { gather } from "../../lib/tensor/indexing.ts";
+import { cholesky, logDetTriangular, matmul, solveLower } from "../../lib/tensor/linalg.ts";
+import { addToDiagonal } from "../../lib/tensor/matrix.ts";
+import { type Parameter, positive, real } from "../../lib/tensor/parameter.ts";
+import { logSumExp, max, mean, sum } from "../../lib/tensor/reduce.ts";
+import { softplus } from "../../lib/tensor/special.ts";
+import { constant, lift, type Tensor } from "../../lib/tensor/tensor.ts";
+import { mapTensors } from "../../lib/tensor/tree.ts";
+import { broadcastTo, concat, expandDims, permute, slice, transpose } from "../../lib/tensor/views.ts";
+import { asDraws, asMarginals, channelsOf, checkUnknownNoise } from "../channels.ts";
+import { type Dataset, type Inputs, toInputs } from "../data.ts";
+import { jointLayer, layerMarginals } from "../deep/composition.ts";
+import { expectedLogDensity, type Noisy } from "../likelihoods/gaussian.ts";
+import type { Draws } from "../likelihoods/likelihood.ts";
+import { meanAt } from "../means.ts";
+import type { Batching, Belief, Method } from "../method.ts";
+import { checkGaussian, type Model } from "../model.ts";
+import { divergence, givenInducing, inducingBasis } from "../posterior.ts";
+import { gp, type Marginals, type Posterior } from "../process.ts";
+import {
+  atPrior,
+  clusterInducing,
+  inducingCount,
+  JITTER,
+  placeInducing,
+  type Sparse,
+  sparseModel,
+  type SparseOptions,
+  variationalOf,
+} from "../sparse/inducing.ts";
+import { VARIATIONAL } from "../sparse/variational.ts";
+
+/** Options of {@linkcode density}. `kernel`, `rbf()` by default, is over standardised x and w. `inducing` is 100 by default. */
+export interface DensityOptions extends SparseOptions {
+  /** How many unseen inputs there are. Default: 1. */
+  readonly latent?: number;
+  /**
+   * Each row's posterior over them: the best one, by `"quadrature"`, which is the default for one and takes at most two;
+   * a Gaussian from an `"encoder"`, the default for more; or a `"free"` Gaussian of its own.
+   */
+  readonly posterior?: "quadrature" | "encoder" | "free";
+  /** Gauss–Hermite nodes along each unseen input, in training. Default: 40 for one, and 12 for two. */
+  readonly nodes?: number;
+  /** The widths of the encoder's hidden layers, which are tanh. Default: `[30]`. */
+  readonly hidden?: readonly number[];
+  /** Projects x onto so many learned directions, about which it is uncertain. For wide or one-hot inputs. */
+  readonly projection?: number;
+  /** Makes several outputs a learned mixture of so many functions. Or pass the matrix [outputs, functions] to start from. */
+  readonly mixing?: number | Inputs;
+}
+
+/** Independent Gaussians. */
+type Factorized = Readonly<Record<"centre" | "scale", Parameter>>;
+
+export interface Density extends Sparse, Required<Pick<DensityOptions, "latent" | "posterior" | "nodes" | "hidden">> {
+  readonly projection?: number;
+  readonly functions?: number;
+  /** [m, latent]: the rest of each inducing point. */
+  readonly latentPoints?: Parameter;
+  readonly encoder?: Network;
+  readonly free?: Factorized;
+  /** A, as [d, projection]. */
+  readonly projector?: Factorized;
+  /** P. */
+  readonly mixer?: Parameter;
+}
+
+/** For targets with several modes, skew or changing spread. For several targets, wrap it in `coregional`. */
+export function density(options: DensityOptions = {}): Model {
+  const { latent = 1, hidden = [30], projection, mixing, kernel = rbf() } = options;
+  const { posterior = latent > 1 ? "encoder" : "quadrature", nodes = latent > 1 ? 12 : 40 } = options;
+  const base = sparseModel("density", { ...options, kernel }, [
+    "latent",
+    "posterior",
+    "nodes",
+    "hidden",
+    "projection",
+    "mixing",
+  ], 100);
+  checkCount("latent", latent, 0, 8);
+  checkChoice("posterior", posterior, latent > 2 ? ["encoder", "free"] : ["quadrature", "encoder", "free"]);
+  checkCount("nodes", nodes, 2, latent > 1 ? 30 : 200);
+  checkWidths("hidden", hidden);
+  if (projection !== undefined) checkCount("projection", projection);
+  if (typeof mixing === "number") checkCount("mixing", mixing);
+  const mixer = typeof mixing === "object" ? real(toInputs(mixing, "mixing")) : undefined;
+  const mixed = mixing !== undefined && { functions: mixer?.value.shape[1] ?? mixing, ...mixer && { mixer } };
+  return {
+    ...checkGaussian(base),
+    latent,
+    posterior,
+    nodes,
+    hidden: [...hidden],
+    ...projection && { projection },
+    ...mixed,
+  } as Density;
+}
+
+const factorized = (centre: Tensor, scale: number): Factorized => ({
+  centre: real(centre),
+  scale: positive(full(centre.shape, scale)),
+});
+
+function started(given: Density, data: Dataset, seed: Key = key(0)): Density {
+  const [model, [rows, columns], { y }] = [placeInducing(given, data), data.x.shape, channelsOf(data)];
+  const [{ latent, posterior, projection, functions, mixer }, m, [channels]] = [model, inducingCount(model), y.shape];
+  if ((functions ?? 0) > channels || (mixer && mixer.value.shape[0] !== channels)) {
+    throw new RangeError(
+      `mixing does not fit ${channels} outputs: pass at most so many functions, and a row for each output`,
+    );
+  }
+  if (model.free && model.free.centre.value.shape[0] !== rows) {
+    throw new RangeError(
+      "This model has parameters for each of its training rows: pass those rows, or use the encoder",
+    );
+  }
+  const directions = functions && principalDirections(transpose(y), functions);
+  return {
+    variational: atPrior([functions ?? channels, m]),
+    // Were these all equal, the model could never come to depend on w.
+    ...latent > 0 && { latentPoints: real(normal(child(seed, 0), [m, latent])) },
+    ...latent > 0 && posterior === "encoder" &&
+      { encoder: network([columns + channels, ...model.hidden, 2 * latent], { key: child(seed, 1) }) },
+    ...latent > 0 && posterior === "free" && { free: factorized(normal(child(seed, 1), [rows, latent]), 0.1) },
+    ...projection &&
+      { projector: factorized(div(normal(child(seed, 2), [columns, projection]), Math.sqrt(columns)), 0.01) },
+    ...directions &&
+      { mixer: real(mul(directions, sqrt(add(mean(square(matmul(transpose(y), directions)), 0), 1e-6)))) },
+    ...model,
+  };
+}
+
+function posteriorOf(model: Density): Posterior {
+  const { inducing: { value }, projector, latentPoints } = model;
+  const points = concat([
+    projector ? matmul(value, projector.centre.value) : value,
+    ...latentPoints ? [latentPoints.value] : [],
+  ], 1);
+  return givenInducing(inducingBasis(gp(model.kernel), points, model.jitter ?? JITTER.float64), variationalOf(model));
+}
+
+/** The functions' inputs [K, n, ·], for w [K, n or 1, latent]. `noise` has the rows last, as [K or 1, projection, n]. */
+function inputsAt(
+  { projector }: Density,
+  x: Tensor,
+  w: Tensor | undefined,
+  noise: (shape: readonly number[]) => Tensor,
+): Tensor {
+  const [count, n] = [w?.shape[0] ?? 1, x.shape[0]];
+  const own = !projector ? x : add(
+    matmul(x, projector.centre.value),
+    mul(
+      sqrt(add(matmul(square(x), square(projector.scale.value)), 1e-12)),
+      transpose(noise([count, projector.centre.value.shape[1], n])),
+    ),
+  );
+  return concat([own, ...w ? [w] : []].map((part) => broadcastTo(part, [count, n, part.shape.at(-1)!])), -1);
+}
+
+/** The outputs' marginals [K, channels, n], from the functions'. */
+function mixed({ mixer, mean }: Density, x: Tensor, f: Marginals): Marginals {
+  return {
+    mean: add(mixer ? matmul(mixer.value, f.mean) : f.mean, meanAt(mean, x)),
+    variance: mixer ? matmul(square(mixer.value), f.variance) : f.variance,
+  };
+}
+
+const noiseOf = ({ likelihood }: Model): Tensor => (likelihood as Noisy).noiseVariance.value;
+
+/** The paper's E for each row at each w: [K, n]. */
+export function expectedFit(model: Density, batch: Dataset, w: Tensor | undefined, draws: Draws): Tensor {
+  const [{ y, seen }, h] = [channelsOf(batch), inputsAt(model, batch.x, w, (shape) => draws(shape.with(0, 1)))];
+  return sum(
+    mul(seen, expectedLogDensity(mixed(model, batch.x, layerMarginals(posteriorOf(model), h)), y, noiseOf(model))),
+    1,
+  );
+}
+
+/** Values of w [K, 1, latent], and their weights [K, 1]. */
+interface Rule {
+  readonly w?: Tensor;
+  readonly weights: Tensor;
+}
+
+function ruleOf(
+  count: number,
+  latent: number,
+  node: (k: number, j: number) => number,
+  weight: (k: number) => number,
+): Rule {
+  const weights = new Float64Array(count).map((_, k) => weight(k));
+  const total = weights.reduce((a, b) => a + b);
+  const w = new Float64Array(count * latent).map((_, at) => node(Math.floor(at / latent), at % latent));
+  return {
+    w: latent > 0 ? constant(w, [count, 1, latent]) : undefined,
+    weights: constant(weights.map((own) => own / total), [count, 1]),
+  };
+}
+
+function trainingRule({ latent, nodes: count }: Density): Rule {
+  const [{ nodes, weights }, digit] = [
+    hermite(count),
+    (k: number, j: number): number => Math.floor(k / count ** j) % count,
+  ];
+  return ruleOf(
+    count ** latent,
+    latent,
+    (k, j) => nodes[digit(k, j)],
+    (k) => [0, 1].slice(0, latent).reduce((all, j) => all * weights[digit(k, j)], 1),
+  );
+}
+
+/** An even grid for one unseen input, and else Halton's points. Either is far finer than training needs. */
+function predictionRule({ latent, projector }: Density): Rule {
+  if (latent === 0) return ruleOf(projector ? 64 : 1, 0, () => 0, () => 1);
+  if (latent === 1) return ruleOf(241, 1, (k) => k / 25 - 4.8, (k) => Math.exp(-((k / 25 - 4.8) ** 2) / 2));
+  const points = evenNormals(1000, latent);
+  return ruleOf(1000, latent, (k, j) => points[k * latent + j], () => 1);
+}
+
+/** Each row's Gaussian over w: its means and standard deviations, [n, latent]. */
+function encoded({ encoder, free, latent }: Density, batch: Dataset, indices?: Tensor): [Tensor, Tensor] {
+  if (free) {
+    return [free.centre, free.scale].map(({ value }) => indices ? gather(value, indices) : value) as [Tensor, Tensor];
+  }
+  const both = forward(encoder!, concat([batch.x, transpose(channelsOf(batch).y)], 1));
+  return [slice(both, 0, latent, 1), softplus(sub(slice(both, latent, 2 * latent, 1), 3))];
+}
+
+const divergences = (centre: Tensor, scale: Tensor): Tensor =>
+  sub(mul(0.5, add(square(centre), square(scale), -1)), log(scale));
+
+function objective(model: Density, batch: Dataset, { rows, draws, indices }: Batching): Tensor {
+  let terms: Tensor;
+  if (model.encoder || model.free) {
+    const [centre, scale] = encoded(model, batch, indices);
+    terms = sub(
+      expectedFit(model, batch, add(centre, mul(scale, draws([1, ...centre.shape]))), draws),
+      sum(divergences(centre, scale), 1),
+    );
+  } else {
+    const { w, weights } = trainingRule(model);
+    terms = logSumExp(add(log(add(weights, 1e-36)), expectedFit(model, batch, w, draws)), 0);
+  }
+  const { projector } = model;
+  return sub(
+    mul(rows, mean(terms)),
+    add(
+      divergence(variationalOf(model)),
+      projector ? sum(divergences(projector.centre.value, projector.scale.value)) : 0,
+    ),
+  );
+}
+
+/** The functions' marginals at each node of prediction, which draws w from its prior. */
+function atNodes(model: Density, posterior: Posterior, x: Tensor): Marginals & Rule {
+  const rule = predictionRule(model);
+  const noise = (shape: readonly number[]): Tensor => normal(key(0), [rule.weights.shape[0], shape[1], 1]);
+  const h = model.latent > 0 || !model.projector ? inputsAt(model, x, rule.w, noise) : projected(model, x, noise);
+  return { ...rule, ...layerMarginals(posterior, h) };
+}
+
+/** With no w, the draws of the projection alone. */
+function projected(model: Density, x: Tensor, noise: Parameters<typeof inputsAt>[3]): Tensor {
+  const count = predictionRule(model).weights.shape[0];
+  return slice(inputsAt(model, x, zeros([count, 1, 1]), noise), 0, model.projection!, -1);
+}
+
+/** log p(y | x) for whole rows. Mixed outputs are correlated, which Woodbury's identity takes care of. */
+function jointDensities(model: Density, data: Dataset): Tensor {
+  const [f, { y, seen }, noise] = [atNodes(model, posteriorOf(model), data.x), channelsOf(data), noiseOf(model)];
+  const outputs = mixed(model, data.x, f);
+  let logs = sum(mul(seen, normalLogDensity(y, outputs.mean, add(model.mixer ? 0 : outputs.variance, noise))), 1);
+  if (model.mixer) {
+    const B = mul(
+      expandDims(transpose(seen), -1),
+      model.mixer.value,
+      expandDims(sqrt(div(transpose(f.variance), noise)), 2),
+    ); // [K, n, D, L]
+    const L = cholesky(addToDiagonal(matmul(transpose(B), B), lift(1)));
+    const explained = solveLower(L, matmul(transpose(B), expandDims(transpose(sub(y, outputs.mean)), -1)));
+    logs = add(logs, sub(div(sum(square(explained), [-2, -1]), mul(2, noise)), logDetTriangular(L)));
+  }
+  return logSumExp(add(log(f.weights), logs), 0);
+}
+
+function belief(model: Density): Belief<Posterior> {
+  const [state, count] = [posteriorOf(model), predictionRule(model).weights.shape[0]];
+  const [functions, m] = state.weights.shape;
+  return {
+    state,
+    breadth: count * Math.max(functions * m, model.channels ?? 1),
+    components: count,
+    warning:
+      "The noise is so small that the nodes of w leave ripples in the density: raise noiseVariance, and freeze it.",
+    marginals(posterior, x) {
+      const f = atNodes(model, posterior, x);
+      const { mean, variance } = mixed(model, x, f);
+      const weights = expandDims(f.weights, 1);
+      const gaps = (): Tensor =>
+        less(
+          mul(3, sqrt(add(slice(variance, 1, count), noiseOf(model)))),
+          abs(sub(slice(mean, 1, count), slice(mean, 0, count - 1))),
+        );
+      const beyond = model.latent === 1 ? less(0.2, max(sum(mul(slice(weights, 1, count), gaps()), 0), 0)) : lift(0);
+      return mapTensors({ mean, variance, weights, beyond }, (own) => asMarginals(model, own));
+    },
+    draw(posterior, x, seed, count) {
+      const noise = drawsFrom(seed);
+      const w = noise([count, x.shape[0], Math.max(1, model.latent)]); // each row has its own
+      const h = slice(inputsAt(model, x, w, (shape) => noise(shape)), 0, posterior.points.shape[1], -1);
+      const weights = add(
+        posterior.weights,
+        permute(matmul(posterior.spread!, noise([functions, m, count])), [2, 0, 1]),
+      );
+      const f = jointLayer({ ...posterior, weights, spread: undefined }, h, noise);
+      return asDraws(model, mixed(model, x, { mean: f, variance: f }).mean);
+    },
+  };
+}
+
+export const DENSITY: Method<Density> = {
+  summary: "A whole density for each input (Dutordoir et al. 2018). For targets with several modes, or skew.",
+  optimizer: "natural",
+  minibatches: true,
+  gaussian: true,
+  oneOutput: true,
+  vectors: "coregional",
+  defaults: { batch: 128, learningRate: 0.02, naturalRate: 0.1, schedule: "cosine", steps: 1500 },
+  variant: ({ posterior, latent, projection }) =>
+    latent > 0 && posterior !== "quadrature"
+      ? {
+        noisy: true,
+        defaults: { batch: 256, learningRate: 0.01, naturalRate: 0.05, schedule: "cosine", steps: 4000 },
+      }
+      : { noisy: projection !== undefined },
+  check: checkUnknownNoise,
+  shaped: (model, columns) => ({
+    ...model,
+    kernel: inLayer(model.kernel, { columns: (model.projection ?? columns) + model.latent }),
+  }),
+  surveyed: ({ latent, projection, channels }) => latent === 0 && !projection && !channels,
+  prepare: async (model, data, key) => started(await clusterInducing(model, data, key), data, child(key, 1)),
+  start: started,
+  forFloat32: VARIATIONAL.forFloat32,
+  objective,
+  jointDensities,
+  belief,
+};
