@@ -39,3 +39,13 @@ export function generated(rows: number, columns: number): Numbers {
   const y = errors.map((error, i) => Math.sin(x.data![i * columns]) + 0.5 * x.data![i * columns + 1] + 0.1 * error);
   return { x, y: constant(y, [rows]) };
 }
+
+/** Cadmium, nickel and zinc in the Swiss Jura. `all` has the test sites last, with a gap for their cadmium. */
+export async function juraSites(): Promise<Record<"train" | "test" | "all", Numbers>> {
+  const columns = { features: ["Xloc", "Yloc"], target: ["Cd", "Ni", "Zn"] };
+  const [train, test] = await Promise.all(["train", "validation"].map((part) => dataSet(`jura_${part}.csv`, columns)));
+  const joined = (first: Tensor, second: Float64Array): Tensor =>
+    constant(Float64Array.from([...first.data!, ...second]), first.shape.with(0, first.shape[0] + test.x.shape[0]));
+  const hidden = test.y.data!.map((value, at) => at % 3 === 0 ? NaN : value);
+  return { train, test, all: { x: joined(train.x, test.x.data!), y: joined(train.y, hidden) } };
+}

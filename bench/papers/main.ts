@@ -1,18 +1,22 @@
 /** `deno task reproduce MODEL [EXPERIMENT…] [--json] [--no-blas]`: a paper's figures beside ours. It exits with 1 on a miss. */
 
 import { table } from "../peers/tables.ts";
+import { AUTOENCODER } from "./autoencoder.ts";
 import { DECOUPLED } from "./decoupled.ts";
 import { DEEP } from "./deep.ts";
+import { DENSITY } from "./density.ts";
 import { EXPERTS } from "./experts.ts";
 import { INPUT_DEPENDENT } from "./input_dependent.ts";
 import { INTRACTABLE } from "./intractable.ts";
 import { KNOTS } from "./knots.ts";
 import { LATENT } from "./latent.ts";
+import { MULTIFIDELITY } from "./multifidelity.ts";
 import { NEIGHBORS } from "./neighbors.ts";
 import { NEURAL_SAMPLERS } from "./neural_samplers.ts";
 import { NONSTATIONARY } from "./nonstationary.ts";
 import { ORTHOGONAL } from "./orthogonal.ts";
 import { RANDOM_FEATURES } from "./random_features.ts";
+import { RECURRENT } from "./recurrent.ts";
 import { REGIMES } from "./regimes.ts";
 import type { Figure, Reproductions } from "./reproduction.ts";
 import { STREAMING } from "./streaming.ts";
@@ -29,6 +33,10 @@ const REPRODUCTIONS: Reproductions = {
   ...DEEP,
   ...NEURAL_SAMPLERS,
   ...RANDOM_FEATURES,
+  ...RECURRENT,
+  ...DENSITY,
+  ...MULTIFIDELITY,
+  ...AUTOENCODER,
   ...WARPED,
   ...INTRACTABLE,
   ...NONSTATIONARY,
@@ -66,6 +74,7 @@ for (const name of chosen.length > 0 ? chosen : Object.keys(experiments)) {
 
 function tolerance({ least, most }: Figure): string {
   const [low, high] = [least, most].map((limit) => limit === undefined ? undefined : Number(limit.toFixed(4)));
+  if (low === undefined && high === undefined) return "";
   return low === undefined ? `≤ ${high}` : high === undefined ? `≥ ${low}` : `${low} to ${high}`;
 }
 
@@ -78,7 +87,7 @@ else {
     own.published ?? "",
     own.ours.toFixed(Math.abs(own.ours) < 0.1 ? 4 : 3),
     tolerance(own),
-    own.met ? "met" : "MISSED",
+    !own.met ? "MISSED" : tolerance(own) && "met",
   ]);
   console.log(`${table(["Figure", "Published", "Ours", "Tolerance", ""], rows)}\n`);
   for (const [name, own] of Object.entries(details)) console.log(`${name}: ${JSON.stringify(own)}`);

@@ -4,7 +4,7 @@ import { subset } from "../../inference/data.ts";
 import { choose } from "../../lib/random/key.ts";
 import * as c from "../../mod.ts";
 import { ask, study, tell } from "../../optimize.ts";
-import { dataPath, dataSet, type Numbers } from "../data.ts";
+import { dataPath, dataSet, juraSites, type Numbers } from "../data.ts";
 import { here, median } from "./contest.ts";
 import { outputOf, PYTHON, setUpPython } from "./libraries.ts";
 import { table } from "./tables.ts";
@@ -84,19 +84,8 @@ async function maunaLoa(): Promise<Entries> {
 
 /** Cadmium at the validation sites, where nickel and zinc are known. */
 async function jura(): Promise<Entries> {
-  const [features, target] = [["Xloc", "Yloc"], ["Cd", "Ni", "Zn"]];
-  const [train, test] = await Promise.all(
-    ["train", "validation"].map((part) => dataSet(`jura_${part}.csv`, { features, target })),
-  );
+  const { train, test, all } = await juraSites();
   const cadmium = ({ x, y }: Numbers): c.Data => ({ x, y: y.data!.filter((_, at) => at % 3 === 0) });
-  const joined = (first: Float64Array, second: Float64Array, width: number): c.Inputs => ({
-    data: [...first, ...second],
-    shape: [(first.length + second.length) / width, width],
-  });
-  const all = {
-    x: joined(train.x.data!, test.x.data!, 2),
-    y: joined(train.y.data!, test.y.data!.map((value, at) => at % 3 === 0 ? NaN : value), 3),
-  };
   return {
     "Cd alone": await timed(
       c.exact(),

@@ -8,14 +8,15 @@ import { principalDirections } from "../../lib/optimize/principal.ts";
 import { drawsFrom, normal } from "../../lib/random/draws.ts";
 import { child, type Key, key } from "../../lib/random/key.ts";
 import { normalLogDensity } from "../../lib/statistics/priors.ts";
-import { evenNormals, hermite } from "../../lib/statistics/quadrature.ts";
+import { evenNormals } from "../../lib/statistics/quadrature.ts";
 import { full, zeros } from "../../lib/tensor/create.ts";
 import { abs, add, div, less, log, mul, sqrt, square, sub } from "../../lib/tensor/elementwise.ts";
 import { gather } from "../../lib/tensor/indexing.ts";
-import { cholesky, logDetTriangular, matmul, solveLower } from "../../lib/tensor/linalg.ts";
+import { cholesky, choleskySolve, logDetTriangular, matmul, solveLower } from "../../lib/tensor/linalg.ts";
 import { addToDiagonal } from "../../lib/tensor/matrix.ts";
 import { type Parameter, positive, real } from "../../lib/tensor/parameter.ts";
 import { logSumExp, max, mean, sum } from "../../lib/tensor/reduce.ts";
+import { takeRows } from "../../lib/tensor/rows.ts";
 import { softplus } from "../../lib/tensor/special.ts";
 import { constant, lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../lib/tensor/tree.ts";
@@ -52,7 +53,7 @@ export interface DensityOptions extends SparseOptions {
    * a Gaussian from an `"encoder"`, the default for more; or a `"free"` Gaussian of its own.
    */
   readonly posterior?: "quadrature" | "encoder" | "free";
-  /** Gauss–Hermite nodes along each unseen input, in training. Default: 40 for one, and 12 for two. */
+  /** Evenly spaced nodes along each unseen input, in training. Default: 40 for one, and 12 for two. */
   readonly nodes?: number;
   /** The widths of the encoder's hidden layers, which are tanh. Default: `[30]`. */
   readonly hidden?: readonly number[];
@@ -114,8 +115,30 @@ const factorized = (centre: Tensor, scale: number): Factorized => ({
   scale: positive(full(centre.shape, scale)),
 });
 
+/** With `count` inducing points even where x has fewer distinct rows, since w tells the copies apart. */
+function repeated(model: Density, count?: number): Density {
+  const { inducing } = model;
+  if (!count || model.latent === 0) return model;
+  const rows = Array.from({ length: count }, (_, i) => i % inducingCount(model));
+  return { ...model, inducing: { ...inducing, value: takeRows(inducing.value, rows) } };
+}
+
+/** The model with each function rising along one unseen input. From a flat start it folds, and puts mass between the modes. */
+function sloped(model: Density): Density {
+  const [{ factor }, q] = [posteriorOf(model), model.variational!];
+  const along = new Float64Array(q.mean.value.shape[0]).map((_, j) => j % model.latent);
+  const targets = mul(0.7, transpose(gather(transpose(model.latentPoints!.value), constant(along, [along.length]))));
+  const blurred = cholesky(addToDiagonal(matmul(factor, transpose(factor)), lift(0.1)));
+  const value = matmul(transpose(choleskySolve(blurred, targets)), factor);
+  return { ...model, variational: { ...q, mean: { ...q.mean, value } } };
+}
+
 function started(given: Density, data: Dataset, seed: Key = key(0)): Density {
-  const [model, [rows, columns], { y }] = [placeInducing(given, data), data.x.shape, channelsOf(data)];
+  const [model, [rows, columns], { y }] = [
+    repeated(placeInducing(given, data), given.inducing.count),
+    data.x.shape,
+    channelsOf(data),
+  ];
   const [{ latent, posterior, projection, functions, mixer }, m, [channels]] = [model, inducingCount(model), y.shape];
   if ((functions ?? 0) > channels || (mixer && mixer.value.shape[0] !== channels)) {
     throw new RangeError(
@@ -128,7 +151,7 @@ function started(given: Density, data: Dataset, seed: Key = key(0)): Density {
     );
   }
   const directions = functions && principalDirections(transpose(y), functions);
-  return {
+  const whole = {
     variational: atPrior([functions ?? channels, m]),
     // Were these all equal, the model could never come to depend on w.
     ...latent > 0 && { latentPoints: real(normal(child(seed, 0), [m, latent])) },
@@ -141,6 +164,7 @@ function started(given: Density, data: Dataset, seed: Key = key(0)): Density {
       { mixer: real(mul(directions, sqrt(add(mean(square(matmul(transpose(y), directions)), 0), 1e-6)))) },
     ...model,
   };
+  return latent > 0 && !model.variational ? sloped(whole) : whole;
 }
 
 function posteriorOf(model: Density): Posterior {
@@ -210,17 +234,12 @@ function ruleOf(
   };
 }
 
-function trainingRule({ latent, nodes: count }: Density): Rule {
-  const [{ nodes, weights }, digit] = [
-    hermite(count),
-    (k: number, j: number): number => Math.floor(k / count ** j) % count,
-  ];
-  return ruleOf(
-    count ** latent,
-    latent,
-    (k, j) => nodes[digit(k, j)],
-    (k) => [0, 1].slice(0, latent).reduce((all, j) => all * weights[digit(k, j)], 1),
-  );
+/** An even grid. Gauss–Hermite nodes are so far apart near 0 that training bends the functions between them. */
+function trainingRule({ latent, nodes }: Density): Rule {
+  const reach = Math.min(0.9 * Math.sqrt(nodes), 3 + nodes / 40);
+  const node = (k: number, j: number): number => reach * (2 * (Math.floor(k / nodes ** j) % nodes) / (nodes - 1) - 1);
+  const height = (k: number, j: number): number => j < latent ? Math.exp(-(node(k, j) ** 2) / 2) : 1;
+  return ruleOf(nodes ** latent, latent, node, (k) => height(k, 0) * height(k, 1));
 }
 
 /** An even grid for one unseen input, and else Halton's points. Either is far finer than training needs. */
@@ -353,7 +372,8 @@ export const DENSITY: Method<Density> = {
     kernel: inLayer(model.kernel, { columns: (model.projection ?? columns) + model.latent }),
   }),
   surveyed: ({ latent, projection, channels }) => latent === 0 && !projection && !channels,
-  prepare: async (model, data, key) => started(await clusterInducing(model, data, key), data, child(key, 1)),
+  prepare: async (model, data, key) =>
+    started(repeated(await clusterInducing(model, data, key), model.inducing.count), data, child(key, 1)),
   start: started,
   forFloat32: VARIATIONAL.forFloat32,
   objective,

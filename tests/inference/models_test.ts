@@ -195,7 +195,7 @@ for (const [kind, [create]] of Object.entries(MODELS)) {
           await c.fit(start, train, { ...target, ...few }),
           await c.fit(start, train, { ...CPU, ...few }),
         ];
-        if (minibatches) assertEquals(moved.device, "webgpu");
+        if (minibatches) assertEquals(moved.device, kind === "multifidelity" ? "cpu" : "webgpu");
         if (float64) assert(moved.warnings.some((text) => text.includes("trained in float64 on the CPU")));
         assertClose(
           (await c.predict(moved, test.x)).mean,

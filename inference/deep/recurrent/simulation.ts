@@ -101,7 +101,7 @@ function trajectories(system: System, x: Tensor, key: Key, count: number): Tenso
       const [{ lengthscale, variance }, [M, Q]] = [withoutLayer(layer.kernel) as Stationary, layer.centres.value.shape];
       const [lengths, centres, phases] = [lengthscale.value.data!, layer.centres.value.data!, layer.phases.data!];
       const frequencies = layer.directions.value.data!.map((z, at) =>
-        (z + Math.sqrt(layer.doubt?.value.data![at % Q] ?? 0) * normalFrom(next)) / lengths[at % lengths.length]
+        (z + Math.sqrt(layer.doubt?.value.data?.[at % Q] ?? 0) * normalFrom(next)) / lengths[at % lengths.length]
       );
       const heights = times(weights![l].factor.data!, normalsFrom(next, M)).map((own, m) =>
         (own + weights![l].mean.data![m]) * Math.sqrt(2 * variance.value.data![0] / M)

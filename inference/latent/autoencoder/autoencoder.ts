@@ -152,7 +152,7 @@ const DRAWS = 8;
 
 /** Outputs [count, channels, n] that x alone generates. `noise` has the rows last. */
 function generated(model: Autoencoder, x: Tensor, count: number, noise: Draws): Tensor {
-  const { mean, variance } = codesAt(model, x, noise);
+  const { mean, variance } = codesAt(model, x, count, noise);
   return decode(model, add(mean, mul(sqrt(variance), noise([count, model.latent, x.shape[0]]))));
 }
 

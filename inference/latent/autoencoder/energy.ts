@@ -61,8 +61,8 @@ export function decode({ decoder, mean }: Autoencoder, codes: Tensor): Tensor {
   );
 }
 
-/** The prior's marginals [latent, n] of the codes at x, given the rest of the state. Hidden layers are drawn once. */
-export function codesAt(model: Autoencoder, x: Tensor, noise: Draws): Marginals {
+/** The prior's marginals [..., latent, n] of the codes at x, given the rest of the state and `count` draws of hidden layers. */
+export function codesAt(model: Autoencoder, x: Tensor, count: number, noise: Draws): Marginals {
   const [{ latent, values, names, codeNoise }, n] = [model, x.shape[0]];
   if (model.prior === "normal") return { mean: zeros([latent, n]), variance: full([latent, n], 1) };
   if (model.prior === "exact") {
@@ -74,11 +74,10 @@ export function codesAt(model: Autoencoder, x: Tensor, noise: Draws): Marginals 
     return { mean, variance: add(variance, codeNoise.value) };
   }
   const layers = { ...givenValues(model, values!.map(({ value }) => value)), mean: toMean(0) };
-  const each = propagate(layers, x, names?.shape[0] ?? 1, (shape) => noise(shape.with(0, 1)));
+  const each = propagate(layers, x, names?.shape[0] ?? count, noise);
+  if (!names) return { mean: each.mean, variance: add(each.variance, codeNoise.value) };
   // A sequence that was never seen has only the prior.
-  const own = names
-    ? expandDims(less(abs(sub(expandDims(names, 1), transpose(slice(x, 0, 1, 1)))), 1e-4), 1)
-    : full([1, 1, n], 1);
+  const own = expandDims(less(abs(sub(expandDims(names, 1), transpose(slice(x, 0, 1, 1)))), 1e-4), 1);
   const unseen = mul(sub(1, sum(own, 0)), marginalsOf(gp(model.kernel), slice(each.inputs, 0, 1)).variance);
   return { mean: sum(mul(own, each.mean), 0), variance: add(sum(mul(own, each.variance), 0), unseen, codeNoise.value) };
 }
@@ -97,6 +96,6 @@ export function logJoint(model: Autoencoder, batch: Dataset, codes: Tensor, { ro
       ...standard,
     );
   }
-  const prior = codesAt(model, batch.x, draws);
-  return add(mul(rows, mean(add(fit, sum(normalLogDensity(z, prior.mean, prior.variance), 0)))), ...standard);
+  const prior = codesAt(model, batch.x, 1, draws);
+  return add(mul(rows, mean(add(fit, sum(normalLogDensity(z, prior.mean, prior.variance), -2)))), ...standard);
 }

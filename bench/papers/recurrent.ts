@@ -1,0 +1,70 @@
+/** Föll et al. (2019): free simulation of five systems from their controls. */
+
+import { subset } from "../../inference/data.ts";
+import * as c from "../../mod.ts";
+import { dataSet } from "../data.ts";
+import { type Experiment, median, overSeeds, type Reproductions } from "./reproduction.ts";
+
+interface System {
+  /** How many of the first rows train. */
+  readonly rows: number;
+  readonly settings: c.RecurrentOptions;
+  readonly restarts: number;
+  /** The authors' best restart, which they chose on the test record. */
+  readonly published: number;
+  readonly most?: number;
+}
+
+const SYSTEMS: Readonly<Record<string, System>> = {
+  dryer: { rows: 500, settings: {}, restarts: 3, published: 0.108, most: 0.113 },
+  drive: { rows: 250, settings: { depth: 3 }, restarts: 10, published: 0.226, most: 0.3 },
+  actuator: { rows: 512, settings: { depth: 3 }, restarts: 3, published: 0.329 },
+  ballbeam: { rows: 500, settings: {}, restarts: 3, published: 0.081 },
+  damper: { rows: 2000, settings: { depth: 3, frequencies: 125 }, restarts: 1, published: 5.277 },
+};
+
+/** The restart with the highest bound on the training record is the one that counts. */
+function simulation(name: string, { rows, settings, restarts, published, most }: System): Experiment {
+  return async (options) => {
+    const data = await dataSet(`sysid_${name}.csv`);
+    const steps = Uint32Array.from(data.y.data!, (_, step) => step);
+    const [train, test] = [subset(data, steps.subarray(0, rows)), subset(data, steps.subarray(rows))];
+    const runs = await overSeeds(restarts, async (seed) => {
+      const fitted = await c.fit(c.recurrent(settings), train, { ...options, key: c.key(seed) });
+      const { rmse, coverage } = await c.score(fitted, test, options);
+      return { bound: fitted.history.at(-1)!.objective, rmse, coverage };
+    });
+    const chosen = runs.reduce((best, run) => run.bound > best.bound ? run : best);
+    return {
+      figures: [{ name: "RMSE", ours: chosen.rmse, published, most }],
+      details: { median: median(runs.map(({ rmse }) => rmse)), runs },
+    };
+  };
+}
+
+const MEMORY = `
+  import { fit, recurrent } from "${new URL("../../mod.ts", import.meta.url)}";
+  import process from "node:process";
+  const x = Float64Array.from({ length: Number(Deno.args[0]) }, (_, t) => Math.sin(t / 7) + Math.sin(t / 23));
+  await fit(recurrent(), { x, y: x.map((_, t) => Math.tanh(x[Math.max(0, t - 2)])) }, { epochs: 1 });
+  console.log(process.resourceUsage().maxRSS / 1024);
+`;
+
+/** Peak memory, each in a process of its own. */
+const memory: Experiment = async () => {
+  const peaks = await overSeeds(3, async (i) => {
+    const args = ["eval", "--no-check", MEMORY, String(1000 * 2 ** i)];
+    return Number(new TextDecoder().decode((await new Deno.Command(Deno.execPath(), { args }).output()).stdout));
+  });
+  return {
+    figures: [{ name: "peak at 8,000 steps over that at 2,000", ours: peaks[2] / peaks[0], most: 4 }],
+    details: { "MB at 2,000, 4,000 and 8,000 steps": peaks },
+  };
+};
+
+export const RECURRENT: Reproductions = {
+  recurrent: {
+    ...Object.fromEntries(Object.entries(SYSTEMS).map(([name, system]) => [name, simulation(name, system)])),
+    memory,
+  },
+};
