@@ -59,7 +59,7 @@ export interface DensityOptions extends SparseOptions {
   readonly hidden?: readonly number[];
   /** Projects x onto so many learned directions, about which it is uncertain. For wide or one-hot inputs. */
   readonly projection?: number;
-  /** Makes several outputs a learned mixture of so many functions. Or pass the matrix [outputs, functions] to start from. */
+  /** Makes several outputs a learned mixture of so many functions. Or pass the matrix [outputs, functions] to start from, for standardised outputs. */
   readonly mixing?: number | Inputs;
 }
 

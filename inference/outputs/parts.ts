@@ -67,7 +67,7 @@ export function outputUnits(model: Model, data: Dataset, standardize: boolean): 
   const own = columns.map((column) =>
     standardize && supportOf(model.likelihood) === "real" ? scalingOf(column) : unscaled(1)
   );
-  if (couples(model) && standardize) {
+  if ((couples(model) || "image" in model) && standardize) {
     const all = data.y.data!.filter((value) => !Number.isNaN(value));
     own.fill(scalingOf(constant(all, [all.length])));
   }

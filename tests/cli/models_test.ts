@@ -74,6 +74,60 @@ for (const kind of Object.keys(MODELS).filter((kind) => !["exact", "svgp", "mult
   );
 }
 
+const csv = (header: string, rows: (number | string)[][]) => [header, ...rows.map(String), ""].join("\n");
+const cells = (text: string) => text.trim().split("\n").slice(1).map((row) => row.split(","));
+
+Deno.test(
+  "fit takes a fidelity column wherever it stands, and columns of slopes",
+  withTable(async (folder) => {
+    const rows = [0, 1].flatMap((level) =>
+      x.filter((_, i) => i % (level ? 20 : 4) === 0).map((
+        at,
+      ) => [level, at, (1 + level) * Math.sin(at), (1 + level) * Math.cos(at)])
+    );
+    await Deno.writeTextFile(`${folder}/runs.csv`, csv("mesh,angle,lift,slope", rows));
+    await Deno.writeTextFile(`${folder}/new.csv`, csv("angle,mesh", [[x[30], 1]]));
+    const fitted = await covary(folder, "fit runs.csv --target lift,slope --fidelity mesh --epochs 300 --out m");
+    assertEquals(fitted.code, 0, fitted.stderr);
+    const [row] = cells((await covary(folder, "predict m new.csv")).stdout);
+    assertClose([+row[2], +row[6]], [2 * Math.sin(x[30]), 2 * Math.cos(x[30])], 0.1);
+  }),
+);
+
+Deno.test(
+  "fill prints the table with its gaps filled, and leaves the rest as it was written",
+  withTable(async (folder) => {
+    const rows = x.map((at, i) => [at, Math.sin(at).toFixed(3), i % 10 ? (3 * Math.sin(at)).toFixed(3) : ""]);
+    await Deno.writeTextFile(`${folder}/gaps.csv`, csv("t,a,b", rows));
+    const flags = "--model autoencoder --inducing 12 --chains 1 --warmup 60 --draws 10";
+    const fitted = await covary(folder, `fit gaps.csv --target a,b ${flags} --out m`);
+    assertEquals(fitted.code, 0, fitted.stderr);
+    const { stdout, stderr } = await covary(folder, "fill m gaps.csv");
+    assertMatch(stdout || stderr, /^t,a,b,a_sd,b_sd\n/);
+    cells(stdout).forEach((row, i) => {
+      if (i % 10) assertEquals(row, [...rows[i].map(String), "", ""]);
+      else assert(Math.abs(+row[2] - 3 * Math.sin(x[i])) < 0.6 && +row[4] > 0, `${row}`);
+    });
+  }),
+);
+
+Deno.test(
+  "recurrent is scored on the last rows, which predict simulates from their controls alone",
+  withTable(async (folder) => {
+    const rows = x.map((_, i) => [Math.sin(i / 2), Math.tanh(2 * Math.sin((i - 2) / 2))]);
+    await Deno.writeTextFile(`${folder}/plant.csv`, csv("u,y", rows));
+    await Deno.writeTextFile(`${folder}/plan.csv`, csv("u", rows.slice(64).map(([u]) => [u])));
+    const flags = "--model recurrent --horizon 3 --frequencies 15 --holdout 0.2 --json --report r.html";
+    const fitted = await covary(folder, `fit plant.csv --target y ${flags} --out m`);
+    assertEquals(fitted.code, 0, fitted.stderr);
+    const errors = cells((await covary(folder, "predict m plan.csv")).stdout).map((row, i) =>
+      +row[1] - rows[64 + i][1]
+    );
+    assertClose(Math.hypot(...errors) / 4, JSON.parse(fitted.stdout).test.rmse, 1e-4);
+    assert(Math.hypot(...errors) / 4 < 0.2);
+  }),
+);
+
 Deno.test(
   "a flag of another model, and rows out of time order, are refused with the remedy",
   withTable(async (folder) => {

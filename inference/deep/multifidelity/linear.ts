@@ -20,7 +20,7 @@ import type { Noisy } from "../../likelihoods/gaussian.ts";
 import type { Method } from "../../method.ts";
 import { evidence, factorAt, givenObservations } from "../../posterior.ts";
 import { gp, marginalsOf, type Posterior } from "../../process.ts";
-import { type Fidelities, fidelityOf, inputsOf, kernelRows, levelsOf } from "./rows.ts";
+import { type Fidelities, fidelityOf, hasNewLevels, inputsOf, kernelRows, levelsOf } from "./rows.ts";
 
 export interface Linear extends Fidelities {
   /** A copy of the kernel for each term after the first. */
@@ -63,7 +63,8 @@ export const LINEAR: Partial<Method<Linear>> = {
   optimizer: "lbfgs",
   minibatches: false,
   noisy: false,
-  prepare: undefined,
+  prepare: (model, data) =>
+    Promise.resolve(hasNewLevels(model, data) ? { ...model, levels: undefined, couplings: undefined } : model),
   forFloat32: undefined,
   maxRows: ({ channels = 1 }) => Math.floor(2000 / channels),
   start(model, data) {
@@ -72,7 +73,7 @@ export const LINEAR: Partial<Method<Linear>> = {
     const couplings = [model.kernel, ...model.terms].map((_, t) =>
       coregion(leanings(t), levels.shape[0], child(key(0), t))
     );
-    return { couplings, ...model, levels };
+    return { ...model, levels, couplings: model.couplings ?? couplings };
   },
   objective: (model, data) => evidence(...regression(model, data)),
   finish: (model, data) => ({ ...model, data }),

@@ -11,7 +11,7 @@ import { spreadRows } from "../../../lib/optimize/kmeans.ts";
 import { drawsFrom } from "../../../lib/random/draws.ts";
 import { key } from "../../../lib/random/key.ts";
 import { normalLogDensity } from "../../../lib/statistics/priors.ts";
-import { add, div, mul, sub } from "../../../lib/tensor/elementwise.ts";
+import { add, div, maximum, mul, sub } from "../../../lib/tensor/elementwise.ts";
 import { cholesky, gaussianLogDensity, matmul } from "../../../lib/tensor/linalg.ts";
 import { addToDiagonal, eye } from "../../../lib/tensor/matrix.ts";
 import { type Parameter, positive, real } from "../../../lib/tensor/parameter.ts";
@@ -32,7 +32,7 @@ import { atPrior, type Trainable, variationalOf } from "../../sparse/inducing.ts
 import { scalingOf } from "../../units.ts";
 import { deviationOf, fixedNoise } from "../composition.ts";
 import { LINEAR, type Linear } from "./linear.ts";
-import { type Fidelities, fidelityOf, inputsOf, kernelRows, levelsOf } from "./rows.ts";
+import { type Fidelities, fidelityOf, hasNewLevels, inputsOf, kernelRows, levelsOf, rowsOf } from "./rows.ts";
 
 /** Options of {@linkcode multifidelity}. Every kernel of x is a copy of `kernel`, `rbf()` by default, in standardised units. */
 export interface MultifidelityOptions extends ModelOptions {
@@ -74,10 +74,12 @@ interface Level {
 export interface Multifidelity
   extends Fidelities, Required<Omit<MultifidelityOptions, keyof ModelOptions | "terms" | "inducing">> {
   readonly limit: number;
+  /** Whether the caller gave the noise. If not, it starts at a share of each fidelity's own variance. */
+  readonly givenNoise: boolean;
   readonly layers?: readonly Level[];
 }
 
-/** For a few accurate runs and many cheap ones. The last input is the fidelity. With slopes, wrap it in `withGradient`. */
+/** For a few accurate runs and many cheap ones. The last input is the fidelity, and higher is better. With slopes, wrap it in `withGradient`. */
 export function multifidelity(options: MultifidelityOptions = {}): Model {
   const {
     relation = "deep",
@@ -102,17 +104,23 @@ export function multifidelity(options: MultifidelityOptions = {}): Model {
   checkChoice("joint", joint, [true, false]);
   checkNonNegative("klWeight", klWeight);
   checkNonNegative("jitter", jitter);
-  return { ...base, ...own, relation, limit: inducing } as Multifidelity;
+  const { noiseVariance } = base.likelihood as Noisy;
+  if (options.mean !== undefined || noiseVariance.prior) {
+    throw new TypeError(
+      'Each layer learns its own level and noise: leave out mean and priors on the noise, or pass relation: "linear"',
+    );
+  }
+  return { ...base, ...own, relation, limit: inducing, givenNoise: !noiseVariance.provisional } as Multifidelity;
 }
 
 const NOISE_FLOOR = 1e-6;
 
 function start(model: Multifidelity, data: Dataset): Multifidelity {
   if (model.layers) return model;
-  const [levels, [rows, columns], channels] = [levelsOf(data), data.x.shape, model.channels ?? 1];
+  const [levels, [, columns], channels] = [levelsOf(data), data.x.shape, model.channels ?? 1];
   const { noiseVariance } = model.likelihood as Noisy;
   const layers = Array.from(levels.data!, (level, l): Level => {
-    const own = [...new Array(rows).keys()].filter((row) => data.x.data![(row + 1) * columns - 1] === level);
+    const own = rowsOf(data, level);
     const values = Float64Array.from(
       own.filter((row) => data.seen?.data?.[row * channels] ?? true),
       (row) => data.y.data![row * channels],
@@ -131,7 +139,12 @@ function start(model: Multifidelity, data: Dataset): Multifidelity {
       ...l > 0 && { slope: real(lift(1)) },
       intercept: real(lift(0)),
       noise: {
-        ...positive(broadcastTo(noiseVariance.value, [channels]), NOISE_FLOOR),
+        ...positive(
+          broadcastTo(maximum(div(noiseVariance.value, model.givenNoise ? scale ** 2 : 1), 2 * NOISE_FLOOR), [
+            channels,
+          ]),
+          NOISE_FLOOR,
+        ),
         ...noiseVariance.frozen && { frozen: true },
       },
       points: { ...real(points), frozen: own.length <= model.limit },
@@ -140,6 +153,21 @@ function start(model: Multifidelity, data: Dataset): Multifidelity {
     };
   });
   return { ...model, levels, layers };
+}
+
+/** A trained model starts afresh where there are new fidelities, or new rows to be inducing points. */
+function renewed(model: Multifidelity, data: Dataset): Multifidelity {
+  const { layers, levels, limit } = model;
+  const outgrown = ({ points }: Level, l: number): boolean =>
+    points.value.shape[0] < Math.min(limit, rowsOf(data, levels!.data![l]).length);
+  return layers && (hasNewLevels(model, data) || layers.some(outgrown)) ? { ...model, layers: undefined } : model;
+}
+
+/** The model with the top fidelity's noise where `hyperparameters` reads it. */
+function finish(model: Multifidelity): Multifidelity {
+  const [{ noise, scale }, likelihood] = [model.layers!.at(-1)!, model.likelihood as Noisy];
+  const value = mul(scale ** 2, reshape(slice(noise.value, 0, 1), []));
+  return { ...model, likelihood: { ...likelihood, noiseVariance: { ...likelihood.noiseVariance, value } } as Noisy };
 }
 
 /** A layer's kernel on its rows. With slopes it has the total derivatives, which the paper's equation 3.6 gets wrong. */
@@ -322,7 +350,9 @@ export const MULTIFIDELITY: Method<Multifidelity> = {
     return { ...model, kernel: inside(model.kernel), ...terms && { terms: terms.map(inside) } };
   },
   surveyed: () => false,
+  prepare: (model, data) => Promise.resolve(renewed(model, data)),
   start,
   objective,
+  finish,
   belief,
 };

@@ -30,6 +30,16 @@ export function levelsOf({ x: { data, shape: [, columns] } }: Dataset): Tensor {
   );
 }
 
+/** Whether the data has a fidelity that the model was not trained on. */
+export function hasNewLevels({ levels }: Fidelities, data: Dataset): boolean {
+  return levels !== undefined && levelsOf(data).data!.some((level) => !levels.data!.includes(level));
+}
+
+/** The numbers of the rows of one fidelity, in constant data. */
+export function rowsOf({ x: { data, shape: [rows, columns] } }: Dataset, level: number): number[] {
+  return [...new Array(rows).keys()].filter((row) => data![(row + 1) * columns - 1] === level);
+}
+
 /** The inputs proper. */
 export function inputsOf(x: Tensor): Tensor {
   return slice(x, 0, x.shape[1] - 1, 1);

@@ -34,7 +34,7 @@ export interface Spectral {
   readonly variational?: Trainable;
 }
 
-const JITTER = 1e-6;
+export const JITTER = 1e-6;
 const stationaryOf = ({ kernel }: Spectral): Stationary => withoutLayer(kernel) as Stationary;
 
 /** The layer's waves, and the height of each. */

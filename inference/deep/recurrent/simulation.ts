@@ -4,7 +4,7 @@ import { withoutLayer } from "../../../kernels/layer.ts";
 import type { Stationary } from "../../../kernels/stationary.ts";
 import { compileConstants, materialize } from "../../../lib/backend/evaluate.ts";
 import { breather } from "../../../lib/breathe.ts";
-import { times } from "../../../lib/dense.ts";
+import { factorOf, forwardSolve, times } from "../../../lib/dense.ts";
 import type { Gaussian } from "../../../lib/optimize/natural.ts";
 import { normalsFrom, quickStream } from "../../../lib/random/host.ts";
 import { type Key, normalFrom } from "../../../lib/random/key.ts";
@@ -18,7 +18,7 @@ import { reshape, slice, transpose } from "../../../lib/tensor/views.ts";
 import type { Belief } from "../../method.ts";
 import type { Model } from "../../model.ts";
 import type { Marginals } from "../../process.ts";
-import { certainMoments, momentsAt, type Regularizer, type Spectral } from "./layer.ts";
+import { certainMoments, JITTER, momentsAt, type Regularizer, type Spectral } from "./layer.ts";
 
 /** A trained model, taken apart. Its parameters are constants. */
 export interface System extends Pick<Model, "mean"> {
@@ -88,11 +88,27 @@ async function simulate(system: System, x: Tensor): Promise<Tensor> {
   return constant(result, [x.shape[0], 2]);
 }
 
+/** The variance that inducing points at the layer's centres leave at a window. */
+function unexplainedIn(layer: Spectral): (h: ArrayLike<number>) => number {
+  const [{ lengthscale, variance }, { data, shape: [M, Q] }] = [
+    withoutLayer(layer.kernel) as Stationary,
+    layer.centres.value,
+  ];
+  const [lengths, centre] = [lengthscale.value.data!, (m: number): Float64Array => data!.subarray(m * Q, (m + 1) * Q)];
+  const correlation = (m: number, h: ArrayLike<number>): number =>
+    Math.exp(-centre(m).reduce((total, own, q) => total + ((own - h[q]) / lengths[q % lengths.length]) ** 2, 0) / 2);
+  const L = factorOf(M, (i, j) => correlation(i, centre(j)) + (i === j ? JITTER : 0));
+  return (h) =>
+    variance.value.data![0] *
+    Math.max(0, 1 - Math.hypot(...forwardSolve(L, new Float64Array(M).map((_, m) => correlation(m, h)))) ** 2);
+}
+
 /** Whole trajectories [count, n], each with its own weights, frequencies, first states and noise between the layers. */
 function trajectories(system: System, x: Tensor, key: Key, count: number): Tensor {
   if (!x.data) throw new TypeError("A recurrent model steps through its controls: pass x as numbers");
   const [{ spectral, weights, horizon }, next, [n]] = [system, quickStream(key), x.shape];
   const [variances, result] = [historyOf(system, "variance"), new Float64Array(count * n)];
+  const unexplained = spectral.map((layer) => system.regularizer === "none" ? () => 0 : unexplainedIn(layer));
   for (let draw = 0; draw < count; draw++) {
     const history = historyOf(system, "mean").map((own, s) =>
       own.map((values, i) => values.map((value, j) => value + Math.sqrt(variances[s][i][j]) * normalFrom(next)))
@@ -106,12 +122,13 @@ function trajectories(system: System, x: Tensor, key: Key, count: number): Tenso
       const heights = times(weights![l].factor.data!, normalsFrom(next, M)).map((own, m) =>
         (own + weights![l].mean.data![m]) * Math.sqrt(2 * variance.value.data![0] / M)
       );
+
       return (h: number[]): number =>
         heights.reduce(
           (total, height, m) =>
             total + height * Math.cos(h.reduce((angle, own, q) =>
                 angle + frequencies[m * Q + q] * (own - centres[m * Q + q]), phases[m])),
-          0,
+          Math.sqrt(unexplained[l](h)) * normalFrom(next),
         );
     });
     for (let row = 0; row < n; row++) {

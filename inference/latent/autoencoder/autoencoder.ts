@@ -20,7 +20,7 @@ import { everyLayer } from "../../deep/layers.ts";
 import { stacked, stackModel } from "../../deep/stack.ts";
 import { isSame } from "../../held.ts";
 import type { Noisy } from "../../likelihoods/gaussian.ts";
-import type { Draws } from "../../likelihoods/likelihood.ts";
+
 import type { Belief, Method } from "../../method.ts";
 import { checkGaussian, type Model } from "../../model.ts";
 import { inducingCount, type SparseOptions } from "../../sparse/inducing.ts";
@@ -31,7 +31,7 @@ import {
   type SampledOptions,
   withoutChains,
 } from "../../training/sampling.ts";
-import { type Autoencoder, codesAt, decode, encode, logJoint } from "./energy.ts";
+import { type Autoencoder, codesAt, decode, drawCodes, encode, logJoint } from "./energy.ts";
 import { networksOf } from "./networks.ts";
 import { rounds } from "./rounds.ts";
 
@@ -125,13 +125,29 @@ export function autoencoder(options: AutoencoderOptions = {}): Model {
 
 const STACKED = stacked<Autoencoder>((model) => model);
 
+/** The values of the first input, in order. */
+const namesIn = ({ x: { data, shape } }: Dataset): number[] =>
+  [...new Set(data!.filter((_, at) => at % shape[1] === 0))].sort((a, b) => a - b);
+
+/** Inducing points are placed without regard to the sequences' names, which the kernel does not see. */
+async function prepare(model: Autoencoder, data: Dataset, key: Key): Promise<Autoencoder> {
+  if (model.names && namesIn(data).some((name) => !model.names!.data!.includes(name))) {
+    throw new RangeError(
+      "This model has a path for each of its sequences, and the data has others: fit a new autoencoder()",
+    );
+  }
+  const { data: inputs, shape } = data.x;
+  const x = model.sequences ? constant(inputs!.map((own, at) => at % shape[1] ? own : 0), shape) : data.x;
+  return completed(await STACKED.prepare(withoutChains(model), { ...data, x }, key), data, child(key, 2));
+}
+
 function completed(given: Autoencoder, data: Dataset, seed: Key = key(0)): Autoencoder {
-  const [model, [rows, columns]] = [STACKED.start(given, data), data.x.shape];
+  const [model, [rows]] = [STACKED.start(given, data), data.x.shape];
   if (model.inputs && !isSame(model.inputs, data.x)) {
     throw new RangeError("This model has a code for each of its training rows: pass those rows, in their order");
   }
   if (model.decoder) return model;
-  const names = model.sequences ? [...new Set(data.x.data!.filter((_, at) => at % columns === 0))] : undefined;
+  const names = model.sequences ? namesIn(data) : undefined;
   if (names && names.length > MAX_SEQUENCES) {
     throw new RangeError(
       `The first input names ${names.length} sequences, and the limit is ${MAX_SEQUENCES}: leave out sequences`,
@@ -142,18 +158,23 @@ function completed(given: Autoencoder, data: Dataset, seed: Key = key(0)): Autoe
   return {
     ...own,
     ...model.prior === "sparse" ? { values } : { inducing: { ...model.inducing, frozen: true } },
-    ...names && { names: constant(Float64Array.from(names), [names.length]) },
+    ...names &&
+      {
+        names: constant(Float64Array.from(names), [names.length]),
+        tolerance: Math.min(1e-4, ...names.slice(1).map((name, i) => (name - names[i]) / 4)),
+      },
     ...model.persistent && { inputs: data.x, codes: real(encode(own, data, zeros([rows, model.channels ?? 1]))) },
   };
 }
 
-/** Draws through the decoder at each kept state. */
-const DRAWS = 8;
+/** Draws through the decoder at each kept state: from the prior, and from the encoder. */
+const [DRAWS, ENCODED] = [32, 8];
 
-/** Outputs [count, channels, n] that x alone generates. `noise` has the rows last. */
-function generated(model: Autoencoder, x: Tensor, count: number, noise: Draws): Tensor {
-  const { mean, variance } = codesAt(model, x, count, noise);
-  return decode(model, add(mean, mul(sqrt(variance), noise([count, model.latent, x.shape[0]]))));
+/** Outputs [DRAWS, channels, n] that x alone generates. */
+function generated(model: Autoencoder, x: Tensor): Tensor {
+  const noise = fixedNoise();
+  const { mean, variance } = codesAt(model, x, DRAWS, noise);
+  return decode(model, add(mean, mul(sqrt(variance), noise([DRAWS, model.latent, x.shape[0]]))));
 }
 
 export const AUTOENCODER: Method<Autoencoder> = {
@@ -177,8 +198,7 @@ export const AUTOENCODER: Method<Autoencoder> = {
     };
   },
   surveyed: ({ channels, layers }) => !channels && layers.length === 0,
-  prepare: async (model, data, key) =>
-    completed(await STACKED.prepare(withoutChains(model), data, key), data, child(key, 2)),
+  prepare,
   start: completed,
   /** Minus the energy, at the codes that it holds or else at the encoder's. */
   objective: (model, batch, batching) =>
@@ -194,16 +214,13 @@ export const AUTOENCODER: Method<Autoencoder> = {
     breadth: DRAWS * Math.max(inducingCount(model) * model.latent, ...model.hidden) *
       (model.image ? model.channels! : 1),
     components: DRAWS,
-    marginals: (own, x) => ({ mean: asMarginals(model, generated(own, x, DRAWS, fixedNoise())), variance: lift(0) }),
-    draw: (own, x, seed, count) => {
-      const noise = drawsFrom(seed);
-      return asDraws(model, generated(own, x, count, noise));
-    },
+    marginals: (own, x) => ({ mean: asMarginals(model, generated(own, x)), variance: lift(0) }),
+    draw: (own, x, seed, count) => asDraws(model, decode(own, drawCodes(own, x, count, drawsFrom(seed)))),
   }),
   completed(model, data) {
-    const [noise, n] = [fixedNoise()([DRAWS, model.channels!, 1]), data.x.shape[0]];
+    const [noise, n] = [fixedNoise()([ENCODED, model.channels!, 1]), data.x.shape[0]];
     const codes = Array.from(
-      { length: DRAWS },
+      { length: ENCODED },
       (_, s) =>
         expandDims(
           transpose(encode(model, data, broadcastTo(reshape(slice(noise, s, s + 1), [-1]), [n, model.channels!]))),

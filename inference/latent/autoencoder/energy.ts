@@ -4,24 +4,24 @@ import type { Hyperparameter } from "../../../kernels/hyperparameter.ts";
 import { forward, type Network } from "../../../lib/nn/network.ts";
 import { normalLogDensity } from "../../../lib/statistics/priors.ts";
 import { full, zeros } from "../../../lib/tensor/create.ts";
-import { abs, add, less, mul, square, sub } from "../../../lib/tensor/elementwise.ts";
-import { gaussianLogDensity, solveLower } from "../../../lib/tensor/linalg.ts";
+import { abs, add, less, mul, sqrt, square, sub, where } from "../../../lib/tensor/elementwise.ts";
+import { cholesky, gaussianLogDensity, matmul, solveLower } from "../../../lib/tensor/linalg.ts";
 import { addToDiagonal } from "../../../lib/tensor/matrix.ts";
 import { isParameter, type Parameter } from "../../../lib/tensor/parameter.ts";
 import { mean, sum } from "../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
-import { leavesOf } from "../../../lib/tensor/tree.ts";
-import { concat, expandDims, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
+import { leavesOf, mapTensors } from "../../../lib/tensor/tree.ts";
+import { broadcastTo, concat, expandDims, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
 import { channelsOf } from "../../channels.ts";
 import type { Dataset } from "../../data.ts";
-import { propagate } from "../../deep/composition.ts";
+import { type Composition, drawThrough, propagate } from "../../deep/composition.ts";
 import { givenValues, type Stack } from "../../deep/stack.ts";
 import type { Noisy } from "../../likelihoods/gaussian.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
 import { toMean } from "../../means.ts";
 import type { Batching } from "../../method.ts";
 import { givenObservations } from "../../posterior.ts";
-import { covarianceOf, gp, type Marginals, marginalsOf } from "../../process.ts";
+import { covarianceOf, gp, type Marginals, marginalsOf, type Posterior } from "../../process.ts";
 import type { Sampled } from "../../training/sampling.ts";
 import type { Architecture } from "./networks.ts";
 
@@ -41,15 +41,21 @@ export interface Autoencoder extends Stack, Omit<Sampled, "components">, Archite
   readonly values?: readonly Parameter[];
   /** The values of the first input that name the sequences. */
   readonly names?: Tensor;
+  /** How near an input must be to a name. */
+  readonly tolerance?: number;
   /** With persistent codes: those of the training rows [N, latent], and the rows' inputs. */
   readonly codes?: Parameter;
   readonly inputs?: Tensor;
 }
 
-/** A draw of each row's code. Gaps count as 0. */
+/** How far a gap shifts its noise, which tells the encoder that it is no 0. */
+const GAP = 4;
+
+/** A draw of each row's code. */
 export function encode({ encoder }: Autoencoder, data: Dataset, noise: Tensor): Tensor {
-  const y = transpose(channelsOf(data).y);
-  return forward(encoder!, reshape(concat([expandDims(y, -1), expandDims(noise, -1)], -1), [y.shape[0], -1]));
+  const { y, seen } = mapTensors(channelsOf(data), (own) => transpose(own));
+  const pairs = [mul(seen, y), add(noise, mul(GAP, sub(1, seen)))].map((own) => expandDims(own, -1));
+  return forward(encoder!, reshape(concat(pairs, -1), [y.shape[0], -1]));
 }
 
 /** The outputs [..., channels, n] for the codes [..., latent, n]. */
@@ -61,25 +67,53 @@ export function decode({ decoder, mean }: Autoencoder, codes: Tensor): Tensor {
   );
 }
 
+/** The exact prior, given the training rows' codes. */
+function givenCodes({ kernel, inputs, codes, codeNoise }: Autoencoder): Posterior {
+  const basis = givenObservations(gp(kernel), inputs!, zeros([inputs!.shape[0]]), codeNoise.value);
+  return { ...basis, weights: transpose(solveLower(basis.factor, codes!.value)) };
+}
+
+/** The sparse prior, given its inducing values. */
+const givenState = (model: Autoencoder, values = model.values!.map(({ value }) => value)): Composition => ({
+  ...givenValues(model, values),
+  mean: toMean(0),
+});
+
+/** [names, n]: 1 where the row's first input is the name. */
+const named = ({ tolerance }: Autoencoder, names: Tensor, x: Tensor): Tensor =>
+  less(abs(sub(reshape(names, [-1, 1]), transpose(slice(x, 0, 1, 1)))), tolerance!);
+
 /** The prior's marginals [..., latent, n] of the codes at x, given the rest of the state and `count` draws of hidden layers. */
 export function codesAt(model: Autoencoder, x: Tensor, count: number, noise: Draws): Marginals {
-  const [{ latent, values, names, codeNoise }, n] = [model, x.shape[0]];
+  const [{ latent, names, codeNoise }, n] = [model, x.shape[0]];
   if (model.prior === "normal") return { mean: zeros([latent, n]), variance: full([latent, n], 1) };
   if (model.prior === "exact") {
-    const basis = givenObservations(gp(model.kernel), model.inputs!, zeros([model.inputs!.shape[0]]), codeNoise.value);
-    const { mean, variance } = marginalsOf({
-      ...basis,
-      weights: transpose(solveLower(basis.factor, model.codes!.value)),
-    }, x);
+    const { mean, variance } = marginalsOf(givenCodes(model), x);
     return { mean, variance: add(variance, codeNoise.value) };
   }
-  const layers = { ...givenValues(model, values!.map(({ value }) => value)), mean: toMean(0) };
-  const each = propagate(layers, x, names?.shape[0] ?? count, noise);
+  const each = propagate(givenState(model), x, names?.shape[0] ?? count, noise);
   if (!names) return { mean: each.mean, variance: add(each.variance, codeNoise.value) };
   // A sequence that was never seen has only the prior.
-  const own = expandDims(less(abs(sub(expandDims(names, 1), transpose(slice(x, 0, 1, 1)))), 1e-4), 1);
+  const own = expandDims(named(model, names, x), 1);
   const unseen = mul(sub(1, sum(own, 0)), marginalsOf(gp(model.kernel), slice(each.inputs, 0, 1)).variance);
   return { mean: sum(mul(own, each.mean), 0), variance: add(sum(mul(own, each.variance), 0), unseen, codeNoise.value) };
+}
+
+/** Joint draws [count, latent, n] of those codes. */
+export function drawCodes(model: Autoencoder, x: Tensor, count: number, noise: Draws): Tensor {
+  const [{ prior, names, values, codeNoise }, shape] = [model, [count, model.latent, x.shape[0]]];
+  if (prior === "normal") return noise(shape);
+  if (prior === "sparse" && !names) {
+    const each = values!.map(({ value }) => broadcastTo(value, value.shape.with(0, count)));
+    return add(drawThrough(givenState(model, each), x, noise), mul(sqrt(codeNoise.value), noise(shape)));
+  }
+  let covariance = covarianceOf(names ? givenState(model).processes[0] : givenCodes(model), x);
+  if (names) {
+    const within = where(sum(named(model, names, x), 0), covariance, covarianceOf(gp(model.kernel), x));
+    covariance = mul(named(model, slice(x, 0, 1, 1), x), within);
+  }
+  const factor = cholesky(addToDiagonal(covariance, codeNoise.value));
+  return add(codesAt(model, x, 1, noise).mean, matmul(noise(shape), transpose(factor)));
 }
 
 /** Minus the paper's energy, without the hyperparameters' prior, for the batch's `codes` [n, latent]. */

@@ -4,10 +4,10 @@ import { compileConstants, materialize } from "../../../lib/backend/evaluate.ts"
 import { compileLoop } from "../../../lib/backend/loop.ts";
 import { sghmcMove } from "../../../lib/mcmc/sghmc.ts";
 import { adamAt, adamStep } from "../../../lib/optimize/adam.ts";
-import { drawsFrom, minibatch, normal } from "../../../lib/random/draws.ts";
+import { drawsFrom, minibatch, normal, uniform } from "../../../lib/random/draws.ts";
 import { child, type Key, split, uniformStream } from "../../../lib/random/key.ts";
 import { full, zeros } from "../../../lib/tensor/create.ts";
-import { add, div, square, sub } from "../../../lib/tensor/elementwise.ts";
+import { add, div, less, mul, square, sub } from "../../../lib/tensor/elementwise.ts";
 import { grad, valueAndGrad } from "../../../lib/tensor/grad.ts";
 import { gather } from "../../../lib/tensor/indexing.ts";
 import { constrain, freePaths, unconstrain } from "../../../lib/tensor/parameter.ts";
@@ -27,18 +27,24 @@ const [BATCH, ENCODER_RATE] = [100, 0.003];
 export async function* rounds(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
   const [model, { data }, rows] = [problem.model as Autoencoder, problem, problem.data.x.shape[0]];
   const { persistent, stepSize, friction, steps, temperature = 1 / rows } = model;
-  const [size, [batching, encoding, hidden, kicking]] = [
+  const [size, [batching, encoding, hidden, kicking, hiding]] = [
     persistent ? rows : Math.min(rows, options.batch ?? BATCH),
-    split(child(problem.key, 1000), 4),
+    split(child(problem.key, 1000), 5),
   ];
   const { start, modelAt, logPrior, stateAt } = await flattened(problem, /^(?!encoder|codes)/);
   const total = start.length + size * model.latent;
   const batchAt = (round: Tensor): Dataset =>
     size === rows ? data : mapTensors(data, (all) => gather(all, minibatch(batching, rows, size, round)));
-  const encoded = (point: readonly Tensor[], round: Tensor): Tensor =>
+  /** Half of the rows get more gaps, so that the encoder can fill those of patterns that the data does not have. */
+  const thinned = (batch: Dataset, step: Tensor): Dataset => {
+    if (!batch.seen) return batch;
+    const share = sub(mul(1.6, uniform(child(hiding, 0), [size, 1], step)), 0.8);
+    return { ...batch, seen: mul(batch.seen, less(share, uniform(child(hiding, 1), batch.seen.shape, step))) };
+  };
+  const encoded = (point: readonly Tensor[], round: Tensor, step?: Tensor): Tensor =>
     encode(
       { ...model, encoder: constrain(model.encoder, point) },
-      batchAt(round),
+      step ? thinned(batchAt(round), step) : batchAt(round),
       normal(encoding, [size, model.channels ?? 1], round),
     );
   const codesIn = (vector: Tensor): Tensor => reshape(slice(vector, start.length, total), [size, -1]);
@@ -84,7 +90,7 @@ export async function* rounds(problem: Problem, options: FitOptions): AsyncGener
   const learner = await compileLoop(
     ({ adam, codes, step, round }) => {
       const slopes = adam.point.length > 0
-        ? grad((at: readonly Tensor[]) => mean(square(sub(encoded(at, round), codes))))(adam.point)
+        ? grad((at: readonly Tensor[]) => mean(square(sub(encoded(at, round, step), codes))))(adam.point)
         : [];
       return {
         adam: adamStep(adam, slopes, lift(options.learningRate ?? ENCODER_RATE), step),
@@ -96,7 +102,10 @@ export async function* rounds(problem: Problem, options: FitOptions): AsyncGener
     blank.learner,
     options,
   );
-  const [begin, paths] = [compileConstants(encoded, host), freePaths({ encoder: model.encoder })];
+  const [begin, paths] = [
+    compileConstants((point: readonly Tensor[], round: Tensor) => encoded(point, round), host),
+    freePaths({ encoder: model.encoder }),
+  ];
 
   async function* chain(key: Key, warmup: number): AsyncGenerator<State> {
     // One plan serves all chains, so each takes its noise from step numbers of its own, which float32 holds exactly.
