@@ -3,6 +3,7 @@
 import { methodOf, MODELS } from "../inference/catalogue.ts";
 import { subset } from "../inference/data.ts";
 import {
+  autoencoder,
   type Data,
   fit,
   type FitOptions,
@@ -11,8 +12,10 @@ import {
   latentVariance,
   mixedStationary,
   type Model,
+  multifidelity,
   nonstationary,
   piecewise,
+  recurrent,
   streaming,
   update,
   warped,
@@ -25,7 +28,7 @@ const rows = (first: number, count: number): typeof data =>
   subset(data, Array.from({ length: count }, (_, i) => first + i));
 
 for (const [kind, [create]] of Object.entries(MODELS)) {
-  if (!methodOf(create({})).minibatches) continue;
+  if (!methodOf(create({})).minibatches || ["multifidelity", "autoencoder"].includes(kind)) continue;
   let step: (() => Promise<void>) | undefined;
   Deno.bench(`${kind}: a training step`, FEW, async (timer) => {
     step ??= await stepper(create({}), data, CPU, 1);
@@ -40,6 +43,11 @@ const SWEEPS = { chains: 1, warmup: 0, draws: 20, components: 1 };
 const SMALL: [string, Model, Data, FitOptions?][] = [
   ["warped: 20 steps", warped(), line, { epochs: 20 }],
   ["nonstationary: 20 steps", nonstationary(), line, { epochs: 20 }],
+  ["recurrent: 2 iterations", recurrent(), line, { epochs: 2 }],
+  ["multifidelity: 20 steps", multifidelity(), { x: Array.from(line.x, (at, i) => [at, i % 2]), y: few.y }, {
+    epochs: 20,
+  }],
+  ["autoencoder: 20 rounds", autoencoder(SWEEPS), few],
   ["piecewise: 20 sweeps", piecewise(SWEEPS), line],
   ["latent-covariate: 20 sweeps", latentCovariate(SWEEPS), line],
   ["latent-variance: 20 sweeps", latentVariance(SWEEPS), line],

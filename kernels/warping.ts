@@ -42,8 +42,7 @@ export interface Warping {
   readonly warps: readonly Warp[];
   /** Of the axial warps. */
   readonly steepness: number;
-  /** How far from the middle their sigmoids go. Default: ½. */
-  readonly reach?: number;
+
   /** The rows that are scaled to fill [−½, ½] before and after every warp. */
   readonly knots: Hyperparameter;
 }
@@ -110,13 +109,16 @@ type Layer = (points: Points) => Points;
 
 const entry = (weights: Tensor, i: number): Tensor => slice(weights, i, i + 1, -1);
 
-/** Beyond its sigmoids it goes on at its mean slope. Otherwise all far points would land on the edge of the box. */
-function axial(weights: Tensor, column: number, steepness: number, reach: number): Layer {
+/** Just outside the box, so that slopes at its knots are those of the inside. */
+const EDGE = 0.5 + 1e-6;
+
+/** Beyond the box it goes on at its mean slope. Otherwise all far points would land on the edge of the box. */
+function axial(weights: Tensor, column: number, steepness: number): Layer {
   const [terms, heights] = [weights.shape.at(-1)!, exp(weights)];
   const steps = (s: Tensor): Tensor => {
-    const centres = mul(2 * reach, sub(div(add(arange(terms - 1), 1), terms), 0.5));
+    const centres = sub(div(add(arange(terms - 1), 1), terms), 0.5);
     const rises = slice(heights, 1, terms, -1);
-    const excess = add(maximum(sub(s, reach + 1e-6), 0), minimum(add(s, reach + 1e-6), 0));
+    const excess = add(maximum(sub(s, EDGE), 0), minimum(add(s, EDGE), 0));
     const within = sum(mul(expandDims(rises, -2), sigmoid(mul(steepness, sub(expandDims(s, -1), centres)))), -1);
     return add(within, mul(expandDims(sum(rises, -1), -1), excess));
   };
@@ -164,12 +166,12 @@ function mobius(weights: Tensor): Layer {
 }
 
 /** The rows x [n, d], warped. Weights with a leading axis of draws give [draws, n, d]. */
-export function warp({ warps, steepness, reach = 0.5, knots }: Warping, x: Tensor): Tensor {
+export function warp({ warps, steepness, knots }: Warping, x: Tensor): Tensor {
   if (x.shape[1] !== knots.value.shape[1]) {
     throw new RangeError(`A warping of ${knots.value.shape[1]} inputs got ${x.shape[1]}: make it from rows like these`);
   }
   const layers = warps.flatMap(({ kind, weights: { value }, column }) =>
-    kind === "axial" ? axial(value, column!, steepness, reach) : kind === "radial" ? radial(value) : mobius(value)
+    kind === "axial" ? axial(value, column!, steepness) : kind === "radial" ? radial(value) : mobius(value)
   );
   /** The knots set the limits, so a row's place does not depend on the others. */
   const rescaled = (both: Points[]): Points[] => {

@@ -175,8 +175,7 @@ export async function fitSurrogate(moments: Moments, options: SurrogateOptions =
     const { offset: [offset], scale: [scale] } = scalingOf(each((m) => m));
     const start: Emulator = {
       ...{ column, offset, scale, length: positive(lift(0.5)), variance: positive(lift(1)) },
-      // Its sigmoids reach past the design, so that slopes at the edges are like the rest.
-      warping: { ...warping(design, { warps: kind === "stationary" ? [] : ["axial"], terms: 100 }), reach: 0.6 },
+      warping: warping(design, { warps: kind === "stationary" ? [] : ["axial"], terms: 100 }),
       means: [each((m) => (m - offset) / scale), each((_, v) => (v / count + NOISE_FLOOR) / scale ** 2)],
       slopes: [each((_, v) => v / scale), each((_, v) => (2 * v * v / (count - 1) + NOISE_FLOOR) / scale ** 2)],
     };
