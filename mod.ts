@@ -12,6 +12,8 @@
  * @module
  */
 
+export { compare, type CompareOptions, type Comparison } from "./inference/compare/compare.ts";
+export type { Estimate, Standing } from "./inference/compare/standings.ts";
 export { conditional, type InducingValues, type Observations } from "./inference/conditional.ts";
 export { covariance, kernel } from "./inference/covariance.ts";
 export type { Data, Inputs } from "./inference/data.ts";

@@ -108,3 +108,16 @@ export function aligned(lines: readonly (readonly string[])[]): string {
   const width = Math.max(...lines.map(([left]) => left.length));
   return lines.map(([left, right]) => `${left.padEnd(width)}  ${right}\n`).join("");
 }
+
+/** A flag whose value is several of `item`, with commas. */
+export const listOf = <T>(value: string, help: string, item: Flag<T>): Flag<T[]> => ({
+  help,
+  value,
+  read(given): T[] {
+    try {
+      return given.split(",").map((own) => item.read(own));
+    } catch (error) {
+      throw new UsageError(`a list with commas, in which each is ${(error as Error).message}`);
+    }
+  },
+});

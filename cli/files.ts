@@ -72,6 +72,15 @@ export function checkWritable(path: string, inputs: readonly string[]): Promise<
   });
 }
 
+/** The same for a model and a report. */
+export async function checkOutputs(
+  { out, report }: { out?: string; report?: string },
+  inputs: readonly string[],
+): Promise<void> {
+  if (out !== undefined && out === report) throw new UsageError("--out and --report name one file: give each its own");
+  for (const file of [out, report]) if (file !== undefined) await checkWritable(file, inputs);
+}
+
 function temporaryFor(path: string): string {
   return `${path}.${process.pid}.tmp`;
 }

@@ -1,5 +1,6 @@
 /** `covary fit`. */
 
+import { rowsOfData } from "../inference/data.ts";
 import { existsSync, rmSync } from "node:fs";
 import process from "node:process";
 import { methodOf } from "../inference/catalogue.ts";
@@ -7,13 +8,12 @@ import { inducingOf } from "../inference/display.ts";
 import { scoreAhead } from "../inference/update.ts";
 import { choose, type Key } from "../lib/random/key.ts";
 import { inputNames } from "../lib/table/schema.ts";
-import { takeRows } from "../lib/tensor/rows.ts";
-import { constant } from "../lib/tensor/tensor.ts";
+
 import { DeviceLostError, fit, type Fitted, key, mixing, type Model, save, score, type Scores, split } from "../mod.ts";
-import type { Matrix, TableData } from "../table.ts";
+import type { TableData } from "../table.ts";
 import { aligned, choice, type Command, count, number, text, toggle, UsageError, type Values } from "./arguments.ts";
-import { checkWritable, openModel, openTable, writeAtomically } from "./files.ts";
-import { device, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
+import { checkOutputs, openModel, openTable, writeAtomically } from "./files.ts";
+import { COLUMN_FLAGS, columnsOf, device, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { MODEL_FLAGS, modelFrom } from "./model.ts";
 import { Interrupted, print, printable, progressBar, tell, warn } from "./terminal.ts";
 
@@ -22,9 +22,7 @@ const share = (help: string): ReturnType<typeof number> =>
 
 /** The flags that decide the model, which a resumed fit must share with the interrupted one. */
 const DECIDING = {
-  target: text("COL", "The column to predict, by name or by number from 1, or several with commas. Required"),
-  features: text("A,B", "The input columns. Default: all the others that are usable"),
-  noise: text("COL", "The column that holds the variance of each row's noise"),
+  ...COLUMN_FLAGS,
   ...MODEL_FLAGS,
   optimizer: choice(["adam", "natural", "lbfgs"], "Default: the model's own"),
   epochs: count("E", "Passes over the data, or the most iterations of L-BFGS", 0),
@@ -55,20 +53,14 @@ export const FIT: Command<typeof FLAGS> = {
   operands: ["DATA"],
   flags: FLAGS,
   async run([path], values) {
-    if (values.target === undefined) throw new UsageError("fit needs --target COL, the column to predict");
+    const columns = columnsOf("fit", values);
     if (values.test && values.holdout) throw new UsageError("--test and --holdout both give test data: choose one");
-    if (values.out !== undefined && values.out === values.report) {
-      throw new UsageError("--out and --report name one file: give each its own");
-    }
+
     const { sequential } = methodOf(modelFrom(values)); // bad flags are refused before a large file is read
     if (sequential && values.report !== undefined && !values.test && !values.holdout) {
       throw new UsageError("A report on this model needs the rows that follow its own: pass --test or --holdout");
     }
-    for (const file of [values.out, values.report]) {
-      if (file !== undefined) await checkWritable(file, [path, values.test ?? path]);
-    }
-
-    const columns = { target: values.target.split(","), features: values.features?.split(","), noise: values.noise };
+    await checkOutputs(values, [path, values.test ?? path]);
     const table = await openTable(path, { ...columns, ...readOptions(values) });
     const data = values.fidelity === undefined ? table : withLastInput(table, values.fidelity);
     if (sequential && data.dropped > 0) throw new RangeError(`${path}: Time steps cannot be left out: fill the gaps`);
@@ -159,21 +151,7 @@ function divide(data: TableData, share: number | undefined, splitting?: Key): [T
   if (rows < 2) throw new RangeError("One row cannot be split: add rows, or hold none out");
   const order = splitting ? choose(splitting, rows, rows) : new Int32Array(rows).map((_, i) => rows - 1 - i);
   const held = Math.min(rows - 1, Math.max(1, Math.round(share * rows)));
-  const { x, y, noiseVariance } = data;
-  const take = (indices: Int32Array): TableData => {
-    const of = ({ data, shape }: Matrix): Matrix => ({
-      shape: shape.with(0, indices.length),
-      data: takeRows(constant(data, shape), indices).data!,
-    });
-    const labels = (all: readonly string[]): string[] => Array.from(indices, (row) => all[row]);
-    return {
-      ...data,
-      x: of(x),
-      y: "data" in y ? of(y) : labels(y),
-      noiseVariance: noiseVariance && of({ data: noiseVariance, shape: [rows] }).data,
-    };
-  };
-  return [take(order.subarray(held).sort()), take(order.subarray(0, held).sort())];
+  return [rowsOfData(data, order.subarray(held).sort()), rowsOfData(data, order.subarray(0, held).sort())];
 }
 
 /** Trains and saves. A checkpoint is a file of its own, so that an interruption never costs the earlier model. */

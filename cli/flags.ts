@@ -1,6 +1,6 @@
 /** Flags that several commands share. */
 
-import type { ReadOptions } from "../table.ts";
+import type { ReadOptions, TableOptions } from "../table.ts";
 import { choice, type Flag, number, text, toggle, UsageError, type Values } from "./arguments.ts";
 
 export const device: Flag<"auto" | "cpu" | "webgpu"> = choice(
@@ -14,6 +14,18 @@ export const seed: Flag<number> = number(
   "a whole number",
   Number.isSafeInteger,
 );
+
+/** Which columns to learn from. */
+export const COLUMN_FLAGS = {
+  target: text("COL", "The column to predict, by name or by number from 1, or several with commas. Required"),
+  features: text("A,B", "The input columns. Default: all the others that are usable"),
+  noise: text("COL", "The column that holds the variance of each row's noise"),
+};
+
+export function columnsOf(command: string, { target, features, noise }: Values<typeof COLUMN_FLAGS>): TableOptions {
+  if (target === undefined) throw new UsageError(`${command} needs --target COL, the column to predict`);
+  return { target: target.split(","), features: features?.split(","), noise };
+}
 
 const DELIMITERS: Readonly<Record<string, string>> = { tab: "\t", "\\t": "\t", space: " " };
 

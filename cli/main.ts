@@ -7,6 +7,7 @@
 import process from "node:process";
 import { isGranted } from "../lib/permissions.ts";
 import { aligned, type Command, helpOf, parse, UsageError } from "./arguments.ts";
+import { COMPARE } from "./compare.ts";
 import { DEVICES } from "./devices.ts";
 import { FILL } from "./fill.ts";
 import { FIT } from "./fit.ts";
@@ -19,6 +20,7 @@ import { Interrupted, print, tell } from "./terminal.ts";
 
 const COMMANDS: Readonly<Record<string, Command>> = {
   fit: FIT,
+  compare: COMPARE,
   predict: PREDICT,
   follow: FOLLOW,
   fill: FILL,

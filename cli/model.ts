@@ -1,6 +1,7 @@
 /** From flags and a table to a model. */
 
 import { MODELS } from "../inference/catalogue.ts";
+import { EXACT_ROWS, LARGE_INDUCING, TRAINING_ROWS } from "../inference/compare/candidates.ts";
 import { LIKELIHOODS, rulesOf } from "../inference/likelihoods/catalogue.ts";
 import { parseKernel } from "../kernels/expression.ts";
 import { UnknownOptionError } from "../lib/check.ts";
@@ -30,11 +31,6 @@ export const MODEL_FLAGS = {
   fidelity: text("COL", "The input that holds each row's fidelity. It implies --model multifidelity"),
   ...OPTION_FLAGS,
 };
-
-/** The exact posterior is the default up to the first, and learns its hyperparameters from at most the second. */
-const [EXACT_ROWS, TRAINING_ROWS] = [10_000, 3000];
-/** Beyond that, the default has more inducing points than the library's. */
-const LARGE_INDUCING = 768;
 
 function defaultLikelihood({ y }: TableData): string {
   if (!("data" in y)) return new Set(y).size === 2 ? "bernoulli" : "softmax";

@@ -1,7 +1,7 @@
 /** Flags that set the model's option of the same name. The model's constructor has the last word on their values. */
 
 import { ACTIVATION_NAMES } from "../lib/nn/network.ts";
-import { choice, count, type Flag, number, text, toggle, UsageError } from "./arguments.ts";
+import { choice, count, type Flag, listOf, number, text, toggle } from "./arguments.ts";
 
 const amount = (value: string, help: string): Flag<number> => number(value, help, "a number, 0 or more", (n) => n >= 0);
 
@@ -11,18 +11,6 @@ const yesOrNo = (help: string): Flag<boolean> => {
 };
 
 /** Values with commas between them. */
-const listOf = <T>(value: string, help: string, item: Flag<T>): Flag<T[]> => ({
-  help,
-  value,
-  read(given): T[] {
-    try {
-      return given.split(",").map((own) => item.read(own));
-    } catch (error) {
-      throw new UsageError(`a list with commas, in which each is ${(error as Error).message}`);
-    }
-  },
-});
-
 const widths = (help: string): Flag<number[]> => listOf("W,W", help, count("W", ""));
 
 export const OPTION_FLAGS = {

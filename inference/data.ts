@@ -106,3 +106,17 @@ export async function settle<T extends object>(tree: T): Promise<T> {
 export function subset(data: Dataset, indices: ArrayLike<number>): Dataset {
   return mapTensors(data, (tensor) => takeRows(tensor, indices));
 }
+
+/** Some rows of the caller's constant data, in the form that it has. */
+export function rowsOfData<D extends Data>(data: D, indices: ArrayLike<number>): D {
+  const take = (all: unknown): unknown => {
+    if (all === undefined || typeof all === "number") return all;
+    if (Array.isArray(all)) return Array.from(indices, (row) => all[row]);
+    if (ArrayBuffer.isView(all)) return Float64Array.from(indices, (row) => (all as Float64Array)[row]);
+    const { data: values, shape } = all as Shaped;
+    if (shape.length === 0) return all;
+    const whole = constant(values instanceof Float64Array ? values : Float64Array.from(values), shape);
+    return { shape: shape.with(0, indices.length), data: takeRows(whole, indices).data! };
+  };
+  return { ...data, x: take(data.x), y: take(data.y), noiseVariance: take(data.noiseVariance) };
+}

@@ -42,7 +42,7 @@ export interface Scores {
 }
 
 /** Targets with their predictive distributions and log densities. Gaps are NaN. */
-interface Comparison {
+interface Forecasts {
   readonly y: Float64Array;
   readonly observation: Predictive;
   readonly logDensities: Float64Array;
@@ -57,7 +57,7 @@ export async function dataFor(fitted: Fitted, data: Data, caller: string): Promi
     : readData(model.likelihood, given, caller, units.x.scale.length)[0];
 }
 
-async function compare(fitted: Fitted, data: Data, options: DeviceOptions, caller: string): Promise<Comparison> {
+async function forecastsOf(fitted: Fitted, data: Data, options: DeviceOptions, caller: string): Promise<Forecasts> {
   checkOptions(caller, options, DEVICE_OPTIONS);
   const { x, y, noiseVariance } = await dataFor(fitted, data, caller);
   const { observation } = await forecast(fitted, x, options, noiseVariance);
@@ -66,13 +66,17 @@ async function compare(fitted: Fitted, data: Data, options: DeviceOptions, calle
 
 /** The log predictive density, or log probability, of each target: row-major, with NaN at gaps. */
 export async function logDensities(fitted: Fitted, data: Data, options: DeviceOptions = {}): Promise<Float64Array> {
-  return (await compare(fitted, data, options, "logDensities")).logDensities;
+  return (await forecastsOf(fitted, data, options, "logDensities")).logDensities;
+}
+
+/** How each target of `data` is predicted, but for its gaps. */
+export async function casesFor(fitted: Fitted, data: Data, options: DeviceOptions): Promise<Case[]> {
+  return casesOf(await forecastsOf(fitted, data, options, "score"));
 }
 
 /** The scores of `fitted` on `data`, which it should not have been trained on. */
 export async function score(fitted: Fitted, data: Data, options: DeviceOptions = {}): Promise<Scores> {
-  const comparison = await compare(fitted, data, options, "score");
-  const all = casesOf(comparison);
+  const all = await casesFor(fitted, data, options);
   if (!fitted.parts) return summary(all);
   const { length } = fitted.units.y.scale;
   const joint = await jointNll(fitted, await dataFor(fitted, data, "score"), options);
@@ -88,11 +92,12 @@ export async function scoresOf(observation: Predictive, y: Float64Array): Promis
   return summary(casesOf({ y, observation, logDensities: await observation.logDensity(y) }));
 }
 
-interface Case extends Record<"row" | "error" | "logDensity" | "crps" | "covered" | "level", number> {
+/** How one target was predicted. */
+export interface Case extends Record<"row" | "error" | "logDensity" | "crps" | "covered" | "level", number> {
   readonly likeliest?: { readonly confidence: number; readonly correct: boolean };
 }
 
-function casesOf({ y, observation, logDensities }: Comparison): Case[] {
+function casesOf({ y, observation, logDensities }: Forecasts): Case[] {
   const { mean, shape, probabilities, cdf } = observation;
   const [next, classes] = [uniformStream(key(0)), (probabilities?.length ?? 0) / y.length];
   return [...y.keys()].filter((row) => !Number.isNaN(y[row])).map((row) => {

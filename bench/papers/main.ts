@@ -2,6 +2,7 @@
 
 import { table } from "../peers/tables.ts";
 import { AUTOENCODER } from "./autoencoder.ts";
+import { CHOICE } from "./choice.ts";
 import { DECOUPLED } from "./decoupled.ts";
 import { DEEP } from "./deep.ts";
 import { DENSITY } from "./density.ts";
@@ -42,6 +43,7 @@ const REPRODUCTIONS: Reproductions = {
   ...NONSTATIONARY,
   ...LATENT,
   ...REGIMES,
+  ...CHOICE,
 };
 
 const flags = Deno.args.filter((arg) => arg.startsWith("--"));

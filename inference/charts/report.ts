@@ -7,6 +7,7 @@ import { type Chart, toSvg } from "../../lib/plot/chart.ts";
 import { markdownImage, markdownTable, page } from "../../lib/plot/page.ts";
 import { inputNames } from "../../lib/table/schema.ts";
 import { methodOf } from "../catalogue.ts";
+import { type Standing, standingCells } from "../compare/standings.ts";
 import type { Data } from "../data.ts";
 import { factsOf, learnedBy } from "../display.ts";
 import { hasLocal, tracesOfModel } from "../learned.ts";
@@ -31,14 +32,16 @@ export interface ReportOptions extends DeviceOptions {
   readonly train?: Data;
   /** The data to score it on. Without it, scores are on the training data, and say so. */
   readonly test?: Data;
+  /** The table from `compare`, if that chose the model. */
+  readonly standings?: readonly Standing[];
 }
 
 const MOST_CURVES = 3;
 
 /** One self-contained HTML page with a model's scores, charts and hyperparameters. */
 export async function report(fitted: Fitted, options: ReportOptions): Promise<string> {
-  checkOptions("report", options, ["train", "test", ...DEVICE_OPTIONS]);
-  const { train, test, ...device } = options;
+  checkOptions("report", options, ["train", "test", "standings", ...DEVICE_OPTIONS]);
+  const { train, test, standings, ...device } = options;
   const [shown, scored] = [train ?? test, test ?? train];
   if (!shown || !scored) throw new TypeError("report() needs data: pass { train }, { test } or both");
   const { sequential } = methodOf(fitted.model);
@@ -58,6 +61,13 @@ export async function report(fitted: Fitted, options: ReportOptions): Promise<st
     `# ${escaped(title)}`,
     ...fitted.warnings.map((warning) => `> ${escaped(warning)}`),
     markdownTable(["Model", ""], factsOf(fitted)),
+    ...standings
+      ? [
+        "## The models that were tried",
+        "Cross-validated, with standard errors. The first is this one.",
+        markdownTable(standingCells([])[0], standingCells(standings).slice(1)),
+      ]
+      : [],
     "## Scores",
     !test
       ? "These are on the training data, so they flatter the model. Hold some rows out for honest ones."

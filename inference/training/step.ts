@@ -39,7 +39,7 @@ export interface State {
   readonly losses: { readonly count: Tensor; readonly first: Tensor; readonly total: Tensor };
 }
 
-const DEFAULTS = { batch: 1024, learningRate: 0.03, schedule: "steps", naturalRate: 0.1 } as const;
+export const DEFAULTS = { batch: 1024, learningRate: 0.03, schedule: "steps", naturalRate: 0.1 } as const;
 /** Players draw from the children of the key from this one on. The objective takes the earlier ones. */
 const PLAYER_KEYS = 2 ** 20;
 const DEFAULT_STEPS = { adam: 2000, natural: 600 } as const;

@@ -1,0 +1,61 @@
+/** `covary compare`. */
+
+import { MODELS } from "../inference/catalogue.ts";
+import { standingCells } from "../inference/compare/standings.ts";
+import { compare, key, save } from "../mod.ts";
+import { choice, type Command, count, listOf, number, text, toggle, UsageError } from "./arguments.ts";
+import { checkOutputs, openTable, writeAtomically } from "./files.ts";
+import { COLUMN_FLAGS, columnsOf, device, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
+import { MODEL_FLAGS, modelFrom } from "./model.ts";
+
+import { print, printable, tell, warn } from "./terminal.ts";
+
+const FLAGS = {
+  ...COLUMN_FLAGS,
+  likelihood: MODEL_FLAGS.likelihood,
+  classes: MODEL_FLAGS.classes,
+  models: listOf("A,B", "The models to try. Default: those that suit the data", choice(Object.keys(MODELS), "")),
+  budget: number("SECONDS", "The time for all of it. Default: 300", "a number above 0", (seconds) => seconds > 0),
+  folds: count("K", "The most folds that a model is scored on. Default: 5", 2),
+  forward: toggle("The rows are in time order: test only on later rows"),
+  seed,
+  device,
+  out: text("MODEL", "Write the winner to this file"),
+  report: text("FILE.html", "Write a report with the table, and the winner's charts"),
+  json,
+  ...READ_FLAGS,
+};
+
+export const COMPARE: Command<typeof FLAGS> = {
+  summary: "Cross-validate the models that suit a table, and fit the best.",
+  operands: ["DATA"],
+  flags: FLAGS,
+  async run([path], values) {
+    const columns = columnsOf("compare", values);
+    await checkOutputs(values, [path]);
+    const data = await openTable(path, { ...columns, ...readOptions(values) });
+    const { budget, folds, forward, likelihood, classes } = values;
+    if (forward && data.dropped > 0 && values.models?.includes("recurrent")) {
+      throw new UsageError("recurrent cannot skip time steps: fill the gaps, or leave it out");
+    }
+
+    const chosen = values.models?.map((model) => [model, modelFrom({ likelihood, classes, model }, data)]);
+    const { standings, fitted } = await compare(data, {
+      ...chosen
+        ? { models: Object.fromEntries(chosen) }
+        : { likelihood: modelFrom({ likelihood, classes }, data).likelihood },
+      ...{ budget, folds, forward, device: values.device, key: key(values.seed ?? 0) },
+      onFit: (name, fold) => tell(fold ? `Fold ${fold}: ${name}` : `All rows: ${name}`),
+    });
+    if (values.out !== undefined) await writeAtomically(values.out, save(fitted));
+    warn(fitted.warnings);
+    const cells = standingCells(standings);
+    const widths = cells[0].map((_, j) => Math.max(...cells.map((row) => row[j].length)));
+    const lines = cells.map((row) => `${row.map((cell, j) => cell.padEnd(widths[j])).join("  ").trimEnd()}\n`);
+    const summary = { winner: standings[0].name, rows: fitted.rows, dropped: data.dropped, standings };
+    await print(values.json ? `${JSON.stringify(summary)}\n` : printable(lines.join("")));
+    if (values.report === undefined) return;
+    const { report } = await import("../plot.ts");
+    await writeAtomically(values.report, await report(fitted, { train: data, standings, device: values.device }));
+  },
+};

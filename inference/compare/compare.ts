@@ -1,0 +1,153 @@
+/** Choosing a model by a race of cross-validations. */
+
+import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
+import { checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/check.ts";
+import { type Key, key, split } from "../../lib/random/key.ts";
+import { methodOf } from "../catalogue.ts";
+import { type Data, rowsOfData, settle, toInputs } from "../data.ts";
+import { displayable } from "../display.ts";
+import { LIKELIHOODS } from "../likelihoods/catalogue.ts";
+import type { Likelihood } from "../likelihoods/likelihood.ts";
+import { type Fitted, isFitted, type Model } from "../model.ts";
+import { casesFor } from "../scores.ts";
+import { readFor } from "../targets.ts";
+import { candidatesFor } from "./candidates.ts";
+import { type Fold, foldsOf } from "./folds.ts";
+import { type Entrant, gapOf, ranked, type Standing, standingOf } from "./standings.ts";
+import { clock, fitUntil } from "./timed.ts";
+
+/** Options of {@linkcode compare}. */
+export interface CompareOptions extends DeviceOptions {
+  /** The models by name. The first wins unless another is better by a standard error. Default: those that suit the data. */
+  readonly models?: Readonly<Record<string, Model>>;
+  /** The likelihood of the default models. Default: Gaussian for numbers, and Bernoulli or softmax for text. */
+  readonly likelihood?: Likelihood;
+  /** The seconds that all of it may take, with the winner's last fit. Default: 300. */
+  readonly budget?: number;
+  /** The most folds that a model is scored on. Default: 5. */
+  readonly folds?: number;
+  /** Whether the rows are in time order, so that each fold tests on rows after those it trains on. Default: false. */
+  readonly forward?: boolean;
+  /** Chooses the folds, and seeds training. Default: `key(0)`. */
+  readonly key?: Key;
+  /** Called before each fit, with the fold's number from 1. The winner's last fit has none. */
+  readonly onFit?: (name: string, fold?: number) => void;
+  /** Ends the comparison, which then rejects. */
+  readonly signal?: AbortSignal;
+}
+
+/** What {@linkcode compare} gives. */
+export interface Comparison {
+  /** A row for each model, with the winner's first. */
+  readonly standings: readonly Standing[];
+  /** The winner, trained on all the rows. */
+  readonly fitted: Fitted;
+}
+
+type Runner = Entrant & { readonly model: Model };
+
+/** The share of the budget that is kept for the last fit, and the share of the rest that the first fold may take. */
+const [LAST_FIT, FIRST_FOLD] = [0.25, 0.5];
+/** A model leaves when it trails by so many standard errors. While time is short, so many of the best go on regardless. */
+const [TRAILING, FINALISTS] = [2.5, 3];
+
+function defaultModels(data: Data, given?: Likelihood): Record<string, Model> {
+  const [[rows, columns], y] = [toInputs(data.x, "x").shape, data.y as ArrayLike<unknown> & { shape?: number[] }];
+  const kind = typeof y[0] !== "string" ? "gaussian" : new Set(Array.from(y)).size === 2 ? "bernoulli" : "softmax";
+  const outputs = y.shape?.[1] ?? (Array.isArray(y[0]) ? y[0].length : 1);
+  return candidatesFor({ rows, columns, outputs }, given ?? LIKELIHOODS[kind][0]({}));
+}
+
+/** Those that go on to the next fold. One that was stopped early may yet catch up, so it is not dropped for trailing. */
+function survivors(runners: readonly Runner[]): Runner[] {
+  const order = ranked(runners.filter(({ failure }) => !failure));
+  const cut = ({ trials }: Entrant): boolean => trials.at(-1)!.cut;
+  return (order.some(cut) ? order.slice(0, FINALISTS) : order).filter((runner) => {
+    const { value, error } = gapOf(runner, order[0]);
+    return cut(runner) || value <= TRAILING * error;
+  });
+}
+
+/** Cross-validates several models on the same folds, drops the weak ones early, and trains the best on all the rows. */
+export async function compare(given: Data, options: CompareOptions = {}): Promise<Comparison> {
+  const started = clock();
+  const names = ["models", "likelihood", "budget", "folds", "forward", "key", "onFit", "signal"];
+  checkOptions("compare", options, [...names, ...DEVICE_OPTIONS]);
+  const { models, likelihood, budget = 300, folds = 5, forward = false, key: seed = key(0), onFit, signal, ...device } =
+    options;
+  checkPositive("budget", budget);
+  checkCount("folds", folds, 2);
+  checkChoice("forward", forward, [true, false]);
+  if (models && likelihood) throw new TypeError("likelihood is for the default models: give it to each of yours");
+  if (given?.x === undefined || given.y === undefined) throw new TypeError("compare() needs its data as { x, y }");
+  const [data, [dividing, training]] = [await settle(given), split(seed, 2)];
+  const [rows] = toInputs(data.x, "x").shape;
+  if (rows < 3 * folds) {
+    throw new RangeError(
+      `${folds} folds need ${3 * folds} rows, and there are ${rows}: pass fewer folds, or use bayesian`,
+    );
+  }
+  const runners = Object.entries(models ?? defaultModels(data, likelihood)).map(([name, model]): Runner => {
+    if (isFitted(model)) throw new TypeError(`${name} has seen data already, which would flatter it: pass a new model`);
+    methodOf(model);
+    return { name, model, trials: [] };
+  });
+  if (runners.length === 0) throw new RangeError("models is empty: name at least one, or leave it out");
+  const settings = { ...device, key: training, signal };
+
+  const attempt = async (runner: Runner, { train, test }: Fold, seconds: number): Promise<void> => {
+    const [{ name, model, trials }, begun] = [runner, clock()];
+    onFit?.(name, trials.length + 1);
+    try {
+      if (methodOf(model).sequential && !forward) throw new TypeError("It needs rows in time order: compare forward");
+      // A fold may lack a class, so the classes are those of all the rows.
+      const own = model.outputs ? model : { ...model, likelihood: readFor(model, data, "compare")[1] };
+      const { fitted, cut } = await fitUntil(begun + seconds, own, rowsOfData(data, train), settings);
+      const [trained, cases] = [clock() - begun, await casesFor(fitted, rowsOfData(data, test), device)];
+      if (!cases.every(({ logDensity }) => Number.isFinite(logDensity))) {
+        throw new RangeError("It gave a test row no density");
+      }
+      trials.push({ cases, cut, seconds: trained, overrun: clock() - begun - Math.min(trained, seconds) });
+    } catch (error) {
+      signal?.throwIfAborted();
+      runner.failure = (error as Error).message;
+    }
+  };
+
+  const left = (): number => started + (1 - LAST_FIT) * budget - clock();
+  let alive = runners;
+  for (const [k, fold] of foldsOf(rows, folds, forward ? undefined : dividing).entries()) {
+    const latest = alive.flatMap(({ trials }) => trials.slice(-1));
+    const spare = left() - latest.reduce((total, { overrun }) => total + overrun, 0);
+    const seconds = (k === 0 ? FIRST_FOLD : 1) * spare / alive.length;
+    // Another fold is worth its time only if it allows training at least as long, and there is a choice or time to spare.
+    if (latest.some((trial) => 0.8 * trial.seconds > seconds || (trial.cut && alive.length === 1))) break;
+    for (const runner of alive) {
+      if (k === 0 && left() < 0 && runners.some(({ trials }) => trials.length > 0)) {
+        runner.failure = "The budget ran out before its turn";
+      } else await attempt(runner, fold, seconds);
+    }
+    alive = survivors(alive);
+  }
+
+  const order = ranked(runners);
+  if (order[0].failure) {
+    throw new Error(
+      `No model could be fitted. ${runners.map(({ name, failure }) => `${name}: ${failure}`).join(". ")}`,
+    );
+  }
+  const lead = alive.includes(runners[0]) ? gapOf(runners[0], order[0]) : undefined;
+  const winner = lead && lead.value <= lead.error ? runners[0] : order[0];
+  onFit?.(winner.name);
+  const last = await fitUntil(started + budget - 1.5 * winner.trials.at(-1)!.overrun, winner.model, data, settings);
+  const { checkpoint: _, ...fitted } = last.fitted;
+  const shortened = last.cut ? ["The budget shortened this model's training: a larger one may improve it."] : [];
+  return {
+    standings: [winner, ...order.filter((runner) => runner !== winner)].map((runner) => standingOf(runner, winner)),
+    fitted: displayable({
+      ...fitted,
+      ...fitted.ending === "aborted" && { ending: "stopped early" as const },
+      warnings: [...fitted.warnings, ...shortened],
+    }),
+  };
+}

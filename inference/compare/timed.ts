@@ -1,0 +1,54 @@
+/** Training within a limit of time. */
+
+import { methodOf } from "../catalogue.ts";
+import type { Data } from "../data.ts";
+import { fit } from "../fit.ts";
+import type { Fitted, Model } from "../model.ts";
+
+import type { FitOptions, Progress } from "../training/options.ts";
+import { DEFAULTS } from "../training/step.ts";
+
+/** Seconds, from some moment. */
+export const clock = (): number => performance.now() / 1000;
+
+/** The share of the time after which the pace is known, and the share of the rest that a shorter schedule plans to use. */
+const [TIMING, MARGIN] = [0.1, 0.85];
+
+/**
+ * `fit`, stopped at `deadline`. A schedule of learning rates that would not end by then gives way to one that does,
+ * since a model that is stopped at a high rate is needlessly rough. `cut` tells whether the limit had an effect.
+ */
+export async function fitUntil(
+  deadline: number,
+  model: Model,
+  data: Data,
+  options: FitOptions,
+): Promise<{ fitted: Fitted; cut: boolean }> {
+  const [{ minibatches, optimizer, defaults }, started] = [methodOf(model), clock()];
+  const scheduled = minibatches && typeof optimizer === "string" && !model.outputs;
+  let first: { step: number; time: number } | undefined;
+  let affordable: number | undefined;
+  const run = (from: Model | Fitted, epochs?: number): Promise<Fitted> => {
+    const controller = new AbortController();
+    const onProgress = ({ step, steps }: Progress): void => {
+      const time = clock();
+      if (time > deadline) return controller.abort();
+      first ??= { step, time };
+      if (!scheduled || affordable !== undefined || time - first.time <= TIMING * (deadline - started)) return;
+      affordable = (deadline - time) * (step - first.step) / (time - first.time);
+      if (affordable < steps - step) controller.abort();
+    };
+    const signal = AbortSignal.any([controller.signal, ...options.signal ? [options.signal] : []]);
+    return fit(from, data, { ...options, epochs, onProgress, signal });
+  };
+  let fitted = await run(model);
+  const cut = fitted.ending === "aborted";
+  options.signal?.throwIfAborted();
+  if (cut && affordable !== undefined && clock() < deadline) {
+    const stepsOfEpoch = Math.ceil(fitted.rows / (defaults?.batch ?? DEFAULTS.batch));
+    fitted = await run(fitted, Math.max(1, Math.floor(MARGIN * affordable / stepsOfEpoch)));
+    options.signal?.throwIfAborted();
+  }
+  if (fitted.ending === "diverged") throw new Error(fitted.warnings.join(" "));
+  return { fitted, cut };
+}
