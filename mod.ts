@@ -12,6 +12,7 @@
  * @module
  */
 
+export type { Cluster, Shards } from "./inference/cluster/shards.ts";
 export { compare, type CompareOptions, type Comparison } from "./inference/compare/compare.ts";
 export type { Estimate, Standing } from "./inference/compare/standings.ts";
 export { conditional, type InducingValues, type Observations } from "./inference/conditional.ts";

@@ -17,4 +17,5 @@ export type { DateOrder } from "./lib/table/dates.ts";
 export type { Decimal } from "./lib/table/numbers.ts";
 export { type Matrix, readTable, type TableData, type TableOptions } from "./lib/table/read.ts";
 export type { Column, Schema } from "./lib/table/schema.ts";
+export { type FilePart, type FileShards, readShards } from "./lib/table/shards.ts";
 export type { ReadOptions, Source } from "./lib/table/sheet.ts";

@@ -4,6 +4,7 @@ import { MODELS } from "../inference/catalogue.ts";
 import { standingCells } from "../inference/compare/standings.ts";
 import { compare, key, save } from "../mod.ts";
 import { choice, type Command, count, listOf, number, text, toggle, UsageError } from "./arguments.ts";
+import { cluster, onCluster } from "./cluster.ts";
 import { checkOutputs, openTable, writeAtomically } from "./files.ts";
 import { COLUMN_FLAGS, columnsOf, device, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { MODEL_FLAGS, modelFrom } from "./model.ts";
@@ -20,6 +21,7 @@ const FLAGS = {
   forward: toggle("The rows are in time order: test only on later rows"),
   seed,
   device,
+  cluster,
   out: text("MODEL", "Write the winner to this file"),
   report: text("FILE.html", "Write a report with the table, and the winner's charts"),
   json,
@@ -40,13 +42,14 @@ export const COMPARE: Command<typeof FLAGS> = {
     }
 
     const chosen = values.models?.map((model) => [model, modelFrom({ likelihood, classes, model }, data)]);
-    const { standings, fitted } = await compare(data, {
-      ...chosen
-        ? { models: Object.fromEntries(chosen) }
-        : { likelihood: modelFrom({ likelihood, classes }, data).likelihood },
-      ...{ budget, folds, forward, device: values.device, key: key(values.seed ?? 0) },
-      onFit: (name, fold) => tell(fold ? `Fold ${fold}: ${name}` : `All rows: ${name}`),
-    });
+    const { standings, fitted } = await onCluster(values.cluster, (cluster) =>
+      compare(data, {
+        ...chosen
+          ? { models: Object.fromEntries(chosen) }
+          : { likelihood: modelFrom({ likelihood, classes }, data).likelihood },
+        ...{ budget, folds, forward, cluster, device: values.device, key: key(values.seed ?? 0) },
+        onFit: (name, fold) => tell(fold ? `Fold ${fold}: ${name}` : `All rows: ${name}`),
+      }));
     if (values.out !== undefined) await writeAtomically(values.out, save(fitted));
     warn(fitted.warnings);
     const cells = standingCells(standings);

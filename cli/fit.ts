@@ -9,9 +9,22 @@ import { scoreAhead } from "../inference/update.ts";
 import { choose, type Key } from "../lib/random/key.ts";
 import { inputNames } from "../lib/table/schema.ts";
 
-import { DeviceLostError, fit, type Fitted, key, mixing, type Model, save, score, type Scores, split } from "../mod.ts";
-import type { TableData } from "../table.ts";
+import {
+  DeviceLostError,
+  fit,
+  type FitOptions,
+  type Fitted,
+  key,
+  mixing,
+  type Model,
+  save,
+  score,
+  type Scores,
+  split,
+} from "../mod.ts";
+import { type FileShards, readShards, type TableData, type TableOptions } from "../table.ts";
 import { aligned, choice, type Command, count, number, text, toggle, UsageError, type Values } from "./arguments.ts";
+import { cluster, onCluster } from "./cluster.ts";
 import { checkOutputs, openModel, openTable, writeAtomically } from "./files.ts";
 import { COLUMN_FLAGS, columnsOf, device, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { MODEL_FLAGS, modelFrom } from "./model.ts";
@@ -38,6 +51,8 @@ const DECIDING = {
 const FLAGS = {
   ...DECIDING,
   device,
+  shards: toggle("Train from disk, and not from memory. A DATA with * or ? in it, or --cluster, implies this"),
+  cluster,
   test: text("FILE", "Score the model on this table"),
   out: text("MODEL", "Write the model to this file"),
   report: text("FILE.html", "Write a report with charts"),
@@ -60,8 +75,9 @@ export const FIT: Command<typeof FLAGS> = {
     if (sequential && values.report !== undefined && !values.test && !values.holdout) {
       throw new UsageError("A report on this model needs the rows that follow its own: pass --test or --holdout");
     }
-    await checkOutputs(values, [path, values.test ?? path]);
-    const table = await openTable(path, { ...columns, ...readOptions(values) });
+    const shards = await shardsAt(path, { ...columns, ...readOptions(values) }, values);
+    await checkOutputs(values, [...shards?.parts.map((part) => part.path) ?? [path], values.test ?? path]);
+    const table = shards?.head ?? await openTable(path, { ...columns, ...readOptions(values) });
     const data = values.fidelity === undefined ? table : withLastInput(table, values.fidelity);
     if (sequential && data.dropped > 0) throw new RangeError(`${path}: Time steps cannot be left out: fill the gaps`);
     const [splitting, training, validating] = split(key(values.seed ?? 0), 3);
@@ -71,7 +87,11 @@ export const FIT: Command<typeof FLAGS> = {
     const test = values.test ? await openTable(values.test, { schema: data.schema, ...readOptions(values) }) : heldOut;
 
     const started = performance.now();
-    const fitted = await interruptibleFit(values, train, validation, training);
+    const fitted = await onCluster(
+      values.cluster,
+      (cluster) => interruptibleFit(values, shards ?? train, { validation, key: training, cluster }),
+    );
+    tell(...shards?.notices ?? []);
     const seconds = Math.round(performance.now() - started) / 1000;
     const { kind: model, rows, steps } = fitted;
     const chains = Object.values(await mixing(fitted));
@@ -79,7 +99,7 @@ export const FIT: Command<typeof FLAGS> = {
       model,
       device: fitted.device,
       rows,
-      dropped: data.dropped,
+      dropped: values.cluster ? undefined : (shards ?? data).dropped,
       features: data.schema.features.map(({ name }) => name),
       ...model === "knots" && { inducing: inducingOf(fitted) },
       ...chains.length > 0 && {
@@ -114,11 +134,26 @@ export const FIT: Command<typeof FLAGS> = {
       );
     await print(
       printable(
-        aligned([...Object.entries(summary).map(([name, value]) => [name, [value].flat().join(", ")]), ...tested]),
+        aligned([
+          ...Object.entries(summary).filter(([, value]) => value !== undefined).map((
+            [name, value],
+          ) => [name, [value].flat().join(", ")]),
+          ...tested,
+        ]),
       ),
     );
   },
 };
+
+/** The files, if they are to be trained on from disk. */
+async function shardsAt(path: string, options: TableOptions, values: Given): Promise<FileShards | undefined> {
+  if (!values.shards && values.cluster === undefined && (!/[*?]/.test(path) || existsSync(path))) return undefined;
+  if (path === "-") throw new UsageError("Shards are files: save the input first");
+  if (values.holdout || values.validation) {
+    throw new UsageError("Shards cannot be split here: keep some rows in a file of their own, for --test");
+  }
+  return await readShards(path, options);
+}
 
 /** The table with the input `name` moved to the end. */
 function withLastInput(table: TableData, name: string): TableData {
@@ -157,13 +192,18 @@ function divide(data: TableData, share: number | undefined, splitting?: Key): [T
 /** Trains and saves. A checkpoint is a file of its own, so that an interruption never costs the earlier model. */
 async function interruptibleFit(
   values: Given,
-  train: TableData,
-  validation: TableData | undefined,
-  training: Key,
+  train: TableData | FileShards,
+  given: Pick<FitOptions, "validation" | "key" | "cluster">,
 ): Promise<Fitted> {
   const path = `${values.out ?? "covary"}.checkpoint`;
   const flags = Object.fromEntries(Object.entries(values).filter(([flag]) => flag in DECIDING));
-  const model = values.resume ? await checkpointAt(path, flags) : modelFrom(values, train);
+  const model = values.resume ? await checkpointAt(path, flags) : "head" in train
+    ? modelFrom({
+      model: "svgp",
+      ...values,
+      likelihood: values.likelihood ?? (values.link || !("data" in train.head.y) ? undefined : "gaussian"),
+    }, train.head)
+    : modelFrom(values, train);
   const keep = async (fitted: Fitted): Promise<string> => {
     await writeAtomically(path, save({ ...fitted, flags } as Fitted));
     return `Step ${fitted.steps} is saved in ${path}. To go on, run the same command with --resume.`;
@@ -175,10 +215,10 @@ async function interruptibleFit(
   for (const signal of signals) process.on(signal, interrupt);
   try {
     const { optimizer, epochs, batch, schedule, restarts, device, resume, "learning-rate": learningRate } = values;
-    const settings = { optimizer, epochs, batch, schedule, learningRate, restarts, validation, device, resume };
+    const settings = { optimizer, epochs, batch, schedule, learningRate, restarts, device, resume };
     const fitted = await fit(model, train, {
       ...settings,
-      key: training,
+      ...given,
       onProgress: bar.update,
       signal: controller.signal,
     }).finally(bar.clear);

@@ -7,6 +7,7 @@
 import process from "node:process";
 import { isGranted } from "../lib/permissions.ts";
 import { aligned, type Command, helpOf, parse, UsageError } from "./arguments.ts";
+import { WORKER } from "./cluster.ts";
 import { COMPARE } from "./compare.ts";
 import { DEVICES } from "./devices.ts";
 import { FILL } from "./fill.ts";
@@ -28,6 +29,7 @@ const COMMANDS: Readonly<Record<string, Command>> = {
   report: REPORT,
   models: LIST_MODELS,
   devices: DEVICES,
+  worker: WORKER,
 };
 
 const HELP = "Usage: covary COMMAND [arguments] [flags]\n\n" +

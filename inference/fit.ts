@@ -4,6 +4,8 @@ import { mergeReports } from "../lib/backend/runner.ts";
 import { DeviceError } from "../lib/backend/webgpu/device.ts";
 import { isTensor } from "../lib/tensor/tensor.ts";
 import { methodOf } from "./catalogue.ts";
+import { isShards, type Shards } from "./cluster/shards.ts";
+import { fitShards } from "./cluster/training.ts";
 import { type Data, type Dataset, settle } from "./data.ts";
 import { displayable } from "./display.ts";
 import { supportOf } from "./likelihoods/catalogue.ts";
@@ -28,18 +30,29 @@ export class DeviceLostError extends DeviceError {
 
 /**
  * Trains `model` on `data` and gives a new, fitted one. Data is standardised inside, and everything that comes out is
- * in the caller's units. A fitted model goes on from where it is.
+ * in the caller's units. A fitted model goes on from where it is. Data that is larger than memory comes as shards.
  */
-export async function fit(model: Model | Fitted, data: Data, options: FitOptions = {}): Promise<Fitted> {
+export async function fit(model: Model | Fitted, data: Data | Shards, options: FitOptions = {}): Promise<Fitted> {
   const earlier = isFitted(model) ? model : undefined;
   const given = earlier?.model ?? model as Model;
   checkFitOptions(options, methodOf(given));
   if (options.resume && !earlier) throw new TypeError("resume needs the fitted model that the interrupted fit gave");
   options.signal?.throwIfAborted();
-  const [training, validation] = [await settle(data), options.validation && await settle(options.validation)];
-  const [trained, lost] = given.outputs
-    ? await fitOutputs(given, earlier, training, validation, options)
-    : await train(taskOf(given, earlier, training, validation, options), options);
+  if (options.cluster && !(data as Shards)?.parts) {
+    throw new TypeError("Workers read their own rows: give a cluster the result of readShards()");
+  }
+  const validation = options.validation && await settle(options.validation);
+  const [trained, lost] = isShards(data)
+    ? await fitShards(
+      given,
+      data,
+      options,
+      (sample, method) =>
+        train({ ...taskOf(given, earlier, sample, validation, options), method }, { ...options, optimizer: undefined }),
+    )
+    : given.outputs
+    ? await fitOutputs(given, earlier, await settle(data), validation, options)
+    : await train(taskOf(given, earlier, await settle(data), validation, options), options);
   const fitted = displayable({ ...trained, ...data.schema && { schema: data.schema } });
   if (lost) throw new DeviceLostError(lost, fitted);
   return fitted;

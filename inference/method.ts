@@ -9,6 +9,7 @@ import type { Dataset } from "./data.ts";
 import type { Draws, Latent } from "./likelihoods/likelihood.ts";
 import type { Ending, Model } from "./model.ts";
 import type { Process } from "./process.ts";
+import type { Regression } from "./sparse/regression.ts";
 import type { FitOptions, Progress } from "./training/options.ts";
 
 /** What an objective knows of the batch that it is given. */
@@ -30,6 +31,8 @@ export interface Problem {
   readonly data: Dataset;
   readonly units: Units;
   readonly key: Key;
+  /** How many rows there are in all, if `data` is only a sample. */
+  readonly total?: number;
   /** The `memo` of the stage to go on from. */
   readonly memo?: unknown;
 }
@@ -130,6 +133,8 @@ export interface Method<M extends Model = Model> {
   readonly float64?: string;
   /** What takes the place of any of these, for a model that is one of the method's variants. */
   variant?(model: M): Partial<Method<M>> | undefined;
+  /** The sums over weighted rows that its objective is a function of, if it is a collapsed bound. */
+  sums?(model: M, data: Dataset, weights?: Tensor): Regression;
   /** Refuses data that it cannot take, before any work. `schema` is there if the data came from a table. */
   check?(data: Dataset, schema?: Schema): void;
   /** The most rows that the method takes. */

@@ -4,17 +4,19 @@ import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts"
 import { checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/check.ts";
 import { type Key, key, split } from "../../lib/random/key.ts";
 import { methodOf } from "../catalogue.ts";
+import { checkCluster, type Cluster } from "../cluster/shards.ts";
 import { type Data, rowsOfData, settle, toInputs } from "../data.ts";
 import { displayable } from "../display.ts";
 import { LIKELIHOODS } from "../likelihoods/catalogue.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
 import { type Fitted, isFitted, type Model } from "../model.ts";
-import { casesFor } from "../scores.ts";
+
 import { readFor } from "../targets.ts";
 import { candidatesFor } from "./candidates.ts";
-import { type Fold, foldsOf } from "./folds.ts";
+import { foldsOf } from "./folds.ts";
 import { type Entrant, gapOf, ranked, type Standing, standingOf } from "./standings.ts";
 import { clock, fitUntil } from "./timed.ts";
+import { runTrial, type Trial } from "./trial.ts";
 
 /** Options of {@linkcode compare}. */
 export interface CompareOptions extends DeviceOptions {
@@ -30,6 +32,8 @@ export interface CompareOptions extends DeviceOptions {
   readonly forward?: boolean;
   /** Chooses the folds, and seeds training. Default: `key(0)`. */
   readonly key?: Key;
+  /** Workers to run each fold's fits at once. The last fit is made here. */
+  readonly cluster?: Cluster;
   /** Called before each fit, with the fold's number from 1. The winner's last fit has none. */
   readonly onFit?: (name: string, fold?: number) => void;
   /** Ends the comparison, which then rejects. */
@@ -58,6 +62,19 @@ function defaultModels(data: Data, given?: Likelihood): Record<string, Model> {
   return candidatesFor({ rows, columns, outputs }, given ?? LIKELIHOODS[kind][0]({}));
 }
 
+/** A fold may lack a class, so the model is given those of all the rows. */
+function entered(name: string, model: Model, data: Data, forward: boolean): Runner {
+  const runner = { name, model, trials: [] };
+  if (methodOf(model).sequential && !forward) {
+    return { ...runner, failure: "It needs rows in time order: compare forward" };
+  }
+  try {
+    return model.outputs ? runner : { ...runner, model: { ...model, likelihood: readFor(model, data, "compare")[1] } };
+  } catch (error) {
+    return { ...runner, failure: (error as Error).message };
+  }
+}
+
 /** Those that go on to the next fold. One that was stopped early may yet catch up, so it is not dropped for trailing. */
 function survivors(runners: readonly Runner[]): Runner[] {
   const order = ranked(runners.filter(({ failure }) => !failure));
@@ -71,11 +88,22 @@ function survivors(runners: readonly Runner[]): Runner[] {
 /** Cross-validates several models on the same folds, drops the weak ones early, and trains the best on all the rows. */
 export async function compare(given: Data, options: CompareOptions = {}): Promise<Comparison> {
   const started = clock();
-  const names = ["models", "likelihood", "budget", "folds", "forward", "key", "onFit", "signal"];
+  const names = ["models", "likelihood", "budget", "folds", "forward", "key", "cluster", "onFit", "signal"];
   checkOptions("compare", options, [...names, ...DEVICE_OPTIONS]);
-  const { models, likelihood, budget = 300, folds = 5, forward = false, key: seed = key(0), onFit, signal, ...device } =
-    options;
+  const {
+    models,
+    likelihood,
+    budget = 300,
+    folds = 5,
+    forward = false,
+    key: seed = key(0),
+    cluster,
+    onFit,
+    signal,
+    ...device
+  } = options;
   checkPositive("budget", budget);
+  if (cluster !== undefined) checkCluster("cluster", cluster);
   checkCount("folds", folds, 2);
   checkChoice("forward", forward, [true, false]);
   if (models && likelihood) throw new TypeError("likelihood is for the default models: give it to each of yours");
@@ -89,43 +117,39 @@ export async function compare(given: Data, options: CompareOptions = {}): Promis
   }
   const runners = Object.entries(models ?? defaultModels(data, likelihood)).map(([name, model]): Runner => {
     if (isFitted(model)) throw new TypeError(`${name} has seen data already, which would flatter it: pass a new model`);
-    methodOf(model);
-    return { name, model, trials: [] };
+    return entered(name, model, data, forward);
   });
   if (runners.length === 0) throw new RangeError("models is empty: name at least one, or leave it out");
-  const settings = { ...device, key: training, signal };
 
-  const attempt = async (runner: Runner, { train, test }: Fold, seconds: number): Promise<void> => {
-    const [{ name, model, trials }, begun] = [runner, clock()];
-    onFit?.(name, trials.length + 1);
-    try {
-      if (methodOf(model).sequential && !forward) throw new TypeError("It needs rows in time order: compare forward");
-      // A fold may lack a class, so the classes are those of all the rows.
-      const own = model.outputs ? model : { ...model, likelihood: readFor(model, data, "compare")[1] };
-      const { fitted, cut } = await fitUntil(begun + seconds, own, rowsOfData(data, train), settings);
-      const [trained, cases] = [clock() - begun, await casesFor(fitted, rowsOfData(data, test), device)];
-      if (!cases.every(({ logDensity }) => Number.isFinite(logDensity))) {
-        throw new RangeError("It gave a test row no density");
-      }
-      trials.push({ cases, cut, seconds: trained, overrun: clock() - begun - Math.min(trained, seconds) });
-    } catch (error) {
-      signal?.throwIfAborted();
-      runner.failure = (error as Error).message;
-    }
-  };
-
+  const record = (runner: Runner, trial: Trial | string): unknown =>
+    typeof trial === "string" ? runner.failure = trial : runner.trials.push(trial);
   const left = (): number => started + (1 - LAST_FIT) * budget - clock();
-  let alive = runners;
+  let alive = runners.filter(({ failure }) => !failure);
   for (const [k, fold] of foldsOf(rows, folds, forward ? undefined : dividing).entries()) {
     const latest = alive.flatMap(({ trials }) => trials.slice(-1));
-    const spare = left() - latest.reduce((total, { overrun }) => total + overrun, 0);
-    const seconds = (k === 0 ? FIRST_FOLD : 1) * spare / alive.length;
+    const turns = Math.ceil(alive.length / Math.max(1, await cluster?.workers() ?? 1));
+    const overrun = latest.reduce((total, own) => total + own.overrun, 0) / alive.length;
+    const seconds = (k === 0 ? FIRST_FOLD : 1) * left() / turns - overrun;
     // Another fold is worth its time only if it allows training at least as long, and there is a choice or time to spare.
-    if (latest.some((trial) => 0.8 * trial.seconds > seconds || (trial.cut && alive.length === 1))) break;
-    for (const runner of alive) {
-      if (k === 0 && left() < 0 && runners.some(({ trials }) => trials.length > 0)) {
-        runner.failure = "The budget ran out before its turn";
-      } else await attempt(runner, fold, seconds);
+    if (
+      alive.length === 0 || latest.some((trial) => 0.8 * trial.seconds > seconds || (trial.cut && alive.length === 1))
+    ) break;
+    const shared = { train: rowsOfData(data, fold.train), test: rowsOfData(data, fold.test), seconds, key: training };
+    if (cluster) {
+      for (const { name } of alive) onFit?.(name, k + 1);
+      const trials = await cluster.round({ ...shared, name: "trial" }, alive.map(({ model }) => ({ model })));
+      alive.forEach((runner, i) => record(runner, trials[i] as Trial | string));
+      signal?.throwIfAborted();
+    }
+    for (const runner of cluster ? [] : alive) {
+      const late = k === 0 && left() < 0 && runners.some(({ trials }) => trials.length > 0);
+      if (!late) onFit?.(runner.name, k + 1);
+      record(
+        runner,
+        late
+          ? "The budget ran out before its turn"
+          : await runTrial({ ...shared, model: runner.model }, device, signal),
+      );
     }
     alive = survivors(alive);
   }
@@ -139,7 +163,11 @@ export async function compare(given: Data, options: CompareOptions = {}): Promis
   const lead = alive.includes(runners[0]) ? gapOf(runners[0], order[0]) : undefined;
   const winner = lead && lead.value <= lead.error ? runners[0] : order[0];
   onFit?.(winner.name);
-  const last = await fitUntil(started + budget - 1.5 * winner.trials.at(-1)!.overrun, winner.model, data, settings);
+  const last = await fitUntil(started + budget - 1.5 * winner.trials.at(-1)!.overrun, winner.model, data, {
+    ...device,
+    key: training,
+    signal,
+  });
   const { checkpoint: _, ...fitted } = last.fitted;
   const shortened = last.cut ? ["The budget shortened this model's training: a larger one may improve it."] : [];
   return {

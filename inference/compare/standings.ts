@@ -1,6 +1,6 @@
 /** What the trials of several models on the same folds say about them. */
 
-import type { Case } from "../scores.ts";
+import type { MEASURES, Trial } from "./trial.ts";
 
 /** A mean over test rows, and its standard error. */
 export interface Estimate {
@@ -34,14 +34,6 @@ export interface Standing {
   readonly failure?: string;
 }
 
-export interface Trial {
-  readonly cases: readonly Case[];
-  readonly seconds: number;
-  /** The time after the deadline, with scoring. */
-  readonly overrun: number;
-  readonly cut: boolean;
-}
-
 export interface Entrant {
   readonly name: string;
   /** One for each fold so far. */
@@ -57,12 +49,13 @@ function estimateOf(values: readonly number[]): Estimate | undefined {
     : undefined;
 }
 
-const casesOf = ({ trials }: Entrant): Case[] => trials.flatMap(({ cases }) => cases);
+const measured = ({ trials }: Entrant, name: typeof MEASURES[number]): number[] =>
+  trials.flatMap((trial) => [...trial[name]]);
 
 /** How much higher the NLL of `entrant` is than that of `other`, row by row. */
 export function gapOf(entrant: Entrant, other: Entrant): Estimate {
-  const [own, theirs] = [entrant, other].map(casesOf);
-  return estimateOf(own.slice(0, theirs.length).map(({ logDensity }, i) => theirs[i].logDensity - logDensity))!;
+  const [own, theirs] = [entrant, other].map((each) => measured(each, "logDensity"));
+  return estimateOf(own.slice(0, theirs.length).map((log, i) => theirs[i] - log))!;
 }
 
 /** From the best to the worst: those that lasted longer come first. */
@@ -72,15 +65,15 @@ export function ranked<E extends Entrant>(entrants: readonly E[]): E[] {
 }
 
 export function standingOf(entrant: Entrant, winner: Entrant): Standing {
-  const [{ name, trials, failure }, cases] = [entrant, casesOf(entrant)];
-  const squared = estimateOf(cases.map(({ error }) => error ** 2));
+  const { name, trials, failure } = entrant;
+  const squared = estimateOf(measured(entrant, "error").map((error) => error ** 2));
   return {
     name,
     folds: trials.length,
-    nll: estimateOf(cases.map(({ logDensity }) => -logDensity)),
+    nll: estimateOf(measured(entrant, "logDensity").map((log) => -log)),
     rmse: squared && { value: Math.sqrt(squared.value), error: squared.error / (2 * Math.sqrt(squared.value) || 1) },
-    crps: estimateOf(cases.map(({ crps }) => crps)),
-    coverage: estimateOf(cases.map(({ covered }) => covered)),
+    crps: estimateOf(measured(entrant, "crps")),
+    coverage: estimateOf(measured(entrant, "covered")),
     gap: gapOf(entrant, winner),
     seconds: estimateOf(trials.map(({ seconds }) => seconds)),
     cut: trials.some(({ cut }) => cut),

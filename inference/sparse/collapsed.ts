@@ -1,5 +1,6 @@
 /** Sparse regression with the inducing values integrated out: SGPR (Titsias 2009) and FITC (Snelson and Ghahramani 2006). */
 
+import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../data.ts";
 import type { Method } from "../method.ts";
 import { checkGaussian, type Model } from "../model.ts";
@@ -36,9 +37,9 @@ export function collapsedRows(count: number): number {
 
 /** The method that takes the unexplained variance as noise where `noisy` says so, and as a penalty elsewhere. */
 export function collapsed<M extends Sparse>(noisy: (model: M) => boolean): Omit<Method<M>, "summary"> {
-  const sums = (model: M, data: Dataset): Regression => {
+  const sums = (model: M, data: Dataset, weights?: Tensor): Regression => {
     const design = designOf(priorBasis(model), model, data);
-    return regression(noisy(model) ? asNoise(design) : design);
+    return regression(noisy(model) ? asNoise(design) : design, weights);
   };
   return {
     optimizer: "lbfgs",
@@ -47,6 +48,7 @@ export function collapsed<M extends Sparse>(noisy: (model: M) => boolean): Omit<
     maxRows: (model) => collapsedRows(inducingCount(model)),
     prepare: clusterInducing,
     start: ({ variational: _, ...model }, data) => placeInducing(model as M, data),
+    sums,
     objective: (model, data) => collapsedBound(sums(model, data)),
     finish: (model, data) => ({ ...model, variational: trainable(optimum(sums(model, data))) }),
     posterior: sparsePosterior,

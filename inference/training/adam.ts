@@ -1,11 +1,13 @@
 /** Running Adam's steps, with a watch for divergence. */
 
-import { compileLoop } from "../../lib/backend/loop.ts";
+import { compileConstants } from "../../lib/backend/evaluate.ts";
+import { compileLoop, type Loop } from "../../lib/backend/loop.ts";
 import { FactorizationError } from "../../lib/backend/runner.ts";
+import { selectBackend } from "../../lib/backend/select.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import type { Problem, Stage } from "../method.ts";
 import type { FitOptions } from "./options.ts";
-import { adamPlan, noLosses, type State } from "./step.ts";
+import { adamPlan, noLosses, type Slopes, type State, type Training } from "./step.ts";
 
 /** A loss for each row that is higher by this much is far more than a batch's noise. */
 const RUIN = 1;
@@ -19,11 +21,36 @@ interface Memo {
   readonly best: { readonly point: readonly Tensor[]; readonly step: number; readonly loss: number };
 }
 
+/** The loss and its gradient at a point, for the step of that number, from elsewhere. */
+type Relay = (point: readonly Tensor[], step: number) => Promise<Slopes>;
+
+/** The loop whose gradients are relayed. Only the moves are made here. */
+function relayedLoop(
+  { step, pointOf }: Pick<Training, "step" | "pointOf">,
+  relay: Relay,
+  backend: Loop<State>["backend"],
+): Loop<State> {
+  const [move, { device, precision }] = [compileConstants(step, { device: "cpu" }), backend];
+  return {
+    backend,
+    stride: 10,
+    async advance(state, count) {
+      for (let left = count; left > 0; left--) {
+        state = await move(state, await relay(pointOf(state), state.step.data![0]));
+      }
+      return { state, report: { device, precision, jitter: 0, warnings: [] } };
+    },
+    release: () => {},
+  };
+}
+
 /** Runs the steps. If they diverge, the last stage is the best one whose loss was seen. */
-export async function* adam(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
+export async function* adam(problem: Problem, options: FitOptions, relay?: Relay): AsyncGenerator<Stage> {
   let { model } = problem;
   const { start, step, steps, pointOf } = await adamPlan(problem, options);
-  let loop = await compileLoop(step, start, options);
+  let loop = relay
+    ? relayedLoop({ step, pointOf }, relay, await selectBackend({ device: "cpu" }, () => 0))
+    : await compileLoop(step, start, options);
   if (loop.backend.precision === "float32" && problem.method.forFloat32) {
     model = problem.method.forFloat32(model);
     loop = await compileLoop((await adamPlan({ ...problem, model }, options)).step, start, options);

@@ -2,7 +2,7 @@
 
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { type Lbfgs, lbfgsStep } from "../../lib/optimize/lbfgs.ts";
-import { compileObjective } from "../../lib/optimize/objective.ts";
+import { type CompiledObjective, compileObjective } from "../../lib/optimize/objective.ts";
 import { unconstrain } from "../../lib/tensor/parameter.ts";
 import { constant, isTensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
@@ -23,12 +23,13 @@ interface Memo {
   readonly losses: readonly number[];
 }
 
-/** Runs L-BFGS. */
-export async function* lbfgs(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
+/** Runs L-BFGS, on the problem's own loss unless one is `given`. */
+export async function* lbfgs(problem: Problem, options: FitOptions, given?: CompiledObjective): AsyncGenerator<Stage> {
   const { model, data } = problem;
   const [steps, like] = [options.epochs ?? problem.method.iterations ?? DEFAULT_STEPS, unconstrain(model)];
   const start = (await materialize(flatten(like), { device: "cpu" })).value;
-  const objective = await compileObjective((at) => loss(problem, unflatten(at, like), data), start.shape[0], options);
+  const objective = given ??
+    await compileObjective((at) => loss(problem, unflatten(at, like), data), start.shape[0], options);
   const stageOf = (memo: Memo): Stage => ({
     model,
     point: unflatten(constant(memo.state.point, start.shape), like),

@@ -15,13 +15,13 @@ import { callerModel } from "../units.ts";
 
 /** Minus the objective and the log priors, for each row. `step` chooses the noise of a Monte Carlo objective. */
 export function loss(
-  { method, model, data, units, key }: Problem,
+  { method, model, data, units, key, total }: Problem,
   point: readonly Tensor[],
   batch: Dataset,
   step: Operand = 0,
   indices?: Tensor,
 ): Tensor {
-  const [rows, current] = [data.y.shape[0], constrain(model, point)];
+  const [rows, current] = [total ?? data.y.shape[0], constrain(model, point)];
   const objective = method.objective(current, batch, { rows, draws: drawsFrom(key, step), indices, step });
   return div(add(objective, statedPriors(model, units, point)), -rows);
 }

@@ -5,6 +5,7 @@ import { checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/
 import { type Schedule, SCHEDULES } from "../../lib/optimize/schedules.ts";
 import { type Key, wordsOf } from "../../lib/random/key.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
+import { checkCluster, type Cluster } from "../cluster/shards.ts";
 import type { Data } from "../data.ts";
 
 /** Where training stands. */
@@ -46,6 +47,8 @@ export interface FitOptions extends DeviceOptions {
   readonly patience?: number;
   /** Goes on with an interrupted fit, under its own settings, to the result that it would have reached. */
   readonly resume?: boolean;
+  /** Workers to spread shards over. */
+  readonly cluster?: Cluster;
   /** Called every few steps. */
   readonly onProgress?: (progress: Progress) => void;
   /** Ends training early. The model so far is returned, with the ending `"aborted"`. */
@@ -71,6 +74,7 @@ const CHECKS: Record<keyof FitOptions, (name: string, value: unknown) => void> =
   standardize: (name, value) => checkChoice(name, value, [true, false]),
   onProgress: check((value) => typeof value === "function", "a function"),
   signal: check((value) => value instanceof AbortSignal, "an AbortSignal"),
+  cluster: checkCluster,
   device: () => {}, // checked when the back end is chosen
   precision: () => {},
   blas: () => {},

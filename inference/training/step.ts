@@ -59,10 +59,14 @@ function gaussiansOf(model: Model): [mean: number, factor: number][] {
     .filter((pair) => !pair.includes(-1));
 }
 
-interface Training {
+/** The loss at a point, and its gradient. */
+export type Slopes = { readonly value: Tensor; readonly gradient: readonly Tensor[] };
+
+export interface Training {
   readonly start: State;
   readonly steps: number;
-  step(state: State): State;
+  /** With `slopes`, it takes those for the batch's. */
+  step(state: State, slopes?: Slopes): State;
   pointOf(state: State): Tensor[];
 }
 
@@ -70,7 +74,7 @@ interface Training {
 export async function adamPlan(problem: Problem, given: FitOptions): Promise<Training> {
   const { method, model, data, key } = problem;
   const options: FitOptions & AdamDefaults = { ...method.defaults, ...settingsOf(given) };
-  const rows = data.y.shape[0];
+  const rows = problem.total ?? data.y.shape[0];
   const size = method.minibatches ? Math.min(rows, options.batch ?? DEFAULTS.batch) : rows;
   const pairs = options.optimizer === "natural" ? gaussiansOf(model) : [];
   const batches = Math.ceil(rows / size);
@@ -110,8 +114,8 @@ export async function adamPlan(problem: Problem, given: FitOptions): Promise<Tra
   };
 
   /** `state` after `player`, or else everything that is no player's, has moved down `f`. `turn` counts its moves. */
-  const descend = (state: State, f: (point: Tensor[]) => Tensor, turn: Tensor, player?: Player) => {
-    const { value, gradient } = valueAndGrad(f)(pointOf(state));
+  const descend = (state: State, f: Slopes | ((point: Tensor[]) => Tensor), turn: Tensor, player?: Player) => {
+    const { value, gradient } = typeof f === "function" ? valueAndGrad(f)(pointOf(state)) : f;
     const [[slopes, pulls], share] = [divide(gradient), SCHEDULES[schedule](state.step, steps)];
     const rates = new Map(
       placesOf(player).map((i) => [
@@ -133,12 +137,12 @@ export async function adamPlan(problem: Problem, given: FitOptions): Promise<Tra
     return state;
   };
 
-  const step = (before: State): State => {
+  const step = (before: State, slopes?: Slopes): State => {
     const { step, boldness, losses: { count, first, total } } = before;
     const [batch, indices] = batchAt(key, step);
     const { state, value, pulls, share } = descend(
       players.reduce(play, before),
-      (at) => loss(problem, at, batch, step, indices),
+      slopes ?? ((at) => loss(problem, at, batch, step, indices)),
       step,
     );
     return {

@@ -12,6 +12,7 @@ import { tensorsOf } from "../../lib/tensor/tree.ts";
 import { methodOf } from "../catalogue.ts";
 import { type Dataset, subset } from "../data.ts";
 import { forecast } from "../forecast.ts";
+import type { Method } from "../method.ts";
 import type { Fitted, Model } from "../model.ts";
 import { standardConstants, standardModel } from "../units.ts";
 import { type FitOptions, type Settings, settingsOf, withSettings } from "./options.ts";
@@ -37,6 +38,8 @@ export interface Task {
   /** Whether the data's arrays may be overwritten. */
   readonly owned: boolean;
   readonly validation?: Dataset;
+  /** Takes the place of the model's own. */
+  readonly method?: Method;
   readonly units: Units;
 }
 
@@ -45,7 +48,7 @@ export async function train(task: Task, given: FitOptions): Promise<[Fitted, los
   const { earlier, units, validation } = task;
   const checkpoint = given.resume ? earlier?.checkpoint as Checkpoint | undefined : undefined;
   if (given.resume && !checkpoint) return [earlier!];
-  const [method, rows] = [methodOf(task.model), task.data.y.shape[0]];
+  const [method, rows] = [task.method ?? methodOf(task.model), task.data.y.shape[0]];
   const settings = checkpoint ? withSettings(given, checkpoint.settings) : given;
   const [surveying, placing, training, sampling, scattering, shaping] = split(settings.key ?? key(0), 6);
   const columns = task.data.x.shape[1];

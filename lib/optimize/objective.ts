@@ -57,13 +57,20 @@ export async function compileObjective(
     }
     return { point, value, gradient };
   };
-  return {
-    strict,
-    probe: (point) =>
-      strict(point).catch((error) =>
-        error instanceof FactorizationError ? { point, value: Infinity, gradient: point } : Promise.reject(error)
-      ),
-    report: () => ({ device: runner.backend.device, precision: runner.backend.precision, jitter: 0, warnings }),
-    release: () => runner.release(),
-  };
+  const report = (): Report => ({
+    device: runner.backend.device,
+    precision: runner.backend.precision,
+    jitter: 0,
+    warnings,
+  });
+  return objectiveFrom(strict, report, () => runner.release());
+}
+
+/** The objective whose values `strict` gives. */
+export function objectiveFrom(strict: Objective, report: () => Report, release: () => void): CompiledObjective {
+  const probe: Objective = (point) =>
+    strict(point).catch((error) =>
+      error instanceof FactorizationError ? { point, value: Infinity, gradient: point } : Promise.reject(error)
+    );
+  return { strict, probe, report, release };
 }

@@ -43,7 +43,7 @@ export interface TableData {
   readonly notices: readonly string[];
 }
 
-const READ_OPTIONS = ["missing", "delimiter", "decimal", "dateOrder", "header", "encoding", "sheet"];
+export const READ_OPTIONS = ["missing", "delimiter", "decimal", "dateOrder", "header", "encoding", "sheet"];
 
 /** Reads delimited text, JSON, JSON Lines, Parquet or .xlsx, gzipped or not. What is ambiguous is refused, not guessed. */
 export async function readTable(source: Source, options: TableOptions): Promise<TableData> {

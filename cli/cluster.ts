@@ -1,0 +1,50 @@
+/** `covary worker`, and the `--cluster` flag. The cluster's packages are loaded only when one of them is used. */
+
+import process from "node:process";
+import type { Cluster } from "../mod.ts";
+import { type Command, type Flag, number, text, UsageError } from "./arguments.ts";
+import { device } from "./flags.ts";
+import { tell } from "./terminal.ts";
+
+export const cluster: Flag<string> = text("URL", "Spread the work over the workers that have joined this Redis");
+
+/** `work`, with the cluster at `url` if there is one. */
+export async function onCluster<T>(url: string | undefined, work: (cluster?: Cluster) => Promise<T>): Promise<T> {
+  if (url === undefined) return await work();
+  const joined = await (await import("../cluster.ts")).connect(url);
+  try {
+    if (await joined.workers() === 0) tell("No worker has joined yet. Waiting for one.");
+    return await work(joined);
+  } finally {
+    await joined.close();
+  }
+}
+
+const FLAGS = {
+  redis: text("URL", "Such as redis://host:6379, or rediss:// for TLS. Required"),
+  folder: text("DIR", "Where the paths of shards start from. Nothing outside it is read. Default: the current folder"),
+  stall: number(
+    "SECONDS",
+    "After this much silence, its job goes to another worker. Default: 30",
+    "a number above 0",
+    (own) => own > 0,
+  ),
+  device,
+};
+
+export const WORKER: Command<typeof FLAGS> = {
+  summary: "Join a cluster, and take its jobs until Ctrl-C.",
+  operands: [],
+  flags: FLAGS,
+  async run(_, { redis, ...options }) {
+    if (redis === undefined) throw new UsageError("worker needs --redis URL, the address of the cluster's Redis");
+    const worker = await (await import("../cluster.ts")).startWorker(redis, { ...options, onNotice: tell });
+    tell("Joined. Waiting for jobs.");
+    await new Promise((resolve) => {
+      for (const signal of process.platform === "win32" ? ["SIGINT"] : ["SIGINT", "SIGTERM"]) {
+        process.once(signal, resolve);
+      }
+    });
+    await worker.close();
+  },
+};

@@ -1,0 +1,8 @@
+/**
+ * Spreading `fit` and `compare` over machines, through Redis. `docs/scale.md` tells how.
+ *
+ * @module
+ */
+
+export { connect, type ConnectOptions } from "./inference/cluster/client.ts";
+export { startWorker, type Worker, type WorkerOptions } from "./inference/cluster/worker.ts";

@@ -1,0 +1,31 @@
+/** Asking all the shards the same thing, here or on a cluster. */
+
+import type { DeviceOptions } from "../../lib/backend/select.ts";
+import { type Requests, service } from "./service.ts";
+import type { Cluster, Shards } from "./shards.ts";
+import { storeOf } from "./store.ts";
+
+export interface Pool {
+  /** The answers, in the order of the shards. */
+  ask<Name extends keyof Requests>(
+    name: Name,
+    request: Omit<Parameters<Requests[Name]>[1], "shard">,
+  ): Promise<Awaited<ReturnType<Requests[Name]>>[]>;
+  close(): void;
+}
+
+/** Without a cluster, all the rows are one shard. */
+export async function poolOf(
+  shards: Shards,
+  { cluster, signal, device, precision, blas }: DeviceOptions & { cluster?: Cluster; signal?: AbortSignal },
+): Promise<Pool> {
+  if (cluster) {
+    const parts = shards.parts!.map((part, shard) => ({ part, shard }));
+    return { ask: (name, request) => cluster.round({ ...request, name }, parts) as never, close: () => {} };
+  }
+  const [store, answers] = [await storeOf(shards, signal), service({ device, precision, blas })];
+  return {
+    ask: async (name, request) => [await answers[name](store, { ...request, shard: 0 } as never)] as never,
+    close: store.close,
+  };
+}

@@ -1,0 +1,153 @@
+/** The usual optimisers, on sums and gradients that shards work out. */
+
+import { compileConstants, materialize } from "../../lib/backend/evaluate.ts";
+
+import { key } from "../../lib/random/key.ts";
+import { type CompiledObjective, type Objective, objectiveFrom } from "../../lib/optimize/objective.ts";
+import { add, div } from "../../lib/tensor/elementwise.ts";
+import { valueAndGrad } from "../../lib/tensor/grad.ts";
+import { addToDiagonal } from "../../lib/tensor/matrix.ts";
+import { unconstrain } from "../../lib/tensor/parameter.ts";
+import { stackRows } from "../../lib/tensor/rows.ts";
+import { constant, lift, type Tensor } from "../../lib/tensor/tensor.ts";
+import { unflatten } from "../../lib/tensor/views.ts";
+
+import { methodOf } from "../catalogue.ts";
+import { type Data, toInputs } from "../data.ts";
+import type { Method, Problem } from "../method.ts";
+import type { Fitted, Model } from "../model.ts";
+import { trainable } from "../sparse/inducing.ts";
+import { collapsedBound, optimum, type Regression } from "../sparse/regression.ts";
+import { adam } from "../training/adam.ts";
+import { lbfgs } from "../training/lbfgs.ts";
+import { statedPriors } from "../training/loss.ts";
+import type { FitOptions } from "../training/options.ts";
+import { DEFAULTS } from "../training/step.ts";
+import { type Pool, poolOf } from "./pool.ts";
+import { type Position, totalOf } from "./service.ts";
+import type { Shards } from "./shards.ts";
+
+/** Units and starting values come from so many rows. */
+const SAMPLE = 20_000;
+const HOST = { device: "cpu" } as const;
+const ON_HOST = { ...HOST, precision: "float64", jitter: 0, warnings: [] } as const;
+
+/** The models whose objective is a sum over rows, and that keep nothing for each row. */
+const COLLAPSED = ["sgpr", "fitc"];
+const VARIATIONAL = [
+  "svgp",
+  "ppgpr",
+  "dcsvgp",
+  "dcppgpr",
+  "dkl",
+  "dcdkl",
+  "input-dependent",
+  "deep",
+  "structured-deep",
+  "random-feature-deep",
+  "density",
+];
+
+function checkDivisible(model: Model, { optimizer }: FitOptions): void {
+  const { minibatches, optimizer: own, finish, players } = methodOf(model);
+  const collapsed = COLLAPSED.includes(model.kind);
+  const plain = minibatches && typeof own === "string" && !finish && !players &&
+    (model as { posterior?: string }).posterior !== "free";
+  if (model.outputs) throw new TypeError("Shards take one target: fit each by itself");
+  if (!collapsed && !(plain && VARIATIONAL.includes(model.kind))) {
+    throw new TypeError(
+      `This ${model.kind} model needs all its rows in memory: on shards, use svgp, sgpr, dkl or deep`,
+    );
+  }
+  if (optimizer && collapsed !== (optimizer === "lbfgs")) {
+    throw new TypeError(`On shards, ${model.kind} cannot train by ${optimizer}: leave out optimizer`);
+  }
+}
+
+const withPrior = (sums: Regression): Regression => ({ ...sums, precision: addToDiagonal(sums.precision, lift(1)) });
+
+/** The collapsed loss in two rounds: the shards' sums, and then each one's share of the gradient through them. */
+export function collapsedObjective(
+  pool: Pool,
+  { model, units }: Pick<Problem, "model" | "units">,
+  total: number,
+): CompiledObjective {
+  const split = compileConstants((vector: Tensor) => unflatten(vector, unconstrain(model)), HOST);
+  const outer = compileConstants(
+    valueAndGrad(({ sums, point }: { sums: Regression; point: readonly Tensor[] }) =>
+      div(add(collapsedBound(withPrior(sums)), statedPriors(model, units, point)), -total)
+    ),
+    HOST,
+  );
+  const strict: Objective = async (vector) => {
+    const at: Position = { model, units, point: await split(constant(vector, [vector.length])) };
+    const { value, gradient } = await outer({ sums: totalOf(await pool.ask("sums", at)), point: at.point });
+    const slopes = totalOf([gradient.point, ...await pool.ask("pulled", { ...at, pulls: gradient.sums })]);
+    return {
+      point: vector,
+      value: value.data![0],
+      gradient: Float64Array.from(slopes.flatMap(({ data }) => [...data!])),
+    };
+  };
+  return objectiveFrom(strict, () => ON_HOST, () => {});
+}
+
+/** `model`'s method, with an optimiser that asks the shards. Each gives an equal part of a batch, weighted by its rows. */
+function dividedMethod(model: Model, pool: Pool, rows: readonly number[], given: FitOptions): Method {
+  const [method, total] = [methodOf(model), rows.reduce((a, b) => a + b)];
+  const optimizer = given.optimizer ?? method.optimizer as FitOptions["optimizer"];
+  return {
+    ...method,
+    maxRows: undefined,
+    optimizer(problem, options) {
+      if (optimizer === "lbfgs") return lbfgs(problem, options, collapsedObjective(pool, problem, total));
+      const size = Math.ceil(Math.min(total, options.batch ?? method.defaults?.batch ?? DEFAULTS.batch) / rows.length);
+      const shared = { model: problem.model, units: problem.units, key: problem.key, total, size, shards: rows.length };
+      return adam(
+        { ...problem, total },
+        { ...options, optimizer },
+        async (point, step) =>
+          totalOf(await pool.ask("slopes", { ...shared, point, step }), rows.map((own) => own / total)),
+      );
+    },
+  };
+}
+
+function joined(samples: readonly Data[]): Data {
+  const all = <T>(of: (own: Data) => unknown): T[] => samples.flatMap((own) => Array.from(of(own) as ArrayLike<T>));
+  return {
+    x: stackRows(samples.map(({ x }) => toInputs(x, "x"))),
+    y: all<number>(({ y }) => y),
+    ...samples[0].noiseVariance !== undefined && { noiseVariance: all<number>(({ noiseVariance }) => noiseVariance) },
+  };
+}
+
+/** Trains on shards. `train` does the work that is the same as ever, on a sample and by the method that it is given. */
+export async function fitShards(
+  model: Model,
+  shards: Shards,
+  options: FitOptions,
+  train: (sample: Data, method: Method) => Promise<[Fitted, lost?: Error]>,
+): Promise<[Fitted, lost?: Error]> {
+  checkDivisible(model, options);
+  const pool = await poolOf(shards, options);
+  try {
+    const rows = await pool.ask("rows", {});
+    const total = rows.reduce((a, b) => a + b);
+    const sample = joined(await pool.ask("sample", { share: SAMPLE / total, key: key(0) }));
+    const [fitted, lost] = await train(sample, dividedMethod(model, pool, rows, options));
+    if (!COLLAPSED.includes(model.kind)) return [{ ...fitted, rows: total }, lost];
+    const { value: at } = await materialize({
+      model: fitted.model,
+      units: fitted.units,
+      point: unconstrain(fitted.model),
+    }, HOST);
+    const { value: variational } = await materialize(
+      trainable(optimum(withPrior(totalOf(await pool.ask("sums", at))))),
+      HOST,
+    );
+    return [{ ...fitted, model: { ...fitted.model, variational } as Model, rows: total }, lost];
+  } finally {
+    pool.close();
+  }
+}
