@@ -38,7 +38,7 @@ export const WORKER: Command<typeof FLAGS> = {
   flags: FLAGS,
   async run(_, { redis, ...options }) {
     if (redis === undefined) throw new UsageError("worker needs --redis URL, the address of the cluster's Redis");
-    const worker = await (await import("../cluster.ts")).startWorker(redis, { ...options, onNotice: tell });
+    const worker = await (await import("../cluster.ts")).startWorker(redis, options);
     tell("Joined. Waiting for jobs.");
     await new Promise((resolve) => {
       for (const signal of process.platform === "win32" ? ["SIGINT"] : ["SIGINT", "SIGTERM"]) {

@@ -1,7 +1,7 @@
 /** `covary fit`. */
 
 import { rowsOfData } from "../inference/data.ts";
-import { existsSync, rmSync } from "node:fs";
+import { existsSync, realpathSync, rmSync } from "node:fs";
 import process from "node:process";
 import { methodOf } from "../inference/catalogue.ts";
 import { inducingOf } from "../inference/display.ts";
@@ -152,7 +152,14 @@ async function shardsAt(path: string, options: TableOptions, values: Given): Pro
   if (values.holdout || values.validation) {
     throw new UsageError("Shards cannot be split here: keep some rows in a file of their own, for --test");
   }
-  return await readShards(path, options);
+  const shards = await readShards(path, options);
+  const test = values.test !== undefined && existsSync(values.test) && realpathSync(values.test);
+  if (shards.parts.some((part) => realpathSync(part.path) === test)) {
+    throw new UsageError(
+      `${values.test} is one of the shards, so it would be trained on: move it, or narrow the pattern`,
+    );
+  }
+  return shards;
 }
 
 /** The table with the input `name` moved to the end. */

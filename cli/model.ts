@@ -46,7 +46,8 @@ function defaultLikelihood({ y }: TableData): string {
 
 function likelihoodFrom(values: Values<typeof MODEL_FLAGS>, data?: TableData): Likelihood {
   const gaussianOnly = data && "data" in data.y &&
-    (data.noiseVariance || (values.model && MODELS[values.model][1].gaussian) || values["closed-form"] || values.mcmc ||
+    (data.noiseVariance || (values.model && MODELS[values.model][1].gaussian) || values.collapsed ||
+      values.inference === "mcmc" ||
       values.latent);
   const name = camel(
     values.likelihood ?? (values.link ? "bernoulli" : data && !gaussianOnly ? defaultLikelihood(data) : "gaussian"),

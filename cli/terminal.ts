@@ -13,9 +13,9 @@ export function printable(text: string): string {
   return text.replace(/(?!\n)\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`);
 }
 
-/** Tells the user something that is no result. */
+/** Tells the user something that is no result. An address of Redis loses its password, even one given in the wrong place. */
 export function tell(...lines: readonly string[]): void {
-  for (const line of lines) console.error(printable(line));
+  for (const line of lines) console.error(printable(line.replace(/(rediss?:\/\/).*@/i, "$1")));
 }
 
 const warned = new Set<string>();

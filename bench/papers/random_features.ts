@@ -25,7 +25,7 @@ const synthetic: Experiment = async (options) => {
   };
   const models = [
     c.randomFeatureDeep({ ...given, frequencies: 50 }),
-    c.randomFeatureDeep({ ...given, mcmc: true, chains: 2, noiseVariance: 0.01, mean: 0 }),
+    c.randomFeatureDeep({ ...given, inference: "mcmc", chains: 2, noiseVariance: 0.01, mean: 0 }),
   ];
   const runs = await overSeeds(5, (seed) => {
     const next = uniformStream(key(seed));

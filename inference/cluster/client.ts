@@ -35,22 +35,28 @@ export async function connect(url: string, options: ConnectOptions = {}): Promis
   const redis = await openRedis(url);
   const queue = new Queue<Ticket>(QUEUE, { connection: redis }).on("error", () => {}); // `answered` reports a lasting one
 
-  /** `work`, unless Redis stays away. */
+  /** `work`, unless Redis stops answering. A round hears from it every second. */
+  let heard = 0;
   const answered = async <T>(work: Promise<T>): Promise<T> => {
-    let [timer, away]: [ReturnType<typeof setInterval> | undefined, number] = [undefined, 0];
-    const lost = new Promise<never>((_, reject) =>
+    let timer: ReturnType<typeof setInterval> | undefined;
+    const lost = new Promise<never>((_, reject) => {
+      let [last, silent] = [heard, 0];
       timer = setInterval(() => {
-        away = redis.status === "ready" ? 0 : away + 0.25;
-        if (away > patience) {
-          reject(new Error(`Redis at ${placeOf(url)} has been away for ${patience} s: start it, and run again`));
-        }
-      }, 250)
-    );
+        [last, silent] = [heard, heard === last ? silent + 0.25 : 0];
+        if (silent < patience + 1) return;
+        reject(new Error(`Redis at ${placeOf(url)} has been away for ${patience} s: start it, and run again`));
+      }, 250);
+    });
     return await Promise.race([work, lost]).finally(() => clearInterval(timer));
+  };
+  /** Whether some worker is renewing its hold on a job. One that is frozen stays connected, but does not. */
+  const isBusy = async (): Promise<boolean> => {
+    const locks = (await queue.getActive(0, 100)).flatMap((job) => job ? `${queue.toKey(job.id!)}:lock` : []);
+    return locks.length > 0 && await redis.exists(...locks) > 0;
   };
   const workers = (): Promise<number> => queue.getWorkersCount();
 
-  async function round(shared: object, parts: readonly object[]): Promise<unknown[]> {
+  async function round(shared: object, parts: readonly object[], signal?: AbortSignal): Promise<unknown[]> {
     const [name, [common, ...own]] = [crypto.randomUUID(), [shared, ...parts].map((tree) => Buffer.from(toWire(tree)))];
     const tickets = parts.map((_, index): Ticket => ({ round: name, index }));
     const [replies, idOf] = [new Map<number, Reply>(), ({ index }: Ticket): string => `${name}-${index}`];
@@ -62,11 +68,15 @@ export async function connect(url: string, options: ConnectOptions = {}): Promis
         ...some.map((ticket) => redis.set(partKey(ticket), own[ticket.index], "EX", LIFETIME)),
         queue.addBulk(some.map((data) => ({ name: "request", data, opts: { ...JOBS, jobId: idOf(data) } }))),
       ]);
-    let alone = 0;
+    let [alone, idle] = [0, 0];
     const lookAfter = async (some: readonly Ticket[]): Promise<void> => {
       alone = await workers() > 0 ? 0 : alone + 1;
       if (alone >= patience) {
         throw new Error(`No worker has joined for ${patience} s: start covary worker --redis ${placeOf(url)}`);
+      }
+      idle = await isBusy() ? 0 : idle + 1;
+      if (idle >= 4 * patience) {
+        throw new Error(`The workers have done nothing for ${4 * patience} s: start them again`);
       }
       const jobs = await Promise.all(some.map((ticket) => queue.getJob(idOf(ticket))));
       for (const job of jobs) {
@@ -81,6 +91,9 @@ export async function connect(url: string, options: ConnectOptions = {}): Promis
       await post(tickets);
       while (replies.size < tickets.length) {
         const [rung, some] = [await redis.blpop(bellKey(name), 1), waiting()];
+        heard++;
+        signal?.throwIfAborted();
+        if (rung) idle = 0;
         const asked = rung ? some.filter(({ index }) => index === Number(rung[1])) : some;
         const found = await Promise.all(asked.map((ticket) => redis.getBuffer(answerKey(ticket))));
         found.forEach((bytes, i) => bytes && replies.set(asked[i].index, fromWire(new Uint8Array(bytes)) as Reply));
@@ -99,9 +112,11 @@ export async function connect(url: string, options: ConnectOptions = {}): Promis
 
   return {
     workers: () => answered(workers()),
-    round: (shared, parts) => answered(round(shared, parts)),
+    round: (...request) => answered(round(...request)),
     async close() {
-      if (redis.status === "ready") await queue.close().then(() => redis.quit());
+      const timer = setTimeout(() => redis.disconnect(), 2000);
+      if (redis.status === "ready") await queue.close().then(() => redis.quit()).catch(() => {}); // nothing is left to lose
+      clearTimeout(timer);
       redis.disconnect();
     },
   };

@@ -3,9 +3,13 @@
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { type Requests, service } from "./service.ts";
 import type { Cluster, Shards } from "./shards.ts";
-import { storeOf } from "./store.ts";
+import { type Store, storeOf } from "./store.ts";
 
 export interface Pool {
+  /** How many each shard has. Shards with none are left out of everything. */
+  readonly rows: readonly number[];
+  /** What workers left out. */
+  readonly notices: readonly string[];
   /** The answers, in the order of the shards. */
   ask<Name extends keyof Requests>(
     name: Name,
@@ -20,11 +24,22 @@ export async function poolOf(
   { cluster, signal, device, precision, blas }: DeviceOptions & { cluster?: Cluster; signal?: AbortSignal },
 ): Promise<Pool> {
   if (cluster) {
-    const parts = shards.parts!.map((part, shard) => ({ part, shard }));
-    return { ask: (name, request) => cluster.round({ ...request, name }, parts) as never, close: () => {} };
+    const all = await cluster.round({ name: "rows" }, shards.parts!.map((part) => ({ part })), signal) as Pick<
+      Store,
+      "rows" | "notices"
+    >[];
+    const parts = shards.parts!.filter((_, i) => all[i].rows > 0).map((part, shard) => ({ part, shard }));
+    return {
+      rows: all.map(({ rows }) => rows).filter((rows) => rows > 0),
+      notices: all.flatMap(({ notices = [] }) => notices),
+      ask: (name, request) => cluster.round({ ...request, name }, parts) as never,
+      close: () => {},
+    };
   }
   const [store, answers] = [await storeOf(shards, signal), service({ device, precision, blas })];
   return {
+    rows: [store.rows],
+    notices: [],
     ask: async (name, request) => [await answers[name](store, { ...request, shard: 0 } as never)] as never,
     close: store.close,
   };

@@ -23,8 +23,13 @@ export type Reply = { answer: unknown } | { failure: string; factorization: bool
 /** The address without its user and password. */
 export function placeOf(url: string): string {
   const parsed = URL.canParse(url) ? new URL(url) : undefined;
-  if (parsed?.hostname && ["redis:", "rediss:"].includes(parsed.protocol)) return `${parsed.protocol}//${parsed.host}`;
-  throw new TypeError("The address of Redis cannot be read: write redis://HOST:PORT, or rediss:// for TLS");
+  const misread = parsed && (parsed.pathname + parsed.search + parsed.hash).includes("@");
+  if (!misread && parsed?.hostname && ["redis:", "rediss:"].includes(parsed.protocol)) {
+    return `${parsed.protocol}//${parsed.host}`;
+  }
+  throw new TypeError(
+    "The address of Redis cannot be read: write redis://HOST:PORT, or rediss:// for TLS, and %-escape a password",
+  );
 }
 
 /** A connection that has worked once. If it is lost later, it comes back by itself, and commands wait for it. */

@@ -32,7 +32,7 @@ export interface Position {
 
 /** Each request's fields, and its answer. `shard` is the shard's number. */
 export interface Requests {
-  rows(store: Store, request: object): Promise<number>;
+  rows(store: Store, request: object): Promise<Pick<Store, "rows" | "notices">>;
   /** About `share` of the rows, evenly spread, and one of each class. */
   sample(store: Store, request: { share: number; key: Key; shard: number }): Promise<Data>;
   /** The collapsed bound's sums, without the prior's precision. */
@@ -116,7 +116,7 @@ export function service(options: DeviceOptions): Requests {
   );
   const positionOf = ({ model, point, units }: Position): Position => ({ model, point, units });
   return {
-    rows: ({ rows }) => Promise.resolve(rows),
+    rows: ({ rows, notices }) => Promise.resolve({ rows, notices }),
     sample({ rows, exemplars, pick }, { share, key, shard }) {
       const [count, next] = [Math.min(rows, Math.ceil(share * rows)), uniformStream(child(key, shard))];
       const spread = Array.from({ length: count }, (_, i) => Math.floor((i + next()) * rows / count));

@@ -16,7 +16,7 @@ export interface Cluster {
   /** How many workers there are now. */
   workers(): Promise<number>;
   /** Has workers answer one request for each of `parts`, made of it and `shared`. The answers are in that order. */
-  round(shared: object, parts: readonly object[]): Promise<unknown[]>;
+  round(shared: object, parts: readonly object[], signal?: AbortSignal): Promise<unknown[]>;
   /** Lets go of the connection. */
   close(): Promise<void>;
 }

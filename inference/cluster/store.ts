@@ -6,8 +6,10 @@ import { type Data, settle, toDataset } from "../data.ts";
 
 export interface Store {
   readonly rows: number;
-  /** The first row of each class that is text. */
+  /** The first row of each target that may be a class. */
   readonly exemplars: readonly number[];
+  /** What was left out on the way. */
+  readonly notices?: readonly string[];
   /** `count` rows from `first` on. Past the end, the first of them is repeated. */
   range(first: number, count: number): Data;
   pick(rows: ArrayLike<number>): Data;
@@ -28,6 +30,8 @@ interface FileSystem {
   closeSync(file: number): void;
   rmSync(path: string): void;
 }
+
+const MOST_CLASSES = 1000;
 
 const bytesOf = ({ buffer, byteOffset, byteLength }: Float64Array): Uint8Array =>
   new Uint8Array(buffer, byteOffset, byteLength);
@@ -66,10 +70,9 @@ function scratchFile(): Scratch {
 
 /** A row is its inputs, its target, and its noise if that is known. A class is a number, by its first appearance. */
 export async function storeOf(batches: AsyncIterable<Data>, signal?: AbortSignal): Promise<Store> {
-  const [file, labels, exemplars] = [scratchFile(), new Map<string, number>(), [] as number[]];
+  const [file, labels, firsts] = [scratchFile(), new Map<string, number>(), new Map<number, number>()];
   let [rows, columns, width, worded] = [0, 0, 0, false];
-  const numberOf = (label: string, row: number): number =>
-    labels.get(label) ?? labels.set(label, exemplars.push(rows + row) - 1).get(label)!;
+  const numberOf = (label: string): number => labels.get(label) ?? labels.set(label, labels.size).size - 1;
   try {
     for await (const given of batches) {
       signal?.throwIfAborted();
@@ -92,10 +95,14 @@ export async function storeOf(batches: AsyncIterable<Data>, signal?: AbortSignal
         for (let j = 0; j < columns; j++) values[row * width + j] = x.data![row * columns + j];
         for (let j = 0; j < rest.length; j++) values[row * width + columns + j] = rest[j].data![row];
       }
+      y.data!.forEach((target, row) => {
+        if (firsts.size < MOST_CLASSES && Number.isInteger(target) && !firsts.has(target)) {
+          firsts.set(target, rows + row);
+        }
+      });
       file.write(values);
       rows += count;
     }
-    if (rows === 0) throw new RangeError("The shards have no rows: give at least one batch");
   } catch (error) {
     file.close();
     throw error;
@@ -118,7 +125,7 @@ export async function storeOf(batches: AsyncIterable<Data>, signal?: AbortSignal
   };
   return {
     rows,
-    exemplars,
+    exemplars: [...firsts.values()],
     range(first, count) {
       const [values, held] = [new Float64Array(count * width), Math.min(count, rows - first)];
       file.read(values.subarray(0, held * width), first * width);

@@ -93,8 +93,8 @@ export function collapsedObjective(
 }
 
 /** `model`'s method, with an optimiser that asks the shards. Each gives an equal part of a batch, weighted by its rows. */
-function dividedMethod(model: Model, pool: Pool, rows: readonly number[], given: FitOptions): Method {
-  const [method, total] = [methodOf(model), rows.reduce((a, b) => a + b)];
+function dividedMethod(model: Model, pool: Pool, given: FitOptions): Method {
+  const [method, { rows }, total] = [methodOf(model), pool, pool.rows.reduce((a, b) => a + b)];
   const optimizer = given.optimizer ?? method.optimizer as FitOptions["optimizer"];
   return {
     ...method,
@@ -132,11 +132,12 @@ export async function fitShards(
   checkDivisible(model, options);
   const pool = await poolOf(shards, options);
   try {
-    const rows = await pool.ask("rows", {});
-    const total = rows.reduce((a, b) => a + b);
+    const total = pool.rows.reduce((a, b) => a + b, 0);
+    if (total === 0) throw new RangeError("The shards have no rows: give at least one that is complete");
     const sample = joined(await pool.ask("sample", { share: SAMPLE / total, key: key(0) }));
-    const [fitted, lost] = await train(sample, dividedMethod(model, pool, rows, options));
-    if (!COLLAPSED.includes(model.kind)) return [{ ...fitted, rows: total }, lost];
+    const [trained, lost] = await train(sample, dividedMethod(model, pool, options));
+    const fitted = { ...trained, rows: total, warnings: [...trained.warnings, ...pool.notices] };
+    if (!COLLAPSED.includes(model.kind)) return [fitted, lost];
     const { value: at } = await materialize({
       model: fitted.model,
       units: fitted.units,
@@ -146,7 +147,7 @@ export async function fitShards(
       trainable(optimum(withPrior(totalOf(await pool.ask("sums", at))))),
       HOST,
     );
-    return [{ ...fitted, model: { ...fitted.model, variational } as Model, rows: total }, lost];
+    return [{ ...fitted, model: { ...fitted.model, variational } as Model }, lost];
   } finally {
     pool.close();
   }

@@ -30,8 +30,6 @@ export interface WorkerOptions extends DeviceOptions {
   readonly folder?: string;
   /** After so many seconds of silence from this worker, its job goes to another. Default: 30. */
   readonly stall?: number;
-  /** Called with what was left out of a shard. */
-  readonly onNotice?: (notice: string) => void;
 }
 
 /** A worker that has joined. */
@@ -59,8 +57,8 @@ function pathWithin(folder: string, { path, size }: FilePart): string {
 
 /** Joins the cluster at the Redis `url`, and takes jobs until it is closed. */
 export async function startWorker(url: string, options: WorkerOptions = {}): Promise<Worker> {
-  checkOptions("startWorker", options, ["folder", "stall", "onNotice", ...DEVICE_OPTIONS]);
-  const { folder: given = ".", stall = 30, onNotice, ...device } = options;
+  checkOptions("startWorker", options, ["folder", "stall", ...DEVICE_OPTIONS]);
+  const { folder: given = ".", stall = 30, ...device } = options;
   checkPositive("stall", stall);
   if (!statSync(given, { throwIfNoEntry: false })?.isDirectory()) {
     throw new RangeError(`${given} is no folder: name the one that holds the shards`);
@@ -75,8 +73,12 @@ export async function startWorker(url: string, options: WorkerOptions = {}): Pro
   async function storeFor(part: FilePart): Promise<Store> {
     const path = pathWithin(folder, part);
     const name = JSON.stringify([part, statSync(path).mtimeMs]);
+    const notices: string[] = [];
     const store = stores.get(name) ??
-      await storeOf(partBatches({ ...part, path }, (notice) => onNotice?.(`${part.path}: ${notice}`)));
+      {
+        ...await storeOf(partBatches({ ...part, path }, (notice) => notices.push(`${part.path}: ${notice}`))),
+        notices,
+      };
     stores.delete(name);
     stores.set(name, store);
     for (const [oldest, own] of [...stores].slice(0, -MOST_STORES)) (own.close(), stores.delete(oldest));

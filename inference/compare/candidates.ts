@@ -2,6 +2,7 @@
 
 import { rbf } from "../../kernels/rbf.ts";
 import { MODELS } from "../catalogue.ts";
+import { rulesOf } from "../likelihoods/catalogue.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
 import type { Model } from "../model.ts";
 import { coregional, independent } from "../outputs/arrangements.ts";
@@ -20,7 +21,7 @@ export function candidatesFor({ rows, columns, outputs }: Size, likelihood: Like
   const usual = (count: number, limit: number): Model =>
     gaussian && count <= limit
       ? make("exact", { trainingRows: TRAINING_ROWS })
-      : make("svgp", gaussian && count > EXACT_ROWS ? { inducing: LARGE_INDUCING } : {});
+      : make("svgp", !rulesOf(likelihood).perClass && count > EXACT_ROWS ? { inducing: LARGE_INDUCING } : {});
   if (outputs > 1) {
     return {
       coregional: coregional(usual(rows * outputs, TRAINING_ROWS)),

@@ -7,7 +7,7 @@ import { methodOf } from "../catalogue.ts";
 import { checkCluster, type Cluster } from "../cluster/shards.ts";
 import { type Data, rowsOfData, settle, toInputs } from "../data.ts";
 import { displayable } from "../display.ts";
-import { LIKELIHOODS } from "../likelihoods/catalogue.ts";
+import { LIKELIHOODS, supportOf } from "../likelihoods/catalogue.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
 import { type Fitted, isFitted, type Model } from "../model.ts";
 
@@ -52,8 +52,10 @@ type Runner = Entrant & { readonly model: Model };
 
 /** The share of the budget that is kept for the last fit, and the share of the rest that the first fold may take. */
 const [LAST_FIT, FIRST_FOLD] = [0.25, 0.5];
-/** A model leaves when it trails by so many standard errors. While time is short, so many of the best go on regardless. */
+/** A model leaves when it trails by so many standard errors. While time is short, at most so many go on. */
 const [TRAILING, FINALISTS] = [2.5, 3];
+
+const isDiscrete = (likelihood: Likelihood): boolean => ["class", "count"].includes(supportOf(likelihood));
 
 function defaultModels(data: Data, given?: Likelihood): Record<string, Model> {
   const [[rows, columns], y] = [toInputs(data.x, "x").shape, data.y as ArrayLike<unknown> & { shape?: number[] }];
@@ -83,6 +85,13 @@ function survivors(runners: readonly Runner[]): Runner[] {
     const { value, error } = gapOf(runner, order[0]);
     return cut(runner) || value <= TRAILING * error;
   });
+}
+
+/** The winner as an ordinary model, which says if its time was short. */
+function finished({ fitted: { checkpoint: _, ...fitted }, cut }: { fitted: Fitted; cut: boolean }): Fitted {
+  const shortened = cut ? ["The budget shortened this model's training: a larger one may improve it."] : [];
+  const ending = fitted.ending === "aborted" ? "stopped early" : fitted.ending;
+  return displayable({ ...fitted, ending, warnings: [...fitted.warnings, ...shortened] });
 }
 
 /** Cross-validates several models on the same folds, drops the weak ones early, and trains the best on all the rows. */
@@ -125,6 +134,9 @@ export async function compare(given: Data, options: CompareOptions = {}): Promis
     typeof trial === "string" ? runner.failure = trial : runner.trials.push(trial);
   const left = (): number => started + (1 - LAST_FIT) * budget - clock();
   let alive = runners.filter(({ failure }) => !failure);
+  if (new Set(alive.map(({ model }) => isDiscrete(model.likelihood))).size > 1) {
+    throw new TypeError("Probabilities cannot be ranked against densities: give all the models one kind of likelihood");
+  }
   for (const [k, fold] of foldsOf(rows, folds, forward ? undefined : dividing).entries()) {
     const latest = alive.flatMap(({ trials }) => trials.slice(-1));
     const turns = Math.ceil(alive.length / Math.max(1, await cluster?.workers() ?? 1));
@@ -137,7 +149,7 @@ export async function compare(given: Data, options: CompareOptions = {}): Promis
     const shared = { train: rowsOfData(data, fold.train), test: rowsOfData(data, fold.test), seconds, key: training };
     if (cluster) {
       for (const { name } of alive) onFit?.(name, k + 1);
-      const trials = await cluster.round({ ...shared, name: "trial" }, alive.map(({ model }) => ({ model })));
+      const trials = await cluster.round({ ...shared, name: "trial" }, alive.map(({ model }) => ({ model })), signal);
       alive.forEach((runner, i) => record(runner, trials[i] as Trial | string));
       signal?.throwIfAborted();
     }
@@ -154,28 +166,20 @@ export async function compare(given: Data, options: CompareOptions = {}): Promis
     alive = survivors(alive);
   }
 
-  const order = ranked(runners);
-  if (order[0].failure) {
-    throw new Error(
-      `No model could be fitted. ${runners.map(({ name, failure }) => `${name}: ${failure}`).join(". ")}`,
-    );
+  // A winner whose last fit fails gives way to the next.
+  for (let order; !(order = ranked(runners))[0].failure;) {
+    const lead = alive.includes(runners[0]) && !runners[0].failure ? gapOf(runners[0], order[0]) : undefined;
+    const winner = lead && lead.value <= lead.error ? runners[0] : order[0];
+    onFit?.(winner.name);
+    try {
+      const deadline = started + budget - 1.5 * winner.trials.at(-1)!.overrun;
+      const fitted = finished(await fitUntil(deadline, winner.model, data, { ...device, key: training, signal }));
+      const others = order.filter((runner) => runner !== winner);
+      return { standings: [winner, ...others].map((runner) => standingOf(runner, winner)), fitted };
+    } catch (error) {
+      signal?.throwIfAborted();
+      winner.failure = `On all the rows: ${(error as Error).message}`;
+    }
   }
-  const lead = alive.includes(runners[0]) ? gapOf(runners[0], order[0]) : undefined;
-  const winner = lead && lead.value <= lead.error ? runners[0] : order[0];
-  onFit?.(winner.name);
-  const last = await fitUntil(started + budget - 1.5 * winner.trials.at(-1)!.overrun, winner.model, data, {
-    ...device,
-    key: training,
-    signal,
-  });
-  const { checkpoint: _, ...fitted } = last.fitted;
-  const shortened = last.cut ? ["The budget shortened this model's training: a larger one may improve it."] : [];
-  return {
-    standings: [winner, ...order.filter((runner) => runner !== winner)].map((runner) => standingOf(runner, winner)),
-    fitted: displayable({
-      ...fitted,
-      ...fitted.ending === "aborted" && { ending: "stopped early" as const },
-      warnings: [...fitted.warnings, ...shortened],
-    }),
-  };
+  throw new Error(`No model could be fitted. ${runners.map(({ name, failure }) => `${name}: ${failure}`).join(". ")}`);
 }

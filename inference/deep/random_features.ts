@@ -51,7 +51,7 @@ export interface RandomFeatureDeepOptions extends LayerOptions, ChainLengths {
   /** The share of the steps for which hyperparameters wait. The frequencies wait a quarter as long. Default: 0.4. */
   readonly delay?: number;
   /** Gives the paper's reference instead: whole GP layers, sampled at fixed hyperparameters. For up to 300 rows. */
-  readonly mcmc?: boolean;
+  readonly inference?: "variational" | "mcmc";
 }
 
 /** Independent Gaussians, one for each entry of a matrix. */
@@ -65,7 +65,7 @@ export interface Expansion {
   readonly weights: Factorized;
 }
 
-type Own = Required<Omit<RandomFeatureDeepOptions, keyof LayerOptions | keyof ChainLengths | "mcmc">>;
+type Own = Required<Omit<RandomFeatureDeepOptions, keyof LayerOptions | keyof ChainLengths | "inference">>;
 
 export interface RandomFeatures extends Layered, Own {
   /** One for every layer, with the last. */
@@ -77,11 +77,12 @@ type Expandable = Affine & { readonly order?: number };
 
 /** A deep GP of matrix products alone. For very many rows, float32 hardware, or great depth. */
 export function randomFeatureDeep(options: RandomFeatureDeepOptions = {}): Model {
-  const { frequencies = 100, spectrum = "fixed", localNoise = false, delay = 0.4, mcmc = false } = options;
+  const { frequencies = 100, spectrum = "fixed", localNoise = false, delay = 0.4, inference = "variational" } = options;
   const own = { frequencies, spectrum, localNoise, delay };
-  checkChoice("mcmc", mcmc, [true, false]);
+  checkChoice("inference", inference, ["variational", "mcmc"]);
+  const mcmc = inference === "mcmc";
   const { width = mcmc ? 1 : 3, appendInputs = !mcmc } = options;
-  const known = [...LAYER_OPTIONS, "mcmc", ...mcmc ? ["chains", "warmup", "draws"] : Object.keys(own)];
+  const known = [...LAYER_OPTIONS, "inference", ...mcmc ? ["chains", "warmup", "draws"] : Object.keys(own)];
   const given = baseModel("random-feature-deep", { ...options, kernel: options.kernel ?? rbf() }, known);
   const base = layered(given, { ...options, width, appendInputs });
   if (mcmc) return sliced(base, options);

@@ -41,7 +41,7 @@ import {
   valueCount,
 } from "./stack.ts";
 
-/** Options of {@linkcode steinDeep}. `kernel` is `rationalQuadratic()` by default, and `samples` is for each of the `draws`. */
+/** Options of {@linkcode steinDeep}. `kernel` is `rationalQuadratic()` by default, and `samples` is for each of the `particles`. */
 export interface SteinDeepOptions extends StackOptions {
   /** `"point"` drops both networks, and learns one set of inducing values by their likelihood. Default: `"dense"`. */
   readonly generator?: "dense" | "point";
@@ -52,7 +52,7 @@ export interface SteinDeepOptions extends StackOptions {
   /** How many normal draws the generator starts from. Default: 32. */
   readonly noiseLength?: number;
   /** How many sets of inducing values each step draws. Default: 4. */
-  readonly draws?: number;
+  readonly particles?: number;
   /** How many steps the discriminator takes to each of the generator's. Default: 2. */
   readonly turns?: number;
   /** The weight λ of the discriminator's squared output. Default: 10. */
@@ -77,14 +77,14 @@ export interface Stein extends Stack, Required<Omit<Own, "clip" | "bounds">>, Pi
 /** A deep GP with a neural sampler that needs no density ratio. Its error bars are less tested than {@linkcode deep}'s. */
 export function steinDeep(options: SteinDeepOptions = {}): Model {
   const { generator = "dense", hidden = [32, 32], activations = ["prelu", "tanh"], noiseLength = 32 } = options;
-  const { draws = 4, turns = 2, penalty = 10, divergence = "exact", clip, bounds } = options;
-  const own = { generator, hidden, activations, noiseLength, draws, turns, penalty, divergence };
+  const { particles = 4, turns = 2, penalty = 10, divergence = "exact", clip, bounds } = options;
+  const own = { generator, hidden, activations, noiseLength, particles, turns, penalty, divergence };
   const kernel = options.kernel ?? rationalQuadratic();
   const base = stackModel("stein-deep", { ...options, kernel }, [...Object.keys(own), "clip", "bounds"]);
   checkChoice("generator", generator, ["dense", "point"]);
   checkWidths("hidden", hidden);
   for (const i of [0, 1]) checkChoice(`activations[${i}]`, activations?.[i], ACTIVATION_NAMES);
-  for (const name of ["noiseLength", "draws", "turns"] as const) checkCount(name, own[name]);
+  for (const name of ["noiseLength", "particles", "turns"] as const) checkCount(name, own[name]);
   checkPositive("penalty", penalty);
   checkChoice("divergence", divergence, ["exact", "estimated"]);
   if (clip !== undefined) checkPositive("clip", clip);
@@ -180,7 +180,7 @@ export function discrepancy(
 
 /** Its mean over the generator's draws. The score is itself a gradient, so the generator's is a gradient of a gradient. */
 export function meanDiscrepancy(model: Stein, batch: Dataset, batching: Batching): Tensor {
-  const values = generated(model, model.draws, batching.draws);
+  const values = generated(model, model.particles, batching.draws);
   const score = grad((at: Tensor) => sum(logJoint(model, at, batch, batching)))(values);
   return mean(discrepancy(model, values, score, batching.draws));
 }
@@ -202,6 +202,6 @@ export const STEIN_DEEP: Method<Stein> = {
     },
   /** What the hyperparameters climb. It leaves out the generator's entropy, and is no bound. */
   objective: (model, batch, batching) =>
-    mean(logJoint(model, generated(model, model.draws, batching.draws), batch, batching)),
+    mean(logJoint(model, generated(model, model.particles, batching.draws), batch, batching)),
   belief: (model) => beliefFrom(model, (count, noise) => whitenedLayers(model, generated(model, count, noise))),
 };

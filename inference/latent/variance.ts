@@ -33,7 +33,7 @@ export interface LatentVarianceOptions extends ModelOptions, SampledOptions {
   /** How z moves: all at once by steps that keep its prior, by default, or one row at a time. */
   readonly sampler?: "prior" | "metropolis" | "slice";
   /** How far those steps go towards a fresh draw. Default: 0.3. */
-  readonly step?: number;
+  readonly stepSize?: number;
   /** How many are tried after each hyperparameter of z. Default: 40. */
   readonly proposals?: number;
 }
@@ -43,16 +43,22 @@ export interface LatentVariance
 
 /** For up to some hundreds of rows whose noise is Gaussian, and changes with the input. */
 export function latentVariance(options: LatentVarianceOptions = {}): Model {
-  const { kernel = rbf(), noiseKernel = rbf(), form = "exponential", sampler = "prior", step = 0.3, proposals = 40 } =
-    options;
-  const own = { noiseKernel: unitless(noiseKernel), form, sampler, step, proposals };
+  const {
+    kernel = rbf(),
+    noiseKernel = rbf(),
+    form = "exponential",
+    sampler = "prior",
+    stepSize = 0.3,
+    proposals = 40,
+  } = options;
+  const own = { noiseKernel: unitless(noiseKernel), form, sampler, stepSize, proposals };
   const base = checkGaussian(
     baseModel("latent-variance", { ...options, kernel }, [...Object.keys(own), ...SAMPLED_OPTIONS]),
   );
   checkKernel("noiseKernel", noiseKernel);
   checkChoice("form", form, ["exponential", "absolute"]);
   checkChoice("sampler", sampler, ["prior", "metropolis", "slice"]);
-  checkShare("step", step);
+  checkShare("stepSize", stepSize);
   checkCount("proposals", proposals);
   return { ...base, ...own, ...sampledFields(options, { chains: 2, warmup: 100, draws: 300 }) };
 }
@@ -126,10 +132,10 @@ export async function varianceSweeps(bench: Workbench<LatentVariance>): Promise<
 
   /** Crank–Nicolson steps leave the prior as it is, so the likelihood alone judges them. */
   const keepingPrior = async (next: Stream, state: Float64Array): Promise<void> => {
-    const [{ L }, kept] = [await priorFactor(state), Math.sqrt(1 - model.step ** 2)];
+    const [{ L }, kept] = [await priorFactor(state), Math.sqrt(1 - model.stepSize ** 2)];
     for (let [left, value] = [model.proposals, await likelihood(state)]; left > 0; left--) {
       const [proposal, fresh] = [state.slice(), times(L, normalsFrom(next, n))];
-      latentOf(proposal).set(latentOf(state).map((z, i) => kept * z + model.step * fresh[i]));
+      latentOf(proposal).set(latentOf(state).map((z, i) => kept * z + model.stepSize * fresh[i]));
       const own = await likelihood(proposal);
       if (!accepts(next, own - value)) continue;
       state.set(proposal);

@@ -48,7 +48,7 @@ export interface OrthogonalOptions extends VariationalOptions {
   /** Further points for the mean alone, or how many. Default: three times `inducing`. */
   readonly meanInducing?: number | Inputs;
   /** With Gaussian noise: takes the best distribution in closed form, and so trains like `sgpr`. Default: false. */
-  readonly closedForm?: boolean;
+  readonly collapsed?: boolean;
 }
 
 export interface Orthogonal extends Variational {
@@ -56,21 +56,21 @@ export interface Orthogonal extends Variational {
   readonly meanInducing?: Sparse["inducing"];
   /** The weights of γ's functions, each of which is scaled to a norm of about 1. */
   readonly coefficients?: Parameter;
-  readonly closedForm: boolean;
+  readonly collapsed: boolean;
 }
 
 /** {@linkcode svgp} with many more points for the mean, which are cheap: their matrix is never factored. */
 export function orthogonal(options: OrthogonalOptions = {}): Model {
-  const base = variationalModel("orthogonal", options, ["meanInducing", "closedForm"], 128);
-  return orthogonalModel(base, options.meanInducing ?? 3 * inducingCount(base), options.closedForm);
+  const base = variationalModel("orthogonal", options, ["meanInducing", "collapsed"], 128);
+  return orthogonalModel(base, options.meanInducing ?? 3 * inducingCount(base), options.collapsed);
 }
 
 /** `base` with the points γ. */
-export function orthogonalModel(base: Variational, points: number | Inputs, closedForm = false): Orthogonal {
-  checkChoice("closedForm", closedForm, [true, false]);
-  if (closedForm && base.klWeight !== 1) throw new RangeError("The closed form has no klWeight: leave one of them out");
-  const model = { ...base, ...points !== 0 && { meanInducing: inducingParameter("meanInducing", points) }, closedForm };
-  return closedForm ? checkGaussian(model) : checkOneFunction(model);
+export function orthogonalModel(base: Variational, points: number | Inputs, collapsed = false): Orthogonal {
+  checkChoice("collapsed", collapsed, [true, false]);
+  if (collapsed && base.klWeight !== 1) throw new RangeError("The closed form has no klWeight: leave one of them out");
+  const model = { ...base, ...points !== 0 && { meanInducing: inducingParameter("meanInducing", points) }, collapsed };
+  return collapsed ? checkGaussian(model) : checkOneFunction(model);
 }
 
 /** A function that β almost expresses is not scaled up by more than the root of this. */
@@ -149,7 +149,7 @@ export function orthogonalMethod<M extends Orthogonal>(
     ...VARIATIONAL,
     optimizer: "natural",
     defaults: { learningRate: 0.01, steps: 1500 },
-    variant: (model) => model.closedForm ? closed : undefined,
+    variant: (model) => model.collapsed ? closed : undefined,
     async prepare(given, data, key) {
       const [model, points] = [await clusterInducing(given, data, child(key, 0)), given.meanInducing];
       if (!points) return model;
@@ -159,7 +159,7 @@ export function orthogonalMethod<M extends Orthogonal>(
       const { variational, coefficients, ...placed } = placeInducing(given, data);
       const points = placed.meanInducing && placeInducing({ inducing: placed.meanInducing }, data).inducing;
       const model = { ...placed, ...points && { meanInducing: points } } as M;
-      return model.closedForm ? model : {
+      return model.collapsed ? model : {
         ...model,
         variational: variational ?? atPrior([size(model, data.x.shape[1])]),
         ...points && { coefficients: coefficients ?? real(zeros([points.value.shape[0]])) },

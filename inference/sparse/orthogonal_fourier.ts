@@ -47,8 +47,8 @@ interface Fourier extends Orthogonal, Pick<OrthogonalFourierOptions, "structure"
 
 /** {@linkcode orthogonal} with a fixed Fourier basis for the variance. For up to three inputs, or an additive function. */
 export function orthogonalFourier(options: OrthogonalFourierOptions = {}): Model {
-  const { kernel = matern32(), inducing = 256, structure, frequencies, margin = 0.3, closedForm } = options;
-  const more = ["structure", "frequencies", "margin", "closedForm"];
+  const { kernel = matern32(), inducing = 256, structure, frequencies, margin = 0.3, collapsed } = options;
+  const more = ["structure", "frequencies", "margin", "collapsed"];
   const base = variationalModel("orthogonal-fourier", { ...options, kernel, inducing: 1 }, more);
   if (!termsOf(kernel).some(isMatern)) {
     throw new TypeError(`Fourier features need a Matérn kernel, and this is ${describeKernel(kernel)}: use orthogonal`);
@@ -57,7 +57,7 @@ export function orthogonalFourier(options: OrthogonalFourierOptions = {}): Model
   if (frequencies !== undefined) checkCount("frequencies", frequencies);
   checkNonNegative("margin", margin);
   return {
-    ...orthogonalModel(base, inducing, closedForm),
+    ...orthogonalModel(base, inducing, collapsed),
     ...structure && { structure },
     ...frequencies && { frequencies },
     margin,

@@ -101,7 +101,9 @@ export async function adamPlan(problem: Problem, given: FitOptions): Promise<Tra
     if (!rulesOf(model.likelihood).noise) {
       return mul(DEFAULTS.naturalRate, maximum(share, 0.2), minimum(1, div(add(step, 1), 20)));
     }
-    return size === rows ? lift(1) : maximum(mul(DEFAULTS.naturalRate, maximum(share, 0.2)), div(1, add(step, 1)));
+    return size === rows && !problem.total
+      ? lift(1)
+      : maximum(mul(DEFAULTS.naturalRate, maximum(share, 0.2)), div(1, add(step, 1)));
   };
 
   const [[paths], players] = [divide(freePaths(model)), method.players?.(model) ?? []];

@@ -54,8 +54,8 @@ export async function readTable(source: Source, options: TableOptions): Promise<
   return tableOf(await openSheet(source, options), options);
 }
 
-/** All the rows of `sheet`. */
-export async function tableOf(sheet: Sheet, options: TableOptions): Promise<TableData> {
+/** All the rows of `sheet`. If it is only `part` of a table, it may have none that are complete. */
+export async function tableOf(sheet: Sheet, options: TableOptions, part = false): Promise<TableData> {
   const missing = [...new Set([...options.schema?.missing ?? [], ...options.missing ?? []])];
   const cells = new Cells(sheet, missing);
   for await (const batch of sheet.batches) cells.add(batch);
@@ -88,7 +88,7 @@ export async function tableOf(sheet: Sheet, options: TableOptions): Promise<Tabl
   }
   const dropped = cells.rows - kept - empty;
   const reasons = explain(all, [...x.gaps, ...rest.gaps].map((gaps) => gaps - empty), [...x.unseen, ...rest.unseen]);
-  if (kept === 0) {
+  if (kept === 0 && !part) {
     throw new RangeError(`No row has a value in every column used (${reasons}): choose the inputs with --features`);
   }
   if (empty > 0) sheet.notices.push(`Skipped ${counted(empty, "empty row")}.`);

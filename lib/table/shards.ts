@@ -37,26 +37,26 @@ const CELLS = 500_000;
 /** The file's rows in batches. What was left out of them is told at the end. */
 export async function* partBatches(
   { path, options }: Omit<FilePart, "size">,
-  tell: (notice: string) => void,
+  tell: (notice: string, dropped?: number) => void,
 ): AsyncGenerator<TableData> {
   try {
     const sheet = await openSheet(path, options);
     let [held, cells, dropped, example]: [Batch[], number, number, string?] = [[], 0, 0];
-    const flush = async (): Promise<TableData> => {
-      const table = await tableOf({ ...sheet, batches: held, notices: [] }, options);
+    const flush = async function* (): AsyncGenerator<TableData> {
+      if (cells === 0 && options.schema) return;
+      const table = await tableOf({ ...sheet, batches: held, notices: [] }, options, options.schema !== undefined);
       [held, cells, dropped] = [[], 0, dropped + table.dropped];
       if (table.dropped > 0) example ??= table.notices.at(-1);
-      return table;
+      if (table.x.shape[0] > 0) yield table;
     };
     for await (const batch of sheet.batches) {
-      // The last rows join the batch before them, as a few by themselves might all have gaps.
-      if (cells >= CELLS && batch.rows * sheet.names.length > 1000) yield await flush();
+      if (cells >= CELLS) yield* flush();
       held.push(batch);
       cells += batch.rows * sheet.names.length;
     }
-    yield await flush();
-    sheet.notices.forEach(tell);
-    if (example) tell(`Left out ${dropped.toLocaleString("en-US")} in all. In one batch: ${example}`);
+    yield* flush();
+    for (const notice of sheet.notices) tell(notice);
+    if (example) tell(`Left out ${dropped.toLocaleString("en-US")} in all. In one batch: ${example}`, dropped);
   } catch (cause) {
     throw new Error(`${path}: ${(cause as Error).message}`, { cause });
   }
@@ -88,10 +88,10 @@ export async function readShards(pattern: string | readonly string[], options: T
     notices: head.notices.slice(0, head.dropped > 0 ? -1 : undefined),
     async *[Symbol.asyncIterator](): AsyncGenerator<TableData> {
       for (const part of parts) {
-        for await (const batch of partBatches(part, (notice) => shards.notices.push(`${part.path}: ${notice}`))) {
-          shards.dropped += batch.dropped;
-          yield batch;
-        }
+        yield* partBatches(part, (notice, dropped = 0) => {
+          shards.notices.push(`${part.path}: ${notice}`);
+          shards.dropped += dropped;
+        });
       }
     },
   };

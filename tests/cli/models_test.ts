@@ -25,7 +25,7 @@ const FLAGS: Record<string, [string, object?]> = {
   dcsvgp: ["--omega-weight 0 --whitening prior", { omegaWeight: 0, whitening: "prior" }],
   dkl: ["--hidden 8,4 --dimensions 2 --objective predictive", { hidden: [8, 4], objective: "predictive" }],
   dcdkl: ["--networks mean", { networks: "mean" }],
-  orthogonal: ["--inducing 5 --mean-inducing 9 --closed-form", { closedForm: true }],
+  orthogonal: ["--inducing 5 --mean-inducing 9 --collapsed yes", { collapsed: true }],
   "orthogonal-fourier": ["--frequencies 5 --margin 0.5", { margin: 0.5 }],
   experts: ["--experts 2 --inducing 5 --assignment soft --mixture", { assignment: "soft", mixture: true }],
   "input-dependent": ["--inducing 3", { points: 3 }],

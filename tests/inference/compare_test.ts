@@ -79,6 +79,12 @@ Deno.test("every size of table has candidates, and compare refuses what it canno
   }
   const seen = await c.fit(c.exact(), data) as unknown as c.Model;
   await assertRejects(() => c.compare(data, { models: { seen } }), TypeError, "pass a new model");
+  const mixed = { models: { amount: c.exact(), count: c.svgp({ likelihood: c.poisson() }) } };
+  await assertRejects(
+    () => c.compare({ ...data, y: data.y.map((own) => Math.round(own + 3)) }, mixed),
+    TypeError,
+    "one kind of likelihood",
+  );
   await assertRejects(() => c.compare(waveData(8)), RangeError, "fewer folds");
   await assertRejects(() => c.compare(data, { models: { plant: c.recurrent() } }), Error, "compare forward");
   await assertRejects(

@@ -33,11 +33,11 @@ const CASES: Record<string, [options: object, ...variants: object[]]> = {
   bayesian: [{ chains: 1, warmup: 20, draws: 6 }],
   dkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }],
   dcdkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }],
-  orthogonal: [{ inducing: 10 }, { closedForm: true }],
+  orthogonal: [{ inducing: 10 }, { collapsed: true }],
   "orthogonal-fourier": [
     { ...small, frequencies: 6, margin: 1 },
     { structure: "sum" },
-    { closedForm: true },
+    { collapsed: true },
     { inducing: 0, structure: "sum" },
     { kernel: c.sumOf(c.matern52(), c.rbf()), structure: "sum" },
   ],
@@ -66,7 +66,7 @@ const CASES: Record<string, [options: object, ...variants: object[]]> = {
     { components: 400 },
     { spectrum: "prior", localNoise: true },
     { kernel: c.arcCosine() },
-    { mcmc: true, width: 2, appendInputs: true, ...chains, warmup: 100, noiseVariance: 0.01 },
+    { inference: "mcmc", width: 2, appendInputs: true, ...chains, warmup: 100, noiseVariance: 0.01 },
   ],
   recurrent: [{ depth: 1, frequencies: 25 }, { spectrum: "variational", regularizer: "inducing" }, {
     collapsed: false,

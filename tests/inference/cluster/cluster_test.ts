@@ -136,7 +136,7 @@ withRedis("with no Redis or no worker, the error says so", async (folder, port, 
   const cluster = await connect(url, { patience: 1 });
   ends.push(redis.stop, cluster.close);
   await assertRejects(() => c.fit(c.sgpr(), shards, { cluster }), Error, "start covary worker");
-  await redis.stop();
+  redis.signal("SIGSTOP");
   await assertRejects(() => c.fit(c.sgpr(), shards, { cluster }), Error, "has been away");
 });
 

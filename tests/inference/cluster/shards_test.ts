@@ -84,13 +84,18 @@ Deno.test("a class that only the last batch has is learned, and what shards cann
 Deno.test("covary fit takes a glob, and counts the rows that it leaves out", () =>
   inFolder(async (folder) => {
     writeShards(folder, 300, 2);
+    Deno.copyFileSync(`${folder}/part0.csv`, `${folder}/test.csv`);
+    Deno.writeTextFileSync(`${folder}/part2.csv`, "a,b,y\n");
+    Deno.writeTextFileSync(`${folder}/part3.csv`, "a,b,y\n1,2,\n");
+    assertMatch((await covary(folder, "fit part*.csv --target y --test part0.csv")).stderr, /would be trained on/);
+    assert(!(await covary(folder, "worker redis://:sesame@hub")).stderr.includes("sesame"));
     Deno.writeTextFileSync(`${folder}/part1.csv`, "1,,2\n", { append: true });
     const { code, stdout, stderr } = await covary(
       folder,
-      "fit part*.csv --target y --inducing 15 --epochs 100 --test part0.csv --json",
+      "fit part*.csv --target y --inducing 15 --epochs 100 --test test.csv --json",
     );
     assertEquals(code, 0, stderr);
     const { model, rows, dropped, test } = JSON.parse(stdout);
-    assertEquals([model, rows, dropped, test.rmse < 0.2], ["svgp", 300, 1, true]);
+    assertEquals([model, rows, dropped, test.rmse < 0.2], ["svgp", 300, 2, true]);
     assertMatch(stderr, /part1.csv: Left out 1 in all/);
   }));

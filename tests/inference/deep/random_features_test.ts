@@ -157,7 +157,7 @@ Deno.test("its draws are functions, which samplePaths() gives", async () => {
 
 Deno.test("the sampler's posterior mean matches importance sampling from the prior", async () => {
   const [kernel, x, y] = [c.rbf({ lengthscale: 1, variance: 1 }), [-1, 0.2, 1], [0.8, -0.5, 0.3]];
-  const options = { kernel, hiddenKernel: kernel, mcmc: true, noiseVariance: 0.1, mean: 0, components: 200 };
+  const options = { kernel, hiddenKernel: kernel, inference: "mcmc", noiseVariance: 0.1, mean: 0, components: 200 };
   const fitted = await c.fit(c.randomFeatureDeep({ ...options, chains: 2, warmup: 100, draws: 4000 }), { x, y }, {
     standardize: false,
   });
@@ -171,7 +171,7 @@ Deno.test("the sampler's posterior mean matches importance sampling from the pri
   assert(rmse((await c.predict(fitted, points)).mean, wanted) < 0.03);
   const many = linspace(0, 1, 301);
   await assertRejects(
-    () => c.fit(c.randomFeatureDeep({ mcmc: true }), { x: many, y: many }),
+    () => c.fit(c.randomFeatureDeep({ inference: "mcmc" }), { x: many, y: many }),
     RangeError,
     "at most 300 rows",
   );

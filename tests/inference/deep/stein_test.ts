@@ -28,7 +28,7 @@ import {
 } from "./support.ts";
 
 const batching = () => ({ rows: 30, draws: drawsFrom(c.key(1)) });
-const small = { ...common, hidden: [5, 4], noiseLength: 3, draws: 2, samples: 2 };
+const small = { ...common, hidden: [5, 4], noiseLength: 3, particles: 2, samples: 2 };
 
 for (const options of [{ divergence: "exact" }, { divergence: "estimated", whitened: false }] as const) {
   Deno.test(`the score, and the generator's gradient through it, match central differences (${options.divergence})`, async () => {
@@ -123,7 +123,7 @@ Deno.test("with one layer, the score is that of the FITC posterior, whitened or 
 
 Deno.test("the trained draws match that posterior, and without the divergence they collapse", async () => {
   const start = c.freeze(
-    await asGiven(c.steinDeep({ ...oneLayer, hidden: [24], draws: 64, turns: 3, penalty: 1 }), data),
+    await asGiven(c.steinDeep({ ...oneLayer, hidden: [24], particles: 64, turns: 3, penalty: 1 }), data),
     "kernel",
     "likelihood",
     "mean",

@@ -138,7 +138,7 @@ for (const sampler of ["prior", "metropolis", "slice"] as const) {
       noiseKernel: c.rbf({ lengthscale: 0.7, variance: 0.6 }),
       sampler,
       proposals: 4,
-      step: 0.6,
+      stepSize: 0.6,
     });
     const model = c.freeze(given, "kernel", "mean", "likelihood", "noiseKernel.parts.0.lengthscale");
     const bench = await benchOf<LatentVariance>(
@@ -160,7 +160,7 @@ Deno.test("where the likelihood ignores z, every joint move passes, and z keeps 
     noiseVariance: 1e-30,
     noiseKernel: c.rbf({ lengthscale: 1, variance: 0.6 }),
     proposals: 1,
-    step: 0.7,
+    stepSize: 0.7,
   });
   const bench = await benchOf<LatentVariance>(c.freeze(given, "kernel", "mean", "likelihood", "noiseKernel"));
   const [{ sweep }, state, products] = [await varianceSweeps(bench), bench.start.slice(), [] as number[]];

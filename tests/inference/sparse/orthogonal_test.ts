@@ -75,7 +75,7 @@ Deno.test("with no weight on the mean's points it is svgp, and their weights cha
 });
 
 Deno.test("in closed form, the mean is sgpr's on both sets of points, and the variance is sgpr's on one", async () => {
-  const closed = await summary(c.orthogonal({ ...common, inducing: beta, meanInducing: gamma, closedForm: true }));
+  const closed = await summary(c.orthogonal({ ...common, inducing: beta, meanInducing: gamma, collapsed: true }));
   assertClose(closed.mean, (await summary(c.sgpr({ ...common, inducing: [...beta, ...gamma] }))).mean, 1e-9);
   assertClose(closed.variance, (await summary(c.sgpr({ ...common, inducing: beta }))).variance, 1e-9);
 });
@@ -91,13 +91,13 @@ for (const variant of FOURIER) {
   const name = `Fourier features, ${variant.structure}${variant.kernel ? " with a second kernel" : ""}`;
 
   Deno.test(`${name}: the closed form is where the bound is flat, below the evidence`, async () => {
-    const closed = await asGiven(c.orthogonalFourier({ ...options, closedForm: true }), data);
+    const closed = await asGiven(c.orthogonalFourier({ ...options, collapsed: true }), data);
     const { variational, coefficients } = closed.model as never as Record<string, c.Parameter> & {
       variational: typeof q;
     };
     const at = ([mean, factor, weights]: t.Tensor[]) => {
       const own = { variational: trainable({ mean, factor: t.lowerTriangle(factor) }), coefficients: real(weights) };
-      return c.elbo({ ...closed, model: { ...closed.model, ...own, closedForm: false } as c.Model }, data);
+      return c.elbo({ ...closed, model: { ...closed.model, ...own, collapsed: false } as c.Model }, data);
     };
     const { value, gradient } = await c.evaluate(
       t.valueAndGrad(at)([variational.mean.value, variational.factor.value, coefficients.value]),
@@ -108,12 +108,12 @@ for (const variant of FOURIER) {
   });
 
   Deno.test(`${name}: the variance is that without points, and one natural step reaches it`, async () => {
-    const closed = await summary(c.orthogonalFourier({ ...options, closedForm: true }));
+    const closed = await summary(c.orthogonalFourier({ ...options, collapsed: true }));
     const start = await asGiven(c.orthogonalFourier(options), data);
     const fixed = c.freeze(start, "kernel", "mean", "likelihood", "inducing", "meanInducing");
     assertClose((await c.predict(await c.fit(fixed, data, { epochs: 1 }), grid)).variance, closed.variance, 1e-9);
     if (variant.kernel) return; // whose own points are placed at random
-    const alone = await summary(c.orthogonalFourier({ ...options, inducing: 0, closedForm: true }));
+    const alone = await summary(c.orthogonalFourier({ ...options, inducing: 0, collapsed: true }));
     assertClose(alone.variance, closed.variance, 1e-9);
   });
 }
@@ -129,7 +129,7 @@ Deno.test("with many frequencies, sums and products approach the exact GP with t
       frequencies,
       margin: 1,
       inducing: 0,
-      closedForm: true,
+      collapsed: true,
     });
     const [a, b] = [0.9, 1.1].map((lengthscale, j) =>
       c.onColumns(c.matern52({ lengthscale, variance: structure === "sum" ? 0.65 : j ? 1 : 1.3 }), [j])
