@@ -37,7 +37,7 @@ export function candidatesFor({ rows, columns, outputs }: Size, likelihood: Like
     ["density", gaussian && columns <= 3 && rows >= 100, { inducing: 50 }],
     ["dcsvgp", !gaussian],
     ["dcppgpr", gaussian && rows >= 500],
-    ["dkl", rows >= 2000, gaussian ? { objective: "predictive" } : {}],
+    ["dkl", rows >= 2000], // on the bound: its predictive objective is too sure of itself
     ["input-dependent", gaussian && rows >= 2000],
     ["deep", rows >= 200],
   ];
