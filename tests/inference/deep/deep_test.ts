@@ -175,7 +175,7 @@ Deno.test("every deep model classifies", async () => {
     [c.deep({ ...few, likelihood: c.robustMax() }), three],
     [c.structuredDeep({ ...few, width: 2, likelihood: c.bernoulli() }), two],
     [c.implicitDeep({ ...few, samples: 2, likelihood: c.robustMax() }), three],
-    [c.steinDeep({ ...few, draws: 2, likelihood: c.softmax() }), three],
+    [c.steinDeep({ ...few, particles: 2, likelihood: c.softmax() }), three],
     [c.randomFeatureDeep({ frequencies: 30, components: 10, likelihood: c.softmax() }), three],
   ];
   for (const [model, y] of cases) {
