@@ -120,7 +120,7 @@ export async function* rounds(problem: Problem, options: FitOptions): AsyncGener
       ({ state } = await sampler.advance({
         ...state,
         point: constant(vector.slice(), [total]),
-        learning: lift(Number(count < warmup)),
+        learning: lift(Number(count < Math.max(1, warmup))), // with no scale learned, the first steps would diverge
         round,
       }, steps));
       vector.set(state.point.data!);
