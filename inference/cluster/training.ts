@@ -64,14 +64,16 @@ function checkDivisible(model: Model, { optimizer }: FitOptions): void {
   }
 }
 
+const rowCount = ({ rows }: Pool): number => rows.reduce((a, b) => a + b, 0);
+
 const withPrior = (sums: Regression): Regression => ({ ...sums, precision: addToDiagonal(sums.precision, lift(1)) });
 
 /** The collapsed loss in two rounds: the shards' sums, and then each one's share of the gradient through them. */
 export function collapsedObjective(
   pool: Pool,
   { model, units }: Pick<Problem, "model" | "units">,
-  total: number,
 ): CompiledObjective {
+  const total = rowCount(pool);
   const split = compileConstants((vector: Tensor) => unflatten(vector, unconstrain(model)), HOST);
   const outer = compileConstants(
     valueAndGrad(({ sums, point }: { sums: Regression; point: readonly Tensor[] }) =>
@@ -94,13 +96,13 @@ export function collapsedObjective(
 
 /** `model`'s method, with an optimiser that asks the shards. Each gives an equal part of a batch, weighted by its rows. */
 function dividedMethod(model: Model, pool: Pool, given: FitOptions): Method {
-  const [method, { rows }, total] = [methodOf(model), pool, pool.rows.reduce((a, b) => a + b)];
+  const [method, { rows }, total] = [methodOf(model), pool, rowCount(pool)];
   const optimizer = given.optimizer ?? method.optimizer as FitOptions["optimizer"];
   return {
     ...method,
     maxRows: undefined,
     optimizer(problem, options) {
-      if (optimizer === "lbfgs") return lbfgs(problem, options, collapsedObjective(pool, problem, total));
+      if (optimizer === "lbfgs") return lbfgs(problem, options, collapsedObjective(pool, problem));
       const size = Math.ceil(Math.min(total, options.batch ?? method.defaults?.batch ?? DEFAULTS.batch) / rows.length);
       const shared = { model: problem.model, units: problem.units, key: problem.key, total, size, shards: rows.length };
       return adam(
@@ -132,7 +134,7 @@ export async function fitShards(
   checkDivisible(model, options);
   const pool = await poolOf(shards, options);
   try {
-    const total = pool.rows.reduce((a, b) => a + b, 0);
+    const total = rowCount(pool);
     if (total === 0) throw new RangeError("The shards have no rows: give at least one that is complete");
     const sample = joined(await pool.ask("sample", { share: SAMPLE / total, key: key(0) }));
     const [trained, lost] = await train(sample, dividedMethod(model, pool, options));

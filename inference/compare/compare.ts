@@ -152,16 +152,17 @@ export async function compare(given: Data, options: CompareOptions = {}): Promis
       const trials = await cluster.round({ ...shared, name: "trial" }, alive.map(({ model }) => ({ model })), signal);
       alive.forEach((runner, i) => record(runner, trials[i] as Trial | string));
       signal?.throwIfAborted();
-    }
-    for (const runner of cluster ? [] : alive) {
-      const late = k === 0 && left() < 0 && runners.some(({ trials }) => trials.length > 0);
-      if (!late) onFit?.(runner.name, k + 1);
-      record(
-        runner,
-        late
-          ? "The budget ran out before its turn"
-          : await runTrial({ ...shared, model: runner.model }, device, signal),
-      );
+    } else {
+      for (const runner of alive) {
+        const late = k === 0 && left() < 0 && runners.some(({ trials }) => trials.length > 0);
+        if (!late) onFit?.(runner.name, k + 1);
+        record(
+          runner,
+          late
+            ? "The budget ran out before its turn"
+            : await runTrial({ ...shared, model: runner.model }, device, signal),
+        );
+      }
     }
     alive = survivors(alive);
   }

@@ -9,7 +9,7 @@ import { drawsFrom, normal } from "../../lib/random/draws.ts";
 import { child, type Key, key } from "../../lib/random/key.ts";
 import { normalLogDensity } from "../../lib/statistics/priors.ts";
 import { evenNormals } from "../../lib/statistics/quadrature.ts";
-import { full, zeros } from "../../lib/tensor/create.ts";
+import { full } from "../../lib/tensor/create.ts";
 import { abs, add, div, less, log, mul, sqrt, square, sub } from "../../lib/tensor/elementwise.ts";
 import { gather } from "../../lib/tensor/indexing.ts";
 import { cholesky, choleskySolve, logDetTriangular, matmul, solveLower } from "../../lib/tensor/linalg.ts";
@@ -191,7 +191,8 @@ function inputsAt(
       transpose(noise([count, projector.centre.value.shape[1], n])),
     ),
   );
-  return concat([own, ...w ? [w] : []].map((part) => broadcastTo(part, [count, n, part.shape.at(-1)!])), -1);
+  const draws = Math.max(count, own.shape.at(-3) ?? 1);
+  return concat([own, ...w ? [w] : []].map((part) => broadcastTo(part, [draws, n, part.shape.at(-1)!])), -1);
 }
 
 /** The outputs' marginals [K, channels, n], from the functions'. */
@@ -288,14 +289,8 @@ function objective(model: Density, batch: Dataset, { rows, draws, indices }: Bat
 function atNodes(model: Density, posterior: Posterior, x: Tensor): Marginals & Rule {
   const rule = predictionRule(model);
   const noise = (shape: readonly number[]): Tensor => normal(key(0), [rule.weights.shape[0], shape[1], 1]);
-  const h = model.latent > 0 || !model.projector ? inputsAt(model, x, rule.w, noise) : projected(model, x, noise);
+  const h = inputsAt(model, x, rule.w, noise);
   return { ...rule, ...layerMarginals(posterior, h) };
-}
-
-/** With no w, the draws of the projection alone. */
-function projected(model: Density, x: Tensor, noise: Parameters<typeof inputsAt>[3]): Tensor {
-  const count = predictionRule(model).weights.shape[0];
-  return slice(inputsAt(model, x, zeros([count, 1, 1]), noise), 0, model.projection!, -1);
 }
 
 /** log p(y | x) for whole rows. Mixed outputs are correlated, which Woodbury's identity takes care of. */
