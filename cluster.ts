@@ -4,5 +4,5 @@
  * @module
  */
 
-export { connect, type ConnectOptions } from "./inference/cluster/client.ts";
-export { startWorker, type Worker, type WorkerOptions } from "./inference/cluster/worker.ts";
+export { connect, type ConnectOptions } from "./workflows/cluster/client.ts";
+export { startWorker, type Worker, type WorkerOptions } from "./workflows/cluster/worker.ts";

@@ -13,7 +13,7 @@
  * @module
  */
 
-export { type ClassPrior, hiddenPotts } from "./inference/intractable/hidden_potts.ts";
+export { type ClassPrior, hiddenPotts } from "./workflows/intractable/hidden_potts.ts";
 export {
   delayedAcceptance,
   exchange,
@@ -23,7 +23,7 @@ export {
   type Intractable,
   surrogateMetropolis,
   type Weighted,
-} from "./inference/intractable/posterior.ts";
+} from "./workflows/intractable/posterior.ts";
 export {
   autologistic,
   autologisticStatistics,
@@ -32,7 +32,7 @@ export {
   kentStatistics,
   potts,
   pottsStatistics,
-} from "./inference/intractable/simulators.ts";
+} from "./workflows/intractable/simulators.ts";
 export {
   fitSurrogate,
   type LogLikelihood,
@@ -43,4 +43,4 @@ export {
   surrogateLikelihood,
   surrogateMoments,
   type SurrogateOptions,
-} from "./inference/intractable/surrogate.ts";
+} from "./workflows/intractable/surrogate.ts";

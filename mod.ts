@@ -12,33 +12,36 @@
  * @module
  */
 
-export type { Cluster, Shards } from "./inference/cluster/shards.ts";
-export { compare, type CompareOptions, type Comparison } from "./inference/compare/compare.ts";
-export type { Estimate, Standing } from "./inference/compare/standings.ts";
+export type { Cluster, Shards } from "./inference/training/shards/shards.ts";
+export { compare, type CompareOptions, type Comparison } from "./workflows/compare/compare.ts";
+export type { Estimate, Standing } from "./workflows/compare/standings.ts";
 export { conditional, type InducingValues, type Observations } from "./inference/conditional.ts";
 export { covariance, kernel } from "./inference/covariance.ts";
-export type { Data, Inputs } from "./inference/data.ts";
-export { deep } from "./inference/deep/deep.ts";
-export { implicitDeep, type ImplicitDeepOptions } from "./inference/deep/implicit.ts";
-export type { LayerOptions } from "./inference/deep/layers.ts";
-export { randomFeatureDeep, type RandomFeatureDeepOptions } from "./inference/deep/random_features.ts";
-export { multifidelity, type MultifidelityOptions } from "./inference/deep/multifidelity/multifidelity.ts";
-export { recurrent, type RecurrentOptions } from "./inference/deep/recurrent/recurrent.ts";
-export type { StackOptions } from "./inference/deep/stack.ts";
-export { steinDeep, type SteinDeepOptions } from "./inference/deep/stein.ts";
-export { structuredDeep, type StructuredDeepOptions } from "./inference/deep/structured.ts";
-export { bayesian, type BayesianOptions } from "./inference/exact/bayesian.ts";
-export { exact, type ExactOptions } from "./inference/exact/exact.ts";
-export { leaveOneOut, type LeftOut } from "./inference/exact/leave_one_out.ts";
+export type { Data, Inputs } from "./inference/model/data.ts";
+export { deep } from "./inference/methods/deep/deep.ts";
+export { implicitDeep, type ImplicitDeepOptions } from "./inference/methods/deep/implicit.ts";
+export type { LayerOptions } from "./inference/methods/deep/layers.ts";
+export { randomFeatureDeep, type RandomFeatureDeepOptions } from "./inference/methods/deep/random_features.ts";
+export { multifidelity, type MultifidelityOptions } from "./inference/methods/deep/multifidelity/multifidelity.ts";
+export { recurrent, type RecurrentOptions } from "./inference/methods/deep/recurrent/recurrent.ts";
+export type { StackOptions } from "./inference/methods/deep/stack.ts";
+export { steinDeep, type SteinDeepOptions } from "./inference/methods/deep/stein.ts";
+export { structuredDeep, type StructuredDeepOptions } from "./inference/methods/deep/structured.ts";
+export { bayesian, type BayesianOptions } from "./inference/methods/exact/bayesian.ts";
+export { exact, type ExactOptions } from "./inference/methods/exact/exact.ts";
+export { leaveOneOut, type LeftOut } from "./inference/leave_one_out.ts";
 export { type Definition, load, type LoadOptions, ModelFileError, save } from "./inference/files.ts";
-export { type Filled, fillGaps } from "./inference/fill.ts";
+export type { Filled } from "./inference/model/whole_rows.ts";
+export { fillGaps } from "./inference/fill.ts";
 export { DeviceLostError, fit } from "./inference/fit.ts";
-export { hyperparameterDraws, hyperparameters } from "./inference/hyperparameters.ts";
-export { autoencoder, type AutoencoderOptions } from "./inference/latent/autoencoder/autoencoder.ts";
-export { density, type DensityOptions } from "./inference/latent/density.ts";
-export { latentCovariate, type LatentCovariateOptions } from "./inference/latent/covariate.ts";
-export { latentVariance, type LatentVarianceOptions } from "./inference/latent/variance.ts";
-export { localParameters, type Mixing, mixing } from "./inference/learned.ts";
+export { hyperparameterDraws } from "./inference/mixing.ts";
+export { hyperparameters } from "./inference/model/hyperparameters.ts";
+export { autoencoder, type AutoencoderOptions } from "./inference/methods/latent/autoencoder/autoencoder.ts";
+export { density, type DensityOptions } from "./inference/methods/latent/density.ts";
+export { latentCovariate, type LatentCovariateOptions } from "./inference/methods/latent/covariate.ts";
+export { latentVariance, type LatentVarianceOptions } from "./inference/methods/latent/variance.ts";
+export { localParameters } from "./inference/local_parameters.ts";
+export { type Mixing, mixing } from "./inference/mixing.ts";
 export { beta, gamma, logNormal, type LogNormalOptions } from "./inference/likelihoods/bounded.ts";
 export { type ConcentrationOptions, negativeBinomial, poisson } from "./inference/likelihoods/counts.ts";
 export { defineLikelihood, type LikelihoodFormulas } from "./inference/likelihoods/custom.ts";
@@ -52,42 +55,52 @@ export type { Label, Likelihood } from "./inference/likelihoods/likelihood.ts";
 export { robustMax, type RobustMaxOptions, softmax } from "./inference/likelihoods/multiclass.ts";
 export { bernoulli, type BernoulliOptions, ordinal, type OrdinalOptions } from "./inference/likelihoods/ordered.ts";
 export { laplace, type LaplaceOptions, studentT, type StudentTOptions } from "./inference/likelihoods/robust.ts";
-export { linearMean, type LinearMeanOptions, type Mean } from "./inference/means.ts";
-export type { Ending, Fitted, Model, ModelOptions, Outputs } from "./inference/model.ts";
-export { type Curve, nonstationary, type NonstationaryOptions } from "./inference/nonstationary/curves.ts";
-export { mixedStationary, type MixedStationaryOptions } from "./inference/nonstationary/mixed/mixed.ts";
-export { type Piece, pieceDistance, piecesOf } from "./inference/nonstationary/piecewise/pieces.ts";
-export { piecewise, type PiecewiseOptions } from "./inference/nonstationary/piecewise/piecewise.ts";
-export { warped, type WarpedOptions } from "./inference/nonstationary/warped.ts";
+export { linearMean, type LinearMeanOptions, type Mean } from "./inference/process/means.ts";
+export type { Ending, Fitted, Model, Outputs } from "./inference/model/model.ts";
+export type { ModelOptions } from "./inference/model/options.ts";
+export { type Curve, nonstationary, type NonstationaryOptions } from "./inference/methods/nonstationary/curves.ts";
+export { mixedStationary, type MixedStationaryOptions } from "./inference/methods/nonstationary/mixed/mixed.ts";
+export { type Piece, pieceDistance, piecesOf } from "./inference/methods/nonstationary/piecewise/pieces.ts";
+export { piecewise, type PiecewiseOptions } from "./inference/methods/nonstationary/piecewise/piecewise.ts";
+export { warped, type WarpedOptions } from "./inference/methods/nonstationary/warped.ts";
 export { elbo, type ElboOptions, logMarginalLikelihood } from "./inference/objectives.ts";
-export { coregional, type CoregionalOptions, independent, withGradient } from "./inference/outputs/arrangements.ts";
-export { freeze, withPrior } from "./inference/parameters.ts";
-export { type PathOptions, samplePaths } from "./inference/paths.ts";
+export { coregional, type CoregionalOptions, independent, withGradient } from "./inference/methods/arrangements.ts";
+export { freeze, withPrior } from "./inference/model/parameters.ts";
+export { type PathOptions, samplePaths } from "./inference/sample.ts";
 export { type ModelPrediction, predict, type Prediction, quantiles } from "./inference/predict.ts";
-export { gp, type Posterior, type Prior, type PriorOptions, type Process, type Rescaled } from "./inference/process.ts";
+export {
+  gp,
+  type Posterior,
+  type Prior,
+  type PriorOptions,
+  type Process,
+  type Rescaled,
+} from "./inference/process/process.ts";
 export { sample, type SampleOptions } from "./inference/sample.ts";
-export { logDensities, score, type Scores } from "./inference/scores.ts";
-export { fitc, sgpr } from "./inference/sparse/collapsed.ts";
-export { dcppgpr, dcsvgp, type DecoupledOptions } from "./inference/sparse/decoupled.ts";
+export { logDensities, score } from "./inference/score.ts";
+export type { Scores } from "./inference/prediction/cases.ts";
+export { fitc, sgpr } from "./inference/methods/sparse/collapsed.ts";
+export { dcppgpr, dcsvgp, type DecoupledOptions } from "./inference/methods/sparse/decoupled.ts";
 export {
   dcdkl,
   type DcdklOptions,
   dkl,
   type DklOptions,
   type FeatureOptions,
-} from "./inference/sparse/deep_kernels.ts";
-export { experts, type ExpertsOptions } from "./inference/sparse/experts/experts.ts";
-export type { SparseOptions } from "./inference/sparse/inducing.ts";
-export { inputDependent, type InputDependentOptions } from "./inference/sparse/input_dependent.ts";
-export { knots, type KnotsOptions } from "./inference/sparse/knots/knots.ts";
-export { neighbors, type NeighborsOptions } from "./inference/sparse/neighbors/neighbors.ts";
-export { orthogonal, type OrthogonalOptions } from "./inference/sparse/orthogonal.ts";
-export { orthogonalFourier, type OrthogonalFourierOptions } from "./inference/sparse/orthogonal_fourier.ts";
-export { streaming, type StreamingOptions } from "./inference/sparse/streaming/streaming.ts";
-export { ppgpr, svgp, type VariationalOptions } from "./inference/sparse/variational.ts";
+} from "./inference/methods/sparse/deep_kernels.ts";
+export { experts, type ExpertsOptions } from "./inference/methods/sparse/experts/experts.ts";
+export type { SparseOptions } from "./inference/methods/sparse/inducing.ts";
+export { inputDependent, type InputDependentOptions } from "./inference/methods/sparse/input_dependent.ts";
+export { knots, type KnotsOptions } from "./inference/methods/sparse/knots/knots.ts";
+export { neighbors, type NeighborsOptions } from "./inference/methods/sparse/neighbors/neighbors.ts";
+export { orthogonal, type OrthogonalOptions } from "./inference/methods/sparse/orthogonal.ts";
+export { orthogonalFourier, type OrthogonalFourierOptions } from "./inference/methods/sparse/orthogonal_fourier.ts";
+export { streaming, type StreamingOptions } from "./inference/methods/sparse/streaming/streaming.ts";
+export { ppgpr, svgp, type VariationalOptions } from "./inference/methods/sparse/variational.ts";
 export type { FitOptions, Progress } from "./inference/training/options.ts";
 export type { SampledOptions } from "./inference/training/sampling.ts";
-export { follow, type Followed, type Observation, update } from "./inference/update.ts";
+export { follow, type Observation, update } from "./inference/update.ts";
+export type { Followed } from "./inference/training/online.ts";
 export { arcCosine, type ArcCosineOptions } from "./kernels/arc_cosine.ts";
 export { changePoint, type ChangePointOptions } from "./kernels/change_point.ts";
 export { onColumns } from "./kernels/columns.ts";

@@ -15,6 +15,6 @@
  * @module
  */
 
-export { ask, type AskOptions } from "./inference/optimize/ask.ts";
-export { type Study, study, type StudyOptions, tell } from "./inference/optimize/study.ts";
-export type { TrustRegion } from "./inference/optimize/trust_region.ts";
+export { ask, type AskOptions } from "./workflows/optimize/ask.ts";
+export { type Study, study, type StudyOptions, tell } from "./workflows/optimize/study.ts";
+export type { TrustRegion } from "./workflows/optimize/trust_region.ts";

@@ -20,10 +20,10 @@ export {
   relevanceChart,
   traceChart,
   trainingChart,
-} from "./inference/charts/diagnostics.ts";
-export { densityChart, type DensityChartOptions, seriesChart } from "./inference/charts/density.ts";
-export { fitChart, type FitChartOptions, mapChart, type MapChartOptions } from "./inference/charts/function.ts";
-export type { ChartOptions } from "./inference/charts/inputs.ts";
-export { localChart, type LocalChartOptions } from "./inference/charts/local.ts";
-export { report, type ReportOptions } from "./inference/charts/report.ts";
+} from "./workflows/charts/diagnostics.ts";
+export { densityChart, type DensityChartOptions, seriesChart } from "./workflows/charts/density.ts";
+export { fitChart, type FitChartOptions, mapChart, type MapChartOptions } from "./workflows/charts/function.ts";
+export type { ChartOptions } from "./workflows/charts/inputs.ts";
+export { localChart, type LocalChartOptions } from "./workflows/charts/local.ts";
+export { report, type ReportOptions } from "./workflows/charts/report.ts";
 export { type Chart, toSvg } from "./lib/plot/chart.ts";

@@ -2,10 +2,10 @@
 
 import process from "node:process";
 import { connect } from "../cluster.ts";
-import { toWire } from "../inference/cluster/wire.ts";
 import * as c from "../mod.ts";
 import { readShards } from "../table.ts";
-import { freePort, startRedis, startWorkerProcess } from "../tests/inference/cluster/support.ts";
+import { freePort, startRedis, startWorkerProcess } from "../tests/inference/training/shards.ts";
+import { toWire } from "../workflows/cluster/wire.ts";
 import { noise } from "./data.ts";
 
 const [COLUMNS, BLOCK] = [4, 25_000];

@@ -1,8 +1,8 @@
 /** Single training steps of any model that trains by Adam, for timing. */
 
-import { methodOf } from "../inference/catalogue.ts";
+import { methodOf } from "../inference/methods/catalogue.ts";
+import { standardConstants } from "../inference/model/units.ts";
 import { adamPlan } from "../inference/training/step.ts";
-import { standardConstants } from "../inference/units.ts";
 import { compileLoop } from "../lib/backend/loop.ts";
 import { fit, type FitOptions, key, type Model } from "../mod.ts";
 import type { Numbers } from "./data.ts";

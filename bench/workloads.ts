@@ -1,9 +1,9 @@
 /** The work that is timed, by `deno bench` and beside the peers. `peers/*.py` does the same on the same arrays. */
 
-import { methodOf } from "../inference/catalogue.ts";
-import type { MeanField } from "../inference/deep/deep.ts";
+import { methodOf } from "../inference/methods/catalogue.ts";
+import type { MeanField } from "../inference/methods/deep/deep.ts";
+import { standardConstants, unitsOf } from "../inference/model/units.ts";
 import { adamPlan } from "../inference/training/step.ts";
-import { standardConstants, unitsOf } from "../inference/units.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
 import { compileLoop } from "../lib/backend/loop.ts";
 import { lowerTriangular, real } from "../lib/tensor/parameter.ts";

@@ -12,6 +12,10 @@ export interface Flag<T = unknown> {
   readonly value?: string;
   /** Whether it may be given several times. Its values then come in a list. */
   readonly repeats?: boolean;
+  /** Whether the short help only names it. */
+  readonly rare?: boolean;
+  /** Whether the help leaves it out. */
+  readonly hidden?: boolean;
   /** The value that `text` means. Throws an error that completes "--flag needs …". */
   read(text: string): T;
 }
@@ -25,6 +29,10 @@ export interface Command<Flags = Record<string, Flag>> {
   /** The names of its arguments, all required. */
   readonly operands: readonly string[];
   readonly flags: Flags;
+  /** Command lines, after `covary`, for the help. */
+  readonly examples?: readonly string[];
+  /** What the help adds, given the flags beside `--help`. */
+  moreHelp?(values: Values<Flags>): string;
   run(operands: string[], values: Values<Flags>): Promise<void>;
 }
 
@@ -56,57 +64,71 @@ export function count(value: string, help: string, least = 1): Flag<number> {
   return number(value, help, `a whole number, ${least} or more`, (n) => Number.isSafeInteger(n) && n >= least);
 }
 
+/** `flag`, which few need, so that the short help only names it. */
+export function rare<T>(flag: Flag<T>): Flag<T> {
+  return { ...flag, rare: true };
+}
+
 function refuse(wanted: string): never {
   throw new UsageError(wanted);
 }
 
-/** The operands and flags in `args`, or nothing if they ask for help. */
-export function parse(
-  name: string,
-  command: Command,
-  args: string[],
-): [string[], Values<Command["flags"]>] | undefined {
-  const { flags } = command;
+/** A command line, taken apart. */
+export interface Parsed {
+  readonly operands: string[];
+  readonly values: Values<Command["flags"]>;
+  /** Set if it asks for help. Flags that cannot be read are then passed over. */
+  readonly help?: "short" | "full";
+}
+
+interface Token {
+  readonly name: string;
+  readonly rawName: string;
+  readonly value?: string;
+  readonly inlineValue?: boolean;
+}
+
+function valueOf(flag: Flag, { rawName, value, inlineValue }: Token): unknown {
+  const missing = value === undefined || (!inlineValue && value.startsWith("--"));
+  if (missing && flag.value) throw new UsageError(`${rawName} needs a value: ${rawName} ${flag.value}`);
+  if (!missing && !flag.value) throw new UsageError(`${rawName} takes no value`);
+  try {
+    return flag.read(value!);
+  } catch (error) {
+    throw new UsageError(`${rawName} needs ${(error as Error).message}, got ${JSON.stringify(value)}`);
+  }
+}
+
+/** The operands and flags in `args`. */
+export function parse(name: string, { flags, operands }: Command, args: string[]): Parsed {
   const options = Object.fromEntries(
     Object.entries(flags).map(([flag, { value }]) => [flag, { type: value ? "string" : "boolean" } as const]),
   );
   // Strict parsing would refuse values that begin with a dash, such as the -999 of a sentinel.
   const { tokens, positionals } = parseArgs({ args, options, strict: false, tokens: true });
   const given = tokens.filter((token) => token.kind === "option");
-  if (given.some(({ name }) => name === "help" || name === "h")) return undefined;
+  const names = given.map((token) => token.name);
+  const helping = ["help", "h", "help-all"].some((own) => names.includes(own));
   const values: Record<string, unknown> = {};
-  for (const { name: flag, rawName, value, inlineValue } of given) {
-    if (!Object.hasOwn(flags, flag)) throw new UsageError(`${name} has no flag ${rawName}`);
-    const missing = value === undefined || (!inlineValue && value.startsWith("--"));
-    if (missing === Boolean(flags[flag].value)) {
-      throw new UsageError(
-        missing ? `${rawName} needs a value: ${rawName} ${flags[flag].value}` : `${rawName} takes no value`,
-      );
-    }
+  for (const token of given) {
     try {
-      const read = flags[flag].read(value!);
-      values[flag] = flags[flag].repeats ? [...values[flag] as unknown[] ?? [], read] : read;
+      if (!Object.hasOwn(flags, token.name)) throw new UsageError(`${name} has no flag ${token.rawName}`);
+      const value = valueOf(flags[token.name], token);
+      values[token.name] = flags[token.name].repeats ? [...values[token.name] as unknown[] ?? [], value] : value;
     } catch (error) {
-      throw new UsageError(`${rawName} needs ${(error as Error).message}, got ${JSON.stringify(value)}`);
+      if (!helping) throw error;
     }
   }
-  if (positionals.length === command.operands.length) return [positionals, values];
-  const wanted = command.operands.join(" and ") || "no arguments";
-  throw new UsageError(
-    `${name} takes ${wanted}, got ${positionals.map((arg) => JSON.stringify(arg)).join(", ") || "nothing"}`,
-  );
+  if (helping) return { operands: positionals, values, help: names.includes("help-all") ? "full" : "short" };
+  if (positionals.length === operands.length) return { operands: positionals, values };
+  const got = positionals.map((arg) => JSON.stringify(arg)).join(", ") || "nothing";
+  throw new UsageError(`${name} takes ${operands.join(" and ") || "no arguments"}, got ${got}`);
 }
 
-/** The help of one command. */
-export function helpOf(name: string, { summary, operands, flags }: Command): string {
-  const lines = Object.entries(flags).map(([flag, { value, help }]) => [`  --${flag} ${value ?? ""}`, help]);
-  return `${["Usage: covary", name, ...operands, "[flags]"].join(" ")}\n\n${summary}\n\n${aligned(lines)}`;
-}
-
-/** Pairs as two columns of text. */
-export function aligned(lines: readonly (readonly string[])[]): string {
-  const width = Math.max(...lines.map(([left]) => left.length));
-  return lines.map(([left, right]) => `${left.padEnd(width)}  ${right}\n`).join("");
+/** Rows as columns of text. */
+export function aligned(rows: readonly (readonly string[])[]): string {
+  const widths = rows[0]?.map((_, j) => Math.max(...rows.map((row) => row[j].length)));
+  return rows.map((row) => `${row.map((cell, j) => cell.padEnd(widths[j])).join("  ").trimEnd()}\n`).join("");
 }
 
 /** A flag whose value is several of `item`, with commas. */

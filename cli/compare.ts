@@ -1,14 +1,13 @@
 /** `covary compare`. */
 
-import { MODELS } from "../inference/catalogue.ts";
-import { standingCells } from "../inference/compare/standings.ts";
+import { methodOf, MODELS } from "../inference/methods/catalogue.ts";
 import { compare, key, save } from "../mod.ts";
-import { choice, type Command, count, listOf, number, text, toggle, UsageError } from "./arguments.ts";
+import { standingCells } from "../workflows/compare/standings.ts";
+import { aligned, choice, type Command, count, listOf, number, text, toggle, UsageError } from "./arguments.ts";
 import { cluster, onCluster } from "./cluster.ts";
 import { checkOutputs, openTable, writeAtomically } from "./files.ts";
 import { COLUMN_FLAGS, columnsOf, device, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { MODEL_FLAGS, modelFrom } from "./model.ts";
-
 import { print, printable, tell, warn } from "./terminal.ts";
 
 const FLAGS = {
@@ -37,8 +36,9 @@ export const COMPARE: Command<typeof FLAGS> = {
     await checkOutputs(values, [path]);
     const data = await openTable(path, { ...columns, ...readOptions(values) });
     const { budget, folds, forward, likelihood, classes } = values;
-    if (forward && data.dropped > 0 && values.models?.includes("recurrent")) {
-      throw new UsageError("recurrent cannot skip time steps: fill the gaps, or leave it out");
+    const stepwise = values.models?.find((model) => methodOf(modelFrom({ model })).sequential);
+    if (forward && data.dropped > 0 && stepwise) {
+      throw new UsageError(`${stepwise} cannot skip time steps: fill the gaps, or leave it out`);
     }
 
     const chosen = values.models?.map((model) => [model, modelFrom({ likelihood, classes, model }, data)]);
@@ -52,11 +52,9 @@ export const COMPARE: Command<typeof FLAGS> = {
       }));
     if (values.out !== undefined) await writeAtomically(values.out, save(fitted));
     warn(fitted.warnings);
-    const cells = standingCells(standings);
-    const widths = cells[0].map((_, j) => Math.max(...cells.map((row) => row[j].length)));
-    const lines = cells.map((row) => `${row.map((cell, j) => cell.padEnd(widths[j])).join("  ").trimEnd()}\n`);
+
     const summary = { winner: standings[0].name, rows: fitted.rows, dropped: data.dropped, standings };
-    await print(values.json ? `${JSON.stringify(summary)}\n` : printable(lines.join("")));
+    await print(values.json ? `${JSON.stringify(summary)}\n` : printable(aligned(standingCells(standings))));
     if (values.report === undefined) return;
     const { report } = await import("../plot.ts");
     await writeAtomically(values.report, await report(fitted, { train: data, standings, device: values.device }));

@@ -1,6 +1,6 @@
 /** `covary fill`. */
 
-import { schemaOf } from "../inference/charts/inputs.ts";
+import { schemaOf } from "../inference/model/columns.ts";
 import { placesOf } from "../lib/table/columns.ts";
 import { writeRows } from "../lib/table/delimited.ts";
 import { openSheet } from "../lib/table/open.ts";
@@ -19,17 +19,18 @@ export const FILL: Command<typeof FLAGS> = {
   operands: ["MODEL", "DATA"],
   flags: FLAGS,
   async run([modelPath, path], values) {
-    const [fitted, options] = [await openModel(modelPath), readOptions(values)];
+    const fitted = await openModel(modelPath);
+    const options = readOptions(values);
     if (!fitted.parts) throw new Error(`${modelPath}: This model has one target: use covary predict, or fit several`);
-    const [schema, sheet] = [schemaOf(fitted), await about(path, () => openSheet(sourceOf(path), options))];
-    const [{ targets }, batches] = [schema, inputBatches(sheet, schema, options, schema.targets)];
+    const schema = schemaOf(fitted);
+    const sheet = await about(path, () => openSheet(sourceOf(path), options));
+    const { targets } = schema;
+    const batches = inputBatches(sheet, schema, options, schema.targets);
     let header = headerWith(sheet.names, targets.map(({ name }) => `${name}_sd`));
     for (let next; !(next = await about(path, () => batches.next())).done; header = "") {
       const { batch, x: { data, shape: [rows, width] } } = next.value;
-      const [places, inputs] = [
-        placesOf(sheet, schema, [...schema.features, ...targets]).slice(-targets.length),
-        width - targets.length,
-      ];
+      const places = placesOf(sheet, schema, [...schema.features, ...targets]).slice(-targets.length);
+      const inputs = width - targets.length;
       const all = Array.from({ length: rows }, (_, row) => [...data.subarray(row * width, (row + 1) * width)]);
       const usable = all.filter((own) => !own.slice(0, inputs).includes(NaN));
       const given = { x: usable.map((own) => own.slice(0, inputs)), y: usable.map((own) => own.slice(inputs)) };

@@ -1,34 +1,22 @@
 /** `covary fit`. */
 
-import { rowsOfData } from "../inference/data.ts";
 import { existsSync, realpathSync, rmSync } from "node:fs";
 import process from "node:process";
-import { methodOf } from "../inference/catalogue.ts";
-import { inducingOf } from "../inference/display.ts";
-import { scoreAhead } from "../inference/update.ts";
+import { methodOf } from "../inference/methods/catalogue.ts";
+import { rowsOfData } from "../inference/model/data.ts";
+import { scoreStream } from "../inference/update.ts";
 import { choose, type Key } from "../lib/random/key.ts";
 import { inputNames } from "../lib/table/schema.ts";
-
-import {
-  DeviceLostError,
-  fit,
-  type FitOptions,
-  type Fitted,
-  key,
-  mixing,
-  type Model,
-  save,
-  score,
-  type Scores,
-  split,
-} from "../mod.ts";
+import { DeviceLostError, fit, type FitOptions, type Fitted, key, type Model, save, score, split } from "../mod.ts";
 import { type FileShards, readShards, type TableData, type TableOptions } from "../table.ts";
-import { aligned, choice, type Command, count, number, text, toggle, UsageError, type Values } from "./arguments.ts";
+import { choice, type Command, count, number, rare, text, toggle, UsageError, type Values } from "./arguments.ts";
 import { cluster, onCluster } from "./cluster.ts";
 import { checkOutputs, openModel, openTable, writeAtomically } from "./files.ts";
-import { COLUMN_FLAGS, columnsOf, device, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
-import { MODEL_FLAGS, modelFrom } from "./model.ts";
-import { Interrupted, print, printable, progressBar, tell, warn } from "./terminal.ts";
+import { COLUMN_FLAGS, columnsOf, device, json, RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
+import { MODEL_FLAGS, modelFrom, modelHelp } from "./model.ts";
+import { OPTION_FLAGS } from "./options.ts";
+import { summaryJson, summaryOf, summaryText } from "./summary.ts";
+import { Interrupted, print, progressBar, tell, warn } from "./terminal.ts";
 
 const share = (help: string): ReturnType<typeof number> =>
   number("SHARE", help, "a number between 0 and 1", (value) => value > 0 && value < 1);
@@ -37,11 +25,11 @@ const share = (help: string): ReturnType<typeof number> =>
 const DECIDING = {
   ...COLUMN_FLAGS,
   ...MODEL_FLAGS,
-  optimizer: choice(["adam", "natural", "lbfgs"], "Default: the model's own"),
+  optimizer: rare(choice(["adam", "natural", "lbfgs"], "Default: the model's own")),
   epochs: count("E", "Passes over the data, or the most iterations of L-BFGS", 0),
   batch: count("B", "Rows in a minibatch. Default: 1024, or the model's own"),
   "learning-rate": number("R", "Adam's learning rate", "a number above 0", (rate) => rate > 0),
-  schedule: choice(["steps", "cosine", "constant"], "How the learning rate falls"),
+  schedule: rare(choice(["steps", "cosine", "constant"], "How the learning rate falls")),
   restarts: count("N", "Further runs from scattered hyperparameters", 0),
   validation: share("Keep this share of the training rows aside, and stop when they stop improving"),
   holdout: share("Keep this share of the rows out of training, and score on them"),
@@ -58,7 +46,8 @@ const FLAGS = {
   report: text("FILE.html", "Write a report with charts"),
   resume: toggle("Go on from the checkpoint that Ctrl-C left"),
   json,
-  ...READ_FLAGS,
+  ...RARE_READ_FLAGS,
+  ...OPTION_FLAGS,
 };
 
 type Given = Values<typeof FLAGS>;
@@ -67,11 +56,19 @@ export const FIT: Command<typeof FLAGS> = {
   summary: "Fit a model to a table. DATA may be - for standard input.",
   operands: ["DATA"],
   flags: FLAGS,
+  examples: [
+    "fit houses.csv --target price --holdout 0.2 --report report.html",
+    "fit houses.csv --target price --out houses.safetensors",
+    "fit visits.csv --target count --model svgp --inducing 500 --likelihood poisson",
+    "fit --model deep --help    (adds that model's own flags)",
+  ],
+  moreHelp: modelHelp,
   async run([path], values) {
     const columns = columnsOf("fit", values);
     if (values.test && values.holdout) throw new UsageError("--test and --holdout both give test data: choose one");
 
-    const { sequential } = methodOf(modelFrom(values)); // bad flags are refused before a large file is read
+    const method = methodOf(modelFrom(values)); // bad flags are refused before a large file is read
+    const { sequential } = method;
     if (sequential && values.report !== undefined && !values.test && !values.holdout) {
       throw new UsageError("A report on this model needs the rows that follow its own: pass --test or --holdout");
     }
@@ -81,7 +78,7 @@ export const FIT: Command<typeof FLAGS> = {
     const data = values.fidelity === undefined ? table : withLastInput(table, values.fidelity);
     if (sequential && data.dropped > 0) throw new RangeError(`${path}: Time steps cannot be left out: fill the gaps`);
     const [splitting, training, validating] = split(key(values.seed ?? 0), 3);
-    const streams = values.model === "streaming" && data.schema.targets.length === 1;
+    const streams = method.learnRow !== undefined && data.schema.targets.length === 1;
     const [seen, heldOut] = divide(data, values.holdout, streams || sequential ? undefined : splitting);
     const [train, validation] = divide(seen, values.validation, sequential ? undefined : validating);
     const test = values.test ? await openTable(values.test, { schema: data.schema, ...readOptions(values) }) : heldOut;
@@ -93,55 +90,20 @@ export const FIT: Command<typeof FLAGS> = {
     );
     tell(...shards?.notices ?? []);
     const seconds = Math.round(performance.now() - started) / 1000;
-    const { kind: model, rows, steps } = fitted;
-    const chains = Object.values(await mixing(fitted));
-    const summary = {
-      model,
-      device: fitted.device,
-      rows,
+    const summary = await summaryOf(fitted, {
       dropped: values.cluster ? undefined : (shards ?? data).dropped,
-      features: data.schema.features.map(({ name }) => name),
-      ...model === "knots" && { inducing: inducingOf(fitted) },
-      ...chains.length > 0 && {
-        rHat: Number(Math.max(...chains.map(({ rHat }) => rHat)).toFixed(3)),
-        effectiveSampleSize: Math.round(Math.min(...chains.map((own) => own.effectiveSampleSize))),
-      },
-      steps,
       seconds,
-    };
+    });
     if (test && streams) {
-      tell("Each test row is scored as a stream would be: forecast after those before it are learned.");
+      tell("Each test row is scored as a stream would be: predicted after those before it are learned.");
     }
-    const scores = test && await (streams ? scoreAhead(fitted, test) : score(fitted, test, { device: values.device }));
+    const scores = test && await (streams ? scoreStream(fitted, test) : score(fitted, test, { device: values.device }));
     if (values.report !== undefined) {
       const { report } = await import("../plot.ts");
       await writeAtomically(values.report, await report(fitted, { train, test, device: values.device }));
     }
 
-    const names = data.schema.targets.map(({ name }) => name);
-    const each = Object.fromEntries(scores?.outputs?.map((own, p) => [names[p], headline(own)]) ?? []);
-    if (values.json) {
-      return print(
-        JSON.stringify({
-          ...summary,
-          test: scores && { ...headline(scores), ...scores.outputs && { outputs: each } },
-        }) + "\n",
-      );
-    }
-    const tested = Object.entries(scores?.outputs ? each : scores ? { test: headline(scores) } : {})
-      .flatMap(([label, own]) =>
-        Object.entries(own).map(([name, value]) => [`${label} ${name}`, value.toPrecision(4)])
-      );
-    await print(
-      printable(
-        aligned([
-          ...Object.entries(summary).filter(([, value]) => value !== undefined).map((
-            [name, value],
-          ) => [name, [value].flat().join(", ")]),
-          ...tested,
-        ]),
-      ),
-    );
+    await print(values.json ? summaryJson(fitted, summary, scores) : summaryText(fitted, summary, scores));
   },
 };
 
@@ -164,12 +126,14 @@ async function shardsAt(path: string, options: TableOptions, values: Given): Pro
 
 /** The table with the input `name` moved to the end. */
 function withLastInput(table: TableData, name: string): TableData {
-  const [{ features }, { data, shape }] = [table.schema, table.x];
+  const { features } = table.schema;
+  const { data, shape } = table.x;
   const at = features.findIndex((own) => own.name === name && own.kind === "number");
   if (at < 0) {
     throw new RangeError(`--fidelity ${name} is no input of numbers: name one, with higher numbers for better runs`);
   }
-  const [column, width] = [features.slice(0, at).flatMap(inputNames).length, shape[1]];
+  const column = features.slice(0, at).flatMap(inputNames).length;
+  const width = shape[1];
   const moved = data.map((_, place) =>
     data[place % width === width - 1 ? place - width + 1 + column : place + Number(place % width >= column)]
   );
@@ -178,12 +142,6 @@ function withLastInput(table: TableData, name: string): TableData {
     x: { shape, data: moved },
     schema: { ...table.schema, features: [...features.toSpliced(at, 1), features[at]] },
   };
-}
-
-function headline({ rmse, nll, coverage, accuracy, jointNll }: Scores): Record<string, number> {
-  return accuracy === undefined
-    ? { rmse, nll, coverage, ...jointNll !== undefined && { jointNll } }
-    : { accuracy, nll };
 }
 
 /** The rest of the rows, and a `share` of them: a random one, or without a key the last. */
@@ -203,20 +161,18 @@ async function interruptibleFit(
   given: Pick<FitOptions, "validation" | "key" | "cluster">,
 ): Promise<Fitted> {
   const path = `${values.out ?? "covary"}.checkpoint`;
-  const flags = Object.fromEntries(Object.entries(values).filter(([flag]) => flag in DECIDING));
-  const model = values.resume ? await checkpointAt(path, flags) : "head" in train
-    ? modelFrom({
-      model: "svgp",
-      ...values,
-      likelihood: values.likelihood ?? (values.link || !("data" in train.head.y) ? undefined : "gaussian"),
-    }, train.head)
-    : modelFrom(values, train);
+  const flags = Object.fromEntries(Object.entries(values).filter(([flag]) => flag in DECIDING || flag in OPTION_FLAGS));
+  const onDisk = "head" in train;
+  const model = values.resume
+    ? await checkpointAt(path, flags)
+    : modelFrom(values, onDisk ? train.head : train, onDisk);
   const keep = async (fitted: Fitted): Promise<string> => {
     await writeAtomically(path, save({ ...fitted, flags } as Fitted));
     return `Step ${fitted.steps} is saved in ${path}. To go on, run the same command with --resume.`;
   };
 
-  const [bar, controller] = [progressBar(), new AbortController()];
+  const bar = progressBar();
+  const controller = new AbortController();
   const interrupt = (): void => controller.signal.aborted ? process.exit(130) : controller.abort();
   const signals = process.platform === "win32" ? ["SIGINT"] : ["SIGINT", "SIGTERM"];
   for (const signal of signals) process.on(signal, interrupt);
@@ -245,12 +201,18 @@ async function interruptibleFit(
   }
 }
 
+/** One spelling for a flag's value, which a checkpoint may hold as text or as what that means. */
+function spelt(value: unknown): string {
+  const text = String(value).replace(/^yes$/, "true").replace(/^no$/, "false");
+  return text.split(",").map((item) => Number.isNaN(Number(item)) ? item : Number(item)).join();
+}
+
 async function checkpointAt(path: string, flags: Record<string, unknown>): Promise<Model | Fitted> {
   if (!existsSync(path)) {
     throw new Error(`There is no checkpoint at ${path}: pass the same --out as before, or leave out --resume`);
   }
   const fitted = await openModel(path) as Fitted & { flags?: Record<string, unknown> };
-  const changed = Object.keys(flags).find((flag) => `${flags[flag]}` !== `${fitted.flags?.[flag]}`);
+  const changed = Object.keys(flags).find((flag) => spelt(flags[flag]) !== spelt(fitted.flags?.[flag]));
   if (changed) {
     throw new UsageError(`--${changed} is not as it was in the interrupted fit: change it back, or leave out --resume`);
   }

@@ -61,6 +61,11 @@ export const READ_FLAGS = {
   sheet: text("NAME", "The worksheet of an .xlsx file. Default: the first"),
 };
 
+/** The same, for a command with so many flags that its short help only names these. */
+export const RARE_READ_FLAGS = Object.fromEntries(
+  Object.entries(READ_FLAGS).map(([name, flag]) => [name, { ...flag, rare: true } as Flag]),
+) as typeof READ_FLAGS;
+
 export function readOptions(values: Values<typeof READ_FLAGS>): ReadOptions {
   const { missing, delimiter, decimal, encoding, sheet, header } = values;
   return {

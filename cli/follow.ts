@@ -1,8 +1,9 @@
 /** `covary follow`. */
 
 import process from "node:process";
-import { schemaOf } from "../inference/charts/inputs.ts";
-import type { Streaming } from "../inference/sparse/streaming/streaming.ts";
+import { methodOf } from "../inference/methods/catalogue.ts";
+import { STREAMING, type Streaming } from "../inference/methods/sparse/streaming/streaming.ts";
+import { schemaOf } from "../inference/model/columns.ts";
 import { normalQuantile } from "../lib/statistics/distributions.ts";
 import { writeRows } from "../lib/table/delimited.ts";
 import { openSheet } from "../lib/table/open.ts";
@@ -13,16 +14,18 @@ import { type Command, text, UsageError, type Values } from "./arguments.ts";
 import { about, checkWritable, openModel, sourceOf, tellAbout, writeAtomically } from "./files.ts";
 import { READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { MODEL_FLAGS, modelFrom } from "./model.ts";
-import { FORECAST_COLUMNS, headerWith } from "./rows.ts";
+import { optionFlags } from "./options.ts";
+import { headerWith, PREDICTION_COLUMNS } from "./rows.ts";
 import { print, tell } from "./terminal.ts";
-
-const { kernel, isotropic, inducing, window, forgetting, adapt, every, rate, relevance } = MODEL_FLAGS;
 
 /** The flags that describe a new model. */
 const NEW = {
-  target: text("COL", "The column to forecast, for a new model that warms up on the first window of rows"),
+  target: text("COL", "The column to predict, for a new model that warms up on the first window of rows"),
   features: text("A,B", "The input columns. Default: all the others that are usable"),
-  ...{ kernel, isotropic, inducing, window, forgetting, adapt, every, rate, relevance, seed },
+  kernel: MODEL_FLAGS.kernel,
+  isotropic: MODEL_FLAGS.isotropic,
+  seed,
+  ...optionFlags(STREAMING.options),
 };
 
 const FLAGS = {
@@ -33,17 +36,17 @@ const FLAGS = {
 };
 
 const cellsOf = ({ names }: Sheet, batch: Batch, row: number): string[] => names.map((_, j) => batch.cell(row, j));
-const BLANK = FORECAST_COLUMNS.map(() => "");
+const BLANK = PREDICTION_COLUMNS.map(() => "");
 
 export const FOLLOW: Command<typeof FLAGS> = {
-  summary: "Forecast each row of a stream as it arrives, and then learn its target. DATA may be - for standard input.",
+  summary: "Predict each row of a stream as it arrives, and then learn its target. DATA may be - for standard input.",
   operands: ["DATA"],
   flags: FLAGS,
   async run([path], values) {
     const earlier = await earlierModel(values);
     if (values.out !== undefined) await checkWritable(values.out, [path]);
     const whole = await about(path, () => openSheet(sourceOf(path), readOptions(values), true));
-    await print(headerWith(whole.names, FORECAST_COLUMNS));
+    await print(headerWith(whole.names, PREDICTION_COLUMNS));
     let [fitted, sheet] = earlier ? [earlier, whole] : await warmUp(path, whole, values);
 
     const keep = async (): Promise<void> => {
@@ -75,18 +78,18 @@ export const FOLLOW: Command<typeof FLAGS> = {
 async function earlierModel(values: Values<typeof FLAGS>): Promise<Fitted | undefined> {
   if (values.from === undefined) {
     if (values.target === undefined) throw new UsageError("follow needs --target COL for a new model, or --from MODEL");
-    return void modelFrom({ ...values, model: "streaming" });
+    return void modelFrom({ ...values, model: STREAMING.name });
   }
   const fixed = Object.keys(values).find((flag) => flag in NEW);
   if (fixed) throw new UsageError(`The model in --from settles --${fixed}: leave one of them out`);
   const fitted = await openModel(values.from);
-  if (fitted.kind === "streaming" && !fitted.parts) return fitted;
+  if (methodOf(fitted.model).learnRow && !fitted.parts) return fitted;
   throw new Error(`${values.from}: This model cannot follow a stream: fit one target with --model streaming`);
 }
 
-/** A model of the first window of rows, which are printed with no forecast, and the rest of the sheet. */
+/** A model of the first window of rows, which are printed with no prediction, and the rest of the sheet. */
 async function warmUp(path: string, sheet: Sheet, values: Values<typeof FLAGS>): Promise<[Fitted, Sheet]> {
-  const model = modelFrom({ ...values, model: "streaming" }) as Streaming;
+  const model = modelFrom({ ...values, model: STREAMING.name }) as Streaming;
   const echo = (batch: Batch): Promise<void> =>
     print(writeRows(Array.from({ length: batch.rows }, (_, row) => [...cellsOf(sheet, batch, row), ...BLANK])));
   const [first, rest] = await about(path, () => splitSheet(sheet, model.settings.window, echo));
@@ -98,10 +101,12 @@ async function warmUp(path: string, sheet: Sheet, values: Values<typeof FLAGS>):
 
 /** The new cells of a row of inputs that ends in its target, and the model after it. Without a target, nothing is learned. */
 async function step(fitted: Fitted, row: Float64Array): Promise<[(string | number)[], Fitted]> {
-  const [x, y] = [row.subarray(0, -1), row.at(-1)!];
+  const x = row.subarray(0, -1);
+  const y = row.at(-1)!;
   if (x.includes(NaN)) return [BLANK, fitted];
-  const ahead = Number.isNaN(y) ? { ...await predict(fitted, [x]), fitted } : await follow(fitted, { x, y });
-  const [[mean], sd] = [ahead.mean, Math.sqrt(ahead.observationVariance[0])];
+  const predicted = Number.isNaN(y) ? { ...await predict(fitted, [x]), fitted } : await follow(fitted, { x, y });
+  const [mean] = predicted.mean;
+  const sd = Math.sqrt(predicted.observationVariance[0]);
   const reach = normalQuantile(0.975) * sd;
-  return [[mean, sd, mean - reach, mean + reach], ahead.fitted];
+  return [[mean, sd, mean - reach, mean + reach], predicted.fitted];
 }

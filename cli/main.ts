@@ -6,13 +6,14 @@
 
 import process from "node:process";
 import { isGranted } from "../lib/permissions.ts";
-import { aligned, type Command, helpOf, parse, UsageError } from "./arguments.ts";
+import { aligned, type Command, parse, UsageError } from "./arguments.ts";
 import { WORKER } from "./cluster.ts";
 import { COMPARE } from "./compare.ts";
 import { DEVICES } from "./devices.ts";
 import { FILL } from "./fill.ts";
 import { FIT } from "./fit.ts";
 import { FOLLOW } from "./follow.ts";
+import { helpOf } from "./help.ts";
 import { LIST_MODELS } from "./models.ts";
 import { PREDICT } from "./predict.ts";
 import { REPORT } from "./report.ts";
@@ -42,7 +43,7 @@ export async function main([name, ...args]: readonly string[]): Promise<number> 
   try {
     if (command) {
       const parsed = parse(name, command, args);
-      await (parsed ? command.run(...parsed) : print(helpOf(name, command)));
+      await (parsed.help ? print(helpOf(name, command, parsed)) : command.run(parsed.operands, parsed.values));
     } else if (["help", "--help", "-h"].includes(name)) await print(HELP);
     else throw new UsageError(name === undefined ? "Name a command" : `There is no command ${JSON.stringify(name)}`);
     return 0;

@@ -1,6 +1,6 @@
 /** `covary models`. */
 
-import { MODELS } from "../inference/catalogue.ts";
+import { MODELS } from "../inference/methods/catalogue.ts";
 import { aligned, type Command } from "./arguments.ts";
 import { json } from "./flags.ts";
 import { print } from "./terminal.ts";
@@ -12,7 +12,7 @@ export const LIST_MODELS: Command<typeof FLAGS> = {
   operands: [],
   flags: FLAGS,
   run(_, { json }) {
-    const models = Object.entries(MODELS).map(([name, [, { summary }]]) => ({ name, summary }));
+    const models = Object.values(MODELS).map(({ name, summary }) => ({ name, summary }));
     return print(json ? JSON.stringify(models) + "\n" : aligned(models.map(Object.values)));
   },
 };

@@ -1,141 +1,110 @@
-/** Flags that set the model's option of the same name. The model's constructor has the last word on their values. */
+/** The flags of models' options. Their names, values, checks and help all come from the catalogue. */
 
-import { ACTIVATION_NAMES } from "../lib/nn/network.ts";
-import { choice, count, type Flag, listOf, number, text, toggle } from "./arguments.ts";
+import { MODELS } from "../inference/methods/catalogue.ts";
+import type { ModelKind } from "../inference/methods/kind.ts";
+import { MODEL_OPTIONS } from "../inference/model/options.ts";
+import { parseKernel } from "../kernels/expression.ts";
+import { checkChoice } from "../lib/check.ts";
+import type { Form, Option } from "../lib/options.ts";
+import type { Kernel } from "../mod.ts";
+import { type Flag, UsageError } from "./arguments.ts";
 
-const amount = (value: string, help: string): Flag<number> => number(value, help, "a number, 0 or more", (n) => n >= 0);
+type Options = ModelKind["options"];
 
-const yesOrNo = (help: string): Flag<boolean> => {
-  const flag = choice(["yes", "no"], help);
-  return { ...flag, read: (given) => flag.read(given) === "yes" };
-};
+/** `learningRate` as `learning-rate`. */
+export function dashed(name: string): string {
+  return name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+}
 
-/** Values with commas between them. */
-const widths = (help: string): Flag<number[]> => listOf("W,W", help, count("W", ""));
+/** What stands for a value in the help. A switch has none. */
+function placeholderOf(form: Form): string | undefined {
+  switch (form.kind) {
+    case "switch":
+      return undefined;
+    case "whole":
+      return "N";
+    case "number":
+      return "X";
+    case "yesOrNo":
+      return "yes|no";
+    case "expression":
+      return "EXPR";
+    case "word":
+      return form.choices?.join("|") ?? "NAME";
+    case "list":
+      return `${placeholderOf(form.item)},…`;
+  }
+}
 
-export const OPTION_FLAGS = {
-  inducing: count("M", "How many inducing points a sparse model has; for knots and streaming, the most", 0),
-  jitter: amount("J", "Added to the inducing values' variances, relative to the prior's"),
-  "kl-weight": amount("W", "The weight of the KL term, for models that train on minibatches"),
-  "training-rows": count("N", "exact: learn the hyperparameters from this many rows"),
-  chains: count("C", "Sampled models: how many chains run"),
-  warmup: count("N", "Sampled models: states that each spends on tuning itself", 0),
-  draws: count("N", "Sampled models: draws that each keeps"),
-  particles: count("K", "stein-deep: sets of inducing values in each step"),
-  "omega-weight": amount("W", "dcsvgp, dcppgpr, dcdkl: the weight of Ω"),
-  whitening: choice(["mean", "prior"], "dcsvgp, dcppgpr, dcdkl: whose factor whitens the inducing values"),
-  hidden: widths("The widths of the hidden layers, for models with networks"),
-  dimensions: count("D", "dkl, dcdkl: how many features the kernel sees"),
-  networks: choice(["kernel", "both", "mean"], "dkl (kernel, mean), dcdkl (both, mean): where the networks are"),
-  objective: choice(
-    ["bound", "predictive", "fitc"],
-    "dkl, dcdkl, multifidelity (bound, predictive), knots (bound, fitc)",
+/** A default, as it would be written on the command line. */
+function written(value: unknown): string {
+  if (typeof value === "boolean") return value ? "yes" : "no";
+  return (value as Partial<Kernel>).kind ?? String(value);
+}
+
+/** The value that `text` means. What is no number stays text, for the option's own check to refuse. */
+function parsed(form: Form, text: string, isotropic?: boolean): unknown {
+  switch (form.kind) {
+    case "switch":
+      return true;
+    case "whole":
+    case "number":
+      return text.trim() === "" || Number.isNaN(Number(text)) ? text : Number(text);
+    case "yesOrNo":
+      return text === "yes" || (text === "no" ? false : text);
+    case "expression":
+      return parseKernel(text, isotropic);
+    case "word":
+      return text;
+    case "list":
+      return text.split(",").map((item) => parsed(form.item, item, isotropic));
+  }
+}
+
+/** The options that have a flag of their own, by that flag. The kernel's is shared by all models. */
+function flagged(options: Options): [flag: string, name: string, option: Option & { form: Form }][] {
+  return Object.entries(options).flatMap(([name, option]) =>
+    option.form && !(name in MODEL_OPTIONS) ? [[dashed(name), name, { ...option, form: option.form }]] : []
+  );
+}
+
+/** A flag for each of `options`. Its value stays text until the model is known. */
+export function optionFlags(options: Options): Record<string, Flag<string>> {
+  return Object.fromEntries(
+    flagged(options).map(([flag, , { help, form, default: usual }]) => [flag, {
+      help: usual === undefined || form.kind === "switch" ? help : `${help}. Default: ${written(usual)}`,
+      value: placeholderOf(form),
+      read: (text = "true") => text,
+    }]),
+  );
+}
+
+/** The flags of every model. They are read, but shown only in the help of a model that has them. */
+export const OPTION_FLAGS: Readonly<Record<string, Flag<string>>> = Object.fromEntries(
+  Object.values(MODELS).flatMap(({ options }) =>
+    Object.entries(optionFlags(options)).map(([name, flag]) => [name, { ...flag, hidden: true }])
   ),
-  "mean-inducing": count("M", "orthogonal: further points for the mean alone", 0),
-  structure: choice(["sum", "product"], "orthogonal-fourier: how the inputs' kernels combine"),
-  frequencies: count(
-    "F",
-    "orthogonal-fourier: how many for each input; random-feature-deep, recurrent: for each layer",
-  ),
-  margin: amount("SHARE", "orthogonal-fourier: how far the features reach past the data"),
-  experts: count("T", "experts: how many", 0),
-  "global-inducing": count("P", "experts: inducing points of the global layer, or 0 for none", 0),
-  assignment: choice(["gate", "soft", "best"], "experts: who trains on a row"),
-  mixture: toggle("experts: predict with all of them, and not only the top one"),
-  window: count("T", "streaming: how many of the latest rows are kept"),
-  forgetting: amount("F", "streaming: what each new row multiplies the older rows' weights by"),
-  adapt: choice(["all", "inducing", "nothing", "variational"], "streaming: what follows the stream"),
-  every: count("K", "streaming: move the hyperparameters once in this many rows"),
-  rate: amount("R", "streaming: how far they move"),
-  relevance: amount("SHARE", "streaming: drop inducing points less relevant than this"),
-  proposal: choice(["random", "bayesian"], "knots: how a new point is found"),
-  candidates: count("N", "knots: rows tried for each new point"),
-  tolerance: amount("GAIN", "knots: the least gain for which a point is kept"),
-  refine: toggle("knots: train all the points together at the end"),
-  residual: choice(["full", "independent", "none"], "knots: what predictions keep of the unexplained covariance"),
-  neighbors: count("K", "neighbors: rows in a neighbourhood"),
-  amortized: yesOrNo("neighbors: whether networks give the posterior"),
-  delta: amount("SD", "neighbors: the posterior's least standard deviation"),
-  depth: count("L", "Deep models: how many layers, with the last"),
-  width: widths("Deep models: the functions in each hidden layer"),
-  "hidden-kernel": text("EXPR", "Deep models: the hidden layers' kernel"),
-  "append-inputs": yesOrNo("Deep models: whether later layers see the inputs too"),
-  samples: count("S", "Deep models, warped: draws in each step"),
-  components: count("S", "Deep and sampled models: components of the predictive mixture"),
-  skip: yesOrNo("Deep models: whether a hidden layer's mean is its inputs"),
-  "hidden-noise": amount("VARIANCE", "Deep models: where the noise between layers starts, or 0 for none"),
-  whitened: yesOrNo("deep, structured-deep, stein-deep: whether inducing values are trained whitened"),
-  coupling: choice(["star", "stripes", "arrow", "full"], "structured-deep: which functions are coupled"),
-  sampled: toggle("structured-deep: draw the inducing values in training"),
-  generator: choice(
-    ["tied", "untied", "dense", "point"],
-    "implicit-deep (tied, untied, dense), stein-deep (dense, point)",
-  ),
-  "noise-length": count("N", "implicit-deep, stein-deep: the generator's normal inputs"),
-  turns: count("N", "implicit-deep, stein-deep: the discriminator's steps to each of the generator's"),
-  latent: count("Q", "density, autoencoder, implicit-deep: how many latent inputs", 0),
-  activations: listOf("A,A", "stein-deep: the generator's and the discriminator's", choice(ACTIVATION_NAMES, "")),
-  penalty: amount("W", "stein-deep: the weight of the discriminator's squared output"),
-  divergence: choice(["exact", "estimated"], "stein-deep: how the discriminator's divergence is found"),
-  clip: amount("C", "stein-deep: the largest size of an inducing value"),
-  bounds: listOf("LOW,HIGH", "stein-deep: the range of the kernels' hyperparameters", amount("B", "")),
-  spectrum: choice(
-    ["prior", "fixed", "resampled", "point", "variational"],
-    "random-feature-deep (the first three), recurrent: how the frequencies are treated",
-  ),
-  "local-noise": toggle("random-feature-deep: draw each row's hidden values instead of the weights"),
-  delay: amount("SHARE", "random-feature-deep: for how much of training the hyperparameters wait"),
-  inference: choice(
-    ["map", "variational", "mcmc"],
-    "warped (all three), nonstationary (map, mcmc), random-feature-deep (variational, mcmc)",
-  ),
-  warps: listOf("A,B", "warped: from axial, axial0, axial1, radial, radial2 and mobius", text("A", "")),
-  terms: count("T", "warped: terms in an axial warp; multifidelity: kernels in a linear relation"),
-  steepness: amount("S", "warped: of those terms"),
-  side: count("R", "warped: basis functions along each input", 2),
-  covariance: choice(["diagonal", "full"], "warped: of the Gaussian over the warp's weights"),
-  minibatch: toggle("warped: train on batches"),
-  varying: listOf("A,B", "nonstationary: what drifts", choice(["lengthscale", "amplitude", "noise"], "")),
-  smoothness: amount("SHARE", "nonstationary: the curves' lengthscale, as a share of the range"),
-  drift: amount("SD", "nonstationary: how far a curve's logarithm may stray"),
-  extensions: count("S", "nonstationary: draws of the curves at a new input", 0),
-  pieces: listOf("K,K", "piecewise: how many, or counts to choose from", count("K", "")),
-  sparsity: choice(["coefficient", "piece"], "piecewise: what has a precision of its own"),
-  start: choice(["equal", "random"], "piecewise: the pieces that chains start from"),
-  form: choice(
-    ["product", "linear", "scaled", "exponential", "absolute"],
-    "latent-covariate (the first three), latent-variance",
-  ),
-  "noise-kernel": text("EXPR", "latent-variance: the kernel of the noise level"),
-  sampler: choice(["prior", "metropolis", "slice"], "latent-variance: how the noise level moves"),
-  proposals: count("M", "latent-variance: how many are tried at a time"),
-  regions: count("K", "mixed-stationary: the most kinds of region"),
-  concentration: amount("A", "mixed-stationary: the smaller, the fewer are used"),
-  family: choice(["rbf", "separable", "nonseparable"], "mixed-stationary: the regions' kernels"),
-  degree: count("D", "mixed-stationary: of the trend", 0),
-  independent: toggle("mixed-stationary: make the regions independent"),
-  imputed: toggle("mixed-stationary: draw parameters given imputed cells too"),
-  cells: count("N", "mixed-stationary: snap rows to so many cells along each input", 2),
-  padding: amount("SHARE", "mixed-stationary: empty cells added along each input"),
-  horizon: count("H", "recurrent: how many past steps a layer sees"),
-  regularizer: choice(["none", "trace", "inducing"], "recurrent: what it takes from inducing points"),
-  collapsed: yesOrNo("orthogonal, orthogonal-fourier, recurrent: whether the weights are integrated out"),
-  feedback: yesOrNo("recurrent: whether the first layer sees its own past"),
-  centres: choice(["rows", "zero"], "recurrent: where the features are centred"),
-  "learn-noise": yesOrNo("recurrent: whether variances and noises are learned"),
-  posterior: choice(["quadrature", "encoder", "free"], "density: of each row's unseen inputs"),
-  nodes: count("K", "density: quadrature nodes along each of them"),
-  projection: count("D", "density: project x onto so many directions"),
-  mixing: count("L", "density: mix the targets from so many functions"),
-  relation: choice(["deep", "linear"], "multifidelity: how fidelities relate"),
-  joint: toggle("multifidelity: draw a value and its slopes together"),
-  prior: choice(["sparse", "exact", "normal"], "autoencoder: of the codes"),
-  activation: choice(ACTIVATION_NAMES, "autoencoder: of its networks"),
-  image: listOf("H,W", "autoencoder: the targets are pixels of such an image", count("N", "")),
-  sequences: toggle("autoencoder: the first input names a sequence"),
-  persistent: toggle("autoencoder: sample every row's code"),
-  temperature: amount("T", "autoencoder: 1 for the posterior itself"),
-  "step-size": amount("H", "autoencoder, latent-variance: of the sampler"),
-  friction: amount("A", "autoencoder: of the sampler"),
-  steps: count("K", "autoencoder: of the sampler in each round"),
-};
+);
+
+/** The options that the flags among `values` give to a model with these `options`. Errors call it `subject`. */
+export function optionsFrom(
+  values: Readonly<Record<string, unknown>>,
+  options: Options,
+  subject: string,
+): Record<string, unknown> {
+  const known = flagged(options);
+  const entries = Object.keys(values).filter((flag) => flag in OPTION_FLAGS).map((flag) => {
+    const [, name, option] = known.find(([own]) => own === flag) ?? [];
+    if (!option) throw strayFlag(subject, flag);
+    const value = parsed(option.form, values[flag] as string, values.isotropic as boolean | undefined);
+    if (option.form.kind === "yesOrNo" && typeof value === "string") checkChoice(`--${flag}`, value, ["yes", "no"]);
+    option.check(`--${flag}`, value);
+    return [name, value];
+  });
+  return Object.fromEntries(entries);
+}
+
+/** The error for a flag that a model does not have. */
+export function strayFlag(subject: string, flag: string): UsageError {
+  return new UsageError(`${subject} has no use for --${flag}: leave it out, or choose another --model`);
+}

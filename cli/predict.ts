@@ -1,13 +1,14 @@
 /** `covary predict`. */
 
-import { forecastAt, predictionOf } from "../inference/predict.ts";
+import { schemaOf } from "../inference/model/columns.ts";
+import { predictionOf } from "../inference/predict.ts";
+import { checkedDistributions } from "../inference/prediction/distributions.ts";
 import { quantileOf } from "../lib/statistics/predictive.ts";
 import type { Command } from "./arguments.ts";
 import { openModel } from "./files.ts";
 import { device, READ_FLAGS, readOptions } from "./flags.ts";
-import { answerRows, FORECAST_COLUMNS } from "./rows.ts";
+import { answerRows, PREDICTION_COLUMNS } from "./rows.ts";
 import { warn } from "./terminal.ts";
-import { schemaOf } from "../inference/charts/inputs.ts";
 
 const FLAGS = { device, ...READ_FLAGS };
 
@@ -18,18 +19,19 @@ export const PREDICT: Command<typeof FLAGS> = {
   flags: FLAGS,
   async run([modelPath, path], values) {
     const fitted = await openModel(modelPath);
-    const [{ targets }, { classes }] = [schemaOf(fitted), fitted.model.likelihood];
+    const { targets } = schemaOf(fitted);
+    const { classes } = fitted.model.likelihood;
     const names = classes
       ? ["label", "probability", ...classes.map((label) => `p_${label}`)]
       : targets.flatMap(({ name }) =>
-        FORECAST_COLUMNS.map((column) => targets.length > 1 ? `${name}_${column}` : column)
+        PREDICTION_COLUMNS.map((column) => targets.length > 1 ? `${name}_${column}` : column)
       );
 
     await answerRows(fitted, path, readOptions(values), names, async (x) => {
-      const forecast = await forecastAt(fitted, x, { device: values.device }, "predict");
+      const distributions = await checkedDistributions(fitted, x, { device: values.device }, "predict");
       const { observationMean: mean, observationVariance: variance, labels, probabilities, warnings } = predictionOf(
         fitted,
-        forecast,
+        distributions,
       );
       warn(warnings);
       if (classes) {
@@ -38,7 +40,7 @@ export const PREDICT: Command<typeof FLAGS> = {
           return [labels![row], Math.max(...own), ...own];
         };
       }
-      const [lower, upper] = [0.025, 0.975].map((p) => quantileOf(forecast.observation, p));
+      const [lower, upper] = [0.025, 0.975].map((p) => quantileOf(distributions.observation, p));
       return (row) =>
         targets.map((_, p) => row * targets.length + p).flatMap((
           at,

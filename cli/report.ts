@@ -1,6 +1,6 @@
 /** `covary report`. */
 
-import { schemaOf } from "../inference/charts/inputs.ts";
+import { schemaOf } from "../inference/model/columns.ts";
 import { type Command, text } from "./arguments.ts";
 import { checkWritable, openModel, openTable, writeAtomically } from "./files.ts";
 import { device, READ_FLAGS, readOptions } from "./flags.ts";

@@ -1,7 +1,7 @@
 /** Answering each row of a table with more columns, a batch at a time. */
 
-import { methodOf } from "../inference/catalogue.ts";
-import { schemaOf } from "../inference/charts/inputs.ts";
+import { methodOf } from "../inference/methods/catalogue.ts";
+import { schemaOf } from "../inference/model/columns.ts";
 import { writeRows } from "../lib/table/delimited.ts";
 import { openSheet } from "../lib/table/open.ts";
 import { inputBatches } from "../lib/table/read.ts";
@@ -16,7 +16,7 @@ import { print } from "./terminal.ts";
 export type Answers = (x: Tensor) => Promise<(row: number) => (string | number)[]>;
 
 /** What is said of a new observation: its mean, its standard deviation and its central 95% interval. */
-export const FORECAST_COLUMNS = ["mean", "sd", "lower", "upper"];
+export const PREDICTION_COLUMNS = ["mean", "sd", "lower", "upper"];
 
 /** The header line of a table with columns added. Those keep their names, so that scripts can rely on them. */
 export function headerWith(own: readonly string[], added: readonly string[]): string {
@@ -45,7 +45,8 @@ export async function answerRows(
     if (sequential && complete.length < rows) {
       throw new RangeError(`${path}: A simulation cannot go on through a row with no controls: fill the gaps`);
     }
-    const [x, before] = [takeRows(constant(data, [rows, width]), complete), past?.shape[0] ?? 0];
+    const x = takeRows(constant(data, [rows, width]), complete);
+    const before = past?.shape[0] ?? 0;
     if (sequential) past = past ? stackRows([past, x]) : x;
     const answer = complete.length > 0 ? await answers(past ?? x) : undefined;
     let answered = 0;

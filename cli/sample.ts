@@ -1,5 +1,6 @@
 /** `covary sample`. */
 
+import { schemaOf } from "../inference/model/columns.ts";
 import { NoFeaturesError } from "../kernels/catalogue.ts";
 import { byChunks } from "../lib/backend/chunks.ts";
 import { evaluate, key, sample, samplePaths, type Tensor } from "../mod.ts";
@@ -8,21 +9,23 @@ import { type Command, count } from "./arguments.ts";
 import { openModel } from "./files.ts";
 import { device, READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { answerRows } from "./rows.ts";
-import { schemaOf } from "../inference/charts/inputs.ts";
 
 const FLAGS = { count: count("N", "How many functions to draw. Default: 10"), seed, device, ...READ_FLAGS };
-const [FEATURES, CHUNK] = [4096, 256];
+const FEATURES = 4096;
+const CHUNK = 256;
 
 export const SAMPLE: Command<typeof FLAGS> = {
   summary: "Print a table with draws of the function, without noise, at each row.",
   operands: ["MODEL", "DATA"],
   flags: FLAGS,
   async run([modelPath, path], values) {
-    const [fitted, { count = 10, seed = 0, device }] = [await openModel(modelPath), values];
+    const fitted = await openModel(modelPath);
+    const { count = 10, seed = 0, device } = values;
     const options = { key: key(seed), count };
     const byRow = (drawn: Tensor): Tensor =>
       reshape(permute(reshape(drawn, [count, drawn.shape[1], -1]), [1, 2, 0]), [drawn.shape[1], -1]);
-    const [{ targets }, { classes }] = [schemaOf(fitted), fitted.model.likelihood];
+    const { targets } = schemaOf(fitted);
+    const { classes } = fitted.model.likelihood;
     const functions = sample(fitted, [fitted.units.x.offset], options).shape[2]
       ? classes ?? targets.map(({ name }) => name)
       : [undefined];

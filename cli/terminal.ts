@@ -32,7 +32,8 @@ export function warn(warnings: readonly string[]): void {
 /** The user stopped the command. The exit code is 130. */
 export class Interrupted extends Error {}
 
-const [BAR, REDRAW_MILLISECONDS] = [24, 100];
+const BAR = 24;
+const REDRAW_MILLISECONDS = 100;
 
 /** A progress bar, drawn only on a terminal. */
 export function progressBar(): { update(progress: Progress): void; clear(): void } {

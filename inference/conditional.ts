@@ -5,11 +5,11 @@ import { checkNonNegative, checkOptions } from "../lib/check.ts";
 import { lowerTriangle } from "../lib/tensor/matrix.ts";
 import { sameShape, showShape } from "../lib/tensor/shape.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
-import { processOf } from "./catalogue.ts";
-import { type Data, type Dataset, type Inputs, toColumn, toDataset, toInputs } from "./data.ts";
-import type { Fitted } from "./model.ts";
-import { givenInducing, givenObservations, inducingBasis, residualOf, whitened } from "./posterior.ts";
-import { columnsOf, type Process } from "./process.ts";
+import { type Data, type Dataset, type Inputs, toColumn, toDataset, toInputs } from "./model/data.ts";
+import type { Fitted } from "./model/model.ts";
+import { processOf } from "./prediction/sources.ts";
+import { givenInducing, givenObservations, inducingBasis, residualOf, whitened } from "./process/posterior.ts";
+import { columnsOf, type Process } from "./process/process.ts";
 
 /** Noisy values of a function. */
 export interface Observations extends Data {
@@ -44,10 +44,8 @@ export function conditional(source: Process | Fitted, given: Observations | Indu
   const { inducing, whitened: white = false, jitter = 0, ...values } = given as InducingValues;
   checkNonNegative("jitter", jitter);
   const points = toInputs(inducing, "inducing", columnsOf(parent));
-  const [mean, factor] = [
-    toColumn(values.mean, "mean", points.shape[0], "value"),
-    toFactor(values.factor, points.shape[0]),
-  ];
+  const mean = toColumn(values.mean, "mean", points.shape[0], "value");
+  const factor = toFactor(values.factor, points.shape[0]);
   const basis = inducingBasis(parent, points, jitter);
   return givenInducing(
     basis,

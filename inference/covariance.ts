@@ -6,11 +6,12 @@ import { mul } from "../lib/tensor/elementwise.ts";
 import { stackRows } from "../lib/tensor/rows.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import { slice } from "../lib/tensor/views.ts";
-import { argumentsOf } from "./belief.ts";
-import { methodOf, processOf } from "./catalogue.ts";
-import { type Inputs, toInputs } from "./data.ts";
-import { type Fitted, isFitted } from "./model.ts";
-import { columnsOf, covarianceOf, type Process } from "./process.ts";
+import { methodOf } from "./methods/catalogue.ts";
+import { argumentsOf } from "./model/belief.ts";
+import { type Inputs, toInputs } from "./model/data.ts";
+import { type Fitted, isFitted } from "./model/model.ts";
+import { processOf } from "./prediction/sources.ts";
+import { columnsOf, covarianceOf, type Process } from "./process/process.ts";
 
 function pair(x: Inputs, z: Inputs, columns?: number): [Tensor, Tensor?] {
   const rows = toInputs(x, "x", columns);
@@ -29,7 +30,8 @@ export function covariance(source: Process | Fitted, x: Inputs, z: Inputs = x): 
   if (belief && belief.joint) {
     const { units } = source;
     const [left, right] = pair(x, z, units.x.scale.length);
-    const [n, all] = [left.shape[0], right ? stackRows([left, right]) : left];
+    const n = left.shape[0];
+    const all = right ? stackRows([left, right]) : left;
     const joint = mul(units.y.scale[0] ** 2, belief.joint(belief.state, ...argumentsOf(belief, units, all)).covariance);
     return right ? slice(slice(joint, 0, n), n, all.shape[0], 1) : joint;
   }

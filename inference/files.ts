@@ -5,10 +5,11 @@ import { decodeArchive, encodeArchive, FormatError } from "../lib/safetensors.ts
 import { tensor } from "../lib/tensor/create.ts";
 import { describe, isTensor, type Tensor } from "../lib/tensor/tensor.ts";
 import { mapLeaves } from "../lib/tensor/tree.ts";
-import { argumentsOf, beliefOf } from "./belief.ts";
-import { displayable } from "./display.ts";
 import { rulesOf } from "./likelihoods/catalogue.ts";
-import { checkFitted, type Fitted, isFitted } from "./model.ts";
+import { methodOf } from "./methods/catalogue.ts";
+import { displayable } from "./methods/display.ts";
+import { argumentsOf, beliefOf } from "./model/belief.ts";
+import { checkFitted, type Fitted, isFitted } from "./model/model.ts";
 
 /** Bytes that `load` cannot open: no model file, a damaged one, or one from a newer release. */
 export class ModelFileError extends Error {}
@@ -22,7 +23,8 @@ export interface LoadOptions {
   readonly definitions?: readonly Definition[];
 }
 
-const [FORMAT, VERSION] = ["covary", 1];
+const FORMAT = "covary";
+const VERSION = 1;
 
 /** `fitted` as the bytes of a model file, in the safetensors layout. */
 export function save(fitted: Fitted): Uint8Array<ArrayBuffer> {
@@ -90,7 +92,7 @@ function assemble(outline: string, tensors: ReadonlyMap<string, Tensor>, definit
     // Building a prediction, which computes nothing, checks every kind and shape.
     for (const { model, units } of fitted.parts ?? [fitted]) {
       rulesOf(model.likelihood);
-      const belief = beliefOf(model);
+      const belief = beliefOf(methodOf(model), model);
       belief.marginals(belief.state, ...argumentsOf(belief, units, tensor([units.x.offset])));
     }
     return displayable(fitted);

@@ -3,18 +3,21 @@
 import { mergeReports } from "../lib/backend/runner.ts";
 import { DeviceError } from "../lib/backend/webgpu/device.ts";
 import { isTensor } from "../lib/tensor/tensor.ts";
-import { methodOf } from "./catalogue.ts";
-import { isShards, type Shards } from "./cluster/shards.ts";
-import { fitShards } from "./cluster/training.ts";
-import { type Data, type Dataset, settle } from "./data.ts";
-import { displayable } from "./display.ts";
 import { supportOf } from "./likelihoods/catalogue.ts";
-import { type Fitted, isFitted, type Model } from "./model.ts";
-import { outputUnits, partData, partModel, readOutputs } from "./outputs/parts.ts";
-import { readFor } from "./targets.ts";
+import { layoutFor, methodOf } from "./methods/catalogue.ts";
+import { displayable } from "./methods/display.ts";
+import { type Data, settle } from "./model/data.ts";
+import type { Method } from "./model/method.ts";
+import { type Fitted, isFitted, type Model } from "./model/model.ts";
+import { outputUnits, partData, partModel, readOutputs } from "./model/outputs.ts";
+import { readFor } from "./model/targets.ts";
+import { unitsOf } from "./model/units.ts";
+import { totalLoss } from "./prediction/cases.ts";
 import { checkFitOptions, type FitOptions } from "./training/options.ts";
+import { checkTrainable } from "./training/run.ts";
+import { isShards, type Shards } from "./training/shards/shards.ts";
+import { fitShards } from "./training/shards/training.ts";
 import { type Task, train } from "./training/train.ts";
-import { unitsOf } from "./units.ts";
 
 /** The device failed in the middle of a fit. */
 export class DeviceLostError extends DeviceError {
@@ -35,72 +38,82 @@ export class DeviceLostError extends DeviceError {
 export async function fit(model: Model | Fitted, data: Data | Shards, options: FitOptions = {}): Promise<Fitted> {
   const earlier = isFitted(model) ? model : undefined;
   const given = earlier?.model ?? model as Model;
-  checkFitOptions(options, methodOf(given));
+  const method = methodOf(given);
+  checkFitOptions(options);
+  checkTrainable(method, options);
   if (options.resume && !earlier) throw new TypeError("resume needs the fitted model that the interrupted fit gave");
   options.signal?.throwIfAborted();
   if (options.cluster && !(data as Shards)?.parts) {
     throw new TypeError("Workers read their own rows: give a cluster the result of readShards()");
   }
   const validation = options.validation && await settle(options.validation);
-  const [trained, lost] = isShards(data)
-    ? await fitShards(
-      given,
-      data,
-      options,
-      (sample, method) =>
-        train({ ...taskOf(given, earlier, sample, validation, options), method }, { ...options, optimizer: undefined }),
-    )
-    : given.outputs
-    ? await fitOutputs(given, earlier, await settle(data), validation, options)
-    : await train(taskOf(given, earlier, await settle(data), validation, options), options);
+  const [trained, lost] = await fitAny({ model: given, earlier, validation, options }, data);
   const fitted = displayable({ ...trained, ...data.schema && { schema: data.schema } });
   if (lost) throw new DeviceLostError(lost, fitted);
   return fitted;
 }
 
-function taskOf(
-  model: Model,
-  earlier: Fitted | undefined,
-  given: Data,
-  held: Data | undefined,
-  options: FitOptions,
-): Task {
+/** What `fit` was asked, but for the data. */
+interface Request {
+  /** As it was given, unless it is the model of `earlier`. */
+  readonly model: Model;
+  readonly earlier?: Fitted;
+  readonly validation?: Data;
+  readonly options: FitOptions;
+}
+
+async function fitAny(request: Request, data: Data | Shards): Promise<[Fitted, lost?: Error]> {
+  const { model, options } = request;
+  if (isShards(data)) {
+    const onSample = (sample: Data, method: Method): Promise<[Fitted, lost?: Error]> =>
+      train({ ...taskOf(request, sample), method }, { ...options, optimizer: undefined });
+    return await fitShards(methodOf(model), model, data, options, onSample);
+  }
+  if (model.outputs) return await fitOutputs(request, await settle(data));
+  return await train(taskOf(request, await settle(data)), options);
+}
+
+function taskOf({ model, earlier, validation, options }: Request, given: Data): Task {
+  const method = methodOf(model);
   const [data, likelihood] = readFor(model, given, "fit", earlier?.units.x.scale.length);
-  methodOf(model).check?.(data, given.schema);
-  const [{ standardize = true }, opening] = [options, methodOf(model).opening?.(model, data) ?? data];
+  method.checkData?.(data, given.schema);
+  const { standardize = true } = options;
+  const opening = method.startingRows?.(model, data) ?? data;
+  const [heldOut] = validation
+    ? readFor({ ...model, likelihood }, validation, "The validation of fit", data.x.shape[1])
+    : [];
   return {
+    method,
     model: { ...model, likelihood },
     earlier,
     data,
     owned: !Object.values(given).some(isTensor),
-    validation: held && readFor({ ...model, likelihood }, held, "The validation of fit", data.x.shape[1])[0],
+    validationLoss: heldOut && ((fitted) => totalLoss(fitted, heldOut, { device: "cpu", blas: options.blas })),
     units: earlier?.units ?? unitsOf(opening, standardize, standardize && supportOf(likelihood) === "real"),
   };
 }
 
 async function fitOutputs(
-  model: Model,
-  earlier: Fitted | undefined,
+  { model, earlier, validation, options }: Request,
   given: Data,
-  held: Data | undefined,
-  options: FitOptions,
 ): Promise<[Fitted, lost?: Error]> {
-  const data = readOutputs(model, given, "fit", earlier?.units);
+  const layout = layoutFor(model);
+  const data = readOutputs(layout, model, given, "fit", earlier?.units);
   const { whole: units, part } = earlier
     ? { whole: earlier.units, part: undefined }
-    : outputUnits(model, data, options.standardize ?? true);
-  const validations = held && partData(model, readOutputs(model, held, "The validation of fit", units), units);
+    : outputUnits(layout, model, data, options.standardize ?? true);
+  const validations = validation &&
+    partData(layout, readOutputs(layout, model, validation, "The validation of fit", units), units);
   const parts: Fitted[] = [];
   let lost: Error | undefined;
-  for (const [p, own] of partData(model, data, units).entries()) {
-    const [before, validation]: [Fitted?, Dataset?] = [earlier?.parts?.[p], validations?.[p]];
-    const task = taskOf(
-      before?.model ?? partModel(model, data),
-      before,
-      own,
-      validation?.y.shape[0] ? validation : undefined,
+  for (const [p, own] of partData(layout, data, units).entries()) {
+    const before = earlier?.parts?.[p];
+    const task = taskOf({
+      model: before?.model ?? partModel(layout, model, data),
+      earlier: before,
+      validation: validations?.[p].y.shape[0] ? validations[p] : undefined,
       options,
-    );
+    }, own);
     // After an interruption, each remaining part stops at its start, so that the whole can be saved and resumed.
     const [fitted, error] = await train(
       { ...task, units: part ?? task.units },

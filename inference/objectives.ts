@@ -6,17 +6,19 @@ import { type Key, key } from "../lib/random/key.ts";
 import { add, mul, sub } from "../lib/tensor/elementwise.ts";
 import { mean } from "../lib/tensor/reduce.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
-import { isProcess, methodOf, processOf } from "./catalogue.ts";
-import { seenCount, withGapsMarked } from "./channels.ts";
 import { type Observations, toObservations } from "./conditional.ts";
-import type { Data } from "./data.ts";
 import { expectedLogDensity } from "./likelihoods/gaussian.ts";
-import { checkGaussian, type Fitted, isFitted, type Model } from "./model.ts";
-import { outputUnits, partData, partModel, readOutputs } from "./outputs/parts.ts";
-import { divergence, evidence } from "./posterior.ts";
-import { marginalsOf, type Process } from "./process.ts";
-import { readFor } from "./targets.ts";
-import { logJacobian, standardData } from "./units.ts";
+import { layoutFor, methodOf } from "./methods/catalogue.ts";
+import { EXACT } from "./methods/exact/exact.ts";
+import { withGapsMarked } from "./model/channels.ts";
+import type { Data } from "./model/data.ts";
+import { checkGaussian, type Fitted, isFitted, type Model } from "./model/model.ts";
+import { outputUnits, partData, partModel, readOutputs } from "./model/outputs.ts";
+import { readFor } from "./model/targets.ts";
+import { densitiesIn, logJacobian, standardData } from "./model/units.ts";
+import { processOf } from "./prediction/sources.ts";
+import { divergence, evidence } from "./process/posterior.ts";
+import { isProcess, marginalsOf, type Process } from "./process/process.ts";
 
 /** Options of {@linkcode elbo}. */
 export interface ElboOptions {
@@ -33,7 +35,7 @@ export function logMarginalLikelihood(fitted: Fitted, data: Data): Tensor;
 export function logMarginalLikelihood(source: Process | Fitted, data: Data): Tensor {
   const asExact = (fitted: Fitted): Fitted => ({
     ...fitted,
-    model: checkGaussian({ ...fitted.model, kind: "exact" }),
+    model: checkGaussian({ ...fitted.model, kind: EXACT.name }),
     parts: fitted.parts?.map(asExact),
   });
   if (isFitted(source) && methodOf(source.model).belief) {
@@ -63,17 +65,18 @@ export function elbo(source: Model | Fitted | Process, data: Data, options: Elbo
   const method = methodOf(own);
   if (own.outputs) return outputsBound(source, data, options);
   const [given, likelihood] = readFor(own, data, "elbo", units?.x.scale.length);
-  const [model, { rows = given.y.shape[0] }] = [{ ...own, likelihood }, options];
+  const model = { ...own, likelihood };
+  const { rows = given.y.shape[0] } = options;
   if (rows !== given.y.shape[0] && !method.minibatches) {
     throw new RangeError(
       `The objective of ${model.kind} cannot be estimated from a minibatch: pass all rows, or use svgp`,
     );
   }
   const batch = units ? standardData(given, units) : withGapsMarked(given);
-  const shaped = !units && method.shaped ? method.shaped(model, given.x.shape[1], key(0)) : model;
+  const shaped = !units && method.forInputs ? method.forInputs(model, given.x.shape[1], key(0)) : model;
   const draws = drawsFrom(options.key ?? key(0));
   const value = method.objective(method.start?.(shaped, batch) ?? shaped, batch, { rows, draws });
-  return units ? sub(value, (seenCount(batch) ?? method.densities?.(model, rows) ?? rows) * logJacobian(units)) : value;
+  return units ? sub(value, densitiesIn(method, model, batch, rows) * logJacobian(units)) : value;
 }
 
 function outputsBound(source: Model | Fitted, data: Data, options: ElboOptions): Tensor {
@@ -82,8 +85,9 @@ function outputsBound(source: Model | Fitted, data: Data, options: ElboOptions):
   }
   const fitted = isFitted(source) ? source : undefined;
   const model = fitted?.model ?? source as Model;
-  const given = readOutputs(model, data, "elbo", fitted?.units);
-  const units = fitted?.units ?? outputUnits(model, given, false).whole;
+  const layout = layoutFor(model);
+  const given = readOutputs(layout, model, data, "elbo", fitted?.units);
+  const units = fitted?.units ?? outputUnits(layout, model, given, false).whole;
   const { scale } = units.y;
   const stretch = given.y.data!.reduce(
     (total, value, at) => Number.isNaN(value) ? total : total + Math.log(scale[at % scale.length]),
@@ -91,7 +95,9 @@ function outputsBound(source: Model | Fitted, data: Data, options: ElboOptions):
   );
   return add(
     -stretch,
-    ...partData(model, given, units).map((own, p) => elbo(fitted?.parts?.[p] ?? partModel(model, given), own, options)),
+    ...partData(layout, given, units).map((own, p) =>
+      elbo(fitted?.parts?.[p] ?? partModel(layout, model, given), own, options)
+    ),
   );
 }
 

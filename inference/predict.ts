@@ -5,14 +5,14 @@ import { DEVICE_OPTIONS, type DeviceOptions } from "../lib/backend/select.ts";
 import { checkOptions, checkShare } from "../lib/check.ts";
 import { quantileOf } from "../lib/statistics/predictive.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
-import { beliefIn } from "./belief.ts";
-import { processOf } from "./catalogue.ts";
-import { type Inputs, settle, toInputs } from "./data.ts";
-import { type Forecast, forecast } from "./forecast.ts";
 import type { Label } from "./likelihoods/likelihood.ts";
-import { checkFitted, type Fitted, isFitted } from "./model.ts";
-import { overRows } from "./predictor.ts";
-import { columnsOf, type Marginals, marginalsOf, type Process } from "./process.ts";
+import { beliefIn } from "./model/belief.ts";
+import { type Inputs, settle, toInputs } from "./model/data.ts";
+import { type Fitted, isFitted } from "./model/model.ts";
+import { overRows } from "./prediction/chunks.ts";
+import { checkedDistributions, type Distributions } from "./prediction/distributions.ts";
+import { processOf } from "./prediction/sources.ts";
+import { columnsOf, type Marginals, marginalsOf, type Process } from "./process/process.ts";
 
 /** The distribution of the function at each point. With several outputs, or a function for each class, arrays are row-major. */
 export interface Prediction extends Report {
@@ -41,7 +41,7 @@ export function predict(fitted: Fitted, x: Inputs, options?: DeviceOptions): Pro
 /** The mean and the variance of a process at each row of x. */
 export function predict(source: Process | Fitted, x: Inputs, options?: DeviceOptions): Promise<Prediction>;
 export async function predict(source: Process | Fitted, x: Inputs, options: DeviceOptions = {}): Promise<Prediction> {
-  if (isFitted(source)) return predictionOf(source, await forecastAt(source, x, options, "predict"));
+  if (isFitted(source)) return predictionOf(source, await checkedDistributions(source, x, options, "predict"));
   checkOptions("predict", options, DEVICE_OPTIONS);
   const process = processOf(source, "predict");
   const points = await settle({ x: toInputs(x, "x", columnsOf(process)) });
@@ -50,16 +50,10 @@ export async function predict(source: Process | Fitted, x: Inputs, options: Devi
   return { ...values, ...report };
 }
 
-/** The forecast at the caller's points, checked. */
-export async function forecastAt(fitted: Fitted, x: Inputs, options: DeviceOptions, caller: string): Promise<Forecast> {
-  checkFitted(fitted, caller);
-  checkOptions(caller, options, DEVICE_OPTIONS);
-  return forecast(fitted, (await settle({ x: toInputs(x, "x", fitted.units.x.scale.length) })).x, options);
-}
-
-/** What `predict` gives of a forecast. */
-export function predictionOf(fitted: Fitted, { mean, variance, observation, report }: Forecast): ModelPrediction {
-  const [{ probabilities }, { classes }] = [observation, fitted.model.likelihood];
+/** What `predict` gives of the distributions. */
+export function predictionOf(fitted: Fitted, { mean, variance, observation, report }: Distributions): ModelPrediction {
+  const { probabilities } = observation;
+  const { classes } = fitted.model.likelihood;
   const common = {
     mean,
     variance,
@@ -88,7 +82,7 @@ export async function quantiles(
     throw new TypeError("quantiles() needs a list of probabilities, such as [0.025, 0.975]");
   }
   for (const p of probabilities) checkShare("A probability", p);
-  const { observation } = await forecastAt(fitted, x, options, "quantiles");
+  const { observation } = await checkedDistributions(fitted, x, options, "quantiles");
   if (Number.isNaN(observation.cdf(0, observation.mean[0]))) {
     throw new TypeError("The likelihood has no cdf, which quantiles need: add one to its definition");
   }

@@ -1,6 +1,7 @@
 /** Learned maps of the inputs that cannot fold (Zammit-Mangion et al. 2022). Any kernel can take one, by `transformed`. */
 
-import { checkCount, checkOptions, checkPositive } from "../lib/check.ts";
+import type { Declared } from "../lib/options.ts";
+import * as option from "../lib/options.ts";
 import { arange, full, type TensorLike, toTensor, zeros } from "../lib/tensor/create.ts";
 import { add, cos, div, exp, maximum, minimum, mul, sin, sqrt, square, sub } from "../lib/tensor/elementwise.ts";
 import { type Parameter, real } from "../lib/tensor/parameter.ts";
@@ -51,27 +52,31 @@ export interface Warping {
 const MOST_SWELL = Math.exp(1.5) / 2;
 /** Where the weights start: a radial or Möbius warp is then the identity, and an axial one nearly so. */
 const RESTING = { axial: -3, radial: -Math.log(MOST_SWELL), mobius: 0 } as const;
-export const WARPING_OPTIONS = ["warps", "terms", "steepness"];
 
-/** Refuses options that no inputs would suit. */
-export function checkWarpingOptions({ warps = [], terms = 50, steepness = 200 }: WarpingOptions): void {
-  checkCount("terms", terms);
-  checkPositive("steepness", steepness);
-  if (Array.isArray(warps) && warps.every((name) => /^(axial\d*|radial2?|mobius)$/.test(name))) return;
+function checkWarps(name: string, value: unknown): void {
+  if (Array.isArray(value) && value.every((own) => /^(axial\d*|radial2?|mobius)$/.test(own))) return;
   throw new RangeError(
-    `warps is ${describe(warps)}: pass a list of "axial", "axial0", "radial", "radial2" and "mobius"`,
+    `${name} is ${describe(value)}: pass a list of "axial", "axial0", "radial", "radial2" and "mobius"`,
   );
 }
 
+export const WARPING_OPTIONS = {
+  warps: option.custom<WarpingOptions["warps"]>(
+    "From axial, axial0, axial1, radial, radial2 and mobius. Default: axial, and for two inputs radial and mobius too",
+    undefined,
+    { form: { kind: "list", item: { kind: "word" } }, check: checkWarps },
+  ),
+  terms: option.count("How many terms an axial warp has", 50),
+  steepness: option.positive("Of those terms", 200),
+} satisfies Declared<WarpingOptions>;
+
 /** A warping for inputs like `knots`, which are usually the training rows. `fit` learns its weights. */
 export function warping(knots: TensorLike, options: WarpingOptions = {}): Warping {
-  checkOptions("warping", options, WARPING_OPTIONS);
-  checkWarpingOptions(options);
+  const settings = option.resolve("warping", options, WARPING_OPTIONS);
   const given = toTensor(knots, "knots");
   const rows = reshape(given, [given.shape[0], -1]);
   const columns = rows.shape[1];
-  const { warps: names = columns === 2 ? ["axial", "radial", "mobius"] : ["axial"], terms = 50, steepness = 200 } =
-    options;
+  const { warps: names = columns === 2 ? ["axial", "radial", "mobius"] : ["axial"], terms, steepness } = settings;
   const warps = names.flatMap((name): Warp[] => {
     const [kind, number] = name.split(/(?=\d)/, 2) as [Warp["kind"], string?];
     if (kind === "axial" ? Number(name.slice(5)) >= columns : columns !== 2) {

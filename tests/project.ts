@@ -1,8 +1,8 @@
 /** The project's own files, and running Deno on them. */
 
-import { fileURLToPath } from "node:url";
 import { existsSync } from "node:fs";
 import { delimiter } from "node:path";
+import { fileURLToPath } from "node:url";
 
 export const ROOT = new URL("../", import.meta.url);
 export const pathOf = (file: string) => fileURLToPath(new URL(file, ROOT));

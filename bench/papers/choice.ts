@@ -1,8 +1,8 @@
 /** Whether `compare` picks a better model than the default, on rows that neither has seen. */
 
-import { candidatesFor } from "../../inference/compare/candidates.ts";
-import { standingCells } from "../../inference/compare/standings.ts";
 import * as c from "../../mod.ts";
+import { candidatesFor } from "../../workflows/compare/candidates.ts";
+import { standingCells } from "../../workflows/compare/standings.ts";
 import { dataSet } from "../data.ts";
 import { average, distance, type Experiment, randomSplit, type Reproductions } from "./reproduction.ts";
 

@@ -1,7 +1,7 @@
 /** Zhu et al. (2023) with their settings, on one random split. */
 
-import { subset } from "../../inference/data.ts";
-import { standardConstants, unitsOf } from "../../inference/units.ts";
+import { subset } from "../../inference/model/data.ts";
+import { standardConstants, unitsOf } from "../../inference/model/units.ts";
 import { choose } from "../../lib/random/key.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
 import * as c from "../../mod.ts";

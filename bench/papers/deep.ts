@@ -1,7 +1,7 @@
 /** Salimbeni and Deisenroth (2017) on kin8nm, and the cost of depth. Lindinger et al. (2020) on concrete and energy. */
 
-import { subset } from "../../inference/data.ts";
-import { unitsOf } from "../../inference/units.ts";
+import { subset } from "../../inference/model/data.ts";
+import { unitsOf } from "../../inference/model/units.ts";
 import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
 import * as c from "../../mod.ts";

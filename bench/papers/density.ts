@@ -1,6 +1,6 @@
 /** Dutordoir et al. (2018): where taxis go. And two targets that have two modes. */
 
-import { scalingOf } from "../../inference/units.ts";
+import { scalingOf } from "../../inference/model/units.ts";
 import { choose, key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import * as c from "../../mod.ts";
 import { tensor } from "../../tensor.ts";

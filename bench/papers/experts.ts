@@ -1,6 +1,6 @@
 /** Nguyen et al. (2018): the motorcycle data, kin40k, and the cost of more experts. */
 
-import { scalingOf } from "../../inference/units.ts";
+import { scalingOf } from "../../inference/model/units.ts";
 import * as c from "../../mod.ts";
 import { dataSet, generated } from "../data.ts";
 import { medianTimes, stepper } from "../steps.ts";

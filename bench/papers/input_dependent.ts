@@ -1,6 +1,6 @@
 /** Jafrasteh et al. (2022): Snelson's data, kin40k, and the cost of more rows. */
 
-import type { InputDependent } from "../../inference/sparse/input_dependent.ts";
+import type { InputDependent } from "../../inference/methods/sparse/input_dependent.ts";
 import { forward } from "../../lib/nn/network.ts";
 import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";

@@ -1,6 +1,6 @@
 /** Garton et al. (2020) on the power plant data. */
 
-import { inducingOf } from "../../inference/display.ts";
+import { inducingCount, type Sparse } from "../../inference/methods/sparse/inducing.ts";
 import * as c from "../../mod.ts";
 import { dataSet } from "../data.ts";
 import { average, deviation, type Experiment, median, near, randomSplit, type Reproductions } from "./reproduction.ts";
@@ -24,7 +24,7 @@ function power(proposal: c.KnotsOptions["proposal"]): Experiment {
         near("median NLL", -median(await c.logDensities(fitted, test)), 2.79, 0.06),
       ],
       details: {
-        knots: inducingOf(fitted),
+        knots: inducingCount(fitted.model as Sparse),
         "mean NLL": (await c.score(fitted, test)).nll,
         "mean KL divergence from an exact GP": average(divergences),
       },

@@ -1,6 +1,6 @@
 /** Liu and Liu (2020): Snelson's data, two digits of MNIST, and the cost of more rows. */
 
-import { subset } from "../../inference/data.ts";
+import { subset } from "../../inference/model/data.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
 import * as c from "../../mod.ts";
 import { dataSet } from "../data.ts";

@@ -1,6 +1,6 @@
 /** Yu et al. (2019) on their five modes and on Boston. Xu et al. (2024) on energy. */
 
-import { subset } from "../../inference/data.ts";
+import { subset } from "../../inference/model/data.ts";
 import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
 import { dataSet } from "../data.ts";

@@ -1,7 +1,7 @@
 /** Heinonen et al. (2016): two of their data sets, and the calibration of the sampler. */
 
-import { subset } from "../../inference/data.ts";
-import type { Nonstationary } from "../../inference/nonstationary/curves.ts";
+import type { Nonstationary } from "../../inference/methods/nonstationary/curves.ts";
+import { subset } from "../../inference/model/data.ts";
 import { pointwise } from "../../kernels/pointwise.ts";
 import type { Stationary } from "../../kernels/stationary.ts";
 import { choose } from "../../lib/random/key.ts";

@@ -1,6 +1,6 @@
 /** Föll et al. (2019): free simulation of five systems from their controls. */
 
-import { subset } from "../../inference/data.ts";
+import { subset } from "../../inference/model/data.ts";
 import * as c from "../../mod.ts";
 import { dataSet } from "../data.ts";
 import { type Experiment, median, overSeeds, type Reproductions } from "./reproduction.ts";

@@ -1,8 +1,8 @@
 /** Li (2019) and Duan et al. (2018), on data drawn from their models, as the papers' own is not to be had. */
 
-import { subset } from "../../inference/data.ts";
-import { startOf } from "../../inference/nonstationary/mixed/mixed.ts";
-import { type Setting, sweep } from "../../inference/nonstationary/mixed/sweep.ts";
+import { startOf } from "../../inference/methods/nonstationary/mixed/mixed.ts";
+import { type Setting, sweep } from "../../inference/methods/nonstationary/mixed/sweep.ts";
+import { subset } from "../../inference/model/data.ts";
 import { pointwise } from "../../kernels/pointwise.ts";
 import type { Stationary } from "../../kernels/stationary.ts";
 import { normalsFrom, quickStream } from "../../lib/random/host.ts";

@@ -1,7 +1,7 @@
 /** What a reproduction gives, and what reproductions share. */
 
-import { subset } from "../../inference/data.ts";
-import { scalingOf } from "../../inference/units.ts";
+import { subset } from "../../inference/model/data.ts";
+import { scalingOf } from "../../inference/model/units.ts";
 import { choose, key } from "../../lib/random/key.ts";
 import type { DeviceOptions, Model, Tensor } from "../../mod.ts";
 import { generated, type Numbers } from "../data.ts";

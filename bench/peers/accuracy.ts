@@ -1,6 +1,6 @@
 /** `deno task bench:accuracy [--json] [ROW …]`: how well the defaults predict public data, beside peers where there is one. */
 
-import { subset } from "../../inference/data.ts";
+import { subset } from "../../inference/model/data.ts";
 import { choose } from "../../lib/random/key.ts";
 import * as c from "../../mod.ts";
 import { ask, study, tell } from "../../optimize.ts";

@@ -2,8 +2,8 @@
 
 import process from "node:process";
 import { createInterface } from "node:readline";
-import { decodeArchive } from "../../lib/safetensors.ts";
 import project from "../../deno.json" with { type: "json" };
+import { decodeArchive } from "../../lib/safetensors.ts";
 import type { Device } from "../../mod.ts";
 import { type Arrays, type Prepared, WORKLOADS } from "../workloads.ts";
 

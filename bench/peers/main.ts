@@ -3,7 +3,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { cpus } from "node:os";
-import { standardConstants, unitsOf } from "../../inference/units.ts";
+import { standardConstants, unitsOf } from "../../inference/model/units.ts";
 import { findBlas } from "../../lib/backend/cpu/native/libraries.ts";
 import { THREADS } from "../../lib/backend/cpu/threads.ts";
 import { openGpu } from "../../lib/backend/webgpu/device.ts";

@@ -2,7 +2,6 @@
 
 import { lookUp } from "../../lib/check.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
-import type { Dataset } from "../data.ts";
 import { BETA, beta, GAMMA, gamma, LOG_NORMAL, logNormal } from "./bounded.ts";
 import { NEGATIVE_BINOMIAL, negativeBinomial, POISSON, poisson } from "./counts.ts";
 import { CUSTOM } from "./custom.ts";
@@ -50,7 +49,10 @@ export function supportOf(likelihood: Likelihood): Support {
 }
 
 /** The variance of each row's noise, if that is Gaussian: the data's own if it is known, and else the model's. */
-export function noiseOf(likelihood: Likelihood, { x, noiseVariance }: Omit<Dataset, "y">): Tensor | undefined {
+export function noiseOf(
+  likelihood: Likelihood,
+  { x, noiseVariance }: { readonly x: Tensor; readonly noiseVariance?: Tensor },
+): Tensor | undefined {
   return noiseVariance ?? rulesOf(likelihood).noise?.(likelihood, x);
 }
 

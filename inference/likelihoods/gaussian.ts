@@ -13,7 +13,7 @@ import { add, div, exp, mul, sub } from "../../lib/tensor/elementwise.ts";
 import { matmul } from "../../lib/tensor/linalg.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { slice } from "../../lib/tensor/views.ts";
-import type { Marginals } from "../process.ts";
+import type { Marginals } from "../process/process.ts";
 import { type Likelihood, type LikelihoodRules, logExpectation, numberOf } from "./likelihood.ts";
 
 /** Options of {@linkcode gaussian}. */
@@ -49,7 +49,8 @@ export function gaussian(options: GaussianOptions = {}): Likelihood {
 
 /** Normal noise whose variance is noiseVariance × exp g(x), for a second Gaussian process g (Saul et al. 2016). */
 export function heteroscedastic(options: HeteroscedasticOptions = {}): Likelihood {
-  const [base, { kernel = matern52() }] = [noisy("heteroscedastic", options, ["kernel"]), options];
+  const base = noisy("heteroscedastic", options, ["kernel"]);
+  const { kernel = matern52() } = options;
   checkKernel("kernel", kernel);
   return { ...base, kernel: unitless(kernel) };
 }

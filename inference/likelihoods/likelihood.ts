@@ -4,11 +4,11 @@ import type { Hyperparameter } from "../../kernels/hyperparameter.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
 import type { Predictive } from "../../lib/statistics/predictive.ts";
 import { type Feature, hermite } from "../../lib/statistics/quadrature.ts";
-import type { Shape } from "../../lib/tensor/shape.ts";
 import { add, log, mul, sqrt } from "../../lib/tensor/elementwise.ts";
 import { logSumExp, sum } from "../../lib/tensor/reduce.ts";
+import type { Shape } from "../../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
-import type { Marginals } from "../process.ts";
+import type { Marginals } from "../process/process.ts";
 
 /** How targets scatter about the function. */
 export interface Likelihood {

@@ -9,7 +9,7 @@ import { logSumExp, mean, sum } from "../../lib/tensor/reduce.ts";
 import { logNormalCdf } from "../../lib/tensor/special.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, expandDims } from "../../lib/tensor/views.ts";
-import type { Marginals } from "../process.ts";
+import type { Marginals } from "../process/process.ts";
 import { type Draws, expectation, type Likelihood, type LikelihoodRules } from "./likelihood.ts";
 
 /** Options of {@linkcode robustMax}. */
@@ -39,7 +39,8 @@ function marks({ classes }: Likelihood, y: Tensor): Tensor {
 }
 
 /** Softmax has no quadrature rule, so it is averaged over this many pairs of opposite draws. */
-const [TRAINING_PAIRS, PREDICTION_PAIRS] = [4, 1024];
+const TRAINING_PAIRS = 4;
+const PREDICTION_PAIRS = 1024;
 
 /** log softmax of the functions at `noise` and at its opposite: [2 × pairs, classes, n]. */
 function logSoftmax({ mean, variance }: Marginals, noise: Tensor): Tensor {

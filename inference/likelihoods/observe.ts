@@ -10,9 +10,12 @@ import { broadcastTo, expandDims, transpose } from "../../lib/tensor/views.ts";
 import { rulesOf, supportOf } from "./catalogue.ts";
 import { expectation, type Latent, type Likelihood } from "./likelihood.ts";
 
-const [CPU, CHUNK] = [{ device: "cpu" } as const, 2048];
-/** Nodes for smooth integrands, and in each quarter of the rule for peaked ones. */
-const [SMOOTH_NODES, PEAKED_NODES] = [32, 32];
+const CPU = { device: "cpu" } as const;
+const CHUNK = 2048;
+/** Nodes for smooth integrands. */
+const SMOOTH_NODES = 32;
+/** Nodes in each quarter of the rule for peaked ones. */
+const PEAKED_NODES = 32;
 
 /** The predictive distribution, given constant marginals with one row for each point. */
 export async function observe(likelihood: Likelihood, latent: Latent): Promise<Predictive> {
@@ -54,7 +57,8 @@ async function integrated(likelihood: Likelihood, latent: Latent): Promise<Predi
     return { nodes: placed(row, nodes), logWeights };
   };
   const ruleForCdf = (row: number, y: number): Rule => {
-    const [feature, smooth] = [peak!(likelihood, y), hermite(SMOOTH_NODES / 2)];
+    const feature = peak!(likelihood, y);
+    const smooth = hermite(SMOOTH_NODES / 2);
     if (!(feature[1] < 3 * deviationAt(row) && Number.isFinite(feature[0]))) {
       return { ...smooth, nodes: placed(row, smooth.nodes) };
     }

@@ -13,7 +13,7 @@ import { mean } from "../../lib/tensor/reduce.ts";
 import { expm1, logNormalCdf, normalCdf, softplus } from "../../lib/tensor/special.ts";
 import type { Operand, Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, expandDims, pad } from "../../lib/tensor/views.ts";
-import type { Marginals } from "../process.ts";
+import type { Marginals } from "../process/process.ts";
 import { expectation, type Label, type Likelihood, type LikelihoodRules, logExpectation } from "./likelihood.ts";
 
 /** Options of {@linkcode bernoulli}. */

@@ -30,7 +30,8 @@ function scaled(kind: string, options: LaplaceOptions, more: readonly string[] =
 
 /** y = f + scale × Student's t. */
 export function studentT(options: StudentTOptions = {}): Likelihood {
-  const [base, { degreesOfFreedom: given }] = [scaled("studentT", options, ["degreesOfFreedom"]), options];
+  const base = scaled("studentT", options, ["degreesOfFreedom"]);
+  const { degreesOfFreedom: given } = options;
   if (given !== undefined && !(given > 2)) throw new RangeError(`degreesOfFreedom is ${given}: use a number above 2`);
   return {
     ...base,
@@ -46,7 +47,8 @@ export function laplace(options: LaplaceOptions = {}): Likelihood {
 export const STUDENT_T: LikelihoodRules<Scaled & { readonly degreesOfFreedom: Hyperparameter }> = {
   support: () => "real",
   logDensity({ scale, degreesOfFreedom: { value: nu } }, f, y) {
-    const [power, width] = [mul(0.5, add(nu, 1)), mul(nu, square(scale.value))];
+    const power = mul(0.5, add(nu, 1));
+    const width = mul(nu, square(scale.value));
     const normalizer = sub(logGamma(power), add(logGamma(mul(0.5, nu)), mul(0.5, log(mul(Math.PI, width)))));
     return sub(normalizer, mul(power, log1p(div(square(sub(y, f)), width))));
   },

@@ -5,8 +5,10 @@ import { compileLoop, type Loop } from "../../lib/backend/loop.ts";
 import { FactorizationError } from "../../lib/backend/runner.ts";
 import { selectBackend } from "../../lib/backend/select.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
-import type { Problem, Stage } from "../method.ts";
+import type { MethodWith } from "../model/method.ts";
 import type { FitOptions } from "./options.ts";
+import type { PrecisionSensitive } from "./precision.ts";
+import type { Problem, Stage } from "./problem.ts";
 import { adamPlan, noLosses, type Slopes, type State, type Training } from "./step.ts";
 
 /** A loss for each row that is higher by this much is far more than a batch's noise. */
@@ -30,7 +32,8 @@ function relayedLoop(
   relay: Relay,
   backend: Loop<State>["backend"],
 ): Loop<State> {
-  const [move, { device, precision }] = [compileConstants(step, { device: "cpu" }), backend];
+  const move = compileConstants(step, { device: "cpu" });
+  const { device, precision } = backend;
   return {
     backend,
     stride: 10,
@@ -51,8 +54,9 @@ export async function* adam(problem: Problem, options: FitOptions, relay?: Relay
   let loop = relay
     ? relayedLoop({ step, pointOf }, relay, await selectBackend({ device: "cpu" }, () => 0))
     : await compileLoop(step, start, options);
-  if (loop.backend.precision === "float32" && problem.method.forFloat32) {
-    model = problem.method.forFloat32(model);
+  const { forFloat32 }: MethodWith<PrecisionSensitive> = problem.method;
+  if (loop.backend.precision === "float32" && forFloat32) {
+    model = forFloat32(model);
     loop = await compileLoop((await adamPlan({ ...problem, model }, options)).step, start, options);
   }
   let report = {

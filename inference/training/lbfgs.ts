@@ -7,15 +7,24 @@ import { unconstrain } from "../../lib/tensor/parameter.ts";
 import { constant, isTensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
 import { flatten, unflatten } from "../../lib/tensor/views.ts";
-import type { Problem, Stage } from "../method.ts";
+import type { MethodWith } from "../model/method.ts";
 import { loss } from "./loss.ts";
 import type { FitOptions } from "./options.ts";
+import type { Problem, Stage } from "./problem.ts";
+
+/** A method whose iterations of L-BFGS are too dear for the usual number. */
+export interface LbfgsTuned {
+  readonly lbfgsIterations: number;
+}
 
 const DEFAULT_STEPS = 200;
 /** Training has converged when the last few steps together gain less than this for each row. */
 const TOLERANCE = 1e-5;
-/** How many steps that is. A steep gradient with little gain means a narrow valley, which takes longer to learn. */
-const [PATIENCE, STEEP_PATIENCE, STEEP] = [4, 20, 1e-3];
+/** How many steps that is. */
+const PATIENCE = 4;
+/** A gradient this steep with little gain means a narrow valley, which takes longer to learn. */
+const STEEP = 1e-3;
+const STEEP_PATIENCE = 20;
 
 /** The state, and the loss after each step so far. A stage holds it with tensors in place of arrays. */
 interface Memo {
@@ -26,7 +35,9 @@ interface Memo {
 /** Runs L-BFGS, on the problem's own loss unless one is `given`. */
 export async function* lbfgs(problem: Problem, options: FitOptions, given?: CompiledObjective): AsyncGenerator<Stage> {
   const { model, data } = problem;
-  const [steps, like] = [options.epochs ?? problem.method.iterations ?? DEFAULT_STEPS, unconstrain(model)];
+  const { lbfgsIterations = DEFAULT_STEPS }: MethodWith<LbfgsTuned> = problem.method;
+  const steps = options.epochs ?? lbfgsIterations;
+  const like = unconstrain(model);
   const start = (await materialize(flatten(like), { device: "cpu" })).value;
   const objective = given ??
     await compileObjective((at) => loss(problem, unflatten(at, like), data), start.shape[0], options);

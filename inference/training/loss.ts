@@ -8,10 +8,10 @@ import { constrain, freeParameters } from "../../lib/tensor/parameter.ts";
 import { mean } from "../../lib/tensor/reduce.ts";
 import { sizeOf } from "../../lib/tensor/shape.ts";
 import type { Operand, Tensor } from "../../lib/tensor/tensor.ts";
-import type { Dataset } from "../data.ts";
-import type { Problem } from "../method.ts";
-import type { Model } from "../model.ts";
-import { callerModel } from "../units.ts";
+import type { Dataset } from "../model/data.ts";
+import type { Model } from "../model/model.ts";
+import { callerModel } from "../model/units.ts";
+import type { Problem } from "./problem.ts";
 
 /** Minus the objective and the log priors, for each row. `step` chooses the noise of a Monte Carlo objective. */
 export function loss(
@@ -21,7 +21,8 @@ export function loss(
   step: Operand = 0,
   indices?: Tensor,
 ): Tensor {
-  const [rows, current] = [total ?? data.y.shape[0], constrain(model, point)];
+  const rows = total ?? data.y.shape[0];
+  const current = constrain(model, point);
   const objective = method.objective(current, batch, { rows, draws: drawsFrom(key, step), indices, step });
   return div(add(objective, statedPriors(model, units, point)), -rows);
 }

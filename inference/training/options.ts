@@ -5,8 +5,8 @@ import { checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/
 import { type Schedule, SCHEDULES } from "../../lib/optimize/schedules.ts";
 import { type Key, wordsOf } from "../../lib/random/key.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
-import { checkCluster, type Cluster } from "../cluster/shards.ts";
-import type { Data } from "../data.ts";
+import type { Data } from "../model/data.ts";
+import { checkCluster, type Cluster } from "./shards/shards.ts";
 
 /** Where training stands. */
 export interface Progress {
@@ -81,20 +81,8 @@ const CHECKS: Record<keyof FitOptions, (name: string, value: unknown) => void> =
 };
 
 /** Refuses options that `fit` does not have, or cannot use. */
-export function checkFitOptions(
-  options: FitOptions,
-  method: { readonly optimizer: unknown; readonly noisy?: boolean },
-): void {
+export function checkFitOptions(options: FitOptions): void {
   checkOptions("fit", options, Object.keys(CHECKS));
-  const unusable = (["optimizer", "restarts", "validation"] as const).find((name) => options[name] !== undefined);
-  if (typeof method.optimizer === "function" && unusable) {
-    throw new TypeError(`This model trains by a procedure of its own: leave out ${unusable}`);
-  }
-  if (method.noisy && options.optimizer === "lbfgs") {
-    throw new TypeError(
-      "This model's objective is drawn at random, and L-BFGS would fit one draw: leave out optimizer",
-    );
-  }
   for (const [name, value] of Object.entries(options)) {
     if (value !== undefined) CHECKS[name as keyof FitOptions](name, value);
   }

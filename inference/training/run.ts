@@ -4,13 +4,43 @@ import { mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { DeviceError } from "../../lib/backend/webgpu/device.ts";
 import { breather } from "../../lib/breathe.ts";
 import { constrain, unconstrain } from "../../lib/tensor/parameter.ts";
-import { seenCount } from "../channels.ts";
-import type { Problem, Stage } from "../method.ts";
-import type { Ending, Fitted, Model } from "../model.ts";
-import { logJacobian } from "../units.ts";
+import type { MethodWith } from "../model/method.ts";
+import type { Ending, Fitted, Model } from "../model/model.ts";
+import { densitiesIn, logJacobian } from "../model/units.ts";
 import { adam } from "./adam.ts";
 import { lbfgs } from "./lbfgs.ts";
 import type { FitOptions } from "./options.ts";
+import type { Problem, Procedure, Stage } from "./problem.ts";
+
+/** A method that the usual optimisers, or some of their options, do not suit. */
+export interface SelfTraining<M extends Model = Model> {
+  /** Takes the place of the optimiser. */
+  readonly procedure: Procedure;
+  /** Whether the objective is estimated from random draws, which L-BFGS would overfit. */
+  readonly stochastic: boolean;
+  /** The share of training after which every parameter has had its turn, so that it may stop early. */
+  earliestStop(model: M): number;
+}
+
+/** Refuses options that the method cannot train by. */
+export function checkTrainable(method: MethodWith<SelfTraining>, options: FitOptions): void {
+  const unusable = (["optimizer", "restarts", "validation"] as const).find((name) => options[name] !== undefined);
+  if (method.procedure && unusable) {
+    throw new TypeError(`This model trains by a procedure of its own: leave out ${unusable}`);
+  }
+  if (method.stochastic && options.optimizer === "lbfgs") {
+    throw new TypeError(
+      "This model's objective is drawn at random, and L-BFGS would fit one draw: leave out optimizer",
+    );
+  }
+}
+
+function stagesOf(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
+  const method: MethodWith<SelfTraining> = problem.method;
+  if (method.procedure) return method.procedure(problem, options);
+  const optimizer = options.optimizer ?? method.optimizer ?? "lbfgs";
+  return optimizer === "lbfgs" ? lbfgs(problem, options) : adam(problem, { ...options, optimizer });
+}
 
 type Position = Pick<Stage, "model" | "point" | "step">;
 
@@ -37,20 +67,18 @@ export async function finishRun(
   options: FitOptions,
   assess?: (model: Model) => Promise<number>,
 ): Promise<[Run, lost?: Error]> {
-  const chosen = options.optimizer ?? problem.method.optimizer;
-  if (run.point.length === 0 && typeof chosen !== "function") return [{ ...run, ending: "finished" }];
-  const stages = typeof chosen === "function"
-    ? chosen({ ...problem, memo: run.memo }, options)
-    : (chosen === "lbfgs" ? lbfgs : adam)({ ...problem, memo: run.memo }, { ...options, optimizer: chosen });
+  const method: MethodWith<SelfTraining> = problem.method;
+  if (run.point.length === 0 && !method.procedure) return [{ ...run, ending: "finished" }];
+  const stages = stagesOf({ ...problem, memo: run.memo }, options);
   const rows = problem.data.y.shape[0];
-  const densities = typeof chosen === "function"
-    ? rows
-    : seenCount(problem.data) ?? problem.method.densities?.(problem.model, rows) ?? rows;
-  const [breathe, history] = [breather(), run.memo ? [...run.history] : []];
+  const densities = method.procedure ? rows : densitiesIn(method, problem.model, problem.data, rows);
+  const breathe = breather();
+  const history = run.memo ? [...run.history] : [];
   run = { ...run, history, ending: undefined };
   try {
     for await (const { steps, objective: standard, report, ...stage } of stages) {
-      const [{ model, point, step }, objective] = [stage, standard - densities / rows * logJacobian(problem.units)];
+      const { model, point, step } = stage;
+      const objective = standard - densities / rows * logJacobian(problem.units);
       if (!Number.isFinite(objective)) {
         throw new RangeError("The objective is not finite at the start: use milder hyperparameters, or leave them out");
       }
@@ -59,11 +87,12 @@ export async function finishRun(
       history.push({ step, objective });
       if (step > 0) options.onProgress?.({ step, steps, objective });
       if (assess) {
-        const [loss, best] = [await assess(constrain(model, point)), run.validated];
+        const loss = await assess(constrain(model, point));
+        const best = run.validated;
         run = {
           ...run,
           validated: best && !(loss < best.loss)
-            ? { ...best, stale: best.stale + Number(step > steps * (problem.method.staged?.(model) ?? 0)) }
+            ? { ...best, stale: best.stale + Number(step > steps * (method.earliestStop?.(model) ?? 0)) }
             : { model, point, step, loss, stale: 0 },
         };
         if (run.validated!.stale >= (options.patience ?? DEFAULT_PATIENCE)) run = { ...run, ending: "stopped early" };

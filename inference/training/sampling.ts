@@ -3,10 +3,11 @@
 import { isHyperparameter } from "../../kernels/hyperparameter.ts";
 import { compileConstants, materialize } from "../../lib/backend/evaluate.ts";
 import type { Report } from "../../lib/backend/runner.ts";
-import { checkCount } from "../../lib/check.ts";
-import { type ChainLengths, chainLengths, doubts, tracesOf } from "../../lib/mcmc/chains.ts";
+import { type ChainLengths, doubts, tracesOf } from "../../lib/mcmc/chains.ts";
 import { effectiveSampleSize, rHat } from "../../lib/mcmc/diagnostics.ts";
 import type { LogDensity, Sampler } from "../../lib/mcmc/sampler.ts";
+import type { Option } from "../../lib/options.ts";
+import * as option from "../../lib/options.ts";
 import { child, type Key } from "../../lib/random/key.ts";
 import { normalLogDensity } from "../../lib/statistics/priors.ts";
 import { add } from "../../lib/tensor/elementwise.ts";
@@ -17,10 +18,10 @@ import { sizeOf } from "../../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
 import { reshape, unflatten } from "../../lib/tensor/views.ts";
-import type { Problem, Stage } from "../method.ts";
-import type { Model } from "../model.ts";
+import type { Model } from "../model/model.ts";
 import { statedPriors } from "./loss.ts";
 import type { FitOptions } from "./options.ts";
+import type { Problem, Stage } from "./problem.ts";
 
 /** Options of a model that is sampled. The defaults of the lengths are each model's own. */
 export interface SampledOptions extends ChainLengths {
@@ -37,13 +38,27 @@ export interface Sampled extends Model {
   readonly traces?: Readonly<Record<string, Tensor>>;
 }
 
-export const SAMPLED_OPTIONS = ["chains", "warmup", "draws", "components"];
+/** The options of chains whose lengths are `usual` by default. */
+export function chainOptions(usual: Required<ChainLengths>): Record<keyof ChainLengths, Option<number>> {
+  return {
+    chains: option.count("How many chains run", usual.chains),
+    warmup: option.count("States that each chain spends on tuning itself", usual.warmup, { least: 0 }),
+    draws: option.count("States that each chain then draws", usual.draws, { least: 4 }),
+  };
+}
 
-/** The fields that `options` set. */
-export function sampledFields(options: SampledOptions, usual: ChainLengths): Pick<Sampled, "lengths" | "components"> {
-  const { chains = usual.chains, warmup = usual.warmup, draws = usual.draws, components = 40 } = options;
-  checkCount("components", components);
-  return { lengths: chainLengths({ chains, warmup, draws }), components };
+export const KEPT_STATES = 40;
+
+/** The same, with how many of the states are kept. */
+export function sampledOptions(usual: Required<ChainLengths>): Record<keyof SampledOptions, Option<number>> {
+  const components = option.count("States that are kept, each a component of the predictions", KEPT_STATES);
+  return { ...chainOptions(usual), components };
+}
+
+/** The fields that those options set. */
+export function sampledFields(settings: Required<SampledOptions>): Pick<Sampled, "lengths" | "components"> {
+  const { chains, warmup, draws, components } = settings;
+  return { lengths: { chains, warmup, draws }, components };
 }
 
 /** Parameters' values by their paths. */
@@ -104,16 +119,22 @@ export async function* sampling(
   report = (): Report => ON_CPU,
   taken = 0,
 ): AsyncGenerator<Stage> {
-  const [model, rows] = [problem.model as Sampled, problem.data.y.shape[0]];
+  const model = problem.model as Sampled;
+  const rows = problem.data.y.shape[0];
   const { chains, warmup, draws } = model.lengths;
-  const [total, steps] = [chains * draws, taken + chains * (warmup + draws)];
+  const total = chains * draws;
+  const steps = taken + chains * (warmup + draws);
   const wanted = Math.min(model.components, total);
-  const [kept, traces]: [{ logDensity: number; values: Record<string, Tensor> }[], Record<string, Tensor>] = [[], {}];
-  let [step, divergences, objective] = [taken, 0, 0];
+  const kept: { logDensity: number; values: Record<string, Tensor> }[] = [];
+  const traces: Record<string, Tensor> = {};
+  let step = taken;
+  let divergences = 0;
+  let objective = 0;
   for (let c = 0; c < chains; c++) {
     let draw = -warmup;
     for await (const state of chain(child(problem.key, c), warmup)) {
-      const [{ logDensity, monitored, divergent }, at] = [state, c * draws + draw];
+      const { logDensity, monitored, divergent } = state;
+      const at = c * draws + draw;
       if (draw >= 0) {
         for (const [name, value] of Object.entries({ "log density": logDensity, ...monitored })) {
           (traces[name] ??= constant(new Float64Array(total), [chains, draws])).data![at] = value;
@@ -168,13 +189,10 @@ export function hyperprior(
 ): Tensor {
   const paths = freePaths(model);
   // A stated prior is a density in the value, so a parameter on a log scale needs the Jacobian.
-  const rest = freeParameters(model).map((parameter, i) =>
-    parameter.prior
-      ? parameter.constraint.kind === "real" ? 0 : sum(point[i])
-      : !OWN_PRIORS.test(paths[i])
-      ? sum(normalLogDensity(point[i], start[i], DEFAULT_VARIANCE))
-      : 0
-  );
+  const rest = freeParameters(model).map(({ prior, constraint }, i) => {
+    if (prior) return constraint.kind === "real" ? 0 : sum(point[i]);
+    return OWN_PRIORS.test(paths[i]) ? 0 : sum(normalLogDensity(point[i], start[i], DEFAULT_VARIANCE));
+  });
   return add(statedPriors(model, units, point), ...rest);
 }
 

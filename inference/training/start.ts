@@ -10,17 +10,30 @@ import { div, mul, neg, sub } from "../../lib/tensor/elementwise.ts";
 import { mean } from "../../lib/tensor/reduce.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { reshape } from "../../lib/tensor/views.ts";
-import { methodOf } from "../catalogue.ts";
-import { type Dataset, subset } from "../data.ts";
 import { noiseOf, rulesOf, supportOf } from "../likelihoods/catalogue.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
-import { toMean } from "../means.ts";
-import type { Model } from "../model.ts";
-import { evidence } from "../posterior.ts";
-import { priorOf } from "../process.ts";
-import { scalingOf } from "../units.ts";
+import { type Dataset, subset } from "../model/data.ts";
+import type { MethodWith } from "../model/method.ts";
+import type { Model } from "../model/model.ts";
+import { scalingOf } from "../model/units.ts";
+import { toMean } from "../process/means.ts";
+import { evidence } from "../process/posterior.ts";
+import { priorOf } from "../process/process.ts";
 
-const [SURVEY_ROWS, CYCLE_ROWS] = [400, 1500];
+/** A method that has its own say in where training starts. */
+export interface Prepared<M extends Model = Model> {
+  /** The model for inputs of so many columns. Parts that it adds get units and starting values like the rest. */
+  forInputs(model: M, columns: number, key: Key): M;
+  /** The rows that units and starting values come from, if not all. */
+  startingRows(model: M, data: Dataset): Dataset;
+  /** Whether a regression on those rows may choose where the kernel's lengthscales start. Default: true. */
+  searchesStart(model: M, data: Dataset): boolean;
+  /** Work on constant data before `start`, to begin from a better place. */
+  prepare(model: M, data: Dataset, key: Key): Promise<M>;
+}
+
+const SURVEY_ROWS = 400;
+const CYCLE_ROWS = 1500;
 /** Multiples of √columns, the typical distance between standardised rows. */
 const LENGTHS = [1, 1 / 3, 1 / 9, 1 / 27, 1 / 81];
 
@@ -28,6 +41,7 @@ const isOpen = ({ provisional, frozen }: Hyperparameter): boolean => provisional
 
 /** `model` with its defaults replaced by values that suit the data. */
 export async function startingValues(
+  method: MethodWith<Prepared>,
   model: Model,
   data: Dataset,
   units: Units,
@@ -41,7 +55,7 @@ export async function startingValues(
   if (link && level && isOpen(level)) {
     model = { ...model, mean: { ...model.mean, level: { ...level, value: lift(link(scalingOf(data.y).offset[0])) } } };
   }
-  return await survey(data.seen ? model : withCycles(model, some(CYCLE_ROWS)), some(SURVEY_ROWS), units, host);
+  return await survey(method, data.seen ? model : withCycles(model, some(CYCLE_ROWS)), some(SURVEY_ROWS), units, host);
 }
 
 /** Known noise takes the place of the model's own, which is left at its mean, for predicting new observations. */
@@ -77,12 +91,8 @@ function withCycles(model: Model, { x, y }: Dataset): Model {
     if (rank < 0) return parameter; // the first component of a spectral mixture is the trend
     const cycles = numbers.map((number) => cycle(number - 1, rank));
     const strongest = cycles.reduce((best, own) => own.power > best.power ? own : best);
-    return {
-      ...parameter,
-      value: columnTensor(
-        cycles.map((own) => name === "period" ? 1 / own.frequency : own === strongest ? own.frequency : 0),
-      ),
-    };
+    if (name === "period") return { ...parameter, value: columnTensor(cycles.map((own) => 1 / own.frequency)) };
+    return { ...parameter, value: columnTensor(cycles.map((own) => own === strongest ? own.frequency : 0)) };
   });
 }
 
@@ -90,7 +100,13 @@ function withCycles(model: Model, { x, y }: Dataset): Model {
  * The evidence often has a second optimum, at which everything is noise, and a lengthscale that starts too long slides
  * into it. So a few are tried first, as an exact regression on a sample of the rows. No defaults are left after this.
  */
-async function survey(model: Model, data: Dataset, units: Units, host: DeviceOptions): Promise<Model> {
+async function survey(
+  method: MethodWith<Prepared>,
+  model: Model,
+  data: Dataset,
+  units: Units,
+  host: DeviceOptions,
+): Promise<Model> {
   let open = false;
   const at = (length: Tensor): Model =>
     mapHyperparameters(model, units, (given, { x }, path): Hyperparameter => {
@@ -104,13 +120,12 @@ async function survey(model: Model, data: Dataset, units: Units, host: DeviceOpt
     });
   const plain = at(lift(1));
   if (!open || data.y.shape[0] < 3 || rulesOf(model.likelihood).perClass) return plain;
-  if (methodOf(model).surveyed?.(model, data) === false) return plain;
+  if (method.searchesStart?.(model, data) === false) return plain;
 
-  const [real, { offset, scale }] = [supportOf(model.likelihood) === "real", scalingOf(data.y)];
-  const [y, noise] = [
-    real ? data.y : div(sub(data.y, offset[0]), scale[0]),
-    noiseOf(model.likelihood, data) ?? lift(0.3),
-  ];
+  const real = supportOf(model.likelihood) === "real";
+  const { offset, scale } = scalingOf(data.y);
+  const y = real ? data.y : div(sub(data.y, offset[0]), scale[0]);
+  const noise = noiseOf(model.likelihood, data) ?? lift(0.3);
   const { probe } = await compileObjective(
     (length) => {
       const { kernel, mean } = at(reshape(length, []));

@@ -20,14 +20,44 @@ import {
   type Parameter,
   unconstrain,
 } from "../../lib/tensor/parameter.ts";
-import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
+import { lift, type Operand, type Tensor } from "../../lib/tensor/tensor.ts";
 import { leavesOf, mapTensors } from "../../lib/tensor/tree.ts";
-import type { Dataset } from "../data.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
-import type { AdamDefaults, Player, Problem } from "../method.ts";
-import type { Model } from "../model.ts";
+import type { Dataset } from "../model/data.ts";
+import type { Batching, MethodWith } from "../model/method.ts";
+import type { Model } from "../model/model.ts";
 import { loss } from "./loss.ts";
 import { type FitOptions, settingsOf } from "./options.ts";
+import type { Problem } from "./problem.ts";
+
+/** Where a method's settings for Adam differ from the usual. `steps` is rounded up to whole epochs. */
+export type AdamDefaults = Pick<FitOptions, "batch" | "learningRate" | "naturalRate" | "schedule"> & {
+  readonly steps?: number;
+  readonly momentum?: number;
+};
+
+/** A method that wants Adam run in its own way. */
+export interface AdamTuned<M extends Model = Model> {
+  readonly adamDefaults: AdamDefaults;
+  /** The multiple of the learning rate for the parameter at `path`, when `progress`, from 0 to 1, of training is done. */
+  learningRateScale(model: M, path: string, progress: Tensor): Operand;
+}
+
+/** A part of a model that trains on an objective of its own, just before the rest takes its step. */
+export interface Player<M extends Model = Model> {
+  /** The field of the model that holds its parameters. */
+  readonly part: string;
+  /** How many steps it takes to each of the rest's. */
+  readonly turns: number;
+  /** What it maximises. */
+  objective(model: M, batch: Dataset, batching: Batching): Tensor;
+}
+
+/** A method that trains by a game. */
+export interface Adversarial<M extends Model = Model> {
+  /** The parts that play against the rest. */
+  players(model: M): Player<M>[];
+}
 
 /** The optimiser's state, and what the losses have been since the last readback. */
 export interface State {
@@ -72,8 +102,9 @@ export interface Training {
 
 /** The state that training starts from, the step, and how many to take. */
 export async function adamPlan(problem: Problem, given: FitOptions): Promise<Training> {
-  const { method, model, data, key } = problem;
-  const options: FitOptions & AdamDefaults = { ...method.defaults, ...settingsOf(given) };
+  const { model, data, key } = problem;
+  const method: MethodWith<AdamTuned & Adversarial> = problem.method;
+  const options: FitOptions & AdamDefaults = { ...method.adamDefaults, ...settingsOf(given) };
   const rows = problem.total ?? data.y.shape[0];
   const size = method.minibatches ? Math.min(rows, options.batch ?? DEFAULTS.batch) : rows;
   const pairs = options.optimizer === "natural" ? gaussiansOf(model) : [];
@@ -91,7 +122,8 @@ export async function adamPlan(problem: Problem, given: FitOptions): Promise<Tra
     pairs.map(([mean, factor]) => ({ mean: all[mean], factor: all[factor] })),
   ];
   const pointOf = ({ adam, gaussians }: State): Tensor[] => {
-    const [natural, others] = [gaussians.flatMap(({ mean, factor }) => [mean, factor]), [...adam.point]];
+    const natural = gaussians.flatMap(({ mean, factor }) => [mean, factor]);
+    const others = [...adam.point];
     return freeParameters(model).map((_, i) => natural[pairs.flat().indexOf(i)] ?? others.shift());
   };
   // With Gaussian noise, a step of 1 lands on the batch's optimum, and steps of 1, 1/2, 1/3, … average those optima.
@@ -106,7 +138,8 @@ export async function adamPlan(problem: Problem, given: FitOptions): Promise<Tra
       : maximum(mul(DEFAULTS.naturalRate, maximum(share, 0.2)), div(1, add(step, 1)));
   };
 
-  const [[paths], players] = [divide(freePaths(model)), method.players?.(model) ?? []];
+  const [paths] = divide(freePaths(model));
+  const players = method.players?.(model) ?? [];
   /** Where in Adam's state the parameters of `player` are, or those of no player. */
   const placesOf = (player?: Player): number[] =>
     [...paths.keys()].filter((i) => players.find(({ part }) => paths[i].split(".")[0] === part) === player);
@@ -118,11 +151,12 @@ export async function adamPlan(problem: Problem, given: FitOptions): Promise<Tra
   /** `state` after `player`, or else everything that is no player's, has moved down `f`. `turn` counts its moves. */
   const descend = (state: State, f: Slopes | ((point: Tensor[]) => Tensor), turn: Tensor, player?: Player) => {
     const { value, gradient } = typeof f === "function" ? valueAndGrad(f)(pointOf(state)) : f;
-    const [[slopes, pulls], share] = [divide(gradient), SCHEDULES[schedule](state.step, steps)];
+    const [slopes, pulls] = divide(gradient);
+    const share = SCHEDULES[schedule](state.step, steps);
     const rates = new Map(
       placesOf(player).map((i) => [
         i,
-        mul(learningRate, share, method.pace?.(model, paths[i], div(state.step, Math.max(1, steps))) ?? 1),
+        mul(learningRate, share, method.learningRateScale?.(model, paths[i], div(state.step, Math.max(1, steps))) ?? 1),
       ]),
     );
     const adam = adamStep(state.adam, slopes, (i) => rates.get(i), turn, options.momentum);
@@ -130,7 +164,8 @@ export async function adamPlan(problem: Problem, given: FitOptions): Promise<Tra
   };
   const play = (state: State, player: Player, index: number): State => {
     for (let turn = 0; turn < player.turns; turn++) {
-      const [own, count] = [child(key, PLAYER_KEYS + index), add(mul(state.step, player.turns), turn)];
+      const own = child(key, PLAYER_KEYS + index);
+      const count = add(mul(state.step, player.turns), turn);
       const [batch, indices] = batchAt(own, count);
       const f = (at: Tensor[]): Tensor =>
         neg(player.objective(constrain(model, at), batch, { rows, draws: drawsFrom(own, count), indices }));

@@ -9,15 +9,15 @@ import { child, choose, type Key, key, split } from "../../lib/random/key.ts";
 import { add } from "../../lib/tensor/elementwise.ts";
 import { constrain, freeParameters, unconstrain } from "../../lib/tensor/parameter.ts";
 import { tensorsOf } from "../../lib/tensor/tree.ts";
-import { methodOf } from "../catalogue.ts";
-import { type Dataset, subset } from "../data.ts";
-import { forecast } from "../forecast.ts";
-import type { Method } from "../method.ts";
-import type { Fitted, Model } from "../model.ts";
-import { standardConstants, standardModel } from "../units.ts";
+import { type Dataset, subset } from "../model/data.ts";
+import { checkRows } from "../model/limits.ts";
+import type { MethodWith } from "../model/method.ts";
+import type { Fitted, Model } from "../model/model.ts";
+import { standardConstants, standardModel } from "../model/units.ts";
 import { type FitOptions, type Settings, settingsOf, withSettings } from "./options.ts";
+import { deviceFor } from "./precision.ts";
 import { finishRun, newRun, type Run } from "./run.ts";
-import { startingValues, withKnownNoise } from "./start.ts";
+import { type Prepared, startingValues, withKnownNoise } from "./start.ts";
 
 /** What `resume` goes on from. */
 export interface Checkpoint {
@@ -37,37 +37,31 @@ export interface Task {
   readonly data: Dataset;
   /** Whether the data's arrays may be overwritten. */
   readonly owned: boolean;
-  readonly validation?: Dataset;
-  /** Takes the place of the model's own. */
-  readonly method?: Method;
+  /** The loss of a model on rows that it is not trained on, if training is to stop when that stops falling. */
+  readonly validationLoss?: (fitted: Fitted) => Promise<number>;
+  readonly method: MethodWith<Prepared>;
   readonly units: Units;
 }
 
 /** The fitted model, and the device's error if it was lost on the way. */
 export async function train(task: Task, given: FitOptions): Promise<[Fitted, lost?: Error]> {
-  const { earlier, units, validation } = task;
+  const { method, earlier, units, validationLoss } = task;
   const checkpoint = given.resume ? earlier?.checkpoint as Checkpoint | undefined : undefined;
   if (given.resume && !checkpoint) return [earlier!];
-  const [method, rows] = [task.method ?? methodOf(task.model), task.data.y.shape[0]];
+
+  const rows = task.data.y.shape[0];
   const settings = checkpoint ? withSettings(given, checkpoint.settings) : given;
   const [surveying, placing, training, sampling, scattering, shaping] = split(settings.key ?? key(0), 6);
   const columns = task.data.x.shape[1];
-  const shaped = !earlier && method.shaped ? method.shaped(task.model, columns, shaping) : task.model;
-  const limit = method.maxRows?.(shaped, columns) ?? Infinity;
-  if (rows > limit) {
-    const [have, most] = [rows, limit].map((count) => count.toLocaleString("en-US"));
-    throw new RangeError(
-      `This ${task.model.kind} model takes at most ${most} rows, and the data has ${have}: use svgp`,
-    );
-  }
+  const shaped = !earlier && method.forInputs ? method.forInputs(task.model, columns, shaping) : task.model;
+  checkRows(method, shaped, task.data);
+  const { options: moved, warnings } = deviceFor(method, given);
   // One or two rows say nothing about hyperparameters: the evidence would only shrink every variance to zero.
   const options = {
     ...settings,
     ...rows < 3 && !method.minibatches && { epochs: 0 },
-    ...method.float64 && { device: "cpu", precision: "float64" } as const,
+    ...moved,
   };
-  const moved = method.float64 && (given.device === "webgpu" || given.precision === "float32");
-  const warnings = moved ? [`This model ${method.float64}, so it was trained in float64 on the CPU.`] : [];
   const { device, precision } = await selectBackend(options, () => 0);
   const host = { device: "cpu", blas: options.blas } as const;
 
@@ -78,8 +72,10 @@ export async function train(task: Task, given: FitOptions): Promise<[Fitted, los
   }
   let start = checkpoint?.start;
   if (!start) {
-    const opening = method.opening?.(task.model, data) ?? data;
-    start = earlier ? shaped : await startingValues(standardModel(shaped, units), opening, units, surveying, host);
+    const opening = method.startingRows?.(task.model, data) ?? data;
+    start = earlier
+      ? shaped
+      : await startingValues(method, standardModel(shaped, units), opening, units, surveying, host);
     start = withKnownNoise(await method.prepare?.(start, opening, placing) ?? start, data);
     start = (await materialize(method.start?.(start, opening) ?? start, host)).value;
   }
@@ -104,13 +100,7 @@ export async function train(task: Task, given: FitOptions): Promise<[Fitted, los
     };
   };
   const blank = newRun(start, { device, precision, jitter: 0, warnings });
-  const assess = validation && (async (model: Model): Promise<number> => {
-    const { observation } = await forecast(await wrap(model, blank), validation.x, host, validation.noiseVariance);
-    return -(await observation.logDensity(validation.y.data!)).reduce(
-      (total, value, at) => Number.isNaN(validation.y.data![at]) ? total : total + value,
-      0,
-    );
-  });
+  const assess = validationLoss && (async (model: Model): Promise<number> => validationLoss(await wrap(model, blank)));
 
   const runs = [...checkpoint?.runs ?? []];
   for (let at = Math.max(0, runs.length - 1); at <= (options.restarts ?? 0); at++) {

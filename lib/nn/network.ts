@@ -30,7 +30,7 @@ const ACTIVATIONS = {
   softplus: [softplus, 2, 0],
 } as const;
 
-export const ACTIVATION_NAMES: readonly string[] = Object.keys(ACTIVATIONS);
+export const ACTIVATION_NAMES = Object.keys(ACTIVATIONS) as readonly Network["activation"][];
 
 /** Options of {@linkcode network}. */
 export interface NetworkOptions {

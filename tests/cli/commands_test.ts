@@ -1,5 +1,5 @@
 import { gzipSync } from "node:zlib";
-import { MODELS } from "../../inference/catalogue.ts";
+import { MODELS } from "../../inference/methods/catalogue.ts";
 import { load, predict } from "../../mod.ts";
 import { assert, assertClose, assertEquals, assertMatch } from "../assert.ts";
 import { testOnGpu } from "../devices.ts";

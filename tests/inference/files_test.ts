@@ -1,11 +1,11 @@
-import { crc32 } from "node:zlib";
 import * as fc from "fast-check";
+import { crc32 } from "node:zlib";
 import { decodeArchive, encodeArchive } from "../../lib/safetensors.ts";
 import * as c from "../../mod.ts";
 import { assert, assertClose, assertEquals, assertThrows } from "../assert.ts";
+import { waveData } from "../problems.ts";
 import { pathOf } from "../project.ts";
 import RELEASED from "../references/models/predictions.json" with { type: "json" };
-import { waveData } from "../problems.ts";
 
 const fitted = await c.fit(c.svgp({ inducing: 3 }), waveData(20), { epochs: 2 });
 const bytes = c.save(fitted);

@@ -1,6 +1,6 @@
 /** Against scikit-learn and GPyTorch. `references/peers.py` makes the numbers. */
 
-import { MODELS } from "../../inference/catalogue.ts";
+import { MODELS } from "../../inference/methods/catalogue.ts";
 import { lowerTriangular, real } from "../../lib/tensor/parameter.ts";
 import * as c from "../../mod.ts";
 import { lowerTriangle, tensor, valueAndGrad } from "../../tensor.ts";
@@ -63,7 +63,7 @@ function asModel(kind: string) {
   return ({ inducing, mean, factor, lengthscale, variance, level, noiseVariance }: Point) => {
     const options = { kernel: c.matern52({ lengthscale, variance }), mean: level, noiseVariance, inducing, jitter: 0 };
     const variational = { mean: real(mean), factor: lowerTriangular(lowerTriangle(factor)) };
-    return c.elbo({ ...MODELS[kind][0](options), variational } as c.Model, { x, y }, { rows });
+    return c.elbo({ ...MODELS[kind].create(options), variational } as c.Model, { x, y }, { rows });
   };
 }
 

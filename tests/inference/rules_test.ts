@@ -1,6 +1,6 @@
 /** The numerical rules that `docs/devices.md` states, in its order. */
 
-import { MODELS } from "../../inference/catalogue.ts";
+import { MODELS } from "../../inference/methods/catalogue.ts";
 import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects, assertThrows } from "../assert.ts";
@@ -109,7 +109,7 @@ const DEGENERATE = {
   "one row": { x: [[1, 2]], y: [5] },
 };
 // The rest take longer to learn this much, and the catalogue's own tests give them such data.
-for (const [kind, [create]] of Object.entries(MODELS).slice(0, 8)) {
+for (const [kind, { create }] of Object.entries(MODELS).slice(0, 8)) {
   Deno.test(`6: ${kind} takes constant columns and targets, duplicates, one row, and more inducing points than rows`, async () => {
     for (const [name, data] of Object.entries(DEGENERATE)) {
       const fitted = await c.fit(

@@ -1,6 +1,6 @@
 /** Against other libraries and numerical integration. `references/kernels.py` makes the numbers. */
 
-import { stacked } from "../../inference/outputs/parts.ts";
+import { stacked } from "../../inference/model/outputs.ts";
 import { COVARIANCE } from "../../kernels/catalogue.ts";
 import { differentiated } from "../../kernels/differentiated.ts";
 import { parseKernel } from "../../kernels/expression.ts";

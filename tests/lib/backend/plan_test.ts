@@ -1,5 +1,7 @@
 import * as fc from "fast-check";
 import { cpuBackend } from "../../../lib/backend/cpu/backend.ts";
+import { inSlabs } from "../../../lib/backend/cpu/slabs.ts";
+import { THREADS } from "../../../lib/backend/cpu/threads.ts";
 import { placeholder } from "../../../lib/backend/evaluate.ts";
 import { plan } from "../../../lib/backend/plan/plan.ts";
 import { Runner } from "../../../lib/backend/runner.ts";
@@ -10,8 +12,6 @@ import { assert, assertClose, assertEquals, assertNotEquals, assertThrows } from
 import { BLAS, CPU, GPU, testOn, testOnBoth, testOnGpu } from "../../devices.ts";
 import { randomTensor } from "../../numbers.ts";
 import { reference } from "../../reference.ts";
-import { inSlabs } from "../../../lib/backend/cpu/slabs.ts";
-import { THREADS } from "../../../lib/backend/cpu/threads.ts";
 
 function planOf(f: (x: t.Tensor) => t.Tensor) {
   const x = placeholder([100, 100]);

@@ -1,7 +1,7 @@
 /** What training asks of a GPU, and what happens when it is lost. */
 
-import { trafficOf } from "../../../bench/traffic.ts";
 import { generated } from "../../../bench/data.ts";
+import { trafficOf } from "../../../bench/traffic.ts";
 import { WORKLOADS } from "../../../bench/workloads.ts";
 import { openGpu } from "../../../lib/backend/webgpu/device.ts";
 import * as c from "../../../mod.ts";

@@ -1,6 +1,6 @@
+import * as fc from "fast-check";
 import { Buffer } from "node:buffer";
 import { gzipSync } from "node:zlib";
-import * as fc from "fast-check";
 import { dateIn } from "../../../lib/table/dates.ts";
 import { numberIn } from "../../../lib/table/numbers.ts";
 import { scan } from "../../../lib/table/scan.ts";

@@ -1,0 +1,59 @@
+/** What `covary fit` prints. */
+
+import { methodOf } from "../inference/methods/catalogue.ts";
+import { schemaOf } from "../inference/model/columns.ts";
+import { type Fitted, mixing, type Scores } from "../mod.ts";
+import { aligned } from "./arguments.ts";
+import { printable } from "./terminal.ts";
+
+type Summary = Readonly<Record<string, unknown>>;
+
+/** The facts of a fit, in the order that they are printed. Those that are undefined are left out. */
+export async function summaryOf(
+  fitted: Fitted,
+  { dropped, seconds }: { dropped?: number; seconds: number },
+): Promise<Summary> {
+  const chains = Object.values(await mixing(fitted));
+  return {
+    model: fitted.kind,
+    device: fitted.device,
+    rows: fitted.rows,
+    dropped,
+    features: schemaOf(fitted).features.map(({ name }) => name),
+    inducing: methodOf(fitted.model).chosenInducing?.(fitted.model),
+    ...chains.length > 0 && {
+      rHat: Number(Math.max(...chains.map(({ rHat }) => rHat)).toFixed(3)),
+      effectiveSampleSize: Math.round(Math.min(...chains.map((own) => own.effectiveSampleSize))),
+    },
+    steps: fitted.steps,
+    seconds,
+  };
+}
+
+function headline({ rmse, nll, coverage, accuracy, jointNll }: Scores): Record<string, number> {
+  return accuracy === undefined
+    ? { rmse, nll, coverage, ...jointNll !== undefined && { jointNll } }
+    : { accuracy, nll };
+}
+
+/** The headline scores of each target by its name, if there are several. */
+function byTarget(fitted: Fitted, { outputs }: Scores): Record<string, Record<string, number>> | undefined {
+  const { targets } = schemaOf(fitted);
+  return outputs && Object.fromEntries(outputs.map((own, p) => [targets[p].name, headline(own)]));
+}
+
+export function summaryJson(fitted: Fitted, summary: Summary, scores?: Scores): string {
+  const test = scores && { ...headline(scores), outputs: byTarget(fitted, scores) };
+  return `${JSON.stringify({ ...summary, test })}\n`;
+}
+
+export function summaryText(fitted: Fitted, summary: Summary, scores?: Scores): string {
+  const facts = Object.entries(summary).filter(([, value]) => value !== undefined);
+  const tested = scores ? byTarget(fitted, scores) ?? { test: headline(scores) } : {};
+  return printable(aligned([
+    ...facts.map(([name, value]) => [name, [value].flat().join(", ")]),
+    ...Object.entries(tested).flatMap(([label, own]) =>
+      Object.entries(own).map(([name, value]) => [`${label} ${name}`, value.toPrecision(4)])
+    ),
+  ]));
+}

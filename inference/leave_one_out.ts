@@ -1,0 +1,59 @@
+/** Leave-one-out cross-validation in closed form (Rasmussen and Williams 2006, section 5.4.2). */
+
+import { normalLogDensity } from "../lib/statistics/priors.ts";
+import { add, div, mul, square, sub } from "../lib/tensor/elementwise.ts";
+import { matmul, solveLower } from "../lib/tensor/linalg.ts";
+import { eye } from "../lib/tensor/matrix.ts";
+import { sum } from "../lib/tensor/reduce.ts";
+import type { Tensor } from "../lib/tensor/tensor.ts";
+import { transpose } from "../lib/tensor/views.ts";
+import { type Observations, toObservations } from "./conditional.ts";
+import { noiseOf } from "./likelihoods/catalogue.ts";
+import { EXACT, type Exact } from "./methods/exact/exact.ts";
+import { type Fitted, isFitted } from "./model/model.ts";
+import { processOf } from "./prediction/sources.ts";
+import { factorAt, residualOf } from "./process/posterior.ts";
+import { priorOf, type Process } from "./process/process.ts";
+
+/** Each observation, as all the others predict it. */
+export interface LeftOut {
+  /** Its predicted mean. */
+  readonly mean: Tensor;
+  /** Its predicted variance, noise included. */
+  readonly variance: Tensor;
+  /** Its log density. The sum can be differentiated, and maximised in place of the evidence. */
+  readonly logDensity: Tensor;
+}
+
+/** Predicts each observation from the others, for the cost of one factorisation. */
+export function leaveOneOut(process: Process, observed: Observations): LeftOut;
+/** The same for the training data of a fitted `exact` model, with its hyperparameters held fixed. */
+export function leaveOneOut(fitted: Fitted): LeftOut;
+export function leaveOneOut(source: Process | Fitted, observed?: Observations): LeftOut {
+  if (!isFitted(source)) {
+    const process = processOf(source, "leaveOneOut");
+    const { x, y, noiseVariance } = toObservations(observed!, "leaveOneOut", process);
+    return leftOut(process, x, y, noiseVariance, 0, 1);
+  }
+  const model = source.model as Exact;
+  const { offset, scale } = source.units.y;
+  if (model.kind !== EXACT.name || source.parts) {
+    throw new TypeError("leaveOneOut() needs an exact model of one output: score others on held-out data");
+  }
+  return leftOut(
+    priorOf(model),
+    model.data!.x,
+    model.data!.y,
+    noiseOf(model.likelihood, model.data!)!,
+    offset[0],
+    scale[0],
+  );
+}
+
+function leftOut(prior: Process, x: Tensor, y: Tensor, noise: Tensor, offset: number, scale: number): LeftOut {
+  const inverse = solveLower(factorAt(prior, x, noise), eye(y.shape[0]));
+  const precision = sum(square(inverse), 0); // the diagonal of K⁻¹
+  const error = mul(scale, div(matmul(transpose(inverse), matmul(inverse, residualOf(prior, x, y))), precision));
+  const variance = div(scale ** 2, precision);
+  return { mean: sub(add(offset, mul(scale, y)), error), variance, logDensity: normalLogDensity(error, 0, variance) };
+}

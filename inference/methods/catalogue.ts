@@ -1,0 +1,89 @@
+/** Every kind of model. */
+
+import { lookUp } from "../../lib/check.ts";
+import { describe } from "../../lib/tensor/tensor.ts";
+import type { Model } from "../model/model.ts";
+import { type Layout, layoutOf } from "../model/outputs.ts";
+import { isProcess } from "../process/process.ts";
+import { DEEP } from "./deep/deep.ts";
+import { IMPLICIT_DEEP } from "./deep/implicit.ts";
+import { MULTIFIDELITY } from "./deep/multifidelity/multifidelity.ts";
+import { RANDOM_FEATURE_DEEP } from "./deep/random_features.ts";
+import { RECURRENT } from "./deep/recurrent/recurrent.ts";
+import { STEIN_DEEP } from "./deep/stein.ts";
+import { STRUCTURED_DEEP } from "./deep/structured.ts";
+import { BAYESIAN } from "./exact/bayesian.ts";
+import { EXACT } from "./exact/exact.ts";
+import type { Capable, ModelKind } from "./kind.ts";
+import { AUTOENCODER } from "./latent/autoencoder/autoencoder.ts";
+import { LATENT_COVARIATE } from "./latent/covariate.ts";
+import { DENSITY } from "./latent/density.ts";
+import { LATENT_VARIANCE } from "./latent/variance.ts";
+import { NONSTATIONARY } from "./nonstationary/curves.ts";
+import { MIXED_STATIONARY } from "./nonstationary/mixed/mixed.ts";
+import { PIECEWISE } from "./nonstationary/piecewise/piecewise.ts";
+import { WARPED } from "./nonstationary/warped.ts";
+import { FITC, SGPR } from "./sparse/collapsed.ts";
+import { DCPPGPR, DCSVGP } from "./sparse/decoupled.ts";
+import { DCDKL, DKL } from "./sparse/deep_kernels.ts";
+import { EXPERTS } from "./sparse/experts/experts.ts";
+import { INPUT_DEPENDENT } from "./sparse/input_dependent.ts";
+import { KNOTS } from "./sparse/knots/knots.ts";
+import { NEIGHBORS } from "./sparse/neighbors/neighbors.ts";
+import { ORTHOGONAL } from "./sparse/orthogonal.ts";
+import { ORTHOGONAL_FOURIER } from "./sparse/orthogonal_fourier.ts";
+import { STREAMING } from "./sparse/streaming/streaming.ts";
+import { PPGPR, SVGP } from "./sparse/variational.ts";
+
+const KINDS: readonly ModelKind[] = [
+  EXACT,
+  BAYESIAN,
+  SGPR,
+  FITC,
+  SVGP,
+  PPGPR,
+  DCSVGP,
+  DCPPGPR,
+  DKL,
+  DCDKL,
+  ORTHOGONAL,
+  ORTHOGONAL_FOURIER,
+  EXPERTS,
+  INPUT_DEPENDENT,
+  STREAMING,
+  KNOTS,
+  NEIGHBORS,
+  DEEP,
+  STRUCTURED_DEEP,
+  IMPLICIT_DEEP,
+  STEIN_DEEP,
+  RANDOM_FEATURE_DEEP,
+  RECURRENT,
+  DENSITY,
+  MULTIFIDELITY,
+  AUTOENCODER,
+  WARPED,
+  NONSTATIONARY,
+  PIECEWISE,
+  LATENT_COVARIATE,
+  LATENT_VARIANCE,
+  MIXED_STATIONARY,
+];
+
+/** Each kind, by its name. */
+export const MODELS: Readonly<Record<string, ModelKind>> = Object.fromEntries(KINDS.map((kind) => [kind.name, kind]));
+
+/** The method of `model`. */
+export function methodOf(model: Model): Capable {
+  if (typeof model?.kind !== "string" || !model.likelihood) {
+    const hint = isProcess(model) ? "a process" : describe(model);
+    throw new TypeError(`Expected a model, got ${hint}: make one with exact(), svgp() or the like`);
+  }
+  const { method, variant } = lookUp("The kind of model", model.kind, MODELS);
+  return { ...method, ...variant?.(model) };
+}
+
+/** How the outputs of `model` reach its parts. */
+export function layoutFor(model: Model): Layout {
+  return layoutOf(methodOf(model), model);
+}

@@ -1,0 +1,254 @@
+/** A deep recurrent GP on sparse spectra, for identifying a system from one record of its controls and its output (Föll et al. 2019). */
+
+import { hyperparameter } from "../../../../kernels/hyperparameter.ts";
+import { inLayer } from "../../../../kernels/layer.ts";
+import { rbf } from "../../../../kernels/rbf.ts";
+import { checkChoice } from "../../../../lib/check.ts";
+import type { Gaussian } from "../../../../lib/optimize/natural.ts";
+import type { Declared } from "../../../../lib/options.ts";
+import * as option from "../../../../lib/options.ts";
+import { normal, uniform } from "../../../../lib/random/draws.ts";
+import { child, choose, type Key, split } from "../../../../lib/random/key.ts";
+import { full, zeros } from "../../../../lib/tensor/create.ts";
+import { add, log, mul, square, sub } from "../../../../lib/tensor/elementwise.ts";
+import { gather } from "../../../../lib/tensor/indexing.ts";
+import { isParameter, type Parameter, positive, real } from "../../../../lib/tensor/parameter.ts";
+import { sum } from "../../../../lib/tensor/reduce.ts";
+import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
+import { mapLeaves } from "../../../../lib/tensor/tree.ts";
+import { concat, reshape, slice } from "../../../../lib/tensor/views.ts";
+import type { Noisy } from "../../../likelihoods/gaussian.ts";
+import type { Dataset } from "../../../model/data.ts";
+import { checkFamily, checkGaussian, type Model } from "../../../model/model.ts";
+import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
+import { checkTimeOrder } from "../../../model/time_order.ts";
+import type { Marginals } from "../../../process/process.ts";
+import { keepingRows, type KeepsRows } from "../../kept_rows.ts";
+import type { ModelKind } from "../../kind.ts";
+import { atPrior } from "../../sparse/inducing.ts";
+import { layerBound, type Regularizer, type Spectral, weightsOf } from "./layer.ts";
+import { recurrentBelief } from "./simulation.ts";
+
+/** Options of {@linkcode recurrent}. `kernel` is `rbf()`, and is the last layer's. */
+export interface RecurrentOptions extends ModelOptions {
+  /** How many layers there are, with the last. At 1 it has no memory, and is a sparse-spectrum regression. Default: 2. */
+  readonly depth?: number;
+  /** How many past steps a layer sees. Default: 10. */
+  readonly horizon?: number;
+  /** How many each layer has. Default: 100. */
+  readonly frequencies?: number;
+  /** Whether those are point estimates, as by default, or have a Gaussian posterior. */
+  readonly spectrum?: "point" | "variational";
+  /** `"trace"` penalises what inducing points would leave unexplained, and `"inducing"` also takes their prior. Default: `"none"`. */
+  readonly regularizer?: "none" | "trace" | "inducing";
+  /** Whether the features' weights are integrated out, as by default, or have a Gaussian that is learned. */
+  readonly collapsed?: boolean;
+  /** Whether the first layer sees its own past. Default: true. */
+  readonly feedback?: boolean;
+  /** Whether the features are centred on rows of the data, as by default, or on 0. */
+  readonly centres?: "rows" | "zero";
+  /** Whether the layers' variances and noises are learned. Default: only at a depth of 1, as in the authors' code. */
+  readonly learnNoise?: boolean;
+}
+
+export interface Recurrent extends KeepsRows, Required<Omit<RecurrentOptions, keyof ModelOptions>> {
+  /** The hidden layers' kernels and noises. */
+  readonly layers?: readonly Pick<Spectral, "kernel" | "noiseVariance">[];
+  /** For every layer, with the last. */
+  readonly spectra?: readonly Omit<Spectral, "kernel" | "noiseVariance">[];
+  /** For each hidden layer, its Gaussian at every time step. */
+  readonly trajectories?: readonly Readonly<Record<"centre" | "variance", Parameter>>[];
+  /** Once trained: every layer's Gaussian over its weights. */
+  readonly weights?: readonly Gaussian[];
+}
+
+const OWN_OPTIONS = {
+  depth: option.count("How many layers, with the last. At 1 it has no memory", 2, { most: 8 }),
+  horizon: option.count("How many past steps a layer sees", 10, { most: 100 }),
+  frequencies: option.count("How many each layer has", 100, { most: 500 }),
+  spectrum: option.choice("Whether they are points, or have a posterior", "point", ["point", "variational"]),
+  regularizer: option.choice("What it takes from inducing points", "none", ["none", "trace", "inducing"]),
+  collapsed: option.yesOrNo("Whether the weights are integrated out", true),
+  feedback: option.yesOrNo("Whether the first layer sees its own past", true),
+  centres: option.choice("Where the features are centred", "rows", ["rows", "zero"]),
+  learnNoise: option.yesOrNo("Whether variances and noises are learned. Default: only at a depth of 1", undefined),
+};
+const OPTIONS = {
+  ...MODEL_OPTIONS,
+  kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
+  ...OWN_OPTIONS,
+} satisfies Declared<RecurrentOptions>;
+
+/** Takes rows as time steps, and x as controls. `predict` then simulates on from the last row, from new controls alone. */
+export function recurrent(options: RecurrentOptions = {}): Model {
+  const settings = option.resolve("recurrent", options, OPTIONS);
+  const { depth, collapsed, regularizer, centres, learnNoise = depth === 1 } = settings;
+  const base = checkFamily(checkGaussian(baseModel("recurrent", settings)), "rbf");
+  if (base.mean.kind !== "constant") {
+    throw new TypeError("A recurrent model's mean is a level: pass one number, or leave it out");
+  }
+  if (!collapsed) checkChoice("regularizer", regularizer, ["none"]);
+  if (regularizer !== "none") checkChoice("centres", centres, ["rows"]);
+  return { ...base, ...option.among(settings, OWN_OPTIONS), learnNoise } as Recurrent;
+}
+
+/** Every layer, with the last. */
+export function layersOf({ layers, spectra, kernel, likelihood }: Recurrent): Spectral[] {
+  return [...layers!, { kernel, noiseVariance: (likelihood as Noisy).noiseVariance }].map((own, l) => ({
+    ...own,
+    ...spectra![l],
+  }));
+}
+
+/** What layer l sees: runs of `horizon` steps, each of a source and from a lag on. Source 0 is x, and l + 1 is layer l. */
+export function sourcesOf({ depth, feedback }: Recurrent, l: number): [source: number, lag: number][] {
+  if (l === depth - 1) return [[l, 0]];
+  return [...l > 0 || feedback ? [[l + 1, 1] as [number, number]] : [], [l, l === 0 ? 1 : 0]];
+}
+
+/** Layer l's inputs at every step from the horizon on. Each of `series` is [steps, ·]. */
+export function windowsOf(model: Recurrent, l: number, series: readonly Marginals[]): Marginals {
+  if (model.depth === 1) return series[0];
+  const H = model.horizon;
+  const n = series[0].mean.shape[0] - model.horizon;
+  const [mean, variance] = (["mean", "variance"] as const).map((name) =>
+    concat(
+      sourcesOf(model, l).map(([source, lag]) => {
+        const steps = new Float64Array(n * H).map((_, at) => H + Math.floor(at / H) - lag - at % H);
+        return reshape(gather(series[source][name], constant(steps, [n * H])), [n, -1]);
+      }),
+      1,
+    )
+  );
+  return { mean, variance };
+}
+
+/** The controls, and then each hidden layer's states. */
+export function seriesOf({ data, trajectories }: Recurrent): Marginals[] {
+  const states = trajectories!.map(({ centre, variance }) => ({ mean: centre.value, variance: variance.value }));
+  return [{ mean: data!.x, variance: zeros(data!.x.shape) }, ...states];
+}
+
+/** Each layer's regression. */
+function overLayers<T>(
+  model: Recurrent,
+  f: (layer: Spectral, regularizer: Regularizer, inputs: Marginals, targets: Marginals) => T,
+): T[] {
+  const series = seriesOf(model);
+  const { y } = model.data!;
+  const first = model.depth > 1 ? model.horizon : 0;
+  return layersOf(model).map((layer, l) => {
+    const { mean, variance } = series[l + 1] ?? { mean: sub(y, model.mean.level!.value), variance: zeros(y.shape) };
+    const [centre, spread] = [mean, variance].map((all) => reshape(slice(all, first, y.shape[0]), [-1]));
+    return f(layer, model.regularizer, windowsOf(model, l, series), { mean: centre, variance: spread });
+  });
+}
+
+function objective(model: Recurrent): Tensor {
+  const states = model.trajectories!.map(({ centre, variance }) => {
+    const opening = slice(add(square(centre.value), variance.value, Math.log(2 * Math.PI)), 0, model.horizon);
+    return mul(0.5, sub(sum(log(mul(2 * Math.PI * Math.E, variance.value))), sum(opening)));
+  });
+  return add(0, ...overLayers(model, layerBound), ...states);
+}
+
+/** The paper's variance of each frequency, in lengthscales, which it holds fixed. */
+const DOUBT = 1e-3;
+
+function fresh(given: Recurrent, data: Dataset, key: Key): Recurrent {
+  const { depth, horizon, frequencies: M } = given;
+  const rows = data.y.shape[0];
+  if (depth > 1 && rows <= 2 * horizon) {
+    throw new RangeError(`A horizon of ${horizon} needs more than ${2 * horizon} time steps: lower it, or use exact`);
+  }
+  const trajectories = Array.from({ length: depth - 1 }, (_, l) => ({
+    centre: real(reshape(data.y, [rows, 1])),
+    variance: positive(add(0.15, mul(0.33, uniform(child(key, depth + l), [rows, 1])))),
+  }));
+  const model = { ...given, data, trajectories };
+  const spectra = Array.from({ length: depth }, (_, l) => {
+    const { mean: inputs } = windowsOf(model, l, seriesOf(model));
+    const [turning, shifting, placing] = split(child(key, l), 3);
+    const [n, Q] = inputs.shape;
+    const order = choose(placing, inputs.shape[0], inputs.shape[0]);
+    const centres = model.centres === "zero"
+      ? zeros([M, Q])
+      : gather(inputs, constant(new Float64Array(M).map((_, m) => order[m % n]), [M]));
+    return {
+      directions: real(normal(turning, [M, Q])),
+      ...model.spectrum === "variational" && { doubt: { ...positive(full([Q], DOUBT)), frozen: true } },
+      centres: { ...real(centres), frozen: model.regularizer === "none" },
+      phases: mul(2 * Math.PI, uniform(shifting, [M])),
+      ...!model.collapsed && { variational: atPrior([M], 0.1) },
+    };
+  });
+  return { spectra, ...model };
+}
+
+function forInputs(model: Recurrent, columns: number): Recurrent {
+  const inputs = (l: number): number =>
+    sourcesOf(model, l).reduce((total, [source]) => total + model.horizon * (source ? 1 : columns), 0);
+  const layers = Array.from({ length: model.depth - 1 }, (_, l) => ({
+    kernel: inLayer(rbf(), { columns: inputs(l), hidden: true }),
+    noiseVariance: hyperparameter("noiseVariance", 0.01, { floor: 1e-6 }),
+  }));
+  if (model.depth === 1) return withFrozenVariances({ ...model, layers });
+  const { noiseVariance } = model.likelihood as Noisy;
+  const likelihood = {
+    ...model.likelihood,
+    noiseVariance: noiseVariance.provisional ? { ...noiseVariance, value: lift(0.01) } : noiseVariance,
+  };
+  return withFrozenVariances({
+    ...model,
+    layers,
+    likelihood,
+    kernel: inLayer(model.kernel, { columns: inputs(model.depth - 1) }),
+  });
+}
+
+/** Free from the start, the noises would explain everything before the states had learned anything. */
+function withFrozenVariances(model: Recurrent): Recurrent {
+  return model.learnNoise
+    ? model
+    : mapLeaves(model, isParameter, (own, path) =>
+      /variance$/i.test(path) ? { ...own, frozen: true } : own) as Recurrent;
+}
+
+const KEEPING_ROWS = keepingRows(fresh);
+
+export const RECURRENT: ModelKind<Recurrent> = {
+  name: "recurrent",
+  summary: "Learns a dynamical system, and simulates it from its controls (Föll et al. 2019). For rows in time order.",
+  options: OPTIONS,
+  create: recurrent,
+  method: {
+    ...KEEPING_ROWS,
+    optimizer: "lbfgs",
+    lbfgsIterations: 66,
+    needsFloat64: "sums terms that nearly cancel",
+    maxRows: () => 20_000,
+    forInputs,
+    objective,
+    densityCount: ({ depth, horizon }, rows) => depth > 1 ? rows - horizon : rows,
+    finish: (model) => ({ ...model, weights: overLayers(model, weightsOf) }),
+    belief: (model) =>
+      recurrentBelief({
+        ...model,
+        spectral: layersOf(model),
+        series: seriesOf(model),
+        sources: model.spectra!.map((_, l) => sourcesOf(model, l)),
+      }),
+  },
+  variant: ({ depth, collapsed }) => ({
+    ...!collapsed &&
+      { optimizer: "natural", adamDefaults: { learningRate: 0.03, naturalRate: 1, schedule: "cosine", steps: 300 } },
+    ...depth > 1 && {
+      sequential: true,
+      searchesStart: () => false,
+      checkData(data, schema) {
+        KEEPING_ROWS.checkData(data);
+        checkTimeOrder("A recurrent model", data, schema);
+      },
+    },
+  }),
+};

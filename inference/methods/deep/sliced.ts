@@ -1,0 +1,69 @@
+/** Whole GP layers at fixed hyperparameters, by elliptical slice sampling of the hidden values (Cutajar et al. 2017, appendix B). */
+
+import { ellipticalSlice } from "../../../lib/mcmc/slice.ts";
+import { zeros } from "../../../lib/tensor/create.ts";
+import { sub } from "../../../lib/tensor/elementwise.ts";
+import { type Parameter, real } from "../../../lib/tensor/parameter.ts";
+import { sum } from "../../../lib/tensor/reduce.ts";
+import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import { broadcastTo, expandDims, reshape } from "../../../lib/tensor/views.ts";
+import { checkGaussian, type Model } from "../../model/model.ts";
+import { meanAt } from "../../process/means.ts";
+import { type Sampled, sampledFields, type SampledOptions, vectorSampling } from "../../training/sampling.ts";
+import { keepingRows, type KeepsRows, SAMPLED_IN_TURN } from "../kept_rows.ts";
+import type { Capable } from "../kind.ts";
+import { type Composition, drawThrough, mixtureOf, propagate } from "./composition.ts";
+import { fullLayers, type FullStack, targetDensity } from "./full.ts";
+
+export interface Sliced extends FullStack, KeepsRows, Sampled {
+  /** For each hidden layer, its whitened values at the training rows: [1, functions, n]. */
+  readonly values?: readonly Parameter[];
+}
+
+/** `base`, to be sampled. */
+export function sliced(base: FullStack, settings: Required<SampledOptions>): Model {
+  if (base.layers.length === 0) throw new RangeError("There is no hidden layer to sample: raise depth, or use exact");
+  return { ...checkGaussian(base), ...sampledFields(settings) };
+}
+
+function layersOf(model: Sliced): Composition {
+  const { x, y } = model.data!;
+  const values = model.values!.map(({ value }) => value);
+  return fullLayers(model, expandDims(x, 0), values, () => reshape(sub(y, meanAt(model.mean, x)), [1, 1, -1]));
+}
+
+function logLikelihood(model: Model): Tensor {
+  return sum(targetDensity(layersOf(model as Sliced).processes.at(-1)!));
+}
+
+/** Draws through the hidden layers at each kept state. */
+const DRAWS = 8;
+
+export const SLICED: Partial<Capable<Sliced>> = {
+  ...keepingRows<Sliced>((model, { y }) => ({
+    ...model,
+    values: model.layers.map(({ width }) => real(zeros([1, width!, ...y.shape]))),
+  })),
+  divisible: false,
+  procedure: (problem, options) =>
+    vectorSampling(problem, options, { sampler: ellipticalSlice, logDensity: logLikelihood, moving: /^values/ }),
+  needsFloat64: SAMPLED_IN_TURN,
+  maxRows: () => 300,
+  objective: logLikelihood,
+  belief(model) {
+    const state = layersOf(model);
+    return mixtureOf(model, {
+      state,
+      count: DRAWS,
+      breadth: model.data!.y.shape[0],
+      last: propagate,
+      joint(x, count, noise) {
+        const processes = state.processes.map((own) => ({
+          ...own,
+          weights: broadcastTo(own.weights, own.weights.shape.with(0, count)),
+        }));
+        return drawThrough({ ...state, processes }, x, noise);
+      },
+    });
+  },
+};

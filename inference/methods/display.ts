@@ -1,0 +1,44 @@
+/** How fitted models show themselves. */
+
+import { brief, type Bundle, DISPLAY, preview, tableBundle } from "../../lib/display.ts";
+import { hyperparameters } from "../model/hyperparameters.ts";
+import { describeKernel, type Fitted } from "../model/model.ts";
+import { methodOf } from "./catalogue.ts";
+
+/** What a fitted model is, and how its training went, as names and text. */
+export function factsOf(fitted: Fitted): string[][] {
+  const { model, rows, steps, ending, device, precision, history } = fitted;
+  const inducing = methodOf(model).chosenInducing?.(model);
+  const objective = history.find(({ step }) => step === steps)?.objective;
+  return [
+    ["model", model.outputs ? `${model.kind}, ${model.outputs.kind}` : model.kind],
+    ["kernel", describeKernel(model.kernel)],
+    ["likelihood", model.likelihood.kind],
+    ...inducing === undefined ? [] : [["inducing points", `${inducing}`]],
+    ["rows", rows.toLocaleString("en-US")],
+    ["training", `${ending} after ${steps} steps, on the ${device} in ${precision}`],
+    ...objective === undefined ? [] : [["objective for each row", brief(objective)]],
+  ];
+}
+
+/** Its hyperparameters, as paths and text. */
+export async function hyperparameterLines(fitted: Fitted): Promise<string[][]> {
+  return Object.entries(await hyperparameters(fitted)).filter(([path]) =>
+    !/(inducing|origin|step|interval|knots)$/i.test(path)
+  ).map((
+    [path, values],
+  ) => [path, preview(values, 12)]);
+}
+
+async function display(this: Fitted): Promise<Bundle> {
+  return tableBundle("Fitted model", [
+    ...factsOf(this),
+    ...await hyperparameterLines(this),
+    ...this.warnings.map((warning) => ["warning", warning]),
+  ]);
+}
+
+/** `fitted`, able to show itself. */
+export function displayable(fitted: Fitted): Fitted {
+  return { ...fitted, [DISPLAY]: display };
+}

@@ -1,0 +1,45 @@
+/** What the catalogue holds for each kind of model. */
+
+import type { Option } from "../../lib/options.ts";
+import type { Believing } from "../model/belief.ts";
+import type { Limited } from "../model/limits.ts";
+import type { Varying } from "../model/local.ts";
+import type { Method } from "../model/method.ts";
+import type { Model } from "../model/model.ts";
+import type { SeveralOutputs } from "../model/outputs.ts";
+import type { Sequential } from "../model/time_order.ts";
+import type { Reweighted } from "../model/units.ts";
+import type { WholeRows } from "../model/whole_rows.ts";
+import type { LbfgsTuned } from "../training/lbfgs.ts";
+import type { Online } from "../training/online.ts";
+import type { PrecisionSensitive } from "../training/precision.ts";
+import type { SelfTraining } from "../training/run.ts";
+import type { Summable } from "../training/shards/service.ts";
+import type { Divisible } from "../training/shards/training.ts";
+import type { Prepared } from "../training/start.ts";
+import type { AdamTuned, Adversarial } from "../training/step.ts";
+import type { SelectsInducing } from "./sparse/inducing.ts";
+
+/** A method with any of the capabilities. Each is declared beside the code that uses it, which asks for no other. */
+export type Capable<M extends Model = Model> =
+  & Method<M>
+  & Partial<Limited<M> & Sequential & SeveralOutputs & Reweighted<M>> // what data it takes
+  & Partial<Prepared<M> & SelfTraining<M> & PrecisionSensitive<M>> // how it starts and trains
+  & Partial<AdamTuned<M> & LbfgsTuned & Adversarial<M>> // what it wants of the optimisers
+  & Partial<Divisible & Summable<M> & Online<M>> // how its rows can arrive
+  & Partial<Believing<M> & Varying<M> & WholeRows<M> & SelectsInducing<M>>; // what can be asked of it
+
+/** One kind of model. The commands' flags and help come from this alone. */
+export interface ModelKind<M extends Model = Model> {
+  /** The `kind` of its models, and what `--model` takes. */
+  readonly name: string;
+  /** One line for `covary models`. */
+  readonly summary: string;
+  /** All that `create` takes. */
+  readonly options: Readonly<Record<string, Option>>;
+  /** The constructor. */
+  create(options: object): Model;
+  readonly method: Capable<M>;
+  /** What takes the place of any part of `method`, for a model that is one of its variants. */
+  variant?(model: M): Partial<Capable<M>> | undefined;
+}

@@ -1,0 +1,253 @@
+/** A fully Bayesian autoencoder, whose codes follow a sparse or deep GP over the inputs (Tran et al. 2023). */
+
+import { onColumns } from "../../../../kernels/columns.ts";
+import { hyperparameter } from "../../../../kernels/hyperparameter.ts";
+import { inLayer } from "../../../../kernels/layer.ts";
+import { rbf } from "../../../../kernels/rbf.ts";
+import { checkChoice } from "../../../../lib/check.ts";
+import { ACTIVATION_NAMES, type Network } from "../../../../lib/nn/network.ts";
+import type { Declared } from "../../../../lib/options.ts";
+import * as option from "../../../../lib/options.ts";
+import { drawsFrom } from "../../../../lib/random/draws.ts";
+import { child, type Key, key } from "../../../../lib/random/key.ts";
+import { zeros } from "../../../../lib/tensor/create.ts";
+import { add, mul, sqrt, square, sub } from "../../../../lib/tensor/elementwise.ts";
+import { real } from "../../../../lib/tensor/parameter.ts";
+import { mean } from "../../../../lib/tensor/reduce.ts";
+import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
+import { broadcastTo, concat, expandDims, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
+import type { Noisy } from "../../../likelihoods/gaussian.ts";
+import type { Belief } from "../../../model/belief.ts";
+import { asDraws, asMarginals } from "../../../model/channels.ts";
+import type { Dataset } from "../../../model/data.ts";
+import { checkUnknownNoise } from "../../../model/limits.ts";
+import { checkGaussian, type Model } from "../../../model/model.ts";
+import { MODEL_OPTIONS, widthsOption } from "../../../model/options.ts";
+import {
+  keptModels,
+  sampledFields,
+  type SampledOptions,
+  sampledOptions,
+  withoutChains,
+} from "../../../training/sampling.ts";
+import { fixedNoise } from "../../deep/composition.ts";
+import { everyLayer } from "../../deep/layers.ts";
+import { STACK_OPTIONS, stacked, stackModel } from "../../deep/stack.ts";
+import { isSame } from "../../kept_rows.ts";
+import type { ModelKind } from "../../kind.ts";
+import { inducingCount, SPARSE_OPTIONS, type SparseOptions } from "../../sparse/inducing.ts";
+import { type Autoencoder, codesAt, decode, drawCodes, encode, logJoint } from "./energy.ts";
+import { networksOf } from "./networks.ts";
+import { rounds } from "./rounds.ts";
+
+/** Options of {@linkcode autoencoder}. `kernel` is the codes', `rbf()` by default. `inducing` is 64 by default. A state is a round. */
+export interface AutoencoderOptions extends SparseOptions, SampledOptions {
+  /** How many numbers a code has. Default: 2. */
+  readonly latent?: number;
+  /** The codes' prior: a sparse GP, by default; an exact one, for up to 1,000 rows; or a standard normal that ignores x. */
+  readonly prior?: "sparse" | "exact" | "normal";
+  /** How many layers a sparse prior has. Default: 1. */
+  readonly depth?: number;
+  /** The widths of the decoder's hidden layers, or with `image` their numbers of filters. Default: `[20]`, or `[8, 8]`. */
+  readonly hidden?: readonly number[];
+  /** Default: `"tanh"`, or with `image`, `"elu"`. */
+  readonly activation?: Network["activation"];
+  /** The height and the width of the image whose pixels the outputs are. The networks are then convolutional. */
+  readonly image?: readonly number[];
+  /** Whether the first input names a sequence, each of which has its own functions of the others. Default: false. */
+  readonly sequences?: boolean;
+  /** Whether all rows' codes are sampled, which is exact, and not restarted from the encoder in batches. Default: false. */
+  readonly persistent?: boolean;
+  /** 1 samples the posterior. Default: one over the rows, as in the authors' code, which comes close to optimising. */
+  readonly temperature?: number;
+  /** Of SGHMC. Default: 0.01. */
+  readonly stepSize?: number;
+  /** Of SGHMC. Default: 0.05. */
+  readonly friction?: number;
+  /** Steps of the sampler in a round, and then of the encoder. Default: 30. */
+  readonly steps?: number;
+}
+
+const MAX_SEQUENCES = 200;
+
+const OWN_OPTIONS = {
+  latent: option.count("How many numbers a code has", 2),
+  prior: option.choice("Of the codes", "sparse", ["sparse", "exact", "normal"]),
+  hidden: widthsOption(
+    "The widths of the decoder's hidden layers. Default: 20, or 8,8 filters for an image",
+    undefined,
+  ),
+  activation: option.choice(
+    "Of both networks. Default: tanh, or elu for an image",
+    undefined,
+    ACTIVATION_NAMES.filter((name) => name !== "prelu"),
+  ),
+  image: option.list(
+    "The height and the width of the image whose pixels the targets are",
+    undefined,
+    option.count("", 1),
+    2,
+  ),
+  sequences: option.toggle("The first input names a sequence"),
+  persistent: option.withDefault(option.toggle("Sample every row's code, as the exact prior always does"), undefined),
+  temperature: option.positive("1 samples the posterior itself. Default: one over the rows", undefined),
+  stepSize: option.positive("Of the sampler", 0.01),
+  friction: option.share("Of the sampler", 0.05),
+  steps: option.count("Of the sampler, and then of the encoder, in each round", 30),
+};
+const OPTIONS = {
+  ...SPARSE_OPTIONS,
+  kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
+  inducing: option.withDefault(SPARSE_OPTIONS.inducing, 64),
+  depth: option.count("How many layers a sparse prior has", 1),
+  ...OWN_OPTIONS,
+  ...sampledOptions({ chains: 2, warmup: 150, draws: 100 }),
+} satisfies Declared<AutoencoderOptions>;
+
+/** For many outputs that are related nonlinearly: wrap it in `coregional`. `predict` generates them, and `fillGaps` completes rows. */
+export function autoencoder(options: AutoencoderOptions = {}): Model {
+  const settings = option.resolve("autoencoder", options, OPTIONS);
+  const { latent, prior, depth, image, sequences } = settings;
+  const { hidden = image ? [8, 8] : [20], activation = image ? "elu" : "tanh", persistent = prior === "exact" } =
+    settings;
+  const layers = { ...option.resolve("autoencoder", {}, STACK_OPTIONS), ...settings, hiddenNoise: 0 };
+  const base = checkGaussian(stackModel("autoencoder", layers));
+  if (base.mean.kind !== "constant") {
+    throw new TypeError("The decoder gives the mean: pass one number, or leave it out");
+  }
+  if (depth > 1 || sequences) checkChoice("prior", prior, ["sparse"]);
+  if (depth > 1) checkChoice("sequences", sequences, [false]);
+  if (prior === "exact") checkChoice("persistent", persistent, [true]);
+  if (image && hidden.length === 0) throw new RangeError("An image needs filters: give hidden at least one width");
+  return {
+    ...base,
+    ...option.among({ ...settings, hidden, activation, persistent }, OWN_OPTIONS),
+    ...sampledFields(settings),
+    functions: latent,
+    codeNoise: hyperparameter("codeNoise", 0.01, { floor: 1e-5 }),
+  } as Autoencoder;
+}
+
+const STACKED = stacked<Autoencoder>((model) => model);
+
+/** The values of the first input, in order. */
+const namesIn = ({ x: { data, shape } }: Dataset): number[] =>
+  [...new Set(data!.filter((_, at) => at % shape[1] === 0))].sort((a, b) => a - b);
+
+/** Inducing points are placed without regard to the sequences' names, which the kernel does not see. */
+async function prepare(model: Autoencoder, data: Dataset, key: Key): Promise<Autoencoder> {
+  if (model.names && namesIn(data).some((name) => !model.names!.data!.includes(name))) {
+    throw new RangeError(
+      "This model has a path for each of its sequences, and the data has others: fit a new autoencoder()",
+    );
+  }
+  const { data: inputs, shape } = data.x;
+  const x = model.sequences ? constant(inputs!.map((own, at) => at % shape[1] ? own : 0), shape) : data.x;
+  return completed(await STACKED.prepare(withoutChains(model), { ...data, x }, key), data, child(key, 2));
+}
+
+function completed(given: Autoencoder, data: Dataset, seed: Key = key(0)): Autoencoder {
+  const model = STACKED.start(given, data);
+  const [rows] = data.x.shape;
+  if (model.inputs && !isSame(model.inputs, data.x)) {
+    throw new RangeError("This model has a code for each of its training rows: pass those rows, in their order");
+  }
+  if (model.decoder) return model;
+  const names = model.sequences ? namesIn(data) : undefined;
+  if (names && names.length > MAX_SEQUENCES) {
+    throw new RangeError(
+      `The first input names ${names.length} sequences, and the limit is ${MAX_SEQUENCES}: leave out sequences`,
+    );
+  }
+  const own = { ...model, ...networksOf(model, model.channels ?? 1, seed) };
+  const values = everyLayer(model).map(({ width }) => real(zeros([names?.length ?? 1, width, inducingCount(model)])));
+  return {
+    ...own,
+    ...model.prior === "sparse" ? { values } : { inducing: { ...model.inducing, frozen: true } },
+    ...names &&
+      {
+        names: constant(Float64Array.from(names), [names.length]),
+        tolerance: Math.min(1e-4, ...names.slice(1).map((name, i) => (name - names[i]) / 4)),
+      },
+    ...model.persistent && { inputs: data.x, codes: real(encode(own, data, zeros([rows, model.channels ?? 1]))) },
+  };
+}
+
+/** Draws through the decoder at each kept state, from the prior. */
+const DRAWS = 32;
+/** The same from the encoder. */
+const ENCODED = 8;
+
+/** Outputs [DRAWS, channels, n] that x alone generates. */
+function generated(model: Autoencoder, x: Tensor): Tensor {
+  const noise = fixedNoise();
+  const { mean, variance } = codesAt(model, x, DRAWS, noise);
+  return decode(model, add(mean, mul(sqrt(variance), noise([DRAWS, model.latent, x.shape[0]]))));
+}
+
+export const AUTOENCODER: ModelKind<Autoencoder> = {
+  name: "autoencoder",
+  summary: "Codes that follow a GP, and a decoder, all sampled (Tran et al. 2023). For many outputs with gaps.",
+  options: OPTIONS,
+  create: autoencoder,
+  method: {
+    procedure: rounds,
+    minibatches: true,
+    gaussianOnly: true,
+    oneOutput: true,
+    vectors: "coregional",
+    checkData: checkUnknownNoise,
+    maxRows({ prior, persistent }) {
+      if (prior === "exact") return 1000;
+      return persistent ? 20_000 : Infinity;
+    },
+    forInputs(given, columns) {
+      if (given.sequences && columns < 2) {
+        throw new RangeError("With sequences, x needs their name and at least one more input");
+      }
+      const kernel = given.sequences ? onColumns(given.kernel, [...new Array(columns).keys()].slice(1)) : given.kernel;
+      const model = STACKED.forInputs({ ...given, kernel }, columns);
+      return {
+        ...model,
+        kernel: model.layers.length > 0 ? { ...model.kernel, hidden: true } : inLayer(kernel, { hidden: true }),
+      };
+    },
+    searchesStart: ({ channels, layers }) => !channels && layers.length === 0,
+    prepare,
+    start: completed,
+    /** Minus the energy, at the codes that it holds or else at the encoder's. */
+    objective: (model, batch, batching) =>
+      logJoint(
+        model,
+        batch,
+        model.codes?.value ?? encode(model, batch, zeros([batch.x.shape[0], model.channels ?? 1])),
+        batching,
+      ),
+    components: keptModels,
+    belief: (model): Belief<Autoencoder> => ({
+      state: model,
+      breadth: DRAWS * Math.max(inducingCount(model) * model.latent, ...model.hidden) *
+        (model.image ? model.channels! : 1),
+      components: DRAWS,
+      marginals: (own, x) => ({ mean: asMarginals(model, generated(own, x)), variance: lift(0) }),
+      draw: (own, x, seed, count) => asDraws(model, decode(own, drawCodes(own, x, count, drawsFrom(seed)))),
+    }),
+    completeRows(model, data) {
+      const noise = fixedNoise()([ENCODED, model.channels!, 1]);
+      const n = data.x.shape[0];
+      const codes = Array.from(
+        { length: ENCODED },
+        (_, s) =>
+          expandDims(
+            transpose(encode(model, data, broadcastTo(reshape(slice(noise, s, s + 1), [-1]), [n, model.channels!]))),
+            0,
+          ),
+      );
+      const outputs = transpose(decode(model, concat(codes)));
+      return {
+        mean: mean(outputs, 0),
+        variance: add(mean(square(sub(outputs, mean(outputs, 0))), 0), (model.likelihood as Noisy).noiseVariance.value),
+      };
+    },
+  },
+};

@@ -1,0 +1,218 @@
+/** A lengthscale, an amplitude and a noise level that each drift with the input (Heinonen et al. 2016). */
+
+import { pointwise } from "../../../kernels/pointwise.ts";
+import { rbf } from "../../../kernels/rbf.ts";
+import type { Stationary } from "../../../kernels/stationary.ts";
+import { nuts } from "../../../lib/mcmc/hamiltonian.ts";
+import type { Declared } from "../../../lib/options.ts";
+import * as option from "../../../lib/options.ts";
+import { normal } from "../../../lib/random/draws.ts";
+import { child, key } from "../../../lib/random/key.ts";
+import { zeros } from "../../../lib/tensor/create.ts";
+import { add, exp, maximum, mul, sqrt, square, sub } from "../../../lib/tensor/elementwise.ts";
+import { matmul } from "../../../lib/tensor/linalg.ts";
+import { knownLower } from "../../../lib/tensor/matrix.ts";
+import { type Parameter, real } from "../../../lib/tensor/parameter.ts";
+import { max, min, sum } from "../../../lib/tensor/reduce.ts";
+import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import { broadcastTo, concat, expandDims } from "../../../lib/tensor/views.ts";
+import type { Noisy } from "../../likelihoods/gaussian.ts";
+import type { Belief } from "../../model/belief.ts";
+import { checkFamily, checkGaussian, type Model } from "../../model/model.ts";
+import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
+import { meanAt } from "../../process/means.ts";
+import { type Basis, evidence, givenObservations, inducingBasis, residualOf } from "../../process/posterior.ts";
+import { covarianceOf, gp, marginalsOf, type Posterior, priorOf, roundingScale } from "../../process/process.ts";
+import {
+  type Sampled,
+  sampledFields,
+  type SampledOptions,
+  sampledOptions,
+  vectorSampling,
+} from "../../training/sampling.ts";
+import { keepingRows, type KeepsRows } from "../kept_rows.ts";
+import type { ModelKind } from "../kind.ts";
+
+/** What can drift. The amplitude and the noise are standard deviations. */
+export type Curve = "lengthscale" | "amplitude" | "noise";
+
+/** Options of {@linkcode nonstationary}. `kernel` is `rbf()`, and it and the noise give the levels that curves return to. */
+export interface NonstationaryOptions extends ModelOptions, SampledOptions {
+  /** Default: all three. */
+  readonly varying?: readonly Curve[];
+  /** The most probable curves, by default, or draws of them by the no-U-turn sampler. */
+  readonly inference?: "map" | "mcmc";
+  /** The curves' own lengthscale, as a share of the inputs' range. Default: the d-th root of 0.2. */
+  readonly smoothness?: number;
+  /** The prior standard deviation of a curve's logarithm. Default: 0.5. */
+  readonly drift?: number;
+  /** How many draws of the curves at a new input are mixed. Default: 0, for their conditional mean. */
+  readonly extensions?: number;
+}
+
+type Each<T> = Readonly<Partial<Record<Curve, T>>>;
+
+export interface Nonstationary
+  extends KeepsRows, Partial<Omit<Sampled, keyof Model>>, Pick<NonstationaryOptions, "smoothness"> {
+  readonly varying: readonly Curve[];
+  readonly drift: number;
+  readonly extensions: number;
+  /** The whitened values of each curve's logarithm at the training rows. */
+  readonly curves?: Each<Parameter>;
+  /** While it trains: the factor of their prior, which never changes. */
+  readonly factor?: Tensor;
+}
+
+const CURVES = ["lengthscale", "amplitude", "noise"] as const;
+const JITTER = 1e-6;
+
+const OWN_OPTIONS = {
+  varying: option.list("What drifts", CURVES, option.choice("", undefined, CURVES)),
+  smoothness: option.positive(
+    "The curves' lengthscale, as a share of the range. Default: the d-th root of 0.2",
+    undefined,
+  ),
+  drift: option.positive("How far a curve's logarithm may stray", 0.5),
+  extensions: option.count("Draws of the curves at a new input, or 0 for their mean", 0, { least: 0 }),
+};
+const CHAIN_OPTIONS = sampledOptions({ chains: 2, warmup: 150, draws: 150 });
+const OPTIONS = {
+  ...MODEL_OPTIONS,
+  kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
+  ...OWN_OPTIONS,
+  inference: option.choice("The likeliest curves, or draws of them", "map", ["map", "mcmc"]),
+  ...CHAIN_OPTIONS,
+} satisfies Declared<NonstationaryOptions>;
+
+/** For a series of up to some hundreds of rows whose smoothness, size or noise changes. `localParameters` gives the curves. */
+export function nonstationary(options: NonstationaryOptions = {}): Model {
+  const settings = option.resolve("nonstationary", options, OPTIONS);
+  const sampled = settings.inference === "mcmc";
+  if (!sampled) option.refuse("nonstationary", options, Object.keys(CHAIN_OPTIONS), "with the inference map");
+  const varying = CURVES.filter((name) => settings.varying.includes(name));
+  return {
+    ...checkFamily(checkGaussian(baseModel("nonstationary", settings)), "rbf"),
+    ...option.among({ ...settings, varying }, OWN_OPTIONS),
+    ...sampled && sampledFields(settings),
+  };
+}
+
+function eachCurve<T>({ varying }: Nonstationary, value: (name: Curve) => T): Each<T> {
+  return Object.fromEntries(varying.map((name) => [name, value(name)]));
+}
+
+function curveBasis(model: Nonstationary): Basis {
+  const { x } = model.data!;
+  const share = model.smoothness ?? 0.2 ** (1 / x.shape[1]); // as free in any dimension
+  const lengthscale = mul(share, maximum(sub(max(x, 0), min(x, 0)), 1e-3));
+  const basis = inducingBasis(gp(rbf({ lengthscale, variance: model.drift ** 2 })), x, JITTER);
+  return { ...basis, factor: model.factor ?? basis.factor };
+}
+
+/** The rows as the kernel takes them, and their noise variances, from the logarithms of the curves' multiples there. */
+function locally({ likelihood }: Model, x: Tensor, logs: Each<Tensor>): { rows: Tensor; noise: Tensor } {
+  const shape = Object.values(logs)[0]?.shape ?? [x.shape[0]];
+  const [stretch, gain, noise] = CURVES.map((name) => logs[name] ?? zeros(shape));
+  return {
+    rows: concat([broadcastTo(x, [...shape, x.shape[1]]), expandDims(stretch, -1), expandDims(gain, -1)], -1),
+    noise: mul((likelihood as Noisy).noiseVariance.value, exp(mul(2, noise))),
+  };
+}
+
+/** The arguments of an exact regression on the training rows. */
+function regression(model: Nonstationary): Parameters<typeof evidence> {
+  const { x, y } = model.data!;
+  const logs = eachCurve(
+    model,
+    (name) => matmul(knownLower(curveBasis(model).factor), model.curves![name]!.value),
+  );
+  const { rows, noise } = locally(model, x, logs);
+  return [gp(pointwise(model.kernel as Stationary)), rows, residualOf(priorOf(model), x, y), noise];
+}
+
+function logJoint(model: Nonstationary): Tensor {
+  return add(
+    evidence(...regression(model)),
+    ...Object.values(model.curves!).map(({ value }) => mul(-0.5, sum(square(value)))),
+  );
+}
+
+function curvesOf(model: Nonstationary): Each<Posterior> {
+  return eachCurve(
+    model,
+    (name) => ({ kind: "conditional", ...curveBasis(model), weights: model.curves![name]!.value }),
+  );
+}
+
+function belief(model: Nonstationary): Belief<{ posterior: Posterior; curves: Each<Posterior> }> {
+  const count = model.varying.length > 0 ? model.extensions : 0;
+  const at = (curves: Each<Posterior>, x: Tensor, draws: number): ReturnType<typeof locally> =>
+    locally(
+      model,
+      x,
+      eachCurve(model, (name) => {
+        const { mean, variance } = marginalsOf(curves[name]!, x);
+        return draws ? add(mean, mul(sqrt(variance), normal(child(key(0), CURVES.indexOf(name)), [draws, 1]))) : mean;
+      }),
+    );
+  return {
+    state: { posterior: givenObservations(...regression(model)), curves: curvesOf(model) },
+    breadth: Math.max(1, count) * model.data!.y.shape[0],
+    ...count && { components: count },
+    marginals({ posterior, curves }, x) {
+      const { rows, noise } = at(curves, x, count);
+      const { mean, variance } = marginalsOf(posterior, rows);
+      return { mean: add(mean, meanAt(model.mean, x)), variance, noise };
+    },
+    joint({ posterior, curves }, x) {
+      const { rows } = at(curves, x, 0);
+      const mean = add(marginalsOf(posterior, rows).mean, meanAt(model.mean, x));
+      return { mean, covariance: covarianceOf(posterior, rows), scale: roundingScale(posterior, rows) };
+    },
+  };
+}
+
+const KEEPING_ROWS = keepingRows<Nonstationary>(({ factor: _, ...model }, { y }) => ({
+  ...model,
+  curves: eachCurve(model, () => real(zeros(y.shape))),
+}));
+
+export const NONSTATIONARY: ModelKind<Nonstationary> = {
+  name: "nonstationary",
+  summary: "Lengthscale, amplitude and noise drift with the input (Heinonen et al. 2016). For up to 2,000 rows.",
+  options: OPTIONS,
+  create: nonstationary,
+  method: {
+    ...KEEPING_ROWS,
+    optimizer: "lbfgs",
+    needsFloat64: "factors priors that are nearly singular",
+    maxRows: ({ lengths }) => lengths ? 500 : 2000,
+    start(given, data) {
+      const model = KEEPING_ROWS.start(given, data);
+      return { ...model, factor: curveBasis(model).factor };
+    },
+    objective: logJoint,
+    finish: ({ factor: _, ...model }) => model,
+    belief,
+    localParameters(model, x) {
+      const curves = curvesOf(model);
+      const { lengthscale, variance } = model.kernel as Stationary;
+      const [stretch, gain, noise] = CURVES.map((name) =>
+        exp(curves[name] ? marginalsOf(curves[name], x).mean : zeros([x.shape[0]]))
+      );
+      return {
+        lengthscale: { unit: "length", values: mul(expandDims(stretch, 1), lengthscale.value) },
+        amplitude: { unit: "amplitude", values: mul(gain, sqrt(variance.value)) },
+        noise: { unit: "amplitude", values: mul(noise, sqrt((model.likelihood as Noisy).noiseVariance.value)) },
+      };
+    },
+  },
+  variant: ({ lengths }) =>
+    lengths && {
+      procedure: (problem, options) =>
+        vectorSampling(problem, options, {
+          sampler: (target) => nuts(target, { maxDepth: 7 }),
+          logDensity: logJoint as (model: Model) => Tensor,
+        }),
+    },
+};

@@ -1,0 +1,296 @@
+/** Series whose level and smoothness change abruptly, at places that they share (Li 2019). */
+
+import { onColumns } from "../../../../kernels/columns.ts";
+import { rbf } from "../../../../kernels/rbf.ts";
+import { compileConstants, materialize } from "../../../../lib/backend/evaluate.ts";
+import { matrixOf } from "../../../../lib/dense.ts";
+import { type Lbfgs, lbfgsStep } from "../../../../lib/optimize/lbfgs.ts";
+import { dot } from "../../../../lib/optimize/vectors.ts";
+import type { Declared } from "../../../../lib/options.ts";
+import * as option from "../../../../lib/options.ts";
+import { quickStream, type Stream } from "../../../../lib/random/host.ts";
+import { child, type Key } from "../../../../lib/random/key.ts";
+import { full } from "../../../../lib/tensor/create.ts";
+import { add, neg } from "../../../../lib/tensor/elementwise.ts";
+import { valueAndGrad } from "../../../../lib/tensor/grad.ts";
+import { gather } from "../../../../lib/tensor/indexing.ts";
+import { positive, real } from "../../../../lib/tensor/parameter.ts";
+import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
+import type { Noisy } from "../../../likelihoods/gaussian.ts";
+import { type Dataset, type Inputs, toInputs } from "../../../model/data.ts";
+import { checkFamily, checkGaussian, type Model } from "../../../model/model.ts";
+import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
+import type { Problem } from "../../../training/problem.ts";
+import {
+  type Chain,
+  flattened,
+  type Sampled,
+  sampledFields,
+  type SampledOptions,
+  sampledOptions,
+  sampling,
+  type State,
+} from "../../../training/sampling.ts";
+import { keepingRows, SAMPLED_IN_TURN } from "../../kept_rows.ts";
+import type { ModelKind } from "../../kind.ts";
+import { evidenceOf, levelKernel, nearestTo, type Pieces, piecewiseBelief } from "./algebra.ts";
+import { anchorsOf, moveCoefficients, moveLabels, type Partition, type Setting } from "./sweep.ts";
+
+/** Options of {@linkcode piecewise}. `kernel` is `rbf()`, and is the prior of the pieces' levels. */
+export interface PiecewiseOptions extends ModelOptions, SampledOptions {
+  /** How many pieces, or several counts to choose from by the likelihood of the data and the labels. Default: 3. */
+  readonly pieces?: number | readonly number[];
+  /** How alike the rows are, N × N. Default: their correlation across three series or more, and else over windows of five. */
+  readonly similarity?: Inputs;
+  /** Whether each coefficient of the labels' regression has its own precision, as by default, or each piece one. */
+  readonly sparsity?: "coefficient" | "piece";
+  /** Whether chains start from equal stretches of the axis, as by default, or from labels at random. */
+  readonly start?: "equal" | "random";
+}
+
+export interface Piecewise extends Pieces, Sampled, Required<Pick<PiecewiseOptions, "sparsity" | "start">> {
+  readonly pieces: readonly number[];
+  readonly similarity?: Tensor;
+}
+
+const MAX_ROWS = 400;
+const WINDOW = 2;
+
+const OPTIONS = {
+  ...MODEL_OPTIONS,
+  kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
+  pieces: option.oneOrMore("How many, or counts to choose from", 3, option.count("", 1)),
+  similarity: option.custom<Inputs | undefined>("How alike the rows are", undefined),
+  sparsity: option.choice("What has a precision of its own", "coefficient", ["coefficient", "piece"]),
+  start: option.choice("The pieces that chains start from", "equal", ["equal", "random"]),
+  ...sampledOptions({ chains: 3, warmup: 100, draws: 100 }),
+} satisfies Declared<PiecewiseOptions>;
+
+/** For regimes along one input. For several series, wrap it in `coregional`. `piecesOf` gives the regimes. */
+export function piecewise(options: PiecewiseOptions = {}): Model {
+  const settings = option.resolve("piecewise", options, OPTIONS);
+  const { pieces, similarity, sparsity, start } = settings;
+  const base = checkFamily(checkGaussian(baseModel("piecewise", settings)), "rbf");
+  if (base.mean.kind !== "constant") {
+    throw new TypeError("The pieces' levels are the mean: pass one number, or leave it out");
+  }
+  return {
+    ...base,
+    ...similarity && { similarity: toInputs(similarity, "similarity") },
+    pieces: [pieces].flat(),
+    sparsity,
+    start,
+    ...sampledFields(settings),
+  } as Piecewise;
+}
+
+/** The input and the series, from rows that hold one series each. */
+function seriesOf(
+  { marks: D = 1, similarity }: Piecewise,
+  { x: { data, shape: [rows, columns] }, y }: Dataset,
+): Pieces["series"] {
+  const n = rows / D;
+  if (D > 1 && !(Number.isInteger(n) && y.data!.every((_, row) => data![row * columns + 1 + row % D] === 1))) {
+    throw new RangeError(
+      "A piecewise model needs every series at every row: fill the gaps, or use coregional(exact())",
+    );
+  }
+  if (
+    similarity &&
+    !(similarity.shape.every((length) => length === n) &&
+      similarity.data?.every((value, at, Q) => value === Q[at % n * n + Math.floor(at / n)]))
+  ) {
+    throw new RangeError(`similarity must be a symmetric matrix of ${n} rows: pass one number for each pair of rows`);
+  }
+  const x = new Float64Array(n).map((_, i) => data![i * D * columns]);
+  const gaps = x.toSorted().map((at, i, sorted) => at - sorted[i - 1] || Infinity);
+  return { x: constant(x, [n, 1]), y: constant(y.data!, [n, D]), spacing: Math.min(1, ...gaps) };
+}
+
+/** The rows in the order of the input. */
+const inOrder = ({ data }: Tensor): number[] => [...data!.keys()].sort((a, b) => data![a] - data![b]);
+
+/** Labels for `count` equal runs of `order`. */
+function runsOf(order: readonly number[], count: number): Int32Array {
+  const labels = new Int32Array(order.length);
+  order.forEach((row, rank) => labels[row] = Math.floor(rank * count / order.length));
+  return labels;
+}
+
+function withPieces(model: Piecewise, wanted: number): Piecewise {
+  const count = Math.min(wanted, model.series!.x.shape[0]);
+  const labels = runsOf(inOrder(model.series!.x), count);
+  return {
+    ...model,
+    labels: real(constant(Float64Array.from(labels), [labels.length])),
+    anchors: real(constant(new Float64Array(count).map((_, k) => labels.indexOf(k)), [count])),
+    pieceVariance: { ...positive(full([count], 0.5), 1e-6), unit: "variance" },
+  };
+}
+
+/** Pearson's correlation between rows. With few series, a row is known by the window around it. */
+function correlations({ x, y: { data, shape: [n, D] } }: NonNullable<Pieces["series"]>): Float64Array {
+  const order = inOrder(x);
+  const reach = D < 3 ? WINDOW : 0;
+  const profiles = [] as Float64Array[];
+  order.forEach((row, rank) => {
+    const own = new Float64Array((2 * reach + 1) * D).map((_, at) =>
+      data![order[Math.max(0, Math.min(n - 1, rank - reach + Math.floor(at / D)))] * D + at % D]
+    );
+    const centre = own.reduce((a, b) => a + b) / own.length;
+    const centred = own.map((value) => value - centre);
+    const length = Math.sqrt(dot(centred, centred));
+    profiles[row] = centred.map((value) => length > 1e-12 ? value / length : 0);
+  });
+  return matrixOf(n, (i, j) => i === j ? 1 : dot(profiles[i], profiles[j]));
+}
+
+/** During warm-up, the hyperparameters take so many steps up the marginal likelihood at a time. */
+const TUNING_STEPS = 10;
+/** They do so once in so many sweeps. */
+const TUNING_INTERVAL = 10;
+
+async function chainsOf(problem: Pick<Problem, "model" | "units">): Promise<Chain> {
+  const model = problem.model as Piecewise;
+  const { x, y, spacing } = model.series!;
+  const [K] = model.anchors!.value.shape;
+  const [n, D] = y.shape;
+  const similarity = model.similarity?.data ?? correlations(model.series!);
+  const { start, modelAt, logPrior, stateAt } = await flattened(problem, /^(?!labels|anchors)/);
+  const at = (vector: Tensor, labels: Tensor, anchors: Tensor): Piecewise => ({
+    ...(start.length > 0 ? modelAt(vector) : model) as Piecewise,
+    labels: real(labels),
+    anchors: real(anchors),
+  });
+  const CPU = { device: "cpu" } as const;
+  const slopes = compileConstants(
+    valueAndGrad((vector: Tensor, ...rest: [Tensor, Tensor]) =>
+      neg(add(evidenceOf(at(vector, ...rest)), logPrior(vector)))
+    ),
+    CPU,
+  );
+  const read = compileConstants((...given: Parameters<typeof at>) => {
+    const own = at(...given);
+    const { lengthscale, variance } = levelKernel(own);
+    const parameters = [
+      lengthscale,
+      variance,
+      own.pieceVariance!,
+      (own.likelihood as Noisy).noiseVariance,
+      own.mean.level!,
+    ];
+    return [evidenceOf(own), ...parameters.map(({ value }) => value)];
+  }, CPU);
+  const size = model.sparsity === "piece" ? n : 1;
+
+  return async function* (key: Key, warmup: number): AsyncGenerator<State> {
+    const next = quickStream(key);
+    const vectorOf = (own: ArrayLike<number>): Tensor => constant(Float64Array.from(own), [own.length]);
+    const partition = startOf(model, next, K);
+    const placed = (): [Tensor, Tensor] => [vectorOf(partition.labels), vectorOf(anchorsOf(partition))];
+    const probe = async (point: Float64Array): Promise<Lbfgs> => {
+      const { value, gradient } = await slopes(vectorOf(point), ...placed());
+      return { point, value: value.data![0], gradient: gradient.data!, pairs: [] };
+    };
+    for (let sweep = 0, point = start;; sweep++) {
+      if (sweep < warmup && sweep % TUNING_INTERVAL === TUNING_INTERVAL - 1 && start.length > 0) {
+        for (
+          let left: number = TUNING_STEPS, state: Lbfgs | undefined = await probe(point);
+          state && left-- > 0;
+          state = await lbfgsStep(probe, state)
+        ) {
+          point = state.point;
+        }
+      }
+      const [[evidence], [lengthscale], [levelVariance], pieceVariance, [noise], [level]] =
+        (await read(vectorOf([...point, 0].slice(0, Math.max(1, point.length))), ...placed())).map(({ data }) => data!);
+      yield {
+        logDensity: evidence,
+        monitored: {
+          "mean size of a row's piece": partition.labels.reduce((total, own, _, all) =>
+            total + all.filter((other) => other === own).length, 0) / n,
+        },
+        values: async () => ({
+          ...point.length > 0 && await stateAt(point, evidence).values(),
+          labels: partition.labels,
+          anchors: anchorsOf(partition),
+        }),
+      };
+      const setting: Setting = {
+        ...{ x: x.data!, spacing, similarity, lengthscale, levelVariance, pieceVariance, noise },
+        y: Array.from({ length: D }, (_, d) => x.data!.map((_, i) => y.data![i * D + d] - level)),
+        precision: { shape: size, rate: size / 1000, shared: size > 1 },
+      };
+      moveLabels(next, setting, partition);
+      await moveCoefficients(next, setting, partition);
+    }
+  };
+}
+
+function startOf({ series, start }: Piecewise, next: Stream, count: number): Partition {
+  const n = series!.x.shape[0];
+  const each = Array.from({ length: count });
+  return {
+    labels: runsOf(inOrder(start === "equal" ? series!.x : constant(new Float64Array(n).map(next), [n])), count),
+    coefficients: each.map(() => new Float64Array(n).map(() => 0.1 * (next() - 0.5))),
+    precisions: each.map(() => new Float64Array(n).fill(1000)),
+    levels: new Float64Array(count),
+  };
+}
+
+/** The model with the count of pieces that is the likeliest at the end of a warm-up. Labels cost log K each, as under a flat prior. */
+async function chosen({ units, key, ...problem }: Problem): Promise<Piecewise> {
+  const given = problem.model as Piecewise;
+  let best = { model: given, logDensity: -Infinity };
+  for (const count of given.pieces) {
+    const { value: model } = await materialize(withPieces(given, count), { device: "cpu" });
+    let left = model.lengths.warmup;
+    for await (
+      const state of (await chainsOf({ model, units }))(child(key, count), left)
+    ) {
+      if (left-- > 0) continue;
+      const logDensity = state.logDensity - model.series!.x.shape[0] * Math.log(count);
+      if (logDensity > best.logDensity) best = { model, logDensity };
+      break;
+    }
+  }
+  return best.model;
+}
+
+const KEEPING_ROWS = keepingRows<Piecewise>((model, data) =>
+  withPieces({ ...model, series: seriesOf(model, data) }, model.pieces[0])
+);
+
+export const PIECEWISE: ModelKind<Piecewise> = {
+  name: "piecewise",
+  summary: "Series that change abruptly at shared places (Li 2019). For regimes along one input, up to 400 rows.",
+  options: OPTIONS,
+  create: piecewise,
+  method: {
+    ...KEEPING_ROWS,
+    async *procedure(problem) {
+      const own = {
+        ...problem,
+        model: (problem.model as Piecewise).pieces.length > 1 ? await chosen(problem) : problem.model,
+      };
+      yield* sampling(own, await chainsOf(own));
+    },
+    needsFloat64: SAMPLED_IN_TURN,
+    oneOutput: false,
+    couples: true,
+    maxRows: ({ marks = 1 }) => MAX_ROWS * marks,
+    forInputs(model, columns) {
+      if (columns - (model.marks ?? 0) === 1 && model.kernel.kind === "rbf") {
+        return { ...model, kernel: onColumns(model.kernel, [0]) };
+      }
+      throw new RangeError(
+        "A piecewise model takes the values of series along one input: for anything else, use experts or exact",
+      );
+    },
+    searchesStart: () => false,
+    start: (model, data) => ({ ...KEEPING_ROWS.start(model, data), series: seriesOf(model, data) }),
+    objective: evidenceOf,
+    belief: piecewiseBelief,
+    localParameters: (model, x) => ({ piece: { values: gather(model.labels!.value, nearestTo(model, x)) } }),
+  },
+};

@@ -1,0 +1,285 @@
+/** A low-rank process on inputs that are warped without folding (Zammit-Mangion et al. 2022). */
+
+import { inLayer } from "../../../kernels/layer.ts";
+import { matern12 } from "../../../kernels/matern.ts";
+import {
+  PRIOR_DEVIATION,
+  standardWeights,
+  warp,
+  warping,
+  WARPING_OPTIONS,
+  type WarpingOptions,
+} from "../../../kernels/warping.ts";
+import { materialize } from "../../../lib/backend/evaluate.ts";
+import { checkChoice } from "../../../lib/check.ts";
+import { hmc } from "../../../lib/mcmc/hamiltonian.ts";
+import type { Gaussian } from "../../../lib/optimize/natural.ts";
+import type { Declared } from "../../../lib/options.ts";
+import * as option from "../../../lib/options.ts";
+import { drawsFrom } from "../../../lib/random/draws.ts";
+import { choose, key } from "../../../lib/random/key.ts";
+import { full, zeros } from "../../../lib/tensor/create.ts";
+import { add, div, less, lessEqual, maximum, mul, square, sub, where } from "../../../lib/tensor/elementwise.ts";
+import { matmul } from "../../../lib/tensor/linalg.ts";
+import { diagonalMatrix, eye } from "../../../lib/tensor/matrix.ts";
+import { constrain, lowerTriangular, type Parameter, positive, real } from "../../../lib/tensor/parameter.ts";
+import { mean, sum } from "../../../lib/tensor/reduce.ts";
+import { takeRows } from "../../../lib/tensor/rows.ts";
+import { lift, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { expandDims, reshape, transpose } from "../../../lib/tensor/views.ts";
+import { expectedLogDensity } from "../../likelihoods/gaussian.ts";
+import type { Draws } from "../../likelihoods/likelihood.ts";
+import type { Belief } from "../../model/belief.ts";
+import type { Dataset } from "../../model/data.ts";
+import type { Batching } from "../../model/method.ts";
+import { checkGaussian, type Model } from "../../model/model.ts";
+import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
+import { divergence, givenInducing } from "../../process/posterior.ts";
+import { covarianceOf, marginalsOf, type Posterior, roundingScale } from "../../process/process.ts";
+import { collapsedBound, type Design, optimum, regression } from "../../process/regression.ts";
+import { adam } from "../../training/adam.ts";
+import type { FitOptions } from "../../training/options.ts";
+import type { Problem, Stage } from "../../training/problem.ts";
+import {
+  keptModels,
+  type Sampled,
+  sampledFields,
+  type SampledOptions,
+  sampledOptions,
+  vectorSampling,
+  withoutChains,
+} from "../../training/sampling.ts";
+import type { ModelKind } from "../kind.ts";
+import { designOf } from "../sparse/design.ts";
+import { bisquareBasis, bisquaresAt, type OnGrid } from "./bisquares.ts";
+
+/** Options of {@linkcode warped}. `kernel` is the basis weights', in the warped box of side 1. Default: an exponential one. */
+export interface WarpedOptions extends ModelOptions, WarpingOptions, SampledOptions {
+  /** How many basis functions there are along each input. Default: 50 for one input, and 20 for two. */
+  readonly side?: number;
+  /** The likeliest warp, by default; a Gaussian over its weights; or that, and then draws of them by HMC. */
+  readonly inference?: "map" | "variational" | "mcmc";
+  /** Whether that Gaussian is diagonal, as by default, or correlates the weights of each axial warp. */
+  readonly covariance?: "diagonal" | "full";
+  /** How many draws of it each step takes, and predictions mix. Default: 10. */
+  readonly samples?: number;
+  /** Whether the basis weights are learned too, and not integrated out, so that it can train on batches. Default: false. */
+  readonly minibatch?: boolean;
+}
+
+/** A Gaussian's standard deviations, and any entries of its factor below them. */
+interface Spread {
+  readonly scale: Parameter;
+  readonly lower?: Parameter;
+}
+
+export interface Warped
+  extends
+    OnGrid,
+    Partial<Omit<Sampled, keyof Model>>,
+    Required<Pick<WarpedOptions, "inference" | "covariance" | "samples" | "minibatch">> {
+  readonly settings: WarpingOptions;
+  /** For each warp, unless it is a point estimate. */
+  readonly spreads?: readonly (Spread | null)[];
+  /** On minibatches: the whitened basis weights. */
+  readonly top?: { readonly centre: Parameter; readonly scale?: Parameter };
+  /** Otherwise, once trained. */
+  readonly data?: Dataset;
+}
+
+const MAX_KNOTS = 4000;
+const MAX_FUNCTIONS = 2500;
+
+const OWN_OPTIONS = {
+  side: option.count("Basis functions along each input. Default: 50 for one, and 20 for two", undefined, { least: 2 }),
+  inference: option.choice("The likeliest warp, a Gaussian over it, or draws", "map", ["map", "variational", "mcmc"]),
+  covariance: option.choice("Of that Gaussian", "diagonal", ["diagonal", "full"]),
+  samples: option.count("Draws of it in each step, and in predictions", 10),
+  minibatch: option.toggle("Train on batches"),
+};
+const CHAIN_OPTIONS = sampledOptions({ chains: 2, warmup: 200, draws: 300 });
+const OPTIONS = {
+  ...MODEL_OPTIONS,
+  kernel: option.withDefault(MODEL_OPTIONS.kernel, matern12({ lengthscale: 0.5 })),
+  ...WARPING_OPTIONS,
+  ...OWN_OPTIONS,
+  ...CHAIN_OPTIONS,
+} satisfies Declared<WarpedOptions>;
+
+/** For one or two inputs, where a function has steps, fronts or directions that change. `localParameters` gives the warp. */
+export function warped(options: WarpedOptions = {}): Model {
+  const settings = option.resolve("warped", options, OPTIONS);
+  const { inference, minibatch } = settings;
+  if (inference === "mcmc") checkChoice("minibatch", minibatch, [false]);
+  else option.refuse("warped", options, Object.keys(CHAIN_OPTIONS), `with the inference ${inference}`);
+  return {
+    ...checkGaussian(baseModel("warped", settings)),
+    ...option.among(settings, OWN_OPTIONS),
+    settings: option.among(settings, WARPING_OPTIONS),
+    ...inference === "mcmc" && sampledFields(settings),
+  } as Warped;
+}
+
+function start(model: Warped, { x }: Dataset): Warped {
+  if (model.warping) return model;
+  const [rows, columns] = x.shape;
+  const knots = x.data && rows > MAX_KNOTS ? takeRows(x, choose(key(0), rows, MAX_KNOTS)) : x;
+  const own = warping(knots, model.settings);
+  const uncertain = model.inference !== "map";
+  const count = model.side! ** columns;
+  const spreads = own.warps.map(({ kind, weights: { value: { shape: [size] } } }) =>
+    kind === "mobius" ? null : {
+      scale: positive(full([size], 0.01)),
+      ...model.covariance === "full" && kind === "axial" && { lower: lowerTriangular(zeros([size, size])) },
+    }
+  );
+  const top = { centre: real(zeros([count])), ...uncertain && { scale: positive(full([count], 0.01)) } };
+  return { ...model, warping: own, ...uncertain && { spreads }, ...model.minibatch && { top } };
+}
+
+function factorOf({ scale, lower }: Spread): Tensor {
+  return where(eye(scale.value.shape[0]), scale.value, lower?.value ?? 0);
+}
+
+/** The model at draws of its warp's weights. Their leading axes are `shape`. */
+function atDraws({ spreads, ...model }: Warped, shape: readonly number[], noise: Draws): Warped {
+  const warps = model.warping!.warps.map((own, i) => {
+    if (!spreads?.[i]) return own;
+    const { value } = own.weights;
+    const offsets = matmul(
+      reshape(noise([...shape, ...value.shape]), [-1, ...value.shape]),
+      transpose(factorOf(spreads[i])),
+    );
+    return { ...own, weights: real(add(value, reshape(offsets, [...shape, ...value.shape]))) };
+  });
+  return { ...model, warping: { ...model.warping!, warps } };
+}
+
+function designFor(model: Warped, data: Dataset): Design {
+  return { ...designOf(bisquareBasis(model), model, data), unexplained: lift(0) };
+}
+
+function topOf({ top }: Warped): Gaussian {
+  return { mean: top!.centre.value, factor: diagonalMatrix(top!.scale?.value ?? zeros(top!.centre.value.shape)) };
+}
+
+/** log p(y | warp) for each draw of the warp, or on minibatches its counterpart with the basis weights left in. */
+function fitTerm(model: Warped, batch: Dataset, rows: number): Tensor {
+  const design = designFor(model, batch);
+  if (!model.top) return collapsedBound(regression(design));
+  const { A, residual, noise } = design;
+  const { centre, scale } = model.top;
+  const loaded = ({ value }: Parameter): Tensor => mul(expandDims(value, 1), A);
+  const marginals = { mean: sum(loaded(centre), -2), variance: scale ? sum(square(loaded(scale)), -2) : lift(0) };
+  const penalty = scale ? divergence(topOf(model)) : mul(0.5, sum(square(centre.value)));
+  return sub(mul(rows, mean(expectedLogDensity(marginals, residual, noise), -1)), penalty);
+}
+
+function objective(model: Warped, batch: Dataset, { rows, draws }: Batching): Tensor {
+  const divergences = standardWeights(model.warping!).map((mean, i) =>
+    model.spreads?.[i] ? divergence({ mean: mean!, factor: div(factorOf(model.spreads[i]), PRIOR_DEVIATION) }) : 0
+  );
+  return sub(mean(fitTerm(atDraws(model, [model.samples], draws), batch, rows)), add(0, ...divergences));
+}
+
+/** The variational fit, and then chains over the weights with the rest held there. */
+async function* hamiltonian(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
+  let last: Stage;
+  for await (last of adam({ ...problem, memo: undefined }, options)) {
+    yield { ...last, memo: undefined, steps: last.steps + 1 };
+  }
+  const { value: model } = await materialize(constrain(last!.model as Warped, last!.point), { device: "cpu" });
+  const places = model.warping!.warps.flatMap(({ kind }, i) => kind === "mobius" ? [] : i);
+  yield* vectorSampling({ ...problem, model }, options, {
+    sampler: hmc,
+    logDensity: (own) =>
+      add(
+        fitTerm(own as Warped, problem.data, 0),
+        ...standardWeights((own as Warped).warping!).map((white) => white ? mul(-0.5, sum(square(white))) : 0),
+      ),
+    moving: new RegExp(`^warping\\.warps\\.(${places.join("|")})\\.`),
+    taken: last!.step + 1,
+  });
+}
+
+function belief(model: Warped): Belief<Posterior> {
+  const q = model.top ? topOf(model) : optimum(regression(designFor(model, model.data!)));
+  /** Beyond the basis functions, the paper's variance falls to 0. Here it goes back to the prior's. */
+  const missing = (x: Tensor): Tensor => maximum(sub(1, sum(bisquaresAt(model, x), 0)), 0);
+  return {
+    state: { ...givenInducing(bisquareBasis(model), q), residual: "none" },
+    breadth: q.mean.shape[0],
+    warning: "Some points lie beyond the model's basis functions, and get the prior: use exact or deep to extrapolate.",
+    marginals(posterior, x) {
+      const { mean, variance } = marginalsOf(posterior, x);
+      const beyond = missing(x);
+      return { mean, variance: add(variance, mul(square(beyond), roundingScale(posterior, x))), beyond };
+    },
+    joint(posterior, x) {
+      const beyond = missing(x);
+      const scale = roundingScale(posterior, x);
+      const covariance = add(covarianceOf(posterior, x), mul(scale, expandDims(beyond, 1), beyond));
+      return { mean: marginalsOf(posterior, x).mean, covariance, scale };
+    },
+  };
+}
+
+/** Three stages: the warp, then the rest, and then both. */
+function learningRateScale(model: Warped, path: string, progress: Tensor): Operand {
+  const [, warp] = /^warping\.warps\.(\d+)/.exec(path) ?? [];
+  if (path.startsWith("top") || model.warping!.warps[Number(warp)]?.kind === "mobius") return 0.1;
+  if (warp) return add(less(progress, 1 / 3), lessEqual(2 / 3, progress));
+  return mul(/^(kernel|mean)/.test(path) ? 0.1 : 1, lessEqual(1 / 3, progress));
+}
+
+export const WARPED: ModelKind<Warped> = {
+  name: "warped",
+  summary: "Warps one or two inputs without folding them (Zammit-Mangion et al. 2022). For steps and fronts.",
+  options: OPTIONS,
+  create: warped,
+  method: {
+    optimizer: "adam",
+    minibatches: false,
+    gaussianOnly: true,
+    oneOutput: true,
+    adamDefaults: { learningRate: 0.1, schedule: "constant", steps: 300 },
+    maxRows: ({ minibatch, side, inference, samples }, columns) =>
+      minibatch ? Infinity : Math.floor(4e7 / side! ** columns / (inference === "map" ? 1 : samples)),
+    forInputs(model, columns) {
+      if (columns > 2) {
+        throw new RangeError(`A warped model takes one or two inputs, and the data has ${columns}: use deep`);
+      }
+      const { side = columns === 1 ? 50 : 20 } = model;
+      if (side ** columns > MAX_FUNCTIONS) {
+        throw new RangeError(
+          `A side of ${side} gives ${side ** columns} basis functions, and the limit is ${MAX_FUNCTIONS}: lower it`,
+        );
+      }
+      return { ...model, side, kernel: inLayer(model.kernel, { columns }) };
+    },
+    searchesStart: () => false,
+    prepare: (model) => Promise.resolve(withoutChains(model)),
+    start,
+    learningRateScale,
+    earliestStop: () => 2 / 3,
+    objective,
+    finish: (model, data) => model.minibatch ? model : { ...model, data },
+    belief,
+    components(model) {
+      if (model.states) return keptModels(model)!.map(({ spreads: _, ...own }) => own);
+      const noise = drawsFrom(key(0));
+      return model.spreads && Array.from({ length: model.samples }, () => atDraws(model, [], noise));
+    },
+    localParameters: (model, x) => ({ warped: { unit: "none", values: warp(model.warping!, x) } }),
+  },
+  variant({ inference, minibatch }) {
+    if (inference === "mcmc") return { procedure: hamiltonian, needsFloat64: "is sampled by Hamiltonian dynamics" };
+    const stochastic = inference !== "map";
+    if (!minibatch) return { stochastic };
+    return {
+      stochastic,
+      minibatches: true,
+      adamDefaults: { batch: 256, learningRate: 0.1, schedule: "cosine", steps: 3000 },
+    };
+  },
+};

@@ -1,0 +1,130 @@
+/** A network gives each input its own few inducing points, and their distribution (Jafrasteh et al. 2022). */
+
+import { sumOf } from "../../../kernels/combine.ts";
+import { matern32 } from "../../../kernels/matern.ts";
+import { white } from "../../../kernels/white.ts";
+import { forward, type Network, network } from "../../../lib/nn/network.ts";
+import type { Gaussian } from "../../../lib/optimize/natural.ts";
+import type { Declared } from "../../../lib/options.ts";
+import * as option from "../../../lib/options.ts";
+import { add, div, exp, mul, sub, where } from "../../../lib/tensor/elementwise.ts";
+import { matmul } from "../../../lib/tensor/linalg.ts";
+import { eye, fromLowerTriangle } from "../../../lib/tensor/matrix.ts";
+import { mean } from "../../../lib/tensor/reduce.ts";
+import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import { mapTensors } from "../../../lib/tensor/tree.ts";
+import { broadcastTo, expandDims, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
+import { expectedScore, noiseOf } from "../../likelihoods/catalogue.ts";
+import type { Joint } from "../../model/belief.ts";
+import { checkOneFunction, type Model } from "../../model/model.ts";
+import { baseModel, MODEL_OPTIONS, type ModelOptions, widthsOption } from "../../model/options.ts";
+import { divergence, givenInducing, inducingBasis, whitened } from "../../process/posterior.ts";
+import {
+  covarianceOf,
+  loadings,
+  type Marginals,
+  marginalsOf,
+  type Posterior,
+  priorOf,
+  roundingScale,
+  spreadOver,
+} from "../../process/process.ts";
+import type { ModelKind } from "../kind.ts";
+
+/** Options of {@linkcode inputDependent}. `kernel` is `matern32()` by default, and gets a learned white term added. */
+export interface InputDependentOptions extends ModelOptions {
+  /** How many inducing points each input gets. Default: 15. */
+  readonly inducing?: number;
+  /** The widths of the network's hidden layers, which are sigmoid. Default: `[50]`. */
+  readonly hidden?: readonly number[];
+}
+
+export interface InputDependent extends Model {
+  readonly points: number;
+  readonly hidden: readonly number[];
+  /** Its outputs are the points, the mean of their values, and the rows of that Gaussian's factor, with a log diagonal. */
+  readonly network?: Network;
+}
+
+/** A step factors one matrix of this order for each row of the batch. */
+const MAX_POINTS = 128;
+const JITTER = 1e-3;
+
+const OPTIONS = {
+  ...MODEL_OPTIONS,
+  kernel: option.withDefault(MODEL_OPTIONS.kernel, matern32()),
+  inducing: option.count("How many inducing points each input gets", 15),
+  hidden: widthsOption("The widths of the network's hidden layers", [50]),
+} satisfies Declared<InputDependentOptions>;
+
+/** For data that would need thousands of inducing points. Its draws are not those of one function: see the manual. */
+export function inputDependent(options: InputDependentOptions = {}): Model {
+  const settings = option.resolve("input-dependent", options, OPTIONS);
+  const { kernel, inducing, hidden } = settings;
+  const base = checkOneFunction(baseModel("input-dependent", settings));
+  if (inducing > MAX_POINTS) {
+    throw new RangeError(
+      `Each input takes at most ${MAX_POINTS} inducing points, not ${inducing}: use about 15, or svgp`,
+    );
+  }
+
+  // The white term keeps the points' matrix well conditioned while they still lie close together.
+  return { ...base, kernel: sumOf(kernel, white()), points: inducing, hidden } as InputDependent;
+}
+
+/** One posterior for each row of x, along a leading axis. */
+function posteriors(model: InputDependent, x: Tensor): Posterior {
+  const [n, d] = x.shape;
+  const m = model.points;
+  const outputs = forward(model.network!, x);
+  const points = reshape(slice(outputs, 0, m * d, 1), [n, m, d]);
+  const raw = fromLowerTriangle(slice(outputs, m * d + m, outputs.shape[1], 1));
+  const q: Gaussian = { mean: slice(outputs, m * d, m * d + m, 1), factor: where(eye(m), exp(mul(eye(m), raw)), raw) };
+  const basis = inducingBasis(priorOf(model), points, JITTER);
+  return givenInducing(basis, whitened(basis, q));
+}
+
+function marginals(model: InputDependent, x: Tensor): Marginals {
+  return mapTensors(marginalsOf(posteriors(model, x), expandDims(x, 1)), (own) => reshape(own, [-1]));
+}
+
+/** Each row's own mean, and the average of the covariances that the rows' posteriors give to all of them. */
+function joint(model: InputDependent, x: Tensor): Joint {
+  const [n, d] = x.shape;
+  const each = posteriors(model, x);
+  const { A } = loadings(each, broadcastTo(x, [n, n, d]));
+  const [explained, spread] = [A, spreadOver(each.spread!, A)].map((own) => {
+    const stacked = reshape(own, [-1, n]);
+    return matmul(transpose(stacked), stacked);
+  });
+  const covariance = add(covarianceOf(each.parent, x), div(sub(spread, explained), n));
+  return { mean: marginals(model, x).mean, covariance, scale: roundingScale(each.parent, x) };
+}
+
+export const INPUT_DEPENDENT: ModelKind<InputDependent> = {
+  name: "input-dependent",
+  summary: "A network gives each input a few inducing points (Jafrasteh et al. 2022). For large, intricate data.",
+  options: OPTIONS,
+  create: inputDependent,
+  method: {
+    optimizer: "adam",
+    minibatches: true,
+    divisible: true,
+    oneOutput: true,
+    adamDefaults: { batch: 100, learningRate: 0.01, schedule: "cosine", steps: 8000 },
+    forInputs(model, columns, key) {
+      const m = model.points;
+      const sizes = [columns, ...model.hidden, m * columns + m + m * (m + 1) / 2];
+      return { ...model, network: network(sizes, { activation: "sigmoid", key }) };
+    },
+    /** The rows' KL divergences are averaged, so that the whole data set pays for one. */
+    objective(model, batch, { rows, draws }) {
+      const { x, y } = batch;
+      const { likelihood } = model;
+      const fit = expectedScore(likelihood, { ...marginals(model, x), noise: noiseOf(likelihood, batch) }, y, draws);
+      const { weights, spread } = posteriors(model, x);
+      return sub(mul(rows, mean(fit)), div(divergence({ mean: weights, factor: spread! }), x.shape[0]));
+    },
+    belief: (model) => ({ state: model, breadth: model.points ** 2, marginals, joint }),
+  },
+};

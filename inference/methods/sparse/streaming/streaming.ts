@@ -1,0 +1,294 @@
+/** A sparse GP that follows a stream and forgets its past (Gómez-Verdejo et al. 2023). */
+
+import type { Units } from "../../../../kernels/hyperparameter.ts";
+import { materialize } from "../../../../lib/backend/evaluate.ts";
+import type { Declared } from "../../../../lib/options.ts";
+import * as option from "../../../../lib/options.ts";
+import type { Schema } from "../../../../lib/table/schema.ts";
+import { constrain, unconstrain } from "../../../../lib/tensor/parameter.ts";
+import { rowRange, stackRows, takeRows } from "../../../../lib/tensor/rows.ts";
+import { constant, describe, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
+import { mapTensors } from "../../../../lib/tensor/tree.ts";
+import { slice } from "../../../../lib/tensor/views.ts";
+import type { Dataset } from "../../../model/data.ts";
+import { checkGaussian, type Model } from "../../../model/model.ts";
+import { checkTimeOrder } from "../../../model/time_order.ts";
+import { adam } from "../../../training/adam.ts";
+import type { OneStepPrediction } from "../../../training/online.ts";
+import type { FitOptions } from "../../../training/options.ts";
+import type { Problem, Stage } from "../../../training/problem.ts";
+import type { ModelKind } from "../../kind.ts";
+import {
+  clusterInducing,
+  inducingCount,
+  placeInducing,
+  pointsOption,
+  type Sparse,
+  SPARSE_OPTIONS,
+  sparseModel,
+  type SparseOptions,
+  sparsePosterior,
+} from "../inducing.ts";
+import {
+  adapt,
+  rebuild,
+  retrain,
+  slide,
+  type Sums,
+  type Tracker,
+  trackerOn,
+  type Weighted,
+  weightedBound,
+} from "./steps.ts";
+
+/** Options of {@linkcode streaming}. `inducing` is the most points that it holds, 20 by default, or its first ones. */
+export interface StreamingOptions extends SparseOptions {
+  /** How many of the latest observations it keeps. It warms up on the first so many. Default: 100. */
+  readonly window?: number;
+  /** Each observation's weight is multiplied by this when another arrives. Default: such that a window fades to 0.1. */
+  readonly forgetting?: number;
+  /**
+   * What follows the stream, besides the posterior. `"all"`, the default, is the inducing points and the hyperparameters.
+   * `"inducing"` is the points alone, which is faster and less well calibrated. `"nothing"` needs no window.
+   * `"variational"` is everything, by 50 steps on the uncollapsed bound.
+   */
+  readonly adapt?: "all" | "inducing" | "nothing" | "variational";
+  /** With `"all"`: the hyperparameters move once in this many observations. Default: 1. */
+  readonly every?: number;
+  /** How far they move, on their logarithmic scale. Default: 0.05. */
+  readonly rate?: number;
+  /** An inducing point is dropped once its relevance falls below this share of the highest. Default: 0.0001. */
+  readonly relevance?: number;
+}
+
+type Settings = Required<Omit<StreamingOptions, keyof SparseOptions>> & { readonly limit: number };
+
+export interface Streaming extends Sparse {
+  readonly settings: Settings;
+  /** How many observations it has had, the sums over them, and the latest, oldest first, unless it keeps none. */
+  readonly memory?: { readonly seen: number; readonly sums: Sums; readonly window?: Weighted };
+}
+
+/** Fewer rows than this can pass for pure noise, with a lengthscale so short that no gradient ever brings it back. */
+const LEAST_WARMUP = 20;
+const WARMUP_STEPS = 200;
+const VARIATIONAL_STEPS = 50;
+const ROWS_A_STAGE = 250;
+
+function checkForgetting(name: string, value: unknown): void {
+  if (typeof value === "number" && value > 0 && value <= 1) return;
+  throw new RangeError(`${name} is ${describe(value)}: use a number above 0, up to 1 for no forgetting`);
+}
+
+const OWN_OPTIONS = {
+  window: option.count("How many of the latest rows are kept", 100, { most: 100_000 }),
+  forgetting: option.number(
+    "What each new row multiplies the older rows' weights by. Default: a window fades to 0.1",
+    undefined,
+    checkForgetting,
+  ),
+  adapt: option.choice("What follows the stream", "all", ["all", "inducing", "nothing", "variational"]),
+  every: option.count("Move the hyperparameters once in this many rows", 1),
+  rate: option.positive("How far they move", 0.05),
+  relevance: option.amount("Drop inducing points that are less relevant than this share of the highest", 1e-4),
+};
+const OPTIONS = {
+  ...SPARSE_OPTIONS,
+  inducing: pointsOption("The most inducing points that it holds", 20),
+  ...OWN_OPTIONS,
+} satisfies Declared<StreamingOptions>;
+
+/** Takes the rows to be in time order, and learns each in constant time and memory. `update` gives it more. */
+export function streaming(options: StreamingOptions = {}): Model {
+  const settings = option.resolve("streaming", options, OPTIONS);
+  const { window, forgetting = 0.1 ** (1 / window) } = settings;
+  const base = checkGaussian(sparseModel("streaming", settings));
+  const limit = inducingCount(base);
+  if (limit < 2) throw new RangeError("A stream needs room for two inducing points: raise inducing");
+  return { ...base, settings: { ...option.among(settings, OWN_OPTIONS), forgetting, limit } } as Streaming;
+}
+
+/** Refuses noise that is known for each row, and a table whose dates show that it is not in time order. */
+function checkStream(data: Dataset, schema?: Schema): void {
+  if (data.noiseVariance) {
+    throw new TypeError("A streaming model learns its noise: leave out noiseVariance, or use sgpr");
+  }
+  checkTimeOrder("A streaming model", data, schema);
+}
+
+/** The weights of `length` places, of which the last `filled` hold observations. */
+function weightsOf({ forgetting }: Settings, length: number, filled = length): Tensor {
+  return constant(new Float64Array(length).map((_, i) => i < length - filled ? 0 : forgetting ** (length - 1 - i)), [
+    length,
+  ]);
+}
+
+/** The latest rows of `data`, weighted. */
+function latest({ settings }: Streaming, { x, y }: Dataset): Weighted {
+  const rows = y.shape[0];
+  const kept = Math.min(settings.window, y.shape[0]);
+  return { x: slice(x, rows - kept, rows), y: slice(y, rows - kept, rows), weights: weightsOf(settings, kept) };
+}
+
+/** What the steps need of a model. The rest would only make them be compiled again. */
+function coreOf({ kind, kernel, mean, likelihood, inducing, jitter, variational }: Sparse): Sparse {
+  return { kind, kernel, mean, likelihood, inducing, jitter, variational };
+}
+
+function atPoints(model: Sparse, value: Tensor): Sparse {
+  return { ...model, inducing: { ...model.inducing, value }, variational: undefined };
+}
+
+/** The model without its irrelevant inducing points, and without its least relevant if it would keep more than `room`. */
+function pruned({ model, sums: { outer } }: Tracker, { relevance }: Settings, room: number): Sparse {
+  const [count] = outer.shape;
+  const each = Array.from({ length: count }, (_, m) => outer.data![m * count + m]);
+  const least = Math.min(1, relevance) * Math.max(...each);
+  const kept = [...each.keys()].filter((m) => each[m] >= least).sort((a, b) => each[b] - each[a]).slice(0, room);
+  return kept.length === count ? model : atPoints(model, takeRows(model.inducing.value, kept.sort((a, b) => a - b)));
+}
+
+/** The tracker with the newest input as an inducing point, if the others explain too little, and then pruned. */
+async function edited(tracker: Tracker, window: Weighted, settings: Settings): Promise<Tracker> {
+  const { model, sums: { variance, unexplained } } = tracker;
+  if (unexplained.data![0] > variance.data![0] / settings.window) {
+    const newest = rowRange(window.x, settings.window - 1, settings.window);
+    tracker = await rebuild(atPoints(model, stackRows([model.inducing.value, newest])), window);
+  }
+  const fewer = pruned(tracker, settings, settings.limit);
+  return fewer === tracker.model ? tracker : rebuild(fewer, window);
+}
+
+/** What `given` predicts for the one row x, y, and the model that has then learned it. All tensors are constants. */
+async function learn(
+  given: Streaming,
+  { x, y }: Dataset,
+  units: Units,
+): Promise<[OneStepPrediction, Streaming]> {
+  const { settings } = given;
+  const { seen, sums, window: old } = given.memory!;
+  const length = settings.window;
+  const rate = lift(settings.rate);
+  const changes = !old ? { x, y, weights: constant(Float64Array.of(1), [1]) } : {
+    x: stackRows([rowRange(old.x, 0, 1), x]),
+    y: stackRows([rowRange(old.y, 0, 1), y]),
+    weights: constant(Float64Array.of(-settings.forgetting * old.weights.data![0], 1), [2]),
+  };
+  const shifted = (table: Tensor, row: Tensor): Tensor => rowRange(stackRows([table, row]), 1, length + 1);
+  const window = old && {
+    x: shifted(old.x, x),
+    y: shifted(old.y, y),
+    weights: seen < length ? weightsOf(settings, length, seen + 1) : old.weights,
+  };
+  let { prediction, tracker } = await slide({ model: coreOf(given), sums }, changes, lift(settings.forgetting));
+  if (settings.adapt === "variational") {
+    const model = await retrain(coreOf(given), window!, units, rate, VARIATIONAL_STEPS);
+    tracker = { model, sums: (await rebuild(model, window!)).sums };
+  } else if (settings.adapt === "all" && (seen + 1) % settings.every === 0) {
+    const fewer = pruned(tracker, settings, settings.limit - 1);
+    tracker = await adapt({ ...fewer, variational: undefined }, window!, units, rate);
+  } else if (window) tracker = await edited(tracker, window, settings);
+
+  const { mean, variance, noise } = prediction;
+  const numbers = { mean: mean.data![0], variance: variance.data![0], noise: noise.data![0] };
+  return [numbers, { ...given, ...tracker.model, memory: { seen: seen + 1, sums: tracker.sums, window } }];
+}
+
+/** `model`, remembering the constant `data`, which is at most a window long. Empty places repeat its first row. */
+function remembering(model: Streaming, { x, y }: Dataset): Streaming {
+  const { settings } = model;
+  const seen = y.shape[0];
+  const rows = Array.from({ length: settings.window }, (_, i) => Math.max(0, i - settings.window + seen));
+  const window = { x: takeRows(x, rows), y: takeRows(y, rows), weights: weightsOf(settings, settings.window, seen) };
+  const { model: own, sums } = trackerOn(coreOf(model), window);
+  return { ...model, ...own, memory: { seen, sums, window: settings.adapt === "nothing" ? undefined : window } };
+}
+
+function firstWindow({ settings }: Streaming, data: Dataset): Dataset {
+  if (!data.x.data || !data.y.data) return data;
+  return mapTensors(data, (table) => rowRange(table, 0, Math.min(settings.window, table.shape[0])));
+}
+
+/** The model after Adam on its first window, with the inducing points fixed. */
+async function warmedUp(problem: Problem, options: FitOptions): Promise<Streaming> {
+  const model = problem.model as Streaming;
+  const data = firstWindow(problem.model as Streaming, problem.data);
+  const start = { ...model, inducing: { ...model.inducing, frozen: true } };
+  const {
+    epochs = data.y.shape[0] < LEAST_WARMUP ? 0 : WARMUP_STEPS,
+    learningRate = model.settings.rate,
+    schedule = "constant",
+  } = options;
+  let point: readonly Tensor[] = unconstrain(start);
+  const stages = adam({ ...problem, model: start, data }, { ...options, epochs, learningRate, schedule });
+  if (point.length > 0) { for await ({ point } of stages); }
+  const trained = { ...constrain(start, point), inducing: model.inducing };
+  return (await materialize(remembering(trained, data), { device: "cpu" })).value;
+}
+
+/** A stage's objective is the mean log density of its predictions, each made before its row was learned. */
+async function* following(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
+  const { data, units } = problem;
+  const steps = problem.data.y.shape[0];
+  const first = problem.model as Streaming;
+  let { model, step } = problem.memo as { model: Streaming; step: number } | undefined ??
+    (first.memory
+      ? { model: first, step: 0 }
+      : { model: await warmedUp(problem, options), step: Math.min(steps, first.settings.window) });
+  const report = { device: "cpu", precision: "float64", jitter: 0, warnings: [] } as const;
+  const stage = (objective: number): Stage => ({
+    model,
+    point: unconstrain(model),
+    step,
+    steps,
+    objective,
+    report,
+    memo: { model, step },
+  });
+  if (!first.memory && !problem.memo) {
+    const { value } = await materialize(weightedBound(model, latest(model, firstWindow(model, data))), {
+      device: "cpu",
+    });
+    yield stage(value.data![0] / STREAMING.method.densityCount!(model, step));
+  }
+  while (step < steps) {
+    const count = Math.min(ROWS_A_STAGE, steps - step);
+    let total = 0;
+    for (const end = step + count; step < end; step++) {
+      const [{ mean, variance, noise }, next] = await learn(
+        model,
+        mapTensors(data, (all) => rowRange(all, step, step + 1)),
+        units,
+      );
+      total -= 0.5 *
+        (Math.log(2 * Math.PI * (variance + noise)) + (data.y.data![step] - mean) ** 2 / (variance + noise));
+      model = next;
+    }
+    yield stage(total / count);
+  }
+}
+
+export const STREAMING: ModelKind<Streaming> = {
+  name: "streaming",
+  summary: "Follows rows in time order and forgets the old (Gómez-Verdejo et al. 2023). For signals that change.",
+  options: OPTIONS,
+  create: streaming,
+  method: {
+    procedure: following,
+    learnRow: learn,
+    rowsLearned: ({ memory }) => memory!.seen,
+    minibatches: false,
+    gaussianOnly: true,
+    oneOutput: true,
+    needsFloat64: "takes one row at a time",
+    checkData: checkStream,
+    startingRows: firstWindow,
+    searchesStart: (_, { y }) => y.shape[0] >= LEAST_WARMUP,
+    prepare: clusterInducing,
+    start: placeInducing,
+    objective: (model, data) => weightedBound(model, latest(model, data)),
+    densityCount: ({ settings }, rows) =>
+      weightsOf(settings, Math.min(settings.window, rows)).data!.reduce((a, b) => a + b),
+    posterior: sparsePosterior,
+  },
+};

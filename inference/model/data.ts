@@ -1,0 +1,123 @@
+/** The caller's inputs and targets, checked and copied. */
+
+import type { Numbers } from "../../kernels/hyperparameter.ts";
+import { materialize } from "../../lib/backend/evaluate.ts";
+import { checkNonNegative } from "../../lib/check.ts";
+import type { Schema } from "../../lib/table/schema.ts";
+import { type Shaped, toTensor } from "../../lib/tensor/create.ts";
+import { takeRows } from "../../lib/tensor/rows.ts";
+import { showShape } from "../../lib/tensor/shape.ts";
+import { constant, describe, isTensor, type Tensor } from "../../lib/tensor/tensor.ts";
+import { mapTensors } from "../../lib/tensor/tree.ts";
+import { broadcastTo, reshape } from "../../lib/tensor/views.ts";
+
+/** Points: a list of numbers (one column), a list of rows, or a tensor or result shaped [rows] or [rows, columns]. */
+export type Inputs = ArrayLike<number> | readonly ArrayLike<number>[] | Shaped | Tensor;
+
+/** Inputs with their targets. */
+export interface Data {
+  /** One row for each observation. */
+  readonly x: Inputs;
+  /** One number or class for each row of x. With several outputs, one row of numbers, with null for each gap. */
+  readonly y: Inputs | readonly string[] | readonly (readonly (number | null)[])[];
+  /** The variance of the noise, where it is known: one number, or one for each row. */
+  readonly noiseVariance?: Numbers;
+  /** How `readTable` read the columns. `fit` keeps it in the model. */
+  readonly schema?: Schema;
+}
+
+/** Checked data. Every tensor has one row for each observation. */
+export interface Dataset {
+  /** [n, d]. */
+  readonly x: Tensor;
+  /** [n], or [n, channels] for a model of vectors. */
+  readonly y: Tensor;
+  /** For those, once standardised: 1 where y was seen, and 0 at its gaps. */
+  readonly seen?: Tensor;
+  /** [n], if it is known. */
+  readonly noiseVariance?: Tensor;
+}
+
+/** `points` as [n, d]. Errors call them `name`. If `columns` is given, d must equal it. */
+export function toInputs(points: Inputs, name: string, columns?: number): Tensor {
+  if (typeof points !== "object" || points === null) {
+    throw new TypeError(`${name} is ${describe(points)}: pass a list of numbers, or a list of rows`);
+  }
+  const given = toTensor(points, name);
+  const { shape } = given;
+  if (shape.length !== 1 && shape.length !== 2) {
+    throw new RangeError(`${name} has the shape ${showShape(shape)}: pass a list of numbers, or a list of rows`);
+  }
+  if (columns !== undefined && (shape[1] ?? 1) !== columns) {
+    const hint = shape.length === 1 && shape[0] === columns ? ", and write a single point as a list of one row" : "";
+    throw new RangeError(
+      `${name} has the shape ${showShape(shape)}, but the other inputs have ${columns} ` +
+        `column${columns === 1 ? "" : "s"}: pass the shape [rows, ${columns}]${hint}`,
+    );
+  }
+  return reshape(given, [shape[0], -1]);
+}
+
+/** `values` as one number for each of `rows` rows. */
+export function toColumn(values: Inputs, name: string, rows: number, each: string): Tensor {
+  const { shape } = values = toInputs(values, name);
+  if (shape[0] === rows && shape[1] === 1) return reshape(values, [rows]);
+  const found = shape[1] === 1 ? `${shape[0]} values` : `the shape ${showShape(shape)}`;
+  throw new RangeError(`${name} has ${found}, for ${rows} rows of inputs: pass one ${each} a row`);
+}
+
+/** `data`, checked. `caller` names the function in errors. */
+export function toDataset(data: Data, caller: string, columns?: number): Dataset {
+  if (data?.x === undefined || data.y === undefined) {
+    throw new TypeError(`${caller}() needs its data as { x, y }, got ${describe(data)} without them`);
+  }
+  const x = toInputs(data.x, "x", columns);
+  const [rows] = x.shape;
+  const { noiseVariance: known } = data;
+  const y = toColumn(data.y as Inputs, "y", rows, "target");
+  if (known === undefined) return { x, y };
+  const given = toTensor(known, "noiseVariance");
+  const negative = given.data?.find((value) => value < 0);
+  if (negative !== undefined) checkNonNegative("noiseVariance", negative);
+  if (given.shape.length > 0) return { x, y, noiseVariance: toColumn(given, "noiseVariance", rows, "variance") };
+  return {
+    x,
+    y,
+    noiseVariance: given.data
+      ? constant(new Float64Array(rows).fill(given.data[0]), [rows])
+      : broadcastTo(given, [rows]),
+  };
+}
+
+/** `tree` with the caller's computed tensors worked out, and checked as arrays are. */
+export async function settle<T extends object>(tree: T): Promise<T> {
+  const computed = Object.entries(Object(tree)).filter(([, value]) => isTensor(value) && !value.data) as [
+    string,
+    Tensor,
+  ][];
+  if (computed.length === 0) return tree;
+  const { value } = await materialize(computed, { device: "cpu" });
+  return {
+    ...tree,
+    ...Object.fromEntries(value.map(([name, { shape, data }]) => [name, toTensor({ shape, data: data! }, name)])),
+  };
+}
+
+/** The rows of constant data at `indices`. */
+export function subset(data: Dataset, indices: ArrayLike<number>): Dataset {
+  return mapTensors(data, (tensor) => takeRows(tensor, indices));
+}
+
+/** Some rows of the caller's constant data, in the form that it has. */
+export function rowsOfData<D extends Data>(data: D, indices: ArrayLike<number>): D {
+  const take = (all: unknown): unknown => {
+    if (all === undefined || typeof all === "number") return all;
+    if (Array.isArray(all)) return Array.from(indices, (row) => all[row]);
+    if (ArrayBuffer.isView(all)) return Float64Array.from(indices, (row) => (all as Float64Array)[row]);
+    const { data: values, shape } = all as Shaped;
+    if (shape.length === 0) return all;
+    const whole = constant(values instanceof Float64Array ? values : Float64Array.from(values), shape);
+    return { shape: shape.with(0, indices.length), data: takeRows(whole, indices).data! };
+  };
+  return { ...data, x: take(data.x), y: take(data.y), noiseVariance: take(data.noiseVariance) };
+}

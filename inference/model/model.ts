@@ -1,0 +1,114 @@
+/** What a model is: plain data with a `kind`, whose method the catalogue looks up. */
+
+import type { Units } from "../../kernels/hyperparameter.ts";
+import type { Kernel } from "../../kernels/kernel.ts";
+import type { Report } from "../../lib/backend/runner.ts";
+import type { Schema } from "../../lib/table/schema.ts";
+import { describe } from "../../lib/tensor/tensor.ts";
+import { rulesOf } from "../likelihoods/catalogue.ts";
+import type { Likelihood } from "../likelihoods/likelihood.ts";
+import type { Mean } from "../process/means.ts";
+
+/** A method of inference with its parameters, ready for `fit`. */
+export interface Model {
+  /** Which method it is, such as `"svgp"`. */
+  readonly kind: string;
+  /** The prior's covariance function. */
+  readonly kernel: Kernel;
+  /** The prior's mean function. */
+  readonly mean: Mean;
+  /** How targets scatter about the function. */
+  readonly likelihood: Likelihood;
+  /** How several outputs relate, if it has several. */
+  readonly outputs?: Outputs;
+  /** @internal In a part of coregional outputs: how many last columns of x only mark each row's output. */
+  readonly marks?: number;
+  /** @internal In the one part of a model of vectors: how many outputs each row has. */
+  readonly channels?: number;
+  /** The most rows that its hyperparameters are learned from. */
+  readonly trainingRows?: number;
+}
+
+/** How the outputs of a model relate. */
+export interface Outputs {
+  /** The function that arranged them. */
+  readonly kind: "independent" | "coregional" | "withGradient";
+  /** How many functions coregional outputs share. */
+  readonly rank?: number;
+}
+
+/** Why training ended. */
+export type Ending = "finished" | "converged" | "stopped early" | "aborted" | "diverged" | "device lost";
+
+/** A trained model. It is plain data, and complete: predictions need nothing else. */
+export interface Fitted extends Report {
+  /** The kind of the model that was trained. */
+  readonly kind: string;
+  /** The model, in standardised units. `hyperparameters` reads it in the caller's. */
+  readonly model: Model;
+  /** How the data was standardised. */
+  readonly units: Units;
+  /** How many rows it was trained on. */
+  readonly rows: number;
+  /** How many steps the optimiser took. */
+  readonly steps: number;
+  /** Why training ended. */
+  readonly ending: Ending;
+  /** The training curve: the objective for each row, in the caller's units, at some of the steps. */
+  readonly history: readonly { readonly step: number; readonly objective: number }[];
+  /** How the columns of its table were read, if it was fitted to one. */
+  readonly schema?: Schema;
+  /** With several outputs: the ordinary models that this one comes down to. */
+  readonly parts?: readonly Fitted[];
+  /** If training was interrupted: what `resume` goes on from. */
+  readonly checkpoint?: object;
+}
+
+/** A kernel's structure, in a line. */
+export function describeKernel({ kind, parts }: Kernel): string {
+  if (!parts) return kind;
+  const each = parts.map((part) =>
+    kind === "product" && part.kind === "sum" ? `(${describeKernel(part)})` : describeKernel(part)
+  );
+  if (kind === "sum") return each.join(" + ");
+  if (kind === "product") return each.join(" * ");
+  return `${kind}(${each.join(", ")})`;
+}
+
+/** `model`, once its likelihood is known to be Gaussian. */
+export function checkGaussian<M extends Model>(model: M): M {
+  if (rulesOf(model.likelihood).noise) return model;
+  throw new TypeError(
+    `The model ${model.kind} needs Gaussian noise: for the likelihood ${model.likelihood.kind}, use svgp`,
+  );
+}
+
+/** `model`, once its likelihood is known to need only one function. */
+export function checkOneFunction<M extends Model>(model: M): M {
+  const { likelihood } = model;
+  if (!rulesOf(likelihood).perClass && !likelihood.kernel) return model;
+  throw new TypeError(
+    `The model ${model.kind} has one function, and the likelihood ${likelihood.kind} needs several: use svgp`,
+  );
+}
+
+/** `model`, once its kernel is known to be of the one kind that its method is written for. */
+export function checkFamily<M extends Model>(model: M, kind: string): M {
+  if (model.kernel.kind === kind) return model;
+  throw new TypeError(
+    `The model ${model.kind} needs the kernel ${kind}, not ${describeKernel(model.kernel)}: leave it out, or use exact`,
+  );
+}
+
+/** Whether `value` came from `fit` or `load`. */
+export function isFitted(value: unknown): value is Fitted {
+  return typeof value === "object" && value !== null && "model" in value && "units" in value;
+}
+
+/** Refuses anything but a fitted model. */
+export function checkFitted(value: unknown, caller: string): void {
+  if (isFitted(value)) return;
+  throw new TypeError(
+    `${caller}() needs a fitted model, got ${describe(value)}: pass the result of await fit(model, data)`,
+  );
+}

@@ -1,0 +1,140 @@
+/** Everything that a fitted model says about new points, from which predictions, quantiles and scores are read. */
+
+import type { Units } from "../../kernels/hyperparameter.ts";
+import { mergeReports, type Report } from "../../lib/backend/runner.ts";
+import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
+import { checkOptions } from "../../lib/check.ts";
+import { mixedRows, mixture, pooled, pooledRows } from "../../lib/statistics/mixtures.ts";
+import { interleave, interleaved, type Predictive, rescaled } from "../../lib/statistics/predictive.ts";
+import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
+import { broadcastTo, permute } from "../../lib/tensor/views.ts";
+import { noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
+import { observe } from "../likelihoods/observe.ts";
+import { layoutFor, methodOf } from "../methods/catalogue.ts";
+import { argumentsOf, type Belief, beliefOf, componentsOf } from "../model/belief.ts";
+import { type Inputs, settle, toInputs } from "../model/data.ts";
+import { checkFitted, type Fitted } from "../model/model.ts";
+import { partInputs } from "../model/outputs.ts";
+import { standardRows } from "../model/units.ts";
+import { standardInputs } from "../process/process.ts";
+import { overRows } from "./chunks.ts";
+
+/** In the caller's units. Arrays are row-major, with a column for each output or, for the functions, each class. */
+export interface Distributions {
+  readonly mean: Float64Array;
+  readonly variance: Float64Array;
+  readonly observation: Predictive;
+  readonly report: Report;
+}
+
+/** The distributions at the rows of the constant x. `noiseVariance` is their own, if it is known. */
+export async function distributionsAt(
+  fitted: Fitted,
+  x: Tensor,
+  options: DeviceOptions,
+  noiseVariance?: Tensor,
+): Promise<Distributions> {
+  const components = componentsOf(methodOf(fitted.model), fitted);
+  if (!fitted.parts && !components) return inUnits(await single(fitted, x, options, noiseVariance), fitted);
+
+  const inputs = fitted.parts && partInputs(layoutFor(fitted.model), fitted, x);
+  const each: Distributions[] = [];
+  for (const [i, part] of (fitted.parts ?? components!).entries()) {
+    each.push(await distributionsAt(part, inputs?.[i] ?? x, options, noiseVariance));
+  }
+  const report = mergeReports(...each.map(({ report }) => report));
+  const observations = each.map(({ observation }) => observation);
+  if (components) {
+    const weights = each.map(() => 1 / each.length);
+    return { ...pooled(each, weights), observation: mixture(observations, weights), report };
+  }
+  const [mean, variance] = (["mean", "variance"] as const).map((name) => interleave(each.map((part) => part[name])));
+  return inUnits({ mean, variance, observation: interleaved(observations), report }, fitted);
+}
+
+/** What a belief must work out on the host for the rows of x, if anything. */
+async function foundFor(belief: Belief, units: Units, x: Tensor): Promise<Tensor[]> {
+  if (belief.simulate) return [await belief.simulate(standardRows(units, x))];
+  return belief.find ? [argumentsOf(belief, units, x)[1]!] : [];
+}
+
+const UNSAMPLED = "Sampling was cut short, so these predictions are not from the posterior: resume the fit.";
+
+/** In standardised units. A mixture's components are worked on as so many more rows, and then put together. */
+async function single(
+  fitted: Fitted,
+  x: Tensor,
+  options: DeviceOptions,
+  noiseVariance?: Tensor,
+): Promise<Distributions> {
+  const { model: { likelihood, channels }, units } = fitted;
+  const belief = beliefOf(methodOf(fitted.model), fitted.model);
+  const { perClass } = rulesOf(likelihood);
+  const at = (state: unknown, given: Tensor, found?: Tensor): Record<string, Tensor> => {
+    const x = standardInputs(units, given);
+    const { second, noise = noiseOf(likelihood, { x }), ...own } = belief.marginals(state, x, found);
+    const { mean, variance, weights, beyond } = own;
+    const all = { mean, variance, weights, beyond, noise, secondMean: second?.mean, secondVariance: second?.variance };
+    const rowsFirst = channels ? [2, 1, 0] : [-1, ...mean.shape.slice(0, -1).keys()];
+    return Object.fromEntries(
+      Object.entries(all).flatMap(([name, own]) =>
+        own ? [[name, permute(broadcastTo(own, mean.shape), rowsFirst)]] : []
+      ),
+    );
+  };
+  const found = await foundFor(belief, units, x);
+  const { values, report: run } = await overRows(fitted, belief, at, [x, ...found], options);
+  const warnings = [
+    ...values.beyond?.some((own) => own > 0) ? [belief.warning!] : [],
+    ...fitted.ending === "aborted" && "lengths" in fitted.model ? [UNSAMPLED] : [],
+  ];
+  const report = { ...run, warnings: [...run.warnings, ...warnings] };
+  const { components = 1 } = belief;
+  if (noiseVariance) {
+    const known = noiseVariance.data!;
+    values.noise = values.noise.map((_, at) =>
+      known[Math.floor(at / components) % known.length] / units.y.scale[0] ** 2
+    );
+  }
+  const rows = x.shape[0] * components * (channels ?? 1);
+  const table = (data: Float64Array): Tensor => data && constant(data, perClass ? [rows, data.length / rows] : [rows]);
+  const observation = await observe(likelihood, {
+    mean: table(values.mean),
+    variance: table(values.variance),
+    noise: table(values.noise),
+    second: values.secondMean && { mean: table(values.secondMean), variance: table(values.secondVariance) },
+  });
+  const { mean, variance, weights } = values;
+  if (!belief.components) return { mean, variance, observation, report };
+  const shares = weights ?? new Float64Array(rows).fill(1 / components);
+  return {
+    ...pooledRows({ mean, variance }, shares, components),
+    observation: mixedRows(observation, shares, components),
+    report,
+  };
+}
+
+/** The targets' units are put back on the host, where a large offset cannot cost float32 its digits. */
+function inUnits(
+  { mean, variance, observation, report }: Distributions,
+  { units: { y: { offset, scale } } }: Fitted,
+): Distributions {
+  return {
+    mean: mean.map((value, at) => offset[at % scale.length] + scale[at % scale.length] * value),
+    variance: variance.map((value, at) => scale[at % scale.length] ** 2 * value),
+    observation: rescaled(observation, offset, scale),
+    report,
+  };
+}
+
+/** The distributions at the caller's points, checked. */
+export async function checkedDistributions(
+  fitted: Fitted,
+  x: Inputs,
+  options: DeviceOptions,
+  caller: string,
+): Promise<Distributions> {
+  checkFitted(fitted, caller);
+  checkOptions(caller, options, DEVICE_OPTIONS);
+  return distributionsAt(fitted, (await settle({ x: toInputs(x, "x", fitted.units.x.scale.length) })).x, options);
+}

@@ -1,0 +1,80 @@
+/** Drawing functions from a process, or from any fitted model. */
+
+import { columnTensor } from "../../kernels/hyperparameter.ts";
+import { normal } from "../../lib/random/draws.ts";
+import { child, choose, type Key } from "../../lib/random/key.ts";
+import { add, mul } from "../../lib/tensor/elementwise.ts";
+import { cholesky, matmul } from "../../lib/tensor/linalg.ts";
+import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
+import { concat, expandDims, permute, reshape, transpose } from "../../lib/tensor/views.ts";
+import { layoutFor, methodOf } from "../methods/catalogue.ts";
+import { argumentsOf, type Belief, componentsOf } from "../model/belief.ts";
+import { type Inputs, toInputs } from "../model/data.ts";
+import { type Fitted, isFitted } from "../model/model.ts";
+import { partInputs } from "../model/outputs.ts";
+import { factorAt } from "../process/posterior.ts";
+import { columnsOf, marginalsOf, type Process } from "../process/process.ts";
+import { processOf } from "./sources.ts";
+
+/** Functions that have been drawn: their values at the rows of x. */
+export type Drawn = (x: Tensor) => Tensor;
+
+/** How to draw [..., count, rows] from one Gaussian process, and from any other belief. */
+export interface Sampler {
+  /** Names the function in errors. */
+  readonly caller: string;
+  process(process: Process, key: Key, count: number): Drawn;
+  belief(belief: Belief, key: Key, count: number): (x: Tensor, found?: Tensor) => Tensor;
+}
+
+function gaussianDraws(mean: Tensor, factor: Tensor, key: Key, count: number): Tensor {
+  return add(expandDims(mean, -2), matmul(normal(key, mean.shape.toSpliced(-1, 0, count)), transpose(factor)));
+}
+
+/** Exact draws at the given rows, from their joint distribution. */
+export const JOINTLY: Sampler = {
+  caller: "sample",
+  process: (process, key, count) => (x) =>
+    gaussianDraws(marginalsOf(process, x).mean, factorAt(process, x, lift(0)), key, count),
+  belief: ({ state, joint, draw }, key, count) => (x, found) => {
+    if (draw) return draw(state, x, key, count, found);
+    const { mean, covariance, scale } = joint!(state, x, found);
+    return gaussianDraws(mean, cholesky(covariance, { scale }), key, count);
+  },
+};
+
+/** Draws from any source. */
+export function drawFrom(source: Process | Fitted, key: Key, count: number, sampler: Sampler): (x: Inputs) => Tensor {
+  const components = isFitted(source) ? componentsOf(methodOf(source.model), source) : undefined;
+  if (components) { // each gives an equal share, and the draws left over go to some at random
+    const order = [...choose(key, components.length, Math.min(count, components.length))];
+    const each = order.map((at, i) =>
+      drawFrom(components[at], child(key, i), Math.ceil((count - i) / order.length), sampler)
+    );
+    return (x) => concat(each.map((drawn) => drawn(x)));
+  }
+  if (isFitted(source) && source.parts) {
+    const each = source.parts.map((part, p) => drawFrom(part, child(key, p), count, sampler));
+    const { x: inputs, y } = source.units;
+    return (x) => {
+      const points = toInputs(x, "x", inputs.scale.length);
+      const values = partInputs(layoutFor(source.model), source, points).map((own, p) =>
+        reshape(each[p](own), [count, points.shape[0], -1])
+      );
+      return add(columnTensor(y.offset), mul(columnTensor(y.scale), concat(values, -1)));
+    };
+  }
+  const classesLast = (values: Tensor): Tensor => values.shape.length === 2 ? values : permute(values, [1, 2, 0]);
+  const belief = isFitted(source) && methodOf(source.model).belief?.(source.model);
+  if (belief) {
+    const drawn = sampler.belief(belief, key, count);
+    const { units } = source;
+    return (x) => {
+      const values = drawn(...argumentsOf(belief, units, toInputs(x, "x", units.x.scale.length)));
+      return classesLast(add(units.y.offset[0], mul(units.y.scale[0], values)));
+    };
+  }
+  const process = processOf(source, sampler.caller);
+  const drawn = sampler.process(process, key, count);
+  return (x) => classesLast(drawn(toInputs(x, "x", columnsOf(process))));
+}

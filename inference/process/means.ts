@@ -1,0 +1,94 @@
+/** Prior mean functions. */
+
+import { COVARIANCE } from "../../kernels/catalogue.ts";
+import { takeColumns } from "../../kernels/columns.ts";
+import { functional } from "../../kernels/differentiated.ts";
+import {
+  forColumns,
+  type Hyperparameter,
+  hyperparameter,
+  measuredFrom,
+  type Numbers,
+  originAt,
+} from "../../kernels/hyperparameter.ts";
+import type { Kernel } from "../../kernels/kernel.ts";
+import { checkOptions, lookUp } from "../../lib/check.ts";
+import { forward, isNetwork, type Network } from "../../lib/nn/network.ts";
+import { add, mul } from "../../lib/tensor/elementwise.ts";
+import { matmul } from "../../lib/tensor/linalg.ts";
+import { sum } from "../../lib/tensor/reduce.ts";
+import type { Tensor } from "../../lib/tensor/tensor.ts";
+import { broadcastTo, expandDims, transpose } from "../../lib/tensor/views.ts";
+
+/** A prior mean with its parameters. */
+export interface Mean {
+  /** Which function it is. */
+  readonly kind: string;
+  /** The constant part. */
+  readonly level?: Hyperparameter;
+  /** The mean that this one is derived from. */
+  readonly parts?: readonly Mean[];
+}
+
+/** Options of {@linkcode linearMean}. */
+export interface LinearMeanOptions {
+  /** One for each column. Default: 0. */
+  readonly slope?: Numbers;
+  /** The value where all inputs are 0. Left out, it is 0, and `fit` starts from a line through the data's mean. */
+  readonly intercept?: Numbers;
+}
+
+function levelAt(name: string, given?: Numbers): Hyperparameter {
+  return hyperparameter(name, given, { unit: "level", initial: 0, signed: true });
+}
+
+/** intercept + slope · x. Far from the data, predictions follow it instead of going flat. */
+export function linearMean(options: LinearMeanOptions = {}): Mean {
+  checkOptions("linearMean", options, ["slope", "intercept"]);
+  const slope = hyperparameter("slope", options.slope, { unit: "slope", initial: 0, columns: "default", signed: true });
+  const origin = originAt(options.intercept === undefined ? undefined : 0);
+  return { kind: "linear", level: levelAt("intercept", options.intercept), slope, origin } as Mean;
+}
+
+/** The mean that a model's or a prior's option describes: a level, a {@linkcode linearMean}, or a network of one output. */
+export function toMean(given: Numbers | Mean | Network | undefined): Mean {
+  if (isNetwork(given)) {
+    const outputs = given.layers.at(-1)!.bias.value.shape[0];
+    if (outputs !== 1) throw new RangeError(`The mean is a network of ${outputs} outputs: make its last size 1`);
+    return { kind: "network", level: levelAt("mean"), network: given } as Mean;
+  }
+  return typeof given === "object" && given !== null && "kind" in given
+    ? given
+    : { kind: "constant", level: levelAt("mean", given) };
+}
+
+/** A mean plus a weighted sum of kernel functions. Posteriors use it; no model holds one. */
+export interface Expansion extends Mean {
+  readonly kernel: Kernel;
+  readonly points: Tensor;
+  readonly weights: Tensor;
+}
+
+/** `mean` + Σ weightsᵢ kernel(pointsᵢ, ·). */
+export function expansion(mean: Mean, kernel: Kernel, points: Tensor, weights: Tensor): Expansion {
+  return { kind: "expansion", parts: [mean], kernel, points, weights };
+}
+
+type Any = Required<Expansion> & Record<"slope" | "origin", Hyperparameter> & { network: Network; columns: number[] };
+
+// The last two are named as the kernels that do the same, so that their parts get the same units.
+const FORMULAS: Readonly<Record<string, (mean: Any, x: Tensor) => Tensor>> = {
+  constant: ({ level }) => level.value,
+  linear: ({ level, slope, origin }, x) =>
+    add(level.value, sum(mul(measuredFrom(origin, x), forColumns(slope, x.shape.at(-1)!, "slope")), -1)),
+  network: ({ level, network }, x) => add(level.value, sum(forward(network, x), -1)),
+  expansion: ({ parts: [inner], kernel, points, weights }, x) =>
+    add(meanAt(inner, x), matmul(transpose(COVARIANCE.matrix(kernel, points, x)), weights)),
+  onColumns: ({ parts: [inner], columns }, x) => meanAt(inner, takeColumns(x, columns)),
+  differentiated: ({ parts: [inner] }, rows) => sum(functional((x) => expandDims(meanAt(inner, x), -1), rows), -1),
+};
+
+/** The mean at each row of x. */
+export function meanAt(mean: Mean, x: Tensor): Tensor {
+  return broadcastTo(lookUp("The kind of mean", mean.kind, FORMULAS)(mean as Any, x), x.shape.slice(0, -1));
+}

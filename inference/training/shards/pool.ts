@@ -1,0 +1,49 @@
+/** Asking all the shards the same thing, here or on a cluster. */
+
+import type { DeviceOptions } from "../../../lib/backend/select.ts";
+import type { Method } from "../../model/method.ts";
+import { type Requests, service } from "./service.ts";
+import type { Cluster, Shards } from "./shards.ts";
+import { type Store, storeOf } from "./store.ts";
+
+export interface Pool {
+  /** How many each shard has. Shards with none are left out of everything. */
+  readonly rows: readonly number[];
+  /** What workers left out. */
+  readonly notices: readonly string[];
+  /** The answers, in the order of the shards. */
+  ask<Name extends keyof Requests>(
+    name: Name,
+    request: Omit<Parameters<Requests[Name]>[1], "shard">,
+  ): Promise<Awaited<ReturnType<Requests[Name]>>[]>;
+  close(): void;
+}
+
+/** Without a cluster, all the rows are one shard. */
+export async function poolOf(
+  method: Method,
+  shards: Shards,
+  { cluster, signal, device, precision, blas }: DeviceOptions & { cluster?: Cluster; signal?: AbortSignal },
+): Promise<Pool> {
+  if (cluster) {
+    const all = await cluster.round({ name: "rows" }, shards.parts!.map((part) => ({ part })), signal) as Pick<
+      Store,
+      "rows" | "notices"
+    >[];
+    const parts = shards.parts!.filter((_, i) => all[i].rows > 0).map((part, shard) => ({ part, shard }));
+    return {
+      rows: all.map(({ rows }) => rows).filter((rows) => rows > 0),
+      notices: all.flatMap(({ notices = [] }) => notices),
+      ask: (name, request) => cluster.round({ ...request, name }, parts) as never,
+      close: () => {},
+    };
+  }
+  const store = await storeOf(shards, signal);
+  const answers = service(() => method, { device, precision, blas });
+  return {
+    rows: [store.rows],
+    notices: [],
+    ask: async (name, request) => [await answers[name](store, { ...request, shard: 0 } as never)] as never,
+    close: store.close,
+  };
+}

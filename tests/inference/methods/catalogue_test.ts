@@ -1,0 +1,256 @@
+/** What every model in the catalogue, and every variant of one, must do. */
+
+import { methodOf, MODELS } from "../../../inference/methods/catalogue.ts";
+import * as c from "../../../mod.ts";
+import { assert, assertClose, assertEquals } from "../../assert.ts";
+import { CPU, GPU, testOn } from "../../devices.ts";
+import { rmse } from "../../numbers.ts";
+import { scalar, wave, waveData } from "../../problems.ts";
+
+/** Compiling every variant's shaders on a software adapter takes minutes, so that is `deno task test:variants`. */
+const THOROUGH = Deno.args.includes("--variants");
+
+const small = { inducing: 20 };
+const chains = { chains: 1, warmup: 20, draws: 8, components: 3 };
+
+/** The data for a model. Some take one input, or one and a fidelity. */
+function problemOf(kind: string) {
+  const columns = ["piecewise", "multifidelity"].includes(kind) ? 1 : 2;
+  const cut = (row: number[]) => kind === "multifidelity" ? [row[0], Number(row[1] > 0)] : row.slice(0, columns);
+  const [train, test] = [waveData(150), waveData(300, 2)].map(({ x, y }) => ({
+    x: x.map(cut),
+    y: y.map((value, i) => value - wave(x[i]) + truth(cut(x[i]))),
+  }));
+  return { train, test, cut, FAR: [columns > 1 ? [0.5, 5] : cut([2.5, 1])] };
+}
+const truth = ([a, b = 0]: number[]) => wave([a, b]);
+
+const stack = { ...small, components: 400 };
+
+/** The options that keep each model quick, and those of its variants. */
+const CASES: Record<string, [options: object, ...variants: object[]]> = {
+  exact: [{}],
+  bayesian: [{ chains: 1, warmup: 20, draws: 6 }],
+  dkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }],
+  dcdkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }],
+  orthogonal: [{ inducing: 10 }, { collapsed: true }],
+  "orthogonal-fourier": [
+    { ...small, frequencies: 6, margin: 1 },
+    { structure: "sum" },
+    { collapsed: true },
+    { inducing: 0, structure: "sum" },
+    { kernel: c.sumOf(c.matern52(), c.rbf()), structure: "sum" },
+  ],
+  experts: [{ inducing: 12 }, { assignment: "soft" }, { assignment: "best" }, { globalInducing: 0 }, { mixture: true }],
+  "input-dependent": [{ inducing: 3, hidden: [20] }],
+  streaming: [
+    { inducing: 30, window: 120, forgetting: 1, rate: 0.02 },
+    { adapt: "inducing" },
+    { adapt: "nothing" },
+    { every: 5 },
+    { adapt: "variational", window: 145 },
+  ],
+  knots: [small, { proposal: "bayesian", candidates: 8 }, { objective: "fitc" }, { refine: true }],
+  neighbors: [{ neighbors: 6 }, { amortized: false }],
+  deep: [stack, { depth: 3, appendInputs: true, samples: 2 }, { whitened: false, width: 3 }],
+  "structured-deep": [{ ...stack, width: 2 }, { coupling: "full" }, { coupling: [[0, 1]], whitened: false }, {
+    sampled: true,
+  }],
+  "implicit-deep": [stack, { generator: "untied" }, { generator: "dense" }, {
+    latent: 2,
+    inducing: undefined,
+    components: 400,
+  }],
+  "stein-deep": [stack, { divergence: "estimated", clip: 5, bounds: [0.01, 100] }, { generator: "point" }],
+  "random-feature-deep": [
+    { components: 400 },
+    { spectrum: "prior", localNoise: true },
+    { kernel: c.arcCosine() },
+    { inference: "mcmc", width: 2, appendInputs: true, ...chains, warmup: 100, noiseVariance: 0.01 },
+  ],
+  recurrent: [{ depth: 1, frequencies: 25 }, { spectrum: "variational", regularizer: "inducing" }, {
+    collapsed: false,
+  }],
+  density: [{ inducing: 15, nodes: 5 }, { posterior: "encoder" }, { posterior: "free", projection: 2 }, { latent: 0 }],
+  multifidelity: [{ inducing: 12, samples: 2, components: 200 }, { relation: "linear", terms: 1 }],
+  autoencoder: [{ inducing: 15, latent: 1, hidden: [8], ...chains, warmup: 60, components: 6 }, {
+    prior: "exact",
+    warmup: 30,
+  }, { depth: 2 }],
+  warped: [
+    { side: 8, warps: ["axial", "mobius"], terms: 5, steepness: 5, samples: 2 },
+    { inference: "variational", covariance: "full", warps: ["axial0", "radial"] },
+    { inference: "mcmc", ...chains },
+    { minibatch: true, inference: "variational" },
+    { warps: [] },
+  ],
+  nonstationary: [{}, { varying: ["noise"], extensions: 4 }, {
+    varying: ["amplitude"],
+    inference: "mcmc",
+    ...chains,
+    warmup: 12,
+  }],
+  piecewise: [chains, { pieces: [1, 2], sparsity: "piece", start: "random" }],
+  "latent-covariate": [chains, { form: "linear" }, { form: "scaled" }],
+  "latent-variance": [{ ...chains, proposals: 10 }, { form: "absolute", warmup: 80, draws: 60, components: 10 }],
+  "mixed-stationary": [{ cells: 12, regions: 2, ...chains, warmup: 300, draws: 200, components: 10 }, {
+    independent: true,
+    degree: 1,
+  }, { family: "nonseparable", imputed: true }],
+};
+
+/** Local models and networks get less from 150 rows than a smooth kernel does. */
+const ERRORS: Record<string, number> = {
+  dkl: 0.25,
+  dcdkl: 0.25,
+  "input-dependent": 0.2,
+  streaming: 0.15,
+  neighbors: 0.3,
+  "structured-deep": 0.2,
+  "implicit-deep": 0.3,
+  "stein-deep": 0.15,
+  warped: 0.15,
+  nonstationary: 0.15,
+  "mixed-stationary": 0.3,
+  "random-feature-deep": 0.2,
+};
+const EPOCHS: Record<string, number> = {
+  "input-dependent": 500,
+  dkl: 600,
+  dcdkl: 600,
+  "stein-deep": 400,
+  "random-feature-deep": 1000,
+};
+
+for (const [kind, { create }] of Object.entries(MODELS)) {
+  const [options, ...variants] = CASES[kind] ?? [small];
+  const { train, test, cut, FAR } = problemOf(kind);
+
+  for (const variant of [{}, ...variants]) {
+    const model = create({ ..."relation" in variant ? {} : options, ...variant });
+    const { minibatches, needsFloat64: float64 } = methodOf(model);
+    const label = Object.entries(variant).map(([name, value]) => `, ${name} ${value?.kind ?? value}`).join("");
+    let trained: Promise<c.Fitted> | undefined;
+    const onCpu = () =>
+      trained ??= c.fit(model, train, {
+        ...CPU,
+        epochs: "objective" in variant && kind.endsWith("dkl")
+          ? 150
+          : EPOCHS[kind] ?? (minibatches || "latent" in variant ? 150 : 60),
+        batch: 50,
+      });
+
+    Deno.test(`${kind}${label}: learns a function with honest error bars, samples it, and survives a file`, async () => {
+      const fitted = await onCpu();
+      const prediction = await c.predict(fitted, test.x);
+      const error = rmse(prediction.mean, test.x.map(truth));
+      assert(error < (ERRORS[kind] ?? 0.1), `error ${error}`);
+      const { coverage, nll } = await c.score(fitted, test);
+      assert(coverage > 0.8 && nll < 0.5, `coverage ${coverage}, NLL ${nll}`); // a constant scores 1.4
+
+      if (!("mixture" in variant)) { // whose draws are the top expert's
+        const paths = await c.evaluate(
+          c.sample(fitted, FAR, { key: c.key(1), count: /deep|auto|fidel|dens/.test(kind) ? 3000 : 20_000 }),
+        );
+        const far = await c.predict(fitted, FAR);
+        assertClose(
+          rmse(paths.data, paths.data.map(() => far.mean[0])) ** 2 / far.variance[0],
+          1,
+          /deep|auto|fidel|dens/.test(kind) ? 0.2 : 0.05,
+          "draws",
+        );
+      }
+
+      const again = c.load(c.save(fitted));
+      assertEquals(await c.predict(again, test.x), prediction);
+      assertEquals(c.save(again), c.save(fitted));
+    });
+
+    // A software adapter is too slow to train every model to the end. Its steps are compared with the CPU's instead.
+    testOn(
+      label && !THOROUGH ? [] : [GPU],
+      `${kind}${label}: predicts, samples and trains as the CPU does`,
+      async (target) => {
+        const fitted = await onCpu();
+        const [ours, wanted] = await Promise.all([target, CPU].map(async (device) => {
+          const { mean, observationVariance } = await c.predict(fitted, test.x.slice(0, 16), device);
+          const drawn = label
+            ? []
+            : await c.evaluate(c.sample(fitted, [...FAR, cut([1, 1])], { key: c.key(1), count: 3 }), device);
+          return [mean, observationVariance, drawn];
+        }));
+        assertClose(ours, wanted, 3e-3);
+        if (label || "lengths" in model) {
+          return assertClose(
+            await c.evaluate(c.elbo(fitted, train), target),
+            await scalar(c.elbo(fitted, train)),
+            3e-3,
+            "objective",
+            100,
+          );
+        }
+
+        const [start, few] = [await c.fit(model, train, { epochs: 1, batch: 50 }), { epochs: 2, batch: 50 }];
+        const [moved, exact] = [
+          await c.fit(start, train, { ...target, ...few }),
+          await c.fit(start, train, { ...CPU, ...few }),
+        ];
+        if (minibatches) assertEquals(moved.device, kind === "multifidelity" ? "cpu" : "webgpu");
+        if (float64) assert(moved.warnings.some((text) => text.includes("trained in float64 on the CPU")));
+        assertClose(
+          (await c.predict(moved, test.x)).mean,
+          (await c.predict(exact, test.x)).mean,
+          0.02,
+          "after training",
+        );
+      },
+    );
+  }
+
+  const model = create(options);
+
+  Deno.test(`${kind} gives the same answer in any units, and the same model for the same key`, async () => {
+    if (kind === "bayesian") return assertEquals(c.save(await c.fit(model, train)), c.save(await c.fit(model, train))); // chains are chaotic
+    const options = { epochs: 5, batch: 50, key: c.key(3) };
+    const move = ([a, b]: number[]) => cut([1e6 + 1e3 * a, 1e-4 * b]);
+    const moved = { x: train.x.map(move), y: train.y.map((y) => 100 * y - 7) };
+    const [plain, other] = [await c.fit(model, train, options), await c.fit(model, moved, options)];
+    const [first, second] = [await c.predict(plain, test.x), await c.predict(other, test.x.map(move))];
+    assertClose(second.mean, first.mean.map((y) => 100 * y - 7), 1e-5);
+    assertClose(second.observationVariance, first.observationVariance.map((v) => 1e4 * v), 1e-5);
+    const densities = methodOf(model).densityCount?.(model, 150) ?? 150;
+    assertClose(
+      await scalar(c.elbo(other, moved)),
+      await scalar(c.elbo(plain, train)) - densities * Math.log(100),
+      1e-6,
+    );
+    assertEquals(c.save(await c.fit(model, train, options)), c.save(plain));
+    assertClose((await c.predict(plain, test.x.slice(7, 8))).mean, first.mean[7], 1e-10, "a point by itself");
+  });
+
+  Deno.test(`${kind} trains with its hyperparameters frozen`, async () => {
+    const fixed = create({
+      ...options,
+      kernel: (kind.includes("fourier") ? c.matern32 : c.rbf)({ lengthscale: 2, variance: 1 }),
+      noiseVariance: 0.02,
+    });
+    const fitted = await c.fit(c.freeze(fixed, "kernel", "mean", "likelihood"), train, { epochs: 2 });
+    assertClose((await c.hyperparameters(fitted))["likelihood.noiseVariance"], 0.02, 1e-12);
+    assert((await c.predict(fitted, FAR)).mean.every(Number.isFinite));
+  });
+
+  Deno.test(`${kind} takes one row, repeated rows, constant columns and constant targets`, async () => {
+    const awkward = [
+      { x: [[1, 2]], y: [3] },
+      { x: new Array(12).fill([1, 2]), y: train.y.slice(0, 12) },
+      { x: train.x.slice(0, 12).map(([a]) => [a, 7]), y: new Array(12).fill(3) },
+    ];
+    for (const data of awkward) {
+      const { mean, observationVariance } = await c.predict(
+        await c.fit(model, { ...data, x: data.x.map(cut) }, { epochs: 3 }),
+        [[1, 2], [0, 7]].map(cut),
+      );
+      assert(mean.every(Number.isFinite) && observationVariance.every((value) => value > 0));
+    }
+  });
+}

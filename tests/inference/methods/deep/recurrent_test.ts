@@ -1,0 +1,152 @@
+import type { Noisy } from "../../../../inference/likelihoods/gaussian.ts";
+import { methodOf } from "../../../../inference/methods/catalogue.ts";
+import * as own from "../../../../inference/methods/deep/recurrent/layer.ts";
+import type { Recurrent } from "../../../../inference/methods/deep/recurrent/recurrent.ts";
+import { pairedWaves } from "../../../../inference/methods/deep/recurrent/statistics.ts";
+import { collapsedBound } from "../../../../inference/process/regression.ts";
+import { positive, real } from "../../../../lib/tensor/parameter.ts";
+import * as c from "../../../../mod.ts";
+import * as t from "../../../../tensor.ts";
+import { assert, assertClose, assertEquals, assertNotEquals, assertRejects } from "../../../assert.ts";
+import { draws, gaussians, randomRows, randomTensor, rmse } from "../../../numbers.ts";
+import { asGiven, scalar } from "../../../problems.ts";
+import { assertAverage, assertGradients, batch, columnOf, data, kernel, objectiveOf } from "./support.ts";
+
+const [M, Q] = [3, 2];
+const centres = randomRows(2, M, Q);
+const point: own.Spectral = {
+  kernel,
+  noiseVariance: (c.gaussian({ noiseVariance: 0.2 }) as Noisy).noiseVariance,
+  directions: real(randomTensor(1, [M, Q], -1.5, 1.5)),
+  centres: real(t.tensor(centres)),
+  phases: randomTensor(3, [M], 0, 6),
+};
+const doubtful = (beta: number) => ({ ...point, doubt: positive(t.full([Q], beta)) });
+const uncertain = (rows: number) => ({
+  mean: randomTensor(4, [rows, Q]),
+  variance: randomTensor(5, [rows, Q], 0.4, 0.6),
+});
+const [certain, targets] = [{ mean: batch.x, variance: t.zeros([12, Q]) }, { mean: batch.y, variance: t.zeros([12]) }];
+
+/** The features [S, M] from their definition, at inputs [S, Q], with each row's own frequencies. */
+function features(h: t.Tensor, beta = 0) {
+  const z = t.add(point.directions.value, t.mul(Math.sqrt(beta), t.normal(c.key(2), [h.shape[0], M, Q])));
+  const angles = t.sum(t.mul(t.div(z, 1.2), t.sub(t.expandDims(h, 1), point.centres.value)), -1);
+  return t.mul(Math.sqrt(2 * 1.3 / M), t.cos(t.add(angles, point.phases)));
+}
+const drawn = ({ mean, variance }: ReturnType<typeof uncertain>) =>
+  t.add(mean, t.mul(t.sqrt(variance), t.normal(c.key(1), [40_000, Q])));
+
+Deno.test("recurrent: the expected features and their products match Monte Carlo", async () => {
+  const [input, products] = [uncertain(1), (rows: t.Tensor) => t.mul(t.expandDims(rows, 1), t.expandDims(rows, 2))];
+  for (const beta of [0, 0.5]) {
+    const [layer, h] = [beta ? doubtful(beta) : point, drawn(input)];
+    const { first, second } = own.statisticsOf(layer, "none", input);
+    const pairs = [
+      [first, features(h, beta)],
+      [second, products(features(h, beta))],
+      [own.kernelProducts(layer, input), products(c.kernel(kernel, h, centres))],
+    ];
+    for (const [exact, each] of await c.evaluate(pairs)) {
+      exact.data.forEach((wanted, j) => assertAverage(columnOf(each, j), wanted, `β ${beta}, entry ${j}`));
+    }
+  }
+});
+
+Deno.test("recurrent: a variational spectrum without doubt is a point spectrum", async () => {
+  const [a, b] = [point, doubtful(1e-12)].map((layer) => own.statisticsOf(layer, "trace", uncertain(5)));
+  assertClose(Object.values(await c.evaluate(a)), Object.values(await c.evaluate(b)), 1e-8);
+});
+
+Deno.test("recurrent: at certain inputs, a layer's bound is the evidence of its features", async () => {
+  const phi = features(batch.x);
+  const evidence = t.gaussianLogDensity(batch.y, t.addToDiagonal(t.matmul(phi, t.transpose(phi)), t.tensor(0.2)));
+  assertClose(await scalar(own.layerBound(point, "none", certain, targets)), await scalar(evidence), 1e-8);
+});
+
+Deno.test("recurrent: with kernels for features, the inducing bound is that of Titsias", async () => {
+  const first = c.kernel(kernel, data.x, centres);
+  const statistics = {
+    ...own.statisticsOf(point, "inducing", certain),
+    first,
+    second: own.kernelProducts(point, certain),
+  };
+  const factor = t.cholesky(t.addToDiagonal(c.kernel(kernel, centres), t.tensor(1.3e-6)));
+  assertClose(
+    await scalar(collapsedBound(own.regressionOf(statistics, targets, t.tensor(0.2), factor))),
+    await scalar(c.elbo(c.sgpr({ kernel, inducing: centres, noiseVariance: 0.2, mean: 0, jitter: 1e-6 }), data)),
+    1e-8,
+  );
+});
+
+Deno.test("recurrent: at the best weights, the explicit bound is the collapsed one", async () => {
+  const [layer, inputs, states] = [doubtful(0.5), uncertain(12), { ...targets, variance: t.full([12], 0.3) }];
+  const { mean, factor } = own.weightsOf(layer, "none", inputs, states);
+  const variational = { mean: real(mean), factor: real(t.cholesky(t.matmul(factor, t.transpose(factor)))) };
+  const [explicit, collapsed] = await c.evaluate(
+    [{ ...layer, variational }, layer].map((each) => own.layerBound(each, "none", inputs, states)),
+  );
+  assertClose(explicit, collapsed, 1e-8);
+});
+
+Deno.test("recurrent: chunks of time steps change neither the statistics nor their gradients", async () => {
+  const [chunked, whole] = await c.evaluate([1, 1e9].map((chunk) => {
+    const { value, gradient } = t.valueAndGrad(([mean, variance, frequencies]: t.Tensor[]) =>
+      t.sum(t.sin(pairedWaves({ ...own.wavesOf(doubtful(0.5)), frequencies }, { mean, variance }, { chunk })))
+    )([...Object.values(uncertain(150)), point.directions.value]);
+    return [value, ...gradient];
+  }));
+  assertClose(chunked, whole, 1e-10);
+});
+
+Deno.test("recurrent: one step's moments match Monte Carlo", async () => {
+  const [input, weights] = [uncertain(1), { mean: randomTensor(6, [M]), factor: randomTensor(7, [M, M], -0.5, 0.5) }];
+  const heights = t.add(weights.mean, t.matmul(t.normal(c.key(3), [40_000, M]), t.transpose(weights.factor)));
+  const [{ mean, variance }, values] = await c.evaluate(
+    [
+      own.momentsAt(doubtful(0.5), "none", weights, input),
+      t.sum(t.mul(features(drawn(input), 0.5), heights), 1),
+    ] as const,
+  );
+  assertAverage(values.data, mean.data[0]);
+  assertAverage(values.data.map((value) => (value - mean.data[0]) ** 2), variance.data[0]);
+});
+
+/** A saturating system with a memory, under controls that are held for four steps. */
+const controls = [...draws(1, 50)].flatMap((level) => [level, level, level, level]);
+const outputs = controls.reduce((all, u, i) => [...all, 0.7 * all[i] + Math.tanh(2 * u)], [0]).slice(0, -1);
+const record = { x: controls.slice(0, 150), y: [...gaussians(2, 150).map((error, i) => outputs[i] + 0.03 * error)] };
+
+Deno.test("recurrent: the bound's gradient matches finite differences, through every layer", async () => {
+  const short = { x: record.x.slice(0, 20), y: record.y.slice(0, 20) };
+  const options = { depth: 3, horizon: 2, frequencies: 3, spectrum: "variational", regularizer: "inducing" } as const;
+  const { model } = await asGiven(c.recurrent(options), short);
+  await assertGradients((each) => objectiveOf(each), model as Recurrent, /^trajectories.0|^spectra.1|^kernel/);
+  assertEquals(methodOf(model).sequential, true);
+});
+
+Deno.test("recurrent: it simulates a system from its controls, causally, and survives a file", async () => {
+  const fitted = await c.load(await c.save(await c.fit(c.recurrent({ horizon: 3, frequencies: 25 }), record)));
+  const [x, y] = [controls.slice(150), outputs.slice(150)];
+  const { mean, variance } = await c.predict(fitted, x);
+  assert(rmse(mean, y) < 0.2 * rmse(y, y.map(() => 0)), `RMSE ${rmse(mean, y)}`);
+  assert((await c.score(fitted, { x, y })).coverage > 0.85);
+
+  const changed = await c.predict(fitted, x.with(20, 0.9));
+  assertEquals([changed.mean.slice(0, 21), changed.variance.slice(0, 21)], [mean.slice(0, 21), variance.slice(0, 21)]);
+  assertNotEquals(changed.mean[21], mean[21]);
+  // Scoring sees the outputs, and the simulation does not.
+  const far = y.map((value) => value + 5);
+  assertClose((await c.score(fitted, { x, y: far })).rmse, rmse(mean, far), 1e-10);
+
+  const paths = await c.evaluate(c.sample(fitted, x, { key: c.key(1), count: 200 }));
+  assert(rmse(mean, mean.map((_, j) => columnOf(paths, j).reduce((a, b) => a + b) / 200)) < 0.1);
+});
+
+Deno.test("recurrent: a record that is too short for the horizon is refused", async () => {
+  await assertRejects(
+    () => c.fit(c.recurrent(), { x: record.x.slice(0, 15), y: record.y.slice(0, 15) }),
+    RangeError,
+    "use exact",
+  );
+});

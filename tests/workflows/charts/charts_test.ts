@@ -1,0 +1,52 @@
+import * as c from "../../../mod.ts";
+import * as p from "../../../plot.ts";
+import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
+import { waveData } from "../../problems.ts";
+
+const wave = waveData(60);
+const data = { x: wave.x.map((row, i) => [...row, Math.sin(1000 * i)]), y: wave.y };
+const fitted = await c.fit(c.exact(), data);
+const valuesOf = (chart: p.Chart) => (chart.data as { values: Record<string, number>[] }).values;
+
+Deno.test("the charts hold the model's own numbers", async () => {
+  const line = { x: data.x.map(([a]) => a), y: data.y };
+  const model = await c.fit(c.exact(), line);
+  const curve = valuesOf(await p.fitChart(model, line));
+  const xs = curve.map(({ x }) => x);
+  assertClose(curve.map(({ y }) => y), (await c.predict(model, xs)).mean, 1e-12);
+  assertClose(curve.map(({ high }) => high), (await c.quantiles(model, xs, [0.975]))[0], 1e-12);
+
+  const [cell] = valuesOf(await p.mapChart(fitted, data, { inputs: [1, "x0"] }));
+  const { mean, variance } = await c.predict(fitted, [[
+    (cell.y + cell.y2) / 2,
+    (cell.x + cell.x2) / 2,
+    fitted.units.x.offset[2],
+  ]]);
+  assertClose([cell.left, cell.right ** 2], [mean, variance], 1e-9);
+  const ranked = valuesOf(await p.relevanceChart(fitted, data));
+  assert(`${ranked[2].name}` === "x2" && ranked[2].change < ranked[1].change / 10);
+  assertEquals(valuesOf(await p.predictedChart(fitted, data)).map(({ x }) => x), data.y);
+  await assertRejects(() => p.mapChart(model, line), RangeError, "needs 2 inputs");
+});
+
+Deno.test("reports draw every kind of model, without a warning from Vega", async () => {
+  const [warn, warnings] = [console.warn, [] as unknown[]];
+  console.warn = (...parts) => warnings.push(parts.join(" "));
+  const models: [c.Model, c.Data["y"], charts: number][] = [
+    [c.bayesian({ warmup: 20, draws: 5, chains: 2 }), data.y, 8],
+    [c.svgp({ likelihood: c.softmax(), inducing: 8 }), data.y.map((y) => y < -0.5 ? "a" : y < 0.5 ? "b" : "c"), 8],
+    [c.svgp({ likelihood: c.poisson(), inducing: 8 }), data.y.map((y) => Math.round(Math.exp(y))), 8],
+    [c.coregional(c.exact()), data.y.map((y, i) => [y, i % 2 ? y * y : null]), 15],
+  ];
+  try {
+    for (const [model, y, charts] of models) {
+      const train = { x: data.x, y };
+      const html = await p.report(await c.fit(model, train, { epochs: 10 }), { train });
+      assertEquals(html.split("<img ").length - 1, charts);
+      assertMatch(html, /flatter the model/);
+    }
+  } finally {
+    console.warn = warn;
+  }
+  assertEquals(warnings, []);
+});

@@ -1,0 +1,39 @@
+/** The notebooks run in the real Deno kernel. */
+
+import { assert, assertEquals } from "../../assert.ts";
+import { inFolder, output, pathOf, testWith } from "../../project.ts";
+
+const SHOWN = {
+  regression: ["Fitted model", "<svg", "objective for each row</text>", "miles a gallon"],
+  classification: ["softmax", "likeliest class", "Chinstrap"],
+  composing: ["not computed yet", "Result &#91;5, 5&#93;", "Result &#91;2&#93;"],
+};
+
+for (const [name, expected] of Object.entries(SHOWN)) {
+  testWith(
+    "jupyter",
+    "jupyter-execute",
+    `the ${name} notebook runs, and shows its models, tensors and charts`,
+    () =>
+      inFolder(async (folder) => {
+        const env = { JUPYTER_PATH: `${folder}/.local/share/jupyter:${folder}/Library/Jupyter` };
+        await output(Deno.execPath(), ["jupyter", "--install"], folder, {
+          HOME: folder,
+          XDG_DATA_HOME: `${folder}/.local/share`,
+        });
+        await output(
+          "jupyter-execute",
+          [`${name}.ipynb`, `--output=${folder}/done`, "--timeout=200"],
+          pathOf("examples"),
+          env,
+        );
+        const { cells } = JSON.parse(await Deno.readTextFile(`${folder}/done.ipynb`));
+        const outputs: Record<string, Record<string, string[]>>[] = cells.flatMap((cell: { outputs?: [] }) =>
+          cell.outputs ?? []
+        );
+        assertEquals(outputs.filter(({ data }) => !data), []);
+        const shown = outputs.flatMap(({ data }) => Object.values(data).flat()).join("");
+        for (const text of expected) assert(shown.includes(text), `${name} does not show ${text}`);
+      }),
+  );
+}

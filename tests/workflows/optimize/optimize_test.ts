@@ -1,0 +1,79 @@
+import { logExpectedImprovement } from "../../../inference/process/improvement.ts";
+import * as c from "../../../mod.ts";
+import { ask, type Study, study, tell } from "../../../optimize.ts";
+import * as t from "../../../tensor.ts";
+import { assert, assertClose, assertEquals, assertThrows } from "../../assert.ts";
+import { testOnGpu } from "../../devices.ts";
+import { linspace } from "../../numbers.ts";
+
+const bowl = (x: readonly number[]) => x.reduce((total, value) => total + (value - 1) ** 2, 0);
+const bounds = [[-3, 3], [0, 10]];
+
+async function run(search: Study, f: typeof bowl, evaluations: number, options = {}) {
+  while (search.y.length < evaluations) {
+    const x = await ask(search, options);
+    search = tell(search, x, x.map(f));
+  }
+  return search;
+}
+
+Deno.test("the log expected improvement matches its integral, far into the tail", async () => {
+  const zs = [3, 0, -0.99, -1.01, -8, -14.9, -15.1, -300];
+  const integral = (z: number) => {
+    const step = 1e-3 / Math.max(1, -z); // of u φ(u − z) over u > 0, with φ(z) taken out
+    const total = linspace(step / 2, step * 39_999.5, 40_000).reduce(
+      (sum, u) => sum + u * Math.exp(u * z - u * u / 2) * step,
+      0,
+    );
+    return Math.log(2 * total) - z * z / 2 - 0.5 * Math.log(2 * Math.PI);
+  };
+  const f = (mean: t.Tensor) => logExpectedImprovement({ mean, variance: t.tensor(4) }, 0);
+  const means = t.tensor(zs.map((z) => -2 * z));
+  const [values, slopes] = await t.evaluate([f(means), t.grad((at: t.Tensor) => t.sum(f(at)))(means)]);
+  zs.forEach((z, i) => assertClose(values.data[i] - integral(z), 0, 1e-6, `at ${z}`, 1));
+  assert(slopes.data.every((slope) => slope < 0));
+});
+
+for (const strategy of ["logEI", "ucb", "thompson", "turbo"] as const) {
+  Deno.test(`${strategy} finds a bowl's bottom, in batches, within the bounds`, async () => {
+    const { best, x } = await run(study({ bounds, strategy }), bowl, strategy === "turbo" ? 40 : 20, { count: 2 });
+    assert(best!.y < 0.02, `${best!.y}`);
+    assert(x.every((row) => row.every((value, j) => bounds[j][0] <= value && value <= bounds[j][1])));
+  });
+}
+
+Deno.test("ask() and tell() are pure, survive JSON, and can maximise", async () => {
+  const search = await run(study({ bounds, maximize: true, key: c.key(4) }), (x) => -bowl(x), 14);
+  const copy = JSON.parse(JSON.stringify(search));
+  assertEquals(await ask(copy), await ask(search));
+  tell(search, [[0, 0]], [1]);
+  assertEquals(search, copy);
+  assert(search.best!.y > -0.2 && search.best!.y === Math.max(...search.y));
+  assertThrows(() => tell(search, [[0, 0]], [NaN]), RangeError, "y[0]");
+  assertThrows(() => study({ bounds: [[1, 0]] }), RangeError, "put the lower first");
+});
+
+Deno.test("the trust region doubles, halves and restarts as TuRBO has it", () => {
+  const after = (values: number[]) =>
+    values.reduce((search, y) => tell(search, [[0, 0]], [y]), study({ bounds, strategy: "turbo", initial: 1 })).region;
+  assertEquals(after([9, 8, 7, 6]).length, 1.6);
+  assertEquals(after([9, 9, 9, 9, 9]).length, 0.4);
+  assertEquals(after(new Array(29).fill(9)), { length: 0.8, streak: 0, first: 29 });
+});
+
+testOnGpu("ask() works on WebGPU, with a sparse surrogate", async () => {
+  const search = await run(
+    study({ bounds, strategy: "turbo", initial: 30, model: c.svgp({ inducing: 15 }), training: { epochs: 50 } }),
+    bowl,
+    30,
+  );
+  const points = await ask(search, { device: "webgpu", count: 4 });
+  assert(Math.min(...points.map(bowl)) < 2);
+});
+
+Deno.test("TuRBO takes a decoupled surrogate", async () => {
+  const model = c.dcsvgp({ inducing: 10, omegaWeight: 0 });
+  const search = study({ bounds, strategy: "turbo", initial: 20, model, training: { epochs: 200 } });
+  const { best, y } = await run(search, bowl, 36, { count: 4 });
+  assert(best!.y < 0.1 && best!.y < Math.min(...y.slice(0, 20)), `${best!.y}`);
+});

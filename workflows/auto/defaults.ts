@@ -1,0 +1,118 @@
+/** The likelihood and the model that data gets where the caller names none. */
+
+import { rulesOf } from "../../inference/likelihoods/catalogue.ts";
+import { gaussian } from "../../inference/likelihoods/gaussian.ts";
+import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
+import { softmax } from "../../inference/likelihoods/multiclass.ts";
+import { bernoulli } from "../../inference/likelihoods/ordered.ts";
+import { coregional, independent, withGradient } from "../../inference/methods/arrangements.ts";
+import { methodOf, MODELS } from "../../inference/methods/catalogue.ts";
+import { MULTIFIDELITY } from "../../inference/methods/deep/multifidelity/multifidelity.ts";
+import { EXACT } from "../../inference/methods/exact/exact.ts";
+import type { ModelKind } from "../../inference/methods/kind.ts";
+import { SVGP } from "../../inference/methods/sparse/variational.ts";
+import { type Data, toInputs } from "../../inference/model/data.ts";
+import type { Model } from "../../inference/model/model.ts";
+import type { Kernel } from "../../kernels/kernel.ts";
+import type { Shaped } from "../../lib/tensor/create.ts";
+
+/** The exact posterior is the default up to so many rows. */
+export const EXACT_ROWS = 10_000;
+/** It learns its hyperparameters from at most so many. */
+export const TRAINING_ROWS = 3000;
+/** Beyond that, the default has more inducing points than the library's. */
+const LARGE_INDUCING = 768;
+/** Fewer rows than this may be all 0 and 1 by chance. */
+const LEAST_CLASS_ROWS = 20;
+
+/** The options that some default model has. */
+export const DEFAULT_OPTIONS: ModelKind["options"] = { ...SVGP.options, ...EXACT.options };
+
+/** How a model takes several outputs. */
+export const ARRANGEMENTS = { coregional, independent, gradient: withGradient } as const;
+
+/** What the caller has said of the model. Whatever is left out is chosen to suit the data. */
+export interface Wishes {
+  /** The name of its kind. */
+  readonly kind?: string;
+  readonly likelihood?: Likelihood;
+  readonly outputs?: keyof typeof ARRANGEMENTS;
+  /** Its other options, with the kernel. */
+  readonly options?: Readonly<Record<string, unknown>>;
+  /** Whether the data is only the first rows of many more, which stay on disk. */
+  readonly partial?: boolean;
+}
+
+/** How much data there is. */
+export type Size = Readonly<Record<"rows" | "columns" | "outputs", number>>;
+
+/** The size of constant data. */
+export function sizeOfData(data: Data): Size {
+  const { shape } = data.x as Partial<Shaped>;
+  const [rows, columns = 1] = shape ?? toInputs(data.x, "x").shape;
+  const y = data.y as ArrayLike<unknown> & Partial<Shaped>;
+  const outputs = y.shape?.[1] ?? (Array.isArray(y[0]) ? y[0].length : 1);
+  return { rows, columns, outputs };
+}
+
+/** The kind of model that takes a column of fidelities. */
+export const FIDELITY_KIND: string = MULTIFIDELITY.name;
+
+/** The likelihood that the type of the targets calls for: classes for text, and Gaussian noise for numbers. */
+export function likelihoodByType({ y }: Data): Likelihood {
+  const labels = y as ArrayLike<unknown>;
+  if (typeof labels[0] !== "string") return gaussian();
+  return new Set(Array.from(labels)).size === 2 ? bernoulli() : softmax();
+}
+
+/** The lower of the two numbers, if the targets of a table are only ever 0 and 1, or −1 and 1. */
+function lowerOfTwo({ y }: Data): number | undefined {
+  const { data: values, shape } = y as Partial<Shaped>;
+  if (!values || shape!.length > 1 || values.length < LEAST_CLASS_ROWS) return undefined;
+  const all = values as Float64Array;
+  return [0, -1].find((low) =>
+    all.includes(low) && all.includes(1) && all.every((value) => value === low || value === 1)
+  );
+}
+
+/** The likelihood for a table, which also takes two numbers for two classes. `notify` hears of that guess. */
+export function defaultLikelihood(wishes: Wishes, data: Data, notify: (notice: string) => void): Likelihood {
+  const { kind, options = {}, partial } = wishes;
+  const low = partial || data.noiseVariance ? undefined : lowerOfTwo(data);
+  if (low === undefined) return likelihoodByType(data);
+  if (kind !== undefined && methodOf(MODELS[kind].create(options)).gaussianOnly) return gaussian();
+  notify(
+    `The target is only ever ${low} or 1, so it is taken as two classes. For a regression, pass --likelihood gaussian.`,
+  );
+  return bernoulli();
+}
+
+/** The kind that suits so many `values`, and those of its options that suit them too. */
+function usualKind(wishes: Wishes, values: number, outputs: number): [ModelKind, options: object] {
+  const { likelihood = gaussian(), options = {}, partial } = wishes;
+  if (partial) return [SVGP, {}];
+  const { noise, perClass } = rulesOf(likelihood);
+  // A kernel of several parts holds more matrices at once.
+  const limit = (options.kernel as Kernel | undefined)?.parts || outputs > 1 ? TRAINING_ROWS : EXACT_ROWS;
+  const affordable = values <= limit || options.trainingRows !== undefined;
+  const plain = Object.keys(options).every((name) => name in EXACT.options);
+  if (noise && affordable && plain) return [EXACT, { trainingRows: TRAINING_ROWS }];
+  return [SVGP, values > EXACT_ROWS && !perClass ? { inducing: LARGE_INDUCING } : {}];
+}
+
+function usualArrangement(model: Model): keyof typeof ARRANGEMENTS {
+  const { oneOutput, vectors } = MODELS[model.kind].method;
+  if (vectors === "withGradient") return "gradient";
+  return oneOutput && !vectors ? "independent" : "coregional";
+}
+
+/** The model that was wished for, completed for data of this size. */
+export function modelFor(wishes: Wishes, { rows, outputs }: Omit<Size, "columns">): Model {
+  const { likelihood, options } = wishes;
+  const together = wishes.outputs === "independent" ? 1 : outputs;
+  const [kind, suited] = wishes.kind === undefined
+    ? usualKind(wishes, rows * together, together)
+    : [MODELS[wishes.kind], {}];
+  const model = kind.create({ likelihood, ...suited, ...options });
+  return outputs > 1 ? ARRANGEMENTS[wishes.outputs ?? usualArrangement(model)](model) : model;
+}

@@ -1,0 +1,223 @@
+/** Charts of how far to trust a model. */
+
+import type { Data } from "../../inference/model/data.ts";
+import type { Fitted } from "../../inference/model/model.ts";
+import { predictionOf } from "../../inference/predict.ts";
+import { dataFor, type Scores } from "../../inference/prediction/cases.ts";
+import { distributionsAt } from "../../inference/prediction/distributions.ts";
+import type { Progress } from "../../inference/training/options.ts";
+import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
+import { checkOptions } from "../../lib/check.ts";
+import { brief } from "../../lib/display.ts";
+import { groupBy } from "../../lib/group.ts";
+import { effectiveSampleSize, rHat, type Traces } from "../../lib/mcmc/diagnostics.ts";
+import { axis, type Chart, chart, COLORS, SIZE, toSvg } from "../../lib/plot/chart.ts";
+import { choose, key } from "../../lib/random/key.ts";
+import { quantileOf } from "../../lib/statistics/predictive.ts";
+import { constant } from "../../lib/tensor/tensor.ts";
+import { type ChartOptions, type Input, inputsOf, outputOf, someRows } from "./inputs.ts";
+
+const SQUARE = { width: 320, height: 320 };
+const MOST_DOTS = 600;
+const MOST_BARS = 25;
+const MOST_TRACES = 12;
+const RELEVANCE_ROWS = 128;
+
+function diagonal(low: number, high: number): object {
+  return {
+    data: { values: [low, high].map((at) => ({ x: at, y: at })) },
+    mark: { type: "line", color: COLORS.faint, strokeDash: [4, 4], strokeWidth: 1 },
+  };
+}
+
+/** Predicted against observed, with 95% intervals. For classes, how often each was taken for each other. */
+export async function predictedChart(fitted: Fitted, data: Data, options: ChartOptions = {}): Promise<Chart> {
+  checkOptions("predictedChart", options, ["output", ...DEVICE_OPTIONS]);
+  const all = await dataFor(fitted, data, "predictedChart");
+  const [target, pick] = outputOf(fitted, options);
+  const { classes } = fitted.model.likelihood;
+  const { x, y } = classes ? all : someRows(all, MOST_DOTS);
+  const result = await distributionsAt(fitted, x, options);
+  if (classes) {
+    const pairs = groupBy(
+      predictionOf(fitted, result).labels!.entries(),
+      ([row, label]) => y.data![row] * classes.length + classes.indexOf(label),
+    );
+    const values = [...pairs].map(([at, { length }]) => ({
+      observed: `${classes[Math.floor(at / classes.length)]}`,
+      predicted: `${classes[at % classes.length]}`,
+      count: length,
+    }));
+    const side = (field: string): object => ({ field, type: "nominal", scale: { domain: classes.map(String) } });
+    return chart(`Predicted and observed ${target}`, "Rows of each kind.", {
+      ...SQUARE,
+      data: { values },
+      encoding: { x: side("observed"), y: side("predicted") },
+      layer: [
+        {
+          mark: "rect",
+          encoding: {
+            color: { field: "count", type: "quantitative", scale: { range: ["#eef4fa", "#7fb0d8"] }, legend: null },
+          },
+        },
+        { mark: "text", encoding: { text: { field: "count" } } },
+      ],
+    });
+  }
+  const [seen, mean, low, high] = [
+    y.data!,
+    result.observation.mean,
+    ...[0.025, 0.975].map((p) => quantileOf(result.observation, p)),
+  ].map(pick);
+  const values = Array.from(seen, (x, i) => ({ x, y: mean[i], low: low[i], high: high[i] })).filter(({ x }) =>
+    !Number.isNaN(x)
+  );
+  return chart(`Predicted against observed ${target}`, "Each line is a 95% interval, and should cross the diagonal.", {
+    ...SQUARE,
+    data: { values },
+    encoding: { x: axis("x", "observed"), y: axis("y", "predicted") },
+    layer: [
+      {
+        mark: { type: "rule", color: COLORS.main, opacity: 0.2 },
+        encoding: { y: axis("low", "predicted"), y2: { field: "high" } },
+      },
+      diagonal(Math.min(...values.map(({ x }) => x)), Math.max(...values.map(({ x }) => x))),
+      { mark: { type: "circle", color: COLORS.main, size: 14 } },
+    ],
+  });
+}
+
+/** Stated probabilities against how often they came true, from the result of `score`. */
+export function calibrationChart({ calibration, accuracy }: Scores): Chart {
+  const [said, seen] = accuracy === undefined
+    ? ["quantile", "share of targets below it"]
+    : ["probability of the likeliest class", "share that were right"];
+  const unit = (field: string, title: string): object => ({ ...axis(field, title), scale: { domain: [0, 1] } });
+  return chart("Calibration", "Honest probabilities lie on the diagonal.", {
+    ...SQUARE,
+    data: { values: calibration.map(({ expected, observed }) => ({ x: expected, y: observed })) },
+    encoding: { x: unit("x", said), y: unit("y", seen) },
+    layer: [diagonal(0, 1), { mark: { type: "line", color: COLORS.main, point: { color: COLORS.main } } }],
+  });
+}
+
+/** The objective over the steps of training. A poor start is cut off, so that the rest can be seen. */
+export function trainingChart({ history }: Pick<Fitted, "history">): Chart {
+  const values = history.map(({ objective }) => objective);
+  const top = values.reduce((a, b) => Math.max(a, b), -Infinity);
+  const second = values.slice(1).reduce((a, b) => Math.min(a, b), Infinity);
+  const shown = history.filter(({ objective }, i) =>
+    i > 0 || history.length < 3 || top - objective < 5 * (top - second)
+  );
+  return chart("Training", "Higher is better.", {
+    ...SIZE,
+    height: 200,
+    data: { values: shown },
+    mark: { type: "line", color: COLORS.main, point: shown.length < 40 && { color: COLORS.main } },
+    encoding: {
+      x: { ...axis("step", "step"), axis: { tickMinStep: 1 } },
+      y: axis("objective", "objective for each row"),
+    },
+  });
+}
+
+/** For `onProgress`: draws the training curve in a Jupyter notebook as it grows. Elsewhere it does nothing. */
+export function liveProgress(): (progress: Progress) => void {
+  const history = [] as Progress[];
+  const id = crypto.randomUUID();
+  let drawing = Promise.resolve();
+  let shown = false;
+  let waiting = false;
+  const draw = async (): Promise<void> => {
+    await new Promise((resolve) => setTimeout(resolve, shown ? 300 : 0));
+    waiting = false;
+    const data = {
+      "image/svg+xml": await toSvg(trainingChart({ history })),
+      "text/plain": `Step ${history.at(-1)!.step}`,
+    };
+    await Deno.jupyter.broadcast(shown ? "update_display_data" : "display_data", {
+      data,
+      metadata: {},
+      transient: { display_id: id },
+    });
+    shown = true;
+  };
+  try {
+    Deno.jupyter.broadcast; // throws outside a notebook
+  } catch {
+    return () => {};
+  }
+  return (progress) => {
+    history.push(progress);
+    if (!waiting) drawing = drawing.then(draw).catch(console.error);
+    waiting = true;
+  };
+}
+
+/** How much predictions change when each input is shuffled among the rows, from the most to the least. */
+export async function relevances(
+  fitted: Fitted,
+  data: Data,
+  options: ChartOptions,
+): Promise<(Input & { readonly change: number })[]> {
+  const { x } = someRows(await dataFor(fitted, data, "relevanceChart"), RELEVANCE_ROWS);
+  const [, pick] = outputOf(fitted, options);
+  const [rows, d] = x.shape;
+  const order = choose(key(1), rows, rows);
+  const answers = (values: Float64Array): Promise<Float64Array> =>
+    distributionsAt(fitted, constant(values, x.shape), options).then(({ observation }) =>
+      observation.probabilities ?? pick(observation.mean)
+    );
+  const [plain, found] = [await answers(x.data!), []] as [Float64Array, (Input & { change: number })[]];
+  for (const input of inputsOf(fitted)) {
+    const moves = (at: number): boolean => at % d >= input.first && at % d < input.first + input.width;
+    const moved = await answers(
+      x.data!.map((value, at) => moves(at) ? x.data![order[Math.floor(at / d)] * d + at % d] : value),
+    );
+    found.push({
+      ...input,
+      change: Math.sqrt(moved.reduce((total, value, i) => total + (value - plain[i]) ** 2, 0) / rows),
+    });
+  }
+  return found.sort((a, b) => b.change - a.change);
+}
+
+/** Which inputs the predictions depend on most. It works for any kernel, as it only shuffles each input. */
+export async function relevanceChart(fitted: Fitted, data: Data, options: ChartOptions = {}): Promise<Chart> {
+  checkOptions("relevanceChart", options, ["output", ...DEVICE_OPTIONS]);
+  return rankingChart(await relevances(fitted, data, options));
+}
+
+/** The chart of {@linkcode relevances}. */
+export function rankingChart(ranked: readonly { readonly name: string; readonly change: number }[]): Chart {
+  return chart("Relevance of the inputs", "How far predictions move when an input is shuffled.", {
+    width: SIZE.width - 60,
+    data: { values: ranked.slice(0, MOST_BARS).map(({ name, change }) => ({ name, change })) },
+    mark: { type: "bar", color: COLORS.main },
+    encoding: {
+      y: { field: "name", title: null, sort: null },
+      x: { field: "change", type: "quantitative", title: "root mean square change" },
+    },
+  });
+}
+
+/** Each chain over its draws, for up to twelve named quantities, such as `hyperparameterDraws` gives. */
+export function traceChart(draws: Readonly<Record<string, Traces>>): Chart {
+  const panels = Object.entries(draws).slice(0, MOST_TRACES).map(([name, traces]) => ({
+    title: {
+      text: name,
+      subtitle: `R-hat ${rHat(traces).toFixed(2)}, effective size ${brief(Math.round(effectiveSampleSize(traces)))}`,
+      fontSize: 12,
+    },
+    width: 260,
+    height: 80,
+    data: { values: traces.flatMap((trace, chain) => Array.from(trace, (value, draw) => ({ chain, draw, value }))) },
+    mark: { type: "line", strokeWidth: 0.6, opacity: 0.7 },
+    encoding: {
+      x: axis("draw", null),
+      y: axis("value", null),
+      color: { field: "chain", type: "nominal", legend: null },
+    },
+  }));
+  return chart("Chains", "Chains that have mixed overlap, and show no trend.", { columns: 2, concat: panels });
+}
