@@ -6,32 +6,10 @@
 
 import process from "node:process";
 import { isGranted } from "../lib/permissions.ts";
-import { aligned, type Command, parse, UsageError } from "./arguments.ts";
-import { WORKER } from "./cluster.ts";
-import { COMPARE } from "./compare.ts";
-import { DEVICES } from "./devices.ts";
-import { FILL } from "./fill.ts";
-import { FIT } from "./fit.ts";
-import { FOLLOW } from "./follow.ts";
+import { aligned, parse, UsageError } from "./arguments.ts";
+import { COMMANDS } from "./commands.ts";
 import { helpOf } from "./help.ts";
-import { LIST_MODELS } from "./models.ts";
-import { PREDICT } from "./predict.ts";
-import { REPORT } from "./report.ts";
-import { SAMPLE } from "./sample.ts";
 import { Interrupted, print, tell } from "./terminal.ts";
-
-const COMMANDS: Readonly<Record<string, Command>> = {
-  fit: FIT,
-  compare: COMPARE,
-  predict: PREDICT,
-  follow: FOLLOW,
-  fill: FILL,
-  sample: SAMPLE,
-  report: REPORT,
-  models: LIST_MODELS,
-  devices: DEVICES,
-  worker: WORKER,
-};
 
 const HELP = "Usage: covary COMMAND [arguments] [flags]\n\n" +
   aligned(Object.entries(COMMANDS).map(([name, { summary }]) => [`  ${name}`, summary])) +

@@ -3,7 +3,7 @@
 import { findBlas } from "../lib/backend/cpu/native/libraries.ts";
 import { openGpu } from "../lib/backend/webgpu/device.ts";
 import type { Device, Precision } from "../tensor.ts";
-import { present } from "./project.ts";
+import { present, slowTest } from "./project.ts";
 
 export const hasGpu = present("webgpu", await openGpu() !== undefined);
 export const hasBlas = present("blas", findBlas() !== undefined);
@@ -20,8 +20,17 @@ export const BLAS: Target = { ...CPU, blas: true };
 export const BLAS32: Target = { ...CPU32, blas: true };
 export const GPU: Target = { device: "webgpu", precision: "float32" };
 
+function gpuTest(name: string, fn: () => Promise<void>) {
+  return { name: `${name} [webgpu${hasGpu ? "" : ": SKIPPED, no WebGPU adapter"}]`, ignore: !hasGpu, fn };
+}
+
 export function testOnGpu(name: string, fn: () => Promise<void>) {
-  Deno.test({ name: `${name} [webgpu${hasGpu ? "" : ": SKIPPED, no WebGPU adapter"}]`, ignore: !hasGpu, fn });
+  Deno.test(gpuTest(name, fn));
+}
+
+/** For whole models, whose shaders take a software adapter seconds to compile. */
+export function slowTestOnGpu(name: string, fn: () => Promise<void>) {
+  slowTest(gpuTest(name, fn));
 }
 
 export function testOn(targets: readonly Target[], name: string, fn: (target: Target) => Promise<void>) {
@@ -35,3 +44,9 @@ export function testOn(targets: readonly Target[], name: string, fn: (target: Ta
 
 export const testEverywhere = testOn.bind(null, [CPU, CPU32, GPU]);
 export const testOnBoth = testOn.bind(null, [CPU, GPU]);
+
+/** A test of a whole model: quick on the CPU, and slow on WebGPU. */
+export function testModelOnBoth(name: string, fn: (target: Target) => Promise<void>) {
+  testOn([CPU], name, fn);
+  slowTestOnGpu(name, () => fn(GPU));
+}

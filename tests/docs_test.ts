@@ -1,7 +1,7 @@
 /** Every example in the manual, in the entry points' comments and in `examples/` runs. */
 
 import { assert, assertEquals, assertMatch } from "./assert.ts";
-import { testOnBoth } from "./devices.ts";
+import { testModelOnBoth } from "./devices.ts";
 import { deno, filesUnder, inFolder, pathOf, ROOT } from "./project.ts";
 
 const run = (file: string, cwd: string) =>
@@ -54,7 +54,7 @@ Deno.test("the demo forecasts five years of carbon dioxide to within 3 ppm", asy
   assertMatch(stdout || stderr, /RMSE [012]\.\d+ ppm/);
 });
 
-testOnBoth("the example of a user's kernel and likelihood fits, saves and loads", async ({ device }) => {
+testModelOnBoth("the example of a user's kernel and likelihood fits, saves and loads", async ({ device }) => {
   const { stdout, stderr } = await deno(["run", "--quiet", pathOf("examples/custom.ts"), device]);
   assertEquals(stdout || stderr, `On the ${device}: sin(π/2) is about 1.0, and is seen between 0.7 and 1.3.\n`);
 });

@@ -1,10 +1,21 @@
 /** Imports run downwards only, with no cycles. */
 
+import { MODELS } from "../inference/methods/catalogue.ts";
 import { postOrder } from "../lib/tensor/tensor.ts";
 import { assert, assertEquals } from "./assert.ts";
 import { filesUnder, ROOT } from "./project.ts";
 
-const LAYERS = [/^lib\/(tensor\/|display)/, /^lib\//, /^kernels\//, /^inference\//, /^\w+\.ts$/, /^cli\//];
+const ROOMS = ["process", "likelihoods", "model", "training", "methods", "prediction"];
+const LAYERS = [
+  /^lib\/(tensor\/|display)/,
+  /^lib\//,
+  /^kernels\//,
+  ...ROOMS.map((room) => new RegExp(`^inference/${room}/`)),
+  /^inference\/\w+\.ts$/,
+  /^workflows\//,
+  /^\w+\.ts$/,
+  /^cli\//,
+];
 const layerOf = (file: string) => LAYERS.findIndex((layer) => layer.test(file));
 
 const imports = new Map(
@@ -28,6 +39,26 @@ Deno.test("no file imports from a layer above its own, or from itself by any rou
   for (const [file, used] of imports) {
     for (const other of used) assert(layerOf(other) <= layerOf(file), `${file} imports ${other}`);
     assert(!reachedFrom(used).includes(file), `${file} is in a cycle`);
+  }
+});
+
+Deno.test("every file of inference/ is in a known folder, or is one of at most 15 at its top", () => {
+  const files = filesUnder("inference/");
+  assertEquals(files.filter((file) => layerOf(file) < 0), []);
+  const top = files.filter((file) => file.split("/").length === 2);
+  assert(top.length <= 15, `${top}`);
+  const exported = Deno.readTextFileSync(new URL("mod.ts", ROOT));
+  assertEquals(top.filter((file) => !exported.includes(`"./${file}"`)), [], "Only public verbs stand at the top");
+});
+
+Deno.test("only a model's own files and the automatic choices spell its name", () => {
+  const choosers = /^inference\/methods\/|^workflows\/(auto\/|compare\/candidates)/;
+  const names = new RegExp(
+    `(kind|model) [!=]== "(${Object.keys(MODELS).join("|")})"|"(svgp|sgpr|exact|streaming)"[,\\]]`,
+  );
+  for (const file of imports.keys()) {
+    const code = Deno.readTextFileSync(new URL(file, ROOT)).replace(/\/\*\*.*?\*\//gs, "");
+    assert(choosers.test(file) || !names.test(code), `${file} names a model`);
   }
 });
 

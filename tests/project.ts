@@ -49,10 +49,18 @@ export function programAt(name: string) {
   return Deno.env.get("PATH")!.split(delimiter).map((folder) => `${folder}/${name}`).find((path) => existsSync(path));
 }
 
-/** A test that needs a program, and says so if it is skipped. */
+/** Whether this run is `deno task test:slow`, which picks its tests by their mark. */
+const SLOW = Deno.args.includes("--slow");
+
+/** A test that `deno task test` leaves to `deno task test:slow`. */
+export function slowTest(test: Deno.TestDefinition) {
+  if (SLOW) Deno.test({ ...test, name: `${test.name} [slow]` });
+}
+
+/** A slow test that needs a program, and says so if it is skipped. */
 export function testWith(need: string, program: string, name: string, fn: () => Promise<void>) {
   const ignore = !present(need, programAt(program) !== undefined);
-  Deno.test({
+  slowTest({
     name: ignore ? `${name} [SKIPPED, no ${program}]` : name,
     ignore,
     fn,

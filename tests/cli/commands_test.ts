@@ -2,7 +2,7 @@ import { gzipSync } from "node:zlib";
 import { MODELS } from "../../inference/methods/catalogue.ts";
 import { load, predict } from "../../mod.ts";
 import { assert, assertClose, assertEquals, assertMatch } from "../assert.ts";
-import { testOnGpu } from "../devices.ts";
+import { slowTestOnGpu } from "../devices.ts";
 import { waveData } from "../problems.ts";
 import { covary, inFolder } from "../project.ts";
 
@@ -68,7 +68,7 @@ Deno.test(
   }),
 );
 
-testOnGpu(
+slowTestOnGpu(
   "fit on WebGPU lands within 2% of the CPU",
   withFiles(async (run) => {
     const line = "fit data.csv --target y --holdout 0.25 --inducing 12 --epochs 200 --json --device";

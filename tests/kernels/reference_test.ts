@@ -7,7 +7,7 @@ import { parseKernel } from "../../kernels/expression.ts";
 import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
 import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../assert.ts";
-import { testOnBoth } from "../devices.ts";
+import { testModelOnBoth, testOnBoth } from "../devices.ts";
 import { gaussians, linspace, randomTensor, rmse } from "../numbers.ts";
 import { scalar, waveData } from "../problems.ts";
 import reference from "../references/kernels.json" with { type: "json" };
@@ -105,7 +105,7 @@ Deno.test("given hyperparameters, and transforms that are functions, keep the ca
   assertClose(await scalar(c.elbo(fitted, stretched)), await scalar(evidence), 1e-10);
 });
 
-testOnBoth("every kernel and mean trains from its defaults, and survives a file", async (target) => {
+testModelOnBoth("every kernel and mean trains from its defaults, and survives a file", async (target) => {
   const kernel = c.sumOf(
     parseKernel(
       "changePoint(rationalQuadratic, gibbs, column=1) + polynomial(columns=1) + arcCosine + spectralMixture(components=2)",

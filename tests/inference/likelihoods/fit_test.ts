@@ -6,7 +6,7 @@ import { uniformStream } from "../../../lib/random/key.ts";
 import * as c from "../../../mod.ts";
 import { tensor } from "../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../../assert.ts";
-import { testOnBoth } from "../../devices.ts";
+import { testModelOnBoth } from "../../devices.ts";
 import { draws, gaussians, rmse } from "../../numbers.ts";
 import { scalar } from "../../problems.ts";
 
@@ -47,7 +47,7 @@ const half = (y: number[] | string[], from: number) => ({
 });
 
 for (const [kind, [create]] of Object.entries(LIKELIHOODS)) {
-  testOnBoth(`${kind} is learned, and its predictions are calibrated`, async (target) => {
+  testModelOnBoth(`${kind} is learned, and its predictions are calibrated`, async (target) => {
     const [y, goal] = PROBLEMS[kind];
     const fitted = await c.fit(c.svgp({ likelihood: create(), inducing: 12 }), half(y, 0), { ...target, epochs: 100 });
     const test = half(y, ROWS / 2);

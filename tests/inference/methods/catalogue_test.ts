@@ -3,9 +3,10 @@
 import { methodOf, MODELS } from "../../../inference/methods/catalogue.ts";
 import * as c from "../../../mod.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
-import { CPU, GPU, testOn } from "../../devices.ts";
+import { CPU, GPU, slowTestOnGpu } from "../../devices.ts";
 import { rmse } from "../../numbers.ts";
 import { scalar, wave, waveData } from "../../problems.ts";
+import { slowTest } from "../../project.ts";
 
 /** Compiling every variant's shaders on a software adapter takes minutes, so that is `deno task test:variants`. */
 const THOROUGH = Deno.args.includes("--variants");
@@ -122,6 +123,8 @@ const EPOCHS: Record<string, number> = {
   "random-feature-deep": 1000,
 };
 
+const slowVariant = (name: string, fn: () => Promise<void>) => slowTest({ name, fn });
+
 for (const [kind, { create }] of Object.entries(MODELS)) {
   const [options, ...variants] = CASES[kind] ?? [small];
   const { train, test, cut, FAR } = problemOf(kind);
@@ -140,7 +143,8 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
         batch: 50,
       });
 
-    Deno.test(`${kind}${label}: learns a function with honest error bars, samples it, and survives a file`, async () => {
+    const register = label ? slowVariant : Deno.test;
+    register(`${kind}${label}: learns a function with honest error bars, samples it, and survives a file`, async () => {
       const fitted = await onCpu();
       const prediction = await c.predict(fitted, test.x);
       const error = rmse(prediction.mean, test.x.map(truth));
@@ -167,10 +171,11 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
     });
 
     // A software adapter is too slow to train every model to the end. Its steps are compared with the CPU's instead.
-    testOn(
-      label && !THOROUGH ? [] : [GPU],
+    if (label && !THOROUGH) continue;
+    slowTestOnGpu(
       `${kind}${label}: predicts, samples and trains as the CPU does`,
-      async (target) => {
+      async () => {
+        const target = GPU;
         const fitted = await onCpu();
         const [ours, wanted] = await Promise.all([target, CPU].map(async (device) => {
           const { mean, observationVariance } = await c.predict(fitted, test.x.slice(0, 16), device);

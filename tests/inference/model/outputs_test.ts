@@ -1,7 +1,7 @@
 import * as c from "../../../mod.ts";
 import * as t from "../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../../assert.ts";
-import { testOnBoth } from "../../devices.ts";
+import { testModelOnBoth } from "../../devices.ts";
 import { gaussians, linspace, randomRows, rmse } from "../../numbers.ts";
 import { scalar } from "../../problems.ts";
 
@@ -31,7 +31,7 @@ Deno.test("independent outputs equal separate fits, gaps left out", async () => 
 });
 
 for (const model of [c.exact(), c.svgp({ inducing: 40 })]) {
-  testOnBoth(`a coregional ${model.kind} fills one output's gap from the other`, async (target) => {
+  testModelOnBoth(`a coregional ${model.kind} fills one output's gap from the other`, async (target) => {
     const fitted = await c.fit(c.coregional(model), { x, y }, { ...target, epochs: 200 });
     const prediction = await c.predict(fitted, gap, target);
     assert(
@@ -65,7 +65,7 @@ Deno.test("the coregional evidence is that of the Kronecker covariance", async (
   );
 });
 
-testOnBoth(
+testModelOnBoth(
   "gradient observations help, in any units, and predicted slopes are those of the predicted mean",
   async (target) => {
     const f = (

@@ -2,13 +2,13 @@
 
 import * as c from "../../../mod.ts";
 import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../../assert.ts";
-import { testOnBoth } from "../../devices.ts";
+import { testModelOnBoth } from "../../devices.ts";
 import { gaussians, linspace, randomRows } from "../../numbers.ts";
 import { scalar, waveData } from "../../problems.ts";
 
 const data = waveData(80);
 
-testOnBoth("one natural step of size 1 lands on the SGPR optimum", async (target) => {
+testModelOnBoth("one natural step of size 1 lands on the SGPR optimum", async (target) => {
   const options = {
     kernel: c.matern32({ lengthscale: 1.2, variance: 2 }),
     inducing: randomRows(2, 11, 2, -2, 2),
@@ -26,7 +26,7 @@ testOnBoth("one natural step of size 1 lands on the SGPR optimum", async (target
   assertClose([ours.mean, ours.variance], [best.mean, best.variance], tolerance);
 });
 
-testOnBoth("natural steps that are far too long back off, and still converge", async (target) => {
+testModelOnBoth("natural steps that are far too long back off, and still converge", async (target) => {
   const model = c.freeze(
     c.svgp({ likelihood: c.studentT(), inducing: 10 }),
     "kernel",

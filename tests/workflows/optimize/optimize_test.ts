@@ -3,7 +3,7 @@ import * as c from "../../../mod.ts";
 import { ask, type Study, study, tell } from "../../../optimize.ts";
 import * as t from "../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertThrows } from "../../assert.ts";
-import { testOnGpu } from "../../devices.ts";
+import { slowTestOnGpu } from "../../devices.ts";
 import { linspace } from "../../numbers.ts";
 
 const bowl = (x: readonly number[]) => x.reduce((total, value) => total + (value - 1) ** 2, 0);
@@ -61,7 +61,7 @@ Deno.test("the trust region doubles, halves and restarts as TuRBO has it", () =>
   assertEquals(after(new Array(29).fill(9)), { length: 0.8, streak: 0, first: 29 });
 });
 
-testOnGpu("ask() works on WebGPU, with a sparse surrogate", async () => {
+slowTestOnGpu("ask() works on WebGPU, with a sparse surrogate", async () => {
   const search = await run(
     study({ bounds, strategy: "turbo", initial: 30, model: c.svgp({ inducing: 15 }), training: { epochs: 50 } }),
     bowl,

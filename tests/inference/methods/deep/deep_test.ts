@@ -12,7 +12,7 @@ import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../../../assert.ts";
-import { CPU, testOnBoth, testOnGpu } from "../../../devices.ts";
+import { CPU, slowTestOnGpu, testModelOnBoth } from "../../../devices.ts";
 import { draws, gaussians, linspace, randomRows, rmse } from "../../../numbers.ts";
 import { scalar } from "../../../problems.ts";
 import {
@@ -36,7 +36,7 @@ const svgpOf = (model: MeanField, points = t.tensor(inducing)) => ({
   variational: trainable(single(model)),
 });
 
-testOnBoth("one layer has svgp's bound and gradients", async (target) => {
+testModelOnBoth("one layer has svgp's bound and gradients", async (target) => {
   const { model } = await shaken<MeanField>(c.deep({ ...common, depth: 1 }), /variational/);
   const slopes = (own: c.Model) => {
     const { value, gradient } = t.valueAndGrad((at: t.Tensor[]) => objectiveOf(constrain(own, at)))(unconstrain(own));
@@ -194,7 +194,7 @@ Deno.test("coregional outputs share the hidden layers, and fill each other's gap
   assertClose((await c.predict(fitted, [1.5])).mean, [1, 3], 0.1);
 });
 
-testOnGpu("on 64 tightly packed inducing points, float32 trains to the CPU's bound", async () => {
+slowTestOnGpu("on 64 tightly packed inducing points, float32 trains to the CPU's bound", async () => {
   const x = stepX.slice(0, 64).map((at) => at / 4);
   const rows = { x, y: x.map((at, i) => Math.sin(6 * at) + 0.1 * errors[i]) };
   const model = c.deep({ inducing: linspace(-0.5, 0.5, 64), samples: 1 });

@@ -10,7 +10,7 @@ import { constrain, freePaths, positive, real, unconstrain } from "../../../../l
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertRejects } from "../../../assert.ts";
-import { CPU, testOnBoth } from "../../../devices.ts";
+import { CPU, testModelOnBoth } from "../../../devices.ts";
 import { linspace, rmse } from "../../../numbers.ts";
 import { asGiven, scalar, waveData } from "../../../problems.ts";
 import { assertAverage, batch, columnOf, data, grid, objectiveOf, shaken, summary } from "./support.ts";
@@ -74,7 +74,7 @@ Deno.test("one layer's best bound is the evidence less the cost of factorising, 
   assertClose((trained as RandomFeatures).expansions![0].weights.centre.value as never, await c.evaluate(centre), 1e-3);
 });
 
-testOnBoth("at the start the KL is 0, and learned frequencies are those of the prior", async (target) => {
+testModelOnBoth("at the start the KL is 0, and learned frequencies are those of the prior", async (target) => {
   for (const kernel of [rbf, c.arcCosine(given)]) {
     const [fixed, prior] = await Promise.all(
       (["fixed", "prior"] as const).map((spectrum) =>

@@ -16,7 +16,7 @@ import { constrain, real } from "../../../../lib/tensor/parameter.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
 import { assert, assertClose } from "../../../assert.ts";
-import { CPU, testOnBoth } from "../../../devices.ts";
+import { CPU, testModelOnBoth } from "../../../devices.ts";
 import { linspace, randomTensor } from "../../../numbers.ts";
 import { asGiven, assertGradient, scalar } from "../../../problems.ts";
 import {
@@ -48,7 +48,7 @@ for (const options of [{ divergence: "exact" }, { divergence: "estimated", white
   });
 }
 
-testOnBoth("the exact divergence is the Jacobian's trace, at any depth", async (target) => {
+testModelOnBoth("the exact divergence is the Jacobian's trace, at any depth", async (target) => {
   const x = randomTensor(1, [2, 3]);
   for (
     const [hidden, activation] of [[[], "tanh"], [[5], "prelu"], [[4, 6], "softplus"], [[4, 6, 5], "sigmoid"]] as const

@@ -18,7 +18,7 @@ import { constrain, unconstrain } from "../../../../lib/tensor/parameter.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
 import { assert, assertClose, assertEquals } from "../../../assert.ts";
-import { CPU, testOnBoth } from "../../../devices.ts";
+import { CPU, testModelOnBoth } from "../../../devices.ts";
 import { scalar, waveData } from "../../../problems.ts";
 import { batch, common, grid, objectiveOf, shaken, summary } from "./support.ts";
 
@@ -38,7 +38,7 @@ function dense(model: Structured) {
   return { mean: t.concat(means.map((mean) => t.reshape(mean, [-1]))), factor: t.concat(rows) };
 }
 
-testOnBoth("with no coupling yet, it has deep's bound and predictions", async (target) => {
+testModelOnBoth("with no coupling yet, it has deep's bound and predictions", async (target) => {
   for (const whitened of target === CPU ? [true, false] : [true]) {
     const plain = await shaken<MeanField>(c.deep({ ...options, whitened, components: 6 }));
     const all = async (fitted: c.Fitted, device: c.DeviceOptions) => {

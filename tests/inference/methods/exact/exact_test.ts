@@ -1,13 +1,13 @@
 import { effectiveSampleSize } from "../../../../mcmc.ts";
 import * as c from "../../../../mod.ts";
 import { assert, assertClose, assertMatch } from "../../../assert.ts";
-import { testOnBoth } from "../../../devices.ts";
+import { testModelOnBoth } from "../../../devices.ts";
 import { linspace } from "../../../numbers.ts";
 import { scalar, waveData } from "../../../problems.ts";
 
 const data = waveData(12);
 
-testOnBoth("leave-one-out in closed form equals leaving each row out", async (target) => {
+testModelOnBoth("leave-one-out in closed form equals leaving each row out", async (target) => {
   const [kernel, y] = [c.matern32({ lengthscale: 1.5, variance: 40 }), data.y.map((value) => 7 * value + 3)];
   const fitted = await c.fit(c.exact({ kernel, mean: 2, noiseVariance: 1.5 }), { x: data.x, y }, { epochs: 0 });
   const prior = c.gp(kernel, { mean: 2 });

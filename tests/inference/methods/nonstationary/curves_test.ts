@@ -9,7 +9,7 @@ import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
 import { assert, assertClose, assertEquals } from "../../../assert.ts";
 import { assertChainMean } from "../../../chains.ts";
-import { CPU, testOnBoth } from "../../../devices.ts";
+import { CPU, testModelOnBoth } from "../../../devices.ts";
 import { gaussians, linspace, randomRows, randomTensor } from "../../../numbers.ts";
 import { asGiven, assertGradient, scalar } from "../../../problems.ts";
 
@@ -18,7 +18,7 @@ const kernel = c.rbf({ lengthscale: 0.2, variance: 0.25 });
 const common = { kernel, noiseVariance: 0.01, mean: 0, smoothness: 0.1, drift: 1 };
 const NAMES = ["lengthscale", "amplitude", "noise"] as const;
 
-testOnBoth("with level curves it is the exact GP", async (target) => {
+testModelOnBoth("with level curves it is the exact GP", async (target) => {
   const [fitted, observed] = [await asGiven(c.nonstationary(common), data), { ...data, noiseVariance: 0.01 }];
   const [ours, wanted] = [
     await c.predict(fitted, [0.3, 2], target),

@@ -10,7 +10,7 @@ import { flatten, unflatten } from "../../../../lib/tensor/views.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
 import { assert, assertClose, assertRejects, assertThrows } from "../../../assert.ts";
-import { CPU, testOnBoth } from "../../../devices.ts";
+import { CPU, testModelOnBoth } from "../../../devices.ts";
 import { draws, gaussians, linspace, randomRows, randomTensor, rmse } from "../../../numbers.ts";
 import { asGiven, assertGradient, scalar, waveData } from "../../../problems.ts";
 
@@ -33,7 +33,7 @@ async function started(options: c.WarpedOptions = {}) {
 
 const centres = linspace(-0.7, 0.7, 5).flatMap((b) => linspace(-0.7, 0.7, 5).map((a) => [a, b]));
 
-testOnBoth("it is the dense GP whose kernel is that of its bisquares", async (target) => {
+testModelOnBoth("it is the dense GP whose kernel is that of its bisquares", async (target) => {
   const fitted = await started();
   const { data: u } = await c.evaluate(warp(fitted.model.warping!, t.tensor([...data.x, ...grid])));
   const A = t.tensor(

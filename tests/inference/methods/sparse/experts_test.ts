@@ -7,11 +7,11 @@ import { positive, real } from "../../../../lib/tensor/parameter.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
 import { assert, assertClose, assertEquals } from "../../../assert.ts";
-import { testOnBoth } from "../../../devices.ts";
+import { testModelOnBoth } from "../../../devices.ts";
 import { draws, gaussians, linspace, randomRows, randomTensor } from "../../../numbers.ts";
 import { asGiven, scalar, waveData } from "../../../problems.ts";
 
-testOnBoth("rows go into blocks of one group each, and come back, however uneven the groups", async (target) => {
+testModelOnBoth("rows go into blocks of one group each, and come back, however uneven the groups", async (target) => {
   for (const [n, groups] of [[1, 3], [7, 1], [50, 4], [997, 30]]) {
     const labels = draws(n, n, 0, 1).map((share) => Math.floor(groups * share ** 3) | (groups === 4 ? 1 : 0));
     const blocks = inBlocks(t.tensor(labels), groups);
@@ -129,7 +129,7 @@ Deno.test("without the global layer, the objective is the sum of svgp's on the g
 /** As the paper has it, with no variance added away from the data. */
 const asPublished = async (model: Experts) => ({ ...await asGiven(model, data), model });
 
-testOnBoth("predictions are a dense marginalisation over both layers' inducing values", async (target) => {
+testModelOnBoth("predictions are a dense marginalisation over both layers' inducing values", async (target) => {
   const tolerance = target.device === "cpu" ? 1e-9 : 1e-3;
   const [each, picks] = [await Promise.all(lower.map((_, k) => dense(k, grid))), grid.map((x) => top(gates(x)))];
   const fitted = await asPublished(mixtureOf(lower));

@@ -7,7 +7,7 @@ import { real } from "../../../../lib/tensor/parameter.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
 import { assert, assertClose } from "../../../assert.ts";
-import { testOnBoth } from "../../../devices.ts";
+import { testModelOnBoth } from "../../../devices.ts";
 import { randomRows, randomTensor } from "../../../numbers.ts";
 import { asGiven, assertGradient, scalar, waveData } from "../../../problems.ts";
 
@@ -35,7 +35,7 @@ function svgpOf(outputs: ArrayLike<number>) {
 
 const rowsOf = (first: number, end: number) => ({ x: data.x.slice(first, end), y: data.y.slice(first, end) });
 
-testOnBoth("with a constant network it is svgp, for every size of batch, and jointly too", async (target) => {
+testModelOnBoth("with a constant network it is svgp, for every size of batch, and jointly too", async (target) => {
   const [bias, tolerance] = [randomTensor(1, [15]), target.device === "cpu" ? 1e-10 : 1e-4];
   const models = [withLast(t.zeros([4, 15]), bias), await svgpOf(bias.data!)];
   const [ours, wanted] = await Promise.all(models.map(async (model) => {

@@ -8,7 +8,7 @@ import { tensorsOf } from "../../../../lib/tensor/tree.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../../../assert.ts";
-import { testOnBoth } from "../../../devices.ts";
+import { testModelOnBoth } from "../../../devices.ts";
 import { draws, gaussians, randomRows, randomTensor, rmse } from "../../../numbers.ts";
 import { asGiven, scalar, waveData } from "../../../problems.ts";
 
@@ -65,7 +65,7 @@ function expectedPrior(V: t.Tensor, rows: number[]) {
   return t.sub(t.gaussianLogDensity(t.gather(mean, t.tensor(rows)), among(prior)), t.mul(0.5, trace));
 }
 
-testOnBoth(
+testModelOnBoth(
   "with every row a neighbour and one ordering, the cross terms add up to the dense expectation",
   async (target) => {
     const { model, V } = await withRows(N, mean, randomFactor(2));

@@ -6,7 +6,7 @@ import { real } from "../../../../lib/tensor/parameter.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
 import { assert, assertClose, assertRejects, assertThrows } from "../../../assert.ts";
-import { testOnBoth } from "../../../devices.ts";
+import { testModelOnBoth } from "../../../devices.ts";
 import { linspace, randomRows, randomTensor } from "../../../numbers.ts";
 import { asGiven, scalar, waveData } from "../../../problems.ts";
 
@@ -42,7 +42,7 @@ for (const [kind, create] of Object.entries(MATERNS)) {
     assertClose(await c.evaluate(t.matmul(inner, weights)), await c.evaluate(outer), 0.01);
   });
 
-  testOnBoth(`${kind}: the features never explain more than the variance, inside or outside`, async (target) => {
+  testModelOnBoth(`${kind}: the features never explain more than the variance, inside or outside`, async (target) => {
     const explained = t.sum(t.square(harmonicLoadings(harmonics(kind, 30), column(linspace(-1, 2, 601)))), 1);
     const { data } = await c.evaluate(explained, target);
     assert(Math.max(...data) < 1.7 + (target.device === "cpu" ? 1e-10 : 1e-4) && data[300] > 1.6, `${data[300]}`);
