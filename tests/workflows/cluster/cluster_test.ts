@@ -57,7 +57,7 @@ withRedis(
     );
     const wanted = await whole.strict(point);
     const shards = await readShards(`${folder}/part*.csv`, { target: "y" });
-    const spread = collapsedObjective(await poolOf(shards, { cluster }), problem);
+    const spread = collapsedObjective(await poolOf(methodOf(model), shards, { cluster }), problem);
     const check = async (during?: () => Promise<unknown>) => {
       const [{ value, gradient }] = await Promise.all([spread.strict(point), during?.()]);
       assertClose(value, wanted.value, 1e-9);
