@@ -14,7 +14,7 @@ export async function stepper(
   options: FitOptions,
   count: number,
 ): Promise<() => Promise<void>> {
-  const { model, units } = await fit(given, numbers, { ...options, device: "cpu", epochs: 0 });
+  const { model, units } = await fit(given, numbers, { ...options, device: "cpu", epochs: 0, check: false });
   const [method, data] = [methodOf(model), standardConstants(numbers, units, false)];
   const optimizer = method.optimizer === "natural" ? "natural" : "adam";
   const { start, step } = await adamPlan({ method, model, data, units, key: key(0) }, { optimizer, ...options });

@@ -69,6 +69,11 @@ export function rare<T>(flag: Flag<T>): Flag<T> {
   return { ...flag, rare: true };
 }
 
+export function yesOrNo(help: string): Flag<boolean> {
+  const flag = choice(["yes", "no"], help);
+  return { ...flag, read: (given) => flag.read(given) === "yes" };
+}
+
 function refuse(wanted: string): never {
   throw new UsageError(wanted);
 }

@@ -9,7 +9,18 @@ import { choose, type Key } from "../lib/random/key.ts";
 import { inputNames } from "../lib/table/schema.ts";
 import { DeviceLostError, fit, type FitOptions, type Fitted, key, type Model, save, score, split } from "../mod.ts";
 import { type FileShards, readShards, type TableData, type TableOptions } from "../table.ts";
-import { choice, type Command, count, number, rare, text, toggle, UsageError, type Values } from "./arguments.ts";
+import {
+  choice,
+  type Command,
+  count,
+  number,
+  rare,
+  text,
+  toggle,
+  UsageError,
+  type Values,
+  yesOrNo,
+} from "./arguments.ts";
 import { cluster, onCluster } from "./cluster.ts";
 import { checkOutputs, openModel, openTable, writeAtomically } from "./files.ts";
 import { COLUMN_FLAGS, columnsOf, device, json, RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
@@ -32,6 +43,9 @@ const DECIDING = {
   schedule: rare(choice(["steps", "cosine", "constant"], "How the learning rate falls")),
   restarts: count("N", "Further runs from scattered hyperparameters", 0),
   validation: share("Keep this share of the training rows aside, and stop when they stop improving"),
+  regularize: yesOrNo("Weak priors, averaged error bars and early stopping. Default: yes"),
+  search: rare(yesOrNo("Whether to search widely for where hyperparameters start. Default: yes")),
+  check: rare(yesOrNo("Whether to check the fit on rows that it has not seen. Default: yes")),
   holdout: share("Keep this share of the rows out of training, and score on them"),
   seed,
 };
@@ -178,7 +192,20 @@ async function interruptibleFit(
   for (const signal of signals) process.on(signal, interrupt);
   try {
     const { optimizer, epochs, batch, schedule, restarts, device, resume, "learning-rate": learningRate } = values;
-    const settings = { optimizer, epochs, batch, schedule, learningRate, restarts, device, resume };
+    const { regularize, search, check } = values;
+    const settings = {
+      regularize,
+      search,
+      check,
+      optimizer,
+      epochs,
+      batch,
+      schedule,
+      learningRate,
+      restarts,
+      device,
+      resume,
+    };
     const fitted = await fit(model, train, {
       ...settings,
       ...given,

@@ -1,8 +1,9 @@
 /** What `covary fit` prints. */
 
 import { methodOf } from "../inference/methods/catalogue.ts";
+import { checkLines } from "../inference/methods/display.ts";
 import { schemaOf } from "../inference/model/columns.ts";
-import { type Fitted, mixing, type Scores } from "../mod.ts";
+import { type Check, type Fitted, mixing, type Scores } from "../mod.ts";
 import { aligned } from "./arguments.ts";
 import { printable } from "./terminal.ts";
 
@@ -42,9 +43,19 @@ function byTarget(fitted: Fitted, { outputs }: Scores): Record<string, Record<st
   return outputs && Object.fromEntries(outputs.map((own, p) => [targets[p].name, headline(own)]));
 }
 
+/** The check of each independent target, by its name. */
+function byPart(fitted: Fitted): { outputs: Record<string, Check | undefined> } | undefined {
+  const { targets } = schemaOf(fitted);
+  const { parts = [] } = fitted;
+  return parts.length > 1
+    ? { outputs: Object.fromEntries(parts.map(({ check }, p) => [targets[p].name, check])) }
+    : undefined;
+}
+
 export function summaryJson(fitted: Fitted, summary: Summary, scores?: Scores): string {
+  const check = byPart(fitted) ?? fitted.check;
   const test = scores && { ...headline(scores), outputs: byTarget(fitted, scores) };
-  return `${JSON.stringify({ ...summary, test })}\n`;
+  return `${JSON.stringify({ ...summary, check, warnings: fitted.warnings, test })}\n`;
 }
 
 export function summaryText(fitted: Fitted, summary: Summary, scores?: Scores): string {
@@ -52,6 +63,7 @@ export function summaryText(fitted: Fitted, summary: Summary, scores?: Scores): 
   const tested = scores ? byTarget(fitted, scores) ?? { test: headline(scores) } : {};
   return printable(aligned([
     ...facts.map(([name, value]) => [name, [value].flat().join(", ")]),
+    ...checkLines(fitted),
     ...Object.entries(tested).flatMap(([label, own]) =>
       Object.entries(own).map(([name, value]) => [`${label} ${name}`, value.toPrecision(4)])
     ),

@@ -1,9 +1,9 @@
 /** Training any model. */
 
 import { mergeReports } from "../lib/backend/runner.ts";
+import type { DeviceOptions } from "../lib/backend/select.ts";
 import { DeviceError } from "../lib/backend/webgpu/device.ts";
 import { isTensor } from "../lib/tensor/tensor.ts";
-import { supportOf } from "./likelihoods/catalogue.ts";
 import { layoutFor, methodOf } from "./methods/catalogue.ts";
 import { displayable } from "./methods/display.ts";
 import { type Data, settle } from "./model/data.ts";
@@ -11,13 +11,15 @@ import type { Method } from "./model/method.ts";
 import { type Fitted, isFitted, type Model } from "./model/model.ts";
 import { outputUnits, partData, partModel, readOutputs } from "./model/outputs.ts";
 import { readFor } from "./model/targets.ts";
-import { unitsOf } from "./model/units.ts";
+import { unitsFor } from "./model/units.ts";
 import { totalLoss } from "./prediction/cases.ts";
+import { checkFit, inStandardUnits } from "./prediction/check.ts";
+import { distributionsAt } from "./prediction/distributions.ts";
 import { checkFitOptions, type FitOptions } from "./training/options.ts";
 import { checkTrainable } from "./training/run.ts";
 import { isShards, type Shards } from "./training/shards/shards.ts";
 import { fitShards } from "./training/shards/training.ts";
-import { type Task, train } from "./training/train.ts";
+import { type Judge, type Task, train } from "./training/train.ts";
 
 /** The device failed in the middle of a fit. */
 export class DeviceLostError extends DeviceError {
@@ -88,8 +90,20 @@ function taskOf({ model, earlier, validation, options }: Request, given: Data): 
     earlier,
     data,
     owned: !Object.values(given).some(isTensor),
-    validationLoss: heldOut && ((fitted) => totalLoss(fitted, heldOut, { device: "cpu", blas: options.blas })),
-    units: earlier?.units ?? unitsOf(opening, standardize, standardize && supportOf(likelihood) === "real"),
+    validation: heldOut,
+    units: earlier?.units ?? unitsFor(likelihood, opening, standardize),
+    ownUnits: !earlier && standardize,
+    judge: judgeOn({ device: "cpu", blas: options.blas }),
+  };
+}
+
+function judgeOn(host: DeviceOptions): Judge {
+  return {
+    loss: (fitted, rows) => totalLoss(fitted, rows, host),
+    standardLoss: (fitted, rows) => totalLoss(inStandardUnits(fitted), rows, host),
+    predict: async (fitted, { x, noiseVariance }) =>
+      (await distributionsAt(inStandardUnits(fitted), x, host, noiseVariance)).observation,
+    check: (fitted, data, heldBack) => checkFit(fitted, data, heldBack, host),
   };
 }
 
@@ -116,15 +130,22 @@ async function fitOutputs(
     }, own);
     // After an interruption, each remaining part stops at its start, so that the whole can be saved and resumed.
     const [fitted, error] = await train(
-      { ...task, units: part ?? task.units },
+      part ? { ...task, units: part, ownUnits: false } : task,
       lost ? { ...options, signal: AbortSignal.abort() } : options,
     );
     parts.push(fitted);
     lost ??= error;
   }
-  const { checkpoint: _, ...worst } = parts.find(({ checkpoint, ending }) => checkpoint || ending === "diverged") ??
-    parts[0];
-  const whole = { model: { ...parts[0].model, outputs: model.outputs }, units, rows: data.x.shape[0], parts };
+  const { checkpoint: _, check, ...worst } =
+    parts.find(({ checkpoint, ending }) => checkpoint || ending === "diverged") ??
+      parts[0];
+  const whole = {
+    model: { ...parts[0].model, outputs: model.outputs },
+    units,
+    rows: data.x.shape[0],
+    parts,
+    check: parts.length > 1 ? undefined : check,
+  };
   const { device, precision, jitter, warnings } = mergeReports(...parts);
   return [{ ...earlier, ...worst, ...whole, device, precision, jitter, warnings }, lost];
 }

@@ -1,18 +1,14 @@
 /** Leave-one-out cross-validation in closed form (Rasmussen and Williams 2006, section 5.4.2). */
 
 import { normalLogDensity } from "../lib/statistics/priors.ts";
-import { add, div, mul, square, sub } from "../lib/tensor/elementwise.ts";
-import { matmul, solveLower } from "../lib/tensor/linalg.ts";
-import { eye } from "../lib/tensor/matrix.ts";
-import { sum } from "../lib/tensor/reduce.ts";
+import { add, mul, sub } from "../lib/tensor/elementwise.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
-import { transpose } from "../lib/tensor/views.ts";
 import { type Observations, toObservations } from "./conditional.ts";
 import { noiseOf } from "./likelihoods/catalogue.ts";
 import { EXACT, type Exact } from "./methods/exact/exact.ts";
 import { type Fitted, isFitted } from "./model/model.ts";
 import { processOf } from "./prediction/sources.ts";
-import { factorAt, residualOf } from "./process/posterior.ts";
+import { leftOutMarginals } from "./process/posterior.ts";
 import { priorOf, type Process } from "./process/process.ts";
 
 /** Each observation, as all the others predict it. */
@@ -51,9 +47,10 @@ export function leaveOneOut(source: Process | Fitted, observed?: Observations): 
 }
 
 function leftOut(prior: Process, x: Tensor, y: Tensor, noise: Tensor, offset: number, scale: number): LeftOut {
-  const inverse = solveLower(factorAt(prior, x, noise), eye(y.shape[0]));
-  const precision = sum(square(inverse), 0); // the diagonal of K⁻¹
-  const error = mul(scale, div(matmul(transpose(inverse), matmul(inverse, residualOf(prior, x, y))), precision));
-  const variance = div(scale ** 2, precision);
-  return { mean: sub(add(offset, mul(scale, y)), error), variance, logDensity: normalLogDensity(error, 0, variance) };
+  const { mean, variance } = leftOutMarginals(prior, x, y, noise);
+  return {
+    mean: add(offset, mul(scale, mean)),
+    variance: mul(scale ** 2, variance),
+    logDensity: sub(normalLogDensity(y, mean, variance), Math.log(scale)),
+  };
 }

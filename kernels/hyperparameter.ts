@@ -52,6 +52,8 @@ export interface Hyperparameter extends Parameter {
   readonly provisional?: boolean;
   /** Whether `fit` turns the default into one value for each input column. */
   readonly perColumn?: boolean;
+  /** @internal The centre of the weak prior that `fit` gave it as a default: one number, or one for each of its own. */
+  readonly typical?: readonly number[];
 }
 
 /** A standardised value is (value − offset) / scale. */

@@ -2,6 +2,7 @@
 
 import type { Declared } from "../lib/options.ts";
 import * as option from "../lib/options.ts";
+import { normalPrior } from "../lib/statistics/priors.ts";
 import { arange, full, type TensorLike, toTensor, zeros } from "../lib/tensor/create.ts";
 import { add, cos, div, exp, maximum, minimum, mul, sin, sqrt, square, sub } from "../lib/tensor/elementwise.ts";
 import { type Parameter, real } from "../lib/tensor/parameter.ts";
@@ -101,6 +102,16 @@ export function standardWeights({ warps }: Warping): (Tensor | undefined)[] {
   return warps.map(({ kind, weights }) =>
     kind === "mobius" ? undefined : div(sub(weights.value, RESTING[kind]), PRIOR_DEVIATION)
   );
+}
+
+/** The warping with a normal prior of this deviation on its weights, about where they start. A Möbius warp has none. */
+export function withWarpPriors(warping: Warping, deviation: number): Warping {
+  const warps = warping.warps.map((own) =>
+    own.kind === "mobius"
+      ? own
+      : { ...own, weights: { ...own.weights, prior: normalPrior(RESTING[own.kind], deviation) } }
+  );
+  return { ...warping, warps };
 }
 
 /** Whether `value` came from {@linkcode warping}. */

@@ -61,3 +61,8 @@ export function checkOptions(caller: string, options: unknown, known: readonly s
     throw new UnknownOptionError(`${caller}() has no option ${describe(unknown)}: ${listed}`, unknown);
   }
 }
+
+/** Refuses anything but true and false. */
+export function checkBoolean(name: string, value: unknown): void {
+  checkChoice(name, value, [true, false]);
+}

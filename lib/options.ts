@@ -1,6 +1,7 @@
 /** Options as data. One declaration gives an option's default, its check, its help and its flag. */
 
 import {
+  checkBoolean,
   checkChoice,
   checkCount,
   checkNonNegative,
@@ -84,8 +85,6 @@ export function choice<const T extends string, D extends NoInfer<T> | undefined>
   return custom(help, usual as unknown as T, { form: { kind: "word", choices }, check });
 }
 
-const checkBoolean: Check = (name, value) => checkChoice(name, value, [true, false]);
-
 /** True or false, written as yes or no. */
 export function yesOrNo<D extends boolean | undefined>(help: string, usual: D): Having<boolean, D> {
   return custom(help, usual as boolean, { form: { kind: "yesOrNo" }, check: checkBoolean });
@@ -154,7 +153,7 @@ export function resolve<D extends Declarations>(caller: string, given: object, d
 }
 
 /** Those of `values` that are among `declared`, and have a value. */
-export function among<D extends Declarations>(values: Resolved<D>, declared: D): Resolved<D> {
+export function among<D extends Declarations>(values: NoInfer<Resolved<D>>, declared: D): Resolved<D> {
   const names = Object.keys(declared).filter((name) => values[name] !== undefined);
   return Object.fromEntries(names.map((name) => [name, values[name]])) as Resolved<D>;
 }

@@ -3,7 +3,7 @@
 import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import * as c from "../../mod.ts";
 import { juraSites } from "../data.ts";
-import { average, distance, type Experiment, overSeeds, type Reproductions } from "./reproduction.ts";
+import { average, distance, type Experiment, fitAsPublished, overSeeds, type Reproductions } from "./reproduction.ts";
 
 const jura: Experiment = async (options) => {
   const { all, test } = await juraSites();
@@ -12,7 +12,7 @@ const jura: Experiment = async (options) => {
   const settings = { inducing: 128, activation: "relu", stepSize: 0.002, chains: 1, warmup: 100, draws: 150 } as const;
   const model = c.coregional(c.autoencoder({ ...settings, noiseVariance: 0.25, components: 50 }));
   const runs = await overSeeds(3, async (seed) => {
-    const filled = await c.fillGaps(await c.fit(model, all, { ...options, key: key(seed) }), all, options);
+    const filled = await c.fillGaps(await fitAsPublished(model, all, { ...options, key: key(seed) }), all, options);
     const [errors, variance] = [atSites(filled.mean).map((own, i) => own - truth[i]), atSites(filled.variance)];
     return {
       mae: average(errors.map(Math.abs)),
@@ -35,7 +35,7 @@ const generation: Experiment = async (options) => {
   const seen = (t: number): number[] => map.map(([a, b, c]) => Math.tanh(a * Math.sin(t) + b * Math.cos(1.7 * t) + c));
   const [x, held] = [150, 50].map((count) => Array.from({ length: count }, () => 8 * next()));
   const y = x.map((t) => seen(t).map((own) => own + 0.05 * normalFrom(next)));
-  const fitted = await c.fit(c.coregional(c.autoencoder({ inducing: 30 })), { x, y }, options);
+  const fitted = await fitAsPublished(c.coregional(c.autoencoder({ inducing: 30 })), { x, y }, options);
   const truth = Float64Array.from(held.flatMap(seen));
   const levels = truth.map((_, at) => average(y.map((row) => row[at % 20])));
   const ours = (distance((await c.predict(fitted, held, options)).mean, truth) / distance(levels, truth)) ** 2;

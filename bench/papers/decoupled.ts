@@ -7,7 +7,7 @@ import { takeRows } from "../../lib/tensor/rows.ts";
 import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
 import { dataSet, type Numbers } from "../data.ts";
-import type { Experiment, Reproductions } from "./reproduction.ts";
+import { type Experiment, fitAsPublished, type Reproductions } from "./reproduction.ts";
 
 /** Inputs on [−1, 1] and standardised targets, both over the whole set, as the authors have them. */
 async function rescaled(data: Numbers): Promise<Numbers> {
@@ -38,7 +38,7 @@ function experiment(create: Create, set: string, rmse: number, nll: number, tole
 
     const memory: number[] = [];
     const onProgress = (): void => void memory.push(Deno.memoryUsage().rss / 1e6);
-    const fitted = await c.fit(frozen, train, { ...SETTINGS, ...options, onProgress });
+    const fitted = await fitAsPublished(frozen, train, { ...SETTINGS, ...options, onProgress });
     const scores = await c.score(fitted, test, options);
     const learned = Object.entries(await c.hyperparameters(fitted));
     const peakOfThird = (i: number): number =>

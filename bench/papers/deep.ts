@@ -7,7 +7,15 @@ import { constant } from "../../lib/tensor/tensor.ts";
 import * as c from "../../mod.ts";
 import { dataSet, generated, type Numbers } from "../data.ts";
 import { medianTimes, stepper } from "../steps.ts";
-import { average, type Experiment, near, overSeeds, randomSplit, type Reproductions } from "./reproduction.ts";
+import {
+  average,
+  type Experiment,
+  fitAsPublished,
+  near,
+  overSeeds,
+  randomSplit,
+  type Reproductions,
+} from "./reproduction.ts";
 
 const ADAM = { optimizer: "adam", learningRate: 0.01, schedule: "constant" } as const;
 
@@ -16,7 +24,11 @@ const kin8nm: Experiment = async (options) => {
   const [one, two] = await overSeeds(
     2,
     async (depth) =>
-      c.score(await c.fit(c.deep({ depth }), train, { ...options, ...ADAM, batch: 1000, epochs: 625 }), test, options),
+      c.score(
+        await fitAsPublished(c.deep({ depth }), train, { ...options, ...ADAM, batch: 1000, epochs: 625 }),
+        test,
+        options,
+      ),
   );
   return {
     figures: [
@@ -52,7 +64,7 @@ const concrete: Experiment = async (options) => {
   const [train, test] = randomSplit(await dataSet("concrete.csv", { target: "strength" }), 0.9);
   const model = c.structuredDeep({ inducing: 128, hiddenNoise: 1e-3 });
   const { nll } = await c.score(
-    await c.fit(model, train, { ...options, ...ADAM, batch: 512, epochs: 2500 }),
+    await fitAsPublished(model, train, { ...options, ...ADAM, batch: 512, epochs: 2500 }),
     test,
     options,
   );
@@ -83,7 +95,8 @@ const energy: Experiment = async (options) => {
     const [[train, test], given] = [halves(data, seed), { depth: 3, width: 5, inducing: 128, hiddenNoise: 1e-3 }];
     const [plain, star] = await overSeeds(
       2,
-      async (i) => c.logDensities(await c.fit([c.deep, c.structuredDeep][i - 1](given), train, options), test, options),
+      async (i) =>
+        c.logDensities(await fitAsPublished([c.deep, c.structuredDeep][i - 1](given), train, options), test, options),
     );
     return average(star.map((own, i) => Number(own > plain[i])));
   });

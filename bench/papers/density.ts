@@ -5,7 +5,7 @@ import { choose, key, normalFrom, uniformStream } from "../../lib/random/key.ts"
 import * as c from "../../mod.ts";
 import { tensor } from "../../tensor.ts";
 import { dataSet } from "../data.ts";
-import { average, type Experiment, near, type Reproductions } from "./reproduction.ts";
+import { average, type Experiment, fitAsPublished, near, type Reproductions } from "./reproduction.ts";
 
 const [LONGITUDES, LATITUDES] = [[-74.04, -73.75], [40.62, 40.86]];
 
@@ -35,7 +35,7 @@ const taxi: Experiment = async (options) => {
   const [train, test] = await trips();
   const nll = async (settings: c.DensityOptions): Promise<number> => {
     const model = c.coregional(c.density({ inducing: 50, ...settings }));
-    return (await c.score(await c.fit(model, train, { ...options, batch: 200 }), test, options)).jointNll!;
+    return (await c.score(await fitAsPublished(model, train, { ...options, batch: 200 }), test, options)).jointNll!;
   };
   const [plain, latent] = [await nll({ latent: 0 }), await nll({ latent: 2, noiseVariance: 0.1 })];
   return {
@@ -55,7 +55,7 @@ function forks(seed: number): c.Data {
 
 const fork: Experiment = async (options) => {
   const nll = async (model: c.Model): Promise<number> =>
-    -average(await c.logDensities(await c.fit(model, forks(1), options), forks(2), options));
+    -average(await c.logDensities(await fitAsPublished(model, forks(1), options), forks(2), options));
   const gain = await nll(c.svgp({ inducing: 50 })) - await nll(c.density({ inducing: 50 }));
   return { figures: [{ name: "gain over svgp", ours: gain, least: 0.8 }] };
 };
@@ -66,7 +66,11 @@ const faithful: Experiment = async (options) => {
   const y = Array.from({ length: 91 }, (_, i) => 1 + i / 20);
   /** The peaks that are the highest within half a minute. */
   const modes = async (data: c.Data, given: number): Promise<number[]> => {
-    const logs = await c.logDensities(await c.fit(c.density(), data, options), { x: y.map(() => given), y }, options);
+    const logs = await c.logDensities(
+      await fitAsPublished(c.density(), data, options),
+      { x: y.map(() => given), y },
+      options,
+    );
     return y.filter((_, i) => logs[i] === Math.max(...logs.slice(Math.max(0, i - 10), i + 11)));
   };
   const details = {

@@ -4,13 +4,13 @@ import { scalingOf } from "../../inference/model/units.ts";
 import * as c from "../../mod.ts";
 import { dataSet, generated } from "../data.ts";
 import { medianTimes, stepper } from "../steps.ts";
-import { average, deviation, type Experiment, overSeeds, type Reproductions } from "./reproduction.ts";
+import { average, deviation, type Experiment, fitAsPublished, overSeeds, type Reproductions } from "./reproduction.ts";
 
 const mcycle: Experiment = async (options) => {
   const data = await dataSet("mcycle.csv", { target: "accel" });
   const best = async (assignment: c.ExpertsOptions["assignment"]): Promise<c.Fitted> => {
     const model = c.experts({ kernel: c.rbf(), experts: 2, inducing: 20, assignment });
-    const fits = await overSeeds(5, (seed) => c.fit(model, data, { ...options, key: c.key(seed) }));
+    const fits = await overSeeds(5, (seed) => fitAsPublished(model, data, { ...options, key: c.key(seed) }));
     return fits.sort((a, b) => b.history.at(-1)!.objective - a.history.at(-1)!.objective)[0];
   };
   const ratio = async (fitted: c.Fitted): Promise<number> => {
@@ -25,13 +25,13 @@ const mcycle: Experiment = async (options) => {
       { name: "sd before 12 ms over that at 30-40 ms", ours: await ratio(await best("gate")), most: 0.25 },
       { name: "the same with soft assignment", ours: await ratio(await best("soft")), most: 0.25 },
     ],
-    details: { "the same for an exact GP": await ratio(await c.fit(c.exact({ kernel: c.rbf() }), data)) },
+    details: { "the same for an exact GP": await ratio(await fitAsPublished(c.exact({ kernel: c.rbf() }), data)) },
   };
 };
 
 const kin40k: Experiment = async (options) => {
   const [train, test] = [await dataSet("kin40k_train.csv"), await dataSet("kin40k_test.csv.gz")];
-  const fitted = await c.fit(c.experts({ kernel: c.rbf(), inducing: 50 }), train, {
+  const fitted = await fitAsPublished(c.experts({ kernel: c.rbf(), inducing: 50 }), train, {
     ...options,
     batch: 1000,
     epochs: 1000,

@@ -9,6 +9,7 @@ import {
   costOfRows,
   distance,
   type Experiment,
+  fitAsPublished,
   randomSplit,
   type Reproductions,
   SNELSON_GRID,
@@ -16,12 +17,15 @@ import {
 
 const snelson: Experiment = async (options) => {
   const [data, kernel] = [await dataSet("snelson.csv"), c.matern32()];
-  const ours = await c.fit(c.inputDependent({ inducing: 2, hidden: [50, 50] }), data, {
+  const ours = await fitAsPublished(c.inputDependent({ inducing: 2, hidden: [50, 50] }), data, {
     ...options,
     batch: 50,
     epochs: 500,
   });
-  const others = [await c.fit(c.exact({ kernel }), data), await c.fit(c.svgp({ kernel, inducing: 4 }), data)];
+  const others = [
+    await fitAsPublished(c.exact({ kernel }), data),
+    await fitAsPublished(c.svgp({ kernel, inducing: 4 }), data),
+  ];
   const [own, exact, sparse] = await Promise.all([ours, ...others].map((fitted) => c.predict(fitted, SNELSON_GRID)));
   const points = t.slice(forward((ours.model as InputDependent).network!, t.tensor([[-1.5], [0], [1.5]])), 0, 2, 1);
   const { data: [moved] } = await c.evaluate(t.max(t.sub(t.max(points, 0), t.min(points, 0))));
@@ -40,7 +44,7 @@ const snelson: Experiment = async (options) => {
 const kin40k: Experiment = async (options) => {
   const [train, test] = randomSplit(await dataSet("kin40k.csv.gz"), 0.8);
   const { rmse, nll } = await c.score(
-    await c.fit(c.inputDependent(), train, { ...options, epochs: 100 }),
+    await fitAsPublished(c.inputDependent(), train, { ...options, epochs: 100 }),
     test,
     options,
   );

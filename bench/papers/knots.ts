@@ -3,16 +3,25 @@
 import { inducingCount, type Sparse } from "../../inference/methods/sparse/inducing.ts";
 import * as c from "../../mod.ts";
 import { dataSet } from "../data.ts";
-import { average, deviation, type Experiment, median, near, randomSplit, type Reproductions } from "./reproduction.ts";
+import {
+  average,
+  deviation,
+  type Experiment,
+  fitAsPublished,
+  median,
+  near,
+  randomSplit,
+  type Reproductions,
+} from "./reproduction.ts";
 
 function power(proposal: c.KnotsOptions["proposal"]): Experiment {
   return async (options) => {
     const [train, test] = randomSplit(await dataSet("power.csv", { target: "pe" }), 0.5);
     const kernel = c.rbf({ isotropic: true });
-    const fitted = await c.fit(c.knots({ kernel, proposal }), train, options);
+    const fitted = await fitAsPublished(c.knots({ kernel, proposal }), train, options);
     const [ours, exact] = [
       await c.predict(fitted, test.x),
-      await c.predict(await c.fit(c.exact({ kernel, trainingRows: 1500 }), train), test.x),
+      await c.predict(await fitAsPublished(c.exact({ kernel, trainingRows: 1500 }), train), test.x),
     ];
     const divergences = exact.observationVariance.map((own, i) => {
       const other = ours.observationVariance[i];

@@ -5,7 +5,7 @@ import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import { effectiveSampleSize } from "../../mcmc.ts";
 import * as c from "../../mod.ts";
 import { motorcycle } from "./nonstationary.ts";
-import { average, type Experiment, near, overSeeds, type Reproductions } from "./reproduction.ts";
+import { average, type Experiment, fitAsPublished, near, overSeeds, type Reproductions } from "./reproduction.ts";
 
 /** Their U1, or with `skewed` their U2. */
 function univariate(seed: number, rows: number, skewed: boolean): c.Data {
@@ -27,7 +27,11 @@ const skewed: Experiment = async (options) => {
     (i) =>
       overSeeds(10, async (seed) =>
         -average(
-          await c.logDensities(await c.fit(models[i - 1], univariate(seed, 100, true), options), test, options),
+          await c.logDensities(
+            await fitAsPublished(models[i - 1], univariate(seed, 100, true), options),
+            test,
+            options,
+          ),
         )),
   );
   return {
@@ -55,8 +59,9 @@ const samplers: Experiment = async (options) => {
       draws,
       components: draws,
     });
-    const { latent: { data } } = ((await c.fit(model, univariate(1, 100, false), options)).model as LatentVariance)
-      .states!;
+    const { latent: { data } } =
+      ((await fitAsPublished(model, univariate(1, 100, false), options)).model as LatentVariance)
+        .states!;
     const sums = Array.from({ length: draws }, (_, at) => average(data!.subarray(100 * at, 100 * at + 100)));
     return (performance.now() - started) / effectiveSampleSize([sums]);
   });

@@ -2,7 +2,7 @@
 
 import { key, uniformStream } from "../../lib/random/key.ts";
 import * as c from "../../mod.ts";
-import { distance, type Experiment, median, overSeeds, type Reproductions } from "./reproduction.ts";
+import { distance, type Experiment, fitAsPublished, median, overSeeds, type Reproductions } from "./reproduction.ts";
 
 type Surface = (a: number, b: number) => number;
 
@@ -29,7 +29,7 @@ const branin: Experiment = async (options) => {
   const test = scattered(0, 100);
   const [truth, atTop] = [Float64Array.from(test, ([a, b]) => top(a, b)), test.map((point) => [...point, 2])];
   const error = async (model: c.Model, data: c.Data, x = atTop): Promise<number> => {
-    const { mean } = await c.predict(await c.fit(model, data, options), x, options);
+    const { mean } = await c.predict(await fitAsPublished(model, data, options), x, options);
     return distance(truth, mean.filter((_, at) => at % (mean.length / test.length) === 0));
   };
   const runs = await overSeeds(3, async (seed) => {
@@ -68,8 +68,8 @@ const sparse: Experiment = async (options) => {
       y: [...many.map(cheap), ...few.map(accurate)],
     };
     const predictions = [
-      await c.predict(await c.fit(c.multifidelity(), data, options), Array.from(test, (x) => [x, 1]), options),
-      await c.predict(await c.fit(c.exact(), { x: few, y: few.map(accurate) }, options), test, options),
+      await c.predict(await fitAsPublished(c.multifidelity(), data, options), Array.from(test, (x) => [x, 1]), options),
+      await c.predict(await fitAsPublished(c.exact(), { x: few, y: few.map(accurate) }, options), test, options),
     ];
     return predictions.map(({ mean }) => distance(mean, test.map(accurate)));
   });

@@ -9,6 +9,7 @@ import {
   costOfRows,
   distance,
   type Experiment,
+  fitAsPublished,
   overSeeds,
   randomSplit,
   type Reproductions,
@@ -19,7 +20,7 @@ const snelson: Experiment = async (options) => {
   const data = await dataSet("snelson.csv");
   const given = { kernel: c.rbf({ variance: 0.768, lengthscale: 0.612 }), noiseVariance: 0.0797, mean: 0 };
   const predicted = async (model: c.Model): Promise<c.ModelPrediction> => {
-    const fitted = await c.fit(c.freeze(model, "kernel", "mean", "likelihood"), data, {
+    const fitted = await fitAsPublished(c.freeze(model, "kernel", "mean", "likelihood"), data, {
       ...options,
       standardize: false,
     });
@@ -51,13 +52,13 @@ const mnist: Experiment = async (options) => {
   const runs = await overSeeds(3, async (seed) => {
     const [train, test] = randomSplit(data, 0.75, seed);
     const given = { kernel: c.rbf({ lengthscale: 7 }), likelihood: c.bernoulli({ link: "logit" }) };
-    const ours = await c.fit(c.neighbors({ ...given, delta: 1 }), train, {
+    const ours = await fitAsPublished(c.neighbors({ ...given, delta: 1 }), train, {
       ...options,
       batch: 10,
       learningRate: 0.03,
       standardize: false,
     });
-    const sparse = await c.fit(c.svgp({ ...given, inducing: 200 }), train, {
+    const sparse = await fitAsPublished(c.svgp({ ...given, inducing: 200 }), train, {
       ...options,
       epochs: 150,
       standardize: false,

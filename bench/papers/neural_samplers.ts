@@ -8,6 +8,7 @@ import {
   average,
   deviation,
   type Experiment,
+  fitAsPublished,
   median,
   overSeeds,
   randomSplit,
@@ -39,7 +40,7 @@ const diamond: Experiment = async (options) => {
   const data = { x: [0, 0, 0, 0, 0, -1, 1], y: [...CENTRES, 0, 0] };
   const fixed = c.freeze(model, "kernel", "likelihood", "mean", "inducing");
   const runs = await overSeeds(5, async (seed) => {
-    const fitted = await c.fit(fixed, data, { ...options, standardize: false, key: c.key(seed) });
+    const fitted = await fitAsPublished(fixed, data, { ...options, standardize: false, key: c.key(seed) });
     const { data: draws } = await c.evaluate(c.sample(fitted, [0], { key: c.key(0), count: 20_000 }));
     return CENTRES.map((centre) => average(draws.map((value) => Number(Math.abs(value - centre) < 1))));
   });
@@ -62,14 +63,17 @@ const HELD_OUT = (
 const boston: Experiment = async (options) => {
   const data = await dataSet("boston.csv", { target: "medv" });
   const train = subset(data, [...data.y.data!.keys()].filter((row) => !HELD_OUT.includes(row)));
-  const fitted = await c.fit(c.implicitDeep({ inducing: 128, samples: 8 }), train, { ...options, epochs: 5000 });
+  const fitted = await fitAsPublished(c.implicitDeep({ inducing: 128, samples: 8 }), train, {
+    ...options,
+    epochs: 5000,
+  });
   const { nll, coverage } = await c.score(fitted, subset(data, HELD_OUT), options);
   return { figures: [{ name: "log-likelihood", ours: -nll, published: -2.08, least: -2.4 }], details: { coverage } };
 };
 
 const energy: Experiment = async (options) => {
   const [train, test] = randomSplit(await dataSet("energy.csv", { target: "heating_load" }), 0.9);
-  const fitted = await c.fit(c.steinDeep({ width: 10 }), train, { ...options, batch: 1000, epochs: 3000 });
+  const fitted = await fitAsPublished(c.steinDeep({ width: 10 }), train, { ...options, batch: 1000, epochs: 3000 });
   const { rmse, nll, coverage } = await c.score(fitted, test, options);
   return {
     figures: [{ name: "standardised RMSE", ours: rmse / deviation(train.y), published: 0.04, most: 0.07 }],

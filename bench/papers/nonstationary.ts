@@ -10,7 +10,15 @@ import { constant } from "../../lib/tensor/tensor.ts";
 import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
 import { dataSet, type Numbers } from "../data.ts";
-import { average, type Experiment, median, overSeeds, randomSplit, type Reproductions } from "./reproduction.ts";
+import {
+  average,
+  type Experiment,
+  fitAsPublished,
+  median,
+  overSeeds,
+  randomSplit,
+  type Reproductions,
+} from "./reproduction.ts";
 
 /** With the targets centred and on [−1, 1]. */
 async function scaled(file: string): Promise<Numbers> {
@@ -34,7 +42,7 @@ function halves(
       overSeeds(10, async (seed) => {
         const [train, test] = randomSplit(data, 0.5, seed);
         return c.score(
-          await c.fit(c.nonstationary({ varying: i > 1 ? [] : varying }), train, { ...options, restarts: 2 }),
+          await fitAsPublished(c.nonstationary({ varying: i > 1 ? [] : varying }), train, { ...options, restarts: 2 }),
           test,
         );
       }));
@@ -93,7 +101,7 @@ const calibration: Experiment = async (options) => {
     );
     const drawn = t.matmul(t.cholesky(t.addToDiagonal(K, t.mul(0.01, t.exp(t.mul(2, noise))))), t.normal(last, [8]));
     const [inputs, y, ...truth] = (await c.evaluate([x, drawn, ...white])).map(({ data }) => data);
-    const fitted = await c.fit(c.freeze(given, "kernel", "mean", "likelihood"), { x: inputs, y }, {
+    const fitted = await fitAsPublished(c.freeze(given, "kernel", "mean", "likelihood"), { x: inputs, y }, {
       ...options,
       standardize: false,
       key: c.key(-seed),
@@ -122,7 +130,7 @@ export function motorcycle(model: c.Model): Experiment {
           subset(data, order.filter((_, at) => at % 5 === fold - 1 === held))
         );
         const started = performance.now();
-        const fitted = await c.fit(i > 1 ? c.exact() : model, train, options);
+        const fitted = await fitAsPublished(i > 1 ? c.exact() : model, train, options);
         seconds.push((performance.now() - started) / 1000);
         return [...await c.logDensities(fitted, test)];
       })).flat()));

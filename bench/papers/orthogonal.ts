@@ -8,6 +8,7 @@ import {
   average,
   deviation,
   type Experiment,
+  fitAsPublished,
   near,
   overSeeds,
   randomSplit,
@@ -48,7 +49,7 @@ function synthetic(model: c.Model, [density, rmse, coverage]: number[]): Experim
   return async (options) => {
     const runs = await overSeeds(3, async (seed) => {
       const [train, test] = randomSplit(maternDraw(seed, 51_000), 50 / 51, seed);
-      return c.score(await c.fit(model, train, { ...options, batch: 500, epochs: 80 }), test, options);
+      return c.score(await fitAsPublished(model, train, { ...options, batch: 500, epochs: 80 }), test, options);
     });
     const of = (name: "nll" | "rmse" | "coverage"): number => average(runs.map((run) => run[name]));
     return {
@@ -64,7 +65,7 @@ function synthetic(model: c.Model, [density, rmse, coverage]: number[]): Experim
 const fried: Experiment = async (options) => {
   const [train, test] = randomSplit(friedman(40_768), 0.9);
   const model = c.orthogonalFourier({ frequencies: 5, inducing: 300 });
-  const fitted = await c.fit(model, train, { ...options, batch: 400, epochs: 109 });
+  const fitted = await fitAsPublished(model, train, { ...options, batch: 400, epochs: 109 });
   const [{ rmse, nll }, scale] = [await c.score(fitted, test, options), deviation(train.y)];
   return {
     figures: [near("RMSE", rmse / scale, 0.34, 0.01), near("log-likelihood", Math.log(scale) - nll, -0.338, 0.03)],

@@ -8,6 +8,7 @@ import {
   deviation,
   distance,
   type Experiment,
+  fitAsPublished,
   overSeeds,
   randomSplit,
   type Reproductions,
@@ -32,7 +33,7 @@ const synthetic: Experiment = async (options) => {
     const x = new Float64Array(50).map(() => 10 * next() - 5);
     const y = x.map((at) => bump(bump(at)) + 0.1 * normalFrom(next));
     return overSeeds(2, async (i) => {
-      const fitted = await c.fit(models[i - 1], { x, y }, { ...options, standardize: false });
+      const fitted = await fitAsPublished(models[i - 1], { x, y }, { ...options, standardize: false });
       return distance((await c.predict(fitted, GRID)).mean, GRID.map((at) => bump(bump(at))));
     });
   });
@@ -53,7 +54,8 @@ const eeg: Experiment = async (options) => {
           randomSplit(data, 0.9, seed),
           c.randomFeatureDeep({ spectrum, appendInputs: false, likelihood: c.softmax() }),
         ];
-        return 1 - (await c.score(await c.fit(model, train, { ...options, key: key(seed) }), test, options)).accuracy!;
+        return 1 -
+          (await c.score(await fitAsPublished(model, train, { ...options, key: key(seed) }), test, options)).accuracy!;
       }),
     );
   const [fixed, prior, resampled] = [await errorOf("fixed"), await errorOf("prior"), await errorOf("resampled")];
@@ -69,7 +71,7 @@ const eeg: Experiment = async (options) => {
 const power: Experiment = async (options) => {
   const [train, test] = randomSplit(await dataSet("power.csv", { target: "pe" }), 0.9);
   const { rmse } = await c.score(
-    await c.fit(c.randomFeatureDeep({ appendInputs: false }), train, options),
+    await fitAsPublished(c.randomFeatureDeep({ appendInputs: false }), train, options),
     test,
     options,
   );

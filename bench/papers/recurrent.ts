@@ -3,7 +3,7 @@
 import { subset } from "../../inference/model/data.ts";
 import * as c from "../../mod.ts";
 import { dataSet } from "../data.ts";
-import { type Experiment, median, overSeeds, type Reproductions } from "./reproduction.ts";
+import { type Experiment, fitAsPublished, median, overSeeds, type Reproductions } from "./reproduction.ts";
 
 interface System {
   /** How many of the first rows train. */
@@ -30,7 +30,7 @@ function simulation(name: string, { rows, settings, restarts, published, most }:
     const steps = Uint32Array.from(data.y.data!, (_, step) => step);
     const [train, test] = [subset(data, steps.subarray(0, rows)), subset(data, steps.subarray(rows))];
     const runs = await overSeeds(restarts, async (seed) => {
-      const fitted = await c.fit(c.recurrent(settings), train, { ...options, key: c.key(seed) });
+      const fitted = await fitAsPublished(c.recurrent(settings), train, { ...options, key: c.key(seed) });
       const { rmse, coverage } = await c.score(fitted, test, options);
       return { bound: fitted.history.at(-1)!.objective, rmse, coverage };
     });

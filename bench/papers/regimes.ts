@@ -10,7 +10,7 @@ import { choose } from "../../lib/random/key.ts";
 import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
 import { medianTimes } from "../steps.ts";
-import { average, distance, type Experiment, overSeeds, type Reproductions } from "./reproduction.ts";
+import { average, distance, type Experiment, fitAsPublished, overSeeds, type Reproductions } from "./reproduction.ts";
 
 const recovery: Experiment = async (options) => {
   const pieces = [[0, 20, -1], [20, 65, 1], [65, 90, 0]];
@@ -28,8 +28,8 @@ const recovery: Experiment = async (options) => {
     y: rows.map((i) => [...data.subarray(20 * i, 20 * i + 20)]),
   });
   const [seen, held] = [false, true].map((out) => [...new Array(90).keys()].filter((i) => i % 6 === 3 === out));
-  const ours = await c.fit(c.coregional(c.piecewise()), rowsOf(seen), options);
-  const plain = await c.fit(c.independent(c.exact({ kernel: c.rbf() })), rowsOf(seen), options);
+  const ours = await fitAsPublished(c.coregional(c.piecewise()), rowsOf(seen), options);
+  const plain = await fitAsPublished(c.independent(c.exact({ kernel: c.rbf() })), rowsOf(seen), options);
   const { piece } = await c.localParameters(ours, rowsOf(seen).x);
   const [error, baseline] = await overSeeds(
     2,
@@ -67,7 +67,7 @@ const surface: Experiment = async (options) => {
     (await c.predict(c.conditional(truth, { ...known, noiseVariance: 2.25 }), asked.x)).mean,
     asked.y.data!,
   );
-  const fitted = await c.fit(c.mixedStationary(), train, options);
+  const fitted = await fitAsPublished(c.mixedStationary(), train, options);
   const { rmse, coverage } = await c.score(fitted, test);
   return {
     figures: [{ name: "RMSE over the true kernel's", ours: rmse / best, most: 1.07 }],

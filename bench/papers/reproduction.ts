@@ -3,9 +3,25 @@
 import { subset } from "../../inference/model/data.ts";
 import { scalingOf } from "../../inference/model/units.ts";
 import { choose, key } from "../../lib/random/key.ts";
-import type { DeviceOptions, Model, Tensor } from "../../mod.ts";
+import {
+  type Data,
+  type DeviceOptions,
+  fit,
+  type FitOptions,
+  type Fitted,
+  type Model,
+  type Tensor,
+} from "../../mod.ts";
 import { generated, type Numbers } from "../data.ts";
 import { medianTimes, stepper } from "../steps.ts";
+
+/** What `fit` does by default that the papers do not. */
+export const AS_PUBLISHED = { regularize: false, search: false, check: false } as const;
+
+/** `fit` as the papers have it: the objective alone, from a plain start. */
+export function fitAsPublished(model: Model | Fitted, data: Data, options: FitOptions = {}): Promise<Fitted> {
+  return fit(model, data, { ...AS_PUBLISHED, ...options });
+}
 
 /** One of our figures, with the range that counts as a match. */
 export interface Figure {

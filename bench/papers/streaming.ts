@@ -3,7 +3,7 @@
 import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import * as c from "../../mod.ts";
 import { medianTimes } from "../steps.ts";
-import { average, type Experiment, near, overSeeds, type Reproductions } from "./reproduction.ts";
+import { average, type Experiment, fitAsPublished, near, overSeeds, type Reproductions } from "./reproduction.ts";
 
 type Rows = Record<"x" | "y", number[]>;
 const part = ({ x, y }: Rows, first: number, end?: number): Rows => ({
@@ -25,7 +25,10 @@ async function toyScores(adapt: "all" | "inducing"): Promise<number[]> {
   const model = c.freeze(c.streaming({ kernel, noiseVariance: 1, mean: 0, inducing, jitter: 1e-3, adapt }), "mean");
   const runs = await overSeeds(50, async (seed) => {
     const stream = toyStream(seed);
-    const [start, rest] = [await c.fit(model, part(stream, 0, 100), { standardize: false }), part(stream, 100)];
+    const [start, rest] = [
+      await fitAsPublished(model, part(stream, 0, 100), { standardize: false }),
+      part(stream, 100),
+    ];
     const { mean, observationVariance } = await c.follow(start, rest);
     const squares = rest.y.map((y, i) => (y - mean[i]) ** 2);
     return [average(squares), 100 * average(squares.map((square, i) => Number(square < 4 * observationVariance[i])))];
@@ -58,7 +61,7 @@ const cost: Experiment = async () => {
     }
     return least;
   };
-  const early = await c.fit(c.streaming(), part(stream, 0, 1000));
+  const early = await fitAsPublished(c.streaming(), part(stream, 0, 1000));
   const heaps = [await heapAfter(early, 1000)];
   const late = await c.update(early, part(stream, 1000, 100_000));
   heaps.push(await heapAfter(late, 100_000));

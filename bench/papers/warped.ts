@@ -2,7 +2,7 @@
 
 import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import * as c from "../../mod.ts";
-import { type Experiment, type Figure, median, overSeeds, type Reproductions } from "./reproduction.ts";
+import { type Experiment, type Figure, fitAsPublished, median, overSeeds, type Reproductions } from "./reproduction.ts";
 
 type Curve = (at: number) => number;
 const step: Curve = (at) => Math.abs(at) <= 0.2 ? 0.5 : -0.5;
@@ -20,7 +20,10 @@ const GRID = new Float64Array(1001).map((_, i) => i / 1000 - 0.5);
 async function scores(model: c.Model, f: Curve, seed: number, options: c.DeviceOptions): Promise<c.Scores> {
   const next = uniformStream(key(seed));
   const x = new Float64Array(300).map(() => next() - 0.5);
-  const fitted = await c.fit(model, { x, y: x.map((at) => f(at) + 0.1 * normalFrom(next)) }, options);
+  const fitted = await fitAsPublished(model, { x, y: x.map((at) => f(at) + 0.1 * normalFrom(next)) }, {
+    ...options,
+    ...!("lengths" in model) && { optimizer: "adam" },
+  });
   return c.score(fitted, { x: GRID, y: GRID.map(f), noiseVariance: 1e-12 }, options);
 }
 

@@ -42,6 +42,8 @@ export interface LikelihoodRules<L extends Likelihood = Likelihood> {
   support(likelihood: L): Support;
   /** Whether there is one function for each class. */
   readonly perClass?: boolean;
+  /** Whether it expects wild targets, which must then not set the units or the start. */
+  readonly heavyTailed?: boolean;
   /** The likelihood with its parameters shaped for its classes. */
   start?(likelihood: L): L;
   /** The value of the function at which the targets have this mean. */

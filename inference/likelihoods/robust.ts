@@ -46,6 +46,7 @@ export function laplace(options: LaplaceOptions = {}): Likelihood {
 
 export const STUDENT_T: LikelihoodRules<Scaled & { readonly degreesOfFreedom: Hyperparameter }> = {
   support: () => "real",
+  heavyTailed: true,
   logDensity({ scale, degreesOfFreedom: { value: nu } }, f, y) {
     const power = mul(0.5, add(nu, 1));
     const width = mul(nu, square(scale.value));
@@ -62,6 +63,7 @@ export const STUDENT_T: LikelihoodRules<Scaled & { readonly degreesOfFreedom: Hy
 
 export const LAPLACE: LikelihoodRules<Scaled> = {
   support: () => "real",
+  heavyTailed: true,
   logDensity: ({ scale }, f, y) => neg(add(log(mul(2, scale.value)), div(abs(sub(y, f)), scale.value))),
   // Quadrature converges slowly across the kink, so E |y − f| is taken from the folded normal.
   expected({ scale }, { mean, variance }, y) {

@@ -1,6 +1,8 @@
 /** How fitted models show themselves. */
 
 import { brief, type Bundle, DISPLAY, preview, tableBundle } from "../../lib/display.ts";
+import type { Check } from "../model/check.ts";
+import { schemaOf } from "../model/columns.ts";
 import { hyperparameters } from "../model/hyperparameters.ts";
 import { describeKernel, type Fitted } from "../model/model.ts";
 import { methodOf } from "./catalogue.ts";
@@ -18,7 +20,24 @@ export function factsOf(fitted: Fitted): string[][] {
     ["rows", rows.toLocaleString("en-US")],
     ["training", `${ending} after ${steps} steps, on the ${device} in ${precision}`],
     ...objective === undefined ? [] : [["objective for each row", brief(objective)]],
+    ...checkLines(fitted),
   ];
+}
+
+function checkText({ by, rows, rmse, constantRmse, lineRmse, coverage, accuracy }: Check): string {
+  const figures = [`error ${brief(rmse)} (a constant ${brief(constantRmse)}, a line ${brief(lineRmse)})`];
+  if (coverage !== undefined) figures.push(`${Math.round(100 * coverage)}% inside the 95% intervals`);
+  if (accuracy !== undefined) figures.push(`${Math.round(100 * accuracy)}% right`);
+  return `${by}, on ${rows.toLocaleString("en-US")}: ${figures.join(", ")}`;
+}
+
+/** The figures of its check, or of each independent target's. */
+export function checkLines(fitted: Fitted): string[][] {
+  const parts = fitted.parts ?? [fitted];
+  const { targets } = schemaOf(fitted);
+  return parts.flatMap(({ check }, p) =>
+    check ? [[parts.length > 1 ? `check of ${targets[p].name}` : "check", checkText(check)]] : []
+  );
 }
 
 /** Its hyperparameters, as paths and text. */

@@ -2,6 +2,7 @@
 
 import type { Option } from "../../lib/options.ts";
 import type { Believing } from "../model/belief.ts";
+import type { Checkable } from "../model/check.ts";
 import type { Limited } from "../model/limits.ts";
 import type { Varying } from "../model/local.ts";
 import type { Method } from "../model/method.ts";
@@ -10,9 +11,12 @@ import type { SeveralOutputs } from "../model/outputs.ts";
 import type { Sequential } from "../model/time_order.ts";
 import type { Reweighted } from "../model/units.ts";
 import type { WholeRows } from "../model/whole_rows.ts";
+import type { Averaging } from "../training/averaging.ts";
+import type { Overfitting } from "../training/held_back.ts";
 import type { LbfgsTuned } from "../training/lbfgs.ts";
 import type { Online } from "../training/online.ts";
 import type { PrecisionSensitive } from "../training/precision.ts";
+import type { Restraining } from "../training/priors.ts";
 import type { SelfTraining } from "../training/run.ts";
 import type { Summable } from "../training/shards/service.ts";
 import type { Divisible } from "../training/shards/training.ts";
@@ -26,6 +30,7 @@ export type Capable<M extends Model = Model> =
   & Partial<Limited<M> & Sequential & SeveralOutputs & Reweighted<M>> // what data it takes
   & Partial<Prepared<M> & SelfTraining<M> & PrecisionSensitive<M>> // how it starts and trains
   & Partial<AdamTuned<M> & LbfgsTuned & Adversarial<M>> // what it wants of the optimisers
+  & Partial<Restraining<M> & Averaging & Overfitting & Checkable<M>> // how it is kept honest
   & Partial<Divisible & Summable<M> & Online<M>> // how its rows can arrive
   & Partial<Believing<M> & Varying<M> & WholeRows<M> & SelectsInducing<M>>; // what can be asked of it
 

@@ -55,6 +55,8 @@ export interface Believing<M extends Model = Model> {
   belief(model: M): Belief;
   /** Beside `posterior`: that of the likelihood's own function. */
   likelihoodPosterior(model: M): Process | undefined;
+  /** Beside `posterior`: the variance of the noise at the rows of x, if that is not simply the likelihood's. */
+  predictedNoise(model: M, x: Tensor): Tensor | undefined;
   /** The equally likely models that this one is a mixture of, if it is one. */
   components(model: M): Model[] | undefined;
   /** Whether a target may have several modes, which a band would hide. */
@@ -72,12 +74,19 @@ export function beliefIn(first: Process, second?: Process): Belief<readonly [Pro
 
 function breadth(process: Process): number {
   if (process.kind === "gp") return 1;
+
   return Math.max(process.kind === "conditional" ? sizeOf(process.weights.shape) : 1, breadth(process.parent));
 }
 
 /** The belief of a trained model. */
 export function beliefOf(method: MethodWith<Believing>, model: Model): Belief {
-  return method.belief?.(model) ?? beliefIn(method.posterior!(model), method.likelihoodPosterior?.(model));
+  if (method.belief) return method.belief(model);
+  const belief = beliefIn(method.posterior!(model), method.likelihoodPosterior?.(model));
+  const withNoise: typeof belief = {
+    ...belief,
+    marginals: (state, x) => ({ ...belief.marginals(state, x), noise: method.predictedNoise?.(model, x) }),
+  };
+  return withNoise;
 }
 
 /** The equally likely models that `fitted` is a mixture of, if it is one. */

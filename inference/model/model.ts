@@ -8,6 +8,7 @@ import { describe } from "../../lib/tensor/tensor.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
 import type { Mean } from "../process/means.ts";
+import type { Check } from "./check.ts";
 
 /** A method of inference with its parameters, ready for `fit`. */
 export interface Model {
@@ -56,6 +57,8 @@ export interface Fitted extends Report {
   readonly ending: Ending;
   /** The training curve: the objective for each row, in the caller's units, at some of the steps. */
   readonly history: readonly { readonly step: number; readonly objective: number }[];
+  /** How it predicted rows that it had not seen. With independent outputs, each of `parts` has its own. */
+  readonly check?: Check;
   /** How the columns of its table were read, if it was fitted to one. */
   readonly schema?: Schema;
   /** With several outputs: the ordinary models that this one comes down to. */

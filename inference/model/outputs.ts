@@ -18,7 +18,7 @@ import type { Noisy } from "../likelihoods/gaussian.ts";
 import { type Data, type Dataset, type Inputs, toInputs } from "./data.ts";
 import type { MethodWith } from "./method.ts";
 import type { Fitted, Model } from "./model.ts";
-import { scalingOf } from "./units.ts";
+import { bulkOf, scalingOf } from "./units.ts";
 
 /** A method that has its own way with several outputs. Any other takes them stacked, under a kernel that couples them. */
 export interface SeveralOutputs {
@@ -89,7 +89,7 @@ export function outputUnits(
 
   const x = standardize ? scalingOf(data.x) : unscaled(d);
   const own = columns.map((column) =>
-    standardize && supportOf(model.likelihood) === "real" ? scalingOf(column) : unscaled(1)
+    standardize && supportOf(model.likelihood) === "real" ? scalingOf(bulkOf(model.likelihood, column)) : unscaled(1)
   );
   if ((layout === "coupled" || "image" in model) && standardize) {
     const all = data.y.data!.filter((value) => !Number.isNaN(value));

@@ -2,11 +2,14 @@
 
 import { mapHyperparameters } from "../../kernels/catalogue.ts";
 import { type Scaling, standardized, type Units, unscaled, unstandardized } from "../../kernels/hyperparameter.ts";
+import { winsorized } from "../../lib/statistics/robust.ts";
 import { div, sub } from "../../lib/tensor/elementwise.ts";
 import { inFloat64 } from "../../lib/tensor/markers.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { tensorsOf } from "../../lib/tensor/tree.ts";
 import { broadcastTo } from "../../lib/tensor/views.ts";
+import { rulesOf, supportOf } from "../likelihoods/catalogue.ts";
+import type { Likelihood } from "../likelihoods/likelihood.ts";
 import { standardInputs } from "../process/process.ts";
 import { seenCount, withGapsMarked } from "./channels.ts";
 import type { Dataset } from "./data.ts";
@@ -16,6 +19,17 @@ import type { Model } from "./model.ts";
 /** The means and standard deviations of constant data, or units that change nothing. */
 export function unitsOf({ x, y }: Dataset, inputs: boolean, targets = inputs): Units {
   return { x: inputs ? scalingOf(x) : unscaled(x.shape[1]), y: targets ? scalingOf(y) : unscaled(1) };
+}
+
+/** The units that a model with `likelihood` is trained in. Only targets that can be any number are standardised. */
+export function unitsFor(likelihood: Likelihood, data: Dataset, standardize: boolean): Units {
+  const y = standardize ? bulkOf(likelihood, data.y) : data.y;
+  return unitsOf({ ...data, y }, standardize, standardize && supportOf(likelihood) === "real");
+}
+
+/** Constant targets, with the wild ones moved in if the likelihood expects some. */
+export function bulkOf(likelihood: Likelihood, y: Tensor): Tensor {
+  return rulesOf(likelihood).heavyTailed ? constant(winsorized(y.data!), y.shape) : y;
 }
 
 /** A constant column gets the scale 1. Sums start from the first row, so that one comes out as exactly constant. */

@@ -134,5 +134,8 @@ export async function totalLoss(fitted: Fitted, data: Dataset, options: DeviceOp
   const targets = data.y.data!;
   const { observation } = await distributionsAt(fitted, data.x, options, data.noiseVariance);
   const logs = await observation.logDensity(targets);
-  return -logs.reduce((total, value, at) => Number.isNaN(targets[at]) ? total : total + value, 0);
+  return -logs.reduce(
+    (total, value, at) => Number.isNaN(targets[at]) || data.seen?.data![at] === 0 ? total : total + value,
+    0,
+  );
 }

@@ -12,7 +12,7 @@ import { leavesOf } from "../../lib/tensor/tree.ts";
 import { expandDims, transpose } from "../../lib/tensor/views.ts";
 import type { Belief } from "../model/belief.ts";
 import type { Expansion } from "../process/means.ts";
-import { isProcess, type Process, roundingScale } from "../process/process.ts";
+import { average, isProcess, type Process, roundingScale } from "../process/process.ts";
 
 /** The row function of a state whose tensors are constants, and the report of computing them. */
 interface Factored {
@@ -89,6 +89,7 @@ async function factor<State>(
 /** The square of how much a relative error in the kernel grows in the mean: σ² ‖K⁻¹ u‖². */
 function sensitivity(process: Process): Tensor {
   if (process.kind === "rescaled") return sensitivity(process.parent);
+  if (process.kind === "widened") return add(sensitivity(process.parent), average(process.members.map(sensitivity)));
   if (process.kind === "gp") {
     const { points, weights } = process.mean as Partial<Expansion>;
     return weights ? mul(roundingScale(process, points!), sum(square(weights))) : lift(0);

@@ -9,11 +9,12 @@ import { interleave, interleaved, type Predictive, rescaled } from "../../lib/st
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { broadcastTo, permute } from "../../lib/tensor/views.ts";
 import { noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
+import type { Latent } from "../likelihoods/likelihood.ts";
 import { observe } from "../likelihoods/observe.ts";
 import { layoutFor, methodOf } from "../methods/catalogue.ts";
 import { argumentsOf, type Belief, beliefOf, componentsOf } from "../model/belief.ts";
 import { type Inputs, settle, toInputs } from "../model/data.ts";
-import { checkFitted, type Fitted } from "../model/model.ts";
+import { checkFitted, type Fitted, type Model } from "../model/model.ts";
 import { partInputs } from "../model/outputs.ts";
 import { standardRows } from "../model/units.ts";
 import { standardInputs } from "../process/process.ts";
@@ -35,7 +36,9 @@ export async function distributionsAt(
   noiseVariance?: Tensor,
 ): Promise<Distributions> {
   const components = componentsOf(methodOf(fitted.model), fitted);
-  if (!fitted.parts && !components) return inUnits(await single(fitted, x, options, noiseVariance), fitted);
+  if (!fitted.parts && !components) {
+    return inUnits(await observed(fitted.model, await latentsAt(fitted, x, options, noiseVariance)), fitted);
+  }
 
   const inputs = fitted.parts && partInputs(layoutFor(fitted.model), fitted, x);
   const each: Distributions[] = [];
@@ -60,13 +63,22 @@ async function foundFor(belief: Belief, units: Units, x: Tensor): Promise<Tensor
 
 const UNSAMPLED = "Sampling was cut short, so these predictions are not from the posterior: resume the fit.";
 
-/** In standardised units. A mixture's components are worked on as so many more rows, and then put together. */
-async function single(
+/** What one belief says of the functions, in standardised units. A mixture's components are so many more rows. */
+export interface Latents {
+  /** Constants, with one row for each point, channel and component, in that order. */
+  readonly latent: Latent;
+  /** If it is a mixture: how many components it has, the share of each row, and whether those are its own or equal. */
+  readonly mixture?: { readonly components: number; readonly shares: Float64Array; readonly weighted: boolean };
+  readonly report: Report;
+}
+
+/** Those of a model that has no parts and is no mixture of models, at the rows of the constant x. */
+export async function latentsAt(
   fitted: Fitted,
   x: Tensor,
   options: DeviceOptions,
   noiseVariance?: Tensor,
-): Promise<Distributions> {
+): Promise<Latents> {
   const { model: { likelihood, channels }, units } = fitted;
   const belief = beliefOf(methodOf(fitted.model), fitted.model);
   const { perClass } = rulesOf(likelihood);
@@ -98,17 +110,25 @@ async function single(
   }
   const rows = x.shape[0] * components * (channels ?? 1);
   const table = (data: Float64Array): Tensor => data && constant(data, perClass ? [rows, data.length / rows] : [rows]);
-  const observation = await observe(likelihood, {
+  const latent = {
     mean: table(values.mean),
     variance: table(values.variance),
     noise: table(values.noise),
     second: values.secondMean && { mean: table(values.secondMean), variance: table(values.secondVariance) },
-  });
-  const { mean, variance, weights } = values;
-  if (!belief.components) return { mean, variance, observation, report };
-  const shares = weights ?? new Float64Array(rows).fill(1 / components);
+  };
+  if (!belief.components) return { latent, report };
+  const shares = values.weights ?? new Float64Array(rows).fill(1 / components);
+  return { latent, mixture: { components, shares, weighted: values.weights !== undefined }, report };
+}
+
+/** The distributions that the model's likelihood makes of them, with any components put together. */
+export async function observed({ likelihood }: Model, { latent, mixture, report }: Latents): Promise<Distributions> {
+  const observation = await observe(likelihood, latent);
+  const moments = { mean: latent.mean.data!, variance: latent.variance.data! };
+  if (!mixture) return { ...moments, observation, report };
+  const { shares, components } = mixture;
   return {
-    ...pooledRows({ mean, variance }, shares, components),
+    ...pooledRows(moments, shares, components),
     observation: mixedRows(observation, shares, components),
     report,
   };

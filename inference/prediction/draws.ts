@@ -43,13 +43,18 @@ export const JOINTLY: Sampler = {
   },
 };
 
+/** Which of some equally likely `sources` give how many of `count` draws. Those left over go to some at random. */
+export function sharesOf(count: number, sources: number, key: Key): [source: number, draws: number][] {
+  const order = [...choose(key, sources, Math.min(count, sources))];
+  return order.map((at, i) => [at, Math.ceil((count - i) / order.length)]);
+}
+
 /** Draws from any source. */
 export function drawFrom(source: Process | Fitted, key: Key, count: number, sampler: Sampler): (x: Inputs) => Tensor {
   const components = isFitted(source) ? componentsOf(methodOf(source.model), source) : undefined;
-  if (components) { // each gives an equal share, and the draws left over go to some at random
-    const order = [...choose(key, components.length, Math.min(count, components.length))];
-    const each = order.map((at, i) =>
-      drawFrom(components[at], child(key, i), Math.ceil((count - i) / order.length), sampler)
+  if (components) {
+    const each = sharesOf(count, components.length, key).map(([at, share], i) =>
+      drawFrom(components[at], child(key, i), share, sampler)
     );
     return (x) => concat(each.map((drawn) => drawn(x)));
   }

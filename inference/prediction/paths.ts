@@ -1,21 +1,24 @@
 /** Draws that are functions (Wilson et al. 2020): a draw from the prior by random features, moved onto the data. */
 
 import { COVARIANCE, NoFeaturesError } from "../../kernels/catalogue.ts";
-import { normal } from "../../lib/random/draws.ts";
-import { type Key, split } from "../../lib/random/key.ts";
-import { add, mul, sqrt, sub } from "../../lib/tensor/elementwise.ts";
+import { normal, uniform } from "../../lib/random/draws.ts";
+import { child, type Key, split } from "../../lib/random/key.ts";
+import { add, less, mul, sqrt, sub, where } from "../../lib/tensor/elementwise.ts";
 import { matmul, solveLower, solveUpper } from "../../lib/tensor/linalg.ts";
 import type { Shape } from "../../lib/tensor/shape.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
-import { expandDims, transpose } from "../../lib/tensor/views.ts";
+import { concat, expandDims, transpose } from "../../lib/tensor/views.ts";
 import { meanAt } from "../process/means.ts";
 import { covarianceOf, marginalsOf, type Process, standardInputs } from "../process/process.ts";
+import { sharesOf } from "./draws.ts";
 
 /** A process with the random numbers that make functions of it. Weights are [..., basis functions, count]. */
 export interface Path {
   readonly process: Process;
   readonly key: Key;
   readonly parent?: Path;
+  /** For a widened process, each path is one member's. */
+  readonly members?: readonly Path[];
   readonly weights?: Tensor;
   /** The weights of a decoupled posterior's own kernel. */
   readonly interpolated?: Tensor;
@@ -36,6 +39,11 @@ export function leadingAxes(process: Process): Shape {
 export function pathOf(process: Process, key: Key, shape: Shape): Path {
   const [own, earlier, noisy, spreading] = split(key, 4);
   if (process.kind === "gp") return { process, key: own, weights: mul(normal(earlier, shape), shape.at(-2)! ** -0.5) };
+  if (process.kind === "widened") {
+    const members = sharesOf(shape.at(-1)!, process.members.length, own)
+      .map(([at, count], i) => pathOf(process.members[at], child(earlier, i), shape.with(-1, count)));
+    return { process, key: noisy, members };
+  }
   const parent = pathOf(process.parent, earlier, shape);
   if (process.kind === "rescaled") return { process, key, parent };
 
@@ -57,7 +65,13 @@ export function pathOf(process: Process, key: Key, shape: Shape): Path {
 }
 
 /** [..., rows, count]. */
-export function pathValues({ process, key, parent, weights, interpolated }: Path, x: Tensor): Tensor {
+export function pathValues({ process, key, parent, members, weights, interpolated }: Path, x: Tensor): Tensor {
+  if (process.kind === "widened") {
+    // A sign at random keeps each path's distance from the mean, and makes that the paths' own mean.
+    const all = concat(members!.map((member) => pathValues(member, x)), -1);
+    const mean = expandDims(marginalsOf(process.parent, x).mean, -1);
+    return add(mean, mul(where(less(uniform(key, all.shape.slice(-1)), 0.5), -1, 1), sub(all, mean)));
+  }
   if (process.kind === "gp") {
     return add(
       expandDims(meanAt(process.mean, x), -1),

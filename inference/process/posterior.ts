@@ -1,15 +1,23 @@
 /** Building posteriors from checked tensors, and the two densities that they are trained by. */
 
 import type { Gaussian } from "../../lib/optimize/natural.ts";
-import { add, mul, square, sub } from "../../lib/tensor/elementwise.ts";
-import { cholesky, gaussianLogDensity, logDetTriangular, solveLower } from "../../lib/tensor/linalg.ts";
+import { add, div, mul, square, sub } from "../../lib/tensor/elementwise.ts";
+import { cholesky, gaussianLogDensity, logDetTriangular, matmul, solveLower } from "../../lib/tensor/linalg.ts";
 import { inFloat64 } from "../../lib/tensor/markers.ts";
-import { addToDiagonal } from "../../lib/tensor/matrix.ts";
+import { addToDiagonal, eye } from "../../lib/tensor/matrix.ts";
 import { sum } from "../../lib/tensor/reduce.ts";
 import { sizeOf } from "../../lib/tensor/shape.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, pad, reshape, transpose } from "../../lib/tensor/views.ts";
-import { covarianceOf, loadings, marginalsOf, type Posterior, type Process, roundingScale } from "./process.ts";
+import {
+  covarianceOf,
+  loadings,
+  type Marginals,
+  marginalsOf,
+  type Posterior,
+  type Process,
+  roundingScale,
+} from "./process.ts";
 
 /** A process and some points, with the factor of its covariance there. */
 export type Basis = Pick<Posterior, "parent" | "points" | "factor" | "added" | "features">;
@@ -77,4 +85,12 @@ export function whitened({ factor: L }: Pick<Basis, "factor">, { mean, factor }:
 /** KL(q ‖ N(0, I)), summed over any leading axes. */
 export function divergence({ mean, factor }: Gaussian): Tensor {
   return sub(mul(0.5, add(sum(square(mean)), sum(square(factor)), -sizeOf(mean.shape))), sum(logDetTriangular(factor)));
+}
+
+/** The marginals of each noisy y, given all the others (Rasmussen and Williams 2006, section 5.4.2). */
+export function leftOutMarginals(prior: Process, x: Tensor, y: Tensor, noise: Tensor): Marginals {
+  const inverse = solveLower(factorAt(prior, x, noise), eye(y.shape[0]));
+  const precision = sum(square(inverse), 0); // the diagonal of K⁻¹
+  const error = div(matmul(transpose(inverse), matmul(inverse, residualOf(prior, x, y))), precision);
+  return { mean: sub(y, error), variance: div(1, precision) };
 }

@@ -11,11 +11,11 @@ import { inFloat64 } from "../../lib/tensor/markers.ts";
 import { diagonal, diagonalMatrix, knownLower } from "../../lib/tensor/matrix.ts";
 import { mean, sum } from "../../lib/tensor/reduce.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
-import { expandDims, reshape, transpose } from "../../lib/tensor/views.ts";
+import { concat, expandDims, reshape, transpose } from "../../lib/tensor/views.ts";
 import { type Mean, meanAt, toMean } from "./means.ts";
 
 /** A distribution over functions: a prior from `gp`, or a posterior from `conditional`. */
-export type Process = Prior | Posterior | Rescaled;
+export type Process = Prior | Posterior | Rescaled | Widened;
 
 /** A process given by its mean and its kernel. */
 export interface Prior {
@@ -59,6 +59,16 @@ export interface Rescaled {
   readonly parent: Process;
   /** How the data was standardised. */
   readonly units: Units;
+}
+
+/** A process with the mean of its parent, and the covariance about that mean of an equal mixture of others. */
+export interface Widened {
+  /** Marks a widening. */
+  readonly kind: "widened";
+  /** The process that gives the mean. */
+  readonly parent: Process;
+  /** The processes that are mixed. */
+  readonly members: readonly Process[];
 }
 
 /** The mean and the variance at each point. */
@@ -108,6 +118,11 @@ export function unexplainedBy(A: Tensor, variance: Tensor): Tensor {
   return maximum(sub(variance, sum(square(A), -2)), 0);
 }
 
+/** The mean of some tensors of one shape. */
+export function average(terms: readonly Tensor[]): Tensor {
+  return div(add(0, ...terms), terms.length);
+}
+
 /** The marginals at the rows of x. No [n, n] matrix is formed. */
 export function marginalsOf(process: Process, x: Tensor): Marginals {
   switch (process.kind) {
@@ -117,6 +132,11 @@ export function marginalsOf(process: Process, x: Tensor): Marginals {
       const { offset: [offset], scale: [scale] } = process.units.y;
       const { mean, variance } = marginalsOf(process.parent, standardInputs(process.units, x));
       return { mean: add(offset, mul(scale, mean)), variance: mul(scale ** 2, variance) };
+    }
+    case "widened": {
+      const { mean } = marginalsOf(process.parent, x);
+      const each = process.members.map((member) => marginalsOf(member, x));
+      return { mean, variance: average(each.map((own) => add(own.variance, square(sub(own.mean, mean))))) };
     }
     case "conditional": {
       const { parent, weights, spread, residual } = process;
@@ -140,6 +160,15 @@ export function covarianceOf(process: Process, x: Tensor, z?: Tensor): Tensor {
       const { parent, units } = process;
       return mul(units.y.scale[0] ** 2, covarianceOf(parent, standardInputs(units, x), z && standardInputs(units, z)));
     }
+    case "widened": {
+      const { parent, members } = process;
+      const offsets = (rows: Tensor): Tensor => {
+        const means = concat(members.map((member) => expandDims(marginalsOf(member, rows).mean, -2)), -2);
+        return sub(means, expandDims(marginalsOf(parent, rows).mean, -2));
+      };
+      const between = div(matmul(transpose(offsets(x)), offsets(z ?? x)), members.length);
+      return add(average(members.map((member) => covarianceOf(member, x, z))), between);
+    }
     case "conditional": {
       const { parent, spread, residual } = process;
       const left = loadings(process, x);
@@ -161,6 +190,7 @@ function keptOf(full: Tensor, residual: Posterior["residual"], themselves: boole
 /** The prior variance, averaged over x. A posterior covariance is a difference of numbers this large, and as inexact. */
 export function roundingScale(process: Process, x: Tensor): Tensor {
   if (process.kind === "gp") return mean(COVARIANCE.diagonal(process.kernel, x), -1);
+  if (process.kind === "widened") return average(process.members.map((member) => roundingScale(member, x)));
   if (process.kind === "conditional") return roundingScale(process.parent, x);
   return mul(process.units.y.scale[0] ** 2, roundingScale(process.parent, standardInputs(process.units, x)));
 }
@@ -168,6 +198,7 @@ export function roundingScale(process: Process, x: Tensor): Tensor {
 /** How many input columns `process` takes, if it has seen any. */
 export function columnsOf(process: Process): number | undefined {
   if (process.kind === "gp") return undefined;
+  if (process.kind === "widened") return columnsOf(process.parent);
   return process.kind === "rescaled" ? process.units.x.scale.length : process.points.shape.at(-1);
 }
 
@@ -178,5 +209,5 @@ export function standardInputs({ x: { offset, scale } }: Units, x: Tensor): Tens
 
 /** Whether `value` came from `gp` or `conditional`. */
 export function isProcess(value: unknown): value is Process {
-  return ["gp", "conditional", "rescaled"].includes((value as Process | undefined)?.kind as string);
+  return ["gp", "conditional", "rescaled", "widened"].includes((value as Process | undefined)?.kind as string);
 }

@@ -1,8 +1,10 @@
 /** Training by L-BFGS. The device computes the loss and its gradient, and the host chooses each step. */
 
 import { materialize } from "../../lib/backend/evaluate.ts";
+import { hessianAt } from "../../lib/optimize/curvature.ts";
 import { type Lbfgs, lbfgsStep } from "../../lib/optimize/lbfgs.ts";
-import { type CompiledObjective, compileObjective } from "../../lib/optimize/objective.ts";
+import { type CompiledObjective, compileObjective, type Objective } from "../../lib/optimize/objective.ts";
+import { median } from "../../lib/statistics/robust.ts";
 import { unconstrain } from "../../lib/tensor/parameter.ts";
 import { constant, isTensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
@@ -25,6 +27,22 @@ const PATIENCE = 4;
 /** A gradient this steep with little gain means a narrow valley, which takes longer to learn. */
 const STEEP = 1e-3;
 const STEEP_PATIENCE = 20;
+/** Steps are slow if they gain less than this many times the tolerance. */
+const SLOW = 30;
+
+/** The most coordinates whose curvatures are measured in such a valley, at one gradient each. */
+const MOST_MEASURED = 64;
+/** No coordinate is taken to be flatter than this share of the median one. */
+const FLATTEST = 0.1;
+
+/** `state` with each coordinate on its own scale. A period's can be a million times a variance's. */
+async function rescaled(objective: Objective, state: Lbfgs): Promise<Lbfgs> {
+  const { length } = state.point;
+  const hessian = await hessianAt(objective, state);
+  const curvatures = state.point.map((_, i) => Math.abs(hessian[i * length + i]));
+  const least = FLATTEST * median(curvatures) + Number.EPSILON;
+  return { ...state, scales: curvatures.map((own) => 1 / Math.max(own, least)) };
+}
 
 /** The state, and the loss after each step so far. A stage holds it with tensors in place of arrays. */
 interface Memo {
@@ -32,11 +50,18 @@ interface Memo {
   readonly losses: readonly number[];
 }
 
+/** The most iterations that L-BFGS takes. */
+export function mostIterations(
+  { lbfgsIterations = DEFAULT_STEPS }: MethodWith<LbfgsTuned>,
+  options: FitOptions,
+): number {
+  return options.epochs ?? lbfgsIterations;
+}
+
 /** Runs L-BFGS, on the problem's own loss unless one is `given`. */
 export async function* lbfgs(problem: Problem, options: FitOptions, given?: CompiledObjective): AsyncGenerator<Stage> {
   const { model, data } = problem;
-  const { lbfgsIterations = DEFAULT_STEPS }: MethodWith<LbfgsTuned> = problem.method;
-  const steps = options.epochs ?? lbfgsIterations;
+  const steps = mostIterations(problem.method, options);
   const like = unconstrain(model);
   const start = (await materialize(flatten(like), { device: "cpu" })).value;
   const objective = given ??
@@ -58,9 +83,13 @@ export async function* lbfgs(problem: Problem, options: FitOptions, given?: Comp
       yield stageOf(memo = { state: { ...first, pairs: [] }, losses: [first.value] });
     }
     while (memo.losses.length <= steps) {
-      const state = await lbfgsStep(objective.probe, memo.state);
+      let state = await lbfgsStep(objective.probe, memo.state);
       if (!state) return yield { ...stageOf(memo), ending: "converged" };
-      const patience = state.gradient.some((slope) => Math.abs(slope) > STEEP) ? STEEP_PATIENCE : PATIENCE;
+      const steep = state.gradient.some((slope) => Math.abs(slope) > STEEP);
+      const slow = memo.losses.at(-PATIENCE)! - state.value < SLOW * TOLERANCE;
+      const measurable = !state.scales && state.point.length <= MOST_MEASURED && options.search !== false;
+      if (steep && slow && measurable) state = await rescaled(objective.probe, state);
+      const patience = steep || state.scales ? STEEP_PATIENCE : PATIENCE;
       const stalled = memo.losses.at(-patience)! - state.value < TOLERANCE;
       memo = { state, losses: [...memo.losses, state.value] };
       if (stalled) return yield { ...stageOf(memo), ending: "converged" };

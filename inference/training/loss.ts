@@ -11,6 +11,7 @@ import type { Operand, Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../model/data.ts";
 import type { Model } from "../model/model.ts";
 import { callerModel } from "../model/units.ts";
+import { weakPriors } from "./priors.ts";
 import type { Problem } from "./problem.ts";
 
 /** Minus the objective and the log priors, for each row. `step` chooses the noise of a Monte Carlo objective. */
@@ -24,7 +25,7 @@ export function loss(
   const rows = total ?? data.y.shape[0];
   const current = constrain(model, point);
   const objective = method.objective(current, batch, { rows, draws: drawsFrom(key, step), indices, step });
-  return div(add(objective, statedPriors(model, units, point)), -rows);
+  return div(add(objective, statedPriors(model, units, point), weakPriors(model, point)), -rows);
 }
 
 /** The log density of the priors that `withPrior` has set. */

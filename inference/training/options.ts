@@ -1,7 +1,7 @@
 /** The options of `fit`. */
 
 import type { DeviceOptions } from "../../lib/backend/select.ts";
-import { checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/check.ts";
+import { checkBoolean, checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/check.ts";
 import { type Schedule, SCHEDULES } from "../../lib/optimize/schedules.ts";
 import { type Key, wordsOf } from "../../lib/random/key.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
@@ -39,6 +39,19 @@ export interface FitOptions extends DeviceOptions {
   readonly key?: Key;
   /** Whether to train on inputs and targets with mean 0 and variance 1. Default: true. */
   readonly standardize?: boolean;
+  /**
+   * Whether to guard against overfitting: by weak priors on default hyperparameters, by averaging over them where rows
+   * are few, and for flexible models by stopping on held-back rows. Without it, `fit` maximises the objective alone.
+   * Default: true.
+   */
+  readonly regularize?: boolean;
+  /**
+   * Whether to search widely for where hyperparameters start. Without it, only five lengthscales are tried, and a fitted
+   * model goes on from just where it is. Default: true.
+   */
+  readonly search?: boolean;
+  /** Whether to check the fit on rows that it has not seen, and warn if it fails. Default: true. */
+  readonly check?: boolean;
   /** Further runs from scattered hyperparameters. The best is kept. Default: 0. */
   readonly restarts?: number;
   /** Data to check on every few steps. Training stops when that stops improving, and the best model on it is kept. */
@@ -68,10 +81,13 @@ const CHECKS: Record<keyof FitOptions, (name: string, value: unknown) => void> =
   restarts: (name, value) => checkCount(name, value, 0),
   validation: check((value) => typeof value === "object", "{ x, y }"),
   patience: checkCount,
-  resume: (name, value) => checkChoice(name, value, [true, false]),
+  resume: checkBoolean,
+  regularize: checkBoolean,
+  search: checkBoolean,
+  check: checkBoolean,
   schedule: (name, value) => checkChoice(name, value, Object.keys(SCHEDULES)),
   key: (_, value) => wordsOf(value as Key),
-  standardize: (name, value) => checkChoice(name, value, [true, false]),
+  standardize: checkBoolean,
   onProgress: check((value) => typeof value === "function", "a function"),
   signal: check((value) => value instanceof AbortSignal, "an AbortSignal"),
   cluster: checkCluster,
@@ -98,6 +114,9 @@ const SETTINGS = [
   "key",
   "restarts",
   "patience",
+  "regularize",
+  "search",
+  "check",
 ] as const;
 
 /** The options that decide the result, and so are kept in a checkpoint. */

@@ -60,12 +60,19 @@ export function newRun(model: Model, report: Report): Run {
   return { model, point: unconstrain(model), step: 0, history: [], report };
 }
 
-/** `run`, taken to its end. `assess` gives a model's validation loss. If the device is lost, the error comes too. */
+/** How a run is judged on rows that it does not train on. */
+export interface Validation {
+  loss(model: Model): Promise<number>;
+  /** The most times that it is asked in a run. */
+  readonly checks: number;
+}
+
+/** `run`, taken to its end. If the device is lost, the error comes too. */
 export async function finishRun(
   problem: Problem,
   run: Run,
   options: FitOptions,
-  assess?: (model: Model) => Promise<number>,
+  validation?: Validation,
 ): Promise<[Run, lost?: Error]> {
   const method: MethodWith<SelfTraining> = problem.method;
   if (run.point.length === 0 && !method.procedure) return [{ ...run, ending: "finished" }];
@@ -84,10 +91,11 @@ export async function finishRun(
       }
       run = { ...run, ...stage, report: mergeReports(run.report, report) };
       if (step <= (history.at(-1)?.step ?? -1)) continue;
+      const before = history.at(-1)?.step ?? -1;
       history.push({ step, objective });
       if (step > 0) options.onProgress?.({ step, steps, objective });
-      if (assess) {
-        const loss = await assess(constrain(model, point));
+      if (validation && (stage.ending || isDue(before, step, steps / validation.checks))) {
+        const loss = await validation.loss(constrain(model, point));
         const best = run.validated;
         run = {
           ...run,
@@ -107,4 +115,9 @@ export async function finishRun(
   }
   const { model, point, step } = run.validated ?? run;
   return [{ ...run, model, point, step, memo: undefined, ending: run.ending ?? "finished" }];
+}
+
+/** Whether a multiple of `interval` has been passed since step `before`. */
+function isDue(before: number, step: number, interval: number): boolean {
+  return interval <= 1 || Math.floor(step / interval + 1e-9) > Math.floor(before / interval + 1e-9);
 }

@@ -98,11 +98,12 @@ export function withoutChains<M extends Model>({ states: _, traces: __, ...model
 /** The models at the kept states, if there are any yet. */
 export function keptModels<M extends Model>(model: M & Partial<Sampled>): M[] | undefined {
   const { states } = model;
-  if (!states) return undefined;
-  return Array.from(
-    { length: Object.values(states)[0]?.shape[0] ?? 1 },
-    (_, i) => atState(withoutChains<M>(model), states, i),
-  );
+  return states && modelsAt(withoutChains<M>(model), states);
+}
+
+/** `model` at each of some `states` of its parameters. */
+export function modelsAt<M extends Model>(model: M, states: NonNullable<Sampled["states"]>): M[] {
+  return Array.from({ length: Object.values(states)[0]?.shape[0] ?? 1 }, (_, i) => atState(model, states, i));
 }
 
 /** The traces, as lists for each chain. */

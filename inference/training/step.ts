@@ -100,17 +100,27 @@ export interface Training {
   pointOf(state: State): Tensor[];
 }
 
+/** The rows in a batch, the batches in an epoch, and how many epochs training takes. */
+export function adamLength(problem: Problem, given: FitOptions): Record<"size" | "batches" | "epochs", number> {
+  const method: MethodWith<AdamTuned> = problem.method;
+  const options: FitOptions & AdamDefaults = { ...method.adamDefaults, ...settingsOf(given) };
+  const rows = problem.total ?? problem.data.y.shape[0];
+  const size = method.minibatches ? Math.min(rows, options.batch ?? DEFAULTS.batch) : rows;
+  const batches = Math.ceil(rows / size);
+  const natural = options.optimizer === "natural" && gaussiansOf(problem.model).length > 0;
+  const steps = options.steps ?? DEFAULT_STEPS[natural ? "natural" : "adam"];
+  return { size, batches, epochs: options.epochs ?? Math.ceil(steps / batches) };
+}
+
 /** The state that training starts from, the step, and how many to take. */
 export async function adamPlan(problem: Problem, given: FitOptions): Promise<Training> {
   const { model, data, key } = problem;
   const method: MethodWith<AdamTuned & Adversarial> = problem.method;
   const options: FitOptions & AdamDefaults = { ...method.adamDefaults, ...settingsOf(given) };
   const rows = problem.total ?? data.y.shape[0];
-  const size = method.minibatches ? Math.min(rows, options.batch ?? DEFAULTS.batch) : rows;
+  const { size, batches, epochs } = adamLength(problem, given);
+  const steps = batches * epochs;
   const pairs = options.optimizer === "natural" ? gaussiansOf(model) : [];
-  const batches = Math.ceil(rows / size);
-  const wanted = options.steps ?? DEFAULT_STEPS[pairs.length > 0 ? "natural" : "adam"];
-  const steps = batches * (options.epochs ?? Math.ceil(wanted / batches));
   // Classes that separate well want a variance hundreds of times the one that training starts from.
   const {
     learningRate = pairs.length > 0 && model.likelihood.classes ? 0.1 : DEFAULTS.learningRate,

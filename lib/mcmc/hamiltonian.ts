@@ -5,7 +5,7 @@ import type { Objective, Probe } from "../optimize/objective.ts";
 import { dot, moved } from "../optimize/vectors.ts";
 import { normalFrom } from "../random/key.ts";
 import { Adaptation } from "./adaptation.ts";
-import { hostSampler, type LogDensity, type Sampler } from "./sampler.ts";
+import { hostSampler, type LogDensity, type Sampler, type Walk } from "./sampler.ts";
 
 /** Options of {@linkcode hmc}. */
 export interface HmcOptions {
@@ -40,9 +40,9 @@ type Move = (
 /** An error in the energy beyond which a simulation has broken down. */
 const DIVERGENCE = 1000;
 
-function hamiltonian(logDensity: LogDensity, acceptance: number, move: Move): Sampler {
+function hamiltonian(acceptance: number, move: Move): Walk {
   checkShare("acceptance", acceptance);
-  return hostSampler(logDensity, true, async function* (energy: Objective, state, next, warmup) {
+  return (async function* (energy: Objective, state, next, warmup) {
     const tuning = new Adaptation(state.point.length, warmup, acceptance);
     const velocityOf = (momentum: Float64Array): Float64Array => momentum.map((p, i) => p * tuning.variance[i]);
     const phase = (probe: Probe, momentum: Float64Array): Phase => {
@@ -68,9 +68,13 @@ function hamiltonian(logDensity: LogDensity, acceptance: number, move: Move): Sa
 /** Hamiltonian Monte Carlo, with its step size and a diagonal mass tuned during warm-up. */
 export function hmc(logDensity: LogDensity, options: HmcOptions = {}): Sampler {
   checkOptions("hmc", options, ["steps", "acceptance"]);
-  const { steps = 16, acceptance = 0.8 } = options;
+  return hostSampler(logDensity, true, hmcWalk(options));
+}
+
+/** Its chain, for an energy that is compiled already. */
+export function hmcWalk({ steps = 16, acceptance = 0.8 }: HmcOptions): Walk {
   checkCount("steps", steps);
-  return hamiltonian(logDensity, acceptance, async (start, leapfrog, next) => {
+  return hamiltonian(acceptance, async (start, leapfrog, next) => {
     let end = start;
     for (let left = Math.ceil(next() * (2 * steps - 1)); left > 0; left--) {
       end = await leapfrog(end, 1);
@@ -116,7 +120,7 @@ export function nuts(logDensity: LogDensity, options: NutsOptions = {}): Sampler
   checkOptions("nuts", options, ["maxDepth", "acceptance"]);
   const { maxDepth = 10, acceptance = 0.8 } = options;
   checkCount("maxDepth", maxDepth);
-  return hamiltonian(logDensity, acceptance, async (start, leapfrog, next) => {
+  const walk = hamiltonian(acceptance, async (start, leapfrog, next) => {
     let [accepted, steps, divergent] = [0, 0, false];
     const leaf = (at: Phase): Tree => ({
       first: at,
@@ -150,4 +154,5 @@ export function nuts(logDensity: LogDensity, options: NutsOptions = {}): Sampler
     }
     return { end: tree.pick, accepted: accepted / steps, divergent };
   });
+  return hostSampler(logDensity, true, walk);
 }

@@ -6,6 +6,8 @@ import { dot, moved } from "./vectors.ts";
 /** The current point, and the latest moves with the changes in gradient that they brought, oldest first. */
 export interface Lbfgs extends Probe {
   readonly pairs: readonly { readonly move: Float64Array; readonly change: Float64Array }[];
+  /** A guess at the diagonal of the inverse Hessian, up to a factor. Without one, all coordinates count alike. */
+  readonly scales?: Float64Array;
 }
 
 const MEMORY = 30;
@@ -19,11 +21,11 @@ export async function lbfgsStep(objective: Objective, state: Lbfgs): Promise<Lbf
   if (!next) return state.pairs.length > 0 ? lbfgsStep(objective, { ...state, pairs: [] }) : undefined;
   const [move, change] = [moved(next.point, -1, state.point), moved(next.gradient, -1, state.gradient)];
   const curved = dot(move, change) > 1e-10 * dot(change, change);
-  return { ...next, pairs: curved ? [...state.pairs, { move, change }].slice(-MEMORY) : state.pairs };
+  return { ...state, ...next, pairs: curved ? [...state.pairs, { move, change }].slice(-MEMORY) : state.pairs };
 }
 
 /** Minus the gradient times the inverse Hessian that the pairs imply, by the two-loop recursion. */
-function direction({ gradient, pairs }: Lbfgs): Float64Array {
+function direction({ gradient, pairs, scales }: Lbfgs): Float64Array {
   let q: Float64Array = gradient.map((g) => -g);
   const weights = pairs.toReversed().map(({ move, change }) => {
     const weight = dot(move, q) / dot(move, change);
@@ -31,8 +33,9 @@ function direction({ gradient, pairs }: Lbfgs): Float64Array {
     return weight;
   }).reverse();
   const last = pairs.at(-1);
-  const scale = last ? dot(last.move, last.change) / dot(last.change, last.change) : 1 / Math.sqrt(dot(q, q));
-  q = q.map((value) => value * scale);
+  const scaled = (vector: Float64Array): Float64Array => scales ? vector.map((value, i) => value * scales[i]) : vector;
+  const scale = last ? dot(last.move, last.change) / dot(last.change, scaled(last.change)) : 1 / Math.sqrt(dot(q, q));
+  q = scaled(q).map((value) => value * scale);
   pairs.forEach(({ move, change }, i) => q = moved(q, weights[i] - dot(change, q) / dot(move, change), move));
   return q;
 }

@@ -28,3 +28,10 @@ export function stackRows(parts: readonly Tensor[]): Tensor {
   parts.reduce((at, { data }) => (all.set(data!, at), at + data!.length), 0);
   return constant(all, joined.shape);
 }
+
+/** One column of a constant table. */
+export function columnValues({ data, shape: [rows, columns = 1] }: Tensor, column: number): Float64Array {
+  const values = new Float64Array(rows);
+  for (let row = 0; row < rows; row++) values[row] = data![row * columns + column];
+  return values;
+}

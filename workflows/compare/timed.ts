@@ -41,7 +41,7 @@ export async function fitUntil(
       if (affordable < steps - step) controller.abort();
     };
     const signal = AbortSignal.any([controller.signal, ...options.signal ? [options.signal] : []]);
-    return fit(from, data, { ...options, epochs, onProgress, signal });
+    return fit(from, data, { ...options, ...from !== model && { search: false }, epochs, onProgress, signal });
   };
   let fitted = await run(model);
   const cut = fitted.ending === "aborted";

@@ -32,7 +32,7 @@ export async function runTrial(
 ): Promise<Trial | string> {
   try {
     const begun = clock();
-    const { fitted, cut } = await fitUntil(begun + seconds, model, train, { ...device, key, signal });
+    const { fitted, cut } = await fitUntil(begun + seconds, model, train, { ...device, key, signal, check: false });
     const trained = clock() - begun;
     const cases = await casesFor(fitted, test, device);
     if (!cases.every(({ logDensity }) => Number.isFinite(logDensity))) return "It gave a test row no density";

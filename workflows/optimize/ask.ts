@@ -30,6 +30,9 @@ export interface AskOptions extends DeviceOptions {
   readonly count?: number;
 }
 
+/** The surrogate has a prior of its own, and is fitted anew for every point. */
+const AS_GIVEN = { regularize: false, search: false, check: false } as const;
+
 const CANDIDATES = 2048;
 
 /** The next points to try, as rows. The same study always gives the same ones. */
@@ -77,7 +80,7 @@ async function propose(
 ): Promise<number[][]> {
   const { strategy = "logEI", exploration = 2, model = defaultModel(x[0].length), training } = current;
   const [fitting, scattering, drawing] = split(key, 3);
-  const fitted = await fit(model, { x, y }, { key: fitting, ...training, ...device });
+  const fitted = await fit(model, { x, y }, { key: fitting, ...AS_GIVEN, ...training, ...device });
   const next = uniformStream(scattering);
   const centre = x[y.indexOf(y.reduce((a, b) => Math.min(a, b)))];
   const scale = fitted.units.y.scale[0];

@@ -241,6 +241,8 @@ export const RANDOM_FEATURE_DEEP: ModelKind<RandomFeatures> = {
     optimizer: "adam",
     minibatches: true,
     divisible: true,
+    overfits: true,
+    noiseFromPilot: true,
     stochastic: true,
     oneOutput: true,
     earliestStop: ({ delay }) => delay,

@@ -112,6 +112,7 @@ export const BAYESIAN: ModelKind<Bayesian> = {
     gaussianOnly: true,
     objective: EXACT.method.objective,
     posterior: EXACT.method.posterior,
+    leftOut: EXACT.method.leftOut,
     procedure: sampling,
     maxRows: () => 2000,
     start: ({ draws: _, ...model }) => model,

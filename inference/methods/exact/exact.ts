@@ -7,8 +7,9 @@ import { noiseOf } from "../../likelihoods/catalogue.ts";
 import type { Dataset } from "../../model/data.ts";
 import { checkGaussian, type Model } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
-import { evidence, givenObservations } from "../../process/posterior.ts";
-import { priorOf } from "../../process/process.ts";
+import { evidence, givenObservations, leftOutMarginals } from "../../process/posterior.ts";
+import { average, priorOf, type Process } from "../../process/process.ts";
+import { alternativesOf, type Averaged } from "../../training/averaging.ts";
 import type { ModelKind } from "../kind.ts";
 
 /** Options of {@linkcode exact}. */
@@ -17,7 +18,7 @@ export interface ExactOptions extends ModelOptions {
   readonly trainingRows?: number;
 }
 
-export interface Exact extends Model {
+export interface Exact extends Averaged {
   readonly data?: Dataset;
 }
 
@@ -37,6 +38,10 @@ export function evidenceOf(model: Model, data: Dataset): Tensor {
   return evidence(priorOf(model), data.x, data.y, noiseOf(model.likelihood, data)!);
 }
 
+function posteriorOf({ data, likelihood, ...prior }: Exact): Process {
+  return givenObservations(priorOf(prior), data!.x, data!.y, noiseOf(likelihood, data!)!);
+}
+
 export const EXACT: ModelKind<Exact> = {
   name: "exact",
   summary: "The exact posterior. The best choice up to several thousand rows.",
@@ -49,7 +54,15 @@ export const EXACT: ModelKind<Exact> = {
     maxRows: () => 11_000,
     objective: evidenceOf,
     finish: (model, data) => ({ ...model, data }),
-    posterior: ({ data, likelihood, ...prior }) =>
-      givenObservations(priorOf(prior), data!.x, data!.y, noiseOf(likelihood, data!)!),
+    averages: true,
+    posterior(model) {
+      const members = alternativesOf(model)?.map(posteriorOf);
+      return members ? { kind: "widened", parent: posteriorOf(model), members } : posteriorOf(model);
+    },
+    predictedNoise(model, x) {
+      const each = alternativesOf(model)?.map(({ likelihood }) => noiseOf(likelihood, { x })!);
+      return each && average(each);
+    },
+    leftOut: (model, data) => leftOutMarginals(priorOf(model), data.x, data.y, noiseOf(model.likelihood, data)!),
   },
 };

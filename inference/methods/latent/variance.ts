@@ -20,7 +20,7 @@ import type { Noisy } from "../../likelihoods/gaussian.ts";
 import type { Belief } from "../../model/belief.ts";
 import { checkGaussian, type Model } from "../../model/model.ts";
 import { baseModel, kernelOption, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
-import { evidence, factorAt, givenObservations, residualOf } from "../../process/posterior.ts";
+import { evidence, factorAt, givenObservations, leftOutMarginals, residualOf } from "../../process/posterior.ts";
 import { covarianceOf, gp, marginalsOf, type Posterior, priorOf, roundingScale } from "../../process/process.ts";
 import { sampledFields, type SampledOptions, sampledOptions } from "../../training/sampling.ts";
 import { keepingRows, SAMPLED_IN_TURN } from "../kept_rows.ts";
@@ -205,6 +205,7 @@ export const LATENT_VARIANCE: ModelKind<LatentVariance> = {
     needsFloat64: SAMPLED_IN_TURN,
     maxRows: () => MAX_ROWS,
     objective: logJoint,
+    leftOut: (model) => leftOutMarginals(...regressions(model).y),
     belief,
     localParameters: (model, x) => ({
       noise: {

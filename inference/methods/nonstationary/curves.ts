@@ -21,7 +21,14 @@ import type { Belief } from "../../model/belief.ts";
 import { checkFamily, checkGaussian, type Model } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import { meanAt } from "../../process/means.ts";
-import { type Basis, evidence, givenObservations, inducingBasis, residualOf } from "../../process/posterior.ts";
+import {
+  type Basis,
+  evidence,
+  givenObservations,
+  inducingBasis,
+  leftOutMarginals,
+  residualOf,
+} from "../../process/posterior.ts";
 import { covarianceOf, gp, marginalsOf, type Posterior, priorOf, roundingScale } from "../../process/process.ts";
 import {
   type Sampled,
@@ -192,6 +199,10 @@ export const NONSTATIONARY: ModelKind<Nonstationary> = {
       return { ...model, factor: curveBasis(model).factor };
     },
     objective: logJoint,
+    leftOut(model, { x }) {
+      const { mean, variance } = leftOutMarginals(...regression(model));
+      return { mean: add(mean, meanAt(model.mean, x)), variance };
+    },
     finish: ({ factor: _, ...model }) => model,
     belief,
     localParameters(model, x) {

@@ -9,6 +9,7 @@ import {
   warping,
   WARPING_OPTIONS,
   type WarpingOptions,
+  withWarpPriors,
 } from "../../../kernels/warping.ts";
 import { materialize } from "../../../lib/backend/evaluate.ts";
 import { checkChoice } from "../../../lib/check.ts";
@@ -53,7 +54,10 @@ import type { ModelKind } from "../kind.ts";
 import { designOf } from "../sparse/design.ts";
 import { bisquareBasis, bisquaresAt, type OnGrid } from "./bisquares.ts";
 
-/** Options of {@linkcode warped}. `kernel` is the basis weights', in the warped box of side 1. Default: an exponential one. */
+/**
+ * Options of {@linkcode warped}. `kernel` is the basis weights', in the warped box of side 1. Default: an exponential one.
+ * For two inputs, `terms` is 10 and `steepness` 20 by default.
+ */
 export interface WarpedOptions extends ModelOptions, WarpingOptions, SampledOptions {
   /** How many basis functions there are along each input. Default: 50 for one input, and 20 for two. */
   readonly side?: number;
@@ -102,6 +106,16 @@ const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, matern12({ lengthscale: 0.5 })),
   ...WARPING_OPTIONS,
+  terms: option.withDefault(
+    WARPING_OPTIONS.terms,
+    undefined,
+    "How many terms an axial warp has. Default: 50, or 10 for two inputs",
+  ),
+  steepness: option.withDefault(
+    WARPING_OPTIONS.steepness,
+    undefined,
+    "Of those terms. Default: 200, or 20 for two inputs",
+  ),
   ...OWN_OPTIONS,
   ...CHAIN_OPTIONS,
 } satisfies Declared<WarpedOptions>;
@@ -115,16 +129,19 @@ export function warped(options: WarpedOptions = {}): Model {
   return {
     ...checkGaussian(baseModel("warped", settings)),
     ...option.among(settings, OWN_OPTIONS),
-    settings: option.among(settings, WARPING_OPTIONS),
+    settings: option.among(settings, { warps: OPTIONS.warps, terms: OPTIONS.terms, steepness: OPTIONS.steepness }),
     ...inference === "mcmc" && sampledFields(settings),
   } as Warped;
 }
+
+/** In the plane, few rows fall within a steep term, which then fits their noise. */
+const PLANE_AXES = { terms: 10, steepness: 20 };
 
 function start(model: Warped, { x }: Dataset): Warped {
   if (model.warping) return model;
   const [rows, columns] = x.shape;
   const knots = x.data && rows > MAX_KNOTS ? takeRows(x, choose(key(0), rows, MAX_KNOTS)) : x;
-  const own = warping(knots, model.settings);
+  const own = warping(knots, { ...columns > 1 && PLANE_AXES, ...model.settings });
   const uncertain = model.inference !== "map";
   const count = model.side! ** columns;
   const spreads = own.warps.map(({ kind, weights: { value: { shape: [size] } } }) =>
@@ -224,6 +241,14 @@ function belief(model: Warped): Belief<Posterior> {
   };
 }
 
+/** In the plane, the likeliest warp of a few hundred rows folds around single ones, unless its weights are held this close. */
+const PLANE_DEVIATION = 0.5;
+
+function restrain(model: Warped): Promise<Warped> {
+  const deviation = model.warping!.knots.value.shape[1] > 1 ? PLANE_DEVIATION : PRIOR_DEVIATION;
+  return Promise.resolve(model.spreads ? model : { ...model, warping: withWarpPriors(model.warping!, deviation) });
+}
+
 /** Three stages: the warp, then the rest, and then both. */
 function learningRateScale(model: Warped, path: string, progress: Tensor): Operand {
   const [, warp] = /^warping\.warps\.(\d+)/.exec(path) ?? [];
@@ -258,6 +283,7 @@ export const WARPED: ModelKind<Warped> = {
       return { ...model, side, kernel: inLayer(model.kernel, { columns }) };
     },
     searchesStart: () => false,
+    restrain,
     prepare: (model) => Promise.resolve(withoutChains(model)),
     start,
     learningRateScale,
@@ -275,7 +301,7 @@ export const WARPED: ModelKind<Warped> = {
   variant({ inference, minibatch }) {
     if (inference === "mcmc") return { procedure: hamiltonian, needsFloat64: "is sampled by Hamiltonian dynamics" };
     const stochastic = inference !== "map";
-    if (!minibatch) return { stochastic };
+    if (!minibatch) return stochastic ? { stochastic } : { optimizer: "lbfgs" };
     return {
       stochastic,
       minibatches: true,

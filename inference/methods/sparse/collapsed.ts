@@ -91,5 +91,6 @@ export const FITC: ModelKind<Sparse> = {
   method: {
     ...collapsed(() => true),
     ...summable(true),
+    overfits: true,
   },
 };

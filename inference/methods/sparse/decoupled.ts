@@ -8,9 +8,10 @@ import type { Gaussian } from "../../../lib/optimize/natural.ts";
 import type { Declared, Resolved } from "../../../lib/options.ts";
 import * as option from "../../../lib/options.ts";
 import { add, mul, square, sub } from "../../../lib/tensor/elementwise.ts";
+import { gather } from "../../../lib/tensor/indexing.ts";
 import { matmul, solveLower } from "../../../lib/tensor/linalg.ts";
 import { sum } from "../../../lib/tensor/reduce.ts";
-import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { expandDims, reshape, transpose } from "../../../lib/tensor/views.ts";
 import { expectedScore, marginalScore, type RowScore } from "../../likelihoods/catalogue.ts";
 import type { Model } from "../../model/model.ts";
@@ -36,7 +37,7 @@ export interface DecoupledOptions extends VariationalOptions {
   readonly meanJitter?: number;
   /** Whose factor whitens the inducing values: the mean kernel's (the default, which trains better) or the prior's. */
   readonly whitening?: "mean" | "prior";
-  /** The weight of Ω, which pulls the two kernels together. Default: 0.001. At 0, a step takes about half as long. */
+  /** The weight of Ω, which pulls the two kernels together. Default: 0.001.  */
   readonly omegaWeight?: number;
 }
 
@@ -112,6 +113,18 @@ function omega(posterior: Posterior, white: Gaussian, x: Tensor, jitter: number)
   return mul(0.5, add(0, ...gaps.map((gap) => sum(square(solveLower(L, transpose(gap)))))));
 }
 
+/** Ω is cubic in its rows, so a step of training takes it over at most so many. */
+const OMEGA_ROWS = 256;
+
+function thinned(x: Tensor): Tensor {
+  const [rows] = x.shape;
+  if (rows <= OMEGA_ROWS) return x;
+  return gather(
+    x,
+    constant(new Float64Array(OMEGA_ROWS).map((_, i) => Math.floor(i * rows / OMEGA_ROWS)), [OMEGA_ROWS]),
+  );
+}
+
 /** The method that sums a model's score over the rows. */
 export function decoupled<M extends Decoupled>(
   scoreOf: (model: M) => RowScore,
@@ -125,7 +138,8 @@ export function decoupled<M extends Decoupled>(
       const value = bound(scoreOf(model), model, posterior, divergence(white), batch, batching);
       // Ω is no sum over rows, so it cannot be scaled up from a batch. As in the authors' code, it is taken as it is.
       if (model.omegaWeight === 0) return value;
-      return sub(value, mul(model.omegaWeight, omega(posterior, white, batch.x, model.jitter!)));
+      const x = batching.step === undefined ? batch.x : thinned(batch.x);
+      return sub(value, mul(model.omegaWeight, omega(posterior, white, x, model.jitter!)));
     },
     posterior: (model) => decouple(model, meanKernelOf(model)).posterior,
   };
@@ -148,5 +162,6 @@ export const DCPPGPR: ModelKind<Decoupled> = {
   create: dcppgpr,
   method: {
     ...decoupled(() => marginalScore),
+    overfits: true,
   },
 };

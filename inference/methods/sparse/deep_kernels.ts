@@ -7,9 +7,11 @@ import type { Declared } from "../../../lib/options.ts";
 import * as option from "../../../lib/options.ts";
 import type { Key } from "../../../lib/random/key.ts";
 import { expectedScore, marginalScore, type RowScore } from "../../likelihoods/catalogue.ts";
+import type { Dataset } from "../../model/data.ts";
 import { checkOneFunction, type Model } from "../../model/model.ts";
 import { widthsOption } from "../../model/options.ts";
 import { toMean } from "../../process/means.ts";
+import type { FitOptions } from "../../training/options.ts";
 import type { ModelKind } from "../kind.ts";
 import { type Decoupled, decoupled, DECOUPLED_OPTIONS, decoupledModel, type DecoupledOptions } from "./decoupled.ts";
 import {
@@ -90,7 +92,15 @@ function networkOf({ hidden }: Architecture, columns: number, outputs: number, k
   return network([columns, ...hidden, outputs], { activation: "relu", key });
 }
 
-const COMMON = { ...VARIATIONAL, oneOutput: true, adamDefaults: { learningRate: 0.01 } } as const;
+const COMMON = {
+  ...VARIATIONAL,
+  oneOutput: true,
+  overfits: true,
+  noiseFromPilot: true,
+  /** Lengthscales that are tuned to a network's first, random features would not suit those that it learns. */
+  searchesStart: (_: Model, __: Dataset, { search }: FitOptions): boolean => search === false,
+  adamDefaults: { learningRate: 0.01 },
+} as const;
 
 export const DKL: ModelKind<Dkl> = {
   name: "dkl",

@@ -110,6 +110,7 @@ export const INPUT_DEPENDENT: ModelKind<InputDependent> = {
     optimizer: "adam",
     minibatches: true,
     divisible: true,
+    overfits: true,
     oneOutput: true,
     adamDefaults: { batch: 100, learningRate: 0.01, schedule: "cosine", steps: 8000 },
     forInputs(model, columns, key) {

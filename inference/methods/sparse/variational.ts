@@ -131,5 +131,6 @@ export const PPGPR: ModelKind<Variational> = {
   create: ppgpr,
   method: {
     ...variational(() => marginalScore),
+    overfits: true,
   },
 };

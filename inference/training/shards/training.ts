@@ -19,6 +19,7 @@ import { adam } from "../adam.ts";
 import { lbfgs } from "../lbfgs.ts";
 import { statedPriors } from "../loss.ts";
 import type { FitOptions } from "../options.ts";
+import { weakPriors } from "../priors.ts";
 import type { Problem } from "../problem.ts";
 import type { SelfTraining } from "../run.ts";
 import { type AdamTuned, DEFAULTS } from "../step.ts";
@@ -62,7 +63,7 @@ export function collapsedObjective(
   const split = compileConstants((vector: Tensor) => unflatten(vector, unconstrain(model)), HOST);
   const outer = compileConstants(
     valueAndGrad(({ sums, point }: { sums: Regression; point: readonly Tensor[] }) =>
-      div(add(collapsedBound(withPrior(sums)), statedPriors(model, units, point)), -total)
+      div(add(collapsedBound(withPrior(sums)), statedPriors(model, units, point), weakPriors(model, point)), -total)
     ),
     HOST,
   );

@@ -3,31 +3,37 @@
 import { hyperparameter } from "../../../../kernels/hyperparameter.ts";
 import { inLayer } from "../../../../kernels/layer.ts";
 import { rbf } from "../../../../kernels/rbf.ts";
+import { materialize } from "../../../../lib/backend/evaluate.ts";
 import { checkChoice } from "../../../../lib/check.ts";
 import type { Gaussian } from "../../../../lib/optimize/natural.ts";
+import { dot } from "../../../../lib/optimize/vectors.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
 import { normal, uniform } from "../../../../lib/random/draws.ts";
 import { child, choose, type Key, split } from "../../../../lib/random/key.ts";
+import { ridgeErrors } from "../../../../lib/statistics/ridge.ts";
 import { full, zeros } from "../../../../lib/tensor/create.ts";
 import { add, log, mul, square, sub } from "../../../../lib/tensor/elementwise.ts";
 import { gather } from "../../../../lib/tensor/indexing.ts";
 import { isParameter, type Parameter, positive, real } from "../../../../lib/tensor/parameter.ts";
 import { sum } from "../../../../lib/tensor/reduce.ts";
+import { rowRange } from "../../../../lib/tensor/rows.ts";
 import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
-import { mapLeaves } from "../../../../lib/tensor/tree.ts";
+import { mapLeaves, mapTensors } from "../../../../lib/tensor/tree.ts";
 import { concat, reshape, slice } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
+import type { Replay } from "../../../model/check.ts";
 import type { Dataset } from "../../../model/data.ts";
 import { checkFamily, checkGaussian, type Model } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import { checkTimeOrder } from "../../../model/time_order.ts";
+import { scalingOf, standardTable } from "../../../model/units.ts";
 import type { Marginals } from "../../../process/process.ts";
 import { keepingRows, type KeepsRows } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { atPrior } from "../../sparse/inducing.ts";
 import { layerBound, type Regularizer, type Spectral, weightsOf } from "./layer.ts";
-import { recurrentBelief } from "./simulation.ts";
+import { recurrentBelief, type System } from "./simulation.ts";
 
 /** Options of {@linkcode recurrent}. `kernel` is `rbf()`, and is the last layer's. */
 export interface RecurrentOptions extends ModelOptions {
@@ -52,6 +58,8 @@ export interface RecurrentOptions extends ModelOptions {
 }
 
 export interface Recurrent extends KeepsRows, Required<Omit<RecurrentOptions, keyof ModelOptions>> {
+  /** Whether the caller left the output's noise to the model. */
+  readonly defaultNoise?: boolean;
   /** The hidden layers' kernels and noises. */
   readonly layers?: readonly Pick<Spectral, "kernel" | "noiseVariance">[];
   /** For every layer, with the last. */
@@ -185,6 +193,29 @@ function fresh(given: Recurrent, data: Dataset, key: Key): Recurrent {
   return { spectra, ...model };
 }
 
+/** The paper's variance of the output's noise. */
+const LEAST_NOISE = 0.01;
+
+/**
+ * The model with the output's noise at what a line through the last steps' controls and outputs leaves unexplained. Held
+ * below the sensor's own, it would make the states follow every error of measurement.
+ */
+async function withSensorNoise(model: Recurrent, { y }: Dataset): Promise<Recurrent> {
+  if (!model.defaultNoise) return model;
+  const host = { device: "cpu" } as const;
+  const { value: past } = await materialize(windowsOf({ ...model, feedback: true }, 0, seriesOf(model)).mean, host);
+  const next = constant(y.data!.slice(model.horizon), [past.shape[0], 1]);
+  const centred = standardTable(next, { ...scalingOf(next), scale: [1] }, false);
+  const errors = await ridgeErrors(standardTable(past, scalingOf(past), false), centred, host);
+  const variance = Math.max(LEAST_NOISE, dot(errors, errors) / errors.length);
+  const { noiseVariance } = model.likelihood as Noisy;
+  const likelihood = {
+    ...model.likelihood,
+    noiseVariance: { ...noiseVariance, value: lift(variance) },
+  };
+  return { ...model, likelihood };
+}
+
 function forInputs(model: Recurrent, columns: number): Recurrent {
   const inputs = (l: number): number =>
     sourcesOf(model, l).reduce((total, [source]) => total + model.horizon * (source ? 1 : columns), 0);
@@ -196,12 +227,13 @@ function forInputs(model: Recurrent, columns: number): Recurrent {
   const { noiseVariance } = model.likelihood as Noisy;
   const likelihood = {
     ...model.likelihood,
-    noiseVariance: noiseVariance.provisional ? { ...noiseVariance, value: lift(0.01) } : noiseVariance,
+    noiseVariance: noiseVariance.provisional ? { ...noiseVariance, value: lift(LEAST_NOISE) } : noiseVariance,
   };
   return withFrozenVariances({
     ...model,
     layers,
     likelihood,
+    ...noiseVariance.provisional && !noiseVariance.frozen && { defaultNoise: true },
     kernel: inLayer(model.kernel, { columns: inputs(model.depth - 1) }),
   });
 }
@@ -212,6 +244,32 @@ function withFrozenVariances(model: Recurrent): Recurrent {
     ? model
     : mapLeaves(model, isParameter, (own, path) =>
       /variance$/i.test(path) ? { ...own, frozen: true } : own) as Recurrent;
+}
+
+function systemOf(model: Recurrent): System {
+  return {
+    ...model,
+    spectral: layersOf(model),
+    series: seriesOf(model),
+    sources: model.spectra!.map((_, l) => sourcesOf(model, l)),
+  };
+}
+
+const REPLAYED_STEPS = 500;
+
+/** The end of the record, simulated from its controls and from the states before it. */
+async function replay(model: Recurrent, { x }: Dataset): Promise<Replay> {
+  const [rows] = x.shape;
+  const first = Math.max(model.horizon, rows - REPLAYED_STEPS);
+  const system = systemOf(model);
+  const { value: series } = await materialize(mapTensors(system.series, (all) => slice(all, 0, first)), {
+    device: "cpu",
+  });
+  const { state, simulate, marginals } = recurrentBelief({ ...system, series });
+  const controls = rowRange(x, first, rows);
+  const { mean, variance } = marginals(state, controls, await simulate!(controls));
+  const observed = { mean, variance: add(variance, (model.likelihood as Noisy).noiseVariance.value) };
+  return { ...(await materialize(observed, { device: "cpu" })).value, by: "simulation" };
 }
 
 const KEEPING_ROWS = keepingRows(fresh);
@@ -231,19 +289,16 @@ export const RECURRENT: ModelKind<Recurrent> = {
     objective,
     densityCount: ({ depth, horizon }, rows) => depth > 1 ? rows - horizon : rows,
     finish: (model) => ({ ...model, weights: overLayers(model, weightsOf) }),
-    belief: (model) =>
-      recurrentBelief({
-        ...model,
-        spectral: layersOf(model),
-        series: seriesOf(model),
-        sources: model.spectra!.map((_, l) => sourcesOf(model, l)),
-      }),
+    belief: (model) => recurrentBelief(systemOf(model)),
   },
   variant: ({ depth, collapsed }) => ({
     ...!collapsed &&
       { optimizer: "natural", adamDefaults: { learningRate: 0.03, naturalRate: 1, schedule: "cosine", steps: 300 } },
     ...depth > 1 && {
       sequential: true,
+
+      restrain: withSensorNoise,
+      replay,
       searchesStart: () => false,
       checkData(data, schema) {
         KEEPING_ROWS.checkData(data);

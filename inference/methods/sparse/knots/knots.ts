@@ -195,6 +195,16 @@ async function trained(
   return { model: { ...value, inducing: { ...model.inducing, value: value.inducing.value } }, objective, report };
 }
 
+/**
+ * The better of `round`, and its knots with the hyperparameters that training began from. A few knots cannot show that an
+ * input matters, and once its lengthscale has grown very long, no gradient brings it back.
+ */
+async function restarted(problem: Problem, round: Round, options: FitOptions): Promise<Round> {
+  const { kernel, mean, likelihood } = problem.model;
+  const afresh = await trained(problem, { ...round.model, kernel, mean, likelihood }, options);
+  return afresh.objective > round.objective ? afresh : round;
+}
+
 /** A stage for each knot that is kept. */
 async function* selection(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
   const { limit, tolerance, refine } = problem.model as Knots;
@@ -206,8 +216,15 @@ async function* selection(problem: Problem, options: FitOptions): AsyncGenerator
   let round = problem.memo as Round | undefined ?? await trained(problem, problem.model as Knots, options);
   yield stageOf(round);
   for (let added; inducingCount(round.model) < limit && (added = await propose(round.model, problem, host));) {
-    const next = await trained(problem, round.model, options, added);
-    if (!(rows * (next.objective - round.objective) > tolerance)) break;
+    let next = await trained(problem, round.model, options, added);
+    const helps = (own: Round): boolean => rows * (own.objective - round.objective) > tolerance;
+    const count = inducingCount(next.model);
+    if (
+      options.search !== false && (!helps(next) || count === limit || Number.isInteger(Math.log2(count / FIRST_KNOTS)))
+    ) {
+      next = await restarted(problem, next, options);
+    }
+    if (!helps(next)) break;
     yield stageOf(round = next);
   }
   const count = inducingCount(round.model);

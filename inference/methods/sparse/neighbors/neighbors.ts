@@ -3,7 +3,7 @@
 import { columnTensor, unscaled } from "../../../../kernels/hyperparameter.ts";
 import { matern32 } from "../../../../kernels/matern.ts";
 import type { Stationary } from "../../../../kernels/stationary.ts";
-import { materialize } from "../../../../lib/backend/evaluate.ts";
+import { evaluate, materialize } from "../../../../lib/backend/evaluate.ts";
 import { network, scaledOutputs } from "../../../../lib/nn/network.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
@@ -23,11 +23,12 @@ import type { Dataset } from "../../../model/data.ts";
 import { checkOneFunction, type Model } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions, widthsOption } from "../../../model/options.ts";
 import { scalingOf, standardTable } from "../../../model/units.ts";
+import { priorOf, roundingScale } from "../../../process/process.ts";
 import { isSame } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { extension, type Field, type Graph, localTerms, marginalsAround } from "./field.ts";
 
-/** Options of {@linkcode neighbors}. `kernel` is an isotropic `matern32()` by default. */
+/** Options of {@linkcode neighbors}. `kernel` is `matern32()` by default. */
 export interface NeighborsOptions extends ModelOptions {
   /** How many rows make a neighbourhood, with its own. Default: 10. */
   readonly neighbors?: number;
@@ -37,11 +38,14 @@ export interface NeighborsOptions extends ModelOptions {
   readonly hidden?: readonly number[];
   /** The least standard deviation that the posterior has at a training row, in standardised units. Default: 0.01. */
   readonly delta?: number;
-  /** Added to the prior's variance at each point, relative to it. Default: 0.01. */
+  /** Added to the prior's variance at each point, relative to it. Default: 0.01, or less if that variance is large. */
   readonly jitter?: number;
 }
 
-export interface Neighbors extends Field, Required<Pick<NeighborsOptions, "neighbors" | "amortized" | "hidden">> {}
+export interface Neighbors extends Field, Required<Pick<NeighborsOptions, "neighbors" | "amortized" | "hidden">> {
+  /** Whether the caller left the jitter to the model. */
+  readonly defaultJitter?: boolean;
+}
 
 /** A row's cost grows with the fourth power of the neighbours. */
 const MAX_NEIGHBORS = 64;
@@ -52,23 +56,29 @@ const MAX_SEARCH = 1e11;
 /** Rows are named by numbers in tensors, which float32 must hold exactly. */
 const MAX_ROWS = 2 ** 24;
 
+const USUAL_JITTER = 0.01;
+
 const OWN_OPTIONS = {
   neighbors: option.count("How many rows make a neighbourhood", 10, { most: MAX_NEIGHBORS }),
   amortized: option.yesOrNo("Whether networks give the posterior", true),
   hidden: widthsOption("The widths of their hidden layers", [20, 10]),
   delta: option.positive("The posterior's least standard deviation", 0.01),
-  jitter: option.amount("Added to the prior's variance, relative to it", 0.01),
+  jitter: option.amount(
+    "Added to the prior's variance, relative to it. Default: 0.01, or less if that variance is large",
+    undefined,
+  ),
 };
 const OPTIONS = {
   ...MODEL_OPTIONS,
-  kernel: option.withDefault(MODEL_OPTIONS.kernel, matern32({ isotropic: true })),
+  kernel: option.withDefault(MODEL_OPTIONS.kernel, matern32()),
   ...OWN_OPTIONS,
 } satisfies Declared<NeighborsOptions>;
 
 /** For fine structure that inducing points smooth away, as in dense spatial data. A fitted one holds its data. */
 export function neighbors(options: NeighborsOptions = {}): Model {
   const settings = option.resolve("neighbors", options, OPTIONS);
-  return checkOneFunction({ ...baseModel("neighbors", settings), ...option.among(settings, OWN_OPTIONS) });
+  const jitter = settings.jitter === undefined && { jitter: USUAL_JITTER, defaultJitter: true };
+  return checkOneFunction({ ...baseModel("neighbors", settings), ...option.among(settings, OWN_OPTIONS), ...jitter });
 }
 
 /** Points in the units that nearness is measured in. They are kept, and their index with them, as long as x is. */
@@ -115,6 +125,13 @@ function draw(field: Field, x: Tensor, key: Key, count: number, around?: Tensor)
   return add(mean, carried, mul(sqrt(variance), normal(added, [count, x.shape[0]])));
 }
 
+/** A smooth function has a prior variance far above the targets'. The usual share of that would drown them. */
+async function withSuitedJitter(model: Neighbors, { x }: Dataset): Promise<Neighbors> {
+  if (!model.defaultJitter) return model;
+  const { data: [variance] } = await evaluate(roundingScale(priorOf(model), x), { device: "cpu" });
+  return { ...model, jitter: USUAL_JITTER / Math.max(1, variance) };
+}
+
 function belief(model: Neighbors): Belief<Field> {
   const { x, neighbors: { shape: [, count] } } = model.graph!;
   return {
@@ -135,6 +152,8 @@ export const NEIGHBORS: ModelKind<Neighbors> = {
     optimizer: "adam",
     minibatches: true,
     oneOutput: true,
+    overfits: true,
+    restrain: withSuitedJitter,
     adamDefaults: { batch: 64, learningRate: 0.01, schedule: "cosine" },
     maxRows: (_, columns) => columns > INDEXED_COLUMNS ? Math.floor(Math.sqrt(MAX_SEARCH / columns)) : MAX_ROWS,
     forInputs(model, _, key) {
@@ -175,5 +194,6 @@ export const NEIGHBORS: ModelKind<Neighbors> = {
     },
     belief,
   },
-  variant: (model) => model.amortized ? undefined : { adamDefaults: { batch: 256, schedule: "cosine", steps: 4000 } },
+  variant: (model) =>
+    model.amortized ? undefined : { overfits: false, adamDefaults: { batch: 256, schedule: "cosine", steps: 4000 } },
 };

@@ -13,6 +13,7 @@ import { slice } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
 import { checkGaussian, type Model } from "../../../model/model.ts";
 import { checkTimeOrder } from "../../../model/time_order.ts";
+import type { Marginals } from "../../../process/process.ts";
 import { adam } from "../../../training/adam.ts";
 import type { OneStepPrediction } from "../../../training/online.ts";
 import type { FitOptions } from "../../../training/options.ts";
@@ -67,6 +68,8 @@ export interface Streaming extends Sparse {
   readonly settings: Settings;
   /** How many observations it has had, the sums over them, and the latest, oldest first, unless it keeps none. */
   readonly memory?: { readonly seen: number; readonly sums: Sums; readonly window?: Weighted };
+  /** What `fit` predicted for its last rows, each before it was learned. Variances include the noise. */
+  readonly latest?: Marginals;
 }
 
 /** Fewer rows than this can pass for pure noise, with a lengthscale so short that no gradient ever brings it back. */
@@ -226,6 +229,18 @@ async function warmedUp(problem: Problem, options: FitOptions): Promise<Streamin
   return (await materialize(remembering(trained, data), { device: "cpu" })).value;
 }
 
+/** The latest of the `earlier` predictions and some more. */
+function withPredictions(earlier: Marginals | undefined, more: readonly OneStepPrediction[]): Marginals {
+  const latestOf = (before: Tensor | undefined, values: number[]): Tensor => {
+    const kept = Float64Array.of(...before?.data ?? [], ...values).slice(-ROWS_A_STAGE);
+    return constant(kept, [kept.length]);
+  };
+  return {
+    mean: latestOf(earlier?.mean, more.map(({ mean }) => mean)),
+    variance: latestOf(earlier?.variance, more.map(({ variance, noise }) => variance + noise)),
+  };
+}
+
 /** A stage's objective is the mean log density of its predictions, each made before its row was learned. */
 async function* following(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
   const { data, units } = problem;
@@ -233,7 +248,7 @@ async function* following(problem: Problem, options: FitOptions): AsyncGenerator
   const first = problem.model as Streaming;
   let { model, step } = problem.memo as { model: Streaming; step: number } | undefined ??
     (first.memory
-      ? { model: first, step: 0 }
+      ? { model: { ...first, latest: undefined }, step: 0 }
       : { model: await warmedUp(problem, options), step: Math.min(steps, first.settings.window) });
   const report = { device: "cpu", precision: "float64", jitter: 0, warnings: [] } as const;
   const stage = (objective: number): Stage => ({
@@ -254,6 +269,7 @@ async function* following(problem: Problem, options: FitOptions): AsyncGenerator
   while (step < steps) {
     const count = Math.min(ROWS_A_STAGE, steps - step);
     let total = 0;
+    const predictions: OneStepPrediction[] = [];
     for (const end = step + count; step < end; step++) {
       const [{ mean, variance, noise }, next] = await learn(
         model,
@@ -263,7 +279,9 @@ async function* following(problem: Problem, options: FitOptions): AsyncGenerator
       total -= 0.5 *
         (Math.log(2 * Math.PI * (variance + noise)) + (data.y.data![step] - mean) ** 2 / (variance + noise));
       model = next;
+      predictions.push({ mean, variance, noise });
     }
+    model = { ...model, latest: withPredictions(model.latest, predictions) };
     yield stage(total / count);
   }
 }
@@ -276,6 +294,7 @@ export const STREAMING: ModelKind<Streaming> = {
   method: {
     procedure: following,
     learnRow: learn,
+    replay: ({ latest }) => Promise.resolve(latest && { ...latest, by: "one step ahead" }),
     rowsLearned: ({ memory }) => memory!.seen,
     minibatches: false,
     gaussianOnly: true,

@@ -1,0 +1,109 @@
+/**
+ * Where rows are few, no one set of hyperparameters can be trusted, and error bars that rest on one are too narrow.
+ * So a short chain draws some sets from their posterior, and the error bars are averaged over them.
+ */
+
+import { compileConstants, materialize } from "../../lib/backend/evaluate.ts";
+import type { DeviceOptions } from "../../lib/backend/select.ts";
+import { breather } from "../../lib/breathe.ts";
+import { hmcWalk } from "../../lib/mcmc/hamiltonian.ts";
+import { definiteFactor, hessianAt, whitenedObjective } from "../../lib/optimize/curvature.ts";
+import { compileObjective } from "../../lib/optimize/objective.ts";
+import { uniformStream } from "../../lib/random/key.ts";
+import { mul } from "../../lib/tensor/elementwise.ts";
+import {
+  constrain,
+  freeParameters,
+  freePaths,
+  isParameter,
+  type Parameter,
+  unconstrain,
+} from "../../lib/tensor/parameter.ts";
+import { stackRows } from "../../lib/tensor/rows.ts";
+import { sizeOf } from "../../lib/tensor/shape.ts";
+import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
+import { mapLeaves } from "../../lib/tensor/tree.ts";
+import { flatten, reshape, unflatten } from "../../lib/tensor/views.ts";
+import type { MethodWith } from "../model/method.ts";
+import type { Model } from "../model/model.ts";
+import { loss } from "./loss.ts";
+import { isRestrained } from "./priors.ts";
+import type { Problem } from "./problem.ts";
+import { modelsAt } from "./sampling.ts";
+
+/** A method whose objective is the evidence itself, and whose posterior takes in a model's `alternatives`. */
+export interface Averaging {
+  readonly averages: boolean;
+}
+
+export interface Averaged extends Model {
+  /** By a hyperparameter's path, its value in each of the draws: [draws, size]. The model's own are the likeliest. */
+  readonly alternatives?: Readonly<Record<string, Tensor>>;
+}
+
+/** Rows are few if there are no more than this for each number that is drawn. */
+const ROWS_A_NUMBER = 20;
+const MOST_ROWS = 400;
+const DRAWS = 16;
+const WARMUP = 16;
+/** States from one draw to the next. */
+const THINNING = 2;
+const LEAPFROG_STEPS = 4;
+/** The least curvature that the chain's scales allow for, which is about that of the widest prior. */
+const LEAST_CURVATURE = 0.1;
+
+/** `model` without its alternatives. */
+export function withoutAlternatives({ alternatives: _, ...model }: Averaged): Model {
+  return model;
+}
+
+/** The model at each of its alternatives, if it has any. */
+export function alternativesOf<M extends Averaged>(model: M): M[] | undefined {
+  return model.alternatives && modelsAt(withoutAlternatives(model) as M, model.alternatives);
+}
+
+/** The trained model of `problem`, with alternatives if its rows are few. The mean's level is drawn with the rest. */
+export async function withAlternatives(problem: Problem, host: DeviceOptions): Promise<Averaged> {
+  const { model, data, key } = problem;
+  const method: MethodWith<Averaging> = problem.method;
+  const [rows] = data.y.shape;
+  const restrained = freeParameters(model).filter(isRestrained);
+  const count = restrained.reduce((total, { value }) => total + sizeOf(value.shape), 0);
+  if (!method.averages || rows > Math.min(MOST_ROWS, ROWS_A_NUMBER * count)) return model;
+
+  const isDrawn = (own: Parameter): boolean =>
+    !own.frozen && (isRestrained(own) || (own === model.mean.level && !own.prior));
+  const drawing = mapLeaves(model, isParameter, (own) => ({ ...own, frozen: !isDrawn(own) })) as Model;
+  const like = unconstrain(drawing);
+  const mode = (await materialize(flatten(like), host)).value.data!;
+  const energy = (vector: Tensor): Tensor =>
+    mul(rows, loss({ ...problem, model: drawing }, unflatten(vector, like), data));
+  const { probe, release } = await compileObjective(energy, mode.length, host);
+  const draws: Tensor[] = [];
+  try {
+    const factor = definiteFactor(await hessianAt(probe, await probe(mode)), LEAST_CURVATURE);
+    const { objective, pointAt } = whitenedObjective(probe, mode, factor);
+    const walk = hmcWalk({ steps: LEAPFROG_STEPS });
+    const breathe = breather();
+    let state = 0;
+    for await (
+      const { point } of walk(objective, await objective(new Float64Array(mode.length)), uniformStream(key), WARMUP)
+    ) {
+      if (++state > WARMUP && state % THINNING === 0) draws.push(constant(pointAt(point), [mode.length]));
+      if (draws.length === DRAWS) break;
+      await breathe();
+    }
+  } finally {
+    release();
+  }
+
+  const valuesAt = compileConstants(
+    (vector: Tensor) =>
+      freeParameters(constrain(drawing, unflatten(vector, like))).map(({ value }) => reshape(value, [1, -1])),
+    host,
+  );
+  const values: Tensor[][] = [];
+  for (const draw of draws) values.push(await valuesAt(draw));
+  const entries = freePaths(drawing).map((path, i) => [path, stackRows(values.map((own) => own[i]))]);
+  return { ...model, alternatives: Object.fromEntries(entries) };
+}

@@ -1,0 +1,121 @@
+/**
+ * A flexible model can fit its rows' noise, and nothing in its objective shows it. So it is trained without some rows
+ * until they stop improving, and then briefly and gently on all.
+ */
+
+import { dot } from "../../lib/optimize/vectors.ts";
+import { choose, type Key } from "../../lib/random/key.ts";
+import { constant } from "../../lib/tensor/tensor.ts";
+import { rulesOf } from "../likelihoods/catalogue.ts";
+import type { Noisy } from "../likelihoods/gaussian.ts";
+import { type Dataset, subset } from "../model/data.ts";
+import type { Method, MethodWith } from "../model/method.ts";
+import type { Model } from "../model/model.ts";
+import { mostIterations } from "./lbfgs.ts";
+import type { FitOptions } from "./options.ts";
+import type { Problem } from "./problem.ts";
+import type { Run, SelfTraining } from "./run.ts";
+import { adamLength, type AdamTuned, DEFAULTS } from "./step.ts";
+
+/** A method that can overfit.   Its `start` must let a trained model take more rows. */
+export interface Overfitting {
+  readonly overfits: boolean;
+}
+
+const HELD_SHARE = 0.2;
+const MOST_HELD = 1000;
+/** With fewer rows than this, those held back would say too little. */
+const LEAST_ROWS = 30;
+/** The share of the epochs that is kept for all the rows. A run too short for that is too short to overfit. */
+const CLOSING_SHARE = 0.2;
+/** The closing run's learning rate, as a share of the first's. */
+const CLOSING_RATE = 0.2;
+/** The most times that the held-back rows are scored in a run. */
+export const MOST_CHECKS = 50;
+
+function isLbfgs(method: Method, options: FitOptions): boolean {
+  return (options.optimizer ?? method.optimizer ?? "lbfgs") === "lbfgs";
+}
+
+/** How many epochs the problem would take, and how many steps make one. */
+function lengthOf(problem: Problem, options: FitOptions): { epochs: number; batches: number } {
+  if (isLbfgs(problem.method, options)) return { epochs: mostIterations(problem.method, options), batches: 1 };
+  return adamLength(problem, { ...options, optimizer: options.optimizer ?? problem.method.optimizer });
+}
+
+/** How many of `rows` are held back. */
+export function heldBackCount(
+  method: MethodWith<Overfitting & SelfTraining>,
+  rows: number,
+  options: FitOptions,
+): number {
+  const { regularize = true, validation, epochs = Infinity } = options;
+  if (!method.overfits || method.procedure || !regularize || validation) return 0;
+  if (rows < LEAST_ROWS || epochs * CLOSING_SHARE < 1) return 0;
+  return Math.min(MOST_HELD, Math.round(HELD_SHARE * rows));
+}
+
+/** The rest of `data`, and `count` random rows of it. */
+export function holdBack(data: Dataset, count: number, key: Key): [kept: Dataset, heldBack?: Dataset] {
+  if (count === 0) return [data];
+  const [rows] = data.y.shape;
+  const order = choose(key, rows, rows);
+  return [subset(data, order.subarray(count).sort()), subset(data, order.subarray(0, count).sort())];
+}
+
+/** The options of the run without those rows. */
+export function openingOptions(problem: Problem, options: FitOptions): FitOptions {
+  const { epochs } = lengthOf(problem, options);
+  return { ...options, epochs: epochs - Math.floor(CLOSING_SHARE * epochs) };
+}
+
+/** The options of the run on all the rows of `problem`, after one whose best was at step `taken`. */
+export function closingOptions(problem: Problem, options: FitOptions, taken: number): FitOptions {
+  const { adamDefaults }: MethodWith<AdamTuned> = problem.method;
+  const { epochs, batches } = lengthOf(problem, options);
+  const wanted = Math.ceil(taken * CLOSING_SHARE / (1 - CLOSING_SHARE) / batches);
+  const learningRate = CLOSING_RATE * (options.learningRate ?? adamDefaults?.learningRate ?? DEFAULTS.learningRate);
+  return {
+    ...options,
+    epochs: Math.max(1, Math.min(wanted, Math.floor(CLOSING_SHARE * epochs))),
+    learningRate,
+    schedule: "cosine",
+  };
+}
+
+/** The two runs as one. The first is cut at its best step, and gives its ending unless the second went wrong. */
+export function joinedRuns(opening: Run, closing: Run): Run {
+  const later = closing.history.slice(1).map(({ step, objective }) => ({ step: opening.step + step, objective }));
+  const sound = closing.ending === "finished" || closing.ending === "converged";
+  return {
+    ...closing,
+    step: opening.step + closing.step,
+    history: [...opening.history.filter(({ step }) => step <= opening.step), ...later],
+    ending: sound ? opening.ending : closing.ending,
+  };
+}
+
+/**
+ * The variance that `errors` show their `variances` to lack. These rows chose the model, and so flatter it. The estimate
+ * is therefore the largest within one standard error of the likeliest.
+ */
+export function missingVariance(errors: Float64Array, variances: Float64Array): number {
+  const lossWith = (added: number): number =>
+    errors.reduce(
+      (total, error, at) => total + Math.log(variances[at] + added) + error ** 2 / (variances[at] + added),
+      0,
+    );
+  const most = 2 * dot(errors, errors) / errors.length;
+  const candidates = [...Array.from({ length: 80 }, (_, i) => most * 0.9 ** i), 0];
+  const losses = candidates.map(lossWith);
+  const least = Math.min(...losses);
+  return candidates.find((_, i) => losses[i] <= least + 1) ?? 0;
+}
+
+/** `model` with `added` on the variance of its noise, if that is Gaussian and was not fixed by the caller. */
+export function withMoreNoise(model: Model, added: number): Model {
+  const { noiseVariance } = model.likelihood as Noisy;
+  if (!rulesOf(model.likelihood).noise || noiseVariance.frozen || added === 0) return model;
+  const value = constant(noiseVariance.value.data!.map((own) => own + added), noiseVariance.value.shape);
+  return { ...model, likelihood: { ...model.likelihood, noiseVariance: { ...noiseVariance, value } } as Noisy };
+}

@@ -1,0 +1,283 @@
+/**
+ * The search for a start. The evidence often has several optima: one at which everything is noise, one at which nothing
+ * is, one at each multiple of a period. A grid on the pilot finds their basins, and a short climb tells which is best.
+ */
+
+import { mapHyperparameters } from "../../kernels/catalogue.ts";
+import { type Hyperparameter, isHyperparameter, type Scaling, type Units } from "../../kernels/hyperparameter.ts";
+import { materialize } from "../../lib/backend/evaluate.ts";
+import { breather } from "../../lib/breathe.ts";
+import { type Lbfgs, lbfgsStep } from "../../lib/optimize/lbfgs.ts";
+import { type CompiledObjective, compileObjective, type Objective, type Probe } from "../../lib/optimize/objective.ts";
+import type { Key } from "../../lib/random/key.ts";
+import { add, maximum, neg } from "../../lib/tensor/elementwise.ts";
+import {
+  constrain,
+  freeParameters,
+  freePaths,
+  isParameter,
+  type Parameter,
+  unconstrain,
+} from "../../lib/tensor/parameter.ts";
+import { sameShape, sizeOf } from "../../lib/tensor/shape.ts";
+import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
+import { mapLeaves } from "../../lib/tensor/tree.ts";
+import { flatten, unflatten } from "../../lib/tensor/views.ts";
+import { noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
+import { gaussian } from "../likelihoods/gaussian.ts";
+import type { Dataset } from "../model/data.ts";
+import type { Method } from "../model/method.ts";
+import type { Model } from "../model/model.ts";
+import { standardTable } from "../model/units.ts";
+import { toMean } from "../process/means.ts";
+import { priorOf } from "../process/process.ts";
+import type { FitOptions } from "./options.ts";
+import {
+  patchyRowsOf,
+  type Pilot,
+  PILOT_ROWS,
+  pilotEvidence,
+  pilotOf,
+  someRowsOf,
+  spacingOf,
+  withoutCopies,
+} from "./pilot.ts";
+import { isRestrained, type Role, roleOf, weakPriors, withWeakPriors } from "./priors.ts";
+
+/** What the choice of a start is given, in standardised units. */
+export interface Setting {
+  readonly method: Method;
+  readonly data: Dataset;
+  /** The spreads of the inputs' bulk and of the targets. */
+  readonly spreads: Units;
+  readonly key: Key;
+  readonly options: FitOptions;
+}
+
+/** Multiples of a default, by the role of what they multiply. */
+type Factors = Partial<Record<Role, number>>;
+
+/** A point of the grid. Only the best of each `family` may be climbed, so that the climbs start apart. */
+interface Candidate {
+  readonly family: string;
+  readonly factors: Factors;
+  /** The path of the one period that its factor is for. */
+  readonly period?: string;
+}
+
+/** The shares of the targets' variance that noise may start with. The default has the first. */
+const NOISE_SHARES = [0.1, 0.002, 0.5, 0.9];
+/** Multiples of the typical distance between rows. */
+const PLAIN_LENGTHS = [1, 1 / 3, 1 / 9, 1 / 27, 1 / 81];
+const SHORTEST_LENGTH = 1e-6;
+/** The strongest cycle of a shape with several peaks is often one of its harmonics. */
+const HARMONICS = [1, 2, 3, 4, 5, 6];
+const ROUGHNESSES = [1, 1 / 3];
+const CLIMBS = 3;
+const CLIMB_STEPS = 25;
+/** A climb ends when a step gains less log evidence than this. */
+const CLIMB_TOLERANCE = 0.003;
+/** The log evidence by which a fresh start must beat a trained model's. */
+const RIVAL_MARGIN = 1;
+/** Steps of a fixed length take too long to climb back from less noise than this share of the targets' variance. */
+const LEAST_STEPPED_NOISE = 0.01;
+
+/** The parts of a model that the pilot has. */
+type Trial = Pick<Model, "kernel" | "mean" | "likelihood">;
+
+/** The pilot's loss over the hyperparameters that may move, as one vector. */
+interface Landscape {
+  readonly trial: Trial;
+  readonly start: Float64Array;
+  readonly slots: readonly { readonly path: string; readonly role?: Role; readonly size: number }[];
+  readonly objective: CompiledObjective;
+  readonly pilot: Pilot;
+}
+
+async function landscapeOf(
+  model: Model,
+  moves: (parameter: Hyperparameter, path: string) => boolean,
+  { data, spreads, key, options }: Setting,
+): Promise<Landscape | undefined> {
+  const { search = true, blas } = options;
+  const host = { device: "cpu", blas } as const;
+  const rows = search ? withoutCopies(patchyRowsOf(data, key)) : someRowsOf(data, PILOT_ROWS, key);
+  const pilot = pilotOf(model.likelihood, rows);
+  const ownNoise = rulesOf(model.likelihood).noise !== undefined;
+  const parts = {
+    kernel: model.kernel,
+    mean: pilot.direct ? model.mean : toMean(0),
+    likelihood: ownNoise ? model.likelihood : gaussian({ noiseVariance: search ? NOISE_SHARES[0] : 0.3 }),
+  };
+  const isFree = (parameter: Parameter, path: string): boolean => {
+    if (path.startsWith("likelihood") && (pilot.noiseVariance || !ownNoise)) return !pilot.noiseVariance;
+    return isHyperparameter(parameter) && roleOf(parameter, path) !== undefined && moves(parameter, path);
+  };
+  const freed = mapLeaves(parts, isParameter, (own, path) => ({ ...own, frozen: !isFree(own, path) })) as Trial;
+  // Where the evidence is flat, the priors choose, whether or not training will have them.
+  const trial = withWeakPriors(freed, spreads, () => search);
+  const paths = freePaths(trial);
+  if (!paths.some((path) => path.startsWith("kernel")) && !(search && ownNoise && paths.length > 0)) return undefined;
+
+  const like = unconstrain(trial);
+  const start = (await materialize(flatten(like), host)).value.data!;
+  const loss = (vector: Tensor): Tensor => {
+    const point = unflatten(vector, like);
+    const own = constrain(trial, point);
+    return neg(add(pilotEvidence(pilot, priorOf(own), noiseOf(own.likelihood, pilot)!), weakPriors(trial, point)));
+  };
+  const slots = freeParameters(trial).map((parameter, i) => ({
+    path: paths[i],
+    role: roleOf(parameter as Hyperparameter, paths[i]),
+    size: sizeOf(like[i].shape),
+  }));
+  return { trial, start, slots, pilot, objective: await compileObjective(loss, start.length, host, search) };
+}
+
+/** From a few times the typical distance between rows, down to about their spacing. */
+function lengthsFor({ x }: Pilot, spreads: Scaling): number[] {
+  const spacing = spacingOf(standardTable(x, spreads, false)) / Math.sqrt(x.shape[1]);
+  const lengths = [1, 3, 1 / 3];
+  while (lengths.at(-1)! > Math.max(2 * spacing, SHORTEST_LENGTH)) lengths.push(lengths.at(-1)! / 3);
+  return lengths;
+}
+
+function gridFor({ slots, pilot }: Landscape, spreads: Scaling): Candidate[] {
+  const has = (role: Role): boolean => slots.some((slot) => slot.role === role);
+  const lengths = has("length") ? lengthsFor(pilot, spreads) : [1];
+  const roughnesses = has("roughness") ? ROUGHNESSES : [1];
+  const sharing = (share: number): Factors => ({
+    noise: share / NOISE_SHARES[0],
+    variance: (1 - share) / (1 - NOISE_SHARES[0]),
+  });
+  const plain = (has("noise") ? NOISE_SHARES : NOISE_SHARES.slice(0, 1)).flatMap((share) =>
+    lengths.flatMap((length) =>
+      roughnesses.map((roughness) => ({ family: `noise ${share}`, factors: { ...sharing(share), length, roughness } }))
+    )
+  );
+  const multiples = slots.filter(({ role }) => role === "period").flatMap(({ path }) =>
+    HARMONICS.slice(1).flatMap((period) =>
+      roughnesses.flatMap((roughness) =>
+        [0.1, 0.5].map((share) => ({
+          family: `${path} × ${period}`,
+          factors: { ...sharing(share), period, roughness },
+          period: path,
+        }))
+      )
+    )
+  );
+  return [...plain, ...multiples];
+}
+
+function pointAt({ slots }: Landscape, from: Float64Array, { factors, period }: Candidate): Float64Array {
+  const shifts = slots.flatMap(({ path, role, size }) => {
+    const factor = role === "period" && path !== period ? 1 : factors[role!] ?? 1;
+    return new Array(size).fill(Math.log(factor));
+  });
+  return from.map((value, i) => value + shifts[i]);
+}
+
+async function climbed(objective: Objective, from: Probe): Promise<Probe> {
+  let state: Lbfgs = { ...from, pairs: [] };
+  for (let step = 0; step < CLIMB_STEPS; step++) {
+    const next = await lbfgsStep(objective, state);
+    if (!next) break;
+    const gain = state.value - next.value;
+    state = next;
+    if (step >= 4 && gain < CLIMB_TOLERANCE) break;
+  }
+  return state;
+}
+
+/** The best point that is found from `grid` about `centre`, after climbing from the best of so many families. */
+async function explore(
+  landscape: Landscape,
+  centre: Float64Array,
+  grid: readonly Candidate[],
+  climbs: number,
+): Promise<Probe> {
+  const { probe } = landscape.objective;
+  const breathe = breather();
+  const leaders = new Map<string, Probe>();
+  for (const candidate of grid) {
+    const own = await probe(pointAt(landscape, centre, candidate));
+    if (own.value < (leaders.get(candidate.family)?.value ?? Infinity)) leaders.set(candidate.family, own);
+  }
+  const ranked = [...leaders.values()].sort((a, b) => a.value - b.value);
+  let best = ranked[0] ?? { point: centre, value: Infinity, gradient: centre };
+  for (const leader of ranked.slice(0, climbs)) {
+    await breathe();
+    const top = await climbed(probe, leader);
+    if (top.value < best.value) best = top;
+  }
+  return best;
+}
+
+/** The pilot's hyperparameters at `vector`, by path. */
+function valuesAt({ trial, slots }: Landscape, vector: Float64Array): Map<string, Tensor> {
+  const moved = constrain(trial, unflatten(constant(vector, [vector.length]), unconstrain(trial)));
+  return new Map(freeParameters(moved).map(({ value }, i) => [slots[i].path, value]));
+}
+
+/** `model` with those of its hyperparameters that `moves` picks at the best start that is found. */
+export async function searchedStart(
+  model: Model,
+  moves: (parameter: Hyperparameter) => boolean,
+  setting: Setting,
+): Promise<Model> {
+  const { method, spreads, options: { search = true, epochs } } = setting;
+  const landscape = await landscapeOf(model, moves, setting);
+  if (!landscape) return model;
+  const grid = search
+    ? gridFor(landscape, spreads.x)
+    : PLAIN_LENGTHS.map((length) => ({ family: "", factors: { length } }));
+  const climbs = search && epochs !== 0 ? CLIMBS : 0;
+  const best = await explore(landscape, landscape.start, grid, climbs).finally(landscape.objective.release);
+  const values = valuesAt(landscape, best.point);
+
+  return mapHyperparameters(model, spreads, (parameter, { y }, path) => {
+    const role = roleOf(parameter, path);
+    if (!moves(parameter) || path.startsWith("layers")) return parameter;
+    // Any other kernel of x, such as a decoupled model's second, starts with the lengths of the first.
+    const value = values.get(
+      role === "length" && !path.startsWith("likelihood") ? path.replace(/^\w+/, "kernel") : path,
+    );
+    if (!value || !sameShape(value.shape, parameter.value.shape)) return parameter;
+    if (role !== "noise" && role !== "variance") return { ...parameter, value };
+    if (!search || !landscape.pilot.direct) return parameter;
+    const stepped = role === "noise" && (method.optimizer ?? "lbfgs") !== "lbfgs";
+    return { ...parameter, value: stepped ? maximum(value, LEAST_STEPPED_NOISE * y.scale[0] ** 2) : value };
+  });
+}
+
+/** A trained `model`, or the same with fresh hyperparameters if those are plainly better. Periods stay. */
+export async function rivalledStart(model: Model, setting: Setting): Promise<Model> {
+  const { spreads } = setting;
+  const moves = (parameter: Hyperparameter, path: string): boolean =>
+    !parameter.frozen && !parameter.prior && roleOf(parameter, path) !== "period";
+  const landscape = await landscapeOf(model, moves, setting);
+  if (!landscape) return model;
+  const { trial, start, slots, objective: { probe, release } } = landscape;
+  const typical = freeParameters(trial).flatMap((parameter, i) =>
+    Array.from(
+      { length: slots[i].size },
+      (_, j) => isRestrained(parameter) ? parameter.typical[j] ?? parameter.typical[0] : NaN,
+    )
+  );
+  const centre = start.map((own, i) => Number.isNaN(typical[i]) ? own : Math.log(typical[i]));
+  try {
+    const own = await climbed(probe, await probe(start));
+    const rival = await explore(landscape, centre, gridFor(landscape, spreads.x), CLIMBS);
+    // Training itself would get out of a trap no sooner than the climb did, if at all.
+    const better = rival.value < own.value - RIVAL_MARGIN ? rival : own;
+    if (better === own && setting.data.y.shape[0] > PILOT_ROWS) return model;
+    const values = valuesAt(landscape, better.point);
+    return mapHyperparameters(
+      model,
+      spreads,
+      (parameter, _, path) => ({ ...parameter, value: values.get(path) ?? parameter.value }),
+    );
+  } finally {
+    release();
+  }
+}
