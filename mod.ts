@@ -17,7 +17,7 @@ export { compare, type CompareOptions, type Comparison } from "./workflows/compa
 export type { Estimate, Standing } from "./workflows/compare/standings.ts";
 export { conditional, type InducingValues, type Observations } from "./inference/conditional.ts";
 export { covariance, kernel } from "./inference/covariance.ts";
-export type { Check } from "./inference/model/check.ts";
+export type { Check } from "./inference/model/model.ts";
 export type { Data, Inputs } from "./inference/model/data.ts";
 export { deep } from "./inference/methods/deep/deep.ts";
 export { implicitDeep, type ImplicitDeepOptions } from "./inference/methods/deep/implicit.ts";

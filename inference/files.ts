@@ -1,5 +1,6 @@
 /** Model files. `docs/model-files.md` gives the format. */
 
+import type { Scaling, Units } from "../kernels/hyperparameter.ts";
 import { checkOptions } from "../lib/check.ts";
 import { decodeArchive, encodeArchive, FormatError } from "../lib/safetensors.ts";
 import { tensor } from "../lib/tensor/create.ts";
@@ -89,6 +90,7 @@ function assemble(outline: string, tensors: ReadonlyMap<string, Tensor>, definit
       );
     });
     if (!isFitted(fitted)) throw new TypeError("it is no fitted model");
+    for (const { units } of [fitted, ...fitted.parts ?? []]) checkUnits(units);
     // Building a prediction, which computes nothing, checks every kind and shape.
     for (const { model, units } of fitted.parts ?? [fitted]) {
       rulesOf(model.likelihood);
@@ -99,5 +101,14 @@ function assemble(outline: string, tensors: ReadonlyMap<string, Tensor>, definit
   } catch (cause) {
     if (cause instanceof ModelFileError) throw cause;
     throw new FormatError(`holds a model that this release cannot use (${(cause as Error).message})`, { cause });
+  }
+}
+
+function checkUnits(units: Units): void {
+  const isSound = ({ offset, scale }: Scaling): boolean =>
+    scale.length > 0 && offset.length === scale.length && offset.every(Number.isFinite) &&
+    scale.every((own) => Number.isFinite(own) && own > 0);
+  if (!isSound(units.x) || !isSound(units.y)) {
+    throw new RangeError("its units are not an offset and a scale for each column");
   }
 }

@@ -20,7 +20,7 @@ export async function scalar(value: Tensor) {
 
 /** `model` as a fitted one, with its parameters and the data's units left as they are. */
 export function asGiven(model: Model, data: Data) {
-  return fit(model, data, { epochs: 0, standardize: false });
+  return fit(model, data, { epochs: 0, standardize: false, search: false, check: false });
 }
 
 /** The gradient of f matches central differences along a few random directions. */

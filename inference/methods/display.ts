@@ -1,10 +1,9 @@
 /** How fitted models show themselves. */
 
 import { brief, type Bundle, DISPLAY, preview, tableBundle } from "../../lib/display.ts";
-import type { Check } from "../model/check.ts";
 import { schemaOf } from "../model/columns.ts";
 import { hyperparameters } from "../model/hyperparameters.ts";
-import { describeKernel, type Fitted } from "../model/model.ts";
+import { type Check, describeKernel, type Fitted } from "../model/model.ts";
 import { methodOf } from "./catalogue.ts";
 
 /** What a fitted model is, and how its training went, as names and text. */

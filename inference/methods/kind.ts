@@ -18,6 +18,7 @@ import type { Online } from "../training/online.ts";
 import type { PrecisionSensitive } from "../training/precision.ts";
 import type { Restraining } from "../training/priors.ts";
 import type { SelfTraining } from "../training/run.ts";
+import type { Piloted } from "../training/search.ts";
 import type { Summable } from "../training/shards/service.ts";
 import type { Divisible } from "../training/shards/training.ts";
 import type { Prepared } from "../training/start.ts";
@@ -28,7 +29,7 @@ import type { SelectsInducing } from "./sparse/inducing.ts";
 export type Capable<M extends Model = Model> =
   & Method<M>
   & Partial<Limited<M> & Sequential & SeveralOutputs & Reweighted<M>> // what data it takes
-  & Partial<Prepared<M> & SelfTraining<M> & PrecisionSensitive<M>> // how it starts and trains
+  & Partial<Prepared<M> & Piloted & SelfTraining<M> & PrecisionSensitive<M>> // how it starts and trains
   & Partial<AdamTuned<M> & LbfgsTuned & Adversarial<M>> // what it wants of the optimisers
   & Partial<Restraining<M> & Averaging & Overfitting & Checkable<M>> // how it is kept honest
   & Partial<Divisible & Summable<M> & Online<M>> // how its rows can arrive

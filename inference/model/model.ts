@@ -8,7 +8,6 @@ import { describe } from "../../lib/tensor/tensor.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
 import type { Mean } from "../process/means.ts";
-import type { Check } from "./check.ts";
 
 /** A method of inference with its parameters, ready for `fit`. */
 export interface Model {
@@ -40,6 +39,30 @@ export interface Outputs {
 
 /** Why training ended. */
 export type Ending = "finished" | "converged" | "stopped early" | "aborted" | "diverged" | "device lost";
+
+/** How a model predicted rows that it had not seen, beside two plain rivals. Errors are in the target's units. */
+export interface Check {
+  /** How the rows were kept from the model. The last two ways do not keep them, and so can only flatter it. */
+  readonly by:
+    | "leave-one-out"
+    | "approximate leave-one-out"
+    | "held-back rows"
+    | "one step ahead"
+    | "simulation"
+    | "training rows";
+  /** How many there were. */
+  readonly rows: number;
+  /** The root mean squared error. For classes it is that of their probabilities, summed over the classes. */
+  readonly rmse: number;
+  /** The same for a constant. */
+  readonly constantRmse: number;
+  /** The same for a straight line in the inputs, by ridge regression. */
+  readonly lineRmse: number;
+  /** The share of targets inside their central 95% interval. Classes have none. */
+  readonly coverage?: number;
+  /** For classes: the share of rows whose likeliest class was right. */
+  readonly accuracy?: number;
+}
 
 /** A trained model. It is plain data, and complete: predictions need nothing else. */
 export interface Fitted extends Report {

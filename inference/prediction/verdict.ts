@@ -4,8 +4,7 @@ import { brief } from "../../lib/display.ts";
 import { betaCdf } from "../../lib/statistics/distributions.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
 import { methodOf } from "../methods/catalogue.ts";
-import type { Check } from "../model/check.ts";
-import type { Fitted } from "../model/model.ts";
+import type { Check, Fitted } from "../model/model.ts";
 
 /** What the check has found. */
 export interface Findings {
@@ -53,6 +52,7 @@ function learnedNothing(findings: Findings): string | undefined {
   const { check: { rows, rmse, constantRmse }, wild } = findings;
   const { model, constant } = limited(findings);
   if (constantRmse === 0) return undefined; // there was nothing to learn
+  if (methodOf(findings.fitted.model).multimodal) return undefined; // the mean is not what it is for
   const ratio = meanOf(model) / meanOf(constant);
   if (ratio < LEARNED && -rows / 2 * Math.log(ratio) > LEAST_GAIN) return undefined;
   const remedy = wild

@@ -45,6 +45,8 @@ export interface Averaged extends Model {
 const ROWS_A_NUMBER = 20;
 const MOST_ROWS = 400;
 const DRAWS = 16;
+/** Each is a whole regression, so a model file with more than this is refused. */
+const MOST_READ = 256;
 const WARMUP = 16;
 /** States from one draw to the next. */
 const THINNING = 2;
@@ -59,6 +61,8 @@ export function withoutAlternatives({ alternatives: _, ...model }: Averaged): Mo
 
 /** The model at each of its alternatives, if it has any. */
 export function alternativesOf<M extends Averaged>(model: M): M[] | undefined {
+  const counts = Object.values(model.alternatives ?? {}).map(({ shape }) => shape[0]);
+  if (counts.some((count) => count > MOST_READ)) throw new RangeError(`A model has at most ${MOST_READ} alternatives`);
   return model.alternatives && modelsAt(withoutAlternatives(model) as M, model.alternatives);
 }
 

@@ -83,8 +83,9 @@ export function closingOptions(problem: Problem, options: FitOptions, taken: num
   };
 }
 
-/** The two runs as one. The first is cut at its best step, and gives its ending unless the second went wrong. */
+/** The two runs as one. The first is cut at its best step, and gives its ending. If the second diverged, it stands alone. */
 export function joinedRuns(opening: Run, closing: Run): Run {
+  if (closing.ending === "diverged") return opening;
   const later = closing.history.slice(1).map(({ step, objective }) => ({ step: opening.step + step, objective }));
   const sound = closing.ending === "finished" || closing.ending === "converged";
   return {

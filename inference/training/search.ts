@@ -5,6 +5,7 @@
 
 import { mapHyperparameters } from "../../kernels/catalogue.ts";
 import { type Hyperparameter, isHyperparameter, type Scaling, type Units } from "../../kernels/hyperparameter.ts";
+import type { Kernel } from "../../kernels/kernel.ts";
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { breather } from "../../lib/breathe.ts";
 import { type Lbfgs, lbfgsStep } from "../../lib/optimize/lbfgs.ts";
@@ -26,7 +27,7 @@ import { flatten, unflatten } from "../../lib/tensor/views.ts";
 import { noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
 import { gaussian } from "../likelihoods/gaussian.ts";
 import type { Dataset } from "../model/data.ts";
-import type { Method } from "../model/method.ts";
+import type { MethodWith } from "../model/method.ts";
 import type { Model } from "../model/model.ts";
 import { standardTable } from "../model/units.ts";
 import { toMean } from "../process/means.ts";
@@ -44,9 +45,18 @@ import {
 } from "./pilot.ts";
 import { isRestrained, type Role, roleOf, weakPriors, withWeakPriors } from "./priors.ts";
 
+/** A method that takes more from the pilot than others do, or less. */
+export interface Piloted {
+  /**
+   * By default, a method that trains by L-BFGS takes all. One that takes steps of a fixed length takes the lengths, and
+   * the noise if that is high: a large variance would leave it too far to go. With `"noise"`, it takes only the latter.
+   */
+  readonly fromPilot: "all" | "noise";
+}
+
 /** What the choice of a start is given, in standardised units. */
 export interface Setting {
-  readonly method: Method;
+  readonly method: MethodWith<Piloted>;
   readonly data: Dataset;
   /** The spreads of the inputs' bulk and of the targets. */
   readonly spreads: Units;
@@ -219,6 +229,11 @@ function valuesAt({ trial, slots }: Landscape, vector: Float64Array): Map<string
   return new Map(freeParameters(moved).map(({ value }, i) => [slots[i].path, value]));
 }
 
+/** Whether the kernel learns a network, a warp or a coupling. A climb would only make up for where those start. */
+function hasOtherParts(kernel: Kernel): boolean {
+  return freeParameters(kernel).some((parameter) => !isHyperparameter(parameter) || parameter.value.shape.length > 1);
+}
+
 /** `model` with those of its hyperparameters that `moves` picks at the best start that is found. */
 export async function searchedStart(
   model: Model,
@@ -226,12 +241,16 @@ export async function searchedStart(
   setting: Setting,
 ): Promise<Model> {
   const { method, spreads, options: { search = true, epochs } } = setting;
-  const landscape = await landscapeOf(model, moves, setting);
+  const stepped = (method.optimizer ?? "lbfgs") !== "lbfgs";
+  const whole = !stepped || method.fromPilot === "all";
+  const searched = (parameter: Hyperparameter, path: string): boolean =>
+    moves(parameter) && (whole || roleOf(parameter, path) !== "variance");
+  const landscape = await landscapeOf(model, searched, setting);
   if (!landscape) return model;
   const grid = search
     ? gridFor(landscape, spreads.x)
     : PLAIN_LENGTHS.map((length) => ({ family: "", factors: { length } }));
-  const climbs = search && epochs !== 0 ? CLIMBS : 0;
+  const climbs = search && epochs !== 0 && !hasOtherParts(model.kernel) ? CLIMBS : 0;
   const best = await explore(landscape, landscape.start, grid, climbs).finally(landscape.objective.release);
   const values = valuesAt(landscape, best.point);
 
@@ -245,8 +264,8 @@ export async function searchedStart(
     if (!value || !sameShape(value.shape, parameter.value.shape)) return parameter;
     if (role !== "noise" && role !== "variance") return { ...parameter, value };
     if (!search || !landscape.pilot.direct) return parameter;
-    const stepped = role === "noise" && (method.optimizer ?? "lbfgs") !== "lbfgs";
-    return { ...parameter, value: stepped ? maximum(value, LEAST_STEPPED_NOISE * y.scale[0] ** 2) : value };
+    if (role === "variance" || !stepped) return { ...parameter, value };
+    return { ...parameter, value: maximum(value, whole ? LEAST_STEPPED_NOISE * y.scale[0] ** 2 : parameter.value) };
   });
 }
 

@@ -15,7 +15,6 @@ import type { Model } from "../model/model.ts";
 import { scalingOf, standardModel } from "../model/units.ts";
 import { toMean } from "../process/means.ts";
 import { withCycles } from "./cycles.ts";
-import type { FitOptions } from "./options.ts";
 import { LEAST_ROWS, someRowsOf } from "./pilot.ts";
 import { roleOf, typicalValue, withWeakPriors } from "./priors.ts";
 import type { SelfTraining } from "./run.ts";
@@ -28,9 +27,8 @@ export interface Prepared<M extends Model = Model> {
   /** The rows that units and starting values come from, if not all. */
   startingRows(model: M, data: Dataset): Dataset;
   /** Whether a regression on those rows may choose where the kernel's lengthscales start. Default: true. */
-  searchesStart(model: M, data: Dataset, options: FitOptions): boolean;
-  /** Where it may not: whether a regression with a plain kernel may still choose where the noise starts. */
-  readonly noiseFromPilot: boolean;
+  searchesStart(model: M, data: Dataset): boolean;
+
   /** Work on constant data before `start`, to begin from a better place. */
   prepare(model: M, data: Dataset, key: Key): Promise<M>;
 }
@@ -57,9 +55,10 @@ export async function startingValues(given: Model, setting: Setting): Promise<Mo
 export async function renewedStart(given: Model, setting: Setting): Promise<Model> {
   const method: MethodWith<SelfTraining> = setting.method;
   const { spreads, options: { regularize = true, search = true, epochs } } = setting;
-  const model = withWeakPriors(given, spreads, ({ typical }) => regularize && typical !== undefined);
   // A learned distribution over inducing values holds only for the kernel that it was learned with.
   const renewable = search && epochs !== 0 && !method.minibatches && !method.procedure;
+  if (regularize && !renewable) return given;
+  const model = withWeakPriors(given, spreads, ({ typical }) => regularize && typical !== undefined);
   return renewable && isSearchable(model, setting) ? await rivalledStart(model, setting) : model;
 }
 
@@ -67,16 +66,17 @@ function isSearchable(model: Model, setting: Setting): boolean {
   const { data, options: { search = true } } = setting;
   const method: MethodWith<Prepared> = setting.method;
   if (data.y.shape[0] < LEAST_ROWS || (!search && rulesOf(model.likelihood).perClass)) return false;
-  return method.searchesStart?.(model, data, setting.options) ?? true;
+  if (search && setting.method.fromPilot === "noise") return false;
+  return method.searchesStart?.(model, data) ?? true;
 }
 
 /** A model whose kernel says nothing of the inputs yet can still start with the noise that a plain kernel finds. */
 async function withPilotNoise(model: Model, setting: Setting): Promise<Model> {
   const { noiseVariance } = model.likelihood as Partial<Noisy>;
   const { data, spreads, options: { search = true } } = setting;
-  const { noiseFromPilot }: MethodWith<Prepared> = setting.method;
+
   const open = noiseVariance && isDefault(noiseVariance) && data.y.shape.length === 1 && data.y.shape[0] >= LEAST_ROWS;
-  if (!search || !noiseFromPilot || !open) return model;
+  if (!search || setting.method.fromPilot !== "noise" || !open) return model;
   const { kind, mean } = model;
   const { kernel } = inSpreads(
     standardModel({ kind, mean: toMean(0), likelihood: gaussian(), kernel: matern52() }, spreads),

@@ -11,11 +11,10 @@ import { add } from "../../lib/tensor/elementwise.ts";
 import { constrain, freeParameters, unconstrain } from "../../lib/tensor/parameter.ts";
 import { tensorsOf } from "../../lib/tensor/tree.ts";
 import { supportOf } from "../likelihoods/catalogue.ts";
-import type { Check } from "../model/check.ts";
 import type { Dataset } from "../model/data.ts";
 import { checkRows } from "../model/limits.ts";
 import type { MethodWith } from "../model/method.ts";
-import type { Fitted, Model } from "../model/model.ts";
+import type { Check, Fitted, Model } from "../model/model.ts";
 import { bulkOf, scalingOf, standardConstants, standardModel } from "../model/units.ts";
 import { withAlternatives, withoutAlternatives } from "./averaging.ts";
 import {

@@ -23,14 +23,19 @@ Deno.test(
   "fit reports what the contract says, and predict agrees with the library",
   withFiles(async (run, folder) => {
     const { code, stdout, stderr } = await run("fit data.csv --target y --holdout 0.25 --out m.safetensors --json");
-    const { test, steps, seconds, ...summary } = JSON.parse(stdout);
+    const { test, steps, seconds, check, ...summary } = JSON.parse(stdout);
     assertEquals([code, summary], [0, {
       model: "exact",
       device: "cpu",
       rows: 150,
       dropped: 1,
       features: ["a", "b, raw"],
+      warnings: [],
     }]);
+    assertEquals([check.by, check.rows], ["leave-one-out", 150]);
+    assert(
+      check.rmse < 1.4 && check.rmse < check.lineRmse && check.lineRmse < check.constantRmse && check.coverage > 0.85,
+    );
     assertMatch(stderr, /Left out 1 of 201 rows/);
     assert(steps > 0 && seconds > 0 && test.rmse < 1.4 && test.nll < 1.8 && test.coverage > 0.85, stdout);
 

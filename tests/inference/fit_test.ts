@@ -63,7 +63,10 @@ Deno.test("progress is reported in order, in the units of elbo()", async () => {
   const seen: c.Progress[] = [];
   await c.fit(c.svgp({ inducing: 5 }), data, { epochs: 30, batch: 30, onProgress: (progress) => seen.push(progress) });
   assertEquals(seen.map(({ step, steps }) => [step, steps]), [[50, 120], [100, 120], [120, 120]]);
-  const fitted = await c.fit(c.exact(), stretched, { onProgress: (progress) => seen.push(progress) });
+  const fitted = await c.fit(c.exact(), stretched, {
+    regularize: false,
+    onProgress: (progress) => seen.push(progress),
+  });
   assertClose(seen.at(-1)!.objective * 100, await scalar(c.elbo(fitted, stretched)), 1e-9);
   assertEquals(fitted.ending, "converged");
 });

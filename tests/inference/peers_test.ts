@@ -47,7 +47,7 @@ for (const [name, expected] of Object.entries(peers.exact)) {
 }
 
 Deno.test("fit() finds scikit-learn's optimum, and reports it in the caller's units", async () => {
-  const fitted = await c.fit(c.freeze(c.exact({ mean: 0 }), "mean"), { x, y });
+  const fitted = await c.fit(c.freeze(c.exact({ mean: 0 }), "mean"), { x, y }, { regularize: false });
   const [found, { optimum }] = [await c.hyperparameters(fitted), peers];
   assertClose(await scalar(c.logMarginalLikelihood(fitted, { x, y })), optimum.evidence, 1e-4);
   assertClose(found["kernel.lengthscale"], optimum.lengthscale, 0.01);

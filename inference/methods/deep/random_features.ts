@@ -242,7 +242,7 @@ export const RANDOM_FEATURE_DEEP: ModelKind<RandomFeatures> = {
     minibatches: true,
     divisible: true,
     overfits: true,
-    noiseFromPilot: true,
+    fromPilot: "noise",
     stochastic: true,
     oneOutput: true,
     earliestStop: ({ delay }) => delay,

@@ -45,6 +45,7 @@ export const SLICED: Partial<Capable<Sliced>> = {
     values: model.layers.map(({ width }) => real(zeros([1, width!, ...y.shape]))),
   })),
   divisible: false,
+  fromPilot: undefined,
   procedure: (problem, options) =>
     vectorSampling(problem, options, { sampler: ellipticalSlice, logDensity: logLikelihood, moving: /^values/ }),
   needsFloat64: SAMPLED_IN_TURN,

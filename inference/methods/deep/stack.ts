@@ -123,7 +123,7 @@ export function stacked<M extends Stack>(posterior: (model: M, key: Key) => M) {
     optimizer: "adam",
     minibatches: true,
     stochastic: true,
-    noiseFromPilot: true,
+
     forInputs: (model, columns) => shapedLayers(model, columns, model.hiddenNoise),
     searchesStart: (model, { x: { shape: [, columns] } }) =>
       model.skip && model.layers.every(({ width }) => width! + carriedColumns(model, columns) === columns),

@@ -379,7 +379,7 @@ export const DENSITY: ModelKind<Density> = {
     oneOutput: true,
     vectors: "coregional",
     divisible: true,
-    overfits: true,
+
     multimodal: true,
     adamDefaults: { batch: 128, learningRate: 0.02, naturalRate: 0.1, schedule: "cosine", steps: 1500 },
     checkData: checkUnknownNoise,
@@ -401,7 +401,7 @@ export const DENSITY: ModelKind<Density> = {
       ? {
         stochastic: true,
         divisible: posterior !== "free",
-        overfits: posterior !== "free",
+
         adamDefaults: { batch: 256, learningRate: 0.01, naturalRate: 0.05, schedule: "cosine", steps: 4000 },
       }
       : { stochastic: projection !== undefined },

@@ -7,11 +7,9 @@ import type { Declared } from "../../../lib/options.ts";
 import * as option from "../../../lib/options.ts";
 import type { Key } from "../../../lib/random/key.ts";
 import { expectedScore, marginalScore, type RowScore } from "../../likelihoods/catalogue.ts";
-import type { Dataset } from "../../model/data.ts";
 import { checkOneFunction, type Model } from "../../model/model.ts";
 import { widthsOption } from "../../model/options.ts";
 import { toMean } from "../../process/means.ts";
-import type { FitOptions } from "../../training/options.ts";
 import type { ModelKind } from "../kind.ts";
 import { type Decoupled, decoupled, DECOUPLED_OPTIONS, decoupledModel, type DecoupledOptions } from "./decoupled.ts";
 import {
@@ -96,9 +94,8 @@ const COMMON = {
   ...VARIATIONAL,
   oneOutput: true,
   overfits: true,
-  noiseFromPilot: true,
-  /** Lengthscales that are tuned to a network's first, random features would not suit those that it learns. */
-  searchesStart: (_: Model, __: Dataset, { search }: FitOptions): boolean => search === false,
+  fromPilot: "noise", // lengths that suit a network's first, random features would not suit those that it learns
+
   adamDefaults: { learningRate: 0.01 },
 } as const;
 

@@ -13,6 +13,7 @@ testModelOnBoth("one natural step of size 1 lands on the SGPR optimum", async (t
     kernel: c.matern32({ lengthscale: 1.2, variance: 2 }),
     inducing: randomRows(2, 11, 2, -2, 2),
     jitter: 1e-6,
+    noiseVariance: 0.1,
   };
   const model = c.freeze(c.svgp(options), "kernel", "mean", "likelihood", "inducing");
   const stepped = await c.fit(model, data, { ...target, optimizer: "natural", naturalRate: 1, epochs: 1 });

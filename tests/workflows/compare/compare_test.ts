@@ -36,7 +36,10 @@ Deno.test("compare gives the scores of cross-validation by hand, drops the weak,
 
   const [logs, squares]: number[][] = [[], []];
   for (const fold of foldsOf(60, 3, c.split(c.key(0), 2)[0])) {
-    const [own, test] = [await c.fit(models.smooth, rowsOfData(data, fold.train)), rowsOfData(data, fold.test)];
+    const [own, test] = [
+      await c.fit(models.smooth, rowsOfData(data, fold.train), { key: c.split(c.key(0), 2)[1] }),
+      rowsOfData(data, fold.test),
+    ];
     logs.push(...await c.logDensities(own, test));
     squares.push((await c.score(own, test)).rmse ** 2);
   }

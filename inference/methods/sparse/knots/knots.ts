@@ -2,6 +2,7 @@
 
 import { materialize } from "../../../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../../../lib/backend/select.ts";
+import { spreadRows } from "../../../../lib/optimize/kmeans.ts";
 import { compileObjective } from "../../../../lib/optimize/objective.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
@@ -205,6 +206,24 @@ async function restarted(problem: Problem, round: Round, options: FitOptions): P
   return afresh.objective > round.objective ? afresh : round;
 }
 
+/** What each knot of a leap must gain, in log evidence. */
+const LEAP_GAIN = 1;
+
+/** Twice as many knots or more, spread afresh, if that is plainly better. Too few can find nothing that one more would. */
+async function leapt(problem: Problem, round: Round, options: FitOptions): Promise<Round | undefined> {
+  const start = problem.model as Knots;
+  const { x } = problem.data;
+  const before = inducingCount(round.model);
+  for (let count = before; count < Math.min(start.limit, x.shape[0]);) {
+    count = Math.min(start.limit, 2 * count);
+    const inducing = { ...start.inducing, value: spreadRows(x, count, problem.key) };
+    const next = await trained(problem, { ...start, inducing }, options);
+    const added = inducingCount(next.model) - before;
+    if (added > 0 && x.shape[0] * (next.objective - round.objective) > LEAP_GAIN * added) return next;
+  }
+  return undefined;
+}
+
 /** A stage for each knot that is kept. */
 async function* selection(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
   const { limit, tolerance, refine } = problem.model as Knots;
@@ -224,6 +243,7 @@ async function* selection(problem: Problem, options: FitOptions): AsyncGenerator
     ) {
       next = await restarted(problem, next, options);
     }
+    if (!helps(next) && options.search !== false) next = await leapt(problem, round, options) ?? next;
     if (!helps(next)) break;
     yield stageOf(round = next);
   }

@@ -153,6 +153,7 @@ export const NEIGHBORS: ModelKind<Neighbors> = {
     minibatches: true,
     oneOutput: true,
     overfits: true,
+    fromPilot: "all",
     restrain: withSuitedJitter,
     adamDefaults: { batch: 64, learningRate: 0.01, schedule: "cosine" },
     maxRows: (_, columns) => columns > INDEXED_COLUMNS ? Math.floor(Math.sqrt(MAX_SEARCH / columns)) : MAX_ROWS,

@@ -132,7 +132,9 @@ Deno.test("drawing each row's hidden values has the expectation of drawing the w
 Deno.test("hyperparameters wait for their share of the steps", async () => {
   const model = (delay: number) => c.randomFeatureDeep({ frequencies: 5, delay });
   const learned = async (delay: number, epochs: number) =>
-    (await c.hyperparameters(await c.fit(model(delay), data, { epochs })))["likelihood.noiseVariance"][0];
+    (await c.hyperparameters(await c.fit(model(delay), data, { epochs, regularize: false, search: false })))[
+      "likelihood.noiseVariance"
+    ][0];
   assertClose(await learned(1, 50), await learned(1, 0), 1e-12);
   const stopped = await c.fit(model(0.9), data, {
     epochs: 1000,
@@ -146,7 +148,10 @@ Deno.test("hyperparameters wait for their share of the steps", async () => {
 for (const [depth, appendInputs] of [[10, true], [30, true], [30, false]] as const) {
   Deno.test(`${depth} layers${appendInputs ? " with the inputs appended" : ""} train with finite gradients`, async () => {
     const rows = waveData(40);
-    const fitted = await c.fit(c.randomFeatureDeep({ depth, appendInputs, frequencies: 20 }), rows, { epochs: 200 });
+    const fitted = await c.fit(c.randomFeatureDeep({ depth, appendInputs, frequencies: 20 }), rows, {
+      epochs: 200,
+      regularize: false,
+    });
     const slopes = t.grad((at: t.Tensor[]) => objectiveOf(constrain(fitted.model, at)))(unconstrain(fitted.model));
     assert((await c.evaluate(slopes)).every(({ data }) => data.every(Number.isFinite)));
     assertEquals(fitted.ending, "finished");
