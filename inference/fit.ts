@@ -15,11 +15,12 @@ import { unitsFor } from "./model/units.ts";
 import { totalLoss } from "./prediction/cases.ts";
 import { checkFit, inStandardUnits } from "./prediction/check.ts";
 import { distributionsAt } from "./prediction/distributions.ts";
+import type { Judge, Task } from "./training/job.ts";
 import { checkFitOptions, type FitOptions } from "./training/options.ts";
 import { checkTrainable } from "./training/run.ts";
 import { isShards, type Shards } from "./training/shards/shards.ts";
 import { fitShards } from "./training/shards/training.ts";
-import { type Judge, type Task, train } from "./training/train.ts";
+import { train } from "./training/train.ts";
 
 /** The device failed in the middle of a fit. */
 export class DeviceLostError extends DeviceError {
@@ -35,7 +36,7 @@ export class DeviceLostError extends DeviceError {
 
 /**
  * Trains `model` on `data` and gives a new, fitted one. Data is standardised inside, and everything that comes out is
- * in the caller's units. A fitted model goes on from where it is. Data that is larger than memory comes as shards.
+ * in the caller's units. A fitted model goes on from where it is, unless a fresh start is plainly better. Data that is larger than memory comes as shards.
  */
 export async function fit(model: Model | Fitted, data: Data | Shards, options: FitOptions = {}): Promise<Fitted> {
   const earlier = isFitted(model) ? model : undefined;

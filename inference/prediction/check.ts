@@ -100,7 +100,7 @@ async function rivalErrors(
 function squaredRows(errors: Float64Array, { y, seen }: Dataset): Float64Array {
   const squares = new Float64Array(y.shape[0]);
   const columns = errors.length / squares.length;
-  errors.forEach((error, at) => squares[Math.floor(at / columns)] += (seen?.data![at] ?? 1) * error ** 2);
+  errors.forEach((error, at) => squares[Math.floor(at / columns)] += (seen?.data?.[at] ?? 1) * error ** 2);
   return squares;
 }
 
@@ -127,7 +127,7 @@ export async function checkFit(
     line: squaredRows(line, unseen.data),
   };
 
-  const places = [...y.data!.keys()].filter((at) => seen?.data![at] !== 0);
+  const places = [...y.data!.keys()].filter((at) => seen?.data?.[at] !== 0);
   const share = (holds: (at: number) => boolean): number => places.filter(holds).length / places.length;
   const rmseOf = (squares: Float64Array): number =>
     fitted.units.y.scale[0] * Math.sqrt(squares.reduce((a, b) => a + b) / places.length);

@@ -64,7 +64,8 @@ function learnedNothing(findings: Findings): string | undefined {
 }
 
 function losesToLine(findings: Findings): string | undefined {
-  const { check: { rows, rmse, lineRmse }, wild } = findings;
+  const { check: { rows, rmse, constantRmse, lineRmse }, wild } = findings;
+  if (constantRmse === 0) return undefined;
   const { model, constant, line } = limited(findings);
   const gaps = model.map((own, row) => own - line[row]);
   const gap = meanOf(gaps);

@@ -17,7 +17,7 @@ import type { Problem } from "./problem.ts";
 import type { Run, SelfTraining } from "./run.ts";
 import { adamLength, type AdamTuned, DEFAULTS } from "./step.ts";
 
-/** A method that can overfit.   Its `start` must let a trained model take more rows. */
+/** A method that can overfit. Its `start` must let a trained model take more rows. */
 export interface Overfitting {
   readonly overfits: boolean;
 }

@@ -37,7 +37,7 @@ export interface DecoupledOptions extends VariationalOptions {
   readonly meanJitter?: number;
   /** Whose factor whitens the inducing values: the mean kernel's (the default, which trains better) or the prior's. */
   readonly whitening?: "mean" | "prior";
-  /** The weight of Ω, which pulls the two kernels together. Default: 0.001.  */
+  /** The weight of Ω, which pulls the two kernels together. Default: 0.001. */
   readonly omegaWeight?: number;
 }
 

@@ -150,3 +150,17 @@ Deno.test("recurrent: a record that is too short for the horizon is refused", as
     "use exact",
   );
 });
+
+Deno.test("on a noisy sensor, the simulated intervals hold", async () => {
+  const [pushes, errors] = [gaussians(5, 400), gaussians(6, 400)];
+  const [x, y]: number[][] = [[], []];
+  for (let step = 0, control = 0, state = 0; step < 400; step++) {
+    y.push(state + 0.3 * errors[step]);
+    x.push(control = 0.8 * control + 0.6 * pushes[step]);
+    state = 0.7 * state + 0.5 * Math.tanh(control);
+  }
+  const fitted = await c.fit(c.recurrent({ horizon: 4, frequencies: 25 }), { x: x.slice(0, 250), y: y.slice(0, 250) });
+  const { rmse, coverage } = await c.score(fitted, { x: x.slice(250), y: y.slice(250) });
+  assert(rmse < 0.38 && coverage > 0.9, `${rmse}, ${coverage}`);
+  assertEquals(fitted.check!.by, "simulation");
+});

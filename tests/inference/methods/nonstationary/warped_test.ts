@@ -13,6 +13,7 @@ import { assert, assertClose, assertRejects, assertThrows } from "../../../asser
 import { CPU, testModelOnBoth } from "../../../devices.ts";
 import { draws, gaussians, linspace, randomRows, randomTensor, rmse } from "../../../numbers.ts";
 import { asGiven, assertGradient, scalar, waveData } from "../../../problems.ts";
+import { slowTest } from "../../../project.ts";
 
 const [data, grid] = [waveData(24), randomRows(4, 5, 2, -1.5, 1.5)];
 const kernel = c.matern12({ lengthscale: 0.4, variance: 1.3 });
@@ -162,4 +163,17 @@ Deno.test("beyond its basis it says so and gives the prior, and it refuses what 
   await assertRejects(() => c.fit(c.warped(), { x: randomRows(1, 5, 3), y: gaussians(1, 5) }), RangeError, "use deep");
   assertThrows(() => c.warping(x, { warps: ["radial"] }), RangeError, "does not fit 1 inputs");
   assertThrows(() => c.warped({ warps: ["bend" as never] }), RangeError, "pass a list of");
+});
+
+slowTest({
+  name: "on 300 rows of a curved front it beats the stationary model",
+  async fn() {
+    const front = ([a, b]: number[]) => Math.tanh(15 * (Math.hypot(a - 0.9, b + 0.6) - 1.2));
+    const [x, errors, grid] = [randomRows(7, 300, 2), gaussians(8, 300), randomRows(9, 1000, 2)];
+    const data = { x, y: x.map((row, i) => front(row) + 0.1 * errors[i]) };
+    const errorOf = async (model: c.Model) =>
+      rmse((await c.predict(await c.fit(model, data), grid)).mean, grid.map(front));
+    const [bent, plain] = [await errorOf(c.warped()), await errorOf(c.exact())];
+    assert(bent < plain, `${bent}, ${plain}`);
+  },
 });
