@@ -135,7 +135,7 @@ export async function totalLoss(fitted: Fitted, data: Dataset, options: DeviceOp
   const { observation } = await distributionsAt(fitted, data.x, options, data.noiseVariance);
   const logs = await observation.logDensity(targets);
   return -logs.reduce(
-    (total, value, at) => Number.isNaN(targets[at]) || data.seen?.data![at] === 0 ? total : total + value,
+    (total, value, at) => Number.isNaN(targets[at]) || data.seen?.data?.[at] === 0 ? total : total + value,
     0,
   );
 }
