@@ -138,3 +138,5 @@ export type { CalibrationPoint } from "./lib/statistics/scoring.ts";
 export { gammaPrior, logNormalPrior, normalPrior } from "./lib/statistics/priors.ts";
 export type { Constraint, Distribution, Parameter } from "./lib/tensor/parameter.ts";
 export type { Tensor } from "./lib/tensor/tensor.ts";
+
+export { ShardError } from "./inference/training/failure.ts";

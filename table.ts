@@ -13,7 +13,8 @@
  * @module
  */
 
-export type { DateOrder } from "./lib/table/dates.ts";
+export type { DateOrder } from "./lib/table/dates/days.ts";
+export type { DateDigits } from "./lib/table/dates/digits.ts";
 export type { Decimal } from "./lib/table/numbers.ts";
 export { type Matrix, readTable, type TableData, type TableOptions } from "./lib/table/read.ts";
 export type { Column, Schema } from "./lib/table/schema.ts";

@@ -1,12 +1,13 @@
 /** `covary compare`. */
 
 import { methodOf, MODELS } from "../inference/methods/catalogue.ts";
-import { compare, key, save } from "../mod.ts";
+import { type Cluster, compare, type Comparison, key, save } from "../mod.ts";
 import { standingCells } from "../workflows/compare/standings.ts";
 import { aligned, choice, type Command, count, listOf, number, text, toggle, UsageError } from "./arguments.ts";
 import { cluster, onCluster } from "./cluster.ts";
 import { checkOutputs, openTable, writeAtomically } from "./files.ts";
 import { COLUMN_FLAGS, columnsOf, device, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
+import { interruptibly } from "./interruption.ts";
 import { MODEL_FLAGS, modelFrom } from "./model.ts";
 import { print, printable, tell, warn } from "./terminal.ts";
 
@@ -42,14 +43,19 @@ export const COMPARE: Command<typeof FLAGS> = {
     }
 
     const chosen = values.models?.map((model) => [model, modelFrom({ likelihood, classes, model }, data)]);
-    const { standings, fitted } = await onCluster(values.cluster, (cluster) =>
+    const run = (cluster?: Cluster, signal?: AbortSignal): Promise<Comparison> =>
       compare(data, {
         ...chosen
           ? { models: Object.fromEntries(chosen) }
           : { likelihood: modelFrom({ likelihood, classes }, data).likelihood },
-        ...{ budget, folds, forward, cluster, device: values.device, key: key(values.seed ?? 0) },
+        ...{ budget, folds, forward, cluster, signal, device: values.device, key: key(values.seed ?? 0) },
         onFit: (name, fold) => tell(fold ? `Fold ${fold}: ${name}` : `All rows: ${name}`),
-      }));
+      });
+    // Without a cluster there is nothing to cancel, and Ctrl-C just ends the process.
+    const { standings, fitted } = await onCluster(
+      values.cluster,
+      (cluster) => cluster ? interruptibly((signal) => run(cluster, signal)) : run(),
+    );
     if (values.out !== undefined) await writeAtomically(values.out, save(fitted));
     warn(fitted.warnings);
 

@@ -1,10 +1,10 @@
 /** `covary fill`. */
 
 import { schemaOf } from "../inference/model/columns.ts";
-import { placesOf } from "../lib/table/columns.ts";
-import { writeRows } from "../lib/table/delimited.ts";
+import { inputBatches } from "../lib/table/inputs.ts";
 import { openSheet } from "../lib/table/open.ts";
-import { inputBatches } from "../lib/table/read.ts";
+import { placesOf } from "../lib/table/places.ts";
+import { writeRows } from "../lib/table/write.ts";
 import { fillGaps } from "../mod.ts";
 import type { Command } from "./arguments.ts";
 import { about, openModel, sourceOf, tellAbout } from "./files.ts";
@@ -23,7 +23,7 @@ export const FILL: Command<typeof FLAGS> = {
     const options = readOptions(values);
     if (!fitted.parts) throw new Error(`${modelPath}: This model has one target: use covary predict, or fit several`);
     const schema = schemaOf(fitted);
-    const sheet = await about(path, () => openSheet(sourceOf(path), options));
+    const sheet = await about(path, () => openSheet(sourceOf(path), { ...options, schema }));
     const { targets } = schema;
     const batches = inputBatches(sheet, schema, options, schema.targets);
     let header = headerWith(sheet.names, targets.map(({ name }) => `${name}_sd`));
@@ -41,7 +41,7 @@ export const FILL: Command<typeof FLAGS> = {
         const first = usable[answered] === own ? targets.length * answered++ : undefined;
         const sds = places.map((place, p) => {
           if (first === undefined || !Number.isNaN(own[inputs + p])) return "";
-          cells[place] = filled!.mean[first + p];
+          cells[place] = `${filled!.mean[first + p]}`.replace(".", sheet.decimals[place] ?? ".");
           return Math.sqrt(filled!.variance[first + p]);
         });
         return [...cells, ...sds];

@@ -1,13 +1,23 @@
 /** `covary fit`. */
 
-import { existsSync, realpathSync, rmSync } from "node:fs";
-import process from "node:process";
+import { existsSync, realpathSync } from "node:fs";
 import { methodOf } from "../inference/methods/catalogue.ts";
 import { rowsOfData } from "../inference/model/data.ts";
 import { scoreStream } from "../inference/update.ts";
 import { choose, type Key } from "../lib/random/key.ts";
 import { inputNames } from "../lib/table/schema.ts";
-import { DeviceLostError, fit, type FitOptions, type Fitted, key, type Model, save, score, split } from "../mod.ts";
+import {
+  DeviceLostError,
+  fit,
+  type FitOptions,
+  type Fitted,
+  key,
+  save,
+  score,
+  type Scores,
+  ShardError,
+  split,
+} from "../mod.ts";
 import { type FileShards, readShards, type TableData, type TableOptions } from "../table.ts";
 import {
   choice,
@@ -22,8 +32,9 @@ import {
   yesOrNo,
 } from "./arguments.ts";
 import { cluster, onCluster } from "./cluster.ts";
-import { checkOutputs, openModel, openTable, writeAtomically } from "./files.ts";
+import { checkOutputs, openTable, writeAtomically } from "./files.ts";
 import { COLUMN_FLAGS, columnsOf, device, json, RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
+import { CheckpointFile, interruptibly } from "./interruption.ts";
 import { MODEL_FLAGS, modelFrom, modelHelp } from "./model.ts";
 import { OPTION_FLAGS } from "./options.ts";
 import { summaryJson, summaryOf, summaryText } from "./summary.ts";
@@ -58,7 +69,7 @@ const FLAGS = {
   test: text("FILE", "Score the model on this table"),
   out: text("MODEL", "Write the model to this file"),
   report: text("FILE.html", "Write a report with charts"),
-  resume: toggle("Go on from the checkpoint that Ctrl-C left"),
+  resume: toggle("Go on from the checkpoint that Ctrl-C or a failure left"),
   json,
   ...RARE_READ_FLAGS,
   ...OPTION_FLAGS,
@@ -97,27 +108,47 @@ export const FIT: Command<typeof FLAGS> = {
     const [train, validation] = divide(seen, values.validation, sequential ? undefined : validating);
     const test = values.test ? await openTable(values.test, { schema: data.schema, ...readOptions(values) }) : heldOut;
 
+    const deciding = Object.entries(values).filter(([flag]) => flag in DECIDING || flag in OPTION_FLAGS);
+    const checkpoint = new CheckpointFile(values.out, Object.fromEntries(deciding));
     const started = performance.now();
     const fitted = await onCluster(
       values.cluster,
-      (cluster) => interruptibleFit(values, shards ?? train, { validation, key: training, cluster }),
+      (cluster) =>
+        interruptibly((signal) =>
+          trained(values, shards ?? train, checkpoint, { validation, key: training, cluster, signal })
+        ),
     );
-    tell(...shards?.notices ?? []);
     const seconds = Math.round(performance.now() - started) / 1000;
-    const summary = await summaryOf(fitted, {
-      dropped: values.cluster ? undefined : (shards ?? data).dropped,
-      seconds,
-    });
-    if (test && streams) {
-      tell("Each test row is scored as a stream would be: predicted after those before it are learned.");
-    }
-    const scores = test && await (streams ? scoreStream(fitted, test) : score(fitted, test, { device: values.device }));
-    if (values.report !== undefined) {
-      const { report } = await import("../plot.ts");
-      await writeAtomically(values.report, await report(fitted, { train, test, device: values.device }));
+    const write = (out: string): Promise<void> => writeAtomically(out, save({ ...fitted, flags: undefined } as Fitted));
+    if (fitted.ending === "diverged") {
+      if (values.out !== undefined && !existsSync(values.out)) await write(values.out);
+      throw new Error(fitted.warnings.join("\n"));
     }
 
-    await print(values.json ? summaryJson(fitted, summary, scores) : summaryText(fitted, summary, scores));
+    let scores: Scores | undefined;
+    try {
+      if (values.out !== undefined) await write(values.out);
+      warn(fitted.warnings);
+      tell(...shards?.notices ?? []);
+      if (test && streams) {
+        tell("Each test row is scored as a stream would be: predicted after those before it are learned.");
+      }
+      scores = test && await (streams ? scoreStream(fitted, test) : score(fitted, test, { device: values.device }));
+      if (values.report !== undefined) {
+        const { report } = await import("../plot.ts");
+        await writeAtomically(values.report, await report(fitted, { train, test, device: values.device }));
+      }
+    } catch (error) {
+      tell(await checkpoint.keep(fitted));
+      throw error;
+    }
+    checkpoint.discard();
+
+    const { dropped, notices } = shards ?? data;
+    const summary = await summaryOf(fitted, { dropped, seconds });
+    await print(
+      values.json ? summaryJson(fitted, { ...summary, notices }, scores) : summaryText(fitted, summary, scores),
+    );
   },
 };
 
@@ -168,80 +199,30 @@ function divide(data: TableData, share: number | undefined, splitting?: Key): [T
   return [rowsOfData(data, order.subarray(held).sort()), rowsOfData(data, order.subarray(0, held).sort())];
 }
 
-/** Trains and saves. A checkpoint is a file of its own, so that an interruption never costs the earlier model. */
-async function interruptibleFit(
+/** Trains. Whatever cuts it short leaves a checkpoint. */
+async function trained(
   values: Given,
   train: TableData | FileShards,
-  given: Pick<FitOptions, "validation" | "key" | "cluster">,
+  checkpoint: CheckpointFile,
+  given: Pick<FitOptions, "validation" | "key" | "cluster" | "signal">,
 ): Promise<Fitted> {
-  const path = `${values.out ?? "covary"}.checkpoint`;
-  const flags = Object.fromEntries(Object.entries(values).filter(([flag]) => flag in DECIDING || flag in OPTION_FLAGS));
   const onDisk = "head" in train;
-  const model = values.resume
-    ? await checkpointAt(path, flags)
-    : modelFrom(values, onDisk ? train.head : train, onDisk);
-  const keep = async (fitted: Fitted): Promise<string> => {
-    await writeAtomically(path, save({ ...fitted, flags } as Fitted));
-    return `Step ${fitted.steps} is saved in ${path}. To go on, run the same command with --resume.`;
-  };
-
+  const model = values.resume ? await checkpoint.open() : modelFrom(values, onDisk ? train.head : train, onDisk);
+  const { optimizer, epochs, batch, schedule, restarts, "learning-rate": learningRate } = values;
+  const { regularize, search, check, device, resume } = values;
   const bar = progressBar();
-  const controller = new AbortController();
-  const interrupt = (): void => controller.signal.aborted ? process.exit(130) : controller.abort();
-  const signals = process.platform === "win32" ? ["SIGINT"] : ["SIGINT", "SIGTERM"];
-  for (const signal of signals) process.on(signal, interrupt);
   try {
-    const { optimizer, epochs, batch, schedule, restarts, device, resume, "learning-rate": learningRate } = values;
-    const { regularize, search, check } = values;
-    const settings = {
-      regularize,
-      search,
-      check,
-      optimizer,
-      epochs,
-      batch,
-      schedule,
-      learningRate,
-      restarts,
-      device,
-      resume,
-    };
     const fitted = await fit(model, train, {
-      ...settings,
+      ...{ optimizer, epochs, batch, schedule, restarts, learningRate },
+      ...{ regularize, search, check, device, resume },
       ...given,
       onProgress: bar.update,
-      signal: controller.signal,
     }).finally(bar.clear);
-    if (fitted.ending === "aborted") throw new Interrupted(await keep(fitted));
-    if (values.out !== undefined && (fitted.ending !== "diverged" || !existsSync(values.out))) {
-      await writeAtomically(values.out, save({ ...fitted, flags: undefined } as Fitted));
-    }
-    if (fitted.ending === "diverged") throw new Error(fitted.warnings.join("\n"));
-    if (resume) rmSync(path);
-    warn(fitted.warnings);
+    if (fitted.ending === "aborted") throw new Interrupted(await checkpoint.keep(fitted));
     return fitted;
   } catch (error) {
-    if (error instanceof DeviceLostError) tell(await keep(error.fitted));
+    const resumable = error instanceof DeviceLostError || error instanceof ShardError;
+    if (resumable && error.fitted) tell(await checkpoint.keep(error.fitted));
     throw error;
-  } finally {
-    for (const signal of signals) process.off(signal, interrupt);
   }
-}
-
-/** One spelling for a flag's value, which a checkpoint may hold as text or as what that means. */
-function spelt(value: unknown): string {
-  const text = String(value).replace(/^yes$/, "true").replace(/^no$/, "false");
-  return text.split(",").map((item) => Number.isNaN(Number(item)) ? item : Number(item)).join();
-}
-
-async function checkpointAt(path: string, flags: Record<string, unknown>): Promise<Model | Fitted> {
-  if (!existsSync(path)) {
-    throw new Error(`There is no checkpoint at ${path}: pass the same --out as before, or leave out --resume`);
-  }
-  const fitted = await openModel(path) as Fitted & { flags?: Record<string, unknown> };
-  const changed = Object.keys(flags).find((flag) => spelt(flags[flag]) !== spelt(fitted.flags?.[flag]));
-  if (changed) {
-    throw new UsageError(`--${changed} is not as it was in the interrupted fit: change it back, or leave out --resume`);
-  }
-  return fitted;
 }

@@ -58,7 +58,7 @@ export const READ_FLAGS = {
       }
     },
   },
-  sheet: text("NAME", "The worksheet of an .xlsx file. Default: the first"),
+  sheet: text("NAME", "The worksheet of an .xlsx file, or the file in a zip"),
 };
 
 /** The same, for a command with so many flags that its short help only names these. */

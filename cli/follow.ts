@@ -5,10 +5,11 @@ import { methodOf } from "../inference/methods/catalogue.ts";
 import { STREAMING, type Streaming } from "../inference/methods/sparse/streaming/streaming.ts";
 import { schemaOf } from "../inference/model/columns.ts";
 import { normalQuantile } from "../lib/statistics/distributions.ts";
-import { writeRows } from "../lib/table/delimited.ts";
+import { inputBatches } from "../lib/table/inputs.ts";
 import { openSheet } from "../lib/table/open.ts";
-import { inputBatches, tableOf } from "../lib/table/read.ts";
+import { tableOf } from "../lib/table/read.ts";
 import { type Batch, type Sheet, splitSheet } from "../lib/table/sheet.ts";
+import { writeRows } from "../lib/table/write.ts";
 import { fit, type Fitted, follow, key, predict, save } from "../mod.ts";
 import { type Command, text, UsageError, type Values } from "./arguments.ts";
 import { about, checkWritable, openModel, sourceOf, tellAbout, writeAtomically } from "./files.ts";
@@ -45,7 +46,8 @@ export const FOLLOW: Command<typeof FLAGS> = {
   async run([path], values) {
     const earlier = await earlierModel(values);
     if (values.out !== undefined) await checkWritable(values.out, [path]);
-    const whole = await about(path, () => openSheet(sourceOf(path), readOptions(values), true));
+    const opening = { ...readOptions(values), target: values.target, schema: earlier && schemaOf(earlier) };
+    const whole = await about(path, () => openSheet(sourceOf(path), opening, true));
     await print(headerWith(whole.names, PREDICTION_COLUMNS));
     let [fitted, sheet] = earlier ? [earlier, whole] : await warmUp(path, whole, values);
 

@@ -2,9 +2,9 @@
 
 import { methodOf } from "../inference/methods/catalogue.ts";
 import { schemaOf } from "../inference/model/columns.ts";
-import { writeRows } from "../lib/table/delimited.ts";
+import { inputBatches } from "../lib/table/inputs.ts";
 import { openSheet } from "../lib/table/open.ts";
-import { inputBatches } from "../lib/table/read.ts";
+import { writeRows } from "../lib/table/write.ts";
 import { stackRows, takeRows } from "../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../lib/tensor/tensor.ts";
 import type { Fitted } from "../mod.ts";
@@ -20,7 +20,8 @@ export const PREDICTION_COLUMNS = ["mean", "sd", "lower", "upper"];
 
 /** The header line of a table with columns added. Those keep their names, so that scripts can rely on them. */
 export function headerWith(own: readonly string[], added: readonly string[]): string {
-  const renamed = (name: string): string => added.includes(name) ? renamed(`input_${name}`) : name;
+  const unused = (name: string): string => added.includes(name) || own.includes(name) ? unused(`input_${name}`) : name;
+  const renamed = (name: string): string => added.includes(name) ? unused(name) : name;
   return writeRows([[...own.map(renamed), ...added]]);
 }
 
@@ -32,7 +33,7 @@ export async function answerRows(
   names: readonly string[],
   answers: Answers,
 ): Promise<void> {
-  const sheet = await about(path, () => openSheet(sourceOf(path), options));
+  const sheet = await about(path, () => openSheet(sourceOf(path), { ...options, schema: schemaOf(fitted) }));
   const batches = inputBatches(sheet, schemaOf(fitted), options);
   const { sequential } = methodOf(fitted.model);
   let past: Tensor | undefined; // a simulation needs all the rows so far

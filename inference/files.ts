@@ -2,7 +2,7 @@
 
 import type { Scaling, Units } from "../kernels/hyperparameter.ts";
 import { checkOptions } from "../lib/check.ts";
-import { decodeArchive, encodeArchive, FormatError } from "../lib/safetensors.ts";
+import { checkDepth, decodeArchive, encodeArchive, FormatError } from "../lib/safetensors.ts";
 import { tensor } from "../lib/tensor/create.ts";
 import { describe, isTensor, type Tensor } from "../lib/tensor/tensor.ts";
 import { mapLeaves } from "../lib/tensor/tree.ts";
@@ -80,6 +80,7 @@ function assemble(outline: string, tensors: ReadonlyMap<string, Tensor>, definit
   type Reference = { tensor?: string; defined?: string };
   const isReference = (value: unknown): value is Reference =>
     typeof ((value as Reference | null)?.tensor ?? (value as Reference | null)?.defined) === "string";
+  checkDepth(outline);
   try {
     const fitted = mapLeaves(JSON.parse(outline), isReference, ({ tensor, defined }) => {
       const found = tensor === undefined ? definitions.find(({ name }) => name === defined) : tensors.get(tensor);

@@ -7,7 +7,6 @@ import { isTensor } from "../lib/tensor/tensor.ts";
 import { layoutFor, methodOf } from "./methods/catalogue.ts";
 import { displayable } from "./methods/display.ts";
 import { type Data, settle } from "./model/data.ts";
-import type { Method } from "./model/method.ts";
 import { type Fitted, isFitted, type Model } from "./model/model.ts";
 import { outputUnits, partData, partModel, readOutputs } from "./model/outputs.ts";
 import { readFor } from "./model/targets.ts";
@@ -15,6 +14,7 @@ import { unitsFor } from "./model/units.ts";
 import { totalLoss } from "./prediction/cases.ts";
 import { checkFit, inStandardUnits } from "./prediction/check.ts";
 import { distributionsAt } from "./prediction/distributions.ts";
+import { ShardError } from "./training/failure.ts";
 import type { Judge, Task } from "./training/job.ts";
 import { checkFitOptions, type FitOptions } from "./training/options.ts";
 import { checkTrainable } from "./training/run.ts";
@@ -36,7 +36,8 @@ export class DeviceLostError extends DeviceError {
 
 /**
  * Trains `model` on `data` and gives a new, fitted one. Data is standardised inside, and everything that comes out is
- * in the caller's units. A fitted model goes on from where it is, unless a fresh start is plainly better. Data that is larger than memory comes as shards.
+ * in the caller's units. A fitted model goes on from where it is, unless a fresh start is plainly better.
+ * Data that is larger than memory comes as shards.
  */
 export async function fit(model: Model | Fitted, data: Data | Shards, options: FitOptions = {}): Promise<Fitted> {
   const earlier = isFitted(model) ? model : undefined;
@@ -52,7 +53,8 @@ export async function fit(model: Model | Fitted, data: Data | Shards, options: F
   const validation = options.validation && await settle(options.validation);
   const [trained, lost] = await fitAny({ model: given, earlier, validation, options }, data);
   const fitted = displayable({ ...trained, ...data.schema && { schema: data.schema } });
-  if (lost) throw new DeviceLostError(lost, fitted);
+  if (lost instanceof DeviceError) throw new DeviceLostError(lost, fitted);
+  if (lost instanceof ShardError && !options.signal?.aborted) throw Object.assign(lost, { fitted });
   return fitted;
 }
 
@@ -68,8 +70,8 @@ interface Request {
 async function fitAny(request: Request, data: Data | Shards): Promise<[Fitted, lost?: Error]> {
   const { model, options } = request;
   if (isShards(data)) {
-    const onSample = (sample: Data, method: Method): Promise<[Fitted, lost?: Error]> =>
-      train({ ...taskOf(request, sample), method }, { ...options, optimizer: undefined });
+    const onSample = (sample: Data, changes: Pick<Task, "method" | "complete">): Promise<[Fitted, lost?: Error]> =>
+      train({ ...taskOf(request, sample), ...changes }, { ...options, optimizer: undefined });
     return await fitShards(methodOf(model), model, data, options, onSample);
   }
   if (model.outputs) return await fitOutputs(request, await settle(data));

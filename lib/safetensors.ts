@@ -3,6 +3,7 @@
  * The metadata opens with a CRC-32 of everything after it.
  */
 
+import { isTooDeep, MAX_DEPTH } from "./json.ts";
 import { type Shape, sizeOf } from "./tensor/shape.ts";
 import { constant, type Tensor } from "./tensor/tensor.ts";
 
@@ -61,9 +62,11 @@ export function decodeArchive(bytes: Uint8Array): Archive {
   const start = 8 + Number(new DataView(bytes.buffer, bytes.byteOffset).getBigUint64(0, true));
   if (start > MAX_HEADER_BYTES) throw new FormatError(`claims a header above the limit of ${MAX_HEADER_BYTES} bytes`);
   if (start > bytes.length) throw new FormatError("is cut short inside its header");
+  const text = new TextDecoder().decode(bytes.subarray(8, start));
+  checkDepth(text);
   let header: Record<string, unknown>;
   try {
-    header = JSON.parse(new TextDecoder().decode(bytes.subarray(8, start)));
+    header = JSON.parse(text);
   } catch {
     throw new FormatError("has a header that is not JSON");
   }
@@ -71,22 +74,43 @@ export function decodeArchive(bytes: Uint8Array): Archive {
   const metadata: Record<string, unknown> = Object(__metadata__);
   const tensors = (): Map<string, Tensor> => {
     const listed = Object.entries(entries as Record<string, Entry | null>);
-    const end = listed.reduce((most, [, entry]) => Math.max(most, start + Number(entry?.data_offsets?.[1])), start);
+    const end = start + listed.reduce((most, [name, entry]) => Math.max(most, checked(name, entry).data_offsets[1]), 0);
     if (end > bytes.length) throw new FormatError(`is cut short: it has ${bytes.length} of ${end} bytes`);
     if (metadata.checksum !== checksum(bytes)) throw new FormatError("does not match its checksum");
-    return new Map(listed.map(([name, entry]) => [name, read(bytes.subarray(start), name, entry)]));
+    checkTiling(listed.map(([, entry]) => entry!), bytes.length - start);
+    return new Map(listed.map(([name, entry]) => [name, read(bytes.subarray(start), entry!)]));
   };
   return { metadata, tensors };
 }
 
-function read(data: Uint8Array, name: string, entry: Entry | null): Tensor {
+/** Refuses JSON that is nested past the limit. */
+export function checkDepth(json: string): void {
+  if (isTooDeep(json)) throw new FormatError(`is nested past the limit of ${MAX_DEPTH} levels`);
+}
+
+function checked(name: string, entry: Entry | null): Entry {
   const { dtype, shape, data_offsets: offsets } = entry ?? {} as Partial<Entry>;
   const whole = (list: unknown, least: number): list is number[] =>
     Array.isArray(list) && list.every((value) => Number.isSafeInteger(value) && value >= least);
   if (dtype !== "F64" || !whole(shape, 1) || !whole(offsets, 0) || offsets[1] - offsets[0] !== 8 * sizeOf(shape)) {
     throw new FormatError(`describes the array ${JSON.stringify(name)} wrongly`);
   }
-  return constant(new Float64Array(new Uint8Array(data.subarray(offsets[0], offsets[1])).buffer), shape);
+  return entry!;
+}
+
+/** The arrays must cover the data's `size` bytes once each, so that a small file cannot ask for much memory. */
+function checkTiling(entries: readonly Entry[], size: number): void {
+  let covered = 0;
+  for (const [from, to] of entries.map(({ data_offsets }) => data_offsets).sort((a, b) => a[0] - b[0])) {
+    if (from < covered) throw new FormatError("has arrays that overlap");
+    if (from > covered) throw new FormatError("has a hole between its arrays");
+    covered = to;
+  }
+  if (covered < size) throw new FormatError("has a hole after its arrays");
+}
+
+function read(data: Uint8Array, { shape, data_offsets: [from, to] }: Entry): Tensor {
+  return constant(new Float64Array(new Uint8Array(data.subarray(from, to)).buffer), shape);
 }
 
 let crcTable: Int32Array | undefined;

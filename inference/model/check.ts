@@ -14,6 +14,8 @@ export interface Replay extends Marginals {
 export interface Checkable<M extends Model = Model> {
   /** Each target of `data` given the others, in closed form. Variances include the noise. */
   leftOut(model: M, data: Dataset): Marginals;
+  /** Whether its posterior is known only by draws, from which no row's pull can be taken out. */
+  readonly onlyDrawn: boolean;
   /** For rows in time order. Its tensors are constants. */
   replay(model: M, data: Dataset, units: Units): Promise<Replay | undefined>;
 }

@@ -63,7 +63,8 @@ async function byCavity(fitted: Fitted, data: Dataset, host: DeviceOptions): Pro
   const { perClass } = rulesOf(likelihood);
   const latents = await latentsAt(fitted, data.x, host, data.noiseVariance);
   // The cavity holds neither for rival accounts of a row, with weights of their own, nor where each row has parameters.
-  if (latents.mixture?.weighted || methodOf(model).belief?.(model).find) {
+  const { onlyDrawn, belief } = methodOf(model);
+  if (onlyDrawn || latents.mixture?.weighted || belief?.(model).find) {
     return { by: "training rows", observation: (await observed(model, latents)).observation };
   }
   const components = latents.mixture?.components ?? 1;

@@ -6,10 +6,8 @@
 import { compileConstants, materialize } from "../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { breather } from "../../lib/breathe.ts";
-import { hmcWalk } from "../../lib/mcmc/hamiltonian.ts";
-import { definiteFactor, hessianAt, whitenedObjective } from "../../lib/optimize/curvature.ts";
+import { chainNearMode } from "../../lib/mcmc/near_mode.ts";
 import { compileObjective } from "../../lib/optimize/objective.ts";
-import { uniformStream } from "../../lib/random/key.ts";
 import { mul } from "../../lib/tensor/elementwise.ts";
 import {
   constrain,
@@ -50,9 +48,6 @@ const MOST_READ = 256;
 const WARMUP = 16;
 /** States from one draw to the next. */
 const THINNING = 2;
-const LEAPFROG_STEPS = 4;
-/** The least curvature that the chain's scales allow for, which is about that of the widest prior. */
-const LEAST_CURVATURE = 0.1;
 
 /** `model` without its alternatives. */
 export function withoutAlternatives({ alternatives: _, ...model }: Averaged): Model {
@@ -85,15 +80,11 @@ export async function withAlternatives(problem: Problem, host: DeviceOptions): P
   const { probe, release } = await compileObjective(energy, mode.length, host);
   const draws: Tensor[] = [];
   try {
-    const factor = definiteFactor(await hessianAt(probe, await probe(mode)), LEAST_CURVATURE);
-    const { objective, pointAt } = whitenedObjective(probe, mode, factor);
-    const walk = hmcWalk({ steps: LEAPFROG_STEPS });
+    const chain = await chainNearMode(probe, mode);
     const breathe = breather();
     let state = 0;
-    for await (
-      const { point } of walk(objective, await objective(new Float64Array(mode.length)), uniformStream(key), WARMUP)
-    ) {
-      if (++state > WARMUP && state % THINNING === 0) draws.push(constant(pointAt(point), [mode.length]));
+    for await (const { point } of chain(key, WARMUP)) {
+      if (++state > WARMUP && state % THINNING === 0) draws.push(constant(point, [mode.length]));
       if (draws.length === DRAWS) break;
       await breathe();
     }

@@ -5,6 +5,7 @@
 
 import { dot } from "../../lib/optimize/vectors.ts";
 import { choose, type Key } from "../../lib/random/key.ts";
+import { normalQuantile } from "../../lib/statistics/distributions.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
@@ -98,7 +99,7 @@ export function joinedRuns(opening: Run, closing: Run): Run {
 
 /**
  * The variance that `errors` show their `variances` to lack. These rows chose the model, and so flatter it. The estimate
- * is therefore the largest within one standard error of the likeliest.
+ * is therefore the largest within one standard error of the likeliest, and at least enough for 95% intervals to hold.
  */
 export function missingVariance(errors: Float64Array, variances: Float64Array): number {
   const lossWith = (added: number): number =>
@@ -110,7 +111,9 @@ export function missingVariance(errors: Float64Array, variances: Float64Array): 
   const candidates = [...Array.from({ length: 80 }, (_, i) => most * 0.9 ** i), 0];
   const losses = candidates.map(lossWith);
   const least = Math.min(...losses);
-  return candidates.find((_, i) => losses[i] <= least + 1) ?? 0;
+  const likely = candidates.find((_, i) => losses[i] <= least + 1) ?? 0;
+  const needs = errors.map((error, at) => (error / normalQuantile(0.975)) ** 2 - variances[at]).sort();
+  return Math.max(likely, needs[Math.floor(0.95 * needs.length) - 1] ?? 0);
 }
 
 /** `model` with `added` on the variance of its noise, if that is Gaussian and was not fixed by the caller. */

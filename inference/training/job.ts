@@ -50,6 +50,8 @@ export interface Task {
   /** Whether those units were taken from this data alone, so that its inputs may get better ones. */
   readonly ownUnits: boolean;
   readonly judge: Judge;
+  /** Where `data` is only a sample: the trained model, given all the rows. */
+  complete?(fitted: Fitted): Promise<Fitted>;
 }
 
 /** What training needs of prediction, which it is handed. */

@@ -8,6 +8,7 @@ import type { MethodWith } from "../model/method.ts";
 import type { Ending, Fitted, Model } from "../model/model.ts";
 import { densitiesIn, logJacobian } from "../model/units.ts";
 import { adam } from "./adam.ts";
+import { ShardError } from "./failure.ts";
 import { lbfgs } from "./lbfgs.ts";
 import type { FitOptions } from "./options.ts";
 import type { Problem, Procedure, Stage } from "./problem.ts";
@@ -67,7 +68,7 @@ export interface Validation {
   readonly checks: number;
 }
 
-/** `run`, taken to its end. If the device is lost, the error comes too. */
+/** `run`, taken to its end. If the device or the shards are lost, the error comes too. */
 export async function finishRun(
   problem: Problem,
   run: Run,
@@ -111,6 +112,7 @@ export async function finishRun(
     }
   } catch (error) {
     if (error instanceof DeviceError && history.length > 0) return [{ ...run, ending: "device lost" }, error];
+    if (error instanceof ShardError) return [{ ...run, ending: "aborted" }, error];
     throw error;
   }
   const { model, point, step } = run.validated ?? run;

@@ -10,6 +10,7 @@ import { constrain, freeParameters, unconstrain } from "../../lib/tensor/paramet
 import type { Fitted, Model } from "../model/model.ts";
 import { standardConstants } from "../model/units.ts";
 import { withAlternatives } from "./averaging.ts";
+import { ShardError } from "./failure.ts";
 import {
   closingOptions,
   joinedRuns,
@@ -73,6 +74,7 @@ async function allRuns(job: Job, validation?: Validation): Promise<[Run[], lost?
   const runs = [...earlier];
   if (closing) return [runs];
   for (let at = Math.max(0, runs.length - 1); at <= (job.options.restarts ?? 0); at++) {
+    if (runs[at]?.ending && !isCut(runs[at])) continue;
     const model = at === 0 ? start : (await materialize(scattered(start, child(keys.scattering, at)), job.host)).value;
     const problem = { method, model, data: seen, units, key: keys.training };
     const options = job.heldBack ? openingOptions(problem, job.options) : job.options;
@@ -127,13 +129,19 @@ export async function train(task: Task, given: FitOptions): Promise<[Fitted, los
   const opening = heldBack && await calibrated(job, judge, best);
   let model = withMoreNoise((await materialize(modelOf(last), host)).value, opening?.added ?? 0);
   if (epochs !== 0) model = await withAlternatives({ method, model, data, units, key: job.keys.averaging }, host);
-  const fitted = await fittedOf(job, model, last);
-  if (!check || fitted.rows < LEAST_ROWS) return [fitted];
-
-  const found = opening
-    ? await judge.check(opening.fitted, seen, heldBack)
-    : await judge.check(fitted, data, validation && standardConstants(validation, units, false));
-  return [{ ...fitted, check: found.check, warnings: [...fitted.warnings, ...found.warnings] }];
+  let fitted = await fittedOf(job, model, last);
+  if (check && fitted.rows >= LEAST_ROWS) {
+    const found = opening
+      ? await judge.check(opening.fitted, seen, heldBack)
+      : await judge.check(fitted, data, validation && standardConstants(validation, units, false));
+    fitted = { ...fitted, check: found.check, warnings: [...fitted.warnings, ...found.warnings] };
+  }
+  try {
+    return [await task.complete?.(fitted) ?? fitted];
+  } catch (error) {
+    if (!(error instanceof ShardError)) throw error;
+    return [await interrupted(job, { ...last, ending: "aborted" }, { runs }), error];
+  }
 }
 
 /** By validation loss if there is one, and else by the objective. */

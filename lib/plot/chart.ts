@@ -50,10 +50,17 @@ export function axis(field: string, title: string | null, dates = false): Record
     : { field, title, type: "quantitative", scale: { zero: false, nice: false, padding: 6 } };
 }
 
+/** XML has no way to hold most control characters, or half of a surrogate pair. Line separators break Vega's expressions. */
+function drawable(_: string, value: unknown): unknown {
+  return typeof value === "string"
+    ? value.replace(/(?![\t\n\r])[\p{Cc}\p{Cs}\u2028\u2029\ufffe\uffff]/gu, "\ufffd")
+    : value;
+}
+
 /** The chart as the text of an SVG file. */
 export async function toSvg(spec: Chart): Promise<string> {
   const [{ compile }, { parse, View }] = await Promise.all([import("vega-lite"), import("vega")]);
-  const view = new View(parse(compile(structuredClone(spec) as never).spec), { renderer: "none" });
+  const view = new View(parse(compile(JSON.parse(JSON.stringify(spec, drawable))).spec), { renderer: "none" });
   try {
     return await view.toSVG();
   } finally {

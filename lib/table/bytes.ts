@@ -1,7 +1,7 @@
 /** From a source to bytes, and from bytes to text. */
 
 import { checkLimit } from "./limits.ts";
-import type { Source } from "./sheet.ts";
+import type { Opening, Source } from "./sheet.ts";
 
 /** A stream, and its first bytes, which it still holds. */
 export interface Bytes {
@@ -9,7 +9,8 @@ export interface Bytes {
   readonly chunks: AsyncIterable<Uint8Array>;
 }
 
-const [CHUNK, HEAD] = [2 ** 18, 4096];
+const CHUNK = 2 ** 18;
+const HEAD = 4096;
 
 async function* chunksOf(source: Source): AsyncGenerator<Uint8Array> {
   if (source instanceof Uint8Array) {
@@ -96,7 +97,8 @@ const WINDOWS = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”�
 
 /** UTF-8, with any bytes that are not taken for Windows-1252. A file that was edited in two places can be both. */
 function mixedDecoder(notices: string[]): (chunk?: Uint8Array) => string {
-  const [strict, lenient] = [new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }), new TextDecoder()];
+  const strict = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
+  const lenient = new TextDecoder();
   const notice = "Some bytes are not UTF-8, and were read as Windows-1252. If names look wrong, pass --encoding.";
   let held: Uint8Array = new Uint8Array(0);
   return (chunk) => {
@@ -119,17 +121,42 @@ function mixedDecoder(notices: string[]): (chunk?: Uint8Array) => string {
   };
 }
 
+/** UTF-8 until some bytes are not, and from there on `encoding`. */
+function fallbackDecoder(encoding: string): (chunk?: Uint8Array) => string {
+  const strict = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
+  let other: TextDecoder | undefined;
+  return (chunk) => {
+    const stream = chunk !== undefined;
+    try {
+      if (!other) return strict.decode(chunk, { stream });
+    } catch {
+      other = new TextDecoder(encoding);
+    }
+    return other.decode(chunk, { stream });
+  };
+}
+
+function decoderFor(
+  head: Uint8Array,
+  { encoding, schema }: Opening,
+  notices: string[],
+): (chunk?: Uint8Array) => string {
+  const known = encoding ?? wideEncoding(head);
+  if (known) {
+    const decoder = new TextDecoder(known);
+    return (chunk) => decoder.decode(chunk, { stream: chunk !== undefined });
+  }
+  const trained = schema?.encoding;
+  return trained && !/^utf/i.test(trained) ? fallbackDecoder(trained) : mixedDecoder(notices);
+}
+
 /** The text, in pieces, without a byte-order mark. */
 export async function* textOf(
   { head, chunks }: Bytes,
-  encoding: string | undefined,
+  options: Opening,
   notices: string[],
 ): AsyncGenerator<string> {
-  const known = encoding ?? wideEncoding(head);
-  const decoder = new TextDecoder(known);
-  const decode = known
-    ? (chunk?: Uint8Array): string => decoder.decode(chunk, { stream: chunk !== undefined })
-    : mixedDecoder(notices);
+  const decode = decoderFor(head, options, notices);
   let first = true;
   for await (const chunk of chunks) {
     const text = decode(chunk);
@@ -139,4 +166,16 @@ export async function* textOf(
     first = false;
   }
   yield decode();
+}
+
+/** `read`, with a library's error put in plain words. */
+export async function through<T>(format: string, read: () => T | Promise<T>): Promise<T> {
+  try {
+    return await read();
+  } catch (cause) {
+    throw new SyntaxError(
+      `The file cannot be read as ${format} (${(cause as Error).message}): get it again, or save it as CSV`,
+      { cause },
+    );
+  }
 }

@@ -1,10 +1,10 @@
 /** A table's cells in memory: numbers as floats, and everything else as codes for its text. */
 
-import { dateIn, type DateOrder, isDate, ordersOf } from "./dates.ts";
+import { decoderOf } from "./decoder.ts";
 import { checkLimit } from "./limits.ts";
-import { type Decimal, isGap, numberIn } from "./numbers.ts";
+import { type Decimal, decimalOf, isGap, numberIn } from "./numbers.ts";
 import { type Column, inputNames } from "./schema.ts";
-import { type Batch, quoted, type Sheet } from "./sheet.ts";
+import { type Batch, quoted, type Sheet, unguarded } from "./sheet.ts";
 
 /** What is known of one column. */
 interface Contents {
@@ -28,36 +28,38 @@ const detached = (text: string): string => ` ${text}`.slice(1);
 
 export class Cells {
   readonly contents: readonly Contents[];
-  readonly #sheet: Pick<Sheet, "names" | "decimals">;
+  readonly sheet: Omit<Sheet, "batches">;
   readonly #blocks: Block[] = [];
   readonly #missing: readonly string[];
   readonly #before: number;
   rows = 0;
 
   /** `before` is how many rows of the file came earlier, for messages. */
-  constructor(sheet: Pick<Sheet, "names" | "decimals">, missing: readonly string[], before = 0) {
-    this.#sheet = sheet;
+  constructor(sheet: Omit<Sheet, "batches">, missing: readonly string[], before = 0) {
+    this.sheet = sheet;
     this.#missing = missing;
     this.#before = before;
     this.contents = sheet.names.map(() => ({ numbers: 0, texts: new Map() }));
   }
 
   add(batch: Batch): void {
-    const [{ rows }, { length: width }] = [batch, this.contents];
+    const { rows } = batch;
+    const { length: width } = this.contents;
     checkLimit("cells", (this.rows + rows) * width);
     const block: Block = { rows, numbers: batch.numbers ?? new Float64Array(rows * width).fill(NaN), codes: [] };
     const { numbers } = block;
-    const sentinels = this.#missing.map((text) => numberIn(text, ".")).filter((value) => !Number.isNaN(value));
+    const sentinels = this.#missing.map((text) => numberIn(text, decimalOf([text]) ?? ".")).filter(Number.isFinite);
     block.plain = sentinels.length === 0 && allFinite(numbers);
     for (let column = 0; column < width; column++) {
       if (block.plain) {
         this.contents[column].numbers += rows;
         continue;
       }
-      const [contents, decimal] = [this.contents[column], this.#sheet.decimals[column]];
+      const contents = this.contents[column];
+      const decimal = this.sheet.decimals[column];
       for (let row = 0, at = column; row < rows; row++, at += width) {
         if (!Number.isFinite(numbers[at])) {
-          const cell = batch.cell(row, column).replace(/^[\s\u200b\ufeff]+|[\s\u200b]+$/g, "");
+          const cell = unguarded(batch.cell(row, column).replace(/^[\s\u200b\ufeff]+|[\s\u200b]+$/g, ""));
           numbers[at] = NaN;
           if (isGap(cell, false) || this.#missing.includes(cell)) continue;
           const value = contents.texts.has(cell) ? NaN : unambiguous(cell, decimal);
@@ -81,6 +83,13 @@ export class Cells {
   /** The texts of a column, less those that are gaps among numbers. */
   words(column: number): string[] {
     return [...this.contents[column].texts.keys()].filter((text) => !isGap(text, true));
+  }
+
+  /** How many cells of a column hold one of `texts`. */
+  countOf(column: number, texts: Iterable<string>): number {
+    let total = 0;
+    for (const text of texts) total += this.contents[column].texts.get(text)!.count;
+    return total;
   }
 
   /** The different numbers in a column, or the first `limit` and one more. */
@@ -112,9 +121,10 @@ export class Cells {
   /** The error for a cell that is not what its column holds. */
   misfit(column: number, text: string, kind: "number" | "date"): RangeError {
     const where = `Row ${this.contents[column].texts.get(text)!.row} of the column ${
-      quoted(this.#sheet.names[column])
+      quoted(this.sheet.names[column])
     } holds ${quoted(text)}`;
-    const [point, comma] = [numberIn(text, "."), numberIn(text, ",")];
+    const point = numberIn(text, ".");
+    const comma = numberIn(text, ",");
     if (kind === "date" || (Number.isNaN(point) && Number.isNaN(comma)) || Math.abs(point) === Infinity) {
       return new RangeError(
         `${where}, which is no ${
@@ -128,51 +138,27 @@ export class Cells {
     return new RangeError(`${where}, ${doubt}: pass --decimal . or --decimal , to say which`);
   }
 
-  /** The order of a column's dates: the only one that fits, or else `fallback`, if it matters at all. */
-  dateOrder(column: number, given: DateOrder | undefined, fallback?: DateOrder): DateOrder | undefined {
-    if (given) return given;
-    const { orders, disputed } = ordersOf(this.words(column).filter(isDate));
-    const name = quoted(this.#sheet.names[column]);
-    if (orders.length === 0) {
-      throw new RangeError(
-        `The column ${name} has the day first in some dates and the month in others: write them all alike`,
-      );
-    }
-    if (orders.length === 1) return orders[0];
-    if (disputed === undefined || (fallback && orders.includes(fallback))) {
-      return fallback && orders.includes(fallback) ? fallback : undefined;
-    }
-    throw new RangeError(
-      `The column ${name} holds dates such as ${
-        quoted(disputed)
-      }, and none shows whether the day or the month is first: pass --date-order ${orders.join(" or ")}`,
-    );
-  }
-
   /** The value of each cell of `column`, with a category's as its place among the levels. Gaps are NaN, and unseen categories −1. */
-  #reader(at: number, { kind, levels, dateOrder }: Column): (block: Block, row: number) => number {
-    const [{ numbers, texts }, { length: width }] = [this.contents[at], this.contents];
-    const places = new Map(levels?.map((level, k) => [level, k]));
-    const decoded = [
-      NaN,
-      ...Array.from(texts.keys(), (text) => {
-        if (kind === "category") return places.get(levelOf(text)) ?? -1;
-        const value = kind === "date" ? dateIn(text, dateOrder ?? "dmy") : NaN;
-        if (Number.isNaN(value) && !isGap(text, true)) throw this.misfit(at, text, kind);
-        return value;
-      }),
-    ];
-    if (kind === "date" && numbers > 0) {
+  #reader(at: number, column: Column): (block: Block, row: number) => number {
+    const { ofText, ofNumber } = decoderOf(column);
+    const decoded = [NaN];
+    for (const text of this.contents[at].texts.keys()) {
+      decoded.push(ofText(text));
+      if (Number.isNaN(decoded.at(-1)) && !isGap(text, true)) {
+        throw this.misfit(at, text, column.kind === "date" ? "date" : "number");
+      }
+    }
+    const { length: width } = this.contents;
+    return (block, row) => {
+      const number = block.numbers[row * width + at];
+      if (Number.isNaN(number)) return decoded[block.codes[at]?.[row] ?? 0];
+      const value = ofNumber(number);
+      if (!Number.isNaN(value)) return value;
       throw new RangeError(
         `The column ${
-          quoted(this.#sheet.names[at])
-        } holds plain numbers where dates belong: write dates such as 2020-04-03`,
+          quoted(this.sheet.names[at])
+        } holds plain numbers such as ${number} where dates belong: write dates such as 2020-04-03`,
       );
-    }
-    return (block, row) => {
-      const value = block.numbers[row * width + at];
-      if (Number.isNaN(value)) return decoded[block.codes[at]?.[row] ?? 0];
-      return kind === "category" ? places.get(`${value}`) ?? -1 : value;
     };
   }
 
@@ -186,11 +172,13 @@ export class Cells {
     places: readonly number[],
     spread: boolean,
     last = false,
-  ): { data: Float64Array; gaps: number[]; unseen: number[] } {
+  ): { data: Float64Array; widths: number[]; gaps: number[]; unseen: number[] } {
     const widths = columns.map((column) => spread ? inputNames(column).length : 1);
     const total = widths.reduce((sum, width) => sum + width, 0);
     checkLimit("cells", this.rows * total);
-    const [data, gaps, unseen] = [new Float64Array(this.rows * total), columns.map(() => 0), columns.map(() => 0)];
+    const data = new Float64Array(this.rows * total);
+    const gaps = columns.map(() => 0);
+    const unseen = columns.map(() => 0);
     const readers = columns.map((column, j) => this.#reader(places[j], column));
     let first = 0;
     const numeric = columns.every(({ kind }) => kind === "number");
@@ -200,7 +188,8 @@ export class Cells {
         copyColumns(block.numbers, this.contents.length, Int32Array.from(places), data.subarray(first * total));
       }
       for (let j = 0, offset = 0; j < columns.length && !copies; offset += widths[j++]) {
-        const [read, isCategory] = [readers[j], columns[j].kind === "category"];
+        const read = readers[j];
+        const isCategory = columns[j].kind === "category";
         for (let row = 0, at = first * total + offset; row < block.rows; row++, at += total) {
           const value = read(block, row);
           if (Number.isNaN(value) || (isCategory && value < 0)) {
@@ -212,7 +201,7 @@ export class Cells {
       first += block.rows;
       if (last) (block.numbers.buffer as ArrayBuffer).transfer?.(0); // frees it now, so that a table is never held twice
     }
-    return { data, gaps, unseen };
+    return { data, widths, gaps, unseen };
   }
 }
 
@@ -232,9 +221,4 @@ function copyColumns(numbers: Float64Array, width: number, places: Int32Array, i
 function unambiguous(cell: string, decimal: Decimal | undefined): number {
   const value = numberIn(cell, decimal ?? ".");
   return decimal || value === numberIn(cell, ",") ? value : NaN;
-}
-
-/** The level that a text stands for. Spreadsheets and languages differ in how they spell truth. */
-export function levelOf(text: string): string {
-  return /^(true|false)$/i.test(text) ? text.toLowerCase() : text.normalize("NFC");
 }

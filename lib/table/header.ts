@@ -1,7 +1,10 @@
 /** Finding where a table begins among a file's first rows, below any titles and comments. */
 
+import { isDate } from "./dates/times.ts";
 import { checkLimit } from "./limits.ts";
+import { isCounting, isProse, isSeries, isUnits, namesInComment } from "./names.ts";
 import { cellsOf, commonest, filled, isValue, type Row, startsComment, tally } from "./rows.ts";
+import { expectedAmong, type Opening } from "./sheet.ts";
 
 /** The shape of a table's ordinary rows. */
 interface Body {
@@ -37,54 +40,79 @@ function bodyOf(sample: readonly Row[]): Body {
   return { width, full: commonest(rows.map(filled)), typed };
 }
 
-/** Whether a row is 0, 1, 2, …, as pandas names columns that have no names, with or without a blank above its index. */
-function isCounting(row: Row): boolean {
-  const names = row[0] === "" ? row.slice(1) : row;
-  return names.length > 1 && names.every((cell, j) => cell === `${j}`);
-}
+/** A header, and its position in the sample. */
+type Found = readonly [head: Row, at: number];
 
-/** The header and its position. It is the fullest row that is wide enough, above the first that is plainly data. */
-function headerOf(
-  sample: readonly Row[],
-  { width, full, typed }: Body,
-  wanted: boolean | undefined,
-): [Row, number] | undefined {
-  if (wanted === false) return undefined;
-  const data = sample.findIndex((row) =>
-    row.length >= width && tally(row, typed).values > 0 && tally(row, typed).words === 0
-  );
-  const above = sample.slice(0, data < 0 ? undefined : data).filter((row) =>
+/** The best of the uncommented `rows`: the one with the names that are expected, then the right width, then the most cells. */
+function plainHeader(rows: readonly Row[], { width, full }: Body, options: Opening, spaced: boolean): Row | undefined {
+  const isWide = (row: Row): boolean =>
     row.length >= Math.max(width - 1, Math.min(width, 2)) && 2 * filled(row) >= Math.min(full, width) &&
-    (filled(row) > 1 || full === 1 || row[0].trim() === "")
-  );
-  const uncommented = above.filter((row) => !startsComment(row) || row[0].trim() === "#").slice(
-    0,
-    data < 0 ? 1 : undefined,
-  );
-  if (uncommented.length > 0) {
-    const fullest = uncommented.reduce((best, row) => filled(row) > filled(best) ? row : best);
-    return [fullest, sample.indexOf(fullest)];
-  }
-  // NumPy writes the header as a comment.
-  const comment = above.at(-1);
-  const names = comment?.with(0, comment[0].replace(/^\s*(#|\/\/)+\s*/, "")).filter((name, j) =>
-    j > 0 || name !== "" || comment.length === width
-  );
-  if (names?.length === width) return [names, sample.indexOf(comment!)];
-  const first = sample[data] ?? sample.find((row) => filled(row) > 0);
-  return wanted || isCounting(first) ? [first, sample.indexOf(first)] : undefined;
+    (filled(row) > 1 || full === 1 || row[0].trim() === "");
+  // Between spaces, a row of more words than columns is a title, and its words would name the wrong columns.
+  const isTitle = (row: Row): boolean =>
+    spaced && (row.length > width || (isProse(row) && expectedAmong(row, options) === 0));
+  const isHash = (row: Row): boolean => row[0].trim() === "#" && row.length === width && !isProse(row);
+  const merits = (row: Row): number[] => [expectedAmong(row, options), Number(filled(row) <= width), filled(row)];
+  const lead = (row: Row, best: Row): number =>
+    merits(row).map((merit, i) => merit - merits(best)[i]).find((gap) => gap !== 0) ?? 0;
+  const candidates = rows.filter((row) => isWide(row) && !isTitle(row) && (!startsComment(row) || isHash(row)));
+  return candidates.length === 0 ? undefined : candidates.reduce((best, row) => lead(row, best) > 0 ? row : best);
 }
 
-/** Where the table begins in `sample`. `wanted` says whether it has a header, if that is known. */
-export function beginningOf(sample: readonly Row[], wanted: boolean | undefined): Beginning {
+/** The names in the last comment of `above`, or in the one before if the last holds units. */
+function commentedHeader(above: readonly Row[], width: number, options: Opening): Found | undefined {
+  const names = above.map((row) => startsComment(row) ? namesInComment(row, width) : undefined);
+  const expected = names.findLastIndex((own) => own && expectedAmong(own, options) > 0);
+  let at = above.findLastIndex((row) => /[\p{L}\d]/u.test(row.join("")));
+  while (names[at] && names[at - 1] && isUnits(names[at]!)) at--;
+  if (expected >= 0 && !(names[at] && expectedAmong(names[at]!, options) > 0)) at = expected;
+  return names[at] && [names[at]!, at];
+}
+
+/** Whether the first row of values, at `first`, runs through years or the like, as the rows below it do not. */
+function namesSeries(sample: readonly Row[], first: number, { typed }: Body): boolean {
+  const isOne = (row: Row): boolean => isSeries(typed.flatMap((j) => cellsOf([row], j)));
+  if (!isOne(sample[first])) return false;
+  const below = sample.slice(first + 1, first + 21).filter((row) => filled(row) > 0);
+  const isYear = (cell: string): boolean => /^(1[89]|2[01])\d\d$/.test(cell) || isDate(cell);
+  const isAlike = (row: Row): boolean => isOne(row) || typed.every((j) => isYear(row[j]?.trim() ?? ""));
+  return 2 * below.filter(isAlike).length < below.length;
+}
+
+/** The header, which stands above the first row that is plainly data, or is that row. */
+function headerOf(sample: readonly Row[], body: Body, options: Opening, spaced: boolean): Found | undefined {
+  const { width, typed } = body;
+  const data = sample.findIndex((row) =>
+    row.length >= width && !startsComment(row) && tally(row, typed).values > 0 && tally(row, typed).words === 0
+  );
+  const above = sample.slice(0, data < 0 ? undefined : data);
+  // In a table of words alone, only the first row can be told from the others.
+  const head = data < 0
+    ? above.find((row) => plainHeader([row], body, options, spaced))
+    : plainHeader(above, body, options, spaced);
+  const isSeriesFirst = data >= 0 && namesSeries(sample, data, body);
+  if (head && !(isSeriesFirst && filled(head) < filled(sample[data]))) return [head, sample.indexOf(head)];
+  if (isSeriesFirst) return [sample[data], data];
+  const commented = commentedHeader(above, width, options);
+  if (commented) return commented;
+  const first = sample[data] ?? sample.find((row) => filled(row) > 0);
+  return options.header || isCounting(first) ? [first, sample.indexOf(first)] : undefined;
+}
+
+/** Where the table begins in `sample`. With `spaced`, runs of spaces part its cells. */
+export function beginningOf(sample: readonly Row[], options: Opening, spaced: boolean): Beginning {
   const body = bodyOf(sample);
-  const [head, at = -1] = headerOf(sample, body, wanted) ?? [];
+  const { width, typed } = body;
+  const wanted = options.header ?? (typed.length > 0 || options.schema?.header !== false);
+  const [head, at = -1] = wanted && headerOf(sample, body, options, spaced) || [];
   // Units may follow a header. A row with a value in it is data however odd its other cells, and so is one of gaps.
-  const next = sample.findIndex((row, i) => {
-    if (i <= at || filled(row) === 0) return false;
-    const { values, words } = tally(row, body.typed);
-    return head ? values > 0 || words === 0 : row.length >= body.width && (values > 0 || body.typed.length === 0);
-  });
+  const isData = (row: Row): boolean => {
+    const { values, words } = tally(row, typed);
+    if (spaced && words > 0 && (row.length !== width || isProse(row))) return false;
+    if (head) return values > 0 || words === 0;
+    return row.length >= width && (values > 0 || typed.length === 0);
+  };
+  const next = sample.findIndex((row, i) => i > at && filled(row) > 0 && isData(row));
   const start = next < 0 ? at + 1 : next;
   return { ...body, head, start, skipped: sample.slice(0, start).filter((row, i) => i !== at && filled(row) > 0) };
 }

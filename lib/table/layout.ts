@@ -1,22 +1,21 @@
 /** Telling a table's rows from the comments, repeated headers and footers among them. */
 
-import { isDate } from "./dates.ts";
-import { beginningOf, SAMPLE_CELLS } from "./header.ts";
+import { decimalsOf } from "./decimals.ts";
+import { beginningOf } from "./header.ts";
 import { checkLimit } from "./limits.ts";
-import { type Decimal, decimalOf, isGap } from "./numbers.ts";
-import { cellsOf, filled, isValue, type Row, startsComment, tally } from "./rows.ts";
-import { cleanName, counted, quoted, type ReadOptions, type Sheet } from "./sheet.ts";
+import { type Decimal, isGap } from "./numbers.ts";
+import { cellsOf, filled, type Row, startsComment, tally } from "./rows.ts";
+import { cleanName, counted, type Opening, quoted, type Sheet } from "./sheet.ts";
 
 /** How many rows the layout is worked out from. */
 export const SAMPLE_ROWS = 400;
 
-/** Each column's decimal mark: its own if it shows one, or else that of the other columns, or else `fallback` if it matters. */
-function decimalsOf(rows: readonly Row[], width: number, fallback?: Decimal): (Decimal | undefined)[] {
-  const columns = Array.from({ length: width }, (_, j) => cellsOf(rows.slice(0, Math.ceil(SAMPLE_CELLS / width)), j));
-  const own = columns.map(decimalOf);
-  const shared = own.includes(",") === own.includes(".") ? undefined : own.includes(",") ? "," : ".";
-  const doubtful = (cell: string): boolean => cell.includes(",") && isValue(cell) && !isDate(cell);
-  return own.map((mark, j) => mark ?? shared ?? (columns[j].some(doubtful) ? fallback : "."));
+/** What the rows were read from. */
+interface Format {
+  /** Whether spaces part the cells, so that a sentence looks like a row. */
+  readonly spaced?: boolean;
+  /** The decimal mark where the cells leave that open. */
+  readonly fallback?: Decimal;
 }
 
 /** The columns, as the first rows of a file show them. It then sorts out all the rows. */
@@ -24,6 +23,7 @@ export class Layout implements Omit<Sheet, "batches"> {
   readonly names: readonly string[];
   readonly header: boolean;
   readonly decimals: readonly (Decimal | undefined)[];
+  readonly knownDecimals: readonly (Decimal | undefined)[];
   readonly notices: string[];
   /** The position in the sample of the first row of data. */
   readonly start: number;
@@ -38,9 +38,8 @@ export class Layout implements Omit<Sheet, "batches"> {
   readonly #skipped = { comment: 0, "repeated header": 0 };
   #rows = 0;
 
-  /** `fallback` is the decimal mark where the cells leave that open. */
-  constructor(sample: readonly Row[], options: ReadOptions, notices: string[], fallback?: Decimal) {
-    const { head, start, skipped, width, typed } = beginningOf(sample, options.header);
+  constructor(sample: readonly Row[], options: Opening, notices: string[], { spaced = false, fallback }: Format = {}) {
+    const { head, start, skipped, width, typed } = beginningOf(sample, options, spaced);
     if (skipped.length > 0) {
       notices.push(
         `Skipped ${counted(skipped.length, "line")} above the data, from ${quoted(skipped[0].join(" ").trim())}.`,
@@ -55,8 +54,10 @@ export class Layout implements Omit<Sheet, "batches"> {
       (_, j) => given ? cleanName(given[j] ?? "") : `${j + 1}`,
     );
     this.header = head !== undefined;
-    this.decimals = decimalsOf(rows, this.names.length, fallback).map((mark) => options.decimal ?? mark);
     this.notices = notices;
+    const { decimals, knownDecimals } = decimalsOf(rows, this, options, fallback);
+    this.decimals = decimals;
+    this.knownDecimals = knownDecimals;
     this.start = start;
     this.#typed = typed;
     this.#head = head?.join();
@@ -69,7 +70,7 @@ export class Layout implements Omit<Sheet, "batches"> {
     for (const row of rows) {
       if (row.length <= 1 && filled(row) === 0) continue;
       if (this.#isComment(row)) this.#skipped.comment++;
-      else if (row.join() === this.#head && tally(row, this.#typed).values < this.#typed.length) {
+      else if (this.#repeatsHeader(row)) {
         this.#skipped["repeated header"]++;
       } else if (this.#mayBeFooter(row)) this.#held.push(row);
       else {
@@ -80,6 +81,11 @@ export class Layout implements Omit<Sheet, "batches"> {
     return data;
   }
 
+  /** Under a header of numbers alone, the same numbers may well be data. */
+  #repeatsHeader(row: Row): boolean {
+    return row.join() === this.#head && tally(row, [...row.keys()]).words > 0;
+  }
+
   /** A whole row whose first column is text can begin with a hash and be data, as a colour does. */
   #isComment(row: Row): boolean {
     return startsComment(row) && !isGap(row[0].trim(), true) &&
@@ -87,7 +93,9 @@ export class Layout implements Omit<Sheet, "batches"> {
   }
 
   #mayBeFooter(row: Row): boolean {
-    const [count, lead, { length }] = [filled(row), row[0].trim(), this.names];
+    const count = filled(row);
+    const lead = row[0].trim();
+    const { length } = this.names;
     if (count === 0 || (/^((grand )?totals?|sum|mean|average):?$/i.test(lead) && !this.#seen.has(lead))) return true;
     if (this.#typed.length === 0 || (count === length && row.length === length)) return false;
     // With no values, it is a note if it has the wrong shape, has words where values belong, or reads like a sentence.

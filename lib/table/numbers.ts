@@ -1,5 +1,7 @@
 /** Numbers and gaps as people write them. */
 
+import { degreesIn } from "./degrees.ts";
+
 /** The character before the decimals. */
 export type Decimal = "." | ",";
 
@@ -22,6 +24,7 @@ const DRESSED = /^(\()?([-+]?)\s*[$€£¥]?\s*([-+]?)([\d.,].*?)\s*(?:[$€£¥
 /** The number in the trimmed `cell`, or NaN. Thousands may be grouped. Currency signs are dropped, and 12% is 0.12. */
 export function numberIn(cell: string, decimal: Decimal): number {
   if (cell.length > 400) return NaN;
+  if (/[°º˚]/.test(cell)) return degreesIn(cell.replace(/(?<=[°º˚]) ?[CF]$/, ""));
   const plain = cell.replace(/[\uff04-\uff19]/g, (wide) => wide.normalize("NFKC")).replaceAll("−", "-").replace(
     /^'/,
     "",

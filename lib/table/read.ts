@@ -2,10 +2,13 @@
 
 import { checkOptions } from "../check.ts";
 import { Cells } from "./cells.ts";
-import { examine, findColumn, placesOf } from "./columns.ts";
+import { schemaFor } from "./choose.ts";
+import { withDateStyle } from "./dates/column.ts";
 import { openSheet } from "./open.ts";
-import type { Column, Schema } from "./schema.ts";
-import { type Batch, counted, quoted, type ReadOptions, type Sheet, type Source } from "./sheet.ts";
+import { placesOf } from "./places.ts";
+import { explain, Remarks } from "./remarks.ts";
+import type { Schema } from "./schema.ts";
+import { counted, type ReadOptions, type Sheet, type Source } from "./sheet.ts";
 
 /** Options of {@linkcode readTable}. Give `target` for training data, or a fitted model's `schema` for test data. */
 export interface TableOptions extends ReadOptions {
@@ -45,7 +48,7 @@ export interface TableData {
 
 export const READ_OPTIONS = ["missing", "delimiter", "decimal", "dateOrder", "header", "encoding", "sheet"];
 
-/** Reads delimited text, JSON, JSON Lines, Parquet or .xlsx, gzipped or not. What is ambiguous is refused, not guessed. */
+/** Reads delimited text, JSON, JSON Lines, ARFF, Parquet or .xlsx, compressed or not. What is ambiguous is refused, not guessed. */
 export async function readTable(source: Source, options: TableOptions): Promise<TableData> {
   checkOptions("readTable", options, ["target", "features", "noise", "schema", ...READ_OPTIONS]);
   if ((options.target === undefined) === (options.schema === undefined)) {
@@ -60,20 +63,29 @@ export async function tableOf(sheet: Sheet, options: TableOptions, part = false)
   const cells = new Cells(sheet, missing);
   for await (const batch of sheet.batches) cells.add(batch);
   if (cells.rows === 0) throw new RangeError("The table has no rows: it needs some below its header");
-  const schema = options.schema ??
-    { ...chooseColumns(sheet, cells, options), width: sheet.names.length, header: sheet.header, missing };
+  const schema = options.schema ?? schemaFor(cells, options);
 
   const { features, targets, noise } = schema;
   const all = [...features, ...targets, ...noise ? [noise] : []];
   const places = options.schema ? placesOf(sheet, schema, all) : all.map(({ position }) => position);
-  const columns = all.map((column, j) => withDateOrder(column, cells, places[j], options));
+  const columns = options.schema
+    ? all.map((column, j) => withDateStyle(column, cells, places[j], options.dateOrder))
+    : all;
   const count = features.length;
-  const [empty, rest] = [cells.emptyRows(), cells.encode(columns.slice(count), places.slice(count), false)];
+  const empty = cells.emptyRows();
+  const rest = cells.encode(columns.slice(count), places.slice(count), false);
   const x = cells.encode(columns.slice(0, count), places.slice(0, count), true, true);
 
+  const remarks = new Remarks();
+  remarks.add(columns.slice(0, count), x.data, x.widths);
+  remarks.add(columns.slice(count), rest.data, rest.widths);
+  sheet.notices.push(...remarks.notices());
+
   // Complete rows move up in place, so that a large table is not copied again.
-  const [width, others] = [x.data.length / cells.rows, all.length - count];
-  const [y, variances] = [new Float64Array(cells.rows * targets.length), new Float64Array(noise ? cells.rows : 0)];
+  const width = x.data.length / cells.rows;
+  const others = all.length - count;
+  const y = new Float64Array(cells.rows * targets.length);
+  const variances = new Float64Array(noise ? cells.rows : 0);
   let kept = 0;
   const whole = [...x.gaps, ...x.unseen].every((count) => count === 0);
   for (let row = 0; row < cells.rows; row++) {
@@ -107,126 +119,4 @@ export async function tableOf(sheet: Sheet, options: TableOptions, part = false)
     dropped,
     notices: sheet.notices,
   };
-}
-
-function withDateOrder(column: Column, cells: Cells, place: number, options: ReadOptions): Column {
-  return column.kind === "date"
-    ? { ...column, dateOrder: cells.dateOrder(place, options.dateOrder, column.dateOrder) }
-    : column;
-}
-
-/** Which columns have gaps or unseen categories, and how many. */
-function explain(columns: readonly Column[], gaps: readonly number[], unseen: readonly number[]): string {
-  const reasons = columns.flatMap(({ name }, j) => [
-    ...gaps[j] > 0 ? [`${counted(gaps[j], "gap")} in ${quoted(name)}`] : [],
-    ...unseen[j] > 0 ? [`${counted(unseen[j], "value")} of ${quoted(name)} not seen in training`] : [],
-  ]);
-  return reasons.slice(0, 8).join(", ") + (reasons.length > 8 ? ", and more" : "");
-}
-
-function chooseColumns(
-  sheet: Sheet,
-  cells: Cells,
-  options: TableOptions,
-): Pick<Schema, "features" | "targets" | "noise"> {
-  const named = (given: string | number): Column => {
-    const found = examine(sheet, cells, findColumn(sheet, `${given}`, true), true, options);
-    if (typeof found === "string") {
-      throw new RangeError(`The column ${quoted(`${given}`)} cannot be used, as ${found}: choose another`);
-    }
-    return found;
-  };
-  // A name with a comma in it reaches here in pieces, when it comes from a command line.
-  const listed = (given: readonly (string | number)[]): Column[] => {
-    const length = given.findLastIndex((_, i) => sheet.names.includes(given.slice(0, i + 1).join().trim())) + 1 || 1;
-    return given.length === 0 ? [] : [named(given.slice(0, length).join()), ...listed(given.slice(length))];
-  };
-  const [targets, noise] = [
-    listed([options.target!].flat()),
-    options.noise === undefined ? undefined : named(options.noise),
-  ];
-  const taken = [...targets, ...noise ? [noise] : []];
-  const words = taken.find(({ kind }, j) => kind === "category" && (j > 0 || targets.length > 1));
-  if (words) {
-    throw new RangeError(
-      `The column ${quoted(words.name)} is text: several targets, and noise variances, must be numbers`,
-    );
-  }
-
-  const rows = cells.rows - cells.emptyRows();
-  const features = options.features ? listed(options.features) : sheet.names.flatMap((name, j) => {
-    if (taken.some(({ position }) => position === j)) return [];
-    const present = [...cells.contents[j].texts.values()].reduce(
-      (total, { count }) => total + count,
-      cells.contents[j].numbers,
-    );
-    const found = present > 0 && 2 * present < rows
-      ? `${rows - present} of its ${rows} values are missing`
-      : examine(sheet, cells, j, false, options);
-    if (typeof found !== "string") return [name ? { ...found, position: findColumn(sheet, name, false) } : found];
-    if (name || present > 0) sheet.notices.push(`Left out the column ${quoted(name || `${j + 1}`)}: ${found}.`);
-    return [];
-  });
-  const twice = [...features, ...taken].find(({ position }, j, all) =>
-    all.findIndex((other) => other.position === position) < j
-  );
-  if (twice) {
-    throw new RangeError(
-      `The column ${quoted(twice.name)} is named twice, among the targets and the features: name it once`,
-    );
-  }
-  if (features.length === 0) {
-    throw new RangeError(
-      `There is no usable column besides the target. ${
-        sheet.notices.join(" ")
-      } Add an input, or name one with --features`,
-    );
-  }
-  for (const { name, kind, levels } of features) {
-    if (kind !== "number") {
-      sheet.notices.push(
-        `Read the column ${quoted(name)} as ${levels ? `categories, ${levels.length} of them` : "dates, in days"}.`,
-      );
-    }
-  }
-  return { features, targets, ...noise && { noise } };
-}
-
-/** Some rows of a table, and their inputs. A row with a gap or an unseen category has a NaN. */
-export interface InputBatch {
-  readonly batch: Batch;
-  readonly x: Matrix;
-}
-
-/**
- * The inputs of `sheet` a batch at a time, so that a table of any length fits. Its notices say which rows have none.
- * The columns `extra` come after the inputs, and may have gaps.
- */
-export async function* inputBatches(
-  sheet: Sheet,
-  schema: Schema,
-  options: ReadOptions,
-  extra: readonly Column[] = [],
-): AsyncGenerator<InputBatch> {
-  let columns = [...schema.features, ...extra];
-  const [places, missing] = [placesOf(sheet, schema, columns), [...schema.missing, ...options.missing ?? []]];
-  let [gaps, unseen, before] = [columns.map(() => 0), columns.map(() => 0), 0];
-  for await (const batch of sheet.batches) {
-    if (batch.rows === 0) continue;
-    const cells = new Cells(sheet, missing, before);
-    cells.add(batch);
-    // The first rows settle the order of dates, and later ones must keep to it.
-    columns = columns.map((column, j) =>
-      before > 0 && column.dateOrder ? column : withDateOrder(column, cells, places[j], options)
-    );
-    const { data, ...found } = cells.encode(columns, places, true);
-    [gaps, unseen, before] = [
-      gaps.map((count, j) => count + found.gaps[j]),
-      unseen.map((count, j) => count + found.unseen[j]),
-      before + batch.rows,
-    ];
-    yield { batch, x: { shape: [batch.rows, data.length / batch.rows], data } };
-  }
-  const reasons = explain(schema.features, gaps, unseen);
-  if (reasons) sheet.notices.push(`Some rows have no prediction: ${reasons}.`);
 }

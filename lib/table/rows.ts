@@ -1,14 +1,17 @@
 /** What a row of text looks like. */
 
 import { groupBy } from "../group.ts";
-import { isDate } from "./dates.ts";
+import { isDate } from "./dates/times.ts";
+import { areBearings } from "./degrees.ts";
 import { isGap, numberIn } from "./numbers.ts";
+import { unguarded } from "./sheet.ts";
 
 export type Row = readonly string[];
 
 /** Whether the trimmed `cell` is a number or a date. */
 export function isValue(cell: string): boolean {
-  return !Number.isNaN(numberIn(cell, ".")) || !Number.isNaN(numberIn(cell, ",")) || isDate(cell);
+  return !Number.isNaN(numberIn(cell, ".")) || !Number.isNaN(numberIn(cell, ",")) || isDate(cell) ||
+    areBearings([cell], false);
 }
 
 /** How many cells are not blank. */
@@ -22,7 +25,7 @@ export function startsComment(row: Row): boolean {
 
 /** The cells of one column, trimmed, that are not gaps. */
 export function cellsOf(rows: readonly Row[], column: number): string[] {
-  return rows.map((row) => row[column]?.trim() ?? "").filter((cell) => !isGap(cell, true));
+  return rows.map((row) => unguarded(row[column]?.trim() ?? "")).filter((cell) => !isGap(cell, true));
 }
 
 /** How many of `columns` hold values in `row`, and how many hold words. The others are gaps. */

@@ -42,17 +42,16 @@ export function scan(text: string, delimiter: string, decimals: readonly (Decima
     encoder.encodeInto(text.replace(/[^\0-~]/g, "?"), codes);
   }
 
-  const [numbers, marks] = [
-    new Float64Array(rows * width),
-    Int32Array.from(decimals, (mark) => mark && mark !== delimiter ? mark.charCodeAt(0) : -1),
-  ];
+  const numbers = new Float64Array(rows * width);
+  const marks = Int32Array.from(decimals, (mark) => mark && mark !== delimiter ? mark.charCodeAt(0) : -1);
   const starts = new Int32Array(rows * width + 1);
   if (!scanCells(codes, delimiter.charCodeAt(0), marks, numbers, starts)) return undefined;
   return {
     rows,
     numbers,
     cell(row, column) {
-      const [start, end] = [starts[row * width + column], starts[row * width + column + 1] - 1];
+      const start = starts[row * width + column];
+      const end = starts[row * width + column + 1] - 1;
       return text[start] === '"' ? text.slice(start + 1, end - 1) : text.slice(start, end);
     },
   };

@@ -1,8 +1,10 @@
 /** How a table's columns become a model's numbers. A fitted model carries this, and its file does too. */
 
+import type { DateDigits } from "./dates/digits.ts";
+
 /** One column of the table that a model was trained on. */
 export interface Column {
-  /** Its name, or its number from 1 if the table had no header. */
+  /** Its name, or its number from 1 if it had none. An index with no name is called "index". */
   readonly name: string;
   /** Its place in that table, from 0. */
   readonly position: number;
@@ -12,6 +14,14 @@ export interface Column {
   readonly levels?: readonly string[];
   /** How that table wrote its dates, where it showed. */
   readonly dateOrder?: "dmy" | "mdy" | "ymd";
+  /** Its two-digit years fall in the hundred from this one. Default: 1969. */
+  readonly firstYear?: number;
+  /** How its dates were written, if as plain numbers. */
+  readonly digits?: DateDigits;
+  /** Its decimal mark, where that showed or was told. */
+  readonly decimal?: "." | ",";
+  /** Whether its numbers had a compass letter, as in 12.5W. */
+  readonly compass?: boolean;
 }
 
 /** The columns that a model uses. */
@@ -28,6 +38,12 @@ export interface Schema {
   readonly header: boolean;
   /** More ways that it wrote a gap. */
   readonly missing: readonly string[];
+  /** What was told of its file. Each serves again unless a later file shows otherwise. */
+  readonly delimiter?: string;
+  /** As for the delimiter. */
+  readonly encoding?: string;
+  /** As for the delimiter. */
+  readonly sheet?: string;
 }
 
 /** The name of each number that `column` becomes. */

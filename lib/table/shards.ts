@@ -1,5 +1,6 @@
 /** Tables that are larger than memory, in one file or in many. */
 
+import { isAbsolute, sep } from "node:path";
 import * as fs from "node:fs";
 import { checkOptions } from "../check.ts";
 import { openSheet } from "./open.ts";
@@ -42,11 +43,13 @@ export async function* partBatches(
   try {
     const sheet = await openSheet(path, options);
     let [held, cells, dropped, example]: [Batch[], number, number, string?] = [[], 0, 0];
+    const warnings = new Set<string>();
     const flush = async function* (): AsyncGenerator<TableData> {
       if (cells === 0 && options.schema) return;
       const table = await tableOf({ ...sheet, batches: held, notices: [] }, options, options.schema !== undefined);
       [held, cells, dropped] = [[], 0, dropped + table.dropped];
       if (table.dropped > 0) example ??= table.notices.at(-1);
+      for (const notice of table.notices) if (notice.startsWith("Warning")) warnings.add(notice);
       if (table.x.shape[0] > 0) yield table;
     };
     for await (const batch of sheet.batches) {
@@ -55,11 +58,19 @@ export async function* partBatches(
       cells += batch.rows * sheet.names.length;
     }
     yield* flush();
-    for (const notice of sheet.notices) tell(notice);
+    for (const notice of [...sheet.notices, ...warnings]) tell(notice);
     if (example) tell(`Left out ${dropped.toLocaleString("en-US")} in all. In one batch: ${example}`, dropped);
   } catch (cause) {
     throw new Error(`${path}: ${(cause as Error).message}`, { cause });
   }
+}
+
+/** The file that `pattern` names, or else those that match it, sorted. Node 20 has no glob of its own. */
+async function filesMatching(pattern: string): Promise<string[]> {
+  if (fs.existsSync(pattern)) return [pattern];
+  const { glob } = await import("tinyglobby");
+  const slashed = sep === "/" ? pattern : pattern.replaceAll(sep, "/");
+  return (await glob(slashed, { absolute: isAbsolute(pattern), expandDirectories: false })).sort();
 }
 
 /** The files that match the glob `pattern`, or those in a list. Only their first rows are read now. */
@@ -69,11 +80,7 @@ export async function readShards(pattern: string | readonly string[], options: T
   if ((target === undefined) === (options.schema === undefined)) {
     throw new TypeError("readShards() needs either a target or a schema");
   }
-  const paths = typeof pattern !== "string"
-    ? pattern
-    : fs.existsSync(pattern)
-    ? [pattern]
-    : fs.globSync(pattern).sort();
+  const paths = typeof pattern === "string" ? await filesMatching(pattern) : pattern;
   if (paths.length === 0) throw new RangeError(`No file matches ${pattern}: check the path`);
   const opening = partBatches({ path: paths[0], options }, () => {});
   const head: TableData = (await opening.next()).value;
@@ -86,6 +93,9 @@ export async function readShards(pattern: string | readonly string[], options: T
   const shards = {
     ...{ head, schema: head.schema, parts, dropped: 0 },
     notices: head.notices.slice(0, head.dropped > 0 ? -1 : undefined),
+    onDropped(count: number): void {
+      shards.dropped = count;
+    },
     async *[Symbol.asyncIterator](): AsyncGenerator<TableData> {
       for (const part of parts) {
         yield* partBatches(part, (notice, dropped = 0) => {

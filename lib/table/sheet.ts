@@ -1,7 +1,8 @@
 /** A table on its way in: named columns, and batches of cells that are still text. */
 
-import type { DateOrder } from "./dates.ts";
+import type { DateOrder } from "./dates/days.ts";
 import type { Decimal } from "./numbers.ts";
+import type { Schema } from "./schema.ts";
 
 /** A path, the bytes of a file, or a stream of them. */
 export type Source = string | URL | Uint8Array | AsyncIterable<Uint8Array>;
@@ -20,8 +21,21 @@ export interface ReadOptions {
   readonly header?: boolean;
   /** A label that `TextDecoder` knows, such as `"windows-1250"`. */
   readonly encoding?: string;
-  /** The worksheet of an Excel file. Default: the first that holds anything. */
+  /** The worksheet of an Excel file, or the file in a zip. Default: the first worksheet that holds anything. */
   readonly sheet?: string;
+}
+
+/** The same, with what the reader expects to find. That settles what the file itself leaves open. */
+export interface Opening extends ReadOptions {
+  readonly target?: string | number | readonly (string | number)[];
+  readonly schema?: Schema;
+}
+
+/** How many of `cells` are names that the reader expects. */
+export function expectedAmong(cells: readonly string[], { target = [], schema }: Opening): number {
+  const names = schema ? schema.features.map(({ name }) => name) : [target].flat().map(String);
+  const words = new Set(names.filter((name) => !/^\d+$/.test(name)).map(cleanName));
+  return words.size === 0 ? 0 : cells.filter((cell) => words.has(cleanName(cell))).length;
 }
 
 /** Some rows, each with a cell in every column. */
@@ -38,6 +52,12 @@ export interface Sheet {
   readonly header: boolean;
   /** Each column's decimal mark. It is missing where numbers such as 1,234 could be read both ways. */
   readonly decimals: readonly (Decimal | undefined)[];
+  /** The marks among those that showed or were told, and so are worth keeping. */
+  readonly knownDecimals?: readonly (Decimal | undefined)[];
+  /** The columns that the format declares to be an index with no name. */
+  readonly index?: readonly number[];
+  /** Whether the format may write dates as milliseconds since 1970. */
+  readonly milliseconds?: boolean;
   readonly batches: AsyncIterable<Batch> | Iterable<Batch>;
   /** What was skipped or assumed. It grows as the batches are read. */
   readonly notices: string[];
@@ -62,7 +82,9 @@ export async function splitSheet(
   async function* joined(...lists: Sheet["batches"][]): AsyncGenerator<Batch> {
     for (const list of lists) yield* list;
   }
-  const [all, first, left] = [joined(sheet.batches), [] as Batch[], [] as Batch[]];
+  const all = joined(sheet.batches);
+  const first = [] as Batch[];
+  const left = [] as Batch[];
   for (let next; count > 0 && !(next = await all.next()).done; count -= next.value.rows) {
     first.push(part(next.value, 0, Math.min(count, next.value.rows)));
     if (next.value.rows > count) left.push(part(next.value, count, next.value.rows));
@@ -71,9 +93,14 @@ export async function splitSheet(
   return [{ ...sheet, batches: first }, { ...sheet, batches: joined(left, all) }];
 }
 
+/** `cell` without the apostrophe that keeps a spreadsheet from running it as a formula. */
+export function unguarded(cell: string): string {
+  return cell[0] === "'" ? cell.replace(/^'(\s*(?=[-+=@])|[\t\r]\s*)/, "") : cell;
+}
+
 /** A column's name, without what cannot be seen. */
 export function cleanName(name: string): string {
-  return name.normalize("NFC").replace(/[\u200b\u200e\u200f\ufeff]/g, "").replace(/\s+/g, " ").trim();
+  return unguarded(name.normalize("NFC").replace(/[\u200b\u200e\u200f\ufeff]/g, "").replace(/\s+/g, " ").trim());
 }
 
 /** A cell as it appears in messages. */

@@ -2,7 +2,7 @@
 
 import { Layout, SAMPLE_ROWS } from "./layout.ts";
 import { checkLimit } from "./limits.ts";
-import { type Batch, batchOf, cleanName, type ReadOptions, type Sheet } from "./sheet.ts";
+import { type Batch, batchOf, cleanName, type Opening, type ReadOptions, type Sheet } from "./sheet.ts";
 
 function cellOf(value: unknown): string {
   if (value instanceof Date) {
@@ -35,13 +35,11 @@ export function namedSheet(names: readonly unknown[], batches: Sheet["batches"],
 }
 
 /** Rows among which the header has still to be found. */
-export function gridSheet(grid: readonly (readonly unknown[])[], options: ReadOptions, notices: string[]): Sheet {
+export function gridSheet(grid: readonly (readonly unknown[])[], options: Opening, notices: string[]): Sheet {
   const rows = grid.map((row) => row.map(cellOf));
-  const layout = new Layout(rows.slice(0, SAMPLE_ROWS), options, notices, ".");
-  const [kept, originals] = [
-    layout.sort(rows.slice(layout.start)),
-    new Map(rows.map((row, i) => [row as readonly string[], grid[i]])),
-  ];
+  const layout = new Layout(rows.slice(0, SAMPLE_ROWS), options, notices, { fallback: "." });
+  const kept = layout.sort(rows.slice(layout.start));
+  const originals = new Map(rows.map((row, i) => [row as readonly string[], grid[i]]));
   layout.finish();
   return {
     ...layout,

@@ -2,6 +2,7 @@ import * as fc from "fast-check";
 import { crc32 } from "node:zlib";
 import { decodeArchive, encodeArchive } from "../../lib/safetensors.ts";
 import * as c from "../../mod.ts";
+import { tensor } from "../../tensor.ts";
 import { assert, assertClose, assertEquals, assertThrows } from "../assert.ts";
 import { waveData } from "../problems.ts";
 import { pathOf } from "../project.ts";
@@ -93,4 +94,17 @@ Deno.test("files of format version 1 open, and predict what they did when they w
     );
     assertClose([observationMean, observationVariance], expected, 1e-8, name);
   }
+});
+
+Deno.test("arrays that overlap or leave a hole are refused, whatever the checksum", () => {
+  const withOffsets = (offsets: string) => {
+    const three = new Map(["a", "b", "c"].map((name) => [name, tensor([1, 2])]));
+    const file = encodeArchive({ format: "covary", version: "1" }, three);
+    const text = new TextDecoder("latin1");
+    file.set(new TextEncoder().encode(offsets), text.decode(file).indexOf("[16,32]"));
+    file.set(new TextEncoder().encode(crc32(file.subarray(45)).toString(16).padStart(8, "0")), 37);
+    return file;
+  };
+  assertThrows(() => c.load(withOffsets("[ 0,16]")), c.ModelFileError, "overlap");
+  assertThrows(() => c.load(withOffsets("[32,48]")), c.ModelFileError, "hole");
 });

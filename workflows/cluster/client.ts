@@ -1,127 +1,83 @@
-/** Handing rounds of work to a cluster. BullMQ gives out the jobs, and gives out again those of a worker that is lost. */
+/** A caller's connection to a cluster. */
 
-import { Queue } from "bullmq";
-import { Buffer } from "node:buffer";
 import type { Cluster } from "../../inference/training/shards/shards.ts";
-import { FactorizationError } from "../../lib/backend/runner.ts";
 import { checkOptions, checkPositive } from "../../lib/check.ts";
-import {
-  answerKey,
-  bellKey,
-  LIFETIME,
-  openRedis,
-  partKey,
-  placeOf,
-  QUEUE,
-  type Reply,
-  sharedKey,
-  type Ticket,
-} from "./redis.ts";
-import { fromWire, toWire } from "./wire.ts";
+import { Placement } from "./placement.ts";
+import { openRedis, placeOf } from "./redis.ts";
+import { Roster } from "./roster.ts";
+import { type Link, Round } from "./round.ts";
 
 /** Options of {@linkcode connect}. */
 export interface ConnectOptions {
   /** How many seconds to wait while there is no worker, or Redis is away. Default: 30. */
   readonly patience?: number;
+  /** Told once of each worker that is refused, fails or is lost, where the others can go on. */
+  readonly onNotice?: (text: string) => void;
 }
 
-const JOBS = { attempts: 3, backoff: 200, removeOnComplete: true, removeOnFail: { age: LIFETIME } };
+const TICK = 0.25;
+
+/** `work`, unless `signal` fires or Redis stops answering. Commands would wait for it without end. */
+async function answered<T>(link: Link, work: Promise<T>, signal?: AbortSignal): Promise<T> {
+  let timer: ReturnType<typeof setInterval> | undefined;
+  const lost = new Promise<never>((_, reject) => {
+    let last = link.heard;
+    let silent = 0;
+    timer = setInterval(() => {
+      silent = link.heard === last ? silent + TICK : 0;
+      last = link.heard;
+      if (signal?.aborted) reject(signal.reason);
+      if (silent < link.patience + 1) return;
+      reject(new Error(`Redis at ${link.place} has been away for ${link.patience} s: start it again`));
+    }, 1000 * TICK);
+  });
+  try {
+    return await Promise.race([work, lost]);
+  } catch (cause) {
+    if (!/\bOOM\b/.test((cause as Error)?.message)) throw cause;
+    throw new Error(`Redis at ${link.place} is out of memory: raise its maxmemory, or free some`, { cause });
+  } finally {
+    clearInterval(timer);
+  }
+}
 
 /** The workers that have joined the Redis at `url`, for the `cluster` option of `fit` and `compare`. Close it when done. */
 export async function connect(url: string, options: ConnectOptions = {}): Promise<Cluster> {
-  checkOptions("connect", options, ["patience"]);
-  const { patience = 30 } = options;
+  checkOptions("connect", options, ["patience", "onNotice"]);
+  const { patience = 30, onNotice } = options;
   checkPositive("patience", patience);
   const redis = await openRedis(url);
-  const queue = new Queue<Ticket>(QUEUE, { connection: redis }).on("error", () => {}); // `answered` reports a lasting one
-
-  /** `work`, unless Redis stops answering. A round hears from it every second. */
-  let heard = 0;
-  const answered = async <T>(work: Promise<T>): Promise<T> => {
-    let timer: ReturnType<typeof setInterval> | undefined;
-    const lost = new Promise<never>((_, reject) => {
-      let last = heard;
-      let silent = 0;
-      timer = setInterval(() => {
-        silent = heard === last ? silent + 0.25 : 0;
-        last = heard;
-        if (silent < patience + 1) return;
-        reject(new Error(`Redis at ${placeOf(url)} has been away for ${patience} s: start it, and run again`));
-      }, 250);
-    });
-    return await Promise.race([work, lost]).finally(() => clearInterval(timer));
+  const roster = new Roster(redis);
+  const told = new Set<string>();
+  const link: Link = {
+    ...{ redis, roster, patience, placement: new Placement(), place: placeOf(url) },
+    ...{ heard: 0, bereaved: false, deserted: false },
+    notice(text) {
+      if (!told.has(text)) onNotice?.(text);
+      told.add(text);
+    },
   };
-  /** Whether some worker is renewing its hold on a job. One that is frozen stays connected, but does not. */
-  const isBusy = async (): Promise<boolean> => {
-    const locks = (await queue.getActive(0, 100)).flatMap((job) => job ? `${queue.toKey(job.id!)}:lock` : []);
-    return locks.length > 0 && await redis.exists(...locks) > 0;
-  };
-  const workers = (): Promise<number> => queue.getWorkersCount();
-
-  async function round(shared: object, parts: readonly object[], signal?: AbortSignal): Promise<unknown[]> {
-    const name = crypto.randomUUID();
-    const [common, ...own] = [shared, ...parts].map((tree) => Buffer.from(toWire(tree)));
-    const tickets = parts.map((_, index): Ticket => ({ round: name, index }));
-    const replies = new Map<number, Reply>();
-    const idOf = ({ index }: Ticket): string => `${name}-${index}`;
-    const waiting = (): Ticket[] => tickets.filter(({ index }) => !replies.has(index));
-    /** A job that is there already is not added twice. So this also puts back whatever a restart of Redis has lost. */
-    const post = (some: readonly Ticket[]): Promise<unknown> =>
-      Promise.all([
-        redis.set(sharedKey(name), common, "EX", LIFETIME),
-        ...some.map((ticket) => redis.set(partKey(ticket), own[ticket.index], "EX", LIFETIME)),
-        queue.addBulk(some.map((data) => ({ name: "request", data, opts: { ...JOBS, jobId: idOf(data) } }))),
-      ]);
-    let alone = 0;
-    let idle = 0;
-    const lookAfter = async (some: readonly Ticket[]): Promise<void> => {
-      alone = await workers() > 0 ? 0 : alone + 1;
-      if (alone >= patience) {
-        throw new Error(`No worker has joined for ${patience} s: start covary worker --redis ${placeOf(url)}`);
-      }
-      idle = await isBusy() ? 0 : idle + 1;
-      if (idle >= 4 * patience) {
-        throw new Error(`The workers have done nothing for ${4 * patience} s: start them again`);
-      }
-      const jobs = await Promise.all(some.map((ticket) => queue.getJob(idOf(ticket))));
-      for (const job of jobs) {
-        if (await job?.isFailed()) {
-          throw new Error(`Workers keep failing on one job (${job!.failedReason}): check their memory`);
-        }
-      }
-      if (jobs.includes(undefined) || !await redis.expire(sharedKey(name), LIFETIME)) await post(some);
-    };
-
-    try {
-      await post(tickets);
-      while (replies.size < tickets.length) {
-        const rung = await redis.blpop(bellKey(name), 1);
-        const some = waiting();
-        heard++;
-        signal?.throwIfAborted();
-        if (rung) idle = 0;
-        const asked = rung ? some.filter(({ index }) => index === Number(rung[1])) : some;
-        const found = await Promise.all(asked.map((ticket) => redis.getBuffer(answerKey(ticket))));
-        found.forEach((bytes, i) => bytes && replies.set(asked[i].index, fromWire(new Uint8Array(bytes)) as Reply));
-        if (!rung && waiting().length > 0) await lookAfter(waiting());
-      }
-    } finally {
-      // A job that outlives its request finds none, and ends at once.
-      redis.del(sharedKey(name), bellKey(name), ...tickets.map(partKey), ...tickets.map(answerKey)).catch(() => {});
-    }
-    return tickets.map(({ index }) => {
-      const reply = replies.get(index)!;
-      if ("failure" in reply) throw new (reply.factorization ? FactorizationError : Error)(reply.failure);
-      return reply.answer;
-    });
-  }
-
   return {
-    workers: () => answered(workers()),
-    round: (...request) => answered(round(...request)),
+    workers: async () => (await answered(link, roster.present())).members.length,
+    async round(shared, parts, signal) {
+      signal?.throwIfAborted();
+      const round = new Round(link, shared, parts);
+      const ended = new AbortController();
+      try {
+        return await answered(link, round.run(ended.signal), signal);
+      } catch (error) {
+        ended.abort();
+        round.cancel();
+        throw error;
+      }
+    },
     async close() {
-      const timer = setTimeout(() => redis.disconnect(), 2000);
-      if (redis.status === "ready") await queue.close().then(() => redis.quit()).catch(() => {}); // nothing is left to lose
+      let timer: ReturnType<typeof setTimeout> | undefined;
+      const grace = new Promise((resolve) => timer = setTimeout(resolve, 1000));
+      // Cancellations that are on their way get a moment to arrive.
+      if (redis.status === "ready") {
+        await Promise.race([roster.close().then(() => redis.quit()).catch(() => {}), grace]);
+      }
       clearTimeout(timer);
       redis.disconnect();
     },

@@ -4,21 +4,28 @@ import { Redis } from "ioredis";
 import process from "node:process";
 import { isGranted } from "../../lib/permissions.ts";
 
-export const QUEUE = "covary";
+/** Every worker listens here, which shows that it is connected. Its jobs come in a queue of its own. */
+export const LOBBY = "covary";
+export const queueOf = (id: string): string => `covary-${id}`;
+/** A worker renews this key while it responds. One that is frozen or cut off stays connected, but does not. */
+export const pulseKey = (id: string): string => `covary:pulse:${id}`;
+/** Raised whenever a request or an answer changes its form or its meaning. */
+export const VERSION = 2;
 /** Requests and answers expire after so many seconds, so an abandoned run leaves nothing for long. */
 export const LIFETIME = 3600;
 
 /** What a job holds. The request itself is binary, under the names that follow. */
-export type Ticket = Readonly<{ round: string; index: number }>;
+export type Ticket = Readonly<{ round: string; index: number; attempt?: number; version?: number }>;
 
 export const sharedKey = (round: string): string => `covary:${round}:shared`;
 export const partKey = ({ round, index }: Ticket): string => `covary:${round}:part:${index}`;
-export const answerKey = ({ round, index }: Ticket): string => `covary:${round}:answer:${index}`;
+export const answerKey = ({ round, index, attempt }: Ticket): string =>
+  `covary:${round}:answer:${index}${attempt ? `:${attempt}` : ""}`;
 /** A list that workers push to, which wakes the caller. */
 export const bellKey = (round: string): string => `covary:${round}:bell`;
 
-/** An answer, or the error that a request gave. Such an error would come again, so it is not retried. */
-export type Reply = { answer: unknown } | { failure: string; factorization: boolean };
+/** An answer, or an error. A `refusal` is about the worker and not the request, so any other may do better. */
+export type Reply = { answer: unknown } | { failure: string; factorization: boolean; refusal?: boolean };
 
 /** The address without its user and password. */
 export function placeOf(url: string): string {
@@ -54,6 +61,11 @@ export async function openRedis(url: string): Promise<Redis> {
     return redis;
   } catch (error) {
     redis.disconnect();
+    if (globalThis.Deno && !isGranted({ name: "net", host: `${redis.options.host}:${redis.options.port}` })) {
+      throw new Error(
+        `Covary has no permission to connect to ${place}: run or install it with --allow-net --allow-sys`,
+      );
+    }
     const { message } = reason ?? error as Error;
     throw new Error(
       /AUTH|WRONGPASS/.test(message)

@@ -149,7 +149,10 @@ export async function compare(given: Data, options: CompareOptions = {}): Promis
     if (cluster) {
       for (const { name } of alive) onFit?.(name, k + 1);
       const trials = await cluster.round({ ...shared, name: "trial" }, alive.map(({ model }) => ({ model })), signal);
-      alive.forEach((runner, i) => record(runner, trials[i] as Trial | string));
+      for (const [i, runner] of alive.entries()) {
+        const trial = trials[i] as Trial | string | undefined; // none if every worker was lost before its turn
+        record(runner, trial ?? await runTrial({ ...shared, model: runner.model }, device, signal));
+      }
       signal?.throwIfAborted();
     } else {
       for (const runner of alive) {

@@ -180,6 +180,7 @@ export const IMPLICIT_DEEP: ModelKind<Implicit> = {
       const last = propagate(givenValues(model, values), batch.x, model.samples, draws);
       return sub(mul(rows, mean(rowScores(expectedScore, model, last, batch, draws))), mean(logRatio(model, values)));
     },
+    onlyDrawn: true,
     belief: (model) => beliefFrom(model, (count, noise) => generated(model, count, noise)),
   },
   variant: (model) => model.latent ? UNSUPERVISED as Partial<Capable<Implicit>> : undefined,

@@ -231,6 +231,7 @@ export const STEIN_DEEP: ModelKind<Stein> = {
     /** What the hyperparameters climb. It leaves out the generator's entropy, and is no bound. */
     objective: (model, batch, batching) =>
       mean(logJoint(model, generated(model, model.particles, batching.draws), batch, batching)),
+    onlyDrawn: true,
     belief: (model) => beliefFrom(model, (count, noise) => whitenedLayers(model, generated(model, count, noise))),
   },
   variant: ({ generator }) =>

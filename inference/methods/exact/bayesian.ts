@@ -1,11 +1,16 @@
 /** Exact regression with the hyperparameters integrated out, by the no-U-turn sampler. */
 
 import { materialize } from "../../../lib/backend/evaluate.ts";
-import { type ChainLengths, chainLengths, chainStates } from "../../../lib/mcmc/chains.ts";
+import { type ChainLengths, chainLengths, chainStates, doubts, tracesOf } from "../../../lib/mcmc/chains.ts";
+import { effectiveSampleSize, rHat } from "../../../lib/mcmc/diagnostics.ts";
 import { nuts } from "../../../lib/mcmc/hamiltonian.ts";
+import { chainNearMode } from "../../../lib/mcmc/near_mode.ts";
+import { type Lbfgs, lbfgsStep } from "../../../lib/optimize/lbfgs.ts";
+import { compileObjective } from "../../../lib/optimize/objective.ts";
 import type { Declared } from "../../../lib/options.ts";
 import * as option from "../../../lib/options.ts";
-import { add } from "../../../lib/tensor/elementwise.ts";
+import { child } from "../../../lib/random/key.ts";
+import { add, neg } from "../../../lib/tensor/elementwise.ts";
 import { constrain, unconstrain } from "../../../lib/tensor/parameter.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { flatten, unflatten } from "../../../lib/tensor/views.ts";
@@ -23,6 +28,8 @@ export interface BayesianOptions extends ModelOptions, ChainLengths {}
 /** The parameters stand at the posterior's mean, on their unconstrained scale. */
 export interface Bayesian extends Exact {
   readonly lengths: Required<ChainLengths>;
+  /** Whether the caller left those to the model. */
+  readonly defaultLengths?: boolean;
   /** [chains, draws, dimension]: each draw's offset from that mean. */
   readonly draws?: Tensor;
 }
@@ -38,11 +45,67 @@ const OPTIONS = {
  */
 export function bayesian(options: BayesianOptions = {}): Model {
   const settings = option.resolve("bayesian", options, OPTIONS);
-  return { ...checkGaussian(baseModel("bayesian", settings)), lengths: chainLengths(settings) } as Bayesian;
+  const defaultLengths = [options.chains, options.warmup, options.draws].every((given) => given === undefined);
+  return {
+    ...checkGaussian(baseModel("bayesian", settings)),
+    lengths: chainLengths(settings),
+    defaultLengths,
+  } as Bayesian;
 }
 
 const COMPONENTS = 100;
 const STATES_A_STAGE = 20;
+
+/** With more rows than this, each gradient is dear and the posterior nearly Gaussian. Short chains from its mode then do. */
+const MANY_ROWS = 200;
+const SHORT = { chains: 2, warmup: 20, draws: 150 };
+const MOST_CLIMB = 60;
+
+async function* samplingNearMode(
+  { model, data, key }: Problem,
+  options: FitOptions,
+  logPosterior: (vector: Tensor) => Tensor,
+  from: Float64Array,
+): AsyncGenerator<Stage> {
+  const { chains, warmup, draws } = SHORT;
+  const { length } = from;
+  const steps = chains * (warmup + draws);
+  const { probe, strict, report, release } = await compileObjective((at) => neg(logPosterior(at)), length, options);
+  const stageAt = (step: number, point: Float64Array, value: number): Stage => ({
+    ...{ model, step, steps, objective: -value / data.y.shape[0], report: report() },
+    point: unflatten(constant(point, [length]), unconstrain(model)),
+  });
+  try {
+    let mode: Lbfgs = { ...await strict(from), pairs: [] };
+    for (let i = 0; i < MOST_CLIMB; i++) mode = await lbfgsStep(probe, mode) ?? mode;
+    const chain = await chainNearMode(probe, mode.point);
+    const all = new Float64Array(chains * draws * length);
+    for (let c = 0, step = 0; c < chains; c++) {
+      let draw = -warmup;
+      for await (const { point, value } of chain(child(key, c), warmup)) {
+        if (draw >= 0) all.set(point, (c * draws + draw) * length);
+        yield stageAt(step++, point, value);
+        if (++draw === draws) break;
+      }
+    }
+    const shape = [chains, draws, length];
+    const each = Array.from(from, (_, j) => tracesOf({ shape, data: all }, j));
+    const mean = from.map((_, j) => each[j].flatMap((trace) => [...trace]).reduce((a, b) => a + b) / (chains * draws));
+    const warnings = doubts({
+      rHat: each.map(rHat),
+      effectiveSampleSize: each.map(effectiveSampleSize),
+      divergences: 0,
+    });
+    const offsets = constant(all.map((draw, at) => draw - mean[at % length]), shape);
+    yield {
+      ...stageAt(steps, mean, mode.value),
+      model: { ...model, draws: offsets } as Model,
+      report: { ...report(), warnings: [...report().warnings, ...warnings] },
+    };
+  } finally {
+    release();
+  }
+}
 
 async function* sampling(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
   const model = problem.model as Bayesian;
@@ -56,6 +119,7 @@ async function* sampling(problem: Problem, options: FitOptions): AsyncGenerator<
   const { chains, warmup, draws } = model.lengths;
   const { device, precision, blas } = options;
   const from = (await materialize(flatten(start), { device: "cpu" })).value.data!;
+  if (model.defaultLengths && rows > MANY_ROWS) return yield* samplingNearMode(problem, options, logPosterior, from);
   const states = chainStates(nuts(logPosterior, { acceptance: 0.9 }), from, {
     ...model.lengths,
     key: problem.key,

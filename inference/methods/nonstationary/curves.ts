@@ -10,7 +10,7 @@ import { normal } from "../../../lib/random/draws.ts";
 import { child, key } from "../../../lib/random/key.ts";
 import { zeros } from "../../../lib/tensor/create.ts";
 import { add, exp, maximum, mul, sqrt, square, sub } from "../../../lib/tensor/elementwise.ts";
-import { matmul } from "../../../lib/tensor/linalg.ts";
+import { matmul, solveLower } from "../../../lib/tensor/linalg.ts";
 import { knownLower } from "../../../lib/tensor/matrix.ts";
 import { type Parameter, real } from "../../../lib/tensor/parameter.ts";
 import { max, min, sum } from "../../../lib/tensor/reduce.ts";
@@ -196,9 +196,15 @@ export const NONSTATIONARY: ModelKind<Nonstationary> = {
     maxRows: ({ lengths }) => lengths ? 500 : 2000,
     start(given, data) {
       const model = KEEPING_ROWS.start(given, data);
-      return { ...model, factor: curveBasis(model).factor };
+      const { factor } = curveBasis(model);
+      if (!given.factor) return { ...model, factor };
+      // It is in the middle of training, and takes more rows: its curves go on through them.
+      const earlier = curvesOf(given);
+      const curves = eachCurve(model, (name) => real(solveLower(factor, marginalsOf(earlier[name]!, data.x).mean)));
+      return { ...model, factor, curves };
     },
     objective: logJoint,
+    overfits: true,
     leftOut(model, { x }) {
       const { mean, variance } = leftOutMarginals(...regression(model));
       return { mean: add(mean, meanAt(model.mean, x)), variance };

@@ -152,6 +152,7 @@ export const DCSVGP: ModelKind<Decoupled> = {
   create: dcsvgp,
   method: {
     ...decoupled(() => expectedScore),
+    overfits: true,
   },
 };
 

@@ -1,7 +1,9 @@
 /** Asking all the shards the same thing, here or on a cluster. */
 
+import { FactorizationError } from "../../../lib/backend/runner.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import type { Method } from "../../model/method.ts";
+import { ShardError } from "../failure.ts";
 import { type Requests, service } from "./service.ts";
 import type { Cluster, Shards } from "./shards.ts";
 import { type Store, storeOf } from "./store.ts";
@@ -19,6 +21,12 @@ export interface Pool {
   close(): void;
 }
 
+/** A factorisation that fails is the model's affair, and a program's own mistake stays what it is. */
+function asShardError(cause: Error): never {
+  if (cause instanceof FactorizationError || cause instanceof TypeError) throw cause;
+  throw new ShardError(cause.message, { cause });
+}
+
 /** Without a cluster, all the rows are one shard. */
 export async function poolOf(
   method: Method,
@@ -28,13 +36,14 @@ export async function poolOf(
   if (cluster) {
     const all = await cluster.round({ name: "rows" }, shards.parts!.map((part) => ({ part })), signal) as Pick<
       Store,
-      "rows" | "notices"
+      "rows" | "notices" | "dropped"
     >[];
+    shards.onDropped?.(all.reduce((total, { dropped = 0 }) => total + dropped, 0));
     const parts = shards.parts!.filter((_, i) => all[i].rows > 0).map((part, shard) => ({ part, shard }));
     return {
       rows: all.map(({ rows }) => rows).filter((rows) => rows > 0),
       notices: all.flatMap(({ notices = [] }) => notices),
-      ask: (name, request) => cluster.round({ ...request, name }, parts) as never,
+      ask: (name, request) => cluster.round({ ...request, name }, parts, signal).catch(asShardError) as never,
       close: () => {},
     };
   }
@@ -43,7 +52,8 @@ export async function poolOf(
   return {
     rows: [store.rows],
     notices: [],
-    ask: async (name, request) => [await answers[name](store, { ...request, shard: 0 } as never)] as never,
+    ask: async (name, request) =>
+      [await answers[name](store, { ...request, shard: 0 } as never, signal).catch(asShardError)] as never,
     close: store.close,
   };
 }

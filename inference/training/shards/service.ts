@@ -44,17 +44,18 @@ export interface Position {
 
 /** Each request's fields, and its answer. `shard` is the shard's number. */
 export interface Requests {
-  rows(store: Store, request: object): Promise<Pick<Store, "rows" | "notices">>;
+  rows(store: Store, request: object, signal?: AbortSignal): Promise<Pick<Store, "rows" | "notices" | "dropped">>;
   /** About `share` of the rows, evenly spread, and one of each class. */
-  sample(store: Store, request: { share: number; key: Key; shard: number }): Promise<Data>;
+  sample(store: Store, request: { share: number; key: Key; shard: number }, signal?: AbortSignal): Promise<Data>;
   /** The collapsed bound's sums, without the prior's precision. */
-  sums(store: Store, request: Position): Promise<Regression>;
+  sums(store: Store, request: Position, signal?: AbortSignal): Promise<Regression>;
   /** The gradient of those sums' inner product with `pulls`. */
-  pulled(store: Store, request: Position & { pulls: Regression }): Promise<readonly Tensor[]>;
+  pulled(store: Store, request: Position & { pulls: Regression }, signal?: AbortSignal): Promise<readonly Tensor[]>;
   /** The loss on `size` random rows that stand for `total`, and its gradient. */
   slopes(
     store: Store,
     request: Position & Record<"total" | "size" | "step" | "shards" | "shard", number> & { key: Key },
+    signal?: AbortSignal,
   ): Promise<Slopes>;
 }
 
@@ -88,6 +89,7 @@ async function overChunks<T>(
   method: MethodWith<Summable>,
   store: Store,
   at: Position,
+  signal: AbortSignal | undefined,
   f: (batch: Dataset, weights: Tensor) => Promise<T>,
 ): Promise<T> {
   const size = Math.min(
@@ -103,6 +105,7 @@ async function overChunks<T>(
     );
     total = total ? totalOf([total, own]) : own;
     await breathe();
+    signal?.throwIfAborted();
   }
   return total!;
 }
@@ -130,17 +133,23 @@ export function service(methodOf: MethodFinder, options: DeviceOptions): Request
   );
   const positionOf = ({ model, point, units }: Position): Position => ({ model, point, units });
   return {
-    rows: ({ rows, notices }) => Promise.resolve({ rows, notices }),
+    rows: ({ rows, notices, dropped }) => Promise.resolve({ rows, notices, dropped }),
     sample({ rows, exemplars, pick }, { share, key, shard }) {
       const count = Math.min(rows, Math.ceil(share * rows));
       const next = uniformStream(child(key, shard));
       const spread = Array.from({ length: count }, (_, i) => Math.floor((i + next()) * rows / count));
       return Promise.resolve(pick([...new Set([...spread, ...exemplars])]));
     },
-    sums: (store, at) =>
-      overChunks(methodOf(at.model), store, at, (batch, weights) => sums(positionOf(at), batch, weights)),
-    pulled: (store, at) =>
-      overChunks(methodOf(at.model), store, at, (batch, weights) => pulled(positionOf(at), at.pulls, batch, weights)),
+    sums: (store, at, signal) =>
+      overChunks(methodOf(at.model), store, at, signal, (batch, weights) => sums(positionOf(at), batch, weights)),
+    pulled: (store, at, signal) =>
+      overChunks(
+        methodOf(at.model),
+        store,
+        at,
+        signal,
+        (batch, weights) => pulled(positionOf(at), at.pulls, batch, weights),
+      ),
     slopes({ rows, pick }, { total, size, step, shards, shard, key, ...at }) {
       const turn = step * shards + shard;
       const next = uniformStream(child(child(key, 0), turn));

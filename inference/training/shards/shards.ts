@@ -9,6 +9,8 @@ export interface Shards extends AsyncIterable<Data> {
   readonly schema?: Schema;
   /** For a cluster: what each worker needs to read a shard for itself. Plain data. */
   readonly parts?: readonly object[];
+  /** Told how many rows the workers left out. */
+  onDropped?(count: number): void;
 }
 
 /** Workers on other machines. `connect`, in `@covary/gp/cluster`, gives one. */

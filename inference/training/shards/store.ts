@@ -1,5 +1,6 @@
 /** Rows in a temporary file of float64, so that text is parsed once and any row is one read away. */
 
+import { breather } from "../../../lib/breathe.ts";
 import { toTensor } from "../../../lib/tensor/create.ts";
 import { constant } from "../../../lib/tensor/tensor.ts";
 import { type Data, settle, toDataset } from "../../model/data.ts";
@@ -10,6 +11,7 @@ export interface Store {
   readonly exemplars: readonly number[];
   /** What was left out on the way. */
   readonly notices?: readonly string[];
+  readonly dropped?: number;
   /** `count` rows from `first` on. Past the end, the first of them is repeated. */
   range(first: number, count: number): Data;
   pick(rows: ArrayLike<number>): Data;
@@ -71,6 +73,7 @@ function scratchFile(): Scratch {
 /** A row is its inputs, its target, and its noise if that is known. A class is a number, by its first appearance. */
 export async function storeOf(batches: AsyncIterable<Data>, signal?: AbortSignal): Promise<Store> {
   const file = scratchFile();
+  const breathe = breather();
   const labels = new Map<string, number>();
   const firsts = new Map<number, number>();
   let rows = 0;
@@ -80,6 +83,7 @@ export async function storeOf(batches: AsyncIterable<Data>, signal?: AbortSignal
   const numberOf = (label: string): number => labels.get(label) ?? labels.set(label, labels.size).size - 1;
   try {
     for await (const given of batches) {
+      await breathe();
       signal?.throwIfAborted();
       const batch = await settle(given);
       const text = typeof (batch?.y as string[] | undefined)?.[0] === "string";

@@ -12,10 +12,11 @@ import { constant, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { unflatten } from "../../../lib/tensor/views.ts";
 import { type Data, toInputs } from "../../model/data.ts";
 import type { Limited } from "../../model/limits.ts";
-import type { Method, MethodWith } from "../../model/method.ts";
+import type { MethodWith } from "../../model/method.ts";
 import type { Fitted, Model } from "../../model/model.ts";
 import { collapsedBound, type Regression } from "../../process/regression.ts";
 import { adam } from "../adam.ts";
+import type { Task } from "../job.ts";
 import { lbfgs } from "../lbfgs.ts";
 import { statedPriors } from "../loss.ts";
 import type { FitOptions } from "../options.ts";
@@ -123,25 +124,27 @@ export async function fitShards(
   model: Model,
   shards: Shards,
   options: FitOptions,
-  train: (sample: Data, method: Method) => Promise<[Fitted, lost?: Error]>,
+  train: (sample: Data, changes: Pick<Task, "method" | "complete">) => Promise<[Fitted, lost?: Error]>,
 ): Promise<[Fitted, lost?: Error]> {
   checkDivisible(method, model, options);
   const pool = await poolOf(method, shards, options);
   try {
     const total = rowCount(pool);
     if (total === 0) throw new RangeError("The shards have no rows: give at least one that is complete");
-    const sample = joined(await pool.ask("sample", { share: SAMPLE / total, key: key(0) }));
-    const [trained, lost] = await train(sample, dividedMethod(method, pool, options));
-    const fitted = { ...trained, rows: total, warnings: [...trained.warnings, ...pool.notices] };
-    if (!method.sums) return [fitted, lost];
-    const { value: at } = await materialize({
-      model: fitted.model,
-      units: fitted.units,
-      point: unconstrain(fitted.model),
-    }, HOST);
-    const sums = withPrior(totalOf(await pool.ask("sums", at)));
-    const { value: finished } = await materialize(method.finishFromSums!(fitted.model, sums), HOST);
-    return [{ ...fitted, model: finished }, lost];
+    const sample = joined(
+      await pool.ask("sample", { share: SAMPLE / total, key: key(0) }).catch((error) =>
+        Promise.reject(error.cause ?? error)
+      ),
+    );
+    const complete = async (fitted: Fitted): Promise<Fitted> => {
+      if (!method.sums) return fitted;
+      const { model, units } = fitted;
+      const { value: at } = await materialize({ model, units, point: unconstrain(model) }, HOST);
+      const sums = withPrior(totalOf(await pool.ask("sums", at)));
+      return { ...fitted, model: (await materialize(method.finishFromSums!(model, sums), HOST)).value };
+    };
+    const [trained, lost] = await train(sample, { method: dividedMethod(method, pool, options), complete });
+    return [{ ...trained, rows: total, warnings: [...new Set([...trained.warnings, ...pool.notices])] }, lost];
   } finally {
     pool.close();
   }

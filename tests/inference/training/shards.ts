@@ -21,8 +21,15 @@ export function freePort() {
 }
 
 /** A process, once it has printed `ready`. */
-async function started(program: string, args: string[], ready: RegExp, from: "stdout" | "stderr", env = {}) {
-  const child = new Deno.Command(program, { args, env, stdout: "null", stderr: "null", [from]: "piped" }).spawn();
+export async function started(
+  program: string,
+  args: string[],
+  ready: RegExp,
+  from: "stdout" | "stderr",
+  env = {},
+  cwd?: string,
+) {
+  const child = new Deno.Command(program, { args, env, cwd, stdout: "null", stderr: "null", [from]: "piped" }).spawn();
   let text = "";
   await new Promise<void>((resolve, reject) => {
     const write = (more: string) => void (ready.test(text += more) && resolve());
@@ -33,6 +40,7 @@ async function started(program: string, args: string[], ready: RegExp, from: "st
   let ended = false;
   const status = child.status.finally(() => ended = true);
   return {
+    status,
     output: () => text,
     signal: (name: Deno.Signal) => child.kill(name),
     stop: (name: Deno.Signal = "SIGKILL") => (ended || child.kill(name), status),

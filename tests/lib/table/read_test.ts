@@ -1,19 +1,13 @@
 import * as fc from "fast-check";
 import { Buffer } from "node:buffer";
 import { gzipSync } from "node:zlib";
-import { dateIn } from "../../../lib/table/dates.ts";
+import { dateIn } from "../../../lib/table/dates/times.ts";
 import { numberIn } from "../../../lib/table/numbers.ts";
 import { scan } from "../../../lib/table/scan.ts";
-import { type Matrix, readTable, type TableOptions } from "../../../table.ts";
-import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
+import type { Matrix } from "../../../table.ts";
+import { assert, assertClose, assertEquals, assertMatch } from "../../assert.ts";
 import { pathOf } from "../../project.ts";
-
-const bytes = (text: string) => new TextEncoder().encode(text);
-const read = (file: string | Uint8Array, options: TableOptions = {}) =>
-  readTable(typeof file === "string" ? bytes(file) : file, options.schema ? options : { target: "y", ...options });
-const refuses = (file: string | Uint8Array, text: string, options?: TableOptions) =>
-  assertRejects(() => read(file, options), Error, text);
-const day = (date: string) => Date.parse(date) / 86_400_000;
+import { bytes, day, read, refuses } from "./reading.ts";
 
 const PLAIN =
   "day,site,size,y\n2020-04-03,Åre,1234,0.5\n2020-04-13,Bø,-2,1.25\n2021-01-01,Åre,,3\n2021-02-01,Bø,40,-4.75\n";
@@ -164,53 +158,6 @@ Deno.test("a long file is read alike by the fast path and the parser, whatever f
   assertEquals([dropped, [...(y as Matrix).data]], [12, kept]);
   assert(kept.every((i, row) => x.data[4 * row] === Math.sin(i) && x.data[4 * row + 1 + (i + 2) % 3] === 1));
   assertMatch(notices.join(), /1 line below the data.*1 comment/);
-});
-
-Deno.test("fuzzed tables give finite numbers or a plain error", async () => {
-  const pieces = fc.constantFrom(
-    ",",
-    ";",
-    "\t",
-    " ",
-    "\n",
-    "\r",
-    '"',
-    "1",
-    "2.5",
-    "3,5",
-    "y",
-    "NA",
-    "#",
-    "-",
-    "1/2/2020",
-    "{",
-    "[",
-    "é",
-    "1e999",
-    "Total",
-  );
-  const edited = fc.tuple(fc.nat(PLAIN.length), fc.nat(20), fc.array(pieces, { maxLength: 6 })).map(([at, cut, more]) =>
-    PLAIN.slice(0, at) + more.join("") + PLAIN.slice(at + cut)
-  );
-  await fc.assert(
-    fc.asyncProperty(
-      fc.oneof(
-        edited,
-        fc.array(pieces, { maxLength: 40 }).map((parts) => parts.join("")),
-      ),
-      fc.constantFrom("y", 2),
-      async (text, target) => {
-        const outcome = await read(text, { target }).catch((error) => error);
-        if (outcome instanceof Error) {
-          assert(
-            outcome instanceof RangeError || outcome instanceof SyntaxError,
-            outcome.stack,
-          );
-        } else assert(outcome.x.data.every(Number.isFinite));
-      },
-    ),
-    { seed: 1, numRuns: 2000 },
-  );
 });
 
 Deno.test("a first or last row that has only its category is data with gaps, and no title or footer", async () => {

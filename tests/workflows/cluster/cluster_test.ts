@@ -10,25 +10,11 @@ import * as c from "../../../mod.ts";
 import { type FileShards, readShards } from "../../../table.ts";
 import * as t from "../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
-import { COMMAND, freePort, startRedis, startWorkerProcess, writeShards } from "../../inference/training/shards.ts";
+import { COMMAND, startRedis, startWorkerProcess, writeShards } from "../../inference/training/shards.ts";
 import { rmse } from "../../numbers.ts";
 import { asGiven, wave, waveData } from "../../problems.ts";
-import { deno, inFolder, output, testWith } from "../../project.ts";
-
-const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
-
-/** A test with a folder, which is also given a list of what to stop at its end. */
-function withRedis(name: string, body: (folder: string, port: string, ends: (() => unknown)[]) => Promise<void>) {
-  testWith("redis", "redis-server", name, () =>
-    inFolder(async (folder) => {
-      const ends: (() => unknown)[] = [];
-      try {
-        await body(Deno.realPathSync(folder), String(freePort()), ends);
-      } finally {
-        for (const end of ends.reverse()) await end();
-      }
-    }));
-}
+import { deno, output } from "../../project.ts";
+import { pause, withRedis } from "./redis.ts";
 
 withRedis(
   "three workers give the one-process bound and gradient, through a kill and a restart of Redis",
@@ -65,21 +51,13 @@ withRedis(
     };
     await check();
 
-    // Workers are frozen, and then let go for a moment, until one is caught with a job in hand.
     const signal = (some: typeof workers, name: Deno.Signal) => some.forEach((own) => own.signal(name));
-    const active = async () => Number(await output("redis-cli", ["-p", port, "llen", "bull:covary:active"], folder));
     const [victim, ...others] = workers;
-    signal(workers, "SIGSTOP");
-    await check(async () => {
-      for (let tries = 0; await active() === 0; tries++) {
-        assert(tries < 500, "The worker was never caught with a job");
-        victim.signal("SIGCONT");
-        await pause(1);
-        victim.signal("SIGSTOP");
-      }
-      await victim.stop();
-      signal(others, "SIGCONT");
-    });
+    for (const { output } of workers) {
+      assertEquals(output().match(/Read .*part/g)!.length, 2, "each keeps to its own shards");
+    }
+    victim.signal("SIGSTOP"); // so that it dies with a job in hand
+    await check(() => pause(200).then(() => victim.stop()));
 
     signal(others, "SIGSTOP");
     await check(async () => {

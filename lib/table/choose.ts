@@ -1,0 +1,97 @@
+/** Choosing a table's targets and inputs. */
+
+import type { Cells } from "./cells.ts";
+import { examine, type Use } from "./columns.ts";
+import type { DateOrder } from "./dates/days.ts";
+import { findColumn } from "./places.ts";
+import type { Column, Schema } from "./schema.ts";
+import { type Opening, quoted } from "./sheet.ts";
+
+/** Which columns are asked for, each by its name or by its number from 1. */
+export interface Choice extends Opening {
+  readonly features?: readonly (string | number)[];
+  readonly noise?: string | number;
+}
+
+function namedColumn(cells: Cells, given: string, use: Use, order?: DateOrder): Column {
+  const found = examine(cells, findColumn(cells.sheet, given, true), use, order);
+  if (typeof found !== "string") return found;
+  throw new RangeError(`The column ${quoted(given)} cannot be used, as ${found}: choose another`);
+}
+
+/** A name with a comma in it arrives in pieces, when it comes from a command line. This joins them again. */
+function wholeNames(given: readonly (string | number)[], names: readonly string[]): string[] {
+  if (given.length === 0) return [];
+  const length = given.findLastIndex((_, i) => names.includes(given.slice(0, i + 1).join().trim())) + 1 || 1;
+  return [given.slice(0, length).join(), ...wholeNames(given.slice(length), names)];
+}
+
+/** Every usable column that is not `taken`. An index comes first, wherever its format keeps it. */
+function unaskedInputs(cells: Cells, taken: readonly Column[], order?: DateOrder): Column[] {
+  const { sheet } = cells;
+  const rows = cells.rows - cells.emptyRows();
+  return [...new Set([...sheet.index ?? [], ...sheet.names.keys()])].flatMap((j) => {
+    if (taken.some(({ position }) => position === j)) return [];
+    const name = sheet.names[j];
+    const present = cells.contents[j].numbers + cells.countOf(j, cells.contents[j].texts.keys());
+    const found = present > 0 && 2 * present < rows
+      ? `${rows - present} of its ${rows} values are missing`
+      : examine(cells, j, "unasked input", order);
+    if (typeof found !== "string") return [name ? { ...found, position: findColumn(sheet, name, false) } : found];
+    if (name || present > 0) sheet.notices.push(`Left out the column ${quoted(name || `${j + 1}`)}: ${found}.`);
+    return [];
+  });
+}
+
+function chooseColumns(cells: Cells, choice: Choice): Pick<Schema, "features" | "targets" | "noise"> {
+  const { names, notices } = cells.sheet;
+  const listed = (given: readonly (string | number)[], use: Use): Column[] =>
+    wholeNames(given, names).map((name) => namedColumn(cells, name, use, choice.dateOrder));
+  const targets = listed([choice.target!].flat(), "target");
+  const [noise] = listed(choice.noise === undefined ? [] : [choice.noise], "target");
+  const taken = [...targets, ...noise ? [noise] : []];
+  const words = taken.find(({ kind }, j) => kind === "category" && (j > 0 || targets.length > 1));
+  if (words) {
+    throw new RangeError(
+      `The column ${quoted(words.name)} is text: several targets, and noise variances, must be numbers`,
+    );
+  }
+
+  const features = choice.features
+    ? listed(choice.features, "named input")
+    : unaskedInputs(cells, taken, choice.dateOrder);
+  const all = [...features, ...taken];
+  const twice = all.find(({ position }, j) => all.findIndex((other) => other.position === position) < j);
+  if (twice) {
+    throw new RangeError(
+      `The column ${quoted(twice.name)} is named twice, among the targets and the features: name it once`,
+    );
+  }
+  if (features.length === 0) {
+    throw new RangeError(
+      `There is no usable column besides the target. ${notices.join(" ")} Add an input, or name one with --features`,
+    );
+  }
+  for (const { name, levels } of features) {
+    if (levels) notices.push(`Read the column ${quoted(name)} as categories, ${levels.length} of them.`);
+  }
+  for (const { name, compass } of all) {
+    if (compass) notices.push(`Read the column ${quoted(name)} as degrees, with south and west negative.`);
+  }
+  return { features, targets, ...noise && { noise } };
+}
+
+/** The schema of a training table, with all that was worked out or told about it. */
+export function schemaFor(cells: Cells, choice: Choice): Schema {
+  const { names, header } = cells.sheet;
+  const { missing = [], delimiter, encoding, sheet } = choice;
+  return {
+    ...chooseColumns(cells, choice),
+    width: names.length,
+    header,
+    missing: [...new Set(missing)],
+    ...delimiter && { delimiter },
+    ...encoding && { encoding },
+    ...sheet && { sheet },
+  };
+}
