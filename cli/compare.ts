@@ -7,7 +7,7 @@ import { aligned, choice, type Command, count, listOf, number, text, toggle, Usa
 import { cluster, onCluster } from "./cluster.ts";
 import { checkOutputs, openTable, writeAtomically } from "./files.ts";
 import { COLUMN_FLAGS, columnsOf, device, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
-import { interruptibly } from "./interruption.ts";
+import { interruptibly, rescue } from "./interruption.ts";
 import { MODEL_FLAGS, modelFrom } from "./model.ts";
 import { print, printable, tell, warn } from "./terminal.ts";
 
@@ -56,7 +56,12 @@ export const COMPARE: Command<typeof FLAGS> = {
       values.cluster,
       (cluster) => cluster ? interruptibly((signal) => run(cluster, signal)) : run(),
     );
-    if (values.out !== undefined) await writeAtomically(values.out, save(fitted));
+    try {
+      if (values.out !== undefined) await writeAtomically(values.out, save(fitted));
+    } catch (error) {
+      tell(await rescue(`${values.out}.rescued`, fitted, (place) => `The winner is saved in ${place}.`));
+      throw error;
+    }
     warn(fitted.warnings);
 
     const summary = { winner: standings[0].name, rows: fitted.rows, dropped: data.dropped, standings };

@@ -32,43 +32,52 @@ function spelt(value: unknown): string {
   return text.split(",").map((item) => Number.isNaN(Number(item)) ? item : Number(item)).join();
 }
 
+/** `path`, and where else to write if that fails: under its name in the current folder, and in the user's own. */
+function refugesFor(path: string): string[] {
+  const readable = !globalThis.Deno || isGranted({ name: "env" });
+  const home = readable ? process.env.HOME ?? process.env.USERPROFILE : undefined;
+  return [path, basename(path), ...home ? [join(home, basename(path))] : []];
+}
+
+/** Writes `fitted` at `path` or in a refuge, and says so in the words of `saved`, or else says why not. */
+export async function rescue(path: string, fitted: Fitted, saved: (place: string) => string): Promise<string> {
+  const bytes = save(fitted);
+  const failures: string[] = [];
+  for (const place of refugesFor(path)) {
+    try {
+      await writeAtomically(place, bytes);
+      return saved(place);
+    } catch (error) {
+      failures.push((error as Error).message);
+    }
+  }
+  return `The model could not be saved. ${failures.join(". ")}`;
+}
+
 /** A checkpoint is a file of its own, so that an interruption never costs the earlier model. */
 export class CheckpointFile {
-  /** Beside the model, or failing that in the current folder, or the user's own. */
-  readonly #places: readonly string[];
+  readonly #path: string;
   /** Those that decide the model, which a resumed fit must share with the interrupted one. */
   readonly #flags: Readonly<Record<string, unknown>>;
   #opened?: string;
 
   constructor(out: string | undefined, flags: Readonly<Record<string, unknown>>) {
-    const beside = `${out ?? "covary"}.checkpoint`;
-    const home = isGranted({ name: "env" }) || !globalThis.Deno
-      ? process.env.HOME ?? process.env.USERPROFILE
-      : undefined;
-    this.#places = [beside, basename(beside), ...home ? [join(home, basename(beside))] : []];
+    this.#path = `${out ?? "covary"}.checkpoint`;
     this.#flags = flags;
   }
 
   /** Saves `fitted`, and says where. */
-  async keep(fitted: Fitted): Promise<string> {
-    const bytes = save({ ...fitted, flags: this.#flags } as Fitted);
-    const failures: string[] = [];
-    for (const path of this.#places) {
-      try {
-        await writeAtomically(path, bytes);
-        return `Step ${fitted.steps} is saved in ${path}. To go on, run the same command with --resume.`;
-      } catch (error) {
-        failures.push((error as Error).message);
-      }
-    }
-    return `No checkpoint could be saved. ${failures.join(". ")}`;
+  keep(fitted: Fitted): Promise<string> {
+    const saved = (place: string): string =>
+      `Step ${fitted.steps} is saved in ${place}. To go on, run the same command with --resume.`;
+    return rescue(this.#path, { ...fitted, flags: this.#flags } as Fitted, saved);
   }
 
   async open(): Promise<Fitted> {
-    this.#opened = this.#places.find((path) => existsSync(path));
+    this.#opened = refugesFor(this.#path).find((path) => existsSync(path));
     if (!this.#opened) {
       throw new Error(
-        `There is no checkpoint at ${this.#places[0]}: pass the same --out as before, or leave out --resume`,
+        `There is no checkpoint at ${this.#path}: pass the same --out as before, or leave out --resume`,
       );
     }
     const fitted = await openModel(this.#opened) as Fitted & { flags?: Record<string, unknown> };

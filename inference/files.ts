@@ -91,10 +91,13 @@ function assemble(outline: string, tensors: ReadonlyMap<string, Tensor>, definit
       );
     });
     if (!isFitted(fitted)) throw new TypeError("it is no fitted model");
-    for (const { units } of [fitted, ...fitted.parts ?? []]) checkUnits(units);
+    for (const { model, units } of [fitted, ...fitted.parts ?? []]) {
+      checkUnits(units);
+      methodOf(model);
+      rulesOf(model.likelihood);
+    }
     // Building a prediction, which computes nothing, checks every kind and shape.
     for (const { model, units } of fitted.parts ?? [fitted]) {
-      rulesOf(model.likelihood);
       const belief = beliefOf(methodOf(model), model);
       belief.marginals(belief.state, ...argumentsOf(belief, units, tensor([units.x.offset])));
     }

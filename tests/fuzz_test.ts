@@ -33,7 +33,7 @@ function damaged(samples: string[], pieces: string[]) {
 /** Whether an error is one of ours, and not the engine's. */
 function assertPlain(error: Error) {
   const isEngines =
-    /Cannot read|is not a function|not iterable|Invalid (time|array|string|typed)|call stack|undefined|Reduce of/;
+    /Cannot read prop|is not a function|not iterable|Invalid (time|array|string|typed)|call stack|undefined|Reduce of/;
   assert(!isEngines.test(error.message), error.stack);
 }
 
