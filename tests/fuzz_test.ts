@@ -12,8 +12,14 @@ import { assert } from "./assert.ts";
 import { read } from "./lib/table/reading.ts";
 import { pathOf } from "./project.ts";
 
-const LONG = Deno.args.includes("--long");
-const settings = (numRuns: number) => LONG ? { numRuns: 1e9, interruptAfterTimeLimit: 40_000 } : { seed: 1, numRuns };
+const SECONDS = Deno.args.includes("--long") ? 45 : 0;
+
+/** Checks `property` on one seed, and in a long run on more until the time is up. */
+async function holds(property: Parameters<typeof fc.check>[0], numRuns: number) {
+  const end = performance.now() + 1000 * SECONDS;
+  let seed = 1;
+  do await fc.assert(property, { seed: seed++, numRuns }); while (performance.now() < end);
+}
 
 /** Texts that are `samples` with stretches replaced by `pieces`, or made of pieces alone. */
 function damaged(samples: string[], pieces: string[]) {
@@ -49,8 +55,8 @@ const CELLS = [
 ];
 const BITS = [..."0129-+/.,:°'%()TZQWNe ", "Jan", "99", "2020", "1e999", "constructor", "\u0001", "é"];
 
-Deno.test("fuzzed cells are finite or no value, and a date prints", () => {
-  fc.assert(
+Deno.test("fuzzed cells are finite or no value, and a date prints", async () => {
+  await holds(
     fc.property(damaged(CELLS, BITS), (cell) => {
       for (const order of DATE_ORDERS) {
         const days = dateIn(cell, order);
@@ -60,7 +66,7 @@ Deno.test("fuzzed cells are finite or no value, and a date prints", () => {
       assert(!/^-?\d+(\.\d+)?$/.test(cell) || point === Number(cell));
       assert(Math.abs(degrees) !== Infinity);
     }),
-    settings(3000),
+    3000,
   );
 });
 
@@ -83,18 +89,18 @@ Deno.test("fuzzed tables give finite numbers or a plain error, with and without 
     { target: 1, header: true },
     ...schemas.slice(0, 3).map((schema) => ({ schema })),
   );
-  await fc.assert(
+  await holds(
     fc.asyncProperty(damaged(TABLES, MARKS), options, async (text, own) => {
       const outcome = await read(text, own).catch((error) => error);
       if (!(outcome instanceof Error)) return assert(outcome.x.data.every(Number.isFinite));
       assert(outcome instanceof RangeError || outcome instanceof SyntaxError, outcome.stack);
       assertPlain(outcome);
     }),
-    settings(2000),
+    2000,
   );
 });
 
-Deno.test("fuzzed kernel expressions give a kernel or a plain error", () => {
+Deno.test("fuzzed kernel expressions give a kernel or a plain error", async () => {
   const samples = [
     "rbf(lengthscale=[1,2]) * periodic(period=12) + linear",
     "(matern52 + 2*white(variance=0.1)) * constant",
@@ -110,7 +116,7 @@ Deno.test("fuzzed kernel expressions give a kernel or a plain error", () => {
     "(".repeat(5000),
     "1e999",
   ];
-  fc.assert(
+  await holds(
     fc.property(damaged(samples, pieces), (text) => {
       let kernel;
       try {
@@ -120,11 +126,11 @@ Deno.test("fuzzed kernel expressions give a kernel or a plain error", () => {
       }
       assert(typeof kernel.kind === "string");
     }),
-    settings(2000),
+    2000,
   );
 });
 
-Deno.test("a model file with a damaged outline and a good checksum opens, or is refused as a model file", () => {
+Deno.test("a model file with a damaged outline and a good checksum opens, or is refused as a model file", async () => {
   const names = ["exact", "averaged", "sgpr", "softmax", "deep", "coregional", "dkl", "experts", "warped", "neighbors"];
   const archives = names.map((name) =>
     decodeArchive(Deno.readFileSync(pathOf(`tests/references/models/${name}.safetensors`)))
@@ -142,7 +148,7 @@ Deno.test("a model file with a damaged outline and a good checksum opens, or is 
     '{"tensor":"no"}',
     "[".repeat(300) + "]".repeat(300),
   );
-  fc.assert(
+  await holds(
     fc.property(
       fc.constantFrom(...archives),
       fc.nat(1e6),
@@ -161,6 +167,6 @@ Deno.test("a model file with a damaged outline and a good checksum opens, or is 
         assert(typeof fitted.model.kind === "string");
       },
     ),
-    settings(300),
+    300,
   );
 });

@@ -5,7 +5,6 @@
 
 import { dot } from "../../lib/optimize/vectors.ts";
 import { choose, type Key } from "../../lib/random/key.ts";
-import { normalQuantile } from "../../lib/statistics/distributions.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
@@ -31,6 +30,8 @@ const LEAST_ROWS = 30;
 const CLOSING_SHARE = 0.2;
 /** The closing run's learning rate, as a share of the first's. */
 const CLOSING_RATE = 0.2;
+/** Just short of the reach of a 95% interval, in standard deviations, so that a row at its edge is inside. */
+const REACH = 1.959;
 /** The most times that the held-back rows are scored in a run. */
 export const MOST_CHECKS = 50;
 
@@ -112,8 +113,8 @@ export function missingVariance(errors: Float64Array, variances: Float64Array): 
   const losses = candidates.map(lossWith);
   const least = Math.min(...losses);
   const likely = candidates.find((_, i) => losses[i] <= least + 1) ?? 0;
-  const needs = errors.map((error, at) => (error / normalQuantile(0.975)) ** 2 - variances[at]).sort();
-  return Math.max(likely, needs[Math.floor(0.95 * needs.length) - 1] ?? 0);
+  const needs = errors.map((error, at) => (error / REACH) ** 2 - variances[at]).sort();
+  return Math.max(likely, needs[Math.ceil(0.95 * needs.length) - 1] ?? 0);
 }
 
 /** `model` with `added` on the variance of its noise, if that is Gaussian and was not fixed by the caller. */

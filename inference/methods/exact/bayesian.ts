@@ -77,7 +77,11 @@ async function* samplingNearMode(
   });
   try {
     let mode: Lbfgs = { ...await strict(from), pairs: [] };
-    for (let i = 0; i < MOST_CLIMB; i++) mode = await lbfgsStep(probe, mode) ?? mode;
+    for (let i = 0; i < MOST_CLIMB; i++) {
+      const next = await lbfgsStep(probe, mode);
+      if (!next) break;
+      mode = next;
+    }
     const chain = await chainNearMode(probe, mode.point);
     const all = new Float64Array(chains * draws * length);
     for (let c = 0, step = 0; c < chains; c++) {

@@ -195,7 +195,7 @@ export const NONSTATIONARY: ModelKind<Nonstationary> = {
     needsFloat64: "factors priors that are nearly singular",
     maxRows: ({ lengths }) => lengths ? 500 : 2000,
     start(given, data) {
-      const model = KEEPING_ROWS.start(given, data);
+      const model = KEEPING_ROWS.start(given.factor ? { ...given, data: undefined } : given, data);
       const { factor } = curveBasis(model);
       if (!given.factor) return { ...model, factor };
       // It is in the middle of training, and takes more rows: its curves go on through them.

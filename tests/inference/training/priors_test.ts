@@ -131,3 +131,14 @@ Deno.test("a sample of the recovery problems is never silently bad, and covers a
   assert(verdicts.filter(({ good, warnings }) => good && warnings.length > 0).length <= 1);
   assertClose(verdicts.reduce((total, { coverage }) => total + coverage / verdicts.length, 0), 0.95, 0.025);
 });
+
+Deno.test("on many rows, bayesian's short chains from the mode agree with the no-U-turn sampler", async () => {
+  const data = waveData(210);
+  const [short, long] = [
+    await c.fit(c.bayesian(), data),
+    await c.fit(c.bayesian({ chains: 1, warmup: 80, draws: 120 }), data),
+  ];
+  const [a, b] = [await c.predict(short, [[0.3, -1], [4, 4]]), await c.predict(long, [[0.3, -1], [4, 4]])];
+  assertClose(a.mean[0], b.mean[0], 0.01);
+  for (const at of [0, 1]) assertClose(a.observationVariance[at] / b.observationVariance[at], 1, 0.2);
+});
