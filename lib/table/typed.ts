@@ -24,6 +24,7 @@ export function typedBatch(rows: readonly (readonly unknown[])[], width: number)
 }
 
 export function namedSheet(names: readonly unknown[], batches: Sheet["batches"], options: ReadOptions = {}): Sheet {
+  if (names.length === 0) throw new RangeError("The file has no columns: it needs rows of data");
   checkLimit("columns", names.length);
   return {
     names: names.map((name) => cleanName(cellOf(name))),

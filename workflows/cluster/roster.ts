@@ -35,13 +35,17 @@ export class Roster {
     return this.#queues.get(name)!;
   }
 
-  /** The workers that respond, in a fixed order, and those of another version. */
-  async present(): Promise<{ members: Member[]; strangers: Member[] }> {
+  /** The workers that respond, in a fixed order; those that are connected but do not; and those of another version. */
+  async present(): Promise<Record<"members" | "silent" | "strangers", Member[]>> {
     const connected = (await this.#queue(LOBBY).getWorkers()).map(memberOf);
     const all = [...new Map(connected.map((own) => [own.id, own])).values()].sort((a, b) => a.id < b.id ? -1 : 1);
     const ours = all.filter(({ version }) => version === VERSION);
     const pulses = ours.length > 0 ? await this.#redis.mget(ours.map(({ id }) => pulseKey(id))) : [];
-    return { members: ours.filter((_, i) => pulses[i]), strangers: all.filter(({ version }) => version !== VERSION) };
+    return {
+      members: ours.filter((_, i) => pulses[i]),
+      silent: ours.filter((_, i) => !pulses[i]),
+      strangers: all.filter(({ version }) => version !== VERSION),
+    };
   }
 
   async send({ id }: Member, ticket: Ticket): Promise<void> {

@@ -41,6 +41,7 @@ interface Job {
 const TICK = 0.25;
 /** A worker that is away for longer than this is not just connecting again. */
 const MOST_AWAY = 1.5;
+const SILENT_PATIENCES = 4;
 const MOST_MISHAPS = 3;
 
 export class Round {
@@ -49,6 +50,7 @@ export class Round {
   readonly #shared: Buffer;
   readonly #jobs: Job[];
   #members: Member[] = [];
+  #silent: Member[] = [];
   /** For how many seconds there has been no worker. */
   #alone = 0;
 
@@ -101,13 +103,14 @@ export class Round {
   }
 
   async #callRoll(): Promise<void> {
-    const { members, strangers } = await this.#link.roster.present();
+    const { members, silent, strangers } = await this.#link.roster.present();
     const refused = strangers.map(({ name, version }) =>
       `The worker ${name} speaks version ${version} of the requests, and this is version ${VERSION}: run one release everywhere`
     );
     if (members.length === 0 && refused.length > 0 && this.#alone >= MOST_AWAY) throw new Error(refused.join(". "));
     refused.forEach(this.#link.notice);
     this.#members = members;
+    this.#silent = silent;
     if (members.length > 0) this.#link.deserted = false;
   }
 
@@ -182,7 +185,9 @@ export class Round {
         `The answer of the worker ${worker.name} did not arrive: see its log, and Redis's memory`,
       );
     }
-    if (job.away < MOST_AWAY) return;
+    // It may only be in a long step, and with no one to take over there is nothing to lose by waiting.
+    const isOnlyHope = this.#members.length === 0 && this.#silent.some(({ id }) => id === worker.id);
+    if (job.away < (isOnlyHope ? SILENT_PATIENCES * this.#link.patience : MOST_AWAY)) return;
     this.#link.bereaved = true;
     await roster.forget(worker);
     // A model may be what killed it. It is tried once more, but not on the last worker, which the other models need.
