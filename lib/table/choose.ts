@@ -1,5 +1,6 @@
 /** Choosing a table's targets and inputs. */
 
+import { groupBy } from "../group.ts";
 import type { Cells } from "./cells.ts";
 import { examine, type Use } from "./columns.ts";
 import type { DateOrder } from "./dates/days.ts";
@@ -43,6 +44,14 @@ function unaskedInputs(cells: Cells, taken: readonly Column[], order?: DateOrder
   });
 }
 
+/** Two of `levels` that may be spellings of one. */
+function lookalikes(levels: readonly string[]): string[] | undefined {
+  const plain = (level: string): string =>
+    level.normalize("NFKC").toLowerCase().replace(/\.$/, "").replace(/\s+/g, " ");
+  const words = levels.filter((level) => level.length > 2); // a and A are more likely two codes
+  return [...groupBy(words, plain).values()].find(({ length }) => length > 1)?.slice(0, 2);
+}
+
 function chooseColumns(cells: Cells, choice: Choice): Pick<Schema, "features" | "targets" | "noise"> {
   const { names, notices } = cells.sheet;
   const listed = (given: readonly (string | number)[], use: Use): Column[] =>
@@ -75,7 +84,13 @@ function chooseColumns(cells: Cells, choice: Choice): Pick<Schema, "features" | 
   for (const { name, levels } of features) {
     if (levels) notices.push(`Read the column ${quoted(name)} as categories, ${levels.length} of them.`);
   }
-  for (const { name, compass } of all) {
+  for (const { name, compass, levels = [] } of all) {
+    const alike = lookalikes(levels)?.map(quoted).join(" and ");
+    if (alike) {
+      notices.push(
+        `Warning: ${alike} in ${quoted(name)} were taken as two categories. If they are one, spell them alike.`,
+      );
+    }
     if (compass) notices.push(`Read the column ${quoted(name)} as degrees, with south and west negative.`);
   }
   return { features, targets, ...noise && { noise } };

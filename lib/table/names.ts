@@ -5,7 +5,7 @@ import { numberIn } from "./numbers.ts";
 import { isValue, type Row } from "./rows.ts";
 
 /** Words that sentences have and that no one gives a column as its name. */
-const FUNCTION_WORD = /^(the|of|and|are|is|this|these|that|with|was|were|by|for|which|has|have|at)$/;
+const FUNCTION_WORD = /^(the|of|and|are|is|this|these|that|with|was|were|for|which|has|have)$/;
 const UNIT =
   /^([([].*[)\]]|.*[/%°].*|[-=_]+|yr|mo|dy|hr|mn|min|sec|deg[TCF]?|[kcmn]?[mgs]|[hk]?Pa|mb|ft|nmi|kn|ppm|ppb|[KCFVAW])$/;
 

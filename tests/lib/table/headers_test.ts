@@ -81,3 +81,7 @@ Deno.test("a sentinel gets a warning, and a number that only looks like one does
   for (const values of [[12, 57, 99], [-999, -500, 800], [199, 499, 999]]) assertEquals(await noticesFor(values), "");
   assert(!(await noticesFor([1, 2, -9999], ["-9999"])).includes("Warning"));
 });
+
+Deno.test("categories that differ only in their spelling get a warning", async () => {
+  assertMatch((await read("k,y\nnorth,1\nNorth,2\nnorth,3\nnorth,4\n")).notices.join(), /Warning: "North" and "north"/);
+});
