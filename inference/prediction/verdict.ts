@@ -5,6 +5,7 @@ import { betaCdf } from "../../lib/statistics/distributions.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
 import { methodOf } from "../methods/catalogue.ts";
 import type { Check, Fitted } from "../model/model.ts";
+import { isStillRising } from "../training/run.ts";
 
 /** What the check has found. */
 export interface Findings {
@@ -33,8 +34,6 @@ const LEAST_COVERAGE = 0.9;
 const UNLIKELY = 0.01;
 /** Classes are overconfident if they are right less often than they claim, by this much. */
 const OVERCONFIDENT = 0.1;
-/** Training is far from done if its last third gained more than this for each row. */
-const STILL_GAINING = 0.1;
 
 const meanOf = (values: Float64Array): number => values.reduce((a, b) => a + b) / values.length;
 const percent = (share: number): string => `${Math.round(100 * share)}%`;
@@ -103,9 +102,7 @@ function overconfident({ check: { rows, accuracy }, confidences }: Findings): st
 function unconverged({ fitted: { model, ending, steps, history } }: Findings): string | undefined {
   const { procedure, lbfgsIterations } = methodOf(model);
   if (ending !== "finished" || steps === 0 || procedure || steps === lbfgsIterations) return undefined;
-  const last = history.findLast(({ step }) => step <= steps);
-  const earlier = history.findLast(({ step }) => step <= 2 / 3 * steps);
-  if (!last || !earlier || last.objective - earlier.objective <= STILL_GAINING) return undefined;
+  if (!isStillRising(history, steps)) return undefined;
   return `Training stopped at step ${steps}, while its objective was still rising fast. Raise epochs, or fit the result again.`;
 }
 

@@ -123,3 +123,13 @@ export async function finishRun(
 function isDue(before: number, step: number, interval: number): boolean {
   return interval <= 1 || Math.floor(step / interval + 1e-9) > Math.floor(before / interval + 1e-9);
 }
+
+/** Training is far from done if its last third gained more than this for each row. */
+const STILL_GAINING = 0.1;
+
+/** Whether the objective was still rising fast when it reached step `end`. */
+export function isStillRising(history: Fitted["history"], end: number): boolean {
+  const last = history.findLast(({ step }) => step <= end);
+  const earlier = history.findLast(({ step }) => step <= 2 / 3 * end);
+  return last !== undefined && earlier !== undefined && last.objective - earlier.objective > STILL_GAINING;
+}

@@ -22,7 +22,7 @@ import {
 import { type Checkpoint, type Job, jobOf, type Judge, type Task } from "./job.ts";
 import type { FitOptions } from "./options.ts";
 import { LEAST_ROWS } from "./pilot.ts";
-import { finishRun, newRun, type Run, type Validation } from "./run.ts";
+import { finishRun, isStillRising, newRun, type Run, type Validation } from "./run.ts";
 
 /** `model`, finished on `data`, as the result of `run`. */
 async function fittedOf(job: Job, model: Model, run: Run, data = job.data): Promise<Fitted> {
@@ -68,21 +68,44 @@ function validationOf(job: Job, { validation, judge }: Task): Validation | undef
   };
 }
 
+/** The most times that a run with held-back rows is repeated from its own end. */
+const MOST_EXTENSIONS = 2;
+
+/** The best run from any start, with the runs that extend it. One whose end is not its best has shown that more is no help. */
+function outcomeOf(runs: readonly Run[], { restarts = 0 }: FitOptions): Run {
+  return runs.slice(restarts + 1).reduce((sofar, more) => {
+    const helped = more.ending === "finished" && more.step === more.history.at(-1)!.step;
+    return joinedRuns({ ...sofar, ending: helped ? "finished" : "stopped early" }, more);
+  }, bestOf(runs.slice(0, restarts + 1)));
+}
+
+/** Where run number `at` starts, after the `earlier` ones, if there is to be one. */
+async function startOf(job: Job, at: number, earlier: readonly Run[]): Promise<Model | undefined> {
+  const { checkpoint: { start }, options: { restarts = 0, epochs }, keys, host } = job;
+  if (at === 0) return start;
+  if (at <= restarts) return (await materialize(scattered(start, child(keys.scattering, at)), host)).value;
+  // Held-back rows make it safe to go on where the default length was too short.
+  if (!job.heldBack || epochs !== undefined || at > restarts + MOST_EXTENSIONS) return undefined;
+  const best = outcomeOf(earlier, job.options);
+  if (best.ending !== "finished" || !isStillRising(best.history, best.step)) return undefined;
+  return (await materialize(modelOf(best), host)).value;
+}
+
 /** A run from each start, until one is cut short. */
 async function allRuns(job: Job, validation?: Validation): Promise<[Run[], lost?: Error]> {
-  const { method, units, seen, keys, checkpoint: { start, runs: earlier, closing } } = job;
+  const { method, units, seen, keys, checkpoint: { runs: earlier, closing } } = job;
   const runs = [...earlier];
   if (closing) return [runs];
-  for (let at = Math.max(0, runs.length - 1); at <= (job.options.restarts ?? 0); at++) {
+  for (let at = Math.max(0, runs.length - 1);; at++) {
     if (runs[at]?.ending && !isCut(runs[at])) continue;
-    const model = at === 0 ? start : (await materialize(scattered(start, child(keys.scattering, at)), job.host)).value;
+    const model = await startOf(job, at, runs.slice(0, at));
+    if (!model) return [runs];
     const problem = { method, model, data: seen, units, key: keys.training };
     const options = job.heldBack ? openingOptions(problem, job.options) : job.options;
     const [run, lost] = await finishRun(problem, runs[at] ?? newRun(model, job.report), options, validation);
     runs[at] = run;
     if (isCut(run)) return [runs, lost];
   }
-  return [runs];
 }
 
 /** The model of the run without the held-back rows, with the noise that they show it to lack. */
@@ -116,7 +139,7 @@ export async function train(task: Task, given: FitOptions): Promise<[Fitted, los
   const { method, units, data, seen, heldBack, host, options: { epochs, check = true } } = job;
 
   const [runs, lost] = await allRuns(job, validationOf(job, task));
-  const best = bestOf(runs);
+  const best = outcomeOf(runs, job.options);
   if (isCut(runs.at(-1)!)) return [await interrupted(job, { ...best, ending: runs.at(-1)!.ending }, { runs }), lost];
   if (best.ending === "diverged") return [await fittedOf(job, modelOf(best), best)];
 

@@ -8,6 +8,7 @@ import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { testOnBoth } from "../../devices.ts";
 import { gaussians, linspace, randomRows, rmse } from "../../numbers.ts";
 import { scalar, waveData } from "../../problems.ts";
+import { slowTest } from "../../project.ts";
 import rivals from "../../references/recovery.json" with { type: "json" };
 
 const CPU = { device: "cpu" } as const;
@@ -141,4 +142,21 @@ Deno.test("on many rows, bayesian's short chains from the mode agree with the no
   const [a, b] = [await c.predict(short, [[0.3, -1], [4, 4]]), await c.predict(long, [[0.3, -1], [4, 4]])];
   assertClose(a.mean[0], b.mean[0], 0.01);
   for (const at of [0, 1]) assertClose(a.observationVariance[at] / b.observationVariance[at], 1, 0.2);
+});
+
+slowTest({
+  name: "a held-back run that is still rising goes on, and resumes to the same end",
+  async fn() {
+    const x = Array.from({ length: 60 }, (_, i) => i / 10);
+    const [model, data] = [c.ppgpr({ inducing: 10 }), { x, y: x.map(Math.sin) }];
+    const options = { learningRate: 0.002, device: "cpu" } as const;
+    const whole = await c.fit(model, data, options);
+    assert(whole.steps > 2000, `${whole.steps}`);
+    const controller = new AbortController();
+    let before = 0;
+    const onProgress = ({ step }: c.Progress) => step < before ? controller.abort() : before = step;
+    const cut = await c.fit(model, data, { ...options, onProgress, signal: controller.signal });
+    const resumed = await c.fit(c.load(c.save(cut)), data, { resume: true });
+    assertClose((await c.predict(resumed, [1.05])).mean, (await c.predict(whole, [1.05])).mean, 1e-10);
+  },
 });
