@@ -6,7 +6,7 @@ import { add, div, less, mul, square, sub, where } from "../../lib/tensor/elemen
 import { freeParameters, freePaths, type Parameter } from "../../lib/tensor/parameter.ts";
 import { mean, sum } from "../../lib/tensor/reduce.ts";
 import { sizeOf } from "../../lib/tensor/shape.ts";
-import { log1p } from "../../lib/tensor/special.ts";
+import { log1p, softplus } from "../../lib/tensor/special.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../model/data.ts";
 import type { Model } from "../model/model.ts";
@@ -78,17 +78,30 @@ export function isRestrained(parameter: Parameter): parameter is Hyperparameter 
   return "typical" in parameter && !parameter.prior && parameter.constraint.kind === "above";
 }
 
+const EXCESS_DEVIATION = 8;
+
+/**
+ * How far the logarithms of some lengths go past the point at which an input is as good as switched off. Going further
+ * costs little. The point rises with the number of inputs, since among many some look idle by chance.
+ */
+function excessOf(logRatios: Tensor): Tensor {
+  return softplus(sub(logRatios, 1 + sizeOf(logRatios.shape) / 3));
+}
+
 /** The log density of the weak priors, up to a constant, at the unconstrained images of the free parameters of `tree`. */
 export function weakPriors(tree: unknown, point: readonly Tensor[]): Tensor {
   const paths = freePaths(tree);
   const each = freeParameters(tree).map((parameter, i) => {
     if (!isRestrained(parameter)) return 0;
-    const [below, above] = DEVIATIONS[roleOf(parameter, paths[i]) as keyof typeof DEVIATIONS];
-    const logRatios = sub(point[i], columnTensor(parameter.typical.map(Math.log)));
+    const role = roleOf(parameter, paths[i]) as keyof typeof DEVIATIONS;
+    const [below, above] = DEVIATIONS[role];
+    const whole = sub(point[i], columnTensor(parameter.typical.map(Math.log)));
+    const excess = role === "length" ? excessOf(whole) : mul(0, whole);
+    const logRatios = sub(whole, excess);
     const shared = mean(logRatios);
     const together = square(div(shared, where(less(shared, 0), below, above)));
     const apart = sum(log1p(div(square(sub(logRatios, shared)), SCATTER_FREEDOM)));
-    return mul(-0.5, add(together, mul(SCATTER_FREEDOM + 1, apart)));
+    return mul(-0.5, add(together, sum(square(div(excess, EXCESS_DEVIATION))), mul(SCATTER_FREEDOM + 1, apart)));
   });
   return add(0, ...each);
 }
