@@ -2,7 +2,7 @@
 
 import { assert, assertEquals, assertMatch } from "./assert.ts";
 import { testModelOnBoth } from "./devices.ts";
-import { deno, filesUnder, inFolder, pathOf, ROOT } from "./project.ts";
+import { deno, filesUnder, inFolder, pathOf, ROOT, testSlowly } from "./project.ts";
 
 const run = (file: string, cwd: string) =>
   deno([
@@ -21,7 +21,7 @@ const PAGES = filesUnder("").filter((file) => /^\w+\.ts$|\.md$/.test(file)).map(
   return { page, text, blocks: [...text.matchAll(/^```ts\n(.*?)^```/gms)].map((match) => match[1]) };
 });
 
-Deno.test("all the examples type-check", () =>
+testSlowly("all the examples type-check", () =>
   inFolder(async (folder) => {
     const files = PAGES.map(({ page }) => `${folder}/${page.replace(/\W/g, "_")}.ts`);
     await Promise.all(PAGES.map(({ blocks }, i) => Deno.writeTextFile(files[i], blocks.join("\n"))));

@@ -57,6 +57,11 @@ export function slowTest(test: Deno.TestDefinition) {
   if (SLOW) Deno.test({ ...test, name: `${test.name} [slow]` });
 }
 
+/** The same, called as `Deno.test` is. */
+export function testSlowly(name: string, fn: Deno.TestDefinition["fn"]) {
+  slowTest({ name, fn });
+}
+
 /** A slow test that needs a program, and says so if it is skipped. */
 export function testWith(need: string, program: string, name: string, fn: () => Promise<void>) {
   const ignore = !present(need, programAt(program) !== undefined);

@@ -31,6 +31,7 @@ Deno.test(
       dropped: 1,
       features: ["a", "b, raw"],
       warnings: [],
+      notices: ['Left out 1 of 201 rows: 1 gap in "b, raw".'],
     }]);
     assertEquals([check.by, check.rows], ["leave-one-out", 150]);
     assert(

@@ -4,7 +4,7 @@ import { MODELS } from "../../inference/methods/catalogue.ts";
 import * as c from "../../mod.ts";
 import { assert, assertClose, assertEquals, assertMatch } from "../assert.ts";
 import { gaussians } from "../numbers.ts";
-import { covary, inFolder, pathOf } from "../project.ts";
+import { covary, inFolder, pathOf, testSlowly } from "../project.ts";
 
 const errors = gaussians(1, 80);
 const x = errors.map((_, i) => i / 10);
@@ -52,7 +52,7 @@ const FLAGS: Record<string, [string, object?]> = {
 };
 
 for (const kind of Object.keys(MODELS).filter((kind) => !["exact", "svgp", "multifidelity"].includes(kind))) {
-  Deno.test(
+  testSlowly(
     `covary fits, scores, reports on and samples ${kind}`,
     withTable(async (folder) => {
       const [flags, fields = {}] = FLAGS[kind] ?? [""];
@@ -77,7 +77,7 @@ for (const kind of Object.keys(MODELS).filter((kind) => !["exact", "svgp", "mult
 const csv = (header: string, rows: (number | string)[][]) => [header, ...rows.map(String), ""].join("\n");
 const cells = (text: string) => text.trim().split("\n").slice(1).map((row) => row.split(","));
 
-Deno.test(
+testSlowly(
   "fit takes a fidelity column wherever it stands, and columns of slopes",
   withTable(async (folder) => {
     const rows = [0, 1].flatMap((level) =>
@@ -94,7 +94,7 @@ Deno.test(
   }),
 );
 
-Deno.test(
+testSlowly(
   "fill prints the table with its gaps filled, and leaves the rest as it was written",
   withTable(async (folder) => {
     const rows = x.map((at, i) => [at, Math.sin(at).toFixed(3), i % 10 ? (3 * Math.sin(at)).toFixed(3) : ""]);
@@ -111,7 +111,7 @@ Deno.test(
   }),
 );
 
-Deno.test(
+testSlowly(
   "recurrent is scored on the last rows, which predict simulates from their controls alone",
   withTable(async (folder) => {
     const rows = x.map((_, i) => [Math.sin(i / 2), Math.tanh(2 * Math.sin((i - 2) / 2))]);
@@ -128,7 +128,7 @@ Deno.test(
   }),
 );
 
-Deno.test(
+testSlowly(
   "a flag of another model, and rows out of time order, are refused with the remedy",
   withTable(async (folder) => {
     const stray = await covary(folder, "fit data.csv --target y --model knots --window 5");
@@ -141,7 +141,7 @@ Deno.test(
   }),
 );
 
-Deno.test(
+testSlowly(
   "follow answers each row before the next is written, as the library does, and goes on from its model",
   withTable(async (folder) => {
     const line = "follow - --target y --window 30 --out m";

@@ -163,7 +163,8 @@ testOnBoth("8: a problem that is too large is refused with the limit and a model
 testOnBoth("9: a diverging fit keeps its last good state and says so", async (target) => {
   for (const [learningRate, epochs] of [[1e6, 60], [30, 60], [1e6, 1]]) {
     const data = waveData(50);
-    const fitted = await c.fit(c.svgp({ inducing: 8 }), data, { ...target, optimizer: "adam", learningRate, epochs });
+    const plain = { ...target, search: false, regularize: false };
+    const fitted = await c.fit(c.svgp({ inducing: 8 }), data, { ...plain, optimizer: "adam", learningRate, epochs });
     assertEquals(fitted.ending, "diverged");
     assertMatch(fitted.warnings.join(), /diverged.*lower learning rate/);
     assert(rmse((await c.predict(fitted, data.x)).mean, data.y) < 1.2);

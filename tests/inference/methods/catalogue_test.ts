@@ -6,7 +6,7 @@ import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { CPU, GPU, slowTestOnGpu } from "../../devices.ts";
 import { rmse } from "../../numbers.ts";
 import { scalar, wave, waveData } from "../../problems.ts";
-import { slowTest } from "../../project.ts";
+import { slowTest, testSlowly } from "../../project.ts";
 
 /** Compiling every variant's shaders on a software adapter takes minutes, so that is `deno task test:variants`. */
 const THOROUGH = Deno.args.includes("--variants");
@@ -214,7 +214,7 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
 
   const model = create(options);
 
-  Deno.test(`${kind} gives the same answer in any units, and the same model for the same key`, async () => {
+  testSlowly(`${kind} gives the same answer in any units, and the same model for the same key`, async () => {
     if (kind === "bayesian") return assertEquals(c.save(await c.fit(model, train)), c.save(await c.fit(model, train))); // chains are chaotic
     const options = { epochs: 5, batch: 50, key: c.key(3) };
     const move = ([a, b]: number[]) => cut([1e6 + 1e3 * a, 1e-4 * b]);

@@ -8,7 +8,7 @@ import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { testOnBoth } from "../../devices.ts";
 import { gaussians, linspace, randomRows, rmse } from "../../numbers.ts";
 import { scalar, waveData } from "../../problems.ts";
-import { slowTest } from "../../project.ts";
+import { slowTest, testSlowly } from "../../project.ts";
 import rivals from "../../references/recovery.json" with { type: "json" };
 
 const CPU = { device: "cpu" } as const;
@@ -133,7 +133,7 @@ Deno.test("a sample of the recovery problems is never silently bad, and covers a
   assertClose(verdicts.reduce((total, { coverage }) => total + coverage / verdicts.length, 0), 0.95, 0.025);
 });
 
-Deno.test("on many rows, bayesian's short chains from the mode agree with the no-U-turn sampler", async () => {
+testSlowly("on many rows, bayesian's short chains from the mode agree with the no-U-turn sampler", async () => {
   const data = waveData(210);
   const [short, long] = [
     await c.fit(c.bayesian(), data),
@@ -149,7 +149,7 @@ slowTest({
   async fn() {
     const x = Array.from({ length: 60 }, (_, i) => i / 10);
     const [model, data] = [c.ppgpr({ inducing: 10 }), { x, y: x.map(Math.sin) }];
-    const options = { learningRate: 0.002, device: "cpu" } as const;
+    const options = { learningRate: 0.01, device: "cpu" } as const;
     const whole = await c.fit(model, data, options);
     assert(whole.steps > 2000, `${whole.steps}`);
     const controller = new AbortController();

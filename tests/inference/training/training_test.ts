@@ -77,10 +77,10 @@ Deno.test("restarts escape a poor start", async () => {
 Deno.test("early stopping keeps the model that was best on the validation data", async () => {
   const [train, validation] = [waveData(30, 1, 0.5), waveData(200, 2, 0.5)];
   const model = c.exact({ kernel: c.transformed(c.rbf(), c.network([2, 16, 2])) }); // it can overfit badly
-  const stopped = await c.fit(model, train, { validation, patience: 5 });
+  const stopped = await c.fit(model, train, { validation, patience: 5, regularize: false });
   const losses = await Promise.all(
     stopped.history.map(async ({ step }) =>
-      (await c.score(await c.fit(model, train, { epochs: step }), validation)).nll
+      (await c.score(await c.fit(model, train, { epochs: step, regularize: false }), validation)).nll
     ),
   );
   assertEquals([stopped.ending, stopped.history.length], ["stopped early", stopped.steps + 6]);

@@ -2,6 +2,7 @@ import * as c from "../../../mod.ts";
 import * as p from "../../../plot.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
 import { waveData } from "../../problems.ts";
+import { testSlowly } from "../../project.ts";
 
 const wave = waveData(60);
 const data = { x: wave.x.map((row, i) => [...row, Math.sin(1000 * i)]), y: wave.y };
@@ -29,7 +30,7 @@ Deno.test("the charts hold the model's own numbers", async () => {
   await assertRejects(() => p.mapChart(model, line), RangeError, "needs 2 inputs");
 });
 
-Deno.test("reports draw every kind of model, without a warning from Vega", async () => {
+testSlowly("reports draw every kind of model, without a warning from Vega", async () => {
   const [warn, warnings] = [console.warn, [] as unknown[]];
   console.warn = (...parts) => warnings.push(parts.join(" "));
   const models: [c.Model, c.Data["y"], charts: number][] = [

@@ -15,6 +15,7 @@ import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "
 import { CPU, slowTestOnGpu, testModelOnBoth } from "../../../devices.ts";
 import { draws, gaussians, linspace, randomRows, rmse } from "../../../numbers.ts";
 import { scalar } from "../../../problems.ts";
+import { testSlowly } from "../../../project.ts";
 import {
   assertAverage,
   assertGradients,
@@ -164,7 +165,7 @@ Deno.test("it fits a step that one layer cannot", async () => {
   assertClose(mean, [-1, -1, 1, 1], 0.06);
 });
 
-Deno.test("every deep model classifies", async () => {
+testSlowly("every deep model classifies", async () => {
   const x = randomRows(1, 120, 2, -2, 2);
   const [three, two] = [
     x.map(([a, b]) => a * b > 0 ? "same" : a > 0 ? "right" : "left"),

@@ -19,6 +19,7 @@ import { assert, assertClose } from "../../../assert.ts";
 import { CPU, testModelOnBoth } from "../../../devices.ts";
 import { linspace, randomTensor } from "../../../numbers.ts";
 import { asGiven, assertGradient, scalar } from "../../../problems.ts";
+import { testSlowly } from "../../../project.ts";
 import {
   assertAverage,
   assertGradients,
@@ -127,7 +128,7 @@ Deno.test("with one layer, the score is that of the FITC posterior, whitened or 
   }
 });
 
-Deno.test("the trained draws match that posterior, and without the divergence they collapse", async () => {
+testSlowly("the trained draws match that posterior, and without the divergence they collapse", async () => {
   const start = c.freeze(
     await asGiven(c.steinDeep({ ...oneLayer, hidden: [24], particles: 64, turns: 3, penalty: 1 }), data),
     "kernel",

@@ -18,6 +18,7 @@ import * as c from "../../../../mod.ts";
 import { assert, assertClose, assertRejects } from "../../../assert.ts";
 import { assertChainMean, assertJoint } from "../../../chains.ts";
 import { gaussians, randomRows, rmse } from "../../../numbers.ts";
+import { testSlowly } from "../../../project.ts";
 
 const next = quickStream(c.key(1));
 const logsOf = (...values: number[]) => Float64Array.from(values, Math.log);
@@ -143,7 +144,7 @@ Deno.test("sharing the white noise never leaves more variance than independence 
 });
 
 for (const imputed of [false, true]) {
-  Deno.test(`the whole sweep keeps the joint distribution (imputed ${imputed})`, async () => {
+  testSlowly(`the whole sweep keeps the joint distribution (imputed ${imputed})`, async () => {
     const cells = [0, 1, 3, 6, 9, 14];
     const setting = settingOf(4, cells, {
       imputed,

@@ -7,6 +7,7 @@ import * as t from "../../../../tensor.ts";
 import { assert, assertClose } from "../../../assert.ts";
 import { gaussians, linspace, randomRows, randomTensor, rmse } from "../../../numbers.ts";
 import { scalar, waveData } from "../../../problems.ts";
+import { testSlowly } from "../../../project.ts";
 
 const data = waveData(12);
 const [inducing, grid] = [randomRows(3, 5, 2, -2, 2), randomRows(4, 6, 2, -3, 3)];
@@ -100,7 +101,10 @@ async function toy(create: typeof c.dcsvgp, seed: number, options: c.DecoupledOp
   const model = create({ kernel: c.rbf({ lengthscale: Math.LN2 }), noiseVariance: Math.LN2, inducing, ...options });
   const frozen = c.freeze(model, "kernel.variance", ..."meanKernel" in model ? ["meanKernel.variance"] : []);
   const settings = { epochs: 1000, learningRate: 0.01, standardize: false, optimizer: "adam" } as const;
-  const fitted = await c.fit(frozen, { x, y: x.map((at, i) => f(at) + 0.1 * noise[i]) }, settings);
+  const fitted = await c.fit(frozen, { x, y: x.map((at, i) => f(at) + 0.1 * noise[i]) }, {
+    ...settings,
+    regularize: false,
+  });
   const found = await c.hyperparameters(fitted);
   const error = rmse((await c.predict(fitted, test)).mean, test.map(f));
   return { prior: found["kernel.lengthscale"][0], mean: found["meanKernel.lengthscale"]?.[0], error };
@@ -120,7 +124,7 @@ Deno.test("on the paper's toy, svgp underfits with ten inducing points and dcsvg
   assert(split.mean > 0.2 && split.mean < 0.4 && split.prior > 1 && split.error < 0.22, JSON.stringify(split));
 });
 
-Deno.test("a heavier Ω pulls the two lengthscales together", async () => {
+testSlowly("a heavier Ω pulls the two lengthscales together", async () => {
   const runs = await Promise.all([0, 0.01, 1].map((omegaWeight) => medians(c.dcsvgp, { omegaWeight })));
   const gaps = runs.map(({ prior, mean }) => Math.abs(Math.log(prior / mean)));
   assert(gaps[0] > gaps[1] && gaps[1] > gaps[2] && gaps[2] < 0.1, `${gaps}`);

@@ -11,6 +11,7 @@ import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "
 import { testModelOnBoth } from "../../../devices.ts";
 import { draws, gaussians, randomRows, randomTensor, rmse } from "../../../numbers.ts";
 import { asGiven, scalar, waveData } from "../../../problems.ts";
+import { testSlowly } from "../../../project.ts";
 
 Deno.test("the index finds the rows that a search of all pairs does, with ties and in many dimensions", () => {
   for (const [rows, columns, count] of [[1, 2, 1], [300, 1, 7], [500, 3, 10], [200, 40, 5], [17, 2, 17]]) {
@@ -119,7 +120,7 @@ Deno.test("the objective refuses rows that it cannot judge", async () => {
   assertThrows(() => c.elbo(c.neighbors(), data, { rows: 100 }), RangeError, "leave out rows");
 });
 
-Deno.test("on dense data, the networks give error bars near the noise", async () => {
+testSlowly("on dense data, the networks give error bars near the noise", async () => {
   const [x, errors] = [draws(1, 600, 0, 8), gaussians(1, 600)];
   const rows = { x, y: x.map((at, i) => Math.sin(at) + 0.1 * errors[i]) };
   const fitted = await c.fit(c.neighbors({ neighbors: 6 }), rows, { epochs: 80 });
@@ -154,7 +155,7 @@ Deno.test("the networks do not depend on the order of the rows, or grow with the
   assertEquals(shapes(await asGiven(model, waveData(600))), shapes(one));
 });
 
-Deno.test("it takes counts, positive amounts and classes", async () => {
+testSlowly("it takes counts, positive amounts and classes", async () => {
   const [x, errors] = [draws(1, 400, 0, 12), gaussians(1, 400)];
   const cases: [c.Likelihood, (at: number, error: number) => number][] = [
     [
