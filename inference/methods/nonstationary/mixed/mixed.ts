@@ -324,6 +324,7 @@ export const MIXED_STATIONARY: ModelKind<Mixed> = {
   method: {
     ...keepingRows(onLattice),
     procedure: gibbs,
+    fromPilot: "noise", // one stationary kernel is a poor guide to the lengths of several
     gridded: true,
     needsFloat64: SAMPLED_IN_TURN,
     /** The log likelihood at the model's own state. */
