@@ -56,6 +56,7 @@ export {
 export { stopGradient } from "./lib/tensor/markers.ts";
 export { addToDiagonal, diagonal, diagonalMatrix, eye, lowerTriangle, upperTriangle } from "./lib/tensor/matrix.ts";
 export { argmax, type Axes, logSumExp, max, mean, min, sum } from "./lib/tensor/reduce.ts";
+export { scan, type ScanOptions } from "./lib/tensor/scan.ts";
 export type { Shape } from "./lib/tensor/shape.ts";
 export {
   atan,

@@ -26,6 +26,8 @@ export async function summaryOf(
       rHat: Number(Math.max(...chains.map(({ rHat }) => rHat)).toFixed(3)),
       effectiveSampleSize: Math.round(Math.min(...chains.map((own) => own.effectiveSampleSize))),
     },
+    iterations: fitted.solve?.iterations,
+    residual: fitted.solve && Number(fitted.solve.residual.toPrecision(3)),
     steps: fitted.steps,
     seconds,
   };

@@ -38,7 +38,7 @@ export function logMarginalLikelihood(source: Process | Fitted, data: Data): Ten
     model: checkGaussian({ ...fitted.model, kind: EXACT.name }),
     parts: fitted.parts?.map(asExact),
   });
-  if (isFitted(source) && methodOf(source.model).belief) {
+  if (isFitted(source) && methodOf(source.model).belief && !methodOf(source.model).plainPrior) {
     throw new TypeError(
       `The prior of ${source.kind} is more than its kernel, and has no exact evidence: use elbo() or score()`,
     );

@@ -1,9 +1,9 @@
-/** Giving a streaming model more observations. */
+/** Giving a fitted model more observations. */
 
 import { normals } from "../lib/statistics/predictive.ts";
 import { isList } from "../lib/tensor/create.ts";
 import { methodOf } from "./methods/catalogue.ts";
-import type { Data, Inputs } from "./model/data.ts";
+import type { Data, Dataset, Inputs } from "./model/data.ts";
 import { checkFitted, type Fitted } from "./model/model.ts";
 import { standardConstants } from "./model/units.ts";
 import { dataFor, type Scores, scoresOf } from "./prediction/cases.ts";
@@ -17,9 +17,17 @@ export interface Observation {
   readonly y: number;
 }
 
-/** A fitted `streaming` model that has also learned one observation, or several in order. The earlier model is unchanged. */
+/**
+ * A fitted `streaming` or `state-space` model that has also learned one observation, or several in order. The latter
+ * keeps its hyperparameters. The earlier model is unchanged.
+ */
 export async function update(fitted: Fitted, observed: Observation | Data): Promise<Fitted> {
-  return (await through(fitted, observed, "update")).fitted;
+  checkFitted(fitted, "update");
+  const { extend } = methodOf(fitted.model);
+  if (!extend || fitted.parts) return (await through(fitted, observed, "update")).fitted;
+  const data = await newRows(fitted, observed, "update");
+  const { checkpoint: _, ...rest } = fitted;
+  return { ...rest, model: extend(fitted.model, data), rows: fitted.rows + data.y.shape[0] };
 }
 
 /** Like {@linkcode update}, giving the prediction of each row too. */
@@ -43,10 +51,15 @@ async function through(fitted: Fitted, observed: Observation | Data, caller: str
       `${caller}() needs a streaming model of one output, and this one ${what}: use fit(fitted, data)`,
     );
   }
+  return await learnRows(method, fitted, await newRows(fitted, observed, caller));
+}
+
+/** What was observed, checked and standardised. */
+async function newRows(fitted: Fitted, observed: Observation | Data, caller: string): Promise<Dataset> {
   const rows: Data = typeof observed?.y !== "number"
     ? observed as Data
     : { ...observed, x: [isList(observed.x) ? observed.x : [observed.x]] as Inputs, y: [observed.y] };
   const data = standardConstants(await dataFor(fitted, rows, caller), fitted.units, false);
-  method.checkData?.(data, rows.schema);
-  return await learnRows(method, fitted, data);
+  methodOf(fitted.model).checkData?.(data, rows.schema);
+  return data;
 }

@@ -7,6 +7,7 @@ import { ARC_COSINE, arcCosine } from "./arc_cosine.ts";
 import { CHANGE_POINT } from "./change_point.ts";
 import { ON_COLUMNS } from "./columns.ts";
 import { PRODUCT, SUM, UNITLESS } from "./combine.ts";
+import { CONSTANT, constantKernel } from "./constant.ts";
 import { COREGION } from "./coregion.ts";
 import { CUSTOM } from "./custom.ts";
 import { DIFFERENTIATED } from "./differentiated.ts";
@@ -17,12 +18,14 @@ import type { Covariance, Kernel, KernelRules } from "./kernel.ts";
 import { LAYER } from "./layer.ts";
 import { LINEAR, linear } from "./linear.ts";
 import { MATERN12, matern12, MATERN32, matern32, MATERN52, matern52 } from "./matern.ts";
+import { OSCILLATOR, oscillator } from "./oscillator.ts";
 import { PERIODIC, periodic } from "./periodic.ts";
 import { POINTWISE } from "./pointwise.ts";
 import { POLYNOMIAL, polynomial } from "./polynomial.ts";
 import { RATIONAL_QUADRATIC, rationalQuadratic } from "./rational_quadratic.ts";
 import { RBF, rbf } from "./rbf.ts";
 import { SPECTRAL, spectralMixture } from "./spectral_mixture.ts";
+import { SPHERE } from "./sphere.ts";
 import { TRANSFORMED } from "./transformed.ts";
 import { WHITE, white } from "./white.ts";
 
@@ -33,6 +36,8 @@ export const NAMED_KERNELS: Readonly<Record<string, readonly [create: (options: 
   matern32: [matern32, MATERN32],
   matern52: [matern52, MATERN52],
   periodic: [periodic, PERIODIC],
+  oscillator: [oscillator, OSCILLATOR],
+  constant: [constantKernel, CONSTANT],
   linear: [linear, LINEAR],
   white: [white, WHITE],
   rationalQuadratic: [rationalQuadratic, RATIONAL_QUADRATIC],
@@ -52,6 +57,7 @@ const KERNELS: Readonly<Record<string, KernelRules>> = {
   spectral: SPECTRAL,
   changePoint: CHANGE_POINT,
   onColumns: ON_COLUMNS,
+  sphere: SPHERE,
   transformed: TRANSFORMED,
   fourierFeatures: FOURIER_FEATURES,
   coregion: COREGION,

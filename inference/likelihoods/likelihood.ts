@@ -51,7 +51,7 @@ export interface LikelihoodRules<L extends Likelihood = Likelihood> {
   /** The variance of the noise at the rows of x. Only Gaussian likelihoods have it, and exact inference needs it. */
   noise?(likelihood: L, x: Tensor): Tensor;
 
-  /** log p(y | f), for f [..., n]. */
+  /** log p(y | f), for f [..., n], or with a function for each class [classes, n]. */
   logDensity?(likelihood: L, f: Tensor, y: Tensor): Tensor;
   /** E log p(y | f). */
   expected?(likelihood: L, latent: Latent, y: Tensor, draws: Draws): Tensor;

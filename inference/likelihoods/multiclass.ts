@@ -59,6 +59,7 @@ function logMean(logs: Tensor): Tensor {
 export const SOFTMAX: LikelihoodRules = {
   support: () => "class",
   perClass: true,
+  logDensity: (l, f, y) => sub(sum(mul(marks(l, y), f), 0), logSumExp(f, 0)),
   expected: (l, latent, y, draws) => mean(ofLabel(l, latent, y, draws), 0),
   marginal: (l, latent, y, draws) => logMean(ofLabel(l, latent, y, draws)),
   logProbabilities({ classes }, latent) {

@@ -14,6 +14,9 @@ import { STEIN_DEEP } from "./deep/stein.ts";
 import { STRUCTURED_DEEP } from "./deep/structured.ts";
 import { BAYESIAN } from "./exact/bayesian.ts";
 import { EXACT } from "./exact/exact.ts";
+import { ITERATIVE } from "./exact/iterative/iterative.ts";
+import { STATE_SPACE } from "./exact/state_space/state_space.ts";
+import { VECCHIA } from "./exact/vecchia/vecchia.ts";
 import type { Capable, ModelKind } from "./kind.ts";
 import { AUTOENCODER } from "./latent/autoencoder/autoencoder.ts";
 import { LATENT_COVARIATE } from "./latent/covariate.ts";
@@ -38,6 +41,9 @@ import { PPGPR, SVGP } from "./sparse/variational.ts";
 const KINDS: readonly ModelKind[] = [
   EXACT,
   BAYESIAN,
+  VECCHIA,
+  STATE_SPACE,
+  ITERATIVE,
   SGPR,
   FITC,
   SVGP,

@@ -8,7 +8,7 @@ import { methodOf } from "./catalogue.ts";
 
 /** What a fitted model is, and how its training went, as names and text. */
 export function factsOf(fitted: Fitted): string[][] {
-  const { model, rows, steps, ending, device, precision, history } = fitted;
+  const { model, rows, steps, ending, device, precision, history, solve } = fitted;
   const inducing = methodOf(model).chosenInducing?.(model);
   const objective = history.find(({ step }) => step === steps)?.objective;
   return [
@@ -18,6 +18,7 @@ export function factsOf(fitted: Fitted): string[][] {
     ...inducing === undefined ? [] : [["inducing points", `${inducing}`]],
     ["rows", rows.toLocaleString("en-US")],
     ["training", `${ending} after ${steps} steps, on the ${device} in ${precision}`],
+    ...solve ? [["solve", `residual ${brief(solve.residual)} after ${solve.iterations} iterations`]] : [],
     ...objective === undefined ? [] : [["objective for each row", brief(objective)]],
     ...checkLines(fitted),
   ];

@@ -14,9 +14,10 @@ import type { WholeRows } from "../model/whole_rows.ts";
 import type { Averaging } from "../training/averaging.ts";
 import type { Overfitting } from "../training/held_back.ts";
 import type { LbfgsTuned } from "../training/lbfgs.ts";
-import type { Online } from "../training/online.ts";
+import type { Extensible, Online } from "../training/online.ts";
 import type { PrecisionSensitive } from "../training/precision.ts";
 import type { Restraining } from "../training/priors.ts";
+import type { Rehearsing } from "../training/rehearsal.ts";
 import type { SelfTraining } from "../training/run.ts";
 import type { Piloted } from "../training/search.ts";
 import type { Summable } from "../training/shards/service.ts";
@@ -29,10 +30,10 @@ import type { SelectsInducing } from "./sparse/inducing.ts";
 export type Capable<M extends Model = Model> =
   & Method<M>
   & Partial<Limited<M> & Sequential & SeveralOutputs & Reweighted<M>> // what data it takes
-  & Partial<Prepared<M> & Piloted & SelfTraining<M> & PrecisionSensitive<M>> // how it starts and trains
+  & Partial<Prepared<M> & Piloted & Rehearsing<M> & SelfTraining<M> & PrecisionSensitive<M>> // how it starts and trains
   & Partial<AdamTuned<M> & LbfgsTuned & Adversarial<M>> // what it wants of the optimisers
   & Partial<Restraining<M> & Averaging & Overfitting & Checkable<M>> // how it is kept honest
-  & Partial<Divisible & Summable<M> & Online<M>> // how its rows can arrive
+  & Partial<Divisible & Summable<M> & Online<M> & Extensible<M>> // how its rows can arrive
   & Partial<Believing<M> & Varying<M> & WholeRows<M> & SelectsInducing<M>>; // what can be asked of it
 
 /** One kind of model. The commands' flags and help come from this alone. */

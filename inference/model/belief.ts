@@ -1,11 +1,14 @@
 /** What any model believes of its function, whether or not that is one Gaussian process. */
 
 import type { Units } from "../../kernels/hyperparameter.ts";
+import type { Kernel } from "../../kernels/kernel.ts";
+import type { Report } from "../../lib/backend/runner.ts";
+import type { DeviceOptions } from "../../lib/backend/select.ts";
 import type { Key } from "../../lib/random/key.ts";
 import { sizeOf } from "../../lib/tensor/shape.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Latent } from "../likelihoods/likelihood.ts";
-import { marginalsOf, type Process } from "../process/process.ts";
+import { type Marginals, marginalsOf, type Process } from "../process/process.ts";
 import type { MethodWith } from "./method.ts";
 import type { Fitted, Model } from "./model.ts";
 import { standardRows } from "./units.ts";
@@ -40,6 +43,8 @@ export interface Belief<State = unknown> {
   find?(x: Tensor): Tensor;
   /** The same, for marginals alone, where it takes a simulation through the rows. */
   simulate?(x: Tensor): Promise<Tensor>;
+  /** The marginals at all rows of the constant x, as constants, where a chunk at a time would repeat most of the work. */
+  solve?(x: Tensor, options: DeviceOptions): Promise<Marginals & { readonly report: Report }>;
   marginals(state: State, x: Tensor, found?: Tensor): Mixture;
   /** Where the rows have a joint Gaussian distribution. */
   joint?(state: State, x: Tensor, found?: Tensor): Joint;
@@ -47,6 +52,8 @@ export interface Belief<State = unknown> {
   draw?(state: State, x: Tensor, key: Key, count: number, found?: Tensor): Tensor;
   /** Whether a draw's value at a row is the same among any other rows. */
   readonly pathwise?: boolean;
+  /** Whether `draw` can take any number of rows. */
+  readonly drawsInLinearTime?: boolean;
 }
 
 /** A method whose posterior is more than one Gaussian process. */
@@ -61,6 +68,10 @@ export interface Believing<M extends Model = Model> {
   components(model: M): Model[] | undefined;
   /** Whether a target may have several modes, which a band would hide. */
   readonly multimodal: boolean;
+  /** Beside `belief`: whether the prior is nonetheless just the model's kernel and mean. */
+  readonly plainPrior: boolean;
+  /** The posterior of each part of the kernel's sum, at the rows of the constant x. */
+  addends(model: M, x: Tensor): (Marginals & { readonly kernel: Kernel })[];
 }
 
 /** The belief that `first` is the function, and `second` the likelihood's own. */

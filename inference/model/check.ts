@@ -14,6 +14,8 @@ export interface Replay extends Marginals {
 export interface Checkable<M extends Model = Model> {
   /** Each target of `data` given the others, in closed form. Variances include the noise. */
   leftOut(model: M, data: Dataset): Marginals;
+  /** The functions at some `rows` of the model's own `data`, each given all its other rows. */
+  leftOutRows(model: M, rows: Int32Array): Marginals;
   /** Whether its posterior is known only by draws, from which no row's pull can be taken out. */
   readonly onlyDrawn: boolean;
   /** For rows in time order. Its tensors are constants. */

@@ -64,6 +64,14 @@ export interface Check {
   readonly accuracy?: number;
 }
 
+/** How an iterative solve ended. */
+export interface Solve {
+  /** How many steps it took. */
+  readonly iterations: number;
+  /** The length of what is left of the preconditioned targets, as a share of their own. */
+  readonly residual: number;
+}
+
 /** A trained model. It is plain data, and complete: predictions need nothing else. */
 export interface Fitted extends Report {
   /** The kind of the model that was trained. */
@@ -82,6 +90,8 @@ export interface Fitted extends Report {
   readonly history: readonly { readonly step: number; readonly objective: number }[];
   /** How it predicted rows that it had not seen. With independent outputs, each of `parts` has its own. */
   readonly check?: Check;
+  /** For `iterative`: how the solve for its posterior ended. With independent outputs, each of `parts` has its own. */
+  readonly solve?: Solve;
   /** How the columns of its table were read, if it was fitted to one. */
   readonly schema?: Schema;
   /** With several outputs: the ordinary models that this one comes down to. */

@@ -1,6 +1,7 @@
 /** The check of a fit: how it predicts rows that it has not seen, beside a constant and a line. */
 
 import { unscaled } from "../../kernels/hyperparameter.ts";
+import { materialize } from "../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { choose, key } from "../../lib/random/key.ts";
 import { interleave, normals, type Predictive } from "../../lib/statistics/predictive.ts";
@@ -9,9 +10,12 @@ import { winsorized } from "../../lib/statistics/robust.ts";
 import { columnValues, rowRange, stackRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../lib/tensor/tree.ts";
-import { rulesOf } from "../likelihoods/catalogue.ts";
+import { broadcastTo, transpose } from "../../lib/tensor/views.ts";
+import { noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
+import { observe } from "../likelihoods/observe.ts";
 import { methodOf } from "../methods/catalogue.ts";
+import type { KeepsRows } from "../methods/kept_rows.ts";
 import { type Dataset, subset } from "../model/data.ts";
 import type { Check, Fitted } from "../model/model.ts";
 import { scalingOf, standardTable } from "../model/units.ts";
@@ -42,6 +46,21 @@ export function inStandardUnits({ units, ...fitted }: Fitted): Fitted {
   return { ...fitted, units: { x: unscaled(units.x.scale.length), y: unscaled(1) } };
 }
 
+/** Some of the rows that a model holds, each predicted from all its others. */
+async function ownLeftOut(model: KeepsRows, host: DeviceOptions): Promise<Unseen> {
+  const { likelihood, data: all } = model;
+  const [rows] = all!.y.shape;
+  const chosen = choose(key(0), rows, Math.min(rows, CLOSED_FORM_ROWS));
+  const data = subset(all!, chosen);
+  const marginals = methodOf(model).leftOutRows!(model, chosen);
+  const noise = noiseOf(likelihood, data);
+  const latent = rulesOf(likelihood).perClass
+    ? mapTensors(marginals, transpose)
+    : { ...marginals, noise: noise && broadcastTo(noise, data.y.shape) };
+  const observation = await observe(likelihood, (await materialize(latent, host)).value);
+  return { by: noise ? "leave-one-out" : "approximate leave-one-out", data, observation };
+}
+
 async function unseenRows(
   fitted: Fitted,
   data: Dataset,
@@ -62,6 +81,7 @@ async function unseenRows(
     const last = mapTensors(data, (all) => rowRange(all, rows - replay.mean.shape[0], rows));
     return { by: replay.by, data: last, observation: normals(replay.mean.data!, replay.variance.data!) };
   }
+  if (method.leftOutRows) return await ownLeftOut(model, host);
   const count = Math.min(rows, method.leftOut ? CLOSED_FORM_ROWS : most);
   const order = choose(key(0), rows, Math.min(rows, count + LINE_ROWS));
   const some = count === rows ? data : subset(data, order.subarray(0, count));

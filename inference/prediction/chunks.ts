@@ -56,6 +56,11 @@ export async function overRows<State, Name extends string>(
   }
   const { run, report } = known.get(target)!;
   const { values, ...outcome } = await run(...tables);
+  return { values: checkedFinite(values, rows), report: mergeReports(report, outcome.report) };
+}
+
+/** Named results for so many `rows` of x, once they are known to be finite. */
+export function checkedFinite<T extends Record<string, Float64Array>>(values: T, rows: number): T {
   for (const [name, numbers] of Object.entries(values)) {
     const bad = numbers.findIndex((value) => !Number.isFinite(value));
     if (bad < 0) continue;
@@ -64,7 +69,7 @@ export async function overRows<State, Name extends string>(
       `The ${name} at row ${row} of x is not finite: rescale the data, or use milder hyperparameters`,
     );
   }
-  return { values, report: mergeReports(report, outcome.report) };
+  return values;
 }
 
 /** The device is settled here, once, so that a point's answer cannot depend on the size of its batch. */

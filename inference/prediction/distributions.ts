@@ -1,6 +1,8 @@
 /** Everything that a fitted model says about new points, from which predictions, quantiles and scores are read. */
 
 import type { Units } from "../../kernels/hyperparameter.ts";
+import type { RowResults } from "../../lib/backend/chunks.ts";
+import { materialize } from "../../lib/backend/evaluate.ts";
 import { mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
@@ -18,7 +20,7 @@ import { checkFitted, type Fitted, type Model } from "../model/model.ts";
 import { partInputs } from "../model/outputs.ts";
 import { standardRows } from "../model/units.ts";
 import { standardInputs } from "../process/process.ts";
-import { overRows } from "./chunks.ts";
+import { checkedFinite, overRows } from "./chunks.ts";
 
 /** In the caller's units. Arrays are row-major, with a column for each output or, for the functions, each class. */
 export interface Distributions {
@@ -61,6 +63,24 @@ async function foundFor(belief: Belief, units: Units, x: Tensor): Promise<Tensor
   return belief.find ? [argumentsOf(belief, units, x)[1]!] : [];
 }
 
+/** The marginals and the noise at the rows of x, from a belief that takes them all at once. */
+async function solvedAt(
+  { model, units }: Fitted,
+  belief: Belief,
+  given: Tensor,
+  options: DeviceOptions,
+): Promise<RowResults<string>> {
+  const x = standardRows(units, given);
+  const { mean, variance, report } = await belief.solve!(x, options);
+  const { value: noise } = await materialize(broadcastTo(noiseOf(model.likelihood, { x })!, mean.shape), {
+    device: "cpu",
+  });
+  return {
+    values: checkedFinite({ mean: mean.data!, variance: variance.data!, noise: noise.data! }, x.shape[0]),
+    report,
+  };
+}
+
 const UNSAMPLED = "Sampling was cut short, so these predictions are not from the posterior: resume the fit.";
 
 /** What one belief says of the functions, in standardised units. A mixture's components are so many more rows. */
@@ -94,8 +114,9 @@ export async function latentsAt(
       ),
     );
   };
-  const found = await foundFor(belief, units, x);
-  const { values, report: run } = await overRows(fitted, belief, at, [x, ...found], options);
+  const { values, report: run } = belief.solve
+    ? await solvedAt(fitted, belief, x, options)
+    : await overRows(fitted, belief, at, [x, ...await foundFor(belief, units, x)], options);
   const warnings = [
     ...values.beyond?.some((own) => own > 0) ? [belief.warning!] : [],
     ...fitted.ending === "aborted" && "lengths" in fitted.model ? [UNSAMPLED] : [],

@@ -19,6 +19,7 @@ import { type FitOptions, type Settings, settingsOf, withSettings } from "./opti
 import { LEAST_ROWS, someRowsOf } from "./pilot.ts";
 import { deviceFor } from "./precision.ts";
 import type { Restraining } from "./priors.ts";
+import { rehearsed, type Rehearsing } from "./rehearsal.ts";
 import type { Run } from "./run.ts";
 import { bulkScaling } from "./spreads.ts";
 import { type Prepared, renewedStart, startingValues, withKnownNoise } from "./start.ts";
@@ -45,7 +46,7 @@ export interface Task {
   /** Whether the data's arrays may be overwritten. */
   readonly owned: boolean;
   readonly validation?: Dataset;
-  readonly method: MethodWith<Prepared & Restraining>;
+  readonly method: MethodWith<Prepared & Restraining & Rehearsing>;
   readonly units: Units;
   /** Whether those units were taken from this data alone, so that its inputs may get better ones. */
   readonly ownUnits: boolean;
@@ -137,6 +138,7 @@ export async function jobOf(task: Task, given: FitOptions, resumed?: Checkpoint)
     start = withKnownNoise(await method.prepare?.(start, first, placing) ?? start, data);
     start = (await materialize(method.start?.(start, first) ?? start, host)).value;
     if (!earlier && options.regularize !== false) start = await method.restrain?.(start, first) ?? start;
+    start = await rehearsed({ method, model: start, data: kept, units, key: training }, options);
   }
   const { trainingRows = rows } = start;
   return {

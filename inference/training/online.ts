@@ -55,3 +55,8 @@ export async function learnRows(
   }
   return { fitted: { ...rest, units, model, rows: rowsLearned!(model) }, mean, variance, observationVariance };
 }
+
+/** A method whose posterior can take in more rows, while its hyperparameters stay. */
+export interface Extensible<M extends Model = Model> {
+  extend(model: M, rows: Dataset): M;
+}

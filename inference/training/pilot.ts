@@ -2,7 +2,7 @@
 
 import { unscaled } from "../../kernels/hyperparameter.ts";
 import { choose, type Key } from "../../lib/random/key.ts";
-import { nearestRows } from "../../lib/spatial.ts";
+import { nearestRows } from "../../lib/spatial/nearest.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
 import { mul, square, sub } from "../../lib/tensor/elementwise.ts";
 import { logDetTriangular, solveLower } from "../../lib/tensor/linalg.ts";

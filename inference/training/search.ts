@@ -52,6 +52,8 @@ export interface Piloted {
    * the noise if that is high: a large variance would leave it too far to go. With `"noise"`, it takes only the latter.
    */
   readonly fromPilot: "all" | "noise";
+  /** The exact evidence of the pilot's rows, if it has a quicker way to that for this kernel. */
+  pilotEvidence(model: Model, rows: Dataset): Tensor | undefined;
 }
 
 /** What the choice of a start is given, in standardised units. */
@@ -107,7 +109,7 @@ interface Landscape {
 async function landscapeOf(
   model: Model,
   moves: (parameter: Hyperparameter, path: string) => boolean,
-  { data, spreads, key, options }: Setting,
+  { method, data, spreads, key, options }: Setting,
 ): Promise<Landscape | undefined> {
   const { search = true, blas } = options;
   const host = { device: "cpu", blas } as const;
@@ -134,7 +136,10 @@ async function landscapeOf(
   const loss = (vector: Tensor): Tensor => {
     const point = unflatten(vector, like);
     const own = constrain(trial, point);
-    return neg(add(pilotEvidence(pilot, priorOf(own), noiseOf(own.likelihood, pilot)!), weakPriors(trial, point)));
+    const { x, y, noiseVariance } = pilot;
+    const evidence = method.pilotEvidence?.({ ...model, ...own }, { x, y, noiseVariance }) ??
+      pilotEvidence(pilot, priorOf(own), noiseOf(own.likelihood, pilot)!);
+    return neg(add(evidence, weakPriors(trial, point)));
   };
   const slots = freeParameters(trial).map((parameter, i) => ({
     path: paths[i],

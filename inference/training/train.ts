@@ -27,18 +27,24 @@ import { finishRun, isStillRising, newRun, type Run, type Validation } from "./r
 /** `model`, finished on `data`, as the result of `run`. */
 async function fittedOf(job: Job, model: Model, run: Run, data = job.data): Promise<Fitted> {
   const final = await materialize(job.method.finish?.(model, data) ?? model, job.host);
-  const warnings = run.ending === "diverged" ? [divergenceWarning(run.step)] : [];
+  const { device, precision, blas, signal } = job.options;
+  const concluded = await job.method.conclude?.(final.value, data, { device, precision, blas, signal });
+  const warnings = [...run.ending === "diverged" ? [divergenceWarning(run.step)] : [], ...concluded?.warnings ?? []];
   const { checkpoint: _, check: __, ...rest } = job.earlier ?? {};
   return {
     ...rest,
     kind: model.kind,
-    model: final.value,
+    model: concluded?.model ?? final.value,
+    ...concluded?.solve && { solve: concluded.solve },
     units: job.units,
     rows: data.y.shape[0],
     steps: run.step,
     ending: run.ending!,
     history: run.history,
-    ...mergeReports(final.report, run.report, { ...run.report, warnings }),
+    ...mergeReports(final.report, run.report, concluded?.report ?? run.report, {
+      ...concluded?.report ?? run.report,
+      warnings,
+    }),
   };
 }
 

@@ -3,7 +3,7 @@
 import { postOrder, type Tensor } from "../tensor/tensor.ts";
 import type { Backend, Device, Executable, Precision, Run } from "./backend.ts";
 import { cpuBackend } from "./cpu/backend.ts";
-import { CapacityError, type Graph, operationCount, plan } from "./plan/plan.ts";
+import { CapacityError, type Graph, isSequential, operationCount, plan } from "./plan/plan.ts";
 import { operandsOf } from "./plan/simplify.ts";
 import { type DeviceOptions, selectBackend } from "./select.ts";
 
@@ -32,7 +32,9 @@ export class FactorizationError extends Error {}
 /** Float32 keeps about three digits of a solve or a log determinant down to this relative squared pivot. */
 const FLOAT32_PIVOT = 1e-3;
 
-const HEAVY: ReadonlySet<string> = new Set(["matmul", "distance", "cholesky", "solve"]);
+const HEAVY: ReadonlySet<string> = new Set(["matmul", "distance", "cholesky", "solve", "scan"]);
+
+const SEQUENTIAL = "This goes one row after another, so it was computed in float64 on the CPU.";
 
 export class Runner {
   readonly #graph: Graph;
@@ -41,11 +43,16 @@ export class Runner {
   readonly #main: Executable;
   /** Computes the `inFloat64` parts of a float32 graph. */
   readonly #prelude?: Executable;
+  readonly #warnings: readonly string[];
   #fallback?: Runner;
 
   /** A runner on the device that `options` ask for. `repeats` is how often the graph will run between readbacks. */
   static async open(graph: Graph, options: DeviceOptions, repeats = 1): Promise<Runner> {
     const backend = await selectBackend(options, () => repeats * operationCount(graph.results));
+    if (backend.precision === "float32" && isSequential(graph.results)) {
+      const asked = options.device === "webgpu" || options.precision === "float32";
+      return new Runner(graph, cpuBackend("float64", options.blas), options.blas, asked ? [SEQUENTIAL] : []);
+    }
     try {
       return new Runner(graph, backend, options.blas);
     } catch (error) {
@@ -54,7 +61,8 @@ export class Runner {
     }
   }
 
-  constructor(graph: Graph, backend: Backend, blas = true) {
+  constructor(graph: Graph, backend: Backend, blas = true, warnings: readonly string[] = []) {
+    this.#warnings = warnings;
     this.#graph = graph;
     this.#backend = backend;
     this.#float64 = cpuBackend("float64", blas);
@@ -82,7 +90,8 @@ export class Runner {
     }
     if (run.failure) throw new FactorizationError(explain(run.failure));
     const { results, jitter, pivot } = run;
-    return { results, pivot, report: { device, precision, jitter, warnings: jitterWarnings(jitter) } };
+    const warnings = [...this.#warnings, ...jitterWarnings(jitter)];
+    return { results, pivot, report: { device, precision, jitter, warnings } };
   }
 
   release(): void {

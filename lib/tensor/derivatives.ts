@@ -24,6 +24,8 @@ export const DERIVATIVES: Readonly<Record<Op, Rule>> = {
   argument: none,
   uniform: none,
   shuffle: none,
+  recurrence: none, // it comes inside a `customGradient`
+  scan: (g, y, _, i) => y.pullback!(g)[i],
 
   identity: same,
   inFloat64: same,

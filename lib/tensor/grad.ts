@@ -49,7 +49,8 @@ export function grad<T, Rest extends unknown[]>(
   return (point, ...rest) => valueAndGrad(f)(point, ...rest).gradient;
 }
 
-function backpropagate(value: Tensor, variables: ReadonlySet<Tensor>): Map<Tensor, Tensor> {
+/** The derivative of the scalar `value` in all that it is computed from, as far back as `variables`. */
+export function backpropagate(value: Tensor, variables: ReadonlySet<Tensor>): Map<Tensor, Tensor> {
   const order = postOrder([value], (y) => variables.has(y) ? [] : y.inputs);
   const varying = new Set(variables);
   for (const y of order) if (y.inputs.some((x) => varying.has(x))) varying.add(y);

@@ -1,13 +1,14 @@
 /** Linear algebra on the last two axes. Any axes before them are a batch, and broadcast. */
 
-import { add, log, mul, neg, square, sub } from "./elementwise.ts";
+import { arange } from "./create.ts";
+import { add, equal, log, mul, neg, square, sub, where } from "./elementwise.ts";
 import { gather } from "./indexing.ts";
 import { customGradient, stopGradient } from "./markers.ts";
 import { diagonal, eye, lowerTriangle, matrixShape, orderOf } from "./matrix.ts";
 import { mean, sum } from "./reduce.ts";
 import { broadcastShapes, type Shape, showShape } from "./shape.ts";
 import { constant, node, type Tensor } from "./tensor.ts";
-import { broadcastTo, expandDims, permute, reshape, transpose } from "./views.ts";
+import { broadcastTo, concat, expandDims, permute, reshape, slice, transpose } from "./views.ts";
 
 /** Both operands with their common batch axes, and those axes. */
 function batched(a: Tensor, b: Tensor, caller: string): [[Tensor, Tensor], Shape] {
@@ -131,4 +132,32 @@ export function gaussianLogDensity(residual: Tensor, covariance: Tensor): Tensor
       mul(mul(0.5, weight), sub(matmul(alpha, transpose(alpha)), matmul(transpose(inverse), inverse))),
     ];
   });
+}
+
+/**
+ * The mean and the variance of the last of some jointly Gaussian values of mean 0, given the others. `covariance` is
+ * [..., n, n] and `values` [..., n], whose last is not read. The last is `weights` [..., n − 1] times the others, plus noise.
+ */
+export function lastGivenOthers(
+  values: Tensor,
+  covariance: Tensor,
+): Record<"mean" | "variance" | "weights", Tensor> {
+  const n = orderOf(covariance, "lastGivenOthers");
+  const L = cholesky(covariance);
+  const isLast = equal(arange(n), n - 1);
+  const pivot = slice(diagonal(L), n - 1, n, -1);
+  const whitened = where(isLast, 0, reshape(solveLower(L, expandDims(values, -1)), values.shape));
+  // The innovation is u · values, with u = (−weights, 1); and a = (K⁻¹ values, 0), where K leaves out the last.
+  const both = solveUpper(transpose(L), concat([mul(isLast, pivot), whitened].map((own) => expandDims(own, -1)), -1));
+  const [u, a] = [0, 1].map((column) => reshape(slice(both, column, column + 1, -1), values.shape));
+  const lastRow = reshape(slice(L, n - 1, n, -2), values.shape);
+  const moments = concat([expandDims(sum(mul(lastRow, whitened), -1), -1), square(pivot)], -1);
+  // Both derivatives in the covariance are outer products, so nothing goes back through the factor.
+  const marked = customGradient(moments, [values, covariance], (cotangent) => {
+    const [ofMean, ofVariance] = [0, 1].map((i) => slice(cotangent, i, i + 1, -1));
+    const left = add(mul(ofMean, a), mul(ofVariance, u));
+    return [where(isLast, 0, mul(neg(ofMean), u)), mul(expandDims(left, -1), expandDims(u, -2))];
+  });
+  const [mean, variance] = [0, 1].map((i) => reshape(slice(marked, i, i + 1, -1), values.shape.slice(0, -1)));
+  return { mean, variance, weights: neg(slice(u, 0, n - 1, -1)) };
 }

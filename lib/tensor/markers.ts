@@ -26,3 +26,8 @@ export function customGradient(
 export function inFloat64(x: Tensor): Tensor {
   return node("inFloat64", [x], x.shape);
 }
+
+/** The numbers in x, if it is a constant, or one that `grad` has marked. */
+export function knownValues(x: Tensor): Float64Array | undefined {
+  return x.op === "identity" ? knownValues(x.inputs[0]) : x.data;
+}

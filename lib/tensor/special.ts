@@ -7,7 +7,7 @@ import { lift, type Operand, type Tensor } from "./tensor.ts";
 const HALF_LOG_2PI = 0.5 * Math.log(2 * Math.PI);
 
 /** Σ coefficients[i] xⁱ by Horner's rule. */
-function polynomial(x: Tensor, coefficients: readonly number[]): Tensor {
+export function polynomialAt(x: Tensor, coefficients: readonly number[]): Tensor {
   return coefficients.slice(0, -1).reduceRight((total, c) => add(mul(total, x), c), lift(coefficients.at(-1)!));
 }
 
@@ -28,13 +28,13 @@ export function pow(base: Operand, exponent: Operand): Tensor {
 /** log(1 + x), accurate for small x. */
 export function log1p(x: Operand): Tensor {
   const s = div(x, add(2, x)); // log(1 + x) = 2 artanh s
-  const series = mul(s, polynomial(square(s), [1, 3, 5, 7, 9, 11, 13].map((k) => 2 / k)));
+  const series = mul(s, polynomialAt(square(s), [1, 3, 5, 7, 9, 11, 13].map((k) => 2 / k)));
   return withSlope(where(less(abs(x), 0.125), series, log(add(1, x))), x, () => div(1, add(1, x)));
 }
 
 /** eˣ − 1, accurate for small x. */
 export function expm1(x: Operand): Tensor {
-  const series = mul(x, polynomial(lift(x), [1, 2, 6, 24, 120, 720, 5040, 40320, 362880, 3628800].map((k) => 1 / k)));
+  const series = mul(x, polynomialAt(lift(x), [1, 2, 6, 24, 120, 720, 5040, 40320, 362880, 3628800].map((k) => 1 / k)));
   return withSlope(where(less(abs(x), 0.125), series, sub(exp(x), 1)), x, () => exp(x));
 }
 
@@ -59,14 +59,14 @@ export function tanh(x: Operand): Tensor {
 export function atan(x: Operand): Tensor {
   const halved = (t: Tensor): Tensor => div(t, add(1, sqrt(add(1, square(t)))));
   const t = halved(halved(halved(maximum(minimum(x, 1e17), -1e17))));
-  const series = polynomial(square(t), Array.from({ length: 11 }, (_, k) => 8 * (-1) ** k / (2 * k + 1)));
+  const series = polynomialAt(square(t), Array.from({ length: 11 }, (_, k) => 8 * (-1) ** k / (2 * k + 1)));
   return withSlope(mul(t, series), x, () => div(1, add(1, square(x))));
 }
 
 /** log Γ(x) for x > 0: Stirling's series at x + 10, brought back by the recurrence. */
 export function logGamma(x: Operand): Tensor {
   const z = add(x, 10);
-  const tail = polynomial(div(1, square(z)), [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]);
+  const tail = polynomialAt(div(1, square(z)), [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]);
   // Each factor of x (x + 1) … (x + 9) is divided by z, so the product cannot overflow.
   const rising = mul(1, ...Array.from({ length: 10 }, (_, k) => div(add(x, k), z)));
   return add(sub(mul(sub(x, 0.5), log(z)), z), HALF_LOG_2PI, sub(div(tail, z), log(rising)));
@@ -97,7 +97,7 @@ function normalDensity(x: Operand): Tensor {
 /** Φ(−x) exp(x²/2) for x ≥ 0, as a polynomial in (x − 5)/(x + 5) over x + 5, after Shepherd and Laframboise (1981). */
 function scaledTail(x: Tensor): Tensor {
   const shifted = add(minimum(x, 1e18), 5);
-  return div(polynomial(sub(1, div(10, shifted)), TAIL), shifted);
+  return div(polynomialAt(sub(1, div(10, shifted)), TAIL), shifted);
 }
 
 /** The polynomial of `scaledTail`: the interpolant at 23 Chebyshev nodes, worked out to 50 digits by `tests/references/special.py`. */

@@ -40,7 +40,17 @@ export type ViewOp = "reshape" | "permute" | "broadcast" | "slice" | "diagonal";
 export type MarkerOp = "identity" | "stopGradient" | "customGradient" | "inFloat64" | "banded";
 
 /** Operations with a routine of their own in each back end. */
-export type RoutineOp = "matmul" | "distance" | "cholesky" | "solve" | "gather" | "scatter" | "uniform" | "shuffle";
+export type RoutineOp =
+  | "matmul"
+  | "distance"
+  | "cholesky"
+  | "solve"
+  | "gather"
+  | "scatter"
+  | "uniform"
+  | "shuffle"
+  | "scan"
+  | "recurrence";
 
 /** Every primitive operation. */
 export type Op = "constant" | "argument" | "concat" | ElementwiseOp | ReductionOp | ViewOp | MarkerOp | RoutineOp;
@@ -57,8 +67,23 @@ export interface Tensor {
   readonly settings: readonly number[];
   /** @internal A constant's elements, row-major. Never written to. */
   readonly data?: Float64Array;
-  /** @internal The derivative of a `customGradient`. */
+  /** @internal The derivative of a `customGradient` or a `scan`. */
   readonly pullback?: (cotangent: Tensor) => readonly Tensor[];
+  /** @internal The step of a `scan`. */
+  readonly body?: Body;
+}
+
+/** The step of a loop: a graph from `state`, `row` and `captured`, which stand for the loop's inputs in that order. */
+export interface Body {
+  readonly state: readonly Tensor[];
+  readonly row: readonly Tensor[];
+  readonly captured: readonly Tensor[];
+  readonly next: readonly Tensor[];
+  readonly outputs: readonly Tensor[];
+  /** Above 0 once the remaining steps would keep the state and put out zeros. */
+  readonly settled?: Tensor;
+  /** Whether a step is work enough for a GPU. */
+  readonly wide: boolean;
 }
 
 /** A tensor, or a number standing for a scalar one. */

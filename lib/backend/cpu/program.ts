@@ -2,7 +2,7 @@
 
 import type { Conditioning, Precision } from "../backend.ts";
 import { blockedCholesky, blockedSolve, type BlockOrders, type Piece } from "../plan/blocked.ts";
-import type { Instruction, Matrix, Plan } from "../plan/instructions.ts";
+import type { Instruction, Matrix, Plan, ScanInstruction } from "../plan/instructions.ts";
 import type { Job, Layout } from "./job.ts";
 import { climbLadder } from "./ladder.ts";
 import { ARENA, machine, type Routine } from "./machine.ts";
@@ -12,10 +12,12 @@ import { FACTOR_ORDER, factorJob } from "./routines/factor.ts";
 import { mapJobs } from "./routines/map.ts";
 import { productJob } from "./routines/product.ts";
 import { randomJob } from "./routines/random.ts";
+import { recurrenceJob } from "./routines/recurrence.ts";
 import { rowsJob } from "./routines/rows.ts";
 import { SOLVE_ORDER, solveJob } from "./routines/solve.ts";
 import { isTiny, tinyCholeskyJob, tinyProductJob, tinySolveJob } from "./routines/tiny.ts";
 import { mirrorJob, stageJob } from "./routines/triangles.ts";
+import { unrolledScanJob } from "./routines/unrolled.ts";
 import { inSlabs } from "./slabs.ts";
 import { MAX_TASKS } from "./threads.ts";
 
@@ -24,6 +26,31 @@ export type Store = Float64Array | Float32Array;
 
 /** One piece of a run. Factorisations say how they went. */
 export type Action = (store: Store) => Conditioning | void;
+
+/** Runs a scan by the actions of its `body`, one step at a time. */
+function stepwise(scan: ScanInstruction, body: readonly Action[]): Action {
+  const { steps, reverse, reads, writes, carries, settled } = scan;
+  return (store) => {
+    let jitter = 0;
+    let pivot = Infinity;
+    if (settled !== undefined) { for (const { to, size } of writes) store.fill(0, to, to + steps * size); }
+    for (let turn = 0; turn < steps; turn++) {
+      const k = reverse ? steps - 1 - turn : turn;
+      for (const { from, to, size } of reads) store.copyWithin(to, from + k * size, from + (k + 1) * size);
+      for (const action of body) {
+        const outcome = action(store);
+        if (!outcome) continue;
+        if (outcome.failure) return outcome;
+        jitter = Math.max(jitter, outcome.jitter);
+        pivot = Math.min(pivot, outcome.pivot);
+      }
+      for (const { from, to, size } of writes) store.copyWithin(to + k * size, from, from + size);
+      for (const { from, to, size } of carries) store.copyWithin(to, from, from + size);
+      if (settled !== undefined && store[settled] > 0) break;
+    }
+    return { jitter, pivot };
+  };
+}
 
 export class Program {
   readonly actions: readonly Action[];
@@ -46,7 +73,7 @@ export class Program {
       address: (offset) => ARENA + offset * width,
       workspace: (size) => (this.#reserve(size * width) - ARENA) / width,
     };
-    this.actions = inSlabs(plan.instructions, width).flatMap((instruction) => this.#translate(instruction));
+    this.actions = this.#actionsFor(plan.instructions);
   }
 
   #translate(instruction: Instruction): Action[] {
@@ -80,7 +107,17 @@ export class Program {
       case "uniform":
       case "shuffle":
         return this.#schedule(randomJob(instruction, layout));
+      case "recurrence":
+        return this.#schedule(recurrenceJob(instruction, layout));
+      case "scan": {
+        const job = unrolledScanJob(instruction, layout);
+        return job ? this.#schedule(job) : [stepwise(instruction, this.#actionsFor(instruction.body))];
+      }
     }
+  }
+
+  #actionsFor(instructions: readonly Instruction[]): Action[] {
+    return inSlabs(instructions, this.#layout.width).flatMap((instruction) => this.#translate(instruction));
   }
 
   /** With BLAS, solves are cut smaller, so that more of their work is in its products. */

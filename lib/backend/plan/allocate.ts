@@ -15,7 +15,7 @@ const LINE = 16;
 
 /**
  * `pinned` nodes are placed first, in order, and keep their memory; `results` keep theirs once written.
- * Each of `heirs` takes the place of a pinned node. No array crosses a multiple of `pageSize`.
+ * Each of `heirs` takes the place of a pinned node. No array lies before `start`, or crosses a multiple of `pageSize`.
  */
 export function allocate(
   steps: readonly Step[],
@@ -23,8 +23,9 @@ export function allocate(
   heirs: ReadonlyMap<Node, Node>,
   results: readonly Node[],
   pageSize: number,
+  start: number,
 ): Allocation {
-  const store = new Store(pageSize);
+  const store = new Store(pageSize, start);
   const offsets = new Map(pinned.map((node) => [node, store.take(footprint(node))]));
   for (const [heir, node] of heirs) offsets.set(heir, offsets.get(node)!);
   const lastReader = lastReaders(steps);
@@ -73,11 +74,13 @@ function canOverwrite(step: Step, input: Node, output: Node): boolean {
 
 /** Best-fit allocation from a sorted list of gaps, the last of which is endless. */
 class Store {
-  size = 0;
+  size: number;
   readonly #pageSize: number;
-  readonly #gaps: { start: number; end: number }[] = [{ start: 0, end: Infinity }];
+  readonly #gaps: { start: number; end: number }[];
 
-  constructor(pageSize: number) {
+  constructor(pageSize: number, start: number) {
+    this.size = start;
+    this.#gaps = [{ start, end: Infinity }];
     this.#pageSize = pageSize;
   }
 

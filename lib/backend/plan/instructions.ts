@@ -2,7 +2,7 @@
 
 import type { Shape } from "../../tensor/shape.ts";
 import type { ElementwiseOp, ReductionOp } from "../../tensor/tensor.ts";
-import { type Band, flipped } from "./band.ts";
+import { type Band, flipped, FULL } from "./band.ts";
 
 /** Where each element of an array lies. A stride of 0 repeats an input, or marks an axis that an output reduces. */
 export interface View {
@@ -98,7 +98,43 @@ export interface RandomInstruction {
   readonly output: Span;
 }
 
+/** Overwrites x [rows, columns] with B⁻¹ x or B⁻ᵀ x, where each row of I − B has `count` weights on earlier rows. */
+export interface RecurrenceInstruction {
+  readonly kind: "recurrence";
+  readonly x: number;
+  readonly weights: number;
+  readonly parents: number;
+  readonly rows: number;
+  readonly count: number;
+  readonly columns: number;
+  readonly transposed: boolean;
+}
+
+/** A copy of consecutive elements. */
+export interface Move {
+  readonly from: number;
+  readonly to: number;
+  readonly size: number;
+}
+
+/** At each step k: takes in row k of each of `reads`, runs `body`, puts out row k of each of `writes`, and `carries`. */
+export interface ScanInstruction {
+  readonly kind: "scan";
+  readonly steps: number;
+  readonly reverse: boolean;
+  readonly reads: readonly Move[];
+  readonly body: readonly Instruction[];
+  readonly writes: readonly Move[];
+  readonly carries: readonly Move[];
+  /** What else the body reads, which no step changes. */
+  readonly fixed: readonly (Span & { readonly data?: Float64Array })[];
+  /** Once this element is above 0, the remaining steps may be skipped, with zeros as their outputs. */
+  readonly settled?: number;
+}
+
 export type Instruction =
+  | ScanInstruction
+  | RecurrenceInstruction
   | MapInstruction
   | ProductInstruction
   | SolveInstruction
@@ -146,4 +182,9 @@ export function isEmpty({ rows, columns, band }: Matrix): boolean {
 /** The instruction that copies an array of `shape`. */
 export function copying(shape: Shape, from: View, to: View, band: Band): MapInstruction {
   return { kind: "map", shape, inputs: [from], terms: [], outputs: [{ ...to, operand: 0 }], band };
+}
+
+/** The instruction for a move. */
+export function moving({ from, to, size }: Move): MapInstruction {
+  return copying([size], { offset: from, strides: [1] }, { offset: to, strides: [1] }, FULL);
 }

@@ -4,17 +4,30 @@ import { sizeOf } from "../../tensor/shape.ts";
 import type { ElementwiseOp, ReductionOp } from "../../tensor/tensor.ts";
 import { type Band, covers, FULL, LOWER, union, UPPER } from "./band.ts";
 import type { Step } from "./fuse.ts";
-import { copying, type Instruction, type MapInstruction, type Matrix, type View } from "./instructions.ts";
+import {
+  copying,
+  type Instruction,
+  type MapInstruction,
+  type Matrix,
+  type Move,
+  moving,
+  type Plan,
+  type ScanInstruction,
+  type Span,
+  type View,
+} from "./instructions.ts";
 import { baseOf, isReduction, type Node, singleStride, stridesIn } from "./nodes.ts";
 
 /** What lowering needs to know of the whole plan. */
 export interface Placement {
   readonly offsets: ReadonlyMap<Node, number>;
   readonly demand: ReadonlyMap<Node, Band>;
+  /** The plan of each scan's step, further on in the same store. */
+  readonly bodies: ReadonlyMap<Node, Plan>;
 }
 
 /** The instructions for `step`. */
-export function lower(step: Step, { offsets, demand }: Placement): Instruction[] {
+export function lower(step: Step, { offsets, demand, bodies }: Placement): Instruction[] {
   const at = (node: Node): number => offsets.get(baseOf(node))! + node.offset;
   const view = (node: Node, shape = node.shape): View => ({ offset: at(node), strides: stridesIn(node, shape) });
   const matrix = (node: Node, band = node.band): Matrix => {
@@ -76,6 +89,16 @@ export function lower(step: Step, { offsets, demand }: Placement): Instruction[]
       const [rows, count, width] = [table.shape[0], sizeOf(second.shape), sizeOf(table.shape.slice(1))];
       return [{ kind: op, table: at(table), list: at(list), indices: at(second), rows, count, width }];
     }
+    case "recurrence": {
+      const [rows, count] = first.shape;
+      const places = { x: at(node), weights: at(first), parents: at(second) };
+      return [
+        moving({ from: at(node.inputs[2]), to: at(node), size: sizeOf(shape) }),
+        { kind: op, ...places, rows, count, columns: shape[1], transposed: settings[0] === 1 },
+      ];
+    }
+    case "scan":
+      return loweredScan(node, bodies.get(node)!, at);
     case "uniform":
     case "shuffle": {
       const output = { offset: at(node), size: sizeOf(shape) };
@@ -90,6 +113,33 @@ export function lower(step: Step, { offsets, demand }: Placement): Instruction[]
       });
     }
   }
+}
+
+/** Moves a scan's first state and what it captures into the places of its `step`, loops, and moves the last state out. */
+function loweredScan(node: Node, step: Plan, at: (node: Node) => number): Instruction[] {
+  const { state, row, outputs, settled } = node.body!;
+  const [steps, reverse] = node.settings;
+  const inward = step.arguments.map(({ offset, size }, i) => ({ from: at(node.inputs[i]), to: offset, size }));
+  const captured = inward.slice(state.length + row.length);
+  let end = at(node);
+  const outward = ({ offset, size }: Span, rows: number): Move => {
+    const to = end;
+    end += rows * size;
+    return { from: offset, to, size };
+  };
+  const last = step.arguments.slice(0, state.length).map((span) => outward(span, 1));
+  const scan: ScanInstruction = {
+    kind: "scan",
+    steps,
+    reverse: reverse === 1,
+    reads: inward.slice(state.length, state.length + row.length),
+    body: step.instructions,
+    writes: step.results.slice(state.length, state.length + outputs.length).map((span) => outward(span, steps)),
+    carries: last.map(({ from, size }, i) => ({ from: step.results[i].offset, to: from, size })),
+    fixed: [...step.constants, ...captured.map(({ to, size }) => ({ offset: to, size }))],
+    settled: settled && step.results.at(-1)!.offset,
+  };
+  return [...[...inward.slice(0, state.length), ...captured].map(moving), scan, ...last.map(moving)];
 }
 
 /** Below this order, skipping half of a matrix saves less than the shorter rows cost. */

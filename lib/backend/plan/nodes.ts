@@ -1,7 +1,13 @@
 /** The planner's graph: like the tensor graph, with every rearrangement reduced to a layout over a stored node. */
 
 import { rowMajorStrides, type Shape } from "../../tensor/shape.ts";
-import { ELEMENTWISE_OPS, type ElementwiseOp, type ReductionOp, type RoutineOp } from "../../tensor/tensor.ts";
+import {
+  type Body,
+  ELEMENTWISE_OPS,
+  type ElementwiseOp,
+  type ReductionOp,
+  type RoutineOp,
+} from "../../tensor/tensor.ts";
 import type { Band } from "./band.ts";
 import type { View } from "./instructions.ts";
 
@@ -13,6 +19,7 @@ export interface Node extends View {
   readonly inputs: readonly Node[];
   readonly settings: readonly number[];
   readonly data?: Float64Array;
+  readonly body?: Body;
   /** Outside this band of the last two axes the value is zero. */
   band: Band;
   symmetric: boolean;

@@ -84,7 +84,16 @@ class Graph {
         return this.make(op, [this.#batched(x), this.#packed(inputs[1])], shape);
       case "gather":
       case "scatter":
-        return this.make(op, inputs.map((input) => this.#packed(input)), shape);
+      case "recurrence":
+        return this.make(op, inputs.map((input) => this.#packed(input)), shape, settings);
+      case "scan":
+        return this.#intern(tensor, {
+          op,
+          inputs: inputs.map((x) => this.#packed(x)),
+          shape,
+          settings,
+          body: tensor.body,
+        });
       default:
         return this.#shortcut(op, inputs, shape) ?? this.make(op, inputs, shape, settings);
     }
@@ -99,9 +108,9 @@ class Graph {
   #intern(key: unknown, fields: Pick<Node, "op" | "inputs" | "shape" | "settings"> & Partial<Node>): Node {
     const known = this.#known.get(key);
     if (known) return known;
-    const { op, inputs, shape, settings, data, offset = 0, strides = packedStrides(shape) } = fields;
+    const { op, inputs, shape, settings, data, body, offset = 0, strides = packedStrides(shape) } = fields;
     const id = this.#known.size;
-    const node: Node = { id, op, inputs, shape, settings, data, offset, strides, band: FULL, symmetric: false };
+    const node: Node = { id, op, inputs, shape, settings, data, body, offset, strides, band: FULL, symmetric: false };
     node.band = inferBand(node);
     node.symmetric = inferSymmetry(node);
     this.#known.set(key, node);

@@ -1,7 +1,15 @@
 /** A plan turned into dispatches. */
 
 import { blockedCholesky, blockedSolve, type Piece } from "../plan/blocked.ts";
-import type { Instruction, Plan, Span } from "../plan/instructions.ts";
+import {
+  type Instruction,
+  type Move,
+  moving,
+  type Plan,
+  type ScanInstruction,
+  type Span,
+} from "../plan/instructions.ts";
+import { CapacityError } from "../plan/plan.ts";
 import type { Dispatch, Layout } from "./shader.ts";
 import { carryDispatch, finishDispatch, ladderDispatches } from "./shaders/ladder.ts";
 import { mapDispatches } from "./shaders/map.ts";
@@ -54,6 +62,10 @@ export function translate(plan: Plan, pageSize: number): Program {
       case "uniform":
       case "shuffle":
         return [randomDispatch(instruction, layout)];
+      case "scan":
+        return unrolled(instruction, instruction.body.flatMap(whole), (move) => whole(moving(move)));
+      case "recurrence":
+        throw new CapacityError("A sparse triangular solve goes one row after another: use the CPU");
     }
   };
   const dispatches = [
@@ -62,6 +74,24 @@ export function translate(plan: Plan, pageSize: number): Program {
     finishDispatch(layout),
   ];
   return { dispatches, size, rungs };
+}
+
+/** A scan's dispatches are all recorded ahead, so there is a limit to them. */
+const MOST_DISPATCHES = 100_000;
+
+/** Every step of a scan, each with the dispatches of its `body` between those of its moves. */
+function unrolled(scan: ScanInstruction, body: readonly Dispatch[], copy: (move: Move) => Dispatch[]): Dispatch[] {
+  const { steps, reverse, reads, writes, carries } = scan;
+  if (steps * body.length > MOST_DISPATCHES) {
+    throw new CapacityError(`A loop of ${steps} steps is too long for WebGPU: use the CPU, or fewer rows`);
+  }
+  const carrying = carries.flatMap(copy);
+  return Array.from({ length: steps }, (_, turn) => reverse ? steps - 1 - turn : turn).flatMap((k) => [
+    ...reads.flatMap((move) => copy({ ...move, from: move.from + k * move.size })),
+    ...body,
+    ...writes.flatMap((move) => copy({ ...move, to: move.to + k * move.size })),
+    ...carrying,
+  ]);
 }
 
 /** The copies from results to arguments. Both are laid out in order, so neighbours usually merge into one. */

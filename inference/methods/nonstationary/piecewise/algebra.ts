@@ -5,7 +5,7 @@
 
 import type { Hyperparameter } from "../../../../kernels/hyperparameter.ts";
 import type { Stationary } from "../../../../kernels/stationary.ts";
-import { nearestRows } from "../../../../lib/spatial.ts";
+import { nearestRows } from "../../../../lib/spatial/nearest.ts";
 import { arange, full } from "../../../../lib/tensor/create.ts";
 import { add, div, equal, exp, maximum, mul, square, sub, where } from "../../../../lib/tensor/elementwise.ts";
 import { gather } from "../../../../lib/tensor/indexing.ts";

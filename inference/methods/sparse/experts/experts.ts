@@ -7,7 +7,7 @@ import { kMeans, spreadRows } from "../../../../lib/optimize/kmeans.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
 import { child, choose, type Key, key } from "../../../../lib/random/key.ts";
-import { nearestRows } from "../../../../lib/spatial.ts";
+import { nearestRows } from "../../../../lib/spatial/nearest.ts";
 import { add, exp, mul, sub } from "../../../../lib/tensor/elementwise.ts";
 import { positive, real } from "../../../../lib/tensor/parameter.ts";
 import { logSumExp, max, mean } from "../../../../lib/tensor/reduce.ts";

@@ -9,7 +9,7 @@ import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
 import { normal } from "../../../../lib/random/draws.ts";
 import { child, type Key, split } from "../../../../lib/random/key.ts";
-import { nearestRows } from "../../../../lib/spatial.ts";
+import { nearestRows } from "../../../../lib/spatial/nearest.ts";
 import { arange, zeros } from "../../../../lib/tensor/create.ts";
 import { add, mul, sqrt } from "../../../../lib/tensor/elementwise.ts";
 import { gather } from "../../../../lib/tensor/indexing.ts";

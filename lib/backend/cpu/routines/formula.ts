@@ -27,6 +27,13 @@ const FORMULAS: Record<Exclude<ElementwiseOp, Elementary>, (...operands: string[
   where: (a, b, c) => `${a} == 0.0 ? ${c} : ${b}`,
 };
 
+/** Statements that declare the vector `name` as `op` of the variables `operands`. Any others begin with that name. */
+export function termStatements(op: ElementwiseOp, operands: readonly string[], name: string, width: 4 | 8): string {
+  const simple = FORMULAS[op as keyof typeof FORMULAS];
+  const statements = simple ? `let $ = ${simple(...operands)};` : elementary(op as Elementary, operands[0], width);
+  return statements.replaceAll("$", name);
+}
+
 const REDUCTIONS = { sum: { start: "0.0", fold: FORMULAS.add }, max: { start: "-Infinity", fold: FORMULAS.maximum } };
 
 /** How an array moves along the last axis: not at all, not within a row, element by element, or by a stride. */
@@ -116,11 +123,9 @@ function source(
       if (whole && access === "packed") return `store(${lane(0, at)}, ${value});`;
       return `let w = ${value};` + unroll(whole ? lanes : 1, (i) => `store(${lane(i, at)}, lane${i}(w));`);
     };
-    const formula = terms.map(({ op, operands }, t) => {
-      const [[a, b, c], simple] = [operands.map(name), FORMULAS[op as keyof typeof FORMULAS]];
-      const statements = simple ? `let $ = ${simple(a, b, c)};` : elementary(op as Elementary, a, width);
-      return statements.replaceAll("$", `v${inputs.length + t}`);
-    });
+    const formula = terms.map(({ op, operands }, t) =>
+      termStatements(op, operands.map(name), `v${inputs.length + t}`, width)
+    );
     return each(reads, (array) => !still(array) && `let v${array.k} = ${read(array)};`) + formula.join("\n") +
       each(writes, write);
   };

@@ -2,7 +2,7 @@
 
 import { localTerms } from "../../../../inference/methods/sparse/neighbors/field.ts";
 import type { Neighbors } from "../../../../inference/methods/sparse/neighbors/neighbors.ts";
-import { nearestRows } from "../../../../lib/spatial.ts";
+import { nearestRows } from "../../../../lib/spatial/nearest.ts";
 import { real } from "../../../../lib/tensor/parameter.ts";
 import { tensorsOf } from "../../../../lib/tensor/tree.ts";
 import * as c from "../../../../mod.ts";

@@ -1,0 +1,44 @@
+/** Choosing the smoothness of a default kernel by the evidence. */
+
+import type { Kernel } from "../../../kernels/kernel.ts";
+import type { Stationary } from "../../../kernels/stationary.ts";
+import { describeKernel, type Model } from "../../model/model.ts";
+import type { Climbed } from "../../training/rehearsal.ts";
+
+export interface OpenKernel extends Model {
+  /** Whether the caller left the kernel to the model, which has not chosen yet. */
+  readonly openKernel?: boolean;
+}
+
+export const OPEN_KERNEL_HELP = "The prior's covariance. Left out, the evidence chooses a Matérn order, starting from";
+
+const ORDERS = ["matern12", "matern32", "matern52"];
+
+/** `kernel` with `change` made to the Matérn kernel that it is, or that it puts on the sphere. */
+export function withCore(kernel: Kernel, change: (core: Stationary) => Kernel): Kernel {
+  return kernel.kind === "sphere"
+    ? { ...kernel, parts: [change(kernel.parts![0] as Stationary)] }
+    : change(kernel as Stationary);
+}
+
+/** The best of a trained model, whose kernel may be open, and the same under each other order. */
+export async function withBestOrder<M extends OpenKernel>(
+  trained: Climbed<M>,
+  climb: (rival: M) => Promise<Climbed<M>>,
+): Promise<Climbed<M>> {
+  const { model } = trained;
+  if (!model.openKernel) return trained;
+  let best = trained;
+  for (const kind of ORDERS) {
+    const kernel = withCore(model.kernel, (core) => ({ ...core, kind }));
+    if (describeKernel(kernel) === describeKernel(model.kernel)) continue;
+    const rival = await climb({ ...model, kernel });
+    if (rival.objective > best.objective) best = rival;
+  }
+  return best;
+}
+
+/** `model`, whose kernel stays as it is from now on. */
+export function withKernelClosed<M extends OpenKernel>({ openKernel: _, ...model }: M): M {
+  return model as M;
+}

@@ -1,0 +1,182 @@
+/** The exact posterior for one input, in linear time (Hartikainen and Särkkä 2010). */
+
+import { matern32 } from "../../../../kernels/matern.ts";
+import { harmonicsNeeded } from "../../../../kernels/state_space.ts";
+import { materialize } from "../../../../lib/backend/evaluate.ts";
+import type { Declared } from "../../../../lib/options.ts";
+import * as option from "../../../../lib/options.ts";
+import { knownValues } from "../../../../lib/tensor/markers.ts";
+import { stackRows } from "../../../../lib/tensor/rows.ts";
+import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
+import { noiseOf } from "../../../likelihoods/catalogue.ts";
+import type { Belief } from "../../../model/belief.ts";
+import { type Dataset, subset } from "../../../model/data.ts";
+import { checkGaussian, type Model } from "../../../model/model.ts";
+import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
+import type { Conclusion, Rehearsal } from "../../../training/rehearsal.ts";
+import type { ModelKind } from "../../kind.ts";
+import { OPEN_KERNEL_HELP, type OpenKernel, withBestOrder, withKernelClosed } from "../orders.ts";
+import { stateSize } from "./kalman.ts";
+import {
+  addendsOf,
+  inTimeOrder,
+  seasonsOf,
+  seriesDraws,
+  seriesEvidence,
+  seriesLeftOut,
+  seriesMarginals,
+  type StateSpace,
+  termsByPart,
+} from "./series.ts";
+
+/** Options of {@linkcode stateSpace}. Without a `kernel`, `fit` takes the Matérn order with the best evidence. */
+export interface StateSpaceOptions extends ModelOptions {
+  /** How many harmonics stand for each periodic kernel. Default: as many as its lengthscale calls for. */
+  readonly harmonics?: number;
+}
+
+type Series = StateSpace & OpenKernel;
+
+const MOST_HARMONICS = 60;
+/** A step costs the square of the state's size. */
+const MOST_STATES = 400;
+/** The share of a periodic kernel's variance that may be left out: with few rows, and with more. */
+const FEW_ROWS = 2000;
+const [FINE, COARSE] = [1e-14, 1e-7];
+/** The lengthscale that harmonics are counted for, where the true one is not known as a number. */
+const CAUTIOUS_LENGTH = 0.3;
+/** Up to this size of state, the filter is quicker than a dense regression on the pilot's rows. */
+const QUICK_STATES = 8;
+/** The Matérn order and the harmonics are chosen on so many rows, in so many stretches. */
+const REHEARSED_ROWS = 4000;
+const STRETCHES = 8;
+
+const OWN_OPTIONS = {
+  harmonics: option.count("The harmonics of each periodic kernel. Default: enough", undefined, {
+    most: MOST_HARMONICS,
+  }),
+};
+const OPTIONS = {
+  ...MODEL_OPTIONS,
+  kernel: option.withDefault(MODEL_OPTIONS.kernel, matern32(), OPEN_KERNEL_HELP),
+  ...OWN_OPTIONS,
+} satisfies Declared<StateSpaceOptions>;
+
+/**
+ * Exact regression on one input, such as time, at a cost linear in the rows. The kernel is made of Matérn, constant,
+ * linear, periodic and oscillator terms, by sums and products. A fitted one holds its data.
+ */
+export function stateSpace(options: StateSpaceOptions = {}): Model {
+  const settings = option.resolve("stateSpace", options, OPTIONS);
+  const model = checkGaussian(baseModel("state-space", settings));
+  termsByPart(model);
+  return { ...model, ...option.among(settings, OWN_OPTIONS), ...options.kernel === undefined && { openKernel: true } };
+}
+
+function checkOneInput({ x: { shape: [, columns] } }: Dataset): void {
+  if (columns === 1) return;
+  throw new RangeError(`A state-space model takes one input, and the data has ${columns}: choose one, or use vecchia`);
+}
+
+function neededHarmonics({ kernel }: Model, rows: number): number[] {
+  return seasonsOf(kernel).map(({ lengthscale }) =>
+    harmonicsNeeded(knownValues(lengthscale.value)?.[0] ?? CAUTIOUS_LENGTH, rows <= FEW_ROWS ? FINE : COARSE)
+  );
+}
+
+/** `model` with the harmonics that its lengthscales now call for. */
+function recounted(model: Series, { y: { shape: [rows] } }: Dataset): Series {
+  const next = { ...model, counted: neededHarmonics(model, rows).map((count) => Math.min(count, MOST_HARMONICS)) };
+  const size = stateSize(termsByPart(next).flat());
+  if (size <= MOST_STATES) return next;
+  throw new RangeError(
+    `This kernel needs a state of ${size} numbers, and the limit is ${MOST_STATES}: ` +
+      "pass fewer harmonics, or multiply fewer periodic kernels",
+  );
+}
+
+/** Some stretches of consecutive rows, spread over the whole record. */
+function stretchesOf(data: Dataset): Dataset {
+  const [rows] = data.y.shape;
+  if (rows <= REHEARSED_ROWS) return data;
+  const length = REHEARSED_ROWS / STRETCHES;
+  const startOf = (stretch: number): number => Math.floor(stretch * (rows - length) / (STRETCHES - 1));
+  const chosen = new Int32Array(REHEARSED_ROWS).map((_, i) => startOf(Math.floor(i / length)) + i % length);
+  return subset(inTimeOrder(data), chosen);
+}
+
+async function rehearse(given: Series, { data, climb }: Rehearsal<Series>): Promise<Series> {
+  const seasonal = given.harmonics === undefined && seasonsOf(given.kernel).length > 0;
+  if (!given.openKernel && !seasonal) return given;
+  const some = stretchesOf(data);
+  const model = await withBestOrder(await climb(given, some), (rival) => climb(rival, some));
+  return recounted(model.model, data);
+}
+
+function conclude(trained: Series, data: Dataset): Promise<Conclusion<Series>> {
+  const model = { ...recounted(withKernelClosed(trained), data), data: inTimeOrder(data) };
+  const tooSharp = model.harmonics === undefined &&
+    neededHarmonics(model, Infinity).some((own) => own > MOST_HARMONICS);
+  const warning =
+    `A periodic kernel is too sharp for ${MOST_HARMONICS} harmonics, so its finest detail is left out: use exact.`;
+  return Promise.resolve({ model, warnings: tooSharp ? [warning] : [] });
+}
+
+/** `model` with more rows, wherever they fall in time. */
+function extend(model: Series, rows: Dataset): Series {
+  const parts = [model.data!, rows];
+  const joined = (column: (part: Dataset) => Tensor): Tensor => stackRows(parts.map(column));
+  const usual = noiseOf(model.likelihood, { x: rows.x })!.data![0];
+  const noiseVariance = parts.some((part) => part.noiseVariance)
+    ? joined(({ y, noiseVariance }) => noiseVariance ?? constant(y.data!.map(() => usual), y.shape))
+    : undefined;
+  return { ...model, data: inTimeOrder({ x: joined(({ x }) => x), y: joined(({ y }) => y), noiseVariance }) };
+}
+
+function belief(model: Series): Belief<null> {
+  return {
+    state: null,
+    breadth: 1,
+    async solve(x, options) {
+      const { value, report } = await materialize(seriesMarginals(model, x), options);
+      return { ...value, report };
+    },
+    marginals: (_, x) => seriesMarginals(model, x),
+    draw: (_, x, key, count) => seriesDraws(model, x, key, count),
+    drawsInLinearTime: true,
+  };
+}
+
+export const STATE_SPACE: ModelKind<Series> = {
+  name: "state-space",
+  summary: "The exact posterior for one input, in linear time. For long series.",
+  options: OPTIONS,
+  create: stateSpace,
+  method: {
+    optimizer: "lbfgs",
+    minibatches: false,
+    gaussianOnly: true,
+    oneOutput: true,
+    needsFloat64: "goes through its rows one after another",
+    checkData: checkOneInput,
+    pilotEvidence(model, rows) {
+      const counted = recounted(model, rows);
+      return stateSize(termsByPart(counted).flat()) <= QUICK_STATES ? seriesEvidence(counted, rows) : undefined;
+    },
+    prepare: async (model) => (await materialize(model, { device: "cpu" })).value, // harmonics are counted from numbers
+    start(model, data) {
+      checkOneInput(data);
+      return recounted(model, data);
+    },
+    rehearse,
+    objective: seriesEvidence,
+    conclude,
+    belief,
+    plainPrior: true,
+    extend,
+    leftOutRows: seriesLeftOut,
+
+    addends: (model, x) =>
+      addendsOf(model.kernel).map((kernel, part) => ({ kernel, ...seriesMarginals(model, x, part) })),
+  },
+};
