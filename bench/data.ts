@@ -17,6 +17,11 @@ export function dataPath(file: string): string {
   return `${Deno.env.get("COVARY_DATA") ?? "../shared/data"}/${file}`;
 }
 
+/** The path of a file with a fixed split, in the folder that COVARY_JOBS names. */
+export function jobPath(file: string): string {
+  return `${Deno.env.get("COVARY_JOBS") ?? dataPath("../jobs")}/${file}`;
+}
+
 /** A data set of numbers. */
 export async function dataSet(file: string, options: TableOptions = { target: "y" }): Promise<Numbers> {
   const bytes = await Deno.readFile(dataPath(file)).catch(() => {

@@ -27,6 +27,8 @@ export interface Workload {
   readonly title: string;
   /** The floating-point operations that the linear algebra needs, with triangles and symmetry exploited. */
   readonly operations: number;
+  /** How closely the libraries must agree, if not to rounding. */
+  readonly tolerance?: number;
   /** The constants that it works on, given the standardised pol data. */
   arrays(pol: Numbers): Arrays | Promise<Arrays>;
   prepare(arrays: Arrays, options: t.DeviceOptions): Promise<Prepared>;
@@ -35,7 +37,7 @@ export interface Workload {
 const [LENGTHSCALE, NOISE] = [5, 0.1];
 
 const head = (table: t.Tensor, rows: number): t.Tensor => takeRows(table, t.arange(rows).data!);
-const total = (values: Float64Array): number => values.reduce((sum, value) => sum + value, 0);
+export const total = (values: Float64Array): number => values.reduce((sum, value) => sum + value, 0);
 const lengths = (x: t.Tensor): t.Tensor => t.tensor(new Array(x.shape[1]).fill(LENGTHSCALE));
 const computed = async (arrays: Arrays): Promise<Arrays> => (await materialize(arrays, { device: "cpu" })).value;
 

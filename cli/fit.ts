@@ -5,7 +5,7 @@ import { methodOf } from "../inference/methods/catalogue.ts";
 import { rowsOfData } from "../inference/model/data.ts";
 import { scoreStream } from "../inference/update.ts";
 import { choose, type Key } from "../lib/random/key.ts";
-import { inputNames } from "../lib/table/schema.ts";
+import { numberColumn } from "../lib/table/schema.ts";
 import {
   DeviceLostError,
   fit,
@@ -173,11 +173,11 @@ async function shardsAt(path: string, options: TableOptions, values: Given): Pro
 function withLastInput(table: TableData, name: string): TableData {
   const { features } = table.schema;
   const { data, shape } = table.x;
-  const at = features.findIndex((own) => own.name === name && own.kind === "number");
-  if (at < 0) {
+  const column = numberColumn(table.schema, name);
+  if (column === undefined) {
     throw new RangeError(`--fidelity ${name} is no input of numbers: name one, with higher numbers for better runs`);
   }
-  const column = features.slice(0, at).flatMap(inputNames).length;
+  const at = features.findIndex((own) => own.name === name);
   const width = shape[1];
   const moved = data.map((_, place) =>
     data[place % width === width - 1 ? place - width + 1 + column : place + Number(place % width >= column)]

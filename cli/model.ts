@@ -4,6 +4,7 @@ import { LIKELIHOODS } from "../inference/likelihoods/catalogue.ts";
 import { MODELS } from "../inference/methods/catalogue.ts";
 import { parseKernel } from "../kernels/expression.ts";
 import { UnknownOptionError } from "../lib/check.ts";
+import { numberColumn } from "../lib/table/schema.ts";
 import type { Kernel, Likelihood, Model } from "../mod.ts";
 import type { TableData } from "../table.ts";
 import {
@@ -11,6 +12,7 @@ import {
   DEFAULT_OPTIONS,
   defaultLikelihood,
   FIDELITY_KIND,
+  MAP_KIND,
   modelFor,
   sizeOfData,
 } from "../workflows/auto/defaults.ts";
@@ -36,6 +38,7 @@ export const MODEL_FLAGS = {
     Object.keys(ARRANGEMENTS) as (keyof typeof ARRANGEMENTS)[],
     "How several targets relate. Default: coregional, if the model can",
   )),
+  coordinates: rare(text("LON,LAT", `The inputs that are degrees on the globe. It implies --model ${MAP_KIND}`)),
   fidelity: rare(text("COL", `The input that holds each row's fidelity. It implies --model ${FIDELITY_KIND}`)),
 };
 
@@ -66,8 +69,21 @@ function namedLikelihood({ likelihood, link, classes }: Given, data?: TableData)
   return create({ ...link && { link }, ...labels && { classes: labels } });
 }
 
-function namedKind({ model, fidelity }: Given): string | undefined {
-  if (fidelity === undefined) return model;
+/** The columns of x that hold the inputs named in --coordinates. Without data, any two will do. */
+function coordinateColumns(text: string, data?: TableData): number[] {
+  const names = text.split(",").map((name) => name.trim());
+  if (names.length !== 2 || names[0] === names[1]) {
+    throw new UsageError(`--coordinates is ${text}: name the longitude and then the latitude, such as lon,lat`);
+  }
+  return names.map((name, i) => {
+    const column = data ? numberColumn(data.schema, name) : i;
+    if (column !== undefined) return column;
+    throw new UsageError(`--coordinates names ${name}, which is no input of numbers: name two that hold degrees`);
+  });
+}
+
+function namedKind({ model, fidelity, coordinates }: Given): string | undefined {
+  if (fidelity === undefined) return model ?? (coordinates === undefined ? undefined : MAP_KIND);
   if (model === undefined || model === FIDELITY_KIND) return FIDELITY_KIND;
   throw new UsageError(`--fidelity is for --model ${FIDELITY_KIND}: leave one of them out`);
 }
@@ -86,6 +102,7 @@ export function modelFrom(values: Given, data?: TableData, partial = false): Mod
     if (values.kernel || values.isotropic) {
       options.kernel = parseKernel(values.kernel ?? (declared.kernel.default as Kernel).kind, values.isotropic);
     }
+    if (values.coordinates !== undefined) options.coordinates = coordinateColumns(values.coordinates, data);
     const wishes = { kind, options, outputs: values.outputs, partial };
     const likelihood = namedLikelihood(values, data) ?? (data && defaultLikelihood(wishes, data, tell));
     return modelFor({ ...wishes, likelihood }, size);

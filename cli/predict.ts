@@ -4,13 +4,18 @@ import { schemaOf } from "../inference/model/columns.ts";
 import { predictionOf } from "../inference/predict.ts";
 import { checkedDistributions } from "../inference/prediction/distributions.ts";
 import { quantileOf } from "../lib/statistics/predictive.ts";
-import type { Command } from "./arguments.ts";
+import { type Component, components, type Inputs } from "../mod.ts";
+import { type Command, toggle } from "./arguments.ts";
 import { openModel } from "./files.ts";
 import { device, READ_FLAGS, readOptions } from "./flags.ts";
 import { answerRows, PREDICTION_COLUMNS } from "./rows.ts";
 import { warn } from "./terminal.ts";
 
-const FLAGS = { device, ...READ_FLAGS };
+const FLAGS = {
+  components: toggle("For state-space: add the mean and sd of each term of the kernel"),
+  device,
+  ...READ_FLAGS,
+};
 
 export const PREDICT: Command<typeof FLAGS> = {
   summary:
@@ -27,7 +32,14 @@ export const PREDICT: Command<typeof FLAGS> = {
         PREDICTION_COLUMNS.map((column) => targets.length > 1 ? `${name}_${column}` : column)
       );
 
-    await answerRows(fitted, path, readOptions(values), names, async (x) => {
+    const termsAt = (x: Inputs): Promise<Component[]> =>
+      values.components ? components(fitted, x) : Promise.resolve([]);
+    const termNames = (await termsAt([fitted.units.x.offset])).flatMap(({ name }, i) => {
+      const stem = `term_${i}_${name.replace(/\W+/g, "_").replace(/_$/, "")}`;
+      return i === 0 ? ["prior_mean"] : [`${stem}_mean`, `${stem}_sd`];
+    });
+
+    await answerRows(fitted, path, readOptions(values), [...names, ...termNames], async (x) => {
       const distributions = await checkedDistributions(fitted, x, { device: values.device }, "predict");
       const { observationMean: mean, observationVariance: variance, labels, probabilities, warnings } = predictionOf(
         fitted,
@@ -41,10 +53,12 @@ export const PREDICT: Command<typeof FLAGS> = {
         };
       }
       const [lower, upper] = [0.025, 0.975].map((p) => quantileOf(distributions.observation, p));
-      return (row) =>
-        targets.map((_, p) => row * targets.length + p).flatMap((
-          at,
-        ) => [mean[at], Math.sqrt(variance[at]), lower[at], upper[at]]);
+      const terms = await termsAt(x);
+      return (row) => [
+        ...targets.map((_, p) => row * targets.length + p)
+          .flatMap((at) => [mean[at], Math.sqrt(variance[at]), lower[at], upper[at]]),
+        ...terms.flatMap((term, i) => i === 0 ? [term.mean[row]] : [term.mean[row], Math.sqrt(term.variance[row])]),
+      ];
     });
   },
 };

@@ -2,7 +2,7 @@
 
 import { methodOf } from "../inference/methods/catalogue.ts";
 import { schemaOf } from "../inference/model/columns.ts";
-import { inputBatches } from "../lib/table/inputs.ts";
+import { type InputBatch, inputBatches } from "../lib/table/inputs.ts";
 import { openSheet } from "../lib/table/open.ts";
 import { writeRows } from "../lib/table/write.ts";
 import { stackRows, takeRows } from "../lib/tensor/rows.ts";
@@ -25,38 +25,57 @@ export function headerWith(own: readonly string[], added: readonly string[]): st
   return writeRows([[...own.map(renamed), ...added]]);
 }
 
-/** Prints the table at `path` with the columns `names` added. A row without inputs gets empty cells. */
+/** The rows of a batch that have all their inputs, and those inputs. */
+function completeRows({ x: { data, shape: [rows, width] } }: InputBatch): { complete: number[]; x: Tensor } {
+  const complete = [...new Array(rows).keys()].filter((row) =>
+    !data.subarray(row * width, (row + 1) * width).includes(NaN)
+  );
+  return { complete, x: takeRows(constant(data, [rows, width]), complete) };
+}
+
+/**
+ * Prints the table at `path` with the columns `names` added. A row without inputs gets empty cells. With `together`,
+ * all rows are answered at once.
+ */
 export async function answerRows(
   fitted: Fitted,
   path: string,
   options: ReadOptions,
   names: readonly string[],
   answers: Answers,
+  together = false,
 ): Promise<void> {
   const sheet = await about(path, () => openSheet(sourceOf(path), { ...options, schema: schemaOf(fitted) }));
   const batches = inputBatches(sheet, schemaOf(fitted), options);
   const { sequential } = methodOf(fitted.model);
-  let past: Tensor | undefined; // a simulation needs all the rows so far
+  let past: Tensor[] = []; // a simulation needs all the rows so far
   let header = headerWith(sheet.names, names);
-  for (let next; !(next = await about(path, () => batches.next())).done; header = "") {
-    const { batch, x: { data, shape: [rows, width] } } = next.value;
-    const complete = [...new Array(rows).keys()].filter((row) =>
-      !data.subarray(row * width, (row + 1) * width).includes(NaN)
-    );
-    if (sequential && complete.length < rows) {
+  const printGroup = async (group: readonly InputBatch[]): Promise<void> => {
+    const parts = group.map((own) => ({ batch: own.batch, ...completeRows(own) }));
+    if (sequential && parts.some(({ batch, complete }) => complete.length < batch.rows)) {
       throw new RangeError(`${path}: A simulation cannot go on through a row with no controls: fill the gaps`);
     }
-    const x = takeRows(constant(data, [rows, width]), complete);
-    const before = past?.shape[0] ?? 0;
-    if (sequential) past = past ? stackRows([past, x]) : x;
-    const answer = complete.length > 0 ? await answers(past ?? x) : undefined;
-    let answered = 0;
-    const lines = Array.from({ length: rows }, (_, row) => [
-      ...sheet.names.map((_, column) => batch.cell(row, column)),
-      ...complete[answered] === row ? answer!(before + answered++) : names.map(() => ""),
-    ]);
-    await print(header + writeRows(lines));
+    const fresh = parts.map(({ x }) => x).filter(({ shape }) => shape[0] > 0);
+    const answer = fresh.length > 0 ? await answers(stackRows([...past, ...fresh])) : undefined;
+    let answered = past.reduce((total, { shape }) => total + shape[0], 0);
+    if (sequential) past = [...past, ...fresh];
+    for (const { batch, complete } of parts) {
+      const isComplete = new Set(complete);
+      const lines = Array.from({ length: batch.rows }, (_, row) => [
+        ...sheet.names.map((_, column) => batch.cell(row, column)),
+        ...isComplete.has(row) ? answer!(answered++) : names.map(() => ""),
+      ]);
+      await print(header + writeRows(lines));
+      header = "";
+    }
+  };
+
+  const waiting: InputBatch[] = [];
+  for (let next; !(next = await about(path, () => batches.next())).done;) {
+    waiting.push(next.value);
+    if (!together) await printGroup(waiting.splice(0));
   }
+  await printGroup(waiting);
   await print(header);
   tellAbout(path, sheet.notices);
 }

@@ -1,5 +1,6 @@
 /** `covary sample`. */
 
+import { methodOf } from "../inference/methods/catalogue.ts";
 import { schemaOf } from "../inference/model/columns.ts";
 import { NoFeaturesError } from "../kernels/catalogue.ts";
 import { byChunks } from "../lib/backend/chunks.ts";
@@ -39,6 +40,7 @@ export const SAMPLE: Command<typeof FLAGS> = {
         (path) => byChunks((x) => ({ draws: byRow(path(x)) }), CHUNK, { device }),
         (error) => error instanceof NoFeaturesError ? undefined : Promise.reject(error),
       );
+    const together = (fitted.parts ?? [fitted]).every(({ model }) => methodOf(model).belief?.(model).drawsInLinearTime);
     let batches = 0;
     await answerRows(fitted, path, readOptions(values), names, async (x) => {
       if (!paths && batches++ > 0) {
@@ -50,6 +52,6 @@ export const SAMPLE: Command<typeof FLAGS> = {
         ? (await paths(x)).values.draws
         : (await evaluate(byRow(sample(fitted, x, options)), { device })).data;
       return (row) => [...data.subarray(row * names.length, (row + 1) * names.length)];
-    });
+    }, together);
   },
 };

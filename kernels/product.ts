@@ -11,7 +11,7 @@ import { COVARIANCE } from "./catalogue.ts";
 import type { Kernel } from "./kernel.ts";
 
 /** The side of a tile whose values stay in a processor's cache between being computed and being used. */
-export const CACHED_TILE = 384;
+export const CACHED_TILE = 512;
 
 /** K v, where K is the covariance of x [n, d] with itself and v is [n, c]. Each pair of rows is met once. */
 export function kernelTimes(kernel: Kernel, x: Tensor, v: Tensor, side = CACHED_TILE): Tensor {

@@ -5,7 +5,8 @@ import { createInterface } from "node:readline";
 import project from "../../deno.json" with { type: "json" };
 import { decodeArchive } from "../../lib/safetensors.ts";
 import type { Device } from "../../mod.ts";
-import { type Arrays, type Prepared, WORKLOADS } from "../workloads.ts";
+import type { Arrays, Prepared } from "../workloads.ts";
+import { TIMED } from "./workloads.ts";
 
 const [library, workload, path, seconds, device = "cpu"] = Deno.args;
 const sum = (values: ArrayLike<number>, f = (value: number): number => value): number =>
@@ -40,7 +41,7 @@ async function peer(name: keyof typeof PEERS, { a, b }: Arrays): Promise<Prepare
 
 const arrays = Object.fromEntries(decodeArchive(await Deno.readFile(path)).tensors());
 const { check, run, count = 1 } = library === "covary"
-  ? await WORKLOADS[workload].prepare(arrays, { device: device as Device })
+  ? await TIMED[workload].prepare(arrays, { device: device as Device })
   : await peer(library as keyof typeof PEERS, arrays);
 await run();
 const version = library === "covary" ? project.version : PEERS[library as keyof typeof PEERS][1];

@@ -63,5 +63,8 @@ export const OURS: readonly Contestant[] = [
 export const TORCH: readonly Contestant[] = python("GPyTorch", "gpytorch");
 export const JAX: readonly Contestant[] = python("GPJax", "gpjax", JAX_THREADS);
 export const SKLEARN: readonly Contestant[] = python("scikit-learn", "sklearn");
+export const CELERITE: readonly Contestant[] = python("celerite2", "celerite2");
+export const TINYGP: readonly Contestant[] = python("tinygp", "tinygp", JAX_THREADS);
+export const GPBOOST: readonly Contestant[] = python("GPBoost", "gpboost");
 export const SCIPY: readonly Contestant[] = python("SciPy", "scipy");
 export const SCRIPTS: readonly Contestant[] = ["jax-js", "numpy-ts"].map((name) => script(name, name, "cpu"));

@@ -10,10 +10,24 @@ import { openGpu } from "../../lib/backend/webgpu/device.ts";
 import { encodeArchive } from "../../lib/safetensors.ts";
 import { dataSet, generated, type Numbers } from "../data.ts";
 import { trafficOf } from "../traffic.ts";
-import { WORKLOADS } from "../workloads.ts";
 import { contest, type Contestant, here, median, type Timing } from "./contest.ts";
-import { JAX, OURS, PYTHON, SCIPY, script, SCRIPTS, setUpPython, SKLEARN, TORCH } from "./libraries.ts";
+import { LARGE_PARTS, type Outcomes } from "./large.ts";
+import {
+  CELERITE,
+  GPBOOST,
+  JAX,
+  OURS,
+  PYTHON,
+  SCIPY,
+  script,
+  SCRIPTS,
+  setUpPython,
+  SKLEARN,
+  TINYGP,
+  TORCH,
+} from "./libraries.ts";
 import { type Results, toMarkdown } from "./tables.ts";
+import { TIMED } from "./workloads.ts";
 
 const BOTH = [...TORCH, ...JAX];
 
@@ -30,8 +44,12 @@ const ROWS: Readonly<Record<string, [peers: readonly Contestant[], goals: number
   "cholesky-2048": [SCIPY, [0.5, 0.9]],
   "cholesky-1024": [SCRIPTS, [5, 5]],
   matmul: [SCIPY, [0.4]],
+  kalman: [[...CELERITE, ...TINYGP], [1, 1]],
+  series: [CELERITE, [1, 1]],
+  vecchia: [GPBOOST, [1, 1]],
+  product: [TINYGP, [1, 1]],
 };
-const PARTS = [...Object.keys(ROWS), "start", "scale", "webgpu"];
+const PARTS = [...Object.keys(ROWS), "start", "scale", "webgpu", ...Object.keys(LARGE_PARTS)];
 
 const asked = Deno.args.filter((arg) => arg !== "--json");
 if (asked.some((name) => !PARTS.includes(name))) {
@@ -50,13 +68,13 @@ const folder = await Deno.makeTempDir();
 async function arraysFile(name: string): Promise<string> {
   await Deno.writeFile(
     `${folder}/${name}`,
-    encodeArchive({}, new Map(Object.entries(await WORKLOADS[name].arrays(pol)))),
+    encodeArchive({}, new Map(Object.entries(await TIMED[name].arrays(pol)))),
   );
   return `${folder}/${name}`;
 }
 
 async function race(name: string, contestants: readonly Contestant[], tolerance = 1e-7): Promise<Timing[]> {
-  console.error(`Timing: ${WORKLOADS[name].title}`);
+  console.error(`Timing: ${TIMED[name].title}`);
   return contest(contestants, name, await arraysFile(name), tolerance);
 }
 
@@ -92,7 +110,7 @@ async function scale(): Promise<Results["scale"]> {
   for (const name of ["svgp-100k", "svgp-1m"]) {
     const path = await arraysFile(name);
     contestants.push({
-      library: WORKLOADS[name].title,
+      library: TIMED[name].title,
       setting: "cpu",
       command: (_, __, seconds) => OURS[0].command(name, path, seconds),
     });
@@ -113,11 +131,11 @@ async function webGpu(): Promise<Results["webgpu"]> {
   ) {
     const peers = ["matmul", "cholesky-1024"].includes(name) ? [script("jax-js", "jax-js", "webgpu")] : [];
     rows.push({
-      title: WORKLOADS[name].title,
+      title: TIMED[name].title,
       timings: await race(name, [script("Covary", "covary", "webgpu"), ...peers], 1e-3),
     });
   }
-  const step = WORKLOADS["svgp-500"];
+  const step = TIMED["svgp-500"];
   const { run, count } = await step.prepare(await step.arrays(pol), { device: "webgpu" });
   await run();
   return { adapter: gpu.name, software: gpu.software, rows, steps: count!, traffic: await trafficOf(run) };
@@ -127,8 +145,8 @@ try {
   setUpPython();
   const rows = [];
   for (const [name, [peers, goals]] of Object.entries(ROWS).filter(([name]) => wanted(name))) {
-    const { title, operations } = WORKLOADS[name];
-    const timings = await race(name, [...ours, ...peers]);
+    const { title, operations, tolerance } = TIMED[name];
+    const timings = await race(name, [...ours, ...peers], tolerance);
     const fastest = Math.min(...timings.slice(ours.length).map(({ seconds }) => seconds));
     rows.push({
       name,
@@ -139,9 +157,12 @@ try {
       ratios: timings.slice(0, ours.length).map(({ seconds }) => fastest / seconds),
     });
   }
+  const large: Outcomes = {};
+  for (const [name, part] of Object.entries(LARGE_PARTS)) if (wanted(name)) Object.assign(large, await part());
   const results: Results = {
     machine: { processor: cpus()[0].model, threads: THREADS, blas: findBlas()?.name, data: real ? "pol" : "generated" },
     rows,
+    large,
     start: wanted("start") ? await startUp() : undefined,
     scale: wanted("scale") ? await scale() : undefined,
     webgpu: wanted("webgpu") ? await webGpu() : undefined,

@@ -2,6 +2,7 @@
 
 import type { Traffic } from "../traffic.ts";
 import type { Timing } from "./contest.ts";
+import type { Outcomes } from "./large.ts";
 
 interface Row {
   readonly title: string;
@@ -18,10 +19,13 @@ export interface Results {
   };
   /** A ratio is the fastest peer's time over Covary's, without and then with BLAS. */
   readonly rows: readonly (Row & { name: string; operations: number; ratios: number[]; goals: number[] })[];
+  readonly large: Outcomes;
   readonly start?: Readonly<Record<string, number>>;
   readonly scale?: readonly Timing[];
   readonly webgpu?: { adapter: string; software: boolean; rows: readonly Row[]; steps: number; traffic: Traffic };
 }
+
+const FIGURES = ["rmse", "nll", "interval", "coverage", "seconds", "megabytes"] as const;
 
 const ms = (seconds: number): string => `${Number((1000 * seconds).toPrecision(3))}`;
 const mb = (bytes: number): string => `${Math.round(bytes / 1e6)}`;
@@ -35,7 +39,7 @@ function listed(timings: readonly Timing[], show: (timing: Timing) => string): s
 }
 
 /** The results as Markdown. */
-export function toMarkdown({ machine, rows, start, scale, webgpu }: Results): string {
+export function toMarkdown({ machine, rows, large, start, scale, webgpu }: Results): string {
   const all = [...rows, ...webgpu?.rows ?? []].flatMap(({ timings }) => timings);
   const versions = Object.entries(Object.assign({}, ...all.map(({ versions }) => versions))).map((pair) =>
     pair.join(" ")
@@ -48,7 +52,8 @@ export function toMarkdown({ machine, rows, start, scale, webgpu }: Results): st
     listed(timings.slice(ratios.length), ({ seconds }) => ms(seconds)),
     ...[0, 1].flatMap((i) =>
       i >= ratios.length ? ["", ""] : [
-        ms(timings[i].seconds) + (peak ? ` (${Math.round(100 * rate(operations, timings[i]) / peak)}%)` : ""),
+        ms(timings[i].seconds) +
+        (peak && operations ? ` (${Math.round(100 * rate(operations, timings[i]) / peak)}%)` : ""),
         ratios[i].toFixed(2) + (ratios[i] < goals[i] ? `, misses ${goals[i]}` : ""),
       ]
     ),
@@ -62,6 +67,11 @@ export function toMarkdown({ machine, rows, start, scale, webgpu }: Results): st
     table(
       ["Work", "Peak memory, MB"],
       rows.map(({ title, timings }) => [title, listed(timings, ({ peak }) => mb(peak))]),
+    ),
+    Object.keys(large).length > 0 &&
+    table(
+      ["Data and model", ...FIGURES],
+      Object.entries(large).map(([name, own]) => [name, ...FIGURES.map((figure) => own[figure]?.toPrecision(4) ?? "")]),
     ),
     start &&
     table(

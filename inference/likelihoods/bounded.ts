@@ -42,6 +42,7 @@ export function logNormal(options: LogNormalOptions = {}): Likelihood {
 export const LOG_NORMAL: LikelihoodRules<LogNormal> = {
   support: () => "positive",
   link: Math.log,
+  logDensity: ({ logVariance }, f, y) => sub(normalLogDensity(log(y), f, logVariance.value), log(y)),
   expected: ({ logVariance }, latent, y) => sub(expectedLogDensity(latent, log(y), logVariance.value), log(y)),
   marginal: ({ logVariance }, { mean, variance }, y) =>
     sub(normalLogDensity(log(y), mean, add(variance, logVariance.value)), log(y)),

@@ -60,14 +60,24 @@ const FLIP = 1e-3;
 const positiveShare = ({ mean, variance }: Marginals): Tensor => normalCdf(div(mean, sqrt(add(variance, 1e-12))));
 const logSigmoid = (f: Tensor): Tensor => neg(softplus(neg(f)));
 
-/** E log p and log E p, for the later class. */
-const LINKS: Readonly<Record<string, Record<"expected" | "marginal", (f: Marginals) => Tensor>>> = {
+/** log p, E log p and log E p, for the later class. */
+interface Link extends Record<"expected" | "marginal", (f: Marginals) => Tensor> {
+  given(f: Tensor): Tensor;
+}
+
+const LINKS: Readonly<Record<string, Link>> = {
   probit: {
+    given: logNormalCdf,
     expected: (f) => expectation(f, logNormalCdf),
     marginal: ({ mean, variance }) => logNormalCdf(div(mean, sqrt(add(1, variance)))),
   },
-  logit: { expected: (f) => expectation(f, logSigmoid), marginal: (f) => logExpectation(f, logSigmoid, 64) },
+  logit: {
+    given: logSigmoid,
+    expected: (f) => expectation(f, logSigmoid),
+    marginal: (f) => logExpectation(f, logSigmoid, 64),
+  },
   step: {
+    given: (f) => log(where(less(0, f), 1 - FLIP, FLIP)),
     expected: (f) => add(Math.log(FLIP), mul(Math.log(1 / FLIP - 1), positiveShare(f))),
     marginal: (f) => log(add(FLIP, mul(1 - 2 * FLIP, positiveShare(f)))),
   },
@@ -79,6 +89,7 @@ const linked = (name: "expected" | "marginal") => (l: Likelihood & BernoulliOpti
 
 export const BERNOULLI: LikelihoodRules<Likelihood & BernoulliOptions> = {
   support: () => "class",
+  logDensity: ({ link = "probit" }, f, y) => lookUp("link", link, LINKS).given(mul(sub(mul(2, y), 1), f)),
   expected: linked("expected"),
   marginal: linked("marginal"),
   logProbabilities: (l, f) => linked("marginal")(l, f, expandDims(arange(2), 1)),

@@ -38,12 +38,15 @@ export interface Conclusion<M> {
   readonly solve?: Solve;
 }
 
+/** What a conclusion is told of the fit. */
+export type ClosingOptions = DeviceOptions & Pick<FitOptions, "signal" | "epochs">;
+
 /** A method with such a structure. */
 export interface Rehearsing<M extends Model = Model> {
   /** The started model, with its structure settled. With no epochs to train for, it is not asked. */
   rehearse(model: M, rehearsal: Rehearsal<M>): Promise<M>;
   /** Takes the place of `finish`, where that has work to do on the host. Parameters are constants. */
-  conclude(model: M, data: Dataset, options: DeviceOptions & Pick<FitOptions, "signal">): Promise<Conclusion<M>>;
+  conclude(model: M, data: Dataset, options: ClosingOptions): Promise<Conclusion<M>>;
 }
 
 const CLIMB_STEPS = 30;

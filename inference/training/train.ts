@@ -27,8 +27,7 @@ import { finishRun, isStillRising, newRun, type Run, type Validation } from "./r
 /** `model`, finished on `data`, as the result of `run`. */
 async function fittedOf(job: Job, model: Model, run: Run, data = job.data): Promise<Fitted> {
   const final = await materialize(job.method.finish?.(model, data) ?? model, job.host);
-  const { device, precision, blas, signal } = job.options;
-  const concluded = await job.method.conclude?.(final.value, data, { device, precision, blas, signal });
+  const concluded = await job.method.conclude?.(final.value, data, job.options);
   const warnings = [...run.ending === "diverged" ? [divergenceWarning(run.step)] : [], ...concluded?.warnings ?? []];
   const { checkpoint: _, check: __, ...rest } = job.earlier ?? {};
   return {

@@ -50,3 +50,9 @@ export interface Schema {
 export function inputNames({ name, levels }: Column): string[] {
   return levels ? levels.slice(levels.length === 2 ? 1 : 0).map((level) => `${name} = ${level}`) : [name];
 }
+
+/** The column of x that the input `name` fills, if it is one of plain numbers. */
+export function numberColumn({ features }: Schema, name: string): number | undefined {
+  const at = features.findIndex((own) => own.name === name && own.kind === "number");
+  return at < 0 ? undefined : features.slice(0, at).flatMap(inputNames).length;
+}

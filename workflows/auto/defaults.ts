@@ -9,6 +9,7 @@ import { coregional, independent, withGradient } from "../../inference/methods/a
 import { methodOf, MODELS } from "../../inference/methods/catalogue.ts";
 import { MULTIFIDELITY } from "../../inference/methods/deep/multifidelity/multifidelity.ts";
 import { EXACT } from "../../inference/methods/exact/exact.ts";
+import { VECCHIA } from "../../inference/methods/exact/vecchia/vecchia.ts";
 import type { ModelKind } from "../../inference/methods/kind.ts";
 import { SVGP } from "../../inference/methods/sparse/variational.ts";
 import { type Data, toInputs } from "../../inference/model/data.ts";
@@ -57,6 +58,9 @@ export function sizeOfData(data: Data): Size {
 
 /** The kind of model that takes a column of fidelities. */
 export const FIDELITY_KIND: string = MULTIFIDELITY.name;
+
+/** The kind of model that coordinates on the globe call for. */
+export const MAP_KIND: string = VECCHIA.name;
 
 /** The likelihood that the type of the targets calls for: classes for text, and Gaussian noise for numbers. */
 export function likelihoodByType({ y }: Data): Likelihood {

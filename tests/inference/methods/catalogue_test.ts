@@ -16,7 +16,7 @@ const chains = { chains: 1, warmup: 20, draws: 8, components: 3 };
 
 /** The data for a model. Some take one input, or one and a fidelity. */
 function problemOf(kind: string) {
-  const columns = ["piecewise", "multifidelity"].includes(kind) ? 1 : 2;
+  const columns = ["piecewise", "multifidelity", "state-space"].includes(kind) ? 1 : 2;
   const cut = (row: number[]) => kind === "multifidelity" ? [row[0], Number(row[1] > 0)] : row.slice(0, columns);
   const [train, test] = [waveData(150), waveData(300, 2)].map(({ x, y }) => ({
     x: x.map(cut),
@@ -31,6 +31,9 @@ const stack = { ...small, components: 400 };
 /** The options that keep each model quick, and those of its variants. */
 const CASES: Record<string, [options: object, ...variants: object[]]> = {
   exact: [{}],
+  vecchia: [{ neighbors: 12 }],
+  "state-space": [{}],
+  iterative: [{}],
   bayesian: [{ chains: 1, warmup: 20, draws: 6 }],
   dkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }],
   dcdkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }],
@@ -236,7 +239,7 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
   Deno.test(`${kind} trains with its hyperparameters frozen`, async () => {
     const fixed = create({
       ...options,
-      kernel: (kind.includes("fourier") ? c.matern32 : c.rbf)({ lengthscale: 2, variance: 1 }),
+      kernel: (/fourier|state/.test(kind) ? c.matern32 : c.rbf)({ lengthscale: 2, variance: 1 }),
       noiseVariance: 0.02,
     });
     const fitted = await c.fit(c.freeze(fixed, "kernel", "mean", "likelihood"), train, { epochs: 2 });

@@ -1,14 +1,18 @@
 /** The exact posterior by conjugate gradients, for more rows than a factorisation can take (Wang et al. 2019). */
 
-import { materialize } from "../../../../lib/backend/evaluate.ts";
+import { mapHyperparameters } from "../../../../kernels/catalogue.ts";
+import { unscaled } from "../../../../kernels/hyperparameter.ts";
+import type { Kernel } from "../../../../kernels/kernel.ts";
+import { evaluate, materialize } from "../../../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../../../lib/backend/select.ts";
+import { dot } from "../../../../lib/optimize/vectors.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
-import { arange } from "../../../../lib/tensor/create.ts";
-import { add, equal, maximum, mul, sub } from "../../../../lib/tensor/elementwise.ts";
+import { median } from "../../../../lib/statistics/robust.ts";
+import { add, div, log, maximum, mul, sub } from "../../../../lib/tensor/elementwise.ts";
 import { scatterAdd } from "../../../../lib/tensor/indexing.ts";
-import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
-import { concat, expandDims, reshape, slice } from "../../../../lib/tensor/views.ts";
+import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
+import { reshape } from "../../../../lib/tensor/views.ts";
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import type { Belief } from "../../../model/belief.ts";
 import type { Dataset } from "../../../model/data.ts";
@@ -25,8 +29,7 @@ import {
   type Process,
   roundingScale,
 } from "../../../process/process.ts";
-import type { FitOptions } from "../../../training/options.ts";
-import type { Conclusion } from "../../../training/rehearsal.ts";
+import type { ClosingOptions, Conclusion } from "../../../training/rehearsal.ts";
 import type { ModelKind } from "../../kind.ts";
 import { evidenceOf } from "../exact.ts";
 import { gaussianEvidence, type Sites, sitesOf, valuesAt } from "../vecchia/conditionals.ts";
@@ -42,11 +45,12 @@ import {
   rehearse,
   type Trainable,
 } from "../vecchia/training.ts";
-import { estimatedEvidence, solveSystem, type Stopping, systemOf } from "./system.ts";
+import { solveSystem } from "./solve.ts";
+import { estimatedEvidence, type Stopping, systemOf } from "./system.ts";
 
 /** Options of {@linkcode iterative}. `neighbors` is for the preconditioner, and for learning the hyperparameters. */
 export interface IterativeOptions extends LocalOptions {
-  /** The solve ends when its residual has shrunk by this much. Default: 0.001, or 1e-8 up to 2,048 rows. */
+  /** The solve ends when its residual has shrunk by this much. Default: 0.01, or 1e-9 up to 2,048 rows. */
   readonly tolerance?: number;
   /** The most steps that it takes. Default: 300. */
   readonly iterations?: number;
@@ -61,21 +65,20 @@ interface Iterative extends Trainable, Pick<IterativeOptions, "tolerance"> {
   readonly probes: number;
   /** K⁻¹ times the targets less their prior mean. */
   readonly weights?: Tensor;
-  /** The exact variance of the function over the one that a neighbourhood gives. */
+  /** The variance of the function from a large neighbourhood, over that from the usual one. */
   readonly shrinkage?: number;
 }
 
 /** Up to so many rows, one factorisation gives the hyperparameters and the variances. */
 const DENSE_ROWS = 2048;
-const [FINE, COARSE] = [1e-8, 1e-3];
-/** A step takes about a second for each 10⁹ pairs of rows on two cores. */
+const [FINE, COARSE] = [1e-9, 1e-2];
+/** A step meets every pair of rows. */
 const MOST_ROWS = 500_000;
-/** So many rows have their exact variance solved for, to this tolerance, which the variance has the square of. */
-const GAUGES = 15;
-const GAUGE_TOLERANCE = 0.02;
+/** So many rows have their variance worked out from a far larger neighbourhood, to see how much a small one overstates it. */
+const GAUGES = 24;
 
 const OWN_OPTIONS = {
-  tolerance: option.share("How far the solve's residual must shrink. Default: 0.001, or 1e-8 for few rows", undefined),
+  tolerance: option.share("How far the solve's residual must shrink. Default: 0.01, or 1e-9 for few rows", undefined),
   iterations: option.count("The most steps of the solve", 300),
   predictionNeighbors: option.count("How many rows each new point's variance comes from", 256, {
     most: MOST_NEIGHBORS,
@@ -105,48 +108,57 @@ function objective(model: Iterative, data: Dataset, { draws }: Batching): Tensor
   return estimatedEvidence(systemOf(model, data), stoppingOf(model, data), model.probes, draws);
 }
 
-/** Some ranks, spread evenly through the order. */
-function gaugesAmong(rows: number): number[] {
-  return Array.from({ length: GAUGES }, (_, i) => Math.floor((i + 0.5) * rows / GAUGES));
+/** The typical ratio of those two variances, at some left-out rows. */
+async function shrinkageOf(model: Iterative, host: DeviceOptions): Promise<number> {
+  const { data: order } = model.order!;
+  const rows = Int32Array.from({ length: GAUGES }, (_, i) => order![Math.floor((i + 0.5) * order!.length / GAUGES)]);
+  const [wide, usual] = [Math.max(DENSE_ROWS, model.predictionNeighbors), model.predictionNeighbors]
+    .map((predictionNeighbors) => log(add(leftOutAround({ ...model, predictionNeighbors }, rows)[0].variance, 1e-300)));
+  return Math.min(1, Math.exp(median((await evaluate(sub(wide, usual), host)).data)));
 }
 
-/** The typical ratio of the function's `exact` variances at some left-out rows to those from their neighbourhoods. */
-function shrinkageOf(exact: Float64Array, local: Float64Array): number {
-  const logs = exact.map((own, i) => Math.log(own / local[i])).filter(Number.isFinite);
-  return logs.length === 0 ? 1 : Math.min(1, Math.exp(logs.reduce((a, b) => a + b) / logs.length));
+/**
+ * `model` with its kernel and its noise both multiplied by the `misfit` rᵀK⁻¹r / n, which maximises the exact evidence
+ * along that line and moves no mean. The stand-in that training climbed can be well off in it.
+ */
+function atBestScale(model: Iterative, misfit: number): Iterative {
+  const units = { x: unscaled(model.data!.x.shape[1]), y: { offset: [0], scale: [Math.sqrt(misfit)] } };
+  let held = false;
+  const scaled = mapHyperparameters({ kernel: model.kernel, likelihood: model.likelihood }, units, (own, { y }) => {
+    if (y.scale[0] === 1 || !["variance", "slopeVariance", "amplitude"].includes(own.unit)) return own;
+    held ||= own.frozen === true || own.prior !== undefined;
+    return { ...own, value: mul(own.value, y.scale[0] ** (own.unit === "amplitude" ? 1 : 2)) };
+  });
+  return held || hasCustomPart(model.kernel) ? model : { ...model, ...scaled, weights: div(model.weights!, misfit) };
+}
+
+function hasCustomPart({ kind, parts = [] }: Kernel): boolean {
+  return kind === "custom" || parts.some(hasCustomPart);
 }
 
 async function conclude(
   trained: Iterative,
   data: Dataset,
-  options: DeviceOptions & Pick<FitOptions, "signal">,
+  options: ClosingOptions,
 ): Promise<Conclusion<Iterative>> {
   const host = { device: "cpu", blas: options.blas } as const;
-  const model = await conditioned(trained, data, host);
-  const { value: system } = await materialize(systemOf(model, data), host);
-  const { tolerance, iterations: most } = stoppingOf(model, data);
+  const ordered = await conditioned(trained, data, host);
+  const { value: system } = await materialize(systemOf(ordered, data), host);
+  const stopping = stoppingOf(ordered, data);
+  const { solution, residual, iterations, report } = await solveSystem(system, stopping, options);
   const [rows] = data.y.shape;
-  const gauges = isDense(data) ? [] : gaugesAmong(rows);
-  const units = gauges.map((rank) => expandDims(equal(arange(rows), rank), 1));
-  const tolerances = [tolerance, ...gauges.map(() => Math.max(tolerance, GAUGE_TOLERANCE))];
-  const solved = await solveSystem(system, concat([system.residual, ...units], 1), tolerances, most, options);
-  const { solution, residuals: [residual], iterations, report } = solved;
-
-  const weights = scatterAdd(reshape(slice(solution, 0, 1, 1), [rows]), model.order!, rows);
-  const exact = Float64Array.from(
-    gauges,
-    (rank, i) => 1 / solution.data![rank * tolerances.length + i + 1] - system.noise.data![rank],
-  );
-  const gauged = Int32Array.from(gauges, (rank) => model.order!.data![rank]);
-  const local = gauges.length > 0 ? leftOutAround(model, gauged)[0].variance : lift(1);
-  const { value } = await materialize({ weights, local }, host);
+  const solved = { ...ordered, weights: scatterAdd(reshape(solution, [rows]), ordered.order!, rows) };
+  const misfit = dot(solution.data!, system.residual.data!) / rows;
+  const scalable = !isDense(data) && options.epochs !== 0 && !data.noiseVariance && residual <= stopping.tolerance;
+  const { value: model } = await materialize(scalable && misfit > 0 ? atBestScale(solved, misfit) : solved, host);
   const warning =
     `The solve has not converged: after ${iterations} steps its residual is ${residual.toPrecision(2)}, ` +
-    `above the tolerance of ${tolerance}. Predictions are not the exact posterior's: pass more iterations, or more neighbors.`;
+    `above the tolerance of ${stopping.tolerance}. So the predictions are not yet the posterior's: pass more ` +
+    "iterations, or use vecchia.";
   return {
-    model: { ...model, weights: value.weights, shrinkage: shrinkageOf(exact, value.local.data!) },
+    model: { ...model, shrinkage: isDense(data) ? 1 : await shrinkageOf(model, host) },
     solve: { iterations, residual },
-    warnings: residual <= tolerance ? [] : [warning],
+    warnings: residual <= stopping.tolerance ? [] : [warning],
     report,
   };
 }

@@ -40,12 +40,12 @@ export interface Conditioned extends Local {
 }
 
 /** Each beginning of the order that is searched has this many times fewer rows than the last. */
-const THINNING = Number(Deno.env.get("THIN") ?? 4);
-/** The share of a neighbourhood that is simply the nearest rows. */
-const NEAREST_SHARE = Number(Deno.env.get("NEAR") ?? 0.5);
+const THINNING = 4;
+/** With more inputs than this, the nearest rows lie all about a point anyway, and no others are searched for. */
+const MOST_SURROUNDED_COLUMNS = 4;
 
 /**
- * [queries, count]: the training rows that each row of the constant x is predicted from. Some are the nearest. The rest
+ * [queries, count]: the training rows that each row of the constant x is predicted from. Half are the nearest. The rest
  * are the nearest among ever shorter beginnings of the max-min order, which are ever sparser grids. So they surround
  * a point in a hole, whose nearest rows all lie on one side. A query that is the training row `own` does without it.
  */
@@ -53,7 +53,7 @@ export function neighborhoodsOf(model: Conditioned, x: Tensor, own?: Int32Array)
   const arrangement = arrange(model.geometry!, model.data!.x, model.order);
   const { order, places } = arrangement;
   const count = Math.min(model.predictionNeighbors, order.length - Number(own !== undefined));
-  const nearest = Math.ceil(NEAREST_SHARE * count);
+  const nearest = x.shape[1] > MOST_SURROUNDED_COLUMNS ? count : Math.ceil(count / 2);
   const levels = Math.min(count - nearest, Math.floor(Math.log(order.length / count) / Math.log(THINNING)));
   const each = Math.floor((count - nearest) / levels);
   const ranks = new Int32Array(own ? order.length : 0);

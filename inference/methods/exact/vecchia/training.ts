@@ -71,14 +71,14 @@ export function localModel(kind: string, given: LocalOptions, settings: Resolved
 }
 
 /** The effort of the rounds. */
-const ROUGH = { conditionals: Number(Deno.env.get("RC") ?? 3000), neighbors: Number(Deno.env.get("RN") ?? 20) };
+const ROUGH = { conditionals: 3000, neighbors: 20 };
 const MOST_ROUNDS = 4;
 /** Stand-in observations and hyperparameters answer to each other, so they take more rounds to settle. */
 const MOST_LAPLACE_ROUNDS = 8;
 /** They have settled once a round moves the objective by less than this for each row. */
 const SETTLED = 2e-3;
 /** A second scale is tried with up to so many inputs, from this many times the first. */
-const MOST_TWO_SCALE_COLUMNS = Number(Deno.env.get("TWO") ?? 4);
+const MOST_TWO_SCALE_COLUMNS = 4;
 const SCALE_RATIO = 8;
 
 /** `model`, whose parameters are constants, with the geometry, the sites and the trend of its present kernel. */

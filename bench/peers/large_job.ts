@@ -1,0 +1,70 @@
+/** One whole fit and prediction on large data, in a process of its own. It prints its figures as JSON. */
+
+import process from "node:process";
+import { MODELS } from "../../inference/methods/catalogue.ts";
+import { subset } from "../../inference/model/data.ts";
+import { standardConstants, unitsOf } from "../../inference/model/units.ts";
+import { choose } from "../../lib/random/key.ts";
+import { readTable } from "../../lib/table/read.ts";
+import { tensor } from "../../lib/tensor/create.ts";
+import { rowRange } from "../../lib/tensor/rows.ts";
+import { constant } from "../../lib/tensor/tensor.ts";
+import { mapTensors } from "../../lib/tensor/tree.ts";
+import * as c from "../../mod.ts";
+import { dataSet, generated, noise, type Numbers } from "../data.ts";
+import type { Figures } from "./large.ts";
+
+const [kind, source, ...rest] = Deno.args;
+
+async function mapFrom(paths: readonly string[]): Promise<Numbers[]> {
+  const tables = await Promise.all(paths.map(async (path) => readTable(await Deno.readFile(path), { target: "Temp" })));
+  return tables.map(({ x, y }) => ({ x: tensor(x), y: tensor(y as typeof x) }));
+}
+
+/** A random tenth is held out. Targets are standardised by the rest. */
+async function tableFrom(file: string): Promise<Numbers[]> {
+  const all = await dataSet(file);
+  const [rows] = all.y.shape;
+  const order = choose(c.key(0), rows, rows);
+  const parts = [order.subarray(rows / 10), order.subarray(0, rows / 10)].map((own) => subset(all, own));
+  return parts.map((part) => standardConstants(part, unitsOf(parts[0], false, true), false));
+}
+
+async function generatedFor(rows: number): Promise<Numbers[]> {
+  if (kind === "vecchia") {
+    const all = generated(rows + 10_000, 2);
+    return [[0, rows], [rows, rows + 10_000]].map(([first, end]) =>
+      mapTensors(all, (own) => rowRange(own, first, end))
+    );
+  }
+  const x = noise(1, [rows + 10_000, 1]);
+  const errors = noise(2, [rows + 10_000]).data!;
+  const y = constant(x.data!.map((time, i) => Math.sin(time * rows / 30) + 0.2 * errors[i]), [rows + 10_000]);
+  return [[0, rows], [rows, rows + 10_000]].map(([first, end]) =>
+    mapTensors({ x, y }, (own) => rowRange(own, first, end))
+  );
+}
+
+const SOURCES: Readonly<Record<string, () => Promise<Numbers[]>>> = {
+  map: () => mapFrom(rest),
+  table: () => tableFrom(rest[0]),
+  generated: () => generatedFor(Number(rest[0])),
+};
+
+const [train, test] = await SOURCES[source]();
+const start = performance.now();
+const fitted = await c.fit(MODELS[kind].create({}), train);
+const { mean, observationVariance: variance } = await c.predict(fitted, test.x);
+const seconds = (performance.now() - start) / 1000;
+const average = (of: (error: number, variance: number) => number): number =>
+  mean.reduce((total, own, i) => total + of(Math.abs(test.y.data![i] - own), variance[i]), 0) / mean.length;
+const reach = (variance: number): number => 1.959964 * Math.sqrt(variance);
+const figures: Figures = {
+  seconds,
+  megabytes: process.resourceUsage().maxRSS * 1024 / 1e6,
+  rmse: Math.sqrt(average((error) => error ** 2)),
+  nll: average((error, variance) => 0.5 * (Math.log(2 * Math.PI * variance) + error ** 2 / variance)),
+  interval: average((error, variance) => 2 * reach(variance) + 40 * Math.max(0, error - reach(variance))),
+  coverage: average((error, variance) => Number(error <= reach(variance))),
+};
+console.log(JSON.stringify(figures));
