@@ -44,7 +44,7 @@ function broadcastPositions(from: readonly number[], to: readonly number[]) {
   return positions(to, [...new Array(to.length - from.length).fill(0), ...strides]);
 }
 
-function compute({ op, shape, inputs, settings, data }: Tensor, values: Float64Array[]): Float64Array {
+function compute({ op, shape, inputs, settings, data, body }: Tensor, values: Float64Array[]): Float64Array {
   const out = new Float64Array(sizeOf(shape));
   const [a, b] = values;
   const strides = inputs[0] && rowMajorStrides(inputs[0].shape);
@@ -133,6 +133,27 @@ function compute({ op, shape, inputs, settings, data }: Tensor, values: Float64A
           for (let j = 0; j < columns; j++) x[i * columns + j] /= a[(n * rows + i) * rows + i];
         }
       });
+    case "scan": {
+      const { state, row, captured, next, outputs } = body!;
+      const [steps, reverse] = settings;
+      let carried = values.slice(0, state.length);
+      const emitted: Float64Array[][] = [];
+      for (let turn = 0; turn < steps; turn++) {
+        const k = reverse ? steps - 1 - turn : turn;
+        const own = row.map(({ shape }, i) =>
+          values[state.length + i].subarray(k * sizeOf(shape), (k + 1) * sizeOf(shape))
+        );
+        const given = [...carried, ...own, ...values.slice(state.length + row.length)];
+        const results = reference(
+          [...next, ...outputs],
+          new Map([...state, ...row, ...captured].map((x, i) => [x, given[i]])),
+        );
+        [carried, emitted[k]] = [results.slice(0, state.length), results.slice(state.length)];
+      }
+      return Float64Array.from(
+        [...carried, ...outputs.flatMap((_, i) => emitted.map((each) => each[i]))].flatMap((part) => [...part]),
+      );
+    }
     case "uniform":
       return out.map((_, i) => {
         const [high, low] = threefry(words(), [i, b[0]]);
@@ -158,10 +179,9 @@ function compute({ op, shape, inputs, settings, data }: Tensor, values: Float64A
   }
 }
 
-export function reference(tensors: readonly Tensor[]): Float64Array[] {
-  const known = new Map<Tensor, Float64Array>();
-  for (const tensor of postOrder(tensors, ({ inputs }) => inputs)) {
-    known.set(tensor, compute(tensor, tensor.inputs.map((input) => known.get(input)!)));
+export function reference(tensors: readonly Tensor[], known = new Map<Tensor, Float64Array>()): Float64Array[] {
+  for (const tensor of postOrder(tensors, (own) => known.has(own) ? [] : own.inputs)) {
+    if (!known.has(tensor)) known.set(tensor, compute(tensor, tensor.inputs.map((input) => known.get(input)!)));
   }
   return tensors.map((tensor) => known.get(tensor)!);
 }

@@ -1,6 +1,7 @@
 """The Vecchia workload in GPBoost. As a script, with a training and a test file, it fits a map and prints its scores."""
 
 import json
+import logging
 import sys
 import time
 
@@ -8,6 +9,9 @@ import gpboost
 import numpy as np
 
 PACKAGES = ["gpboost"]
+
+# Otherwise it logs to standard output, which carries the results.
+gpboost.register_logger(logging.getLogger("gpboost"))
 
 
 def vecchia(x, y):

@@ -35,6 +35,8 @@ export interface Belief<State = unknown> {
   readonly state: State;
   /** How many numbers the largest array holds for each point. */
   readonly breadth: number;
+  /** Whether each point has matrices of its own, so that nothing is gained by a chunk too large for the cache. */
+  readonly pointwise?: boolean;
   /** How many components it has, if it is a mixture. */
   readonly components?: number;
   /** What to tell the user of rows that the model cannot reach. */

@@ -26,6 +26,7 @@ const factored = new WeakMap<object, Map<string, Factored>>();
 /** Elements in the largest array of a chunk. The CPU wants them in cache; a GPU wants few readbacks. */
 const CHUNK_ELEMENTS = { cpu: 2 ** 19, webgpu: 2 ** 23 } as const;
 const LEAST_CHUNK = 256;
+const LEAST_POINTWISE_CHUNK = 16;
 const MOST_CHUNK = 32768;
 /** A chunk has fewer than the least rows if it would otherwise hold more elements than this. */
 const MOST_ELEMENTS = 2 ** 22;
@@ -50,7 +51,7 @@ export async function overRows<State, Name extends string>(
   if (!known.has(target)) {
     const { state, report } = await factor(belief, options);
     const fitting = (elements: number): number => 2 ** Math.max(0, Math.floor(Math.log2(elements / belief.breadth)));
-    const least = Math.min(LEAST_CHUNK, fitting(MOST_ELEMENTS));
+    const least = Math.min(belief.pointwise ? LEAST_POINTWISE_CHUNK : LEAST_CHUNK, fitting(MOST_ELEMENTS));
     const chunk = Math.max(least, Math.min(MOST_CHUNK, fitting(CHUNK_ELEMENTS[report.device])));
     known.set(target, { report, run: byChunks((...own) => f(state, ...own), chunk, { ...options, ...report }) });
   }

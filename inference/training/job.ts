@@ -143,7 +143,7 @@ export async function jobOf(task: Task, given: FitOptions, resumed?: Checkpoint)
   const { trainingRows = rows } = start;
   return {
     ...{ method, earlier, units, options, host, data, heldBack },
-    seen: someRowsOf(kept, trainingRows, sampling),
+    seen: (method.someRows ?? someRowsOf)(kept, trainingRows, sampling),
     keys: { training, scattering, averaging },
     checkpoint: resumed ?? { settings: settingsOf(options), fingerprint, start, runs: [], heldBack: held },
     report: { device, precision, jitter: 0, warnings },

@@ -26,6 +26,8 @@ export interface Prepared<M extends Model = Model> {
   forInputs(model: M, columns: number, key: Key): M;
   /** The rows that units and starting values come from, if not all. */
   startingRows(model: M, data: Dataset): Dataset;
+  /** At most `count` rows to learn the hyperparameters from, if random ones would not do. */
+  someRows(data: Dataset, count: number): Dataset;
   /** Whether a regression on those rows may choose where the kernel's lengthscales start. Default: true. */
   searchesStart(model: M, data: Dataset): boolean;
 

@@ -143,7 +143,9 @@ export function lastGivenOthers(
   covariance: Tensor,
 ): Record<"mean" | "variance" | "weights", Tensor> {
   const n = orderOf(covariance, "lastGivenOthers");
-  const L = cholesky(covariance);
+  const L = cholesky(covariance, {
+    scale: reshape(slice(diagonal(covariance), n - 1, n, -1), covariance.shape.slice(0, -2)),
+  });
   const isLast = equal(arange(n), n - 1);
   const pivot = slice(diagonal(L), n - 1, n, -1);
   const whitened = where(isLast, 0, reshape(solveLower(L, expandDims(values, -1)), values.shape));

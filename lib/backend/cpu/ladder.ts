@@ -3,15 +3,44 @@
 import { type Conditioning, JITTER_LADDER, PIVOT_FLOOR, type Precision } from "../backend.ts";
 import type { CholeskyInstruction } from "../plan/instructions.ts";
 
-/** Calls `factorAll`, which adds the store's elements from `jitter` on to the diagonals, until every matrix factors. */
+type Store = Float64Array | Float32Array;
+
+/** The least squared pivot of matrix b, or NaN if one of them is rounding error. */
+function leastPivot({ input, factor }: CholeskyInstruction, b: number, store: Store, floor: number): number {
+  const order = input.rows;
+  let least = Infinity;
+  for (let i = 0; i < order; i++) {
+    const squared = store[factor.offset + b * order * order + i * (order + 1)] ** 2;
+    const given = store[input.offset + b * input.batchStride + i * (input.rowStride + input.columnStride)];
+    if (!(squared > floor * Math.abs(given))) return NaN;
+    least = Math.min(least, squared);
+  }
+  return least;
+}
+
+function isFinite({ input }: CholeskyInstruction, b: number, store: Store): boolean {
+  const { offset, rows, rowStride, columnStride, batchStride } = input;
+  for (let i = 0; i < rows; i++) {
+    for (let j = 0; j <= i; j++) {
+      if (!Number.isFinite(store[offset + b * batchStride + i * rowStride + j * columnStride])) return false;
+    }
+  }
+  return true;
+}
+
+/**
+ * Calls `factorAll`, which adds the store's elements from `jitter` on to the diagonals, until every matrix factors.
+ * It may leave each matrix's least pivot in the store, from `pivots` on.
+ */
 export function climbLadder(
-  { batch, input, factor, scale }: CholeskyInstruction,
-  jitter: number,
-  store: Float64Array | Float32Array,
+  instruction: CholeskyInstruction,
+  { jitter, pivots }: { readonly jitter: number; readonly pivots?: number },
+  store: Store,
   precision: Precision,
   factorAll: () => void,
 ): Conditioning {
-  const [ladder, floor, order] = [JITTER_LADDER[precision], PIVOT_FLOOR[precision], input.rows];
+  const { batch, input: { rows: order }, scale } = instruction;
+  const ladder = JITTER_LADDER[precision];
   const failure = (cause: "indefinite" | "not finite"): Conditioning => ({
     jitter: 0,
     pivot: 0,
@@ -21,22 +50,15 @@ export function climbLadder(
   // A matrix that fails once fails on every rung below the one that works, so the failing ones climb together.
   for (let rung = 0;; rung++) {
     factorAll();
-    let [failed, pivot] = [false, Infinity];
+    let failed = false;
+    let pivot = Infinity;
     for (let b = 0; b < batch; b++) {
-      const [a, l] = [input.offset + b * input.batchStride, factor.offset + b * order * order];
-      let [sound, least] = [true, Infinity];
-      for (let i = 0; i < order; i++) {
-        const squared = store[l + i * (order + 1)] ** 2;
-        sound &&= squared > floor * Math.abs(store[a + i * (input.rowStride + input.columnStride)]);
-        if (squared < least) least = squared;
-      }
+      const least = pivots === undefined
+        ? leastPivot(instruction, b, store, PIVOT_FLOOR[precision])
+        : store[pivots + b];
       pivot = Math.min(pivot, least / store[scale + b]);
-      if (sound) continue;
-      for (let i = 0; i < order; i++) {
-        for (let j = 0; j <= i; j++) {
-          if (!Number.isFinite(store[a + i * input.rowStride + j * input.columnStride])) return failure("not finite");
-        }
-      }
+      if (!Number.isNaN(least)) continue;
+      if (!isFinite(instruction, b, store)) return failure("not finite");
       if (rung + 1 === ladder.length) return failure("indefinite");
       store[jitter + b] = ladder[rung + 1] * store[scale + b];
       failed = true;

@@ -9,13 +9,14 @@ import { ARENA, machine, type Routine } from "./machine.ts";
 import { findBlas } from "./native/libraries.ts";
 import { blasJob } from "./native/product.ts";
 import { FACTOR_ORDER, factorJob } from "./routines/factor.ts";
+import { lanesJob, suitsLanes } from "./routines/lanes.ts";
 import { mapJobs } from "./routines/map.ts";
 import { productJob } from "./routines/product.ts";
 import { randomJob } from "./routines/random.ts";
 import { recurrenceJob } from "./routines/recurrence.ts";
 import { rowsJob } from "./routines/rows.ts";
 import { SOLVE_ORDER, solveJob } from "./routines/solve.ts";
-import { isTiny, tinyCholeskyJob, tinyProductJob, tinySolveJob } from "./routines/tiny.ts";
+import { isTiny, isVectorSolve, tinyProductJob, tinySolveJob, vectorSolveJob } from "./routines/tiny.ts";
 import { mirrorJob, stageJob } from "./routines/triangles.ts";
 import { unrolledScanJob } from "./routines/unrolled.ts";
 import { inSlabs } from "./slabs.ts";
@@ -87,18 +88,26 @@ export class Program {
         return [...this.#piece(instruction), ...mirror ? this.#schedule(mirrorJob(batch, c, layout)) : []];
       }
       case "solve":
+        if (isVectorSolve(instruction)) return this.#schedule(vectorSolveJob(instruction, layout));
         if (isTiny(instruction.batch, instruction.x)) return this.#schedule(tinySolveJob(instruction, layout));
         return blockedSolve(instruction, this.#orders(instruction.x)).flatMap((piece) => this.#piece(piece));
       case "cholesky": {
         const { batch, factor } = instruction;
         const jitter = layout.workspace(batch);
-        const attempt = isTiny(batch, factor) ? this.#schedule(tinyCholeskyJob(instruction, jitter, layout)) : [
+        const pivots = suitsLanes(instruction) ? layout.workspace(batch) : undefined;
+        const attempt = pivots !== undefined ? this.#schedule(lanesJob(instruction, jitter, pivots, layout)) : [
           ...this.#schedule(stageJob(instruction, jitter, layout)),
           ...blockedCholesky(batch, factor, this.#orders(factor)).flatMap((piece) => this.#piece(piece)),
         ];
         return [
           (store) =>
-            climbLadder(instruction, jitter, store, this.#precision, () => attempt.forEach((act) => act(store))),
+            climbLadder(
+              instruction,
+              { jitter, pivots },
+              store,
+              this.#precision,
+              () => attempt.forEach((act) => act(store)),
+            ),
         ];
       }
       case "gather":

@@ -3,6 +3,7 @@
 import { minibatch } from "../../../lib/random/draws.ts";
 import { inFloat64 } from "../../../lib/tensor/markers.ts";
 import { symmetrize } from "../../../lib/tensor/matrix.ts";
+import { loopOver } from "../../../lib/tensor/scan.ts";
 import * as t from "../../../tensor.ts";
 import { draws } from "../../numbers.ts";
 
@@ -32,6 +33,7 @@ const FACTORS = [
   [[11, 32, 32]],
   [[67, 16, 16]],
   [[2, 33, 33]],
+  [[9, 35, 35]],
   [[65, 65]],
   [[257, 257]],
 ];
@@ -40,6 +42,7 @@ const SYSTEMS = [
   [[7, 7], [7]],
   [[3, 1, 5, 5], [2, 5, 3]],
   [[9, 7, 7], [7]],
+  [[9, 38, 38], [38]],
   [[23, 13, 13], [23, 13, 31]],
   [[17, 17], [17, 193]],
   [[2, 65, 65], [65, 17]],
@@ -159,6 +162,12 @@ export const CASES: readonly Case[] = [
         [259, 26],
       ],
     ],
+  },
+  {
+    name: "loop",
+    sizes: [[[3, 2], [2]], [[2, 1500], [1500]]],
+    f: (rows, rate) =>
+      loopOver((last, row) => [t.sin(t.add(t.mul(rate, last), row)), last], rate, rows, { wide: true })[1],
   },
   { name: "cholesky", sizes: FACTORS, f: (x) => t.cholesky(definite(x)) },
   { name: "solveLower", sizes: SYSTEMS, f: (L, b) => t.solveLower(dominant(L), b) },

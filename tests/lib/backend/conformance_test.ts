@@ -39,8 +39,8 @@ const PROBLEMS = CASES.map((entry) => ({
 Deno.test("the conformance cases reach every primitive operation", () => {
   const tensors = PROBLEMS.flatMap(({ sizes }) => sizes.flatMap(({ tensors }) => tensors));
   const reached = new Set<string>(postOrder(tensors, ({ inputs }) => inputs).map(({ op }) => op));
-  // The planner makes copies, and compile makes arguments.
-  assertEquals(Object.keys(DERIVATIVES).filter((op) => !reached.has(op)), ["argument", "copy"]);
+  // The planner makes copies, and compile makes arguments. A recurrence has one back end, and its own test.
+  assertEquals(Object.keys(DERIVATIVES).filter((op) => !reached.has(op)), ["argument", "recurrence", "copy"]);
 });
 
 for (const { name, sizes } of PROBLEMS) {

@@ -195,6 +195,7 @@ function localBelief(model: Iterative): Belief<{ centre: Prior; model: Iterative
   return {
     state: { centre: centreOf(model), model },
     breadth: Math.max(predictionNeighbors ** 2, data!.y.shape[0]),
+    pointwise: true,
     find: (x) => neighborhoodsOf(model, x),
     marginals: ({ centre, model }, x, around) => ({
       mean: meanAt(centre.mean, x),

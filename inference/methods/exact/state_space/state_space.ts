@@ -33,6 +33,8 @@ import {
 export interface StateSpaceOptions extends ModelOptions {
   /** How many harmonics stand for each periodic kernel. Default: as many as its lengthscale calls for. */
   readonly harmonics?: number;
+  /** Learns the hyperparameters from at most this many rows, in stretches. The posterior takes in all. Default: 250,000. */
+  readonly trainingRows?: number;
 }
 
 type Series = StateSpace & OpenKernel;
@@ -47,11 +49,12 @@ const [FINE, COARSE] = [1e-14, 1e-7];
 const CAUTIOUS_LENGTH = 0.3;
 /** Up to this size of state, the filter is quicker than a dense regression on the pilot's rows. */
 const QUICK_STATES = 8;
-/** The Matérn order and the harmonics are chosen on so many rows, in so many stretches. */
+/** The Matérn order and the harmonics are chosen on so many rows. */
 const REHEARSED_ROWS = 4000;
 const STRETCHES = 8;
 
 const OWN_OPTIONS = {
+  trainingRows: option.count("Learn the hyperparameters from at most this many rows", 250_000),
   harmonics: option.count("The harmonics of each periodic kernel. Default: enough", undefined, {
     most: MOST_HARMONICS,
   }),
@@ -95,20 +98,19 @@ function recounted(model: Series, { y: { shape: [rows] } }: Dataset): Series {
   );
 }
 
-/** Some stretches of consecutive rows, spread over the whole record. */
-function stretchesOf(data: Dataset): Dataset {
+/** At most `count` rows, in stretches of consecutive ones that are spread over the whole record. */
+function stretchesOf(data: Dataset, count: number): Dataset {
   const [rows] = data.y.shape;
-  if (rows <= REHEARSED_ROWS) return data;
-  const length = REHEARSED_ROWS / STRETCHES;
-  const startOf = (stretch: number): number => Math.floor(stretch * (rows - length) / (STRETCHES - 1));
-  const chosen = new Int32Array(REHEARSED_ROWS).map((_, i) => startOf(Math.floor(i / length)) + i % length);
-  return subset(inTimeOrder(data), chosen);
+  if (rows <= count) return data;
+  const skippedBefore = (i: number): number =>
+    Math.floor(Math.floor(i * STRETCHES / count) * (rows - count) / (STRETCHES - 1));
+  return subset(inTimeOrder(data), new Int32Array(count).map((_, i) => i + skippedBefore(i)));
 }
 
 async function rehearse(given: Series, { data, climb }: Rehearsal<Series>): Promise<Series> {
   const seasonal = given.harmonics === undefined && seasonsOf(given.kernel).length > 0;
   if (!given.openKernel && !seasonal) return given;
-  const some = stretchesOf(data);
+  const some = stretchesOf(data, REHEARSED_ROWS);
   const model = await withBestOrder(await climb(given, some), (rival) => climb(rival, some));
   return recounted(model.model, data);
 }
@@ -159,6 +161,7 @@ export const STATE_SPACE: ModelKind<Series> = {
     oneOutput: true,
     needsFloat64: "goes through its rows one after another",
     checkData: checkOneInput,
+    someRows: stretchesOf,
     pilotEvidence(model, rows) {
       const counted = recounted(model, rows);
       return stateSize(termsByPart(counted).flat()) <= QUICK_STATES ? seriesEvidence(counted, rows) : undefined;

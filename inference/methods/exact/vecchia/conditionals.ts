@@ -5,7 +5,7 @@ import type { Kernel } from "../../../../kernels/kernel.ts";
 import { nearestEarlier } from "../../../../lib/spatial/nearest.ts";
 import { normalLogDensity } from "../../../../lib/statistics/priors.ts";
 import { arange, zeros } from "../../../../lib/tensor/create.ts";
-import { add, equal, lessEqual, mul, sqrt, sub, where } from "../../../../lib/tensor/elementwise.ts";
+import { add, equal, less, mul, sqrt, sub, where } from "../../../../lib/tensor/elementwise.ts";
 import { gather } from "../../../../lib/tensor/indexing.ts";
 import { lastGivenOthers } from "../../../../lib/tensor/linalg.ts";
 import { addToDiagonal } from "../../../../lib/tensor/matrix.ts";
@@ -50,12 +50,13 @@ export interface Blocks {
 /** The most numbers in the covariance matrices of one chunk. */
 const CHUNK_NUMBERS = 2 ** 18;
 
-/** Row-major `values` for `count` items, in chunks that suit matrices of `order`. The last is filled with `spare`. */
-export function inChunks({ data, shape: [count, ...item] }: Tensor, order: number, spare: number): Tensor {
+/** Row-major `values` for `count` items, in chunks that suit matrices of `order`. The last item fills any room, unless `spare` does. */
+export function inChunks({ data, shape: [count, ...item] }: Tensor, order: number, spare?: number): Tensor {
   const chunks = Math.ceil(count / Math.max(1, Math.floor(CHUNK_NUMBERS / order ** 2)));
   const size = Math.ceil(count / chunks);
-  const filled = new Float64Array(chunks * size * sizeOf(item)).fill(spare, data!.length);
+  const filled = new Float64Array(chunks * size * sizeOf(item));
   filled.set(data!);
+  for (let at = data!.length; at < filled.length; at++) filled[at] = spare ?? filled[at - sizeOf(item)];
   return constant(filled, [chunks, size, ...item]);
 }
 
@@ -113,7 +114,7 @@ export function blocksOf({ geometry, neighbors, effort }: Local, x: Tensor): Blo
     const { ranks, weights } = sampledRanks(rows, count);
     const found = ranksToRows(arrangement, withOwn(nearestEarlier(arrangement.places, ranks, m), ranks));
     const shares = constant(Float64Array.from(weights), [weights.length]);
-    const blocks = { rows: inChunks(found, m + 1, -1), weights: inChunks(shares, m + 1, 0) };
+    const blocks = { rows: inChunks(found, m + 1), weights: inChunks(shares, m + 1, 0) };
     latest.set(arrangement, { effort: `${count} ${m}`, blocks });
   }
   return latest.get(arrangement)!.blocks;
@@ -124,6 +125,9 @@ export function valuesAt(values: Tensor, rows: Tensor): Tensor {
   return values.shape.length === 0 ? values : gather(values, rows);
 }
 
+/** The noise of a neighbour that is not there, which leaves it no say. */
+const ABSENT = 1e30;
+
 /** The last of each of `points` [size, m + 1, d], given `values` at the others. Where `rows` is −1 there is no point. */
 export function lastGiven(
   kernel: Kernel,
@@ -132,9 +136,7 @@ export function lastGiven(
   noise: Tensor,
   values: Tensor = zeros(rows.shape),
 ): ReturnType<typeof lastGivenOthers> {
-  const present = lessEqual(0, rows);
-  const among = mul(COVARIANCE.matrix(kernel, points), expandDims(present, -1), expandDims(present, -2));
-  return lastGivenOthers(values, addToDiagonal(among, where(present, noise, 1)));
+  return lastGivenOthers(values, addToDiagonal(COVARIANCE.matrix(kernel, points), where(less(rows, 0), ABSENT, noise)));
 }
 
 /** The observations of each of the model's functions. */
@@ -194,7 +196,7 @@ export function factorOver(
   const { weights, variance } = mapOver((rows) => {
     const { weights, variance } = lastGiven(kernel, gather(x, rows), rows, valuesAt(noise, rows));
     return { weights, variance };
-  }, inChunks(withOwn(parents, ranks), m + 1, -1));
+  }, inChunks(withOwn(parents, ranks), m + 1));
   return {
     weights: fromChunks(weights, count),
     parents: constant(parents.data!.map((rank) => Math.max(0, rank)), parents.shape),

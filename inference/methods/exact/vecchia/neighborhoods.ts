@@ -100,7 +100,7 @@ export function marginalsAround(model: Conditioned, x: Tensor, around: Tensor): 
 
 /** `f` of the constants x [n, d] and `around` [n, m], a chunk of rows at a time. */
 export function overNeighborhoods<T>(x: Tensor, around: Tensor, f: (x: Tensor, around: Tensor) => T): T {
-  const chunks = [x, around].map((table) => inChunks(table, around.shape[1], 0));
+  const chunks = [x, around].map((table) => inChunks(table, around.shape[1]));
   return mapTensors(mapOver(([own, rows]) => f(own, rows), chunks), (all) => fromChunks(all, x.shape[0]));
 }
 
@@ -132,7 +132,7 @@ export function departures(
     pad(broadcastTo(sites.noise, [known]), 0, rows),
     mul(DRAW_NUGGET, COVARIANCE.diagonal(model.kernel, points)),
   );
-  const tables = [takeRows(around, order), withOwn(parents, ranks)].map((own) => inChunks(own, width + m + 1, -1));
+  const tables = [takeRows(around, order), withOwn(parents, ranks)].map((own) => inChunks(own, width + m + 1));
   const given = mapOver(([old, fresh]) => {
     const block = concat([old, where(less(fresh, 0), -1, add(fresh, known))], 1);
     const { weights, variance } = lastGiven(model.kernel, gather(points, block), block, gather(noise, block));

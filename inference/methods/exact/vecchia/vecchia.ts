@@ -70,6 +70,7 @@ function belief(model: Trainable): Belief<Trainable> {
   return {
     state: model,
     breadth: count * Math.max(count, data!.x.shape[1]) * (model.sites?.length ?? 1),
+    pointwise: true,
     find: (x) => neighborhoodsOf(model, x),
     marginals: (state, x, around) => stacked(state, marginalsAround(state, x, around!)),
     draw(state, x, key, count, around) {

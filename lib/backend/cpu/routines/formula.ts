@@ -62,7 +62,7 @@ export function mapRoutine(map: MapInstruction, width: 4 | 8): Omit<Job, "tasks"
   const { shape, inputs, terms, outputs, band } = map;
   const [length, large] = [shape.at(-1)!, sizeOf(shape) >= LARGE];
   // A longer formula needs more registers for each vector.
-  const abreast = large && length >= 32 && terms.some(({ op }) => !(op in FORMULAS)) ? terms.length <= 6 ? 4 : 3 : 1;
+  const abreast = large && length >= 12 && terms.some(({ op }) => !(op in FORMULAS)) ? terms.length <= 6 ? 4 : 3 : 1;
   // Setting up a short row costs more than doing it, unless its length and strides are written into the routine.
   const short = large && length < 32 && covers(band, FULL);
   const layout = (view: View): string => short ? view.strides.join(":") : accessOf(view);

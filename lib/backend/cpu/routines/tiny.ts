@@ -1,12 +1,12 @@
 /**
  * Batches of tiny matrices, for which packing would cost more than the arithmetic. Each shape is compiled to a routine
- * of its own. Products and solves keep a row of the result in registers; factorisations give each matrix a lane.
+ * of its own. Products and solves keep a row of the result in registers.
  */
 
 import { finite } from "../../plan/band.ts";
-import type { CholeskyInstruction, Matrix, ProductInstruction, SolveInstruction } from "../../plan/instructions.ts";
+import type { Matrix, ProductInstruction, SolveInstruction } from "../../plan/instructions.ts";
 import { unroll } from "../../unroll.ts";
-import { INTEGER_FUNCTIONS, type Job, type Layout, loadLanes, ranges, taskArguments, taskCount } from "../job.ts";
+import { INTEGER_FUNCTIONS, type Job, type Layout, ranges, taskArguments, taskCount } from "../job.ts";
 import { UPDATES } from "./panels.ts";
 
 const [MAX_ORDER, MIN_BATCH] = [32, 8];
@@ -84,6 +84,34 @@ export function tinyProductJob({ mode, batch, a, b, c }: ProductInstruction, lay
   return job(batch, c.rows * c.columns * a.columns, [a, b, c], layout, eachMatrix([a, b, c], width, body));
 }
 
+/** Whether a solve is of one vector by each of many triangles, whose rows lie in order. Any order suits those. */
+export function isVectorSolve({ batch, lower, triangle, x }: SolveInstruction): boolean {
+  return batch >= MIN_BATCH && lower && x.columns === 1 && triangle.columnStride === 1;
+}
+
+/** The job for such a solve. Two rows at a time take their inner products with what is solved so far. */
+export function vectorSolveJob({ batch, triangle, x }: SolveInstruction, layout: Layout): Job {
+  const { width } = layout;
+  const order = x.rows;
+  const across = (sum: string): string => unroll(16 / width, (lane) => `${lane > 0 ? "+" : ""} lane${lane}(${sum})`);
+  const body = `for (let i = 0; i < ${order}; i += 2) {
+    let own = i * ${width}, upper = a + i * ${triangle.rowStride * width};
+    let lower = i + 1 < ${order} ? upper + ${triangle.rowStride * width} : upper, s = splat(0.0), t = s, j = 0;
+    for (; j + 16 <= own; j += 16) {
+      let known = loadVec(c + j);
+      s = fma(loadVec(upper + j), known, s), t = fma(loadVec(lower + j), known, t);
+    }
+    let first = ${across("s")}, second = ${across("t")};
+    for (; j < own; j += ${width}) { first += load(upper + j) * load(c + j), second += load(lower + j) * load(c + j); }
+    first = (load(c + own) - first) / load(upper + own);
+    store(c + own, first);
+    if (i + 1 < ${order}) {
+      store(c + own + ${width}, (load(c + own + ${width}) - second - load(lower + own) * first) / load(lower + own + ${width}));
+    }
+  }`;
+  return job(batch, order * order / 2, [triangle, x, x], layout, eachMatrix([triangle, x, x], width, body));
+}
+
 /** The job for a whole solve, in place in the packed x. */
 export function tinySolveJob({ batch, lower, triangle, x }: SolveInstruction, layout: Layout): Job {
   const [{ width }, order] = [layout, x.rows];
@@ -99,42 +127,4 @@ export function tinySolveJob({ batch, lower, triangle, x }: SolveInstruction, la
   }
   }`;
   return job(batch, order * order * x.columns, [triangle, x, x], layout, eachMatrix([triangle, x, x], width, body));
-}
-
-/** The job that factors the input with the store's elements from `jitter` on added to its diagonals. */
-export function tinyCholeskyJob({ batch, input, factor }: CholeskyInstruction, jitter: number, layout: Layout): Job {
-  const [{ width }, order] = [layout, input.rows];
-  const [lanes, pitch] = [16 / width, 16 * order];
-  const gather = (at: (lane: number) => string): string => loadLanes(lanes, at);
-  // Column by column: the pivot, then the rows below it two at a time. A short last group repeats its last matrix.
-  const column = (j: number): string => {
-    const entry = (k: number): string =>
-      `let s${k} = ${
-        gather((lane) => `a${lane} + (i + ${k}) * ${input.rowStride * width} + ${j * input.columnStride * width}`)
-      };`;
-    const reduce = (count: number): string =>
-      unroll(count, entry) + `let p = scratch + i * ${pitch};` +
-      unroll(j, (k) =>
-        `let w = loadVec(scratch + ${j * pitch + 16 * k});` + unroll(count, (r) =>
-          `s${r} = fms(w, loadVec(p + ${r * pitch + 16 * k}), s${r});`));
-    const keep = (r: number, value: string): string =>
-      `let v = ${value}, at = (i + ${r}) * ${order * width}; store(p + ${r * pitch + 16 * j}, v);` +
-      unroll(lanes, (lane) => `store(c${lane} + at + ${j * width}, lane${lane}(v));`);
-    const below = (count: number): string => reduce(count) + unroll(count, (r) => keep(r, `s${r} * inverse`));
-    return `let i = ${j}; ${reduce(1)} let pivot = sqrt(s0 + extra), inverse = 1.0 / pivot; ${keep(0, "pivot")}
-      for (i += 1; i + 1 < ${order}; i += 2) { ${below(2)} }
-      ${(order - j) % 2 === 0 ? below(1) : ""}`;
-  };
-  const body = `for (let first = 0; first < count; first += ${lanes}) {
-    fillBytes(c + first * ${order * order * width}, 0, min(${lanes}, count - first) * ${order * order * width});
-    ${
-    unroll(lanes, (lane) =>
-      `let n${lane} = min(first + ${lane}, count - 1), a${lane} = a + n${lane} * ${
-        input.batchStride * width
-      }, c${lane} = c + n${lane} * ${order * order * width};`)
-  }
-    let extra = ${gather((lane) => `b + n${lane} * ${width}`)};
-    ${unroll(order, column)}
-  }`;
-  return job(batch, order ** 3 / 2, [input, { ...input, offset: jitter, batchStride: 1 }, factor], layout, body);
 }
