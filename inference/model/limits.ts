@@ -21,7 +21,9 @@ export function checkRows(method: MethodWith<Limited>, model: Model, { x }: Data
   const limit = method.maxRows?.(model, columns) ?? Infinity;
   if (rows <= limit) return;
   const [have, most] = [rows, limit].map((count) => count.toLocaleString("en-US"));
-  throw new RangeError(`This ${model.kind} model takes at most ${most} rows, and the data has ${have}: use svgp`);
+  throw new RangeError(
+    `This ${model.kind} model takes at most ${most} rows, and the data has ${have}: use svgp or vecchia`,
+  );
 }
 
 /** Refuses noise that is known for each row. */

@@ -75,7 +75,8 @@ const [FINE, COARSE] = [1e-9, 1e-2];
 /** A step meets every pair of rows. */
 const MOST_ROWS = 500_000;
 /** So many rows have their variance worked out from a far larger neighbourhood, to see how much a small one overstates it. */
-const GAUGES = 24;
+const GAUGES = 16;
+const GAUGE_RATIO = 8;
 
 const OWN_OPTIONS = {
   tolerance: option.share("How far the solve's residual must shrink. Default: 0.01, or 1e-9 for few rows", undefined),
@@ -112,7 +113,7 @@ function objective(model: Iterative, data: Dataset, { draws }: Batching): Tensor
 async function shrinkageOf(model: Iterative, host: DeviceOptions): Promise<number> {
   const { data: order } = model.order!;
   const rows = Int32Array.from({ length: GAUGES }, (_, i) => order![Math.floor((i + 0.5) * order!.length / GAUGES)]);
-  const [wide, usual] = [Math.max(DENSE_ROWS, model.predictionNeighbors), model.predictionNeighbors]
+  const [wide, usual] = [Math.min(MOST_NEIGHBORS, GAUGE_RATIO * model.predictionNeighbors), model.predictionNeighbors]
     .map((predictionNeighbors) => log(add(leftOutAround({ ...model, predictionNeighbors }, rows)[0].variance, 1e-300)));
   return Math.min(1, Math.exp(median((await evaluate(sub(wide, usual), host)).data)));
 }
