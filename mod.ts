@@ -29,6 +29,7 @@ export type { StackOptions } from "./inference/methods/deep/stack.ts";
 export { steinDeep, type SteinDeepOptions } from "./inference/methods/deep/stein.ts";
 export { structuredDeep, type StructuredDeepOptions } from "./inference/methods/deep/structured.ts";
 export { bayesian, type BayesianOptions } from "./inference/methods/exact/bayesian.ts";
+export { auto, type AutoOptions } from "./inference/methods/auto/auto.ts";
 export { exact, type ExactOptions } from "./inference/methods/exact/exact.ts";
 export { iterative, type IterativeOptions } from "./inference/methods/exact/iterative/iterative.ts";
 export { stateSpace, type StateSpaceOptions } from "./inference/methods/exact/state_space/state_space.ts";

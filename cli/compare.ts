@@ -6,9 +6,9 @@ import { standingCells } from "../workflows/compare/standings.ts";
 import { aligned, choice, type Command, count, listOf, number, text, toggle, UsageError } from "./arguments.ts";
 import { cluster, onCluster } from "./cluster.ts";
 import { checkOutputs, openTable, writeAtomically } from "./files.ts";
-import { COLUMN_FLAGS, columnsOf, device, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
+import { COLUMN_FLAGS, columnsOf, device, gaps, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { interruptibly, rescue } from "./interruption.ts";
-import { MODEL_FLAGS, modelFrom } from "./model.ts";
+import { isAutomatic, MODEL_FLAGS, modelFrom } from "./model.ts";
 import { print, printable, tell, warn } from "./terminal.ts";
 
 const FLAGS = {
@@ -19,6 +19,7 @@ const FLAGS = {
   budget: number("SECONDS", "The time for all of it. Default: 300", "a number above 0", (seconds) => seconds > 0),
   folds: count("K", "The most folds that a model is scored on. Default: 5", 2),
   forward: toggle("The rows are in time order: test only on later rows"),
+  gaps,
   seed,
   device,
   cluster,
@@ -35,7 +36,8 @@ export const COMPARE: Command<typeof FLAGS> = {
   async run([path], values) {
     const columns = columnsOf("compare", values);
     await checkOutputs(values, [path]);
-    const data = await openTable(path, { ...columns, ...readOptions(values) });
+    const gaps = values.gaps ?? (values.models?.some((model) => !isAutomatic({ model })) ? undefined : "fill");
+    const data = await openTable(path, { ...columns, ...readOptions(values), gaps });
     const { budget, folds, forward, likelihood, classes } = values;
     const stepwise = values.models?.find((model) => methodOf(modelFrom({ model })).sequential);
     if (forward && data.dropped > 0 && stepwise) {

@@ -33,9 +33,9 @@ import {
 } from "./arguments.ts";
 import { cluster, onCluster } from "./cluster.ts";
 import { checkOutputs, openTable, writeAtomically } from "./files.ts";
-import { COLUMN_FLAGS, columnsOf, device, json, RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
+import { COLUMN_FLAGS, columnsOf, device, gaps, json, RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { CheckpointFile, interruptibly } from "./interruption.ts";
-import { MODEL_FLAGS, modelFrom, modelHelp } from "./model.ts";
+import { isAutomatic, MODEL_FLAGS, modelFrom, modelHelp } from "./model.ts";
 import { OPTION_FLAGS } from "./options.ts";
 import { summaryJson, summaryOf, summaryText } from "./summary.ts";
 import { Interrupted, print, progressBar, tell, warn } from "./terminal.ts";
@@ -46,6 +46,7 @@ const share = (help: string): ReturnType<typeof number> =>
 /** The flags that decide the model, which a resumed fit must share with the interrupted one. */
 const DECIDING = {
   ...COLUMN_FLAGS,
+  gaps,
   ...MODEL_FLAGS,
   optimizer: rare(choice(["adam", "natural", "lbfgs"], "Default: the model's own")),
   epochs: count("E", "Passes over the data, or the most iterations of L-BFGS", 0),
@@ -84,6 +85,7 @@ export const FIT: Command<typeof FLAGS> = {
   examples: [
     "fit houses.csv --target price --holdout 0.2 --report report.html",
     "fit houses.csv --target price --out houses.safetensors",
+    "fit houses.csv --target price --budget 60",
     "fit visits.csv --target count --model svgp --inducing 500 --likelihood poisson",
     "fit --model deep --help    (adds that model's own flags)",
   ],
@@ -99,7 +101,9 @@ export const FIT: Command<typeof FLAGS> = {
     }
     const shards = await shardsAt(path, { ...columns, ...readOptions(values) }, values);
     await checkOutputs(values, [...shards?.parts.map((part) => part.path) ?? [path], values.test ?? path]);
-    const table = shards?.head ?? await openTable(path, { ...columns, ...readOptions(values) });
+    const automatic = isAutomatic(values) && !shards && (values.model !== undefined || !values.target!.includes(","));
+    const gaps = values.gaps ?? (automatic ? "fill" : undefined);
+    const table = shards?.head ?? await openTable(path, { ...columns, ...readOptions(values), gaps });
     const data = values.fidelity === undefined ? table : withLastInput(table, values.fidelity);
     if (sequential && data.dropped > 0) throw new RangeError(`${path}: Time steps cannot be left out: fill the gaps`);
     const [splitting, training, validating] = split(key(values.seed ?? 0), 3);
@@ -209,12 +213,12 @@ async function trained(
   const onDisk = "head" in train;
   const model = values.resume ? await checkpoint.open() : modelFrom(values, onDisk ? train.head : train, onDisk);
   const { optimizer, epochs, batch, schedule, restarts, "learning-rate": learningRate } = values;
-  const { regularize, search, check, device, resume } = values;
+  const { regularize, search, check, gaps, device, resume } = values;
   const bar = progressBar();
   try {
     const fitted = await fit(model, train, {
       ...{ optimizer, epochs, batch, schedule, restarts, learningRate },
-      ...{ regularize, search, check, device, resume },
+      ...{ regularize, search, check, gaps, device, resume },
       ...given,
       onProgress: bar.update,
     }).finally(bar.clear);

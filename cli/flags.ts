@@ -22,6 +22,11 @@ export const COLUMN_FLAGS = {
   noise: text("COL", "The column that holds the variance of each row's noise"),
 };
 
+export const gaps: Flag<"fill" | "drop"> = choice(
+  ["fill", "drop"],
+  "Rows with gaps or unseen categories. Default: fill, or drop for a named model",
+);
+
 export function columnsOf(command: string, { target, features, noise }: Values<typeof COLUMN_FLAGS>): TableOptions {
   if (target === undefined) throw new UsageError(`${command} needs --target COL, the column to predict`);
   return { target: target.split(","), features: features?.split(","), noise };

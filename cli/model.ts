@@ -9,6 +9,7 @@ import type { Kernel, Likelihood, Model } from "../mod.ts";
 import type { TableData } from "../table.ts";
 import {
   ARRANGEMENTS,
+  AUTO_KIND,
   DEFAULT_OPTIONS,
   defaultLikelihood,
   FIDELITY_KIND,
@@ -18,13 +19,13 @@ import {
 } from "../workflows/auto/defaults.ts";
 import { choice, rare, text, toggle, UsageError, type Values } from "./arguments.ts";
 import { flagLines } from "./help.ts";
-import { dashed, optionFlags, optionsFrom, strayFlag } from "./options.ts";
+import { dashed, OPTION_FLAGS, optionFlags, optionsFrom, strayFlag } from "./options.ts";
 import { tell } from "./terminal.ts";
 
 const LIKELIHOOD_KINDS = Object.fromEntries(Object.keys(LIKELIHOODS).map((kind) => [dashed(kind), kind]));
 
 export const MODEL_FLAGS = {
-  model: choice(Object.keys(MODELS), "See covary models. Default: one that suits the data", "NAME"),
+  model: choice(Object.keys(MODELS), "See covary models. Default: auto, unless other flags say how to model", "NAME"),
   kernel: text("EXPR", 'Such as "rbf + periodic(period=1) * matern32". Default: the model\'s own'),
   isotropic: toggle("Learn one lengthscale for all inputs"),
   likelihood: choice(
@@ -82,6 +83,20 @@ function coordinateColumns(text: string, data?: TableData): number[] {
   });
 }
 
+/** The flags that say something of the model or its training, which `auto` would otherwise decide. */
+const OPINIONS = [
+  ...Object.keys(MODEL_FLAGS),
+  ...Object.keys(OPTION_FLAGS).filter((flag) => flag !== "budget"),
+  ...["noise", "optimizer", "epochs", "batch", "learning-rate", "schedule", "restarts", "validation"],
+  ...["regularize", "search", "shards", "cluster"],
+];
+
+/** Whether the flags ask for `auto`, by its name or by saying nothing. */
+export function isAutomatic(values: Given): boolean {
+  if (values.model !== undefined) return values.model === AUTO_KIND;
+  return OPINIONS.every((flag) => (values as Record<string, unknown>)[flag] === undefined);
+}
+
 function namedKind({ model, fidelity, coordinates }: Given): string | undefined {
   if (fidelity === undefined) return model ?? (coordinates === undefined ? undefined : MAP_KIND);
   if (model === undefined || model === FIDELITY_KIND) return FIDELITY_KIND;
@@ -90,16 +105,17 @@ function namedKind({ model, fidelity, coordinates }: Given): string | undefined 
 
 /** The model that the flags describe for `data`, which may be `partial`. Without data, this only checks the flags. */
 export function modelFrom(values: Given, data?: TableData, partial = false): Model {
-  const kind = namedKind(values);
+  const size = data ? sizeOfData(data) : { rows: 1, outputs: 1 };
+  const kind = isAutomatic(values) && !partial && size.outputs === 1 ? AUTO_KIND : namedKind(values);
   const declared = kind === undefined ? DEFAULT_OPTIONS : MODELS[kind].options;
   const subject = kind === undefined ? "The default model" : `The model ${kind}`;
-  const size = data ? sizeOfData(data) : { rows: 1, outputs: 1 };
   if (data && size.outputs === 1 && values.outputs) {
     throw new UsageError("--outputs needs several targets: pass --target A,B");
   }
   try {
     const options = optionsFrom(values, declared, subject);
     if (values.kernel || values.isotropic) {
+      if (!declared.kernel) throw strayFlag(subject, values.kernel ? "kernel" : "isotropic");
       options.kernel = parseKernel(values.kernel ?? (declared.kernel.default as Kernel).kind, values.isotropic);
     }
     if (values.coordinates !== undefined) options.coordinates = coordinateColumns(values.coordinates, data);

@@ -25,10 +25,13 @@ export function headerWith(own: readonly string[], added: readonly string[]): st
   return writeRows([[...own.map(renamed), ...added]]);
 }
 
-/** The rows of a batch that have all their inputs, and those inputs. */
-function completeRows({ x: { data, shape: [rows, width] } }: InputBatch): { complete: number[]; x: Tensor } {
+/** The rows of a batch that can be answered, and their inputs. Unless the model `fills` gaps, they must have none. */
+function completeRows(
+  { x: { data, shape: [rows, width] } }: InputBatch,
+  fills: boolean,
+): { complete: number[]; x: Tensor } {
   const complete = [...new Array(rows).keys()].filter((row) =>
-    !data.subarray(row * width, (row + 1) * width).includes(NaN)
+    fills || !data.subarray(row * width, (row + 1) * width).includes(NaN)
   );
   return { complete, x: takeRows(constant(data, [rows, width]), complete) };
 }
@@ -51,7 +54,7 @@ export async function answerRows(
   let past: Tensor[] = []; // a simulation needs all the rows so far
   let header = headerWith(sheet.names, names);
   const printGroup = async (group: readonly InputBatch[]): Promise<void> => {
-    const parts = group.map((own) => ({ batch: own.batch, ...completeRows(own) }));
+    const parts = group.map((own) => ({ batch: own.batch, ...completeRows(own, fitted.filling !== undefined) }));
     if (sequential && parts.some(({ batch, complete }) => complete.length < batch.rows)) {
       throw new RangeError(`${path}: A simulation cannot go on through a row with no controls: fill the gaps`);
     }

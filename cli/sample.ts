@@ -2,8 +2,11 @@
 
 import { methodOf } from "../inference/methods/catalogue.ts";
 import { schemaOf } from "../inference/model/columns.ts";
+import { filled, fillingIn } from "../inference/model/filling.ts";
 import { NoFeaturesError } from "../kernels/catalogue.ts";
 import { byChunks } from "../lib/backend/chunks.ts";
+import { materialize } from "../lib/backend/evaluate.ts";
+import { rowRange, stackRows } from "../lib/tensor/rows.ts";
 import { evaluate, key, sample, samplePaths, type Tensor } from "../mod.ts";
 import { permute, reshape } from "../tensor.ts";
 import { type Command, count } from "./arguments.ts";
@@ -35,11 +38,22 @@ export const SAMPLE: Command<typeof FLAGS> = {
     );
 
     // Paths are the same functions in every batch. Kernels without random features must have all rows in one.
-    const paths = await samplePaths(fitted, { ...options, features: FEATURES, device })
-      .then(
-        (path) => byChunks((x) => ({ draws: byRow(path(x)) }), CHUNK, { device }),
-        (error) => error instanceof NoFeaturesError ? undefined : Promise.reject(error),
-      );
+    const onHost = (path: (x: Tensor) => Tensor) => async (x: Tensor): Promise<Float64Array> => {
+      const chunks = [];
+      for (let first = 0; first < x.shape[0]; first += CHUNK) {
+        const rows = rowRange(x, first, Math.min(x.shape[0], first + CHUNK));
+        chunks.push((await materialize(byRow(path(rows)), { device })).value);
+      }
+      return stackRows(chunks).data!;
+    };
+    const compiled = (path: (x: Tensor) => Tensor): ReturnType<typeof onHost> => {
+      const run = byChunks((x) => ({ draws: byRow(path(x)) }), CHUNK, { device });
+      return async (x) => (await run(filled(fillingIn(fitted), x))).values.draws;
+    };
+    const paths = await samplePaths(fitted, { ...options, features: FEATURES, device }).then(
+      methodOf(fitted.model).wrapper ? onHost : compiled,
+      (error) => error instanceof NoFeaturesError ? undefined : Promise.reject(error),
+    );
     const together = (fitted.parts ?? [fitted]).every(({ model }) => methodOf(model).belief?.(model).drawsInLinearTime);
     let batches = 0;
     await answerRows(fitted, path, readOptions(values), names, async (x) => {
@@ -48,9 +62,7 @@ export const SAMPLE: Command<typeof FLAGS> = {
           "This model draws at all rows together, and the table is too long for that: use a few thousand rows",
         );
       }
-      const data = paths
-        ? (await paths(x)).values.draws
-        : (await evaluate(byRow(sample(fitted, x, options)), { device })).data;
+      const data = paths ? await paths(x) : (await evaluate(byRow(sample(fitted, x, options)), { device })).data;
       return (row) => [...data.subarray(row * names.length, (row + 1) * names.length)];
     }, together);
   },

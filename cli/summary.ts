@@ -1,7 +1,7 @@
 /** What `covary fit` prints. */
 
 import { methodOf } from "../inference/methods/catalogue.ts";
-import { checkLines } from "../inference/methods/display.ts";
+import { checkLines, choiceLines } from "../inference/methods/display.ts";
 import { schemaOf } from "../inference/model/columns.ts";
 import { type Check, type Fitted, mixing, type Scores } from "../mod.ts";
 import { aligned } from "./arguments.ts";
@@ -57,14 +57,23 @@ function byPart(fitted: Fitted): { outputs: Record<string, Check | undefined> } 
 export function summaryJson(fitted: Fitted, summary: Summary, scores?: Scores): string {
   const check = byPart(fitted) ?? fitted.check;
   const test = scores && { ...headline(scores), outputs: byTarget(fitted, scores) };
-  return `${JSON.stringify({ ...summary, check, warnings: fitted.warnings, test })}\n`;
+  return `${JSON.stringify({ ...summary, choices: fitted.choices, check, warnings: fitted.warnings, test })}\n`;
+}
+
+/** So many items of a list are printed. JSON has them all. */
+const MOST_LISTED = 20;
+
+function listed(items: readonly unknown[]): string {
+  const shown = items.slice(0, MOST_LISTED).join(", ");
+  return items.length > MOST_LISTED ? `${shown} and ${items.length - MOST_LISTED} more` : shown;
 }
 
 export function summaryText(fitted: Fitted, summary: Summary, scores?: Scores): string {
   const facts = Object.entries(summary).filter(([, value]) => value !== undefined);
   const tested = scores ? byTarget(fitted, scores) ?? { test: headline(scores) } : {};
   return printable(aligned([
-    ...facts.map(([name, value]) => [name, [value].flat().join(", ")]),
+    ...facts.map(([name, value]) => [name, listed([value].flat())]),
+    ...choiceLines(fitted),
     ...checkLines(fitted),
     ...Object.entries(tested).flatMap(([label, own]) =>
       Object.entries(own).map(([name, value]) => [`${label} ${name}`, value.toPrecision(4)])

@@ -26,7 +26,8 @@ export function kernel(k: Kernel, x: Inputs, z: Inputs = x): Tensor {
 
 /** The covariance of a process or a fitted model between the rows of x and those of z. */
 export function covariance(source: Process | Fitted, x: Inputs, z: Inputs = x): Tensor {
-  const belief = isFitted(source) && !source.parts && methodOf(source.model).belief?.(source.model);
+  const belief = isFitted(source) && !source.parts && !methodOf(source.model).wrapper &&
+    methodOf(source.model).belief?.(source.model);
   if (belief && belief.joint) {
     const { units } = source;
     const [left, right] = pair(x, z, units.x.scale.length);

@@ -10,6 +10,7 @@ import { rulesOf } from "./likelihoods/catalogue.ts";
 import { methodOf } from "./methods/catalogue.ts";
 import { displayable } from "./methods/display.ts";
 import { argumentsOf, beliefOf } from "./model/belief.ts";
+import { filled, fillingIn } from "./model/filling.ts";
 import { checkFitted, type Fitted, isFitted } from "./model/model.ts";
 
 /** Bytes that `load` cannot open: no model file, a damaged one, or one from a newer release. */
@@ -97,9 +98,14 @@ function assemble(outline: string, tensors: ReadonlyMap<string, Tensor>, definit
       rulesOf(model.likelihood);
     }
     // Building a prediction, which computes nothing, checks every kind and shape.
-    for (const { model, units } of fitted.parts ?? [fitted]) {
-      const belief = beliefOf(methodOf(model), model);
-      belief.marginals(belief.state, ...argumentsOf(belief, units, tensor([units.x.offset])));
+    for (const part of fitted.parts ?? [fitted]) {
+      const { model, units } = part;
+      const method = methodOf(model);
+      const belief = beliefOf(method, model);
+      const x = filled(fillingIn(part), tensor([units.x.offset]));
+      const points = method.wrapper?.pointsOf(model, x);
+      if (points) belief.marginals(belief.state, points, belief.find?.(points));
+      else belief.marginals(belief.state, ...argumentsOf(belief, units, x));
     }
     return displayable(fitted);
   } catch (cause) {

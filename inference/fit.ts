@@ -6,7 +6,10 @@ import { DeviceError } from "../lib/backend/webgpu/device.ts";
 import { isTensor } from "../lib/tensor/tensor.ts";
 import { layoutFor, methodOf } from "./methods/catalogue.ts";
 import { displayable } from "./methods/display.ts";
-import { type Data, settle } from "./model/data.ts";
+import type { Fitter } from "./methods/wrapping.ts";
+import { type Data, settle, toInputs } from "./model/data.ts";
+import { filled, type Filling } from "./model/filling.ts";
+import { withGapsDropped, withGapsFilled } from "./model/gaps.ts";
 import { type Fitted, isFitted, type Model } from "./model/model.ts";
 import { outputUnits, partData, partModel, readOutputs } from "./model/outputs.ts";
 import { readFor } from "./model/targets.ts";
@@ -14,9 +17,10 @@ import { unitsFor } from "./model/units.ts";
 import { totalLoss } from "./prediction/cases.ts";
 import { checkFit, inStandardUnits } from "./prediction/check.ts";
 import { distributionsAt } from "./prediction/distributions.ts";
+import { fitWrapped } from "./prediction/wrapped_fit.ts";
 import { ShardError } from "./training/failure.ts";
 import type { Judge, Task } from "./training/job.ts";
-import { checkFitOptions, type FitOptions } from "./training/options.ts";
+import { checkFitOptions, type FitOptions, type Settings, withSettings } from "./training/options.ts";
 import { checkTrainable } from "./training/run.ts";
 import { isShards, type Shards } from "./training/shards/shards.ts";
 import { fitShards } from "./training/shards/training.ts";
@@ -52,7 +56,8 @@ export async function fit(model: Model | Fitted, data: Data | Shards, options: F
   }
   const validation = options.validation && await settle(options.validation);
   const [trained, lost] = await fitAny({ model: given, earlier, validation, options }, data);
-  const fitted = displayable({ ...trained, ...data.schema && { schema: data.schema } });
+  const schema = trained.filling && data.schema ? { ...data.schema, gaps: "fill" as const } : data.schema;
+  const fitted = displayable({ ...trained, ...schema && { schema } });
   if (lost instanceof DeviceError) throw new DeviceLostError(lost, fitted);
   if (lost instanceof ShardError && !options.signal?.aborted) throw Object.assign(lost, { fitted });
   return fitted;
@@ -69,13 +74,43 @@ interface Request {
 
 async function fitAny(request: Request, data: Data | Shards): Promise<[Fitted, lost?: Error]> {
   const { model, options } = request;
+  const { wrapper } = methodOf(model);
   if (isShards(data)) {
+    if (options.gaps === "fill") {
+      throw new TypeError("Gaps in shards cannot be filled: leave out gaps, or read the table into memory");
+    }
     const onSample = (sample: Data, changes: Pick<Task, "method" | "complete">): Promise<[Fitted, lost?: Error]> =>
       train({ ...taskOf(request, sample), ...changes }, { ...options, optimizer: undefined });
     return await fitShards(methodOf(model), model, data, options, onSample);
   }
-  if (model.outputs) return await fitOutputs(request, await settle(data));
-  return await train(taskOf(request, await settle(data)), options);
+  const settled = await settle(data);
+  const fills = wrapper !== undefined || request.earlier?.filling !== undefined || data?.schema?.gaps === "fill";
+  const { gaps = fills ? "fill" : undefined } = options;
+  if (gaps === undefined || settled?.x === undefined) return await fitWhole(request, settled);
+  if (gaps === "drop") return await fitWhole(request, withGapsDropped(settled));
+
+  const [whole, filling] = withGapsFilled(settled, model.outputs ? undefined : wrapper?.leastMarked);
+  const { validation: held } = request;
+  const validation = held && { ...held, x: filled(filling, toInputs(held.x, "x", filling.spreads.length, true)) };
+  const [fitted, lost] = await fitWhole({ ...request, validation }, whole, filling);
+  return [{ ...fitted, filling }, lost];
+}
+
+/** Rows in memory, with no gaps in their inputs. */
+async function fitWhole(request: Request, data: Data, filling?: Filling): Promise<[Fitted, lost?: Error]> {
+  return await (request.model.outputs ? fitOutputs(request, data) : fitOne(request, data, filling));
+}
+
+async function fitOne(request: Request, data: Data, filling?: Filling): Promise<[Fitted, lost?: Error]> {
+  const { model, earlier, options } = request;
+  if (!methodOf(model).wrapper) return await train(taskOf(request, data), options);
+  const resumed = options.resume ? earlier!.checkpoint as { settings: Settings } | undefined : undefined;
+  if (options.resume && !resumed) return [earlier!];
+  const own = resumed ? withSettings(options, resumed.settings) : options;
+  const { key, epochs, signal, device, precision, blas } = own;
+  const fitInner: Fitter = (inner, rows) =>
+    fit(inner, rows, { key, epochs, signal, device, precision, blas, check: false });
+  return [await fitWrapped(model, data, filling, own, fitInner)];
 }
 
 function taskOf({ model, earlier, validation, options }: Request, given: Data): Task {
@@ -125,17 +160,16 @@ async function fitOutputs(
   let lost: Error | undefined;
   for (const [p, own] of partData(layout, data, units).entries()) {
     const before = earlier?.parts?.[p];
-    const task = taskOf({
+    const request = {
       model: before?.model ?? partModel(layout, model, data),
       earlier: before,
       validation: validations?.[p].y.shape[0] ? validations[p] : undefined,
-      options,
-    }, own);
-    // After an interruption, each remaining part stops at its start, so that the whole can be saved and resumed.
-    const [fitted, error] = await train(
-      part ? { ...task, units: part, ownUnits: false } : task,
-      lost ? { ...options, signal: AbortSignal.abort() } : options,
-    );
+      // After an interruption, each remaining part stops at its start, so that the whole can be saved and resumed.
+      options: lost ? { ...options, signal: AbortSignal.abort() } : options,
+    };
+    const [fitted, error] = part
+      ? await train({ ...taskOf(request, own), units: part, ownUnits: false }, request.options)
+      : await fitOne(request, own);
     parts.push(fitted);
     lost ??= error;
   }

@@ -4,6 +4,7 @@ import { lookUp } from "../lib/check.ts";
 import { mapLeaves } from "../lib/tensor/tree.ts";
 import { broadcastTo } from "../lib/tensor/views.ts";
 import { ARC_COSINE, arcCosine } from "./arc_cosine.ts";
+import { CATEGORY } from "./category.ts";
 import { CHANGE_POINT } from "./change_point.ts";
 import { ON_COLUMNS } from "./columns.ts";
 import { PRODUCT, SUM, UNITLESS } from "./combine.ts";
@@ -61,6 +62,7 @@ const KERNELS: Readonly<Record<string, KernelRules>> = {
   transformed: TRANSFORMED,
   fourierFeatures: FOURIER_FEATURES,
   coregion: COREGION,
+  category: CATEGORY,
   differentiated: DIFFERENTIATED,
   custom: CUSTOM,
 };

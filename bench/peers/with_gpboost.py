@@ -28,7 +28,8 @@ def fit_map(train_path, test_path):
     known, asked = (np.column_stack([np.ones(len(rows)), rows[:, :2]]) for rows in (train, test))
     start = time.perf_counter()
     model = gpboost.GPModel(gp_coords=train[:, :2], cov_function="exponential", gp_approx="vecchia", num_neighbors=20)
-    model.fit(y=train[:, 2], X=known)
+    # GPBoost reads the targets' memory as it lies, so a column of a matrix must be copied.
+    model.fit(y=train[:, 2].copy(), X=known)
     predicted = model.predict(gp_coords_pred=test[:, :2], X_pred=asked, predict_var=True, predict_response=True)
     seconds = time.perf_counter() - start
     errors = np.abs(test[:, 2] - predicted["mu"])

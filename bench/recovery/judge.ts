@@ -28,10 +28,23 @@ function modelFor({ kind, train }: Problem): c.Model {
   return kind === "periodic" ? c.exact({ kernel: c.periodic() }) : c.exact();
 }
 
-export async function judge(problem: Problem, rivals: Rivals, options: c.FitOptions = {}): Promise<Verdict> {
+/** It is told only whether the numbers are classes, and must find any period itself. */
+function automaticFor({ kind }: Problem): c.Model {
+  return c.auto(kind === "classes" ? { likelihood: c.softmax() } : {});
+}
+
+export async function judge(
+  problem: Problem,
+  rivals: Rivals,
+  options: c.FitOptions = {},
+  automatic = false,
+): Promise<Verdict> {
   const { name, group, kind, train, test, truth } = problem;
   const started = performance.now();
-  const fitted = await c.fit(modelFor(problem), train, { device: "cpu", ...options });
+  const fitted = await c.fit(automatic ? automaticFor(problem) : modelFor(problem), train, {
+    device: "cpu",
+    ...options,
+  });
   const seconds = (performance.now() - started) / 1000;
   const { mean, probabilities } = await c.predict(fitted, test.x, { device: "cpu" });
   const answers = probabilities ?? mean;

@@ -1,7 +1,7 @@
 /**
  * Does a fit with no options recover a known truth, or else say that it has not? It exits with 1 on a miss.
  *
- * deno task bench:recovery [--group TEXT] [--collection N --rivals FILE] [--plain]
+ * deno task bench:recovery [--group TEXT] [--collection N --rivals FILE] [--plain] [--auto]
  */
 
 import { parseArgs } from "node:util";
@@ -16,6 +16,7 @@ const { values: flags } = parseArgs({
     collection: { type: "string", default: "0" },
     rivals: { type: "string" },
     plain: { type: "boolean" },
+    auto: { type: "boolean" },
   },
 });
 const rivals: Record<string, Rivals> = JSON.parse(
@@ -26,7 +27,12 @@ const verdicts: Verdict[] = [];
 for (const problem of problems(Number(flags.collection))) {
   if (!new RegExp(flags.group).test(problem.group)) continue;
   verdicts.push(
-    await judge(problem, rivals[problem.name], flags.plain ? { regularize: false, search: false, check: false } : {}),
+    await judge(
+      problem,
+      rivals[problem.name],
+      flags.plain ? { regularize: false, search: false, check: false } : {},
+      flags.auto,
+    ),
   );
 }
 

@@ -5,6 +5,7 @@ import { describe } from "../../lib/tensor/tensor.ts";
 import type { Model } from "../model/model.ts";
 import { type Layout, layoutOf } from "../model/outputs.ts";
 import { isProcess } from "../process/process.ts";
+import { AUTO } from "./auto/auto.ts";
 import { DEEP } from "./deep/deep.ts";
 import { IMPLICIT_DEEP } from "./deep/implicit.ts";
 import { MULTIFIDELITY } from "./deep/multifidelity/multifidelity.ts";
@@ -39,6 +40,7 @@ import { STREAMING } from "./sparse/streaming/streaming.ts";
 import { PPGPR, SVGP } from "./sparse/variational.ts";
 
 const KINDS: readonly ModelKind[] = [
+  AUTO,
   EXACT,
   BAYESIAN,
   VECCHIA,

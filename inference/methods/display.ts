@@ -13,8 +13,9 @@ export function factsOf(fitted: Fitted): string[][] {
   const objective = history.find(({ step }) => step === steps)?.objective;
   return [
     ["model", model.outputs ? `${model.kind}, ${model.outputs.kind}` : model.kind],
-    ["kernel", describeKernel(model.kernel)],
-    ["likelihood", model.likelihood.kind],
+    ...fitted.choices
+      ? choiceLines(fitted)
+      : [["kernel", describeKernel(model.kernel)], ["likelihood", model.likelihood.kind]],
     ...inducing === undefined ? [] : [["inducing points", `${inducing}`]],
     ["rows", rows.toLocaleString("en-US")],
     ["training", `${ending} after ${steps} steps, on the ${device} in ${precision}`],
@@ -22,6 +23,14 @@ export function factsOf(fitted: Fitted): string[][] {
     ...objective === undefined ? [] : [["objective for each row", brief(objective)]],
     ...checkLines(fitted),
   ];
+}
+
+/** What it chose by itself, if anything. Each choice begins with its topic. */
+export function choiceLines({ choices = [] }: Fitted): string[][] {
+  return choices.map((line) => {
+    const colon = line.indexOf(": ");
+    return [line.slice(0, colon), line.slice(colon + 2)];
+  });
 }
 
 function checkText({ by, rows, rmse, constantRmse, lineRmse, coverage, accuracy }: Check): string {

@@ -25,6 +25,7 @@ import type { Divisible } from "../training/shards/training.ts";
 import type { Prepared } from "../training/start.ts";
 import type { AdamTuned, Adversarial } from "../training/step.ts";
 import type { SelectsInducing } from "./sparse/inducing.ts";
+import type { Wrapping } from "./wrapping.ts";
 
 /** A method with any of the capabilities. Each is declared beside the code that uses it, which asks for no other. */
 export type Capable<M extends Model = Model> =
@@ -34,6 +35,7 @@ export type Capable<M extends Model = Model> =
   & Partial<AdamTuned<M> & LbfgsTuned & Adversarial<M>> // what it wants of the optimisers
   & Partial<Restraining<M> & Averaging & Overfitting & Checkable<M>> // how it is kept honest
   & Partial<Divisible & Summable<M> & Online<M> & Extensible<M>> // how its rows can arrive
+  & Partial<Wrapping<M>> // whether it is built of other models
   & Partial<Believing<M> & Varying<M> & WholeRows<M> & SelectsInducing<M>>; // what can be asked of it
 
 /** One kind of model. The commands' flags and help come from this alone. */

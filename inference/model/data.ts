@@ -38,12 +38,12 @@ export interface Dataset {
   readonly noiseVariance?: Tensor;
 }
 
-/** `points` as [n, d]. Errors call them `name`. If `columns` is given, d must equal it. */
-export function toInputs(points: Inputs, name: string, columns?: number): Tensor {
+/** `points` as [n, d]. Errors call them `name`. If `columns` is given, d must equal it. With `gaps`, null and NaN are allowed. */
+export function toInputs(points: Inputs, name: string, columns?: number, gaps = false): Tensor {
   if (typeof points !== "object" || points === null) {
     throw new TypeError(`${name} is ${describe(points)}: pass a list of numbers, or a list of rows`);
   }
-  const given = toTensor(points, name);
+  const given = toTensor(points, name, gaps);
   const { shape } = given;
   if (shape.length !== 1 && shape.length !== 2) {
     throw new RangeError(`${name} has the shape ${showShape(shape)}: pass a list of numbers, or a list of rows`);

@@ -37,8 +37,12 @@ export async function overParts<T>(
  */
 export async function hyperparameters(fitted: Fitted): Promise<Record<string, number[]>> {
   checkFitted(fitted, "hyperparameters");
-  return await overParts(fitted, async ({ model, units }) => {
-    const results = await evaluate(hyperparameterValues(model, units), { device: "cpu" });
-    return Object.fromEntries(Object.entries(results).map(([path, { data }]) => [path, [...data]]));
-  });
+  return await overParts(fitted, ({ model, units }) => hyperparametersIn(model, units));
+}
+
+/** Those of one standardised model. */
+export async function hyperparametersIn(model: Model, units: Units): Promise<Record<string, number[]>> {
+  if (model.readings) return structuredClone(model.readings);
+  const results = await evaluate(hyperparameterValues(model, units), { device: "cpu" });
+  return Object.fromEntries(Object.entries(results).map(([path, { data }]) => [path, [...data]]));
 }

@@ -25,6 +25,10 @@ export interface Model {
   readonly marks?: number;
   /** @internal In the one part of a model of vectors: how many outputs each row has. */
   readonly channels?: number;
+  /** @internal Whether its likelihood is left to the type of the targets. */
+  readonly openLikelihood?: boolean;
+  /** @internal In a model that is built of others: its hyperparameters, as they are shown. */
+  readonly readings?: Record<string, number[]>;
   /** The most rows that its hyperparameters are learned from. */
   readonly trainingRows?: number;
 }
@@ -92,6 +96,12 @@ export interface Fitted extends Report {
   readonly check?: Check;
   /** For `iterative`: how the solve for its posterior ended. With independent outputs, each of `parts` has its own. */
   readonly solve?: Solve;
+  /** For `auto`: what it chose, in a few plain lines. */
+  readonly choices?: readonly string[];
+  /** For `auto`: the training rows, from 0, that the rows around them predict worst. */
+  readonly worst?: readonly Readonly<Record<"row" | "target" | "predicted", number>>[];
+  /** What it keeps to answer rows with gaps, if it does. */
+  readonly filling?: object;
   /** How the columns of its table were read, if it was fitted to one. */
   readonly schema?: Schema;
   /** With several outputs: the ordinary models that this one comes down to. */

@@ -3,7 +3,10 @@
 import { isList } from "../../lib/tensor/create.ts";
 import { constant, describe } from "../../lib/tensor/tensor.ts";
 import { rulesOf, supportOf } from "../likelihoods/catalogue.ts";
+import { gaussian } from "../likelihoods/gaussian.ts";
 import type { Label, Likelihood, Support } from "../likelihoods/likelihood.ts";
+import { softmax } from "../likelihoods/multiclass.ts";
+import { bernoulli } from "../likelihoods/ordered.ts";
 import { type Data, type Dataset, toDataset } from "./data.ts";
 import type { Model } from "./model.ts";
 
@@ -15,6 +18,13 @@ const SUPPORTS: Readonly<Partial<Record<Support, [holds: (y: number) => boolean,
   proportion: [(y) => y > 0 && y < 1, "numbers strictly between 0 and 1"],
   count: [(y) => Number.isInteger(y) && y >= 0, "whole numbers from 0"],
 };
+
+/** The likelihood that the type of the targets calls for: classes for text, and Gaussian noise for numbers. */
+export function likelihoodByType({ y }: Data): Likelihood {
+  const labels = y as ArrayLike<unknown>;
+  if (typeof labels?.[0] !== "string") return gaussian();
+  return new Set(Array.from(labels)).size === 2 ? bernoulli() : softmax();
+}
 
 /** Checked data, and the likelihood with the classes that it has found in it, unless it had some. */
 export function readData(likelihood: Likelihood, data: Data, caller: string, columns?: number): [Dataset, Likelihood] {

@@ -3,7 +3,7 @@
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
 import { key, uniformStream } from "../../lib/random/key.ts";
-import type { Predictive } from "../../lib/statistics/predictive.ts";
+import { chanceBelow, type Predictive } from "../../lib/statistics/predictive.ts";
 import {
   type CalibrationPoint,
   confidenceCalibration,
@@ -12,6 +12,7 @@ import {
 } from "../../lib/statistics/scoring.ts";
 import { layoutFor } from "../methods/catalogue.ts";
 import { type Data, type Dataset, settle } from "../model/data.ts";
+import { filled, fillingIn, inputsFor } from "../model/filling.ts";
 import { checkFitted, type Fitted } from "../model/model.ts";
 import { readOutputs } from "../model/outputs.ts";
 import { readData } from "../model/targets.ts";
@@ -48,11 +49,20 @@ interface Predicted {
   readonly logDensities: Float64Array;
 }
 
-/** `data` as constants, with its classes numbered and its gaps as NaN. `caller` names the function in errors. */
+/** `data` as constants, with its classes numbered, its inputs filled, and NaN for a missing target. `caller` names the function in errors. */
 export async function dataFor(fitted: Fitted, data: Data, caller: string): Promise<Dataset> {
+  const rows = await withGapsFor(fitted, data, caller);
+  const filling = fillingIn(fitted);
+  return filling ? { ...rows, x: filled({ ...filling, marked: [] }, rows.x) } : rows;
+}
+
+/** The same, with any gaps in its inputs left open. */
+export async function withGapsFor(fitted: Fitted, data: Data, caller: string): Promise<Dataset> {
   checkFitted(fitted, caller);
   const { model, units, parts } = fitted;
-  const given = await settle(data);
+  const given = await settle(
+    fitted.filling && data?.x !== undefined ? { ...data, x: inputsFor(fitted, data.x) } : data,
+  );
   return parts
     ? readOutputs(layoutFor(model), model, given, caller, units)
     : readData(model.likelihood, given, caller, units.x.scale.length)[0];
@@ -66,7 +76,7 @@ export async function predictedFor(
   caller: string,
 ): Promise<Predicted> {
   checkOptions(caller, options, DEVICE_OPTIONS);
-  const { x, y, noiseVariance } = await dataFor(fitted, data, caller);
+  const { x, y, noiseVariance } = await withGapsFor(fitted, data, caller);
   const { observation } = await distributionsAt(fitted, x, options, noiseVariance);
   return { y: y.data!, observation, logDensities: await observation.logDensity(y.data!) };
 }
@@ -92,7 +102,7 @@ function casesOf({ y, observation, logDensities }: Predicted): Case[] {
   const classes = (probabilities?.length ?? 0) / y.length;
   return [...y.keys()].filter((row) => !Number.isNaN(y[row])).map((row) => {
     const upTo = cdf(row, y[row]);
-    const below = shape === "whole" ? cdf(row, y[row] - 1) : upTo;
+    const below = shape === "normal" ? upTo : chanceBelow(observation, row, y[row]);
     const own = probabilities?.subarray(row * classes, (row + 1) * classes);
     return {
       row,

@@ -4,8 +4,8 @@ import { unscaled } from "../../kernels/hyperparameter.ts";
 import { materialize } from "../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { choose, key } from "../../lib/random/key.ts";
-import { interleave, normals, type Predictive } from "../../lib/statistics/predictive.ts";
-import { ridgeErrors } from "../../lib/statistics/ridge.ts";
+import { chanceBelow, interleave, normals, type Predictive } from "../../lib/statistics/predictive.ts";
+import { ridge } from "../../lib/statistics/ridge.ts";
 import { winsorized } from "../../lib/statistics/robust.ts";
 import { columnValues, rowRange, stackRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
@@ -110,7 +110,7 @@ async function rivalErrors(
   const each = Array.from({ length: columns }, (_, j) => winsorized(columnValues(y, j)));
   const tamed = constant(interleave(each), y.shape);
   const centred = standardTable(tamed, { ...unscaled(columns), offset: scalingOf(tamed).offset }, false);
-  const line = await ridgeErrors(standardTable(x, scalingOf(x), false), centred, host);
+  const { errors: line } = await ridge(standardTable(x, scalingOf(x), false), centred, host);
   const withExcess = (errors: Float64Array): Float64Array =>
     errors.subarray(0, data.y.shape[0] * columns).map((error, at) => error + y.data![at] - tamed.data![at]);
   return { constant: withExcess(centred.data!.map((value) => value * rows / (rows - 1))), line: withExcess(line) };
@@ -134,10 +134,19 @@ export async function checkFit(
   heldBack: Dataset | undefined,
   host: DeviceOptions,
 ): Promise<{ check: Check; warnings: string[] }> {
+  return await checkOn(fitted, await unseenRows(fitted, data, heldBack, host), hasWildValues(data.y.data!), host);
+}
+
+/** The same, from rows that have been predicted already. `hasWild` tells whether any training targets are wild. */
+export async function checkOn(
+  fitted: Fitted,
+  unseen: Unseen,
+  hasWild: boolean,
+  host: DeviceOptions,
+): Promise<{ check: Check; warnings: string[] }> {
   const { likelihood, channels = 1 } = fitted.model;
-  const unseen = await unseenRows(fitted, data, heldBack, host);
   const { observation, data: { y, seen } } = unseen;
-  const { probabilities, cdf, shape } = observation;
+  const { probabilities, cdf } = observation;
   const targets = tableOf(likelihood, unseen.data).data!;
   const predicted = probabilities ?? observation.mean;
   const { constant: flat, line } = await rivalErrors(likelihood, unseen, host);
@@ -154,7 +163,7 @@ export async function checkFit(
   const own = (row: number): Float64Array =>
     probabilities!.subarray(row * likelihood.classes!.length, (row + 1) * likelihood.classes!.length);
   const isCovered = (at: number): boolean =>
-    cdf(at, y.data![at]) >= 0.025 && cdf(at, y.data![at] - (shape === "whole" ? 1 : 0)) < 0.975;
+    cdf(at, y.data![at]) >= 0.025 && chanceBelow(observation, at, y.data![at]) < 0.975;
   const hasIntervals = !probabilities && !Number.isNaN(cdf(0, y.data![0]));
   const check: Check = {
     by: unseen.by,
@@ -166,7 +175,7 @@ export async function checkFit(
     ...probabilities && { accuracy: share((row) => own(row)[y.data![row]] === Math.max(...own(row))) },
   };
   const confidences = probabilities && Float64Array.from(places, (row) => Math.max(...own(row)));
-  const wild = !probabilities && channels === 1 && !rulesOf(likelihood).heavyTailed && hasWildValues(data.y.data!);
+  const wild = !probabilities && channels === 1 && !rulesOf(likelihood).heavyTailed && hasWild;
   return { check, warnings: verdictOf({ fitted, check, losses, confidences, wild }) };
 }
 

@@ -6,16 +6,27 @@ import { materialize } from "../../lib/backend/evaluate.ts";
 import { mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
-import { mixedRows, mixture, pooled, pooledRows } from "../../lib/statistics/mixtures.ts";
+import {
+  type Members,
+  mixedMembers,
+  mixedRows,
+  mixture,
+  type Moments,
+  pooled,
+  pooledMembers,
+  pooledRows,
+} from "../../lib/statistics/mixtures.ts";
 import { interleave, interleaved, type Predictive, rescaled } from "../../lib/statistics/predictive.ts";
+import { takeRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
-import { broadcastTo, permute } from "../../lib/tensor/views.ts";
+import { broadcastTo, permute, transpose } from "../../lib/tensor/views.ts";
 import { noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
 import type { Latent } from "../likelihoods/likelihood.ts";
 import { observe } from "../likelihoods/observe.ts";
 import { layoutFor, methodOf } from "../methods/catalogue.ts";
 import { argumentsOf, type Belief, beliefOf, componentsOf } from "../model/belief.ts";
-import { type Inputs, settle, toInputs } from "../model/data.ts";
+import { type Inputs, settle } from "../model/data.ts";
+import { filled, fillingIn, firstColumns, inputsFor, versionsOf } from "../model/filling.ts";
 import { checkFitted, type Fitted, type Model } from "../model/model.ts";
 import { partInputs } from "../model/outputs.ts";
 import { standardRows } from "../model/units.ts";
@@ -30,13 +41,64 @@ export interface Distributions {
   readonly report: Report;
 }
 
-/** The distributions at the rows of the constant x. `noiseVariance` is their own, if it is known. */
+/** The distributions at the rows of the constant x, which may have gaps if the model fills them. `noiseVariance` is their own, if it is known. */
 export async function distributionsAt(
   fitted: Fitted,
   x: Tensor,
   options: DeviceOptions,
   noiseVariance?: Tensor,
 ): Promise<Distributions> {
+  const filling = fillingIn(fitted);
+  if (!filling) return await withoutGapsAt(fitted, x, options, noiseVariance);
+  // A simulation goes through its rows in order, and so can take each only once.
+  if (methodOf(fitted.model).sequential) return await withoutGapsAt(fitted, filled(filling, x), options, noiseVariance);
+  const { x: versions, counts } = versionsOf(filling, x);
+  const [rows] = versions.shape;
+  if (rows === counts.length) return await withoutGapsAt(fitted, versions, options, noiseVariance);
+
+  const sources = [...counts].flatMap((count, row) => new Array(count).fill(row));
+  const each = await withoutGapsAt(fitted, versions, options, noiseVariance && takeRows(noiseVariance, sources));
+  return {
+    ...pooledMembers(each, membersOf(counts, each.mean.length / rows)),
+    observation: mixedMembers(each.observation, membersOf(counts, each.observation.mean.length / rows)),
+    report: each.report,
+  };
+}
+
+/** The entries that stand for each, where every row has `width` entries and comes in so many versions. */
+function membersOf(counts: Int32Array, width: number): Members {
+  const firsts = firstColumns([...counts]);
+  return Array.from({ length: counts.length * width }, (_, at) => {
+    const row = Math.floor(at / width);
+    return Array.from({ length: counts[row] }, (_, version) => (firsts[row] + version) * width + at % width);
+  });
+}
+
+/** Those of a model that is built of others. */
+async function wrappedAt(fitted: Fitted, x: Tensor, options: DeviceOptions): Promise<Distributions> {
+  const { model } = fitted;
+  const { wrapper, belief: beliefOfModel } = methodOf(model);
+  const belief = beliefOfModel!(model);
+  const points = wrapper!.pointsOf(model, x);
+  const at = (state: unknown, own: Tensor, found?: Tensor): Record<keyof Moments, Tensor> => {
+    const { mean, variance } = belief.marginals(state, own, found);
+    return { mean: mean.shape.length > 1 ? transpose(mean) : mean, variance };
+  };
+  const solved = await belief.solve?.(points, options);
+  const { values, report } = solved
+    ? { values: { mean: solved.mean.data!, variance: solved.variance.data! }, report: solved.report }
+    : await overRows(fitted, belief, at, [points, ...belief.find ? [belief.find(points)] : []], options);
+  const { warnings, ...answers } = await wrapper!.answers(model, x, points, values);
+  return { ...answers, report: { ...report, warnings: [...report.warnings, ...warnings] } };
+}
+
+async function withoutGapsAt(
+  fitted: Fitted,
+  x: Tensor,
+  options: DeviceOptions,
+  noiseVariance?: Tensor,
+): Promise<Distributions> {
+  if (methodOf(fitted.model).wrapper && !fitted.parts) return await wrappedAt(fitted, x, options);
   const components = componentsOf(methodOf(fitted.model), fitted);
   if (!fitted.parts && !components) {
     return inUnits(await observed(fitted.model, await latentsAt(fitted, x, options, noiseVariance)), fitted);
@@ -45,7 +107,8 @@ export async function distributionsAt(
   const inputs = fitted.parts && partInputs(layoutFor(fitted.model), fitted, x);
   const each: Distributions[] = [];
   for (const [i, part] of (fitted.parts ?? components!).entries()) {
-    each.push(await distributionsAt(part, inputs?.[i] ?? x, options, noiseVariance));
+    const at = fitted.parts ? distributionsAt : withoutGapsAt;
+    each.push(await at(part, inputs?.[i] ?? x, options, noiseVariance));
   }
   const report = mergeReports(...each.map(({ report }) => report));
   const observations = each.map(({ observation }) => observation);
@@ -177,5 +240,5 @@ export async function checkedDistributions(
 ): Promise<Distributions> {
   checkFitted(fitted, caller);
   checkOptions(caller, options, DEVICE_OPTIONS);
-  return distributionsAt(fitted, (await settle({ x: toInputs(x, "x", fitted.units.x.scale.length) })).x, options);
+  return distributionsAt(fitted, (await settle({ x: inputsFor(fitted, x) })).x, options);
 }

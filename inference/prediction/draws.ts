@@ -1,15 +1,17 @@
 /** Drawing functions from a process, or from any fitted model. */
 
-import { columnTensor } from "../../kernels/hyperparameter.ts";
+import { columnTensor, unscaled } from "../../kernels/hyperparameter.ts";
 import { normal } from "../../lib/random/draws.ts";
 import { child, choose, type Key } from "../../lib/random/key.ts";
 import { add, mul } from "../../lib/tensor/elementwise.ts";
 import { cholesky, matmul } from "../../lib/tensor/linalg.ts";
-import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
+import { isTensor, lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, expandDims, permute, reshape, transpose } from "../../lib/tensor/views.ts";
 import { layoutFor, methodOf } from "../methods/catalogue.ts";
+import type { KeepsRows } from "../methods/kept_rows.ts";
 import { argumentsOf, type Belief, componentsOf } from "../model/belief.ts";
 import { type Inputs, toInputs } from "../model/data.ts";
+import { filled, fillingIn, inputsFor } from "../model/filling.ts";
 import { type Fitted, isFitted } from "../model/model.ts";
 import { partInputs } from "../model/outputs.ts";
 import { factorAt } from "../process/posterior.ts";
@@ -49,8 +51,28 @@ export function sharesOf(count: number, sources: number, key: Key): [source: num
   return order.map((at, i) => [at, Math.ceil((count - i) / order.length)]);
 }
 
-/** Draws from any source. */
+/** Draws from any source. At a gap in the inputs they are for the mean of its donors. */
 export function drawFrom(source: Process | Fitted, key: Key, count: number, sampler: Sampler): (x: Inputs) => Tensor {
+  if (!isFitted(source)) return drawWithoutGaps(source, key, count, sampler);
+  const { model, filling, parts } = source;
+  const { wrapper } = methodOf(model);
+  const rowsOf = (x: Inputs): Tensor => filled(fillingIn(source), inputsFor(source, x));
+  if (!wrapper || parts) {
+    const drawn = drawWithoutGaps(filling ? { ...source, filling: undefined } : source, key, count, sampler);
+    return filling ? (x) => drawn(rowsOf(x)) : drawn;
+  }
+  const each = wrapper.inner(model).map((own, c) => {
+    const units = { x: unscaled((own as KeepsRows).data!.x.shape[1]), y: unscaled(1) };
+    return drawWithoutGaps({ ...source, model: own, units }, child(key, c), count, sampler);
+  });
+  return (x) => {
+    if (isTensor(x) && !x.data) throw new TypeError("This model prepares its inputs on the host: pass x as numbers");
+    const points = wrapper.pointsOf(model, rowsOf(x));
+    return wrapper.draws(model, each.map((drawn) => drawn(points)));
+  };
+}
+
+function drawWithoutGaps(source: Process | Fitted, key: Key, count: number, sampler: Sampler): (x: Inputs) => Tensor {
   const components = isFitted(source) ? componentsOf(methodOf(source.model), source) : undefined;
   if (components) {
     const each = sharesOf(count, components.length, key).map(([at, share], i) =>

@@ -52,6 +52,12 @@ export interface FitOptions extends DeviceOptions {
   readonly search?: boolean;
   /** Whether to check the fit on rows that it has not seen, and warn if it fails. Default: true. */
   readonly check?: boolean;
+  /**
+   * What becomes of gaps in the inputs, which are NaN or null. `"fill"` fills them from similar rows, now and in every
+   * prediction, whose interval is then wider. `"drop"` leaves their rows out. Default: `"fill"` for `auto` and for a
+   * table that was read so; otherwise they are refused.
+   */
+  readonly gaps?: "fill" | "drop";
   /** Further runs from scattered hyperparameters. The best is kept. Default: 0. */
   readonly restarts?: number;
   /** Data to check on every few steps. Training stops when that stops improving, and the best model on it is kept. */
@@ -85,6 +91,7 @@ const CHECKS: Record<keyof FitOptions, (name: string, value: unknown) => void> =
   regularize: checkBoolean,
   search: checkBoolean,
   check: checkBoolean,
+  gaps: (name, value) => checkChoice(name, value, ["fill", "drop"]),
   schedule: (name, value) => checkChoice(name, value, Object.keys(SCHEDULES)),
   key: (_, value) => wordsOf(value as Key),
   standardize: checkBoolean,

@@ -68,9 +68,13 @@ export async function compileObjective(
 
 /** The objective whose values `strict` gives. */
 export function objectiveFrom(strict: Objective, report: () => Report, release: () => void): CompiledObjective {
-  const probe: Objective = (point) =>
+  return { strict, probe: backingAway(strict), report, release };
+}
+
+/** `strict`, but infinite where a factorisation fails. */
+export function backingAway(strict: Objective): Objective {
+  return (point) =>
     strict(point).catch((error) =>
       error instanceof FactorizationError ? { point, value: Infinity, gradient: point } : Promise.reject(error)
     );
-  return { strict, probe, report, release };
 }

@@ -1,8 +1,9 @@
 /** Mixtures of predictive distributions. */
 
-import { categoricals, type Predictive } from "./predictive.ts";
+import { invert } from "./distributions.ts";
+import { categoricals, type Predictive, quantileAt } from "./predictive.ts";
 
-type Moments = Pick<Predictive, "mean" | "variance">;
+export type Moments = Pick<Predictive, "mean" | "variance">;
 
 /** log Σ weight(i) exp value(i), over `count` terms. */
 function logMixed(count: number, weight: (i: number) => number, value: (i: number) => number): number {
@@ -75,6 +76,50 @@ export function mixedRows(rows: Predictive, weights: Float64Array, count: number
     async logDensity(y) {
       const logs = await rows.logDensity(weights.map((_, at) => y[Math.floor(at / count)]));
       return y.map((_, row) => logMixed(count, (i) => weights[row * count + i], (i) => logs[row * count + i]));
+    },
+  };
+}
+
+/** Which entries of some rows are equal parts of each entry of a result. */
+export type Members = readonly (readonly number[])[];
+
+/** The moments of those mixtures. */
+export function pooledMembers({ mean, variance }: Moments, members: Members): Moments {
+  const average = (of: (from: number, to: number) => number): Float64Array =>
+    Float64Array.from(members, (own, to) => own.reduce((total, from) => total + of(from, to), 0) / own.length);
+  const centre = average((from) => mean[from]);
+  return { mean: centre, variance: average((from, to) => variance[from] + (mean[from] - centre[to]) ** 2) };
+}
+
+/** The mixtures themselves. */
+export function mixedMembers(rows: Predictive, members: Members): Predictive {
+  const { probabilities, shape, cdf } = rows;
+  const classes = (probabilities?.length ?? 0) / rows.mean.length;
+  const average = (to: number, of: (from: number) => number): number =>
+    members[to].reduce((total, from) => total + of(from), 0) / members[to].length;
+  if (probabilities) {
+    const mixed = new Float64Array(members.length * classes).map((_, at) =>
+      average(Math.floor(at / classes), (from) => probabilities[from * classes + at % classes])
+    );
+    return categoricals(mixed.map((p) => Math.log(Math.max(p, Number.MIN_VALUE))), classes);
+  }
+  const moments = pooledMembers(rows, members);
+  const mixedCdf = (to: number, y: number): number => average(to, (from) => cdf(from, y));
+  return {
+    ...moments,
+    shape: shape === "whole" ? shape : "continuous",
+    cdf: mixedCdf,
+    quantile(to, p) {
+      const each = members[to].map((from) => quantileAt(rows, from, p));
+      const [low, high] = [Math.min(...each), Math.max(...each)];
+      if (low === high || mixedCdf(to, low) >= p) return low;
+      return Math.min(high, invert((y) => mixedCdf(to, y), p, (low + high) / 2, high - low, shape === "whole"));
+    },
+    async logDensity(y) {
+      const spread = new Float64Array(rows.mean.length);
+      members.forEach((own, to) => own.forEach((from) => spread[from] = y[to]));
+      const logs = await rows.logDensity(spread);
+      return y.map((_, to) => logMixed(members[to].length, () => 1 / members[to].length, (i) => logs[members[to][i]]));
     },
   };
 }

@@ -12,6 +12,8 @@ export interface Predictive {
   readonly probabilities?: Float64Array;
   /** P(observation ≤ y), or NaN if that is not known. */
   cdf(row: number, y: number): number;
+  /** The inverse of that, where it has a closed form. */
+  quantile?(row: number, p: number): number;
   /** The log density, or log probability, of one observation for each row. */
   logDensity(y: Float64Array): Float64Array | Promise<Float64Array>;
 }
@@ -61,7 +63,12 @@ export function rescaled(inner: Predictive, offset: readonly number[], scale: re
 /** Row-major [rows, columns], from its columns. */
 export function interleave(columns: readonly Float64Array[]): Float64Array {
   const { length } = columns;
-  return new Float64Array(length * columns[0].length).map((_, at) => columns[at % length][Math.floor(at / length)]);
+  const rows = columns[0].length;
+  const table = new Float64Array(rows * length);
+  for (let row = 0, at = 0; row < rows; row++) {
+    for (let j = 0; j < length; j++) table[at++] = columns[j][row];
+  }
+  return table;
 }
 
 /** The rows of `parts`, taken in turn. */
@@ -77,12 +84,22 @@ export function interleaved(parts: readonly Predictive[]): Predictive {
   };
 }
 
+/** The quantile p of one row. `z` is that of a standard normal variable. */
+export function quantileAt(all: Predictive, row: number, p: number, z = normalQuantile(p)): number {
+  const { mean, variance, shape, cdf, quantile } = all;
+  if (quantile) return quantile(row, p);
+  const deviation = Math.sqrt(variance[row]);
+  const guess = mean[row] + z * deviation;
+  return shape === "normal" ? guess : invert((y) => cdf(row, y), p, guess, deviation || 1, shape === "whole");
+}
+
 /** The quantile p of each row. */
-export function quantileOf({ mean, variance, shape, cdf }: Predictive, p: number): Float64Array {
+export function quantileOf(all: Predictive, p: number): Float64Array {
   const z = normalQuantile(p);
-  return mean.map((centre, row) => {
-    const deviation = Math.sqrt(variance[row]);
-    const guess = centre + z * deviation;
-    return shape === "normal" ? guess : invert((y) => cdf(row, y), p, guess, deviation || 1, shape === "whole");
-  });
+  return all.mean.map((_, row) => quantileAt(all, row, p, z));
+}
+
+/** P(observation < y). It differs from the cdf at a whole number, and at a bound that observations pile up on. */
+export function chanceBelow({ shape, cdf }: Predictive, row: number, y: number): number {
+  return cdf(row, shape === "whole" ? y - 1 : y - Math.max(Number.EPSILON * Math.abs(y), Number.MIN_VALUE));
 }

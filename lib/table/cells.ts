@@ -141,7 +141,7 @@ export class Cells {
   /** The value of each cell of `column`, with a category's as its place among the levels. Gaps are NaN, and unseen categories −1. */
   #reader(at: number, column: Column): (block: Block, row: number) => number {
     const { ofText, ofNumber } = decoderOf(column);
-    const decoded = [NaN];
+    const decoded = [column.levels?.[0] === "" ? 0 : NaN]; // a gap may be a level of its own
     for (const text of this.contents[at].texts.keys()) {
       decoded.push(ofText(text));
       if (Number.isNaN(decoded.at(-1)) && !isGap(text, true)) {

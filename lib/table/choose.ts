@@ -12,6 +12,7 @@ import { type Opening, quoted } from "./sheet.ts";
 export interface Choice extends Opening {
   readonly features?: readonly (string | number)[];
   readonly noise?: string | number;
+  readonly gaps?: "fill" | "drop";
 }
 
 function namedColumn(cells: Cells, given: string, use: Use, order?: DateOrder): Column {
@@ -27,21 +28,36 @@ function wholeNames(given: readonly (string | number)[], names: readonly string[
   return [given.slice(0, length).join(), ...wholeNames(given.slice(length), names)];
 }
 
+/** A column that is mostly gaps is left out, unless gaps are filled and it has at least so many values. */
+const LEAST_PRESENT = 10;
+
+function presentIn(cells: Cells, position: number): number {
+  const { numbers, texts } = cells.contents[position];
+  return numbers + cells.countOf(position, texts.keys());
+}
+
 /** Every usable column that is not `taken`. An index comes first, wherever its format keeps it. */
-function unaskedInputs(cells: Cells, taken: readonly Column[], order?: DateOrder): Column[] {
+function unaskedInputs(cells: Cells, taken: readonly Column[], { dateOrder, gaps }: Choice): Column[] {
   const { sheet } = cells;
   const rows = cells.rows - cells.emptyRows();
+  const needed = gaps === "fill" ? Math.min(LEAST_PRESENT, rows / 2) : rows / 2;
   return [...new Set([...sheet.index ?? [], ...sheet.names.keys()])].flatMap((j) => {
     if (taken.some(({ position }) => position === j)) return [];
     const name = sheet.names[j];
-    const present = cells.contents[j].numbers + cells.countOf(j, cells.contents[j].texts.keys());
-    const found = present > 0 && 2 * present < rows
+    const present = presentIn(cells, j);
+    const found = present > 0 && present < needed
       ? `${rows - present} of its ${rows} values are missing`
-      : examine(cells, j, "unasked input", order);
+      : examine(cells, j, "unasked input", dateOrder, gaps === "fill");
     if (typeof found !== "string") return [name ? { ...found, position: findColumn(sheet, name, false) } : found];
     if (name || present > 0) sheet.notices.push(`Left out the column ${quoted(name || `${j + 1}`)}: ${found}.`);
     return [];
   });
+}
+
+/** `column`, with a level for its gaps if it is a category that has some. They often mean that there is none. */
+function withGapLevel(column: Column, cells: Cells): Column {
+  const hasGaps = presentIn(cells, column.position) < cells.rows - cells.emptyRows();
+  return column.levels && hasGaps ? { ...column, levels: ["", ...column.levels] } : column;
 }
 
 /** Two of `levels` that may be spellings of one. */
@@ -50,6 +66,19 @@ function lookalikes(levels: readonly string[]): string[] | undefined {
     level.normalize("NFKC").toLowerCase().replace(/\.$/, "").replace(/\s+/g, " ");
   const words = levels.filter((level) => level.length > 2); // a and A are more likely two codes
   return [...groupBy(words, plain).values()].find(({ length }) => length > 1)?.slice(0, 2);
+}
+
+/** So many columns of categories get a line each. */
+const MOST_LISTED = 5;
+
+function categoryNotices(columns: readonly Column[]): string[] {
+  if (columns.length <= MOST_LISTED) {
+    return columns.map(({ name, levels }) =>
+      `Read the column ${quoted(name)} as categories, ${levels!.length} of them.`
+    );
+  }
+  const first = columns.slice(0, MOST_LISTED).map(({ name }) => quoted(name));
+  return [`Read ${columns.length} columns as categories: ${first.join(", ")}, and more.`];
 }
 
 function chooseColumns(cells: Cells, choice: Choice): Pick<Schema, "features" | "targets" | "noise"> {
@@ -66,9 +95,8 @@ function chooseColumns(cells: Cells, choice: Choice): Pick<Schema, "features" | 
     );
   }
 
-  const features = choice.features
-    ? listed(choice.features, "named input")
-    : unaskedInputs(cells, taken, choice.dateOrder);
+  const inputs = choice.features ? listed(choice.features, "named input") : unaskedInputs(cells, taken, choice);
+  const features = choice.gaps === "fill" ? inputs.map((column) => withGapLevel(column, cells)) : inputs;
   const all = [...features, ...taken];
   const twice = all.find(({ position }, j) => all.findIndex((other) => other.position === position) < j);
   if (twice) {
@@ -81,9 +109,7 @@ function chooseColumns(cells: Cells, choice: Choice): Pick<Schema, "features" | 
       `There is no usable column besides the target. ${notices.join(" ")} Add an input, or name one with --features`,
     );
   }
-  for (const { name, levels } of features) {
-    if (levels) notices.push(`Read the column ${quoted(name)} as categories, ${levels.length} of them.`);
-  }
+  notices.push(...categoryNotices(inputs.filter(({ levels }) => levels)));
   for (const { name, compass, levels = [] } of all) {
     const alike = lookalikes(levels)?.map(quoted).join(" and ");
     if (alike) {
@@ -105,6 +131,7 @@ export function schemaFor(cells: Cells, choice: Choice): Schema {
     width: names.length,
     header,
     missing: [...new Set(missing)],
+    ...choice.gaps === "fill" && { gaps: choice.gaps },
     ...delimiter && { delimiter },
     ...encoding && { encoding },
     ...sheet && { sheet },

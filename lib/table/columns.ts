@@ -11,7 +11,8 @@ import { findColumn } from "./places.ts";
 import { areRowNumbers, INDEX_NAME, isIndex } from "./row_index.ts";
 import type { Column } from "./schema.ts";
 
-/** The most categories in a column that is taken unasked, and in one that is named. */
+/** The most categories in a column that is taken unasked, and in one that is named. Where gaps are filled, an unseen
+ * level costs no row, so the second holds for both. */
 const MAX_LEVELS = { unasked: 64, named: 1000 };
 
 /** How a column comes to be looked at. One that is named is taken if it can be at all. Only inputs can be dates in digits. */
@@ -65,9 +66,9 @@ function checkNoStrayWords(cells: Cells, position: number): void {
   if (2 * numeric >= present && !areCodes) throw cells.misfit(position, doubtful[0] ?? words[0], "number");
 }
 
-function asCategories(column: Column, cells: Cells, named: boolean): Column | string {
+function asCategories(column: Column, cells: Cells, named: boolean, fills: boolean): Column | string {
   const { position } = column;
-  const limit = MAX_LEVELS[named ? "named" : "unasked"];
+  const limit = MAX_LEVELS[named || fills ? "named" : "unasked"];
   const texts = [...cells.contents[position].texts.keys()].slice(0, limit + 1).map(levelOf);
   const levels = [...new Set([...texts, ...Array.from(cells.distinctNumbers(position, limit), String)])].sort();
   const mostlyDifferent = levels.length > 2 && 2 * levels.length > presentIn(cells, position);
@@ -83,7 +84,7 @@ function nameAt(sheet: Cells["sheet"], position: number): string {
 }
 
 /** What the column at `position` holds, or why it is of no use. */
-export function examine(cells: Cells, position: number, use: Use, order?: DateOrder): Column | string {
+export function examine(cells: Cells, position: number, use: Use, order?: DateOrder, fills = false): Column | string {
   if (presentIn(cells, position) === 0) return "it is empty";
   const column: Column = { name: nameAt(cells.sheet, position), position, kind: "number" };
   const hasWords = cells.words(position).length > 0;
@@ -97,5 +98,5 @@ export function examine(cells: Cells, position: number, use: Use, order?: DateOr
   if (!hasWords) return { ...column, ...decimal && { decimal } };
   if (isCompass(cells, position)) return { ...column, compass: true };
   checkNoStrayWords(cells, position);
-  return asCategories(column, cells, use !== "unasked input");
+  return asCategories(column, cells, use !== "unasked input", fills);
 }

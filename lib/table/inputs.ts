@@ -4,7 +4,7 @@ import { Cells } from "./cells.ts";
 import { withDateStyle } from "./dates/column.ts";
 import { placesOf } from "./places.ts";
 import type { Matrix } from "./read.ts";
-import { explain, Remarks } from "./remarks.ts";
+import { explain, filledNotice, Remarks } from "./remarks.ts";
 import type { Column, Schema } from "./schema.ts";
 import type { Batch, ReadOptions, Sheet } from "./sheet.ts";
 
@@ -48,5 +48,6 @@ export async function* inputBatches(
   }
   sheet.notices.push(...remarks.notices());
   const reasons = explain(schema.features, gaps, unseen);
-  if (reasons) sheet.notices.push(`Some rows have no prediction: ${reasons}.`);
+  const unanswered = `Some rows have no prediction: ${reasons}. To answer them, fit with --gaps fill.`;
+  if (reasons) sheet.notices.push(schema.gaps === "fill" ? filledNotice(reasons) : unanswered);
 }

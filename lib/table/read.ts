@@ -1,12 +1,12 @@
 /** From a table to the data of a model. */
 
-import { checkOptions } from "../check.ts";
+import { checkChoice, checkOptions } from "../check.ts";
 import { Cells } from "./cells.ts";
 import { schemaFor } from "./choose.ts";
 import { withDateStyle } from "./dates/column.ts";
 import { openSheet } from "./open.ts";
 import { placesOf } from "./places.ts";
-import { explain, Remarks } from "./remarks.ts";
+import { explain, filledNotice, Remarks } from "./remarks.ts";
 import type { Schema } from "./schema.ts";
 import { counted, type ReadOptions, type Sheet, type Source } from "./sheet.ts";
 
@@ -20,6 +20,11 @@ export interface TableOptions extends ReadOptions {
   readonly noise?: string | number;
   /** Reads the columns as they were read for an earlier table. */
   readonly schema?: Schema;
+  /**
+   * What becomes of a row with a gap or an unseen category among its inputs. `"drop"` leaves it out. `"fill"` keeps it,
+   * with NaN there, for `auto` or for `fit` with the same option. Default: `"drop"`, unless the `schema` was read otherwise.
+   */
+  readonly gaps?: "fill" | "drop";
 }
 
 /** Row-major numbers with their shape. */
@@ -32,7 +37,7 @@ export interface Matrix {
 
 /** A table as `fit` and `score` take it. */
 export interface TableData {
-  /** The inputs of the rows that are complete. */
+  /** The inputs of the rows that are kept. */
   readonly x: Matrix;
   /** Their targets: classes if the column is text. With several targets, NaN marks a gap. */
   readonly y: Matrix | readonly string[];
@@ -50,7 +55,8 @@ export const READ_OPTIONS = ["missing", "delimiter", "decimal", "dateOrder", "he
 
 /** Reads delimited text, JSON, JSON Lines, ARFF, Parquet or .xlsx, compressed or not. What is ambiguous is refused, not guessed. */
 export async function readTable(source: Source, options: TableOptions): Promise<TableData> {
-  checkOptions("readTable", options, ["target", "features", "noise", "schema", ...READ_OPTIONS]);
+  checkOptions("readTable", options, ["target", "features", "noise", "schema", "gaps", ...READ_OPTIONS]);
+  if (options.gaps !== undefined) checkChoice("gaps", options.gaps, ["fill", "drop"]);
   if ((options.target === undefined) === (options.schema === undefined)) {
     throw new TypeError("readTable() needs either a target or a schema");
   }
@@ -88,10 +94,12 @@ export async function tableOf(sheet: Sheet, options: TableOptions, part = false)
   const variances = new Float64Array(noise ? cells.rows : 0);
   let kept = 0;
   const whole = [...x.gaps, ...x.unseen].every((count) => count === 0);
+  const fills = (options.gaps ?? schema.gaps) === "fill";
   for (let row = 0; row < cells.rows; row++) {
     let complete = !noise || !Number.isNaN(variances[kept] = rest.data[(row + 1) * others - 1]), seen = false;
     for (let j = 0; j < width && (!whole || kept < row); j++) {
-      complete &&= !Number.isNaN(x.data[kept * width + j] = x.data[row * width + j]);
+      x.data[kept * width + j] = x.data[row * width + j];
+      complete &&= fills || !Number.isNaN(x.data[kept * width + j]);
     }
     for (let p = 0; p < targets.length; p++) {
       if (!Number.isNaN(y[kept * targets.length + p] = rest.data[row * others + p])) seen = true;
@@ -99,14 +107,22 @@ export async function tableOf(sheet: Sheet, options: TableOptions, part = false)
     if (complete && seen) kept++;
   }
   const dropped = cells.rows - kept - empty;
-  const reasons = explain(all, [...x.gaps, ...rest.gaps].map((gaps) => gaps - empty), [...x.unseen, ...rest.unseen]);
+  const gaps = [...x.gaps, ...rest.gaps].map((own) => own - empty);
+  const unseen = [...x.unseen, ...rest.unseen];
+  const from = fills ? count : 0;
+  const reasons = explain(all.slice(from), gaps.slice(from), unseen.slice(from));
+  const amongInputs = explain(features, gaps, unseen);
   if (kept === 0 && !part) {
-    throw new RangeError(`No row has a value in every column used (${reasons}): choose the inputs with --features`);
+    const remedy = fills ? "choose another target" : "choose the inputs with --features, or pass --gaps fill";
+    throw new RangeError(`No row has a value in every column used (${reasons}): ${remedy}`);
   }
   if (empty > 0) sheet.notices.push(`Skipped ${counted(empty, "empty row")}.`);
   if (dropped > 0) {
-    sheet.notices.push(`Left out ${dropped.toLocaleString("en-US")} of ${counted(kept + dropped, "row")}: ${reasons}.`);
+    const remedy = amongInputs && !fills ? " To keep rows with gaps in their inputs, fit with --gaps fill." : "";
+    const share = `${dropped.toLocaleString("en-US")} of ${counted(kept + dropped, "row")}`;
+    sheet.notices.push(`Left out ${share}: ${reasons}.${remedy}`);
   }
+  if (fills && amongInputs) sheet.notices.push(filledNotice(amongInputs));
 
   const [{ levels }] = targets;
   return {

@@ -102,3 +102,8 @@ export function explain(columns: readonly Column[], gaps: readonly number[], uns
   ]);
   return reasons.slice(0, 8).join(", ") + (reasons.length > 8 ? ", and more" : "");
 }
+
+/** The notice that inputs were filled in, for these `reasons`. */
+export function filledNotice(reasons: string): string {
+  return `Filled in from similar rows, with wider intervals: ${reasons}.`;
+}

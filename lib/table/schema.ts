@@ -10,7 +10,7 @@ export interface Column {
   readonly position: number;
   /** Dates become days since 1970. Categories become a column of 0 and 1 for each level, or one column for two. */
   readonly kind: "number" | "date" | "category";
-  /** The categories, sorted. */
+  /** The categories, sorted. Where gaps are filled and the column had some, they are the first, `""`. */
   readonly levels?: readonly string[];
   /** How that table wrote its dates, where it showed. */
   readonly dateOrder?: "dmy" | "mdy" | "ymd";
@@ -38,6 +38,8 @@ export interface Schema {
   readonly header: boolean;
   /** More ways that it wrote a gap. */
   readonly missing: readonly string[];
+  /** Whether rows with gaps in their inputs are kept. */
+  readonly gaps?: "fill";
   /** What was told of its file. Each serves again unless a later file shows otherwise. */
   readonly delimiter?: string;
   /** As for the delimiter. */
@@ -46,9 +48,14 @@ export interface Schema {
   readonly sheet?: string;
 }
 
+/** How the level that stands for a category's gaps is shown. */
+export const GAP_LEVEL_NAME = "(gap)";
+
 /** The name of each number that `column` becomes. */
 export function inputNames({ name, levels }: Column): string[] {
-  return levels ? levels.slice(levels.length === 2 ? 1 : 0).map((level) => `${name} = ${level}`) : [name];
+  return levels
+    ? levels.slice(levels.length === 2 ? 1 : 0).map((level) => `${name} = ${level || GAP_LEVEL_NAME}`)
+    : [name];
 }
 
 /** The column of x that the input `name` fills, if it is one of plain numbers. */

@@ -118,18 +118,25 @@ export function logDetTriangular(T: Tensor): Tensor {
 export function gaussianLogDensity(residual: Tensor, covariance: Tensor): Tensor {
   const n = orderOf(covariance, "gaussianLogDensity");
   if (residual.shape.at(-1) !== n) throw mismatch("gaussianLogDensity", residual, covariance, "the sizes must agree");
+  return gaussianLogDensities(expandDims(residual, -1), covariance);
+}
+
+/** The sum of that over the columns of `residuals` [..., n, c], which share one factorisation. */
+export function gaussianLogDensities(residuals: Tensor, covariance: Tensor): Tensor {
+  const [n, columns] = matrixShape(residuals, "gaussianLogDensity");
   const L = cholesky(covariance);
-  const whitened = solveLower(L, expandDims(residual, -1));
+  const whitened = solveLower(L, residuals);
   const halfSquares = mul(0.5, sum(square(whitened), [-2, -1]));
-  const value = neg(add(halfSquares, logDetTriangular(L), n / 2 * Math.log(2 * Math.PI)));
+  const value = neg(add(halfSquares, mul(columns, logDetTriangular(L)), columns * n / 2 * Math.log(2 * Math.PI)));
   // ∂/∂K = (α αᵀ − K⁻¹) / 2 with α = K⁻¹ r takes 2n³/3 operations; going back through the factor takes 5n³/3.
-  return customGradient(value, [residual, covariance], (cotangent) => {
+  return customGradient(value, [residuals, covariance], (cotangent) => {
     const inverse = solveLower(L, eye(n));
     const alpha = matmul(transpose(inverse), whitened);
     const weight = reshape(cotangent, [...cotangent.shape, 1, 1]);
+    const precision = matmul(transpose(inverse), inverse);
     return [
-      reshape(mul(neg(weight), alpha), alpha.shape.slice(0, -1)),
-      mul(mul(0.5, weight), sub(matmul(alpha, transpose(alpha)), matmul(transpose(inverse), inverse))),
+      mul(neg(weight), alpha),
+      mul(mul(0.5, weight), sub(matmul(alpha, transpose(alpha)), mul(columns, precision))),
     ];
   });
 }

@@ -3,9 +3,9 @@
 import { rulesOf } from "../../inference/likelihoods/catalogue.ts";
 import { gaussian } from "../../inference/likelihoods/gaussian.ts";
 import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
-import { softmax } from "../../inference/likelihoods/multiclass.ts";
 import { bernoulli } from "../../inference/likelihoods/ordered.ts";
 import { coregional, independent, withGradient } from "../../inference/methods/arrangements.ts";
+import { AUTO } from "../../inference/methods/auto/auto.ts";
 import { methodOf, MODELS } from "../../inference/methods/catalogue.ts";
 import { MULTIFIDELITY } from "../../inference/methods/deep/multifidelity/multifidelity.ts";
 import { EXACT } from "../../inference/methods/exact/exact.ts";
@@ -14,6 +14,7 @@ import type { ModelKind } from "../../inference/methods/kind.ts";
 import { SVGP } from "../../inference/methods/sparse/variational.ts";
 import { type Data, toInputs } from "../../inference/model/data.ts";
 import type { Model } from "../../inference/model/model.ts";
+import { likelihoodByType } from "../../inference/model/targets.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
 import type { Shaped } from "../../lib/tensor/create.ts";
 
@@ -28,6 +29,9 @@ const LEAST_CLASS_ROWS = 20;
 
 /** The options that some default model has. */
 export const DEFAULT_OPTIONS: ModelKind["options"] = { ...SVGP.options, ...EXACT.options };
+
+/** The kind of model that data gets where nothing is said of it. */
+export const AUTO_KIND: string = AUTO.name;
 
 /** How a model takes several outputs. */
 export const ARRANGEMENTS = { coregional, independent, gradient: withGradient } as const;
@@ -50,7 +54,7 @@ export type Size = Readonly<Record<"rows" | "columns" | "outputs", number>>;
 /** The size of constant data. */
 export function sizeOfData(data: Data): Size {
   const { shape } = data.x as Partial<Shaped>;
-  const [rows, columns = 1] = shape ?? toInputs(data.x, "x").shape;
+  const [rows, columns = 1] = shape ?? toInputs(data.x, "x", undefined, true).shape;
   const y = data.y as ArrayLike<unknown> & Partial<Shaped>;
   const outputs = y.shape?.[1] ?? (Array.isArray(y[0]) ? y[0].length : 1);
   return { rows, columns, outputs };
@@ -61,13 +65,6 @@ export const FIDELITY_KIND: string = MULTIFIDELITY.name;
 
 /** The kind of model that coordinates on the globe call for. */
 export const MAP_KIND: string = VECCHIA.name;
-
-/** The likelihood that the type of the targets calls for: classes for text, and Gaussian noise for numbers. */
-export function likelihoodByType({ y }: Data): Likelihood {
-  const labels = y as ArrayLike<unknown>;
-  if (typeof labels[0] !== "string") return gaussian();
-  return new Set(Array.from(labels)).size === 2 ? bernoulli() : softmax();
-}
 
 /** The lower of the two numbers, if the targets of a table are only ever 0 and 1, or −1 and 1. */
 function lowerOfTwo({ y }: Data): number | undefined {

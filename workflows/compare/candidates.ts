@@ -1,13 +1,14 @@
 /** Which models are worth trying on a table. */
 
 import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
+import { AUTO_LIKELIHOODS } from "../../inference/methods/auto/auto.ts";
 import { MODELS } from "../../inference/methods/catalogue.ts";
 import type { Model } from "../../inference/model/model.ts";
 import { rbf } from "../../kernels/rbf.ts";
 import { EXACT_ROWS, modelFor, type Size, TRAINING_ROWS } from "../auto/defaults.ts";
 
 /** The models by name. The first is what `covary fit` takes by default. */
-export function candidatesFor(size: Size, likelihood: Likelihood): Record<string, Model> {
+export function candidatesFor(size: Size, likelihood: Likelihood, knownNoise = false): Record<string, Model> {
   const { rows, columns, outputs } = size;
   const gaussian = likelihood.kind === "gaussian";
   const make = (kind: string, options: object = {}): Model => MODELS[kind].create({ likelihood, ...options });
@@ -32,6 +33,7 @@ export function candidatesFor(size: Size, likelihood: Likelihood): Record<string
   ];
   const suited = others.filter(([, suits]) => suits);
   return {
+    ...AUTO_LIKELIHOODS.includes(likelihood.kind) && !knownNoise && { auto: make("auto") },
     [first.kind]: first,
     ...Object.fromEntries(suited.map(([name, , options]) => [name, make(name.split(",")[0], options)])),
   };

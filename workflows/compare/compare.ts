@@ -6,12 +6,12 @@ import { methodOf } from "../../inference/methods/catalogue.ts";
 import { displayable } from "../../inference/methods/display.ts";
 import { type Data, rowsOfData, settle, toInputs } from "../../inference/model/data.ts";
 import { type Fitted, isFitted, type Model } from "../../inference/model/model.ts";
-import { readFor } from "../../inference/model/targets.ts";
+import { likelihoodByType, readFor } from "../../inference/model/targets.ts";
 import { checkCluster, type Cluster } from "../../inference/training/shards/shards.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/check.ts";
 import { type Key, key, split } from "../../lib/random/key.ts";
-import { likelihoodByType, sizeOfData } from "../auto/defaults.ts";
+import { sizeOfData } from "../auto/defaults.ts";
 import { candidatesFor } from "./candidates.ts";
 import { foldsOf } from "./folds.ts";
 import { type Entrant, gapOf, ranked, type Standing, standingOf } from "./standings.ts";
@@ -116,13 +116,14 @@ export async function compare(given: Data, options: CompareOptions = {}): Promis
   if (given?.x === undefined || given.y === undefined) throw new TypeError("compare() needs its data as { x, y }");
   const data = await settle(given);
   const [dividing, training] = split(seed, 2);
-  const [rows] = toInputs(data.x, "x").shape;
+  const [rows] = toInputs(data.x, "x", undefined, true).shape;
   if (rows < 3 * folds) {
     throw new RangeError(
       `${folds} folds need ${3 * folds} rows, and there are ${rows}: pass fewer folds, or use bayesian`,
     );
   }
-  const candidates = models ?? candidatesFor(sizeOfData(data), likelihood ?? likelihoodByType(data));
+  const candidates = models ??
+    candidatesFor(sizeOfData(data), likelihood ?? likelihoodByType(data), data.noiseVariance !== undefined);
   const runners = Object.entries(candidates).map(([name, model]): Runner => {
     if (isFitted(model)) throw new TypeError(`${name} has seen data already, which would flatter it: pass a new model`);
     return entered(name, model, data, forward);

@@ -11,7 +11,7 @@ import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
 import { normal, uniform } from "../../../../lib/random/draws.ts";
 import { child, choose, type Key, split } from "../../../../lib/random/key.ts";
-import { ridgeErrors } from "../../../../lib/statistics/ridge.ts";
+import { ridge } from "../../../../lib/statistics/ridge.ts";
 import { full, zeros } from "../../../../lib/tensor/create.ts";
 import { add, log, mul, square, sub } from "../../../../lib/tensor/elementwise.ts";
 import { gather } from "../../../../lib/tensor/indexing.ts";
@@ -206,7 +206,7 @@ async function withSensorNoise(model: Recurrent, { y }: Dataset): Promise<Recurr
   const { value: past } = await materialize(windowsOf({ ...model, feedback: true }, 0, seriesOf(model)).mean, host);
   const next = constant(y.data!.slice(model.horizon), [past.shape[0], 1]);
   const centred = standardTable(next, { ...scalingOf(next), scale: [1] }, false);
-  const errors = await ridgeErrors(standardTable(past, scalingOf(past), false), centred, host);
+  const { errors } = await ridge(standardTable(past, scalingOf(past), false), centred, host);
   const variance = Math.max(LEAST_NOISE, dot(errors, errors) / errors.length);
   const { noiseVariance } = model.likelihood as Noisy;
   const likelihood = {

@@ -83,7 +83,9 @@ export function isAlike(a: Geometry, b: Geometry): boolean {
 export function placesOf({ weights, sphere }: Geometry, x: Tensor): Tensor {
   const { data, shape: [rows, columns] } = x;
   if (!data) throw new TypeError("Neighbours cannot be found in computed data: pass x as numbers");
-  const flat = [...weights.keys()].filter((j) => !sphere?.columns.includes(j)).sort((a, b) => weights[b] - weights[a]);
+  const flat = [...weights.keys()].filter((j) => weights[j] > 0 && !sphere?.columns.includes(j)).sort((a, b) =>
+    weights[b] - weights[a]
+  );
   const width = flat.length + (sphere ? 3 : 0);
   const places = new Float64Array(rows * width);
   for (let row = 0, at = 0; row < rows; row++) {

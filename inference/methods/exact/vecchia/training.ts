@@ -72,6 +72,8 @@ export function localModel(kind: string, given: LocalOptions, settings: Resolved
 
 /** The effort of the rounds. */
 const ROUGH = { conditionals: 3000, neighbors: 20 };
+/** The last trend takes one pass, so it can afford so many. It decides the middle of a large hole, and a sample leaves it noisy. */
+const TREND_CONDITIONALS = 150_000;
 const MOST_ROUNDS = 4;
 /** Stand-in observations and hyperparameters answer to each other, so they take more rounds to settle. */
 const MOST_LAPLACE_ROUNDS = 8;
@@ -161,7 +163,9 @@ export async function rehearse<M extends Trainable>(given: M, rehearsal: Rehears
 
 /** The trained model, renewed for the last time and holding its rows. */
 export async function conditioned<M extends Trainable>(trained: M, data: Dataset, host: DeviceOptions): Promise<M> {
-  const { effort: _, ...model } = await renewed(withKernelClosed(trained), data, host);
+  const effort = { ...fullEffort(trained), conditionals: Math.max(trained.conditionals, TREND_CONDITIONALS) };
+  const last = withKernelClosed({ ...trained, ...!trained.sites && { effort } });
+  const { effort: _, ...model } = await renewed(last, data, host);
   const { order } = arrange(model.geometry!, data.x);
   return { ...model, data, order: constant(Float64Array.from(order), [order.length]) } as M;
 }

@@ -1,0 +1,109 @@
+/** The model that makes its own choices. `docs/auto.md` gives the method. */
+
+import * as option from "../../../lib/options.ts";
+import { moved } from "../../../lib/optimize/vectors.ts";
+import type { Declared } from "../../../lib/options.ts";
+import type { Moments } from "../../../lib/statistics/mixtures.ts";
+import { add, mul } from "../../../lib/tensor/elementwise.ts";
+import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import { concat, expandDims } from "../../../lib/tensor/views.ts";
+import type { Likelihood } from "../../likelihoods/likelihood.ts";
+import { checkUnknownNoise } from "../../model/limits.ts";
+import type { Model } from "../../model/model.ts";
+import { baseModel, MODEL_OPTIONS } from "../../model/options.ts";
+import { standardRows } from "../../model/units.ts";
+import type { ModelKind } from "../kind.ts";
+import { functionOf, observationsOf } from "./amounts.ts";
+import { beyondOf, pullsOf } from "./beyond.ts";
+import { classesOf } from "./chances.ts";
+import { type Auto, fitAuto, noiseOfPoints } from "./fitting.ts";
+import type { Answers } from "../wrapping.ts";
+import { pointsAt } from "./prior.ts";
+import { beliefAbout } from "./solvers.ts";
+import { inTargetUnits } from "./candidates.ts";
+import { unwarped } from "./warp.ts";
+
+/** Options of {@linkcode auto}. */
+export interface AutoOptions {
+  /** About how many seconds `fit` may take on two cores. More buys larger blocks and solves. Default: a few. */
+  readonly budget?: number;
+  /** `bernoulli()` or `softmax()` takes numbers as classes. Default: classes for text, and numbers otherwise. */
+  readonly likelihood?: Likelihood;
+}
+
+/** The likelihoods that say only what kind of target there is. */
+export const AUTO_LIKELIHOODS: readonly string[] = ["gaussian", "bernoulli", "softmax"];
+
+const OPTIONS = {
+  budget: option.positive("About how many seconds the fit may take. More buys accuracy. Default: a few", undefined),
+  likelihood: MODEL_OPTIONS.likelihood,
+} satisfies Declared<AutoOptions>;
+
+/**
+ * A Gaussian process that suits itself to a table: it fills gaps, warps inputs and targets, picks its solver, and
+ * calibrates its intervals on left-out rows. A fitted one holds its data, and says what it chose in `choices`.
+ */
+export function auto(options: AutoOptions = {}): Model {
+  const { budget, likelihood } = option.resolve("auto", options, OPTIONS);
+  if (likelihood && !AUTO_LIKELIHOODS.includes(likelihood.kind)) {
+    throw new TypeError(
+      `The model auto finds the shape of the noise itself: for the likelihood ${likelihood.kind}, use svgp`,
+    );
+  }
+  const base = baseModel("auto", option.resolve("auto", { likelihood }, MODEL_OPTIONS));
+  return { ...base, ...budget !== undefined && { budget }, ...!likelihood && { openLikelihood: true } };
+}
+
+/** What the solvers see of the filled constant x. */
+function pointsFor({ layout, settings, units }: Auto, x: Tensor): Tensor {
+  return units ? standardRows(units, x) : pointsAt(layout!, settings!, x);
+}
+
+async function answers(model: Auto, x: Tensor, solved: Tensor, given: Moments): Promise<Answers> {
+  const { layout, settings, amounts, chances, units } = model;
+  const points = units ? pointsAt(layout!, settings!, x) : solved;
+  const latent = units ? inTargetUnits(units, given) : given;
+  const beyond = beyondOf(layout!, settings!, x);
+  const { doubt, warnings } = beyond;
+  const said = { points, mean: latent.mean, variance: moved(latent.variance, 1, await noiseOfPoints(model, points)) };
+  if (amounts) {
+    const pulls = pullsOf(amounts.warp, said, beyond);
+    const mean = moved(latent.mean, -1, pulls);
+    // The mean that was drawn back from stays within two standard deviations.
+    const observation = observationsOf(
+      amounts,
+      { ...said, mean },
+      doubt.map((own, row) => own + (pulls[row] / 2) ** 2),
+    );
+    return { ...functionOf(amounts, { ...latent, mean }), observation, warnings };
+  }
+  const functions = latent.mean.length / latent.variance.length;
+  const variance = latent.mean.map((_, at) => latent.variance[Math.floor(at / functions)]);
+  // Doubt draws the regressions back towards the shares of the classes.
+  const mean = latent.mean.map((own, at) => own / Math.sqrt(1 + doubt[Math.floor(at / functions)]));
+  return { mean: latent.mean, variance, observation: classesOf(chances!, { ...said, mean }), warnings };
+}
+
+function draws({ amounts, units }: Auto, each: readonly Tensor[]): Tensor {
+  if (!amounts) return each.length === 1 ? each[0] : concat(each.map((own) => expandDims(own, -1)), -1);
+  const warped = units ? add(units.y.offset[0], mul(units.y.scale[0], each[0])) : each[0];
+  return unwarped(amounts.warp, add(warped, amounts.shift));
+}
+
+export const AUTO: ModelKind<Auto> = {
+  name: "auto",
+  summary: "Makes its own choices of warps, kernel, solver and intervals. The default, and the one to try first.",
+  options: OPTIONS,
+  create: auto,
+  method: {
+    optimizer: "lbfgs",
+    minibatches: false,
+    oneOutput: true,
+    checkData: checkUnknownNoise,
+    objective() {
+      throw new TypeError("The model auto has no one objective, as it learns in stages: use score(), or its check");
+    },
+    belief: ({ solvers }) => beliefAbout(solvers!),
+    wrapper: { leastMarked: 3, fit: fitAuto, pointsOf: pointsFor, inner: ({ solvers }) => solvers!, answers, draws },
+  },
+};

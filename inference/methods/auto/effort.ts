@@ -1,0 +1,50 @@
+/** How much work a fit does. It follows from the data's size and the budget, and never from a clock, so fits repeat. */
+
+/** The size of some blocks, and the most of them. */
+export type Blocking = readonly [size: number, count: number];
+
+export interface Effort {
+  /** The random rows that learning starts on. With no more rows than this, they are the only block. */
+  readonly broad: number;
+  /** The blocks of near rows that it goes on with, and those that it ends on where rows are many. */
+  readonly local: Blocking;
+  readonly closing: Blocking;
+  /** The most steps of a climb, and the gain for each row below which it ends. */
+  readonly steps: number;
+  readonly gain: number;
+  /** The most rows that are solved exactly in any case. Where neighbours fall short, so many, and so many iteratively. */
+  readonly exactRows: number;
+  readonly worthExactRows: number;
+  readonly iterativeRows: number;
+  readonly neighbors: number;
+  /** How many left-out rows calibrate the intervals. */
+  readonly calibrationRows: number;
+}
+
+/** About how many seconds the usual effort takes on two cores. */
+function usualSeconds(rows: number, columns: number): number {
+  return (0.2 + Math.min(rows, 8000) / 2500 + rows / 20_000) * (1 + columns / 60);
+}
+
+/** A factorisation of more rows than this takes gigabytes. */
+const MOST_EXACT_ROWS = 11_000;
+const FEW_BLOCKS_ROWS = 3200;
+
+/** The effort for so many rows and columns, within about `budget` seconds if there is one. `epochs` limits each climb. */
+export function effortFor(rows: number, columns: number, budget?: number, epochs?: number): Effort {
+  const times = budget === undefined ? 1 : Math.max(0.1, Math.min(500, budget / usualSeconds(rows, columns)));
+  const grown = (usual: number, power: number): number => Math.round(usual * times ** power);
+  const fewBlocks = rows <= FEW_BLOCKS_ROWS;
+  return {
+    broad: grown(400, 0.3),
+    local: [grown(fewBlocks ? 200 : 128, 0.3), grown(fewBlocks ? 16 : 40, 0.2)],
+    closing: [grown(100, 0.25), grown(80, 0.2)],
+    steps: epochs ?? grown(rows <= 400 ? 60 : 30, 0.15),
+    gain: (rows <= 400 ? 2e-4 : 5e-4) / times ** 0.5,
+    exactRows: Math.min(MOST_EXACT_ROWS, grown(3000, 0.3)),
+    worthExactRows: Math.min(MOST_EXACT_ROWS, grown(7000, 0.3)),
+    iterativeRows: grown(10_000, 0.5),
+    neighbors: Math.min(512, grown(100, 0.3)),
+    calibrationRows: Math.min(rows, grown(2000, 0.15)),
+  };
+}

@@ -1,0 +1,198 @@
+/**
+ * The prior over functions of a table: a smooth and a rough term of all inputs together, and beside them a line and a
+ * curve in each input alone. Each input's hyperparameters are drawn around a level that all share.
+ */
+
+import { category } from "../../../kernels/category.ts";
+import { onColumns } from "../../../kernels/columns.ts";
+import { sumOf } from "../../../kernels/combine.ts";
+import { constantKernel } from "../../../kernels/constant.ts";
+import type { Kernel } from "../../../kernels/kernel.ts";
+import { linear } from "../../../kernels/linear.ts";
+import { matern12, matern52 } from "../../../kernels/matern.ts";
+import { matrixOf, times } from "../../../lib/dense.ts";
+import { moved } from "../../../lib/optimize/vectors.ts";
+import { full, tensor } from "../../../lib/tensor/create.ts";
+import { add, div, exp, mul, square } from "../../../lib/tensor/elementwise.ts";
+import { gather } from "../../../lib/tensor/indexing.ts";
+import { matmul } from "../../../lib/tensor/linalg.ts";
+import { eye } from "../../../lib/tensor/matrix.ts";
+import { sum } from "../../../lib/tensor/reduce.ts";
+import { constant, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { concat, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
+import type { Geometry } from "../exact/vecchia/geometry.ts";
+import { type Design, designOf, type Owners } from "./design.ts";
+import type { Input } from "./inputs.ts";
+import { MEASURES } from "./rulers.ts";
+
+/** What fixes the shape of the prior. */
+export interface Layout {
+  readonly inputs: readonly Input[];
+  readonly owners: Owners;
+  /** So many of the first coordinates are mixed with each other, for lengths that need not lie along the axes. */
+  readonly sheared: number;
+}
+
+/** The hyperparameters. Those in the plural have one value for each input. */
+export interface Settings {
+  /** For numbers, the power of the warp. For classes, the slope from a regression's value to a logit. */
+  readonly power: Tensor;
+  readonly sharpness: Tensor;
+  readonly noise: Tensor;
+  /** What each mark of gaps adds to the noise. Other inputs add nothing. */
+  readonly gapNoises: Tensor;
+  /** [measures, inputs]: the share of each way to measure. */
+  readonly mixes: Tensor;
+  readonly shear?: Tensor;
+  /** The variances of the two joint terms, and their lengthscales. */
+  readonly smooth: Tensor;
+  readonly rough: Tensor;
+  readonly smoothLengths: Tensor;
+  readonly roughLengths: Tensor;
+  /** The variances of each input's own terms. */
+  readonly lines: Tensor;
+  readonly curves: Tensor;
+}
+
+/** How many numbers `settingsAt` takes for all inputs, and for each. */
+const SHARED = 12;
+const EACH = 7;
+const LEAST_NOISE = 1e-8;
+
+/** How many numbers the settings come from. */
+export function countOf({ inputs, sheared }: Layout): number {
+  return SHARED + EACH * inputs.length + sheared ** 2;
+}
+
+/** The settings at `point`, whose prior is standard normal. Targets are taken to have a variance of about 1. */
+export function settingsAt({ inputs, sheared }: Layout, point: Tensor, bends: boolean): Settings {
+  const count = inputs.length;
+  let next = 0;
+  const take = (size: number): Tensor => slice(point, next, next += size);
+  const shared = (centre: number, deviation: number): Tensor => add(centre, mul(deviation, reshape(take(1), [])));
+  const each = (level: Operand, deviation: number): Tensor => add(level, mul(deviation, take(count)));
+
+  const logLengths = each(shared(Math.log(2 * Math.sqrt(count)), 1), 1);
+  const bent = MEASURES.slice(1).map(() => exp(each(shared(-1, 1.5), 1.5)));
+  const weights = reshape(concat([full([count], 1), ...bent]), [MEASURES.length, count]);
+  const isMark = tensor(inputs.map(({ kind }) => Number(kind === "gap")));
+  return {
+    power: shared(1, bends ? 0.4 : 0),
+    sharpness: exp(shared(Math.log(3.5), 0.5)),
+    noise: add(LEAST_NOISE, exp(shared(Math.log(0.1), 2))),
+    gapNoises: mul(isMark, exp(each(Math.log(0.02), 1.5))),
+    mixes: div(weights, sum(weights, 0)),
+    smooth: exp(shared(Math.log(0.7), 1.5)),
+    rough: exp(shared(Math.log(0.05), 2)),
+    smoothLengths: exp(logLengths),
+    roughLengths: exp(each(add(logLengths, shared(-0.5, 1)), 1)),
+    lines: exp(each(shared(Math.log(0.2 / count), 1.5), 1.5)),
+    curves: exp(each(shared(Math.log(0.03 / count), 2), 2)),
+    ...sheared > 0 && { shear: add(eye(sheared), mul(0.1, reshape(take(sheared ** 2), [sheared, sheared]))) },
+  };
+}
+
+/** The constant `settings`, with every variance multiplied by `factor`. That moves no mean. */
+export function withVariancesTimes(settings: Settings, factor: number): Settings {
+  const scaled = (["noise", "gapNoises", "smooth", "rough", "lines", "curves"] as const).map((name) => {
+    const { data, shape } = settings[name];
+    return [name, constant(data!.map((variance) => factor * variance), shape)];
+  });
+  return { ...settings, ...Object.fromEntries(scaled) };
+}
+
+/** The value of the owner of each column. */
+function spreadOver(values: Tensor, owners: readonly number[]): Tensor {
+  return gather(values, tensor(owners));
+}
+
+/** [..., n, width]: what the kernel sees. The coordinates, in their learned mix of measures, come before the terms. */
+export function pointsOf(
+  { owners, sheared }: Layout,
+  { mixes, shear }: Settings,
+  { coordinates, terms }: Design,
+): Tensor {
+  const { length } = owners.coordinates;
+  const shares = transpose(spreadOver(transpose(mixes), owners.coordinates));
+  const mixed = sum(mul(coordinates, shares), -2);
+  if (!shear) return concat([mixed, terms], -1);
+  const others = sheared < length ? [slice(mixed, sheared, length, -1)] : [];
+  return concat([matmul(slice(mixed, 0, sheared, -1), shear), ...others, terms], -1);
+}
+
+/** The same for the filled constant x, worked out on the host, since neighbours are searched for among them. */
+export function pointsAt({ inputs, owners, sheared }: Layout, { mixes, shear }: Settings, x: Tensor): Tensor {
+  const { coordinates, terms } = designOf(inputs, x);
+  const [rows, measures, count] = coordinates.shape;
+  const [, extra] = terms.shape;
+  const width = count + extra;
+  const shares = Array.from(
+    { length: measures },
+    (_, k) => Float64Array.from(owners.coordinates, (owner) => mixes.data![k * inputs.length + owner]),
+  );
+  const turned = matrixOf(sheared, (i, j) => shear!.data![j * sheared + i]);
+  const points = new Float64Array(rows * width);
+  for (let row = 0, from = 0; row < rows; row++) {
+    const at = row * width;
+    for (const own of shares) {
+      for (let j = 0; j < count; j++) points[at + j] += own[j] * coordinates.data![from++];
+    }
+    if (shear) points.set(times(turned, points.subarray(at, at + sheared)), at);
+    points.set(terms.data!.subarray(row * extra, (row + 1) * extra), at + count);
+  }
+  return constant(points, [rows, width]);
+}
+
+/** The variance of the noise at each of those. */
+export function noiseAt({ owners }: Layout, { noise, gapNoises }: Settings, points: Tensor): Tensor {
+  const marks = square(slice(points, 0, owners.coordinates.length, -1));
+  return add(noise, sum(mul(marks, spreadOver(gapNoises, owners.coordinates)), -1));
+}
+
+/** The prior variance of the slope of each of the points' first columns: the coordinates, and the curves' features. */
+export function slopeVariances({ owners: { coordinates, curves } }: Layout, settings: Settings): Tensor {
+  return concat([
+    spreadOver(settings.lines, coordinates),
+    ...curves.length > 0 ? [spreadOver(settings.curves, curves)] : [],
+  ]);
+}
+
+/** The kernel on the points, without the inputs' own lines and curves. */
+export function jointKernel({ owners }: Layout, settings: Settings): Kernel {
+  const { coordinates, curves, codes } = owners;
+  const joint = sumOf(
+    matern52({ variance: settings.smooth, lengthscale: spreadOver(settings.smoothLengths, coordinates) }),
+    matern12({ variance: settings.rough, lengthscale: spreadOver(settings.roughLengths, coordinates) }),
+  );
+  const effects = codes.map((owner, i) =>
+    onColumns(category(slice(settings.curves, owner, owner + 1)), [coordinates.length + curves.length + i])
+  );
+  return sumOf(onColumns(joint, [...coordinates.keys()]), ...effects);
+}
+
+/** The whole kernel on the points, with a `share` of the variance of those. */
+export function kernelOf(layout: Layout, settings: Settings, share = 1): Kernel {
+  const variance = mul(share, slopeVariances(layout, settings));
+  const own = onColumns(linear({ variance, origin: 0 }), Array.from({ length: variance.shape[0] }, (_, j) => j));
+  return sumOf(...jointKernel(layout, settings).parts!, own, constantKernel({ variance: 1 }));
+}
+
+/**
+ * Some ways to find the rows that bear most on a point. The first weighs the two joint terms by their variances alone.
+ * The last follows the steeper, which is right unless that term is so short that it acts as noise.
+ */
+export function geometriesOf({ owners }: Layout, settings: Settings): Geometry[] {
+  const { coordinates, curves, codes } = owners;
+  const [variance] = settings.smooth.data!;
+  const steepness = ({ data }: Tensor): Float64Array => Float64Array.from(coordinates, (i) => data![i] ** -2);
+  const total = (values: Float64Array): number => values.reduce((a, b) => a + b);
+  // Rows of one level have its effect in common.
+  const effects = Float64Array.from(coordinates, (i) => codes.includes(i) ? settings.curves.data![i] / variance : 0);
+  const smooth = moved(steepness(settings.smoothLengths), 1, effects);
+  const rough = steepness(settings.roughLengths);
+  const share = settings.rough.data![0] / variance;
+  const unseen = new Array(curves.length + codes.length + 1).fill(0);
+  return [share * total(smooth) / total(rough), 0, share].map((weight) => ({
+    weights: [...moved(smooth, weight, rough).map(Math.sqrt), ...unseen],
+  }));
+}
