@@ -22,6 +22,7 @@ export {
   trainingChart,
 } from "./workflows/charts/diagnostics.ts";
 export { densityChart, type DensityChartOptions, seriesChart } from "./workflows/charts/density.ts";
+export { effectChart, type EffectChartOptions } from "./workflows/charts/effect.ts";
 export { fitChart, type FitChartOptions, mapChart, type MapChartOptions } from "./workflows/charts/function.ts";
 export type { ChartOptions } from "./workflows/charts/inputs.ts";
 export { localChart, type LocalChartOptions } from "./workflows/charts/local.ts";

@@ -32,7 +32,7 @@ export const FILL: Command<typeof FLAGS> = {
       const places = placesOf(sheet, schema, [...schema.features, ...targets]).slice(-targets.length);
       const inputs = width - targets.length;
       const all = Array.from({ length: rows }, (_, row) => [...data.subarray(row * width, (row + 1) * width)]);
-      const usable = all.filter((own) => !own.slice(0, inputs).includes(NaN));
+      const usable = all.filter((own) => fitted.filling || !own.slice(0, inputs).includes(NaN));
       const given = { x: usable.map((own) => own.slice(0, inputs)), y: usable.map((own) => own.slice(inputs)) };
       const filled = usable.length > 0 ? await fillGaps(fitted, given, { device: values.device }) : undefined;
       let answered = 0;

@@ -105,7 +105,7 @@ async function warmUp(path: string, sheet: Sheet, values: Values<typeof FLAGS>):
 async function step(fitted: Fitted, row: Float64Array): Promise<[(string | number)[], Fitted]> {
   const x = row.subarray(0, -1);
   const y = row.at(-1)!;
-  if (x.includes(NaN)) return [BLANK, fitted];
+  if (x.includes(NaN) && !fitted.filling) return [BLANK, fitted];
   const predicted = Number.isNaN(y) ? { ...await predict(fitted, [x]), fitted } : await follow(fitted, { x, y });
   const [mean] = predicted.mean;
   const sd = Math.sqrt(predicted.observationVariance[0]);

@@ -2,11 +2,11 @@
 
 import { DEVICE_OPTIONS, type DeviceOptions } from "../lib/backend/select.ts";
 import { checkOptions } from "../lib/check.ts";
-import { layoutFor, methodOf } from "./methods/catalogue.ts";
+import { methodOf } from "./methods/catalogue.ts";
 import type { Data } from "./model/data.ts";
 import { checkFitted, type Fitted } from "./model/model.ts";
-import { readOutputs } from "./model/outputs.ts";
 import { completedRows, type Filled } from "./model/whole_rows.ts";
+import { dataFor, withGapsFor } from "./prediction/cases.ts";
 import { distributionsAt } from "./prediction/distributions.ts";
 
 /** Fills the gaps in a table of several outputs. An `autoencoder` goes by the rest of each row, and other models by x. */
@@ -15,9 +15,9 @@ export async function fillGaps(fitted: Fitted, data: Data, options: DeviceOption
   checkOptions("fillGaps", options, DEVICE_OPTIONS);
   if (!fitted.parts) throw new TypeError("fillGaps() needs a model of several outputs: for one, use predict()");
   const method = methodOf(fitted.model);
-  const rows = readOutputs(layoutFor(fitted.model), fitted.model, data, "fillGaps", fitted.units);
+  const rows = await withGapsFor(fitted, data, "fillGaps");
   const { mean, variance } = fitted.parts[0].model.channels && method.completeRows
-    ? await completedRows(method, fitted, rows, options)
+    ? await completedRows(method, fitted, await dataFor(fitted, data, "fillGaps"), options)
     : (await distributionsAt(fitted, rows.x, options)).observation;
   const given = rows.y.data!;
   return {

@@ -48,7 +48,7 @@ export const TABLES: readonly Table[] = [
 
 const PARTS = 5;
 /** Cross-validation takes as many folds as it needs to score so many rows, or else all. */
-const VALIDATED_ROWS = 4000;
+const VALIDATED_ROWS = 3000;
 
 function linesOf(path: string): string[] {
   const bytes = Deno.readFileSync(path);

@@ -27,7 +27,7 @@ export async function densityChart(fitted: Fitted, data: Data, options: DensityC
   const all = await dataFor(fitted, data, "densityChart");
   const input = axisInput(fitted, options.input, 0);
   const [target, pick] = outputOf(fitted, options);
-  const edges = spanOf(all.x, input, COLUMNS + 1, 0.03);
+  const edges = spanOf(all.x, input, COLUMNS + 1);
   const seen = pick(all.y.data!).filter((y) => !Number.isNaN(y)).sort();
   const outputs = fitted.units.y.scale.length;
   const { observation } = await distributionsAt(

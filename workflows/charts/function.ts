@@ -42,7 +42,7 @@ export async function fitChart(fitted: Fitted, data: Data, options: FitChartOpti
   const input = axisInput(fitted, options.input, 0);
   const [target, pick] = outputOf(fitted, options);
   const { likelihood } = fitted.model;
-  const span = spanOf(all.x, input, CURVE_POINTS, 0.08);
+  const span = spanOf(all.x, input, CURVE_POINTS);
   const grid = sliceThrough(fitted, all.x, [input], span.map((value) => [value]));
   const { observation, ...latent } = await distributionsAt(fitted, grid, options);
   const alone = inputsOf(fitted).length === 1;
@@ -132,7 +132,7 @@ export async function mapChart(fitted: Fitted, data: Data, options: MapChartOpti
   const [target, pick] = outputOf(fitted, options);
   const { classes } = fitted.model.likelihood;
   const inputs = [0, 1].map((rank) => axisInput(fitted, options.inputs?.[rank], rank));
-  const [across, up] = inputs.map((input) => spanOf(all.x, input, MAP_SIDE + 1, 0.05));
+  const [across, up] = inputs.map((input) => spanOf(all.x, input, MAP_SIDE + 1));
   const corners = Array.from({ length: MAP_SIDE ** 2 }, (_, at) => [at % MAP_SIDE, Math.floor(at / MAP_SIDE)]);
   const centres = corners.map(([i, j]) => [(across[i] + across[i + 1]) / 2, (up[j] + up[j + 1]) / 2]);
   const { observation: { mean, probabilities }, variance } = await distributionsAt(

@@ -70,13 +70,13 @@ export function someRows({ x, y }: Dataset, count: number): Dataset {
   return { x: takeRows(x, rows), y: takeRows(y, rows) };
 }
 
-/** `count` even values over the range of `input` in x, widened at each end by the share `margin`. */
-export function spanOf(x: Tensor, { first }: Input, count: number, margin: number): number[] {
+/** `count` even values over the range of `input` in x. */
+export function spanOf(x: Tensor, { first }: Input, count: number): number[] {
   const values = x.data!.filter((_, at) => at % x.shape[1] === first);
   const low = values.reduce((a, b) => Math.min(a, b));
   const high = values.reduce((a, b) => Math.max(a, b));
   const centre = (low + high) / 2;
-  const reach = (0.5 + margin) * (high - low || 1);
+  const reach = 0.5 * (high - low || 1);
   return Array.from({ length: count }, (_, i) => centre + reach * (2 * i / (count - 1) - 1));
 }
 

@@ -34,7 +34,7 @@ export async function localChart(fitted: Fitted, data: Data, options: LocalChart
 }
 
 async function curves(fitted: Fitted, x: Tensor, input: Input): Promise<Chart> {
-  const span = spanOf(x, input, CURVE_POINTS, 0);
+  const span = spanOf(x, input, CURVE_POINTS);
   const learned = await localParameters(fitted, sliceThrough(fitted, x, [input], span.map((at) => [at])));
   const panels = Object.entries(learned).slice(0, 6).map(([name, values]) => {
     const across = axis("x", input.name, input.kind === "date");
@@ -53,7 +53,7 @@ async function curves(fitted: Fitted, x: Tensor, input: Input): Promise<Chart> {
 }
 
 async function maps(fitted: Fitted, x: Tensor, inputs: readonly Input[]): Promise<Chart> {
-  const [across, up] = inputs.map((input) => spanOf(x, input, MAP_SIDE, 0));
+  const [across, up] = inputs.map((input) => spanOf(x, input, MAP_SIDE));
   const places = Array.from({ length: MAP_SIDE ** 2 }, (_, at) => [at % MAP_SIDE, Math.floor(at / MAP_SIDE)]);
   const learned = await localParameters(
     fitted,

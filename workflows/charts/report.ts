@@ -7,6 +7,7 @@ import { schemaOf } from "../../inference/model/columns.ts";
 import type { Data } from "../../inference/model/data.ts";
 import { hasLocalParameters } from "../../inference/model/local.ts";
 import type { Fitted } from "../../inference/model/model.ts";
+import type { Scores } from "../../inference/prediction/cases.ts";
 import { score } from "../../inference/score.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
@@ -24,8 +25,10 @@ import {
   traceChart,
   trainingChart,
 } from "./diagnostics.ts";
+import { effectChart } from "./effect.ts";
+import { verdictText, worstRows } from "./findings.ts";
 import { fitChart, mapChart } from "./function.ts";
-import { inputsOf } from "./inputs.ts";
+import { type ChartOptions, inputsOf } from "./inputs.ts";
 import { localChart } from "./local.ts";
 
 /** Options of {@linkcode report}. It needs `train`, `test` or both. */
@@ -38,7 +41,7 @@ export interface ReportOptions extends DeviceOptions {
   readonly standings?: readonly Standing[];
 }
 
-const MOST_CURVES = 3;
+const MOST_EFFECTS = 4;
 
 /** How far the scores can be trusted. */
 function caveatOf({ train, test }: ReportOptions): string {
@@ -47,82 +50,111 @@ function caveatOf({ train, test }: ReportOptions): string {
   return "These are on the given table. They flatter the model if it was trained on those rows.";
 }
 
-/** One self-contained HTML page with a model's scores, charts and hyperparameters. */
+async function image(given: Chart | Promise<Chart>): Promise<string> {
+  const own = await given;
+  return markdownImage(await toSvg(own), (own.title as { text: string }).text);
+}
+
+function verdictPart(fitted: Fitted): string[] {
+  const { targets } = schemaOf(fitted);
+  const parts = (fitted.parts?.length ?? 1) > 1 ? fitted.parts! : [fitted];
+  const verdicts = parts.flatMap(({ check }, p) =>
+    check ? [`${parts.length > 1 ? `${targets[p].name}: ` : ""}${verdictText(check)}`] : []
+  );
+  return [...verdicts.map(escaped), ...fitted.warnings.map((warning) => `> ${escaped(warning)}`)];
+}
+
+function scoresPart(fitted: Fitted, scores: Scores, options: ReportOptions): string[] {
+  const { targets } = schemaOf(fitted);
+  const measures = scores.accuracy === undefined
+    ? ["rmse", "mae", "nll", "crps", "coverage"] as const
+    : ["accuracy", "nll", "calibrationError"] as const;
+  const rows = (scores.outputs ?? [scores]).map((
+    own,
+    p,
+  ) => [targets[p].name, ...measures.map((name) => brief(own[name]!))]);
+  return ["## Scores", caveatOf(options), markdownTable(["Target", ...measures], rows)];
+}
+
+/** What one target depends on, and where it is missed. */
+async function targetPart(fitted: Fitted, { train, test }: ReportOptions, settings: ChartOptions): Promise<string[]> {
+  const shown = (train ?? test)!;
+  const inputs = inputsOf(fitted);
+  const ranked = inputs.length > 1 ? await relevances(fitted, shown, settings) : undefined;
+  const main = ranked ?? inputs;
+  const names = main.filter(({ levels }) => !levels).map(({ name }) => name);
+  const parts = ranked ? [await image(rankingChart(ranked))] : [];
+  for (const { name: input, levels } of main.slice(0, MOST_EFFECTS)) {
+    parts.push(await image((ranked || levels ? effectChart : fitChart)(fitted, shown, { ...settings, input })));
+  }
+  if (methodOf(fitted.model).multimodal && names.length > 0) {
+    parts.push(await image(densityChart(fitted, shown, { ...settings, input: names[0] })));
+  }
+  if (names.length > 1) parts.push(await image(mapChart(fitted, shown, { ...settings, inputs: [names[0], names[1]] })));
+  return [
+    ...parts,
+    "### The rows that fit worst",
+    `They count from 1 among the ${test ? "test" : "training"} rows that were used.`,
+    await worstRows(fitted, (test ?? train)!, main, !test, settings),
+  ];
+}
+
+function standingsPart(standings: readonly Standing[]): string[] {
+  const [head, ...rows] = standingCells(standings);
+  return [
+    "## The models that were tried",
+    "Cross-validated, with standard errors. The first is this one.",
+    markdownTable(head, rows),
+  ];
+}
+
+async function modelPart(fitted: Fitted, shown: Data): Promise<string[]> {
+  const traces = await tracesOfModel(fitted);
+  const names = schemaOf(fitted).features.flatMap(inputNames).join(", ");
+  return [
+    "## The model",
+    markdownTable(["Model", ""], factsOf(fitted)),
+    ...hasLocalParameters(methodOf(fitted.model), fitted)
+      ? ["## From place to place", await image(localChart(fitted, shown))]
+      : [],
+    "## Training",
+    await image(Object.keys(traces).length > 0 ? traceChart(traces) : trainingChart(fitted)),
+    "## Hyperparameters",
+    fitted.model.readings
+      ? "For warped inputs and targets. Pairs are the smooth and the rough term, or an input's line and its curve."
+      : `In the data's units. Lists follow the inputs: ${escaped(names)}.`,
+    markdownTable(["Path", "Value"], await hyperparameterLines(fitted)),
+  ];
+}
+
+/** One self-contained HTML page on a model: a verdict, its inputs' effects, its worst rows, its scores and its settings. */
 export async function report(fitted: Fitted, options: ReportOptions): Promise<string> {
   checkOptions("report", options, ["train", "test", "standings", ...DEVICE_OPTIONS]);
   const { train, test, standings, ...device } = options;
   const shown = train ?? test;
   const scored = test ?? train;
   if (!shown || !scored) throw new TypeError("report() needs data: pass { train }, { test } or both");
-  const method = methodOf(fitted.model);
-  const { sequential } = method;
+  const { sequential } = methodOf(fitted.model);
   if (sequential && !test) {
     throw new TypeError("This model predicts only the rows that follow its own: pass them as test data");
   }
   const scores = await score(fitted, scored, device);
-  const { targets, features } = schemaOf(fitted);
-  const image = async (own: Chart | Promise<Chart>): Promise<string> =>
-    markdownImage(await toSvg(await own), ((await own).title as { text: string }).text);
+  const each = scores.outputs ?? [scores];
+  const { targets } = schemaOf(fitted);
   const title = `Gaussian process for ${targets.map(({ name }) => name).join(", ")}`;
 
-  const measures = scores.accuracy === undefined
-    ? ["rmse", "mae", "nll", "crps", "coverage"] as const
-    : ["accuracy", "nll", "calibrationError"] as const;
-  const each = scores.outputs ?? [scores];
-  const parts = [
-    `# ${escaped(title)}`,
-    ...fitted.warnings.map((warning) => `> ${escaped(warning)}`),
-    markdownTable(["Model", ""], factsOf(fitted)),
-    ...standings
-      ? [
-        "## The models that were tried",
-        "Cross-validated, with standard errors. The first is this one.",
-        markdownTable(standingCells([])[0], standingCells(standings).slice(1)),
-      ]
-      : [],
-    "## Scores",
-    caveatOf(options),
-    markdownTable(
-      ["Target", ...measures],
-      each.map((own, p) => [targets[p].name, ...measures.map((name) => brief(own[name]!))]),
-    ),
-  ];
-  for (const [output, own] of each.entries()) {
+  const parts = [`# ${escaped(title)}`, ...verdictPart(fitted), ...standings ? standingsPart(standings) : []];
+  for (const [output, { name }] of targets.entries()) {
     const settings = { ...device, output };
-    if (sequential) {
-      parts.push(
-        `## ${escaped(targets[output].name)}`,
-        await image(seriesChart(fitted, scored, settings)),
-        await image(calibrationChart(own)),
-      );
-      continue;
-    }
-    const ranked = features.length > 1
-      ? await relevances(fitted, shown, settings)
-      : inputsOf(fitted).map((input) => ({ ...input, change: 1 }));
-    const names = ranked.filter(({ levels }) => !levels).map(({ name }) => name);
-    parts.push(`## ${escaped(targets[output].name)}`);
-    if (features.length > 1) parts.push(await image(rankingChart(ranked)));
-    for (const input of names.slice(0, MOST_CURVES)) {
-      parts.push(await image(fitChart(fitted, shown, { ...settings, input })));
-    }
-    if (method.multimodal && names.length > 0) {
-      parts.push(await image(densityChart(fitted, shown, { ...settings, input: names[0] })));
-    }
-    if (names.length > 1) {
-      parts.push(await image(mapChart(fitted, shown, { ...settings, inputs: [names[0], names[1]] })));
-    }
-    if (!Number.isNaN(own.nll)) {
-      parts.push(await image(predictedChart(fitted, scored, settings)), await image(calibrationChart(own)));
-    }
+    parts.push(`## ${escaped(name)}`);
+    if (sequential) parts.push(await image(seriesChart(fitted, scored, settings)));
+    else parts.push(...await targetPart(fitted, options, settings));
   }
-  if (hasLocalParameters(method, fitted)) parts.push("## From place to place", await image(localChart(fitted, shown)));
-  const traces = await tracesOfModel(fitted);
-  parts.push("## Training", await image(Object.keys(traces).length > 0 ? traceChart(traces) : trainingChart(fitted)));
-  parts.push(
-    "## Hyperparameters",
-    `In the data's units. Lists follow the inputs: ${escaped(features.flatMap(inputNames).join(", "))}.`,
-    markdownTable(["Path", "Value"], await hyperparameterLines(fitted)),
-  );
-  return page(title, parts.join("\n\n"));
+  parts.push(...scoresPart(fitted, scores, options));
+  for (const [output, own] of each.entries()) {
+    if (Number.isNaN(own.nll)) continue;
+    if (!sequential) parts.push(await image(predictedChart(fitted, scored, { ...device, output })));
+    parts.push(await image(calibrationChart(own)));
+  }
+  return page(title, [...parts, ...await modelPart(fitted, shown)].join("\n\n"));
 }

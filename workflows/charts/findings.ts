@@ -1,0 +1,107 @@
+/** The words of a report: its verdict, and the rows that fit worst. */
+
+import type { Data, Dataset } from "../../inference/model/data.ts";
+import type { Check, Fitted } from "../../inference/model/model.ts";
+import { withGapsFor } from "../../inference/prediction/cases.ts";
+import { distributionsAt } from "../../inference/prediction/distributions.ts";
+import { brief } from "../../lib/display.ts";
+import { markdownTable } from "../../lib/plot/page.ts";
+import { GAP_LEVEL_NAME } from "../../lib/table/schema.ts";
+import { rowRange } from "../../lib/tensor/rows.ts";
+import { type ChartOptions, type Input, outputOf } from "./inputs.ts";
+
+const WORST_ROWS = 10;
+/** So many of the main inputs are shown beside each. */
+const SHOWN_INPUTS = 3;
+/** Only so many rows are searched. */
+const SEARCHED_ROWS = 20_000;
+/** Intervals hold if their coverage is within this of 95%, or within two standard errors. */
+const SLACK = 0.03;
+
+const percent = (share: number): string => `${Math.round(100 * share)}%`;
+
+function intervalsVerdict(coverage: number, rows: number): string {
+  const slack = Math.max(SLACK, 2 * Math.sqrt(0.95 * 0.05 / rows));
+  const found = `they cover ${percent(coverage)}`;
+  if (coverage < 0.95 - slack) return `The 95% intervals are too narrow: ${found}.`;
+  return coverage > 0.95 + slack
+    ? `The 95% intervals are wider than they need be: ${found}.`
+    : `The 95% intervals hold: ${found}.`;
+}
+
+/** A check in a few sentences of plain text. */
+export function verdictText({ by, rows, rmse, constantRmse, lineRmse, coverage, accuracy }: Check): string {
+  const honest = by !== "training rows" && by !== "simulation";
+  const where = `On ${rows.toLocaleString("en-US")} rows ${
+    honest ? "that it was kept from" : "that it has seen, which flatter it"
+  }`;
+  const what = accuracy === undefined ? "typical error" : "error in probabilities";
+  return [
+    `${where}, the model's ${what} is ${brief(rmse)}.`,
+    `A straight line's is ${brief(lineRmse)}, and a constant's is ${brief(constantRmse)}.`,
+    ...accuracy === undefined ? [] : [`Its likeliest class is right ${percent(accuracy)} of the time.`],
+    ...coverage === undefined ? [] : [intervalsVerdict(coverage, rows)],
+  ].join(" ");
+}
+
+/** The value of `input` in a row of x, as a table would show it. */
+function cellOf({ kind, levels, first, width }: Input, row: Float64Array): string {
+  const own = row.subarray(first, first + width);
+  if (own.includes(NaN)) return GAP_LEVEL_NAME;
+  if (levels) return levels[levels.length === 2 ? own[0] : own.indexOf(1)] || GAP_LEVEL_NAME;
+  return kind === "date"
+    ? new Date(own[0] * 86_400_000).toISOString().replace(/T00:00:00.000Z|\.\d+Z/, "")
+    : brief(own[0]);
+}
+
+/** A row, with what was seen and what was predicted, as text. */
+type Miss = readonly [row: number, seen: string, predicted: string];
+
+async function missesIn(fitted: Fitted, { x, y }: Dataset, options: ChartOptions): Promise<Miss[]> {
+  const { classes } = fitted.model.likelihood;
+  const [, pick] = outputOf(fitted, options);
+  const rows = Math.min(x.shape[0], SEARCHED_ROWS);
+  const { observation: { mean, probabilities } } = await distributionsAt(fitted, rowRange(x, 0, rows), options);
+  const seen = pick(rowRange(y, 0, rows).data!);
+  const predicted = classes ? seen.map((k, row) => probabilities![row * classes.length + k]) : pick(mean);
+  const misfits = seen.map((own, row) => classes ? -predicted[row] : Math.abs(own - predicted[row]));
+  const worst = [...seen.keys()].filter((row) => !Number.isNaN(misfits[row])).sort((a, b) => misfits[b] - misfits[a]);
+  return worst.slice(0, WORST_ROWS).map((
+    row,
+  ) => [row, classes ? `${classes[seen[row]]}` : brief(seen[row]), brief(predicted[row])]);
+}
+
+/**
+ * The Markdown table of the rows of `data` that fit worst, beside the `main` inputs. If they are the model's own
+ * `training` rows, and it knows how each was predicted from the others, those predictions are shown.
+ */
+export async function worstRows(
+  fitted: Fitted,
+  data: Data,
+  main: readonly Input[],
+  training: boolean,
+  options: ChartOptions,
+): Promise<string> {
+  const rows = await withGapsFor(fitted, data, "report");
+  const [count, width] = rows.x.shape;
+  const [target] = outputOf(fitted, options);
+  const known = training && fitted.worst?.every(({ row, target }) => row < count && rows.y.data![row] === target);
+  const misses = known
+    ? fitted.worst!.map(({ row, target, predicted }): Miss => [row, brief(target), brief(predicted)])
+    : await missesIn(fitted, rows, options);
+  const shown = main.slice(0, SHOWN_INPUTS);
+  return markdownTable(
+    [
+      "Row",
+      target,
+      fitted.model.likelihood.classes ? "Its probability" : "Predicted",
+      ...shown.map(({ name }) => name),
+    ],
+    misses.map(([row, seen, predicted]) => [
+      `${row + 1}`,
+      seen,
+      predicted,
+      ...shown.map((input) => cellOf(input, rows.x.data!.subarray(row * width, (row + 1) * width))),
+    ]),
+  );
+}
