@@ -108,7 +108,7 @@ export function modelFrom(values: Given, data?: TableData, partial = false): Mod
   const size = data ? sizeOfData(data) : { rows: 1, outputs: 1 };
   const kind = isAutomatic(values) && !partial && size.outputs === 1 ? AUTO_KIND : namedKind(values);
   const declared = kind === undefined ? DEFAULT_OPTIONS : MODELS[kind].options;
-  const subject = kind === undefined ? "The default model" : `The model ${kind}`;
+  const subject = kind === undefined ? "The model that these flags choose" : `The model ${kind}`;
   if (data && size.outputs === 1 && values.outputs) {
     throw new UsageError("--outputs needs several targets: pass --target A,B");
   }

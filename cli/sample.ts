@@ -2,7 +2,6 @@
 
 import { methodOf } from "../inference/methods/catalogue.ts";
 import { schemaOf } from "../inference/model/columns.ts";
-import { filled, fillingIn } from "../inference/model/filling.ts";
 import { NoFeaturesError } from "../kernels/catalogue.ts";
 import { byChunks } from "../lib/backend/chunks.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
@@ -48,10 +47,10 @@ export const SAMPLE: Command<typeof FLAGS> = {
     };
     const compiled = (path: (x: Tensor) => Tensor): ReturnType<typeof onHost> => {
       const run = byChunks((x) => ({ draws: byRow(path(x)) }), CHUNK, { device });
-      return async (x) => (await run(filled(fillingIn(fitted), x))).values.draws;
+      return async (x) => (await run(x)).values.draws;
     };
     const paths = await samplePaths(fitted, { ...options, features: FEATURES, device }).then(
-      methodOf(fitted.model).wrapper ? onHost : compiled,
+      fitted.filling || methodOf(fitted.model).wrapper ? onHost : compiled,
       (error) => error instanceof NoFeaturesError ? undefined : Promise.reject(error),
     );
     const together = (fitted.parts ?? [fitted]).every(({ model }) => methodOf(model).belief?.(model).drawsInLinearTime);

@@ -83,6 +83,7 @@ async function fitAny(request: Request, data: Data | Shards): Promise<[Fitted, l
       train({ ...taskOf(request, sample), ...changes }, { ...options, optimizer: undefined });
     return await fitShards(methodOf(model), model, data, options, onSample);
   }
+  if (options.resume && !model.outputs && !request.earlier!.checkpoint) return [request.earlier!];
   const settled = await settle(data);
   const fills = wrapper !== undefined || request.earlier?.filling !== undefined || data?.schema?.gaps === "fill";
   const { gaps = fills ? "fill" : undefined } = options;
@@ -108,8 +109,16 @@ async function fitOne(request: Request, data: Data, filling?: Filling): Promise<
   if (options.resume && !resumed) return [earlier!];
   const own = resumed ? withSettings(options, resumed.settings) : options;
   const { key, epochs, signal, device, precision, blas } = own;
+  // After an interruption an inner model is still needed, as it stands at its start.
   const fitInner: Fitter = (inner, rows) =>
-    fit(inner, rows, { key, epochs, signal, device, precision, blas, check: false });
+    fit(inner, rows, {
+      key,
+      device,
+      precision,
+      blas,
+      check: false,
+      ...signal?.aborted ? { epochs: 0 } : { epochs, signal },
+    });
   return [await fitWrapped(model, data, filling, own, fitInner)];
 }
 

@@ -1,5 +1,6 @@
 /** A method that prepares the rows on the host for ordinary models inside it, and makes its answers out of theirs. */
 
+import type { Key } from "../../lib/random/key.ts";
 import type { Moments } from "../../lib/statistics/mixtures.ts";
 import type { Predictive } from "../../lib/statistics/predictive.ts";
 import type { Column } from "../../lib/table/schema.ts";
@@ -42,7 +43,7 @@ export interface Wrapping<M extends Model = Model> {
     inner(model: M): readonly Model[];
     /** From the belief's moments at the `points` of x. The functions have a mean each, and share a variance. */
     answers(model: M, x: Tensor, points: Tensor, latent: Moments): Promise<Answers>;
-    /** From the inner models' draws [count, n] to the caller's. */
-    draws(model: M, each: readonly Tensor[]): Tensor;
+    /** From the inner models' draws [count, n] at x to the caller's. */
+    draws(model: M, x: Tensor, each: readonly Tensor[], key: Key): Tensor;
   };
 }

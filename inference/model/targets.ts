@@ -26,6 +26,11 @@ export function likelihoodByType({ y }: Data): Likelihood {
   return new Set(Array.from(labels)).size === 2 ? bernoulli() : softmax();
 }
 
+/** The likelihood of `model` for `data`: its own, unless it has left that to the type of the targets. */
+export function likelihoodFor({ likelihood, openLikelihood }: Model, data: Data): Likelihood {
+  return openLikelihood && !likelihood.classes ? likelihoodByType(data) : likelihood;
+}
+
 /** Checked data, and the likelihood with the classes that it has found in it, unless it had some. */
 export function readData(likelihood: Likelihood, data: Data, caller: string, columns?: number): [Dataset, Likelihood] {
   const support = supportOf(likelihood);

@@ -4,14 +4,15 @@ import { columnTensor, unscaled } from "../../kernels/hyperparameter.ts";
 import { normal } from "../../lib/random/draws.ts";
 import { child, choose, type Key } from "../../lib/random/key.ts";
 import { add, mul } from "../../lib/tensor/elementwise.ts";
+import { gather } from "../../lib/tensor/indexing.ts";
 import { cholesky, matmul } from "../../lib/tensor/linalg.ts";
-import { isTensor, lift, type Tensor } from "../../lib/tensor/tensor.ts";
+import { constant, lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, expandDims, permute, reshape, transpose } from "../../lib/tensor/views.ts";
 import { layoutFor, methodOf } from "../methods/catalogue.ts";
 import type { KeepsRows } from "../methods/kept_rows.ts";
 import { argumentsOf, type Belief, componentsOf } from "../model/belief.ts";
 import { type Inputs, toInputs } from "../model/data.ts";
-import { filled, fillingIn, inputsFor } from "../model/filling.ts";
+import { filled, fillingIn, firstColumns, inputsFor, versionsOf } from "../model/filling.ts";
 import { type Fitted, isFitted } from "../model/model.ts";
 import { partInputs } from "../model/outputs.ts";
 import { factorAt } from "../process/posterior.ts";
@@ -51,24 +52,45 @@ export function sharesOf(count: number, sources: number, key: Key): [source: num
   return order.map((at, i) => [at, Math.ceil((count - i) / order.length)]);
 }
 
-/** Draws from any source. At a gap in the inputs they are for the mean of its donors. */
+/** Draws from any source. A row with a gap takes each of its versions in turn. */
 export function drawFrom(source: Process | Fitted, key: Key, count: number, sampler: Sampler): (x: Inputs) => Tensor {
   if (!isFitted(source)) return drawWithoutGaps(source, key, count, sampler);
-  const { model, filling, parts } = source;
-  const { wrapper } = methodOf(model);
-  const rowsOf = (x: Inputs): Tensor => filled(fillingIn(source), inputsFor(source, x));
-  if (!wrapper || parts) {
-    const drawn = drawWithoutGaps(filling ? { ...source, filling: undefined } : source, key, count, sampler);
-    return filling ? (x) => drawn(rowsOf(x)) : drawn;
-  }
+  const { wrapper, sequential } = methodOf(source.model);
+  const filling = fillingIn(source);
+  const drawn = wrapper && !source.parts
+    ? drawWrapped(source, key, count, sampler)
+    : drawWithoutGaps(filling ? { ...source, filling: undefined } : source, key, count, sampler);
+  return (x) => {
+    const given = inputsFor(source, x);
+    if (wrapper && !given.data) throw new TypeError("This model prepares its inputs on the host: pass x as numbers");
+    if (!filling || sequential) return drawn(filled(filling, given));
+    const { x: versions, counts } = versionsOf(filling, given);
+    return versions.shape[0] === counts.length ? drawn(versions) : inTurn(drawn(versions), counts);
+  };
+}
+
+/** [count, rows, …], from draws at so many versions of each row. */
+function inTurn(values: Tensor, counts: Int32Array): Tensor {
+  const [count, versions, ...rest] = values.shape;
+  const firsts = firstColumns([...counts]);
+  const places = new Float64Array(count * counts.length).map((_, at) => {
+    const draw = Math.floor(at / counts.length);
+    const row = at % counts.length;
+    return draw * versions + firsts[row] + draw % counts[row];
+  });
+  return gather(reshape(values, [-1, ...rest]), constant(places, [count, counts.length]));
+}
+
+function drawWrapped(source: Fitted, key: Key, count: number, sampler: Sampler): Drawn {
+  const { model } = source;
+  const wrapper = methodOf(model).wrapper!;
   const each = wrapper.inner(model).map((own, c) => {
     const units = { x: unscaled((own as KeepsRows).data!.x.shape[1]), y: unscaled(1) };
     return drawWithoutGaps({ ...source, model: own, units }, child(key, c), count, sampler);
   });
   return (x) => {
-    if (isTensor(x) && !x.data) throw new TypeError("This model prepares its inputs on the host: pass x as numbers");
-    const points = wrapper.pointsOf(model, rowsOf(x));
-    return wrapper.draws(model, each.map((drawn) => drawn(points)));
+    const points = wrapper.pointsOf(model, x);
+    return wrapper.draws(model, x, each.map((drawn) => drawn(points)), child(key, each.length));
   };
 }
 

@@ -8,7 +8,7 @@ import { schemaOf } from "../model/columns.ts";
 import { type Data, subset } from "../model/data.ts";
 import type { Filling } from "../model/filling.ts";
 import type { Fitted, Model } from "../model/model.ts";
-import { likelihoodByType, readData } from "../model/targets.ts";
+import { likelihoodFor, readData } from "../model/targets.ts";
 import { type FitOptions, settingsOf } from "../training/options.ts";
 import { LEAST_ROWS } from "../training/pilot.ts";
 import { checkOn } from "./check.ts";
@@ -26,8 +26,7 @@ export async function fitWrapped(
 ): Promise<Fitted> {
   const { wrapper, checkData } = methodOf(given);
   option.refuse("fit", options, UNUSED, `for the model ${given.kind}`);
-  const open = given.openLikelihood ? likelihoodByType(data) : given.likelihood;
-  const [rows, likelihood] = readData(open, data, "fit");
+  const [rows, likelihood] = readData(likelihoodFor(given, data), data, "fit");
   checkData?.(rows, data.schema);
   const marked = filling?.marked ?? [];
   const units = { x: unscaled(rows.x.shape[1] - marked.length), y: unscaled(1) };

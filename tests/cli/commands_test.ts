@@ -22,7 +22,9 @@ function withFiles(
 Deno.test(
   "fit reports what the contract says, and predict agrees with the library",
   withFiles(async (run, folder) => {
-    const { code, stdout, stderr } = await run("fit data.csv --target y --holdout 0.25 --out m.safetensors --json");
+    const { code, stdout, stderr } = await run(
+      "fit data.csv --target y --model exact --holdout 0.25 --out m.safetensors --json",
+    );
     const { test, steps, seconds, check, ...summary } = JSON.parse(stdout);
     assertEquals([code, summary], [0, {
       model: "exact",
@@ -31,7 +33,9 @@ Deno.test(
       dropped: 1,
       features: ["a", "b, raw"],
       warnings: [],
-      notices: ['Left out 1 of 201 rows: 1 gap in "b, raw".'],
+      notices: [
+        'Left out 1 of 201 rows: 1 gap in "b, raw". To keep rows with gaps in their inputs, fit with --gaps fill.',
+      ],
     }]);
     assertEquals([check.by, check.rows], ["leave-one-out", 150]);
     assert(
@@ -94,7 +98,7 @@ Deno.test(
       ["fit data.csv", 2, /needs --target/],
       ["fit data.csv --target y --epoch 3", 2, /no flag --epoch/],
       ["fit data.csv --target y --epochs many", 2, /--epochs needs a whole number/],
-      ["fit data.csv --target y --model forest", 2, /one of exact, /],
+      ["fit data.csv --target y --model forest", 2, /one of auto, exact, /],
       ["fit data.csv --target y --model exact --inducing 5", 2, /no use for --inducing/],
       ["fit data.csv --target y --kernel rbf+", 2, /Cannot read the kernel/],
       ["fit data.csv --target y --out data.csv", 2, /would be overwritten/],

@@ -73,7 +73,7 @@ Deno.test("a bad value is refused under the name that the user gave it", () => {
   refused({ model: "dkl", hidden: "8,x" }, 'A width in --hidden is "x"');
   refused({ model: "deep", skip: "maybe" }, '--skip is "maybe": choose one of "yes", "no"');
   refused({ model: "warped", chains: "2" }, "warped has no use for --chains");
-  refused({ window: "5" }, "The default model has no use for --window");
+  refused({ window: "5" }, "The model that these flags choose has no use for --window");
   assertThrows(() => c.experts({ globalInducing: -1 }), RangeError, "globalInducing is -1");
 });
 

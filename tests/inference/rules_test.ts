@@ -109,7 +109,8 @@ const DEGENERATE = {
   "one row": { x: [[1, 2]], y: [5] },
 };
 // The rest take longer to learn this much, and the catalogue's own tests give them such data.
-for (const [kind, { create }] of Object.entries(MODELS).slice(0, 8)) {
+for (const kind of ["auto", "exact", "bayesian", "vecchia", "iterative", "sgpr", "fitc", "svgp"]) {
+  const { create } = MODELS[kind];
   Deno.test(`6: ${kind} takes constant columns and targets, duplicates, one row, and more inducing points than rows`, async () => {
     for (const [name, data] of Object.entries(DEGENERATE)) {
       const fitted = await c.fit(

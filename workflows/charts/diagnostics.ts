@@ -3,7 +3,7 @@
 import type { Data } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
 import { predictionOf } from "../../inference/predict.ts";
-import { dataFor, type Scores } from "../../inference/prediction/cases.ts";
+import { type Scores, withGapsFor } from "../../inference/prediction/cases.ts";
 import { distributionsAt } from "../../inference/prediction/distributions.ts";
 import type { Progress } from "../../inference/training/options.ts";
 import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
@@ -33,7 +33,7 @@ function diagonal(low: number, high: number): object {
 /** Predicted against observed, with 95% intervals. For classes, how often each was taken for each other. */
 export async function predictedChart(fitted: Fitted, data: Data, options: ChartOptions = {}): Promise<Chart> {
   checkOptions("predictedChart", options, ["output", ...DEVICE_OPTIONS]);
-  const all = await dataFor(fitted, data, "predictedChart");
+  const all = await withGapsFor(fitted, data, "predictedChart");
   const [target, pick] = outputOf(fitted, options);
   const { classes } = fitted.model.likelihood;
   const { x, y } = classes ? all : someRows(all, MOST_DOTS);
@@ -160,7 +160,7 @@ export async function relevances(
   data: Data,
   options: ChartOptions,
 ): Promise<(Input & { readonly change: number })[]> {
-  const { x } = someRows(await dataFor(fitted, data, "relevanceChart"), RELEVANCE_ROWS);
+  const { x } = someRows(await withGapsFor(fitted, data, "relevanceChart"), RELEVANCE_ROWS);
   const [, pick] = outputOf(fitted, options);
   const [rows, d] = x.shape;
   const order = choose(key(1), rows, rows);

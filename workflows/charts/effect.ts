@@ -3,7 +3,7 @@
 import type { Data } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
 import { scalingOf } from "../../inference/model/units.ts";
-import { dataFor } from "../../inference/prediction/cases.ts";
+import { dataFor, withGapsFor } from "../../inference/prediction/cases.ts";
 import { distributionsAt } from "../../inference/prediction/distributions.ts";
 import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
@@ -73,7 +73,8 @@ export async function effectChart(fitted: Fitted, data: Data, options: EffectCha
   const input = inputNamed(fitted, options.input);
   const [target, pick] = outputOf(fitted, options);
   const settings = input.levels ? levelSettings(input, all.x) : numberSettings(input, all.x);
-  const { data: base, shape: [rows, width] } = someRows(all, AVERAGED_ROWS).x;
+  const { data: base, shape: [rows, width] } =
+    someRows(await withGapsFor(fitted, data, "effectChart"), AVERAGED_ROWS).x;
   const varied = settings.map(({ columns }) =>
     constant(base!.map((value, at) => columns[at % width - input.first] ?? value), [rows, width])
   );

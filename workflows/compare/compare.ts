@@ -6,11 +6,12 @@ import { methodOf } from "../../inference/methods/catalogue.ts";
 import { displayable } from "../../inference/methods/display.ts";
 import { type Data, rowsOfData, settle, toInputs } from "../../inference/model/data.ts";
 import { type Fitted, isFitted, type Model } from "../../inference/model/model.ts";
-import { likelihoodByType, readFor } from "../../inference/model/targets.ts";
+import { likelihoodByType, likelihoodFor, readData } from "../../inference/model/targets.ts";
 import { checkCluster, type Cluster } from "../../inference/training/shards/shards.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/check.ts";
 import { type Key, key, split } from "../../lib/random/key.ts";
+import { zeros } from "../../lib/tensor/create.ts";
 import { sizeOfData } from "../auto/defaults.ts";
 import { candidatesFor } from "./candidates.ts";
 import { foldsOf } from "./folds.ts";
@@ -68,7 +69,10 @@ function entered(name: string, model: Model, data: Data, forward: boolean): Runn
     return { ...runner, failure: "It needs rows in time order: compare forward" };
   }
   try {
-    return model.outputs ? runner : { ...runner, model: { ...model, likelihood: readFor(model, data, "compare")[1] } };
+    if (model.outputs) return runner;
+    // Every fold must know all the classes. Whether the model takes gaps in the inputs is for its fits to say.
+    const rows = { ...data, x: zeros([sizeOfData(data).rows, 1]) };
+    return { ...runner, model: { ...model, likelihood: readData(likelihoodFor(model, data), rows, "compare")[1] } };
   } catch (error) {
     return { ...runner, failure: (error as Error).message };
   }

@@ -3,9 +3,11 @@
 import * as option from "../../../lib/options.ts";
 import { moved } from "../../../lib/optimize/vectors.ts";
 import type { Declared } from "../../../lib/options.ts";
+import { normal } from "../../../lib/random/draws.ts";
+import type { Key } from "../../../lib/random/key.ts";
 import type { Moments } from "../../../lib/statistics/mixtures.ts";
 import { add, mul } from "../../../lib/tensor/elementwise.ts";
-import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, expandDims } from "../../../lib/tensor/views.ts";
 import type { Likelihood } from "../../likelihoods/likelihood.ts";
 import { checkUnknownNoise } from "../../model/limits.ts";
@@ -14,7 +16,7 @@ import { baseModel, MODEL_OPTIONS } from "../../model/options.ts";
 import { standardRows } from "../../model/units.ts";
 import type { ModelKind } from "../kind.ts";
 import { functionOf, observationsOf } from "./amounts.ts";
-import { beyondOf, pullsOf } from "./beyond.ts";
+import { beyondOf, boundWarnings, pullsOf } from "./beyond.ts";
 import { classesOf } from "./chances.ts";
 import { type Auto, fitAuto, noiseOfPoints } from "./fitting.ts";
 import type { Answers } from "../wrapping.ts";
@@ -63,7 +65,7 @@ async function answers(model: Auto, x: Tensor, solved: Tensor, given: Moments): 
   const { layout, settings, amounts, chances, units } = model;
   const points = units ? pointsAt(layout!, settings!, x) : solved;
   const latent = units ? inTargetUnits(units, given) : given;
-  const beyond = beyondOf(layout!, settings!, x);
+  const beyond = beyondOf(layout!, settings!, x, amounts?.warp.power);
   const { doubt, warnings } = beyond;
   const said = { points, mean: latent.mean, variance: moved(latent.variance, 1, await noiseOfPoints(model, points)) };
   if (amounts) {
@@ -75,7 +77,8 @@ async function answers(model: Auto, x: Tensor, solved: Tensor, given: Moments): 
       { ...said, mean },
       doubt.map((own, row) => own + (pulls[row] / 2) ** 2),
     );
-    return { ...functionOf(amounts, { ...latent, mean }), observation, warnings };
+    const own = functionOf(amounts, { mean, variance: moved(latent.variance, 1, doubt) });
+    return { ...own, observation, warnings: [...warnings, ...boundWarnings(amounts.warp, mean, beyond)] };
   }
   const functions = latent.mean.length / latent.variance.length;
   const variance = latent.mean.map((_, at) => latent.variance[Math.floor(at / functions)]);
@@ -84,10 +87,12 @@ async function answers(model: Auto, x: Tensor, solved: Tensor, given: Moments): 
   return { mean: latent.mean, variance, observation: classesOf(chances!, { ...said, mean }), warnings };
 }
 
-function draws({ amounts, units }: Auto, each: readonly Tensor[]): Tensor {
+function draws({ layout, settings, amounts, units }: Auto, x: Tensor, each: readonly Tensor[], key: Key): Tensor {
   if (!amounts) return each.length === 1 ? each[0] : concat(each.map((own) => expandDims(own, -1)), -1);
   const warped = units ? add(units.y.offset[0], mul(units.y.scale[0], each[0])) : each[0];
-  return unwarped(amounts.warp, add(warped, amounts.shift));
+  const { doubt } = beyondOf(layout!, settings!, x);
+  const astray = mul(normal(key, [warped.shape[0], 1]), constant(doubt.map(Math.sqrt), [doubt.length]));
+  return unwarped(amounts.warp, add(warped, astray, amounts.shift));
 }
 
 export const AUTO: ModelKind<Auto> = {

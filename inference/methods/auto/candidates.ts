@@ -152,7 +152,9 @@ export async function orPlainer(rich: Candidate, work: Work): Promise<Candidate>
   const warp = { ...study.warp!, power: 1 };
   const solution = await solvedBy(exact({ trainingRows: effort.broad }), y.map(warpingOf(warp).forward), work);
   // It has about half as many numbers to overfit with, and at least what Akaike's criterion would charge for them.
-  const optimism = Math.sqrt(Math.max(rows < FEWEST_ROWS ? 1 : rich.optimism, 1 + (columns + 1) / Math.max(rows, 20)));
+  const optimism = Math.sqrt(
+    Math.max(rows < FEWEST_ROWS ? 1 : rich.optimism, 1 + 2 * (columns + 1) / Math.max(rows, 20)),
+  );
   const plain = { ...solution, warp, optimism, far: 0 };
   if (rows < FEWEST_ROWS) return plain;
   const [before, after] = [plain, rich].map((own) => lossesOf(own, y));

@@ -43,7 +43,9 @@ export function indicatorsFrom(targets: Tensor, shares: readonly number[]): Tens
 /** The features' weights before any left-out row is seen, under which a probability is about its regression's value. */
 const USUAL_WEIGHTS = [1, 0.5, 0, 0];
 const DEVIATIONS = [2, 1, 1, 1];
-const OFFSET_DEVIATION = 0.5;
+/** So many of the first features rise with the value. */
+const RISING = 3;
+const OFFSET_DEVIATION = 1;
 
 /** [n, classes, features]. A regression's value is near a probability, so soft logarithms of it are near a logit. */
 function featuresOf({ shares, usual }: Omit<Chances, "weights">, { mean, variance }: Moments): Float64Array {
@@ -86,35 +88,37 @@ export function classesOf(chances: Chances, said: Moments): Predictive {
 
 const MOST_STEPS = 60;
 
-/** The softmax that best tells the classes `y` of left-out rows, made less sure by their `optimism`. */
+/** The softmax that best tells the classes `y` of left-out rows. */
 export async function calibratedChances(
   shares: readonly number[],
   said: Moments,
   y: Float64Array,
-  optimism: number,
 ): Promise<Chances> {
   const usual = Math.log(median(said.variance));
   const features = featuresOf({ shares, usual }, said);
   const count = USUAL_WEIGHTS.length;
   const classes = shares.length;
-  const centre = Float64Array.from([...USUAL_WEIGHTS, ...shares.map(() => 0)]);
+  const centre = Float64Array.from([...USUAL_WEIGHTS, ...shares.map((share) => Math.log(share) / 2)]);
+  // A left-out mean moves against its own row's class, which a falling curve would read off. So those weights are squares.
+  const weightsAt = (point: Float64Array): Float64Array => point.map((own, j) => j < RISING ? own * own : own);
   const objective: Objective = (point) => {
-    const gradient = point.map((own, j) => (own - centre[j]) / (DEVIATIONS[j] ?? OFFSET_DEVIATION) ** 2);
-    let value = 0.5 * dot(gradient, moved(point, -1, centre));
-    logChances(point, features).forEach((log, at) => {
+    const weights = weightsAt(point);
+    const slopes = weights.map((own, j) => (own - centre[j]) / (DEVIATIONS[j] ?? OFFSET_DEVIATION) ** 2);
+    let value = 0.5 * dot(slopes, moved(weights, -1, centre));
+    logChances(weights, features).forEach((log, at) => {
       const isTrue = Number(y[Math.floor(at / classes)] === at % classes);
       const surplus = Math.exp(log) - isTrue;
       value -= isTrue * log;
-      gradient[count + at % classes] += surplus;
-      for (let j = 0; j < count; j++) gradient[j] += surplus * features[at * count + j];
+      slopes[count + at % classes] += surplus;
+      for (let j = 0; j < count; j++) slopes[j] += surplus * features[at * count + j];
     });
-    return Promise.resolve({ point, value, gradient });
+    return Promise.resolve({ point, value, gradient: slopes.map((own, j) => j < RISING ? 2 * point[j] * own : own) });
   };
-  let state: Lbfgs = { ...await objective(centre), pairs: [] };
+  let state: Lbfgs = { ...await objective(centre.map((own, j) => j < RISING ? 0.7 : own)), pairs: [] };
   for (let step = 0; step < MOST_STEPS; step++) {
     const next = await lbfgsStep(objective, state);
     if (!next || state.value - next.value < 1e-4) break;
     state = next;
   }
-  return { shares, weights: [...state.point].map((weight) => weight / optimism), usual };
+  return { shares, weights: [...weightsAt(state.point)], usual };
 }

@@ -12,11 +12,13 @@ const WAVES = 2;
 const TUNING_STEPS = 8;
 const LEAST_CYCLES = 2.5;
 const LEAST_ROWS = 25;
+/** A cycle must explain this share of what the parabola leaves. */
+const LEAST_SHARE = 0.25;
 
 /** The squared error that is left by a parabola and the harmonics of `frequency`. Times run from 0 to 1. */
-function misfitAt(times: Float64Array, y: Float64Array, frequency: number): number {
+function misfitAt(times: Float64Array, y: Float64Array, frequency: number, harmonics = HARMONICS): number {
   const waves = Array.from(
-    { length: HARMONICS },
+    { length: harmonics },
     (_, k) => [Math.cos, Math.sin].map((wave) => times.map((time) => wave(2 * Math.PI * (k + 1) * frequency * time))),
   );
   const basis = [...[0, 1, 2].map((power) => times.map((time) => time ** power)), ...waves.flat()];
@@ -46,9 +48,9 @@ export function likeliestPeriod(x: Float64Array, allTargets: Float64Array): numb
   const times = places.map((place) => (place - first) / span);
   const starts = strongestCycles(times, y, WAVES).flatMap(({ frequency }) => [1, 2, 3].map((k) => frequency / k));
   const trials = starts.filter((own) => own >= LEAST_CYCLES).map((own) => tuned(times, y, own));
-  if (trials.length === 0) return undefined;
-  // A multiple of the true period fits as well as it does, so a longer one must fit plainly better.
   const least = Math.min(...trials.map(({ misfit }) => misfit));
+  if (!(least < (1 - LEAST_SHARE) * misfitAt(times, y, 0, 0))) return undefined;
+  // A multiple of the true period fits as well as it does, so a longer one must fit plainly better.
   const good = trials.filter(({ misfit }) => misfit <= least * (1 + 10 / y.length));
   return span / Math.max(...good.map(({ frequency }) => frequency));
 }

@@ -1,7 +1,6 @@
 /** The whole of an automatic fit: prepare, learn, solve and calibrate. */
 
 import { evaluate } from "../../../lib/backend/evaluate.ts";
-import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import { moved } from "../../../lib/optimize/vectors.ts";
 import type { Predictive } from "../../../lib/statistics/predictive.ts";
 import { mul } from "../../../lib/tensor/elementwise.ts";
@@ -12,7 +11,15 @@ import type { Fitted, Model } from "../../model/model.ts";
 import type { FitOptions } from "../../training/options.ts";
 import type { Fitter, Wrapped, WrappedRows } from "../wrapping.ts";
 import { type Amounts, calibratedAmounts } from "./amounts.ts";
-import { bySpecialist, byTable, type Candidate, honestMeans, orPlainer, specialistFor } from "./candidates.ts";
+import {
+  bySpecialist,
+  byTable,
+  type Candidate,
+  honestMeans,
+  orPlainer,
+  specialistFor,
+  type Work,
+} from "./candidates.ts";
 import { calibratedChances, type Chances, classesOf } from "./chances.ts";
 import { choicesOf, readingsOf } from "./choices.ts";
 import { effortFor } from "./effort.ts";
@@ -50,21 +57,40 @@ function worstOf({ order, y }: Prepared, { screening }: Learned): Fitted["worst"
   return worst.slice(0, WORST_ROWS).map((at) => ({ row: order[at], target: y[at], predicted: screening.guesses[at] }));
 }
 
-/** `model` calibrated on its last rows, as the candidate leaves them out, and what it then makes of them. */
-async function calibrated(
+/** A calibrated model, the rows of the study that it was calibrated on, and what it makes of them. */
+interface Calibrated {
+  readonly model: Auto;
+  readonly rows: Int32Array;
+  readonly observation: Predictive;
+}
+
+/** On the left-out rows. Where some were also kept from the hyperparameters, it is on those alone, as they then stood. */
+async function withChances(
   model: Auto,
-  { study, y }: Prepared,
-  { warp, optimism, leftOut }: Candidate,
-  host: DeviceOptions,
-): Promise<[Auto, Predictive]> {
+  { study, y, learned: { shifts } }: Work,
+  { leftOut }: Candidate,
+  variances: Float64Array,
+): Promise<Calibrated> {
+  const [, functions] = study.targets.shape;
+  const first = y.length - variances.length;
+  const rows = Int32Array.from(variances.keys(), (at) => first + at).filter((row) => shifts?.has(row) ?? true);
+  const mean = new Float64Array(rows.length * functions).map((_, at) => {
+    const row = rows[Math.floor(at / functions)];
+    return leftOut.mean[(row - first) * functions + at % functions] + (shifts?.get(row)![at % functions] ?? 0);
+  });
+  const said = { mean, variance: Float64Array.from(rows, (row) => variances[row - first]) };
+  const chances = await calibratedChances(study.shares!, said, Float64Array.from(rows, (row) => y[row]));
+  return { model: { ...model, chances }, rows, observation: classesOf(chances, said) };
+}
+
+/** `model` calibrated on the last rows, as the candidate leaves them out. */
+async function calibrated(model: Auto, work: Work, candidate: Candidate): Promise<Calibrated> {
+  const { study, y, options: { blas } } = work;
+  const { warp, optimism, leftOut } = candidate;
   const first = y.length - leftOut.variance.length;
   const points = pointsAt(study, model.settings!, rowRange(study.x, first, y.length));
   const variance = moved(leftOut.variance, 1, await noiseOfPoints(model, points));
-  if (!warp) {
-    const said = { mean: leftOut.mean, variance };
-    const chances = await calibratedChances(study.shares!, said, y.subarray(first), optimism);
-    return [{ ...model, chances }, classesOf(chances, said)];
-  }
+  if (!warp) return await withChances(model, work, candidate, variance);
   const targets = y.subarray(first).map(warpingOf(warp).forward);
   const unseen = {
     points,
@@ -74,8 +100,11 @@ async function calibrated(
     targets,
   };
   const { coordinates, curves } = study.owners;
-  const { amounts, observation } = await calibratedAmounts(warp, unseen, coordinates.length + curves.length, host);
-  return [{ ...model, amounts }, observation];
+  const { amounts, observation } = await calibratedAmounts(warp, unseen, coordinates.length + curves.length, {
+    device: "cpu",
+    blas,
+  });
+  return { model: { ...model, amounts }, rows: Int32Array.from(targets.keys(), (at) => first + at), observation };
 }
 
 /** A fresh fit of `given`, whose likelihood knows its classes. */
@@ -108,15 +137,14 @@ export async function fitAuto(
     solvers,
     units,
   };
-  const [model, observation] = await calibrated(solved, ready, candidate, { device: "cpu", blas: options.blas });
-  const { length } = observation.mean;
+  const { model, rows: unseen, observation } = await calibrated(solved, work, candidate);
   return {
     model: { ...model, readings: await readingsOf(model) },
     history: learned.history,
     solve,
     warnings,
-    choices: choicesOf(model, { far: candidate.far, merged, calibrated: length }),
+    choices: choicesOf(model, { far: candidate.far, merged, calibrated: unseen.length }),
     worst: worstOf(ready, learned),
-    unseen: { rows: order.subarray(order.length - length), observation },
+    unseen: { rows: unseen.map((at) => order[at]), observation },
   };
 }

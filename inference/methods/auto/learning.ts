@@ -2,6 +2,7 @@
 
 import { evaluate } from "../../../lib/backend/evaluate.ts";
 import type { Lbfgs } from "../../../lib/optimize/lbfgs.ts";
+import { moved } from "../../../lib/optimize/vectors.ts";
 import { winsorized } from "../../../lib/statistics/robust.ts";
 import type { Fitted } from "../../model/model.ts";
 import type { FitOptions } from "../../training/options.ts";
@@ -14,8 +15,16 @@ import { countOf, geometriesOf, pointsAt, type Settings, withVariancesTimes } fr
 import { placesOf } from "../exact/vecchia/geometry.ts";
 import { warpedLogs, warpingOf } from "./warp.ts";
 
+/** How left-out rows are flattered by hyperparameters that were learned from them. */
+interface Flattery {
+  /** How much larger the first function's errors would be otherwise. */
+  readonly optimism: number;
+  /** For the rows that were tried: how their guesses would move. */
+  readonly shifts?: ReadonlyMap<number, Float64Array>;
+}
+
 /** What has been learned. */
-export interface Learned {
+export interface Learned extends Flattery {
   readonly settings: Settings;
   /** The rows that lie far off. */
   readonly far: ReadonlySet<number>;
@@ -23,8 +32,7 @@ export interface Learned {
   readonly screening?: Screening;
   /** Near rows, for any later work on blocks. */
   readonly blocks: Blocks;
-  /** How much larger errors are on rows that the hyperparameters were not learned from. */
-  readonly optimism: number;
+
   readonly history: Fitted["history"];
 }
 
@@ -57,6 +65,7 @@ const SKILL_ROWS_EACH = 40;
 /** With so many rows for each hyperparameter, leaving out one row is honest enough. */
 const HONEST_ROWS_EACH = 25;
 const FOLDS = 5;
+const FEW_ROWS = 250;
 /** No row counts for more than this squared score in the comparison of folds. */
 const MOST_SQUARE = 12;
 
@@ -120,25 +129,28 @@ async function withoutFarRows(course: Course, given: Stage): Promise<Stage & { s
   return given.far.size > 0 || isBetter(first.screening, last.screening, last.far, GAIN) ? last : first;
 }
 
-/** The squared error of each row and function of `batch`, over the variance that its block gives it, up to `most`. */
-async function squaredScores(climber: Climber, state: Start, batch: Batch, most: number): Promise<Float64Array> {
+/** The guesses of a batch, with each one's squared error over its variance. Both have an entry for each row and function. */
+async function scored(
+  climber: Climber,
+  state: Start,
+  batch: Batch,
+): Promise<Record<"guesses" | "squares", Float64Array>> {
   const { warp } = climber.study;
   const [, , functions] = batch.targets.shape;
-  const { mean, variance } = await climber.guessesAt(state, batch);
+  const { mean: { data: guesses }, variance } = await climber.guessesAt(state, batch);
   const { power } = await climber.settingsAt(state);
-  const { data: targets } = warp
-    ? await evaluate(warpedLogs(warp, batch.targets, power), { device: "cpu" })
-    : batch.targets;
-  return mean.data!.map((guess, at) =>
-    Math.min(most, (targets![at] - guess) ** 2 / variance.data![Math.floor(at / functions)])
+  const targets = warp ? await evaluate(warpedLogs(warp, batch.targets, power), { device: "cpu" }) : batch.targets;
+  const squares = guesses!.map((guess, at) =>
+    (targets.data![at] - guess) ** 2 / variance.data![Math.floor(at / functions)]
   );
+  return { guesses: guesses!, squares };
 }
 
 /** The settings at the end of `stage`, at the size that its errors bear out. Skill depends only on the variances' ratios. */
 async function resized(course: Course, stage: Stage): Promise<Settings> {
   const batch = batchFor(course, stage);
   const [, , functions] = batch.targets.shape;
-  const all = await squaredScores(course.climber, stage.state, batch, Infinity);
+  const { squares: all } = await scored(course.climber, stage.state, batch);
   const squares = all.filter((_, at) => batch.counted.data![Math.floor(at / functions)] > 0);
   return withVariancesTimes(
     await course.climber.settingsAt(stage.state),
@@ -147,37 +159,42 @@ async function resized(course: Course, stage: Stage): Promise<Settings> {
 }
 
 /**
- * How much larger the errors of rows are when the hyperparameters are learned again without them. Leaving a row out of
+ * What changes for the rows of some folds when the hyperparameters are learned again without them. Leaving a row out of
  * the posterior alone flatters a model that has many hyperparameters for its rows.
  */
-async function optimismOf(course: Course, stage: Stage): Promise<number> {
+async function flatteryOf(course: Course, stage: Stage): Promise<Flattery> {
   const { climber, effort } = course;
-  const { chosen } = stage;
+  const { rows } = stage.chosen;
   const batch = batchFor(course, stage);
   const counts = countsIn(course, stage.far);
   const [, , functions] = batch.targets.shape;
-  const squaresAt = (state: Start): Promise<Float64Array> => squaredScores(climber, state, batch, MOST_SQUARE);
-  const flattered = await squaresAt(stage.state);
-  const few = chosen.rows.length <= 250;
+  const flattered = await scored(climber, stage.state, batch);
+  // Few rows can afford a fresh start, which remembers nothing of the fold. More take some steps away from it.
+  const few = rows.length <= FEW_ROWS;
+  const start = few ? { point: new Float64Array(stage.state.point.length), pairs: [] } : stage.state;
   const route = {
     goal: "evidence",
-    steps: Math.min(effort.steps, few ? 12 : 5),
+    steps: Math.min(effort.steps, few ? 25 : 5),
     gain: effort.gain,
     aside: true,
   } as const;
+  const folds = few || (!climber.study.warp && rows.length < 4 * FEW_ROWS) ? FOLDS : 2;
+  const shifts = new Map<number, Float64Array>();
   let before = 0;
   let after = 0;
-  for (let fold = 0; fold < (few ? FOLDS : 2); fold++) {
-    const counted = countedIn(chosen, (row) => counts(row) && row % FOLDS !== fold);
-    const honest = await squaresAt(await climber.climb({ ...batch, counted }, stage.state, route));
-    honest.forEach((square, at) => {
-      const row = chosen.rows[Math.floor(at / functions)];
-      if (row % FOLDS !== fold || !counts(row)) return;
-      before += flattered[at];
-      after += square;
+  for (let fold = 0; fold < folds; fold++) {
+    const counted = countedIn(stage.chosen, (row) => counts(row) && row % FOLDS !== fold);
+    const honest = await scored(climber, await climber.climb({ ...batch, counted }, start, route), batch);
+    rows.forEach((row, at) => {
+      if (row % FOLDS !== fold) return;
+      const own = (all: Float64Array): Float64Array => all.subarray(at * functions, (at + 1) * functions);
+      shifts.set(row, moved(own(honest.guesses), -1, own(flattered.guesses)));
+      if (!counts(row)) return;
+      before += Math.min(MOST_SQUARE, flattered.squares[at * functions]);
+      after += Math.min(MOST_SQUARE, honest.squares[at * functions]);
     });
   }
-  return before > 0 ? Math.sqrt(Math.max(1, after / before)) : 1;
+  return { optimism: before > 0 ? Math.sqrt(Math.max(1, after / before)) : 1, shifts };
 }
 
 /** The rows whose targets are wild by themselves. Learning starts without them. */
@@ -221,7 +238,7 @@ export async function learn(
   if (rows > effort.broad) stage = await climbed(course, await regrouped(course, stage, effort.local));
   if (study.warp) stage = await withoutFarRows(course, stage);
   const flatters = !roughly && rows < HONEST_ROWS_EACH * countOf(study) && rows < 2 * stage.chosen.rows.length;
-  const optimism = flatters && !skilled && !climber.stopped ? await optimismOf(course, stage) : 1;
+  const flattery = flatters && !skilled && !climber.stopped ? await flatteryOf(course, stage) : { optimism: 1 };
   let settings = await climber.settingsAt(stage.state);
   if (skilled && !climber.stopped) {
     const closing = await regrouped(course, { ...stage, state: { ...stage.state, pairs: [] } }, effort.closing);
@@ -229,5 +246,5 @@ export async function learn(
     settings = await resized(course, stage);
   }
   const { far, screening, all: blocks } = stage;
-  return { settings, far, screening, blocks, optimism, history: climber.history };
+  return { settings, far, screening, blocks, ...flattery, history: climber.history };
 }

@@ -26,11 +26,14 @@ export interface Ruler {
 
 export const MEASURES: readonly string[] = ["value", "logarithm", "rank"];
 
+/** Values that differ by less than this share of their range may differ only by rounding. */
+export const RESIDUE = 1e-10;
 const QUANTILES = 16;
 /** The width of a step, as a share of the gap that it spans. */
 const SOFTNESS = 0.8;
-/** Beyond the range, values grow as a logarithm from about this share of it. */
+/** Wild training values grow as a logarithm from about this share of the range. New values level off at so many ranges. */
 const REACH = 0.5;
+const FARTHEST = 3;
 
 /**
  * Where the logarithm of the `sorted` values is measured from: 0 if that lies near below them, and else as far below
@@ -38,9 +41,10 @@ const REACH = 0.5;
  */
 export function originBelow(sorted: Float64Array): number {
   const [least] = sorted;
-  const above = sorted.subarray(sorted.findIndex((value) => value > least));
-  const tail = quantileIn(above, 0.05) - least || 1;
-  return least > 0 && least < 4 * tail ? 0 : least - tail;
+  const residue = RESIDUE * (quantileIn(sorted, 0.9) - least);
+  const above = sorted.subarray(sorted.findIndex((value) => value > least + residue));
+  const tail = quantileIn(above, 0.05) - least || Math.max(1, Math.abs(least));
+  return least > residue && least < 4 * tail ? 0 : least - Math.max(tail, RESIDUE * Math.abs(least));
 }
 
 function stepsOf(sorted: Float64Array): number[] {
@@ -63,15 +67,22 @@ function rankOf(steps: readonly number[], value: number): number {
   return rank;
 }
 
-/** How far `value` lies beyond the range, with its sign, in widths of the range. */
-function excessOf({ low, high }: Pick<Ruler, "low" | "high">, value: number): number {
-  return (value - Math.max(low, Math.min(high, value))) / (high - low);
+/** How far a value counts as lying beyond all the training values, if it is `excess` widths of the range beyond. */
+export function drawnIn(excess: number): number {
+  return FARTHEST * Math.tanh(excess / FARTHEST);
+}
+
+/** How far `value` counts as lying beyond the range, with its sign, in widths of the range. */
+function excessOf({ least, most, low, high }: Pick<Ruler, "least" | "most" | "low" | "high">, value: number): number {
+  const seen = Math.max(least, Math.min(most, value));
+  const wild = (seen - Math.max(low, Math.min(high, seen))) / (high - low) / REACH;
+  return REACH * Math.asinh(wild) + drawnIn((value - seen) / (high - low) / Math.hypot(1, wild));
 }
 
 function rawMeasures(ruler: Omit<Ruler, "scaling" | "ends">, values: Float64Array): Float64Array[] {
   const { low, high, origin, unit, steps } = ruler;
   const near = values.map((value) => Math.max(low, Math.min(high, value)));
-  const beyond = values.map((value) => REACH * Math.asinh(excessOf(ruler, value) / REACH));
+  const beyond = values.map((value) => excessOf(ruler, value));
   const logOf = (value: number): number => Math.log((value - origin) / unit) * Math.sign(unit);
   const logRange = logOf(high) - logOf(low);
   return [
@@ -100,12 +111,11 @@ export function rulerOf(values: Float64Array): Ruler {
     steps: stepsOf(sorted),
   };
   const stride = Math.ceil(sorted.length / 1024);
-  const some = sorted.filter((_, i) => i % stride === 0 || i === sorted.length - 1);
-  const measures = rawMeasures(partial, some);
+  const measures = rawMeasures(partial, bulk.filter((_, i) => i % stride === 0 || i === bulk.length - 1));
   return {
     ...partial,
-    scaling: scalingOf(constant(interleave(measures), [some.length, MEASURES.length])),
-    ends: [measures[2][0], measures[2].at(-1)!],
+    scaling: scalingOf(constant(interleave(measures), [measures[0].length, MEASURES.length])),
+    ends: [partial.least, partial.most].map((end) => rankOf(partial.steps, end)),
   };
 }
 

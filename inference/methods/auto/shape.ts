@@ -47,13 +47,18 @@ export function logDensityOf(shape: Shape, error: number): number {
 /** The line rises by at least this share of a normal one, even through tied errors. */
 const LEAST_SLOPE = 0.05;
 
+/** An error counts as at most so many usual ones beyond the last corner, or one mistyped target would move every mean. */
+const WILDEST = 8;
+/** Nor does any count as more than so many times the size that nine in ten stay below. */
+const FARTHEST = 12;
+
 /** The outermost corner of one side, such that the errors beyond the `last` but one have the mean that they do have. */
 function outermost(outward: Float64Array, last: number, usualSlope: number): number {
   const [inner, outer] = CORNERS.slice(-2);
   const tail = normalCdf(-inner);
   const meanExcess = Math.exp(-inner * inner / 2) / Math.sqrt(2 * Math.PI) / tail - inner;
   const beyond = outward.filter((error) => error > last);
-  const seen = beyond.reduce((total, error) => total + (error - last) / meanExcess, 0);
+  const seen = beyond.reduce((total, error) => total + Math.min(error - last, WILDEST * usualSlope) / meanExcess, 0);
   return last + (outer - inner) * (seen + usualSlope) / (beyond.length + 1);
 }
 
@@ -61,8 +66,10 @@ function outermost(outward: Float64Array, last: number, usualSlope: number): num
  * The shape of some `errors`. Their quantiles are taken as conformal prediction does. Where few lie beyond one, it
  * leans on Student's t, which is what normal errors of an unknown scale would give.
  */
-export function shapeOf(errors: Float64Array): Shape {
-  const { length } = errors;
+export function shapeOf(given: Float64Array): Shape {
+  const { length } = given;
+  const most = FARTHEST * quantileIn(given.map(Math.abs).sort(), 0.9) || Infinity;
+  const errors = given.map((error) => Math.max(-most, Math.min(most, error)));
   const sorted = errors.toSorted();
   const sizes = errors.map(Math.abs).sort();
   const quantile = (values: Float64Array, p: number): number =>

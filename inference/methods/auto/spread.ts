@@ -30,6 +30,8 @@ export interface Spread {
 
 type Frame = Pick<Spread, "columns" | "levels" | "logVariances">;
 
+/** A left-out variance is a little above a new point's, so nothing finer than this may be read from one. */
+const LEAST_LOG_GAP = 0.3;
 const KNOT_SHARES = [0.005, 0.05, 0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85, 0.95, 0.995];
 /** The level and the variance are likelier causes than any one input. */
 const FAVOUR = 6;
@@ -48,10 +50,15 @@ function rangeOf(values: Float64Array): number[] {
   return [0.005, 0.995].map((share) => quantileIn(sorted, share));
 }
 
-/** Some different quantiles of `values`, the outermost near their ends. */
-function knotsOf(values: Float64Array): number[] {
+/** Some quantiles of `values`, the outermost near their ends, that lie more than `gap` apart. */
+function knotsOf(values: Float64Array, gap: number): number[] {
   const sorted = values.toSorted();
-  return [...new Set(KNOT_SHARES.map((share) => quantileIn(sorted, share)))];
+  const knots: number[] = [];
+  for (const share of KNOT_SHARES) {
+    const knot = quantileIn(sorted, share);
+    if (knot > (knots.at(-1) ?? -Infinity) + gap) knots.push(knot);
+  }
+  return knots;
 }
 
 /** One ramp from 0 to 1 between each two knots. With equal priors on their weights, they add up to a random walk. */
@@ -91,7 +98,7 @@ function likelihoodOf(errors: Float64Array, logFactors: Float64Array): number {
  * A ridge regression on their log sizes finds its direction, and their likelihood finds how far to follow that.
  */
 export async function spreadOf(
-  said: Said,
+  said: Said & { readonly latent: Float64Array },
   columns: number,
   errors: Float64Array,
   host: DeviceOptions,
@@ -99,7 +106,9 @@ export async function spreadOf(
   const even = { logFactors: new Float64Array(errors.length) };
   const typical = median(errors.map(Math.abs));
   if (errors.length < LEAST_ROWS || typical === 0) return even;
-  const frame = { columns, levels: knotsOf(said.mean), logVariances: knotsOf(said.variance.map(Math.log)) };
+  // A left-out mean moves against its own row's target, by less than its deviation. Finer knots would read that off.
+  const levels = knotsOf(said.mean, 2 * Math.sqrt(median(said.latent)));
+  const frame = { columns, levels, logVariances: knotsOf(said.variance.map(Math.log), LEAST_LOG_GAP) };
   const features = featuresOf(frame, said);
   const sizes = constant(errors.map((error) => Math.log(Math.abs(error) / typical + SOFTNESS)), [
     errors.length,

@@ -35,16 +35,21 @@ const SHEAR_ROWS = 700;
 const SHEAR_ROWS_EACH = 8;
 /** Two rows' targets may agree by chance, unless that happens less often than this. */
 const CHANCE = 0.02;
+/** It is no chance either if so many groups should differ, and almost none do. */
+const LEAST_EXPECTED = 4;
 /** A cycle must raise the log posterior by so much, since its period was chosen to suit the data. */
 const CYCLE_GAIN = 8;
 
-/** The rows that repeat an earlier one, where all rows with the same inputs have the same target. */
-function repeatsAmong({ data, shape: [rows, columns] }: Tensor, y: Float64Array): Set<number> {
+/** The rows that repeat an earlier one, in groups with the same inputs that all agree; and how many groups do, or do not. */
+function repeatsAmong(
+  { data, shape: [rows, columns] }: Tensor,
+  y: Float64Array,
+): { repeats: Set<number>; agreeing: number; differing: number } {
   const weights = Float64Array.from({ length: columns }, uniformStream(key(0)));
   const at = (row: number): Float64Array => data!.subarray(row * columns, (row + 1) * columns);
   const hashes = y.map((_, row) => dot(weights, at(row)));
   const order = new Int32Array(rows).map((_, row) => row).sort((a, b) => hashes[a] - hashes[b] || a - b);
-  const repeats = new Set<number>();
+  const found = { repeats: new Set<number>(), agreeing: 0, differing: 0 };
   for (let start = 0, end = 1; start < rows; start = end++) {
     while (end < rows && hashes[order[end]] === hashes[order[start]]) end++;
     if (end - start === 1) continue;
@@ -52,9 +57,11 @@ function repeatsAmong({ data, shape: [rows, columns] }: Tensor, y: Float64Array)
     const others = order.subarray(start + 1, end);
     const isSame = (row: number): boolean =>
       y[row] === y[order[start]] && at(row).every((value, j) => value === first[j]);
-    if (others.every(isSame)) others.forEach((row) => repeats.add(row));
+    const agrees = others.every(isSame);
+    found[agrees ? "agreeing" : "differing"]++;
+    if (agrees) others.forEach((row) => found.repeats.add(row));
   }
-  return repeats;
+  return found;
 }
 
 /** The chance that two rows have the same target. */
@@ -107,8 +114,11 @@ export async function prepared(
   options: FitOptions,
 ): Promise<Prepared> {
   const [rows] = given.y.shape;
-  const repeated = repeatsAmong(given.x, given.y.data!);
-  const merges = repeated.size > 0 && chanceOfTie(given.y.data!) < CHANCE;
+  const { repeats: repeated, agreeing, differing } = repeatsAmong(given.x, given.y.data!);
+  const chance = agreeing > 0 ? chanceOfTie(given.y.data!) : 1;
+  const expected = (1 - chance) * (agreeing + differing);
+  // Copies would each be predicted by their twin. Rows that agree by chance are real, and must all count.
+  const merges = chance < CHANCE || (expected >= LEAST_EXPECTED && differing <= CHANCE * expected);
   const order = choose(options.key ?? key(0), rows, rows).filter((row) => !merges || !repeated.has(row));
   const x = takeRows(given.x, order);
   const y = takeRows(given.y, order).data!;

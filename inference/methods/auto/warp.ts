@@ -1,11 +1,11 @@
 /** The warp of a target of numbers: a power (Box and Cox 1964) within the range of the data, and a line beyond it. */
 
-import { winsorized } from "../../../lib/statistics/robust.ts";
+import { quantileIn, winsorized } from "../../../lib/statistics/robust.ts";
 import { add, div, exp, maximum, minimum, mul, sub } from "../../../lib/tensor/elementwise.ts";
 import { expm1, log1p } from "../../../lib/tensor/special.ts";
 import { constant, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { scalingOf } from "../../model/units.ts";
-import { originBelow } from "./rulers.ts";
+import { originBelow, RESIDUE } from "./rulers.ts";
 
 /** t = gain × (u^power − 1) / power, where u = (y − origin) / unit. */
 export interface Warp {
@@ -29,6 +29,8 @@ export interface Warp {
 const PILE = { rows: 10, share: 0.02 };
 
 const MOST_PILED = 0.2;
+/** So many targets that come close to 1 and never pass it are taken for shares. */
+const LEAST_SHARE_ROWS = 30;
 
 const RECORD_ROWS = 10;
 
@@ -40,8 +42,10 @@ function meanExcess(values: Float64Array): number {
 
 /** A warp of the targets `y` that is still a line. */
 export function warpOf(y: Float64Array): Warp {
-  const sorted = y.toSorted();
-  const [low, high] = [sorted[0], sorted.at(-1)!];
+  const exact = y.toSorted();
+  const [low, high] = [exact[0], exact.at(-1)!];
+  const residue = RESIDUE * (quantileIn(exact, 0.9) - low);
+  const sorted = exact.map((value) => value - low < residue ? low : value);
   const origin = originBelow(sorted);
   const logs = winsorized(sorted.map((value) => Math.log(value - origin)));
   const { offset: [centre], scale: [spread] } = scalingOf(constant(logs, [logs.length]));
@@ -51,12 +55,14 @@ export function warpOf(y: Float64Array): Warp {
     const next = values.lastIndexOf(values[count]) + 1 - count;
     return count < y.length && count >= Math.max(PILE.rows, PILE.share * y.length, next);
   };
-  const natural = low >= 0 ? 0 : undefined;
+  const natural = low >= -residue ? Math.min(0, low) : undefined;
   const floor = isPile(sorted) ? low : natural;
-  const ceiling = isPile(sorted.toReversed()) ? high : undefined;
-  const piled = sorted.filter((value) => value === floor || value === ceiling).length;
-  const bends = low < high && piled < MOST_PILED * y.length;
   const records = [sorted, sorted.toReversed()].map(meanExcess) as [number, number];
+  const isShare = natural !== undefined && high <= 1 && high + records[1] > 1 && y.length >= LEAST_SHARE_ROWS;
+  const naturalCeiling = high <= 0 && low < 0 ? 0 : isShare ? 1 : undefined;
+  const ceiling = isPile(sorted.toReversed()) ? high : naturalCeiling;
+  const piled = sorted.filter((value) => Math.abs(value - floor!) <= residue || value === ceiling).length;
+  const bends = low < high && piled < MOST_PILED * y.length;
   return { records, origin, unit: Math.exp(centre), gain: 1 / spread, power: 1, low, high, floor, ceiling, bends };
 }
 
@@ -94,7 +100,7 @@ export function warpingOf(warp: Warp): Warping {
   const backward = (t: number): number => {
     if (t <= least) return low + (t - least) / lowSlope;
     if (t >= most) return high + (t - most) / highSlope;
-    return origin + unit * Math.exp(Math.log1p(power * t / gain) / power);
+    return origin + unit * Math.exp(Math.log1p(Math.max(-1, power * t / gain)) / power);
   };
   return { forward, slope, backward, bounded: (y) => Math.max(floor, Math.min(ceiling, y)) };
 }
@@ -104,7 +110,7 @@ export function unwarped(warp: Warp, t: Tensor, power: Tensor = lift(warp.power 
   const { origin, unit, gain, low, high, floor, ceiling } = warp;
   const [least, most] = [low, high].map((end) => warpedLogs(warp, lift(logOf(warp, end)), power));
   const near = maximum(least, minimum(most, t));
-  const logs = div(log1p(div(mul(power, near), gain)), power);
+  const logs = div(log1p(maximum(div(mul(power, near), gain), Number.EPSILON - 1)), power);
   const beyond = mul(sub(t, near), exp(mul(sub(1, power), logs)), 1 / gain);
   const y = add(origin, mul(unit, add(exp(logs), beyond)));
   const above = floor === undefined ? y : maximum(y, floor);

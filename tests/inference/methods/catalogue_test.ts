@@ -30,6 +30,7 @@ const stack = { ...small, components: 400 };
 
 /** The options that keep each model quick, and those of its variants. */
 const CASES: Record<string, [options: object, ...variants: object[]]> = {
+  auto: [{}],
   exact: [{}],
   vecchia: [{ neighbors: 12 }],
   "state-space": [{}],
@@ -138,13 +139,17 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
     const label = Object.entries(variant).map(([name, value]) => `, ${name} ${value?.kind ?? value}`).join("");
     let trained: Promise<c.Fitted> | undefined;
     const onCpu = () =>
-      trained ??= c.fit(model, train, {
-        ...CPU,
-        epochs: "objective" in variant && kind.endsWith("dkl")
-          ? 150
-          : EPOCHS[kind] ?? (minibatches || "latent" in variant ? 150 : 60),
-        batch: 50,
-      });
+      trained ??= c.fit(
+        model,
+        train,
+        kind === "auto" ? CPU : {
+          ...CPU,
+          epochs: "objective" in variant && kind.endsWith("dkl")
+            ? 150
+            : EPOCHS[kind] ?? (minibatches || "latent" in variant ? 150 : 60),
+          batch: 50,
+        },
+      );
 
     const register = label ? slowVariant : Deno.test;
     register(`${kind}${label}: learns a function with honest error bars, samples it, and survives a file`, async () => {
@@ -188,6 +193,7 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
           return [mean, observationVariance, drawn];
         }));
         assertClose(ours, wanted, 3e-3);
+        if (kind === "auto") return; // it has no one objective, and learns on the CPU
         if (label || "lengths" in model) {
           return assertClose(
             await c.evaluate(c.elbo(fitted, train), target),
@@ -216,6 +222,7 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
   }
 
   const model = create(options);
+  if (kind === "auto") continue; // it takes no kernel, and its own tests give it other units and awkward data
 
   testSlowly(`${kind} gives the same answer in any units, and the same model for the same key`, async () => {
     if (kind === "bayesian") return assertEquals(c.save(await c.fit(model, train)), c.save(await c.fit(model, train))); // chains are chaotic

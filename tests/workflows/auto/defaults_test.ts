@@ -1,8 +1,9 @@
 /** The model and the likelihood that data gets by default. */
 
 import type { Sparse } from "../../../inference/methods/sparse/inducing.ts";
+import { likelihoodByType } from "../../../inference/model/targets.ts";
 import * as c from "../../../mod.ts";
-import { defaultLikelihood, likelihoodByType, modelFor, type Wishes } from "../../../workflows/auto/defaults.ts";
+import { defaultLikelihood, modelFor, type Wishes } from "../../../workflows/auto/defaults.ts";
 import { assertEquals } from "../../assert.ts";
 
 Deno.test("the default model follows the size, the likelihood and the options", () => {

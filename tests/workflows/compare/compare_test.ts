@@ -68,7 +68,7 @@ Deno.test("the first model wins a tie, and classes that a fold lacks are still k
 
 Deno.test("with no time at all, compare still gives a whole model, and says what it left out", async () => {
   const { standings, fitted } = await c.compare(data, { budget: 1e-9 });
-  assertEquals([standings[0].name, standings[0].cut, fitted.checkpoint], ["exact", true, undefined]);
+  assertEquals([standings[0].name, standings[0].cut, fitted.checkpoint], ["auto", true, undefined]);
   assert(standings.length > 1 && standings.slice(1).every(({ failure }) => failure?.includes("budget")));
   assert(fitted.warnings.some((text) => text.includes("budget")));
   assert(Number.isFinite((await c.score(c.load(c.save(fitted)), data)).nll));
