@@ -48,7 +48,7 @@ testSlowly(
       const [flags, rows, answered] of [["--model exact", 106, 2], ["--model exact --gaps fill", 120, 5], [
         "--gaps drop",
         106,
-        1,
+        2,
       ]] as const
     ) {
       assertEquals(JSON.parse((await run(`fit data.csv --target price --out m --json ${flags}`)).stdout).rows, rows);

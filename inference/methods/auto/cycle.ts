@@ -12,8 +12,9 @@ const WAVES = 2;
 const TUNING_STEPS = 8;
 const LEAST_CYCLES = 2.5;
 const LEAST_ROWS = 25;
-/** A cycle must explain this share of what the parabola leaves. */
+/** A cycle must explain this share of what the parabola leaves. Among many rows, which need it less, it must explain twice that. */
 const LEAST_SHARE = 0.25;
+const MANY_ROWS = 10_000;
 
 /** The squared error that is left by a parabola and the harmonics of `frequency`. Times run from 0 to 1. */
 function misfitAt(times: Float64Array, y: Float64Array, frequency: number, harmonics = HARMONICS): number {
@@ -49,7 +50,7 @@ export function likeliestPeriod(x: Float64Array, allTargets: Float64Array): numb
   const starts = strongestCycles(times, y, WAVES).flatMap(({ frequency }) => [1, 2, 3].map((k) => frequency / k));
   const trials = starts.filter((own) => own >= LEAST_CYCLES).map((own) => tuned(times, y, own));
   const least = Math.min(...trials.map(({ misfit }) => misfit));
-  if (!(least < (1 - LEAST_SHARE) * misfitAt(times, y, 0, 0))) return undefined;
+  if (!(least < (1 - (x.length > MANY_ROWS ? 2 : 1) * LEAST_SHARE) * misfitAt(times, y, 0, 0))) return undefined;
   // A multiple of the true period fits as well as it does, so a longer one must fit plainly better.
   const good = trials.filter(({ misfit }) => misfit <= least * (1 + 10 / y.length));
   return span / Math.max(...good.map(({ frequency }) => frequency));

@@ -175,7 +175,7 @@ Deno.test("an interrupted fit still answers, and resumes to the unbroken result"
 });
 
 Deno.test("noise alone is owned up to, and what it cannot do is refused with a remedy", async () => {
-  const fitted = await c.fit(c.auto(), simulated(16, 150, 6, (_, error) => error));
+  const fitted = await c.fit(c.auto(), simulated(16, 600, 6, (_, error) => error));
   assertMatch(fitted.warnings.join(), /no better than a constant/);
   assertThrows(() => c.auto({ likelihood: c.poisson() }), TypeError, "use svgp");
   assertThrows(() => c.auto({ budget: 0 }), RangeError, "budget");
