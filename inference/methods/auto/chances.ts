@@ -43,6 +43,8 @@ export function indicatorsFrom(targets: Tensor, shares: readonly number[]): Tens
 /** The features' weights before any left-out row is seen, under which a probability is about its regression's value. */
 const USUAL_WEIGHTS = [1, 0.5, 0, 0];
 const DEVIATIONS = [2, 1, 1, 1];
+/** A value that is further than this outside 0 to 1 says nothing more. */
+const OVERSHOOT = 0.25;
 /** So many of the first features rise with the value. */
 const RISING = 3;
 const OFFSET_DEVIATION = 1;
@@ -55,7 +57,8 @@ function featuresOf({ shares, usual }: Omit<Chances, "weights">, { mean, varianc
   for (let row = 0, at = 0; row < variance.length; row++) {
     const doubt = Math.tanh(Math.log(variance[row]) - usual);
     for (let k = 0; k < classes; k++) {
-      const value = shares[k] + (classes === 2 ? (2 * k - 1) * mean[row] : mean[row * classes + k]) / GAIN;
+      const raw = shares[k] + (classes === 2 ? (2 * k - 1) * mean[row] : mean[row * classes + k]) / GAIN;
+      const value = Math.max(-OVERSHOOT, Math.min(1 + OVERSHOOT, raw));
       features[at++] = value;
       features[at++] = softLog(value, 0.03);
       features[at++] = softLog(value, 0.2);

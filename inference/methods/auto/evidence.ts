@@ -48,9 +48,16 @@ export function countedIn({ rows, size }: Blocks, counts: (row: number) => boole
   return constant(Float64Array.from(rows, (row) => Number(row >= 0 && counts(row))), [rows.length / size, size]);
 }
 
+/** Indicators of classes agree exactly among near rows, which the evidence would take for a lack of any noise. */
+const LEAST_NOISE = { numbers: 1e-8, classes: 0.05 };
+
 /** The settings of a study at `point`. */
 export function settingsOf(study: Study, point: Tensor): Settings {
-  return settingsAt(study, point, study.warp?.bends ?? false);
+  const { warp } = study;
+  return settingsAt(study, point, {
+    bends: warp?.bends ?? false,
+    leastNoise: LEAST_NOISE[warp ? "numbers" : "classes"],
+  });
 }
 
 /** The noise of a row that does not count, which leaves it no say. */

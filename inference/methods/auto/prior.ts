@@ -57,7 +57,12 @@ export interface Settings {
 /** How many numbers `settingsAt` takes for all inputs, and for each. */
 const SHARED = 12;
 const EACH = 7;
-const LEAST_NOISE = 1e-8;
+
+/** What the kind of target fixes: whether its warp is learned, and the least noise that it can have. */
+export interface Limits {
+  readonly bends: boolean;
+  readonly leastNoise: number;
+}
 
 /** How many numbers the settings come from. */
 export function countOf({ inputs, sheared }: Layout): number {
@@ -65,7 +70,7 @@ export function countOf({ inputs, sheared }: Layout): number {
 }
 
 /** The settings at `point`, whose prior is standard normal. Targets are taken to have a variance of about 1. */
-export function settingsAt({ inputs, sheared }: Layout, point: Tensor, bends: boolean): Settings {
+export function settingsAt({ inputs, sheared }: Layout, point: Tensor, { bends, leastNoise }: Limits): Settings {
   const count = inputs.length;
   let next = 0;
   const take = (size: number): Tensor => slice(point, next, next += size);
@@ -79,7 +84,7 @@ export function settingsAt({ inputs, sheared }: Layout, point: Tensor, bends: bo
   return {
     power: shared(1, bends ? 0.4 : 0),
     sharpness: exp(shared(Math.log(3.5), 0.5)),
-    noise: add(LEAST_NOISE, exp(shared(Math.log(0.1), 2))),
+    noise: add(leastNoise, exp(shared(Math.log(0.1), 2))),
     gapNoises: mul(isMark, exp(each(Math.log(0.02), 1.5))),
     mixes: div(weights, sum(weights, 0)),
     smooth: exp(shared(Math.log(0.7), 1.5)),

@@ -32,7 +32,7 @@ const QUANTILES = 16;
 /** The width of a step, as a share of the gap that it spans. */
 const SOFTNESS = 0.8;
 /** Wild training values grow as a logarithm from about this share of the range. New values level off at so many ranges. */
-const REACH = 0.5;
+const REACH = 0.2;
 const FARTHEST = 3;
 
 /**
