@@ -23,7 +23,7 @@ async function maps(): Promise<Outcomes> {
   const outcomes: Outcomes = {};
   for (const name of ["heaton_satellite", "heaton_simulated"]) {
     const paths = ["train", "test"].map((part) => jobPath(`${name}_${part}.csv.gz`));
-    outcomes[`${name}, vecchia`] = await ours("vecchia", "map", ...paths);
+    for (const kind of ["auto", "vecchia"]) outcomes[`${name}, ${kind}`] = await ours(kind, "map", ...paths);
     outcomes[`${name}, GPBoost`] = await outputOf(PYTHON, "-W", "ignore", here("with_gpboost.py"), ...paths);
   }
   return outcomes;
@@ -32,7 +32,7 @@ async function maps(): Promise<Outcomes> {
 async function tables(): Promise<Outcomes> {
   const outcomes: Outcomes = {};
   for (const name of ["pol", "protein", "kin40k"]) {
-    for (const kind of ["vecchia", "iterative"]) {
+    for (const kind of ["auto", "vecchia", "iterative"]) {
       outcomes[`${name}, ${kind}`] = await ours(kind, "table", `${name}.csv.gz`);
     }
   }
@@ -40,7 +40,7 @@ async function tables(): Promise<Outcomes> {
 }
 
 async function growth(): Promise<Outcomes> {
-  const outcomes: Outcomes = {};
+  const outcomes: Outcomes = { "100,000 rows of a series, auto": await ours("auto", "generated", "1e5") };
   for (const kind of ["vecchia", "state-space"]) {
     for (const rows of [1e5, 1e6]) {
       outcomes[`${rows.toLocaleString("en-US")} rows, ${kind}`] = await ours(kind, "generated", `${rows}`);

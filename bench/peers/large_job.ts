@@ -4,7 +4,9 @@ import process from "node:process";
 import { MODELS } from "../../inference/methods/catalogue.ts";
 import { subset } from "../../inference/model/data.ts";
 import { standardConstants, unitsOf } from "../../inference/model/units.ts";
+import { distributionsAt } from "../../inference/prediction/distributions.ts";
 import { choose } from "../../lib/random/key.ts";
+import { quantileOf } from "../../lib/statistics/predictive.ts";
 import { readTable } from "../../lib/table/read.ts";
 import { tensor } from "../../lib/tensor/create.ts";
 import { rowRange } from "../../lib/tensor/rows.ts";
@@ -18,7 +20,7 @@ const [kind, source, ...rest] = Deno.args;
 
 async function mapFrom(paths: readonly string[]): Promise<Numbers[]> {
   const tables = await Promise.all(paths.map(async (path) => readTable(await Deno.readFile(path), { target: "Temp" })));
-  return tables.map(({ x, y }) => ({ x: tensor(x), y: tensor(y as typeof x) }));
+  return tables.map(({ x, y, schema }) => ({ schema, x: tensor(x), y: tensor(y as typeof x) }));
 }
 
 /** A random tenth is held out. Targets are standardised by the rest. */
@@ -54,17 +56,19 @@ const SOURCES: Readonly<Record<string, () => Promise<Numbers[]>>> = {
 const [train, test] = await SOURCES[source]();
 const start = performance.now();
 const fitted = await c.fit(MODELS[kind].create({}), train);
-const { mean, observationVariance: variance } = await c.predict(fitted, test.x);
+const { observation } = await distributionsAt(fitted, test.x, {});
 const seconds = (performance.now() - start) / 1000;
-const average = (of: (error: number, variance: number) => number): number =>
-  mean.reduce((total, own, i) => total + of(Math.abs(test.y.data![i] - own), variance[i]), 0) / mean.length;
-const reach = (variance: number): number => 1.959964 * Math.sqrt(variance);
+const y = test.y.data!;
+const [lower, upper] = [0.025, 0.975].map((p) => quantileOf(observation, p));
+const logs = await observation.logDensity(y);
+const average = (of: (row: number) => number): number => y.reduce((total, _, row) => total + of(row), 0) / y.length;
+const missOf = (row: number): number => Math.max(0, lower[row] - y[row], y[row] - upper[row]);
 const figures: Figures = {
   seconds,
   megabytes: process.resourceUsage().maxRSS * 1024 / 1e6,
-  rmse: Math.sqrt(average((error) => error ** 2)),
-  nll: average((error, variance) => 0.5 * (Math.log(2 * Math.PI * variance) + error ** 2 / variance)),
-  interval: average((error, variance) => 2 * reach(variance) + 40 * Math.max(0, error - reach(variance))),
-  coverage: average((error, variance) => Number(error <= reach(variance))),
+  rmse: Math.sqrt(average((row) => (y[row] - observation.mean[row]) ** 2)),
+  nll: average((row) => -logs[row]),
+  interval: average((row) => upper[row] - lower[row] + 40 * missOf(row)),
+  coverage: average((row) => Number(missOf(row) === 0)),
 };
 console.log(JSON.stringify(figures));
