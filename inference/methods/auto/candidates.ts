@@ -150,7 +150,11 @@ export async function orPlainer(rich: Candidate, work: Work): Promise<Candidate>
     columns <= PLAIN.columns;
   if (!suits || options.signal?.aborted) return rich;
   const warp = { ...study.warp!, power: 1 };
-  const solution = await solvedBy(exact({ trainingRows: effort.broad }), y.map(warpingOf(warp).forward), work);
+  const solution = await solvedBy(
+    exact({ trainingRows: rows <= effort.broad ? rows : effort.opening }),
+    y.map(warpingOf(warp).forward),
+    work,
+  );
   // It has about half as many numbers to overfit with, and at least what Akaike's criterion would charge for them.
   const optimism = Math.sqrt(
     Math.max(rows < FEWEST_ROWS ? 1 : rich.optimism, 1 + 2 * (columns + 1) / Math.max(rows, 20)),

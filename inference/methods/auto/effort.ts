@@ -4,8 +4,9 @@
 export type Blocking = readonly [size: number, count: number];
 
 export interface Effort {
-  /** The random rows that learning starts on. With no more rows than this, they are the only block. */
+  /** Up to so many rows are the only block. With more, learning starts on the second number, taken at random. */
   readonly broad: number;
+  readonly opening: number;
   /** The blocks of near rows that it goes on with, and those that it ends on where rows are many. */
   readonly local: Blocking;
   readonly closing: Blocking;
@@ -37,6 +38,7 @@ export function effortFor(rows: number, columns: number, budget?: number, epochs
   const fewBlocks = rows <= FEW_BLOCKS_ROWS;
   return {
     broad: grown(400, 0.3),
+    opening: grown(256, 0.3),
     local: [grown(fewBlocks ? 200 : 128, 0.3), grown(fewBlocks ? 16 : 40, 0.2)],
     closing: [grown(100, 0.25), grown(80, 0.2)],
     steps: epochs ?? grown(rows <= 400 ? 60 : 30, 0.15),

@@ -208,7 +208,7 @@ function wildRows({ warp, targets }: Study): Set<number> {
 async function opened(course: Course): Promise<Stage & { state: Lbfgs }> {
   const { climber: { study }, effort } = course;
   const [rows] = study.x.shape;
-  const all = broadBlocks(rows, effort.broad);
+  const all = broadBlocks(rows, rows <= effort.broad ? rows : effort.opening);
   const state = { point: new Float64Array(countOf(study)), pairs: [] };
   const steps = rows <= effort.broad ? effort.steps : Math.min(effort.steps, OPENING_STEPS);
   return await climbed(course, { state, all, chosen: all, far: wildRows(study) }, { steps }) as Stage & {
@@ -235,7 +235,11 @@ export async function learn(
   const course = { climber, effort, repeats };
 
   let stage: Stage & { screening?: Screening } = await opened(course);
-  if (rows > effort.broad) stage = await climbed(course, await regrouped(course, stage, effort.local));
+  if (rows > effort.broad) {
+    stage = await climbed(course, await regrouped(course, stage, effort.local), {
+      steps: Math.ceil(effort.steps * (skilled ? 0.6 : 1)),
+    });
+  }
   if (study.warp) stage = await withoutFarRows(course, stage);
   const flatters = !roughly && rows < HONEST_ROWS_EACH * countOf(study) && rows < 2 * stage.chosen.rows.length;
   const flattery = flatters && !skilled && !climber.stopped ? await flatteryOf(course, stage) : { optimism: 1 };
