@@ -29,6 +29,8 @@ function usualSeconds(rows: number, columns: number): number {
 
 /** A factorisation of more rows than this takes gigabytes. */
 const MOST_EXACT_ROWS = 11_000;
+/** With more columns, the nearest rows are hardly nearer than the rest, and an exact solve is worth more. */
+const NARROW_COLUMNS = 12;
 const FEW_BLOCKS_ROWS = 3200;
 
 /** The effort for so many rows and columns, within about `budget` seconds if there is one. `epochs` limits each climb. */
@@ -43,7 +45,7 @@ export function effortFor(rows: number, columns: number, budget?: number, epochs
     closing: [grown(100, 0.25), grown(80, 0.2)],
     steps: epochs ?? grown(rows <= 400 ? 60 : 30, 0.15),
     gain: (rows <= 400 ? 2e-4 : 5e-4) / times ** 0.5,
-    exactRows: Math.min(MOST_EXACT_ROWS, grown(3000, 0.3)),
+    exactRows: Math.min(MOST_EXACT_ROWS, grown(columns > NARROW_COLUMNS ? 5000 : 3000, 0.3)),
     worthExactRows: Math.min(MOST_EXACT_ROWS, grown(7000, 0.3)),
     iterativeRows: grown(10_000, 0.5),
     neighbors: Math.min(512, grown(100, 0.3)),

@@ -75,15 +75,15 @@ export function shapeOf(given: Float64Array): Shape {
   const quantile = (values: Float64Array, p: number): number =>
     quantileIn(values, Math.max(0, Math.min(1, (p * (length + 1) - 1) / (length - 1 || 1))));
   const bulk = winsorized(errors);
-  // Two errors of the model's own size count with the others, for the sake of very few rows.
-  const scale = Math.sqrt((dot(bulk, bulk) + 2) / (length + 2));
+  // Four errors of the model's own size count with the others, for the sake of very few rows.
+  const scale = Math.sqrt((dot(bulk, bulk) + 4) / (length + 4));
   const believed = (score: number, doubt: number): number => {
     const beyond = length * normalCdf(-Math.abs(score));
     return beyond / (beyond + doubt);
   };
   const inner = CORNERS.slice(1, -1).map((score) => {
     const p = normalCdf(Math.abs(score));
-    const usual = scale * invert((t) => studentCdf(t, length + 2), p, Math.abs(score), 1);
+    const usual = scale * invert((t) => studentCdf(t, Math.max(3, length)), p, Math.abs(score), 1);
     const size = usual + believed(score, DOUBT.size) * (quantile(sizes, 2 * p - 1) - usual);
     const even = Math.sign(score) * size;
     return even + believed(score, DOUBT.skew) * (quantile(sorted, normalCdf(score)) - even);

@@ -143,7 +143,7 @@ async function conclude(
   options: ClosingOptions,
 ): Promise<Conclusion<Iterative>> {
   const host = { device: "cpu", blas: options.blas } as const;
-  const ordered = await conditioned(trained, data, host);
+  const ordered = await conditioned(trained, data, options);
   const { value: system } = await materialize(systemOf(ordered, data), host);
   const stopping = stoppingOf(ordered, data);
   const { solution, residual, iterations, report } = await solveSystem(system, stopping, options);

@@ -19,12 +19,13 @@ import type { Dataset } from "../../../model/data.ts";
 import type { Model } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import { freeze } from "../../../model/parameters.ts";
-import type { Climbed, Rehearsal } from "../../../training/rehearsal.ts";
+import type { Climbed, ClosingOptions, Rehearsal } from "../../../training/rehearsal.ts";
 import { OPEN_KERNEL_HELP, type OpenKernel, withBestOrder, withCore, withKernelClosed } from "../orders.ts";
 import type { Local } from "./conditionals.ts";
 import { arrange, geometryOf, isAlike } from "./geometry.ts";
 import { withSites } from "./laplace.ts";
 import type { Conditioned } from "./neighborhoods.ts";
+import { withEnoughNoise } from "./noise.ts";
 import { withBestTrend } from "./trend.ts";
 
 /** Options that `vecchia` and `iterative` share. Without a `kernel`, `fit` takes the Matérn form with the best evidence. */
@@ -72,8 +73,8 @@ export function localModel(kind: string, given: LocalOptions, settings: Resolved
 
 /** The effort of the rounds. */
 const ROUGH = { conditionals: 3000, neighbors: 20 };
-/** The last trend takes one pass, so it can afford so many. It decides the middle of a large hole, and a sample leaves it noisy. */
-const TREND_CONDITIONALS = 150_000;
+/** The last trend and noise take a few passes, which can afford so many. A sample's trend is too noisy for the middle of a large hole. */
+const CLOSING_CONDITIONALS = 150_000;
 const MOST_ROUNDS = 4;
 /** Stand-in observations and hyperparameters answer to each other, so they take more rounds to settle. */
 const MOST_LAPLACE_ROUNDS = 8;
@@ -161,11 +162,17 @@ export async function rehearse<M extends Trainable>(given: M, rehearsal: Rehears
   return { ...model, effort: fullEffort(model) };
 }
 
-/** The trained model, renewed for the last time and holding its rows. */
-export async function conditioned<M extends Trainable>(trained: M, data: Dataset, host: DeviceOptions): Promise<M> {
-  const effort = { ...fullEffort(trained), conditionals: Math.max(trained.conditionals, TREND_CONDITIONALS) };
-  const last = withKernelClosed({ ...trained, ...!trained.sites && { effort } });
-  const { effort: _, ...model } = await renewed(last, data, host);
+/** The trained model, renewed for the last time and holding its rows. Without `epochs`, its noise stays as it is. */
+export async function conditioned<M extends Trainable>(
+  trained: M,
+  data: Dataset,
+  { blas, epochs }: ClosingOptions,
+): Promise<M> {
+  const host = { device: "cpu", blas } as const;
+  const closing = { ...fullEffort(trained), conditionals: Math.max(trained.conditionals, CLOSING_CONDITIONALS) };
+  const last = await renewed(withKernelClosed({ ...trained, ...!trained.sites && { effort: closing } }), data, host);
+  const sampled = epochs !== 0 && data.y.shape[0] > trained.conditionals;
+  const { effort: _, ...model } = sampled ? await withEnoughNoise(last, data, host) : last;
   const { order } = arrange(model.geometry!, data.x);
   return { ...model, data, order: constant(Float64Array.from(order), [order.length]) } as M;
 }

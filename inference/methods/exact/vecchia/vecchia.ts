@@ -106,10 +106,7 @@ export const VECCHIA: ModelKind<Trainable> = {
     rehearse,
     objective: (model, data, { draws }) =>
       model.sites ? laplaceEvidence(model, data, draws) : gaussianEvidence(model, data),
-    conclude: async (model, data, { blas }) => ({
-      model: await conditioned(model, data, { device: "cpu", blas }),
-      warnings: [],
-    }),
+    conclude: async (model, data, options) => ({ model: await conditioned(model, data, options), warnings: [] }),
     belief,
     plainPrior: true,
     leftOutRows: (model, rows) => stacked(model, leftOutAround(model, rows)),
