@@ -37,13 +37,16 @@ function written(...sets: Numbers[]): string[] {
   });
 }
 
-/** `covary fit` with only --target, on a random fifth held out. */
+/** The plain model that `covary fit` takes for Gaussian noise, on a random fifth held out. */
 const regression = (file: string, target: string) => async (): Promise<Entries> => {
   const data = await dataSet(file, { target });
   const rows = data.y.shape[0];
   const [order, cut] = [choose(c.key(0), rows, rows), Math.round(0.8 * rows)];
   const [train, test] = written(subset(data, order.subarray(0, cut)), subset(data, order.subarray(cut)));
-  return { Covary: await covary(train, "--target", "y", "--test", test), GPyTorch: await peer("table", train, test) };
+  return {
+    Covary: await covary(train, "--target", "y", "--likelihood", "gaussian", "--test", test),
+    GPyTorch: await peer("table", train, test),
+  };
 };
 
 async function timed(

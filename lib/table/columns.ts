@@ -11,9 +11,10 @@ import { findColumn } from "./places.ts";
 import { areRowNumbers, INDEX_NAME, isIndex } from "./row_index.ts";
 import type { Column } from "./schema.ts";
 
-/** The most categories in a column that is taken unasked, and in one that is named. Where gaps are filled, an unseen
- * level costs no row, so the second holds for both. */
+/** The most categories in a column that is taken unasked, and in one that is named. */
 const MAX_LEVELS = { unasked: 64, named: 1000 };
+/** Where gaps are filled, an unseen level costs no row. The second then holds for both, up to so many zeros and ones. */
+const MOST_INDICATORS = 2e7;
 
 /** How a column comes to be looked at. One that is named is taken if it can be at all. Only inputs can be dates in digits. */
 export type Use = "target" | "named input" | "unasked input";
@@ -68,7 +69,8 @@ function checkNoStrayWords(cells: Cells, position: number): void {
 
 function asCategories(column: Column, cells: Cells, named: boolean, fills: boolean): Column | string {
   const { position } = column;
-  const limit = MAX_LEVELS[named || fills ? "named" : "unasked"];
+  const affordable = Math.max(MAX_LEVELS.unasked, fills ? Math.floor(MOST_INDICATORS / cells.rows) : 0);
+  const limit = Math.min(MAX_LEVELS.named, named ? Infinity : affordable);
   const texts = [...cells.contents[position].texts.keys()].slice(0, limit + 1).map(levelOf);
   const levels = [...new Set([...texts, ...Array.from(cells.distinctNumbers(position, limit), String)])].sort();
   const mostlyDifferent = levels.length > 2 && 2 * levels.length > presentIn(cells, position);

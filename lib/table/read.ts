@@ -7,7 +7,7 @@ import { withDateStyle } from "./dates/column.ts";
 import { openSheet } from "./open.ts";
 import { placesOf } from "./places.ts";
 import { explain, filledNotice, Remarks } from "./remarks.ts";
-import type { Schema } from "./schema.ts";
+import type { Column, Schema } from "./schema.ts";
 import { counted, type ReadOptions, type Sheet, type Source } from "./sheet.ts";
 
 /** Options of {@linkcode readTable}. Give `target` for training data, or a fitted model's `schema` for test data. */
@@ -122,7 +122,8 @@ export async function tableOf(sheet: Sheet, options: TableOptions, part = false)
     const share = `${dropped.toLocaleString("en-US")} of ${counted(kept + dropped, "row")}`;
     sheet.notices.push(`Left out ${share}: ${reasons}.${remedy}`);
   }
-  if (fills && amongInputs) sheet.notices.push(filledNotice(amongInputs));
+  const filled = fills && amongInputs && filledAmong(features, x, kept);
+  if (filled) sheet.notices.push(filledNotice(filled));
 
   const [{ levels }] = targets;
   return {
@@ -135,4 +136,18 @@ export async function tableOf(sheet: Sheet, options: TableOptions, part = false)
     dropped,
     notices: sheet.notices,
   };
+}
+
+/** The gaps and unseen categories in the first `kept` rows of x. Those in rows that had no target do not count. */
+function filledAmong(features: readonly Column[], x: ReturnType<Cells["encode"]>, kept: number): string {
+  const width = x.widths.reduce((a, b) => a + b);
+  let first = 0;
+  const open = x.widths.map((own) => {
+    let count = 0;
+    for (let row = 0; row < kept; row++) count += Number(Number.isNaN(x.data[row * width + first]));
+    first += own;
+    return count;
+  });
+  const unseen = open.map((count, j) => Math.min(count, x.unseen[j]));
+  return explain(features, open.map((count, j) => count - unseen[j]), unseen);
 }

@@ -57,6 +57,8 @@ export interface Place extends Named {
 /** A curve has at most so many cosines, and all together at most the second number. */
 const MOST_HARMONICS = 8;
 const MOST_CURVE_COLUMNS = 400;
+/** They are fewer where all rows together would hold more numbers than this. */
+const MOST_CURVE_NUMBERS = 2e7;
 
 /** The cycles of the calendar, in days. */
 const CALENDAR = { year: 365.2425, week: 7, day: 1 };
@@ -105,7 +107,8 @@ function placesAmong(x: Tensor, numbers: readonly Quantity[]): Place[] {
 export function inputsOf(x: Tensor, features: readonly Column[], marked: readonly number[]): Input[] {
   const widths = features.map((own) => inputNames(own).length);
   const firsts = firstColumns(widths);
-  const most = Math.min(MOST_HARMONICS, Math.floor(MOST_CURVE_COLUMNS / features.filter((own) => !own.levels).length));
+  const room = Math.min(MOST_CURVE_COLUMNS, MOST_CURVE_NUMBERS / x.shape[0]);
+  const most = Math.min(MOST_HARMONICS, Math.floor(room / features.filter((own) => !own.levels).length));
   const plain = features.flatMap(({ name, kind }, i): Input[] => {
     const column = firsts[i];
     const values = columnValues(x, column);

@@ -18,6 +18,7 @@ import { gather } from "../../../lib/tensor/indexing.ts";
 import { matmul } from "../../../lib/tensor/linalg.ts";
 import { eye } from "../../../lib/tensor/matrix.ts";
 import { sum } from "../../../lib/tensor/reduce.ts";
+import { rowRange, stackRows } from "../../../lib/tensor/rows.ts";
 import { constant, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
 import type { Geometry } from "../exact/vecchia/geometry.ts";
@@ -126,7 +127,17 @@ export function pointsOf(
 }
 
 /** The same for the filled constant x, worked out on the host, since neighbours are searched for among them. */
-export function pointsAt({ inputs, owners, sheared }: Layout, { mixes, shear }: Settings, x: Tensor): Tensor {
+export function pointsAt(layout: Layout, settings: Settings, x: Tensor): Tensor {
+  const [rows] = x.shape;
+  const chunkAt = (i: number): Tensor =>
+    chunkOfPoints(layout, settings, rowRange(x, i * CHUNK_ROWS, Math.min(rows, (i + 1) * CHUNK_ROWS)));
+  return stackRows(Array.from({ length: Math.ceil(rows / CHUNK_ROWS) }, (_, i) => chunkAt(i)));
+}
+
+/** A design is several times as wide as its points, so it is made for only so many rows at once. */
+const CHUNK_ROWS = 8192;
+
+function chunkOfPoints({ inputs, owners, sheared }: Layout, { mixes, shear }: Settings, x: Tensor): Tensor {
   const { coordinates, terms } = designOf(inputs, x);
   const [rows, measures, count] = coordinates.shape;
   const [, extra] = terms.shape;
