@@ -32,7 +32,7 @@ async function tableFrom(file: string): Promise<Numbers[]> {
   return parts.map((part) => standardConstants(part, unitsOf(parts[0], false, true), false));
 }
 
-async function generatedFor(rows: number): Promise<Numbers[]> {
+function generatedFor(rows: number): Numbers[] {
   if (kind === "vecchia") {
     const all = generated(rows + 10_000, 2);
     return [[0, rows], [rows, rows + 10_000]].map(([first, end]) =>
@@ -47,7 +47,7 @@ async function generatedFor(rows: number): Promise<Numbers[]> {
   );
 }
 
-const SOURCES: Readonly<Record<string, () => Promise<Numbers[]>>> = {
+const SOURCES: Readonly<Record<string, () => Numbers[] | Promise<Numbers[]>>> = {
   map: () => mapFrom(rest),
   table: () => tableFrom(rest[0]),
   generated: () => generatedFor(Number(rest[0])),

@@ -6,11 +6,11 @@
  * With --validate it scores folds of the training rows, on which all choices are to be made.
  */
 
-import { parseArgs } from "node:util";
 import { fileURLToPath } from "node:url";
+import { parseArgs } from "node:util";
+import { aligned } from "../../cli/arguments.ts";
 import { brief } from "../../lib/display.ts";
 import { median } from "../../lib/statistics/robust.ts";
-import { aligned } from "../../cli/arguments.ts";
 import { outputOf, PYTHON, setUpPython } from "../peers/libraries.ts";
 import { splitsOf, type Table, TABLES } from "./tables.ts";
 

@@ -1,7 +1,7 @@
 /** Fitting a model that is built of others, and checking it on the rows that it left out. */
 
-import * as option from "../../lib/options.ts";
 import { unscaled } from "../../kernels/hyperparameter.ts";
+import * as option from "../../lib/options.ts";
 import { methodOf } from "../methods/catalogue.ts";
 import type { Fitter } from "../methods/wrapping.ts";
 import { schemaOf } from "../model/columns.ts";

@@ -1,7 +1,7 @@
 /** The model that makes its own choices. `docs/auto.md` gives the method. */
 
-import * as option from "../../../lib/options.ts";
 import { moved } from "../../../lib/optimize/vectors.ts";
+import * as option from "../../../lib/options.ts";
 import type { Declared } from "../../../lib/options.ts";
 import { normal } from "../../../lib/random/draws.ts";
 import type { Key } from "../../../lib/random/key.ts";
@@ -15,14 +15,14 @@ import type { Model } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS } from "../../model/options.ts";
 import { standardRows } from "../../model/units.ts";
 import type { ModelKind } from "../kind.ts";
+import type { Answers } from "../wrapping.ts";
 import { functionOf, observationsOf } from "./amounts.ts";
 import { beyondOf, boundWarnings, pullsOf } from "./beyond.ts";
+import { inTargetUnits } from "./candidates.ts";
 import { classesOf } from "./chances.ts";
 import { type Auto, fitAuto, noiseOfPoints } from "./fitting.ts";
-import type { Answers } from "../wrapping.ts";
 import { pointsAt } from "./prior.ts";
 import { beliefAbout } from "./solvers.ts";
-import { inTargetUnits } from "./candidates.ts";
 import { unwarped } from "./warp.ts";
 
 /** Options of {@linkcode auto}. */

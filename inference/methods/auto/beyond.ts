@@ -1,12 +1,12 @@
 /** Answers beyond the training data: in the inputs, or in the target. */
 
 import { brief } from "../../../lib/display.ts";
+import type { Moments } from "../../../lib/statistics/mixtures.ts";
 import { columnValues } from "../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Layout, Settings } from "./prior.ts";
 import { drawnIn } from "./rulers.ts";
 import { type Warp, warpingOf } from "./warp.ts";
-import type { Moments } from "../../../lib/statistics/mixtures.ts";
 
 /** How some rows lie to the training inputs. */
 export interface Beyond {

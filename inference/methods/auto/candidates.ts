@@ -18,9 +18,9 @@ import type { Study } from "./evidence.ts";
 import type { Learned } from "./learning.ts";
 import { noiseAt, pointsAt } from "./prior.ts";
 import { leftOutBy, type Solution, typicalNoise } from "./solvers.ts";
+import type { Prepared } from "./study.ts";
 import { solvedTable } from "./suiting.ts";
 import { type Warp, warpingOf } from "./warp.ts";
-import type { Prepared } from "./study.ts";
 
 /** A solution, and what its left-out rows are to be read with. */
 export interface Candidate extends Solution {
@@ -75,7 +75,7 @@ export async function byTable(work: Work): Promise<Candidate> {
   const targets = warp ? constant(y.map(warpingOf(warp).forward), [y.length, 1]) : study.targets;
   const x = pointsAt(study, settings, study.x);
   const { data: noise } = await evaluate(noiseAt(study, settings, x), { device: "cpu" });
-  for (const row of far) noise[row] += screening!.warpedErrors[row] ** 2;
+  for (const row of far) noise[row] += (targets.data![row] - warpingOf(warp!).forward(screening!.guesses[row])) ** 2;
   const solution = await solvedTable(
     study,
     learned,

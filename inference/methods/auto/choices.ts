@@ -5,11 +5,11 @@ import { brief } from "../../../lib/display.ts";
 import { hyperparametersIn } from "../../model/hyperparameters.ts";
 import { describeKernel } from "../../model/model.ts";
 import { VECCHIA } from "../exact/vecchia/vecchia.ts";
-import type { Layout, Settings } from "./prior.ts";
 import type { Amounts } from "./amounts.ts";
+import type { Input } from "./inputs.ts";
+import type { Layout, Settings } from "./prior.ts";
 import { errorAt } from "./shape.ts";
 import type { Solvers } from "./solvers.ts";
-import type { Input } from "./inputs.ts";
 
 /** The parts of a trained model that are told of. */
 interface Trained {

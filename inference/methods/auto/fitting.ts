@@ -76,7 +76,7 @@ async function withChances(
   const rows = Int32Array.from(variances.keys(), (at) => first + at).filter((row) => shifts?.has(row) ?? true);
   const mean = new Float64Array(rows.length * functions).map((_, at) => {
     const row = rows[Math.floor(at / functions)];
-    return leftOut.mean[(row - first) * functions + at % functions] + (shifts?.get(row)![at % functions] ?? 0);
+    return leftOut.mean[(row - first) * functions + at % functions] + (shifts?.get(row)?.[at % functions] ?? 0);
   });
   const said = { mean, variance: Float64Array.from(rows, (row) => variances[row - first]) };
   const chances = await calibratedChances(study.shares!, said, Float64Array.from(rows, (row) => y[row]));
