@@ -90,7 +90,7 @@ Deno.test("files of format version 1 open, and predict what they did when they w
   for (const [name, expected] of Object.entries(RELEASED)) {
     const { observationMean, observationVariance } = await c.predict(
       c.load(await Deno.readFile(pathOf(`tests/references/models/${name}.safetensors`))),
-      [name === "piecewise" ? [0.3] : [0.3, -1]],
+      [["piecewise", "state-space"].includes(name) ? [0.3] : [0.3, -1]],
     );
     assertClose([observationMean, observationVariance], expected, 1e-8, name);
   }

@@ -4,7 +4,9 @@ import type { Units } from "../../../kernels/hyperparameter.ts";
 import { evaluate } from "../../../lib/backend/evaluate.ts";
 import { moved } from "../../../lib/optimize/vectors.ts";
 import type { Moments } from "../../../lib/statistics/mixtures.ts";
+import { winsorized } from "../../../lib/statistics/robust.ts";
 import { mul } from "../../../lib/tensor/elementwise.ts";
+import { columnValues } from "../../../lib/tensor/rows.ts";
 import { constant } from "../../../lib/tensor/tensor.ts";
 import type { Model } from "../../model/model.ts";
 import { scalingOf } from "../../model/units.ts";
@@ -48,6 +50,8 @@ const FEWEST_ROWS = 12;
 
 /** The table's prior must beat it by so many standard errors, in its squared errors and its log densities together. */
 const MARGIN = 3.5;
+/** It needs no margin if an input has more skewness than this, since the plain model would take that as it is. */
+const SKEWED = 1;
 /** No squared score counts for more than this. */
 const MOST_SCORE = 25;
 
@@ -140,6 +144,16 @@ function lossesOf(
   };
 }
 
+function hasSkewedInput({ inputs, x }: Study): boolean {
+  return inputs.some((input) => {
+    if (input.kind !== "number" || input.harmonics === 0) return false;
+    const values = winsorized(columnValues(x, input.column));
+    const { offset: [centre], scale: [deviation] } = scalingOf(constant(values, [values.length]));
+    const skewness = values.reduce((total, value) => total + ((value - centre) / deviation) ** 3, 0) / values.length;
+    return Math.abs(skewness) > SKEWED + 2 * Math.sqrt(6 / values.length); // two standard errors more
+  });
+}
+
 /**
  * `rich`, or an exact regression with one Matérn kernel and no warps, unless `rich` plainly predicts better. On a few
  * rows of a smooth function, every further freedom only costs.
@@ -168,5 +182,5 @@ export async function orPlainer(rich: Candidate, work: Work): Promise<Candidate>
     const { offset: [gain], scale: [deviation] } = scalingOf(constant(gains, [gains.length]));
     return gain / deviation * Math.sqrt(gains.length);
   });
-  return inSquares + inLogs > MARGIN ? rich : plain;
+  return inSquares + inLogs > (hasSkewedInput(study) ? 0 : MARGIN) ? rich : plain;
 }

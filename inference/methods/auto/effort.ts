@@ -7,6 +7,8 @@ export interface Effort {
   /** Up to so many rows are the only block. With more, learning starts on the second number, taken at random. */
   readonly broad: number;
   readonly opening: number;
+  /** How many steps it takes there. With many, so few rows can lead to an optimum that the rest cannot leave. */
+  readonly openingSteps: number;
   /** The blocks of near rows that it goes on with, and those that it ends on where rows are many. */
   readonly local: Blocking;
   readonly closing: Blocking;
@@ -32,6 +34,8 @@ const MOST_EXACT_ROWS = 11_000;
 /** With more columns, the nearest rows are hardly nearer than the rest, and an exact solve is worth more. */
 const NARROW_COLUMNS = 12;
 const FEW_BLOCKS_ROWS = 3200;
+/** Beyond so many rows, blocks are small parts of the whole, and it takes a longer opening to group them well. */
+const SHORT_OPENING_ROWS = 1500;
 
 /** The effort for so many rows and columns, within about `budget` seconds if there is one. `epochs` limits each climb. */
 export function effortFor(rows: number, columns: number, budget?: number, epochs?: number): Effort {
@@ -41,6 +45,7 @@ export function effortFor(rows: number, columns: number, budget?: number, epochs
   return {
     broad: grown(400, 0.3),
     opening: grown(256, 0.3),
+    openingSteps: rows <= SHORT_OPENING_ROWS ? 5 : 15,
     local: [grown(fewBlocks ? 200 : 128, 0.3), grown(fewBlocks ? 16 : 40, 0.2)],
     closing: [grown(100, 0.25), grown(80, 0.2)],
     steps: epochs ?? grown(rows <= 400 ? 60 : 30, 0.15),

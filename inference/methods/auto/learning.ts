@@ -24,7 +24,6 @@ export interface Learned extends Flattery {
   readonly history: Fitted["history"];
 }
 
-const OPENING_STEPS = 15;
 /** Skill is climbed only with so many rows, and so many for each hyperparameter, as it overfits sooner than evidence. */
 const SKILL_ROWS = 2500;
 const SKILL_ROWS_EACH = 40;
@@ -38,14 +37,15 @@ async function opened(course: Course): Promise<Stage & { state: Lbfgs }> {
   const [rows] = study.x.shape;
   const all = broadBlocks(rows, rows <= effort.broad ? rows : effort.opening);
   const state = { point: new Float64Array(countOf(study)), pairs: [] };
-  const steps = rows <= effort.broad ? effort.steps : Math.min(effort.steps, OPENING_STEPS);
+  const steps = rows <= effort.broad ? effort.steps : Math.min(effort.steps, effort.openingSteps);
   return await climbed(course, { state, all, chosen: all, far: wildRows(study) }, { steps });
 }
 
 /** The log posterior of a study's hyperparameters on its first rows, by which rival studies are judged. */
 export async function meritOf(study: Study, effort: Effort, options: FitOptions): Promise<number> {
   const climber = new Climber(study, 0, { ...options, onProgress: undefined });
-  return -(await opened({ climber, effort, repeats: new Set() })).state.value;
+  const thorough = { ...effort, openingSteps: effort.steps };
+  return -(await opened({ climber, effort: thorough, repeats: new Set() })).state.value;
 }
 
 /** The hyperparameters of a study. With `roughly`, only its warp and its far-off rows are wanted. */
