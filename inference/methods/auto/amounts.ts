@@ -156,10 +156,13 @@ export async function calibratedAmounts(
   const { mean, variance, latent, targets } = unseen;
   const errors = targets.map((target, row) => (target - mean[row]) / Math.sqrt(variance[row]));
   const { spread, logFactors } = await spreadOf(unseen, columns, errors, host);
-  const shape = shapeOf(errors.map((error, row) => error * Math.exp(-logFactors[row])));
+  const shape = shapeOf(errors.map((error, row) => error * Math.exp(-logFactors[row])), warp.bends);
   const scale = variance.map((own, row) => Math.sqrt(own) * Math.exp(logFactors[row]));
   const warped = { mean, scale, share: mean.map(() => 1) };
-  const smearing = smearingOf(warpingOf(warp), predictiveOf({ warp, shape, smearing: 1 }, warped).mean, unseen);
+  // Beside a pile of equal targets the warp is a line, and the regression's own mean is better than any tail's.
+  const smearing = warp.bends
+    ? smearingOf(warpingOf(warp), predictiveOf({ warp, shape, smearing: 1 }, warped).mean, unseen)
+    : 0;
   const observation = predictiveOf({ warp, shape, smearing }, warped);
   const total = (values: Float64Array): number => values.reduce((a, b) => a + b);
   const reach = quantileIn(variance.toSorted(), 0.995);

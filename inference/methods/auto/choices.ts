@@ -45,7 +45,9 @@ function inputLines({ layout, settings, units }: Trained): string[] {
   const { inputs, sheared } = layout!;
   const mixes = settings!.mixes.data!;
   const ofKind = (kind: Input["kind"]): Input[] => inputs.filter((own) => own.kind === kind);
-  const bent = inputs.filter((own, i) => own.kind === "number" && own.harmonics > 0 && mixes[i] < PLAIN_SHARE);
+  const bent = inputs.filter((own, i) =>
+    own.kind === "number" && own.harmonics > 0 && !own.dated && mixes[i] < PLAIN_SHARE
+  );
   const groups: [string, Input[], string][] = [
     ["warped inputs", units ? [] : bent, ", towards their logarithms or ranks"],
     ["on the sphere", ofKind("place"), ""],

@@ -36,13 +36,14 @@ const SEASON_HARMONICS = 6;
 /** The amplitude of harmonic k falls as k to this power, as that of a rough function does. */
 const DECAY = -1;
 
-function ofQuantity({ column, ruler, harmonics }: Quantity, x: Tensor): Columns {
+function ofQuantity({ column, ruler, harmonics, dated }: Quantity, x: Tensor): Columns {
   const { measures, ranks } = measured(ruler, columnValues(x, column));
   const curves = Array.from({ length: harmonics }, (_, k) => {
     const amplitude = (k + 1) ** DECAY;
     return ranks.map((rank) => amplitude * Math.cos((k + 1) * Math.PI * rank));
   });
-  return { coordinates: [measures], curves };
+  // A date is only ever taken as it is, since its trend must go on beyond the data.
+  return { coordinates: [dated ? [measures[0]] : measures], curves };
 }
 
 function ofLevels({ column, width }: Levels, x: Tensor): Columns {

@@ -73,6 +73,7 @@ async function screened(course: Course, { state, all: { rows, size }, far }: Sta
 export async function withoutFarRows(course: Course, given: Stage): Promise<Stage & { screening: Screening }> {
   const first = { ...given, screening: await screened(course, given) };
   let last: Stage & { screening: Screening } = first;
+  if (!course.climber.study.warp!.bends) return first; // beside a pile of equal targets, all the others would seem far off
   const rounds = given.all === given.chosen ? MOST_SCREENINGS : 1; // only one block is cheap enough for more
   for (let round = 0; round < rounds && !course.climber.stopped; round++) {
     const far = farRows(last.screening);
@@ -87,7 +88,7 @@ export async function withoutFarRows(course: Course, given: Stage): Promise<Stag
 
 /** The rows whose targets are wild by themselves. Learning starts without them. */
 export function wildRows({ warp, targets }: Study): Set<number> {
-  if (!warp) return new Set();
+  if (!warp?.bends) return new Set();
   const tamed = winsorized(targets.data!);
   const wild = [...tamed.keys()].filter((row) => tamed[row] !== targets.data![row]);
   return new Set(wild.length <= 0.05 * tamed.length ? wild : []);

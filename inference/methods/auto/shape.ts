@@ -64,11 +64,11 @@ function outermost(outward: Float64Array, last: number, usualSlope: number): num
 
 /**
  * The shape of some `errors`. Their quantiles are taken as conformal prediction does. Where few lie beyond one, it
- * leans on Student's t, which is what normal errors of an unknown scale would give.
+ * leans on Student's t, which is what normal errors of an unknown scale would give. With `tamed`, wild errors count for less.
  */
-export function shapeOf(given: Float64Array): Shape {
+export function shapeOf(given: Float64Array, tamed = true): Shape {
   const { length } = given;
-  const most = FARTHEST * quantileIn(given.map(Math.abs).sort(), 0.9) || Infinity;
+  const most = FARTHEST * quantileIn(given.map(Math.abs).sort(), tamed ? 0.9 : 0.99) || Infinity;
   const errors = given.map((error) => Math.max(-most, Math.min(most, error)));
   const sorted = errors.toSorted();
   const sizes = errors.map(Math.abs).sort();

@@ -258,3 +258,13 @@ Deno.test("a class with one row stays rare", async () => {
   );
   assert(probabilities!.filter((_, at) => at % 2 === 0).reduce((a, b) => a + b) / 100 < 0.03);
 });
+
+Deno.test("where most targets are 0, the others are no outliers, and the means keep their total", async () => {
+  for (const seed of [1, 2, 3]) {
+    const chances = draws(seed + 20, 500, 0, 1);
+    const { x, y: sizes } = simulated(seed, 500, 3, ([a], error) => Math.exp(1 + a + error));
+    const y = sizes.map((size, row) => chances[row] < 0.9 ? 0 : size);
+    const { observationMean } = await c.predict(await c.fit(c.auto(), { x, y }), randomRows(31, 500, 3));
+    assertClose(observationMean.reduce((a, b) => a + b), y.reduce((a, b) => a + b), 0.3);
+  }
+});
