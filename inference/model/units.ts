@@ -71,6 +71,12 @@ export function standardTable({ data, shape }: Tensor, { offset, scale }: Scalin
   return constant(values, shape);
 }
 
+/** A constant table less the mean of each column. */
+export function centredTable(table: Tensor): Tensor {
+  const { offset } = scalingOf(table);
+  return standardTable(table, { ...unscaled(offset.length), offset }, false);
+}
+
 /** Any inputs in standardised units. Constant ones stay constant. */
 export function standardRows(units: Units, x: Tensor): Tensor {
   return x.data ? standardTable(x, units.x, false) : standardInputs(units, x);

@@ -18,7 +18,7 @@ import { methodOf } from "../methods/catalogue.ts";
 import type { KeepsRows } from "../methods/kept_rows.ts";
 import { type Dataset, subset } from "../model/data.ts";
 import type { Check, Fitted } from "../model/model.ts";
-import { scalingOf, standardTable } from "../model/units.ts";
+import { centredTable, scalingOf, standardTable } from "../model/units.ts";
 import { indicatorsOf, someRowsOf } from "../training/pilot.ts";
 import { distributionsAt } from "./distributions.ts";
 import { leftOutOf } from "./left_out.ts";
@@ -109,7 +109,7 @@ async function rivalErrors(
   const [rows, columns] = y.shape;
   const each = Array.from({ length: columns }, (_, j) => winsorized(columnValues(y, j)));
   const tamed = constant(interleave(each), y.shape);
-  const centred = standardTable(tamed, { ...unscaled(columns), offset: scalingOf(tamed).offset }, false);
+  const centred = centredTable(tamed);
   const { errors: line } = await ridge(standardTable(x, scalingOf(x), false), centred, host);
   const withExcess = (errors: Float64Array): Float64Array =>
     errors.subarray(0, data.y.shape[0] * columns).map((error, at) => error + y.data![at] - tamed.data![at]);

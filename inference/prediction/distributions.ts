@@ -107,8 +107,7 @@ async function withoutGapsAt(
   const inputs = fitted.parts && partInputs(layoutFor(fitted.model), fitted, x);
   const each: Distributions[] = [];
   for (const [i, part] of (fitted.parts ?? components!).entries()) {
-    const at = fitted.parts ? distributionsAt : withoutGapsAt;
-    each.push(await at(part, inputs?.[i] ?? x, options, noiseVariance));
+    each.push(await withoutGapsAt(part, inputs?.[i] ?? x, options, noiseVariance));
   }
   const report = mergeReports(...each.map(({ report }) => report));
   const observations = each.map(({ observation }) => observation);

@@ -31,7 +31,8 @@ function wholeNames(given: readonly (string | number)[], names: readonly string[
 /** A column that is mostly gaps is left out, unless gaps are filled and it has at least so many values. */
 const LEAST_PRESENT = 10;
 
-function presentIn(cells: Cells, position: number): number {
+/** How many cells of a column hold anything, with texts such as a dash that are gaps only among numbers. */
+function writtenIn(cells: Cells, position: number): number {
   const { numbers, texts } = cells.contents[position];
   return numbers + cells.countOf(position, texts.keys());
 }
@@ -44,7 +45,7 @@ function unaskedInputs(cells: Cells, taken: readonly Column[], { dateOrder, gaps
   return [...new Set([...sheet.index ?? [], ...sheet.names.keys()])].flatMap((j) => {
     if (taken.some(({ position }) => position === j)) return [];
     const name = sheet.names[j];
-    const present = presentIn(cells, j);
+    const present = writtenIn(cells, j);
     const found = present > 0 && present < needed
       ? `${rows - present} of its ${rows} values are missing`
       : examine(cells, j, "unasked input", dateOrder, gaps === "fill");
@@ -56,7 +57,7 @@ function unaskedInputs(cells: Cells, taken: readonly Column[], { dateOrder, gaps
 
 /** `column`, with a level for its gaps if it is a category that has some. They often mean that there is none. */
 function withGapLevel(column: Column, cells: Cells): Column {
-  const hasGaps = presentIn(cells, column.position) < cells.rows - cells.emptyRows();
+  const hasGaps = writtenIn(cells, column.position) < cells.rows - cells.emptyRows();
   return column.levels && hasGaps ? { ...column, levels: ["", ...column.levels] } : column;
 }
 

@@ -170,7 +170,8 @@ export async function calibratedAmounts(
   const step = median(scale);
   const gapAt = (shift: number): number =>
     total(functionOf({ warp, shift, reach }, { mean, variance: latent }).mean) - wanted;
-  const shift = step * gapAt(0) / (gapAt(0) - gapAt(step)) || 0;
+  const gap = gapAt(0);
+  const shift = step * gap / (gap - gapAt(step)) || 0;
 
   return { amounts: { warp, spread, shape, smearing, reach, shift }, observation };
 }

@@ -24,7 +24,7 @@ const MOST_EXCESS = 10;
 const FAR_OUT = 1;
 /** A line may be off by this share of the way that it is followed beyond the data. */
 const BEND = 0.2;
-/** A date is a trend to be followed. So is every number if there are no more than this, or if the warp has at least the second power. */
+/** A date is a trend to be followed. So is every number if there are no more than this, or if the warp's power is at least the next. */
 const MOST_TRENDS = 2;
 const LEAST_STRAIGHT_POWER = 0.7;
 

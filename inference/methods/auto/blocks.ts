@@ -16,14 +16,14 @@ function packed(lists: readonly Int32Array[], size = Math.max(...lists.map(({ le
 }
 
 /** One block of the first of some shuffled rows. It sees the broad shape of the function. */
-export function broadBlocks(rows: number, size: number): Blocks {
-  return packed([new Int32Array(Math.min(rows, size)).map((_, row) => row)]);
+export function broadBlocks(size: number): Blocks {
+  return packed([new Int32Array(size).map((_, row) => row)]);
 }
 
 /** So many rows of a part show which way it is longest. */
 const SAMPLE = 64;
 
-/** `rows`, sorted along the line between two of them that lie far apart. */
+/** `rows`, sorted along the way that they spread most. */
 function sortedAlong({ data, shape: [, width] }: Tensor, rows: Int32Array): Int32Array {
   const at = (row: number): Float64Array => data!.subarray(row * width, (row + 1) * width);
   const some = Array.from(rows.filter((_, i) => i % Math.ceil(rows.length / SAMPLE) === 0), at);

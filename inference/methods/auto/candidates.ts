@@ -15,7 +15,7 @@ import { exact } from "../exact/exact.ts";
 import { STATE_SPACE, stateSpace } from "../exact/state_space/state_space.ts";
 import { vecchia } from "../exact/vecchia/vecchia.ts";
 import type { Fitter } from "../wrapping.ts";
-import type { Effort } from "./effort.ts";
+import { type Effort, openingRows } from "./effort.ts";
 import type { Study } from "./evidence.ts";
 import type { Learned } from "./learning.ts";
 import { noiseAt, pointsAt } from "./prior.ts";
@@ -165,7 +165,7 @@ export async function orPlainer(rich: Candidate, work: Work): Promise<Candidate>
   if (!suits || options.signal?.aborted) return rich;
   const warp = { ...study.warp!, power: 1 };
   const solution = await solvedBy(
-    exact({ trainingRows: rows <= effort.broad ? rows : effort.opening }),
+    exact({ trainingRows: openingRows(effort, rows) }),
     y.map(warpingOf(warp).forward),
     work,
   );

@@ -60,17 +60,17 @@ function inputLines({ layout, settings, units }: Trained): string[] {
   ];
 }
 
+function formOf(power: number): string {
+  if (Math.abs(power - 1) < 0.1) return "as it is";
+  return Math.abs(power) < 0.1 ? "by its logarithm" : `to the power ${power.toFixed(1)}`;
+}
+
 function targetLine({ warp: { power, floor, ceiling } }: Amounts): string {
-  const form = Math.abs(power - 1) < 0.1
-    ? "as it is"
-    : Math.abs(power) < 0.1
-    ? "by its logarithm"
-    : `to the power ${power.toFixed(1)}`;
   const bounds = [
     ...floor === undefined ? [] : [`below ${brief(floor)}`],
     ...ceiling === undefined ? [] : [`above ${brief(ceiling)}`],
   ];
-  return `target: ${form}${bounds.length > 0 ? `, and never ${bounds.join(" or ")}` : ""}`;
+  return `target: ${formOf(power)}${bounds.length > 0 ? `, and never ${bounds.join(" or ")}` : ""}`;
 }
 
 function noiseLine({ spread, shape }: Amounts, rows: number): string {

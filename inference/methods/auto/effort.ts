@@ -57,3 +57,8 @@ export function effortFor(rows: number, columns: number, budget?: number, epochs
     calibrationRows: Math.min(rows, grown(2000, 0.15)),
   };
 }
+
+/** How many of so many `rows` learning starts on. */
+export function openingRows({ broad, opening }: Effort, rows: number): number {
+  return rows <= broad ? rows : opening;
+}

@@ -6,7 +6,7 @@ import type { FitOptions } from "../../training/options.ts";
 import { type Blocks, broadBlocks } from "./blocks.ts";
 import { Climber } from "./climber.ts";
 import { climbed, type Course, regrouped, type Stage } from "./course.ts";
-import type { Effort } from "./effort.ts";
+import { type Effort, openingRows } from "./effort.ts";
 import type { Study } from "./evidence.ts";
 import { type Flattery, flatteryOf, resized } from "./flattery.ts";
 import { type Screening, wildRows, withoutFarRows } from "./outliers.ts";
@@ -35,7 +35,7 @@ const HONEST_ROWS_EACH = 25;
 async function opened(course: Course): Promise<Stage & { state: Lbfgs }> {
   const { climber: { study }, effort } = course;
   const [rows] = study.x.shape;
-  const all = broadBlocks(rows, rows <= effort.broad ? rows : effort.opening);
+  const all = broadBlocks(openingRows(effort, rows));
   const state = { point: new Float64Array(countOf(study)), pairs: [] };
   const steps = rows <= effort.broad ? effort.steps : Math.min(effort.steps, effort.openingSteps);
   return await climbed(course, { state, all, chosen: all, far: wildRows(study) }, { steps });

@@ -99,8 +99,8 @@ export function rulerOf(values: Float64Array): Ruler {
   const bulk = winsorized(sorted);
   const middle = quantileIn(bulk, 0.5);
   const leansLeft = bulk.reduce((total, value) => total + (value - middle) / bulk.length, 0) < 0;
-  const positive = originBelow(bulk) === 0;
-  const origin = leansLeft && !positive ? -originBelow(bulk.map((value) => -value).reverse()) : originBelow(bulk);
+  const below = originBelow(bulk);
+  const origin = leansLeft && below !== 0 ? -originBelow(bulk.map((value) => -value).reverse()) : below;
   const partial = {
     least: sorted[0],
     most: sorted.at(-1)!,

@@ -1,12 +1,11 @@
 /** How the size of errors follows the inputs and the predicted level, learned from the errors of left-out rows. */
 
-import { unscaled } from "../../../kernels/hyperparameter.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import { dot } from "../../../lib/optimize/vectors.ts";
 import { ridge } from "../../../lib/statistics/ridge.ts";
 import { median, quantileIn } from "../../../lib/statistics/robust.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
-import { scalingOf, standardTable } from "../../model/units.ts";
+import { centredTable, scalingOf } from "../../model/units.ts";
 
 /** What a posterior says of some points. */
 export interface Said {
@@ -114,10 +113,9 @@ export async function spreadOf(
     errors.length,
     1,
   ]);
-  const centred = (table: Tensor): Tensor =>
-    standardTable(table, { ...unscaled(table.shape[1]), offset: scalingOf(table).offset }, false);
-  const targets = centred(sizes);
-  const line = await ridge(centred(features), targets, host, PENALTIES);
+
+  const targets = centredTable(sizes);
+  const line = await ridge(centredTable(features), targets, host, PENALTIES);
   const guesses = targets.data!.map((size, i) => size - line.errors[i]);
   const trials = [0, 0.6, 0.9, 1.2, 1.5, 1.8, 2.1].map((slope) => {
     const logFactors = guesses.map((guess) => slope * guess);

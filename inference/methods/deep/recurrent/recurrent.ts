@@ -27,7 +27,7 @@ import type { Dataset } from "../../../model/data.ts";
 import { checkFamily, checkGaussian, type Model } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import { checkTimeOrder } from "../../../model/time_order.ts";
-import { scalingOf, standardTable } from "../../../model/units.ts";
+import { centredTable, scalingOf, standardTable } from "../../../model/units.ts";
 import type { Marginals } from "../../../process/process.ts";
 import { keepingRows, type KeepsRows } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
@@ -205,7 +205,7 @@ async function withSensorNoise(model: Recurrent, { y }: Dataset): Promise<Recurr
   const host = { device: "cpu" } as const;
   const { value: past } = await materialize(windowsOf({ ...model, feedback: true }, 0, seriesOf(model)).mean, host);
   const next = constant(y.data!.slice(model.horizon), [past.shape[0], 1]);
-  const centred = standardTable(next, { ...scalingOf(next), scale: [1] }, false);
+  const centred = centredTable(next);
   const { errors } = await ridge(standardTable(past, scalingOf(past), false), centred, host);
   const variance = Math.max(LEAST_NOISE, dot(errors, errors) / errors.length);
   const { noiseVariance } = model.likelihood as Noisy;
