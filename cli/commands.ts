@@ -7,6 +7,7 @@ import { DEVICES } from "./devices.ts";
 import { FILL } from "./fill.ts";
 import { FIT } from "./fit.ts";
 import { FOLLOW } from "./follow.ts";
+import { FORECAST } from "./forecast.ts";
 import { LIST_MODELS } from "./models.ts";
 import { PREDICT } from "./predict.ts";
 import { REPORT } from "./report.ts";
@@ -15,6 +16,7 @@ import { SAMPLE } from "./sample.ts";
 export const COMMANDS: Readonly<Record<string, Command>> = {
   fit: FIT,
   compare: COMPARE,
+  forecast: FORECAST,
   predict: PREDICT,
   follow: FOLLOW,
   fill: FILL,

@@ -49,10 +49,18 @@ for (const { page, text, blocks } of PAGES) {
   });
 }
 
-Deno.test("the demo forecasts five years of carbon dioxide to within 3 ppm", async () => {
-  const { stdout, stderr } = await deno(["task", "demo"], { cwd: pathOf(".") });
-  assertMatch(stdout || stderr, /RMSE [012]\.\d+ ppm/);
-});
+testSlowly(
+  "the demo draws its chart, and its intervals hold over rolling five-year origins",
+  () =>
+    inFolder(async (folder) => {
+      const { code, stderr } = await run(pathOf("examples/mauna_loa.ts"), folder);
+      assertEquals(code, 0, stderr);
+      const [, rmse, coverage] = /^forecast +\S+ +(\S+) .* (\S+)%/m.exec(stderr)!.map(Number);
+      assert(rmse < 2 && coverage >= 88, stderr);
+      assertMatch(await Deno.readTextFile(`${folder}/mauna_loa.html`), /<img [^>]*Forecast of CO2/);
+      assertEquals((await Deno.readTextFile(`${folder}/mauna_loa.csv`)).trim().split("\n").length, 61);
+    }),
+);
 
 testModelOnBoth("the example of a user's kernel and likelihood fits, saves and loads", async ({ device }) => {
   const { stdout, stderr } = await deno(["run", "--quiet", pathOf("examples/custom.ts"), device]);

@@ -12,3 +12,10 @@ export function moved(x: Float64Array, by: number, along: Float64Array): Float64
   for (let i = 0; i < x.length; i++) result[i] = x[i] + by * along[i];
   return result;
 }
+
+/** The vector of `entry` at each place. */
+export function tabulated(length: number, entry: (i: number) => number): Float64Array {
+  const values = new Float64Array(length);
+  for (let i = 0; i < length; i++) values[i] = entry(i);
+  return values;
+}

@@ -4,6 +4,7 @@ import { marked } from "marked";
 // @ts-types="@types/sanitize-html"
 import sanitizeHtml from "sanitize-html";
 import { escaped } from "../display.ts";
+import { type Chart, toSvg } from "./chart.ts";
 
 const STYLE = `
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 760px; margin: 2rem auto; padding: 0 1rem; }
@@ -33,6 +34,12 @@ export function markdownTable(head: readonly string[], rows: readonly (readonly 
 export function markdownImage(svg: string, description: string): string {
   const bytes = Array.from(new TextEncoder().encode(svg), (byte) => String.fromCharCode(byte)).join("");
   return `![${escaped(description)}](data:image/svg+xml;base64,${btoa(bytes)})`;
+}
+
+/** The same for a chart, which its title describes. */
+export async function chartImage(given: Chart | Promise<Chart>): Promise<string> {
+  const chart = await given;
+  return markdownImage(await toSvg(chart), (chart.title as { text: string }).text);
 }
 
 /** A whole HTML page, which asks for nothing from anywhere. */

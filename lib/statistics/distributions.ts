@@ -5,7 +5,10 @@ import { TAIL } from "../tensor/special.ts";
 /** Φ(x). */
 export function normalCdf(x: number): number {
   const shifted = Math.min(Math.abs(x), 1e18) + 5;
-  const tail = TAIL.reduceRight((total, c) => total * (1 - 10 / shifted) + c) / shifted * Math.exp(-x * x / 2);
+  const along = 1 - 10 / shifted;
+  let series = 0;
+  for (let i = TAIL.length - 1; i >= 0; i--) series = series * along + TAIL[i];
+  const tail = series / shifted * Math.exp(-x * x / 2);
   return x < 0 ? tail : 1 - tail;
 }
 
@@ -68,8 +71,15 @@ export function studentCdf(t: number, freedom: number): number {
   return t < 0 ? tail : 1 - tail;
 }
 
-/** The least x at which `cdf` reaches p, searched for from `guess` in steps of about `scale`. */
-export function invert(cdf: (x: number) => number, p: number, guess: number, scale: number, whole = false): number {
+/** The least x at which `cdf` reaches p, searched for from `guess` in steps of about `scale`, to a relative `accuracy` in p. */
+export function invert(
+  cdf: (x: number) => number,
+  p: number,
+  guess: number,
+  scale: number,
+  whole = false,
+  accuracy = 1e-11,
+): number {
   const snap = whole ? Math.floor : (x: number): number => x;
   let [low, high, step] = [snap(guess), snap(guess), whole ? Math.ceil(scale) : Math.max(scale / 4, 1e-300)];
   let below = cdf(low) - p, above = below;
@@ -83,7 +93,7 @@ export function invert(cdf: (x: number) => number, p: number, guess: number, sca
   for (let side = 0, tries = 0; tries < 300 && (!whole || high - low > 1); tries++) {
     const x = whole || tries > 40 ? snap((low + high) / 2) : (low * above - high * below) / (above - below);
     const gap = cdf(x) - p;
-    if (!whole && (Math.abs(gap) < 1e-11 * Math.min(p, 1 - p) || x <= low || x >= high)) return x;
+    if (!whole && (Math.abs(gap) < accuracy * Math.min(p, 1 - p) || x <= low || x >= high)) return x;
     if (gap < 0) [low, below, above, side] = [x, gap, side < 0 ? above / 2 : above, -1];
     else [high, above, below, side] = [x, gap, side > 0 ? below / 2 : below, 1];
   }

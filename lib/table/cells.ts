@@ -32,6 +32,7 @@ export class Cells {
   readonly #blocks: Block[] = [];
   readonly #missing: readonly string[];
   readonly #before: number;
+  readonly #excused = new Map<number, ReadonlySet<string>>();
   rows = 0;
 
   /** `before` is how many rows of the file came earlier, for messages. */
@@ -82,7 +83,16 @@ export class Cells {
 
   /** The texts of a column, less those that are gaps among numbers. */
   words(column: number): string[] {
-    return [...this.contents[column].texts.keys()].filter((text) => !isGap(text, true));
+    return [...this.contents[column].texts.keys()].filter((text) => !this.#isGap(column, text));
+  }
+
+  /** Takes `texts` for gaps in a column of numbers or dates. */
+  excuse(column: number, texts: Iterable<string>): void {
+    this.#excused.set(column, new Set(texts));
+  }
+
+  #isGap(column: number, text: string): boolean {
+    return isGap(text, true) || this.#excused.get(column)?.has(text) === true;
   }
 
   /** How many cells of a column hold one of `texts`. */
@@ -144,7 +154,7 @@ export class Cells {
     const decoded = [column.levels?.[0] === "" ? 0 : NaN]; // a gap may be a level of its own
     for (const text of this.contents[at].texts.keys()) {
       decoded.push(ofText(text));
-      if (Number.isNaN(decoded.at(-1)) && !isGap(text, true)) {
+      if (Number.isNaN(decoded.at(-1)) && !this.#isGap(at, text)) {
         throw this.misfit(at, text, column.kind === "date" ? "date" : "number");
       }
     }

@@ -15,14 +15,14 @@ export interface Choice extends Opening {
   readonly gaps?: "fill" | "drop";
 }
 
-function namedColumn(cells: Cells, given: string, use: Use, order?: DateOrder): Column {
+export function namedColumn(cells: Cells, given: string, use: Use, order?: DateOrder): Column {
   const found = examine(cells, findColumn(cells.sheet, given, true), use, order);
   if (typeof found !== "string") return found;
   throw new RangeError(`The column ${quoted(given)} cannot be used, as ${found}: choose another`);
 }
 
 /** A name with a comma in it arrives in pieces, when it comes from a command line. This joins them again. */
-function wholeNames(given: readonly (string | number)[], names: readonly string[]): string[] {
+export function wholeNames(given: readonly (string | number)[], names: readonly string[]): string[] {
   if (given.length === 0) return [];
   const length = given.findLastIndex((_, i) => names.includes(given.slice(0, i + 1).join().trim())) + 1 || 1;
   return [given.slice(0, length).join(), ...wholeNames(given.slice(length), names)];

@@ -12,8 +12,7 @@ import { score } from "../../inference/score.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
 import { brief, escaped } from "../../lib/display.ts";
-import { type Chart, toSvg } from "../../lib/plot/chart.ts";
-import { markdownImage, markdownTable, page } from "../../lib/plot/page.ts";
+import { chartImage, markdownTable, page } from "../../lib/plot/page.ts";
 import { inputNames } from "../../lib/table/schema.ts";
 import { type Standing, standingCells } from "../compare/standings.ts";
 import { densityChart, seriesChart } from "./density.ts";
@@ -50,11 +49,6 @@ function caveatOf({ train, test }: ReportOptions): string {
   return "These are on the given table. They flatter the model if it was trained on those rows.";
 }
 
-async function image(given: Chart | Promise<Chart>): Promise<string> {
-  const own = await given;
-  return markdownImage(await toSvg(own), (own.title as { text: string }).text);
-}
-
 function verdictPart(fitted: Fitted): string[] {
   const { targets } = schemaOf(fitted);
   const parts = (fitted.parts?.length ?? 1) > 1 ? fitted.parts! : [fitted];
@@ -83,14 +77,16 @@ async function targetPart(fitted: Fitted, { train, test }: ReportOptions, settin
   const ranked = inputs.length > 1 ? await relevances(fitted, shown, settings) : undefined;
   const main = ranked ?? inputs;
   const names = main.filter(({ levels }) => !levels).map(({ name }) => name);
-  const parts = ranked ? [await image(rankingChart(ranked))] : [];
+  const parts = ranked ? [await chartImage(rankingChart(ranked))] : [];
   for (const { name: input, levels } of main.slice(0, MOST_EFFECTS)) {
-    parts.push(await image((ranked || levels ? effectChart : fitChart)(fitted, shown, { ...settings, input })));
+    parts.push(await chartImage((ranked || levels ? effectChart : fitChart)(fitted, shown, { ...settings, input })));
   }
   if (methodOf(fitted.model).multimodal && names.length > 0) {
-    parts.push(await image(densityChart(fitted, shown, { ...settings, input: names[0] })));
+    parts.push(await chartImage(densityChart(fitted, shown, { ...settings, input: names[0] })));
   }
-  if (names.length > 1) parts.push(await image(mapChart(fitted, shown, { ...settings, inputs: [names[0], names[1]] })));
+  if (names.length > 1) {
+    parts.push(await chartImage(mapChart(fitted, shown, { ...settings, inputs: [names[0], names[1]] })));
+  }
   return [
     ...parts,
     "### The rows that fit worst",
@@ -115,10 +111,10 @@ async function modelPart(fitted: Fitted, shown: Data): Promise<string[]> {
     "## The model",
     markdownTable(["Model", ""], factsOf(fitted)),
     ...hasLocalParameters(methodOf(fitted.model), fitted)
-      ? ["## From place to place", await image(localChart(fitted, shown))]
+      ? ["## From place to place", await chartImage(localChart(fitted, shown))]
       : [],
     "## Training",
-    await image(Object.keys(traces).length > 0 ? traceChart(traces) : trainingChart(fitted)),
+    await chartImage(Object.keys(traces).length > 0 ? traceChart(traces) : trainingChart(fitted)),
     "## Hyperparameters",
     fitted.model.readings
       ? "For warped inputs and targets. Pairs are the smooth and the rough term, or an input's line and its curve."
@@ -147,14 +143,14 @@ export async function report(fitted: Fitted, options: ReportOptions): Promise<st
   for (const [output, { name }] of targets.entries()) {
     const settings = { ...device, output };
     parts.push(`## ${escaped(name)}`);
-    if (sequential) parts.push(await image(seriesChart(fitted, scored, settings)));
+    if (sequential) parts.push(await chartImage(seriesChart(fitted, scored, settings)));
     else parts.push(...await targetPart(fitted, options, settings));
   }
   parts.push(...scoresPart(fitted, scores, options));
   for (const [output, own] of each.entries()) {
     if (Number.isNaN(own.nll)) continue;
-    if (!sequential) parts.push(await image(predictedChart(fitted, scored, { ...device, output })));
-    parts.push(await image(calibrationChart(own)));
+    if (!sequential) parts.push(await chartImage(predictedChart(fitted, scored, { ...device, output })));
+    parts.push(await chartImage(calibrationChart(own)));
   }
   return page(title, [...parts, ...await modelPart(fitted, shown)].join("\n\n"));
 }

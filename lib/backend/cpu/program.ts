@@ -30,7 +30,8 @@ export type Action = (store: Store) => Conditioning | void;
 
 /** Runs a scan by the actions of its `body`, one step at a time. */
 function stepwise(scan: ScanInstruction, body: readonly Action[]): Action {
-  const { steps, reverse, reads, writes, carries, settled } = scan;
+  const { steps, reverse, reads, writes, settled } = scan;
+  const carries = scan.carries.filter(({ from, to }) => from !== to);
   return (store) => {
     let jitter = 0;
     let pivot = Infinity;

@@ -41,7 +41,7 @@ export class CapacityError extends RangeError {}
 /** The step of a scan, as a function. */
 function graphOf({ state, row, captured, next, outputs, settled }: Body): Graph {
   const results = [...next, ...outputs, ...settled ? [settled] : []];
-  return { parameters: [...state, ...row, ...captured], results, carried: 0 };
+  return { parameters: [...state, ...row, ...captured], results, carried: state.length };
 }
 
 /** The plan for `graph` on a back end, in the part of its store from `start` on. */

@@ -48,19 +48,29 @@ function spelledOut(cell: string): string {
     );
 }
 
+function minutesAhead({ zone, sign, zoneHours, zoneMinutes = "0" }: Record<string, string>): number | undefined {
+  if (sign) return Number(`${sign}1`) * (60 * Number(zoneHours) + Number(zoneMinutes));
+  return zone === undefined ? undefined : 60 * ZONES[zone.toLowerCase()];
+}
+
+/** How many minutes ahead of UTC the zone of the date `cell` is, if it has one. */
+export function zoneIn(cell: string): number | undefined {
+  const groups = TIME.exec(spelledOut(cell))?.groups;
+  return groups && minutesAhead(groups);
+}
+
 /** Days in the trimmed `cell`, or NaN. Two-digit years fall in the hundred from `firstYear`. */
 export function dateIn(cell: string, order: DateOrder, firstYear = USUAL_FIRST_YEAR): number {
   if (cell.length > 80 || !/\d/.test(cell)) return NaN;
   const text = spelledOut(cell);
   const time = TIME.exec(text);
   if (!time) return dayIn(text, order, firstYear);
-  const { hour, minute, second = "0", half, zone = "utc", sign, zoneHours = 0, zoneMinutes = 0 } = time.groups!;
+  const { hour, minute, second = "0", half } = time.groups!;
   const seconds = Number(second.replace(",", "."));
   if (Number(hour) > (half ? 12 : 24) || Number(minute) > 59 || seconds >= 61) return NaN;
   const afternoon = /p/i.test(half ?? "") ? 12 : 0;
   const hours = half ? Number(hour) % 12 + afternoon : Number(hour);
-  const named = 60 * ZONES[zone.toLowerCase()];
-  const ahead = sign ? Number(`${sign}1`) * (60 * Number(zoneHours) + Number(zoneMinutes)) : named;
+  const ahead = minutesAhead(time.groups!) ?? 0;
   const day = time.index === 0 ? 0 : dayIn(text.slice(0, time.index).trim(), order, firstYear);
   return day + (60 * (60 * hours + Number(minute) - ahead) + seconds) / 86_400;
 }

@@ -1,7 +1,4 @@
-/**
- * The Kalman filter, and the smoother of Bryson and Frazier, which inverts no matrix. The state's prior covariance is
- * the identity at all times, so the filter follows only what the rows so far have explained of it.
- */
+/** The Kalman filter and smoother for the terms of a kernel. The state's prior covariance is the identity at all times. */
 
 import type { Term } from "../../../../kernels/state_space.ts";
 import { normal } from "../../../../lib/random/draws.ts";
@@ -14,6 +11,7 @@ import { sum } from "../../../../lib/tensor/reduce.ts";
 import { scan } from "../../../../lib/tensor/scan.ts";
 import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { concat, expandDims, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
+import { absorbed, along, type Estimate, expectation, hindsight, type Innovation } from "./rows.ts";
 
 /** Rows in time order. Each tensor has one row for each. */
 export interface Track {
@@ -26,33 +24,6 @@ export interface Track {
   /** 0 where the function is only asked for. Left out, every row is seen. */
   readonly seen?: Tensor;
 }
-
-interface Estimate {
-  /** [d, c]. */
-  readonly mean: Tensor;
-  /** [d, d]. */
-  readonly explained: Tensor;
-}
-
-/** What the filter makes of one row, given the earlier ones. */
-interface Innovation {
-  /** [d]: the covariance of the state with the function. */
-  readonly gain: Tensor;
-  /** The function's variance. */
-  readonly variance: Tensor;
-  /** [c]: the residual less its prediction. */
-  readonly error: Tensor;
-  /** One over the error's variance, or 0 for a row that is not seen. */
-  readonly precision: Tensor;
-}
-
-/** A variance below this share of the prior's is rounding error. */
-const ROUNDING = 1e-15;
-
-// Products are written as sums, which a small step turns into plain arithmetic on registers.
-const along = (vector: Tensor, matrix: Tensor): Tensor => sum(mul(expandDims(vector, 1), matrix), 0);
-const inner = (a: Tensor, b: Tensor): Tensor => sum(mul(a, b));
-const outer = (a: Tensor, b: Tensor): Tensor => mul(expandDims(a, 1), b);
 
 /** How many numbers the state has. */
 export function stateSize(terms: readonly Term[]): number {
@@ -95,16 +66,10 @@ function blank(terms: readonly Term[], { residual }: Pick<Track, "residual">): E
 }
 
 function filterStep(terms: readonly Term[], last: Estimate, row: Track, h: Tensor): [Estimate, Innovation] {
-  const { mean, explained } = through(terms, terms.map(({ transition }) => transition(row.gap)), last);
-  const gain = sub(h, along(h, explained));
-  const variance = maximum(inner(h, gain), mul(ROUNDING, inner(h, h)));
-  const precision = div(row.seen ?? 1, add(variance, row.noise));
-  const error = sub(row.residual, along(h, mean));
-  const weighted = mul(gain, precision);
-  return [
-    { mean: add(mean, outer(weighted, error)), explained: add(explained, outer(weighted, gain)) },
-    { gain, variance, error, precision },
-  ];
+  const prior = through(terms, terms.map(({ transition }) => transition(row.gap)), last);
+  const { mean, ...expected } = expectation(prior, h, h, row.noise, row.seen ?? 1);
+  const innovation = { ...expected, error: sub(row.residual, mean) };
+  return [absorbed(prior, innovation), innovation];
 }
 
 /** The log density of one series, all of whose rows are seen. */
@@ -136,17 +101,10 @@ export function smoothed(terms: readonly Term[], track: Track, asked: readonly T
   const readoutOf = ({ time, seen }: Track): Tensor => mul(readout(terms, time), where(seen ?? 1, 1, tensor(marks)));
   const [, innovations] = scan((last, row) => filterStep(terms, last, row, readoutOf(row)), blank(terms, track), track);
 
-  // Going back, `mean` and `explained` hold the slope and the curvature of the later rows' log density in the state.
   const step = (later: Estimate, [row, own]: readonly [Track, Innovation]): [Estimate, Smoothed] => {
-    const h = readoutOf(row);
-    const pulled = along(own.gain, later.mean);
-    const bent = along(own.gain, later.explained);
-    const weights = mul(own.precision, sub(own.error, pulled));
-    const precision = add(own.precision, mul(square(own.precision), inner(own.gain, bent)));
-    const cross = outer(h, sub(mul(0.5, precision, h), mul(own.precision, bent)));
-    const here = { mean: add(later.mean, outer(h, weights)), explained: add(later.explained, cross, transpose(cross)) };
+    const { here, pulled, narrowed, weights, precision } = hindsight(later, readoutOf(row), own);
     const mean = add(sub(row.residual, own.error), pulled);
-    const variance = maximum(sub(own.variance, inner(own.gain, bent)), 0);
+    const variance = maximum(sub(own.variance, narrowed), 0);
     const back = terms.map(({ transition }) => transpose(transition(row.gap)));
     return [through(terms, back, here), { mean, variance, weights, precision }];
   };

@@ -1,0 +1,147 @@
+/** `covary forecast`. */
+
+import { counted } from "../lib/table/sheet.ts";
+import { writeRows } from "../lib/table/write.ts";
+import { key } from "../mod.ts";
+import type { Backtest } from "../workflows/forecast/backtest.ts";
+import { backtestCells, labelOf } from "../workflows/forecast/findings.ts";
+import { checkForecastOptions, type ForecastOptions, summaryOf } from "../workflows/forecast/forecast.ts";
+import { componentNames, type Failure, forecastsOf } from "../workflows/forecast/forecasts.ts";
+import { MOST_REPORTED, reportOn } from "../workflows/forecast/report.ts";
+import type { SeriesForecast } from "../workflows/forecast/result.ts";
+import { readSeries } from "../workflows/forecast/table.ts";
+import { aligned, type Command, count, number, text, toggle, UsageError, type Values } from "./arguments.ts";
+import { about, checkOutputs, sourceOf, tellAbout, writeAtomically } from "./files.ts";
+import { RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
+import { headerWith, PREDICTION_COLUMNS } from "./rows.ts";
+import { print, tell, warn } from "./terminal.ts";
+
+const isLevel = (level: number): boolean => level > 0 && level < 100 && level !== 1;
+
+const FLAGS = {
+  target: text("COL", "The column to forecast, by name or by number from 1. Required"),
+  horizon: count("H", "How many steps to forecast after each series' last value. Required"),
+  time: text("COL", "The column of dates or numbers. Default: the only one that can be it"),
+  by: text("COL", "The column that tells the series apart, or several with commas"),
+  features: text("A,B", "Inputs that are known ahead, such as a price or holidays"),
+  future: text("FILE", "A table with the features at the future times"),
+  level: number("P", "The intervals' probability. Default: 0.95", "a share such as 0.8, or a percentage", isLevel),
+  components: toggle("Add the trend, the seasons and the rest, which add up to the mean"),
+  draws: count("N", "Add this many whole paths"),
+  backtest: count("K", "Score K earlier origins beside the seasonal naive forecast"),
+  out: text("FILE.csv", "Write the table to this file. Default: standard output"),
+  report: text("FILE.html", "Write a page with the fan chart, the components and the backtest"),
+  json: toggle("Print JSON: the backtest and all notices, and the forecasts unless there is --out"),
+  seed,
+  ...RARE_READ_FLAGS,
+};
+
+/** A report has a backtest from so many origins, unless one is asked for. */
+const REPORT_ORIGINS = 3;
+
+function optionsOf(values: Values<typeof FLAGS>): ForecastOptions {
+  const { target, horizon, time, level, draws, backtest, future } = values;
+  if (target === undefined) throw new UsageError("forecast needs --target COL, the column to forecast");
+  if (horizon === undefined) throw new UsageError("forecast needs --horizon H, the number of steps to forecast");
+  if (future !== undefined && values.features === undefined) {
+    throw new UsageError("--future gives the features' future values: name them with --features");
+  }
+  const options = {
+    ...{ target, horizon, time, draws, backtest, components: values.components },
+    by: values.by?.split(","),
+    features: values.features?.split(","),
+    future: future && sourceOf(future),
+    level: level && level > 1 ? level / 100 : level,
+    key: key(values.seed ?? 0),
+    ...readOptions(values),
+  };
+  try {
+    checkForecastOptions(options);
+  } catch (error) {
+    throw new UsageError((error as Error).message);
+  }
+  return options;
+}
+
+function linesOf(own: SeriesForecast, components: readonly string[]): string {
+  return writeRows(own.time.map((time, h) => [
+    ...own.key,
+    time,
+    ...[own.mean, own.sd, own.lower, own.upper].map((column) => column[h]),
+    ...components.map((name) => own.components![name]?.[h] ?? 0),
+    ...own.draws?.map((path) => path[h]) ?? [],
+  ]));
+}
+
+const scoresOf = ({ origins, forecast, naive }: Backtest): Backtest => ({ origins, forecast, naive });
+
+/** A series for `--json`, with its numbers if they are `wanted`. */
+function recordOf(own: SeriesForecast, wanted: boolean): string {
+  const { key, time, mean, sd, lower, upper, components, draws, notices, warnings, backtest } = own;
+  const numbers = wanted && { time, mean, sd, lower, upper, components, draws };
+  const record = { key, ...numbers, backtest: backtest && scoresOf(backtest), notices, warnings };
+  return JSON.stringify(record, (_, value) => value instanceof Float64Array ? [...value] : value);
+}
+
+export const FORECAST: Command<typeof FLAGS> = {
+  summary: "Print the next steps of each series in a table, with their mean, sd and interval.",
+  operands: ["DATA"],
+  flags: FLAGS,
+  examples: [
+    "forecast sales.csv --time month --target sales --horizon 12",
+    "forecast shops.csv --target sales --by shop --horizon 28 --backtest 4 --report report.html",
+    "forecast sales.csv --target sales --horizon 8 --features price,holiday --future plan.csv",
+  ],
+  async run([path], values) {
+    const options = optionsOf(values);
+    await checkOutputs(values, [path, ...values.future === undefined ? [] : [values.future]]);
+    const table = await about(path, () => readSeries(sourceOf(path), options));
+    tellAbout(path, table.notices);
+    const isOne = table.groups.size === 1;
+    const components = values.components ? componentNames(table) : [];
+    const draws = Array.from({ length: values.draws ?? 0 }, (_, i) => `draw_${i + 1}`);
+    const isPrinted = values.out === undefined && !values.json;
+
+    const pending = [
+      headerWith([...table.names.by, table.names.time], [...PREDICTION_COLUMNS, ...components, ...draws]),
+    ];
+    const records: string[] = [];
+    const done = { series: [] as SeriesForecast[], failures: [] as Failure[], backtests: [] as Backtest[] };
+    const reported = { components: true, backtest: options.backtest ?? REPORT_ORIGINS };
+    const forecasts = forecastsOf(
+      table,
+      options,
+      (i) => values.report !== undefined && i < MOST_REPORTED ? reported : {},
+    );
+    for (let next; !(next = await about(path, () => forecasts.next())).done;) {
+      const own: SeriesForecast | Failure = next.value;
+      const named = (text: string): string => own.key.length > 0 ? `${labelOf(own.key)}: ${text}` : text;
+      if ("error" in own) {
+        done.failures.push(own);
+        warn([named(`No forecast. ${own.error}`)]);
+        continue;
+      }
+      if (isOne) tell(...own.notices);
+      warn(own.warnings.map(named));
+      if (done.series.length < MOST_REPORTED) done.series.push(own);
+      if (own.backtest && values.backtest) done.backtests.push(scoresOf(own.backtest));
+      if (values.json) records.push(recordOf(own, values.out === undefined));
+      if (isPrinted || values.out !== undefined) pending.push(linesOf(own, components));
+      if (isPrinted) await print(pending.splice(0).join(""));
+    }
+
+    const forecast = await about(path, () => summaryOf(table, options, done));
+    const { series: _, ...summary } = forecast;
+    if (values.out !== undefined) await writeAtomically(values.out, pending.join(""));
+    if (values.json) await print(`${JSON.stringify(summary).slice(0, -1)},"series":[${records.join()}]}\n`);
+    if (forecast.backtest) {
+      tell(
+        `Backtest from ${counted(forecast.backtest.origins, "origin")}:`,
+        aligned(backtestCells(forecast.backtest)).trimEnd(),
+      );
+    }
+    warn(forecast.warnings);
+    if (values.report === undefined) return;
+    await writeAtomically(values.report, await reportOn(forecast, table.groups.size - done.failures.length));
+  },
+};

@@ -1,0 +1,20 @@
+/**
+ * Forecasts of series, with intervals, from a table and no settings.
+ *
+ * ```ts
+ * import { forecast } from "@covary/gp/forecast";
+ *
+ * const quarter = ["2023Q1", "2023Q2", "2023Q3", "2023Q4", "2024Q1", "2024Q2", "2024Q3", "2024Q4"];
+ * const sales = [210, 254, 301, 228, 231, 280, 329, 249];
+ * const { series: [{ time, mean, lower, upper }] } = await forecast({ quarter, sales }, { target: "sales", horizon: 4 });
+ * ```
+ *
+ * @module
+ */
+
+export type { Backtest, ForecastScores } from "./workflows/forecast/backtest.ts";
+export { forecastChart, type ForecastChartOptions } from "./workflows/forecast/charts.ts";
+export { forecast, type ForecastOptions } from "./workflows/forecast/forecast.ts";
+export { forecastReport } from "./workflows/forecast/report.ts";
+export type { Forecast, SeriesForecast, Stretch, Time } from "./workflows/forecast/result.ts";
+export type { Cell, SeriesSource } from "./workflows/forecast/source.ts";

@@ -1,0 +1,61 @@
+import { assert, assertClose, assertEquals, assertMatch } from "../assert.ts";
+import { gaussians } from "../numbers.ts";
+import { covary, inFolder, testSlowly } from "../project.ts";
+
+const cellsOf = (text: string) => text.trim().split("\n").map((line) => line.split(","));
+const monthEnd = (t: number) => new Date(Date.UTC(2020, t + 1, 0)).toISOString().slice(0, 10);
+const SHOPS = [
+  "shop,month,sales",
+  ...["=north", "south"].flatMap((shop, seed) =>
+    Array.from(
+      gaussians(seed, 36),
+      (noise, t) => `${shop},${monthEnd(t)},${(100 + t + 9 * Math.sin(t * Math.PI / 6) + noise).toFixed(1)}`,
+    )
+  ),
+  "new,2022-12-31,5",
+  "shut,2022-12-31,",
+].join("\n");
+
+Deno.test("forecast prints each series' next steps, and tells of the rest on stderr", () =>
+  inFolder(async (folder) => {
+    await Deno.writeTextFile(`${folder}/shops.csv`, SHOPS);
+    const { code, stdout, stderr } = await covary(
+      folder,
+      "forecast shops.csv --target sales --by shop --horizon 2 --backtest 2",
+    );
+    const [head, ...rows] = cellsOf(stdout);
+    assertEquals([code, head], [0, ["shop", "month", "mean", "sd", "lower", "upper"]]);
+    assertEquals(rows.map((row) => row[0]), ["'=north", "'=north", "south", "south", "new", "new"]);
+    assertEquals(rows.slice(4).map((row) => row[1]), ["2023-01-31", "2023-02-28"]);
+    assertClose(rows.slice(2, 4).map((row) => Number(row[2])), [136, 141.5], 0.015);
+    assertMatch(stderr, /new: With only 1 value.*shut: No forecast.*4 origins.*seasonal naive +1[12]/s);
+  }));
+
+testSlowly(
+  "forecast writes components, draws, a report and JSON, and never over its input",
+  () =>
+    inFolder(async (folder) => {
+      await Deno.writeTextFile(`${folder}/shops.csv`, SHOPS);
+      const line = "forecast shops.csv --target sales --by shop --horizon 2";
+      const { stdout } = await covary(
+        folder,
+        `${line} --level 80 --components --draws 2 --out f.csv --report f.html --json`,
+      );
+      const [head, first] = cellsOf(await Deno.readTextFile(`${folder}/f.csv`));
+      assertEquals(head.slice(6), ["trend", "year", "cycle", "memory", "draw_1", "draw_2"]);
+      assertClose([first.slice(6, 10).reduce((total, cell) => total + Number(cell), 0)], [Number(first[2])], 1e-12);
+      assertClose([(Number(first[5]) - Number(first[4])) / Number(first[3])], [2.56], 0.1);
+      const { level, series, failures } = JSON.parse(stdout);
+      assertEquals([level, series.length, failures[0].key], [0.8, 3, ["shut"]]);
+      assertMatch(
+        await Deno.readTextFile(`${folder}/f.html`),
+        /No forecast for shut.*alt="Components".*alt="Backtest"/s,
+      );
+
+      for (const wrong of ["--out shops.csv", "--level 1", "--future shops.csv", "--horizon 0"]) {
+        assertEquals((await covary(folder, `${line} ${wrong}`)).code, 2, wrong);
+      }
+      const { code, stderr } = await covary(folder, "forecast shops.csv --target sale --horizon 2");
+      assert(code === 1 && stderr.includes('Did you mean "sales"'), stderr);
+    }),
+);

@@ -1,0 +1,78 @@
+/** Calendars whose step is some months: quarters and years too. */
+
+import { DAY_MS } from "../../../lib/table/dates/days.ts";
+import { counted } from "../../../lib/table/sheet.ts";
+import { median } from "../../../lib/statistics/robust.ts";
+import { type Calendar, gapsOf, MOST, shareOf, stepOf } from "./calendar.ts";
+
+/** Which day of a month has its row. Months count from January 1970. */
+interface Rule {
+  readonly words: string;
+  dayIn(month: number): number;
+}
+
+const SHORTEST_MONTH = 26 * DAY_MS;
+
+const firstOf = (month: number): number => Date.UTC(1970, month) / DAY_MS;
+const lastOf = (month: number): number => firstOf(month + 1) - 1;
+export const modulo = (a: number, b: number): number => (a % b + b) % b;
+/** 0 for Monday. */
+export const weekdayOf = (day: number): number => modulo(day + 3, 7);
+
+function monthOf(time: number): number {
+  const date = new Date(time);
+  return 12 * (date.getUTCFullYear() - 1970) + date.getUTCMonth();
+}
+
+function businessDay(from: number, direction: number): number {
+  return weekdayOf(from) < 5 ? from : businessDay(from + direction, direction);
+}
+
+function onDate(date: number): Rule {
+  return { words: "", dayIn: (month) => Math.min(firstOf(month) + date, lastOf(month)) };
+}
+
+/** The rules that `days` might follow, the plainest first. */
+function rulesFor(days: Float64Array): Rule[] {
+  const dates = days.map((day) => day - firstOf(monthOf(day * DAY_MS)));
+  const weekday = weekdayOf(days.at(-1)!);
+  const week = Math.floor(dates.at(-1)! / 7);
+  return [
+    { words: ", at their ends", dayIn: lastOf },
+    onDate(Math.round(median(dates))),
+    { words: ", on their last business days", dayIn: (month) => businessDay(lastOf(month), -1) },
+    { words: ", on their first business days", dayIn: (month) => businessDay(firstOf(month), 1) },
+    { words: "", dayIn: (month) => lastOf(month) - modulo(weekdayOf(lastOf(month)) - weekday, 7) },
+    { words: "", dayIn: (month) => firstOf(month) + modulo(weekday - weekdayOf(firstOf(month)), 7) + 7 * week },
+  ];
+}
+
+/** The calendar of `times`, if each has a month to itself and they are not some fixed number of days apart. */
+export function monthCalendar(times: Float64Array): Calendar | undefined {
+  const gaps = gapsOf(times);
+  const usual = median(gaps);
+  if (usual < SHORTEST_MONTH) return undefined;
+  const months = times.map(monthOf);
+  const days = times.map((time) => Math.floor(time / DAY_MS));
+  const rules = rulesFor(days);
+  const shares = rules.map(({ dayIn }) => shareOf(days, (day) => dayIn(monthOf(day * DAY_MS)) === day));
+  const best = shares.indexOf(Math.max(...shares));
+  const apart = gapsOf(months);
+  const isRuled = shares[best] >= (best < 4 ? MOST : 1);
+  if (shareOf(apart, (gap) => gap > 0) < MOST) return undefined;
+  if (!isRuled && shareOf(gaps, (gap) => gap % usual === 0) >= MOST) return undefined;
+  const step = stepOf(apart.filter((gap) => gap > 0)) ?? (isRuled ? 1 : undefined);
+  if (step === undefined) return undefined;
+
+  const rule = shares[best] > 0.5 ? rules[best] : rules[1];
+  const anchor = months.at(-1)!;
+  const clock = modulo(times.at(-1)!, DAY_MS);
+  return {
+    name: `a step of ${step % 12 === 0 ? counted(step / 12, "year") : counted(step, "month") + rule.words}`,
+    even: true,
+    periods: [{ name: "year", period: 12 / step }],
+    stride: step,
+    positionOf: (time) => (monthOf(time) - anchor) / step,
+    timeAt: (position) => rule.dayIn(anchor + Math.round(position * step)) * DAY_MS + clock,
+  };
+}

@@ -1,0 +1,117 @@
+/** Charts of a forecast. */
+
+import { checkCount, checkOptions } from "../../lib/check.ts";
+import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
+import { labelOf } from "./findings.ts";
+import type { Forecast, SeriesForecast, Stretch, Time } from "./result.ts";
+
+/** Options of {@linkcode forecastChart}. */
+export interface ForecastChartOptions {
+  /** The place of one series in the forecast's list. Default: the first few, one above another. */
+  readonly series?: number;
+}
+
+type View = Record<string, unknown>;
+
+const MOST_STACKED = 4;
+const SHORT_HEIGHT = 130;
+
+/** A date is drawn as the clock showed it, whatever its zone. */
+function placeOf(time: Time): number {
+  if (typeof time === "number") return time;
+  return Date.parse(time.includes("T") ? `${time.replace(/Z$|[-+]\d\d:\d\d$/, "")}Z` : time);
+}
+
+function timeAxis({ columns }: Forecast, { time }: SeriesForecast): View {
+  return { x: axis("x", columns.time, typeof time[0] === "string") };
+}
+
+function line(time: readonly Time[], y: Float64Array, title: string, mark: View): View {
+  const values = time.map((own, i) => ({ x: placeOf(own), y: Number.isNaN(y[i]) ? null : y[i] }));
+  return {
+    data: { values },
+    mark: { type: "line", point: time.length === 1, strokeWidth: 1.2, ...mark },
+    encoding: { y: axis("y", title) },
+  };
+}
+
+function band({ time, lower, upper }: Omit<Stretch, "mean">, title: string, color: string): View {
+  return {
+    data: { values: time.map((own, i) => ({ x: placeOf(own), y: lower[i], high: upper[i] })) },
+    mark: time.length > 1
+      ? { type: "area", color, opacity: 0.2 }
+      : { type: "rule", color, opacity: 0.3, strokeWidth: 6 },
+    encoding: { y: axis("y", title), y2: { field: "high" } },
+  };
+}
+
+function seen({ history }: SeriesForecast, title: string): View {
+  return line(history.time, history.values, title, { color: COLORS.ink, strokeWidth: 0.9 });
+}
+
+function fan(forecast: Forecast, own: SeriesForecast): View {
+  const { target } = forecast.columns;
+  const [lower, upper] = own.quartiles;
+  return {
+    ...SIZE,
+    encoding: timeAxis(forecast, own),
+    layer: [
+      band(own, target, COLORS.main),
+      band({ time: own.time, lower, upper }, target, COLORS.main),
+      seen(own, target),
+      line(own.time, own.mean, target, { color: COLORS.main }),
+    ],
+  };
+}
+
+const percent = ({ level }: Forecast): string => `${Number((100 * level).toPrecision(6))}%`;
+
+/** The latest history of a series, and its forecast in a fan of intervals. */
+export function forecastChart(forecast: Forecast, options: ForecastChartOptions = {}): Chart {
+  checkOptions("forecastChart", options, ["series"]);
+  if (!Array.isArray(forecast?.series)) {
+    throw new TypeError("forecastChart() takes what forecast() gave: await that first");
+  }
+  const { series, columns: { target } } = forecast;
+  if (options.series !== undefined) checkCount("series", options.series, 0, series.length - 1);
+  const shown = options.series === undefined ? series.slice(0, MOST_STACKED) : [series[options.series]];
+  const legend = `The mean, with its 50% and ${percent(forecast)} intervals.`;
+  if (shown.length === 1) {
+    const title = [`Forecast of ${target}`, ...shown[0].key.length > 0 ? [labelOf(shown[0].key)] : []].join(": ");
+    return chart(title, legend, fan(forecast, shown[0]));
+  }
+  const more = series.length > shown.length ? ` The first ${shown.length} of ${series.length} series.` : "";
+  return chart(`Forecasts of ${target}`, legend + more, {
+    vconcat: shown.map((own) => ({ ...fan(forecast, own), height: SHORT_HEIGHT, title: labelOf(own.key) })),
+  });
+}
+
+/** Each component of a series that has them, in the past and the future. */
+export function componentsChart(forecast: Forecast, own: SeriesForecast): Chart {
+  return chart("Components", "They add up to the mean. The future is in blue.", {
+    vconcat: Object.entries(own.components!).map(([name, future]) => ({
+      width: SIZE.width,
+      height: SHORT_HEIGHT * 0.7,
+      encoding: timeAxis(forecast, own),
+      layer: [
+        line(own.history.time, own.history.components![name], name, { color: COLORS.ink, strokeWidth: 0.9 }),
+        line(own.time, future, name, { color: COLORS.main }),
+      ],
+    })),
+  });
+}
+
+/** The forecasts of a series' backtest, as far back as its history is shown. */
+export function backtestChart(forecast: Forecast, own: SeriesForecast): Chart {
+  const { target } = forecast.columns;
+  const shown = own.backtest!.forecasts.filter(({ time }) => placeOf(time.at(-1)!) >= placeOf(own.history.time[0]));
+  return chart("Backtest", `Forecasts from earlier origins, with their ${percent(forecast)} intervals.`, {
+    ...SIZE,
+    encoding: timeAxis(forecast, own),
+    layer: [
+      ...shown.map((stretch) => band(stretch, target, COLORS.second)),
+      seen(own, target),
+      ...shown.map(({ time, mean }) => line(time, mean, target, { color: COLORS.second })),
+    ],
+  });
+}

@@ -1,0 +1,96 @@
+/** The column of times: which it is, and how its cells become numbers and are written again. */
+
+import type { Cells } from "../../lib/table/cells.ts";
+import { namedColumn } from "../../lib/table/choose.ts";
+import { examine } from "../../lib/table/columns.ts";
+import { type DateOrder, DAY_MS } from "../../lib/table/dates/days.ts";
+import { zoneIn } from "../../lib/table/dates/times.ts";
+import { decoderOf } from "../../lib/table/decoder.ts";
+import type { Column } from "../../lib/table/schema.ts";
+import { quoted } from "../../lib/table/sheet.ts";
+import type { Grouped } from "./source.ts";
+
+/** How times are counted. */
+export interface Clock {
+  /** Left out if the rows' order is all there is. */
+  readonly column?: Column;
+  /** Minutes ahead of UTC, if the dates have a zone. Times are then counted and written in that of the latest. */
+  readonly ahead?: number;
+}
+
+const HOUR_MS = 3_600_000;
+
+/** Whether no series has one value twice in the column, and it is more like a count of time than a measurement. */
+function couldBeTime({ cells, groups }: Grouped, column: Column): boolean {
+  const { data } = cells.encode([column], [column.position], false);
+  return [...groups.values()].every((rows) => {
+    const own = Float64Array.from(rows, (row) => data[row]).filter(Number.isFinite);
+    const steps = own.subarray(1).map((value, i) => value - own[i]);
+    const isSorted = steps.every((step) => step > 0) || steps.every((step) => step < 0);
+    const sorted = own.toSorted();
+    return isSorted ||
+      sorted.every((value, i) => i === 0 || value - sorted[i - 1] === sorted[1] - sorted[0] && value > sorted[0]);
+  });
+}
+
+/** The one column that can be the time, among those that are not `taken`. */
+function onlyTime(table: Grouped, taken: readonly number[], order?: DateOrder): Column | undefined {
+  const { cells } = table;
+  const others = [...cells.sheet.names.keys()].filter((position) => !taken.includes(position));
+  if (others.length === 0) return undefined;
+  const failures: unknown[] = [];
+  const columns = others.flatMap((position) => {
+    try {
+      const found = examine(cells, position, "named input", order);
+      return typeof found === "string" || found.kind === "category" ? [] : [found];
+    } catch (error) {
+      failures.push(error); // it matters only if that column was to be the time
+      return [];
+    }
+  });
+  const dates = columns.filter(({ kind }) => kind === "date");
+  if (dates.length === 0 && failures.length > 0 && columns.length === 0) throw failures[0];
+  const isPlain = dates.length > 0 || others.length === 1;
+  const candidates = dates.length > 0 ? dates : columns.filter((own) => isPlain || couldBeTime(table, own));
+  if (candidates.length === 1 && (dates.length === 1 || failures.length === 0)) return candidates[0];
+  const names = (candidates.length > 1 ? candidates.map(({ position }) => position) : others).slice(0, 8)
+    .map((position) => quoted(cells.sheet.names[position]));
+  throw new RangeError(`It is not plain which column is the time: name one with --time, such as ${names.join(" or ")}`);
+}
+
+/** The clock of the column `given`, or of the only one that it can be. */
+export function clockOf(table: Grouped, given: string | undefined, taken: readonly number[], order?: DateOrder): Clock {
+  const { cells } = table;
+  const column = given === undefined ? onlyTime(table, taken, order) : namedColumn(cells, given, "named input", order);
+  if (column?.kind === "category") {
+    const example = quoted(cells.words(column.position)[0]);
+    throw new RangeError(
+      `The column ${quoted(column.name)} holds text such as ${example}: times must be dates with a year, or numbers`,
+    );
+  }
+  if (column?.kind !== "date") return { column };
+  const words = cells.words(column.position);
+  const { ofText } = decoderOf(column);
+  if (words.length === 0 || zoneIn(words[0]) === undefined) return { column };
+  const days = words.map(ofText);
+  return { column, ahead: zoneIn(words[days.indexOf(days.reduce((a, b) => Math.max(a, b)))]) };
+}
+
+/** The time of each row: plain numbers, or milliseconds in the clock's zone. Gaps are NaN. */
+export function timesIn(cells: Cells, column: Column, ahead: number | undefined): Float64Array {
+  const { data } = cells.encode([column], [column.position], false);
+  if (column.kind !== "date") return data;
+  const times = data.map((days) => Math.round(days * DAY_MS) + 60_000 * (ahead ?? 0));
+  // Where the clocks change, the midnights of half the year are an hour out.
+  const midnights = times.map((time) => Math.round(time / DAY_MS) * DAY_MS);
+  const areMidnights = times.every((time, row) => !(Math.abs(time - midnights[row]) > HOUR_MS));
+  const spansDays = midnights.some((time) => Math.abs(time - midnights[0]) > 0);
+  return ahead !== undefined && areMidnights && spansDays ? midnights : times;
+}
+
+/** What follows a time of day in ISO form. */
+export function zoneText({ ahead }: Clock): string {
+  if (!ahead) return ahead === 0 ? "Z" : "";
+  const two = (value: number): string => `${Math.floor(value)}`.padStart(2, "0");
+  return `${ahead < 0 ? "-" : "+"}${two(Math.abs(ahead) / 60)}:${two(Math.abs(ahead) % 60)}`;
+}

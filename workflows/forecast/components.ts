@@ -1,0 +1,55 @@
+/** A series as the sum of its trend, seasons, features and memory, in the data's units. */
+
+import { stackRows } from "../../lib/tensor/rows.ts";
+import { tensorsOf, withTensors } from "../../lib/tensor/tree.ts";
+import { termMeans } from "./filter.ts";
+import { problemOf, type SeriesModel } from "./model.ts";
+import type { Outlook } from "./outlook.ts";
+import { FEATURES, MEMORY, outlineOf, settingsAt, TREND } from "./prior.ts";
+import { CYCLE } from "./seasons.ts";
+import { amountOf } from "./support.ts";
+
+/** Each component's values, by its name. */
+export type Components = Readonly<Record<string, Float64Array>>;
+
+/** All that there can be, in the order that they are added up. */
+export const COMPONENTS: readonly string[] = [TREND, "year", "week", "day", CYCLE, FEATURES, MEMORY];
+
+/** The components at the rows that the model took in, with their `time`, and at the future ones. */
+export interface Decomposition {
+  readonly time: Float64Array;
+  readonly past: Components;
+  readonly future: Components;
+}
+
+/**
+ * The components at the mode. Under a power they do not add, so each is given what it changes when it joins those
+ * before it. In the future, the trend also takes what is left of the forecast's `mean`.
+ */
+export async function componentsOf(model: SeriesModel, outlook: Outlook, mean: Float64Array): Promise<Decomposition> {
+  const { loops, structure, track } = problemOf(model);
+  const settings = settingsAt(structure, [model.mode.point]);
+  const later = tensorsOf(outlook.track);
+  const whole = withTensors(track, tensorsOf(track).map((past, i) => stackRows([past, later[i]])));
+  const { data, shape: [rows, , size] } = await termMeans(loops, settings, whole);
+
+  const owners = outlineOf(structure).components;
+  const names = COMPONENTS.filter((name) => owners.includes(name));
+  const process = new Float64Array(rows);
+  let before = new Float64Array(rows);
+  const parts = names.map((name) => {
+    for (const [i, owner] of owners.entries()) {
+      if (owner === name) process.forEach((_, row) => process[row] += data![row * size + i]);
+    }
+    const after = process.map((z) => amountOf(model.support, { bend: settings.bend.data![0], knee: Infinity }, z));
+    const part = after.map((value, row) => value - before[row]);
+    before = after;
+    return part;
+  });
+  const [seen] = track.time.shape;
+  mean.forEach((value, h) => parts[0][seen + h] += value - before[seen + h]);
+  const between = (first: number, end: number): Components =>
+    Object.fromEntries(names.map((name, i) => [name, parts[i].slice(first, end)]));
+  const time = track.time.data!.map((own) => own + model.history.time[0]);
+  return { time, past: between(0, seen), future: between(seen, rows) };
+}

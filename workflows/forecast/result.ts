@@ -1,0 +1,62 @@
+/** What a forecast gives. It is plain data. */
+
+import type { Backtest } from "./backtest.ts";
+
+/** A date in ISO form, or a number if the times were numbers. */
+export type Time = string | number;
+
+/** A forecast at some times. */
+export interface Stretch {
+  /** The times. */
+  readonly time: readonly Time[];
+  /** The expected value at each. */
+  readonly mean: Float64Array;
+  /** The ends of its central interval. */
+  readonly lower: Float64Array;
+  /** As for `lower`. */
+  readonly upper: Float64Array;
+}
+
+/** The forecast of one series. */
+export interface SeriesForecast extends Stretch {
+  /** Its value in each `by` column. */
+  readonly key: readonly string[];
+  /** The standard deviation of each future value. */
+  readonly sd: Float64Array;
+  /** The ends of the central half of each distribution. */
+  readonly quartiles: readonly [Float64Array, Float64Array];
+  /** If asked for: the parts that add up to the mean, by name. */
+  readonly components?: Readonly<Record<string, Float64Array>>;
+  /** If asked for: whole future paths, noise included. */
+  readonly draws?: readonly Float64Array[];
+  /** If asked for, and the series is long enough: the scores from earlier origins, and their forecasts. */
+  readonly backtest?: Backtest & { readonly forecasts: readonly Stretch[] };
+  /** The latest rows, for charts, with their components if those were asked for. An outlier's are NaN. */
+  readonly history: {
+    readonly time: readonly Time[];
+    readonly values: Float64Array;
+    readonly components?: Readonly<Record<string, Float64Array>>;
+  };
+  /** What was found or assumed: the calendar, the seasons, outliers and shifts. */
+  readonly notices: readonly string[];
+  /** Reasons to doubt the forecast. */
+  readonly warnings: readonly string[];
+}
+
+/** The forecasts of all the series in a table. In a notebook it shows its chart. */
+export interface Forecast {
+  /** The names of the columns. */
+  readonly columns: { readonly by: readonly string[]; readonly time: string; readonly target: string };
+  /** The probability of the intervals. */
+  readonly level: number;
+  /** In the order that they first occur. */
+  readonly series: readonly SeriesForecast[];
+  /** The series that could not be forecast, and why. */
+  readonly failures: readonly { readonly key: readonly string[]; readonly error: string }[];
+  /** The series' backtests, averaged. */
+  readonly backtest?: Backtest;
+  /** What was left out or assumed in reading the table. */
+  readonly notices: readonly string[];
+  /** What that backtest has against the forecasts. Each series has warnings of its own too. */
+  readonly warnings: readonly string[];
+}

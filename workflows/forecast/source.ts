@@ -1,0 +1,74 @@
+/** The cells of a table of series, and which series each row belongs to. */
+
+import { isList } from "../../lib/tensor/create.ts";
+import { Cells } from "../../lib/table/cells.ts";
+import { wholeNames } from "../../lib/table/choose.ts";
+import { openSheet } from "../../lib/table/open.ts";
+import { findColumn } from "../../lib/table/places.ts";
+import { type Opening, type Sheet, type Source, unguarded } from "../../lib/table/sheet.ts";
+import { describe } from "../../lib/tensor/tensor.ts";
+
+/** A cell of a table in memory. */
+export type Cell = string | number | boolean | Date | null | undefined;
+
+/** A file as `readTable` takes it, or a list of rows, or an object of columns. */
+export type SeriesSource =
+  | Source
+  | readonly Readonly<Record<string, Cell>>[]
+  | Readonly<Record<string, ArrayLike<Cell>>>;
+
+export interface Grouped {
+  readonly cells: Cells;
+  /** The places of the columns that name the series. */
+  readonly by: readonly number[];
+  /** The rows of each series, by the JSON of its names, in the order that they first occur. */
+  readonly groups: ReadonlyMap<string, Int32Array>;
+}
+
+function textOf(cell: Cell): string {
+  if (cell instanceof Date) return cell.toJSON()?.replace("T00:00:00.000Z", "") ?? "";
+  return `${cell ?? ""}`;
+}
+
+function sheetOf(names: readonly string[], rows: number, at: (row: number, name: string) => Cell): Sheet {
+  const batch = { rows, cell: (row: number, column: number): string => textOf(at(row, names[column])) };
+  return { names, header: true, decimals: names.map(() => "."), batches: [batch], notices: [] };
+}
+
+function sheetIn(source: SeriesSource, options: Opening): Sheet | Promise<Sheet> {
+  const isFile = typeof source === "string" || source instanceof URL || source instanceof Uint8Array;
+  if (isFile || Symbol.asyncIterator in Object(source)) return openSheet(source as Source, options);
+  if (Array.isArray(source) && source.every((row) => Object(row) === row)) {
+    return sheetOf([...new Set(source.flatMap(Object.keys))], source.length, (row, name) => source[row][name]);
+  }
+  const columns = Object.values(source ?? {});
+  if (columns.length === 0 || !columns.every(isList)) {
+    throw new TypeError(`The data is ${describe(source)}: pass a file, a list of rows, or an object of columns`);
+  }
+  if (columns.some(({ length }) => length !== columns[0].length)) {
+    throw new RangeError(`The columns have ${columns.map(({ length }) => length).join(", ")} rows: make them equal`);
+  }
+  const table = source as Record<string, ArrayLike<Cell>>;
+  return sheetOf(Object.keys(table), columns[0].length, (row, name) => table[name][row]);
+}
+
+/** Reads all of `source`. Names of series stay as they were written, so that 007 is not 7. */
+export async function readGrouped(
+  source: SeriesSource,
+  named: (sheet: Sheet) => readonly (string | number)[],
+  options: Opening,
+): Promise<Grouped> {
+  const sheet = await sheetIn(source, options);
+  const by = wholeNames(named(sheet), sheet.names).map((name) => findColumn(sheet, name, true));
+  const cells = new Cells(sheet, options.missing ?? []);
+  const rows = new Map<string, number[]>();
+  for await (const batch of sheet.batches) {
+    for (let row = 0; row < batch.rows; row++) {
+      const key = JSON.stringify(by.map((column) => unguarded(batch.cell(row, column).trim())));
+      if (!rows.get(key)?.push(cells.rows + row)) rows.set(key, [cells.rows + row]);
+    }
+    cells.add(batch);
+  }
+  if (cells.rows === 0) throw new RangeError("The table has no rows: it needs some below its header");
+  return { cells, by, groups: new Map(Array.from(rows, ([key, own]) => [key, Int32Array.from(own)])) };
+}
