@@ -37,6 +37,8 @@ export interface Outlook {
   readonly shiftSize: number;
   /** The steps from the last row to each future one. */
   readonly lead: Float64Array;
+  /** What each member's spread is multiplied by there. */
+  readonly widening: Float64Array;
 }
 
 const LEAST_MEMBERS = 24;
@@ -45,9 +47,11 @@ const RECENT = { weight: 0.6, rows: 12, share: 1 / 8 };
 /** The future's scale is not known for sure. This is the standard deviation of its logarithm. */
 const DOUBT = 0.33;
 /** Its median is this share of the past's, since that doubt widens the intervals. */
-const USUAL = 0.96;
+const USUAL = 0.91;
 /** Past errors flatter a model that was learned on them: by about this much, over the number of rows. */
 const LEARNED = 4;
+/** Series change their ways over the years. The spread gains this much for each unit of log(1 + years ahead). */
+const AGEING = 0.16;
 const GOLDEN = (Math.sqrt(5) - 1) / 2;
 
 /** The mean square of errors whose own is 1, with more weight on the latest. */
@@ -97,12 +101,14 @@ export async function outlookOf(model: SeriesModel, future: Rows): Promise<Outlo
     })
   );
   const rows = history.time.length;
+  const lead = future.time.map((time) => time - last);
+  const widening = lead.map((steps) => 1 + AGEING * Math.log1p(steps * structure.stride / 12));
   const doubt = Math.sqrt(DOUBT ** 2 + 0.5 / rows);
   const normals = scatteredNormals(draws.length * Math.ceil(LEAST_MEMBERS / draws.length));
   const members = Array.from(normals, (normal, i) => {
     const { variance, ...draw } = draws[i % draws.length];
     const spread = draw.spread * Math.exp(doubt * normal) * (USUAL + LEARNED / rows);
-    return { ...draw, spread, deviation: variance.map((own) => spread * Math.sqrt(own)) };
+    return { ...draw, spread, deviation: variance.map((own, h) => spread * widening[h] * Math.sqrt(own)) };
   });
   return {
     track,
@@ -110,6 +116,7 @@ export async function outlookOf(model: SeriesModel, future: Rows): Promise<Outlo
     members,
     shiftRate: jumps.length / structure.span,
     shiftSize: Math.hypot(...jumps) / Math.sqrt(jumps.length || 1),
-    lead: future.time.map((time) => time - last),
+    lead,
+    widening,
   };
 }

@@ -15,7 +15,7 @@ const AT_ONCE = 64;
 /** Keeps a quantile's level off 0 and 1. */
 const EDGE = 1e-9;
 
-/** For each of `chosen`, a path of the process less its mean, at the kernel's own scale. */
+/** For each of `chosen`, a path of the process less its mean, before the member's spread is applied. */
 async function departures(
   model: SeriesModel,
   outlook: Outlook,
@@ -35,7 +35,7 @@ async function departures(
       const { data } = await drawn(model.loops, settings, { ...outlook.track, seen, normals }, state);
       waiting.forEach((own, place) =>
         own.splice(0, width).forEach((i, c) => {
-          paths[i] = outlook.lead.map((_, h) => data![(h * waiting.length + place) * width + c]);
+          paths[i] = outlook.widening.map((wider, h) => wider * data![(h * waiting.length + place) * width + c]);
         })
       );
     }
@@ -46,9 +46,10 @@ async function departures(
 /** How far shifts have moved the level by each future row. */
 function shiftsAlong({ lead, shiftRate, shiftSize }: Outlook, next: Stream): Float64Array {
   let level = 0;
-  let due = -Math.log(next()) / shiftRate;
+  const wait = (): number => -Math.log(next()) / shiftRate;
+  let due = wait();
   return lead.map((steps) => {
-    for (; due <= steps; due -= Math.log(next()) / shiftRate) level += shiftSize * normalFrom(next);
+    for (; due <= steps; due += wait()) level += shiftSize * normalFrom(next);
     return level;
   });
 }
