@@ -113,6 +113,17 @@ export class Cells {
     return found;
   }
 
+  /** `of` each row's text in a column, or NaN where it has none. */
+  ofTexts(column: number, of: (text: string) => number): Float64Array {
+    const decoded = [NaN, ...Array.from(this.contents[column].texts.keys(), of)];
+    const values = new Float64Array(this.rows);
+    let at = 0;
+    for (const { rows, codes } of this.#blocks) {
+      for (let row = 0; row < rows; row++) values[at++] = decoded[codes[column]?.[row] ?? 0];
+    }
+    return values;
+  }
+
   /** How many rows have nothing in any cell. */
   emptyRows(): number {
     const { length: width } = this.contents;

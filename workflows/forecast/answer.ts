@@ -5,11 +5,14 @@ import type { Stream } from "../../lib/random/host.ts";
 import { counted } from "../../lib/table/sheet.ts";
 import { componentsOf, type Decomposition } from "./components.ts";
 import type { History, Rows } from "./history.ts";
-import { type Marginal, marginalsOf } from "./marginals.ts";
-import { modelOf, type Rhythm, type SeriesModel } from "./model.ts";
+import { type Marginal, marginalsOf, orZero } from "./marginals.ts";
+import { modelOf, type SeriesModel } from "./model.ts";
 import { naiveMarginals, walkLevels } from "./naive.ts";
 import { outlookOf } from "./outlook.ts";
 import { pathsOf } from "./paths.ts";
+import type { Rhythm } from "./rhythm.ts";
+import { sparseMarginals } from "./sparse.ts";
+import { ZEROS, zerosOf } from "./zeros.ts";
 import { TREND } from "./prior.ts";
 
 export interface Answer {
@@ -17,6 +20,7 @@ export interface Answer {
   /** Left out of a plain answer, which has an `excuse` instead. */
   readonly model?: SeriesModel;
   readonly excuse?: string;
+  readonly notices?: readonly string[];
   paths(count: number, next: Stream): Promise<Float64Array[]>;
   components(): Promise<Decomposition>;
 }
@@ -44,7 +48,7 @@ function plainAnswer(history: History, future: Rows, excuse: string): Answer {
   };
 }
 
-export async function answerFor(loops: Lockstep, history: History, future: Rows, rhythm: Rhythm): Promise<Answer> {
+async function modelledAnswer(loops: Lockstep, history: History, future: Rows, rhythm: Rhythm): Promise<Answer> {
   const { time, values } = history;
   const times = time.filter((own, row) => own !== time[row - 1]).length;
   if (times < LEAST_TIMES) {
@@ -56,7 +60,8 @@ export async function answerFor(loops: Lockstep, history: History, future: Rows,
   }
   const model = await modelOf(loops, history, rhythm);
   const outlook = await outlookOf(model, future);
-  const marginals = marginalsOf(model, outlook);
+  const normals = marginalsOf(outlook);
+  const marginals = model.support.sparse ? sparseMarginals(model.support, normals, outlook.groups[0].past) : normals;
   if (!marginals.every(({ mean, sd }) => Number.isFinite(mean + sd))) {
     throw new RangeError("The forecast grows past what a number can hold: use a shorter horizon");
   }
@@ -65,5 +70,26 @@ export async function answerFor(loops: Lockstep, history: History, future: Rows,
     model,
     paths: (count, next) => pathsOf(model, outlook, marginals, count, next),
     components: () => componentsOf(model, outlook, meansOf(marginals)),
+  };
+}
+
+export async function answerFor(loops: Lockstep, given: History, future: Rows, rhythm: Rhythm): Promise<Answer> {
+  const { history, chance, notices } = zerosOf(given, future, rhythm);
+  const rest = await modelledAnswer(loops, history, future, rhythm);
+  if (notices.length === 0) return rest;
+  return {
+    ...rest,
+    notices,
+    marginals: rest.marginals.map((own, h) => orZero(own, chance[h])),
+    paths: async (count, next) =>
+      (await rest.paths(count, next)).map((path) => path.map((y, h) => next() < chance[h] ? 0 : y)),
+    async components() {
+      const parts = await rest.components();
+      return {
+        time: parts.time,
+        past: { ...parts.past, [ZEROS]: parts.time.map(() => 0) },
+        future: { ...parts.future, [ZEROS]: chance.map((own, h) => -own * rest.marginals[h].mean) },
+      };
+    },
   };
 }

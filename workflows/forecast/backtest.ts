@@ -4,7 +4,7 @@ import type { Lockstep } from "../../lib/backend/lockstep.ts";
 import { answerFor, LEAST_TIMES } from "./answer.ts";
 import { type History, rowsWhere } from "./history.ts";
 import type { Marginal } from "./marginals.ts";
-import type { Rhythm } from "./model.ts";
+import type { Rhythm } from "./rhythm.ts";
 import { naiveMarginals, naivePeriod, seasonalChanges } from "./naive.ts";
 import { inWindows } from "./windows.ts";
 

@@ -3,9 +3,10 @@
 import type { Cells } from "../../lib/table/cells.ts";
 import { namedColumn } from "../../lib/table/choose.ts";
 import { examine } from "../../lib/table/columns.ts";
-import { type DateOrder, DAY_MS } from "../../lib/table/dates/days.ts";
-import { zoneIn } from "../../lib/table/dates/times.ts";
+import { calendarDay, type DateOrder, DAY_MS } from "../../lib/table/dates/days.ts";
+import { isDate, zoneIn } from "../../lib/table/dates/times.ts";
 import { decoderOf } from "../../lib/table/decoder.ts";
+import { findColumn } from "../../lib/table/places.ts";
 import type { Column } from "../../lib/table/schema.ts";
 import { quoted } from "../../lib/table/sheet.ts";
 import type { Grouped } from "./source.ts";
@@ -14,11 +15,11 @@ import type { Grouped } from "./source.ts";
 export interface Clock {
   /** Left out if the rows' order is all there is. */
   readonly column?: Column;
-  /** Minutes ahead of UTC, if the dates have a zone. Times are then counted and written in that of the latest. */
+  /** The names of the columns that dates are put together from, if they are. `column` is then made up. */
+  readonly parts?: readonly string[];
+  /** Minutes ahead of UTC of the latest date, if they have a zone. Future times are written in that one. */
   readonly ahead?: number;
 }
-
-const HOUR_MS = 3_600_000;
 
 /** Whether no series has one value twice in the column, and it is more like a count of time than a measurement. */
 function couldBeTime({ cells, groups }: Grouped, column: Column): boolean {
@@ -58,9 +59,62 @@ function onlyTime(table: Grouped, taken: readonly number[], order?: DateOrder): 
   throw new RangeError(`It is not plain which column is the time: name one with --time, such as ${names.join(" or ")}`);
 }
 
+/** The columns that a date can be put together from, the longest unit first. */
+const PARTS = ["year", "quarter", "month", "day_of_year", "day", "hour", "minute"];
+
+/** The clock of a table with a year and its parts in columns of their own, if those are `among` its columns. */
+function partedClock({ sheet, contents }: Cells, among: readonly number[]): Clock | undefined {
+  const names = among.filter((j) => contents[j].numbers > 0).map((j) => sheet.names[j].toLowerCase());
+  const parts = PARTS.filter((part) => names.includes(part));
+  if (parts[0] !== "year" || !PARTS.slice(1, 4).includes(parts[1])) return undefined;
+  return { column: { name: "date", position: -1, kind: "date" }, parts };
+}
+
+function partedTimes(cells: Cells, parts: readonly string[]): Float64Array {
+  const columns = parts.map((name): Column => ({
+    name,
+    position: findColumn(cells.sheet, name, false),
+    kind: "number",
+  }));
+  const { data } = cells.encode(columns, columns.map(({ position }) => position), false);
+  return new Float64Array(cells.rows).map((_, row) => {
+    const own = Object.fromEntries(parts.map((name, j) => [name, data[row * parts.length + j]]));
+    const { year, quarter = 1, month = 3 * quarter - 2, day_of_year: ofYear, day = 1, hour = 0, minute = 0 } = own;
+    if (Object.values(own).some(Number.isNaN)) return NaN;
+    const date = ofYear === undefined ? calendarDay(year, month, day) : calendarDay(year, 1, 1) + ofYear - 1;
+    if (year >= 1000 && Number.isFinite(date)) return date * DAY_MS + 60_000 * (60 * hour + minute);
+    throw new RangeError(`Row ${row + 1} has the ${parts.join(", ")} of no date: mend it, or give a column of dates`);
+  });
+}
+
+/** Refuses numbers such as 202352 and 2023.12, which leap at each new year. */
+function checkNotCoded(cells: Cells, { name, position }: Column): void {
+  const numbers = [...cells.distinctNumbers(position, 1000)];
+  const codes = numbers.map((value) => value < 3000 ? Number((100 * value).toFixed(6)) : value).sort((a, b) => a - b);
+  const isCode = (code: number): boolean =>
+    Number.isInteger(code) && code > 180_000 && code < 220_000 && code % 100 >= 1 && code % 100 <= 53;
+  const turns = codes.some((code, i) => code % 100 === 1 && [4, 12, 52, 53].includes(codes[i - 1] % 100));
+  if (!turns || !codes.every(isCode)) return;
+  throw new RangeError(
+    `The column ${quoted(name)} holds numbers such as ${numbers[0]}, which look like a year and a part of it: ` +
+      "write them as 2023-12, 2023-W52 or 2023Q4",
+  );
+}
+
 /** The clock of the column `given`, or of the only one that it can be. */
 export function clockOf(table: Grouped, given: string | undefined, taken: readonly number[], order?: DateOrder): Clock {
   const { cells } = table;
+  const named = given?.includes(",") && !cells.sheet.names.includes(given) ? given.split(",") : undefined;
+  const open = [...cells.sheet.names.keys()].filter((j) => !taken.includes(j));
+  const hasDates = open.some((j) => isDate(cells.words(j)[0] ?? ""));
+  const among = named?.map((name) => findColumn(cells.sheet, name, true)) ?? (given || hasDates ? [] : open);
+  const parted = partedClock(cells, among);
+  if (named && parted?.parts!.length !== named.length) {
+    throw new RangeError(
+      `Several columns of time must be a year and its parts, called ${PARTS.join(", ")}: rename them`,
+    );
+  }
+  if (parted) return parted;
   const column = given === undefined ? onlyTime(table, taken, order) : namedColumn(cells, given, "named input", order);
   if (column?.kind === "category") {
     const example = quoted(cells.words(column.position)[0]);
@@ -68,6 +122,7 @@ export function clockOf(table: Grouped, given: string | undefined, taken: readon
       `The column ${quoted(column.name)} holds text such as ${example}: times must be dates with a year, or numbers`,
     );
   }
+  if (column?.kind === "number") checkNotCoded(cells, column);
   if (column?.kind !== "date") return { column };
   const words = cells.words(column.position);
   const { ofText } = decoderOf(column);
@@ -76,16 +131,24 @@ export function clockOf(table: Grouped, given: string | undefined, taken: readon
   return { column, ahead: zoneIn(words[days.indexOf(days.reduce((a, b) => Math.max(a, b)))]) };
 }
 
-/** The time of each row: plain numbers, or milliseconds in the clock's zone. Gaps are NaN. */
-export function timesIn(cells: Cells, column: Column, ahead: number | undefined): Float64Array {
+/**
+ * The time of each row: plain numbers, or milliseconds. Gaps are NaN. Where the clocks change, times are as they showed,
+ * since people keep to them. Zones further apart are all moved to the clock's.
+ */
+export function timesIn(cells: Cells, { column, parts, ahead }: Clock): Float64Array | undefined {
+  if (!column) return undefined;
+  if (parts) return partedTimes(cells, parts);
   const { data } = cells.encode([column], [column.position], false);
   if (column.kind !== "date") return data;
-  const times = data.map((days) => Math.round(days * DAY_MS) + 60_000 * (ahead ?? 0));
-  // Where the clocks change, the midnights of half the year are an hour out.
-  const midnights = times.map((time) => Math.round(time / DAY_MS) * DAY_MS);
-  const areMidnights = times.every((time, row) => !(Math.abs(time - midnights[row]) > HOUR_MS));
-  const spansDays = midnights.some((time) => Math.abs(time - midnights[0]) > 0);
-  return ahead !== undefined && areMidnights && spansDays ? midnights : times;
+  if (ahead === undefined) return data.map((days) => Math.round(days * DAY_MS));
+  const zones = cells.ofTexts(column.position, (text) => zoneIn(text) ?? ahead);
+  const isOnePlace = zones.every((zone) => !(Math.abs(zone - ahead) > 60));
+  if (isOnePlace && zones.some((zone) => Math.abs(zone - ahead) > 0)) {
+    cells.sheet.notices.push(
+      "The clocks change, so seasons follow the local time. Future times have the latest offset.",
+    );
+  }
+  return data.map((days, row) => Math.round(days * DAY_MS) + 60_000 * (isOnePlace ? zones[row] : ahead));
 }
 
 /** What follows a time of day in ISO form. */

@@ -6,14 +6,27 @@ import { termMeans } from "./filter.ts";
 import { problemOf, type SeriesModel } from "./model.ts";
 import type { Outlook } from "./outlook.ts";
 import { FEATURES, MEMORY, outlineOf, settingsAt, TREND } from "./prior.ts";
+import { DATES, effectAt } from "./patterns.ts";
+import { ZEROS } from "./zeros.ts";
 import { CYCLE } from "./seasons.ts";
-import { amountOf } from "./support.ts";
+import { amountOf, withEffect } from "./support.ts";
 
 /** Each component's values, by its name. */
 export type Components = Readonly<Record<string, Float64Array>>;
 
 /** All that there can be, in the order that they are added up. */
-export const COMPONENTS: readonly string[] = [TREND, "year", "week", "day", CYCLE, FEATURES, MEMORY];
+export const COMPONENTS: readonly string[] = [
+  TREND,
+  "year",
+  "month",
+  "week",
+  "day",
+  CYCLE,
+  DATES,
+  FEATURES,
+  MEMORY,
+  ZEROS,
+];
 
 /** The components at the rows that the model took in, with their `time`, and at the future ones. */
 export interface Decomposition {
@@ -33,15 +46,19 @@ export async function componentsOf(model: SeriesModel, outlook: Outlook, mean: F
   const whole = withTensors(track, tensorsOf(track).map((past, i) => stackRows([past, later[i]])));
   const { data, shape: [rows, , size] } = await termMeans(loops, settings, whole);
 
+  const time = track.time.data!.map((own) => own + model.history.time[0]);
+  const times = Float64Array.from([...time, ...outlook.lead.map((steps) => steps + model.history.time.at(-1)!)]);
   const owners = outlineOf(structure).components;
-  const names = COMPONENTS.filter((name) => owners.includes(name));
+  const names = COMPONENTS.filter((name) => owners.includes(name) || model.patterns.some((own) => own.name === name));
+  const warp = { bend: settings.bend.data![0], knee: Infinity };
   const process = new Float64Array(rows);
   let before = new Float64Array(rows);
-  const parts = names.map((name) => {
+  const parts = names.map((name, place) => {
     for (const [i, owner] of owners.entries()) {
       if (owner === name) process.forEach((_, row) => process[row] += data![row * size + i]);
     }
-    const after = process.map((z) => amountOf(model.support, { bend: settings.bend.data![0], knee: Infinity }, z));
+    const patterns = model.patterns.filter((own) => names.indexOf(own.name) <= place);
+    const after = process.map((z, row) => amountOf(withEffect(model.support, effectAt(patterns, times[row])), warp, z));
     const part = after.map((value, row) => value - before[row]);
     before = after;
     return part;
@@ -50,6 +67,5 @@ export async function componentsOf(model: SeriesModel, outlook: Outlook, mean: F
   mean.forEach((value, h) => parts[0][seen + h] += value - before[seen + h]);
   const between = (first: number, end: number): Components =>
     Object.fromEntries(names.map((name, i) => [name, parts[i].slice(first, end)]));
-  const time = track.time.data!.map((own) => own + model.history.time[0]);
   return { time, past: between(0, seen), future: between(seen, rows) };
 }

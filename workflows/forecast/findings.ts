@@ -4,7 +4,8 @@ import { brief } from "../../lib/display.ts";
 import { counted } from "../../lib/table/sheet.ts";
 import type { Backtest, ForecastScores } from "./backtest.ts";
 import { MOST_ROWS, type SeriesModel } from "./model.ts";
-import { rowNear } from "./naive.ts";
+import { rowNear } from "./history.ts";
+import { DATES } from "./patterns.ts";
 import { settingsAt } from "./prior.ts";
 import { CYCLE, visible } from "./seasons.ts";
 import type { Series } from "./series.ts";
@@ -22,7 +23,7 @@ function scaleWords({ support, structure, mode }: SeriesModel): string {
   if (support.sparse) return support.whole ? "counts that are often 0" : "amounts that are often 0";
   const [power] = settingsAt(structure, [mode.point]).bend.data!;
   if (!support.warped || power > 0.8) return "effects that add";
-  return power < 0.2 ? "effects that multiply" : `effects that add to its power ${power.toFixed(1)}`;
+  return power < 0.2 ? "effects that multiply" : "effects between adding and multiplying";
 }
 
 export function findingsOf(series: Series, model: SeriesModel): Findings {
@@ -38,12 +39,19 @@ export function findingsOf(series: Series, model: SeriesModel): Findings {
   const names = seasons.map(({ name, period }) => name === CYCLE ? `a cycle of ${brief(period)} steps` : `the ${name}`);
   const shifts = [...shocks.shifts.keys()].filter((at) => !shocks.strays.has(at));
   const notices = [
-    `Took ${calendar.name}; ${names.length > 0 ? `seasons for ${names.join(", ")}` : "no season"}; ${
+    `Took ${calendar.name}; ${names.length > 0 ? `room for seasons of ${names.join(", ")}` : "no season"}; ${
       scaleWords(model)
     }.`,
   ];
   if (shocks.outliers.size > 0) {
-    notices.push(`Left out ${counted(shocks.outliers.size, "outlier")}, ${listed([...shocks.outliers])}.`);
+    notices.push(
+      `Left out ${counted(shocks.outliers.size, "outlier")}, ${
+        listed([...shocks.outliers].map((row) => model.history.time[row]))
+      }.`,
+    );
+  }
+  if (model.patterns.some(({ name }) => name === DATES)) {
+    notices.push("Some dates stand out every month or year, and will again.");
   }
   if (shifts.length > 0) notices.push(`Found ${counted(shifts.length, "shift")} of the level, ${listed(shifts)}.`);
   if (history.time.length > MOST_ROWS) {
@@ -53,7 +61,7 @@ export function findingsOf(series: Series, model: SeriesModel): Findings {
   const warnings: string[] = [];
   const lead = future.time.at(-1)! - last;
   const shown = visible(calendar.periods, span);
-  if (shocks.strays.has(last)) {
+  if (shocks.strays.size > 0) {
     warnings.push("The last value stands far out, and may be an outlier or a new level: the forecast allows for both.");
   }
   for (const { name, period } of calendar.periods.filter((own) => own.period >= 2 && !shown.includes(own))) {
@@ -61,6 +69,17 @@ export function findingsOf(series: Series, model: SeriesModel): Findings {
   }
   if (lead > span + 1) warnings.push("The horizon is longer than the history, which can say little of its far end.");
   return { notices, warnings };
+}
+
+/** The model knows no ceiling, so a share or a percentage whose intervals pass theirs gets a warning. */
+export function ceilingWarnings(target: string, values: Float64Array, upper: Float64Array): string[] {
+  const isWithin = (most: number): boolean => values.every((value) => value >= 0 && value <= most);
+  const isPercentage = /%|percent|pct|share/i.test(target) && isWithin(100);
+  const ceiling = isWithin(1) && !values.every(Number.isInteger) ? 1 : isPercentage ? 100 : Infinity;
+  if (!upper.some((value) => value > ceiling)) return [];
+  return [
+    `It has never been above ${ceiling}, and the forecast can be. If that is a ceiling, forecast what is left to it.`,
+  ];
 }
 
 export function backtestWarnings({ forecast, naive }: Backtest, level: number): string[] {

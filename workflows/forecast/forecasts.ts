@@ -7,10 +7,12 @@ import { counted } from "../../lib/table/sheet.ts";
 import { answerFor } from "./answer.ts";
 import { bandOf, pooledBacktest, type Rehearsal, rehearsalsOf } from "./backtest.ts";
 import { COMPONENTS, type Components, type Decomposition } from "./components.ts";
-import { findingsOf } from "./findings.ts";
+import { ceilingWarnings, findingsOf } from "./findings.ts";
 import { FEATURES, MEMORY, TREND } from "./prior.ts";
+import { DATES } from "./patterns.ts";
+import { ZEROS } from "./zeros.ts";
 import { CYCLE } from "./seasons.ts";
-import { rowNear } from "./naive.ts";
+import { rowNear } from "./history.ts";
 import type { Forecast, SeriesForecast, Stretch } from "./result.ts";
 import { borrowedFrom, ownCalendar, type Series, seriesOf } from "./series.ts";
 import type { SeriesTable } from "./table.ts";
@@ -66,7 +68,7 @@ async function forecastOf(
   asked: Asked,
   key: Key,
 ): Promise<Omit<SeriesForecast, "key">> {
-  const { calendar, history, future } = series;
+  const { target, calendar, history, future } = series;
   const { horizon, level = LEVEL, draws, backtest: origins = 0 } = asked;
   const [answer, rehearsals] = await Promise.all([
     answerFor(loops, history, future, calendar),
@@ -79,10 +81,11 @@ async function forecastOf(
   const short = `The history allows a backtest from ${
     counted(rehearsals.length, "origin")
   }, of the ${origins} asked for.`;
+  const band = bandOf(marginals, level);
   const half = bandOf(marginals, 0.5);
   return {
     time: Array.from(series.futureTimes, series.written),
-    ...bandOf(marginals, level),
+    ...band,
     sd: Float64Array.from(marginals, ({ sd }) => sd),
     quartiles: [half.lower, half.upper],
     ...parts && { components: parts.future },
@@ -90,8 +93,13 @@ async function forecastOf(
     ...backtest &&
       { backtest: { ...backtest, forecasts: rehearsals.map((rehearsal) => stretchOf(series, rehearsal)) } },
     history: shownHistory(series, parts, asked),
-    notices: [...found.notices, ...series.notices, ...rehearsals.length < origins ? [short] : []],
-    warnings: [...found.warnings, ...series.warnings],
+    notices: [
+      ...found.notices,
+      ...answer.notices ?? [],
+      ...series.notices,
+      ...rehearsals.length < origins ? [short] : [],
+    ],
+    warnings: [...found.warnings, ...ceilingWarnings(target, history.values, band.upper), ...series.warnings],
   };
 }
 
@@ -126,7 +134,10 @@ export function forecastsOf(
 export function componentNames(table: SeriesTable): string[] {
   const possible = new Set([TREND, CYCLE, MEMORY, ...table.inputs.length > 0 ? [FEATURES] : []]);
   for (const rows of table.groups.values()) {
-    for (const { name, period } of ownCalendar(table, rows)?.periods ?? []) if (period >= 2) possible.add(name);
+    const calendar = ownCalendar(table, rows);
+    for (const { name, period } of calendar?.periods ?? []) if (period >= 2) possible.add(name);
+    if (calendar?.dates) possible.add(DATES);
   }
+  if (table.values.includes(0)) possible.add(ZEROS);
   return COMPONENTS.filter((name) => possible.has(name));
 }

@@ -1,6 +1,7 @@
 /** One series as numbers, and its rows as the filter takes them. */
 
-import { takeRows } from "../../lib/tensor/rows.ts";
+import { median } from "../../lib/statistics/robust.ts";
+import { columnValues, takeRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import type { Track } from "./filter.ts";
 
@@ -18,7 +19,7 @@ export interface History extends Rows {
 
 /** What the model does not expect of the rows, by their times. */
 export interface Shocks {
-  /** Rows that are left out. */
+  /** Rows that are left out, by their numbers, since a time may have several. */
   readonly outliers: ReadonlySet<number>;
   /** The variance of each shift of the level. */
   readonly shifts: ReadonlyMap<number, number>;
@@ -38,18 +39,34 @@ export function rowsWhere(history: History, holds: (time: number, row: number) =
   return rowsAt(history, all.filter((row) => holds(history.time[row], row)));
 }
 
-const GOLDEN = (Math.sqrt(5) - 1) / 2;
+export const GOLDEN = (Math.sqrt(5) - 1) / 2;
+/** An event is rare if its rows are at most one in so many of those that are kept. */
+const RARE = 20;
+
+/** The rows where a feature has other than its usual value, if there are at most `most` for that feature. */
+function rareRows(features: Tensor, most: number): Set<number> {
+  return new Set(
+    Array.from({ length: features.shape[1] }, (_, j) => {
+      const values = columnValues(features, j);
+      const usual = median(values);
+      const rows = [...values.keys()].filter((row) => Math.abs(values[row] - usual) > 0);
+      return rows.length <= most ? rows : [];
+    }).flat(),
+  );
+}
 
 /**
  * About `count` rows: the latest half of that number, and older ones with a chance that falls as one over their age.
- * Those are spread by the golden ratio, so as to fall in step with no season.
+ * Those are spread by the golden ratio, so as to fall in step with no season. Rows with a rare event are all kept.
  */
 export function thinned(history: History, count: number): History {
   const { length } = history.time;
   if (length <= count) return history;
   const recent = count / 2;
   const density = recent / Math.log(length / recent);
-  return rowsWhere(history, (_, row) => length - row <= recent || (row * GOLDEN) % 1 < density / (length - row));
+  const rare = rareRows(history.features, count / RARE);
+  const isKept = (row: number): boolean => length - row <= recent || (row * GOLDEN) % 1 < density / (length - row);
+  return rowsWhere(history, (_, row) => isKept(row) || rare.has(row));
 }
 
 /**
@@ -77,4 +94,15 @@ export function trackOf(rows: Rows & Partial<History>, shocks: Shocks, origin: n
     ),
     inputs: constant(inputs, [count, 1, 1 + width]),
   };
+}
+
+/** The first row that is within half a step of `at`, if there is one. */
+export function rowNear(time: Float64Array, at: number): number | undefined {
+  let low = 0;
+  for (let high = time.length; low < high;) {
+    const middle = (low + high) >> 1;
+    if (time[middle] < at - 0.5) low = middle + 1;
+    else high = middle;
+  }
+  return time[low] <= at + 0.5 ? low : undefined;
 }

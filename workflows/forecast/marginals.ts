@@ -1,9 +1,7 @@
 /** The distribution of each future value, in the data's units. */
 
-import { matchedQuantile } from "../../lib/statistics/amounts.ts";
 import { invert, normalCdf } from "../../lib/statistics/distributions.ts";
 import { hermite } from "../../lib/statistics/quadrature.ts";
-import type { SeriesModel } from "./model.ts";
 import type { Outlook } from "./outlook.ts";
 import { amountOf, processOf, type Support, valueOf, type Warp, warpAbout } from "./support.ts";
 
@@ -11,6 +9,16 @@ export interface Marginal {
   readonly mean: number;
   readonly sd: number;
   quantile(p: number): number;
+}
+
+/** The distribution that is 0 with this `chance`, and otherwise `rest`, which is never below 0. */
+export function orZero(rest: Marginal, chance: number): Marginal {
+  if (chance === 0) return rest;
+  return {
+    mean: (1 - chance) * rest.mean,
+    sd: Math.sqrt(1 - chance) * Math.hypot(rest.sd, Math.sqrt(chance) * rest.mean),
+    quantile: (p) => p <= chance ? 0 : rest.quantile((p - chance) / (1 - chance)),
+  };
 }
 
 /** One normal of the mixture at one row. */
@@ -34,7 +42,8 @@ function partsAt(support: Support, { members, shiftRate, shiftSize, lead }: Outl
     const { knee } = warpAbout(support, bend, mean[h]);
     const steady = { weight: (1 - chance) / members.length, bend, knee, mean: mean[h], deviation: deviation[h] };
     if (chance === 0) return [steady];
-    const widened = Math.hypot(deviation[h], shiftSize * Math.sqrt(expected / chance));
+    const shift = shiftSize * Math.max(0, 1 + bend * mean[h]);
+    const widened = Math.hypot(deviation[h], shift * Math.sqrt(expected / chance));
     return [steady, { ...steady, weight: chance / members.length, deviation: widened }];
   });
 }
@@ -77,34 +86,9 @@ function mixed(support: Support, parts: readonly Part[], least: number): Margina
   };
 }
 
-/** A sparse series is expected to be at least this share of its mean so far. */
-const LEAST_SHARE = 0.01;
-
-/** How the variance of a sparse series follows its mean, as a factor: a line through the past squared errors. */
-function varianceLine({ support }: SeriesModel, { groups: [{ past }] }: Outlook): (mean: number) => number {
-  const [rows, count] = past.mean.shape;
-  const later = (of: (at: number) => number): Float64Array =>
-    new Float64Array(rows - 1).map((_, i) => of((i + 1) * count));
-  const average = (values: Float64Array): number => values.reduce((a, b) => a + b) / values.length;
-  const means = later((at) => Math.max(0, support.offset + support.scale * past.mean.data![at]));
-  const squares = later((at) => past.error.data![at] ** 2 / past.variance.data![at]);
-  const usual = average(means);
-  const covariance = average(means.map((mean, i) => (mean / usual - 1) * squares[i])) / average(squares);
-  const slope = Math.max(0, Math.min(1, covariance / average(means.map((mean) => (mean / usual - 1) ** 2)) || 0));
-  return (mean) => 1 - slope + slope * (mean / usual || 1);
-}
-
-/** For each future row. */
-export function marginalsOf(model: SeriesModel, outlook: Outlook): Marginal[] {
-  const { support, history } = model;
-  const least = support.bounded && !support.sparse ? 0 : -Infinity;
-  const marginals = Array.from(outlook.lead, (_, h) => mixed(support, partsAt(support, outlook, h), least));
-  if (!support.sparse) return marginals;
-  const factor = varianceLine(model, outlook);
-  const usual = support.offset + support.scale * history.values.reduce((a, b) => a + b) / history.values.length;
-  return marginals.map((normal) => {
-    const mean = Math.max(normal.mean, LEAST_SHARE * usual);
-    const variance = normal.sd ** 2 * factor(mean);
-    return { mean, sd: Math.sqrt(variance), quantile: (p) => matchedQuantile(p, mean, variance, support.whole) };
-  });
+/** For each future row. Those of a sparse series give only its moments. */
+export function marginalsOf(outlook: Outlook): Marginal[] {
+  return outlook.supports.map((support, h) =>
+    mixed(support, partsAt(support, outlook, h), support.bounded && !support.sparse ? 0 : -Infinity)
+  );
 }

@@ -2,20 +2,9 @@
 
 import { normalsFrom, type Stream } from "../../lib/random/host.ts";
 import { normalCdf, normalQuantile } from "../../lib/statistics/distributions.ts";
-import type { History, Rows } from "./history.ts";
+import { type History, rowNear, type Rows } from "./history.ts";
 import type { Marginal } from "./marginals.ts";
-import type { Period } from "./seasons.ts";
-
-/** The first row that is within half a step of `at`, if there is one. */
-export function rowNear(time: Float64Array, at: number): number | undefined {
-  let low = 0;
-  for (let high = time.length; low < high;) {
-    const middle = (low + high) >> 1;
-    if (time[middle] < at - 0.5) low = middle + 1;
-    else high = middle;
-  }
-  return time[low] <= at + 0.5 ? low : undefined;
-}
+import type { Period } from "./rhythm.ts";
 
 /** The season that people would repeat: the week if the steps can show it, and otherwise the longest that has passed. */
 export function naivePeriod({ time }: History, periods: readonly Period[]): number {

@@ -4,8 +4,10 @@ import type { Estimate } from "../../inference/methods/exact/state_space/rows.ts
 import { normalQuantile } from "../../lib/statistics/distributions.ts";
 import { trialsOf } from "./evidence.ts";
 import { filtered, type Foresight, type Settings, type Track } from "./filter.ts";
-import { type Rows, trackOf } from "./history.ts";
+import { GOLDEN, type Rows, trackOf } from "./history.ts";
 import { problemOf, type SeriesModel } from "./model.ts";
+import { effectAt } from "./patterns.ts";
+import { type Support, withEffect } from "./support.ts";
 import { settingsAt } from "./prior.ts";
 
 /** One part of the mixture. */
@@ -32,13 +34,15 @@ export interface Outlook {
   readonly track: Track;
   readonly groups: readonly Group[];
   readonly members: readonly Member[];
-  /** How often the level has shifted, for each step, and the root mean square of those shifts. */
+  /** How often the level has shifted, for each step, and the root mean square of those shifts in the filter's values. */
   readonly shiftRate: number;
   readonly shiftSize: number;
   /** The steps from the last row to each future one. */
   readonly lead: Float64Array;
   /** What each member's spread is multiplied by there. */
   readonly widening: Float64Array;
+  /** The way back to the data's units there, with the patterns put back. */
+  readonly supports: readonly Support[];
 }
 
 const LEAST_MEMBERS = 24;
@@ -52,7 +56,6 @@ const USUAL = 0.91;
 const LEARNED = 4;
 /** Series change their ways over the years. The spread gains this much for each unit of log(1 + years ahead). */
 const AGEING = 0.16;
-const GOLDEN = (Math.sqrt(5) - 1) / 2;
 
 /** The mean square of errors whose own is 1, with more weight on the latest. */
 function recentVariance(errors: Float64Array): number {
@@ -78,7 +81,7 @@ function scatteredNormals(count: number): Float64Array {
 }
 
 export async function outlookOf(model: SeriesModel, future: Rows): Promise<Outlook> {
-  const { loops, structure, history, shocks, basis, jumps } = model;
+  const { loops, structure, history, shocks, basis, jumps, patterns, support } = model;
   const problem = problemOf(model);
   const last = history.time.at(-1)!;
   const track = trackOf({ time: future.time, features: basis.at(future.features) }, shocks, history.time[0], last);
@@ -102,7 +105,10 @@ export async function outlookOf(model: SeriesModel, future: Rows): Promise<Outlo
   );
   const rows = history.time.length;
   const lead = future.time.map((time) => time - last);
-  const widening = lead.map((steps) => 1 + AGEING * Math.log1p(steps * structure.stride / 12));
+  const widening = lead.map((steps, h) =>
+    (1 + AGEING * Math.log1p(steps * structure.stride / 12)) *
+    Math.sqrt(patterns.reduce((total, { doubtAt }) => total + doubtAt(future.time[h]), 1))
+  );
   const doubt = Math.sqrt(DOUBT ** 2 + 0.5 / rows);
   const normals = scatteredNormals(draws.length * Math.ceil(LEAST_MEMBERS / draws.length));
   const members = Array.from(normals, (normal, i) => {
@@ -118,5 +124,6 @@ export async function outlookOf(model: SeriesModel, future: Rows): Promise<Outlo
     shiftSize: Math.hypot(...jumps) / Math.sqrt(jumps.length || 1),
     lead,
     widening,
+    supports: Array.from(future.time, (time) => withEffect(support, effectAt(patterns, time))),
   };
 }

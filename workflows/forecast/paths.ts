@@ -72,7 +72,8 @@ export async function pathsOf(
     }
     const shifts = shiftsAlong(outlook, next);
     return departure.map((own, h) => {
-      const amount = amountOf(support, warpAbout(support, bend, mean[h]), mean[h] + spread * own + shifts[h]);
+      const z = mean[h] + spread * own + shifts[h] * Math.max(0, 1 + bend * mean[h]);
+      const amount = amountOf(outlook.supports[h], warpAbout(support, bend, mean[h]), z);
       const bounded = support.bounded ? Math.max(0, amount) : amount;
       return support.whole ? Math.round(bounded) : bounded;
     });

@@ -26,6 +26,8 @@ export interface Structure {
   readonly warped: boolean;
   /** Whether there are rows enough for a second, slower memory and slope. */
   readonly long: boolean;
+  /** Whether it is one of the few series that are little else than a drift. */
+  readonly steady?: boolean;
   /** The time from the first row to the last. */
   readonly span: number;
   /** About how many months a step is. It is 1 if the times are plain numbers. */
@@ -42,6 +44,7 @@ const PRIORS = {
   slope: [-5.1, 1],
   slopeLength: [2, 0.7],
   drift: [-5.1, 1.4],
+  steadyDrift: [1, 2.5],
   memory: [0.1, 1.2],
   memoryLength: [0.9, 0.9],
   slowSlope: [-2, 2],
@@ -133,7 +136,7 @@ function kernelOf(structure: Structure, next: Draw): { terms: Term[]; noise: num
   const trending = Math.min(months, 3) ** 1.5;
   const noise = next("noise") / Math.sqrt(months);
   const level = next("level");
-  const drift = next("drift") * trending;
+  const drift = structure.steady ? next("steadyDrift") : next("drift") * trending;
   const slopes = [{ variance: next("slope") * trending, length: next("slopeLength") }];
   if (long) slopes.push({ variance: next("slowSlope") * drift, length: next("slowSlopeLength") * span });
   const memories = [{ variance: next("memory"), length: next("memoryLength") }];
@@ -194,6 +197,11 @@ export function outlineOf(structure: Structure): { names: string[]; components: 
   const names: string[] = [];
   const { terms } = kernelOf(structure, (name, period) => (names.push(`${name} ${period}`), 1));
   return { names, components: terms.map(({ component }) => component) };
+}
+
+/** The middle of the priors, but with features and seasons free to have large effects. */
+export function openPoint(structure: Structure): Float64Array {
+  return Float64Array.from(outlineOf(structure).names, (name) => /^(line|season) /.test(name) ? 4 : 0);
 }
 
 /** The `point` of one structure as a point of another. What is new starts at the middle of its prior. */

@@ -1,10 +1,8 @@
 /** Which seasons a series may have, and which harmonics stand for each. */
 
 import type { Season } from "./prior.ts";
+import type { Period } from "./rhythm.ts";
 import { prominenceAt, type Spectrum } from "./spectrum.ts";
-
-/** A season's name, and its length in steps. */
-export type Period = Pick<Season, "name" | "period">;
 
 /** What a season is called if the calendar does not have it. */
 export const CYCLE = "cycle";
@@ -49,7 +47,7 @@ export function seasonsOf(periods: readonly Period[], spectrum: Spectrum, span: 
     const isSure = (harmonic: number): boolean => harmonic <= FIRST || (count <= FEW && season === 0);
     return Array.from({ length: count }, (_, i) => i + 1)
       .filter((harmonic) => !rising.slice(0, season).some((own) => isHarmonic(harmonic / period, own, 1.4 / span)))
-      .filter((harmonic) => isSure(harmonic) || spectrum.prominence(harmonic / period) > PROMINENT)
+      .filter((harmonic) => isSure(harmonic) || spectrum.harmonicProminence(harmonic, period) > PROMINENT)
       .map((harmonic) => (
         { season, harmonic, worth: isSure(harmonic) ? Number.MAX_VALUE : spectrum.power(harmonic / period) }
       ));

@@ -4,13 +4,15 @@ import { ascendingOrder } from "../../lib/sort.ts";
 import { counted, quoted } from "../../lib/table/sheet.ts";
 import { columnValues, takeRows } from "../../lib/tensor/rows.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
-import { type Calendar, numberCalendar, stepsAfter } from "./calendar/calendar.ts";
+import { type Calendar, gapsOf, numberCalendar, stepsAfter } from "./calendar/calendar.ts";
 import { dateCalendar, isoWriter } from "./calendar/dates.ts";
 import { zoneText } from "./clock.ts";
 import type { History, Rows } from "./history.ts";
 import type { Columns, SeriesTable } from "./table.ts";
 
 export interface Series {
+  /** The name of its column. */
+  readonly target: string;
   readonly calendar: Calendar;
   readonly history: History;
   readonly future: Rows;
@@ -33,6 +35,8 @@ interface Timed {
 const OWN_CALENDAR = 4;
 /** Clocks that go back repeat an hour a year, which is less than this share of any record. */
 const FEW_REPEATS = 0.01;
+/** A gap of so many steps gets a warning, if it is also a third of the record. */
+const LONG_SILENCE = 20;
 
 function where({ rows, times }: Timed, holds: (row: number, time: number, i: number) => boolean): Timed {
   const kept = rows.map((_, i) => i).filter((i) => holds(rows[i], times[i], i));
@@ -77,6 +81,13 @@ function knownFuture(table: SeriesTable, key: string, own: Timed, last: number, 
   const { future } = table;
   const rows = future && (future.groups.get(key) ?? future.groups.get("[]") ?? new Int32Array(0));
   const given = future ? inOrder(future, rows!, last + 1) : own;
+  const { data, shape: [, width] } = (future ?? table).features;
+  const featuresAt = (i: number): string => data!.subarray(given.rows[i] * width, (given.rows[i] + 1) * width).join();
+  if (
+    given.times.some((time, i) => time > last && time === given.times[i - 1] && featuresAt(i) !== featuresAt(i - 1))
+  ) {
+    throw new RangeError("Two future rows have one time and different features: keep one, or name the series of each");
+  }
   const later = where(given, (_, time, i) => time > last && time !== given.times[i - 1]);
   if (later.rows.length >= count) return [future ?? table, where(later, (_, __, i) => i < count)];
   const remedy = future ? "add more to the table of future rows" : "pass them with --future";
@@ -148,6 +159,12 @@ export function seriesOf(table: SeriesTable, key: string, horizon: number, borro
         "If they are separate series, pass --by; if they are to be added up, do that first.",
     );
   }
+  const silence = gapsOf(history.time).reduce((most, gap, i, gaps) => gap > gaps[most] ? i : most, 0);
+  const silent = history.time[silence + 1] - history.time[silence];
+  if (silent > LONG_SILENCE && 3 * silent > history.time.at(-1)! - history.time[0]) {
+    const [from, to] = [silence, silence + 1].map((i) => written(seen.times[i]));
+    warnings.push(`There is no row between ${from} and ${to}: check that no time is mistyped.`);
+  }
   if (!calendar.even) notices.push("The times are uneven, so the step is their usual gap.");
   else if (missing > 0) {
     notices.push(`No value at ${counted(missing, "step")}: those are taken as unknown, and not as 0.`);
@@ -156,5 +173,15 @@ export function seriesOf(table: SeriesTable, key: string, horizon: number, borro
   if (calendar.even && Math.abs(future.time.at(-1)! - steps.at(-1)!) > 0.5) {
     notices.push("The future rows do not follow step by step, so the forecast is for their own times.");
   }
-  return { calendar, history, future, pastTimes: seen.times, futureTimes, written, notices, warnings };
+  return {
+    target: table.names.target,
+    calendar,
+    history,
+    future,
+    pastTimes: seen.times,
+    futureTimes,
+    written,
+    notices,
+    warnings,
+  };
 }

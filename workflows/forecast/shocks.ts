@@ -1,6 +1,7 @@
 /** Finding outliers and shifts of the level, from what all the rows say of each (de Jong and Penzer 1998). */
 
 import { dot } from "../../lib/optimize/vectors.ts";
+import { quantileIn } from "../../lib/statistics/robust.ts";
 import type { Problem } from "./evidence.ts";
 import { smoothed } from "./filter.ts";
 import { settingsAt } from "./prior.ts";
@@ -9,7 +10,7 @@ import { settingsAt } from "./prior.ts";
 export interface Shock {
   readonly row: number;
   readonly kind: "outlier" | "shift";
-  /** In the units of the process. */
+  /** In the filter's values. */
   readonly size: number;
   /** The share of all the rows' squared errors that it accounts for. */
   readonly share: number;
@@ -19,6 +20,8 @@ export interface Shock {
 const MOST_SHARE = 0.02;
 const MOST_IN_FEW = 2;
 const LEAST_ROWS = 12;
+/** In a series with no noise, the model's own small errors stand out. They are less than this share of its range. */
+const NEGLIGIBLE = 3e-3;
 /** In standard deviations beyond the largest that chance would give. */
 const MARGIN = 2.5;
 /** A shift that is wrongly found does more harm than an outlier, so it must be plainer. */
@@ -40,7 +43,10 @@ function trimmedSpread(values: Float64Array, count: number): number {
 
 /** The plainest shocks under the hyperparameters at `point`, the plainest first. */
 export async function shocksIn({ loops, structure, track }: Problem, point: Float64Array): Promise<Shock[]> {
-  const { weight, precision, slope, curvature } = await smoothed(loops, settingsAt(structure, [point]), track);
+  const settings = settingsAt(structure, [point]);
+  const { weight, precision, slope, curvature } = await smoothed(loops, settings, track);
+  const values = track.value.data!;
+  const inValues = (row: number, size: number): number => size * Math.exp(-settings.bend.data![0] * values[row]);
   const [rows, , size] = slope.shape;
   const pull = (row: number): number => slope.data![row * size];
   const asOutlier = weight.data!.map((own, row) => own / Math.sqrt(precision.data![row]) || 0);
@@ -54,6 +60,8 @@ export async function shocksIn({ loops, structure, track }: Problem, point: Floa
   const standing = [...strength.keys()].filter((row) => strength[row] > bar).sort((a, b) => strength[b] - strength[a]);
 
   const total = dot(asOutlier, asOutlier);
+  const sorted = values.toSorted();
+  const least = NEGLIGIBLE * (quantileIn(sorted, 0.9) - quantileIn(sorted, 0.1));
   const found: Shock[] = [];
   for (const row of standing) {
     if (strength[row] < ECHO * strength[standing[0]]) break;
@@ -62,8 +70,10 @@ export async function shocksIn({ loops, structure, track }: Problem, point: Floa
     // One shift raises the statistics of many rows, so only the plainest is taken at a look.
     if (!isOutlier && found.length > 0) continue;
     const share = strength[row] ** 2 / total;
-    if (!isOutlier) return [{ row, kind: "shift", size: pull(row) / curvature.data![row], share }];
-    found.push({ row, kind: "outlier", size: weight.data![row] / precision.data![row], share });
+    const size = inValues(row, isOutlier ? weight.data![row] / precision.data![row] : pull(row) / curvature.data![row]);
+    if (Math.abs(size) < least) continue;
+    if (!isOutlier) return [{ row, kind: "shift", size, share }];
+    found.push({ row, kind: "outlier", size, share });
   }
   return found;
 }

@@ -2,7 +2,7 @@
 
 import { hartley } from "../../lib/hartley.ts";
 import { median, winsorized } from "../../lib/statistics/robust.ts";
-import type { History } from "./history.ts";
+import { type History, rowsWhere } from "./history.ts";
 
 /** Frequencies are in cycles a step. */
 export interface Spectrum {
@@ -12,12 +12,16 @@ export interface Spectrum {
   power(frequency: number): number;
   /** The power over what is usual nearby. For noise it is exponential, with mean 1. */
   prominence(frequency: number): number;
+  /** The same for a harmonic of a `period`, beside the gaps between its neighbours, which are harmonics too. */
+  harmonicProminence(harmonic: number, period: number): number;
   /** The frequencies of local peaks with at least this prominence. */
   peaks(least: number): number[];
 }
 
 const MOST_POINTS = 2 ** 20;
 const PADDING = 2;
+/** With fewer cycles than this, harmonics lie among each other's nearest frequencies. */
+const FEW_CYCLES = 10;
 /** What is usual is the median over so many independent frequencies on each side. */
 const NEIGHBORS = 10;
 
@@ -38,8 +42,18 @@ function changesOf({ time, values }: History, count: number): Float64Array {
   return even.subarray(1).map((value, i) => value - even[i]);
 }
 
+/** The most rows that have no gap among them of more steps than there are rows in all. */
+function fullestStretch(history: History): History {
+  const { time } = history;
+  const edges = [0, ...[...time.keys()].filter((row) => time[row] - time[row - 1] > time.length), time.length];
+  const best = edges.slice(1).reduce((most, end, i) => end - edges[i] >= edges[most + 1] - edges[most] ? i : most, 0);
+  const isPart = edges.length > 2 && edges[best + 1] - edges[best] > 2;
+  return isPart ? rowsWhere(history, (_, row) => row >= edges[best] && row < edges[best + 1]) : history;
+}
+
 /** It is taken of the changes, tapered, so that a trend does not leak into every frequency. */
-export function spectrumOf(history: History): Spectrum {
+export function spectrumOf(given: History): Spectrum {
+  const history = fullestStretch(given);
   const span = history.time.at(-1)! - history.time[0];
   const count = Math.max(2, Math.min(MOST_POINTS, 16 * history.time.length, Math.floor(span)));
   const changes = changesOf(history, count);
@@ -68,6 +82,16 @@ export function spectrumOf(history: History): Spectrum {
     resolution: 1 / count,
     power: (frequency) => powers[binOf(frequency)] / Math.sin(Math.PI * frequency) ** 2,
     prominence: (frequency) => standing(binOf(frequency)),
+    harmonicProminence(harmonic, period) {
+      const gaps = Array.from(
+        { length: NEIGHBORS },
+        (_, i) => powers[binOf((harmonic + i - (NEIGHBORS - 1) / 2) / period)],
+      );
+      const between = powers[binOf(harmonic / period)] * Math.LN2 /
+        median(Float64Array.from(gaps).filter(Number.isFinite));
+      const own = standing(binOf(harmonic / period));
+      return count < FEW_CYCLES * period ? Math.max(own, between || 0) : own;
+    },
     peaks(least) {
       const found: number[] = [];
       for (let k = 1; k < powers.length; k++) {

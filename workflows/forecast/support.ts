@@ -6,8 +6,8 @@ export interface Support {
   /** Whether it is never below 0, and whether it is always a whole number. */
   readonly bounded: boolean;
   readonly whole: boolean;
-  /** Whether it is often 0. The process then gives only its mean and variance, as no power makes it normal. */
-  readonly sparse: boolean;
+  /** If it is often 0: how often, and its mean. The process then gives only its moments, as no power makes it normal. */
+  readonly sparse?: { readonly share: number; readonly mean: number };
   /** Whether the process is a power of it (Box and Cox 1964). */
   readonly warped: boolean;
   /** The filter's values are (y − offset) / scale, or if it is warped, their logarithms. */
@@ -31,7 +31,10 @@ export function supportOf(values: Float64Array): Support {
   const zeros = values.filter((value) => value === 0).length;
   const bounded = low >= 0;
   const whole = values.every(Number.isSafeInteger);
-  const sparse = bounded && zeros >= Math.max(2, SPARSE * values.length);
+  const isSparse = bounded && zeros >= Math.max(2, SPARSE * values.length);
+  const sparse = isSparse
+    ? { share: zeros / values.length, mean: values.reduce((a, b) => a + b) / values.length }
+    : undefined;
   const warped = bounded && !sparse && high - low > LEAST_VARIATION * high;
   const first = median(values.subarray(0, OPENING));
   if (!warped) {
@@ -52,6 +55,12 @@ export function supportOf(values: Float64Array): Support {
 /** What the filter takes for y. */
 export function valueOf({ warped, offset, scale }: Support, y: number): number {
   return warped ? Math.log((y - offset) / scale) : (y - offset) / scale;
+}
+
+/** `support`, where the filter's values have had `effect` taken out of them. */
+export function withEffect(support: Support, effect: number): Support {
+  const { warped, offset, scale } = support;
+  return warped ? { ...support, scale: scale * Math.exp(effect) } : { ...support, offset: offset + scale * effect };
 }
 
 /** A power, which goes on as a straight line above its `knee`. That is one of the filter's values. */

@@ -105,7 +105,7 @@ async function readFuture(
   };
   return {
     groups,
-    times: clock.column && timesIn(cells, here(clock.column), clock.ahead),
+    times: timesIn(cells, clock.column && !clock.parts ? { ...clock, column: here(clock.column) } : clock),
     features: featuresIn(cells, features.map(here), "future rows"),
     notices: cells.sheet.notices,
   };
@@ -137,11 +137,12 @@ export async function readSeries(source: SeriesSource, options: SeriesColumns & 
   }
 
   const { data: values } = cells.encode([target], [target.position], false);
-  const times = clock.column && timesIn(cells, clock.column, clock.ahead);
+  const times = timesIn(cells, clock);
   const remarks = new Remarks();
   remarks.add([target], values, [1]);
-  if (clock.column?.kind === "date") remarks.add([clock.column], times!.map((own) => own / DAY_MS), [1]);
-  notices.push(...remarks.notices());
+  if (clock.parts) notices.push(`Put the dates together from the ${clock.parts.join(", ")}.`);
+  else if (clock.column?.kind === "date") remarks.add([clock.column], times!.map((own) => own / DAY_MS), [1]);
+  notices.push(...remarks.notices().map((notice) => notice.replace("as dates, in days", "as dates")));
   if (!clock.column) notices.push("There is no column of times, so the rows count as steps from 1.");
   const names = { by: by.map((position) => all[position]), time: clock.column?.name ?? "step", target: target.name };
   const own = { groups, times, values, features: featuresIn(cells, features, "the history"), clock, names, inputs };
@@ -159,9 +160,10 @@ function clockIn(
   { dateOrder }: ReadOptions,
 ): Clock {
   const { cells, by } = table;
-  const open = time === undefined
-    ? [...cells.sheet.names.keys()].filter((position) => !taken.includes(position))
-    : [findColumn(cells.sheet, `${time}`, true)];
+  const { names } = cells.sheet;
+  const open = [...names.keys()].filter((j) =>
+    time === undefined ? !taken.includes(j) : [names[j], `${j + 1}`].includes(`${time}`)
+  );
   if (by.length > 0 && open.length === 1) excuseStrays(cells, open[0], (text) => isDate(text) || isNumeric(text));
   return clockOf(table, time === undefined ? undefined : `${time}`, taken, dateOrder);
 }

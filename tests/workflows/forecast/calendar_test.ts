@@ -65,6 +65,19 @@ const CASES: Record<string, [(string | number)[], (string | number)[]]> = {
     ),
     ["2024-04-02", "2024-04-03"],
   ],
+  "quarters, with a stray last row": [
+    [...Array.from({ length: 12 }, (_, i) => `${2020 + (i >> 2)}Q${i % 4 + 1}`), "2022-11-01"],
+    ["2023-01-01", "2023-04-01"],
+  ],
+  "half months": [["01-15", "01-31", "02-15", "02-29", "03-15"].map((day) => `2024-${day}`), [
+    "2024-03-31",
+    "2024-04-15",
+    "2024-04-30",
+  ]],
+  "weekends that have lately opened": [
+    days(every("2024-01-01T00:00", 1440, 355).filter((date, i) => isWeekday(date) || i > 325)),
+    ["2024-12-21", "2024-12-22"],
+  ],
   "years as numbers": [[1990, 1995, 2000, 2010], [2015, 2020]],
   tenths: [[0.1, 0.2, 0.3, 0.4, 0.5], [0.6, 0.7, 0.8]],
   "dates in digits": [[20240129, 20240130, 20240131, 20240201], ["2024-02-02"]],
@@ -106,4 +119,13 @@ Deno.test("the time is found if only one column can be it, and asked for otherwi
     RangeError,
     "must be dates",
   );
+});
+
+Deno.test("a year and its parts in columns make dates, and as one number are refused", async () => {
+  const table = { Year: [2022, 2022, 2023, 2023], Month: [11, 12, 1, 2], y: [1, 1, 1, 1] };
+  for (const time of [undefined, "Year,Month"]) {
+    assertEquals((await forecast(table, { target: "y", time, horizon: 1 })).series[0].time, ["2023-03-01"]);
+  }
+  await assertRejects(() => after([2022.11, 2022.12, 2023.01, 2023.02], 1), RangeError, "write them as 2023-12");
+  await assertRejects(() => after([202251, 202252, 202301, 202302], 1), RangeError, "2023-W52");
 });

@@ -1,43 +1,18 @@
 /** Forecasts of series whose future is known. */
 
-import { forecast, forecastChart, type ForecastOptions, forecastReport } from "../../../forecast.ts";
+import { forecast, forecastChart, forecastReport } from "../../../forecast.ts";
 import { key } from "../../../mod.ts";
 import { toSvg } from "../../../plot.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertNotEquals, assertRejects } from "../../assert.ts";
 import { draws, gaussians, rmse } from "../../numbers.ts";
 import { testSlowly } from "../../project.ts";
-
-const range = (count: number, first = 0) => Array.from({ length: count }, (_, i) => first + i);
-const month = (t: number) => new Date(Date.UTC(2000, t)).toISOString().slice(0, 10);
-const day = (t: number) => new Date(Date.UTC(2020, 0, 6 + t)).toISOString().slice(0, 10);
-const hour = (t: number) => new Date(Date.UTC(2020, 0, 6, t)).toISOString();
-const wave = (t: number, period: number) => Math.sin(2 * Math.PI * t / period);
-const average = (values: ArrayLike<number>) => Array.from(values).reduce((a, b) => a + b) / values.length;
-const noisy = (count: number, truth: (t: number) => number, sd: number, seed = 1) =>
-  Array.from(gaussians(seed, count), (noise, t) => truth(t) + sd * noise);
-
-async function one(
-  y: number[],
-  time: (t: number) => string | number,
-  horizon: number,
-  more: Partial<ForecastOptions> = {},
-) {
-  return (await forecast({ time: y.map((_, t) => time(t)), y }, { target: "y", horizon, ...more })).series[0];
-}
-
-function poisson(seed: number, count: number, rate: (t: number) => number) {
-  return Array.from(draws(seed, count, 0, 1), (left, t) => {
-    let k = 0;
-    for (let chance = Math.exp(-rate(t)); (left -= chance) > 0;) chance *= rate(t) / ++k;
-    return k;
-  });
-}
+import { average, day, hour, month, noisy, one, poisson, range, wave } from "./series.ts";
 
 Deno.test("growth that multiplies goes on, with a season that grows too", async () => {
   const logs = (t: number) => 3 + 0.02 * t + 0.3 * wave(t, 12);
   const { mean, notices } = await one(noisy(120, logs, 0.02).map(Math.exp), month, 24);
   assertClose(mean.map(Math.log), range(24, 120).map(logs), 0.015);
-  assertMatch(notices[0], /1 month; seasons for the year; effects that multiply/);
+  assertMatch(notices[0], /1 month; room for seasons of the year; effects that multiply/);
 });
 
 Deno.test("a trend that levels off is not carried on", async () => {
@@ -149,11 +124,11 @@ testSlowly(
     for (const kind of kinds) {
       const all = range(120).map((seed) => kind(seed));
       const rows = all.flatMap((y, id) => y.slice(0, 60).map((value, t) => ({ id, time: month(t), y: value })));
-      const { series } = await forecast(rows, { target: "y", by: "id", horizon: 6, level: 0.8 });
+      const { series } = await forecast(rows, { target: "y", by: "id", horizon: 6 });
       const inside = series.flatMap(({ lower, upper }, id) =>
         all[id].slice(60).map((y, h) => Number(lower[h] <= y && y <= upper[h]))
       );
-      assert(Math.abs(average(inside) - 0.81) < 0.08, `${average(inside)}`);
+      assert(average(inside) > 0.87 && average(inside) < 0.99, `${average(inside)}`);
       assert(series.filter(({ notices }) => /cycle|outlier|shift/.test(notices.join())).length <= 4);
     }
   },

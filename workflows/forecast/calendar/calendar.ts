@@ -1,7 +1,7 @@
 /** What a calendar is, and the plainest one: even steps. */
 
 import { median } from "../../../lib/statistics/robust.ts";
-import type { Rhythm } from "../model.ts";
+import type { Rhythm } from "../rhythm.ts";
 
 /** The way between times and positions, which count steps. Times are milliseconds since 1970, or plain numbers. */
 export interface Calendar extends Rhythm {

@@ -3,7 +3,8 @@
 import { DAY_MS } from "../../../lib/table/dates/days.ts";
 import { counted } from "../../../lib/table/sheet.ts";
 import { anchorOf, averagedStep, type Calendar, gapsOf, shareOf, stepOf, usualGap } from "./calendar.ts";
-import { modulo, monthCalendar, weekdayOf } from "./months.ts";
+import { modulo } from "../rhythm.ts";
+import { halfMonthCalendar, monthCalendar, weekdayOf } from "./months.ts";
 
 const YEAR_DAYS = 365.2425;
 const UNITS = { week: 7 * DAY_MS, day: DAY_MS, hour: 3_600_000, minute: 60_000, second: 1000, millisecond: 1 };
@@ -47,11 +48,11 @@ function fixedCalendar(step: number, anchor: number, even: boolean): Calendar {
   };
 }
 
-/** The values that occur more than now and then, rising. */
-function commonAmong(values: Float64Array): number[] {
+/** The values that occur more than this `share` as often as the commonest, rising. */
+function commonAmong(values: Float64Array, share = 0.1): number[] {
   const counts = new Map<number, number>();
   for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1);
-  const least = [...counts.values()].reduce((a, b) => Math.max(a, b)) / 10;
+  const least = share * [...counts.values()].reduce((a, b) => Math.max(a, b));
   return [...counts.keys()].filter((value) => counts.get(value)! > least).sort((a, b) => a - b);
 }
 
@@ -75,7 +76,9 @@ function openCalendar(times: Float64Array, step: number, anchor: number): Calend
   const span = dayOf(times.at(-1)!) - dayOf(times[0]) + 1;
   if (span < DAYS_TO_CLOSE || times.length > slotOf(times.at(-1)!) - slotOf(times[0])) return undefined;
   const slots = commonAmong(times.map((time) => modulo(slotOf(time), perDay)));
-  const seen = commonAmong(times.map((time) => weekdayOf(dayOf(time))));
+  const lately = times.filter((time) => dayOf(time) > dayOf(times.at(-1)!) - 7 * WEEKS_TO_CLOSE);
+  const weekdaysOf = (some: Float64Array): Float64Array => some.map((time) => weekdayOf(dayOf(time)));
+  const seen = [...new Set([...commonAmong(weekdaysOf(times)), ...commonAmong(weekdaysOf(lately), 0.5)])].sort();
   const skipsWeekend = seen.at(-1)! < 5 && weekdayOf(dayOf(times[0])) + span > 7;
   const weekdays = span >= 7 * WEEKS_TO_CLOSE ? seen : [...new Array(skipsWeekend ? 5 : 7).keys()];
   if (slots.length === perDay && weekdays.length === 7) return undefined;
@@ -107,8 +110,18 @@ function openCalendar(times: Float64Array, step: number, anchor: number): Calend
 
 /** The calendar of `times`, which are distinct and rising. */
 export function dateCalendar(times: Float64Array): Calendar {
+  const calendar = stepsOf(times);
+  const week = calendar.periods.find(({ name }) => name === "week");
+  if (!week || week.period > 7 || !calendar.even) return calendar;
+  const dateAt = (position: number): Date => new Date(calendar.timeAt(position));
+  const ofMonth = (position: number): number => dateAt(position).getUTCDate();
+  const ofYear = (position: number): number => 100 * dateAt(position).getUTCMonth() + ofMonth(position);
+  return { ...calendar, dates: [ofMonth, ofYear] };
+}
+
+function stepsOf(times: Float64Array): Calendar {
   if (times.length < 2) return fixedCalendar(DAY_MS, times[0], true);
-  const monthly = monthCalendar(times);
+  const monthly = monthCalendar(times) ?? halfMonthCalendar(times);
   if (monthly) return monthly;
   const gaps = gapsOf(times);
   const found = stepOf(gaps);

@@ -3,7 +3,8 @@
 import { DAY_MS } from "../../../lib/table/dates/days.ts";
 import { counted } from "../../../lib/table/sheet.ts";
 import { median } from "../../../lib/statistics/robust.ts";
-import { type Calendar, gapsOf, MOST, shareOf, stepOf } from "./calendar.ts";
+import { modulo } from "../rhythm.ts";
+import { anchorOf, type Calendar, gapsOf, MOST, shareOf, stepOf } from "./calendar.ts";
 
 /** Which day of a month has its row. Months count from January 1970. */
 interface Rule {
@@ -15,7 +16,7 @@ const SHORTEST_MONTH = 26 * DAY_MS;
 
 const firstOf = (month: number): number => Date.UTC(1970, month) / DAY_MS;
 const lastOf = (month: number): number => firstOf(month + 1) - 1;
-export const modulo = (a: number, b: number): number => (a % b + b) % b;
+
 /** 0 for Monday. */
 export const weekdayOf = (day: number): number => modulo(day + 3, 7);
 
@@ -65,7 +66,7 @@ export function monthCalendar(times: Float64Array): Calendar | undefined {
   if (step === undefined) return undefined;
 
   const rule = shares[best] > 0.5 ? rules[best] : rules[1];
-  const anchor = months.at(-1)!;
+  const anchor = anchorOf(months, step);
   const clock = modulo(times.at(-1)!, DAY_MS);
   return {
     name: `a step of ${step % 12 === 0 ? counted(step / 12, "year") : counted(step, "month") + rule.words}`,
@@ -74,5 +75,26 @@ export function monthCalendar(times: Float64Array): Calendar | undefined {
     stride: step,
     positionOf: (time) => (monthOf(time) - anchor) / step,
     timeAt: (position) => rule.dayIn(anchor + Math.round(position * step)) * DAY_MS + clock,
+  };
+}
+
+/** The calendar of `times`, if they fall on the same two dates of every month. */
+export function halfMonthCalendar(times: Float64Array): Calendar | undefined {
+  const days = times.map((time) => Math.floor(time / DAY_MS));
+  if (days.length < 5 || Math.abs(median(gapsOf(days)) - 15) > 3) return undefined;
+  const [early, late] = Array.from(days.subarray(-2), (day) => {
+    const month = monthOf(day * DAY_MS);
+    return day === lastOf(month) ? 31 : day - firstOf(month);
+  }).sort((a, b) => a - b).map(onDate);
+  const halfOf = (day: number): number => [early, late].findIndex(({ dayIn }) => dayIn(monthOf(day * DAY_MS)) === day);
+  if (shareOf(days, (day) => halfOf(day) >= 0) < MOST) return undefined;
+  return {
+    name: "a step of half a month",
+    even: true,
+    periods: [{ name: "month", period: 2 }, { name: "year", period: 24 }],
+    stride: 0.5,
+    positionOf: (time) => 2 * monthOf(time) + Number(Math.floor(time / DAY_MS) >= late.dayIn(monthOf(time))),
+    timeAt: (at) =>
+      [early, late][modulo(Math.round(at), 2)].dayIn(Math.floor(at / 2)) * DAY_MS + modulo(times.at(-1)!, DAY_MS),
   };
 }
