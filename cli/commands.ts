@@ -1,6 +1,7 @@
 /** Every command. */
 
-import type { Command } from "./arguments.ts";
+import { withThreads } from "../lib/backend/cpu/threads.ts";
+import { type Command, count, rare } from "./arguments.ts";
 import { WORKER } from "./cluster.ts";
 import { COMPARE } from "./compare.ts";
 import { DEVICES } from "./devices.ts";
@@ -13,16 +14,29 @@ import { PREDICT } from "./predict.ts";
 import { REPORT } from "./report.ts";
 import { SAMPLE } from "./sample.ts";
 
+/** `command`, with a flag that limits the threads of all that it computes. */
+function threaded(command: Command): Command {
+  return {
+    ...command,
+    flags: {
+      ...command.flags,
+      threads: rare(count("N", "The most CPU threads to use. Default: one for each core, up to 16")),
+    },
+    run: (operands, { threads, ...values }) =>
+      withThreads(threads as number | undefined, () => command.run(operands, values)),
+  };
+}
+
 export const COMMANDS: Readonly<Record<string, Command>> = {
-  fit: FIT,
-  compare: COMPARE,
-  forecast: FORECAST,
-  predict: PREDICT,
-  follow: FOLLOW,
-  fill: FILL,
-  sample: SAMPLE,
-  report: REPORT,
+  fit: threaded(FIT),
+  compare: threaded(COMPARE),
+  forecast: threaded(FORECAST),
+  predict: threaded(PREDICT),
+  follow: threaded(FOLLOW),
+  fill: threaded(FILL),
+  sample: threaded(SAMPLE),
+  report: threaded(REPORT),
   models: LIST_MODELS,
-  devices: DEVICES,
-  worker: WORKER,
+  devices: threaded(DEVICES),
+  worker: threaded(WORKER),
 };

@@ -1,5 +1,6 @@
 /** Training any model. */
 
+import { withThreads } from "../lib/backend/cpu/threads.ts";
 import { mergeReports } from "../lib/backend/runner.ts";
 import type { DeviceOptions } from "../lib/backend/select.ts";
 import { DeviceError } from "../lib/backend/webgpu/device.ts";
@@ -55,7 +56,10 @@ export async function fit(model: Model | Fitted, data: Data | Shards, options: F
     throw new TypeError("Workers read their own rows: give a cluster the result of readShards()");
   }
   const validation = options.validation && await settle(options.validation);
-  const [trained, lost] = await fitAny({ model: given, earlier, validation, options }, data);
+  const [trained, lost] = await withThreads(
+    options.threads,
+    () => fitAny({ model: given, earlier, validation, options }, data),
+  );
   const schema = trained.filling && data.schema ? { ...data.schema, gaps: "fill" as const } : data.schema;
   const fitted = displayable({ ...trained, ...schema && { schema } });
   if (lost instanceof DeviceError) throw new DeviceLostError(lost, fitted);

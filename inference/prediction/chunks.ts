@@ -1,23 +1,30 @@
 /** Evaluating a belief at many points: its state is computed once, and then used for a chunk at a time. */
 
-import { byChunks, type RowFunction } from "../../lib/backend/chunks.ts";
-import { materialize } from "../../lib/backend/evaluate.ts";
-import { mergeReports, type Report } from "../../lib/backend/runner.ts";
+import { byChunks, type RowFunction, type RowResults } from "../../lib/backend/chunks.ts";
+import { withThreads } from "../../lib/backend/cpu/threads.ts";
+import { materialize, placeholder } from "../../lib/backend/evaluate.ts";
+import { CapacityError } from "../../lib/backend/plan/plan.ts";
+import { jitterWarnings, mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { type DeviceOptions, selectBackend } from "../../lib/backend/select.ts";
-import { add, mul, square } from "../../lib/tensor/elementwise.ts";
-import { solveUpper } from "../../lib/tensor/linalg.ts";
-import { max, sum } from "../../lib/tensor/reduce.ts";
-import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
-import { leavesOf } from "../../lib/tensor/tree.ts";
-import { expandDims, transpose } from "../../lib/tensor/views.ts";
+import { type Workload, workloadOf } from "../../lib/backend/speeds.ts";
+import { DeviceError } from "../../lib/backend/webgpu/device.ts";
+import { takeRows } from "../../lib/tensor/rows.ts";
+import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Belief } from "../model/belief.ts";
-import type { Expansion } from "../process/means.ts";
-import { average, isProcess, type Process, roundingScale } from "../process/process.ts";
+import { float32Floor } from "./float32.ts";
 
-/** The row function of a state whose tensors are constants, and the report of computing them. */
+type Place = Pick<Report, "device" | "precision">;
+
+/** A state whose tensors are constants, and what has been worked out from it. */
 interface Factored {
-  readonly run: RowFunction<string>;
+  /** Of computing the state. */
   readonly report: Report;
+  /** The row function at a place. */
+  at(place: Place): RowFunction<string>;
+  /** What so many rows would ask of a GPU. */
+  workload(tables: readonly Tensor[]): Workload;
+  /** As in {@linkcode float32Floor}. */
+  floor(): Promise<number | undefined>;
 }
 
 /** Processes and models never change, so what is derived from one can be kept for as long as it lives. */
@@ -31,10 +38,86 @@ const MOST_CHUNK = 32768;
 /** A chunk has fewer than the least rows if it would otherwise hold more elements than this. */
 const MOST_ELEMENTS = 2 ** 22;
 
-/** Float32 keeps three digits of the mean up to this sensitivity. */
-const FLOAT32_SENSITIVITY = 1e4;
-/** It keeps three of the variance down to this pivot. */
-const FLOAT32_PIVOT = 1e-7;
+/** Fewer rows than this are never worth a GPU's readback. */
+const FEW_ROWS = 256;
+
+const FLOAT64: Place = { device: "cpu", precision: "float64" };
+
+function chunkOf({ breadth, pointwise }: Belief, device: Place["device"]): number {
+  const fitting = (elements: number): number => 2 ** Math.max(0, Math.floor(Math.log2(elements / breadth)));
+  const least = Math.min(pointwise ? LEAST_POINTWISE_CHUNK : LEAST_CHUNK, fitting(MOST_ELEMENTS));
+  return Math.max(least, Math.min(MOST_CHUNK, fitting(CHUNK_ELEMENTS[device])));
+}
+
+/** Under auto the state is computed on the CPU, and so is the same wherever its rows are. */
+async function factor<State>(
+  belief: Belief<State>,
+  f: (state: State, ...tables: Tensor[]) => Record<string, Tensor>,
+  { device = "auto", precision, blas }: DeviceOptions,
+): Promise<Factored> {
+  const where = { device: device === "auto" ? "cpu" : device, precision, blas } as const;
+  const { value: state, report, pivot } = await materialize(belief.state, where);
+  const runs = new Map<string, RowFunction<string>>();
+  let floor: Promise<number | undefined> | undefined;
+  return {
+    report,
+    at(place) {
+      const name = `${place.device} ${place.precision}`;
+      const chunk = chunkOf(belief as Belief, place.device);
+      if (!runs.has(name)) {
+        runs.set(
+          name,
+          byChunks((...own) => f(state, ...own), chunk, { device: place.device, precision: place.precision, blas }),
+        );
+      }
+      return runs.get(name)!;
+    },
+    workload(tables) {
+      const [rows] = tables[0].shape;
+      const size = Math.min(rows, chunkOf(belief as Belief, "webgpu"));
+      const results = Object.values(f(state, ...tables.map(({ shape }) => placeholder(shape.with(0, size)))));
+      return workloadOf(results, { runs: rows / size, readbacks: Math.ceil(rows / size) });
+    },
+    floor: () => floor ??= float32Floor(state, pivot),
+  };
+}
+
+function warned(report: Report, warning: string | false): Report {
+  return warning ? { ...report, warnings: [...report.warnings, warning] } : report;
+}
+
+/** The rows in float32, but for what it cannot give. That comes from float64, with a warning if float32 was `asked` for. */
+async function inFloat32(
+  own: Factored,
+  place: Place,
+  tables: readonly Tensor[],
+  asked: boolean,
+): Promise<RowResults<string>> {
+  const [rows] = tables[0].shape;
+  const precisely = async (): Promise<RowResults<string>> => {
+    const { values, report } = await own.at(FLOAT64)(...tables);
+    const warning = "This posterior is too sensitive for float32, so it was evaluated in float64 on the CPU.";
+    return { values, report: warned(report, asked && warning) };
+  };
+  const floor = await own.floor();
+  if (floor === undefined) return await precisely();
+  const { values, report } = await own.at(place)(...tables);
+  const width = (values.variance?.length ?? 0) / rows;
+  const isDoubtful = (row: number): boolean =>
+    values.variance.subarray(row * width, (row + 1) * width).some((value) => value < floor);
+  const doubtful = width > 0 ? [...new Array(rows).keys()].filter(isDoubtful) : [];
+  if (doubtful.length === rows) return await precisely();
+  if (doubtful.length === 0) return { values, report };
+  const again = await own.at(FLOAT64)(...tables.map((table) => takeRows(table, doubtful)));
+  for (const [name, numbers] of Object.entries(again.values)) {
+    const size = numbers.length / doubtful.length;
+    doubtful.forEach((row, i) => values[name].set(numbers.subarray(i * size, (i + 1) * size), row * size));
+  }
+  return {
+    values,
+    report: warned(report, asked && "Rows whose variance is too small for float32 were evaluated on the CPU instead."),
+  };
+}
 
 /** `f(state, …)` over the rows of constant `tables`, the first of which is x. The belief and `f` must depend on `owner` alone. */
 export async function overRows<State, Name extends string>(
@@ -48,16 +131,26 @@ export async function overRows<State, Name extends string>(
   const [{ shape: [rows, columns] }] = tables;
   const target = `${options.device} ${options.precision} ${options.blas} ${columns}`;
   factored.set(owner, known);
-  if (!known.has(target)) {
-    const { state, report } = await factor(belief, options);
-    const fitting = (elements: number): number => 2 ** Math.max(0, Math.floor(Math.log2(elements / belief.breadth)));
-    const least = Math.min(belief.pointwise ? LEAST_POINTWISE_CHUNK : LEAST_CHUNK, fitting(MOST_ELEMENTS));
-    const chunk = Math.max(least, Math.min(MOST_CHUNK, fitting(CHUNK_ELEMENTS[report.device])));
-    known.set(target, { report, run: byChunks((...own) => f(state, ...own), chunk, { ...options, ...report }) });
-  }
-  const { run, report } = known.get(target)!;
-  const { values, ...outcome } = await run(...tables);
-  return { values: checkedFinite(values, rows), report: mergeReports(report, outcome.report) };
+  await selectBackend(options); // refuses bad options before any work
+  if (!known.has(target)) known.set(target, await withThreads(options.threads, () => factor(belief, f, options)));
+  const own = known.get(target)!;
+  const place = await selectBackend(options, rows < FEW_ROWS ? undefined : () => own.workload(tables));
+  const isForced = options.device === "webgpu";
+  const asked = isForced || options.precision === "float32";
+  const onCpu = (): Promise<RowResults<string>> =>
+    asked ? inFloat32(own, { device: "cpu", precision: "float32" }, tables, true) : own.at(FLOAT64)(...tables);
+  const onGpu = (): Promise<RowResults<string>> =>
+    inFloat32(own, place, tables, asked).catch((error) =>
+      !isForced && (error instanceof CapacityError || error instanceof DeviceError) ? onCpu() : Promise.reject(error)
+    );
+  const { values, report } = await withThreads(options.threads, place.device === "cpu" ? onCpu : onGpu);
+  // Only the rows speak for the result's precision: a state that needed float64 is no promise of that.
+  const { jitter } = own.report;
+  const ofState = {
+    ...own.report,
+    warnings: report.precision === "float32" ? jitterWarnings(jitter) : own.report.warnings,
+  };
+  return { values: checkedFinite(values, rows) as Record<Name, Float64Array>, report: mergeReports(ofState, report) };
 }
 
 /** Named results for so many `rows` of x, once they are known to be finite. */
@@ -71,36 +164,4 @@ export function checkedFinite<T extends Record<string, Float64Array>>(values: T,
     );
   }
   return values;
-}
-
-/** The device is settled here, once, so that a point's answer cannot depend on the size of its batch. */
-async function factor<State>(
-  { state, breadth }: Belief<State>,
-  asked: DeviceOptions,
-): Promise<{ state: State; report: Report }> {
-  const { device, precision } = await selectBackend(asked, () => MOST_CHUNK * breadth ** 2 / 10);
-  const squared = add(0, ...precision === "float32" ? leavesOf(state, isProcess).map(sensitivity) : []);
-  const where = (asked.device ?? "auto") === "auto" ? { ...asked, device: "cpu" } as const : asked;
-  const { value, report, pivot } = await materialize({ state, squared }, where);
-  if (precision === "float64" || (value.squared.data![0] < FLOAT32_SENSITIVITY ** 2 && pivot > FLOAT32_PIVOT)) {
-    return { state: value.state, report: { ...report, device, precision } };
-  }
-  const warnings = ["This posterior is too sensitive for float32, so it was evaluated in float64 on the CPU."];
-  return {
-    state: value.state,
-    report: mergeReports(report, { device: "cpu", precision: "float64", jitter: 0, warnings }),
-  };
-}
-
-/** The square of how much a relative error in the kernel grows in the mean: σ² ‖K⁻¹ u‖². */
-function sensitivity(process: Process): Tensor {
-  if (process.kind === "rescaled") return sensitivity(process.parent);
-  if (process.kind === "widened") return add(sensitivity(process.parent), average(process.members.map(sensitivity)));
-  if (process.kind === "gp") {
-    const { points, weights } = process.mean as Partial<Expansion>;
-    return weights ? mul(roundingScale(process, points!), sum(square(weights))) : lift(0);
-  }
-  const { parent, points, factor, weights, interpolant } = process;
-  const alpha = solveUpper(transpose(interpolant?.factor ?? factor), expandDims(weights, -1));
-  return add(sensitivity(parent), mul(max(roundingScale(parent, points)), sum(square(alpha))));
 }

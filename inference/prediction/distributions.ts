@@ -2,6 +2,7 @@
 
 import type { Units } from "../../kernels/hyperparameter.ts";
 import type { RowResults } from "../../lib/backend/chunks.ts";
+import { withThreads } from "../../lib/backend/cpu/threads.ts";
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
@@ -239,5 +240,6 @@ export async function checkedDistributions(
 ): Promise<Distributions> {
   checkFitted(fitted, caller);
   checkOptions(caller, options, DEVICE_OPTIONS);
-  return distributionsAt(fitted, (await settle({ x: inputsFor(fitted, x) })).x, options);
+  const points = await settle({ x: inputsFor(fitted, x) });
+  return await withThreads(options.threads, () => distributionsAt(fitted, points.x, options));
 }

@@ -52,12 +52,12 @@ export async function* adam(problem: Problem, options: FitOptions, relay?: Relay
   let { model } = problem;
   const { start, step, steps, pointOf } = await adamPlan(problem, options);
   let loop = relay
-    ? relayedLoop({ step, pointOf }, relay, await selectBackend({ device: "cpu" }, () => 0))
-    : await compileLoop(step, start, options);
+    ? relayedLoop({ step, pointOf }, relay, await selectBackend({ device: "cpu" }))
+    : await compileLoop(step, start, options, steps);
   const { forFloat32 }: MethodWith<PrecisionSensitive> = problem.method;
   if (loop.backend.precision === "float32" && forFloat32) {
     model = forFloat32(model);
-    loop = await compileLoop((await adamPlan({ ...problem, model }, options)).step, start, options);
+    loop = await compileLoop((await adamPlan({ ...problem, model }, options)).step, start, options, steps);
   }
   let report = {
     device: loop.backend.device,

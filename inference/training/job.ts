@@ -118,7 +118,7 @@ export async function jobOf(task: Task, given: FitOptions, resumed?: Checkpoint)
   checkRows(method, shaped, task.data);
   const { options: moved, warnings } = deviceFor(method, given);
   const options = { ...settings, ...rows < LEAST_ROWS && !method.minibatches && { epochs: 0 }, ...moved };
-  const { device, precision } = await selectBackend(options, () => 0);
+  const { device, precision } = await selectBackend(options);
   const host = { device: "cpu", blas: options.blas } as const;
 
   const [units, spreads] = await unitsAndSpreads(task, options, searching, host);

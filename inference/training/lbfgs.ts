@@ -3,10 +3,15 @@
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { hessianAt } from "../../lib/optimize/curvature.ts";
 import { type Lbfgs, lbfgsStep } from "../../lib/optimize/lbfgs.ts";
-import { type CompiledObjective, compileObjective, type Objective } from "../../lib/optimize/objective.ts";
+import {
+  type CompiledObjective,
+  compileObjective,
+  type Objective,
+  roughObjective,
+} from "../../lib/optimize/objective.ts";
 import { median } from "../../lib/statistics/robust.ts";
 import { unconstrain } from "../../lib/tensor/parameter.ts";
-import { constant, isTensor } from "../../lib/tensor/tensor.ts";
+import { constant, isTensor, type Tensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
 import { flatten, unflatten } from "../../lib/tensor/views.ts";
 import type { MethodWith } from "../model/method.ts";
@@ -48,6 +53,30 @@ async function rescaled(objective: Objective, state: Lbfgs): Promise<Lbfgs> {
 interface Memo {
   readonly state: Lbfgs;
   readonly losses: readonly number[];
+  /** Set while its values come from float32: the state that those steps began from. */
+  readonly precise?: Lbfgs;
+}
+
+/** Steps in float32 end when one gains less than this for each row, or when they have taken this share of all. */
+const ROUGH = { tolerance: 1e-4, share: 0.75 };
+
+/** The steps that the `rough` objective takes from `start`. */
+async function* roughly(rough: Objective, start: Memo, steps: number): AsyncGenerator<Memo> {
+  let memo: Memo = { ...start, state: { ...await rough(start.state.point), pairs: [] }, precise: start.state };
+  while (Number.isFinite(memo.state.value) && memo.losses.length <= ROUGH.share * steps) {
+    const state = await lbfgsStep(rough, memo.state);
+    if (!state) return;
+    const gain = memo.state.value - state.value;
+    yield memo = { ...memo, state, losses: [...memo.losses, state.value] };
+    if (gain < ROUGH.tolerance) return;
+  }
+}
+
+/** `memo` in float64 again. If float32 has led it astray, that is where it began. */
+async function refined(objective: Objective, { state, losses, precise }: Memo): Promise<Memo> {
+  const here = await objective(state.point);
+  const best = here.value < precise!.value ? { ...state, ...here } : precise!;
+  return { state: best, losses: losses.map(() => precise!.value).with(-1, best.value) };
 }
 
 /** The most iterations that L-BFGS takes. */
@@ -64,15 +93,15 @@ export async function* lbfgs(problem: Problem, options: FitOptions, given?: Comp
   const steps = mostIterations(problem.method, options);
   const like = unconstrain(model);
   const start = (await materialize(flatten(like), { device: "cpu" })).value;
-  const objective = given ??
-    await compileObjective((at) => loss(problem, unflatten(at, like), data), start.shape[0], options);
+  const lossAt = (at: Tensor): Tensor => loss(problem, unflatten(at, like), data);
+  const objective = given ?? await compileObjective(lossAt, start.shape[0], options);
   const stageOf = (memo: Memo): Stage => ({
     model,
     point: unflatten(constant(memo.state.point, start.shape), like),
     step: memo.losses.length - 1,
     steps,
     objective: -memo.state.value,
-    report: objective.report(),
+    report: { ...objective.report(), ...memo.precise && { device: "webgpu", precision: "float32" } },
     memo: mapLeaves(memo, (leaf) => leaf instanceof Float64Array, (array) => constant(array, [array.length])),
   });
 
@@ -81,7 +110,14 @@ export async function* lbfgs(problem: Problem, options: FitOptions, given?: Comp
     if (!memo) {
       const first = await objective.strict(start.data!);
       yield stageOf(memo = { state: { ...first, pairs: [] }, losses: [first.value] });
+      const rough = given || steps < 2 ? undefined : await roughObjective(lossAt, start.shape[0], options);
+      try {
+        if (rough) { for await (memo of roughly(rough.probe, memo, steps)) yield stageOf(memo); }
+      } finally {
+        rough?.release();
+      }
     }
+    if (memo.precise) memo = await refined(objective.probe, memo);
     while (memo.losses.length <= steps) {
       let state = await lbfgsStep(objective.probe, memo.state);
       if (!state) return yield { ...stageOf(memo), ending: "converged" };

@@ -101,6 +101,7 @@ const CHECKS: Record<keyof FitOptions, (name: string, value: unknown) => void> =
   device: () => {}, // checked when the back end is chosen
   precision: () => {},
   blas: () => {},
+  threads: checkCount,
 };
 
 /** Refuses options that `fit` does not have, or cannot use. */

@@ -12,23 +12,33 @@ export interface RowResults<Name extends string> {
   readonly report: Report;
 }
 
+const SMALL_ON_GPU = 64;
+
 /** Takes constants with equally many rows. */
 export type RowFunction<Name extends string> = (...tables: Tensor[]) => Promise<RowResults<Name>>;
 
 /**
  * `f`, which treats each row of its arguments by itself, run on at most `chunk` rows at a time. Sizes are rounded up
  * to a power of two, so that few plans serve all calls. Every call must have rows of the same shapes.
+ *
+ * On a GPU each plan holds its own copy of the constants. So there, a small plan and the largest so far serve all.
  */
 export function byChunks<Name extends string>(
   f: (...tables: Tensor[]) => Record<Name, Tensor>,
   chunk: number,
   options: DeviceOptions,
 ): RowFunction<Name> {
+  const isOnGpu = options.device === "webgpu";
   const plans = new Map<number, { readonly names: Name[]; readonly runner: Promise<Runner> }>();
   return async (...tables) => {
     const rows = tables[0].shape[0];
-    const size = Math.min(chunk, 2 ** Math.ceil(Math.log2(rows)));
+    const fitting = Math.min(chunk, 2 ** Math.ceil(Math.log2(rows)));
+    const small = Math.min(chunk, SMALL_ON_GPU);
+    const size = !isOnGpu ? fitting : fitting <= small ? small : Math.max(fitting, ...plans.keys());
     if (!plans.has(size)) {
+      for (const [other, { runner }] of isOnGpu && size > small ? plans : []) {
+        if (other > small && plans.delete(other)) runner.then((own) => own.release(), () => {});
+      }
       const parameters = tables.map(({ shape }) => placeholder(shape.with(0, size)));
       const named = f(...parameters);
       const runner = Runner.open({ parameters, results: Object.values(named), carried: 0 }, options);

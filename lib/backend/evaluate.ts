@@ -64,6 +64,8 @@ export function placeholder(shape: Shape): Tensor {
 
 /** How many sets of shapes a compiled function remembers. */
 const MAX_TRACES = 32;
+/** A compiled function is taken to be called about so often. */
+const REUSED = { runs: 20, readbacks: 20 };
 
 /**
  * `f` as a function from numbers to numbers. It is traced and planned once for each set of shapes, so later calls
@@ -120,7 +122,10 @@ function traced<Arguments extends unknown[], T>(
       const tree = f(...withLeaves(args, isArgument, parameters) as Arguments);
       const results = resultsOf(tree, "The compiled function returned");
       if (traces.size >= MAX_TRACES) traces.clear();
-      traces.set(signature, trace = { tree, runner: Runner.open({ parameters, results, carried: 0 }, options) });
+      traces.set(
+        signature,
+        trace = { tree, runner: Runner.open({ parameters, results, carried: 0 }, options, REUSED) },
+      );
     }
     const runner = await trace.runner;
     if (tensors.some(({ data }) => !data)) tensors = (await materialize(tensors, { device: "cpu" })).value;

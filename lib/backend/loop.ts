@@ -24,16 +24,20 @@ const [GPU_STRIDE, MAX_STRIDE] = [25, 50];
 /** On the CPU a stride is about this many operations, so that progress and interrupts stay prompt. */
 const CPU_STRIDE_OPERATIONS = 2e10;
 
-/** `step` as one plan, for states shaped like `example`. */
+/** `step` as one plan, for states shaped like `example`. About `steps` will be taken in all. */
 export async function compileLoop<State>(
   step: (state: State) => State,
   example: State,
   options: DeviceOptions,
+  steps = 1000,
 ): Promise<Loop<State>> {
   const traced = mapTensors(example, ({ shape }) => placeholder(shape));
   const parameters = tensorsOf(traced);
   const results = tensorsOf(step(traced)).map((tensor, i) => broadcastTo(tensor, parameters[i].shape));
-  const runner = await Runner.open({ parameters, results, carried: results.length }, options, GPU_STRIDE);
+  const runner = await Runner.open({ parameters, results, carried: results.length }, options, {
+    runs: steps,
+    readbacks: Math.ceil(steps / GPU_STRIDE),
+  });
   const least = runner.backend.device === "webgpu" ? GPU_STRIDE : 1;
   return {
     backend: runner.backend,

@@ -3,9 +3,11 @@
 import { postOrder, type Tensor } from "../tensor/tensor.ts";
 import type { Backend, Device, Executable, Precision, Run } from "./backend.ts";
 import { cpuBackend } from "./cpu/backend.ts";
-import { CapacityError, type Graph, isSequential, operationCount, plan } from "./plan/plan.ts";
+import { withThreads } from "./cpu/threads.ts";
+import { CapacityError, type Graph, isSequential, plan } from "./plan/plan.ts";
 import { operandsOf } from "./plan/simplify.ts";
 import { type DeviceOptions, selectBackend } from "./select.ts";
+import { ONCE, type Usage, workloadOf } from "./speeds.ts";
 
 /** How a result was computed. */
 export interface Report {
@@ -44,24 +46,26 @@ export class Runner {
   /** Computes the `inFloat64` parts of a float32 graph. */
   readonly #prelude?: Executable;
   readonly #warnings: readonly string[];
+  readonly #threads?: number;
   #fallback?: Runner;
 
-  /** A runner on the device that `options` ask for. `repeats` is how often the graph will run between readbacks. */
-  static async open(graph: Graph, options: DeviceOptions, repeats = 1): Promise<Runner> {
-    const backend = await selectBackend(options, () => repeats * operationCount(graph.results));
+  /** A runner on the device that `options` ask for. Under auto, that depends on its `usage`. */
+  static async open(graph: Graph, options: DeviceOptions, usage: Usage = ONCE): Promise<Runner> {
+    const backend = await selectBackend(options, () => workloadOf(graph.results, usage));
     if (backend.precision === "float32" && isSequential(graph.results)) {
       const asked = options.device === "webgpu" || options.precision === "float32";
-      return new Runner(graph, cpuBackend("float64", options.blas), options.blas, asked ? [SEQUENTIAL] : []);
+      return new Runner(graph, cpuBackend("float64", options.blas), options, asked ? [SEQUENTIAL] : []);
     }
     try {
-      return new Runner(graph, backend, options.blas);
+      return new Runner(graph, backend, options);
     } catch (error) {
       if (!(error instanceof CapacityError) || backend.device === "cpu" || options.device === "webgpu") throw error;
-      return new Runner(graph, cpuBackend(options.precision ?? "float64", options.blas), options.blas);
+      return new Runner(graph, cpuBackend(options.precision ?? "float64", options.blas), options);
     }
   }
 
-  constructor(graph: Graph, backend: Backend, blas = true, warnings: readonly string[] = []) {
+  constructor(graph: Graph, backend: Backend, { blas, threads }: DeviceOptions = {}, warnings: readonly string[] = []) {
+    this.#threads = threads;
     this.#warnings = warnings;
     this.#graph = graph;
     this.#backend = backend;
@@ -77,14 +81,23 @@ export class Runner {
     return this.#backend;
   }
 
+  /** The back end's own run, however ill-conditioned. */
+  runRoughly(values: readonly Float64Array[], repeats = 1): Promise<Run> {
+    return withThreads(this.#threads, async () => {
+      const exact = this.#prelude ? (await this.#prelude.run(values, 1)).results : [];
+      return await this.#main.run([...values, ...exact], repeats);
+    });
+  }
+
   /** Runs the graph, `repeats` times if it is a loop. A single result that float32 cannot give comes from float64. */
   async run(values: readonly Float64Array[], repeats = 1): Promise<Outcome> {
     const { device, precision } = this.#backend;
-    const exact = this.#prelude ? (await this.#prelude.run(values, 1)).results : [];
-    const run = await this.#main.run([...values, ...exact], repeats);
+    const run = await this.runRoughly(values, repeats);
     const doubt = precision === "float32" && this.#graph.carried === 0 && doubtAbout(run);
     if (doubt) {
-      const outcome = await (this.#fallback ??= new Runner(this.#graph, this.#float64)).run(values);
+      const outcome = await (this.#fallback ??= new Runner(this.#graph, this.#float64, { threads: this.#threads })).run(
+        values,
+      );
       const warnings = [`${doubt}, so this was computed in float64 on the CPU.`, ...outcome.report.warnings];
       return { ...outcome, report: { ...outcome.report, warnings } };
     }

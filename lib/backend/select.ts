@@ -1,39 +1,50 @@
 /** Choosing a back end. */
 
-import { checkChoice } from "../check.ts";
+import { checkChoice, checkCount } from "../check.ts";
 import type { Backend, Device, Precision } from "./backend.ts";
 import { cpuBackend } from "./cpu/backend.ts";
 import { webgpuBackend } from "./webgpu/backend.ts";
-import { DeviceError, openGpu } from "./webgpu/device.ts";
+import { gains, speedsOf, type Workload } from "./speeds.ts";
+import { DeviceError, type Gpu, openGpu } from "./webgpu/device.ts";
 
 /** Where and how precisely to compute. */
 export interface DeviceOptions {
-  /** `"auto"`, the default, takes WebGPU if the adapter is real hardware and the work is large enough to gain. */
+  /** `"auto"`, the default, takes WebGPU if the adapter is real hardware, and a short measurement shows that it would gain. */
   readonly device?: Device | "auto";
   /** The CPU uses float64 unless told otherwise. WebGPU has float32 only. */
   readonly precision?: Precision;
   /** Whether the CPU may use the system's BLAS, where there is one and FFI is permitted. Default: true. */
   readonly blas?: boolean;
+  /** The most CPU threads to use. It changes no result. Default: one for each core, up to 16. */
+  readonly threads?: number;
 }
 
 /** The names in {@linkcode DeviceOptions}. */
-export const DEVICE_OPTIONS: readonly string[] = ["device", "precision", "blas"];
+export const DEVICE_OPTIONS: readonly string[] = ["device", "precision", "blas", "threads"];
 
-/** The work between two readbacks, in floating-point operations, from which a GPU beats their cost. */
-const WORTH_A_GPU = 5e9;
+/** The CPU does fewer operations than this in about the time that it takes to open a GPU and measure it. */
+const WORTH_MEASURING = 2e10;
 
-/** The back end for `options`. `operations` tells how much work one run is. */
-export async function selectBackend(options: DeviceOptions, operations: () => number): Promise<Backend> {
+/** The GPU, if it is real hardware and would gain. One that fails its measurement would not. */
+async function gainfulGpu(workload?: Workload): Promise<Gpu | undefined> {
+  const gpu = workload && workload.operations >= WORTH_MEASURING ? await openGpu() : undefined;
+  if (!gpu || gpu.software) return undefined;
+  return await speedsOf(gpu).then((speeds) => gains(speeds, workload!) ? gpu : undefined, () => undefined);
+}
+
+/** The back end for `options`. Without a `workload`, auto is the CPU. */
+export async function selectBackend(options: DeviceOptions, workload?: () => Workload): Promise<Backend> {
   const { device = "auto", precision, blas = true } = options;
+  if (options.threads !== undefined) checkCount("threads", options.threads);
   checkChoice("blas", blas, [true, false]);
   checkChoice("device", device, ["auto", "cpu", "webgpu"]);
   checkChoice("precision", precision ?? "float64", ["float64", "float32"]);
   if (device === "webgpu" && precision === "float64") {
     throw new RangeError('WebGPU computes in float32 only: leave out the precision, or use the device "cpu"');
   }
-  const wanted = device === "webgpu" || (device === "auto" && precision !== "float64" && operations() >= WORTH_A_GPU);
-  const gpu = wanted ? await openGpu() : undefined;
-  if (gpu && (device === "webgpu" || !gpu.software)) return webgpuBackend(gpu);
+  const isOpen = device === "auto" && precision !== "float64";
+  const gpu = device === "webgpu" ? await openGpu() : await gainfulGpu(isOpen ? workload?.() : undefined);
+  if (gpu) return webgpuBackend(gpu);
   if (device !== "webgpu") return cpuBackend(precision ?? "float64", blas);
   throw new DeviceError(
     'No WebGPU adapter was found: install a Vulkan, Metal or DirectX 12 driver, or use the device "cpu"',

@@ -1,5 +1,7 @@
 /** The forecast of a table's series, with no settings to choose. */
 
+import { withThreads } from "../../lib/backend/cpu/threads.ts";
+import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { checkBoolean, checkCount, checkOptions, checkShare } from "../../lib/check.ts";
 import { type Bundle, DISPLAY } from "../../lib/display.ts";
 import { READ_OPTIONS } from "../../lib/table/read.ts";
@@ -13,10 +15,10 @@ import type { SeriesSource } from "./source.ts";
 import { readSeries, type SeriesColumns, type SeriesTable } from "./table.ts";
 
 /** Options of {@linkcode forecast}. It needs `target` and `horizon`. */
-export interface ForecastOptions extends SeriesColumns, Asked, ReadOptions {}
+export interface ForecastOptions extends SeriesColumns, Asked, ReadOptions, Pick<DeviceOptions, "threads"> {}
 
 const COLUMNS = ["target", "time", "by", "features", "future"];
-const ASKED = ["horizon", "level", "components", "draws", "backtest", "key", "signal"];
+const ASKED = ["horizon", "level", "components", "draws", "backtest", "key", "signal", "threads"];
 const MOST_STEPS = 100_000;
 const MOST_DRAWN = 5e7;
 
@@ -68,7 +70,9 @@ export async function forecast(data: SeriesSource, options: ForecastOptions): Pr
   const table = await readSeries(data, options);
   const series: SeriesForecast[] = [];
   const failures: Failure[] = [];
-  for await (const own of forecastsOf(table, options)) "error" in own ? failures.push(own) : series.push(own);
+  await withThreads(options.threads, async () => {
+    for await (const own of forecastsOf(table, options)) "error" in own ? failures.push(own) : series.push(own);
+  });
   const backtests = series.flatMap(({ backtest }) => backtest ?? []);
   const result = summaryOf(table, options, { series, failures, backtests });
   const display = (): Promise<Bundle> => (forecastChart(result) as Record<symbol, () => Promise<Bundle>>)[DISPLAY]();

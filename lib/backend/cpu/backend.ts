@@ -2,8 +2,9 @@
 
 import type { Backend, Conditioning, Executable, Precision, Run } from "../backend.ts";
 import type { Plan } from "../plan/instructions.ts";
-import { ARENA, machine, STORE_BYTES } from "./machine.ts";
-import { adviseHugePages } from "./native/libraries.ts";
+import { ARENA, machine } from "./machine.ts";
+import { adviseHugePages, findBlas } from "./native/libraries.ts";
+import { isRightTogether } from "./native/trial.ts";
 import { Program, type Store } from "./program.ts";
 
 /** Helper threads take tens of milliseconds to start, so they wait until the CPU has been busy for this long. */
@@ -12,7 +13,7 @@ let busy = 0;
 
 /** The CPU at `precision`. With `blas`, large products go to the system's BLAS if one can be used. */
 export function cpuBackend(precision: Precision, blas = true): Backend {
-  const storeSize = STORE_BYTES / (precision === "float32" ? 4 : 8);
+  const storeSize = machine().storeBytes / (precision === "float32" ? 4 : 8);
   return {
     device: "cpu",
     precision,
@@ -27,6 +28,11 @@ export function cpuBackend(precision: Precision, blas = true): Backend {
     },
     load: (plan) => new CpuExecutable(plan, precision, blas),
   };
+}
+
+function isBlasShareable(): boolean {
+  const blas = findBlas()!;
+  return !blas.exclusive && isRightTogether(machine(), blas);
 }
 
 /** Elements in a page of memory, and in one turn of touching them. */
@@ -74,6 +80,7 @@ class CpuExecutable implements Executable {
     const arrays = results.map(({ size }) => new Float64Array(size));
     const { pool } = machine();
     pool.chore = firstTouch(arrays);
+    pool.tryForeign ??= isBlasShareable;
 
     let [jitter, pivot] = [0, Infinity];
     for (let repeat = 0; repeat < repeats; repeat++) {

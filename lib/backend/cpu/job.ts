@@ -8,6 +8,8 @@ export interface Job {
   source(): string;
   /** The 32-bit arguments of each task. Addresses and strides are in bytes. */
   readonly tasks: readonly (readonly number[])[];
+  /** Whether it calls BLAS. */
+  readonly foreign?: boolean;
 }
 
 /** What building a job needs to know. */

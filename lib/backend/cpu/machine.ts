@@ -3,6 +3,7 @@
  * one arena: whichever runs moves in. Nothing is ever allocated or freed, and nothing can leak.
  */
 
+import { CapacityError } from "../plan/plan.ts";
 import { adviseHugePages, BLAS_INTERFACE, foreignCaller } from "./native/libraries.ts";
 import { type Entry, Pool, THREADS } from "./threads.ts";
 import { assemble } from "./wasm/assemble.ts";
@@ -11,14 +12,35 @@ import { MAX_PAGES } from "./wasm/binary.ts";
 const PAGE = 65536;
 const CONSTANTS = 4096;
 
+/** The address of 2 KiB that no program uses, between the threads' control words and the constants. */
+export const SPARE = 2048;
+
 /** Private memory for each thread, in bytes. */
 export const SCRATCH_BYTES = 12 * PAGE;
 
 /** The address of the arena. */
 export const ARENA: number = PAGE + THREADS * SCRATCH_BYTES;
 
-/** The most bytes that a plan's store may take. The rest of the 4 GiB is left for task lists and partial sums. */
-export const STORE_BYTES: number = (MAX_PAGES - 2048) * PAGE - ARENA;
+/** The memories that are asked for, in pages, until one is granted. Phones and capped processes refuse 4 GiB. */
+const SIZES = [MAX_PAGES, 32768, 16384, 8192, 4096, 2048, 1024];
+/** The share of the memory that is left for task lists and partial sums. */
+const OVERHEAD = 1 / 32;
+
+function largestMemory(): [WebAssembly.Memory, pages: number] {
+  let cause: unknown;
+  for (const maximum of SIZES) {
+    try {
+      return [new WebAssembly.Memory({ initial: ARENA / PAGE, maximum, shared: true }), maximum];
+    } catch (error) {
+      cause = error;
+    }
+  }
+  throw new RangeError(
+    "The system refuses even 64 MB of WebAssembly memory. Engines reserve about 10 GB of addresses for any, without " +
+      "using them: lift the limit on addresses (ulimit -v), or start Node with --disable-wasm-trap-handler",
+    { cause },
+  );
+}
 
 /** A compiled routine. */
 export interface Routine {
@@ -30,11 +52,10 @@ export interface Routine {
 const MAX_ROUTINES = 2000;
 
 export class Machine {
-  readonly memory: WebAssembly.Memory = new WebAssembly.Memory({
-    initial: ARENA / PAGE,
-    maximum: MAX_PAGES,
-    shared: true,
-  });
+  readonly #granted = largestMemory();
+  readonly memory: WebAssembly.Memory = this.#granted[0];
+  /** The most bytes that a plan's store may take. */
+  readonly storeBytes: number = (1 - OVERHEAD) * this.#granted[1] * PAGE - ARENA;
   readonly pool: Pool = new Pool(this.memory, Array.from({ length: THREADS }, (_, i) => PAGE + i * SCRATCH_BYTES));
   /** Stands for the program whose data is in the arena. */
   tenant?: symbol;
@@ -47,7 +68,15 @@ export class Machine {
   reserve(bytes: number): void {
     const missing = Math.ceil((bytes - this.memory.buffer.byteLength) / PAGE);
     if (missing <= 0) return;
-    this.memory.grow(missing);
+    try {
+      this.memory.grow(missing);
+    } catch (cause) {
+      throw new CapacityError(
+        `This needs ${Math.ceil(bytes / 2 ** 20)} MB of memory, and the system refuses that: ` +
+          "work on fewer rows at a time, or use a sparse model such as svgp",
+        { cause },
+      );
+    }
     adviseHugePages(new Uint8Array(this.memory.buffer));
   }
 

@@ -147,7 +147,7 @@ export class Program {
   #schedule(...jobs: Job[]): Action[] {
     const { pool } = machine();
     const actions: Action[] = [];
-    for (const { name, source, tasks } of jobs) {
+    for (const { name, source, tasks, foreign } of jobs) {
       const routine = machine().routine(name, this.#layout.width, source);
       if (tasks.length > 1 && !this.#code.has(routine)) this.#code.set(routine, this.#place(routine.code));
       for (let first = 0; first < tasks.length; first += MAX_TASKS) {
@@ -159,7 +159,7 @@ export class Program {
         for (let task = 0; task < count; task++) list.set(tasks[first + task], task * words);
         const { id, entry, code: { length: codeLength } } = routine;
         const [code, args] = [this.#code.get(routine) ?? 0, this.#place(new Uint8Array(list.buffer))];
-        const batch = { entry, id, code, codeLength, args, stride: 4 * words, count };
+        const batch = { entry, id, code, codeLength, args, stride: 4 * words, count, foreign };
         actions.push(() => pool.run(batch));
       }
     }

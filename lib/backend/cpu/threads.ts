@@ -4,6 +4,7 @@
  */
 
 import type * as WorkerThreads from "node:worker_threads";
+import { checkCount } from "../../check.ts";
 import { BLAS_INTERFACE, foreignCaller } from "./native/libraries.ts";
 
 /** A compiled routine: it does the task whose arguments lie at `args`, with `scratch` as private memory. */
@@ -18,10 +19,12 @@ export interface Batch {
   readonly args: number;
   readonly stride: number;
   readonly count: number;
+  /** Whether it calls BLAS, which the helpers may do only once that is known to be safe. */
+  readonly foreign?: boolean;
 }
 
 // Positions of the control words. The contended ones have a cache line each.
-const [RANGE, DONE, SLEEPERS, FAILED, JOB] = [0, 32, 64, 65, 96];
+const [RANGE, DONE, SLEEPERS, FAILED, LIMIT, AWAKE, JOB] = [0, 32, 64, 65, 66, 67, 96];
 
 /** A job's unclaimed tasks are the range held in the two halves of one word. */
 export const MAX_TASKS = 0x7fff;
@@ -32,11 +35,17 @@ const SPINS = 200_000;
 // Plain JavaScript in a string, as a package on JSR cannot load a worker by URL without network permission.
 // Helpers claim from the back and the caller from the front, so each tends to meet the data it has in cache.
 const HELPER = `
-const { memory, scratch, blas } = process.getBuiltinModule("node:worker_threads").workerData;
+const { memory, scratch, blas, number } = process.getBuiltinModule("node:worker_threads").workerData;
 const host = { memory, foreign: (${foreignCaller})(memory, blas) };
 const control = new Int32Array(memory.buffer, 0, 128);
 const entries = new Map();
+Atomics.add(control, ${AWAKE}, 1);
 for (let idle = 0;;) {
+  const limit = Atomics.load(control, ${LIMIT});
+  if (number >= limit) {
+    Atomics.wait(control, ${LIMIT}, limit);
+    continue;
+  }
   const range = Atomics.load(control, ${RANGE});
   if (range === 0) {
     if (++idle < ${SPINS}) continue;
@@ -77,11 +86,35 @@ function processors(): number {
 /** How many threads share a job, the caller included. */
 export const THREADS: number = builtIn ? Math.min(16, processors()) : 1;
 
+/** The limits of all the work that is under way. They change how fast it goes, and never its results. */
+const limits: number[] = [];
+
+/** How many threads may be used now. */
+export function threadLimit(): number {
+  return Math.min(THREADS, ...limits);
+}
+
+/** `work`, on at most so many `threads`. While several are under way, the lowest limit holds for all. */
+export async function withThreads<T>(threads: number | undefined, work: () => Promise<T>): Promise<T> {
+  if (threads === undefined) return await work();
+  checkCount("threads", threads);
+  limits.push(threads);
+  try {
+    return await work();
+  } finally {
+    limits.splice(limits.indexOf(threads), 1);
+  }
+}
+
 export class Pool {
   readonly #memory: WebAssembly.Memory;
   readonly #control: Int32Array;
   readonly #scratch: readonly number[];
-  #started = false;
+  #wanted = false;
+  #started = 1;
+  /** Tells whether BLAS is safe on several threads. It is asked once, when there is a helper to try it with. */
+  tryForeign?: () => boolean;
+  #foreignIsSafe?: boolean;
   /** Work that only the caller can do, a little at each call, while helpers have tasks. It says whether any is left. */
   chore?: () => boolean;
 
@@ -92,14 +125,21 @@ export class Pool {
     this.#scratch = scratch;
   }
 
-  /** Starts the helpers, once. They do not keep the process alive. */
+  /** Whether a helper is there to take tasks. */
+  get isHelped(): boolean {
+    return threadLimit() > 1 && Atomics.load(this.#control, AWAKE) > 0;
+  }
+
+  /** From now on, has as many helpers as the limit allows. They do not keep the process alive. */
   start(): void {
-    if (this.#started) return;
-    this.#started = true;
-    for (const scratch of this.#scratch.slice(1)) {
+    this.#wanted = true;
+    const limit = threadLimit();
+    if (Atomics.exchange(this.#control, LIMIT, limit) !== limit) Atomics.notify(this.#control, LIMIT);
+    for (; this.#started < limit; this.#started++) {
+      const number = this.#started;
       const helper = new (builtIn!("node:worker_threads") as typeof WorkerThreads).Worker(HELPER, {
         eval: true,
-        workerData: { memory: this.#memory, scratch, blas: BLAS_INTERFACE },
+        workerData: { memory: this.#memory, scratch: this.#scratch[number], blas: BLAS_INTERFACE, number },
       });
       helper.on("error", () => {}); // a helper that cannot start claims no task, so the others do its share
       helper.unref();
@@ -110,7 +150,8 @@ export class Pool {
   run(batch: Batch): void {
     const { entry, args, stride, count } = batch;
     const [control, scratch] = [this.#control, this.#scratch[0]];
-    if (count === 1 || !this.#started) {
+    if (count > 1 && this.#wanted && control[LIMIT] !== threadLimit()) this.start();
+    if (count === 1 || !this.isHelped || (batch.foreign && !(this.#foreignIsSafe ??= this.tryForeign!()))) {
       for (let task = 0; task < count; task++) entry(args + task * stride, scratch);
       return;
     }

@@ -3,6 +3,17 @@
 /** WebGPU is missing, or failed in the middle of a computation. */
 export class DeviceError extends Error {}
 
+/** Costs in milliseconds. */
+export interface Speeds {
+  /** Of one floating-point operation in a large product, on each device. */
+  readonly cpuOperation: number;
+  readonly gpuOperation: number;
+  /** Of compiling a shader, of one dispatch however small, and of waiting for results. */
+  readonly shader: number;
+  readonly dispatch: number;
+  readonly readback: number;
+}
+
 /** An open device. */
 export interface Gpu {
   readonly device: GPUDevice;
@@ -13,19 +24,22 @@ export interface Gpu {
   /** The largest buffer that a shader can bind. */
   readonly pageBytes: number;
   pipeline(source: string): GPUComputePipeline;
+  /** How fast it and the CPU have been measured to be. */
+  speeds?: Promise<Speeds>;
 }
 
 const MAX_PIPELINES = 2000;
 let opening: Promise<Gpu | undefined> | undefined;
+let current: Gpu | undefined;
 
 /** The GPU, if there is an adapter. It is opened once, and again after it is lost. */
 export function openGpu(): Promise<Gpu | undefined> {
-  return opening ??= open();
+  return opening ??= open().then((gpu) => current = gpu);
 }
 
-/** Makes the next {@linkcode openGpu} start afresh. */
-export function forgetGpu(): void {
-  opening = undefined;
+/** Makes the next {@linkcode openGpu} start afresh, unless `gpu` has been replaced already. */
+export function forgetGpu(gpu: Gpu): void {
+  if (gpu === current) opening = current = undefined;
 }
 
 async function open(): Promise<Gpu | undefined> {
@@ -44,6 +58,7 @@ async function open(): Promise<Gpu | undefined> {
     name: info.description || `${info.vendor} ${info.architecture}`.trim() || "unnamed adapter",
     software: info.isFallbackAdapter,
     pageBytes,
+
     pipeline(code) {
       if (!pipelines.has(code)) {
         if (pipelines.size >= MAX_PIPELINES) pipelines.clear();

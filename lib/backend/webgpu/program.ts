@@ -10,8 +10,8 @@ import {
   type Span,
 } from "../plan/instructions.ts";
 import { CapacityError } from "../plan/plan.ts";
-import type { Dispatch, Layout } from "./shader.ts";
-import { carryDispatch, finishDispatch, ladderDispatches } from "./shaders/ladder.ts";
+import { type Dispatch, inPieces, type Layout } from "./shader.ts";
+import { carryDispatch, finishDispatch, ladderDispatches, stampDispatch } from "./shaders/ladder.ts";
 import { mapDispatches } from "./shaders/map.ts";
 import { productDispatches } from "./shaders/product.ts";
 import { randomDispatch } from "./shaders/random.ts";
@@ -21,8 +21,11 @@ import { factorDispatch, ORDERS, solveDispatch } from "./shaders/triangular.ts";
 /** One run of a plan. */
 export interface Program {
   readonly dispatches: readonly Dispatch[];
+  /** What ends each submit. */
+  readonly stamp: Dispatch;
   /** The length of the store, workspace included. */
   readonly size: number;
+  readonly pageSize: number;
   /** Where the factorisations keep their rungs of the jitter ladder. */
   readonly rungs: readonly Span[];
 }
@@ -30,12 +33,18 @@ export interface Program {
 /** The program for `plan`, on a store cut into pages of `pageSize`. */
 export function translate(plan: Plan, pageSize: number): Program {
   let size = plan.size;
+  let scratch: Span = { offset: 0, size: 0 };
   const rungs: Span[] = [];
   const layout: Layout = {
     pageSize,
-    workspace(length) {
+    workspace(wanted) {
+      const length = Math.ceil(wanted / 4) * 4; // keeps vectors aligned
       if (size % pageSize + length > pageSize) size = Math.ceil(size / pageSize) * pageSize;
       return (size += length) - length;
+    },
+    scratch(length) {
+      if (length > scratch.size) scratch = { offset: layout.workspace(length), size: length };
+      return scratch.offset;
     },
   };
   const piece = (part: Piece): Dispatch[] => {
@@ -72,8 +81,8 @@ export function translate(plan: Plan, pageSize: number): Program {
     ...plan.instructions.flatMap(whole),
     ...carries(plan, pageSize).map(({ from, to }) => carryDispatch(from, to, layout)),
     finishDispatch(layout),
-  ];
-  return { dispatches, size, rungs };
+  ].flatMap(inPieces);
+  return { dispatches, stamp: stampDispatch(layout), size, pageSize, rungs };
 }
 
 /** A scan's dispatches are all recorded ahead, so there is a limit to them. */

@@ -5,104 +5,12 @@ import * as c from "../../../mod.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { CPU, GPU, slowTestOnGpu } from "../../devices.ts";
 import { rmse } from "../../numbers.ts";
-import { scalar, wave, waveData } from "../../problems.ts";
+import { scalar } from "../../problems.ts";
 import { slowTest, testSlowly } from "../../project.ts";
+import { CASES, problemOf, small, truth } from "./cases.ts";
 
 /** Compiling every variant's shaders on a software adapter takes minutes, so that is `deno task test:variants`. */
 const THOROUGH = Deno.args.includes("--variants");
-
-const small = { inducing: 20 };
-const chains = { chains: 1, warmup: 20, draws: 8, components: 3 };
-
-/** The data for a model. Some take one input, or one and a fidelity. */
-function problemOf(kind: string) {
-  const columns = ["piecewise", "multifidelity", "state-space"].includes(kind) ? 1 : 2;
-  const cut = (row: number[]) => kind === "multifidelity" ? [row[0], Number(row[1] > 0)] : row.slice(0, columns);
-  const [train, test] = [waveData(150), waveData(300, 2)].map(({ x, y }) => ({
-    x: x.map(cut),
-    y: y.map((value, i) => value - wave(x[i]) + truth(cut(x[i]))),
-  }));
-  return { train, test, cut, FAR: [columns > 1 ? [0.5, 5] : cut([2.5, 1])] };
-}
-const truth = ([a, b = 0]: number[]) => wave([a, b]);
-
-const stack = { ...small, components: 400 };
-
-/** The options that keep each model quick, and those of its variants. */
-const CASES: Record<string, [options: object, ...variants: object[]]> = {
-  auto: [{}],
-  exact: [{}],
-  vecchia: [{ neighbors: 12 }],
-  "state-space": [{}],
-  iterative: [{}],
-  bayesian: [{ chains: 1, warmup: 20, draws: 6 }],
-  dkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }],
-  dcdkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }],
-  orthogonal: [{ inducing: 10 }, { collapsed: true }],
-  "orthogonal-fourier": [
-    { ...small, frequencies: 6, margin: 1 },
-    { structure: "sum" },
-    { collapsed: true },
-    { inducing: 0, structure: "sum" },
-    { kernel: c.sumOf(c.matern52(), c.rbf()), structure: "sum" },
-  ],
-  experts: [{ inducing: 12 }, { assignment: "soft" }, { assignment: "best" }, { globalInducing: 0 }, { mixture: true }],
-  "input-dependent": [{ inducing: 3, hidden: [20] }],
-  streaming: [
-    { inducing: 30, window: 120, forgetting: 1, rate: 0.02 },
-    { adapt: "inducing" },
-    { adapt: "nothing" },
-    { every: 5 },
-    { adapt: "variational", window: 145 },
-  ],
-  knots: [small, { proposal: "bayesian", candidates: 8 }, { objective: "fitc" }, { refine: true }],
-  neighbors: [{ neighbors: 6 }, { amortized: false }],
-  deep: [stack, { depth: 3, appendInputs: true, samples: 2 }, { whitened: false, width: 3 }],
-  "structured-deep": [{ ...stack, width: 2 }, { coupling: "full" }, { coupling: [[0, 1]], whitened: false }, {
-    sampled: true,
-  }],
-  "implicit-deep": [stack, { generator: "untied" }, { generator: "dense" }, {
-    latent: 2,
-    inducing: undefined,
-    components: 400,
-  }],
-  "stein-deep": [stack, { divergence: "estimated", clip: 5, bounds: [0.01, 100] }, { generator: "point" }],
-  "random-feature-deep": [
-    { components: 400 },
-    { spectrum: "prior", localNoise: true },
-    { kernel: c.arcCosine() },
-    { inference: "mcmc", width: 2, appendInputs: true, ...chains, warmup: 100, noiseVariance: 0.01 },
-  ],
-  recurrent: [{ depth: 1, frequencies: 25 }, { spectrum: "variational", regularizer: "inducing" }, {
-    collapsed: false,
-  }],
-  density: [{ inducing: 15, nodes: 5 }, { posterior: "encoder" }, { posterior: "free", projection: 2 }, { latent: 0 }],
-  multifidelity: [{ inducing: 12, samples: 2, components: 200 }, { relation: "linear", terms: 1 }],
-  autoencoder: [{ inducing: 15, latent: 1, hidden: [8], ...chains, warmup: 60, components: 6 }, {
-    prior: "exact",
-    warmup: 30,
-  }, { depth: 2 }],
-  warped: [
-    { side: 8, warps: ["axial", "mobius"], terms: 5, steepness: 5, samples: 2 },
-    { inference: "variational", covariance: "full", warps: ["axial0", "radial"] },
-    { inference: "mcmc", ...chains },
-    { minibatch: true, inference: "variational" },
-    { warps: [] },
-  ],
-  nonstationary: [{}, { varying: ["noise"], extensions: 4 }, {
-    varying: ["amplitude"],
-    inference: "mcmc",
-    ...chains,
-    warmup: 12,
-  }],
-  piecewise: [chains, { pieces: [1, 2], sparsity: "piece", start: "random" }],
-  "latent-covariate": [chains, { form: "linear" }, { form: "scaled" }],
-  "latent-variance": [{ ...chains, proposals: 10 }, { form: "absolute", warmup: 80, draws: 60, components: 10 }],
-  "mixed-stationary": [{ cells: 12, regions: 2, ...chains, warmup: 300, draws: 200, components: 10 }, {
-    independent: true,
-    degree: 1,
-  }, { family: "nonseparable", imputed: true }],
-};
 
 /** Local models and networks get less from 150 rows than a smooth kernel does. */
 const ERRORS: Record<string, number> = {

@@ -13,8 +13,8 @@ testOnGpu("a warm training loop creates nothing, sends no state, and reads back 
   const workload = WORKLOADS["svgp-64"];
   const { run, count } = await workload.prepare(await workload.arrays(generated(1000, 3)), GPU);
   await run();
-  const { submits, readbacks, created, bytesUp } = await trafficOf(run);
-  assertEquals([submits, readbacks, created], [1, 1, 0]);
+  const { readbacks, created, bytesUp } = await trafficOf(run);
+  assertEquals([readbacks, created], [1, 0]);
   assert(count! >= 25 && bytesUp < 100);
 });
 

@@ -5,6 +5,7 @@ import { evaluate, materialize } from "../../../../lib/backend/evaluate.ts";
 import { compileLoop } from "../../../../lib/backend/loop.ts";
 import type { Report } from "../../../../lib/backend/runner.ts";
 import { type DeviceOptions, selectBackend } from "../../../../lib/backend/select.ts";
+import { workloadOf } from "../../../../lib/backend/speeds.ts";
 import { breather } from "../../../../lib/breathe.ts";
 import { type Conjugate, conjugateStart, conjugateStep, type Operator } from "../../../../lib/optimize/conjugate.ts";
 import { dot, moved } from "../../../../lib/optimize/vectors.ts";
@@ -24,6 +25,7 @@ const MOST_PASSES = 6;
 /** Its products must be right to this share. From so many rows, the CPU tries it unasked, for twice the speed. */
 const FLOAT32_ERROR = 3e-3;
 const FLOAT32_ROWS = 8192;
+const USUAL_SOLVE = { runs: 50, readbacks: 50 };
 
 function operatorOn(system: System, device: Device): Operator {
   return whitenedOperator(system, device === "webgpu" ? GPU_TILE : undefined);
@@ -36,7 +38,7 @@ async function suitedDevice(system: System, trial: Tensor, options: DeviceOption
   const asked = options.device === "webgpu" || options.precision === "float32";
   const precise = { device: "cpu", precision: "float64", warnings: [] } as const;
   if (options.precision === "float64" || (!asked && rows < FLOAT32_ROWS)) return precise;
-  const { device } = await selectBackend(options, () => 30 * rows ** 2);
+  const { device } = await selectBackend(options, () => workloadOf([operatorOn(system, "webgpu")(trial)], USUAL_SOLVE));
   const quick = await evaluate(operatorOn(system, device)(trial), { device, precision: "float32", blas });
   const { data: right } = await evaluate(whitenedOperator(system)(trial), { device: "cpu", blas });
   const error = moved(quick.data, -1, right);

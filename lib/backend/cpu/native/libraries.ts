@@ -5,11 +5,11 @@ import { isGranted } from "../../../permissions.ts";
 /** Foreign functions, by name. */
 type Functions = Readonly<Record<string, (...args: (number | bigint)[]) => unknown>>;
 
-/** A library with the CBLAS interface, and its function that sets the number of threads. */
+/** A library with the CBLAS interface, and its function that keeps a thread's calls on that thread when given 1. */
 interface Candidate {
   readonly name: string;
   readonly path: string;
-  readonly threads?: string;
+  readonly threads: string;
 }
 
 const openBlas = (path: string): Candidate => ({ name: "OpenBLAS", path, threads: "openblas_set_num_threads" });
@@ -20,7 +20,11 @@ const CANDIDATES: readonly Candidate[] = {
     ...["libopenblas.so.0", "libopenblas.so"].map(openBlas),
     ...["so.3", "so.2", "so"].map((end) => mkl(`libmkl_rt.${end}`)),
   ],
-  darwin: [{ name: "Accelerate", path: "/System/Library/Frameworks/Accelerate.framework/Accelerate" }],
+  darwin: [{
+    name: "Accelerate",
+    path: "/System/Library/Frameworks/Accelerate.framework/Accelerate",
+    threads: "BLASSetThreading",
+  }],
   windows: [
     ...["libopenblas.dll", "openblas.dll"].map(openBlas),
     ...["3.dll", "2.dll", "dll"].map((end) => mkl(`mkl_rt.${end}`)),
@@ -31,8 +35,11 @@ const CANDIDATES: readonly Candidate[] = {
 const SIGNATURES = { gemm: "iiiiiirpipirpi", syrk: "iiiiirpirpi", trmm: "iiiiiiirpipi" };
 
 /** All that a thread needs to open a BLAS, as plain data. */
-export const BLAS_INTERFACE: { readonly paths: readonly string[]; readonly symbols: Deno.ForeignLibraryInterface } = {
-  paths: CANDIDATES.map(({ path }) => path),
+export const BLAS_INTERFACE: {
+  readonly libraries: readonly Candidate[];
+  readonly symbols: Deno.ForeignLibraryInterface;
+} = {
+  libraries: CANDIDATES,
   symbols: Object.fromEntries(
     ([["s", "f32"], ["d", "f64"]] as const).flatMap(([letter, real]) =>
       Object.entries(SIGNATURES).map(([name, types]) => {
@@ -58,25 +65,49 @@ function addressOf(array: Float64Array | Uint8Array): bigint {
   return Deno.UnsafePointer.value(Deno.UnsafePointer.of(array as Uint8Array<ArrayBuffer>));
 }
 
-/** A BLAS that works, and its place among the paths of {@linkcode BLAS_INTERFACE}. */
+/** A BLAS that works, and its place among the libraries of {@linkcode BLAS_INTERFACE}. */
 export interface Blas {
   readonly name: string;
   readonly index: number;
+  /** OpenBLAS's build: it has no threads of its own, or those of pthread or of OpenMP. */
+  readonly build?: typeof BUILDS[number];
+  /**
+   * Whether only one thread may call it. A serial OpenBLAS has no locks, and gives wrong products otherwise. An
+   * Accelerate from before macOS 15 cannot be told to keep to one thread, and so is left to use its own.
+   */
+  readonly exclusive: boolean;
 }
+
+const BUILDS = ["serial", "pthread", "OpenMP"] as const;
+/** On more threads than this, WebAssembly is faster than a BLAS on one. */
+const SERIAL_THREADS = 2;
 
 let search: { readonly found?: Blas } | undefined;
 
-/** The first BLAS that loads and multiplies correctly. It is set to one thread, since each of Covary's calls it. */
-export function findBlas(): Blas | undefined {
-  if (search) return search.found;
-  const index = CANDIDATES.findIndex(({ path, threads }) => {
-    const setter = threads && { threads: { name: threads, parameters: ["i32"], result: "void" } } as const;
-    const functions = open(path, { ...BLAS_INTERFACE.symbols, ...setter });
-    functions?.threads?.(1);
-    return functions && multiplies(functions);
+function tried({ name, path, threads }: Candidate, index: number): Blas | undefined {
+  const functions = open(path, {
+    ...BLAS_INTERFACE.symbols,
+    threads: { name: threads, parameters: ["i32"], result: "void", optional: true },
+    parallel: { name: "openblas_get_parallel", parameters: [], result: "i32", optional: true },
   });
-  search = index < 0 ? {} : { found: { name: CANDIDATES[index].name, index } };
+  functions?.threads?.(1);
+  if (!functions || !multiplies(functions)) return undefined;
+  const build = BUILDS[functions.parallel?.() as number];
+  return { name, index, build, exclusive: build === "serial" || !functions.threads };
+}
+
+/** The first BLAS that loads and multiplies correctly. It is set to one thread, since each of Covary's calls it. */
+export function installedBlas(): Blas | undefined {
+  search ??= {
+    found: CANDIDATES.reduce<Blas | undefined>((found, own, index) => found ?? tried(own, index), undefined),
+  };
   return search.found;
+}
+
+/** The same, unless it would be slower than going without on this machine. */
+export function findBlas(): Blas | undefined {
+  const blas = installedBlas();
+  return blas?.build === "serial" && navigator.hardwareConcurrency > SERIAL_THREADS ? undefined : blas;
 }
 
 /** Some old builds pick a wrong kernel on a new processor. This product is large enough to reach the main one. */
@@ -107,7 +138,7 @@ export function adviseHugePages(array: Float64Array | Uint8Array): void {
  */
 export function foreignCaller(
   memory: WebAssembly.Memory,
-  { paths, symbols }: typeof BLAS_INTERFACE,
+  { libraries, symbols }: typeof BLAS_INTERFACE,
 ): (record: number) => void {
   const [ROW_MAJOR, LOWER, LEFT, NOT_UNIT] = [101, 122, 141, 131];
   let [words, base, blas] = [new Int32Array(0) as Int32Array, 0n, undefined as Functions | undefined];
@@ -123,7 +154,16 @@ export function foreignCaller(
       first + 15,
     );
     const [A, B, C] = [base + BigInt(a >>> 0), base + BigInt(b >>> 0), base + BigInt(c >>> 0)];
-    blas ??= Deno.dlopen(paths[library], symbols).symbols as unknown as Functions;
+    if (!blas) {
+      const threads = {
+        name: libraries[library].threads,
+        parameters: ["i32"],
+        result: "void",
+        optional: true,
+      } as const;
+      blas = Deno.dlopen(libraries[library].path, { ...symbols, threads }).symbols as unknown as Functions;
+      blas.threads?.(1); // OpenMP and Accelerate keep this setting for each thread
+    }
     const call = blas[(width === 4 ? "s" : "d") + ["gemm", "syrk", "trmm"][operation]];
     if (operation === 0) call(ROW_MAJOR, transA, second, m, n, k, alpha, A, lda, B, ldb, 1, C, ldc);
     else if (operation === 1) call(ROW_MAJOR, LOWER, transA, m, k, alpha, A, lda, 1, C, ldc);

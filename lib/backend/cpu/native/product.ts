@@ -70,7 +70,7 @@ export function blasJob(product: ProductInstruction, { width, address }: Layout)
   const tasks = ranges(batch, batch).flatMap(([matrix]) =>
     lists.map((calls) => [calls.length, ...calls.flatMap((call) => record(call, matrix))])
   );
-  return { name: "blas", source: () => source(width), tasks };
+  return { name: "blas", source: () => source(width), tasks, foreign: true };
 }
 
 /** How BLAS sees x: as it is stored (111) or transposed (112), with the step between stored rows. */

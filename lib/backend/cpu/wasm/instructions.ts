@@ -83,6 +83,7 @@ export function instructionSet(width: 4 | 8, relaxed: boolean): ReadonlyMap<stri
   define("load", ["int"], "real", real(0x2a, 0x2b), []);
   define("loadVec", ["int"], "vec", simd(0x00), []);
   define("loadSplat", ["int"], "vec", simd(0x09, 0x0a), []);
+  define("storeInt", ["int", "int"], "void", [0x36], []);
   define("store", ["int", "real"], "void", real(0x38, 0x39), []);
   define("store", ["int", "vec"], "void", simd(0x0b), []);
   define("copyBytes", ["int", "int", "int"], "void", [0xfc, 10, 0, 0]); // to, from, count

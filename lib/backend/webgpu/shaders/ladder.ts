@@ -19,9 +19,12 @@ export const STATUS = {
   highestRung: 4,
   /** Positive floats order as their bits do. These are inverted, so that the words can start at zero. */
   leastPivot: 5,
+  /** How many submits have run to their end. Unlike the words before it, it is never reset. */
+  stamp: 6,
   length: 8,
 } as const;
 
+const ALONE = { groups: 1, threads: 1, work: 1 };
 const LADDER = JITTER_LADDER.float32;
 
 /** The dispatches before and after factorisation `number`. `rungs` is where each matrix's rung is kept. */
@@ -89,5 +92,11 @@ export function carryDispatch(from: Span, to: number, layout: Layout): Dispatch 
 export function finishDispatch(layout: Layout): Dispatch {
   const shader = new Shader(layout);
   const [spoilt, completed] = [shader.status(STATUS.spoiltBy), shader.status(STATUS.completed)];
-  return shader.dispatch(1, 1, `if (atomicExchange(${spoilt}, 0u) == 0u) { atomicAdd(${completed}, 1u); }`);
+  return shader.dispatch(ALONE, `if (atomicExchange(${spoilt}, 0u) == 0u) { atomicAdd(${completed}, 1u); }`);
+}
+
+/** Ends a submit. */
+export function stampDispatch(layout: Layout): Dispatch {
+  const shader = new Shader(layout);
+  return shader.dispatch(ALONE, `atomicAdd(${shader.status(STATUS.stamp)}, 1u);`);
 }

@@ -4,7 +4,7 @@ import { sizeOf } from "../../../tensor/shape.ts";
 import type { ElementwiseOp } from "../../../tensor/tensor.ts";
 import type { MapInstruction, MapOutput, View } from "../../plan/instructions.ts";
 import { combining } from "../../plan/partials.ts";
-import { type Dispatch, type Layout, powerOfTwoAbove, Shader } from "../shader.ts";
+import { type Dispatch, type Layout, powerOfTwoAbove, Shader, TRAFFIC } from "../shader.ts";
 
 const FORMULAS: Record<ElementwiseOp, (...operands: string[]) => string> = {
   copy: (a) => a,
@@ -67,9 +67,12 @@ export function mapDispatches(map: MapInstruction, layout: Layout): Dispatch[] {
     ...outputs.filter(({ reduce }) => !reduce).map((output) => `${element(output)} = v${output.operand};`),
   ].join("\n");
 
+  const cost = terms.length + TRAFFIC * (inputs.length + outputs.length);
   const axes = [...shape.keys()];
   const reductions = outputs.filter(({ reduce }) => reduce);
-  if (reductions.length === 0) return [shader.forEach(sizeOf(shape), unravel("index", axes) + formula, FUNCTIONS)];
+  if (reductions.length === 0) {
+    return [shader.forEach(sizeOf(shape), unravel("index", axes) + formula, FUNCTIONS, cost)];
+  }
 
   // A workgroup is `width` results by `lanes` threads on each. Neighbouring threads take neighbouring elements.
   const [kept, reduced] = [true, false].map((keep) =>
@@ -116,7 +119,11 @@ export function mapDispatches(map: MapInstruction, layout: Layout): Dispatch[] {
   if (lane == 0 && result < results) { ${shader.array(places[k])("part * results + result")} = total${k}; }`)
   }`;
   return [
-    shader.dispatch(parts * blocks, THREADS, body, `${FUNCTIONS}\nvar<workgroup> totals: array<f32, ${THREADS}>;`),
+    shader.dispatch(
+      { groups: parts * blocks, threads: THREADS, work: cost * sizeOf(shape) },
+      body,
+      `${FUNCTIONS}\nvar<workgroup> totals: array<f32, ${THREADS}>;`,
+    ),
     ...parts > 1
       ? reductions.flatMap((output, k) => mapDispatches(combining(output, shape, places[k], parts), layout))
       : [],

@@ -1,0 +1,46 @@
+/** A test that BLAS gives right products when several threads call it at once. Some builds pass every other test. */
+
+import { type Machine, SPARE } from "../machine.ts";
+import type { Blas } from "./libraries.ts";
+
+const ORDER = 32;
+const TASKS = 64;
+const CALLS = 16;
+const MATRIX = 8 * ORDER * ORDER;
+
+const ARGUMENTS = 8 * TASKS;
+
+/**
+ * A task fills a matrix in its thread's own memory with its number, and has BLAS add its square to a matrix of zeros,
+ * many times over. It then puts out the sum of the result's lower triangle. Small general products skip the buffers
+ * that threads would share, so these are symmetric ones.
+ */
+const source = (library: number): string => `
+export fn run(args, scratch) {
+  let a = scratch + 64, c = a + ${MATRIX}, value = load(args), total = 0.0;
+  for (let at = 0; at < ${MATRIX}; at += 8) { store(a + at, value), store(c + at, 0.0); }
+  ${
+  [1, library, 8, 111, 0, ORDER, ORDER, ORDER, 1, "a", ORDER, "a", ORDER, "c", ORDER].map((word, i) =>
+    `storeInt(scratch + ${4 * i}, ${word});`
+  ).join(" ")
+}
+  for (let call = 0; call < ${CALLS}; call += 1) { foreign(scratch); }
+  for (let at = 0; at < ${MATRIX}; at += 8) { total += load(c + at); }
+  store(args, total);
+}`;
+
+/** Whether `blas` gave only right products on all the threads of `machine`, in so many `rounds`. */
+export function isRightTogether(machine: Machine, blas: Blas, rounds = 4): boolean {
+  const { entry, id, code } = machine.routine(`blas trial ${blas.index}`, 8, () => source(blas.index));
+  const values = new Float64Array(machine.memory.buffer, SPARE, TASKS);
+  new Uint8Array(machine.memory.buffer).set(code, SPARE + ARGUMENTS);
+  const batch = { entry, id, code: SPARE + ARGUMENTS, codeLength: code.length, args: SPARE, stride: 8, count: TASKS };
+  for (let round = 0; round < rounds; round++) {
+    values.forEach((_, task) => values[task] = task + 1);
+    machine.pool.run(batch);
+    if (!values.every((total, task) => total === (task + 1) ** 2 * CALLS * ORDER * ORDER * (ORDER + 1) / 2)) {
+      return false;
+    }
+  }
+  return true;
+}

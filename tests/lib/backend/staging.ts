@@ -1,0 +1,38 @@
+/** Making the software adapter act as other devices do. */
+
+import { openGpu, type Speeds } from "../../../lib/backend/webgpu/device.ts";
+
+// deno-lint-ignore no-explicit-any
+type Method = (this: any, ...args: any[]) => unknown;
+
+/** `work`, while the method `name` of a class is `replacement(original)`. */
+export async function patched<T>(
+  { prototype }: { prototype: object },
+  name: string,
+  replacement: (original: Method) => Method,
+  work: () => Promise<T>,
+) {
+  const methods = prototype as Record<string, Method>;
+  const original = methods[name];
+  methods[name] = replacement(original);
+  try {
+    return await work();
+  } finally {
+    methods[name] = original;
+  }
+}
+
+/** A good GPU beside a two-core CPU. */
+export const USUAL: Speeds = { cpuOperation: 2e-8, gpuOperation: 3e-10, shader: 30, dispatch: 0.01, readback: 10 };
+
+/** `work`, while the adapter passes for hardware with these `speeds`, or those that it measures, and `more`. */
+export async function asHardware<T>(speeds: Speeds | undefined, work: () => Promise<T>, more: object = {}) {
+  const gpu = (await openGpu())!;
+  const before = { ...gpu, speeds: gpu.speeds };
+  Object.assign(gpu, { software: false, speeds: speeds && Promise.resolve(speeds), ...more });
+  try {
+    return await work();
+  } finally {
+    Object.assign(gpu, before);
+  }
+}
