@@ -5,7 +5,7 @@ import { trafficOf } from "../../../bench/traffic.ts";
 import * as c from "../../../mod.ts";
 import * as t from "../../../tensor.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
-import { CPU, CPU32, GPU, slowTestOnGpu, testOn, testOnGpu } from "../../devices.ts";
+import { CPU, CPU32, GPU, slowTestOnGpu, testOn } from "../../devices.ts";
 import { draws, linspace, randomRows, randomTensor } from "../../numbers.ts";
 import { asHardware, patched, USUAL } from "./staging.ts";
 
@@ -13,7 +13,7 @@ const FREE = { ...USUAL, cpuOperation: 1, shader: 0 };
 const posteriorOf = (rows: number) =>
   c.conditional(c.gp(c.matern12()), { x: randomRows(1, rows, 2), y: draws(2, rows), noiseVariance: 0.5 });
 
-testOnGpu("one point and a 128-point SVGP stay on the CPU", () =>
+slowTestOnGpu("one point and a 128-point SVGP stay on the CPU", () =>
   asHardware(USUAL, async () => {
     const { dispatches } = await trafficOf(async () => {
       assertEquals((await c.predict(posteriorOf(1500), [[0, 0]])).device, "cpu");

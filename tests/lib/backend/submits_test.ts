@@ -16,6 +16,7 @@ import * as t from "../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertRejects } from "../../assert.ts";
 import { CPU, GPU, slowTestOnGpu, testOnGpu } from "../../devices.ts";
 import { draws, randomRows, randomTensor } from "../../numbers.ts";
+import { testSlowly } from "../../project.ts";
 import { patched } from "./staging.ts";
 
 /** On a device with the portable limits. */
@@ -24,7 +25,7 @@ function dispatchesOf(parameters: t.Tensor[], results: t.Tensor[], carried = 0) 
   return translate(plan({ parameters, results, carried }, capacity), capacity.pageSize).dispatches;
 }
 
-Deno.test("the default SVGP step at m = 500 is at most 130 dispatches", async () => {
+testSlowly("the default SVGP step at m = 500 is at most 130 dispatches", async () => {
   const numbers = generated(2000, 26);
   const { model, units } = await c.fit(c.svgp({ inducing: 500 }), numbers, {
     ...CPU,
@@ -67,7 +68,7 @@ Deno.test("no product of depth over 4,096 runs on fewer than 128 workgroups", ()
   }
 });
 
-testOnGpu("deep products, wide solves and large factors agree with the CPU, aligned or not", async () => {
+slowTestOnGpu("deep products, wide solves and large factors agree with the CPU, aligned or not", async () => {
   for (const n of [516, 587]) {
     const deep = randomTensor(1, [n % 40, 9 * n]);
     const x = randomTensor(2, [n, 3]);

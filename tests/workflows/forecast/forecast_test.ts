@@ -63,7 +63,7 @@ Deno.test("periods are found in plain numbers: whole, fractional, and with a str
   }));
 });
 
-Deno.test("hours get a day and a week, through gaps", async () => {
+testSlowly("hours get a day and a week, through gaps", async () => {
   const truth = (t: number) => 20 + 4 * wave(t, 24) + 3 * wave(t, 168);
   const rows = noisy(520, truth, 0.5).map((y, t) => ({ time: hour(t), y })).filter((_, t) => t < 200 || t > 250);
   const { series: [{ mean }] } = await forecast(rows.toReversed(), { target: "y", horizon: 168 });
