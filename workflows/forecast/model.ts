@@ -51,7 +51,7 @@ const SETTLED = 2000;
 /** Up to so many rows a steady drift is tried, with these odds against it. */
 const FEW = 24;
 const STEADY_ODDS = 40;
-const SWEEPS = 12;
+const SWEEPS = 8;
 const WARMING = 3;
 const MOST_CYCLES = 2;
 /** The log evidence that a cycle must gain, beyond the logarithm of how many were searched. */
@@ -189,7 +189,7 @@ async function withLastRow(draft: Draft): Promise<Draft> {
 async function groupsOf(draft: Draft): Promise<Float64Array[][]> {
   if (draft.history.time.length >= SETTLED) return [[draft.mode.point]];
   const sweeps = await chainsFrom(problemOf(draft), draft.mode, SWEEPS, quickStream(key(0)));
-  return sweeps.filter((_, sweep) => sweep >= WARMING && sweep % 2 === 1);
+  return sweeps.slice(WARMING);
 }
 
 /** The model of a series whose values are not all equal. */
