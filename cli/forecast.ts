@@ -1,5 +1,6 @@
 /** `covary forecast`. */
 
+import { Buffer } from "node:buffer";
 import { counted } from "../lib/table/sheet.ts";
 import { writeRows } from "../lib/table/write.ts";
 import { key } from "../mod.ts";
@@ -102,9 +103,9 @@ export const FORECAST: Command<typeof FLAGS> = {
     const draws = Array.from({ length: values.draws ?? 0 }, (_, i) => `draw_${i + 1}`);
     const isPrinted = values.out === undefined && !values.json;
 
-    const pending = [
-      headerWith([...table.names.by, table.names.time], [...PREDICTION_COLUMNS, ...components, ...draws]),
-    ];
+    let header = headerWith([...table.names.by, table.names.time], [...PREDICTION_COLUMNS, ...components, ...draws]);
+    // As bytes, since text that was put together keeps all its pieces.
+    const written: Uint8Array[] = [];
     const records: string[] = [];
     const done = { series: [] as SeriesForecast[], failures: [] as Failure[], backtests: [] as Backtest[] };
     const reported = { components: true, backtest: options.backtest ?? REPORT_ORIGINS };
@@ -126,13 +127,14 @@ export const FORECAST: Command<typeof FLAGS> = {
       if (done.series.length < MOST_REPORTED) done.series.push(own);
       if (own.backtest && values.backtest) done.backtests.push(scoresOf(own.backtest));
       if (values.json) records.push(recordOf(own, values.out === undefined));
-      if (isPrinted || values.out !== undefined) pending.push(linesOf(own, components));
-      if (isPrinted) await print(pending.splice(0).join(""));
+      if (isPrinted) await print(header + linesOf(own, components));
+      if (values.out !== undefined) written.push(Buffer.from(header + linesOf(own, components)));
+      header = "";
     }
 
     const forecast = await about(path, () => summaryOf(table, options, done));
     const { series: _, ...summary } = forecast;
-    if (values.out !== undefined) await writeAtomically(values.out, pending.join(""));
+    if (values.out !== undefined) await writeAtomically(values.out, Buffer.concat(written));
     if (values.json) await print(`${JSON.stringify(summary).slice(0, -1)},"series":[${records.join()}]}\n`);
     if (forecast.backtest) {
       tell(

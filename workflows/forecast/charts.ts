@@ -14,6 +14,8 @@ export interface ForecastChartOptions {
 type View = Record<string, unknown>;
 
 const MOST_STACKED = 4;
+/** A fan follows so many horizons of history, and at least so many rows. */
+const FAN = { horizons: 3, least: 60 };
 const SHORT_HEIGHT = 130;
 
 /** A date is drawn as the clock showed it, whatever its zone. */
@@ -45,8 +47,9 @@ function band({ time, lower, upper }: Omit<Stretch, "mean">, title: string, colo
   };
 }
 
-function seen({ history }: SeriesForecast, title: string): View {
-  return line(history.time, history.values, title, { color: COLORS.ink, strokeWidth: 0.9 });
+/** The last `count` rows of the history. */
+function seen({ history: { time, values } }: SeriesForecast, title: string, count = Infinity): View {
+  return line(time.slice(-count), values.slice(-count), title, { color: COLORS.ink, strokeWidth: 0.9 });
 }
 
 function fan(forecast: Forecast, own: SeriesForecast): View {
@@ -58,7 +61,7 @@ function fan(forecast: Forecast, own: SeriesForecast): View {
     layer: [
       band(own, target, COLORS.main),
       band({ time: own.time, lower, upper }, target, COLORS.main),
-      seen(own, target),
+      seen(own, target, Math.max(FAN.least, FAN.horizons * own.time.length)),
       line(own.time, own.mean, target, { color: COLORS.main }),
     ],
   };
