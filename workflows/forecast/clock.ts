@@ -3,12 +3,13 @@
 import type { Cells } from "../../lib/table/cells.ts";
 import { namedColumn } from "../../lib/table/choose.ts";
 import { examine } from "../../lib/table/columns.ts";
-import { calendarDay, type DateOrder, DAY_MS } from "../../lib/table/dates/days.ts";
+import { type DateOrder, DAY_MS } from "../../lib/table/dates/days.ts";
 import { isDate, zoneIn } from "../../lib/table/dates/times.ts";
 import { decoderOf } from "../../lib/table/decoder.ts";
 import { findColumn } from "../../lib/table/places.ts";
 import type { Column } from "../../lib/table/schema.ts";
 import { quoted } from "../../lib/table/sheet.ts";
+import { checkNotCoded, partedTimes, PARTS, partsAmong } from "./calendar/parts.ts";
 import type { Grouped } from "./source.ts";
 
 /** How times are counted. */
@@ -59,48 +60,6 @@ function onlyTime(table: Grouped, taken: readonly number[], order?: DateOrder): 
   throw new RangeError(`It is not plain which column is the time: name one with --time, such as ${names.join(" or ")}`);
 }
 
-/** The columns that a date can be put together from, the longest unit first. */
-const PARTS = ["year", "quarter", "month", "day_of_year", "day", "hour", "minute"];
-
-/** The clock of a table with a year and its parts in columns of their own, if those are `among` its columns. */
-function partedClock({ sheet, contents }: Cells, among: readonly number[]): Clock | undefined {
-  const names = among.filter((j) => contents[j].numbers > 0).map((j) => sheet.names[j].toLowerCase());
-  const parts = PARTS.filter((part) => names.includes(part));
-  if (parts[0] !== "year" || !PARTS.slice(1, 4).includes(parts[1])) return undefined;
-  return { column: { name: "date", position: -1, kind: "date" }, parts };
-}
-
-function partedTimes(cells: Cells, parts: readonly string[]): Float64Array {
-  const columns = parts.map((name): Column => ({
-    name,
-    position: findColumn(cells.sheet, name, false),
-    kind: "number",
-  }));
-  const { data } = cells.encode(columns, columns.map(({ position }) => position), false);
-  return new Float64Array(cells.rows).map((_, row) => {
-    const own = Object.fromEntries(parts.map((name, j) => [name, data[row * parts.length + j]]));
-    const { year, quarter = 1, month = 3 * quarter - 2, day_of_year: ofYear, day = 1, hour = 0, minute = 0 } = own;
-    if (Object.values(own).some(Number.isNaN)) return NaN;
-    const date = ofYear === undefined ? calendarDay(year, month, day) : calendarDay(year, 1, 1) + ofYear - 1;
-    if (year >= 1000 && Number.isFinite(date)) return date * DAY_MS + 60_000 * (60 * hour + minute);
-    throw new RangeError(`Row ${row + 1} has the ${parts.join(", ")} of no date: mend it, or give a column of dates`);
-  });
-}
-
-/** Refuses numbers such as 202352 and 2023.12, which leap at each new year. */
-function checkNotCoded(cells: Cells, { name, position }: Column): void {
-  const numbers = [...cells.distinctNumbers(position, 1000)];
-  const codes = numbers.map((value) => value < 3000 ? Number((100 * value).toFixed(6)) : value).sort((a, b) => a - b);
-  const isCode = (code: number): boolean =>
-    Number.isInteger(code) && code > 180_000 && code < 220_000 && code % 100 >= 1 && code % 100 <= 53;
-  const turns = codes.some((code, i) => code % 100 === 1 && [4, 12, 52, 53].includes(codes[i - 1] % 100));
-  if (!turns || !codes.every(isCode)) return;
-  throw new RangeError(
-    `The column ${quoted(name)} holds numbers such as ${numbers[0]}, which look like a year and a part of it: ` +
-      "write them as 2023-12, 2023-W52 or 2023Q4",
-  );
-}
-
 /** The clock of the column `given`, or of the only one that it can be. */
 export function clockOf(table: Grouped, given: string | undefined, taken: readonly number[], order?: DateOrder): Clock {
   const { cells } = table;
@@ -108,13 +67,13 @@ export function clockOf(table: Grouped, given: string | undefined, taken: readon
   const open = [...cells.sheet.names.keys()].filter((j) => !taken.includes(j));
   const hasDates = open.some((j) => isDate(cells.words(j)[0] ?? ""));
   const among = named?.map((name) => findColumn(cells.sheet, name, true)) ?? (given || hasDates ? [] : open);
-  const parted = partedClock(cells, among);
-  if (named && parted?.parts!.length !== named.length) {
+  const parts = partsAmong(cells, among);
+  if (named && parts?.length !== named.length) {
     throw new RangeError(
       `Several columns of time must be a year and its parts, called ${PARTS.join(", ")}: rename them`,
     );
   }
-  if (parted) return parted;
+  if (parts) return { column: { name: "date", position: -1, kind: "date" }, parts };
   const column = given === undefined ? onlyTime(table, taken, order) : namedColumn(cells, given, "named input", order);
   if (column?.kind === "category") {
     const example = quoted(cells.words(column.position)[0]);

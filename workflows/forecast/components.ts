@@ -3,7 +3,8 @@
 import { stackRows } from "../../lib/tensor/rows.ts";
 import { tensorsOf, withTensors } from "../../lib/tensor/tree.ts";
 import { termMeans } from "./filter.ts";
-import { problemOf, type SeriesModel } from "./model.ts";
+import { problemOf } from "./draft.ts";
+import type { SeriesModel } from "./model.ts";
 import type { Outlook } from "./outlook.ts";
 import { FEATURES, MEMORY, outlineOf, settingsAt, TREND } from "./prior.ts";
 import { DATES, effectAt } from "./patterns.ts";

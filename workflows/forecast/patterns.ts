@@ -6,7 +6,7 @@
 import { groupBy } from "../../lib/group.ts";
 import { dot, moved, tabulated } from "../../lib/optimize/vectors.ts";
 import { median } from "../../lib/statistics/robust.ts";
-import { type History, rowNear } from "./history.ts";
+import { type History, rareRows, rowNear } from "./history.ts";
 import type { Season } from "./prior.ts";
 import { type Grouping, phaseIn, type Rhythm } from "./rhythm.ts";
 
@@ -29,6 +29,8 @@ const AGREED = 2.8;
 const LONGEST_PERIOD = 10_080;
 /** A date is set beside the same weekday of so many weeks on each side. */
 const WEEKS = 4;
+/** A feature marks events if it has its usual value in all but this share of the rows. */
+const RARE = 0.25;
 /** The variance of a median of normal values over that of their mean; and the standard deviation over their median size. */
 const MEDIAN_VARIANCE = Math.PI / 2;
 const SPREAD = 1.483;
@@ -91,8 +93,11 @@ function detailOf(history: History, season: Season, shorter: readonly Season[]):
   return [{ name, at: (position) => shape[phaseOf(position)] - centre, doubtAt: () => 1 / cycles }];
 }
 
-/** The effects of those dates that plainly differ from the weeks about them, and do so nearly every time. */
-function datesOf({ time, values }: History, dateOf: Grouping, week: number): Pattern[] {
+/**
+ * The effects of those dates that plainly differ from the weeks about them, and do so nearly every time. One that comes with a
+ * rare value of a feature is left to that feature.
+ */
+function datesOf({ time, values, features }: History, dateOf: Grouping, week: number): Pattern[] {
   const departures = values.map((value, row) => {
     const near = Array.from({ length: 2 * WEEKS + 1 }, (_, i) => i - WEEKS).flatMap((weeks) =>
       weeks === 0 ? [] : rowNear(time, time[row] + weeks * week) ?? []
@@ -100,8 +105,10 @@ function datesOf({ time, values }: History, dateOf: Grouping, week: number): Pat
     return near.length < WEEKS - 1 ? 0 : value - medianOf(near.map((other) => values[other]));
   });
   const spread = SPREAD * median(departures.map(Math.abs));
+  const marked = rareRows(features, RARE * time.length);
   const effects = new Map<number, { size: number; count: number }>();
   for (const [date, rows] of groupBy(time.keys(), (row) => dateOf(time[row]))) {
+    if (rows.every((row) => marked.has(row))) continue;
     const own = rows.map((row) => departures[row]);
     const size = medianOf(own);
     const agreeing = own.filter((departure) => departure / size > 1 / 3).length;

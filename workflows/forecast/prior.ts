@@ -88,7 +88,7 @@ const MOST_VARIANCE = 1e9;
 const VAGUE = 1e3;
 /** So many harmonics of a season can waver. */
 const WAVERING = 3;
-
+/** Stands for the logarithm, so that one formula serves all powers. */
 const LEAST_POWER = 1e-3;
 
 function wavesOf(period: number, harmonic: number): (readonly [number, number])[] {

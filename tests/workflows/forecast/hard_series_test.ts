@@ -116,3 +116,15 @@ testSlowly("a few weeks of hourly counts with sharp weekday peaks beat repeating
   const { backtest } = await one(poisson(7, 5 * 168, rate), hour, 168, { backtest: 1 });
   assert(backtest!.forecast.mae < backtest!.naive.mae, JSON.stringify([backtest!.forecast, backtest!.naive]));
 });
+
+Deno.test("an event that has always had one date moves with its feature", async () => {
+  const event = range(264).map((t) => Number(t < 240 ? day(t).endsWith("-01") : t === 245));
+  const y = noisy(264, (t) => 100 + 60 * event[t], 2);
+  const table = {
+    day: range(274).map(day),
+    event: [...event, ...new Array(10).fill(0)],
+    y: range(274).map((t) => t < 240 ? y[t] : null),
+  };
+  const { series: [{ mean }] } = await forecast(table, { target: "y", horizon: 34, features: ["event"] });
+  assertClose(mean, range(34, 240).map((t) => t === 245 ? 160 : 100), 0.03);
+});
