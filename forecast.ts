@@ -15,6 +15,8 @@
 export type { Backtest, ForecastScores } from "./workflows/forecast/backtest.ts";
 export { forecastChart, type ForecastChartOptions } from "./workflows/forecast/charts.ts";
 export { forecast, type ForecastOptions } from "./workflows/forecast/forecast.ts";
+export type { ForecastRequest } from "./workflows/forecast/forecasts.ts";
 export { forecastReport } from "./workflows/forecast/report.ts";
 export type { Forecast, SeriesForecast, Stretch, Time } from "./workflows/forecast/result.ts";
 export type { Cell, SeriesSource } from "./workflows/forecast/source.ts";
+export type { ColumnName, SeriesColumns } from "./workflows/forecast/table.ts";

@@ -59,9 +59,13 @@ async function factor<State>(
   const { value: state, report, pivot } = await materialize(belief.state, where);
   const runs = new Map<string, RowFunction<string>>();
   let floor: Promise<number | undefined> | undefined;
+  let precise: Promise<Factored> | undefined;
   return {
     report,
     at(place) {
+      if (place.precision === "float64" && report.precision === "float32") {
+        return async (...tables) => (await (precise ??= factor(belief, f, { ...FLOAT64, blas }))).at(place)(...tables);
+      }
       const name = `${place.device} ${place.precision}`;
       const chunk = chunkOf(belief as Belief, place.device);
       if (!runs.has(name)) {

@@ -60,15 +60,15 @@ interface Memo {
 /** Steps in float32 end when one gains less than this for each row, or when they have taken this share of all. */
 const ROUGH = { tolerance: 1e-4, share: 0.75 };
 
-/** The steps that the `rough` objective takes from `start`. */
-async function* roughly(rough: Objective, start: Memo, steps: number): AsyncGenerator<Memo> {
-  let memo: Memo = { ...start, state: { ...await rough(start.state.point), pairs: [] }, precise: start.state };
-  while (Number.isFinite(memo.state.value) && memo.losses.length <= ROUGH.share * steps) {
+/** The steps that the `rough` objective takes from `memo`, which is at the start or among them. */
+async function* roughly(rough: Objective, memo: Memo, steps: number): AsyncGenerator<Memo> {
+  if (!memo.precise) memo = { ...memo, state: { ...await rough(memo.state.point), pairs: [] }, precise: memo.state };
+  const hasStalled = ({ losses }: Memo): boolean =>
+    losses.length > 2 && losses.at(-2)! - losses.at(-1)! < ROUGH.tolerance;
+  while (Number.isFinite(memo.state.value) && memo.losses.length <= ROUGH.share * steps && !hasStalled(memo)) {
     const state = await lbfgsStep(rough, memo.state);
     if (!state) return;
-    const gain = memo.state.value - state.value;
     yield memo = { ...memo, state, losses: [...memo.losses, state.value] };
-    if (gain < ROUGH.tolerance) return;
   }
 }
 
@@ -110,12 +110,13 @@ export async function* lbfgs(problem: Problem, options: FitOptions, given?: Comp
     if (!memo) {
       const first = await objective.strict(start.data!);
       yield stageOf(memo = { state: { ...first, pairs: [] }, losses: [first.value] });
-      const rough = given || steps < 2 ? undefined : await roughObjective(lossAt, start.shape[0], options);
-      try {
-        if (rough) { for await (memo of roughly(rough.probe, memo, steps)) yield stageOf(memo); }
-      } finally {
-        rough?.release();
-      }
+    }
+    const mayBeRough = !given && steps > 1 && (memo.precise !== undefined || memo.losses.length === 1);
+    const rough = mayBeRough ? await roughObjective(lossAt, start.shape[0], options) : undefined;
+    try {
+      for await (memo of rough ? roughly(rough.probe, memo, steps) : []) yield stageOf(memo);
+    } finally {
+      rough?.release();
     }
     if (memo.precise) memo = await refined(objective.probe, memo);
     while (memo.losses.length <= steps) {

@@ -43,6 +43,7 @@ export function byChunks<Name extends string>(
       const named = f(...parameters);
       const runner = Runner.open({ parameters, results: Object.values(named), carried: 0 }, options);
       plans.set(size, { names: Object.keys(named) as Name[], runner });
+      runner.catch(() => plans.delete(size)); // or it would stand in for smaller ones too
     }
     const { names, runner } = plans.get(size)!;
     const values = {} as Record<Name, Float64Array>;

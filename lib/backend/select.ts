@@ -15,7 +15,7 @@ export interface DeviceOptions {
   readonly precision?: Precision;
   /** Whether the CPU may use the system's BLAS, where there is one and FFI is permitted. Default: true. */
   readonly blas?: boolean;
-  /** The most CPU threads to use. It changes no result. Default: one for each core, up to 16. */
+  /** The most CPU threads to use. It changes no result of the CPU's. Default: one for each core, up to 16. */
   readonly threads?: number;
 }
 
@@ -25,11 +25,16 @@ export const DEVICE_OPTIONS: readonly string[] = ["device", "precision", "blas",
 /** The CPU does fewer operations than this in about the time that it takes to open a GPU and measure it. */
 const WORTH_MEASURING = 2e10;
 
-/** The GPU, if it is real hardware and would gain. One that fails its measurement would not. */
+/** A GPU that has failed its measurement is not put through it again. */
+let hasFailed = false;
+
+/** The GPU, if it is real hardware and would gain. */
 async function gainfulGpu(workload?: Workload): Promise<Gpu | undefined> {
-  const gpu = workload && workload.operations >= WORTH_MEASURING ? await openGpu() : undefined;
+  const gpu = workload && workload.operations >= WORTH_MEASURING && !hasFailed ? await openGpu() : undefined;
   if (!gpu || gpu.software) return undefined;
-  return await speedsOf(gpu).then((speeds) => gains(speeds, workload!) ? gpu : undefined, () => undefined);
+  const speeds = await speedsOf(gpu).catch(() => undefined);
+  hasFailed ||= speeds === undefined;
+  return speeds && gains(speeds, workload!) ? gpu : undefined;
 }
 
 /** The back end for `options`. Without a `workload`, auto is the CPU. */

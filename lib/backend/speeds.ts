@@ -101,7 +101,7 @@ async function measured(gpu: Gpu): Promise<Speeds> {
     const once = await large.time(1);
     // Enough products that the wait for their result is a small part of their time.
     const runs = once < 4 * readback ? 32 : 2;
-    const each = Math.max(await large.time(runs) - once, 0.1) / (runs - 1);
+    const each = await large.time(runs) / runs;
     return {
       cpuOperation: await cpuOperation(),
       gpuOperation: each / (2 * order ** 3),

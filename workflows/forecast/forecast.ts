@@ -9,13 +9,13 @@ import type { ReadOptions } from "../../lib/table/sheet.ts";
 import { pooledBacktest } from "./backtest.ts";
 import { forecastChart } from "./charts.ts";
 import { backtestWarnings, labelOf } from "./findings.ts";
-import { type Asked, type Failure, forecastsOf, LEVEL } from "./forecasts.ts";
+import { type Failure, type ForecastRequest, forecastsOf, LEVEL } from "./forecasts.ts";
 import type { Forecast, SeriesForecast } from "./result.ts";
 import type { SeriesSource } from "./source.ts";
 import { readSeries, type SeriesColumns, type SeriesTable } from "./table.ts";
 
 /** Options of {@linkcode forecast}. It needs `target` and `horizon`. */
-export interface ForecastOptions extends SeriesColumns, Asked, ReadOptions, Pick<DeviceOptions, "threads"> {}
+export interface ForecastOptions extends SeriesColumns, ForecastRequest, ReadOptions, Pick<DeviceOptions, "threads"> {}
 
 const COLUMNS = ["target", "time", "by", "features", "future"];
 const ASKED = ["horizon", "level", "components", "draws", "backtest", "key", "signal", "threads"];
@@ -40,7 +40,7 @@ export function checkForecastOptions(options: ForecastOptions): void {
 /** What is known of a table once all its series are done. `series` may be only the first few. */
 export function summaryOf(
   table: SeriesTable,
-  { level = LEVEL }: Asked,
+  { level = LEVEL }: ForecastRequest,
   done: Pick<Forecast, "series" | "failures"> & { readonly backtests: Parameters<typeof pooledBacktest>[0] },
 ): Forecast {
   const { series, failures } = done;

@@ -19,7 +19,7 @@ import type { SeriesTable } from "./table.ts";
 import { inWindows } from "./windows.ts";
 
 /** What is asked of each series. */
-export interface Asked {
+export interface ForecastRequest {
   /** How many steps to forecast after each series' last value. */
   readonly horizon: number;
   /** The probability of the intervals. Default: 0.95. */
@@ -42,7 +42,11 @@ export const LEVEL = 0.95;
 /** Charts get so many horizons of history, and all of the backtest, within these bounds in rows. */
 const SHOWN = { horizons: 5, least: 120, most: 3000 };
 
-function shownHistory(series: Series, parts: Decomposition | undefined, asked: Asked): SeriesForecast["history"] {
+function shownHistory(
+  series: Series,
+  parts: Decomposition | undefined,
+  asked: ForecastRequest,
+): SeriesForecast["history"] {
   const { history, pastTimes, written } = series;
   const wanted = asked.horizon * Math.max(SHOWN.horizons, (asked.backtest ?? 0) + 1);
   const first = -Math.max(SHOWN.least, Math.min(SHOWN.most, wanted));
@@ -65,7 +69,7 @@ function stretchOf({ history, pastTimes, written }: Series, { time, mean, lower,
 async function forecastOf(
   loops: Lockstep,
   series: Series,
-  asked: Asked,
+  asked: ForecastRequest,
   key: Key,
 ): Promise<Omit<SeriesForecast, "key">> {
   const { target, calendar, history, future } = series;
@@ -106,8 +110,8 @@ async function forecastOf(
 /** Each series' forecast, or why it has none. If the table is one series, that is an error instead. */
 export function forecastsOf(
   table: SeriesTable,
-  asked: Asked,
-  moreOf: (place: number) => Partial<Asked> = () => ({}),
+  asked: ForecastRequest,
+  moreOf: (place: number) => Partial<ForecastRequest> = () => ({}),
 ): AsyncGenerator<SeriesForecast | Failure> {
   const loops = new Lockstep(asked.signal);
   const borrowed = borrowedFrom(table);

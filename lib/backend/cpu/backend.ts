@@ -30,7 +30,7 @@ export function cpuBackend(precision: Precision, blas = true): Backend {
   };
 }
 
-function isBlasShareable(): boolean {
+function isBlasShareable(): boolean | undefined {
   const blas = findBlas()!;
   return !blas.exclusive && isRightTogether(machine(), blas);
 }

@@ -160,7 +160,7 @@ export class Program {
         const { id, entry, code: { length: codeLength } } = routine;
         const [code, args] = [this.#code.get(routine) ?? 0, this.#place(new Uint8Array(list.buffer))];
         const batch = { entry, id, code, codeLength, args, stride: 4 * words, count, foreign };
-        actions.push(() => pool.run(batch));
+        actions.push(() => void pool.run(batch));
       }
     }
     return actions;

@@ -31,6 +31,7 @@ export const MAX_TASKS = 0x7fff;
 
 /** Polls before a helper sleeps: about a millisecond, which spans the gaps within a training step. */
 const SPINS = 200_000;
+const RETRY_MILLISECONDS = 500;
 
 // Plain JavaScript in a string, as a package on JSR cannot load a worker by URL without network permission.
 // Helpers claim from the back and the caller from the front, so each tends to meet the data it has in cache.
@@ -112,9 +113,10 @@ export class Pool {
   readonly #scratch: readonly number[];
   #wanted = false;
   #started = 1;
-  /** Tells whether BLAS is safe on several threads. It is asked once, when there is a helper to try it with. */
-  tryForeign?: () => boolean;
+  /** Tells whether BLAS is safe on several threads, or nothing if the helpers were too busy to show. */
+  tryForeign?: () => boolean | undefined;
   #foreignIsSafe?: boolean;
+  #foreignTried = -Infinity;
   /** Work that only the caller can do, a little at each call, while helpers have tasks. It says whether any is left. */
   chore?: () => boolean;
 
@@ -146,14 +148,22 @@ export class Pool {
     }
   }
 
-  /** Runs every task of `batch` and returns when all are done. */
-  run(batch: Batch): void {
+  #sharesForeign(): boolean {
+    if (this.#foreignIsSafe === undefined && performance.now() - this.#foreignTried > RETRY_MILLISECONDS) {
+      this.#foreignIsSafe = this.tryForeign!();
+      this.#foreignTried = performance.now();
+    }
+    return this.#foreignIsSafe === true;
+  }
+
+  /** Runs every task of `batch`. When all are done, it tells how many the helpers took. */
+  run(batch: Batch): number {
     const { entry, args, stride, count } = batch;
     const [control, scratch] = [this.#control, this.#scratch[0]];
     if (count > 1 && this.#wanted && control[LIMIT] !== threadLimit()) this.start();
-    if (count === 1 || !this.isHelped || (batch.foreign && !(this.#foreignIsSafe ??= this.tryForeign!()))) {
+    if (count === 1 || !this.isHelped || (batch.foreign && !this.#sharesForeign())) {
       for (let task = 0; task < count; task++) entry(args + task * stride, scratch);
-      return;
+      return 0;
     }
     control[JOB] = batch.id;
     control[JOB + 1] = batch.code;
@@ -174,7 +184,7 @@ export class Pool {
     for (let polls = 0, done; (done = Atomics.load(control, DONE)) + own < count; polls++) {
       if (polls > SPINS) Atomics.wait(control, DONE, done, 0.05); // give the core to a helper that lost its own
     }
-    if (control[FAILED] === 0) return;
+    if (control[FAILED] === 0) return count - own;
     control[FAILED] = 0;
     throw new Error("A CPU thread failed while running a routine. This is a defect in Covary: please report it");
   }

@@ -74,6 +74,7 @@ class GpuExecutable implements Executable {
       return await this.#run(gpu, values, repeats);
     } catch (cause) {
       forgetGpu(gpu);
+      Resources.trim();
       this.#resources?.destroy();
       const reason = cause instanceof Error ? cause.message : String(cause);
       throw new DeviceError(`The WebGPU device failed or was lost (${reason}). Try again, or use the device "cpu"`, {
@@ -92,6 +93,7 @@ class GpuExecutable implements Executable {
     this.#resident = [];
     if (!isKept) {
       this.#resources?.destroy();
+      Resources.trim(gpu);
       this.#resources = new Resources(gpu, this.#plan, this.#program);
     }
     const resources = this.#resources!;

@@ -31,10 +31,17 @@ export interface Gpu {
 const MAX_PIPELINES = 2000;
 let opening: Promise<Gpu | undefined> | undefined;
 let current: Gpu | undefined;
+let hasExisted = false;
 
 /** The GPU, if there is an adapter. It is opened once, and again after it is lost. */
 export function openGpu(): Promise<Gpu | undefined> {
-  return opening ??= open().then((gpu) => current = gpu);
+  return opening ??= open().then((gpu) => {
+    // While its driver restarts, an adapter is missing only for a moment.
+    if (!gpu && hasExisted) opening = undefined;
+    hasExisted ||= gpu !== undefined;
+    gpu?.device.lost.then(({ reason }) => reason !== "destroyed" && forgetGpu(gpu));
+    return current = gpu;
+  });
 }
 
 /** Makes the next {@linkcode openGpu} start afresh, unless `gpu` has been replaced already. */

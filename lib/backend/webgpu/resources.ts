@@ -126,14 +126,19 @@ export class Resources {
   }
 
   rest(): void {
+    Resources.trim(this.gpu);
+    if (!this.destroyed) idle.add(this);
+  }
+
+  /** Gives up the idle resources that are beyond the limits, and all that are not on `gpu`. */
+  static trim(gpu?: Gpu): void {
     const bytesOf = (own: Resources): number => own.#buffers.reduce((total, { size }) => total + size, 0);
     let bytes = [...idle].reduce((total, own) => total + bytesOf(own), 0);
     for (const oldest of idle) {
-      if (bytes <= IDLE.bytes && idle.size < IDLE.count && oldest.gpu === this.gpu) break;
+      if (bytes <= IDLE.bytes && idle.size < IDLE.count && oldest.gpu === gpu) break;
       bytes -= bytesOf(oldest);
       oldest.destroy();
     }
-    if (!this.destroyed) idle.add(this);
   }
 
   destroy(): void {

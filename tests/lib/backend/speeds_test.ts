@@ -77,3 +77,24 @@ testOn([CPU32, GPU], "variances too small for float32 come from float64, and the
     assertEquals([found.precision, /float64/.test(found.warnings.join())], [precision, precision === "float64"]);
   }
 });
+
+slowTestOnGpu(
+  "a fit that is interrupted in float32 resumes to the unbroken result",
+  () =>
+    asHardware(FREE, async () => {
+      const data = generated(800, 3);
+      const options = { check: false, search: false, regularize: false, epochs: 8 };
+      const stop = new AbortController();
+      const cut = await c.fit(c.exact(), data, { ...options, signal: stop.signal, onProgress: () => stop.abort() });
+      assertEquals([cut.ending, cut.device], ["aborted", "webgpu"]);
+      const resumed = await c.fit(c.load(c.save(cut)), data, { resume: true });
+      assertEquals(resumed.history, (await c.fit(c.exact(), data, options)).history);
+    }),
+);
+
+testOn([CPU32], "what is said to be in float64 is so, even if the factor had been made in float32", async (target) => {
+  const x = linspace(0, 1, 300);
+  const posterior = c.conditional(c.gp(c.rbf({ lengthscale: 9 })), { x, y: x.map(() => 0), noiseVariance: 0.01 });
+  const [found, expected] = [await c.predict(posterior, [0.5], target), await c.predict(posterior, [0.5], CPU)];
+  assertEquals([found.precision, found.variance], ["float64", expected.variance]);
+});

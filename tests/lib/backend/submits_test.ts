@@ -136,6 +136,13 @@ testOnGpu("after a lost device, what was cached for it works again", async () =>
   const before = [await c.predict(posterior, [[0, 0]], GPU), await f(t.tensor([1]))] as const;
   (await openGpu())!.device.destroy();
   await assertRejects(() => c.predict(posterior, [[0, 0]], GPU), DeviceError, "failed or was lost");
+  const absent = () => () => Promise.resolve(null);
+  await patched(
+    navigator.gpu.constructor,
+    "requestAdapter",
+    absent,
+    () => assertRejects(() => f(t.tensor([1])), DeviceError, "gone"),
+  );
   assertEquals((await f(t.tensor([1]))).data, before[1].data);
   assertEquals((await c.predict(posterior, [[0, 0]], GPU)).mean, before[0].mean);
 });

@@ -29,18 +29,22 @@ export fn run(args, scratch) {
   store(args, total);
 }`;
 
-/** Whether `blas` gave only right products on all the threads of `machine`, in so many `rounds`. */
-export function isRightTogether(machine: Machine, blas: Blas, rounds = 4): boolean {
+/**
+ * Whether `blas` gave only right products in so many `rounds` that the threads of `machine` really shared. It is
+ * undefined if too few were, as on a busy machine.
+ */
+export function isRightTogether(machine: Machine, blas: Blas, rounds = 8): boolean | undefined {
   const { entry, id, code } = machine.routine(`blas trial ${blas.index}`, 8, () => source(blas.index));
   const values = new Float64Array(machine.memory.buffer, SPARE, TASKS);
   new Uint8Array(machine.memory.buffer).set(code, SPARE + ARGUMENTS);
   const batch = { entry, id, code: SPARE + ARGUMENTS, codeLength: code.length, args: SPARE, stride: 8, count: TASKS };
-  for (let round = 0; round < rounds; round++) {
+  let shared = 0;
+  for (let round = 0; round < 3 * rounds && shared < rounds; round++) {
     values.forEach((_, task) => values[task] = task + 1);
-    machine.pool.run(batch);
+    if (machine.pool.run(batch) >= TASKS / 4) shared++;
     if (!values.every((total, task) => total === (task + 1) ** 2 * CALLS * ORDER * ORDER * (ORDER + 1) / 2)) {
       return false;
     }
   }
-  return true;
+  return shared === rounds || undefined;
 }

@@ -71,16 +71,18 @@ function tiledDispatch(
   shader.writer("writeC", c);
   if (joining) shader.reader("readC", c);
   if (mirror) shader.writer("writeMirror", { ...transposed(c), band: c.band });
+  const bounds = ({ band }: Matrix): string[] => [band.below, band.above].map((bound) => shader.int(finite(bound)));
+  const [[aBelow, aAbove], [bBelow, bAbove], [below, above]] = [a, b, c].map(bounds);
   const write = (r: number, k: number): string =>
     `{
     let i = top + 4 * (y + ${r * tile.down});
     let j = left + 4 * (x + ${k * tile.across});
-    let value = ${joining ? `readC(result, i, j) ${joining}` : ""} s${r}${k};
-    writeC(result, i, j, value);
-    ${mirror ? "writeMirror(result, i, j, value);" : ""}
+    if (j - i - 3 <= ${above} && i - j - 3 <= ${below}) { // another thread may be mirroring into the rest
+      let value = ${joining ? `readC(result, i, j) ${joining}` : ""} s${r}${k};
+      writeC(result, i, j, value);
+      ${mirror ? "writeMirror(result, i, j, value);" : ""}
+    }
   }`;
-  const bounds = ({ band }: Matrix): string[] => [band.below, band.above].map((bound) => shader.int(finite(bound)));
-  const [[aBelow, aAbove], [bBelow, bAbove], [below, above]] = [a, b, c].map(bounds);
   const body = `
   ${shader.ints({ depth: a.columns, down, across, parts, span })}
   let result = group / (down * across);
