@@ -60,6 +60,7 @@ async function factor<State>(
   const runs = new Map<string, RowFunction<string>>();
   let floor: Promise<number | undefined> | undefined;
   let precise: Promise<Factored> | undefined;
+  let traced: Tensor[] | undefined;
   return {
     report,
     at(place) {
@@ -78,9 +79,9 @@ async function factor<State>(
     },
     workload(tables) {
       const [rows] = tables[0].shape;
-      const size = Math.min(rows, chunkOf(belief as Belief, "webgpu"));
-      const results = Object.values(f(state, ...tables.map(({ shape }) => placeholder(shape.with(0, size)))));
-      return workloadOf(results, { runs: rows / size, readbacks: Math.ceil(rows / size) });
+      const size = chunkOf(belief as Belief, "webgpu");
+      traced ??= Object.values(f(state, ...tables.map(({ shape }) => placeholder(shape.with(0, size)))));
+      return workloadOf(traced, { runs: rows / size, readbacks: Math.ceil(rows / size) });
     },
     floor: () => floor ??= float32Floor(state, pivot),
   };
