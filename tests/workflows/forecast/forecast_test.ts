@@ -114,21 +114,23 @@ Deno.test("draws have the marginals' moments, hang together as a walk does, and 
 });
 
 testSlowly(
-  "intervals hold about their level over many walks, seasons and counts, and no cycle is made up",
+  "intervals hold, and are not far too wide, over many walks, seasons and counts, and no cycle is made up",
   async () => {
     const kinds = [
       (seed: number) => noisy(66, (t) => 5 * wave(t, 12) - 0.1 * t, 1, seed),
       (seed: number, level = 0) => Array.from(gaussians(seed, 66), (step) => 100 * Math.exp(level += step / 20)),
       (seed: number) => poisson(seed, 66, () => 30),
     ];
-    for (const kind of kinds) {
+    const trueSds = [1, 5, Math.sqrt(30)];
+    for (const [i, kind] of kinds.entries()) {
       const all = range(120).map((seed) => kind(seed));
       const rows = all.flatMap((y, id) => y.slice(0, 60).map((value, t) => ({ id, time: month(t), y: value })));
       const { series } = await forecast(rows, { target: "y", by: "id", horizon: 6 });
       const inside = series.flatMap(({ lower, upper }, id) =>
         all[id].slice(60).map((y, h) => Number(lower[h] <= y && y <= upper[h]))
       );
-      assert(average(inside) > 0.87 && average(inside) < 0.99, `${average(inside)}`);
+      const widening = average(series.map(({ sd }, id) => sd[0] / (i === 1 ? all[id][59] / 100 : 1))) / trueSds[i];
+      assert(average(inside) > 0.87 && widening < 1.35, `${average(inside)} ${widening}`);
       assert(series.filter(({ notices }) => /cycle|outlier|shift/.test(notices.join())).length <= 4);
     }
   },
