@@ -7,7 +7,9 @@ import { isShaped, type Shaped, toTensor } from "../tensor/create.ts";
 import type { Shape } from "../tensor/shape.ts";
 import { constant, describe, isTensor, node, type Tensor } from "../tensor/tensor.ts";
 import { mapLeaves, tensorsOf, withLeaves, withTensors } from "../tensor/tree.ts";
-import { type Outcome, type Report, Runner } from "./runner.ts";
+import { cpuBackend, CpuExecutable } from "./cpu/backend.ts";
+import { type Graph, plan } from "./plan/plan.ts";
+import { explain, FactorizationError, type Outcome, type Report, Runner } from "./runner.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "./select.ts";
 
 /** A computed tensor. */
@@ -88,16 +90,54 @@ export function compileConstants<Arguments extends unknown[], T>(
   const run = traced(f, options);
   return async (...args) => {
     const [tree, { results }] = await run(args);
-    let next = 0;
-    return mapLeaves(tree, isTensor, ({ shape }) => constant(results[next++], shape)) as T;
+    return withResults(tree, results);
   };
+}
+
+/**
+ * Like {@linkcode compileConstants}, for callers that cannot wait. It runs in float64 on the CPU, and its arguments
+ * must be constants.
+ */
+export function compileNow<Arguments extends unknown[], T>(f: (...args: Arguments) => T): (...args: Arguments) => T {
+  const traceFor = tracer(
+    f,
+    (graph) => new CpuExecutable(plan(graph, cpuBackend("float64").capacity), "float64", true),
+  );
+  return (...args) => {
+    const { tree, loaded, tensors } = traceFor(args);
+    if (tensors.some(({ data }) => !data)) {
+      throw new TypeError("compileNow() takes constants: evaluate its arguments first");
+    }
+    const { results, failure } = loaded.runNow(tensors.map(({ data }) => data!), 1);
+    if (failure) throw new FactorizationError(explain(failure));
+    return withResults(tree, results);
+  };
+}
+
+function withResults<T>(tree: T, results: readonly Float64Array[]): T {
+  let next = 0;
+  return mapLeaves(tree, isTensor, ({ shape }) => constant(results[next++], shape)) as T;
 }
 
 function traced<Arguments extends unknown[], T>(
   f: (...args: Arguments) => T,
   options: DeviceOptions,
 ): (args: readonly unknown[]) => Promise<[tree: T, Outcome]> {
-  const traces = new Map<string, { readonly tree: T; readonly runner: Promise<Runner> }>();
+  const traceFor = tracer(f, (graph) => Runner.open(graph, options, REUSED));
+  return async (args) => {
+    const { tree, loaded, tensors } = traceFor(args);
+    const runner = await loaded;
+    const known = tensors.some(({ data }) => !data) ? (await materialize(tensors, { device: "cpu" })).value : tensors;
+    return [tree, await runner.run(known.map(({ data }) => data!))];
+  };
+}
+
+/** For some arguments, gives their tensors, and what `f` returned and `load` made of it for arguments of their shapes. */
+function tracer<Arguments extends unknown[], T, Loaded>(
+  f: (...args: Arguments) => T,
+  load: (graph: Graph) => Loaded,
+): (args: readonly unknown[]) => { tree: T; loaded: Loaded; tensors: Tensor[] } {
+  const traces = new Map<string, { readonly tree: T; readonly loaded: Loaded }>();
   const identities = new WeakMap<object, number>();
   let known = 0;
   const isArgument = (value: unknown): value is Tensor | Shaped => isTensor(value) || isShaped(value);
@@ -109,8 +149,8 @@ function traced<Arguments extends unknown[], T>(
     return identities.get(value as object);
   };
 
-  return async (args) => {
-    let tensors: Tensor[] = [];
+  return (args) => {
+    const tensors: Tensor[] = [];
     const outline = mapLeaves(args, isArgument, (leaf, path) => {
       tensors.push(toTensor(leaf, `argument ${path}`));
       return `tensor ${leaf.shape}`;
@@ -122,14 +162,9 @@ function traced<Arguments extends unknown[], T>(
       const tree = f(...withLeaves(args, isArgument, parameters) as Arguments);
       const results = resultsOf(tree, "The compiled function returned");
       if (traces.size >= MAX_TRACES) traces.clear();
-      traces.set(
-        signature,
-        trace = { tree, runner: Runner.open({ parameters, results, carried: 0 }, options, REUSED) },
-      );
+      traces.set(signature, trace = { tree, loaded: load({ parameters, results, carried: 0 }) });
     }
-    const runner = await trace.runner;
-    if (tensors.some(({ data }) => !data)) tensors = (await materialize(tensors, { device: "cpu" })).value;
-    return [trace.tree, await runner.run(tensors.map(({ data }) => data!))];
+    return { ...trace, tensors };
   };
 }
 

@@ -133,7 +133,8 @@ function doubtAbout({ failure, jitter, pivot, results }: Run): string | undefine
   }
 }
 
-function explain({ cause, order }: NonNullable<Run["failure"]>): string {
+/** Why a factorisation failed, and what to do. */
+export function explain({ cause, order }: NonNullable<Run["failure"]>): string {
   return cause === "not finite"
     ? "A matrix to be factored holds NaN or infinity. A parameter or an input has probably overflowed: " +
       "rescale the data, or use more moderate hyperparameters"

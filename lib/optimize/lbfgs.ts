@@ -1,7 +1,7 @@
 /** L-BFGS with a strong-Wolfe line search (Nocedal and Wright 2006), as a pure step from one state to the next. */
 
 import type { Objective, Probe } from "./objective.ts";
-import { dot, moved } from "./vectors.ts";
+import { addTo, dot, moved } from "./vectors.ts";
 
 /** The current point, and the latest moves with the changes in gradient that they brought, oldest first. */
 export interface Lbfgs extends Probe {
@@ -25,19 +25,19 @@ export async function lbfgsStep(objective: Objective, state: Lbfgs): Promise<Lbf
 }
 
 /** Minus the gradient times the inverse Hessian that the pairs imply, by the two-loop recursion. */
-function direction({ gradient, pairs, scales }: Lbfgs): Float64Array {
-  let q: Float64Array = gradient.map((g) => -g);
+export function direction({ gradient, pairs, scales }: Omit<Lbfgs, "point" | "value">): Float64Array {
+  const q = gradient.map((g) => -g);
   const weights = pairs.toReversed().map(({ move, change }) => {
     const weight = dot(move, q) / dot(move, change);
-    q = moved(q, -weight, change);
+    addTo(q, -weight, change);
     return weight;
   }).reverse();
   const last = pairs.at(-1);
   const scaled = (vector: Float64Array): Float64Array => scales ? vector.map((value, i) => value * scales[i]) : vector;
   const scale = last ? dot(last.move, last.change) / dot(last.change, scaled(last.change)) : 1 / Math.sqrt(dot(q, q));
-  q = scaled(q).map((value) => value * scale);
-  pairs.forEach(({ move, change }, i) => q = moved(q, weights[i] - dot(change, q) / dot(move, change), move));
-  return q;
+  const r = scaled(q).map((value) => value * scale);
+  pairs.forEach(({ move, change }, i) => addTo(r, weights[i] - dot(change, r) / dot(move, change), move));
+  return r;
 }
 
 interface Trial extends Probe {

@@ -19,3 +19,8 @@ export function tabulated(length: number, entry: (i: number) => number): Float64
   for (let i = 0; i < length; i++) values[i] = entry(i);
   return values;
 }
+
+/** Adds by × along to x, in place. */
+export function addTo(x: Float64Array, by: number, along: Float64Array): void {
+  for (let i = 0; i < x.length; i++) x[i] += by * along[i];
+}

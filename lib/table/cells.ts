@@ -2,7 +2,7 @@
 
 import { decoderOf } from "./decoder.ts";
 import { checkLimit } from "./limits.ts";
-import { type Decimal, decimalOf, isGap, numberIn } from "./numbers.ts";
+import { decimalOf, isGap, numberIn, unambiguous } from "./numbers.ts";
 import { type Column, inputNames } from "./schema.ts";
 import { type Batch, quoted, type Sheet, unguarded } from "./sheet.ts";
 
@@ -236,10 +236,4 @@ function copyColumns(numbers: Float64Array, width: number, places: Int32Array, i
   for (let from = 0, to = 0; from < numbers.length; from += width) {
     for (let j = 0; j < places.length; j++) into[to++] = numbers[from + places[j]];
   }
-}
-
-/** The number in `cell`. Without a known decimal mark, both must give the same. */
-function unambiguous(cell: string, decimal: Decimal | undefined): number {
-  const value = numberIn(cell, decimal ?? ".");
-  return decimal || value === numberIn(cell, ",") ? value : NaN;
 }

@@ -26,9 +26,12 @@ export interface Beginning extends Body {
 /** About how many cells are looked at closely. */
 export const SAMPLE_CELLS = 40_000;
 
+/** A file with nothing in it. */
+export class EmptyFileError extends RangeError {}
+
 function bodyOf(sample: readonly Row[]): Body {
   const content = sample.filter((row) => filled(row) > 0);
-  if (content.length === 0) throw new RangeError("The file is empty: it needs rows of data");
+  if (content.length === 0) throw new EmptyFileError("The file is empty: it needs rows of data");
   const plain = content.filter((row) => !startsComment(row) && (filled(row) > 1 || isValue(row[0].trim())));
   const rows = plain.length > 1 ? plain : content;
   const width = commonest(rows.map(({ length }) => length));

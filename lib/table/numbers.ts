@@ -45,3 +45,9 @@ export function decimalOf(cells: readonly string[]): Decimal | undefined {
   );
   return points === commas ? undefined : points > commas ? "." : ",";
 }
+
+/** The number in `cell`. Without a known decimal mark, both must give the same. */
+export function unambiguous(cell: string, decimal: Decimal | undefined): number {
+  const value = numberIn(cell, decimal ?? ".");
+  return decimal || value === numberIn(cell, ",") ? value : NaN;
+}

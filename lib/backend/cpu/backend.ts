@@ -56,7 +56,8 @@ function firstTouch(arrays: readonly Float64Array[]): (() => boolean) | undefine
   };
 }
 
-class CpuExecutable implements Executable {
+/** A plan, loaded on the CPU. */
+export class CpuExecutable implements Executable {
   readonly #plan: Plan;
   readonly #precision: Precision;
   readonly #program: Program;
@@ -72,6 +73,11 @@ class CpuExecutable implements Executable {
 
   // deno-lint-ignore require-await
   async run(values: readonly Float64Array[], repeats: number): Promise<Run> {
+    return this.runNow(values, repeats);
+  }
+
+  /** The same at once, since the calling thread works along with the helpers. */
+  runNow(values: readonly Float64Array[], repeats: number): Run {
     const { arguments: places, results, carried } = this.#plan;
     const store = this.#moveIn();
     values.forEach((value, i) => value === this.#resident[i] || store.set(value, places[i].offset));
