@@ -1,13 +1,13 @@
 /**
- * Bayesian optimisation of an expensive function, as pure ask and tell.
+ * Bayesian optimisation of experiments: as pure ask and tell, or as one call for a function.
  *
  * ```ts
  * import { ask, study, tell } from "@covary/gp/optimize";
  *
- * let search = study({ bounds: [[-2, 2], [0, 5]] });
+ * let search = study({ space: { rate: { low: 1e-4, high: 1, log: true }, depth: { low: 1, high: 9, step: 1 } } });
  * for (let i = 0; i < 15; i++) {
- *   const x = await ask(search);
- *   search = tell(search, x, x.map(([a, b]) => (a - 1) ** 2 + Math.cos(b)));
+ *   const points = await ask(search);
+ *   search = tell(search, points, points.map(({ rate, depth }) => Math.log(100 * rate) ** 2 + (depth - 4) ** 2));
  * }
  * console.log(search.best);
  * ```
@@ -15,6 +15,28 @@
  * @module
  */
 
-export { ask, type AskOptions } from "./workflows/optimize/ask.ts";
-export { type Study, study, type StudyOptions, tell } from "./workflows/optimize/study.ts";
+export { ask, type AskOptions, ExhaustedError } from "./workflows/optimize/ask.ts";
+export type { Constraint, InputConstraint, Limits, OutcomeConstraint } from "./workflows/optimize/constraints.ts";
+export type { Objectives, Value } from "./workflows/optimize/goals.ts";
+export {
+  type Experiment,
+  minimize,
+  type Minimized,
+  type RunOptions,
+  StudyError,
+} from "./workflows/optimize/minimize.ts";
+export type { Choice, Choices, Point, Range, Space, ValueOf } from "./workflows/optimize/space.ts";
+export { study } from "./workflows/optimize/start.ts";
+export type {
+  AimOptions,
+  Outcomes,
+  SearchOptions,
+  SpaceOptions,
+  SpaceStudy,
+  Study,
+  StudyOptions,
+  Trial,
+  Trials,
+} from "./workflows/optimize/study.ts";
+export { tell } from "./workflows/optimize/tell.ts";
 export type { TrustRegion } from "./workflows/optimize/trust_region.ts";

@@ -1,5 +1,5 @@
 /**
- * Vega-Lite charts of fitted models, and reports.
+ * Vega-Lite charts of fitted models and of studies, and reports.
  *
  * ```ts
  * import { exact, fit } from "@covary/gp";
@@ -28,3 +28,5 @@ export type { ChartOptions } from "./workflows/charts/inputs.ts";
 export { localChart, type LocalChartOptions } from "./workflows/charts/local.ts";
 export { report, type ReportOptions } from "./workflows/charts/report.ts";
 export { type Chart, toSvg } from "./lib/plot/chart.ts";
+export { effectsChart, frontChart, progressChart, type StudyChartOptions } from "./workflows/optimize/charts.ts";
+export { studyReport } from "./workflows/optimize/report.ts";

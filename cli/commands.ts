@@ -13,6 +13,7 @@ import { LIST_MODELS } from "./models.ts";
 import { PREDICT } from "./predict.ts";
 import { REPORT } from "./report.ts";
 import { SAMPLE } from "./sample.ts";
+import { SUGGEST } from "./suggest.ts";
 
 /** `command`, with a flag that limits the threads of all that it computes. */
 function threaded(command: Command): Command {
@@ -31,6 +32,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   fit: threaded(FIT),
   compare: threaded(COMPARE),
   forecast: threaded(FORECAST),
+  suggest: threaded(SUGGEST),
   predict: threaded(PREDICT),
   follow: threaded(FOLLOW),
   fill: threaded(FILL),

@@ -1,28 +1,17 @@
-/** Choosing the next points of a study. Everything here works on the unit cube, and minimises. */
+/** Choosing the next points of a study. */
 
-import { conditional } from "../../inference/conditional.ts";
-import { fit } from "../../inference/fit.ts";
-import { exact } from "../../inference/methods/exact/exact.ts";
-import { hyperparameters } from "../../inference/model/hyperparameters.ts";
-import type { Fitted, Model } from "../../inference/model/model.ts";
-import { withPrior } from "../../inference/model/parameters.ts";
-import { predict } from "../../inference/predict.ts";
-import { processOf } from "../../inference/prediction/sources.ts";
-import { logExpectedImprovement } from "../../inference/process/improvement.ts";
-import { marginalsOf, type Process } from "../../inference/process/process.ts";
-import { samplePaths } from "../../inference/sample.ts";
-import { matern52 } from "../../kernels/matern.ts";
-import { evaluate, materialize } from "../../lib/backend/evaluate.ts";
+import { withThreads } from "../../lib/backend/cpu/threads.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkCount, checkOptions } from "../../lib/check.ts";
-import { child, choose, type Key, normalFrom, split, uniformStream } from "../../lib/random/key.ts";
-import { logNormalPrior } from "../../lib/statistics/priors.ts";
-import { div, mul, neg, sqrt, sub } from "../../lib/tensor/elementwise.ts";
-import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
-import { reshape } from "../../lib/tensor/views.ts";
-import { maximize } from "./acquisition.ts";
-import { initialCount, lossesOf, type Study } from "./study.ts";
-import { regionCandidates } from "./trust_region.ts";
+import { quickStream } from "../../lib/random/host.ts";
+import { child, type Key, split } from "../../lib/random/key.ts";
+import { domainOf, isSame, pointOf, type Row } from "./domain.ts";
+import { checkStudy, type History, historyOf, initialCount } from "./history.ts";
+import type { Point, Space } from "./space.ts";
+import { allRows, farthest, latinHypercube, randomRows } from "./spread.ts";
+import { learnedFrom } from "./standing.ts";
+import { type Chooser, chooserFor } from "./strategies.ts";
+import type { AnyStudy, SpaceStudy, Study } from "./study.ts";
 
 /** Options of {@linkcode ask}. */
 export interface AskOptions extends DeviceOptions {
@@ -30,127 +19,93 @@ export interface AskOptions extends DeviceOptions {
   readonly count?: number;
 }
 
-/** The surrogate has a prior of its own, and is fitted anew for every point. */
-const AS_GIVEN = { regularize: false, search: false, check: false } as const;
+/** There is no point left to ask for. */
+export class ExhaustedError extends RangeError {}
 
-const CANDIDATES = 2048;
+/** A point that fills a gap is the farthest of so many random ones (Mitchell 1991). More would favour the corners. */
+const RIVALS = 12;
 
-/** The next points to try, as rows. The same study always gives the same ones. */
-export async function ask(current: Study, options: AskOptions = {}): Promise<number[][]> {
+/** Spread-out rows: a Latin hypercube, and where that does not serve, rows far from those `taken`. */
+function spreading(history: History, size: number, taken: readonly Row[], key: Key): Chooser {
+  const { domain, rows, failed } = history;
+  const design = latinHypercube(domain, size, key);
+  return (pending, { listed, isOpen }) => {
+    const place = rows.length + failed.length + pending.length;
+    const others = [...taken, ...pending];
+    const isNew = (row: Row): boolean => !others.some((other) => isSame(domain, row, other));
+    const planned = design[place];
+    if (planned && domain.slabs.length === 0 && isNew(planned)) return Promise.resolve(planned);
+    // What a constraint leaves of a hypercube is not spread out, so only the inputs that are in none keep to the plan.
+    const asPlanned = (row: Row): Row =>
+      planned && domain.slabs.length > 0 ? row.map((value, j) => domain.tied[j] ? value : planned[j]) : row;
+    const next = quickStream(child(key, place));
+    const some = randomRows(domain, RIVALS, next).map(asPlanned).filter(isNew);
+    const rivals = some.length > 0 ? some : (listed ?? randomRows(domain, 256 * RIVALS, next)).filter(isOpen);
+    return Promise.resolve(rivals.length > 0 ? farthest(domain, rivals, others) : undefined);
+  };
+}
+
+function exhaustion({ pending, noisy }: History, listed?: readonly Row[]): ExhaustedError {
+  const found = listed
+    ? `All ${listed.length} points of the space have been tried`
+    : "No untried point of the space was found";
+  const remedies = [
+    pending.length > 0 ? "wait for the pending trials" : "take the best",
+    "widen the space",
+    ...noisy.includes(true) ? [] : ["say that trials are noisy, which allows repeats"],
+  ];
+  return new ExhaustedError(
+    `${found}${pending.length > 0 ? ", or are pending" : ""}. The space is exhausted: ${remedies.join(", or ")}`,
+  );
+}
+
+/** The next rows: `count` of them, or as many as are left. */
+export async function nextRows(current: AnyStudy, count: number, device: DeviceOptions): Promise<Row[]> {
+  const whole = historyOf(current);
+  const { domain } = whole;
+  const history = current.region.first > 0 ? historyOf(current, current.region.first) : whole;
+  const finished = history.rows.length + history.failed.length;
+  const initial = initialCount(current, domain);
+  const [designing, searching] = split(current.key!);
+  const key = child(searching, whole.rows.length + whole.failed.length + whole.pending.length);
+
+  const spread = spreading(history, initial, [...whole.rows, ...whole.failed], child(designing, current.region.first));
+  const isInformed = history.rows.length >= Math.min(2, initial) && finished >= initial / 2;
+  const listed = allRows(domain);
+  const closed = [...whole.failed, ...whole.noisy.includes(true) ? [] : whole.rows];
+  let modelled: Chooser | undefined;
+  const pending = [...whole.pending];
+  const isOpen = (row: Row): boolean =>
+    [closed, pending].every((rows) => !rows.some((other) => isSame(domain, row, other)));
+  for (let i = 0; i < count; i++) {
+    if (isInformed && finished + pending.length >= initial) {
+      modelled ??= await chooserFor(current, history, learnedFrom(whole, current.learned), { count, key, device });
+    }
+    const row = await modelled?.(pending, { listed, isOpen }) ?? await spread(pending, { listed, isOpen });
+    if (!row) break;
+    pending.push(row);
+  }
+  if (pending.length === whole.pending.length) throw exhaustion(whole, listed);
+  return pending.slice(whole.pending.length);
+}
+
+/**
+ * The next points to try. The same study always gives the same ones. If the space has fewer left it gives those, and
+ * if it has none it throws an {@linkcode ExhaustedError}.
+ */
+export function ask<S extends Space>(current: SpaceStudy<S, unknown>, options?: AskOptions): Promise<Point<S>[]>;
+/** The same, as rows. */
+export function ask(current: Study, options?: AskOptions): Promise<number[][]>;
+export async function ask(
+  given: SpaceStudy<Space, unknown> | Study,
+  options: AskOptions = {},
+): Promise<(Point | number[])[]> {
+  checkStudy("ask", given);
   checkOptions("ask", options, ["count", ...DEVICE_OPTIONS]);
   const { count = 1, ...device } = options;
-  const { bounds, region } = current;
   checkCount("count", count);
-  const x = current.x.slice(region.first).map((row) =>
-    row.map((value, j) => (value - bounds[j][0]) / (bounds[j][1] - bounds[j][0]))
-  );
-  const y = lossesOf(current, current.y.slice(region.first));
-  const [designing, searching] = split(current.key!);
-  const points = y.length < initialCount(current)
-    ? latinHypercube(Math.max(initialCount(current), y.length + count), bounds.length, child(designing, region.first))
-      .slice(y.length, y.length + count)
-    : await propose(current, x, y, count, child(searching, current.y.length), device);
-  return points.map((row) =>
-    row.map((share, j) => Math.min(bounds[j][1], bounds[j][0] + share * (bounds[j][1] - bounds[j][0])))
-  );
-}
-
-function latinHypercube(count: number, dimension: number, key: Key): number[][] {
-  const next = uniformStream(key);
-  const orders = split(key, dimension).map((own) => choose(own, count, count));
-  return Array.from({ length: count }, (_, row) => orders.map((order) => (order[row] + next()) / count));
-}
-
-/** Lengthscales that grow with the root of the dimension keep the model useful in many (Hvarfner et al. 2024). */
-function defaultModel(dimension: number): Model {
-  return withPrior(
-    exact({ kernel: matern52() }),
-    "kernel.lengthscale",
-    logNormalPrior(4 * Math.sqrt(dimension), Math.sqrt(3)),
-  );
-}
-
-async function propose(
-  current: Study,
-  x: number[][],
-  y: number[],
-  count: number,
-  key: Key,
-  device: DeviceOptions,
-): Promise<number[][]> {
-  const { strategy = "logEI", exploration = 2, model = defaultModel(x[0].length), training } = current;
-  const [fitting, scattering, drawing] = split(key, 3);
-  const fitted = await fit(model, { x, y }, { key: fitting, ...AS_GIVEN, ...training, ...device });
-  const next = uniformStream(scattering);
-  const centre = x[y.indexOf(y.reduce((a, b) => Math.min(a, b)))];
-  const scale = fitted.units.y.scale[0];
-  if (strategy === "turbo") return localDraws(current, fitted, centre, count, next, drawing, device);
-
-  // Most candidates are anywhere. The rest are near the best point, where a narrow optimum would be missed.
-  const candidates = Float64Array.from(
-    { length: CANDIDATES * centre.length },
-    (_, at) =>
-      at % (8 * centre.length) >= centre.length
-        ? next()
-        : Math.min(1, Math.max(0, centre[at % centre.length] + 0.02 * normalFrom(next))),
-  );
-  const search = (worth: (points: Tensor) => Tensor): Promise<number[]> =>
-    maximize(worth, constant(candidates, [CANDIDATES, centre.length]), device);
-  const points: number[][] = [];
-  if (strategy === "thompson") {
-    for (const own of split(drawing, count)) {
-      const path = await samplePaths(fitted, { key: own, ...device });
-      points.push(await search((at) => reshape(div(neg(path(at)), scale), [-1])));
-    }
-    return points;
-  }
-
-  let process: Process = processOf(fitted, "ask");
-  let best = (await predict(process, x, device)).mean.reduce((a, b) => Math.min(a, b));
-  while (true) {
-    const { value: factored } = await materialize(process, device);
-    points.push(
-      await search((at) => {
-        const { mean, variance } = marginalsOf(factored, at);
-        return strategy === "ucb"
-          ? div(sub(mul(exploration, sqrt(variance)), mean), scale)
-          : logExpectedImprovement({ mean, variance }, best);
-      }),
-    );
-    if (points.length === count) return points;
-    // For the next point of a batch, this one is taken to come out as predicted.
-    const { mean } = await predict(factored, points.slice(-1), device);
-    process = conditional(factored, { x: points.slice(-1), y: mean, noiseVariance: 1e-6 * scale ** 2 });
-    best = Math.min(best, mean[0]);
-  }
-}
-
-/** Thompson sampling over candidates in the trust region. Each draw takes the best that no earlier one has. */
-async function localDraws(
-  current: Study,
-  fitted: Fitted,
-  centre: number[],
-  count: number,
-  next: () => number,
-  key: Key,
-  device: DeviceOptions,
-): Promise<number[][]> {
-  const learned = await hyperparameters(fitted);
-  const lengths = learned["meanKernel.lengthscale"] ?? learned["kernel.lengthscale"] ?? [];
-  const total = Math.max(CANDIDATES, 2 * count, Math.min(5000, 100 * centre.length));
-  const candidates = regionCandidates(
-    current.region,
-    centre,
-    centre.map((_, j) => Math.min(2, lengths[j] ?? lengths[0] ?? 1)),
-    total,
-    next,
-  );
-  const { data } = await evaluate((await samplePaths(fitted, { key, count, ...device }))(candidates), device);
-  const taken: number[] = [];
-  for (let draw = 0; draw < count; draw++) {
-    const values = data.subarray(draw * total, (draw + 1) * total);
-    for (const row of taken) values[row] = Infinity;
-    taken.push(values.indexOf(values.reduce((a, b) => Math.min(a, b))));
-  }
-  return taken.map((row) => [...candidates.data!.subarray(row * centre.length, (row + 1) * centre.length)]);
+  const current = given as AnyStudy;
+  const domain = domainOf(current);
+  const rows = await withThreads(device.threads, () => nextRows(current, count, device));
+  return rows.map((row) => pointOf(domain, row));
 }

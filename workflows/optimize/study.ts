@@ -1,103 +1,99 @@
 /** Bayesian optimisation as plain data: what has been tried, and how to choose what to try next. */
 
-import { methodOf } from "../../inference/methods/catalogue.ts";
-import { type Inputs, toColumn, toInputs } from "../../inference/model/data.ts";
 import type { Model } from "../../inference/model/model.ts";
 import type { FitOptions } from "../../inference/training/options.ts";
-import { checkChoice, checkCount, checkNonNegative, checkOptions } from "../../lib/check.ts";
-import { type Key, key } from "../../lib/random/key.ts";
-import { toTensor } from "../../lib/tensor/create.ts";
-import { showShape } from "../../lib/tensor/shape.ts";
-import { newRegion, type TrustRegion, updatedRegion } from "./trust_region.ts";
+import type { Key } from "../../lib/random/key.ts";
+import type { Constraint } from "./constraints.ts";
+import type { Row } from "./domain.ts";
+import type { Objectives, Value } from "./goals.ts";
+import type { Point, Space } from "./space.ts";
+import type { TrustRegion } from "./trust_region.ts";
 
-/** Options of {@linkcode study}. */
-export interface StudyOptions {
-  /** The lowest and the highest value of each input. */
-  readonly bounds: readonly (readonly number[])[];
+/** How any study searches. */
+export interface SearchOptions {
   /** Default: `"logEI"`, the log expected improvement. `"turbo"` searches locally, which suits many inputs. */
   readonly strategy?: "logEI" | "ucb" | "thompson" | "turbo";
   /** Whether higher values are better. Default: false. */
   readonly maximize?: boolean;
-  /** How many spread-out points come before the model is used. Default: twice the inputs, plus 2. */
+  /** Whether a repeated trial can come out differently. Default: worked out from the trials. */
+  readonly noisy?: boolean;
+  /** How many spread-out points come before the model is used. Default: twice the inputs plus 2, up to 10. */
   readonly initial?: number;
   /** For `"ucb"`: how many standard deviations of doubt count in a point's favour. Default: 2. */
   readonly exploration?: number;
-  /** The surrogate. It sees the inputs on the unit cube. Default: `exact` with a Matérn 5/2 kernel and weak priors. */
+  /** A surrogate of your own. It sees the inputs on the unit cube, with a column for each choice of a category. */
   readonly model?: Model;
-  /** How the surrogate is trained. */
+  /** How that surrogate is trained. */
   readonly training?: FitOptions;
   /** Default: `key(0)`. */
   readonly key?: Key;
 }
 
-/** A search so far. With the default model, it survives JSON. */
-export interface Study extends StudyOptions {
-  /** The points tried. */
-  readonly x: readonly (readonly number[])[];
+/** Options of {@linkcode study}, for points that are rows of numbers. */
+export interface StudyOptions extends SearchOptions {
+  /** The lowest and the highest value of each input. */
+  readonly bounds: readonly (readonly number[])[];
+}
+
+/** What a study of a space wants. */
+export interface AimOptions<O = Objectives | undefined, C = readonly Constraint[]> extends SearchOptions {
+  /** The outcomes to improve. With it, a trial's value is an object of outcomes. Default: one bare number. */
+  readonly objectives?: O;
+  /** Linear constraints on the inputs, and limits on outcomes. */
+  readonly constraints?: C;
+}
+
+/** Options of {@linkcode study}, for points whose inputs have names. */
+export interface SpaceOptions<S = Space, O = Objectives | undefined, C = readonly Constraint[]>
+  extends AimOptions<O, C> {
+  /** The inputs. */
+  readonly space: S;
+}
+
+/** A trial's value, for the objectives `O` and the constraints `C`. */
+export type Outcomes<O, C extends readonly Constraint[]> = O extends Objectives
+  ? Readonly<Record<keyof O | Extract<C[number], { outcome: string }>["outcome"], number>>
+  : number;
+
+/** A point that was tried, and its value. */
+export interface Trial<X, Y> {
+  /** The point. */
+  readonly x: X;
+  /** Its value. */
+  readonly y: Y;
+  /** With noise: what the model expects of another trial there, which is free of this one's luck. */
+  readonly expected?: Y;
+}
+
+/** What a study knows. */
+export interface Trials<X, Y> {
+  /** The points of the trials that succeeded. */
+  readonly x: readonly X[];
   /** Their values. */
-  readonly y: readonly number[];
-  /** The best of them. */
-  readonly best?: { readonly x: readonly number[]; readonly y: number };
+  readonly y: readonly Y[];
+  /** The trials that failed, each with how many had succeeded before it. */
+  readonly failed?: readonly { readonly x: X; readonly after: number; readonly error?: string }[];
+  /** The points of the trials that are under way. */
+  readonly pending?: readonly X[];
+  /** With one objective: the best trial within the limits, if there is one. With noise, the model judges. */
+  readonly best?: Trial<X, Y>;
+  /** With several: those within the limits that no other beats in all, from the best in the first objective. */
+  readonly front?: readonly Trial<X, Y>[];
   /** For `"turbo"`: where it looks. */
   readonly region: TrustRegion;
-}
-
-/** A search in which nothing has been tried. */
-export function study(options: StudyOptions): Study {
-  checkOptions("study", options, [
-    "bounds",
-    "strategy",
-    "maximize",
-    "initial",
-    "exploration",
-    "model",
-    "training",
-    "key",
-  ]);
-  const { shape } = toTensor(options.bounds, "bounds");
-  if (shape.length !== 2 || shape[1] !== 2) {
-    throw new RangeError(`bounds has the shape ${showShape(shape)}: pass [low, high] for each input`);
-  }
-  const bad = options.bounds.findIndex(([low, high]) => low >= high);
-  if (bad >= 0) throw new RangeError(`bounds[${bad}] is ${options.bounds[bad].join(" to ")}: put the lower first`);
-  checkChoice("strategy", options.strategy ?? "logEI", ["logEI", "ucb", "thompson", "turbo"]);
-  checkCount("initial", options.initial ?? 1);
-  checkNonNegative("exploration", options.exploration ?? 0);
-  if (options.model) methodOf(options.model);
-  return {
-    ...options,
-    key: options.key ?? key(0),
-    bounds: options.bounds.map((pair) => [...pair]),
-    x: [],
-    y: [],
-    region: newRegion(0),
+  /** @internal The surrogates' hyperparameters, and how many trials they were learned from. */
+  readonly learned?: {
+    readonly trials: number;
+    readonly settings: readonly (readonly number[])[];
+    readonly failures?: readonly number[];
   };
 }
 
-/** How many points of a search, or of a restart, are spread out. */
-export function initialCount({ initial, bounds }: Study): number {
-  return initial ?? 2 * bounds.length + 2;
-}
+/** A search within bounds. With the default model, it survives JSON. */
+export interface Study extends StudyOptions, Trials<readonly number[], number> {}
 
-/** Values as losses: lower is better. */
-export function lossesOf({ maximize }: Study, values: readonly number[]): number[] {
-  return values.map((value) => maximize ? -value : value);
-}
+/** A search of the space `S`, whose trials have values of the type `Y`. With the default model, it survives JSON. */
+export interface SpaceStudy<S extends Space = Space, Y = Value> extends SpaceOptions<S>, Trials<Point<S>, Y> {}
 
-/** The study with the values y at the rows of x added. They need not be points that `ask` gave. */
-export function tell(current: Study, x: Inputs, y: Inputs): Study {
-  const dimension = current.bounds.length;
-  const { data, shape: [count] } = toInputs(x, "x", dimension);
-  const values = [...toColumn(y, "y", count, "value").data!];
-  const all = {
-    x: [...current.x, ...values.map((_, i) => [...data!.subarray(i * dimension, (i + 1) * dimension)])],
-    y: [...current.y, ...values],
-  };
-  const losses = lossesOf(current, all.y);
-  const best = losses.reduce((lowest, loss, i) => loss < losses[lowest] ? i : lowest, 0);
-  const adapts = current.strategy === "turbo" && current.y.length - current.region.first >= initialCount(current);
-  const region = adapts
-    ? updatedRegion(current.region, losses.slice(0, -count), losses.slice(-count), dimension)
-    : current.region;
-  return { ...current, ...all, best: { x: all.x[best], y: all.y[best] }, region };
-}
+/** Either kind, as the search sees it. */
+export interface AnyStudy extends Partial<StudyOptions>, Partial<SpaceOptions>, Trials<Point | Row, Value> {}

@@ -1,7 +1,5 @@
 /** The trust region of TuRBO (Eriksson et al. 2019), in the unit cube. */
 
-import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
-
 /** A box about the best point since the last restart. */
 export interface TrustRegion {
   /** The geometric mean of its sides, as a share of the bounds. */
@@ -46,18 +44,16 @@ export function regionCandidates(
   lengthscales: readonly number[],
   count: number,
   next: () => number,
-): Tensor {
+): number[][] {
   const dimension = centre.length;
   const typical = Math.exp(lengthscales.reduce((total, value) => total + Math.log(value), 0) / dimension);
-  const points = new Float64Array(count * dimension);
-  for (let row = 0; row < count; row++) {
+  return Array.from({ length: count }, () => {
     const sure = Math.floor(next() * dimension);
-    centre.forEach((at, j) => {
+    return centre.map((at, j) => {
       const reach = length / 2 * lengthscales[j] / typical;
       const low = Math.max(0, at - reach);
       const high = Math.min(1, at + reach);
-      points[row * dimension + j] = j === sure || next() * dimension < 20 ? low + (high - low) * next() : at;
+      return j === sure || next() * dimension < 20 ? low + (high - low) * next() : at;
     });
-  }
-  return constant(points, [count, dimension]);
+  });
 }

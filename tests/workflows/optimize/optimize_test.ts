@@ -49,7 +49,8 @@ Deno.test("ask() and tell() are pure, survive JSON, and can maximise", async () 
   tell(search, [[0, 0]], [1]);
   assertEquals(search, copy);
   assert(search.best!.y > -0.2 && search.best!.y === Math.max(...search.y));
-  assertThrows(() => tell(search, [[0, 0]], [NaN]), RangeError, "y[0]");
+  assertEquals(tell(search, [[0, 0]], [NaN]).failed, [{ x: [0, 0], after: 14 }]);
+  assertThrows(() => tell(search, [[0, 0]], [Infinity]), RangeError, "y[0]");
   assertThrows(() => study({ bounds: [[1, 0]] }), RangeError, "put the lower first");
 });
 
@@ -76,4 +77,30 @@ Deno.test("TuRBO takes a decoupled surrogate", async () => {
   const search = study({ bounds, strategy: "turbo", initial: 20, model, training: { epochs: 200 } });
   const { best, y } = await run(search, bowl, 36, { count: 4 });
   assert(best!.y < 0.1 && best!.y < Math.min(...y.slice(0, 20)), `${best!.y}`);
+});
+
+Deno.test("a study that was stored before trials could fail goes on, and takes points beyond its bounds", async () => {
+  const x = [[-2, 1], [2, 9], [0, 4], [1, 6], [-1, 2], [3, 0], [5, 12]];
+  const stored = { bounds, key: c.key(0), x, y: x.map(bowl), region: { length: 0.8, streak: 0, first: 0 } };
+  assert((await run(stored, bowl, 18)).best!.y < 0.02);
+  assertEquals(tell(stored, t.tensor([[7, 1]]), t.tensor([[-1]])).best, { x: [7, 1], y: -1 });
+});
+
+Deno.test("with its optimum in a corner, a search neither repeats itself nor creeps about there", async () => {
+  const { x, best } = await run(study({ bounds: [[0, 1], [0, 1]] }), ([a, b]) => a + b, 32, { count: 4 });
+  assertEquals([best!.x, new Set(x.map((row) => `${row.map((value) => value.toFixed(4))}`)).size], [[0, 0], 32]);
+  assert(x.filter(([a, b]) => a + b < 0.01).length < 8);
+});
+
+Deno.test("a penalty of any size spoils nothing", async () => {
+  for (const penalty of [1e3, 1e12, 1e300]) {
+    const { best } = await run(study({ bounds }), (x) => x[0] < -1.5 ? penalty : bowl(x), 26);
+    assert(best!.y < 0.05, `${penalty}: ${best!.y}`);
+  }
+});
+
+Deno.test("a user's model is searched by its expected improvement, in its own units", async () => {
+  const model = c.exact({ kernel: c.rbf({ variance: 1e12 }) });
+  const { best } = await run(study({ bounds, model }), (x) => 1e4 * bowl(x), 12, { count: 2 });
+  assert(best!.y < 1e3, `${best!.y}`);
 });

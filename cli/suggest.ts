@@ -1,0 +1,147 @@
+/** `covary suggest`. */
+
+import { existsSync, readFileSync } from "node:fs";
+import { findColumn } from "../lib/table/places.ts";
+import { counted, type Sheet } from "../lib/table/sheet.ts";
+import { writeRows } from "../lib/table/write.ts";
+import { key } from "../mod.ts";
+import { ExhaustedError, type Objectives, type SpaceOptions, study } from "../optimize.ts";
+import { nextRows } from "../workflows/optimize/ask.ts";
+import { checkConstraints } from "../workflows/optimize/constraints.ts";
+import { type Domain, pointOf, type Row } from "../workflows/optimize/domain.ts";
+import { historyOf } from "../workflows/optimize/history.ts";
+import { reportOnStudy } from "../workflows/optimize/report.ts";
+import { roundedRows } from "../workflows/optimize/rounding.ts";
+import { namesIn, openRuns, trialsIn } from "../workflows/optimize/runs.ts";
+import { axesOf, checkFields, isRecord } from "../workflows/optimize/space.ts";
+import type { AnyStudy } from "../workflows/optimize/study.ts";
+import { leaderCells, tally, verdictOn } from "../workflows/optimize/summary.ts";
+import { withTrials } from "../workflows/optimize/tell.ts";
+import { aligned, type Command, count, rare, text, toggle, UsageError, type Values, yesOrNo } from "./arguments.ts";
+import { about, checkOutputs, sourceOf, tellAbout, writeAtomically } from "./files.ts";
+import { RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
+import { print, tell, warn } from "./terminal.ts";
+
+const FLAGS = {
+  space: text("FILE.json", "The inputs and their ranges or choices, and any constraints. Required"),
+  target: text("COL", "The column to improve, by name or by number from 1, or several with commas. Required"),
+  maximize: toggle("Higher targets are better. Default: lower ones"),
+  minimize: text("COL", "With --maximize: targets for which lower is better all the same"),
+  count: count("N", "How many runs to suggest. Default: 1"),
+  noisy: yesOrNo("Whether a repeated run can come out differently. Default: worked out from the runs"),
+  report: text("FILE.html", "Write a page with the progress, each input's effect and the front"),
+  json: toggle("Print JSON: the suggestions, and the best run or the front"),
+  seed,
+  initial: rare(count("N", "How many spread-out runs come before the model is used. Default: 4 to 10")),
+  ...RARE_READ_FLAGS,
+};
+
+type Plan = Pick<SpaceOptions, "space" | "constraints">;
+
+/** The file holds a space, or an object of a space and its constraints. */
+function planIn(path: string): Plan {
+  const text = readFileSync(path, "utf8").replace(/^\ufeff/, "");
+  let parsed: unknown;
+  try {
+    parsed = JSON.parse(text);
+  } catch (cause) {
+    const example = '{ "heat": { "low": 20, "high": 80 } }';
+    throw new SyntaxError(`This is not JSON (${(cause as Error).message}): write it as in ${example}`, { cause });
+  }
+  const isWrapped = isRecord(parsed) && isRecord(parsed.space) && Object.values(parsed.space).some(isRecord);
+  if (isWrapped) checkFields("The file", parsed as object, ["space", "constraints"]);
+  else if (isRecord(parsed) && Array.isArray(parsed.constraints)) {
+    throw new TypeError('The constraints stand among the inputs: write { "space": { … }, "constraints": [ … ] }');
+  }
+  const plan = (isWrapped ? parsed : { space: parsed }) as Plan;
+  checkConstraints(plan.constraints ?? [], axesOf(plan.space));
+  return plan;
+}
+
+function objectivesOf(sheet: Sheet, { target, maximize, minimize }: Values<typeof FLAGS>): Objectives {
+  return Object.fromEntries([
+    ...namesIn(sheet, target!.split(",")).map((name) => [name, maximize ? "maximize" : "minimize"]),
+    ...namesIn(sheet, minimize?.split(",") ?? []).map((name) => [name, "minimize"]),
+  ]);
+}
+
+/** The rows in the columns of the table of runs, so that they can be added to it. */
+function linesOf(sheet: Sheet, { axes }: Domain, rows: readonly Row[]): string {
+  const columns = axes.map(({ name }) => findColumn(sheet, name, false));
+  const cellOf = (row: Row, j: number): string => j < 0 ? "" : `${axes[j].choices?.[row[j]] ?? row[j]}`;
+  return writeRows([
+    sheet.names,
+    ...rows.map((row) => sheet.names.map((_, column) => cellOf(row, columns.indexOf(column)))),
+  ]);
+}
+
+async function suggestions(current: AnyStudy, wanted: number): Promise<Row[]> {
+  try {
+    const rows = await nextRows(current, wanted, {});
+    if (rows.length < wanted) {
+      warn([`The space has only ${counted(rows.length, "point")} left to try, and is then exhausted.`]);
+    }
+    return rows;
+  } catch (error) {
+    if (!(error instanceof ExhaustedError)) throw error;
+    warn([error.message]);
+    return [];
+  }
+}
+
+export const SUGGEST: Command<typeof FLAGS> = {
+  summary: "Print the next runs of an experiment, from a table of the runs so far.",
+  operands: ["RUNS"],
+  flags: FLAGS,
+  examples: [
+    "suggest runs.csv --space space.json --target yield --maximize --count 4",
+    "suggest runs.csv --space space.json --target yield --maximize --minimize cost --report report.html",
+  ],
+  moreHelp: () =>
+    'A space is such as { "heat": { "low": 20, "high": 80, "step": 5 }, "solvent": { "choices": ["water", "ethanol"] } }.\n' +
+    'In RUNS, a blank target is a run that is pending, and "failed" is one that gave no result. An empty file begins a search.\n',
+  async run([path], values) {
+    const { space: spacePath, target, minimize } = values;
+    if (spacePath === undefined) {
+      throw new UsageError("suggest needs --space FILE.json, the inputs that may be changed");
+    }
+    if (target === undefined) throw new UsageError("suggest needs --target COL, the column to improve");
+    await checkOutputs(values, [path, spacePath]);
+    const plan = await about(spacePath, () => planIn(spacePath));
+    if (path !== "-" && !existsSync(path)) {
+      throw new Error(
+        `${path}: There is no such file: check the path, or to begin a search, make an empty file of that name`,
+      );
+    }
+    const limited = plan.constraints?.flatMap((own) => "outcome" in own ? [own.outcome] : []) ?? [];
+    const expected = [...Object.keys(plan.space), ...target.split(","), ...minimize?.split(",") ?? [], ...limited];
+    const sheet = await about(path, () => openRuns(sourceOf(path), expected, readOptions(values)));
+    const objectives = await about(path, () => objectivesOf(sheet, values));
+    const { noisy, initial } = values;
+    const first = await about(
+      spacePath,
+      () => study({ ...plan, objectives, noisy, initial, key: key(values.seed ?? 0) }),
+    );
+    const current = withTrials(first, await about(path, () => trialsIn(sheet, first, readOptions(values))));
+    tellAbout(path, sheet.notices);
+    const leaders = leaderCells(current);
+    const aims = Object.entries(objectives).map(([name, direction]) => `${direction} ${name}`).join(" and ");
+    tell(
+      `To ${aims}. Trials: ${tally(current)}. ${verdictOn(current)}`,
+      ...leaders.length > 1 ? [aligned(leaders).trimEnd()] : [],
+    );
+
+    const { domain, rows, failed, pending } = historyOf(current);
+    const next = roundedRows(domain, await suggestions(current, values.count ?? 1), [...rows, ...failed, ...pending]);
+    const record = {
+      suggestions: next.map((row) => pointOf(domain, row)),
+      done: rows.length,
+      failed: failed.length,
+      pending: pending.length,
+      best: current.best,
+      front: current.front,
+    };
+    await print(values.json ? `${JSON.stringify(record)}\n` : linesOf(sheet, domain, next));
+    if (values.report !== undefined) await writeAtomically(values.report, await reportOnStudy(current, next));
+  },
+};

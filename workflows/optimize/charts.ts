@@ -1,0 +1,162 @@
+/** Charts of a study. */
+
+import { checkOptions, lookUp } from "../../lib/check.ts";
+import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
+import { type Effect, effectsOn } from "./effects.ts";
+import { type Goal, isAllowed, lossesOf } from "./goals.ts";
+import { checkStudy, type History, historyOf } from "./history.ts";
+import type { Space } from "./space.ts";
+import type { AnyStudy, SpaceStudy, Study } from "./study.ts";
+import { labelOf, tally } from "./summary.ts";
+import { gapClosing } from "./warp.ts";
+
+/** Options of {@linkcode progressChart} and {@linkcode effectsChart}. */
+export interface StudyChartOptions {
+  /** The name of the outcome to show. Default: the first objective. */
+  readonly outcome?: string;
+}
+
+type View = Record<string, unknown>;
+
+const KINDS = { done: COLORS.main, "outside the limits": COLORS.faint, failed: COLORS.second, front: COLORS.second };
+const PANEL = { width: 190, height: 130 };
+
+function checkedHistory(caller: string, given: unknown): History {
+  checkStudy(caller, given);
+  const history = historyOf(given as AnyStudy);
+  if (history.rows.length === 0) throw new RangeError(`${caller}() has nothing to draw: tell the study a value first`);
+  return history;
+}
+
+function goalFor(caller: string, goals: readonly Goal[], options: StudyChartOptions): number {
+  checkOptions(caller, options, ["outcome"]);
+  return lookUp(
+    "outcome",
+    options.outcome ?? labelOf(goals[0]),
+    Object.fromEntries(goals.map((goal, k) => [labelOf(goal), k])),
+  );
+}
+
+/** The colours of the kinds that occur among `values`. */
+function kindsIn(values: readonly { readonly kind: string }[]): View {
+  const shown = Object.entries(KINDS).filter(([kind]) => values.some((own) => own.kind === kind));
+  const scale = { domain: shown.map(([kind]) => kind), range: shown.map(([, color]) => color) };
+  return { field: "kind", scale, legend: shown.length > 1 ? { title: null, orient: "bottom" } : null };
+}
+
+/** The worst of `losses` that is drawn in its place. Any beyond a great gap would leave the rest no room. */
+function edgeOf(losses: readonly number[]): number {
+  const { forward } = gapClosing(losses);
+  return losses.reduce((edge, loss) => forward(loss) >= loss ? Math.max(edge, loss) : edge, -Infinity);
+}
+
+/** Each trial's outcome in turn, and the best so far. */
+export function progressChart<S extends Space>(
+  given: SpaceStudy<S, unknown> | Study,
+  options: StudyChartOptions = {},
+): Chart {
+  const { goals, losses } = checkedHistory("progressChart", given);
+  const current = given as AnyStudy;
+  const k = goalFor("progressChart", goals, options);
+  const { sign, isObjective } = goals[k];
+  const edge = edgeOf(losses.map((own) => own[k]));
+  const failures = (current.failed ?? []).map(({ after }) => after);
+  const done = losses.map((own, i) => ({
+    trial: i + 1 + failures.filter((after) => after <= i).length,
+    y: sign * Math.min(edge, own[k]),
+    kind: isAllowed(goals, own) ? "done" : "outside the limits",
+  }));
+  const values = [...done, ...failures.map((after, i) => ({ trial: after + i + 1, y: sign * edge, kind: "failed" }))];
+  let least = Infinity;
+  const record = done.filter(({ kind }) => kind === "done").map(({ trial, y }) => ({
+    trial,
+    y: sign * (least = Math.min(least, sign * y)),
+  }));
+  const isCut = failures.length > 0 || losses.some((own) => own[k] > edge);
+  const notes = [`Trials: ${tally(current)}.`, isObjective && "The line is the best that had been measured."];
+  return chart(`Progress in ${labelOf(goals[k])}`, [
+    notes.filter(Boolean).join(" "),
+    ...isCut ? ["Failures and far worse values are drawn at the edge."] : [],
+  ], {
+    ...SIZE,
+    encoding: { x: { ...axis("trial", "trial"), axis: { tickMinStep: 1 } }, y: axis("y", labelOf(goals[k])) },
+    layer: [
+      {
+        data: { values: isObjective ? record : [] },
+        mark: { type: "line", interpolate: "step-after", color: COLORS.ink, strokeWidth: 1.2 },
+      },
+      { data: { values }, mark: { type: "circle", size: 36, opacity: 0.85 }, encoding: { color: kindsIn(values) } },
+    ],
+  });
+}
+
+function effectPanel({ axis: { name, choices, log }, held, curve }: Effect, outcome: string): View {
+  const place = (value: number): string | number => choices ? `${choices[value]}` : value;
+  const values = curve.map(({ at, middle, ends: [end, otherEnd] }) => ({ x: place(at), middle, end, otherEnd }));
+  const x = choices
+    ? { field: "x", title: name, type: "nominal", sort: null, axis: { labelAngle: -30 } }
+    : { ...axis("x", name), ...log && { scale: { type: "log", nice: false }, axis: { tickCount: 4, grid: false } } };
+  const color = COLORS.main;
+  return {
+    ...PANEL,
+    data: { values },
+    encoding: { x },
+    layer: [
+      {
+        mark: { ...choices ? { type: "rule", strokeWidth: 8 } : { type: "area" }, color, opacity: 0.2 },
+        encoding: { y: axis("end", outcome), y2: { field: "otherEnd" } },
+      },
+      { mark: { type: choices ? "circle" : "line", color, opacity: 1 }, encoding: { y: axis("middle", outcome) } },
+      { data: { values: [{ x: place(held) }] }, mark: { type: "rule", color: COLORS.second, strokeDash: [3, 3] } },
+    ],
+  };
+}
+
+/** The model's outcome along each input, with the others held at the best point. */
+export async function effectsChart<S extends Space>(
+  given: SpaceStudy<S, unknown> | Study,
+  options: StudyChartOptions = {},
+): Promise<Chart> {
+  const { goals, domain } = checkedHistory("effectsChart", given);
+  const k = goalFor("effectsChart", goals, options);
+  const outcome = labelOf(goals[k]);
+  const others = `The other inputs stay at the best point, which is dashed${
+    domain.slabs.length > 0 ? ", unless a constraint moves them" : ""
+  }.`;
+  return chart(`Each input's effect on ${outcome}`, ["The model's median and 95% interval, without noise.", others], {
+    columns: 3,
+    concat: (await effectsOn(given as AnyStudy, k)).map((effect) => effectPanel(effect, outcome)),
+    resolve: { scale: { y: "shared" } },
+  });
+}
+
+/** The trials by each pair of objectives, with the Pareto front marked. */
+export function frontChart<S extends Space>(given: SpaceStudy<S, unknown>): Chart {
+  const { goals, losses } = checkedHistory("frontChart", given);
+  const { front } = given as AnyStudy;
+  if (!front) throw new RangeError("frontChart() needs a study with several objectives: for one, use progressChart()");
+  const trials = [
+    ...losses.map((own) => ({ own, kind: isAllowed(goals, own) ? "done" : "outside the limits" })),
+    ...front.map(({ y }) => ({ own: lossesOf(goals, y), kind: "front" })),
+  ];
+  const objectives = [...goals.keys()].filter((k) => goals[k].isObjective);
+  const edges = objectives.map((k) =>
+    Math.max(edgeOf(losses.map((own) => own[k])), ...front.map(({ y }) => lossesOf(goals, y)[k]))
+  );
+  const panels = objectives.flatMap((a) =>
+    objectives.slice(a + 1).map((b) => ({
+      ...objectives.length > 2 ? PANEL : SIZE,
+      data: {
+        values: trials.filter(({ own }) => own[a] <= edges[a] && own[b] <= edges[b])
+          .map(({ own, kind }) => ({ x: goals[a].sign * own[a], y: goals[b].sign * own[b], kind })),
+      },
+      mark: { type: "circle", size: 40, opacity: 0.85 },
+      encoding: { x: axis("x", labelOf(goals[a])), y: axis("y", labelOf(goals[b])), color: kindsIn(trials) },
+    }))
+  );
+  const isCut = panels.some(({ data }) => data.values.length < trials.length);
+  const subtitle = `No trial beats one of the front in all objectives.${
+    isCut ? " Far worse trials are left out." : ""
+  }`;
+  return chart("The Pareto front", subtitle, { columns: 3, concat: panels });
+}

@@ -1,0 +1,45 @@
+/** A page on a study. */
+
+import { escaped } from "../../lib/display.ts";
+import { effectsChart, frontChart, progressChart } from "./charts.ts";
+import { domainOf, type Row, rowOf } from "./domain.ts";
+import { goalsOf } from "./goals.ts";
+import { checkStudy } from "./history.ts";
+import type { Space } from "./space.ts";
+import type { AnyStudy, SpaceStudy, Study } from "./study.ts";
+import { inputCells, labelOf, leaderCells, tally, verdictOn } from "./summary.ts";
+
+/** The same as {@linkcode studyReport}, with the rows to try `next`. */
+export async function reportOnStudy(current: AnyStudy, next: readonly Row[]): Promise<string> {
+  const { chartImage, markdownTable, page } = await import("../../lib/plot/page.ts");
+  const domain = domainOf(current);
+  const goals = goalsOf(current);
+  const given = current as SpaceStudy;
+  const objectives = goals.filter(({ isObjective }) => isObjective).map(labelOf);
+  const listed = (heading: string, rows: readonly Row[]): string[] =>
+    rows.length === 0
+      ? []
+      : [heading, markdownTable(domain.axes.map(({ name }) => name), rows.map((row) => inputCells(domain, row)))];
+
+  const title = `The search for the best ${objectives.join(" and ")}`;
+  const [head, ...leaders] = leaderCells(current);
+  const parts = [`# ${escaped(title)}`, `Trials: ${tally(current)}.`, escaped(verdictOn(current))];
+  if (leaders.length > 0) parts.push(markdownTable(head, leaders));
+  parts.push(...listed("## To try next", next));
+  if (current.y.length > 0) {
+    if (current.front) parts.push(await chartImage(frontChart(given)));
+    for (const outcome of goals.map(labelOf)) {
+      parts.push(`## ${escaped(outcome)}`, await chartImage(progressChart(given, { outcome })));
+      if (current.y.length > 1) parts.push(await chartImage(effectsChart(given, { outcome })));
+    }
+  }
+  parts.push(...listed("## Failed", (current.failed ?? []).map(({ x }) => rowOf(domain, x))));
+  parts.push(...listed("## Pending", (current.pending ?? []).map((point) => rowOf(domain, point))));
+  return page(title, parts.join("\n\n"));
+}
+
+/** One self-contained HTML page: the best trial or the front, the progress, and each input's effect. */
+export async function studyReport<S extends Space>(current: SpaceStudy<S, unknown> | Study): Promise<string> {
+  checkStudy("studyReport", current);
+  return await reportOnStudy(current as AnyStudy, []);
+}

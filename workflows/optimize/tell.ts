@@ -1,0 +1,107 @@
+/** Adding trials to a study. */
+
+import { type Inputs, toColumn, toInputs } from "../../inference/model/data.ts";
+import { isList } from "../../lib/tensor/create.ts";
+import { describe } from "../../lib/tensor/tensor.ts";
+import { checkedRow, type Domain, domainOf, isSame, pointOf, type Row, rowOf, squaredDistance } from "./domain.ts";
+import { checkedValue, goalsOf, type Value } from "./goals.ts";
+import { checkStudy, historyOf, initialCount } from "./history.ts";
+import type { Point, Space } from "./space.ts";
+import { learnedFrom, standingOf } from "./standing.ts";
+import type { AnyStudy, SpaceStudy, Study } from "./study.ts";
+import { shown } from "./summary.ts";
+import { updatedRegion } from "./trust_region.ts";
+
+/** A trial, checked. Its value is null while it is pending, and left out if it failed. */
+export interface Told {
+  readonly row: Row;
+  readonly value?: Value | null;
+  readonly error?: string;
+}
+
+/** A result is that of a pending trial if each continuous input is within this share of it, as rounded ones are. */
+const ROUNDING = 0.01;
+
+function rowsIn(domain: Domain, points: unknown): Row[] {
+  if (domain.isNamed) {
+    if (!Array.isArray(points)) {
+      throw new TypeError(`The points are ${describe(points)}: pass a list of them, even for one`);
+    }
+    return points.map((point, i) => checkedRow(domain, point, `points[${i}]`));
+  }
+  const width = domain.axes.length;
+  const { data, shape: [count] } = toInputs(points as Inputs, "x", width);
+  return Array.from({ length: count }, (_, i) => [...data!.subarray(i * width, (i + 1) * width)]);
+}
+
+function valuesIn({ isNamed }: Domain, values: unknown, count: number): unknown[] {
+  const isFlat = isList(values) && (isNamed || !Array.from(values).some(isList));
+  if (!isFlat && !isNamed) return [...toColumn(values as Inputs, "y", count, "value").data!];
+  if (isFlat && values.length === count) return Array.from(values);
+  const found = isFlat ? `a list of ${values.length}` : describe(values);
+  throw new RangeError(`The values are ${found}: pass a list of ${count}, one for each point`);
+}
+
+/** `pending`, less the one that a result at `row` is for. */
+function stillPending(domain: Domain, pending: readonly Row[], row: Row): readonly Row[] {
+  const [nearest] = [...pending.keys()].filter((i) => isSame(domain, pending[i], row, ROUNDING))
+    .sort((a, b) => squaredDistance(domain, pending[a], row) - squaredDistance(domain, pending[b], row));
+  return pending.filter((_, i) => i !== nearest);
+}
+
+/** The study with `trials` added. */
+export function withTrials(current: AnyStudy, trials: readonly Told[]): AnyStudy {
+  const domain = domainOf(current);
+  const x = [...current.x];
+  const y = [...current.y];
+  const failed = [...current.failed ?? []];
+  let waiting: readonly Row[] = (current.pending ?? []).map((point) => rowOf(domain, point));
+  for (const { row, value, error } of trials.filter(({ value }) => value !== null)) {
+    waiting = stillPending(domain, waiting, row);
+    if (value === undefined) {
+      failed.push({ x: pointOf(domain, row), after: y.length, ...error !== undefined && { error } });
+    } else {
+      x.push(pointOf(domain, row));
+      y.push(value!);
+    }
+  }
+  const pending = [...waiting, ...trials.filter(({ value }) => value === null).map(({ row }) => row)].map((row) =>
+    pointOf(domain, row)
+  );
+  if (y.length === 0 || trials.every(({ value }) => value === null)) return shown({ ...current, failed, pending });
+
+  const { best: _, front: __, ...rest } = { ...current, x, y, failed, pending };
+  const history = historyOf(rest);
+  const learned = learnedFrom(history, current.learned);
+  const before = current.y.length;
+  const losses = history.losses.map(([loss]) => loss);
+  const adapts = current.strategy === "turbo" && y.length > before &&
+    before - current.region.first >= initialCount(current, domain);
+  const region = adapts
+    ? updatedRegion(current.region, losses.slice(0, before), losses.slice(before), domain.axes.length)
+    : current.region;
+  return shown({ ...rest, ...standingOf(history, learned), region, learned });
+}
+
+/**
+ * The study with the `values` at `points` added. They need not be points that `ask` gave. NaN marks a trial that
+ * failed, and null one that is under way, whose value is told later.
+ */
+export function tell<S extends Space, Y>(
+  current: SpaceStudy<S, Y>,
+  points: readonly NoInfer<Point<S>>[],
+  values: ArrayLike<NoInfer<Y> | number | null>,
+): SpaceStudy<S, Y>;
+/** The same, for the values y at the rows of x. */
+export function tell(current: Study, x: Inputs, y: Inputs | readonly (number | null)[]): Study;
+export function tell(current: AnyStudy, points: unknown, values: unknown): AnyStudy {
+  checkStudy("tell", current);
+  const domain = domainOf(current);
+  const goals = goalsOf(current);
+  const rows = rowsIn(domain, points);
+  const trials = valuesIn(domain, values, rows.length).map((value, i) => ({
+    row: rows[i],
+    value: value === null ? null : checkedValue(goals, value, `${domain.isNamed ? "values" : "y"}[${i}]`),
+  }));
+  return withTrials(current, trials);
+}
