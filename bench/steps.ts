@@ -23,8 +23,11 @@ export async function stepper(
   return async () => void ({ state } = await loop.advance(state, count));
 }
 
-/** The median milliseconds of each of `runs`, which take turns. Each turn begins with a call that is not timed. */
-export async function medianTimes(runs: readonly (() => Promise<unknown>)[], turns = 7): Promise<number[]> {
+/**
+ * The least milliseconds of each of `runs`, which take turns. Other work on the machine only ever adds time, so the
+ * least is the steadiest measure. Each turn begins with a call that is not timed.
+ */
+export async function leastTimes(runs: readonly (() => Promise<unknown>)[], turns = 15): Promise<number[]> {
   const times = runs.map(() => [] as number[]);
   for (let turn = 0; turn < turns; turn++) {
     for (const [i, run] of runs.entries()) {
@@ -34,5 +37,5 @@ export async function medianTimes(runs: readonly (() => Promise<unknown>)[], tur
       times[i].push(performance.now() - started);
     }
   }
-  return times.map((own) => own.sort((a, b) => a - b)[turns >> 1]);
+  return times.map((own) => Math.min(...own));
 }

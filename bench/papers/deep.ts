@@ -6,7 +6,7 @@ import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
 import * as c from "../../mod.ts";
 import { dataSet, generated, type Numbers } from "../data.ts";
-import { medianTimes, stepper } from "../steps.ts";
+import { leastTimes, stepper } from "../steps.ts";
 import {
   average,
   type Experiment,
@@ -39,10 +39,10 @@ const kin8nm: Experiment = async (options) => {
   };
 };
 
-/** The median milliseconds of a step of each model, on eight inputs. */
+/** The milliseconds of a step of each model, on eight inputs. */
 async function stepTimes(models: c.Model[], options: c.FitOptions): Promise<number[]> {
   const runs = await overSeeds(models.length, (i) => stepper(models[i - 1], generated(8000, 8), options, 4));
-  return (await medianTimes(runs, 9)).map((time) => time / 4);
+  return (await leastTimes(runs)).map((time) => time / 4);
 }
 
 const depthCost: Experiment = async (options) => {

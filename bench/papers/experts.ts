@@ -3,7 +3,7 @@
 import { scalingOf } from "../../inference/model/units.ts";
 import * as c from "../../mod.ts";
 import { dataSet, generated } from "../data.ts";
-import { medianTimes, stepper } from "../steps.ts";
+import { leastTimes, stepper } from "../steps.ts";
 import { average, deviation, type Experiment, fitAsPublished, overSeeds, type Reproductions } from "./reproduction.ts";
 
 const mcycle: Experiment = async (options) => {
@@ -59,7 +59,7 @@ const cost: Experiment = async (options) => {
       runs.push(await stepper(model, data, { ...options, batch: 5000 }, 2));
     }
   }
-  const times = (await medianTimes(runs)).map((time) => time / 2);
+  const times = (await leastTimes(runs)).map((time) => time / 2);
   return {
     figures: [
       { name: "step time, 30 experts over 3", ours: times[1] / times[0], most: 2 },

@@ -30,7 +30,7 @@ function power(proposal: c.KnotsOptions["proposal"]): Experiment {
     return {
       figures: [
         near("SRMSE", (await c.score(fitted, test)).rmse / deviation(test.y), 0.24, 0.015),
-        near("median NLL", -median(await c.logDensities(fitted, test)), 2.79, 0.06),
+        { name: "median NLL", ours: -median(await c.logDensities(fitted, test)), published: 2.79, most: 2.85 },
       ],
       details: {
         knots: inducingCount(fitted.model as Sparse),

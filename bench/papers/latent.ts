@@ -5,7 +5,16 @@ import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import { effectiveSampleSize } from "../../mcmc.ts";
 import * as c from "../../mod.ts";
 import { motorcycle } from "./nonstationary.ts";
-import { average, type Experiment, fitAsPublished, near, overSeeds, type Reproductions } from "./reproduction.ts";
+import {
+  across,
+  average,
+  type Experiment,
+  fitAsPublished,
+  near,
+  overSeeds,
+  type Reproductions,
+  scoredRun,
+} from "./reproduction.ts";
 
 /** Their U1, or with `skewed` their U2. */
 function univariate(seed: number, rows: number, skewed: boolean): c.Data {
@@ -25,26 +34,31 @@ const skewed: Experiment = async (options) => {
   const [covariate, variance, plain] = await overSeeds(
     3,
     (i) =>
-      overSeeds(10, async (seed) =>
-        -average(
-          await c.logDensities(
-            await fitAsPublished(models[i - 1], univariate(seed, 100, true), options),
-            test,
-            options,
-          ),
-        )),
+      overSeeds(10, async (seed) => {
+        const fitted = await fitAsPublished(models[i - 1], univariate(seed, 100, true), options);
+        return scoredRun(fitted, test, options);
+      }),
   );
+  const gains = covariate.map((run, i) => ({
+    collapsed: run.collapsed || variance[i].collapsed,
+    gain: variance[i].nll - run.nll,
+  }));
   return {
     figures: [
-      near("NLL", average(covariate), 0.12, 0.045),
-      near("NLL of latent-variance", average(variance), 0.173, 0.05),
-      near("NLL with constant noise", average(plain), 0.269, 0.03),
+      near(
+        "NLL",
+        across(covariate, (run) => run.nll),
+        0.12,
+        0.045,
+      ),
+      near("NLL of latent-variance", across(variance, (run) => run.nll), 0.173, 0.05),
+      near("NLL with constant noise", across(plain, (run) => run.nll), 0.269, 0.03),
       {
         name: "sets of ten on which it beats constant noise",
-        ours: covariate.filter((own, i) => own < plain[i]).length,
+        ours: covariate.filter((own, i) => own.nll < plain[i].nll).length,
         least: 9,
       },
-      { name: "gain over latent-variance", ours: average(variance) - average(covariate), published: 0.053, least: 0 },
+      { name: "gain over latent-variance", ...across(gains, (run) => run.gain), published: 0.053, least: 0 },
     ],
   };
 };

@@ -5,7 +5,7 @@ import { constant } from "../../lib/tensor/tensor.ts";
 import * as c from "../../mod.ts";
 import type { Numbers } from "../data.ts";
 import {
-  average,
+  across,
   deviation,
   type Experiment,
   fitAsPublished,
@@ -13,6 +13,7 @@ import {
   overSeeds,
   randomSplit,
   type Reproductions,
+  scoredRun,
 } from "./reproduction.ts";
 
 /** A Matérn 3/2 process of variance 1 and lengthscale 0.1 on [0, 1], drawn exactly as a value and a slope that evolve. */
@@ -49,14 +50,14 @@ function synthetic(model: c.Model, [density, rmse, coverage]: number[]): Experim
   return async (options) => {
     const runs = await overSeeds(3, async (seed) => {
       const [train, test] = randomSplit(maternDraw(seed, 51_000), 50 / 51, seed);
-      return c.score(await fitAsPublished(model, train, { ...options, batch: 500, epochs: 80 }), test, options);
+      return scoredRun(await fitAsPublished(model, train, { ...options, batch: 500, epochs: 80 }), test, options);
     });
-    const of = (name: "nll" | "rmse" | "coverage"): number => average(runs.map((run) => run[name]));
+
     return {
       figures: [
-        { name: "log-likelihood", ours: -of("nll"), published: density, least: 0.12 },
-        { name: "RMSE", ours: of("rmse"), published: rmse, most: 0.22 },
-        { name: "coverage", ours: of("coverage"), published: coverage, least: 0.93, most: 0.97 },
+        { name: "log-likelihood", ...across(runs, (run) => -run.nll), published: density, least: 0.12 },
+        { name: "RMSE", ...across(runs, (run) => run.rmse), published: rmse, most: 0.22 },
+        { name: "coverage", ...across(runs, (run) => run.coverage), published: coverage, least: 0.93, most: 0.97 },
       ],
     };
   };

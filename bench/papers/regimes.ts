@@ -9,7 +9,7 @@ import { normalsFrom, quickStream } from "../../lib/random/host.ts";
 import { choose } from "../../lib/random/key.ts";
 import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
-import { medianTimes } from "../steps.ts";
+import { leastTimes } from "../steps.ts";
 import { average, distance, type Experiment, fitAsPublished, overSeeds, type Reproductions } from "./reproduction.ts";
 
 const recovery: Experiment = async (options) => {
@@ -93,7 +93,7 @@ const cost: Experiment = async () => {
     const mixture = startOf({ regions: 5, independent: false }, { ...setting, noise: 1 });
     return () => Promise.resolve(sweep(next, setting, mixture));
   });
-  const times = await medianTimes(runs, 11);
+  const times = await leastTimes(runs);
   const each = times.map((time, i) => time / (sides[i] ** 2 * Math.log(sides[i] ** 2)));
   return {
     figures: [2, 3].map((i) => ({

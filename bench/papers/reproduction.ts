@@ -2,7 +2,10 @@
 
 import { subset } from "../../inference/model/data.ts";
 import { scalingOf } from "../../inference/model/units.ts";
+import type { Scores } from "../../inference/prediction/cases.ts";
+import { score } from "../../inference/score.ts";
 import { choose, key } from "../../lib/random/key.ts";
+import { tensor } from "../../lib/tensor/create.ts";
 import {
   type Data,
   type DeviceOptions,
@@ -13,7 +16,7 @@ import {
   type Tensor,
 } from "../../mod.ts";
 import { generated, type Numbers } from "../data.ts";
-import { medianTimes, stepper } from "../steps.ts";
+import { leastTimes, stepper } from "../steps.ts";
 
 /** What `fit` does by default that the papers do not. */
 export const AS_PUBLISHED = { regularize: false, search: false, check: false } as const;
@@ -31,6 +34,41 @@ export interface Figure {
   readonly ours: number;
   readonly least?: number;
   readonly most?: number;
+  /** For a figure over several seeds: each one's own. */
+  readonly runs?: readonly number[];
+  /** How many of those runs learned nothing. Any makes the figure a miss. */
+  readonly collapsed?: number;
+}
+
+export function isMet({ ours, least = -Infinity, most = Infinity, collapsed = 0 }: Figure): boolean {
+  return Number.isFinite(ours) && least <= ours && ours <= most && collapsed === 0;
+}
+
+/** A run with one seed. */
+export interface Run {
+  readonly collapsed: boolean;
+}
+
+/** Whether a run's `error` is hardly below the `trivial` one, that of predicting a constant. */
+export function hasCollapsed(error: number, trivial: number): boolean {
+  return !(error < 0.9 * trivial);
+}
+
+/** The part of a figure that is the `summary` of a `value` of each run. */
+export function across<R extends Run>(
+  runs: readonly R[],
+  value: (run: R) => number,
+  summary: (values: readonly number[]) => number = average,
+): Pick<Figure, "ours" | "runs" | "collapsed"> {
+  const values = runs.map(value);
+  const collapsed = runs.filter((run, i) => run.collapsed || !Number.isFinite(values[i])).length;
+  return { ours: summary(values), runs: values, collapsed };
+}
+
+/** The scores of a regression on `test`, as a run. */
+export async function scoredRun(fitted: Fitted, test: Data, options: DeviceOptions = {}): Promise<Scores & Run> {
+  const scores = await score(fitted, test, options);
+  return { ...scores, collapsed: hasCollapsed(scores.rmse, deviation(tensor(test.y as Tensor))) };
 }
 
 export interface Outcome {
@@ -45,8 +83,19 @@ export type Experiment = (options: DeviceOptions) => Promise<Outcome>;
 export type Reproductions = Readonly<Record<string, Readonly<Record<string, Experiment>>>>;
 
 /** A figure that must come within `tolerance` of the published one, on either side. */
-export function near(name: string, ours: number, published: number, tolerance: number): Figure {
-  return { name, ours, published, least: published - tolerance, most: published + tolerance };
+export function near(
+  name: string,
+  ours: number | ReturnType<typeof across>,
+  published: number,
+  tolerance: number,
+): Figure {
+  return {
+    name,
+    ...typeof ours === "number" ? { ours } : ours,
+    published,
+    least: published - tolerance,
+    most: published + tolerance,
+  };
 }
 
 /** A random `share` of the rows, and the rest. */
@@ -77,7 +126,7 @@ export const SNELSON_GRID: readonly number[] = Array.from({ length: 117 }, (_, i
 export function costOfRows(model: Model): Experiment {
   return async (options) => {
     const runs = await overSeeds(2, (i) => stepper(model, generated(2000 * 10 ** i, 2), options, 50));
-    const times = (await medianTimes(runs)).map((time) => time / 50);
+    const times = (await leastTimes(runs)).map((time) => time / 50);
     return {
       figures: [{ name: "step time, 200,000 rows over 20,000", ours: times[1] / times[0], most: 1.25 }],
       details: { "ms a step": times },

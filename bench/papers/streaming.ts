@@ -2,8 +2,20 @@
 
 import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import * as c from "../../mod.ts";
-import { medianTimes } from "../steps.ts";
-import { average, type Experiment, fitAsPublished, near, overSeeds, type Reproductions } from "./reproduction.ts";
+import { tensor } from "../../lib/tensor/create.ts";
+import { leastTimes } from "../steps.ts";
+import {
+  across,
+  average,
+  deviation,
+  type Experiment,
+  fitAsPublished,
+  hasCollapsed,
+  near,
+  overSeeds,
+  type Reproductions,
+  type Run,
+} from "./reproduction.ts";
 
 type Rows = Record<"x" | "y", number[]>;
 const part = ({ x, y }: Rows, first: number, end?: number): Rows => ({
@@ -18,12 +30,12 @@ function toyStream(seed: number): Rows {
   return { x, y: x.map((at, i) => signal(at, i) + 0.2 * normalFrom(next)) };
 }
 
-/** The mean squared error, and the percentage within two standard deviations, over 50 streams. */
-async function toyScores(adapt: "all" | "inducing"): Promise<number[]> {
+/** The mean squared error, and the percentage within two standard deviations, of each of 50 streams. */
+function toyRuns(adapt: "all" | "inducing"): Promise<(Run & Record<"mse" | "coverage", number>)[]> {
   const inducing = Array.from({ length: 10 }, (_, i) => i / 9);
   const kernel = c.rbf({ lengthscale: 1, variance: 1 });
   const model = c.freeze(c.streaming({ kernel, noiseVariance: 1, mean: 0, inducing, jitter: 1e-3, adapt }), "mean");
-  const runs = await overSeeds(50, async (seed) => {
+  return overSeeds(50, async (seed) => {
     const stream = toyStream(seed);
     const [start, rest] = [
       await fitAsPublished(model, part(stream, 0, 100), { standardize: false }),
@@ -31,19 +43,20 @@ async function toyScores(adapt: "all" | "inducing"): Promise<number[]> {
     ];
     const { mean, observationVariance } = await c.follow(start, rest);
     const squares = rest.y.map((y, i) => (y - mean[i]) ** 2);
-    return [average(squares), 100 * average(squares.map((square, i) => Number(square < 4 * observationVariance[i])))];
+    const mse = average(squares);
+    const coverage = 100 * average(squares.map((square, i) => Number(square < 4 * observationVariance[i])));
+    return { mse, coverage, collapsed: hasCollapsed(Math.sqrt(mse), deviation(tensor(rest.y))) };
   });
-  return [0, 1].map((i) => average(runs.map((run) => run[i])));
 }
 
 const toy: Experiment = async () => {
-  const [full, fast] = [await toyScores("all"), await toyScores("inducing")];
+  const [full, fast] = [await toyRuns("all"), await toyRuns("inducing")];
   return {
     figures: [
-      near("MSE", full[0], 0.063, 0.006),
-      near("coverage, %", full[1], 95, 1.5),
-      near("MSE, fast", fast[0], 0.196, 0.04),
-      near("coverage, fast, %", fast[1], 72, 5),
+      near("MSE", across(full, (run) => run.mse), 0.063, 0.006),
+      near("coverage, %", across(full, (run) => run.coverage), 95, 1.5),
+      near("MSE, fast", across(fast, (run) => run.mse), 0.196, 0.04),
+      near("coverage, fast, %", across(fast, (run) => run.coverage), 72, 5),
     ],
   };
 };
@@ -52,20 +65,17 @@ const cost: Experiment = async () => {
   const next = uniformStream(key(1));
   const x = Array.from({ length: 100_200 }, (_, i) => i / 100);
   const stream = { x, y: x.map((at) => Math.sin(4 * at) + 0.2 * normalFrom(next)) };
-  /** The least that the heap holds over a stretch of updates, which is what is alive just after a collection. */
+  /** What is alive after enough updates for their code to have been compiled. */
   const heapAfter = async (fitted: c.Fitted, first: number): Promise<number> => {
-    let least = Infinity;
-    for (let at = first; at < first + 200; at += 0.05) {
-      await c.update(fitted, { x: x[Math.floor(at)], y: stream.y[Math.floor(at)] });
-      least = Math.min(least, Deno.memoryUsage().heapUsed / 1e6);
-    }
-    return least;
+    for (let at = first; at < first + 200; at++) await c.update(fitted, { x: x[at], y: stream.y[at] });
+    (globalThis as unknown as { gc(): void }).gc(); // the task exposes it
+    return Deno.memoryUsage().heapUsed / 1e6;
   };
   const early = await fitAsPublished(c.streaming(), part(stream, 0, 1000));
   const heaps = [await heapAfter(early, 1000)];
   const late = await c.update(early, part(stream, 1000, 100_000));
   heaps.push(await heapAfter(late, 100_000));
-  const times = await medianTimes([
+  const times = await leastTimes([
     () => c.update(early, part(stream, 1000, 1200)),
     () => c.update(late, part(stream, 100_000)),
   ]);
