@@ -4,7 +4,7 @@ import { type Scaling, type Units, unscaled } from "../../kernels/hyperparameter
 import { materialize } from "../../lib/backend/evaluate.ts";
 import type { Report } from "../../lib/backend/runner.ts";
 import { type DeviceOptions, selectBackend } from "../../lib/backend/select.ts";
-import { type Key, key, split } from "../../lib/random/key.ts";
+import { child, type Key, key, split } from "../../lib/random/key.ts";
 import type { Predictive } from "../../lib/statistics/predictive.ts";
 import { tensorsOf } from "../../lib/tensor/tree.ts";
 import { supportOf } from "../likelihoods/catalogue.ts";
@@ -30,6 +30,8 @@ export interface Checkpoint {
   /** Tells the data apart from other data. */
   readonly fingerprint: number;
   readonly start: Model;
+  /** Where each restart begins, before its hyperparameters are scattered. Without these, each begins at `start`. */
+  readonly otherStarts?: readonly Model[];
   /** One for each start so far. The last is unfinished, unless there is a closing one. */
   readonly runs: readonly Run[];
   /** How many rows those runs hold back, and the run on all the rows that follows them, if it has begun. */
@@ -112,9 +114,9 @@ export async function jobOf(task: Task, given: FitOptions, resumed?: Checkpoint)
     settings.key ?? key(0),
     8,
   );
-  const shaped = !earlier && method.forInputs
-    ? method.forInputs(task.model, columns, shaping)
-    : withoutAlternatives(task.model);
+  const shapedBy = (own: Key): Model =>
+    !earlier && method.forInputs ? method.forInputs(task.model, columns, own) : withoutAlternatives(task.model);
+  const shaped = shapedBy(shaping);
   checkRows(method, shaped, task.data);
   const { options: moved, warnings } = deviceFor(method, given);
   const options = { ...settings, ...rows < LEAST_ROWS && !method.minibatches && { epochs: 0 }, ...moved };
@@ -130,22 +132,38 @@ export async function jobOf(task: Task, given: FitOptions, resumed?: Checkpoint)
   const held = resumed ? resumed.heldBack ?? 0 : heldBackCount(method, rows, options);
   const [kept, heldBack] = holdBack(data, held, holding);
 
-  let start = resumed?.start;
-  if (!start) {
+  const started = async (model: Model, placing: Key, restart: number): Promise<Model> => {
     const first = method.startingRows?.(task.model, kept) ?? kept;
     const setting = { method, data: first, spreads, key: searching, options };
-    start = earlier ? await renewedStart(shaped, setting) : await startingValues(standardModel(shaped, units), setting);
-    start = withKnownNoise(await method.prepare?.(start, first, placing) ?? start, data);
+    let start = earlier
+      ? await renewedStart(model, setting)
+      : await startingValues(standardModel(model, units), setting);
+    start = withKnownNoise(await method.prepare?.(start, first, placing, restart) ?? start, data);
     start = (await materialize(method.start?.(start, first) ?? start, host)).value;
     if (!earlier && options.regularize !== false) start = await method.restrain?.(start, first) ?? start;
-    start = await rehearsed({ method, model: start, data: kept, units, key: training }, options);
+    return await rehearsed({ method, model: start, data: kept, units, key: training }, options);
+  };
+  const start = resumed?.start ?? await started(shaped, placing, 0);
+  // What a method draws at its start, such as partitions, frequencies and networks, is drawn anew for each restart.
+  const otherStarts: Model[] = [];
+  const draws = !resumed && !earlier && (method.forInputs || method.prepare);
+  for (let at = 1; draws && at <= (options.restarts ?? 0) && !options.signal?.aborted; at++) {
+    otherStarts.push(await started(shapedBy(child(scattering, -at)), child(placing, -at), at));
   }
   const { trainingRows = rows } = start;
   return {
     ...{ method, earlier, units, options, host, data, heldBack },
     seen: (method.someRows ?? someRowsOf)(kept, trainingRows, sampling),
     keys: { training, scattering, averaging },
-    checkpoint: resumed ?? { settings: settingsOf(options), fingerprint, start, runs: [], heldBack: held },
+    checkpoint: resumed ??
+      {
+        settings: settingsOf(options),
+        fingerprint,
+        start,
+        ...otherStarts.length > 0 && { otherStarts },
+        runs: [],
+        heldBack: held,
+      },
     report: { device, precision, jitter: 0, warnings },
   };
 }

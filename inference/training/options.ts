@@ -58,7 +58,7 @@ export interface FitOptions extends DeviceOptions {
    * table that was read so; otherwise they are refused.
    */
   readonly gaps?: "fill" | "drop";
-  /** Further runs from scattered hyperparameters. The best is kept. Default: 0. */
+  /** Further runs, from scattered hyperparameters and new draws of all else that starts at random. The best is kept. Default: 0. */
   readonly restarts?: number;
   /** Data to check on every few steps. Training stops when that stops improving, and the best model on it is kept. */
   readonly validation?: Data;

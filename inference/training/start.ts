@@ -31,8 +31,8 @@ export interface Prepared<M extends Model = Model> {
   /** Whether a regression on those rows may choose where the kernel's lengthscales start. Default: true. */
   searchesStart(model: M, data: Dataset): boolean;
 
-  /** Work on constant data before `start`, to begin from a better place. */
-  prepare(model: M, data: Dataset, key: Key): Promise<M>;
+  /** Work on constant data before `start`, to begin from a better place. Each `restart`, from 1, has a key of its own. */
+  prepare(model: M, data: Dataset, key: Key, restart?: number): Promise<M>;
 }
 
 const CYCLE_ROWS = 1500;

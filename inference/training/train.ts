@@ -86,9 +86,11 @@ function outcomeOf(runs: readonly Run[], { restarts = 0 }: FitOptions): Run {
 
 /** Where run number `at` starts, after the `earlier` ones, if there is to be one. */
 async function startOf(job: Job, at: number, earlier: readonly Run[]): Promise<Model | undefined> {
-  const { checkpoint: { start }, options: { restarts = 0, epochs }, keys, host } = job;
+  const { checkpoint: { start, otherStarts }, options: { restarts = 0, epochs }, keys, host } = job;
   if (at === 0) return start;
-  if (at <= restarts) return (await materialize(scattered(start, child(keys.scattering, at)), host)).value;
+  if (at <= restarts) {
+    return (await materialize(scattered(otherStarts?.[at - 1] ?? start, child(keys.scattering, at)), host)).value;
+  }
   // Held-back rows make it safe to go on where the default length was too short.
   if (!job.heldBack || epochs !== undefined || at > restarts + MOST_EXTENSIONS) return undefined;
   const best = outcomeOf(earlier, job.options);

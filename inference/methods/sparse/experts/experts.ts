@@ -150,13 +150,15 @@ export const EXPERTS: ModelKind<Experts> = {
     gaussianOnly: true,
     oneOutput: true,
     adamDefaults: DEFAULTS,
-    async prepare(given, data, key) {
+    async prepare(given, data, key, restart = 0) {
       const model = await clusterInducing(given, data, child(key, 0));
       if (model.local || model.experts === 0) return model;
-      return {
-        ...model,
-        local: localAt(model, data, await kMeans(data.x, model.experts, child(key, 1)), child(key, 2)),
-      };
+      // k-means settles on nearly the same regions from any key, and a hard gate hardly moves them.
+      const [rows] = data.x.shape;
+      const centres = restart > 0
+        ? takeRows(data.x, choose(child(key, 1), rows, Math.min(rows, model.experts)))
+        : await kMeans(data.x, model.experts, child(key, 1));
+      return { ...model, local: localAt(model, data, centres, child(key, 2)) };
     },
     start(given, data) {
       const { variational, ...model } = VARIATIONAL.start(given, data);
