@@ -1,18 +1,16 @@
 /** `covary suggest`. */
 
 import { existsSync, readFileSync } from "node:fs";
-import { findColumn } from "../lib/table/places.ts";
 import { counted, type Sheet } from "../lib/table/sheet.ts";
-import { writeRows } from "../lib/table/write.ts";
 import { key } from "../mod.ts";
 import { ExhaustedError, type Objectives, type SpaceOptions, study } from "../optimize.ts";
 import { nextRows } from "../workflows/optimize/ask.ts";
 import { checkConstraints } from "../workflows/optimize/constraints.ts";
-import { type Domain, pointOf, type Row } from "../workflows/optimize/domain.ts";
+import { pointOf, type Row } from "../workflows/optimize/domain.ts";
 import { historyOf } from "../workflows/optimize/history.ts";
 import { reportOnStudy } from "../workflows/optimize/report.ts";
 import { roundedRows } from "../workflows/optimize/rounding.ts";
-import { namesIn, openRuns, trialsIn } from "../workflows/optimize/runs.ts";
+import { namesIn, openRuns, runsAsText, trialsIn } from "../workflows/optimize/runs.ts";
 import { axesOf, checkFields, isRecord } from "../workflows/optimize/space.ts";
 import type { AnyStudy } from "../workflows/optimize/study.ts";
 import { leaderCells, tally, verdictOn } from "../workflows/optimize/summary.ts";
@@ -62,16 +60,6 @@ function objectivesOf(sheet: Sheet, { target, maximize, minimize }: Values<typeo
   return Object.fromEntries([
     ...namesIn(sheet, target!.split(",")).map((name) => [name, maximize ? "maximize" : "minimize"]),
     ...namesIn(sheet, minimize?.split(",") ?? []).map((name) => [name, "minimize"]),
-  ]);
-}
-
-/** The rows in the columns of the table of runs, so that they can be added to it. */
-function linesOf(sheet: Sheet, { axes }: Domain, rows: readonly Row[]): string {
-  const columns = axes.map(({ name }) => findColumn(sheet, name, false));
-  const cellOf = (row: Row, j: number): string => j < 0 ? "" : `${axes[j].choices?.[row[j]] ?? row[j]}`;
-  return writeRows([
-    sheet.names,
-    ...rows.map((row) => sheet.names.map((_, column) => cellOf(row, columns.indexOf(column)))),
   ]);
 }
 
@@ -141,7 +129,7 @@ export const SUGGEST: Command<typeof FLAGS> = {
       best: current.best,
       front: current.front,
     };
-    await print(values.json ? `${JSON.stringify(record)}\n` : linesOf(sheet, domain, next));
+    await print(values.json ? `${JSON.stringify(record)}\n` : runsAsText(sheet, domain, next));
     if (values.report !== undefined) await writeAtomically(values.report, await reportOnStudy(current, next));
   },
 };

@@ -97,5 +97,5 @@ export async function delimitedSheet(
       await blocks.return(undefined);
     }
   }
-  return { ...layout, batches: batches() };
+  return { ...layout, delimiter, batches: batches() };
 }

@@ -54,6 +54,8 @@ export interface Sheet {
   readonly decimals: readonly (Decimal | undefined)[];
   /** The marks among those that showed or were told, and so are worth keeping. */
   readonly knownDecimals?: readonly (Decimal | undefined)[];
+  /** What stood between the cells, if this was delimited text. */
+  readonly delimiter?: string;
   /** The columns that the format declares to be an index with no name. */
   readonly index?: readonly number[];
   /** Whether the format may write dates as milliseconds since 1970. */

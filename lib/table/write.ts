@@ -13,6 +13,8 @@ function guarded(cell: string | number): string | number {
 }
 
 /** CSV lines. */
-export function writeRows(rows: readonly (readonly (string | number)[])[]): string {
-  return rows.length === 0 ? "" : Papa.unparse(rows.map((row) => row.map(guarded)), { newline: "\n" }) + "\n";
+export function writeRows(rows: readonly (readonly (string | number)[])[], delimiter = ","): string {
+  return rows.length === 0
+    ? ""
+    : Papa.unparse(rows.map((row) => row.map(guarded)), { newline: "\n", delimiter }) + "\n";
 }

@@ -3,7 +3,7 @@ import { covary, inFolder, testSlowly } from "../project.ts";
 
 const SPACE = { heat: { low: 20, high: 80 }, solvent: { choices: ["water", "=oil", 2] } };
 const LINE = "suggest runs.csv --space space.json --target yield --maximize";
-const cellsOf = (text: string) => text.trim().split("\n").map((line) => line.split(","));
+const cellsOf = (text: string, delimiter = ",") => text.trim().split("\n").map((line) => line.split(delimiter));
 
 async function suggested(folder: string, space: unknown, runs: string, line = LINE) {
   await Deno.writeTextFile(`${folder}/space.json`, typeof space === "string" ? space : JSON.stringify(space));
@@ -16,9 +16,11 @@ Deno.test("suggest reads done, failed and pending runs by the table rules, and p
     const runs =
       "Notes;Heat;solvent;yield\n;20,5;water;failed\nhot;70;Water;31,5\n;40;'=oil;62\n;55;2,0;48\n;30;2;\n;50;water;55\n";
     const { code, stdout, stderr } = await suggested(folder, SPACE, runs, `${LINE} --count 3`);
-    const [head, ...rows] = cellsOf(stdout);
+    const [head, ...rows] = cellsOf(stdout, ";");
     assertEquals([code, head, rows.length], [0, ["Notes", "Heat", "solvent", "yield"], 3]);
-    for (const row of rows) assertMatch(row.join(), /^,[2-8]\d(\.\d\d?)?,(water|'=oil|2),$/);
+    for (const row of rows) assertMatch(row.join(";"), /^;[2-8]\d(,\d\d?)?;(water|'=oil|2);$/);
+    const again = await suggested(folder, SPACE, runs + stdout.slice(stdout.indexOf("\n") + 1));
+    assertMatch(again.stderr, /4 pending/);
     assertMatch(stderr, /maximize yield. Trials: 4 done, 1 failed, 1 pending.*40 +=oil +62/s);
   }));
 

@@ -20,7 +20,10 @@ export interface AskOptions extends DeviceOptions {
 }
 
 /** There is no point left to ask for. */
-export class ExhaustedError extends RangeError {}
+export class ExhaustedError extends RangeError {
+  /** Its class. */
+  override readonly name = "ExhaustedError";
+}
 
 /** A point that fills a gap is the farthest of so many random ones (Mitchell 1991). More would favour the corners. */
 const RIVALS = 12;
@@ -40,7 +43,7 @@ function spreading(history: History, size: number, taken: readonly Row[], key: K
       planned && domain.slabs.length > 0 ? row.map((value, j) => domain.tied[j] ? value : planned[j]) : row;
     const next = quickStream(child(key, place));
     const some = randomRows(domain, RIVALS, next).map(asPlanned).filter(isNew);
-    const rivals = some.length > 0 ? some : (listed ?? randomRows(domain, 256 * RIVALS, next)).filter(isOpen);
+    const rivals = some.length > 0 ? some : (listed ?? randomRows(domain, 64 * RIVALS, next)).filter(isOpen);
     return Promise.resolve(rivals.length > 0 ? farthest(domain, rivals, others) : undefined);
   };
 }
@@ -72,16 +75,20 @@ export async function nextRows(current: AnyStudy, count: number, device: DeviceO
   const spread = spreading(history, initial, [...whole.rows, ...whole.failed], child(designing, current.region.first));
   const isInformed = history.rows.length >= Math.min(2, initial) && finished >= initial / 2;
   const listed = allRows(domain);
-  const closed = [...whole.failed, ...whole.noisy.includes(true) ? [] : whole.rows];
+  const isAmong = (rows: readonly Row[], row: Row): boolean => rows.some((other) => isSame(domain, row, other));
+  const repeats = whole.noisy.includes(true);
+  const closed = repeats ? whole.failed.filter((row) => !isAmong(whole.rows, row)) : [...whole.failed, ...whole.rows];
   let modelled: Chooser | undefined;
   const pending = [...whole.pending];
-  const isOpen = (row: Row): boolean =>
-    [closed, pending].every((rows) => !rows.some((other) => isSame(domain, row, other)));
+  const chosen = async (shunned: readonly Row[]): Promise<Row | undefined> => {
+    const where = { listed, isOpen: (row: Row) => !isAmong(closed, row) && !isAmong(shunned, row) };
+    return await modelled?.(pending, where) ?? await spread(pending, where);
+  };
   for (let i = 0; i < count; i++) {
     if (isInformed && finished + pending.length >= initial) {
       modelled ??= await chooserFor(current, history, learnedFrom(whole, current.learned), { count, key, device });
     }
-    const row = await modelled?.(pending, { listed, isOpen }) ?? await spread(pending, { listed, isOpen });
+    const row = await chosen(pending) ?? (repeats ? await chosen([]) : undefined);
     if (!row) break;
     pending.push(row);
   }
@@ -93,9 +100,9 @@ export async function nextRows(current: AnyStudy, count: number, device: DeviceO
  * The next points to try. The same study always gives the same ones. If the space has fewer left it gives those, and
  * if it has none it throws an {@linkcode ExhaustedError}.
  */
-export function ask<S extends Space>(current: SpaceStudy<S, unknown>, options?: AskOptions): Promise<Point<S>[]>;
-/** The same, as rows. */
 export function ask(current: Study, options?: AskOptions): Promise<number[][]>;
+/** The same for a space, as objects. */
+export function ask<S extends Space>(current: SpaceStudy<S, unknown>, options?: AskOptions): Promise<Point<S>[]>;
 export async function ask(
   given: SpaceStudy<Space, unknown> | Study,
   options: AskOptions = {},

@@ -4,7 +4,7 @@ import { checkOptions, lookUp } from "../../lib/check.ts";
 import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
 import { type Effect, effectsOn } from "./effects.ts";
 import { type Goal, isAllowed, lossesOf } from "./goals.ts";
-import { checkStudy, type History, historyOf } from "./history.ts";
+import { checkStudy, type History, historyOf, type Sample, samplesOf } from "./history.ts";
 import type { Space } from "./space.ts";
 import type { AnyStudy, SpaceStudy, Study } from "./study.ts";
 import { labelOf, tally } from "./summary.ts";
@@ -44,10 +44,10 @@ function kindsIn(values: readonly { readonly kind: string }[]): View {
   return { field: "kind", scale, legend: shown.length > 1 ? { title: null, orient: "bottom" } : null };
 }
 
-/** The worst of `losses` that is drawn in its place. Any beyond a great gap would leave the rest no room. */
-function edgeOf(losses: readonly number[]): number {
-  const { forward } = gapClosing(losses);
-  return losses.reduce((edge, loss) => forward(loss) >= loss ? Math.max(edge, loss) : edge, -Infinity);
+/** The worst loss that is drawn in its place. Any beyond a great gap would leave the rest no room. */
+function edgeOf({ values, scattered }: Sample): number {
+  const { forward } = gapClosing(values, scattered);
+  return values.reduce((edge, loss) => forward(loss) >= loss ? Math.max(edge, loss) : edge, -Infinity);
 }
 
 /** Each trial's outcome in turn, and the best so far. */
@@ -55,11 +55,12 @@ export function progressChart<S extends Space>(
   given: SpaceStudy<S, unknown> | Study,
   options: StudyChartOptions = {},
 ): Chart {
-  const { goals, losses } = checkedHistory("progressChart", given);
+  const history = checkedHistory("progressChart", given);
+  const { goals, losses } = history;
   const current = given as AnyStudy;
   const k = goalFor("progressChart", goals, options);
   const { sign, isObjective } = goals[k];
-  const edge = edgeOf(losses.map((own) => own[k]));
+  const edge = edgeOf(samplesOf(history)[k]);
   const failures = (current.failed ?? []).map(({ after }) => after);
   const done = losses.map((own, i) => ({
     trial: i + 1 + failures.filter((after) => after <= i).length,
@@ -132,7 +133,8 @@ export async function effectsChart<S extends Space>(
 
 /** The trials by each pair of objectives, with the Pareto front marked. */
 export function frontChart<S extends Space>(given: SpaceStudy<S, unknown>): Chart {
-  const { goals, losses } = checkedHistory("frontChart", given);
+  const history = checkedHistory("frontChart", given);
+  const { goals, losses } = history;
   const { front } = given as AnyStudy;
   if (!front) throw new RangeError("frontChart() needs a study with several objectives: for one, use progressChart()");
   const trials = [
@@ -141,7 +143,7 @@ export function frontChart<S extends Space>(given: SpaceStudy<S, unknown>): Char
   ];
   const objectives = [...goals.keys()].filter((k) => goals[k].isObjective);
   const edges = objectives.map((k) =>
-    Math.max(edgeOf(losses.map((own) => own[k])), ...front.map(({ y }) => lossesOf(goals, y)[k]))
+    Math.max(edgeOf(samplesOf(history)[k]), ...front.map(({ y }) => lossesOf(goals, y)[k]))
   );
   const panels = objectives.flatMap((a) =>
     objectives.slice(a + 1).map((b) => ({

@@ -110,7 +110,8 @@ export function cutsOf(constraints: readonly Constraint[], axes: readonly Axis[]
     const { equals, atLeast = equals ?? -Infinity, atMost = equals ?? Infinity } = constraint;
     const terms = new Map(termsOf(constraint));
     const weights = axes.map(({ name }) => terms.get(name) ?? 0);
-    const size = Math.max(...axes.map(({ low, high }, j) => Math.abs(weights[j]) * Math.max(-low, high))) || 1;
+    const grains = axes.map(({ low, high, log, step }, j) => Math.abs(weights[j]) * (step || (log ? low : high - low)));
+    const size = grains.filter((grain) => grain > 0).sort((a, b) => a - b)[0] ?? 0;
     const sum = Array.from(terms, ([name, weight]) => weight === 1 ? name : `${weight} × ${name}`).join(" + ");
     const limits = [atLeast > -Infinity && `at least ${atLeast}`, atMost < Infinity && `at most ${atMost}`];
     const formula = `${sum} is ${atLeast === atMost ? atLeast : limits.filter(Boolean).join(" and ")}`;

@@ -36,8 +36,8 @@ export interface Described {
 
 /** Two values of a continuous input count as one within this share of its range. */
 export const RESOLUTION = 1e-4;
-/** What a told point may miss a constraint by, for rounding: thirds written as 0.33 still add up to 1. */
-const TOLD_SLACK = { equality: 0.0101, inequality: 0.001 };
+/** What a told point's continuous inputs may miss a constraint by: thirds written as 0.33 still add up to 1. */
+const TOLD_SLACK = { equality: 0.0102, inequality: 0.001 };
 
 export function domainOf({ space, bounds, constraints = [] }: Described): Domain {
   const axes = bounds?.map(([low, high], j) => rangeAxis(`x${j + 1}`, { low, high })) ?? axesOf(space!);
@@ -73,9 +73,14 @@ export function checkedRow({ axes, slabs }: Domain, point: unknown, where: strin
     numberFor(axis, Object.hasOwn(point, axis.name) ? point[axis.name] : undefined, where)
   );
   for (const cut of slabs) {
-    const terms = cut.weights.reduce((total, weight, j) => total + Math.abs(weight * row[j]), 0);
-    const slack = TOLD_SLACK[cut.least === cut.most ? "equality" : "inequality"];
-    if (isWithin([cut], row) || excessOver(cut, row) * cut.size <= slack * terms / (1 - slack)) continue;
+    const rounded = axes.reduce(
+      (total, { step, low, high }, j) =>
+        total + (step > 0 ? 0 : Math.abs(cut.weights[j]) * Math.min(Math.abs(row[j]), high - low)),
+      0,
+    );
+    if (Math.abs(excessOver(cut, row)) <= rounded * TOLD_SLACK[cut.least === cut.most ? "equality" : "inequality"]) {
+      continue;
+    }
     const sum = Number(sumIn(cut, row).toPrecision(10));
     throw new RangeError(
       `${where} breaks the constraint that ${cut.formula}, with ${sum}: mend it, or loosen the constraint`,
@@ -100,30 +105,52 @@ export function squaredDistance({ axes }: Domain, a: Row, b: Row): number {
   );
 }
 
+/** How many more projections a search may make. */
+export interface Budget {
+  left: number;
+}
+
 /**
  * A row of the domain near `wish`, or nothing if none is found. The input at `held` keeps its value. Inputs with steps
- * are rounded one at a time, and each time the others make up for it.
+ * are rounded one at a time, and each time the others make up for it. Where they cannot, further steps are tried.
  */
-export function settled(domain: Domain, wish: Row, held = -1, sweeps?: number): Row | undefined {
+export function settled(
+  domain: Domain,
+  wish: Row,
+  held = -1,
+  budget: Budget = { left: 2 * domain.axes.length + 2 },
+): Row | undefined {
   const { axes, slabs, tied } = domain;
   const plain = axes.map((axis, j) => snapped(axis, wish[j]));
   if (isWithin(slabs, plain)) return plain;
-  const low = [...domain.low];
-  const high = [...domain.high];
-  if (held >= 0) low[held] = high[held] = plain[held];
   const units = axes.map((axis, j) => stretchAt(axis, plain[j]));
-  const nearest = (to: Row): Row | undefined => nearestIn({ low, high, slabs }, to, units, sweeps);
+  const fixed = (box: Polytope, j: number, value: number): Polytope => ({
+    slabs,
+    low: box.low.with(j, value),
+    high: box.high.with(j, value),
+  });
+  const stepped = [...axes.keys()].filter((j) => tied[j] && axes[j].step > 0 && j !== held);
 
-  let row = nearest(wish);
-  for (const [j, axis] of axes.entries()) {
-    if (!row || !tied[j] || axis.step === 0 || j === held) continue;
-    const from: Row = row;
-    const near = snapped(axis, from[j]);
-    for (const value of [near, snapped(axis, near + Math.sign(from[j] - near) * axis.step)]) {
-      low[j] = high[j] = value;
-      row = nearest(from);
-      if (row) break;
+  const rounded = (box: Polytope, row: Row, [j, ...later]: readonly number[]): Row | undefined => {
+    if (j === undefined) return row.map((value, k) => snapped(axes[k], value));
+    const axis = axes[j];
+    const near = snapped(axis, row[j]);
+    // The values that leave room form an interval, so each direction ends at the first that does not.
+    const ways = [{ value: near, by: near < row[j] ? -axis.step : axis.step }];
+    ways.push({ value: near - ways[0].by, by: -ways[0].by });
+    for (let way; budget.left > 0 && (way = ways.shift());) {
+      const value = snapped(axis, way.value);
+      if (Math.abs(value - way.value) > axis.step / 2) continue;
+      budget.left--;
+      const narrower = fixed(box, j, value);
+      const moved = nearestIn(narrower, row, units);
+      if (!moved) continue;
+      const found = rounded(narrower, moved, later);
+      if (found) return found;
+      ways.push({ value: value + way.by, by: way.by });
     }
-  }
-  return row?.map((value, j) => snapped(axes[j], value));
+  };
+  const box = held >= 0 ? fixed(domain, held, plain[held]) : domain;
+  const relaxed = nearestIn(box, wish, units);
+  return relaxed && rounded(box, relaxed, stepped);
 }

@@ -2,7 +2,7 @@
 
 import { groupBy } from "../../lib/group.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
-import { type Domain, domainOf, type Row, rowOf } from "./domain.ts";
+import { type Domain, domainOf, type Row, rowOf, squaredDistance } from "./domain.ts";
 import { type Goal, goalsOf, lossesOf } from "./goals.ts";
 import type { AnyStudy } from "./study.ts";
 
@@ -14,7 +14,7 @@ export interface History {
   readonly losses: readonly (readonly number[])[];
   readonly failed: readonly Row[];
   readonly pending: readonly Row[];
-  /** For each goal, whether it is noisy, if the user or repeated trials have said. */
+  /** For each goal, whether it is noisy, if the user has said, or repeats have differed. Equal ones may be rounded, or copied. */
   readonly noisy: readonly (boolean | undefined)[];
 }
 
@@ -23,7 +23,9 @@ export interface Sample {
   readonly domain: Domain;
   readonly rows: readonly Row[];
   readonly values: readonly number[];
-  /** The limits on them that are finite. */
+  /** The values of some rows that are far apart. */
+  readonly scattered: readonly number[];
+  /** The limits on values that are finite. */
   readonly limits: readonly number[];
   /** Whether their scale may be bent. */
   readonly bends: boolean;
@@ -52,7 +54,7 @@ export function historyOf(current: AnyStudy, first = 0): History {
     losses,
     failed: (current.failed ?? []).filter(({ after }) => after >= first).map(({ x }) => rowOf(domain, x)),
     pending: (current.pending ?? []).map((point) => rowOf(domain, point)),
-    noisy: goals.map((_, k) => current.noisy ?? (repeats.length > 0 ? differ(k) : undefined)),
+    noisy: goals.map((_, k) => current.noisy ?? (differ(k) || undefined)),
   };
 }
 
@@ -70,14 +72,29 @@ export function initialCount({ initial, strategy }: AnyStudy, { axes }: Domain):
   return initial ?? Math.min(2 * axes.length + 2, strategy === "turbo" ? Infinity : 10);
 }
 
+/** So many rows are enough to show the ordinary spread of values, if they differ by about this share of each range. */
+const SCATTERED = { rows: 24, distance: 0.08 };
+
+/** The places of the first rows that are far from each other. */
+function farApart(domain: Domain, rows: readonly Row[]): number[] {
+  const least = SCATTERED.distance ** 2 * domain.axes.length;
+  const kept: number[] = [];
+  for (let i = 0; i < rows.length && kept.length < SCATTERED.rows; i++) {
+    if (kept.every((k) => squaredDistance(domain, rows[i], rows[k]) >= least)) kept.push(i);
+  }
+  return kept;
+}
+
 /** A sample for each goal. */
 export function samplesOf({ domain, goals, rows, losses, noisy }: History): Sample[] {
   // A front is judged by its volume in the user's units, which a bend would change.
   const isFront = goals.filter(({ isObjective }) => isObjective).length > 1;
+  const apart = farApart(domain, rows);
   return goals.map(({ least, most, isObjective }, k): Sample => ({
     domain,
     rows,
     values: losses.map((own) => own[k]),
+    scattered: apart.map((i) => losses[i][k]),
     limits: [least, most].filter(Number.isFinite),
     bends: !(isFront && isObjective),
     noisy: noisy[k],

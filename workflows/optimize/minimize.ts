@@ -39,6 +39,8 @@ export type Minimized<S extends Space, Y> = SpaceStudy<S, Y> & {
 
 /** A run that could not go on. */
 export class StudyError extends Error {
+  /** Its class. */
+  override readonly name = "StudyError";
   /** The trials that had been finished. */
   readonly study: SpaceStudy;
 
@@ -98,17 +100,21 @@ async function run(
     const ended = await Promise.race(running.values());
     const { row } = ended;
     running.delete(row);
-    if ("thrown" in ended && signal.aborted) return; // it was stopped, which says nothing of its point
-    if ("thrown" in ended) thrown.push(ended.thrown);
+
     const told: Told = "thrown" in ended
       ? { row, error: messageOf(ended.thrown) }
       : { row, value: checkedValue(goals, ended.value, "The function's result") };
+    if (told.value === undefined && signal.aborted) return; // it was stopped, which says nothing of its point
+    if ("thrown" in ended) thrown.push(ended.thrown);
     // The pending trials of a study that is resumed are not this run's, and stay as they are.
     current = withTrials(withTrials(current, [{ row, value: null }]), [told]);
     await onProgress?.(current as SpaceStudy);
   };
   const refuseIfBroken = (after: number): void => {
-    if (current.y.length > 0 || thrown.length < after || thrown.length < current.failed!.length) return;
+    if (
+      current.y.length > 0 || thrown.length < after ||
+      thrown.length < current.failed!.length - (first.failed?.length ?? 0)
+    ) return;
     throw new Error(`The function threw in all ${thrown.length} trials, first with: ${messageOf(thrown[0])}`, {
       cause: thrown[0],
     });

@@ -37,7 +37,7 @@ export async function ownSurrogate(
   device: DeviceOptions,
 ): Promise<Surrogate> {
   const { domain, rows, values, limits } = sample;
-  const warp = gapClosing([...values, ...limits]);
+  const warp = gapClosing([...values, ...limits], sample.scattered);
   const x = featuresOf(domain, rows);
   const fitted = await fit(model, { x, y: values.map(warp.forward) }, { ...AS_GIVEN, ...training, ...device });
   const [scale] = fitted.units.y.scale;

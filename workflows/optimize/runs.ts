@@ -7,7 +7,8 @@ import { type Decimal, isGap, numberIn, unambiguous } from "../../lib/table/numb
 import { openSheet } from "../../lib/table/open.ts";
 import { findColumn } from "../../lib/table/places.ts";
 import { counted, quoted, type ReadOptions, type Sheet, type Source, unguarded } from "../../lib/table/sheet.ts";
-import { checkedRow, domainOf } from "./domain.ts";
+import { writeRows } from "../../lib/table/write.ts";
+import { checkedRow, type Domain, domainOf, type Row } from "./domain.ts";
 import { checkedValue, goalsOf } from "./goals.ts";
 import type { Axis, Choice } from "./space.ts";
 import type { AnyStudy } from "./study.ts";
@@ -21,7 +22,7 @@ export async function openRuns(source: Source, expected: readonly string[], opti
     return await openSheet(source, { ...options, header: options.header ?? true, target: expected });
   } catch (error) {
     if (!(error instanceof EmptyFileError)) throw error;
-    return { names: [...new Set(expected)], header: true, decimals: [], batches: [], notices: [] };
+    return { names: [...new Set(expected)], header: true, decimals: expected.map(() => "."), batches: [], notices: [] };
   }
 }
 
@@ -59,13 +60,12 @@ async function* linesOf(sheet: Sheet, missing: readonly string[]): AsyncGenerato
       const text = (column: number): string => unguarded(batch.cell(row, column).replaceAll("\u200b", "").trim());
       const number = (column: number): number => {
         const value = unambiguous(text(column), sheet.decimals[column]);
-        if (!Number.isNaN(value) || Number.isNaN(numberIn(text(column), ".") + numberIn(text(column), ","))) {
-          return value;
-        }
+        const isNoNumber = Number.isNaN(numberIn(text(column), ".")) && Number.isNaN(numberIn(text(column), ","));
+        if (!Number.isNaN(value) || isNoNumber) return value;
         throw new RangeError(
           `${where} has ${quoted(text(column))} for ${
             quoted(sheet.names[column])
-          }, which could be two numbers: pass --decimal . or --decimal ,`,
+          }, whose decimal mark is unclear: write all numbers alike, or pass --decimal . or --decimal ,`,
         );
       };
       const isBlank = (column: number): boolean =>
@@ -131,4 +131,23 @@ export async function trialsIn(sheet: Sheet, current: AnyStudy, { missing = [] }
     );
   }
   return trials;
+}
+
+/** `value` with the decimal mark of its column. If that is unknown, one that could be thousands gets a further 0. */
+function numberText(value: number, decimal: Decimal | undefined): string {
+  const text = `${value}`.replace(".", decimal ?? ".");
+  return unambiguous(text, decimal) === value || !/\.\d{3}$/.test(text) ? text : `${text}0`;
+}
+
+/** A header and `rows`, with the columns, the delimiter and the decimal marks of `sheet`, so that they can be added to it. */
+export function runsAsText(sheet: Sheet, { axes }: Domain, rows: readonly Row[]): string {
+  const { names, decimals, delimiter } = sheet;
+  const columns = axes.map(({ name }) => findColumn(sheet, name, false));
+  const cellOf = (row: Row, column: number): string => {
+    const j = columns.indexOf(column);
+    if (j < 0) return delimiter === " " ? "NA" : "";
+    const value = axes[j].choices?.[row[j]] ?? row[j];
+    return typeof value === "number" ? numberText(value, decimals[column]) : `${value}`;
+  };
+  return writeRows([names, ...rows.map((row) => names.map((_, column) => cellOf(row, column)))], delimiter);
 }

@@ -1,6 +1,6 @@
 /** Points that need no model: random ones, a first design, and all of a small domain. */
 
-import { isWithin, nearestIn, SLACK, sumIn } from "../../lib/optimize/polytope.ts";
+import { excessOver, isWithin, nearestIn, sumIn } from "../../lib/optimize/polytope.ts";
 import { quickStream, type Stream } from "../../lib/random/host.ts";
 import { choose, type Key, key, split, uniformStream } from "../../lib/random/key.ts";
 import { type Domain, type Row, settled, squaredDistance } from "./domain.ts";
@@ -8,9 +8,11 @@ import { snapped, valueAt } from "./space.ts";
 
 /** A finite domain is listed if it has at most so many rows, and they are found within so many steps. */
 const LISTED = { rows: 4096, steps: 200_000 };
-/** Enough sweeps to find a point of a very thin polytope. */
-const THOROUGH = 5000;
+/** Where steps seldom meet an equality, so many rows are looked for, with so many projections for one and for all. */
+const RARE = { rows: 32, each: 10_000, all: 100_000 };
 const WALK_STEPS = 4;
+/** A move that changes a sum by less than this share of its range runs along it. */
+const PARALLEL = 1e-9;
 
 /** Every row of the domain, unless there are too many. */
 export function allRows(domain: Domain): Row[] | undefined {
@@ -20,9 +22,9 @@ export function allRows(domain: Domain): Row[] | undefined {
   // Whether some values of the axes after those of `start` could bring each sum within its limits.
   const isOpen = (start: Row): boolean =>
     slabs.every((slab) => {
-      const extreme = (sign: number): number =>
-        sumIn(slab, axes.map(({ low, high }, j) => start[j] ?? (sign * slab.weights[j] > 0 ? high : low)));
-      return extreme(-1) <= slab.most + SLACK * slab.size && extreme(1) >= slab.least - SLACK * slab.size;
+      const excess = (sign: number): number =>
+        excessOver(slab, axes.map(({ low, high }, j) => start[j] ?? (sign * slab.weights[j] > 0 ? high : low)));
+      return excess(-1) <= 0 && excess(1) >= 0;
     });
   const rows: Row[] = [];
   let steps = 0;
@@ -47,12 +49,10 @@ const inBox = ({ axes }: Domain, next: Stream): Row => axes.map((axis) => valueA
 function walker(domain: Domain, next: Stream): (() => Row) | undefined {
   const { axes, low, high, slabs } = domain;
   const units = axes.map((axis) => axis.high - axis.low || 1);
-  const anchors: Row[] = [];
-  while (anchors.length < 4 * axes.length + 8) {
-    const anchor = nearestIn(domain, axes.map((axis, j) => axis.low + (3 * next() - 1) * units[j]), units, THOROUGH);
-    if (!anchor) break;
-    anchors.push(anchor);
-  }
+  const anchors = Array.from(
+    { length: 4 * axes.length + 8 },
+    () => nearestIn(domain, axes.map((axis, j) => axis.low + (3 * next() - 1) * units[j]), units),
+  ).filter((anchor) => anchor !== undefined);
   if (anchors.length === 0) return undefined;
   const centre = axes.map((_, j) => anchors.reduce((total, anchor) => total + anchor[j], 0) / anchors.length);
   const anchor = (): Row => anchors[Math.floor(next() * anchors.length)];
@@ -63,12 +63,15 @@ function walker(domain: Domain, next: Stream): (() => Row) | undefined {
     let back = -Infinity;
     let forth = Infinity;
     const keepWithin = (least: number, most: number, at: number, rate: number, size: number): void => {
-      if (Math.abs(rate) <= 10 * SLACK * size) return;
+      if (Math.abs(rate) <= PARALLEL * size) return;
       back = Math.max(back, ((rate > 0 ? least : most) - at) / rate);
       forth = Math.min(forth, ((rate > 0 ? most : least) - at) / rate);
     };
     along.forEach((rate, j) => keepWithin(low[j], high[j], here[j], rate, units[j]));
-    for (const slab of slabs) keepWithin(slab.least, slab.most, sumIn(slab, here), sumIn(slab, along), slab.size);
+    for (const slab of slabs) {
+      const range = slab.weights.reduce((total, weight, j) => total + Math.abs(weight) * units[j], 0);
+      keepWithin(slab.least, slab.most, sumIn(slab, here), sumIn(slab, along), range);
+    }
     const length = back + next() * (forth - back);
     if (Number.isFinite(length)) here = here.map((value, j) => value + length * along[j]);
   };
@@ -81,21 +84,24 @@ function walker(domain: Domain, next: Stream): (() => Row) | undefined {
 /** Up to `count` random rows. There are fewer where steps and constraints seldom agree. */
 export function randomRows(domain: Domain, count: number, next: Stream): Row[] {
   const walk = domain.slabs.length > 0 ? walker(domain, next) : undefined;
-  const rows: Row[] = [];
-  for (let i = 0; i < count; i++) {
+  const wish = (): Row => {
     const free = inBox(domain, next);
-    const wish = !walk || isWithin(domain.slabs, free)
-      ? free
-      : walk().map((value, j) => domain.tied[j] ? value : free[j]);
-    const row = settled(domain, wish);
+    return !walk || isWithin(domain.slabs, free) ? free : walk().map((value, j) => domain.tied[j] ? value : free[j]);
+  };
+  const rows = Array.from({ length: count }, () => settled(domain, wish())).filter((row) => row !== undefined);
+  const wanted = Math.min(RARE.rows, Math.ceil(count / 4));
+  for (let left = RARE.all; walk && rows.length < wanted && left > 0;) {
+    const budget = { left: RARE.each };
+    const row = settled(domain, wish(), -1, budget);
     if (row) rows.push(row);
+    left -= Math.max(RARE.rows, RARE.each - budget.left);
   }
   return rows;
 }
 
 /** Refuses constraints that leave nothing to try. */
 export function checkRoom(domain: Domain): void {
-  const isEmpty = (own: Domain): boolean => (allRows(own) ?? randomRows(own, 256, quickStream(key(0)))).length === 0;
+  const isEmpty = (own: Domain): boolean => (allRows(own) ?? randomRows(own, 4, quickStream(key(0)))).length === 0;
   const { slabs } = domain;
   if (slabs.length === 0 || !isEmpty(domain)) return;
   const alone = slabs.find((slab) => isEmpty({ ...domain, slabs: [slab] }));
@@ -117,8 +123,10 @@ export function latinHypercube({ axes }: Domain, count: number, key: Key): Row[]
 
 /** The one of `rows` that is farthest from all of `others`. */
 export function farthest(domain: Domain, rows: readonly Row[], others: readonly Row[]): Row {
-  const room = rows.map((row) =>
-    others.reduce((least, other) => Math.min(least, squaredDistance(domain, row, other)), Infinity)
-  );
+  const room = rows.map((row) => {
+    const distances = others.map((other) => squaredDistance(domain, row, other));
+    // Among repeats, the one that has been taken least often is the farthest.
+    return distances.reduce((a, b) => Math.min(a, b), Infinity) || -distances.filter((own) => own === 0).length;
+  });
   return rows[room.indexOf(Math.max(...room))];
 }

@@ -53,14 +53,14 @@ function checkedSpace(options: Partial<AnyStudy>): Partial<AnyStudy> {
   return JSON.parse(JSON.stringify({ space, objectives, constraints }));
 }
 
+/** A search within bounds, in which nothing has been tried. */
+export function study(options: StudyOptions): Study;
 /** A search of a space of named inputs, in which nothing has been tried. */
 export function study<
   const S extends Space,
   const O extends Objectives | undefined = undefined,
   const C extends readonly Constraint[] = [],
 >(options: SpaceOptions<S, O, C>): SpaceStudy<S, Outcomes<O, C>>;
-/** A search within bounds, in which nothing has been tried. */
-export function study(options: StudyOptions): Study;
 export function study(options: Partial<AnyStudy>): AnyStudy {
   checkOptions("study", options, ["space", "bounds", ...AIM_OPTIONS]);
   if ((options.space === undefined) === (options.bounds === undefined)) {

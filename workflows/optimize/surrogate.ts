@@ -86,7 +86,7 @@ export function learn(sample: Sample): number[] {
   if (new Set(sample.values).size < 2) return priors.map(({ mean }) => mean);
   const kept = thinned(sample.values, MOST_LEARNED);
   const rows = paddedRows(sample.domain, kept.map((i) => sample.rows[i]));
-  const warp = toShares([...sample.values, ...sample.limits]);
+  const warp = toShares(sample);
   const shares = padded(kept.map((i) => warp.forward(sample.values[i])), rows.x.shape[0]);
   const objective = (settings: Tensor): ValueAndGradient<Tensor> =>
     misfitAndSlopes(settings, rows, shares, lift(warp.median));
@@ -118,12 +118,12 @@ export function lengthsIn(settings: readonly number[]): number[] {
   return settings.slice(0, -SCALARS.length).map(Math.exp);
 }
 
-function warpOf({ values, limits }: Sample, settings: readonly number[]): Warp {
+function warpOf(sample: Sample, settings: readonly number[]): Warp {
   const { below, above } = scalarsIn(settings);
-  const shares = toShares([...values, ...limits]);
+  const shares = toShares(sample);
   const bend = bent(shares.median * Math.exp(below), (1 - shares.median) * Math.exp(above));
   const warped = (value: number): number => bend.forward(shares.forward(value));
-  const all = values.map(warped);
+  const all = sample.values.map(warped);
   const mean = all.reduce((a, b) => a + b) / all.length;
   const sd = Math.sqrt(all.reduce((total, value) => total + (value - mean) ** 2, 0) / all.length);
   const scale = all.every((value) => value === all[0]) ? bend.forward(1) - bend.forward(0) : sd;

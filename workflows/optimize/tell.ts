@@ -84,16 +84,16 @@ export function withTrials(current: AnyStudy, trials: readonly Told[]): AnyStudy
 }
 
 /**
- * The study with the `values` at `points` added. They need not be points that `ask` gave. NaN marks a trial that
+ * The study with the values y at the rows of x added. They need not be points that `ask` gave. NaN marks a trial that
  * failed, and null one that is under way, whose value is told later.
  */
+export function tell(current: Study, x: Inputs, y: Inputs | readonly (number | null)[]): Study;
+/** The same, for the points of a space. */
 export function tell<S extends Space, Y>(
   current: SpaceStudy<S, Y>,
   points: readonly NoInfer<Point<S>>[],
   values: ArrayLike<NoInfer<Y> | number | null>,
 ): SpaceStudy<S, Y>;
-/** The same, for the values y at the rows of x. */
-export function tell(current: Study, x: Inputs, y: Inputs | readonly (number | null)[]): Study;
 export function tell(current: AnyStudy, points: unknown, values: unknown): AnyStudy {
   checkStudy("tell", current);
   const domain = domainOf(current);

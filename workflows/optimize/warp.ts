@@ -1,6 +1,7 @@
 /** Monotone changes of scale, which make losses suit a Gaussian process. */
 
 import { quantileIn } from "../../lib/statistics/robust.ts";
+import type { Sample } from "./history.ts";
 
 /** A rising function and its inverse. */
 export interface Warp {
@@ -23,21 +24,30 @@ function brokenLine(from: readonly number[], to: readonly number[]): (value: num
   };
 }
 
-/** The warp that narrows the great gaps among `values`, such as that below a penalty. Most often it changes nothing. */
-export function gapClosing(values: readonly number[]): Warp {
+/** The places of the first and the last of the tightest half of some `sorted` values, and its width. */
+function bulkOf(sorted: readonly number[]): { low: number; high: number; width: number } {
+  const count = Math.min(sorted.length, Math.max(LEAST_BULK, Math.ceil(sorted.length / 2)));
+  const widths = sorted.slice(count - 1).map((last, first) => last - sorted[first]);
+  const low = widths.reduce((tightest, width, first) => width < widths[tightest] ? first : tightest, 0);
+  return { low, high: low + count - 1, width: widths[low] };
+}
+
+/**
+ * The warp that narrows the great gaps among `values`, such as that below a penalty. Most often it changes nothing.
+ * Trials crowd about an optimum, so it is the values of `scattered` ones that show what an ordinary gap is.
+ */
+export function gapClosing(values: readonly number[], scattered: readonly number[] = values): Warp {
   const sorted = [...new Set(values)].sort((a, b) => a - b);
   const closed = [...sorted];
-  const bulk = Math.min(sorted.length, Math.max(LEAST_BULK, Math.ceil(sorted.length / 2)));
-  // From the tightest half of the values outwards, by the narrower gap each time.
-  const widths = sorted.slice(bulk - 1).map((last, first) => last - sorted[first]);
-  let low = widths.reduce((tightest, width, first) => width < widths[tightest] ? first : tightest, 0);
-  let range = widths[low];
+  // From the bulk outwards, by the narrower gap each time.
+  let { low, high, width: range } = bulkOf(sorted);
+  range = Math.max(range, bulkOf([...new Set(scattered)].sort((a, b) => a - b)).width);
   const narrowed = (gap: number, widest: number): number => {
     if (gap > widest * range) return widest * range;
     range += gap; // only ordinary gaps count, or each great one would make room for a greater
     return gap;
   };
-  for (let high = low + bulk - 1; high - low + 1 < sorted.length;) {
+  while (high - low + 1 < sorted.length) {
     const above = high + 1 < sorted.length ? sorted[high + 1] - sorted[high] : Infinity;
     const below = low > 0 ? sorted[low] - sorted[low - 1] : Infinity;
     if (low === 0 || above < below) {
@@ -54,15 +64,19 @@ export function gapClosing(values: readonly number[]): Warp {
   return { forward: brokenLine(sorted, closed), backward: brokenLine(closed, sorted) };
 }
 
-/** The warp that closes the gaps among `values` and takes them to [0, 1], and where it takes their median. */
-export function toShares(values: readonly number[]): Warp & { readonly median: number } {
-  const closing = gapClosing(values);
-  const closed = Float64Array.from(new Set(values), closing.forward).sort();
+/** The warp that closes the gaps among a sample's values and limits and takes them to [0, 1], and where it takes their median. */
+export function toShares(
+  { values, limits, scattered }: Pick<Sample, "values" | "limits" | "scattered">,
+): Warp & { readonly median: number } {
+  const quarter = (value: number): number => value / 4; // so that no difference overflows
+  const quarters = [...values, ...limits].map(quarter);
+  const closing = gapClosing(quarters, scattered.map(quarter));
+  const closed = Float64Array.from(new Set(quarters), closing.forward).sort();
   const low = closed[0];
   const range = closed.at(-1)! - low || Math.abs(low) || 1;
   return {
-    forward: (value) => (closing.forward(value) - low) / range,
-    backward: (share) => closing.backward(low + share * range),
+    forward: (value) => (closing.forward(quarter(value)) - low) / range,
+    backward: (share) => 4 * closing.backward(low + share * range),
     median: (quantileIn(closed, 0.5) - low) / range || 0.5,
   };
 }

@@ -100,7 +100,14 @@ Deno.test("the expected gain in hypervolume, within limits, matches a simulation
 
 Deno.test("the padded surrogate is the plain posterior, and a row taken on trust comes out as predicted", async () => {
   const rows = [[0.1], [0.35], [0.5], [0.9]];
-  const sample = { domain: domainOf({ bounds: [[0, 1]] }), rows, values: [3, 1, 2, 5], limits: [], bends: true };
+  const sample = {
+    domain: domainOf({ bounds: [[0, 1]] }),
+    rows,
+    values: [3, 1, 2, 5],
+    scattered: [3, 1, 2, 5],
+    limits: [],
+    bends: true,
+  };
   const { process, warp, levels } = beliefFrom(sample, [Math.log(0.3), Math.log(2), 0.2, Math.log(0.01), 0, 1], [[
     0.7,
   ]]);
@@ -116,12 +123,13 @@ Deno.test("the padded surrogate is the plain posterior, and a row taken on trust
 Deno.test("warps rise, have inverses, and leave ordinary values alone", () => {
   const ordinary = [...gaussians(4, 30)];
   assertEquals(ordinary.map(gapClosing(ordinary).forward), ordinary);
+  assertEquals(gapClosing([0, 1e-4, 2e-4, 3e-4, 0.3, 0.5, 0.8], [0, 0.3, 0.5, 0.8]).forward(0.8), 0.8);
   const wild = [-1e9, 1, 2, 3, 4, 5, 1e200, 1e300];
   const closing = gapClosing(wild);
   const closed = wild.map(closing.forward);
   assertEquals(closed.slice(1, 6), [1, 2, 3, 4, 5]);
   assert(
-    closed.every((value, i) => i === 0 || value > closed[i - 1]) && closed[7] < 200 && closed[0] > -3000,
+    closed.every((value, i) => i === 0 || value > closed[i - 1]) && closed[7] < 200 && closed[0] > -100,
     `${closed}`,
   );
   wild.forEach((value, i) => assertClose([closing.backward(closed[i])], [value], 1e-12));

@@ -51,6 +51,7 @@ Deno.test("with noise, the best trial is the model's and not the luckiest", () =
   const { best } = tell(study({ space: { a: UNIT } }), points, values);
   assertEquals(Math.min(...values), -0.3);
   assert(Math.abs(best!.x.a - 0.7) < 0.1 && Math.abs(best!.expected!) < 0.1, JSON.stringify(best));
+  assert(tell(study({ space: { a: UNIT } }), [...points, points[3]], [...values, values[3]]).best!.x.a > 0.6);
   assertEquals(tell(study({ space: { a: UNIT }, noisy: false }), points, values).best, { x: points[24], y: -0.3 });
 });
 
@@ -113,4 +114,30 @@ Deno.test("three objectives are searched too", async () => {
   const f = ({ a, b, c }: Record<string, number>) => ({ u: a + c, v: b + c, w: 2 - a - b + c });
   const { x } = await searched(study({ space: { ...space, c: UNIT }, objectives }), f, 20);
   assert(x.slice(10).every(({ c }) => c < 0.05));
+});
+
+Deno.test("a slope is not taken for noise, and a search that has reached its foot looks elsewhere", async () => {
+  const { best, x } = await searched(
+    study({ space: { a: UNIT } }),
+    ({ a }) => a - 2 * Math.exp(-(((a - 0.67) / 0.04) ** 2)),
+    22,
+  );
+  assert(best!.y < -1.3, `${x.map(({ a }) => a)}`);
+  const slope = await searched(study({ space: { a: UNIT } }), ({ a }) => (2 * a - 1) * 1.7e308, 24);
+  assertEquals(slope.best, { x: { a: 0 }, y: -1.7e308 });
+  assert(slope.x.filter(({ a }) => a < 0.01).length < 8, `${slope.x.map(({ a }) => a)}`);
+});
+
+Deno.test("with noise, a batch may hold repeats, and one failure does not ban a point that has succeeded", async () => {
+  const first = study({ space: { arm: { choices: ["p", "q"] } }, noisy: true });
+  assertEquals((await ask(first, { count: 4 })).map(({ arm }) => arm).sort(), ["p", "p", "q", "q"]);
+  const told = tell(first, (["p", "p", "p", "p", "q", "q"] as const).map((arm) => ({ arm })), [
+    1,
+    1.1,
+    0.9,
+    NaN,
+    9,
+    9.5,
+  ]);
+  assertEquals(await ask(told), [{ arm: "p" }]);
 });

@@ -1,5 +1,5 @@
 import { key } from "../../../mod.ts";
-import { ask, ExhaustedError, type SpaceOptions, study, tell } from "../../../optimize.ts";
+import { ask, ExhaustedError, type Range, type SpaceOptions, study, tell } from "../../../optimize.ts";
 import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../../assert.ts";
 import { distinct, searched, UNIT } from "./searching.ts";
 
@@ -143,4 +143,34 @@ Deno.test("a told blend may be rounded, but not break its constraint", () => {
   const search = study({ space: { a: UNIT, b: UNIT, c: UNIT }, constraints: [{ sum: ["a", "b", "c"], equals: 1 }] });
   assertEquals(tell(search, [{ a: 0.33, b: 0.33, c: 0.33 }], [1]).y, [1]);
   assertThrows(() => tell(search, [{ a: 0.3, b: 0.3, c: 0.3 }], [1]), RangeError, "a + b + c is 1, with 0.9");
+});
+
+Deno.test("constraints hold where they are nearly parallel, far from 0, tiny, or seldom met by whole numbers", async () => {
+  const whole = { low: 0, high: 100, step: 1 };
+  const late = { low: 1.7e12, high: 1.7e12 + 1000, step: 1 };
+  const tiny = { low: 1e-12, high: 1, log: true };
+  const cases: [Range, { sum: Record<string, number>; equals?: number; atMost?: number }[], number][] = [
+    [UNIT, [{ sum: { a: 1, b: 1, c: 1 }, equals: 1 }, { sum: { a: 1, b: 1.002, c: 1.004 }, equals: 1.002 }], 1e-9],
+    [late, [{ sum: { a: 1, b: -1 }, atMost: -100 }], 0],
+    [tiny, [{ sum: { a: 1, b: 1 }, atMost: 1e-10 }], 1e-19],
+    [whole, [{ sum: { a: 199, b: 349, c: 499, d: 799, e: 1299 }, equals: 50_000 }], 0],
+  ];
+  for (const [input, constraints, slack] of cases) {
+    const space = Object.fromEntries(Object.keys(constraints[0].sum).map((name) => [name, input]));
+    const { x } = await searched(
+      study({ space, constraints, initial: 4 }),
+      ({ a }) => Math.sin(a),
+      input === whole ? 1 : 3,
+      4,
+    );
+    assert(x.length >= 4 && distinct(x) === x.length);
+    for (const point of x) {
+      for (const { sum, equals = -Infinity, atMost = equals } of constraints) {
+        const total = Object.entries(sum).reduce((all, [name, weight]) => all + weight * point[name], 0);
+        assert(total >= equals - slack && total <= atMost + slack, JSON.stringify(point));
+      }
+    }
+  }
+  const budget = study({ space: { a: whole, b: whole }, constraints: [{ sum: ["a", "b"], equals: 100 }] });
+  assertThrows(() => tell(budget, [{ a: 51, b: 50 }], [1]), RangeError, "with 101");
 });
