@@ -4,15 +4,27 @@ import { scalingOf } from "../../inference/model/units.ts";
 import * as c from "../../mod.ts";
 import { dataSet, generated } from "../data.ts";
 import { leastTimes, stepper } from "../steps.ts";
-import { average, deviation, type Experiment, fitAsPublished, overSeeds, type Reproductions } from "./reproduction.ts";
+import {
+  across,
+  average,
+  deviation,
+  type Experiment,
+  fitAsPublished,
+  overSeeds,
+  type Reproductions,
+  type Run,
+  scoredRun,
+} from "./reproduction.ts";
 
+/** Each run is the best of five starts. */
 const mcycle: Experiment = async (options) => {
   const data = await dataSet("mcycle.csv", { target: "accel" });
-  const best = async (assignment: c.ExpertsOptions["assignment"]): Promise<c.Fitted> => {
-    const model = c.experts({ kernel: c.rbf(), experts: 2, inducing: 20, assignment });
-    const fits = await overSeeds(5, (seed) => fitAsPublished(model, data, { ...options, key: c.key(seed) }));
-    return fits.sort((a, b) => b.history.at(-1)!.objective - a.history.at(-1)!.objective)[0];
-  };
+  const runsWith = (assignment: c.ExpertsOptions["assignment"]): Promise<(Run & { ratio: number })[]> =>
+    overSeeds(3, async (seed) => {
+      const model = c.experts({ kernel: c.rbf(), experts: 2, inducing: 20, assignment });
+      const fitted = await fitAsPublished(model, data, { ...options, restarts: 4, key: c.key(seed) });
+      return { ...await scoredRun(fitted, data), ratio: await ratio(fitted) };
+    });
   const ratio = async (fitted: c.Fitted): Promise<number> => {
     const spread = async (low: number, high: number): Promise<number> => {
       const { observationVariance } = await c.predict(fitted, data.x.data!.filter((at) => low <= at && at < high));
@@ -22,8 +34,12 @@ const mcycle: Experiment = async (options) => {
   };
   return {
     figures: [
-      { name: "sd before 12 ms over that at 30-40 ms", ours: await ratio(await best("gate")), most: 0.25 },
-      { name: "the same with soft assignment", ours: await ratio(await best("soft")), most: 0.25 },
+      {
+        name: "sd before 12 ms over that at 30-40 ms",
+        ...across(await runsWith("gate"), (run) => run.ratio),
+        most: 0.25,
+      },
+      { name: "the same with soft assignment", ...across(await runsWith("soft"), (run) => run.ratio), most: 0.25 },
     ],
     details: { "the same for an exact GP": await ratio(await fitAsPublished(c.exact({ kernel: c.rbf() }), data)) },
   };

@@ -34,6 +34,13 @@ const potts: Experiment = async () => {
 const evenly = (low: number, high: number, count: number): number[] =>
   Array.from({ length: count }, (_, at) => low + (high - low) * at / (count - 1));
 
+/** The published means of 1000 β₁ and of β₂. The paper has none for delayed acceptance. One tolerance serves all. */
+const FLOE: Readonly<Record<string, readonly number[] | undefined>> = {
+  surrogate: [-1.67, 0.88361],
+  importance: [-1.54, 0.88312],
+  exchange: [-2.08, 0.88315],
+};
+
 const floe: Experiment = async () => {
   const simulator = i.autologistic({ rows: 40, columns: 40, sweeps: 40 });
   const design = evenly(-0.2, 0.1, 7).flatMap((field) => evenly(0.7, 1.2, 11).map((coupling) => [field, coupling]));
@@ -64,10 +71,11 @@ const floe: Experiment = async () => {
   };
   return {
     figures: [
-      ...Object.entries(results).flatMap((
-        [name, { mean }],
-      ) => [near(`1000 β₁, ${name}`, 1000 * mean[0], -2, 1.2), near(`β₂, ${name}`, mean[1], 0.883, 0.006)]),
-      near("sd of β₂, exchange", results.exchange.sd[1], 0.02, 0.003),
+      ...Object.entries(results).flatMap(([name, { mean }]) => [
+        { ...near(`1000 β₁, ${name}`, 1000 * mean[0], -2, 1.2), published: FLOE[name]?.[0] },
+        { ...near(`β₂, ${name}`, mean[1], 0.883, 0.006), published: FLOE[name]?.[1] },
+      ]),
+      { ...near("sd of β₂, exchange", results.exchange.sd[1], 0.02, 0.003), published: 0.02028 },
     ],
   };
 };

@@ -11,7 +11,7 @@ import { scalingOf, unitsOf } from "../../inference/model/units.ts";
 import { adam } from "../../inference/training/adam.ts";
 import type { Stage } from "../../inference/training/problem.ts";
 import type { AdamTuned } from "../../inference/training/step.ts";
-import { standardWeights, warp, type Warping, warping } from "../../kernels/warping.ts";
+import { warp, type Warping, warping } from "../../kernels/warping.ts";
 import { compile, materialize } from "../../lib/backend/evaluate.ts";
 import { checkChoice, checkCount, checkOptions } from "../../lib/check.ts";
 import { logTotal, normalsFrom, quickStream } from "../../lib/random/host.ts";
@@ -140,6 +140,16 @@ export function logLikelihood(emulator: Emulator, both: boolean): Tensor {
   return gaussianLogDensity(concat([means[0], slopes[0]]), addToDiagonal(joint, concat([means[1], slopes[1]])));
 }
 
+/**
+ * An axial warp has one term for each design point, and each rises over about the space between two. With more, the
+ * likelihood gains by tearing a gap open where nothing was simulated.
+ */
+function warpingFor(design: Tensor, kind: SurrogateOptions["kind"]): Warping {
+  const terms = Math.min(MOST_TERMS, design.shape[0]);
+  return warping(design, { warps: kind === "stationary" ? [] : ["axial"], terms, steepness: 2 * terms });
+}
+
+const MOST_TERMS = 100;
 const MAX_PARAMETERS = 3;
 const MAX_POINTS = 1000;
 const NOISE_FLOOR = 1e-3;
@@ -175,7 +185,7 @@ export async function fitSurrogate(moments: Moments, options: SurrogateOptions =
     const { offset: [offset], scale: [scale] } = scalingOf(each((m) => m));
     const start: Emulator = {
       ...{ column, offset, scale, length: positive(lift(0.5)), variance: positive(lift(1)) },
-      warping: warping(design, { warps: kind === "stationary" ? [] : ["axial"], terms: 100 }),
+      warping: warpingFor(design, kind),
       means: [each((m) => (m - offset) / scale), each((_, v) => (v / count + NOISE_FLOOR) / scale ** 2)],
       slopes: [each((_, v) => v / scale), each((_, v) => (2 * v * v / (count - 1) + NOISE_FLOOR) / scale ** 2)],
     };
@@ -190,12 +200,7 @@ async function trained(emulator: Emulator, both: boolean, steps: number): Promis
   const method: Method<typeof model> & Partial<AdamTuned> = {
     optimizer: "adam",
     minibatches: false,
-    // With more weights than design points, the likelihood alone gains by tearing a gap open between two of them.
-    objective: ({ emulator }) =>
-      add(
-        logLikelihood(emulator, both),
-        ...standardWeights(emulator.warping).map((own) => mul(-0.5, sum(square(own!)))),
-      ),
+    objective: ({ emulator }) => logLikelihood(emulator, both),
     learningRateScale: (_, path, progress) =>
       path.includes("warping") ? 1 : mul(path.endsWith("length") ? 0.1 : 0.001, lessEqual(0.5, progress)),
   };

@@ -7,7 +7,6 @@ import { kMeans, spreadRows } from "../../../../lib/optimize/kmeans.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
 import { child, choose, type Key, key } from "../../../../lib/random/key.ts";
-import { nearestRows } from "../../../../lib/spatial/nearest.ts";
 import { add, exp, mul, sub } from "../../../../lib/tensor/elementwise.ts";
 import { positive, real } from "../../../../lib/tensor/parameter.ts";
 import { logSumExp, max, mean } from "../../../../lib/tensor/reduce.ts";
@@ -33,6 +32,7 @@ import {
   type VariationalOptions,
 } from "../variational.ts";
 import { everyExpert, jointOf, type Layers, layersOf, leftBy, type Local, logGates, ownExpert } from "./layers.ts";
+import { drawnRegions, type Regions, regionsAbout } from "./regions.ts";
 
 /** Options of {@linkcode experts}. */
 export interface ExpertsOptions extends VariationalOptions {
@@ -82,12 +82,9 @@ export function experts(options: ExpertsOptions = {}): Model {
   return { ...base, experts, expertInducing: inducing, global: globalInducing > 0, assignment, mixture } as Experts;
 }
 
-/** Experts whose inducing points are spread over the rows nearest to each of `centres`. They start finer than the trend. */
-function localAt(model: Experts, { x }: Dataset, centres: Tensor, key: Key): Local {
+/** Experts whose inducing points are spread over the rows of their `regions`. They start finer than the trend. */
+function localAt(model: Experts, { x }: Dataset, { centres, members }: Regions, key: Key): Local {
   const [count, columns] = centres.shape;
-  const labels = nearestRows(centres, x, 1).data!;
-  const members = Array.from({ length: count }, () => [] as number[]);
-  labels.forEach((label, row) => members[label].push(row));
   const m = Math.max(2, Math.min(model.expertInducing, Math.max(...members.map(({ length }) => length))));
   const points = members.map((rows, k) => {
     const own = spreadRows(rows.length > 0 ? takeRows(x, rows) : takeRows(centres, [k]), m, child(key, k));
@@ -154,16 +151,16 @@ export const EXPERTS: ModelKind<Experts> = {
       const model = await clusterInducing(given, data, child(key, 0));
       if (model.local || model.experts === 0) return model;
       // k-means settles on nearly the same regions from any key, and a hard gate hardly moves them.
-      const [rows] = data.x.shape;
-      const centres = restart > 0
-        ? takeRows(data.x, choose(child(key, 1), rows, Math.min(rows, model.experts)))
-        : await kMeans(data.x, model.experts, child(key, 1));
-      return { ...model, local: localAt(model, data, centres, child(key, 2)) };
+      const regions = restart > 0
+        ? drawnRegions(data, model.experts, model.expertInducing, child(key, 1))
+        : regionsAbout(await kMeans(data.x, model.experts, child(key, 1)), data.x);
+      return { ...model, local: localAt(model, data, regions, child(key, 2)) };
     },
     start(given, data) {
       const { variational, ...model } = VARIATIONAL.start(given, data);
       if (model.experts === 0) return { ...model, variational };
-      const local = model.local ?? localAt(model, data, spreadRows(data.x, model.experts, key(0)), key(0));
+      const local = model.local ??
+        localAt(model, data, regionsAbout(spreadRows(data.x, model.experts, key(0)), data.x), key(0));
       const known = data.noiseVariance &&
         { value: broadcastTo(mean(data.noiseVariance), local.variance.value.shape), frozen: true };
       return {
