@@ -45,6 +45,8 @@ export { hyperparameterDraws } from "./inference/mixing.ts";
 export { hyperparameters } from "./inference/model/hyperparameters.ts";
 export { autoencoder, type AutoencoderOptions } from "./inference/methods/latent/autoencoder/autoencoder.ts";
 export { density, type DensityOptions } from "./inference/methods/latent/density.ts";
+export { embed, type Embedding, reconstruct, type Reconstruction } from "./inference/methods/latent/gplvm/embedding.ts";
+export { gplvm, type GplvmOptions } from "./inference/methods/latent/gplvm/gplvm.ts";
 export { latentCovariate, type LatentCovariateOptions } from "./inference/methods/latent/covariate.ts";
 export { latentVariance, type LatentVarianceOptions } from "./inference/methods/latent/variance.ts";
 export { localParameters } from "./inference/local_parameters.ts";

@@ -25,6 +25,7 @@ export { densityChart, type DensityChartOptions, seriesChart } from "./workflows
 export { effectChart, type EffectChartOptions } from "./workflows/charts/effect.ts";
 export { fitChart, type FitChartOptions, mapChart, type MapChartOptions } from "./workflows/charts/function.ts";
 export type { ChartOptions } from "./workflows/charts/inputs.ts";
+export { latentChart, type LatentChartOptions } from "./workflows/charts/latent.ts";
 export { localChart, type LocalChartOptions } from "./workflows/charts/local.ts";
 export { report, type ReportOptions } from "./workflows/charts/report.ts";
 export { type Chart, toSvg } from "./lib/plot/chart.ts";

@@ -22,6 +22,7 @@ import type { Capable, ModelKind } from "./kind.ts";
 import { AUTOENCODER } from "./latent/autoencoder/autoencoder.ts";
 import { LATENT_COVARIATE } from "./latent/covariate.ts";
 import { DENSITY } from "./latent/density.ts";
+import { GPLVM } from "./latent/gplvm/gplvm.ts";
 import { LATENT_VARIANCE } from "./latent/variance.ts";
 import { NONSTATIONARY } from "./nonstationary/curves.ts";
 import { MIXED_STATIONARY } from "./nonstationary/mixed/mixed.ts";
@@ -70,6 +71,7 @@ const KINDS: readonly ModelKind[] = [
   DENSITY,
   MULTIFIDELITY,
   AUTOENCODER,
+  GPLVM,
   WARPED,
   NONSTATIONARY,
   PIECEWISE,

@@ -2,12 +2,13 @@
 
 import { methodOf } from "../../inference/methods/catalogue.ts";
 import { factsOf, hyperparameterLines } from "../../inference/methods/display.ts";
+import { embed, hasLatentSpace } from "../../inference/methods/latent/gplvm/embedding.ts";
 import { tracesOfModel } from "../../inference/mixing.ts";
 import { schemaOf } from "../../inference/model/columns.ts";
 import type { Data } from "../../inference/model/data.ts";
 import { hasLocalParameters } from "../../inference/model/local.ts";
 import type { Fitted } from "../../inference/model/model.ts";
-import type { Scores } from "../../inference/prediction/cases.ts";
+import { dataFor, type Scores } from "../../inference/prediction/cases.ts";
 import { score } from "../../inference/score.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
@@ -27,7 +28,8 @@ import {
 import { effectChart } from "./effect.ts";
 import { verdictText, worstRows } from "./findings.ts";
 import { fitChart, mapChart } from "./function.ts";
-import { type ChartOptions, inputsOf } from "./inputs.ts";
+import { type ChartOptions, inputsOf, outputOf, someRows } from "./inputs.ts";
+import { latentChart } from "./latent.ts";
 import { localChart } from "./local.ts";
 
 /** Options of {@linkcode report}. It needs `train`, `test` or both. */
@@ -41,6 +43,7 @@ export interface ReportOptions extends DeviceOptions {
 }
 
 const MOST_EFFECTS = 4;
+const MOST_EMBEDDED = 1000;
 
 /** How far the scores can be trusted. */
 function caveatOf({ train, test }: ReportOptions): string {
@@ -104,9 +107,18 @@ function standingsPart(standings: readonly Standing[]): string[] {
   ];
 }
 
+/** Some of the rows in the model's latent space, coloured by the first target. */
+async function latentPart(fitted: Fitted, shown: Data): Promise<string[]> {
+  const rows = someRows(await dataFor(fitted, shown, "report"), MOST_EMBEDDED);
+  const [legend, pick] = outputOf(fitted, {});
+  const space = latentChart(await embed(fitted, rows), { labels: pick(rows.y.data!), legend });
+  return ["## The latent space", await chartImage(space)];
+}
+
 async function modelPart(fitted: Fitted, shown: Data): Promise<string[]> {
   const traces = await tracesOfModel(fitted);
   const names = schemaOf(fitted).features.flatMap(inputNames).join(", ");
+  const order = hasLatentSpace(fitted) ? "the latent dimensions" : `the inputs: ${escaped(names)}`;
   return [
     "## The model",
     markdownTable(["Model", ""], factsOf(fitted)),
@@ -118,7 +130,7 @@ async function modelPart(fitted: Fitted, shown: Data): Promise<string[]> {
     "## Hyperparameters",
     fitted.model.readings
       ? "For warped inputs and targets. Pairs are the smooth and the rough term, or an input's line and its curve."
-      : `In the data's units. Lists follow the inputs: ${escaped(names)}.`,
+      : `In the data's units. Lists follow ${order}.`,
     markdownTable(["Path", "Value"], await hyperparameterLines(fitted)),
   ];
 }
@@ -140,6 +152,7 @@ export async function report(fitted: Fitted, options: ReportOptions): Promise<st
   const title = `Gaussian process for ${targets.map(({ name }) => name).join(", ")}`;
 
   const parts = [`# ${escaped(title)}`, ...verdictPart(fitted), ...standings ? standingsPart(standings) : []];
+  if (hasLatentSpace(fitted)) parts.push(...await latentPart(fitted, shown));
   for (const [output, { name }] of targets.entries()) {
     const settings = { ...device, output };
     parts.push(`## ${escaped(name)}`);

@@ -74,6 +74,7 @@ export const CASES: Record<string, [options: object, ...variants: object[]]> = {
     prior: "exact",
     warmup: 30,
   }, { depth: 2 }],
+  gplvm: [small, { covariance: "full" }, { kernel: c.matern52() }],
   warped: [
     { side: 8, warps: ["axial", "mobius"], terms: 5, steepness: 5, samples: 2 },
     { inference: "variational", covariance: "full", warps: ["axial0", "radial"] },

@@ -1,0 +1,67 @@
+/** A GPLVM's map from its latent space to whole rows: the columns of x, and then those of y. */
+
+import { full } from "../../../../lib/tensor/create.ts";
+import { add, mul, sub } from "../../../../lib/tensor/elementwise.ts";
+import type { Parameter } from "../../../../lib/tensor/parameter.ts";
+import type { Tensor } from "../../../../lib/tensor/tensor.ts";
+import { concat, transpose } from "../../../../lib/tensor/views.ts";
+import type { Noisy } from "../../../likelihoods/gaussian.ts";
+import { channelsOf } from "../../../model/channels.ts";
+import type { Dataset } from "../../../model/data.ts";
+import type { Model } from "../../../model/model.ts";
+import { type Basis, givenInducing, inducingBasis } from "../../../process/posterior.ts";
+import { gp, type Marginals, type Posterior } from "../../../process/process.ts";
+import { JITTER, type Trainable, variationalOf } from "../../sparse/inducing.ts";
+import type { Covariance, Free, RowGaussians } from "../uncertain/gaussians.ts";
+import { expectedMarginals, type Targets } from "../uncertain/regression.ts";
+
+/** A Bayesian GPLVM. */
+export interface Gplvm extends Model {
+  /** How many dimensions the latent space has. By default it is settled when the model sees its columns. */
+  readonly latent?: number;
+  readonly covariance: Covariance;
+  /** How many inducing points it asks for. */
+  readonly pointCount: number;
+  readonly jitter?: number;
+  /** The inducing points, [m, latent]. */
+  readonly latentPoints?: Parameter;
+  /** Where its training rows are. */
+  readonly free?: Free;
+  /** The mean of each column, [columns, 1]. */
+  readonly levels?: Tensor;
+  /** Once trained: the whitened inducing values of each column. */
+  readonly variational?: Trainable;
+}
+
+/** Whole rows, and 1 where they were seen: each [columns, n]. */
+export function wholeRows(data: Dataset): Targets {
+  const { y, seen } = channelsOf(data);
+  const x = transpose(data.x);
+  return { y: concat([x, y]), seen: concat([full(x.shape, 1), seen]) };
+}
+
+/** Whole rows less the columns' means, with 0 at their gaps. */
+export function centred({ levels }: Gplvm, { y, seen }: Targets): Targets {
+  return { y: mul(seen, sub(y, levels!)), seen };
+}
+
+/** The variance of the noise, which all columns share. */
+export function noiseOf({ likelihood }: Gplvm): Tensor {
+  return (likelihood as Noisy).noiseVariance.value;
+}
+
+/** The prior at the inducing points. */
+export function basisOf({ kernel, latentPoints, jitter = JITTER.float64 }: Gplvm): Basis {
+  return inducingBasis(gp(kernel), latentPoints!.value, jitter);
+}
+
+/** The posterior of the centred columns, as functions of the latent space. */
+export function decoderOf(model: Gplvm): Posterior {
+  return givenInducing(basisOf(model), variationalOf(model));
+}
+
+/** The noiseless rows [columns, n] at uncertain places. */
+export function decoded(model: Gplvm, places: RowGaussians): Marginals {
+  const { mean, variance } = expectedMarginals(decoderOf(model), [places]);
+  return { mean: add(model.levels!, mean), variance };
+}

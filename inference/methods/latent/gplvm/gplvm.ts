@@ -1,0 +1,221 @@
+/**
+ * The Bayesian GPLVM (Titsias and Lawrence 2010). Whole rows, x and y together, are noisy functions of a few standard
+ * normal numbers that each row has of its own. Predicting y is completing a row of which x was seen.
+ */
+
+import type { Numbers } from "../../../../kernels/hyperparameter.ts";
+import type { Kernel } from "../../../../kernels/kernel.ts";
+import { inLayer } from "../../../../kernels/layer.ts";
+import { rbf } from "../../../../kernels/rbf.ts";
+import { materialize } from "../../../../lib/backend/evaluate.ts";
+import { kMeans } from "../../../../lib/optimize/kmeans.ts";
+import type { Declared } from "../../../../lib/options.ts";
+import * as option from "../../../../lib/options.ts";
+import { drawsFrom, normal } from "../../../../lib/random/draws.ts";
+import { child, type Key, key } from "../../../../lib/random/key.ts";
+import { full } from "../../../../lib/tensor/create.ts";
+import { add, div, maximum, sqrt, square, sub } from "../../../../lib/tensor/elementwise.ts";
+import { matmul, solveLower } from "../../../../lib/tensor/linalg.ts";
+import { eye } from "../../../../lib/tensor/matrix.ts";
+import { real } from "../../../../lib/tensor/parameter.ts";
+import { sum } from "../../../../lib/tensor/reduce.ts";
+import type { Tensor } from "../../../../lib/tensor/tensor.ts";
+import { mapTensors } from "../../../../lib/tensor/tree.ts";
+import { concat, expandDims, pad, permute, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
+import type { Latent, Likelihood } from "../../../likelihoods/likelihood.ts";
+import type { Belief } from "../../../model/belief.ts";
+import { asDraws } from "../../../model/channels.ts";
+import type { Dataset } from "../../../model/data.ts";
+import { checkUnknownNoise } from "../../../model/limits.ts";
+import { checkGaussian, type Model } from "../../../model/model.ts";
+import { baseModel, MODEL_OPTIONS } from "../../../model/options.ts";
+import type { Marginals, Posterior } from "../../../process/process.ts";
+import type { Regression } from "../../../process/regression.ts";
+import { jointLayer } from "../../deep/composition.ts";
+import type { ModelKind } from "../../kind.ts";
+import { SPARSE_OPTIONS, trainable } from "../../sparse/inducing.ts";
+import {
+  checkOwnRows,
+  freeAt,
+  gaussiansOf,
+  pointsAt,
+  principalScores,
+  rowDivergences,
+} from "../uncertain/gaussians.ts";
+import {
+  expectedBound,
+  expectedOptimum,
+  expectedSums,
+  isWhole,
+  mostRows,
+  NEEDS_FLOAT64,
+} from "../uncertain/regression.ts";
+import { basisOf, centred, decoded, decoderOf, type Gplvm, noiseOf, wholeRows } from "./decoder.ts";
+import { placesOf, rowByRow } from "./placing.ts";
+
+/** Options of {@linkcode gplvm}. Variances are in the units of the first target, and stand for all standardised columns. */
+export interface GplvmOptions {
+  /** How many dimensions the latent space has. It switches off those that it does not need. Default: the columns less one, up to 5. */
+  readonly latent?: number;
+  /** Over the latent space. Any but `rbf()`, the default, has its expectations approximated. */
+  readonly kernel?: Kernel;
+  /** How many inducing points there are. Default: 30. */
+  readonly inducing?: number;
+  /** Of each training row's place. Default: `"diagonal"`. */
+  readonly covariance?: "diagonal" | "full";
+  /** Where the noise starts. Default: a tenth of a column's variance. */
+  readonly noiseVariance?: Numbers;
+  /** It must be `gaussian()`, the default. */
+  readonly likelihood?: Likelihood;
+  /** Added to the inducing values' variances, relative to the prior's. Default: 1e-6. */
+  readonly jitter?: number;
+}
+
+const USUAL_LATENT = 5;
+/** Of each row's place, at the start. A narrower one holds on to dimensions that are not needed. */
+const FIRST_DEVIATION = 0.7;
+
+const OWN_OPTIONS = {
+  latent: option.count("Dimensions of the latent space. Default: the columns less one, up to 5", undefined, {
+    most: 30,
+  }),
+  covariance: option.choice("Of each row's place in the latent space", "diagonal", ["diagonal", "full"]),
+  jitter: option.withDefault(
+    SPARSE_OPTIONS.jitter,
+    undefined,
+    "Added to the inducing values' variances, relative to the prior's. Default: 1e-6",
+  ),
+};
+const OPTIONS = {
+  kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
+  likelihood: MODEL_OPTIONS.likelihood,
+  noiseVariance: MODEL_OPTIONS.noiseVariance,
+  inducing: option.count("How many inducing points", 30, { most: 300 }),
+  ...OWN_OPTIONS,
+} satisfies Declared<GplvmOptions>;
+
+/** A latent space for the rows of a table, whose columns are those of x and y alike. `embed` and `reconstruct` map to and from it. */
+export function gplvm(options: GplvmOptions = {}): Model {
+  const settings = option.resolve("gplvm", options, OPTIONS);
+  const base = checkGaussian(baseModel("gplvm", { ...settings, mean: undefined }));
+  return {
+    ...base,
+    ...option.among(settings, OWN_OPTIONS),
+    mean: { ...base.mean, level: { ...base.mean.level!, frozen: true } },
+    pointCount: settings.inducing,
+  } as Gplvm;
+}
+
+/** The model with its rows at their principal components. */
+function atComponents(given: Gplvm, data: Dataset, seed: Key): Gplvm {
+  const rows = wholeRows(data);
+  const model = { ...given, levels: expandDims(div(sum(rows.y, 1), maximum(sum(rows.seen, 1), 1)), 1) };
+  const scores = principalScores(transpose(centred(model, rows).y), model.latent!, seed);
+  return { ...model, free: freeAt(scores, FIRST_DEVIATION, model.covariance) };
+}
+
+/** A trained model with `data` in place of its own rows, each where the decoder puts it. */
+function withRowsPlaced(model: Gplvm, data: Dataset): Gplvm {
+  const { centre, scale } = rowByRow((some: Dataset) => placesOf(model, wholeRows(some)))(data);
+  // The nearest independent Gaussian has the precision's diagonal.
+  const deviations = div(1, sqrt(sum(square(solveLower(scale, eye(model.latent!))), 1)));
+  return { ...model, free: freeAt(centre, deviations, model.covariance) };
+}
+
+async function prepare(model: Gplvm, data: Dataset, seed: Key): Promise<Gplvm> {
+  if (model.variational) return withRowsPlaced(model, data);
+  const { value: placed } = await materialize(atComponents(model, data, child(seed, 0)), { device: "cpu" });
+  return { ...placed, latentPoints: real(await kMeans(placed.free!.centre.value, model.pointCount, child(seed, 1))) };
+}
+
+function start({ variational: _, ...given }: Gplvm, data: Dataset): Gplvm {
+  const model = given.free ? given : atComponents(given, data, key(0));
+  checkOwnRows(model.free!, data.x.shape[0], "use embed() or score()");
+  return { latentPoints: real(normal(key(1), [model.pointCount, model.latent!])), ...model };
+}
+
+function sumsOf(model: Gplvm, data: Dataset): Regression {
+  const targets = centred(model, wholeRows(data));
+  return expectedSums(basisOf(model), [gaussiansOf(model.free!)], targets, noiseOf(model), isWhole(data));
+}
+
+/** The columns of y among those of whole rows, which are the first axis. */
+function ofTargets({ channels = 1 }: Gplvm, all: Tensor): Tensor {
+  return slice(all, all.shape[0] - channels, all.shape[0]);
+}
+
+/** For each row of x: the targets' means and variances, and then its place's centre and factor. */
+function completions(model: Gplvm, x: Tensor): Tensor {
+  const [n] = x.shape;
+  const known = { y: transpose(x), seen: full(x.shape.toReversed(), 1) };
+  const place = placesOf(model, mapTensors(known, (own) => pad(own, 0, model.channels ?? 1)));
+  const { mean, variance } = mapTensors(decoded(model, place), (all) => transpose(ofTargets(model, all)));
+  return concat([mean, variance, place.centre, reshape(place.scale, [n, -1])], 1);
+}
+
+function belief(model: Gplvm): Belief<Posterior> {
+  const { channels = 1 } = model;
+  const latent = model.latent!;
+  const partsOf = (found: Tensor): Tensor[] => {
+    let end = 0;
+    return [channels, channels, latent, latent ** 2].map((width) => slice(found, end, end += width, 1));
+  };
+  return {
+    state: decoderOf(model),
+    breadth: 2 * channels + latent * (latent + 1),
+    ...model.channels && { components: 1 },
+    find: rowByRow((x: Tensor) => completions(model, x)),
+    marginals(_, __, found): Marginals {
+      const [mean, variance] = partsOf(found!);
+      const shape = model.channels ? [1, channels, -1] : [-1];
+      return mapTensors({ mean, variance }, (own) => reshape(transpose(own), shape));
+    },
+    draw(decoder, x, seed, count, found) {
+      const noise = drawsFrom(seed);
+      const [, , centre, factors] = partsOf(found!);
+      const place = { centre, scale: reshape(factors, [-1, latent, latent]) };
+      const points = pointsAt(place, noise([count, x.shape[0], latent]));
+      const spread = decoder.spread!.shape[0] > 1 ? ofTargets(model, decoder.spread!) : decoder.spread!;
+      const scatter = matmul(spread, noise([channels, decoder.points.shape[0], count]));
+      const weights = add(ofTargets(model, decoder.weights), permute(scatter, [2, 0, 1]));
+      const f = jointLayer({ ...decoder, weights, spread: undefined }, points, noise);
+      return asDraws(model, add(ofTargets(model, model.levels!), f));
+    },
+  };
+}
+
+function completeRows(model: Gplvm, data: Dataset): Latent {
+  const all = decoded(model, placesOf(model, wholeRows(data)));
+  const { mean, variance } = mapTensors(all, (own) => transpose(ofTargets(model, own)));
+  return { mean, variance: add(variance, noiseOf(model)) };
+}
+
+/** The catalogue's entry. */
+export const GPLVM: ModelKind<Gplvm> = {
+  name: "gplvm",
+  summary: "A latent space for whole rows (Titsias and Lawrence 2010). For seeing a table in a few dimensions.",
+  options: OPTIONS,
+  create: gplvm,
+  method: {
+    optimizer: "lbfgs",
+    lbfgsIterations: 1000,
+    minibatches: false,
+    gaussianOnly: true,
+    oneOutput: true,
+    vectors: "coregional",
+    needsFloat64: NEEDS_FLOAT64,
+    checkData: checkUnknownNoise,
+    maxRows: ({ pointCount }) => mostRows(pointCount),
+    forInputs(model, columns) {
+      const { channels = 1, latent = Math.min(USUAL_LATENT, columns + channels - 1) } = model;
+      return { ...model, latent, kernel: inLayer(model.kernel, { columns: latent }) };
+    },
+    searchesStart: () => false,
+    prepare,
+    start,
+    objective: (model, data) => sub(expectedBound(sumsOf(model, data)), sum(rowDivergences(gaussiansOf(model.free!)))),
+    finish: (model, data) => ({ ...model, variational: trainable(expectedOptimum(sumsOf(model, data))) }),
+    belief,
+    completeRows,
+  },
+};
