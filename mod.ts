@@ -44,7 +44,7 @@ export { DeviceLostError, fit } from "./inference/fit.ts";
 export { hyperparameterDraws } from "./inference/mixing.ts";
 export { hyperparameters } from "./inference/model/hyperparameters.ts";
 export { autoencoder, type AutoencoderOptions } from "./inference/methods/latent/autoencoder/autoencoder.ts";
-export { density, type DensityOptions } from "./inference/methods/latent/density.ts";
+export { density, type DensityOptions } from "./inference/methods/latent/density/density.ts";
 export { embed, type Embedding, reconstruct, type Reconstruction } from "./inference/methods/latent/gplvm/embedding.ts";
 export { gplvm, type GplvmOptions } from "./inference/methods/latent/gplvm/gplvm.ts";
 export { latentCovariate, type LatentCovariateOptions } from "./inference/methods/latent/covariate.ts";

@@ -1,10 +1,15 @@
-/** Dutordoir et al. (2018): where taxis go. And two targets that have two modes. */
+/** Dutordoir et al. (2018): where taxis go, and images of the digit 1. And two targets that have two modes. */
 
+import { methodOf } from "../../inference/methods/catalogue.ts";
+import type { Density } from "../../inference/methods/latent/density/functions.ts";
 import { scalingOf } from "../../inference/model/units.ts";
+import { jointNll } from "../../inference/model/whole_rows.ts";
 import { choose, key, normalFrom, uniformStream } from "../../lib/random/key.ts";
+import { takeRows } from "../../lib/tensor/rows.ts";
+import { constant } from "../../lib/tensor/tensor.ts";
 import * as c from "../../mod.ts";
-import { tensor } from "../../tensor.ts";
-import { dataSet } from "../data.ts";
+import { broadcastTo, tensor } from "../../tensor.ts";
+import { dataSet, type Numbers } from "../data.ts";
 import { average, type Experiment, fitAsPublished, near, type Reproductions } from "./reproduction.ts";
 
 const [LONGITUDES, LATITUDES] = [[-74.04, -73.75], [40.62, 40.86]];
@@ -86,4 +91,59 @@ const faithful: Experiment = async (options) => {
   return { figures, details };
 };
 
-export const DENSITY: Reproductions = { density: { taxi, fork, faithful } };
+const PIXELS = 784;
+
+/** MNIST's digit 1, with pixels from 0 to 1 and no inputs: 100 images to train, and the other 400 to test. */
+async function imagesOfOne(): Promise<Numbers[]> {
+  const features = Array.from({ length: PIXELS }, (_, j) => `p${j}`);
+  const { x, y } = await dataSet("mnist_5k.csv.gz", { features, target: "digit" });
+  const pixels = constant(x.data!.map((own) => own / 255), x.shape);
+  const rows = [...y.data!.keys()].filter((row) => y.data![row] === 1);
+  return [rows.slice(0, 100), rows.slice(100)].map((own) => ({
+    x: tensor(own.map(() => [0])),
+    y: takeRows(pixels, own),
+  }));
+}
+
+/** A collapsed model with its inducing values as parameters again, a set for each pixel. */
+function uncollapsed(fitted: c.Fitted): c.Fitted {
+  const [part] = fitted.parts!;
+  const own = part.model as Density;
+  const { mean, factor } = own.variational!;
+  const variational = {
+    mean,
+    factor: { ...factor, value: broadcastTo(factor.value, factor.value.shape.with(0, PIXELS)) },
+  };
+  const model = { ...own, collapsed: false, variational };
+  return { ...fitted, model: { ...model, outputs: fitted.model.outputs }, parts: [{ ...part, model }] };
+}
+
+/** The collapsed form, and natural gradients from the same start. The paper does not state its units. */
+const ones: Experiment = async (options) => {
+  const [train, test] = await imagesOfOne();
+  const fitOf = (model: c.Model | c.Fitted, more: c.FitOptions = {}): Promise<c.Fitted> =>
+    fitAsPublished(model, train, { ...options, standardize: false, ...more });
+  const collapsed = (settings: c.DensityOptions = {}): c.Model =>
+    c.coregional(c.density({ inducing: 20, collapsed: true, ...settings }));
+  const perPixel = async (fitted: c.Fitted): Promise<number> =>
+    -(await jointNll(methodOf(fitted.model), fitted, test, options))! / PIXELS;
+  const start = uncollapsed(await fitOf(collapsed(), { epochs: 0 }));
+  const details = {
+    none: await perPixel(await fitOf(collapsed({ latent: 0 }))),
+    collapsed: await perPixel(await fitOf(collapsed())),
+    natural: await perPixel(await fitOf(start, { epochs: 1000, batch: 100, naturalRate: 0.1 })),
+    diagonal: await perPixel(await fitOf(collapsed({ latent: 2 }))),
+    full: await perPixel(await fitOf(collapsed({ latent: 2, covariance: "full" }))),
+  };
+  return {
+    figures: [
+      { name: "log likelihood of a pixel, collapsed", ours: details.collapsed, published: 1.02, least: 0.7 },
+      { name: "its gain over no latent input", ours: details.collapsed - details.none, least: 0.3 },
+      near("natural gradients less collapsed", details.natural - details.collapsed, 0, 0.05),
+      { name: "two latent inputs, full less diagonal covariance", ours: details.full - details.diagonal, least: -0.02 },
+    ],
+    details,
+  };
+};
+
+export const DENSITY: Reproductions = { density: { taxi, fork, faithful, ones } };

@@ -21,7 +21,7 @@ import { VECCHIA } from "./exact/vecchia/vecchia.ts";
 import type { Capable, ModelKind } from "./kind.ts";
 import { AUTOENCODER } from "./latent/autoencoder/autoencoder.ts";
 import { LATENT_COVARIATE } from "./latent/covariate.ts";
-import { DENSITY } from "./latent/density.ts";
+import { DENSITY } from "./latent/density/density.ts";
 import { GPLVM } from "./latent/gplvm/gplvm.ts";
 import { LATENT_VARIANCE } from "./latent/variance.ts";
 import { NONSTATIONARY } from "./nonstationary/curves.ts";

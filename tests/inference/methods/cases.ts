@@ -68,7 +68,15 @@ export const CASES: Record<string, [options: object, ...variants: object[]]> = {
   recurrent: [{ depth: 1, frequencies: 25 }, { spectrum: "variational", regularizer: "inducing" }, {
     collapsed: false,
   }],
-  density: [{ inducing: 15, nodes: 5 }, { posterior: "encoder" }, { posterior: "free", projection: 2 }, { latent: 0 }],
+  density: [
+    { inducing: 15, nodes: 5 },
+    { posterior: "encoder" },
+    { posterior: "free", projection: 2 },
+    { latent: 0 },
+    { latent: 2, covariance: "full" },
+    { collapsed: true },
+    { collapsed: true, posterior: "encoder", latent: 2, covariance: "full" },
+  ],
   multifidelity: [{ inducing: 12, samples: 2, components: 200 }, { relation: "linear", terms: 1 }],
   autoencoder: [{ inducing: 15, latent: 1, hidden: [8], ...chains, warmup: 60, components: 6 }, {
     prior: "exact",

@@ -1,18 +1,22 @@
 import { methodOf } from "../../../../inference/methods/catalogue.ts";
-import { type Density, expectedFit } from "../../../../inference/methods/latent/density.ts";
+import { type Density, expectedFit } from "../../../../inference/methods/latent/density/functions.ts";
 import { type Sparse, variationalOf } from "../../../../inference/methods/sparse/inducing.ts";
+import { withGapsMarked } from "../../../../inference/model/channels.ts";
 import { materialize } from "../../../../lib/backend/evaluate.ts";
 import { type Gaussian, naturalStep } from "../../../../lib/optimize/natural.ts";
 import { drawsFrom } from "../../../../lib/random/draws.ts";
+import { hermite } from "../../../../lib/statistics/quadrature.ts";
 import { positive, real } from "../../../../lib/tensor/parameter.ts";
 import { rowRange } from "../../../../lib/tensor/rows.ts";
+import { constant } from "../../../../lib/tensor/tensor.ts";
 import * as c from "../../../../mod.ts";
 import { densityChart } from "../../../../plot.ts";
 import * as t from "../../../../tensor.ts";
-import { assert, assertClose } from "../../../assert.ts";
+import { assert, assertClose, assertThrows } from "../../../assert.ts";
 import { draws, gaussians, linspace, randomTensor } from "../../../numbers.ts";
 import { asGiven, scalar } from "../../../problems.ts";
-import { batch, common, data, grid, inducing, kernel, objectiveOf, shaken } from "../deep/support.ts";
+import { testSlowly } from "../../../project.ts";
+import { assertGradients, batch, common, data, grid, inducing, kernel, objectiveOf, shaken } from "../deep/support.ts";
 
 const bound = (model: c.Model) => scalar(objectiveOf(model));
 const moved = (options: c.DensityOptions) => shaken<Density>(c.density({ ...common, ...options }), /^variational/);
@@ -34,7 +38,7 @@ Deno.test("density: with a fixed projection and no mixing, it is the plain model
     mixer: real(t.eye(1)),
     projector: { centre: real(A), scale: positive(t.full([2, 2], 1e-9)) },
   };
-  const plain = { ...model, inducing: real(t.matmul(t.tensor(inducing), A)) };
+  const plain = { ...model, inducing: { ...model.inducing, value: t.matmul(t.tensor(inducing), A) } };
   const [w, none] = [randomTensor(8, [3, 12, 1]), (shape: readonly number[]) => t.zeros(shape)];
   const [a, b] = await c.evaluate([
     expectedFit(projected, batch, w, none),
@@ -78,7 +82,7 @@ Deno.test("density: the bounds of a partition's batches average to the whole bou
   assert(methodOf(model).minibatches);
 });
 
-Deno.test("density: one natural step reaches the collapsed GP-LVM bound, and a second changes nothing", async () => {
+Deno.test("density: one natural step reaches the collapsed bound, and a second changes nothing", async () => {
   const { model } = await moved({});
   const points = t.concat([t.tensor(inducing), model.latentPoints!.value], 1);
   const w = t.add(free.centre.value, t.mul(free.scale.value, NODES));
@@ -99,6 +103,7 @@ Deno.test("density: one natural step reaches the collapsed GP-LVM bound, and a s
       t.sum(t.sub(t.add(t.square(m), t.square(s), -1), t.mul(2, t.log(s)))),
     ),
   );
+  assertClose(await bound({ ...model, free, collapsed: true } as Density), await scalar(collapsed), 1e-8);
   const at = ({ mean, factor }: Gaussian) =>
     gaussianBound({ ...model, variational: { mean: real(mean), factor: real(factor) } });
   const stepped = async (q: Gaussian) =>
@@ -107,6 +112,70 @@ Deno.test("density: one natural step reaches the collapsed GP-LVM bound, and a s
   const once = await stepped(variationalOf(model));
   assertClose(await scalar(at(once)), await scalar(collapsed), 1e-6);
   assertClose(Object.values(await c.evaluate(await stepped(once))), Object.values(await c.evaluate(once)), 1e-6);
+});
+
+/** The mean of `f` at two standard normals, by quadrature. */
+async function overPlane(f: (a: number, b: number) => Promise<number>) {
+  const { nodes, weights } = hermite(16);
+  let total = 0;
+  for (const [i, a] of nodes.entries()) {
+    for (const [j, b] of nodes.entries()) total += weights[i] * weights[j] * await f(a, b);
+  }
+  return total;
+}
+
+Deno.test("density: collapsed, and with no latent input, it is sgpr", async () => {
+  const ours = await asGiven(c.density({ ...common, latent: 0, collapsed: true }), data);
+  const plain = await asGiven(c.sgpr(common), data);
+  assertClose(await bound(ours.model), await bound(plain.model), 1e-8);
+  const [a, b] = [await c.predict(ours, grid), await c.predict(plain, grid)];
+  assertClose([a.mean, a.observationVariance], [b.mean, b.observationVariance], 1e-8);
+});
+
+testSlowly(
+  "density: with full covariances, the collapsed bound is the drawn one's mean at the best inducing values",
+  async () => {
+    for (const posterior of ["free", "encoder"] as const) {
+      const options = { ...common, latent: 2, covariance: "full", collapsed: true, posterior } as const;
+      const { model } = await shaken<Density>(c.density(options), /^free|^encoder/);
+      const { value: best } = await materialize(methodOf(model).finish!(model, batch), { device: "cpu" });
+      const drawn = t.compile((node: t.Tensor) =>
+        objectiveOf({ ...best, collapsed: false } as Density, (shape) => t.broadcastTo(node, shape))
+      );
+      const total = await overPlane(async (a, b) => (await drawn(t.tensor([a, b]))).data[0]);
+      assertClose(await bound(model), total, 1e-6, posterior);
+      await assertGradients(objectiveOf, model, /shear|^encoder|lengthscale/);
+    }
+  },
+);
+
+testSlowly("density: the same holds with a projection, and several outputs with gaps", async () => {
+  const y = data.y.map((own, i) => [own, i % 3 ? own * data.x[i][0] : NaN]);
+  const fitted = await asGiven(c.coregional(c.density({ ...common, collapsed: true, projection: 1 })), { ...data, y });
+  const given = fitted.parts![0].model as Density;
+  const model = { ...given, projector: { ...given.projector!, scale: positive(t.full([2, 1], 0.2)) } };
+  const rows = withGapsMarked({ x: batch.x, y: constant(Float64Array.from(y.flat()), [12, 2]) });
+  const { value: best } = await materialize(methodOf(model).finish!(model, rows), { device: "cpu" });
+  const drawn = t.compile((ofLatent: t.Tensor, ofProjection: t.Tensor) => {
+    const noise = (shape: readonly number[]) => t.broadcastTo(shape[1] === 12 ? ofLatent : ofProjection, shape);
+    return objectiveOf({ ...best, collapsed: false } as Density, noise, rows);
+  });
+  const total = await overPlane(async (a, b) => (await drawn(t.tensor(a), t.tensor(b))).data[0]);
+  assertClose(await scalar(objectiveOf(model, undefined, rows)), total, 1e-6);
+});
+
+testSlowly("density: collapsed, it finds both prongs of a fork", async () => {
+  const [x, signs, errors] = [draws(1, 200), draws(2, 200), gaussians(3, 200)];
+  const y = x.map((at, i) => Math.sign(signs[i]) * (1 + at * at) + 0.1 * errors[i]);
+  const fitted = await c.fit(c.density({ inducing: 20, collapsed: true }), { x, y });
+  const [low, middle, high] = await c.logDensities(fitted, { x: [0.5, 0.5, 0.5], y: [-1.25, 0, 1.25] });
+  assert(Math.min(low, high) > middle + 1);
+});
+
+Deno.test("density: options that do not go together are refused", () => {
+  assertThrows(() => c.density({ collapsed: true, posterior: "quadrature" }), TypeError, "encoder or free");
+  assertThrows(() => c.density({ covariance: "full", posterior: "quadrature" }), TypeError, "encoder or free");
+  assertThrows(() => c.density({ collapsed: true, mixing: 2 }), Error, "leave one of them out");
 });
 
 Deno.test("density: it finds both prongs of a fork, integrates to 1, and draws from its own distribution", async () => {
