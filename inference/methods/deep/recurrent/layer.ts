@@ -6,7 +6,7 @@ import { withoutLayer } from "../../../../kernels/layer.ts";
 import type { Stationary } from "../../../../kernels/stationary.ts";
 import type { Gaussian } from "../../../../lib/optimize/natural.ts";
 import { zeros } from "../../../../lib/tensor/create.ts";
-import { add, div, log, maximum, mul, sqrt, square, sub } from "../../../../lib/tensor/elementwise.ts";
+import { add, div, log, maximum, mul, neg, sqrt, square, sub } from "../../../../lib/tensor/elementwise.ts";
 import { choleskySolve, matmul, solveLower, solveUpper } from "../../../../lib/tensor/linalg.ts";
 import { addToDiagonal, diagonal, eye } from "../../../../lib/tensor/matrix.ts";
 import type { Parameter } from "../../../../lib/tensor/parameter.ts";
@@ -30,6 +30,8 @@ export interface Spectral {
   readonly doubt?: Parameter;
   readonly centres: Parameter;
   readonly phases: Tensor;
+  /** 1 / p, which every frequency is shifted by: one number, or one for each input. */
+  readonly frequency?: Hyperparameter;
   /** Over the weights, unless they are integrated out. */
   readonly variational?: Trainable;
 }
@@ -37,11 +39,22 @@ export interface Spectral {
 export const JITTER = 1e-6;
 const stationaryOf = ({ kernel }: Spectral): Stationary => withoutLayer(kernel) as Stationary;
 
+/** 2π / p, for each of the layer's inputs. */
+function shiftOf({ frequency, centres }: Spectral): Tensor {
+  return broadcastTo(mul(2 * Math.PI, frequency?.value ?? 0), [centres.value.shape[1]]);
+}
+
+/** The process that the features approximate. With a period, its kernel is one component of a spectral mixture. */
+function priorOf(layer: Spectral): ReturnType<typeof gp> {
+  const { kernel, frequency } = layer;
+  return gp(frequency ? { ...stationaryOf(layer), kind: "spectral", frequency } as Kernel : kernel);
+}
+
 /** The layer's waves, and the height of each. */
 export function wavesOf(layer: Spectral): Waves & { height: Tensor } {
   const { lengthscale: { value: length }, variance } = stationaryOf(layer);
   const centres = layer.centres.value;
-  const frequencies = div(layer.directions.value, length);
+  const frequencies = add(div(layer.directions.value, length), shiftOf(layer));
   return {
     frequencies,
     phases: sub(layer.phases, sum(mul(frequencies, centres), 1)),
@@ -73,12 +86,14 @@ export function kernelProducts(layer: Spectral, inputs: Marginals, chunk?: numbe
   const { lengthscale, variance } = stationaryOf(layer);
   const centres = layer.centres.value;
   const doubt = broadcastTo(div(1, square(lengthscale.value)), [centres.shape[1]]);
-  const bumps = { frequencies: zeros(centres.shape), phases: zeros([centres.shape[0]]), centres, doubt };
-  return mul(0.5, square(variance.value), pairedWaves(bumps, inputs, { independent: true, level: true, chunk }));
+  const frequencies = broadcastTo(shiftOf(layer), centres.shape);
+  const bumps = { frequencies, phases: neg(sum(mul(frequencies, centres), 1)), centres, doubt };
+  const level = !layer.frequency;
+  return mul(0.5, square(variance.value), pairedWaves(bumps, inputs, { independent: true, level, chunk }));
 }
 
 function priorFactor(layer: Spectral): Tensor {
-  return inducingBasis(gp(layer.kernel), layer.centres.value, JITTER).factor;
+  return inducingBasis(priorOf(layer), layer.centres.value, JITTER).factor;
 }
 
 /** The regression of `targets` on the features, for weights whose prior precision is L Lᵀ, or without L the identity. */
@@ -160,7 +175,7 @@ export function certainMoments(
     )
     : 0;
   const left = regularizer === "none" ? 0 : unexplainedBy(
-    solveLower(priorFactor(layer), covarianceOf(gp(layer.kernel), layer.centres.value, x)),
+    solveLower(priorFactor(layer), covarianceOf(priorOf(layer), layer.centres.value, x)),
     stationaryOf(layer).variance.value,
   );
   const loadings = matmul(first, weights.factor);

@@ -1,6 +1,6 @@
 /** A deep recurrent GP on sparse spectra, for identifying a system from one record of its controls and its output (Föll et al. 2019). */
 
-import { hyperparameter } from "../../../../kernels/hyperparameter.ts";
+import { type Hyperparameter, hyperparameter } from "../../../../kernels/hyperparameter.ts";
 import { inLayer } from "../../../../kernels/layer.ts";
 import { rbf } from "../../../../kernels/rbf.ts";
 import { materialize } from "../../../../lib/backend/evaluate.ts";
@@ -15,13 +15,14 @@ import { ridge } from "../../../../lib/statistics/ridge.ts";
 import { full, zeros } from "../../../../lib/tensor/create.ts";
 import { add, log, mul, square, sub } from "../../../../lib/tensor/elementwise.ts";
 import { gather } from "../../../../lib/tensor/indexing.ts";
-import { isParameter, type Parameter, positive, real } from "../../../../lib/tensor/parameter.ts";
+import { isParameter, positive, real } from "../../../../lib/tensor/parameter.ts";
 import { sum } from "../../../../lib/tensor/reduce.ts";
 import { rowRange } from "../../../../lib/tensor/rows.ts";
 import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapLeaves, mapTensors } from "../../../../lib/tensor/tree.ts";
 import { concat, reshape, slice } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
+import type { Belief } from "../../../model/belief.ts";
 import type { Replay } from "../../../model/check.ts";
 import type { Dataset } from "../../../model/data.ts";
 import { checkFamily, checkGaussian, type Model } from "../../../model/model.ts";
@@ -32,6 +33,7 @@ import type { Marginals } from "../../../process/process.ts";
 import { keepingRows, type KeepsRows } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { atPrior } from "../../sparse/inducing.ts";
+import { atResiduals, latentBelief, latentDivergence, randomLatent, type Unseen, withLatent } from "./latent.ts";
 import { layerBound, type Regularizer, type Spectral, weightsOf } from "./layer.ts";
 import { recurrentBelief, type System } from "./simulation.ts";
 
@@ -55,9 +57,31 @@ export interface RecurrentOptions extends ModelOptions {
   readonly centres?: "rows" | "zero";
   /** Whether the layers' variances and noises are learned. Default: only at a depth of 1, as in the authors' code. */
   readonly learnNoise?: boolean;
+  /**
+   * Multiplies every layer's kernel by a cosine of this period along each input. It is not learned. At a depth of 1 it is
+   * in the inputs' units, and otherwise in their standard deviations. Default: none.
+   */
+  readonly period?: number;
+  /** At a depth of 1: how many unseen inputs each row has besides x, each with a standard normal prior. Default: 0. */
+  readonly latent?: number;
+  /** About where the states' variances start, as a share of the output's. Default: 0.06, and in restarts 0.01 and 0.3 too. */
+  readonly stateVariance?: number;
+  /** How many simulated trajectories the error bars come from. At 0 they come from matching moments, as in the paper. Default: 100. */
+  readonly paths?: number;
 }
 
-export interface Recurrent extends KeepsRows, Required<Omit<RecurrentOptions, keyof ModelOptions>> {
+/** The options that a model may lack. */
+type Optional = "latent" | "stateVariance" | "paths";
+
+export interface Recurrent
+  extends
+    KeepsRows,
+    Required<Omit<RecurrentOptions, keyof ModelOptions | Optional | "period">>,
+    Pick<RecurrentOptions, Optional> {
+  /** One over the period. */
+  readonly frequency?: Hyperparameter;
+  /** Each row's latent inputs, if there are any. */
+  readonly unseen?: Unseen;
   /** Whether the caller left the output's noise to the model. */
   readonly defaultNoise?: boolean;
   /** The hidden layers' kernels and noises. */
@@ -65,7 +89,7 @@ export interface Recurrent extends KeepsRows, Required<Omit<RecurrentOptions, ke
   /** For every layer, with the last. */
   readonly spectra?: readonly Omit<Spectral, "kernel" | "noiseVariance">[];
   /** For each hidden layer, its Gaussian at every time step. */
-  readonly trajectories?: readonly Readonly<Record<"centre" | "variance", Parameter>>[];
+  readonly trajectories?: readonly Unseen[];
   /** Once trained: every layer's Gaussian over its weights. */
   readonly weights?: readonly Gaussian[];
 }
@@ -80,31 +104,54 @@ const OWN_OPTIONS = {
   feedback: option.yesOrNo("Whether the first layer sees its own past", true),
   centres: option.choice("Where the features are centred", "rows", ["rows", "zero"]),
   learnNoise: option.yesOrNo("Whether variances and noises are learned. Default: only at a depth of 1", undefined),
+  latent: option.count("At a depth of 1, how many unseen inputs each row has", 0, { least: 0, most: 20 }),
+  stateVariance: option.positive("Where the states' variances start. Default: 0.06, and others in restarts", undefined),
+  paths: option.count("How many trajectories the error bars come from. At 0, moments are matched", 100, { least: 0 }),
 };
 const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
   ...OWN_OPTIONS,
+  period: option.positive("The period of a cosine that multiplies each kernel. Default: none", undefined),
 } satisfies Declared<RecurrentOptions>;
 
 /** Takes rows as time steps, and x as controls. `predict` then simulates on from the last row, from new controls alone. */
 export function recurrent(options: RecurrentOptions = {}): Model {
   const settings = option.resolve("recurrent", options, OPTIONS);
-  const { depth, collapsed, regularizer, centres, learnNoise = depth === 1 } = settings;
+  const { depth, collapsed, regularizer, centres, period, latent, learnNoise = depth === 1 } = settings;
   const base = checkFamily(checkGaussian(baseModel("recurrent", settings)), "rbf");
   if (base.mean.kind !== "constant") {
     throw new TypeError("A recurrent model's mean is a level: pass one number, or leave it out");
   }
   if (!collapsed) checkChoice("regularizer", regularizer, ["none"]);
   if (regularizer !== "none") checkChoice("centres", centres, ["rows"]);
-  return { ...base, ...option.among(settings, OWN_OPTIONS), learnNoise } as Recurrent;
+  if (latent > 0 && depth > 1) {
+    throw new RangeError(
+      `Latent inputs are for a single layer, and depth is ${depth}: set it to 1, or leave out latent`,
+    );
+  }
+  if (latent > 0) option.refuse("recurrent", options, ["period"], "with latent inputs");
+  if (depth === 1) option.refuse("recurrent", options, ["stateVariance", "paths"], "at a depth of 1");
+  return {
+    ...base,
+    ...option.among(settings, OWN_OPTIONS),
+    ...period && { frequency: frequencyOf(period, depth) },
+    learnNoise,
+  } as Recurrent;
+}
+
+/** Windows mix controls with states, which have no units. A single layer sees x alone. */
+function frequencyOf(period: number, depth: number): Hyperparameter {
+  const unit = depth === 1 ? "frequency" : "none";
+  return { ...hyperparameter("frequency", 1 / period, { unit, columns: "allowed", signed: true }), frozen: true };
 }
 
 /** Every layer, with the last. */
-export function layersOf({ layers, spectra, kernel, likelihood }: Recurrent): Spectral[] {
+export function layersOf({ layers, spectra, kernel, likelihood, frequency }: Recurrent): Spectral[] {
   return [...layers!, { kernel, noiseVariance: (likelihood as Noisy).noiseVariance }].map((own, l) => ({
     ...own,
     ...spectra![l],
+    frequency,
   }));
 }
 
@@ -131,8 +178,9 @@ export function windowsOf(model: Recurrent, l: number, series: readonly Marginal
   return { mean, variance };
 }
 
-/** The controls, and then each hidden layer's states. */
-export function seriesOf({ data, trajectories }: Recurrent): Marginals[] {
+/** The controls with any latent inputs, and then each hidden layer's states. */
+export function seriesOf({ data, trajectories, unseen }: Recurrent): Marginals[] {
+  if (unseen) return [withLatent(data!.x, unseen)];
   const states = trajectories!.map(({ centre, variance }) => ({ mean: centre.value, variance: variance.value }));
   return [{ mean: data!.x, variance: zeros(data!.x.shape) }, ...states];
 }
@@ -157,23 +205,31 @@ function objective(model: Recurrent): Tensor {
     const opening = slice(add(square(centre.value), variance.value, Math.log(2 * Math.PI)), 0, model.horizon);
     return mul(0.5, sub(sum(log(mul(2 * Math.PI * Math.E, variance.value))), sum(opening)));
   });
-  return add(0, ...overLayers(model, layerBound), ...states);
+  return sub(add(0, ...overLayers(model, layerBound), ...states), model.unseen ? latentDivergence(model.unseen) : 0);
 }
 
 /** The paper's variance of each frequency, in lengthscales, which it holds fixed. */
 const DOUBT = 1e-3;
 
-function fresh(given: Recurrent, data: Dataset, key: Key): Recurrent {
-  const { depth, horizon, frequencies: M } = given;
+/**
+ * Where the states' variances start, in one restart after another. Large ones smooth the bound, and take most of
+ * training to shrink: which start ends highest depends on the system. The last is that of the authors' code.
+ */
+export const STATE_VARIANCES: readonly number[] = [0.06, 0.01, 0.3];
+
+function fresh(given: Recurrent, data: Dataset, key: Key, restart = 0): Recurrent {
+  const { depth, horizon, frequencies: M, latent = 0 } = given;
+  const { stateVariance = STATE_VARIANCES[restart % STATE_VARIANCES.length] } = given;
   const rows = data.y.shape[0];
   if (depth > 1 && rows <= 2 * horizon) {
     throw new RangeError(`A horizon of ${horizon} needs more than ${2 * horizon} time steps: lower it, or use exact`);
   }
   const trajectories = Array.from({ length: depth - 1 }, (_, l) => ({
     centre: real(reshape(data.y, [rows, 1])),
-    variance: positive(add(0.15, mul(0.33, uniform(child(key, depth + l), [rows, 1])))),
+    variance: positive(mul(stateVariance, add(0.5, uniform(child(key, depth + l), [rows, 1])))),
   }));
-  const model = { ...given, data, trajectories };
+  const unseen = latent > 0 ? randomLatent(child(key, depth), rows, latent) : undefined;
+  const model = { ...given, data, trajectories, ...unseen && { unseen } };
   const spectra = Array.from({ length: depth }, (_, l) => {
     const { mean: inputs } = windowsOf(model, l, seriesOf(model));
     const [turning, shifting, placing] = split(child(key, l), 3);
@@ -190,7 +246,12 @@ function fresh(given: Recurrent, data: Dataset, key: Key): Recurrent {
       ...!model.collapsed && { variational: atPrior([M], 0.1) },
     };
   });
-  return { spectra, ...model };
+  const started = { spectra, ...model };
+  if (!unseen) return started;
+  return {
+    ...started,
+    unseen: atResiduals(unseen, layersOf(started)[0], data.x, sub(data.y, model.mean.level!.value)),
+  };
 }
 
 /** The paper's variance of the output's noise. */
@@ -223,7 +284,10 @@ function forInputs(model: Recurrent, columns: number): Recurrent {
     kernel: inLayer(rbf(), { columns: inputs(l), hidden: true }),
     noiseVariance: hyperparameter("noiseVariance", 0.01, { floor: 1e-6 }),
   }));
-  if (model.depth === 1) return withFrozenVariances({ ...model, layers });
+  if (model.depth === 1) {
+    const kernel = model.latent ? inLayer(model.kernel, { columns: columns + model.latent }) : model.kernel;
+    return withFrozenVariances({ ...model, layers, kernel });
+  }
   const { noiseVariance } = model.likelihood as Noisy;
   const likelihood = {
     ...model.likelihood,
@@ -255,6 +319,12 @@ function systemOf(model: Recurrent): System {
   };
 }
 
+function belief(model: Recurrent): Belief<Gaussian> {
+  const { latent, regularizer, weights, mean } = model;
+  if (!latent) return recurrentBelief(systemOf(model));
+  return latentBelief(layersOf(model)[0], regularizer, weights![0], mean.level!.value, latent);
+}
+
 const REPLAYED_STEPS = 500;
 
 /** The end of the record, simulated from its controls and from the states before it. */
@@ -281,6 +351,8 @@ export const RECURRENT: ModelKind<Recurrent> = {
   create: recurrent,
   method: {
     ...KEEPING_ROWS,
+    prepare: (model, data, key, restart) =>
+      restart ? Promise.resolve(fresh(model, data, key, restart)) : KEEPING_ROWS.prepare(model, data, key),
     optimizer: "lbfgs",
     lbfgsIterations: 66,
     needsFloat64: "sums terms that nearly cancel",
@@ -289,9 +361,10 @@ export const RECURRENT: ModelKind<Recurrent> = {
     objective,
     densityCount: ({ depth, horizon }, rows) => depth > 1 ? rows - horizon : rows,
     finish: (model) => ({ ...model, weights: overLayers(model, weightsOf) }),
-    belief: (model) => recurrentBelief(systemOf(model)),
+    belief,
   },
-  variant: ({ depth, collapsed }) => ({
+  variant: ({ depth, collapsed, latent = 0 }) => ({
+    ...latent > 0 && { multimodal: true, onlyDrawn: true, lbfgsIterations: 200, searchesStart: () => false },
     ...!collapsed &&
       { optimizer: "natural", adamDefaults: { learningRate: 0.03, naturalRate: 1, schedule: "cosine", steps: 300 } },
     ...depth > 1 && {

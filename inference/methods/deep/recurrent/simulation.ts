@@ -6,8 +6,10 @@ import { compileConstants, materialize } from "../../../../lib/backend/evaluate.
 import { breather } from "../../../../lib/breathe.ts";
 import { factorOf, forwardSolve, times } from "../../../../lib/dense.ts";
 import type { Gaussian } from "../../../../lib/optimize/natural.ts";
-import { normalsFrom, quickStream } from "../../../../lib/random/host.ts";
-import { type Key, normalFrom } from "../../../../lib/random/key.ts";
+import { dot } from "../../../../lib/optimize/vectors.ts";
+import { normalsFrom, quickStream, type Stream } from "../../../../lib/random/host.ts";
+import { type Key, key, normalFrom } from "../../../../lib/random/key.ts";
+import { interleave } from "../../../../lib/statistics/predictive.ts";
 import { zeros } from "../../../../lib/tensor/create.ts";
 import { add, square, sub } from "../../../../lib/tensor/elementwise.ts";
 import { matmul } from "../../../../lib/tensor/linalg.ts";
@@ -24,6 +26,8 @@ import { certainMoments, JITTER, momentsAt, type Regularizer, type Spectral } fr
 export interface System extends Pick<Model, "mean"> {
   readonly horizon: number;
   readonly regularizer: Regularizer;
+  /** How many trajectories the variances come from. With none, they come from matching moments. */
+  readonly paths?: number;
   readonly spectral: readonly Spectral[];
   readonly weights?: readonly Gaussian[];
   /** The controls and the states of the record, and which of them each layer sees from which lag. */
@@ -47,9 +51,13 @@ function historyOf({ series, horizon }: System, name: keyof Marginals): History 
 
 /** What layer l sees at `step`. */
 function windowAt({ sources, horizon }: System, history: History, l: number, step: number): number[] {
-  return sources[l].flatMap(([source, lag]) =>
-    history[source].slice(step - lag - horizon + 1, step - lag + 1).reverse().flat()
-  );
+  const window: number[] = [];
+  for (const [source, lag] of sources[l]) {
+    for (let back = 0; back < horizon; back++) {
+      for (const value of history[source][step - lag - back]) window.push(value);
+    }
+  }
+  return window;
 }
 
 const controlsAt = (
@@ -57,8 +65,8 @@ const controlsAt = (
   row: number,
 ): number[] => [...data!.subarray(row * width, (row + 1) * width)];
 
-/** The output's mean and variance at each row of x, [n, 2]. Each state enters later windows as a Gaussian of its own. */
-async function simulate(system: System, x: Tensor): Promise<Tensor> {
+/** The output's mean and variance at each row of x. Each state enters later windows as a Gaussian of its own. */
+async function matchedMoments(system: System, x: Tensor): Promise<Record<keyof Marginals, Float64Array>> {
   const { spectral, regularizer, horizon } = system;
   const { value: weights } = await materialize(system.weights!, { device: "cpu" });
   const steps = spectral.map((layer, l) =>
@@ -66,7 +74,7 @@ async function simulate(system: System, x: Tensor): Promise<Tensor> {
   );
   const means = historyOf(system, "mean");
   const variances = historyOf(system, "variance");
-  const result = new Float64Array(2 * x.shape[0]);
+  const result = { mean: new Float64Array(x.shape[0]), variance: new Float64Array(x.shape[0]) };
   const breathe = breather();
   for (let row = 0; row < x.shape[0]; row++) {
     means[0].push(controlsAt(x, row));
@@ -80,72 +88,125 @@ async function simulate(system: System, x: Tensor): Promise<Tensor> {
       const spread = moments.variance.data![0];
       means[l + 1]?.push([centre]);
       variances[l + 1]?.push([spread + spectral[l].noiseVariance.value.data![0]]);
-      result.set([centre, spread], 2 * row);
+      result.mean[row] = centre;
+      result.variance[row] = spread;
     }
     await breathe();
   }
-  return constant(result, [x.shape[0], 2]);
+  return result;
 }
 
+/** 2π / p, for each input of a layer whose parameters are constants. */
+function shiftsIn({ frequency, centres }: Spectral): Float64Array {
+  const cycles = frequency?.value.data ?? [0];
+  return new Float64Array(centres.value.shape[1]).map((_, q) => 2 * Math.PI * cycles[q % cycles.length]);
+}
+
+/** A function of a layer's window. */
+type OfWindow = (h: ArrayLike<number>) => number;
+
 /** The variance that inducing points at the layer's centres leave at a window. */
-function unexplainedIn(layer: Spectral): (h: ArrayLike<number>) => number {
+export function unexplainedIn(layer: Spectral): OfWindow {
   const { lengthscale, variance } = withoutLayer(layer.kernel) as Stationary;
   const { data, shape: [M, Q] } = layer.centres.value;
   const lengths = lengthscale.value.data!;
-  const centre = (m: number): Float64Array => data!.subarray(m * Q, (m + 1) * Q);
-  const correlation = (m: number, h: ArrayLike<number>): number =>
-    Math.exp(-centre(m).reduce((total, own, q) => total + ((own - h[q]) / lengths[q % lengths.length]) ** 2, 0) / 2);
-  const L = factorOf(M, (i, j) => correlation(i, centre(j)) + (i === j ? JITTER : 0));
-  return (h) =>
-    variance.value.data![0] *
-    Math.max(0, 1 - Math.hypot(...forwardSolve(L, new Float64Array(M).map((_, m) => correlation(m, h)))) ** 2);
+  const shifts = shiftsIn(layer);
+  const correlation = (m: number, h: ArrayLike<number>): number => {
+    let squares = 0;
+    let angle = 0;
+    for (let q = 0; q < Q; q++) {
+      const gap = data![m * Q + q] - h[q];
+      squares += (gap / lengths[q % lengths.length]) ** 2;
+      angle += gap * shifts[q];
+    }
+    return Math.exp(-squares / 2) * Math.cos(angle);
+  };
+  const L = factorOf(M, (i, j) => correlation(i, data!.subarray(j * Q, (j + 1) * Q)) + (i === j ? JITTER : 0));
+  return (h) => {
+    const loadings = forwardSolve(L, new Float64Array(M).map((_, m) => correlation(m, h)));
+    return variance.value.data![0] * Math.max(0, 1 - dot(loadings, loadings));
+  };
 }
 
-/** Whole trajectories [count, n], each with its own weights, frequencies, first states and noise between the layers. */
-function trajectories(system: System, x: Tensor, key: Key, count: number): Tensor {
+/** A draw of the layer's function, with weights and frequencies of its own. */
+function drawnFunction(layer: Spectral, weights: Gaussian, next: Stream): OfWindow {
+  const { lengthscale, variance } = withoutLayer(layer.kernel) as Stationary;
+  const { data: centres, shape: [M, Q] } = layer.centres.value;
+  const lengths = lengthscale.value.data!;
+  const shifts = shiftsIn(layer);
+  const frequencies = layer.directions.value.data!.map((z, at) => {
+    const direction = z + Math.sqrt(layer.doubt?.value.data?.[at % Q] ?? 0) * normalFrom(next);
+    return direction / lengths[at % lengths.length] + shifts[at % Q];
+  });
+  const rowOf = (all: Float64Array, m: number): Float64Array => all.subarray(m * Q, (m + 1) * Q);
+  const phases = layer.phases.data!.map((phase, m) => phase - dot(rowOf(frequencies, m), rowOf(centres!, m)));
+  const heights = times(weights.factor.data!, normalsFrom(next, M)).map((own, m) =>
+    (own + weights.mean.data![m]) * Math.sqrt(2 * variance.value.data![0] / M)
+  );
+  return (h) => {
+    let total = 0;
+    for (let m = 0; m < M; m++) {
+      let angle = phases[m];
+      for (let q = 0; q < Q; q++) angle += frequencies[m * Q + q] * h[q];
+      total += heights[m] * Math.cos(angle);
+    }
+    return total;
+  };
+}
+
+/** Draws whole trajectories under the controls x, each with its own functions, first states and noise between the layers. */
+function trajectoriesAt(system: System, x: Tensor): (next: Stream) => Float64Array {
   if (!x.data) throw new TypeError("A recurrent model steps through its controls: pass x as numbers");
   const { spectral, weights, horizon } = system;
-  const next = quickStream(key);
-  const [n] = x.shape;
   const variances = historyOf(system, "variance");
-  const result = new Float64Array(count * n);
   const unexplained = spectral.map((layer) => system.regularizer === "none" ? () => 0 : unexplainedIn(layer));
-  for (let draw = 0; draw < count; draw++) {
+  return (next) => {
     const history = historyOf(system, "mean").map((own, s) =>
       own.map((values, i) => values.map((value, j) => value + Math.sqrt(variances[s][i][j]) * normalFrom(next)))
     );
-    const functions = spectral.map((layer, l) => {
-      const { lengthscale, variance } = withoutLayer(layer.kernel) as Stationary;
-      const [M, Q] = layer.centres.value.shape;
-      const lengths = lengthscale.value.data!;
-      const centres = layer.centres.value.data!;
-      const phases = layer.phases.data!;
-      const frequencies = layer.directions.value.data!.map((z, at) =>
-        (z + Math.sqrt(layer.doubt?.value.data?.[at % Q] ?? 0) * normalFrom(next)) / lengths[at % lengths.length]
-      );
-      const heights = times(weights![l].factor.data!, normalsFrom(next, M)).map((own, m) =>
-        (own + weights![l].mean.data![m]) * Math.sqrt(2 * variance.value.data![0] / M)
-      );
-
-      return (h: number[]): number =>
-        heights.reduce(
-          (total, height, m) =>
-            total + height * Math.cos(h.reduce((angle, own, q) =>
-                angle + frequencies[m * Q + q] * (own - centres[m * Q + q]), phases[m])),
-          Math.sqrt(unexplained[l](h)) * normalFrom(next),
-        );
-    });
-    for (let row = 0; row < n; row++) {
+    const functions = spectral.map((layer, l) => drawnFunction(layer, weights![l], next));
+    const outputs = new Float64Array(x.shape[0]);
+    for (let row = 0; row < outputs.length; row++) {
       history[0].push(controlsAt(x, row));
-      functions.forEach((f, l) => {
-        result[draw * n + row] = f(windowAt(system, history, l, horizon + row));
-        history[l + 1]?.push([
-          result[draw * n + row] + Math.sqrt(spectral[l].noiseVariance.value.data![0]) * normalFrom(next),
-        ]);
-      });
+      for (const [l, f] of functions.entries()) {
+        const h = windowAt(system, history, l, horizon + row);
+        outputs[row] = f(h) + Math.sqrt(unexplained[l](h)) * normalFrom(next);
+        history[l + 1]?.push([outputs[row] + Math.sqrt(spectral[l].noiseVariance.value.data![0]) * normalFrom(next)]);
+      }
+    }
+    return outputs;
+  };
+}
+
+/** `count` trajectories, [count, n]. */
+function trajectories(system: System, x: Tensor, key: Key, count: number): Tensor {
+  const draw = trajectoriesAt(system, x);
+  const next = quickStream(key);
+  const [n] = x.shape;
+  const result = new Float64Array(count * n);
+  for (let i = 0; i < count; i++) result.set(draw(next), i * n);
+  return constant(result, [count, n]);
+}
+
+/**
+ * The output's mean and variance at each row of x, [n, 2]. Matching moments forgets that neighbouring states err
+ * together, so the variance is the mean square distance of whole trajectories from that mean, if there are to be any.
+ */
+async function simulate(system: System, x: Tensor): Promise<Tensor> {
+  const { paths = 0 } = system;
+  const { mean, variance } = await matchedMoments(system, x);
+  if (paths > 0) {
+    const { value: weights } = await materialize(system.weights!, { device: "cpu" });
+    const draw = trajectoriesAt({ ...system, weights }, x);
+    const breathe = breather();
+    variance.fill(0);
+    for (let path = 0; path < paths; path++) {
+      // With a stream for each path, a row's answer does not depend on how many rows follow it.
+      draw(quickStream(key(path))).forEach((output, row) => variance[row] += (output - mean[row]) ** 2 / paths);
+      await breathe();
     }
   }
-  return constant(result, [count, n]);
+  return constant(interleave([mean, variance]), [x.shape[0], 2]);
 }
 
 /** With no hidden layer, rows are on their own, and it is an ordinary regression. */

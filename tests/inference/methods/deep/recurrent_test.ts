@@ -1,16 +1,19 @@
+import { hyperparameter } from "../../../../kernels/hyperparameter.ts";
 import type { Noisy } from "../../../../inference/likelihoods/gaussian.ts";
 import { methodOf } from "../../../../inference/methods/catalogue.ts";
 import * as own from "../../../../inference/methods/deep/recurrent/layer.ts";
-import type { Recurrent } from "../../../../inference/methods/deep/recurrent/recurrent.ts";
+import { layersOf, type Recurrent } from "../../../../inference/methods/deep/recurrent/recurrent.ts";
+import { unexplainedIn } from "../../../../inference/methods/deep/recurrent/simulation.ts";
 import { pairedWaves } from "../../../../inference/methods/deep/recurrent/statistics.ts";
 import { collapsedBound } from "../../../../inference/process/regression.ts";
 import { positive, real } from "../../../../lib/tensor/parameter.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
-import { assert, assertClose, assertEquals, assertNotEquals, assertRejects } from "../../../assert.ts";
+import { assert, assertClose, assertEquals, assertNotEquals, assertRejects, assertThrows } from "../../../assert.ts";
 import { draws, gaussians, randomRows, randomTensor, rmse } from "../../../numbers.ts";
 import { asGiven, scalar } from "../../../problems.ts";
-import { assertAverage, assertGradients, batch, columnOf, data, kernel, objectiveOf } from "./support.ts";
+import { testSlowly } from "../../../project.ts";
+import { assertAverage, assertGradients, batch, columnOf, data, kernel, objectiveOf, summary } from "./support.ts";
 
 const [M, Q] = [3, 2];
 const centres = randomRows(2, M, Q);
@@ -29,9 +32,9 @@ const uncertain = (rows: number) => ({
 const [certain, targets] = [{ mean: batch.x, variance: t.zeros([12, Q]) }, { mean: batch.y, variance: t.zeros([12]) }];
 
 /** The features [S, M] from their definition, at inputs [S, Q], with each row's own frequencies. */
-function features(h: t.Tensor, beta = 0) {
+function features(h: t.Tensor, beta = 0, shift = 0) {
   const z = t.add(point.directions.value, t.mul(Math.sqrt(beta), t.normal(c.key(2), [h.shape[0], M, Q])));
-  const angles = t.sum(t.mul(t.div(z, 1.2), t.sub(t.expandDims(h, 1), point.centres.value)), -1);
+  const angles = t.sum(t.mul(t.add(t.div(z, 1.2), shift), t.sub(t.expandDims(h, 1), point.centres.value)), -1);
   return t.mul(Math.sqrt(2 * 1.3 / M), t.cos(t.add(angles, point.phases)));
 }
 const drawn = ({ mean, variance }: ReturnType<typeof uncertain>) =>
@@ -51,6 +54,81 @@ Deno.test("recurrent: the expected features and their products match Monte Carlo
       exact.data.forEach((wanted, j) => assertAverage(columnOf(each, j), wanted, `β ${beta}, entry ${j}`));
     }
   }
+});
+
+Deno.test("recurrent: with a period, the statistics are those of a spectral mixture's component", async () => {
+  const layer = { ...doubtful(0.5), frequency: hyperparameter("frequency", 1 / 4, {}) };
+  const mixture = c.spectralMixture({ frequencies: [1 / 4], lengthscales: [1.2], variances: [1.3] });
+  const input = uncertain(1);
+  const products = (rows: t.Tensor) => t.mul(t.expandDims(rows, 1), t.expandDims(rows, 2));
+  const pairs = [
+    [own.statisticsOf(layer, "none", input).second, products(features(drawn(input), 0.5, Math.PI / 2))],
+    [own.kernelProducts(layer, input), products(c.kernel(mixture, drawn(input), centres))],
+  ];
+  for (const [exact, each] of await c.evaluate(pairs)) {
+    exact.data.forEach((wanted, j) => assertAverage(columnOf(each, j), wanted, `entry ${j}`));
+  }
+
+  const atCentres = c.conditional(c.gp(mixture), { x: centres, y: [0, 0, 0], noiseVariance: 1.3e-6 });
+  const { variance: [wanted] } = await c.predict(atCentres, input.mean);
+  const { unexplained } = own.statisticsOf(layer, "trace", { ...input, variance: t.zeros([1, Q]) });
+  assertClose([await scalar(unexplained), unexplainedIn(layer)(input.mean.data!)], [wanted, wanted], 1e-8);
+});
+
+Deno.test("recurrent: a single layer's period is in the inputs' units, and carries a cycle on", async () => {
+  const cycle = (month: number) => Math.sin(2 * Math.PI * month / 12);
+  const months = Array.from({ length: 72 }, (_, i) => 1000 + i);
+  const [x, later] = [months.slice(0, 60), months.slice(60)];
+  const kernel = c.rbf({ lengthscale: 5000 });
+  const model = c.recurrent({ depth: 1, frequencies: 10, period: 12, kernel, noiseVariance: 1e-3 });
+  const { mean } = await c.predict(await c.fit(model, { x, y: x.map(cycle) }, { epochs: 0, check: false }), later);
+  assert(rmse(mean, later.map(cycle)) < 0.02, `RMSE ${rmse(mean, later.map(cycle))}`);
+});
+
+Deno.test("recurrent: with latent inputs, the bound is the expected log likelihood less two divergences", async () => {
+  const options = { depth: 1, latent: 1, frequencies: M, noiseVariance: 0.2, mean: 0, collapsed: false };
+  const model = (await asGiven(c.recurrent(options), data)).model as Recurrent;
+  const [layer] = layersOf(model);
+  const { centre: { value: centre }, variance: { value: variance } } = model.unseen!;
+  const { mean: { value: mean }, factor: { value: factor } } = layer.variational!;
+  const noise = [[20_000, 12, 1], [20_000, M]].map((shape, i) => t.normal(c.key(i), shape));
+  const h = t.add(centre, t.mul(t.sqrt(variance), noise[0]));
+  const weights = t.add(mean, t.matmul(noise[1], t.transpose(factor)));
+  const { frequencies, phases, height } = own.wavesOf(layer);
+  const rows = t.concat([t.broadcastTo(batch.x, [20_000, 12, Q]), h], -1);
+  const phi = t.mul(height, t.cos(t.add(t.matmul(rows, t.transpose(frequencies)), phases)));
+  const errors = t.sub(batch.y, t.sum(t.mul(phi, t.expandDims(weights, 1)), -1));
+  // Minus twice the log of p(y, h, weights) / q(h, weights), at each draw.
+  const twice = t.add(
+    t.sum(t.add(t.div(t.square(errors), 0.2), Math.log(0.4 * Math.PI)), 1),
+    t.sum(t.sub(t.square(h), t.add(t.square(noise[0]), t.log(variance))), [1, 2]),
+    t.sum(t.sub(t.square(weights), t.add(t.square(noise[1]), t.log(t.square(t.diagonal(factor))))), 1),
+  );
+  assertAverage((await c.evaluate(t.mul(-0.5, twice))).data, await scalar(objectiveOf(model)));
+});
+
+testSlowly("recurrent: a latent input finds two branches, in predictions and in draws", async () => {
+  const branches = (seed: number) => {
+    const x = [...draws(seed, 200)].map((own) => 2 * own);
+    const errors = gaussians(seed + 1, 200);
+    return { x, y: x.map((at, i) => Math.sin(at) + (i % 2 ? 1 : -1) + 0.1 * errors[i]) };
+  };
+  const plain = await c.fit(c.recurrent({ depth: 1, frequencies: 20 }), branches(1));
+  const fitted = await c.load(
+    await c.save(await c.fit(c.recurrent({ depth: 1, frequencies: 20, latent: 1 }), branches(1))),
+  );
+  const [{ nll: without }, { nll, coverage }] = [await c.score(plain, branches(3)), await c.score(fitted, branches(3))];
+  assertEquals(fitted.warnings, []);
+  assert(nll < without - 0.5 && coverage > 0.9, `${nll} against ${without}, covering ${coverage}`);
+  const { mean: [mean], variance: [variance] } = await c.predict(fitted, [0.5]);
+  const found = summary((await c.evaluate(c.sample(fitted, [0.5], { key: c.key(1), count: 2000 }))).data);
+  assertClose([found.mean, found.deviation], [mean, Math.sqrt(variance)], 0.15);
+});
+
+Deno.test("recurrent: options that a depth has no use for are refused", () => {
+  assertThrows(() => c.recurrent({ latent: 1 }), RangeError, "set it to 1");
+  assertThrows(() => c.recurrent({ depth: 1, paths: 10 }), Error, "at a depth of 1");
+  assertThrows(() => c.recurrent({ depth: 1, latent: 1, period: 2 }), Error, "with latent inputs");
 });
 
 Deno.test("recurrent: a variational spectrum without doubt is a point spectrum", async () => {
@@ -141,6 +219,43 @@ Deno.test("recurrent: it simulates a system from its controls, causally, and sur
 
   const paths = await c.evaluate(c.sample(fitted, x, { key: c.key(1), count: 200 }));
   assert(rmse(mean, mean.map((_, j) => columnOf(paths, j).reduce((a, b) => a + b) / 200)) < 0.1);
+});
+
+Deno.test("recurrent: error bars from paths have the spread of a linear system, which matched moments miss", async () => {
+  // One slow sine is a line. So h′ = 0.45 (h + h before) + noise, and the output is h.
+  const line = (slopes: number[]) => ({
+    directions: real(t.tensor([slopes.map((slope) => 1e-3 * slope)])),
+    centres: real(t.tensor([slopes.map(() => 0)])),
+    phases: t.tensor([-Math.PI / 2]),
+  });
+  const unit = c.rbf({ lengthscale: 1, variance: 0.5 });
+  const fitted = await asGiven(c.recurrent({ horizon: 2, frequencies: 1, kernel: unit, mean: 0 }), record);
+  const started = fitted.model as Recurrent;
+  const model = {
+    ...started,
+    layers: [{ ...started.layers![0], kernel: unit }],
+    spectra: [line([0.45, 0.45, 0, 0]), line([1, 0])],
+    weights: [0, 1].map(() => ({ mean: t.tensor([1e3]), factor: t.zeros([1, 1]) })),
+  };
+  const lastVariance = async (paths: number) =>
+    (await c.predict({ ...fitted, model: { ...model, paths } as Recurrent }, new Float64Array(80))).variance[79];
+  const stationary = 0.01 * (1 - 0.45) / ((1 + 0.45) * ((1 - 0.45) ** 2 - 0.45 ** 2));
+  assertClose(await lastVariance(1000) / stationary, 1, 0.15);
+  assertClose(await lastVariance(0) / (0.01 / (1 - 2 * 0.45 ** 2)), 1, 1e-3);
+});
+
+Deno.test("recurrent: each restart has frequencies of its own, and states of another variance", async () => {
+  const small = c.recurrent({ horizon: 2, frequencies: 3 });
+  const rows = { x: t.tensor(record.x.map((own) => [own])), y: t.tensor(record.y) };
+  const method = methodOf(small);
+  const startOf = async (model: c.Model, restart: number) =>
+    await method.prepare!(method.forInputs!(model, 1, c.key(0)), rows, c.key(restart), restart) as Recurrent;
+  const varianceOf = (model: Recurrent) => scalar(t.mean(model.trajectories![0].variance.value));
+  const starts = await Promise.all([0, 1, 2].map((restart) => startOf(small, restart)));
+  for (const [i, wanted] of [0.06, 0.01, 0.3].entries()) assertClose(await varianceOf(starts[i]) / wanted, 1, 0.1);
+  const [first, second] = await c.evaluate(starts.map(({ spectra }) => spectra![0].directions.value));
+  assertNotEquals(first.data, second.data);
+  assertClose(await varianceOf(await startOf(c.recurrent({ stateVariance: 0.5 }), 1)) / 0.5, 1, 0.1);
 });
 
 Deno.test("recurrent: a record that is too short for the horizon is refused", async () => {
