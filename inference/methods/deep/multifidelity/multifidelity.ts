@@ -1,51 +1,30 @@
 /** One layer for each fidelity, which sees the value and the slopes of the one below (Cutajar et al. 2019; Bone et al. 2024). */
 
-import { onColumns } from "../../../../kernels/columns.ts";
-import { productOf, sumOf } from "../../../../kernels/combine.ts";
-import { differentiated } from "../../../../kernels/differentiated.ts";
 import type { Kernel } from "../../../../kernels/kernel.ts";
-import { inLayer, withoutLayer } from "../../../../kernels/layer.ts";
+import { inLayer } from "../../../../kernels/layer.ts";
 import { rbf } from "../../../../kernels/rbf.ts";
-import { spreadRows } from "../../../../lib/optimize/kmeans.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
 import { drawsFrom } from "../../../../lib/random/draws.ts";
-import { key } from "../../../../lib/random/key.ts";
-import { normalLogDensity } from "../../../../lib/statistics/priors.ts";
-import { add, div, maximum, mul, sub } from "../../../../lib/tensor/elementwise.ts";
-import { cholesky, gaussianLogDensity, matmul } from "../../../../lib/tensor/linalg.ts";
-import { addToDiagonal, eye } from "../../../../lib/tensor/matrix.ts";
-import { type Parameter, positive, real } from "../../../../lib/tensor/parameter.ts";
-import { logSumExp, mean, sum } from "../../../../lib/tensor/reduce.ts";
-import { takeRows } from "../../../../lib/tensor/rows.ts";
-import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
+import { add, mul } from "../../../../lib/tensor/elementwise.ts";
+import { cholesky, matmul } from "../../../../lib/tensor/linalg.ts";
+import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
-import { broadcastTo, expandDims, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
-import { expectedLogDensity, type Noisy } from "../../../likelihoods/gaussian.ts";
-import type { Draws } from "../../../likelihoods/likelihood.ts";
+import { broadcastTo, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
+import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import type { Belief } from "../../../model/belief.ts";
-import { asDraws, asMarginals, channelsOf } from "../../../model/channels.ts";
-import type { Dataset } from "../../../model/data.ts";
+import { asDraws, asMarginals } from "../../../model/channels.ts";
 import { checkUnknownNoise } from "../../../model/limits.ts";
-import type { Batching } from "../../../model/method.ts";
 import { checkGaussian, type Model } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
-import { scalingOf } from "../../../model/units.ts";
-import { divergence, givenInducing, inducingBasis } from "../../../process/posterior.ts";
-import {
-  covarianceOf,
-  gp,
-  type Marginals,
-  marginalsOf,
-  type Posterior,
-  roundingScale,
-} from "../../../process/process.ts";
+import { covarianceOf, type Posterior, roundingScale } from "../../../process/process.ts";
 import type { Capable, ModelKind } from "../../kind.ts";
-import { atPrior, type Trainable, variationalOf } from "../../sparse/inducing.ts";
 import { VARIATIONAL_OPTIONS } from "../../sparse/variational.ts";
-import { deviationOf, fixedNoise } from "../composition.ts";
+import { fixedNoise } from "../composition.ts";
+import { layerAt, type Level, type Multifidelity, objective, processesOf, throughLayers, valueMark } from "./layers.ts";
 import { LINEAR, type Linear } from "./linear.ts";
-import { type Fidelities, fidelityOf, hasNewLevels, inputsOf, kernelRows, levelsOf, rowsOf } from "./rows.ts";
+import { fidelityOf, inputsOf } from "./rows.ts";
+import { layerEvidence, pretrained, renewed, start } from "./start.ts";
 
 /** Options of {@linkcode multifidelity}. Every kernel of x is a copy of `kernel`, `rbf()` by default, in standardised units. */
 export interface MultifidelityOptions extends ModelOptions {
@@ -61,6 +40,10 @@ export interface MultifidelityOptions extends ModelOptions {
   readonly klWeight?: number;
   /** Whether a row's value and slopes are drawn, and scored, with their correlations. Default: false, as in the paper. */
   readonly joint?: boolean;
+  /** Whether each layer's kernel has white noise, which is learned and passed up, as in the paper. Default: false. */
+  readonly whiteNoise?: boolean;
+  /** Whether each layer is first fitted by itself, as an exact GP on the mean of the one below. Default: true. */
+  readonly pretrain?: boolean;
   /** How many draws pass through the layers in each step. Default: 5. */
   readonly samples?: number;
   /** How many do in prediction. Default: 100. */
@@ -69,33 +52,12 @@ export interface MultifidelityOptions extends ModelOptions {
   readonly jitter?: number;
 }
 
-interface Level {
-  /** Above the first: the kernels k of x, of the value below, and of x again, in k k + k. */
-  readonly kernels: readonly Kernel[];
-  /** Above the first: κ, in the mean κ g + c. */
-  readonly slope?: Parameter;
-  readonly intercept: Parameter;
-  /** [channels]. */
-  readonly noise: Parameter;
-  readonly points: Parameter;
-  readonly variational: Trainable;
-  /** The mean and the standard deviation of this fidelity's values, which the layer works in units of. */
-  readonly offset: number;
-  readonly scale: number;
-}
-
-export interface Multifidelity
-  extends Fidelities, Required<Omit<MultifidelityOptions, keyof ModelOptions | "terms" | "inducing">> {
-  readonly limit: number;
-  /** Whether the caller gave the noise. If not, it starts at a share of each fidelity's own variance. */
-  readonly givenNoise: boolean;
-  readonly layers?: readonly Level[];
-}
-
 const LAYERED_OPTIONS = {
   objective: option.choice("The evidence lower bound, or the predictive likelihood", "bound", ["bound", "predictive"]),
   klWeight: VARIATIONAL_OPTIONS.klWeight,
   joint: option.toggle("Draw a value and its slopes together"),
+  whiteNoise: option.toggle("Give each layer's kernel white noise"),
+  pretrain: option.yesOrNo("Whether each layer is first fitted by itself", true),
   samples: option.count("Draws through the layers in each step", 5),
   components: option.count("Draws in the predictive mixture", 100),
   jitter: option.amount("Added to the inducing values' variances, relative to the prior's", 1e-6),
@@ -132,183 +94,12 @@ export function multifidelity(options: MultifidelityOptions = {}): Model {
   return { ...base, ...own, relation, limit: inducing, givenNoise: !noiseVariance.provisional } as Multifidelity;
 }
 
-const NOISE_FLOOR = 1e-6;
-
-function start(model: Multifidelity, data: Dataset): Multifidelity {
-  if (model.layers) return model;
-  const levels = levelsOf(data);
-  const [, columns] = data.x.shape;
-  const channels = model.channels ?? 1;
-  const { noiseVariance } = model.likelihood as Noisy;
-  const layers = Array.from(levels.data!, (level, l): Level => {
-    const own = rowsOf(data, level);
-    const values = Float64Array.from(
-      own.filter((row) => data.seen?.data?.[row * channels] ?? true),
-      (row) => data.y.data![row * channels],
-    );
-    const { offset: [offset], scale: [scale] } = values.length > 0
-      ? scalingOf(constant(values, [values.length]))
-      : { offset: [0], scale: [1] };
-    const points = inputsOf(spreadRows(takeRows(data.x, own), model.limit, key(l)));
-    const kernel = withoutLayer(model.kernel);
-    return {
-      kernels: l > 0
-        ? [kernel, rbf({ lengthscale: 1, variance: 1 }), kernel].map((own, i) =>
-          inLayer(own, { columns: i === 1 ? 1 : columns - 1, hidden: true })
-        )
-        : [],
-      ...l > 0 && { slope: real(lift(1)) },
-      intercept: real(lift(0)),
-      noise: {
-        ...positive(
-          broadcastTo(maximum(div(noiseVariance.value, model.givenNoise ? scale ** 2 : 1), 2 * NOISE_FLOOR), [
-            channels,
-          ]),
-          NOISE_FLOOR,
-        ),
-        ...noiseVariance.frozen && { frozen: true },
-      },
-      points: { ...real(points), frozen: own.length <= model.limit },
-      variational: atPrior([points.shape[0] * channels], 0.1),
-      ...{ offset, scale },
-    };
-  });
-  return { ...model, levels, layers };
-}
-
-/** A trained model starts afresh where there are new fidelities, or new rows to be inducing points. */
-function renewed(model: Multifidelity, data: Dataset): Multifidelity {
-  const { layers, levels, limit } = model;
-  const outgrown = ({ points }: Level, l: number): boolean =>
-    points.value.shape[0] < Math.min(limit, rowsOf(data, levels!.data![l]).length);
-  return layers && (hasNewLevels(model, data) || layers.some(outgrown)) ? { ...model, layers: undefined } : model;
-}
-
 /** The model with the top fidelity's noise where `hyperparameters` reads it. */
 function finish(model: Multifidelity): Multifidelity {
   const { noise, scale } = model.layers!.at(-1)!;
   const likelihood = model.likelihood as Noisy;
   const value = mul(scale ** 2, reshape(slice(noise.value, 0, 1), []));
   return { ...model, likelihood: { ...likelihood, noiseVariance: { ...likelihood.noiseVariance, value } } as Noisy };
-}
-
-/** A layer's kernel on its rows. With slopes it has the total derivatives, which the paper's equation 3.6 gets wrong. */
-export function layerKernel(
-  { kernel, channels }: Model,
-  [product, below, added]: readonly Kernel[],
-  columns: number,
-): Kernel {
-  const ofX = (own: Kernel): Kernel => onColumns(own, [...new Array(columns).keys()]);
-  const whole = product ? sumOf(productOf(ofX(product), onColumns(below, [columns])), ofX(added)) : kernel;
-  return channels ? differentiated(whole) : whole;
-}
-
-/** [channels]: 1 for the value. */
-const valueMark = ({ channels = 1 }: Model): Tensor => reshape(slice(eye(channels), 0, 1), [-1]);
-
-/** A layer's marginals [S, n, channels] at x, and its rows there. */
-function layerAt(
-  model: Multifidelity,
-  l: number,
-  process: Posterior,
-  x: Tensor,
-  below?: Tensor,
-): Marginals & { rows: Tensor } {
-  const { slope, intercept } = model.layers![l];
-  const rows = kernelRows(model.channels ?? 1, x, below);
-  const { mean, variance } = mapTensors(
-    marginalsOf(process, reshape(rows, [-1, rows.shape[3]])),
-    (own) => reshape(own, rows.shape.slice(0, 3)),
-  );
-  return {
-    mean: add(mean, mul(intercept.value, valueMark(model)), below ? mul(slope!.value, below) : 0),
-    variance,
-    rows,
-  };
-}
-
-/** At its inducing points, a layer sees the mean of the one below. So designs need not be nested. */
-export function processesOf(model: Multifidelity): Posterior[] {
-  return model.layers!.reduce((processes: Posterior[], layer) => {
-    const z = layer.points.value;
-    const below = processes.reduce(
-      (own: Tensor | undefined, process, l) => layerAt(model, l, process, z, own).mean,
-      undefined,
-    );
-    const rows = kernelRows(model.channels ?? 1, z, below);
-    const basis = inducingBasis(
-      gp(layerKernel(model, layer.kernels, z.shape[1])),
-      reshape(rows, [-1, rows.shape[3]]),
-      model.jitter,
-    );
-    return [...processes, givenInducing(basis, variationalOf(layer))];
-  }, []);
-}
-
-type Passed = Marginals & { readonly covariance?: Tensor };
-
-/** Every layer's marginals, each given draws of the one below. `noise` has the rows last. */
-export function throughLayers(
-  model: Multifidelity,
-  processes: readonly Posterior[],
-  x: Tensor,
-  count: number,
-  noise: Draws,
-): Passed[] {
-  let below: Tensor | undefined;
-  return processes.map((process, l) => {
-    const { rows, mean, variance } = layerAt(model, l, process, inputsOf(x), below);
-    const covariance = model.joint ? covarianceOf(process, rows) : undefined;
-    const standard = transpose(noise([count, mean.shape[2], mean.shape[1]]));
-    const spread = covariance
-      ? sum(
-        mul(
-          cholesky(addToDiagonal(covariance, lift(1e-10)), { scale: roundingScale(process, rows) }),
-          expandDims(standard, -2),
-        ),
-        -1,
-      )
-      : mul(deviationOf(variance), standard);
-    below = add(mean, spread);
-    return { mean, variance, covariance };
-  });
-}
-
-/** Each row's term, were it of this layer's fidelity. */
-function termsOf(
-  model: Multifidelity,
-  { noise: { value: noise }, offset, scale }: Level,
-  passed: Passed,
-  batch: Dataset,
-): Tensor {
-  const { y: given, seen } = mapTensors(channelsOf(batch), (own) => transpose(own));
-  const y = div(sub(given, mul(offset, valueMark(model))), scale);
-  const stretch = mul(Math.log(scale), sum(seen, -1));
-  if (model.objective === "bound") {
-    return sub(mean(sum(mul(seen, expectedLogDensity(passed, y, noise)), -1), 0), stretch);
-  }
-  // A gap becomes a standard normal of its own, at 0, whose constant is taken out again.
-  const both = mul(expandDims(seen, -1), expandDims(seen, -2));
-  const logs = passed.covariance
-    ? add(
-      gaussianLogDensity(
-        mul(seen, sub(y, passed.mean)),
-        addToDiagonal(mul(both, passed.covariance), add(mul(seen, noise), sub(1, seen))),
-      ),
-      mul(0.5 * Math.log(2 * Math.PI), sum(sub(1, seen), -1)),
-    )
-    : sum(mul(seen, normalLogDensity(y, passed.mean, add(passed.variance, noise))), -1);
-  return sub(logSumExp(logs, 0), add(stretch, Math.log(logs.shape[0])));
-}
-
-function objective(model: Multifidelity, batch: Dataset, { rows, draws }: Batching): Tensor {
-  const passed = throughLayers(model, processesOf(model), batch.x, model.samples, draws);
-  const marks = fidelityOf(model, batch.x);
-  const terms = model.layers!.map((layer, l) => mul(slice(marks, l, l + 1), termsOf(model, layer, passed[l], batch)));
-  return sub(
-    mul(rows, mean(add(0, ...terms))),
-    mul(model.klWeight, add(0, ...model.layers!.map((layer) => divergence(variationalOf(layer))))),
-  );
 }
 
 function belief(model: Multifidelity): Belief<Posterior[]> {
@@ -372,7 +163,9 @@ export const MULTIFIDELITY: ModelKind<Multifidelity> = {
     searchesStart: () => false,
     prepare: (model, data) => Promise.resolve(renewed(model, data)),
     start,
-    objective,
+    rehearse: pretrained,
+    objective: (model, batch, batching) =>
+      model.alone ? layerEvidence(model, batch) : objective(model, batch, batching),
     finish,
     belief,
   },

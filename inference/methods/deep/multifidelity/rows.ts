@@ -40,6 +40,16 @@ export function rowsOf({ x: { data, shape: [rows, columns] } }: Dataset, level: 
   return [...new Array(rows).keys()].filter((row) => data![(row + 1) * columns - 1] === level);
 }
 
+/** For each of the model's fidelities, the numbers of the rows of constant data that are nearest to it. */
+export function rowsByFidelity({ levels }: Fidelities, { x: { data, shape: [rows, columns] } }: Dataset): number[][] {
+  const groups = Array.from(levels!.data!, (): number[] => []);
+  for (let row = 0; row < rows; row++) {
+    const gaps = levels!.data!.map((level) => Math.abs(level - data![(row + 1) * columns - 1]));
+    groups[gaps.indexOf(Math.min(...gaps))].push(row);
+  }
+  return groups;
+}
+
 /** The inputs proper. */
 export function inputsOf(x: Tensor): Tensor {
   return slice(x, 0, x.shape[1] - 1, 1);

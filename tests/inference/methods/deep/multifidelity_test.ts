@@ -5,19 +5,22 @@ import {
   type Multifidelity,
   processesOf,
   throughLayers,
-} from "../../../../inference/methods/deep/multifidelity/multifidelity.ts";
+} from "../../../../inference/methods/deep/multifidelity/layers.ts";
 import { kernelRows } from "../../../../inference/methods/deep/multifidelity/rows.ts";
+import { layerEvidence } from "../../../../inference/methods/deep/multifidelity/start.ts";
 import { variationalOf } from "../../../../inference/methods/sparse/inducing.ts";
 import { withGapsMarked } from "../../../../inference/model/channels.ts";
 import { covarianceOf, gp } from "../../../../inference/process/process.ts";
 import { materialize } from "../../../../lib/backend/evaluate.ts";
 import { type Gaussian, naturalStep } from "../../../../lib/optimize/natural.ts";
 import { constrain, freePaths, real, unconstrain } from "../../../../lib/tensor/parameter.ts";
+import { constant } from "../../../../lib/tensor/tensor.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
 import { assert, assertClose, assertRejects } from "../../../assert.ts";
 import { linspace, randomRows, rmse } from "../../../numbers.ts";
 import { asGiven, scalar } from "../../../problems.ts";
+import { testSlowly } from "../../../project.ts";
 import { assertGradients, kernel, objectiveOf } from "./support.ts";
 
 const g = ([a, b]: number[]) => [Math.sin(a) + a * b, Math.cos(a) + b, a];
@@ -87,7 +90,7 @@ Deno.test("multifidelity: with one fidelity, both relations are the exact GP wit
 });
 
 const trained = (options: c.MultifidelityOptions, epochs = 5) =>
-  c.fit(c.withGradient(c.multifidelity({ components: 1, ...options })), two, { epochs });
+  c.fit(c.withGradient(c.multifidelity({ components: 1, pretrain: false, ...options })), two, { epochs });
 
 Deno.test("multifidelity: with means passed up, the top's slopes are those of its value, in the caller's units", async () => {
   const fitted = await trained({}, 20);
@@ -120,6 +123,60 @@ Deno.test("multifidelity: on a design that is not nested, it beats a GP on the f
   for (const relation of ["deep", "linear"] as const) {
     const { mean } = await c.predict(await c.fit(c.multifidelity({ relation }), data), test.map((x) => [x, 1]));
     assert(rmse(mean, test.map(high)) < 0.5 * rmse(alone.mean, test.map(high)), relation);
+  }
+});
+
+testSlowly(
+  "multifidelity: rows count the same whether or not their fidelities are known when the bound is traced",
+  async () => {
+    const { model } = (await asGiven(c.withGradient(c.multifidelity()), two)).parts![0];
+    const known = withGapsMarked({ x: t.tensor(two.x), y: t.tensor(two.y) });
+    const x = t.tensor(two.x.map(([a, b, level]) => [a, b, (model as Multifidelity).levels!.data![level]]));
+    const [sorted, masked] = await c.evaluate(
+      [x, t.log(t.exp(x))].map((own) => objectiveOf(model, t.zeros, { ...known, x: own })),
+    );
+    assertClose(sorted, masked, 1e-8);
+  },
+);
+
+Deno.test("multifidelity: a layer is pretrained on the evidence of the exact GP, without its gaps", async () => {
+  const y = cheap.map(g).with(2, [NaN, NaN, NaN]);
+  const deep = c.withGradient(c.multifidelity({ kernel, noiseVariance: 0.1, jitter: 0 }));
+  const model = (await asGiven(deep, { x: at(cheap, 0), y: cheap.map(g) })).parts![0].model as Multifidelity;
+  const [{ offset, scale }] = model.layers!;
+  const ours = layerEvidence(
+    { ...model, alone: {} },
+    withGapsMarked({ x: t.tensor(at(cheap, 0)), y: constant(Float64Array.from(y.flat()), [9, 3]) }),
+  );
+  const rest = { x: cheap.toSpliced(2, 1), y: y.toSpliced(2, 1) };
+  const scaled = c.rbf({ lengthscale: 1.2, variance: 1.3 * scale ** 2 });
+  const exact = await asGiven(c.withGradient(c.exact({ kernel: scaled, noiseVariance: 0.1, mean: offset })), rest);
+  assertClose(await scalar(ours) - 24 * Math.log(scale), await scalar(c.elbo(exact, rest)), 1e-8);
+});
+
+testSlowly("multifidelity: white noise is on each value and slope, and on no pair of them", async () => {
+  const blocks = [false, true].map(async (whiteNoise) => {
+    const fitted = await asGiven(c.withGradient(c.multifidelity({ kernel, joint: true, whiteNoise })), two);
+    const model = fitted.parts![0].model as Multifidelity;
+    // So far from the inducing points, the posterior is the prior.
+    return throughLayers(model, processesOf(model), t.tensor([[50, 50, 0]]), 1, t.zeros)[0].covariance!;
+  });
+  const [plain, white] = await Promise.all(blocks);
+  assertClose(await c.evaluate(t.mul(1e4, t.sub(white, plain))), [1, 0, 0, 0, 1, 0, 0, 0, 1], 1e-8);
+});
+
+testSlowly("multifidelity: pretrained layers find a relation that is far from linear, and a higher bound", async () => {
+  const low = (x: number) => Math.sin(8 * Math.PI * x);
+  const high = (x: number) => (x - Math.SQRT2) * low(x) ** 2;
+  const [many, few] = [40, 14].map((count) => randomRows(count, count, 1, 0, 1).map(([u], i) => (i + u) / count));
+  const data = { x: [...many.map((x) => [x, 0]), ...few.map((x) => [x, 1])], y: [...many.map(low), ...few.map(high)] };
+  const test = [...linspace(0, 1, 100)];
+  const plain = await c.fit(c.multifidelity({ pretrain: false }), data);
+  for (const whiteNoise of [false, true]) {
+    const fitted = await c.load(await c.save(await c.fit(c.multifidelity({ whiteNoise }), data)));
+    const { mean } = await c.predict(fitted, test.map((x) => [x, 1]));
+    assert(rmse(mean, test.map(high)) < 0.05, `RMSE ${rmse(mean, test.map(high))}`);
+    assert(fitted.history.at(-1)!.objective > plain.history.at(-1)!.objective);
   }
 });
 
