@@ -6,7 +6,7 @@ import { checkCount, checkOptions, checkPositive, checkShare } from "../check.ts
 import { normal } from "../random/draws.ts";
 import { key, uniformStream } from "../random/key.ts";
 import { full, tensor, zeros } from "../tensor/create.ts";
-import { add, div, maximum, mul, sqrt, square, sub } from "../tensor/elementwise.ts";
+import { add, div, mul, sqrt, square, sub, where } from "../tensor/elementwise.ts";
 import { valueAndGrad } from "../tensor/grad.ts";
 import { lift, type Tensor } from "../tensor/tensor.ts";
 import type { Sampler } from "./sampler.ts";
@@ -21,21 +21,58 @@ export interface SghmcOptions {
   readonly steps?: number;
 }
 
-/** One step up `gradient`, with the standard normal `noise`. While `learning` is 1, `power` follows the gradient's square. */
+/** Running averages of the gradient, for each coordinate. */
+export interface Scales {
+  /** How many steps they reach back. */
+  readonly window: Tensor;
+  /** The gradient's mean. */
+  readonly drift: Tensor;
+  /** Its mean square. */
+  readonly power: Tensor;
+}
+
+/** A chain between two steps. */
+export interface Motion extends Scales {
+  readonly point: Tensor;
+  readonly velocity: Tensor;
+}
+
+/** A chain that has not moved, at the origin. */
+export function atRest(dimension: number): Motion {
+  const [none, one] = [zeros([dimension]), full([dimension], 1)];
+  return { point: none, velocity: none, window: one, drift: one, power: one };
+}
+
+const TINY = 1e-20;
+
+/**
+ * The averages after one more `gradient`. The window grows by a step while the gradient is only noise, and closes as far
+ * as it is steady, since a chain that is still travelling should forget where it has been.
+ */
+export function adapted({ window, drift, power }: Scales, gradient: Tensor): Scales {
+  const weight = div(1, add(window, 1));
+  const steadiness = div(square(drift), add(power, TINY));
+  return {
+    window: add(mul(window, sub(1, steadiness)), 1),
+    drift: add(drift, mul(weight, sub(gradient, drift))),
+    power: add(power, mul(weight, sub(square(gradient), power))),
+  };
+}
+
+/** One step up `gradient`, with the standard normal `noise`. The scales adapt while `learning` is 1, and stay at 0. */
 export function sghmcMove(
-  { point, velocity, power, learning }: Record<"point" | "velocity" | "power" | "learning", Tensor>,
+  state: Motion & { readonly learning: Tensor },
   gradient: Tensor,
   noise: Tensor,
   { stepSize, friction }: Required<Omit<SghmcOptions, "steps">>,
-): Record<"point" | "velocity" | "power", Tensor> {
-  // A gradient far above what has been seen counts at once, or the first steps would be far too long.
-  const seen = add(
-    power,
-    mul(learning, sub(maximum(add(mul(0.99, power), mul(0.01, square(gradient))), mul(0.1, square(gradient))), power)),
-  );
-  const rate = div(stepSize ** 2, sqrt(add(seen, 1e-20)));
-  const next = add(mul(1 - friction, velocity), mul(rate, gradient), mul(sqrt(mul(2 * friction, rate)), noise));
-  return { point: add(point, next), velocity: next, power: seen };
+): Motion {
+  const next = adapted(state, gradient);
+  const kept = (name: keyof Scales): Tensor => where(state.learning, next[name], state[name]);
+  const power = kept("power");
+  const rate = div(stepSize ** 2, sqrt(add(power, TINY)));
+  const kick = mul(sqrt(mul(2 * friction, rate)), noise);
+  const velocity = add(mul(1 - friction, state.velocity), mul(rate, gradient), kick);
+  return { point: add(state.point, velocity), velocity, window: kept("window"), drift: kept("drift"), power };
 }
 
 /**
@@ -49,29 +86,13 @@ export function sghmc(logDensity: (point: Tensor, step: Tensor) => Tensor, optio
   checkCount("steps", steps);
   return {
     async open(dimension, device) {
-      const rest = {
-        velocity: zeros([dimension]),
-        power: full([dimension], 1),
-        value: lift(0),
-        learning: lift(1),
-        step: lift(0),
-      };
-      const { value: blank } = await materialize({ ...rest, point: rest.velocity }, { device: "cpu" });
+      const rest = { ...atRest(dimension), value: lift(0), learning: lift(1), step: lift(0) };
+      const { value: blank } = await materialize(rest, { device: "cpu" });
       const loop = await compileLoop(
-        ({ point, velocity, power, learning, step }) => {
-          const { value, gradient } = valueAndGrad(logDensity)(point, step);
-          const moved = sghmcMove({ point, velocity, power, learning }, gradient, normal(key(0), [dimension], step), {
-            stepSize,
-            friction,
-          });
-          return {
-            velocity: moved.velocity,
-            power: moved.power,
-            value,
-            learning,
-            step: add(step, 1),
-            point: moved.point,
-          };
+        (state) => {
+          const { value, gradient } = valueAndGrad(logDensity)(state.point, state.step);
+          const moved = sghmcMove(state, gradient, normal(key(0), [dimension], state.step), { stepSize, friction });
+          return { ...state, ...moved, value, step: add(state.step, 1) };
         },
         blank,
         device,

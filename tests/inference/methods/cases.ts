@@ -78,10 +78,15 @@ export const CASES: Record<string, [options: object, ...variants: object[]]> = {
     { collapsed: true, posterior: "encoder", latent: 2, covariance: "full" },
   ],
   multifidelity: [{ inducing: 12, samples: 2, components: 200 }, { relation: "linear", terms: 1 }],
-  autoencoder: [{ inducing: 15, latent: 1, hidden: [8], ...chains, warmup: 60, components: 6 }, {
-    prior: "exact",
-    warmup: 30,
-  }, { depth: 2 }],
+  autoencoder: [
+    { inducing: 15, latent: 1, hidden: [8], ...chains, warmup: 60, components: 6 },
+    {
+      prior: "exact",
+      warmup: 30,
+    },
+    { depth: 2 },
+    { hyperpriors: true, adaptation: 1500 },
+  ],
   gplvm: [small, { covariance: "full" }, { kernel: c.matern52() }],
   warped: [
     { side: 8, warps: ["axial", "mobius"], terms: 5, steepness: 5, samples: 2 },

@@ -1,3 +1,4 @@
+import { adapted, atRest, type Scales } from "../../../lib/mcmc/sghmc.ts";
 import * as m from "../../../mcmc.ts";
 import * as t from "../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
@@ -87,4 +88,24 @@ Deno.test("chains that stay in separate modes are warned of, and a hopeless star
     RangeError,
     "not finite at the start",
   );
+});
+
+Deno.test("SGHMC's window follows Springenberg's recursion: it grows under noise, and closes under a steady gradient", async () => {
+  const gradients = Array.from(gaussians(1, 300), (own) => [3 * own, 5 + 0.1 * own]);
+  const { window, drift, power } = atRest(2);
+  const [ours] = t.scan(
+    (last: Scales, own: t.Tensor) => [adapted(last, own), []],
+    { window, drift, power },
+    t.tensor(gradients),
+  );
+  const found = await t.evaluate(ours);
+  for (const j of [0, 1]) {
+    let [tau, g, V] = [1, 1, 1];
+    for (const { [j]: G } of gradients) {
+      [tau, g, V] = [tau - tau * g * g / V + 1, g + (G - g) / (tau + 1), V + (G * G - V) / (tau + 1)];
+    }
+    assertClose([found.window.data[j], found.drift.data[j], found.power.data[j]], [tau, g, V], 1e-10);
+  }
+  assert(found.window.data[0] > 30 && found.window.data[1] < 1.1);
+  assertClose(found.power.data[0], 9, 0.25);
 });

@@ -37,6 +37,7 @@ import { isSame } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { inducingCount, SPARSE_OPTIONS, type SparseOptions } from "../../sparse/inducing.ts";
 import { type Autoencoder, codesAt, decode, drawCodes, encode, logJoint } from "./energy.ts";
+import { withHyperpriors } from "./hyperpriors.ts";
 import { networksOf } from "./networks.ts";
 import { rounds } from "./rounds.ts";
 
@@ -66,6 +67,10 @@ export interface AutoencoderOptions extends SparseOptions, SampledOptions {
   readonly friction?: number;
   /** Steps of the sampler in a round, and then of the encoder. Default: 30. */
   readonly steps?: number;
+  /** The most steps, in whole rounds of the warm-up, in which the sampler learns its scales. Default: the whole warm-up. */
+  readonly adaptation?: number;
+  /** Whether lengthscales and variances that are given no value have the authors' log-normal priors, and not broad ones. Default: false. */
+  readonly hyperpriors?: boolean;
 }
 
 const MAX_SEQUENCES = 200;
@@ -94,6 +99,11 @@ const OWN_OPTIONS = {
   stepSize: option.positive("Of the sampler", 0.01),
   friction: option.share("Of the sampler", 0.05),
   steps: option.count("Of the sampler, and then of the encoder, in each round", 30),
+  adaptation: option.count(
+    "The most steps in which the sampler learns its scales. Default: the whole warm-up",
+    undefined,
+  ),
+  hyperpriors: option.toggle("Give the kernel the authors' log-normal priors, and not broad ones"),
 };
 const OPTIONS = {
   ...SPARSE_OPTIONS,
@@ -207,10 +217,9 @@ export const AUTOENCODER: ModelKind<Autoencoder> = {
       }
       const kernel = given.sequences ? onColumns(given.kernel, [...new Array(columns).keys()].slice(1)) : given.kernel;
       const model = STACKED.forInputs({ ...given, kernel }, columns);
-      return {
-        ...model,
-        kernel: model.layers.length > 0 ? { ...model.kernel, hidden: true } : inLayer(kernel, { hidden: true }),
-      };
+      const last = model.layers.length > 0 ? { ...model.kernel, hidden: true } : inLayer(kernel, { hidden: true });
+      const shaped = { ...model, kernel: last };
+      return model.hyperpriors ? withHyperpriors(shaped) : shaped;
     },
     searchesStart: ({ channels, layers }) => !channels && layers.length === 0,
     prepare,

@@ -2,11 +2,11 @@
 
 import { compileConstants, materialize } from "../../../../lib/backend/evaluate.ts";
 import { compileLoop } from "../../../../lib/backend/loop.ts";
-import { sghmcMove } from "../../../../lib/mcmc/sghmc.ts";
+import { atRest, sghmcMove } from "../../../../lib/mcmc/sghmc.ts";
 import { adamAt, adamStep } from "../../../../lib/optimize/adam.ts";
 import { drawsFrom, minibatch, normal, uniform } from "../../../../lib/random/draws.ts";
 import { child, type Key, split, uniformStream } from "../../../../lib/random/key.ts";
-import { full, zeros } from "../../../../lib/tensor/create.ts";
+import { zeros } from "../../../../lib/tensor/create.ts";
 import { add, div, less, mul, square, sub } from "../../../../lib/tensor/elementwise.ts";
 import { grad, valueAndGrad } from "../../../../lib/tensor/grad.ts";
 import { gather } from "../../../../lib/tensor/indexing.ts";
@@ -20,6 +20,7 @@ import type { FitOptions } from "../../../training/options.ts";
 import type { Problem, Stage } from "../../../training/problem.ts";
 import { flattened, sampling, type State } from "../../../training/sampling.ts";
 import { type Autoencoder, encode, logJoint } from "./energy.ts";
+import { logHyperprior } from "./hyperpriors.ts";
 
 const BATCH = 100;
 const ENCODER_RATE = 0.003;
@@ -29,10 +30,11 @@ export async function* rounds(problem: Problem, options: FitOptions): AsyncGener
   const model = problem.model as Autoencoder;
   const { data } = problem;
   const rows = problem.data.x.shape[0];
-  const { persistent, stepSize, friction, steps, temperature = 1 / rows } = model;
+  const { persistent, stepSize, friction, steps, adaptation = Infinity, temperature = 1 / rows } = model;
   const size = persistent ? rows : Math.min(rows, options.batch ?? BATCH);
   const [batching, encoding, hidden, kicking, hiding] = split(child(problem.key, 1000), 5);
-  const { start, modelAt, logPrior, stateAt } = await flattened(problem, /^(?!encoder|codes)/);
+  const flat = await flattened(problem, /^(?!encoder|codes)/);
+  const { start, modelAt, stateAt } = flat;
   const total = start.length + size * model.latent;
   const batchAt = (round: Tensor): Dataset =>
     size === rows ? data : mapTensors(data, (all) => gather(all, minibatch(batching, rows, size, round)));
@@ -53,9 +55,7 @@ export async function* rounds(problem: Problem, options: FitOptions): AsyncGener
   const host = { device: "cpu" } as const;
   const blank = (await materialize({
     sampler: {
-      point: zeros([total]),
-      velocity: zeros([total]),
-      power: full([total], 1),
+      ...atRest(total),
       value: lift(0),
       learning: lift(1),
       step: lift(0),
@@ -76,7 +76,7 @@ export async function* rounds(problem: Problem, options: FitOptions): AsyncGener
             rows,
             draws: drawsFrom(hidden, state.step),
           }),
-          logPrior(at),
+          logHyperprior(model, flat, slice(at, 0, start.length)),
         )
       )(state.point);
       const moved = sghmcMove(state, div(gradient, temperature), normal(kicking, [total], state.step), {
@@ -111,6 +111,8 @@ export async function* rounds(problem: Problem, options: FitOptions): AsyncGener
     const first = Math.floor(2 ** 23 * uniformStream(key)());
     let state = { ...blank.sampler, step: lift(first) };
     let learned = blank.learner;
+    // With no scale learned, the first steps would diverge.
+    const adapting = Math.max(1, Math.min(warmup, adaptation / steps));
     const vector = new Float64Array(total);
     vector.set(start);
     if (model.codes) vector.set(model.codes.value.data!, start.length);
@@ -120,7 +122,7 @@ export async function* rounds(problem: Problem, options: FitOptions): AsyncGener
       ({ state } = await sampler.advance({
         ...state,
         point: constant(vector.slice(), [total]),
-        learning: lift(Number(count < Math.max(1, warmup))), // with no scale learned, the first steps would diverge
+        learning: lift(Number(count < adapting)),
         round,
       }, steps));
       vector.set(state.point.data!);

@@ -5,8 +5,11 @@ import {
   drawCodes,
   logJoint,
 } from "../../../../inference/methods/latent/autoencoder/energy.ts";
+import { logHyperprior } from "../../../../inference/methods/latent/autoencoder/hyperpriors.ts";
 import { withGapsMarked } from "../../../../inference/model/channels.ts";
 import type { Dataset } from "../../../../inference/model/data.ts";
+import { flattened } from "../../../../inference/training/sampling.ts";
+import { unscaled } from "../../../../kernels/hyperparameter.ts";
 import { convolve } from "../../../../lib/nn/convolution.ts";
 import { drawsFrom } from "../../../../lib/random/draws.ts";
 import { isParameter, real } from "../../../../lib/tensor/parameter.ts";
@@ -19,6 +22,7 @@ import { assert, assertClose, assertEquals, assertNotEquals, assertRejects } fro
 import { assertChainMean } from "../../../chains.ts";
 import { draws, gaussians, linspace, randomRows, randomTensor, rmse } from "../../../numbers.ts";
 import { scalar } from "../../../problems.ts";
+import { testSlowly } from "../../../project.ts";
 import { batch, columnOf, data, inducing, kernel, summary } from "../deep/support.ts";
 
 const noise = () => drawsFrom(c.key(1));
@@ -29,7 +33,7 @@ function started(options: c.AutoencoderOptions, rows: Dataset = batch) {
     channels: rows.y.shape[1],
   };
   const { start, forInputs: shaped } = methodOf(model);
-  return start!(shaped!(model, 2), rows) as Autoencoder;
+  return start!(shaped!(model, 2, c.key(0)), rows) as Autoencoder;
 }
 
 Deno.test("autoencoder: without the inducing values, the codes' prior is FITC's, and at the rows it is exact", async () => {
@@ -47,6 +51,36 @@ Deno.test("autoencoder: without the inducing values, the codes' prior is FITC's,
       : t.addToDiagonal(c.kernel(kernel, data.x), t.tensor(0.01));
     assertClose(await c.evaluate(ours), await c.evaluate(wanted), 1e-8);
   }
+});
+
+Deno.test("autoencoder: the authors' hyperpriors are log-normal, and give way to a value or a prior of the caller's", async () => {
+  /** The slopes of the log prior in the logarithms at `paths`, all of which start at 0. */
+  const slopes = async (model: Autoencoder, paths: RegExp) => {
+    const flat = await flattened({ model, units: { x: unscaled(2), y: unscaled(1) } });
+    const { data } = await c.evaluate(t.grad((at: t.Tensor) => logHyperprior(model, flat, at))(t.tensor(flat.start)));
+    return flat.places(paths).map((at) => data[at]);
+  };
+  const own = { kernel: c.rbf(), hyperpriors: true };
+  const kernels = /kernel.*(lengthscale|\.variance)$/;
+  assertClose(await slopes(started(own), kernels), [Math.log(2), Math.log(0.05)], 1e-12);
+  assertClose(await slopes(started({ ...own, depth: 2 }), /lengthscale$/), [0, 0], 1e-12, "deep", 1);
+  assertClose(await slopes(started({ ...own, depth: 2 }), /\.variance$/), [Math.log(0.05), Math.log(0.05)], 1e-12);
+  assertClose(
+    await slopes(started({ ...own, kernel: c.rbf({ lengthscale: 1 }) }), kernels),
+    [0, Math.log(0.05)],
+    1e-12,
+  );
+  const stated = c.withPrior(started(own), "kernel.parts.0.variance", c.logNormalPrior(3, 1));
+  assertClose(await slopes(stated, kernels), [Math.log(2), Math.log(3)], 1e-12);
+});
+
+testSlowly("autoencoder: the sampler adapts for so many steps, and never past the warm-up", async () => {
+  const chainOf = async (adaptation?: number) => {
+    const model = c.autoencoder({ inducing: 4, ...one, warmup: 4, steps: 5, adaptation });
+    return (await c.predict(await c.fit(model, data, { check: false }), [[0, 0]])).mean;
+  };
+  assertEquals(await chainOf(1000), await chainOf());
+  assertNotEquals(await chainOf(15), await chainOf());
 });
 
 const table = { x: data.x, y: randomRows(7, 12, 3).map((row, i) => i % 4 ? row : row.with(1, NaN)) };
