@@ -73,7 +73,12 @@ type Own = Omit<SteinDeepOptions, keyof StackOptions>;
 export interface Stein extends Stack, Required<Omit<Own, "clip" | "bounds">>, Pick<Own, "clip" | "bounds"> {
   readonly sampler?: Network;
   readonly discriminator?: Network;
-  /** [1, all], in place of both. */
+  /**
+   * [all], added to the generator's draws. A shift leaves their entropy as it is, so this climbs the log joint density
+   * directly, far faster than the discrepancy would move it.
+   */
+  readonly offset?: Parameter;
+  /** [1, all], in place of all three. */
   readonly point?: Parameter;
 }
 
@@ -151,14 +156,14 @@ function withNetworks(given: Stein, key: Key): Stein {
       i ? 0 : mul(-1 / QUIET, start),
     )
   );
-  return { ...model, sampler, discriminator };
+  return { ...model, sampler, discriminator, offset: real(zeros([size])) };
 }
 
 /** Draws of all inducing values: [count, all]. */
-export function generated({ sampler, point, noiseLength, clip }: Stein, count: number, noise: Draws): Tensor {
+export function generated({ sampler, offset, point, noiseLength, clip }: Stein, count: number, noise: Draws): Tensor {
   const values = point
     ? broadcastTo(point.value, point.value.shape.with(0, count))
-    : forward(sampler!, noise([count, noiseLength]));
+    : add(forward(sampler!, noise([count, noiseLength])), offset?.value ?? 0);
   return clip ? minimum(maximum(values, -clip), clip) : values;
 }
 

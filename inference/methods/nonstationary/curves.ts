@@ -15,7 +15,7 @@ import { knownLower } from "../../../lib/tensor/matrix.ts";
 import { type Parameter, real } from "../../../lib/tensor/parameter.ts";
 import { max, min, sum } from "../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
-import { broadcastTo, concat, expandDims } from "../../../lib/tensor/views.ts";
+import { broadcastTo, concat, expandDims, slice } from "../../../lib/tensor/views.ts";
 import type { Noisy } from "../../likelihoods/gaussian.ts";
 import type { Belief } from "../../model/belief.ts";
 import { checkFamily, checkGaussian, type Model } from "../../model/model.ts";
@@ -49,8 +49,11 @@ export interface NonstationaryOptions extends ModelOptions, SampledOptions {
   readonly varying?: readonly Curve[];
   /** The most probable curves, by default, or draws of them by the no-U-turn sampler. */
   readonly inference?: "map" | "mcmc";
-  /** The curves' own lengthscale, as a share of the inputs' range. Default: the d-th root of 0.2. */
-  readonly smoothness?: number;
+  /**
+   * The curves' own lengthscale, as a share of the inputs' range: one for all, or one each for the lengthscale, the
+   * amplitude and the noise. Default: the d-th root of 0.2.
+   */
+  readonly smoothness?: number | readonly number[];
   /** The prior standard deviation of a curve's logarithm. Default: 0.5. */
   readonly drift?: number;
   /** How many draws of the curves at a new input are mixed. Default: 0, for their conditional mean. */
@@ -66,7 +69,7 @@ export interface Nonstationary
   readonly extensions: number;
   /** The whitened values of each curve's logarithm at the training rows. */
   readonly curves?: Each<Parameter>;
-  /** While it trains: the factor of their prior, which never changes. */
+  /** While it trains: the factor of their prior, which never changes. With a smoothness for each, theirs are stacked. */
   readonly factor?: Tensor;
 }
 
@@ -75,9 +78,10 @@ const JITTER = 1e-6;
 
 const OWN_OPTIONS = {
   varying: option.list("What drifts", CURVES, option.choice("", undefined, CURVES)),
-  smoothness: option.positive(
-    "The curves' lengthscale, as a share of the range. Default: the d-th root of 0.2",
+  smoothness: option.oneOrMore(
+    "The curves' lengthscale, as a share of the range, or one for each of the three. Default: the d-th root of 0.2",
     undefined,
+    option.positive("", undefined),
   ),
   drift: option.positive("How far a curve's logarithm may stray", 0.5),
   extensions: option.count("Draws of the curves at a new input, or 0 for their mean", 0, { least: 0 }),
@@ -96,6 +100,11 @@ export function nonstationary(options: NonstationaryOptions = {}): Model {
   const settings = option.resolve("nonstationary", options, OPTIONS);
   const sampled = settings.inference === "mcmc";
   if (!sampled) option.refuse("nonstationary", options, Object.keys(CHAIN_OPTIONS), "with the inference map");
+  if (Array.isArray(settings.smoothness) && ![1, CURVES.length].includes(settings.smoothness.length)) {
+    throw new RangeError(
+      `smoothness has ${settings.smoothness.length} values: pass one, or one each for the ${CURVES.join(", ")}`,
+    );
+  }
   const varying = CURVES.filter((name) => settings.varying.includes(name));
   return {
     ...checkFamily(checkGaussian(baseModel("nonstationary", settings)), "rbf"),
@@ -108,12 +117,21 @@ function eachCurve<T>({ varying }: Nonstationary, value: (name: Curve) => T): Ea
   return Object.fromEntries(varying.map((name) => [name, value(name)]));
 }
 
-function curveBasis(model: Nonstationary): Basis {
-  const { x } = model.data!;
-  const share = model.smoothness ?? 0.2 ** (1 / x.shape[1]); // as free in any dimension
-  const lengthscale = mul(share, maximum(sub(max(x, 0), min(x, 0)), 1e-3));
-  const basis = inducingBasis(gp(rbf({ lengthscale, variance: model.drift ** 2 })), x, JITTER);
-  return { ...basis, factor: model.factor ?? basis.factor };
+/** One for all the curves, or one for each. */
+function curveBases({ data, smoothness, drift }: Nonstationary): Basis[] {
+  const { x } = data!;
+  const range = maximum(sub(max(x, 0), min(x, 0)), 1e-3);
+  const shares = [smoothness ?? 0.2 ** (1 / x.shape[1])].flat(); // by default, as free in any dimension
+  return shares.map((share) =>
+    inducingBasis(gp(rbf({ lengthscale: mul(share, range), variance: drift ** 2 })), x, JITTER)
+  );
+}
+
+function curveBasis(model: Nonstationary, name: Curve): Basis {
+  const bases = curveBases(model);
+  const place = bases.length > 1 ? CURVES.indexOf(name) : 0;
+  const [rows] = model.data!.x.shape;
+  return { ...bases[place], ...model.factor && { factor: slice(model.factor, place * rows, (place + 1) * rows) } };
 }
 
 /** The rows as the kernel takes them, and their noise variances, from the logarithms of the curves' multiples there. */
@@ -131,7 +149,7 @@ function regression(model: Nonstationary): Parameters<typeof evidence> {
   const { x, y } = model.data!;
   const logs = eachCurve(
     model,
-    (name) => matmul(knownLower(curveBasis(model).factor), model.curves![name]!.value),
+    (name) => matmul(knownLower(curveBasis(model, name).factor), model.curves![name]!.value),
   );
   const { rows, noise } = locally(model, x, logs);
   return [gp(pointwise(model.kernel as Stationary)), rows, residualOf(priorOf(model), x, y), noise];
@@ -147,7 +165,7 @@ function logJoint(model: Nonstationary): Tensor {
 function curvesOf(model: Nonstationary): Each<Posterior> {
   return eachCurve(
     model,
-    (name) => ({ kind: "conditional", ...curveBasis(model), weights: model.curves![name]!.value }),
+    (name) => ({ kind: "conditional", ...curveBasis(model, name), weights: model.curves![name]!.value }),
   );
 }
 
@@ -196,11 +214,14 @@ export const NONSTATIONARY: ModelKind<Nonstationary> = {
     maxRows: ({ lengths }) => lengths ? 500 : 2000,
     start(given, data) {
       const model = KEEPING_ROWS.start(given.factor ? { ...given, data: undefined } : given, data);
-      const { factor } = curveBasis(model);
+      const factor = concat(curveBases(model).map((basis) => basis.factor));
       if (!given.factor) return { ...model, factor };
       // It is in the middle of training, and takes more rows: its curves go on through them.
       const earlier = curvesOf(given);
-      const curves = eachCurve(model, (name) => real(solveLower(factor, marginalsOf(earlier[name]!, data.x).mean)));
+      const curves = eachCurve(
+        model,
+        (name) => real(solveLower(curveBasis(model, name).factor, marginalsOf(earlier[name]!, data.x).mean)),
+      );
       return { ...model, factor, curves };
     },
     objective: logJoint,

@@ -1,18 +1,25 @@
-/** Sparse models with neural networks in them (Wilson et al. 2016; Zhu et al. 2023). Inducing points are inputs. */
+/** Sparse models with neural networks in them (Wilson et al. 2016; Zhu et al. 2023). */
 
 import type { Kernel } from "../../../kernels/kernel.ts";
 import { transformed } from "../../../kernels/transformed.ts";
-import { type Network, network } from "../../../lib/nn/network.ts";
+import { forward, type Network, network } from "../../../lib/nn/network.ts";
 import type { Declared } from "../../../lib/options.ts";
 import * as option from "../../../lib/options.ts";
 import type { Key } from "../../../lib/random/key.ts";
-import { expectedScore, marginalScore, type RowScore } from "../../likelihoods/catalogue.ts";
+import { type Parameter, real } from "../../../lib/tensor/parameter.ts";
+import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { checkOneFunction, type Model } from "../../model/model.ts";
 import { widthsOption } from "../../model/options.ts";
 import { toMean } from "../../process/means.ts";
-import type { ModelKind } from "../kind.ts";
+import { divergence, givenInducing, inducingBasis } from "../../process/posterior.ts";
+import { gp, loadings, type Posterior, priorOf } from "../../process/process.ts";
+import type { Capable, ModelKind } from "../kind.ts";
 import { type Decoupled, decoupled, DECOUPLED_OPTIONS, decoupledModel, type DecoupledOptions } from "./decoupled.ts";
+import { JITTER, variationalOf } from "./inducing.ts";
 import {
+  bound,
+  OBJECTIVE_OPTION,
+  SCORES,
   VARIATIONAL,
   type Variational,
   variational,
@@ -35,6 +42,8 @@ export interface FeatureOptions {
 export interface DklOptions extends VariationalOptions, FeatureOptions {
   /** Where the network is: under the kernel, by default, or as the whole mean, with inducing points for the variance only. */
   readonly networks?: "kernel" | "mean";
+  /** Whether inducing points move among the inputs, as by default, or freely among the network's features. */
+  readonly inducingSpace?: "inputs" | "features";
 }
 
 /** Options of {@linkcode dcdkl}. */
@@ -44,21 +53,23 @@ export interface DcdklOptions extends Omit<DecoupledOptions, "meanKernel">, Feat
 }
 
 type Architecture = Required<FeatureOptions> & { readonly networks: string };
-type Dkl = Variational & Architecture;
+interface Dkl extends Variational, Architecture, Pick<DklOptions, "inducingSpace"> {
+  /** [m, dimensions]: the inducing points among the features. `inducing` then only records where they began. */
+  readonly landmarks?: Parameter;
+}
 type Dcdkl = Decoupled & Architecture & { readonly meanNetwork?: Network };
-
-const SCORES: Readonly<Record<string, RowScore>> = { bound: expectedScore, predictive: marginalScore };
 
 const FEATURE_OPTIONS = {
   hidden: widthsOption("The widths of a network's hidden layers", [128, 64]),
   dimensions: option.count("How many features the kernel sees", 8),
-  objective: option.choice("That of svgp, or that of ppgpr", "bound", ["bound", "predictive"]),
+  objective: OBJECTIVE_OPTION,
 } satisfies Declared<FeatureOptions>;
 
 const DKL_OPTIONS = {
   ...VARIATIONAL_OPTIONS,
   ...FEATURE_OPTIONS,
   networks: option.choice("Whether the network is under the kernel, or is the mean", "kernel", ["kernel", "mean"]),
+  inducingSpace: option.choice("Where the inducing points move", "inputs", ["inputs", "features"]),
 } satisfies Declared<DklOptions>;
 
 const DCDKL_OPTIONS = {
@@ -75,7 +86,12 @@ function architecture({ hidden, dimensions, objective, networks }: Architecture)
 export function dkl(options: DklOptions = {}): Model {
   const settings = option.resolve("dkl", options, DKL_OPTIONS);
   const model = { ...variationalModel("dkl", settings), ...architecture(settings) };
-  if (model.networks === "kernel") return model;
+  if (model.networks === "kernel") return { ...model, inducingSpace: settings.inducingSpace } as Dkl;
+  if (settings.inducingSpace === "features") {
+    throw new TypeError(
+      "With the network as the mean there are no features for inducing points: leave out inducingSpace",
+    );
+  }
   if (model.mean.kind === "constant") return checkOneFunction(model);
   throw new TypeError(`The network is the mean, and a ${model.mean.kind} mean was given too: leave one out`);
 }
@@ -99,6 +115,35 @@ const COMMON = {
   adamDefaults: { learningRate: 0.01 },
 } as const;
 
+const networkIn = ({ kernel }: Dkl): Network => (kernel as Kernel & { readonly transform: Network }).transform;
+
+/** The posterior, given the values at points of the feature space that no input need map to. */
+function featurePosterior(model: Dkl): Posterior {
+  const inner = inducingBasis(gp(model.kernel.parts![0]), model.landmarks!.value, model.jitter ?? JITTER.float64);
+  const features = (x: Tensor): Tensor => loadings(inner, forward(networkIn(model), x)).A;
+  return givenInducing(
+    { ...inner, parent: priorOf(model), points: model.inducing.value, features },
+    variationalOf(model),
+  );
+}
+
+const AMONG_FEATURES: Partial<Capable<Dkl>> = {
+  start(given, data) {
+    const model = VARIATIONAL.start(given, data);
+    const { inducing, landmarks } = model;
+    if (landmarks) return model;
+    const start = real(forward(networkIn(model), inducing.value));
+    return {
+      ...model,
+      inducing: { ...inducing, frozen: true },
+      landmarks: { ...start, ...inducing.frozen && { frozen: true } },
+    };
+  },
+  objective: (model, ...batch) =>
+    bound(SCORES[model.objective], model, featurePosterior(model), divergence(variationalOf(model)), ...batch),
+  posterior: featurePosterior,
+};
+
 export const DKL: ModelKind<Dkl> = {
   name: "dkl",
   summary: "Like svgp, on features that a network learns (Wilson et al. 2016). For many rows of many inputs.",
@@ -121,6 +166,7 @@ export const DKL: ModelKind<Dkl> = {
         : { ...model, variational: { mean: { ...mean, frozen: true }, factor } };
     },
   },
+  variant: ({ inducingSpace }) => inducingSpace === "features" ? AMONG_FEATURES : undefined,
 };
 
 function meanKernelOf({ kernel, meanKernel, meanNetwork }: Dcdkl): Kernel {

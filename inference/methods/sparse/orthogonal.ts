@@ -13,7 +13,6 @@ import { type Parameter, real } from "../../../lib/tensor/parameter.ts";
 import { sum } from "../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, slice, transpose } from "../../../lib/tensor/views.ts";
-import { expectedScore } from "../../likelihoods/catalogue.ts";
 import type { Dataset, Inputs } from "../../model/data.ts";
 import { checkGaussian, checkOneFunction, type Model } from "../../model/model.ts";
 import { expansion } from "../../process/means.ts";
@@ -46,6 +45,8 @@ import {
 } from "./inducing.ts";
 import {
   bound,
+  OBJECTIVE_OPTION,
+  SCORES,
   VARIATIONAL,
   type Variational,
   VARIATIONAL_OPTIONS,
@@ -59,6 +60,8 @@ export interface OrthogonalOptions extends VariationalOptions {
   readonly meanInducing?: number | Inputs;
   /** With Gaussian noise: takes the best distribution in closed form, and so trains like `sgpr`. Default: false. */
   readonly collapsed?: boolean;
+  /** That of `svgp`, which is the default, or that of `ppgpr`, whose error bars follow the local noise. */
+  readonly objective?: "bound" | "predictive";
 }
 
 export interface Orthogonal extends Variational {
@@ -67,6 +70,8 @@ export interface Orthogonal extends Variational {
   /** The weights of γ's functions, each of which is scaled to a norm of about 1. */
   readonly coefficients?: Parameter;
   readonly collapsed: boolean;
+  /** Left out for the bound. */
+  readonly objective?: "predictive";
 }
 
 export const COLLAPSED_OPTION = option.yesOrNo("Whether the weights are integrated out, as sgpr's are", false);
@@ -76,13 +81,17 @@ const OPTIONS = {
   inducing: pointsOption("How many inducing points carry the mean and the variance", 128),
   meanInducing: pointsOption("Further points for the mean alone. Default: three times as many", undefined, 0),
   collapsed: COLLAPSED_OPTION,
+  objective: OBJECTIVE_OPTION,
 } satisfies Declared<OrthogonalOptions>;
 
 /** {@linkcode svgp} with many more points for the mean, which are cheap: their matrix is never factored. */
 export function orthogonal(options: OrthogonalOptions = {}): Model {
   const settings = option.resolve("orthogonal", options, OPTIONS);
   const base = variationalModel("orthogonal", settings);
-  return orthogonalModel(base, settings.meanInducing ?? 3 * inducingCount(base), settings.collapsed);
+  const model = orthogonalModel(base, settings.meanInducing ?? 3 * inducingCount(base), settings.collapsed);
+  if (settings.objective === "bound") return model;
+  if (settings.collapsed) throw new RangeError("The predictive objective has no closed form: leave out collapsed");
+  return { ...model, objective: settings.objective } as Orthogonal;
 }
 
 /** `base` with the points γ. */
@@ -193,11 +202,19 @@ export function orthogonalMethod<M extends Orthogonal>(
     },
     objective(model, batch, batching) {
       const { posterior, kl } = combine(model, basisOf(model));
-      return bound(expectedScore, model, posterior, kl, batch, batching);
+      return bound(SCORES[model.objective ?? "bound"], model, posterior, kl, batch, batching);
     },
     posterior: (model) => combine(model, basisOf(model)).posterior,
   };
-  return { method, variant: (model) => model.collapsed ? closed : undefined };
+  // Natural steps need the bound's conjugate form, and the predictive density can be overfitted.
+  const predictive: Partial<Capable<M>> = { optimizer: "adam", overfits: true, adamDefaults: { steps: 1500 } };
+  return {
+    method,
+    variant(model): Partial<Capable<M>> | undefined {
+      if (model.collapsed) return closed;
+      return model.objective && predictive;
+    },
+  };
 }
 
 export const ORTHOGONAL: ModelKind<Orthogonal> = {

@@ -33,7 +33,8 @@ import {
 import { VARIATIONAL_OPTIONS, variationalModel } from "./variational.ts";
 
 /** Options of {@linkcode orthogonalFourier}. */
-export interface OrthogonalFourierOptions extends Omit<OrthogonalOptions, "meanInducing" | "inducing" | "kernel"> {
+export interface OrthogonalFourierOptions
+  extends Omit<OrthogonalOptions, "objective" | "meanInducing" | "inducing" | "kernel"> {
   /** A Matérn kernel, which each input gets a copy of, or the sum of one and any others. Default: `matern32()`. */
   readonly kernel?: Kernel;
   /** Points for the mean alone, or how many. With 0, only the Fourier features are left. Default: 256. */

@@ -44,6 +44,13 @@ export const VARIATIONAL_OPTIONS = {
   klWeight: option.amount("The weight of the KL term", 1),
 } satisfies Declared<VariationalOptions>;
 
+/** For a model that can be trained as `svgp` is or as `ppgpr` is: the option, and each choice's score of a row. */
+export const OBJECTIVE_OPTION = option.choice("That of svgp, or that of ppgpr", "bound", ["bound", "predictive"]);
+export const SCORES: Readonly<Record<"bound" | "predictive", RowScore>> = {
+  bound: expectedScore,
+  predictive: marginalScore,
+};
+
 /** The stochastic variational GP, for any likelihood. A step costs O(m³ + batch m²), however many rows there are. */
 export function svgp(options: VariationalOptions = {}): Model {
   return variationalModel("svgp", option.resolve("svgp", options, VARIATIONAL_OPTIONS));

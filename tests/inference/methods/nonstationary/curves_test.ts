@@ -7,7 +7,7 @@ import type { Stationary } from "../../../../kernels/stationary.ts";
 import { real } from "../../../../lib/tensor/parameter.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
-import { assert, assertClose, assertEquals } from "../../../assert.ts";
+import { assert, assertClose, assertEquals, assertThrows } from "../../../assert.ts";
 import { assertChainMean } from "../../../chains.ts";
 import { CPU, testModelOnBoth } from "../../../devices.ts";
 import { gaussians, linspace, randomRows, randomTensor } from "../../../numbers.ts";
@@ -108,4 +108,17 @@ Deno.test("where the likelihood ignores a curve, the sampler gives its whitened 
     assertChainMean(trace.map((own) => own * own), 1);
   }
   assertEquals(methodOf(fitted.model).components!(fitted.model)!.length, 1200);
+});
+
+Deno.test("each curve may have a smoothness of its own", async () => {
+  const smoothness = [0.1, 0.3, 0.6];
+  const options = { epochs: 4, standardize: false, regularize: false };
+  for (const [i, name] of NAMES.entries()) {
+    const [each, one] = [smoothness, smoothness[i]].map((own) =>
+      c.nonstationary({ ...common, varying: [name], smoothness: own })
+    );
+    const ours = await c.localParameters(c.load(c.save(await c.fit(each, data, options))), [0.2, 0.5]);
+    assertClose(ours[name], (await c.localParameters(await c.fit(one, data, options), [0.2, 0.5]))[name], 1e-7);
+  }
+  assertThrows(() => c.nonstationary({ smoothness: [0.1, 0.2] }), RangeError, "one each");
 });

@@ -1,6 +1,6 @@
 /** Where the networks of `dkl` and `dcdkl` sit. */
 
-import type { Sparse } from "../../../../inference/methods/sparse/inducing.ts";
+import { type Sparse, sparsePosterior } from "../../../../inference/methods/sparse/inducing.ts";
 import { forward } from "../../../../lib/nn/network.ts";
 import * as c from "../../../../mod.ts";
 import { ask, study, tell } from "../../../../optimize.ts";
@@ -75,4 +75,20 @@ Deno.test("decoupled models serve as TuRBO's surrogate", async () => {
     }
     assert(current.best!.y < 0.25 * start, `${model.kind}: ${start} to ${current.best!.y}`);
   }
+});
+
+Deno.test("with its inducing points among the features, dkl is svgp there, and they leave the inputs' images", async () => {
+  const fitted = await train(c.dkl({ ...common, inducingSpace: "features" }));
+  const { kernel, inducing, landmarks, ...rest } = fitted.model as Parts & { landmarks: c.Parameter };
+  const through = (x: t.Tensor) => forward(kernel.transform, x);
+  const plain = { ...rest, kind: "svgp", kernel: kernel.parts![0], inducing: { ...inducing, value: landmarks.value } };
+  assertClose(
+    await scalar(c.elbo(plain, { ...data, x: through(t.tensor(data.x)) })),
+    await scalar(c.elbo(fitted, data)),
+    1e-10,
+  );
+  const wanted = await c.predict(sparsePosterior(plain), await c.evaluate(through(t.tensor(grid))));
+  const ours = await c.predict(c.load(c.save(fitted)), grid);
+  assertClose([ours.mean, ours.variance], [wanted.mean, wanted.variance], 1e-9);
+  assert(await scalar(t.max(t.abs(t.sub(landmarks.value, through(inducing.value))))) > 0.01);
 });

@@ -157,3 +157,19 @@ Deno.test("what Fourier features cannot take is refused, naming a model that can
   await assertRejects(() => c.fit(c.orthogonalFourier({ structure: "product" }), wide), RangeError, "at most 3 inputs");
   await assertRejects(() => c.fit(c.orthogonalFourier({ frequencies: 600 }), wide), RangeError, "model orthogonal");
 });
+
+Deno.test("the predictive objective is the density of the predictions, less the bound's own divergence", async () => {
+  const data = waveData(30);
+  const model = c.orthogonal({ inducing: 4, meanInducing: 6, objective: "predictive" });
+  const fitted = await c.fit(model, data, { epochs: 20, standardize: false, regularize: false });
+  const { mean, variance, observationVariance } = await c.predict(fitted, data.x);
+  const logDensity = (i: number, spread: number) =>
+    -(Math.log(2 * Math.PI * spread) + (data.y[i] - mean[i]) ** 2 / spread) / 2;
+  const gaps = observationVariance.map((total, i) => {
+    const noise = total - variance[i];
+    return logDensity(i, total) - logDensity(i, noise) + variance[i] / (2 * noise);
+  });
+  const bound = await scalar(c.elbo({ ...fitted.model, objective: undefined } as c.Model, data));
+  assertClose(await scalar(c.elbo(fitted, data)) - bound, gaps.reduce((a, b) => a + b), 1e-8);
+  assertThrows(() => c.orthogonal({ objective: "predictive", collapsed: true }), RangeError, "no closed form");
+});
