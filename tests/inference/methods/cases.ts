@@ -28,9 +28,11 @@ export const CASES: Record<string, [options: object, ...variants: object[]]> = {
   "state-space": [{}],
   iterative: [{}],
   bayesian: [{ chains: 1, warmup: 20, draws: 6 }],
-  dkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }],
+  dkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }, {
+    inducingSpace: "features",
+  }],
   dcdkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }],
-  orthogonal: [{ inducing: 10 }, { collapsed: true }],
+  orthogonal: [{ inducing: 10 }, { collapsed: true }, { objective: "predictive" }],
   "orthogonal-fourier": [
     { ...small, frequencies: 6, margin: 1 },
     { structure: "sum" },
@@ -80,14 +82,11 @@ export const CASES: Record<string, [options: object, ...variants: object[]]> = {
   multifidelity: [{ inducing: 12, samples: 2, components: 200 }, { relation: "linear", terms: 1 }],
   autoencoder: [
     { inducing: 15, latent: 1, hidden: [8], ...chains, warmup: 60, components: 6 },
-    {
-      prior: "exact",
-      warmup: 30,
-    },
+    { prior: "exact", warmup: 30 },
     { depth: 2 },
     { hyperpriors: true, adaptation: 1500 },
   ],
-  gplvm: [small, { covariance: "full" }, { kernel: c.matern52() }],
+  gplvm: [{ ...small, pruning: false }, { pruning: true }, { covariance: "full" }, { kernel: c.matern52() }],
   warped: [
     { side: 8, warps: ["axial", "mobius"], terms: 5, steepness: 5, samples: 2 },
     { inference: "variational", covariance: "full", warps: ["axial0", "radial"] },

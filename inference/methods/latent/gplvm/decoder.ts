@@ -22,6 +22,7 @@ export interface Gplvm extends Model {
   readonly covariance: Covariance;
   /** How many inducing points it asks for. */
   readonly pointCount: number;
+  readonly pruning: boolean;
   readonly jitter?: number;
   /** The inducing points, [m, latent]. */
   readonly latentPoints?: Parameter;

@@ -7,21 +7,16 @@ import type { Numbers } from "../../../../kernels/hyperparameter.ts";
 import type { Kernel } from "../../../../kernels/kernel.ts";
 import { inLayer } from "../../../../kernels/layer.ts";
 import { rbf } from "../../../../kernels/rbf.ts";
-import { materialize } from "../../../../lib/backend/evaluate.ts";
-import { kMeans } from "../../../../lib/optimize/kmeans.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
-import { drawsFrom, normal } from "../../../../lib/random/draws.ts";
-import { child, type Key, key } from "../../../../lib/random/key.ts";
+import { drawsFrom } from "../../../../lib/random/draws.ts";
 import { full } from "../../../../lib/tensor/create.ts";
-import { add, div, maximum, sqrt, square, sub } from "../../../../lib/tensor/elementwise.ts";
-import { matmul, solveLower } from "../../../../lib/tensor/linalg.ts";
-import { eye } from "../../../../lib/tensor/matrix.ts";
-import { real } from "../../../../lib/tensor/parameter.ts";
+import { add, sub } from "../../../../lib/tensor/elementwise.ts";
+import { matmul } from "../../../../lib/tensor/linalg.ts";
 import { sum } from "../../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
-import { concat, expandDims, pad, permute, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
+import { concat, pad, permute, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Latent, Likelihood } from "../../../likelihoods/likelihood.ts";
 import type { Belief } from "../../../model/belief.ts";
 import { asDraws } from "../../../model/channels.ts";
@@ -34,14 +29,7 @@ import type { Regression } from "../../../process/regression.ts";
 import { jointLayer } from "../../deep/composition.ts";
 import type { ModelKind } from "../../kind.ts";
 import { SPARSE_OPTIONS, trainable } from "../../sparse/inducing.ts";
-import {
-  checkOwnRows,
-  freeAt,
-  gaussiansOf,
-  pointsAt,
-  principalScores,
-  rowDivergences,
-} from "../uncertain/gaussians.ts";
+import { gaussiansOf, pointsAt, rowDivergences } from "../uncertain/gaussians.ts";
 import {
   expectedBound,
   expectedOptimum,
@@ -52,6 +40,7 @@ import {
 } from "../uncertain/regression.ts";
 import { basisOf, centred, decoded, decoderOf, type Gplvm, noiseOf, wholeRows } from "./decoder.ts";
 import { placesOf, rowByRow } from "./placing.ts";
+import { prepare, rehearse, start } from "./start.ts";
 
 /** Options of {@linkcode gplvm}. Variances are in the units of the first target, and stand for all standardised columns. */
 export interface GplvmOptions {
@@ -63,6 +52,8 @@ export interface GplvmOptions {
   readonly inducing?: number;
   /** Of each training row's place. Default: `"diagonal"`. */
   readonly covariance?: "diagonal" | "full";
+  /** Whether starts with fewer dimensions switched on are tried too, each briefly. Default: true. */
+  readonly pruning?: boolean;
   /** Where the noise starts. Default: a tenth of a column's variance. */
   readonly noiseVariance?: Numbers;
   /** It must be `gaussian()`, the default. */
@@ -72,14 +63,13 @@ export interface GplvmOptions {
 }
 
 const USUAL_LATENT = 5;
-/** Of each row's place, at the start. A narrower one holds on to dimensions that are not needed. */
-const FIRST_DEVIATION = 0.7;
 
 const OWN_OPTIONS = {
   latent: option.count("Dimensions of the latent space. Default: the columns less one, up to 5", undefined, {
     most: 30,
   }),
   covariance: option.choice("Of each row's place in the latent space", "diagonal", ["diagonal", "full"]),
+  pruning: option.yesOrNo("Whether to try starts with fewer dimensions switched on", true),
   jitter: option.withDefault(
     SPARSE_OPTIONS.jitter,
     undefined,
@@ -104,34 +94,6 @@ export function gplvm(options: GplvmOptions = {}): Model {
     mean: { ...base.mean, level: { ...base.mean.level!, frozen: true } },
     pointCount: settings.inducing,
   } as Gplvm;
-}
-
-/** The model with its rows at their principal components. */
-function atComponents(given: Gplvm, data: Dataset, seed: Key): Gplvm {
-  const rows = wholeRows(data);
-  const model = { ...given, levels: expandDims(div(sum(rows.y, 1), maximum(sum(rows.seen, 1), 1)), 1) };
-  const scores = principalScores(transpose(centred(model, rows).y), model.latent!, seed);
-  return { ...model, free: freeAt(scores, FIRST_DEVIATION, model.covariance) };
-}
-
-/** A trained model with `data` in place of its own rows, each where the decoder puts it. */
-function withRowsPlaced(model: Gplvm, data: Dataset): Gplvm {
-  const { centre, scale } = rowByRow((some: Dataset) => placesOf(model, wholeRows(some)))(data);
-  // The nearest independent Gaussian has the precision's diagonal.
-  const deviations = div(1, sqrt(sum(square(solveLower(scale, eye(model.latent!))), 1)));
-  return { ...model, free: freeAt(centre, deviations, model.covariance) };
-}
-
-async function prepare(model: Gplvm, data: Dataset, seed: Key): Promise<Gplvm> {
-  if (model.variational) return withRowsPlaced(model, data);
-  const { value: placed } = await materialize(atComponents(model, data, child(seed, 0)), { device: "cpu" });
-  return { ...placed, latentPoints: real(await kMeans(placed.free!.centre.value, model.pointCount, child(seed, 1))) };
-}
-
-function start({ variational: _, ...given }: Gplvm, data: Dataset): Gplvm {
-  const model = given.free ? given : atComponents(given, data, key(0));
-  checkOwnRows(model.free!, data.x.shape[0], "use embed() or score()");
-  return { latentPoints: real(normal(key(1), [model.pointCount, model.latent!])), ...model };
 }
 
 function sumsOf(model: Gplvm, data: Dataset): Regression {
@@ -213,6 +175,7 @@ export const GPLVM: ModelKind<Gplvm> = {
     searchesStart: () => false,
     prepare,
     start,
+    rehearse,
     objective: (model, data) => sub(expectedBound(sumsOf(model, data)), sum(rowDivergences(gaussiansOf(model.free!)))),
     finish: (model, data) => ({ ...model, variational: trainable(expectedOptimum(sumsOf(model, data))) }),
     belief,

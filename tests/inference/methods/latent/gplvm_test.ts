@@ -12,7 +12,7 @@ import { latentChart, report, toSvg } from "../../../../plot.ts";
 import * as t from "../../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects, assertThrows } from "../../../assert.ts";
 import { gaussians, linspace, randomRows, randomTensor, rmse } from "../../../numbers.ts";
-import { asGiven, scalar } from "../../../problems.ts";
+import { asGiven, scalar, waveData } from "../../../problems.ts";
 import { testSlowly } from "../../../project.ts";
 import { assertGradients, batch, data, objectiveOf, shaken } from "../deep/support.ts";
 
@@ -120,7 +120,7 @@ const inSpreads = (values: ArrayLike<number>) => Array.from(values, (own, at) =>
 let trained: Promise<c.Fitted> | undefined;
 const onCurve = () => trained ??= c.fit(c.coregional(c.gplvm({ latent: 3, inducing: 12 })), parted, ONE);
 
-Deno.test("gplvm: it finds that a curve has one dimension, and keeps its rows in order along it", async () => {
+testSlowly("gplvm: it finds that a curve has one dimension, and keeps its rows in order along it", async () => {
   const { shape, mean, variance, relevance } = await c.embed(await onCurve());
   assertEquals(shape, [50, 3]);
   const main = relevance.findIndex((share) => share > 0.99);
@@ -130,7 +130,15 @@ Deno.test("gplvm: it finds that a curve has one dimension, and keeps its rows in
   assertEquals(new Set(places.slice(3).map((own, i) => Math.sign(own - places[i]))).size, 1);
 });
 
-Deno.test("gplvm: it embeds new rows, whole or in part, and reconstructs them in their own units", async () => {
+testSlowly(
+  "gplvm: it keeps both dimensions of a rippled sheet, and does not take the ripples for noise",
+  async () => {
+    const { relevance } = await c.embed(await c.fit(c.gplvm(), waveData(60), ONE));
+    assert(Math.min(...relevance) > 0.3, `${relevance}`);
+  },
+);
+
+testSlowly("gplvm: it embeds new rows, whole or in part, and reconstructs them in their own units", async () => {
   const fitted = c.load(c.save(await onCurve()));
   assertClose((await c.embed(fitted, parted)).mean, (await c.embed(fitted)).mean, 0.02);
   const fresh = [-1.5, -0.4, 0.3, 1.1].map(curve);
@@ -184,7 +192,7 @@ Deno.test("the chart of a latent space has the most relevant dimensions, with ea
 });
 
 Deno.test("gplvm: what does not fit is refused, with the remedy", async () => {
-  const fitted = await onCurve();
+  const fitted = await asGiven(c.coregional(c.gplvm({ latent: 3, inducing: 4 })), parted);
   const plain = await asGiven(c.exact(), data);
   await assertRejects(() => c.embed(plain), TypeError, "fit gplvm()");
   await assertRejects(() => c.embed(fitted, [[1, 2]]), RangeError, "pass the shape [rows, 5]");
