@@ -5,6 +5,7 @@ import { type Command, count, rare } from "./arguments.ts";
 import { WORKER } from "./cluster.ts";
 import { COMPARE } from "./compare.ts";
 import { DEVICES } from "./devices.ts";
+import { EMBED } from "./embed.ts";
 import { FILL } from "./fill.ts";
 import { FIT } from "./fit.ts";
 import { FOLLOW } from "./follow.ts";
@@ -36,6 +37,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   predict: threaded(PREDICT),
   follow: threaded(FOLLOW),
   fill: threaded(FILL),
+  embed: threaded(EMBED),
   sample: threaded(SAMPLE),
   report: threaded(REPORT),
   models: LIST_MODELS,
