@@ -2,7 +2,18 @@
 
 import { key, uniformStream } from "../../lib/random/key.ts";
 import * as c from "../../mod.ts";
-import { distance, type Experiment, fitAsPublished, median, overSeeds, type Reproductions } from "./reproduction.ts";
+import {
+  across,
+  average,
+  distance,
+  type Experiment,
+  fitAsPublished,
+  hasCollapsed,
+  median,
+  overSeeds,
+  type Reproductions,
+  type Run,
+} from "./reproduction.ts";
 
 type Surface = (a: number, b: number) => number;
 
@@ -25,33 +36,63 @@ function scattered(seed: number, count: number): number[][] {
   return Array.from({ length: count }, () => [15 * next() - 5, 15 * next()]);
 }
 
+/** One model's error on one design. */
+interface Erring extends Run {
+  readonly rmse: number;
+}
+
+function runOf(predicted: Float64Array, truth: Float64Array): Erring {
+  const rmse = distance(predicted, truth);
+  const level = average(truth);
+  return { rmse, collapsed: hasCollapsed(rmse, distance(truth, truth.map(() => level))) };
+}
+
+/** The median of the errors. */
+function errorOf(runs: readonly Erring[]): ReturnType<typeof across> {
+  return across(runs, ({ rmse }) => rmse, median);
+}
+
+/** Each error over its rival's on the same design. It has collapsed if the first has: a rival may well learn nothing. */
+function ratiosOf(runs: readonly Erring[], rivals: readonly Erring[]): Erring[] {
+  return runs.map((run, i) => ({ ...run, rmse: run.rmse / rivals[i].rmse }));
+}
+
 const branin: Experiment = async (options) => {
   const test = scattered(0, 100);
-  const [truth, atTop] = [Float64Array.from(test, ([a, b]) => top(a, b)), test.map((point) => [...point, 2])];
-  const error = async (model: c.Model, data: c.Data, x = atTop): Promise<number> => {
-    const { mean } = await c.predict(await fitAsPublished(model, data, options), x, options);
-    return distance(truth, mean.filter((_, at) => at % (mean.length / test.length) === 0));
-  };
-  const runs = await overSeeds(3, async (seed) => {
-    const design = [[-5, 0], [-5, 15], [10, 0], [10, 15], [2.5, 7.5], ...scattered(seed, 35)];
-    const x = [40, 20, 10].flatMap((count, level) => design.slice(0, count).map((point) => [...point, level]));
-    const y = x.map((row) => jet([bottom, middle, top][row[2]], row));
-    return [
-      await error(c.withGradient(c.multifidelity()), { x, y }),
-      await error(c.multifidelity(), { x, y: y.map(([value]) => value) }),
-      await error(c.withGradient(c.multifidelity({ relation: "linear" })), { x, y }),
-      await error(c.withGradient(c.exact({ kernel: c.rbf() })), { x: design.slice(0, 10), y: y.slice(-10) }, test),
-    ];
-  });
-  const [deep, blind, linear, alone] = [0, 1, 2, 3].map((j) => median(runs.map((run) => run[j])));
+  const truth = Float64Array.from(test, ([a, b]) => top(a, b));
+  const atTop = test.map((point) => [...point, 2]);
+  /** The model's runs on three nested designs, with so many rows of each fidelity. */
+  const runsOf = (model: c.Model, { slopes = true, counts = [40, 20, 10] } = {}): Promise<Erring[]> =>
+    overSeeds(3, async (seed) => {
+      const design = [[-5, 0], [-5, 15], [10, 0], [10, 15], [2.5, 7.5], ...scattered(seed, 35)];
+      const x = counts.flatMap((count, level) => design.slice(0, count).map((point) => [...point, level]));
+      const y = x.map((row) => jet([bottom, middle, top][row[2]], row));
+      const fitted = slopes
+        ? await fitAsPublished(c.withGradient(model), { x, y }, options)
+        : await fitAsPublished(model, { x, y: y.map(([value]) => value) }, options);
+      const { mean } = await c.predict(fitted, atTop, options);
+      return runOf(mean.filter((_, at) => at % (mean.length / test.length) === 0), truth);
+    });
+  const topAlone = { counts: [0, 0, 10] };
+  const deep = await runsOf(c.multifidelity());
+  const blind = await runsOf(c.multifidelity(), { slopes: false });
+  const plain = await runsOf(c.multifidelity({ pretrain: false }));
+  const deepAlone = await runsOf(c.multifidelity(), topAlone);
+  const linear = await runsOf(c.multifidelity({ relation: "linear" }));
+  const linearAlone = await runsOf(c.multifidelity({ relation: "linear" }), topAlone);
+  const twoKernels = await runsOf(c.multifidelity({ relation: "linear", terms: 2 }), topAlone);
+  const ratio = { ...errorOf(ratiosOf(deep, blind)), ours: errorOf(deep).ours / errorOf(blind).ours };
   return {
     figures: [
-      { name: "RMSE with slopes", ours: deep, published: 8.287, most: 15 },
-      { name: "that over the RMSE without", ours: deep / blind, published: 0.2, most: 0.5 },
-      { name: "RMSE, linear with slopes", ours: linear, published: 22.131 },
-      { name: "RMSE, top fidelity alone with slopes", ours: alone },
+      { name: "RMSE with slopes", ...errorOf(deep), published: 8.287, most: 15 },
+      { name: "that over the RMSE without", ...ratio, published: 0.2, most: 0.5 },
+      { name: "RMSE with slopes, not pretrained", ...errorOf(plain) },
+      { name: "RMSE, top fidelity alone with slopes", ...errorOf(deepAlone) },
+      { name: "the same with a sum of two kernels", ...errorOf(twoKernels) },
+      { name: "RMSE, linear with slopes", ...errorOf(linear), published: 22.131 },
+      { name: "the same on the top fidelity alone", ...errorOf(linearAlone) },
     ],
-    details: { runs },
+    details: { "without slopes": blind },
   };
 };
 
@@ -71,10 +112,13 @@ const sparse: Experiment = async (options) => {
       await c.predict(await fitAsPublished(c.multifidelity(), data, options), Array.from(test, (x) => [x, 1]), options),
       await c.predict(await fitAsPublished(c.exact(), { x: few, y: few.map(accurate) }, options), test, options),
     ];
-    return predictions.map(({ mean }) => distance(mean, test.map(accurate)));
+    return predictions.map(({ mean }) => runOf(mean, test.map(accurate)));
   });
-  const ours = median(runs.map(([both, alone]) => both / alone));
-  return { figures: [{ name: "RMSE over that of the top fidelity alone", ours, most: 1 }], details: { runs } };
+  const ratios = ratiosOf(runs.map(([both]) => both), runs.map(([, alone]) => alone));
+  return {
+    figures: [{ name: "RMSE over that of the top fidelity alone", ...errorOf(ratios), most: 1 }],
+    details: { runs },
+  };
 };
 
 export const MULTIFIDELITY: Reproductions = { multifidelity: { branin, sparse } };

@@ -1,9 +1,18 @@
 /** Föll et al. (2019): free simulation of five systems from their controls. */
 
+import { STATE_VARIANCES } from "../../inference/methods/deep/recurrent/recurrent.ts";
 import { subset } from "../../inference/model/data.ts";
 import * as c from "../../mod.ts";
 import { dataSet } from "../data.ts";
-import { type Experiment, fitAsPublished, median, overSeeds, type Reproductions } from "./reproduction.ts";
+import {
+  across,
+  type Experiment,
+  fitAsPublished,
+  median,
+  overSeeds,
+  type Reproductions,
+  scoredRun,
+} from "./reproduction.ts";
 
 interface System {
   /** How many of the first rows train. */
@@ -20,23 +29,28 @@ const SYSTEMS: Readonly<Record<string, System>> = {
   drive: { rows: 250, settings: { depth: 3 }, restarts: 10, published: 0.226, most: 0.3 },
   actuator: { rows: 512, settings: { depth: 3 }, restarts: 3, published: 0.329 },
   ballbeam: { rows: 500, settings: {}, restarts: 3, published: 0.081 },
-  damper: { rows: 2000, settings: { depth: 3, frequencies: 125 }, restarts: 1, published: 5.277 },
+  damper: { rows: 2000, settings: { depth: 3, frequencies: 125 }, restarts: 2, published: 5.277 },
 };
 
-/** The restart with the highest bound on the training record is the one that counts. */
+/** The states start as in `restarts`. The run with the highest bound on the training record is the one that counts. */
 function simulation(name: string, { rows, settings, restarts, published, most }: System): Experiment {
   return async (options) => {
     const data = await dataSet(`sysid_${name}.csv`);
     const steps = Uint32Array.from(data.y.data!, (_, step) => step);
     const [train, test] = [subset(data, steps.subarray(0, rows)), subset(data, steps.subarray(rows))];
     const runs = await overSeeds(restarts, async (seed) => {
-      const fitted = await fitAsPublished(c.recurrent(settings), train, { ...options, key: c.key(seed) });
-      const { rmse, coverage } = await c.score(fitted, test, options);
-      return { bound: fitted.history.at(-1)!.objective, rmse, coverage };
+      const stateVariance = STATE_VARIANCES[(seed - 1) % STATE_VARIANCES.length];
+      const model = c.recurrent({ ...settings, stateVariance });
+      const fitted = await fitAsPublished(model, train, { ...options, key: c.key(seed) });
+      const { rmse, coverage, collapsed } = await scoredRun(fitted, test, options);
+      return { stateVariance, bound: fitted.history.at(-1)!.objective, rmse, coverage, collapsed };
     });
     const chosen = runs.reduce((best, run) => run.bound > best.bound ? run : best);
     return {
-      figures: [{ name: "RMSE", ours: chosen.rmse, published, most }],
+      figures: [
+        { name: "RMSE", ...across(runs, ({ rmse }) => rmse, () => chosen.rmse), published, most },
+        { name: "share within the 95% intervals", ours: chosen.coverage, runs: runs.map(({ coverage }) => coverage) },
+      ],
       details: { median: median(runs.map(({ rmse }) => rmse)), runs },
     };
   };
