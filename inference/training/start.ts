@@ -31,6 +31,9 @@ export interface Prepared<M extends Model = Model> {
   /** Whether a regression on those rows may choose where the kernel's lengthscales start. Default: true. */
   searchesStart(model: M, data: Dataset): boolean;
 
+  /** Whether a restart has only what it draws anew, as scattered hyperparameters would spoil its start. */
+  readonly unscattered: boolean;
+
   /** Work on constant data before `start`, to begin from a better place. Each `restart`, from 1, has a key of its own. */
   prepare(model: M, data: Dataset, key: Key, restart?: number): Promise<M>;
 }

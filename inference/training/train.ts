@@ -88,6 +88,7 @@ function outcomeOf(runs: readonly Run[], { restarts = 0 }: FitOptions): Run {
 async function startOf(job: Job, at: number, earlier: readonly Run[]): Promise<Model | undefined> {
   const { checkpoint: { start, otherStarts }, options: { restarts = 0, epochs }, keys, host } = job;
   if (at === 0) return start;
+  if (at <= restarts && job.method.unscattered && otherStarts?.[at - 1]) return otherStarts[at - 1];
   if (at <= restarts) {
     return (await materialize(scattered(otherStarts?.[at - 1] ?? start, child(keys.scattering, at)), host)).value;
   }

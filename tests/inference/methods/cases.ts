@@ -67,9 +67,13 @@ export const CASES: Record<string, [options: object, ...variants: object[]]> = {
     { kernel: c.arcCosine() },
     { inference: "mcmc", width: 2, appendInputs: true, ...chains, warmup: 100, noiseVariance: 0.01 },
   ],
-  recurrent: [{ depth: 1, frequencies: 25 }, { spectrum: "variational", regularizer: "inducing" }, {
-    collapsed: false,
-  }],
+  recurrent: [
+    { depth: 1, frequencies: 25 },
+    { spectrum: "variational", regularizer: "inducing" },
+    { collapsed: false },
+    { latent: 1 },
+    { period: 6 },
+  ],
   density: [
     { inducing: 15, nodes: 5 },
     { posterior: "encoder" },
@@ -79,7 +83,9 @@ export const CASES: Record<string, [options: object, ...variants: object[]]> = {
     { collapsed: true },
     { collapsed: true, posterior: "encoder", latent: 2, covariance: "full" },
   ],
-  multifidelity: [{ inducing: 12, samples: 2, components: 200 }, { relation: "linear", terms: 1 }],
+  multifidelity: [{ inducing: 12, samples: 2, components: 200 }, { relation: "linear", terms: 1 }, {
+    whiteNoise: true,
+  }],
   autoencoder: [
     { inducing: 15, latent: 1, hidden: [8], ...chains, warmup: 60, components: 6 },
     { prior: "exact", warmup: 30 },

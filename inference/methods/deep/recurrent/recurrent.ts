@@ -351,6 +351,7 @@ export const RECURRENT: ModelKind<Recurrent> = {
   create: recurrent,
   method: {
     ...KEEPING_ROWS,
+    unscattered: true,
     prepare: (model, data, key, restart) =>
       restart ? Promise.resolve(fresh(model, data, key, restart)) : KEEPING_ROWS.prepare(model, data, key),
     optimizer: "lbfgs",

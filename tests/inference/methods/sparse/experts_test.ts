@@ -10,6 +10,7 @@ import { assert, assertClose, assertEquals } from "../../../assert.ts";
 import { testModelOnBoth } from "../../../devices.ts";
 import { draws, gaussians, linspace, randomRows, randomTensor } from "../../../numbers.ts";
 import { asGiven, scalar, waveData } from "../../../problems.ts";
+import { testSlowly } from "../../../project.ts";
 
 testModelOnBoth("rows go into blocks of one group each, and come back, however uneven the groups", async (target) => {
   for (const [n, groups] of [[1, 3], [7, 1], [50, 4], [997, 30]]) {
@@ -215,4 +216,15 @@ Deno.test("error bars widen away from the data, known noise is kept, and a froze
   assertClose(observationVariance[0] - variance[0], 4e-4, 1e-6);
   assertClose(await c.evaluate(t.diagonal(c.covariance(fitted, [3, 12]))), variance, 1e-8);
   assertClose((await c.hyperparameters(fitted))["local.lengthscale"], [1, 1, 1], 1e-12);
+});
+
+testSlowly("restarts try other regions, and so a hard gate finds where the noise changes", async () => {
+  const x = linspace(0, 1, 120);
+  const y = gaussians(3, 120).map((noise, i) => Math.sin(4 * x[i]) + (x[i] < 0.2 ? 0.02 : 0.5) * noise);
+  const spreads = async (restarts: number) => {
+    const fitted = await c.fit(c.experts({ experts: 2, inducing: 8 }), { x, y }, { restarts, epochs: 400 });
+    return (await c.predict(fitted, [0.08, 0.35])).observationVariance.map(Math.sqrt);
+  };
+  const [once, restarted] = [await spreads(0), await spreads(3)];
+  assert(once[0] > 0.6 * once[1] && restarted[0] < 0.4 * restarted[1], `${once}; ${restarted}`);
 });
