@@ -4,10 +4,11 @@ import { checkCount, checkOptions } from "../../lib/check.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 import { ExhaustedError, nextRows } from "./ask.ts";
 import type { Constraint } from "./constraints.ts";
-import { domainOf, pointOf, type Row } from "./domain.ts";
+import { domainOf, pointOf, type Row, rowOf } from "./domain.ts";
 import { checkedValue, goalsOf, type Objectives, type Value } from "./goals.ts";
 import { initialCount } from "./history.ts";
 import type { Point, Space } from "./space.ts";
+import { disputedTrial } from "./standing.ts";
 import { AIM_OPTIONS, study } from "./start.ts";
 import type { AimOptions, AnyStudy, Outcomes, SpaceStudy } from "./study.ts";
 import { shown } from "./summary.ts";
@@ -75,6 +76,7 @@ async function run(
   const thrown: unknown[] = [];
   let current = first;
   let begun = 0;
+  let repeat: { readonly row: Row; readonly value: Value } | undefined;
 
   const attempt = async (row: Row): Promise<Ended> => {
     try {
@@ -83,18 +85,23 @@ async function run(
       return { row, thrown: error };
     }
   };
+  const start = (row: Row): void => {
+    running.set(row, attempt(row));
+    begun++;
+  };
   const begin = async (): Promise<void> => {
     const count = Math.min(concurrency - running.size, trials - begun);
     if (count === 0 || signal.aborted) return;
+    const disputed = begun === trials - 1 ? disputedTrial(current) : undefined;
+    if (disputed !== undefined) {
+      repeat = { row: rowOf(domain, current.x[disputed]), value: current.y[disputed] };
+      return start(repeat.row);
+    }
     const waiting = withTrials(current, Array.from(running.keys(), (row) => ({ row, value: null })));
     const rows = await nextRows(waiting, count, {}).catch((error) =>
       error instanceof ExhaustedError ? [] : Promise.reject(error)
     );
-    for (const row of rows) {
-      if (signal.aborted) return;
-      running.set(row, attempt(row));
-      begun++;
-    }
+    for (const row of rows) if (!signal.aborted) start(row);
   };
   const finish = async (): Promise<void> => {
     const ended = await Promise.race(running.values());
@@ -106,6 +113,9 @@ async function run(
       : { row, value: checkedValue(goals, ended.value, "The function's result") };
     if (told.value === undefined && signal.aborted) return; // it was stopped, which says nothing of its point
     if ("thrown" in ended) thrown.push(ended.thrown);
+    if (row === repeat?.row && JSON.stringify(told.value) === JSON.stringify(repeat.value)) {
+      current = { ...current, noisy: false };
+    }
     // The pending trials of a study that is resumed are not this run's, and stay as they are.
     current = withTrials(withTrials(current, [{ row, value: null }]), [told]);
     await onProgress?.(current as SpaceStudy);

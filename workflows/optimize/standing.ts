@@ -2,8 +2,8 @@
 
 import { learnFailures } from "./failures.ts";
 import { pointOf } from "./domain.ts";
-import { isAllowed, valueOf } from "./goals.ts";
-import { type History, samplesOf, thinned } from "./history.ts";
+import { isAllowed, lossesOf, valueOf } from "./goals.ts";
+import { type History, historyOf, samplesOf, thinned } from "./history.ts";
 import { frontOf } from "./pareto.ts";
 import type { AnyStudy } from "./study.ts";
 import { beliefFrom, learn, noiseIn } from "./surrogate.ts";
@@ -53,4 +53,19 @@ export function standingOf(whole: History, learned: Learned): Pick<AnyStudy, "be
   }));
   if (objectives > 1) return { front };
   return front.length > 0 ? { best: front[0] } : {};
+}
+
+/**
+ * The place of the trial that was measured best, if the model passes it over for a noise that nothing has confirmed.
+ * A rough function looks noisy too, and one repeat of that trial would tell them apart.
+ */
+export function disputedTrial(current: AnyStudy): number | undefined {
+  const { best } = current;
+  const history = historyOf(current);
+  if (best?.expected === undefined || history.noisy.some((known) => known !== undefined)) return undefined;
+  const { goals, losses } = history;
+  const [luckiest] = [...losses.keys()].filter((i) => isAllowed(goals, losses[i])).sort((a, b) =>
+    losses[a][0] - losses[b][0]
+  );
+  return losses[luckiest][0] < lossesOf(goals, best.y)[0] ? luckiest : undefined;
 }

@@ -1,3 +1,4 @@
+import { key } from "../../../mod.ts";
 import { minimize, StudyError } from "../../../optimize.ts";
 import { assert, assertEquals, assertRejects } from "../../assert.ts";
 import { distinct, UNIT } from "./searching.ts";
@@ -65,4 +66,15 @@ Deno.test("a function with a bug ends the run early, and loses no trial", async 
   assert(error instanceof StudyError && error.message.includes("result is undefined"));
   assertEquals(error.study.y.length, calls - 1);
   await assertRejects(() => minimize(loss, space, { trails: 3 } as never), TypeError, '"trails"');
+});
+
+Deno.test("where a rough function looks noisy, the last trial is a repeat that settles which is best", async () => {
+  const rough = ({ a, b }: Record<string, number>) =>
+    (a - 0.3) ** 2 + (b - 0.6) ** 2 + 0.1 * Math.sin(1e7 * (a + 2 * b));
+  const runs = [];
+  for (const seed of [1, 2, 3]) runs.push(await minimize(rough, { a: UNIT, b: UNIT }, { trials: 30, key: key(seed) }));
+  for (const { best, y, x, noisy } of runs) {
+    assertEquals([best!.y, distinct(x)], [Math.min(...y), noisy === false ? 29 : 30]);
+  }
+  assert(runs.some(({ noisy }) => noisy === false));
 });
