@@ -8,6 +8,7 @@ import * as c from "../../mod.ts";
 import { dataSet, generated, type Numbers } from "../data.ts";
 import { leastTimes, stepper } from "../steps.ts";
 import {
+  across,
   average,
   type Experiment,
   fitAsPublished,
@@ -15,6 +16,7 @@ import {
   overSeeds,
   randomSplit,
   type Reproductions,
+  scoredRun,
 } from "./reproduction.ts";
 
 const ADAM = { optimizer: "adam", learningRate: 0.01, schedule: "constant" } as const;
@@ -88,27 +90,32 @@ function halves(data: Numbers, seed: number): Numbers[] {
   }));
 }
 
-/** Three splits and this library's training, where the paper has ten and up to 20,000 steps of five draws. */
+/**
+ * The authors' training: Adam on values that are not whitened, for 5,000 steps and then for as long as held-out rows
+ * gain. It has three splits and one draw a step, where the paper has ten and five.
+ */
 const energy: Experiment = async (options) => {
   const data = await dataSet("energy.csv", { target: "heating_load" });
-  const shares = await overSeeds(3, async (seed) => {
-    const [[train, test], given] = [halves(data, seed), { depth: 3, width: 5, inducing: 128, hiddenNoise: 1e-3 }];
-    const [plain, star] = await overSeeds(
-      2,
-      async (i) =>
-        c.logDensities(await fitAsPublished([c.deep, c.structuredDeep][i - 1](given), train, options), test, options),
-    );
-    return average(star.map((own, i) => Number(own > plain[i])));
+  const given = { depth: 3, width: 5, inducing: 128, hiddenNoise: 1e-3, whitened: false, kernel: c.rbf() };
+  const training = { ...options, ...ADAM, learningRate: 0.005, batch: 512 };
+  const runs = await overSeeds(3, async (seed) => {
+    const [within, beyond] = halves(data, seed);
+    const [train, validation] = randomSplit(within, 0.9, seed);
+    const [plain, star] = await overSeeds(2, async (i) => {
+      const begun = await fitAsPublished([c.deep, c.structuredDeep][i - 1](given), train, {
+        ...training,
+        epochs: 5000,
+      });
+      const fitted = await fitAsPublished(begun, train, { ...training, epochs: 2000, validation });
+      const { collapsed } = await scoredRun(fitted, validation, options);
+      const { rmse, nll, coverage } = await c.score(fitted, beyond, options);
+      return { collapsed, scores: { rmse, nll, coverage }, logs: await c.logDensities(fitted, beyond, options) };
+    });
+    const share = average(star.logs.map((own, i) => Number(own > plain.logs[i])));
+    return { share, collapsed: plain.collapsed || star.collapsed, plain: plain.scores, star: star.scores };
   });
-  return {
-    figures: [{
-      name: "share of rows beyond the data where it beats deep",
-      ours: average(shares),
-      published: 0.73,
-      least: 0.58,
-    }],
-    details: { shares },
-  };
+  const name = "share of rows beyond the data where it beats deep";
+  return { figures: [{ name, ...across(runs, (run) => run.share), published: 0.73, least: 0.58 }], details: { runs } };
 };
 
 const couplingCost: Experiment = async (options) => {

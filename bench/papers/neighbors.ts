@@ -5,11 +5,13 @@ import { constant } from "../../lib/tensor/tensor.ts";
 import * as c from "../../mod.ts";
 import { dataSet } from "../data.ts";
 import {
+  across,
   average,
   costOfRows,
   distance,
   type Experiment,
   fitAsPublished,
+  hasCollapsed,
   overSeeds,
   randomSplit,
   type Reproductions,
@@ -26,24 +28,31 @@ const snelson: Experiment = async (options) => {
     });
     return c.predict(fitted, SNELSON_GRID);
   };
-  const ours = await predicted(c.neighbors({ ...given, amortized: false, jitter: 0.01 / 0.768 }));
+  // The prior's diagonal term is white noise too, so the two together make the exact model's.
+  const diagonal = 0.01;
+  const ours = await predicted(
+    c.neighbors({
+      ...given,
+      noiseVariance: given.noiseVariance - diagonal,
+      amortized: false,
+      jitter: diagonal / 0.768,
+    }),
+  );
   const exact = await predicted(c.exact(given));
-  const gap = (less: number): number =>
-    average(
-      ours.observationVariance.map((own, i) => Math.abs(Math.sqrt((own - less) / exact.observationVariance[i]) - 1)),
-    );
+  const gap = average(
+    ours.observationVariance.map((own, i) => Math.abs(Math.sqrt(own / exact.observationVariance[i]) - 1)),
+  );
   return {
     figures: [
       { name: "RMS distance to the exact mean", ours: distance(ours.mean, exact.mean), most: 0.05 },
-      { name: "relative error of the predictive sd", ours: gap(0), most: 0.05 },
+      { name: "relative error of the predictive sd", ours: gap, most: 0.05 },
     ],
-    details: { "the same with the jitter taken out of the new point's variance": gap(0.01) },
   };
 };
 
 /**
- * The subset at hand has 1000 fives and eights, where the paper has 7858. So the scores are over three splits. δ and the
- * learning rate, which the paper does not give, were chosen on twos and threes.
+ * The subset at hand has 1000 fives and eights, where the paper has 7858. So the scores are over three splits. δ, the
+ * starting variance and the training, which the paper does not give, were chosen on twos and threes.
  */
 const mnist: Experiment = async (options) => {
   const all = await dataSet("mnist_5k.csv.gz", { target: "digit" });
@@ -52,23 +61,34 @@ const mnist: Experiment = async (options) => {
   const runs = await overSeeds(3, async (seed) => {
     const [train, test] = randomSplit(data, 0.75, seed);
     const given = { kernel: c.rbf({ lengthscale: 7 }), likelihood: c.bernoulli({ link: "logit" }) };
-    const ours = await fitAsPublished(c.neighbors({ ...given, delta: 1 }), train, {
-      ...options,
-      batch: 10,
-      learningRate: 0.03,
-      standardize: false,
-    });
+    const ours = await fitAsPublished(
+      c.neighbors({ ...given, kernel: c.rbf({ lengthscale: 7, variance: 1000 }), delta: 3 }),
+      train,
+      {
+        ...options,
+        batch: 10,
+        epochs: 8,
+        learningRate: 0.01,
+        standardize: false,
+      },
+    );
     const sparse = await fitAsPublished(c.svgp({ ...given, inducing: 200 }), train, {
       ...options,
       epochs: 150,
       standardize: false,
     });
-    return { ...await c.score(ours, test, options), sparse: (await c.score(sparse, test, options)).nll };
+    const { accuracy, nll } = await c.score(ours, test, options);
+    return {
+      accuracy,
+      nll,
+      collapsed: hasCollapsed(1 - accuracy!, 0.5),
+      sparse: (await c.score(sparse, test, options)).nll,
+    };
   });
   return {
     figures: [
-      { name: "accuracy, %", ours: 100 * average(runs.map(({ accuracy }) => accuracy!)), published: 98.9, least: 98.3 },
-      { name: "NLL", ours: average(runs.map(({ nll }) => nll)), published: 0.053, most: 0.08 },
+      { name: "accuracy, %", ...across(runs, ({ accuracy }) => 100 * accuracy!), published: 98.9, least: 98.3 },
+      { name: "NLL", ...across(runs, ({ nll }) => nll), published: 0.053, most: 0.08 },
     ],
     details: { "NLL of svgp with 200 points": average(runs.map(({ sparse }) => sparse)) },
   };

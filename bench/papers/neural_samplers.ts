@@ -5,6 +5,7 @@ import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
 import { dataSet } from "../data.ts";
 import {
+  across,
   average,
   deviation,
   type Experiment,
@@ -23,7 +24,7 @@ function fiveModes(normal: (shape: t.Shape) => t.Tensor, shape: t.Shape): t.Tens
   return t.add(t.mul(4, place), -8, t.mul(0.5, normal(shape)));
 }
 
-/** The median of five runs. */
+/** The median of five runs. One that has a single mode has collapsed. */
 const diamond: Experiment = async (options) => {
   const model = c.implicitDeep({
     depth: 1,
@@ -42,15 +43,18 @@ const diamond: Experiment = async (options) => {
   const runs = await overSeeds(5, async (seed) => {
     const fitted = await fitAsPublished(fixed, data, { ...options, standardize: false, key: c.key(seed) });
     const { data: draws } = await c.evaluate(c.sample(fitted, [0], { key: c.key(0), count: 20_000 }));
-    return CENTRES.map((centre) => average(draws.map((value) => Number(Math.abs(value - centre) < 1))));
+    const shares = CENTRES.map((centre) => average(draws.map((value) => Number(Math.abs(value - centre) < 1))));
+    return { shares, collapsed: Math.max(...shares) > 0.9 };
   });
-  const emptiest = runs.map((shares) => Math.min(...shares));
   return {
     figures: [
-      { name: "share of the draws in the emptiest mode", ours: median(emptiest), least: 0.07 },
-      { name: "share in all five", ours: median(runs.map((shares) => 5 * average(shares))), least: 0.65 },
+      {
+        name: "share of the draws in the emptiest mode",
+        ...across(runs, ({ shares }) => Math.min(...shares), median),
+        least: 0.07,
+      },
+      { name: "share in all five", ...across(runs, ({ shares }) => 5 * average(shares), median), least: 0.65 },
     ],
-    details: { "the emptiest in each run": emptiest },
   };
 };
 

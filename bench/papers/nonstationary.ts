@@ -11,6 +11,7 @@ import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
 import { dataSet, type Numbers } from "../data.ts";
 import {
+  across,
   average,
   type Experiment,
   fitAsPublished,
@@ -18,6 +19,7 @@ import {
   overSeeds,
   randomSplit,
   type Reproductions,
+  scoredRun,
 } from "./reproduction.ts";
 
 /** With the targets centred and on [−1, 1]. */
@@ -28,7 +30,7 @@ async function scaled(file: string): Promise<Numbers> {
   return { x, y: constant(centred.map((own) => own / reach), y.shape) };
 }
 
-/** Medians over ten random halves. */
+/** Medians over ten random halves, with the paper's priors on the curves. */
 function halves(
   file: string,
   varying: c.Curve[],
@@ -41,17 +43,16 @@ function halves(
     const [ours, stationary] = await overSeeds(2, (i) =>
       overSeeds(10, async (seed) => {
         const [train, test] = randomSplit(data, 0.5, seed);
-        return c.score(
-          await fitAsPublished(c.nonstationary({ varying: i > 1 ? [] : varying }), train, { ...options, restarts: 2 }),
-          test,
-        );
+        const model = c.nonstationary({ varying: i > 1 ? [] : varying, smoothness: [0.1, 0.1, 0.2], drift: 1 });
+        return scoredRun(await fitAsPublished(model, train, { ...options, restarts: 2 }), test);
       }));
     const [nll, baseline] = [ours, stationary].map((runs) => median(runs.map((run) => run.nll)));
     return {
       figures: [
-        { name: "NLL", ours: nll, published, most },
+        { name: "NLL", ...across(ours, (run) => run.nll, median), published, most },
         {
           name: "gain over a stationary GP",
+          ...across(ours.map((run, i) => ({ ...run, gain: stationary[i].nll - run.nll })), (run) => run.gain),
           ours: baseline - nll,
           published: Number((plain - published).toFixed(2)),
           least,
@@ -59,7 +60,7 @@ function halves(
         ...errors
           ? [{
             name: "100 MSE",
-            ours: 100 * median(ours.map(({ rmse }) => rmse ** 2)),
+            ...across(ours, ({ rmse }) => 100 * rmse ** 2, median),
             published: 3.91,
             least: errors[0],
             most: errors[1],
