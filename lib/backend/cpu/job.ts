@@ -1,11 +1,15 @@
 /** Jobs: a routine and the arguments of its tasks, which may run in any order and on any thread. */
 
+import { unroll } from "../unroll.ts";
+import type { Vectors } from "./language/vectors.ts";
 import { THREADS } from "./threads.ts";
 
 export interface Job {
   /** Names the routine: equal names mean equal source. */
   readonly name: string;
-  source(): string;
+  source(vectors: Vectors): string;
+  /** The most bytes in a vector that it can use. */
+  readonly widest?: number;
   /** The 32-bit arguments of each task. Addresses and strides are in bytes. */
   readonly tasks: readonly (readonly number[])[];
   /** Whether it calls BLAS. */
@@ -53,9 +57,17 @@ export const INTEGER_FUNCTIONS = `
 inline min(a, b) { return a < b ? a : b; }
 inline max(a, b) { return a > b ? a : b; }`;
 
-/** An expression for the vector whose first `count` lanes come from `address(lane)`. Other lanes repeat the first. */
-export function loadLanes(count: number, address: (lane: number) => string): string {
-  return count === 1
-    ? `loadSplat(${address(0)})`
-    : `loadLane${count - 1}(${address(count - 1)}, ${loadLanes(count - 1, address)})`;
+/** An expression for the vector whose lanes come from `address(lane)`. */
+export function loadLanes(lanes: number, address: (lane: number) => string): string {
+  return `loadLanes(${Array.from({ length: lanes }, (_, lane) => address(lane)).join(", ")})`;
+}
+
+/**
+ * Statements that read the vectors v0, v1, … as the `rows` of a matrix, and leave its transpose in them, laid end to
+ * end. There are a power of two of them. Each round is a perfect shuffle, which rotates the bits of every index.
+ */
+export function transposing(rows: number): string {
+  const zip = (v: number): string => `zip${v % 2 ? "High" : "Low"}(v${v >> 1}, v${(v + rows) >> 1})`;
+  const round = unroll(rows, (v) => `let w${v} = ${zip(v)};`) + unroll(rows, (v) => `v${v} = w${v};`);
+  return round.repeat(Math.log2(rows));
 }

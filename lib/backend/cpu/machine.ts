@@ -4,6 +4,7 @@
  */
 
 import { CapacityError } from "../plan/plan.ts";
+import { type Vectors, wasmVectors, WIDEST } from "./language/vectors.ts";
 import { adviseHugePages, BLAS_INTERFACE, foreignCaller } from "./native/libraries.ts";
 import { type Entry, Pool, THREADS } from "./threads.ts";
 import { assemble } from "./wasm/assemble.ts";
@@ -64,9 +65,9 @@ export class Machine {
   readonly #host = { memory: this.memory, foreign: foreignCaller(this.memory, BLAS_INTERFACE) };
   #compiled = 0;
 
-  /** Grows the memory to at least `bytes`. */
+  /** Grows the memory to at least `bytes`, and a vector more, as a load of the last elements may read past them. */
   reserve(bytes: number): void {
-    const missing = Math.ceil((bytes - this.memory.buffer.byteLength) / PAGE);
+    const missing = Math.ceil((bytes + WIDEST - this.memory.buffer.byteLength) / PAGE);
     if (missing <= 0) return;
     try {
       this.memory.grow(missing);
@@ -81,11 +82,14 @@ export class Machine {
   }
 
   /** The routine called `name`, compiled from `source()` the first time. */
-  routine(name: string, width: 4 | 8, source: () => string): Routine {
+  routine(name: string, width: 4 | 8, source: (vectors: Vectors) => string): Routine {
     const key = `${width} ${name}`;
     let routine = this.#routines.get(key);
     if (!routine) {
-      const code = assemble(source(), { width, constantAddress: (value) => this.#constantAddress(value, width) });
+      const code = assemble(source(wasmVectors(width)), {
+        width,
+        constantAddress: (value) => this.#constantAddress(value, width),
+      });
       const { exports } = new WebAssembly.Instance(new WebAssembly.Module(code), { host: this.#host });
       routine = { id: ++this.#compiled, code, entry: exports.run as Entry };
       if (this.#routines.size >= MAX_ROUTINES) this.#routines.clear();

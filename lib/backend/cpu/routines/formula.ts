@@ -6,6 +6,7 @@ import { covers, FULL } from "../../plan/band.ts";
 import type { MapInstruction, MapOutput, View } from "../../plan/instructions.ts";
 import { unroll } from "../../unroll.ts";
 import { INTEGER_FUNCTIONS, type Job, loadLanes } from "../job.ts";
+import { type Vectors, WIDEST } from "../language/vectors.ts";
 import { type Elementary, elementary } from "./elementary.ts";
 
 /** Each simple operation on vectors. */
@@ -48,9 +49,9 @@ function accessOf({ strides }: View): Access {
  * `statements` for `count` neighbouring vectors, taking turns. A long chain of dependent operations leaves the
  * processor idle, as it cannot see far enough ahead to start on the next vector by itself.
  */
-function interleaved(statements: string, count: number): string {
+function interleaved(statements: string, count: number, bytes: number): string {
   const copy = (statement: string, i: number): string =>
-    i === 0 ? statement : statement.replace(/\b(v\d\w*|w)\b/g, `$1_${i}`).replace(/\bj\b/g, `j + ${16 * i}`);
+    i === 0 ? statement : statement.replace(/\b(v\d\w*|w)\b/g, `$1_${i}`).replace(/\bj\b/g, `j + ${bytes * i}`);
   return statements.match(/[^;]+;/g)!.map((statement) => unroll(count, (i) => copy(statement, i))).join("\n");
 }
 
@@ -70,31 +71,36 @@ export function mapRoutine(map: MapInstruction, width: 4 | 8): Omit<Job, "tasks"
     `${terms.map(({ op, operands }) => op + operands)} ${
       outputs.map((output) => `${output.operand} ${output.reduce} ${layout(output)}`)
     }`;
-  return { name, source: () => source(map, width, abreast, short) };
+  const widest = short ? 2 * length * width - 1 : WIDEST;
+  return { name, widest, source: (vectors) => source(map, vectors, abreast, short) };
 }
 
 /**
  * A task's arguments are the band, the lengths of the axes, and for each array its address, the number of elements
- * to clear if it is a reduction, and its strides. A row is the last axis: whole vectors, then one lane at a time.
+ * to clear if it is a reduction, and its strides. A row is the last axis: whole vectors, then part of one.
+ *
+ * A sum along a row must not depend on the vectors. So it has as many partial sums as the widest has lanes, which the
+ * elements go to in turn. Narrower vectors hold them in a ring. At the end they are folded in half again and again,
+ * which pairs them alike however far the ring has turned.
  */
 function source(
   { shape, inputs, terms, outputs }: MapInstruction,
-  width: 4 | 8,
+  { width, bytes, lanes }: Vectors,
   abreast: number,
   short: boolean,
 ): string {
-  const [rank, lanes, length] = [shape.length, 16 / width, shape.at(-1)!];
+  const [rank, length] = [shape.length, shape.at(-1)!];
+  const needed = short ? 2 ** Math.ceil(Math.log2(Math.ceil(length / lanes))) : Infinity;
+  const ring = Math.min(WIDEST / bytes, needed);
   const arrays = [...inputs, ...outputs].map((view, k) => {
     const field = (i: number): string => `loadInt(args + ${4 * (2 + rank + k * (2 + rank) + i)})`;
     const stride = (axis: number): string => short ? `${view.strides[axis] * width}` : field(2 + axis);
     const access = accessOf(view);
     /** The address of lane i of the vector at byte j of the row, or at the row's element `at` if that is known. */
-    const lane = (i: number, at?: number): string =>
-      at !== undefined
-        ? `p${k} + ${(at + i) * view.strides.at(-1)! * width}`
-        : access === "packed"
-        ? `p${k} + j`
-        : `p${k} + ((j) >> ${Math.log2(width)}) * s${k} + ${i} * s${k}`;
+    const lane = (i: number, at?: number): string => {
+      if (at !== undefined) return `p${k} + ${(at + i) * view.strides.at(-1)! * width}`;
+      return access === "packed" ? `p${k} + j` : `p${k} + ((j) >> ${Math.log2(width)}) * s${k} + ${i} * s${k}`;
+    };
     return { ...view as Partial<MapOutput>, k, access, field, stride, lane };
   });
   type Operand = typeof arrays[number];
@@ -104,24 +110,31 @@ function source(
   const still = ({ access }: { access: Access }): boolean => access === "fixed" || access === "row";
   const fold = ({ reduce }: Operand, a: string, b: string): string => REDUCTIONS[reduce!].fold(a, b);
 
-  const body = (whole: boolean, at?: number): string => {
-    const read = (array: Operand): string => {
-      if (still(array)) return `c${array.k}`;
-      if (whole && array.access === "packed") return `loadVec(${array.lane(0, at)})`;
-      return loadLanes(whole ? lanes : 1, (i) => array.lane(i, at));
+  /** The statements for a vector, or for its first `part` lanes. */
+  const body = (part?: number | "left", at?: number): string => {
+    const read = ({ k, access, lane }: Operand): string => {
+      if (still({ access })) return `c${k}`;
+      if (access === "packed") return part ? `loadFirst(${lane(0, at)}, ${part})` : `loadVec(${lane(0, at)})`;
+      const first = lane(0, at);
+      if (part !== "left") return loadLanes(lanes, (i) => i < (part ?? lanes) ? lane(i, at) : first);
+      return loadLanes(lanes, (i) => i === 0 || i === lanes - 1 ? first : `${first} + min(${i}, left - 1) * s${k}`);
     };
     const name = (operand: number): string => still(reads[operand] ?? {}) ? read(reads[operand]) : `v${operand}`;
     const write = (array: Operand): string => {
       const { k, reduce, access, lane } = array;
       const own = name(array.operand!);
       if (reduce && still(array)) {
-        return whole
-          ? `sum${k} = ${fold(array, `sum${k}`, own)};`
-          : `total${k} = ${fold(array, `total${k}`, `lane0(${own})`)};`;
+        const term = part ? `(firstLanes(${part}) ? ${own} : ${REDUCTIONS[reduce].start})` : own;
+        const turn = unroll(ring, (i) => `, sum${k}_${i} = sum${k}_${i + 1}`);
+        return `sum${k}_${ring} = ${fold(array, `sum${k}_0`, term)} ${turn};`;
       }
       const value = reduce ? fold(array, read(array), own) : own;
-      if (whole && access === "packed") return `store(${lane(0, at)}, ${value});`;
-      return `let w = ${value};` + unroll(whole ? lanes : 1, (i) => `store(${lane(i, at)}, lane${i}(w));`);
+      if (access === "packed") {
+        return part ? `storeFirst(${lane(0, at)}, ${value}, ${part});` : `store(${lane(0, at)}, ${value});`;
+      }
+      const storeLane = (i: number): string => `store(${lane(i, at)}, lane${i}(w));`;
+      if (part !== "left") return `let w = ${value};` + unroll(part ?? lanes, storeLane);
+      return `let w = ${value};` + unroll(lanes - 1, (i) => `if (left > ${i}) { ${storeLane(i)} }`);
     };
     const formula = terms.map(({ op, operands }, t) =>
       termStatements(op, operands.map(name), `v${inputs.length + t}`, width)
@@ -135,20 +148,28 @@ function source(
     let j = max(0, ${line} - loadInt(args)) * ${width};
     let end = min(loadInt(args + ${4 * (1 + rank)}), ${line} + loadInt(args + 4) + 1) * ${width};`;
   const loop = (count: number): string =>
-    `for (let last = end - ${16 * count}; j <= last; j += ${16 * count}) { ${interleaved(body(true), count)} }`;
-  const [vectors, rest] = short && terms.length <= 6 && terms.every(({ op }) => op in FORMULAS)
-    ? [
-      unroll(Math.floor(length / lanes), (v) => body(true, v * lanes)),
-      unroll(length % lanes, (i) => body(false, length - length % lanes + i)),
-    ]
-    : [bounds + [...new Set([abreast, 1])].map(loop).join("\n"), `for (; j < end; j += ${width}) { ${body(false)} }`];
+    `for (let last = end - ${bytes * count}; j <= last; j += ${bytes * count}) { ${
+      interleaved(body(), count, bytes)
+    } }`;
+  const left = length % lanes;
+  const vectors = short && terms.length <= 6 && terms.every(({ op }) => op in FORMULAS)
+    ? unroll(Math.floor(length / lanes), (v) => body(undefined, v * lanes))
+    : bounds + [...new Set([abreast, 1])].filter((count) => !short || count * lanes <= length).map(loop).join("\n");
+  const known = left > 0 ? body(left, length - left) : "";
+  const rest = short ? known : `if (j < end) { let left = (end - j) >> ${Math.log2(width)}; ${body("left")} }`;
 
   const totals = writes.filter((array) => array.reduce && still(array));
   const position = ({ field, stride }: Operand): string =>
     field(0) + unroll(rank - 1, (axis) => ` + i${axis} * ${stride(axis)}`);
-  const acrossLanes = (array: Operand, k = array.k): string =>
-    `let total${k} = lane0(sum${k});` +
-    unroll(lanes - 1, (i) => `total${k} = ${fold(array, `total${k}`, `lane${i + 1}(sum${k})`)};`);
+  const total = (array: Operand): string => {
+    const sum = (i: number): string => `sum${array.k}_${i}`;
+    const halves = (count: number): number[] => Array.from({ length: Math.log2(count) }, (_, i) => count >> i + 1);
+    return [
+      ...halves(ring).map((half) => unroll(half, (i) => `${sum(i)} = ${fold(array, sum(i), sum(i + half))};`)),
+      ...halves(lanes).map((half) => `${sum(0)} = ${fold(array, sum(0), `flip${half}(${sum(0)}, ${sum(0)})`)};`),
+      `store(p${array.k}, ${fold(array, `load(p${array.k})`, `lane0(${sum(0)})`)});`,
+    ].join("\n");
+  };
   const row = [
     each(
       reads,
@@ -157,11 +178,10 @@ function source(
     ),
     each(arrays, (array) => (!still(array) || array.k >= inputs.length) && `let p${array.k} = ${position(array)};`),
     each(arrays, (array) => array.access !== "packed" && `let s${array.k} = ${array.stride(rank - 1)};`),
-    each(totals, ({ k, reduce }) => `let sum${k} = splat(${REDUCTIONS[reduce!].start});`),
+    each(totals, ({ k, reduce }) => unroll(ring + 1, (i) => `let sum${k}_${i} = splat(${REDUCTIONS[reduce!].start});`)),
     vectors,
-    each(totals, (array) => acrossLanes(array)),
     rest,
-    each(totals, (array) => `store(p${array.k}, ${fold(array, `load(p${array.k})`, `total${array.k}`)});`),
+    each(totals, total),
   ].join("\n");
   const clear = ({ reduce, field }: Operand): string | false =>
     !!reduce &&

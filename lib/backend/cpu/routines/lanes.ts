@@ -3,7 +3,18 @@
 import { PIVOT_FLOOR } from "../../backend.ts";
 import type { CholeskyInstruction } from "../../plan/instructions.ts";
 import { unroll } from "../../unroll.ts";
-import { INTEGER_FUNCTIONS, type Job, type Layout, loadLanes, ranges, taskArguments, taskCount } from "../job.ts";
+import {
+  INTEGER_FUNCTIONS,
+  type Job,
+  type Layout,
+  loadLanes,
+  ranges,
+  taskArguments,
+  taskCount,
+  transposing,
+} from "../job.ts";
+import { type Vectors, WIDEST } from "../language/vectors.ts";
+import { SCRATCH_BYTES } from "../machine.ts";
 
 /** Up to this order, the matrices of one vector fit in the second-level cache. */
 const MAX_ORDER = 160;
@@ -18,36 +29,45 @@ export function suitsLanes({ batch, input }: CholeskyInstruction): boolean {
   return batch >= MIN_BATCH && input.rows <= MAX_ORDER;
 }
 
-/** The matrices are interleaved in scratch memory, and factored there two columns at a time, from the left. */
-function source(width: number): string {
-  const lanes = 16 / width;
+/**
+ * The matrices are interleaved in scratch memory, and factored there two columns at a time, from the left.
+ * The last place of each row there keeps its diagonal element as it was given.
+ */
+function source({ width, bytes: vector, lanes }: Vectors): string {
   const floor = PIVOT_FLOOR[width === 4 ? "float32" : "float64"].toExponential();
   const eachLane = (line: (lane: number) => string): string => unroll(lanes, line);
   const eachRow = (line: (row: number) => string): string => unroll(ROWS, line);
+  const writing = (value: (lane: number) => string): string => `
+    if (at + ${vector} <= last) { ${eachLane((k) => `store(l${k} + at, ${value(k)});`)} }
+    else { ${eachLane((k) => `storeFirst(l${k} + at, ${value(k)}, (last - at) / ${width});`)} }`;
   const update = (at: number): string =>
     `let u = loadVec(top + ${at}), w = loadVec(next + ${at});` +
     eachRow((r) => `let v = loadVec(p${r} + ${at}); s${r} = fms(v, u, s${r}); t${r} = fms(v, w, t${r});`);
   return `${INTEGER_FUNCTIONS}
 fn factor(scratch, order, pitch) {
   for (let j = 0; j < order; j += 2) {
-    let first = splat(0.0), link = first, second = first;
+    let first = splat(0.0), link = first, second = first, own = ${vector} * j;
     for (let i = j; i < order; i += ${ROWS}) {
-      let top = scratch + j * pitch, next = top + pitch, end = top + 16 * j;
+      let top = scratch + j * pitch, next = top + pitch, end = top + own;
       ${eachRow((r) => `let p${r} = scratch + (i + ${r}) * pitch;`)}
-      ${eachRow((r) => `let s${r} = loadVec(p${r} + 16 * j), t${r} = loadVec(p${r} + 16 * j + 16);`)}
-      for (; top != end; top += 32, next += 32) { ${update(0)} ${update(16)} ${eachRow((r) => `p${r} += 32;`)} }
+      ${eachRow((r) => `let s${r} = loadVec(p${r} + own), t${r} = loadVec(p${r} + own + ${vector});`)}
+      for (; top != end; top += ${2 * vector}, next += ${2 * vector}) {
+        ${update(0)} ${update(vector)} ${eachRow((r) => `p${r} += ${2 * vector};`)}
+      }
       if (i == j) {
         first = 1.0 / sqrt(s0), link = s1 * first;
         second = 1.0 / sqrt(fms(link, link, t1));
       }
-      ${eachRow((r) => `s${r} *= first; store(p${r}, s${r}); store(p${r} + 16, fms(s${r}, link, t${r}) * second);`)}
+      ${
+    eachRow((r) => `s${r} *= first; store(p${r}, s${r}); store(p${r} + ${vector}, fms(s${r}, link, t${r}) * second);`)
+  }
     }
   }
 }
 
 export fn run(args, scratch) {
   ${ARGUMENTS.read}
-  let pitch = 16 * (order | 1) + 32, bytes = order * ${width};
+  let pitch = ${vector} * ((order + ${lanes - 1} & -${lanes}) + 3), bytes = order * ${width};
   for (let group = 0; group < count; group += ${lanes}) {
     // A short last group repeats its last matrix.
     ${
@@ -57,27 +77,37 @@ export fn run(args, scratch) {
   }
     let extra = ${loadLanes(lanes, (k) => `jitter + n${k} * ${width}`)};
     for (let i = 0; i < order; i += 1) {
-      let p = scratch + i * pitch;
-      for (let at = i * aRow, end = p + 16 * i; p <= end; p += 16, at += aColumn) {
-        store(p, ${loadLanes(lanes, (k) => `a${k} + at`)});
+      let p = scratch + i * pitch, at = i * aRow, end = p + ${vector} * i;
+      if (aColumn == ${width}) {
+        for (; p <= end; p += ${lanes * vector}, at += ${vector}) {
+          ${eachLane((k) => `let v${k} = loadVec(a${k} + at);`)}
+          ${transposing(lanes)}
+          ${eachLane((k) => `store(p + ${k * vector}, v${k});`)}
+        }
       }
-      store(p - 16, loadVec(p - 16) + extra);
-      store(p, splat(0.0));
+      for (; p <= end; p += ${vector}, at += aColumn) { store(p, ${loadLanes(lanes, (k) => `a${k} + at`)}); }
+      store(scratch + i * pitch + pitch - ${vector}, loadVec(end));
+      store(end, loadVec(end) + extra);
+      store(end + ${vector}, splat(0.0));
     }
-    for (let p = scratch + order * pitch, end = p + ${ROWS - 1} * pitch; p != end; p += 16) { store(p, splat(0.0)); }
+    for (let p = scratch + order * pitch, end = p + ${
+    ROWS - 1
+  } * pitch; p != end; p += ${vector}) { store(p, splat(0.0)); }
     factor(scratch, order, pitch);
     let least = splat(Infinity), sound = least;
     for (let i = 0; i < order; i += 1) {
-      let pivot = loadVec(scratch + i * (pitch + 16)), squared = pivot * pivot;
-      let given = ${loadLanes(lanes, (k) => `a${k} + i * (aRow + aColumn)`)};
+      let p = scratch + i * pitch, end = p + ${vector} * i, at = i * bytes, last = at + bytes;
+      let squared = loadVec(end) * loadVec(end), given = loadVec(p + pitch - ${vector});
       least = atMost(least, squared), sound = atMost(sound, squared > ${floor} * abs(given) & 1.0);
-      let at = i * bytes, last = at + bytes;
-      for (let p = scratch + i * pitch, end = p + 16 * i; p <= end; p += 16, at += ${width}) {
-        let v = loadVec(p);
-        ${eachLane((k) => `store(l${k} + at, lane${k}(v));`)}
+      for (let above = end, stop = p + ${vector} * (i | ${lanes - 1}); above != stop; above += ${vector}) {
+        store(above + ${vector}, splat(0.0));
       }
-      for (; at + 16 <= last; at += 16) { ${eachLane((k) => `store(l${k} + at, splat(0.0));`)} }
-      for (; at < last; at += ${width}) { ${eachLane((k) => `store(l${k} + at, 0.0);`)} }
+      for (; p <= end; p += ${lanes * vector}, at += ${vector}) {
+        ${eachLane((k) => `let v${k} = loadVec(p + ${k * vector});`)}
+        ${transposing(lanes)}
+        ${writing((k) => `v${k}`)}
+      }
+      for (; at < last; at += ${vector}) { ${writing(() => "splat(0.0)")} }
     }
     ${eachLane((k) => `store(pivots + n${k} * ${width}, lane${k}(sound) > 0.0 ? lane${k}(least) : NaN);`)}
   }
@@ -100,7 +130,7 @@ export function lanesJob(
     aColumn: input.columnStride * width,
     aNext: input.batchStride * width,
   };
-  const tasks = ranges(batch, taskCount(batch * (2 * order ** 3 + 200)), 4).map(([first, count]) =>
+  const tasks = ranges(batch, taskCount(batch * (2 * order ** 3 + 200)), WIDEST / width).map(([first, count]) =>
     ARGUMENTS.list({
       count,
       order,
@@ -111,5 +141,7 @@ export function lanesJob(
       pivots: address(pivots + first),
     })
   );
-  return { name: "lanes", source: () => source(width), tasks };
+  const widest = [WIDEST, WIDEST / 2].find((bytes) => bytes * (order + ROWS) * (order + 18) <= SCRATCH_BYTES) ??
+    WIDEST / 4;
+  return { name: `lanes ${widest}`, source, widest, tasks };
 }

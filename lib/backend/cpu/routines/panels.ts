@@ -4,18 +4,43 @@
  */
 
 import { unroll } from "../../unroll.ts";
+import { transposing } from "../job.ts";
+import type { Vectors } from "../language/vectors.ts";
 
-/** A register tile is this many rows by two vectors: eight sums in flight, and no spills in 16 registers. */
-export const TILE_ROWS = 4;
-
-/** Columns in a register tile. */
-export function tileColumns(width: number): number {
-  return 32 / width;
+/** The sums that stay in registers. Each takes its terms in order, so the tile's shape changes no result. */
+export interface Tile extends Vectors {
+  readonly rows: number;
+  readonly columns: number;
+  /** Vectors in a row, and its bytes. */
+  readonly across: number;
+  readonly rowBytes: number;
+  /** Bytes in a column. */
+  readonly columnBytes: number;
 }
 
-/** `line` for each vector of the tile, whose sums are named `s<row><half>`. */
-export function eachSum(line: (name: string, row: number, half: number) => string): string {
-  return unroll(TILE_ROWS, (row) => unroll(2, (half) => line(`s${row}${half}`, row, half)));
+/** Tasks are cut on multiples of these rows and bytes, which suit every tile. */
+export const CUT_ROWS = 8;
+export const CUT_BYTES = 128;
+
+/** Sums take half of the registers: enough to keep the multipliers busy, with no spills. */
+export function tileOf(vectors: Vectors): Tile {
+  const { width, bytes, lanes, registers } = vectors;
+  const across = 2;
+  const rows = registers / 2 / across;
+  return { ...vectors, rows, columns: across * lanes, across, rowBytes: across * bytes, columnBytes: rows * width };
+}
+
+/** `line` for each vector of the tile. It is given the name of the sum, its row, and its first byte within that. */
+export function eachSum(
+  { rows, across, bytes }: Tile,
+  line: (name: string, row: number, at: number) => string,
+): string {
+  return unroll(rows, (row) => unroll(across, (v) => line(sumName(row, v * bytes), row, v * bytes)));
+}
+
+/** The name of the sum from byte `at` of a tile's `row`. */
+export function sumName(row: number, at: number): string {
+  return `s${row}_${at}`;
 }
 
 /** The statement that folds a and b into a sum, for each mode of a product. */
@@ -25,55 +50,93 @@ export const UPDATES = {
   distance: (sum: string, a: string, b: string): string => `let d = ${b} - ${a}; ${sum} = fma(d, d, ${sum});`,
 };
 
+/** What a tile's loop does. */
+export interface Folding {
+  readonly update: typeof UPDATES.assign;
+  /** Each sum's first value, if that is not zero. */
+  start?(row: number, at: number): string;
+  /** Whether `pa` and `pb` are the ends of the entries, which are taken from the last. */
+  readonly backwards?: boolean;
+}
+
 /**
- * Declares the tile's sums, and folds `steps` entries of the panels at `pa` and `pb` into them by `update`.
+ * Declares the tile's sums, and folds `steps` entries of the panels at `pa` and `pb` into them.
  *
- * Deno's V8 checks the bounds of every load, so a load costs three instructions and a shuffle one. Rows of a are
- * therefore loaded a vector at a time and their lanes flipped, not loaded one by one and repeated across lanes. In
- * lane l, sum r then belongs to row r xor l, which blends put right at the end.
+ * Deno's V8 checks the bounds of every load, so there a load costs three instructions and a shuffle one. Rows of a are
+ * then loaded a vector at a time and their lanes flipped, not loaded one by one and repeated across lanes. In lane l,
+ * sum r belongs to row r xor l, which blends put right.
  */
-export function tileLoop(width: number, update: (sum: string, a: string, b: string) => string): string {
-  const lanes = 16 / width;
+export function tileLoop(tile: Tile, { update, start, backwards }: Folding): string {
+  const { width, bytes, lanes, rows, across, rowBytes, columnBytes, checked } = tile;
+  const entryOf = (row: number, k: number): string => {
+    const address = `pa + ${k * columnBytes + row * width}`;
+    if (!checked) return `loadSplat(${address})`;
+    return row % lanes === 0 ? `loadVec(${address})` : `flip${row ^ (row - 1)}(a, a)`;
+  };
   const step = (k: number): string =>
-    `let b0 = loadVec(pb + ${32 * k}), b1 = loadVec(pb + ${32 * k + 16});\n` +
-    unroll(TILE_ROWS, (row) => {
-      const a = row % lanes === 0 ? `loadVec(pa + ${(k * TILE_ROWS + row) * width})` : `flip${row ^ (row - 1)}(a, a)`;
-      return `let a = ${a};` + unroll(2, (half) => update(`s${row}${half}`, "a", `b${half}`));
-    });
-  const steps = (count: number): string =>
-    `${unroll(count, step)} pa += ${count * TILE_ROWS * width}, pb += ${32 * count};`;
-  const untangle = (bit: number): string =>
-    eachSum((sum, row, half) => `let t${row}${half} = blend${bit}(${sum}, s${row ^ bit}${half});`) +
-    eachSum((sum, row, half) => `${sum} = t${row}${half};`);
+    unroll(across, (v) => `let b${v} = loadVec(pb + ${k * rowBytes + v * bytes});`) +
+    unroll(rows, (row) =>
+      `let a = ${entryOf(row, k)};` + unroll(across, (v) => update(sumName(row, v * bytes), "a", `b${v}`)));
+  const sign = backwards ? "-" : "+";
+  const steps = (count: number): string => {
+    const move = `pa ${sign}= ${count * columnBytes}, pb ${sign}= ${count * rowBytes};`;
+    return backwards ? move + unroll(count, (k) => step(count - 1 - k)) : unroll(count, step) + move;
+  };
+  const swap = (bit: number): string =>
+    eachSum(tile, (sum, row, at) => `let t${sum} = blend${bit}(${sum}, ${sumName(row ^ bit, at)});`) +
+    eachSum(tile, (sum) => `${sum} = t${sum};`);
+  const untangle = checked ? unroll(Math.log2(lanes), (i) => swap(2 ** i)) : "";
+  const unrolled = checked ? 8 : 4;
   return `
     let zero = splat(0.0);
-    ${eachSum((sum) => `let ${sum} = zero;`)}
-    for (let end = pb + (steps >> 3) * 256; pb != end;) { ${steps(8)} }
-    if (steps & 4) { ${steps(4)} }
-    for (let end = pb + (steps & 3) * 32; pb != end;) { ${steps(1)} }
-    ${unroll(Math.log2(lanes), (i) => untangle(2 ** i))}`;
+    ${eachSum(tile, (sum, row, at) => `let ${sum} = ${start?.(row, at) ?? "zero"};`)}
+    ${start ? untangle : ""}
+    for (let end = pb ${sign} (steps & -${unrolled}) * ${rowBytes}; pb != end;) { ${steps(unrolled)} }
+    ${unrolled === 8 ? `if (steps & 4) { ${steps(4)} }` : ""}
+    for (let end = pb ${sign} (steps & 3) * ${rowBytes}; pb != end;) { ${steps(1)} }
+    ${untangle}`;
+}
+
+/** `line` for each vector in an entry of `size` elements, with the statement that stores a value there. */
+function eachPart(
+  size: number,
+  { bytes, lanes }: Vectors,
+  line: (at: number, store: (to: string, value: string) => string) => string,
+): string {
+  if (size < lanes) return line(0, (to, value) => `storeFirst(${to}, ${value}, ${size});`);
+  return unroll(size / lanes, (v) => line(v * bytes, (to, value) => `store(${to}, ${value});`));
+}
+
+/** Statements that put zeros in the entry of `size` elements at `address`. */
+export function clearing(address: string, size: number, vectors: Vectors): string {
+  return eachPart(size, vectors, (at, store) => store(`${address} + ${at}`, "splat(0.0)"));
 }
 
 /**
  * `fn name(panels, pitch, matrix, across, along, count, depth)`, which copies `count` lines of `depth` elements into
  * panels of `size` lines, `pitch` bytes apart, and pads the last with zeros. With `back`, it copies the other way.
  */
-export function panelCopy(name: string, size: number, width: number, back = false): string {
-  const [lanes, entry] = [16 / width, size * width];
+export function panelCopy(name: string, size: number, vectors: Vectors, back = false): string {
+  const { width, bytes, lanes } = vectors;
+  const entry = size * width;
   const ends = (panel: string, matrix: string): [string, string] => back ? [matrix, panel] : [panel, matrix];
-  const move = (load: string, panel: string, matrix: string): string => {
+  const moveOne = (panel: string, matrix: string): string => {
     const [to, from] = ends(panel, matrix);
-    return `store(${to}, ${load}(${from}));`;
+    return `store(${to}, load(${from}));`;
   };
-  const transposeSquare = (group: number): string => {
-    const at = (lane: number): [string, string] =>
-      ends(`p + ${lane * entry + 16 * group}`, `m${group * lanes + lane} + k`);
-    const zip = (lane: number): string => `zip${lane % 2 ? "High" : "Low"}(v${lane >> 1}, v${(lane + lanes) >> 1})`;
-    const round = unroll(lanes, (lane) => `let w${lane} = ${zip(lane)};`) +
-      unroll(lanes, (lane) => `v${lane} = w${lane};`);
-    return unroll(lanes, (lane) => `let v${lane} = loadVec(${at(lane)[1]});`) + round.repeat(Math.log2(lanes)) +
-      unroll(lanes, (lane) => `store(${at(lane)[0]}, v${lane});`);
+  const moveEntry = (offset: number, matrix: string): string =>
+    eachPart(size, vectors, (at, store) => {
+      const [to, from] = ends(`p + ${offset + at}`, `${matrix} + ${at}`);
+      return store(to, `loadVec(${from})`);
+    });
+  const lines = Math.min(size, lanes);
+  const transposeGroup = (group: number): string => {
+    const at = (v: number): [string, string] =>
+      ends(`p + ${v * Math.max(entry, bytes) + group * bytes}`, `m${group * lines + v} + k`);
+    return unroll(lines, (v) => `let v${v} = loadVec(${at(v)[1]});`) + transposing(lines) +
+      unroll(lines, (v) => `store(${at(v)[0]}, v${v});`);
   };
+  const [restTo, restFrom] = ends("p", "m");
   return `
 fn ${name}(panels, pitch, matrix, across, along, count, depth) {
   let whole = count / ${size}, first = 0;
@@ -81,8 +144,8 @@ fn ${name}(panels, pitch, matrix, across, along, count, depth) {
     for (; first + 1 < depth; first += 2) {
       let p = panels + first * ${entry}, m = matrix + first * along, n = m + along;
       for (let end = m + whole * ${entry}; m != end; p += pitch, m += ${entry}, n += ${entry}) {
-        ${unroll(entry / 16, (v) => move("loadVec", `p + ${16 * v}`, `m + ${16 * v}`))}
-        ${unroll(entry / 16, (v) => move("loadVec", `p + ${entry + 16 * v}`, `n + ${16 * v}`))}
+        ${moveEntry(0, "m")}
+        ${moveEntry(entry, "n")}
       }
     }
   }
@@ -91,18 +154,25 @@ fn ${name}(panels, pitch, matrix, across, along, count, depth) {
     ${unroll(size - 1, (line) => `let m${line + 1} = m${line} + across;`)}
     let end = panels + i * pitch + depth * ${entry};
     if (along == ${width}) {
-      for (; k + 16 <= depth * ${width}; k += 16, p += ${lanes * entry}) { ${unroll(size / lanes, transposeSquare)} }
+      for (; k + ${bytes} <= depth * ${width}; k += ${bytes}, p += ${lanes * entry}) {
+        ${unroll(size / lines, transposeGroup)}
+      }
     }
     for (; p != end; k += along, p += ${entry}) {
-      ${unroll(size, (line) => move("load", `p + ${line * width}`, `m${line} + k`))}
+      ${unroll(size, (line) => moveOne(`p + ${line * width}`, `m${line} + k`))}
     }
   }
   let rest = count - whole * ${size};
   if (rest > 0) {
     for (let k = 0; k < depth; k += 1) {
-      let p = panels + whole * pitch + k * ${entry}, m = matrix + whole * ${size} * across + k * along;
-      ${back ? "" : unroll(entry / 16, (v) => `store(p + ${16 * v}, splat(0.0));`)}
-      for (let end = p + rest * ${width}; p != end; p += ${width}, m += across) { ${move("load", "p", "m")} }
+      let p = panels + whole * pitch + k * ${entry}, m = matrix + whole * ${size} * across + k * along, left = rest;
+      ${back ? "" : clearing("p", size, vectors)}
+      if (across == ${width}) {
+        for (; left >= ${lanes}; left -= ${lanes}, p += ${bytes}, m += ${bytes}) { store(${restTo}, loadVec(${restFrom})); }
+        if (left > 0) { storeFirst(${restTo}, loadFirst(${restFrom}, left), left); }
+      } else {
+        for (; left > 0; left -= 1, p += ${width}, m += across) { ${moveOne("p", "m")} }
+      }
     }
   }
 }`;

@@ -2,6 +2,7 @@
 
 import type { RecurrenceInstruction } from "../../plan/instructions.ts";
 import { INTEGER_FUNCTIONS, type Job, type Layout, taskArguments } from "../job.ts";
+import { NARROWEST } from "../language/vectors.ts";
 
 const ARGUMENTS = taskArguments("x", "weights", "parents", "rows", "count", "bytes");
 
@@ -28,6 +29,7 @@ export function recurrenceJob(instruction: RecurrenceInstruction, { width, addre
   return {
     name: `recurrence ${transposed}`,
     source: () => source(transposed, width),
+    widest: NARROWEST, // the last columns are not fused, so their number must not change
     tasks: [ARGUMENTS.list({ ...places, rows, count, bytes: columns * width })],
   };
 }

@@ -2,20 +2,21 @@
 
 import type { RowsInstruction } from "../../plan/instructions.ts";
 import { INTEGER_FUNCTIONS, type Job, type Layout, ranges, taskArguments, taskCount } from "../job.ts";
+import type { Vectors } from "../language/vectors.ts";
 
 const ARGUMENTS = taskArguments("table", "list", "indices", "rows", "count", "bytes");
 
-function source(gathers: boolean, width: number): string {
-  const move = (load: string): string =>
-    gathers ? `store(list + j, ${load}(row + j));` : `store(row + j, ${load}(row + j) + ${load}(list + j));`;
+function source(gathers: boolean, { width, bytes: vector }: Vectors): string {
+  const [to, from] = gathers ? ["list + j", "row + j"] : ["row + j", "list + j"];
+  const value = (load: (at: string) => string): string => gathers ? load(from) : `${load(to)} + ${load(from)}`;
   return `${INTEGER_FUNCTIONS}
 export fn run(args, scratch) {
   ${ARGUMENTS.read}
   ${gathers ? "" : "fillBytes(table, 0, rows * bytes);"}
   for (; count > 0; count -= 1, indices += ${width}, list += bytes) {
     let row = table + max(0, min(rows - 1, toInt(load(indices)))) * bytes, j = 0;
-    for (; j + 16 <= bytes; j += 16) { ${move("loadVec")} }
-    for (; j < bytes; j += ${width}) { ${move("load")} }
+    for (; j + ${vector} <= bytes; j += ${vector}) { store(${to}, ${value((at) => `loadVec(${at})`)}); }
+    for (; j < bytes; j += ${width}) { store(${to}, ${value((at) => `load(${at})`)}); }
   }
 }`;
 }
@@ -28,5 +29,5 @@ export function rowsJob(instruction: RowsInstruction, { width, address }: Layout
     const places = { table: address(table), list: address(list + first * length), indices: address(indices + first) };
     return ARGUMENTS.list({ ...places, rows, count, bytes: length * width });
   });
-  return { name: kind, source: () => source(kind === "gather", width), tasks };
+  return { name: kind, source: (vectors) => source(kind === "gather", vectors), tasks };
 }

@@ -4,7 +4,8 @@ import { finite } from "../../plan/band.ts";
 import { block, isEmpty, type SolveInstruction } from "../../plan/instructions.ts";
 import { INTEGER_FUNCTIONS, type Job, type Layout, ranges, taskArguments, taskCount } from "../job.ts";
 import { unroll } from "../../unroll.ts";
-import { eachSum, panelCopy, TILE_ROWS, tileColumns, tileLoop, UPDATES } from "./panels.ts";
+import type { Vectors } from "../language/vectors.ts";
+import { clearing, CUT_BYTES, eachSum, panelCopy, sumName, tileLoop, tileOf, UPDATES } from "./panels.ts";
 
 /** The largest order solved directly. */
 export const SOLVE_ORDER = 256;
@@ -15,61 +16,64 @@ const ARGUMENTS = taskArguments(
   "count", "order", "n", "t", "tRow", "tColumn", "tNext", "x", "xRow", "xColumn", "xNext", "below", "above",
 );
 
-function source(lower: boolean, width: number): string {
-  const [columns, entry] = [tileColumns(width), TILE_ROWS * width];
-  const rows = Array.from({ length: TILE_ROWS }, (_, row) => lower ? row : TILE_ROWS - 1 - row);
+/** Each unknown takes off the known ones in the order that they were found, within a tile and before it alike. */
+function source(lower: boolean, vectors: Vectors): string {
+  const tile = tileOf(vectors);
+  const { width, bytes, rows: tall, columns, across, rowBytes, columnBytes } = tile;
+  const rows = Array.from({ length: tall }, (_, row) => lower ? row : tall - 1 - row);
+  const eachVector = (line: (at: number) => string): string => unroll(across, (v) => line(v * bytes));
   const substitute = rows.map((row, done) =>
     rows.slice(0, done).map((known) =>
-      `let t = loadSplat(corner + ${known * entry + row * width});` +
-      unroll(2, (half) => `s${row}${half} = fms(t, s${known}${half}, s${row}${half});`)
-    ).join("\n") + `let t = loadSplat(inverses + ${row * width}); s${row}0 *= t; s${row}1 *= t;`
+      `let t = loadSplat(corner + ${known * columnBytes + row * width});` +
+      eachVector((at) => UPDATES.subtract(sumName(row, at), "t", sumName(known, at)))
+    ).join("\n") + `let t = loadSplat(inverses + ${row * width});` + eachVector((at) => `${sumName(row, at)} *= t;`)
   ).join("\n");
+  const own = (row: number, at: number): string => `own + ${row * rowBytes + at}`;
+  const loop = tileLoop(tile, {
+    update: UPDATES.subtract,
+    start: (row, at) => `loadVec(${own(row, at)})`,
+    backwards: !lower,
+  });
+  const inverse = (row: number): string =>
+    `${row} < rows ? 1.0 / load(panel + i * ${columnBytes} + ${row * (columnBytes + width)}) : 0.0`;
   return `${INTEGER_FUNCTIONS}
-${panelCopy("packRows", TILE_ROWS, width)}
-${panelCopy("packColumns", columns, width)}
-${panelCopy("unpackColumns", columns, width, true)}
+${panelCopy("packRows", tall, tile)}
+${panelCopy("packColumns", columns, tile)}
+${panelCopy("unpackColumns", columns, tile, true)}
 
 // Solves for the tile of rows from i in every panel, skipping those that the band shows to be zero.
 fn strip(panel, inverses, panels, pitch, i, order, n, below, above) {
-  let corner = panel + i * ${entry};
-  for (let j = max(0, i - below) & -${columns}, stop = min(n, i + ${TILE_ROWS} + above); j < stop; j += ${columns}) {
-    let from = ${lower ? "min(i, max(0, j - above))" : `i + ${TILE_ROWS}`};
-    let steps = ${lower ? "i - from" : `max(0, min(order, j + ${columns} + below) - from)`};
-    let own = panels + j / ${columns} * pitch, pa = panel + from * ${entry}, pb = own + from * 32;
-    own += i * 32;
-    ${tileLoop(width, UPDATES.subtract)}
-    ${eachSum((sum, row, half) => `${sum} += loadVec(own + ${32 * row + 16 * half});`)}
+  let corner = panel + i * ${columnBytes};
+  for (let j = max(0, i - below) & -${columns}, stop = min(n, i + ${tall} + above); j < stop; j += ${columns}) {
+    let from = ${lower ? "min(i, max(0, j - above))" : `max(i + ${tall}, min(order, j + ${columns} + below))`};
+    let steps = ${lower ? "i - from" : `from - i - ${tall}`};
+    let own = panels + j / ${columns} * pitch, pa = panel + from * ${columnBytes}, pb = own + from * ${rowBytes};
+    own += i * ${rowBytes};
+    ${loop}
     ${substitute}
-    ${eachSum((sum, row, half) => `store(own + ${32 * row + 16 * half}, ${sum});`)}
+    ${eachSum(tile, (sum, row, at) => `store(${own(row, at)}, ${sum});`)}
   }
 }
 
 export fn run(args, scratch) {
   ${ARGUMENTS.read}
-  let padded = (order + ${TILE_ROWS - 1}) & -${TILE_ROWS}, pitch = padded * 32 + 64;
-  let panel = scratch + 64, panels = panel + ${SOLVE_ORDER * entry};
+  let padded = (order + ${tall - 1}) & -${tall}, pitch = padded * ${rowBytes} + 64;
+  let panel = scratch + 64, panels = panel + ${SOLVE_ORDER * columnBytes};
   for (; count > 0; count -= 1, t += tNext, x += xNext) {
     packColumns(panels, pitch, x, xColumn, xRow, n, order);
     for (let k = order; k < padded; k += 1) {
-      ${unroll(entry / 16, (v) => `store(panel + k * ${entry} + ${16 * v}, splat(0.0));`)}
-      for (let j = 0, p = panels + k * 32; j < n; j += ${columns}, p += pitch) {
-        store(p, splat(0.0));
-        store(p + 16, splat(0.0));
-      }
+      ${clearing(`panel + k * ${columnBytes}`, tall, tile)}
+      for (let j = 0, p = panels + k * ${rowBytes}; j < n; j += ${columns}, p += pitch) { ${
+    clearing("p", columns, tile)
+  } }
     }
-    for (let done = 0; done < padded; done += ${TILE_ROWS}) {
-      let i = ${lower ? "done" : `padded - ${TILE_ROWS} - done`}, rows = min(${TILE_ROWS}, order - i);
+    for (let done = 0; done < padded; done += ${tall}) {
+      let i = ${lower ? "done" : `padded - ${tall} - done`}, rows = min(${tall}, order - i);
       if (i + rows + above > 0 && i - below < n) {
-        let from = ${lower ? "min(i, max(0, -above))" : "i"}, to = ${
-    lower ? "i + rows" : "max(i + rows, min(order, n + 8 + below))"
-  };
-        packRows(panel + from * ${entry}, 0, t + i * tRow + from * tColumn, tRow, tColumn, rows, to - from);
-        ${
-    unroll(TILE_ROWS, (row) =>
-      `store(scratch + ${row * width}, ${row} < rows ? 1.0 / load(panel + i * ${entry} + ${
-        row * (entry + width)
-      }) : 0.0);`)
-  }
+        let from = ${lower ? "min(i, max(0, -above))" : "i"};
+        let to = ${lower ? "i + rows" : `max(i + rows, min(order, n + ${columns} + below))`};
+        packRows(panel + from * ${columnBytes}, 0, t + i * tRow + from * tColumn, tRow, tColumn, rows, to - from);
+        ${unroll(tall, (row) => `store(scratch + ${row * width}, ${inverse(row)});`)}
         strip(panel, scratch, panels, pitch, i, order, n, below, above);
       }
     }
@@ -85,7 +89,7 @@ export function solveJob({ batch, lower, triangle, x }: SolveInstruction, { widt
   const groups = ranges(batch, Math.min(batch, wanted));
   const across = Math.max(Math.ceil(x.columns / COLUMNS), Math.min(Math.ceil(wanted / groups.length), x.columns / 16));
   const tasks = groups.flatMap(([first, count]) =>
-    ranges(x.columns, across, tileColumns(width)).flatMap(([j, n]) => {
+    ranges(x.columns, across, CUT_BYTES / width).flatMap(([j, n]) => {
       const part = block(x, 0, j, order, n);
       // deno-fmt-ignore
       return isEmpty(part) ? [] : [ARGUMENTS.list({
@@ -97,5 +101,5 @@ export function solveJob({ batch, lower, triangle, x }: SolveInstruction, { widt
       })];
     })
   );
-  return { name: `solve ${lower}`, source: () => source(lower, width), tasks };
+  return { name: `solve ${lower}`, source: (vectors) => source(lower, vectors), tasks };
 }

@@ -2,6 +2,7 @@
 
 import type { CholeskyInstruction, Matrix } from "../../plan/instructions.ts";
 import { INTEGER_FUNCTIONS, type Job, type Layout, ranges, taskArguments, taskCount } from "../job.ts";
+import type { Vectors } from "../language/vectors.ts";
 
 const STAGE = taskArguments("count", "top", "rows", "order", "a", "aRow", "aColumn", "aNext", "l", "jitter");
 const MIRROR = taskArguments("count", "top", "rows", "order", "c");
@@ -17,7 +18,7 @@ function slabs(batch: number, order: number): { first: number; count: number; to
 /** Sets the factor to the input's lower triangle, with each matrix's element of `jitter` added to its diagonal. */
 export function stageJob({ batch, input, factor }: CholeskyInstruction, jitter: number, layout: Layout): Job {
   const [{ width, address }, order] = [layout, input.rows];
-  const source = (): string => `
+  const source = ({ bytes: vector }: Vectors): string => `
 export fn run(args, scratch) {
   ${STAGE.read}
   let bytes = order * ${width};
@@ -25,12 +26,12 @@ export fn run(args, scratch) {
     for (let i = top; i < top + rows; i += 1) {
       let from = a + i * aRow, to = l + i * bytes, own = i * ${width}, j = 0;
       if (aColumn == ${width}) {
-        for (; j + 16 <= own; j += 16, from += 16) { store(to + j, loadVec(from)); }
+        for (; j + ${vector} <= own; j += ${vector}, from += ${vector}) { store(to + j, loadVec(from)); }
       }
       for (; j < own; j += ${width}, from += aColumn) { store(to + j, load(from)); }
       store(to + j, load(from) + load(jitter));
-      for (j += ${width}; j + 16 <= bytes; j += 16) { store(to + j, splat(0.0)); }
-      for (; j < bytes; j += ${width}) { store(to + j, 0.0); }
+      for (j += ${width}; j + ${vector} <= bytes; j += ${vector}) { store(to + j, splat(0.0)); }
+      if (j < bytes) { storeFirst(to + j, splat(0.0), (bytes - j) / ${width}); }
     }
   }
 }`;

@@ -7,6 +7,7 @@ import { sizeOf } from "../../../tensor/shape.ts";
 import { type ElementwiseOp, postOrder } from "../../../tensor/tensor.ts";
 import type { MapInstruction, Move, ScanInstruction, View } from "../../plan/instructions.ts";
 import { INTEGER_FUNCTIONS, type Job, type Layout } from "../job.ts";
+import { NARROWEST } from "../language/vectors.ts";
 import { termStatements } from "./formula.ts";
 
 /** The most operations in such a step. A longer routine takes more time to compile than it is likely to save. */
@@ -143,5 +144,5 @@ export fn run(args, scratch) {
     stretch(args, first, min(${STRETCH}, steps - first));
   }
 }`;
-  return { name: source, source: () => source, tasks: [[steps, ...trace.offsets.map(address)]] };
+  return { name: source, source: () => source, widest: NARROWEST, tasks: [[steps, ...trace.offsets.map(address)]] };
 }

@@ -13,6 +13,11 @@ export interface FunctionBody {
 /** 32-bit WebAssembly addresses this many pages of 64 KiB. */
 export const MAX_PAGES = 65536;
 
+/** `parts`, end to end. */
+export function join(parts: readonly Bytes[]): Bytes {
+  return ([] as number[]).concat(...parts);
+}
+
 /** Unsigned LEB128. */
 export function unsigned(value: number): number[] {
   const bytes: number[] = [];

@@ -1,25 +1,27 @@
 /** The operators and built-in functions of the routine language, and the instructions they stand for. */
 
-import { type Bytes, unsigned } from "./binary.ts";
+import type { Overload, Overloads, Type, Value } from "../language/translate.ts";
+import { shuffles, wasmVectors } from "../language/vectors.ts";
+import { type Bytes, join, unsigned } from "./binary.ts";
 
-/** `real` is a float of the module's precision; `vec` is 128 bits of them, or a lane mask. */
-export type Type = "int" | "real" | "vec" | "void";
-
-/** One meaning of an operator or a built-in function. */
-export interface Overload {
-  readonly takes: readonly Type[];
-  readonly gives: Type;
-  readonly code: Bytes;
-  /** Set where the first argument is an address: what follows the instruction's alignment and offset. */
-  readonly afterOffset?: Bytes;
+/** A load or a store. `between` puts its other operands after its address. */
+function access({ code, displaced }: Value<Bytes>, between: readonly Bytes[], instruction: Bytes): Bytes {
+  const { base, by } = displaced ?? { base: code, by: 0 };
+  return join([base, ...between, instruction, [0], unsigned(by)]);
 }
 
-/** Overloads by name, for floats of `width` bytes. The first that fits is taken. `relaxed` allows relaxed SIMD. */
-export function instructionSet(width: 4 | 8, relaxed: boolean): ReadonlyMap<string, readonly Overload[]> {
-  const table = new Map<string, Overload[]>();
-  const define = (name: string, takes: Type[], gives: Type, code: Bytes, afterOffset?: Bytes): void => {
-    table.set(name, [...table.get(name) ?? [], { takes, gives, code, afterOffset }]);
+/** The built-in functions for floats of `width` bytes. `relaxed` allows relaxed SIMD. */
+export function instructionSet(width: 4 | 8, relaxed: boolean): Overloads<Bytes> {
+  const vectors = wasmVectors(width);
+  const table = new Map<string, Overload<Bytes>[]>();
+  const add = (name: string, overload: Overload<Bytes>): void => {
+    table.set(name, [...table.get(name) ?? [], overload]);
   };
+  const codesOf = (values: readonly Value<Bytes>[]): Bytes[] => values.map(({ code }) => code);
+  const define = (name: string, takes: Type[], gives: Type, code: Bytes): void =>
+    add(name, { takes, gives, write: (values) => join([...codesOf(values), code]) });
+  const defineAccess = (name: string, takes: Type[], gives: Type, code: Bytes): void =>
+    add(name, { takes, gives, write: ([address, ...rest]) => access(address, codesOf(rest), code) });
   const real = (single: number, double: number): Bytes => [width === 4 ? single : double];
   const simd = (single: number, double = single): Bytes => [0xfd, ...unsigned(width === 4 ? single : double)];
 
@@ -62,30 +64,29 @@ export function instructionSet(width: 4 | 8, relaxed: boolean): ReadonlyMap<stri
   define("splat", ["real"], "vec", simd(0x13, 0x14));
   define("toReal", ["int"], "real", real(0xb3, 0xb8)); // unsigned
   define("toInt", ["real"], "int", [0xfc, width === 4 ? 0 : 2]);
-  for (let lane = 0; lane < 16 / width; lane++) {
-    define(`lane${lane}`, ["vec"], "real", [...simd(0x1f, 0x21), lane]);
-    define(`loadLane${lane}`, ["int", "vec"], "vec", simd(0x56, 0x57), [lane]);
-  }
-  // Lane l of a shuffle is lane `source(l)` of its two arguments laid end to end.
-  const lanes = 16 / width;
-  const shuffle = (name: string, source: (lane: number) => number): void => {
+  for (let lane = 0; lane < vectors.lanes; lane++) define(`lane${lane}`, ["vec"], "real", [...simd(0x1f, 0x21), lane]);
+  for (const [name, source] of shuffles(vectors)) {
     const bytes = Array.from({ length: 16 }, (_, byte) => source(Math.floor(byte / width)) * width + byte % width);
     define(name, ["vec", "vec"], "vec", [...simd(0x0d), ...bytes]);
-  };
-  shuffle("zipLow", (lane) => (lane % 2) * lanes + (lane >> 1));
-  shuffle("zipHigh", (lane) => (lane % 2) * lanes + (lanes + lane >> 1));
-  for (let bits = 1; bits < lanes; bits++) {
-    shuffle(`flip${bits}`, (lane) => lane ^ bits);
-    shuffle(`blend${bits}`, (lane) => lane & bits ? lanes + lane : lane);
   }
 
-  define("loadInt", ["int"], "int", [0x28], []);
-  define("load", ["int"], "real", real(0x2a, 0x2b), []);
-  define("loadVec", ["int"], "vec", simd(0x00), []);
-  define("loadSplat", ["int"], "vec", simd(0x09, 0x0a), []);
-  define("storeInt", ["int", "int"], "void", [0x36], []);
-  define("store", ["int", "real"], "void", real(0x38, 0x39), []);
-  define("store", ["int", "vec"], "void", simd(0x0b), []);
+  defineAccess("loadInt", ["int"], "int", [0x28]);
+  defineAccess("load", ["int"], "real", real(0x2a, 0x2b));
+  defineAccess("loadVec", ["int"], "vec", simd(0x00));
+  defineAccess("loadSplat", ["int"], "vec", simd(0x09, 0x0a));
+  // Each lane comes from an address of its own.
+  add("loadLanes", {
+    takes: new Array(vectors.lanes).fill("int"),
+    gives: "vec",
+    write: ([first, ...rest]) =>
+      rest.reduce(
+        (vector, address, i) => join([access(address, [vector], simd(0x56, 0x57)), [i + 1]]),
+        access(first, [], simd(0x09, 0x0a)),
+      ),
+  });
+  defineAccess("storeInt", ["int", "int"], "void", [0x36]);
+  defineAccess("store", ["int", "real"], "void", real(0x38, 0x39));
+  defineAccess("store", ["int", "vec"], "void", simd(0x0b));
   define("copyBytes", ["int", "int", "int"], "void", [0xfc, 10, 0, 0]); // to, from, count
   define("fillBytes", ["int", "int", "int"], "void", [0xfc, 11, 0]); // to, byte, count
   define("foreign", ["int"], "void", [0x10, 0]); // the address of a BLAS call's record
