@@ -1,7 +1,7 @@
 /** Every command. */
 
-import { withThreads } from "../lib/backend/cpu/threads.ts";
-import { type Command, count, rare } from "./arguments.ts";
+import { withLimits } from "../lib/backend/cpu/limits.ts";
+import { type Command, count, rare, toggle } from "./arguments.ts";
 import { WORKER } from "./cluster.ts";
 import { COMPARE } from "./compare.ts";
 import { DEVICES } from "./devices.ts";
@@ -16,31 +16,32 @@ import { REPORT } from "./report.ts";
 import { SAMPLE } from "./sample.ts";
 import { SUGGEST } from "./suggest.ts";
 
-/** `command`, with a flag that limits the threads of all that it computes. */
-function threaded(command: Command): Command {
+/** `command`, with flags that limit the threads and the compiler for all that it computes. */
+function limited(command: Command): Command {
   return {
     ...command,
     flags: {
       ...command.flags,
       threads: rare(count("N", "The most CPU threads to use. Default: one for each core, up to 16")),
+      "no-compiler": rare(toggle("Build no routine with the C compiler. It changes no result")),
     },
-    run: (operands, { threads, ...values }) =>
-      withThreads(threads as number | undefined, () => command.run(operands, values)),
+    run: (operands, { threads, "no-compiler": without, ...values }) =>
+      withLimits({ threads: threads as number | undefined, compiler: !without }, () => command.run(operands, values)),
   };
 }
 
 export const COMMANDS: Readonly<Record<string, Command>> = {
-  fit: threaded(FIT),
-  compare: threaded(COMPARE),
-  forecast: threaded(FORECAST),
-  suggest: threaded(SUGGEST),
-  predict: threaded(PREDICT),
-  follow: threaded(FOLLOW),
-  fill: threaded(FILL),
-  embed: threaded(EMBED),
-  sample: threaded(SAMPLE),
-  report: threaded(REPORT),
+  fit: limited(FIT),
+  compare: limited(COMPARE),
+  forecast: limited(FORECAST),
+  suggest: limited(SUGGEST),
+  predict: limited(PREDICT),
+  follow: limited(FOLLOW),
+  fill: limited(FILL),
+  embed: limited(EMBED),
+  sample: limited(SAMPLE),
+  report: limited(REPORT),
   models: LIST_MODELS,
-  devices: threaded(DEVICES),
-  worker: threaded(WORKER),
+  devices: limited(DEVICES),
+  worker: limited(WORKER),
 };

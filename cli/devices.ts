@@ -2,7 +2,7 @@
 
 import process from "node:process";
 import { FFI_PERMITTED, findBlas, installedBlas } from "../lib/backend/cpu/native/libraries.ts";
-import { threadLimit } from "../lib/backend/cpu/threads.ts";
+import { threadLimit } from "../lib/backend/cpu/limits.ts";
 import type { DeviceOptions } from "../lib/backend/select.ts";
 import { speedsOf } from "../lib/backend/speeds.ts";
 import { type Gpu, openGpu } from "../lib/backend/webgpu/device.ts";

@@ -1,6 +1,6 @@
 /** Training any model. */
 
-import { withThreads } from "../lib/backend/cpu/threads.ts";
+import { withLimits } from "../lib/backend/cpu/limits.ts";
 import { mergeReports } from "../lib/backend/runner.ts";
 import type { DeviceOptions } from "../lib/backend/select.ts";
 import { DeviceError } from "../lib/backend/webgpu/device.ts";
@@ -56,8 +56,8 @@ export async function fit(model: Model | Fitted, data: Data | Shards, options: F
     throw new TypeError("Workers read their own rows: give a cluster the result of readShards()");
   }
   const validation = options.validation && await settle(options.validation);
-  const [trained, lost] = await withThreads(
-    options.threads,
+  const [trained, lost] = await withLimits(
+    options,
     () => fitAny({ model: given, earlier, validation, options }, data),
   );
   const schema = trained.filling && data.schema ? { ...data.schema, gaps: "fill" as const } : data.schema;

@@ -4,3 +4,8 @@
 export function isGranted(permission: Deno.PermissionDescriptor): boolean {
   return globalThis.Deno?.permissions?.querySync?.(permission).state === "granted";
 }
+
+/** A variable of the environment, if this is Deno and it may be read. */
+export function environment(variable: string): string | undefined {
+  return isGranted({ name: "env", variable }) ? Deno.env.get(variable) : undefined;
+}

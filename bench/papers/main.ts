@@ -7,7 +7,7 @@
  */
 
 import { parseArgs } from "node:util";
-import { withThreads } from "../../lib/backend/cpu/threads.ts";
+import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { REPRODUCTIONS } from "./catalogue.ts";
 import { figuresTable, record, writePage } from "./records.ts";
 import { type Figure, isMet } from "./reproduction.ts";
@@ -44,7 +44,7 @@ const details: Record<string, object> = {};
 for (const name of chosen.length > 0 ? chosen : Object.keys(experiments)) {
   const started = performance.now();
   const threads = flags.threads === undefined ? undefined : Number(flags.threads);
-  const outcome = await withThreads(threads, () => experiments[name]({ blas: !flags["no-blas"] })).catch((error) => {
+  const outcome = await withLimits({ threads }, () => experiments[name]({ blas: !flags["no-blas"] })).catch((error) => {
     if (!(error instanceof Deno.errors.NotFound)) throw error;
     console.error(error.message);
     Deno.exit(1);

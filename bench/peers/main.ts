@@ -5,7 +5,7 @@ import { once } from "node:events";
 import { cpus } from "node:os";
 import { standardConstants, unitsOf } from "../../inference/model/units.ts";
 import { findBlas } from "../../lib/backend/cpu/native/libraries.ts";
-import { THREADS } from "../../lib/backend/cpu/threads.ts";
+import { THREADS } from "../../lib/backend/cpu/limits.ts";
 import { openGpu } from "../../lib/backend/webgpu/device.ts";
 import { encodeArchive } from "../../lib/safetensors.ts";
 import { dataSet, generated, type Numbers } from "../data.ts";

@@ -1,7 +1,7 @@
 /** Evaluating a belief at many points: its state is computed once, and then used for a chunk at a time. */
 
 import { byChunks, type RowFunction, type RowResults } from "../../lib/backend/chunks.ts";
-import { withThreads } from "../../lib/backend/cpu/threads.ts";
+import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { materialize, placeholder } from "../../lib/backend/evaluate.ts";
 import { CapacityError } from "../../lib/backend/plan/plan.ts";
 import { jitterWarnings, mergeReports, type Report } from "../../lib/backend/runner.ts";
@@ -137,7 +137,7 @@ export async function overRows<State, Name extends string>(
   const target = `${options.device} ${options.precision} ${options.blas} ${columns}`;
   factored.set(owner, known);
   await selectBackend(options); // refuses bad options before any work
-  if (!known.has(target)) known.set(target, await withThreads(options.threads, () => factor(belief, f, options)));
+  if (!known.has(target)) known.set(target, await withLimits(options, () => factor(belief, f, options)));
   const own = known.get(target)!;
   const place = await selectBackend(options, rows < FEW_ROWS ? undefined : () => own.workload(tables));
   const isForced = options.device === "webgpu";
@@ -148,7 +148,7 @@ export async function overRows<State, Name extends string>(
     inFloat32(own, place, tables, asked).catch((error) =>
       !isForced && (error instanceof CapacityError || error instanceof DeviceError) ? onCpu() : Promise.reject(error)
     );
-  const { values, report } = await withThreads(options.threads, place.device === "cpu" ? onCpu : onGpu);
+  const { values, report } = await withLimits(options, place.device === "cpu" ? onCpu : onGpu);
   // Only the rows speak for the result's precision: a state that needed float64 is no promise of that.
   const { jitter } = own.report;
   const ofState = {

@@ -2,7 +2,7 @@
 
 import type { Units } from "../../kernels/hyperparameter.ts";
 import type { RowResults } from "../../lib/backend/chunks.ts";
-import { withThreads } from "../../lib/backend/cpu/threads.ts";
+import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
@@ -241,5 +241,5 @@ export async function checkedDistributions(
   checkFitted(fitted, caller);
   checkOptions(caller, options, DEVICE_OPTIONS);
   const points = await settle({ x: inputsFor(fitted, x) });
-  return await withThreads(options.threads, () => distributionsAt(fitted, points.x, options));
+  return await withLimits(options, () => distributionsAt(fitted, points.x, options));
 }

@@ -102,6 +102,7 @@ const CHECKS: Record<keyof FitOptions, (name: string, value: unknown) => void> =
   precision: () => {},
   blas: () => {},
   threads: checkCount,
+  compiler: checkBoolean,
 };
 
 /** Refuses options that `fit` does not have, or cannot use. */

@@ -8,7 +8,7 @@ import { scan } from "../tensor/scan.ts";
 import { type Shape, sizeOf } from "../tensor/shape.ts";
 import { constant, type Tensor } from "../tensor/tensor.ts";
 import { tensorsOf, withTensors } from "../tensor/tree.ts";
-import { THREADS } from "./cpu/threads.ts";
+import { THREADS } from "./cpu/limits.ts";
 import { compileConstants } from "./evaluate.ts";
 
 /** One step of a loop. Every tensor has a further first axis, of loops. A row of zeros must leave the state as it is. */

@@ -3,7 +3,7 @@
 import { postOrder, type Tensor } from "../tensor/tensor.ts";
 import type { Backend, Device, Executable, Precision, Run } from "./backend.ts";
 import { cpuBackend } from "./cpu/backend.ts";
-import { withThreads } from "./cpu/threads.ts";
+import { type Limits, withLimits } from "./cpu/limits.ts";
 import { CapacityError, type Graph, isSequential, plan } from "./plan/plan.ts";
 import { operandsOf } from "./plan/simplify.ts";
 import { type DeviceOptions, selectBackend } from "./select.ts";
@@ -46,7 +46,7 @@ export class Runner {
   /** Computes the `inFloat64` parts of a float32 graph. */
   readonly #prelude?: Executable;
   readonly #warnings: readonly string[];
-  readonly #threads?: number;
+  readonly #limits: Limits;
   #fallback?: Runner;
 
   /** A runner on the device that `options` ask for. Under auto, that depends on its `usage`. */
@@ -64,8 +64,13 @@ export class Runner {
     }
   }
 
-  constructor(graph: Graph, backend: Backend, { blas, threads }: DeviceOptions = {}, warnings: readonly string[] = []) {
-    this.#threads = threads;
+  constructor(
+    graph: Graph,
+    backend: Backend,
+    { blas, threads, compiler }: DeviceOptions = {},
+    warnings: readonly string[] = [],
+  ) {
+    this.#limits = { threads, compiler };
     this.#warnings = warnings;
     this.#graph = graph;
     this.#backend = backend;
@@ -83,7 +88,7 @@ export class Runner {
 
   /** The back end's own run, however ill-conditioned. */
   runRoughly(values: readonly Float64Array[], repeats = 1): Promise<Run> {
-    return withThreads(this.#threads, async () => {
+    return withLimits(this.#limits, async () => {
       const exact = this.#prelude ? (await this.#prelude.run(values, 1)).results : [];
       return await this.#main.run([...values, ...exact], repeats);
     });
@@ -95,7 +100,7 @@ export class Runner {
     const run = await this.runRoughly(values, repeats);
     const doubt = precision === "float32" && this.#graph.carried === 0 && doubtAbout(run);
     if (doubt) {
-      const outcome = await (this.#fallback ??= new Runner(this.#graph, this.#float64, { threads: this.#threads })).run(
+      const outcome = await (this.#fallback ??= new Runner(this.#graph, this.#float64, this.#limits)).run(
         values,
       );
       const warnings = [`${doubt}, so this was computed in float64 on the CPU.`, ...outcome.report.warnings];

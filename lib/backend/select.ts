@@ -1,8 +1,9 @@
 /** Choosing a back end. */
 
-import { checkChoice, checkCount } from "../check.ts";
+import { checkChoice } from "../check.ts";
 import type { Backend, Device, Precision } from "./backend.ts";
 import { cpuBackend } from "./cpu/backend.ts";
+import { checkLimits } from "./cpu/limits.ts";
 import { webgpuBackend } from "./webgpu/backend.ts";
 import { gains, speedsOf, type Workload } from "./speeds.ts";
 import { DeviceError, type Gpu, openGpu } from "./webgpu/device.ts";
@@ -17,10 +18,12 @@ export interface DeviceOptions {
   readonly blas?: boolean;
   /** The most CPU threads to use. It changes no result of the CPU's. Default: one for each core, up to 16. */
   readonly threads?: number;
+  /** Whether busy routines may be built by the system's C compiler, where that is permitted. It changes no result. Default: true. */
+  readonly compiler?: boolean;
 }
 
 /** The names in {@linkcode DeviceOptions}. */
-export const DEVICE_OPTIONS: readonly string[] = ["device", "precision", "blas", "threads"];
+export const DEVICE_OPTIONS: readonly string[] = ["device", "precision", "blas", "threads", "compiler"];
 
 /** The CPU does fewer operations than this in about the time that it takes to open a GPU and measure it. */
 const WORTH_MEASURING = 2e10;
@@ -40,7 +43,7 @@ async function gainfulGpu(workload?: Workload): Promise<Gpu | undefined> {
 /** The back end for `options`. Without a `workload`, auto is the CPU. */
 export async function selectBackend(options: DeviceOptions, workload?: () => Workload): Promise<Backend> {
   const { device = "auto", precision, blas = true } = options;
-  if (options.threads !== undefined) checkCount("threads", options.threads);
+  checkLimits(options);
   checkChoice("blas", blas, [true, false]);
   checkChoice("device", device, ["auto", "cpu", "webgpu"]);
   checkChoice("precision", precision ?? "float64", ["float64", "float32"]);

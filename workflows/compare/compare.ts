@@ -8,7 +8,7 @@ import { type Data, rowsOfData, settle, toInputs } from "../../inference/model/d
 import { type Fitted, isFitted, type Model } from "../../inference/model/model.ts";
 import { likelihoodByType, likelihoodFor, readData } from "../../inference/model/targets.ts";
 import { checkCluster, type Cluster } from "../../inference/training/shards/shards.ts";
-import { withThreads } from "../../lib/backend/cpu/threads.ts";
+import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/check.ts";
 import { type Key, key, split } from "../../lib/random/key.ts";
@@ -98,7 +98,7 @@ function finished({ fitted: { checkpoint: _, ...fitted }, cut }: { fitted: Fitte
 
 /** Cross-validates several models on the same folds, drops the weak ones early, and trains the best on all the rows. */
 export function compare(given: Data, options: CompareOptions = {}): Promise<Comparison> {
-  return withThreads(options?.threads, () => compareOn(given, options));
+  return withLimits(options, () => compareOn(given, options));
 }
 
 async function compareOn(given: Data, options: CompareOptions): Promise<Comparison> {

@@ -1,6 +1,6 @@
 /** The forecast of a table's series, with no settings to choose. */
 
-import { withThreads } from "../../lib/backend/cpu/threads.ts";
+import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { checkBoolean, checkCount, checkOptions, checkShare } from "../../lib/check.ts";
 import { type Bundle, DISPLAY } from "../../lib/display.ts";
@@ -15,10 +15,11 @@ import type { SeriesSource } from "./source.ts";
 import { readSeries, type SeriesColumns, type SeriesTable } from "./table.ts";
 
 /** Options of {@linkcode forecast}. It needs `target` and `horizon`. */
-export interface ForecastOptions extends SeriesColumns, ForecastRequest, ReadOptions, Pick<DeviceOptions, "threads"> {}
+export interface ForecastOptions
+  extends SeriesColumns, ForecastRequest, ReadOptions, Pick<DeviceOptions, "threads" | "compiler"> {}
 
 const COLUMNS = ["target", "time", "by", "features", "future"];
-const ASKED = ["horizon", "level", "components", "draws", "backtest", "key", "signal", "threads"];
+const ASKED = ["horizon", "level", "components", "draws", "backtest", "key", "signal", "threads", "compiler"];
 const MOST_STEPS = 100_000;
 const MOST_DRAWN = 5e7;
 
@@ -70,7 +71,7 @@ export async function forecast(data: SeriesSource, options: ForecastOptions): Pr
   const table = await readSeries(data, options);
   const series: SeriesForecast[] = [];
   const failures: Failure[] = [];
-  await withThreads(options.threads, async () => {
+  await withLimits(options, async () => {
     for await (const own of forecastsOf(table, options)) "error" in own ? failures.push(own) : series.push(own);
   });
   const backtests = series.flatMap(({ backtest }) => backtest ?? []);

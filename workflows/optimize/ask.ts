@@ -1,6 +1,6 @@
 /** Choosing the next points of a study. */
 
-import { withThreads } from "../../lib/backend/cpu/threads.ts";
+import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkCount, checkOptions } from "../../lib/check.ts";
 import { quickStream } from "../../lib/random/host.ts";
@@ -113,6 +113,6 @@ export async function ask(
   checkCount("count", count);
   const current = given as AnyStudy;
   const domain = domainOf(current);
-  const rows = await withThreads(device.threads, () => nextRows(current, count, device));
+  const rows = await withLimits(device, () => nextRows(current, count, device));
   return rows.map((row) => pointOf(domain, row));
 }

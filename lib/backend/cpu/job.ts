@@ -2,18 +2,25 @@
 
 import { unroll } from "../unroll.ts";
 import type { Vectors } from "./language/vectors.ts";
-import { THREADS } from "./threads.ts";
+import { THREADS } from "./limits.ts";
 
-export interface Job {
+/** A compiled routine: it does the task whose arguments lie at `args`, with `scratch` as private memory. */
+export type Entry = (args: number, scratch: number) => void;
+
+/** A routine, as it is written. */
+export interface Recipe {
   /** Names the routine: equal names mean equal source. */
   readonly name: string;
   source(vectors: Vectors): string;
   /** The most bytes in a vector that it can use. */
   readonly widest?: number;
-  /** The 32-bit arguments of each task. Addresses and strides are in bytes. */
-  readonly tasks: readonly (readonly number[])[];
   /** Whether it calls BLAS. */
   readonly foreign?: boolean;
+}
+
+export interface Job extends Recipe {
+  /** The 32-bit arguments of each task. Addresses and strides are in bytes. */
+  readonly tasks: readonly (readonly number[])[];
 }
 
 /** What building a job needs to know. */

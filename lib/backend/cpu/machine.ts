@@ -4,9 +4,12 @@
  */
 
 import { CapacityError } from "../plan/plan.ts";
-import { type Vectors, wasmVectors, WIDEST } from "./language/vectors.ts";
+import { Builder, type BuilderOptions } from "./c/builder.ts";
+import type { Entry, Recipe } from "./job.ts";
+import { wasmVectors, WIDEST } from "./language/vectors.ts";
+import { THREADS } from "./limits.ts";
 import { adviseHugePages, BLAS_INTERFACE, foreignCaller } from "./native/libraries.ts";
-import { type Entry, Pool, THREADS } from "./threads.ts";
+import { Pool } from "./threads.ts";
 import { assemble } from "./wasm/assemble.ts";
 import { MAX_PAGES } from "./wasm/binary.ts";
 
@@ -58,6 +61,8 @@ export class Machine {
   /** The most bytes that a plan's store may take. */
   readonly storeBytes: number = (1 - OVERHEAD) * this.#granted[1] * PAGE - ARENA;
   readonly pool: Pool = new Pool(this.memory, Array.from({ length: THREADS }, (_, i) => PAGE + i * SCRATCH_BYTES));
+  /** It serves the programs that are loaded from now on. */
+  builder: Builder = this.newBuilder();
   /** Stands for the program whose data is in the arena. */
   tenant?: symbol;
   readonly #routines = new Map<string, Routine>();
@@ -81,8 +86,14 @@ export class Machine {
     adviseHugePages(new Uint8Array(this.memory.buffer));
   }
 
-  /** The routine called `name`, compiled from `source()` the first time. */
-  routine(name: string, width: 4 | 8, source: (vectors: Vectors) => string): Routine {
+  /** A builder of native routines for this machine. */
+  newBuilder(options?: BuilderOptions): Builder {
+    const entryOf = (recipe: Recipe): Entry => this.routine(recipe, 8).entry;
+    return new Builder({ memory: this.memory, pool: this.pool, spare: SPARE, entryOf }, options);
+  }
+
+  /** The routine for `recipe`, which is compiled the first time that its name is met. */
+  routine({ name, source }: Recipe, width: 4 | 8): Routine {
     const key = `${width} ${name}`;
     let routine = this.#routines.get(key);
     if (!routine) {

@@ -145,10 +145,10 @@ export class Program {
   }
 
   #schedule(...jobs: Job[]): Action[] {
-    const { pool } = machine();
+    const { width } = this.#layout;
     const actions: Action[] = [];
-    for (const { name, source, tasks, foreign } of jobs) {
-      const routine = machine().routine(name, this.#layout.width, source);
+    for (const { tasks, ...recipe } of jobs) {
+      const routine = machine().routine(recipe, width);
       if (tasks.length > 1 && !this.#code.has(routine)) this.#code.set(routine, this.#place(routine.code));
       for (let first = 0; first < tasks.length; first += MAX_TASKS) {
         const [count, words] = [
@@ -159,8 +159,8 @@ export class Program {
         for (let task = 0; task < count; task++) list.set(tasks[first + task], task * words);
         const { id, entry, code: { length: codeLength } } = routine;
         const [code, args] = [this.#code.get(routine) ?? 0, this.#place(new Uint8Array(list.buffer))];
-        const batch = { entry, id, code, codeLength, args, stride: 4 * words, count, foreign };
-        actions.push(() => void pool.run(batch));
+        const batch = { entry, id, code, codeLength, args, stride: 4 * words, count, foreign: recipe.foreign };
+        actions.push(machine().builder.runnerOf(routine, recipe, width, batch));
       }
     }
     return actions;

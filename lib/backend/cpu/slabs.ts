@@ -7,7 +7,7 @@ import { covers, FULL } from "../plan/band.ts";
 import type { Instruction, Matrix, View } from "../plan/instructions.ts";
 import { ranges } from "./job.ts";
 import { isTiny } from "./routines/tiny.ts";
-import { THREADS } from "./threads.ts";
+import { THREADS } from "./limits.ts";
 
 /** The part of one array that a thread holds of a slab. Several arrays fit in a second-level cache. */
 const THREAD_BYTES = 2 ** 17;

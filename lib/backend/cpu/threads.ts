@@ -3,12 +3,11 @@
  * The calling thread works too, so a job never waits for a helper to start or to wake.
  */
 
-import type * as WorkerThreads from "node:worker_threads";
-import { checkCount } from "../../check.ts";
+import { builtIn } from "../../built_in.ts";
+import { libraryOpener, type Native } from "./c/library.ts";
+import type { Entry } from "./job.ts";
+import { threadLimit } from "./limits.ts";
 import { BLAS_INTERFACE, foreignCaller } from "./native/libraries.ts";
-
-/** A compiled routine: it does the task whose arguments lie at `args`, with `scratch` as private memory. */
-export type Entry = (args: number, scratch: number) => void;
 
 /** Tasks whose arguments lie `stride` bytes apart, and the module that runs them. */
 export interface Batch {
@@ -26,6 +25,10 @@ export interface Batch {
 // Positions of the control words. The contended ones have a cache line each.
 const [RANGE, DONE, SLEEPERS, FAILED, LIMIT, AWAKE, JOB] = [0, 32, 64, 65, 66, 67, 96];
 
+/** The address of the path of the job's library, if it has one, and the most bytes in that. */
+const PATH = 512;
+export const MAX_PATH = 1536;
+
 /** A job's unclaimed tasks are the range held in the two halves of one word. */
 export const MAX_TASKS = 0x7fff;
 
@@ -38,8 +41,10 @@ const RETRY_MILLISECONDS = 500;
 const HELPER = `
 const { memory, scratch, blas, number } = process.getBuiltinModule("node:worker_threads").workerData;
 const host = { memory, foreign: (${foreignCaller})(memory, blas) };
+const open = (${libraryOpener})(memory);
 const control = new Int32Array(memory.buffer, 0, 128);
 const entries = new Map();
+const libraries = new Map();
 Atomics.add(control, ${AWAKE}, 1);
 for (let idle = 0;;) {
   const limit = Atomics.load(control, ${LIMIT});
@@ -60,7 +65,11 @@ for (let idle = 0;;) {
   const rest = task === (range & 0xffff) ? 0 : range - 0x10000;
   if (Atomics.compareExchange(control, ${RANGE}, range, rest) !== range) continue;
   try {
-    let entry = entries.get(control[${JOB}]);
+    const library = control[${JOB + 5}];
+    if (library && !libraries.has(library)) {
+      libraries.set(library, open(new Uint8Array(memory.buffer, ${PATH}, control[${JOB + 6}]).slice()));
+    }
+    let entry = libraries.get(library) ?? entries.get(control[${JOB}]);
     if (!entry) {
       if (entries.size > 1000) entries.clear();
       memory.grow(0);
@@ -76,40 +85,10 @@ for (let idle = 0;;) {
   idle = 0;
 }`;
 
-/** Node's own modules, loaded without an import, which a browser could not follow. */
-const builtIn = (globalThis as { process?: { getBuiltinModule?(name: string): unknown } }).process?.getBuiltinModule;
-
-function processors(): number {
-  return globalThis.navigator?.hardwareConcurrency ??
-    (builtIn!("node:os") as { availableParallelism(): number }).availableParallelism();
-}
-
-/** How many threads share a job, the caller included. */
-export const THREADS: number = builtIn ? Math.min(16, processors()) : 1;
-
-/** The limits of all the work that is under way. They change how fast it goes, and never its results. */
-const limits: number[] = [];
-
-/** How many threads may be used now. */
-export function threadLimit(): number {
-  return Math.min(THREADS, ...limits);
-}
-
-/** `work`, on at most so many `threads`. While several are under way, the lowest limit holds for all. */
-export async function withThreads<T>(threads: number | undefined, work: () => Promise<T>): Promise<T> {
-  if (threads === undefined) return await work();
-  checkCount("threads", threads);
-  limits.push(threads);
-  try {
-    return await work();
-  } finally {
-    limits.splice(limits.indexOf(threads), 1);
-  }
-}
-
 export class Pool {
   readonly #memory: WebAssembly.Memory;
   readonly #control: Int32Array;
+  readonly #path: Uint8Array;
   readonly #scratch: readonly number[];
   #wanted = false;
   #started = 1;
@@ -124,6 +103,7 @@ export class Pool {
   constructor(memory: WebAssembly.Memory, scratch: readonly number[]) {
     this.#memory = memory;
     this.#control = new Int32Array(memory.buffer, 0, 128);
+    this.#path = new Uint8Array(memory.buffer, PATH, MAX_PATH);
     this.#scratch = scratch;
   }
 
@@ -139,7 +119,7 @@ export class Pool {
     if (Atomics.exchange(this.#control, LIMIT, limit) !== limit) Atomics.notify(this.#control, LIMIT);
     for (; this.#started < limit; this.#started++) {
       const number = this.#started;
-      const helper = new (builtIn!("node:worker_threads") as typeof WorkerThreads).Worker(HELPER, {
+      const helper = new (builtIn!("node:worker_threads")).Worker(HELPER, {
         eval: true,
         workerData: { memory: this.#memory, scratch: this.#scratch[number], blas: BLAS_INTERFACE, number },
       });
@@ -156,9 +136,13 @@ export class Pool {
     return this.#foreignIsSafe === true;
   }
 
-  /** Runs every task of `batch`. When all are done, it tells how many the helpers took. */
-  run(batch: Batch): number {
-    const { entry, args, stride, count } = batch;
+  /**
+   * Runs every task of `batch`, by its `native` routine if it has one. A helper that cannot open that takes the
+   * module, which gives the same numbers. When all are done, it tells how many the helpers took.
+   */
+  run(batch: Batch, native?: Native): number {
+    const { args, stride, count } = batch;
+    const { entry } = native ?? batch;
     const [control, scratch] = [this.#control, this.#scratch[0]];
     if (count > 1 && this.#wanted && control[LIMIT] !== threadLimit()) this.start();
     if (count === 1 || !this.isHelped || (batch.foreign && !this.#sharesForeign())) {
@@ -170,6 +154,11 @@ export class Pool {
     control[JOB + 2] = batch.codeLength;
     control[JOB + 3] = args;
     control[JOB + 4] = stride;
+    control[JOB + 5] = native?.id ?? 0;
+    if (native) {
+      control[JOB + 6] = native.path.length;
+      this.#path.set(native.path);
+    }
     control[DONE] = 0;
     Atomics.store(control, RANGE, count << 16);
     if (Atomics.load(control, SLEEPERS) > 0) Atomics.notify(control, RANGE);

@@ -1,7 +1,7 @@
 import * as fc from "fast-check";
 import { cpuBackend } from "../../../lib/backend/cpu/backend.ts";
 import { inSlabs } from "../../../lib/backend/cpu/slabs.ts";
-import { THREADS } from "../../../lib/backend/cpu/threads.ts";
+import { THREADS } from "../../../lib/backend/cpu/limits.ts";
 import { placeholder } from "../../../lib/backend/evaluate.ts";
 import { plan } from "../../../lib/backend/plan/plan.ts";
 import { Runner } from "../../../lib/backend/runner.ts";

@@ -5,7 +5,7 @@
 
 import { block, isEmpty, type Matrix, type ProductInstruction, transposed } from "../../plan/instructions.ts";
 import { type Job, type Layout, ranges, taskCount } from "../job.ts";
-import { THREADS } from "../threads.ts";
+import { THREADS } from "../limits.ts";
 import { findBlas } from "./libraries.ts";
 
 /** The first three are BLAS's: c += ±a b, the lower triangle of c += ±a aᵀ, and c = a c for a triangular a. */

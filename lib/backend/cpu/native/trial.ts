@@ -34,7 +34,10 @@ export fn run(args, scratch) {
  * undefined if too few were, as on a busy machine.
  */
 export function isRightTogether(machine: Machine, blas: Blas, rounds = 8): boolean | undefined {
-  const { entry, id, code } = machine.routine(`blas trial ${blas.index}`, 8, () => source(blas.index));
+  const { entry, id, code } = machine.routine(
+    { name: `blas trial ${blas.index}`, source: () => source(blas.index) },
+    8,
+  );
   const values = new Float64Array(machine.memory.buffer, SPARE, TASKS);
   new Uint8Array(machine.memory.buffer).set(code, SPARE + ARGUMENTS);
   const batch = { entry, id, code: SPARE + ARGUMENTS, codeLength: code.length, args: SPARE, stride: 8, count: TASKS };

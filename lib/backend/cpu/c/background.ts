@@ -1,0 +1,76 @@
+/**
+ * Running programs in the background. A fit may not return to the event loop for minutes, so it would never hear that
+ * one had ended. A thread of its own waits for each, and leaves the outcome in shared memory.
+ */
+
+import { builtIn } from "../../../built_in.ts";
+
+/** A program to run, with no shell, and with no environment but `env`. */
+export interface Command {
+  readonly program: string;
+  readonly args: readonly string[];
+  readonly env: Readonly<Record<string, string>>;
+}
+
+/** How a program ended, and what it printed: to stdout if it succeeded, and else to stderr. */
+export interface Outcome {
+  readonly success: boolean;
+  readonly text: string;
+}
+
+const [STATE, LENGTH] = [0, 1];
+const [IDLE, ASKED, SUCCEEDED, FAILED] = [0, 1, 2, 3];
+const HEAD = 8;
+const CAPACITY = 2 ** 18;
+
+const WAITER = `
+const shared = process.getBuiltinModule("node:worker_threads").workerData;
+const words = new Int32Array(shared, 0, 2);
+const bytes = new Uint8Array(shared, ${HEAD});
+for (;;) {
+  for (let state; (state = Atomics.load(words, ${STATE})) !== ${ASKED};) Atomics.wait(words, ${STATE}, state);
+  const { program, args, env } = JSON.parse(new TextDecoder().decode(bytes.slice(0, words[${LENGTH}])));
+  let outcome;
+  try {
+    outcome = new Deno.Command(program, { args, env, clearEnv: true, stdin: "null" }).outputSync();
+  } catch (error) {
+    outcome = { stderr: new TextEncoder().encode(error.message) };
+  }
+  const text = (outcome.success ? outcome.stdout : outcome.stderr).subarray(0, bytes.length);
+  bytes.set(text);
+  words[${LENGTH}] = text.length;
+  Atomics.store(words, ${STATE}, outcome.success ? ${SUCCEEDED} : ${FAILED});
+  Atomics.notify(words, ${STATE});
+}`;
+
+/** Runs one program at a time. It does not keep the process alive. */
+export class Background {
+  readonly #shared = new SharedArrayBuffer(HEAD + CAPACITY);
+  readonly #words = new Int32Array(this.#shared, 0, 2);
+  readonly #bytes = new Uint8Array(this.#shared, HEAD);
+
+  constructor() {
+    const waiter = new (builtIn!("node:worker_threads")).Worker(WAITER, { eval: true, workerData: this.#shared });
+    waiter.on("error", () => {}); // its program then never ends, which costs only speed
+    waiter.unref();
+  }
+
+  /** Starts `command`. The outcome of the last must have been taken. */
+  start(command: Command): void {
+    const text = new TextEncoder().encode(JSON.stringify(command));
+    this.#bytes.set(text);
+    this.#words[LENGTH] = text.length;
+    Atomics.store(this.#words, STATE, ASKED);
+    Atomics.notify(this.#words, STATE);
+  }
+
+  /** Takes the outcome, if the program has ended or does so within `milliseconds`. */
+  outcome(milliseconds = 0): Outcome | undefined {
+    if (milliseconds > 0) Atomics.wait(this.#words, STATE, ASKED, milliseconds);
+    const state = Atomics.load(this.#words, STATE);
+    if (state !== SUCCEEDED && state !== FAILED) return undefined;
+    const text = new TextDecoder().decode(this.#bytes.slice(0, this.#words[LENGTH]));
+    Atomics.store(this.#words, STATE, IDLE);
+    return { success: state === SUCCEEDED, text };
+  }
+}
