@@ -2,7 +2,8 @@
 
 import process from "node:process";
 import { FFI_PERMITTED, findBlas, installedBlas } from "../lib/backend/cpu/native/libraries.ts";
-import { threadLimit } from "../lib/backend/cpu/limits.ts";
+import { machine } from "../lib/backend/cpu/machine.ts";
+import { mayCompile, threadLimit } from "../lib/backend/cpu/limits.ts";
 import type { DeviceOptions } from "../lib/backend/select.ts";
 import { speedsOf } from "../lib/backend/speeds.ts";
 import { type Gpu, openGpu } from "../lib/backend/webgpu/device.ts";
@@ -16,9 +17,10 @@ import { print } from "./terminal.ts";
 const FLAGS = { check: toggle("Test and time each device, and print a table to send us"), json };
 
 const OPTIONS: Readonly<Record<string, DeviceOptions>> = {
-  cpu: { device: "cpu", blas: false },
-  blas: { device: "cpu" },
+  cpu: { device: "cpu", blas: false, compiler: false },
+  blas: { device: "cpu", compiler: false },
   webgpu: { device: "webgpu" },
+  compiler: { device: "cpu", blas: false },
 };
 
 function blasSummary(): string {
@@ -30,6 +32,28 @@ function blasSummary(): string {
   return `${name}, ${
     findBlas() ? "on one thread only" : "not used"
   }, as it is unsafe on several: install the pthread build`;
+}
+
+function compilerEntry(): { available: boolean; summary: string } {
+  if (!mayCompile()) return { available: false, summary: "turned off" };
+  const { builder } = machine();
+  const toolchain = builder.finish();
+  if (!toolchain) return { available: false, summary: `not used: ${builder.obstacle}` };
+  return {
+    available: true,
+    summary: `${toolchain.name}, with vectors of ${8 * toolchain.bytes} bits, for the CPU's busy routines`,
+  };
+}
+
+/** The findings on each device. The compiler builds every routine that they use, and not only the busy ones. */
+async function findingsOn(names: readonly string[]): Promise<Finding[][]> {
+  const usual = machine().builder;
+  if (names.includes("compiler")) machine().builder = machine().newBuilder({ eager: true });
+  try {
+    return await checkDevices(names.map((name) => OPTIONS[name]));
+  } finally {
+    machine().builder = usual;
+  }
 }
 
 function cellOf({ passed, error, milliseconds, gigaflops, failure }: Finding): string {
@@ -77,10 +101,11 @@ export const DEVICES: Command<typeof FLAGS> = {
         software: gpu?.software,
         summary: gpu ? `${gpu.name}, float32; ${use}` : "no adapter",
       },
+      { name: "compiler", ...compilerEntry() },
     ];
     if (!json) await print(aligned(devices.map(({ name, summary }) => [name, summary])));
     const names = check ? devices.filter(({ available }) => available).map(({ name }) => name) : [];
-    const findings = check ? await checkDevices(names.map((name) => OPTIONS[name])) : [];
+    const findings = check ? await findingsOn(names) : [];
     if (json) {
       await print(`${JSON.stringify(devices.map((own) => ({ ...own, check: findings[names.indexOf(own.name)] })))}\n`);
     } else if (check) await print(await checkText(names, findings, gpu));

@@ -1,0 +1,3 @@
+import { testConformanceOf } from "./compiled.ts";
+
+testConformanceOf("clang");

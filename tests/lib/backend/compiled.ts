@@ -1,0 +1,46 @@
+/** The conformance suite on routines in C. Each result must also be WebAssembly's, to the last bit. */
+
+import type { Compiler } from "../../../lib/backend/cpu/c/compiler.ts";
+import { machine } from "../../../lib/backend/cpu/machine.ts";
+import { evaluate } from "../../../tensor.ts";
+import { assert, assertClose, assertEquals } from "../../assert.ts";
+import { CPU, CPU32 } from "../../devices.ts";
+import { inFolder, testWith } from "../../project.ts";
+import { PROBLEMS } from "./problems.ts";
+
+const X86 = Deno.build.arch === "x86_64";
+
+function conforms(title: string, compiler: Compiler, problems = PROBLEMS) {
+  for (const target of [CPU, CPU32]) {
+    testWith(
+      "compilers",
+      compiler.program,
+      `${title} conforms in ${target.precision}`,
+      () =>
+        inFolder(async (folder) => {
+          const builder = machine().builder = machine().newBuilder({ compiler, folder, eager: true });
+          assertEquals(builder.finish()?.bytes, compiler.bytes, builder.obstacle);
+          for (const { name, sizes } of problems) {
+            for (const { shapes, tensors, expected } of sizes) {
+              const usual = await evaluate(tensors, { ...target, compiler: false });
+              (await evaluate(tensors, target)).forEach((result, i) => {
+                const what = `${name}: result ${i} at ${JSON.stringify(shapes)}`;
+                assertClose(result, expected()[i], target.precision === "float64" ? 1e-12 : 1e-4, what, 1e-2);
+                assert(result.data.every((value, at) => Object.is(value, usual[i].data[at])), `${what} differs`);
+              });
+            }
+          }
+          assert(builder.built > problems.length);
+        }),
+    );
+  }
+}
+
+/** Where the processor has no vectors as wide as those asked for, the compiler makes them of narrower ones. */
+export function testConformanceOf(program: string) {
+  const narrow = X86 ? ["-mno-avx512f"] : [];
+  conforms(`${program} at 512 bits`, { program, bytes: 64 });
+  conforms(`${program} at 256 bits`, { program, bytes: 32, flags: narrow });
+  const some = PROBLEMS.filter(({ name }) => /^(sqrt|floor|log|sin|maximum|sums both ways)$/.test(name));
+  conforms(`${program} with no instruction of x86's by name`, { program, bytes: 64, flags: narrow }, some);
+}
