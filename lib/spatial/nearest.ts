@@ -1,122 +1,124 @@
-/** Nearest neighbours, on the host. Points and queries are constants. */
+/** Nearest neighbours, on the CPU's threads. Points and queries are constants. */
 
+import { ranges } from "../backend/cpu/job.ts";
+import { THREADS } from "../backend/cpu/limits.ts";
+import { ARENA, machine, SCRATCH_BYTES } from "../backend/cpu/machine.ts";
+import { Schedule } from "../backend/cpu/schedule.ts";
+import { CapacityError } from "../backend/plan/plan.ts";
 import { constant, type Tensor } from "../tensor/tensor.ts";
-import { LEAF, squaredDistanceTo, type Tree, treeOf } from "./tree.ts";
+import { boxesOf } from "./boxes.ts";
+import { SEARCH, SEARCH_ARGUMENTS, SEARCH_OVERHEAD } from "./search.ts";
+import { treeOf } from "./tree.ts";
 
-/** Searches of one tree, which share their working memory. */
-export class Search {
-  readonly #tree: Tree;
-  readonly #query: Float64Array;
-  /** How far the query is outside the current node, along each axis. */
-  readonly #outside: Float64Array;
-  /** For each row, the number of the last query that took it. */
-  readonly #takenBy: Int32Array;
-  #queries = 0;
-  #limit = 0;
-  #count = 0;
-  #distances = new Float64Array(0);
-  #rows = new Int32Array(0);
+/** A part of a search: it adds at most `count` rows to those found, the nearest of those below the row `limit`. */
+export interface Stage {
+  readonly count: number;
+  readonly limit: number;
+}
 
-  constructor(points: Tensor) {
-    this.#tree = treeOf(points);
-    this.#query = new Float64Array(this.#tree.width);
-    this.#outside = new Float64Array(this.#tree.width);
-    this.#takenBy = new Int32Array(points.shape[0]);
+/** One search. Its point is a `row` of the queries, and its answer goes to the row `at` of the result. */
+interface Query {
+  readonly row: number;
+  readonly at: number;
+  readonly limit?: number;
+  readonly skipped?: number;
+}
+
+/** Queries go to the threads in rounds of at most so many, with at most so many numbers in their answers. */
+const [ROUND_QUERIES, ROUND_NUMBERS] = [4096, 2 ** 19];
+const TASK_QUERIES = 32;
+const MOST_FOUND = Math.floor((SCRATCH_BYTES - SEARCH_OVERHEAD) / 16) - 1;
+
+/** [count, total]: what `stages` find for each of so many queries, with −1 where there are too few. */
+function search(
+  points: Tensor,
+  queries: Tensor,
+  count: number,
+  queryOf: (i: number) => Query,
+  total: number,
+  stages: readonly Stage[],
+): Tensor {
+  if (total > MOST_FOUND) {
+    throw new CapacityError(`Cannot search for ${total} neighbours: ask for at most ${MOST_FOUND}`);
   }
+  const result = new Float64Array(count * total);
+  if (result.length === 0) return constant(result, [count, total]);
+  const { width, blocks, branches, root } = boxesOf(treeOf(points));
+  const size = Math.ceil(count / Math.ceil(count / Math.min(ROUND_QUERIES, ROUND_NUMBERS / total)));
+  const schedule = new Schedule(blocks.length, 8);
+  const { address, workspace } = schedule.layout;
+  const record = width + 2;
+  const places = {
+    stages: workspace(2 * stages.length),
+    queries: workspace(size * record),
+    found: workspace(size * total),
+  };
+  const fixed = {
+    tree: address(0),
+    branches,
+    root,
+    width,
+    stages: address(places.stages),
+    stageCount: stages.length,
+    total,
+  };
+  const tasks = ranges(size, Math.min(16 * THREADS, Math.ceil(size / TASK_QUERIES))).map(([first, count]) =>
+    SEARCH_ARGUMENTS.list({
+      ...fixed,
+      count,
+      queries: address(places.queries + first * record),
+      found: address(places.found + first * total),
+    })
+  );
+  const [round] = schedule.add({ ...SEARCH, tasks });
+  schedule.moveIn();
+  if (count > ROUND_QUERIES) machine().pool.start();
+  const store = new Float64Array(machine().memory.buffer, ARENA);
+  store.set(blocks);
+  store.set(stages.flatMap(({ count, limit }) => [count, limit]), places.stages);
 
-  /** Starts on a row of `queries`, for which no point has been taken yet. */
-  aim(queries: Tensor, row: number): void {
-    const { width } = this.#tree;
-    for (let j = 0; j < width; j++) this.#query[j] = queries.data![row * width + j];
-    this.#queries++;
+  for (let first = 0; first < count; first += size) {
+    // The last round is filled up with its last query.
+    const own = Array.from({ length: size }, (_, i) => queryOf(Math.min(first + i, count - 1)));
+    own.forEach(({ row, limit = Infinity, skipped = -1 }, i) => {
+      const to = places.queries + i * record;
+      store[to] = limit;
+      store[to + 1] = skipped;
+      for (let j = 0; j < width; j++) store[to + 2 + j] = queries.data![row * width + j];
+    });
+    round();
+    own.forEach(({ at }, i) => {
+      for (let j = 0; j < total; j++) result[at * total + j] = store[places.found + i * total + j];
+    });
   }
+  return constant(result, [count, total]);
+}
 
-  /** Keeps a row from being found for this query. */
-  skip(row: number): void {
-    this.#takenBy[row] = this.#queries;
-  }
-
-  /** Writes the `count` nearest untaken rows below `limit` into `found` from `at` on, and says how many there were. */
-  take(count: number, limit: number, found: Float64Array, at: number): number {
-    if (count === 0) return 0;
-    if (this.#rows.length < count) {
-      this.#rows = new Int32Array(count);
-      this.#distances = new Float64Array(count);
-    }
-    this.#count = count;
-    this.#limit = limit;
-    this.#distances.fill(Infinity, 0, count);
-    this.#visit(1, 0, this.#tree.order.length, 0);
-    let taken = 0;
-    for (; taken < count && this.#distances[taken] < Infinity; taken++) {
-      found[at + taken] = this.#rows[taken];
-      this.skip(this.#rows[taken]);
-    }
-    return taken;
-  }
-
-  #visit(node: number, low: number, high: number, squared: number): void {
-    const { axes, cuts, earliest } = this.#tree;
-    if (earliest[node] >= this.#limit) return;
-    if (high - low <= LEAF) return this.#scan(low, high);
-    const middle = (low + high) >> 1;
-    const axis = axes[node];
-    const gap = this.#query[axis] - cuts[node];
-    const before = this.#outside[axis];
-    if (gap < 0) this.#visit(2 * node, low, middle, squared);
-    else this.#visit(2 * node + 1, middle, high, squared);
-    const further = squared - before * before + gap * gap;
-    if (!(further < this.#distances[this.#count - 1])) return;
-    this.#outside[axis] = gap;
-    if (gap < 0) this.#visit(2 * node + 1, middle, high, further);
-    else this.#visit(2 * node, low, middle, further);
-    this.#outside[axis] = before;
-  }
-
-  #scan(low: number, high: number): void {
-    const { order } = this.#tree;
-    const distances = this.#distances;
-    const rows = this.#rows;
-    const last = this.#count - 1;
-    for (let at = low; at < high; at++) {
-      const row = order[at];
-      if (row >= this.#limit) continue;
-      // A distance that overflows still counts, as the furthest.
-      const squared = Math.min(squaredDistanceTo(this.#tree, at, this.#query, distances[last]), Number.MAX_VALUE);
-      if (!(squared < distances[last]) || this.#takenBy[row] === this.#queries) continue;
-      let rank = last;
-      for (; rank > 0 && distances[rank - 1] > squared; rank--) {
-        distances[rank] = distances[rank - 1];
-        rows[rank] = rows[rank - 1];
-      }
-      distances[rank] = squared;
-      rows[rank] = row;
-    }
-  }
+/** What else a search may be asked. */
+export interface Staging {
+  /** These come first. The nearest of all the rest then make up the count. */
+  readonly stages?: readonly Stage[];
+  /** For each query, a row that it must not find. */
+  readonly skipped?: ArrayLike<number>;
 }
 
 /** For each row of `queries`, the `count` nearest rows of `points`, nearest first: [queries, count]. */
-export function nearestRows(points: Tensor, queries: Tensor, count: number): Tensor {
-  const search = new Search(points);
-  const found = new Float64Array(queries.shape[0] * count);
-  for (let row = 0; row < queries.shape[0]; row++) {
-    search.aim(queries, row);
-    search.take(count, Infinity, found, row * count);
-  }
-  return constant(found, [queries.shape[0], count]);
+export function nearestRows(
+  points: Tensor,
+  queries: Tensor,
+  count: number,
+  { stages = [], skipped }: Staging = {},
+): Tensor {
+  const queryOf = (row: number): Query => ({ row, at: row, skipped: skipped?.[row] });
+  return search(points, queries, queries.shape[0], queryOf, count, [...stages, { count, limit: Infinity }]);
 }
 
 /** For each of some `rows` of `points`, the `count` nearest before it: [rows, count], with −1 where there are too few. */
 export function nearestEarlier(points: Tensor, rows: ArrayLike<number>, count: number): Tensor {
-  const search = new Search(points);
-  const found = new Float64Array(rows.length * count).fill(-1);
   const positions = new Int32Array(points.shape[0]).fill(-1);
   for (let i = 0; i < rows.length; i++) positions[rows[i]] = i;
   // In the tree's order, each search finds in the cache what the last one read.
-  for (const row of treeOf(points).order) {
-    if (positions[row] < 0) continue;
-    search.aim(points, row);
-    search.take(count, row, found, positions[row] * count);
-  }
-  return constant(found, [rows.length, count]);
+  const ordered = treeOf(points).order.filter((row) => positions[row] >= 0);
+  const queryOf = (i: number): Query => ({ row: ordered[i], at: positions[ordered[i]], limit: ordered[i] });
+  return search(points, points, rows.length, queryOf, count, [{ count, limit: Infinity }]);
 }

@@ -1,7 +1,7 @@
 /** The max-min order of points (Guinness 2018), in which every beginning covers the whole set evenly. */
 
 import type { Tensor } from "../tensor/tensor.ts";
-import { LEAF, squaredDistanceTo, type Tree, treeOf } from "./tree.ts";
+import { cutOf, LEAF, squaredDistanceTo, type Tree, treeOf } from "./tree.ts";
 
 /** In many dimensions each step visits most points, and the order matters little. It ends after so many visits a point. */
 const VISITS = 1500;
@@ -46,7 +46,7 @@ export function maxMinOrder(points: Tensor): Int32Array {
       visits += high - low;
       return;
     }
-    const middle = (low + high) >> 1;
+    const middle = cutOf(low, high);
     const axis = axes[node];
     const gap = chosen[axis] - cuts[node];
     const before = outside[axis];
@@ -61,7 +61,7 @@ export function maxMinOrder(points: Tensor): Int32Array {
   const furthestPlace = (): number => {
     let low = 0;
     for (let node = 1, high = rows; high - low > LEAF;) {
-      const middle = (low + high) >> 1;
+      const middle = cutOf(low, high);
       node = 2 * node + Number(furthest[2 * node + 1] > furthest[2 * node]);
       if (node & 1) low = middle;
       else high = middle;

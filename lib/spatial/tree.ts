@@ -2,23 +2,27 @@
 
 import type { Tensor } from "../tensor/tensor.ts";
 
-/** Node 1 holds all places. Node k is cut at its middle place, into nodes 2k and 2k + 1, until few are left. */
+/** Node 1 holds all places. Node k is cut near its middle place, into nodes 2k and 2k + 1, until few are left. */
 export interface Tree {
   readonly width: number;
   /** The row at each place. */
   readonly order: Int32Array;
   /** The points, in that order. */
   readonly sorted: Float64Array;
-  /** For each node: the axis and the value of its cut, and its lowest row. */
+  /** For each node: the axis and the value of its cut. */
   readonly axes: Int32Array;
   readonly cuts: Float64Array;
-  readonly earliest: Int32Array;
 }
 
 /** The most places in a node that is not cut. */
 export const LEAF = 16;
 /** So many points of a node show which way it is widest. */
 const SAMPLE = 64;
+
+/** Where the node of the places from `low` up to `high` is cut. Every leaf but the last is full. */
+export function cutOf(low: number, high: number): number {
+  return low + LEAF * Math.ceil((high - low) / (2 * LEAF));
+}
 
 /** Tensors never change, so a tree lasts as long as its points do. */
 const trees = new WeakMap<Float64Array, Tree>();
@@ -68,28 +72,23 @@ function build(data: Float64Array, rows: number, width: number): Tree {
   const keys = new Float64Array(rows);
   const axes = new Int32Array(nodes);
   const cuts = new Float64Array(nodes);
-  const earliest = new Int32Array(nodes).fill(rows);
   const divide = (node: number, low: number, high: number): void => {
-    if (high - low <= LEAF) {
-      for (let at = low; at < high; at++) earliest[node] = Math.min(earliest[node], order[at]);
-      return;
-    }
+    if (high - low <= LEAF) return;
     const axis = widestAxis(data, width, order.subarray(low, high));
-    const middle = (low + high) >> 1;
+    const middle = cutOf(low, high);
     for (let at = low; at < high; at++) keys[at] = data[order[at] * width + axis];
     select(order, keys, low, high, middle);
     axes[node] = axis;
     cuts[node] = keys[middle];
     divide(2 * node, low, middle);
     divide(2 * node + 1, middle, high);
-    earliest[node] = Math.min(earliest[2 * node], earliest[2 * node + 1]);
   };
   divide(1, 0, rows);
   const sorted = new Float64Array(rows * width);
   for (let at = 0; at < rows; at++) {
     for (let j = 0; j < width; j++) sorted[at * width + j] = data[order[at] * width + j];
   }
-  return { width, order, sorted, axes, cuts, earliest };
+  return { width, order, sorted, axes, cuts };
 }
 
 /** The tree of constant `points`. */

@@ -61,7 +61,6 @@ export class CpuExecutable implements Executable {
   readonly #plan: Plan;
   readonly #precision: Precision;
   readonly #program: Program;
-  readonly #identity = Symbol();
   /** The arrays whose contents are in the arguments' places, while this is the arena's tenant. */
   #resident: (Float64Array | undefined)[] = [];
 
@@ -123,17 +122,13 @@ export class CpuExecutable implements Executable {
   }
 
   #moveIn(): Store {
-    const [shared, { end, image }] = [machine(), this.#program];
-    shared.reserve(end);
-    const { buffer } = shared.memory;
+    const isNew = this.#program.schedule.moveIn();
+    const { memory: { buffer }, pool } = machine();
     const store = this.#precision === "float32" ? new Float32Array(buffer, ARENA) : new Float64Array(buffer, ARENA);
-    if (shared.tenant === this.#identity) return store;
-    shared.tenant = this.#identity;
+    if (!isNew) return store;
     this.#resident = [];
-    const memory = new Uint8Array(buffer);
-    for (const { address, bytes } of image) memory.set(bytes, address);
     for (const { offset, data } of this.#plan.constants) store.set(data, offset);
-    if (this.#plan.size > 2 ** 20) shared.pool.start();
+    if (this.#plan.size > 2 ** 20) pool.start();
     return store;
   }
 }

@@ -69,6 +69,32 @@ export function loadLanes(lanes: number, address: (lane: number) => string): str
   return `loadLanes(${Array.from({ length: lanes }, (_, lane) => address(lane)).join(", ")})`;
 }
 
+/** Some neighbouring elements that one vector holds. */
+export interface Part {
+  /** An expression for those of the row at an address. */
+  load(row: string): string;
+  /** The statement that stores them there. */
+  store(row: string, value: string): string;
+}
+
+/** A row of `length` elements, in as few vectors as hold it. */
+export function partsOf(length: number, { width, lanes }: Vectors): Part[] {
+  return ranges(length, Math.ceil(length / lanes), lanes).map(([first, size]) => {
+    const at = (row: string): string => `${row} + ${first * width}`;
+    return size === lanes
+      ? { load: (row) => `loadVec(${at(row)})`, store: (row, value) => `store(${at(row)}, ${value});` }
+      : {
+        load: (row) => `loadFirst(${at(row)}, ${size})`,
+        store: (row, value) => `storeFirst(${at(row)}, ${value}, ${size});`,
+      };
+  });
+}
+
+/** The most bytes in a vector that a row of `length` elements fills more than half of. */
+export function widestFor(length: number, width: number): number {
+  return 2 * length * width - 1;
+}
+
 /**
  * Statements that read the vectors v0, v1, … as the `rows` of a matrix, and leave its transpose in them, laid end to
  * end. There are a power of two of them. Each round is a perfect shuffle, which rotates the bits of every index.

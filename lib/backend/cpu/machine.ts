@@ -20,7 +20,7 @@ const CONSTANTS = 4096;
 export const SPARE = 2048;
 
 /** Private memory for each thread, in bytes. */
-export const SCRATCH_BYTES = 12 * PAGE;
+export const SCRATCH_BYTES = 29 * PAGE;
 
 /** The address of the arena. */
 export const ARENA: number = PAGE + THREADS * SCRATCH_BYTES;

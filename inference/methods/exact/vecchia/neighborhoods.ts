@@ -3,7 +3,7 @@
 import { COVARIANCE } from "../../../../kernels/catalogue.ts";
 import { normal } from "../../../../lib/random/draws.ts";
 import type { Key } from "../../../../lib/random/key.ts";
-import { nearestEarlier, Search } from "../../../../lib/spatial/nearest.ts";
+import { nearestEarlier, nearestRows } from "../../../../lib/spatial/nearest.ts";
 import { arange } from "../../../../lib/tensor/create.ts";
 import { add, less, mul, sqrt, where } from "../../../../lib/tensor/elementwise.ts";
 import { gather, scatterAdd } from "../../../../lib/tensor/indexing.ts";
@@ -59,19 +59,13 @@ export function neighborhoodsOf(model: Conditioned, x: Tensor, own?: Int32Array)
   const ranks = new Int32Array(own ? order.length : 0);
   if (own) order.forEach((row, rank) => ranks[row] = rank);
 
-  const queries = placesOf(model.geometry!, x);
-  const search = new Search(places);
-  const found = new Float64Array(x.shape[0] * count);
-  for (let row = 0, at = 0; row < x.shape[0]; row++) {
-    search.aim(queries, row);
-    if (own) search.skip(ranks[own[row]]);
-    at += search.take(levels > 0 ? count - levels * each : count, Infinity, found, at);
-    for (let level = 1; level <= levels; level++) {
-      at += search.take(each, Math.ceil(order.length / THINNING ** level), found, at);
-    }
-    at += search.take((row + 1) * count - at, Infinity, found, at);
-  }
-  return ranksToRows(arrangement, constant(found, [x.shape[0], count]));
+  const sparser = Array.from({ length: Math.max(0, levels) }, (_, level) => ({
+    count: each,
+    limit: Math.ceil(order.length / THINNING ** (level + 1)),
+  }));
+  const stages = levels > 0 ? [{ count: count - levels * each, limit: Infinity }, ...sparser] : [];
+  const skipped = own?.map((row) => ranks[row]);
+  return ranksToRows(arrangement, nearestRows(places, placesOf(model.geometry!, x), count, { stages, skipped }));
 }
 
 /** The function at each row of x [n, d], given `sites` at the training rows `around` it [n, m]. */

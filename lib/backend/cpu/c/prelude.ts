@@ -82,6 +82,11 @@ ${
       ], eachLane(`__builtin_floor${suffix}(a[i])`)),
       firstOf("vec atMost(vec a, vec b)", x86("min", "b, a"), "return choose(b, a, (vec)(b < a));"),
       firstOf("vec atLeast(vec a, vec b)", x86("max", "b, a"), "return choose(b, a, (vec)(b > a));"),
+      firstOf("int laneBits(vec a)", [
+        bytes === 64
+          ? named(`ia32_cvt${width === 8 ? "q" : "d"}2mask512`, "__AVX512DQ__", "return @((mask)a);")
+          : named(`ia32_movmsk${avx}`, "__AVX__", "return @(a);"),
+      ], `int set = 0; for (int i = 0; i < ${lanes}; i++) set |= ((mask)a)[i] & 1 << i; return set;`),
       firstOf("vec loadFirst(char *p, int n)", [
         named(`ia32_loadu${kind}${bits}_mask`, masked, "return @((void *)p, splat(0), (1 << n) - 1);"),
       ], "return choose(*(unaligned *)p, splat(0), firstLanes(n));"),

@@ -60,6 +60,8 @@ function builtIns(vectors: Vectors): Overloads<string> {
   define("splat", ["real"], "vec", "splat($0)");
   define("toReal", ["int"], "real", "(real)(unsigned)$0");
   define("toInt", ["real"], "int", "toInt($0)");
+  define("laneBits", ["vec"], "int", "laneBits($0)");
+  define("lowestBit", ["int"], "int", "__builtin_ctz($0)");
   define("firstLanes", ["int"], "vec", "firstLanes($0)");
   for (const lane of lanes) define(`lane${lane}`, ["vec"], "real", `$0[${lane}]`);
   for (const [name, source] of shuffles(vectors)) {

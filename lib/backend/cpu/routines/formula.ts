@@ -5,7 +5,7 @@ import type { ElementwiseOp } from "../../../tensor/tensor.ts";
 import { covers, FULL } from "../../plan/band.ts";
 import type { MapInstruction, MapOutput, View } from "../../plan/instructions.ts";
 import { unroll } from "../../unroll.ts";
-import { INTEGER_FUNCTIONS, type Job, loadLanes } from "../job.ts";
+import { INTEGER_FUNCTIONS, type Job, loadLanes, widestFor } from "../job.ts";
 import { type Vectors, WIDEST } from "../language/vectors.ts";
 import { type Elementary, elementary } from "./elementary.ts";
 
@@ -46,17 +46,18 @@ function accessOf({ strides }: View): Access {
 }
 
 /**
- * `statements` for `count` neighbouring vectors, taking turns. A long chain of dependent operations leaves the
+ * The statements of some vectors, which are equally many, taking turns. A long chain of dependent operations leaves the
  * processor idle, as it cannot see far enough ahead to start on the next vector by itself.
  */
-function interleaved(statements: string, count: number, bytes: number): string {
-  const copy = (statement: string, i: number): string =>
-    i === 0 ? statement : statement.replace(/\b(v\d\w*|w)\b/g, `$1_${i}`).replace(/\bj\b/g, `j + ${bytes * i}`);
-  return statements.match(/[^;]+;/g)!.map((statement) => unroll(count, (i) => copy(statement, i))).join("\n");
+function interleaved(bodies: readonly string[]): string {
+  const lists = bodies.map((body, i) => body.replace(/\b(v\d\w*|w)\b/g, `$1_${i}`).match(/[^;]+;/g)!);
+  return unroll(lists[0].length, (turn) => lists.map((statements) => statements[turn]).join("\n"));
 }
 
 /** From this many elements, a map is worth a longer routine. */
 const LARGE = 4096;
+/** A short row of up to so many vectors takes them all abreast. */
+const MOST_ABREAST = 4;
 
 /** The routine for `map`. Its name holds all that its source depends on. */
 export function mapRoutine(map: MapInstruction, width: 4 | 8): Omit<Job, "tasks"> {
@@ -71,7 +72,7 @@ export function mapRoutine(map: MapInstruction, width: 4 | 8): Omit<Job, "tasks"
     `${terms.map(({ op, operands }) => op + operands)} ${
       outputs.map((output) => `${output.operand} ${output.reduce} ${layout(output)}`)
     }`;
-  const widest = short ? 2 * length * width - 1 : WIDEST;
+  const widest = short ? widestFor(length, width) : WIDEST;
   return { name, widest, source: (vectors) => source(map, vectors, abreast, short) };
 }
 
@@ -132,9 +133,9 @@ function source(
       if (access === "packed") {
         return part ? `storeFirst(${lane(0, at)}, ${value}, ${part});` : `store(${lane(0, at)}, ${value});`;
       }
-      const storeLane = (i: number): string => `store(${lane(i, at)}, lane${i}(w));`;
-      if (part !== "left") return `let w = ${value};` + unroll(part ?? lanes, storeLane);
-      return `let w = ${value};` + unroll(lanes - 1, (i) => `if (left > ${i}) { ${storeLane(i)} }`);
+      const storeLane = (i: number): string => `store(${lane(i, at)}, lane${i}(w)),`;
+      if (part !== "left") return `let w = ${value}; ${unroll(part ?? lanes, storeLane)};`;
+      return `let w = ${value};` + unroll(lanes - 1, (i) => `if (left > ${i}) { ${storeLane(i)}; }`);
     };
     const formula = terms.map(({ op, operands }, t) =>
       termStatements(op, operands.map(name), `v${inputs.length + t}`, width)
@@ -147,20 +148,25 @@ function source(
   const bounds = short ? `let j = 0, end = ${length * width};` : `
     let j = max(0, ${line} - loadInt(args)) * ${width};
     let end = min(loadInt(args + ${4 * (1 + rank)}), ${line} + loadInt(args + 4) + 1) * ${width};`;
-  const loop = (count: number): string =>
-    `for (let last = end - ${bytes * count}; j <= last; j += ${bytes * count}) { ${
-      interleaved(body(), count, bytes)
-    } }`;
-  const left = length % lanes;
-  const vectors = short && terms.length <= 6 && terms.every(({ op }) => op in FORMULAS)
-    ? unroll(Math.floor(length / lanes), (v) => body(undefined, v * lanes))
-    : bounds + [...new Set([abreast, 1])].filter((count) => !short || count * lanes <= length).map(loop).join("\n");
-  const known = left > 0 ? body(left, length - left) : "";
-  const rest = short ? known : `if (j < end) { let left = (end - j) >> ${Math.log2(width)}; ${body("left")} }`;
+  const loop = (count: number): string => {
+    const bodies = Array.from({ length: count }, (_, i) => body().replace(/\bj\b/g, `j + ${bytes * i}`));
+    return `for (let last = end - ${bytes * count}; j <= last; j += ${bytes * count}) { ${interleaved(bodies)} }`;
+  };
+  const loops = (): string => bounds + [...new Set([abreast, 1])].map(loop).join("\n");
+  /** A short row's vectors from its element `first` on. */
+  const written = (first: number): string[] =>
+    Array.from({ length: Math.ceil((length - first) / lanes) }, (_, v) => first + v * lanes)
+      .map((at) => body(at + lanes > length ? length - at : undefined, at));
+  const alongRow = (): string => {
+    if (!short) return `${loops()} if (j < end) { let left = (end - j) >> ${Math.log2(width)}; ${body("left")} }`;
+    if (length <= MOST_ABREAST * lanes) return interleaved(written(0));
+    if (terms.length <= 6 && terms.every(({ op }) => op in FORMULAS)) return written(0).join("\n");
+    return loops() + written(length - length % lanes).join("");
+  };
 
   const totals = writes.filter((array) => array.reduce && still(array));
-  const position = ({ field, stride }: Operand): string =>
-    field(0) + unroll(rank - 1, (axis) => ` + i${axis} * ${stride(axis)}`);
+  const position = ({ k, field, stride }: Operand): string =>
+    (short ? `start${k}` : field(0)) + unroll(rank - 1, (axis) => ` + i${axis} * ${stride(axis)}`);
   const total = (array: Operand): string => {
     const sum = (i: number): string => `sum${array.k}_${i}`;
     const halves = (count: number): number[] => Array.from({ length: Math.log2(count) }, (_, i) => count >> i + 1);
@@ -170,17 +176,14 @@ function source(
       `store(p${array.k}, ${fold(array, `load(p${array.k})`, `lane0(${sum(0)})`)});`,
     ].join("\n");
   };
+  const constants = each(reads, ({ k, access, field }) => access === "fixed" && `let c${k} = loadSplat(${field(0)});`);
   const row = [
-    each(
-      reads,
-      (array) =>
-        still(array) && `let c${array.k} = loadSplat(${array.access === "row" ? position(array) : array.field(0)});`,
-    ),
+    each(reads, (array) => array.access === "row" && `let c${array.k} = loadSplat(${position(array)});`),
+    short ? "" : constants,
     each(arrays, (array) => (!still(array) || array.k >= inputs.length) && `let p${array.k} = ${position(array)};`),
     each(arrays, (array) => array.access !== "packed" && `let s${array.k} = ${array.stride(rank - 1)};`),
     each(totals, ({ k, reduce }) => unroll(ring + 1, (i) => `let sum${k}_${i} = splat(${REDUCTIONS[reduce!].start});`)),
-    vectors,
-    rest,
+    alongRow(),
     each(totals, total),
   ].join("\n");
   const clear = ({ reduce, field }: Operand): string | false =>
@@ -194,6 +197,7 @@ function source(
 ${short ? "" : `fn row(args, scratch${indices}) { ${row} }`}
 export fn run(args, scratch) {
   ${each(writes, clear)}
+  ${short ? constants + each(arrays, ({ k, field }) => `let start${k} = ${field(0)};`) : ""}
   ${unroll(rank - 1, (axis) => `for (let i${axis} = 0; i${axis} < loadInt(args + ${4 * (2 + axis)}); i${axis} += 1) {`)}
   ${short ? row : `row(args, scratch${indices});`}
   ${"}".repeat(rank - 1)}

@@ -14,13 +14,10 @@ import {
   transposing,
 } from "../job.ts";
 import { type Vectors, WIDEST } from "../language/vectors.ts";
-import { SCRATCH_BYTES } from "../machine.ts";
 
 /** Up to this order, the matrices of one vector fit in the second-level cache. */
 const MAX_ORDER = 160;
 const MIN_BATCH = 8;
-/** A register tile is this many rows by two columns. */
-const ROWS = 4;
 
 const ARGUMENTS = taskArguments("count", "order", "a", "aRow", "aColumn", "aNext", "l", "jitter", "pivots");
 
@@ -33,10 +30,11 @@ export function suitsLanes({ batch, input }: CholeskyInstruction): boolean {
  * The matrices are interleaved in scratch memory, and factored there two columns at a time, from the left.
  * The last place of each row there keeps its diagonal element as it was given.
  */
-function source({ width, bytes: vector, lanes }: Vectors): string {
+function source({ width, bytes: vector, lanes, registers }: Vectors): string {
+  const rows = registers / 4; // a register tile is so many rows by two columns
   const floor = PIVOT_FLOOR[width === 4 ? "float32" : "float64"].toExponential();
   const eachLane = (line: (lane: number) => string): string => unroll(lanes, line);
-  const eachRow = (line: (row: number) => string): string => unroll(ROWS, line);
+  const eachRow = (line: (row: number) => string): string => unroll(rows, line);
   const writing = (value: (lane: number) => string): string => `
     if (at + ${vector} <= last) { ${eachLane((k) => `store(l${k} + at, ${value(k)});`)} }
     else { ${eachLane((k) => `storeFirst(l${k} + at, ${value(k)}, (last - at) / ${width});`)} }`;
@@ -47,7 +45,7 @@ function source({ width, bytes: vector, lanes }: Vectors): string {
 fn factor(scratch, order, pitch) {
   for (let j = 0; j < order; j += 2) {
     let first = splat(0.0), link = first, second = first, own = ${vector} * j;
-    for (let i = j; i < order; i += ${ROWS}) {
+    for (let i = j; i < order; i += ${rows}) {
       let top = scratch + j * pitch, next = top + pitch, end = top + own;
       ${eachRow((r) => `let p${r} = scratch + (i + ${r}) * pitch;`)}
       ${eachRow((r) => `let s${r} = loadVec(p${r} + own), t${r} = loadVec(p${r} + own + ${vector});`)}
@@ -91,7 +89,7 @@ export fn run(args, scratch) {
       store(end + ${vector}, splat(0.0));
     }
     for (let p = scratch + order * pitch, end = p + ${
-    ROWS - 1
+    rows - 1
   } * pitch; p != end; p += ${vector}) { store(p, splat(0.0)); }
     factor(scratch, order, pitch);
     let least = splat(Infinity), sound = least;
@@ -141,7 +139,5 @@ export function lanesJob(
       pivots: address(pivots + first),
     })
   );
-  const widest = [WIDEST, WIDEST / 2].find((bytes) => bytes * (order + ROWS) * (order + 18) <= SCRATCH_BYTES) ??
-    WIDEST / 4;
-  return { name: `lanes ${widest}`, source, widest, tasks };
+  return { name: "lanes", source, tasks };
 }

@@ -4,7 +4,7 @@
  */
 
 import { unroll } from "../../unroll.ts";
-import { transposing } from "../job.ts";
+import { partsOf, transposing } from "../job.ts";
 import type { Vectors } from "../language/vectors.ts";
 
 /** The sums that stay in registers. Each takes its terms in order, so the tile's shape changes no result. */
@@ -97,19 +97,9 @@ export function tileLoop(tile: Tile, { update, start, backwards }: Folding): str
     ${untangle}`;
 }
 
-/** `line` for each vector in an entry of `size` elements, with the statement that stores a value there. */
-function eachPart(
-  size: number,
-  { bytes, lanes }: Vectors,
-  line: (at: number, store: (to: string, value: string) => string) => string,
-): string {
-  if (size < lanes) return line(0, (to, value) => `storeFirst(${to}, ${value}, ${size});`);
-  return unroll(size / lanes, (v) => line(v * bytes, (to, value) => `store(${to}, ${value});`));
-}
-
 /** Statements that put zeros in the entry of `size` elements at `address`. */
 export function clearing(address: string, size: number, vectors: Vectors): string {
-  return eachPart(size, vectors, (at, store) => store(`${address} + ${at}`, "splat(0.0)"));
+  return partsOf(size, vectors).map(({ store }) => store(address, "splat(0.0)")).join(" ");
 }
 
 /**
@@ -124,11 +114,10 @@ export function panelCopy(name: string, size: number, vectors: Vectors, back = f
     const [to, from] = ends(panel, matrix);
     return `store(${to}, load(${from}));`;
   };
-  const moveEntry = (offset: number, matrix: string): string =>
-    eachPart(size, vectors, (at, store) => {
-      const [to, from] = ends(`p + ${offset + at}`, `${matrix} + ${at}`);
-      return store(to, `loadVec(${from})`);
-    });
+  const moveEntry = (offset: number, matrix: string): string => {
+    const [to, from] = ends(`p + ${offset}`, matrix);
+    return partsOf(size, vectors).map(({ load, store }) => store(to, load(from))).join(" ");
+  };
   const lines = Math.min(size, lanes);
   const transposeGroup = (group: number): string => {
     const at = (v: number): [string, string] =>

@@ -1,7 +1,18 @@
 /** Gathering and scattering rows. */
 
 import type { RowsInstruction } from "../../plan/instructions.ts";
-import { INTEGER_FUNCTIONS, type Job, type Layout, ranges, taskArguments, taskCount } from "../job.ts";
+import { unroll } from "../../unroll.ts";
+import {
+  INTEGER_FUNCTIONS,
+  type Job,
+  type Layout,
+  type Part,
+  partsOf,
+  ranges,
+  taskArguments,
+  taskCount,
+  widestFor,
+} from "../job.ts";
 import type { Vectors } from "../language/vectors.ts";
 
 const ARGUMENTS = taskArguments("table", "list", "indices", "rows", "count", "bytes");
@@ -21,6 +32,32 @@ export fn run(args, scratch) {
 }`;
 }
 
+/** So many rows of up to this length have a gather of their own. */
+const [MANY, SHORT] = [256, 32];
+
+/** Several short rows are read before any is written, so that their waits for memory overlap. */
+function shortGather(length: number, vectors: Vectors): string {
+  const { width } = vectors;
+  const parts = length === 1
+    ? [{ load: (row: string) => `load(${row})`, store: (row: string, value: string) => `store(${row}, ${value});` }]
+    : partsOf(length, vectors);
+  const loop = (together: number): string => {
+    const each = (line: (name: string, part: Part, r: number) => string): string =>
+      unroll(together, (r) => unroll(parts.length, (v) => line(`v${r}_${v}`, parts[v], r)));
+    return `
+  for (; count >= ${together}; count -= ${together}, indices += ${together * width}, list += ${together} * bytes) {
+    ${
+      unroll(together, (r) =>
+        `let row${r} = table + max(0, min(rows - 1, toInt(load(indices + ${r * width})))) * bytes;`)
+    }
+    ${each((name, { load }, r) => `let ${name} = ${load(`row${r}`)};`)}
+    ${each((name, { store }, r) => store(`list + ${r * length * width}`, name))}
+  }`;
+  };
+  return `${INTEGER_FUNCTIONS}
+export fn run(args, scratch) { ${ARGUMENTS.read} ${loop(Math.ceil(8 / parts.length))} ${loop(1)} }`;
+}
+
 /** The job for a gather or a scatter. A scatter is one task, as rows may be hit more than once. */
 export function rowsJob(instruction: RowsInstruction, { width, address }: Layout): Job {
   const { kind, table, list, indices, rows, count: total, width: length } = instruction;
@@ -29,5 +66,13 @@ export function rowsJob(instruction: RowsInstruction, { width, address }: Layout
     const places = { table: address(table), list: address(list + first * length), indices: address(indices + first) };
     return ARGUMENTS.list({ ...places, rows, count, bytes: length * width });
   });
+  if (kind === "gather" && length <= SHORT && total >= MANY) {
+    return {
+      name: `gather ${length}`,
+      source: (vectors) => shortGather(length, vectors),
+      widest: widestFor(length, width),
+      tasks,
+    };
+  }
   return { name: kind, source: (vectors) => source(kind === "gather", vectors), tasks };
 }

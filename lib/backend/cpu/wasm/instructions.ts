@@ -61,6 +61,8 @@ export function instructionSet(width: 4 | 8, relaxed: boolean): Overloads<Bytes>
   define("?", ["real", "real", "int"], "real", [0x1b]);
   define("?", ["vec", "vec", "vec"], "vec", relaxed ? simd(0x10b, 0x10c) : simd(0x52));
 
+  define("laneBits", ["vec"], "int", simd(0xa4, 0xc4)); // bit l is set if a mask's lane l is
+  define("lowestBit", ["int"], "int", [0x68]); // its number. There must be one
   define("splat", ["real"], "vec", simd(0x13, 0x14));
   define("toReal", ["int"], "real", real(0xb3, 0xb8)); // unsigned
   define("toInt", ["real"], "int", [0xfc, width === 4 ? 0 : 2]);

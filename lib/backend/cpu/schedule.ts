@@ -1,0 +1,70 @@
+/** Jobs at fixed addresses: the arena holds a store of elements, and after it their task lists and code. */
+
+import type { Job, Layout } from "./job.ts";
+import { ARENA, machine, type Routine } from "./machine.ts";
+import { MAX_TASKS } from "./threads.ts";
+
+export class Schedule {
+  readonly layout: Layout;
+  /** What is copied to its address before a run. */
+  readonly #image: { readonly address: number; readonly bytes: Uint8Array }[] = [];
+  readonly #code = new Map<Routine, number>();
+  readonly #identity = Symbol();
+  /** The first address past everything that is used. */
+  #end: number;
+
+  /** For a store of `size` elements of `width` bytes. */
+  constructor(size: number, width: 4 | 8) {
+    this.#end = ARENA + size * width;
+    this.layout = {
+      width,
+      address: (offset) => ARENA + offset * width,
+      workspace: (size) => (this.#reserve(size * width) - ARENA) / width,
+    };
+  }
+
+  /** The functions that, called in order, run `jobs`. */
+  add(...jobs: Job[]): (() => void)[] {
+    const { width } = this.layout;
+    const actions: (() => void)[] = [];
+    for (const { tasks, ...recipe } of jobs) {
+      const routine = machine().routine(recipe, width);
+      if (tasks.length > 1 && !this.#code.has(routine)) this.#code.set(routine, this.#place(routine.code));
+      const { id, entry, code: { length: codeLength } } = routine;
+      const code = this.#code.get(routine) ?? 0;
+      const words = tasks.reduce((most, task) => Math.max(most, task.length), 0);
+      for (let first = 0; first < tasks.length; first += MAX_TASKS) {
+        const count = Math.min(MAX_TASKS, tasks.length - first);
+        const list = new Int32Array(count * words);
+        for (let task = 0; task < count; task++) list.set(tasks[first + task], task * words);
+        const args = this.#place(new Uint8Array(list.buffer));
+        const batch = { entry, id, code, codeLength, args, stride: 4 * words, count, foreign: recipe.foreign };
+        actions.push(machine().builder.runnerOf(routine, recipe, width, batch));
+      }
+    }
+    return actions;
+  }
+
+  /** Takes the arena, and tells whether another had it, so that the store holds nothing of its own. */
+  moveIn(): boolean {
+    const shared = machine();
+    if (shared.tenant === this.#identity) return false;
+    shared.reserve(this.#end);
+    shared.tenant = this.#identity;
+    const memory = new Uint8Array(shared.memory.buffer);
+    for (const { address, bytes } of this.#image) memory.set(bytes, address);
+    return true;
+  }
+
+  #place(bytes: Uint8Array): number {
+    const address = this.#reserve(bytes.length);
+    this.#image.push({ address, bytes });
+    return address;
+  }
+
+  #reserve(bytes: number): number {
+    const address = Math.ceil(this.#end / 64) * 64;
+    this.#end = address + bytes;
+    return address;
+  }
+}
