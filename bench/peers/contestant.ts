@@ -3,12 +3,14 @@
 import process from "node:process";
 import { createInterface } from "node:readline";
 import project from "../../deno.json" with { type: "json" };
+import { machine } from "../../lib/backend/cpu/machine.ts";
 import { decodeArchive } from "../../lib/safetensors.ts";
 import type { Device } from "../../mod.ts";
 import type { Arrays, Prepared } from "../workloads.ts";
 import { TIMED } from "./workloads.ts";
 
 const [library, workload, path, seconds, device = "cpu"] = Deno.args;
+const [WARMING_ROUNDS, WARMING_MILLISECONDS] = [3, 1000];
 const sum = (values: ArrayLike<number>, f = (value: number): number => value): number =>
   Float64Array.from(values).reduce((total, value) => total + f(value), 0);
 
@@ -40,12 +42,18 @@ async function peer(name: keyof typeof PEERS, { a, b }: Arrays): Promise<Prepare
 }
 
 const arrays = Object.fromEntries(decodeArchive(await Deno.readFile(path)).tensors());
-const { check, run, count = 1 } = library === "covary"
-  ? await TIMED[workload].prepare(arrays, { device: device as Device })
+const isOurs = library.startsWith("covary");
+const { check, run, count = 1 } = isOurs
+  ? await TIMED[workload].prepare(arrays, { device: device as Device, blas: library !== "covary-no-blas" })
   : await peer(library as keyof typeof PEERS, arrays);
 await run();
-const version = library === "covary" ? project.version : PEERS[library as keyof typeof PEERS][1];
-console.log(JSON.stringify({ check, versions: { [library]: version, deno: Deno.version.deno } }));
+// As with JAX, compile time is left out: each round lets the routines that it finds busy be built.
+for (let round = 0; isOurs && round < WARMING_ROUNDS && machine().builder.finish(); round++) {
+  for (const end = performance.now() + WARMING_MILLISECONDS; performance.now() < end;) await run();
+}
+if (isOurs) machine().builder.finish();
+const version = isOurs ? project.version : PEERS[library as keyof typeof PEERS][1];
+console.log(JSON.stringify({ check, versions: { [isOurs ? "covary" : library]: version, deno: Deno.version.deno } }));
 
 for await (const _ of createInterface({ input: process.stdin })) {
   const [times, end] = [[] as number[], performance.now() + 1000 * Number(seconds)];

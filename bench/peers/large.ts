@@ -2,7 +2,7 @@
 
 import { jobPath } from "../data.ts";
 import { here } from "./contest.ts";
-import { outputOf, PYTHON } from "./libraries.ts";
+import { outputOf, outputWith, permissionsFor, PYTHON, type Setup } from "./libraries.ts";
 
 /** The time of a fit with its predictions, the peak memory of its process, and its scores on the test rows. */
 export interface Figures {
@@ -47,6 +47,37 @@ async function growth(): Promise<Outcomes> {
     }
   }
   return outcomes;
+}
+
+/** The seconds of some whole fits in each setup. With the compiler alone, they are first run with nothing in its cache. */
+export async function fitsIn(setups: readonly Setup[]): Promise<Record<string, Record<string, number>>> {
+  const map = ["train", "test"].map((part) => jobPath(`heaton_satellite_${part}.csv.gz`));
+  const jobs = {
+    "vecchia, satellite map": ["vecchia", "map", ...map],
+    "vecchia, pol": ["vecchia", "table", "pol.csv.gz"],
+    "iterative, pol": ["iterative", "table", "pol.csv.gz"],
+    "iterative, kin40k": ["iterative", "table", "kin40k.csv.gz"],
+    "auto, satellite map": ["auto", "map", ...map],
+    "auto, kin40k": ["auto", "table", "kin40k.csv.gz"],
+    "auto, series": ["auto", "generated", "1e5"],
+  };
+  const times: Record<string, Record<string, number>> = {};
+  for (const [title, job] of Object.entries(jobs)) {
+    console.error(`Timing: ${title}`);
+    const cache = await Deno.makeTempDir();
+    const secondsIn = async (setup: Setup): Promise<number> => {
+      const script = [...permissionsFor(setup), "--allow-sys", here("large_job.ts")];
+      const args = ["run", "--quiet", ...script, ...job, ...setup.blas ? [] : ["--no-blas"]];
+      return (await outputWith<Figures>({ XDG_CACHE_HOME: cache }, Deno.execPath(), ...args)).seconds;
+    };
+    times[title] = {};
+    for (const setup of setups) {
+      if (setup.compiler && !setup.blas) times[title][`${setup.name}, first run`] = await secondsIn(setup);
+      times[title][setup.name] = await secondsIn(setup);
+    }
+    await Deno.remove(cache, { recursive: true });
+  }
+  return times;
 }
 
 /** Each part, by the name that the command takes. */

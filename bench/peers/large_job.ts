@@ -16,7 +16,8 @@ import * as c from "../../mod.ts";
 import { dataSet, generated, noise, type Numbers } from "../data.ts";
 import type { Figures } from "./large.ts";
 
-const [kind, source, ...rest] = Deno.args;
+const [kind, source, ...rest] = Deno.args.filter((arg) => arg !== "--no-blas");
+const options = { blas: !Deno.args.includes("--no-blas") };
 
 async function mapFrom(paths: readonly string[]): Promise<Numbers[]> {
   const tables = await Promise.all(paths.map(async (path) => readTable(await Deno.readFile(path), { target: "Temp" })));
@@ -55,8 +56,8 @@ const SOURCES: Readonly<Record<string, () => Numbers[] | Promise<Numbers[]>>> = 
 
 const [train, test] = await SOURCES[source]();
 const start = performance.now();
-const fitted = await c.fit(MODELS[kind].create({}), train);
-const { observation } = await distributionsAt(fitted, test.x, {});
+const fitted = await c.fit(MODELS[kind].create({}), train, options);
+const { observation } = await distributionsAt(fitted, test.x, options);
 const seconds = (performance.now() - start) / 1000;
 const y = test.y.data!;
 const [lower, upper] = [0.025, 0.975].map((p) => quantileOf(observation, p));

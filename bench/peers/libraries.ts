@@ -2,8 +2,13 @@
 
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
+import { machine } from "../../lib/backend/cpu/machine.ts";
+import { findBlas } from "../../lib/backend/cpu/native/libraries.ts";
 import type { Device } from "../../mod.ts";
 import { type Contestant, here } from "./contest.ts";
+
+// Some machines hold OpenBLAS to an older kernel. Every library is to have its best.
+for (const name of ["OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"]) Deno.env.delete(name);
 
 /** COVARY_PYTHON names an interpreter that has the packages already. */
 export const PYTHON: string = Deno.env.get("COVARY_PYTHON") ?? here(".venv/bin/python");
@@ -31,8 +36,13 @@ export function setUpPython(): void {
 }
 
 /** The JSON that a program prints. */
-export async function outputOf<T>(program: string, ...args: string[]): Promise<T> {
-  const { success, stdout } = await new Deno.Command(program, { args, stderr: "inherit" }).output();
+export function outputOf<T>(program: string, ...args: string[]): Promise<T> {
+  return outputWith({}, program, ...args);
+}
+
+/** The same, with further variables in its environment. */
+export async function outputWith<T>(env: Record<string, string>, program: string, ...args: string[]): Promise<T> {
+  const { success, stdout } = await new Deno.Command(program, { args, env, stderr: "inherit" }).output();
   if (!success) throw new Error(`Failed: ${args.join(" ")}`);
   return JSON.parse(new TextDecoder().decode(stdout));
 }
@@ -50,16 +60,41 @@ function python(library: string, module: string, settings: Record<string, Contes
   return Object.entries(settings).map(([setting, env]) => ({ library, setting, env, command }));
 }
 
-/** A JavaScript library. Without the permission for FFI, Covary cannot use BLAS. */
-export function script(library: string, module: string, device: Device, ...flags: string[]): Contestant {
-  const deno = [Deno.execPath(), "run", "--quiet", "--no-lock", "--allow-read", "--allow-env", "--allow-sys", ...flags];
+/** A JavaScript library. */
+export function script(library: string, module: string, device: Device, flags = ["-RE"]): Contestant {
+  const deno = [Deno.execPath(), "run", "--quiet", "--no-lock", "--allow-sys", ...flags];
   return { library, setting: device, command: (...args) => [...deno, here("contestant.ts"), module, ...args, device] };
 }
 
-export const OURS: readonly Contestant[] = [
-  script("Covary", "covary", "cpu"),
-  script("Covary, BLAS", "covary", "cpu", "--allow-ffi"),
-];
+/** A way that Covary can run on the CPU. */
+export interface Setup {
+  readonly name: string;
+  readonly blas: boolean;
+  readonly compiler: boolean;
+}
+
+/** Those that this machine has. */
+export function setups(): Setup[] {
+  const has = { blas: findBlas() !== undefined, compiler: machine().builder.finish() !== undefined };
+  return [
+    { name: "WebAssembly", blas: false, compiler: false },
+    { name: "BLAS", blas: true, compiler: false },
+    { name: "C", blas: false, compiler: true },
+    { name: "C and BLAS", blas: true, compiler: true },
+  ].filter(({ blas, compiler }) => (has.blas || !blas) && (has.compiler || !compiler));
+}
+
+/** The permissions that give a setup. */
+export function permissionsFor({ blas, compiler }: Omit<Setup, "name">): string[] {
+  if (compiler) return ["-RWE", "--allow-ffi", "--allow-run=cc"];
+  return blas ? ["-RE", "--allow-ffi"] : ["-RE"];
+}
+
+/** Covary in a setup. */
+export function ours(setup: Setup): Contestant {
+  return script(`Covary, ${setup.name}`, setup.blas ? "covary" : "covary-no-blas", "cpu", permissionsFor(setup));
+}
+
 export const TORCH: readonly Contestant[] = python("GPyTorch", "gpytorch");
 export const JAX: readonly Contestant[] = python("GPJax", "gpjax", JAX_THREADS);
 export const SKLEARN: readonly Contestant[] = python("scikit-learn", "sklearn");

@@ -4,6 +4,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { cpus } from "node:os";
 import { standardConstants, unitsOf } from "../../inference/model/units.ts";
+import { machine } from "../../lib/backend/cpu/machine.ts";
 import { findBlas } from "../../lib/backend/cpu/native/libraries.ts";
 import { THREADS } from "../../lib/backend/cpu/limits.ts";
 import { openGpu } from "../../lib/backend/webgpu/device.ts";
@@ -11,17 +12,19 @@ import { encodeArchive } from "../../lib/safetensors.ts";
 import { dataSet, generated, type Numbers } from "../data.ts";
 import { trafficOf } from "../traffic.ts";
 import { contest, type Contestant, here, median, type Timing } from "./contest.ts";
-import { LARGE_PARTS, type Outcomes } from "./large.ts";
+import { fitsIn, LARGE_PARTS, type Outcomes } from "./large.ts";
 import {
   CELERITE,
   GPBOOST,
   JAX,
-  OURS,
+  ours,
+  permissionsFor,
   PYTHON,
   SCIPY,
   script,
   SCRIPTS,
   setUpPython,
+  setups,
   SKLEARN,
   TINYGP,
   TORCH,
@@ -31,25 +34,25 @@ import { TIMED } from "./workloads.ts";
 
 const BOTH = [...TORCH, ...JAX];
 
-/** Each row's peers, and the ratios that Covary aims for without and with BLAS. */
+/** Each row's peers, and the ratios that Covary aims for: in WebAssembly, with BLAS, and in C without it. */
 const ROWS: Readonly<Record<string, [peers: readonly Contestant[], goals: number[]]>> = {
-  "svgp-500": [BOTH, [1.3, 2]],
+  "svgp-500": [BOTH, [1.3, 2, 3]],
   "svgp-64": [BOTH, [2, 2]],
   deep: [TORCH, [2, 2]],
-  "exact-2000": [[...BOTH, ...SKLEARN], [1.3, 2]],
+  "exact-2000": [[...BOTH, ...SKLEARN], [1.3, 2, 6]],
   "exact-200": [[...BOTH, ...SKLEARN], [2, 2]],
-  predict: [BOTH, [1.2, 2]],
-  rbf: [[...BOTH, ...SKLEARN], [2, 2]],
-  batched: [BOTH, [2, 2]],
+  predict: [BOTH, [1.2, 2, 3]],
+  rbf: [[...BOTH, ...SKLEARN], [2, 2, 2]],
+  batched: [BOTH, [2, 2, 8]],
   "cholesky-2048": [SCIPY, [0.5, 0.9]],
   "cholesky-1024": [SCRIPTS, [5, 5]],
-  matmul: [SCIPY, [0.4]],
+  matmul: [SCIPY, [0.4, 0, 0.8]],
   kalman: [[...CELERITE, ...TINYGP], [1, 1]],
   series: [CELERITE, [1, 1]],
   vecchia: [GPBOOST, [1, 1]],
   product: [TINYGP, [1, 1]],
 };
-const PARTS = [...Object.keys(ROWS), "start", "scale", "webgpu", ...Object.keys(LARGE_PARTS)];
+const PARTS = [...Object.keys(ROWS), "fits", "start", "scale", "webgpu", ...Object.keys(LARGE_PARTS)];
 
 const asked = Deno.args.filter((arg) => arg !== "--json");
 if (asked.some((name) => !PARTS.includes(name))) {
@@ -62,7 +65,7 @@ const real = await dataSet("pol.csv.gz").catch((error) =>
   void console.error(`${error.message}. Using generated data of that size.`)
 );
 const pol: Numbers = real ? standardConstants(real, unitsOf(real, true), true) : generated(15_000, 26);
-const ours = OURS.slice(0, findBlas() ? 2 : 1);
+const available = setups();
 const folder = await Deno.makeTempDir();
 
 async function arraysFile(name: string): Promise<string> {
@@ -81,8 +84,12 @@ async function race(name: string, contestants: readonly Contestant[], tolerance 
 /** The median seconds from starting each process to its first line of output. */
 async function startUp(): Promise<Results["start"]> {
   const commands = {
-    Covary: [Deno.execPath(), "run", "--quiet", here("first_prediction.ts")],
-    "Covary, BLAS": [Deno.execPath(), "run", "--quiet", "--allow-ffi", here("first_prediction.ts")],
+    ...Object.fromEntries(
+      available.filter(({ blas, compiler }) => blas || !compiler).map((setup) => [
+        `Covary, ${setup.name}`,
+        [Deno.execPath(), "run", "--quiet", ...permissionsFor(setup), here("first_prediction.ts")],
+      ]),
+    ),
     GPyTorch: [PYTHON, "-W", "ignore", here("with_gpytorch.py")],
   };
   const times: Record<string, number[]> = {};
@@ -112,7 +119,7 @@ async function scale(): Promise<Results["scale"]> {
     contestants.push({
       library: TIMED[name].title,
       setting: "cpu",
-      command: (_, __, seconds) => OURS[0].command(name, path, seconds),
+      command: (_, __, seconds) => ours(available[0]).command(name, path, seconds),
     });
   }
   return contest(contestants, "", "", Infinity);
@@ -146,23 +153,31 @@ try {
   const rows = [];
   for (const [name, [peers, goals]] of Object.entries(ROWS).filter(([name]) => wanted(name))) {
     const { title, operations, tolerance } = TIMED[name];
-    const timings = await race(name, [...ours, ...peers], tolerance);
-    const fastest = Math.min(...timings.slice(ours.length).map(({ seconds }) => seconds));
+    const timings = await race(name, [...available.map(ours), ...peers], tolerance);
+    const fastest = Math.min(...timings.slice(available.length).map(({ seconds }) => seconds));
     rows.push({
       name,
       title,
       operations,
-      goals,
+      goals: available.map(({ name }) => goals[["WebAssembly", "BLAS", "C"].indexOf(name)] ?? 0),
       timings,
-      ratios: timings.slice(0, ours.length).map(({ seconds }) => fastest / seconds),
+      ratios: timings.slice(0, available.length).map(({ seconds }) => fastest / seconds),
     });
   }
   const large: Outcomes = {};
   for (const [name, part] of Object.entries(LARGE_PARTS)) if (wanted(name)) Object.assign(large, await part());
   const results: Results = {
-    machine: { processor: cpus()[0].model, threads: THREADS, blas: findBlas()?.name, data: real ? "pol" : "generated" },
+    machine: {
+      processor: cpus()[0].model,
+      threads: THREADS,
+      blas: findBlas()?.name,
+      compiler: machine().builder.finish()?.name,
+      data: real ? "pol" : "generated",
+    },
+    setups: available.map(({ name }) => name),
     rows,
     large,
+    fits: wanted("fits") ? await fitsIn(available) : undefined,
     start: wanted("start") ? await startUp() : undefined,
     scale: wanted("scale") ? await scale() : undefined,
     webgpu: wanted("webgpu") ? await webGpu() : undefined,

@@ -15,11 +15,16 @@ export interface Results {
     readonly processor: string;
     readonly threads: number;
     readonly blas?: string;
+    readonly compiler?: string;
     readonly data: string;
   };
-  /** A ratio is the fastest peer's time over Covary's, without and then with BLAS. */
+  /** The ways that Covary was run. */
+  readonly setups: readonly string[];
+  /** A ratio is the fastest peer's time over Covary's, in each setup. */
   readonly rows: readonly (Row & { name: string; operations: number; ratios: number[]; goals: number[] })[];
   readonly large: Outcomes;
+  /** For each whole fit, its seconds in each setup. */
+  readonly fits?: Readonly<Record<string, Readonly<Record<string, number>>>>;
   readonly start?: Readonly<Record<string, number>>;
   readonly scale?: readonly Timing[];
   readonly webgpu?: { adapter: string; software: boolean; rows: readonly Row[]; steps: number; traffic: Traffic };
@@ -39,7 +44,7 @@ function listed(timings: readonly Timing[], show: (timing: Timing) => string): s
 }
 
 /** The results as Markdown. */
-export function toMarkdown({ machine, rows, large, start, scale, webgpu }: Results): string {
+export function toMarkdown({ machine, setups, rows, large, fits, start, scale, webgpu }: Results): string {
   const all = [...rows, ...webgpu?.rows ?? []].flatMap(({ timings }) => timings);
   const versions = Object.entries(Object.assign({}, ...all.map(({ versions }) => versions))).map((pair) =>
     pair.join(" ")
@@ -50,20 +55,18 @@ export function toMarkdown({ machine, rows, large, start, scale, webgpu }: Resul
   const speeds = rows.map(({ title, timings, ratios, goals, operations }) => [
     title,
     listed(timings.slice(ratios.length), ({ seconds }) => ms(seconds)),
-    ...[0, 1].flatMap((i) =>
-      i >= ratios.length ? ["", ""] : [
-        ms(timings[i].seconds) +
-        (peak && operations ? ` (${Math.round(100 * rate(operations, timings[i]) / peak)}%)` : ""),
-        ratios[i].toFixed(2) + (ratios[i] < goals[i] ? `, misses ${goals[i]}` : ""),
-      ]
-    ),
+    ...setups.flatMap((_, i) => [
+      ms(timings[i].seconds) +
+      (peak && operations ? ` (${Math.round(100 * rate(operations, timings[i]) / peak)}%)` : ""),
+      ratios[i].toFixed(2) + (ratios[i] < goals[i] ? `, misses ${goals[i]}` : ""),
+    ]),
   ]);
   return [
-    `${machine.processor}, ${machine.threads} threads, BLAS: ${machine.blas ?? "none"}, data: ${machine.data}. ${
-      versions.join(", ")
-    }.`,
+    `${machine.processor}, ${machine.threads} threads, BLAS: ${machine.blas ?? "none"}, compiler: ${
+      machine.compiler ?? "none"
+    }, data: ${machine.data}. ${versions.join(", ")}.`,
     peak && `Percentages are of the fastest matrix product in this run, ${peak.toFixed(0)} GFLOP/s.`,
-    table(["Work", "Peers, ms", "WebAssembly, ms", "Ratio", "With BLAS, ms", "Ratio"], speeds),
+    table(["Work", "Peers, ms", ...setups.flatMap((name) => [`${name}, ms`, "Ratio"])], speeds),
     table(
       ["Work", "Peak memory, MB"],
       rows.map(({ title, timings }) => [title, listed(timings, ({ peak }) => mb(peak))]),
@@ -72,6 +75,11 @@ export function toMarkdown({ machine, rows, large, start, scale, webgpu }: Resul
     table(
       ["Data and model", ...FIGURES],
       Object.entries(large).map(([name, own]) => [name, ...FIGURES.map((figure) => own[figure]?.toPrecision(4) ?? "")]),
+    ),
+    fits &&
+    table(
+      ["Whole fit, seconds", ...Object.keys(Object.values(fits)[0])],
+      Object.entries(fits).map(([name, own]) => [name, ...Object.values(own).map((seconds) => seconds.toFixed(1))]),
     ),
     start &&
     table(

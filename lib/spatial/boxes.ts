@@ -39,9 +39,21 @@ function branchesIn(range: Range): number {
   return range[1] - range[0] <= LEAF ? 0 : childrenOf(range).reduce((count, child) => count + branchesIn(child), 1);
 }
 
+function sizesFor(width: number): { leafSize: number; branchSize: number } {
+  return { leafSize: LEAF * (1 + width), branchSize: LEAF * (2 + 2 * width) };
+}
+
+/** The offset of every block, in order. */
+export function offsetsOf({ width, blocks, branches }: Boxes): number[] {
+  const { leafSize, branchSize } = sizesFor(width);
+  const offsets: number[] = [];
+  for (let at = 0; at < blocks.length; at += at < branches ? leafSize : branchSize) offsets.push(at);
+  return offsets;
+}
+
 function build({ width, order, sorted }: Tree): Boxes {
   const rows = order.length;
-  const [leafSize, branchSize] = [LEAF * (1 + width), LEAF * (2 + 2 * width)];
+  const { leafSize, branchSize } = sizesFor(width);
   const branches = Math.max(1, Math.ceil(rows / LEAF)) * leafSize;
   const blocks = new Float64Array(branches + branchesIn([0, rows]) * branchSize);
   let next = branches;

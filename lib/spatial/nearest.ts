@@ -2,12 +2,11 @@
 
 import { ranges } from "../backend/cpu/job.ts";
 import { THREADS } from "../backend/cpu/limits.ts";
-import { ARENA, machine, SCRATCH_BYTES } from "../backend/cpu/machine.ts";
+import { ARENA, machine } from "../backend/cpu/machine.ts";
 import { Schedule } from "../backend/cpu/schedule.ts";
-import { CapacityError } from "../backend/plan/plan.ts";
 import { constant, type Tensor } from "../tensor/tensor.ts";
 import { boxesOf } from "./boxes.ts";
-import { SEARCH, SEARCH_ARGUMENTS, SEARCH_OVERHEAD } from "./search.ts";
+import { SEARCH, SEARCH_ARGUMENTS } from "./search.ts";
 import { treeOf } from "./tree.ts";
 
 /** A part of a search: it adds at most `count` rows to those found, the nearest of those below the row `limit`. */
@@ -27,7 +26,6 @@ interface Query {
 /** Queries go to the threads in rounds of at most so many, with at most so many numbers in their answers. */
 const [ROUND_QUERIES, ROUND_NUMBERS] = [4096, 2 ** 19];
 const TASK_QUERIES = 32;
-const MOST_FOUND = Math.floor((SCRATCH_BYTES - SEARCH_OVERHEAD) / 16) - 1;
 
 /** [count, total]: what `stages` find for each of so many queries, with −1 where there are too few. */
 function search(
@@ -38,9 +36,6 @@ function search(
   total: number,
   stages: readonly Stage[],
 ): Tensor {
-  if (total > MOST_FOUND) {
-    throw new CapacityError(`Cannot search for ${total} neighbours: ask for at most ${MOST_FOUND}`);
-  }
   const result = new Float64Array(count * total);
   if (result.length === 0) return constant(result, [count, total]);
   const { width, blocks, branches, root } = boxesOf(treeOf(points));
@@ -66,6 +61,7 @@ function search(
     SEARCH_ARGUMENTS.list({
       ...fixed,
       count,
+      best: address(workspace(2 * total + 2) + 2),
       queries: address(places.queries + first * record),
       found: address(places.found + first * total),
     })

@@ -1,20 +1,26 @@
 /** The max-min order of points (Guinness 2018), in which every beginning covers the whole set evenly. */
 
+import { ARENA, machine } from "../backend/cpu/machine.ts";
+import { Schedule } from "../backend/cpu/schedule.ts";
 import type { Tensor } from "../tensor/tensor.ts";
-import { cutOf, LEAF, squaredDistanceTo, type Tree, treeOf } from "./tree.ts";
+import { boxesOf, offsetsOf } from "./boxes.ts";
+import { FURTHEST, FURTHEST_ARGUMENTS } from "./furthest.ts";
+import { LEAF, type Tree, treeOf } from "./tree.ts";
 
 /** In many dimensions each step visits most points, and the order matters little. It ends after so many visits a point. */
 const VISITS = 1500;
+/** A routine can change to faster code only between calls. */
+const STEPS = 256;
 
 /** The place of the point nearest the mean. */
-function middleOf(tree: Tree): number {
-  const { sorted, width, order: { length } } = tree;
+function middleOf({ sorted, width, order: { length } }: Tree): number {
   const centre = new Float64Array(width);
   for (let at = 0; at < sorted.length; at++) centre[at % width] += sorted[at] / length;
   let best = 0;
   let least = Infinity;
   for (let at = 0; at < length; at++) {
-    const squared = squaredDistanceTo(tree, at, centre, least);
+    let squared = 0;
+    for (let j = 0; j < width; j++) squared += (sorted[at * width + j] - centre[j]) ** 2;
     if (!(squared < least)) continue;
     best = at;
     least = squared;
@@ -25,62 +31,44 @@ function middleOf(tree: Tree): number {
 /** The rows of constant `points`: first the most central, and then always the furthest from all those before it. */
 export function maxMinOrder(points: Tensor): Int32Array {
   const tree = treeOf(points);
-  const { width, order, sorted, axes, cuts } = tree;
+  const { width, order, sorted } = tree;
   const rows = order.length;
-  /** For each place, its squared distance from the chosen ones, or −1 once it is chosen. For each node, the largest. */
-  const apart = new Float64Array(rows).fill(Infinity);
-  const furthest = new Float64Array(axes.length).fill(Infinity);
-  const outside = new Float64Array(width);
-  const chosen = new Float64Array(width);
-  let visits = 0;
-
-  const approach = (node: number, low: number, high: number, squared: number): void => {
-    if (squared >= furthest[node]) return;
-    if (high - low <= LEAF) {
-      let most = -1;
-      for (let at = low; at < high; at++) {
-        if (apart[at] > squared) apart[at] = Math.min(apart[at], squaredDistanceTo(tree, at, chosen, apart[at]));
-        most = Math.max(most, apart[at]);
-      }
-      furthest[node] = most;
-      visits += high - low;
-      return;
-    }
-    const middle = cutOf(low, high);
-    const axis = axes[node];
-    const gap = chosen[axis] - cuts[node];
-    const before = outside[axis];
-    if (gap < 0) approach(2 * node, low, middle, squared);
-    else approach(2 * node + 1, middle, high, squared);
-    outside[axis] = gap;
-    if (gap < 0) approach(2 * node + 1, middle, high, squared - before * before + gap * gap);
-    else approach(2 * node, low, middle, squared - before * before + gap * gap);
-    outside[axis] = before;
-    furthest[node] = Math.max(furthest[2 * node], furthest[2 * node + 1]);
+  const boxes = boxesOf(tree);
+  const { blocks, branches, root } = boxes;
+  const offsets = offsetsOf(boxes);
+  const schedule = new Schedule(blocks.length, 8);
+  const { address, workspace } = schedule.layout;
+  const [apart, point, queue, taken, tally] = [LEAF * offsets.length, width, 2 * offsets.length, rows, 3].map(
+    workspace,
+  );
+  const places = {
+    apart: address(apart),
+    point: address(point),
+    queue: address(queue),
+    order: address(taken),
+    tally: address(tally),
   };
-  const furthestPlace = (): number => {
-    let low = 0;
-    for (let node = 1, high = rows; high - low > LEAF;) {
-      const middle = cutOf(low, high);
-      node = 2 * node + Number(furthest[2 * node + 1] > furthest[2 * node]);
-      if (node & 1) low = middle;
-      else high = middle;
-    }
-    while (apart[low] !== furthest[1]) low++;
-    return low;
-  };
+  const task = FURTHEST_ARGUMENTS.list({ ...places, tree: address(0), branches, root, width, steps: STEPS });
+  const [advance] = schedule.add({ ...FURTHEST, tasks: [task] });
+  schedule.moveIn();
 
-  const result = new Int32Array(rows);
-  let count = 0;
-  for (; count < rows && furthest[1] > 0 && visits < VISITS * rows; count++) {
-    const place = count === 0 ? middleOf(tree) : furthestPlace();
-    result[count] = order[place];
-    apart[place] = -1;
-    for (let j = 0; j < width; j++) chosen[j] = sorted[place * width + j];
-    approach(1, 0, rows, 0);
-  }
+  const store = new Float64Array(machine().memory.buffer, ARENA);
+  const first = middleOf(tree);
+  store.set(blocks);
+  offsets.forEach((offset, block) => {
+    for (let i = 0; i < LEAF; i++) store[apart + LEAF * block + i] = blocks[offset + i] < Infinity ? Infinity : -1;
+  });
+  store[apart + first] = -1;
+  store[taken] = order[first];
+  store.set(sorted.subarray(first * width, (first + 1) * width), point);
+  store.set([1, Infinity, VISITS * rows], tally);
+  while (store[tally + 1] > 0 && store[tally + 2] > 0) advance();
+
   // What is left are repeated points, or those of many dimensions. They follow as far apart as they now are.
-  const rest = new Int32Array(rows).map((_, at) => at).filter((at) => apart[at] >= 0);
-  result.set(rest.sort((a, b) => apart[b] - apart[a] || order[a] - order[b]).map((at) => order[at]), count);
+  const result = new Int32Array(rows);
+  const rest = new Int32Array(rows).map((_, at) => at).filter((at) => store[apart + at] >= 0);
+  rest.sort((a, b) => store[apart + b] - store[apart + a] || order[a] - order[b]);
+  result.set(store.subarray(taken, taken + store[tally]));
+  result.set(rest.map((at) => order[at]), store[tally]);
   return result;
 }

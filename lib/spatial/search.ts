@@ -7,16 +7,12 @@ import { distancesToBlock, eachVector, FIELD } from "./distances.ts";
 /**
  * From `queries` on, there are `count` records: the row below which to search, a row to pass over, and a point. Each
  * gets `total` rows, from `found` on. A stage is a pair of numbers: the most rows that it takes, and the row below which.
+ * The task has room of its own for `total` pairs at `best`, and for one before.
  */
 // deno-fmt-ignore
 export const SEARCH_ARGUMENTS = taskArguments(
-  "tree", "branches", "root", "width", "queries", "count", "stages", "stageCount", "found", "total",
+  "tree", "branches", "root", "width", "queries", "count", "stages", "stageCount", "found", "total", "best",
 );
-
-/** Bytes for the blocks that wait their turn. There are at most 16 for each level. */
-const STACK = 4096;
-/** Bytes of scratch memory that are not for the nearest so far, which take 16 each. */
-export const SEARCH_OVERHEAD: number = FIELD + STACK + 64;
 
 /** The best rows so far are in order, as pairs of a distance and a row. Waiting blocks are triples, with an offset too. */
 function source(vectors: Vectors): string {
@@ -69,7 +65,6 @@ fn walk(tree, branches, root, width, point, limit: real, skipped: real, found, t
 
 export fn run(args, scratch) {
   ${SEARCH_ARGUMENTS.read}
-  let best = scratch + ${SEARCH_OVERHEAD};
   store(best - 16, -1.0);
   for (; count > 0; count -= 1, queries += 8 * (width + 2), found += 8 * total) {
     let taken = 0;

@@ -3,7 +3,9 @@
 import type { Backend, Conditioning, Executable, Precision, Run } from "../backend.ts";
 import type { Plan } from "../plan/instructions.ts";
 import { ARENA, machine } from "./machine.ts";
-import { adviseHugePages, findBlas } from "./native/libraries.ts";
+import { copyTogether, suitsCopy } from "./native/copy.ts";
+import { adviseHugePages } from "./native/libc.ts";
+import { findBlas } from "./native/libraries.ts";
 import { isRightTogether } from "./native/trial.ts";
 import { Program, type Store } from "./program.ts";
 
@@ -35,16 +37,32 @@ function isBlasShareable(): boolean | undefined {
   return !blas.exclusive && isRightTogether(machine(), blas);
 }
 
+function isShared(store: Store, array: Float64Array): store is Float64Array {
+  return store instanceof Float64Array && suitsCopy(array.byteLength);
+}
+
+function copyIn(store: Store, offset: number, array: Float64Array): void {
+  if (isShared(store, array)) copyTogether(machine(), store.subarray(offset, offset + array.length), array);
+  else store.set(array, offset);
+}
+
+function copyOut(store: Store, offset: number, array: Float64Array): void {
+  const part = store.subarray(offset, offset + array.length);
+  if (isShared(part, array)) copyTogether(machine(), array, part);
+  else array.set(part);
+}
+
 /** Elements in a page of memory, and in one turn of touching them. */
 const [PAGE, TURN] = [512, 2 ** 15];
 
 /**
  * The first write to each page of a large new array traps into the system, which can cost more than computing its
- * contents. This chore takes those traps while the helpers compute.
+ * contents. This chore takes those traps while the helpers compute, unless all threads will share the copy.
  */
-function firstTouch(arrays: readonly Float64Array[]): (() => boolean) | undefined {
+function firstTouch(arrays: readonly Float64Array[], store: Store): (() => boolean) | undefined {
   const large = arrays.filter(({ length }) => length >= 16 * TURN);
   large.forEach(adviseHugePages);
+  if (large.some((array) => isShared(store, array))) return undefined;
   let at = 0;
   return large.length === 0 ? undefined : () => {
     const [array] = large;
@@ -79,12 +97,12 @@ export class CpuExecutable implements Executable {
   runNow(values: readonly Float64Array[], repeats: number): Run {
     const { arguments: places, results, carried } = this.#plan;
     const store = this.#moveIn();
-    values.forEach((value, i) => value === this.#resident[i] || store.set(value, places[i].offset));
+    values.forEach((value, i) => value === this.#resident[i] || copyIn(store, places[i].offset, value));
     this.#resident = [];
 
     const arrays = results.map(({ size }) => new Float64Array(size));
     const { pool } = machine();
-    pool.chore = firstTouch(arrays);
+    pool.chore = firstTouch(arrays, store);
     pool.tryForeign ??= isBlasShareable;
 
     let [jitter, pivot] = [0, Infinity];
@@ -98,7 +116,7 @@ export class CpuExecutable implements Executable {
       }
     }
     pool.chore = undefined;
-    results.forEach(({ offset, size }, i) => arrays[i].set(store.subarray(offset, offset + size)));
+    results.forEach(({ offset }, i) => copyOut(store, offset, arrays[i]));
     this.#resident = values.map((value, i) => i < carried ? arrays[i] : value);
     return { results: arrays, jitter, pivot };
   }
@@ -127,7 +145,7 @@ export class CpuExecutable implements Executable {
     const store = this.#precision === "float32" ? new Float32Array(buffer, ARENA) : new Float64Array(buffer, ARENA);
     if (!isNew) return store;
     this.#resident = [];
-    for (const { offset, data } of this.#plan.constants) store.set(data, offset);
+    for (const { offset, data } of this.#plan.constants) copyIn(store, offset, data);
     if (this.#plan.size > 2 ** 20) pool.start();
     return store;
   }

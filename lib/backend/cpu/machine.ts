@@ -8,16 +8,14 @@ import { Builder, type BuilderOptions } from "./c/builder.ts";
 import type { Entry, Recipe } from "./job.ts";
 import { wasmVectors, WIDEST } from "./language/vectors.ts";
 import { THREADS } from "./limits.ts";
-import { adviseHugePages, BLAS_INTERFACE, foreignCaller } from "./native/libraries.ts";
+import { adviseHugePages } from "./native/libc.ts";
+import { BLAS_INTERFACE, foreignCaller } from "./native/libraries.ts";
 import { Pool } from "./threads.ts";
 import { assemble } from "./wasm/assemble.ts";
 import { MAX_PAGES } from "./wasm/binary.ts";
 
 const PAGE = 65536;
 const CONSTANTS = 4096;
-
-/** The address of 2 KiB that no program uses, between the threads' control words and the constants. */
-export const SPARE = 2048;
 
 /** Private memory for each thread, in bytes. */
 export const SCRATCH_BYTES = 29 * PAGE;
@@ -61,6 +59,8 @@ export class Machine {
   /** The most bytes that a plan's store may take. */
   readonly storeBytes: number = (1 - OVERHEAD) * this.#granted[1] * PAGE - ARENA;
   readonly pool: Pool = new Pool(this.memory, Array.from({ length: THREADS }, (_, i) => PAGE + i * SCRATCH_BYTES));
+  /** The address of 2 KiB that no program uses, between the threads' control words and the constants. */
+  readonly spare = 2048;
   /** It serves the programs that are loaded from now on. */
   builder: Builder = this.newBuilder();
   /** Stands for the program whose data is in the arena. */
@@ -89,7 +89,7 @@ export class Machine {
   /** A builder of native routines for this machine. */
   newBuilder(options?: BuilderOptions): Builder {
     const entryOf = (recipe: Recipe): Entry => this.routine(recipe, 8).entry;
-    return new Builder({ memory: this.memory, pool: this.pool, spare: SPARE, entryOf }, options);
+    return new Builder({ memory: this.memory, pool: this.pool, spare: this.spare, entryOf }, options);
   }
 
   /** The routine for `recipe`, which is compiled the first time that its name is met. */

@@ -2,13 +2,24 @@
 
 import type { Compiler } from "../../../lib/backend/cpu/c/compiler.ts";
 import { machine } from "../../../lib/backend/cpu/machine.ts";
-import { evaluate } from "../../../tensor.ts";
+import { withLimits } from "../../../lib/backend/cpu/limits.ts";
+import { nearestEarlier, nearestRows } from "../../../lib/spatial/nearest.ts";
+import { maxMinOrder } from "../../../lib/spatial/ordering.ts";
+import { arange, evaluate } from "../../../tensor.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { CPU, CPU32 } from "../../devices.ts";
+import { randomTensor } from "../../numbers.ts";
 import { inFolder, testWith } from "../../project.ts";
 import { PROBLEMS } from "./problems.ts";
 
 const X86 = Deno.build.arch === "x86_64";
+
+function searches() {
+  const points = randomTensor(1, [700, 5]);
+  const stages = [{ count: 11, limit: 300 }];
+  const found = [nearestEarlier(points, arange(700).data!, 12), nearestRows(points, points, 20, { stages })];
+  return Promise.resolve([maxMinOrder(points), ...found.map(({ data }) => data)]);
+}
 
 function conforms(title: string, compiler: Compiler, problems = PROBLEMS) {
   for (const target of [CPU, CPU32]) {
@@ -30,6 +41,7 @@ function conforms(title: string, compiler: Compiler, problems = PROBLEMS) {
               });
             }
           }
+          assertEquals(await searches(), await withLimits({ compiler: false }, searches));
           assert(builder.built > problems.length);
         }),
     );

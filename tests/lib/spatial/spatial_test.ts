@@ -1,5 +1,5 @@
 import { ascendingOrder } from "../../../lib/sort.ts";
-import { nearestEarlier } from "../../../lib/spatial/nearest.ts";
+import { nearestEarlier, nearestRows } from "../../../lib/spatial/nearest.ts";
 import { maxMinOrder } from "../../../lib/spatial/ordering.ts";
 import { tensor } from "../../../tensor.ts";
 import { assertClose, assertEquals } from "../../assert.ts";
@@ -41,4 +41,33 @@ Deno.test("ascendingOrder is a stable sort, also of both zeros", () => {
     [...ascendingOrder(Float64Array.from(values))],
     [...values.keys()].sort((a, b) => values[a] - values[b]),
   );
+});
+
+/** Whole numbers, so that distances are exact and many are equal. Enough for three levels of blocks. */
+const LATTICE = randomRows(4, 5000, 3, 0, 30).map((row) => row.map(Math.floor));
+
+Deno.test("a search in stages finds what sorting all rows does, with the lowest of equally near rows first", () => {
+  const queries = [...LATTICE.slice(0, 40), [-50, 3, 1e6]];
+  const stages = [{ count: 9, limit: Infinity }, { count: 5, limit: 300 }, { count: 6, limit: 4 }];
+  const { data } = nearestRows(tensor(LATTICE), tensor(queries), 21, { stages, skipped: [...queries.keys()] });
+  queries.forEach((query, i) => {
+    const squares = LATTICE.map((point) => point.reduce((total, own, j) => total + (own - query[j]) ** 2, 0));
+    const sorted = [...LATTICE.keys()].filter((row) => row !== i).sort((a, b) => squares[a] - squares[b]);
+    const expected = [...stages, { count: 21, limit: Infinity }].reduce<number[]>(
+      (
+        found,
+        { count, limit },
+      ) => [...found, ...sorted.filter((row) => row < limit && !found.includes(row)).slice(0, count)],
+      [],
+    );
+    assertEquals([...data!.subarray(21 * i, 21 * (i + 1))], expected.slice(0, 21));
+  });
+});
+
+Deno.test("searches in several rounds answer each query, and distances that overflow still count", () => {
+  const line = tensor(Array.from({ length: 9001 }, (_, i) => [i]));
+  assertEquals([...nearestRows(line, line, 1).data!], [...line.data!]);
+  const far = tensor([[1e300], [-1e300], [0]]);
+  assertEquals([...nearestRows(far, tensor([[0]]), 4).data!], [2, 0, 1, -1]);
+  assertEquals([...maxMinOrder(far)].sort(), [0, 1, 2]);
 });

@@ -1,9 +1,9 @@
-/** The system's BLAS and C library. Both are optional, and are used only if FFI was permitted from the start. */
+/** The system's BLAS, and calls to it and the C library. Both are optional, and are used only if FFI was permitted from the start. */
 
 import { isGranted } from "../../../permissions.ts";
 
 /** Foreign functions, by name. */
-type Functions = Readonly<Record<string, (...args: (number | bigint)[]) => unknown>>;
+export type Functions = Readonly<Record<string, (...args: (number | bigint)[]) => unknown>>;
 
 /** A library with the CBLAS interface, and its function that keeps a thread's calls on that thread when given 1. */
 interface Candidate {
@@ -34,11 +34,20 @@ const CANDIDATES: readonly Candidate[] = {
 /** Each function's parameters: integers, reals and pointers. */
 const SIGNATURES = { gemm: "iiiiiirpipirpi", syrk: "iiiiirpirpi", trmm: "iiiiiiirpipi" };
 
-/** All that a thread needs to open a BLAS, as plain data. */
+/** The C library's name, on the systems where it is known. */
+export const LIBC: string | undefined =
+  { linux: "libc.so.6", darwin: "libSystem.dylib" }[globalThis.Deno?.build.os as string];
+
+/** The operation whose record goes on with three words of 64 bits: to, from and bytes. */
+export const COPY = 255;
+
+/** All that a thread needs to open a BLAS or the C library, as plain data. */
 export const BLAS_INTERFACE: {
+  readonly libc: { readonly path?: string; readonly copy: number };
   readonly libraries: readonly Candidate[];
   readonly symbols: Deno.ForeignLibraryInterface;
 } = {
+  libc: { path: LIBC, copy: COPY },
   libraries: CANDIDATES,
   symbols: Object.fromEntries(
     ([["s", "f32"], ["d", "f64"]] as const).flatMap(([letter, real]) =>
@@ -53,7 +62,8 @@ export const BLAS_INTERFACE: {
 /** Whether foreign libraries may be loaded. */
 export const FFI_PERMITTED: boolean = isGranted({ name: "ffi" });
 
-function open(path: string, symbols: Deno.ForeignLibraryInterface): Functions | undefined {
+/** The functions of a library, if it may be opened and can be. */
+export function open(path: string, symbols: Deno.ForeignLibraryInterface): Functions | undefined {
   try {
     return FFI_PERMITTED ? Deno.dlopen(path, symbols).symbols as unknown as Functions : undefined;
   } catch {
@@ -61,7 +71,8 @@ function open(path: string, symbols: Deno.ForeignLibraryInterface): Functions | 
   }
 }
 
-function addressOf(array: Float64Array | Uint8Array): bigint {
+/** Where an array lies in the process. */
+export function addressOf(array: Float64Array | Uint8Array): bigint {
   return Deno.UnsafePointer.value(Deno.UnsafePointer.of(array as Uint8Array<ArrayBuffer>));
 }
 
@@ -119,35 +130,28 @@ function multiplies({ dgemm }: Functions): boolean {
   return c.every((value, at) => value === n * Math.floor(at / n) * (at % n) + sum * a[at] + squares);
 }
 
-let libc: { readonly functions?: Functions } | undefined;
-const [HUGE_PAGE, MADV_HUGEPAGE] = [2n ** 21n, 14];
-
-/** Asks Linux to back `array` with huge pages, which makes the first touch of it several times faster. */
-export function adviseHugePages(array: Float64Array | Uint8Array): void {
-  if (array.byteLength < 2n * HUGE_PAGE || globalThis.Deno?.build.os !== "linux") return;
-  libc ??= { functions: open("libc.so.6", { madvise: { parameters: ["usize", "usize", "i32"], result: "i32" } }) };
-  if (!libc.functions) return;
-  const start = addressOf(array);
-  const skipped = (HUGE_PAGE - start % HUGE_PAGE) % HUGE_PAGE;
-  libc.functions.madvise(start + skipped, (BigInt(array.byteLength) - skipped) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
-}
-
 /**
- * The `foreign` function of the routines: it makes the BLAS call recorded at an address, on the WebAssembly memory,
- * with no copy. Helper threads get this as text, so it must use nothing from outside itself.
+ * The `foreign` function of the routines: it makes the call recorded at an address. BLAS works on the WebAssembly
+ * memory itself. Helper threads get this as text, so it must use nothing from outside itself.
  */
 export function foreignCaller(
   memory: WebAssembly.Memory,
-  { libraries, symbols }: typeof BLAS_INTERFACE,
+  { libc, libraries, symbols }: typeof BLAS_INTERFACE,
 ): (record: number) => void {
   const [ROW_MAJOR, LOWER, LEFT, NOT_UNIT] = [101, 122, 141, 131];
   let [words, base, blas] = [new Int32Array(0) as Int32Array, 0n, undefined as Functions | undefined];
+  let system: Functions | undefined;
   return (record) => {
     const first = record >>> 2;
     if (first + 16 > words.length) {
       memory.grow(0); // lets this thread see what another has added
       words = new Int32Array(memory.buffer);
       base = Deno.UnsafePointer.value(Deno.UnsafePointer.of(words as Int32Array<ArrayBuffer>));
+    }
+    if (words[first] === libc.copy) {
+      const memcpy = { parameters: ["usize", "usize", "usize"], result: "void" } as const;
+      system ??= Deno.dlopen(libc.path!, { memcpy }).symbols as unknown as Functions;
+      return void system.memcpy(...new BigUint64Array(words.buffer, record + 8, 3));
     }
     const [operation, library, width, transA, second, m, n, k, alpha, a, lda, b, ldb, c, ldc] = words.subarray(
       first,

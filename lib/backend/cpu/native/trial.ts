@@ -1,6 +1,6 @@
 /** A test that BLAS gives right products when several threads call it at once. Some builds pass every other test. */
 
-import { type Machine, SPARE } from "../machine.ts";
+import type { Machine } from "../machine.ts";
 import type { Blas } from "./libraries.ts";
 
 const ORDER = 32;
@@ -38,9 +38,10 @@ export function isRightTogether(machine: Machine, blas: Blas, rounds = 8): boole
     { name: `blas trial ${blas.index}`, source: () => source(blas.index) },
     8,
   );
-  const values = new Float64Array(machine.memory.buffer, SPARE, TASKS);
-  new Uint8Array(machine.memory.buffer).set(code, SPARE + ARGUMENTS);
-  const batch = { entry, id, code: SPARE + ARGUMENTS, codeLength: code.length, args: SPARE, stride: 8, count: TASKS };
+  const { spare } = machine;
+  const values = new Float64Array(machine.memory.buffer, spare, TASKS);
+  new Uint8Array(machine.memory.buffer).set(code, spare + ARGUMENTS);
+  const batch = { entry, id, code: spare + ARGUMENTS, codeLength: code.length, args: spare, stride: 8, count: TASKS };
   let shared = 0;
   for (let round = 0; round < 3 * rounds && shared < rounds; round++) {
     values.forEach((_, task) => values[task] = task + 1);
