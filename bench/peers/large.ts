@@ -68,7 +68,7 @@ export async function fitsIn(setups: readonly Setup[]): Promise<Record<string, R
     const secondsIn = async (setup: Setup): Promise<number> => {
       const script = [...permissionsFor(setup), "--allow-sys", here("large_job.ts")];
       const args = ["run", "--quiet", ...script, ...job, ...setup.blas ? [] : ["--no-blas"]];
-      return (await outputWith<Figures>({ XDG_CACHE_HOME: cache }, Deno.execPath(), ...args)).seconds;
+      return (await outputWith<Figures>({ COVARY_CACHE: cache }, Deno.execPath(), ...args)).seconds;
     };
     times[title] = {};
     for (const setup of setups) {

@@ -1,6 +1,7 @@
 /** Blocks of rows, whose evidences stand for that of all the rows at a small part of its cost. */
 
 import { dot, moved } from "../../../lib/optimize/vectors.ts";
+import { ascendingOrder } from "../../../lib/sort.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 
 /** Equally long lists of rows, one after another. Where one is a row short, it has −1. */
@@ -35,8 +36,11 @@ function sortedAlong({ data, shape: [, width] }: Tensor, rows: Int32Array): Int3
     const last = direction;
     direction = offsets.reduce((total, own) => moved(total, dot(own, last) / length, own), new Float64Array(width));
   }
-  const keys = Float64Array.from(rows, (row) => dot(at(row), direction));
-  return rows.map((_, i) => i).sort((a, b) => keys[a] - keys[b]).map((i) => rows[i]);
+  const keys = new Float64Array(rows.length);
+  rows.forEach((row, i) => {
+    for (let j = 0; j < width; j++) keys[i] += data![row * width + j] * direction[j];
+  });
+  return ascendingOrder(keys).map((i) => rows[i]);
 }
 
 function clusters(places: Tensor, rows: Int32Array, count: number): Int32Array[] {

@@ -20,9 +20,7 @@ async function pretend(folder: string, script: string) {
 
 /** Deno, with `folder` first on the path and as the place for caches. */
 function denoIn(folder: string, ...args: string[]) {
-  const DENO_DIR = Deno.env.get("DENO_DIR") ??
-    `${Deno.env.get("XDG_CACHE_HOME") ?? `${Deno.env.get("HOME")}/.cache`}/deno`;
-  const env = { NO_COLOR: "1", DENO_DIR, XDG_CACHE_HOME: folder, PATH: `${folder}:${Deno.env.get("PATH")}` };
+  const env = { NO_COLOR: "1", COVARY_CACHE: folder, PATH: `${folder}:${Deno.env.get("PATH")}` };
   return deno(["run", "--quiet", "--no-prompt", ...args], { env, cwd: folder, signal: AbortSignal.timeout(100_000) });
 }
 
@@ -127,7 +125,7 @@ withGcc(
       assertMatch(await listed(["-RWE", "--allow-ffi"]), /^false .*--allow-run=cc/);
       assertMatch(await listed(["-RE", "--allow-ffi", "--allow-run=cc"]), /^false .*--allow-write/);
       await Deno.chmod(`${folder}/covary`, 0o777);
-      assertMatch(await listed(PERMITTED), /^false .*others can write to it.*XDG_CACHE_HOME/);
+      assertMatch(await listed(PERMITTED), /^false .*others can write to it.*COVARY_CACHE/);
     }),
 );
 

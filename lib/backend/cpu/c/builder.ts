@@ -214,7 +214,7 @@ export class Builder {
       const native = this.#opened(key, cache.keep(draft));
       if (native) return native;
       throw new Unavailable(
-        `no library in ${cache.folder} can be opened: set XDG_CACHE_HOME to where programs may run`,
+        `no library in ${cache.folder} can be opened: set COVARY_CACHE to where programs may run`,
       );
     } finally {
       cache.discard(draft);

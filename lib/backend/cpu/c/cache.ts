@@ -17,11 +17,12 @@ export function hashOf(contents: string | Uint8Array): string {
   return builtIn!("node:crypto").createHash("sha256").update(contents).digest("hex").slice(0, 32);
 }
 
-/** Where the system keeps a user's caches. */
+/** The folder for Covary among the user's caches. */
 export function usualFolder(): string {
-  const [chosen, home] = [environment("XDG_CACHE_HOME"), environment("HOME")];
-  if (chosen?.startsWith("/")) return `${chosen}/covary`;
-  if (!home?.startsWith("/")) throw new Unavailable("its cache needs --allow-env, and HOME or XDG_CACHE_HOME");
+  const chosen = ["COVARY_CACHE", "XDG_CACHE_HOME"].map(environment).find((path) => path?.startsWith("/"));
+  const home = environment("HOME");
+  if (chosen) return `${chosen}/covary`;
+  if (!home?.startsWith("/")) throw new Unavailable("its cache needs --allow-env, and HOME or COVARY_CACHE");
   return `${home}/${Deno.build.os === "darwin" ? "Library/Caches" : ".cache"}/covary`;
 }
 
@@ -58,7 +59,7 @@ export class Cache {
       this.#trim();
     } catch (error) {
       throw new Unavailable(
-        `its cache ${folder} cannot be used (${(error as Error).message}): remove it, or set XDG_CACHE_HOME`,
+        `its cache ${folder} cannot be used (${(error as Error).message}): remove it, or set COVARY_CACHE`,
       );
     }
   }

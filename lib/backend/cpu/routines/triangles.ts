@@ -1,8 +1,12 @@
 /** Copies that know about triangles. */
 
 import type { CholeskyInstruction, Matrix } from "../../plan/instructions.ts";
-import { INTEGER_FUNCTIONS, type Job, type Layout, ranges, taskArguments, taskCount } from "../job.ts";
+import { unroll } from "../../unroll.ts";
+import { INTEGER_FUNCTIONS, type Job, type Layout, ranges, taskArguments, taskCount, transposing } from "../job.ts";
 import type { Vectors } from "../language/vectors.ts";
+
+/** Rows that are taken together: as many as any vector has lanes. */
+const STRIP = 16;
 
 const STAGE = taskArguments("count", "top", "rows", "order", "a", "aRow", "aColumn", "aNext", "l", "jitter");
 const MIRROR = taskArguments("count", "top", "rows", "order", "c");
@@ -11,7 +15,7 @@ const MIRROR = taskArguments("count", "top", "rows", "order", "c");
 function slabs(batch: number, order: number): { first: number; count: number; top: number; rows: number }[] {
   const wanted = taskCount(8 * batch * order ** 2);
   return ranges(batch, wanted).flatMap(([first, count]) =>
-    ranges(order, Math.ceil(wanted / batch), 8).map(([top, rows]) => ({ first, count, top, rows }))
+    ranges(order, Math.ceil(wanted / batch), STRIP).map(([top, rows]) => ({ first, count, top, rows }))
   );
 }
 
@@ -44,16 +48,25 @@ export fn run(args, scratch) {
   return { name: "stage", source, tasks };
 }
 
-/** Copies the lower triangle of packed square matrices to the upper, eight rows at a time to use whole cache lines. */
+/** Copies the lower triangle of packed square matrices to the upper, some rows at a time to use whole cache lines. */
 export function mirrorJob(batch: number, { offset, rows: order }: Matrix, { width, address }: Layout): Job {
-  const source = (): string =>
+  const source = ({ bytes: vector, lanes }: Vectors): string =>
     `${INTEGER_FUNCTIONS}
 export fn run(args, scratch) {
   ${MIRROR.read}
   let bytes = order * ${width};
   for (; count > 0; count -= 1, c += order * bytes) {
-    for (let first = top; first < top + rows; first += 8) {
-      for (let j = 0, last = min(first + 8, order); j < last; j += 1) {
+    for (let first = top; first < top + rows; first += ${STRIP}) {
+      let j = 0, last = min(first + ${STRIP}, order);
+      for (; j < first && last == first + ${STRIP}; j += ${lanes}) {
+        for (let i = first; i < last; i += ${lanes}) {
+          let to = c + j * bytes + i * ${width}, from = c + i * bytes + j * ${width};
+          ${unroll(lanes, (k) => `let v${k} = loadVec(from + ${k} * bytes);`)}
+          ${transposing(lanes)}
+          ${unroll(lanes, (k) => `store(to + ${k} * bytes, v${k});`)}
+        }
+      }
+      for (; j < last; j += 1) {
         let i = max(first, j + 1), to = c + j * bytes + i * ${width}, from = c + i * bytes + j * ${width};
         for (; i < last; i += 1, to += ${width}, from += bytes) { store(to, load(from)); }
       }
