@@ -89,7 +89,7 @@ export class Machine {
   /** A builder of native routines for this machine. */
   newBuilder(options?: BuilderOptions): Builder {
     const entryOf = (recipe: Recipe): Entry => this.routine(recipe, 8).entry;
-    return new Builder({ memory: this.memory, pool: this.pool, spare: this.spare, entryOf }, options);
+    return new Builder({ memory: this.memory, spare: this.spare, entryOf }, this.pool, options);
   }
 
   /** The routine for `recipe`, which is compiled the first time that its name is met. */

@@ -39,7 +39,7 @@ export class Schedule {
         for (let task = 0; task < count; task++) list.set(tasks[first + task], task * words);
         const args = this.#place(new Uint8Array(list.buffer));
         const batch = { entry, id, code, codeLength, args, stride: 4 * words, count, foreign: recipe.foreign };
-        actions.push(machine().builder.runnerOf(routine, recipe, width, batch));
+        actions.push(machine().builder.runnerOf(routine, { recipe, width }, batch));
       }
     }
     return actions;
