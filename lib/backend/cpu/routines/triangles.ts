@@ -50,7 +50,7 @@ export fn run(args, scratch) {
 
 /** Copies the lower triangle of packed square matrices to the upper, some rows at a time to use whole cache lines. */
 export function mirrorJob(batch: number, { offset, rows: order }: Matrix, { width, address }: Layout): Job {
-  const source = ({ bytes: vector, lanes }: Vectors): string =>
+  const source = ({ lanes }: Vectors): string =>
     `${INTEGER_FUNCTIONS}
 export fn run(args, scratch) {
   ${MIRROR.read}
