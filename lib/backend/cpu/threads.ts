@@ -121,6 +121,7 @@ export class Pool {
       const number = this.#started;
       const helper = new (builtIn!("node:worker_threads")).Worker(HELPER, {
         eval: true,
+        env: {}, // or it would copy the environment, and Deno would ask for permission
         workerData: { memory: this.#memory, scratch: this.#scratch[number], blas: BLAS_INTERFACE, number },
       });
       helper.on("error", () => {}); // a helper that cannot start claims no task, so the others do its share

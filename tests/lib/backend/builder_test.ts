@@ -1,14 +1,15 @@
 /** Whatever the compiler and its cache do, they change no result, and stop nothing. */
 
-import { machine } from "../../../lib/backend/cpu/machine.ts";
+import { ARENA, machine } from "../../../lib/backend/cpu/machine.ts";
 import { Cache, hashOf } from "../../../lib/backend/cpu/c/cache.ts";
 import { cSource } from "../../../lib/backend/cpu/c/source.ts";
 import { wasmVectors } from "../../../lib/backend/cpu/language/vectors.ts";
-import * as c from "../../../mod.ts";
+import { movesJobs } from "../../../lib/backend/cpu/routines/moves.ts";
+import { Schedule } from "../../../lib/backend/cpu/schedule.ts";
 import * as t from "../../../tensor.ts";
 import { assert, assertEquals, assertMatch, assertRejects, assertThrows } from "../../assert.ts";
 import { randomTensor } from "../../numbers.ts";
-import { deno, inFolder, pathOf, programAt, ROOT, testWith } from "../../project.ts";
+import { deno, inFolder, output, pathOf, present, programAt, ROOT, testWith } from "../../project.ts";
 
 const namesIn = (folder: string) => [...Deno.readDirSync(folder)].map(({ name }) => name);
 const withGcc = testWith.bind(null, "compilers", "gcc");
@@ -129,6 +130,20 @@ withGcc(
     }),
 );
 
+testWith("compilers", "script", "on a terminal, no thread asks for a permission", () =>
+  inFolder(async (folder) => {
+    await Deno.writeTextFile(`${folder}/fit.js`, FIT);
+    const narrow = `-R=${folder} -W=${folder} -E=COVARY_CACHE,PATH --allow-ffi --allow-run=cc`;
+    for (const [permissions, expected] of [["", /"built":0/], [narrow, /"built":[1-9]/]] as const) {
+      const line = `${Deno.execPath()} run -q ${permissions} fit.js`;
+      const shown = await output("timeout", ["90", "script", "-qec", line, "/dev/null"], folder, {
+        COVARY_CACHE: folder,
+      });
+      assertMatch(shown, expected);
+      assert(!shown.includes("requests"), shown);
+    }
+  }));
+
 withGcc("no name or number of the user's reaches the compiler", () =>
   inFolder(async (folder) => {
     await pretend(folder, `for last; do :; done; { echo "$@"; env; cat "$last"; } >> ${folder}/seen; exec gcc "$@"`);
@@ -156,7 +171,11 @@ Deno.test("the C source has no word of the routine's own", () => {
 Deno.test("the cache drops what was used least recently, and no file but its own", () =>
   inFolder(async (folder) => {
     await Deno.writeTextFile(`${folder}/notes.txt`, "mine");
+    const abandoned = `${folder}/${hashOf("a draft")}.c`;
+    await Deno.writeTextFile(abandoned, "");
+    await Deno.utime(abandoned, 0, 0);
     const cache = new Cache(folder, 4);
+    assertEquals(namesIn(folder), ["notes.txt"]);
     const keys = [0, 1, 2, 3, 4].map((i) => hashOf(`${i}`));
     keys.forEach((key, i) => {
       if (i === 4) assert(cache.find(keys[0]));
@@ -170,29 +189,53 @@ Deno.test("the cache drops what was used least recently, and no file but its own
     assertEquals(namesIn(folder).length, 4);
   }));
 
-Deno.test({
-  name: "routines in C keep NaN, infinities, signed zeros and subnormals as WebAssembly does",
-  ignore: !programAt("cc"),
-  fn: () =>
-    inFolder(async (folder) => {
-      const special = [NaN, Infinity, -Infinity, 0, -0, 5e-324, -1e-310, 1e-40, 710, -745, 1e300, -2.5, 1];
-      const results = (a: t.Tensor, b: t.Tensor) => [
-        ...[t.exp, t.log, t.sqrt, t.sin, t.floor, t.abs].map((f) => f(a)),
-        ...[t.maximum, t.minimum, t.div, t.less].map((f) => f(t.expandDims(a, 1), b)),
-        t.max(t.mul(t.expandDims(a, 1), t.slice(b, 3, 13)), 1),
-        t.cholesky(t.addToDiagonal(c.kernel(c.rbf(), randomTensor(1, [20, 2])), t.tensor(0.1))),
-      ];
-      const kept = machine().builder;
-      const builder = machine().builder = machine().newBuilder({ folder, eager: true });
+/** `work`, with each routine built before it runs. */
+function testBuilt(name: string, work: (folder: string) => Promise<void>) {
+  const fn = () =>
+    inFolder(async (parent) => {
+      const [kept, folder] = [machine().builder, `${parent}/cache`];
+      machine().builder = machine().newBuilder({ folder, eager: true });
       try {
-        const x = { ...t.tensor(special.map(() => 0)), data: Float64Array.from(special) };
-        const [usual, own] = [await t.compile(results, { compiler: false })(x, x), await t.compile(results)(x, x)];
-        assertEquals(own.map(({ data }) => [...data]), usual.map(({ data }) => [...data]));
-        assert(builder.built > 3);
+        await work(folder);
+        assert(machine().builder.built > 1);
       } finally {
         machine().builder = kept;
       }
-    }),
+    });
+  Deno.test({ name, ignore: !present("compilers", programAt("cc") !== undefined), fn });
+}
+
+testBuilt("routines in C keep NaN, infinities, signed zeros and subnormals as WebAssembly does", async () => {
+  const special = [NaN, Infinity, -Infinity, 0, -0, 5e-324, -1e-310, 1e-40, 710, -745, 1e300, -2.5, 1];
+  const results = (a: t.Tensor, b: t.Tensor) => [
+    ...[t.exp, t.log, t.sqrt, t.sin, t.floor, t.abs].map((f) => f(a)),
+    ...[t.maximum, t.minimum, t.div, t.less].map((f) => f(t.expandDims(a, 1), b)),
+    t.max(t.mul(t.expandDims(a, 1), t.slice(b, 3, 13)), 1),
+    t.solveLower(t.neg(t.eye(21)), t.neg(t.lowerTriangle(randomTensor(1, [21, 21])))),
+  ];
+  const x = { ...t.tensor(special.map(() => 0)), data: Float64Array.from(special) };
+  const [usual, own] = [await t.compile(results, { compiler: false })(x, x), await t.compile(results)(x, x)];
+  assertEquals(own.map(({ data }) => [...data]), usual.map(({ data }) => [...data]));
+});
+
+testBuilt("a routine in C reaches memory beyond 2 GiB", () => {
+  const schedule = new Schedule(2 ** 28 + 1024, 8);
+  const [counter, from, to] = [1, 19, 19].map(schedule.layout.workspace);
+  const [move] = schedule.add(...movesJobs([{ from, to, size: 19 }], counter, schedule.layout));
+  schedule.moveIn();
+  const store = new Float64Array(machine().memory.buffer, ARENA);
+  const { data } = randomTensor(1, [19]);
+  store.set(data!, from);
+  move();
+  assertEquals(store.slice(to, to + 19), data);
+  return Promise.resolve();
+});
+
+testBuilt("a cache that is removed in use is made again", async (folder) => {
+  await t.evaluate(t.exp(randomTensor(1, [9])));
+  await Deno.remove(folder, { recursive: true });
+  await t.evaluate(t.sin(randomTensor(1, [9])));
+  assertEquals([namesIn(folder).length, Deno.statSync(folder).mode! & 0o777], [1, 0o700]);
 });
 
 Deno.test("compiler must be true or false", async () => {

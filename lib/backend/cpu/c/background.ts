@@ -18,17 +18,27 @@ export interface Outcome {
   readonly text: string;
 }
 
-const [STATE, LENGTH] = [0, 1];
+const [STATE, LENGTH, WAITED] = [0, 1, 2];
 const [IDLE, ASKED, SUCCEEDED, FAILED] = [0, 1, 2, 3];
-const HEAD = 8;
+const HEAD = 12;
 const CAPACITY = 2 ** 18;
+
+/** With nothing to do for so many milliseconds, the thread ends. Whoever sets WAITED again has the next program. */
+const LINGER = 10_000;
 
 const WAITER = `
 const shared = process.getBuiltinModule("node:worker_threads").workerData;
-const words = new Int32Array(shared, 0, 2);
+const words = new Int32Array(shared, 0, 3);
 const bytes = new Uint8Array(shared, ${HEAD});
-for (;;) {
-  for (let state; (state = Atomics.load(words, ${STATE})) !== ${ASKED};) Atomics.wait(words, ${STATE}, state);
+function isAsked() {
+  for (let state; (state = Atomics.load(words, ${STATE})) !== ${ASKED};) {
+    if (Atomics.wait(words, ${STATE}, state, ${LINGER}) !== "timed-out") continue;
+    Atomics.store(words, ${WAITED}, 0);
+    return Atomics.load(words, ${STATE}) === ${ASKED} && Atomics.exchange(words, ${WAITED}, 1) === 0;
+  }
+  return true;
+}
+while (isAsked()) {
   const { program, args, env } = JSON.parse(new TextDecoder().decode(bytes.slice(0, words[${LENGTH}])));
   let outcome;
   try {
@@ -46,14 +56,8 @@ for (;;) {
 /** Runs one program at a time. It does not keep the process alive. */
 export class Background {
   readonly #shared = new SharedArrayBuffer(HEAD + CAPACITY);
-  readonly #words = new Int32Array(this.#shared, 0, 2);
+  readonly #words = new Int32Array(this.#shared, 0, 3);
   readonly #bytes = new Uint8Array(this.#shared, HEAD);
-
-  constructor() {
-    const waiter = new (builtIn!("node:worker_threads")).Worker(WAITER, { eval: true, workerData: this.#shared });
-    waiter.on("error", () => {}); // its program then never ends, which costs only speed
-    waiter.unref();
-  }
 
   /** Starts `command`. The outcome of the last must have been taken. */
   start(command: Command): void {
@@ -62,6 +66,11 @@ export class Background {
     this.#words[LENGTH] = text.length;
     Atomics.store(this.#words, STATE, ASKED);
     Atomics.notify(this.#words, STATE);
+    if (Atomics.exchange(this.#words, WAITED, 1) === 1) return;
+    const options = { eval: true, env: {}, workerData: this.#shared }; // with no `env`, Deno would ask for permission
+    const waiter = new (builtIn!("node:worker_threads")).Worker(WAITER, options);
+    waiter.on("error", () => {}); // its program then never ends, which costs only speed
+    waiter.unref();
   }
 
   /** Takes the outcome, if the program has ended or does so within `milliseconds`. */

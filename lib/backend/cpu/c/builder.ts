@@ -11,7 +11,7 @@ import type { Native } from "./library.ts";
 import { type Errand, type Host, type Order, Workshop } from "./workshop.ts";
 
 /** Milliseconds in WebAssembly: of all routines before the compiler is looked for, and of one before it is looked up or built. */
-const [START_AFTER, LOOK_AFTER, BUILD_AFTER] = [50, 3, 40];
+const [START_AFTER, LOOK_AFTER, BUILD_AFTER] = [150, 3, 40];
 /** A job of fewer milliseconds than this is timed only once in so many runs. */
 const [BRIEF, SAMPLED] = [0.02, 16];
 /** Libraries stay open for good, so a process that meets ever new routines must stop somewhere. */
@@ -65,7 +65,7 @@ export class Builder {
   /** A function that runs `batch`, in C once that is there. The same `routine` stands for the same `order`. */
   runnerOf(routine: object, order: Order, batch: Batch): () => void {
     const pool = this.#pool;
-    if (this.obstacle || order.recipe.foreign) return () => void pool.run(batch);
+    if ((this.obstacle && !this.#workshop) || order.recipe.foreign) return () => void pool.run(batch);
     const candidate: Candidate = this.#candidates.get(routine) ?? { ...order, milliseconds: 0, stage: "cold" };
     this.#candidates.set(routine, candidate);
     let untimed = 0;

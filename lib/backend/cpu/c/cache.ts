@@ -10,6 +10,8 @@ import { Unavailable } from "./compiler.ts";
 /** A library is about 20 kB. Beyond this many files, those that were used least recently go. */
 const MOST_FILES = 1000;
 const KEPT_SHARE = 0.75;
+/** A draft of this age was left by a process that has ended. */
+const DRAFT_MILLISECONDS = 600_000;
 const OWN_FILE = /^[0-9a-f]{32}[-.]/;
 
 /** 128 bits of SHA-256, in hexadecimal. */
@@ -77,8 +79,9 @@ export class Cache {
     return undefined;
   }
 
-  /** Writes `source` where no other build will touch it. */
+  /** Writes `source` where no other build will touch it. The folder is made again if it has been removed. */
   draft(key: string, source: string): Draft {
+    if (!ifPresent(() => Deno.statSync(this.folder))) this.#secure();
     const stem = `${this.folder}/${hashOf(builtIn!("node:crypto").randomBytes(16))}`;
     Deno.writeTextFileSync(`${stem}.c`, source, { createNew: true, mode: 0o600 });
     return { key, source: `${stem}.c`, library: `${stem}.part` };
@@ -109,16 +112,19 @@ export class Cache {
     if (mode! & 0o077) Deno.chmodSync(this.folder, 0o700);
   }
 
-  /** Drafts that an ended process has left count too, and so go in their turn. */
   #trim(): void {
-    this.#names = [...Deno.readDirSync(this.folder)].map(({ name }) => name).filter((name) => OWN_FILE.test(name));
-    if (this.#names.length <= this.#most) return;
     const usedAt = (name: string): number =>
       ifPresent(() => Deno.statSync(`${this.folder}/${name}`).mtime!.getTime()) ?? 0;
+    const remove = (name: string): void => ifPresent(() => Deno.removeSync(`${this.folder}/${name}`));
+    const isAbandoned = (name: string): boolean =>
+      !name.endsWith(".so") && usedAt(name) < Date.now() - DRAFT_MILLISECONDS;
+    const names = [...Deno.readDirSync(this.folder)].map(({ name }) => name).filter((name) => OWN_FILE.test(name));
+    const abandoned = new Set(names.filter(isAbandoned));
+    abandoned.forEach(remove);
+    this.#names = names.filter((name) => !abandoned.has(name));
+    if (this.#names.length <= this.#most) return;
     const times = new Map(this.#names.map((name) => [name, usedAt(name)]));
     this.#names.sort((a, b) => times.get(b)! - times.get(a)!);
-    for (const name of this.#names.splice(Math.ceil(KEPT_SHARE * this.#most))) {
-      ifPresent(() => Deno.removeSync(`${this.folder}/${name}`));
-    }
+    this.#names.splice(Math.ceil(KEPT_SHARE * this.#most)).forEach(remove);
   }
 }

@@ -48,7 +48,7 @@ export function obstacleTo({ program }: Compiler): string | undefined {
   if (system !== "linux" && system !== "darwin") return "it needs Deno on Linux or macOS";
   if (system === "darwin" && !APPLE_TOOLS.some(exists)) return "run xcode-select --install for a faster CPU";
   if (isGranted({ name: "run", command: program }) && isGranted({ name: "ffi" })) return undefined;
-  return `a C compiler, with --allow-run=${program} and --allow-ffi, would make the CPU faster`;
+  return `for a faster CPU, install gcc or clang as ${program}, and give --allow-run=${program} and --allow-ffi`;
 }
 
 function command({ program, flags = [] }: Compiler, args: readonly string[]): Command {

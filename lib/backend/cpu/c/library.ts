@@ -21,7 +21,7 @@ export function libraryOpener(memory: WebAssembly.Memory): (path: Uint8Array) =>
       const symbols = { run: { parameters: ["pointer", "i32", "i32"], result: "void" } } as const;
       const { run } = Deno.dlopen(new TextDecoder().decode(path), symbols).symbols;
       const start = Deno.UnsafePointer.of(new Uint8Array(memory.buffer)); // a shared memory grows without moving
-      return (args, scratch) => run(start, args, scratch);
+      return (args, scratch) => run(start, args | 0, scratch); // an address may be 2 GiB or more
     } catch {
       return undefined;
     }

@@ -104,25 +104,27 @@ export function clearing(address: string, size: number, vectors: Vectors): strin
 
 /**
  * `fn name(panels, pitch, matrix, across, along, count, depth)`, which copies `count` lines of `depth` elements into
- * panels of `size` lines, `pitch` bytes apart, and pads the last with zeros. With `back`, it copies the other way.
+ * panels of `size` lines, `pitch` bytes apart, and pads the last with zeros. With `back`, it copies the other way,
+ * and makes every zero positive: whether one outside a band has been worked on depends on the tile.
  */
 export function panelCopy(name: string, size: number, vectors: Vectors, back = false): string {
   const { width, bytes, lanes } = vectors;
   const entry = size * width;
   const ends = (panel: string, matrix: string): [string, string] => back ? [matrix, panel] : [panel, matrix];
+  const plus = back ? " + 0.0" : "";
   const moveOne = (panel: string, matrix: string): string => {
     const [to, from] = ends(panel, matrix);
-    return `store(${to}, load(${from}));`;
+    return `store(${to}, load(${from})${plus});`;
   };
   const moveEntry = (offset: number, matrix: string): string => {
     const [to, from] = ends(`p + ${offset}`, matrix);
-    return partsOf(size, vectors).map(({ load, store }) => store(to, load(from))).join(" ");
+    return partsOf(size, vectors).map(({ load, store }) => store(to, load(from) + plus)).join(" ");
   };
   const lines = Math.min(size, lanes);
   const transposeGroup = (group: number): string => {
     const at = (v: number): [string, string] =>
       ends(`p + ${v * Math.max(entry, bytes) + group * bytes}`, `m${group * lines + v} + k`);
-    return unroll(lines, (v) => `let v${v} = loadVec(${at(v)[1]});`) + transposing(lines) +
+    return unroll(lines, (v) => `let v${v} = loadVec(${at(v)[1]})${plus};`) + transposing(lines) +
       unroll(lines, (v) => `store(${at(v)[0]}, v${v});`);
   };
   const [restTo, restFrom] = ends("p", "m");
@@ -157,8 +159,8 @@ fn ${name}(panels, pitch, matrix, across, along, count, depth) {
       let p = panels + whole * pitch + k * ${entry}, m = matrix + whole * ${size} * across + k * along, left = rest;
       ${back ? "" : clearing("p", size, vectors)}
       if (across == ${width}) {
-        for (; left >= ${lanes}; left -= ${lanes}, p += ${bytes}, m += ${bytes}) { store(${restTo}, loadVec(${restFrom})); }
-        if (left > 0) { storeFirst(${restTo}, loadFirst(${restFrom}, left), left); }
+        for (; left >= ${lanes}; left -= ${lanes}, p += ${bytes}, m += ${bytes}) { store(${restTo}, loadVec(${restFrom})${plus}); }
+        if (left > 0) { storeFirst(${restTo}, loadFirst(${restFrom}, left)${plus}, left); }
       } else {
         for (; left > 0; left -= 1, p += ${width}, m += across) { ${moveOne("p", "m")} }
       }
