@@ -1,6 +1,5 @@
 /** Liu and Liu (2020): Snelson's data, two digits of MNIST, and the cost of more rows. */
 
-import { subset } from "../../inference/model/data.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
 import * as c from "../../mod.ts";
 import { dataSet } from "../data.ts";
@@ -50,47 +49,33 @@ const snelson: Experiment = async (options) => {
   };
 };
 
+/** How many images the paper draws. */
+const IMAGES = 7858;
+
 /**
- * The subset at hand has 1000 fives and eights, where the paper has 7858. So the scores are over three splits. δ, the
- * starting variance and the training, which the paper does not give, were chosen on twos and threes.
+ * Three draws from all of MNIST's fives and eights. δ, the starting variance and the 600 or so steps, which the paper
+ * does not give, were chosen on twos and threes.
  */
 const mnist: Experiment = async (options) => {
-  const all = await dataSet("mnist_5k.csv.gz", { target: "digit" });
-  const { x, y } = subset(all, [...all.y.data!.keys()].filter((row) => [5, 8].includes(all.y.data![row])));
+  const { x, y } = await dataSet("mnist_fives_eights.csv.gz", { target: "digit" });
   const data = { x: constant(x.data!.map((pixel) => pixel / 255), x.shape), y };
+  const model = c.neighbors({
+    kernel: c.rbf({ lengthscale: 7, variance: 1000 }),
+    likelihood: c.bernoulli({ link: "logit" }),
+    delta: 3,
+  });
+  const training = { ...options, batch: 10, epochs: 1, learningRate: 0.01, standardize: false };
   const runs = await overSeeds(3, async (seed) => {
-    const [train, test] = randomSplit(data, 0.75, seed);
-    const given = { kernel: c.rbf({ lengthscale: 7 }), likelihood: c.bernoulli({ link: "logit" }) };
-    const ours = await fitAsPublished(
-      c.neighbors({ ...given, kernel: c.rbf({ lengthscale: 7, variance: 1000 }), delta: 3 }),
-      train,
-      {
-        ...options,
-        batch: 10,
-        epochs: 8,
-        learningRate: 0.01,
-        standardize: false,
-      },
-    );
-    const sparse = await fitAsPublished(c.svgp({ ...given, inducing: 200 }), train, {
-      ...options,
-      epochs: 150,
-      standardize: false,
-    });
-    const { accuracy, nll } = await c.score(ours, test, options);
-    return {
-      accuracy,
-      nll,
-      collapsed: hasCollapsed(1 - accuracy!, 0.5),
-      sparse: (await c.score(sparse, test, options)).nll,
-    };
+    const [images] = randomSplit(data, IMAGES / y.shape[0], seed);
+    const [train, test] = randomSplit(images, 0.75, seed);
+    const { accuracy, nll } = await c.score(await fitAsPublished(model, train, training), test, options);
+    return { accuracy, nll, collapsed: hasCollapsed(1 - accuracy!, 0.5) };
   });
   return {
     figures: [
       { name: "accuracy, %", ...across(runs, ({ accuracy }) => 100 * accuracy!), published: 98.9, least: 98.3 },
       { name: "NLL", ...across(runs, ({ nll }) => nll), published: 0.053, most: 0.08 },
     ],
-    details: { "NLL of svgp with 200 points": average(runs.map(({ sparse }) => sparse)) },
   };
 };
 
