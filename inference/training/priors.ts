@@ -3,7 +3,7 @@
 import { mapHyperparameters } from "../../kernels/catalogue.ts";
 import { columnTensor, type Hyperparameter, type Units } from "../../kernels/hyperparameter.ts";
 import { add, div, less, mul, square, sub, where } from "../../lib/tensor/elementwise.ts";
-import { freeParameters, freePaths, type Parameter } from "../../lib/tensor/parameter.ts";
+import { freeParameters, freePaths, logExcess, type Parameter } from "../../lib/tensor/parameter.ts";
 import { mean, sum } from "../../lib/tensor/reduce.ts";
 import { sizeOf } from "../../lib/tensor/shape.ts";
 import { log1p, softplus } from "../../lib/tensor/special.ts";
@@ -95,7 +95,7 @@ export function weakPriors(tree: unknown, point: readonly Tensor[]): Tensor {
     if (!isRestrained(parameter)) return 0;
     const role = roleOf(parameter, paths[i]) as keyof typeof DEVIATIONS;
     const [below, above] = DEVIATIONS[role];
-    const whole = sub(point[i], columnTensor(parameter.typical.map(Math.log)));
+    const whole = sub(logExcess(parameter, point[i]), columnTensor(parameter.typical.map(Math.log)));
     const excess = role === "length" ? excessOf(whole) : mul(0, whole);
     const logRatios = sub(whole, excess);
     const shared = mean(logRatios);

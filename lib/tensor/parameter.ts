@@ -1,17 +1,34 @@
 /** Parameters: tensors that training may move, each within its constraint. */
 
 import { zeros } from "./create.ts";
-import { add, div, exp, log, maximum, mul, sub } from "./elementwise.ts";
+import { add, div, exp, log, maximum, mul, neg, sqrt, square, sub } from "./elementwise.ts";
 import { lowerTriangle } from "./matrix.ts";
-import { sigmoid } from "./special.ts";
+import { expm1, sigmoid, softplus } from "./special.ts";
 import type { Tensor } from "./tensor.ts";
 import { leavesOf, mapLeaves } from "./tree.ts";
 
-/** The set that a parameter stays in. A `proportional` one stays a positive multiple of its start. Bounds `between` are positive. */
+/**
+ * The set that a parameter stays in. A `proportional` one stays a positive multiple of its start. Bounds `between` are
+ * positive. The excess `above` a bound is trained as its logarithm, or on the `scale` `"softRoot"` as the number whose
+ * softplus is its square root. That grows only as a square.
+ */
 export type Constraint =
   | { readonly kind: "real" | "proportional" | "lowerTriangular" }
-  | { readonly kind: "above"; readonly bound: number }
+  | { readonly kind: "above"; readonly bound: number; readonly scale?: "log" | "softRoot" }
   | { readonly kind: "between"; readonly low: number; readonly high: number };
+
+type Above = Extract<Constraint, { kind: "above" }>;
+
+/** A scale that the excess above a bound is trained on. */
+export type Scale = NonNullable<Above["scale"]>;
+
+const SCALES: Readonly<Record<Scale, Record<"to" | "from", (x: Tensor) => Tensor>>> = {
+  log: { to: log, from: exp },
+  softRoot: {
+    to: (excess) => add(sqrt(excess), log(neg(expm1(neg(sqrt(excess)))))),
+    from: (raw) => square(softplus(raw)),
+  },
+};
 
 /** A distribution over one number. */
 export interface Distribution {
@@ -41,6 +58,18 @@ export function real(value: Tensor): Parameter {
 /** A parameter that stays above `bound`. It is trained on a log scale. */
 export function positive(value: Tensor, bound = 0): Parameter {
   return { value, constraint: { kind: "above", bound } };
+}
+
+/** `parameter`, to be optimised on `scale` if it stays above a bound. Samplers need the log scale. */
+export function onScale<P extends Parameter>(parameter: P, scale: Scale): P {
+  const { constraint } = parameter;
+  return constraint.kind === "above" ? { ...parameter, constraint: { ...constraint, scale } } : parameter;
+}
+
+/** The logarithm of a parameter's excess above its bound, from its unconstrained image. */
+export function logExcess({ constraint }: Parameter, raw: Tensor): Tensor {
+  const { scale = "log" } = constraint as Above;
+  return scale === "log" ? raw : log(SCALES[scale].from(raw));
 }
 
 /** A parameter that is a lower-triangular matrix, or a batch of them. */
@@ -74,7 +103,9 @@ export function unconstrain(tree: unknown): Tensor[] {
       const share = div(log(div(value, constraint.low)), Math.log(constraint.high / constraint.low));
       return log(div(maximum(share, 1e-3), maximum(sub(1, share), 1e-3)));
     }
-    return constraint.kind === "above" ? log(maximum(sub(value, constraint.bound), 1e-3 * constraint.bound)) : value;
+    if (constraint.kind !== "above") return value;
+    const { bound, scale = "log" } = constraint;
+    return SCALES[scale].to(maximum(sub(value, bound), 1e-3 * bound));
   });
 }
 
@@ -93,7 +124,7 @@ function valueAt({ value, constraint }: Parameter, raw: Tensor): Tensor {
     case "real":
       return raw;
     case "above":
-      return add(exp(raw), constraint.bound);
+      return add(SCALES[constraint.scale ?? "log"].from(raw), constraint.bound);
     case "between":
       return mul(constraint.low, exp(mul(sigmoid(raw), Math.log(constraint.high / constraint.low))));
     case "proportional":

@@ -1,6 +1,6 @@
 /** A deep recurrent GP on sparse spectra, for identifying a system from one record of its controls and its output (Föll et al. 2019). */
 
-import { type Hyperparameter, hyperparameter } from "../../../../kernels/hyperparameter.ts";
+import { type Hyperparameter, hyperparameter, isHyperparameter } from "../../../../kernels/hyperparameter.ts";
 import { inLayer } from "../../../../kernels/layer.ts";
 import { rbf } from "../../../../kernels/rbf.ts";
 import { materialize } from "../../../../lib/backend/evaluate.ts";
@@ -15,7 +15,7 @@ import { ridge } from "../../../../lib/statistics/ridge.ts";
 import { full, zeros } from "../../../../lib/tensor/create.ts";
 import { add, log, mul, square, sub } from "../../../../lib/tensor/elementwise.ts";
 import { gather } from "../../../../lib/tensor/indexing.ts";
-import { isParameter, positive, real } from "../../../../lib/tensor/parameter.ts";
+import { isParameter, onScale, positive, real, type Scale } from "../../../../lib/tensor/parameter.ts";
 import { sum } from "../../../../lib/tensor/reduce.ts";
 import { rowRange } from "../../../../lib/tensor/rows.ts";
 import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
@@ -217,6 +217,20 @@ const DOUBT = 1e-3;
  */
 export const STATE_VARIANCES: readonly number[] = [0.06, 0.01, 0.3];
 
+/**
+ * While the states' variances are above this, the bound gains by ignoring the states. On a log scale, lengthscales can
+ * reach many thousands before those variances have shrunk, and no gradient brings them back. From a smaller start the
+ * log scale is safe, and on some systems climbs faster.
+ */
+const VAGUE_STATES = 0.1;
+
+/** The model with every layer's lengthscales to be trained on `scale`. */
+function withLengthsOn(model: Recurrent, scale: Scale): Recurrent {
+  const rescaled = <T>(tree: T): T =>
+    mapLeaves(tree, isHyperparameter, (own) => own.unit === "length" ? onScale(own, scale) : own) as T;
+  return { ...model, kernel: rescaled(model.kernel), layers: rescaled(model.layers) };
+}
+
 function fresh(given: Recurrent, data: Dataset, key: Key, restart = 0): Recurrent {
   const { depth, horizon, frequencies: M, latent = 0 } = given;
   const { stateVariance = STATE_VARIANCES[restart % STATE_VARIANCES.length] } = given;
@@ -224,12 +238,13 @@ function fresh(given: Recurrent, data: Dataset, key: Key, restart = 0): Recurren
   if (depth > 1 && rows <= 2 * horizon) {
     throw new RangeError(`A horizon of ${horizon} needs more than ${2 * horizon} time steps: lower it, or use exact`);
   }
+  const scale = stateVariance > VAGUE_STATES ? "softRoot" : "log";
   const trajectories = Array.from({ length: depth - 1 }, (_, l) => ({
     centre: real(reshape(data.y, [rows, 1])),
-    variance: positive(mul(stateVariance, add(0.5, uniform(child(key, depth + l), [rows, 1])))),
+    variance: onScale(positive(mul(stateVariance, add(0.5, uniform(child(key, depth + l), [rows, 1])))), scale),
   }));
   const unseen = latent > 0 ? randomLatent(child(key, depth), rows, latent) : undefined;
-  const model = { ...given, data, trajectories, ...unseen && { unseen } };
+  const model = { ...depth > 1 ? withLengthsOn(given, scale) : given, data, trajectories, ...unseen && { unseen } };
   const spectra = Array.from({ length: depth }, (_, l) => {
     const { mean: inputs } = windowsOf(model, l, seriesOf(model));
     const [turning, shifting, placing] = split(child(key, l), 3);

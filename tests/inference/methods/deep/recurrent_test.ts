@@ -258,6 +258,17 @@ Deno.test("recurrent: each restart has frequencies of its own, and states of ano
   assertClose(await varianceOf(await startOf(c.recurrent({ stateVariance: 0.5 }), 1)) / 0.5, 1, 0.1);
 });
 
+Deno.test("recurrent: from vague states, no lengthscale runs off, and the system is learned", async () => {
+  const model = c.recurrent({ depth: 3, horizon: 3, frequencies: 15, stateVariance: 0.3, paths: 0 });
+  const fitted = await c.fit(model, record, { regularize: false, check: false });
+  const learned = Object.entries(await c.hyperparameters(fitted));
+  const longest = Math.max(...learned.flatMap(([path, values]) => path.endsWith("lengthscale") ? [...values] : []));
+  assert(longest < 300, `A lengthscale is ${longest}`);
+  const y = outputs.slice(150);
+  const { mean } = await c.predict(fitted, controls.slice(150));
+  assert(rmse(mean, y) < 0.2 * rmse(y, y.map(() => 0)), `RMSE ${rmse(mean, y)}`);
+});
+
 Deno.test("recurrent: a record that is too short for the horizon is refused", async () => {
   await assertRejects(
     () => c.fit(c.recurrent(), { x: record.x.slice(0, 15), y: record.y.slice(0, 15) }),
