@@ -1,7 +1,7 @@
 /** Salimbeni and Deisenroth (2017) on kin8nm, and the cost of depth. Lindinger et al. (2020) on concrete and energy. */
 
 import { subset } from "../../inference/model/data.ts";
-import { unitsOf } from "../../inference/model/units.ts";
+import { standardConstants, unitsOf } from "../../inference/model/units.ts";
 import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
 import * as c from "../../mod.ts";
@@ -90,22 +90,43 @@ function halves(data: Numbers, seed: number): Numbers[] {
   }));
 }
 
+/** Both halves, in the standard units of the first. */
+function standardHalves(data: Numbers, seed: number): Numbers[] {
+  const parts = halves(data, seed);
+  const units = unitsOf(parts[0], true);
+  return parts.map((part) => standardConstants(part, units, false));
+}
+
+/** The authors' three layers and their start. They learn neither a mean nor the hidden layers' variances. */
+function authorsModel(create: (options: c.StackOptions) => c.Model, columns: number): c.Model {
+  const width = 5;
+  const unit = (inputs: number): c.Kernel => c.rbf({ lengthscale: new Array(inputs).fill(1), variance: 1 });
+  const model = create({
+    width,
+    inducing: 128,
+    hiddenKernel: [unit(columns), unit(width)],
+    hiddenNoise: 1e-3,
+    kernel: unit(width),
+    noiseVariance: 0.01,
+    mean: 0,
+    whitened: false,
+  });
+  return c.freeze(model, "mean", "layers.0.kernel.variance", "layers.1.kernel.variance");
+}
+
 /**
  * The authors' training: Adam on values that are not whitened, for 5,000 steps and then for as long as held-out rows
  * gain. It has three splits and one draw a step, where the paper has ten and five.
  */
 const energy: Experiment = async (options) => {
   const data = await dataSet("energy.csv", { target: "heating_load" });
-  const given = { depth: 3, width: 5, inducing: 128, hiddenNoise: 1e-3, whitened: false, kernel: c.rbf() };
-  const training = { ...options, ...ADAM, learningRate: 0.005, batch: 512 };
+  const training = { ...options, ...ADAM, learningRate: 0.005, batch: 512, standardize: false };
   const runs = await overSeeds(3, async (seed) => {
-    const [within, beyond] = halves(data, seed);
+    const [within, beyond] = standardHalves(data, seed);
     const [train, validation] = randomSplit(within, 0.9, seed);
     const [plain, star] = await overSeeds(2, async (i) => {
-      const begun = await fitAsPublished([c.deep, c.structuredDeep][i - 1](given), train, {
-        ...training,
-        epochs: 5000,
-      });
+      const model = authorsModel([c.deep, c.structuredDeep][i - 1], train.x.shape[1]);
+      const begun = await fitAsPublished(model, train, { ...training, epochs: 5000 });
       const fitted = await fitAsPublished(begun, train, { ...training, epochs: 2000, validation });
       const { collapsed } = await scoredRun(fitted, validation, options);
       const { rmse, nll, coverage } = await c.score(fitted, beyond, options);
