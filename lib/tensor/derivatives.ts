@@ -85,8 +85,9 @@ export const DERIVATIVES: Readonly<Record<Op, Rule>> = {
   cholesky: (g, L, _, i) => {
     if (i > 0) return undefined;
     const U = transpose(L);
-    const Phi = mul(lowerTriangle(matmul(U, lowerTriangle(g))), add(1, mul(-0.5, eye(L.shape.at(-1)!))));
-    return symmetrize(solveUpper(U, transpose(solveUpper(U, transpose(Phi)))));
+    const halved = add(1, mul(-0.5, eye(L.shape.at(-1)!)));
+    const PhiT = mul(upperTriangle(matmul(transpose(lowerTriangle(g)), L)), halved); // so that no copy transposes it
+    return symmetrize(solveUpper(U, transpose(solveUpper(U, PhiT))));
   },
 
   solve: (g, X, [T], i) => {

@@ -9,8 +9,8 @@ import { ranges } from "./job.ts";
 import { isTiny } from "./routines/tiny.ts";
 import { THREADS } from "./limits.ts";
 
-/** The part of one array that a thread holds of a slab. Several arrays fit in a second-level cache. */
-const THREAD_BYTES = 2 ** 17;
+/** The part of one array that a thread holds of a slab. Several arrays fit in its share of the last cache. */
+const THREAD_BYTES = 2 ** 19;
 
 /** Item b of the batch lies within `extent` elements from offset + b step. */
 interface Access {
