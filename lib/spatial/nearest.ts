@@ -83,9 +83,8 @@ function search(
       for (let j = 0; j < width; j++) store[to + 2 + j] = queries.data![row * width + j];
     });
     round();
-    own.forEach(({ at }, i) => {
-      for (let j = 0; j < total; j++) result[at * total + j] = store[places.found + i * total + j];
-    });
+    const found = store.slice(places.found, places.found + size * total);
+    own.forEach(({ at }, i) => result.set(found.subarray(i * total, (i + 1) * total), at * total));
   }
   return constant(result, [count, total]);
 }

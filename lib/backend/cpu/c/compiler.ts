@@ -65,7 +65,8 @@ export function inquiry(compiler: Compiler): Command {
 
 /** The command that builds the file `source` into `library`. */
 export function compilation(compiler: Compiler, source: string, library: string): Command {
-  return command(compiler, ["-pipe", "-shared", "-o", library, source]);
+  const linking = Deno.build.os === "linux" ? ["-nostdlib"] : []; // it is quicker, and the process has the C library
+  return command(compiler, [...linking, "-pipe", "-shared", "-o", library, source]);
 }
 
 /** What the `macros` that {@linkcode inquiry} prints tell. */
