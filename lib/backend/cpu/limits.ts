@@ -13,8 +13,11 @@ function processors(): number {
   return globalThis.navigator?.hardwareConcurrency ?? builtIn!("node:os").availableParallelism();
 }
 
+/** How many cores there are, where threads can be started. */
+export const CORES: number = builtIn ? processors() : 1;
+
 /** How many threads share a job, the caller included. */
-export const THREADS: number = builtIn ? Math.min(16, processors()) : 1;
+export const THREADS: number = Math.min(16, CORES);
 
 const underWay: Required<Limits>[] = [];
 

@@ -6,7 +6,7 @@
 import { builtIn } from "../../built_in.ts";
 import { libraryOpener, type Native } from "./c/library.ts";
 import type { Entry } from "./job.ts";
-import { threadLimit } from "./limits.ts";
+import { CORES, threadLimit } from "./limits.ts";
 import { BLAS_INTERFACE, foreignCaller } from "./native/libraries.ts";
 
 /** Tasks whose arguments lie `stride` bytes apart, and the module that runs them. */
@@ -99,6 +99,9 @@ export class Pool {
   /** Work that only the caller can do, a little at each call, while helpers have tasks. It says whether any is left. */
   chore?: () => boolean;
 
+  /** Other work, which is left a core while it is busy. A thread that lost its own within a task would hold up all. */
+  rival?: { readonly isBusy: boolean };
+
   /** `scratch` holds the address of each thread's private memory. */
   constructor(memory: WebAssembly.Memory, scratch: readonly number[]) {
     this.#memory = memory;
@@ -107,15 +110,19 @@ export class Pool {
     this.#scratch = scratch;
   }
 
+  get #limit(): number {
+    return this.rival?.isBusy ? Math.max(1, Math.min(threadLimit(), CORES - 1)) : threadLimit();
+  }
+
   /** Whether a helper is there to take tasks. */
   get isHelped(): boolean {
-    return threadLimit() > 1 && Atomics.load(this.#control, AWAKE) > 0;
+    return this.#limit > 1 && Atomics.load(this.#control, AWAKE) > 0;
   }
 
   /** From now on, has as many helpers as the limit allows. They do not keep the process alive. */
   start(): void {
     this.#wanted = true;
-    const limit = threadLimit();
+    const limit = this.#limit;
     if (Atomics.exchange(this.#control, LIMIT, limit) !== limit) Atomics.notify(this.#control, LIMIT);
     for (; this.#started < limit; this.#started++) {
       const number = this.#started;
@@ -145,7 +152,7 @@ export class Pool {
     const { args, stride, count } = batch;
     const { entry } = native ?? batch;
     const [control, scratch] = [this.#control, this.#scratch[0]];
-    if (count > 1 && this.#wanted && control[LIMIT] !== threadLimit()) this.start();
+    if (count > 1 && this.#wanted && control[LIMIT] !== this.#limit) this.start();
     if (count === 1 || !this.isHelped || (batch.foreign && !this.#sharesForeign())) {
       for (let task = 0; task < count; task++) entry(args + task * stride, scratch);
       return 0;

@@ -59,6 +59,11 @@ export class Background {
   readonly #words = new Int32Array(this.#shared, 0, 3);
   readonly #bytes = new Uint8Array(this.#shared, HEAD);
 
+  /** Whether a program is running. */
+  get isBusy(): boolean {
+    return Atomics.load(this.#words, STATE) === ASKED;
+  }
+
   /** Starts `command`. The outcome of the last must have been taken. */
   start(command: Command): void {
     const text = new TextEncoder().encode(JSON.stringify(command));

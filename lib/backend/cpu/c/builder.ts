@@ -12,6 +12,13 @@ import { type Errand, type Host, type Order, Workshop } from "./workshop.ts";
 
 /** Milliseconds in WebAssembly: of all routines before the compiler is looked for, and of one before it is looked up or built. */
 const [START_AFTER, LOOK_AFTER, BUILD_AFTER] = [150, 3, 40];
+/**
+ * A build takes a core from the work. It is likely to pay within this process only once the routine has run for so many
+ * milliseconds. Others are for later processes, and their builds may take only this share of the time.
+ */
+const [PAYS_AFTER, INVESTED_SHARE] = [200, 0.1];
+/** A build that seems to take more milliseconds has more likely ended while nothing was being run. */
+const LONGEST_BUILD = 1000;
 /** A job of fewer milliseconds than this is timed only once in so many runs. */
 const [BRIEF, SAMPLED] = [0.02, 16];
 /** Libraries stay open for good, so a process that meets ever new routines must stop somewhere. */
@@ -48,6 +55,7 @@ export class Builder {
   #workshop?: Workshop;
   #milliseconds = 0;
   #failures = 0;
+  #building = 0;
 
   constructor(host: Host, pool: Pool, options: BuilderOptions = {}) {
     this.#host = host;
@@ -119,7 +127,7 @@ export class Builder {
         if (!outcome && patience > 0) throw new Unavailable(`${this.#compiler.program} does not finish`);
         if (outcome) this.#resume(outcome);
       }
-      while (!this.#errand && (!this.#workshop || this.#wanted.size > 0)) {
+      while (!this.#errand && (!this.#workshop || this.#isWorthBuilding())) {
         this.#errand = this.#workshop ? this.#buildBusiest(this.#workshop) : this.#open();
         this.#resume();
       }
@@ -128,10 +136,19 @@ export class Builder {
     }
   }
 
+  #isWorthBuilding(): boolean {
+    if (this.#building <= INVESTED_SHARE * this.#milliseconds) return this.#wanted.size > 0;
+    for (const { milliseconds } of this.#wanted) if (milliseconds >= PAYS_AFTER) return true;
+    return false;
+  }
+
   #resume(outcome?: Outcome): void {
     const step = this.#errand!.next(outcome!);
     if (step.done) this.#errand = undefined;
-    else (this.#background ??= new Background()).start(step.value);
+    else {
+      this.#pool.rival = this.#background ??= new Background();
+      this.#background.start(step.value);
+    }
   }
 
   *#open(): Errand {
@@ -141,11 +158,13 @@ export class Builder {
   *#buildBusiest(workshop: Workshop): Errand {
     const candidate = [...this.#wanted].reduce((a, b) => b.milliseconds > a.milliseconds ? b : a);
     this.#wanted.delete(candidate);
+    const start = performance.now();
     try {
       candidate.native = yield* workshop.build(candidate);
     } catch (error) {
       if (++this.#failures >= MOST_FAILURES || this.#options.eager) throw error;
     }
+    this.#building += Math.min(performance.now() - start, LONGEST_BUILD);
     candidate.stage = "settled";
   }
 }
