@@ -39,7 +39,7 @@ for (const { name, sizes } of PROBLEMS) {
 
   testOn([CPU, CPU32, BLAS, BLAS32, GPU], `${name}: value, gradient and gradient of the gradient`, async (target) => {
     for (const { shapes, tensors, expected } of sizes) {
-      const results = await evaluate(tensors, target);
+      const results = await evaluate(tensors, { ...target, compiler: false });
       assertEquals([results[0].device, results[0].precision], [target.device, target.precision]);
       results.forEach((result, i) => {
         const tolerance = target.precision === "float64" ? 1e-12 : 1e-4;

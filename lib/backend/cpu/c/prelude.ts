@@ -2,44 +2,89 @@
 
 import type { Vectors } from "../language/vectors.ts";
 
-/** A way to do an operation, and the compiler's built-in function that it needs. */
-type Way = readonly [builtIn: string, body: string];
+/** A way to do an operation: the built-in function that it calls, its arguments, and a macro that must be true. */
+interface Way {
+  readonly builtIn: string;
+  readonly operands: string;
+  readonly feature: string;
+}
+
+const elementwise = (name: string, operands: string): Way => ({
+  builtIn: `elementwise_${name}`,
+  operands,
+  feature: "1",
+});
+const x86 = (name: string, operands: string, feature = "AVX"): Way => ({
+  builtIn: `ia32_${name}`,
+  operands,
+  feature: `__${feature}__`,
+});
+
+/** A function by the first of `ways` that the compiler has, or else by its portable `body`. */
+function firstOf(head: string, ways: readonly Way[], body: string): string {
+  const branches = ways.map(({ builtIn, operands, feature }) =>
+    `#elif __has_builtin(__builtin_${builtIn}) && ${feature}\n` +
+    `${head.startsWith("void") ? "" : "return "}__builtin_${builtIn}(${operands});`
+  );
+  return `INLINE ${head} {\n#if 0\n${branches.join("\n")}\n#else\n${body}\n#endif\n}`;
+}
 
 /**
- * A function by the first of `ways` that the compiler has, or else lane by lane. These are the built-in functions under
- * `immintrin.h`, which takes longer to read than a routine does to compile.
+ * The operations that are one instruction on x86. They call the built-in functions under `immintrin.h`, which takes
+ * longer to read than a routine does to compile. At 512 bits, gcc and clang name them differently, and they take a mask,
+ * where −1 is every lane, and a way to round, where 4 is the usual one. 9 rounds down.
  */
-function firstOf(head: string, ways: readonly Way[], otherwise: string): string {
-  const branches = ways.map(([builtIn, body]) =>
-    `#elif ${builtIn}\n${body.replace("@", /\((\w+)\)/.exec(builtIn)![1])}`
-  );
-  return `INLINE ${head} {\n#if 0\n${branches.join("\n")}\n#else\n${otherwise}\n#endif\n}`;
+function instructions({ width, bytes, lanes }: Vectors): string[] {
+  const [kind, suffix] = width === 8 ? ["pd", ""] : ["ps", "f"];
+  const isWidest = bytes === 64;
+  const avx = `${kind}${bytes === 32 ? 256 : ""}`;
+  const arithmetic = (name: string, operands: string): Way[] =>
+    isWidest
+      ? [
+        x86(`${name}${kind}512_mask`, `${operands}, a, -1, 4`, "AVX512F"),
+        x86(`${name}${kind}512`, `${operands}, 4`, "AVX512F"),
+      ]
+      : [x86(name + avx, operands)];
+  const masked = (name: string, value: string): Way =>
+    x86(`${name}${kind}${8 * bytes}_mask`, `(void *)p, ${value}, (1 << n) - 1`, isWidest ? "AVX512F" : "AVX512VL");
+  const fused = isWidest
+    ? x86(`vfmadd${kind}512_mask`, "a, b, c, -1, 4", "AVX512F")
+    : x86(`vfmadd${avx}`, "a, b, c", "FMA");
+  const down = isWidest ? x86(`rndscale${kind}_mask`, "a, 9, a, -1, 4", "AVX512F") : x86(`round${avx}`, "a, 9");
+  const bits = isWidest
+    ? x86(`cvt${width === 8 ? "q" : "d"}2mask512`, "(mask)a", "AVX512DQ")
+    : x86(`movmsk${avx}`, "a");
+  const stores = isWidest ? [] : [x86(`maskstore${avx}`, "(void *)p, (mask)firstLanes(n), a")];
+  const eachLane = `for (int i = 0; i < ${lanes}; i++)`;
+  const byLane = (name: string, operands: string): string =>
+    `${eachLane} a[i] = __builtin_${name}${suffix}(${operands}); return a;`;
+  return [
+    firstOf(
+      "vec fused(vec a, vec b, vec c)",
+      [elementwise("fma", "a, b, c"), fused],
+      byLane("fma", "a[i], b[i], c[i]"),
+    ),
+    firstOf("vec root(vec a)", [elementwise("sqrt", "a"), ...arithmetic("sqrt", "a")], byLane("sqrt", "a[i]")),
+    firstOf("vec down(vec a)", [elementwise("floor", "a"), down], byLane("floor", "a[i]")),
+    firstOf("vec atMost(vec a, vec b)", arithmetic("min", "b, a"), "return choose(b, a, (vec)(b < a));"),
+    firstOf("vec atLeast(vec a, vec b)", arithmetic("max", "b, a"), "return choose(b, a, (vec)(b > a));"),
+    firstOf("int laneBits(vec a)", [bits], `int set = 0; ${eachLane} set |= ((mask)a)[i] & 1 << i; return set;`),
+    firstOf(
+      "vec loadFirst(char *p, int n)",
+      [masked("loadu", "splat(0)")],
+      "return choose(*(unaligned *)p, splat(0), firstLanes(n));",
+    ),
+    firstOf(
+      "void storeFirst(char *p, vec a, int n)",
+      [masked("storeu", "a"), ...stores],
+      `${eachLane} if (i < n) ((real *)p)[i] = a[i];`,
+    ),
+  ];
 }
 
 /** The prelude for `vectors`. Every operation gives the same bits as WebAssembly's. */
-export function prelude({ width, bytes, lanes }: Vectors): string {
-  const [kind, suffix] = width === 8 ? ["pd", ""] : ["ps", "f"];
-  const bits = 8 * bytes;
-  const named = (name: string, feature: string, body: string): Way => [
-    `__has_builtin(__builtin_${name}) && ${feature}`,
-    body,
-  ];
-  /** An instruction of x86, under the names that gcc and clang give it. `rounding` is an argument at 512 bits. */
-  const x86 = (name: string, operands: string, feature = "__AVX__"): Way[] =>
-    bytes === 64
-      ? [
-        named(
-          `ia32_${name}${kind}512_mask`,
-          "__AVX512F__",
-          `return @(${operands}${name === "vfmadd" ? "" : ", a"}, -1, 4);`,
-        ),
-        named(`ia32_${name}${kind}512`, "__AVX512F__", `return @(${operands}, 4);`),
-      ]
-      : [named(`ia32_${name}${kind}${bytes === 32 ? 256 : ""}`, feature, `return @(${operands});`)];
-  const generic = (name: string, operands: string): Way => named(`elementwise_${name}`, "1", `return @(${operands});`);
-  const eachLane = (value: string): string => `for (int i = 0; i < ${lanes}; i++) a[i] = ${value}; return a;`;
-  const masked = bytes === 64 ? "__AVX512F__" : "__AVX512VL__";
-  const avx = `${kind}${bytes === 32 ? 256 : ""}`;
+export function prelude(vectors: Vectors): string {
+  const { width, bytes, lanes } = vectors;
   const listed = (lane: (i: number) => string): string => Array.from({ length: lanes }, (_, i) => lane(i)).join(", ");
   return `
 #ifndef __has_builtin
@@ -62,40 +107,7 @@ INLINE vec choose(vec a, vec b, vec is) { return (vec)((mask)a & (mask)is | (mas
 INLINE vec firstLanes(int n) { return (vec)((mask){${listed(String)}} < n); }
 INLINE int rotate(unsigned a, int by) { return a << (by & 31) | a >> (-by & 31); }
 INLINE int toInt(real a) { return a != a ? 0 : a >= 0x1p31f ? 0x7fffffff : a <= -0x1p31f ? -0x7fffffff - 1 : (int)a; }
-${
-    [
-      firstOf(
-        "vec fused(vec a, vec b, vec c)",
-        [generic("fma", "a, b, c"), ...x86("vfmadd", "a, b, c", "__FMA__")],
-        eachLane(`__builtin_fma${suffix}(a[i], b[i], c[i])`),
-      ),
-      firstOf(
-        "vec root(vec a)",
-        [generic("sqrt", "a"), ...x86("sqrt", "a")],
-        eachLane(`__builtin_sqrt${suffix}(a[i])`),
-      ),
-      firstOf("vec down(vec a)", [
-        generic("floor", "a"),
-        bytes === 64
-          ? named(`ia32_rndscale${kind}_mask`, "__AVX512F__", "return @(a, 9, a, -1, 4);")
-          : named(`ia32_round${avx}`, "__AVX__", "return @(a, 9);"),
-      ], eachLane(`__builtin_floor${suffix}(a[i])`)),
-      firstOf("vec atMost(vec a, vec b)", x86("min", "b, a"), "return choose(b, a, (vec)(b < a));"),
-      firstOf("vec atLeast(vec a, vec b)", x86("max", "b, a"), "return choose(b, a, (vec)(b > a));"),
-      firstOf("int laneBits(vec a)", [
-        bytes === 64
-          ? named(`ia32_cvt${width === 8 ? "q" : "d"}2mask512`, "__AVX512DQ__", "return @((mask)a);")
-          : named(`ia32_movmsk${avx}`, "__AVX__", "return @(a);"),
-      ], `int set = 0; for (int i = 0; i < ${lanes}; i++) set |= ((mask)a)[i] & 1 << i; return set;`),
-      firstOf("vec loadFirst(char *p, int n)", [
-        named(`ia32_loadu${kind}${bits}_mask`, masked, "return @((void *)p, splat(0), (1 << n) - 1);"),
-      ], "return choose(*(unaligned *)p, splat(0), firstLanes(n));"),
-      firstOf("void storeFirst(char *p, vec a, int n)", [
-        named(`ia32_storeu${kind}${bits}_mask`, masked, "@((void *)p, a, (1 << n) - 1);"),
-        ...bytes === 64 ? [] : [named(`ia32_maskstore${avx}`, "__AVX__", "@((void *)p, (mask)firstLanes(n), a);")],
-      ], `for (int i = 0; i < ${lanes - 1}; i++) if (i < n) ((real *)p)[i] = a[i];`),
-    ].join("\n")
-  }
+${instructions(vectors).join("\n")}
 INLINE vec minimum(vec a, vec b) { return (vec)((mask)atMost(a, b) | (mask)atMost(b, a)); }
 INLINE vec maximum(vec a, vec b) { return -minimum(-a, -b); }
 `;

@@ -1,49 +1,23 @@
-/** The source of a fused formula with its reductions. */
+/** The routine for a fused formula with its reductions: its loops over rows and along them. */
 
 import { sizeOf } from "../../../tensor/shape.ts";
-import type { ElementwiseOp } from "../../../tensor/tensor.ts";
 import { covers, FULL } from "../../plan/band.ts";
-import type { MapInstruction, MapOutput, View } from "../../plan/instructions.ts";
+import type { MapInstruction, View } from "../../plan/instructions.ts";
 import { unroll } from "../../unroll.ts";
-import { INTEGER_FUNCTIONS, type Job, loadLanes, widestFor } from "../job.ts";
+import { INTEGER_FUNCTIONS, type Job, widestFor } from "../job.ts";
 import { type Vectors, WIDEST } from "../language/vectors.ts";
-import { type Elementary, elementary } from "./elementary.ts";
-
-/** Each simple operation on vectors. */
-const FORMULAS: Record<Exclude<ElementwiseOp, Elementary>, (...operands: string[]) => string> = {
-  copy: (a) => a,
-  neg: (a) => `-${a}`,
-  abs: (a) => `abs(${a})`,
-  floor: (a) => `floor(${a})`,
-  sqrt: (a) => `sqrt(${a})`,
-  add: (a, b) => `${a} + ${b}`,
-  sub: (a, b) => `${a} - ${b}`,
-  mul: (a, b) => `${a} * ${b}`,
-  div: (a, b) => `${a} / ${b}`,
-  maximum: (a, b) => `maximum(${a}, ${b})`,
-  minimum: (a, b) => `minimum(${a}, ${b})`,
-  less: (a, b) => `${a} < ${b} & 1.0`,
-  lessEqual: (a, b) => `${a} <= ${b} & 1.0`,
-  equal: (a, b) => `${a} == ${b} & 1.0`,
-  where: (a, b, c) => `${a} == 0.0 ? ${c} : ${b}`,
-};
-
-/** Statements that declare the vector `name` as `op` of the variables `operands`. Any others begin with that name. */
-export function termStatements(op: ElementwiseOp, operands: readonly string[], name: string, width: 4 | 8): string {
-  const simple = FORMULAS[op as keyof typeof FORMULAS];
-  const statements = simple ? `let $ = ${simple(...operands)};` : elementary(op as Elementary, operands[0], width);
-  return statements.replaceAll("$", name);
-}
-
-const REDUCTIONS = { sum: { start: "0.0", fold: FORMULAS.add }, max: { start: "-Infinity", fold: FORMULAS.maximum } };
-
-/** How an array moves along the last axis: not at all, not within a row, element by element, or by a stride. */
-type Access = "fixed" | "row" | "packed" | "strided";
-
-function accessOf({ strides }: View): Access {
-  const last = strides.at(-1)!;
-  return last === 1 ? "packed" : last !== 0 ? "strided" : strides.some((stride) => stride !== 0) ? "row" : "fixed";
-}
+import { FORMULAS } from "./terms.ts";
+import {
+  accessOf,
+  each,
+  fold,
+  type Operand,
+  operandsOf,
+  type Place,
+  REDUCTIONS,
+  still,
+  vectorStatements,
+} from "./vector.ts";
 
 /**
  * The statements of some vectors, which are equally many, taking turns. A long chain of dependent operations leaves the
@@ -85,65 +59,20 @@ export function mapRoutine(map: MapInstruction, width: 4 | 8): Omit<Job, "tasks"
  * which pairs them alike however far the ring has turned.
  */
 function source(
-  { shape, inputs, terms, outputs }: MapInstruction,
-  { width, bytes, lanes }: Vectors,
+  map: MapInstruction,
+  vectors: Vectors,
   abreast: number,
   short: boolean,
 ): string {
+  const { shape, inputs, terms } = map;
+  const { width, bytes, lanes } = vectors;
   const [rank, length] = [shape.length, shape.at(-1)!];
   const needed = short ? 2 ** Math.ceil(Math.log2(Math.ceil(length / lanes))) : Infinity;
   const ring = Math.min(WIDEST / bytes, needed);
-  const arrays = [...inputs, ...outputs].map((view, k) => {
-    const field = (i: number): string => `loadInt(args + ${4 * (2 + rank + k * (2 + rank) + i)})`;
-    const stride = (axis: number): string => short ? `${view.strides[axis] * width}` : field(2 + axis);
-    const access = accessOf(view);
-    /** The address of lane i of the vector at byte j of the row, or at the row's element `at` if that is known. */
-    const lane = (i: number, at?: number): string => {
-      if (at !== undefined) return `p${k} + ${(at + i) * view.strides.at(-1)! * width}`;
-      return access === "packed" ? `p${k} + j` : `p${k} + ((j) >> ${Math.log2(width)}) * s${k} + ${i} * s${k}`;
-    };
-    return { ...view as Partial<MapOutput>, k, access, field, stride, lane };
-  });
-  type Operand = typeof arrays[number];
+  const arrays = operandsOf(map, width, short);
+  const body = (part?: Place["part"], at?: number): string =>
+    vectorStatements(map, arrays, vectors, ring, { part, at });
   const [reads, writes] = [arrays.slice(0, inputs.length), arrays.slice(inputs.length)];
-  const each = (list: Operand[], line: (array: Operand) => string | false): string =>
-    list.map((array) => line(array) || "").join("\n");
-  const still = ({ access }: { access: Access }): boolean => access === "fixed" || access === "row";
-  const fold = ({ reduce }: Operand, a: string, b: string): string => REDUCTIONS[reduce!].fold(a, b);
-
-  /** The statements for a vector, or for its first `part` lanes. */
-  const body = (part?: number | "left", at?: number): string => {
-    const read = ({ k, access, lane }: Operand): string => {
-      if (still({ access })) return `c${k}`;
-      if (access === "packed") return part ? `loadFirst(${lane(0, at)}, ${part})` : `loadVec(${lane(0, at)})`;
-      const first = lane(0, at);
-      if (part !== "left") return loadLanes(lanes, (i) => i < (part ?? lanes) ? lane(i, at) : first);
-      return loadLanes(lanes, (i) => i === 0 || i === lanes - 1 ? first : `${first} + min(${i}, left - 1) * s${k}`);
-    };
-    const name = (operand: number): string => still(reads[operand] ?? {}) ? read(reads[operand]) : `v${operand}`;
-    const write = (array: Operand): string => {
-      const { k, reduce, access, lane } = array;
-      const own = name(array.operand!);
-      if (reduce && still(array)) {
-        const term = part ? `(firstLanes(${part}) ? ${own} : ${REDUCTIONS[reduce].start})` : own;
-        const turn = unroll(ring, (i) => `, sum${k}_${i} = sum${k}_${i + 1}`);
-        return `sum${k}_${ring} = ${fold(array, `sum${k}_0`, term)} ${turn};`;
-      }
-      const value = reduce ? fold(array, read(array), own) : own;
-      if (access === "packed") {
-        return part ? `storeFirst(${lane(0, at)}, ${value}, ${part});` : `store(${lane(0, at)}, ${value});`;
-      }
-      const storeLane = (i: number): string => `store(${lane(i, at)}, lane${i}(w)),`;
-      if (part !== "left") return `let w = ${value}; ${unroll(part ?? lanes, storeLane)};`;
-      return `let w = ${value};` + unroll(lanes - 1, (i) => `if (left > ${i}) { ${storeLane(i)}; }`);
-    };
-    const formula = terms.map(({ op, operands }, t) =>
-      termStatements(op, operands.map(name), `v${inputs.length + t}`, width)
-    );
-    return each(reads, (array) => !still(array) && `let v${array.k} = ${read(array)};`) + formula.join("\n") +
-      each(writes, write);
-  };
-
   const line = rank > 1 ? `i${rank - 2}` : "0";
   const bounds = short ? `let j = 0, end = ${length * width};` : `
     let j = max(0, ${line} - loadInt(args)) * ${width};

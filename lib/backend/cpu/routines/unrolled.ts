@@ -8,7 +8,7 @@ import { type ElementwiseOp, postOrder } from "../../../tensor/tensor.ts";
 import type { MapInstruction, Move, ScanInstruction, View } from "../../plan/instructions.ts";
 import { INTEGER_FUNCTIONS, type Job, type Layout } from "../job.ts";
 import { NARROWEST } from "../language/vectors.ts";
-import { termStatements } from "./formula.ts";
+import { termStatements } from "./terms.ts";
 
 /** The most operations in such a step. A longer routine takes more time to compile than it is likely to save. */
 const MOST_OPERATIONS = 6000;
