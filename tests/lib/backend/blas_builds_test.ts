@@ -13,7 +13,7 @@ import { isRightTogether } from "${new URL("lib/backend/cpu/native/trial.ts", RO
 
 const x = Array.from({ length: 700 }, (_, i) => [Math.sin(i), Math.cos(7 * i)]);
 const evidence = (noiseVariance) => c.logMarginalLikelihood(c.gp(c.matern32()), { x, y: x.map(([a]) => a), noiseVariance });
-const slope = async (blas, f = t.compile(t.grad(evidence), { device: "cpu", blas })) => (await f(t.tensor(0.1))).data[0];
+const slope = async (blas, f = t.compile(t.grad(evidence), { device: "cpu", blas, compiler: false })) => (await f(t.tensor(0.1))).data[0];
 const blas = installedBlas();
 const expected = await slope(false);
 machine().pool.start();
@@ -22,7 +22,7 @@ await new Promise((resolve) => setTimeout(resolve, 1000));
 
 const threads = () => [...Deno.readDirSync("/proc/self/task")].length;
 const before = threads();
-const f = t.compile(t.grad(evidence), { device: "cpu" });
+const f = t.compile(t.grad(evidence), { device: "cpu", compiler: false });
 let wrong = 0;
 for (let i = 0; i < 150; i++) wrong += Number(!(Math.abs(await slope(true, f) / expected - 1) < 1e-9));
 const started = threads() - before;

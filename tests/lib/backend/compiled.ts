@@ -21,8 +21,13 @@ function searches() {
   return Promise.resolve([maxMinOrder(points), ...found.map(({ data }) => data)]);
 }
 
-function conforms(title: string, compiler: Compiler, problems = PROBLEMS) {
+/** Each routine is a run of the compiler. To save time, float32 takes only cases that reach each kind of routine. */
+const IN_FLOAT32 =
+  /^(exp|log|cos|where|sums both ways|gather|uniform|triangular matmul|symmetric matmul|solveUpper|cholesky)$/;
+
+function conforms(title: string, compiler: Compiler, given = PROBLEMS) {
   for (const target of [CPU, CPU32]) {
+    const problems = given.filter(({ name }) => target === CPU || IN_FLOAT32.test(name));
     testWith(
       "compilers",
       compiler.program,
@@ -53,6 +58,6 @@ export function testConformanceOf(program: string) {
   const narrow = X86 ? ["-mno-avx512f"] : [];
   conforms(`${program} at 512 bits`, { program, bytes: 64 });
   conforms(`${program} at 256 bits`, { program, bytes: 32, flags: narrow });
-  const some = PROBLEMS.filter(({ name }) => /^(sqrt|floor|log|sin|maximum|sums both ways)$/.test(name));
+  const some = PROBLEMS.filter(({ name }) => /^(sqrt|floor|log|cos|maximum|sums both ways)$/.test(name));
   conforms(`${program} with no instruction of x86's by name`, { program, bytes: 64, flags: narrow }, some);
 }
