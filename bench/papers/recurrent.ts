@@ -40,7 +40,7 @@ function simulation(name: string, { rows, settings, restarts, published, most }:
     const [train, test] = [subset(data, steps.subarray(0, rows)), subset(data, steps.subarray(rows))];
     const runs = await overSeeds(restarts, async (seed) => {
       const stateVariance = STATE_VARIANCES[(seed - 1) % STATE_VARIANCES.length];
-      const model = c.freeze(c.recurrent({ ...settings, stateVariance }), "mean"); // the paper learns none
+      const model = c.recurrent({ ...settings, stateVariance });
       const fitted = await fitAsPublished(model, train, { ...options, key: c.key(seed) });
       const { rmse, coverage, collapsed } = await scoredRun(fitted, test, options);
       return { stateVariance, bound: fitted.history.at(-1)!.objective, rmse, coverage, collapsed };
