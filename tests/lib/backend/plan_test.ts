@@ -114,7 +114,7 @@ testOn([BLAS], "BLAS takes large products, unless it is turned off", async (targ
 });
 
 Deno.test("a large batch of tiny matrices, taken a slab at a time, equals the reference", async () => {
-  const [root, weights] = [1, 2].map((seed) => randomTensor(seed, [1031 * THREADS, 9, 9]));
+  const [root, weights] = [1, 2].map((seed) => randomTensor(seed, [4127 * THREADS, 9, 9]));
   const f = (r: t.Tensor) => t.sum(t.mul(weights, t.cholesky(t.add(t.matmul(r, t.transpose(r)), t.eye(9)))));
   const results = Object.values(t.valueAndGrad(f)(root));
   const { instructions } = plan({ parameters: [], results, carried: 0 }, cpuBackend("float64").capacity);
