@@ -42,13 +42,13 @@ function isShared(store: Store, array: Float64Array): store is Float64Array {
 }
 
 function copyIn(store: Store, offset: number, array: Float64Array): void {
-  if (isShared(store, array)) copyTogether(machine(), store.subarray(offset, offset + array.length), array);
+  if (isShared(store, array)) copyTogether(store.subarray(offset, offset + array.length), array);
   else store.set(array, offset);
 }
 
 function copyOut(store: Store, offset: number, array: Float64Array): void {
   const part = store.subarray(offset, offset + array.length);
-  if (isShared(part, array)) copyTogether(machine(), array, part);
+  if (isShared(part, array)) copyTogether(array, part);
   else array.set(part);
 }
 

@@ -17,8 +17,8 @@ import { MAX_PAGES } from "./wasm/binary.ts";
 const PAGE = 65536;
 const CONSTANTS = 4096;
 
-/** Private memory for each thread, in bytes. */
-export const SCRATCH_BYTES = 29 * PAGE;
+/** Private memory for each thread, in bytes. It holds the widest vectors of the largest matrices in `lanes.ts`. */
+const SCRATCH_BYTES = 29 * PAGE;
 
 /** The address of the arena. */
 export const ARENA: number = PAGE + THREADS * SCRATCH_BYTES;

@@ -6,7 +6,7 @@
 import { mayCompile } from "../limits.ts";
 import type { Batch, Pool } from "../threads.ts";
 import { Background, type Outcome } from "./background.ts";
-import { type Compiler, obstacleTo, SYSTEM_COMPILER, type Toolchain, Unavailable } from "./compiler.ts";
+import { type Compiler, obstacleTo, SYSTEM_COMPILER, type Toolchain } from "./compiler.ts";
 import type { Native } from "./library.ts";
 import { type Errand, type Host, type Order, Workshop } from "./workshop.ts";
 
@@ -124,7 +124,7 @@ export class Builder {
     try {
       if (this.#errand) {
         const outcome = this.#background!.outcome(patience);
-        if (!outcome && patience > 0) throw new Unavailable(`${this.#compiler.program} does not finish`);
+        if (!outcome && patience > 0) throw new Error(`${this.#compiler.program} does not finish`);
         if (outcome) this.#resume(outcome);
       }
       while (!this.#errand && (!this.#workshop || this.#isWorthBuilding())) {

@@ -5,7 +5,6 @@
 
 import { builtIn } from "../../../built_in.ts";
 import { environment, isGranted } from "../../../permissions.ts";
-import { Unavailable } from "./compiler.ts";
 
 /** A library is about 20 kB. Beyond this many files, those that were used least recently go. */
 const MOST_FILES = 1000;
@@ -24,7 +23,7 @@ export function usualFolder(): string {
   const chosen = ["COVARY_CACHE", "XDG_CACHE_HOME"].map(environment).find((path) => path?.startsWith("/"));
   const home = environment("HOME");
   if (chosen) return `${chosen}/covary`;
-  if (!home?.startsWith("/")) throw new Unavailable("its cache needs --allow-env, and HOME or COVARY_CACHE");
+  if (!home?.startsWith("/")) throw new Error("its cache needs --allow-env, and HOME or COVARY_CACHE");
   return `${home}/${Deno.build.os === "darwin" ? "Library/Caches" : ".cache"}/covary`;
 }
 
@@ -52,7 +51,7 @@ export class Cache {
   /** Opens `folder`, or makes it. */
   constructor(folder: string, most: number = MOST_FILES) {
     if (!isGranted({ name: "read", path: folder }) || !isGranted({ name: "write", path: folder })) {
-      throw new Unavailable(`its cache needs --allow-read and --allow-write for ${folder}`);
+      throw new Error(`its cache needs --allow-read and --allow-write for ${folder}`);
     }
     this.folder = folder;
     this.#most = most;
@@ -60,7 +59,7 @@ export class Cache {
       this.#secure();
       this.#trim();
     } catch (error) {
-      throw new Unavailable(
+      throw new Error(
         `its cache ${folder} cannot be used (${(error as Error).message}): remove it, or set COVARY_CACHE`,
       );
     }

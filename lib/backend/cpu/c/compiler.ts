@@ -4,9 +4,6 @@ import { environment, isGranted } from "../../../permissions.ts";
 import type { Vectors } from "../language/vectors.ts";
 import type { Command } from "./background.ts";
 
-/** Why there is no native code, and what would bring it. It is never shown as an error. */
-export class Unavailable extends Error {}
-
 /** A compiler, and flags beyond the usual ones. */
 export interface Compiler {
   readonly program: string;
@@ -73,9 +70,9 @@ export function compilation(compiler: Compiler, source: string, library: string)
 export function toolchainOf(compiler: Compiler, macros: string): Toolchain {
   const valueOf = (name: string): string | undefined => new RegExp(`^#define ${name} (.*)`, "m").exec(macros)?.[1];
   if (!valueOf("__GNUC__")) {
-    throw new Unavailable(`${compiler.program} is neither gcc nor clang: install one for a faster CPU`);
+    throw new Error(`${compiler.program} is neither gcc nor clang: install one for a faster CPU`);
   }
-  if (!valueOf("__FMA__") && !valueOf("__aarch64__")) throw new Unavailable("this processor has no fused multiply-add");
+  if (!valueOf("__FMA__") && !valueOf("__aarch64__")) throw new Error("this processor has no fused multiply-add");
   const clang = valueOf("__clang_major__");
   const isWidest = valueOf("__AVX512VL__") && valueOf("__AVX512DQ__");
   const widest = valueOf("__AVX2__") ? 32 : 16;

@@ -5,15 +5,7 @@ import { narrowed, WIDEST } from "../language/vectors.ts";
 import { MAX_PATH } from "../threads.ts";
 import type { Command, Outcome } from "./background.ts";
 import { Cache, hashOf, usualFolder } from "./cache.ts";
-import {
-  compilation,
-  type Compiler,
-  inquiry,
-  type Toolchain,
-  toolchainOf,
-  Unavailable,
-  vectorsOf,
-} from "./compiler.ts";
+import { compilation, type Compiler, inquiry, type Toolchain, toolchainOf, vectorsOf } from "./compiler.ts";
 import { libraryOpener, type Native } from "./library.ts";
 import { cSource } from "./source.ts";
 import { agree, TRIAL } from "./trial.ts";
@@ -59,12 +51,12 @@ export class Workshop {
     const cache = new Cache(folder);
     const { success, text } = yield inquiry(compiler);
     if (!success) {
-      throw new Unavailable(`${program} does not run (${firstError(text)}): gcc or clang would make the CPU faster`);
+      throw new Error(`${program} does not run (${firstError(text)}): gcc or clang would make the CPU faster`);
     }
     const workshop = new Workshop(compiler, toolchainOf(compiler, text), cache, memory);
     const { entry } = yield* workshop.build({ recipe: TRIAL, width: 8 });
     if (agree([entry, entryOf(TRIAL)], memory, spare)) return workshop;
-    throw new Unavailable(
+    throw new Error(
       `${workshop.toolchain.name} gives other numbers than WebAssembly does: see that ${program} adds no flags`,
     );
   }
@@ -97,11 +89,11 @@ export class Workshop {
     try {
       const { success, text } = yield compilation(this.#compiler, draft.source, draft.library);
       if (!success) {
-        throw new Unavailable(`${this.toolchain.name} fails (${firstError(text)}): mend it for a faster CPU`);
+        throw new Error(`${this.toolchain.name} fails (${firstError(text)}): mend it for a faster CPU`);
       }
       const native = this.#opened(key, cache.keep(draft));
       if (native) return native;
-      throw new Unavailable(`no library in ${cache.folder} can be opened: set COVARY_CACHE to where programs may run`);
+      throw new Error(`no library in ${cache.folder} can be opened: set COVARY_CACHE to where programs may run`);
     } finally {
       cache.discard(draft);
     }

@@ -2,7 +2,7 @@
 
 import { ranges } from "../job.ts";
 import { THREADS } from "../limits.ts";
-import type { Machine } from "../machine.ts";
+import { machine } from "../machine.ts";
 import { libc } from "./libc.ts";
 import { addressOf, COPY } from "./libraries.ts";
 
@@ -18,9 +18,9 @@ export function suitsCopy(bytes: number): boolean {
 }
 
 /** Copies `from` to `to`. JavaScript would take shared memory a word at a time, and each new page's fault on one thread. */
-export function copyTogether(machine: Machine, to: Float64Array, from: Float64Array): void {
-  const { entry, id, code } = machine.routine(CALL, 8);
-  const { memory: { buffer }, spare } = machine;
+export function copyTogether(to: Float64Array, from: Float64Array): void {
+  const { entry, id, code } = machine().routine(CALL, 8);
+  const { memory: { buffer }, spare, pool } = machine();
   const parts = ranges(
     from.byteLength,
     Math.min(MOST_TASKS, 4 * THREADS, Math.floor(from.byteLength / LEAST_BYTES)),
@@ -33,7 +33,7 @@ export function copyTogether(machine: Machine, to: Float64Array, from: Float64Ar
   const codeAt = spare + 8 * records.length;
   new BigUint64Array(buffer, spare, records.length).set(records);
   new Uint8Array(buffer, codeAt, code.length).set(code);
-  machine.pool.run({
+  pool.run({
     entry,
     id,
     code: codeAt,
