@@ -4,7 +4,7 @@
  */
 
 import { materialize } from "../../lib/backend/evaluate.ts";
-import { type Adam, adamAt, adamStep } from "../../lib/optimize/adam.ts";
+import { type Adam, adamAt, adamStep, withoutSpikes } from "../../lib/optimize/adam.ts";
 import { type Gaussian, naturalStep } from "../../lib/optimize/natural.ts";
 import { SCHEDULES } from "../../lib/optimize/schedules.ts";
 import { drawsFrom, minibatch } from "../../lib/random/draws.ts";
@@ -34,6 +34,8 @@ import type { Problem } from "./problem.ts";
 export type AdamDefaults = Pick<FitOptions, "batch" | "learningRate" | "naturalRate" | "schedule"> & {
   readonly steps?: number;
   readonly momentum?: number;
+  /** The most that a gradient may be, as a multiple of its usual size. */
+  readonly clipping?: number;
 };
 
 /** A method that wants Adam run in its own way. */
@@ -169,7 +171,8 @@ export async function adamPlan(problem: Problem, given: FitOptions): Promise<Tra
         mul(learningRate, share, method.learningRateScale?.(model, paths[i], div(state.step, Math.max(1, steps))) ?? 1),
       ]),
     );
-    const adam = adamStep(state.adam, slopes, (i) => rates.get(i), turn, options.momentum);
+    const steady = options.clipping ? withoutSpikes(state.adam, slopes, turn, options.clipping) : slopes;
+    const adam = adamStep(state.adam, steady, (i) => rates.get(i), turn, options.momentum);
     return { state: { ...state, adam }, value, pulls, share };
   };
   const play = (state: State, player: Player, index: number): State => {

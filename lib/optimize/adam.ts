@@ -1,7 +1,8 @@
 /** Adam (Kingma and Ba 2015) as a pure step on tensors, so that it is planned together with the gradient. */
 
 import { zeros } from "../tensor/create.ts";
-import { add, div, mul, neg, sqrt, square, sub } from "../tensor/elementwise.ts";
+import { add, div, less, maximum, mul, neg, sqrt, square, sub, where } from "../tensor/elementwise.ts";
+import { mean } from "../tensor/reduce.ts";
 import { expm1 } from "../tensor/special.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 
@@ -14,10 +15,29 @@ export interface Adam {
 
 const [FIRST_DECAY, SECOND_DECAY, EPSILON] = [0.9, 0.999, 1e-8];
 
+/** The usual size of a gradient is not known before so many steps. */
+const SETTLING_STEPS = 20;
+
+/** The weight that a running mean from zero has given to its `count` terms. */
+const weightOf = (decay: number, count: Tensor): Tensor => neg(expm1(mul(count, Math.log(decay))));
+
 /** The state before the first step. */
 export function adamAt(point: readonly Tensor[]): Adam {
   const none = point.map(({ shape }) => zeros(shape));
   return { point, first: none, second: none };
+}
+
+/**
+ * `gradient` with each tensor scaled down to at most `most` times its usual size. One spike would otherwise stay in the
+ * second moments, and shorten the steps, for thousands of them.
+ */
+export function withoutSpikes({ second }: Adam, gradient: readonly Tensor[], step: Tensor, most: number): Tensor[] {
+  const weight = weightOf(SECOND_DECAY, maximum(step, 1));
+  return gradient.map((g, i) => {
+    const usual = sqrt(div(mean(second[i]), weight));
+    const excess = div(sqrt(mean(square(g))), mul(most, add(usual, EPSILON)));
+    return div(g, where(less(step, SETTLING_STEPS), 1, maximum(excess, 1)));
+  });
 }
 
 /** One step downhill. `step` counts from 0. Each tensor may have its own rate, and one with none is left as it is. */
@@ -28,7 +48,7 @@ export function adamStep(
   step: Tensor,
   momentum = FIRST_DECAY,
 ): Adam {
-  const weight = (decay: number): Tensor => neg(expm1(mul(add(step, 1), Math.log(decay))));
+  const weight = (decay: number): Tensor => weightOf(decay, add(step, 1));
   const root = sqrt(weight(SECOND_DECAY));
   const [point, first, second] = [[...state.point], [...state.first], [...state.second]];
   gradient.forEach((g, i) => {

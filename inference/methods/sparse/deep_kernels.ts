@@ -112,7 +112,8 @@ const COMMON = {
   overfits: true,
   fromPilot: "noise", // lengths that suit a network's first, random features would not suit those that it learns
 
-  adamDefaults: { learningRate: 0.01 },
+  // As the noise falls, the loss grows steep in the weights, and now and then a step overshoots.
+  adamDefaults: { learningRate: 0.01, clipping: 3 },
 } as const;
 
 const networkIn = ({ kernel }: Dkl): Network => (kernel as Kernel & { readonly transform: Network }).transform;

@@ -1,6 +1,6 @@
 import { materialize } from "../../../lib/backend/evaluate.ts";
 import { compileLoop } from "../../../lib/backend/loop.ts";
-import { adamAt, adamStep } from "../../../lib/optimize/adam.ts";
+import { adamAt, adamStep, withoutSpikes } from "../../../lib/optimize/adam.ts";
 import { kMeans } from "../../../lib/optimize/kmeans.ts";
 import { type Lbfgs, lbfgsStep } from "../../../lib/optimize/lbfgs.ts";
 import { SCHEDULES } from "../../../lib/optimize/schedules.ts";
@@ -29,6 +29,18 @@ testEverywhere("Adam, looped on the device, follows the published recurrence", a
   await loop.advance(middle, 7); // an abandoned branch leaves no trace
   const { state } = await loop.advance(middle, 25);
   assertClose(state.adam.point[0].data!, x, target.precision === "float64" ? 1e-12 : 1e-4);
+});
+
+testEverywhere("a gradient's spike is cut to a multiple of its usual size, and keeps its direction", async (target) => {
+  const usual = [[3, -4], [1, 1], [0, 0]];
+  const given = [[600, 800], [2, -3], [0, 0]];
+  const after = (steps: number) => {
+    const second = usual.map((own) => t.tensor(own.map((g) => g * g * (1 - 0.999 ** steps))));
+    const state = { ...adamAt(second), second };
+    return t.evaluate(t.concat(withoutSpikes(state, given.map((own) => t.tensor(own)), t.tensor(steps), 3)), target);
+  };
+  assertClose(await after(100), [9, 12, 2, -3, 0, 0], 1e-4);
+  for (const early of [0, 5]) assertClose(await after(early), given.flat(), 0);
 });
 
 Deno.test("the schedules fall as stated", async () => {
