@@ -63,30 +63,40 @@ const skewed: Experiment = async (options) => {
   };
 };
 
+/**
+ * The time for one independent Σz, in ms. As in the paper, z alone sets the noise. Only several chains can show a
+ * sampler that stays near its start. Theirs count as a few draws however long they are, which flatters it.
+ */
+async function timeForSum(
+  sampler: c.LatentVarianceOptions["sampler"],
+  draws: number,
+  options: c.FitOptions,
+): Promise<number> {
+  const [rows, chains] = [100, 4];
+  const settings = { sampler, chains, draws, warmup: draws / 4, components: chains * draws, noiseVariance: 0.1 };
+  const model = c.freeze(c.latentVariance(settings), "likelihood.noiseVariance");
+  const started = performance.now();
+  const fitted = await fitAsPublished(model, univariate(1, rows, false), options);
+  const time = performance.now() - started;
+  const z = (fitted.model as LatentVariance).states!.latent.data!;
+  const means = Array.from({ length: chains * draws }, (_, at) => average(z.subarray(rows * at, rows * (at + 1))));
+  return time / effectiveSampleSize(Array.from({ length: chains }, (_, k) => means.slice(k * draws, (k + 1) * draws)));
+}
+
 const samplers: Experiment = async (options) => {
-  const [joint, single] = await overSeeds(2, async (i) => {
-    const [draws, started] = [[1000, 4000][i - 1], performance.now()];
-    const model = c.latentVariance({
-      sampler: i > 1 ? "metropolis" : "prior",
-      chains: 1,
-      warmup: draws / 4,
-      draws,
-      components: draws,
-    });
-    const { latent: { data } } =
-      ((await fitAsPublished(model, univariate(1, 100, false), options)).model as LatentVariance)
-        .states!;
-    const sums = Array.from({ length: draws }, (_, at) => average(data!.subarray(100 * at, 100 * at + 100)));
-    return (performance.now() - started) / effectiveSampleSize([sums]);
+  const runs = await overSeeds(3, async (seed) => {
+    const joint = await timeForSum("prior", 240, { ...options, key: key(seed) });
+    const single = await timeForSum("metropolis", 1000, { ...options, key: key(seed) });
+    return { joint, single, collapsed: false };
   });
   return {
     figures: [{
       name: "time for an independent Σz, one row at a time over jointly",
-      ours: single / joint,
+      ...across(runs, ({ single, joint }) => single / joint),
       published: 43,
       least: 5,
     }],
-    details: { ms: [joint, single] },
+    details: { runs },
   };
 };
 

@@ -133,6 +133,7 @@ export async function varianceSweeps(bench: Workbench<LatentVariance>): Promise<
   }));
   const ofY = bench.places(/^(?!latent$|noiseKernel)/);
   const ofZ = bench.places(/^noiseKernel/);
+  const [ofNoise] = bench.places(/^likelihood\.noiseVariance$/);
   const n = latentOf(bench.start).length;
 
   /** Crank–Nicolson steps leave the prior as it is, so the likelihood alone judges them. */
@@ -149,6 +150,16 @@ export async function varianceSweeps(bench: Workbench<LatentVariance>): Promise<
       value = own;
     }
   };
+  /** The data fix only the sum of 2z and the log of the noise variance, so neither can go far without the other. */
+  const tradingLevels = async (next: Stream, state: Float64Array): Promise<void> => {
+    const traded = (amount: number): Float64Array => {
+      const moved = state.with(ofNoise, state[ofNoise] - 2 * amount);
+      latentOf(moved).set(latentOf(state).map((z) => z + amount));
+      return moved;
+    };
+    const [amount] = await sliceStep(next, (at) => joint(traded(at)), 0, await joint(state));
+    state.set(traded(amount));
+  };
   return {
     scatter: async (next, state) => latentOf(state).set(times((await priorFactor(state)).L, normalsFrom(next, n))),
     async sweep(next, state) {
@@ -162,6 +173,7 @@ export async function varianceSweeps(bench: Workbench<LatentVariance>): Promise<
         await sliceEach(next, prior, state, ofZ);
         await eachRow(next, model, latentOf(state), await rowArrays(state));
       }
+      if (ofNoise !== undefined && model.form === "exponential") await tradingLevels(next, state);
       return joint(state);
     },
   };

@@ -19,6 +19,7 @@ import { assert, assertClose } from "../../../assert.ts";
 import { assertChainMean, assertJoint } from "../../../chains.ts";
 import { draws, gaussians, linspace } from "../../../numbers.ts";
 import { scalar } from "../../../problems.ts";
+import { testSlowly } from "../../../project.ts";
 
 const data = { x: [-1.5, -0.6, 0, 0.9, 2], y: gaussians(1, 5) };
 const kernel = c.rbf({ lengthscale: 0.7, variance: 1.2 });
@@ -97,7 +98,7 @@ async function geweke(
   latent: (scale: number) => Float64Array,
   targets: (scale: number, latent: Float64Array) => Float64Array,
 ) {
-  const [state, [place]] = [bench.start.slice(), bench.places(/variance$/)];
+  const [state, [place]] = [bench.start.slice(), bench.places(/variance$/i)];
   const [centre, own] = [state[place], bench.latentOf(state)];
   const observe = () => state.set(targets(Math.exp(state[place]), own).map((y) => y + 0.2), state.length - 5);
   const statistics = () =>
@@ -159,6 +160,22 @@ for (const sampler of ["prior", "metropolis", "slice"] as const) {
   });
 }
 
+Deno.test("the latent variance's sweep keeps the joint distribution as it trades z for the noise", async () => {
+  const noiseKernel = c.rbf({ lengthscale: 0.7, variance: 0.6 });
+  const given = c.latentVariance({ ...common, noiseKernel, proposals: 4, stepSize: 0.6 });
+  const model = c.freeze(given, "kernel", "mean", "noiseKernel");
+  const bench = await benchOf<LatentVariance>(
+    c.withPrior(model, "likelihood.noiseVariance", c.logNormalPrior(0.3, 0.5)),
+  );
+  await geweke(
+    bench,
+    await varianceSweeps(bench),
+    6000,
+    () => gaussian((i, j) => 0.6 * near(i, j, 0.7) + (i === j ? 1e-6 : 0)),
+    (noise, z) => gaussian((i, j) => 1.2 * near(i, j, 0.7) + (i === j ? noise * Math.exp(2 * z[i]) : 0)),
+  );
+});
+
 Deno.test("where the likelihood ignores z, every joint move passes, and z keeps its prior", async () => {
   const given = c.latentVariance({
     ...common,
@@ -177,7 +194,7 @@ Deno.test("where the likelihood ignores z, every joint move passes, and z keeps 
   assertChainMean(products, 0.6 * near(1, 2, 1));
 });
 
-Deno.test("on skewed residuals, the latent covariate's density integrates to 1 and leans the same way", async () => {
+testSlowly("on skewed residuals, the latent covariate's density integrates to 1 and leans the same way", async () => {
   const [x, u] = [draws(1, 60, 0, 1), draws(2, 60, 1e-9, 1)];
   const y = x.map((at, i) =>
     (1 + Math.sin(4 * at)) ** 1.1 +
