@@ -1,7 +1,7 @@
 /** Li (2019) and Duan et al. (2018), on data drawn from their models, as the papers' own is not to be had. */
 
-import { startOf } from "../../inference/methods/nonstationary/mixed/mixed.ts";
-import { type Setting, sweep } from "../../inference/methods/nonstationary/mixed/sweep.ts";
+import { type Setting, startOf } from "../../inference/methods/nonstationary/mixed/state.ts";
+import { sweep } from "../../inference/methods/nonstationary/mixed/sweep.ts";
 import { subset } from "../../inference/model/data.ts";
 import { pointwise } from "../../kernels/pointwise.ts";
 import type { Stationary } from "../../kernels/stationary.ts";
@@ -10,7 +10,17 @@ import { choose } from "../../lib/random/key.ts";
 import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
 import { leastTimes } from "../steps.ts";
-import { average, distance, type Experiment, fitAsPublished, overSeeds, type Reproductions } from "./reproduction.ts";
+import {
+  across,
+  average,
+  distance,
+  type Experiment,
+  fitAsPublished,
+  overSeeds,
+  type Reproductions,
+  type Run,
+  scoredRun,
+} from "./reproduction.ts";
 
 const recovery: Experiment = async (options) => {
   const pieces = [[0, 20, -1], [20, 65, 1], [65, 90, 0]];
@@ -52,14 +62,16 @@ const recovery: Experiment = async (options) => {
   };
 };
 
-const surface: Experiment = async (options) => {
+/** One draw of the paper's surface and of its gaps, with the error of the fit over that of the kernel that drew it. */
+async function surfaceRun(seed: number, options: c.DeviceOptions): Promise<Run & { ratio: number; coverage?: number }> {
+  const [drawing, disturbing, hiding] = [2, 1, 0].map((back) => c.key(3 * seed - back));
   const x = Array.from({ length: 2500 }, (_, at) => [1 + at % 50, 1 + Math.floor(at / 50)]);
   const rows = t.tensor(x.map(([a, b]) => [a, b, Math.log(Math.cos(4 * Math.PI * a / 100) + 2) + b / 200, 0]));
   const truth = c.gp(pointwise(c.rbf({ lengthscale: 1, variance: 10 }) as Stationary));
   const y = t.tensor(
-    (await c.evaluate(t.add(c.sample(truth, rows, { key: c.key(1) }), t.mul(1.5, t.normal(c.key(2), [2500]))))).data,
+    (await c.evaluate(t.add(c.sample(truth, rows, { key: drawing }), t.mul(1.5, t.normal(disturbing, [2500]))))).data,
   );
-  const order = choose(c.key(3), 2500, 2500);
+  const order = choose(hiding, 2500, 2500);
   const [[train, test], [known, asked]] = [t.tensor(x), rows].map((own) =>
     [order.subarray(500), order.subarray(0, 500)].map((part) => subset({ x: own, y }, part))
   );
@@ -68,10 +80,15 @@ const surface: Experiment = async (options) => {
     asked.y.data!,
   );
   const fitted = await fitAsPublished(c.mixedStationary(), train, options);
-  const { rmse, coverage } = await c.score(fitted, test);
+  const { rmse, coverage, collapsed } = await scoredRun(fitted, test);
+  return { ratio: rmse / best, coverage, collapsed };
+}
+
+const surface: Experiment = async (options) => {
+  const runs = await overSeeds(3, (seed) => surfaceRun(seed, options));
   return {
-    figures: [{ name: "RMSE over the true kernel's", ours: rmse / best, most: 1.07 }],
-    details: { rmse, coverage, warnings: fitted.warnings },
+    figures: [{ name: "RMSE over the true kernel's", ...across(runs, ({ ratio }) => ratio), most: 1.07 }],
+    details: { runs },
   };
 };
 

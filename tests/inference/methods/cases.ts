@@ -109,8 +109,10 @@ export const CASES: Record<string, [options: object, ...variants: object[]]> = {
   piecewise: [chains, { pieces: [1, 2], sparsity: "piece", start: "random" }],
   "latent-covariate": [chains, { form: "linear" }, { form: "scaled" }],
   "latent-variance": [{ ...chains, proposals: 10 }, { form: "absolute", warmup: 80, draws: 60, components: 10 }],
-  "mixed-stationary": [{ cells: 12, regions: 2, ...chains, warmup: 300, draws: 200, components: 10 }, {
-    independent: true,
-    degree: 1,
-  }, { family: "nonseparable", imputed: true }],
+  // With one chain this short, or a lattice that averages many rows, the coverage would turn on the key.
+  "mixed-stationary": [
+    { cells: 24, regions: 2, chains: 2, warmup: 300, draws: 200, components: 20 },
+    { independent: true, degree: 1 },
+    { family: "nonseparable", imputed: true },
+  ],
 };

@@ -4,7 +4,6 @@ import type { Hyperparameter } from "../../../../kernels/hyperparameter.ts";
 import { rbf } from "../../../../kernels/rbf.ts";
 import type { Stationary } from "../../../../kernels/stationary.ts";
 import { evaluate } from "../../../../lib/backend/evaluate.ts";
-import { tunedStep } from "../../../../lib/mcmc/steps.ts";
 import type { Declared, Option } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
 import { normal, uniform } from "../../../../lib/random/draws.ts";
@@ -43,7 +42,8 @@ import { keepingRows, type KeepsRows, SAMPLED_IN_TURN } from "../../kept_rows.ts
 import type { ModelKind } from "../../kind.ts";
 import { cellsOf, type Lattice, latticeOf } from "./lattice.ts";
 import { amplitudesOf, parameterCount } from "./spectra.ts";
-import { type Mixture, type Setting, sweep } from "./sweep.ts";
+import { type Mixture, type Setting, startOf } from "./state.ts";
+import { sweep, tune } from "./sweep.ts";
 
 /** Options of {@linkcode mixedStationary}. `kernel` is `rbf()`, and it and the noise are what the priors are centred on. */
 export interface MixedStationaryOptions extends ModelOptions, SampledOptions {
@@ -181,37 +181,6 @@ export async function settingOf(model: Mixed): Promise<Setting & { noise: number
   };
 }
 
-/** No field yet, and lengths spread over a factor of 4. */
-export function startOf(
-  { regions, independent }: Pick<Mixed, "regions" | "independent">,
-  setting: Setting & { noise: number },
-): Mixture {
-  const { shape, family, centres, free, cells, terms, noise } = setting;
-  const shared = new Float64Array(sizeOf(shape));
-  const components = Array.from({ length: regions }, (_, k) => {
-    const logs = centres.map((centre, j) =>
-      centre + (j > 0 && free[j] ? Math.log(4) * ((k + 0.5) / regions - 0.5) : 0)
-    );
-    const { amplitudes } = amplitudesOf(family, shape, logs);
-    return {
-      logs,
-      amplitudes,
-      white: independent ? shared.slice() : shared,
-      field: shared.slice(),
-      step: 0.1,
-      accepted: false,
-    };
-  });
-  const logShares = new Float64Array(regions).fill(-Math.log(regions));
-  return {
-    components,
-    labels: new Int32Array(cells.length),
-    logShares,
-    coefficients: new Float64Array(terms.length),
-    noise,
-  };
-}
-
 function valuesOf(
   { lattice, regions }: Mixed,
   { cells }: Setting,
@@ -245,7 +214,7 @@ async function* gibbs(problem: Problem): AsyncGenerator<Stage> {
     for (let count = 0;; count++) {
       const logDensity = sweep(next, setting, mixture);
       const { components, labels, noise } = mixture;
-      if (count < warmup) { for (const own of components) own.step = tunedStep(own.step, own.accepted, count); }
+      if (count < warmup) tune(mixture, count);
       const typical = (j: number): number =>
         labels.reduce((total, k) => total + components[k].logs[j], 0) / labels.length;
       yield {

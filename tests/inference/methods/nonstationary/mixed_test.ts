@@ -1,15 +1,14 @@
 /** The mixed-stationary process, and its spectral sampler. */
 
-import { startOf } from "../../../../inference/methods/nonstationary/mixed/mixed.ts";
+import { completed, drawFields, logEvidence } from "../../../../inference/methods/nonstationary/mixed/fields.ts";
 import { amplitudesOf } from "../../../../inference/methods/nonstationary/mixed/spectra.ts";
 import {
-  completed,
-  drawFields,
   fieldOf,
   type Mixture,
   type Setting,
-  sweep,
-} from "../../../../inference/methods/nonstationary/mixed/sweep.ts";
+  startOf,
+} from "../../../../inference/methods/nonstationary/mixed/state.ts";
+import { sweep } from "../../../../inference/methods/nonstationary/mixed/sweep.ts";
 import { factorOf, forwardSolve } from "../../../../lib/dense.ts";
 import { hartley } from "../../../../lib/hartley.ts";
 import { dot } from "../../../../lib/optimize/vectors.ts";
@@ -80,18 +79,20 @@ function settingOf(side: number, cells: number[], more: Partial<Setting> = {}): 
   };
 }
 
-/** The mean and the variance of region k's field at `cell`, by dense algebra. */
-function densePosterior({ shape, cells, y }: Setting, { components, labels, noise }: Mixture, k: number, cell: number) {
-  const [[side], tables] = [
-    shape,
-    components.map((a) =>
-      components.map((b) =>
-        a.white === b.white ? crossOf([...shape], a.amplitudes, b.amplitudes) : a.field.map(() => 0)
-      )
-    ),
-  ];
-  const covariance = (k: number, a: number, l: number, b: number) =>
+/** The covariance of region k's field at cell a with region l's at cell b. */
+function covarianceOf({ shape }: Setting, { components }: Mixture) {
+  const [side] = shape;
+  const tables = components.map((a) =>
+    components.map((b) => a.white === b.white ? crossOf([...shape], a.amplitudes, b.amplitudes) : a.field.map(() => 0))
+  );
+  return (k: number, a: number, l: number, b: number) =>
     tables[k][l][(Math.floor(a / side) - Math.floor(b / side) + side) % side * side + (a - b + side * side) % side];
+}
+
+/** The mean and the variance of region k's field at `cell`, by dense algebra. */
+function densePosterior(setting: Setting, mixture: Mixture, k: number, cell: number) {
+  const [{ cells, y }, { labels, noise }] = [setting, mixture];
+  const covariance = covarianceOf(setting, mixture);
   const L = factorOf(
     cells.length,
     (i, j) => covariance(labels[i], cells[i], labels[j], cells[j]) + (i === j ? noise : 0),
@@ -101,8 +102,9 @@ function densePosterior({ shape, cells, y }: Setting, { components, labels, nois
 }
 
 const gappy = settingOf(8, [...new Array(64).keys()].filter((cell) => cell % 5 !== 2));
+/** The last of its three regions has no rows. */
 function labelled(independent: boolean) {
-  const mixture = startOf({ regions: 2, independent }, gappy);
+  const mixture = startOf({ regions: 3, independent }, gappy);
   mixture.labels.set(gappy.cells.map((cell) => Number(cell % 3 === 0)));
   return mixture;
 }
@@ -114,18 +116,33 @@ for (const independent of [false, true]) {
       drawFields((count) => normalsFrom(next, count), gappy, mixture, completed(next, gappy, mixture, gappy.y));
       return mixture.components.map(({ field }) => field);
     });
-    for (const [k, cell] of [[0, 12], [1, 12], [1, 9]]) {
+    for (const [k, cell] of [[0, 12], [1, 12], [1, 9], [2, 9]]) {
       const [mean, variance] = densePosterior(gappy, mixture, k, cell);
       assertChainMean(fields.map((own) => own[k][cell]), mean);
       assertChainMean(fields.map((own) => (own[k][cell] - mean) ** 2), variance);
     }
+  });
+
+  Deno.test(`the evidence of whole lattices changes as their dense density does (independent ${independent})`, () => {
+    const mixture = labelled(independent);
+    const lattices = completed(next, gappy, mixture, gappy.y);
+    const y = Float64Array.from(lattices.flatMap(({ values }) => [...values]));
+    const gaps = [[1, 1.2], [3, 0.7]].map(([variance, length]) => {
+      mixture.components[1].amplitudes = rbfOf([8, 8], variance, length);
+      const covariance = covarianceOf(gappy, mixture);
+      const L = factorOf(128, (i, j) => covariance(i >> 6, i % 64, j >> 6, j % 64) + (i === j ? mixture.noise : 0));
+      const a = forwardSolve(L, y);
+      const halfLogDeterminant = y.reduce((total, _, i) => total + Math.log(L[i * 128 + i]), 0);
+      return -dot(a, a) / 2 - halfLogDeterminant - logEvidence(lattices, mixture.noise);
+    });
+    assertClose(gaps[0], gaps[1], 1e-9);
   });
 }
 
 Deno.test("with one region and no gaps, the draw's mean is the periodic GP's", () => {
   const setting = settingOf(8, [...new Array(64).keys()]);
   const mixture = startOf({ regions: 1, independent: false }, setting);
-  drawFields((count) => new Float64Array(count), setting, mixture, [setting.y]);
+  drawFields((count) => new Float64Array(count), setting, mixture, completed(next, setting, mixture, setting.y));
   assertClose(
     [0, 13, 63].map((cell) => mixture.components[0].field[cell]),
     [0, 13, 63].map((cell) => densePosterior(setting, mixture, 0, cell)[0]),
@@ -154,6 +171,7 @@ for (const imputed of [false, true]) {
     });
     const mixture = startOf({ regions: 2, independent: false }, setting);
     const { components, labels } = mixture;
+    for (const walk of mixture.shifts) walk.step = 1;
     const observe = () =>
       setting.y.set(
         normalsFrom(next, 6).map((z, i) =>
