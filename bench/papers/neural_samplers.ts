@@ -14,6 +14,7 @@ import {
   overSeeds,
   randomSplit,
   type Reproductions,
+  scoredRun,
 } from "./reproduction.ts";
 
 const CENTRES = [-8, -4, 0, 4, 8];
@@ -77,11 +78,15 @@ const boston: Experiment = async (options) => {
 
 const energy: Experiment = async (options) => {
   const [train, test] = randomSplit(await dataSet("energy.csv", { target: "heating_load" }), 0.9);
-  const fitted = await fitAsPublished(c.steinDeep({ width: 10 }), train, { ...options, batch: 1000, epochs: 3000 });
-  const { rmse, nll, coverage } = await c.score(fitted, test, options);
+  const model = c.steinDeep({ width: 10, generatorRate: 0.004 });
+  const runs = await overSeeds(3, async (seed) => {
+    const training = { ...options, batch: 1000, epochs: 3000, key: c.key(seed) };
+    return scoredRun(await fitAsPublished(model, train, training), test, options);
+  });
+  const error = across(runs, ({ rmse }) => rmse / deviation(train.y));
   return {
-    figures: [{ name: "standardised RMSE", ours: rmse / deviation(train.y), published: 0.04, most: 0.07 }],
-    details: { "log-likelihood": -nll, coverage },
+    figures: [{ name: "standardised RMSE", ...error, published: 0.04, most: 0.07 }],
+    details: { "log-likelihood": runs.map(({ nll }) => -nll), coverage: runs.map(({ coverage }) => coverage) },
   };
 };
 

@@ -58,6 +58,8 @@ export interface SteinDeepOptions extends StackOptions {
   readonly particles?: number;
   /** How many steps the discriminator takes to each of the generator's. Default: 2. */
   readonly turns?: number;
+  /** The generator's learning rate, as a share of the fit's. Less suits targets with little noise. Default: 0.02. */
+  readonly generatorRate?: number;
   /** The weight λ of the discriminator's squared output. Default: 10. */
   readonly penalty?: number;
   /** Whether the discriminator's divergence is exact, as by default, or Hutchinson's estimate. */
@@ -70,7 +72,10 @@ export interface SteinDeepOptions extends StackOptions {
 
 type Own = Omit<SteinDeepOptions, keyof StackOptions>;
 
-export interface Stein extends Stack, Required<Omit<Own, "clip" | "bounds">>, Pick<Own, "clip" | "bounds"> {
+/** Older model files have no `generatorRate`. */
+type Optional = "clip" | "bounds" | "generatorRate";
+
+export interface Stein extends Stack, Required<Omit<Own, Optional>>, Pick<Own, Optional> {
   readonly sampler?: Network;
   readonly discriminator?: Network;
   /**
@@ -88,6 +93,8 @@ function checkBounds(name: string, value: unknown): void {
   throw new RangeError(`${name} is ${describe(value)}: pass two numbers above 0, the lower first`);
 }
 
+const GENERATOR_RATE = 0.02;
+
 const OWN_OPTIONS = {
   generator: option.choice("A network, or one set of inducing values", "dense", ["dense", "point"]),
   hidden: widthsOption("The widths of both networks' hidden layers", [32, 32]),
@@ -100,6 +107,7 @@ const OWN_OPTIONS = {
   noiseLength: option.count("How many normal draws the generator starts from", 32),
   particles: option.count("Sets of inducing values in each step", 4),
   turns: option.count("The discriminator's steps to each of the generator's", 2),
+  generatorRate: option.positive("The generator's share of the learning rate", GENERATOR_RATE),
   penalty: option.positive("The weight of the discriminator's squared output", 10),
   divergence: option.choice("How the discriminator's divergence is found", "exact", ["exact", "estimated"]),
   clip: option.positive("The largest size of an inducing value", undefined),
@@ -225,8 +233,8 @@ export const STEIN_DEEP: ModelKind<Stein> = {
   method: {
     ...stacked<Stein>(withNetworks),
     adamDefaults: { batch: 256, learningRate: 0.02, momentum: 0.5, schedule: "cosine", steps: 2000 },
-    learningRateScale(_, path) {
-      if (path.startsWith("sampler")) return 0.02;
+    learningRateScale({ generatorRate = GENERATOR_RATE }, path) {
+      if (path.startsWith("sampler")) return generatorRate;
       return path.startsWith("discriminator") ? 0.1 : 1;
     },
     players: ({ turns }) => [

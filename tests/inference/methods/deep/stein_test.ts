@@ -12,7 +12,8 @@ import { unitsOf } from "../../../../inference/model/units.ts";
 import { adam } from "../../../../inference/training/adam.ts";
 import { forward, jacobianTrace } from "../../../../lib/nn/network.ts";
 import { drawsFrom } from "../../../../lib/random/draws.ts";
-import { constrain, real } from "../../../../lib/tensor/parameter.ts";
+import { constrain, isParameter, real } from "../../../../lib/tensor/parameter.ts";
+import { leavesOf } from "../../../../lib/tensor/tree.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
 import { assert, assertClose } from "../../../assert.ts";
@@ -175,4 +176,22 @@ Deno.test("without linear means it still learns", async () => {
     epochs: 500,
   });
   assertClose((await c.predict(fitted, [-0.8, 0.8])).mean, [-1, 1], 0.45);
+});
+
+Deno.test("the generator's steps are in proportion to its rate, which older files take as the default", async () => {
+  const weightsOf = async ({ model }: c.Fitted) => {
+    const weights = leavesOf((model as Stein).sampler, isParameter).map(({ value }) => value);
+    return (await c.evaluate(weights)).flatMap(({ data }) => [...data]);
+  };
+  const stepFrom = async (start: c.Fitted) => {
+    const [before, after] = [await weightsOf(start), await weightsOf(await c.fit(start, data, { epochs: 1 }))];
+    return Math.hypot(...after.map((weight, i) => weight - before[i]));
+  };
+  const startWith = (options: c.SteinDeepOptions) => asGiven(c.steinDeep({ inducing: 5, ...options }), data);
+  const usual = await startWith({});
+  const step = await stepFrom(usual);
+  assert(step > 0);
+  assertClose(await stepFrom(await startWith({ generatorRate: 0.004 })) / step, 0.2, 1e-9);
+  const { generatorRate: _, ...older } = usual.model as Stein;
+  assertClose(await stepFrom({ ...usual, model: older }) / step, 1, 1e-12);
 });
