@@ -45,24 +45,31 @@ const mcycle: Experiment = async (options) => {
   };
 };
 
+/** The mean of five runs, as in the paper. */
 const kin40k: Experiment = async (options) => {
   const [train, test] = [await dataSet("kin40k_train.csv"), await dataSet("kin40k_test.csv.gz")];
-  const fitted = await fitAsPublished(c.experts({ kernel: c.rbf(), inducing: 50 }), train, {
-    ...options,
-    batch: 1000,
-    epochs: 1000,
+  const model = c.experts({ kernel: c.rbf(), inducing: 50 });
+  const runs = await overSeeds(5, async (seed) => {
+    const fitted = await fitAsPublished(model, train, { ...options, batch: 1000, epochs: 1000, key: c.key(seed - 1) });
+    const upper = { ...fitted, model: { ...fitted.model, experts: 0, local: undefined } };
+    const ratioOn = async (data: c.Data): Promise<number> =>
+      ((await c.score(fitted, data, options)).rmse / (await c.score(upper, data, options)).rmse) ** 2;
+    return {
+      ...await scoredRun(fitted, test, options),
+      ratio: await ratioOn(test),
+      trainingRatio: await ratioOn(train),
+    };
   });
-  const upper = { ...fitted, model: { ...fitted.model, experts: 0, local: undefined } };
-  const [ours, alone] = [await c.score(fitted, test, options), await c.score(upper, test, options)];
   const { offset: [centre], scale: [scale] } = scalingOf(train.y);
   const trivial = average(
     test.y.data!.map((y) => Math.log(scale * Math.sqrt(2 * Math.PI)) + ((y - centre) / scale) ** 2 / 2),
   );
   return {
     figures: [
-      { name: "SMSE", ours: (ours.rmse / deviation(test.y)) ** 2, published: 0.0706, most: 0.085 },
-      { name: "MSLL", ours: ours.nll - trivial, published: -1.456, most: -1.25 },
-      { name: "SMSE over the global layer's", ours: (ours.rmse / alone.rmse) ** 2, most: 0.75 },
+      { name: "SMSE", ...across(runs, ({ rmse }) => (rmse / deviation(test.y)) ** 2), published: 0.0706, most: 0.085 },
+      { name: "MSLL", ...across(runs, ({ nll }) => nll - trivial), published: -1.456, most: -1.25 },
+      { name: "SMSE over the global layer's", ...across(runs, ({ ratio }) => ratio), most: 0.75 },
+      { name: "the same on the training rows", ...across(runs, ({ trainingRatio }) => trainingRatio) },
     ],
   };
 };
