@@ -31,7 +31,8 @@ testSlowly("all the examples type-check", () =>
 
 for (const { page, text, blocks } of PAGES) {
   if (blocks.length > 0) {
-    Deno.test(`the examples in ${page} run, one after another`, () =>
+    const register = page.startsWith("docs/") ? testSlowly : Deno.test;
+    register(`the examples in ${page} run, one after another`, () =>
       inFolder(async (folder) => {
         await Deno.symlink(pathOf("examples"), `${folder}/examples`);
         await Deno.writeTextFile(`${folder}/page.ts`, blocks.join("\n"));

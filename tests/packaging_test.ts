@@ -7,7 +7,7 @@ import project from "../deno.json" with { type: "json" };
 import npmPackage from "../package.json" with { type: "json" };
 import { assert, assertEquals, assertMatch } from "./assert.ts";
 import { waveData } from "./problems.ts";
-import { covary, filesUnder, inFolder, output, pathOf, programAt, testWith } from "./project.ts";
+import { covary, filesUnder, inFolder, output, pathOf, programAt, testSlowly, testWith } from "./project.ts";
 
 const { x, y } = waveData(80);
 const csv = (head: string) => `${head}\n${x.map((row, i) => `${row},${y[i]}`).join("\n")}`;
@@ -71,7 +71,7 @@ testWith(
     }),
 );
 
-Deno.test("the library runs from sources served over HTTP, with no permission", () =>
+testSlowly("the library runs from sources served over HTTP, with no permission", () =>
   inFolder(async (folder) => {
     const served = new Set(filesUnder(""));
     const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async ({ url }) => {
@@ -89,7 +89,7 @@ Deno.test("the library runs from sources served over HTTP, with no permission", 
     }
   }));
 
-Deno.test("deno install gives a covary command", () =>
+testSlowly("deno install gives a covary command", () =>
   inFolder(async (folder) => {
     await output(Deno.execPath(), [
       "install",

@@ -52,6 +52,9 @@ export function programAt(name: string) {
 /** Whether this run is `deno task test:slow`, which picks its tests by their mark. */
 const SLOW = Deno.args.includes("--slow");
 
+/** Whether this run is `deno task test:variants`, which takes every case where the others take some. */
+export const THOROUGH = Deno.args.includes("--variants");
+
 /** A test that `deno task test` leaves to `deno task test:slow`. */
 export function slowTest(test: Deno.TestDefinition) {
   if (SLOW) Deno.test({ ...test, name: `${test.name} [slow]` });

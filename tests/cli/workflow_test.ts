@@ -3,7 +3,7 @@
 import { load } from "../../mod.ts";
 import { assert, assertClose, assertEquals, assertMatch } from "../assert.ts";
 import { waveData } from "../problems.ts";
-import { covary, inFolder, pathOf } from "../project.ts";
+import { covary, inFolder, pathOf, testSlowly } from "../project.ts";
 
 const { x, y } = waveData(120);
 const TABLE = "a,b,y,z,kind,count\n" +
@@ -54,7 +54,7 @@ Deno.test(
   }),
 );
 
-Deno.test(
+testSlowly(
   "counts get whole intervals, and several targets get columns and draws of their own",
   withTable(async (run) => {
     await run(
@@ -98,7 +98,7 @@ async function withPreload(folder: string, line: string, source: string) {
   return { code, signal, stderr: new TextDecoder().decode(stderr) };
 }
 
-Deno.test(
+testSlowly(
   "Ctrl-C leaves a checkpoint and the earlier model, and --resume gives the unbroken result",
   withTable(async (run, folder) => {
     const line = "fit data.csv --target y --features a,b --inducing 30 --batch 60 --epochs 2500 --out";

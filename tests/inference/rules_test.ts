@@ -4,10 +4,10 @@ import { MODELS } from "../../inference/methods/catalogue.ts";
 import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects, assertThrows } from "../assert.ts";
-import { CPU, CPU32, GPU, testEverywhere, testOn, testOnBoth } from "../devices.ts";
+import { CPU, CPU32, GPU, testEverywhere, testModelOnBoth, testOn, testOnBoth } from "../devices.ts";
 import { gaussians, linspace, randomRows, rmse } from "../numbers.ts";
 import { waveData } from "../problems.ts";
-import { runScript } from "../project.ts";
+import { runScript, testSlowly } from "../project.ts";
 
 const prior = c.gp(c.rbf());
 const testInFloat32 = testOn.bind(null, [CPU32, GPU]);
@@ -125,7 +125,7 @@ for (const kind of ["auto", "exact", "bayesian", "vecchia", "iterative", "sgpr",
   });
 }
 
-testOnBoth("7: a point's answer depends neither on its batch nor on earlier calls", async (target) => {
+testModelOnBoth("7: a point's answer depends neither on its batch nor on earlier calls", async (target) => {
   const posterior = c.conditional(prior, { ...waveData(70), noiseVariance: 0.1 });
   const points = randomRows(5, 40_001, 2, -3, 3);
   const alone = await c.predict(posterior, [points[40_000]], target);
@@ -136,7 +136,7 @@ testOnBoth("7: a point's answer depends neither on its batch nor on earlier call
   assertEquals(await c.predict(posterior, [points[40_000]], target), alone);
 });
 
-Deno.test("7: memory does not grow with the points times the rows", async () => {
+testSlowly("7: memory does not grow with the points times the rows", async () => {
   // In a process of its own, since tests that run beside this one share its memory.
   const { stdout, stderr } = await runScript(`
     const spread = (count) => new Float64Array(count).map((_, i) => Math.sin(i));

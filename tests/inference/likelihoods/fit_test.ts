@@ -9,6 +9,7 @@ import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "
 import { testModelOnBoth } from "../../devices.ts";
 import { draws, gaussians, rmse } from "../../numbers.ts";
 import { scalar } from "../../problems.ts";
+import { testSlowly } from "../../project.ts";
 
 const ROWS = 600;
 const x = draws(1, ROWS, -3, 3);
@@ -77,7 +78,7 @@ for (const [kind, [create]] of Object.entries(LIKELIHOODS)) {
   });
 }
 
-Deno.test("the other minibatch models take other likelihoods too", async () => {
+testSlowly("the other minibatch models take other likelihoods too", async () => {
   for (const create of [c.ppgpr, c.dcsvgp, c.dcppgpr]) {
     const fitted = await c.fit(create({ likelihood: c.softmax(), inducing: 8 }), half(sides, 0), { epochs: 150 });
     assert((await c.score(fitted, half(sides, ROWS / 2))).accuracy! > 0.93);

@@ -6,11 +6,8 @@ import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { CPU, GPU, slowTestOnGpu } from "../../devices.ts";
 import { rmse } from "../../numbers.ts";
 import { scalar } from "../../problems.ts";
-import { slowTest, testSlowly } from "../../project.ts";
+import { slowTest, testSlowly, THOROUGH } from "../../project.ts";
 import { CASES, problemOf, small, truth } from "./cases.ts";
-
-/** Compiling every variant's shaders on a software adapter takes minutes, so that is `deno task test:variants`. */
-const THOROUGH = Deno.args.includes("--variants");
 
 /** Local models and networks get less from 150 rows than a smooth kernel does. */
 const ERRORS: Record<string, number> = {
@@ -87,7 +84,7 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
     });
 
     // A software adapter is too slow to train every model to the end. Its steps are compared with the CPU's instead.
-    if (label && !THOROUGH) continue;
+    if (label && !THOROUGH) continue; // compiling every variant's shaders takes minutes
     slowTestOnGpu(
       `${kind}${label}: predicts, samples and trains as the CPU does`,
       async () => {

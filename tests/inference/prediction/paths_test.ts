@@ -4,12 +4,13 @@ import { assertClose, assertEquals } from "../../assert.ts";
 import { CPU, testOnBoth } from "../../devices.ts";
 import { randomRows } from "../../numbers.ts";
 import { scalar, waveData } from "../../problems.ts";
+import { testSlowly } from "../../project.ts";
 
 const [data, grid] = [waveData(15, 1, 0.3), randomRows(3, 5, 2, -3, 3)];
 const prior = c.gp(c.matern52({ lengthscale: [0.8, 1.5] }), { mean: 1 });
 const posterior = c.conditional(prior, { ...data, noiseVariance: 0.1 });
 
-Deno.test("paths have the mean and the covariance of the process", async () => {
+testSlowly("paths have the mean and the covariance of the process", async () => {
   const scaled = { ...data, y: data.y.map((y) => 5 * y + 9) };
   const fitted = await Promise.all(
     [c.svgp, c.dcsvgp].map((create) => c.fit(create({ inducing: 5 }), scaled, { epochs: 40 })),

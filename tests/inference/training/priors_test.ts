@@ -5,7 +5,7 @@ import { GROUPS, problemOf } from "../../../bench/recovery/problems.ts";
 import { alternativesOf } from "../../../inference/training/averaging.ts";
 import * as c from "../../../mod.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
-import { testOnBoth } from "../../devices.ts";
+import { testModelOnBoth } from "../../devices.ts";
 import { gaussians, linspace, randomRows, rmse } from "../../numbers.ts";
 import { scalar, waveData } from "../../problems.ts";
 import { slowTest, testSlowly } from "../../project.ts";
@@ -70,20 +70,23 @@ Deno.test("averaged error bars match integrating a lengthscale on a grid, under 
   assertClose(each.reduce((sum, { variance }) => sum + variance[0] / each.length, 0), moment / total, 0.2);
 });
 
-testOnBoth("an averaged model is one process: its covariance, draws and paths agree with predict", async (target) => {
-  const fitted = await c.fit(c.exact(), { x: [0, 1, 2, 4, 5], y: [0.1, 0.9, 1, -0.7, -1] }, CPU);
-  assertEquals(alternativesOf(fitted.model)!.length, 16);
-  const { mean, variance } = await c.predict(fitted, [3, 7], target);
-  const { data } = await c.evaluate(c.covariance(fitted, [3, 7]), CPU);
-  assertClose([data[0], data[3]], variance, 1e-3);
-  const options = { key: c.key(1), count: 4000 };
-  const paths = await c.samplePaths(fitted, { ...options, features: 256, ...CPU });
-  for (const drawn of [c.sample(fitted, [7], options), paths([7])]) {
-    const values = (await c.evaluate(drawn, CPU)).data;
-    assertClose(values.reduce((a, b) => a + b) / 4000, mean[1], 0.06, "mean", Math.sqrt(variance[1]));
-    assertClose(rmse(values, values.map(() => mean[1])) ** 2, variance[1], 0.2);
-  }
-});
+testModelOnBoth(
+  "an averaged model is one process: its covariance, draws and paths agree with predict",
+  async (target) => {
+    const fitted = await c.fit(c.exact(), { x: [0, 1, 2, 4, 5], y: [0.1, 0.9, 1, -0.7, -1] }, CPU);
+    assertEquals(alternativesOf(fitted.model)!.length, 16);
+    const { mean, variance } = await c.predict(fitted, [3, 7], target);
+    const { data } = await c.evaluate(c.covariance(fitted, [3, 7]), CPU);
+    assertClose([data[0], data[3]], variance, 1e-3);
+    const options = { key: c.key(1), count: 4000 };
+    const paths = await c.samplePaths(fitted, { ...options, features: 256, ...CPU });
+    for (const drawn of [c.sample(fitted, [7], options), paths([7])]) {
+      const values = (await c.evaluate(drawn, CPU)).data;
+      assertClose(values.reduce((a, b) => a + b) / 4000, mean[1], 0.06, "mean", Math.sqrt(variance[1]));
+      assertClose(rmse(values, values.map(() => mean[1])) ** 2, variance[1], 0.2);
+    }
+  },
+);
 
 /** Few rows of noisy data, among inputs that say nothing. */
 function noisy(seed: number, rows: number) {
@@ -98,7 +101,7 @@ for (
     c.randomFeatureDeep({ frequencies: 30, components: 30 }),
   ]
 ) {
-  Deno.test(`${model.kind} stops on held-back rows, and its intervals hold`, async () => {
+  testSlowly(`${model.kind} stops on held-back rows, and its intervals hold`, async () => {
     const fitted = await c.fit(model, noisy(1, 200), CPU);
     assertEquals([fitted.rows, fitted.check!.by, fitted.check!.rows], [200, "held-back rows", 40]);
     assert((await c.score(fitted, noisy(3, 500), CPU)).coverage > 0.88);
@@ -120,7 +123,7 @@ Deno.test("a fit with held-back rows resumes to the same model from either of it
   }
 });
 
-Deno.test("a sample of the recovery problems is never silently bad, and covers about 95%", async () => {
+testSlowly("a sample of the recovery problems is never silently bad, and covers about 95%", async () => {
   const verdicts = [];
   for (const group of GROUPS.filter((name) => !name.includes("1,000"))) {
     for (const index of [0, 1]) {

@@ -4,7 +4,7 @@ import { readShards } from "../../../table.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
 import { rmse } from "../../numbers.ts";
 import { wave, waveData } from "../../problems.ts";
-import { covary, inFolder } from "../../project.ts";
+import { covary, inFolder, testSlowly } from "../../project.ts";
 import { writeShards } from "./shards.ts";
 
 const test = waveData(100, 2);
@@ -15,7 +15,7 @@ async function* batchesOf(data: c.Data, rows: number, size: number) {
   }
 }
 
-Deno.test("on shards, the collapsed models train as they do in memory", () =>
+testSlowly("on shards, the collapsed models train as they do in memory", () =>
   inFolder(async (folder) => {
     const data = writeShards(folder, 700, 3);
     for (const model of [c.sgpr({ inducing: 10 }), c.fitc({ inducing: 10 })]) {
@@ -49,26 +49,29 @@ Deno.test("beyond the sample that it starts from, every row counts, with its own
   assertClose([a.mean, a.variance], [b.mean, b.variance], 1e-7);
 });
 
-Deno.test("variational and deep models learn from batches that are sorted, and resume where they stopped", () =>
-  inFolder(async (folder) => {
-    const data = writeShards(folder, 600, 1);
-    for (const model of [c.svgp({ inducing: 20 }), c.deep({ inducing: 20, samples: 1 })]) {
-      const fitted = await c.fit(model, batchesOf(data, 600, 70), { batch: 60, epochs: 30 });
-      assert(rmse((await c.predict(fitted, test.x)).mean, test.x.map(wave)) < 0.12, model.kind);
-    }
-    const [model, options, controller] = [c.svgp({ inducing: 8 }), { batch: 60, epochs: 3 }, new AbortController()];
-    const stopped = await c.fit(model, batchesOf(data, 600, 70), {
-      ...options,
-      signal: controller.signal,
-      onProgress: () => controller.abort(),
-    });
-    const [resumed, unbroken] = [
-      await c.fit(stopped, batchesOf(data, 600, 70), { resume: true }),
-      await c.fit(model, batchesOf(data, 600, 70), options),
-    ];
-    assertEquals(stopped.ending, "aborted");
-    assertClose((await c.predict(resumed, test.x)).mean, (await c.predict(unbroken, test.x)).mean, 1e-10);
-  }));
+testSlowly(
+  "variational and deep models learn from batches that are sorted, and resume where they stopped",
+  () =>
+    inFolder(async (folder) => {
+      const data = writeShards(folder, 600, 1);
+      for (const model of [c.svgp({ inducing: 20 }), c.deep({ inducing: 20, samples: 1 })]) {
+        const fitted = await c.fit(model, batchesOf(data, 600, 70), { batch: 60, epochs: 30 });
+        assert(rmse((await c.predict(fitted, test.x)).mean, test.x.map(wave)) < 0.12, model.kind);
+      }
+      const [model, options, controller] = [c.svgp({ inducing: 8 }), { batch: 60, epochs: 3 }, new AbortController()];
+      const stopped = await c.fit(model, batchesOf(data, 600, 70), {
+        ...options,
+        signal: controller.signal,
+        onProgress: () => controller.abort(),
+      });
+      const [resumed, unbroken] = [
+        await c.fit(stopped, batchesOf(data, 600, 70), { resume: true }),
+        await c.fit(model, batchesOf(data, 600, 70), options),
+      ];
+      assertEquals(stopped.ending, "aborted");
+      assertClose((await c.predict(resumed, test.x)).mean, (await c.predict(unbroken, test.x)).mean, 1e-10);
+    }),
+);
 
 Deno.test("a class that only the last batch has is learned, and what shards cannot do is refused", async () => {
   const classes = { x: test.x, y: test.y.map((own, i) => i === 99 ? "rare" : own > 0 ? "up" : "down") };

@@ -4,6 +4,7 @@ import * as c from "../../../mod.ts";
 import { assert, assertClose } from "../../assert.ts";
 import { BLAS, testOn } from "../../devices.ts";
 import { draws, gaussians, linspace, randomRows, rmse } from "../../numbers.ts";
+import { testSlowly } from "../../project.ts";
 
 const CPU = { device: "cpu" } as const;
 const errorOn = async (fitted: c.Fitted, x: number[] | number[][], truth: number[]) =>
@@ -19,21 +20,24 @@ Deno.test("a plane under heavy noise is found, and not taken for a constant", as
   }
 });
 
-Deno.test("a far input, or distant bursts, erase no detail, in one column among others and in sparse models", async () => {
-  const wave = ([a, b]: number[]) => Math.sin(3 * a) + b;
-  const [near, grid, errors] = [randomRows(1, 160, 2, -2, 2), randomRows(2, 100, 2, -1.8, 1.8), gaussians(3, 160)];
-  const y = near.map((row, i) => wave(row) + 0.1 * errors[i]);
-  const layouts = [
-    near.map(([a, b], i) => [i === 0 ? -1e7 : a, b]),
-    near.map(([a, b], i) => [a + 5e4 * (i % 2), b]),
-  ];
-  for (const x of layouts) {
-    for (const model of [c.exact(), c.svgp({ inducing: 80 })]) {
-      const error = await errorOn(await c.fit(model, { x, y }, CPU), grid, grid.map(wave));
-      assert(error < 0.15, `${model.kind}: ${error}`);
+testSlowly(
+  "a far input, or distant bursts, erase no detail, in one column among others and in sparse models",
+  async () => {
+    const wave = ([a, b]: number[]) => Math.sin(3 * a) + b;
+    const [near, grid, errors] = [randomRows(1, 160, 2, -2, 2), randomRows(2, 100, 2, -1.8, 1.8), gaussians(3, 160)];
+    const y = near.map((row, i) => wave(row) + 0.1 * errors[i]);
+    const layouts = [
+      near.map(([a, b], i) => [i === 0 ? -1e7 : a, b]),
+      near.map(([a, b], i) => [a + 5e4 * (i % 2), b]),
+    ];
+    for (const x of layouts) {
+      for (const model of [c.exact(), c.svgp({ inducing: 80 })]) {
+        const error = await errorOn(await c.fit(model, { x, y }, CPU), grid, grid.map(wave));
+        assert(error < 0.15, `${model.kind}: ${error}`);
+      }
     }
-  }
-});
+  },
+);
 
 Deno.test("tight clumps keep the lengths that lie between them", async () => {
   const x = draws(1, 120).map((jitter, i) => Math.floor(i / 15) + 1e-5 * jitter);
@@ -42,7 +46,7 @@ Deno.test("tight clumps keep the lengths that lie between them", async () => {
   assert(await errorOn(fitted, [2.5, 4.5], [Math.sin(1.25), Math.sin(2.25)]) < 0.1);
 });
 
-Deno.test("detail that is finer than a random sample's spacing is found in a long series", async () => {
+testSlowly("detail that is finer than a random sample's spacing is found in a long series", async () => {
   const x = linspace(0, 1, 1500);
   const errors = gaussians(1, 1500);
   const wave = (at: number) => Math.sin(700 * at) + Math.sin(430 * at);

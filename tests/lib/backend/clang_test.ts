@@ -1,3 +1,4 @@
+import { CPU, CPU32 } from "../../devices.ts";
 import { testConformanceOf } from "./compiled.ts";
 
-testConformanceOf("clang");
+testConformanceOf("clang", { 256: CPU32, 512: CPU });

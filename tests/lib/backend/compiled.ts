@@ -7,9 +7,9 @@ import { nearestEarlier, nearestRows } from "../../../lib/spatial/nearest.ts";
 import { maxMinOrder } from "../../../lib/spatial/ordering.ts";
 import { arange, evaluate } from "../../../tensor.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
-import { CPU, CPU32 } from "../../devices.ts";
+import { CPU, CPU32, type Target } from "../../devices.ts";
 import { randomTensor } from "../../numbers.ts";
-import { inFolder, testWith } from "../../project.ts";
+import { inFolder, testWith, THOROUGH } from "../../project.ts";
 import { PROBLEMS } from "./problems.ts";
 
 const X86 = Deno.build.arch === "x86_64";
@@ -25,8 +25,8 @@ function searches() {
 const IN_FLOAT32 =
   /^(exp|log|cos|where|sums both ways|gather|uniform|triangular matmul|symmetric matmul|solveUpper|cholesky)$/;
 
-function conforms(title: string, compiler: Compiler, given = PROBLEMS) {
-  for (const target of [CPU, CPU32]) {
+function conforms(title: string, compiler: Compiler, targets: Target[], given = PROBLEMS) {
+  for (const target of THOROUGH ? [CPU, CPU32] : targets) {
     const problems = given.filter(({ name }) => target === CPU || IN_FLOAT32.test(name));
     testWith(
       "compilers",
@@ -53,11 +53,19 @@ function conforms(title: string, compiler: Compiler, given = PROBLEMS) {
   }
 }
 
-/** Where the processor has no vectors as wide as those asked for, the compiler makes them of narrower ones. */
-export function testConformanceOf(program: string) {
+/**
+ * Where the processor has no vectors as wide as those asked for, the compiler makes them of narrower ones.
+ * Each compiler takes one precision at each width, so that the two together take every pair.
+ */
+export function testConformanceOf(program: string, at: Record<256 | 512, Target>) {
   const narrow = X86 ? ["-mno-avx512f"] : [];
-  conforms(`${program} at 512 bits`, { program, bytes: 64 });
-  conforms(`${program} at 256 bits`, { program, bytes: 32, flags: narrow });
+  conforms(`${program} at 512 bits`, { program, bytes: 64 }, [at[512]]);
+  conforms(`${program} at 256 bits`, { program, bytes: 32, flags: narrow }, [at[256]]);
   const some = PROBLEMS.filter(({ name }) => /^(sqrt|floor|log|cos|maximum|sums both ways)$/.test(name));
-  conforms(`${program} with no instruction of x86's by name`, { program, bytes: 64, flags: narrow }, some);
+  conforms(
+    `${program} with no instruction of x86's by name`,
+    { program, bytes: 64, flags: narrow },
+    [CPU, CPU32],
+    some,
+  );
 }

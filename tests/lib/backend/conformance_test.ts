@@ -8,7 +8,7 @@ import { sizeOf } from "../../../lib/tensor/shape.ts";
 import { postOrder } from "../../../lib/tensor/tensor.ts";
 import { evaluate, grad } from "../../../tensor.ts";
 import { assertClose, assertEquals } from "../../assert.ts";
-import { BLAS, BLAS32, CPU, CPU32, GPU, testOn } from "../../devices.ts";
+import { BLAS, BLAS32, CPU, CPU32, GPU, slowTestOnGpu, type Target, testOn, testOnGpu } from "../../devices.ts";
 import { reference } from "../../reference.ts";
 import { PROBLEMS } from "./problems.ts";
 
@@ -18,6 +18,17 @@ Deno.test("the conformance cases reach every primitive operation", () => {
   // The planner makes copies, and compile makes arguments. A recurrence has one back end, and its own test.
   assertEquals(Object.keys(DERIVATIVES).filter((op) => !reached.has(op)), ["argument", "recurrence", "copy"]);
 });
+
+async function conforms(sizes: typeof PROBLEMS[number]["sizes"], target: Target) {
+  for (const { shapes, tensors, expected } of sizes) {
+    const results = await evaluate(tensors, { ...target, compiler: false });
+    assertEquals([results[0].device, results[0].precision], [target.device, target.precision]);
+    results.forEach((result, i) => {
+      const tolerance = target.precision === "float64" ? 1e-12 : 1e-4;
+      assertClose(result, expected()[i], tolerance, `result ${i} at ${JSON.stringify(shapes)}`, 1e-2);
+    });
+  }
+}
 
 for (const { name, sizes } of PROBLEMS) {
   Deno.test(`${name}: both derivatives match finite differences`, () => {
@@ -37,14 +48,11 @@ for (const { name, sizes } of PROBLEMS) {
     }
   });
 
-  testOn([CPU, CPU32, BLAS, BLAS32, GPU], `${name}: value, gradient and gradient of the gradient`, async (target) => {
-    for (const { shapes, tensors, expected } of sizes) {
-      const results = await evaluate(tensors, { ...target, compiler: false });
-      assertEquals([results[0].device, results[0].precision], [target.device, target.precision]);
-      results.forEach((result, i) => {
-        const tolerance = target.precision === "float64" ? 1e-12 : 1e-4;
-        assertClose(result, expected()[i], tolerance, `result ${i} at ${JSON.stringify(shapes)}`, 1e-2);
-      });
-    }
-  });
+  const title = `${name}: value, gradient and gradient of the gradient`;
+  testOn([CPU, CPU32, BLAS, BLAS32], title, (target) => conforms(sizes, target));
+  // Every size has shaders of its own, which a software adapter is slow to compile.
+  const quick = sizes[Math.min(1, sizes.length - 1)];
+  const others = sizes.filter((size) => size !== quick);
+  testOnGpu(title, () => conforms([quick], GPU));
+  if (others.length > 0) slowTestOnGpu(`${title}, at the other sizes`, () => conforms(others, GPU));
 }

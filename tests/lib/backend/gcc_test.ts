@@ -1,3 +1,4 @@
+import { CPU, CPU32 } from "../../devices.ts";
 import { testConformanceOf } from "./compiled.ts";
 
-testConformanceOf("gcc");
+testConformanceOf("gcc", { 256: CPU, 512: CPU32 });

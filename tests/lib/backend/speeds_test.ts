@@ -53,8 +53,8 @@ slowTestOnGpu("exact and sgpr train in float32 on a GPU that gains, and finish a
   for (
     const [model, data] of [[c.exact(), generated(800, 3)], [c.sgpr({ inducing: 64 }), generated(16_000, 2)]] as const
   ) {
-    const options = { check: false, search: false, regularize: false, epochs: 30 };
-    const precise = await c.fit(model, data, { ...options, ...CPU });
+    const options = { check: false, search: false, regularize: false, epochs: 12 };
+    const precise = await c.fit(model, data, { ...options, ...CPU, epochs: 30 });
     let fitted!: c.Fitted;
     const { readbacks } = await trafficOf(() =>
       asHardware(FREE, async () => fitted = await c.fit(model, data, options))

@@ -16,7 +16,7 @@ import * as t from "../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertRejects } from "../../assert.ts";
 import { CPU, GPU, slowTestOnGpu, testOnGpu } from "../../devices.ts";
 import { draws, randomRows, randomTensor } from "../../numbers.ts";
-import { testSlowly } from "../../project.ts";
+import { testSlowly, THOROUGH } from "../../project.ts";
 import { patched } from "./staging.ts";
 
 /** On a device with the portable limits. */
@@ -102,30 +102,33 @@ Deno.test("submits grow towards 50 ms on a fast device, despite its readback, an
 /** Several submits' worth of products. */
 const chain = (x: t.Tensor) => t.sum(new Array(12).fill(x).reduce((sofar) => t.matmul(t.sin(sofar), x)));
 
-testOnGpu("a run is cut into submits, and if any one never runs, that is an error and no stale answer", async () => {
-  const f = t.compile(chain, GPU);
-  const [first, second] = [1, 2].map((seed) => randomTensor(seed, [400, 400], 0, 1 / 200));
-  const expected = await t.evaluate(chain(second), CPU);
-  for (const dropped of [0, 1]) {
-    await f(first);
-    let count = 0;
-    const dropping = (submit: (buffers: unknown[]) => unknown) =>
-      function (this: GPUQueue, buffers: unknown[]) {
-        return submit.call(this, count++ === dropped ? [] : buffers);
-      };
-    await patched(
-      GPUQueue,
-      "submit",
-      dropping,
-      () => assertRejects(() => t.compile(chain, GPU)(second), DeviceError, "never ran"),
-    );
-    assert(count > 1);
-    await f(first);
-    count = dropped;
-    await patched(GPUQueue, "submit", dropping, () => assertRejects(() => f(second), DeviceError, "never ran"));
-    assertClose(await f(second), expected, 1e-4);
-  }
-});
+slowTestOnGpu(
+  "a run is cut into submits, and if any one never runs, that is an error and no stale answer",
+  async () => {
+    const f = t.compile(chain, GPU);
+    const [first, second] = [1, 2].map((seed) => randomTensor(seed, [400, 400], 0, 1 / 200));
+    const expected = await t.evaluate(chain(second), CPU);
+    for (const dropped of [0, 1]) {
+      await f(first);
+      let count = 0;
+      const dropping = (submit: (buffers: unknown[]) => unknown) =>
+        function (this: GPUQueue, buffers: unknown[]) {
+          return submit.call(this, count++ === dropped ? [] : buffers);
+        };
+      await patched(
+        GPUQueue,
+        "submit",
+        dropping,
+        () => assertRejects(() => t.compile(chain, GPU)(second), DeviceError, "never ran"),
+      );
+      assert(count > 1);
+      await f(first);
+      count = dropped;
+      await patched(GPUQueue, "submit", dropping, () => assertRejects(() => f(second), DeviceError, "never ran"));
+      assertClose(await f(second), expected, 1e-4);
+    }
+  },
+);
 
 const posteriorOf = (rows: number) =>
   c.conditional(c.gp(c.matern12()), { x: randomRows(1, rows, 2), y: draws(2, rows), noiseVariance: 0.5 });
@@ -165,14 +168,15 @@ function counting(work: (bytes: () => number) => Promise<void>) {
 }
 
 slowTestOnGpu(
-  "device memory is flat over 1,000 predictions of mixed sizes, with two copies of the factor",
+  "device memory is flat over many predictions of mixed sizes, with two copies of the factor",
   () =>
     counting(async (bytes) => {
       const rows = 400;
       const posterior = posteriorOf(rows);
       const points = randomRows(3, 128, 2);
       const seen: number[] = [];
-      for (const size of [1, 2, 4, 8, 16, 32, 64, 128, ...draws(4, 992, 0, 7).map((power) => Math.ceil(2 ** power))]) {
+      const mixed = draws(4, THOROUGH ? 1000 : 150, 0, 7).map((power) => Math.ceil(2 ** power));
+      for (const size of [1, 2, 4, 8, 16, 32, 64, 128, ...mixed]) {
         await c.predict(posterior, points.slice(0, size), GPU);
         seen.push(bytes());
       }

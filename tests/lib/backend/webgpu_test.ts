@@ -6,17 +6,20 @@ import { WORKLOADS } from "../../../bench/workloads.ts";
 import { openGpu } from "../../../lib/backend/webgpu/device.ts";
 import * as c from "../../../mod.ts";
 import { assert, assertEquals, assertMatch } from "../../assert.ts";
-import { GPU, testOnGpu } from "../../devices.ts";
+import { GPU, slowTestOnGpu, testOnGpu } from "../../devices.ts";
 import { waveData } from "../../problems.ts";
 
-testOnGpu("a warm training loop creates nothing, sends no state, and reads back once in 25 steps or more", async () => {
-  const workload = WORKLOADS["svgp-64"];
-  const { run, count } = await workload.prepare(await workload.arrays(generated(1000, 3)), GPU);
-  await run();
-  const { readbacks, created, bytesUp } = await trafficOf(run);
-  assertEquals([readbacks, created], [1, 0]);
-  assert(count! >= 25 && bytesUp < 100);
-});
+slowTestOnGpu(
+  "a warm training loop creates nothing, sends no state, and reads back once in 25 steps or more",
+  async () => {
+    const workload = WORKLOADS["svgp-64"];
+    const { run, count } = await workload.prepare(await workload.arrays(generated(1000, 3)), GPU);
+    await run();
+    const { readbacks, created, bytesUp } = await trafficOf(run);
+    assertEquals([readbacks, created], [1, 0]);
+    assert(count! >= 25 && bytesUp < 100);
+  },
+);
 
 testOnGpu(
   "a lost device is a clear error that holds the last state, and the next call opens the device again",

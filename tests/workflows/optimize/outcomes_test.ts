@@ -3,6 +3,7 @@ import { ask, study, tell } from "../../../optimize.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { gaussians, linspace } from "../../numbers.ts";
 import { distinct, searched, UNIT } from "./searching.ts";
+import { testSlowly } from "../../project.ts";
 
 const space = { a: UNIT, b: UNIT };
 const bowl = ({ a, b }: Record<string, number>) => (a - 0.3) ** 2 + (b - 0.6) ** 2;
@@ -109,7 +110,7 @@ Deno.test("two objectives get a front that spans the true one", async () => {
   assertEquals(costs, unbeaten.map(({ cost }) => cost).sort((a, b) => a - b));
 });
 
-Deno.test("three objectives are searched too", async () => {
+testSlowly("three objectives are searched too", async () => {
   const objectives = { u: "minimize", v: "minimize", w: "minimize" } as const;
   const f = ({ a, b, c }: Record<string, number>) => ({ u: a + c, v: b + c, w: 2 - a - b + c });
   const { x } = await searched(study({ space: { ...space, c: UNIT }, objectives }), f, 20);

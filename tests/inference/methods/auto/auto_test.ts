@@ -24,7 +24,7 @@ function simulated(seed: number, rows: number, columns: number, target: (row: nu
 const said = ({ choices }: c.Fitted) => choices!.join("\n");
 const intervalOf = (fitted: c.Fitted, x: c.Inputs) => c.quantiles(fitted, x, [0.025, 0.975]);
 
-Deno.test("a skewed target gets its true mean, quantiles and density, and stays above 0", async () => {
+testSlowly("a skewed target gets its true mean, quantiles and density, and stays above 0", async () => {
   const level = ([a, b]: number[]) => 1.5 * a + b * b;
   const make = (seed: number, rows: number) =>
     simulated(seed, rows, 2, (row, error) => Math.exp(level(row) + 0.5 * error));
@@ -259,7 +259,7 @@ Deno.test("a class with one row stays rare", async () => {
   assert(probabilities!.filter((_, at) => at % 2 === 0).reduce((a, b) => a + b) / 100 < 0.03);
 });
 
-Deno.test("where most targets are 0, the others are no outliers, and the means keep their total", async () => {
+testSlowly("where most targets are 0, the others are no outliers, and the means keep their total", async () => {
   for (const seed of [1, 2, 3]) {
     const chances = draws(seed + 20, 500, 0, 1);
     const { x, y: sizes } = simulated(seed, 500, 3, ([a], error) => Math.exp(1 + a + error));

@@ -28,6 +28,7 @@ import {
   shaken,
   summary,
 } from "./support.ts";
+import { testSlowly } from "../../../project.ts";
 
 Deno.test("with Gaussian draws and their exact log ratio, the objective and its gradient are deep's", async () => {
   const { model } = await shaken<MeanField>(c.deep({ ...common, samples: 4000 }), /spread|weights|variational/);
@@ -79,7 +80,7 @@ Deno.test("the discriminator's mean under N(1, 0.5²) comes to the KL divergence
   assertClose(await scalar(t.mean(logRatio(fitted.model as Implicit, valuesOf(fitted)))), 0.818, 0.08, "KL", 1);
 });
 
-Deno.test("the game finds the best sparse posterior, and without the discriminator it collapses", async () => {
+testSlowly("the game finds the best sparse posterior, and without the discriminator it collapses", async () => {
   const points = inducing.slice(0, 3);
   const [start, { means, sds }] = [
     c.freeze(await dense(points), ...FIXED),

@@ -20,6 +20,7 @@ import { assert, assertClose, assertEquals, assertRejects } from "../../../asser
 import { assertJoint } from "../../../chains.ts";
 import { gaussians, randomRows } from "../../../numbers.ts";
 import { scalar } from "../../../problems.ts";
+import { testSlowly } from "../../../project.ts";
 
 const x = [0, 1, 2, 3.5, 4, 6];
 const [LENGTH, LEVEL, NOISE, VARIANCES] = [1.5, 1.2, 0.3, [0.5, 0.9]];
@@ -113,7 +114,7 @@ const settingOf = (y: Float64Array[], shared = false): Setting => ({
   precision: { shape: 3, rate: 3, shared },
 });
 
-Deno.test("with the coefficients fixed, labels come as often as enumeration says", () => {
+testSlowly("with the coefficients fixed, labels come as often as enumeration says", () => {
   const [y, coefficients] = [randomRows(2, 6, 2, -1, 1), [1, 2].map((seed) => Float64Array.from(gaussians(seed, 6)))];
   const setting = settingOf([0, 1].map((d) => Float64Array.from(y, (row) => row[d])));
   const logits = coefficients.map((own) => times(setting.similarity, own));
@@ -143,7 +144,7 @@ Deno.test("with the coefficients fixed, labels come as often as enumeration says
 });
 
 for (const shared of [false, true]) {
-  Deno.test(`the whole sweep keeps the joint distribution (shared precisions ${shared})`, async () => {
+  testSlowly(`the whole sweep keeps the joint distribution (shared precisions ${shared})`, async () => {
     const setting = settingOf([new Float64Array(6)], shared);
     let partition: Partition;
     const observe = () => {

@@ -10,6 +10,7 @@ import { assert, assertClose } from "../../../assert.ts";
 import { testModelOnBoth } from "../../../devices.ts";
 import { randomRows, randomTensor } from "../../../numbers.ts";
 import { asGiven, assertGradient, scalar, waveData } from "../../../problems.ts";
+import { testSlowly } from "../../../project.ts";
 
 const [data, grid] = [waveData(9), randomRows(4, 6, 2, -3, 3)];
 const kernel = c.matern32({ lengthscale: [1.1, 0.7], variance: 1.3 });
@@ -83,7 +84,7 @@ Deno.test("the joint covariance is positive definite, permutes with its rows, an
   assertClose(await c.evaluate(c.covariance(fitted, [grid[0]])), (await c.predict(fitted, [grid[0]])).variance, 1e-12);
 });
 
-Deno.test("three points an input tell two classes apart, by the probit link and by the step", async () => {
+testSlowly("three points an input tell two classes apart, by the probit link and by the step", async () => {
   const x = randomRows(1, 300, 2, -2, 2);
   const rings = { x, y: x.map(([a, b]) => a * a + b * b < 2 ? "in" : "out") };
   for (const link of ["probit", "step"] as const) {

@@ -8,6 +8,7 @@ import * as t from "../../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertRejects } from "../../../assert.ts";
 import { gaussians, linspace, randomRows, rmse } from "../../../numbers.ts";
 import { asGiven, scalar, waveData } from "../../../problems.ts";
+import { testSlowly } from "../../../project.ts";
 
 const [data, inducing, grid] = [waveData(15), randomRows(3, 5, 2, -2, 2), randomRows(4, 6, 2, -3, 3)];
 const kernel = c.matern32({ lengthscale: 1.1, variance: 1.3 });
@@ -62,32 +63,38 @@ function signal(count: number, f = (at: number) => Math.sin(4 * at)) {
   return (first: number, end: number) => ({ x: x.slice(first, end), y: y.slice(first, end) });
 }
 
-Deno.test("after 10,000 updates the running sums are those of the window, and earlier models are untouched", async () => {
-  const rows = signal(10_050);
-  const first = await c.fit(c.streaming({ adapt: "inducing", window: 50, inducing: 6, relevance: 0.01 }), rows(0, 50));
-  const before = c.save(first);
-  let [fitted, slid] = [first, 0];
-  const counts = new Set<number>();
-  for (let at = 50; at < 10_050; at += 250) {
-    const earlier = await c.update(fitted, rows(at, at + 249));
-    fitted = await c.update(earlier, rows(at + 249, at + 250));
-    const { memory, ...model } = modelOf(fitted);
-    counts.add(model.inducing.value.shape[0]);
-    slid += Number(`${model.inducing.value.data}` === `${modelOf(earlier).inducing.value.data}`);
-    const fresh = await rebuild(model, memory!.window!);
-    assertClose(
-      Object.values(memory!.sums).map(({ data }) => data!),
-      Object.values(fresh.sums).map(({ data }) => data!),
-      1e-9,
+testSlowly(
+  "after 10,000 updates the running sums are those of the window, and earlier models are untouched",
+  async () => {
+    const rows = signal(10_050);
+    const first = await c.fit(
+      c.streaming({ adapt: "inducing", window: 50, inducing: 6, relevance: 0.01 }),
+      rows(0, 50),
     );
-  }
-  assert(
-    slid > 10 && Math.max(...counts) <= 6 && modelOf(fitted).inducing.value.data![0] > 500,
-    `${slid}, ${[...counts]}`,
-  );
-  assert(c.save(fitted).length < 1.1 * before.length);
-  assertEquals([c.save(first), fitted.rows], [before, 10_050]);
-});
+    const before = c.save(first);
+    let [fitted, slid] = [first, 0];
+    const counts = new Set<number>();
+    for (let at = 50; at < 10_050; at += 250) {
+      const earlier = await c.update(fitted, rows(at, at + 249));
+      fitted = await c.update(earlier, rows(at + 249, at + 250));
+      const { memory, ...model } = modelOf(fitted);
+      counts.add(model.inducing.value.shape[0]);
+      slid += Number(`${model.inducing.value.data}` === `${modelOf(earlier).inducing.value.data}`);
+      const fresh = await rebuild(model, memory!.window!);
+      assertClose(
+        Object.values(memory!.sums).map(({ data }) => data!),
+        Object.values(fresh.sums).map(({ data }) => data!),
+        1e-9,
+      );
+    }
+    assert(
+      slid > 10 && Math.max(...counts) <= 6 && modelOf(fitted).inducing.value.data![0] > 500,
+      `${slid}, ${[...counts]}`,
+    );
+    assert(c.save(fitted).length < 1.1 * before.length);
+    assertEquals([c.save(first), fitted.rows], [before, 10_050]);
+  },
+);
 
 Deno.test("without a window, the running sums are those of the whole stream", async () => {
   const [options, long] = [{ ...common, inducing, forgetting: 0.97 }, waveData(200)];
