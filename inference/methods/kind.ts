@@ -33,7 +33,7 @@ export type Capable<M extends Model = Model> =
   & Partial<Limited<M> & Sequential & SeveralOutputs & Reweighted<M>> // what data it takes
   & Partial<Prepared<M> & Piloted & Rehearsing<M> & SelfTraining<M> & PrecisionSensitive<M>> // how it starts and trains
   & Partial<AdamTuned<M> & LbfgsTuned & Adversarial<M>> // what it wants of the optimisers
-  & Partial<Restraining<M> & Averaging & Overfitting & Checkable<M>> // how it is kept honest
+  & Partial<Restraining<M> & Averaging & Overfitting<M> & Checkable<M>> // how it is kept honest
   & Partial<Divisible & Summable<M> & Online<M> & Extensible<M>> // how its rows can arrive
   & Partial<Wrapping<M>> // whether it is built of other models
   & Partial<Believing<M> & Varying<M> & WholeRows<M> & SelectsInducing<M>>; // what can be asked of it

@@ -5,6 +5,7 @@ import { betaCdf } from "../../lib/statistics/distributions.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
 import { methodOf } from "../methods/catalogue.ts";
 import type { Check, Fitted } from "../model/model.ts";
+import { openingEpochs } from "../training/held_back.ts";
 import { isStillRising } from "../training/run.ts";
 
 /** What the check has found. */
@@ -47,23 +48,33 @@ function limited({ losses }: Findings): Findings["losses"] {
   return { model: scaled(losses.model), constant: scaled(losses.constant), line: scaled(losses.line) };
 }
 
+/** What to do about a poor simulation. The usual remedies, other kernels and likelihoods, are not open to it. */
+const SIMULATION_REMEDY = "Try restarts, another horizon or depth, or a longer record.";
+
+/** `usual`, unless the model simulates or a few targets are to blame. */
+function remedyFor({ fitted, wild }: Findings, usual: string): string {
+  if (methodOf(fitted.model).sequential) return SIMULATION_REMEDY;
+  return wild ? "A few targets lie far from the rest: mend them, or use the likelihood studentT." : usual;
+}
+
 function learnedNothing(findings: Findings): string | undefined {
-  const { check: { rows, rmse, constantRmse }, wild } = findings;
+  const { check: { rows, rmse, constantRmse } } = findings;
   const { model, constant } = limited(findings);
   if (constantRmse === 0) return undefined; // there was nothing to learn
   if (methodOf(findings.fitted.model).multimodal) return undefined; // the mean is not what it is for
   const ratio = meanOf(model) / meanOf(constant);
   if (ratio < LEARNED && -rows / 2 * Math.log(ratio) > LEAST_GAIN) return undefined;
-  const remedy = wild
-    ? "A few targets lie far from the rest: mend them, or use the likelihood studentT."
-    : "The inputs may say little about the target: add rows or better inputs, or let compare try other models.";
+  const remedy = remedyFor(
+    findings,
+    "The inputs may say little about the target: add rows or better inputs, or let compare try other models.",
+  );
   return `On rows that it has not seen, this model is no better than a constant (error ${brief(rmse)} against ${
     brief(constantRmse)
   }). ${remedy}`;
 }
 
 function losesToLine(findings: Findings): string | undefined {
-  const { check: { rows, rmse, constantRmse, lineRmse }, wild } = findings;
+  const { check: { rows, rmse, constantRmse, lineRmse } } = findings;
   if (constantRmse === 0) return undefined;
   const { model, constant, line } = limited(findings);
   const gaps = model.map((own, row) => own - line[row]);
@@ -71,20 +82,20 @@ function losesToLine(findings: Findings): string | undefined {
   const error = Math.sqrt(meanOf(gaps.map((own) => (own - gap) ** 2)) / (rows - 1));
   const plainly = meanOf(model) > BEATEN * meanOf(line) && gap > NEGLIGIBLE * meanOf(constant);
   if (!plainly || !(gap > SIGNIFICANT * error)) return undefined;
-  const remedy = wild
-    ? "A few targets lie far from the rest: mend them, or use the likelihood studentT."
-    : "Add a linear term to the kernel, or let compare try other models.";
+  const remedy = remedyFor(findings, "Add a linear term to the kernel, or let compare try other models.");
   return `On rows that it has not seen, this model is worse than a straight line (error ${brief(rmse)} against ${
     brief(lineRmse)
   }). ${remedy}`;
 }
 
-function intervalsFail({ check: { rows, coverage } }: Findings): string | undefined {
+function intervalsFail({ fitted, check: { rows, coverage } }: Findings): string | undefined {
   if (coverage === undefined || coverage >= LEAST_COVERAGE) return undefined;
   const misses = (1 - coverage) * rows;
   if (betaCdf(0.05, misses, rows - misses + 1) > UNLIKELY) return undefined; // the binomial's upper tail
-  return `This model's 95% intervals hold only ${percent(coverage)} of the rows that it has not seen. ` +
-    "Use a simpler model, or a likelihood for uneven noise: heteroscedastic or studentT.";
+  const remedy = methodOf(fitted.model).sequential
+    ? SIMULATION_REMEDY
+    : "Use a simpler model, or a likelihood for uneven noise: heteroscedastic or studentT.";
+  return `This model's 95% intervals hold only ${percent(coverage)} of the rows that it has not seen. ${remedy}`;
 }
 
 function overconfident({ check: { rows, accuracy }, confidences }: Findings): string | undefined {
@@ -100,8 +111,10 @@ function overconfident({ check: { rows, accuracy }, confidences }: Findings): st
 
 /** A procedure has its own signs of convergence, such as the mixing of chains. Some methods stop short on purpose. */
 function unconverged({ fitted: { model, ending, steps, history } }: Findings): string | undefined {
-  const { procedure, lbfgsIterations } = methodOf(model);
-  if (ending !== "finished" || steps === 0 || procedure || steps === lbfgsIterations) return undefined;
+  const method = methodOf(model);
+  const { procedure, lbfgsIterations } = method;
+  if (ending !== "finished" || steps === 0 || procedure) return undefined;
+  if (lbfgsIterations && [lbfgsIterations, openingEpochs(method, lbfgsIterations)].includes(steps)) return undefined;
   if (!isStillRising(history, steps)) return undefined;
   return `Training stopped at step ${steps}, while its objective was still rising fast. Raise epochs, or fit the result again.`;
 }

@@ -1,6 +1,6 @@
 /**
  * A flexible model can fit its rows' noise, and nothing in its objective shows it. So it is trained without some rows
- * until they stop improving, and then briefly and gently on all.
+ * until they stop improving, and then briefly and gently on all. Those rows also show how much wider its intervals must be.
  */
 
 import { dot } from "../../lib/optimize/vectors.ts";
@@ -11,6 +11,7 @@ import type { Noisy } from "../likelihoods/gaussian.ts";
 import { type Dataset, subset } from "../model/data.ts";
 import type { Method, MethodWith } from "../model/method.ts";
 import type { Model } from "../model/model.ts";
+import type { Sequential } from "../model/time_order.ts";
 import { mostIterations } from "./lbfgs.ts";
 import type { FitOptions } from "./options.ts";
 import type { Problem } from "./problem.ts";
@@ -18,8 +19,12 @@ import type { Run, SelfTraining } from "./run.ts";
 import { adamLength, type AdamTuned, DEFAULTS } from "./step.ts";
 
 /** A method that can overfit. Its `start` must let a trained model take more rows. */
-export interface Overfitting {
+export interface Overfitting<M extends Model = Model> {
   readonly overfits: boolean;
+  /** The fewest rows that it can train on, if that may be more than a few. */
+  fewestRows(model: M): number;
+  /** The model with `added` on the variance of its predictions, if its noise is not the place for that. */
+  widened(model: M, added: number): M;
 }
 
 const HELD_SHARE = 0.2;
@@ -28,6 +33,8 @@ const MOST_HELD = 1000;
 const LEAST_ROWS = 30;
 /** The share of the epochs that is kept for all the rows. A run too short for that is too short to overfit. */
 const CLOSING_SHARE = 0.2;
+/** The same for time steps, of which the last can show behaviour that no earlier ones do. */
+const SEQUENTIAL_CLOSING_SHARE = 0.5;
 /** The closing run's learning rate, as a share of the first's. */
 const CLOSING_RATE = 0.2;
 /** Just short of the reach of a 95% interval, in standard deviations, so that a row at its edge is inside. */
@@ -48,38 +55,62 @@ function lengthOf(problem: Problem, options: FitOptions): { epochs: number; batc
 /** How many of `rows` are held back. */
 export function heldBackCount(
   method: MethodWith<Overfitting & SelfTraining>,
+  model: Model,
   rows: number,
   options: FitOptions,
 ): number {
   const { regularize = true, validation, epochs = Infinity } = options;
   if (!method.overfits || method.procedure || !regularize || validation) return 0;
   if (rows < LEAST_ROWS || epochs * CLOSING_SHARE < 1) return 0;
-  return Math.min(MOST_HELD, Math.round(HELD_SHARE * rows));
+  const count = Math.min(MOST_HELD, Math.round(HELD_SHARE * rows));
+  return rows - count < (method.fewestRows?.(model) ?? 0) ? 0 : count;
 }
 
-/** The rest of `data`, and `count` random rows of it. */
-export function holdBack(data: Dataset, count: number, key: Key): [kept: Dataset, heldBack?: Dataset] {
+/** The rest of `data`, and `count` rows of it: random ones, or the last if they are time steps. */
+export function holdBack(
+  { sequential }: MethodWith<Sequential>,
+  data: Dataset,
+  count: number,
+  key: Key,
+): [kept: Dataset, heldBack?: Dataset] {
   if (count === 0) return [data];
   const [rows] = data.y.shape;
-  const order = choose(key, rows, rows);
+  const order = sequential ? new Int32Array(rows).map((_, at) => rows - 1 - at) : choose(key, rows, rows);
   return [subset(data, order.subarray(count).sort()), subset(data, order.subarray(0, count).sort())];
 }
 
-/** The options of the run without those rows. */
+/**
+ * Whether held-back rows decide how long training is. Time steps do not: their errors run together, and stopping by
+ * them gives worse simulations than training to the end.
+ */
+export function stopsByHeldBack({ sequential }: MethodWith<Sequential>): boolean {
+  return !sequential;
+}
+
+function closingShare({ sequential }: MethodWith<Sequential>): number {
+  return sequential ? SEQUENTIAL_CLOSING_SHARE : CLOSING_SHARE;
+}
+
+/** How many of `epochs` go to the run without those rows. */
+export function openingEpochs(method: Method, epochs: number): number {
+  return epochs - Math.floor(closingShare(method) * epochs);
+}
+
+/** The options of that run. */
 export function openingOptions(problem: Problem, options: FitOptions): FitOptions {
-  const { epochs } = lengthOf(problem, options);
-  return { ...options, epochs: epochs - Math.floor(CLOSING_SHARE * epochs) };
+  return { ...options, epochs: openingEpochs(problem.method, lengthOf(problem, options).epochs) };
 }
 
 /** The options of the run on all the rows of `problem`, after one whose best was at step `taken`. */
 export function closingOptions(problem: Problem, options: FitOptions, taken: number): FitOptions {
   const { adamDefaults }: MethodWith<AdamTuned> = problem.method;
   const { epochs, batches } = lengthOf(problem, options);
-  const wanted = Math.ceil(taken * CLOSING_SHARE / (1 - CLOSING_SHARE) / batches);
+  const share = closingShare(problem.method);
+  const wanted = Math.ceil(taken * share / (1 - share) / batches);
   const learningRate = CLOSING_RATE * (options.learningRate ?? adamDefaults?.learningRate ?? DEFAULTS.learningRate);
   return {
     ...options,
-    epochs: Math.max(1, Math.min(wanted, Math.floor(CLOSING_SHARE * epochs))),
+    epochs: Math.max(1, Math.min(wanted, Math.floor(share * epochs))),
     learningRate,
     schedule: "cosine",
   };
@@ -118,9 +149,14 @@ export function missingVariance(errors: Float64Array, variances: Float64Array): 
 }
 
 /** `model` with `added` on the variance of its noise, if that is Gaussian and was not fixed by the caller. */
-export function withMoreNoise(model: Model, added: number): Model {
+function withMoreNoise(model: Model, added: number): Model {
   const { noiseVariance } = model.likelihood as Noisy;
   if (!rulesOf(model.likelihood).noise || noiseVariance.frozen || added === 0) return model;
   const value = constant(noiseVariance.value.data!.map((own) => own + added), noiseVariance.value.shape);
   return { ...model, likelihood: { ...model.likelihood, noiseVariance: { ...noiseVariance, value } } as Noisy };
+}
+
+/** `model` with `added` on the variance of its predictions. */
+export function widened(method: MethodWith<Overfitting>, model: Model, added: number): Model {
+  return (method.widened ?? withMoreNoise)(model, added);
 }

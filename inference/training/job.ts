@@ -129,8 +129,8 @@ export async function jobOf(task: Task, given: FitOptions, resumed?: Checkpoint)
   if (resumed && resumed.fingerprint !== fingerprint) {
     throw new RangeError("The data is not what the interrupted fit had: resume with the same rows, in the same order");
   }
-  const held = resumed ? resumed.heldBack ?? 0 : heldBackCount(method, rows, options);
-  const [kept, heldBack] = holdBack(data, held, holding);
+  const held = resumed ? resumed.heldBack ?? 0 : heldBackCount(method, shaped, rows, options);
+  const [kept, heldBack] = holdBack(method, data, held, holding);
 
   const started = async (model: Model, placing: Key, restart: number): Promise<Model> => {
     const first = method.startingRows?.(task.model, kept) ?? kept;

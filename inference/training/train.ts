@@ -17,7 +17,8 @@ import {
   missingVariance,
   MOST_CHECKS,
   openingOptions,
-  withMoreNoise,
+  stopsByHeldBack,
+  widened,
 } from "./held_back.ts";
 import { type Checkpoint, type Job, jobOf, type Judge, type Task } from "./job.ts";
 import type { FitOptions } from "./options.ts";
@@ -66,7 +67,7 @@ function validationOf(job: Job, { validation, judge }: Task): Validation | undef
       loss: async (model) => judge.loss(await fittedOf(job, model, blank), validation),
     };
   }
-  if (!heldBack) return undefined;
+  if (!heldBack || !stopsByHeldBack(job.method)) return undefined;
   return {
     checks: MOST_CHECKS,
     loss: async (model) => judge.standardLoss(await fittedOf(job, model, blank, seen), heldBack),
@@ -93,7 +94,8 @@ async function startOf(job: Job, at: number, earlier: readonly Run[]): Promise<M
     return (await materialize(scattered(otherStarts?.[at - 1] ?? start, child(keys.scattering, at)), host)).value;
   }
   // Held-back rows make it safe to go on where the default length was too short.
-  if (!job.heldBack || epochs !== undefined || at > restarts + MOST_EXTENSIONS) return undefined;
+  if (!job.heldBack || !stopsByHeldBack(job.method)) return undefined;
+  if (epochs !== undefined || at > restarts + MOST_EXTENSIONS) return undefined;
   const best = outcomeOf(earlier, job.options);
   if (best.ending !== "finished" || !isStillRising(best.history, best.step)) return undefined;
   return (await materialize(modelOf(best), host)).value;
@@ -116,14 +118,14 @@ async function allRuns(job: Job, validation?: Validation): Promise<[Run[], lost?
   }
 }
 
-/** The model of the run without the held-back rows, with the noise that they show it to lack. */
+/** The model of the run without the held-back rows, with the variance that they show it to lack. */
 async function calibrated(job: Job, judge: Judge, run: Run): Promise<{ fitted: Fitted; added: number }> {
   const { y, seen } = job.heldBack!;
   const fitted = await fittedOf(job, modelOf(run), run, job.seen);
   const { mean, variance } = await judge.predict(fitted, job.heldBack!);
   const isSeen = (_: number, at: number): boolean => seen?.data?.[at] !== 0;
   const added = missingVariance(y.data!.map((target, at) => target - mean[at]).filter(isSeen), variance.filter(isSeen));
-  return { fitted: { ...fitted, model: withMoreNoise(fitted.model, added) }, added };
+  return { fitted: { ...fitted, model: widened(job.method, fitted.model, added) }, added };
 }
 
 /** The run on all the rows, after the best one without some. */
@@ -158,7 +160,8 @@ export async function train(task: Task, given: FitOptions): Promise<[Fitted, los
     if (isCut(closing)) return [await interrupted(job, last, { runs, closing }), lost];
   }
   const opening = heldBack && await calibrated(job, judge, best);
-  let model = withMoreNoise((await materialize(modelOf(last), host)).value, opening?.added ?? 0);
+  let { value: model } = await materialize(modelOf(last), host);
+  if (opening) model = widened(method, model, opening.added);
   if (epochs !== 0) model = await withAlternatives({ method, model, data, units, key: job.keys.averaging }, host);
   let fitted = await fittedOf(job, model, last);
   if (check && fitted.rows >= LEAST_ROWS) {

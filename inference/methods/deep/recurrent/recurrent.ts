@@ -30,12 +30,13 @@ import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/opti
 import { checkTimeOrder } from "../../../model/time_order.ts";
 import { centredTable, scalingOf, standardTable } from "../../../model/units.ts";
 import type { Marginals } from "../../../process/process.ts";
-import { keepingRows, type KeepsRows } from "../../kept_rows.ts";
+import { keepingRows } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { atPrior } from "../../sparse/inducing.ts";
 import { atResiduals, latentBelief, latentDivergence, randomLatent, type Unseen, withLatent } from "./latent.ts";
 import { layerBound, type Regularizer, type Spectral, weightsOf } from "./layer.ts";
 import { recurrentBelief, type System } from "./simulation.ts";
+import { overRecord, type Tracking } from "./states.ts";
 
 /** Options of {@linkcode recurrent}. `kernel` is `rbf()`, and is the last layer's. */
 export interface RecurrentOptions extends ModelOptions {
@@ -75,7 +76,7 @@ type Optional = "latent" | "stateVariance" | "paths";
 
 export interface Recurrent
   extends
-    KeepsRows,
+    Tracking,
     Required<Omit<RecurrentOptions, keyof ModelOptions | Optional | "period">>,
     Pick<RecurrentOptions, Optional> {
   /** One over the period. */
@@ -88,10 +89,10 @@ export interface Recurrent
   readonly layers?: readonly Pick<Spectral, "kernel" | "noiseVariance">[];
   /** For every layer, with the last. */
   readonly spectra?: readonly Omit<Spectral, "kernel" | "noiseVariance">[];
-  /** For each hidden layer, its Gaussian at every time step. */
-  readonly trajectories?: readonly Unseen[];
   /** Once trained: every layer's Gaussian over its weights. */
   readonly weights?: readonly Gaussian[];
+  /** The variance that a simulation of held-back steps showed its error bars to lack. */
+  readonly missingVariance?: number;
 }
 
 const OWN_OPTIONS = {
@@ -231,11 +232,15 @@ function withLengthsOn(model: Recurrent, scale: Scale): Recurrent {
   return { ...model, kernel: rescaled(model.kernel), layers: rescaled(model.layers) };
 }
 
-function fresh(given: Recurrent, data: Dataset, key: Key, restart = 0): Recurrent {
+function fewestSteps({ horizon }: Recurrent): number {
+  return 2 * horizon + 1;
+}
+
+function fresh({ missingVariance: _, ...given }: Recurrent, data: Dataset, key: Key, restart = 0): Recurrent {
   const { depth, horizon, frequencies: M, latent = 0 } = given;
   const { stateVariance = STATE_VARIANCES[restart % STATE_VARIANCES.length] } = given;
   const rows = data.y.shape[0];
-  if (depth > 1 && rows <= 2 * horizon) {
+  if (depth > 1 && rows < fewestSteps(given)) {
     throw new RangeError(`A horizon of ${horizon} needs more than ${2 * horizon} time steps: lower it, or use exact`);
   }
   const scale = stateVariance > VAGUE_STATES ? "softRoot" : "log";
@@ -359,6 +364,16 @@ async function replay(model: Recurrent, { x }: Dataset): Promise<Replay> {
 
 const KEEPING_ROWS = keepingRows(fresh);
 
+/** A trained model keeps its states where the record is the same. */
+function prepare(model: Recurrent, data: Dataset, key: Key, restart?: number): Promise<Recurrent> {
+  if (restart) return Promise.resolve(fresh(model, data, key, restart));
+  return KEEPING_ROWS.prepare(model.depth > 1 ? overRecord(model, data) : model, data, key);
+}
+
+function finish(model: Recurrent): Recurrent {
+  return { ...model, weights: overLayers(model, weightsOf) };
+}
+
 export const RECURRENT: ModelKind<Recurrent> = {
   name: "recurrent",
   summary: "Learns a dynamical system, and simulates it from its controls (Föll et al. 2019). For rows in time order.",
@@ -367,8 +382,7 @@ export const RECURRENT: ModelKind<Recurrent> = {
   method: {
     ...KEEPING_ROWS,
     unscattered: true,
-    prepare: (model, data, key, restart) =>
-      restart ? Promise.resolve(fresh(model, data, key, restart)) : KEEPING_ROWS.prepare(model, data, key),
+    prepare,
     optimizer: "lbfgs",
     lbfgsIterations: 66,
     needsFloat64: "sums terms that nearly cancel",
@@ -376,7 +390,7 @@ export const RECURRENT: ModelKind<Recurrent> = {
     forInputs,
     objective,
     densityCount: ({ depth, horizon }, rows) => depth > 1 ? rows - horizon : rows,
-    finish: (model) => ({ ...model, weights: overLayers(model, weightsOf) }),
+    finish,
     belief,
   },
   variant: ({ depth, collapsed, latent = 0 }) => ({
@@ -385,7 +399,12 @@ export const RECURRENT: ModelKind<Recurrent> = {
       { optimizer: "natural", adamDefaults: { learningRate: 0.03, naturalRate: 1, schedule: "cosine", steps: 300 } },
     ...depth > 1 && {
       sequential: true,
-
+      overfits: true,
+      fewestRows: fewestSteps,
+      widened: (model, added) => ({ ...model, missingVariance: (model.missingVariance ?? 0) + added }),
+      start: (model, data) => KEEPING_ROWS.start(overRecord(model, data), data),
+      // A run that was cut short has not seen the held-back steps, and a simulation must go on from the last of them.
+      finish: (model, data) => finish(overRecord(model, data)),
       restrain: withSensorNoise,
       replay,
       searchesStart: () => false,

@@ -7,11 +7,12 @@ import { breather } from "../../../../lib/breathe.ts";
 import { factorOf, forwardSolve, times } from "../../../../lib/dense.ts";
 import type { Gaussian } from "../../../../lib/optimize/natural.ts";
 import { dot } from "../../../../lib/optimize/vectors.ts";
+import { normal } from "../../../../lib/random/draws.ts";
 import { normalsFrom, quickStream, type Stream } from "../../../../lib/random/host.ts";
-import { type Key, key, normalFrom } from "../../../../lib/random/key.ts";
+import { child, type Key, key, normalFrom } from "../../../../lib/random/key.ts";
 import { interleave } from "../../../../lib/statistics/predictive.ts";
 import { zeros } from "../../../../lib/tensor/create.ts";
-import { add, square, sub } from "../../../../lib/tensor/elementwise.ts";
+import { add, mul, square, sub } from "../../../../lib/tensor/elementwise.ts";
 import { matmul } from "../../../../lib/tensor/linalg.ts";
 import { addToDiagonal } from "../../../../lib/tensor/matrix.ts";
 import { max, sum } from "../../../../lib/tensor/reduce.ts";
@@ -28,6 +29,8 @@ export interface System extends Pick<Model, "mean"> {
   readonly regularizer: Regularizer;
   /** How many trajectories the variances come from. With none, they come from matching moments. */
   readonly paths?: number;
+  /** What is added to those variances. */
+  readonly missingVariance?: number;
   readonly spectral: readonly Spectral[];
   readonly weights?: readonly Gaussian[];
   /** The controls and the states of the record, and which of them each layer sees from which lag. */
@@ -211,7 +214,7 @@ async function simulate(system: System, x: Tensor): Promise<Tensor> {
 
 /** With no hidden layer, rows are on their own, and it is an ordinary regression. */
 export function recurrentBelief(system: System): Belief<Gaussian> {
-  const { spectral, regularizer } = system;
+  const { spectral, regularizer, missingVariance = 0 } = system;
   const level = system.mean.level!.value;
   const common = { state: system.weights!.at(-1)!, breadth: spectral[0].phases.shape[0] };
   if (spectral.length > 1) {
@@ -221,9 +224,13 @@ export function recurrentBelief(system: System): Belief<Gaussian> {
       simulate: (x) => simulate(system, x),
       marginals: (_, x, found = zeros([x.shape[0], 2])) => ({
         mean: add(level, column(found, 0)),
-        variance: column(found, 1),
+        variance: add(column(found, 1), missingVariance),
       }),
-      draw: (_, x, key, count) => add(level, trajectories(system, x, key, count)),
+      draw(_, x, key, count) {
+        // A simulation's errors last, so each trajectory takes the missing variance as one offset.
+        const offsets = mul(Math.sqrt(missingVariance), normal(child(key, 0), [count, 1]));
+        return add(level, offsets, trajectories(system, x, key, count));
+      },
     };
   }
   return {

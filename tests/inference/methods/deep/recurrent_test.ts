@@ -245,13 +245,13 @@ Deno.test("recurrent: error bars from paths have the spread of a linear system, 
 });
 
 Deno.test("recurrent: each restart has frequencies of its own, and states of another variance", async () => {
-  const small = c.recurrent({ horizon: 2, frequencies: 3 });
+  const tiny = c.recurrent({ horizon: 2, frequencies: 3 });
   const rows = { x: t.tensor(record.x.map((own) => [own])), y: t.tensor(record.y) };
-  const method = methodOf(small);
+  const method = methodOf(tiny);
   const startOf = async (model: c.Model, restart: number) =>
     await method.prepare!(method.forInputs!(model, 1, c.key(0)), rows, c.key(restart), restart) as Recurrent;
   const varianceOf = (model: Recurrent) => scalar(t.mean(model.trajectories![0].variance.value));
-  const starts = await Promise.all([0, 1, 2].map((restart) => startOf(small, restart)));
+  const starts = await Promise.all([0, 1, 2].map((restart) => startOf(tiny, restart)));
   for (const [i, wanted] of [0.06, 0.01, 0.3].entries()) assertClose(await varianceOf(starts[i]) / wanted, 1, 0.1);
   const [first, second] = await c.evaluate(starts.map(({ spectra }) => spectra![0].directions.value));
   assertNotEquals(first.data, second.data);
@@ -288,5 +288,74 @@ Deno.test("on a noisy sensor, the simulated intervals hold", async () => {
   const fitted = await c.fit(c.recurrent({ horizon: 4, frequencies: 25 }), { x: x.slice(0, 250), y: y.slice(0, 250) });
   const { rmse, coverage } = await c.score(fitted, { x: x.slice(250), y: y.slice(250) });
   assert(rmse < 0.38 && coverage > 0.9, `${rmse}, ${coverage}`);
+});
+
+/** A linear system whose gain falls by nearly half at step 130. */
+function ageing(steps: number) {
+  const x = [...gaussians(7, steps)];
+  const y = x.reduce((all, u, i) => [...all, 0.6 * all[i] + (i < 130 ? 0.9 : 0.5) * u], [0]).slice(0, -1);
+  return (from: number, to: number) => ({ x: x.slice(from, to), y: y.slice(from, to) });
+}
+const small = c.recurrent({ horizon: 2, frequencies: 12 });
+const statesOf = ({ model }: c.Fitted) => (model as Recurrent).trajectories![0].centre.value.data!;
+
+Deno.test("recurrent: the check is a simulation of the last fifth, by a model that has not seen it", async () => {
+  const stretch = ageing(300);
+  const fitted = await c.fit(small, stretch(0, 160));
+  assertEquals([fitted.check!.by, fitted.check!.rows, fitted.steps], ["held-back rows", 32, 66]);
+  const opening = await c.fit(small, stretch(0, 128), { regularize: false });
+  assertClose(fitted.check!.rmse / (await c.score(opening, stretch(128, 160))).rmse, 1, 0.2);
+  assertEquals(opening.check!.by, "simulation");
+
+  const plain = await c.fit(small, stretch(0, 160), { regularize: false });
+  const [honest, narrow] = await Promise.all([fitted, plain].map((own) => c.score(own, stretch(160, 300))));
+  assert(honest.coverage > 0.9 && narrow.coverage < 0.8, `${honest.coverage}, ${narrow.coverage}`);
+
+  // Draws have the widened variance too, and a file keeps it.
+  const { x } = stretch(160, 170);
+  const { mean, variance } = await c.predict(await c.load(await c.save(fitted)), x);
+  const last = columnOf(await c.evaluate(c.sample(fitted, x, { key: c.key(1), count: 2000 })), 9);
+  assertClose(rmse(last, last.map(() => mean[9])) ** 2 / variance[9], 1, 0.15);
+});
+
+Deno.test("recurrent: states are carried over to a longer record, on their line through the outputs", async () => {
+  const stretch = ageing(100);
+  const fitted = await c.fit(small, stretch(0, 60), { epochs: 10 });
+  const longer = await c.fit(fitted, stretch(0, 100), { epochs: 0 });
+  assertEquals(statesOf(longer).slice(0, 60), statesOf(fitted));
+  const { y } = stretch(0, 100);
+  const average = (values: number[]) => values.reduce((a, b) => a + b) / values.length;
+  const swings = y.map((value) => value - average(y.slice(0, 60)));
+  const states = [...statesOf(fitted)];
+  const slope = average(states.map((state, i) => state * swings[i])) / average(states.map((_, i) => swings[i] ** 2));
+  assertClose(statesOf(longer).slice(60), swings.slice(60).map((swing) => average(states) + slope * swing), 1e-9);
+
+  // Another record starts afresh, from its own outputs.
+  const other = await c.fit(fitted, stretch(20, 100), { epochs: 0 });
+  const { offset: [offset], scale: [scale] } = fitted.units.y;
+  assertClose(statesOf(other), y.slice(20).map((value) => (value - offset) / scale), 1e-9);
+});
+
+Deno.test("recurrent: cut short in either run, it simulates from the last step, and resumes to the same fit", async () => {
+  const rows = ageing(60)(0, 60);
+  const whole = await c.fit(small, rows, { epochs: 10 });
+  for (const at of [2, 7]) {
+    const stop = new AbortController();
+    const onProgress = ({ step }: { step: number }) => step === at ? stop.abort() : undefined;
+    const cut = await c.fit(small, rows, { epochs: 10, signal: stop.signal, onProgress });
+    assertEquals([cut.ending, statesOf(cut).length], ["aborted", 60]);
+    const resumed = await c.fit(await c.load(await c.save(cut)), rows, { resume: true });
+    assertClose((await c.predict(resumed, [1, 0, -1])).variance, (await c.predict(whole, [1, 0, -1])).variance, 1e-9);
+    assertClose(statesOf(resumed), statesOf(whole), 1e-9);
+  }
+});
+
+Deno.test("recurrent: no steps are held back where the rest would be too few for the horizon", async () => {
+  const fitted = await c.fit(c.recurrent({ horizon: 14, frequencies: 5 }), ageing(32)(0, 32), { epochs: 5 });
   assertEquals(fitted.check!.by, "simulation");
+});
+
+Deno.test("recurrent: where the controls say nothing, the check says so, with a remedy that it can take", async () => {
+  const { warnings } = await c.fit(small, { x: gaussians(8, 150), y: gaussians(9, 150) });
+  assert(warnings.some((own) => /no better than a constant.*another horizon/.test(own)), warnings.join());
 });
