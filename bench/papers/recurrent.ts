@@ -3,9 +3,10 @@
 import { STATE_VARIANCES } from "../../inference/methods/deep/recurrent/recurrent.ts";
 import { subset } from "../../inference/model/data.ts";
 import * as c from "../../mod.ts";
-import { dataSet } from "../data.ts";
+import { dataSet, type Numbers } from "../data.ts";
 import {
   across,
+  average,
   type Experiment,
   fitAsPublished,
   median,
@@ -32,12 +33,16 @@ const SYSTEMS: Readonly<Record<string, System>> = {
   damper: { rows: 2000, settings: { depth: 3, frequencies: 125 }, restarts: 2, published: 5.277 },
 };
 
+async function recordOf(name: string, rows: number): Promise<[train: Numbers, test: Numbers]> {
+  const data = await dataSet(`sysid_${name}.csv`);
+  const steps = Uint32Array.from(data.y.data!, (_, step) => step);
+  return [subset(data, steps.subarray(0, rows)), subset(data, steps.subarray(rows))];
+}
+
 /** The states start as in `restarts`. The run with the highest bound on the training record is the one that counts. */
 function simulation(name: string, { rows, settings, restarts, published, most }: System): Experiment {
   return async (options) => {
-    const data = await dataSet(`sysid_${name}.csv`);
-    const steps = Uint32Array.from(data.y.data!, (_, step) => step);
-    const [train, test] = [subset(data, steps.subarray(0, rows)), subset(data, steps.subarray(rows))];
+    const [train, test] = await recordOf(name, rows);
     const runs = await overSeeds(restarts, async (seed) => {
       const stateVariance = STATE_VARIANCES[(seed - 1) % STATE_VARIANCES.length];
       const model = c.recurrent({ ...settings, stateVariance });
@@ -55,6 +60,26 @@ function simulation(name: string, { rows, settings, restarts, published, most }:
     };
   };
 }
+
+/** Each system with no options, and so with the end of its training record held back at first. */
+const defaults: Experiment = async (options) => {
+  const runs = [];
+  for (const [name, { rows }] of Object.entries(SYSTEMS)) {
+    const [train, test] = await recordOf(name, rows);
+    const fitted = await c.fit(c.recurrent(), train, options);
+    const { rmse, coverage } = await c.score(fitted, test, options);
+    runs.push({ name, rmse, coverage, checked: fitted.check!.rmse, warnings: fitted.warnings });
+  }
+  const coverages = runs.map(({ coverage }) => coverage);
+  const ratios = runs.map(({ rmse, checked }) => rmse / checked);
+  return {
+    figures: [
+      { name: "share within the 95% intervals, five systems", ours: average(coverages), runs: coverages },
+      { name: "test RMSE over the check's, five systems", ours: average(ratios), runs: ratios },
+    ],
+    details: { runs },
+  };
+};
 
 const MEMORY = `
   import { fit, recurrent } from "${new URL("../../mod.ts", import.meta.url)}";
@@ -79,6 +104,7 @@ const memory: Experiment = async () => {
 export const RECURRENT: Reproductions = {
   recurrent: {
     ...Object.fromEntries(Object.entries(SYSTEMS).map(([name, system]) => [name, simulation(name, system)])),
+    defaults,
     memory,
   },
 };

@@ -5,7 +5,6 @@ import { betaCdf } from "../../lib/statistics/distributions.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
 import { methodOf } from "../methods/catalogue.ts";
 import type { Check, Fitted } from "../model/model.ts";
-import { openingEpochs } from "../training/held_back.ts";
 import { isStillRising } from "../training/run.ts";
 
 /** What the check has found. */
@@ -111,10 +110,8 @@ function overconfident({ check: { rows, accuracy }, confidences }: Findings): st
 
 /** A procedure has its own signs of convergence, such as the mixing of chains. Some methods stop short on purpose. */
 function unconverged({ fitted: { model, ending, steps, history } }: Findings): string | undefined {
-  const method = methodOf(model);
-  const { procedure, lbfgsIterations } = method;
-  if (ending !== "finished" || steps === 0 || procedure) return undefined;
-  if (lbfgsIterations && [lbfgsIterations, openingEpochs(method, lbfgsIterations)].includes(steps)) return undefined;
+  const { procedure, lbfgsIterations } = methodOf(model);
+  if (ending !== "finished" || steps === 0 || procedure || steps === lbfgsIterations) return undefined;
   if (!isStillRising(history, steps)) return undefined;
   return `Training stopped at step ${steps}, while its objective was still rising fast. Raise epochs, or fit the result again.`;
 }

@@ -31,12 +31,8 @@ const HELD_SHARE = 0.2;
 const MOST_HELD = 1000;
 /** With fewer rows than this, those held back would say too little. */
 const LEAST_ROWS = 30;
-/** The share of the epochs that is kept for all the rows. A run too short for that is too short to overfit. */
-const CLOSING_SHARE = 0.2;
-/** The same for time steps, of which the last can show behaviour that no earlier ones do. */
-const SEQUENTIAL_CLOSING_SHARE = 0.5;
-/** The closing run's learning rate, as a share of the first's. */
-const CLOSING_RATE = 0.2;
+/** A run with fewer epochs than this is too short to overfit. */
+const LEAST_EPOCHS = 5;
 /** Just short of the reach of a 95% interval, in standard deviations, so that a row at its edge is inside. */
 const REACH = 1.959;
 /** The most times that the held-back rows are scored in a run. */
@@ -61,7 +57,7 @@ export function heldBackCount(
 ): number {
   const { regularize = true, validation, epochs = Infinity } = options;
   if (!method.overfits || method.procedure || !regularize || validation) return 0;
-  if (rows < LEAST_ROWS || epochs * CLOSING_SHARE < 1) return 0;
+  if (rows < LEAST_ROWS || epochs < LEAST_EPOCHS) return 0;
   const count = Math.min(MOST_HELD, Math.round(HELD_SHARE * rows));
   return rows - count < (method.fewestRows?.(model) ?? 0) ? 0 : count;
 }
@@ -87,27 +83,27 @@ export function stopsByHeldBack({ sequential }: MethodWith<Sequential>): boolean
   return !sequential;
 }
 
-function closingShare({ sequential }: MethodWith<Sequential>): number {
-  return sequential ? SEQUENTIAL_CLOSING_SHARE : CLOSING_SHARE;
+/**
+ * The share of the epochs that is kept for all the rows, and that run's learning rate over the first's. Random rows are
+ * like the rest, and need little. The last steps of a record can show behaviour that no earlier ones do.
+ */
+function closingOf({ sequential }: MethodWith<Sequential>): { share: number; rate: number } {
+  return sequential ? { share: 0.5, rate: 1 } : { share: 0.2, rate: 0.2 };
 }
 
-/** How many of `epochs` go to the run without those rows. */
-export function openingEpochs(method: Method, epochs: number): number {
-  return epochs - Math.floor(closingShare(method) * epochs);
-}
-
-/** The options of that run. */
+/** The options of the run without those rows. */
 export function openingOptions(problem: Problem, options: FitOptions): FitOptions {
-  return { ...options, epochs: openingEpochs(problem.method, lengthOf(problem, options).epochs) };
+  const { epochs } = lengthOf(problem, options);
+  return { ...options, epochs: epochs - Math.floor(closingOf(problem.method).share * epochs) };
 }
 
 /** The options of the run on all the rows of `problem`, after one whose best was at step `taken`. */
 export function closingOptions(problem: Problem, options: FitOptions, taken: number): FitOptions {
   const { adamDefaults }: MethodWith<AdamTuned> = problem.method;
   const { epochs, batches } = lengthOf(problem, options);
-  const share = closingShare(problem.method);
+  const { share, rate } = closingOf(problem.method);
   const wanted = Math.ceil(taken * share / (1 - share) / batches);
-  const learningRate = CLOSING_RATE * (options.learningRate ?? adamDefaults?.learningRate ?? DEFAULTS.learningRate);
+  const learningRate = rate * (options.learningRate ?? adamDefaults?.learningRate ?? DEFAULTS.learningRate);
   return {
     ...options,
     epochs: Math.max(1, Math.min(wanted, Math.floor(share * epochs))),

@@ -165,8 +165,10 @@ export async function train(task: Task, given: FitOptions): Promise<[Fitted, los
   if (epochs !== 0) model = await withAlternatives({ method, model, data, units, key: job.keys.averaging }, host);
   let fitted = await fittedOf(job, model, last);
   if (check && fitted.rows >= LEAST_ROWS) {
+    // A first run of a set length is only a part of training, and need not have converged.
+    const course = stopsByHeldBack(method) ? {} : { steps: last.step, history: last.history, ending: last.ending! };
     const found = opening
-      ? await judge.check(opening.fitted, seen, heldBack)
+      ? await judge.check({ ...opening.fitted, ...course }, seen, heldBack)
       : await judge.check(fitted, data, validation && standardConstants(validation, units, false));
     fitted = { ...fitted, check: found.check, warnings: [...fitted.warnings, ...found.warnings] };
   }

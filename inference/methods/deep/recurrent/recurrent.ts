@@ -395,8 +395,11 @@ export const RECURRENT: ModelKind<Recurrent> = {
   },
   variant: ({ depth, collapsed, latent = 0 }) => ({
     ...latent > 0 && { multimodal: true, onlyDrawn: true, lbfgsIterations: 200, searchesStart: () => false },
-    ...!collapsed &&
-      { optimizer: "natural", adamDefaults: { learningRate: 0.03, naturalRate: 1, schedule: "cosine", steps: 300 } },
+    ...!collapsed && {
+      optimizer: "natural",
+      // With states there are two runs, and each needs the full length.
+      adamDefaults: { learningRate: 0.03, naturalRate: 1, schedule: "cosine", steps: depth > 1 ? 600 : 300 },
+    },
     ...depth > 1 && {
       sequential: true,
       overfits: true,
