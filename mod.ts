@@ -24,7 +24,7 @@ export { implicitDeep, type ImplicitDeepOptions } from "./inference/methods/deep
 export type { LayerOptions } from "./inference/methods/deep/layers.ts";
 export { randomFeatureDeep, type RandomFeatureDeepOptions } from "./inference/methods/deep/random_features.ts";
 export { multifidelity, type MultifidelityOptions } from "./inference/methods/deep/multifidelity/multifidelity.ts";
-export { recurrent, type RecurrentOptions } from "./inference/methods/deep/recurrent/recurrent.ts";
+export { recurrent, type RecurrentOptions } from "./inference/methods/deep/recurrent/model.ts";
 export type { StackOptions } from "./inference/methods/deep/stack.ts";
 export { steinDeep, type SteinDeepOptions } from "./inference/methods/deep/stein.ts";
 export { structuredDeep, type StructuredDeepOptions } from "./inference/methods/deep/structured.ts";

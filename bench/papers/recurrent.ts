@@ -1,6 +1,6 @@
 /** Föll et al. (2019): free simulation of five systems from their controls. */
 
-import { STATE_VARIANCES } from "../../inference/methods/deep/recurrent/recurrent.ts";
+import { STATE_VARIANCES } from "../../inference/methods/deep/recurrent/start.ts";
 import { subset } from "../../inference/model/data.ts";
 import * as c from "../../mod.ts";
 import { dataSet, type Numbers } from "../data.ts";
