@@ -5,11 +5,12 @@ import { type Cluster, compare, type Comparison, key, save } from "../mod.ts";
 import { standingCells } from "../workflows/compare/standings.ts";
 import { aligned, choice, type Command, count, listOf, number, text, toggle, UsageError } from "./arguments.ts";
 import { cluster, onCluster } from "./cluster.ts";
-import { checkOutputs, openTable, writeAtomically } from "./files.ts";
+import { openTable } from "./files.ts";
 import { COLUMN_FLAGS, columnsOf, device, gaps, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { interruptibly, rescue } from "./interruption.ts";
 import { isAutomatic, MODEL_FLAGS, modelFrom } from "./model.ts";
-import { print, printable, tell, warn } from "./terminal.ts";
+import { checkOutputs, writeAtomically } from "./outputs.ts";
+import { besideFiles, printable, tell, warn } from "./terminal.ts";
 
 const FLAGS = {
   ...COLUMN_FLAGS,
@@ -35,7 +36,7 @@ export const COMPARE: Command<typeof FLAGS> = {
   flags: FLAGS,
   async run([path], values) {
     const columns = columnsOf("compare", values);
-    await checkOutputs(values, [path]);
+    await checkOutputs({ "--out": values.out, "--report": values.report }, [path]);
     const gaps = values.gaps ?? (values.models?.some((model) => !isAutomatic({ model })) ? undefined : "fill");
     const data = await openTable(path, { ...columns, ...readOptions(values), gaps });
     const { budget, folds, forward, likelihood, classes } = values;
@@ -67,9 +68,11 @@ export const COMPARE: Command<typeof FLAGS> = {
     warn(fitted.warnings);
 
     const summary = { winner: standings[0].name, rows: fitted.rows, dropped: data.dropped, standings };
-    await print(values.json ? `${JSON.stringify(summary)}\n` : printable(aligned(standingCells(standings))));
-    if (values.report === undefined) return;
-    const { report } = await import("../plot.ts");
-    await writeAtomically(values.report, await report(fitted, { train: data, standings, device: values.device }));
+    await besideFiles(async (print) => {
+      await print(values.json ? `${JSON.stringify(summary)}\n` : printable(aligned(standingCells(standings))));
+      if (values.report === undefined) return;
+      const { report } = await import("../plot.ts");
+      await writeAtomically(values.report, await report(fitted, { train: data, standings, device: values.device }));
+    });
   },
 };

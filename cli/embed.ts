@@ -3,13 +3,12 @@
 import { hasLatentSpace } from "../inference/methods/latent/gplvm/embedding.ts";
 import { schemaOf } from "../inference/model/columns.ts";
 import { inputBatches } from "../lib/table/inputs.ts";
-import { openSheet } from "../lib/table/open.ts";
 import { writeRows } from "../lib/table/write.ts";
 import { embed } from "../mod.ts";
 import type { Command } from "./arguments.ts";
-import { about, openModel, sourceOf, tellAbout } from "./files.ts";
+import { about, openModel, tellAbout } from "./files.ts";
 import { READ_FLAGS, readOptions } from "./flags.ts";
-import { headerWith } from "./rows.ts";
+import { headerWith, openRows } from "./rows.ts";
 import { print } from "./terminal.ts";
 
 /** The command. */
@@ -22,7 +21,7 @@ export const EMBED: Command<typeof READ_FLAGS> = {
     if (!hasLatentSpace(fitted)) throw new Error(`${modelPath}: This model has no latent space: fit --model gplvm`);
     const options = readOptions(values);
     const schema = schemaOf(fitted);
-    const sheet = await about(path, () => openSheet(sourceOf(path), { ...options, schema }));
+    const sheet = await openRows(path, { ...options, schema });
     const dimensions = [...(await embed(fitted)).relevance.keys()];
     const batches = inputBatches(sheet, schema, options, schema.targets);
     let header = headerWith(sheet.names, dimensions.flatMap((j) => [`latent_${j}_mean`, `latent_${j}_sd`]));

@@ -2,14 +2,14 @@
 
 import { schemaOf } from "../inference/model/columns.ts";
 import { inputBatches } from "../lib/table/inputs.ts";
-import { openSheet } from "../lib/table/open.ts";
+import { timesPowerOfTen } from "../lib/table/numbers.ts";
 import { placesOf } from "../lib/table/places.ts";
 import { writeRows } from "../lib/table/write.ts";
 import { fillGaps } from "../mod.ts";
 import type { Command } from "./arguments.ts";
-import { about, openModel, sourceOf, tellAbout } from "./files.ts";
+import { about, openModel, tellAbout } from "./files.ts";
 import { device, READ_FLAGS, readOptions } from "./flags.ts";
-import { headerWith } from "./rows.ts";
+import { headerWith, openRows } from "./rows.ts";
 import { print } from "./terminal.ts";
 
 const FLAGS = { device, ...READ_FLAGS };
@@ -23,7 +23,7 @@ export const FILL: Command<typeof FLAGS> = {
     const options = readOptions(values);
     if (!fitted.parts) throw new Error(`${modelPath}: This model has one target: use covary predict, or fit several`);
     const schema = schemaOf(fitted);
-    const sheet = await about(path, () => openSheet(sourceOf(path), { ...options, schema }));
+    const sheet = await openRows(path, { ...options, schema });
     const { targets } = schema;
     const batches = inputBatches(sheet, schema, options, schema.targets);
     let header = headerWith(sheet.names, targets.map(({ name }) => `${name}_sd`));
@@ -41,7 +41,9 @@ export const FILL: Command<typeof FLAGS> = {
         const first = usable[answered] === own ? targets.length * answered++ : undefined;
         const sds = places.map((place, p) => {
           if (first === undefined || !Number.isNaN(own[inputs + p])) return "";
-          cells[place] = `${filled!.mean[first + p]}`.replace(".", sheet.decimals[place] ?? ".");
+          const mean = filled!.mean[first + p];
+          const text = targets[p].percent === "fraction" ? `${timesPowerOfTen(mean, 2)}%` : `${mean}`;
+          cells[place] = text.replace(".", sheet.decimals[place] ?? ".");
           return Math.sqrt(filled!.variance[first + p]);
         });
         return [...cells, ...sds];

@@ -32,11 +32,12 @@ import {
   yesOrNo,
 } from "./arguments.ts";
 import { cluster, onCluster } from "./cluster.ts";
-import { checkOutputs, openTable, writeAtomically } from "./files.ts";
+import { openTable } from "./files.ts";
 import { COLUMN_FLAGS, columnsOf, device, gaps, json, RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { CheckpointFile, interruptibly } from "./interruption.ts";
 import { isAutomatic, MODEL_FLAGS, modelFrom, modelHelp } from "./model.ts";
 import { OPTION_FLAGS } from "./options.ts";
+import { checkOutputs, writeAtomically } from "./outputs.ts";
 import { summaryJson, summaryOf, summaryText } from "./summary.ts";
 import { Interrupted, print, progressBar, tell, warn } from "./terminal.ts";
 
@@ -100,7 +101,12 @@ export const FIT: Command<typeof FLAGS> = {
       throw new UsageError("A report on this model needs the rows that follow its own: pass --test or --holdout");
     }
     const shards = await shardsAt(path, { ...columns, ...readOptions(values) }, values);
-    await checkOutputs(values, [...shards?.parts.map((part) => part.path) ?? [path], values.test ?? path]);
+    const deciding = Object.entries(values).filter(([flag]) => flag in DECIDING || flag in OPTION_FLAGS);
+    const checkpoint = new CheckpointFile(values.out, Object.fromEntries(deciding));
+    await checkOutputs(
+      { "--out": values.out, "--report": values.report, "the checkpoint": values.out && checkpoint.path },
+      [...shards?.parts.map((part) => part.path) ?? [path], values.test],
+    );
     const automatic = isAutomatic(values) && !shards && (values.model !== undefined || !values.target!.includes(","));
     const gaps = values.gaps ?? (automatic ? "fill" : undefined);
     const table = shards?.head ?? await openTable(path, { ...columns, ...readOptions(values), gaps });
@@ -112,8 +118,6 @@ export const FIT: Command<typeof FLAGS> = {
     const [train, validation] = divide(seen, values.validation, sequential ? undefined : validating);
     const test = values.test ? await openTable(values.test, { schema: data.schema, ...readOptions(values) }) : heldOut;
 
-    const deciding = Object.entries(values).filter(([flag]) => flag in DECIDING || flag in OPTION_FLAGS);
-    const checkpoint = new CheckpointFile(values.out, Object.fromEntries(deciding));
     const started = performance.now();
     const fitted = await onCluster(
       values.cluster,

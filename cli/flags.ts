@@ -40,6 +40,8 @@ export const READ_FLAGS = {
     ...text("TEXT", "One more way that a gap is written, such as -999. May be repeated"),
     repeats: true,
   } as Flag<unknown> as Flag<string[]>,
+  sentinels: choice(["gap", "keep"], "What a number such as -9999 is, far from the rest of its column. Default: gap"),
+  percent: choice(["fraction", "points"], "Whether 12% is the same as 0.12 or as 12. Default: as its column shows"),
   delimiter: {
     value: "CHAR",
     help: "What stands between cells: a character, tab, or space for runs of spaces",
@@ -72,9 +74,11 @@ export const RARE_READ_FLAGS = Object.fromEntries(
 ) as typeof READ_FLAGS;
 
 export function readOptions(values: Values<typeof READ_FLAGS>): ReadOptions {
-  const { missing, delimiter, decimal, encoding, sheet, header } = values;
+  const { missing, sentinels, percent, delimiter, decimal, encoding, sheet, header } = values;
   return {
     missing,
+    sentinels,
+    percent,
     delimiter,
     decimal,
     encoding,

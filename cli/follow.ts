@@ -6,18 +6,18 @@ import { STREAMING, type Streaming } from "../inference/methods/sparse/streaming
 import { schemaOf } from "../inference/model/columns.ts";
 import { normalQuantile } from "../lib/statistics/distributions.ts";
 import { inputBatches } from "../lib/table/inputs.ts";
-import { openSheet } from "../lib/table/open.ts";
 import { tableOf } from "../lib/table/read.ts";
 import { type Batch, type Sheet, splitSheet } from "../lib/table/sheet.ts";
 import { writeRows } from "../lib/table/write.ts";
 import { fit, type Fitted, follow, key, predict, save } from "../mod.ts";
 import { type Command, text, UsageError, type Values } from "./arguments.ts";
-import { about, checkWritable, openModel, sourceOf, tellAbout, writeAtomically } from "./files.ts";
+import { about, openModel, tellAbout } from "./files.ts";
 import { READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { MODEL_FLAGS, modelFrom } from "./model.ts";
 import { optionFlags } from "./options.ts";
-import { headerWith, PREDICTION_COLUMNS } from "./rows.ts";
-import { print, tell } from "./terminal.ts";
+import { checkOutputs, writeAtomically } from "./outputs.ts";
+import { headerWith, openRows, PREDICTION_COLUMNS } from "./rows.ts";
+import { besideFiles, type Print, print, tell } from "./terminal.ts";
 
 /** The flags that describe a new model. */
 const NEW = {
@@ -43,38 +43,43 @@ export const FOLLOW: Command<typeof FLAGS> = {
   summary: "Predict each row of a stream as it arrives, and then learn its target. DATA may be - for standard input.",
   operands: ["DATA"],
   flags: FLAGS,
-  async run([path], values) {
-    const earlier = await earlierModel(values);
-    if (values.out !== undefined) await checkWritable(values.out, [path]);
-    const opening = { ...readOptions(values), target: values.target, schema: earlier && schemaOf(earlier) };
-    const whole = await about(path, () => openSheet(sourceOf(path), opening, true));
-    await print(headerWith(whole.names, PREDICTION_COLUMNS));
-    let [fitted, sheet] = earlier ? [earlier, whole] : await warmUp(path, whole, values);
-
-    const keep = async (): Promise<void> => {
-      if (values.out !== undefined) await writeAtomically(values.out, save(fitted));
-    };
-    const interrupt = (): Promise<never> =>
-      keep().catch((error) => tell(`error: ${error.message}`)).then(() => process.exit(130));
-    const signals = process.platform === "win32" ? ["SIGINT"] : ["SIGINT", "SIGTERM"];
-    for (const signal of signals) process.on(signal, interrupt);
-    try {
-      const schema = schemaOf(fitted);
-      const batches = inputBatches(sheet, schema, readOptions(values), schema.targets);
-      for (let next; !(next = await about(path, () => batches.next())).done;) {
-        const { batch, x: { data, shape: [rows, width] } } = next.value;
-        for (let row = 0, cells; row < rows; row++) {
-          [cells, fitted] = await step(fitted, data.subarray(row * width, (row + 1) * width));
-          await print(writeRows([[...cellsOf(sheet, batch, row), ...cells]]));
-        }
-      }
-      tellAbout(path, sheet.notices);
-    } finally {
-      await keep(); // a bad row, or a reader that has gone, costs nothing that was learned before it
-      for (const signal of signals) process.off(signal, interrupt);
-    }
+  run([path], values): Promise<void> {
+    const work = (print: Print): Promise<void> => followStream(path, values, print);
+    return values.out === undefined ? work(print) : besideFiles(work);
   },
 };
+
+async function followStream(path: string, values: Values<typeof FLAGS>, print: Print): Promise<void> {
+  const earlier = await earlierModel(values);
+  await checkOutputs({ "--out": values.out }, [path]);
+  const opening = { ...readOptions(values), target: values.target, schema: earlier && schemaOf(earlier) };
+  const whole = await openRows(path, opening, true);
+  await print(headerWith(whole.names, PREDICTION_COLUMNS));
+  let [fitted, sheet] = earlier ? [earlier, whole] : await warmUp(path, whole, values, print);
+
+  const keep = async (): Promise<void> => {
+    if (values.out !== undefined) await writeAtomically(values.out, save(fitted));
+  };
+  const interrupt = (): Promise<never> =>
+    keep().catch((error) => tell(`error: ${error.message}`)).then(() => process.exit(130));
+  const signals = process.platform === "win32" ? ["SIGINT"] : ["SIGINT", "SIGTERM"];
+  for (const signal of signals) process.on(signal, interrupt);
+  try {
+    const schema = schemaOf(fitted);
+    const batches = inputBatches(sheet, schema, readOptions(values), schema.targets);
+    for (let next; !(next = await about(path, () => batches.next())).done;) {
+      const { batch, x: { data, shape: [rows, width] } } = next.value;
+      for (let row = 0, cells; row < rows; row++) {
+        [cells, fitted] = await step(fitted, data.subarray(row * width, (row + 1) * width));
+        await print(writeRows([[...cellsOf(sheet, batch, row), ...cells]]));
+      }
+    }
+    tellAbout(path, sheet.notices);
+  } finally {
+    await keep(); // a bad row costs nothing that was learned before it
+    for (const signal of signals) process.off(signal, interrupt);
+  }
+}
 
 /** The model that `--from` names. Without it, this checks the flags for a new one. */
 async function earlierModel(values: Values<typeof FLAGS>): Promise<Fitted | undefined> {
@@ -90,7 +95,12 @@ async function earlierModel(values: Values<typeof FLAGS>): Promise<Fitted | unde
 }
 
 /** A model of the first window of rows, which are printed with no prediction, and the rest of the sheet. */
-async function warmUp(path: string, sheet: Sheet, values: Values<typeof FLAGS>): Promise<[Fitted, Sheet]> {
+async function warmUp(
+  path: string,
+  sheet: Sheet,
+  values: Values<typeof FLAGS>,
+  print: Print,
+): Promise<[Fitted, Sheet]> {
   const model = modelFrom({ ...values, model: STREAMING.name }) as Streaming;
   const echo = (batch: Batch): Promise<void> =>
     print(writeRows(Array.from({ length: batch.rows }, (_, row) => [...cellsOf(sheet, batch, row), ...BLANK])));

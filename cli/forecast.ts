@@ -12,10 +12,11 @@ import { MOST_REPORTED, reportOn } from "../workflows/forecast/report.ts";
 import type { SeriesForecast } from "../workflows/forecast/result.ts";
 import { readSeries } from "../workflows/forecast/table.ts";
 import { aligned, type Command, count, number, text, toggle, UsageError, type Values } from "./arguments.ts";
-import { about, checkOutputs, sourceOf, tellAbout, writeAtomically } from "./files.ts";
+import { about, sourceOf, tellAbout } from "./files.ts";
 import { RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
+import { checkOutputs, writeAtomically } from "./outputs.ts";
 import { headerWith, PREDICTION_COLUMNS } from "./rows.ts";
-import { print, tell, warn } from "./terminal.ts";
+import { besideFiles, type Print, print, tell, warn } from "./terminal.ts";
 
 const isLevel = (level: number): boolean => level > 0 && level < 100 && level !== 1;
 
@@ -93,57 +94,62 @@ export const FORECAST: Command<typeof FLAGS> = {
     "forecast shops.csv --target sales --by shop --horizon 28 --backtest 4 --report report.html",
     "forecast sales.csv --target sales --horizon 8 --features price,holiday --future plan.csv",
   ],
-  async run([path], values) {
-    const options = optionsOf(values);
-    await checkOutputs(values, [path, ...values.future === undefined ? [] : [values.future]]);
-    const table = await about(path, () => readSeries(sourceOf(path), options));
-    tellAbout(path, table.notices);
-    const isOne = table.groups.size === 1;
-    const components = values.components ? componentNames(table) : [];
-    const draws = Array.from({ length: values.draws ?? 0 }, (_, i) => `draw_${i + 1}`);
-    const isPrinted = values.out === undefined && !values.json;
-
-    let header = headerWith([...table.names.by, table.names.time], [...PREDICTION_COLUMNS, ...components, ...draws]);
-    // As bytes, since text that was put together keeps all its pieces.
-    const written: Uint8Array[] = [];
-    const records: string[] = [];
-    const done = { series: [] as SeriesForecast[], failures: [] as Failure[], backtests: [] as Backtest[] };
-    const reported = { components: true, backtest: options.backtest ?? REPORT_ORIGINS };
-    const forecasts = forecastsOf(
-      table,
-      options,
-      (i) => values.report !== undefined && i < MOST_REPORTED ? reported : {},
-    );
-    for (let next; !(next = await about(path, () => forecasts.next())).done;) {
-      const own: SeriesForecast | Failure = next.value;
-      const named = (text: string): string => own.key.length > 0 ? `${labelOf(own.key)}: ${text}` : text;
-      if ("error" in own) {
-        done.failures.push(own);
-        warn([named(`No forecast. ${own.error}`)]);
-        continue;
-      }
-      if (isOne) tell(...own.notices);
-      warn(own.warnings.map(named));
-      if (done.series.length < MOST_REPORTED) done.series.push(own);
-      if (own.backtest && values.backtest) done.backtests.push(scoresOf(own.backtest));
-      if (values.json) records.push(recordOf(own, values.out === undefined));
-      if (isPrinted) await print(header + linesOf(own, components));
-      if (values.out !== undefined) written.push(Buffer.from(header + linesOf(own, components)));
-      header = "";
-    }
-
-    const forecast = await about(path, () => summaryOf(table, options, done));
-    const { series: _, ...summary } = forecast;
-    if (values.out !== undefined) await writeAtomically(values.out, Buffer.concat(written));
-    if (values.json) await print(`${JSON.stringify(summary).slice(0, -1)},"series":[${records.join()}]}\n`);
-    if (forecast.backtest) {
-      tell(
-        `Backtest from ${counted(forecast.backtest.origins, "origin")}:`,
-        aligned(backtestCells(forecast.backtest)).trimEnd(),
-      );
-    }
-    warn(forecast.warnings);
-    if (values.report === undefined) return;
-    await writeAtomically(values.report, await reportOn(forecast, table.groups.size - done.failures.length));
+  run([path], values): Promise<void> {
+    const work = (print: Print): Promise<void> => forecastTable(path, values, print);
+    return values.report === undefined ? work(print) : besideFiles(work);
   },
 };
+
+async function forecastTable(path: string, values: Values<typeof FLAGS>, print: Print): Promise<void> {
+  const options = optionsOf(values);
+  await checkOutputs({ "--out": values.out, "--report": values.report }, [path, values.future]);
+  const table = await about(path, () => readSeries(sourceOf(path), options));
+  tellAbout(path, table.notices);
+  const isOne = table.groups.size === 1;
+  const components = values.components ? componentNames(table) : [];
+  const draws = Array.from({ length: values.draws ?? 0 }, (_, i) => `draw_${i + 1}`);
+  const isPrinted = values.out === undefined && !values.json;
+
+  let header = headerWith([...table.names.by, table.names.time], [...PREDICTION_COLUMNS, ...components, ...draws]);
+  // As bytes, since text that was put together keeps all its pieces.
+  const written: Uint8Array[] = [];
+  const records: string[] = [];
+  const done = { series: [] as SeriesForecast[], failures: [] as Failure[], backtests: [] as Backtest[] };
+  const reported = { components: true, backtest: options.backtest ?? REPORT_ORIGINS };
+  const forecasts = forecastsOf(
+    table,
+    options,
+    (i) => values.report !== undefined && i < MOST_REPORTED ? reported : {},
+  );
+  for (let next; !(next = await about(path, () => forecasts.next())).done;) {
+    const own: SeriesForecast | Failure = next.value;
+    const named = (text: string): string => own.key.length > 0 ? `${labelOf(own.key)}: ${text}` : text;
+    if ("error" in own) {
+      done.failures.push(own);
+      warn([named(`No forecast. ${own.error}`)]);
+      continue;
+    }
+    if (isOne) tell(...own.notices);
+    warn(own.warnings.map(named));
+    if (done.series.length < MOST_REPORTED) done.series.push(own);
+    if (own.backtest && values.backtest) done.backtests.push(scoresOf(own.backtest));
+    if (values.json) records.push(recordOf(own, values.out === undefined));
+    if (isPrinted) await print(header + linesOf(own, components));
+    if (values.out !== undefined) written.push(Buffer.from(header + linesOf(own, components)));
+    header = "";
+  }
+
+  const forecast = await about(path, () => summaryOf(table, options, done));
+  const { series: _, ...summary } = forecast;
+  if (values.out !== undefined) await writeAtomically(values.out, Buffer.concat(written));
+  if (values.json) await print(`${JSON.stringify(summary).slice(0, -1)},"series":[${records.join()}]}\n`);
+  if (forecast.backtest) {
+    tell(
+      `Backtest from ${counted(forecast.backtest.origins, "origin")}:`,
+      aligned(backtestCells(forecast.backtest)).trimEnd(),
+    );
+  }
+  warn(forecast.warnings);
+  if (values.report === undefined) return;
+  await writeAtomically(values.report, await reportOn(forecast, table.groups.size - done.failures.length));
+}

@@ -6,7 +6,8 @@ import process from "node:process";
 import { isGranted } from "../lib/permissions.ts";
 import { type Fitted, save } from "../mod.ts";
 import { UsageError } from "./arguments.ts";
-import { openModel, writeAtomically } from "./files.ts";
+import { openModel } from "./files.ts";
+import { writeAtomically } from "./outputs.ts";
 import { Interrupted } from "./terminal.ts";
 
 /** `work`, with a signal that fires at Ctrl-C. A second one ends the process. */
@@ -56,13 +57,13 @@ export async function rescue(path: string, fitted: Fitted, saved: (place: string
 
 /** A checkpoint is a file of its own, so that an interruption never costs the earlier model. */
 export class CheckpointFile {
-  readonly #path: string;
+  readonly path: string;
   /** Those that decide the model, which a resumed fit must share with the interrupted one. */
   readonly #flags: Readonly<Record<string, unknown>>;
   #opened?: string;
 
   constructor(out: string | undefined, flags: Readonly<Record<string, unknown>>) {
-    this.#path = `${out ?? "covary"}.checkpoint`;
+    this.path = `${out ?? "covary"}.checkpoint`;
     this.#flags = flags;
   }
 
@@ -70,14 +71,14 @@ export class CheckpointFile {
   keep(fitted: Fitted): Promise<string> {
     const saved = (place: string): string =>
       `Step ${fitted.steps} is saved in ${place}. To go on, run the same command with --resume.`;
-    return rescue(this.#path, { ...fitted, flags: this.#flags } as Fitted, saved);
+    return rescue(this.path, { ...fitted, flags: this.#flags } as Fitted, saved);
   }
 
   async open(): Promise<Fitted> {
-    this.#opened = refugesFor(this.#path).find((path) => existsSync(path));
+    this.#opened = refugesFor(this.path).find((path) => existsSync(path));
     if (!this.#opened) {
       throw new Error(
-        `There is no checkpoint at ${this.#path}: pass the same --out as before, or leave out --resume`,
+        `There is no checkpoint at ${this.path}: pass the same --out as before, or leave out --resume`,
       );
     }
     const fitted = await openModel(this.#opened) as Fitted & { flags?: Record<string, unknown> };

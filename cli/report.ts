@@ -2,8 +2,9 @@
 
 import { schemaOf } from "../inference/model/columns.ts";
 import { type Command, text } from "./arguments.ts";
-import { checkWritable, openModel, openTable, writeAtomically } from "./files.ts";
+import { openModel, openTable } from "./files.ts";
 import { device, READ_FLAGS, readOptions } from "./flags.ts";
+import { checkOutputs, writeAtomically } from "./outputs.ts";
 import { print } from "./terminal.ts";
 
 const FLAGS = { out: text("FILE.html", "Where to write it. Default: standard output"), device, ...READ_FLAGS };
@@ -13,7 +14,7 @@ export const REPORT: Command<typeof FLAGS> = {
   operands: ["MODEL", "DATA"],
   flags: FLAGS,
   async run([modelPath, path], values) {
-    if (values.out !== undefined) await checkWritable(values.out, [modelPath, path]);
+    await checkOutputs({ "--out": values.out }, [modelPath, path]);
     const fitted = await openModel(modelPath);
     const test = await openTable(path, { schema: schemaOf(fitted), ...readOptions(values) });
     const html = await (await import("../plot.ts")).report(fitted, { test, device: values.device });

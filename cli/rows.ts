@@ -4,12 +4,14 @@ import { methodOf } from "../inference/methods/catalogue.ts";
 import { schemaOf } from "../inference/model/columns.ts";
 import { type InputBatch, inputBatches } from "../lib/table/inputs.ts";
 import { openSheet } from "../lib/table/open.ts";
+import type { Opening, Sheet } from "../lib/table/sheet.ts";
 import { writeRows } from "../lib/table/write.ts";
 import { stackRows, takeRows } from "../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../lib/tensor/tensor.ts";
 import type { Fitted } from "../mod.ts";
 import type { ReadOptions } from "../table.ts";
 import { about, sourceOf, tellAbout } from "./files.ts";
+import { checkNotPrintedTo } from "./outputs.ts";
 import { print } from "./terminal.ts";
 
 /** Gives a function from a row of x to its new cells. */
@@ -23,6 +25,14 @@ export function headerWith(own: readonly string[], added: readonly string[]): st
   const unused = (name: string): string => added.includes(name) || own.includes(name) ? unused(`input_${name}`) : name;
   const renamed = (name: string): string => added.includes(name) ? unused(name) : name;
   return writeRows([[...own.map(renamed), ...added]]);
+}
+
+/** The table at `path`, whose rows are to be printed as they are read. */
+export function openRows(path: string, options: Opening, live = false): Promise<Sheet> {
+  return about(path, () => {
+    checkNotPrintedTo(path);
+    return openSheet(sourceOf(path), options, live);
+  });
 }
 
 /** The rows of a batch that can be answered, and their inputs. Unless the model `fills` gaps, they must have none. */
@@ -48,7 +58,7 @@ export async function answerRows(
   answers: Answers,
   together = false,
 ): Promise<void> {
-  const sheet = await about(path, () => openSheet(sourceOf(path), { ...options, schema: schemaOf(fitted) }));
+  const sheet = await openRows(path, { ...options, schema: schemaOf(fitted) });
   const batches = inputBatches(sheet, schemaOf(fitted), options);
   const { sequential } = methodOf(fitted.model);
   let past: Tensor[] = []; // a simulation needs all the rows so far

@@ -10,15 +10,16 @@ import { pointOf, type Row } from "../workflows/optimize/domain.ts";
 import { historyOf } from "../workflows/optimize/history.ts";
 import { reportOnStudy } from "../workflows/optimize/report.ts";
 import { roundedRows } from "../workflows/optimize/rounding.ts";
-import { namesIn, openRuns, runsAsText, trialsIn } from "../workflows/optimize/runs.ts";
+import { namesIn, openRuns, runsAsText, runsIn } from "../workflows/optimize/runs.ts";
 import { axesOf, checkFields, isRecord } from "../workflows/optimize/space.ts";
 import type { AnyStudy } from "../workflows/optimize/study.ts";
 import { leaderCells, tally, verdictOn } from "../workflows/optimize/summary.ts";
 import { withTrials } from "../workflows/optimize/tell.ts";
 import { aligned, type Command, count, rare, text, toggle, UsageError, type Values, yesOrNo } from "./arguments.ts";
-import { about, checkOutputs, sourceOf, tellAbout, writeAtomically } from "./files.ts";
+import { about, sourceOf, tellAbout } from "./files.ts";
 import { RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
-import { print, tell, warn } from "./terminal.ts";
+import { checkOutputs, writeAtomically } from "./outputs.ts";
+import { besideFiles, tell, warn } from "./terminal.ts";
 
 const FLAGS = {
   space: text("FILE.json", "The inputs and their ranges or choices, and any constraints. Required"),
@@ -94,7 +95,7 @@ export const SUGGEST: Command<typeof FLAGS> = {
       throw new UsageError("suggest needs --space FILE.json, the inputs that may be changed");
     }
     if (target === undefined) throw new UsageError("suggest needs --target COL, the column to improve");
-    await checkOutputs(values, [path, spacePath]);
+    await checkOutputs({ "--report": values.report }, [path, spacePath]);
     const plan = await about(spacePath, () => planIn(spacePath));
     if (path !== "-" && !existsSync(path)) {
       throw new Error(
@@ -103,14 +104,16 @@ export const SUGGEST: Command<typeof FLAGS> = {
     }
     const limited = plan.constraints?.flatMap((own) => "outcome" in own ? [own.outcome] : []) ?? [];
     const expected = [...Object.keys(plan.space), ...target.split(","), ...minimize?.split(",") ?? [], ...limited];
-    const sheet = await about(path, () => openRuns(sourceOf(path), expected, readOptions(values)));
+    const levels = axesOf(plan.space).flatMap(({ choices = [] }) => choices.map(String));
+    const sheet = await about(path, () => openRuns(sourceOf(path), expected, { ...readOptions(values), levels }));
     const objectives = await about(path, () => objectivesOf(sheet, values));
     const { noisy, initial } = values;
     const first = await about(
       spacePath,
       () => study({ ...plan, objectives, noisy, initial, key: key(values.seed ?? 0) }),
     );
-    const current = withTrials(first, await about(path, () => trialsIn(sheet, first, readOptions(values))));
+    const runs = await about(path, () => runsIn(sheet, first, readOptions(values)));
+    const current = withTrials(first, runs.trials);
     tellAbout(path, sheet.notices);
     const leaders = leaderCells(current);
     const aims = Object.entries(objectives).map(([name, direction]) => `${direction} ${name}`).join(" and ");
@@ -129,7 +132,9 @@ export const SUGGEST: Command<typeof FLAGS> = {
       best: current.best,
       front: current.front,
     };
-    await print(values.json ? `${JSON.stringify(record)}\n` : runsAsText(sheet, domain, next));
-    if (values.report !== undefined) await writeAtomically(values.report, await reportOnStudy(current, next));
+    await besideFiles(async (print) => {
+      await print(values.json ? `${JSON.stringify(record)}\n` : runsAsText(sheet, runs, domain, next));
+      if (values.report !== undefined) await writeAtomically(values.report, await reportOnStudy(current, next));
+    });
   },
 };

@@ -8,6 +8,17 @@ export function print(text: string): Promise<void> {
   return new Promise((resolve, reject) => process.stdout.write(text, (error) => error ? reject(error) : resolve()));
 }
 
+export type Print = typeof print;
+
+/** Runs `work`, which also writes files, with a `print` whose failure is put off until those are written. */
+export async function besideFiles(work: (print: Print) => Promise<void>): Promise<void> {
+  let failure: unknown;
+  await work(async (text) => {
+    if (!failure) await print(text).catch((error) => failure = error);
+  });
+  if (failure) throw failure;
+}
+
 /** `text` with control characters spelt out, so that a file's contents cannot steer the terminal. */
 export function printable(text: string): string {
   return text.replace(/(?!\n)\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`);

@@ -50,11 +50,14 @@ export function axis(field: string, title: string | null, dates = false): Record
     : { field, title, type: "quantitative", scale: { zero: false, nice: false, padding: 6 } };
 }
 
+/** A word joiner. Vega's parser takes a text such as "if" or "constructor" for a keyword, unless this follows it. */
+const ESCAPE = "\u2060";
+
 /** XML has no way to hold most control characters, or half of a surrogate pair. Line separators break Vega's expressions. */
 function drawable(_: string, value: unknown): unknown {
-  return typeof value === "string"
-    ? value.replace(/(?![\t\n\r])[\p{Cc}\p{Cs}\u2028\u2029\ufffe\uffff]/gu, "\ufffd")
-    : value;
+  if (typeof value !== "string") return value;
+  if (value === "if" || value in Object.prototype) return value + ESCAPE;
+  return value.replace(/(?![\t\n\r])[\p{Cc}\p{Cs}\u2028\u2029\ufffe\uffff]/gu, "\ufffd");
 }
 
 /** The chart as the text of an SVG file. */
@@ -62,7 +65,7 @@ export async function toSvg(spec: Chart): Promise<string> {
   const [{ compile }, { parse, View }] = await Promise.all([import("vega-lite"), import("vega")]);
   const view = new View(parse(compile(JSON.parse(JSON.stringify(spec, drawable))).spec), { renderer: "none" });
   try {
-    return await view.toSVG();
+    return (await view.toSVG()).replaceAll(ESCAPE, "");
   } finally {
     view.finalize();
   }

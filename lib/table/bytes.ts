@@ -1,7 +1,7 @@
-/** From a source to bytes, and from bytes to text. */
+/** From a source to bytes. */
 
 import { checkLimit } from "./limits.ts";
-import type { Opening, Source } from "./sheet.ts";
+import type { Source } from "./sheet.ts";
 
 /** A stream, and its first bytes, which it still holds. */
 export interface Bytes {
@@ -79,93 +79,6 @@ export async function whole({ chunks }: Bytes): Promise<Uint8Array<ArrayBuffer>>
     all.push(chunk);
   }
   return joined(all);
-}
-
-/** UTF-16 shows by its byte-order mark, or by the zeros beside each Latin letter. */
-function wideEncoding(head: Uint8Array): string | undefined {
-  if (head[0] + head[1] === 0xff + 0xfe) return head[0] === 0xff ? "utf-16le" : "utf-16be";
-  const [even, odd] = [0, 1].map((side) =>
-    head.filter((byte, at) => byte === 0 && at % 2 === side).length / head.length
-  );
-  return odd > 0.3 && even < 0.05 ? "utf-16le" : even > 0.3 && odd < 0.05 ? "utf-16be" : undefined;
-}
-
-/** A character of UTF-8, as Latin-1 shows it, or else any other byte beyond ASCII. */
-const BEYOND_ASCII = /([\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3})|[\x80-\xff]/g;
-/** What Windows-1252 has where Latin-1 has controls. Node 20's decoder takes the two for the same. */
-const WINDOWS = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
-
-/** UTF-8, with any bytes that are not taken for Windows-1252. A file that was edited in two places can be both. */
-function mixedDecoder(notices: string[]): (chunk?: Uint8Array) => string {
-  const strict = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
-  const lenient = new TextDecoder();
-  const notice = "Some bytes are not UTF-8, and were read as Windows-1252. If names look wrong, pass --encoding.";
-  let held: Uint8Array = new Uint8Array(0);
-  return (chunk) => {
-    const all = held.length === 0 && chunk ? chunk : joined([held, ...chunk ? [chunk] : []]);
-    const lead = chunk ? all.subarray(-3).findLastIndex((byte) => byte >= 0xc0) : -1; // its character may go on in the next chunk
-    const bytes = lead < 0 ? all : all.subarray(0, Math.max(0, all.length - 3) + lead);
-    held = all.subarray(bytes.length);
-    try {
-      return strict.decode(bytes);
-    } catch {
-      if (!notices.includes(notice)) notices.push(notice);
-      return Array.from(bytes, (byte) => String.fromCharCode(byte)).join("").replace(
-        BEYOND_ASCII,
-        (match, utf8) =>
-          utf8
-            ? lenient.decode(Uint8Array.from(match, (byte) => byte.charCodeAt(0)))
-            : WINDOWS[match.charCodeAt(0) - 0x80] ?? match,
-      );
-    }
-  };
-}
-
-/** UTF-8 until some bytes are not, and from there on `encoding`. */
-function fallbackDecoder(encoding: string): (chunk?: Uint8Array) => string {
-  const strict = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
-  let other: TextDecoder | undefined;
-  return (chunk) => {
-    const stream = chunk !== undefined;
-    try {
-      if (!other) return strict.decode(chunk, { stream });
-    } catch {
-      other = new TextDecoder(encoding);
-    }
-    return other.decode(chunk, { stream });
-  };
-}
-
-function decoderFor(
-  head: Uint8Array,
-  { encoding, schema }: Opening,
-  notices: string[],
-): (chunk?: Uint8Array) => string {
-  const known = encoding ?? wideEncoding(head);
-  if (known) {
-    const decoder = new TextDecoder(known);
-    return (chunk) => decoder.decode(chunk, { stream: chunk !== undefined });
-  }
-  const trained = schema?.encoding;
-  return trained && !/^utf/i.test(trained) ? fallbackDecoder(trained) : mixedDecoder(notices);
-}
-
-/** The text, in pieces, without a byte-order mark. */
-export async function* textOf(
-  { head, chunks }: Bytes,
-  options: Opening,
-  notices: string[],
-): AsyncGenerator<string> {
-  const decode = decoderFor(head, options, notices);
-  let first = true;
-  for await (const chunk of chunks) {
-    const text = decode(chunk);
-    const zeros = first ? text.slice(0, HEAD).split("\0").length - 1 : 0;
-    if (zeros > 2) throw new SyntaxError("This is not text, Parquet or .xlsx: save the table as CSV");
-    yield (first ? text.replace(/^\ufeff/, "") : text).replaceAll("\0", "");
-    first = false;
-  }
-  yield decode();
 }
 
 /** `read`, with a library's error put in plain words. */

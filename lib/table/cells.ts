@@ -1,15 +1,18 @@
 /** A table's cells in memory: numbers as floats, and everything else as codes for its text. */
 
-import { decoderOf } from "./decoder.ts";
+import { type ColumnReading, decoderOf } from "./decoder.ts";
 import { checkLimit } from "./limits.ts";
-import { decimalOf, isGap, numberIn, unambiguous } from "./numbers.ts";
-import { type Column, inputNames } from "./schema.ts";
+import { decimalOf, isGap, numberIn, unambiguous, unitIn } from "./numbers.ts";
+import { inputNames } from "./schema.ts";
+import type { Range } from "./sentinels.ts";
 import { type Batch, quoted, type Sheet, unguarded } from "./sheet.ts";
 
 /** What is known of one column. */
 interface Contents {
   /** How many cells are numbers. */
   numbers: number;
+  /** The first row of each sign that its numbers have, such as % or €. */
+  readonly units: Map<string, number>;
   /** Each text that is no number and no gap, with its code from 1, how often it occurs, and its first row. */
   readonly texts: Map<string, { readonly code: number; count: number; readonly row: number }>;
 }
@@ -19,6 +22,8 @@ interface Block {
   readonly rows: number;
   readonly numbers: Float64Array;
   readonly codes: (Int32Array | undefined)[];
+  /** For each column that has percentages, a 1 in their rows. */
+  readonly percentages: (Uint8Array | undefined)[];
   /** Whether every cell is a number. */
   plain?: boolean;
 }
@@ -33,6 +38,8 @@ export class Cells {
   readonly #missing: readonly string[];
   readonly #before: number;
   readonly #excused = new Map<number, ReadonlySet<string>>();
+  readonly #lows: Float64Array;
+  readonly #highs: Float64Array;
   rows = 0;
 
   /** `before` is how many rows of the file came earlier, for messages. */
@@ -40,15 +47,17 @@ export class Cells {
     this.sheet = sheet;
     this.#missing = missing;
     this.#before = before;
-    this.contents = sheet.names.map(() => ({ numbers: 0, texts: new Map() }));
+    this.contents = sheet.names.map(() => ({ numbers: 0, units: new Map(), texts: new Map() }));
+    this.#lows = new Float64Array(sheet.names.length).fill(Infinity);
+    this.#highs = new Float64Array(sheet.names.length).fill(-Infinity);
   }
 
   add(batch: Batch): void {
     const { rows } = batch;
     const { length: width } = this.contents;
     checkLimit("cells", (this.rows + rows) * width);
-    const block: Block = { rows, numbers: batch.numbers ?? new Float64Array(rows * width).fill(NaN), codes: [] };
-    const { numbers } = block;
+    const numbers = batch.numbers ?? new Float64Array(rows * width).fill(NaN);
+    const block: Block = { rows, numbers, codes: [], percentages: [] };
     const sentinels = this.#missing.map((text) => numberIn(text, decimalOf([text]) ?? ".")).filter(Number.isFinite);
     block.plain = sentinels.length === 0 && allFinite(numbers);
     for (let column = 0; column < width; column++) {
@@ -64,21 +73,43 @@ export class Cells {
           numbers[at] = NaN;
           if (isGap(cell, false) || this.#missing.includes(cell)) continue;
           const value = contents.texts.has(cell) ? NaN : unambiguous(cell, decimal);
+          const line = this.#before + this.rows + row + 1;
           if (!Number.isFinite(value)) {
-            const entry = contents.texts.get(cell) ??
-              { code: contents.texts.size + 1, count: 0, row: this.#before + this.rows + row + 1 };
+            const entry = contents.texts.get(cell) ?? { code: contents.texts.size + 1, count: 0, row: line };
             if (entry.count++ === 0) contents.texts.set(detached(cell), entry);
             (block.codes[column] ??= new Int32Array(rows))[row] = entry.code;
             continue;
           }
           numbers[at] = value;
+          const unit = unitIn(cell);
+          if (unit && !contents.units.has(unit)) contents.units.set(unit, line);
+          if (unit === "%") (block.percentages[column] ??= new Uint8Array(rows))[row] = 1;
         }
         if (sentinels.length > 0 && sentinels.includes(numbers[at])) numbers[at] = NaN;
         else contents.numbers++;
       }
     }
+    widen(this.#lows, this.#highs, numbers);
     this.#blocks.push(block);
     this.rows += rows;
+  }
+
+  /** The lowest and the highest number in a column. */
+  extremes(column: number): Range {
+    return [this.#lows[column], this.#highs[column]];
+  }
+
+  /** A column's numbers: those that are plain, and those that had a percent sign, as fractions. */
+  numbersOf(column: number): { plain: Float64Array; fractions: Float64Array } {
+    const plain: number[] = [];
+    const fractions: number[] = [];
+    for (const { rows, numbers, percentages } of this.#blocks) {
+      for (let row = 0; row < rows; row++) {
+        const value = numbers[row * this.contents.length + column];
+        if (!Number.isNaN(value)) (percentages[column]?.[row] ? fractions : plain).push(value);
+      }
+    }
+    return { plain: Float64Array.from(plain), fractions: Float64Array.from(fractions) };
   }
 
   /** The texts of a column, less those that are gaps among numbers. */
@@ -160,7 +191,7 @@ export class Cells {
   }
 
   /** The value of each cell of `column`, with a category's as its place among the levels. Gaps are NaN, and unseen categories −1. */
-  #reader(at: number, column: Column): (block: Block, row: number) => number {
+  #reader(at: number, column: ColumnReading): (block: Block, row: number) => number {
     const { ofText, ofNumber } = decoderOf(column);
     const decoded = [column.levels?.[0] === "" ? 0 : NaN]; // a gap may be a level of its own
     for (const text of this.contents[at].texts.keys()) {
@@ -173,12 +204,16 @@ export class Cells {
     return (block, row) => {
       const number = block.numbers[row * width + at];
       if (Number.isNaN(number)) return decoded[block.codes[at]?.[row] ?? 0];
-      const value = ofNumber(number);
+      const isPercentage = block.percentages[at]?.[row] === 1;
+      if (!isPercentage && column.sentinels?.includes(number)) return NaN;
+      const value = ofNumber(number, isPercentage);
       if (!Number.isNaN(value)) return value;
       throw new RangeError(
         `The column ${
           quoted(this.sheet.names[at])
-        } holds plain numbers such as ${number} where dates belong: write dates such as 2020-04-03`,
+        } holds plain numbers such as ${number} where dates belong: write them as ${
+          column.elapsed ? "26:30:00" : "2020-04-03"
+        }`,
       );
     };
   }
@@ -189,7 +224,7 @@ export class Cells {
    * With `last`, the cells are given up.
    */
   encode(
-    columns: readonly Column[],
+    columns: readonly ColumnReading[],
     places: readonly number[],
     spread: boolean,
     last = false,
@@ -202,7 +237,7 @@ export class Cells {
     const unseen = columns.map(() => 0);
     const readers = columns.map((column, j) => this.#reader(places[j], column));
     let first = 0;
-    const numeric = columns.every(({ kind }) => kind === "number");
+    const numeric = columns.every(({ kind, sentinels, plain }) => kind === "number" && !sentinels?.length && !plain);
     for (const block of this.#blocks) {
       const copies = numeric && block.plain;
       if (copies) {
@@ -229,6 +264,16 @@ export class Cells {
 function allFinite(numbers: Float64Array): boolean {
   for (let at = 0; at < numbers.length; at++) if (!Number.isFinite(numbers[at])) return false;
   return true;
+}
+
+/** Widens each column's range to take in row-major `numbers`. Gaps do not count. */
+function widen(lows: Float64Array, highs: Float64Array, numbers: Float64Array): void {
+  for (let at = 0; at < numbers.length;) {
+    for (let j = 0; j < lows.length; j++, at++) {
+      if (numbers[at] < lows[j]) lows[j] = numbers[at];
+      if (numbers[at] > highs[j]) highs[j] = numbers[at];
+    }
+  }
 }
 
 /** Copies the columns at `places` of rows that are `width` long into `into`. */

@@ -3,7 +3,6 @@
 import { groupBy } from "../group.ts";
 import type { Cells } from "./cells.ts";
 import { examine, type Use } from "./columns.ts";
-import type { DateOrder } from "./dates/days.ts";
 import { findColumn } from "./places.ts";
 import type { Column, Schema } from "./schema.ts";
 import { type Opening, quoted } from "./sheet.ts";
@@ -15,8 +14,8 @@ export interface Choice extends Opening {
   readonly gaps?: "fill" | "drop";
 }
 
-export function namedColumn(cells: Cells, given: string, use: Use, order?: DateOrder): Column {
-  const found = examine(cells, findColumn(cells.sheet, given, true), use, order);
+export function namedColumn(cells: Cells, given: string, use: Use, options: Opening): Column {
+  const found = examine(cells, findColumn(cells.sheet, given, true), use, options);
   if (typeof found !== "string") return found;
   throw new RangeError(`The column ${quoted(given)} cannot be used, as ${found}: choose another`);
 }
@@ -37,18 +36,24 @@ function writtenIn(cells: Cells, position: number): number {
   return numbers + cells.countOf(position, texts.keys());
 }
 
+function sentinelCount(cells: Cells, { position, sentinels }: Column): number {
+  return sentinels ? cells.numbersOf(position).plain.filter((value) => sentinels.includes(value)).length : 0;
+}
+
 /** Every usable column that is not `taken`. An index comes first, wherever its format keeps it. */
-function unaskedInputs(cells: Cells, taken: readonly Column[], { dateOrder, gaps }: Choice): Column[] {
+function unaskedInputs(cells: Cells, taken: readonly Column[], choice: Choice): Column[] {
   const { sheet } = cells;
+  const fills = choice.gaps === "fill";
   const rows = cells.rows - cells.emptyRows();
-  const needed = gaps === "fill" ? Math.min(LEAST_PRESENT, rows / 2) : rows / 2;
+  const needed = fills ? Math.min(LEAST_PRESENT, rows / 2) : rows / 2;
+  const tooFew = (count: number): string | undefined =>
+    count > 0 && count < needed ? `${rows - count} of its ${rows} values are missing` : undefined;
   return [...new Set([...sheet.index ?? [], ...sheet.names.keys()])].flatMap((j) => {
     if (taken.some(({ position }) => position === j)) return [];
     const name = sheet.names[j];
     const present = writtenIn(cells, j);
-    const found = present > 0 && present < needed
-      ? `${rows - present} of its ${rows} values are missing`
-      : examine(cells, j, "unasked input", dateOrder, gaps === "fill");
+    const column = tooFew(present) ?? examine(cells, j, "unasked input", choice, fills);
+    const found = typeof column === "string" ? column : tooFew(present - sentinelCount(cells, column)) ?? column;
     if (typeof found !== "string") return [name ? { ...found, position: findColumn(sheet, name, false) } : found];
     if (name || present > 0) sheet.notices.push(`Left out the column ${quoted(name || `${j + 1}`)}: ${found}.`);
     return [];
@@ -85,7 +90,7 @@ function categoryNotices(columns: readonly Column[]): string[] {
 function chooseColumns(cells: Cells, choice: Choice): Pick<Schema, "features" | "targets" | "noise"> {
   const { names, notices } = cells.sheet;
   const listed = (given: readonly (string | number)[], use: Use): Column[] =>
-    wholeNames(given, names).map((name) => namedColumn(cells, name, use, choice.dateOrder));
+    wholeNames(given, names).map((name) => namedColumn(cells, name, use, choice));
   const targets = listed([choice.target!].flat(), "target");
   const [noise] = listed(choice.noise === undefined ? [] : [choice.noise], "target");
   const taken = [...targets, ...noise ? [noise] : []];
@@ -132,6 +137,7 @@ export function schemaFor(cells: Cells, choice: Choice): Schema {
     width: names.length,
     header,
     missing: [...new Set(missing)],
+    ...choice.sentinels === "keep" && { sentinels: choice.sentinels },
     ...choice.gaps === "fill" && { gaps: choice.gaps },
     ...delimiter && { delimiter },
     ...encoding && { encoding },

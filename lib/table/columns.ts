@@ -1,20 +1,24 @@
 /** Telling what a column holds. */
 
 import type { Cells } from "./cells.ts";
-import { digitDates, wordDates } from "./dates/column.ts";
-import type { DateOrder } from "./dates/days.ts";
+import { digitDates, withDateStyle, wordDates } from "./dates/column.ts";
 import { areYearless } from "./dates/evidence.ts";
-import { levelOf } from "./decoder.ts";
+import { type ColumnReading, levelOf } from "./decoder.ts";
 import { areBearings, isCoordinate } from "./degrees.ts";
 import { numberIn } from "./numbers.ts";
 import { findColumn } from "./places.ts";
+import { asQuantity, withNumberStyle } from "./quantities.ts";
 import { areRowNumbers, INDEX_NAME, isIndex } from "./row_index.ts";
 import type { Column } from "./schema.ts";
+import type { Opening } from "./sheet.ts";
 
 /** The most categories in a column that is taken unasked, and in one that is named. */
 const MAX_LEVELS = { unasked: 64, named: 1000 };
 /** Where gaps are filled, an unseen level costs no row. The second then holds for both, up to so many zeros and ones. */
 const MOST_INDICATORS = 2e7;
+
+/** A target may have this many classes, however few rows each has. */
+const FEW_CLASSES = 10;
 
 /** How a column comes to be looked at. One that is named is taken if it can be at all. Only inputs can be dates in digits. */
 export type Use = "target" | "named input" | "unasked input";
@@ -67,14 +71,16 @@ function checkNoStrayWords(cells: Cells, position: number): void {
   if (2 * numeric >= present && !areCodes) throw cells.misfit(position, doubtful[0] ?? words[0], "number");
 }
 
-function asCategories(column: Column, cells: Cells, named: boolean, fills: boolean): Column | string {
+function asCategories(column: Column, cells: Cells, use: Use, fills: boolean): Column | string {
   const { position } = column;
+  const named = use !== "unasked input";
   const affordable = Math.max(MAX_LEVELS.unasked, fills ? Math.floor(MOST_INDICATORS / cells.rows) : 0);
   const limit = Math.min(MAX_LEVELS.named, named ? Infinity : affordable);
   const texts = [...cells.contents[position].texts.keys()].slice(0, limit + 1).map(levelOf);
   const levels = [...new Set([...texts, ...Array.from(cells.distinctNumbers(position, limit), String)])].sort();
-  const mostlyDifferent = levels.length > 2 && 2 * levels.length > presentIn(cells, position);
-  if (levels.length <= limit && (named || !mostlyDifferent)) return { ...column, kind: "category", levels };
+  const few = { target: FEW_CLASSES, "named input": Infinity, "unasked input": 2 }[use];
+  const mostlyDifferent = levels.length > few && 2 * levels.length > presentIn(cells, position);
+  if (levels.length <= limit && !mostlyDifferent) return { ...column, kind: "category", levels };
   if (areYearless(cells.words(position))) return "its dates have no year";
   const count = levels.length > limit ? `over ${limit}` : levels.length;
   return `it looks like an identifier or free text, with ${count} different values`;
@@ -86,19 +92,26 @@ function nameAt(sheet: Cells["sheet"], position: number): string {
 }
 
 /** What the column at `position` holds, or why it is of no use. */
-export function examine(cells: Cells, position: number, use: Use, order?: DateOrder, fills = false): Column | string {
+export function examine(cells: Cells, position: number, use: Use, options: Opening, fills = false): Column | string {
   if (presentIn(cells, position) === 0) return "it is empty";
   const column: Column = { name: nameAt(cells.sheet, position), position, kind: "number" };
   const hasWords = cells.words(position).length > 0;
   if (hasWords || use !== "target") {
-    const dates = (hasWords ? wordDates : digitDates)(column, cells, order);
+    const dates = (hasWords ? wordDates : digitDates)(column, cells, options.dateOrder);
     if (dates) return dates;
   }
   const labels = use === "unasked input" && asLabels(cells, position);
   if (labels) return labels;
   const decimal = cells.sheet.knownDecimals?.[position];
-  if (!hasWords) return { ...column, ...decimal && { decimal } };
+  if (!hasWords) return asQuantity({ ...column, ...decimal && { decimal } }, cells, options);
   if (isCompass(cells, position)) return { ...column, compass: true };
   checkNoStrayWords(cells, position);
-  return asCategories(column, cells, use !== "unasked input", fills);
+  return asCategories(column, cells, use, fills);
+}
+
+/** A model's `column` as it is read at `place` in another table. */
+export function withStyle(column: ColumnReading, cells: Cells, place: number, options: Opening): ColumnReading {
+  return column.kind === "number"
+    ? withNumberStyle(column, cells, place, options)
+    : withDateStyle(column, cells, place, options.dateOrder);
 }

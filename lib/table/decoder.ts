@@ -3,14 +3,19 @@
 import { spelled } from "./dates/digits.ts";
 import { dateIn } from "./dates/times.ts";
 import { degreesIn, isCoordinate } from "./degrees.ts";
-import { numberIn } from "./numbers.ts";
-import type { Column } from "./schema.ts";
-import { unguarded } from "./sheet.ts";
+import { timesPowerOfTen } from "./numbers.ts";
+import type { Column, PercentScale } from "./schema.ts";
+
+/** A model's column, with what one table has shown of how to read it there. */
+export interface ColumnReading extends Column {
+  /** The scale of that table's numbers that have no percent sign. Default: the column's own. */
+  readonly plain?: PercentScale;
+}
 
 /** A category becomes its place among the levels, or −1 if it has none. What does not fit its column becomes NaN. */
 export interface Decoder {
   ofText(text: string): number;
-  ofNumber(value: number): number;
+  ofNumber(value: number, isPercentage?: boolean): number;
 }
 
 /** The level that a text stands for. Spreadsheets and languages differ in how they spell truth. */
@@ -19,20 +24,24 @@ export function levelOf(text: string): string {
 }
 
 function categoryDecoder(levels: readonly string[]): Decoder {
-  // A model file may hold a level as it was written, where its cell is now read as a number or loses an apostrophe.
-  const asRead = (level: string): string => /[°º˚]/.test(level) ? `${numberIn(level, ".")}` : unguarded(level);
-  const places = new Map([...levels.map(asRead), ...levels].map((level, k) => [level, k % levels.length]));
+  const places = new Map(levels.map((level, k) => [level, k]));
   return { ofText: (text) => places.get(levelOf(text)) ?? -1, ofNumber: (value) => places.get(`${value}`) ?? -1 };
 }
 
-export function decoderOf({ name, kind, levels, dateOrder = "dmy", firstYear, digits, compass }: Column): Decoder {
+function numberDecoder({ name, compass, percent = "fraction", plain = percent }: ColumnReading): Decoder {
+  return {
+    ofText: compass || isCoordinate(name) ? degreesIn : () => NaN,
+    ofNumber(value, isPercentage): number {
+      if ((isPercentage ? "fraction" : plain) === percent) return value;
+      return timesPowerOfTen(value, percent === "points" ? 2 : -2);
+    },
+  };
+}
+
+export function decoderOf(column: ColumnReading): Decoder {
+  const { kind, levels, dateOrder = "dmy", firstYear, digits, origin } = column;
   if (kind === "category") return categoryDecoder(levels!);
-  if (kind === "number") {
-    return {
-      ofText: compass || isCoordinate(name) ? degreesIn : () => NaN,
-      ofNumber: (value) => value,
-    };
-  }
-  const ofText = (text: string): number => dateIn(text, dateOrder, firstYear);
+  if (kind === "number") return numberDecoder(column);
+  const ofText = (text: string): number => dateIn(text, dateOrder, firstYear, origin);
   return { ofText, ofNumber: (value) => digits ? ofText(spelled(value, digits)) : NaN };
 }

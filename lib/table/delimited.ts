@@ -14,10 +14,17 @@ const TAIL = 2 ** 12;
 
 /** Blocks of whole lines that end in "\n", with whether each is the last. `live` ones come as soon as they can. */
 async function* blocksOf(pieces: AsyncIterable<string>, live: boolean): AsyncGenerator<[text: string, last: boolean]> {
-  const unified = (text: string): string => text.includes("\r") ? text.replace(/\r*\n|\r/g, "\n") : text;
+  // Loggers that lose power leave zeros in their files.
+  const unified = (text: string): string =>
+    (text.includes("\r") ? text.replace(/\r*\n|\r/g, "\n") : text).replaceAll("\0", "");
   const [block, tail] = live ? [0, 0] : [BLOCK, TAIL];
   let pending = "";
+  let isFirst = true;
   for await (const piece of pieces) {
+    if (isFirst && piece.slice(0, TAIL).split("\0").length > 3) {
+      throw new SyntaxError("This is not text, Parquet or .xlsx: save the table as CSV");
+    }
+    isFirst = false;
     if ((pending += piece).length < block + tail) continue;
     const cut = 1 + pending.lastIndexOf(pending.includes("\n") ? "\n" : "\r", pending.length - tail);
     checkLimit("line", pending.length - cut - tail);

@@ -1,7 +1,8 @@
 /** The inputs of a table to predict, a batch at a time. */
 
 import { Cells } from "./cells.ts";
-import { withDateStyle } from "./dates/column.ts";
+import { withStyle } from "./columns.ts";
+import type { ColumnReading } from "./decoder.ts";
 import { placesOf } from "./places.ts";
 import type { Matrix } from "./read.ts";
 import { explain, filledNotice, Remarks } from "./remarks.ts";
@@ -24,7 +25,7 @@ export async function* inputBatches(
   options: ReadOptions,
   extra: readonly Column[] = [],
 ): AsyncGenerator<InputBatch> {
-  let columns = [...schema.features, ...extra];
+  let columns: ColumnReading[] = [...schema.features, ...extra];
   const places = placesOf(sheet, schema, columns);
   const missing = [...schema.missing, ...options.missing ?? []];
   const remarks = new Remarks();
@@ -36,11 +37,13 @@ export async function* inputBatches(
     const cells = new Cells(sheet, missing, before);
     cells.add(batch);
     // The first rows settle the order of dates, and later ones must keep to it.
-    columns = columns.map((column, j) =>
-      withDateStyle(column, cells, places[j], before > 0 ? column.dateOrder : options.dateOrder)
-    );
+    columns = columns.map((column, j) => {
+      const dateOrder = before > 0 ? column.dateOrder : options.dateOrder;
+      return withStyle(column, cells, places[j], { ...options, dateOrder, schema });
+    });
+    remarks.addNumbers(columns, cells, places);
     const { data, widths, ...found } = cells.encode(columns, places, true);
-    remarks.add(columns, data, widths);
+    remarks.addDates(columns, data, widths);
     gaps = gaps.map((count, j) => count + found.gaps[j]);
     unseen = unseen.map((count, j) => count + found.unseen[j]);
     before += batch.rows;

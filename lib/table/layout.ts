@@ -33,8 +33,8 @@ export class Layout implements Omit<Sheet, "batches"> {
   readonly #leads: ReadonlySet<string>;
   /** Rows that belong to the table only if an ordinary one follows. */
   readonly #held: Row[] = [];
-  /** Words such as "Total" that have begun a row in the middle of the table, and so are ordinary. */
-  readonly #seen = new Set<string>();
+  /** Words such as "Total" that are categories: declared ones, and those that have begun a row with another after it. */
+  readonly #seen: Set<string>;
   readonly #skipped = { comment: 0, "repeated header": 0 };
   #rows = 0;
 
@@ -60,6 +60,8 @@ export class Layout implements Omit<Sheet, "batches"> {
     this.knownDecimals = knownDecimals;
     this.start = start;
     this.#typed = typed;
+    const trained = options.schema && [...options.schema.features, ...options.schema.targets];
+    this.#seen = new Set(options.levels ?? trained?.flatMap(({ levels = [] }) => levels));
     this.#head = head?.join();
     this.#leads = new Set(rows.filter((row) => filled(row) > 1).map(([lead]) => lead.trim()));
   }
@@ -96,7 +98,11 @@ export class Layout implements Omit<Sheet, "batches"> {
     const count = filled(row);
     const lead = row[0].trim();
     const { length } = this.names;
-    if (count === 0 || (/^((grand )?totals?|sum|mean|average):?$/i.test(lead) && !this.#seen.has(lead))) return true;
+    if (count === 0) return true;
+    if (/^((grand )?totals?|sum|mean|average):?$/i.test(lead) && !this.#seen.has(lead)) {
+      // A footer has each word once. Several are a category, such as a series of totals at the end of the file.
+      if (!this.#held.some(([own]) => own.trim() === lead)) return true;
+    }
     if (this.#typed.length === 0 || (count === length && row.length === length)) return false;
     // With no values, it is a note if it has the wrong shape, has words where values belong, or reads like a sentence.
     const { values, words } = tally(row, this.#typed);

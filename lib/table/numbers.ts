@@ -37,6 +37,17 @@ export function numberIn(cell: string, decimal: Decimal): number {
   return Number(`${signs}${mantissa}e${Number(exponent) - (percent ? 2 : 0)}`);
 }
 
+/** `value` with its decimal point moved, so that 0.567 becomes 56.7 and not 56.699999999999996. */
+export function timesPowerOfTen(value: number, power: number): number {
+  const [mantissa, exponent] = value.toExponential().split("e");
+  return Number(`${mantissa}e${Number(exponent) + power}`);
+}
+
+/** The sign of a unit on the number in `cell`: a percent sign, a currency's, °C or °F. */
+export function unitIn(cell: string): string | undefined {
+  return /[%$€£¥]|(?<=[°º˚] ?)[CF]$/.exec(cell)?.[0].replace(/[CF]/, "°$&");
+}
+
 /** The decimal mark under which more of `cells` are numbers, if there is one. */
 export function decimalOf(cells: readonly string[]): Decimal | undefined {
   const marked = cells.filter((cell) => /[.,]/.test(cell));

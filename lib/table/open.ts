@@ -1,16 +1,19 @@
 /** Opening a table of any format. The format is told from the contents, and each one's library is loaded only if needed. */
 
-import { openBytes, textOf, whole } from "./bytes.ts";
+import { openBytes, whole } from "./bytes.ts";
 import { delimitedSheet } from "./delimited.ts";
 import { excelSheet } from "./excel.ts";
 import { jsonSheet } from "./json.ts";
+import { checkReadOptions } from "./options.ts";
 import { parquetSheet } from "./parquet.ts";
 import type { Opening, Sheet, Source } from "./sheet.ts";
+import { textOf } from "./text.ts";
 import { namesInZip, tableInZip, unzipped } from "./zip.ts";
 
 /** The sheet in `source`. If it is `live`, rows of delimited text and of JSON Lines come as soon as their lines end. */
-export function openSheet(source: Source, options: Opening, live = false): Promise<Sheet> {
-  return sheetIn(source, options, { notices: [], live, zipped: false });
+export async function openSheet(source: Source, options: Opening, live = false): Promise<Sheet> {
+  checkReadOptions(options);
+  return await sheetIn(source, options, { notices: [], live, zipped: false });
 }
 
 /** How a file was reached. */

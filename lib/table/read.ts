@@ -3,8 +3,9 @@
 import { checkChoice, checkOptions } from "../check.ts";
 import { Cells } from "./cells.ts";
 import { schemaFor } from "./choose.ts";
-import { withDateStyle } from "./dates/column.ts";
+import { withStyle } from "./columns.ts";
 import { openSheet } from "./open.ts";
+import { READ_OPTIONS } from "./options.ts";
 import { placesOf } from "./places.ts";
 import { explain, filledNotice, Remarks } from "./remarks.ts";
 import type { Column, Schema } from "./schema.ts";
@@ -51,8 +52,6 @@ export interface TableData {
   readonly notices: readonly string[];
 }
 
-export const READ_OPTIONS = ["missing", "delimiter", "decimal", "dateOrder", "header", "encoding", "sheet"];
-
 /** Reads delimited text, JSON, JSON Lines, ARFF, Parquet or .xlsx, compressed or not. What is ambiguous is refused, not guessed. */
 export async function readTable(source: Source, options: TableOptions): Promise<TableData> {
   checkOptions("readTable", options, ["target", "features", "noise", "schema", "gaps", ...READ_OPTIONS]);
@@ -74,17 +73,16 @@ export async function tableOf(sheet: Sheet, options: TableOptions, part = false)
   const { features, targets, noise } = schema;
   const all = [...features, ...targets, ...noise ? [noise] : []];
   const places = options.schema ? placesOf(sheet, schema, all) : all.map(({ position }) => position);
-  const columns = options.schema
-    ? all.map((column, j) => withDateStyle(column, cells, places[j], options.dateOrder))
-    : all;
+  const columns = options.schema ? all.map((column, j) => withStyle(column, cells, places[j], options)) : all;
   const count = features.length;
   const empty = cells.emptyRows();
+  const remarks = new Remarks();
+  remarks.addNumbers(columns, cells, places);
   const rest = cells.encode(columns.slice(count), places.slice(count), false);
   const x = cells.encode(columns.slice(0, count), places.slice(0, count), true, true);
 
-  const remarks = new Remarks();
-  remarks.add(columns.slice(0, count), x.data, x.widths);
-  remarks.add(columns.slice(count), rest.data, rest.widths);
+  remarks.addDates(columns.slice(0, count), x.data, x.widths);
+  remarks.addDates(columns.slice(count), rest.data, rest.widths);
   sheet.notices.push(...remarks.notices());
 
   // Complete rows move up in place, so that a large table is not copied again.

@@ -2,6 +2,9 @@
 
 import type { DateDigits } from "./dates/digits.ts";
 
+/** The plain number that stands for 12%: 0.12 as a fraction, and 12 in percentage points. */
+export type PercentScale = "fraction" | "points";
+
 /** One column of the table that a model was trained on. */
 export interface Column {
   /** Its name, or its number from 1 if it had none. An index with no name is called "index". */
@@ -18,6 +21,18 @@ export interface Column {
   readonly firstYear?: number;
   /** How its dates were written, if as plain numbers. */
   readonly digits?: DateDigits;
+  /** Whether its dates are durations or times of day. */
+  readonly elapsed?: boolean;
+  /** The day that its dates count from, if they are too close together to count from 1970. */
+  readonly origin?: number;
+  /** Round numbers about its lowest and highest. They settle what the numbers of later tables mean. */
+  readonly range?: readonly [low: number, high: number];
+  /** The numbers that marked its gaps, such as −9999. */
+  readonly sentinels?: readonly number[];
+  /** What 12% became, if it had percent signs. */
+  readonly percent?: PercentScale;
+  /** The sign of its currency or its scale of temperature, if it had one. */
+  readonly unit?: string;
   /** Its decimal mark, where that showed or was told. */
   readonly decimal?: "." | ",";
   /** Whether its numbers had a compass letter, as in 12.5W. */
@@ -38,6 +53,8 @@ export interface Schema {
   readonly header: boolean;
   /** More ways that it wrote a gap. */
   readonly missing: readonly string[];
+  /** Whether numbers such as −9999 are data. */
+  readonly sentinels?: "keep";
   /** Whether rows with gaps in their inputs are kept. */
   readonly gaps?: "fill";
   /** What was told of its file. Each serves again unless a later file shows otherwise. */

@@ -4,7 +4,8 @@ import { isAbsolute, sep } from "node:path";
 import * as fs from "node:fs";
 import { checkOptions } from "../check.ts";
 import { openSheet } from "./open.ts";
-import { READ_OPTIONS, type TableData, tableOf, type TableOptions } from "./read.ts";
+import { READ_OPTIONS } from "./options.ts";
+import { type TableData, tableOf, type TableOptions } from "./read.ts";
 import type { Schema } from "./schema.ts";
 import type { Batch } from "./sheet.ts";
 

@@ -2,7 +2,7 @@
 
 import type { DateOrder } from "./dates/days.ts";
 import type { Decimal } from "./numbers.ts";
-import type { Schema } from "./schema.ts";
+import type { PercentScale, Schema } from "./schema.ts";
 
 /** A path, the bytes of a file, or a stream of them. */
 export type Source = string | URL | Uint8Array | AsyncIterable<Uint8Array>;
@@ -11,6 +11,10 @@ export type Source = string | URL | Uint8Array | AsyncIterable<Uint8Array>;
 export interface ReadOptions {
   /** More ways that a gap is written, such as `"-999"`. */
   readonly missing?: readonly string[];
+  /** What a number such as −9999 is, if it lies far from the rest of its column. Default: a gap. */
+  readonly sentinels?: "gap" | "keep";
+  /** Whether 12% is the same as a plain 0.12 or a plain 12. Default: as the column's other numbers show. */
+  readonly percent?: PercentScale;
   /** What stands between cells. A space means any run of spaces and tabs. */
   readonly delimiter?: string;
   /** The character before the decimals. */
@@ -21,7 +25,7 @@ export interface ReadOptions {
   readonly header?: boolean;
   /** A label that `TextDecoder` knows, such as `"windows-1250"`. */
   readonly encoding?: string;
-  /** The worksheet of an Excel file, or the file in a zip. Default: the first worksheet that holds anything. */
+  /** The worksheet of an Excel file, or the file in a zip. Default: the first visible worksheet with a table. */
   readonly sheet?: string;
 }
 
@@ -29,6 +33,8 @@ export interface ReadOptions {
 export interface Opening extends ReadOptions {
   readonly target?: string | number | readonly (string | number)[];
   readonly schema?: Schema;
+  /** Categories that are declared, and so are data even if they read like a footer. */
+  readonly levels?: readonly string[];
 }
 
 /** How many of `cells` are names that the reader expects. */

@@ -2,9 +2,21 @@
 
 import { Layout, SAMPLE_ROWS } from "./layout.ts";
 import { checkLimit } from "./limits.ts";
+import { timesPowerOfTen } from "./numbers.ts";
 import { type Batch, batchOf, cleanName, type Opening, type ReadOptions, type Sheet } from "./sheet.ts";
 
-function cellOf(value: unknown): string {
+/** A number that its format shows as a percentage. */
+export class Percentage {
+  readonly fraction: number;
+
+  constructor(fraction: number) {
+    this.fraction = fraction;
+  }
+}
+
+/** The text of a typed value. */
+export function cellOf(value: unknown): string {
+  if (value instanceof Percentage) return `${timesPowerOfTen(value.fraction, 2)}%`;
   if (value instanceof Date) {
     return Number.isNaN(value.getTime()) ? "" : value.toISOString().replace("T00:00:00.000Z", "");
   }

@@ -6,6 +6,7 @@ import { withGapsFor } from "../../inference/prediction/cases.ts";
 import { distributionsAt } from "../../inference/prediction/distributions.ts";
 import { brief } from "../../lib/display.ts";
 import { markdownTable } from "../../lib/plot/page.ts";
+import { dateText } from "../../lib/table/remarks.ts";
 import { GAP_LEVEL_NAME } from "../../lib/table/schema.ts";
 import { rowRange } from "../../lib/tensor/rows.ts";
 import { type ChartOptions, type Input, outputOf } from "./inputs.ts";
@@ -49,9 +50,7 @@ function cellOf({ kind, levels, first, width }: Input, row: Float64Array): strin
   const own = row.subarray(first, first + width);
   if (own.includes(NaN)) return GAP_LEVEL_NAME;
   if (levels) return levels[levels.length === 2 ? own[0] : own.indexOf(1)] || GAP_LEVEL_NAME;
-  return kind === "date"
-    ? new Date(own[0] * 86_400_000).toISOString().replace(/T00:00:00.000Z|\.\d+Z/, "")
-    : brief(own[0]);
+  return kind === "date" ? dateText({}, own[0]) : brief(own[0]);
 }
 
 /** A row, with what was seen and what was predicted, as text. */

@@ -29,7 +29,9 @@ export function inputsOf(fitted: Fitted): Input[] {
     const first = next;
     const width = inputNames(column).length;
     next += width;
-    return { ...column, first, width };
+    // An axis of dates can show neither a duration nor a step of microseconds, so those are plotted in days.
+    const kind = column.elapsed || column.origin ? "number" : column.kind;
+    return { ...column, kind, first, width };
   });
 }
 

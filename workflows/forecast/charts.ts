@@ -2,6 +2,8 @@
 
 import { checkCount, checkOptions } from "../../lib/check.ts";
 import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
+import { dateIn } from "../../lib/table/dates/times.ts";
+import { DAY_MS } from "../../lib/time/calendar.ts";
 import { labelOf } from "./findings.ts";
 import type { Forecast, SeriesForecast, Stretch, Time } from "./result.ts";
 
@@ -21,7 +23,7 @@ const SHORT_HEIGHT = 130;
 /** A date is drawn as the clock showed it, whatever its zone. */
 function placeOf(time: Time): number {
   if (typeof time === "number") return time;
-  return Date.parse(time.includes("T") ? `${time.replace(/Z$|[-+]\d\d:\d\d$/, "")}Z` : time);
+  return Math.round(DAY_MS * dateIn(time.replace(/(?<=T.*)(Z|[-+]\d\d:\d\d)$/, ""), "ymd"));
 }
 
 function timeAxis({ columns }: Forecast, { time }: SeriesForecast): View {

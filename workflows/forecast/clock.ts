@@ -3,12 +3,14 @@
 import type { Cells } from "../../lib/table/cells.ts";
 import { namedColumn } from "../../lib/table/choose.ts";
 import { examine } from "../../lib/table/columns.ts";
-import { type DateOrder, DAY_MS } from "../../lib/table/dates/days.ts";
+import { subMillisecondStep } from "../../lib/table/dates/column.ts";
 import { isDate, zoneIn } from "../../lib/table/dates/times.ts";
 import { decoderOf } from "../../lib/table/decoder.ts";
 import { findColumn } from "../../lib/table/places.ts";
 import type { Column } from "../../lib/table/schema.ts";
-import { quoted } from "../../lib/table/sheet.ts";
+import { quoted, type ReadOptions } from "../../lib/table/sheet.ts";
+import { clockText, DAY_MS, DAY_NS, instantText } from "../../lib/time/calendar.ts";
+import { isoWriter } from "./calendar/dates.ts";
 import { checkNotCoded, partedTimes, PARTS, partsAmong } from "./calendar/parts.ts";
 import type { Grouped } from "./source.ts";
 
@@ -20,7 +22,12 @@ export interface Clock {
   readonly parts?: readonly string[];
   /** Minutes ahead of UTC of the latest date, if they have a zone. Future times are written in that one. */
   readonly ahead?: number;
+  /** Whether its dates are too close together for milliseconds, and count nanoseconds from the column's origin. */
+  readonly inNanoseconds?: boolean;
 }
+
+/** Rounding to a millisecond would move times that are closer together than this, in days, off their steps. */
+const FINE_STEP = 20 / DAY_MS;
 
 /** Whether no series has one value twice in the column, and it is more like a count of time than a measurement. */
 function couldBeTime({ cells, groups }: Grouped, column: Column): boolean {
@@ -36,14 +43,14 @@ function couldBeTime({ cells, groups }: Grouped, column: Column): boolean {
 }
 
 /** The one column that can be the time, among those that are not `taken`. */
-function onlyTime(table: Grouped, taken: readonly number[], order?: DateOrder): Column | undefined {
+function onlyTime(table: Grouped, taken: readonly number[], options: ReadOptions): Column | undefined {
   const { cells } = table;
   const others = [...cells.sheet.names.keys()].filter((position) => !taken.includes(position));
   if (others.length === 0) return undefined;
   const failures: unknown[] = [];
   const columns = others.flatMap((position) => {
     try {
-      const found = examine(cells, position, "named input", order);
+      const found = examine(cells, position, "named input", options);
       return typeof found === "string" || found.kind === "category" ? [] : [found];
     } catch (error) {
       failures.push(error); // it matters only if that column was to be the time
@@ -61,7 +68,12 @@ function onlyTime(table: Grouped, taken: readonly number[], order?: DateOrder): 
 }
 
 /** The clock of the column `given`, or of the only one that it can be. */
-export function clockOf(table: Grouped, given: string | undefined, taken: readonly number[], order?: DateOrder): Clock {
+export function clockOf(
+  table: Grouped,
+  given: string | undefined,
+  taken: readonly number[],
+  options: ReadOptions,
+): Clock {
   const { cells } = table;
   const named = given?.includes(",") && !cells.sheet.names.includes(given) ? given.split(",") : undefined;
   const open = [...cells.sheet.names.keys()].filter((j) => !taken.includes(j));
@@ -74,7 +86,9 @@ export function clockOf(table: Grouped, given: string | undefined, taken: readon
     );
   }
   if (parts) return { column: { name: "date", position: -1, kind: "date" }, parts };
-  const column = given === undefined ? onlyTime(table, taken, order) : namedColumn(cells, given, "named input", order);
+  const column = given === undefined
+    ? onlyTime(table, taken, options)
+    : namedColumn(cells, given, "named input", options);
   if (column?.kind === "category") {
     const example = quoted(cells.words(column.position)[0]);
     throw new RangeError(
@@ -85,20 +99,25 @@ export function clockOf(table: Grouped, given: string | undefined, taken: readon
   if (column?.kind !== "date") return { column };
   const words = cells.words(column.position);
   const { ofText } = decoderOf(column);
+  const fine = subMillisecondStep(words, column);
+  if (fine && fine.step < FINE_STEP) {
+    return { column: { ...column, origin: fine.origin }, inNanoseconds: true, ahead: zoneIn(words[0]) };
+  }
   if (words.length === 0 || zoneIn(words[0]) === undefined) return { column };
   const days = words.map(ofText);
   return { column, ahead: zoneIn(words[days.indexOf(days.reduce((a, b) => Math.max(a, b)))]) };
 }
 
 /**
- * The time of each row: plain numbers, or milliseconds. Gaps are NaN. Where the clocks change, times are as they showed,
+ * The time of each row: a plain number, or as the clock counts. Gaps are NaN. Where the clocks change, times are as they showed,
  * since people keep to them. Zones further apart are all moved to the clock's.
  */
-export function timesIn(cells: Cells, { column, parts, ahead }: Clock): Float64Array | undefined {
+export function timesIn(cells: Cells, { column, parts, ahead, inNanoseconds }: Clock): Float64Array | undefined {
   if (!column) return undefined;
   if (parts) return partedTimes(cells, parts);
   const { data } = cells.encode([column], [column.position], false);
   if (column.kind !== "date") return data;
+  if (inNanoseconds) return data.map((days) => Math.round(days * DAY_NS) + 60e9 * (ahead ?? 0));
   if (ahead === undefined) return data.map((days) => Math.round(days * DAY_MS));
   const zones = cells.ofTexts(column.position, (text) => zoneIn(text) ?? ahead);
   const isOnePlace = zones.every((zone) => !(Math.abs(zone - ahead) > 60));
@@ -111,8 +130,25 @@ export function timesIn(cells: Cells, { column, parts, ahead }: Clock): Float64A
 }
 
 /** What follows a time of day in ISO form. */
-export function zoneText({ ahead }: Clock): string {
+function zoneText({ ahead }: Clock): string {
   if (!ahead) return ahead === 0 ? "Z" : "";
   const two = (value: number): string => `${Math.floor(value)}`.padStart(2, "0");
   return `${ahead < 0 ? "-" : "+"}${two(Math.abs(ahead) / 60)}:${two(Math.abs(ahead) % 60)}`;
+}
+
+/** Whether the clock's times are milliseconds of a calendar. */
+export function isDated({ column, inNanoseconds }: Clock): boolean {
+  return column?.kind === "date" && !inNanoseconds;
+}
+
+/** A function that gives a time as the user is to see it, as finely as the `examples` need. */
+export function writerOf(clock: Clock, examples: Float64Array): (time: number) => string | number {
+  const { column, inNanoseconds } = clock;
+  if (column?.kind !== "date") return (time) => time;
+  if (!inNanoseconds && !column.elapsed) return isoWriter(examples, zoneText(clock));
+  const start = BigInt(column.origin ?? 0) * BigInt(DAY_NS);
+  return (time) => {
+    const nanoseconds = start + BigInt(Math.round(time)) * (inNanoseconds ? 1n : 1_000_000n);
+    return (column.elapsed ? clockText : instantText)(nanoseconds) + zoneText(clock);
+  };
 }

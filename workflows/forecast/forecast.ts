@@ -4,7 +4,7 @@ import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { checkBoolean, checkCount, checkOptions, checkShare } from "../../lib/check.ts";
 import { type Bundle, DISPLAY } from "../../lib/display.ts";
-import { READ_OPTIONS } from "../../lib/table/read.ts";
+import { READ_OPTIONS } from "../../lib/table/options.ts";
 import type { ReadOptions } from "../../lib/table/sheet.ts";
 import { pooledBacktest } from "./backtest.ts";
 import { forecastChart } from "./charts.ts";

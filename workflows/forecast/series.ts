@@ -4,9 +4,10 @@ import { ascendingOrder } from "../../lib/sort.ts";
 import { counted, quoted } from "../../lib/table/sheet.ts";
 import { columnValues, takeRows } from "../../lib/tensor/rows.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
+import { calendarDay, DAY_MS } from "../../lib/time/calendar.ts";
 import { type Calendar, gapsOf, numberCalendar, stepsAfter } from "./calendar/calendar.ts";
-import { dateCalendar, isoWriter } from "./calendar/dates.ts";
-import { zoneText } from "./clock.ts";
+import { dateCalendar } from "./calendar/dates.ts";
+import { isDated, writerOf } from "./clock.ts";
 import type { History, Rows } from "./history.ts";
 import type { Columns, SeriesTable } from "./table.ts";
 
@@ -37,6 +38,8 @@ const OWN_CALENDAR = 4;
 const FEW_REPEATS = 0.01;
 /** A gap of so many steps gets a warning, if it is also a third of the record. */
 const LONG_SILENCE = 20;
+/** Later years have five digits, which no reader of tables takes. */
+const LAST_TIME = calendarDay(9999, 12, 31) * DAY_MS;
 
 function where({ rows, times }: Timed, holds: (row: number, time: number, i: number) => boolean): Timed {
   const kept = rows.map((_, i) => i).filter((i) => holds(rows[i], times[i], i));
@@ -57,7 +60,8 @@ function inOrder({ times }: Columns, rows: Int32Array, first = 1): Timed {
 const distinct = (times: Float64Array): Float64Array => times.filter((time, i) => time !== times[i - 1]);
 
 function calendarFor({ clock }: SeriesTable, times: Float64Array): Calendar {
-  return (clock.column?.kind === "date" ? dateCalendar : numberCalendar)(distinct(times));
+  const calendar = (isDated(clock) ? dateCalendar : numberCalendar)(distinct(times));
+  return clock.inNanoseconds ? { ...calendar, name: `${calendar.name} nanoseconds` } : calendar;
 }
 
 /** The calendar of the series with these `rows`, if it has enough of them to have its own. */
@@ -130,15 +134,17 @@ export function seriesOf(table: SeriesTable, key: string, horizon: number, borro
   };
 
   const steps = stepsAfter(history.time.at(-1)!, horizon);
+  if (isDated(table.clock) && last + horizon * (calendar.timeAt(steps[0]) - last) > LAST_TIME) {
+    throw new RangeError(`${counted(horizon, "step")} would end after the year 9999: use a shorter horizon`);
+  }
   const [source, known] = table.inputs.length > 0 ? knownFuture(table, key, all, last, horizon) : [];
   const futureTimes = known?.times ?? steps.map(calendar.timeAt);
   const future = {
     time: known?.times.map(calendar.positionOf) ?? steps,
     features: known ? takeRows(source!.features, known.rows) : constant(new Float64Array(0), [horizon, 0]),
   };
-  const isDated = table.clock.column?.kind === "date";
   const examples = Float64Array.from([...futureTimes.subarray(0, 1000), ...times.subarray(-1000)]);
-  const written = isDated ? isoWriter(examples, zoneText(table.clock)) : (time: number): number => time;
+  const written = writerOf(table.clock, examples);
 
   const notices: string[] = [];
   const warnings = featureWarnings(table, history, future);

@@ -2,8 +2,7 @@
 
 import type { Cells } from "../../lib/table/cells.ts";
 import { namedColumn, wholeNames } from "../../lib/table/choose.ts";
-import { withDateStyle } from "../../lib/table/dates/column.ts";
-import { DAY_MS } from "../../lib/table/dates/days.ts";
+import { withStyle } from "../../lib/table/columns.ts";
 import { isDate } from "../../lib/table/dates/times.ts";
 import { numberIn } from "../../lib/table/numbers.ts";
 import { findColumn } from "../../lib/table/places.ts";
@@ -11,6 +10,7 @@ import { explain, Remarks } from "../../lib/table/remarks.ts";
 import { type Column, inputNames } from "../../lib/table/schema.ts";
 import { counted, type Opening, quoted, type ReadOptions } from "../../lib/table/sheet.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
+import { DAY_MS, DAY_NS } from "../../lib/time/calendar.ts";
 import { type Clock, clockOf, timesIn } from "./clock.ts";
 import { type Grouped, readGrouped, type SeriesSource } from "./source.ts";
 
@@ -101,7 +101,7 @@ async function readFuture(
   const { cells, groups } = await readGrouped(source, byIn, { ...options, target, sheet: undefined });
   const here = (column: Column): Column => {
     const position = findColumn(cells.sheet, column.name, false);
-    return { ...withDateStyle(column, cells, position, options.dateOrder), position };
+    return { ...withStyle(column, cells, position, options), position };
   };
   return {
     groups,
@@ -113,17 +113,17 @@ async function readFuture(
 
 /** Reads the table of the series, and that of their future. */
 export async function readSeries(source: SeriesSource, options: SeriesColumns & ReadOptions): Promise<SeriesTable> {
-  const { time, dateOrder } = options;
+  const { time } = options;
   const table = await readGrouped(source, () => [options.by ?? []].flat(), options);
   const { cells, groups, by } = table;
   const { names: all, notices } = cells.sheet;
   if (by.length > 0) excuseStrays(cells, findColumn(cells.sheet, `${options.target}`, true), isNumeric);
-  const target = namedColumn(cells, `${options.target}`, "target", dateOrder);
-  if (target.kind !== "number") {
+  const target = namedColumn(cells, `${options.target}`, "target", options);
+  if (target.kind !== "number" && !target.elapsed) {
     throw new RangeError(`The column ${quoted(target.name)} is not numbers: choose a target that is`);
   }
   const features = wholeNames(options.features ?? [], all).map((name) =>
-    namedColumn(cells, name, "named input", dateOrder)
+    namedColumn(cells, name, "named input", options)
   );
   const taken = [...by, target.position, ...features.map(({ position }) => position)];
   const clock = clockIn(table, time, taken, options);
@@ -139,9 +139,12 @@ export async function readSeries(source: SeriesSource, options: SeriesColumns & 
   const { data: values } = cells.encode([target], [target.position], false);
   const times = timesIn(cells, clock);
   const remarks = new Remarks();
-  remarks.add([target], values, [1]);
+  remarks.addNumbers([target, ...features], cells, taken.slice(by.length));
+  remarks.addDates([target], values, [1]);
   if (clock.parts) notices.push(`Put the dates together from the ${clock.parts.join(", ")}.`);
-  else if (clock.column?.kind === "date") remarks.add([clock.column], times!.map((own) => own / DAY_MS), [1]);
+  else if (clock.column?.kind === "date") {
+    remarks.addDates([clock.column], times!.map((own) => own / (clock.inNanoseconds ? DAY_NS : DAY_MS)), [1]);
+  }
   notices.push(...remarks.notices().map((notice) => notice.replace("as dates, in days", "as dates")));
   if (!clock.column) notices.push("There is no column of times, so the rows count as steps from 1.");
   const names = { by: by.map((position) => all[position]), time: clock.column?.name ?? "step", target: target.name };
@@ -157,7 +160,7 @@ function clockIn(
   table: Grouped,
   time: ColumnName | undefined,
   taken: readonly number[],
-  { dateOrder }: ReadOptions,
+  options: ReadOptions,
 ): Clock {
   const { cells, by } = table;
   const { names } = cells.sheet;
@@ -165,5 +168,5 @@ function clockIn(
     time === undefined ? !taken.includes(j) : [names[j], `${j + 1}`].includes(`${time}`)
   );
   if (by.length > 0 && open.length === 1) excuseStrays(cells, open[0], (text) => isDate(text) || isNumeric(text));
-  return clockOf(table, time === undefined ? undefined : `${time}`, taken, dateOrder);
+  return clockOf(table, time === undefined ? undefined : `${time}`, taken, options);
 }

@@ -20,14 +20,18 @@ function roundedTo(grain: number, domain: Domain, row: Row): Row | undefined {
   return rounded?.map((value) => Number(value.toPrecision(14)));
 }
 
-/** `rows` rounded, within the constraints, and without becoming one of each other or of those `taken`. */
+/**
+ * `rows` rounded, within the constraints, and without becoming one of each other or of those `taken`. A row that is
+ * meant as a repeat stays one.
+ */
 export function roundedRows(domain: Domain, rows: readonly Row[], taken: readonly Row[]): Row[] {
   const rounded: Row[] = [];
-  for (const row of rows) {
-    const others = [...taken, ...rounded].filter((other) => !isSame(domain, row, other));
-    const isNew = (own?: Row): boolean =>
-      own !== undefined && !others.some((other) => isSame(domain, own, other, 1e-9));
-    rounded.push(GRAINS.map((grain) => roundedTo(grain, domain, row)).find(isNew) ?? row);
+  for (const [i, row] of rows.entries()) {
+    const isRepeated = (other: Row): boolean => isSame(domain, row, other);
+    const others = [...taken, ...rounded, ...rows.slice(i + 1).filter((other) => !isRepeated(other))];
+    const isNew = (own?: Row): boolean => own !== undefined && !others.some((other) => isSame(domain, own, other));
+    const original = taken.find(isRepeated) ?? rounded[rows.findIndex(isRepeated)];
+    rounded.push(original ?? GRAINS.map((grain) => roundedTo(grain, domain, row)).find(isNew) ?? row);
   }
   return rounded;
 }

@@ -5,7 +5,7 @@ import type { Column } from "../schema.ts";
 import type { DateOrder } from "./days.ts";
 import { type DateDigits, digitsOf, spelled } from "./digits.ts";
 import { areYearless, type DateStyle, styleOf } from "./evidence.ts";
-import { isDate } from "./times.ts";
+import { dateIn, isDate, isElapsed } from "./times.ts";
 
 /** So many different numbers are looked at before all are. */
 const GLANCE = 50;
@@ -29,6 +29,21 @@ export function digitDates(column: Column, cells: Cells, told?: DateOrder): Colu
   return digits && { ...column, kind: "date", digits, ...styleAt(cells, column.position, digits, told) };
 }
 
+/** Days since 1970 resolve a third of a microsecond. Times closer together than this, in days, need a nearer origin. */
+const FINE_STEP = 30e-6 / 86_400;
+
+/** The median of the steps between `dates`, in days, with their first day, if any has digits beyond a millisecond. */
+export function subMillisecondStep(
+  dates: readonly string[],
+  { dateOrder = "dmy", firstYear }: DateStyle,
+): { step: number; origin: number } | undefined {
+  if (!dates.some((text) => /:\d\d[.,]\d{3}0*[1-9]/.test(text))) return undefined;
+  const origin = Math.floor(dateIn(dates[0], dateOrder, firstYear));
+  const days = Float64Array.from(dates, (text) => dateIn(text, dateOrder, firstYear, origin)).sort();
+  const steps = days.subarray(1).map((day, i) => day - days[i]).sort();
+  return { step: steps[steps.length >> 1], origin };
+}
+
 /** `column` as dates, if most of its cells are dates in words. Any other cell is then an error. */
 export function wordDates(column: Column, cells: Cells, told?: DateOrder): Column | undefined {
   const { position } = column;
@@ -36,13 +51,22 @@ export function wordDates(column: Column, cells: Cells, told?: DateOrder): Colum
   const dates = words.filter(isDate);
   const present = cells.contents[position].numbers + cells.countOf(position, words);
   if (2 * cells.countOf(position, dates) <= present || areYearless(words)) return undefined;
-  if (dates.length < words.length) throw cells.misfit(position, words.find((text) => !isDate(text))!, "date");
-  return { ...column, kind: "date", ...styleOf(dates, cells.sheet.names[position], told) };
+  const elapsed = dates.every(isElapsed);
+  if (dates.length < words.length) {
+    const areLevels = elapsed && 2 * words.length <= present; // such as "1 day", "3 days" and "1 week"
+    if (areLevels) return undefined;
+    throw cells.misfit(position, words.find((text) => !isDate(text))!, "date");
+  }
+  if (elapsed) return { ...column, kind: "date", elapsed };
+  const style = styleOf(dates, cells.sheet.names[position], told);
+  const fine = subMillisecondStep(dates, style);
+  return { ...column, kind: "date", ...style, ...fine && fine.step < FINE_STEP && { origin: fine.origin } };
 }
 
 /** A model's `column` as it is read at `place` in another table. Its dates are read as in training, if they can be. */
 export function withDateStyle(column: Column, cells: Cells, place: number, told?: DateOrder): Column {
   if (column.kind !== "date") return column;
+  if (column.elapsed) return column;
   const digits = digitsAt(cells, place, column);
   return { ...column, digits: digits ?? column.digits, ...styleAt(cells, place, digits, told, column) };
 }

@@ -1,10 +1,11 @@
 /** Days, and longer periods, as people write them. They become days since 1970 began; a period is its first day. */
 
+import { calendarDay, dateOf } from "../../time/calendar.ts";
+
 /** The order of a date's parts where it does not begin with a four-digit year. */
 export type DateOrder = "dmy" | "mdy" | "ymd";
 
 export const DATE_ORDERS: readonly DateOrder[] = ["dmy", "mdy", "ymd"];
-export const DAY_MS = 86_400_000;
 /** Where nothing says otherwise, two-digit years run from here, as in POSIX. */
 export const USUAL_FIRST_YEAR = 1969;
 
@@ -28,12 +29,6 @@ function otherMonth(word: string): number {
   return new Set(found).size === 1 ? found[0] + 1 : 0;
 }
 
-/** The day, or NaN if the calendar has none such. */
-export function calendarDay(year: number, month: number, day: number): number {
-  const date = new Date(Date.UTC(year, month - 1, day));
-  return date.getUTCMonth() + 1 === month && date.getUTCDate() === day ? date.getTime() / DAY_MS : NaN;
-}
-
 /** The year that two or four `digits` stand for. Two fall in the hundred years from `firstYear`. */
 function yearOf(digits: string, firstYear: number): number {
   if (digits.length === 4) return Number(digits) >= 100 ? Number(digits) : NaN;
@@ -43,8 +38,8 @@ function yearOf(digits: string, firstYear: number): number {
 /** The Monday of an ISO week. The first is the one that holds 4 January. */
 function isoWeek(year: number, week: number): number {
   const fourth = calendarDay(year, 1, 4);
-  const weekday = (new Date(fourth * DAY_MS).getUTCDay() + 6) % 7;
-  return week >= 1 && week <= 53 ? fourth - weekday + 7 * (week - 1) : NaN;
+  if (Number.isNaN(fourth) || week < 1 || week > 53) return NaN;
+  return fourth - (dateOf(fourth).dayOfWeek - 1) + 7 * (week - 1);
 }
 
 const YEAR = "(?<year>(?:1[6-9]|2[01])\\d\\d)";

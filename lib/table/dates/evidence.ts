@@ -1,8 +1,9 @@
 /** What a whole column says about its dates, where one alone could be read in several ways. */
 
+import { dateOf } from "../../time/calendar.ts";
 import type { Column } from "../schema.ts";
 import { quoted } from "../sheet.ts";
-import { DATE_ORDERS, type DateOrder, DAY_MS, yearlessDayIn } from "./days.ts";
+import { DATE_ORDERS, type DateOrder, yearlessDayIn } from "./days.ts";
 import { dateIn, doubtfulZone, isDate } from "./times.ts";
 
 /** How a column's dates are read. What is left out does not matter to them. */
@@ -60,7 +61,8 @@ function beats(a: Pattern, b: Pattern, differInYears: boolean): boolean {
 /** The first of the hundred years that keep the two-digit years of `cells` closest together, if there are any such. */
 function firstYearOf(cells: readonly string[], order: DateOrder): number | undefined {
   const short = cells.filter((cell) => !/^\d{4}/.test(cell) && dateIn(cell, order) !== dateIn(cell, order, 2100));
-  const seen = [...new Set(short.map((cell) => new Date(dateIn(cell, order) * DAY_MS).getUTCFullYear() % 100))];
+  const days = short.map((cell) => Math.floor(dateIn(cell, order))).filter(Number.isFinite);
+  const seen = [...new Set(days.map((day) => dateOf(day).year % 100))];
   if (seen.length === 0) return undefined;
   const gapBefore = (year: number): number => Math.min(...seen.map((other) => (year - other + 99) % 100));
   const start = seen.reduce((best, year) => gapBefore(year) > gapBefore(best) ? year : best);

@@ -1,6 +1,7 @@
 /** Dates with times and zones. They become days since 1970 began, in UTC; a time alone is a share of a day. */
 
 import { DATE_ORDERS, type DateOrder, dayIn, USUAL_FIRST_YEAR } from "./days.ts";
+import { durationIn } from "./durations.ts";
 
 /** Hours ahead of UTC. */
 const ZONES: Readonly<Record<string, number>> = {
@@ -59,12 +60,14 @@ export function zoneIn(cell: string): number | undefined {
   return groups && minutesAhead(groups);
 }
 
-/** Days in the trimmed `cell`, or NaN. Two-digit years fall in the hundred from `firstYear`. */
-export function dateIn(cell: string, order: DateOrder, firstYear = USUAL_FIRST_YEAR): number {
+/** Days since `origin` in the trimmed `cell`, or NaN. Two-digit years fall in the hundred from `firstYear`. */
+export function dateIn(cell: string, order: DateOrder, firstYear = USUAL_FIRST_YEAR, origin = 0): number {
   if (cell.length > 80 || !/\d/.test(cell)) return NaN;
+  const elapsed = durationIn(cell);
+  if (!Number.isNaN(elapsed)) return elapsed - origin;
   const text = spelledOut(cell);
   const time = TIME.exec(text);
-  if (!time) return dayIn(text, order, firstYear);
+  if (!time) return dayIn(text, order, firstYear) - origin;
   const { hour, minute, second = "0", half } = time.groups!;
   const seconds = Number(second.replace(",", "."));
   if (Number(hour) > (half ? 12 : 24) || Number(minute) > 59 || seconds >= 61) return NaN;
@@ -72,7 +75,12 @@ export function dateIn(cell: string, order: DateOrder, firstYear = USUAL_FIRST_Y
   const hours = half ? Number(hour) % 12 + afternoon : Number(hour);
   const ahead = minutesAhead(time.groups!) ?? 0;
   const day = time.index === 0 ? 0 : dayIn(text.slice(0, time.index).trim(), order, firstYear);
-  return day + (60 * (60 * hours + Number(minute) - ahead) + seconds) / 86_400;
+  return day - origin + (60 * (60 * hours + Number(minute) - ahead) + seconds) / 86_400;
+}
+
+/** Whether `cell` is a duration or a time of day, with no date. */
+export function isElapsed(cell: string): boolean {
+  return !Number.isNaN(durationIn(cell)) || TIME.exec(cell)?.index === 0;
 }
 
 /** Whether `cell` is a date in some order. */

@@ -1,6 +1,6 @@
 /** The calendar of some dates: months, or a fixed step, which may skip the days and hours that are always closed. */
 
-import { DAY_MS } from "../../../lib/table/dates/days.ts";
+import { type CalendarDate, dateOf, DAY_MS } from "../../../lib/time/calendar.ts";
 import { counted } from "../../../lib/table/sheet.ts";
 import { anchorOf, averagedStep, type Calendar, gapsOf, shareOf, stepOf, usualGap } from "./calendar.ts";
 import { modulo } from "../rhythm.ts";
@@ -113,9 +113,9 @@ export function dateCalendar(times: Float64Array): Calendar {
   const calendar = stepsOf(times);
   const week = calendar.periods.find(({ name }) => name === "week");
   if (!week || week.period > 7 || !calendar.even) return calendar;
-  const dateAt = (position: number): Date => new Date(calendar.timeAt(position));
-  const ofMonth = (position: number): number => dateAt(position).getUTCDate();
-  const ofYear = (position: number): number => 100 * dateAt(position).getUTCMonth() + ofMonth(position);
+  const dateAt = (position: number): CalendarDate => dateOf(Math.floor(calendar.timeAt(position) / DAY_MS));
+  const ofMonth = (position: number): number => dateAt(position).day;
+  const ofYear = (position: number): number => 100 * (dateAt(position).month - 1) + ofMonth(position);
   return { ...calendar, dates: [ofMonth, ofYear] };
 }
 

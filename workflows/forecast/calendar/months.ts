@@ -1,6 +1,6 @@
 /** Calendars whose step is some months: quarters and years too. */
 
-import { DAY_MS } from "../../../lib/table/dates/days.ts";
+import { dateOf, DAY_MS, firstDayOf, monthOf } from "../../../lib/time/calendar.ts";
 import { counted } from "../../../lib/table/sheet.ts";
 import { median } from "../../../lib/statistics/robust.ts";
 import { modulo } from "../rhythm.ts";
@@ -14,37 +14,32 @@ interface Rule {
 
 const SHORTEST_MONTH = 26 * DAY_MS;
 
-const firstOf = (month: number): number => Date.UTC(1970, month) / DAY_MS;
-const lastOf = (month: number): number => firstOf(month + 1) - 1;
+const lastDayOf = (month: number): number => firstDayOf(month + 1) - 1;
+const monthAt = (time: number): number => monthOf(Math.floor(time / DAY_MS));
 
 /** 0 for Monday. */
-export const weekdayOf = (day: number): number => modulo(day + 3, 7);
-
-function monthOf(time: number): number {
-  const date = new Date(time);
-  return 12 * (date.getUTCFullYear() - 1970) + date.getUTCMonth();
-}
+export const weekdayOf = (day: number): number => dateOf(day).dayOfWeek - 1;
 
 function businessDay(from: number, direction: number): number {
   return weekdayOf(from) < 5 ? from : businessDay(from + direction, direction);
 }
 
 function onDate(date: number): Rule {
-  return { words: "", dayIn: (month) => Math.min(firstOf(month) + date, lastOf(month)) };
+  return { words: "", dayIn: (month) => Math.min(firstDayOf(month) + date, lastDayOf(month)) };
 }
 
 /** The rules that `days` might follow, the plainest first. */
 function rulesFor(days: Float64Array): Rule[] {
-  const dates = days.map((day) => day - firstOf(monthOf(day * DAY_MS)));
+  const dates = days.map((day) => day - firstDayOf(monthOf(day)));
   const weekday = weekdayOf(days.at(-1)!);
   const week = Math.floor(dates.at(-1)! / 7);
   return [
-    { words: ", at their ends", dayIn: lastOf },
+    { words: ", at their ends", dayIn: lastDayOf },
     onDate(Math.round(median(dates))),
-    { words: ", on their last business days", dayIn: (month) => businessDay(lastOf(month), -1) },
-    { words: ", on their first business days", dayIn: (month) => businessDay(firstOf(month), 1) },
-    { words: "", dayIn: (month) => lastOf(month) - modulo(weekdayOf(lastOf(month)) - weekday, 7) },
-    { words: "", dayIn: (month) => firstOf(month) + modulo(weekday - weekdayOf(firstOf(month)), 7) + 7 * week },
+    { words: ", on their last business days", dayIn: (month) => businessDay(lastDayOf(month), -1) },
+    { words: ", on their first business days", dayIn: (month) => businessDay(firstDayOf(month), 1) },
+    { words: "", dayIn: (month) => lastDayOf(month) - modulo(weekdayOf(lastDayOf(month)) - weekday, 7) },
+    { words: "", dayIn: (month) => firstDayOf(month) + modulo(weekday - weekdayOf(firstDayOf(month)), 7) + 7 * week },
   ];
 }
 
@@ -53,10 +48,10 @@ export function monthCalendar(times: Float64Array): Calendar | undefined {
   const gaps = gapsOf(times);
   const usual = median(gaps);
   if (usual < SHORTEST_MONTH) return undefined;
-  const months = times.map(monthOf);
+  const months = times.map(monthAt);
   const days = times.map((time) => Math.floor(time / DAY_MS));
   const rules = rulesFor(days);
-  const shares = rules.map(({ dayIn }) => shareOf(days, (day) => dayIn(monthOf(day * DAY_MS)) === day));
+  const shares = rules.map(({ dayIn }) => shareOf(days, (day) => dayIn(monthOf(day)) === day));
   const best = shares.indexOf(Math.max(...shares));
   const apart = gapsOf(months);
   const isRuled = shares[best] >= (best < 4 ? MOST : 1);
@@ -73,7 +68,7 @@ export function monthCalendar(times: Float64Array): Calendar | undefined {
     even: true,
     periods: [{ name: "year", period: 12 / step }],
     stride: step,
-    positionOf: (time) => (monthOf(time) - anchor) / step,
+    positionOf: (time) => (monthAt(time) - anchor) / step,
     timeAt: (position) => rule.dayIn(anchor + Math.round(position * step)) * DAY_MS + clock,
   };
 }
@@ -83,17 +78,17 @@ export function halfMonthCalendar(times: Float64Array): Calendar | undefined {
   const days = times.map((time) => Math.floor(time / DAY_MS));
   if (days.length < 5 || Math.abs(median(gapsOf(days)) - 15) > 3) return undefined;
   const [early, late] = Array.from(days.subarray(-2), (day) => {
-    const month = monthOf(day * DAY_MS);
-    return day === lastOf(month) ? 31 : day - firstOf(month);
+    const month = monthOf(day);
+    return day === lastDayOf(month) ? 31 : day - firstDayOf(month);
   }).sort((a, b) => a - b).map(onDate);
-  const halfOf = (day: number): number => [early, late].findIndex(({ dayIn }) => dayIn(monthOf(day * DAY_MS)) === day);
+  const halfOf = (day: number): number => [early, late].findIndex(({ dayIn }) => dayIn(monthOf(day)) === day);
   if (shareOf(days, (day) => halfOf(day) >= 0) < MOST) return undefined;
   return {
     name: "a step of half a month",
     even: true,
     periods: [{ name: "month", period: 2 }, { name: "year", period: 24 }],
     stride: 0.5,
-    positionOf: (time) => 2 * monthOf(time) + Number(Math.floor(time / DAY_MS) >= late.dayIn(monthOf(time))),
+    positionOf: (time) => 2 * monthAt(time) + Number(Math.floor(time / DAY_MS) >= late.dayIn(monthAt(time))),
     timeAt: (at) =>
       [early, late][modulo(Math.round(at), 2)].dayIn(Math.floor(at / 2)) * DAY_MS + modulo(times.at(-1)!, DAY_MS),
   };

@@ -1,7 +1,7 @@
 /** Dates that a table holds as numbers: in several columns, or run together in one. */
 
 import type { Cells } from "../../../lib/table/cells.ts";
-import { calendarDay, DAY_MS } from "../../../lib/table/dates/days.ts";
+import { calendarDay, DAY_MS } from "../../../lib/time/calendar.ts";
 import { findColumn } from "../../../lib/table/places.ts";
 import type { Column } from "../../../lib/table/schema.ts";
 import { quoted } from "../../../lib/table/sheet.ts";
