@@ -13,7 +13,7 @@ import type { Column } from "./schema.ts";
 import type { Opening } from "./sheet.ts";
 
 /** The most categories in a column that is taken unasked, and in one that is named. */
-const MAX_LEVELS = { unasked: 64, named: 1000 };
+export const MAX_LEVELS = { unasked: 64, named: 1000 };
 /** Where gaps are filled, an unseen level costs no row. The second then holds for both, up to so many zeros and ones. */
 const MOST_INDICATORS = 2e7;
 

@@ -8,6 +8,7 @@ import { READ_OPTIONS } from "./options.ts";
 import { type TableData, tableOf, type TableOptions } from "./read.ts";
 import type { Schema } from "./schema.ts";
 import type { Batch } from "./sheet.ts";
+import { surveyOf } from "./survey.ts";
 
 /** One file, and how to read it. */
 export interface FilePart {
@@ -21,7 +22,7 @@ export interface FilePart {
 
 /** Files as `fit` takes them. Iterating reads them, a batch at a time. */
 export interface FileShards extends AsyncIterable<TableData> {
-  /** The first rows of the first file. */
+  /** Some rows from all over the files, with every category among them. Given a schema, the first rows. */
   readonly head: TableData;
   /** How the columns are read, as those rows decide. */
   readonly schema: Schema;
@@ -33,7 +34,7 @@ export interface FileShards extends AsyncIterable<TableData> {
   readonly dropped: number;
 }
 
-/** Cells in the first rows, which decide the schema, and in each later batch. */
+/** Cells in a batch. */
 const CELLS = 500_000;
 
 /** The file's rows in batches. What was left out of them is told at the end. */
@@ -46,11 +47,11 @@ export async function* partBatches(
     let [held, cells, dropped, example]: [Batch[], number, number, string?] = [[], 0, 0];
     const warnings = new Set<string>();
     const flush = async function* (): AsyncGenerator<TableData> {
-      if (cells === 0 && options.schema) return;
-      const table = await tableOf({ ...sheet, batches: held, notices: [] }, options, options.schema !== undefined);
+      if (cells === 0) return;
+      const table = await tableOf({ ...sheet, batches: held, notices: [] }, options, true);
       [held, cells, dropped] = [[], 0, dropped + table.dropped];
       if (table.dropped > 0) example ??= table.notices.at(-1);
-      for (const notice of table.notices) if (notice.startsWith("Warning")) warnings.add(notice);
+      for (const notice of table.notices) if (/^Warning|--sentinels|--percent/.test(notice)) warnings.add(notice);
       if (table.x.shape[0] > 0) yield table;
     };
     for await (const batch of sheet.batches) {
@@ -74,7 +75,15 @@ async function filesMatching(pattern: string): Promise<string[]> {
   return (await glob(slashed, { absolute: isAbsolute(pattern), expandDirectories: false })).sort();
 }
 
-/** The files that match the glob `pattern`, or those in a list. Only their first rows are read now. */
+async function firstBatch(path: string, options: TableOptions): Promise<TableData> {
+  for await (const table of partBatches({ path, options }, () => {})) return table;
+  throw new RangeError(`${path}: The table has no complete row: it needs some below its header`);
+}
+
+/**
+ * The files that match the glob `pattern`, or those in a list. They are read through once now to find their categories,
+ * unless a `schema` has those or every column is continuous.
+ */
 export async function readShards(pattern: string | readonly string[], options: TableOptions): Promise<FileShards> {
   checkOptions("readShards", options, ["target", "features", "noise", "schema", ...READ_OPTIONS]);
   const { target, features: _, noise: __, ...reading } = options;
@@ -83,9 +92,7 @@ export async function readShards(pattern: string | readonly string[], options: T
   }
   const paths = typeof pattern === "string" ? await filesMatching(pattern) : pattern;
   if (paths.length === 0) throw new RangeError(`No file matches ${pattern}: check the path`);
-  const opening = partBatches({ path: paths[0], options }, () => {});
-  const head: TableData = (await opening.next()).value;
-  await opening.return(undefined);
+  const head = await (options.schema ? firstBatch(paths[0], options) : surveyOf(paths, options));
   const parts = paths.map((path) => ({
     path,
     size: fs.statSync(path).size,

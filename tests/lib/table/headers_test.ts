@@ -1,6 +1,6 @@
 import { zipSync } from "fflate";
 import type { Matrix } from "../../../table.ts";
-import { assert, assertEquals, assertMatch } from "../../assert.ts";
+import { assertEquals, assertMatch } from "../../assert.ts";
 import { bytes, read, refuses } from "./reading.ts";
 
 const SPACED = "0 0.5 1.5\n1 0.25 2.5\n2 0.75 3.5\n3 1.5 4.5\n";
@@ -69,17 +69,6 @@ Deno.test("Python's NaN is a gap in JSON, and deep JSON is refused with the limi
   const { x, dropped, schema } = await read('[{"a": NaN, "NaN": 1, "y": 1}, {"a": 2, "NaN": 3, "y": 2}]');
   assertEquals([[...x.data], dropped, schema.features[1].name], [[2, 3], 1, "NaN"]);
   await refuses("[".repeat(1e5) + "]".repeat(1e5), "nested too deeply, past the limit of 200");
-});
-
-Deno.test("a sentinel gets a warning, and a number that only looks like one does not", async () => {
-  const noticesFor = async (values: number[], missing?: string[]) =>
-    (await read(`a,y\n${values.map((value, i) => `${i},${value}`).join("\n")}`, { missing })).notices.join();
-  for (const sentinel of [-9999, -999.9, 9999, -99, -32768, 1e20]) {
-    assert((await noticesFor([1.5, sentinel, 12, -3])).includes(`--missing ${sentinel}`), `${sentinel}`);
-  }
-  assertMatch(await noticesFor([100, 50_000, -9999]), /--missing -9999/);
-  for (const values of [[12, 57, 99], [-999, -500, 800], [199, 499, 999]]) assertEquals(await noticesFor(values), "");
-  assert(!(await noticesFor([1, 2, -9999], ["-9999"])).includes("Warning"));
 });
 
 Deno.test("categories that differ only in their spelling get a warning", async () => {

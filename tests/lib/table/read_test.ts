@@ -24,7 +24,9 @@ const FORMS: Record<string, string | Uint8Array> = {
   "a byte-order mark and CRLF": "\ufeff" + PLAIN.replaceAll("\n", "\r\n"),
   "UTF-16": Buffer.from("\ufeff" + PLAIN.replaceAll(",", "\t"), "utf16le"),
   "Windows-1252": Buffer.from(PLAIN, "latin1"),
-  "two encodings at once": Buffer.concat([bytes(PLAIN.slice(0, 45)), Buffer.from(PLAIN.slice(45), "latin1")]),
+  "UTF-16 with no mark": Buffer.from(PLAIN, "utf16le"),
+  "big-endian UTF-16": Buffer.from("\ufeff" + PLAIN, "utf16le").swap16(),
+  "zeros from a logger": PLAIN + "\0",
   gzip: gzipSync(PLAIN),
   "semicolons, decimal commas and thousands":
     "day;site;size;y\n03.04.2020;Åre;1.234;0,5\n13.04.2020;Bø;-2;1,25\n01.01.2021;Åre;;3\n01.02.2021;Bø;40;-4,75",
@@ -61,6 +63,16 @@ for (const [form, file] of Object.entries(FORMS)) {
     assertMatch(notices.join("\n"), /Left out 1 of 4 rows: 1 gap in "size"/);
   });
 }
+
+Deno.test("the encoding is found wherever a file first leaves ASCII, and a file of two is refused", async () => {
+  const filler = "a,1\nb,2\n".repeat(40_000);
+  const levelsIn = async (file: Uint8Array) => (await read(file)).schema.features[0].levels;
+  assertEquals(await levelsIn(Buffer.from(`k,y\n${filler}\x80 é,3\n`, "latin1")), ["a", "b", "€ é"]);
+  assertEquals(await levelsIn(bytes(`k,y\n${filler}€ é,3\n`)), ["a", "b", "€ é"]);
+  const degrees = await read(Buffer.from(`t °C,y\n${"1.5,2.25\n".repeat(300)}`, "latin1"));
+  assertEquals(degrees.schema.features[0].name, "t °C");
+  await refuses(Buffer.concat([bytes(`k,y\né,1\n${filler}`), Buffer.from("é,3\n", "latin1")]), "utf-8 only in part");
+});
 
 Deno.test("numbers and dates are read as people write them", () => {
   const cells = ["$1,234.50", "12.5%", "1 234", "1'234", "5-", "+.5e1", "1,23,456", "1,23", "0x10", "1e", "", "--1"];

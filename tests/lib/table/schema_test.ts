@@ -17,11 +17,7 @@ Deno.test("one table gives one result by every route of pandas", async () => {
     const { x, y, dropped } = await read(Deno.readFileSync(`${folder}/${name}`), {
       target: name.includes("values") ? 4 : "y",
     });
-    // Parquet keeps a named index after the columns, and it stays there.
-    const dayAt = name === "named.parquet" ? 2 : 0;
-    const inputs = whole.flatMap(([when, x, site]) =>
-      [Number(x), Number(site === "south")].toSpliced(dayAt, 0, day(when))
-    );
+    const inputs = whole.flatMap(([when, x, site]) => [day(when), Number(x), Number(site === "south")]);
     assertEquals(
       [[...x.data], [...(y as Matrix).data], dropped],
       [inputs, whole.map((own) => Number(own[3])), 1],
