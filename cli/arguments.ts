@@ -1,6 +1,7 @@
 /** Reading a command line. This is the only file that knows the parser, `parseArgs` of `node:util`. */
 
 import { parseArgs } from "node:util";
+import { wholeNumbers } from "../lib/check.ts";
 
 /** A command line that makes no sense. The exit code is 2. */
 export class UsageError extends Error {}
@@ -60,8 +61,14 @@ export function number(value: string, help: string, wanted: string, holds: (numb
   return { help, value, read };
 }
 
-export function count(value: string, help: string, least = 1): Flag<number> {
-  return number(value, help, `a whole number, ${least} or more`, (n) => Number.isSafeInteger(n) && n >= least);
+/** `help` with the most that may be given. */
+export function withLimit(help: string, most = Infinity): string {
+  return most < Infinity ? `${help}. At most ${most}` : help;
+}
+
+export function count(value: string, help: string, { least = 1, most = Infinity } = {}): Flag<number> {
+  const isWithin = (n: number): boolean => Number.isSafeInteger(n) && n >= least && n <= most;
+  return number(value, withLimit(help, most), wholeNumbers(least, most), isWithin);
 }
 
 /** `flag`, which few need, so that the short help only names it. */

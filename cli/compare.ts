@@ -1,6 +1,7 @@
 /** `covary compare`. */
 
 import { methodOf, MODELS } from "../inference/methods/catalogue.ts";
+import { LIMITS } from "../lib/limits.ts";
 import { type Cluster, compare, type Comparison, key, save } from "../mod.ts";
 import { standingCells } from "../workflows/compare/standings.ts";
 import { aligned, choice, type Command, count, listOf, number, text, toggle, UsageError } from "./arguments.ts";
@@ -18,7 +19,7 @@ const FLAGS = {
   classes: MODEL_FLAGS.classes,
   models: listOf("A,B", "The models to try. Default: those that suit the data", choice(Object.keys(MODELS), "")),
   budget: number("SECONDS", "The time for all of it. Default: 300", "a number above 0", (seconds) => seconds > 0),
-  folds: count("K", "The most folds that a model is scored on. Default: 5", 2),
+  folds: count("K", "The most folds that a model is scored on. Default: 5", { least: 2, most: LIMITS.folds }),
   forward: toggle("The rows are in time order: test only on later rows"),
   gaps,
   seed,

@@ -4,6 +4,7 @@ import { existsSync, realpathSync } from "node:fs";
 import { methodOf } from "../inference/methods/catalogue.ts";
 import { rowsOfData } from "../inference/model/data.ts";
 import { scoreStream } from "../inference/update.ts";
+import { LIMITS } from "../lib/limits.ts";
 import { choose, type Key } from "../lib/random/key.ts";
 import { numberColumn } from "../lib/table/schema.ts";
 import {
@@ -50,11 +51,11 @@ const DECIDING = {
   gaps,
   ...MODEL_FLAGS,
   optimizer: rare(choice(["adam", "natural", "lbfgs"], "Default: the model's own")),
-  epochs: count("E", "Passes over the data, or the most iterations of L-BFGS", 0),
+  epochs: count("E", "Passes over the data, or the most iterations of L-BFGS", { least: 0 }),
   batch: count("B", "Rows in a minibatch. Default: 1024, or the model's own"),
   "learning-rate": number("R", "Adam's learning rate", "a number above 0", (rate) => rate > 0),
   schedule: rare(choice(["steps", "cosine", "constant"], "How the learning rate falls")),
-  restarts: count("N", "Further runs from scattered hyperparameters", 0),
+  restarts: count("N", "Further runs from scattered hyperparameters", { least: 0, most: LIMITS.restarts }),
   validation: share("Keep this share of the training rows aside, and stop when they stop improving"),
   regularize: yesOrNo("Weak priors, averaged error bars and early stopping. Default: yes"),
   search: rare(yesOrNo("Whether to search widely for where hyperparameters start. Default: yes")),

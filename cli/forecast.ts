@@ -1,36 +1,36 @@
 /** `covary forecast`. */
 
-import { Buffer } from "node:buffer";
+import { LIMITS } from "../lib/limits.ts";
 import { counted } from "../lib/table/sheet.ts";
-import { writeRows } from "../lib/table/write.ts";
 import { key } from "../mod.ts";
 import type { Backtest } from "../workflows/forecast/backtest.ts";
 import { backtestCells, labelOf } from "../workflows/forecast/findings.ts";
 import { checkForecastOptions, type ForecastOptions, summaryOf } from "../workflows/forecast/forecast.ts";
 import { componentNames, type Failure, forecastsOf } from "../workflows/forecast/forecasts.ts";
 import { MOST_REPORTED, reportOn } from "../workflows/forecast/report.ts";
-import type { SeriesForecast } from "../workflows/forecast/result.ts";
-import { readSeries } from "../workflows/forecast/table.ts";
+import type { Forecast, SeriesForecast } from "../workflows/forecast/result.ts";
+import { readSeries, type SeriesTable } from "../workflows/forecast/table.ts";
 import { aligned, type Command, count, number, text, toggle, UsageError, type Values } from "./arguments.ts";
 import { about, sourceOf, tellAbout } from "./files.ts";
 import { RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
-import { checkOutputs, writeAtomically } from "./outputs.ts";
-import { headerWith, PREDICTION_COLUMNS } from "./rows.ts";
+import { interruptibly } from "./interruption.ts";
+import { checkOutputs, replaceFile, writeAtomically } from "./outputs.ts";
+import { headerWith, linesInPieces, PREDICTION_COLUMNS } from "./rows.ts";
 import { besideFiles, type Print, print, tell, warn } from "./terminal.ts";
 
 const isLevel = (level: number): boolean => level > 0 && level < 100 && level !== 1;
 
 const FLAGS = {
   target: text("COL", "The column to forecast, by name or by number from 1. Required"),
-  horizon: count("H", "How many steps to forecast after each series' last value. Required"),
+  horizon: count("H", "How many steps to forecast after each series' last value. Required", { most: LIMITS.horizon }),
   time: text("COL", "The column of dates or numbers. Default: the only one that can be it"),
   by: text("COL", "The column that tells the series apart, or several with commas"),
   features: text("A,B", "Inputs that are known ahead, such as a price or holidays"),
   future: text("FILE", "A table with the features at the future times"),
   level: number("P", "The intervals' probability. Default: 0.95", "a share such as 0.8, or a percentage", isLevel),
   components: toggle("Add the trend, the seasons and the rest, which add up to the mean"),
-  draws: count("N", "Add this many whole paths"),
-  backtest: count("K", "Score K earlier origins beside the seasonal naive forecast"),
+  draws: count("N", "Add this many whole paths", { most: LIMITS.forecastDraws }),
+  backtest: count("K", "Score K earlier origins beside the seasonal naive forecast", { most: LIMITS.origins }),
   out: text("FILE.csv", "Write the table to this file. Default: standard output"),
   report: text("FILE.html", "Write a page with the fan chart, the components and the backtest"),
   json: toggle("Print JSON: the backtest and all notices, and the forecasts unless there is --out"),
@@ -65,14 +65,14 @@ function optionsOf(values: Values<typeof FLAGS>): ForecastOptions {
   return options;
 }
 
-function linesOf(own: SeriesForecast, components: readonly string[]): string {
-  return writeRows(own.time.map((time, h) => [
+function linesOf(own: SeriesForecast, components: readonly string[]): Iterable<string> {
+  return linesInPieces(own.time.length, (h) => [
     ...own.key,
-    time,
+    own.time[h],
     ...[own.mean, own.sd, own.lower, own.upper].map((column) => column[h]),
     ...components.map((name) => own.components![name]?.[h] ?? 0),
     ...own.draws?.map((path) => path[h]) ?? [],
-  ]));
+  ]);
 }
 
 const scoresOf = ({ origins, forecast, naive }: Backtest): Backtest => ({ origins, forecast, naive });
@@ -96,31 +96,27 @@ export const FORECAST: Command<typeof FLAGS> = {
   ],
   run([path], values): Promise<void> {
     const work = (print: Print): Promise<void> => forecastTable(path, values, print);
-    return values.report === undefined ? work(print) : besideFiles(work);
+    return values.report === undefined && values.out === undefined ? work(print) : besideFiles(work);
   },
 };
 
-async function forecastTable(path: string, values: Values<typeof FLAGS>, print: Print): Promise<void> {
-  const options = optionsOf(values);
-  await checkOutputs({ "--out": values.out, "--report": values.report }, [path, values.future]);
-  const table = await about(path, () => readSeries(sourceOf(path), options));
-  tellAbout(path, table.notices);
-  const isOne = table.groups.size === 1;
-  const components = values.components ? componentNames(table) : [];
-  const draws = Array.from({ length: values.draws ?? 0 }, (_, i) => `draw_${i + 1}`);
-  const isPrinted = values.out === undefined && !values.json;
+/** What the summary and the report need of the series so far. */
+interface Done {
+  readonly series: SeriesForecast[];
+  readonly failures: Failure[];
+  readonly backtests: Backtest[];
+}
 
-  let header = headerWith([...table.names.by, table.names.time], [...PREDICTION_COLUMNS, ...components, ...draws]);
-  // As bytes, since text that was put together keeps all its pieces.
-  const written: Uint8Array[] = [];
-  const records: string[] = [];
-  const done = { series: [] as SeriesForecast[], failures: [] as Failure[], backtests: [] as Backtest[] };
+/** The forecasts that succeed. The user is told of each one's warnings or failure, and `done` is kept up. */
+async function* announcedForecasts(
+  path: string,
+  table: SeriesTable,
+  options: ForecastOptions,
+  hasReport: boolean,
+  done: Done,
+): AsyncGenerator<SeriesForecast> {
   const reported = { components: true, backtest: options.backtest ?? REPORT_ORIGINS };
-  const forecasts = forecastsOf(
-    table,
-    options,
-    (i) => values.report !== undefined && i < MOST_REPORTED ? reported : {},
-  );
+  const forecasts = forecastsOf(table, options, (i) => hasReport && i < MOST_REPORTED ? reported : {});
   for (let next; !(next = await about(path, () => forecasts.next())).done;) {
     const own: SeriesForecast | Failure = next.value;
     const named = (text: string): string => own.key.length > 0 ? `${labelOf(own.key)}: ${text}` : text;
@@ -129,20 +125,46 @@ async function forecastTable(path: string, values: Values<typeof FLAGS>, print: 
       warn([named(`No forecast. ${own.error}`)]);
       continue;
     }
-    if (isOne) tell(...own.notices);
+    if (table.groups.size === 1) tell(...own.notices);
     warn(own.warnings.map(named));
-    if (done.series.length < MOST_REPORTED) done.series.push(own);
-    if (own.backtest && values.backtest) done.backtests.push(scoresOf(own.backtest));
-    if (values.json) records.push(recordOf(own, values.out === undefined));
-    if (isPrinted) await print(header + linesOf(own, components));
-    if (values.out !== undefined) written.push(Buffer.from(header + linesOf(own, components)));
-    header = "";
+    if (done.series.length < MOST_REPORTED) done.series.push({ ...own, draws: undefined });
+    if (own.backtest && options.backtest) done.backtests.push(scoresOf(own.backtest));
+    yield own;
   }
+}
 
-  const forecast = await about(path, () => summaryOf(table, options, done));
+async function forecastTable(path: string, values: Values<typeof FLAGS>, print: Print): Promise<void> {
+  const options = optionsOf(values);
+  await checkOutputs({ "--out": values.out, "--report": values.report }, [path, values.future]);
+  const table = await about(path, () => readSeries(sourceOf(path), options));
+  tellAbout(path, table.notices);
+  const done: Done = { series: [], failures: [], backtests: [] };
+  const components = values.components ? componentNames(table) : [];
+  const draws = Array.from({ length: values.draws ?? 0 }, (_, i) => `draw_${i + 1}`);
+  let header = headerWith([...table.names.by, table.names.time], [...PREDICTION_COLUMNS, ...components, ...draws]);
+  let beforeRecord = '{"series":[';
+
+  /** Each series is written as soon as it is done, so that memory does not grow with their number. */
+  const writeAll = async (write?: Print, signal?: AbortSignal): Promise<Forecast> => {
+    for await (
+      const own of announcedForecasts(path, table, { ...options, signal }, values.report !== undefined, done)
+    ) {
+      if (values.json) await print(beforeRecord + recordOf(own, values.out === undefined));
+      beforeRecord = ",";
+      if (!write) continue;
+      for (const lines of linesOf(own, components)) {
+        await write(header + lines);
+        header = "";
+      }
+    }
+    return await about(path, () => summaryOf(table, options, done));
+  };
+  const forecast = values.out === undefined
+    ? await writeAll(values.json ? undefined : print)
+    : await interruptibly((signal) => replaceFile(values.out!, (write) => writeAll(write, signal)));
+
   const { series: _, ...summary } = forecast;
-  if (values.out !== undefined) await writeAtomically(values.out, Buffer.concat(written));
-  if (values.json) await print(`${JSON.stringify(summary).slice(0, -1)},"series":[${records.join()}]}\n`);
+  if (values.json) await print(`],${JSON.stringify(summary).slice(1)}\n`);
   if (forecast.backtest) {
     tell(
       `Backtest from ${counted(forecast.backtest.origins, "origin")}:`,

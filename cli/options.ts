@@ -7,7 +7,7 @@ import { parseKernel } from "../kernels/expression.ts";
 import { checkChoice } from "../lib/check.ts";
 import type { Form, Option } from "../lib/options.ts";
 import type { Kernel } from "../mod.ts";
-import { type Flag, UsageError } from "./arguments.ts";
+import { type Flag, UsageError, withLimit } from "./arguments.ts";
 
 type Options = ModelKind["options"];
 
@@ -34,6 +34,11 @@ function placeholderOf(form: Form): string | undefined {
     case "list":
       return `${placeholderOf(form.item)},…`;
   }
+}
+
+function limitOf(form: Form): number | undefined {
+  if (form.kind === "list") return limitOf(form.item);
+  return form.kind === "whole" ? form.most : undefined;
 }
 
 /** A default, as it would be written on the command line. */
@@ -72,7 +77,10 @@ function flagged(options: Options): [flag: string, name: string, option: Option 
 export function optionFlags(options: Options): Record<string, Flag<string>> {
   return Object.fromEntries(
     flagged(options).map(([flag, , { help, form, default: usual }]) => [flag, {
-      help: usual === undefined || form.kind === "switch" ? help : `${help}. Default: ${written(usual)}`,
+      help: withLimit(
+        usual === undefined || form.kind === "switch" ? help : `${help}. Default: ${written(usual)}`,
+        limitOf(form),
+      ),
       value: placeholderOf(form),
       read: (text = "true") => text,
     }]),

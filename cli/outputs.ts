@@ -83,26 +83,32 @@ export async function checkOutputs(
   }
 }
 
+/** Adds to a file. */
+export type Write = (contents: Uint8Array | string) => Promise<void>;
+
 /**
- * Writes beside `path` and then renames, so that at every moment the file is the whole old one or the whole new one.
- * It keeps the old one's permissions, unless it `isPrivate`.
+ * Lets `fill` write beside `path` and then renames, so that at every moment the file is the whole old one or the whole
+ * new one. It keeps the old one's permissions, unless it `isPrivate`.
  */
-export function writeAtomically(path: string, contents: Uint8Array | string, isPrivate = false): Promise<void> {
-  return about(path, () => {
-    if (isSpecial(path)) return writeFileSync(path, contents);
-    const mode = isPrivate ? OWNER_ONLY : statSync(path, { throwIfNoEntry: false })?.mode;
-    const temporary = temporaryFor(path);
-    try {
-      const file = openSync(temporary, "w", mode);
-      try {
-        writeFileSync(file, contents);
-        fsyncSync(file);
-      } finally {
-        closeSync(file);
-      }
+export async function replaceFile<T>(path: string, fill: (write: Write) => Promise<T>, isPrivate = false): Promise<T> {
+  const temporary = await about(path, () => isSpecial(path) ? undefined : temporaryFor(path));
+  const mode = isPrivate ? OWNER_ONLY : statSync(path, { throwIfNoEntry: false })?.mode;
+  const file = await about(path, () => openSync(temporary ?? path, "w", mode));
+  try {
+    const result = await fill((contents) => about(path, () => writeFileSync(file, contents)));
+    if (temporary === undefined) return result;
+    await about(path, () => {
+      fsyncSync(file);
       renameSync(temporary, destinationOf(path));
-    } finally {
-      rmSync(temporary, { force: true });
-    }
-  });
+    });
+    return result;
+  } finally {
+    closeSync(file);
+    if (temporary !== undefined) rmSync(temporary, { force: true });
+  }
+}
+
+/** The same, with all the contents at once. */
+export function writeAtomically(path: string, contents: Uint8Array | string, isPrivate = false): Promise<void> {
+  return replaceFile(path, (write) => write(contents), isPrivate);
 }

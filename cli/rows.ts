@@ -17,6 +17,10 @@ import { print } from "./terminal.ts";
 /** Gives a function from a row of x to its new cells. */
 export type Answers = (x: Tensor) => Promise<(row: number) => (string | number)[]>;
 
+/** About how many cells are computed at a time, and how many are written. */
+const ANSWERED_CELLS = 2 ** 21;
+const PRINTED_CELLS = 2 ** 17;
+
 /** What is said of a new observation: its mean, its standard deviation and its central 95% interval. */
 export const PREDICTION_COLUMNS = ["mean", "sd", "lower", "upper"];
 
@@ -46,9 +50,31 @@ function completeRows(
   return { complete, x: takeRows(constant(data, [rows, width]), complete) };
 }
 
+/** A batch in slices whose answers, of `added` cells a row, are small enough to hold. */
+function* slicesOf({ batch, x }: InputBatch, added: number): Generator<InputBatch> {
+  const size = Math.ceil(ANSWERED_CELLS / added);
+  const [, width] = x.shape;
+  for (let first = 0; first < batch.rows; first += size) {
+    const rows = Math.min(size, batch.rows - first);
+    yield {
+      batch: { rows, cell: (row, column) => batch.cell(first + row, column) },
+      x: { shape: [rows, width], data: x.data.subarray(first * width, (first + rows) * width) },
+    };
+  }
+}
+
+/** So many CSV lines, in pieces that are small enough to hold as text. */
+export function* linesInPieces(rows: number, cellsAt: (row: number) => (string | number)[]): Generator<string> {
+  const piece: (string | number)[][] = [];
+  for (let row = 0; row < rows; row++) {
+    piece.push(cellsAt(row));
+    if (piece.length * piece[0].length >= PRINTED_CELLS || row === rows - 1) yield writeRows(piece.splice(0));
+  }
+}
+
 /**
- * Prints the table at `path` with the columns `names` added. A row without inputs gets empty cells. With `together`,
- * all rows are answered at once.
+ * Prints the table at `path` with the columns `names` added. A row without inputs gets empty cells. `grouping` says
+ * how many rows are answered at once: as few as keep memory low, as many as are read at once, or all.
  */
 export async function answerRows(
   fitted: Fitted,
@@ -56,7 +82,7 @@ export async function answerRows(
   options: ReadOptions,
   names: readonly string[],
   answers: Answers,
-  together = false,
+  grouping: "slice" | "batch" | "table" = "slice",
 ): Promise<void> {
   const sheet = await openRows(path, { ...options, schema: schemaOf(fitted) });
   const batches = inputBatches(sheet, schemaOf(fitted), options);
@@ -74,19 +100,22 @@ export async function answerRows(
     if (sequential) past = [...past, ...fresh];
     for (const { batch, complete } of parts) {
       const isComplete = new Set(complete);
-      const lines = Array.from({ length: batch.rows }, (_, row) => [
+      const cellsAt = (row: number): (string | number)[] => [
         ...sheet.names.map((_, column) => batch.cell(row, column)),
         ...isComplete.has(row) ? answer!(answered++) : names.map(() => ""),
-      ]);
-      await print(header + writeRows(lines));
-      header = "";
+      ];
+      for (const lines of linesInPieces(batch.rows, cellsAt)) {
+        await print(header + lines);
+        header = "";
+      }
     }
   };
 
   const waiting: InputBatch[] = [];
   for (let next; !(next = await about(path, () => batches.next())).done;) {
-    waiting.push(next.value);
-    if (!together) await printGroup(waiting.splice(0));
+    if (grouping === "table") waiting.push(next.value);
+    else if (grouping === "batch" || sequential) await printGroup([next.value]);
+    else for (const slice of slicesOf(next.value, names.length)) await printGroup([slice]);
   }
   await printGroup(waiting);
   await print(header);

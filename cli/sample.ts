@@ -5,6 +5,7 @@ import { schemaOf } from "../inference/model/columns.ts";
 import { NoFeaturesError } from "../kernels/catalogue.ts";
 import { byChunks } from "../lib/backend/chunks.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
+import { LIMITS } from "../lib/limits.ts";
 import { rowRange, stackRows } from "../lib/tensor/rows.ts";
 import { evaluate, key, sample, samplePaths, type Tensor } from "../mod.ts";
 import { permute, reshape } from "../tensor.ts";
@@ -13,7 +14,12 @@ import { openModel } from "./files.ts";
 import { device, READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { answerRows } from "./rows.ts";
 
-const FLAGS = { count: count("N", "How many functions to draw. Default: 10"), seed, device, ...READ_FLAGS };
+const FLAGS = {
+  count: count("N", "How many functions to draw. Default: 10", { most: LIMITS.printedDraws }),
+  seed,
+  device,
+  ...READ_FLAGS,
+};
 const FEATURES = 4096;
 const CHUNK = 256;
 
@@ -63,6 +69,6 @@ export const SAMPLE: Command<typeof FLAGS> = {
       }
       const data = paths ? await paths(x) : (await evaluate(byRow(sample(fitted, x, options)), { device })).data;
       return (row) => [...data.subarray(row * names.length, (row + 1) * names.length)];
-    }, together);
+    }, together ? "table" : paths ? "slice" : "batch");
   },
 };

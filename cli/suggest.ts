@@ -1,6 +1,7 @@
 /** `covary suggest`. */
 
 import { existsSync, readFileSync } from "node:fs";
+import { LIMITS } from "../lib/limits.ts";
 import { counted, type Sheet } from "../lib/table/sheet.ts";
 import { key } from "../mod.ts";
 import { ExhaustedError, type Objectives, type SpaceOptions, study } from "../optimize.ts";
@@ -26,12 +27,16 @@ const FLAGS = {
   target: text("COL", "The column to improve, by name or by number from 1, or several with commas. Required"),
   maximize: toggle("Higher targets are better. Default: lower ones"),
   minimize: text("COL", "With --maximize: targets for which lower is better all the same"),
-  count: count("N", "How many runs to suggest. Default: 1"),
+  count: count("N", "How many runs to suggest. Default: 1", { most: LIMITS.batch }),
   noisy: yesOrNo("Whether a repeated run can come out differently. Default: worked out from the runs"),
   report: text("FILE.html", "Write a page with the progress, each input's effect and the front"),
   json: toggle("Print JSON: the suggestions, and the best run or the front"),
   seed,
-  initial: rare(count("N", "How many spread-out runs come before the model is used. Default: 4 to 10")),
+  initial: rare(
+    count("N", "How many spread-out runs come before the model is used. Default: 4 to 10", {
+      most: LIMITS.initialDesign,
+    }),
+  ),
   ...RARE_READ_FLAGS,
 };
 

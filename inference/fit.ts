@@ -14,7 +14,7 @@ import { withGapsDropped, withGapsFilled } from "./model/gaps.ts";
 import { type Fitted, isFitted, type Model } from "./model/model.ts";
 import { outputUnits, partData, partModel, readOutputs } from "./model/outputs.ts";
 import { readFor } from "./model/targets.ts";
-import { unitsFor } from "./model/units.ts";
+import { checkMagnitudes, unitsFor } from "./model/units.ts";
 import { totalLoss } from "./prediction/cases.ts";
 import { checkFit, inStandardUnits } from "./prediction/check.ts";
 import { distributionsAt } from "./prediction/distributions.ts";
@@ -129,6 +129,7 @@ async function fitOne(request: Request, data: Data, filling?: Filling): Promise<
 function taskOf({ model, earlier, validation, options }: Request, given: Data): Task {
   const method = methodOf(model);
   const [data, likelihood] = readFor(model, given, "fit", earlier?.units.x.scale.length);
+  checkMagnitudes(data);
   method.checkData?.(data, given.schema);
   const { standardize = true } = options;
   const opening = method.startingRows?.(model, data) ?? data;
@@ -164,6 +165,7 @@ async function fitOutputs(
 ): Promise<[Fitted, lost?: Error]> {
   const layout = layoutFor(model);
   const data = readOutputs(layout, model, given, "fit", earlier?.units);
+  checkMagnitudes(data);
   const { whole: units, part } = earlier
     ? { whole: earlier.units, part: undefined }
     : outputUnits(layout, model, data, options.standardize ?? true);

@@ -2,11 +2,12 @@
 
 import { materialize } from "../lib/backend/evaluate.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../lib/backend/select.ts";
-import { checkCount, checkOptions } from "../lib/check.ts";
+import { checkCount, checkDraws, checkOptions } from "../lib/check.ts";
+import { LIMITS } from "../lib/limits.ts";
 import type { Key } from "../lib/random/key.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import { transpose } from "../lib/tensor/views.ts";
-import type { Inputs } from "./model/data.ts";
+import { type Inputs, toInputs } from "./model/data.ts";
 import type { Fitted } from "./model/model.ts";
 import { drawFrom, JOINTLY } from "./prediction/draws.ts";
 import { leadingAxes, type Path, pathOf, pathValues, refusePaths } from "./prediction/paths.ts";
@@ -27,7 +28,8 @@ export interface SampleOptions {
 export function sample(source: Process | Fitted, x: Inputs, options: SampleOptions): Tensor {
   checkOptions("sample", options, ["key", "count"]);
   const { key, count = 1 } = options;
-  checkCount("count", count);
+  checkCount("count", count, 1, LIMITS.drawsByRows);
+  checkDraws(count, toInputs(x, "x", undefined, true).shape[0], "rows", LIMITS.drawsByRows);
   return drawFrom(source, key, count, JOINTLY)(x);
 }
 
@@ -46,6 +48,7 @@ export async function samplePaths(source: Process | Fitted, options: PathOptions
   const { key, count = 1, features = 1024, ...device } = options;
   checkCount("count", count);
   checkCount("features", features);
+  checkDraws(count, features, "features", LIMITS.drawsByRows);
   const paths: Path[] = [];
   const drawn = drawFrom(source, key, count, {
     caller: "samplePaths",

@@ -67,7 +67,7 @@ export const WARPING_OPTIONS = {
     undefined,
     { form: { kind: "list", item: { kind: "word" } }, check: checkWarps },
   ),
-  terms: option.count("How many terms an axial warp has", 50),
+  terms: option.count("How many terms an axial warp has", 50, { most: 200 }),
   steepness: option.positive("Of those terms", 200),
 } satisfies Declared<WarpingOptions>;
 

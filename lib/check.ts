@@ -17,8 +17,20 @@ export function lookUp<T>(name: string, value: unknown, table: Readonly<Record<s
 /** Refuses anything but a whole number from `least` to `most`. */
 export function checkCount(name: string, value: unknown, least = 1, most = Infinity): void {
   if (Number.isSafeInteger(value) && (value as number) >= least && (value as number) <= most) return;
+  throw new RangeError(`${name} is ${describe(value)}: use ${wholeNumbers(least, most)}`);
+}
+
+/** A range of counts, in words. */
+export function wholeNumbers(least: number, most: number): string {
+  return `a whole number, ${least} ${most < Infinity ? `to ${most}` : "or more"}`;
+}
+
+/** Refuses `count` draws of so many `units` each, such as rows, if that makes more than `most` numbers. */
+export function checkDraws(count: number, each: number, units: string, most: number): void {
+  if (count * each <= most) return;
   throw new RangeError(
-    `${name} is ${describe(value)}: use a whole number, ${least} ${most < Infinity ? `to ${most}` : "or more"}`,
+    `${count} draws of ${each} ${units} are over the limit of ${most} numbers: ` +
+      `ask for at most ${Math.floor(most / each)} draws, or fewer ${units}`,
   );
 }
 

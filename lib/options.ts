@@ -14,7 +14,8 @@ import { describe } from "./tensor/tensor.ts";
 
 /** How a value is written as text. A `switch` is true by being there, and an `expression` is for its owner to parse. */
 export type Form =
-  | { readonly kind: "whole" | "number" | "switch" | "yesOrNo" | "expression" }
+  | { readonly kind: "whole"; readonly most?: number }
+  | { readonly kind: "number" | "switch" | "yesOrNo" | "expression" }
   | { readonly kind: "word"; readonly choices?: readonly string[] }
   | { readonly kind: "list"; readonly item: Form };
 
@@ -39,7 +40,7 @@ export type Resolved<Declarations> = {
 
 type Declarations = Readonly<Record<string, Option>>;
 type Check = Option["check"];
-type Range = { readonly least?: number; readonly most?: number };
+type Range = { readonly least?: number; readonly most: number };
 /** An option with no default may have no value. */
 type Having<T, Default> = Option<undefined extends Default ? T | undefined : T>;
 
@@ -49,10 +50,10 @@ export function custom<T>(help: string, usual: T, how: { form?: Form; check?: Ch
   return { help, default: usual, form, check };
 }
 
-/** A whole number, from 1 unless `range` says otherwise. */
-export function count<D extends number | undefined>(help: string, usual: D, range: Range = {}): Having<number, D> {
+/** A whole number, from 1 unless `range` says otherwise. Only a count that takes no memory may have no limit. */
+export function count<D extends number | undefined>(help: string, usual: D, range: Range): Having<number, D> {
   const check: Check = (name, value) => checkCount(name, value, range.least, range.most);
-  return custom(help, usual as number, { form: { kind: "whole" }, check });
+  return custom(help, usual as number, { form: { kind: "whole", most: range.most }, check });
 }
 
 /** A number that passes `check`. */

@@ -16,6 +16,31 @@ import type { Dataset } from "./data.ts";
 import type { MethodWith } from "./method.ts";
 import type { Model } from "./model.ts";
 
+/** Variances are squares, and beyond this power of ten they, or their sums, leave the range of float64. */
+const MOST_EXPONENT = 120;
+
+/** Refuses constant data whose variances could not be written down. */
+export function checkMagnitudes({ x, y }: Pick<Dataset, "x" | "y">): void {
+  const refuse = (subject: string, size: number, fault: string): never => {
+    throw new RangeError(
+      `The ${subject} reach ${size}, and their variance would ${fault}: ` +
+        `write them in units that make them between 1e-${MOST_EXPONENT} and 1e${MOST_EXPONENT}`,
+    );
+  };
+  const [inputs, targets] = [x, y].map(({ data }) => largestMagnitude(data ?? []));
+  if (inputs > 10 ** MOST_EXPONENT) refuse("inputs", inputs, "overflow");
+  if (targets > 10 ** MOST_EXPONENT) refuse("targets", targets, "overflow");
+  if (targets > 0 && targets < 10 ** -MOST_EXPONENT) refuse("targets only", targets, "underflow");
+}
+
+function largestMagnitude(values: ArrayLike<number>): number {
+  let largest = 0;
+  for (let i = 0; i < values.length; i++) {
+    if (Math.abs(values[i]) > largest) largest = Math.abs(values[i]);
+  }
+  return largest;
+}
+
 /** The means and standard deviations of constant data, or units that change nothing. */
 export function unitsOf({ x, y }: Dataset, inputs: boolean, targets = inputs): Units {
   return { x: inputs ? scalingOf(x) : unscaled(x.shape[1]), y: targets ? scalingOf(y) : unscaled(1) };

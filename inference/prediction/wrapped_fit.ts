@@ -9,6 +9,7 @@ import { type Data, subset } from "../model/data.ts";
 import type { Filling } from "../model/filling.ts";
 import type { Fitted, Model } from "../model/model.ts";
 import { likelihoodFor, readData } from "../model/targets.ts";
+import { checkMagnitudes } from "../model/units.ts";
 import { type FitOptions, settingsOf } from "../training/options.ts";
 import { LEAST_ROWS } from "../training/pilot.ts";
 import { checkOn } from "./check.ts";
@@ -27,6 +28,7 @@ export async function fitWrapped(
   const { wrapper, checkData } = methodOf(given);
   option.refuse("fit", options, UNUSED, `for the model ${given.kind}`);
   const [rows, likelihood] = readData(likelihoodFor(given, data), data, "fit");
+  checkMagnitudes(rows);
   checkData?.(rows, data.schema);
   const marked = filling?.marked ?? [];
   const units = { x: unscaled(rows.x.shape[1] - marked.length), y: unscaled(1) };

@@ -2,6 +2,7 @@
 
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { checkBoolean, checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/check.ts";
+import { LIMITS } from "../../lib/limits.ts";
 import { type Schedule, SCHEDULES } from "../../lib/optimize/schedules.ts";
 import { type Key, wordsOf } from "../../lib/random/key.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
@@ -84,7 +85,7 @@ const CHECKS: Record<keyof FitOptions, (name: string, value: unknown) => void> =
   batch: checkCount,
   learningRate: checkPositive,
   naturalRate: checkPositive,
-  restarts: (name, value) => checkCount(name, value, 0),
+  restarts: (name, value) => checkCount(name, value, 0, LIMITS.restarts),
   validation: check((value) => typeof value === "object", "{ x, y }"),
   patience: checkCount,
   resume: checkBoolean,

@@ -41,9 +41,9 @@ export interface Sampled extends Model {
 /** The options of chains whose lengths are `usual` by default. */
 export function chainOptions(usual: Required<ChainLengths>): Record<keyof ChainLengths, Option<number>> {
   return {
-    chains: option.count("How many chains run", usual.chains),
-    warmup: option.count("States that each chain spends on tuning itself", usual.warmup, { least: 0 }),
-    draws: option.count("States that each chain then draws", usual.draws, { least: 4 }),
+    chains: option.count("How many chains run", usual.chains, { most: 64 }),
+    warmup: option.count("States that each chain spends on tuning itself", usual.warmup, { least: 0, most: 100_000 }),
+    draws: option.count("States that each chain then draws", usual.draws, { least: 4, most: 100_000 }),
   };
 }
 
@@ -51,7 +51,9 @@ export const KEPT_STATES = 40;
 
 /** The same, with how many of the states are kept. */
 export function sampledOptions(usual: Required<ChainLengths>): Record<keyof SampledOptions, Option<number>> {
-  const components = option.count("States that are kept, each a component of the predictions", KEPT_STATES);
+  const components = option.count("States that are kept, each a component of the predictions", KEPT_STATES, {
+    most: 1000,
+  });
   return { ...chainOptions(usual), components };
 }
 

@@ -4,7 +4,7 @@ import { arffOf, isArff } from "./arff.ts";
 import { parseRows, sniff, tabbed, withTidyPreamble } from "./delimiters.ts";
 import { Layout, SAMPLE_ROWS } from "./layout.ts";
 import { checkLimit } from "./limits.ts";
-import type { Row } from "./rows.ts";
+import { filled, type Row } from "./rows.ts";
 import { scan } from "./scan.ts";
 import { type Batch, batchOf, type Opening, quoted, type Sheet } from "./sheet.ts";
 
@@ -66,6 +66,7 @@ export async function delimitedSheet(
   const [declaration = "", declared] = /^"?sep=(.)"?\n/.exec(text) ?? [];
   text = text.slice(declaration.length);
   const delimiter = arff ? "," : options.delimiter ?? declared ?? sniff(text, options);
+  checkLimit("columns", filled(parseRows(text.split("\n", 1)[0], delimiter).data[0] ?? []));
   text = withTidyPreamble(text, delimiter);
 
   /** The rows of the current block, and of as many more as it takes to close a quotation. */

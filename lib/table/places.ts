@@ -5,6 +5,8 @@ import { INDEX_NAME, isIndex } from "./row_index.ts";
 import type { Column, Schema } from "./schema.ts";
 import { cleanName, counted, quoted, type Sheet } from "./sheet.ts";
 
+const loose = (text: string): string => text.toLowerCase().replace(/[\s_]+/g, " ");
+
 /** The position of the column called `given`, in any case if that is clear. With `numbered`, also of column number `given`, from 1. */
 export function findColumn(
   sheet: Pick<Sheet, "names" | "header" | "index">,
@@ -13,7 +15,8 @@ export function findColumn(
 ): number {
   const { names, header } = sheet;
   const name = cleanName(given);
-  const loose = (text: string): string => text.toLowerCase().replace(/[\s_]+/g, " ");
+  const exact = names.indexOf(name);
+  if (exact >= 0 && !names.includes(name, exact + 1)) return exact;
   for (const key of [String, loose]) {
     const found = [...names.keys()].filter((j) => key(names[j]) === key(name));
     if (found.length === 1) return found[0];

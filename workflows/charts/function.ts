@@ -9,6 +9,7 @@ import { sample } from "../../inference/sample.ts";
 import { evaluate } from "../../lib/backend/evaluate.ts";
 import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
 import { checkCount, checkOptions } from "../../lib/check.ts";
+import { LIMITS } from "../../lib/limits.ts";
 import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
 import { key } from "../../lib/random/key.ts";
 import { quantileOf } from "../../lib/statistics/predictive.ts";
@@ -38,7 +39,7 @@ export async function fitChart(fitted: Fitted, data: Data, options: FitChartOpti
   checkOptions("fitChart", options, ["input", "draws", "output", ...DEVICE_OPTIONS]);
   const all = await dataFor(fitted, data, "fitChart");
   const { draws = 3 } = options;
-  checkCount("draws", draws, 0);
+  checkCount("draws", draws, 0, LIMITS.chartedDraws);
   const input = axisInput(fitted, options.input, 0);
   const [target, pick] = outputOf(fitted, options);
   const { likelihood } = fitted.model;

@@ -11,6 +11,7 @@ import { checkCluster, type Cluster } from "../../inference/training/shards/shar
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/check.ts";
+import { LIMITS } from "../../lib/limits.ts";
 import { type Key, key, split } from "../../lib/random/key.ts";
 import { zeros } from "../../lib/tensor/create.ts";
 import { sizeOfData } from "../auto/defaults.ts";
@@ -119,7 +120,7 @@ async function compareOn(given: Data, options: CompareOptions): Promise<Comparis
   } = options;
   checkPositive("budget", budget);
   if (cluster !== undefined) checkCluster("cluster", cluster);
-  checkCount("folds", folds, 2);
+  checkCount("folds", folds, 2, LIMITS.folds);
   checkChoice("forward", forward, [true, false]);
   if (models && likelihood) throw new TypeError("likelihood is for the default models: give it to each of yours");
   if (given?.x === undefined || given.y === undefined) throw new TypeError("compare() needs its data as { x, y }");

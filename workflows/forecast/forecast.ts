@@ -2,8 +2,9 @@
 
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
-import { checkBoolean, checkCount, checkOptions, checkShare } from "../../lib/check.ts";
+import { checkBoolean, checkCount, checkDraws, checkOptions, checkShare } from "../../lib/check.ts";
 import { type Bundle, DISPLAY } from "../../lib/display.ts";
+import { LIMITS } from "../../lib/limits.ts";
 import { READ_OPTIONS } from "../../lib/table/options.ts";
 import type { ReadOptions } from "../../lib/table/sheet.ts";
 import { pooledBacktest } from "./backtest.ts";
@@ -20,8 +21,6 @@ export interface ForecastOptions
 
 const COLUMNS = ["target", "time", "by", "features", "future"];
 const ASKED = ["horizon", "level", "components", "draws", "backtest", "key", "signal", "threads", "compiler"];
-const MOST_STEPS = 100_000;
-const MOST_DRAWN = 5e7;
 
 export function checkForecastOptions(options: ForecastOptions): void {
   checkOptions("forecast", options, [...COLUMNS, ...ASKED, ...READ_OPTIONS]);
@@ -31,11 +30,12 @@ export function checkForecastOptions(options: ForecastOptions): void {
   if (options.future !== undefined && features.length === 0) {
     throw new TypeError("A table of future rows is for features: name them, or leave it out");
   }
-  checkCount("horizon", horizon, 1, MOST_STEPS);
+  checkCount("horizon", horizon, 1, LIMITS.horizon);
   checkShare("level", level);
   checkBoolean("components", components);
-  checkCount("draws", draws, 0, Math.floor(MOST_DRAWN / horizon));
-  checkCount("backtest", backtest, 0);
+  checkCount("draws", draws, 0, LIMITS.forecastDraws);
+  checkDraws(draws, horizon, "steps", LIMITS.forecastDrawsBySteps);
+  checkCount("backtest", backtest, 0, LIMITS.origins);
 }
 
 /** What is known of a table once all its series are done. `series` may be only the first few. */

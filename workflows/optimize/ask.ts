@@ -3,6 +3,7 @@
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkCount, checkOptions } from "../../lib/check.ts";
+import { LIMITS } from "../../lib/limits.ts";
 import { quickStream } from "../../lib/random/host.ts";
 import { child, type Key, split } from "../../lib/random/key.ts";
 import { domainOf, isSame, pointOf, type Row } from "./domain.ts";
@@ -15,7 +16,7 @@ import type { AnyStudy, SpaceStudy, Study } from "./study.ts";
 
 /** Options of {@linkcode ask}. */
 export interface AskOptions extends DeviceOptions {
-  /** How many points to try at once. Default: 1. */
+  /** How many points to try at once, up to 1,000. Default: 1. */
   readonly count?: number;
 }
 
@@ -110,7 +111,7 @@ export async function ask(
   checkStudy("ask", given);
   checkOptions("ask", options, ["count", ...DEVICE_OPTIONS]);
   const { count = 1, ...device } = options;
-  checkCount("count", count);
+  checkCount("count", count, 1, LIMITS.batch);
   const current = given as AnyStudy;
   const domain = domainOf(current);
   const rows = await withLimits(device, () => nextRows(current, count, device));

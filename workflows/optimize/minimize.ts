@@ -1,6 +1,7 @@
 /** The whole loop of asking, trying and telling, for a function that can be called. */
 
 import { checkCount, checkOptions } from "../../lib/check.ts";
+import { LIMITS } from "../../lib/limits.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 import { ExhaustedError, nextRows } from "./ask.ts";
 import type { Constraint } from "./constraints.ts";
@@ -178,7 +179,7 @@ export async function minimize(
   checkOptions("minimize", options, isResumed ? RUN_OPTIONS : [...RUN_OPTIONS, ...AIM_OPTIONS]);
   const { trials, concurrency, signal, onProgress, ...aims } = options;
   checkCount("trials", trials ?? 1);
-  checkCount("concurrency", concurrency ?? 1);
+  checkCount("concurrency", concurrency ?? 1, 1, LIMITS.batch);
   if (signal !== undefined && !(signal instanceof AbortSignal)) {
     throw new TypeError(`signal is ${describe(signal)}: pass an AbortSignal`);
   }

@@ -2,6 +2,7 @@
 
 import { methodOf } from "../../inference/methods/catalogue.ts";
 import { checkBoolean, checkChoice, checkCount, checkNonNegative, checkOptions } from "../../lib/check.ts";
+import { LIMITS } from "../../lib/limits.ts";
 import { key, wordsOf } from "../../lib/random/key.ts";
 import { toTensor } from "../../lib/tensor/create.ts";
 import { showShape } from "../../lib/tensor/shape.ts";
@@ -68,7 +69,7 @@ export function study(options: Partial<AnyStudy>): AnyStudy {
   }
   checkChoice("strategy", options.strategy ?? "logEI", ["logEI", "ucb", "thompson", "turbo"]);
   checkBoolean("noisy", options.noisy ?? false);
-  checkCount("initial", options.initial ?? 1);
+  checkCount("initial", options.initial ?? 1, 1, LIMITS.initialDesign);
   checkNonNegative("exploration", options.exploration ?? 0);
   if (options.space) checkBoolean("maximize", options.maximize ?? false);
   if (options.key) wordsOf(options.key);

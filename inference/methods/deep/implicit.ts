@@ -67,8 +67,8 @@ function checkPrior(name: string, value: unknown): void {
 const OWN_OPTIONS = {
   generator: option.choice("One network a layer, one a point, or one for all", "tied", ["tied", "untied", "dense"]),
   hidden: widthsOption("The widths of both networks' hidden layers", [32]),
-  noiseLength: option.count("How many normal draws the generator starts from", 8),
-  turns: option.count("The discriminator's steps to each of the generator's", 1),
+  noiseLength: option.count("How many normal draws the generator starts from", 8, { most: 1000 }),
+  turns: option.count("The discriminator's steps to each of the generator's", 1, { most: 100 }),
   prior: option.custom<ImplicitDeepOptions["prior"]>("Of whitened inducing values", undefined, { check: checkPrior }),
 };
 const OPTIONS = {

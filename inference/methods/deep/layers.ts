@@ -54,7 +54,7 @@ export const LAYER_OPTIONS = {
   width: option.oneOrMore(
     "The functions in each hidden layer. Default: as many as inputs, up to 30",
     undefined,
-    option.count("", 1),
+    option.count("", 1, { most: 256 }),
   ),
   hiddenKernel: option.oneOrMore(
     "The hidden layers' kernel. Default: of the last one's family",
@@ -62,8 +62,10 @@ export const LAYER_OPTIONS = {
     kernelOption("", undefined),
   ),
   appendInputs: option.yesOrNo("Whether later layers see the inputs too", false),
-  samples: option.count("Draws through the layers in each step", 1),
-  components: option.count("Draws in the predictive mixture. Default: 100, or 24 for classes", undefined),
+  samples: option.count("Draws through the layers in each step", 1, { most: 1000 }),
+  components: option.count("Draws in the predictive mixture. Default: 100, or 24 for classes", undefined, {
+    most: 1000,
+  }),
 } satisfies Declared<LayerOptions>;
 
 /** `base` with the layers that `settings` describe. */

@@ -95,7 +95,7 @@ function checkDelay(name: string, value: unknown): void {
 }
 
 const FEATURE_OPTIONS = {
-  frequencies: option.count("How many each layer has", 100),
+  frequencies: option.count("How many each layer has", 100, { most: 2000 }),
   spectrum: option.choice("How they are treated", "fixed", ["prior", "fixed", "resampled"]),
   localNoise: option.toggle("Draw each row's hidden values, and not the weights"),
   delay: option.number("The share of training for which hyperparameters wait", 0.4, checkDelay),

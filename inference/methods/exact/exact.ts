@@ -23,7 +23,9 @@ export interface Exact extends Averaged {
 }
 
 const OWN_OPTIONS = {
-  trainingRows: option.count("Learn the hyperparameters from at most this many rows. Default: all", undefined),
+  trainingRows: option.count("Learn the hyperparameters from at most this many rows. Default: all", undefined, {
+    most: Infinity,
+  }),
 };
 const OPTIONS = { ...MODEL_OPTIONS, ...OWN_OPTIONS } satisfies Declared<ExactOptions>;
 

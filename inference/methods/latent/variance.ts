@@ -49,7 +49,7 @@ const OWN_OPTIONS = {
   form: option.choice("How that level scales the noise", "exponential", ["exponential", "absolute"]),
   sampler: option.choice("How it moves", "prior", ["prior", "metropolis", "slice"]),
   stepSize: option.share("How far a step that keeps its prior goes", 0.3),
-  proposals: option.count("How many such steps are tried at a time", 40),
+  proposals: option.count("How many such steps are tried at a time", 40, { most: 1000 }),
 };
 const OPTIONS = {
   ...MODEL_OPTIONS,

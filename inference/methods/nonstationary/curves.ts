@@ -84,7 +84,7 @@ const OWN_OPTIONS = {
     option.positive("", undefined),
   ),
   drift: option.positive("How far a curve's logarithm may stray", 0.5),
-  extensions: option.count("Draws of the curves at a new input, or 0 for their mean", 0, { least: 0 }),
+  extensions: option.count("Draws of the curves at a new input, or 0 for their mean", 0, { least: 0, most: 1000 }),
 };
 const CHAIN_OPTIONS = sampledOptions({ chains: 2, warmup: 150, draws: 150 });
 const OPTIONS = {

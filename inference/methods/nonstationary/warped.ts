@@ -95,10 +95,13 @@ const MAX_KNOTS = 4000;
 const MAX_FUNCTIONS = 2500;
 
 const OWN_OPTIONS = {
-  side: option.count("Basis functions along each input. Default: 50 for one, and 20 for two", undefined, { least: 2 }),
+  side: option.count("Basis functions along each input. Default: 50 for one, and 20 for two", undefined, {
+    least: 2,
+    most: 1000,
+  }),
   inference: option.choice("The likeliest warp, a Gaussian over it, or draws", "map", ["map", "variational", "mcmc"]),
   covariance: option.choice("Of that Gaussian", "diagonal", ["diagonal", "full"]),
-  samples: option.count("Draws of it in each step, and in predictions", 10),
+  samples: option.count("Draws of it in each step, and in predictions", 10, { most: 1000 }),
   minibatch: option.toggle("Train on batches"),
 };
 const CHAIN_OPTIONS = sampledOptions({ chains: 2, warmup: 200, draws: 300 });

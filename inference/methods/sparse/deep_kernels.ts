@@ -61,7 +61,7 @@ type Dcdkl = Decoupled & Architecture & { readonly meanNetwork?: Network };
 
 const FEATURE_OPTIONS = {
   hidden: widthsOption("The widths of a network's hidden layers", [128, 64]),
-  dimensions: option.count("How many features the kernel sees", 8),
+  dimensions: option.count("How many features the kernel sees", 8, { most: 1000 }),
   objective: OBJECTIVE_OPTION,
 } satisfies Declared<FeatureOptions>;
 

@@ -53,7 +53,7 @@ const JITTER = 1e-3;
 const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, matern32()),
-  inducing: option.count("How many inducing points each input gets", 15),
+  inducing: option.count("How many inducing points each input gets", 15, { most: 2000 }),
   hidden: widthsOption("The widths of the network's hidden layers", [50]),
 } satisfies Declared<InputDependentOptions>;
 

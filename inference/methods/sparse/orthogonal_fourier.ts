@@ -59,7 +59,9 @@ const OWN_OPTIONS = {
     "sum",
     "product",
   ]),
-  frequencies: option.count("How many for each input. Default: enough for about 250 features", undefined),
+  frequencies: option.count("How many for each input. Default: enough for about 250 features", undefined, {
+    most: 2000,
+  }),
   margin: option.amount("How far the features reach past the data, as a share of its range", 0.3),
 };
 const OPTIONS = {

@@ -58,16 +58,16 @@ const LAYERED_OPTIONS = {
   joint: option.toggle("Draw a value and its slopes together"),
   whiteNoise: option.toggle("Give each layer's kernel white noise"),
   pretrain: option.yesOrNo("Whether each layer is first fitted by itself", true),
-  samples: option.count("Draws through the layers in each step", 5),
-  components: option.count("Draws in the predictive mixture", 100),
+  samples: option.count("Draws through the layers in each step", 5, { most: 1000 }),
+  components: option.count("Draws in the predictive mixture", 100, { most: 1000 }),
   jitter: option.amount("Added to the inducing values' variances, relative to the prior's", 1e-6),
 };
 const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
   relation: option.choice("How fidelities relate", "deep", ["deep", "linear"]),
-  terms: option.count("How many kernels a linear relation sums", 3),
-  inducing: option.count("The most inducing points of a layer", 40),
+  terms: option.count("How many kernels a linear relation sums", 3, { most: 200 }),
+  inducing: option.count("The most inducing points of a layer", 40, { most: 2000 }),
   ...LAYERED_OPTIONS,
 } satisfies Declared<MultifidelityOptions>;
 

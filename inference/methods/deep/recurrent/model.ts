@@ -81,7 +81,10 @@ const OWN_OPTIONS = {
   learnNoise: option.yesOrNo("Whether variances and noises are learned. Default: only at a depth of 1", undefined),
   latent: option.count("At a depth of 1, how many unseen inputs each row has", 0, { least: 0, most: 20 }),
   stateVariance: option.positive("Where the states' variances start. Default: 0.06, and others in restarts", undefined),
-  paths: option.count("How many trajectories the error bars come from. At 0, moments are matched", 100, { least: 0 }),
+  paths: option.count("How many trajectories the error bars come from. At 0, moments are matched", 100, {
+    least: 0,
+    most: 10_000,
+  }),
 };
 /** All that {@linkcode recurrent} takes. */
 export const OPTIONS = {

@@ -80,11 +80,11 @@ const GAUGE_RATIO = 8;
 
 const OWN_OPTIONS = {
   tolerance: option.share("How far the solve's residual must shrink. Default: 0.01, or 1e-9 for few rows", undefined),
-  iterations: option.count("The most steps of the solve", 300),
+  iterations: option.count("The most steps of the solve", 300, { most: Infinity }),
   predictionNeighbors: option.count("How many rows each new point's variance comes from", 256, {
     most: MOST_NEIGHBORS,
   }),
-  probes: option.count("How many random vectors estimate the evidence", 16),
+  probes: option.count("How many random vectors estimate the evidence", 16, { most: 256 }),
 };
 const OPTIONS = { ...LOCAL_OPTIONS, ...OWN_OPTIONS } satisfies Declared<IterativeOptions>;
 

@@ -54,7 +54,7 @@ const REHEARSED_ROWS = 4000;
 const STRETCHES = 8;
 
 const OWN_OPTIONS = {
-  trainingRows: option.count("Learn the hyperparameters from at most this many rows", 250_000),
+  trainingRows: option.count("Learn the hyperparameters from at most this many rows", 250_000, { most: Infinity }),
   harmonics: option.count("The harmonics of each periodic kernel. Default: enough", undefined, {
     most: MOST_HARMONICS,
   }),

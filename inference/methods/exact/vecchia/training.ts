@@ -49,7 +49,9 @@ export const MOST_NEIGHBORS = 4096;
 
 export const OWN_LOCAL_OPTIONS = {
   neighbors: option.count("How many earlier rows each row is conditioned on", 30, { most: MOST_NEIGHBORS }),
-  conditionals: option.count("Learn the hyperparameters from about this many rows, with their neighbours", 10_000),
+  conditionals: option.count("Learn the hyperparameters from about this many rows, with their neighbours", 10_000, {
+    most: Infinity,
+  }),
 };
 export const LOCAL_OPTIONS = {
   ...MODEL_OPTIONS,

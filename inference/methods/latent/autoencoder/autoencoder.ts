@@ -76,7 +76,7 @@ export interface AutoencoderOptions extends SparseOptions, SampledOptions {
 const MAX_SEQUENCES = 200;
 
 const OWN_OPTIONS = {
-  latent: option.count("How many numbers a code has", 2),
+  latent: option.count("How many numbers a code has", 2, { most: 256 }),
   prior: option.choice("Of the codes", "sparse", ["sparse", "exact", "normal"]),
   hidden: widthsOption(
     "The widths of the decoder's hidden layers. Default: 20, or 8,8 filters for an image",
@@ -90,7 +90,7 @@ const OWN_OPTIONS = {
   image: option.list(
     "The height and the width of the image whose pixels the targets are",
     undefined,
-    option.count("", 1),
+    option.count("", 1, { most: 4096 }),
     2,
   ),
   sequences: option.toggle("The first input names a sequence"),
@@ -98,10 +98,11 @@ const OWN_OPTIONS = {
   temperature: option.positive("1 samples the posterior itself. Default: one over the rows", undefined),
   stepSize: option.positive("Of the sampler", 0.01),
   friction: option.share("Of the sampler", 0.05),
-  steps: option.count("Of the sampler, and then of the encoder, in each round", 30),
+  steps: option.count("Of the sampler, and then of the encoder, in each round", 30, { most: 10_000 }),
   adaptation: option.count(
     "The most steps in which the sampler learns its scales. Default: the whole warm-up",
     undefined,
+    { most: 100_000 },
   ),
   hyperpriors: option.toggle("Give the kernel the authors' log-normal priors, and not broad ones"),
 };
@@ -109,7 +110,7 @@ const OPTIONS = {
   ...SPARSE_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
   inducing: option.withDefault(SPARSE_OPTIONS.inducing, 64),
-  depth: option.count("How many layers a sparse prior has", 1),
+  depth: option.count("How many layers a sparse prior has", 1, { most: 16 }),
   ...OWN_OPTIONS,
   ...sampledOptions({ chains: 2, warmup: 150, draws: 100 }),
 } satisfies Declared<AutoencoderOptions>;

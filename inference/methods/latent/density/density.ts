@@ -63,7 +63,7 @@ const OWN_OPTIONS = {
     most: 200,
   }),
   hidden: widthsOption("The widths of the encoder's hidden layers", [30]),
-  projection: option.count("Project the inputs onto so many learned directions", undefined),
+  projection: option.count("Project the inputs onto so many learned directions", undefined, { most: 1000 }),
 };
 const OPTIONS = {
   ...SPARSE_OPTIONS,

@@ -88,7 +88,7 @@ const OWN_OPTIONS = {
   degree: option.count("Of the trend", 0, { least: 0, most: 2 }) as Option<Mixed["degree"]>,
   independent: option.toggle("Make the regions independent"),
   imputed: option.toggle("Draw parameters given imputed cells too"),
-  cells: option.count("Snap rows to so many cells along each input", undefined, { least: 2 }),
+  cells: option.count("Snap rows to so many cells along each input", undefined, { least: 2, most: 10_000 }),
   padding: option.amount("The share of empty cells that is added along each input", 0.25),
 };
 const OPTIONS = {

@@ -59,7 +59,7 @@ const WINDOW = 2;
 const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
-  pieces: option.oneOrMore("How many, or counts to choose from", 3, option.count("", 1)),
+  pieces: option.oneOrMore("How many, or counts to choose from", 3, option.count("", 1, { most: 100 })),
   similarity: option.custom<Inputs | undefined>("How alike the rows are", undefined),
   sparsity: option.choice("What has a precision of its own", "coefficient", ["coefficient", "piece"]),
   start: option.choice("The pieces that chains start from", "equal", ["equal", "random"]),

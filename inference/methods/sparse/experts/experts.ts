@@ -61,10 +61,11 @@ const FAMILIES = ["rbf", "matern12", "matern32", "matern52"];
 
 const OPTIONS = {
   ...VARIATIONAL_OPTIONS,
-  experts: option.count("How many experts", 3, { least: 0 }),
-  inducing: option.count("How many inducing points each has", 100, { least: 2 }),
+  experts: option.count("How many experts", 3, { least: 0, most: 100 }),
+  inducing: option.count("How many inducing points each has", 100, { least: 2, most: 2000 }),
   globalInducing: option.count("How many the global layer has, or 0 for none. Default: as many", undefined, {
     least: 0,
+    most: 2000,
   }),
   assignment: option.choice("Who trains on a row", "gate", ["gate", "soft", "best"]),
   mixture: option.toggle("Predict with all the experts, and not only the top one"),

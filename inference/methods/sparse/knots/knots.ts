@@ -71,7 +71,7 @@ const ROUND_STEPS = 30;
 const OWN_OPTIONS = {
   objective: option.choice("That of sgpr, or that of fitc", "bound", ["bound", "fitc"]),
   proposal: option.choice("How a new point is found", "random", ["random", "bayesian"]),
-  candidates: option.count("How many rows are tried for each new point", 40),
+  candidates: option.count("How many rows are tried for each new point", 40, { most: 10_000 }),
   tolerance: option.amount("The least gain for which a point is kept", 1e-3),
   refine: option.toggle("Train all the points together at the end"),
   residual: option.choice("What predictions keep of the unexplained covariance", "full", [
@@ -82,7 +82,7 @@ const OWN_OPTIONS = {
 };
 const OPTIONS = {
   ...SPARSE_OPTIONS,
-  inducing: option.count("The most inducing points that it may choose", 80),
+  inducing: option.count("The most inducing points that it may choose", 80, { most: 2000 }),
   ...OWN_OPTIONS,
 } satisfies Declared<KnotsOptions>;
 

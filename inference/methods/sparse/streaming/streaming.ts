@@ -91,7 +91,7 @@ const OWN_OPTIONS = {
     checkForgetting,
   ),
   adapt: option.choice("What follows the stream", "all", ["all", "inducing", "nothing", "variational"]),
-  every: option.count("Move the hyperparameters once in this many rows", 1),
+  every: option.count("Move the hyperparameters once in this many rows", 1, { most: Infinity }),
   rate: option.positive("How far they move", 0.05),
   relevance: option.amount("Drop inducing points that are less relevant than this share of the highest", 1e-4),
 };

@@ -1,0 +1,25 @@
+/** The most that a user may ask for of each count. A job at one of these limits ends within 2 GB of memory. */
+
+/** By what is counted. */
+export const LIMITS = {
+  /** Points from one `ask`, or under way in `minimize`. Each conditions the surrogate on all before it. */
+  batch: 1000,
+  /** Points in a study's initial design. */
+  initialDesign: 100_000,
+  /** Steps of a forecast. */
+  horizon: 100_000,
+  /** Origins of a backtest. */
+  origins: 10_000,
+  /** Paths of a forecast. */
+  forecastDraws: 100_000,
+  /** Those times the horizon. */
+  forecastDrawsBySteps: 10_000_000,
+  /** Functions that `covary sample` draws. */
+  printedDraws: 10_000,
+  /** Those in a chart. */
+  chartedDraws: 1000,
+  /** Draws of a function times their rows, or times their random features. */
+  drawsByRows: 50_000_000,
+  restarts: 1000,
+  folds: 1000,
+} as const;
