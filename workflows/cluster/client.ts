@@ -2,9 +2,10 @@
 
 import type { Cluster } from "../../inference/training/shards/shards.ts";
 import { checkOptions, checkPositive } from "../../lib/check.ts";
+import { checkAccess, isReplyError } from "./access.ts";
 import { Placement } from "./placement.ts";
 import { openRedis, placeOf } from "./redis.ts";
-import { Roster } from "./roster.ts";
+import { Registry } from "./registry.ts";
 import { type Link, Round } from "./round.ts";
 
 /** Options of {@linkcode connect}. */
@@ -16,6 +17,15 @@ export interface ConnectOptions {
 }
 
 const TICK = 0.25;
+
+/** Throws `cause`, in plainer words if it is Redis's refusal. */
+async function explain({ redis, place }: Link, cause: Error): Promise<never> {
+  if (/\bOOM\b/.test(cause?.message)) {
+    throw new Error(`Redis at ${place} is out of memory: raise its maxmemory, or free some`, { cause });
+  }
+  if (isReplyError(cause)) await checkAccess(redis, place);
+  throw cause;
+}
 
 /** `work`, unless `signal` fires or Redis stops answering. Commands would wait for it without end. */
 async function answered<T>(link: Link, work: Promise<T>, signal?: AbortSignal): Promise<T> {
@@ -32,10 +42,7 @@ async function answered<T>(link: Link, work: Promise<T>, signal?: AbortSignal): 
     }, 1000 * TICK);
   });
   try {
-    return await Promise.race([work, lost]);
-  } catch (cause) {
-    if (!/\bOOM\b/.test((cause as Error)?.message)) throw cause;
-    throw new Error(`Redis at ${link.place} is out of memory: raise its maxmemory, or free some`, { cause });
+    return await Promise.race([work.catch((cause) => explain(link, cause)), lost]);
   } finally {
     clearInterval(timer);
   }
@@ -47,18 +54,24 @@ export async function connect(url: string, options: ConnectOptions = {}): Promis
   const { patience = 30, onNotice } = options;
   checkPositive("patience", patience);
   const redis = await openRedis(url);
-  const roster = new Roster(redis);
+  const registry = new Registry(redis);
   const told = new Set<string>();
   const link: Link = {
-    ...{ redis, roster, patience, placement: new Placement(), place: placeOf(url) },
-    ...{ heard: 0, bereaved: false, deserted: false },
+    redis,
+    registry,
+    patience,
+    placement: new Placement(),
+    place: placeOf(url),
+    heard: 0,
+    hasLostWorker: false,
+    hasLostAll: false,
     notice(text) {
       if (!told.has(text)) onNotice?.(text);
       told.add(text);
     },
   };
   return {
-    workers: async () => (await answered(link, roster.present())).members.length,
+    workers: async () => (await answered(link, registry.membership())).members.length,
     async round(shared, parts, signal) {
       signal?.throwIfAborted();
       const round = new Round(link, shared, parts);
@@ -76,7 +89,7 @@ export async function connect(url: string, options: ConnectOptions = {}): Promis
       const grace = new Promise((resolve) => timer = setTimeout(resolve, 1000));
       // Cancellations that are on their way get a moment to arrive.
       if (redis.status === "ready") {
-        await Promise.race([roster.close().then(() => redis.quit()).catch(() => {}), grace]);
+        await Promise.race([registry.close().then(() => redis.quit()).catch(() => {}), grace]);
       }
       clearTimeout(timer);
       redis.disconnect();

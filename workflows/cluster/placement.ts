@@ -1,6 +1,6 @@
 /** Which worker gets which shard. */
 
-import type { Member } from "./roster.ts";
+import type { Member } from "./protocol.ts";
 
 /** A shard stays with the worker that has read it, unless that one has more than its share. */
 export class Placement {

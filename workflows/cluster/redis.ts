@@ -1,31 +1,16 @@
-/** The connection to Redis, and the names of what is kept there. No message here holds a password. */
+/** The connection to Redis. No message here holds a password. */
 
 import { Redis } from "ioredis";
 import process from "node:process";
 import { isGranted } from "../../lib/permissions.ts";
+import { AccessError, checkAccess, isReplyError } from "./access.ts";
 
-/** Every worker listens here, which shows that it is connected. Its jobs come in a queue of its own. */
-export const LOBBY = "covary";
-export const queueOf = (id: string): string => `covary-${id}`;
-/** A worker renews this key while it responds. One that is frozen or cut off stays connected, but does not. */
-export const pulseKey = (id: string): string => `covary:pulse:${id}`;
-/** Raised whenever a request or an answer changes its form or its meaning. */
-export const VERSION = 2;
-/** Requests and answers expire after so many seconds, so an abandoned run leaves nothing for long. */
-export const LIFETIME = 3600;
+const PASSWORD = "COVARY_REDIS_PASSWORD";
 
-/** What a job holds. The request itself is binary, under the names that follow. */
-export type Ticket = Readonly<{ round: string; index: number; attempt?: number; version?: number }>;
-
-export const sharedKey = (round: string): string => `covary:${round}:shared`;
-export const partKey = ({ round, index }: Ticket): string => `covary:${round}:part:${index}`;
-export const answerKey = ({ round, index, attempt }: Ticket): string =>
-  `covary:${round}:answer:${index}${attempt ? `:${attempt}` : ""}`;
-/** A list that workers push to, which wakes the caller. */
-export const bellKey = (round: string): string => `covary:${round}:bell`;
-
-/** An answer, or an error. A `refusal` is about the worker and not the request, so any other may do better. */
-export type Reply = { answer: unknown } | { failure: string; factorization: boolean; refusal?: boolean };
+/** BullMQ's settings for a connection. Its check of the version would need INFO, which is in `@dangerous`. */
+export function queueSettings(connection: Redis): { connection: Redis; skipVersionCheck: true } {
+  return { connection, skipVersionCheck: true };
+}
 
 /** The address without its user and password. */
 export function placeOf(url: string): string {
@@ -39,16 +24,27 @@ export function placeOf(url: string): string {
   );
 }
 
-/** A connection that has worked once. If it is lost later, it comes back by itself, and commands wait for it. */
+/** The address, with the environment's password if it has none. Beside a user's name, ioredis would send an empty one. */
+function withPassword(url: string): string {
+  const address = new URL(url);
+  const password = isGranted({ name: "env", variable: PASSWORD }) ? process.env[PASSWORD] : undefined;
+  if (password && !address.password) address.password = encodeURIComponent(password);
+  return address.href;
+}
+
+/**
+ * A connection whose account may do all that a cluster needs. If it is lost later, it comes back by itself, and
+ * commands wait for it.
+ */
 export async function openRedis(url: string): Promise<Redis> {
   const place = placeOf(url);
-  const variable = "COVARY_REDIS_PASSWORD";
-  const password = isGranted({ name: "env", variable }) ? process.env[variable] : undefined;
-  const redis = new Redis(url, {
+  const redis = new Redis(withPassword(url), {
     lazyConnect: true,
     maxRetriesPerRequest: null,
     retryStrategy: () => 200,
-    ...password && { password },
+    // The ready check would need INFO. In its place, a command that meets a Redis still loading its data is sent again.
+    enableReadyCheck: false,
+    reconnectOnError: ({ message }) => message.startsWith("LOADING") && 2,
   });
   let reason: Error | undefined;
   redis.on("error", (error) => reason ??= error);
@@ -57,21 +53,23 @@ export async function openRedis(url: string): Promise<Redis> {
     const silence = new Promise((_, reject) =>
       timer = setTimeout(() => reject(new Error("it does not answer")), 10_000)
     );
-    await Promise.race([redis.connect().then(() => redis.ping()), silence]);
+    await Promise.race([redis.connect().then(() => checkAccess(redis, place)), silence]);
+    if (isReplyError(reason)) throw reason; // after a refused SELECT, ioredis goes on in database 0
     return redis;
   } catch (error) {
     redis.disconnect();
+    if (error instanceof AccessError) throw error;
     if (globalThis.Deno && !isGranted({ name: "net", host: `${redis.options.host}:${redis.options.port}` })) {
       throw new Error(
         `Covary has no permission to connect to ${place}: run or install it with --allow-net --allow-sys`,
       );
     }
     const { message } = reason ?? error as Error;
-    throw new Error(
-      /AUTH|WRONGPASS/.test(message)
-        ? `Redis at ${place} wants another password: put it in the address, or in ${variable}`
-        : `Redis at ${place} cannot be reached (${message}): start redis-server there, or check the address`,
-    );
+    if (/AUTH|WRONGPASS/.test(message)) {
+      throw new Error(`Redis at ${place} wants another password: put it in the address, or in ${PASSWORD}`);
+    }
+    if (isReplyError(reason)) throw new Error(`Redis at ${place} refuses the connection: ${message}`);
+    throw new Error(`Redis at ${place} cannot be reached (${message}): start redis-server there, or check the address`);
   } finally {
     clearTimeout(timer);
   }

@@ -1,10 +1,11 @@
 /** A worker: it keeps the shards that it has read, and answers requests about them on its own device. */
 
-import { Queue, Worker as Consumer } from "bullmq";
+import { Worker as Consumer } from "bullmq";
 import { Buffer } from "node:buffer";
 import { realpathSync, statSync } from "node:fs";
 import { hostname } from "node:os";
 import process from "node:process";
+import { setTimeout as delay } from "node:timers/promises";
 import { methodOf } from "../../inference/methods/catalogue.ts";
 import { type Requests, service } from "../../inference/training/shards/service.ts";
 import { FactorizationError } from "../../lib/backend/runner.ts";
@@ -12,21 +13,21 @@ import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts"
 import { checkOptions, checkPositive } from "../../lib/check.ts";
 import type { FilePart } from "../../lib/table/shards.ts";
 import { type Challenge, runTrial } from "../compare/trial.ts";
+import { AccessError, checkAccess, isReplyError } from "./access.ts";
+import { type Heartbeat, startHeartbeat } from "./heartbeat.ts";
 import {
   answerKey,
-  bellKey,
+  completedKey,
   LIFETIME,
-  LOBBY,
-  openRedis,
   partKey,
-  pulseKey,
   queueOf,
   type Reply,
   sharedKey,
   type Ticket,
   VERSION,
-} from "./redis.ts";
-import { badgeOf } from "./roster.ts";
+} from "./protocol.ts";
+import { openRedis, placeOf, queueSettings } from "./redis.ts";
+import { Registry } from "./registry.ts";
 import { Refusal, shelfIn } from "./shelf.ts";
 import { fromWire, toWire } from "./wire.ts";
 
@@ -52,6 +53,8 @@ type Request = { name: keyof Requests; part: FilePart } | { name: "trial" } & Ch
 
 /** Milliseconds between looks at whether the job in hand is still wanted. */
 const WATCH = 250;
+/** Milliseconds between checks of an account that Redis has refused something. */
+const RECHECK = 1000;
 
 /** Joins the cluster at the Redis `url`, and takes jobs until it is closed. */
 export async function startWorker(url: string, options: WorkerOptions = {}): Promise<Worker> {
@@ -61,21 +64,12 @@ export async function startWorker(url: string, options: WorkerOptions = {}): Pro
   if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
     throw new RangeError(`${folder} is no folder: name the one that holds the shards`);
   }
-  const id = crypto.randomUUID();
+  const member = { id: crypto.randomUUID(), name, version: VERSION };
   const shelf = shelfIn(realpathSync(folder), log);
   const answers = service(methodOf, device);
   const redis = await openRedis(url);
 
-  async function answerTo(
-    { version = 1 }: Ticket,
-    halves: readonly Uint8Array[],
-    signal: AbortSignal,
-  ): Promise<unknown> {
-    if (version !== VERSION) {
-      throw new Refusal(
-        `${name} speaks version ${VERSION} of the requests, and the caller ${version}: run one release everywhere`,
-      );
-    }
+  async function answerTo(halves: readonly Uint8Array[], signal: AbortSignal): Promise<unknown> {
     const request: Request = Object.assign({}, ...halves.map((bytes) => fromWire(new Uint8Array(bytes))));
     if (request.name === "trial") return await runTrial(request, device, signal);
     if (!Object.hasOwn(answers, request.name)) {
@@ -94,7 +88,7 @@ export async function startWorker(url: string, options: WorkerOptions = {}): Pro
       WATCH,
     );
     try {
-      return { answer: await answerTo(ticket, halves as Uint8Array[], wanted.signal) };
+      return { answer: await answerTo(halves as Uint8Array[], wanted.signal) };
     } catch (error) {
       if (wanted.signal.aborted) return void log("A job was cancelled.");
       const { message: failure } = error as Error;
@@ -109,34 +103,57 @@ export async function startWorker(url: string, options: WorkerOptions = {}): Pro
   async function work({ data: ticket }: { data: Ticket }): Promise<void> {
     const reply = await replyTo(ticket);
     if (!reply) return;
-    const bell = bellKey(ticket.round);
-    await redis.multi().set(answerKey(ticket), Buffer.from(toWire(reply)), "EX", LIFETIME).rpush(bell, ticket.index)
-      .expire(bell, LIFETIME).exec().catch((error) =>
-        log(`Cannot answer: ${(error.previousErrors?.[0] ?? error).message}`)
-      );
+    const completed = completedKey(ticket.round);
+    await Promise.all([
+      redis.set(answerKey(ticket), Buffer.from(toWire(reply)), "EX", LIFETIME),
+      redis.rpush(completed, ticket.index),
+      redis.expire(completed, LIFETIME),
+    ]).catch((error) => {
+      log(`Cannot answer: ${error.message}`);
+      onError(error);
+    });
   }
 
-  const lease = Math.ceil(1000 * stall);
-  // Renewing a key needs no memory, so a full Redis is not taken for a lost worker.
-  const beat = async (): Promise<unknown> =>
-    await redis.pexpire(pulseKey(id), lease) || redis.set(pulseKey(id), 1, "PX", lease);
-  await beat().catch((error) => log(`Cannot announce itself yet: ${error.message}`));
-  const pulse = setInterval(() => redis.status === "ready" && beat().catch(() => {}), Math.min(500, lease / 3));
-  const settings = { connection: redis, lockDuration: lease, skipStalledCheck: true, runRetryDelay: 500 };
-  const consumers = [
-    new Consumer<Ticket>(queueOf(id), work, settings),
-    new Consumer<Ticket>(LOBBY, work, { ...settings, name: badgeOf({ version: VERSION, id, name }) }), // only version 1 sends jobs there
-  ];
-  await Promise.all(consumers.map((own) => own.on("error", () => {}).waitUntilReady())); // they connect again by themselves
+  let heartbeat: Heartbeat | undefined;
+  let isChecking = false;
+  let isClosed = false;
+
+  /** While its account lacks something, the worker stays out of the registry: it could not do the jobs that came. */
+  async function onError(error: Error): Promise<void> {
+    if (!isReplyError(error) || isChecking || isClosed) return; // a lost connection comes back by itself
+    isChecking = true;
+    while (!isClosed) {
+      const denial = await checkAccess(redis, placeOf(url)).catch((error: Error) => error);
+      if (!(denial instanceof AccessError)) break;
+      if (heartbeat) log(denial.message);
+      heartbeat?.stop();
+      heartbeat = undefined;
+      await delay(RECHECK);
+    }
+    if (!isClosed) heartbeat ??= startHeartbeat(redis, member, stall, onError);
+    isChecking = false;
+  }
+
+  const consumer = new Consumer<Ticket>(queueOf(member.id), work, {
+    ...queueSettings(redis),
+    lockDuration: Math.ceil(1000 * stall),
+    skipStalledCheck: true,
+    runRetryDelay: 500,
+  });
+  await consumer.on("error", onError).on("failed", (_, error) => onError(error)).waitUntilReady();
+  heartbeat ??= startHeartbeat(redis, member, stall, onError);
+  await heartbeat.started;
 
   return {
     async close() {
-      const cut = redis.status !== "ready";
-      for (const own of consumers) await own.close(cut);
-      clearInterval(pulse);
-      if (!cut) {
-        const queue = new Queue(queueOf(id), { connection: redis }).on("error", () => {});
-        await queue.obliterate({ force: true }).finally(() => queue.close()).catch(() => {}); // it is only tidiness
+      isClosed = true;
+      const isCutOff = redis.status !== "ready";
+      await consumer.close(isCutOff);
+      heartbeat?.stop();
+      if (!isCutOff) {
+        const registry = new Registry(redis);
+        await registry.forget(member);
+        await registry.close();
       }
       redis.disconnect();
       shelf.close();

@@ -3,18 +3,12 @@ import { Redis } from "ioredis";
 import * as c from "../../../mod.ts";
 import { readShards } from "../../../table.ts";
 import { connect } from "../../../workflows/cluster/client.ts";
+import { startHeartbeat } from "../../../workflows/cluster/heartbeat.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
 import { COMMAND, started, startRedis, writeShards } from "../../inference/training/shards.ts";
 import { waveData } from "../../problems.ts";
 import { deno, pathOf } from "../../project.ts";
-import { pause, withRedis } from "./redis.ts";
-
-async function until(holds: () => boolean | Promise<boolean>, what: string) {
-  for (let tries = 0; !await holds(); tries++) {
-    assert(tries < 3000, `It never happened: ${what}`);
-    await pause(10);
-  }
-}
+import { pause, until, withRedis } from "./redis.ts";
 
 /** A Redis, three shards, and ways to start workers and commands that are all stopped at the end. */
 async function setUp(folder: string, port: string, ends: (() => unknown)[]) {
@@ -137,15 +131,18 @@ withRedis(
 withRedis(
   "a worker of another version is refused by name, and a missing permission is called one",
   async (folder, port, ends) => {
-    const { url } = await setUp(folder, port, ends);
-    const stranger = new Worker("covary", () => Promise.resolve(), {
-      connection: { port: Number(port), host: "127.0.0.1" },
-      name: "99~x~future",
-    });
+    const { url, redis } = await setUp(folder, port, ends);
     const cluster = await connect(url);
-    ends.push(() => stranger.close(), cluster.close);
-    await stranger.waitUntilReady();
+    ends.push(cluster.close);
     const shards = await readShards(`${folder}/part*.csv`, { target: "y" });
+    const connection = { port: Number(port), host: "127.0.0.1" };
+    const past = new Worker("covary", () => Promise.resolve(), { connection, name: "2~x~past" });
+    ends.push(() => past.close());
+    await past.waitUntilReady();
+    await assertRejects(() => c.fit(c.sgpr(), shards, { cluster }), Error, "past speaks version 2");
+    await past.close();
+
+    ends.push(startHeartbeat(redis, { id: "x", name: "future", version: 99 }, 30, () => {}).stop);
     await assertRejects(() => c.fit(c.sgpr(), shards, { cluster }), Error, "future speaks version 99");
 
     const documented = /deno install -g (.*) --config/.exec(Deno.readTextFileSync(pathOf("docs/first-steps.md")))![1];
