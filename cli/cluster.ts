@@ -12,7 +12,10 @@ export const cluster: Flag<string> = text("URL", "Spread the work over the worke
 /** Its packages look at the machine as they load, and would fail obscurely without leave. */
 async function clusterModule(): Promise<typeof import("../cluster.ts")> {
   if (globalThis.Deno && !isGranted({ name: "sys", kind: "hostname" })) {
-    throw new Error("Covary has no permission to use a cluster: run or install it with --allow-net --allow-sys");
+    throw new Error(
+      "Covary has no permission to use a cluster: run or install it with --allow-net --allow-sys, " +
+        "or use deno task covary:cluster",
+    );
   }
   return await import("../cluster.ts");
 }

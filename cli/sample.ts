@@ -5,7 +5,9 @@ import { schemaOf } from "../inference/model/columns.ts";
 import { NoFeaturesError } from "../kernels/catalogue.ts";
 import { byChunks } from "../lib/backend/chunks.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
-import { LIMITS } from "../lib/limits.ts";
+import { checkDraws } from "../lib/check.ts";
+import { LIMITS, LIMITS } from "../lib/limits.ts";
+import { child } from "../lib/random/key.ts";
 import { rowRange, stackRows } from "../lib/tensor/rows.ts";
 import { evaluate, key, sample, samplePaths, type Tensor } from "../mod.ts";
 import { permute, reshape } from "../tensor.ts";
@@ -22,6 +24,8 @@ const FLAGS = {
 };
 const FEATURES = 4096;
 const CHUNK = 256;
+/** About how many numbers a group of joint draws works on. */
+const DRAWN_AT_ONCE = 2 ** 23;
 
 export const SAMPLE: Command<typeof FLAGS> = {
   summary: "Print a table with draws of the function, without noise, at each row.",
@@ -32,7 +36,7 @@ export const SAMPLE: Command<typeof FLAGS> = {
     const { count = 10, seed = 0, device } = values;
     const options = { key: key(seed), count };
     const byRow = (drawn: Tensor): Tensor =>
-      reshape(permute(reshape(drawn, [count, drawn.shape[1], -1]), [1, 2, 0]), [drawn.shape[1], -1]);
+      reshape(permute(reshape(drawn, [drawn.shape[0], drawn.shape[1], -1]), [1, 2, 0]), [drawn.shape[1], -1]);
     const { targets } = schemaOf(fitted);
     const { classes } = fitted.model.likelihood;
     const functions = sample(fitted, [fitted.units.x.offset], options).shape[2]
@@ -59,7 +63,27 @@ export const SAMPLE: Command<typeof FLAGS> = {
       fitted.filling || methodOf(fitted.model).wrapper ? onHost : compiled,
       (error) => error instanceof NoFeaturesError ? undefined : Promise.reject(error),
     );
-    const together = (fitted.parts ?? [fitted]).every(({ model }) => methodOf(model).belief?.(model).drawsInLinearTime);
+    const beliefs = (fitted.parts ?? [fitted]).map(({ model }) => methodOf(model).belief?.(model));
+    const together = beliefs.every((belief) => belief?.drawsInLinearTime);
+    // A deep model factors a covariance matrix for each draw.
+    const isQuadratic = beliefs.some((belief) => belief?.draw && !belief.drawsInLinearTime);
+    const jointly = async (x: Tensor): Promise<Float64Array> => {
+      const [rows] = x.shape;
+      checkDraws(count, rows, "rows", LIMITS.drawsByRows / functions.length);
+      const size = Math.ceil(DRAWN_AT_ONCE / (isQuadratic ? rows ** 2 : rows));
+      const all = new Float64Array(rows * names.length);
+      for (let first = 0; first < count; first += size) {
+        const group = {
+          key: first === 0 ? options.key : child(options.key, first),
+          count: Math.min(size, count - first),
+        };
+        const { data } = await evaluate(byRow(sample(fitted, x, group)), { device });
+        for (let line = 0; line < rows * functions.length; line++) {
+          all.set(data.subarray(line * group.count, (line + 1) * group.count), line * count + first);
+        }
+      }
+      return all;
+    };
     let batches = 0;
     await answerRows(fitted, path, readOptions(values), names, async (x) => {
       if (!paths && batches++ > 0) {
@@ -67,7 +91,7 @@ export const SAMPLE: Command<typeof FLAGS> = {
           "This model draws at all rows together, and the table is too long for that: use a few thousand rows",
         );
       }
-      const data = paths ? await paths(x) : (await evaluate(byRow(sample(fitted, x, options)), { device })).data;
+      const data = await (paths ?? jointly)(x);
       return (row) => [...data.subarray(row * names.length, (row + 1) * names.length)];
     }, together ? "table" : paths ? "slice" : "batch");
   },

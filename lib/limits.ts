@@ -20,6 +20,8 @@ export const LIMITS = {
   chartedDraws: 1000,
   /** Draws of a function times their rows, or times their random features. */
   drawsByRows: 50_000_000,
+  /** Units in a layer of a neural network. */
+  layerWidth: 4096,
   restarts: 1000,
   folds: 1000,
 } as const;

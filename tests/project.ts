@@ -1,8 +1,12 @@
 /** The project's own files, and running Deno on them. */
 
 import { existsSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { delimiter } from "node:path";
 import { fileURLToPath } from "node:url";
+
+// Without it, Mesa's drivers write to the standard error of each process that a test starts.
+if (!Deno.env.has("XDG_RUNTIME_DIR")) Deno.env.set("XDG_RUNTIME_DIR", tmpdir());
 
 export const ROOT = new URL("../", import.meta.url);
 export const pathOf = (file: string) => fileURLToPath(new URL(file, ROOT));

@@ -4,6 +4,7 @@ import type { Numbers } from "../../kernels/hyperparameter.ts";
 import { checkKernel, type Kernel } from "../../kernels/kernel.ts";
 import { matern52 } from "../../kernels/matern.ts";
 import { type Bundle, DISPLAY, tableBundle } from "../../lib/display.ts";
+import { LIMITS } from "../../lib/limits.ts";
 import { checkWidths, type Network } from "../../lib/nn/network.ts";
 import type { Declared, Option, Resolved } from "../../lib/options.ts";
 import * as option from "../../lib/options.ts";
@@ -37,7 +38,10 @@ export function widthsOption<D extends readonly number[] | undefined>(
   usual: D,
 ): Option<readonly number[] | D> {
   const check = (name: string, value: unknown): void => checkWidths(name, value as number[]);
-  return option.custom<readonly number[] | D>(help, usual, { form: { kind: "list", item: { kind: "whole" } }, check });
+  return option.custom<readonly number[] | D>(help, usual, {
+    form: { kind: "list", item: { kind: "whole", most: LIMITS.layerWidth } },
+    check,
+  });
 }
 
 function checkLikelihood(name: string, value: unknown): void {

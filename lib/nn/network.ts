@@ -1,6 +1,7 @@
 /** Multilayer perceptrons. */
 
 import { checkChoice, checkCount, checkOptions } from "../check.ts";
+import { LIMITS } from "../limits.ts";
 import { normal } from "../random/draws.ts";
 import { child, type Key, key } from "../random/key.ts";
 import { zeros } from "../tensor/create.ts";
@@ -102,7 +103,7 @@ export function checkWidths(name: string, widths: readonly number[]): void {
   if (!Array.isArray(widths)) {
     throw new TypeError(`${name} is ${describe(widths)}: pass a list of widths, such as [50]`);
   }
-  for (const width of widths) checkCount(`A width in ${name}`, width);
+  for (const width of widths) checkCount(`A width in ${name}`, width, 1, LIMITS.layerWidth);
 }
 
 function activated({ activation, layers }: Network, layer: number, h: Tensor): Tensor {

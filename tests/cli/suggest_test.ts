@@ -79,3 +79,41 @@ testSlowly(
       assertMatch(stderr, /All 3 points.*exhausted/);
     }),
 );
+
+testSlowly(
+  "suggest reads percentages, units, sentinels and choices by what they mean",
+  () =>
+    inFolder(async (folder) => {
+      const line = "suggest runs.csv --space space.json --target y --maximize --noisy no --json";
+      const record = async (space: unknown, runs: string) =>
+        JSON.parse((await suggested(folder, space, runs, line)).stdout);
+      const [share, points] = [1, 100].map((high) => ({ x: { low: 0, high } }));
+
+      assertEquals((await record(share, "x,y\n0.1,50\n0.2,60\n0.3,95%\n0.4,55\n")).best, {
+        x: { x: 0.3 },
+        y: { y: 95 },
+      });
+      const percentages = "x,y\n10%,1\n50%,7\n60%,6\n90%,2\n";
+      assertEquals((await record(points, percentages)).best.x, { x: 50 });
+      assertEquals((await record(share, percentages)).best.x, { x: 0.5 });
+      assertMatch((await suggested(folder, share, percentages, line.replace(" --json", ""))).stdout, /\n[\d.]+%,\n$/);
+
+      assertEquals((await record(points, "x,y\n°C,g\n20,1\n40,3\n60,2\n")).done, 3);
+      assertEquals((await record(points, "x,y,note\n-,-,\n20,1,a\n40,3,b\n60,2,c\n")).done, 3);
+      const { done, failed } = await record(points, "x,y\n20,1\n40,3\n50,-9999\n60,2\n80,4\n");
+      assertEquals([done, failed], [4, 1]);
+      const choices = { kind: { choices: ["NA", "Total"] }, ...share };
+      const { best } = await record(choices, "kind,x,y\nNA,0.1,5\nNA,0.2,9\nNA,0.5,4\nTotal,0.3,18\n");
+      assertEquals(best.x, { kind: "Total", x: 0.3 });
+    }),
+);
+
+testSlowly("rounding makes no suggestion a repeat", () =>
+  inFolder(async (folder) => {
+    // The runs close in on the optimum, so the next ones lie within a thousandth of the range of each other.
+    const heats = [20, 35, 48, 49.5, 49.9, 50, 50.1, 50.5, 52, 65, 80];
+    const runs = `heat,yield\n${heats.map((heat) => `${heat},${-((heat - 50.04) ** 2)}\n`).join("")}`;
+    const { stdout } = await suggested(folder, { heat: SPACE.heat }, runs, `${LINE} --count 200 --noisy no`);
+    const all = [...heats, ...cellsOf(stdout).slice(1).map(([heat]) => Number(heat))];
+    assertEquals([all.length, new Set(all).size], [211, 211]);
+  }));

@@ -48,8 +48,38 @@ function partsAt(support: Support, { members, shiftRate, shiftSize, lead }: Outl
   });
 }
 
-/** The mixture of `parts`, taken back through the power. Below the least value, it piles up on that. */
-function mixed(support: Support, parts: readonly Part[], least: number): Marginal {
+function mixtureCdf(support: Support, parts: readonly Part[], least: number): (y: number) => number {
+  return (y) => {
+    if (y < least) return 0;
+    const value = valueOf(support, y);
+    let total = 0;
+    for (const part of parts) {
+      total += part.weight * normalCdf((processOf(support, part, value) - part.mean) / part.deviation);
+    }
+    return total;
+  };
+}
+
+/**
+ * The mixture at row h, taken back through the power. Below the least value, it piles up on that. Its parts are made
+ * afresh for each quantile, since those of a long horizon would take gigabytes.
+ */
+function mixed(support: Support, outlook: Outlook, h: number, least: number): Marginal {
+  const { mean, sd } = momentsOf(support, partsAt(support, outlook, h), least);
+  return {
+    mean,
+    sd,
+    quantile(p) {
+      const cdf = mixtureCdf(support, partsAt(support, outlook, h), least);
+      const guess = Math.max(least, mean + sd * Math.log(p / (1 - p)) / LOGISTIC);
+      if (guess - sd < least && cdf(least) >= p) return least;
+      const found = Math.max(least, invert(cdf, p, guess, sd / 2, false, ACCURACY));
+      return support.whole ? Math.round(found) : found;
+    },
+  };
+}
+
+function momentsOf(support: Support, parts: readonly Part[], least: number): Pick<Marginal, "mean" | "sd"> {
   const { nodes, weights } = hermite(NODES);
   const amount = (part: Part, z: number): number =>
     Math.max(least, amountOf(support, part, part.mean + z * part.deviation));
@@ -63,32 +93,12 @@ function mixed(support: Support, parts: readonly Part[], least: number): Margina
       second += part.weight * weights[i] * departure ** 2;
     }
   }
-  const sd = support.scale * Math.sqrt(Math.max(0, second - first ** 2));
-  const cdf = (y: number): number => {
-    if (y < least) return 0;
-    const value = valueOf(support, y);
-    let total = 0;
-    for (const part of parts) {
-      total += part.weight * normalCdf((processOf(support, part, value) - part.mean) / part.deviation);
-    }
-    return total;
-  };
-  const mean = centre + support.scale * first;
-  return {
-    mean,
-    sd,
-    quantile(p) {
-      const guess = Math.max(least, mean + sd * Math.log(p / (1 - p)) / LOGISTIC);
-      if (guess - sd < least && cdf(least) >= p) return least;
-      const found = Math.max(least, invert(cdf, p, guess, sd / 2, false, ACCURACY));
-      return support.whole ? Math.round(found) : found;
-    },
-  };
+  return { mean: centre + support.scale * first, sd: support.scale * Math.sqrt(Math.max(0, second - first ** 2)) };
 }
 
 /** For each future row. Those of a sparse series give only its moments. */
 export function marginalsOf(outlook: Outlook): Marginal[] {
   return outlook.supports.map((support, h) =>
-    mixed(support, partsAt(support, outlook, h), support.bounded && !support.sparse ? 0 : -Infinity)
+    mixed(support, outlook, h, support.bounded && !support.sparse ? 0 : -Infinity)
   );
 }

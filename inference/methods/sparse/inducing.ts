@@ -58,16 +58,19 @@ export function inducingParameter(name: string, given: number | Inputs): Sparse[
 
 export const JITTER = { float64: 1e-6, float32: 1e-4 } as const;
 
+/** A count above the number of rows is cut to that. */
+const MOST_POINTS = 1_000_000;
+
 /** An option for some inducing points, or how many. */
 export function pointsOption<D extends number | undefined>(
   help: string,
   usual: D,
-  least = 1,
+  { least = 1, most = MOST_POINTS } = {},
 ): Option<number | Inputs | D> {
   const check = (name: string, value: unknown): void => {
-    if (typeof value !== "object") checkCount(name, value, least);
+    if (typeof value !== "object") checkCount(name, value, least, most);
   };
-  return option.custom<number | Inputs | D>(help, usual, { form: { kind: "whole" }, check });
+  return option.custom<number | Inputs | D>(help, usual, { form: { kind: "whole", most }, check });
 }
 
 export const SPARSE_OPTIONS = {

@@ -79,7 +79,9 @@ export const COLLAPSED_OPTION = option.yesOrNo("Whether the weights are integrat
 const OPTIONS = {
   ...VARIATIONAL_OPTIONS,
   inducing: pointsOption("How many inducing points carry the mean and the variance", 128),
-  meanInducing: pointsOption("Further points for the mean alone. Default: three times as many", undefined, 0),
+  meanInducing: pointsOption("Further points for the mean alone. Default: three times as many", undefined, {
+    least: 0,
+  }),
   collapsed: COLLAPSED_OPTION,
   objective: OBJECTIVE_OPTION,
 } satisfies Declared<OrthogonalOptions>;

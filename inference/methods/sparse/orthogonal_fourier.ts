@@ -67,7 +67,7 @@ const OWN_OPTIONS = {
 const OPTIONS = {
   ...VARIATIONAL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, matern32()),
-  inducing: pointsOption("How many points are for the mean alone", 256, 0),
+  inducing: pointsOption("How many points are for the mean alone", 256, { least: 0 }),
   collapsed: COLLAPSED_OPTION,
   ...OWN_OPTIONS,
 } satisfies Declared<OrthogonalFourierOptions>;

@@ -145,7 +145,8 @@ withRedis(
     ends.push(startHeartbeat(redis, { id: "x", name: "future", version: 99 }, 30, () => {}).stop);
     await assertRejects(() => c.fit(c.sgpr(), shards, { cluster }), Error, "future speaks version 99");
 
-    const documented = /deno install -g (.*) --config/.exec(Deno.readTextFileSync(pathOf("docs/first-steps.md")))![1];
+    const installed = /deno install -g (.*) --config/.exec(Deno.readTextFileSync(pathOf("docs/first-steps.md")))![1];
+    const documented = `${installed} --allow-net --allow-sys`;
     const errorWith = async (flags: string) =>
       (await deno([
         "run",

@@ -70,7 +70,7 @@ const OPTIONS = {
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
   inducing: option.withDefault(SPARSE_OPTIONS.inducing, 100),
   ...OWN_OPTIONS,
-  mixing: pointsOption("Mix the targets from so many functions", undefined),
+  mixing: pointsOption("Mix the targets from so many functions", undefined, { most: 256 }),
 } satisfies Declared<DensityOptions>;
 
 function usualPosterior({ latent, collapsed, covariance }: Resolved<typeof OWN_OPTIONS>): Density["posterior"] {

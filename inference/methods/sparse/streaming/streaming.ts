@@ -97,7 +97,7 @@ const OWN_OPTIONS = {
 };
 const OPTIONS = {
   ...SPARSE_OPTIONS,
-  inducing: pointsOption("The most inducing points that it holds", 20),
+  inducing: pointsOption("The most inducing points that it holds", 20, { most: 2000 }),
   ...OWN_OPTIONS,
 } satisfies Declared<StreamingOptions>;
 
