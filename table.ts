@@ -14,9 +14,8 @@
  */
 
 export type { DateOrder } from "./lib/table/dates/days.ts";
-export type { DateDigits } from "./lib/table/dates/digits.ts";
 export type { Decimal } from "./lib/table/numbers.ts";
 export { type Matrix, readTable, type TableData, type TableOptions } from "./lib/table/read.ts";
-export type { Column, PercentScale, Schema } from "./lib/table/schema.ts";
+export type { Column, DateDigits, PercentScale, Schema } from "./lib/table/schema.ts";
 export { type FilePart, type FileShards, readShards } from "./lib/table/shards.ts";
 export type { ReadOptions, Source } from "./lib/table/sheet.ts";

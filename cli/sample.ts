@@ -6,7 +6,7 @@ import { NoFeaturesError } from "../kernels/catalogue.ts";
 import { byChunks } from "../lib/backend/chunks.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
 import { checkDraws } from "../lib/check.ts";
-import { LIMITS, LIMITS } from "../lib/limits.ts";
+import { LIMITS } from "../lib/limits.ts";
 import { child } from "../lib/random/key.ts";
 import { rowRange, stackRows } from "../lib/tensor/rows.ts";
 import { evaluate, key, sample, samplePaths, type Tensor } from "../mod.ts";

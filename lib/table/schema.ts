@@ -1,6 +1,15 @@
 /** How a table's columns become a model's numbers. A fitted model carries this, and its file does too. */
 
-import type { DateDigits } from "./dates/digits.ts";
+/** How a number spells a date. The last two have their parts in the column's order. */
+export type DateDigits =
+  | "yyyymmdd"
+  | "yyyymm"
+  | "yyyyww"
+  | "yyyymmddhhmmss"
+  | "milliseconds"
+  | "serial days"
+  | "six digits"
+  | "eight digits";
 
 /** The plain number that stands for 12%: 0.12 as a fraction, and 12 in percentage points. */
 export type PercentScale = "fraction" | "points";

@@ -1,9 +1,9 @@
 /** Telling that a column holds dates, and how they are read. */
 
 import type { Cells } from "../cells.ts";
-import type { Column } from "../schema.ts";
+import type { Column, DateDigits } from "../schema.ts";
 import type { DateOrder } from "./days.ts";
-import { type DateDigits, digitsOf, spelled } from "./digits.ts";
+import { digitsOf, spelled } from "./digits.ts";
 import { areYearless, type DateStyle, styleOf } from "./evidence.ts";
 import { dateIn, isDate, isElapsed } from "./times.ts";
 

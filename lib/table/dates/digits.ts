@@ -1,18 +1,8 @@
 /** Dates that are written as plain numbers, such as 20231231. */
 
 import { calendarDay, DAY_MS, instantText } from "../../time/calendar.ts";
+import type { DateDigits } from "../schema.ts";
 import { isDate } from "./times.ts";
-
-/** How a number spells a date. The last two have their parts in the column's order. */
-export type DateDigits =
-  | "yyyymmdd"
-  | "yyyymm"
-  | "yyyyww"
-  | "yyyymmddhhmmss"
-  | "milliseconds"
-  | "serial days"
-  | "six digits"
-  | "eight digits";
 
 interface Form {
   /** The date as text, if `value` has this form. */
