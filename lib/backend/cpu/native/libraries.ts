@@ -1,42 +1,19 @@
 /** The system's BLAS, and calls to it and the C library. Both are optional, and are used only if FFI was permitted from the start. */
 
-import { isGranted } from "../../../permissions.ts";
+import { environment, isGranted } from "../../../permissions.ts";
+import { type BlasCandidate, blasCandidates, libcPath, type Platform, windowsSystemFolder } from "./locations.ts";
 
 /** Foreign functions, by name. */
-export type Functions = Readonly<Record<string, (...args: (number | bigint)[]) => unknown>>;
+export type Functions = Readonly<Record<string, (...args: (number | bigint | ArrayBufferView)[]) => unknown>>;
 
-/** A library with the CBLAS interface, and its function that keeps a thread's calls on that thread when given 1. */
-interface Candidate {
-  readonly name: string;
-  readonly path: string;
-  readonly threads: string;
-}
-
-const openBlas = (path: string): Candidate => ({ name: "OpenBLAS", path, threads: "openblas_set_num_threads" });
-const mkl = (path: string): Candidate => ({ name: "MKL", path, threads: "MKL_Set_Num_Threads" });
-
-const CANDIDATES: readonly Candidate[] = {
-  linux: [
-    ...["libopenblas.so.0", "libopenblas.so"].map(openBlas),
-    ...["so.3", "so.2", "so"].map((end) => mkl(`libmkl_rt.${end}`)),
-  ],
-  darwin: [{
-    name: "Accelerate",
-    path: "/System/Library/Frameworks/Accelerate.framework/Accelerate",
-    threads: "BLASSetThreading",
-  }],
-  windows: [
-    ...["libopenblas.dll", "openblas.dll"].map(openBlas),
-    ...["3.dll", "2.dll", "dll"].map((end) => mkl(`mkl_rt.${end}`)),
-  ],
-}[globalThis.Deno?.build.os as string] ?? [];
+const PLATFORM: Platform = { ...globalThis.Deno?.build, environment };
+const CANDIDATES: readonly BlasCandidate[] = blasCandidates(PLATFORM);
 
 /** Each function's parameters: integers, reals and pointers. */
 const SIGNATURES = { gemm: "iiiiiirpipirpi", syrk: "iiiiirpirpi", trmm: "iiiiiiirpipi" };
 
-/** The C library's name, on the systems where it is known. */
-export const LIBC: string | undefined =
-  { linux: "libc.so.6", darwin: "libSystem.dylib" }[globalThis.Deno?.build.os as string];
+/** The C library's path, on the systems where it is known. */
+export const LIBC: string | undefined = libcPath(PLATFORM);
 
 /** The operation whose record goes on with three words of 64 bits: to, from and bytes. */
 export const COPY = 255;
@@ -44,7 +21,7 @@ export const COPY = 255;
 /** All that a thread needs to open a BLAS or the C library, as plain data. */
 export const BLAS_INTERFACE: {
   readonly libc: { readonly path?: string; readonly copy: number };
-  readonly libraries: readonly Candidate[];
+  readonly libraries: readonly BlasCandidate[];
   readonly symbols: Deno.ForeignLibraryInterface;
 } = {
   libc: { path: LIBC, copy: COPY },
@@ -95,7 +72,7 @@ const SERIAL_THREADS = 2;
 
 let search: { readonly found?: Blas } | undefined;
 
-function tried({ name, path, threads }: Candidate, index: number): Blas | undefined {
+function tried({ name, path, threads }: BlasCandidate, index: number): Blas | undefined {
   const functions = open(path, {
     ...BLAS_INTERFACE.symbols,
     threads: { name: threads, parameters: ["i32"], result: "void", optional: true },
@@ -107,8 +84,16 @@ function tried({ name, path, threads }: Candidate, index: number): Blas | undefi
   return { name, index, build, exclusive: build === "serial" || !functions.threads };
 }
 
+/** Windows looks in the current folder for the libraries that a library needs, even one that is opened by its path. */
+function excludeCurrentFolder(): void {
+  const symbols = { SetDllDirectoryW: { parameters: ["buffer"], result: "i32" } } as const;
+  const kernel = open(`${windowsSystemFolder(PLATFORM)}\\kernel32.dll`, symbols);
+  kernel?.SetDllDirectoryW(Uint16Array.of(0)); // the empty string
+}
+
 /** The first BLAS that loads and multiplies correctly. It is set to one thread, since each of Covary's calls it. */
 export function installedBlas(): Blas | undefined {
+  if (!search && PLATFORM.os === "windows") excludeCurrentFolder();
   search ??= {
     found: CANDIDATES.reduce<Blas | undefined>((found, own, index) => found ?? tried(own, index), undefined),
   };
