@@ -91,13 +91,13 @@ for (
     ],
     ["writes no library", `case "$*" in *-dM*) exec gcc "$@";; esac; exec gcc "$@" -S`, /can be opened/],
     ["fuses sums", 'exec gcc "$@" -ffp-contract=fast', /other numbers than WebAssembly/],
-    ["hangs", "exec sleep 20", /^undefined$/],
+    ["hangs", "exec sleep 20", /timed out after 4 s/],
   ] as const
 ) {
   withGcc(`a compiler that ${what} costs only speed`, () =>
     inFolder(async (folder) => {
       await pretend(folder, script);
-      const found = await fitIn(folder, PERMITTED, ...what === "hangs" ? ["without waiting"] : []);
+      const found = await fitIn(folder);
       assertEquals(found.answer, await usualAnswer());
       assertMatch(`${found.obstacle}`, obstacle);
     }));

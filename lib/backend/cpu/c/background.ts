@@ -4,31 +4,22 @@
  */
 
 import { builtIn } from "../../../built_in.ts";
+import { LIBC } from "../native/libraries.ts";
+import { type Command, type Outcome, runSubprocess } from "./subprocess.ts";
 
-/** A program to run, with no shell, and with no environment but `env`. */
-export interface Command {
-  readonly program: string;
-  readonly args: readonly string[];
-  readonly env: Readonly<Record<string, string>>;
-}
-
-/** How a program ended, and what it printed: to stdout if it succeeded, and else to stderr. */
-export interface Outcome {
-  readonly success: boolean;
-  readonly text: string;
-}
-
-const [STATE, LENGTH, WAITED] = [0, 1, 2];
+const [STATE, LENGTH, WAITED, CANCELLED] = [0, 1, 2, 3];
 const [IDLE, ASKED, SUCCEEDED, FAILED] = [0, 1, 2, 3];
-const HEAD = 12;
+const HEAD = 16;
 const CAPACITY = 2 ** 18;
 
 /** With nothing to do for so many milliseconds, the thread ends. Whoever sets WAITED again has the next program. */
 const LINGER = 10_000;
+/** The most milliseconds that the process waits, as it exits, for a program to be ended. */
+const EXIT_WAIT = 1000;
 
 const WAITER = `
 const shared = process.getBuiltinModule("node:worker_threads").workerData;
-const words = new Int32Array(shared, 0, 3);
+const words = new Int32Array(shared, 0, 4);
 const bytes = new Uint8Array(shared, ${HEAD});
 function isAsked() {
   for (let state; (state = Atomics.load(words, ${STATE})) !== ${ASKED};) {
@@ -38,26 +29,33 @@ function isAsked() {
   }
   return true;
 }
-while (isAsked()) {
-  const { program, args, env } = JSON.parse(new TextDecoder().decode(bytes.slice(0, words[${LENGTH}])));
-  let outcome;
-  try {
-    outcome = new Deno.Command(program, { args, env, clearEnv: true, stdin: "null" }).outputSync();
-  } catch (error) {
-    outcome = { stderr: new TextEncoder().encode(error.message) };
+const run = ${runSubprocess};
+const isCancelled = () => Atomics.load(words, ${CANCELLED}) === 1;
+(async () => {
+  while (isAsked()) {
+    const command = JSON.parse(new TextDecoder().decode(bytes.slice(0, words[${LENGTH}])));
+    const outcome = await run(command, ${JSON.stringify(LIBC)}, isCancelled)
+      .catch((error) => ({ success: false, text: error.message }));
+    const text = new TextEncoder().encode(outcome.text).subarray(0, bytes.length);
+    bytes.set(text);
+    words[${LENGTH}] = text.length;
+    Atomics.store(words, ${STATE}, outcome.success ? ${SUCCEEDED} : ${FAILED});
+    Atomics.notify(words, ${STATE});
   }
-  const text = (outcome.success ? outcome.stdout : outcome.stderr).subarray(0, bytes.length);
-  bytes.set(text);
-  words[${LENGTH}] = text.length;
-  Atomics.store(words, ${STATE}, outcome.success ? ${SUCCEEDED} : ${FAILED});
-  Atomics.notify(words, ${STATE});
-}`;
+})();`;
 
-/** Runs one program at a time. It does not keep the process alive. */
+/** Runs one program at a time. It does not keep the process alive, and is ended with it. */
 export class Background {
   readonly #shared = new SharedArrayBuffer(HEAD + CAPACITY);
-  readonly #words = new Int32Array(this.#shared, 0, 3);
+  readonly #words = new Int32Array(this.#shared, 0, 4);
   readonly #bytes = new Uint8Array(this.#shared, HEAD);
+
+  constructor() {
+    // An uncaught error ends Deno with no "unload".
+    for (const name of ["unload", "error", "unhandledrejection"]) {
+      addEventListener(name, ({ defaultPrevented }) => defaultPrevented || this.#cancel());
+    }
+  }
 
   /** Whether a program is running. */
   get isBusy(): boolean {
@@ -69,6 +67,7 @@ export class Background {
     const text = new TextEncoder().encode(JSON.stringify(command));
     this.#bytes.set(text);
     this.#words[LENGTH] = text.length;
+    Atomics.store(this.#words, CANCELLED, 0);
     Atomics.store(this.#words, STATE, ASKED);
     Atomics.notify(this.#words, STATE);
     if (Atomics.exchange(this.#words, WAITED, 1) === 1) return;
@@ -86,5 +85,10 @@ export class Background {
     const text = new TextDecoder().decode(this.#bytes.slice(0, this.#words[LENGTH]));
     Atomics.store(this.#words, STATE, IDLE);
     return { success: state === SUCCEEDED, text };
+  }
+
+  #cancel(): void {
+    Atomics.store(this.#words, CANCELLED, 1);
+    Atomics.wait(this.#words, STATE, ASKED, EXIT_WAIT);
   }
 }

@@ -5,9 +5,10 @@
 
 import { mayCompile } from "../limits.ts";
 import type { Batch, Pool } from "../threads.ts";
-import { Background, type Outcome } from "./background.ts";
-import { type Compiler, obstacleTo, SYSTEM_COMPILER, type Toolchain } from "./compiler.ts";
+import { Background } from "./background.ts";
+import { type Compiler, obstacleTo, SYSTEM_COMPILER, TIMEOUTS, type Toolchain } from "./compiler.ts";
 import type { Native } from "./library.ts";
+import type { Outcome } from "./subprocess.ts";
 import { type Errand, type Host, type Order, Workshop } from "./workshop.ts";
 
 /** Milliseconds in WebAssembly: of all routines before the compiler is looked for, and of one before it is looked up or built. */
@@ -24,8 +25,8 @@ const [BRIEF, SAMPLED] = [0.02, 16];
 /** Libraries stay open for good, so a process that meets ever new routines must stop somewhere. */
 const MOST_LIBRARIES = 1000;
 const MOST_FAILURES = 3;
-/** How many milliseconds a caller that waits gives each program. */
-const PATIENCE = 60_000;
+/** Programs time out by themselves. A caller waits this many milliseconds only if the thread that runs them has failed. */
+const PATIENCE = 2000 * TIMEOUTS.build;
 
 export interface BuilderOptions {
   readonly compiler?: Compiler;

@@ -2,7 +2,7 @@
 
 import { environment, isGranted } from "../../../permissions.ts";
 import type { Vectors } from "../language/vectors.ts";
-import type { Command } from "./background.ts";
+import type { Command } from "./subprocess.ts";
 
 /** A compiler, and flags beyond the usual ones. */
 export interface Compiler {
@@ -28,6 +28,8 @@ export interface Toolchain {
 const FLAGS = ["-O2", "-w", "-ffp-contract=off", "-fno-math-errno", "-fwrapv", "-fno-strict-aliasing", "-fPIC"];
 /** The variables that a compiler needs to find its parts. */
 const PASSED_ON = ["PATH", "TMPDIR", "DEVELOPER_DIR", "SDKROOT"];
+/** Seconds for each step of a compiler's trial, which someone may be waiting for, and for any later build. */
+export const TIMEOUTS = { trial: 4, build: 30 } as const;
 /** Without one of these, a Mac's `cc` opens a window that offers to install them. */
 const APPLE_TOOLS = ["/Library/Developer/CommandLineTools/usr/bin/clang", "/Applications/Xcode.app"];
 
@@ -48,22 +50,22 @@ export function obstacleTo({ program }: Compiler): string | undefined {
   return `for a faster CPU, install gcc or clang as ${program}, and give --allow-run=${program} and --allow-ffi`;
 }
 
-function command({ program, flags = [] }: Compiler, args: readonly string[]): Command {
+function command({ program, flags = [] }: Compiler, args: readonly string[], timeout: number): Command {
   const processor = Deno.build.arch === "x86_64" ? ["-march=native", "-mprefer-vector-width=512"] : ["-mcpu=native"];
   const values = PASSED_ON.map((name) => [name, environment(name)]);
   const env = Object.fromEntries(values.filter(([, value]) => value !== undefined));
-  return { program, args: [...processor, ...FLAGS, ...flags, ...args], env };
+  return { program, args: [...processor, ...FLAGS, ...flags, ...args], env, timeout };
 }
 
 /** The command that lists the compiler's macros, which name its version and every feature of the processor. */
 export function inquiry(compiler: Compiler): Command {
-  return command(compiler, ["-dM", "-E", "-x", "c", "/dev/null"]);
+  return command(compiler, ["-dM", "-E", "-x", "c", "/dev/null"], TIMEOUTS.trial);
 }
 
 /** The command that builds the file `source` into `library`. */
-export function compilation(compiler: Compiler, source: string, library: string): Command {
+export function compilation(compiler: Compiler, source: string, library: string, timeout: number): Command {
   const linking = Deno.build.os === "linux" ? ["-nostdlib"] : []; // it is quicker, and the process has the C library
-  return command(compiler, [...linking, "-pipe", "-shared", "-o", library, source]);
+  return command(compiler, [...linking, "-pipe", "-shared", "-o", library, source], timeout);
 }
 
 /** What the `macros` that {@linkcode inquiry} prints tell. */

@@ -3,11 +3,11 @@
 import type { Entry, Recipe } from "../job.ts";
 import { narrowed, WIDEST } from "../language/vectors.ts";
 import { MAX_PATH } from "../threads.ts";
-import type { Command, Outcome } from "./background.ts";
 import { Cache, hashOf, usualFolder } from "./cache.ts";
-import { compilation, type Compiler, inquiry, type Toolchain, toolchainOf, vectorsOf } from "./compiler.ts";
+import { compilation, type Compiler, inquiry, TIMEOUTS, type Toolchain, toolchainOf, vectorsOf } from "./compiler.ts";
 import { libraryOpener, type Native } from "./library.ts";
 import { cSource } from "./source.ts";
+import type { Command, Outcome } from "./subprocess.ts";
 import { agree, TRIAL } from "./trial.ts";
 
 /** Work that yields each program that it needs run, and is given the outcome. */
@@ -54,7 +54,7 @@ export class Workshop {
       throw new Error(`${program} does not run (${firstError(text)}): gcc or clang would make the CPU faster`);
     }
     const workshop = new Workshop(compiler, toolchainOf(compiler, text), cache, memory);
-    const { entry } = yield* workshop.build({ recipe: TRIAL, width: 8 });
+    const { entry } = yield* workshop.build({ recipe: TRIAL, width: 8 }, TIMEOUTS.trial);
     if (agree([entry, entryOf(TRIAL)], memory, spare)) return workshop;
     throw new Error(
       `${workshop.toolchain.name} gives other numbers than WebAssembly does: see that ${program} adds no flags`,
@@ -80,14 +80,14 @@ export class Workshop {
   }
 
   /** The routine, which is built if it has not been. */
-  *build(order: Order): Errand<Native> {
+  *build(order: Order, timeout: number = TIMEOUTS.build): Errand<Native> {
     const cache = this.#cache;
     const { key, source } = this.#keyed(order);
     const known = this.#found(key);
     if (known) return known;
     const draft = cache.draft(key, source);
     try {
-      const { success, text } = yield compilation(this.#compiler, draft.source, draft.library);
+      const { success, text } = yield compilation(this.#compiler, draft.source, draft.library, timeout);
       if (!success) {
         throw new Error(`${this.toolchain.name} fails (${firstError(text)}): mend it for a faster CPU`);
       }
