@@ -3,11 +3,11 @@
 import { byChunks, type RowFunction, type RowResults } from "../../lib/backend/chunks.ts";
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { materialize, placeholder } from "../../lib/backend/evaluate.ts";
+import { warnOrRethrow } from "../../lib/backend/fallback.ts";
 import { CapacityError } from "../../lib/backend/plan/plan.ts";
 import { jitterWarnings, mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { type DeviceOptions, selectBackend } from "../../lib/backend/select.ts";
 import { type Workload, workloadOf } from "../../lib/backend/speeds.ts";
-import { DeviceError } from "../../lib/backend/webgpu/device.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Belief } from "../model/belief.ts";
@@ -145,15 +145,18 @@ export async function overRows<State, Name extends string>(
   const onCpu = (): Promise<RowResults<string>> =>
     asked ? inFloat32(own, { device: "cpu", precision: "float32" }, tables, true) : own.at(FLOAT64)(...tables);
   const onGpu = (): Promise<RowResults<string>> =>
-    inFloat32(own, place, tables, asked).catch((error) =>
-      !isForced && (error instanceof CapacityError || error instanceof DeviceError) ? onCpu() : Promise.reject(error)
-    );
+    inFloat32(own, place, tables, asked).catch(async (error) => {
+      if (!isForced && error instanceof CapacityError) return await onCpu();
+      const warning = warnOrRethrow(error, options.device);
+      const { values, report } = await onCpu();
+      return { values, report: warned(report, warning) };
+    });
   const { values, report } = await withLimits(options, place.device === "cpu" ? onCpu : onGpu);
   // Only the rows speak for the result's precision: a state that needed float64 is no promise of that.
   const { jitter } = own.report;
   const ofState = {
     ...own.report,
-    warnings: report.precision === "float32" ? jitterWarnings(jitter) : own.report.warnings,
+    warnings: [...place.warnings, ...report.precision === "float32" ? jitterWarnings(jitter) : own.report.warnings],
   };
   return { values: checkedFinite(values, rows) as Record<Name, Float64Array>, report: mergeReports(ofState, report) };
 }

@@ -2,8 +2,7 @@
 
 import { compileConstants } from "../../lib/backend/evaluate.ts";
 import { compileLoop, type Loop } from "../../lib/backend/loop.ts";
-import { FactorizationError } from "../../lib/backend/runner.ts";
-import { selectBackend } from "../../lib/backend/select.ts";
+import { FactorizationError, mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import type { MethodWith } from "../model/method.ts";
 import type { FitOptions } from "./options.ts";
@@ -30,18 +29,17 @@ type Relay = (point: readonly Tensor[], step: number) => Promise<Slopes>;
 function relayedLoop(
   { step, pointOf }: Pick<Training, "step" | "pointOf">,
   relay: Relay,
-  backend: Loop<State>["backend"],
 ): Loop<State> {
   const move = compileConstants(step, { device: "cpu" });
-  const { device, precision } = backend;
+  const report: Report = { device: "cpu", precision: "float64", jitter: 0, warnings: [] };
   return {
-    backend,
+    report: () => report,
     stride: 10,
     async advance(state, count) {
       for (let left = count; left > 0; left--) {
         state = await move(state, await relay(pointOf(state), state.step.data![0]));
       }
-      return { state, report: { device, precision, jitter: 0, warnings: [] } };
+      return { state, report };
     },
     release: () => {},
   };
@@ -51,20 +49,13 @@ function relayedLoop(
 export async function* adam(problem: Problem, options: FitOptions, relay?: Relay): AsyncGenerator<Stage> {
   let { model } = problem;
   const { start, step, steps, pointOf } = await adamPlan(problem, options);
-  let loop = relay
-    ? relayedLoop({ step, pointOf }, relay, await selectBackend({ device: "cpu" }))
-    : await compileLoop(step, start, options, steps);
+  let loop = relay ? relayedLoop({ step, pointOf }, relay) : await compileLoop(step, start, options, steps);
   const { forFloat32 }: MethodWith<PrecisionSensitive> = problem.method;
-  if (loop.backend.precision === "float32" && forFloat32) {
+  if (loop.report().precision === "float32" && forFloat32) {
     model = forFloat32(model);
     loop = await compileLoop((await adamPlan({ ...problem, model }, options)).step, start, options, steps);
   }
-  let report = {
-    device: loop.backend.device,
-    precision: loop.backend.precision,
-    jitter: 0,
-    warnings: [] as readonly string[],
-  };
+  let report = loop.report();
   const number = ({ data }: Tensor): number => data![0];
   const stageOf = (memo: Memo): Stage => ({
     model,
@@ -108,6 +99,13 @@ export async function* adam(problem: Problem, options: FitOptions, relay?: Relay
     let memo = problem.memo as Memo | undefined;
     if (!memo) {
       const { opening: initial } = await run(start, 1, 0);
+      if (model !== problem.model && report.precision === "float64") {
+        // The GPU has failed before any step, so the model needs no safeguards for float32.
+        for await (const stage of adam(problem, { ...options, device: "cpu" })) {
+          yield { ...stage, report: mergeReports(report, stage.report) };
+        }
+        return;
+      }
       yield stageOf(
         memo = { state: start, loss: initial, initial, best: { point: pointOf(start), step: 0, loss: initial } },
       );

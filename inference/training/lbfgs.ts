@@ -7,6 +7,7 @@ import {
   type CompiledObjective,
   compileObjective,
   type Objective,
+  type RoughObjective,
   roughObjective,
 } from "../../lib/optimize/objective.ts";
 import { median } from "../../lib/statistics/robust.ts";
@@ -95,13 +96,18 @@ export async function* lbfgs(problem: Problem, options: FitOptions, given?: Comp
   const start = (await materialize(flatten(like), { device: "cpu" })).value;
   const lossAt = (at: Tensor): Tensor => loss(problem, unflatten(at, like), data);
   const objective = given ?? await compileObjective(lossAt, start.shape[0], options);
+  let rough: RoughObjective | undefined;
   const stageOf = (memo: Memo): Stage => ({
     model,
     point: unflatten(constant(memo.state.point, start.shape), like),
     step: memo.losses.length - 1,
     steps,
     objective: -memo.state.value,
-    report: { ...objective.report(), ...memo.precise && { device: "webgpu", precision: "float32" } },
+    report: {
+      ...objective.report(),
+      ...memo.precise && { device: "webgpu", precision: "float32" },
+      warnings: [...objective.report().warnings, ...rough?.warnings() ?? []],
+    },
     memo: mapLeaves(memo, (leaf) => leaf instanceof Float64Array, (array) => constant(array, [array.length])),
   });
 
@@ -112,9 +118,9 @@ export async function* lbfgs(problem: Problem, options: FitOptions, given?: Comp
       yield stageOf(memo = { state: { ...first, pairs: [] }, losses: [first.value] });
     }
     const mayBeRough = !given && steps > 1 && (memo.precise !== undefined || memo.losses.length === 1);
-    const rough = mayBeRough ? await roughObjective(lossAt, start.shape[0], options) : undefined;
+    rough = mayBeRough ? await roughObjective(lossAt, start.shape[0], options) : undefined;
     try {
-      for await (memo of rough ? roughly(rough.probe, memo, steps) : []) yield stageOf(memo);
+      for await (memo of rough?.probe ? roughly(rough.probe, memo, steps) : []) yield stageOf(memo);
     } finally {
       rough?.release();
     }

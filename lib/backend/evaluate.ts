@@ -82,14 +82,16 @@ export function compile<Arguments extends unknown[], T>(
   return async (...args) => fill(...await run(args));
 }
 
-/** Like {@linkcode compile}, giving constant tensors that can go straight into the next call. */
+/** Like {@linkcode compile}, giving constant tensors that can go straight into the next call. `onReport` hears of each. */
 export function compileConstants<Arguments extends unknown[], T>(
   f: (...args: Arguments) => T,
   options: DeviceOptions,
+  onReport?: (report: Report) => void,
 ): (...args: Arguments) => Promise<T> {
   const run = traced(f, options);
   return async (...args) => {
-    const [tree, { results }] = await run(args);
+    const [tree, { results, report }] = await run(args);
+    onReport?.(report);
     return withResults(tree, results);
   };
 }

@@ -3,7 +3,6 @@
 import { constant } from "../tensor/tensor.ts";
 import { mapTensors, tensorsOf, withTensors } from "../tensor/tree.ts";
 import { broadcastTo } from "../tensor/views.ts";
-import type { Backend } from "./backend.ts";
 import { placeholder } from "./evaluate.ts";
 import { operationCount } from "./plan/plan.ts";
 import { type Report, Runner } from "./runner.ts";
@@ -11,7 +10,8 @@ import type { DeviceOptions } from "./select.ts";
 
 /** A compiled step. */
 export interface Loop<State> {
-  readonly backend: Backend;
+  /** Where the next steps will be taken. Under auto, that becomes the CPU if the GPU fails. */
+  report(): Report;
   /** How many steps to take between readbacks. */
   readonly stride: number;
   /** The state `steps` steps after `state`, whose tensors must be constants. Going on from the last one is free. */
@@ -38,10 +38,12 @@ export async function compileLoop<State>(
     runs: steps,
     readbacks: Math.ceil(steps / GPU_STRIDE),
   });
-  const least = runner.backend.device === "webgpu" ? GPU_STRIDE : 1;
+  const cpuStride = Math.min(MAX_STRIDE, Math.floor(CPU_STRIDE_OPERATIONS / operationCount(results)));
   return {
-    backend: runner.backend,
-    stride: Math.max(least, Math.min(MAX_STRIDE, Math.floor(CPU_STRIDE_OPERATIONS / operationCount(results)))),
+    report: () => runner.report,
+    get stride() {
+      return Math.max(cpuStride, runner.backend.device === "webgpu" ? GPU_STRIDE : 1);
+    },
     async advance(state, steps) {
       const { results, report } = await runner.run(tensorsOf(state).map(({ data }) => data!), steps);
       return { state: withTensors(state, results.map((data, i) => constant(data, parameters[i].shape))), report };

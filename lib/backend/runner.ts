@@ -4,6 +4,7 @@ import { postOrder, type Tensor } from "../tensor/tensor.ts";
 import type { Backend, Device, Executable, Precision, Run } from "./backend.ts";
 import { cpuBackend } from "./cpu/backend.ts";
 import { type Limits, withLimits } from "./cpu/limits.ts";
+import { warnOrRethrow } from "./fallback.ts";
 import { CapacityError, type Graph, isSequential, plan } from "./plan/plan.ts";
 import { operandsOf } from "./plan/simplify.ts";
 import { type DeviceOptions, selectBackend } from "./select.ts";
@@ -47,7 +48,11 @@ export class Runner {
   readonly #prelude?: Executable;
   readonly #warnings: readonly string[];
   readonly #limits: Limits;
-  #fallback?: Runner;
+  readonly #options: DeviceOptions;
+  /** Gives the single results that float32 cannot. */
+  #precise?: Runner;
+  /** Takes over for good when a GPU that auto chose has failed. */
+  #replacement?: Runner;
 
   /** A runner on the device that `options` ask for. Under auto, that depends on its `usage`. */
   static async open(graph: Graph, options: DeviceOptions, usage: Usage = ONCE): Promise<Runner> {
@@ -57,7 +62,7 @@ export class Runner {
       return new Runner(graph, cpuBackend("float64", options.blas), options, asked ? [SEQUENTIAL] : []);
     }
     try {
-      return new Runner(graph, backend, options);
+      return new Runner(graph, backend, options, backend.warnings);
     } catch (error) {
       if (!(error instanceof CapacityError) || backend.device === "cpu" || options.device === "webgpu") throw error;
       return new Runner(graph, cpuBackend(options.precision ?? "float64", options.blas), options);
@@ -67,9 +72,11 @@ export class Runner {
   constructor(
     graph: Graph,
     backend: Backend,
-    { blas, threads, compiler }: DeviceOptions = {},
+    options: DeviceOptions = {},
     warnings: readonly string[] = [],
   ) {
+    const { blas, threads, compiler } = options;
+    this.#options = options;
     this.#limits = { threads, compiler };
     this.#warnings = warnings;
     this.#graph = graph;
@@ -82,11 +89,18 @@ export class Runner {
     this.#prelude = cpu.load(plan({ parameters: graph.parameters, results: exact, carried: 0 }, cpu.capacity));
   }
 
+  /** The back end of the next run. */
   get backend(): Backend {
-    return this.#backend;
+    return this.#replacement?.backend ?? this.#backend;
   }
 
-  /** The back end's own run, however ill-conditioned. */
+  /** Where the next run will be, and why, if that is not as it was asked or chosen. */
+  get report(): Report {
+    const { device, precision } = this.#backend;
+    return this.#replacement?.report ?? { device, precision, jitter: 0, warnings: this.#warnings };
+  }
+
+  /** The first back end's own run, however ill-conditioned, and with no fallback. */
   runRoughly(values: readonly Float64Array[], repeats = 1): Promise<Run> {
     return withLimits(this.#limits, async () => {
       const exact = this.#prelude ? (await this.#prelude.run(values, 1)).results : [];
@@ -94,16 +108,41 @@ export class Runner {
     });
   }
 
-  /** Runs the graph, `repeats` times if it is a loop. A single result that float32 cannot give comes from float64. */
+  /** Runs the graph, `repeats` times if it is a loop. If a GPU that auto chose fails, the CPU takes the same `values`. */
   async run(values: readonly Float64Array[], repeats = 1): Promise<Outcome> {
+    if (!this.#replacement) {
+      try {
+        return await this.#runChecked(values, repeats);
+      } catch (error) {
+        this.#fallBack(error);
+      }
+    }
+    return await this.#replacement!.run(values, repeats);
+  }
+
+  #fallBack(error: unknown): void {
+    const { device, precision = "float64", blas } = this.#options;
+    const warning = warnOrRethrow(error, device);
+    this.#main.release();
+    try {
+      this.#replacement ??= new Runner(this.#graph, cpuBackend(precision, blas), this.#options, [warning]);
+    } catch (refusal) {
+      throw refusal instanceof CapacityError ? error : refusal; // a fit keeps its checkpoint at the device's error
+    }
+  }
+
+  /** A single result that float32 cannot give comes from float64. */
+  async #runChecked(values: readonly Float64Array[], repeats: number): Promise<Outcome> {
     const { device, precision } = this.#backend;
     const run = await this.runRoughly(values, repeats);
     const doubt = precision === "float32" && this.#graph.carried === 0 && doubtAbout(run);
     if (doubt) {
-      const outcome = await (this.#fallback ??= new Runner(this.#graph, this.#float64, this.#limits)).run(
-        values,
-      );
-      const warnings = [`${doubt}, so this was computed in float64 on the CPU.`, ...outcome.report.warnings];
+      const outcome = await (this.#precise ??= new Runner(this.#graph, this.#float64, this.#limits)).run(values);
+      const warnings = [
+        ...this.#warnings,
+        `${doubt}, so this was computed in float64 on the CPU.`,
+        ...outcome.report.warnings,
+      ];
       return { ...outcome, report: { ...outcome.report, warnings } };
     }
     if (run.failure) throw new FactorizationError(explain(run.failure));
@@ -114,6 +153,7 @@ export class Runner {
 
   release(): void {
     this.#main.release();
+    this.#replacement?.release();
   }
 }
 

@@ -4,6 +4,7 @@ import { checkChoice } from "../check.ts";
 import type { Backend, Device, Precision } from "./backend.ts";
 import { cpuBackend } from "./cpu/backend.ts";
 import { checkLimits } from "./cpu/limits.ts";
+import { fallbackWarning } from "./fallback.ts";
 import { webgpuBackend } from "./webgpu/backend.ts";
 import { gains, speedsOf, type Workload } from "./speeds.ts";
 import { DeviceError, type Gpu, openGpu } from "./webgpu/device.ts";
@@ -28,20 +29,30 @@ export const DEVICE_OPTIONS: readonly string[] = ["device", "precision", "blas",
 /** The CPU does fewer operations than this in about the time that it takes to open a GPU and measure it. */
 const WORTH_MEASURING = 2e10;
 
-/** A GPU that has failed its measurement is not put through it again. */
-let hasFailed = false;
+/** Set once a GPU has failed its measurement, which it is not put through again. */
+let measurementFailure: string | undefined;
 
-/** The GPU, if it is real hardware and would gain. */
-async function gainfulGpu(workload?: Workload): Promise<Gpu | undefined> {
-  const gpu = workload && workload.operations >= WORTH_MEASURING && !hasFailed ? await openGpu() : undefined;
-  if (!gpu || gpu.software) return undefined;
-  const speeds = await speedsOf(gpu).catch(() => undefined);
-  hasFailed ||= speeds === undefined;
-  return speeds && gains(speeds, workload!) ? gpu : undefined;
+/** The GPU, if it is real hardware and would gain, or a warning if it cannot be measured. */
+async function gainfulGpu(workload?: Workload): Promise<{ gpu?: Gpu; warning?: string }> {
+  if (!workload || workload.operations < WORTH_MEASURING) return {};
+  if (measurementFailure) return { warning: measurementFailure };
+  const gpu = await openGpu();
+  if (!gpu || gpu.software) return {};
+  try {
+    return gains(await speedsOf(gpu), workload) ? { gpu } : {};
+  } catch (error) {
+    measurementFailure = fallbackWarning(error as Error);
+    return { warning: measurementFailure };
+  }
+}
+
+/** A back end, and what the caller should know of how it was chosen. */
+export interface SelectedBackend extends Backend {
+  readonly warnings: readonly string[];
 }
 
 /** The back end for `options`. Without a `workload`, auto is the CPU. */
-export async function selectBackend(options: DeviceOptions, workload?: () => Workload): Promise<Backend> {
+export async function selectBackend(options: DeviceOptions, workload?: () => Workload): Promise<SelectedBackend> {
   const { device = "auto", precision, blas = true } = options;
   checkLimits(options);
   checkChoice("blas", blas, [true, false]);
@@ -51,9 +62,11 @@ export async function selectBackend(options: DeviceOptions, workload?: () => Wor
     throw new RangeError('WebGPU computes in float32 only: leave out the precision, or use the device "cpu"');
   }
   const isOpen = device === "auto" && precision !== "float64";
-  const gpu = device === "webgpu" ? await openGpu() : await gainfulGpu(isOpen ? workload?.() : undefined);
-  if (gpu) return webgpuBackend(gpu);
-  if (device !== "webgpu") return cpuBackend(precision ?? "float64", blas);
+  const { gpu, warning } = device === "webgpu"
+    ? { gpu: await openGpu() }
+    : await gainfulGpu(isOpen ? workload?.() : undefined);
+  if (gpu) return { ...webgpuBackend(gpu), warnings: [] };
+  if (device !== "webgpu") return { ...cpuBackend(precision ?? "float64", blas), warnings: warning ? [warning] : [] };
   throw new DeviceError(
     'No WebGPU adapter was found: install a Vulkan, Metal or DirectX 12 driver, or use the device "cpu"',
   );

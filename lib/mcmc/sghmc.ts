@@ -97,7 +97,7 @@ export function sghmc(logDensity: (point: Tensor, step: Tensor) => Tensor, optio
         blank,
         device,
       );
-      const { device: ran, precision } = loop.backend;
+      const { precision } = loop.report();
       return {
         async *chain(start, own, warmup) {
           // One plan serves all chains, so each takes its noise from a stretch of the step numbers that its key picks.
@@ -113,7 +113,7 @@ export function sghmc(logDensity: (point: Tensor, step: Tensor) => Tensor, optio
             yield { point: state.point.data!, value: -state.value.data![0] };
           }
         },
-        report: () => ({ device: ran, precision, jitter: 0, warnings: [] }),
+        report: loop.report,
         release: loop.release,
       };
     },

@@ -1,10 +1,10 @@
 /** A scalar function of a vector, compiled for the algorithms that run on the host. */
 
 import { placeholder } from "../backend/evaluate.ts";
+import { warnOrRethrow } from "../backend/fallback.ts";
 import { FactorizationError, type Report, Runner } from "../backend/runner.ts";
 import { type DeviceOptions, selectBackend } from "../backend/select.ts";
 import { workloadOf } from "../backend/speeds.ts";
-import { DeviceError } from "../backend/webgpu/device.ts";
 import { valueAndGrad } from "../tensor/grad.ts";
 import { showShape, sizeOf } from "../tensor/shape.ts";
 import { describe, isTensor, type Tensor } from "../tensor/tensor.ts";
@@ -71,6 +71,15 @@ export async function compileObjective(
 /** A rough search takes about so many values. */
 const ROUGH_SEARCH = { runs: 40, readbacks: 40 };
 
+/** An objective in float32 on the GPU. */
+export interface RoughObjective {
+  /** There is none if the GPU would not gain. */
+  readonly probe?: Objective;
+  /** Says so if the GPU has failed. */
+  warnings(): readonly string[];
+  release(): void;
+}
+
 /**
  * `f` in float32 on the GPU, if `options` leave the device open and that would gain. It is for getting near a minimum,
  * so no value is checked in float64. A failure of the device is an infinite value, as that of a factorisation is.
@@ -79,23 +88,23 @@ export async function roughObjective(
   f: (point: Tensor) => Tensor,
   size: number,
   options: DeviceOptions,
-): Promise<Pick<CompiledObjective, "probe" | "release"> | undefined> {
+): Promise<RoughObjective | undefined> {
   if ((options.device ?? "auto") !== "auto" || options.precision !== undefined) return undefined;
   const vector = placeholder([size]);
   const results: Tensor[] = Object.values(valueAndGrad(f)(vector));
-  if ((await selectBackend(options, () => workloadOf(results, ROUGH_SEARCH))).device === "cpu") return undefined;
+  const selected = await selectBackend(options, () => workloadOf(results, ROUGH_SEARCH));
+  if (selected.device === "cpu") return { warnings: () => selected.warnings, release: () => {} };
   const runner = await Runner.open({ parameters: [vector], results, carried: 0 }, options, ROUGH_SEARCH);
   if (runner.backend.device === "cpu") return undefined;
-  let isLost = false;
+  let failure: string | undefined;
   const probe: Objective = async (point) => {
-    const run = isLost ? undefined : await runner.runRoughly([point]).catch((error) => {
-      isLost = error instanceof DeviceError;
-      return isLost ? undefined : Promise.reject(error);
+    const run = failure ? undefined : await runner.runRoughly([point]).catch((error) => {
+      failure = warnOrRethrow(error, options.device);
     });
     const [[value] = [Infinity], gradient = point] = run?.results ?? [];
     return { point, value, gradient };
   };
-  return { probe, release: () => runner.release() };
+  return { probe, warnings: () => failure ? [failure] : [], release: () => runner.release() };
 }
 
 /** The objective whose values `strict` gives. */

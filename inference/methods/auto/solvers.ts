@@ -124,7 +124,7 @@ export async function solvedIteratively(
   problem: Regression,
   count: number,
   options: ClosingOptions,
-): Promise<Solution> {
+): Promise<Solution & { readonly converged: boolean }> {
   const model = iterative({ kernel: problem.kernel, mean: 0, tolerance: 1e-3 });
   const conclusions: Conclusion<Model>[] = [];
   for (const data of datasetsOf(problem)) {
@@ -135,7 +135,8 @@ export async function solvedIteratively(
     solvers,
     leftOut: await leftOutBy(solvers, lastRows(problem, count), { device: "cpu", blas: options.blas }),
     solve: conclusions[0].solve,
-    warnings: [...new Set(conclusions.flatMap(({ warnings }) => warnings))],
+    converged: conclusions.every(({ warnings }) => warnings.length === 0),
+    warnings: [...new Set(conclusions.flatMap(({ warnings, report }) => [...warnings, ...report?.warnings ?? []]))],
   };
 }
 

@@ -60,7 +60,5 @@ export async function solvedTable(
   if (count <= effort.worthExactRows) return await exactly();
   if (count * rows.targets.shape[1] > effort.iterativeRows) return near;
   const all = await solvedIteratively({ ...rows, kernel: whole }, calibrated, options);
-  return all.warnings.length === 0 && misfitOf(all, problem, calibrated) < misfitOf(near, problem, calibrated)
-    ? all
-    : near;
+  return all.converged && misfitOf(all, problem, calibrated) < misfitOf(near, problem, calibrated) ? all : near;
 }

@@ -1,5 +1,6 @@
 /** Asking all the shards the same thing, here or on a cluster. */
 
+import { isFallbackWarning } from "../../../lib/backend/fallback.ts";
 import { FactorizationError } from "../../../lib/backend/runner.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import type { Method } from "../../model/method.ts";
@@ -11,7 +12,7 @@ import { type Store, storeOf } from "./store.ts";
 export interface Pool {
   /** How many each shard has. Shards with none are left out of everything. */
   readonly rows: readonly number[];
-  /** What workers left out. */
+  /** What workers left out, or that the GPU of this process has failed. */
   readonly notices: readonly string[];
   /** The answers, in the order of the shards. */
   ask<Name extends keyof Requests>(
@@ -48,10 +49,15 @@ export async function poolOf(
     };
   }
   const store = await storeOf(shards, signal);
-  const answers = service(() => method, { device, precision, blas });
+  const notices = new Set<string>();
+  const answers = service(() => method, { device, precision, blas }, ({ warnings }) => {
+    for (const warning of warnings.filter(isFallbackWarning)) notices.add(warning);
+  });
   return {
     rows: [store.rows],
-    notices: [],
+    get notices() {
+      return [...notices];
+    },
     ask: async (name, request) =>
       [await answers[name](store, { ...request, shard: 0 } as never, signal).catch(asShardError)] as never,
     close: store.close,

@@ -2,6 +2,7 @@
 
 import type { Units } from "../../../kernels/hyperparameter.ts";
 import { compileConstants } from "../../../lib/backend/evaluate.ts";
+import type { Report } from "../../../lib/backend/runner.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import { breather } from "../../../lib/breathe.ts";
 import { child, type Key, uniformStream } from "../../../lib/random/key.ts";
@@ -110,11 +111,12 @@ async function overChunks<T>(
   return total!;
 }
 
-/** The answers, computed on one device. */
-export function service(methodOf: MethodFinder, options: DeviceOptions): Requests {
+/** The answers, computed on one device. `onReport` hears how each was. */
+export function service(methodOf: MethodFinder, options: DeviceOptions, onReport?: (report: Report) => void): Requests {
   const sums = compileConstants(
     (at: Position, batch: Dataset, weights: Tensor) => sumsAt(methodOf(at.model), at, batch, weights),
     options,
+    onReport,
   );
   const pulled = compileConstants(
     (at: Position, pulls: Regression, batch: Dataset, weights: Tensor) =>
@@ -123,6 +125,7 @@ export function service(methodOf: MethodFinder, options: DeviceOptions): Request
         return add(0, ...(["precision", "shift", "misfit"] as const).map((name) => sum(mul(pulls[name], own[name]))));
       })(at.point),
     options,
+    onReport,
   );
   const slopes = compileConstants(
     ({ model, point, units }: Position, data: Dataset, key: Key, total: number, turn: Tensor) =>
@@ -130,6 +133,7 @@ export function service(methodOf: MethodFinder, options: DeviceOptions): Request
         loss({ method: methodOf(model), model, data, units, key, total }, at, data, turn)
       )(point),
     options,
+    onReport,
   );
   const positionOf = ({ model, point, units }: Position): Position => ({ model, point, units });
   return {

@@ -2,11 +2,12 @@
 
 import { type Backend, type Executable, JITTER_LADDER, type Run } from "../backend.ts";
 import type { Plan } from "../plan/instructions.ts";
-import { DeviceError, forgetGpu, type Gpu, openGpu } from "./device.ts";
+import { DeviceError, forgetGpu, type Gpu, openGpu, ShaderError } from "./device.ts";
+import { checked } from "./errors.ts";
 import { type Program, translate } from "./program.ts";
-import { Resources } from "./resources.ts";
+import { type Pipelines, pipelinesOf, Resources } from "./resources.ts";
 import { STATUS } from "./shaders/ladder.ts";
-import { checked, Pace, submitAll } from "./submits.ts";
+import { Pace, submitAll } from "./submits.ts";
 
 /** A shader may bind eight storage buffers: these, one more for workspace, and the status words. */
 const PAGES = 6;
@@ -35,6 +36,7 @@ class GpuExecutable implements Executable {
   readonly #program: Program;
 
   readonly #pace = new Pace();
+  #compiled?: { readonly gpu: Gpu; readonly pipelines: Pipelines };
   #resources?: Resources;
   #resident: (Float64Array | undefined)[] = [];
   #queue: Promise<unknown> = Promise.resolve();
@@ -68,11 +70,18 @@ class GpuExecutable implements Executable {
   async #guarded(values: readonly Float64Array[], repeats: number): Promise<Run> {
     const gpu = await openGpu();
     if (!gpu || gpu.pageBytes < 4 * this.#program.pageSize) {
-      throw new DeviceError('The WebGPU device is gone: use the device "cpu"');
+      throw new DeviceError('The WebGPU device is gone: use the device "cpu"', {
+        cause: new Error("the adapter is gone"),
+      });
     }
     try {
       return await this.#run(gpu, values, repeats);
     } catch (cause) {
+      if (cause instanceof ShaderError) {
+        throw new DeviceError(`WebGPU cannot run this (${cause.message}). Use the device "cpu", or leave it out`, {
+          cause,
+        });
+      }
       forgetGpu(gpu);
       Resources.trim();
       this.#resources?.destroy();
@@ -86,7 +95,7 @@ class GpuExecutable implements Executable {
   }
 
   /** The resources, with `values` in the arguments' places. */
-  #prepared(gpu: Gpu, values: readonly Float64Array[]): Resources {
+  #prepared(gpu: Gpu, pipelines: Pipelines, values: readonly Float64Array[]): Resources {
     const { arguments: places, carried } = this.#plan;
     const isKept = this.#resources?.gpu === gpu && !this.#resources.destroyed;
     const resident = isKept ? this.#resident : [];
@@ -94,7 +103,7 @@ class GpuExecutable implements Executable {
     if (!isKept) {
       this.#resources?.destroy();
       Resources.trim(gpu);
-      this.#resources = new Resources(gpu, this.#plan, this.#program);
+      this.#resources = new Resources(gpu, this.#plan, this.#program, pipelines);
     }
     const resources = this.#resources!;
     resources.hold();
@@ -108,7 +117,9 @@ class GpuExecutable implements Executable {
   }
 
   async #run(gpu: Gpu, values: readonly Float64Array[], repeats: number): Promise<Run> {
-    const [resources, verdict] = checked(gpu.device, () => this.#prepared(gpu, values));
+    if (this.#compiled?.gpu !== gpu) this.#compiled = { gpu, pipelines: await pipelinesOf(gpu, this.#program) };
+    const { pipelines } = this.#compiled;
+    const [resources, verdict] = checked(gpu.device, () => this.#prepared(gpu, pipelines, values));
     await verdict;
     let [words, results] = await submitAll(resources, repeats, this.#pace);
     while (words[STATUS.completed] < repeats && !words[STATUS.exhausted] && !words[STATUS.notFinite]) {

@@ -1,7 +1,12 @@
 /** Finding the GPU, and the pipelines compiled for it. */
 
+import { checked } from "./errors.ts";
+
 /** WebGPU is missing, or failed in the middle of a computation. */
 export class DeviceError extends Error {}
+
+/** A shader that the driver refuses. The device itself is sound. */
+export class ShaderError extends Error {}
 
 /** Costs in milliseconds. */
 export interface Speeds {
@@ -23,7 +28,8 @@ export interface Gpu {
   readonly software: boolean;
   /** The largest buffer that a shader can bind. */
   readonly pageBytes: number;
-  pipeline(source: string): GPUComputePipeline;
+  /** The pipeline of a shader. It fails with a {@linkcode ShaderError}. */
+  pipeline(source: string): Promise<GPUComputePipeline>;
   /** How fast it and the CPU have been measured to be. */
   speeds?: Promise<Speeds>;
 }
@@ -49,6 +55,23 @@ export function forgetGpu(gpu: Gpu): void {
   if (gpu === current) opening = current = undefined;
 }
 
+/** The most of a compiler's message that is passed on. It may quote the whole shader. */
+const MAX_MESSAGE = 300;
+
+async function compiled(device: GPUDevice, code: string): Promise<GPUComputePipeline> {
+  try {
+    const [pipeline, verdict] = checked(device, () => {
+      const module = device.createShaderModule({ code });
+      return device.createComputePipeline({ layout: "auto", compute: { module, entryPoint: "main" } });
+    });
+    await verdict;
+    return pipeline;
+  } catch (cause) {
+    const reason = (cause as Error).message.trim().replace(/\s+/g, " ").slice(0, MAX_MESSAGE);
+    throw new ShaderError(`a shader does not compile: ${reason}`, { cause });
+  }
+}
+
 async function open(): Promise<Gpu | undefined> {
   const adapter = await globalThis.navigator?.gpu?.requestAdapter({ powerPreference: "high-performance" })
     .catch(() => null);
@@ -59,7 +82,7 @@ async function open(): Promise<Gpu | undefined> {
   const requiredLimits = { maxStorageBufferBindingSize: pageBytes, maxBufferSize: Math.max(pageBytes, 2 ** 28) };
   const device = await adapter.requestDevice({ requiredLimits }).catch(() => null);
   if (!device) return undefined;
-  const pipelines = new Map<string, GPUComputePipeline>();
+  const pipelines = new Map<string, Promise<GPUComputePipeline>>();
   return {
     device,
     name: info.description || `${info.vendor} ${info.architecture}`.trim() || "unnamed adapter",
@@ -69,8 +92,9 @@ async function open(): Promise<Gpu | undefined> {
     pipeline(code) {
       if (!pipelines.has(code)) {
         if (pipelines.size >= MAX_PIPELINES) pipelines.clear();
-        const module = device.createShaderModule({ code });
-        pipelines.set(code, device.createComputePipeline({ layout: "auto", compute: { module, entryPoint: "main" } }));
+        const pipeline = compiled(device, code);
+        pipelines.set(code, pipeline);
+        pipeline.catch(() => pipelines.delete(code)); // the driver may only have been short of memory
       }
       return pipelines.get(code)!;
     },

@@ -19,6 +19,16 @@ interface Readback {
   readonly spans: readonly Span[];
 }
 
+/** The pipeline of each shader's source. */
+export type Pipelines = ReadonlyMap<string, GPUComputePipeline>;
+
+/** Compiles the shaders of a program. */
+export async function pipelinesOf(gpu: Gpu, { dispatches, stamp }: Program): Promise<Pipelines> {
+  const sources = [...new Set([...dispatches, stamp].map(({ source }) => source))];
+  const pipelines = await Promise.all(sources.map((source) => gpu.pipeline(source)));
+  return new Map(sources.map((source, i) => [source, pipelines[i]]));
+}
+
 const UNIFORM_ALIGNMENT = 256;
 const MOST_IN_A_ROW = 65535;
 
@@ -42,7 +52,7 @@ export class Resources {
   /** There is one unless the results outgrow a page. */
   readonly #readbacks: readonly Readback[];
 
-  constructor(gpu: Gpu, plan: Plan, { dispatches, stamp, size, pageSize }: Program) {
+  constructor(gpu: Gpu, plan: Plan, { dispatches, stamp, size, pageSize }: Program, pipelines: Pipelines) {
     const { device } = gpu;
     const pageBytes = 4 * pageSize;
     this.#pageBytes = pageBytes;
@@ -69,7 +79,7 @@ export class Resources {
     const uniforms = this.#buffer(all.length * pitch, UNIFORM);
     const passes = all.map((dispatch, i): Pass => {
       words.set(dispatch.uniforms, i * pitch / 4);
-      const pipeline = gpu.pipeline(dispatch.source);
+      const pipeline = pipelines.get(dispatch.source)!;
       const entries = [
         { buffer: uniforms, offset: i * pitch, size: pitch },
         ...dispatch.buffers.map((page) => ({ buffer: page === "status" ? this.#status : this.#pages[page] })),

@@ -3,6 +3,7 @@
  * device at 2 s. On Metal a buffer that was ended can look finished, so each submit is stamped, and the stamps are counted.
  */
 
+import { checked } from "./errors.ts";
 import type { Pass, Resources } from "./resources.ts";
 import { STATUS } from "./shaders/ladder.ts";
 
@@ -26,22 +27,6 @@ export class Pace {
     this.work = milliseconds > TARGET_MILLISECONDS
       ? fitting
       : Math.max(this.work, Math.min(fitting, GROWTH * this.work));
-  }
-}
-
-/** `action`, and a promise that fails with any error that the device finds in it. */
-export function checked<T>(device: GPUDevice, action: () => T): [T, Promise<void>] {
-  device.pushErrorScope("out-of-memory");
-  device.pushErrorScope("validation");
-  const popped = async (): Promise<void> => {
-    const [invalid, full] = await Promise.all([device.popErrorScope(), device.popErrorScope()]);
-    if (full || invalid) throw new Error(full ? "it is out of memory" : invalid!.message);
-  };
-  try {
-    return [action(), popped()];
-  } catch (error) {
-    popped().catch(() => {});
-    throw error;
   }
 }
 

@@ -82,7 +82,7 @@ testOnGpu("a store of several bindings works, and an array larger than one is re
   const [a, b] = [1, 2].map((seed) => randomTensor(seed, [90, 90]));
   const results = [t.matmul(t.add(a, b), t.exp(b)), t.sub(a, b), t.sum(a)];
   assertClose(
-    (await new Runner({ parameters: [], results, carried: 0 }, backend).run([])).results,
+    (await new Runner({ parameters: [], results, carried: 0 }, backend, { device: "webgpu" }).run([])).results,
     reference(results),
     1e-5,
   );

@@ -1,6 +1,6 @@
 /** Making the software adapter act as other devices do. */
 
-import { openGpu, type Speeds } from "../../../lib/backend/webgpu/device.ts";
+import { forgetGpu, openGpu, type Speeds } from "../../../lib/backend/webgpu/device.ts";
 
 // deno-lint-ignore no-explicit-any
 type Method = (this: any, ...args: any[]) => unknown;
@@ -35,4 +35,14 @@ export async function asHardware<T>(speeds: Speeds | undefined, work: () => Prom
   } finally {
     Object.assign(gpu, before);
   }
+}
+
+/** `work`, while the driver refuses each shader that `isBroken`. It starts on a device that has compiled none. */
+export async function withBrokenShaders<T>(isBroken: (code: string) => boolean, work: () => Promise<T>) {
+  forgetGpu((await openGpu())!);
+  const breaking = (create: Method): Method =>
+    function ({ code }: GPUShaderModuleDescriptor) {
+      return create.call(this, { code: isBroken(code) ? `${code}\nfn broken() { undeclared(); }` : code });
+    };
+  return await patched(GPUDevice, "createShaderModule", breaking, work);
 }

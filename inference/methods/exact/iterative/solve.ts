@@ -2,6 +2,7 @@
 
 import type { Device } from "../../../../lib/backend/backend.ts";
 import { evaluate, materialize } from "../../../../lib/backend/evaluate.ts";
+import { warnOrRethrow } from "../../../../lib/backend/fallback.ts";
 import { compileLoop } from "../../../../lib/backend/loop.ts";
 import type { Report } from "../../../../lib/backend/runner.ts";
 import { type DeviceOptions, selectBackend } from "../../../../lib/backend/select.ts";
@@ -38,14 +39,17 @@ async function suitedDevice(system: System, trial: Tensor, options: DeviceOption
   const asked = options.device === "webgpu" || options.precision === "float32";
   const precise = { device: "cpu", precision: "float64", warnings: [] } as const;
   if (options.precision === "float64" || (!asked && rows < FLOAT32_ROWS)) return precise;
-  const { device } = await selectBackend(options, () => workloadOf([operatorOn(system, "webgpu")(trial)], USUAL_SOLVE));
+  const { device, warnings } = await selectBackend(
+    options,
+    () => workloadOf([operatorOn(system, "webgpu")(trial)], USUAL_SOLVE),
+  );
   const quick = await evaluate(operatorOn(system, device)(trial), { device, precision: "float32", blas });
   const { data: right } = await evaluate(whitenedOperator(system)(trial), { device: "cpu", blas });
   const error = moved(quick.data, -1, right);
   const holds = quick.precision === "float32" && dot(error, error) <= FLOAT32_ERROR ** 2 * dot(right, right);
-  if (holds) return { device, precision: "float32", warnings: [] };
+  if (holds) return { device, precision: "float32", warnings };
   const warning = "This system is too ill-conditioned for float32, so it was solved in float64 on the CPU.";
-  return { ...precise, warnings: asked ? [warning] : [] };
+  return { ...precise, warnings: asked ? [...warnings, warning] : warnings };
 }
 
 /** K⁻¹ times the system's residual [n, 1], and how the solve went. */
@@ -54,8 +58,18 @@ export interface Solved extends Solve {
   readonly report: Report;
 }
 
-/** The solve of a system whose tensors are constants. */
-export async function solveSystem(
+/** The solve of a system whose tensors are constants. If a GPU that auto chose fails, it starts again on the CPU. */
+export async function solveSystem(system: System, stopping: Stopping, options: ClosingOptions): Promise<Solved> {
+  try {
+    return await solveOnDevice(system, stopping, options);
+  } catch (error) {
+    const warning = warnOrRethrow(error, options.device);
+    const { report, ...solved } = await solveOnDevice(system, stopping, { ...options, device: "cpu" });
+    return { ...solved, report: { ...report, warnings: [warning, ...report.warnings] } };
+  }
+}
+
+async function solveOnDevice(
   system: System,
   stopping: Stopping,
   options: ClosingOptions,
@@ -96,6 +110,6 @@ export async function solveSystem(
     loop.release();
   }
   const { value: solution } = await materialize(unwhiten(system, total), host);
-  const report = { device: loop.backend.device, precision: loop.backend.precision, jitter: 0, warnings };
+  const report = { ...loop.report(), warnings };
   return { solution, residual: whole > 0 ? Math.sqrt(state.squared.data![0] / whole) : 0, iterations, report };
 }

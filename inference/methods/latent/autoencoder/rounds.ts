@@ -2,6 +2,7 @@
 
 import { compileConstants, materialize } from "../../../../lib/backend/evaluate.ts";
 import { compileLoop } from "../../../../lib/backend/loop.ts";
+import { mergeReports } from "../../../../lib/backend/runner.ts";
 import { atRest, sghmcMove } from "../../../../lib/mcmc/sghmc.ts";
 import { adamAt, adamStep } from "../../../../lib/optimize/adam.ts";
 import { drawsFrom, minibatch, normal, uniform } from "../../../../lib/random/draws.ts";
@@ -137,9 +138,8 @@ export async function* rounds(problem: Problem, options: FitOptions): AsyncGener
       };
     }
   }
-  const { device, precision } = sampler.backend;
   try {
-    yield* sampling(problem, chain, () => ({ device, precision, jitter: 0, warnings: [] }));
+    yield* sampling(problem, chain, () => mergeReports(learner.report(), sampler.report()));
   } finally {
     sampler.release();
     learner.release();
