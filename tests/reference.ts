@@ -5,7 +5,7 @@ import { threefry } from "../lib/random/threefry.ts";
 import { rowMajorStrides, sizeOf } from "../lib/tensor/shape.ts";
 import { postOrder, type Tensor } from "../lib/tensor/tensor.ts";
 
-const SCALAR: Record<string, (a: number, b: number, c: number) => number> = {
+export const SCALAR: Record<string, (a: number, b: number, c: number) => number> = {
   copy: (a) => a,
   broadcast: (a) => a,
   neg: (a) => -a,

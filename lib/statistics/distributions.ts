@@ -13,7 +13,7 @@ export function normalCdf(x: number): number {
 }
 
 /** log Γ(x) for x > 0, by Stirling's series. */
-function logGamma(x: number): number {
+export function logGamma(x: number): number {
   let rising = 1;
   for (; x < 12; x++) rising *= x;
   const s = 1 / (x * x);

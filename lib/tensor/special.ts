@@ -1,4 +1,7 @@
-/** Special functions, composed from the primitive operations so that they fuse and run on every back end. */
+/**
+ * Special functions, composed from the primitive operations so that they fuse and run on every back end. A GPU's driver
+ * may reorder sums and products, so only a `minimum`, a `maximum` or a `where` can guard against overflow.
+ */
 
 import { abs, add, div, exp, less, log, maximum, minimum, mul, neg, sqrt, square, sub, where } from "./elementwise.ts";
 import { customGradient } from "./markers.ts";
@@ -63,13 +66,22 @@ export function atan(x: Operand): Tensor {
   return withSlope(mul(t, series), x, () => div(1, add(1, square(x))));
 }
 
-/** log Γ(x) for x > 0: Stirling's series at x + 10, brought back by the recurrence. */
+/** From here on, six terms of Stirling's series give all the digits of float64. */
+const STIRLING_FROM = 10;
+const STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360];
+
+/** log Γ(x) for x > 0, by Stirling's series. Below 10 that is taken at x + 10, and brought back by the recurrence. */
 export function logGamma(x: Operand): Tensor {
-  const z = add(x, 10);
-  const tail = polynomialAt(div(1, square(z)), [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]);
-  // Each factor of x (x + 1) … (x + 9) is divided by z, so the product cannot overflow.
-  const rising = mul(1, ...Array.from({ length: 10 }, (_, k) => div(add(x, k), z)));
-  return add(sub(mul(sub(x, 0.5), log(z)), z), HALF_LOG_2PI, sub(div(tail, z), log(rising)));
+  const isSmall = less(x, STIRLING_FROM);
+  const small = minimum(x, STIRLING_FROM);
+  const shifted = add(small, STIRLING_FROM);
+  const z = where(isSmall, shifted, x);
+  const inverse = div(1, minimum(z, 1e9)); // beyond that, the series is lost in rounding
+  const series = mul(inverse, polynomialAt(square(inverse), STIRLING));
+  // (x + 1) … (x + 9) / z⁹. Every factor is between 1 and 20, so no order of them can overflow or underflow.
+  const factors = Array.from({ length: STIRLING_FROM - 1 }, (_, k) => add(small, k + 1));
+  const rising = where(isSmall, div(mul(1, ...factors), pow(shifted, factors.length)), 1);
+  return add(sub(mul(add(x, 0.5), log(z)), z), HALF_LOG_2PI, sub(series, add(log(x), log(rising))));
 }
 
 /** log Φ(x), the logarithm of the standard normal distribution function, accurate far into both tails. */

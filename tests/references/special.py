@@ -1,6 +1,7 @@
-"""Writes special.json, values of the special functions from mpmath, and prints the coefficients of the normal tail."""
+"""Writes values of the special functions from mpmath, and prints the coefficients of the normal tail."""
 
 import json
+import struct
 from pathlib import Path
 
 import mpmath as mp
@@ -34,3 +35,43 @@ values = {
     for name, (f, xs) in FUNCTIONS.items()
 }
 Path(__file__).with_suffix(".json").write_text(json.dumps(values) + "\n")
+
+
+def magnitudes(low, high):
+    """Numbers from low to high, evenly spread in their logarithms, which float32 holds exactly."""
+    ends = [mp.log(low), mp.log(high)]
+    return [struct.unpack("f", struct.pack("f", mp.exp(at)))[0] for at in mp.linspace(*ends, 24)]
+
+
+def positive(high):
+    return [*magnitudes(1e-30, 0.01), *magnitudes(0.02, 20), *magnitudes(25, high)]
+
+
+def signed(high):
+    return [sign * x for sign in (-1, 1) for x in positive(high)[::2]]
+
+
+def log_normal_cdf(x):
+    return mp.log(mp.ncdf(x)) if x < 0 else mp.log1p(-mp.ncdf(-x))
+
+
+# Each function and its derivative, over most of the range in which float32 holds them.
+WIDE = {
+    "sin": (mp.sin, mp.cos, signed(5e4)),
+    "cos": (mp.cos, lambda x: -mp.sin(x), signed(5e4)),
+    "log1p": (mp.log1p, lambda x: 1 / (1 + x), [*(-x for x in magnitudes(1e-30, 0.9999)), *positive(1e30)]),
+    "expm1": (mp.expm1, mp.exp, signed(80)),
+    "sigmoid": (mp.sigmoid, lambda x: mp.sigmoid(x) * mp.sigmoid(-x), signed(1e30)),
+    "softplus": (lambda x: mp.log1p(mp.exp(x)), mp.sigmoid, signed(1e30)),
+    "tanh": (mp.tanh, lambda x: mp.sech(x) ** 2, signed(1e30)),
+    "atan": (mp.atan, lambda x: 1 / (1 + x * x), signed(1e30)),
+    "logGamma": (mp.loggamma, mp.digamma, [*positive(1e35), 10, 7000, 7200]),
+    "normalCdf": (mp.ncdf, mp.npdf, signed(1e18)),
+    "logNormalCdf": (log_normal_cdf, lambda x: mp.npdf(x) / mp.ncdf(x), signed(1e18)),
+}
+mp.mp.dps = 100
+wide = {
+    name: {"x": xs, "value": [float(f(mp.mpf(x))) for x in xs], "slope": [float(slope(mp.mpf(x))) for x in xs]}
+    for name, (f, slope, xs) in WIDE.items()
+}
+Path(__file__).with_name("special_wide.json").write_text(json.dumps(wide) + "\n")

@@ -15,12 +15,13 @@ import { sum } from "../../lib/tensor/reduce.ts";
 import { sizeOf } from "../../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { transpose } from "../../lib/tensor/views.ts";
+import { type Case, functionCases } from "./functions.ts";
 
 /** How one case went on one device. */
 export interface Finding {
   readonly name: string;
   readonly passed: boolean;
-  /** For a test: the largest error, over the largest expected value. */
+  /** For a test: the largest relative error. */
   readonly error?: number;
   /** For a benchmark: its best time, copies included. */
   readonly milliseconds?: number;
@@ -28,8 +29,6 @@ export interface Finding {
   /** Why it could not run. */
   readonly failure?: string;
 }
-
-type Case = readonly [name: string, result: Tensor, expected: ArrayLike<number>];
 
 const TOLERANCE = { float64: 1e-11, float32: 2e-4 };
 /** A benchmark is repeated for about so many milliseconds. */
@@ -79,6 +78,7 @@ function testCases(): Case[] {
     productCase("deep product", noise(3, 24, 70_000), noise(4, 20, 70_000)),
     ...factorCases(203),
     ...factorCases(600),
+    ...functionCases(),
   ];
 }
 
@@ -90,12 +90,20 @@ async function attempt(name: string, work: () => Promise<Omit<Finding, "name">>)
   }
 }
 
-async function tested([, tensor, expected]: Case, options: DeviceOptions): Promise<Omit<Finding, "name">> {
+async function tested([, tensor, expected, scales]: Case, options: DeviceOptions): Promise<Omit<Finding, "name">> {
   const { data, device, precision, warnings } = await evaluate(tensor, options);
   if (device !== options.device) throw new Error(warnings[0]);
   const largest = (values: Float64Array): number => values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
-  const error = largest(data.map((value, i) => value - expected[i])) / largest(Float64Array.from(expected));
+  const common = largest(Float64Array.from(expected));
+  const error = largest(data.map((value, i) => (value - expected[i]) / (scales?.[i] ?? common)));
   return { passed: error <= TOLERANCE[precision], error };
+}
+
+/** How each of `cases` goes on one device. */
+export async function checkCases(cases: readonly Case[], options: DeviceOptions): Promise<Finding[]> {
+  const findings: Finding[] = [];
+  for (const own of cases) findings.push(await attempt(own[0], () => tested(own, options)));
+  return findings;
 }
 
 /** The best time of `f`. A device that gives another result on another run has failed. */
@@ -132,7 +140,7 @@ export async function checkDevices(devices: readonly DeviceOptions[]): Promise<F
     for (const [name, f, x, operations] of benchmarks) {
       findings[i].push(await attempt(name, () => timed(f, x, operations, options)));
     }
-    for (const own of cases) findings[i].push(await attempt(own[0], () => tested(own, options)));
+    findings[i].push(...await checkCases(cases, options));
   }
   return findings;
 }

@@ -25,6 +25,7 @@ export function cpuBackend(precision: Precision, blas = true): Backend {
       storeSize,
       indexLimit: 2 ** (precision === "float32" ? 24 : 30),
       mixReductions: true,
+      roundsAlike: true,
       carriesInPlace: true,
       remedy: "work on fewer rows at a time, or use a sparse model such as svgp",
     },

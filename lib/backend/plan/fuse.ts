@@ -24,12 +24,24 @@ const SMALL = 4096;
 /** How many of the latest passes of a shape are tried for a merge. */
 const CANDIDATES = 12;
 
+/** What fusion must know of a back end. */
+export interface FusionRules {
+  /** Whether one pass can reduce over different axes. */
+  readonly mixReductions: boolean;
+  /** Whether a formula gives the same bits in every pass that computes it. */
+  readonly roundsAlike: boolean;
+}
+
 /**
  * The steps that compute `results`, in an order that can run. `order` lists the graph, inputs before their users.
  * Without `mixReductions`, all reductions of a pass are over the same axes.
  */
-export function fuse(order: readonly Node[], results: readonly Node[], mixReductions: boolean): Step[] {
-  const stored = storedNodes(order, results);
+export function fuse(
+  order: readonly Node[],
+  results: readonly Node[],
+  { mixReductions, roundsAlike }: FusionRules,
+): Step[] {
+  const stored = storedNodes(order, roundsAlike ? results : [...results, ...comparedWithMaximum(order)]);
   const stepOf = new Map<Node, Step>();
   const passes = new Map<string, Step[]>();
   const before = (step: Step): Step[] => [...step.reads].flatMap((node) => stepOf.get(baseOf(node)) ?? []);
@@ -66,8 +78,14 @@ function indexSpace(node: Node): Shape {
   return isReduction(node) ? node.inputs[0].shape : node.shape;
 }
 
-function storedNodes(order: readonly Node[], results: readonly Node[]): Set<Node> {
-  const stored = new Set(results);
+/** The inputs of maxima that have another use. If one were rounded anew, no element of it might equal its maximum. */
+function comparedWithMaximum(order: readonly Node[]): Node[] {
+  const usedOtherwise = new Set(order.flatMap(({ op, inputs }) => op === "max" ? [] : inputs));
+  return order.flatMap(({ op, inputs }) => op === "max" ? inputs.filter((input) => usedOtherwise.has(input)) : []);
+}
+
+function storedNodes(order: readonly Node[], wanted: readonly Node[]): Set<Node> {
+  const stored = new Set(wanted);
   for (const user of order) {
     const fusible = isElementwise(user) || isReduction(user);
     for (const input of user.inputs) if (!fusible || !sameShape(input.shape, indexSpace(user))) stored.add(input);

@@ -3,7 +3,7 @@
 import { showShape, sizeOf } from "../../tensor/shape.ts";
 import { type Body, postOrder, type Tensor } from "../../tensor/tensor.ts";
 import { allocate, heirsOf } from "./allocate.ts";
-import { fuse } from "./fuse.ts";
+import { fuse, type FusionRules } from "./fuse.ts";
 import type { Plan, Span } from "./instructions.ts";
 import { lower } from "./lower.ts";
 import type { Node } from "./nodes.ts";
@@ -19,7 +19,7 @@ export interface Graph {
 }
 
 /** What the planner must know of a back end. Sizes count elements. */
-export interface Capacity {
+export interface Capacity extends FusionRules {
   /** The device, as messages name it. */
   readonly name: string;
   /** No array may be larger than a page, or lie in two. */
@@ -27,8 +27,6 @@ export interface Capacity {
   readonly storeSize: number;
   /** The most rows that an index, held in a float, can tell apart. */
   readonly indexLimit: number;
-  /** Whether one pass can reduce over different axes. */
-  readonly mixReductions: boolean;
   /** Whether a loop's new state may be written over the old. */
   readonly carriesInPlace: boolean;
   /** What to try when a problem does not fit. */
@@ -48,7 +46,7 @@ function graphOf({ state, row, captured, next, outputs, settled }: Body): Graph 
 export function plan(graph: Graph, capacity: Capacity, start = 0): Plan {
   const { parameters, results } = simplify(graph.parameters, graph.results);
   const order = postOrder(results, (node) => node.inputs);
-  const steps = fuse(order, results, capacity.mixReductions);
+  const steps = fuse(order, results, capacity);
   const constants = order.filter((node) => node.op === "constant");
   const carried = results.slice(0, graph.carried);
   const heirs = capacity.carriesInPlace ? heirsOf(steps, parameters, carried) : new Map<Node, Node>();

@@ -24,6 +24,7 @@ export function webgpuBackend(gpu: Gpu): Backend {
       storeSize: PAGES * pageSize,
       indexLimit: 2 ** 24,
       mixReductions: false,
+      roundsAlike: false, // a driver may fuse and reassociate each shader in its own way
       carriesInPlace: false, // a step whose factorisation fails is taken again, from the old state
       remedy: 'use the device "cpu", fewer rows at a time, or a sparse model such as svgp',
     },

@@ -37,12 +37,17 @@ export async function asHardware<T>(speeds: Speeds | undefined, work: () => Prom
   }
 }
 
-/** `work`, while the driver refuses each shader that `isBroken`. It starts on a device that has compiled none. */
-export async function withBrokenShaders<T>(isBroken: (code: string) => boolean, work: () => Promise<T>) {
+/** `work`, while each shader is `rewritten` for the driver. It starts on a new device, which keeps those shaders. */
+export async function withShaders<T>(rewritten: (code: string) => string, work: () => Promise<T>) {
   forgetGpu((await openGpu())!);
-  const breaking = (create: Method): Method =>
+  const rewriting = (create: Method): Method =>
     function ({ code }: GPUShaderModuleDescriptor) {
-      return create.call(this, { code: isBroken(code) ? `${code}\nfn broken() { undeclared(); }` : code });
+      return create.call(this, { code: rewritten(code) });
     };
-  return await patched(GPUDevice, "createShaderModule", breaking, work);
+  return await patched(GPUDevice, "createShaderModule", rewriting, work);
+}
+
+/** `work`, while the driver refuses each shader that `isBroken`. */
+export function withBrokenShaders<T>(isBroken: (code: string) => boolean, work: () => Promise<T>) {
+  return withShaders((code) => isBroken(code) ? `${code}\nfn broken() { undeclared(); }` : code, work);
 }

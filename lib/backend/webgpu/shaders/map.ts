@@ -1,47 +1,12 @@
 /** Fused formulas with their reductions. All reductions of one map are over the same axes. */
 
 import { sizeOf } from "../../../tensor/shape.ts";
-import type { ElementwiseOp } from "../../../tensor/tensor.ts";
 import type { MapInstruction, MapOutput, View } from "../../plan/instructions.ts";
 import { combining } from "../../plan/partials.ts";
 import { type Dispatch, type Layout, powerOfTwoAbove, Shader, TRAFFIC } from "../shader.ts";
-
-const FORMULAS: Record<ElementwiseOp, (...operands: string[]) => string> = {
-  copy: (a) => a,
-  neg: (a) => `-${a}`,
-  abs: (a) => `abs(${a})`,
-  floor: (a) => `floor(${a})`,
-  sqrt: (a) => `sqrt(${a})`,
-  exp: (a) => `exp(${a})`,
-  log: (a) => `log(${a})`,
-  sin: (a) => `quarterTurns(${a}, 0)`,
-  cos: (a) => `quarterTurns(${a}, 1)`,
-  add: (a, b) => `${a} + ${b}`,
-  sub: (a, b) => `${a} - ${b}`,
-  mul: (a, b) => `${a} * ${b}`,
-  div: (a, b) => `${a} / ${b}`,
-  maximum: (a, b) => `select(max(${a}, ${b}), ${a} + ${b}, isNan(${a}) || isNan(${b}))`,
-  minimum: (a, b) => `select(min(${a}, ${b}), ${a} + ${b}, isNan(${a}) || isNan(${b}))`,
-  less: (a, b) => `f32(${a} < ${b})`,
-  lessEqual: (a, b) => `f32(${a} <= ${b})`,
-  equal: (a, b) => `f32(${a} == ${b})`,
-  where: (a, b, c) => `select(${b}, ${c}, ${a} == 0.0)`,
-};
+import { FORMULAS, FUNCTIONS } from "./formulas.ts";
 
 const REDUCTIONS = { sum: { start: 0, fold: FORMULAS.add }, max: { start: -Infinity, fold: FORMULAS.maximum } };
-
-// WGSL lets min and max swallow a NaN, and promises sin and cos to 2⁻¹¹ only, and only between −π and π.
-const FUNCTIONS = `
-fn isNan(x: f32) -> bool { return (bitcast<u32>(x) & 0x7fffffffu) > 0x7f800000u; }
-fn quarterTurns(x: f32, turn: i32) -> f32 {
-  let k = round(x * ${2 / Math.PI});
-  let r = fma(k, -7.549789948768648e-8, fma(k, -4.837512969970703e-4, fma(k, -1.5703125, x)));
-  let s = r * r;
-  let sine = r * (1.0 + s * (${-1 / 6} + s * (${1 / 120} + s * (${-1 / 5040} + s * ${1 / 362880}))));
-  let cosine = 1.0 + s * (-0.5 + s * (${1 / 24} + s * (${-1 / 720} + s * (${1 / 40320} + s * ${-1 / 3628800}))));
-  let quarter = i32(k) + turn;
-  return select(sine, cosine, (quarter & 1) == 1) * f32(1 - (quarter & 2));
-}`;
 
 const THREADS = 256;
 
