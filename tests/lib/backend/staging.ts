@@ -1,6 +1,6 @@
 /** Making the software adapter act as other devices do. */
 
-import { openGpu, type Speeds } from "../../../lib/backend/webgpu/device.ts";
+import { forgetGpu, openGpu, type Speeds } from "../../../lib/backend/webgpu/device.ts";
 
 // deno-lint-ignore no-explicit-any
 type Method = (this: any, ...args: any[]) => unknown;
@@ -35,4 +35,19 @@ export async function asHardware<T>(speeds: Speeds | undefined, work: () => Prom
   } finally {
     Object.assign(gpu, before);
   }
+}
+
+/** `work`, while each shader is `rewritten` for the driver. It starts on a new device, which keeps those shaders. */
+export async function withShaders<T>(rewritten: (code: string) => string, work: () => Promise<T>) {
+  forgetGpu((await openGpu())!);
+  const rewriting = (create: Method): Method =>
+    function ({ code }: GPUShaderModuleDescriptor) {
+      return create.call(this, { code: rewritten(code) });
+    };
+  return await patched(GPUDevice, "createShaderModule", rewriting, work);
+}
+
+/** `work`, while the driver refuses each shader that `isBroken`. */
+export function withBrokenShaders<T>(isBroken: (code: string) => boolean, work: () => Promise<T>) {
+  return withShaders((code) => isBroken(code) ? `${code}\nfn broken() { undeclared(); }` : code, work);
 }
