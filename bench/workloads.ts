@@ -20,6 +20,10 @@ export interface Prepared {
   readonly check: readonly number[];
   /** How many times one call of `run` does the work. */
   readonly count?: number;
+  /** Where the work ran, which is not always the device that was asked for. */
+  readonly report?: t.Report;
+  /** Whether preparing it was warm-up enough. */
+  readonly isWarm?: boolean;
   run(): Promise<unknown>;
 }
 
@@ -34,10 +38,13 @@ export interface Workload {
   prepare(arrays: Arrays, options: t.DeviceOptions): Promise<Prepared>;
 }
 
-const [LENGTHSCALE, NOISE] = [5, 0.1];
+/** Where every model's hyperparameters start, here and in the peers. */
+export const [LENGTHSCALE, NOISE, JITTER] = [5, 0.1, 1e-4];
 
 const head = (table: t.Tensor, rows: number): t.Tensor => takeRows(table, t.arange(rows).data!);
 export const total = (values: Float64Array): number => values.reduce((sum, value) => sum + value, 0);
+/** A count with commas. */
+export const grouped = (count: number): string => count.toLocaleString("en-US");
 const lengths = (x: t.Tensor): t.Tensor => t.tensor(new Array(x.shape[1]).fill(LENGTHSCALE));
 const computed = async (arrays: Arrays): Promise<Arrays> => (await materialize(arrays, { device: "cpu" })).value;
 
@@ -52,14 +59,14 @@ function variational(m: number, x: t.Tensor): Promise<Arrays> {
 
 function sparseModel({ x, inducing, mean, factor }: Arrays): c.Model {
   const kernel = c.rbf({ lengthscale: lengths(x), variance: 1 });
-  const model = c.svgp({ kernel, inducing, mean: 0, noiseVariance: NOISE, jitter: 1e-4 });
+  const model = c.svgp({ kernel, inducing, mean: 0, noiseVariance: NOISE, jitter: JITTER });
   return { ...model, variational: { mean: real(mean), factor: lowerTriangular(factor) } } as c.Model;
 }
 
 /** The step that `fit` takes: choose a batch, the bound, its gradient in every parameter, and Adam. */
-function sparseStep(m: number, batch: number, rows?: number): Workload {
+export function sparseStep(m: number, batch: number, rows?: number): Workload {
   return {
-    title: `SVGP step, M = ${m}, batch ${batch}, ${rows ? `${rows.toLocaleString("en-US")} rows` : "pol"}`,
+    title: `SVGP step, M = ${m}, batch ${batch}, ${rows ? `${grouped(rows)} rows` : "pol"}`,
     operations: 6 * m * m * batch + 8 / 3 * m ** 3,
     async arrays(pol) {
       const data = rows ? generated(rows, 26) : pol;
@@ -90,41 +97,46 @@ async function training(
 }
 
 /** The same for two layers, whose eight hidden functions share a kernel and inducing points. */
-const deepStep: Workload = {
-  title: "Two-layer deep GP step, M = 100, width 8, batch 1000, kin8nm",
-  operations: (9 * 3 + 2 * 3) * 100 ** 2 * 1000,
-  async arrays() {
-    const given = await dataSet("kin8nm.csv").catch(() => generated(8192, 8));
-    const data = standardConstants(given, unitsOf(given, true), true);
-    return { ...data, ...await variational(100, data.x), epsilon: noise(6, [1, 8, 1000]) };
-  },
-  async prepare({ x, y, inducing, mean, factor, epsilon }, options) {
-    const kernel = c.rbf({ lengthscale: lengths(x), variance: 1 });
-    const given = c.deep({
-      kernel,
-      hiddenKernel: kernel,
-      hiddenNoise: 0,
-      inducing,
-      mean: 0,
-      noiseVariance: NOISE,
-      jitter: 1e-4,
-    });
-    const started = (await c.fit(given, { x, y }, { epochs: 0, standardize: false })).model as MeanField;
-    const [weights, spread] = [t.broadcastTo(mean, [8, 100]), t.broadcastTo(factor, [8, 100, 100])];
-    const { value: model } = await materialize({
-      ...started,
-      layers: [{ ...started.layers[0], weights: real(weights), spread: lowerTriangular(spread) }],
-      variational: { mean: real(t.expandDims(mean, 0)), factor: lowerTriangular(t.expandDims(factor, 0)) },
-    }, { device: "cpu" });
-    const bound = methodOf(model).objective(model, { x: head(x, 1000), y: head(y, 1000) }, {
-      rows: y.shape[0],
-      draws: () => epsilon,
-    });
-    return { check: [...(await c.evaluate(bound, options)).data], ...await training(model, { x, y }, 1000, options) };
-  },
-};
+export function deepStep(m: number, batch: number, rows?: number): Workload {
+  return {
+    title: `Two-layer deep GP step, M = ${m}, width 8, batch ${batch}, ${rows ? `${grouped(rows)} rows` : "kin8nm"}`,
+    operations: (9 * 3 + 2 * 3) * m ** 2 * batch,
+    async arrays() {
+      const given = rows ? generated(rows, 8) : await dataSet("kin8nm.csv").catch(() => generated(8192, 8));
+      const data = standardConstants(given, unitsOf(given, true), true);
+      return { ...data, ...await variational(m, data.x), epsilon: noise(6, [1, 8, batch]) };
+    },
+    async prepare({ x, y, inducing, mean, factor, epsilon }, options) {
+      const kernel = c.rbf({ lengthscale: lengths(x), variance: 1 });
+      const given = c.deep({
+        kernel,
+        hiddenKernel: kernel,
+        hiddenNoise: 0,
+        inducing,
+        mean: 0,
+        noiseVariance: NOISE,
+        jitter: JITTER,
+      });
+      const started = (await c.fit(given, { x, y }, { epochs: 0, standardize: false })).model as MeanField;
+      const [weights, spread] = [t.broadcastTo(mean, [8, m]), t.broadcastTo(factor, [8, m, m])];
+      const { value: model } = await materialize({
+        ...started,
+        layers: [{ ...started.layers[0], weights: real(weights), spread: lowerTriangular(spread) }],
+        variational: { mean: real(t.expandDims(mean, 0)), factor: lowerTriangular(t.expandDims(factor, 0)) },
+      }, { device: "cpu" });
+      const bound = methodOf(model).objective(model, { x: head(x, batch), y: head(y, batch) }, {
+        rows: y.shape[0],
+        draws: () => epsilon,
+      });
+      return {
+        check: [...(await c.evaluate(bound, options)).data],
+        ...await training(model, { x, y }, batch, options),
+      };
+    },
+  };
+}
 
-function exactEvidence(n: number): Workload {
+export function exactEvidence(n: number): Workload {
   return {
     title: `Exact evidence and gradient, Matérn 5/2, 26 lengthscales, n = ${n}`,
     operations: n ** 3 + 4 * 26 * n * n,
@@ -134,57 +146,61 @@ function exactEvidence(n: number): Workload {
         c.logMarginalLikelihood(c.gp(c.matern52({ lengthscale, variance })), { x, y, noiseVariance });
       const [f, point] = [t.compile(t.valueAndGrad(evidence), options), [lengths(x), t.tensor(1), t.tensor(NOISE)]];
       const { value, gradient } = await f(point);
-      return { check: [value.data[0], total(gradient[0].data)], run: () => f(point) };
+      return { check: [value.data[0], total(gradient[0].data)], report: value, run: () => f(point) };
     },
   };
 }
 
-function factorization(n: number): Workload {
+export function factorization(n: number): Workload {
   return {
     title: `Cholesky, n = ${n}`,
     operations: n ** 3 / 3,
     arrays: () => computed({ a: t.addToDiagonal(c.kernel(c.matern12(), noise(1, [n, 3])), t.tensor(1)) }),
     async prepare({ a }, options) {
       const f = t.compile(t.cholesky, options);
-      return { check: [total((await f(a)).data)], run: () => f(a) };
+      const { data, ...report } = await f(a);
+      return { check: [total(data)], report, run: () => f(a) };
     },
   };
 }
 
-export const WORKLOADS: Readonly<Record<string, Workload>> = {
-  "svgp-500": sparseStep(500, 1024),
-  "svgp-64": sparseStep(64, 256),
-  deep: deepStep,
-  "exact-2000": exactEvidence(2000),
-  "exact-200": exactEvidence(200),
-  predict: {
-    title: "Mean and variance at 100,000 points, M = 500",
-    operations: 2 * 500 ** 2 * 100_000,
-    arrays: async ({ x }) => ({ x: noise(1, [100_000, 26]), ...await variational(500, x) }),
+export function prediction(points: number, m: number): Workload {
+  return {
+    title: `Mean and variance at ${grouped(points)} points, M = ${m}`,
+    operations: 2 * m ** 2 * points,
+    arrays: async ({ x }) => ({ x: noise(1, [points, 26]), ...await variational(m, x) }),
     async prepare(arrays, options) {
       const model = sparseModel(arrays);
       const posterior = methodOf(model).posterior!(model);
-      const { mean, variance } = await c.predict(posterior, arrays.x, options);
-      return { check: [total(mean), total(variance)], run: () => c.predict(posterior, arrays.x, options) };
+      const run = (): Promise<c.Prediction> => c.predict(posterior, arrays.x, options);
+      const { mean, variance, ...report } = await run();
+      return { check: [total(mean), total(variance)], report, run };
     },
-  },
-  rbf: {
-    title: "RBF matrix, 4096 × 4096, 8 inputs",
-    operations: 2 * 8 * 4096 ** 2,
-    arrays: () => ({ x: noise(1, [4096, 8]), z: noise(2, [4096, 8]) }),
+  };
+}
+
+export function kernelMatrix(n: number): Workload {
+  return {
+    title: `RBF matrix, ${n} × ${n}, 8 inputs`,
+    operations: 2 * 8 * n ** 2,
+    arrays: () => ({ x: noise(1, [n, 8]), z: noise(2, [n, 8]) }),
     async prepare({ x, z }, options) {
       const f = t.compile((x: t.Tensor, z: t.Tensor) => c.kernel(c.rbf({ lengthscale: LENGTHSCALE }), x, z), options);
-      return { check: [total((await f(x, z)).data)], run: () => f(x, z) };
+      const { data, ...report } = await f(x, z);
+      return { check: [total(data)], report, run: () => f(x, z) };
     },
-  },
-  batched: {
-    title: "4096 Choleskys of 16 × 16, with gradient",
-    operations: 4096 * 8 / 3 * 16 ** 3,
+  };
+}
+
+export function batchedFactorization(count: number): Workload {
+  return {
+    title: `${count} Choleskys of 16 × 16, with gradient`,
+    operations: count * 8 / 3 * 16 ** 3,
     arrays() {
-      const root = noise(1, [4096, 16, 16]);
+      const root = noise(1, [count, 16, 16]);
       return computed({
         a: t.add(t.matmul(root, t.transpose(root)), t.mul(16, t.eye(16))),
-        weights: noise(2, [4096, 16, 16]),
+        weights: noise(2, [count, 16, 16]),
       });
     },
     async prepare({ a, weights }, options) {
@@ -193,20 +209,36 @@ export const WORKLOADS: Readonly<Record<string, Workload>> = {
         options,
       );
       const { value, gradient } = await f(a, weights);
-      return { check: [value.data[0], total(gradient.data)], run: () => f(a, weights) };
+      return { check: [value.data[0], total(gradient.data)], report: value, run: () => f(a, weights) };
     },
-  },
-  "cholesky-2048": factorization(2048),
-  "cholesky-1024": factorization(1024),
-  matmul: {
-    title: "Matrix product, n = 1024",
-    operations: 2 * 1024 ** 3,
-    arrays: () => ({ a: noise(1, [1024, 1024]), b: noise(2, [1024, 1024]) }),
+  };
+}
+
+export function matrixProduct(n: number): Workload {
+  return {
+    title: `Matrix product, n = ${n}`,
+    operations: 2 * n ** 3,
+    arrays: () => ({ a: noise(1, [n, n]), b: noise(2, [n, n]) }),
     async prepare({ a, b }, options) {
       const f = t.compile(t.matmul, options);
-      return { check: [total((await f(a, b)).data.map(Math.abs))], run: () => f(a, b) };
+      const { data, ...report } = await f(a, b);
+      return { check: [total(data.map(Math.abs))], report, run: () => f(a, b) };
     },
-  },
+  };
+}
+
+export const WORKLOADS: Readonly<Record<string, Workload>> = {
+  "svgp-500": sparseStep(500, 1024),
+  "svgp-64": sparseStep(64, 256),
+  deep: deepStep(100, 1000),
+  "exact-2000": exactEvidence(2000),
+  "exact-200": exactEvidence(200),
+  predict: prediction(100_000, 500),
+  rbf: kernelMatrix(4096),
+  batched: batchedFactorization(4096),
+  "cholesky-2048": factorization(2048),
+  "cholesky-1024": factorization(1024),
+  matmul: matrixProduct(1024),
   "svgp-100k": sparseStep(500, 1024, 100_000),
   "svgp-1m": sparseStep(500, 1024, 1_000_000),
 };

@@ -12,13 +12,20 @@ from safetensors.numpy import load_file
 library, workload, path, seconds = sys.argv[1:]
 peer = importlib.import_module(f"with_{library}")
 check, run, count = getattr(peer, workload.split("-")[0])(**load_file(path))
-start = time.perf_counter()
-run()
-if count > 1:  # JAX compiles a training loop again each time the types of its state settle further
-    for _ in range(3):
-        run()
-elif time.perf_counter() - start < 0.5:
+
+
+def warm_up():
+    start = time.perf_counter()
     run()
+    if count > 1:  # JAX compiles a training loop again each time the types of its state settle further
+        for _ in range(3):
+            run()
+    elif time.perf_counter() - start < 0.5:
+        run()
+
+
+if not workload.startswith("fit_"):  # its check values took a whole fit
+    warm_up()
 versions = {name: version(name) for name in peer.PACKAGES}
 print(json.dumps({"check": [float(value) for value in check], "versions": versions}), flush=True)
 

@@ -6,6 +6,7 @@ import project from "../../deno.json" with { type: "json" };
 import { machine } from "../../lib/backend/cpu/machine.ts";
 import { decodeArchive } from "../../lib/safetensors.ts";
 import type { Device } from "../../mod.ts";
+import { trafficOf } from "../traffic.ts";
 import type { Arrays, Prepared } from "../workloads.ts";
 import { TIMED } from "./workloads.ts";
 
@@ -43,17 +44,19 @@ async function peer(name: keyof typeof PEERS, { a, b }: Arrays): Promise<Prepare
 
 const arrays = Object.fromEntries(decodeArchive(await Deno.readFile(path)).tensors());
 const isOurs = library.startsWith("covary");
-const { check, run, count = 1 } = isOurs
+const { check, run, count = 1, report, isWarm } = isOurs
   ? await TIMED[workload].prepare(arrays, { device: device as Device, blas: library !== "covary-no-blas" })
   : await peer(library as keyof typeof PEERS, arrays);
-await run();
+if (!isWarm) await run();
+const traffic = isOurs && device === "webgpu" && !isWarm ? await trafficOf(run) : undefined;
 // As with JAX, compile time is left out: each round lets the routines that it finds busy be built.
 for (let round = 0; isOurs && round < WARMING_ROUNDS && machine().builder.finish(); round++) {
   for (const end = performance.now() + WARMING_MILLISECONDS; performance.now() < end;) await run();
 }
 if (isOurs) machine().builder.finish();
 const version = isOurs ? project.version : PEERS[library as keyof typeof PEERS][1];
-console.log(JSON.stringify({ check, versions: { [isOurs ? "covary" : library]: version, deno: Deno.version.deno } }));
+const versions = { [isOurs ? "covary" : library]: version, deno: Deno.version.deno };
+console.log(JSON.stringify({ check, versions, count, traffic, device: report?.device, warnings: report?.warnings }));
 
 for await (const _ of createInterface({ input: process.stdin })) {
   const [times, end] = [[] as number[], performance.now() + 1000 * Number(seconds)];

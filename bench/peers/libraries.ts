@@ -96,6 +96,7 @@ export function ours(setup: Setup): Contestant {
 }
 
 export const TORCH: readonly Contestant[] = python("GPyTorch", "gpytorch");
+export const TORCH_GPU: Contestant = python("GPyTorch", "gpytorch_gpu", { float32: {} })[0];
 export const JAX: readonly Contestant[] = python("GPJax", "gpjax", JAX_THREADS);
 export const SKLEARN: readonly Contestant[] = python("scikit-learn", "sklearn");
 export const CELERITE: readonly Contestant[] = python("celerite2", "celerite2");

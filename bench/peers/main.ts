@@ -1,17 +1,18 @@
-/** `deno task bench:peers [--json] [ROW …]`: Covary beside the fastest libraries, on the same data, precision and cores. */
+/** `deno task bench:peers [--json] [ROW …]`: Covary beside the fastest libraries, on the same data, precision and device. */
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { cpus } from "node:os";
+import { parseArgs } from "node:util";
 import { standardConstants, unitsOf } from "../../inference/model/units.ts";
 import { machine } from "../../lib/backend/cpu/machine.ts";
 import { findBlas } from "../../lib/backend/cpu/native/libraries.ts";
 import { THREADS } from "../../lib/backend/cpu/limits.ts";
-import { openGpu } from "../../lib/backend/webgpu/device.ts";
 import { encodeArchive } from "../../lib/safetensors.ts";
 import { dataSet, generated, type Numbers } from "../data.ts";
-import { trafficOf } from "../traffic.ts";
 import { contest, type Contestant, here, median, type Timing } from "./contest.ts";
+import { compareOnGpu, DEFAULT_BUDGET } from "./gpu/compare.ts";
+import { isComplete } from "./gpu/table.ts";
 import { fitsIn, LARGE_PARTS, type Outcomes } from "./large.ts";
 import {
   CELERITE,
@@ -21,7 +22,6 @@ import {
   permissionsFor,
   PYTHON,
   SCIPY,
-  script,
   SCRIPTS,
   setUpPython,
   setups,
@@ -54,18 +54,34 @@ const ROWS: Readonly<Record<string, [peers: readonly Contestant[], goals: number
 };
 const PARTS = [...Object.keys(ROWS), "fits", "start", "scale", "webgpu", ...Object.keys(LARGE_PARTS)];
 
-const asked = Deno.args.filter((arg) => arg !== "--json");
-if (asked.some((name) => !PARTS.includes(name))) {
-  console.error(`Usage: deno task bench:peers [--json] [ROW …], where the rows are ${PARTS.join(", ")}`);
+function usage(): never {
+  console.error("Usage: deno task bench:peers [--json] [--size small|full] [--budget SECONDS] [ROW …]");
+  console.error(`The rows are ${PARTS.join(", ")}. The size and the budget are for webgpu.`);
   Deno.exit(2);
 }
-const wanted = (name: string): boolean => asked.length === 0 || asked.includes(name);
 
-const real = await dataSet("pol.csv.gz").catch((error) =>
-  void console.error(`${error.message}. Using generated data of that size.`)
-);
+function readArguments() {
+  const options = { json: { type: "boolean" }, size: { type: "string" }, budget: { type: "string" } } as const;
+  try {
+    return parseArgs({ args: Deno.args, options, allowPositionals: true });
+  } catch {
+    usage();
+  }
+}
+
+const { values: { json, size, budget: seconds = DEFAULT_BUDGET }, positionals: asked } = readArguments();
+const budget = Number(seconds);
+if (asked.some((name) => !PARTS.includes(name)) || !(budget > 0 && budget < 1e6)) usage();
+if (size !== undefined && size !== "small" && size !== "full") usage();
+const wanted = (name: string): boolean => asked.length === 0 || asked.includes(name);
+const wantsCpu = PARTS.some((name) => name !== "webgpu" && wanted(name));
+
+const real = wantsCpu &&
+  await dataSet("pol.csv.gz").catch((error) =>
+    void console.error(`${error.message}. Using generated data of that size.`)
+  );
 const pol: Numbers = real ? standardConstants(real, unitsOf(real, true), true) : generated(15_000, 26);
-const available = setups();
+const available = wantsCpu ? setups() : [];
 const folder = await Deno.makeTempDir();
 
 async function arraysFile(name: string): Promise<string> {
@@ -125,31 +141,7 @@ async function scale(): Promise<Results["scale"]> {
   return contest(contestants, "", "", Infinity);
 }
 
-async function webGpu(): Promise<Results["webgpu"]> {
-  const gpu = await openGpu();
-  if (!gpu) return undefined;
-  const rows = [];
-  for (
-    const name of [
-      "matmul",
-      "cholesky-1024",
-      ...gpu.software ? [] : ["svgp-500", "exact-2000", "predict", "rbf", "batched"],
-    ]
-  ) {
-    const peers = ["matmul", "cholesky-1024"].includes(name) ? [script("jax-js", "jax-js", "webgpu")] : [];
-    rows.push({
-      title: TIMED[name].title,
-      timings: await race(name, [script("Covary", "covary", "webgpu"), ...peers], 1e-3),
-    });
-  }
-  const step = TIMED["svgp-500"];
-  const { run, count } = await step.prepare(await step.arrays(pol), { device: "webgpu" });
-  await run();
-  return { adapter: gpu.name, software: gpu.software, rows, steps: count!, traffic: await trafficOf(run) };
-}
-
-try {
-  setUpPython();
+async function onCpu(): Promise<Results> {
   const rows = [];
   for (const [name, [peers, goals]] of Object.entries(ROWS).filter(([name]) => wanted(name))) {
     const { title, operations, tolerance } = TIMED[name];
@@ -166,7 +158,7 @@ try {
   }
   const large: Outcomes = {};
   for (const [name, part] of Object.entries(LARGE_PARTS)) if (wanted(name)) Object.assign(large, await part());
-  const results: Results = {
+  return {
     machine: {
       processor: cpus()[0].model,
       threads: THREADS,
@@ -180,9 +172,17 @@ try {
     fits: wanted("fits") ? await fitsIn(available) : undefined,
     start: wanted("start") ? await startUp() : undefined,
     scale: wanted("scale") ? await scale() : undefined,
-    webgpu: wanted("webgpu") ? await webGpu() : undefined,
   };
-  console.log(Deno.args.includes("--json") ? JSON.stringify(results) : toMarkdown(results));
+}
+
+try {
+  setUpPython();
+  const results = wantsCpu ? await onCpu() : undefined;
+  if (results && !json) console.log(`${toMarkdown(results)}\n`);
+  const print = json ? console.error : console.log;
+  const webgpu = wanted("webgpu") ? await compareOnGpu({ size, budget, folder, print }) : undefined;
+  if (json) console.log(JSON.stringify({ ...results, webgpu }));
+  if (asked.includes("webgpu") && !webgpu?.rows.every(isComplete)) Deno.exitCode = 1;
 } finally {
   await Deno.remove(folder, { recursive: true });
 }

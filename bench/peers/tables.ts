@@ -1,6 +1,5 @@
 /** The benchmark's results, and their tables. */
 
-import type { Traffic } from "../traffic.ts";
 import type { Timing } from "./contest.ts";
 import type { Outcomes } from "./large.ts";
 
@@ -27,16 +26,19 @@ export interface Results {
   readonly fits?: Readonly<Record<string, Readonly<Record<string, number>>>>;
   readonly start?: Readonly<Record<string, number>>;
   readonly scale?: readonly Timing[];
-  readonly webgpu?: { adapter: string; software: boolean; rows: readonly Row[]; steps: number; traffic: Traffic };
 }
 
 const FIGURES = ["rmse", "nll", "interval", "coverage", "seconds", "megabytes"] as const;
 
-const ms = (seconds: number): string => `${Number((1000 * seconds).toPrecision(3))}`;
+/** Seconds as milliseconds, to three digits. */
+export const ms = (seconds: number): string => `${Number((1000 * seconds).toPrecision(3))}`;
 const mb = (bytes: number): string => `${Math.round(bytes / 1e6)}`;
 
+/** A line of a Markdown table. */
+export const line = (cells: readonly unknown[]): string => `| ${cells.join(" | ")} |`;
+
 export function table(head: readonly string[], rows: readonly (readonly unknown[])[]): string {
-  return [head, head.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
+  return [head, head.map(() => "---"), ...rows].map(line).join("\n");
 }
 
 function listed(timings: readonly Timing[], show: (timing: Timing) => string): string {
@@ -44,8 +46,8 @@ function listed(timings: readonly Timing[], show: (timing: Timing) => string): s
 }
 
 /** The results as Markdown. */
-export function toMarkdown({ machine, setups, rows, large, fits, start, scale, webgpu }: Results): string {
-  const all = [...rows, ...webgpu?.rows ?? []].flatMap(({ timings }) => timings);
+export function toMarkdown({ machine, setups, rows, large, fits, start, scale }: Results): string {
+  const all = rows.flatMap(({ timings }) => timings);
   const versions = Object.entries(Object.assign({}, ...all.map(({ versions }) => versions))).map((pair) =>
     pair.join(" ")
   );
@@ -91,20 +93,5 @@ export function toMarkdown({ machine, setups, rows, large, fits, start, scale, w
       ["Work", "ms", "Peak memory, MB"],
       scale.map(({ library, seconds, peak }) => [library, ms(seconds), mb(peak)]),
     ),
-    ...webgpu
-      ? [
-        `WebGPU, float32, on ${webgpu.adapter}${
-          webgpu.software ? ". This is a software adapter: these are not GPU times" : ""
-        }.`,
-        table(
-          ["Work", "ms"],
-          webgpu.rows.map(({ title, timings }) => [title, listed(timings, ({ seconds }) => ms(seconds))]),
-        ),
-        table(
-          ["SVGP, M = 500, warm", `In ${webgpu.steps} steps`, "A step"],
-          Object.entries(webgpu.traffic).map(([name, count]) => [name, count, count / webgpu.steps]),
-        ),
-      ]
-      : [],
   ].filter(Boolean).join("\n\n");
 }

@@ -10,10 +10,24 @@ from gpytorch.models import deep_gps
 PACKAGES = ["gpytorch", "torch"]
 LENGTHSCALE, NOISE, JITTER = 5.0, 0.1, 1e-4
 
+# `with_gpytorch_gpu.py` replaces these. A default device would slow every call, so tensors and models are moved.
+DEVICE = torch.device("cpu")
 torch.set_default_dtype(torch.float64)
 # Iterative solves only estimate the evidence. A Cholesky factor gives the same numbers as the other libraries.
 settings.max_cholesky_size(10**6).__enter__()
 settings.debug(False).__enter__()
+
+
+def parameter(array):
+    return torch.tensor(array, dtype=torch.get_default_dtype())
+
+
+def on_device(array):
+    return torch.as_tensor(array, dtype=torch.get_default_dtype(), device=DEVICE)
+
+
+def total(values):
+    return values.sum(dtype=torch.float64)
 
 
 def scaled(base):
@@ -31,9 +45,9 @@ def noise():
 class Sparse(gpytorch.models.ApproximateGP):
     def __init__(self, inducing, mean, factor):
         q = variational.CholeskyVariationalDistribution(len(inducing))
-        super().__init__(variational.VariationalStrategy(self, torch.tensor(inducing), q, jitter_val=JITTER))
+        super().__init__(variational.VariationalStrategy(self, parameter(inducing), q, jitter_val=JITTER))
         self.variational_strategy.variational_params_initialized.fill_(1)
-        q.variational_mean.data, q.chol_variational_covar.data = torch.tensor(mean), torch.tensor(factor)
+        q.variational_mean.data, q.chol_variational_covar.data = parameter(mean), parameter(factor)
         self.level, self.likelihood = gpytorch.means.ConstantMean(), noise()
         self.kernel = scaled(kernels.RBFKernel(ard_num_dims=inducing.shape[1]))
 
@@ -50,12 +64,12 @@ class Exact(gpytorch.models.ExactGP):
 
 
 def svgp(x, y, batch, **q):
-    x, y, batch, model = torch.from_numpy(x), torch.from_numpy(y), int(batch), Sparse(**q)
+    x, y, batch, model = on_device(x), on_device(y), int(batch), Sparse(**q).to(DEVICE)
     bound = gpytorch.mlls.VariationalELBO(model.likelihood, model, num_data=len(y))
     adam = torch.optim.Adam(model.parameters(), lr=0.01, fused=True)
 
     def run():
-        rows = torch.randint(len(y), (batch,))
+        rows = torch.randint(len(y), (batch,), device=DEVICE)
         adam.zero_grad()
         (-bound(model(x[rows]), y[rows])).backward()
         adam.step()
@@ -69,10 +83,10 @@ class Layer(deep_gps.DeepGPLayer):
 
     def __init__(self, inducing, mean, factor, width=None):
         q = variational.CholeskyVariationalDistribution(len(inducing), torch.Size([width] if width else []))
-        strategy = variational.VariationalStrategy(self, torch.tensor(inducing), q, jitter_val=JITTER)
+        strategy = variational.VariationalStrategy(self, parameter(inducing), q, jitter_val=JITTER)
         super().__init__(strategy, inducing.shape[1], width)
         strategy.variational_params_initialized.fill_(1)
-        q.variational_mean.data[:], q.chol_variational_covar.data[:] = torch.tensor(mean), torch.tensor(factor)
+        q.variational_mean.data[:], q.chol_variational_covar.data[:] = parameter(mean), parameter(factor)
         self.level = gpytorch.means.ZeroMean() if width else gpytorch.means.ConstantMean()
         self.kernel = scaled(kernels.RBFKernel(ard_num_dims=inducing.shape[1]))
 
@@ -93,24 +107,24 @@ class Deep(deep_gps.DeepGP):
 
 
 def deep(x, y, epsilon, **q):
-    x, y, batch, model = torch.from_numpy(x), torch.from_numpy(y), epsilon.shape[-1], Deep(**q)
+    x, y, batch, model = on_device(x), on_device(y), epsilon.shape[-1], Deep(**q).to(DEVICE)
     settings.num_likelihood_samples(1).__enter__()
     bound = gpytorch.mlls.DeepApproximateMLL(gpytorch.mlls.VariationalELBO(model.likelihood, model, num_data=len(y)))
     adam = torch.optim.Adam(model.parameters(), lr=0.01, fused=True)
 
     def run():
-        rows = torch.randint(len(y), (batch,))
+        rows = torch.randint(len(y), (batch,), device=DEVICE)
         adam.zero_grad()
         (-bound(model(x[rows]), y[rows])).backward()
         adam.step()
 
-    value = bound(model(x[:batch], torch.from_numpy(epsilon[0])), y[:batch]).item()
+    value = bound(model(x[:batch], on_device(epsilon[0])), y[:batch]).item()
     return [len(y) * (value + JITTER / (2 * NOISE))], run, 1
 
 
 def exact(x, y):
-    x, y = torch.from_numpy(x), torch.from_numpy(y)
-    model = Exact(x, y)
+    x, y = on_device(x), on_device(y)
+    model = Exact(x, y).to(DEVICE)
     evidence = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model)
 
     def run():
@@ -124,36 +138,37 @@ def exact(x, y):
 
 
 def predict(x, **q):
-    x, model = torch.from_numpy(x), Sparse(**q).eval()
+    x, model = on_device(x), Sparse(**q).to(DEVICE).eval()
+    chunk = len(x) if DEVICE.type == "cuda" else 2048  # on a CPU, chunks that stay in cache are faster than one call
 
     @torch.no_grad()
-    def run():  # chunks that stay in cache are faster than one call
-        parts = [(p.mean, p.variance) for p in map(model, x.split(2048))]
+    def run():
+        parts = [(p.mean, p.variance) for p in map(model, x.split(chunk))]
         return [torch.cat(column) for column in zip(*parts)]
 
     mean, variance = run()
-    return [mean.sum(), (variance - JITTER).sum()], run, 1
+    return [total(mean), total(variance - JITTER)], run, 1
 
 
 def rbf(x, z):
-    x, z, kernel = torch.from_numpy(x), torch.from_numpy(z), scaled(kernels.RBFKernel()).base_kernel
+    x, z, kernel = on_device(x), on_device(z), scaled(kernels.RBFKernel()).base_kernel.to(DEVICE)
 
     @torch.no_grad()
     def run():
         return kernel(x, z).to_dense()
 
-    return [run().sum()], run, 1
+    return [total(run())], run, 1
 
 
 def batched(a, weights):
-    a, weights = torch.tensor(a, requires_grad=True), torch.from_numpy(weights)
+    a, weights = on_device(a).requires_grad_(), on_device(weights)
 
     def run():
         value = (weights * torch.linalg.cholesky(a)).sum()
         return value.item(), torch.autograd.grad(value, a)[0]
 
     value, gradient = run()
-    return [value, gradient.sum()], run, 1
+    return [value, total(gradient)], run, 1
 
 
 if __name__ == "__main__":  # from the start of a process to a first prediction, in the given number of steps
