@@ -44,13 +44,6 @@ export class Registry {
     };
   }
 
-  /** Workers of version 2, which show only in the names of their connections. None, if those may not be listed. */
-  async unregistered(): Promise<Member[]> {
-    const clients = await this.#redis.client("LIST").then(String, () => "");
-    const named = clients.matchAll(/ name=bull:Y292YXJ5:w:(\d+)~([^~ ]+)~(\S*)/g); // "covary", in Base64
-    return [...named].map(([, version, id, name]) => ({ id, name: decodeURIComponent(name), version: +version }));
-  }
-
   async send(worker: Member, ticket: Ticket): Promise<void> {
     await this.#queue(worker).add("request", ticket, {
       jobId: jobIdOf(ticket),

@@ -122,8 +122,7 @@ export class Round {
     const { members, unresponsive, incompatible } = await registry.membership();
     if (members.length === 0 && this.#alone > 0 && this.#alone % MOST_AWAY === 0) { // is there a reason that none comes?
       await checkAccess(redis, place);
-      const refused = [...incompatible, ...await registry.unregistered()];
-      if (refused.length > 0) throw new Error(refused.map(versionMismatch).join(". "));
+      if (incompatible.length > 0) throw new Error(incompatible.map(versionMismatch).join(". "));
     }
     for (const worker of incompatible) notice(versionMismatch(worker));
     this.#members = members;
@@ -226,7 +225,8 @@ export class Round {
     if (this.#alone < (link.hasLostAll ? TICK : link.patience) || this.#open().some(({ worker }) => worker)) return;
     if (!link.hasLostWorker || this.#open().some(({ shard }) => shard)) {
       const lost = this.#jobs.flatMap(({ failures }) => failures).slice(-1).map((failure) => `${failure}. `).join("");
-      throw new Error(`${lost}No worker has joined for ${link.patience} s: start covary worker --redis ${link.place}`);
+      const remedy = `start covary worker --redis ${link.place}, with the same release as here`;
+      throw new Error(`${lost}No worker has joined for ${link.patience} s: ${remedy}`);
     }
     link.hasLostAll = true;
     for (const job of this.#open()) job.outcome = { answer: job.failures[0] };

@@ -1,4 +1,3 @@
-import { Worker } from "bullmq";
 import { Redis } from "ioredis";
 import * as c from "../../../mod.ts";
 import { readShards } from "../../../table.ts";
@@ -135,13 +134,6 @@ withRedis(
     const cluster = await connect(url);
     ends.push(cluster.close);
     const shards = await readShards(`${folder}/part*.csv`, { target: "y" });
-    const connection = { port: Number(port), host: "127.0.0.1" };
-    const past = new Worker("covary", () => Promise.resolve(), { connection, name: "2~x~past" });
-    ends.push(() => past.close());
-    await past.waitUntilReady();
-    await assertRejects(() => c.fit(c.sgpr(), shards, { cluster }), Error, "past speaks version 2");
-    await past.close();
-
     ends.push(startHeartbeat(redis, { id: "x", name: "future", version: 99 }, 30, () => {}).stop);
     await assertRejects(() => c.fit(c.sgpr(), shards, { cluster }), Error, "future speaks version 99");
 
