@@ -14,7 +14,7 @@ from with_gpytorch import on_device, total
 
 PACKAGES = common.PACKAGES
 DEVICE = common.DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
-STEPS_PER_WAIT = 25  # as many as Covary takes between readbacks
+STEPS_PER_WAIT = 50  # the most that Covary takes between readbacks
 PREDICTIVE_DRAWS = 100
 
 torch.set_default_dtype(torch.float32)
