@@ -1,21 +1,13 @@
 /** Constants: from the caller's arrays, checked and copied, or filled by a rule. */
 
-import { checkShape, type Shape, showShape, sizeOf } from "./shape.ts";
-import { constant, describe, isTensor, lift, node, type Tensor } from "./tensor.ts";
+import { readArrays } from "./arrays.ts";
+import { checkShape, type Shape } from "./shape.ts";
+import { constant, isTensor, lift, node, type Operand, type Tensor } from "./tensor.ts";
 
-/** Numbers in arrays or typed arrays, nested to any depth. */
-export type Nested = number | ArrayLike<number> | readonly Nested[];
-
-/** Row-major numbers with their shape, as `evaluate` gives them. */
-export interface Shaped {
-  /** The length of each axis. */
-  readonly shape: Shape;
-  /** The elements, last axis fastest. */
-  readonly data: ArrayLike<number>;
-}
+export { isList, isShaped, type Nested, type Shaped } from "./arrays.ts";
 
 /** Anything that can stand for a tensor. */
-export type TensorLike = Tensor | Nested | Shaped;
+export type TensorLike = Operand;
 
 /** A constant holding a copy of `values`, in `shape` if one is given. NaN and infinity are refused. */
 export function tensor(values: TensorLike, shape?: Shape): Tensor {
@@ -31,58 +23,8 @@ function flatData(values: TensorLike): Float64Array {
 /** `values` as a tensor. Errors call it `name`. With `gaps`, null and NaN are allowed, and become NaN. */
 export function toTensor(values: TensorLike, name: string, gaps = false): Tensor {
   if (isTensor(values)) return values;
-  if (isShaped(values)) {
-    checkShape(values.shape, "tensor");
-    if (sizeOf(values.shape) !== values.data.length) {
-      throw new RangeError(`${name} has ${values.data.length} numbers, which do not fill ${showShape(values.shape)}`);
-    }
-    return constant(toTensor(values.data, name, gaps).data!, [...values.shape]);
-  }
-  const shape: number[] = [];
-  for (let level: unknown = values; isList(level); level = level[0]) shape.push(level.length);
-  if (shape.includes(0)) throw new RangeError(`${name} is empty: pass at least one row with at least one number`);
-  const data = new Float64Array(sizeOf(shape));
-  const path: number[] = [];
-  const place = (depth: number): string => {
-    const where = name + path.slice(0, depth).map((index) => `[${index}]`).join("");
-    return depth === 0 ? where : `${where} (row ${path[0]}, counting from 0)`;
-  };
-  let filled = 0;
-  const put = (value: unknown): void => {
-    if (gaps && (value === null || Number.isNaN(value))) return void (data[filled++] = NaN);
-    if (typeof value !== "number") {
-      throw new TypeError(`${place(shape.length)} is ${describe(value)}: pass numbers only`);
-    }
-    if (!Number.isFinite(value)) {
-      throw new RangeError(`${place(shape.length)} is ${value}: remove or replace values that are not finite`);
-    }
-    data[filled++] = value;
-  };
-  const visit = (level: unknown, depth: number): void => {
-    if (!isList(level) || level.length !== shape[depth]) {
-      const found = isList(level) ? `has ${level.length} values` : `is ${describe(level)}`;
-      throw new RangeError(`${place(depth)} ${found}, but the first has ${shape[depth]}: make all rows equally long`);
-    }
-    for (let i = 0; i < level.length; i++) {
-      path[depth] = i;
-      if (depth + 1 === shape.length) put(level[i]);
-      else visit(level[i], depth + 1);
-    }
-  };
-  if (shape.length === 0) put(values);
-  else visit(values, 0);
+  const { data, shape } = readArrays(values, name, gaps);
   return constant(data, shape);
-}
-
-/** Whether `value` is an array or a typed array. */
-export function isList(value: unknown): value is ArrayLike<unknown> {
-  return Array.isArray(value) || (ArrayBuffer.isView(value) && "length" in value);
-}
-
-/** Whether `value` is row-major data with a shape. */
-export function isShaped(value: unknown): value is Shaped {
-  const candidate = value as Partial<Shaped> | null | undefined;
-  return Array.isArray(candidate?.shape) && isList(candidate.data);
 }
 
 /** A tensor with `value` everywhere. It takes no memory. */

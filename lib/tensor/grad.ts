@@ -7,7 +7,7 @@ import { customGradient } from "./markers.ts";
 import { fold, sum } from "./reduce.ts";
 import { type Shape, showShape, sizeOf } from "./shape.ts";
 import { describe, isTensor, lift, node, postOrder, type Tensor } from "./tensor.ts";
-import { mapTensors, tensorsOf } from "./tree.ts";
+import { type Liftable, liftedTree, mapTensors, tensorsOf } from "./tree.ts";
 import { broadcastTo, flatten, reshape, unflatten } from "./views.ts";
 
 /** A function's value and its gradient at one point. */
@@ -21,13 +21,16 @@ export interface ValueAndGradient<T> {
 /** Like {@linkcode grad}, giving the value too. The two share their work. */
 export function valueAndGrad<T, Rest extends unknown[]>(
   f: (point: T, ...rest: Rest) => Tensor,
-): (point: T, ...rest: Rest) => ValueAndGradient<T> {
+): (point: T | Liftable<T>, ...rest: Rest) => ValueAndGradient<T> {
+  if (typeof f !== "function") throw new TypeError(`grad() needs a function, got ${describe(f)}`);
   return (point, ...rest) => {
     // Fresh nodes keep this derivative apart from other uses of the same tensors, such as an enclosing grad.
-    const marked = mapTensors(point, (x) => node("identity", [x], x.shape));
+    const marked = mapTensors(liftedTree<T>(point), (x) => node("identity", [x], x.shape));
     const variables = tensorsOf(marked);
     if (variables.length === 0) {
-      throw new TypeError(`grad() found no tensor in its first argument, ${describe(point)}: wrap it with tensor()`);
+      throw new TypeError(
+        `grad() found no tensor in its first argument, ${describe(point)}: pass one, or a tree of them`,
+      );
     }
     const value = f(marked, ...rest);
     if (!isTensor(value) || sizeOf(value.shape) !== 1) {
@@ -45,8 +48,9 @@ export function valueAndGrad<T, Rest extends unknown[]>(
  */
 export function grad<T, Rest extends unknown[]>(
   f: (point: T, ...rest: Rest) => Tensor,
-): (point: T, ...rest: Rest) => T {
-  return (point, ...rest) => valueAndGrad(f)(point, ...rest).gradient;
+): (point: T | Liftable<T>, ...rest: Rest) => T {
+  const both = valueAndGrad(f);
+  return (point, ...rest) => both(point, ...rest).gradient;
 }
 
 /** The derivative of the scalar `value` in all that it is computed from, as far back as `variables`. */

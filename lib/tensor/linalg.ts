@@ -7,7 +7,7 @@ import { customGradient, stopGradient } from "./markers.ts";
 import { diagonal, eye, lowerTriangle, matrixShape, orderOf } from "./matrix.ts";
 import { mean, sum } from "./reduce.ts";
 import { broadcastShapes, type Shape, showShape } from "./shape.ts";
-import { constant, node, type Tensor } from "./tensor.ts";
+import { constant, lift, node, type Operand, type Tensor } from "./tensor.ts";
 import { broadcastTo, concat, expandDims, permute, reshape, slice, transpose } from "./views.ts";
 
 /** Both operands with their common batch axes, and those axes. */
@@ -28,7 +28,9 @@ function onColumn(vector: Tensor, operation: (column: Tensor) => Tensor): Tensor
 }
 
 /** The matrix product a b. A vector b counts as one column and gives a vector. */
-export function matmul(a: Tensor, b: Tensor): Tensor {
+export function matmul(a: Operand, b: Operand): Tensor {
+  a = lift(a);
+  b = lift(b);
   if (b.shape.length === 1) return onColumn(b, (column) => matmul(a, column));
   const [[rows, inner], [depth, columns]] = [matrixShape(a, "matmul"), matrixShape(b, "matmul")];
   if (inner !== depth) throw mismatch("matmul", a, b, "the first needs as many columns as the second has rows");
@@ -47,7 +49,9 @@ export function matmul(a: Tensor, b: Tensor): Tensor {
  * ‖xᵢ − zⱼ‖² between the rows of x [n, d] and z [m, d]. It is summed from differences, so it is never negative,
  * exactly 0 for equal rows, and accurate for close ones.
  */
-export function squaredDistances(x: Tensor, z: Tensor = x): Tensor {
+export function squaredDistances(x: Operand, z?: Operand): Tensor {
+  x = lift(x);
+  z = z === undefined ? x as Tensor : lift(z);
   const [[n, d], [m, width]] = [matrixShape(x, "squaredDistances"), matrixShape(z, "squaredDistances")];
   if (d !== width) throw mismatch("squaredDistances", x, z, "both need the same number of columns");
   if (d === 1) return square(sub(x, transpose(z)));
@@ -58,14 +62,15 @@ export function squaredDistances(x: Tensor, z: Tensor = x): Tensor {
 /** Options of {@linkcode cholesky}. */
 export interface CholeskyOptions {
   /** The size of each matrix's rounding errors is relative to this. Default: the mean of its diagonal. */
-  readonly scale?: Tensor;
+  readonly scale?: Operand;
 }
 
 /**
  * The lower-triangular L with L Lᵀ = a, for a symmetric a, of which only the lower triangle is read. If a is not
  * numerically positive definite, growing multiples of `scale` are added to its diagonal; results report the jitter.
  */
-export function cholesky(a: Tensor, options: CholeskyOptions = {}): Tensor {
+export function cholesky(a: Operand, options: CholeskyOptions = {}): Tensor {
+  a = lift(a);
   orderOf(a, "cholesky");
   const scale = broadcastTo(options.scale ?? mean(diagonal(a), -1), a.shape.slice(0, -2));
   return node("cholesky", [a, stopGradient(scale)], a.shape);
@@ -81,17 +86,19 @@ function solve(triangle: Tensor, b: Tensor, lower: boolean): Tensor {
 }
 
 /** L⁻¹ b, reading only the lower triangle of L. */
-export function solveLower(L: Tensor, b: Tensor): Tensor {
-  return solve(L, b, true);
+export function solveLower(L: Operand, b: Operand): Tensor {
+  return solve(lift(L), lift(b), true);
 }
 
 /** U⁻¹ b, reading only the upper triangle of U. */
-export function solveUpper(U: Tensor, b: Tensor): Tensor {
-  return solve(U, b, false);
+export function solveUpper(U: Operand, b: Operand): Tensor {
+  return solve(lift(U), lift(b), false);
 }
 
 /** (L Lᵀ)⁻¹ b. */
-export function choleskySolve(L: Tensor, b: Tensor): Tensor {
+export function choleskySolve(L: Operand, b: Operand): Tensor {
+  L = lift(L);
+  b = lift(b);
   if (b.shape.length === 1) return onColumn(b, (column) => choleskySolve(L, column));
   return solveUpper(transpose(L), solveLower(L, b));
 }
@@ -110,12 +117,14 @@ export function inverseCholesky(a: Tensor, options?: CholeskyOptions): Tensor {
 }
 
 /** log |det T| for a triangular T. */
-export function logDetTriangular(T: Tensor): Tensor {
+export function logDetTriangular(T: Operand): Tensor {
   return mul(0.5, sum(log(square(diagonal(T))), -1));
 }
 
 /** log N(residual | 0, covariance), for residuals [..., n] and covariances [..., n, n]. */
-export function gaussianLogDensity(residual: Tensor, covariance: Tensor): Tensor {
+export function gaussianLogDensity(residual: Operand, covariance: Operand): Tensor {
+  residual = lift(residual);
+  covariance = lift(covariance);
   const n = orderOf(covariance, "gaussianLogDensity");
   if (residual.shape.at(-1) !== n) throw mismatch("gaussianLogDensity", residual, covariance, "the sizes must agree");
   return gaussianLogDensities(expandDims(residual, -1), covariance);

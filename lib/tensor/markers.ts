@@ -1,9 +1,10 @@
 /** Operations that leave a value alone and change how it is differentiated or computed. */
 
-import { node, type Tensor } from "./tensor.ts";
+import { lift, node, type Operand, type Tensor } from "./tensor.ts";
 
 /** x, treated as a constant by `grad`. */
-export function stopGradient(x: Tensor): Tensor {
+export function stopGradient(x: Operand): Tensor {
+  x = lift(x);
   return node("stopGradient", [x], x.shape);
 }
 

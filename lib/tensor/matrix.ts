@@ -3,8 +3,8 @@
 import { arange } from "./create.ts";
 import { add, equal, lessEqual, mul, where } from "./elementwise.ts";
 import { gather } from "./indexing.ts";
-import { showShape } from "./shape.ts";
-import { constant, node, type Tensor } from "./tensor.ts";
+import { checkShape, showShape } from "./shape.ts";
+import { constant, lift, node, type Operand, type Tensor } from "./tensor.ts";
 import { expandDims, permute, transpose } from "./views.ts";
 
 /** The numbers of rows and columns of a matrix or a batch of them. */
@@ -29,27 +29,32 @@ function mask(rows: number, columns: number, below: number, above: number): Tens
 
 /** The identity matrix. */
 export function eye(order: number): Tensor {
+  checkShape([order, order], "eye");
   return mask(order, order, 0, 0);
 }
 
 /** x with zeros above the diagonal. Products and solves skip the zeros, and what is dropped is never computed. */
-export function lowerTriangle(x: Tensor): Tensor {
+export function lowerTriangle(x: Operand): Tensor {
+  x = lift(x);
   return where(mask(...matrixShape(x, "lowerTriangle"), Infinity, 0), x, 0);
 }
 
 /** x with zeros below the diagonal. */
-export function upperTriangle(x: Tensor): Tensor {
+export function upperTriangle(x: Operand): Tensor {
+  x = lift(x);
   return where(mask(...matrixShape(x, "upperTriangle"), 0, Infinity), x, 0);
 }
 
 /** The diagonal of a square matrix. */
-export function diagonal(x: Tensor): Tensor {
+export function diagonal(x: Operand): Tensor {
+  x = lift(x);
   orderOf(x, "diagonal");
   return node("diagonal", [x], x.shape.slice(0, -1));
 }
 
 /** The square matrix with `values` on its diagonal. */
-export function diagonalMatrix(values: Tensor): Tensor {
+export function diagonalMatrix(values: Operand): Tensor {
+  values = lift(values);
   if (values.shape.length === 0) throw new RangeError("diagonalMatrix() needs a vector, got a scalar");
   return where(eye(values.shape.at(-1)!), expandDims(values, -1), 0);
 }
@@ -65,7 +70,9 @@ export function fromLowerTriangle(packed: Tensor): Tensor {
 }
 
 /** x with `values` added to its diagonal: one value, or one a row. */
-export function addToDiagonal(x: Tensor, values: Tensor): Tensor {
+export function addToDiagonal(x: Operand, values: Operand): Tensor {
+  x = lift(x);
+  values = lift(values);
   const added = values.shape.length === 0 ? values : expandDims(values, -1);
   return add(x, where(eye(orderOf(x, "addToDiagonal")), added, 0));
 }

@@ -4,7 +4,7 @@ import { arange } from "./create.ts";
 import { add, div, equal, exp, log, maximum, neg, sub, where } from "./elementwise.ts";
 import { stopGradient } from "./markers.ts";
 import { resolveAxis, sizeOf } from "./shape.ts";
-import { node, type ReductionOp, type Tensor } from "./tensor.ts";
+import { lift, node, type Operand, type ReductionOp, type Tensor } from "./tensor.ts";
 import { reshape } from "./views.ts";
 
 /** One axis or several, negative ones counting from the end. Left out, it means all. */
@@ -25,30 +25,34 @@ function drop(x: Tensor, axes: readonly number[]): Tensor {
 }
 
 /** The sum over `axes`. */
-export function sum(x: Tensor, axes?: Axes): Tensor {
+export function sum(x: Operand, axes?: Axes): Tensor {
+  x = lift(x);
   const over = resolve(x, axes, "sum");
   return drop(fold("sum", x, over), over);
 }
 
 /** The average over `axes`. */
-export function mean(x: Tensor, axes?: Axes): Tensor {
+export function mean(x: Operand, axes?: Axes): Tensor {
+  x = lift(x);
   const total = sum(x, axes);
   return div(total, sizeOf(x.shape) / sizeOf(total.shape));
 }
 
 /** The largest element over `axes`. Ties share the gradient. */
-export function max(x: Tensor, axes?: Axes): Tensor {
+export function max(x: Operand, axes?: Axes): Tensor {
+  x = lift(x);
   const over = resolve(x, axes, "max");
   return drop(fold("max", x, over), over);
 }
 
 /** The smallest element over `axes`. Ties share the gradient. */
-export function min(x: Tensor, axes?: Axes): Tensor {
+export function min(x: Operand, axes?: Axes): Tensor {
   return neg(max(neg(x), axes));
 }
 
 /** The first position of the largest element along `axis`. */
-export function argmax(x: Tensor, axis = -1): Tensor {
+export function argmax(x: Operand, axis = -1): Tensor {
+  x = lift(x);
   const along = resolveAxis(axis, x.shape, "argmax");
   const length = x.shape[along];
   const positions = reshape(arange(length), x.shape.map((_, i) => i === along ? length : 1));
@@ -56,7 +60,8 @@ export function argmax(x: Tensor, axis = -1): Tensor {
 }
 
 /** log Σ exp x over `axes`, without overflow. */
-export function logSumExp(x: Tensor, axes?: Axes): Tensor {
+export function logSumExp(x: Operand, axes?: Axes): Tensor {
+  x = lift(x);
   const over = resolve(x, axes, "logSumExp");
   const peak = stopGradient(maximum(fold("max", x, over), -3e38)); // finite even if every term is −∞
   return drop(add(peak, log(fold("sum", exp(sub(x, peak)), over))), over);

@@ -6,8 +6,8 @@ import { backpropagate } from "./grad.ts";
 import { customGradient } from "./markers.ts";
 import { sum } from "./reduce.ts";
 import { sameShape, showShape, sizeOf } from "./shape.ts";
-import { type Body, lift, node, postOrder, type Tensor } from "./tensor.ts";
-import { mapTensors, tensorsOf, withTensors } from "./tree.ts";
+import { type Body, describe, lift, node, type Operand, postOrder, type Tensor } from "./tensor.ts";
+import { isNumeric, type Liftable, liftedTree, mapLeaves, mapTensors, tensorsOf, withTensors } from "./tree.ts";
 import { concat, reshape, slice, unflatten } from "./views.ts";
 
 /** Options of {@linkcode scan}. */
@@ -152,10 +152,14 @@ export function loopOver<State, Row, Output>(
  */
 export function scan<State, Row, Output>(
   step: (state: State, row: Row) => readonly [State, Output],
-  initial: State,
-  rows: Row,
+  start: State | Liftable<NoInfer<State>>,
+  tables: Row | Liftable<NoInfer<Row>>,
   options: ScanOptions = {},
 ): [State, Output] {
+  if (typeof step !== "function") throw new TypeError(`scan() needs a function as its step, got ${describe(step)}`);
+  const initial = liftedTree<State>(start);
+  const isTable = (value: unknown): value is Operand => typeof value === "object" && isNumeric(value);
+  const rows = mapLeaves(tables, isTable, lift) as Row;
   const { reverse } = options;
   checkTables(tensorsOf(rows));
   const [steps] = tensorsOf(rows)[0].shape;

@@ -1,5 +1,7 @@
 /** Shapes and the rules that combine them. */
 
+import { describe } from "./describe.ts";
+
 /** The length of each axis, outermost first. A scalar has none. */
 export type Shape = readonly number[];
 
@@ -18,8 +20,15 @@ export function showShape(shape: Shape): string {
   return `[${shape.join(", ")}]`;
 }
 
+/** Refuses anything but a list, which is to have an entry for each axis. */
+export function checkAxisList(list: unknown, caller: string): void {
+  if (Array.isArray(list)) return;
+  throw new TypeError(`${caller}() needs a list with a number for each axis, such as [2, 1], got ${describe(list)}`);
+}
+
 /** Refuses lengths that are not whole and positive. */
 export function checkShape(shape: Shape, caller: string): void {
+  checkAxisList(shape, caller);
   if (!shape.every((length) => Number.isInteger(length) && length > 0)) {
     throw new RangeError(`${caller}() got the shape ${showShape(shape)}: each length must be a whole number above 0`);
   }

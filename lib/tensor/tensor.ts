@@ -1,8 +1,12 @@
 /** The graph node and the set of primitive operations. Everything else is composed from these. */
 
 import { DISPLAY } from "../display.ts";
+import { isList, isShaped, type Nested, readArrays, type Shaped } from "./arrays.ts";
+import { describe } from "./describe.ts";
 import { displayArray } from "./display.ts";
 import type { Shape } from "./shape.ts";
+
+export { describe };
 
 /** Operations applied to each element, with broadcasting. Comparisons give 0 or 1. */
 export const ELEMENTWISE_OPS = [
@@ -86,8 +90,8 @@ export interface Body {
   readonly wide: boolean;
 }
 
-/** A tensor, or a number standing for a scalar one. */
-export type Operand = Tensor | number;
+/** A tensor, or what stands for a constant one: a number, arrays or typed arrays of numbers, or a result. */
+export type Operand = Tensor | Nested | Shaped;
 
 /** A new node. Callers have checked the shapes. */
 export function node(op: Op, inputs: readonly Tensor[], shape: Shape, settings: readonly number[] = []): Tensor {
@@ -109,16 +113,11 @@ export function isTensor(value: unknown): value is Tensor {
 export function lift(value: Operand): Tensor {
   if (typeof value === "number") return constant(Float64Array.of(value), []);
   if (isTensor(value)) return value;
-  throw new TypeError(`Expected a tensor or a number, got ${describe(value)}: wrap arrays with tensor()`);
-}
-
-/** Any value as it appears in messages. */
-export function describe(value: unknown): string {
-  if (typeof value === "string") return JSON.stringify(value);
-  if (Array.isArray(value) || ArrayBuffer.isView(value)) return "an array";
-  if (value instanceof Promise) return "a promise (is an await missing?)";
-  if (typeof value === "function") return "a function";
-  return typeof value === "object" && value !== null ? "an object" : String(value);
+  if (!isList(value) && !isShaped(value)) {
+    throw new TypeError(`Expected a tensor, an array of numbers or a number, got ${describe(value)}`);
+  }
+  const { data, shape } = readArrays(value, "The array");
+  return constant(data, shape);
 }
 
 /** Everything that `roots` depend on, each once, inputs before their users. Iterative, as graphs can be deep. */

@@ -1,6 +1,7 @@
 /** Trees: plain objects and arrays, nested to any depth, with leaves of interest among other data. */
 
-import { isTensor, type Tensor } from "./tensor.ts";
+import { isList, isShaped } from "./arrays.ts";
+import { isTensor, lift, type Operand, type Tensor } from "./tensor.ts";
 
 /** A copy of `tree` with each leaf replaced. `path` holds the keys that lead to it, joined by dots. */
 export function mapLeaves<Leaf>(
@@ -38,6 +39,20 @@ export function withLeaves(
 /** The tensors in `tree`. */
 export function tensorsOf(tree: unknown): Tensor[] {
   return leavesOf(tree, isTensor);
+}
+
+/** `T`, or where that is a tensor, anything that stands for one. */
+export type Liftable<T> = T extends Tensor ? Operand : T;
+
+/** `tree`, unless it is only numbers, which become one tensor. */
+export function liftedTree<T>(tree: T | Liftable<T>): T {
+  return (isNumeric(tree) ? lift(tree) : tree) as T;
+}
+
+/** Whether `value` is a number, a result, or arrays that begin with a number and hold no tensor. */
+export function isNumeric(value: unknown): value is Operand {
+  if (isList(value)) return isNumeric(value[0]) && tensorsOf(value).length === 0;
+  return typeof value === "number" || (isShaped(value) && !isTensor(value));
 }
 
 /** A copy of `tree` with its tensors replaced by `tensors`, in order. */

@@ -1,11 +1,22 @@
 /** Operations that rearrange elements without arithmetic. */
 
 import { zeros } from "./create.ts";
-import { broadcastShapes, checkShape, resolveAxis, sameShape, type Shape, showShape, sizeOf } from "./shape.ts";
-import { node, type Tensor } from "./tensor.ts";
+import {
+  broadcastShapes,
+  checkAxisList,
+  checkShape,
+  resolveAxis,
+  sameShape,
+  type Shape,
+  showShape,
+  sizeOf,
+} from "./shape.ts";
+import { describe, lift, node, type Operand, type Tensor } from "./tensor.ts";
 
 /** The same elements, row-major, in a new shape. One length may be −1, for whatever is left. */
-export function reshape(x: Tensor, shape: Shape): Tensor {
+export function reshape(x: Operand, shape: Shape): Tensor {
+  x = lift(x);
+  checkAxisList(shape, "reshape");
   const rest = sizeOf(x.shape) / sizeOf(shape.filter((length) => length !== -1));
   const resolved = shape.map((length) => length === -1 ? rest : length);
   if (sizeOf(resolved) !== sizeOf(x.shape) || !Number.isInteger(rest)) {
@@ -17,12 +28,15 @@ export function reshape(x: Tensor, shape: Shape): Tensor {
 }
 
 /** x with a new axis of length 1, which is `axis` of the result. */
-export function expandDims(x: Tensor, axis: number): Tensor {
+export function expandDims(x: Operand, axis: number): Tensor {
+  x = lift(x);
   return reshape(x, x.shape.toSpliced(resolveAxis(axis, [...x.shape, 1], "expandDims"), 0, 1));
 }
 
 /** x with its axes reordered: axis i of the result is axis `order[i]` of x. */
-export function permute(x: Tensor, order: readonly number[]): Tensor {
+export function permute(x: Operand, order: readonly number[]): Tensor {
+  x = lift(x);
+  checkAxisList(order, "permute");
   const axes = order.map((axis) => resolveAxis(axis, x.shape, "permute"));
   if (axes.length !== x.shape.length || new Set(axes).size !== axes.length) {
     throw new RangeError(`permute() needs each axis of ${showShape(x.shape)} once, got ${showShape(order)}`);
@@ -31,16 +45,18 @@ export function permute(x: Tensor, order: readonly number[]): Tensor {
 }
 
 /** x with its last two axes swapped. */
-export function transpose(x: Tensor): Tensor {
+export function transpose(x: Operand): Tensor {
+  x = lift(x);
   const rank = x.shape.length;
   if (rank < 2) throw new RangeError(`transpose() needs a matrix, got the shape ${showShape(x.shape)}`);
   return permute(x, [...x.shape.keys()].toSpliced(-2, 2, rank - 1, rank - 2));
 }
 
 /** x repeated to fill `shape`. */
-export function broadcastTo(x: Tensor, shape: Shape): Tensor {
-  if (sameShape(x.shape, shape)) return x;
+export function broadcastTo(x: Operand, shape: Shape): Tensor {
+  x = lift(x);
   checkShape(shape, "broadcastTo");
+  if (sameShape(x.shape, shape)) return x;
   if (!sameShape(broadcastShapes([x.shape, shape], "broadcastTo"), shape)) {
     throw new RangeError(`Cannot broadcast ${showShape(x.shape)} to the smaller ${showShape(shape)}`);
   }
@@ -48,7 +64,8 @@ export function broadcastTo(x: Tensor, shape: Shape): Tensor {
 }
 
 /** The elements from `start` up to, but not including, `end` along `axis`. */
-export function slice(x: Tensor, start: number, end: number, axis = 0): Tensor {
+export function slice(x: Operand, start: number, end: number, axis = 0): Tensor {
+  x = lift(x);
   const along = resolveAxis(axis, x.shape, "slice");
   if (!(Number.isInteger(start) && Number.isInteger(end) && 0 <= start && start < end && end <= x.shape[along])) {
     throw new RangeError(`Cannot slice ${start} to ${end} from axis ${axis} of ${showShape(x.shape)}`);
@@ -57,8 +74,10 @@ export function slice(x: Tensor, start: number, end: number, axis = 0): Tensor {
 }
 
 /** The parts joined along `axis`. */
-export function concat(parts: readonly Tensor[], axis = 0): Tensor {
-  if (parts.length === 0) throw new RangeError("concat() needs at least one tensor");
+export function concat(operands: readonly Operand[], axis = 0): Tensor {
+  if (!Array.isArray(operands)) throw new TypeError(`concat() needs a list of tensors, got ${describe(operands)}`);
+  if (operands.length === 0) throw new RangeError("concat() needs at least one tensor");
+  const parts = operands.map(lift);
   const { shape } = parts[0];
   const along = resolveAxis(axis, shape, "concat");
   if (!parts.every((part) => sameShape(part.shape.toSpliced(along, 1, 0), shape.with(along, 0)))) {
@@ -66,7 +85,7 @@ export function concat(parts: readonly Tensor[], axis = 0): Tensor {
     throw new RangeError(`Cannot join ${shapes} along axis ${axis}: the other lengths must be equal`);
   }
   const length = parts.reduce((total, part) => total + part.shape[along], 0);
-  return parts.length === 1 ? parts[0] : node("concat", [...parts], shape.with(along, length), [along]);
+  return parts.length === 1 ? parts[0] : node("concat", parts, shape.with(along, length), [along]);
 }
 
 /** x with `before` and `after` zeros added along `axis`. */
