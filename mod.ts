@@ -118,7 +118,7 @@ export { productOf, sumOf } from "./kernels/combine.ts";
 export { constantKernel as constant, type ConstantOptions } from "./kernels/constant.ts";
 export { oscillator, type OscillatorOptions } from "./kernels/oscillator.ts";
 export { onSphere } from "./kernels/sphere.ts";
-export { type Defined, defineKernel, type KernelFormula } from "./kernels/custom.ts";
+export { type Defined, defineKernel, type DefineKernelOptions, type KernelFormula } from "./kernels/custom.ts";
 export { fourierFeatures, type FourierFeaturesOptions } from "./kernels/fourier_features.ts";
 export { gibbs, type GibbsOptions } from "./kernels/gibbs.ts";
 export type { Declaration, Hyperparameter, Numbers, Scaling, Unit, Units } from "./kernels/hyperparameter.ts";

@@ -10,6 +10,7 @@ import { displayable } from "./methods/display.ts";
 import type { Fitter } from "./methods/wrapping.ts";
 import { type Data, settle, toInputs } from "./model/data.ts";
 import { filled, type Filling } from "./model/filling.ts";
+import { hasFormula, losslessFor } from "./model/formulas.ts";
 import { withGapsDropped, withGapsFilled } from "./model/gaps.ts";
 import { type Fitted, isFitted, type Model } from "./model/model.ts";
 import { outputUnits, partData, partModel, readOutputs } from "./model/outputs.ts";
@@ -94,7 +95,7 @@ async function fitAny(request: Request, data: Data | Shards): Promise<[Fitted, l
   if (gaps === undefined || settled?.x === undefined) return await fitWhole(request, settled);
   if (gaps === "drop") return await fitWhole(request, withGapsDropped(settled));
 
-  const [whole, filling] = withGapsFilled(settled, model.outputs ? undefined : wrapper?.leastMarked);
+  const [whole, filling] = withGapsFilled(settled, model, model.outputs ? undefined : wrapper?.leastMarked);
   const { validation: held } = request;
   const validation = held && { ...held, x: filled(filling, toInputs(held.x, "x", filling.spreads.length, true)) };
   const [fitted, lost] = await fitWhole({ ...request, validation }, whole, filling);
@@ -142,8 +143,8 @@ function taskOf({ model, earlier, validation, options }: Request, given: Data): 
     data,
     owned: !Object.values(given).some(isTensor),
     validation: heldOut,
-    units: earlier?.units ?? unitsFor(likelihood, opening, standardize),
-    ownUnits: !earlier && standardize,
+    units: earlier?.units ?? losslessFor(model, unitsFor(likelihood, opening, standardize)),
+    ownUnits: !earlier && standardize && !hasFormula(model),
     judge: judgeOn({ device: "cpu", blas: options.blas }),
   };
 }

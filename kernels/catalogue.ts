@@ -90,22 +90,32 @@ export function roughPart(kernel: Kernel): Kernel | undefined {
   return rulesOf(kernel).rough ? kernel : kernel.parts?.map(roughPart).find(Boolean);
 }
 
-/** A copy of `tree` with each hyperparameter replaced. `replace` gets the units that hold where it stands. */
+/** A copy of `tree` with each leaf replaced. `replace` gets the units that hold where it stands. */
+export function mapWithUnits<T, Leaf>(
+  tree: T,
+  units: Units,
+  isLeaf: (value: unknown) => value is Leaf,
+  replace: (leaf: Leaf, units: Units, path: string) => Leaf,
+  root = "",
+): T {
+  const isStop = (value: unknown): value is Leaf | Kernel =>
+    isLeaf(value) || Array.isArray((value as Kernel | undefined)?.parts);
+  return mapLeaves(tree, isStop, (stop, path) => {
+    if (isLeaf(stop)) return replace(stop, units, path);
+    const { parts, ...own } = stop;
+    const unitsOf = (i: number): Units => rulesOf(stop).unitsOfPart?.(stop, units, i) ?? units;
+    return {
+      ...mapWithUnits(own, rulesOf(stop).ownUnits?.(stop, units) ?? units, isLeaf, replace, path),
+      parts: parts!.map((part, i) => mapWithUnits(part, unitsOf(i), isLeaf, replace, `${path}.parts.${i}`)),
+    };
+  }, root) as T;
+}
+
+/** The same for each hyperparameter. */
 export function mapHyperparameters<T>(
   tree: T,
   units: Units,
   replace: (parameter: Hyperparameter, units: Units, path: string) => Hyperparameter,
-  root = "",
 ): T {
-  const isLeaf = (value: unknown): value is Hyperparameter | Kernel =>
-    isHyperparameter(value) || Array.isArray((value as Kernel | undefined)?.parts);
-  return mapLeaves(tree, isLeaf, (leaf, path) => {
-    if (isHyperparameter(leaf)) return replace(leaf, units, path);
-    const { parts, ...own } = leaf;
-    const unitsOf = (i: number): Units => rulesOf(leaf).unitsOfPart?.(leaf, units, i) ?? units;
-    return {
-      ...mapHyperparameters(own, rulesOf(leaf).ownUnits?.(leaf, units) ?? units, replace, path),
-      parts: parts!.map((part, i) => mapHyperparameters(part, unitsOf(i), replace, `${path}.parts.${i}`)),
-    };
-  }, root) as T;
+  return mapWithUnits(tree, units, isHyperparameter, replace);
 }

@@ -2,7 +2,8 @@
 
 import { child } from "../lib/random/key.ts";
 import { add, mul } from "../lib/tensor/elementwise.ts";
-import { unscaled } from "./hyperparameter.ts";
+import { leavesOf } from "../lib/tensor/tree.ts";
+import { hasTargetUnit, isHyperparameter, unscaled } from "./hyperparameter.ts";
 import { checkKernel, type Kernel, type KernelRules } from "./kernel.ts";
 
 function combination(kind: string, parts: readonly Kernel[]): Kernel {
@@ -33,9 +34,13 @@ export const PRODUCT: KernelRules = {
   diagonal: ({ parts }, x, of) => mul(1, ...parts!.map((part) => of.diagonal(part, x))),
   features: ({ parts }, x, key, count, of) =>
     mul(1, ...parts!.map((part, i) => of.features(part, x, child(key, i), count))),
-  // The first factor carries the target's units, and the others are pure numbers.
-  unitsOfPart: (_, units, index) => index === 0 ? units : { ...units, y: unscaled(1) },
+  unitsOfPart: (product, units, index) => index === scaleFactor(product) ? units : { ...units, y: unscaled(1) },
 };
+
+/** The factor that carries the target's units: the first with a variance, or else the first. The others are pure numbers. */
+function scaleFactor({ parts }: Kernel): number {
+  return Math.max(0, parts!.findIndex((part) => leavesOf(part, isHyperparameter).some(hasTargetUnit)));
+}
 
 /** `kernel` as the prior of a quantity that has no unit, such as a logarithm. */
 export function unitless(kernel: Kernel): Kernel {

@@ -1,11 +1,21 @@
 /** Kernels that users define. */
 
-import { checkOptions } from "../lib/check.ts";
+import { checkChoice, checkOptions } from "../lib/check.ts";
+import { div } from "../lib/tensor/elementwise.ts";
 import { sum } from "../lib/tensor/reduce.ts";
-import { sameShape, showShape } from "../lib/tensor/shape.ts";
+import { broadcastShapes, sameShape, showShape } from "../lib/tensor/shape.ts";
 import { describe, isTensor, type Tensor } from "../lib/tensor/tensor.ts";
-import { expandDims } from "../lib/tensor/views.ts";
-import { type Declaration, type Hyperparameter, hyperparameter, type Numbers } from "./hyperparameter.ts";
+import { broadcastTo, expandDims } from "../lib/tensor/views.ts";
+import {
+  type Declaration,
+  type Hyperparameter,
+  hyperparameter,
+  isHyperparameter,
+  type Numbers,
+  restored,
+  type Units,
+  unstandardized,
+} from "./hyperparameter.ts";
 import type { Kernel, KernelRules } from "./kernel.ts";
 
 /** Makes a `T` from values for any of its hyperparameters. Pass it to `load` to open a model that uses it. */
@@ -15,7 +25,17 @@ export type Defined<Name extends string, T> = (options?: Readonly<Partial<Record
 export interface Custom<Formulas> {
   readonly kind: "custom";
   readonly definition: { readonly formulas: Formulas };
+  /** In a standardised model: what is undone before the formulas see a value. */
+  readonly standardizedBy?: Units;
 }
+
+/** Whether `value` is a user's kernel or likelihood. */
+export function isCustom(value: unknown): value is Custom<unknown> {
+  return (value as Custom<unknown> | undefined)?.kind === "custom";
+}
+
+/** The names that mean something else in a kernel or a likelihood. */
+const RESERVED = ["kind", "definition", "standardizedBy", "parts", "value"];
 
 /** The constructor of a user's kernel or likelihood. */
 export function define<Name extends string, Formulas>(
@@ -28,7 +48,7 @@ export function define<Name extends string, Formulas>(
   }
   const entries = Object.entries<Declaration>(declarations);
   for (const [own, declaration] of entries) {
-    if (["kind", "definition", "parts", "value"].includes(own)) {
+    if (RESERVED.includes(own)) {
       throw new RangeError(`A hyperparameter cannot be called ${own}: rename it`);
     }
     checkOptions(`The declaration of ${own} in ${name}`, declaration, [
@@ -41,34 +61,76 @@ export function define<Name extends string, Formulas>(
   }
   const definition = Object.assign((options: Partial<Record<string, Numbers>> = {}): Custom<Formulas> => {
     checkOptions(name, options, Object.keys(declarations));
-    const values = entries.map(([own, declaration]) => [own, hyperparameter(own, options[own], declaration)]);
+    const values = entries.map(([own, declaration]) => {
+      const parameter = hyperparameter(own, options[own], declaration);
+      return [own, { ...parameter, scalar: parameter.value.shape.length === 0 && !parameter.perColumn }];
+    });
     return { kind: "custom", definition, ...Object.fromEntries(values) };
   }, { formulas });
   return Object.defineProperty(definition, "name", { value: name });
 }
 
-/** The values of its hyperparameters, by name. */
-export function valuesOf({ kind: _, definition: __, ...own }: Custom<unknown>): Record<string, Tensor> {
-  return Object.fromEntries(Object.entries<Hyperparameter>(own).map(([name, { value }]) => [name, value]));
+/** Its hyperparameters, with their names. */
+export function hyperparametersOf(custom: Custom<unknown>): [name: string, Hyperparameter][] {
+  return Object.entries(custom).filter(([, member]) => isHyperparameter(member));
+}
+
+/** Their values in the caller's units, by name. */
+export function valuesOf(custom: Custom<unknown>): Record<string, Tensor> {
+  const { standardizedBy: units } = custom;
+  const entries = hyperparametersOf(custom).map(([name, parameter]) => {
+    return [name, (units ? unstandardized(parameter, units, name) : parameter).value];
+  });
+  return Object.fromEntries(entries);
 }
 
 /** A covariance [..., n, m] between the rows of x [..., n, d] and z [..., m, d]. It must allow leading batch axes. */
 export type KernelFormula<Name extends string> = (values: Record<Name, Tensor>, x: Tensor, z: Tensor) => Tensor;
 
+/** Options of {@linkcode defineKernel}. */
+export interface DefineKernelOptions {
+  /**
+   * Where the formula is a valid covariance. With `"data"`, the default, it is only evaluated at rows that you pass, so
+   * inducing points stay at training rows. With `"real"` it holds for any real inputs: inducing points are then
+   * learned, and it may stand on hidden inputs, as in a deep model.
+   */
+  readonly domain?: "data" | "real";
+}
+
+/** What defines a user's kernel. */
+export interface KernelDefinition extends Required<DefineKernelOptions> {
+  readonly covariance: KernelFormula<string>;
+}
+
 /**
- * A new kind of kernel, from a formula over tensors. It gets gradients and both devices. In `fit` the formula sees
- * standardised inputs, and each hyperparameter is converted by the unit that it declares.
+ * A new kind of kernel, from a formula over tensors. It gets gradients and both devices. Its inputs, its
+ * hyperparameters and its result are in the units of the data, in `fit` as in `gp`.
  */
 export function defineKernel<Name extends string>(
   name: string,
   hyperparameters: Readonly<Record<Name, Declaration>>,
   formula: KernelFormula<Name>,
+  options: DefineKernelOptions = {},
 ): Defined<Name, Kernel> {
-  return define(name, hyperparameters, formula);
+  checkOptions("defineKernel", options, ["domain"]);
+  const { domain = "data" } = options;
+  checkChoice("domain", domain, ["data", "real"]);
+  if (typeof formula !== "function") {
+    throw new TypeError(`The formula of defineKernel() is ${describe(formula)}: pass a function of (values, x, z)`);
+  }
+  return define<Name, KernelDefinition>(name, hyperparameters, { covariance: formula, domain });
 }
 
-function matrix(kernel: Custom<KernelFormula<string>>, x: Tensor, z: Tensor = x): Tensor {
-  const [result, shape] = [kernel.definition.formulas(valuesOf(kernel), x, z), x.shape.with(-1, z.shape.at(-2)!)];
+/** Whether `value` is a user's kernel. */
+export function isCustomKernel(value: unknown): value is Custom<KernelDefinition> {
+  return isCustom(value) && "covariance" in (value.definition.formulas as object);
+}
+
+function formulaAt(kernel: Custom<KernelDefinition>, left: Tensor, right: Tensor = left): Tensor {
+  const batch = broadcastShapes([left.shape.slice(0, -2), right.shape.slice(0, -2)], "kernel");
+  const [x, z] = [left, right].map((rows) => broadcastTo(rows, [...batch, ...rows.shape.slice(-2)]));
+  const result = kernel.definition.formulas.covariance(valuesOf(kernel), x, z);
+  const shape = x.shape.with(-1, z.shape.at(-2)!);
   if (isTensor(result) && sameShape(result.shape, shape)) return result;
   const found = isTensor(result) ? `the shape ${showShape(result.shape)}` : describe(result);
   throw new TypeError(
@@ -78,7 +140,13 @@ function matrix(kernel: Custom<KernelFormula<string>>, x: Tensor, z: Tensor = x)
   );
 }
 
-export const CUSTOM: KernelRules<Custom<KernelFormula<string>>> = {
+function matrix(kernel: Custom<KernelDefinition>, x: Tensor, z?: Tensor): Tensor {
+  const { standardizedBy: units } = kernel;
+  if (!units) return formulaAt(kernel, x, z);
+  return div(formulaAt(kernel, restored(x, units.x), z && restored(z, units.x)), units.y.scale[0] ** 2);
+}
+
+export const CUSTOM: KernelRules<Custom<KernelDefinition>> = {
   matrix: (kernel, x, z) => matrix(kernel, x, z),
   diagonal: (kernel, x) => sum(matrix(kernel, expandDims(x, -2)), [-2, -1]), // a batch of 1 × 1
 };

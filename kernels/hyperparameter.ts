@@ -52,6 +52,8 @@ export interface Hyperparameter extends Parameter {
   readonly provisional?: boolean;
   /** Whether `fit` turns the default into one value for each input column. */
   readonly perColumn?: boolean;
+  /** @internal Whether it stays one number when it is standardised, as a user's formula needs. */
+  readonly scalar?: boolean;
   /** @internal The centre of the weak prior that `fit` gave it as a default: one number, or one for each of its own. */
   readonly typical?: readonly number[];
 }
@@ -81,7 +83,7 @@ export function unscaled(columns: number): Scaling {
 export interface Declaration {
   /** What it is measured in. Default: `"none"`. */
   readonly unit?: Unit;
-  /** The default. It is 1 if left out. */
+  /** The default, 1 if left out. `fit` takes it in standard deviations of the data, and from its mean. */
   readonly initial?: number;
   /** Whether it may have one value for each input column, and whether that is also the default in `fit`. */
   readonly columns?: "allowed" | "default";
@@ -149,12 +151,27 @@ export function columnTensor(values: readonly number[]): Tensor {
   return constant(Float64Array.from(values), values.length > 1 ? [values.length] : []);
 }
 
+/** Standardised values, in the caller's units. */
+export function restored(values: Tensor, { offset, scale }: Scaling): Tensor {
+  return add(columnTensor(offset), mul(columnTensor(scale), values));
+}
+
+function widestColumn({ scale }: Scaling): number {
+  return scale.reduce((widest, value, j) => value > scale[widest] ? j : widest, 0);
+}
+
 /** The offset and the scale that standardise `parameter`. */
-function measure(parameter: Hyperparameter, { x, y }: Units, name: string): [offset: Tensor, scale: Tensor] {
+function measure(parameter: Hyperparameter, units: Units, name: string): [offset: Tensor, scale: Tensor] {
+  const { x, y } = parameter.scalar ? unitsOfColumns(units, [widestColumn(units.x)]) : units;
   const { input, target, origin } = UNITS[parameter.unit];
   if (input !== 0) forColumns(parameter, x.scale.length, name);
   const scales = (input === 0 ? [1] : x.scale).map((scale) => scale ** input * y.scale[0] ** target);
   return [columnTensor(origin ? (input === 0 ? y : x).offset : [0]), columnTensor(scales)];
+}
+
+/** Whether its unit involves the target's. */
+export function hasTargetUnit({ unit }: Hyperparameter): boolean {
+  return UNITS[unit].target !== 0;
 }
 
 /** `parameter` in standardised units. One value for all columns becomes several, which keep their proportions. */
@@ -169,4 +186,10 @@ export function standardized(parameter: Hyperparameter, units: Units, name: stri
 export function unstandardized(parameter: Hyperparameter, units: Units, name: string): Hyperparameter {
   const [offset, scale] = measure(parameter, units, name);
   return { ...parameter, value: add(offset, mul(scale, parameter.value)) };
+}
+
+/** The first number of a constant `parameter`, in the caller's units. */
+export function unstandardizedNumber(parameter: Hyperparameter, units: Units, name: string): number {
+  const [offset, scale] = measure(parameter, units, name);
+  return offset.data![0] + scale.data![0] * parameter.value.data![0];
 }

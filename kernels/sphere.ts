@@ -7,6 +7,7 @@ import { describe, type Tensor } from "../lib/tensor/tensor.ts";
 import { mapLeaves } from "../lib/tensor/tree.ts";
 import { broadcastTo, concat, slice } from "../lib/tensor/views.ts";
 import { takeColumns } from "./columns.ts";
+import { isCustom } from "./custom.ts";
 import {
   checkColumns,
   type Hyperparameter,
@@ -85,7 +86,14 @@ function embedded(sphere: Sphere, x: Tensor): Tensor {
 
 /** The part, with whatever it has for the place repeated for each of those three. */
 function partOf({ parts }: Sphere): Kernel {
-  return mapLeaves(parts![0], isHyperparameter, (own) => {
+  const part = mapLeaves(parts![0], isCustom, (custom) => {
+    if (!custom.standardizedBy) return custom;
+    const { x: { offset, scale }, y } = custom.standardizedBy;
+    // The place is scaled as the latitude is, and not shifted.
+    const x = { offset: [0, 0, 0, ...offset.slice(1)], scale: [scale[0], scale[0], ...scale] };
+    return { ...custom, standardizedBy: { x, y } };
+  });
+  return mapLeaves(part, isHyperparameter, (own) => {
     if (own.value.shape.length !== 1) return own;
     const place = slice(own.value, 0, 1);
     return { ...own, value: concat([place, place, own.value]) };

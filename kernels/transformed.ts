@@ -37,6 +37,11 @@ export function toMapping(transform: Transform, name: string): Mapping {
   };
 }
 
+/** Whether `value` holds a user's function of the inputs. */
+export function isFormulaMapping(value: unknown): value is Mapping {
+  return typeof (value as { formula?: unknown } | undefined)?.formula === "function";
+}
+
 /** The rows of x, transformed. */
 export function applyMapping(mapping: Mapping, x: Tensor): Tensor {
   if (isNetwork(mapping)) return forward(mapping, x);

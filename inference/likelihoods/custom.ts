@@ -1,14 +1,21 @@
 /** Likelihoods that users define. */
 
-import { type Custom, define, type Defined, valuesOf } from "../../kernels/custom.ts";
-import type { Declaration } from "../../kernels/hyperparameter.ts";
+import { type Custom, define, type Defined, hyperparametersOf, valuesOf } from "../../kernels/custom.ts";
+import {
+  type Declaration,
+  restored,
+  type Scaling,
+  unscaled,
+  unstandardizedNumber,
+} from "../../kernels/hyperparameter.ts";
 import { checkChoice, checkOptions } from "../../lib/check.ts";
-import { lift, type Operand, type Tensor } from "../../lib/tensor/tensor.ts";
-import type { Likelihood, LikelihoodRules } from "./likelihood.ts";
+import { add, div, sub } from "../../lib/tensor/elementwise.ts";
+import type { Operand, Tensor } from "../../lib/tensor/tensor.ts";
+import { type Likelihood, type LikelihoodRules, numberOf } from "./likelihood.ts";
 
-/** The formulas of a likelihood with one function f. Each works element by element. */
+/** The formulas of a likelihood with one function f. Each works element by element, in the units of the data. */
 export interface LikelihoodFormulas<Name extends string> {
-  /** What targets it takes. `"real"` ones, the default, are standardised, so f must be their location. */
+  /** What targets it takes. For `"real"` ones, the default, f is their location. */
   readonly support?: "real" | "positive" | "proportion" | "count";
   /** log p(y | f). */
   logDensity(values: Record<Name, Tensor>, f: Tensor, y: Tensor): Tensor;
@@ -32,16 +39,39 @@ export function defineLikelihood<Name extends string>(
   return define(name, hyperparameters, formulas);
 }
 
-export const CUSTOM: LikelihoodRules<Custom<LikelihoodFormulas<string>>> = {
+type CustomLikelihood = Custom<LikelihoodFormulas<string>>;
+
+const targetScaling = ({ standardizedBy }: CustomLikelihood): Scaling => standardizedBy?.y ?? unscaled(1);
+
+/** The values of a fitted likelihood's hyperparameters, as numbers. */
+function numbersOf(likelihood: CustomLikelihood): Record<string, number> {
+  const entries = hyperparametersOf(likelihood).map(([name, parameter]) => {
+    const { standardizedBy: units } = likelihood;
+    return [name, units ? unstandardizedNumber(parameter, units, name) : numberOf(parameter)];
+  });
+  return Object.fromEntries(entries);
+}
+
+/** Those of each likelihood that has been asked, since its cdf needs them at every quadrature node. */
+const knownNumbers = new WeakMap<CustomLikelihood, Record<string, number>>();
+
+export const CUSTOM: LikelihoodRules<CustomLikelihood> = {
   support: ({ definition }) => definition.formulas.support ?? "real",
-  logDensity: (l, f, y) => l.definition.formulas.logDensity(valuesOf(l), f, y),
+  logDensity(l, f, y) {
+    const scaling = targetScaling(l);
+    const logDensity = l.definition.formulas.logDensity(valuesOf(l), restored(f, scaling), restored(y, scaling));
+    return add(logDensity, Math.log(scaling.scale[0]));
+  },
   moments(l, f) {
-    const { mean, variance } = l.definition.formulas.moments(valuesOf(l), f);
-    return { mean: lift(mean), variance: lift(variance) };
+    const scaling = targetScaling(l);
+    const { offset: [offset], scale: [scale] } = scaling;
+    const { mean, variance } = l.definition.formulas.moments(valuesOf(l), restored(f, scaling));
+    return { mean: div(sub(mean, offset), scale), variance: div(variance, scale ** 2) };
   },
   cdf(l, f, y) {
-    const numbers = Object.fromEntries(Object.entries(valuesOf(l)).map(([name, { data }]) => [name, data![0]]));
-    return l.definition.formulas.cdf?.(numbers, f, y) ?? NaN;
+    const { offset: [offset], scale: [scale] } = targetScaling(l);
+    if (!knownNumbers.has(l)) knownNumbers.set(l, numbersOf(l));
+    return l.definition.formulas.cdf?.(knownNumbers.get(l)!, offset + scale * f, offset + scale * y) ?? NaN;
   },
   // A guess, which costs only accuracy: the usual link for the support, and a narrow peak.
   peak(l, y) {

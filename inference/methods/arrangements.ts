@@ -1,6 +1,7 @@
 /** Models of several outputs. Each comes down to ordinary models: one for each output, or one on all of them, stacked. */
 
 import { roughPart } from "../../kernels/catalogue.ts";
+import { isCustom } from "../../kernels/custom.ts";
 import { checkCount, checkOptions } from "../../lib/check.ts";
 import { supportOf } from "../likelihoods/catalogue.ts";
 import type { Model, Outputs } from "../model/model.ts";
@@ -50,6 +51,11 @@ export function withGradient(model: Model): Model {
   if (rough) throw new TypeError(`Draws from the ${rough.kind} kernel cannot be differentiated: use rbf or matern52`);
   if (supportOf(model.likelihood) !== "real") {
     throw new TypeError("Slopes can be any number: use a likelihood such as gaussian()");
+  }
+  if (isCustom(model.likelihood)) {
+    throw new TypeError(
+      "Values and slopes have different units, and your likelihood has one: use a built-in likelihood",
+    );
   }
   return result;
 }

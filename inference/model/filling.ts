@@ -21,6 +21,8 @@ export interface Filling {
   readonly spreads: readonly number[];
   /** The columns whose gaps the model has learned about. It gets one more column for each, with 1 at a gap. */
   readonly marked: readonly number[];
+  /** Whether a gap takes its nearest donor's value, where a mean of several might be no valid input. */
+  readonly hotDeck?: boolean;
 }
 
 const DONORS = 512;
@@ -99,6 +101,7 @@ function gapsIn({ donors, present, widths, spreads }: Filling, row: Float64Array
 
 /** `row` with its marks, and each gap filled: by donor number `version`, or without one by their mean. */
 function completed(filling: Filling, row: Float64Array, gaps: readonly Gap[], version?: number): Float64Array {
+  if (filling.hotDeck) version ??= 0;
   const { donors: { data }, marked } = filling;
   const whole = Float64Array.from([...row, ...marked.map((column) => Number(Number.isNaN(row[column])))]);
   for (const { first, width, donors } of gaps) {

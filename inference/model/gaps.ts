@@ -2,11 +2,13 @@
 
 import { type Data, rowsOfData, toInputs } from "./data.ts";
 import { filled, type Filling, fillingOf } from "./filling.ts";
+import { needsGivenRows } from "./formulas.ts";
+import type { Model } from "./model.ts";
 
 /** `data` without gaps in its inputs, and what fills later ones. Columns with `leastMarked` gaps get a mark. */
-export function withGapsFilled(data: Data, leastMarked?: number): [Data, Filling] {
+export function withGapsFilled(data: Data, model: Model, leastMarked?: number): [Data, Filling] {
   const x = toInputs(data.x, "x", undefined, true);
-  const filling = fillingOf(x, data.schema, leastMarked);
+  const filling = { ...fillingOf(x, data.schema, leastMarked), ...needsGivenRows(model) && { hotDeck: true } };
   return [{ ...data, x: filled(filling, x) }, filling];
 }
 

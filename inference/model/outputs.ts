@@ -3,6 +3,7 @@
 import { onColumns } from "../../kernels/columns.ts";
 import { productOf, sumOf } from "../../kernels/combine.ts";
 import { coregion } from "../../kernels/coregion.ts";
+import { isCustom } from "../../kernels/custom.ts";
 import { differentiated } from "../../kernels/differentiated.ts";
 import { type Hyperparameter, type Scaling, type Units, unscaled } from "../../kernels/hyperparameter.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
@@ -16,6 +17,7 @@ import { broadcastTo, concat, expandDims, reshape } from "../../lib/tensor/views
 import { supportOf } from "../likelihoods/catalogue.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
 import { type Data, type Dataset, type Inputs, toInputs } from "./data.ts";
+import { losslessFor } from "./formulas.ts";
 import type { MethodWith } from "./method.ts";
 import type { Fitted, Model } from "./model.ts";
 import { bulkOf, scalingOf } from "./units.ts";
@@ -87,13 +89,15 @@ export function outputUnits(
   if (empty >= 0) throw new RangeError(`Column ${empty} of y has only gaps: give it at least one value`);
   if (kind === "independent") return { whole: { x: unscaled(d), y: unscaled(outputs) } };
 
-  const x = standardize ? scalingOf(data.x) : unscaled(d);
+  const { x } = losslessFor(model, { x: standardize ? scalingOf(data.x) : unscaled(d), y: unscaled(1) });
   const own = columns.map((column) =>
     standardize && supportOf(model.likelihood) === "real" ? scalingOf(bulkOf(model.likelihood, column)) : unscaled(1)
   );
-  if ((layout === "coupled" || "image" in model) && standardize) {
+  // A user's likelihood has one formula for all the outputs, and so they share their units.
+  const byFormula = isCustom(model.likelihood) && supportOf(model.likelihood) === "real";
+  if ((layout === "coupled" || "image" in model || byFormula) && standardize) {
     const all = data.y.data!.filter((value) => !Number.isNaN(value));
-    own.fill(scalingOf(constant(all, [all.length])));
+    own.fill(losslessFor(model, { x, y: scalingOf(constant(all, [all.length])) }).y);
   }
   const [first] = own;
   if (kind === "withGradient") {

@@ -13,6 +13,7 @@ import type { Likelihood } from "../likelihoods/likelihood.ts";
 import { standardInputs } from "../process/process.ts";
 import { seenCount, withGapsMarked } from "./channels.ts";
 import type { Dataset } from "./data.ts";
+import { withFormulaUnits } from "./formulas.ts";
 import type { MethodWith } from "./method.ts";
 import type { Model } from "./model.ts";
 
@@ -111,7 +112,7 @@ export function densitiesIn(method: MethodWith<Reweighted>, model: Model, data: 
 
 /** `model` in standardised units. Given values keep their meaning; defaults are taken to be standardised already. */
 export function standardModel<M extends Model>(model: M, units: Units): M {
-  return mapHyperparameters(model, units, (parameter, units, path) => {
+  return mapHyperparameters(withFormulaUnits(model, units), units, (parameter, units, path) => {
     if (!parameter.provisional) return standardized(parameter, units, path);
     const columns = units.x.scale.length;
     return parameter.perColumn && columns > 1

@@ -7,6 +7,7 @@ import { max, sum } from "../../lib/tensor/reduce.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { leavesOf } from "../../lib/tensor/tree.ts";
 import { expandDims, transpose } from "../../lib/tensor/views.ts";
+import { hasFarFormula } from "../model/formulas.ts";
 import type { Expansion } from "../process/means.ts";
 import { average, isProcess, type Process, roundingScale } from "../process/process.ts";
 
@@ -19,6 +20,7 @@ const LEAST_SHARE = 1e-4;
 
 /** The least variance that float32 can give of a `state` of constants, or nothing if it cannot even give the means. */
 export async function float32Floor(state: unknown, pivot: number): Promise<number | undefined> {
+  if (hasFarFormula(state)) return undefined;
   const processes = leavesOf(state, isProcess);
   const squared = add(0, ...processes.map(sensitivity));
   const prior = processes.map(priorVariance).reduce((a, b) => maximum(a, b), lift(0));

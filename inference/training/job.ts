@@ -9,6 +9,7 @@ import type { Predictive } from "../../lib/statistics/predictive.ts";
 import { tensorsOf } from "../../lib/tensor/tree.ts";
 import { supportOf } from "../likelihoods/catalogue.ts";
 import type { Dataset } from "../model/data.ts";
+import { hasFarFormula, hasFormula, withFormulaUnits, withinDomain } from "../model/formulas.ts";
 import { checkRows } from "../model/limits.ts";
 import type { MethodWith } from "../model/method.ts";
 import type { Check, Fitted, Model } from "../model/model.ts";
@@ -17,12 +18,12 @@ import { withoutAlternatives } from "./averaging.ts";
 import { heldBackCount, holdBack } from "./held_back.ts";
 import { type FitOptions, type Settings, settingsOf, withSettings } from "./options.ts";
 import { LEAST_ROWS, someRowsOf } from "./pilot.ts";
-import { deviceFor } from "./precision.ts";
+import { deviceFor, type PrecisionSensitive } from "./precision.ts";
 import type { Restraining } from "./priors.ts";
 import { rehearsed, type Rehearsing } from "./rehearsal.ts";
 import type { Run } from "./run.ts";
 import { bulkScaling } from "./spreads.ts";
-import { type Prepared, renewedStart, startingValues, withKnownNoise } from "./start.ts";
+import { type Prepared, renewedStart, startingValues, withDefaultsIn, withKnownNoise } from "./start.ts";
 
 /** What `resume` goes on from. */
 export interface Checkpoint {
@@ -83,6 +84,11 @@ export interface Job extends Pick<Task, "method" | "earlier" | "units"> {
   readonly report: Report;
 }
 
+/** Whether a new model has lossless units, in which its data only roughly have mean 0 and variance 1. */
+function isRoughlyStandard({ model, earlier }: Task, { standardize = true }: FitOptions): boolean {
+  return standardize && !earlier && hasFormula(model);
+}
+
 /** The units to train in, and the spreads of the data in them. Without a search, those are taken to be 1. */
 async function unitsAndSpreads(
   task: Task,
@@ -92,7 +98,7 @@ async function unitsAndSpreads(
 ): Promise<[Units, spreads: Units]> {
   const { method, model, units, ownUnits } = task;
   const unit = { x: unscaled(units.x.scale.length), y: unscaled(1) };
-  if (options.search === false || options.resume) return [units, unit];
+  if ((options.search === false && !isRoughlyStandard(task, options)) || options.resume) return [units, unit];
   const rows = method.startingRows?.(model, task.data) ?? task.data;
   const x = await bulkScaling(model.likelihood, rows, ownUnits ? units.x : scalingOf(rows.x), key, host);
   if (ownUnits) return [{ ...units, x }, unit];
@@ -105,6 +111,12 @@ async function unitsAndSpreads(
   return [units, { x: relative(x, units.x), y }];
 }
 
+/** The task's method, which needs float64 if a formula of the `shaped` model does. */
+function withFormulaPrecision({ method, earlier, units }: Task, shaped: Model): MethodWith<PrecisionSensitive> {
+  if (!hasFormula(shaped) || !hasFarFormula(earlier ? shaped : withFormulaUnits(shaped, units))) return method;
+  return { ...method, needsFloat64: "gives your formula numbers that are too far from zero for float32" };
+}
+
 /** The job for `task`, which takes its settings and its start from a `resumed` checkpoint. */
 export async function jobOf(task: Task, given: FitOptions, resumed?: Checkpoint): Promise<Job> {
   const { method, earlier } = task;
@@ -114,11 +126,13 @@ export async function jobOf(task: Task, given: FitOptions, resumed?: Checkpoint)
     settings.key ?? key(0),
     8,
   );
-  const shapedBy = (own: Key): Model =>
-    !earlier && method.forInputs ? method.forInputs(task.model, columns, own) : withoutAlternatives(task.model);
+  const shapedBy = (own: Key): Model => {
+    const model = withoutAlternatives(task.model);
+    return earlier ? model : withinDomain(method.forInputs?.(model, columns, own) ?? model, model, columns);
+  };
   const shaped = shapedBy(shaping);
   checkRows(method, shaped, task.data);
-  const { options: moved, warnings } = deviceFor(method, given);
+  const { options: moved, warnings } = deviceFor(withFormulaPrecision(task, shaped), given);
   const options = { ...settings, ...rows < LEAST_ROWS && !method.minibatches && { epochs: 0 }, ...moved };
   const { device, precision } = await selectBackend(options);
   const host = { device: "cpu", blas: options.blas } as const;
@@ -135,9 +149,9 @@ export async function jobOf(task: Task, given: FitOptions, resumed?: Checkpoint)
   const started = async (model: Model, placing: Key, restart: number): Promise<Model> => {
     const first = method.startingRows?.(task.model, kept) ?? kept;
     const setting = { method, data: first, spreads, key: searching, options };
-    let start = earlier
-      ? await renewedStart(model, setting)
-      : await startingValues(standardModel(model, units), setting);
+    const standard = earlier ? model : standardModel(model, units);
+    const centred = isRoughlyStandard(task, options) ? withDefaultsIn(standard, spreads) : standard;
+    let start = await (earlier ? renewedStart : startingValues)(centred, setting);
     start = withKnownNoise(await method.prepare?.(start, first, placing, restart) ?? start, data);
     start = (await materialize(method.start?.(start, first) ?? start, host)).value;
     if (!earlier && options.regularize !== false) start = await method.restrain?.(start, first) ?? start;

@@ -1,7 +1,7 @@
 /** Where hyperparameters start. Everything here is in standardised units. */
 
 import { mapHyperparameters } from "../../kernels/catalogue.ts";
-import { columnTensor, type Hyperparameter, type Units } from "../../kernels/hyperparameter.ts";
+import { columnTensor, type Hyperparameter, type Units, unstandardized } from "../../kernels/hyperparameter.ts";
 import { matern52 } from "../../kernels/matern.ts";
 import type { Key } from "../../lib/random/key.ts";
 import { mul } from "../../lib/tensor/elementwise.ts";
@@ -106,6 +106,14 @@ function inSpreads(model: Model, spreads: Units): Model {
     if (!isDefault(parameter) || role === undefined || role === "period") return parameter;
     const factors = role === "noise" ? [units.y.scale[0] ** 2] : typicalValue(parameter, role, units);
     return { ...parameter, value: mul(parameter.value, columnTensor(factors)) };
+  });
+}
+
+/** `model` with the defaults that `startingValues` leaves alone, such as origins, moved to data of these `spreads`. */
+export function withDefaultsIn(model: Model, spreads: Units): Model {
+  return mapHyperparameters(model, spreads, (parameter, units, path) => {
+    const isLeftAlone = parameter.provisional && (parameter.frozen || roleOf(parameter, path) === undefined);
+    return isLeftAlone ? unstandardized(parameter, units, path) : parameter;
   });
 }
 

@@ -133,7 +133,7 @@ async function closingRun(job: Job, opening: Run): Promise<[Run, lost?: Error]> 
   const { method, data, units, keys, options: { onProgress } } = job;
   const { value: model } = await materialize(method.start?.(modelOf(opening), data) ?? modelOf(opening), job.host);
   const problem = { method, model, data, units, key: child(keys.training, 1) };
-  const before = opening.history.at(-1)!.step;
+  const before = opening.history.at(-1)?.step ?? 0;
   return await finishRun(problem, job.checkpoint.closing ?? newRun(model, opening.report), {
     ...closingOptions(problem, job.options, opening.step),
     onProgress: ({ step, steps, objective }) => onProgress?.({ step: before + step, steps: before + steps, objective }),

@@ -29,8 +29,8 @@ export interface SparseOptions extends ModelOptions {
 }
 
 export interface Sparse extends Model {
-  /** [m, d]. Until the model has seen data, it may be only a count. */
-  readonly inducing: Hyperparameter & { readonly count?: number };
+  /** [m, d]. Until the model has seen data, it may be only a count. With `atRows`, they never leave the caller's rows. */
+  readonly inducing: Hyperparameter & { readonly count?: number; readonly atRows?: boolean };
   readonly jitter?: number;
   /** The whitened distribution of the inducing values. */
   readonly variational?: Trainable;
@@ -115,8 +115,8 @@ export function inducingPoints({ inducing }: Sparse): Tensor {
 
 /** The model with its inducing points at k-means centres, unless it has some. */
 export async function clusterInducing<M extends Placed>(model: M, { x }: Dataset, key: Key): Promise<M> {
-  const { count } = model.inducing;
-  return count ? placed(model, await kMeans(x, count, key)) : model;
+  const { count, atRows } = model.inducing;
+  return count ? placed(model, await (atRows ? spreadRows : kMeans)(x, count, key)) : model;
 }
 
 /** The model with its inducing points at well-spread rows, unless it has some. */

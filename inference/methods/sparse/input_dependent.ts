@@ -16,6 +16,7 @@ import { mapTensors } from "../../../lib/tensor/tree.ts";
 import { broadcastTo, expandDims, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
 import { expectedScore, noiseOf } from "../../likelihoods/catalogue.ts";
 import type { Joint } from "../../model/belief.ts";
+import { needsGivenRows, refuseFormula } from "../../model/formulas.ts";
 import { checkOneFunction, type Model } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions, widthsOption } from "../../model/options.ts";
 import { divergence, givenInducing, inducingBasis, whitened } from "../../process/posterior.ts";
@@ -62,6 +63,7 @@ export function inputDependent(options: InputDependentOptions = {}): Model {
   const settings = option.resolve("input-dependent", options, OPTIONS);
   const { kernel, inducing, hidden } = settings;
   const base = checkOneFunction(baseModel("input-dependent", settings));
+  if (needsGivenRows(base)) refuseFormula(base, "points that a network chooses");
   if (inducing > MAX_POINTS) {
     throw new RangeError(
       `Each input takes at most ${MAX_POINTS} inducing points, not ${inducing}: use about 15, or svgp`,

@@ -165,6 +165,10 @@ async function trained(
   added?: Tensor,
   all = false,
 ): Promise<Round> {
+  if (added && model.inducing.atRows) {
+    const { value: grown } = await materialize(withKnot(model, added), { device: "cpu" });
+    return await trained(problem, grown, { ...options, epochs: options.epochs ?? ROUND_STEPS });
+  }
   const { x } = problem.data;
   const least = min(x, 0);
   const most = max(x, 0);

@@ -126,7 +126,8 @@ export const adapt = compileConstants((model: Sparse, window: Weighted, units: U
     const value = concat([model.inducing.value, add(newest, mul(range, move!.value))]);
     return { ...own, inducing: { ...model.inducing, value } };
   };
-  const start = { ...model, inducing: { ...model.inducing, frozen: true }, move: real(zeros([1, columns])) };
+  const move = { ...real(zeros([1, columns])), frozen: model.inducing.atRows };
+  const start = { ...model, inducing: { ...model.inducing, frozen: true }, move };
   const objective = (own: Sparse): Tensor => weightedBound(joined(own), window);
   const { point } = climb(objective, start, window, units, adamAt(unconstrain(start)), rate, lift(0));
   return trackerOn(joined(constrain(start, point)), window);
