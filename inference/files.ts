@@ -1,17 +1,26 @@
 /** Model files. `docs/model-files.md` gives the format. */
 
-import type { Scaling, Units } from "../kernels/hyperparameter.ts";
 import { checkOptions } from "../lib/check.ts";
-import { checkDepth, decodeArchive, encodeArchive, FormatError } from "../lib/safetensors.ts";
+import {
+  type Archive,
+  checkComplete,
+  checkDepth,
+  dataStart,
+  decodeArchive,
+  encodeArchive,
+  FormatError,
+  PREFIX_BYTES,
+} from "../lib/safetensors.ts";
 import { tensor } from "../lib/tensor/create.ts";
 import { describe, isTensor, type Tensor } from "../lib/tensor/tensor.ts";
 import { mapLeaves } from "../lib/tensor/tree.ts";
-import { rulesOf } from "./likelihoods/catalogue.ts";
-import { methodOf } from "./methods/catalogue.ts";
+import { migrate, VERSION } from "./files/migration.ts";
+import { checkShapes } from "./files/shapes.ts";
+import { validate } from "./files/validation.ts";
 import { displayable } from "./methods/display.ts";
-import { argumentsOf, beliefOf } from "./model/belief.ts";
-import { filled, fillingIn } from "./model/filling.ts";
 import { checkFitted, type Fitted, isFitted } from "./model/model.ts";
+
+export { holdsTrainingRows } from "./files/training_rows.ts";
 
 /** Bytes that `load` cannot open: no model file, a damaged one, or one from a newer release. */
 export class ModelFileError extends Error {}
@@ -26,7 +35,6 @@ export interface LoadOptions {
 }
 
 const FORMAT = "covary";
-const VERSION = 1;
 
 /** `fitted` as the bytes of a model file, in the safetensors layout. */
 export function save(fitted: Fitted): Uint8Array<ArrayBuffer> {
@@ -57,17 +65,37 @@ export function load(bytes: Uint8Array | ArrayBuffer, options: LoadOptions = {})
   if (!(bytes instanceof Uint8Array || bytes instanceof ArrayBuffer)) {
     throw new TypeError(`load() needs the bytes of a file, got ${describe(bytes)}: pass await Deno.readFile(path)`);
   }
-  try {
+  const { definitions = [] } = options;
+  if (!Array.isArray(definitions) || definitions.some((definition) => typeof definition !== "function")) {
+    throw new TypeError(
+      `definitions is ${describe(definitions)}: pass a list of what defineKernel() and the like gave`,
+    );
+  }
+  return asModelFile(() => {
     const { metadata, tensors } = decodeArchive(bytes instanceof Uint8Array ? bytes : new Uint8Array(bytes));
-    if (metadata.format !== FORMAT) throw new FormatError("holds safetensors that Covary did not write");
     // The version comes before the checksum, since a newer format may work that out in another way.
-    if (Number(metadata.version) > VERSION) {
-      throw new ModelFileError(
-        `The model file has format version ${Number(metadata.version)}, newer than the ${VERSION} that this release ` +
-          "reads: upgrade Covary",
-      );
-    }
-    return assemble(String(metadata.model), tensors(), options.definitions ?? []);
+    const version = versionOf(metadata);
+    return assemble(String(metadata.model), version, tensors(), definitions);
+  });
+}
+
+/**
+ * Refuses a file of `size` bytes that cannot be a model file, before it is read whole. `readStart` gives its first
+ * `length` bytes, or all if it has fewer, and is asked for no more than the header.
+ */
+export function checkModelFile(size: number, readStart: (length: number) => Uint8Array): void {
+  asModelFile(() => {
+    const archive = decodeArchive(readStart(dataStart(readStart(PREFIX_BYTES), size)));
+    versionOf(archive.metadata);
+    const declared = archive.size();
+    checkComplete(size, declared);
+    if (size > declared) throw new FormatError(`has ${size - declared} bytes after its arrays`);
+  });
+}
+
+function asModelFile<T>(read: () => T): T {
+  try {
+    return read();
   } catch (cause) {
     if (!(cause instanceof FormatError)) throw cause;
     throw new ModelFileError(
@@ -77,13 +105,28 @@ export function load(bytes: Uint8Array | ArrayBuffer, options: LoadOptions = {})
   }
 }
 
-function assemble(outline: string, tensors: ReadonlyMap<string, Tensor>, definitions: readonly Definition[]): Fitted {
+function versionOf(metadata: Archive["metadata"]): number {
+  if (metadata.format !== FORMAT) throw new FormatError("holds safetensors that Covary did not write");
+  const version = Number(metadata.version);
+  if (!Number.isInteger(version) || version < 1) throw new FormatError("has no format version");
+  if (version <= VERSION) return version;
+  throw new ModelFileError(
+    `The model file has format version ${version}, newer than the ${VERSION} that this release reads: upgrade Covary`,
+  );
+}
+
+function assemble(
+  outline: string,
+  version: number,
+  tensors: ReadonlyMap<string, Tensor>,
+  definitions: readonly Definition[],
+): Fitted {
   type Reference = { tensor?: string; defined?: string };
   const isReference = (value: unknown): value is Reference =>
     typeof ((value as Reference | null)?.tensor ?? (value as Reference | null)?.defined) === "string";
   checkDepth(outline);
   try {
-    const fitted = mapLeaves(JSON.parse(outline), isReference, ({ tensor, defined }) => {
+    const stored = mapLeaves(JSON.parse(outline), isReference, ({ tensor, defined }) => {
       const found = tensor === undefined ? definitions.find(({ name }) => name === defined) : tensors.get(tensor);
       if (found) return found;
       if (tensor !== undefined) throw new RangeError(`the array ${describe(tensor)} is missing`);
@@ -91,34 +134,13 @@ function assemble(outline: string, tensors: ReadonlyMap<string, Tensor>, definit
         `The model uses ${describe(defined)}, which is not built in: pass it in load(bytes, { definitions })`,
       );
     });
-    if (!isFitted(fitted)) throw new TypeError("it is no fitted model");
-    for (const { model, units } of [fitted, ...fitted.parts ?? []]) {
-      checkUnits(units);
-      methodOf(model);
-      rulesOf(model.likelihood);
-    }
-    // Building a prediction, which computes nothing, checks every kind and shape.
-    for (const part of fitted.parts ?? [fitted]) {
-      const { model, units } = part;
-      const method = methodOf(model);
-      const belief = beliefOf(method, model);
-      const x = filled(fillingIn(part), tensor([units.x.offset]));
-      const points = method.wrapper?.pointsOf(model, x);
-      if (points) belief.marginals(belief.state, points, belief.find?.(points));
-      else belief.marginals(belief.state, ...argumentsOf(belief, units, x));
-    }
+    if (!isFitted(stored)) throw new TypeError("it is no fitted model");
+    const fitted = migrate(stored, version);
+    validate(fitted);
+    checkShapes(fitted);
     return displayable(fitted);
   } catch (cause) {
     if (cause instanceof ModelFileError) throw cause;
     throw new FormatError(`holds a model that this release cannot use (${(cause as Error).message})`, { cause });
-  }
-}
-
-function checkUnits(units: Units): void {
-  const isSound = ({ offset, scale }: Scaling): boolean =>
-    scale.length > 0 && offset.length === scale.length && offset.every(Number.isFinite) &&
-    scale.every((own) => Number.isFinite(own) && own > 0);
-  if (!isSound(units.x) || !isSound(units.y)) {
-    throw new RangeError("its units are not an offset and a scale for each column");
   }
 }

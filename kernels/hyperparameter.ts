@@ -28,6 +28,9 @@ const UNITS = {
   slopeVariance: { input: -2, target: 2, origin: false },
 } as const;
 
+/** The name of each unit. */
+export const UNIT_NAMES: readonly string[] = Object.keys(UNITS);
+
 /**
  * What a hyperparameter is measured in. A `length` is a distance between inputs, a `position` is an input, and a
  * `frequency` is one over a length. A `level` is a target, an `amplitude` is a difference between targets, and a
@@ -96,7 +99,7 @@ export interface Declaration {
 /** The hyperparameter called `name`, at the caller's value if there is one. */
 export function hyperparameter(name: string, given: Numbers | undefined, declaration: Declaration): Hyperparameter {
   const { unit = "none", initial = 1, columns, signed, floor } = declaration;
-  checkChoice("unit", unit, Object.keys(UNITS));
+  checkChoice("unit", unit, UNIT_NAMES);
   let value = toTensor(given ?? initial, name);
   if (sizeOf(value.shape) === 1) value = reshape(value, []);
   if (value.shape.length > (columns ? 1 : 0)) {

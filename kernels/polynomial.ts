@@ -42,10 +42,13 @@ export function affineRows(kernel: Affine, x: Tensor): Tensor {
   return concat([bias, inLengthscales(kernel, measuredFrom(kernel.origin, x))], -1);
 }
 
+/** The highest degree. */
+export const MAX_DEGREE = 32;
+
 /** σ² (bias + Σ (x − origin)(z − origin) / ℓ²)^degree. Its draws are polynomials. */
 export function polynomial(options: PolynomialOptions = {}): Kernel {
   const [base, { degree = 2 }] = [affine("polynomial", options, "degree"), options];
-  checkCount("degree", degree, 1, 32);
+  checkCount("degree", degree, 1, MAX_DEGREE);
   return { ...base, degree } as Kernel;
 }
 

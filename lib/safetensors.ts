@@ -13,6 +13,8 @@ export class FormatError extends Error {}
 /** A file whose header has been read. */
 export interface Archive {
   readonly metadata: Readonly<Record<string, unknown>>;
+  /** How many bytes the header says that the file has. */
+  size(): number;
   /** Checks the length and the checksum, and gives the arrays by name. */
   tensors(): Map<string, Tensor>;
 }
@@ -54,14 +56,23 @@ export function encodeArchive(
   return bytes;
 }
 
-/** Reads the header of a file. */
-export function decodeArchive(bytes: Uint8Array): Archive {
-  if (bytes.length < 10 || bytes[8] !== OPENING.charCodeAt(0)) {
+/** So many first bytes tell where the header ends. */
+export const PREFIX_BYTES = 10;
+
+/** Where the header ends and the data start, in a file of `size` bytes that begins with `prefix`. */
+export function dataStart(prefix: Uint8Array, size: number): number {
+  if (prefix.length < PREFIX_BYTES || prefix[8] !== OPENING.charCodeAt(0)) {
     throw new FormatError("does not begin as safetensors do");
   }
-  const start = 8 + Number(new DataView(bytes.buffer, bytes.byteOffset).getBigUint64(0, true));
+  const start = 8 + Number(new DataView(prefix.buffer, prefix.byteOffset).getBigUint64(0, true));
   if (start > MAX_HEADER_BYTES) throw new FormatError(`claims a header above the limit of ${MAX_HEADER_BYTES} bytes`);
-  if (start > bytes.length) throw new FormatError("is cut short inside its header");
+  if (start > size) throw new FormatError("is cut short inside its header");
+  return start;
+}
+
+/** Reads the header of a file. Only `tensors` needs the bytes that follow it. */
+export function decodeArchive(bytes: Uint8Array): Archive {
+  const start = dataStart(bytes, bytes.length);
   const text = new TextDecoder().decode(bytes.subarray(8, start));
   checkDepth(text);
   let header: Record<string, unknown>;
@@ -72,15 +83,21 @@ export function decodeArchive(bytes: Uint8Array): Archive {
   }
   const { __metadata__, ...entries } = header;
   const metadata: Record<string, unknown> = Object(__metadata__);
+  const listed = Object.entries(entries as Record<string, Entry | null>);
+  const size = (): number =>
+    start + listed.reduce((most, [name, entry]) => Math.max(most, checked(name, entry).data_offsets[1]), 0);
   const tensors = (): Map<string, Tensor> => {
-    const listed = Object.entries(entries as Record<string, Entry | null>);
-    const end = start + listed.reduce((most, [name, entry]) => Math.max(most, checked(name, entry).data_offsets[1]), 0);
-    if (end > bytes.length) throw new FormatError(`is cut short: it has ${bytes.length} of ${end} bytes`);
+    checkComplete(bytes.length, size());
     if (metadata.checksum !== checksum(bytes)) throw new FormatError("does not match its checksum");
     checkTiling(listed.map(([, entry]) => entry!), bytes.length - start);
     return new Map(listed.map(([name, entry]) => [name, read(bytes.subarray(start), entry!)]));
   };
-  return { metadata, tensors };
+  return { metadata, size, tensors };
+}
+
+/** Refuses a file of `size` bytes whose header `declared` more. */
+export function checkComplete(size: number, declared: number): void {
+  if (declared > size) throw new FormatError(`is cut short: it has ${size} of ${declared} bytes`);
 }
 
 /** Refuses JSON that is nested past the limit. */

@@ -5,7 +5,7 @@ import { postOrder } from "../lib/tensor/tensor.ts";
 import { assert, assertEquals } from "./assert.ts";
 import { filesUnder, ROOT } from "./project.ts";
 
-const ROOMS = ["process", "likelihoods", "model", "training", "methods", "prediction"];
+const ROOMS = ["process", "likelihoods", "model", "training", "methods", "prediction", "files"];
 const LAYERS = [
   /^lib\/(tensor\/|display)/,
   /^lib\//,

@@ -83,6 +83,17 @@ const KINDS: readonly ModelKind[] = [
 /** Each kind, by its name. */
 export const MODELS: Readonly<Record<string, ModelKind>> = Object.fromEntries(KINDS.map((kind) => [kind.name, kind]));
 
+/** The kinds whose trained models keep nothing for single rows, unless their inducing points are rows. */
+const SUMMARIZING: readonly ModelKind[] = [
+  ...[SGPR, FITC, SVGP, PPGPR, DCSVGP, DCPPGPR, DKL, DCDKL, ORTHOGONAL, ORTHOGONAL_FOURIER, EXPERTS, INPUT_DEPENDENT],
+  ...[KNOTS, DEEP, STRUCTURED_DEEP, STEIN_DEEP, RANDOM_FEATURE_DEEP],
+];
+
+/** Whether `model` is known to be of such a kind. */
+export function summarizesRows({ kind }: Model): boolean {
+  return SUMMARIZING.includes(MODELS[kind]);
+}
+
 /** The method of `model`. */
 export function methodOf(model: Model): Capable {
   if (typeof model?.kind !== "string" || !model.likelihood) {

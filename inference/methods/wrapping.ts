@@ -43,6 +43,8 @@ export interface Wrapping<M extends Model = Model> {
     inner(model: M): readonly Model[];
     /** From the belief's moments at the `points` of x. The functions have a mean each, and share a variance. */
     answers(model: M, x: Tensor, points: Tensor, latent: Moments): Promise<Answers>;
+    /** Refuses a stored model that could give no such answers. It evaluates no tensor. */
+    checkAnswers(model: M, x: Tensor, points: Tensor, latent: Moments): void;
     /** From the inner models' draws [count, n] at x to the caller's. */
     draws(model: M, x: Tensor, each: readonly Tensor[], key: Key): Tensor;
   };

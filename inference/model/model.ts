@@ -100,6 +100,8 @@ export interface Fitted extends Report {
   readonly choices?: readonly string[];
   /** For `auto`: the training rows, from 0, that the rows around them predict worst. */
   readonly worst?: readonly Readonly<Record<"row" | "target" | "predicted", number>>[];
+  /** @internal Whether any inducing point may still be a training row. */
+  readonly pointsAtRows?: boolean;
   /** What it keeps to answer rows with gaps, if it does. */
   readonly filling?: object;
   /** How the columns of its table were read, if it was fitted to one. */

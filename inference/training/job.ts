@@ -36,7 +36,7 @@ export interface Checkpoint {
   /** One for each start so far. The last is unfinished, unless there is a closing one. */
   readonly runs: readonly Run[];
   /** How many rows those runs hold back, and the run on all the rows that follows them, if it has begun. */
-  readonly heldBack?: number;
+  readonly heldBack: number;
   readonly closing?: Run;
 }
 
@@ -143,7 +143,7 @@ export async function jobOf(task: Task, given: FitOptions, resumed?: Checkpoint)
   if (resumed && resumed.fingerprint !== fingerprint) {
     throw new RangeError("The data is not what the interrupted fit had: resume with the same rows, in the same order");
   }
-  const held = resumed ? resumed.heldBack ?? 0 : heldBackCount(method, shaped, rows, options);
+  const held = resumed ? resumed.heldBack : heldBackCount(method, shaped, rows, options);
   const [kept, heldBack] = holdBack(method, data, held, holding);
 
   const started = async (model: Model, placing: Key, restart: number): Promise<Model> => {

@@ -23,6 +23,7 @@ import {
 import { type Checkpoint, type Job, jobOf, type Judge, type Task } from "./job.ts";
 import type { FitOptions } from "./options.ts";
 import { LEAST_ROWS } from "./pilot.ts";
+import { hasPointsAtRows } from "./points_at_rows.ts";
 import { finishRun, isStillRising, newRun, type Run, type Validation } from "./run.ts";
 
 /** `model`, finished on `data`, as the result of `run`. */
@@ -38,6 +39,8 @@ async function fittedOf(job: Job, model: Model, run: Run, data = job.data): Prom
     ...concluded?.solve && { solve: concluded.solve },
     units: job.units,
     rows: data.y.shape[0],
+    // Rows of an earlier fit may still be there, and only a run that has ended gives a model that is kept.
+    ...run.ending && { pointsAtRows: job.earlier?.pointsAtRows || hasPointsAtRows(final.value, data.x) },
     steps: run.step,
     ending: run.ending!,
     history: run.history,

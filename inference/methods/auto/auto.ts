@@ -20,7 +20,8 @@ import { functionOf, observationsOf } from "./amounts.ts";
 import { beyondOf, boundWarnings, pullsOf } from "./beyond.ts";
 import { inTargetUnits } from "./candidates.ts";
 import { classesOf } from "./chances.ts";
-import { type Auto, fitAuto, noiseOfPoints } from "./fitting.ts";
+import { type Auto, fitAuto, noiseOfPoints, noiseTensor } from "./fitting.ts";
+import { lastColumnOf } from "./inputs.ts";
 import { pointsAt } from "./prior.ts";
 import { beliefAbout } from "./solvers.ts";
 import { unwarped } from "./warp.ts";
@@ -61,13 +62,37 @@ function pointsFor({ layout, settings, units }: Auto, x: Tensor): Tensor {
   return units ? standardRows(units, x) : pointsAt(layout!, settings!, x);
 }
 
-async function answers(model: Auto, x: Tensor, solved: Tensor, given: Moments): Promise<Answers> {
+/** The points of x under the model's layout. They are those that were `solved` at, unless the solver takes x as it is. */
+function layoutPoints({ layout, settings, units }: Auto, x: Tensor, solved: Tensor): Tensor {
+  return units ? pointsAt(layout!, settings!, x) : solved;
+}
+
+async function answers(model: Auto, x: Tensor, solved: Tensor, latent: Moments): Promise<Answers> {
+  const points = layoutPoints(model, x, solved);
+  return answersWith(model, x, points, latent, await noiseOfPoints(model, points));
+}
+
+function checkAnswers(model: Auto, x: Tensor, solved: Tensor, latent: Moments): void {
+  const points = layoutPoints(model, x, solved);
+  noiseTensor(model, points);
+  const { mean, variance, observation } = answersWith(model, x, points, latent, latent.variance);
+  const { classes } = model.likelihood;
+  const { probabilities } = observation;
+  if (probabilities?.length !== (classes && classes.length * x.shape[0])) {
+    throw new RangeError("its classes are not those that it predicts");
+  }
+  const all = [solved.data!, points.data!, mean, variance, observation.mean, observation.variance];
+  if (all.some((values) => values.some(Number.isNaN))) throw new RangeError("its predictions are not numbers");
+  const last = Math.max(...model.layout!.inputs.map(lastColumnOf));
+  if (last >= x.shape[1]) throw new RangeError(`its layout reads column ${last} of ${x.shape[1]}`);
+}
+
+function answersWith(model: Auto, x: Tensor, points: Tensor, given: Moments, noise: Float64Array): Answers {
   const { layout, settings, amounts, chances, units } = model;
-  const points = units ? pointsAt(layout!, settings!, x) : solved;
   const latent = units ? inTargetUnits(units, given) : given;
   const beyond = beyondOf(layout!, settings!, x, amounts?.warp.power);
   const { doubt, warnings } = beyond;
-  const said = { points, mean: latent.mean, variance: moved(latent.variance, 1, await noiseOfPoints(model, points)) };
+  const said = { points, mean: latent.mean, variance: moved(latent.variance, 1, noise) };
   if (amounts) {
     const pulls = pullsOf(amounts.warp, said, beyond);
     const mean = moved(latent.mean, -1, pulls);
@@ -109,6 +134,14 @@ export const AUTO: ModelKind<Auto> = {
       throw new TypeError("The model auto has no one objective, as it learns in stages: use score(), or its check");
     },
     belief: ({ solvers }) => beliefAbout(solvers!),
-    wrapper: { leastMarked: 3, fit: fitAuto, pointsOf: pointsFor, inner: ({ solvers }) => solvers!, answers, draws },
+    wrapper: {
+      leastMarked: 3,
+      fit: fitAuto,
+      pointsOf: pointsFor,
+      inner: ({ solvers }) => solvers!,
+      answers,
+      checkAnswers,
+      draws,
+    },
   },
 };

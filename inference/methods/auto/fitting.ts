@@ -41,12 +41,17 @@ export interface Auto extends Model, Partial<Pick<Solution, "units">> {
 
 const WORST_ROWS = 10;
 
-/** The variance of the noise at the table's `points`, in warped units. A model with its own kernel has its own. */
-export async function noiseOfPoints({ layout, settings, solvers, units }: Auto, points: Tensor): Promise<Float64Array> {
+/** The variance of the noise at each of some points. */
+export function noiseTensor({ layout, settings, solvers, units }: Auto, points: Tensor): Tensor {
   const noise = units
     ? mul(units.y.scale[0] ** 2, typicalNoise(solvers![0], points))
     : noiseAt(layout!, settings!, points);
-  return (await evaluate(broadcastTo(noise, [points.shape[0]]), { device: "cpu" })).data;
+  return broadcastTo(noise, [points.shape[0]]);
+}
+
+/** The same, as numbers. */
+export async function noiseOfPoints(model: Auto, points: Tensor): Promise<Float64Array> {
+  return (await evaluate(noiseTensor(model, points), { device: "cpu" })).data;
 }
 
 function worstOf({ order, y }: Prepared, { screening }: Learned): Fitted["worst"] {

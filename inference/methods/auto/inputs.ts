@@ -54,6 +54,12 @@ export interface Place extends Named {
   readonly radius: number;
 }
 
+/** The last column of x that `input` reads. */
+export function lastColumnOf(input: Input): number {
+  if (input.kind === "place") return Math.max(input.column, input.latitude);
+  return input.kind === "category" ? input.column + input.width - 1 : input.column;
+}
+
 /** A curve has at most so many cosines, and all together at most the second number. */
 const MOST_HARMONICS = 8;
 const MOST_CURVE_COLUMNS = 400;

@@ -72,8 +72,7 @@ export interface SteinDeepOptions extends StackOptions {
 
 type Own = Omit<SteinDeepOptions, keyof StackOptions>;
 
-/** Older model files have no `generatorRate`. */
-type Optional = "clip" | "bounds" | "generatorRate";
+type Optional = "clip" | "bounds";
 
 export interface Stein extends Stack, Required<Omit<Own, Optional>>, Pick<Own, Optional> {
   readonly sampler?: Network;
@@ -93,8 +92,6 @@ function checkBounds(name: string, value: unknown): void {
   throw new RangeError(`${name} is ${describe(value)}: pass two numbers above 0, the lower first`);
 }
 
-const GENERATOR_RATE = 0.02;
-
 const OWN_OPTIONS = {
   generator: option.choice("A network, or one set of inducing values", "dense", ["dense", "point"]),
   hidden: widthsOption("The widths of both networks' hidden layers", [32, 32]),
@@ -107,7 +104,7 @@ const OWN_OPTIONS = {
   noiseLength: option.count("How many normal draws the generator starts from", 32),
   particles: option.count("Sets of inducing values in each step", 4),
   turns: option.count("The discriminator's steps to each of the generator's", 2),
-  generatorRate: option.positive("The generator's share of the learning rate", GENERATOR_RATE),
+  generatorRate: option.positive("The generator's share of the learning rate", 0.02),
   penalty: option.positive("The weight of the discriminator's squared output", 10),
   divergence: option.choice("How the discriminator's divergence is found", "exact", ["exact", "estimated"]),
   clip: option.positive("The largest size of an inducing value", undefined),
@@ -233,7 +230,7 @@ export const STEIN_DEEP: ModelKind<Stein> = {
   method: {
     ...stacked<Stein>(withNetworks),
     adamDefaults: { batch: 256, learningRate: 0.02, momentum: 0.5, schedule: "cosine", steps: 2000 },
-    learningRateScale({ generatorRate = GENERATOR_RATE }, path) {
+    learningRateScale({ generatorRate }, path) {
       if (path.startsWith("sampler")) return generatorRate;
       return path.startsWith("discriminator") ? 0.1 : 1;
     },

@@ -29,7 +29,7 @@ export interface BayesianOptions extends ModelOptions, ChainLengths {}
 export interface Bayesian extends Exact {
   readonly lengths: Required<ChainLengths>;
   /** Whether the caller left those to the model. */
-  readonly defaultLengths?: boolean;
+  readonly defaultLengths: boolean;
   /** [chains, draws, dimension]: each draw's offset from that mean. */
   readonly draws?: Tensor;
 }

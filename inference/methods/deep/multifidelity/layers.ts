@@ -62,8 +62,8 @@ export interface Multifidelity extends Fidelities {
   readonly samples: number;
   readonly components: number;
   readonly jitter: number;
-  readonly whiteNoise?: boolean;
-  readonly pretrain?: boolean;
+  readonly whiteNoise: boolean;
+  readonly pretrain: boolean;
   /** The most inducing points of a layer. */
   readonly limit: number;
   /** Whether the caller gave the noise. If not, it starts at a share of each fidelity's own variance. */

@@ -84,7 +84,7 @@ export function start(model: Multifidelity, data: Dataset): Multifidelity {
       ...{ offset, scale },
     };
   });
-  return { ...model, levels, layers, awaitsPretraining: model.pretrain === true };
+  return { ...model, levels, layers, awaitsPretraining: model.pretrain };
 }
 
 /** A trained model starts afresh where there are new fidelities, or new rows to be inducing points. */

@@ -46,7 +46,7 @@ export interface RecurrentOptions extends ModelOptions {
 }
 
 /** The options that a model may lack. */
-type Optional = "latent" | "stateVariance" | "paths";
+type Optional = "stateVariance";
 
 export interface Recurrent
   extends

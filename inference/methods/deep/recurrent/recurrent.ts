@@ -85,7 +85,7 @@ export const RECURRENT: ModelKind<Recurrent> = {
     finish,
     belief,
   },
-  variant: ({ depth, collapsed, latent = 0 }) => ({
+  variant: ({ depth, collapsed, latent }) => ({
     ...latent > 0 && { multimodal: true, onlyDrawn: true, lbfgsIterations: 200, searchesStart: () => false },
     ...!collapsed && {
       optimizer: "natural",

@@ -28,7 +28,7 @@ export interface System extends Pick<Model, "mean"> {
   readonly horizon: number;
   readonly regularizer: Regularizer;
   /** How many trajectories the variances come from. With none, they come from matching moments. */
-  readonly paths?: number;
+  readonly paths: number;
   /** What is added to those variances. */
   readonly missingVariance?: number;
   readonly spectral: readonly Spectral[];
@@ -196,7 +196,7 @@ function trajectories(system: System, x: Tensor, key: Key, count: number): Tenso
  * together, so the variance is the mean square distance of whole trajectories from that mean, if there are to be any.
  */
 async function simulate(system: System, x: Tensor): Promise<Tensor> {
-  const { paths = 0 } = system;
+  const { paths } = system;
   const { mean, variance } = await matchedMoments(system, x);
   if (paths > 0) {
     const { value: weights } = await materialize(system.weights!, { device: "cpu" });

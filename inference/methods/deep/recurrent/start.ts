@@ -53,7 +53,7 @@ export function fewestSteps({ horizon }: Recurrent): number {
 
 /** The model with new states for the rows of `data`, and new frequencies if it has none. */
 export function fresh({ missingVariance: _, ...given }: Recurrent, data: Dataset, key: Key, restart = 0): Recurrent {
-  const { depth, horizon, frequencies: M, latent = 0 } = given;
+  const { depth, horizon, frequencies: M, latent } = given;
   const { stateVariance = STATE_VARIANCES[restart % STATE_VARIANCES.length] } = given;
   const rows = data.y.shape[0];
   if (depth > 1 && rows < fewestSteps(given)) {

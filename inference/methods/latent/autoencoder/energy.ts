@@ -35,7 +35,7 @@ export interface Autoencoder extends Stack, Omit<Sampled, "components">, Archite
   readonly steps: number;
   /** Left out, the sampler adapts for the whole warm-up. */
   readonly adaptation?: number;
-  readonly hyperpriors?: boolean;
+  readonly hyperpriors: boolean;
   /** The variance of a code about its process. */
   readonly codeNoise: Hyperparameter;
   readonly encoder?: Network;

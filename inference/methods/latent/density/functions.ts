@@ -26,8 +26,8 @@ export interface Density extends Sparse {
   readonly nodes: number;
   readonly hidden: readonly number[];
   /** Left out, it is diagonal. */
-  readonly covariance?: Covariance;
-  readonly collapsed?: boolean;
+  readonly covariance: Covariance;
+  readonly collapsed: boolean;
   readonly projection?: number;
   readonly functions?: number;
   /** [m, latent]: the rest of each inducing point. */

@@ -1,0 +1,254 @@
+/**
+ * The plain data of a stored model, against what is declared of it. A checksum does not show that a file was not edited,
+ * and nothing may be built from a count until it is known to be of a sane size.
+ */
+
+import { UNIT_NAMES } from "../../kernels/hyperparameter.ts";
+import { MAX_DEGREE } from "../../kernels/polynomial.ts";
+import { checkBoolean, checkChoice, checkCount, checkNonNegative, checkPositive } from "../../lib/check.ts";
+import { ACTIVATION_NAMES } from "../../lib/nn/network.ts";
+import type { Form } from "../../lib/options.ts";
+import { type Key, wordsOf } from "../../lib/random/key.ts";
+import { isParameter, type Parameter, unconstrain } from "../../lib/tensor/parameter.ts";
+import { sameShape, sizeOf } from "../../lib/tensor/shape.ts";
+import { describe, isTensor } from "../../lib/tensor/tensor.ts";
+import { tensorsOf } from "../../lib/tensor/tree.ts";
+import { rulesOf } from "../likelihoods/catalogue.ts";
+import { methodOf, MODELS } from "../methods/catalogue.ts";
+import type { Filling } from "../model/filling.ts";
+import type { Fitted, Model } from "../model/model.ts";
+import { checkFitOptions, type FitOptions } from "../training/options.ts";
+import type { Run } from "../training/run.ts";
+import { mapModels } from "./models.ts";
+
+type Check = (name: string, value: unknown) => void;
+
+function holds(test: (value: unknown) => boolean, wanted: string): Check {
+  return (name, value) => {
+    if (!test(value)) throw new TypeError(`${name} is ${describe(value)}, and not ${wanted}`);
+  };
+}
+
+const isRecord = (value: unknown): value is Record<string, unknown> =>
+  typeof value === "object" && value !== null && !Array.isArray(value) && !isTensor(value);
+const finite = holds(Number.isFinite, "a number");
+const text = holds((value) => typeof value === "string", "text");
+const array = holds(isTensor, "an array of the file");
+const whole = (least: number, most?: number): Check => (name, value) => checkCount(name, value, least, most);
+const oneOf = (...choices: unknown[]): Check => (name, value) => checkChoice(name, value, choices);
+const optional = (check: Check): Check => (name, value) => value === undefined || check(name, value);
+/** JSON writes null for a figure that is not finite. */
+const figure = holds((value) => value === null || typeof value === "number", "a number");
+
+function listOf(check: Check, least = 0): Check {
+  return (name, value) => {
+    holds((list) => Array.isArray(list) && list.length >= least, least > 0 ? "a full list" : "a list")(name, value);
+    (value as unknown[]).forEach((entry, i) => check(`${name}.${i}`, entry));
+  };
+}
+
+/** An object whose `members` pass their checks, and which then passes `isConsistent`. It may have other members. */
+function record<T>(members: Readonly<Record<string, Check>>, isConsistent: (value: T) => boolean = () => true): Check {
+  return (name, value) => {
+    holds(isRecord, "an object")(name, value);
+    for (const [key, check] of Object.entries(members)) {
+      check(name ? `${name}.${key}` : key, (value as Record<string, unknown>)[key]);
+    }
+    if (!isConsistent(value as T)) throw new RangeError(`the members of ${name || "the model"} disagree`);
+  };
+}
+
+const SCALING = record<Record<"offset" | "scale", number[]>>(
+  { offset: listOf(finite, 1), scale: listOf(checkPositive, 1) },
+  ({ offset, scale }) => offset.length === scale.length,
+);
+const UNITS = record({ x: SCALING, y: SCALING });
+const REPORT = {
+  device: oneOf("cpu", "webgpu"),
+  precision: oneOf("float64", "float32"),
+  jitter: checkNonNegative,
+  warnings: listOf(text),
+};
+const ENDING = oneOf("finished", "converged", "stopped early", "aborted", "diverged", "device lost");
+const HISTORY = listOf(record({ step: whole(0), objective: figure }));
+const MODEL: Check = (_, model) => {
+  methodOf(model as Model);
+  rulesOf((model as Model).likelihood);
+};
+
+const RUN = record<Run>(
+  {
+    model: MODEL,
+    point: listOf(array),
+    step: whole(0),
+    history: HISTORY,
+    report: record(REPORT),
+    ending: optional(ENDING),
+  },
+  ({ model, point }) => {
+    const wanted = unconstrain(model);
+    return point.length === wanted.length && point.every(({ shape }, i) => sameShape(shape, wanted[i].shape));
+  },
+);
+const SETTINGS = record({ settings: (_, settings) => checkFitOptions(settings as FitOptions) });
+const PROGRESS = record({
+  fingerprint: finite,
+  start: MODEL,
+  otherStarts: optional(listOf(MODEL)),
+  runs: listOf(RUN),
+  heldBack: whole(0),
+  closing: optional(RUN),
+});
+
+const FILLING = record<Filling>({
+  donors: array,
+  present: array,
+  widths: listOf(whole(1), 1),
+  spreads: listOf(checkPositive, 1),
+  marked: listOf(whole(0)),
+  hotDeck: optional(checkBoolean),
+}, ({ donors: { shape }, present, widths, spreads, marked }) => {
+  const columns = spreads.length;
+  return sameShape(shape, [present.shape[0], columns]) && sameShape(shape, present.shape) &&
+    widths.reduce((a, b) => a + b) === columns && marked.every((column) => column < columns);
+});
+
+const FITTED: Check = record<Fitted>({
+  ...REPORT,
+  model: MODEL,
+  units: UNITS,
+  rows: whole(1),
+  steps: whole(0),
+  ending: ENDING,
+  history: HISTORY,
+  check: optional(record({
+    by: text,
+    rows: whole(1),
+    rmse: figure,
+    constantRmse: figure,
+    lineRmse: figure,
+    coverage: optional(figure),
+    accuracy: optional(figure),
+  })),
+  solve: optional(record({ iterations: whole(0), residual: figure })),
+  choices: optional(listOf(text)),
+  worst: optional(listOf(record({ row: whole(0), target: figure, predicted: figure }))),
+  pointsAtRows: optional(checkBoolean),
+  filling: optional(FILLING),
+  parts: optional(listOf((name, part) => FITTED(name, part), 1)),
+  checkpoint: optional(SETTINGS),
+}, ({ kind, model, parts, units, filling, checkpoint }) => {
+  // A model that is built of others starts afresh when it is resumed.
+  if (checkpoint && !methodOf(model).wrapper) PROGRESS("checkpoint", checkpoint);
+  const columns = (filling as Filling | undefined)?.spreads.length ?? units.x.scale.length;
+  return kind === model.kind && Boolean(parts) === Boolean(model.outputs) && columns === units.x.scale.length &&
+    (parts ?? []).every((part) => part.kind === kind && !part.parts);
+});
+
+const PARAMETER = record<Parameter>({
+  value: array,
+  constraint: record({
+    kind: oneOf("real", "proportional", "lowerTriangular", "above", "between"),
+    scale: optional(oneOf("log", "softRoot")),
+  }),
+  unit: optional(oneOf(...UNIT_NAMES)),
+  frozen: optional(checkBoolean),
+  typical: optional(listOf(checkPositive, 1)),
+  prior: optional(record({ family: oneOf("normal", "logNormal", "gamma"), numbers: listOf(finite, 2) })),
+}, ({ constraint }) => {
+  if (constraint.kind === "above") return Number.isFinite(constraint.bound) && constraint.bound >= 0;
+  return constraint.kind !== "between" || (0 < constraint.low && constraint.low < constraint.high);
+});
+
+/** A count may be as large as this, or as the number of numbers in the file. */
+const MOST_COUNT = 2 ** 17;
+/** The counts that may be larger, since they only limit the work of training. */
+const LARGE_COUNTS = ["trainingRows", "conditionals", "iterations", "adaptation", "warmup", "draws", "every", "cells"];
+
+/** The counts and indices in a model, at any depth, that are no option of it. Each may be a list. */
+const STRUCTURE: Readonly<Record<string, readonly [least: number, most?: number]>> = {
+  channels: [1],
+  codes: [0],
+  column: [0],
+  columns: [0],
+  coordinates: [0],
+  count: [1, 2 ** 24],
+  counted: [0, 64],
+  curves: [0],
+  degree: [0, MAX_DEGREE],
+  expertInducing: [1],
+  functions: [1],
+  harmonics: [0, 64],
+  height: [1],
+  latitude: [0],
+  limit: [1, Infinity],
+  marks: [0],
+  order: [0, 2],
+  pointCount: [1, Infinity],
+  points: [1],
+  rank: [1],
+  row: [0],
+  seen: [0, Infinity],
+  sheared: [0],
+  size: [1],
+  span: [1],
+  width: [0],
+};
+
+/** The other members that have one meaning wherever they stand. */
+const MEMBERS: Readonly<Record<string, Check>> = {
+  activation: oneOf(...ACTIVATION_NAMES),
+  classes: listOf(holds((label) => typeof label === "string" || Number.isFinite(label), "a class"), 2),
+  key: (_, key) => wordsOf(key as Key).forEach((word) => checkCount("A word of a key", word, -(2 ** 31), 2 ** 32)),
+  outputs: record({ kind: oneOf("independent", "coregional", "withGradient") }),
+  scaling: SCALING,
+  standardizedBy: UNITS,
+  units: UNITS,
+};
+
+const isPlain = (value: unknown): boolean => Array.isArray(value) ? value.every(isPlain) : Object(value) !== value;
+const isCounted = (form?: Form): boolean => form?.kind === "list" ? isCounted(form.item) : form?.kind === "whole";
+
+function checkCounts(name: string, value: unknown, least: number, most: number): void {
+  for (const count of [value].flat(Infinity)) checkCount(name, count, least, most);
+}
+
+/** The options that a model keeps, by themselves or in a group, must be ones that its constructor would take. */
+function checkOptionsOf(model: Model, path: string, most: number): void {
+  const { options } = MODELS[model.kind];
+  const { settings, lengths, effort } = model as Model & Record<string, unknown>;
+  for (const group of [model, settings, lengths, effort].filter((group) => group !== undefined)) {
+    holds(isRecord, "an object")(`A group of options in ${path}`, group);
+    for (const [name, value] of Object.entries(group as object)) {
+      // A model may keep what it has made of an option under the same name, such as points for their count.
+      const isMade = !isPlain(value) || (Array.isArray(value) && value.length === 0);
+      if (!Object.hasOwn(options, name) || !options[name].form || isMade) continue;
+      options[name].check(`${path}.${name}`, value);
+      if (isCounted(options[name].form) && !LARGE_COUNTS.includes(name)) checkCounts(`${path}.${name}`, value, 0, most);
+    }
+  }
+}
+
+function checkMembers(tree: unknown, path: string, most: number): void {
+  if (isParameter(tree)) PARAMETER(path, tree);
+  if (!isRecord(tree) && !Array.isArray(tree)) return;
+  for (const [key, value] of Object.entries(tree)) {
+    const name = `${path}.${key}`;
+    if (Object.hasOwn(MEMBERS, key) && !isParameter(value)) MEMBERS[key](name, value);
+    else if (Object.hasOwn(STRUCTURE, key) && isPlain(value)) {
+      checkCounts(name, value, STRUCTURE[key][0], STRUCTURE[key][1] ?? most);
+    } else checkMembers(value, name, most);
+  }
+}
+
+/** Refuses a stored model with a member that is missing, of the wrong type or out of range. */
+export function validate(fitted: Fitted): void {
+  FITTED("", fitted);
+  const most = Math.max(MOST_COUNT, tensorsOf(fitted).reduce((total, { shape }) => total + sizeOf(shape), 0));
+  mapModels(fitted, (model, path) => {
+    MODEL(path, model);
+    checkOptionsOf(model, path, most);
+    checkMembers(model, path, most);
+    return model;
+  });
+}
