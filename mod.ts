@@ -37,7 +37,7 @@ export type { LocalOptions } from "./inference/methods/exact/vecchia/training.ts
 export { vecchia, type VecchiaOptions } from "./inference/methods/exact/vecchia/vecchia.ts";
 export { type Component, components } from "./inference/components.ts";
 export { leaveOneOut, type LeftOut } from "./inference/leave_one_out.ts";
-export { type Definition, load, type LoadOptions, ModelFileError, save } from "./inference/files.ts";
+export { type Definition, holdsTrainingRows, load, type LoadOptions, ModelFileError, save } from "./inference/files.ts";
 export type { Filled } from "./inference/model/whole_rows.ts";
 export { fillGaps } from "./inference/fill.ts";
 export { DeviceLostError, fit } from "./inference/fit.ts";

@@ -1,7 +1,7 @@
 /** `covary compare`. */
 
 import { methodOf, MODELS } from "../inference/methods/catalogue.ts";
-import { type Cluster, compare, type Comparison, key, save } from "../mod.ts";
+import { type Cluster, compare, type Comparison, holdsTrainingRows, key } from "../mod.ts";
 import { standingCells } from "../workflows/compare/standings.ts";
 import { aligned, choice, type Command, count, listOf, number, text, toggle, UsageError } from "./arguments.ts";
 import { cluster, onCluster } from "./cluster.ts";
@@ -9,6 +9,7 @@ import { openTable } from "./files.ts";
 import { COLUMN_FLAGS, columnsOf, device, gaps, json, READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { interruptibly, rescue } from "./interruption.ts";
 import { isAutomatic, MODEL_FLAGS, modelFrom } from "./model.ts";
+import { privacyLine, writeModel } from "./model_file.ts";
 import { checkOutputs, writeAtomically } from "./outputs.ts";
 import { besideFiles, printable, tell, warn } from "./terminal.ts";
 
@@ -60,16 +61,19 @@ export const COMPARE: Command<typeof FLAGS> = {
       (cluster) => cluster ? interruptibly((signal) => run(cluster, signal)) : run(),
     );
     try {
-      if (values.out !== undefined) await writeAtomically(values.out, save(fitted));
+      if (values.out !== undefined) await writeModel(values.out, fitted);
     } catch (error) {
       tell(await rescue(`${values.out}.rescued`, fitted, (place) => `The winner is saved in ${place}.`));
       throw error;
     }
     warn(fitted.warnings);
 
-    const summary = { winner: standings[0].name, rows: fitted.rows, dropped: data.dropped, standings };
+    const isSaved = values.out !== undefined;
+    const file = isSaved && { holdsTrainingRows: holdsTrainingRows(fitted) };
+    const summary = { winner: standings[0].name, rows: fitted.rows, dropped: data.dropped, ...file, standings };
+    const table = printable(aligned(standingCells(standings))) + (isSaved ? privacyLine(fitted) : "");
     await besideFiles(async (print) => {
-      await print(values.json ? `${JSON.stringify(summary)}\n` : printable(aligned(standingCells(standings))));
+      await print(values.json ? `${JSON.stringify(summary)}\n` : table);
       if (values.report === undefined) return;
       const { report } = await import("../plot.ts");
       await writeAtomically(values.report, await report(fitted, { train: data, standings, device: values.device }));

@@ -1,7 +1,8 @@
 /** Reading the user's files. Errors name the file. */
 
-import { readFileSync } from "node:fs";
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import process from "node:process";
+import { readModelFile } from "../inference/files.ts";
 import { type Fitted, load } from "../mod.ts";
 import { readTable, type Source, type TableData, type TableOptions } from "../table.ts";
 import { UsageError } from "./arguments.ts";
@@ -40,6 +41,28 @@ export async function openTable(path: string, options: TableOptions): Promise<Ta
   return data;
 }
 
+/** Gives ever longer beginnings of an open `file`. It reads forwards only, since that may be a pipe. */
+function startReader(file: number): (length: number) => Uint8Array {
+  let start = new Uint8Array();
+  return (length) => {
+    if (length <= start.length) return start.subarray(0, length);
+    const bytes = new Uint8Array(length);
+    bytes.set(start);
+    let filled = start.length;
+    for (let count; filled < length && (count = readSync(file, bytes.subarray(filled))) > 0;) filled += count;
+    start = bytes.subarray(0, filled);
+    return start;
+  };
+}
+
 export function openModel(path: string): Promise<Fitted> {
-  return about(path, () => load(readFileSync(path)));
+  return about(path, () => {
+    const file = openSync(path, "r");
+    try {
+      const status = fstatSync(file);
+      return load(readModelFile(startReader(file), status.isFile() ? status.size : undefined));
+    } finally {
+      closeSync(file);
+    }
+  });
 }

@@ -11,8 +11,8 @@ import {
   fit,
   type FitOptions,
   type Fitted,
+  holdsTrainingRows,
   key,
-  save,
   score,
   type Scores,
   ShardError,
@@ -36,6 +36,7 @@ import { openTable } from "./files.ts";
 import { COLUMN_FLAGS, columnsOf, device, gaps, json, RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { CheckpointFile, interruptibly } from "./interruption.ts";
 import { isAutomatic, MODEL_FLAGS, modelFrom, modelHelp } from "./model.ts";
+import { privacyLine, privacyNotices, writeModel } from "./model_file.ts";
 import { OPTION_FLAGS } from "./options.ts";
 import { checkOutputs, writeAtomically } from "./outputs.ts";
 import { summaryJson, summaryOf, summaryText } from "./summary.ts";
@@ -127,9 +128,12 @@ export const FIT: Command<typeof FLAGS> = {
         ),
     );
     const seconds = Math.round(performance.now() - started) / 1000;
-    const write = (out: string): Promise<void> => writeAtomically(out, save({ ...fitted, flags: undefined } as Fitted));
+    const write = (out: string): Promise<void> => writeModel(out, { ...fitted, flags: undefined } as Fitted);
     if (fitted.ending === "diverged") {
-      if (values.out !== undefined && !existsSync(values.out)) await write(values.out);
+      if (values.out !== undefined && !existsSync(values.out)) {
+        await write(values.out);
+        tell(...privacyNotices(fitted));
+      }
       throw new Error(fitted.warnings.join("\n"));
     }
 
@@ -154,9 +158,12 @@ export const FIT: Command<typeof FLAGS> = {
 
     const { dropped, notices } = shards ?? data;
     const summary = await summaryOf(fitted, { dropped, seconds });
-    await print(
-      values.json ? summaryJson(fitted, { ...summary, notices }, scores) : summaryText(fitted, summary, scores),
-    );
+    const isSaved = values.out !== undefined;
+    if (values.json) {
+      const file = isSaved && { holdsTrainingRows: holdsTrainingRows(fitted) };
+      return await print(summaryJson(fitted, { ...summary, ...file, notices }, scores));
+    }
+    await print(summaryText(fitted, summary, scores) + (isSaved ? privacyLine(fitted) : ""));
   },
 };
 

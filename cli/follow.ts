@@ -9,13 +9,14 @@ import { inputBatches } from "../lib/table/inputs.ts";
 import { tableOf } from "../lib/table/read.ts";
 import { type Batch, type Sheet, splitSheet } from "../lib/table/sheet.ts";
 import { writeRows } from "../lib/table/write.ts";
-import { fit, type Fitted, follow, key, predict, save } from "../mod.ts";
+import { fit, type Fitted, follow, key, predict } from "../mod.ts";
 import { type Command, text, UsageError, type Values } from "./arguments.ts";
 import { about, openModel, tellAbout } from "./files.ts";
 import { READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { MODEL_FLAGS, modelFrom } from "./model.ts";
+import { privacyNotices, writeModel } from "./model_file.ts";
 import { optionFlags } from "./options.ts";
-import { checkOutputs, writeAtomically } from "./outputs.ts";
+import { checkOutputs } from "./outputs.ts";
 import { headerWith, openRows, PREDICTION_COLUMNS } from "./rows.ts";
 import { besideFiles, type Print, print, tell } from "./terminal.ts";
 
@@ -58,7 +59,9 @@ async function followStream(path: string, values: Values<typeof FLAGS>, print: P
   let [fitted, sheet] = earlier ? [earlier, whole] : await warmUp(path, whole, values, print);
 
   const keep = async (): Promise<void> => {
-    if (values.out !== undefined) await writeAtomically(values.out, save(fitted));
+    if (values.out === undefined) return;
+    await writeModel(values.out, fitted);
+    tell(...privacyNotices(fitted));
   };
   const interrupt = (): Promise<never> =>
     keep().catch((error) => tell(`error: ${error.message}`)).then(() => process.exit(130));

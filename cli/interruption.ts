@@ -4,10 +4,10 @@ import { existsSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
 import process from "node:process";
 import { isGranted } from "../lib/permissions.ts";
-import { type Fitted, save } from "../mod.ts";
+import type { Fitted } from "../mod.ts";
 import { UsageError } from "./arguments.ts";
 import { openModel } from "./files.ts";
-import { writeAtomically } from "./outputs.ts";
+import { privacyNotices, writeModel } from "./model_file.ts";
 import { Interrupted } from "./terminal.ts";
 
 /** `work`, with a signal that fires at Ctrl-C. A second one ends the process. */
@@ -27,12 +27,6 @@ export async function interruptibly<T>(work: (signal: AbortSignal) => Promise<T>
   }
 }
 
-/** One spelling for a flag's value, which a checkpoint may hold as text or as what that means. */
-function spelt(value: unknown): string {
-  const text = String(value).replace(/^yes$/, "true").replace(/^no$/, "false");
-  return text.split(",").map((item) => Number.isNaN(Number(item)) ? item : Number(item)).join();
-}
-
 /** `path`, and where else to write if that fails: under its name in the current folder, and in the user's own. */
 function refugesFor(path: string): string[] {
   const readable = !globalThis.Deno || isGranted({ name: "env" });
@@ -42,12 +36,11 @@ function refugesFor(path: string): string[] {
 
 /** Writes `fitted` at `path` or in a refuge, and says so in the words of `saved`, or else says why not. */
 export async function rescue(path: string, fitted: Fitted, saved: (place: string) => string): Promise<string> {
-  const bytes = save(fitted);
   const failures: string[] = [];
   for (const place of refugesFor(path)) {
     try {
-      await writeAtomically(place, bytes);
-      return saved(place);
+      await writeModel(place, fitted);
+      return [saved(place), ...privacyNotices(fitted)].join(" ");
     } catch (error) {
       failures.push((error as Error).message);
     }
@@ -82,7 +75,7 @@ export class CheckpointFile {
       );
     }
     const fitted = await openModel(this.#opened) as Fitted & { flags?: Record<string, unknown> };
-    const changed = Object.keys(this.#flags).find((flag) => spelt(this.#flags[flag]) !== spelt(fitted.flags?.[flag]));
+    const changed = Object.keys(this.#flags).find((flag) => `${this.#flags[flag]}` !== `${fitted.flags?.[flag]}`);
     if (changed) {
       throw new UsageError(
         `--${changed} is not as it was in the interrupted fit: change it back, or leave out --resume`,

@@ -11,7 +11,6 @@ import {
   FormatError,
   PREFIX_BYTES,
 } from "../lib/safetensors.ts";
-import { tensor } from "../lib/tensor/create.ts";
 import { describe, isTensor, type Tensor } from "../lib/tensor/tensor.ts";
 import { mapLeaves } from "../lib/tensor/tree.ts";
 import { migrate, VERSION } from "./files/migration.ts";
@@ -80,16 +79,17 @@ export function load(bytes: Uint8Array | ArrayBuffer, options: LoadOptions = {})
 }
 
 /**
- * Refuses a file of `size` bytes that cannot be a model file, before it is read whole. `readStart` gives its first
- * `length` bytes, or all if it has fewer, and is asked for no more than the header.
+ * The bytes of a model file, for `load`. What cannot be one is refused from its header and its `size`, if that is known,
+ * before the rest is read. `readStart` gives the first `length` bytes, or all if there are fewer.
  */
-export function checkModelFile(size: number, readStart: (length: number) => Uint8Array): void {
-  asModelFile(() => {
-    const archive = decodeArchive(readStart(dataStart(readStart(PREFIX_BYTES), size)));
+export function readModelFile(readStart: (length: number) => Uint8Array, size?: number): Uint8Array {
+  return asModelFile(() => {
+    const archive = decodeArchive(readStart(dataStart(readStart(PREFIX_BYTES), size ?? Infinity)));
     versionOf(archive.metadata);
     const declared = archive.size();
-    checkComplete(size, declared);
-    if (size > declared) throw new FormatError(`has ${size - declared} bytes after its arrays`);
+    if (size !== undefined) checkComplete(size, declared);
+    if (size !== undefined && size > declared) throw new FormatError(`has ${size - declared} bytes after its arrays`);
+    return readStart(declared + 1); // one byte more shows whether a pipe goes on
   });
 }
 

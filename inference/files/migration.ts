@@ -1,5 +1,11 @@
 /** From a fitted model as an older release stored it to the present form. No other file knows of older forms. */
 
+import type { Scaling } from "../../kernels/hyperparameter.ts";
+import { numberIn } from "../../lib/table/numbers.ts";
+import { type Column, inputNames } from "../../lib/table/schema.ts";
+import { unguarded } from "../../lib/table/sheet.ts";
+import type { Label } from "../likelihoods/likelihood.ts";
+import { MODELS } from "../methods/catalogue.ts";
 import type { Fitted, Model } from "../model/model.ts";
 import { mapModels } from "./models.ts";
 
@@ -21,7 +27,14 @@ function fromVersion1(stored: Fitted): Fitted {
 }
 
 /** One for each member of a fitted model whose form has changed. Each part takes them too. */
-const STEPS_FROM_VERSION_1: readonly ((fitted: Fitted) => Fitted)[] = [withCheckpoint, withPointsAtRows, withParts];
+const STEPS_FROM_VERSION_1: readonly ((fitted: Fitted) => Fitted)[] = [
+  withCheckpoint,
+  withFlags,
+  withLevels,
+  withElapsedTimes,
+  withPointsAtRows,
+  withParts,
+];
 
 /** By kind of model: the options that a file of version 1 may lack, at the values that it was trained under. */
 const ADDED_FIELDS: Readonly<Record<string, object>> = {
@@ -42,6 +55,70 @@ function missingFields(model: Model): object {
 function withCheckpoint(fitted: Fitted): Fitted {
   const { checkpoint } = fitted;
   return checkpoint && "runs" in checkpoint ? { ...fitted, checkpoint: { heldBack: 0, ...checkpoint } } : fitted;
+}
+
+/** A checkpoint of the command may hold true or false for a model's flag, where it now holds the text that was typed. */
+function withFlags(fitted: Fitted): Fitted {
+  const { flags } = fitted as Fitted & { flags?: object };
+  if (!flags) return fitted;
+  const typed = Object.entries(flags).map(([flag, value]) => {
+    const name = flag.replace(/-(.)/g, (_, letter) => letter.toUpperCase());
+    const isYesOrNo = typeof value === "boolean" && MODELS[fitted.kind]?.options[name]?.form?.kind === "yesOrNo";
+    return [flag, isYesOrNo ? (value ? "yes" : "no") : value];
+  });
+  return { ...fitted, flags: Object.fromEntries(typed) } as Fitted;
+}
+
+/** `levels`, each as its cell is now read, unless another level is read the same. */
+function levelsAsRead(levels: readonly string[]): string[] {
+  const read = levels.map((level) => {
+    const degrees = /[°º˚]/.test(level) ? numberIn(level, ".") : NaN;
+    return Number.isNaN(degrees) ? unguarded(level) : `${degrees}`;
+  });
+  const places = new Map([...read, ...levels].map((level, k) => [level, k % levels.length]));
+  return levels.map((level, k) => places.get(read[k]) === k ? read[k] : level);
+}
+
+/** Levels were stored as written, with a degree sign or a spreadsheet's apostrophe. Those of a target are its classes. */
+function withLevels(fitted: Fitted): Fitted {
+  const { schema } = fitted;
+  if (!schema) return fitted;
+  const asRead = (column: Column): Column =>
+    column.levels ? { ...column, levels: levelsAsRead(column.levels) } : column;
+  const features = schema.features.map(asRead);
+  const targets = schema.targets.map(asRead);
+  const classes = new Map<Label, Label>(schema.targets[0]?.levels?.map((level, k) => [level, targets[0].levels![k]]));
+  const renamed = mapModels(fitted, (model) => {
+    const { likelihood } = model;
+    if (!likelihood.classes) return model;
+    const labels = likelihood.classes.map((label) => classes.get(label) ?? label);
+    return { ...model, likelihood: { ...likelihood, classes: labels } };
+  });
+  return { ...renamed, schema: { ...schema, features, targets } };
+}
+
+/** Days from the start of each of Excel's two calendars to 1970. */
+const EXCEL_EPOCHS = [25_569, 24_107];
+/** Dates that keep within this many days of such a start are durations. */
+const LONGEST_DURATION = 60;
+
+/** Excel's times of day and durations were read as dates just after its epoch. They are now read as elapsed days. */
+function withElapsedTimes(fitted: Fitted): Fitted {
+  const { schema, units } = fitted;
+  if (!schema) return fitted;
+  const asElapsed = (column: Column, { offset, scale }: Scaling, at: number): Column => {
+    if (column.kind !== "date" || scale[at] > LONGEST_DURATION) return column;
+    const origin = EXCEL_EPOCHS.find((epoch) => Math.abs(offset[at] + epoch) < LONGEST_DURATION);
+    return origin === undefined ? column : { ...column, elapsed: true, origin };
+  };
+  let next = 0;
+  const features = schema.features.map((column) => {
+    const at = next;
+    next += inputNames(column).length;
+    return asElapsed(column, units.x, at);
+  });
+  const targets = schema.targets.map((column, at) => asElapsed(column, units.y, at));
+  return { ...fitted, schema: { ...schema, features, targets } };
 }
 
 /** Version 1 does not record where inducing points ended, so they may be at rows. */

@@ -9,6 +9,7 @@ import { checkBoolean, checkChoice, checkCount, checkNonNegative, checkPositive 
 import { ACTIVATION_NAMES } from "../../lib/nn/network.ts";
 import type { Form } from "../../lib/options.ts";
 import { type Key, wordsOf } from "../../lib/random/key.ts";
+import type { Column } from "../../lib/table/schema.ts";
 import { isParameter, type Parameter, unconstrain } from "../../lib/tensor/parameter.ts";
 import { sameShape, sizeOf } from "../../lib/tensor/shape.ts";
 import { describe, isTensor } from "../../lib/tensor/tensor.ts";
@@ -113,6 +114,32 @@ const FILLING = record<Filling>({
     widths.reduce((a, b) => a + b) === columns && marked.every((column) => column < columns);
 });
 
+const COLUMN = record<Column>({
+  name: text,
+  position: whole(0),
+  kind: oneOf("number", "date", "category"),
+  levels: optional(listOf(text, 1)),
+  dateOrder: optional(oneOf("dmy", "mdy", "ymd")),
+  firstYear: optional(finite),
+  origin: optional(finite),
+  range: optional(listOf(finite, 2)),
+  sentinels: optional(listOf(finite)),
+  percent: optional(oneOf("fraction", "points")),
+  unit: optional(text),
+  decimal: optional(oneOf(".", ",")),
+}, ({ kind, levels }) => kind !== "category" || levels !== undefined);
+const SCHEMA = record({
+  features: listOf(COLUMN),
+  targets: listOf(COLUMN),
+  noise: optional(COLUMN),
+  width: whole(1),
+  header: checkBoolean,
+  missing: listOf(text),
+  delimiter: optional(text),
+  encoding: optional(text),
+  sheet: optional(text),
+});
+
 const FITTED: Check = record<Fitted>({
   ...REPORT,
   model: MODEL,
@@ -135,6 +162,7 @@ const FITTED: Check = record<Fitted>({
   worst: optional(listOf(record({ row: whole(0), target: figure, predicted: figure }))),
   pointsAtRows: optional(checkBoolean),
   filling: optional(FILLING),
+  schema: optional(SCHEMA),
   parts: optional(listOf((name, part) => FITTED(name, part), 1)),
   checkpoint: optional(SETTINGS),
 }, ({ kind, model, parts, units, filling, checkpoint }) => {

@@ -26,7 +26,7 @@ export type Evaluated<T> = T extends Tensor ? Result
   : T;
 
 /** `T`, where a result or other shaped data may stand for each tensor. */
-export type Supplied<T> = T extends Tensor ? Tensor | Shaped
+export type Supplied<T> = Tensor extends T ? T | Shaped
   : T extends object ? { readonly [Key in keyof T]: Supplied<T[Key]> }
   : T;
 

@@ -1,7 +1,7 @@
 /** From the cells of a known column to a model's numbers. */
 
 import { spelled } from "./dates/digits.ts";
-import { dateIn } from "./dates/times.ts";
+import { dateIn, isElapsed } from "./dates/times.ts";
 import { degreesIn, isCoordinate } from "./degrees.ts";
 import { timesPowerOfTen } from "./numbers.ts";
 import type { Column, PercentScale } from "./schema.ts";
@@ -39,9 +39,11 @@ function numberDecoder({ name, compass, percent = "fraction", plain = percent }:
 }
 
 export function decoderOf(column: ColumnReading): Decoder {
-  const { kind, levels, dateOrder = "dmy", firstYear, digits, origin } = column;
+  const { kind, levels, dateOrder = "dmy", firstYear, digits, elapsed, origin } = column;
   if (kind === "category") return categoryDecoder(levels!);
   if (kind === "number") return numberDecoder(column);
-  const ofText = (text: string): number => dateIn(text, dateOrder, firstYear, origin);
+  // The origin of elapsed times does not apply to a whole date among them.
+  const originOf = (text: string): number | undefined => origin && elapsed && !isElapsed(text) ? 0 : origin;
+  const ofText = (text: string): number => dateIn(text, dateOrder, firstYear, originOf(text));
   return { ofText, ofNumber: (value) => digits ? ofText(spelled(value, digits)) : NaN };
 }
