@@ -1,6 +1,7 @@
 /** `covary suggest`. */
 
 import { existsSync, readFileSync } from "node:fs";
+import { checkFields } from "../lib/check.ts";
 import { counted, type Sheet } from "../lib/table/sheet.ts";
 import { key } from "../mod.ts";
 import { ExhaustedError, type Objectives, type SpaceOptions, study } from "../optimize.ts";
@@ -11,7 +12,7 @@ import { historyOf } from "../workflows/optimize/history.ts";
 import { reportOnStudy } from "../workflows/optimize/report.ts";
 import { roundedRows } from "../workflows/optimize/rounding.ts";
 import { namesIn, openRuns, runsAsText, runsIn } from "../workflows/optimize/runs.ts";
-import { axesOf, checkFields, isRecord } from "../workflows/optimize/space.ts";
+import { axesOf, isRecord } from "../workflows/optimize/space.ts";
 import type { AnyStudy } from "../workflows/optimize/study.ts";
 import { leaderCells, tally, verdictOn } from "../workflows/optimize/summary.ts";
 import { withTrials } from "../workflows/optimize/tell.ts";

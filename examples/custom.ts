@@ -9,6 +9,7 @@ const cauchy = defineKernel(
   { lengthscale: { unit: "length", columns: "default" }, variance: { unit: "variance" } },
   ({ lengthscale, variance }, x, z) =>
     div(variance, add(1, squaredDistances(div(x, lengthscale), div(z, lengthscale)))),
+  { domain: "real" }, // it holds between the rows too, so inducing points may move
 );
 
 // y = f + scale × logistic noise.

@@ -1,6 +1,7 @@
 /** The posterior of each term of a model's kernel. */
 
 import { evaluate } from "../lib/backend/evaluate.ts";
+import { checkNoOptions } from "../lib/check.ts";
 import { zeros } from "../lib/tensor/create.ts";
 import { add, mul } from "../lib/tensor/elementwise.ts";
 import { methodOf } from "./methods/catalogue.ts";
@@ -21,6 +22,7 @@ export interface Component {
 
 /** The prior mean of a `state-space` model at each row of x, and then each term of its kernel's sum. */
 export async function components(fitted: Fitted, x: Inputs): Promise<Component[]> {
+  checkNoOptions("components", arguments[2]);
   checkFitted(fitted, "components");
   const { model, units, parts } = fitted;
   const { addends } = methodOf(model);

@@ -1,7 +1,7 @@
 /** Conditioning a process. */
 
 import type { Numbers } from "../kernels/hyperparameter.ts";
-import { checkNonNegative, checkOptions } from "../lib/check.ts";
+import { checkNonNegative, checkNoOptions, checkOptions } from "../lib/check.ts";
 import { lowerTriangle } from "../lib/tensor/matrix.ts";
 import { sameShape, showShape } from "../lib/tensor/shape.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
@@ -35,6 +35,7 @@ export interface InducingValues {
 
 /** The process that results from knowing `given`. Nothing is computed until it is evaluated. */
 export function conditional(source: Process | Fitted, given: Observations | InducingValues): Process {
+  checkNoOptions("conditional", arguments[2]);
   const parent = processOf(source, "conditional");
   if (!("inducing" in Object(given))) {
     const { x, y, noiseVariance } = toObservations(given as Observations, "conditional", parent);

@@ -2,6 +2,7 @@
 
 import { COVARIANCE } from "../kernels/catalogue.ts";
 import { checkKernel, type Kernel } from "../kernels/kernel.ts";
+import { checkNoOptions } from "../lib/check.ts";
 import { mul } from "../lib/tensor/elementwise.ts";
 import { stackRows } from "../lib/tensor/rows.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
@@ -20,12 +21,14 @@ function pair(x: Inputs, z: Inputs, columns?: number): [Tensor, Tensor?] {
 
 /** The matrix of `k` between the rows of x and those of z, shaped [rows of x, rows of z]. */
 export function kernel(k: Kernel, x: Inputs, z: Inputs = x): Tensor {
+  checkNoOptions("kernel", arguments[3]);
   checkKernel("The first argument of kernel()", k);
   return COVARIANCE.matrix(k, ...pair(x, z));
 }
 
 /** The covariance of a process or a fitted model between the rows of x and those of z. */
 export function covariance(source: Process | Fitted, x: Inputs, z: Inputs = x): Tensor {
+  checkNoOptions("covariance", arguments[3]);
   const belief = isFitted(source) && !source.parts && !methodOf(source.model).wrapper &&
     methodOf(source.model).belief?.(source.model);
   if (belief && belief.joint) {

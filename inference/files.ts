@@ -1,6 +1,6 @@
 /** Model files. `docs/model-files.md` gives the format. */
 
-import { checkOptions } from "../lib/check.ts";
+import { checkNoOptions, checkOptions } from "../lib/check.ts";
 import {
   type Archive,
   checkComplete,
@@ -37,6 +37,7 @@ const FORMAT = "covary";
 
 /** `fitted` as the bytes of a model file, in the safetensors layout. */
 export function save(fitted: Fitted): Uint8Array<ArrayBuffer> {
+  checkNoOptions("save", arguments[1]);
   checkFitted(fitted, "save");
   const names = new Map<Tensor, string>();
   const outline = mapLeaves(

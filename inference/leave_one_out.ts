@@ -1,5 +1,6 @@
 /** Leave-one-out cross-validation in closed form (Rasmussen and Williams 2006, section 5.4.2). */
 
+import { checkNoOptions } from "../lib/check.ts";
 import { normalLogDensity } from "../lib/statistics/priors.ts";
 import { add, mul, sub } from "../lib/tensor/elementwise.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
@@ -26,10 +27,14 @@ export function leaveOneOut(process: Process, observed: Observations): LeftOut;
 /** The same for the training data of a fitted `exact` model, with its hyperparameters held fixed. */
 export function leaveOneOut(fitted: Fitted): LeftOut;
 export function leaveOneOut(source: Process | Fitted, observed?: Observations): LeftOut {
+  checkNoOptions("leaveOneOut", arguments[2]);
   if (!isFitted(source)) {
     const process = processOf(source, "leaveOneOut");
     const { x, y, noiseVariance } = toObservations(observed!, "leaveOneOut", process);
     return leftOut(process, x, y, noiseVariance, 0, 1);
+  }
+  if (typeof observed === "object") {
+    throw new TypeError("leaveOneOut() of a fitted model uses its training data: leave out the data, or call score()");
   }
   const model = source.model as Exact;
   const { offset, scale } = source.units.y;

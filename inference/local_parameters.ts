@@ -1,6 +1,7 @@
 /** Reading what a model has learned that changes from place to place. */
 
 import { evaluate } from "../lib/backend/evaluate.ts";
+import { checkNoOptions } from "../lib/check.ts";
 import { methodOf } from "./methods/catalogue.ts";
 import { type Inputs, toInputs } from "./model/data.ts";
 import { hasLocalParameters, localColumns } from "./model/local.ts";
@@ -13,6 +14,7 @@ import { standardRows } from "./model/units.ts";
  * averaged over a mixture's components, and labels come from the likeliest.
  */
 export async function localParameters(fitted: Fitted, x: Inputs): Promise<Record<string, Float64Array>> {
+  checkNoOptions("localParameters", arguments[2]);
   checkFitted(fitted, "localParameters");
   const method = methodOf(fitted.model);
   if (!hasLocalParameters(method, fitted)) {

@@ -2,6 +2,7 @@
 
 import { isHyperparameter } from "../kernels/hyperparameter.ts";
 import { compile } from "../lib/backend/evaluate.ts";
+import { checkNoOptions } from "../lib/check.ts";
 import { tracesOf } from "../lib/mcmc/chains.ts";
 import { effectiveSampleSize, rHat } from "../lib/mcmc/diagnostics.ts";
 import { constant, type Tensor } from "../lib/tensor/tensor.ts";
@@ -14,6 +15,7 @@ import { tracesIn } from "./training/sampling.ts";
 
 /** The chains of a `bayesian` model in the caller's units, as [chain][draw]. A path to several numbers ends in an index. */
 export async function hyperparameterDraws(fitted: Fitted): Promise<Record<string, number[][]>> {
+  checkNoOptions("hyperparameterDraws", arguments[1]);
   checkFitted(fitted, "hyperparameterDraws");
   return await overParts(fitted, async ({ model, units }) => {
     const { draws } = model as Bayesian;
@@ -62,6 +64,7 @@ export interface Mixing {
 
 /** The mixing of a sampled model's chains, by the name of each number that is watched. It is empty for any other model. */
 export async function mixing(fitted: Fitted): Promise<Record<string, Mixing>> {
+  checkNoOptions("mixing", arguments[1]);
   checkFitted(fitted, "mixing");
   const traces = Object.entries(await tracesOfModel(fitted));
   return Object.fromEntries(

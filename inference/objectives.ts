@@ -1,6 +1,6 @@
 /** The log marginal likelihood and its bounds. */
 
-import { checkCount, checkOptions } from "../lib/check.ts";
+import { checkCount, checkNoOptions, checkOptions } from "../lib/check.ts";
 import { drawsFrom } from "../lib/random/draws.ts";
 import { type Key, key } from "../lib/random/key.ts";
 import { add, mul, sub } from "../lib/tensor/elementwise.ts";
@@ -33,6 +33,7 @@ export function logMarginalLikelihood(process: Process, observed: Observations):
 /** log p(y | x) under the prior and the noise that a model has learned, computed exactly, in the caller's units. */
 export function logMarginalLikelihood(fitted: Fitted, data: Data): Tensor;
 export function logMarginalLikelihood(source: Process | Fitted, data: Data): Tensor {
+  checkNoOptions("logMarginalLikelihood", arguments[2]);
   const asExact = (fitted: Fitted): Fitted => ({
     ...fitted,
     model: checkGaussian({ ...fitted.model, kind: EXACT.name }),

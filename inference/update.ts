@@ -1,5 +1,6 @@
 /** Giving a fitted model more observations. */
 
+import { checkNoOptions } from "../lib/check.ts";
 import { normals } from "../lib/statistics/predictive.ts";
 import { isList } from "../lib/tensor/create.ts";
 import { methodOf } from "./methods/catalogue.ts";
@@ -22,6 +23,7 @@ export interface Observation {
  * keeps its hyperparameters. The earlier model is unchanged.
  */
 export async function update(fitted: Fitted, observed: Observation | Data): Promise<Fitted> {
+  checkNoOptions("update", arguments[2]);
   checkFitted(fitted, "update");
   const { extend } = methodOf(fitted.model);
   if (!extend || fitted.parts) return (await through(fitted, observed, "update")).fitted;
@@ -32,6 +34,7 @@ export async function update(fitted: Fitted, observed: Observation | Data): Prom
 
 /** Like {@linkcode update}, giving the prediction of each row too. */
 export function follow(fitted: Fitted, observed: Observation | Data): Promise<Followed> {
+  checkNoOptions("follow", arguments[2]);
   return through(fitted, observed, "follow");
 }
 

@@ -1,6 +1,6 @@
 /** Kernels on some of the input columns. */
 
-import { checkCount } from "../lib/check.ts";
+import { checkCount, checkNoOptions } from "../lib/check.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import { concat, slice } from "../lib/tensor/views.ts";
 import { checkColumns, unitsOfColumns } from "./hyperparameter.ts";
@@ -9,6 +9,7 @@ import { composedRules } from "./transformed.ts";
 
 /** `kernel`, seeing only the given columns, which count from 0. */
 export function onColumns(kernel: Kernel, columns: readonly number[]): Kernel {
+  checkNoOptions("onColumns", arguments[2]);
   checkKernel("The first argument of onColumns()", kernel);
   if (!(columns?.length > 0)) throw new RangeError("onColumns() got no columns: pass a list of their numbers, from 0");
   for (const column of columns) checkCount("A column", column, 0);

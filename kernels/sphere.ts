@@ -1,6 +1,6 @@
 /** Kernels on the globe, by the straight distance through it. That keeps every kernel valid, and has no seam. */
 
-import { checkCount } from "../lib/check.ts";
+import { checkCount, checkNoOptions } from "../lib/check.ts";
 import { cos, div, mul, sin } from "../lib/tensor/elementwise.ts";
 import { inFloat64 } from "../lib/tensor/markers.ts";
 import { describe, type Tensor } from "../lib/tensor/tensor.ts";
@@ -50,6 +50,7 @@ function picksColumns({ kind, parts = [] }: Kernel): boolean {
  * before the other columns, and has one lengthscale, in degrees of a great circle.
  */
 export function onSphere(kernel: Kernel, coordinates: readonly [longitude: number, latitude: number]): Kernel {
+  checkNoOptions("onSphere", arguments[2]);
   checkKernel("The first argument of onSphere()", kernel);
   checkCoordinates("The second argument of onSphere()", coordinates);
   if (picksColumns(kernel)) {

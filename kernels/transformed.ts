@@ -1,5 +1,6 @@
 /** Kernels on transformed inputs, deep kernels among them (Wilson et al. 2016). */
 
+import { checkNoOptions } from "../lib/check.ts";
 import { forward, isNetwork, type Network } from "../lib/nn/network.ts";
 import { zeros } from "../lib/tensor/create.ts";
 import { div } from "../lib/tensor/elementwise.ts";
@@ -72,6 +73,7 @@ export function composedRules<K extends Kernel>(
 
 /** k(t(x), t(z)). The lengthscales of k are in the units of t's outputs. */
 export function transformed(kernel: Kernel, transform: Transform): Kernel {
+  checkNoOptions("transformed", arguments[2]);
   checkKernel("The first argument of transformed()", kernel);
   return {
     kind: "transformed",

@@ -1,5 +1,6 @@
 /** Checks on options. Each error names the option, what arrived and what would do. */
 
+import { nearestName } from "./spelling.ts";
 import { describe } from "./tensor/tensor.ts";
 
 /** Refuses anything but one of `choices`. */
@@ -52,14 +53,33 @@ export class UnknownOptionError extends TypeError {
 
 /** Refuses options that `caller` does not have, so that a misspelt one is never silently ignored. */
 export function checkOptions(caller: string, options: unknown, known: readonly string[]): void {
-  const listed = `its options are ${known.join(", ")}`;
+  const listed = known.length > 0 ? `its options are ${known.join(", ")}` : "it takes none";
   if (typeof options !== "object" || options === null || Array.isArray(options)) {
     throw new TypeError(`${caller}() takes an object of options, got ${describe(options)}: ${listed}`);
   }
   const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown !== undefined) {
-    throw new UnknownOptionError(`${caller}() has no option ${describe(unknown)}: ${listed}`, unknown);
-  }
+  if (unknown === undefined) return;
+  const message = `${caller}() has no option ${describe(unknown)}: ${listed}${suggestion(unknown, known)}`;
+  throw new UnknownOptionError(message, unknown);
+}
+
+/** Refuses options for a `caller` that has none. `extra` is the argument after its last, which `map` fills with an index. */
+export function checkNoOptions(caller: string, extra: unknown): void {
+  if (typeof extra === "object" && extra !== null && !Array.isArray(extra)) checkOptions(caller, extra, []);
+}
+
+/** Refuses a field of `record` that is not `known`. Errors call the record `what`, and offer only the fields `shown`. */
+export function checkFields(what: string, record: object, known: readonly string[], shown = known): void {
+  const unknown = Object.keys(record).find((name) => !known.includes(name));
+  if (unknown === undefined) return;
+  throw new TypeError(
+    `${what} has no field ${describe(unknown)}: use ${shown.join(", ")}${suggestion(unknown, shown)}`,
+  );
+}
+
+function suggestion(unknown: string, known: readonly string[]): string {
+  const nearest = nearestName(unknown, known);
+  return nearest === undefined ? "" : `. Did you mean ${describe(nearest)}?`;
 }
 
 /** Refuses anything but true and false. */

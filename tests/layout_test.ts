@@ -7,7 +7,7 @@ import { filesUnder, ROOT } from "./project.ts";
 
 const ROOMS = ["process", "likelihoods", "model", "training", "methods", "prediction", "files"];
 const LAYERS = [
-  /^lib\/(tensor\/|display)/,
+  /^lib\/(tensor\/|display|check|spelling)/,
   /^lib\//,
   /^kernels\//,
   ...ROOMS.map((room) => new RegExp(`^inference/${room}/`)),

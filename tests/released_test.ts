@@ -1,32 +1,48 @@
-/** What has been released stays. `references/released.json` lists it, and only ever grows. */
+/** A program that follows the docs keeps working. `references/released.json` lists the names that they show. */
 
 import { COMMANDS } from "../cli/commands.ts";
 import project from "../deno.json" with { type: "json" };
 import { MODELS } from "../inference/methods/catalogue.ts";
 import { assertEquals } from "./assert.ts";
-import { ROOT } from "./project.ts";
+import { filesUnder, ROOT } from "./project.ts";
 import released from "./references/released.json" with { type: "json" };
 
-const missing = (wanted: readonly string[], found: readonly string[]) => wanted.filter((name) => !found.includes(name));
+const read = (file: string) => Deno.readTextFileSync(new URL(file, ROOT));
 
-for (const [name, { values, types }] of Object.entries(released.entryPoints)) {
-  Deno.test(`the entry point ${name} has its released values and types`, async () => {
-    const url = new URL(project.exports[name as "."], ROOT);
-    assertEquals(missing(values, Object.keys(await import(url.href))), []);
-    const lists = Deno.readTextFileSync(url).match(/^export (type )?\{[^}]*\}/gm) ?? [];
-    assertEquals(missing(types, lists.join(" ").split(/\W+/)), []);
-  });
+/** The words in the code of each page for users. */
+const PAGES = ["README.md", ...filesUnder("docs/")]
+  .filter((file) => file.endsWith(".md") && file !== "docs/architecture.md")
+  .map((file) => new Set(read(file).match(/```.*?```|`[^`]+`/gs)?.join(" ").match(/(--)?\w+(-\w+)*/g)));
+
+/** Whether one page shows all the `words`. */
+const areShown = (...words: string[]) => PAGES.some((page) => words.every((word) => page.has(word)));
+
+function assertListed(listed: object, shown: (readonly [string, string[]])[]) {
+  const names = (groups: (readonly [string, string[]])[]) =>
+    groups.flatMap(([group, own]) => own.map((name) => `${group} ${name}`)).sort();
+  assertEquals(names(shown), names(Object.entries(listed)));
 }
 
-Deno.test("every command has its released flags, each with or without a value as before", () => {
-  for (const [name, flags] of Object.entries(released.commands)) {
-    const found = Object.entries(COMMANDS[name].flags).map(([flag, { value }]) => value ? `${flag}=` : flag);
-    assertEquals(missing(flags, found), [], name);
-  }
+Deno.test("the released exports are those that the docs show", () => {
+  const shown = Object.entries(project.exports).map(([entry, file]) => {
+    const lists = [...read(file).matchAll(/^export (?:type )?\{([^}]*)\}/gm)].flatMap(([, list]) => list.split(","));
+    return [entry, lists.map((item) => item.trim().split(" ").at(-1)!).filter((name) => areShown(name))] as const;
+  });
+  assertListed(released.entryPoints, shown);
 });
 
-Deno.test("every model has its released options", () => {
-  for (const [name, options] of Object.entries(released.modelOptions)) {
-    assertEquals(missing(options, Object.keys(MODELS[name].options)), [], name);
-  }
+Deno.test("the released flags are those that the docs show, each with or without a value as before", () => {
+  const shown = Object.entries(COMMANDS).map(([command, { flags }]) => {
+    const own = Object.entries(flags).filter(([flag]) => areShown(`--${flag}`));
+    return [command, own.map(([flag, { value }]) => value ? `${flag}=` : flag)] as const;
+  });
+  assertListed(released.commands, shown);
+});
+
+Deno.test("the released options of a model are those that the docs show beside its name", () => {
+  const shown = Object.entries(MODELS).map(([kind, { options, create }]) => {
+    const own = Object.keys(options).filter((name) => areShown(kind, name) || areShown(create.name, name));
+    return [kind, own] as const;
+  });
+  assertListed(released.modelOptions, shown);
 });

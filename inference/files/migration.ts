@@ -5,7 +5,9 @@ import { numberIn } from "../../lib/table/numbers.ts";
 import { type Column, inputNames } from "../../lib/table/schema.ts";
 import { unguarded } from "../../lib/table/sheet.ts";
 import type { Label } from "../likelihoods/likelihood.ts";
+import type { Auto } from "../methods/auto/fitting.ts";
 import { MODELS } from "../methods/catalogue.ts";
+import { firstColumns } from "../model/filling.ts";
 import type { Fitted, Model } from "../model/model.ts";
 import { mapModels } from "./models.ts";
 
@@ -102,22 +104,32 @@ const EXCEL_EPOCHS = [25_569, 24_107];
 /** Dates that keep within this many days of such a start are durations. */
 const LONGEST_DURATION = 60;
 
+type Extent = Readonly<Record<"low" | "high", number>>;
+
+/** The typical values of each column of x and of y, as far as a model has kept them. */
+function extentsOf({ model, units }: Fitted): Record<"x" | "y", (Extent | undefined)[]> {
+  const within = ({ offset, scale }: Scaling): Extent[] =>
+    offset.map((mean, j) => ({ low: mean - scale[j], high: mean + scale[j] }));
+  const { layout, amounts } = model as Auto;
+  if (!layout) return { x: within(units.x), y: within(units.y) };
+  const rulers = new Map(layout.inputs.flatMap((own) => own.kind === "number" ? [[own.column, own.ruler]] : []));
+  return { x: units.x.offset.map((_, j) => rulers.get(j)), y: [amounts?.warp] };
+}
+
 /** Excel's times of day and durations were read as dates just after its epoch. They are now read as elapsed days. */
 function withElapsedTimes(fitted: Fitted): Fitted {
-  const { schema, units } = fitted;
+  const { schema } = fitted;
   if (!schema) return fitted;
-  const asElapsed = (column: Column, { offset, scale }: Scaling, at: number): Column => {
-    if (column.kind !== "date" || scale[at] > LONGEST_DURATION) return column;
-    const origin = EXCEL_EPOCHS.find((epoch) => Math.abs(offset[at] + epoch) < LONGEST_DURATION);
+  const asElapsed = (column: Column, extent?: Extent): Column => {
+    if (column.kind !== "date" || !extent) return column;
+    const isNear = (epoch: number): boolean => Math.max(-epoch - extent.low, extent.high + epoch) < LONGEST_DURATION;
+    const origin = EXCEL_EPOCHS.find(isNear);
     return origin === undefined ? column : { ...column, elapsed: true, origin };
   };
-  let next = 0;
-  const features = schema.features.map((column) => {
-    const at = next;
-    next += inputNames(column).length;
-    return asElapsed(column, units.x, at);
-  });
-  const targets = schema.targets.map((column, at) => asElapsed(column, units.y, at));
+  const { x, y } = extentsOf(fitted);
+  const firsts = firstColumns(schema.features.map((column) => inputNames(column).length));
+  const features = schema.features.map((column, i) => asElapsed(column, x[firsts[i]]));
+  const targets = schema.targets.map((column, p) => asElapsed(column, y[p]));
   return { ...fitted, schema: { ...schema, features, targets } };
 }
 

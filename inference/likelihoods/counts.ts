@@ -1,7 +1,7 @@
 /** Counts, whose mean is exp f. */
 
 import { type Hyperparameter, hyperparameter, type Numbers } from "../../kernels/hyperparameter.ts";
-import { checkOptions } from "../../lib/check.ts";
+import { checkNoOptions, checkOptions } from "../../lib/check.ts";
 import { betaCdf, gammaCdf } from "../../lib/statistics/distributions.ts";
 import { add, div, exp, log, mul, square, sub } from "../../lib/tensor/elementwise.ts";
 import { logGamma, softplus } from "../../lib/tensor/special.ts";
@@ -25,6 +25,7 @@ export function concentrated(kind: string, options: ConcentrationOptions): Conce
 
 /** Counts whose mean and variance are exp f. */
 export function poisson(): Likelihood {
+  checkNoOptions("poisson", arguments[0]);
   return { kind: "poisson" };
 }
 

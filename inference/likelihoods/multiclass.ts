@@ -1,6 +1,6 @@
 /** Several classes, each with a function of its own. The functions share one prior. */
 
-import { checkOptions } from "../../lib/check.ts";
+import { checkNoOptions, checkOptions } from "../../lib/check.ts";
 import { normal } from "../../lib/random/draws.ts";
 import { key } from "../../lib/random/key.ts";
 import { arange } from "../../lib/tensor/create.ts";
@@ -20,6 +20,7 @@ export interface RobustMaxOptions {
 
 /** Classes with probabilities in proportion to exp f. */
 export function softmax(): Likelihood {
+  checkNoOptions("softmax", arguments[0]);
   return { kind: "softmax" };
 }
 

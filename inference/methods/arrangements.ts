@@ -2,7 +2,7 @@
 
 import { roughPart } from "../../kernels/catalogue.ts";
 import { isCustom } from "../../kernels/custom.ts";
-import { checkCount, checkOptions } from "../../lib/check.ts";
+import { checkCount, checkNoOptions, checkOptions } from "../../lib/check.ts";
 import { supportOf } from "../likelihoods/catalogue.ts";
 import type { Model, Outputs } from "../model/model.ts";
 import { methodOf } from "./catalogue.ts";
@@ -31,6 +31,7 @@ function arranged(model: Model, outputs: Outputs): Model {
 
 /** A copy of `model` for each column of y, each with its own hyperparameters. y may have gaps. */
 export function independent(model: Model): Model {
+  checkNoOptions("independent", arguments[1]);
   return arranged(model, { kind: "independent" });
 }
 
@@ -46,6 +47,7 @@ export function coregional(model: Model, options: CoregionalOptions = {}): Model
 
 /** `model` on a function and its gradient: each row of y is the value, then the slope along each input. y may have gaps. */
 export function withGradient(model: Model): Model {
+  checkNoOptions("withGradient", arguments[1]);
   const result = arranged(model, { kind: "withGradient" });
   const rough = roughPart(model.kernel);
   if (rough) throw new TypeError(`Draws from the ${rough.kind} kernel cannot be differentiated: use rbf or matern52`);

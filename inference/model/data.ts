@@ -2,9 +2,9 @@
 
 import type { Numbers } from "../../kernels/hyperparameter.ts";
 import { materialize } from "../../lib/backend/evaluate.ts";
-import { checkNonNegative } from "../../lib/check.ts";
+import { checkFields, checkNonNegative } from "../../lib/check.ts";
 import type { Schema } from "../../lib/table/schema.ts";
-import { type Shaped, toTensor } from "../../lib/tensor/create.ts";
+import { isList, type Shaped, toTensor } from "../../lib/tensor/create.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
 import { showShape } from "../../lib/tensor/shape.ts";
 import { constant, describe, isTensor, type Tensor } from "../../lib/tensor/tensor.ts";
@@ -66,8 +66,19 @@ export function toColumn(values: Inputs, name: string, rows: number, each: strin
   throw new RangeError(`${name} has ${found}, for ${rows} rows of inputs: pass one ${each} a row`);
 }
 
+const FIELDS = ["x", "y", "noiseVariance"];
+/** What `readTable` gives beside those. */
+const TABLE_FIELDS = ["schema", "dropped", "notices"];
+
+/** Refuses a field of `data` that would be ignored. Anything but an object is left to the checks of x and y. */
+export function checkDataFields(data: unknown, caller: string): void {
+  if (typeof data !== "object" || data === null || isList(data) || isTensor(data)) return;
+  checkFields(`${caller}(): the data`, data, [...FIELDS, ...TABLE_FIELDS], FIELDS);
+}
+
 /** `data`, checked. `caller` names the function in errors. */
 export function toDataset(data: Data, caller: string, columns?: number): Dataset {
+  checkDataFields(data, caller);
   if (data?.x === undefined || data.y === undefined) {
     throw new TypeError(`${caller}() needs its data as { x, y }, got ${describe(data)} without them`);
   }

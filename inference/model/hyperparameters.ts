@@ -2,6 +2,7 @@
 
 import { isHyperparameter, type Units } from "../../kernels/hyperparameter.ts";
 import { evaluate } from "../../lib/backend/evaluate.ts";
+import { checkNoOptions } from "../../lib/check.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
 import { reshape, slice } from "../../lib/tensor/views.ts";
@@ -36,6 +37,7 @@ export async function overParts<T>(
  * For independent outputs, each path begins with the output's number.
  */
 export async function hyperparameters(fitted: Fitted): Promise<Record<string, number[]>> {
+  checkNoOptions("hyperparameters", arguments[1]);
   checkFitted(fitted, "hyperparameters");
   return await overParts(fitted, ({ model, units }) => hyperparametersIn(model, units));
 }

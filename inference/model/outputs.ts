@@ -16,7 +16,7 @@ import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, reshape } from "../../lib/tensor/views.ts";
 import { supportOf } from "../likelihoods/catalogue.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
-import { type Data, type Dataset, type Inputs, toInputs } from "./data.ts";
+import { checkDataFields, type Data, type Dataset, type Inputs, toInputs } from "./data.ts";
 import { losslessFor } from "./formulas.ts";
 import type { MethodWith } from "./method.ts";
 import type { Fitted, Model } from "./model.ts";
@@ -45,6 +45,7 @@ export function layoutOf({ couples, vectors }: MethodWith<SeveralOutputs>, model
 
 /** x [n, d] and y [n, outputs], in which NaN marks a gap. `known` is the model that they are for, if it is fitted. */
 export function readOutputs(layout: Layout, model: Model, data: Data, caller: string, known?: Units): Dataset {
+  checkDataFields(data, caller);
   if (data?.x === undefined || data.y === undefined || data.noiseVariance !== undefined) {
     throw new TypeError(`${caller}() needs the data of several outputs as { x, y }, with one column of y for each`);
   }

@@ -1,6 +1,6 @@
 /** Slice samplers, which need no gradients. */
 
-import { checkOptions, checkPositive } from "../check.ts";
+import { checkNoOptions, checkOptions, checkPositive } from "../check.ts";
 import { normalFrom } from "../random/key.ts";
 import { hostSampler, type LogDensity, type Sampler } from "./sampler.ts";
 import { sliceStep } from "./steps.ts";
@@ -36,6 +36,7 @@ export function sliceSampler(logDensity: LogDensity, options: SliceOptions = {})
  * N(μ, L Lᵀ), write the likelihood in terms of v, with f = μ + L v.
  */
 export function ellipticalSlice(logLikelihood: LogDensity): Sampler {
+  checkNoOptions("ellipticalSlice", arguments[1]);
   return hostSampler(logLikelihood, false, async function* (energy, state, next) {
     while (true) {
       const [{ point }, level] = [state, state.value - Math.log(next())];

@@ -1,5 +1,6 @@
 /** Vega-Lite charts in one style. Users' text goes only into titles and data, never into a field's name or an expression. */
 
+import { checkNoOptions } from "../check.ts";
 import { type Bundle, DISPLAY } from "../display.ts";
 
 /** A Vega-Lite specification with its data. It is plain JSON, and shows itself in a notebook. */
@@ -62,6 +63,7 @@ function drawable(_: string, value: unknown): unknown {
 
 /** The chart as the text of an SVG file. */
 export async function toSvg(spec: Chart): Promise<string> {
+  checkNoOptions("toSvg", arguments[1]);
   const [{ compile }, { parse, View }] = await Promise.all([import("vega-lite"), import("vega")]);
   const view = new View(parse(compile(JSON.parse(JSON.stringify(spec, drawable))).spec), { renderer: "none" });
   try {

@@ -1,5 +1,6 @@
 /** Linear algebra on the last two axes. Any axes before them are a batch, and broadcast. */
 
+import { checkOptions } from "../check.ts";
 import { arange } from "./create.ts";
 import { add, equal, log, mul, neg, square, sub, where } from "./elementwise.ts";
 import { gather } from "./indexing.ts";
@@ -70,6 +71,7 @@ export interface CholeskyOptions {
  * numerically positive definite, growing multiples of `scale` are added to its diagonal; results report the jitter.
  */
 export function cholesky(a: Operand, options: CholeskyOptions = {}): Tensor {
+  checkOptions("cholesky", options, ["scale"]);
   a = lift(a);
   orderOf(a, "cholesky");
   const scale = broadcastTo(options.scale ?? mean(diagonal(a), -1), a.shape.slice(0, -2));

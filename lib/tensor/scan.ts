@@ -1,5 +1,6 @@
 /** Loops inside a graph. A step is traced once, whatever the number of steps. */
 
+import { checkOptions } from "../check.ts";
 import { zeros } from "./create.ts";
 import { add, mul } from "./elementwise.ts";
 import { backpropagate } from "./grad.ts";
@@ -156,6 +157,7 @@ export function scan<State, Row, Output>(
   tables: Row | Liftable<NoInfer<Row>>,
   options: ScanOptions = {},
 ): [State, Output] {
+  checkOptions("scan", options, ["reverse"]);
   if (typeof step !== "function") throw new TypeError(`scan() needs a function as its step, got ${describe(step)}`);
   const initial = liftedTree<State>(start);
   const isTable = (value: unknown): value is Operand => typeof value === "object" && isNumeric(value);

@@ -32,6 +32,7 @@ Deno.test(
       rows: 150,
       dropped: 1,
       features: ["a", "b, raw"],
+      holdsTrainingRows: true,
       warnings: [],
       notices: [
         'Left out 1 of 201 rows: 1 gap in "b, raw". To keep rows with gaps in their inputs, fit with --gaps fill.',

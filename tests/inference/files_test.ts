@@ -19,7 +19,7 @@ function rewritten(changes: Record<string, string>) {
 Deno.test("a model file has the safetensors layout, a version and a CRC-32", () => {
   const length = Number(new DataView(bytes.buffer).getBigUint64(0, true));
   const { __metadata__: metadata, ...arrays } = JSON.parse(new TextDecoder().decode(bytes.subarray(8, 8 + length)));
-  assertEquals([metadata.format, metadata.version], ["covary", "1"]);
+  assertEquals([metadata.format, metadata.version], ["covary", "2"]);
   assertEquals(parseInt(metadata.checksum, 16), crc32(bytes.subarray(45)));
   let end = 0;
   for (
@@ -41,7 +41,7 @@ Deno.test("every flipped byte, every cut and any addition is refused", () => {
 });
 
 Deno.test("newer, foreign and inconsistent files are refused by name", () => {
-  assertThrows(() => c.load(rewritten({ version: "2" })), c.ModelFileError, "format version 2, newer than the 1");
+  assertThrows(() => c.load(rewritten({ version: "3" })), c.ModelFileError, "format version 3, newer than the 2");
   assertThrows(() => c.load(rewritten({ format: "pt" })), c.ModelFileError, "Covary did not write");
   assertThrows(
     () => c.load(new TextEncoder().encode("a,b,c\n1,2,3\n4,5,6\n")),

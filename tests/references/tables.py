@@ -69,4 +69,7 @@ workbook("mac.xlsx", dated, mac=True)
 workbook("crowded.xlsx", [["x", "y"], [1, 2], [3, 4]], crowded=True)
 times = [[hours / 24, clock / 24, y] for hours, clock, y in [(1.5, 6, 1), (26, 12, 2), (-0.25, 22.5, 3)]]
 workbook("times.xlsx", [["wait", "clock", "y"], *times], ["[h]:mm:ss", "h:mm AM/PM"])
+shifts = [[i * 7 % 24 / 24, i * 5 % 36 / 24, (i * 7 % 24 - 12) ** 2 + i * 5 % 36] for i in range(30)]
+for name, mac in [("shifts.xlsx", False), ("shifts-mac.xlsx", True)]:
+    workbook(name, [["clock", "wait", "y"], *shifts], ["h:mm", "[h]:mm:ss"], mac=mac)
 workbook("percent.xlsx", [["share", "y"], [0.1, 1], [0.567, 2], [0.9, 3]], ["0.0%"])

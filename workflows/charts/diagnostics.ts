@@ -7,7 +7,7 @@ import { type Scores, withGapsFor } from "../../inference/prediction/cases.ts";
 import { distributionsAt } from "../../inference/prediction/distributions.ts";
 import type { Progress } from "../../inference/training/options.ts";
 import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
-import { checkOptions } from "../../lib/check.ts";
+import { checkNoOptions, checkOptions } from "../../lib/check.ts";
 import { brief } from "../../lib/display.ts";
 import { groupBy } from "../../lib/group.ts";
 import { effectiveSampleSize, rHat, type Traces } from "../../lib/mcmc/diagnostics.ts";
@@ -89,6 +89,7 @@ export async function predictedChart(fitted: Fitted, data: Data, options: ChartO
 
 /** Stated probabilities against how often they came true, from the result of `score`. */
 export function calibrationChart({ calibration, accuracy }: Scores): Chart {
+  checkNoOptions("calibrationChart", arguments[1]);
   const [said, seen] = accuracy === undefined
     ? ["quantile", "share of targets below it"]
     : ["probability of the likeliest class", "share that were right"];
@@ -103,6 +104,7 @@ export function calibrationChart({ calibration, accuracy }: Scores): Chart {
 
 /** The objective over the steps of training. A poor start is cut off, so that the rest can be seen. */
 export function trainingChart({ history }: Pick<Fitted, "history">): Chart {
+  checkNoOptions("trainingChart", arguments[1]);
   const values = history.map(({ objective }) => objective);
   const top = values.reduce((a, b) => Math.max(a, b), -Infinity);
   const second = values.slice(1).reduce((a, b) => Math.min(a, b), Infinity);
@@ -123,6 +125,7 @@ export function trainingChart({ history }: Pick<Fitted, "history">): Chart {
 
 /** For `onProgress`: draws the training curve in a Jupyter notebook as it grows. Elsewhere it does nothing. */
 export function liveProgress(): (progress: Progress) => void {
+  checkNoOptions("liveProgress", arguments[0]);
   const history = [] as Progress[];
   const id = crypto.randomUUID();
   let drawing = Promise.resolve();
@@ -203,6 +206,7 @@ export function rankingChart(ranked: readonly { readonly name: string; readonly 
 
 /** Each chain over its draws, for up to twelve named quantities, such as `hyperparameterDraws` gives. */
 export function traceChart(draws: Readonly<Record<string, Traces>>): Chart {
+  checkNoOptions("traceChart", arguments[1]);
   const panels = Object.entries(draws).slice(0, MOST_TRACES).map(([name, traces]) => ({
     title: {
       text: name,

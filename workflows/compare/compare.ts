@@ -4,7 +4,7 @@ import { supportOf } from "../../inference/likelihoods/catalogue.ts";
 import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
 import { methodOf } from "../../inference/methods/catalogue.ts";
 import { displayable } from "../../inference/methods/display.ts";
-import { type Data, rowsOfData, settle, toInputs } from "../../inference/model/data.ts";
+import { checkDataFields, type Data, rowsOfData, settle, toInputs } from "../../inference/model/data.ts";
 import { type Fitted, isFitted, type Model } from "../../inference/model/model.ts";
 import { likelihoodByType, likelihoodFor, readData } from "../../inference/model/targets.ts";
 import { checkCluster, type Cluster } from "../../inference/training/shards/shards.ts";
@@ -122,6 +122,7 @@ async function compareOn(given: Data, options: CompareOptions): Promise<Comparis
   checkCount("folds", folds, 2);
   checkChoice("forward", forward, [true, false]);
   if (models && likelihood) throw new TypeError("likelihood is for the default models: give it to each of yours");
+  checkDataFields(given, "compare");
   if (given?.x === undefined || given.y === undefined) throw new TypeError("compare() needs its data as { x, y }");
   const data = await settle(given);
   const [dividing, training] = split(seed, 2);

@@ -1,5 +1,6 @@
 /** A page on a forecast. */
 
+import { checkNoOptions } from "../../lib/check.ts";
 import { brief, escaped } from "../../lib/display.ts";
 import { counted } from "../../lib/table/sheet.ts";
 import type { Backtest } from "./backtest.ts";
@@ -51,6 +52,7 @@ export async function reportOn(forecast: Forecast, count: number): Promise<strin
 
 /** One self-contained HTML page: each series' fan chart, and its components and backtest if the forecast has them. */
 export function forecastReport(forecast: Forecast): Promise<string> {
+  checkNoOptions("forecastReport", arguments[1]);
   if (Array.isArray(forecast?.series)) return reportOn(forecast, forecast.series.length);
   return Promise.reject(new TypeError("forecastReport() takes what forecast() gave: await that first"));
 }

@@ -1,7 +1,7 @@
 /** The hidden Potts model: an image whose pixels are Gaussian, given labels that follow a Potts model (Vu et al. 2023). */
 
 import { type Inputs, toInputs } from "../../inference/model/data.ts";
-import { checkNonNegative, checkOptions, checkPositive } from "../../lib/check.ts";
+import { checkNonNegative, checkNoOptions, checkOptions, checkPositive } from "../../lib/check.ts";
 import type { Sampler } from "../../lib/mcmc/sampler.ts";
 import { tunedStep } from "../../lib/mcmc/steps.ts";
 import { gammaFrom, indexFrom } from "../../lib/random/host.ts";
@@ -30,6 +30,7 @@ export function hiddenPotts(
   classes: readonly ClassPrior[],
   problem: Omit<Intractable, "observed">,
 ): Sampler {
+  checkNoOptions("hiddenPotts", arguments[3]);
   const { data: pixels, shape: [, columns] } = toInputs(image, "image");
   const K = classes?.length;
   checkProblem("hiddenPotts", { ...problem, observed: [0] }, problem?.surrogate ? [] : ["simulator"]);

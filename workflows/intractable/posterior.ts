@@ -1,7 +1,7 @@
 /** The posterior of β where only simulation can reach the likelihood (Vu et al. 2023). */
 
 import { breather } from "../../lib/breathe.ts";
-import { checkCount, checkOptions } from "../../lib/check.ts";
+import { checkCount, checkNoOptions, checkOptions } from "../../lib/check.ts";
 import type { Sampler, Transition } from "../../lib/mcmc/sampler.ts";
 import { accepts, tunedStep } from "../../lib/mcmc/steps.ts";
 import { indexFrom, logTotal, normalsFrom, quickStream, type Stream } from "../../lib/random/host.ts";
@@ -121,18 +121,21 @@ function walk(problem: Intractable): Sampler {
 
 /** The exchange algorithm, for `runChains`. It is exact, and simulates at every step. */
 export function exchange(problem: Intractable): Sampler {
+  checkNoOptions("exchange", arguments[1]);
   checkProblem("exchange", problem, ["simulator"]);
   return walk({ ...problem, surrogate: undefined });
 }
 
 /** The same, simulating only for the proposals that the surrogate lets through. It is exact however poor that is. */
 export function delayedAcceptance(problem: Intractable): Sampler {
+  checkNoOptions("delayedAcceptance", arguments[1]);
   checkProblem("delayedAcceptance", problem, ["simulator", "surrogate"]);
   return walk(problem);
 }
 
 /** Metropolis under the surrogate alone. It never simulates, and is only as good as the surrogate. */
 export function surrogateMetropolis(problem: Intractable): Sampler {
+  checkNoOptions("surrogateMetropolis", arguments[1]);
   checkProblem("surrogateMetropolis", problem, ["surrogate"]);
   return walk({ ...problem, simulator: undefined });
 }

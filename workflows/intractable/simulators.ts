@@ -1,7 +1,7 @@
 /** Simulators for the Potts, autologistic and Kent distributions, and the statistics of their data. */
 
 import { type Inputs, toInputs } from "../../inference/model/data.ts";
-import { checkCount, checkOptions } from "../../lib/check.ts";
+import { checkCount, checkNoOptions, checkOptions } from "../../lib/check.ts";
 import { quickStream, type Stream } from "../../lib/random/host.ts";
 import { rowsOf, type Simulator } from "./surrogate.ts";
 
@@ -100,6 +100,7 @@ export function autologisticStatistics(image: Inputs): number[] {
 
 /** So many points on the sphere from the Kent distribution along the axes, whose parameters are κ and β ≥ 0. */
 export function kent(count: number): Simulator {
+  checkNoOptions("kent", arguments[1]);
   checkCount("count", count);
   return ([kappa, beta], key) => {
     if (beta < 0 || 2 * beta > kappa + 4) {

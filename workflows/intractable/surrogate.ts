@@ -13,7 +13,7 @@ import type { Stage } from "../../inference/training/problem.ts";
 import type { AdamTuned } from "../../inference/training/step.ts";
 import { warp, type Warping, warping } from "../../kernels/warping.ts";
 import { compile, materialize } from "../../lib/backend/evaluate.ts";
-import { checkChoice, checkCount, checkOptions } from "../../lib/check.ts";
+import { checkChoice, checkCount, checkNoOptions, checkOptions } from "../../lib/check.ts";
 import { logTotal, normalsFrom, quickStream } from "../../lib/random/host.ts";
 import { child, type Key, key } from "../../lib/random/key.ts";
 import { add, div, exp, lessEqual, maximum, mul, neg, sqrt, square, sub } from "../../lib/tensor/elementwise.ts";
@@ -253,6 +253,7 @@ export async function surrogateMoments(
   surrogate: Surrogate,
   parameters: Inputs,
 ): Promise<Record<"mean" | "variance", Float64Array[]>> {
+  checkNoOptions("surrogateMoments", arguments[2]);
   const each = await (await posteriorOf(surrogate))(parameters);
   return {
     mean: each.map(([mean]) => mean),

@@ -1,6 +1,6 @@
 /** Charts of a study. */
 
-import { checkOptions, lookUp } from "../../lib/check.ts";
+import { checkNoOptions, checkOptions, lookUp } from "../../lib/check.ts";
 import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
 import { type Effect, effectsOn } from "./effects.ts";
 import { type Goal, isAllowed, lossesOf } from "./goals.ts";
@@ -133,6 +133,7 @@ export async function effectsChart<S extends Space>(
 
 /** The trials by each pair of objectives, with the Pareto front marked. */
 export function frontChart<S extends Space>(given: SpaceStudy<S, unknown>): Chart {
+  checkNoOptions("frontChart", arguments[1]);
   const history = checkedHistory("frontChart", given);
   const { goals, losses } = history;
   const { front } = given as AnyStudy;

@@ -1,5 +1,6 @@
 /** A page on a study. */
 
+import { checkNoOptions } from "../../lib/check.ts";
 import { escaped } from "../../lib/display.ts";
 import { effectsChart, frontChart, progressChart } from "./charts.ts";
 import { domainOf, type Row, rowOf } from "./domain.ts";
@@ -40,6 +41,7 @@ export async function reportOnStudy(current: AnyStudy, next: readonly Row[]): Pr
 
 /** One self-contained HTML page: the best trial or the front, the progress, and each input's effect. */
 export async function studyReport<S extends Space>(current: SpaceStudy<S, unknown> | Study): Promise<string> {
+  checkNoOptions("studyReport", arguments[1]);
   checkStudy("studyReport", current);
   return await reportOnStudy(current as AnyStudy, []);
 }

@@ -1,6 +1,6 @@
 /** The inputs of an experiment, as users describe them and as the search measures them. */
 
-import { checkBoolean, checkPositive } from "../../lib/check.ts";
+import { checkBoolean, checkFields, checkPositive } from "../../lib/check.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 
 /** An input that is a number. */
@@ -57,12 +57,6 @@ export const STEP_SLACK = 1e-4;
 
 export const isRecord = (value: unknown): value is Readonly<Record<string, unknown>> =>
   typeof value === "object" && value !== null && !Array.isArray(value) && !ArrayBuffer.isView(value);
-
-/** Refuses a field of `record` that is not `known`. */
-export function checkFields(what: string, record: object, known: readonly string[]): void {
-  const unknown = Object.keys(record).find((field) => !known.includes(field));
-  if (unknown !== undefined) throw new TypeError(`${what} has no field ${describe(unknown)}: use ${known.join(", ")}`);
-}
 
 function wholeFor(...values: number[]): number {
   for (let power = 1; power <= 1e15; power *= 10) {

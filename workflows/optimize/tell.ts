@@ -1,6 +1,7 @@
 /** Adding trials to a study. */
 
 import { type Inputs, toColumn, toInputs } from "../../inference/model/data.ts";
+import { checkNoOptions } from "../../lib/check.ts";
 import { isList } from "../../lib/tensor/create.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 import { checkedRow, type Domain, domainOf, isSame, pointOf, type Row, rowOf, squaredDistance } from "./domain.ts";
@@ -95,6 +96,7 @@ export function tell<S extends Space, Y>(
   values: ArrayLike<NoInfer<Y> | number | null>,
 ): SpaceStudy<S, Y>;
 export function tell(current: AnyStudy, points: unknown, values: unknown): AnyStudy {
+  checkNoOptions("tell", arguments[3]);
   checkStudy("tell", current);
   const domain = domainOf(current);
   const goals = goalsOf(current);

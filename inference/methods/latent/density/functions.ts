@@ -25,7 +25,6 @@ export interface Density extends Sparse {
   readonly posterior: "quadrature" | "encoder" | "free";
   readonly nodes: number;
   readonly hidden: readonly number[];
-  /** Left out, it is diagonal. */
   readonly covariance: Covariance;
   readonly collapsed: boolean;
   readonly projection?: number;

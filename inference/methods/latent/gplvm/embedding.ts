@@ -2,6 +2,7 @@
 
 import type { Scaling } from "../../../../kernels/hyperparameter.ts";
 import { evaluate } from "../../../../lib/backend/evaluate.ts";
+import { checkNoOptions } from "../../../../lib/check.ts";
 import { choose, key } from "../../../../lib/random/key.ts";
 import { toTensor, zeros } from "../../../../lib/tensor/create.ts";
 import { add, div, mul, square, sub } from "../../../../lib/tensor/elementwise.ts";
@@ -14,7 +15,7 @@ import { constant, isTensor, type Tensor } from "../../../../lib/tensor/tensor.t
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { concat, expandDims, slice, transpose } from "../../../../lib/tensor/views.ts";
 import { withGapsMarked } from "../../../model/channels.ts";
-import { type Data, type Inputs, settle, toInputs } from "../../../model/data.ts";
+import { checkDataFields, type Data, type Inputs, settle, toInputs } from "../../../model/data.ts";
 import { checkFitted, type Fitted } from "../../../model/model.ts";
 import { standardTable } from "../../../model/units.ts";
 import { marginalsOf } from "../../../process/process.ts";
@@ -77,6 +78,7 @@ function spaceOf(fitted: Fitted, caller: string): [Gplvm, Scaling] {
 async function tableOf(rows: Inputs | Partial<Data>, inputs: number, columns: number): Promise<Tensor> {
   const parted = typeof rows === "object" && rows !== null && !isTensor(rows) && "x" in rows;
   if (!parted) return toInputs((await settle({ rows })).rows as Inputs, "rows", columns, true);
+  checkDataFields(rows, "embed");
   const given = await settle(rows);
   const x = toInputs(given.x!, "x", inputs, true);
   const [n] = x.shape;
@@ -113,6 +115,7 @@ export async function embed(
   fitted: Fitted,
   rows?: Inputs | Pick<Data, "x"> & Partial<Data>,
 ): Promise<Embedding> {
+  checkNoOptions("embed", arguments[2]);
   const [model, scaling] = spaceOf(fitted, "embed");
   let places = gaussiansOf(model.free!);
   if (rows !== undefined) {
@@ -139,6 +142,7 @@ export async function embed(
 
 /** The rows at some `places` in the latent space of a fitted `gplvm`: exact points, or an embedding with its uncertainty. */
 export async function reconstruct(fitted: Fitted, places: Inputs | Embedding): Promise<Reconstruction> {
+  checkNoOptions("reconstruct", arguments[2]);
   const [model, { offset, scale }] = spaceOf(fitted, "reconstruct");
   const latent = model.latent!;
   const rowsAt = (q: RowGaussians): Record<"mean" | "variance" | "observationVariance", Tensor> => {

@@ -1,7 +1,7 @@
 /** Reading the pieces of a fitted model, and comparing pieces by their Wasserstein distance (Li 2019). */
 
 import { evaluate } from "../../../../lib/backend/evaluate.ts";
-import { checkCount } from "../../../../lib/check.ts";
+import { checkCount, checkNoOptions } from "../../../../lib/check.ts";
 import { matrixOf, squareRoot } from "../../../../lib/dense.ts";
 import { square } from "../../../../lib/tensor/elementwise.ts";
 import { sum } from "../../../../lib/tensor/reduce.ts";
@@ -21,6 +21,7 @@ export interface Piece {
 
 /** The pieces of a fitted `piecewise` model at its likeliest state, each described at `points` places. */
 export async function piecesOf(fitted: Fitted, points = 16): Promise<Piece[]> {
+  checkNoOptions("piecesOf", arguments[2]);
   checkFitted(fitted, "piecesOf");
   checkCount("points", points, 2, 256);
   if (fitted.kind !== "piecewise" || fitted.parts?.length! > 1) {
