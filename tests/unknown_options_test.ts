@@ -3,7 +3,7 @@
 import project from "../deno.json" with { type: "json" };
 import { kent } from "../intractable.ts";
 import * as c from "../mod.ts";
-import { study } from "../optimize.ts";
+import { study, tell } from "../optimize.ts";
 import { assert, assertEquals, assertRejects, assertThrows } from "./assert.ts";
 import { ROOT, testSlowly } from "./project.ts";
 
@@ -49,7 +49,13 @@ testSlowly("every exported function refuses a stray name in each object of optio
   const usual: Record<string, unknown> = {
     ...{ fitted, source: fitted, model: c.exact(), data, given: data, observed: data, x: data.x, z: data.x },
     ...{ kernel: c.rbf(), before: c.rbf(), after: c.rbf(), logDensity, problem, name: "own", options: {} },
-    ...{ current: study({ bounds: [[0, 1]] }), probabilities: [0.5], a: [[1]], knots: [0, 1], sizes: [1, 1] },
+    ...{
+      current: tell(study({ bounds: [[0, 1]] }), [0.5], [1]),
+      probabilities: [0.5],
+      a: [[1]],
+      knots: [0, 1],
+      sizes: [1, 1],
+    },
     ...{ hyperparameters: {}, formula: logDensity, formulas: {}, url: "" },
   };
   const special: Record<string, Record<string, unknown>> = {

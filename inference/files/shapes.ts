@@ -8,6 +8,7 @@ import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../lib/tensor/views.ts";
 import { expectedScore, noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
 import { layoutFor, methodOf } from "../methods/catalogue.ts";
+import { factsOf } from "../methods/display.ts";
 import { argumentsOf, beliefOf, componentsOf } from "../model/belief.ts";
 import { filled, fillingIn } from "../model/filling.ts";
 import { hyperparameterValues } from "../model/hyperparameters.ts";
@@ -61,6 +62,9 @@ function checkPart(part: Fitted, x: Tensor): void {
   const method = methodOf(part.model);
   const { x: inputs, y: targets } = part.units;
   if (targets.scale.length !== 1) throw new RangeError(`a model of one target has ${targets.scale.length} units`);
+  if (part.model.likelihood.classes && (targets.offset[0] !== 0 || targets.scale[0] !== 1)) {
+    throw new RangeError("its classes have units");
+  }
   if (method.wrapper) return checkWrapped(part, x);
   if (x.shape[1] !== inputs.scale.length) throw new RangeError("its parts do not take its inputs");
   checkOrdinary(componentsOf(method, part)?.at(-1) ?? part, x);
@@ -68,6 +72,7 @@ function checkPart(part: Fitted, x: Tensor): void {
 
 function checkWhole(fitted: Fitted): void {
   const { model, units, parts } = fitted;
+  factsOf(fitted);
   const x = filled(fillingIn(fitted), tensor(new Array(ROWS).fill(units.x.offset)));
   if (!parts) return checkPart(fitted, x);
   const inputs = partInputs(layoutFor(model), fitted, x);

@@ -234,6 +234,14 @@ const MEMBERS: Readonly<Record<string, Check>> = {
   units: UNITS,
 };
 
+/** By kind of model: the numbers that only its predictions read, so that building a formula does not miss them. */
+const REQUIRED: Readonly<Record<string, readonly string[]>> = {
+  neighbors: ["delta"],
+  nonstationary: ["extensions"],
+  "random-feature-deep": ["frequencies"],
+  warped: ["samples"],
+};
+
 const isPlain = (value: unknown): boolean => Array.isArray(value) ? value.every(isPlain) : Object(value) !== value;
 const isCounted = (form?: Form): boolean => form?.kind === "list" ? isCounted(form.item) : form?.kind === "whole";
 
@@ -275,6 +283,7 @@ export function validate(fitted: Fitted): void {
   const most = Math.max(MOST_COUNT, tensorsOf(fitted).reduce((total, { shape }) => total + sizeOf(shape), 0));
   mapModels(fitted, (model, path) => {
     MODEL(path, model);
+    record(Object.fromEntries((REQUIRED[model.kind] ?? []).map((name) => [name, finite])))(path, model);
     checkOptionsOf(model, path, most);
     checkMembers(model, path, most);
     return model;

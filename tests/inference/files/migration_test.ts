@@ -4,7 +4,7 @@ import { decodeArchive, encodeArchive } from "../../../lib/safetensors.ts";
 import * as c from "../../../mod.ts";
 import { readTable } from "../../../table.ts";
 import { assertClose, assertEquals } from "../../assert.ts";
-import { pathOf } from "../../project.ts";
+import { pathOf, testSlowly } from "../../project.ts";
 import EXPECTED from "../../references/models/migrated.json" with { type: "json" };
 import { growing, logarithm, quadratic } from "./formulas.ts";
 
@@ -28,7 +28,7 @@ Deno.test("a stored model with a user's formula predicts as before, and so it do
   }
 });
 
-Deno.test("a stored model of Excel's times of day and durations predicts as before", async () => {
+testSlowly("a stored model of Excel's times of day and durations predicts as before", async () => {
   const workbooks = { "shifts-auto": "shifts", "shifts-exact": "shifts", "shifts-mac": "shifts-mac" } as const;
   for (const [name, workbook] of Object.entries(workbooks)) {
     const fitted = stored(name);

@@ -40,8 +40,7 @@ export function* mutationsOf(tree: unknown, path = ""): Generator<Edit> {
 
 /** The model in the file of `edited`, or nothing if that is refused as a model file should be. */
 export function reopened(edited: unknown): c.Fitted | undefined {
-  const { model, units } = edited as c.Fitted;
-  const bytes = c.save({ ...edited as c.Fitted, model, units });
+  const bytes = c.save(edited as c.Fitted);
   try {
     return c.load(bytes);
   } catch (error) {

@@ -212,12 +212,23 @@ async function simulate(system: System, x: Tensor): Promise<Tensor> {
   return constant(interleave([mean, variance]), [x.shape[0], 2]);
 }
 
+/** Refuses layers that do not fit their windows. The loops over numbers above would not notice. */
+function checkWindows({ spectral, regularizer, weights, sources, series, horizon }: System): void {
+  for (const [l, layer] of spectral.entries()) {
+    const width = sources[l].reduce((total, [source]) => total + horizon * series[source].mean.shape[1], 0);
+    const window = zeros([1, width]);
+    const { mean, variance } = momentsAt(layer, regularizer, weights![l], { mean: window, variance: window });
+    reshape(add(mean, variance), [1]);
+  }
+}
+
 /** With no hidden layer, rows are on their own, and it is an ordinary regression. */
 export function recurrentBelief(system: System): Belief<Gaussian> {
   const { spectral, regularizer, missingVariance = 0 } = system;
   const level = system.mean.level!.value;
   const common = { state: system.weights!.at(-1)!, breadth: spectral[0].phases.shape[0] };
   if (spectral.length > 1) {
+    checkWindows(system);
     const column = (all: Tensor, j: number): Tensor => reshape(slice(all, j, j + 1, 1), [-1]);
     return {
       ...common,
