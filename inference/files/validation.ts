@@ -243,7 +243,17 @@ const REQUIRED: Readonly<Record<string, readonly string[]>> = {
 };
 
 const isPlain = (value: unknown): boolean => Array.isArray(value) ? value.every(isPlain) : Object(value) !== value;
-const isCounted = (form?: Form): boolean => form?.kind === "list" ? isCounted(form.item) : form?.kind === "whole";
+
+/** The upper limit of an option that is a count or a list of counts. */
+function limitOf(form?: Form): number | undefined {
+  if (form?.kind === "list") return limitOf(form.item);
+  return form?.kind === "whole" ? form.most ?? Infinity : undefined;
+}
+
+function capped(value: unknown, limit: number): unknown {
+  if (Array.isArray(value)) return value.map((entry) => capped(entry, limit));
+  return typeof value === "number" ? Math.min(value, limit) : value;
+}
 
 function checkCounts(name: string, value: unknown, least: number, most: number): void {
   for (const count of [value].flat(Infinity)) checkCount(name, count, least, most);
@@ -259,8 +269,10 @@ function checkOptionsOf(model: Model, path: string, most: number): void {
       // A model may keep what it has made of an option under the same name, such as points for their count.
       const isMade = !isPlain(value) || (Array.isArray(value) && value.length === 0);
       if (!Object.hasOwn(options, name) || !options[name].form || isMade) continue;
-      options[name].check(`${path}.${name}`, value);
-      if (isCounted(options[name].form) && !LARGE_COUNTS.includes(name)) checkCounts(`${path}.${name}`, value, 0, most);
+      // The limit on what may be asked for does not bind a model that has been trained already.
+      const limit = limitOf(options[name].form);
+      options[name].check(`${path}.${name}`, capped(value, limit ?? Infinity));
+      if (limit !== undefined && !LARGE_COUNTS.includes(name)) checkCounts(`${path}.${name}`, value, 0, most);
     }
   }
 }

@@ -40,3 +40,10 @@ for (const name of ["exact", "softmax", "gradient", "neighbors", "recurrent", "a
     assert(refused > 100);
   });
 }
+
+Deno.test("a stored model opens with a count above the limit for new ones", () => {
+  const fitted = stored("deep");
+  const model = { ...fitted.model, components: 2000 };
+  assertThrows(() => c.deep({ components: 2000 }), RangeError, "components");
+  assertEquals((c.load(c.save({ ...fitted, model })).model as typeof model).components, 2000);
+});
