@@ -238,7 +238,6 @@ const MEMBERS: Readonly<Record<string, Check>> = {
 const REQUIRED: Readonly<Record<string, readonly string[]>> = {
   neighbors: ["delta"],
   nonstationary: ["extensions"],
-  "random-feature-deep": ["frequencies"],
   warped: ["samples"],
 };
 

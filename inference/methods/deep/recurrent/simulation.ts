@@ -215,9 +215,10 @@ async function simulate(system: System, x: Tensor): Promise<Tensor> {
 /** Refuses layers that do not fit their windows. The loops over numbers above would not notice. */
 function checkWindows({ spectral, regularizer, weights, sources, series, horizon }: System): void {
   for (const [l, layer] of spectral.entries()) {
-    const width = sources[l].reduce((total, [source]) => total + horizon * series[source].mean.shape[1], 0);
-    const window = zeros([1, width]);
-    const { mean, variance } = momentsAt(layer, regularizer, weights![l], { mean: window, variance: window });
+    const window = (name: keyof Marginals): Tensor =>
+      zeros([1, sources[l].reduce((total, [source]) => total + horizon * series[source][name].shape[1], 0)]);
+    const input = { mean: window("mean"), variance: window("variance") };
+    const { mean, variance } = momentsAt(layer, regularizer, weights![l], input);
     reshape(add(mean, variance), [1]);
   }
 }
