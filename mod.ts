@@ -37,7 +37,7 @@ export type { LocalOptions } from "./inference/methods/exact/vecchia/training.ts
 export { vecchia, type VecchiaOptions } from "./inference/methods/exact/vecchia/vecchia.ts";
 export { type Component, components } from "./inference/components.ts";
 export { leaveOneOut, type LeftOut } from "./inference/leave_one_out.ts";
-export { type Definition, load, type LoadOptions, ModelFileError, save } from "./inference/files.ts";
+export { type Definition, holdsTrainingRows, load, type LoadOptions, ModelFileError, save } from "./inference/files.ts";
 export type { Filled } from "./inference/model/whole_rows.ts";
 export { fillGaps } from "./inference/fill.ts";
 export { DeviceLostError, fit } from "./inference/fit.ts";
@@ -118,7 +118,7 @@ export { productOf, sumOf } from "./kernels/combine.ts";
 export { constantKernel as constant, type ConstantOptions } from "./kernels/constant.ts";
 export { oscillator, type OscillatorOptions } from "./kernels/oscillator.ts";
 export { onSphere } from "./kernels/sphere.ts";
-export { type Defined, defineKernel, type KernelFormula } from "./kernels/custom.ts";
+export { type Defined, defineKernel, type DefineKernelOptions, type KernelFormula } from "./kernels/custom.ts";
 export { fourierFeatures, type FourierFeaturesOptions } from "./kernels/fourier_features.ts";
 export { gibbs, type GibbsOptions } from "./kernels/gibbs.ts";
 export type { Declaration, Hyperparameter, Numbers, Scaling, Unit, Units } from "./kernels/hyperparameter.ts";

@@ -1,12 +1,13 @@
 /** Kernels on the globe, by the straight distance through it. That keeps every kernel valid, and has no seam. */
 
-import { checkCount } from "../lib/check.ts";
+import { checkCount, checkNoOptions } from "../lib/check.ts";
 import { cos, div, mul, sin } from "../lib/tensor/elementwise.ts";
 import { inFloat64 } from "../lib/tensor/markers.ts";
 import { describe, type Tensor } from "../lib/tensor/tensor.ts";
 import { mapLeaves } from "../lib/tensor/tree.ts";
 import { broadcastTo, concat, slice } from "../lib/tensor/views.ts";
 import { takeColumns } from "./columns.ts";
+import { isCustom } from "./custom.ts";
 import {
   checkColumns,
   type Hyperparameter,
@@ -49,6 +50,7 @@ function picksColumns({ kind, parts = [] }: Kernel): boolean {
  * before the other columns, and has one lengthscale, in degrees of a great circle.
  */
 export function onSphere(kernel: Kernel, coordinates: readonly [longitude: number, latitude: number]): Kernel {
+  checkNoOptions("onSphere", arguments[2]);
   checkKernel("The first argument of onSphere()", kernel);
   checkCoordinates("The second argument of onSphere()", coordinates);
   if (picksColumns(kernel)) {
@@ -85,7 +87,14 @@ function embedded(sphere: Sphere, x: Tensor): Tensor {
 
 /** The part, with whatever it has for the place repeated for each of those three. */
 function partOf({ parts }: Sphere): Kernel {
-  return mapLeaves(parts![0], isHyperparameter, (own) => {
+  const part = mapLeaves(parts![0], isCustom, (custom) => {
+    if (!custom.standardizedBy) return custom;
+    const { x: { offset, scale }, y } = custom.standardizedBy;
+    // The place is scaled as the latitude is, and not shifted.
+    const x = { offset: [0, 0, 0, ...offset.slice(1)], scale: [scale[0], scale[0], ...scale] };
+    return { ...custom, standardizedBy: { x, y } };
+  });
+  return mapLeaves(part, isHyperparameter, (own) => {
     if (own.value.shape.length !== 1) return own;
     const place = slice(own.value, 0, 1);
     return { ...own, value: concat([place, place, own.value]) };

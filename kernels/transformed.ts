@@ -1,5 +1,6 @@
 /** Kernels on transformed inputs, deep kernels among them (Wilson et al. 2016). */
 
+import { checkNoOptions } from "../lib/check.ts";
 import { forward, isNetwork, type Network } from "../lib/nn/network.ts";
 import { zeros } from "../lib/tensor/create.ts";
 import { div } from "../lib/tensor/elementwise.ts";
@@ -37,6 +38,11 @@ export function toMapping(transform: Transform, name: string): Mapping {
   };
 }
 
+/** Whether `value` holds a user's function of the inputs. */
+export function isFormulaMapping(value: unknown): value is Mapping {
+  return typeof (value as { formula?: unknown } | undefined)?.formula === "function";
+}
+
 /** The rows of x, transformed. */
 export function applyMapping(mapping: Mapping, x: Tensor): Tensor {
   if (isNetwork(mapping)) return forward(mapping, x);
@@ -67,6 +73,7 @@ export function composedRules<K extends Kernel>(
 
 /** k(t(x), t(z)). The lengthscales of k are in the units of t's outputs. */
 export function transformed(kernel: Kernel, transform: Transform): Kernel {
+  checkNoOptions("transformed", arguments[2]);
   checkKernel("The first argument of transformed()", kernel);
   return {
     kind: "transformed",

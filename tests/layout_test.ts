@@ -5,9 +5,9 @@ import { postOrder } from "../lib/tensor/tensor.ts";
 import { assert, assertEquals } from "./assert.ts";
 import { filesUnder, ROOT } from "./project.ts";
 
-const ROOMS = ["process", "likelihoods", "model", "training", "methods", "prediction"];
+const ROOMS = ["process", "likelihoods", "model", "training", "methods", "prediction", "files"];
 const LAYERS = [
-  /^lib\/(tensor\/|display)/,
+  /^lib\/(tensor\/|display|check|spelling)/,
   /^lib\//,
   /^kernels\//,
   ...ROOMS.map((room) => new RegExp(`^inference/${room}/`)),

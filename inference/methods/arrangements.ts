@@ -1,7 +1,8 @@
 /** Models of several outputs. Each comes down to ordinary models: one for each output, or one on all of them, stacked. */
 
 import { roughPart } from "../../kernels/catalogue.ts";
-import { checkCount, checkOptions } from "../../lib/check.ts";
+import { isCustom } from "../../kernels/custom.ts";
+import { checkCount, checkNoOptions, checkOptions } from "../../lib/check.ts";
 import { supportOf } from "../likelihoods/catalogue.ts";
 import type { Model, Outputs } from "../model/model.ts";
 import { methodOf } from "./catalogue.ts";
@@ -30,6 +31,7 @@ function arranged(model: Model, outputs: Outputs): Model {
 
 /** A copy of `model` for each column of y, each with its own hyperparameters. y may have gaps. */
 export function independent(model: Model): Model {
+  checkNoOptions("independent", arguments[1]);
   return arranged(model, { kind: "independent" });
 }
 
@@ -45,11 +47,17 @@ export function coregional(model: Model, options: CoregionalOptions = {}): Model
 
 /** `model` on a function and its gradient: each row of y is the value, then the slope along each input. y may have gaps. */
 export function withGradient(model: Model): Model {
+  checkNoOptions("withGradient", arguments[1]);
   const result = arranged(model, { kind: "withGradient" });
   const rough = roughPart(model.kernel);
   if (rough) throw new TypeError(`Draws from the ${rough.kind} kernel cannot be differentiated: use rbf or matern52`);
   if (supportOf(model.likelihood) !== "real") {
     throw new TypeError("Slopes can be any number: use a likelihood such as gaussian()");
+  }
+  if (isCustom(model.likelihood)) {
+    throw new TypeError(
+      "Values and slopes have different units, and your likelihood has one: use a built-in likelihood",
+    );
   }
   return result;
 }

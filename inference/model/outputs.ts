@@ -3,6 +3,7 @@
 import { onColumns } from "../../kernels/columns.ts";
 import { productOf, sumOf } from "../../kernels/combine.ts";
 import { coregion } from "../../kernels/coregion.ts";
+import { isCustom } from "../../kernels/custom.ts";
 import { differentiated } from "../../kernels/differentiated.ts";
 import { type Hyperparameter, type Scaling, type Units, unscaled } from "../../kernels/hyperparameter.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
@@ -15,7 +16,8 @@ import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, reshape } from "../../lib/tensor/views.ts";
 import { supportOf } from "../likelihoods/catalogue.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
-import { type Data, type Dataset, type Inputs, toInputs } from "./data.ts";
+import { checkDataFields, type Data, type Dataset, type Inputs, toInputs } from "./data.ts";
+import { losslessFor } from "./formulas.ts";
 import type { MethodWith } from "./method.ts";
 import type { Fitted, Model } from "./model.ts";
 import { bulkOf, scalingOf } from "./units.ts";
@@ -43,6 +45,7 @@ export function layoutOf({ couples, vectors }: MethodWith<SeveralOutputs>, model
 
 /** x [n, d] and y [n, outputs], in which NaN marks a gap. `known` is the model that they are for, if it is fitted. */
 export function readOutputs(layout: Layout, model: Model, data: Data, caller: string, known?: Units): Dataset {
+  checkDataFields(data, caller);
   if (data?.x === undefined || data.y === undefined || data.noiseVariance !== undefined) {
     throw new TypeError(`${caller}() needs the data of several outputs as { x, y }, with one column of y for each`);
   }
@@ -87,13 +90,15 @@ export function outputUnits(
   if (empty >= 0) throw new RangeError(`Column ${empty} of y has only gaps: give it at least one value`);
   if (kind === "independent") return { whole: { x: unscaled(d), y: unscaled(outputs) } };
 
-  const x = standardize ? scalingOf(data.x) : unscaled(d);
+  const { x } = losslessFor(model, { x: standardize ? scalingOf(data.x) : unscaled(d), y: unscaled(1) });
   const own = columns.map((column) =>
     standardize && supportOf(model.likelihood) === "real" ? scalingOf(bulkOf(model.likelihood, column)) : unscaled(1)
   );
-  if ((layout === "coupled" || "image" in model) && standardize) {
+  // A user's likelihood has one formula for all the outputs, and so they share their units.
+  const byFormula = isCustom(model.likelihood) && supportOf(model.likelihood) === "real";
+  if ((layout === "coupled" || "image" in model || byFormula) && standardize) {
     const all = data.y.data!.filter((value) => !Number.isNaN(value));
-    own.fill(scalingOf(constant(all, [all.length])));
+    own.fill(losslessFor(model, { x, y: scalingOf(constant(all, [all.length])) }).y);
   }
   const [first] = own;
   if (kind === "withGradient") {

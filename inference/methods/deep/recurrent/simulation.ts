@@ -28,7 +28,7 @@ export interface System extends Pick<Model, "mean"> {
   readonly horizon: number;
   readonly regularizer: Regularizer;
   /** How many trajectories the variances come from. With none, they come from matching moments. */
-  readonly paths?: number;
+  readonly paths: number;
   /** What is added to those variances. */
   readonly missingVariance?: number;
   readonly spectral: readonly Spectral[];
@@ -196,7 +196,7 @@ function trajectories(system: System, x: Tensor, key: Key, count: number): Tenso
  * together, so the variance is the mean square distance of whole trajectories from that mean, if there are to be any.
  */
 async function simulate(system: System, x: Tensor): Promise<Tensor> {
-  const { paths = 0 } = system;
+  const { paths } = system;
   const { mean, variance } = await matchedMoments(system, x);
   if (paths > 0) {
     const { value: weights } = await materialize(system.weights!, { device: "cpu" });
@@ -212,12 +212,24 @@ async function simulate(system: System, x: Tensor): Promise<Tensor> {
   return constant(interleave([mean, variance]), [x.shape[0], 2]);
 }
 
+/** Refuses layers that do not fit their windows. The loops over numbers above would not notice. */
+function checkWindows({ spectral, regularizer, weights, sources, series, horizon }: System): void {
+  for (const [l, layer] of spectral.entries()) {
+    const window = (name: keyof Marginals): Tensor =>
+      zeros([1, sources[l].reduce((total, [source]) => total + horizon * series[source][name].shape[1], 0)]);
+    const input = { mean: window("mean"), variance: window("variance") };
+    const { mean, variance } = momentsAt(layer, regularizer, weights![l], input);
+    reshape(add(mean, variance), [1]);
+  }
+}
+
 /** With no hidden layer, rows are on their own, and it is an ordinary regression. */
 export function recurrentBelief(system: System): Belief<Gaussian> {
   const { spectral, regularizer, missingVariance = 0 } = system;
   const level = system.mean.level!.value;
   const common = { state: system.weights!.at(-1)!, breadth: spectral[0].phases.shape[0] };
   if (spectral.length > 1) {
+    checkWindows(system);
     const column = (all: Tensor, j: number): Tensor => reshape(slice(all, j, j + 1, 1), [-1]);
     return {
       ...common,
