@@ -4,6 +4,7 @@ import process from "node:process";
 import { FFI_PERMITTED, findBlas, installedBlas } from "../lib/backend/cpu/native/libraries.ts";
 import { machine } from "../lib/backend/cpu/machine.ts";
 import { mayCompile, threadLimit } from "../lib/backend/cpu/limits.ts";
+import { compilerOutrunsBlas } from "../lib/backend/cpu/products.ts";
 import type { DeviceOptions } from "../lib/backend/select.ts";
 import { speedsOf } from "../lib/backend/speeds.ts";
 import { type Gpu, openGpu } from "../lib/backend/webgpu/device.ts";
@@ -18,7 +19,7 @@ const FLAGS = { check: toggle("Test and time each device, and print a table to s
 
 const OPTIONS: Readonly<Record<string, DeviceOptions>> = {
   cpu: { device: "cpu", blas: false, compiler: false },
-  blas: { device: "cpu", compiler: false },
+  blas: { device: "cpu", blas: true, compiler: false },
   webgpu: { device: "webgpu" },
   compiler: { device: "cpu", blas: false },
 };
@@ -28,6 +29,7 @@ function blasSummary(): string {
   if (!FFI_PERMITTED) return "not looked for: it needs --allow-ffi";
   if (!blas) return "none found; OpenBLAS or MKL would speed up the CPU";
   const name = blas.build ? `${blas.name} (${blas.build})` : blas.name;
+  if (compilerOutrunsBlas()) return `${name}, not used, as the compiler's products are faster`;
   if (blas.build !== "serial") return `${name}, for the CPU's large products`;
   return `${name}, ${
     findBlas() ? "on one thread only" : "not used"

@@ -44,11 +44,13 @@ const details: Record<string, object> = {};
 for (const name of chosen.length > 0 ? chosen : Object.keys(experiments)) {
   const started = performance.now();
   const threads = flags.threads === undefined ? undefined : Number(flags.threads);
-  const outcome = await withLimits({ threads }, () => experiments[name]({ blas: !flags["no-blas"] })).catch((error) => {
-    if (!(error instanceof Deno.errors.NotFound)) throw error;
-    console.error(error.message);
-    Deno.exit(1);
-  });
+  const outcome = await withLimits({ threads }, () => experiments[name](flags["no-blas"] ? { blas: false } : {})).catch(
+    (error) => {
+      if (!(error instanceof Deno.errors.NotFound)) throw error;
+      console.error(error.message);
+      Deno.exit(1);
+    },
+  );
   found[name] = outcome.figures;
   details[name] = { ...outcome.details, seconds: Math.round((performance.now() - started) / 1000) };
   if (flags.write) record(model, name, outcome.figures);

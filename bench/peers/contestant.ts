@@ -45,7 +45,7 @@ async function peer(name: keyof typeof PEERS, { a, b }: Arrays): Promise<Prepare
 const arrays = Object.fromEntries(decodeArchive(await Deno.readFile(path)).tensors());
 const isOurs = library.startsWith("covary");
 const { check, run, count = 1, report, isWarm } = isOurs
-  ? await TIMED[workload].prepare(arrays, { device: device as Device, blas: library !== "covary-no-blas" })
+  ? await TIMED[workload].prepare(arrays, { device: device as Device, blas: library === "covary" ? undefined : false })
   : await peer(library as keyof typeof PEERS, arrays);
 if (!isWarm) await run();
 const traffic = isOurs && device === "webgpu" && !isWarm ? await trafficOf(run) : undefined;

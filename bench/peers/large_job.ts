@@ -17,7 +17,7 @@ import { dataSet, generated, noise, type Numbers } from "../data.ts";
 import type { Figures } from "./large.ts";
 
 const [kind, source, ...rest] = Deno.args.filter((arg) => arg !== "--no-blas");
-const options = { blas: !Deno.args.includes("--no-blas") };
+const options = Deno.args.includes("--no-blas") ? { blas: false } : {};
 
 async function mapFrom(paths: readonly string[]): Promise<Numbers[]> {
   const tables = await Promise.all(paths.map(async (path) => readTable(await Deno.readFile(path), { target: "Temp" })));

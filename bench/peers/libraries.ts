@@ -4,6 +4,7 @@ import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { machine } from "../../lib/backend/cpu/machine.ts";
 import { findBlas } from "../../lib/backend/cpu/native/libraries.ts";
+import { compilerOutrunsBlas } from "../../lib/backend/cpu/products.ts";
 import type { Device } from "../../mod.ts";
 import { type Contestant, here } from "./contest.ts";
 
@@ -80,7 +81,7 @@ export function setups(): Setup[] {
     { name: "WebAssembly", blas: false, compiler: false },
     { name: "BLAS", blas: true, compiler: false },
     { name: "C", blas: false, compiler: true },
-    { name: "C and BLAS", blas: true, compiler: true },
+    ...compilerOutrunsBlas() ? [] : [{ name: "C and BLAS", blas: true, compiler: true }],
   ].filter(({ blas, compiler }) => (has.blas || !blas) && (has.compiler || !compiler));
 }
 

@@ -103,7 +103,7 @@ export function compileConstants<Arguments extends unknown[], T>(
 export function compileNow<Arguments extends unknown[], T>(f: (...args: Arguments) => T): (...args: Arguments) => T {
   const traceFor = tracer(
     f,
-    (graph) => new CpuExecutable(plan(graph, cpuBackend("float64").capacity), "float64", true),
+    (graph) => new CpuExecutable(plan(graph, cpuBackend("float64").capacity), "float64"),
   );
   return (...args) => {
     const { tree, loaded, tensors } = traceFor(args);

@@ -15,7 +15,7 @@ export interface DeviceOptions {
   readonly device?: Device | "auto";
   /** The CPU uses float64 unless told otherwise. WebGPU has float32 only. */
   readonly precision?: Precision;
-  /** Whether the CPU may use the system's BLAS, where there is one and FFI is permitted. Default: true. */
+  /** Whether the CPU uses the system's BLAS, if there is one and FFI is permitted. Default: unless the C compiler is faster. */
   readonly blas?: boolean;
   /** The most CPU threads to use. It changes no result of the CPU's. Default: one for each core, up to 16. */
   readonly threads?: number;
@@ -53,9 +53,9 @@ export interface SelectedBackend extends Backend {
 
 /** The back end for `options`. Without a `workload`, auto is the CPU. */
 export async function selectBackend(options: DeviceOptions, workload?: () => Workload): Promise<SelectedBackend> {
-  const { device = "auto", precision, blas = true } = options;
+  const { device = "auto", precision, blas } = options;
   checkLimits(options);
-  checkChoice("blas", blas, [true, false]);
+  checkChoice("blas", blas ?? true, [true, false]);
   checkChoice("device", device, ["auto", "cpu", "webgpu"]);
   checkChoice("precision", precision ?? "float64", ["float64", "float32"]);
   if (device === "webgpu" && precision === "float64") {

@@ -13,8 +13,8 @@ import { Program, type Store } from "./program.ts";
 const BUSY_MILLISECONDS = 40;
 let busy = 0;
 
-/** The CPU at `precision`. With `blas`, large products go to the system's BLAS if one can be used. */
-export function cpuBackend(precision: Precision, blas = true): Backend {
+/** The CPU at `precision`. `blas` says whether large products go to the system's BLAS, and by default the faster is taken. */
+export function cpuBackend(precision: Precision, blas?: boolean): Backend {
   const storeSize = machine().storeBytes / (precision === "float32" ? 4 : 8);
   return {
     device: "cpu",
@@ -83,7 +83,7 @@ export class CpuExecutable implements Executable {
   /** The arrays whose contents are in the arguments' places, while this is the arena's tenant. */
   #resident: (Float64Array | undefined)[] = [];
 
-  constructor(plan: Plan, precision: Precision, blas: boolean) {
+  constructor(plan: Plan, precision: Precision, blas?: boolean) {
     this.#plan = plan;
     this.#precision = precision;
     this.#program = new Program(plan, precision, blas);

@@ -5,8 +5,8 @@ import { blockedCholesky, blockedSolve, type BlockOrders, type Piece } from "../
 import type { Instruction, Matrix, Plan, ScanInstruction } from "../plan/instructions.ts";
 import type { Job, Layout } from "./job.ts";
 import { climbLadder } from "./ladder.ts";
-import { findBlas } from "./native/libraries.ts";
 import { blasJob } from "./native/product.ts";
+import { blasForProducts } from "./products.ts";
 import { FACTOR_ORDER, factorJob } from "./routines/factor.ts";
 import { lanesJob, suitsLanes } from "./routines/lanes.ts";
 import { mapJobs } from "./routines/map.ts";
@@ -32,10 +32,10 @@ export class Program {
   readonly actions: readonly Action[];
   readonly schedule: Schedule;
   readonly #precision: Precision;
-  readonly #blas: boolean;
+  readonly #blas?: boolean;
   readonly #layout: Layout;
 
-  constructor(plan: Plan, precision: Precision, blas: boolean) {
+  constructor(plan: Plan, precision: Precision, blas?: boolean) {
     const width = precision === "float32" ? 4 : 8;
     this.#precision = precision;
     this.#blas = blas;
@@ -97,14 +97,14 @@ export class Program {
 
   /** With BLAS, solves are cut smaller, so that more of their work is in its products. */
   #orders({ rows, columns }: Matrix): BlockOrders {
-    const fine = this.#blas && rows > 2 * FACTOR_ORDER && columns >= FACTOR_ORDER && findBlas();
+    const fine = rows > 2 * FACTOR_ORDER && columns >= FACTOR_ORDER && blasForProducts(this.#blas);
     return { solve: fine ? FACTOR_ORDER : SOLVE_ORDER, factor: FACTOR_ORDER };
   }
 
   #piece(piece: Piece): Action[] {
     const layout = this.#layout;
     if (piece.kind === "product") {
-      return this.#schedule(this.#blas && blasJob(piece, layout) || productJob(piece, layout));
+      return this.#schedule(blasJob(piece, layout, this.#blas) ?? productJob(piece, layout));
     }
     return this.#schedule(piece.kind === "solve" ? solveJob(piece, layout) : factorJob(piece, layout));
   }

@@ -4,6 +4,7 @@ import { ARENA, machine } from "../../../lib/backend/cpu/machine.ts";
 import { Cache, hashOf } from "../../../lib/backend/cpu/c/cache.ts";
 import { cSource } from "../../../lib/backend/cpu/c/source.ts";
 import { wasmVectors } from "../../../lib/backend/cpu/language/vectors.ts";
+import { findBlas } from "../../../lib/backend/cpu/native/libraries.ts";
 import { movesJobs } from "../../../lib/backend/cpu/routines/moves.ts";
 import { Schedule } from "../../../lib/backend/cpu/schedule.ts";
 import * as t from "../../../tensor.ts";
@@ -33,7 +34,7 @@ import { machine } from "${new URL("lib/backend/cpu/machine.ts", ROOT)}";
 
 const x = Array.from({ length: 1500 }, (_, i) => [Math.sin(i), Math.cos(7 * i), Math.sin(i * i)]);
 const y = x.map(([a, b], i) => a * b + 0.1 * Math.cos(i * i));
-const options = { blas: false, compiler: Deno.args[0] !== "off" };
+const options = { blas: Deno.args[0] === "default" ? undefined : Deno.args[0] === "blas", compiler: Deno.args[0] !== "off" };
 const fitted = await c.fit(c.svgp({ inducing: 150 }), { x, y }, { ...options, check: false, epochs: 100, batch: 750 });
 if (Deno.args.length === 0) machine().builder.finish();
 const { mean, variance } = await c.predict(fitted, x, options);
@@ -49,6 +50,22 @@ async function fitIn(folder: string, permissions = PERMITTED, ...args: string[])
 
 let usual: Promise<string> | undefined;
 const usualAnswer = () => usual ??= inFolder(async (folder) => (await fitIn(folder, [], "off")).answer);
+
+if (Deno.build.os === "linux" && findBlas()) {
+  withGcc(
+    "by default, BLAS takes the products unless there is a compiler and AVX-512",
+    () =>
+      inFolder(async (folder) => {
+        await pretend(folder, 'exec gcc "$@"');
+        const withBlas = (await fitIn(folder, PERMITTED, "blas")).answer;
+        assert(withBlas !== await usualAnswer());
+        const flags = Deno.readTextFileSync("/proc/cpuinfo").split(/\s/);
+        const isWide = ["avx512f", "avx512dq", "avx512vl"].every((flag) => flags.includes(flag));
+        assertEquals((await fitIn(folder, PERMITTED, "default")).answer, isWide ? await usualAnswer() : withBlas);
+        assertEquals((await fitIn(folder, ["-RWE", "--allow-ffi"], "default")).answer, withBlas);
+      }),
+  );
+}
 
 withGcc(
   "a fit is the same as routines are built, from the cache, and from a damaged cache",

@@ -50,6 +50,13 @@ export function obstacleTo({ program }: Compiler): string | undefined {
   return `for a faster CPU, install gcc or clang as ${program}, and give --allow-run=${program} and --allow-ffi`;
 }
 
+/** Whether `compiler` is on the PATH and may be run. It can still fail its trial. */
+export function isInstalled(compiler: Compiler): boolean {
+  if (obstacleTo(compiler)) return false;
+  const folders = environment("PATH")?.split(":") ?? [];
+  return folders.some((folder) => folder.startsWith("/") && exists(`${folder}/${compiler.program}`));
+}
+
 function command({ program, flags = [] }: Compiler, args: readonly string[], timeout: number): Command {
   const processor = Deno.build.arch === "x86_64" ? ["-march=native", "-mprefer-vector-width=512"] : ["-mcpu=native"];
   const values = PASSED_ON.map((name) => [name, environment(name)]);

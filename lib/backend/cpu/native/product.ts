@@ -6,7 +6,7 @@
 import { block, isEmpty, type Matrix, type ProductInstruction, transposed } from "../../plan/instructions.ts";
 import { type Job, type Layout, ranges, taskCount } from "../job.ts";
 import { THREADS } from "../limits.ts";
-import { findBlas } from "./libraries.ts";
+import { blasForProducts } from "../products.ts";
 
 /** The first three are BLAS's: c += ±a b, the lower triangle of c += ±a aᵀ, and c = a c for a triangular a. */
 const OPERATIONS = ["gemm", "syrk", "trmm", "clear", "copy"] as const;
@@ -38,14 +38,14 @@ export fn run(args, scratch) {
   }
 }`;
 
-/** The job for a product, less its `mirror`, if there is a BLAS and the product suits it. */
-export function blasJob(product: ProductInstruction, { width, address }: Layout): Job | undefined {
+/** The job for a product, less its `mirror`, if a BLAS is to be used and the product suits it. */
+export function blasJob(product: ProductInstruction, { width, address }: Layout, wanted?: boolean): Job | undefined {
   const { mode, batch } = product;
   const whole: Box = product.c.columnStride === 1
     ? product
     : { a: transposed(product.b), b: transposed(product.a), c: transposed(product.c) };
   const suits = mode !== "distance" && volume(whole) >= LEAST_WORK && [whole.a, whole.b].every((x) => storage(x));
-  const blas = suits && findBlas();
+  const blas = suits && blasForProducts(wanted);
   if (!blas) return undefined;
 
   const triangular = mode === "assign" && isTriangle(whole.a) && isDense(whole.b) && isDense(whole.c) &&
