@@ -3,7 +3,7 @@
 import type { Scaling } from "../../kernels/hyperparameter.ts";
 import { numberIn } from "../../lib/table/numbers.ts";
 import { type Column, inputNames } from "../../lib/table/schema.ts";
-import { unguarded } from "../../lib/table/sheet.ts";
+import { normalized, unguarded } from "../../lib/table/sheet.ts";
 import type { Label } from "../likelihoods/likelihood.ts";
 import type { Auto } from "../methods/auto/fitting.ts";
 import { MODELS } from "../methods/catalogue.ts";
@@ -75,13 +75,13 @@ function withFlags(fitted: Fitted): Fitted {
 function levelsAsRead(levels: readonly string[]): string[] {
   const read = levels.map((level) => {
     const degrees = /[°º˚]/.test(level) ? numberIn(level, ".") : NaN;
-    return Number.isNaN(degrees) ? unguarded(level) : `${degrees}`;
+    return Number.isNaN(degrees) ? normalized(unguarded(level)) : `${degrees}`;
   });
   const places = new Map([...read, ...levels].map((level, k) => [level, k % levels.length]));
   return levels.map((level, k) => places.get(read[k]) === k ? read[k] : level);
 }
 
-/** Levels were stored as written, with a degree sign or a spreadsheet's apostrophe. Those of a target are its classes. */
+/** Levels were stored as written, with a degree sign, a no-break space or an apostrophe. Those of a target are its classes. */
 function withLevels(fitted: Fitted): Fitted {
   const { schema } = fitted;
   if (!schema) return fitted;

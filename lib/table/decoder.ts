@@ -5,6 +5,7 @@ import { dateIn, isElapsed } from "./dates/times.ts";
 import { degreesIn, isCoordinate } from "./degrees.ts";
 import { timesPowerOfTen } from "./numbers.ts";
 import type { Column, PercentScale } from "./schema.ts";
+import { normalized } from "./sheet.ts";
 
 /** A model's column, with what one table has shown of how to read it there. */
 export interface ColumnReading extends Column {
@@ -20,7 +21,7 @@ export interface Decoder {
 
 /** The level that a text stands for. Spreadsheets and languages differ in how they spell truth. */
 export function levelOf(text: string): string {
-  return /^(true|false)$/i.test(text) ? text.toLowerCase() : text.normalize("NFC");
+  return /^(true|false)$/i.test(text) ? text.toLowerCase() : normalized(text);
 }
 
 function categoryDecoder(levels: readonly string[]): Decoder {

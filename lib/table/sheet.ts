@@ -106,6 +106,11 @@ export function unguarded(cell: string): string {
   return cell[0] === "'" ? cell.replace(/^'(\s*(?=[-+=@])|[\t\r]\s*)/, "") : cell;
 }
 
+/** `text` in one spelling of what looks the same: composed accents, and plain spaces for those that do not break. */
+export function normalized(text: string): string {
+  return text.normalize("NFC").replace(/[\u00a0\u202f]/g, " ");
+}
+
 /** A column's name, without what cannot be seen. */
 export function cleanName(name: string): string {
   return unguarded(name.normalize("NFC").replace(/[\u200b\u200e\u200f\ufeff]/g, "").replace(/\s+/g, " ").trim());

@@ -5,7 +5,7 @@ import { Cells } from "../../lib/table/cells.ts";
 import { wholeNames } from "../../lib/table/choose.ts";
 import { openSheet } from "../../lib/table/open.ts";
 import { findColumn } from "../../lib/table/places.ts";
-import { type Opening, type Sheet, type Source, unguarded } from "../../lib/table/sheet.ts";
+import { normalized, type Opening, type Sheet, type Source, unguarded } from "../../lib/table/sheet.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 
 /** A cell of a table in memory. */
@@ -64,7 +64,7 @@ export async function readGrouped(
   const rows = new Map<string, number[]>();
   for await (const batch of sheet.batches) {
     for (let row = 0; row < batch.rows; row++) {
-      const key = JSON.stringify(by.map((column) => unguarded(batch.cell(row, column).trim())));
+      const key = JSON.stringify(by.map((column) => normalized(unguarded(batch.cell(row, column).trim()))));
       if (!rows.get(key)?.push(cells.rows + row)) rows.set(key, [cells.rows + row]);
     }
     cells.add(batch);

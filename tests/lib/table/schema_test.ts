@@ -84,3 +84,8 @@ Deno.test("our own CSV reads back, with formulas kept as text", async () => {
   assertMatch(written, /^'@dir.*\n'\+ve,-1\.5%,-\$1\.25.*\n'=1\+1/);
   assertEquals((await read(written, { schema: first.schema })).x, first.x);
 });
+
+Deno.test("a no-break space in a category is a space", async () => {
+  const table = "town,y\nSan Jose,1\nSan\u00a0Jose,2\nRome,3\nRome,4\n";
+  assertEquals((await read(table)).x, (await read(table.replace("\u00a0", " "))).x);
+});
