@@ -72,3 +72,4 @@ export {
 } from "./lib/tensor/special.ts";
 export type { Operand, Tensor } from "./lib/tensor/tensor.ts";
 export { broadcastTo, concat, expandDims, permute, reshape, slice, transpose } from "./lib/tensor/views.ts";
+export type { Liftable } from "./lib/tensor/tree.ts";
