@@ -12,7 +12,7 @@
  * @module
  */
 
-export type { Cluster, Shards } from "./inference/training/shards/shards.ts";
+export type { Cluster, Shards } from "./inference/model/shards.ts";
 export { compare, type CompareOptions, type Comparison } from "./workflows/compare/compare.ts";
 export type { Estimate, Standing } from "./workflows/compare/standings.ts";
 export { conditional, type InducingValues, type Observations } from "./inference/conditional.ts";
@@ -29,7 +29,7 @@ export type { StackOptions } from "./inference/methods/deep/stack.ts";
 export { steinDeep, type SteinDeepOptions } from "./inference/methods/deep/stein.ts";
 export { structuredDeep, type StructuredDeepOptions } from "./inference/methods/deep/structured.ts";
 export { bayesian, type BayesianOptions } from "./inference/methods/exact/bayesian.ts";
-export { auto, type AutoOptions } from "./inference/methods/auto/auto.ts";
+export { auto, type AutoOptions } from "./inference/compose/auto/auto.ts";
 export { exact, type ExactOptions } from "./inference/methods/exact/exact.ts";
 export { iterative, type IterativeOptions } from "./inference/methods/exact/iterative/iterative.ts";
 export { stateSpace, type StateSpaceOptions } from "./inference/methods/exact/state_space/state_space.ts";
@@ -42,7 +42,7 @@ export type { Filled } from "./inference/model/whole_rows.ts";
 export { fillGaps } from "./inference/fill.ts";
 export { DeviceLostError, fit } from "./inference/fit.ts";
 export { hyperparameterDraws } from "./inference/mixing.ts";
-export { hyperparameters } from "./inference/model/hyperparameters.ts";
+export { hyperparameters } from "./inference/prediction/hyperparameters.ts";
 export { autoencoder, type AutoencoderOptions } from "./inference/methods/latent/autoencoder/autoencoder.ts";
 export { density, type DensityOptions } from "./inference/methods/latent/density/density.ts";
 export { embed, type Embedding, reconstruct, type Reconstruction } from "./inference/methods/latent/gplvm/embedding.ts";
@@ -65,7 +65,7 @@ export { robustMax, type RobustMaxOptions, softmax } from "./inference/likelihoo
 export { bernoulli, type BernoulliOptions, ordinal, type OrdinalOptions } from "./inference/likelihoods/ordered.ts";
 export { laplace, type LaplaceOptions, studentT, type StudentTOptions } from "./inference/likelihoods/robust.ts";
 export { linearMean, type LinearMeanOptions, type Mean } from "./inference/process/means.ts";
-export type { Ending, Fitted, Model, Outputs, Solve } from "./inference/model/model.ts";
+export type { Ending, Fitted, GpModel, Model, Outputs, Solve } from "./inference/model/model.ts";
 export type { ModelOptions } from "./inference/model/options.ts";
 export { type Curve, nonstationary, type NonstationaryOptions } from "./inference/methods/nonstationary/curves.ts";
 export { mixedStationary, type MixedStationaryOptions } from "./inference/methods/nonstationary/mixed/mixed.ts";
@@ -73,7 +73,7 @@ export { type Piece, pieceDistance, piecesOf } from "./inference/methods/nonstat
 export { piecewise, type PiecewiseOptions } from "./inference/methods/nonstationary/piecewise/piecewise.ts";
 export { warped, type WarpedOptions } from "./inference/methods/nonstationary/warped.ts";
 export { elbo, type ElboOptions, logMarginalLikelihood } from "./inference/objectives.ts";
-export { coregional, type CoregionalOptions, independent, withGradient } from "./inference/methods/arrangements.ts";
+export { coregional, type CoregionalOptions, independent, withGradient } from "./inference/compose/arrangements.ts";
 export { freeze, withPrior } from "./inference/model/parameters.ts";
 export { type PathOptions, samplePaths } from "./inference/sample.ts";
 export { type ModelPrediction, predict, type Prediction, quantiles } from "./inference/predict.ts";
@@ -107,7 +107,7 @@ export { orthogonal, type OrthogonalOptions } from "./inference/methods/sparse/o
 export { orthogonalFourier, type OrthogonalFourierOptions } from "./inference/methods/sparse/orthogonal_fourier.ts";
 export { streaming, type StreamingOptions } from "./inference/methods/sparse/streaming/streaming.ts";
 export { ppgpr, svgp, type VariationalOptions } from "./inference/methods/sparse/variational.ts";
-export type { FitOptions, Progress } from "./inference/training/options.ts";
+export type { FitOptions, Progress } from "./inference/model/fit_options.ts";
 export type { SampledOptions } from "./inference/training/sampling.ts";
 export { follow, type Observation, update } from "./inference/update.ts";
 export type { Followed } from "./inference/training/online.ts";

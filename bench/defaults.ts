@@ -7,7 +7,7 @@
 
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
-import { MODELS } from "../inference/methods/catalogue.ts";
+import { MODELS } from "../inference/compose/catalogue.ts";
 import { dataPath } from "./data.ts";
 
 const TABLES = { wine_red: "quality", concrete: "strength", yacht: "resistance", mcycle: "2" };

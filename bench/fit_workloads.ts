@@ -35,7 +35,7 @@ interface Size {
   readonly inducing?: number;
 }
 
-function wholeFit(name: string, size: Size, modelOf: (arrays: Arrays) => c.Model): Workload {
+function wholeFit(name: string, size: Size, modelOf: (arrays: Arrays) => c.GpModel): Workload {
   const { rows, epochs, batch = rows, inducing } = size;
   const steps = epochs * Math.ceil(rows / batch);
   const model = inducing ? `M = ${inducing}, batch ${batch}, ` : "";

@@ -1,17 +1,18 @@
 /** The unit of work of each method, with its defaults, on the CPU: on 5,000 rows of two inputs, unless it says otherwise. */
 
-import { methodOf, MODELS } from "../inference/methods/catalogue.ts";
+import { MODELS } from "../inference/compose/catalogue.ts";
+import { methodOf } from "../inference/methods/catalogue.ts";
 import { subset } from "../inference/model/data.ts";
 import {
   autoencoder,
   type Data,
   fit,
   type FitOptions,
+  type GpModel,
   knots,
   latentCovariate,
   latentVariance,
   mixedStationary,
-  type Model,
   multifidelity,
   nonstationary,
   piecewise,
@@ -40,7 +41,7 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
 const few = rows(0, 200);
 const line = { x: few.x.data!.filter((_, at) => at % 2 === 0), y: few.y };
 const SWEEPS = { chains: 1, warmup: 0, draws: 20, components: 1 };
-const SMALL: [string, Model, Data, FitOptions?][] = [
+const SMALL: [string, GpModel, Data, FitOptions?][] = [
   ["warped: 20 steps", warped(), line, { epochs: 20 }],
   ["nonstationary: 20 steps", nonstationary(), line, { epochs: 20 }],
   ["recurrent: 2 iterations", recurrent(), line, { epochs: 2 }],

@@ -1,10 +1,11 @@
 /** Single training steps of any model that trains by Adam, for timing. */
 
 import { methodOf } from "../inference/methods/catalogue.ts";
+import type { Model } from "../inference/model/model.ts";
 import { standardConstants } from "../inference/model/units.ts";
 import { adamPlan } from "../inference/training/step.ts";
 import { compileLoop } from "../lib/backend/loop.ts";
-import { fit, type FitOptions, key, type Model } from "../mod.ts";
+import { fit, type FitOptions, type GpModel, key } from "../mod.ts";
 import type { Numbers } from "./data.ts";
 
 /** A function that takes `count` more steps of training `given`. */
@@ -14,7 +15,7 @@ export async function stepper(
   options: FitOptions,
   count: number,
 ): Promise<() => Promise<void>> {
-  const { model, units } = await fit(given, numbers, { ...options, device: "cpu", epochs: 0, check: false });
+  const { model, units } = await fit(given as GpModel, numbers, { ...options, device: "cpu", epochs: 0, check: false });
   const [method, data] = [methodOf(model), standardConstants(numbers, units, false)];
   const optimizer = method.optimizer === "natural" ? "natural" : "adam";
   const { start, step } = await adamPlan({ method, model, data, units, key: key(0) }, { optimizer, ...options });

@@ -57,10 +57,10 @@ function variational(m: number, x: t.Tensor): Promise<Arrays> {
   });
 }
 
-function sparseModel({ x, inducing, mean, factor }: Arrays): c.Model {
+function sparseModel({ x, inducing, mean, factor }: Arrays): c.GpModel {
   const kernel = c.rbf({ lengthscale: lengths(x), variance: 1 });
   const model = c.svgp({ kernel, inducing, mean: 0, noiseVariance: NOISE, jitter: JITTER });
-  return { ...model, variational: { mean: real(mean), factor: lowerTriangular(factor) } } as c.Model;
+  return { ...model, variational: { mean: real(mean), factor: lowerTriangular(factor) } } as c.GpModel;
 }
 
 /** The step that `fit` takes: choose a batch, the bound, its gradient in every parameter, and Adam. */
@@ -84,7 +84,7 @@ export function sparseStep(m: number, batch: number, rows?: number): Workload {
 }
 
 async function training(
-  model: c.Model,
+  model: c.GpModel,
   data: Numbers,
   batch: number,
   options: t.DeviceOptions,

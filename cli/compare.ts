@@ -1,6 +1,7 @@
 /** `covary compare`. */
 
-import { methodOf, MODELS } from "../inference/methods/catalogue.ts";
+import { MODELS } from "../inference/compose/catalogue.ts";
+import { capabilitiesOf } from "../inference/methods/catalogue.ts";
 import { LIMITS } from "../lib/limits.ts";
 import { type Cluster, compare, type Comparison, holdsTrainingRows, key } from "../mod.ts";
 import { standingCells } from "../workflows/compare/standings.ts";
@@ -42,7 +43,7 @@ export const COMPARE: Command<typeof FLAGS> = {
     const gaps = values.gaps ?? (values.models?.some((model) => !isAutomatic({ model })) ? undefined : "fill");
     const data = await openTable(path, { ...columns, ...readOptions(values), gaps });
     const { budget, folds, forward, likelihood, classes } = values;
-    const stepwise = values.models?.find((model) => methodOf(modelFrom({ model })).sequential);
+    const stepwise = values.models?.find((model) => capabilitiesOf(modelFrom({ model })).sequential);
     if (forward && data.dropped > 0 && stepwise) {
       throw new UsageError(`${stepwise} cannot skip time steps: fill the gaps, or leave it out`);
     }

@@ -1,9 +1,9 @@
 /** `covary devices`. */
 
 import process from "node:process";
-import { FFI_PERMITTED, findBlas, installedBlas } from "../lib/backend/cpu/native/libraries.ts";
-import { machine } from "../lib/backend/cpu/machine.ts";
 import { mayCompile, threadLimit } from "../lib/backend/cpu/limits.ts";
+import { machine } from "../lib/backend/cpu/machine.ts";
+import { FFI_PERMITTED, findBlas, installedBlas } from "../lib/backend/cpu/native/libraries.ts";
 import { compilerOutrunsBlas } from "../lib/backend/cpu/products.ts";
 import type { DeviceOptions } from "../lib/backend/select.ts";
 import { speedsOf } from "../lib/backend/speeds.ts";

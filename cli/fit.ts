@@ -1,7 +1,7 @@
 /** `covary fit`. */
 
 import { existsSync, realpathSync } from "node:fs";
-import { methodOf } from "../inference/methods/catalogue.ts";
+import { capabilitiesOf } from "../inference/methods/catalogue.ts";
 import { rowsOfData } from "../inference/model/data.ts";
 import { scoreStream } from "../inference/update.ts";
 import { LIMITS } from "../lib/limits.ts";
@@ -97,7 +97,7 @@ export const FIT: Command<typeof FLAGS> = {
     const columns = columnsOf("fit", values);
     if (values.test && values.holdout) throw new UsageError("--test and --holdout both give test data: choose one");
 
-    const method = methodOf(modelFrom(values)); // bad flags are refused before a large file is read
+    const method = capabilitiesOf(modelFrom(values)); // bad flags are refused before a large file is read
     const { sequential } = method;
     if (sequential && values.report !== undefined && !values.test && !values.holdout) {
       throw new UsageError("A report on this model needs the rows that follow its own: pass --test or --holdout");

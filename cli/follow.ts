@@ -1,7 +1,7 @@
 /** `covary follow`. */
 
 import process from "node:process";
-import { methodOf } from "../inference/methods/catalogue.ts";
+import { capabilitiesOf } from "../inference/methods/catalogue.ts";
 import { STREAMING, type Streaming } from "../inference/methods/sparse/streaming/streaming.ts";
 import { schemaOf } from "../inference/model/columns.ts";
 import { normalQuantile } from "../lib/statistics/distributions.ts";
@@ -93,7 +93,7 @@ async function earlierModel(values: Values<typeof FLAGS>): Promise<Fitted | unde
   const fixed = Object.keys(values).find((flag) => flag in NEW);
   if (fixed) throw new UsageError(`The model in --from settles --${fixed}: leave one of them out`);
   const fitted = await openModel(values.from);
-  if (methodOf(fitted.model).learnRow && !fitted.parts) return fitted;
+  if (capabilitiesOf(fitted.model).learnRow && !fitted.parts) return fitted;
   throw new Error(`${values.from}: This model cannot follow a stream: fit one target with --model streaming`);
 }
 

@@ -1,7 +1,7 @@
 /** From flags to what the user wishes of the model. The library chooses the rest. */
 
+import { MODELS } from "../inference/compose/catalogue.ts";
 import { LIKELIHOODS } from "../inference/likelihoods/catalogue.ts";
-import { MODELS } from "../inference/methods/catalogue.ts";
 import { parseKernel } from "../kernels/expression.ts";
 import { UnknownOptionError } from "../lib/check.ts";
 import { numberColumn } from "../lib/table/schema.ts";

@@ -1,6 +1,6 @@
 /** `covary models`. */
 
-import { MODELS } from "../inference/methods/catalogue.ts";
+import { MODELS } from "../inference/compose/catalogue.ts";
 import { aligned, type Command } from "./arguments.ts";
 import { json } from "./flags.ts";
 import { print } from "./terminal.ts";

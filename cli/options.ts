@@ -1,6 +1,6 @@
 /** The flags of models' options. Their names, values, checks and help all come from the catalogue. */
 
-import { MODELS } from "../inference/methods/catalogue.ts";
+import { MODELS } from "../inference/compose/catalogue.ts";
 import type { ModelKind } from "../inference/methods/kind.ts";
 import { MODEL_OPTIONS } from "../inference/model/options.ts";
 import { parseKernel } from "../kernels/expression.ts";

@@ -2,7 +2,7 @@
 
 import { schemaOf } from "../inference/model/columns.ts";
 import { predictionOf } from "../inference/predict.ts";
-import { checkedDistributions } from "../inference/prediction/distributions.ts";
+import { checkedDistributions } from "../inference/prediction/estimators.ts";
 import { quantileOf } from "../lib/statistics/predictive.ts";
 import { type Component, components, type Inputs } from "../mod.ts";
 import { type Command, toggle } from "./arguments.ts";

@@ -1,6 +1,6 @@
 /** Answering each row of a table with more columns, a batch at a time. */
 
-import { methodOf } from "../inference/methods/catalogue.ts";
+import { capabilitiesOf } from "../inference/methods/catalogue.ts";
 import { schemaOf } from "../inference/model/columns.ts";
 import { type InputBatch, inputBatches } from "../lib/table/inputs.ts";
 import { openSheet } from "../lib/table/open.ts";
@@ -86,7 +86,7 @@ export async function answerRows(
 ): Promise<void> {
   const sheet = await openRows(path, { ...options, schema: schemaOf(fitted) });
   const batches = inputBatches(sheet, schemaOf(fitted), options);
-  const { sequential } = methodOf(fitted.model);
+  const { sequential } = capabilitiesOf(fitted.model);
   let past: Tensor[] = []; // a simulation needs all the rows so far
   let header = headerWith(sheet.names, names);
   const printGroup = async (group: readonly InputBatch[]): Promise<void> => {

@@ -1,7 +1,9 @@
 /** `covary sample`. */
 
-import { methodOf } from "../inference/methods/catalogue.ts";
+import { COMBINATORS } from "../inference/compose/catalogue.ts";
+import { capabilitiesOf } from "../inference/methods/catalogue.ts";
 import { schemaOf } from "../inference/model/columns.ts";
+import type { GpModel } from "../inference/model/model.ts";
 import { NoFeaturesError } from "../kernels/catalogue.ts";
 import { byChunks } from "../lib/backend/chunks.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
@@ -60,10 +62,10 @@ export const SAMPLE: Command<typeof FLAGS> = {
       return async (x) => (await run(x)).values.draws;
     };
     const paths = await samplePaths(fitted, { ...options, features: FEATURES, device }).then(
-      fitted.filling || methodOf(fitted.model).wrapper ? onHost : compiled,
+      fitted.filling || Object.hasOwn(COMBINATORS, fitted.kind) ? onHost : compiled,
       (error) => error instanceof NoFeaturesError ? undefined : Promise.reject(error),
     );
-    const beliefs = (fitted.parts ?? [fitted]).map(({ model }) => methodOf(model).belief?.(model));
+    const beliefs = (fitted.parts ?? [fitted]).map(({ model }) => capabilitiesOf(model).belief?.(model as GpModel));
     const together = beliefs.every((belief) => belief?.drawsInLinearTime);
     // A deep model factors a covariance matrix for each draw.
     const isQuadratic = beliefs.some((belief) => belief?.draw && !belief.drawsInLinearTime);

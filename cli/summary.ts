@@ -1,8 +1,9 @@
 /** What `covary fit` prints. */
 
-import { methodOf } from "../inference/methods/catalogue.ts";
-import { checkLines, choiceLines } from "../inference/methods/display.ts";
+import { capabilitiesOf } from "../inference/methods/catalogue.ts";
 import { schemaOf } from "../inference/model/columns.ts";
+import { choiceLines, type GpModel } from "../inference/model/model.ts";
+import { checkLines } from "../inference/prediction/display.ts";
 import { type Check, type Fitted, mixing, type Scores } from "../mod.ts";
 import { aligned } from "./arguments.ts";
 import { printable } from "./terminal.ts";
@@ -21,7 +22,7 @@ export async function summaryOf(
     rows: fitted.rows,
     dropped,
     features: schemaOf(fitted).features.map(({ name }) => name),
-    inducing: methodOf(fitted.model).chosenInducing?.(fitted.model),
+    inducing: capabilitiesOf(fitted.model).chosenInducing?.(fitted.model as GpModel),
     ...chains.length > 0 && {
       rHat: Number(Math.max(...chains.map(({ rHat }) => rHat)).toFixed(3)),
       effectiveSampleSize: Math.round(Math.min(...chains.map((own) => own.effectiveSampleSize))),

@@ -4,9 +4,9 @@ import { evaluate } from "../lib/backend/evaluate.ts";
 import { checkNoOptions } from "../lib/check.ts";
 import { zeros } from "../lib/tensor/create.ts";
 import { add, mul } from "../lib/tensor/elementwise.ts";
-import { methodOf } from "./methods/catalogue.ts";
+import { capabilitiesOf } from "./methods/catalogue.ts";
 import { type Inputs, settle, toInputs } from "./model/data.ts";
-import { checkFitted, describeKernel, type Fitted } from "./model/model.ts";
+import { checkFitted, describeKernel, type Fitted, type FittedGp } from "./model/model.ts";
 import { standardRows } from "./model/units.ts";
 import { meanAt } from "./process/means.ts";
 
@@ -24,8 +24,8 @@ export interface Component {
 export async function components(fitted: Fitted, x: Inputs): Promise<Component[]> {
   checkNoOptions("components", arguments[2]);
   checkFitted(fitted, "components");
-  const { model, units, parts } = fitted;
-  const { addends } = methodOf(model);
+  const { model, units, parts } = fitted as FittedGp;
+  const { addends } = capabilitiesOf(model);
   if (!addends || parts) {
     const what = parts ? "has several outputs" : `is ${fitted.kind}`;
     throw new TypeError(`Components need a state-space model of one output, and this one ${what}: fit such a model`);

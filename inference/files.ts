@@ -16,8 +16,8 @@ import { mapLeaves } from "../lib/tensor/tree.ts";
 import { migrate, VERSION } from "./files/migration.ts";
 import { checkShapes } from "./files/shapes.ts";
 import { validate } from "./files/validation.ts";
-import { displayable } from "./methods/display.ts";
 import { checkFitted, type Fitted, isFitted } from "./model/model.ts";
+import { displayable } from "./prediction/display.ts";
 
 export { holdsTrainingRows } from "./files/training_rows.ts";
 

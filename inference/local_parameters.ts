@@ -2,10 +2,10 @@
 
 import { evaluate } from "../lib/backend/evaluate.ts";
 import { checkNoOptions } from "../lib/check.ts";
-import { methodOf } from "./methods/catalogue.ts";
+import { capabilitiesOf } from "./methods/catalogue.ts";
 import { type Inputs, toInputs } from "./model/data.ts";
 import { hasLocalParameters, localColumns } from "./model/local.ts";
-import { checkFitted, type Fitted } from "./model/model.ts";
+import { checkFitted, type Fitted, type FittedGp } from "./model/model.ts";
 import { standardRows } from "./model/units.ts";
 
 /**
@@ -16,13 +16,15 @@ import { standardRows } from "./model/units.ts";
 export async function localParameters(fitted: Fitted, x: Inputs): Promise<Record<string, Float64Array>> {
   checkNoOptions("localParameters", arguments[2]);
   checkFitted(fitted, "localParameters");
-  const method = methodOf(fitted.model);
-  if (!hasLocalParameters(method, fitted)) {
+  const method = capabilitiesOf(fitted.model);
+  if (!hasLocalParameters(method, fitted as FittedGp)) {
     throw new TypeError(
       `This ${fitted.kind} model has no parameters that vary by place: use hyperparameters(), or nonstationary`,
     );
   }
   const rows = standardRows(fitted.units, toInputs(x, "x", fitted.units.x.scale.length));
-  const results = await evaluate(localColumns(method, fitted.parts?.[0] ?? fitted, rows), { device: "cpu" });
+  const results = await evaluate(localColumns(method, (fitted.parts?.[0] ?? fitted) as FittedGp, rows), {
+    device: "cpu",
+  });
   return Object.fromEntries(Object.entries(results).map(([name, { data }]) => [name, data]));
 }

@@ -10,7 +10,7 @@ import { mapLeaves } from "../lib/tensor/tree.ts";
 import { flatten } from "../lib/tensor/views.ts";
 import { atDraw, type Bayesian } from "./methods/exact/bayesian.ts";
 import { hyperparameterValues, overParts } from "./model/hyperparameters.ts";
-import { checkFitted, type Fitted, type Model } from "./model/model.ts";
+import { checkFitted, type Fitted, type GpModel } from "./model/model.ts";
 import { tracesIn } from "./training/sampling.ts";
 
 /** The chains of a `bayesian` model in the caller's units, as [chain][draw]. A path to several numbers ends in an index. */
@@ -20,11 +20,11 @@ export async function hyperparameterDraws(fitted: Fitted): Promise<Record<string
   return await overParts(fitted, async ({ model, units }) => {
     const { draws } = model as Bayesian;
     if (!draws) throw new TypeError(`This ${model.kind} model has no draws: fit bayesian() to the end`);
-    const moving = (own: Model): [string, Tensor][] =>
+    const moving = (own: GpModel): [string, Tensor][] =>
       Object.entries(hyperparameterValues(own, units)).filter(([path]) => !frozen.has(path));
     const frozen = new Set<string>();
     mapLeaves(model, isHyperparameter, (parameter, path) => parameter.frozen && frozen.add(path));
-    const names = moving(model).flatMap(([path, { shape: [length] }]) =>
+    const names = moving(model as GpModel).flatMap(([path, { shape: [length] }]) =>
       Array.from({ length }, (_, i) => length > 1 ? `${path}.${i}` : path)
     );
     const convert = compile(

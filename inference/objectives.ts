@@ -8,11 +8,11 @@ import { mean } from "../lib/tensor/reduce.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import { type Observations, toObservations } from "./conditional.ts";
 import { expectedLogDensity } from "./likelihoods/gaussian.ts";
-import { layoutFor, methodOf } from "./methods/catalogue.ts";
+import { capabilitiesOf, layoutFor } from "./methods/catalogue.ts";
 import { EXACT } from "./methods/exact/exact.ts";
 import { withGapsMarked } from "./model/channels.ts";
 import type { Data } from "./model/data.ts";
-import { checkGaussian, type Fitted, isFitted, type Model } from "./model/model.ts";
+import { checkGaussian, type Fitted, type GpModel, isFitted, type Model } from "./model/model.ts";
 import { outputUnits, partData, partModel, readOutputs } from "./model/outputs.ts";
 import { readFor } from "./model/targets.ts";
 import { densitiesIn, logJacobian, standardData } from "./model/units.ts";
@@ -39,7 +39,10 @@ export function logMarginalLikelihood(source: Process | Fitted, data: Data): Ten
     model: checkGaussian({ ...fitted.model, kind: EXACT.name }),
     parts: fitted.parts?.map(asExact),
   });
-  if (isFitted(source) && methodOf(source.model).belief && !methodOf(source.model).plainPrior) {
+  if (
+    isFitted(source) && (!capabilitiesOf(source.model).objective || capabilitiesOf(source.model).belief) &&
+    !capabilitiesOf(source.model).plainPrior
+  ) {
     throw new TypeError(
       `The prior of ${source.kind} is more than its kernel, and has no exact evidence: use elbo() or score()`,
     );
@@ -63,10 +66,13 @@ export function elbo(source: Model | Fitted | Process, data: Data, options: Elbo
   if (isProcess(source)) return processBound(source, data as Observations, options);
 
   const [own, units] = isFitted(source) ? [source.model, source.units] : [source];
-  const method = methodOf(own);
+  const method = capabilitiesOf(own);
+  if (!method.objective) {
+    throw new TypeError(`The model ${own.kind} is made of others, and has no one objective: use score(), or its check`);
+  }
   if (own.outputs) return outputsBound(source, data, options);
   const [given, likelihood] = readFor(own, data, "elbo", units?.x.scale.length);
-  const model = { ...own, likelihood };
+  const model = { ...own as GpModel, likelihood };
   const { rows = given.y.shape[0] } = options;
   if (rows !== given.y.shape[0] && !method.minibatches) {
     throw new RangeError(
@@ -85,7 +91,7 @@ function outputsBound(source: Model | Fitted, data: Data, options: ElboOptions):
     throw new TypeError("elbo() takes all the data of several outputs at once: leave out rows");
   }
   const fitted = isFitted(source) ? source : undefined;
-  const model = fitted?.model ?? source as Model;
+  const model = (fitted?.model ?? source) as GpModel;
   const layout = layoutFor(model);
   const given = readOutputs(layout, model, data, "elbo", fitted?.units);
   const units = fitted?.units ?? outputUnits(layout, model, given, false).whole;

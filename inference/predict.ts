@@ -7,10 +7,11 @@ import { quantileOf } from "../lib/statistics/predictive.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import type { Label } from "./likelihoods/likelihood.ts";
 import { beliefIn } from "./model/belief.ts";
+import { overRows } from "./model/chunks.ts";
 import { type Inputs, settle, toInputs } from "./model/data.ts";
+import type { Distributions } from "./model/distributions.ts";
 import { type Fitted, isFitted } from "./model/model.ts";
-import { overRows } from "./prediction/chunks.ts";
-import { checkedDistributions, type Distributions } from "./prediction/distributions.ts";
+import { checkedDistributions } from "./prediction/estimators.ts";
 import { processOf } from "./prediction/sources.ts";
 import { columnsOf, type Marginals, marginalsOf, type Process } from "./process/process.ts";
 

@@ -9,8 +9,9 @@ import type { Tensor } from "../lib/tensor/tensor.ts";
 import { transpose } from "../lib/tensor/views.ts";
 import { type Inputs, toInputs } from "./model/data.ts";
 import type { Fitted } from "./model/model.ts";
-import { drawFrom, JOINTLY } from "./prediction/draws.ts";
+import { JOINTLY } from "./prediction/draws.ts";
 import { leadingAxes, type Path, pathOf, pathValues, refusePaths } from "./prediction/paths.ts";
+import { drawFrom } from "./prediction/sources.ts";
 import type { Process } from "./process/process.ts";
 
 /** Options of {@linkcode sample}. */

@@ -1,9 +1,9 @@
 /** How well a model predicts data. */
 
 import type { DeviceOptions } from "../lib/backend/select.ts";
-import { methodOf } from "./methods/catalogue.ts";
+import { capabilitiesOf } from "./methods/catalogue.ts";
 import type { Data } from "./model/data.ts";
-import type { Fitted } from "./model/model.ts";
+import type { Fitted, FittedGp } from "./model/model.ts";
 import { jointNll } from "./model/whole_rows.ts";
 import { casesFor, dataFor, predictedFor, type Scores, scoresOfCases } from "./prediction/cases.ts";
 
@@ -17,7 +17,12 @@ export async function score(fitted: Fitted, data: Data, options: DeviceOptions =
   const all = await casesFor(fitted, data, options);
   if (!fitted.parts) return scoresOfCases(all);
   const { length } = fitted.units.y.scale;
-  const joint = await jointNll(methodOf(fitted.model), fitted, await dataFor(fitted, data, "score"), options);
+  const joint = await jointNll(
+    capabilitiesOf(fitted.model),
+    fitted as FittedGp,
+    await dataFor(fitted, data, "score"),
+    options,
+  );
   return {
     ...scoresOfCases(all),
     ...joint !== undefined && { jointNll: joint },

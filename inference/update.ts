@@ -3,9 +3,9 @@
 import { checkNoOptions } from "../lib/check.ts";
 import { normals } from "../lib/statistics/predictive.ts";
 import { isList } from "../lib/tensor/create.ts";
-import { methodOf } from "./methods/catalogue.ts";
+import { capabilitiesOf } from "./methods/catalogue.ts";
 import type { Data, Dataset, Inputs } from "./model/data.ts";
-import { checkFitted, type Fitted } from "./model/model.ts";
+import { checkFitted, type Fitted, type FittedGp, type GpModel } from "./model/model.ts";
 import { standardConstants } from "./model/units.ts";
 import { dataFor, type Scores, scoresOf } from "./prediction/cases.ts";
 import { type Followed, learnRows } from "./training/online.ts";
@@ -25,11 +25,11 @@ export interface Observation {
 export async function update(fitted: Fitted, observed: Observation | Data): Promise<Fitted> {
   checkNoOptions("update", arguments[2]);
   checkFitted(fitted, "update");
-  const { extend } = methodOf(fitted.model);
+  const { extend } = capabilitiesOf(fitted.model);
   if (!extend || fitted.parts) return (await through(fitted, observed, "update")).fitted;
   const data = await newRows(fitted, observed, "update");
   const { checkpoint: _, ...rest } = fitted;
-  return { ...rest, model: extend(fitted.model, data), rows: fitted.rows + data.y.shape[0] };
+  return { ...rest, model: extend(fitted.model as GpModel, data), rows: fitted.rows + data.y.shape[0] };
 }
 
 /** Like {@linkcode update}, giving the prediction of each row too. */
@@ -47,14 +47,14 @@ export async function scoreStream(fitted: Fitted, data: Data): Promise<Scores> {
 
 async function through(fitted: Fitted, observed: Observation | Data, caller: string): Promise<Followed> {
   checkFitted(fitted, caller);
-  const method = methodOf(fitted.model);
+  const method = capabilitiesOf(fitted.model);
   if (!method.learnRow || fitted.parts) {
     const what = fitted.parts ? "has several outputs" : `is ${fitted.kind}`;
     throw new TypeError(
       `${caller}() needs a streaming model of one output, and this one ${what}: use fit(fitted, data)`,
     );
   }
-  return await learnRows(method, fitted, await newRows(fitted, observed, caller));
+  return await learnRows(method, fitted as FittedGp, await newRows(fitted, observed, caller));
 }
 
 /** What was observed, checked and standardised. */
@@ -63,6 +63,6 @@ async function newRows(fitted: Fitted, observed: Observation | Data, caller: str
     ? observed as Data
     : { ...observed, x: [isList(observed.x) ? observed.x : [observed.x]] as Inputs, y: [observed.y] };
   const data = standardConstants(await dataFor(fitted, rows, caller), fitted.units, false);
-  methodOf(fitted.model).checkData?.(data, rows.schema);
+  capabilitiesOf(fitted.model).checkData?.(data, rows.schema);
   return data;
 }

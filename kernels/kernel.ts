@@ -6,6 +6,8 @@ import type { Units } from "./hyperparameter.ts";
 
 /** A covariance function with its hyperparameters. */
 export interface Kernel {
+  /** Never set. It keeps a likelihood or a model from passing for a kernel. */
+  readonly role?: "kernel";
   /** Which formula it is, such as `"rbf"`. */
   readonly kind: string;
   /** The kernels that a combination is made of. */

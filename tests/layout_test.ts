@@ -1,11 +1,21 @@
 /** Imports run downwards only, with no cycles. */
 
-import { MODELS } from "../inference/methods/catalogue.ts";
+import { MODELS } from "../inference/compose/catalogue.ts";
 import { postOrder } from "../lib/tensor/tensor.ts";
 import { assert, assertEquals } from "./assert.ts";
 import { filesUnder, ROOT } from "./project.ts";
 
-const ROOMS = ["process", "likelihoods", "model", "training", "methods", "prediction", "files"];
+const ROOMS = [
+  "process",
+  "likelihoods",
+  "transforms",
+  "model",
+  "training",
+  "methods",
+  "compose",
+  "prediction",
+  "files",
+];
 const LAYERS = [
   /^lib\/(tensor\/|display|check|spelling)/,
   /^lib\//,
@@ -52,7 +62,7 @@ Deno.test("every file of inference/ is in a known folder, or is one of at most 1
 });
 
 Deno.test("only a model's own files and the automatic choices spell its name", () => {
-  const choosers = /^inference\/methods\/|^workflows\/(auto\/|compare\/candidates)/;
+  const choosers = /^inference\/(methods|compose\/auto)\/|^workflows\/(auto\/|compare\/candidates)/;
   const names = new RegExp(
     `(kind|model) [!=]== "(${Object.keys(MODELS).join("|")})"|"(svgp|sgpr|exact|streaming)"[,\\]]`,
   );

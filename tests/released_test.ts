@@ -1,10 +1,10 @@
 /** A program that follows the docs keeps working. `references/released.json` lists the names that they show. */
 
 import { COMMANDS } from "../cli/commands.ts";
-import project from "../deno.json" with { type: "json" };
-import { MODELS } from "../inference/methods/catalogue.ts";
+import { MODELS } from "../inference/compose/catalogue.ts";
 import { assertEquals } from "./assert.ts";
 import { filesUnder, ROOT } from "./project.ts";
+import project from "../deno.json" with { type: "json" };
 import released from "./references/released.json" with { type: "json" };
 
 const read = (file: string) => Deno.readTextFileSync(new URL(file, ROOT));

@@ -18,9 +18,9 @@ import { ORTHOGONAL } from "./orthogonal.ts";
 import { RANDOM_FEATURES } from "./random_features.ts";
 import { RECURRENT } from "./recurrent.ts";
 import { REGIMES } from "./regimes.ts";
+import type { Reproductions } from "./reproduction.ts";
 import { STREAMING } from "./streaming.ts";
 import { WARPED } from "./warped.ts";
-import type { Reproductions } from "./reproduction.ts";
 
 export const REPRODUCTIONS: Reproductions = {
   ...DECOUPLED,

@@ -2,6 +2,7 @@
 
 import { methodOf } from "../../inference/methods/catalogue.ts";
 import type { Density } from "../../inference/methods/latent/density/functions.ts";
+import type { FittedGp } from "../../inference/model/model.ts";
 import { scalingOf } from "../../inference/model/units.ts";
 import { jointNll } from "../../inference/model/whole_rows.ts";
 import { choose, key, normalFrom, uniformStream } from "../../lib/random/key.ts";
@@ -126,7 +127,7 @@ const ones: Experiment = async (options) => {
   const collapsed = (settings: c.DensityOptions = {}): c.Model =>
     c.coregional(c.density({ inducing: 20, collapsed: true, ...settings }));
   const perPixel = async (fitted: c.Fitted): Promise<number> =>
-    -(await jointNll(methodOf(fitted.model), fitted, test, options))! / PIXELS;
+    -(await jointNll(methodOf(fitted.model), fitted as FittedGp, test, options))! / PIXELS;
   const start = uncollapsed(await fitOf(collapsed(), { epochs: 0 }));
   const details = {
     none: await perPixel(await fitOf(collapsed({ latent: 0 }))),

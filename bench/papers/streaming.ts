@@ -1,8 +1,8 @@
 /** Gómez-Verdejo et al. (2023): their toy stream, and the cost of a long one. */
 
 import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
-import * as c from "../../mod.ts";
 import { tensor } from "../../lib/tensor/create.ts";
+import * as c from "../../mod.ts";
 import { leastTimes } from "../steps.ts";
 import {
   across,

@@ -1,10 +1,10 @@
 /** One whole fit and prediction on large data, in a process of its own. It prints its figures as JSON. */
 
 import process from "node:process";
-import { MODELS } from "../../inference/methods/catalogue.ts";
+import { MODELS } from "../../inference/compose/catalogue.ts";
 import { subset } from "../../inference/model/data.ts";
 import { standardConstants, unitsOf } from "../../inference/model/units.ts";
-import { distributionsAt } from "../../inference/prediction/distributions.ts";
+import { predictorOf } from "../../inference/prediction/estimators.ts";
 import { choose } from "../../lib/random/key.ts";
 import { quantileOf } from "../../lib/statistics/predictive.ts";
 import { readTable } from "../../lib/table/read.ts";
@@ -57,7 +57,7 @@ const SOURCES: Readonly<Record<string, () => Numbers[] | Promise<Numbers[]>>> = 
 const [train, test] = await SOURCES[source]();
 const start = performance.now();
 const fitted = await c.fit(MODELS[kind].create({}), train, options);
-const { observation } = await distributionsAt(fitted, test.x, options);
+const { observation } = await predictorOf(fitted).distributions(test.x, options);
 const seconds = (performance.now() - start) / 1000;
 const y = test.y.data!;
 const [lower, upper] = [0.025, 0.975].map((p) => quantileOf(observation, p));

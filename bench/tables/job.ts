@@ -1,7 +1,7 @@
 /** The default fit and prediction of one split, in a process of its own: job.ts TRAIN TEST TARGET. It prints JSON. */
 
 import { modelFrom } from "../../cli/model.ts";
-import { checkedDistributions } from "../../inference/prediction/distributions.ts";
+import { checkedDistributions } from "../../inference/prediction/estimators.ts";
 import { quantileOf } from "../../lib/statistics/predictive.ts";
 import { fit } from "../../mod.ts";
 import { type Matrix, readTable } from "../../table.ts";

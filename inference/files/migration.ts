@@ -1,12 +1,12 @@
 /** From a fitted model as an older release stored it to the present form. No other file knows of older forms. */
 
 import type { Scaling } from "../../kernels/hyperparameter.ts";
+import { normalized, unguarded } from "../../lib/table/cell_text.ts";
 import { numberIn } from "../../lib/table/numbers.ts";
 import { type Column, inputNames } from "../../lib/table/schema.ts";
-import { normalized, unguarded } from "../../lib/table/sheet.ts";
+import { MODELS } from "../compose/catalogue.ts";
 import type { Label } from "../likelihoods/likelihood.ts";
 import type { Auto } from "../methods/auto/fitting.ts";
-import { MODELS } from "../methods/catalogue.ts";
 import { firstColumns } from "../model/filling.ts";
 import type { Fitted, Model } from "../model/model.ts";
 import { mapModels } from "./models.ts";

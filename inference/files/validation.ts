@@ -14,11 +14,12 @@ import { isParameter, type Parameter, unconstrain } from "../../lib/tensor/param
 import { sameShape, sizeOf } from "../../lib/tensor/shape.ts";
 import { describe, isTensor } from "../../lib/tensor/tensor.ts";
 import { tensorsOf } from "../../lib/tensor/tree.ts";
+import { COMBINATORS, MODELS } from "../compose/catalogue.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
-import { methodOf, MODELS } from "../methods/catalogue.ts";
 import type { Filling } from "../model/filling.ts";
+import { checkFitOptions, type FitOptions } from "../model/fit_options.ts";
 import type { Fitted, Model } from "../model/model.ts";
-import { checkFitOptions, type FitOptions } from "../training/options.ts";
+import { estimatorOf } from "../prediction/estimators.ts";
 import type { Run } from "../training/run.ts";
 import { mapModels } from "./models.ts";
 
@@ -73,7 +74,7 @@ const REPORT = {
 const ENDING = oneOf("finished", "converged", "stopped early", "aborted", "diverged", "device lost");
 const HISTORY = listOf(record({ step: whole(0), objective: figure }));
 const MODEL: Check = (_, model) => {
-  methodOf(model as Model);
+  estimatorOf({ ...model as Model, outputs: undefined });
   rulesOf((model as Model).likelihood);
 };
 
@@ -167,7 +168,7 @@ const FITTED: Check = record<Fitted>({
   checkpoint: optional(SETTINGS),
 }, ({ kind, model, parts, units, filling, checkpoint }) => {
   // A model that is built of others starts afresh when it is resumed.
-  if (checkpoint && !methodOf(model).wrapper) PROGRESS("checkpoint", checkpoint);
+  if (checkpoint && !Object.hasOwn(COMBINATORS, kind)) PROGRESS("checkpoint", checkpoint);
   const columns = (filling as Filling | undefined)?.spreads.length ?? units.x.scale.length;
   return kind === model.kind && Boolean(parts) === Boolean(model.outputs) && columns === units.x.scale.length &&
     (parts ?? []).every((part) => part.kind === kind && !part.parts);

@@ -12,6 +12,8 @@ import type { Marginals } from "../process/process.ts";
 
 /** How targets scatter about the function. */
 export interface Likelihood {
+  /** Never set. It keeps a kernel or a model from passing for a likelihood. */
+  readonly role?: "likelihood";
   /** Which distribution it is, such as `"gaussian"`. */
   readonly kind: string;
   /** The prior of a second function that it depends on. */

@@ -2,10 +2,9 @@
 
 import { lookUp } from "../../lib/check.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
-import type { Model } from "../model/model.ts";
+import type { GpModel, Model } from "../model/model.ts";
 import { type Layout, layoutOf } from "../model/outputs.ts";
 import { isProcess } from "../process/process.ts";
-import { AUTO } from "./auto/auto.ts";
 import { DEEP } from "./deep/deep.ts";
 import { IMPLICIT_DEEP } from "./deep/implicit.ts";
 import { MULTIFIDELITY } from "./deep/multifidelity/multifidelity.ts";
@@ -41,7 +40,6 @@ import { STREAMING } from "./sparse/streaming/streaming.ts";
 import { PPGPR, SVGP } from "./sparse/variational.ts";
 
 const KINDS: readonly ModelKind[] = [
-  AUTO,
   EXACT,
   BAYESIAN,
   VECCHIA,
@@ -81,7 +79,7 @@ const KINDS: readonly ModelKind[] = [
 ];
 
 /** Each kind, by its name. */
-export const MODELS: Readonly<Record<string, ModelKind>> = Object.fromEntries(KINDS.map((kind) => [kind.name, kind]));
+export const METHODS: Readonly<Record<string, ModelKind>> = Object.fromEntries(KINDS.map((kind) => [kind.name, kind]));
 
 /** The kinds whose trained models keep nothing for single rows, unless their inducing points are rows. */
 const SUMMARIZING: readonly ModelKind[] = [
@@ -91,7 +89,7 @@ const SUMMARIZING: readonly ModelKind[] = [
 
 /** Whether `model` is known to be of such a kind. */
 export function summarizesRows({ kind }: Model): boolean {
-  return SUMMARIZING.includes(MODELS[kind]);
+  return SUMMARIZING.includes(METHODS[kind]);
 }
 
 /** The method of `model`. */
@@ -100,11 +98,16 @@ export function methodOf(model: Model): Capable {
     const hint = isProcess(model) ? "a process" : describe(model);
     throw new TypeError(`Expected a model, got ${hint}: make one with exact(), svgp() or the like`);
   }
-  const { method, variant } = lookUp("The kind of model", model.kind, MODELS);
-  return { ...method, ...variant?.(model) };
+  const { method, variant } = lookUp("The kind of model", model.kind, METHODS);
+  return { ...method, ...variant?.(model as GpModel) };
+}
+
+/** The same for any model. One that is made of others has one output at a time, and no other capability. */
+export function capabilitiesOf(model: Model): Capable {
+  return Object.hasOwn(METHODS, model?.kind) || !model?.likelihood ? methodOf(model) : { oneOutput: true } as Capable;
 }
 
 /** How the outputs of `model` reach its parts. */
 export function layoutFor(model: Model): Layout {
-  return layoutOf(methodOf(model), model);
+  return layoutOf(capabilitiesOf(model), model);
 }

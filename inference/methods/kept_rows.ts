@@ -4,11 +4,11 @@ import { type Key, key } from "../../lib/random/key.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../model/data.ts";
 import { checkUnknownNoise } from "../model/limits.ts";
-import type { Model } from "../model/model.ts";
+import type { GpModel } from "../model/model.ts";
 import { keptModels, withoutChains } from "../training/sampling.ts";
 import type { Capable } from "./kind.ts";
 
-export interface KeepsRows extends Model {
+export interface KeepsRows extends GpModel {
   readonly data?: Dataset;
 }
 

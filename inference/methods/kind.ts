@@ -6,7 +6,7 @@ import type { Checkable } from "../model/check.ts";
 import type { Limited } from "../model/limits.ts";
 import type { Varying } from "../model/local.ts";
 import type { Method } from "../model/method.ts";
-import type { Model } from "../model/model.ts";
+import type { GpModel, Model } from "../model/model.ts";
 import type { SeveralOutputs } from "../model/outputs.ts";
 import type { Sequential } from "../model/time_order.ts";
 import type { Reweighted } from "../model/units.ts";
@@ -25,21 +25,19 @@ import type { Divisible } from "../training/shards/training.ts";
 import type { Prepared } from "../training/start.ts";
 import type { AdamTuned, Adversarial } from "../training/step.ts";
 import type { SelectsInducing } from "./sparse/inducing.ts";
-import type { Wrapping } from "./wrapping.ts";
 
 /** A method with any of the capabilities. Each is declared beside the code that uses it, which asks for no other. */
-export type Capable<M extends Model = Model> =
+export type Capable<M extends GpModel = GpModel> =
   & Method<M>
   & Partial<Limited<M> & Sequential & SeveralOutputs & Reweighted<M>> // what data it takes
   & Partial<Prepared<M> & Piloted & Rehearsing<M> & SelfTraining<M> & PrecisionSensitive<M>> // how it starts and trains
   & Partial<AdamTuned<M> & LbfgsTuned & Adversarial<M>> // what it wants of the optimisers
   & Partial<Restraining<M> & Averaging & Overfitting<M> & Checkable<M>> // how it is kept honest
   & Partial<Divisible & Summable<M> & Online<M> & Extensible<M>> // how its rows can arrive
-  & Partial<Wrapping<M>> // whether it is built of other models
   & Partial<Believing<M> & Varying<M> & WholeRows<M> & SelectsInducing<M>>; // what can be asked of it
 
-/** One kind of model. The commands' flags and help come from this alone. */
-export interface ModelKind<M extends Model = Model> {
+/** A model that the commands know by name. Their flags and help come from this alone. */
+export interface NamedModel {
   /** The `kind` of its models, and what `--model` takes. */
   readonly name: string;
   /** One line for `covary models`. */
@@ -48,6 +46,11 @@ export interface ModelKind<M extends Model = Model> {
   readonly options: Readonly<Record<string, Option>>;
   /** The constructor. */
   create(options: object): Model;
+}
+
+/** One kind of model that has a method. */
+export interface ModelKind<M extends GpModel = GpModel> extends NamedModel {
+  create(options: object): GpModel;
   readonly method: Capable<M>;
   /** What takes the place of any part of `method`, for a model that is one of its variants. */
   variant?(model: M): Partial<Capable<M>> | undefined;

@@ -10,7 +10,7 @@ import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Latent } from "../likelihoods/likelihood.ts";
 import { type Marginals, marginalsOf, type Process } from "../process/process.ts";
 import type { MethodWith } from "./method.ts";
-import type { Fitted, Model } from "./model.ts";
+import type { FittedGp, GpModel } from "./model.ts";
 import { standardRows } from "./units.ts";
 
 /** The marginals at each row. In a mixture, every tensor has a first axis of components. */
@@ -59,7 +59,7 @@ export interface Belief<State = unknown> {
 }
 
 /** A method whose posterior is more than one Gaussian process. */
-export interface Believing<M extends Model = Model> {
+export interface Believing<M extends GpModel = GpModel> {
   /** Takes the place of `posterior`. */
   belief(model: M): Belief;
   /** Beside `posterior`: that of the likelihood's own function. */
@@ -67,7 +67,7 @@ export interface Believing<M extends Model = Model> {
   /** Beside `posterior`: the variance of the noise at the rows of x, if that is not simply the likelihood's. */
   predictedNoise(model: M, x: Tensor): Tensor | undefined;
   /** The equally likely models that this one is a mixture of, if it is one. */
-  components(model: M): Model[] | undefined;
+  components(model: M): GpModel[] | undefined;
   /** Whether a target may have several modes, which a band would hide. */
   readonly multimodal: boolean;
   /** Beside `belief`: whether the prior is nonetheless just the model's kernel and mean. */
@@ -92,7 +92,7 @@ function breadth(process: Process): number {
 }
 
 /** The belief of a trained model. */
-export function beliefOf(method: MethodWith<Believing>, model: Model): Belief {
+export function beliefOf(method: MethodWith<Believing>, model: GpModel): Belief {
   if (method.belief) return method.belief(model);
   const belief = beliefIn(method.posterior!(model), method.likelihoodPosterior?.(model));
   const withNoise: typeof belief = {
@@ -103,7 +103,7 @@ export function beliefOf(method: MethodWith<Believing>, model: Model): Belief {
 }
 
 /** The equally likely models that `fitted` is a mixture of, if it is one. */
-export function componentsOf(method: MethodWith<Believing>, fitted: Fitted): Fitted[] | undefined {
+export function componentsOf(method: MethodWith<Believing>, fitted: FittedGp): FittedGp[] | undefined {
   if (fitted.parts) return undefined;
   return method.components?.(fitted.model)?.map((model) => ({ ...fitted, model }));
 }

@@ -4,7 +4,7 @@ import { full } from "../../lib/tensor/create.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { permute, reshape, transpose } from "../../lib/tensor/views.ts";
 import type { Dataset } from "./data.ts";
-import type { Model } from "./model.ts";
+import type { GpModel } from "./model.ts";
 
 /** Constant data with 0 in place of its gaps, and `seen` to tell where they were. */
 export function withGapsMarked(data: Dataset): Dataset {
@@ -29,11 +29,11 @@ export function channelsOf({ y, seen = full(y.shape, 1) }: Dataset): Record<"y" 
 }
 
 /** A mixture's values [components, channels, n], as a belief gives them. */
-export function asMarginals({ channels }: Model, values: Tensor): Tensor {
+export function asMarginals({ channels }: GpModel, values: Tensor): Tensor {
   return channels || values.shape.length < 3 ? values : reshape(values, values.shape.toSpliced(1, 1));
 }
 
 /** Draws [count, channels, n], as a belief gives them. */
-export function asDraws(model: Model, values: Tensor): Tensor {
+export function asDraws(model: GpModel, values: Tensor): Tensor {
   return model.channels ? permute(values, [1, 0, 2]) : asMarginals(model, values);
 }

@@ -3,7 +3,7 @@
 import type { Units } from "../../kernels/hyperparameter.ts";
 import type { Marginals } from "../process/process.ts";
 import type { Dataset } from "./data.ts";
-import type { Check, Model } from "./model.ts";
+import type { Check, GpModel } from "./model.ts";
 
 /** Predictions of the last rows of a record, each made without its own target. Variances include the noise. */
 export interface Replay extends Marginals {
@@ -11,7 +11,7 @@ export interface Replay extends Marginals {
 }
 
 /** A method that knows a better way than the general one to predict its own rows as if they were new. */
-export interface Checkable<M extends Model = Model> {
+export interface Checkable<M extends GpModel = GpModel> {
   /** Each target of `data` given the others, in closed form. Variances include the noise. */
   leftOut(model: M, data: Dataset): Marginals;
   /** The functions at some `rows` of the model's own `data`, each given all its other rows. */

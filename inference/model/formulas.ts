@@ -9,7 +9,7 @@ import { isCustom, isCustomKernel } from "../../kernels/custom.ts";
 import { isHyperparameter, type Scaling, type Units, unscaled } from "../../kernels/hyperparameter.ts";
 import { isFormulaMapping } from "../../kernels/transformed.ts";
 import { leavesOf, mapLeaves } from "../../lib/tensor/tree.ts";
-import type { Model } from "./model.ts";
+import type { GpModel, Model } from "./model.ts";
 
 /** An offset of fewer standard deviations than this is left in the data, where float32 can bear it. */
 const LEAST_OFFSET = 128;
@@ -33,12 +33,12 @@ export function hasFormula(model: Model): boolean {
 }
 
 /** `units`, made lossless for the inputs and the targets if a formula of `model` sees them. */
-export function losslessFor(model: Model, { x, y }: Units): Units {
+export function losslessFor(model: GpModel, { x, y }: Units): Units {
   return { x: hasInputFormula(model) ? lossless(x) : x, y: isCustom(model.likelihood) ? lossless(y) : y };
 }
 
 /** `model` with each of the user's kernels and likelihoods told what to undo. A transform has its own origin and step. */
-export function withFormulaUnits<M extends Model>(model: M, units: Units): M {
+export function withFormulaUnits<M extends GpModel>(model: M, units: Units): M {
   return mapWithUnits(model, units, isCustom, (custom, standardizedBy) => ({ ...custom, standardizedBy }));
 }
 
@@ -55,7 +55,7 @@ function isRestricted(value: unknown): value is unknown {
 }
 
 /** How many such formulas see inputs of so many `columns`, and how many see hidden ones. */
-function restrictedCounts(model: Model, columns: number): Record<"onInputs" | "onHidden", number> {
+function restrictedCounts(model: GpModel, columns: number): Record<"onInputs" | "onHidden", number> {
   const counts = { onInputs: 0, onHidden: 0 };
   // Hidden inputs have no units, so only the caller's keep this offset.
   const marked = { x: { ...unscaled(columns), offset: new Array(columns).fill(1) }, y: unscaled(1) };
@@ -69,7 +69,7 @@ export function needsGivenRows(model: Model): boolean {
 }
 
 /** Refuses such a formula, in a model that would evaluate it at `where`. */
-export function refuseFormula({ kind }: Model, where: string): never {
+export function refuseFormula({ kind }: GpModel, where: string): never {
   throw new TypeError(
     `The model ${kind} evaluates its kernel at ${where}, where your formula may not hold: use exact or svgp, or ` +
       'for a kernel that is valid at any real inputs, define it with { domain: "real" }',
@@ -80,7 +80,7 @@ export function refuseFormula({ kind }: Model, where: string): never {
  * The model that its method has `shaped` from the `given` one for so many `columns`, with inducing points that stay at
  * training rows if a formula needs that. A formula that the method has moved onto hidden inputs is refused.
  */
-export function withinDomain(shaped: Model, given: Model, columns: number): Model {
+export function withinDomain(shaped: GpModel, given: GpModel, columns: number): GpModel {
   if (!needsGivenRows(shaped)) return shaped;
   const { onInputs, onHidden } = restrictedCounts(shaped, columns);
   if (onHidden > restrictedCounts(given, columns).onHidden) refuseFormula(given, "hidden inputs");
@@ -89,5 +89,5 @@ export function withinDomain(shaped: Model, given: Model, columns: number): Mode
     shaped,
     isHyperparameter,
     (parameter, path) => /^\w*inducing$/i.test(path) ? { ...parameter, frozen: true, atRows: true } : parameter,
-  ) as Model;
+  ) as GpModel;
 }

@@ -3,10 +3,10 @@
 import type { Schema } from "../../lib/table/schema.ts";
 import type { Dataset } from "./data.ts";
 import type { MethodWith } from "./method.ts";
-import type { Model } from "./model.ts";
+import type { GpModel } from "./model.ts";
 
 /** A method that takes only some data. */
-export interface Limited<M extends Model = Model> {
+export interface Limited<M extends GpModel = GpModel> {
   /** Whether it takes only Gaussian noise. */
   readonly gaussianOnly: boolean;
   /** Refuses data that it cannot take. `schema` is there if the data came from a table. */
@@ -16,7 +16,7 @@ export interface Limited<M extends Model = Model> {
 }
 
 /** Refuses more rows than the method takes. */
-export function checkRows(method: MethodWith<Limited>, model: Model, { x }: Dataset): void {
+export function checkRows(method: MethodWith<Limited>, model: GpModel, { x }: Dataset): void {
   const [rows, columns] = x.shape;
   const limit = method.maxRows?.(model, columns) ?? Infinity;
   if (rows <= limit) return;

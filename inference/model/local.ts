@@ -7,11 +7,11 @@ import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { reshape, slice } from "../../lib/tensor/views.ts";
 import type { Believing } from "./belief.ts";
 import type { MethodWith } from "./method.ts";
-import type { Fitted, Model } from "./model.ts";
+import type { FittedGp, GpModel } from "./model.ts";
 import type { SeveralOutputs } from "./outputs.ts";
 
 /** A method that learns some. */
-export interface Varying<M extends Model = Model> {
+export interface Varying<M extends GpModel = GpModel> {
   /** By name: [n], or [n, d] for a length. Labels have no unit. */
   localParameters(model: M, x: Tensor): Record<string, { readonly unit?: Unit; readonly values: Tensor }>;
   /** Whether they belong to the cells of a grid, so that a map shows them best, however many inputs there are. */
@@ -19,7 +19,7 @@ export interface Varying<M extends Model = Model> {
 }
 
 /** Whether `fitted` has one set of local parameters. */
-export function hasLocalParameters(method: MethodWith<Varying & SeveralOutputs>, { parts }: Fitted): boolean {
+export function hasLocalParameters(method: MethodWith<Varying & SeveralOutputs>, { parts }: FittedGp): boolean {
   if (!method.localParameters) return false;
   return !parts || (method.couples === true && parts.length === 1);
 }
@@ -27,7 +27,7 @@ export function hasLocalParameters(method: MethodWith<Varying & SeveralOutputs>,
 /** Each local parameter at the standardised rows, in the caller's units. One for each input becomes several columns. */
 export function localColumns(
   { localParameters, components }: MethodWith<Varying & Believing>,
-  { model, units }: Fitted,
+  { model, units }: FittedGp,
   rows: Tensor,
 ): Record<string, Tensor> {
   const each = (components?.(model) ?? [model]).map((own) => localParameters!(own, rows));

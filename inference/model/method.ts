@@ -4,7 +4,7 @@ import type { Operand, Tensor } from "../../lib/tensor/tensor.ts";
 import type { Draws } from "../likelihoods/likelihood.ts";
 import type { Process } from "../process/process.ts";
 import type { Dataset } from "./data.ts";
-import type { Model } from "./model.ts";
+import type { GpModel } from "./model.ts";
 
 /** What an objective knows of the batch that it is given. */
 export interface Batching {
@@ -19,7 +19,7 @@ export interface Batching {
 }
 
 /** The mathematics of one kind of model. Data arrives checked, and in the model's own units. */
-export interface Method<M extends Model = Model> {
+export interface Method<M extends GpModel = GpModel> {
   /** Whether the objective can be estimated from a minibatch. */
   readonly minibatches: boolean;
   /** What trains it, unless the caller says otherwise. Default: L-BFGS. */

@@ -1,4 +1,4 @@
-/** What a model is: plain data with a `kind`, whose method the catalogue looks up. */
+/** What a model is: plain data with a `kind`, by which its estimator is looked up. */
 
 import type { Units } from "../../kernels/hyperparameter.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
@@ -9,24 +9,30 @@ import { rulesOf } from "../likelihoods/catalogue.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
 import type { Mean } from "../process/means.ts";
 
-/** A method of inference with its parameters, ready for `fit`. */
+/** What `fit` takes: a method of inference with its parameters, or a combination of models. */
 export interface Model {
-  /** Which method it is, such as `"svgp"`. */
+  /** Never set. It keeps a kernel or a likelihood from passing for a model. */
+  readonly role?: "model";
+  /** Which it is, such as `"svgp"` or `"stack"`. */
   readonly kind: string;
-  /** The prior's covariance function. */
-  readonly kernel: Kernel;
-  /** The prior's mean function. */
-  readonly mean: Mean;
-  /** How targets scatter about the function. */
+  /** How targets scatter about the function. In a combination, it only says what targets are taken. */
   readonly likelihood: Likelihood;
   /** How several outputs relate, if it has several. */
   readonly outputs?: Outputs;
+  /** @internal Whether its likelihood is left to the type of the targets. */
+  readonly openLikelihood?: boolean;
   /** @internal In a part of coregional outputs: how many last columns of x only mark each row's output. */
   readonly marks?: number;
   /** @internal In the one part of a model of vectors: how many outputs each row has. */
   readonly channels?: number;
-  /** @internal Whether its likelihood is left to the type of the targets. */
-  readonly openLikelihood?: boolean;
+}
+
+/** A model with a Gaussian-process prior. */
+export interface GpModel extends Model {
+  /** The prior's covariance function. */
+  readonly kernel: Kernel;
+  /** The prior's mean function. */
+  readonly mean: Mean;
   /** @internal In a model that is built of others: its hyperparameters, as they are shown. */
   readonly readings?: Record<string, number[]>;
   /** The most rows that its hyperparameters are learned from. */
@@ -50,6 +56,7 @@ export interface Check {
   readonly by:
     | "leave-one-out"
     | "approximate leave-one-out"
+    | "cross-validation"
     | "held-back rows"
     | "one step ahead"
     | "simulation"
@@ -77,11 +84,11 @@ export interface Solve {
 }
 
 /** A trained model. It is plain data, and complete: predictions need nothing else. */
-export interface Fitted extends Report {
+export interface Fitted<M extends Model = Model> extends Report {
   /** The kind of the model that was trained. */
   readonly kind: string;
   /** The model, in standardised units. `hyperparameters` reads it in the caller's. */
-  readonly model: Model;
+  readonly model: M;
   /** How the data was standardised. */
   readonly units: Units;
   /** How many rows it was trained on. */
@@ -107,10 +114,14 @@ export interface Fitted extends Report {
   /** How the columns of its table were read, if it was fitted to one. */
   readonly schema?: Schema;
   /** With several outputs: the ordinary models that this one comes down to. */
-  readonly parts?: readonly Fitted[];
+  readonly parts?: readonly Fitted<M>[];
+  /** In a combination: the fitted models that it is made of. */
+  readonly members?: readonly Fitted[];
   /** If training was interrupted: what `resume` goes on from. */
   readonly checkpoint?: object;
 }
+
+export type FittedGp = Fitted<GpModel>;
 
 /** A kernel's structure, in a line. */
 export function describeKernel({ kind, parts }: Kernel): string {
@@ -141,7 +152,7 @@ export function checkOneFunction<M extends Model>(model: M): M {
 }
 
 /** `model`, once its kernel is known to be of the one kind that its method is written for. */
-export function checkFamily<M extends Model>(model: M, kind: string): M {
+export function checkFamily<M extends GpModel>(model: M, kind: string): M {
   if (model.kernel.kind === kind) return model;
   throw new TypeError(
     `The model ${model.kind} needs the kernel ${kind}, not ${describeKernel(model.kernel)}: leave it out, or use exact`,
@@ -159,4 +170,12 @@ export function checkFitted(value: unknown, caller: string): void {
   throw new TypeError(
     `${caller}() needs a fitted model, got ${describe(value)}: pass the result of await fit(model, data)`,
   );
+}
+
+/** What it chose by itself, if anything. Each choice begins with its topic. */
+export function choiceLines({ choices = [] }: Fitted): [topic: string, text: string][] {
+  return choices.map((line) => {
+    const colon = line.indexOf(": ");
+    return [line.slice(0, colon), line.slice(colon + 2)];
+  });
 }

@@ -13,7 +13,7 @@ import { rulesOf } from "../likelihoods/catalogue.ts";
 import { gaussian } from "../likelihoods/gaussian.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
 import { type Mean, toMean } from "../process/means.ts";
-import { describeKernel, type Model } from "./model.ts";
+import { describeKernel, type GpModel } from "./model.ts";
 
 /** Options that every model has. Values are in the units of the data, and are where training starts. */
 export interface ModelOptions {
@@ -59,7 +59,7 @@ export const MODEL_OPTIONS = {
 } satisfies Declared<ModelOptions>;
 
 /** The parts common to all models. */
-export function baseModel(kind: string, settings: Resolved<typeof MODEL_OPTIONS>): Model {
+export function baseModel(kind: string, settings: Resolved<typeof MODEL_OPTIONS>): GpModel {
   const { kernel, mean, noiseVariance } = settings;
   if (settings.likelihood && noiseVariance !== undefined) {
     throw new TypeError("noiseVariance and likelihood were both given: leave one out");
@@ -68,7 +68,7 @@ export function baseModel(kind: string, settings: Resolved<typeof MODEL_OPTIONS>
   return { kind, kernel, mean: toMean(mean), likelihood, [DISPLAY]: display };
 }
 
-function display(this: Model): Bundle {
+function display(this: GpModel): Bundle {
   return tableBundle("Model, not fitted yet", [
     ["model", this.kind],
     ["kernel", describeKernel(this.kernel)],

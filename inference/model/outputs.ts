@@ -18,8 +18,7 @@ import { supportOf } from "../likelihoods/catalogue.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
 import { checkDataFields, type Data, type Dataset, type Inputs, toInputs } from "./data.ts";
 import { losslessFor } from "./formulas.ts";
-import type { MethodWith } from "./method.ts";
-import type { Fitted, Model } from "./model.ts";
+import type { Fitted, GpModel, Model } from "./model.ts";
 import { bulkOf, scalingOf } from "./units.ts";
 
 /** A method that has its own way with several outputs. Any other takes them stacked, under a kernel that couples them. */
@@ -36,7 +35,7 @@ export interface SeveralOutputs {
 export type Layout = "independent" | "stacked" | "coupled" | "vectors";
 
 /** The layout of `model`, which has several outputs. */
-export function layoutOf({ couples, vectors }: MethodWith<SeveralOutputs>, model: Model): Layout {
+export function layoutOf({ couples, vectors }: Partial<SeveralOutputs>, model: Model): Layout {
   const { kind } = model.outputs!;
   if (kind === "independent") return "independent";
   if (kind === vectors) return "vectors";
@@ -78,7 +77,7 @@ function columnOf({ x, y }: Dataset, output: number): Dataset {
  */
 export function outputUnits(
   layout: Layout,
-  model: Model,
+  model: GpModel,
   data: Dataset,
   standardize: boolean,
 ): { whole: Units; part?: Units } {
@@ -160,7 +159,7 @@ function correlation({ data, shape: [rows, outputs] }: Tensor, p: number): numbe
 }
 
 /** The model that each part starts as. */
-export function partModel(layout: Layout, { outputs: arrangement, ...model }: Model, data: Dataset): Model {
+export function partModel(layout: Layout, { outputs: arrangement, ...model }: GpModel, data: Dataset): GpModel {
   const { kind, rank } = arrangement!;
   const d = data.x.shape[1];
   const outputs = data.y.shape[1];

@@ -15,7 +15,7 @@ import { seenCount, withGapsMarked } from "./channels.ts";
 import type { Dataset } from "./data.ts";
 import { withFormulaUnits } from "./formulas.ts";
 import type { MethodWith } from "./method.ts";
-import type { Model } from "./model.ts";
+import type { GpModel } from "./model.ts";
 
 /** Variances are squares, and beyond this power of ten they, or their sums, leave the range of float64. */
 const MOST_EXPONENT = 120;
@@ -125,18 +125,18 @@ export function logJacobian(units: Units): number {
 }
 
 /** A method whose objective does not add up one log density for each row. */
-export interface Reweighted<M extends Model = Model> {
+export interface Reweighted<M extends GpModel = GpModel> {
   /** How many it adds up. */
   densityCount(model: M, rows: number): number;
 }
 
 /** How many log densities of targets the objective on `rows` rows of `data` adds up. A change of units shifts each. */
-export function densitiesIn(method: MethodWith<Reweighted>, model: Model, data: Dataset, rows: number): number {
+export function densitiesIn(method: MethodWith<Reweighted>, model: GpModel, data: Dataset, rows: number): number {
   return seenCount(data) ?? method.densityCount?.(model, rows) ?? rows;
 }
 
 /** `model` in standardised units. Given values keep their meaning; defaults are taken to be standardised already. */
-export function standardModel<M extends Model>(model: M, units: Units): M {
+export function standardModel<M extends GpModel>(model: M, units: Units): M {
   return mapHyperparameters(withFormulaUnits(model, units), units, (parameter, units, path) => {
     if (!parameter.provisional) return standardized(parameter, units, path);
     const columns = units.x.scale.length;
@@ -147,6 +147,6 @@ export function standardModel<M extends Model>(model: M, units: Units): M {
 }
 
 /** A standardised model with its hyperparameters in the caller's units. */
-export function callerModel<M extends Model>(model: M, units: Units): M {
+export function callerModel<M extends GpModel>(model: M, units: Units): M {
   return mapHyperparameters(model, units, unstandardized);
 }

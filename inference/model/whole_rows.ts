@@ -11,12 +11,12 @@ import type { Latent } from "../likelihoods/likelihood.ts";
 import type { Believing } from "./belief.ts";
 import type { Dataset } from "./data.ts";
 import type { MethodWith } from "./method.ts";
-import type { Fitted, Model } from "./model.ts";
+import type { FittedGp, GpModel } from "./model.ts";
 import { partData } from "./outputs.ts";
 import { standardConstants } from "./units.ts";
 
 /** A method that knows how the targets of one row depend on each other. */
-export interface WholeRows<M extends Model = Model> {
+export interface WholeRows<M extends GpModel = GpModel> {
   /** The log density of each whole row. */
   jointDensities(model: M, data: Dataset): Tensor;
   /** The marginals [n, channels] of each row's targets, given those of them that were seen. */
@@ -34,12 +34,12 @@ export interface Filled {
 const CHUNK = 512;
 
 /** The constant rows, as the one part of a model of vectors takes them. */
-function partRows(fitted: Fitted, rows: Dataset): Dataset {
+function partRows(fitted: FittedGp, rows: Dataset): Dataset {
   return standardConstants(partData("vectors", rows, fitted.units)[0], fitted.parts![0].units, false);
 }
 
 /** Each output's scale and offset, from a part's standardised units. */
-function unitsOfOutputs({ units: { y }, parts }: Fitted): [scales: number[], offsets: number[]] {
+function unitsOfOutputs({ units: { y }, parts }: FittedGp): [scales: number[], offsets: number[]] {
   const { offset: [offset], scale: [scale] } = parts![0].units.y;
   return [y.scale.map((own) => own * scale), y.scale.map((own, p) => y.offset[p] + own * offset)];
 }
@@ -47,7 +47,7 @@ function unitsOfOutputs({ units: { y }, parts }: Fitted): [scales: number[], off
 /** The gaps in `rows`, filled from the rest of each row. */
 export async function completedRows(
   method: MethodWith<WholeRows & Believing>,
-  fitted: Fitted,
+  fitted: FittedGp,
   rows: Dataset,
   options: DeviceOptions,
 ): Promise<Filled> {
@@ -55,13 +55,13 @@ export async function completedRows(
   const data = partRows(fitted, rows);
   const [scales, offsets] = unitsOfOutputs(fitted);
   const { completeRows: completed, components } = method;
-  const run = compileConstants((own: Model, some: Dataset) => completed!(own, some), options);
+  const run = compileConstants((own: GpModel, some: Dataset) => completed!(own, some), options);
   const each = [] as Filled[];
   for (const own of components?.(model) ?? [model]) {
     const [mean, variance] = [0, 0].map(() => new Float64Array(rows.y.data!.length));
     for (let first = 0, count = data.x.shape[0]; first < count; first += CHUNK) {
       const part = await run(
-        { ...own, data: undefined } as Model,
+        { ...own, data: undefined } as GpModel,
         mapTensors(data, (all) => rowRange(all, first, Math.min(count, first + CHUNK))),
       );
       mean.set(part.mean.data!, first * scales.length);
@@ -79,7 +79,7 @@ export async function completedRows(
 /** Minus the mean log density of whole rows, in the caller's units, if the model has one. */
 export async function jointNll(
   method: MethodWith<WholeRows>,
-  fitted: Fitted,
+  fitted: FittedGp,
   rows: Dataset,
   options: DeviceOptions,
 ): Promise<number | undefined> {

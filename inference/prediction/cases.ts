@@ -16,7 +16,7 @@ import { filled, fillingIn, inputsFor } from "../model/filling.ts";
 import { checkFitted, type Fitted } from "../model/model.ts";
 import { readOutputs } from "../model/outputs.ts";
 import { readData } from "../model/targets.ts";
-import { distributionsAt } from "./distributions.ts";
+import { predictorOf } from "./estimators.ts";
 
 /** Scores in the target's units, from the true predictive distribution. Classes count as their numbers, from 0. */
 export interface Scores {
@@ -77,7 +77,7 @@ export async function predictedFor(
 ): Promise<Predicted> {
   checkOptions(caller, options, DEVICE_OPTIONS);
   const { x, y, noiseVariance } = await withGapsFor(fitted, data, caller);
-  const { observation } = await distributionsAt(fitted, x, options, noiseVariance);
+  const { observation } = await predictorOf(fitted).distributions(x, options, noiseVariance);
   return { y: y.data!, observation, logDensities: await observation.logDensity(y.data!) };
 }
 
@@ -137,15 +137,4 @@ export function scoresOfCases(cases: readonly Case[]): Scores {
     calibration,
     ...classes && { accuracy: average(({ likeliest }) => Number(likeliest!.correct)) },
   };
-}
-
-/** Minus the log density of all the targets of the constant `data`, but for its gaps. */
-export async function totalLoss(fitted: Fitted, data: Dataset, options: DeviceOptions): Promise<number> {
-  const targets = data.y.data!;
-  const { observation } = await distributionsAt(fitted, data.x, options, data.noiseVariance);
-  const logs = await observation.logDensity(targets);
-  return -logs.reduce(
-    (total, value, at) => Number.isNaN(targets[at]) || data.seen?.data?.[at] === 0 ? total : total + value,
-    0,
-  );
 }

@@ -17,10 +17,10 @@ import { observe } from "../likelihoods/observe.ts";
 import { methodOf } from "../methods/catalogue.ts";
 import type { KeepsRows } from "../methods/kept_rows.ts";
 import { type Dataset, subset } from "../model/data.ts";
-import type { Check, Fitted } from "../model/model.ts";
+import type { Check, Fitted, FittedGp } from "../model/model.ts";
 import { centredTable, scalingOf, standardTable } from "../model/units.ts";
 import { indicatorsOf, someRowsOf } from "../training/pilot.ts";
-import { distributionsAt } from "./distributions.ts";
+import { beliefDistributions } from "./distributions.ts";
 import { leftOutOf } from "./left_out.ts";
 import { verdictOf } from "./verdict.ts";
 
@@ -42,7 +42,7 @@ interface Unseen {
 }
 
 /** `fitted`, taking and giving standardised numbers. */
-export function inStandardUnits({ units, ...fitted }: Fitted): Fitted {
+export function inStandardUnits({ units, ...fitted }: FittedGp): FittedGp {
   return { ...fitted, units: { x: unscaled(units.x.scale.length), y: unscaled(1) } };
 }
 
@@ -62,7 +62,7 @@ async function ownLeftOut(model: KeepsRows, host: DeviceOptions): Promise<Unseen
 }
 
 async function unseenRows(
-  fitted: Fitted,
+  fitted: FittedGp,
   data: Dataset,
   heldBack: Dataset | undefined,
   host: DeviceOptions,
@@ -73,7 +73,7 @@ async function unseenRows(
   const most = Math.min(CHECKED_ROWS, Math.ceil(CHECKED_NUMBERS / (model.channels ?? 1)));
   if (heldBack) {
     const some = method.sequential ? heldBack : someRowsOf(heldBack, 4 * most, key(0));
-    const { observation } = await distributionsAt(inStandardUnits(fitted), some.x, host, some.noiseVariance);
+    const { observation } = await beliefDistributions(inStandardUnits(fitted), some.x, host, some.noiseVariance);
     return { by: "held-back rows", data: some, observation, others: someRowsOf(data, LINE_ROWS, key(0)) };
   }
   const replay = await method.replay?.(model, data, fitted.units);
@@ -129,7 +129,7 @@ function squaredRows(errors: Float64Array, { y, seen }: Dataset): Float64Array {
  * Both are standardised constants.
  */
 export async function checkFit(
-  fitted: Fitted,
+  fitted: FittedGp,
   data: Dataset,
   heldBack: Dataset | undefined,
   host: DeviceOptions,

@@ -16,7 +16,7 @@ import { expectedScore, rulesOf } from "../likelihoods/catalogue.ts";
 import type { Latent, Likelihood } from "../likelihoods/likelihood.ts";
 import { methodOf } from "../methods/catalogue.ts";
 import type { Dataset } from "../model/data.ts";
-import type { Check, Fitted, Model } from "../model/model.ts";
+import type { Check, FittedGp, GpModel } from "../model/model.ts";
 import { type Marginals, marginalsOf } from "../process/process.ts";
 import { alternativesOf } from "../training/averaging.ts";
 import { latentsAt, observed } from "./distributions.ts";
@@ -45,7 +45,7 @@ function cavity(likelihood: Likelihood, latent: Latent, learned: Tensor, y: Tens
 }
 
 /** The part of the variance at x that the rows have a say in: for a sparse model, that of its inducing values. */
-function learnedVariance(model: Model, x: Tensor): Tensor | undefined {
+function learnedVariance(model: GpModel, x: Tensor): Tensor | undefined {
   const { posterior, belief } = methodOf(model);
   const process = belief ? undefined : posterior!(model);
   if (process?.kind !== "conditional" || !process.spread) return undefined;
@@ -58,7 +58,7 @@ interface LeftOutRows {
   readonly observation: Predictive;
 }
 
-async function byCavity(fitted: Fitted, data: Dataset, host: DeviceOptions): Promise<LeftOutRows> {
+async function byCavity(fitted: FittedGp, data: Dataset, host: DeviceOptions): Promise<LeftOutRows> {
   const { model, model: { likelihood } } = fitted;
   const { perClass } = rulesOf(likelihood);
   const latents = await latentsAt(fitted, data.x, host, data.noiseVariance);
@@ -106,10 +106,10 @@ async function reweighted(each: readonly Predictive[], y: Float64Array): Promise
 }
 
 /** The distribution of each target of `data`, which are rows that `fitted` was trained on, as if it had not been. */
-export async function leftOutOf(fitted: Fitted, data: Dataset, host: DeviceOptions): Promise<LeftOutRows> {
+export async function leftOutOf(fitted: FittedGp, data: Dataset, host: DeviceOptions): Promise<LeftOutRows> {
   const { leftOut, components } = methodOf(fitted.model);
   const closedForm = leftOut && compileConstants(leftOut, host);
-  const leaveOut = async (version: Model): Promise<LeftOutRows> => {
+  const leaveOut = async (version: GpModel): Promise<LeftOutRows> => {
     if (!closedForm) return await byCavity({ ...fitted, model: version }, data, host);
     const { mean, variance } = await closedForm((await materialize(version, host)).value, data);
     return { by: "leave-one-out", observation: normals(mean.data!, variance.data!) };

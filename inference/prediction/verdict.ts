@@ -3,7 +3,7 @@
 import { brief } from "../../lib/display.ts";
 import { betaCdf } from "../../lib/statistics/distributions.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
-import { methodOf } from "../methods/catalogue.ts";
+import { capabilitiesOf } from "../methods/catalogue.ts";
 import type { Check, Fitted } from "../model/model.ts";
 import { isStillRising } from "../training/run.ts";
 
@@ -52,7 +52,7 @@ const SIMULATION_REMEDY = "Try restarts, another horizon or depth, or a longer r
 
 /** `usual`, unless the model simulates or a few targets are to blame. */
 function remedyFor({ fitted, wild }: Findings, usual: string): string {
-  if (methodOf(fitted.model).sequential) return SIMULATION_REMEDY;
+  if (capabilitiesOf(fitted.model).sequential) return SIMULATION_REMEDY;
   return wild ? "A few targets lie far from the rest: mend them, or use the likelihood studentT." : usual;
 }
 
@@ -60,7 +60,7 @@ function learnedNothing(findings: Findings): string | undefined {
   const { check: { rows, rmse, constantRmse } } = findings;
   const { model, constant } = limited(findings);
   if (constantRmse === 0) return undefined; // there was nothing to learn
-  if (methodOf(findings.fitted.model).multimodal) return undefined; // the mean is not what it is for
+  if (capabilitiesOf(findings.fitted.model).multimodal) return undefined; // the mean is not what it is for
   const ratio = meanOf(model) / meanOf(constant);
   if (ratio < LEARNED && -rows / 2 * Math.log(ratio) > LEAST_GAIN) return undefined;
   const remedy = remedyFor(
@@ -91,7 +91,7 @@ function intervalsFail({ fitted, check: { rows, coverage } }: Findings): string 
   if (coverage === undefined || coverage >= LEAST_COVERAGE) return undefined;
   const misses = (1 - coverage) * rows;
   if (betaCdf(0.05, misses, rows - misses + 1) > UNLIKELY) return undefined; // the binomial's upper tail
-  const remedy = methodOf(fitted.model).sequential
+  const remedy = capabilitiesOf(fitted.model).sequential
     ? SIMULATION_REMEDY
     : "Use a simpler model, or a likelihood for uneven noise: heteroscedastic or studentT.";
   return `This model's 95% intervals hold only ${percent(coverage)} of the rows that it has not seen. ${remedy}`;
@@ -110,7 +110,7 @@ function overconfident({ check: { rows, accuracy }, confidences }: Findings): st
 
 /** A procedure has its own signs of convergence, such as the mixing of chains. Some methods stop short on purpose. */
 function unconverged({ fitted: { model, ending, steps, history } }: Findings): string | undefined {
-  const { procedure, lbfgsIterations } = methodOf(model);
+  const { procedure, lbfgsIterations } = capabilitiesOf(model);
   if (ending !== "finished" || steps === 0 || procedure || steps === lbfgsIterations) return undefined;
   if (!isStillRising(history, steps)) return undefined;
   return `Training stopped at step ${steps}, while its objective was still rising fast. Raise epochs, or fit the result again.`;

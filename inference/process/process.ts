@@ -211,3 +211,10 @@ export function standardInputs({ x: { offset, scale } }: Units, x: Tensor): Tens
 export function isProcess(value: unknown): value is Process {
   return ["gp", "conditional", "rescaled", "widened"].includes((value as Process | undefined)?.kind as string);
 }
+
+/** Refuses a fitted model that is not one Gaussian process. `caller` names the function in errors. */
+export function refuseProcess(caller: string): never {
+  throw new TypeError(
+    `${caller}() needs one Gaussian process of one output, and this model is none: use predict(), sample() or fit()`,
+  );
+}

@@ -23,7 +23,7 @@ import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
 import { flatten, reshape, unflatten } from "../../lib/tensor/views.ts";
 import type { MethodWith } from "../model/method.ts";
-import type { Model } from "../model/model.ts";
+import type { GpModel } from "../model/model.ts";
 import { loss } from "./loss.ts";
 import { isRestrained } from "./priors.ts";
 import type { Problem } from "./problem.ts";
@@ -34,7 +34,7 @@ export interface Averaging {
   readonly averages: boolean;
 }
 
-export interface Averaged extends Model {
+export interface Averaged extends GpModel {
   /** By a hyperparameter's path, its value in each of the draws: [draws, size]. The model's own are the likeliest. */
   readonly alternatives?: Readonly<Record<string, Tensor>>;
 }
@@ -50,7 +50,7 @@ const WARMUP = 16;
 const THINNING = 2;
 
 /** `model` without its alternatives. */
-export function withoutAlternatives({ alternatives: _, ...model }: Averaged): Model {
+export function withoutAlternatives({ alternatives: _, ...model }: Averaged): GpModel {
   return model;
 }
 
@@ -72,7 +72,7 @@ export async function withAlternatives(problem: Problem, host: DeviceOptions): P
 
   const isDrawn = (own: Parameter): boolean =>
     !own.frozen && (isRestrained(own) || (own === model.mean.level && !own.prior));
-  const drawing = mapLeaves(model, isParameter, (own) => ({ ...own, frozen: !isDrawn(own) })) as Model;
+  const drawing = mapLeaves(model, isParameter, (own) => ({ ...own, frozen: !isDrawn(own) })) as GpModel;
   const like = unconstrain(drawing);
   const mode = (await materialize(flatten(like), host)).value.data!;
   const energy = (vector: Tensor): Tensor =>

@@ -4,10 +4,10 @@ import { mapHyperparameters } from "../../kernels/catalogue.ts";
 import { columnTensor, unscaled } from "../../kernels/hyperparameter.ts";
 import { type Cycle, strongestCycles } from "../../lib/statistics/cycles.ts";
 import type { Dataset } from "../model/data.ts";
-import type { Model } from "../model/model.ts";
+import type { GpModel } from "../model/model.ts";
 
 /** The evidence has a narrow peak at each period, so default periods and frequencies start at the data's strongest cycles. */
-export function withCycles(model: Model, { x, y }: Dataset): Model {
+export function withCycles(model: GpModel, { x, y }: Dataset): GpModel {
   const columns = x.shape[1];
   const found: Cycle[][] = [];
   const cycle = (column: number, rank: number): Cycle => {

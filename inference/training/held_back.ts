@@ -9,17 +9,17 @@ import { constant } from "../../lib/tensor/tensor.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
 import { type Dataset, subset } from "../model/data.ts";
+import type { FitOptions } from "../model/fit_options.ts";
 import type { Method, MethodWith } from "../model/method.ts";
-import type { Model } from "../model/model.ts";
+import type { GpModel } from "../model/model.ts";
 import type { Sequential } from "../model/time_order.ts";
 import { mostIterations } from "./lbfgs.ts";
-import type { FitOptions } from "./options.ts";
 import type { Problem } from "./problem.ts";
 import type { Run, SelfTraining } from "./run.ts";
 import { adamLength, type AdamTuned, DEFAULTS } from "./step.ts";
 
 /** A method that can overfit. Its `start` must let a trained model take more rows. */
-export interface Overfitting<M extends Model = Model> {
+export interface Overfitting<M extends GpModel = GpModel> {
   readonly overfits: boolean;
   /** The fewest rows that it can train on, if that may be more than a few. */
   fewestRows(model: M): number;
@@ -51,7 +51,7 @@ function lengthOf(problem: Problem, options: FitOptions): { epochs: number; batc
 /** How many of `rows` are held back. */
 export function heldBackCount(
   method: MethodWith<Overfitting & SelfTraining>,
-  model: Model,
+  model: GpModel,
   rows: number,
   options: FitOptions,
 ): number {
@@ -145,7 +145,7 @@ export function missingVariance(errors: Float64Array, variances: Float64Array): 
 }
 
 /** `model` with `added` on the variance of its noise, if that is Gaussian and was not fixed by the caller. */
-function withMoreNoise(model: Model, added: number): Model {
+function withMoreNoise(model: GpModel, added: number): GpModel {
   const { noiseVariance } = model.likelihood as Noisy;
   if (!rulesOf(model.likelihood).noise || noiseVariance.frozen || added === 0) return model;
   const value = constant(noiseVariance.value.data!.map((own) => own + added), noiseVariance.value.shape);
@@ -153,6 +153,6 @@ function withMoreNoise(model: Model, added: number): Model {
 }
 
 /** `model` with `added` on the variance of its predictions. */
-export function widened(method: MethodWith<Overfitting>, model: Model, added: number): Model {
+export function widened(method: MethodWith<Overfitting>, model: GpModel, added: number): GpModel {
   return (method.widened ?? withMoreNoise)(model, added);
 }

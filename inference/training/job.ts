@@ -9,14 +9,14 @@ import type { Predictive } from "../../lib/statistics/predictive.ts";
 import { tensorsOf } from "../../lib/tensor/tree.ts";
 import { supportOf } from "../likelihoods/catalogue.ts";
 import type { Dataset } from "../model/data.ts";
+import { type FitOptions, type Settings, settingsOf, withSettings } from "../model/fit_options.ts";
 import { hasFarFormula, hasFormula, withFormulaUnits, withinDomain } from "../model/formulas.ts";
 import { checkRows } from "../model/limits.ts";
 import type { MethodWith } from "../model/method.ts";
-import type { Check, Fitted, Model } from "../model/model.ts";
+import type { Check, FittedGp, GpModel } from "../model/model.ts";
 import { bulkOf, scalingOf, standardConstants, standardModel } from "../model/units.ts";
 import { withoutAlternatives } from "./averaging.ts";
 import { heldBackCount, holdBack } from "./held_back.ts";
-import { type FitOptions, type Settings, settingsOf, withSettings } from "./options.ts";
 import { LEAST_ROWS, someRowsOf } from "./pilot.ts";
 import { deviceFor, type PrecisionSensitive } from "./precision.ts";
 import type { Restraining } from "./priors.ts";
@@ -30,9 +30,9 @@ export interface Checkpoint {
   readonly settings: Settings;
   /** Tells the data apart from other data. */
   readonly fingerprint: number;
-  readonly start: Model;
+  readonly start: GpModel;
   /** Where each restart begins, before its hyperparameters are scattered. Without these, each begins at `start`. */
-  readonly otherStarts?: readonly Model[];
+  readonly otherStarts?: readonly GpModel[];
   /** One for each start so far. The last is unfinished, unless there is a closing one. */
   readonly runs: readonly Run[];
   /** How many rows those runs hold back, and the run on all the rows that follows them, if it has begun. */
@@ -43,8 +43,8 @@ export interface Checkpoint {
 /** An ordinary model and its constant data, in the caller's units. */
 export interface Task {
   /** As it was given, unless it is the model of `earlier`. */
-  readonly model: Model;
-  readonly earlier?: Fitted;
+  readonly model: GpModel;
+  readonly earlier?: FittedGp;
   readonly data: Dataset;
   /** Whether the data's arrays may be overwritten. */
   readonly owned: boolean;
@@ -55,19 +55,19 @@ export interface Task {
   readonly ownUnits: boolean;
   readonly judge: Judge;
   /** Where `data` is only a sample: the trained model, given all the rows. */
-  complete?(fitted: Fitted): Promise<Fitted>;
+  complete?(fitted: FittedGp): Promise<FittedGp>;
 }
 
 /** What training needs of prediction, which it is handed. */
 export interface Judge {
   /** Minus the log density of some rows in the caller's units. */
-  loss(fitted: Fitted, rows: Dataset): Promise<number>;
+  loss(fitted: FittedGp, rows: Dataset): Promise<number>;
   /** The same for standardised rows. */
-  standardLoss(fitted: Fitted, rows: Dataset): Promise<number>;
+  standardLoss(fitted: FittedGp, rows: Dataset): Promise<number>;
   /** The distributions of the targets of standardised rows. */
-  predict(fitted: Fitted, rows: Dataset): Promise<Predictive>;
+  predict(fitted: FittedGp, rows: Dataset): Promise<Predictive>;
   /** The check of a model that was trained on `data`, and not on `heldBack`. Both are standardised. */
-  check(fitted: Fitted, data: Dataset, heldBack?: Dataset): Promise<{ check: Check; warnings: readonly string[] }>;
+  check(fitted: FittedGp, data: Dataset, heldBack?: Dataset): Promise<{ check: Check; warnings: readonly string[] }>;
 }
 
 /** A task that is ready for its runs, in standardised units. */
@@ -112,7 +112,7 @@ async function unitsAndSpreads(
 }
 
 /** The task's method, which needs float64 if a formula of the `shaped` model does. */
-function withFormulaPrecision({ method, earlier, units }: Task, shaped: Model): MethodWith<PrecisionSensitive> {
+function withFormulaPrecision({ method, earlier, units }: Task, shaped: GpModel): MethodWith<PrecisionSensitive> {
   if (!hasFormula(shaped) || !hasFarFormula(earlier ? shaped : withFormulaUnits(shaped, units))) return method;
   return { ...method, needsFloat64: "gives your formula numbers that are too far from zero for float32" };
 }
@@ -126,7 +126,7 @@ export async function jobOf(task: Task, given: FitOptions, resumed?: Checkpoint)
     settings.key ?? key(0),
     8,
   );
-  const shapedBy = (own: Key): Model => {
+  const shapedBy = (own: Key): GpModel => {
     const model = withoutAlternatives(task.model);
     return earlier ? model : withinDomain(method.forInputs?.(model, columns, own) ?? model, model, columns);
   };
@@ -146,7 +146,7 @@ export async function jobOf(task: Task, given: FitOptions, resumed?: Checkpoint)
   const held = resumed ? resumed.heldBack : heldBackCount(method, shaped, rows, options);
   const [kept, heldBack] = holdBack(method, data, held, holding);
 
-  const started = async (model: Model, placing: Key, restart: number): Promise<Model> => {
+  const started = async (model: GpModel, placing: Key, restart: number): Promise<GpModel> => {
     const first = method.startingRows?.(task.model, kept) ?? kept;
     const setting = { method, data: first, spreads, key: searching, options };
     const standard = earlier ? model : standardModel(model, units);
@@ -159,7 +159,7 @@ export async function jobOf(task: Task, given: FitOptions, resumed?: Checkpoint)
   };
   const start = resumed?.start ?? await started(shaped, placing, 0);
   // What a method draws at its start, such as partitions, frequencies and networks, is drawn anew for each restart.
-  const otherStarts: Model[] = [];
+  const otherStarts: GpModel[] = [];
   const draws = !resumed && !earlier && (method.forInputs || method.prepare);
   for (let at = 1; draws && at <= (options.restarts ?? 0) && !options.signal?.aborted; at++) {
     otherStarts.push(await started(shapedBy(child(scattering, -at)), child(placing, -at), at));

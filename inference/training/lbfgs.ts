@@ -15,9 +15,9 @@ import { unconstrain } from "../../lib/tensor/parameter.ts";
 import { constant, isTensor, type Tensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
 import { flatten, unflatten } from "../../lib/tensor/views.ts";
+import type { FitOptions } from "../model/fit_options.ts";
 import type { MethodWith } from "../model/method.ts";
 import { loss } from "./loss.ts";
-import type { FitOptions } from "./options.ts";
 import type { Problem, Stage } from "./problem.ts";
 
 /** A method whose iterations of L-BFGS are too dear for the usual number. */

@@ -9,7 +9,7 @@ import { mean } from "../../lib/tensor/reduce.ts";
 import { sizeOf } from "../../lib/tensor/shape.ts";
 import type { Operand, Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../model/data.ts";
-import type { Model } from "../model/model.ts";
+import type { GpModel } from "../model/model.ts";
 import { callerModel } from "../model/units.ts";
 import { weakPriors } from "./priors.ts";
 import type { Problem } from "./problem.ts";
@@ -29,7 +29,7 @@ export function loss(
 }
 
 /** The log density of the priors that `withPrior` has set. */
-export function statedPriors(model: Model, units: Units, point: readonly Tensor[]): Tensor {
+export function statedPriors(model: GpModel, units: Units, point: readonly Tensor[]): Tensor {
   // Priors are in the caller's units, where one number may have become one a column. It still counts once.
   const each = freeParameters(callerModel(constrain(model, point), units))
     .map(({ prior, value }, i) => prior ? mul(sizeOf(point[i].shape), mean(priorLogDensity(prior, value))) : 0);

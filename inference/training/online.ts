@@ -6,13 +6,13 @@ import { rowRange } from "../../lib/tensor/rows.ts";
 import { mapTensors } from "../../lib/tensor/tree.ts";
 import type { Dataset } from "../model/data.ts";
 import type { MethodWith } from "../model/method.ts";
-import type { Fitted, Model } from "../model/model.ts";
+import type { FittedGp, GpModel } from "../model/model.ts";
 
 /** The prediction of one observation, in standardised units. */
 export type OneStepPrediction = Readonly<Record<"mean" | "variance" | "noise", number>>;
 
 /** A method that can learn one more row without going over the earlier ones. */
-export interface Online<M extends Model = Model> {
+export interface Online<M extends GpModel = GpModel> {
   /** What `model` predicts for the one constant row, and the model that has then learned it. */
   learnRow(model: M, row: Dataset, units: Units): Promise<[OneStepPrediction, M]>;
   /** How many rows it has had in all. */
@@ -22,7 +22,7 @@ export interface Online<M extends Model = Model> {
 /** Predictions, each made just before its row was learned, and the model that has learned them all. */
 export interface Followed {
   /** The model after the last row. */
-  readonly fitted: Fitted;
+  readonly fitted: FittedGp;
   /** The mean of the function, and of the observation, at each row. */
   readonly mean: Float64Array;
   /** The variance of the function. */
@@ -34,7 +34,7 @@ export interface Followed {
 /** `fitted` after each of the standardised rows of `data` in turn. */
 export async function learnRows(
   { learnRow, rowsLearned }: MethodWith<Online>,
-  fitted: Fitted,
+  fitted: FittedGp,
   data: Dataset,
 ): Promise<Followed> {
   const { units, checkpoint: _, ...rest } = fitted;
@@ -57,6 +57,6 @@ export async function learnRows(
 }
 
 /** A method whose posterior can take in more rows, while its hyperparameters stay. */
-export interface Extensible<M extends Model = Model> {
+export interface Extensible<M extends GpModel = GpModel> {
   extend(model: M, rows: Dataset): M;
 }

@@ -4,7 +4,7 @@ import { isHyperparameter } from "../../kernels/hyperparameter.ts";
 import { isParameter, type Parameter } from "../../lib/tensor/parameter.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
-import type { Model } from "../model/model.ts";
+import type { GpModel } from "../model/model.ts";
 
 /** A point is at a row if it is nearer than this share of the distance between rows, or than rounding to float32. */
 const SHARE_OF_SPACING = 0.01;
@@ -31,7 +31,7 @@ function meetsRow(points: readonly Float64Array[], { data, shape: [, columns] }:
  * Whether a matrix among the constant parameters of `model` has a row of its standardised training inputs x. Points
  * that are half as many as the rows count as rows, since each then stands for one or two.
  */
-export function hasPointsAtRows(model: Model, x: Tensor): boolean {
+export function hasPointsAtRows(model: GpModel, x: Tensor): boolean {
   const [rows, columns] = x.shape;
   const isPosition = (parameter: Parameter, path: string): boolean =>
     isHyperparameter(parameter) ? parameter.unit === "position" : path.endsWith("points");

@@ -2,10 +2,10 @@
 
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import type { MethodWith } from "../model/method.ts";
-import type { Model } from "../model/model.ts";
+import type { GpModel } from "../model/model.ts";
 
 /** A method that needs care in float32. */
-export interface PrecisionSensitive<M extends Model = Model> {
+export interface PrecisionSensitive<M extends GpModel = GpModel> {
   /** Why it trains in float64 on the CPU whatever the device, if it does. It completes "This model …". */
   readonly needsFloat64: string;
   /** The model with the safeguards that training in float32 needs. */

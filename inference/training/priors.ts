@@ -9,10 +9,10 @@ import { sizeOf } from "../../lib/tensor/shape.ts";
 import { log1p, softplus } from "../../lib/tensor/special.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../model/data.ts";
-import type { Model } from "../model/model.ts";
+import type { GpModel } from "../model/model.ts";
 
 /** A method with parameters of its own that few rows can drive to extremes. */
-export interface Restraining<M extends Model = Model> {
+export interface Restraining<M extends GpModel = GpModel> {
   /** The new, started model, with whatever keeps them in check. Without `regularize`, it is not asked. */
   restrain(model: M, data: Dataset): Promise<M>;
 }

@@ -5,14 +5,14 @@ import type { Report } from "../../lib/backend/runner.ts";
 import type { Key } from "../../lib/random/key.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../model/data.ts";
+import type { FitOptions, Progress } from "../model/fit_options.ts";
 import type { Method } from "../model/method.ts";
-import type { Ending, Model } from "../model/model.ts";
-import type { FitOptions, Progress } from "./options.ts";
+import type { Ending, GpModel } from "../model/model.ts";
 
 /** A model in standardised units, with constant parameters to start from, and its data. */
 export interface Problem {
   readonly method: Method;
-  readonly model: Model;
+  readonly model: GpModel;
   readonly data: Dataset;
   readonly units: Units;
   readonly key: Key;
@@ -24,7 +24,7 @@ export interface Problem {
 
 /** The state of training after some steps. The model is `constrain(model, point)`. */
 export interface Stage extends Progress {
-  readonly model: Model;
+  readonly model: GpModel;
   readonly point: readonly Tensor[];
   readonly report: Report;
   /** Set if the optimiser is stopping before its last step. */

@@ -9,10 +9,10 @@ import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { breather } from "../../lib/breathe.ts";
 import { constrain, freeParameters } from "../../lib/tensor/parameter.ts";
 import type { Dataset } from "../model/data.ts";
+import type { FitOptions } from "../model/fit_options.ts";
 import type { MethodWith } from "../model/method.ts";
-import type { Model, Solve } from "../model/model.ts";
+import type { GpModel, Solve } from "../model/model.ts";
 import { lbfgs } from "./lbfgs.ts";
-import type { FitOptions } from "./options.ts";
 import type { Problem, Stage } from "./problem.ts";
 
 /** A model after a short run, with its objective and log priors over all the rows that the run stood for. */
@@ -42,7 +42,7 @@ export interface Conclusion<M> {
 export type ClosingOptions = DeviceOptions & Pick<FitOptions, "signal" | "epochs">;
 
 /** A method with such a structure. */
-export interface Rehearsing<M extends Model = Model> {
+export interface Rehearsing<M extends GpModel = GpModel> {
   /** The started model, with its structure settled. With no epochs to train for, it is not asked. */
   rehearse(model: M, rehearsal: Rehearsal<M>): Promise<M>;
   /** Takes the place of `finish`, where that has work to do on the host. Parameters are constants. */
@@ -55,12 +55,12 @@ const CLIMB_GAIN = 1e-4;
 const CLIMB_PATIENCE = 3;
 
 /** The model of `problem` after its method's rehearsal, if it has one. An interruption cuts every climb short. */
-export async function rehearsed(problem: Problem, { epochs, signal, blas }: FitOptions): Promise<Model> {
+export async function rehearsed(problem: Problem, { epochs, signal, blas }: FitOptions): Promise<GpModel> {
   const { rehearse }: MethodWith<Rehearsing> = problem.method;
   if (!rehearse || epochs === 0) return problem.model;
   const host = { device: "cpu", blas } as const;
   const breathe = breather();
-  const climb = async (model: Model, data = problem.data): Promise<Climbed<Model>> => {
+  const climb = async (model: GpModel, data = problem.data): Promise<Climbed<GpModel>> => {
     if (freeParameters(model).length === 0) return { model, objective: -Infinity };
     const stages: Stage[] = [];
     for await (const stage of lbfgs({ ...problem, model, data }, { ...host, epochs: CLIMB_STEPS, search: false })) {

@@ -4,17 +4,17 @@ import { mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { DeviceError } from "../../lib/backend/webgpu/device.ts";
 import { breather } from "../../lib/breathe.ts";
 import { constrain, unconstrain } from "../../lib/tensor/parameter.ts";
+import type { FitOptions } from "../model/fit_options.ts";
 import type { MethodWith } from "../model/method.ts";
-import type { Ending, Fitted, Model } from "../model/model.ts";
+import type { Ending, FittedGp, GpModel } from "../model/model.ts";
 import { densitiesIn, logJacobian } from "../model/units.ts";
 import { adam } from "./adam.ts";
 import { ShardError } from "./failure.ts";
 import { lbfgs } from "./lbfgs.ts";
-import type { FitOptions } from "./options.ts";
 import type { Problem, Procedure, Stage } from "./problem.ts";
 
 /** A method that the usual optimisers, or some of their options, do not suit. */
-export interface SelfTraining<M extends Model = Model> {
+export interface SelfTraining<M extends GpModel = GpModel> {
   /** Takes the place of the optimiser. */
   readonly procedure: Procedure;
   /** Whether the objective is estimated from random draws, which L-BFGS would overfit. */
@@ -47,7 +47,7 @@ type Position = Pick<Stage, "model" | "point" | "step">;
 
 /** Where a run stands. It is plain data, and all that is needed to go on as if nothing had happened. */
 export interface Run extends Position, Pick<Stage, "memo"> {
-  readonly history: Fitted["history"];
+  readonly history: FittedGp["history"];
   readonly report: Report;
   readonly ending?: Ending;
   /** The position with the lowest validation loss, and how many checks have not beaten it. */
@@ -57,13 +57,13 @@ export interface Run extends Position, Pick<Stage, "memo"> {
 const DEFAULT_PATIENCE = 10;
 
 /** A run that has taken no step. */
-export function newRun(model: Model, report: Report): Run {
+export function newRun(model: GpModel, report: Report): Run {
   return { model, point: unconstrain(model), step: 0, history: [], report };
 }
 
 /** How a run is judged on rows that it does not train on. */
 export interface Validation {
-  loss(model: Model): Promise<number>;
+  loss(model: GpModel): Promise<number>;
   /** The most times that it is asked in a run. */
   readonly checks: number;
 }
@@ -128,7 +128,7 @@ function isDue(before: number, step: number, interval: number): boolean {
 const STILL_GAINING = 0.1;
 
 /** Whether the objective was still rising fast when it reached step `end`. */
-export function isStillRising(history: Fitted["history"], end: number): boolean {
+export function isStillRising(history: FittedGp["history"], end: number): boolean {
   const last = history.findLast(({ step }) => step <= end);
   const earlier = history.findLast(({ step }) => step <= 2 / 3 * end);
   return last !== undefined && earlier !== undefined && last.objective - earlier.objective > STILL_GAINING;

@@ -18,9 +18,9 @@ import { sizeOf } from "../../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
 import { reshape, unflatten } from "../../lib/tensor/views.ts";
-import type { Model } from "../model/model.ts";
+import type { FitOptions } from "../model/fit_options.ts";
+import type { GpModel } from "../model/model.ts";
 import { statedPriors } from "./loss.ts";
-import type { FitOptions } from "./options.ts";
 import type { Problem, Stage } from "./problem.ts";
 
 /** Options of a model that is sampled. The defaults of the lengths are each model's own. */
@@ -29,7 +29,7 @@ export interface SampledOptions extends ChainLengths {
   readonly components?: number;
 }
 
-export interface Sampled extends Model {
+export interface Sampled extends GpModel {
   readonly lengths: Required<ChainLengths>;
   readonly components: number;
   /** By a parameter's path, its values at the kept states: [components, size]. The model's own are the likeliest. */
@@ -83,7 +83,7 @@ const ON_CPU: Report = { device: "cpu", precision: "float64", jitter: 0, warning
 const STATES_A_STAGE = 20;
 
 /** `model` at its kept state number `index`. */
-function atState<M extends Model>(model: M, states: NonNullable<Sampled["states"]>, index: number): M {
+function atState<M extends GpModel>(model: M, states: NonNullable<Sampled["states"]>, index: number): M {
   return mapLeaves(
     model,
     isParameter,
@@ -93,18 +93,18 @@ function atState<M extends Model>(model: M, states: NonNullable<Sampled["states"
 }
 
 /** `model` without what its chains left. */
-export function withoutChains<M extends Model>({ states: _, traces: __, ...model }: M & Partial<Sampled>): M {
+export function withoutChains<M extends GpModel>({ states: _, traces: __, ...model }: M & Partial<Sampled>): M {
   return model as M;
 }
 
 /** The models at the kept states, if there are any yet. */
-export function keptModels<M extends Model>(model: M & Partial<Sampled>): M[] | undefined {
+export function keptModels<M extends GpModel>(model: M & Partial<Sampled>): M[] | undefined {
   const { states } = model;
   return states && modelsAt(withoutChains<M>(model), states);
 }
 
 /** `model` at each of some `states` of its parameters. */
-export function modelsAt<M extends Model>(model: M, states: NonNullable<Sampled["states"]>): M[] {
+export function modelsAt<M extends GpModel>(model: M, states: NonNullable<Sampled["states"]>): M[] {
   return Array.from({ length: Object.values(states)[0]?.shape[0] ?? 1 }, (_, i) => atState(model, states, i));
 }
 
@@ -204,7 +204,7 @@ export interface Flattened {
   readonly start: Float64Array;
   /** Where the numbers of the parameters whose paths match are. */
   places(paths: RegExp): number[];
-  modelAt(vector: Tensor): Model;
+  modelAt(vector: Tensor): GpModel;
   logPrior(vector: Tensor): Tensor;
   /** A chain's state at `vector`. It monitors each hyperparameter, and the mean square of every other parameter. */
   stateAt(vector: Float64Array, logDensity: number): State;
@@ -220,7 +220,7 @@ export async function flattened(problem: Pick<Problem, "model" | "units">, movin
     const own = unflatten(vector, parts.map(({ index }) => all[index]));
     return parts.reduce((point, { index }, i) => point.with(index, own[i]), all);
   };
-  const modelAt = (vector: Tensor): Model => constrain(model, pointAt(vector));
+  const modelAt = (vector: Tensor): GpModel => constrain(model, pointAt(vector));
   const hyper = freeParameters(model).map(isHyperparameter);
   const convert = compileConstants((vector: Tensor) => freeParameters(modelAt(vector)).map(({ value }) => value), {
     device: "cpu",
@@ -253,7 +253,7 @@ export async function flattened(problem: Pick<Problem, "model" | "units">, movin
 export async function* vectorSampling(
   problem: Problem,
   { device, precision, blas }: FitOptions,
-  how: { sampler(target: LogDensity): Sampler; logDensity(model: Model): Tensor; moving?: RegExp; taken?: number },
+  how: { sampler(target: LogDensity): Sampler; logDensity(model: GpModel): Tensor; moving?: RegExp; taken?: number },
 ): AsyncGenerator<Stage> {
   const { start, modelAt, logPrior, stateAt } = await flattened(problem, how.moving);
   if (start.length === 0) return;

@@ -27,12 +27,12 @@ import { flatten, unflatten } from "../../lib/tensor/views.ts";
 import { noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
 import { gaussian } from "../likelihoods/gaussian.ts";
 import type { Dataset } from "../model/data.ts";
+import type { FitOptions } from "../model/fit_options.ts";
 import type { MethodWith } from "../model/method.ts";
-import type { Model } from "../model/model.ts";
+import type { GpModel } from "../model/model.ts";
 import { standardTable } from "../model/units.ts";
 import { toMean } from "../process/means.ts";
 import { priorOf } from "../process/process.ts";
-import type { FitOptions } from "./options.ts";
 import {
   patchyRowsOf,
   type Pilot,
@@ -53,7 +53,7 @@ export interface Piloted {
    */
   readonly fromPilot: "all" | "noise";
   /** The exact evidence of the pilot's rows, if it has a quicker way to that for this kernel. */
-  pilotEvidence(model: Model, rows: Dataset): Tensor | undefined;
+  pilotEvidence(model: GpModel, rows: Dataset): Tensor | undefined;
 }
 
 /** What the choice of a start is given, in standardised units. */
@@ -95,7 +95,7 @@ const RIVAL_MARGIN = 1;
 const LEAST_STEPPED_NOISE = 0.01;
 
 /** The parts of a model that the pilot has. */
-type Trial = Pick<Model, "kernel" | "mean" | "likelihood">;
+type Trial = Pick<GpModel, "kernel" | "mean" | "likelihood">;
 
 /** The pilot's loss over the hyperparameters that may move, as one vector. */
 interface Landscape {
@@ -107,7 +107,7 @@ interface Landscape {
 }
 
 async function landscapeOf(
-  model: Model,
+  model: GpModel,
   moves: (parameter: Hyperparameter, path: string) => boolean,
   { method, data, spreads, key, options }: Setting,
 ): Promise<Landscape | undefined> {
@@ -241,10 +241,10 @@ function hasOtherParts(kernel: Kernel): boolean {
 
 /** `model` with those of its hyperparameters that `moves` picks at the best start that is found. */
 export async function searchedStart(
-  model: Model,
+  model: GpModel,
   moves: (parameter: Hyperparameter) => boolean,
   setting: Setting,
-): Promise<Model> {
+): Promise<GpModel> {
   const { method, spreads, options: { search = true, epochs } } = setting;
   const stepped = (method.optimizer ?? "lbfgs") !== "lbfgs";
   const whole = !stepped || method.fromPilot === "all";
@@ -275,7 +275,7 @@ export async function searchedStart(
 }
 
 /** A trained `model`, or the same with fresh hyperparameters if those are plainly better. Periods stay. */
-export async function rivalledStart(model: Model, setting: Setting): Promise<Model> {
+export async function rivalledStart(model: GpModel, setting: Setting): Promise<GpModel> {
   const { spreads } = setting;
   const moves = (parameter: Hyperparameter, path: string): boolean =>
     !parameter.frozen && !parameter.prior && roleOf(parameter, path) !== "period";

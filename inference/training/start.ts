@@ -11,7 +11,7 @@ import { rulesOf } from "../likelihoods/catalogue.ts";
 import { gaussian, type Noisy } from "../likelihoods/gaussian.ts";
 import type { Dataset } from "../model/data.ts";
 import type { MethodWith } from "../model/method.ts";
-import type { Model } from "../model/model.ts";
+import type { GpModel } from "../model/model.ts";
 import { scalingOf, standardModel } from "../model/units.ts";
 import { toMean } from "../process/means.ts";
 import { withCycles } from "./cycles.ts";
@@ -21,7 +21,7 @@ import type { SelfTraining } from "./run.ts";
 import { rivalledStart, searchedStart, type Setting } from "./search.ts";
 
 /** A method that has its own say in where training starts. */
-export interface Prepared<M extends Model = Model> {
+export interface Prepared<M extends GpModel = GpModel> {
   /** The model for inputs of so many columns. Parts that it adds get units and starting values like the rest. */
   forInputs(model: M, columns: number, key: Key): M;
   /** The rows that units and starting values come from, if not all. */
@@ -43,7 +43,7 @@ const CYCLE_ROWS = 1500;
 const isDefault = ({ provisional, frozen }: Hyperparameter): boolean => provisional === true && !frozen;
 
 /** `model` with its defaults replaced by values that suit the data. No defaults are left after this. */
-export async function startingValues(given: Model, setting: Setting): Promise<Model> {
+export async function startingValues(given: GpModel, setting: Setting): Promise<GpModel> {
   const { data, spreads, key, options: { regularize = true } } = setting;
   let model = withLevel(given, data, spreads);
   if (!data.seen) model = withCycles(model, someRowsOf(data, CYCLE_ROWS, key));
@@ -57,7 +57,7 @@ export async function startingValues(given: Model, setting: Setting): Promise<Mo
  * A trained model, to go on with other data. What it learned from fewer rows can be a trap, such as noise at its floor,
  * where no gradient reaches it. So it gives way to a fresh start that does plainly better.
  */
-export async function renewedStart(given: Model, setting: Setting): Promise<Model> {
+export async function renewedStart(given: GpModel, setting: Setting): Promise<GpModel> {
   const method: MethodWith<SelfTraining> = setting.method;
   const { spreads, options: { regularize = true, search = true, epochs } } = setting;
   // A learned distribution over inducing values holds only for the kernel that it was learned with.
@@ -67,7 +67,7 @@ export async function renewedStart(given: Model, setting: Setting): Promise<Mode
   return renewable && isSearchable(model, setting) ? await rivalledStart(model, setting) : model;
 }
 
-function isSearchable(model: Model, setting: Setting): boolean {
+function isSearchable(model: GpModel, setting: Setting): boolean {
   const { data, options: { search = true } } = setting;
   const method: MethodWith<Prepared> = setting.method;
   if (data.y.shape[0] < LEAST_ROWS || (!search && rulesOf(model.likelihood).perClass)) return false;
@@ -76,7 +76,7 @@ function isSearchable(model: Model, setting: Setting): boolean {
 }
 
 /** A model whose kernel says nothing of the inputs yet can still start with the noise that a plain kernel finds. */
-async function withPilotNoise(model: Model, setting: Setting): Promise<Model> {
+async function withPilotNoise(model: GpModel, setting: Setting): Promise<GpModel> {
   const { noiseVariance } = model.likelihood as Partial<Noisy>;
   const { data, spreads, options: { search = true } } = setting;
 
@@ -92,7 +92,7 @@ async function withPilotNoise(model: Model, setting: Setting): Promise<Model> {
 }
 
 /** The mean's default level, at the targets' own. */
-function withLevel(model: Model, { y }: Dataset, spreads: Units): Model {
+function withLevel(model: GpModel, { y }: Dataset, spreads: Units): GpModel {
   const { level } = model.mean;
   if (!level || !isDefault(level)) return model;
   const value = rulesOf(model.likelihood).link?.(scalingOf(y).offset[0]) ?? spreads.y.offset[0];
@@ -100,7 +100,7 @@ function withLevel(model: Model, { y }: Dataset, spreads: Units): Model {
 }
 
 /** Defaults are written for one input, and for data of spread 1. */
-function inSpreads(model: Model, spreads: Units): Model {
+function inSpreads(model: GpModel, spreads: Units): GpModel {
   return mapHyperparameters(model, spreads, (parameter, units, path) => {
     const role = roleOf(parameter, path);
     if (!isDefault(parameter) || role === undefined || role === "period") return parameter;
@@ -110,7 +110,7 @@ function inSpreads(model: Model, spreads: Units): Model {
 }
 
 /** `model` with the defaults that `startingValues` leaves alone, such as origins, moved to data of these `spreads`. */
-export function withDefaultsIn(model: Model, spreads: Units): Model {
+export function withDefaultsIn(model: GpModel, spreads: Units): GpModel {
   return mapHyperparameters(model, spreads, (parameter, units, path) => {
     const isLeftAlone = parameter.provisional && (parameter.frozen || roleOf(parameter, path) === undefined);
     return isLeftAlone ? unstandardized(parameter, units, path) : parameter;
@@ -118,7 +118,7 @@ export function withDefaultsIn(model: Model, spreads: Units): Model {
 }
 
 /** Known noise takes the place of the model's own, which is left at its mean, for predicting new observations. */
-export function withKnownNoise(model: Model, { noiseVariance: known }: Dataset): Model {
+export function withKnownNoise(model: GpModel, { noiseVariance: known }: Dataset): GpModel {
   if (!known) return model;
   const { noiseVariance } = model.likelihood as Noisy;
   return {

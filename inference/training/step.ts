@@ -24,10 +24,10 @@ import { lift, type Operand, type Tensor } from "../../lib/tensor/tensor.ts";
 import { leavesOf, mapTensors } from "../../lib/tensor/tree.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
 import type { Dataset } from "../model/data.ts";
+import { type FitOptions, settingsOf } from "../model/fit_options.ts";
 import type { Batching, MethodWith } from "../model/method.ts";
-import type { Model } from "../model/model.ts";
+import type { GpModel } from "../model/model.ts";
 import { loss } from "./loss.ts";
-import { type FitOptions, settingsOf } from "./options.ts";
 import type { Problem } from "./problem.ts";
 
 /** Where a method's settings for Adam differ from the usual. `steps` is rounded up to whole epochs. */
@@ -39,14 +39,14 @@ export type AdamDefaults = Pick<FitOptions, "batch" | "learningRate" | "naturalR
 };
 
 /** A method that wants Adam run in its own way. */
-export interface AdamTuned<M extends Model = Model> {
+export interface AdamTuned<M extends GpModel = GpModel> {
   readonly adamDefaults: AdamDefaults;
   /** The multiple of the learning rate for the parameter at `path`, when `progress`, from 0 to 1, of training is done. */
   learningRateScale(model: M, path: string, progress: Tensor): Operand;
 }
 
 /** A part of a model that trains on an objective of its own, just before the rest takes its step. */
-export interface Player<M extends Model = Model> {
+export interface Player<M extends GpModel = GpModel> {
   /** The field of the model that holds its parameters. */
   readonly part: string;
   /** How many steps it takes to each of the rest's. */
@@ -56,7 +56,7 @@ export interface Player<M extends Model = Model> {
 }
 
 /** A method that trains by a game. */
-export interface Adversarial<M extends Model = Model> {
+export interface Adversarial<M extends GpModel = GpModel> {
   /** The parts that play against the rest. */
   players(model: M): Player<M>[];
 }
@@ -82,7 +82,7 @@ export function noLosses(): State["losses"] {
 }
 
 /** The positions, among the free parameters, of each variational distribution's mean and factor. */
-function gaussiansOf(model: Model): [mean: number, factor: number][] {
+function gaussiansOf(model: GpModel): [mean: number, factor: number][] {
   type Pair = Record<keyof Gaussian, Parameter>;
   const isPair = (value: unknown): value is Pair =>
     isParameter((value as Pair)?.mean) && isParameter((value as Pair).factor);

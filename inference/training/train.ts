@@ -7,7 +7,8 @@ import { normal } from "../../lib/random/draws.ts";
 import { child, type Key } from "../../lib/random/key.ts";
 import { add } from "../../lib/tensor/elementwise.ts";
 import { constrain, freeParameters, unconstrain } from "../../lib/tensor/parameter.ts";
-import type { Fitted, Model } from "../model/model.ts";
+import type { FitOptions } from "../model/fit_options.ts";
+import type { FittedGp, GpModel } from "../model/model.ts";
 import { standardConstants } from "../model/units.ts";
 import { withAlternatives } from "./averaging.ts";
 import { ShardError } from "./failure.ts";
@@ -21,13 +22,12 @@ import {
   widened,
 } from "./held_back.ts";
 import { type Checkpoint, type Job, jobOf, type Judge, type Task } from "./job.ts";
-import type { FitOptions } from "./options.ts";
 import { LEAST_ROWS } from "./pilot.ts";
 import { hasPointsAtRows } from "./points_at_rows.ts";
 import { finishRun, isStillRising, newRun, type Run, type Validation } from "./run.ts";
 
 /** `model`, finished on `data`, as the result of `run`. */
-async function fittedOf(job: Job, model: Model, run: Run, data = job.data): Promise<Fitted> {
+async function fittedOf(job: Job, model: GpModel, run: Run, data = job.data): Promise<FittedGp> {
   const final = await materialize(job.method.finish?.(model, data) ?? model, job.host);
   const concluded = await job.method.conclude?.(final.value, data, job.options);
   const warnings = [...run.ending === "diverged" ? [divergenceWarning(run.step)] : [], ...concluded?.warnings ?? []];
@@ -51,11 +51,11 @@ async function fittedOf(job: Job, model: Model, run: Run, data = job.data): Prom
   };
 }
 
-const modelOf = ({ model, point }: Run): Model => constrain(model, point);
+const modelOf = ({ model, point }: Run): GpModel => constrain(model, point);
 const isCut = ({ ending }: Run): boolean => ending === "aborted" || ending === "device lost";
 
 /** The model at `shown`, with a checkpoint of `progress`. */
-async function interrupted(job: Job, shown: Run, progress: Pick<Checkpoint, "runs" | "closing">): Promise<Fitted> {
+async function interrupted(job: Job, shown: Run, progress: Pick<Checkpoint, "runs" | "closing">): Promise<FittedGp> {
   const { value: checkpoint } = await materialize({ ...job.checkpoint, ...progress }, job.host);
   return { ...await fittedOf(job, modelOf(shown), shown), checkpoint };
 }
@@ -89,7 +89,7 @@ function outcomeOf(runs: readonly Run[], { restarts = 0 }: FitOptions): Run {
 }
 
 /** Where run number `at` starts, after the `earlier` ones, if there is to be one. */
-async function startOf(job: Job, at: number, earlier: readonly Run[]): Promise<Model | undefined> {
+async function startOf(job: Job, at: number, earlier: readonly Run[]): Promise<GpModel | undefined> {
   const { checkpoint: { start, otherStarts }, options: { restarts = 0, epochs }, keys, host } = job;
   if (at === 0) return start;
   if (at <= restarts && job.method.unscattered && otherStarts?.[at - 1]) return otherStarts[at - 1];
@@ -122,7 +122,7 @@ async function allRuns(job: Job, validation?: Validation): Promise<[Run[], lost?
 }
 
 /** The model of the run without the held-back rows, with the variance that they show it to lack. */
-async function calibrated(job: Job, judge: Judge, run: Run): Promise<{ fitted: Fitted; added: number }> {
+async function calibrated(job: Job, judge: Judge, run: Run): Promise<{ fitted: FittedGp; added: number }> {
   const { y, seen } = job.heldBack!;
   const fitted = await fittedOf(job, modelOf(run), run, job.seen);
   const { mean, variance } = await judge.predict(fitted, job.heldBack!);
@@ -144,7 +144,7 @@ async function closingRun(job: Job, opening: Run): Promise<[Run, lost?: Error]> 
 }
 
 /** The fitted model, and the device's error if it was lost on the way. */
-export async function train(task: Task, given: FitOptions): Promise<[Fitted, lost?: Error]> {
+export async function train(task: Task, given: FitOptions): Promise<[FittedGp, lost?: Error]> {
   const { earlier, judge, validation } = task;
   const resumed = given.resume ? earlier?.checkpoint as Checkpoint | undefined : undefined;
   if (given.resume && !resumed) return [earlier!];
@@ -191,7 +191,7 @@ function bestOf(runs: readonly Run[]): Run {
 }
 
 /** `model` with each hyperparameter but matrices, such as the inducing points, moved by a standard normal draw, on its unconstrained scale. */
-function scattered(model: Model, key: Key): Model {
+function scattered(model: GpModel, key: Key): GpModel {
   const moves = freeParameters(model).map((parameter) =>
     isHyperparameter(parameter) && parameter.value.shape.length < 2
   );

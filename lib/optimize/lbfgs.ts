@@ -15,6 +15,28 @@ const [DECREASE, CURVATURE, MAX_PROBES] = [1e-4, 0.9, 20];
 /** No coordinate moves further in one step. Most are logarithms, and a longer leap tends to land on a plateau. */
 const MAX_MOVE = 3;
 
+/** The states that at most `steps` steps lead to, one by one. They end early where no lower point can be found. */
+export async function* lbfgsSteps(objective: Objective, from: Probe | Lbfgs, steps: number): AsyncGenerator<Lbfgs> {
+  let state: Lbfgs | undefined = { pairs: [], ...from };
+  for (let step = 0; step < steps && (state = await lbfgsStep(objective, state)); step++) yield state;
+}
+
+/** The last of those. `hasConverged` is shown the values so far, from the start's, after each step. */
+export async function lbfgsMinimum(
+  objective: Objective,
+  from: Probe | Lbfgs,
+  steps: number,
+  hasConverged: (values: readonly number[]) => boolean = () => false,
+): Promise<Lbfgs> {
+  let last: Lbfgs = { pairs: [], ...from };
+  const values = [last.value];
+  for await (last of lbfgsSteps(objective, last, steps)) {
+    values.push(last.value);
+    if (hasConverged(values)) break;
+  }
+  return last;
+}
+
 /** The next state, or nothing if no lower point can be found. */
 export async function lbfgsStep(objective: Objective, state: Lbfgs): Promise<Lbfgs | undefined> {
   const next = await lineSearch(objective, state, direction(state));

@@ -18,6 +18,14 @@ export interface Predictive {
   logDensity(y: Float64Array): Float64Array | Promise<Float64Array>;
 }
 
+/** A rising function of a number. */
+export interface Bijection {
+  forward(y: number): number;
+  inverse(t: number): number;
+  /** The logarithm of the slope of `forward`. */
+  logJacobian(y: number): number;
+}
+
 export function normals(mean: Float64Array, variance: Float64Array): Predictive {
   return {
     mean,

@@ -1,11 +1,12 @@
 /** A table's cells in memory: numbers as floats, and everything else as codes for its text. */
 
+import { unguarded } from "./cell_text.ts";
 import { type ColumnReading, decoderOf } from "./decoder.ts";
 import { checkLimit } from "./limits.ts";
 import { decimalOf, isGap, numberIn, unambiguous, unitIn } from "./numbers.ts";
 import { inputNames } from "./schema.ts";
 import type { Range } from "./sentinels.ts";
-import { type Batch, quoted, type Sheet, unguarded } from "./sheet.ts";
+import { type Batch, quoted, type Sheet } from "./sheet.ts";
 
 /** What is known of one column. */
 interface Contents {

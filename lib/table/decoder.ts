@@ -1,11 +1,11 @@
 /** From the cells of a known column to a model's numbers. */
 
+import { normalized } from "./cell_text.ts";
 import { spelled } from "./dates/digits.ts";
 import { dateIn, isElapsed } from "./dates/times.ts";
 import { degreesIn, isCoordinate } from "./degrees.ts";
 import { timesPowerOfTen } from "./numbers.ts";
 import type { Column, PercentScale } from "./schema.ts";
-import { normalized } from "./sheet.ts";
 
 /** A model's column, with what one table has shown of how to read it there. */
 export interface ColumnReading extends Column {

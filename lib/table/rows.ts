@@ -1,10 +1,10 @@
 /** What a row of text looks like. */
 
 import { groupBy } from "../group.ts";
+import { unguarded } from "./cell_text.ts";
 import { isDate } from "./dates/times.ts";
 import { areBearings } from "./degrees.ts";
 import { isGap, numberIn } from "./numbers.ts";
-import { unguarded } from "./sheet.ts";
 
 export type Row = readonly string[];
 

@@ -1,5 +1,6 @@
 /** A table on its way in: named columns, and batches of cells that are still text. */
 
+import { unguarded } from "./cell_text.ts";
 import type { DateOrder } from "./dates/days.ts";
 import type { Decimal } from "./numbers.ts";
 import type { PercentScale, Schema } from "./schema.ts";
@@ -99,16 +100,6 @@ export async function splitSheet(
     await onBatch(first.at(-1)!);
   }
   return [{ ...sheet, batches: first }, { ...sheet, batches: joined(left, all) }];
-}
-
-/** `cell` without the apostrophe that keeps a spreadsheet from running it as a formula. */
-export function unguarded(cell: string): string {
-  return cell[0] === "'" ? cell.replace(/^'(\s*(?=[-+=@])|[\t\r]\s*)/, "") : cell;
-}
-
-/** `text` in one spelling of what looks the same: composed accents, and plain spaces for those that do not break. */
-export function normalized(text: string): string {
-  return text.normalize("NFC").replace(/[\u00a0\u202f]/g, " ");
 }
 
 /** A column's name, without what cannot be seen. */

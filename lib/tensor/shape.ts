@@ -64,3 +64,8 @@ export function resolveAxis(axis: number, shape: Shape, caller: string): number 
 export function rowMajorStrides(shape: Shape): number[] {
   return shape.map((_, axis) => sizeOf(shape.slice(axis + 1)));
 }
+
+/** Refuses an array that does not hold `size` numbers. Errors call it `what`. */
+export function checkSize(what: string, { shape }: { readonly shape: Shape }, size: number): void {
+  if (sizeOf(shape) !== size) throw new RangeError(`${what} has the shape ${showShape(shape)}, for ${size} numbers`);
+}

@@ -1,5 +1,5 @@
 import { gzipSync } from "node:zlib";
-import { MODELS } from "../../inference/methods/catalogue.ts";
+import { MODELS } from "../../inference/compose/catalogue.ts";
 import { load, predict } from "../../mod.ts";
 import { assert, assertClose, assertEquals, assertMatch } from "../assert.ts";
 import { slowTestOnGpu } from "../devices.ts";

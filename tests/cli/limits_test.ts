@@ -2,7 +2,7 @@ import { parse } from "../../cli/arguments.ts";
 import { COMMANDS } from "../../cli/commands.ts";
 import { helpOf } from "../../cli/help.ts";
 import { forecast } from "../../forecast.ts";
-import { MODELS } from "../../inference/methods/catalogue.ts";
+import { MODELS } from "../../inference/compose/catalogue.ts";
 import * as c from "../../mod.ts";
 import { ask, minimize, study } from "../../optimize.ts";
 import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../assert.ts";

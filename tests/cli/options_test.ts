@@ -7,7 +7,7 @@ import { COLUMN_FLAGS, READ_FLAGS } from "../../cli/flags.ts";
 import { helpOf } from "../../cli/help.ts";
 import { MODEL_FLAGS, modelFrom } from "../../cli/model.ts";
 import { dashed, OPTION_FLAGS, optionFlags, optionsFrom } from "../../cli/options.ts";
-import { MODELS } from "../../inference/methods/catalogue.ts";
+import { MODELS } from "../../inference/compose/catalogue.ts";
 import * as c from "../../mod.ts";
 import { readTable } from "../../table.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertThrows } from "../assert.ts";

@@ -1,6 +1,6 @@
 /** Against scikit-learn and GPyTorch. `references/peers.py` makes the numbers. */
 
-import { MODELS } from "../../inference/methods/catalogue.ts";
+import { MODELS } from "../../inference/compose/catalogue.ts";
 import { lowerTriangular, real } from "../../lib/tensor/parameter.ts";
 import * as c from "../../mod.ts";
 import { lowerTriangle, tensor, valueAndGrad } from "../../tensor.ts";

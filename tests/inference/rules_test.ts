@@ -1,6 +1,6 @@
 /** The numerical rules that `docs/devices.md` states, in its order. */
 
-import { MODELS } from "../../inference/methods/catalogue.ts";
+import { MODELS } from "../../inference/compose/catalogue.ts";
 import * as c from "../../mod.ts";
 import * as t from "../../tensor.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects, assertThrows } from "../assert.ts";

@@ -1,12 +1,13 @@
 /** The likelihood and the model that data gets where the caller names none. */
 
+import { coregional, independent, withGradient } from "../../inference/compose/arrangements.ts";
+import { AUTO } from "../../inference/compose/auto/auto.ts";
+import { MODELS } from "../../inference/compose/catalogue.ts";
 import { rulesOf } from "../../inference/likelihoods/catalogue.ts";
 import { gaussian } from "../../inference/likelihoods/gaussian.ts";
 import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
 import { bernoulli } from "../../inference/likelihoods/ordered.ts";
-import { coregional, independent, withGradient } from "../../inference/methods/arrangements.ts";
-import { AUTO } from "../../inference/methods/auto/auto.ts";
-import { methodOf, MODELS } from "../../inference/methods/catalogue.ts";
+import { capabilitiesOf } from "../../inference/methods/catalogue.ts";
 import { MULTIFIDELITY } from "../../inference/methods/deep/multifidelity/multifidelity.ts";
 import { EXACT } from "../../inference/methods/exact/exact.ts";
 import { VECCHIA } from "../../inference/methods/exact/vecchia/vecchia.ts";
@@ -81,7 +82,7 @@ export function defaultLikelihood(wishes: Wishes, data: Data, notify: (notice: s
   const { kind, options = {}, partial } = wishes;
   const low = partial || data.noiseVariance ? undefined : lowerOfTwo(data);
   if (low === undefined) return likelihoodByType(data);
-  if (kind !== undefined && methodOf(MODELS[kind].create(options)).gaussianOnly) return gaussian();
+  if (kind !== undefined && capabilitiesOf(MODELS[kind].create(options)).gaussianOnly) return gaussian();
   notify(
     `The target is only ever ${low} or 1, so it is taken as two classes. For a regression, pass --likelihood gaussian.`,
   );
@@ -102,7 +103,7 @@ function usualKind(wishes: Wishes, values: number, outputs: number): [ModelKind,
 }
 
 function usualArrangement(model: Model): keyof typeof ARRANGEMENTS {
-  const { oneOutput, vectors } = MODELS[model.kind].method;
+  const { oneOutput, vectors } = capabilitiesOf(model);
   if (vectors === "withGradient") return "gradient";
   return oneOutput && !vectors ? "independent" : "coregional";
 }

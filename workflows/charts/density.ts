@@ -3,7 +3,7 @@
 import type { Data } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
 import { dataFor } from "../../inference/prediction/cases.ts";
-import { distributionsAt } from "../../inference/prediction/distributions.ts";
+import { predictorOf } from "../../inference/prediction/estimators.ts";
 import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
 import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
@@ -30,8 +30,7 @@ export async function densityChart(fitted: Fitted, data: Data, options: DensityC
   const edges = spanOf(all.x, input, COLUMNS + 1);
   const seen = pick(all.y.data!).filter((y) => !Number.isNaN(y)).sort();
   const outputs = fitted.units.y.scale.length;
-  const { observation } = await distributionsAt(
-    fitted,
+  const { observation } = await predictorOf(fitted).distributions(
     sliceThrough(fitted, all.x, [input], edges.slice(1).map((edge, i) => [(edge + edges[i]) / 2])),
     options,
   );
@@ -81,7 +80,7 @@ export async function seriesChart(fitted: Fitted, data: Data, options: ChartOpti
   checkOptions("seriesChart", options, ["output", ...DEVICE_OPTIONS]);
   const all = await dataFor(fitted, data, "seriesChart");
   const [target, pick] = outputOf(fitted, options);
-  const { observation } = await distributionsAt(fitted, all.x, options);
+  const { observation } = await predictorOf(fitted).distributions(all.x, options);
   const [seen, mean, low, high] = [
     all.y.data!,
     observation.mean,

@@ -1,11 +1,11 @@
 /** Charts of how far to trust a model. */
 
 import type { Data } from "../../inference/model/data.ts";
+import type { Progress } from "../../inference/model/fit_options.ts";
 import type { Fitted } from "../../inference/model/model.ts";
 import { predictionOf } from "../../inference/predict.ts";
 import { type Scores, withGapsFor } from "../../inference/prediction/cases.ts";
-import { distributionsAt } from "../../inference/prediction/distributions.ts";
-import type { Progress } from "../../inference/training/options.ts";
+import { predictorOf } from "../../inference/prediction/estimators.ts";
 import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
 import { checkNoOptions, checkOptions } from "../../lib/check.ts";
 import { brief } from "../../lib/display.ts";
@@ -37,7 +37,7 @@ export async function predictedChart(fitted: Fitted, data: Data, options: ChartO
   const [target, pick] = outputOf(fitted, options);
   const { classes } = fitted.model.likelihood;
   const { x, y } = classes ? all : someRows(all, MOST_DOTS);
-  const result = await distributionsAt(fitted, x, options);
+  const result = await predictorOf(fitted).distributions(x, options);
   if (classes) {
     const pairs = groupBy(
       predictionOf(fitted, result).labels!.entries(),
@@ -168,7 +168,7 @@ export async function relevances(
   const [rows, d] = x.shape;
   const order = choose(key(1), rows, rows);
   const answers = (values: Float64Array): Promise<Float64Array> =>
-    distributionsAt(fitted, constant(values, x.shape), options).then(({ observation }) =>
+    predictorOf(fitted).distributions(constant(values, x.shape), options).then(({ observation }) =>
       observation.probabilities ?? pick(observation.mean)
     );
   const [plain, found] = [await answers(x.data!), []] as [Float64Array, (Input & { change: number })[]];

@@ -4,7 +4,7 @@ import type { Data } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
 import { scalingOf } from "../../inference/model/units.ts";
 import { dataFor, withGapsFor } from "../../inference/prediction/cases.ts";
-import { distributionsAt } from "../../inference/prediction/distributions.ts";
+import { predictorOf } from "../../inference/prediction/estimators.ts";
 import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
 import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
@@ -78,7 +78,7 @@ export async function effectChart(fitted: Fitted, data: Data, options: EffectCha
   const varied = settings.map(({ columns }) =>
     constant(base!.map((value, at) => columns[at % width - input.first] ?? value), [rows, width])
   );
-  const { observation } = await distributionsAt(fitted, stackRows(varied), options);
+  const { observation } = await predictorOf(fitted).distributions(stackRows(varied), options);
 
   const { classes } = fitted.model.likelihood;
   const labels = classes?.map(String) ?? [target];

@@ -3,7 +3,7 @@
 import type { Data, Dataset } from "../../inference/model/data.ts";
 import type { Check, Fitted } from "../../inference/model/model.ts";
 import { withGapsFor } from "../../inference/prediction/cases.ts";
-import { distributionsAt } from "../../inference/prediction/distributions.ts";
+import { predictorOf } from "../../inference/prediction/estimators.ts";
 import { brief } from "../../lib/display.ts";
 import { markdownTable } from "../../lib/plot/page.ts";
 import { dateText } from "../../lib/table/remarks.ts";
@@ -60,7 +60,10 @@ async function missesIn(fitted: Fitted, { x, y }: Dataset, options: ChartOptions
   const { classes } = fitted.model.likelihood;
   const [, pick] = outputOf(fitted, options);
   const rows = Math.min(x.shape[0], SEARCHED_ROWS);
-  const { observation: { mean, probabilities } } = await distributionsAt(fitted, rowRange(x, 0, rows), options);
+  const { observation: { mean, probabilities } } = await predictorOf(fitted).distributions(
+    rowRange(x, 0, rows),
+    options,
+  );
   const seen = pick(rowRange(y, 0, rows).data!);
   const predicted = classes ? seen.map((k, row) => probabilities![row * classes.length + k]) : pick(mean);
   const misfits = seen.map((own, row) => classes ? -predicted[row] : Math.abs(own - predicted[row]));

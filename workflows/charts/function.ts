@@ -4,7 +4,7 @@ import { supportOf } from "../../inference/likelihoods/catalogue.ts";
 import type { Data } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
 import { dataFor } from "../../inference/prediction/cases.ts";
-import { distributionsAt } from "../../inference/prediction/distributions.ts";
+import { predictorOf } from "../../inference/prediction/estimators.ts";
 import { sample } from "../../inference/sample.ts";
 import { evaluate } from "../../lib/backend/evaluate.ts";
 import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
@@ -45,7 +45,7 @@ export async function fitChart(fitted: Fitted, data: Data, options: FitChartOpti
   const { likelihood } = fitted.model;
   const span = spanOf(all.x, input, CURVE_POINTS);
   const grid = sliceThrough(fitted, all.x, [input], span.map((value) => [value]));
-  const { observation, ...latent } = await distributionsAt(fitted, grid, options);
+  const { observation, ...latent } = await predictorOf(fitted).distributions(grid, options);
   const alone = inputsOf(fitted).length === 1;
   const xs = span.map((value) => plotted(input, value));
   const x = axis("x", input.name, input.kind === "date");
@@ -136,8 +136,7 @@ export async function mapChart(fitted: Fitted, data: Data, options: MapChartOpti
   const [across, up] = inputs.map((input) => spanOf(all.x, input, MAP_SIDE + 1));
   const corners = Array.from({ length: MAP_SIDE ** 2 }, (_, at) => [at % MAP_SIDE, Math.floor(at / MAP_SIDE)]);
   const centres = corners.map(([i, j]) => [(across[i] + across[i + 1]) / 2, (up[j] + up[j + 1]) / 2]);
-  const { observation: { mean, probabilities }, variance } = await distributionsAt(
-    fitted,
+  const { observation: { mean, probabilities }, variance } = await predictorOf(fitted).distributions(
     sliceThrough(fitted, all.x, inputs, centres),
     options,
   );

@@ -1,7 +1,7 @@
 /** Charts of what a model has learned about each place. */
 
 import { localParameters } from "../../inference/local_parameters.ts";
-import { methodOf } from "../../inference/methods/catalogue.ts";
+import { capabilitiesOf } from "../../inference/methods/catalogue.ts";
 import type { Data } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
 import { dataFor } from "../../inference/prediction/cases.ts";
@@ -27,7 +27,7 @@ export async function localChart(fitted: Fitted, data: Data, options: LocalChart
   checkOptions("localChart", options, ["inputs"]);
   const { x } = await dataFor(fitted, data, "localChart");
   const usable = inputsOf(fitted).filter(({ levels }) => !levels).length;
-  const mapped = usable === 2 || (usable > 2 && methodOf(fitted.model).gridded);
+  const mapped = usable === 2 || (usable > 2 && capabilitiesOf(fitted.model).gridded);
   const given = options.inputs ?? new Array(mapped ? 2 : 1);
   const inputs = Array.from(given.slice(0, 2), (own, rank) => axisInput(fitted, own, rank));
   return inputs.length === 1 ? await curves(fitted, x, inputs[0]) : await maps(fitted, x, inputs);

@@ -1,14 +1,14 @@
 /** A report on a fitted model. */
 
-import { methodOf } from "../../inference/methods/catalogue.ts";
-import { factsOf, hyperparameterLines } from "../../inference/methods/display.ts";
+import { capabilitiesOf } from "../../inference/methods/catalogue.ts";
 import { embed, hasLatentSpace } from "../../inference/methods/latent/gplvm/embedding.ts";
 import { tracesOfModel } from "../../inference/mixing.ts";
 import { schemaOf } from "../../inference/model/columns.ts";
 import type { Data } from "../../inference/model/data.ts";
 import { hasLocalParameters } from "../../inference/model/local.ts";
-import type { Fitted } from "../../inference/model/model.ts";
+import type { Fitted, FittedGp, GpModel } from "../../inference/model/model.ts";
 import { dataFor, type Scores } from "../../inference/prediction/cases.ts";
+import { factsOf, hyperparameterLines } from "../../inference/prediction/display.ts";
 import { score } from "../../inference/score.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
@@ -84,7 +84,7 @@ async function targetPart(fitted: Fitted, { train, test }: ReportOptions, settin
   for (const { name: input, levels } of main.slice(0, MOST_EFFECTS)) {
     parts.push(await chartImage((ranked || levels ? effectChart : fitChart)(fitted, shown, { ...settings, input })));
   }
-  if (methodOf(fitted.model).multimodal && names.length > 0) {
+  if (capabilitiesOf(fitted.model).multimodal && names.length > 0) {
     parts.push(await chartImage(densityChart(fitted, shown, { ...settings, input: names[0] })));
   }
   if (names.length > 1) {
@@ -122,13 +122,13 @@ async function modelPart(fitted: Fitted, shown: Data): Promise<string[]> {
   return [
     "## The model",
     markdownTable(["Model", ""], factsOf(fitted)),
-    ...hasLocalParameters(methodOf(fitted.model), fitted)
+    ...hasLocalParameters(capabilitiesOf(fitted.model), fitted as FittedGp)
       ? ["## From place to place", await chartImage(localChart(fitted, shown))]
       : [],
     "## Training",
     await chartImage(Object.keys(traces).length > 0 ? traceChart(traces) : trainingChart(fitted)),
     "## Hyperparameters",
-    fitted.model.readings
+    (fitted.model as GpModel).readings
       ? "For warped inputs and targets. Pairs are the smooth and the rough term, or an input's line and its curve."
       : `In the data's units. Lists follow ${order}.`,
     markdownTable(["Path", "Value"], await hyperparameterLines(fitted)),
@@ -142,7 +142,7 @@ export async function report(fitted: Fitted, options: ReportOptions): Promise<st
   const shown = train ?? test;
   const scored = test ?? train;
   if (!shown || !scored) throw new TypeError("report() needs data: pass { train }, { test } or both");
-  const { sequential } = methodOf(fitted.model);
+  const { sequential } = capabilitiesOf(fitted.model);
   if (sequential && !test) {
     throw new TypeError("This model predicts only the rows that follow its own: pass them as test data");
   }

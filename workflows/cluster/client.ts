@@ -1,6 +1,6 @@
 /** A caller's connection to a cluster. */
 
-import type { Cluster } from "../../inference/training/shards/shards.ts";
+import type { Cluster } from "../../inference/model/shards.ts";
 import { checkOptions, checkPositive } from "../../lib/check.ts";
 import { checkAccess, isReplyError } from "./access.ts";
 import { Placement } from "./placement.ts";

@@ -1,8 +1,8 @@
 /** Which models are worth trying on a table. */
 
+import { AUTO_LIKELIHOODS } from "../../inference/compose/auto/auto.ts";
+import { MODELS } from "../../inference/compose/catalogue.ts";
 import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
-import { AUTO_LIKELIHOODS } from "../../inference/methods/auto/auto.ts";
-import { MODELS } from "../../inference/methods/catalogue.ts";
 import type { Model } from "../../inference/model/model.ts";
 import { rbf } from "../../kernels/rbf.ts";
 import { EXACT_ROWS, modelFor, type Size, TRAINING_ROWS } from "../auto/defaults.ts";

@@ -2,12 +2,12 @@
 
 import { supportOf } from "../../inference/likelihoods/catalogue.ts";
 import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
-import { methodOf } from "../../inference/methods/catalogue.ts";
-import { displayable } from "../../inference/methods/display.ts";
+import { capabilitiesOf } from "../../inference/methods/catalogue.ts";
 import { checkDataFields, type Data, rowsOfData, settle, toInputs } from "../../inference/model/data.ts";
 import { type Fitted, isFitted, type Model } from "../../inference/model/model.ts";
+import { checkCluster, type Cluster } from "../../inference/model/shards.ts";
 import { likelihoodByType, likelihoodFor, readData } from "../../inference/model/targets.ts";
-import { checkCluster, type Cluster } from "../../inference/training/shards/shards.ts";
+import { displayable } from "../../inference/prediction/display.ts";
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/check.ts";
@@ -67,7 +67,7 @@ const isDiscrete = (likelihood: Likelihood): boolean => ["class", "count"].inclu
 /** A fold may lack a class, so the model is given those of all the rows. */
 function entered(name: string, model: Model, data: Data, forward: boolean): Runner {
   const runner = { name, model, trials: [] };
-  if (methodOf(model).sequential && !forward) {
+  if (capabilitiesOf(model).sequential && !forward) {
     return { ...runner, failure: "It needs rows in time order: compare forward" };
   }
   try {

@@ -1,10 +1,10 @@
 /** Training within a limit of time. */
 
 import { fit } from "../../inference/fit.ts";
-import { methodOf } from "../../inference/methods/catalogue.ts";
+import { capabilitiesOf } from "../../inference/methods/catalogue.ts";
 import type { Data } from "../../inference/model/data.ts";
+import type { FitOptions, Progress } from "../../inference/model/fit_options.ts";
 import type { Fitted, Model } from "../../inference/model/model.ts";
-import type { FitOptions, Progress } from "../../inference/training/options.ts";
 import { DEFAULTS } from "../../inference/training/step.ts";
 
 /** Seconds, from some moment. */
@@ -25,7 +25,7 @@ export async function fitUntil(
   data: Data,
   options: FitOptions,
 ): Promise<{ fitted: Fitted; cut: boolean }> {
-  const { minibatches, procedure, adamDefaults: defaults } = methodOf(model);
+  const { minibatches, procedure, adamDefaults: defaults } = capabilitiesOf(model);
   const started = clock();
   const scheduled = minibatches && !procedure && !model.outputs;
   let first: { step: number; time: number } | undefined;

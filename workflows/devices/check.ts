@@ -1,7 +1,7 @@
 /** A short test of each device against plain loops, and a short benchmark. */
 
-import { matern52 } from "../../kernels/matern.ts";
 import { kernel } from "../../inference/covariance.ts";
+import { matern52 } from "../../kernels/matern.ts";
 import { compile, evaluate } from "../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { factorOf, forwardSolve, logDetOf, matrixOf, times } from "../../lib/dense.ts";

@@ -10,10 +10,10 @@ import { modelOf, type SeriesModel } from "./model.ts";
 import { naiveMarginals, walkLevels } from "./naive.ts";
 import { outlookOf } from "./outlook.ts";
 import { pathsOf } from "./paths.ts";
+import { TREND } from "./prior.ts";
 import type { Rhythm } from "./rhythm.ts";
 import { sparseMarginals } from "./sparse.ts";
 import { ZEROS, zerosOf } from "./zeros.ts";
-import { TREND } from "./prior.ts";
 
 export interface Answer {
   readonly marginals: readonly Marginal[];

@@ -4,8 +4,8 @@ import type { Lockstep } from "../../lib/backend/lockstep.ts";
 import { answerFor, LEAST_TIMES } from "./answer.ts";
 import { type History, rowsWhere } from "./history.ts";
 import type { Marginal } from "./marginals.ts";
-import type { Rhythm } from "./rhythm.ts";
 import { naiveMarginals, naivePeriod, seasonalChanges } from "./naive.ts";
+import type { Rhythm } from "./rhythm.ts";
 import { inWindows } from "./windows.ts";
 
 /** How well a forecast did. Lower is better, but for the coverage. */

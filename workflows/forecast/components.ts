@@ -2,15 +2,15 @@
 
 import { stackRows } from "../../lib/tensor/rows.ts";
 import { tensorsOf, withTensors } from "../../lib/tensor/tree.ts";
-import { termMeans } from "./filter.ts";
 import { problemOf } from "./draft.ts";
+import { termMeans } from "./filter.ts";
 import type { SeriesModel } from "./model.ts";
 import type { Outlook } from "./outlook.ts";
-import { FEATURES, MEMORY, outlineOf, settingsAt, TREND } from "./prior.ts";
 import { DATES, effectAt } from "./patterns.ts";
-import { ZEROS } from "./zeros.ts";
+import { FEATURES, MEMORY, outlineOf, settingsAt, TREND } from "./prior.ts";
 import { CYCLE } from "./seasons.ts";
 import { amountOf, withEffect } from "./support.ts";
+import { ZEROS } from "./zeros.ts";
 
 /** Each component's values, by its name. */
 export type Components = Readonly<Record<string, Float64Array>>;

@@ -3,8 +3,8 @@
 import { brief } from "../../lib/display.ts";
 import { counted } from "../../lib/table/sheet.ts";
 import type { Backtest, ForecastScores } from "./backtest.ts";
-import { MOST_ROWS, type SeriesModel } from "./model.ts";
 import { rowNear } from "./history.ts";
+import { MOST_ROWS, type SeriesModel } from "./model.ts";
 import { DATES } from "./patterns.ts";
 import { settingsAt } from "./prior.ts";
 import { CYCLE, visible } from "./seasons.ts";

@@ -8,15 +8,15 @@ import { answerFor } from "./answer.ts";
 import { bandOf, pooledBacktest, type Rehearsal, rehearsalsOf } from "./backtest.ts";
 import { COMPONENTS, type Components, type Decomposition } from "./components.ts";
 import { ceilingWarnings, findingsOf } from "./findings.ts";
-import { FEATURES, MEMORY, TREND } from "./prior.ts";
-import { DATES } from "./patterns.ts";
-import { ZEROS } from "./zeros.ts";
-import { CYCLE } from "./seasons.ts";
 import { rowNear } from "./history.ts";
+import { DATES } from "./patterns.ts";
+import { FEATURES, MEMORY, TREND } from "./prior.ts";
 import type { Forecast, SeriesForecast, Stretch } from "./result.ts";
+import { CYCLE } from "./seasons.ts";
 import { borrowedFrom, ownCalendar, type Series, seriesOf } from "./series.ts";
 import type { SeriesTable } from "./table.ts";
 import { inWindows } from "./windows.ts";
+import { ZEROS } from "./zeros.ts";
 
 /** What is asked of each series. */
 export interface ForecastRequest {

@@ -2,14 +2,14 @@
 
 import type { Estimate } from "../../inference/methods/exact/state_space/rows.ts";
 import { normalQuantile } from "../../lib/statistics/distributions.ts";
+import { problemOf } from "./draft.ts";
 import { trialsOf } from "./evidence.ts";
 import { filtered, type Foresight, type Settings, type Track } from "./filter.ts";
 import { GOLDEN, type Rows, trackOf } from "./history.ts";
-import { problemOf } from "./draft.ts";
 import type { SeriesModel } from "./model.ts";
 import { effectAt } from "./patterns.ts";
-import { type Support, withEffect } from "./support.ts";
 import { settingsAt } from "./prior.ts";
+import { type Support, withEffect } from "./support.ts";
 
 /** One part of the mixture. */
 export interface Member {

@@ -1,11 +1,12 @@
 /** The cells of a table of series, and which series each row belongs to. */
 
-import { isList } from "../../lib/tensor/create.ts";
+import { normalized, unguarded } from "../../lib/table/cell_text.ts";
 import { Cells } from "../../lib/table/cells.ts";
 import { wholeNames } from "../../lib/table/choose.ts";
 import { openSheet } from "../../lib/table/open.ts";
 import { findColumn } from "../../lib/table/places.ts";
-import { normalized, type Opening, type Sheet, type Source, unguarded } from "../../lib/table/sheet.ts";
+import type { Opening, Sheet, Source } from "../../lib/table/sheet.ts";
+import { isList } from "../../lib/tensor/create.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 
 /** A cell of a table in memory. */

@@ -6,7 +6,7 @@
 import { exact } from "../../inference/methods/exact/exact.ts";
 import { type Inputs, toInputs } from "../../inference/model/data.ts";
 import type { Method } from "../../inference/model/method.ts";
-import type { Model } from "../../inference/model/model.ts";
+import type { GpModel } from "../../inference/model/model.ts";
 import { scalingOf, unitsOf } from "../../inference/model/units.ts";
 import { adam } from "../../inference/training/adam.ts";
 import type { Stage } from "../../inference/training/problem.ts";
@@ -204,7 +204,7 @@ async function trained(emulator: Emulator, both: boolean, steps: number): Promis
     learningRateScale: (_, path, progress) =>
       path.includes("warping") ? 1 : mul(path.endsWith("length") ? 0.1 : 0.001, lessEqual(0.5, progress)),
   };
-  const problem = { method: method as Method<Model>, model, data, units: unitsOf(data, false), key: key(0) };
+  const problem = { method: method as Method<GpModel>, model, data, units: unitsOf(data, false), key: key(0) };
   let last: Stage;
   for await (last of adam(problem, { device: "cpu", epochs: 2 * steps, learningRate: 0.1, schedule: "constant" }));
   return (await materialize(constrain(model, last!.point).emulator, { device: "cpu" })).value;

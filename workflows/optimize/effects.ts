@@ -1,9 +1,9 @@
 /** What the surrogate says of each input. */
 
 import { predict } from "../../inference/predict.ts";
-import { isAllowed } from "./goals.ts";
 import { type Row, rowOf, settled } from "./domain.ts";
 import { featuresOf } from "./features.ts";
+import { isAllowed } from "./goals.ts";
 import { historyOf, samplesOf } from "./history.ts";
 import { type Axis, snapped, valueAt } from "./space.ts";
 import { learnedFrom } from "./standing.ts";

@@ -3,12 +3,12 @@
 import { conditional } from "../../inference/conditional.ts";
 import { fit } from "../../inference/fit.ts";
 import { exact } from "../../inference/methods/exact/exact.ts";
-import { hyperparameters } from "../../inference/model/hyperparameters.ts";
+import type { FitOptions } from "../../inference/model/fit_options.ts";
 import type { Fitted, Model } from "../../inference/model/model.ts";
 import { withPrior } from "../../inference/model/parameters.ts";
 import { predict } from "../../inference/predict.ts";
+import { hyperparameters } from "../../inference/prediction/hyperparameters.ts";
 import { processOf } from "../../inference/prediction/sources.ts";
-import type { FitOptions } from "../../inference/training/options.ts";
 import { matern52 } from "../../kernels/matern.ts";
 import { materialize } from "../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";

@@ -1,7 +1,6 @@
 /** From beliefs to what would count as an improvement. */
 
 import { constant, lift, type Tensor } from "../../lib/tensor/tensor.ts";
-
 import { isAllowed } from "./goals.ts";
 import type { History } from "./history.ts";
 import { paddedSize } from "./padding.ts";

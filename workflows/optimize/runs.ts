@@ -1,20 +1,13 @@
 /** A table of runs, as the trials of a study. */
 
+import { unguarded } from "../../lib/table/cell_text.ts";
 import { wholeNames } from "../../lib/table/choose.ts";
 import { EmptyFileError } from "../../lib/table/header.ts";
 import { type Decimal, isGap, timesPowerOfTen, unambiguous } from "../../lib/table/numbers.ts";
 import { openSheet } from "../../lib/table/open.ts";
 import { findColumn } from "../../lib/table/places.ts";
 import type { PercentScale } from "../../lib/table/schema.ts";
-import {
-  counted,
-  type Opening,
-  quoted,
-  type ReadOptions,
-  type Sheet,
-  type Source,
-  unguarded,
-} from "../../lib/table/sheet.ts";
+import { counted, type Opening, quoted, type ReadOptions, type Sheet, type Source } from "../../lib/table/sheet.ts";
 import { writeRows } from "../../lib/table/write.ts";
 import { checkedRow, type Domain, domainOf, type Row } from "./domain.ts";
 import { checkedValue, goalsOf } from "./goals.ts";

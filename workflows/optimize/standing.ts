@@ -1,7 +1,7 @@
 /** Which trials are the best. */
 
-import { learnFailures } from "./failures.ts";
 import { pointOf } from "./domain.ts";
+import { learnFailures } from "./failures.ts";
 import { isAllowed, lossesOf, valueOf } from "./goals.ts";
 import { type History, historyOf, samplesOf, thinned } from "./history.ts";
 import { frontOf } from "./pareto.ts";

@@ -1,6 +1,6 @@
 /** A new study, with its options checked. */
 
-import { methodOf } from "../../inference/methods/catalogue.ts";
+import { capabilitiesOf } from "../../inference/methods/catalogue.ts";
 import { checkBoolean, checkChoice, checkCount, checkNonNegative, checkOptions } from "../../lib/check.ts";
 import { LIMITS } from "../../lib/limits.ts";
 import { key, wordsOf } from "../../lib/random/key.ts";
@@ -73,7 +73,7 @@ export function study(options: Partial<AnyStudy>): AnyStudy {
   checkNonNegative("exploration", options.exploration ?? 0);
   if (options.space) checkBoolean("maximize", options.maximize ?? false);
   if (options.key) wordsOf(options.key);
-  if (options.model) methodOf(options.model);
+  if (options.model) capabilitiesOf(options.model);
   return shown({
     ...options,
     ...options.bounds === undefined ? checkedSpace(options) : checkedBounds(options),

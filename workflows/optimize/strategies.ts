@@ -1,6 +1,5 @@
 /** The ways to choose a row with a model. */
 
-import { failureFrom } from "./failures.ts";
 import { samplePaths } from "../../inference/sample.ts";
 import { evaluate } from "../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
@@ -12,6 +11,7 @@ import { reshape } from "../../lib/tensor/views.ts";
 import { type Ground, worthiest } from "./acquisition.ts";
 import { type Appraisal, appraisalOf, type Formula } from "./appraisal.ts";
 import { isSame, type Row, settled } from "./domain.ts";
+import { failureFrom } from "./failures.ts";
 import { featuresOf } from "./features.ts";
 import { type History, samplesOf } from "./history.ts";
 import { ownSurrogate, plainModel, type Surrogate } from "./own_model.ts";

@@ -1,7 +1,7 @@
 /** Bayesian optimisation as plain data: what has been tried, and how to choose what to try next. */
 
+import type { FitOptions } from "../../inference/model/fit_options.ts";
 import type { Model } from "../../inference/model/model.ts";
-import type { FitOptions } from "../../inference/training/options.ts";
 import type { Key } from "../../lib/random/key.ts";
 import type { Constraint } from "./constraints.ts";
 import type { Row } from "./domain.ts";

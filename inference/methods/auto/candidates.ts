@@ -8,13 +8,12 @@ import { winsorized } from "../../../lib/statistics/robust.ts";
 import { mul } from "../../../lib/tensor/elementwise.ts";
 import { columnValues } from "../../../lib/tensor/rows.ts";
 import { constant } from "../../../lib/tensor/tensor.ts";
-import type { Model } from "../../model/model.ts";
+import type { FitOptions } from "../../model/fit_options.ts";
+import type { GpModel } from "../../model/model.ts";
 import { scalingOf } from "../../model/units.ts";
-import type { FitOptions } from "../../training/options.ts";
 import { exact } from "../exact/exact.ts";
 import { STATE_SPACE, stateSpace } from "../exact/state_space/state_space.ts";
 import { vecchia } from "../exact/vecchia/vecchia.ts";
-import type { Fitter } from "../wrapping.ts";
 import { type Effort, openingRows } from "./effort.ts";
 import type { Study } from "./evidence.ts";
 import type { Learned } from "./learning.ts";
@@ -23,6 +22,7 @@ import { leftOutBy, type Solution, typicalNoise } from "./solvers.ts";
 import type { Prepared } from "./study.ts";
 import { solvedTable } from "./suiting.ts";
 import { type Warp, warpingOf } from "./warp.ts";
+import type { Fitter } from "./wrapping.ts";
 
 /** A solution, and what its left-out rows are to be read with. */
 export interface Candidate extends Solution {
@@ -92,7 +92,7 @@ export async function byTable(work: Work): Promise<Candidate> {
 
 /** `model`, trained on the inputs as they are and on some warped `targets`. */
 async function solvedBy(
-  model: Model,
+  model: GpModel,
   targets: Float64Array,
   { study: { x }, effort, options, fitInner }: Work,
 ): Promise<Solution & Pick<Candidate, "noise">> {
@@ -109,7 +109,7 @@ async function solvedBy(
 }
 
 /** The model for the study, if that is of a long series or a large map. */
-export function specialistFor({ inputs, x: { shape: [rows, columns] }, warp }: Study): Model | undefined {
+export function specialistFor({ inputs, x: { shape: [rows, columns] }, warp }: Study): GpModel | undefined {
   if (!warp || rows <= DENSE_ROWS) return undefined;
   const [first] = inputs;
   const kinds = inputs.map(({ kind }) => kind).join();
@@ -119,7 +119,7 @@ export function specialistFor({ inputs, x: { shape: [rows, columns] }, warp }: S
 }
 
 /** The posterior of such a model. It has one noise for all rows, so a far-off target gives way to its neighbours' guess. */
-export async function bySpecialist(model: Model, work: Work): Promise<Candidate> {
+export async function bySpecialist(model: GpModel, work: Work): Promise<Candidate> {
   const { y, learned: { far, screening } } = work;
   const warp = learnedWarp(work)!;
   const { forward } = warpingOf(warp);

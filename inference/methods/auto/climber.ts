@@ -7,8 +7,8 @@ import { backingAway } from "../../../lib/optimize/objective.ts";
 import { dot, moved } from "../../../lib/optimize/vectors.ts";
 import { valueAndGrad } from "../../../lib/tensor/grad.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import type { FitOptions } from "../../model/fit_options.ts";
 import type { Marginals } from "../../process/process.ts";
-import type { FitOptions } from "../../training/options.ts";
 import { type Batch, blockEvidence, blockGuesses, blockSkill, settingsOf, type Study } from "./evidence.ts";
 import type { Settings } from "./prior.ts";
 

@@ -7,9 +7,8 @@ import { mul } from "../../../lib/tensor/elementwise.ts";
 import { rowRange } from "../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../../lib/tensor/views.ts";
-import type { Fitted, Model } from "../../model/model.ts";
-import type { FitOptions } from "../../training/options.ts";
-import type { Fitter, Wrapped, WrappedRows } from "../wrapping.ts";
+import type { FitOptions } from "../../model/fit_options.ts";
+import type { FittedGp, GpModel } from "../../model/model.ts";
 import { type Amounts, calibratedAmounts } from "./amounts.ts";
 import {
   bySpecialist,
@@ -28,9 +27,10 @@ import { type Layout, noiseAt, pointsAt, type Settings } from "./prior.ts";
 import { type Solution, type Solvers, typicalNoise } from "./solvers.ts";
 import { type Prepared, prepared } from "./study.ts";
 import { warpingOf } from "./warp.ts";
+import type { Fitter, Wrapped, WrappedRows } from "./wrapping.ts";
 
 /** A trained model has all of these, with `amounts` for numbers and `chances` for classes. */
-export interface Auto extends Model, Partial<Pick<Solution, "units">> {
+export interface Auto extends GpModel, Partial<Pick<Solution, "units">> {
   readonly budget?: number;
   readonly layout?: Layout;
   readonly settings?: Settings;
@@ -54,7 +54,7 @@ export async function noiseOfPoints(model: Auto, points: Tensor): Promise<Float6
   return (await evaluate(noiseTensor(model, points), { device: "cpu" })).data;
 }
 
-function worstOf({ order, y }: Prepared, { screening }: Learned): Fitted["worst"] {
+function worstOf({ order, y }: Prepared, { screening }: Learned): FittedGp["worst"] {
   if (!screening) return undefined;
   const sizes = screening.errors.map(Math.abs);
   const least = sizes.toSorted().at(-WORST_ROWS) ?? 0;

@@ -1,8 +1,8 @@
 /** The course of learning: on random rows, on near rows, without far-off ones, and at last for skill alone. */
 
 import type { Lbfgs } from "../../../lib/optimize/lbfgs.ts";
-import type { Fitted } from "../../model/model.ts";
-import type { FitOptions } from "../../training/options.ts";
+import type { FitOptions } from "../../model/fit_options.ts";
+import type { FittedGp } from "../../model/model.ts";
 import { type Blocks, broadBlocks } from "./blocks.ts";
 import { Climber } from "./climber.ts";
 import { climbed, type Course, regrouped, type Stage } from "./course.ts";
@@ -21,7 +21,7 @@ export interface Learned extends Flattery {
   readonly screening?: Screening;
   /** Near rows, for any later work on blocks. */
   readonly blocks: Blocks;
-  readonly history: Fitted["history"];
+  readonly history: FittedGp["history"];
 }
 
 /** Skill is climbed only with so many rows, and so many for each hyperparameter, as it overfits sooner than evidence. */

@@ -18,7 +18,7 @@ import { concat, expandDims, slice, transpose } from "../../../lib/tensor/views.
 import { noiseOf } from "../../likelihoods/catalogue.ts";
 import { type Belief, beliefOf } from "../../model/belief.ts";
 import type { Dataset } from "../../model/data.ts";
-import type { Model, Solve } from "../../model/model.ts";
+import type { GpModel, Solve } from "../../model/model.ts";
 import type { Mean } from "../../process/means.ts";
 import { basisAt } from "../../process/posterior.ts";
 import { type Marginals, marginalsOf, type Posterior, priorOf, type Process } from "../../process/process.ts";
@@ -31,7 +31,7 @@ import { VECCHIA, vecchia } from "../exact/vecchia/vecchia.ts";
 import type { ModelKind } from "../kind.ts";
 
 /** One solved model for each function. They share their kernel, their points and their noise. */
-export type Solvers = readonly (Model & { readonly data?: Dataset })[];
+export type Solvers = readonly (GpModel & { readonly data?: Dataset })[];
 
 /** What is to be solved. */
 export interface Regression {
@@ -115,7 +115,7 @@ function lastRows({ x: { shape: [rows] } }: Regression, count: number): Int32Arr
 }
 
 /** The noise of a solver that has learned its own. */
-export function typicalNoise(solver: Model, x: Tensor): Tensor {
+export function typicalNoise(solver: GpModel, x: Tensor): Tensor {
   return KINDS[solver.kind].method.predictedNoise?.(solver, x) ?? noiseOf(solver.likelihood, { x })!;
 }
 
@@ -126,7 +126,7 @@ export async function solvedIteratively(
   options: ClosingOptions,
 ): Promise<Solution & { readonly converged: boolean }> {
   const model = iterative({ kernel: problem.kernel, mean: 0, tolerance: 1e-3 });
-  const conclusions: Conclusion<Model>[] = [];
+  const conclusions: Conclusion<GpModel>[] = [];
   for (const data of datasetsOf(problem)) {
     conclusions.push(await KINDS[model.kind].method.conclude!(model, data, options));
   }

@@ -5,8 +5,7 @@ import { dot } from "../../../lib/optimize/vectors.ts";
 import { choose, key, uniformStream } from "../../../lib/random/key.ts";
 import { columnValues, takeRows } from "../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
-import type { FitOptions } from "../../training/options.ts";
-import type { WrappedRows } from "../wrapping.ts";
+import type { FitOptions } from "../../model/fit_options.ts";
 import { indicatorTargets } from "./chances.ts";
 import { likeliestPeriod } from "./cycle.ts";
 import { ownersOf } from "./design.ts";
@@ -16,6 +15,7 @@ import { inputsOf, type Season } from "./inputs.ts";
 import { meritOf } from "./learning.ts";
 import type { Layout } from "./prior.ts";
 import { logOf, warpOf } from "./warp.ts";
+import type { WrappedRows } from "./wrapping.ts";
 
 /** The rows of a study. */
 export interface Prepared {

@@ -2,7 +2,7 @@
 
 import { materialize } from "../../../lib/backend/evaluate.ts";
 import { dot, moved } from "../../../lib/optimize/vectors.ts";
-import type { FitOptions } from "../../training/options.ts";
+import type { FitOptions } from "../../model/fit_options.ts";
 import type { Effort } from "./effort.ts";
 import type { Study } from "./evidence.ts";
 import type { Learned } from "./learning.ts";

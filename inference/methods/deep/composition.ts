@@ -15,7 +15,7 @@ import { noiseOf, type RowScore, rulesOf } from "../../likelihoods/catalogue.ts"
 import type { Draws } from "../../likelihoods/likelihood.ts";
 import type { Belief } from "../../model/belief.ts";
 import type { Dataset } from "../../model/data.ts";
-import type { Model } from "../../model/model.ts";
+import type { GpModel } from "../../model/model.ts";
 import { type Mean, meanAt } from "../../process/means.ts";
 import { covarianceOf, type Marginals, marginalsOf, type Posterior, roundingScale } from "../../process/process.ts";
 import { carriedColumns, type Layered } from "./layers.ts";
@@ -98,7 +98,7 @@ export function drawThrough(composition: Composition, x: Tensor, noise: Draws): 
 /** `score` for each draw and row, [S, n], from the last layer's marginals. */
 export function rowScores(
   score: RowScore,
-  { likelihood }: Model,
+  { likelihood }: GpModel,
   last: Marginals,
   batch: Dataset,
   draws: Draws,

@@ -10,7 +10,7 @@ import type { Parameter } from "../../../lib/tensor/parameter.ts";
 import { mean } from "../../../lib/tensor/reduce.ts";
 import { broadcastTo, permute } from "../../../lib/tensor/views.ts";
 import { expectedScore } from "../../likelihoods/catalogue.ts";
-import type { Model } from "../../model/model.ts";
+import type { GpModel } from "../../model/model.ts";
 import { divergence, givenInducing, whitened } from "../../process/posterior.ts";
 import type { ModelKind } from "../kind.ts";
 import { inducingCount, trainable, variationalOf } from "../sparse/inducing.ts";
@@ -33,7 +33,7 @@ import {
 export type MeanField = Stack<Placed & Partial<Record<"weights" | "spread", Parameter>>>;
 
 /** A deep GP, for functions with steps or changing smoothness. On easy data it falls back to `svgp`. */
-export function deep(options: StackOptions = {}): Model {
+export function deep(options: StackOptions = {}): GpModel {
   return stackModel("deep", option.resolve("deep", options, STACK_OPTIONS));
 }
 

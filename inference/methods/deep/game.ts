@@ -7,10 +7,10 @@ import { softplus } from "../../../lib/tensor/special.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Dataset } from "../../model/data.ts";
 import type { Batching } from "../../model/method.ts";
-import type { Model } from "../../model/model.ts";
+import type { GpModel } from "../../model/model.ts";
 import type { Player } from "../../training/step.ts";
 
-export interface Game extends Model {
+export interface Game extends GpModel {
   readonly hidden: readonly number[];
   readonly noiseLength: number;
   readonly turns: number;
@@ -36,5 +36,5 @@ export function discrimination<M extends Game>(
 /** Little momentum, and a slow generator, let the discriminator keep up. */
 export const GAME = {
   adamDefaults: { batch: 512, learningRate: 0.02, momentum: 0.5, schedule: "cosine", steps: 4000 },
-  learningRateScale: (_: Model, path: string): number => path.startsWith("generators") ? 0.1 : 1,
+  learningRateScale: (_: GpModel, path: string): number => path.startsWith("generators") ? 0.1 : 1,
 } as const;

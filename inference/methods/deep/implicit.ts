@@ -13,7 +13,7 @@ import { describe, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, permute, reshape, transpose } from "../../../lib/tensor/views.ts";
 import { expectedScore } from "../../likelihoods/catalogue.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
-import type { Model } from "../../model/model.ts";
+import type { GpModel } from "../../model/model.ts";
 import { widthsOption } from "../../model/options.ts";
 import type { Capable, ModelKind } from "../kind.ts";
 import { inducingCount } from "../sparse/inducing.ts";
@@ -79,7 +79,7 @@ const OPTIONS = {
 } satisfies Declared<ImplicitDeepOptions>;
 
 /** A deep GP whose posterior may be skewed or have several modes. Its game is harder to train than {@linkcode deep}. */
-export function implicitDeep(options: ImplicitDeepOptions = {}): Model {
+export function implicitDeep(options: ImplicitDeepOptions = {}): GpModel {
   const settings = option.resolve("implicit-deep", options, OPTIONS);
   const base = stackModel("implicit-deep", { ...settings, whitened: true });
   const model = { ...base, ...option.among(settings, OWN_OPTIONS) };

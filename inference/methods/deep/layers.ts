@@ -10,7 +10,7 @@ import type { Declared, Resolved } from "../../../lib/options.ts";
 import * as option from "../../../lib/options.ts";
 import { leavesOf } from "../../../lib/tensor/tree.ts";
 import { rulesOf } from "../../likelihoods/catalogue.ts";
-import type { Model } from "../../model/model.ts";
+import type { GpModel } from "../../model/model.ts";
 import { kernelOption, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 
 /** Options of every deep model. `kernel` is the last layer's, `rbf()` by default, and `mean` is a function of x. */
@@ -35,7 +35,7 @@ export interface Hidden {
   readonly width?: number;
 }
 
-export interface Layered<H extends Hidden = Hidden> extends Model {
+export interface Layered<H extends Hidden = Hidden> extends GpModel {
   readonly layers: readonly H[];
   readonly appendInputs: boolean;
   readonly samples: number;
@@ -69,7 +69,7 @@ export const LAYER_OPTIONS = {
 } satisfies Declared<LayerOptions>;
 
 /** `base` with the layers that `settings` describe. */
-export function layered<M extends Model>(base: M, settings: Resolved<typeof LAYER_OPTIONS>): M & Layered {
+export function layered<M extends GpModel>(base: M, settings: Resolved<typeof LAYER_OPTIONS>): M & Layered {
   const { kernel, likelihood } = base;
   if (likelihood.kernel) throw new TypeError(`A deep model cannot take the likelihood ${likelihood.kind}: use svgp`);
   const plain = leavesOf(kernel, isHyperparameter).every(({ provisional }) => provisional);

@@ -32,7 +32,7 @@ import { broadcastTo, concat, expandDims, reshape, transpose } from "../../../li
 import { expectedScore } from "../../likelihoods/catalogue.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
 import type { Dataset } from "../../model/data.ts";
-import { describeKernel, type Model } from "../../model/model.ts";
+import { describeKernel, type GpModel } from "../../model/model.ts";
 import { baseModel } from "../../model/options.ts";
 import { meanAt } from "../../process/means.ts";
 import type { Marginals } from "../../process/process.ts";
@@ -115,7 +115,7 @@ const OPTIONS = {
 } satisfies Declared<RandomFeatureDeepOptions>;
 
 /** A deep GP of matrix products alone. For very many rows, float32 hardware, or great depth. */
-export function randomFeatureDeep(options: RandomFeatureDeepOptions = {}): Model {
+export function randomFeatureDeep(options: RandomFeatureDeepOptions = {}): GpModel {
   const settings = option.resolve("random-feature-deep", options, OPTIONS);
   const mcmc = settings.inference === "mcmc";
   const unused = Object.keys(mcmc ? FEATURE_OPTIONS : CHAIN_OPTIONS);

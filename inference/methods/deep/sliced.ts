@@ -7,7 +7,7 @@ import { type Parameter, real } from "../../../lib/tensor/parameter.ts";
 import { sum } from "../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo, expandDims, reshape } from "../../../lib/tensor/views.ts";
-import { checkGaussian, type Model } from "../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { meanAt } from "../../process/means.ts";
 import { type Sampled, sampledFields, type SampledOptions, vectorSampling } from "../../training/sampling.ts";
 import { keepingRows, type KeepsRows, SAMPLED_IN_TURN } from "../kept_rows.ts";
@@ -21,7 +21,7 @@ export interface Sliced extends FullStack, KeepsRows, Sampled {
 }
 
 /** `base`, to be sampled. */
-export function sliced(base: FullStack, settings: Required<SampledOptions>): Model {
+export function sliced(base: FullStack, settings: Required<SampledOptions>): GpModel {
   if (base.layers.length === 0) throw new RangeError("There is no hidden layer to sample: raise depth, or use exact");
   return { ...checkGaussian(base), ...sampledFields(settings) };
 }
@@ -32,7 +32,7 @@ function layersOf(model: Sliced): Composition {
   return fullLayers(model, expandDims(x, 0), values, () => reshape(sub(y, meanAt(model.mean, x)), [1, 1, -1]));
 }
 
-function logLikelihood(model: Model): Tensor {
+function logLikelihood(model: GpModel): Tensor {
   return sum(targetDensity(layersOf(model as Sliced).processes.at(-1)!));
 }
 

@@ -26,7 +26,7 @@ import { marginalScore } from "../../likelihoods/catalogue.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
 import type { Dataset } from "../../model/data.ts";
 import type { Batching } from "../../model/method.ts";
-import type { Model } from "../../model/model.ts";
+import type { GpModel } from "../../model/model.ts";
 import { MODEL_OPTIONS, widthsOption } from "../../model/options.ts";
 import type { ModelKind } from "../kind.ts";
 import { propagate, rowScores } from "./composition.ts";
@@ -120,7 +120,7 @@ const OPTIONS = {
 } satisfies Declared<SteinDeepOptions>;
 
 /** A deep GP with a neural sampler that needs no density ratio. Its error bars are less tested than {@linkcode deep}'s. */
-export function steinDeep(options: SteinDeepOptions = {}): Model {
+export function steinDeep(options: SteinDeepOptions = {}): GpModel {
   const settings = option.resolve("stein-deep", options, OPTIONS);
   return { ...stackModel("stein-deep", settings), ...option.among(settings, OWN_OPTIONS) };
 }

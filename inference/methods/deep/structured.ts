@@ -12,7 +12,7 @@ import { mean } from "../../../lib/tensor/reduce.ts";
 import { describe, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, flatten, pad, reshape, slice, transpose, unflatten } from "../../../lib/tensor/views.ts";
 import { expectedScore } from "../../likelihoods/catalogue.ts";
-import { checkOneFunction, type Model } from "../../model/model.ts";
+import { checkOneFunction, type GpModel } from "../../model/model.ts";
 import type { ModelKind } from "../kind.ts";
 import { inducingCount, trainable, variationalOf } from "../sparse/inducing.ts";
 import { mixtureOf, propagate, rowScores } from "./composition.ts";
@@ -72,7 +72,7 @@ const OPTIONS = {
 } satisfies Declared<StructuredDeepOptions>;
 
 /** {@linkcode deep} with a posterior that correlates its layers, at about twice the cost. */
-export function structuredDeep(options: StructuredDeepOptions = {}): Model {
+export function structuredDeep(options: StructuredDeepOptions = {}): GpModel {
   const settings = option.resolve("structured-deep", options, OPTIONS);
   const base = stackModel("structured-deep", settings);
   const { coupling, sampled } = settings;

@@ -24,7 +24,7 @@ import type { Draws } from "../../likelihoods/likelihood.ts";
 import type { Belief } from "../../model/belief.ts";
 import type { Dataset } from "../../model/data.ts";
 import { checkUnknownNoise } from "../../model/limits.ts";
-import { checkGaussian, type Model } from "../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../model/model.ts";
 import type { Capable } from "../kind.ts";
 import { propagate } from "./composition.ts";
 import { fullLayers, type FullStack, targetDensity } from "./full.ts";
@@ -40,7 +40,7 @@ interface Unsupervised extends FullStack, Game {
 }
 
 /** `base` as the unsupervised model, if `options` suit it. */
-export function unsupervised(base: FullStack & Game, latent: number, options: object): Model {
+export function unsupervised(base: FullStack & Game, latent: number, options: object): GpModel {
   const stray = ["inducing", "generator", "prior", "mean", "skip", "appendInputs"].find((name) =>
     (options as Record<string, unknown>)[name] !== undefined
   );
@@ -56,7 +56,7 @@ export function unsupervised(base: FullStack & Game, latent: number, options: ob
     samples,
     components,
     mean: { ...model.mean, level: { ...model.mean.level!, frozen: true } },
-  } as Model;
+  } as GpModel;
 }
 
 /** A row is filled in by weighing draws from the prior, which stay close enough together in only a few dimensions. */

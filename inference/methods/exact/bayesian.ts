@@ -14,9 +14,9 @@ import { add, neg } from "../../../lib/tensor/elementwise.ts";
 import { constrain, unconstrain } from "../../../lib/tensor/parameter.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { flatten, unflatten } from "../../../lib/tensor/views.ts";
-import { checkGaussian, type Model } from "../../model/model.ts";
+import type { FitOptions } from "../../model/fit_options.ts";
+import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
-import type { FitOptions } from "../../training/options.ts";
 import type { Problem, Stage } from "../../training/problem.ts";
 import { chainOptions, hyperprior } from "../../training/sampling.ts";
 import type { ModelKind } from "../kind.ts";
@@ -43,7 +43,7 @@ const OPTIONS = {
  * Like {@linkcode exact}, but predictions are a mixture over draws of the hyperparameters. On little data, its error
  * bars are more honest. A hyperparameter without a prior gets a log-normal one, within a factor of e² of its start.
  */
-export function bayesian(options: BayesianOptions = {}): Model {
+export function bayesian(options: BayesianOptions = {}): GpModel {
   const settings = option.resolve("bayesian", options, OPTIONS);
   const defaultLengths = [options.chains, options.warmup, options.draws].every((given) => given === undefined);
   return {
@@ -103,7 +103,7 @@ async function* samplingNearMode(
     const offsets = constant(all.map((draw, at) => draw - mean[at % length]), shape);
     yield {
       ...stageAt(steps, mean, mode.value),
-      model: { ...model, draws: offsets } as Model,
+      model: { ...model, draws: offsets } as GpModel,
       report: { ...report(), warnings: [...report().warnings, ...warnings] },
     };
   } finally {
@@ -140,7 +140,7 @@ async function* sampling(problem: Problem, options: FitOptions): AsyncGenerator<
         const offsets = constant(data.map((draw, at) => draw - mean[at % mean.length]), shape);
         const point = unflatten(constant(mean, [mean.length]), start);
         return yield {
-          model: { ...model, draws: offsets } as Model,
+          model: { ...model, draws: offsets } as GpModel,
           point,
           step,
           steps,
@@ -165,7 +165,7 @@ async function* sampling(problem: Problem, options: FitOptions): AsyncGenerator<
 }
 
 /** The model at one draw's offset. */
-export function atDraw({ draws: _, ...model }: Bayesian, offset: Tensor): Model {
+export function atDraw({ draws: _, ...model }: Bayesian, offset: Tensor): GpModel {
   const centre = unconstrain(model);
   return constrain(model, unflatten(offset, centre).map((part, i) => add(centre[i], part)));
 }

@@ -5,7 +5,7 @@ import * as option from "../../../lib/options.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { noiseOf } from "../../likelihoods/catalogue.ts";
 import type { Dataset } from "../../model/data.ts";
-import { checkGaussian, type Model } from "../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import { evidence, givenObservations, leftOutMarginals } from "../../process/posterior.ts";
 import { average, priorOf, type Process } from "../../process/process.ts";
@@ -30,13 +30,13 @@ const OWN_OPTIONS = {
 const OPTIONS = { ...MODEL_OPTIONS, ...OWN_OPTIONS } satisfies Declared<ExactOptions>;
 
 /** The exact posterior, trained on the log marginal likelihood. A step costs O(n³); a fitted one holds its data. */
-export function exact(options: ExactOptions = {}): Model {
+export function exact(options: ExactOptions = {}): GpModel {
   const settings = option.resolve("exact", options, OPTIONS);
   return { ...checkGaussian(baseModel("exact", settings)), ...option.among(settings, OWN_OPTIONS) };
 }
 
 /** The log marginal likelihood. */
-export function evidenceOf(model: Model, data: Dataset): Tensor {
+export function evidenceOf(model: GpModel, data: Dataset): Tensor {
   return evidence(priorOf(model), data.x, data.y, noiseOf(model.likelihood, data)!);
 }
 

@@ -2,10 +2,10 @@
 
 import type { Kernel } from "../../../kernels/kernel.ts";
 import type { Stationary } from "../../../kernels/stationary.ts";
-import { describeKernel, type Model } from "../../model/model.ts";
+import { describeKernel, type GpModel } from "../../model/model.ts";
 import type { Climbed } from "../../training/rehearsal.ts";
 
-export interface OpenKernel extends Model {
+export interface OpenKernel extends GpModel {
   /** Whether the caller left the kernel to the model, which has not chosen yet. */
   readonly openKernel?: boolean;
 }

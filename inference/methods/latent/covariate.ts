@@ -25,7 +25,7 @@ import { mapTensors } from "../../../lib/tensor/tree.ts";
 import { broadcastTo, concat, expandDims, reshape } from "../../../lib/tensor/views.ts";
 import { noiseOf } from "../../likelihoods/catalogue.ts";
 import type { Belief } from "../../model/belief.ts";
-import { checkGaussian, type Model } from "../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import { meanAt } from "../../process/means.ts";
 import { evidence, factorAt, givenObservations, residualOf } from "../../process/posterior.ts";
@@ -60,7 +60,7 @@ const OPTIONS = {
 } satisfies Declared<LatentCovariateOptions>;
 
 /** For up to some hundreds of rows whose residuals are skewed, or change shape, with the input. */
-export function latentCovariate(options: LatentCovariateOptions = {}): Model {
+export function latentCovariate(options: LatentCovariateOptions = {}): GpModel {
   const settings = option.resolve("latent-covariate", options, OPTIONS);
   const { form, kernel } = settings;
   return {

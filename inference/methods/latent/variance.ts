@@ -18,7 +18,7 @@ import { constant, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../../lib/tensor/views.ts";
 import type { Noisy } from "../../likelihoods/gaussian.ts";
 import type { Belief } from "../../model/belief.ts";
-import { checkGaussian, type Model } from "../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, kernelOption, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import { evidence, factorAt, givenObservations, leftOutMarginals, residualOf } from "../../process/posterior.ts";
 import { covarianceOf, gp, marginalsOf, type Posterior, priorOf, roundingScale } from "../../process/process.ts";
@@ -59,7 +59,7 @@ const OPTIONS = {
 } satisfies Declared<LatentVarianceOptions>;
 
 /** For up to some hundreds of rows whose noise is Gaussian, and changes with the input. */
-export function latentVariance(options: LatentVarianceOptions = {}): Model {
+export function latentVariance(options: LatentVarianceOptions = {}): GpModel {
   const settings = option.resolve("latent-variance", options, OPTIONS);
   return {
     ...checkGaussian(baseModel("latent-variance", settings)),

@@ -6,11 +6,11 @@ import { matmul, squaredDistances } from "../../../lib/tensor/linalg.ts";
 import { knownLower } from "../../../lib/tensor/matrix.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { transpose } from "../../../lib/tensor/views.ts";
-import type { Model } from "../../model/model.ts";
+import type { GpModel } from "../../model/model.ts";
 import { type Basis, inducingBasis } from "../../process/posterior.ts";
 import { priorOf } from "../../process/process.ts";
 
-export interface OnGrid extends Model {
+export interface OnGrid extends GpModel {
   /** How many centres there are along each input. */
   readonly side?: number;
   readonly warping?: Warping;

@@ -18,7 +18,7 @@ import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, slice } from "../../../lib/tensor/views.ts";
 import type { Noisy } from "../../likelihoods/gaussian.ts";
 import type { Belief } from "../../model/belief.ts";
-import { checkFamily, checkGaussian, type Model } from "../../model/model.ts";
+import { checkFamily, checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import { meanAt } from "../../process/means.ts";
 import {
@@ -63,7 +63,7 @@ export interface NonstationaryOptions extends ModelOptions, SampledOptions {
 type Each<T> = Readonly<Partial<Record<Curve, T>>>;
 
 export interface Nonstationary
-  extends KeepsRows, Partial<Omit<Sampled, keyof Model>>, Pick<NonstationaryOptions, "smoothness"> {
+  extends KeepsRows, Partial<Omit<Sampled, keyof GpModel>>, Pick<NonstationaryOptions, "smoothness"> {
   readonly varying: readonly Curve[];
   readonly drift: number;
   readonly extensions: number;
@@ -96,7 +96,7 @@ const OPTIONS = {
 } satisfies Declared<NonstationaryOptions>;
 
 /** For a series of up to some hundreds of rows whose smoothness, size or noise changes. `localParameters` gives the curves. */
-export function nonstationary(options: NonstationaryOptions = {}): Model {
+export function nonstationary(options: NonstationaryOptions = {}): GpModel {
   const settings = option.resolve("nonstationary", options, OPTIONS);
   const sampled = settings.inference === "mcmc";
   if (!sampled) option.refuse("nonstationary", options, Object.keys(CHAIN_OPTIONS), "with the inference map");
@@ -135,7 +135,7 @@ function curveBasis(model: Nonstationary, name: Curve): Basis {
 }
 
 /** The rows as the kernel takes them, and their noise variances, from the logarithms of the curves' multiples there. */
-function locally({ likelihood }: Model, x: Tensor, logs: Each<Tensor>): { rows: Tensor; noise: Tensor } {
+function locally({ likelihood }: GpModel, x: Tensor, logs: Each<Tensor>): { rows: Tensor; noise: Tensor } {
   const shape = Object.values(logs)[0]?.shape ?? [x.shape[0]];
   const [stretch, gain, noise] = CURVES.map((name) => logs[name] ?? zeros(shape));
   return {
@@ -250,7 +250,7 @@ export const NONSTATIONARY: ModelKind<Nonstationary> = {
       procedure: (problem, options) =>
         vectorSampling(problem, options, {
           sampler: (target) => nuts(target, { maxDepth: 7 }),
-          logDensity: logJoint as (model: Model) => Tensor,
+          logDensity: logJoint as (model: GpModel) => Tensor,
         }),
     },
 };

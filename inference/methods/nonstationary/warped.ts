@@ -32,14 +32,14 @@ import { expectedLogDensity } from "../../likelihoods/gaussian.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
 import type { Belief } from "../../model/belief.ts";
 import type { Dataset } from "../../model/data.ts";
+import type { FitOptions } from "../../model/fit_options.ts";
 import type { Batching } from "../../model/method.ts";
-import { checkGaussian, type Model } from "../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import { divergence, givenInducing } from "../../process/posterior.ts";
 import { covarianceOf, marginalsOf, type Posterior, roundingScale } from "../../process/process.ts";
 import { collapsedBound, type Design, optimum, regression } from "../../process/regression.ts";
 import { adam } from "../../training/adam.ts";
-import type { FitOptions } from "../../training/options.ts";
 import type { Problem, Stage } from "../../training/problem.ts";
 import {
   keptModels,
@@ -80,7 +80,7 @@ interface Spread {
 export interface Warped
   extends
     OnGrid,
-    Partial<Omit<Sampled, keyof Model>>,
+    Partial<Omit<Sampled, keyof GpModel>>,
     Required<Pick<WarpedOptions, "inference" | "covariance" | "samples" | "minibatch">> {
   readonly settings: WarpingOptions;
   /** For each warp, unless it is a point estimate. */
@@ -124,7 +124,7 @@ const OPTIONS = {
 } satisfies Declared<WarpedOptions>;
 
 /** For one or two inputs, where a function has steps, fronts or directions that change. `localParameters` gives the warp. */
-export function warped(options: WarpedOptions = {}): Model {
+export function warped(options: WarpedOptions = {}): GpModel {
   const settings = option.resolve("warped", options, OPTIONS);
   const { inference, minibatch } = settings;
   if (inference === "mcmc") checkChoice("minibatch", minibatch, [false]);

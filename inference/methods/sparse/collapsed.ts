@@ -3,7 +3,7 @@
 import * as option from "../../../lib/options.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Dataset } from "../../model/data.ts";
-import { checkGaussian, type Model } from "../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { asNoise, collapsedBound, optimum, type Regression, regression } from "../../process/regression.ts";
 import type { Summable } from "../../training/shards/service.ts";
 import type { Capable, ModelKind } from "../kind.ts";
@@ -22,12 +22,12 @@ import {
 } from "./inducing.ts";
 
 /** Sparse regression on the collapsed variational bound. A step costs O(n m²) and sees all rows. */
-export function sgpr(options: SparseOptions = {}): Model {
+export function sgpr(options: SparseOptions = {}): GpModel {
   return checkGaussian(sparseModel("sgpr", option.resolve("sgpr", options, SPARSE_OPTIONS)));
 }
 
 /** Sparse regression that treats what the inducing points leave unexplained as noise. A step costs O(n m²). */
-export function fitc(options: SparseOptions = {}): Model {
+export function fitc(options: SparseOptions = {}): GpModel {
   return checkGaussian(sparseModel("fitc", option.resolve("fitc", options, SPARSE_OPTIONS)));
 }
 

@@ -14,7 +14,7 @@ import { sum } from "../../../lib/tensor/reduce.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { expandDims, reshape, transpose } from "../../../lib/tensor/views.ts";
 import { expectedScore, marginalScore, type RowScore } from "../../likelihoods/catalogue.ts";
-import type { Model } from "../../model/model.ts";
+import type { GpModel } from "../../model/model.ts";
 import { kernelOption } from "../../model/options.ts";
 import { divergence, givenInducing, inducingBasis } from "../../process/posterior.ts";
 import { loadings, type Posterior, priorOf, spreadOver } from "../../process/process.ts";
@@ -65,12 +65,12 @@ const OPTIONS = {
 } satisfies Declared<DecoupledOptions>;
 
 /** {@linkcode svgp} with separate kernels for the mean and the variance. It fits much more with few inducing points. */
-export function dcsvgp(options: DecoupledOptions = {}): Model {
+export function dcsvgp(options: DecoupledOptions = {}): GpModel {
   return withMeanKernel("dcsvgp", options);
 }
 
 /** {@linkcode ppgpr} with separate kernels for the mean and the variance. */
-export function dcppgpr(options: DecoupledOptions = {}): Model {
+export function dcppgpr(options: DecoupledOptions = {}): GpModel {
   return withMeanKernel("dcppgpr", options);
 }
 

@@ -8,7 +8,7 @@ import * as option from "../../../lib/options.ts";
 import type { Key } from "../../../lib/random/key.ts";
 import { type Parameter, real } from "../../../lib/tensor/parameter.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
-import { checkOneFunction, type Model } from "../../model/model.ts";
+import { checkOneFunction, type GpModel } from "../../model/model.ts";
 import { widthsOption } from "../../model/options.ts";
 import { toMean } from "../../process/means.ts";
 import { divergence, givenInducing, inducingBasis } from "../../process/posterior.ts";
@@ -83,7 +83,7 @@ function architecture({ hidden, dimensions, objective, networks }: Architecture)
 }
 
 /** {@linkcode svgp} on features that a network learns. For many rows of many inputs. */
-export function dkl(options: DklOptions = {}): Model {
+export function dkl(options: DklOptions = {}): GpModel {
   const settings = option.resolve("dkl", options, DKL_OPTIONS);
   const model = { ...variationalModel("dkl", settings), ...architecture(settings) };
   if (model.networks === "kernel") return { ...model, inducingSpace: settings.inducingSpace } as Dkl;
@@ -97,7 +97,7 @@ export function dkl(options: DklOptions = {}): Model {
 }
 
 /** {@linkcode dkl} with one network for the mean and another for the variance. */
-export function dcdkl(options: DcdklOptions = {}): Model {
+export function dcdkl(options: DcdklOptions = {}): GpModel {
   const settings = option.resolve("dcdkl", options, DCDKL_OPTIONS);
   return { ...decoupledModel("dcdkl", settings), ...architecture(settings) };
 }

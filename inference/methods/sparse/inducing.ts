@@ -15,7 +15,7 @@ import type { Shape } from "../../../lib/tensor/shape.ts";
 import { lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../../lib/tensor/views.ts";
 import { type Dataset, type Inputs, toInputs } from "../../model/data.ts";
-import type { Model } from "../../model/model.ts";
+import type { GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import { type Basis, givenInducing, inducingBasis } from "../../process/posterior.ts";
 import { type Posterior, priorOf } from "../../process/process.ts";
@@ -28,7 +28,7 @@ export interface SparseOptions extends ModelOptions {
   readonly jitter?: number;
 }
 
-export interface Sparse extends Model {
+export interface Sparse extends GpModel {
   /** [m, d]. Until the model has seen data, it may be only a count. With `atRows`, they never leave the caller's rows. */
   readonly inducing: Hyperparameter & { readonly count?: number; readonly atRows?: boolean };
   readonly jitter?: number;
@@ -93,7 +93,7 @@ export function sparseModel(kind: string, settings: Resolved<typeof SPARSE_OPTIO
 }
 
 /** A method that decides for itself how many inducing points it needs. */
-export interface SelectsInducing<M extends Model = Model> {
+export interface SelectsInducing<M extends GpModel = GpModel> {
   /** How many a trained model has ended up with. */
   chosenInducing(model: M): number;
 }

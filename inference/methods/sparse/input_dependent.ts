@@ -17,7 +17,7 @@ import { broadcastTo, expandDims, reshape, slice, transpose } from "../../../lib
 import { expectedScore, noiseOf } from "../../likelihoods/catalogue.ts";
 import type { Joint } from "../../model/belief.ts";
 import { needsGivenRows, refuseFormula } from "../../model/formulas.ts";
-import { checkOneFunction, type Model } from "../../model/model.ts";
+import { checkOneFunction, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions, widthsOption } from "../../model/options.ts";
 import { divergence, givenInducing, inducingBasis, whitened } from "../../process/posterior.ts";
 import {
@@ -40,7 +40,7 @@ export interface InputDependentOptions extends ModelOptions {
   readonly hidden?: readonly number[];
 }
 
-export interface InputDependent extends Model {
+export interface InputDependent extends GpModel {
   readonly points: number;
   readonly hidden: readonly number[];
   /** Its outputs are the points, the mean of their values, and the rows of that Gaussian's factor, with a log diagonal. */
@@ -59,7 +59,7 @@ const OPTIONS = {
 } satisfies Declared<InputDependentOptions>;
 
 /** For data that would need thousands of inducing points. Its draws are not those of one function: see the manual. */
-export function inputDependent(options: InputDependentOptions = {}): Model {
+export function inputDependent(options: InputDependentOptions = {}): GpModel {
   const settings = option.resolve("input-dependent", options, OPTIONS);
   const { kernel, inducing, hidden } = settings;
   const base = checkOneFunction(baseModel("input-dependent", settings));

@@ -14,7 +14,7 @@ import { sum } from "../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, slice, transpose } from "../../../lib/tensor/views.ts";
 import type { Dataset, Inputs } from "../../model/data.ts";
-import { checkGaussian, checkOneFunction, type Model } from "../../model/model.ts";
+import { checkGaussian, checkOneFunction, type GpModel } from "../../model/model.ts";
 import { expansion } from "../../process/means.ts";
 import { type Basis, divergence, givenInducing, inducingBasis } from "../../process/posterior.ts";
 import {
@@ -87,7 +87,7 @@ const OPTIONS = {
 } satisfies Declared<OrthogonalOptions>;
 
 /** {@linkcode svgp} with many more points for the mean, which are cheap: their matrix is never factored. */
-export function orthogonal(options: OrthogonalOptions = {}): Model {
+export function orthogonal(options: OrthogonalOptions = {}): GpModel {
   const settings = option.resolve("orthogonal", options, OPTIONS);
   const base = variationalModel("orthogonal", settings);
   const model = orthogonalModel(base, settings.meanInducing ?? 3 * inducingCount(base), settings.collapsed);

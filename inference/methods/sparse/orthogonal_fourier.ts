@@ -17,7 +17,7 @@ import { max, min } from "../../../lib/tensor/reduce.ts";
 import { lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, flatten, reshape, slice } from "../../../lib/tensor/views.ts";
 import type { Inputs } from "../../model/data.ts";
-import { describeKernel, type Model } from "../../model/model.ts";
+import { describeKernel, type GpModel } from "../../model/model.ts";
 import { MODEL_OPTIONS } from "../../model/options.ts";
 import type { Basis } from "../../process/posterior.ts";
 import { loadings, priorOf } from "../../process/process.ts";
@@ -73,7 +73,7 @@ const OPTIONS = {
 } satisfies Declared<OrthogonalFourierOptions>;
 
 /** {@linkcode orthogonal} with a fixed Fourier basis for the variance. For up to three inputs, or an additive function. */
-export function orthogonalFourier(options: OrthogonalFourierOptions = {}): Model {
+export function orthogonalFourier(options: OrthogonalFourierOptions = {}): GpModel {
   const settings = option.resolve("orthogonal-fourier", options, OPTIONS);
   const { kernel, inducing, collapsed } = settings;
   if (!termsOf(kernel).some(isMatern)) {

@@ -8,7 +8,7 @@ import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { expectedScore, marginalScore, noiseOf, type RowScore, rulesOf } from "../../likelihoods/catalogue.ts";
 import type { Dataset } from "../../model/data.ts";
 import type { Batching } from "../../model/method.ts";
-import type { Model } from "../../model/model.ts";
+import type { GpModel } from "../../model/model.ts";
 import { toMean } from "../../process/means.ts";
 import { divergence } from "../../process/posterior.ts";
 import { marginalsOf, type Process } from "../../process/process.ts";
@@ -52,12 +52,12 @@ export const SCORES: Readonly<Record<"bound" | "predictive", RowScore>> = {
 };
 
 /** The stochastic variational GP, for any likelihood. A step costs O(m³ + batch m²), however many rows there are. */
-export function svgp(options: VariationalOptions = {}): Model {
+export function svgp(options: VariationalOptions = {}): GpModel {
   return variationalModel("svgp", option.resolve("svgp", options, VARIATIONAL_OPTIONS));
 }
 
 /** Like {@linkcode svgp}, but trained on the predictive density, so that its error bars follow the local noise. */
-export function ppgpr(options: VariationalOptions = {}): Model {
+export function ppgpr(options: VariationalOptions = {}): GpModel {
   return variationalModel("ppgpr", option.resolve("ppgpr", options, VARIATIONAL_OPTIONS));
 }
 

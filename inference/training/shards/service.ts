@@ -15,7 +15,7 @@ import { constant, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapTensors, tensorsOf } from "../../../lib/tensor/tree.ts";
 import type { Data, Dataset } from "../../model/data.ts";
 import type { MethodWith } from "../../model/method.ts";
-import type { Model } from "../../model/model.ts";
+import type { GpModel } from "../../model/model.ts";
 import { readFor } from "../../model/targets.ts";
 import { standardConstants } from "../../model/units.ts";
 import type { Regression } from "../../process/regression.ts";
@@ -24,7 +24,7 @@ import type { Slopes } from "../step.ts";
 import type { Store } from "./store.ts";
 
 /** A method whose objective is a function of sums over the rows, so that each shard can work out its own. */
-export interface Summable<M extends Model = Model> {
+export interface Summable<M extends GpModel = GpModel> {
   /** The sums over weighted rows. */
   sums(model: M, data: Dataset, weights?: Tensor): Regression;
   /** How many basis functions they are for. */
@@ -34,11 +34,11 @@ export interface Summable<M extends Model = Model> {
 }
 
 /** Finds a model's method. Requests hold only data, so whoever answers them must be handed this. */
-export type MethodFinder = (model: Model) => MethodWith<Summable>;
+export type MethodFinder = (model: GpModel) => MethodWith<Summable>;
 
 /** A model in its units, at a point of its free parameters. */
 export interface Position {
-  readonly model: Model;
+  readonly model: GpModel;
   readonly point: readonly Tensor[];
   readonly units: Units;
 }

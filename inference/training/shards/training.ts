@@ -11,22 +11,22 @@ import { stackRows } from "../../../lib/tensor/rows.ts";
 import { constant, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { unflatten } from "../../../lib/tensor/views.ts";
 import { type Data, toInputs } from "../../model/data.ts";
+import type { FitOptions } from "../../model/fit_options.ts";
 import type { Limited } from "../../model/limits.ts";
 import type { MethodWith } from "../../model/method.ts";
-import type { Fitted, Model } from "../../model/model.ts";
+import type { FittedGp, GpModel } from "../../model/model.ts";
+import { refuseShards, type Shards } from "../../model/shards.ts";
 import { collapsedBound, type Regression } from "../../process/regression.ts";
 import { adam } from "../adam.ts";
 import type { Task } from "../job.ts";
 import { lbfgs } from "../lbfgs.ts";
 import { statedPriors } from "../loss.ts";
-import type { FitOptions } from "../options.ts";
 import { weakPriors } from "../priors.ts";
 import type { Problem } from "../problem.ts";
 import type { SelfTraining } from "../run.ts";
 import { type AdamTuned, DEFAULTS } from "../step.ts";
 import { type Pool, poolOf } from "./pool.ts";
 import { type Position, type Summable, totalOf } from "./service.ts";
-import type { Shards } from "./shards.ts";
 
 /** Units and starting values come from so many rows. */
 const SAMPLE = 20_000;
@@ -39,13 +39,8 @@ export interface Divisible {
   readonly divisible: boolean;
 }
 
-function checkDivisible(method: MethodWith<Divisible & Summable>, model: Model, { optimizer }: FitOptions): void {
-  if (model.outputs) throw new TypeError("Shards take one target: fit each by itself");
-  if (!method.sums && !method.divisible) {
-    throw new TypeError(
-      `This ${model.kind} model needs all its rows in memory: on shards, use svgp, sgpr, dkl or deep`,
-    );
-  }
+function checkDivisible(method: MethodWith<Divisible & Summable>, model: GpModel, { optimizer }: FitOptions): void {
+  if (!method.sums && !method.divisible) refuseShards(model);
   if (optimizer && Boolean(method.sums) !== (optimizer === "lbfgs")) {
     throw new TypeError(`On shards, ${model.kind} cannot train by ${optimizer}: leave out optimizer`);
   }
@@ -121,11 +116,11 @@ function joined(samples: readonly Data[]): Data {
 /** Trains on shards. `train` does the work that is the same as ever, on a sample and by the method that it is given. */
 export async function fitShards(
   method: MethodWith<Summable>,
-  model: Model,
+  model: GpModel,
   shards: Shards,
   options: FitOptions,
-  train: (sample: Data, changes: Pick<Task, "method" | "complete">) => Promise<[Fitted, lost?: Error]>,
-): Promise<[Fitted, lost?: Error]> {
+  train: (sample: Data, changes: Pick<Task, "method" | "complete">) => Promise<[FittedGp, lost?: Error]>,
+): Promise<[FittedGp, lost?: Error]> {
   checkDivisible(method, model, options);
   const pool = await poolOf(method, shards, options);
   try {
@@ -136,7 +131,7 @@ export async function fitShards(
         Promise.reject(error.cause ?? error)
       ),
     );
-    const complete = async (fitted: Fitted): Promise<Fitted> => {
+    const complete = async (fitted: FittedGp): Promise<FittedGp> => {
       if (!method.sums) return fitted;
       const { model, units } = fitted;
       const { value: at } = await materialize({ model, units, point: unconstrain(model) }, HOST);

@@ -1,6 +1,6 @@
 /** Every small edit of a fitted model. Saved, each is a file with a valid checksum. */
 
-import { factsOf } from "../../../inference/methods/display.ts";
+import { factsOf } from "../../../inference/prediction/display.ts";
 import { sizeOf } from "../../../lib/tensor/shape.ts";
 import { constant, isTensor, type Tensor } from "../../../lib/tensor/tensor.ts";
 import * as c from "../../../mod.ts";

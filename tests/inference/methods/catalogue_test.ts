@@ -1,6 +1,7 @@
 /** What every model in the catalogue, and every variant of one, must do. */
 
-import { methodOf, MODELS } from "../../../inference/methods/catalogue.ts";
+import { MODELS } from "../../../inference/compose/catalogue.ts";
+import { capabilitiesOf, methodOf } from "../../../inference/methods/catalogue.ts";
 import * as c from "../../../mod.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { CPU, GPU, slowTestOnGpu } from "../../devices.ts";
@@ -40,7 +41,7 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
 
   for (const variant of [{}, ...variants]) {
     const model = create({ ..."relation" in variant ? {} : options, ...variant });
-    const { minibatches, needsFloat64: float64 } = methodOf(model);
+    const { minibatches, needsFloat64: float64 } = capabilitiesOf(model);
     const label = Object.entries(variant).map(([name, value]) => `, ${name} ${value?.kind ?? value}`).join("");
     let trained: Promise<c.Fitted> | undefined;
     const onCpu = () =>

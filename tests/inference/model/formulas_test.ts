@@ -1,6 +1,6 @@
 /** A user's formula sees the user's numbers, in `fit` as in `gp`. */
 
-import { MODELS } from "../../../inference/methods/catalogue.ts";
+import { MODELS } from "../../../inference/compose/catalogue.ts";
 import * as c from "../../../mod.ts";
 import * as t from "../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../../assert.ts";

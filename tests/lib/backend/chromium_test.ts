@@ -1,7 +1,7 @@
 /** Chromium's WebGPU has another compiler than Deno's, and a stricter one. */
 
 import { chromium } from "playwright-core";
-import { MODELS } from "../../../inference/methods/catalogue.ts";
+import { MODELS } from "../../../inference/compose/catalogue.ts";
 import { CapacityError, type Graph, isSequential, plan } from "../../../lib/backend/plan/plan.ts";
 import { Runner } from "../../../lib/backend/runner.ts";
 import { webgpuBackend } from "../../../lib/backend/webgpu/backend.ts";

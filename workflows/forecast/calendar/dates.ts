@@ -1,9 +1,9 @@
 /** The calendar of some dates: months, or a fixed step, which may skip the days and hours that are always closed. */
 
-import { type CalendarDate, dateOf, DAY_MS } from "../../../lib/time/calendar.ts";
 import { counted } from "../../../lib/table/sheet.ts";
-import { anchorOf, averagedStep, type Calendar, gapsOf, shareOf, stepOf, usualGap } from "./calendar.ts";
+import { type CalendarDate, dateOf, DAY_MS } from "../../../lib/time/calendar.ts";
 import { modulo } from "../rhythm.ts";
+import { anchorOf, averagedStep, type Calendar, gapsOf, shareOf, stepOf, usualGap } from "./calendar.ts";
 import { halfMonthCalendar, monthCalendar, weekdayOf } from "./months.ts";
 
 const YEAR_DAYS = 365.2425;

@@ -1,8 +1,8 @@
 /** Calendars whose step is some months: quarters and years too. */
 
-import { dateOf, DAY_MS, firstDayOf, monthOf } from "../../../lib/time/calendar.ts";
-import { counted } from "../../../lib/table/sheet.ts";
 import { median } from "../../../lib/statistics/robust.ts";
+import { counted } from "../../../lib/table/sheet.ts";
+import { dateOf, DAY_MS, firstDayOf, monthOf } from "../../../lib/time/calendar.ts";
 import { modulo } from "../rhythm.ts";
 import { anchorOf, type Calendar, gapsOf, MOST, shareOf, stepOf } from "./calendar.ts";
 

@@ -1,10 +1,10 @@
 /** Dates that a table holds as numbers: in several columns, or run together in one. */
 
 import type { Cells } from "../../../lib/table/cells.ts";
-import { calendarDay, DAY_MS } from "../../../lib/time/calendar.ts";
 import { findColumn } from "../../../lib/table/places.ts";
 import type { Column } from "../../../lib/table/schema.ts";
 import { quoted } from "../../../lib/table/sheet.ts";
+import { calendarDay, DAY_MS } from "../../../lib/time/calendar.ts";
 
 /** The columns that a date can be put together from, the longest unit first. */
 export const PARTS = ["year", "quarter", "month", "day_of_year", "day", "hour", "minute"];

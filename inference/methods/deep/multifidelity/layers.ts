@@ -21,7 +21,7 @@ import type { Draws } from "../../../likelihoods/likelihood.ts";
 import { channelsOf } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { Batching } from "../../../model/method.ts";
-import type { Model } from "../../../model/model.ts";
+import type { GpModel } from "../../../model/model.ts";
 import { divergence, givenInducing, inducingBasis } from "../../../process/posterior.ts";
 import {
   covarianceOf,
@@ -77,7 +77,7 @@ export interface Multifidelity extends Fidelities {
 
 /** A layer's kernel on its rows. With slopes it has the total derivatives, which the paper's equation 3.6 gets wrong. */
 export function layerKernel(
-  { kernel, channels }: Model,
+  { kernel, channels }: GpModel,
   [product, below, added]: readonly Kernel[],
   columns: number,
 ): Kernel {
@@ -87,15 +87,19 @@ export function layerKernel(
 }
 
 /** [channels]: 1 for the value. */
-export const valueMark = ({ channels = 1 }: Model): Tensor => reshape(slice(eye(channels), 0, 1), [-1]);
+export const valueMark = ({ channels = 1 }: GpModel): Tensor => reshape(slice(eye(channels), 0, 1), [-1]);
 
 /** A layer's prior mean, κ g + c. */
-export function meanOf(model: Model, { slope, intercept }: Pick<Level, "slope" | "intercept">, below?: Tensor): Tensor {
+export function meanOf(
+  model: GpModel,
+  { slope, intercept }: Pick<Level, "slope" | "intercept">,
+  below?: Tensor,
+): Tensor {
   return add(mul(intercept.value, valueMark(model)), below ? mul(slope!.value, below) : 0);
 }
 
 /** The targets in a layer's own units, and 1 where they were seen, each [n, channels]. */
-export function targetsOf(model: Model, { offset, scale }: Level, data: Dataset): Record<"y" | "seen", Tensor> {
+export function targetsOf(model: GpModel, { offset, scale }: Level, data: Dataset): Record<"y" | "seen", Tensor> {
   const { y, seen } = mapTensors(channelsOf(data), (own) => transpose(own));
   return { y: div(sub(y, mul(offset, valueMark(model))), scale), seen };
 }

@@ -15,7 +15,7 @@ import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import type { Belief } from "../../../model/belief.ts";
 import { asDraws, asMarginals } from "../../../model/channels.ts";
 import { checkUnknownNoise } from "../../../model/limits.ts";
-import { checkGaussian, type Model } from "../../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import { covarianceOf, type Posterior, roundingScale } from "../../../process/process.ts";
 import type { Capable, ModelKind } from "../../kind.ts";
@@ -72,7 +72,7 @@ const OPTIONS = {
 } satisfies Declared<MultifidelityOptions>;
 
 /** For a few accurate runs and many cheap ones. The last input is the fidelity, and higher is better. With slopes, wrap it in `withGradient`. */
-export function multifidelity(options: MultifidelityOptions = {}): Model {
+export function multifidelity(options: MultifidelityOptions = {}): GpModel {
   const settings = option.resolve("multifidelity", options, OPTIONS);
   const { relation, terms, inducing, kernel } = settings;
   const unused = relation === "deep" ? ["terms"] : ["inducing", ...Object.keys(LAYERED_OPTIONS)];

@@ -10,9 +10,9 @@ import { argmax } from "../../../../lib/tensor/reduce.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, slice } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Model } from "../../../model/model.ts";
+import type { GpModel } from "../../../model/model.ts";
 
-export interface Fidelities extends Model {
+export interface Fidelities extends GpModel {
   /** The values of the last input, from the lowest fidelity to the highest. */
   readonly levels?: Tensor;
 }

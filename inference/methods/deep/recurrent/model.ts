@@ -6,7 +6,7 @@ import { checkChoice } from "../../../../lib/check.ts";
 import type { Gaussian } from "../../../../lib/optimize/natural.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
-import { checkFamily, checkGaussian, type Model } from "../../../model/model.ts";
+import { checkFamily, checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import type { Unseen } from "./latent.ts";
 import type { Spectral } from "./layer.ts";
@@ -95,7 +95,7 @@ export const OPTIONS = {
 } satisfies Declared<RecurrentOptions>;
 
 /** Takes rows as time steps, and x as controls. `predict` then simulates on from the last row, from new controls alone. */
-export function recurrent(options: RecurrentOptions = {}): Model {
+export function recurrent(options: RecurrentOptions = {}): GpModel {
   const settings = option.resolve("recurrent", options, OPTIONS);
   const { depth, collapsed, regularizer, centres, period, latent, learnNoise = depth === 1 } = settings;
   const base = checkFamily(checkGaussian(baseModel("recurrent", settings)), "rbf");

@@ -19,12 +19,12 @@ import { max, sum } from "../../../../lib/tensor/reduce.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Belief } from "../../../model/belief.ts";
-import type { Model } from "../../../model/model.ts";
+import type { GpModel } from "../../../model/model.ts";
 import type { Marginals } from "../../../process/process.ts";
 import { certainMoments, JITTER, momentsAt, type Regularizer, type Spectral } from "./layer.ts";
 
 /** A trained model, taken apart. Its parameters are constants. */
-export interface System extends Pick<Model, "mean"> {
+export interface System extends Pick<GpModel, "mean"> {
   readonly horizon: number;
   readonly regularizer: Regularizer;
   /** How many trajectories the variances come from. With none, they come from matching moments. */

@@ -17,7 +17,7 @@ import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import type { Belief } from "../../../model/belief.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { Batching } from "../../../model/method.ts";
-import { checkGaussian, type Model } from "../../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { expansion, meanAt } from "../../../process/means.ts";
 import { givenObservations, leftOutMarginals } from "../../../process/posterior.ts";
 import {
@@ -92,7 +92,7 @@ const OPTIONS = { ...LOCAL_OPTIONS, ...OWN_OPTIONS } satisfies Declared<Iterativ
  * The exact posterior mean, by preconditioned conjugate gradients, in memory linear in the rows. For smooth functions
  * of many inputs, on tens of thousands of rows. A fitted one holds its data, and says in `solve` how its solve ended.
  */
-export function iterative(options: IterativeOptions = {}): Model {
+export function iterative(options: IterativeOptions = {}): GpModel {
   const settings = option.resolve("iterative", options, OPTIONS);
   return checkGaussian({ ...localModel("iterative", options, settings), ...option.among(settings, OWN_OPTIONS) });
 }

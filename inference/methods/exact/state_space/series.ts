@@ -14,12 +14,12 @@ import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { broadcastTo, expandDims, reshape, transpose } from "../../../../lib/tensor/views.ts";
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Model } from "../../../model/model.ts";
+import type { GpModel } from "../../../model/model.ts";
 import { meanAt } from "../../../process/means.ts";
 import type { Marginals } from "../../../process/process.ts";
 import { filteredEvidence, priorDraws, smoothed, type Track } from "./kalman.ts";
 
-export interface StateSpace extends Model {
+export interface StateSpace extends GpModel {
   /** How many harmonics stand for each periodic kernel, if the caller has said. */
   readonly harmonics?: number;
   /** Or else how many its lengthscale called for when they were last counted, in the order of the kernels. */
@@ -66,7 +66,7 @@ function gapsBetween(times: Float64Array): Tensor {
 }
 
 /** The track of rows that are in time order. */
-function trackOf(model: Model, data: Dataset): Track {
+function trackOf(model: GpModel, data: Dataset): Track {
   const { x, y } = data;
   return {
     time: reshape(x, y.shape),

@@ -11,7 +11,7 @@ import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import type { Belief } from "../../../model/belief.ts";
 import { type Dataset, subset } from "../../../model/data.ts";
-import { checkGaussian, type Model } from "../../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import type { Conclusion, Rehearsal } from "../../../training/rehearsal.ts";
 import type { ModelKind } from "../../kind.ts";
@@ -69,7 +69,7 @@ const OPTIONS = {
  * Exact regression on one input, such as time, at a cost linear in the rows. The kernel is made of Matérn, constant,
  * linear, periodic and oscillator terms, by sums and products. A fitted one holds its data.
  */
-export function stateSpace(options: StateSpaceOptions = {}): Model {
+export function stateSpace(options: StateSpaceOptions = {}): GpModel {
   const settings = option.resolve("stateSpace", options, OPTIONS);
   const model = checkGaussian(baseModel("state-space", settings));
   termsByPart(model);
@@ -81,7 +81,7 @@ function checkOneInput({ x: { shape: [, columns] } }: Dataset): void {
   throw new RangeError(`A state-space model takes one input, and the data has ${columns}: choose one, or use vecchia`);
 }
 
-function neededHarmonics({ kernel }: Model, rows: number): number[] {
+function neededHarmonics({ kernel }: GpModel, rows: number): number[] {
   return seasonsOf(kernel).map(({ lengthscale }) =>
     harmonicsNeeded(knownValues(lengthscale.value)?.[0] ?? CAUTIOUS_LENGTH, rows <= FEW_ROWS ? FINE : COARSE)
   );

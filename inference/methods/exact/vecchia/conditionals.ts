@@ -17,7 +17,7 @@ import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { expandDims, reshape, slice } from "../../../../lib/tensor/views.ts";
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Model } from "../../../model/model.ts";
+import type { GpModel } from "../../../model/model.ts";
 import { meanAt } from "../../../process/means.ts";
 import type { Marginals } from "../../../process/process.ts";
 import { arrange, type Arrangement, type Geometry, ranksToRows } from "./geometry.ts";
@@ -30,7 +30,7 @@ export interface Sites {
 }
 
 /** What the models that condition on neighbours share. */
-export interface Local extends Model {
+export interface Local extends GpModel {
   readonly neighbors: number;
   readonly geometry?: Geometry;
   /** In training: at most so many conditionals, of so many neighbours, stand for all. */
@@ -150,7 +150,7 @@ export function ownOf(block: Tensor): Tensor {
 }
 
 /** Each block's own row, given the sites of its neighbours. The variance includes its `ownNoise`, or else its site's. */
-export function predictedBy(model: Model, x: Tensor, sites: Sites, rows: Tensor, ownNoise?: number): Marginals {
+export function predictedBy(model: GpModel, x: Tensor, sites: Sites, rows: Tensor, ownNoise?: number): Marginals {
   const points = gather(x, rows);
   const means = meanAt(model.mean, points);
   const isOwn = equal(arange(rows.shape[1]), rows.shape[1] - 1);

@@ -37,7 +37,7 @@ import { broadcastTo, concat, expandDims, reshape, slice, transpose } from "../.
 import { marginalScore, rulesOf, supportOf } from "../../../likelihoods/catalogue.ts";
 import { type Draws, type Likelihood, logExpectation } from "../../../likelihoods/likelihood.ts";
 import { type Dataset, subset } from "../../../model/data.ts";
-import type { Model } from "../../../model/model.ts";
+import type { GpModel } from "../../../model/model.ts";
 import { meanAt } from "../../../process/means.ts";
 import type { Marginals } from "../../../process/process.ts";
 import {
@@ -65,7 +65,7 @@ const LENGTHS = [0, ...Array.from({ length: 10 }, (_, i) => 2 ** -i)];
 const PROBES = 16;
 
 /** `model`, once its likelihood is known to have one peak in the function. */
-export function checkLaplace<M extends Model>(model: M): M {
+export function checkLaplace<M extends GpModel>(model: M): M {
   const { likelihood } = model;
   const { noise, logDensity, heavyTailed } = rulesOf(likelihood);
   if (noise || (logDensity && !heavyTailed && !("link" in likelihood && likelihood.link === "step"))) return model;
@@ -74,18 +74,18 @@ export function checkLaplace<M extends Model>(model: M): M {
   );
 }
 
-function functionCount({ likelihood }: Model): number {
+function functionCount({ likelihood }: GpModel): number {
   return rulesOf(likelihood).perClass ? likelihood.classes!.length : 1;
 }
 
 /** The log likelihood of the functions f [n, c]. */
-function totalLikelihood({ likelihood }: Model, f: Tensor, y: Tensor): Tensor {
+function totalLikelihood({ likelihood }: GpModel, f: Tensor, y: Tensor): Tensor {
   const { logDensity, perClass } = rulesOf(likelihood);
   return sum(logDensity!(likelihood, perClass ? transpose(f) : reshape(f, [-1]), y));
 }
 
 /** The slope of the log likelihood at f, the product with minus its Hessian, and the diagonal of that. */
-function expansionAt(model: Model, f: Tensor, y: Tensor): { slope: Tensor; bend: Operator; curvature: Tensor } {
+function expansionAt(model: GpModel, f: Tensor, y: Tensor): { slope: Tensor; bend: Operator; curvature: Tensor } {
   const slopeAt = grad((at: Tensor) => totalLikelihood(model, at, y));
   const coupled: Operator = (v) => neg(grad((at: Tensor) => sum(mul(slopeAt(at), v)))(f));
   const units = Array.from({ length: f.shape[1] }, (_, c) => equal(arange(f.shape[1]), c));
@@ -94,7 +94,7 @@ function expansionAt(model: Model, f: Tensor, y: Tensor): { slope: Tensor; bend:
 }
 
 /** The mode [n, c], from `first`. It is sought in v, where f = mean + B⁻¹ D v and v is standard normal. */
-function modeFrom(model: Model, { x, y }: Dataset, factor: Factor, first: Tensor | undefined): Tensor {
+function modeFrom(model: GpModel, { x, y }: Dataset, factor: Factor, first: Tensor | undefined): Tensor {
   const [rows] = y.shape;
   const shape = [rows, functionCount(model)];
   const prior = broadcastTo(expandDims(meanAt(model.mean, x), 1), shape);
@@ -150,7 +150,7 @@ export async function withSites<M extends Local>(model: M, data: Dataset, host: 
 }
 
 /** The marginals of each function, as the likelihood takes them. */
-export function stacked({ likelihood }: Model, each: readonly Marginals[]): Marginals {
+export function stacked({ likelihood }: GpModel, each: readonly Marginals[]): Marginals {
   if (!rulesOf(likelihood).perClass) return each[0];
   const over = (name: keyof Marginals): Tensor => concat(each.map((own) => expandDims(own[name], 0)));
   return { mean: over("mean"), variance: over("variance") };

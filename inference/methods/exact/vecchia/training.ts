@@ -16,7 +16,7 @@ import { constant } from "../../../../lib/tensor/tensor.ts";
 import { leavesOf } from "../../../../lib/tensor/tree.ts";
 import { rulesOf } from "../../../likelihoods/catalogue.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Model } from "../../../model/model.ts";
+import type { GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import { freeze } from "../../../model/parameters.ts";
 import type { Climbed, ClosingOptions, Rehearsal } from "../../../training/rehearsal.ts";
@@ -63,7 +63,7 @@ export const LOCAL_OPTIONS = {
 } satisfies Declared<LocalOptions>;
 
 /** The parts common to those models. */
-export function localModel(kind: string, given: LocalOptions, settings: Resolved<typeof LOCAL_OPTIONS>): Model {
+export function localModel(kind: string, given: LocalOptions, settings: Resolved<typeof LOCAL_OPTIONS>): GpModel {
   const { kernel, coordinates } = settings;
   const base = baseModel(kind, { ...settings, kernel: coordinates ? onSphere(kernel, coordinates) : kernel });
   return {
@@ -180,7 +180,7 @@ export async function conditioned<M extends Trainable>(
 }
 
 /** Refuses coordinates that are no degrees. */
-function checkDegrees({ kernel }: Model, { x }: Dataset): void {
+function checkDegrees({ kernel }: GpModel, { x }: Dataset): void {
   const { sphere } = geometryOf(kernel, x.shape[1]);
   if (!sphere || !x.data) return;
   [["longitude", 360] as const, ["latitude", 90] as const].forEach(([name, most], i) => {

@@ -10,7 +10,7 @@ import { concat, expandDims } from "../../../../lib/tensor/views.ts";
 import { rulesOf } from "../../../likelihoods/catalogue.ts";
 import type { Belief } from "../../../model/belief.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Model } from "../../../model/model.ts";
+import type { GpModel } from "../../../model/model.ts";
 import { linearMean } from "../../../process/means.ts";
 import { isSame } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
@@ -50,7 +50,7 @@ const OPTIONS = {
  * Nearly the exact posterior, at a cost linear in the rows: each is conditioned on its nearest earlier ones. For maps,
  * space and time, and large tables. Classes and counts go by Laplace's approximation. A fitted one holds its data.
  */
-export function vecchia(options: VecchiaOptions = {}): Model {
+export function vecchia(options: VecchiaOptions = {}): GpModel {
   const settings = option.resolve("vecchia", options, OPTIONS);
   const { predictionNeighbors = Math.min(MOST_NEIGHBORS, 4 * settings.neighbors) } = settings;
   const model = checkLaplace({ ...localModel("vecchia", options, settings), predictionNeighbors });

@@ -21,7 +21,7 @@ import type { Belief } from "../../../model/belief.ts";
 import { asDraws, asMarginals } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
 import { checkUnknownNoise } from "../../../model/limits.ts";
-import { checkGaussian, type Model } from "../../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { MODEL_OPTIONS, widthsOption } from "../../../model/options.ts";
 import {
   keptModels,
@@ -116,7 +116,7 @@ const OPTIONS = {
 } satisfies Declared<AutoencoderOptions>;
 
 /** For many outputs that are related nonlinearly: wrap it in `coregional`. `predict` generates them, and `fillGaps` completes rows. */
-export function autoencoder(options: AutoencoderOptions = {}): Model {
+export function autoencoder(options: AutoencoderOptions = {}): GpModel {
   const settings = option.resolve("autoencoder", options, OPTIONS);
   const { latent, prior, depth, image, sequences } = settings;
   const { hidden = image ? [8, 8] : [20], activation = image ? "elu" : "tanh", persistent = prior === "exact" } =

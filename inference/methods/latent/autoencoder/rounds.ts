@@ -17,7 +17,7 @@ import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { reshape, slice } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { FitOptions } from "../../../training/options.ts";
+import type { FitOptions } from "../../../model/fit_options.ts";
 import type { Problem, Stage } from "../../../training/problem.ts";
 import { flattened, sampling, type State } from "../../../training/sampling.ts";
 import { type Autoencoder, encode, logJoint } from "./energy.ts";

@@ -8,7 +8,7 @@ import * as option from "../../../../lib/options.ts";
 import { real } from "../../../../lib/tensor/parameter.ts";
 import { type Inputs, toInputs } from "../../../model/data.ts";
 import { checkUnknownNoise } from "../../../model/limits.ts";
-import { checkGaussian, type Model } from "../../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { MODEL_OPTIONS, widthsOption } from "../../../model/options.ts";
 import type { Capable, ModelKind } from "../../kind.ts";
 import { inducingCount, pointsOption, SPARSE_OPTIONS, sparseModel, type SparseOptions } from "../../sparse/inducing.ts";
@@ -79,7 +79,7 @@ function usualPosterior({ latent, collapsed, covariance }: Resolved<typeof OWN_O
 }
 
 /** For targets with several modes, skew or changing spread. For several targets, wrap it in `coregional`. */
-export function density(options: DensityOptions = {}): Model {
+export function density(options: DensityOptions = {}): GpModel {
   const settings = option.resolve("density", options, OPTIONS);
   const { latent, mixing } = settings;
   const { posterior = usualPosterior(settings), nodes = latent > 1 ? 12 : 40 } = settings;

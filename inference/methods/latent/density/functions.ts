@@ -11,7 +11,7 @@ import { expectedLogDensity, type Noisy } from "../../../likelihoods/gaussian.ts
 import type { Draws } from "../../../likelihoods/likelihood.ts";
 import { channelsOf } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Model } from "../../../model/model.ts";
+import type { GpModel } from "../../../model/model.ts";
 import { meanAt } from "../../../process/means.ts";
 import { type Basis, givenInducing, inducingBasis } from "../../../process/posterior.ts";
 import { gp, type Marginals, type Posterior } from "../../../process/process.ts";
@@ -83,7 +83,7 @@ export function mixed({ mixer, mean }: Density, x: Tensor, f: Marginals): Margin
 }
 
 /** The variance of the noise. */
-export const noiseOf = ({ likelihood }: Model): Tensor => (likelihood as Noisy).noiseVariance.value;
+export const noiseOf = ({ likelihood }: GpModel): Tensor => (likelihood as Noisy).noiseVariance.value;
 
 /** The paper's E for each row at each w: [K, n]. */
 export function expectedFit(model: Density, batch: Dataset, w: Tensor | undefined, draws: Draws): Tensor {

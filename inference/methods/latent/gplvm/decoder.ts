@@ -8,7 +8,7 @@ import { concat, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import { channelsOf } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Model } from "../../../model/model.ts";
+import type { GpModel } from "../../../model/model.ts";
 import { type Basis, givenInducing, inducingBasis } from "../../../process/posterior.ts";
 import { gp, type Marginals, type Posterior } from "../../../process/process.ts";
 import { JITTER, type Trainable, variationalOf } from "../../sparse/inducing.ts";
@@ -16,7 +16,7 @@ import type { Covariance, Free, RowGaussians } from "../uncertain/gaussians.ts";
 import { expectedMarginals, type Targets } from "../uncertain/regression.ts";
 
 /** A Bayesian GPLVM. */
-export interface Gplvm extends Model {
+export interface Gplvm extends GpModel {
   /** How many dimensions the latent space has. By default it is settled when the model sees its columns. */
   readonly latent?: number;
   readonly covariance: Covariance;

@@ -22,7 +22,7 @@ import type { Belief } from "../../../model/belief.ts";
 import { asDraws } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
 import { checkUnknownNoise } from "../../../model/limits.ts";
-import { checkGaussian, type Model } from "../../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS } from "../../../model/options.ts";
 import type { Marginals, Posterior } from "../../../process/process.ts";
 import type { Regression } from "../../../process/regression.ts";
@@ -85,7 +85,7 @@ const OPTIONS = {
 } satisfies Declared<GplvmOptions>;
 
 /** A latent space for the rows of a table, whose columns are those of x and y alike. `embed` and `reconstruct` map to and from it. */
-export function gplvm(options: GplvmOptions = {}): Model {
+export function gplvm(options: GplvmOptions = {}): GpModel {
   const settings = option.resolve("gplvm", options, OPTIONS);
   const base = checkGaussian(baseModel("gplvm", { ...settings, mean: undefined }));
   return {

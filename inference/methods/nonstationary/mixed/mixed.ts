@@ -23,7 +23,7 @@ import { broadcastTo, concat, expandDims, transpose } from "../../../../lib/tens
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import type { Belief } from "../../../model/belief.ts";
 import type { Dataset } from "../../../model/data.ts";
-import { checkFamily, checkGaussian, type Model } from "../../../model/model.ts";
+import { checkFamily, checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import { meanAt } from "../../../process/means.ts";
 import { residualOf } from "../../../process/posterior.ts";
@@ -99,7 +99,7 @@ const OPTIONS = {
 } satisfies Declared<MixedStationaryOptions>;
 
 /** For up to a million cells of a grid in space or time, with gaps. `localParameters` gives the map of regions. */
-export function mixedStationary(options: MixedStationaryOptions = {}): Model {
+export function mixedStationary(options: MixedStationaryOptions = {}): GpModel {
   const settings = option.resolve("mixed-stationary", options, OPTIONS);
   const base = checkFamily(checkGaussian(baseModel("mixed-stationary", settings)), "rbf");
   if (base.mean.kind !== "constant") {

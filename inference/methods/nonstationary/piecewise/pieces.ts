@@ -31,7 +31,7 @@ export async function piecesOf(fitted: Fitted, points = 16): Promise<Piece[]> {
   }
   const { model: own, units: { y: { offset: [offset], scale: [scale] } } } = fitted.parts?.[0] ?? fitted;
   const model = own as Pieces;
-  const { mean, factor } = levelsOf(own);
+  const { mean, factor } = levelsOf(model);
   const tensors = [
     mean,
     sum(square(factor), 1),

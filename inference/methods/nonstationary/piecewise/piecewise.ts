@@ -18,7 +18,7 @@ import { positive, real } from "../../../../lib/tensor/parameter.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import { type Dataset, type Inputs, toInputs } from "../../../model/data.ts";
-import { checkFamily, checkGaussian, type Model } from "../../../model/model.ts";
+import { checkFamily, checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import type { Problem } from "../../../training/problem.ts";
 import {
@@ -67,7 +67,7 @@ const OPTIONS = {
 } satisfies Declared<PiecewiseOptions>;
 
 /** For regimes along one input. For several series, wrap it in `coregional`. `piecesOf` gives the regimes. */
-export function piecewise(options: PiecewiseOptions = {}): Model {
+export function piecewise(options: PiecewiseOptions = {}): GpModel {
   const settings = option.resolve("piecewise", options, OPTIONS);
   const { pieces, similarity, sparsity, start } = settings;
   const base = checkFamily(checkGaussian(baseModel("piecewise", settings)), "rbf");

@@ -19,7 +19,7 @@ import { expectedLogDensity, type Noisy } from "../../../likelihoods/gaussian.ts
 import type { Latent } from "../../../likelihoods/likelihood.ts";
 import type { Belief } from "../../../model/belief.ts";
 import type { Dataset } from "../../../model/data.ts";
-import { checkGaussian, type Model } from "../../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { divergence } from "../../../process/posterior.ts";
 import type { ModelKind } from "../../kind.ts";
 import { atPrior, clusterInducing, sparsePosterior, variationalOf } from "../inducing.ts";
@@ -72,7 +72,7 @@ const OPTIONS = {
 } satisfies Declared<ExpertsOptions>;
 
 /** For data whose noise or smoothness changes from region to region. More experts add almost nothing to a row's cost. */
-export function experts(options: ExpertsOptions = {}): Model {
+export function experts(options: ExpertsOptions = {}): GpModel {
   const settings = option.resolve("experts", options, OPTIONS);
   const { experts, inducing, globalInducing = inducing, assignment, mixture } = settings;
   if (globalInducing === 0) checkCount("experts", experts);

@@ -17,13 +17,13 @@ import { log1p, sigmoid } from "../../../../lib/tensor/special.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { concat, expandDims, reshape, transpose } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
+import type { FitOptions } from "../../../model/fit_options.ts";
 import type { Method } from "../../../model/method.ts";
-import { checkGaussian, type Model } from "../../../model/model.ts";
+import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { covarianceOf, loadings, marginalsOf, roundingScale, unexplainedBy } from "../../../process/process.ts";
 import { regression } from "../../../process/regression.ts";
 import { lbfgs } from "../../../training/lbfgs.ts";
 import { loss } from "../../../training/loss.ts";
-import type { FitOptions } from "../../../training/options.ts";
 import type { Problem, Stage } from "../../../training/problem.ts";
 import type { ModelKind } from "../../kind.ts";
 import { collapsed, collapsedRows } from "../collapsed.ts";
@@ -87,7 +87,7 @@ const OPTIONS = {
 } satisfies Declared<KnotsOptions>;
 
 /** {@linkcode sgpr} that chooses how many inducing points it needs. For up to some tens of thousands of rows. */
-export function knots(options: KnotsOptions = {}): Model {
+export function knots(options: KnotsOptions = {}): GpModel {
   const settings = option.resolve("knots", options, OPTIONS);
   const limit = settings.inducing;
   const base = sparseModel("knots", { ...settings, inducing: Math.min(FIRST_KNOTS, limit) });

@@ -14,7 +14,7 @@ import { mean, sum } from "../../../../lib/tensor/reduce.ts";
 import { log1p, softplus } from "../../../../lib/tensor/special.ts";
 import { lift, type Operand, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
-import type { Model } from "../../../model/model.ts";
+import type { GpModel } from "../../../model/model.ts";
 import { covarianceOf, type Marginals, marginalsOf, priorOf } from "../../../process/process.ts";
 
 /** The training rows. */
@@ -29,7 +29,7 @@ export interface Graph {
   readonly metric: Tensor;
 }
 
-export interface Field extends Model {
+export interface Field extends GpModel {
   readonly delta: number;
   /** Added to the prior's variance at each point, relative to it. */
   readonly jitter: number;

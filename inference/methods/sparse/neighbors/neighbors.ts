@@ -20,7 +20,7 @@ import { expandDims, transpose } from "../../../../lib/tensor/views.ts";
 import { expectedScore, noiseOf } from "../../../likelihoods/catalogue.ts";
 import type { Belief } from "../../../model/belief.ts";
 import type { Dataset } from "../../../model/data.ts";
-import { checkOneFunction, type Model } from "../../../model/model.ts";
+import { checkOneFunction, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions, widthsOption } from "../../../model/options.ts";
 import { scalingOf, standardTable } from "../../../model/units.ts";
 import { priorOf, roundingScale } from "../../../process/process.ts";
@@ -75,7 +75,7 @@ const OPTIONS = {
 } satisfies Declared<NeighborsOptions>;
 
 /** For fine structure that inducing points smooth away, as in dense spatial data. A fitted one holds its data. */
-export function neighbors(options: NeighborsOptions = {}): Model {
+export function neighbors(options: NeighborsOptions = {}): GpModel {
   const settings = option.resolve("neighbors", options, OPTIONS);
   const jitter = settings.jitter === undefined && { jitter: USUAL_JITTER, defaultJitter: true };
   return checkOneFunction({ ...baseModel("neighbors", settings), ...option.among(settings, OWN_OPTIONS), ...jitter });
@@ -93,7 +93,7 @@ function nearest({ x, metric }: Pick<Graph, "x" | "metric">, queries: Tensor, co
 }
 
 /** Nearness is measured in the kernel's starting lengthscales, if it has one a column. */
-function metricOf({ kernel }: Model, columns: number): Tensor {
+function metricOf({ kernel }: GpModel, columns: number): Tensor {
   const lengths = (kernel as Partial<Stationary>).lengthscale?.value.data;
   return columnTensor(lengths?.length === columns ? [...lengths] : unscaled(columns).scale);
 }

@@ -11,12 +11,12 @@ import { constant, describe, lift, type Tensor } from "../../../../lib/tensor/te
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { slice } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
-import { checkGaussian, type Model } from "../../../model/model.ts";
+import type { FitOptions } from "../../../model/fit_options.ts";
+import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { checkTimeOrder } from "../../../model/time_order.ts";
 import type { Marginals } from "../../../process/process.ts";
 import { adam } from "../../../training/adam.ts";
 import type { OneStepPrediction } from "../../../training/online.ts";
-import type { FitOptions } from "../../../training/options.ts";
 import type { Problem, Stage } from "../../../training/problem.ts";
 import type { ModelKind } from "../../kind.ts";
 import {
@@ -102,7 +102,7 @@ const OPTIONS = {
 } satisfies Declared<StreamingOptions>;
 
 /** Takes the rows to be in time order, and learns each in constant time and memory. `update` gives it more. */
-export function streaming(options: StreamingOptions = {}): Model {
+export function streaming(options: StreamingOptions = {}): GpModel {
   const settings = option.resolve("streaming", options, OPTIONS);
   const { window, forgetting = 0.1 ** (1 / window) } = settings;
   const base = checkGaussian(sparseModel("streaming", settings));

@@ -10,7 +10,7 @@ import { type DeviceOptions, selectBackend } from "../../lib/backend/select.ts";
 import { type Workload, workloadOf } from "../../lib/backend/speeds.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
-import type { Belief } from "../model/belief.ts";
+import type { Belief } from "./belief.ts";
 import { float32Floor } from "./float32.ts";
 
 type Place = Pick<Report, "device" | "precision">;

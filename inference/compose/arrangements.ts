@@ -4,8 +4,8 @@ import { roughPart } from "../../kernels/catalogue.ts";
 import { isCustom } from "../../kernels/custom.ts";
 import { checkCount, checkNoOptions, checkOptions } from "../../lib/check.ts";
 import { supportOf } from "../likelihoods/catalogue.ts";
-import type { Model, Outputs } from "../model/model.ts";
-import { methodOf } from "./catalogue.ts";
+import { capabilitiesOf } from "../methods/catalogue.ts";
+import type { GpModel, Model, Outputs } from "../model/model.ts";
 
 /** Options of {@linkcode coregional}. */
 export interface CoregionalOptions {
@@ -14,7 +14,7 @@ export interface CoregionalOptions {
 }
 
 function arranged(model: Model, outputs: Outputs): Model {
-  const { oneOutput, vectors } = methodOf(model);
+  const { oneOutput, vectors } = capabilitiesOf(model);
   if (oneOutput && outputs.kind !== "independent" && outputs.kind !== vectors) {
     throw new TypeError(
       `The model ${model.kind} cannot take ${outputs.kind}(): use ${
@@ -49,7 +49,7 @@ export function coregional(model: Model, options: CoregionalOptions = {}): Model
 export function withGradient(model: Model): Model {
   checkNoOptions("withGradient", arguments[1]);
   const result = arranged(model, { kind: "withGradient" });
-  const rough = roughPart(model.kernel);
+  const rough = roughPart((model as GpModel).kernel);
   if (rough) throw new TypeError(`Draws from the ${rough.kind} kernel cannot be differentiated: use rbf or matern52`);
   if (supportOf(model.likelihood) !== "real") {
     throw new TypeError("Slopes can be any number: use a likelihood such as gaussian()");

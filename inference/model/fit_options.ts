@@ -6,8 +6,8 @@ import { LIMITS } from "../../lib/limits.ts";
 import { type Schedule, SCHEDULES } from "../../lib/optimize/schedules.ts";
 import { type Key, wordsOf } from "../../lib/random/key.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
-import type { Data } from "../model/data.ts";
-import { checkCluster, type Cluster } from "./shards/shards.ts";
+import type { Data } from "./data.ts";
+import { checkCluster, type Cluster } from "./shards.ts";
 
 /** Where training stands. */
 export interface Progress {

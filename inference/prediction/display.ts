@@ -2,35 +2,23 @@
 
 import { brief, type Bundle, DISPLAY, preview, tableBundle } from "../../lib/display.ts";
 import { schemaOf } from "../model/columns.ts";
-import { hyperparameters } from "../model/hyperparameters.ts";
-import { type Check, describeKernel, type Fitted } from "../model/model.ts";
-import { methodOf } from "./catalogue.ts";
+import type { Check, Fitted } from "../model/model.ts";
+import { predictorOf } from "./estimators.ts";
+import { hyperparameters } from "./hyperparameters.ts";
 
 /** What a fitted model is, and how its training went, as names and text. */
 export function factsOf(fitted: Fitted): string[][] {
   const { model, rows, steps, ending, device, precision, history, solve } = fitted;
-  const inducing = methodOf(model).chosenInducing?.(model);
   const objective = history.find(({ step }) => step === steps)?.objective;
   return [
     ["model", model.outputs ? `${model.kind}, ${model.outputs.kind}` : model.kind],
-    ...fitted.choices
-      ? choiceLines(fitted)
-      : [["kernel", describeKernel(model.kernel)], ["likelihood", model.likelihood.kind]],
-    ...inducing === undefined ? [] : [["inducing points", `${inducing}`]],
+    ...predictorOf(fitted).describe(),
     ["rows", rows.toLocaleString("en-US")],
     ["training", `${ending} after ${steps} steps, on the ${device} in ${precision}`],
     ...solve ? [["solve", `residual ${brief(solve.residual)} after ${solve.iterations} iterations`]] : [],
     ...objective === undefined ? [] : [["objective for each row", brief(objective)]],
     ...checkLines(fitted),
   ];
-}
-
-/** What it chose by itself, if anything. Each choice begins with its topic. */
-export function choiceLines({ choices = [] }: Fitted): string[][] {
-  return choices.map((line) => {
-    const colon = line.indexOf(": ");
-    return [line.slice(0, colon), line.slice(colon + 2)];
-  });
 }
 
 function checkText({ by, rows, rmse, constantRmse, lineRmse, coverage, accuracy }: Check): string {

@@ -1,7 +1,8 @@
 /** Data that comes in parts, and the machines that may hold them. */
 
-import type { Schema } from "../../../lib/table/schema.ts";
-import type { Data } from "../../model/data.ts";
+import type { Schema } from "../../lib/table/schema.ts";
+import type { Data } from "./data.ts";
+import type { Model } from "./model.ts";
 
 /** Data that need not fit in memory: batches of rows, which are read once. `readShards` gives it for files. */
 export interface Shards extends AsyncIterable<Data> {
@@ -32,4 +33,10 @@ export function checkCluster(name: string, value: unknown): void {
   if (typeof (value as Cluster | null)?.round !== "function") {
     throw new TypeError(`${name} is no cluster: pass await connect(url), from @covary/gp/cluster`);
   }
+}
+
+/** Refuses shards for a model that cannot train on them. */
+export function refuseShards({ kind, outputs }: Model): never {
+  if (outputs) throw new TypeError("Shards take one target: fit each by itself");
+  throw new TypeError(`This ${kind} model needs all its rows in memory: on shards, use svgp, sgpr, dkl or deep`);
 }

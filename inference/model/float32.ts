@@ -7,9 +7,9 @@ import { max, sum } from "../../lib/tensor/reduce.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { leavesOf } from "../../lib/tensor/tree.ts";
 import { expandDims, transpose } from "../../lib/tensor/views.ts";
-import { hasFarFormula } from "../model/formulas.ts";
 import type { Expansion } from "../process/means.ts";
 import { average, isProcess, type Process, roundingScale } from "../process/process.ts";
+import { hasFarFormula } from "./formulas.ts";
 
 /** Float32 keeps three digits of the mean up to this sensitivity. */
 const SENSITIVITY = 1e4;

@@ -1,0 +1,97 @@
+/**
+ * The two contracts that every model keeps. An estimator trains a model, and a predictor answers for a fitted one. The
+ * public verbs and the combinators know a model by these alone.
+ */
+
+import type { Units } from "../../kernels/hyperparameter.ts";
+import type { DeviceOptions } from "../../lib/backend/select.ts";
+import type { Key } from "../../lib/random/key.ts";
+import type { Predictive } from "../../lib/statistics/predictive.ts";
+import type { Tensor } from "../../lib/tensor/tensor.ts";
+import type { Process } from "../process/process.ts";
+import type { Belief } from "./belief.ts";
+import type { Data, Dataset } from "./data.ts";
+import type { Distributions } from "./distributions.ts";
+import type { FitOptions } from "./fit_options.ts";
+import type { Check, Fitted, Model } from "./model.ts";
+import type { Shards } from "./shards.ts";
+
+/** How one kind of model is trained, and how it predicts once it is. */
+export interface Estimator<M extends Model = Model> {
+  /** Trains on constant data whose inputs have no gaps. */
+  fit(request: FitRequest<M>, data: Data, of: Estimators): Promise<Trained>;
+  /** The same for data that need not fit in memory. */
+  fitShards?(request: FitRequest<M>, data: Shards): Promise<Trained>;
+  /** It computes nothing, and so is cheap. */
+  predictor(fitted: Fitted<M>, of: Estimators): Predictor;
+  /** If gaps in its inputs are filled by default: from how many in a column it is told where they were. */
+  imputation?(model: M, of: Estimators): { readonly leastMarked: number } | undefined;
+}
+
+/** What `fit` was asked, but for the data. */
+export interface FitRequest<M extends Model = Model> {
+  /** As it was given, unless it is the model of `earlier`. */
+  readonly model: M;
+  /** The fitted model to go on from. */
+  readonly earlier?: Fitted<M>;
+  /** Checked, with any validation data as constants. */
+  readonly options: FitOptions;
+  /** The units to train in, if they are not to come from the data. */
+  readonly units?: Units;
+  /** The columns whose gaps have been filled, and are marked by the last columns of x. */
+  readonly marked?: readonly number[];
+}
+
+/** What training gives. */
+export interface Trained<M extends Model = Model> {
+  readonly fitted: Fitted<M>;
+  /** Predictions of training rows, each made without its own target. The fit is checked on them. */
+  readonly outOfSample?: OutOfSample;
+  /** The failure of a device or of a worker that cut it short. */
+  readonly lost?: Error;
+}
+
+/** Rows with the distributions of their targets, from models that had not seen those. */
+export interface OutOfSample {
+  readonly by: Check["by"];
+  /** The rows, with their classes numbered. */
+  readonly data: Dataset;
+  readonly observation: Predictive;
+}
+
+/** What a fitted model says of new rows. Those come as a constant [n, d] with no gaps, in the caller's units. */
+export interface Predictor {
+  /** `noiseVariance` is the rows' own, where it is known. */
+  distributions(x: Tensor, options: DeviceOptions, noiseVariance?: Tensor): Promise<Distributions>;
+  /** `count` joint draws of the function. */
+  draws(key: Key, count: number, sampler: Sampler): Drawn;
+  /** Throws if a stored model could give no answer of the right shape at x. It evaluates no tensor. */
+  validate(x: Tensor): void;
+  /** The posterior, if it is one Gaussian process. */
+  process?(): Process;
+  /** The covariance of the function between the rows of x and those of z, or of x again. */
+  covariance?(x: Tensor, z?: Tensor): Tensor;
+  /** The hyperparameters in the caller's units, by path. */
+  hyperparameters(): Promise<Record<string, number[]>>;
+  /** What the model is, as a few topics with their text. */
+  describe(): [topic: string, text: string][];
+}
+
+/** Functions that have been drawn: their values [count, rows] at the rows of x, with a last axis if there are several. */
+export type Drawn = (x: Tensor) => Tensor;
+
+/** How to draw [..., count, rows] from one Gaussian process, and from any other belief. A combinator only passes it on. */
+export interface Sampler {
+  /** Names the function in errors. */
+  readonly caller: string;
+  process(process: Process, key: Key, count: number): Drawn;
+  belief(belief: Belief, key: Key, count: number): (x: Tensor, found?: Tensor) => Tensor;
+}
+
+/** The contracts of any model. A combinator reaches its members through this, as a sum of kernels does its parts. */
+export interface Estimators {
+  estimator(model: Model): Estimator;
+  /** With any gaps filled, and any outputs arranged. */
+  fit(request: FitRequest, data: Data): Promise<Trained>;
+  predictor(fitted: Fitted): Predictor;
+}

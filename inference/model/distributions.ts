@@ -1,0 +1,28 @@
+/** What a fitted model says of some rows. */
+
+import type { Units } from "../../kernels/hyperparameter.ts";
+import type { Report } from "../../lib/backend/runner.ts";
+import { type Predictive, rescaled } from "../../lib/statistics/predictive.ts";
+
+/** In the caller's units. Arrays are row-major, with a column for each output or, for the functions, each class. */
+export interface Distributions {
+  /** Of the function. */
+  readonly mean: Float64Array;
+  readonly variance: Float64Array;
+  /** The posterior predictive distribution. */
+  readonly observation: Predictive;
+  readonly report: Report;
+}
+
+/** The targets' units are put back on the host, where a large offset cannot cost float32 its digits. */
+export function inCallerUnits(
+  { mean, variance, observation, report }: Distributions,
+  { y: { offset, scale } }: Units,
+): Distributions {
+  return {
+    mean: mean.map((value, at) => offset[at % scale.length] + scale[at % scale.length] * value),
+    variance: variance.map((value, at) => scale[at % scale.length] ** 2 * value),
+    observation: rescaled(observation, offset, scale),
+    report,
+  };
+}

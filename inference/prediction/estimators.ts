@@ -1,0 +1,71 @@
+/** The estimator and the predictor of any model. */
+
+import { withLimits } from "../../lib/backend/cpu/limits.ts";
+import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
+import { checkOptions } from "../../lib/check.ts";
+import { COMBINATORS } from "../compose/catalogue.ts";
+import { fitImputed, imputing } from "../compose/imputation.ts";
+import { OUTPUTS } from "../compose/outputs.ts";
+import { capabilitiesOf, methodOf } from "../methods/catalogue.ts";
+import type { Estimator, Estimators, FitRequest, Predictor, Trained } from "../model/contracts.ts";
+import { type Data, type Inputs, settle } from "../model/data.ts";
+import type { Distributions } from "../model/distributions.ts";
+import { fillingIn, inputsFor } from "../model/filling.ts";
+import { withGapsDropped } from "../model/gaps.ts";
+import { checkFitted, type Fitted, type Model } from "../model/model.ts";
+import { LEAST_ROWS } from "../training/pilot.ts";
+import { checkOn } from "./check.ts";
+import { methodEstimator } from "./method_estimator.ts";
+
+/** The estimator of `model`. */
+export function estimatorOf(model: Model): Estimator {
+  if (model?.outputs) return OUTPUTS;
+  return Object.hasOwn(COMBINATORS, model?.kind) ? COMBINATORS[model.kind] : methodEstimator(methodOf(model));
+}
+
+/** The predictor of `fitted`. Its rows may have gaps if the model fills them. */
+export function predictorOf(fitted: Fitted): Predictor {
+  const predictor = estimatorOf(fitted.model).predictor(fitted, ESTIMATORS);
+  const filling = fillingIn(fitted);
+  return filling ? imputing(predictor, filling, !capabilitiesOf(fitted.model).sequential) : predictor;
+}
+
+/** Trains on rows that have no gaps, and checks the fit on any predictions that it has made out of sample. */
+async function fitAndCheck(request: FitRequest, data: Data): Promise<Trained> {
+  const trained = await estimatorOf(request.model).fit(request, data, ESTIMATORS);
+  const { fitted, outOfSample } = trained;
+  const { check: wanted = true, blas } = request.options;
+  if (!wanted || !outOfSample || fitted.rows < LEAST_ROWS) return trained;
+  const { check, warnings } = await checkOn(fitted, outOfSample, false, { device: "cpu", blas });
+  return { ...trained, fitted: { ...fitted, check, warnings: [...fitted.warnings, ...warnings] } };
+}
+
+export const ESTIMATORS: Estimators = {
+  estimator: estimatorOf,
+  predictor: predictorOf,
+  fit: fitAndCheck,
+};
+
+/** Trains on the caller's rows, whose gaps are filled, dropped or refused as the options and the model say. */
+export async function fitWithGaps(request: FitRequest, data: Data): Promise<Trained> {
+  const { model, earlier, options } = request;
+  const imputation = estimatorOf(model).imputation?.(model, ESTIMATORS);
+  const fillsByDefault = imputation || earlier?.filling || data?.schema?.gaps === "fill";
+  const { gaps = fillsByDefault ? "fill" : undefined } = options;
+  if (gaps === undefined || data?.x === undefined) return await fitAndCheck(request, data);
+  if (gaps === "drop") return await fitAndCheck(request, withGapsDropped(data));
+  return await fitImputed(request, data, imputation?.leastMarked, fitAndCheck);
+}
+
+/** The distributions at the caller's points, checked. */
+export async function checkedDistributions(
+  fitted: Fitted,
+  x: Inputs,
+  options: DeviceOptions,
+  caller: string,
+): Promise<Distributions> {
+  checkFitted(fitted, caller);
+  checkOptions(caller, options, DEVICE_OPTIONS);
+  const points = await settle({ x: inputsFor(fitted, x) });
+  return await withLimits(options, () => predictorOf(fitted).distributions(points.x, options));
+}

@@ -1,0 +1,53 @@
+/** Whether the arrays of a stored belief fit together. Building its formulas, which computes nothing, shows that. */
+
+import { drawsFrom } from "../../lib/random/draws.ts";
+import { key } from "../../lib/random/key.ts";
+import { zeros } from "../../lib/tensor/create.ts";
+import { checkSize } from "../../lib/tensor/shape.ts";
+import type { Tensor } from "../../lib/tensor/tensor.ts";
+import { broadcastTo } from "../../lib/tensor/views.ts";
+import { expectedScore, noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
+import { methodOf } from "../methods/catalogue.ts";
+import { argumentsOf, beliefOf, componentsOf } from "../model/belief.ts";
+import { hyperparameterValues } from "../model/hyperparameters.ts";
+import type { FittedGp } from "../model/model.ts";
+
+const ROWS = 3;
+
+/** Those of a model that is no mixture of models. */
+function checkOrdinary({ model, units }: FittedGp, given: Tensor): void {
+  const { likelihood, channels = 1 } = model;
+  const belief = beliefOf(methodOf(model), model);
+  const [x, found] = argumentsOf(belief, units, given);
+  const { noise = noiseOf(likelihood, { x }), ...latent } = belief.marginals(belief.state, x, found);
+  const { mean, variance, weights, second } = latent;
+  const { perClass, logProbabilities } = rulesOf(likelihood);
+  const classes = logProbabilities ? likelihood.classes!.length : 1;
+  checkSize("its mean", mean, x.shape[0] * (belief.components ?? 1) * channels * (perClass ? classes : 1));
+  for (const other of [variance, weights, noise, second?.mean]) if (other) broadcastTo(other, mean.shape);
+  // A simulation runs on the host, where its marginals do not show what it needs.
+  if (belief.simulate) checkSize("a draw", belief.draw!(belief.state, x, key(0), 1), x.shape[0]);
+
+  const row = zeros(perClass ? [classes, ROWS] : [ROWS]);
+  const atRows = { mean: row, variance: row };
+  const score = expectedScore(
+    likelihood,
+    { ...atRows, noise: noise && row, second: second && atRows },
+    zeros([ROWS]),
+    drawsFrom(key(0)),
+  );
+  checkSize("its log likelihood", score, ROWS);
+  if (logProbabilities) checkSize("its table of classes", logProbabilities(likelihood, atRows), classes * ROWS);
+  hyperparameterValues(model, units);
+}
+
+/** Refuses a stored model whose belief could give no answer of the right shape at x. */
+export function validateBelief(fitted: FittedGp, x: Tensor): void {
+  const { x: inputs, y: targets } = fitted.units;
+  if (targets.scale.length !== 1) throw new RangeError(`a model of one target has ${targets.scale.length} units`);
+  if (fitted.model.likelihood.classes && (targets.offset[0] !== 0 || targets.scale[0] !== 1)) {
+    throw new RangeError("its classes have units");
+  }
+  if (x.shape[1] !== inputs.scale.length) throw new RangeError("its parts do not take its inputs");
+  checkOrdinary(componentsOf(methodOf(fitted.model), fitted)?.at(-1) ?? fitted, x);
+}

@@ -1,0 +1,63 @@
+/** The power transform of Box and Cox (1964) within a range, continued along its tangents so that no tail explodes. */
+
+import type { Bijection } from "../../lib/statistics/predictive.ts";
+import { add, div, exp, maximum, minimum, mul, sub } from "../../lib/tensor/elementwise.ts";
+import { expm1, log1p } from "../../lib/tensor/special.ts";
+import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
+
+/** t = gain × (u^power − 1) / power, where u = (y − origin) / unit. */
+export interface BoxCox {
+  readonly origin: number;
+  readonly unit: number;
+  readonly gain: number;
+  /** λ. At 0 it is the logarithm. */
+  readonly power: number;
+  /** The linear tails start here. */
+  readonly low: number;
+  readonly high: number;
+}
+
+/** A power of exactly 0 is taken to be this, so that one formula serves all. */
+const LEAST_POWER = 1e-9;
+
+/** log u of a value within the range. */
+export function logRatio({ origin, unit }: BoxCox, y: number): number {
+  return Math.log((y - origin) / unit);
+}
+
+/** The transform as functions on the host. */
+export function boxCox(transform: BoxCox): Bijection {
+  const { origin, unit, gain, low, high } = transform;
+  const power = transform.power || LEAST_POWER;
+  const within = (y: number): number => Math.max(low, Math.min(high, y));
+  const slope = (y: number): number => gain / unit * Math.exp((power - 1) * logRatio(transform, within(y)));
+  const forward = (y: number): number =>
+    gain * Math.expm1(power * logRatio(transform, within(y))) / power + (y - within(y)) * slope(y);
+  const [least, most] = [low, high].map(forward);
+  const [lowSlope, highSlope] = [low, high].map(slope);
+  const inverse = (t: number): number => {
+    if (t <= least) return low + (t - least) / lowSlope;
+    if (t >= most) return high + (t - most) / highSlope;
+    return origin + unit * Math.exp(Math.log1p(Math.max(-1, power * t / gain)) / power);
+  };
+  return { forward, inverse, logJacobian: (y) => Math.log(slope(y)) };
+}
+
+/** The transform of the values whose log u are `logs`, under a `power` that may be being learned. */
+export function boxCoxOfLogs({ gain }: BoxCox, logs: Tensor, power: Tensor): Tensor {
+  return div(mul(gain, expm1(mul(power, logs))), power);
+}
+
+/** The inverse, for a tensor. */
+export function inverseBoxCox(
+  transform: BoxCox,
+  t: Tensor,
+  power: Tensor = lift(transform.power || LEAST_POWER),
+): Tensor {
+  const { origin, unit, gain, low, high } = transform;
+  const [least, most] = [low, high].map((end) => boxCoxOfLogs(transform, lift(logRatio(transform, end)), power));
+  const near = maximum(least, minimum(most, t));
+  const logs = div(log1p(maximum(div(mul(power, near), gain), Number.EPSILON - 1)), power);
+  const tail = mul(sub(t, near), exp(mul(sub(1, power), logs)), 1 / gain);
+  return add(origin, mul(unit, add(exp(logs), tail)));
+}
