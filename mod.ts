@@ -116,6 +116,12 @@ export { changePoint, type ChangePointOptions } from "./kernels/change_point.ts"
 export { onColumns } from "./kernels/columns.ts";
 export { productOf, sumOf } from "./kernels/combine.ts";
 export { constantKernel as constant, type ConstantOptions } from "./kernels/constant.ts";
+export {
+  integratedOU,
+  type IntegratedOUOptions,
+  secondOrderOU,
+  type SecondOrderOUOptions,
+} from "./kernels/ornstein_uhlenbeck.ts";
 export { oscillator, type OscillatorOptions } from "./kernels/oscillator.ts";
 export { onSphere } from "./kernels/sphere.ts";
 export { type Defined, defineKernel, type DefineKernelOptions, type KernelFormula } from "./kernels/custom.ts";

@@ -19,6 +19,7 @@ import type { Covariance, Kernel, KernelRules } from "./kernel.ts";
 import { LAYER } from "./layer.ts";
 import { LINEAR, linear } from "./linear.ts";
 import { MATERN12, matern12, MATERN32, matern32, MATERN52, matern52 } from "./matern.ts";
+import { INTEGRATED_OU, integratedOU, SECOND_ORDER_OU, secondOrderOU } from "./ornstein_uhlenbeck.ts";
 import { OSCILLATOR, oscillator } from "./oscillator.ts";
 import { PERIODIC, periodic } from "./periodic.ts";
 import { POINTWISE } from "./pointwise.ts";
@@ -38,6 +39,8 @@ export const NAMED_KERNELS: Readonly<Record<string, readonly [create: (options: 
   matern52: [matern52, MATERN52],
   periodic: [periodic, PERIODIC],
   oscillator: [oscillator, OSCILLATOR],
+  integratedOU: [integratedOU, INTEGRATED_OU],
+  secondOrderOU: [secondOrderOU, SECOND_ORDER_OU],
   constant: [constantKernel, CONSTANT],
   linear: [linear, LINEAR],
   white: [white, WHITE],

@@ -11,6 +11,7 @@ import { constant, type Tensor } from "../lib/tensor/tensor.ts";
 import { broadcastTo, expandDims, reshape } from "../lib/tensor/views.ts";
 import type { Hyperparameter } from "./hyperparameter.ts";
 import type { Kernel } from "./kernel.ts";
+import { asOscillator, type SecondOrder } from "./ornstein_uhlenbeck.ts";
 import { type Oscillator, ringing } from "./oscillator.ts";
 import type { Stationary } from "./stationary.ts";
 
@@ -31,7 +32,7 @@ export interface Term extends Dynamics {
 /** How many harmonics stand for a periodic kernel. */
 export type HarmonicCount = (periodic: Stationary) => number;
 
-type Any = Required<Kernel> & Stationary & Oscillator & { readonly origin: Hyperparameter };
+type Any = Required<Kernel> & Stationary & Oscillator & SecondOrder & { readonly origin: Hyperparameter };
 
 const scalarOf = ({ value }: Hyperparameter): Tensor => reshape(value, []);
 const asMatrices = (numbers: Tensor): Tensor => reshape(numbers, [...numbers.shape, 1, 1]);
@@ -65,7 +66,7 @@ function matern({ lengthscale, variance }: Any, size: number): Term {
   return steady(variance, { size, transition });
 }
 
-function damped({ period, quality, variance }: Any): Term {
+function damped({ period, quality, variance }: Oscillator): Term {
   const damping = div(0.5, scalarOf(quality));
   const turn = add(tensor([[0, 1], [-1, 0]]), mul(damping, tensor([[1, 0], [0, -1]])));
   const transition = (gap: Tensor): Tensor => {
@@ -116,6 +117,7 @@ const FORMS: Readonly<Record<string, (kernel: Any, harmonics: HarmonicCount) => 
   matern32: (kernel) => [matern(kernel, 2)],
   matern52: (kernel) => [matern(kernel, 3)],
   oscillator: (kernel) => [damped(kernel)],
+  secondOrderOU: (kernel) => [damped(asOscillator(kernel))],
   periodic: (kernel, harmonics) => [seasonal(kernel, harmonics(kernel))],
   constant: ({ variance }) => [steady(variance, STILL)],
   linear: (kernel) => [line(kernel)],

@@ -159,3 +159,18 @@ export class Lockstep {
     }
   }
 }
+
+/** What runs loops. */
+export type Loops = Pick<Lockstep, "run">;
+
+let shared: WeakRef<Lockstep> | undefined;
+
+/**
+ * Loops that run in step with those of all other callers of this, so that separate calls that wait together share their
+ * plans. Those are collected once nobody holds them. After `signal` has fired, each new loop fails with its reason.
+ */
+export function sharedLoops(signal?: AbortSignal): Loops {
+  const lockstep = shared?.deref() ?? new Lockstep();
+  shared = new WeakRef(lockstep);
+  return { run: (step, loop) => signal?.aborted ? Promise.reject(signal.reason) : lockstep.run(step, loop) };
+}

@@ -3,17 +3,17 @@
 import type { Lockstep } from "../../lib/backend/lockstep.ts";
 import type { Stream } from "../../lib/random/host.ts";
 import { counted } from "../../lib/table/sheet.ts";
-import { componentsOf, type Decomposition } from "./components.ts";
-import type { History, Rows } from "./history.ts";
-import { type Marginal, marginalsOf, orZero } from "./marginals.ts";
-import { modelOf, type SeriesModel } from "./model.ts";
-import { naiveMarginals, walkLevels } from "./naive.ts";
-import { outlookOf } from "./outlook.ts";
-import { pathsOf } from "./paths.ts";
-import { TREND } from "./prior.ts";
-import type { Rhythm } from "./rhythm.ts";
-import { sparseMarginals } from "./sparse.ts";
-import { ZEROS, zerosOf } from "./zeros.ts";
+import { componentsOf, type Decomposition } from "../../inference/methods/structural/components.ts";
+import type { History, Rows } from "../../inference/methods/structural/history.ts";
+import { type Marginal, marginalsOf, orZero } from "../../inference/methods/structural/predictive.ts";
+import { modelOf, type SeriesModel } from "../../inference/methods/structural/training.ts";
+import { naiveMarginals, walkLevels } from "../../inference/methods/structural/naive.ts";
+import { outlookOf } from "../../inference/methods/structural/posterior.ts";
+import { pathsOf } from "../../inference/methods/structural/paths.ts";
+import { TREND } from "../../inference/methods/structural/kernel.ts";
+import type { Rhythm } from "../../lib/time/grid/calendar.ts";
+import { sparseMarginals } from "../../inference/methods/structural/intermittent.ts";
+import { ZEROS, zerosOf } from "../../inference/methods/structural/zeros.ts";
 
 export interface Answer {
   readonly marginals: readonly Marginal[];

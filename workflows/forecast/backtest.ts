@@ -2,11 +2,11 @@
 
 import type { Lockstep } from "../../lib/backend/lockstep.ts";
 import { answerFor, LEAST_TIMES } from "./answer.ts";
-import { type History, rowsWhere } from "./history.ts";
-import type { Marginal } from "./marginals.ts";
-import { naiveMarginals, naivePeriod, seasonalChanges } from "./naive.ts";
-import type { Rhythm } from "./rhythm.ts";
-import { inWindows } from "./windows.ts";
+import { type History, rowsWhere } from "../../inference/methods/structural/history.ts";
+import type { Marginal } from "../../inference/methods/structural/predictive.ts";
+import { naiveMarginals, naivePeriod, seasonalChanges } from "../../inference/methods/structural/naive.ts";
+import type { Rhythm } from "../../lib/time/grid/calendar.ts";
+import { inWindows } from "./batches.ts";
 
 /** How well a forecast did. Lower is better, but for the coverage. */
 export interface ForecastScores {

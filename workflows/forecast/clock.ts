@@ -10,8 +10,8 @@ import { findColumn } from "../../lib/table/places.ts";
 import type { Column } from "../../lib/table/schema.ts";
 import { quoted, type ReadOptions } from "../../lib/table/sheet.ts";
 import { clockText, DAY_MS, DAY_NS, instantText } from "../../lib/time/calendar.ts";
-import { isoWriter } from "./calendar/dates.ts";
-import { checkNotCoded, partedTimes, PARTS, partsAmong } from "./calendar/parts.ts";
+import { isoWriter } from "../../lib/time/grid/dates.ts";
+import { checkNotCoded, partedTimes, PARTS, partsAmong } from "./date_parts.ts";
 import type { Grouped } from "./source.ts";
 
 /** How times are counted. */

@@ -3,11 +3,11 @@
 import { brief } from "../../lib/display.ts";
 import { counted } from "../../lib/table/sheet.ts";
 import type { Backtest, ForecastScores } from "./backtest.ts";
-import { rowNear } from "./history.ts";
-import { MOST_ROWS, type SeriesModel } from "./model.ts";
-import { DATES } from "./patterns.ts";
-import { settingsAt } from "./prior.ts";
-import { CYCLE, visible } from "./seasons.ts";
+import { rowNear } from "../../inference/methods/structural/history.ts";
+import { MOST_ROWS, type SeriesModel } from "../../inference/methods/structural/training.ts";
+import { DATES } from "../../inference/methods/structural/fixed_effects.ts";
+import { settingsAt } from "../../inference/methods/structural/kernel.ts";
+import { CYCLE, visible } from "../../inference/methods/structural/seasons.ts";
 import type { Series } from "./series.ts";
 
 export type Findings = Pick<Series, "notices" | "warnings">;

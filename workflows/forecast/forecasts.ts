@@ -6,17 +6,17 @@ import { child, type Key, key as keyOf } from "../../lib/random/key.ts";
 import { counted } from "../../lib/table/sheet.ts";
 import { answerFor } from "./answer.ts";
 import { bandOf, pooledBacktest, type Rehearsal, rehearsalsOf } from "./backtest.ts";
-import { COMPONENTS, type Components, type Decomposition } from "./components.ts";
+import { COMPONENTS, type Components, type Decomposition } from "../../inference/methods/structural/components.ts";
 import { ceilingWarnings, findingsOf } from "./findings.ts";
-import { rowNear } from "./history.ts";
-import { DATES } from "./patterns.ts";
-import { FEATURES, MEMORY, TREND } from "./prior.ts";
+import { rowNear } from "../../inference/methods/structural/history.ts";
+import { DATES } from "../../inference/methods/structural/fixed_effects.ts";
+import { FEATURES, MEMORY, TREND } from "../../inference/methods/structural/kernel.ts";
 import type { Forecast, SeriesForecast, Stretch } from "./result.ts";
-import { CYCLE } from "./seasons.ts";
+import { CYCLE } from "../../inference/methods/structural/seasons.ts";
 import { borrowedFrom, ownCalendar, type Series, seriesOf } from "./series.ts";
 import type { SeriesTable } from "./table.ts";
-import { inWindows } from "./windows.ts";
-import { ZEROS } from "./zeros.ts";
+import { inWindows } from "./batches.ts";
+import { ZEROS } from "../../inference/methods/structural/zeros.ts";
 
 /** What is asked of each series. */
 export interface ForecastRequest {

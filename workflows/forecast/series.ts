@@ -5,10 +5,10 @@ import { counted, quoted } from "../../lib/table/sheet.ts";
 import { columnValues, takeRows } from "../../lib/tensor/rows.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
 import { calendarDay, DAY_MS } from "../../lib/time/calendar.ts";
-import { type Calendar, gapsOf, numberCalendar, stepsAfter } from "./calendar/calendar.ts";
-import { dateCalendar } from "./calendar/dates.ts";
+import { type Calendar, gapsOf, numberCalendar, stepsAfter } from "../../lib/time/grid/steps.ts";
+import { dateCalendar } from "../../lib/time/grid/dates.ts";
 import { isDated, writerOf } from "./clock.ts";
-import type { History, Rows } from "./history.ts";
+import type { History, Rows } from "../../inference/methods/structural/history.ts";
 import type { Columns, SeriesTable } from "./table.ts";
 
 export interface Series {

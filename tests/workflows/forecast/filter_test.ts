@@ -4,10 +4,10 @@ import { Lockstep } from "../../../lib/backend/lockstep.ts";
 import { factorOf, forwardSolve, fromPrecision, logDetOf, matrixOf } from "../../../lib/dense.ts";
 import { dot } from "../../../lib/optimize/vectors.ts";
 import { constant } from "../../../lib/tensor/tensor.ts";
-import { trialsAt } from "../../../workflows/forecast/evidence.ts";
-import { drawn, filtered, type Settings, smoothed, termMeans } from "../../../workflows/forecast/filter.ts";
-import { trackOf } from "../../../workflows/forecast/history.ts";
-import { outlineOf, settingsAt } from "../../../workflows/forecast/prior.ts";
+import { trialsAt } from "../../../inference/methods/structural/evidence.ts";
+import { drawn, filtered, type Settings, smoothed, termMeans } from "../../../inference/methods/structural/system.ts";
+import { trackOf } from "../../../inference/methods/structural/history.ts";
+import { outlineOf, settingsAt } from "../../../inference/methods/structural/kernel.ts";
 import { assert, assertClose } from "../../assert.ts";
 import { draws } from "../../numbers.ts";
 

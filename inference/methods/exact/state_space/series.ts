@@ -17,7 +17,7 @@ import type { Dataset } from "../../../model/data.ts";
 import type { GpModel } from "../../../model/model.ts";
 import { meanAt } from "../../../process/means.ts";
 import type { Marginals } from "../../../process/process.ts";
-import { filteredEvidence, priorDraws, smoothed, type Track } from "./kalman.ts";
+import { filteredEvidence, priorDraws, smoothed, type Track } from "./terms.ts";
 
 export interface StateSpace extends GpModel {
   /** How many harmonics stand for each periodic kernel, if the caller has said. */

@@ -16,7 +16,7 @@ import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/opti
 import type { Conclusion, Rehearsal } from "../../../training/rehearsal.ts";
 import type { ModelKind } from "../../kind.ts";
 import { OPEN_KERNEL_HELP, type OpenKernel, withBestOrder, withKernelClosed } from "../orders.ts";
-import { stateSize } from "./kalman.ts";
+import { stateSize } from "./terms.ts";
 import {
   addendsOf,
   inTimeOrder,

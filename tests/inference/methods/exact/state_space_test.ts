@@ -23,6 +23,7 @@ const KERNELS: Record<string, KernelAt> = {
   "a ringing oscillator": (p) => c.oscillator({ period: p, quality: t.mul(3, p) }),
   "a critically damped oscillator": (p) => c.oscillator({ period: 5, quality: t.div(p, 2.6) }),
   "an overdamped oscillator": (p) => c.oscillator({ period: p, quality: t.mul(0.1, p) }),
+  secondOrderOU: (p) => c.secondOrderOU({ lengthscale: p, smoothing: t.mul(0.2, p) }),
   "sums and products": (p) =>
     c.sumOf(
       c.productOf(season(p), trend),

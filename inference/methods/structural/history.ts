@@ -1,0 +1,86 @@
+/** The rows of one series as numbers, and subsets of them. */
+
+import { median } from "../../../lib/statistics/robust.ts";
+import { columnValues, takeRows } from "../../../lib/tensor/rows.ts";
+import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { type Calendar, positionOf } from "../../../lib/time/grid/calendar.ts";
+import { TUNING } from "./tuning.ts";
+
+/** Rows to predict at. */
+export interface Rows {
+  /** In steps of the calendar. */
+  readonly time: Float64Array;
+  /** [n, k]: the covariates. */
+  readonly features: Tensor;
+  /** For rows of the data: their numbers there. Each is then predicted without its own value. */
+  readonly index?: Float64Array;
+}
+
+/** Rows of the data, in time order. */
+export interface History extends Required<Rows> {
+  readonly values: Float64Array;
+}
+
+/** The rows of the constant x, whose first column is the time as the calendar takes it. */
+export function rowsOf({ grid }: Calendar, x: Tensor): Rows {
+  const [count, width] = x.shape;
+  return {
+    time: columnValues(x, 0).map((time) => positionOf(grid, time)),
+    features: constant(width > 1 ? x.data!.filter((_, at) => at % width > 0) : new Float64Array(0), [count, width - 1]),
+  };
+}
+
+/** The rows at `indices`. Every member has one entry for each row. */
+export function rowsAt<R extends Rows>(rows: R, indices: ArrayLike<number>): R {
+  const take = (all: Float64Array | Tensor): Float64Array | Tensor =>
+    all instanceof Float64Array ? new Float64Array(indices.length).map((_, i) => all[indices[i]]) : takeRows(all, indices);
+  return Object.fromEntries(Object.entries(rows).map(([name, all]) => [name, take(all)])) as unknown as R;
+}
+
+export function rowsWhere(history: History, holds: (time: number, row: number) => boolean): History {
+  const all = new Int32Array(history.time.length).map((_, row) => row);
+  return rowsAt(history, all.filter((row) => holds(history.time[row], row)));
+}
+
+/** The time from the first row to the last. */
+export const durationOf = ({ time }: History): number => time.at(-1)! - time[0];
+export const distinct = (times: Float64Array): Float64Array => times.filter((time, i) => time !== times[i - 1]);
+
+export const GOLDEN = (Math.sqrt(5) - 1) / 2;
+
+/** The rows where a feature has other than its usual value, if there are at most `most` for that feature. */
+export function rareRows(features: Tensor, most: number): Set<number> {
+  return new Set(
+    Array.from({ length: features.shape[1] }, (_, j) => {
+      const values = columnValues(features, j);
+      const usual = median(values);
+      const rows = [...values.keys()].filter((row) => Math.abs(values[row] - usual) > 0);
+      return rows.length <= most ? rows : [];
+    }).flat(),
+  );
+}
+
+/**
+ * About `count` rows: the latest half of that number, and older ones with a probability that falls as one over their age.
+ * Those are spread by the golden ratio, so as to fall in step with no season. Rows with a rare event are all kept.
+ */
+export function thinned(history: History, count: number): History {
+  const { length } = history.time;
+  if (length <= count) return history;
+  const recent = count / 2;
+  const density = recent / Math.log(length / recent);
+  const rare = rareRows(history.features, count * TUNING.learning.rareShare);
+  const isKept = (row: number): boolean => length - row <= recent || (row * GOLDEN) % 1 < density / (length - row);
+  return rowsWhere(history, (_, row) => isKept(row) || rare.has(row));
+}
+
+/** The first row that is within half a step of `at`, if there is one. */
+export function rowNear(time: Float64Array, at: number): number | undefined {
+  let low = 0;
+  for (let high = time.length; low < high;) {
+    const middle = (low + high) >> 1;
+    if (time[middle] < at - 0.5) low = middle + 1;
+    else high = middle;
+  }
+  return time[low] <= at + 0.5 ? low : undefined;
+}

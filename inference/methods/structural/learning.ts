@@ -1,0 +1,123 @@
+/**
+ * The posterior of one series' hyperparameters. Each call of the filter tries one more point than there are of them:
+ * for the mode, a point and a step along each axis; for draws, one point for each of that many chains.
+ */
+
+import { addOuter, factorOf, fromPrecision, matrixOf, times } from "../../../lib/dense.ts";
+import { dot, moved } from "../../../lib/optimize/vectors.ts";
+import { normalsFrom, type Stream } from "../../../lib/random/host.ts";
+import { type Problem, type Trial, trialsAt } from "./evidence.ts";
+import { TUNING } from "./tuning.ts";
+
+/** The posterior mode, and the Cholesky factor of the information there. */
+export interface Mode extends Pick<Trial, "point" | "loss" | "scale"> {
+  readonly factor: Float64Array;
+}
+
+/** The gradient of the loss at a point, and Fisher's information there. */
+interface Curvature {
+  readonly gradient: Float64Array;
+  readonly information: Float64Array;
+}
+
+const DAMPINGS = 8;
+const DIFFERENCE = 1e-3;
+
+/** Fisher's information comes from differences of each row's mean and standard deviation (Harvey 1989). */
+function curvatureOf([here, ...beside]: readonly Trial[]): Curvature {
+  const size = beside.length;
+  const information = matrixOf(size, (i, j) => Number(i === j));
+  const gradient = here.point.slice();
+  const ofMean = new Float64Array(size);
+  const ofDeviation = new Float64Array(size);
+  const [errors, ...otherErrors] = [here, ...beside].map((trial) => trial.errors());
+  const [logDeviations, ...otherDeviations] = [here, ...beside].map((trial) => trial.logDeviations());
+  errors.forEach((error, row) => {
+    for (let j = 0; j < size; j++) {
+      const ofError = (otherErrors[j][row] - error) / DIFFERENCE;
+      ofDeviation[j] = (otherDeviations[j][row] - logDeviations[row]) / DIFFERENCE;
+      ofMean[j] = ofError + error * ofDeviation[j];
+      gradient[j] += ofDeviation[j] + error * ofError;
+    }
+    addOuter(information, 1, ofMean);
+    addOuter(information, 2, ofDeviation);
+  });
+  return { gradient, information };
+}
+
+function factorWith({ information }: Curvature, damping: Float64Array): Float64Array {
+  const size = damping.length;
+  return factorOf(size, (i, j) => information[i * size + j] + (i === j ? damping[i] : 0));
+}
+
+/** Newton's move, damped along each axis until it stays within that axis' trust radius. */
+function moveWithin(curvature: Curvature, radii: Float64Array): Float64Array {
+  const none = new Float64Array(radii.length);
+  let damping = none;
+  for (let tries = 0;; tries++) {
+    const move = fromPrecision(factorWith(curvature, damping), curvature.gradient.map((slope) => -slope), none);
+    const excess = move.map((step, j) => Math.abs(step) / radii[j]);
+    const worst = Math.max(1, ...excess);
+    if (worst === 1 || tries === DAMPINGS) return move.map((step) => step / worst);
+    damping = damping.map((value, j) => excess[j] > 1 ? 2 * excess[j] * (value + 1) : value);
+  }
+}
+
+/** The mode, by Fisher scoring from `start`. */
+export async function modeOf(problem: Problem, start: Float64Array): Promise<Mode> {
+  const { tolerance, toleranceByRow, mostIterations, longestStep } = TUNING.learning;
+  const none = new Float64Array(start.length);
+  let best: (Trial & Curvature) | undefined;
+  let radii = none.map(() => longestStep);
+  let move: Float64Array = none;
+  for (let iteration = 0; iteration < mostIterations; iteration++) {
+    const point = moved(best?.point ?? start, 1, move);
+    const beside = Array.from(point, (value, j) => point.with(j, value + DIFFERENCE));
+    const trials = await trialsAt(problem, [point, ...beside]);
+    const here = { ...trials[0], ...curvatureOf(trials) };
+    const isBetter = here.loss < (best?.loss ?? Infinity) && here.information.every(Number.isFinite);
+    if (isBetter) best = here;
+    if (!best) break;
+    // An axis along which the move went past the least loss gets a shorter radius.
+    radii = radii.map((radius, j) => {
+      const overshot = here.gradient[j] * move[j] > 0;
+      if (isBetter) return overshot ? Math.max(radius / 2, Math.abs(move[j]) / 2) : Math.min(longestStep, 1.5 * radius);
+      return Math.max(DIFFERENCE, overshot ? Math.abs(move[j]) / 3 : radius / 2);
+    });
+    move = moveWithin(best, radii);
+    const promised = -dot(move, best.gradient) - dot(move, times(best.information, move)) / 2;
+    if (!(promised > tolerance + toleranceByRow * problem.track.time.shape[0])) break;
+  }
+  if (best) return { point: best.point, loss: best.loss, scale: best.scale, factor: factorWith(best, none) };
+  throw new RangeError("Its values overflow the model: rescale them");
+}
+
+/**
+ * The states of the chains after each of `sweeps`, from the mode. Their preconditioned Crank-Nicolson proposals keep the
+ * Laplace approximation invariant (Cotter et al. 2013), so only the posterior's departure from it is judged.
+ */
+export async function chainsFrom(
+  problem: Problem,
+  mode: Mode,
+  sweeps: number,
+  next: Stream,
+): Promise<Float64Array[][]> {
+  const size = mode.point.length;
+  const origin: Float64Array = new Float64Array(size);
+  let chains = Array.from({ length: size + 1 }, () => ({ whitened: origin, point: mode.point, excess: mode.loss }));
+  const history: Float64Array[][] = [];
+  for (let sweep = 0; sweep < sweeps; sweep++) {
+    const correlation = sweep === 0 ? TUNING.chains.firstCorrelation : TUNING.chains.correlation;
+    const proposals = chains.map(({ whitened }) =>
+      normalsFrom(next, size).map((normal, j) => correlation * whitened[j] + Math.sqrt(1 - correlation ** 2) * normal)
+    );
+    const points = proposals.map((whitened) => moved(mode.point, 1, fromPrecision(mode.factor, origin, whitened)));
+    const trials = await trialsAt(problem, points);
+    chains = chains.map((chain, k) => {
+      const excess = trials[k].loss - dot(proposals[k], proposals[k]) / 2;
+      return Math.log(next()) < chain.excess - excess ? { whitened: proposals[k], point: points[k], excess } : chain;
+    });
+    history.push(chains.map(({ point }) => point));
+  }
+  return history;
+}

@@ -1,0 +1,97 @@
+/** The posterior predictive distribution of a series, in the data's units. */
+
+import type { Loops } from "../../../lib/backend/lockstep.ts";
+import { censored, zeroInflated } from "../../../lib/statistics/censored.ts";
+import type { Moments } from "../../../lib/statistics/mixtures.ts";
+import { normals, type Predictive } from "../../../lib/statistics/predictive.ts";
+import { rounded } from "../../../lib/statistics/rounded.ts";
+import { type WarpedNormal, warpedNormals } from "../../../lib/statistics/warped_normals.ts";
+import type { Rows } from "./history.ts";
+import { intermittentDemand } from "./intermittent.ts";
+import { modelledRows, type SeriesModel } from "./model.ts";
+import { naiveMoments } from "./naive.ts";
+import { type Posterior, posteriorAt } from "./posterior.ts";
+import { type Support, transformAt } from "./support.ts";
+import { TUNING } from "./tuning.ts";
+import { zeroProbabilities } from "./zeros.ts";
+
+/** What a model predicts at some rows. */
+export interface Prediction {
+  readonly model: SeriesModel;
+  readonly rows: Rows;
+  /** Left out if the model has no process. */
+  readonly posterior?: Posterior;
+  /** The probability that each row is a structural or an inflated zero, and its distribution otherwise. */
+  readonly zero: Float64Array;
+  readonly otherwise: Predictive;
+  /** The two together. */
+  readonly observation: Predictive;
+}
+
+/** The members at one row, each with and without a level shift by then. */
+function partsAt(posterior: Posterior, row: number, hasNoise: boolean): WarpedNormal[] {
+  const { members, supports, widening, lead, shiftRate, shiftSize } = posterior;
+  const expectedShifts = shiftRate * lead[row];
+  const shifted = -Math.expm1(-expectedShifts);
+  const parts: WarpedNormal[] = [];
+  for (const { power, scale, noise, mean: means, variance } of members) {
+    const mean = means[row];
+    const warp = transformAt(supports[row], power, mean);
+    const deviation = scale * widening[row] * Math.sqrt(Math.max(0, variance[row] - (hasNoise ? 0 : noise)));
+    parts.push({ weight: (1 - shifted) / members.length, mean, deviation, warp });
+    if (shifted === 0) continue;
+    const shift = shiftSize * Math.max(0, 1 + power * mean) * Math.sqrt(expectedShifts / shifted);
+    parts.push({ weight: shifted / members.length, mean, deviation: Math.hypot(deviation, shift), warp });
+  }
+  return parts;
+}
+
+/** The least value of the process, in the data's units. That of an intermittent series gives only moments, and has none. */
+export function lowerBound({ bounded, intermittent }: Support): number {
+  return bounded && !intermittent ? 0 : -Infinity;
+}
+
+function mixtureOf(posterior: Posterior, hasNoise: boolean): Predictive {
+  const least = lowerBound(posterior.process.support);
+  return warpedNormals(posterior.lead.length, (row) => partsAt(posterior, row, hasNoise), least);
+}
+
+function within({ bounded, whole }: Pick<Support, "bounded" | "whole">, inner: Predictive): Predictive {
+  const above = bounded ? censored(inner, 0) : inner;
+  return whole ? rounded(above) : above;
+}
+
+function processPredictive(posterior: Posterior): Predictive {
+  const { support } = posterior.process;
+  const mixture = mixtureOf(posterior, true);
+  return support.intermittent ? intermittentDemand(support, mixture, posterior.passes[0].past) : within(support, mixture);
+}
+
+/** The moments of a model with no process. A constant series has no variance but `least`. */
+export function fallbackMoments(model: SeriesModel, rows: Rows, least: number): Moments {
+  const { mean, variance } = naiveMoments(modelledRows(model), rows, 1, TUNING.calibration.naiveWidening);
+  return { mean, variance: variance.map((value) => Math.max(least, value)) };
+}
+
+function fallbackPredictive(model: SeriesModel, rows: Rows, leastVariance: number): Predictive {
+  const { mean, variance } = fallbackMoments(model, rows, leastVariance);
+  const values = model.y.data!;
+  return within({ bounded: values.every((y) => y >= 0), whole: values.every(Number.isInteger) }, normals(mean, variance));
+}
+
+/** The prediction at `rows`. A constant series gets `leastVariance`. */
+export async function predictSeries(loops: Loops, model: SeriesModel, rows: Rows, leastVariance = 0): Promise<Prediction> {
+  const posterior = model.process && await posteriorAt(loops, model, rows);
+  const otherwise = posterior ? processPredictive(posterior) : fallbackPredictive(model, rows, leastVariance);
+  if (!otherwise.mean.every((mean, row) => Number.isFinite(mean + otherwise.variance[row]))) {
+    throw new RangeError("The forecast grows past what a number can hold: use a shorter horizon, or rescale the values");
+  }
+  const zero = zeroProbabilities(model.zeros, model.calendar.grid, rows);
+  return { model, rows, posterior, zero, otherwise, observation: zeroInflated(otherwise, zero) };
+}
+
+/** The moments of the function: the series without its noise, times the probability that it is not one of the zeros. */
+export function functionMoments({ posterior, zero, otherwise }: Prediction): Moments {
+  const { mean, variance } = posterior ? mixtureOf(posterior, false) : otherwise;
+  return { mean: zero.map((p, row) => (1 - p) * mean[row]), variance: zero.map((p, row) => (1 - p) ** 2 * variance[row]) };
+}

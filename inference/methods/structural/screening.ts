@@ -1,0 +1,76 @@
+/** Adding a series' outliers and level shifts to its model, the clearest first, since those mask the others. */
+
+import { anomaliesIn, mostAnomalies } from "./anomalies.ts";
+import { type Candidate, problemOf, type Specification } from "./candidate.ts";
+import { diffusePoint, systemAt } from "./kernel.ts";
+import { filtered } from "./system.ts";
+import { NO_ANOMALIES, withoutOutliers } from "./track.ts";
+import { TUNING } from "./tuning.ts";
+
+/** A shift that was found may have any size. */
+const DIFFUSE_SHIFT = 1e7;
+
+/** A model whose hyperparameters are known. */
+type Known = Specification & { readonly mode: Pick<Candidate["mode"], "point" | "scale"> };
+
+const countOf = ({ anomalies }: Specification): number => anomalies.outliers.length + anomalies.shifts.length;
+
+/** `given` with the anomalies that stand out at `point`, and the share of the squared errors that they account for. */
+async function screened<S extends Specification>(given: S, point: Float64Array): Promise<[S, share: number]> {
+  const { history, structure } = given;
+  const most = mostAnomalies(history.time.length);
+  const { time, index } = withoutOutliers(history, given.anomalies);
+  const suspects = most > 0 ? await anomaliesIn(problemOf(given), point) : [];
+  // The last row matters most, so it is never over the limit.
+  const found = suspects.filter(({ row }, i) => i < most - countOf(given) || index[row] === history.index.at(-1));
+  const outliers = [...given.anomalies.outliers];
+  const shifts = new Map(given.anomalies.shifts.map((shift) => [shift.time, shift]));
+  for (const { row, kind, size } of found) {
+    const limited = structure.boxCox ? Math.min(Math.abs(size), TUNING.anomalies.mostLogShift) : size;
+    if (kind === "outlier") outliers.push(index[row]);
+    else shifts.set(time[row], { time: time[row], variance: DIFFUSE_SHIFT, size: limited });
+  }
+  const anomalies = { outliers, shifts: [...shifts.values()] };
+  return [{ ...given, anomalies }, found.reduce((total, { share }) => total + share, 0)];
+}
+
+/** A long series may hold anomalies so gross that they would decide its first mode. This finds them without one. */
+export async function withGrossAnomalies(given: Specification): Promise<Specification> {
+  for (let pass = 0; given.structure.long && pass < TUNING.anomalies.mostPasses; pass++) {
+    const [next, share] = await screened(given, diffusePoint(given.structure));
+    if (share < TUNING.anomalies.dominant) break;
+    given = next;
+  }
+  return given;
+}
+
+/** `given` with its anomalies found anew. `refit` brings the hyperparameters up to date whenever those change much. */
+export async function withAnomalies<K extends Known>(given: K, refit: (model: K) => K | Promise<K>): Promise<K> {
+  const { mostPasses, slight } = TUNING.anomalies;
+  const known = given.anomalies;
+  let model = { ...given, anomalies: NO_ANOMALIES };
+  for (let pass = 0, share = 1; pass < mostPasses && share > slight; pass++) {
+    [model, share] = await screened(model, model.mode.point);
+    const isKnown = model.anomalies.outliers.every((index) => known.outliers.includes(index)) &&
+      model.anomalies.shifts.every(({ time }) => known.shifts.some((shift) => shift.time === time));
+    if (share > slight && !isKnown) model = await refit(model);
+  }
+  return countOf(given) + countOf(model) === 0 ? model : await refit(model);
+}
+
+/** Nothing yet tells whether an outlying last row is an outlier or a new level, so it is taken as some of each. */
+export async function withLastRow<K extends Known>(model: K): Promise<K> {
+  const { history, anomalies, mode } = model;
+  const time = history.time.at(-1)!;
+  const outliers = anomalies.outliers.filter((index) => index !== history.index.at(-1));
+  if (outliers.length === anomalies.outliers.length || history.time.at(-2) === time) return model;
+  const { loops, structure, track } = problemOf({ ...model, anomalies: { ...anomalies, outliers } });
+  const [, { error }] = await filtered(loops, systemAt(structure, [mode.point]), track);
+  const variance = Math.min(DIFFUSE_SHIFT, error.data!.at(-1)! ** 2 / mode.scale);
+  const { lastingShare } = TUNING.anomalies;
+  const lastRow = {
+    shift: { time, variance: lastingShare * variance },
+    noise: { time, variance: (1 - lastingShare) * variance },
+  };
+  return { ...model, anomalies: { ...anomalies, outliers, lastRow } };
+}

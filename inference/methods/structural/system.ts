@@ -1,0 +1,143 @@
+/**
+ * The structural kernel as a state-space model, under several settings of its hyperparameters at once. For t ≥ s,
+ *
+ *     k(t, s) = Σᵢ hᵢ(t) hᵢ(s) (startᵢ + growthᵢ s) exp(−rateᵢ (t − s)),
+ *
+ * where each hᵢ is a cosine or an input. Each term is one number of the state, so transitions are diagonal
+ * (Foreman-Mackey et al. 2017). In shapes, d counts the terms and m the settings.
+ */
+
+import type { Loops } from "../../../lib/backend/lockstep.ts";
+import { add, cos, div, exp, mul, neg, sqrt, sub, where } from "../../../lib/tensor/elementwise.ts";
+import { takeRows } from "../../../lib/tensor/rows.ts";
+import { sizeOf } from "../../../lib/tensor/shape.ts";
+import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { mapTensors } from "../../../lib/tensor/tree.ts";
+import { concat, expandDims, pad, reshape, slice } from "../../../lib/tensor/views.ts";
+import { type Estimate, filterStep, type Innovation, scaled, smootherStep, type Step } from "../exact/state_space/kalman.ts";
+import type { Track } from "./track.ts";
+
+/** The kernel's numbers. */
+export interface System {
+  /** [1, w]: the first w of the hᵢ are cos(frequency t − phase). The very first is the level. */
+  readonly frequency: Tensor;
+  readonly phase: Tensor;
+  /** [m, d]. */
+  readonly start: Tensor;
+  readonly growth: Tensor;
+  readonly rate: Tensor;
+  /** [m]: the variance of the noise. */
+  readonly noise: Tensor;
+  /** [m]: the Box-Cox λ. The working values are then logarithms. At 0 they are modelled as they are. */
+  readonly power: Tensor;
+}
+
+/** [n, m]: the normal distribution of the process plus noise at each row. */
+export type Marginals = Readonly<Record<"mean" | "variance", Tensor>>;
+/** The same given the earlier rows, with the observation less that mean. */
+export type OneStepAhead = Marginals & { readonly error: Tensor };
+
+/** What all the rows say of each: [n, m]. A row that is seen has its leave-one-out distribution. */
+export interface Smoothed extends Marginals {
+  /** K⁻¹ times the values, and the diagonal of K⁻¹. */
+  readonly weight: Tensor;
+  readonly precision: Tensor;
+  /** The score and the information of a level shift at this row. */
+  readonly shiftScore: Tensor;
+  readonly shiftInformation: Tensor;
+}
+
+/** The state-space model at one row. */
+export function stepAt(system: System, row: Track): Step {
+  const { frequency, phase, start, growth, rate, noise } = system;
+  const all = concat([cos(sub(scaled(row.time, frequency), phase)), row.inputs], -1);
+  const readout = row.terms ? mul(all, row.terms) : all;
+  const shifted = pad(expandDims(row.shifted, -1), 0, start.shape.at(-1)! - 1, -1);
+  return {
+    transition: { diagonal: exp(neg(scaled(row.gap, rate))) },
+    readout,
+    loading: mul(readout, add(start, scaled(row.time, growth), shifted)),
+    noise: add(noise, row.extraNoise),
+    seen: row.seen,
+  };
+}
+
+/** [m]: the observation at one row, on the scale of the process. */
+export function observationAt({ power }: System, { value }: Track): Tensor {
+  return where(power, boxCoxOfLogs({ gain: 1 }, value, power), value);
+}
+
+const squeezed = (column: Tensor): Tensor => reshape(column, column.shape.slice(0, -1));
+const first = (x: Tensor): Tensor => squeezed(slice(x, 0, 1, -1));
+
+function observe(last: Estimate, row: Track, system: System): [Estimate, Innovation, mean: Tensor] {
+  return filterStep(last, stepAt(system, row), (mean) => sub(expandDims(observationAt(system, row), -1), mean));
+}
+
+function predictingStep(last: Estimate, row: Track, system: System): [Estimate, OneStepAhead] {
+  const [next, { error, variance }, mean] = observe(last, row, system);
+  return [next, { mean: squeezed(mean), variance: add(variance, stepAt(system, row).noise), error: squeezed(error) }];
+}
+
+function forwardStep(last: Estimate, row: Track, system: System): [Estimate, Innovation] {
+  const [next, innovation] = observe(last, row, system);
+  return [next, innovation];
+}
+
+function backwardStep(later: Estimate, [row, innovation]: [Track, Innovation], system: System): [Estimate, Smoothed] {
+  const step = stepAt(system, row);
+  const [earlier, { residual, variance, weights, precision }, adjoint] = smootherStep(later, step, innovation);
+  const weight = squeezed(weights);
+  return [earlier, {
+    mean: sub(observationAt(system, row), where(row.seen, div(weight, precision), squeezed(residual))),
+    variance: where(row.seen, div(1, precision), add(variance, step.noise)),
+    weight,
+    precision,
+    shiftScore: first(squeezed(adjoint.mean)),
+    shiftInformation: first(first(adjoint.explained)),
+  }];
+}
+
+/** A track with standard normal values [n, m, c]. */
+type Noisy = Track & { readonly normals: Tensor };
+
+/** Draws the observation at one row, given the earlier ones. */
+export function simulatingStep(last: Estimate, row: Noisy, system: System): [Estimate, Tensor] {
+  const [next, { error }, mean] = filterStep(last, stepAt(system, row), (_, variance) => scaled(sqrt(variance), row.normals));
+  return [next, add(mean, error)];
+}
+
+/** The state before any row, for `series` series. */
+export function initialState({ start: { shape: [count, size] } }: System, series = 1): Estimate {
+  const zeros = (...shape: number[]): Tensor => constant(new Float64Array(sizeOf(shape)), shape);
+  return { mean: zeros(count, size, series), explained: zeros(count, size, size) };
+}
+
+/** Runs the Kalman filter over `rows`, after any that gave `state`. */
+export function filtered(
+  loops: Loops,
+  system: System,
+  rows: Track,
+  state: Estimate = initialState(system),
+): Promise<[Estimate, OneStepAhead]> {
+  return loops.run(predictingStep, { state, rows, fixed: system });
+}
+
+function reversed<T>(rows: T): T {
+  return mapTensors(rows, (all) => takeRows(all, new Int32Array(all.shape[0]).map((_, i) => all.shape[0] - 1 - i)));
+}
+
+/** Runs the filter and then the smoother over `rows`. */
+export async function smoothed(loops: Loops, system: System, rows: Track): Promise<Smoothed> {
+  const state = initialState(system);
+  const [, innovations] = await loops.run(forwardStep, { state, rows, fixed: system });
+  const backwards = reversed<[Track, Innovation]>([rows, innovations]);
+  const [, results] = await loops.run(backwardStep, { state, rows: backwards, fixed: system });
+  return reversed(results);
+}
+
+/** [n, m, c]: paths less their mean, from the filter's `state` on, through rows that count as seen. */
+export async function simulated(loops: Loops, system: System, rows: Noisy, { explained }: Estimate): Promise<Tensor> {
+  const { mean } = initialState(system, rows.normals.shape[2]);
+  return (await loops.run(simulatingStep, { state: { mean, explained }, rows, fixed: system }))[1];
+}
