@@ -15,9 +15,10 @@
 export type { Cluster, Shards } from "./inference/model/shards.ts";
 export { compare, type CompareOptions, type Comparison } from "./workflows/compare/compare.ts";
 export type { Estimate, Standing } from "./workflows/compare/standings.ts";
-export { conditional, type InducingValues, type Observations } from "./inference/conditional.ts";
+export { conditional, klDivergence, marginals } from "./inference/conditional.ts";
+export type { InducingValues, Observations } from "./inference/model/observations.ts";
 export { covariance, kernel } from "./inference/covariance.ts";
-export type { Check } from "./inference/model/model.ts";
+export { type Check, type Classifier, isClassifier } from "./inference/model/model.ts";
 export type { Data, Inputs } from "./inference/model/data.ts";
 export { deep } from "./inference/methods/deep/deep.ts";
 export { implicitDeep, type ImplicitDeepOptions } from "./inference/methods/deep/implicit.ts";
@@ -53,7 +54,7 @@ export { localParameters } from "./inference/local_parameters.ts";
 export { type Mixing, mixing } from "./inference/mixing.ts";
 export { beta, gamma, logNormal, type LogNormalOptions } from "./inference/likelihoods/bounded.ts";
 export { type ConcentrationOptions, negativeBinomial, poisson } from "./inference/likelihoods/counts.ts";
-export { defineLikelihood, type LikelihoodFormulas } from "./inference/likelihoods/custom.ts";
+export { type DefinedLikelihood, defineLikelihood, type LikelihoodFormulas } from "./inference/likelihoods/custom.ts";
 export {
   gaussian,
   type GaussianOptions,
@@ -64,7 +65,13 @@ export type { Label, Likelihood } from "./inference/likelihoods/likelihood.ts";
 export { robustMax, type RobustMaxOptions, softmax } from "./inference/likelihoods/multiclass.ts";
 export { bernoulli, type BernoulliOptions, ordinal, type OrdinalOptions } from "./inference/likelihoods/ordered.ts";
 export { laplace, type LaplaceOptions, studentT, type StudentTOptions } from "./inference/likelihoods/robust.ts";
-export { linearMean, type LinearMeanOptions, type Mean } from "./inference/process/means.ts";
+export {
+  linearMean,
+  type LinearMeanOptions,
+  type Mean,
+  type MeanFunction,
+  type MeanOption,
+} from "./inference/process/means.ts";
 export type { Ending, Fitted, GpModel, Model, Outputs, Solve } from "./inference/model/model.ts";
 export type { ModelOptions } from "./inference/model/options.ts";
 export { type Curve, nonstationary, type NonstationaryOptions } from "./inference/methods/nonstationary/curves.ts";
@@ -72,13 +79,27 @@ export { mixedStationary, type MixedStationaryOptions } from "./inference/method
 export { type Piece, pieceDistance, piecesOf } from "./inference/methods/nonstationary/piecewise/pieces.ts";
 export { piecewise, type PiecewiseOptions } from "./inference/methods/nonstationary/piecewise/piecewise.ts";
 export { warped, type WarpedOptions } from "./inference/methods/nonstationary/warped.ts";
-export { elbo, type ElboOptions, logMarginalLikelihood } from "./inference/objectives.ts";
+export {
+  elbo,
+  type ElboOptions,
+  expectedLogLikelihood,
+  logMarginalLikelihood,
+  type ProcessElboOptions,
+} from "./inference/objectives.ts";
 export { coregional, type CoregionalOptions, independent, withGradient } from "./inference/compose/arrangements.ts";
 export { freeze, withPrior } from "./inference/model/parameters.ts";
 export { type PathOptions, samplePaths } from "./inference/sample.ts";
-export { type ModelPrediction, predict, type Prediction, quantiles } from "./inference/predict.ts";
+export {
+  type ClassPrediction,
+  type ModelPrediction,
+  predict,
+  type Prediction,
+  type PredictionOf,
+  quantiles,
+} from "./inference/predict.ts";
 export {
   gp,
+  type Marginals,
   type Posterior,
   type Prior,
   type PriorOptions,
@@ -147,7 +168,15 @@ export { pipe, type Piped, type Step } from "./lib/pipe.ts";
 export { type Key, key, split } from "./lib/random/key.ts";
 export type { CalibrationPoint } from "./lib/statistics/scoring.ts";
 export { gammaPrior, logNormalPrior, normalPrior } from "./lib/statistics/priors.ts";
-export type { Constraint, Distribution, Parameter } from "./lib/tensor/parameter.ts";
-export type { Tensor } from "./lib/tensor/tensor.ts";
+export {
+  bounded,
+  type Constraint,
+  type Distribution,
+  lowerTriangular,
+  type Parameter,
+  positive,
+  real,
+} from "./lib/tensor/parameter.ts";
+export type { Operand, Tensor } from "./lib/tensor/tensor.ts";
 
 export { ShardError } from "./inference/training/failure.ts";

@@ -1,77 +1,93 @@
-/** Conditioning a process. */
+/** Conditioning a process, and the pieces of a variational bound. */
 
-import type { Numbers } from "../kernels/hyperparameter.ts";
-import { checkNonNegative, checkNoOptions, checkOptions } from "../lib/check.ts";
-import { lowerTriangle } from "../lib/tensor/matrix.ts";
-import { sameShape, showShape } from "../lib/tensor/shape.ts";
+import { checkNoOptions } from "../lib/check.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
-import { type Data, type Dataset, type Inputs, toColumn, toDataset, toInputs } from "./model/data.ts";
+import { type Inputs, toBatchedInputs } from "./model/data.ts";
 import type { Fitted } from "./model/model.ts";
+import { type InducingValues, type Observations, toInducing, toObservations } from "./model/observations.ts";
+import { isStep, stepOf } from "./model/steps.ts";
 import { processOf } from "./prediction/sources.ts";
-import { givenInducing, givenObservations, inducingBasis, residualOf, whitened } from "./process/posterior.ts";
-import { columnsOf, type Process } from "./process/process.ts";
+import { alignedTo, marginalsAt } from "./process/batches.ts";
+import {
+  givenInducing,
+  givenObservations,
+  inducingBasis,
+  inducingDivergence,
+  residualOf,
+  whitened,
+} from "./process/posterior.ts";
+import { columnsOf, type Marginals, type Process } from "./process/process.ts";
 
-/** Noisy values of a function. */
-export interface Observations extends Data {
-  /** One value for each row of x. */
-  readonly y: Inputs;
-  /** The variance of the noise: one number, or one for each row. It may be 0. */
-  readonly noiseVariance: Numbers;
-}
-
-/** A Gaussian over the values of a function at inducing points. */
-export interface InducingValues {
-  /** The m points. */
-  readonly inducing: Inputs;
-  /** The mean of the values: m numbers. */
-  readonly mean: Inputs;
-  /** The lower-triangular Cholesky factor of their covariance: m rows of m. */
-  readonly factor: Inputs;
-  /** Whether the Gaussian is over v instead, where the values are their prior mean plus chol(K) v. Default: false. */
-  readonly whitened?: boolean;
-  /** Added to the values' prior variances, relative to them. Default: 0. */
-  readonly jitter?: number;
-}
-
-/** The process that results from knowing `given`. Nothing is computed until it is evaluated. */
-export function conditional(source: Process | Fitted, given: Observations | InducingValues): Process {
-  checkNoOptions("conditional", arguments[2]);
-  const parent = processOf(source, "conditional");
-  if (!("inducing" in Object(given))) {
-    const { x, y, noiseVariance } = toObservations(given as Observations, "conditional", parent);
-    return givenObservations(parent, x, y, noiseVariance);
+/**
+ * The process that results from knowing `given`. Nothing is computed until it is evaluated. With a row of values for
+ * each point, it has several outputs, which share the prior.
+ *
+ * @example
+ * ```ts
+ * import { conditional, gp, predict, rbf } from "@covary/gp";
+ *
+ * const posterior = conditional(gp(rbf()), { x: [0, 1, 2], y: [0, 0.8, 0.9], noiseVariance: 0.01 });
+ * const { mean, variance } = await predict(posterior, [0.5, 3]);
+ * ```
+ */
+export function conditional(source: Process | Fitted, given: Observations | InducingValues): Process;
+/** The same as a step of `pipe`. */
+export function conditional(given: Observations | InducingValues): (source: Process | Fitted) => Process;
+export function conditional(...args: unknown[]): unknown {
+  if (isStep(args)) return stepOf(conditional, args);
+  checkNoOptions("conditional", args[2]);
+  const parent = processOf(args[0] as Process, "conditional");
+  if (!("inducing" in Object(args[1]))) {
+    const { x, y, noiseVariance } = toObservations(args[1] as Observations, "conditional", parent);
+    return givenObservations(alignedTo(parent, x), x, y, noiseVariance);
   }
-  checkOptions("conditional", given, ["inducing", "mean", "factor", "whitened", "jitter"]);
-  const { inducing, whitened: white = false, jitter = 0, ...values } = given as InducingValues;
-  checkNonNegative("jitter", jitter);
-  const points = toInputs(inducing, "inducing", columnsOf(parent));
-  const mean = toColumn(values.mean, "mean", points.shape[0], "value");
-  const factor = toFactor(values.factor, points.shape[0]);
-  const basis = inducingBasis(parent, points, jitter);
+  const given = args[1] as InducingValues;
+  const { points, q } = toInducing(given, parent);
+  const aligned = alignedTo(parent, points);
+  const basis = inducingBasis(aligned, points, given.jitter ?? 0);
   return givenInducing(
     basis,
-    white ? { mean, factor } : whitened(basis, { mean: residualOf(parent, points, mean), factor }),
+    given.whitened ? q : whitened(basis, { ...q, mean: residualOf(aligned, points, q.mean) }),
   );
 }
 
-/** `observed`, checked against the process that it is for. */
-export function toObservations(
-  observed: Observations,
-  caller: string,
-  process: Process,
-): Dataset & { readonly noiseVariance: Tensor } {
-  const { noiseVariance, ...data } = toDataset(observed, caller, columnsOf(process));
-  if (noiseVariance) return { ...data, noiseVariance };
-  throw new TypeError(`${caller}() needs { x, y, noiseVariance }: add a noiseVariance, which may be 0`);
+/**
+ * The mean and the variance of the function at each row of x, as tensors that `grad` can go through. For x shaped
+ * [..., n, d] they are [..., n], with a last axis of outputs if there are several. No [n, n] matrix is formed.
+ *
+ * @example
+ * ```ts
+ * import { conditional, evaluate, gp, marginals, rbf } from "@covary/gp";
+ * import { grad, sum, type Tensor, tensor } from "@covary/gp/tensor";
+ *
+ * const posterior = conditional(gp(rbf()), { x: [0, 1, 2], y: [0, 0.8, 0.9], noiseVariance: 0.01 });
+ * const slope = grad((x: Tensor) => sum(marginals(posterior, x).mean));
+ * const { data } = await evaluate(slope(tensor([0.5, 1.5])));
+ * ```
+ */
+export function marginals(source: Process | Fitted, x: Inputs): Marginals;
+/** The same as a step of `pipe`. */
+export function marginals(x: Inputs): (source: Process | Fitted) => Marginals;
+export function marginals(...args: unknown[]): unknown {
+  if (isStep(args)) return stepOf(marginals, args);
+  checkNoOptions("marginals", args[2]);
+  const process = processOf(args[0] as Process, "marginals");
+  return marginalsAt(process, toBatchedInputs(args[1] as Inputs, "x", columnsOf(process)));
 }
 
-function toFactor(values: Inputs, order: number): Tensor {
-  const factor = toInputs(values, "factor");
-  if (!sameShape(factor.shape, [order, order])) {
-    throw new RangeError(`factor has the shape ${showShape(factor.shape)}: pass [${order}, ${order}], one row a point`);
-  }
-  if (factor.data?.some((value, at) => value !== 0 && at % order > at / order)) {
-    throw new RangeError("factor has numbers above its diagonal: pass the lower Cholesky factor of the covariance");
-  }
-  return lowerTriangle(factor);
+/**
+ * KL(q(u) ‖ p(u)) of a process that `conditional` has given a Gaussian q over inducing values, summed over its outputs
+ * and batches.
+ *
+ * @example
+ * ```ts
+ * import { conditional, evaluate, gp, klDivergence, rbf } from "@covary/gp";
+ *
+ * const q = { inducing: [0, 1], mean: [0.3, -0.2], factor: [[0.5, 0], [0.1, 0.4]] };
+ * const { data: [divergence] } = await evaluate(klDivergence(conditional(gp(rbf()), q)));
+ * ```
+ */
+export function klDivergence(source: Process | Fitted): Tensor {
+  checkNoOptions("klDivergence", arguments[1]);
+  return inducingDivergence(processOf(source, "klDivergence"), "klDivergence");
 }

@@ -4,18 +4,29 @@ import { COVARIANCE } from "../kernels/catalogue.ts";
 import { checkKernel, type Kernel } from "../kernels/kernel.ts";
 import { checkNoOptions } from "../lib/check.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
-import { type Inputs, toInputs } from "./model/data.ts";
+import { type Inputs, toBatchedInputs, toInputs } from "./model/data.ts";
 import { type Fitted, isFitted } from "./model/model.ts";
 import { predictorOf } from "./prediction/estimators.ts";
 import { processOf } from "./prediction/sources.ts";
+import { alignedTo } from "./process/batches.ts";
 import { columnsOf, covarianceOf, type Process, refuseProcess } from "./process/process.ts";
 
-function pair(x: Inputs, z: Inputs, columns?: number): [Tensor, Tensor?] {
-  const rows = toInputs(x, "x", columns);
-  return z === x ? [rows] : [rows, toInputs(z, "z", rows.shape[1])];
+function pair(x: Inputs, z: Inputs, columns?: number, read = toBatchedInputs): [Tensor, Tensor?] {
+  const rows = read(x, "x", columns);
+  return z === x ? [rows] : [rows, read(z, "z", rows.shape.at(-1))];
 }
 
-/** The matrix of `k` between the rows of x and those of z, shaped [rows of x, rows of z]. */
+/**
+ * The matrix of `k` between the rows of x and those of z, shaped [rows of x, rows of z]. Any leading axes are batches,
+ * so it can stand inside the formula of `defineKernel`.
+ *
+ * @example
+ * ```ts
+ * import { evaluate, kernel, matern52 } from "@covary/gp";
+ *
+ * const { shape, data } = await evaluate(kernel(matern52({ lengthscale: 2 }), [0, 1, 2])); // 3 × 3, row-major
+ * ```
+ */
 export function kernel(k: Kernel, x: Inputs, z: Inputs = x): Tensor {
   checkNoOptions("kernel", arguments[3]);
   checkKernel("The first argument of kernel()", k);
@@ -26,9 +37,10 @@ export function kernel(k: Kernel, x: Inputs, z: Inputs = x): Tensor {
 export function covariance(source: Process | Fitted, x: Inputs, z: Inputs = x): Tensor {
   checkNoOptions("covariance", arguments[3]);
   if (isFitted(source)) {
-    const [left, right] = pair(x, z, source.units.x.scale.length);
+    const [left, right] = pair(x, z, source.units.x.scale.length, toInputs);
     return predictorOf(source).covariance?.(left, right) ?? refuseProcess("covariance");
   }
   const process = processOf(source, "covariance");
-  return covarianceOf(process, ...pair(x, z, columnsOf(process)));
+  const [left, right] = pair(x, z, columnsOf(process));
+  return covarianceOf(alignedTo(process, left), left, right);
 }

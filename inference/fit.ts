@@ -5,8 +5,9 @@ import { DeviceError } from "../lib/backend/webgpu/device.ts";
 import type { FitRequest, Trained } from "./model/contracts.ts";
 import { type Data, settle } from "./model/data.ts";
 import { checkFitOptions, type FitOptions } from "./model/fit_options.ts";
-import { type Fitted, isFitted, type Model } from "./model/model.ts";
+import { type Classifier, type Fitted, isFitted, type Model } from "./model/model.ts";
 import { isShards, refuseShards, type Shards } from "./model/shards.ts";
+import { isStep, stepOf } from "./model/steps.ts";
 import { displayable } from "./prediction/display.ts";
 import { estimatorOf, fitWithGaps } from "./prediction/estimators.ts";
 import { ShardError } from "./training/failure.ts";
@@ -23,12 +24,38 @@ export class DeviceLostError extends DeviceError {
   }
 }
 
+/** Trains a classifier, on targets that are text. */
+export function fit<M extends Model>(
+  model: M | Fitted<M>,
+  data: Data & { readonly y: readonly string[] },
+  options?: FitOptions,
+): Promise<Classifier<M>>;
 /**
  * Trains `model` on `data` and gives a new, fitted one. Data is standardised inside, and everything that comes out is
  * in the caller's units. A fitted model goes on from where it is, unless a fresh start is plainly better.
  * Data that is larger than memory comes as shards.
+ *
+ * @example
+ * ```ts
+ * import { fit, key, svgp } from "@covary/gp";
+ *
+ * const x = Array.from({ length: 200 }, (_, i) => i / 20);
+ * const fitted = await fit(svgp({ inducing: 16 }), { x, y: x.map(Math.sin) }, { epochs: 50, key: key(1) });
+ * console.log(fitted);
+ * ```
  */
-export async function fit<M extends Model>(
+export function fit<M extends Model>(
+  model: M | Fitted<M>,
+  data: Data | Shards,
+  options?: FitOptions,
+): Promise<Fitted<M>>;
+/** The same as a step of `pipe`. */
+export function fit(data: Data | Shards, options?: FitOptions): (model: Model | Fitted) => Promise<Fitted>;
+export function fit(...args: unknown[]): unknown {
+  return isStep(args) ? stepOf(fitModel, args) : fitModel(...args as Parameters<typeof fitModel>);
+}
+
+async function fitModel<M extends Model>(
   model: M | Fitted<M>,
   data: Data | Shards,
   options: FitOptions = {},

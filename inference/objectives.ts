@@ -3,22 +3,29 @@
 import { checkCount, checkNoOptions, checkOptions } from "../lib/check.ts";
 import { drawsFrom } from "../lib/random/draws.ts";
 import { type Key, key } from "../lib/random/key.ts";
+import { describe } from "../lib/tensor/describe.ts";
 import { add, mul, sub } from "../lib/tensor/elementwise.ts";
-import { mean } from "../lib/tensor/reduce.ts";
-import type { Tensor } from "../lib/tensor/tensor.ts";
-import { type Observations, toObservations } from "./conditional.ts";
+import { sum } from "../lib/tensor/reduce.ts";
+import { isTensor, type Tensor } from "../lib/tensor/tensor.ts";
+import { rulesOf } from "./likelihoods/catalogue.ts";
 import { expectedLogDensity } from "./likelihoods/gaussian.ts";
+import type { Likelihood } from "./likelihoods/likelihood.ts";
 import { capabilitiesOf, layoutFor } from "./methods/catalogue.ts";
 import { EXACT } from "./methods/exact/exact.ts";
 import { withGapsMarked } from "./model/channels.ts";
-import type { Data } from "./model/data.ts";
+import { checkData, type Data, type Inputs, toBatchedInputs } from "./model/data.ts";
+import { expectedTerms } from "./model/expected.ts";
 import { checkGaussian, type Fitted, type GpModel, isFitted, type Model } from "./model/model.ts";
+import { type Observations, toObservations } from "./model/observations.ts";
+import { checkLikelihood } from "./model/options.ts";
 import { outputUnits, partData, partModel, readOutputs } from "./model/outputs.ts";
+import { isStep, stepOf } from "./model/steps.ts";
 import { readFor } from "./model/targets.ts";
 import { densitiesIn, logJacobian, standardData } from "./model/units.ts";
 import { processOf } from "./prediction/sources.ts";
-import { divergence, evidence } from "./process/posterior.ts";
-import { isProcess, marginalsOf, type Process } from "./process/process.ts";
+import { alignedTo, marginalsAt } from "./process/batches.ts";
+import { divergence, evidence, inducingDivergence } from "./process/posterior.ts";
+import { columnsOf, isProcess, type Marginals, marginalsOf, type Process } from "./process/process.ts";
 
 /** Options of {@linkcode elbo}. */
 export interface ElboOptions {
@@ -28,7 +35,13 @@ export interface ElboOptions {
   readonly key?: Key;
 }
 
-/** log p(y | x) under a process with Gaussian noise. */
+/** Options of {@linkcode elbo} for a process. */
+export interface ProcessElboOptions extends ElboOptions {
+  /** How targets scatter about the function. The data's `noiseVariance` takes the place of a Gaussian one. */
+  readonly likelihood?: Likelihood;
+}
+
+/** log p(y | x) under a process with Gaussian noise, summed over any outputs. A batch has one number each. */
 export function logMarginalLikelihood(process: Process, observed: Observations): Tensor;
 /** log p(y | x) under the prior and the noise that a model has learned, computed exactly, in the caller's units. */
 export function logMarginalLikelihood(fitted: Fitted, data: Data): Tensor;
@@ -50,7 +63,9 @@ export function logMarginalLikelihood(source: Process | Fitted, data: Data): Ten
   if (isFitted(source)) return elbo(asExact(source), data);
   const process = processOf(source, "logMarginalLikelihood");
   const { x, y, noiseVariance } = toObservations(data as Observations, "logMarginalLikelihood", process);
-  return evidence(process, x, y, noiseVariance);
+  const aligned = alignedTo(process, x);
+  const each = evidence(aligned, x, y, noiseVariance);
+  return y.shape.length < x.shape.length ? each : sum(each, 0);
 }
 
 /**
@@ -58,13 +73,31 @@ export function logMarginalLikelihood(source: Process | Fitted, data: Data): Ten
  * bound on the log marginal likelihood, and for `exact` it is that itself. An unfitted model takes numbers as given.
  */
 export function elbo(model: Model | Fitted, data: Data, options?: ElboOptions): Tensor;
-/** The evidence lower bound of a process that `conditional` has given a Gaussian over inducing values. */
-export function elbo(posterior: Process, observed: Observations, options?: ElboOptions): Tensor;
-export function elbo(source: Model | Fitted | Process, data: Data, options: ElboOptions = {}): Tensor {
-  checkOptions("elbo", options, ["rows", "key"]);
+/**
+ * The evidence lower bound of a process that `conditional` has given a Gaussian over inducing values: the expected log
+ * likelihood, less the KL divergence. Classes are numbered from 0.
+ *
+ * @example
+ * ```ts
+ * import { conditional, elbo, evaluate, gp, poisson, rbf } from "@covary/gp";
+ *
+ * const posterior = conditional(gp(rbf()), { inducing: [0, 2], mean: [0, 1], factor: [[0.5, 0], [0, 0.5]] });
+ * const batch = { x: [0, 1, 2], y: [1, 2, 4] };
+ * const { data } = await evaluate(elbo(posterior, batch, { likelihood: poisson(), rows: 1000 }));
+ * ```
+ */
+export function elbo(posterior: Process, data: Data, options?: ProcessElboOptions): Tensor;
+/** The same as a step of `pipe`. */
+export function elbo(data: Data, options?: ProcessElboOptions): (source: Model | Fitted | Process) => Tensor;
+export function elbo(...args: unknown[]): unknown {
+  if (isStep(args)) return stepOf(elbo, args);
+  const [source, data, options = {}] = args as [Model | Fitted | Process, Data, ProcessElboOptions?];
+  checkOptions("elbo", options, ["rows", "key", ...isProcess(source) ? ["likelihood"] : []]);
   if (options.rows !== undefined) checkCount("rows", options.rows);
-  if (isProcess(source)) return processBound(source, data as Observations, options);
+  return isProcess(source) ? processBound(source, data, options) : modelBound(source, data, options);
+}
 
+function modelBound(source: Model | Fitted, data: Data, options: ElboOptions): Tensor {
   const [own, units] = isFitted(source) ? [source.model, source.units] : [source];
   const method = capabilitiesOf(own);
   if (!method.objective) {
@@ -108,15 +141,49 @@ function outputsBound(source: Model | Fitted, data: Data, options: ElboOptions):
   );
 }
 
-function processBound(posterior: Process, observed: Observations, { rows }: ElboOptions): Tensor {
-  if (posterior.kind !== "conditional" || !posterior.spread) {
-    throw new TypeError(
-      "elbo() got a process without inducing values: pass conditional(prior, { inducing, mean, factor }), " +
-        "or call logMarginalLikelihood()",
-    );
+function processBound(posterior: Process, data: Data, { rows, likelihood, key }: ProcessElboOptions): Tensor {
+  const divergence = inducingDivergence(posterior, "elbo");
+  checkData(data, "elbo");
+  const hasKnownNoise = data.noiseVariance !== undefined;
+  if (likelihood) checkLikelihood("likelihood", likelihood);
+  if (likelihood && hasKnownNoise && !rulesOf(likelihood).noise) {
+    throw new TypeError(`The likelihood ${likelihood.kind} cannot use the data's noiseVariance: leave one out`);
   }
+  const x = toBatchedInputs(data.x, "x", columnsOf(posterior));
+  const expected = likelihood && !hasKnownNoise
+    ? expectedLogLikelihood(likelihood, marginalsAt(posterior, x), data.y as Inputs, { key })
+    : gaussianTerms(posterior, data as Observations);
+  const batch = x.shape.at(-2)!;
+  return sub(mul((rows ?? batch) / batch, sum(expected)), divergence);
+}
+
+function gaussianTerms(posterior: Process, observed: Observations): Tensor {
   const { x, y, noiseVariance } = toObservations(observed, "elbo", posterior);
   if (noiseVariance.data?.includes(0)) throw new RangeError("elbo() got a noiseVariance of 0: use one above 0");
-  const fit = mul(rows ?? y.shape[0], mean(expectedLogDensity(marginalsOf(posterior, x), y, noiseVariance)));
-  return sub(fit, divergence({ mean: posterior.weights, factor: posterior.spread }));
+  return expectedLogDensity(marginalsOf(alignedTo(posterior, x), x), y, noiseVariance);
+}
+
+/**
+ * E log p(y | f) for each target, under the `marginals` of f. Leading axes of those, such as draws through hidden
+ * layers, are kept. A likelihood of several functions takes them from the last axis. Classes are numbered from 0.
+ *
+ * @example
+ * ```ts
+ * import { evaluate, expectedLogLikelihood, gp, marginals, poisson, rbf } from "@covary/gp";
+ *
+ * const { data } = await evaluate(expectedLogLikelihood(poisson(), marginals(gp(rbf()), [0, 1]), [2, 0]));
+ * ```
+ */
+export function expectedLogLikelihood(
+  likelihood: Likelihood,
+  marginals: Marginals,
+  y: Inputs,
+  options: Pick<ElboOptions, "key"> = {},
+): Tensor {
+  checkOptions("expectedLogLikelihood", options, ["key"]);
+  checkLikelihood("likelihood", likelihood);
+  if (!isTensor(marginals?.mean) || !isTensor(marginals.variance)) {
+    throw new TypeError(`The marginals are ${describe(marginals)}: pass the result of marginals(process, x)`);
+  }
+  return expectedTerms(likelihood, marginals, y, drawsFrom(options.key ?? key(0)));
 }

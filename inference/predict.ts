@@ -10,10 +10,12 @@ import { beliefIn } from "./model/belief.ts";
 import { overRows } from "./model/chunks.ts";
 import { type Inputs, settle, toInputs } from "./model/data.ts";
 import type { Distributions } from "./model/distributions.ts";
-import { type Fitted, isFitted } from "./model/model.ts";
+import { type Classifier, type Fitted, isFitted } from "./model/model.ts";
+import { isStep, stepOf } from "./model/steps.ts";
 import { checkedDistributions } from "./prediction/estimators.ts";
 import { processOf } from "./prediction/sources.ts";
-import { columnsOf, type Marginals, marginalsOf, type Process } from "./process/process.ts";
+import { isBatched, marginalsAt } from "./process/batches.ts";
+import { columnsOf, type Marginals, type Process } from "./process/process.ts";
 
 /** The distribution of the function at each point. With several outputs, or a function for each class, arrays are row-major. */
 export interface Prediction extends Report {
@@ -37,16 +39,53 @@ export interface ModelPrediction extends Prediction {
   readonly labels?: readonly Label[];
 }
 
-/** What a fitted model predicts at each row of x, in the caller's units. It works in chunks, in bounded memory. */
+/** The prediction of a model of classes. */
+export interface ClassPrediction extends ModelPrediction {
+  /** All the classes, in the order of `probabilities`. */
+  readonly classes: readonly Label[];
+  /** The probability of each, row-major. */
+  readonly probabilities: Float64Array;
+  /** The likeliest in each row. */
+  readonly labels: readonly Label[];
+}
+
+/** What a classifier predicts at each row of x. */
+export function predict(fitted: Classifier, x: Inputs, options?: DeviceOptions): Promise<ClassPrediction>;
+/**
+ * What a fitted model predicts at each row of x, in the caller's units. It works in chunks, in bounded memory.
+ *
+ * @example
+ * ```ts
+ * import { exact, fit, predict } from "@covary/gp";
+ *
+ * const fitted = await fit(exact(), { x: [1, 2, 3, 4], y: [1, 4, 9, 16] });
+ * const { mean, observationVariance } = await predict(fitted, [2.5, 5]);
+ * ```
+ */
 export function predict(fitted: Fitted, x: Inputs, options?: DeviceOptions): Promise<ModelPrediction>;
 /** The mean and the variance of a process at each row of x. */
 export function predict(source: Process | Fitted, x: Inputs, options?: DeviceOptions): Promise<Prediction>;
-export async function predict(source: Process | Fitted, x: Inputs, options: DeviceOptions = {}): Promise<Prediction> {
+/** The same as a step of `pipe`. */
+export function predict(
+  x: Inputs,
+  options?: DeviceOptions,
+): <Source extends Process | Fitted>(source: Source) => Promise<PredictionOf<Source>>;
+export function predict(...args: unknown[]): unknown {
+  return isStep(args) ? stepOf(predictAt, args) : predictAt(...args as Parameters<typeof predictAt>);
+}
+
+/** What {@linkcode predict} gives for a source. */
+export type PredictionOf<Source> = Source extends Classifier ? ClassPrediction
+  : Source extends Fitted ? ModelPrediction
+  : Prediction;
+
+async function predictAt(source: Process | Fitted, x: Inputs, options: DeviceOptions = {}): Promise<Prediction> {
   if (isFitted(source)) return predictionOf(source, await checkedDistributions(source, x, options, "predict"));
   checkOptions("predict", options, DEVICE_OPTIONS);
   const process = processOf(source, "predict");
+  if (isBatched(process)) throw new TypeError("predict() takes one process, and got a batch: use marginals()");
   const points = await settle({ x: toInputs(x, "x", columnsOf(process)) });
-  const at = ([own]: readonly [Process, Process?], x: Tensor): Record<keyof Marginals, Tensor> => marginalsOf(own, x);
+  const at = ([own]: readonly [Process, Process?], x: Tensor): Record<keyof Marginals, Tensor> => marginalsAt(own, x);
   const { values, report } = await overRows(source, beliefIn(process), at, [points.x], options);
   return { ...values, ...report };
 }
@@ -73,7 +112,23 @@ export function predictionOf(fitted: Fitted, { mean, variance, observation, repo
 }
 
 /** Quantiles of a new observation at each row of x: one array for each of `probabilities`, such as [0.025, 0.975]. */
-export async function quantiles(
+export function quantiles(
+  fitted: Fitted,
+  x: Inputs,
+  probabilities: readonly number[],
+  options?: DeviceOptions,
+): Promise<Float64Array[]>;
+/** The same as a step of `pipe`. */
+export function quantiles(
+  x: Inputs,
+  probabilities: readonly number[],
+  options?: DeviceOptions,
+): (fitted: Fitted) => Promise<Float64Array[]>;
+export function quantiles(...args: unknown[]): unknown {
+  return isStep(args) ? stepOf(quantilesAt, args) : quantilesAt(...args as Parameters<typeof quantilesAt>);
+}
+
+async function quantilesAt(
   fitted: Fitted,
   x: Inputs,
   probabilities: readonly number[],

@@ -5,13 +5,16 @@ import { DEVICE_OPTIONS, type DeviceOptions } from "../lib/backend/select.ts";
 import { checkCount, checkDraws, checkOptions } from "../lib/check.ts";
 import { LIMITS } from "../lib/limits.ts";
 import type { Key } from "../lib/random/key.ts";
+import { sizeOf } from "../lib/tensor/shape.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import { transpose } from "../lib/tensor/views.ts";
-import { type Inputs, toInputs } from "./model/data.ts";
-import type { Fitted } from "./model/model.ts";
+import { type Inputs, toBatchedInputs, toInputs } from "./model/data.ts";
+import { type Fitted, isFitted } from "./model/model.ts";
+import { isStep, stepOf } from "./model/steps.ts";
 import { JOINTLY } from "./prediction/draws.ts";
 import { leadingAxes, type Path, pathOf, pathValues, refusePaths } from "./prediction/paths.ts";
 import { drawFrom } from "./prediction/sources.ts";
+import { isBatched } from "./process/batches.ts";
 import type { Process } from "./process/process.ts";
 
 /** Options of {@linkcode sample}. */
@@ -24,13 +27,28 @@ export interface SampleOptions {
 
 /**
  * Draws of the function, without noise, at the rows of x: [count, rows]. With several outputs, or a function for each
- * class, they are a last axis. The cost is cubic in the rows; `samplePaths` is linear.
+ * class, they are a last axis. For a process, any leading axes of x are batches: [count, ..., rows]. The cost is cubic
+ * in the rows; `samplePaths` is linear.
+ *
+ * @example
+ * ```ts
+ * import { evaluate, exact, fit, key, sample } from "@covary/gp";
+ *
+ * const fitted = await fit(exact(), { x: [1, 2, 3, 4], y: [1, 4, 9, 16] });
+ * const { shape } = await evaluate(sample(fitted, [1.5, 2.5, 5], { key: key(7), count: 10 })); // [10, 3]
+ * ```
  */
-export function sample(source: Process | Fitted, x: Inputs, options: SampleOptions): Tensor {
+export function sample(source: Process | Fitted, x: Inputs, options: SampleOptions): Tensor;
+/** The same as a step of `pipe`. */
+export function sample(x: Inputs, options: SampleOptions): (source: Process | Fitted) => Tensor;
+export function sample(...args: unknown[]): unknown {
+  if (isStep(args)) return stepOf(sample, args);
+  const [source, x, options] = args as [Process | Fitted, Inputs, SampleOptions];
   checkOptions("sample", options, ["key", "count"]);
   const { key, count = 1 } = options;
   checkCount("count", count, 1, LIMITS.drawsByRows);
-  checkDraws(count, toInputs(x, "x", undefined, true).shape[0], "rows", LIMITS.drawsByRows);
+  const { shape } = isFitted(source) ? toInputs(x, "x", undefined, true) : toBatchedInputs(x, "x");
+  checkDraws(count, sizeOf(shape.slice(0, -1)), "rows", LIMITS.drawsByRows);
   return drawFrom(source, key, count, JOINTLY)(x);
 }
 
@@ -54,6 +72,7 @@ export async function samplePaths(source: Process | Fitted, options: PathOptions
   const drawn = drawFrom(source, key, count, {
     caller: "samplePaths",
     process(process, key, count) {
+      if (isBatched(process)) throw new TypeError("samplePaths() takes one process, and got a batch: use sample()");
       const at = paths.push(pathOf(process, key, [...leadingAxes(process), features, count])) - 1;
       return (x) => transpose(pathValues(paths[at], x));
     },

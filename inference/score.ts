@@ -4,6 +4,7 @@ import type { DeviceOptions } from "../lib/backend/select.ts";
 import { capabilitiesOf } from "./methods/catalogue.ts";
 import type { Data } from "./model/data.ts";
 import type { Fitted, FittedGp } from "./model/model.ts";
+import { isStep, stepOf } from "./model/steps.ts";
 import { jointNll } from "./model/whole_rows.ts";
 import { casesFor, dataFor, predictedFor, type Scores, scoresOfCases } from "./prediction/cases.ts";
 
@@ -12,8 +13,25 @@ export async function logDensities(fitted: Fitted, data: Data, options: DeviceOp
   return (await predictedFor(fitted, data, options, "logDensities")).logDensities;
 }
 
-/** The scores of `fitted` on `data`, which it should not have been trained on. */
-export async function score(fitted: Fitted, data: Data, options: DeviceOptions = {}): Promise<Scores> {
+/**
+ * The scores of `fitted` on `data`, which it should not have been trained on.
+ *
+ * @example
+ * ```ts
+ * import { exact, fit, score } from "@covary/gp";
+ *
+ * const fitted = await fit(exact(), { x: [1, 2, 3, 4], y: [1, 4, 9, 16] });
+ * const { rmse, nll, coverage } = await score(fitted, { x: [1.5, 3.5], y: [2.25, 12.25] });
+ * ```
+ */
+export function score(fitted: Fitted, data: Data, options?: DeviceOptions): Promise<Scores>;
+/** The same as a step of `pipe`. */
+export function score(data: Data, options?: DeviceOptions): (fitted: Fitted) => Promise<Scores>;
+export function score(...args: unknown[]): unknown {
+  return isStep(args) ? stepOf(scoreOn, args) : scoreOn(...args as Parameters<typeof scoreOn>);
+}
+
+async function scoreOn(fitted: Fitted, data: Data, options: DeviceOptions = {}): Promise<Scores> {
   const all = await casesFor(fitted, data, options);
   if (!fitted.parts) return scoresOfCases(all);
   const { length } = fitted.units.y.scale;

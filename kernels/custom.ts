@@ -37,18 +37,19 @@ export function isCustom(value: unknown): value is Custom<unknown> {
 /** The names that mean something else in a kernel or a likelihood. */
 const RESERVED = ["kind", "definition", "standardizedBy", "parts", "value"];
 
-/** The constructor of a user's kernel or likelihood. */
+/** The constructor of a user's kernel or likelihood. Each of `settings` is a further option, and gives some members. */
 export function define<Name extends string, Formulas>(
   name: string,
   declarations: Readonly<Record<Name, Declaration>>,
   formulas: Formulas,
+  settings: Readonly<Record<string, (given: unknown) => object>> = {},
 ): Defined<Name, Custom<Formulas>> {
   if (typeof name !== "string" || name === "") {
     throw new TypeError(`A definition's name is ${describe(name)}: pass some text`);
   }
   const entries = Object.entries<Declaration>(declarations);
   for (const [own, declaration] of entries) {
-    if (RESERVED.includes(own)) {
+    if (RESERVED.includes(own) || Object.hasOwn(settings, own)) {
       throw new RangeError(`A hyperparameter cannot be called ${own}: rename it`);
     }
     checkOptions(`The declaration of ${own} in ${name}`, declaration, [
@@ -60,12 +61,13 @@ export function define<Name extends string, Formulas>(
     ]);
   }
   const definition = Object.assign((options: Partial<Record<string, Numbers>> = {}): Custom<Formulas> => {
-    checkOptions(name, options, Object.keys(declarations));
+    checkOptions(name, options, [...Object.keys(declarations), ...Object.keys(settings)]);
+    const members = Object.entries(settings).map(([setting, membersOf]) => membersOf(options[setting]));
     const values = entries.map(([own, declaration]) => {
       const parameter = hyperparameter(own, options[own], declaration);
       return [own, { ...parameter, scalar: parameter.value.shape.length === 0 && !parameter.perColumn }];
     });
-    return { kind: "custom", definition, ...Object.fromEntries(values) };
+    return Object.assign({ kind: "custom", definition }, Object.fromEntries(values), ...members);
   }, { formulas });
   return Object.defineProperty(definition, "name", { value: name });
 }

@@ -8,7 +8,18 @@ export type Piped<Results extends unknown[]> = Results extends [...unknown[], in
   ? [Extract<Results[number], PromiseLike<unknown>>] extends [never] ? Last : Promise<Awaited<Last>>
   : never;
 
-/** Passes `value` through each step in turn. From the first step that gives a promise, the result is a promise. */
+/**
+ * Passes `value` through each step in turn. From the first step that gives a promise, the result is a promise. A verb
+ * that is called without its model or process is such a step.
+ *
+ * @example
+ * ```ts
+ * import { conditional, gp, pipe, predict, rbf } from "@covary/gp";
+ *
+ * const observed = { x: [0, 1, 2], y: [0, 0.8, 0.9], noiseVariance: 0.01 };
+ * const { mean } = await pipe(gp(rbf()), conditional(observed), predict([0.5, 1.5]));
+ * ```
+ */
 export function pipe<A>(value: A): Piped<[A]>;
 /** A pipeline of one step. */
 export function pipe<A, B>(value: A, ...steps: [Step<A, B>]): Piped<[A, B]>;

@@ -177,7 +177,7 @@ const FITTED: Check = record<Fitted>({
 const PARAMETER = record<Parameter>({
   value: array,
   constraint: record({
-    kind: oneOf("real", "proportional", "lowerTriangular", "above", "between"),
+    kind: oneOf("real", "proportional", "lowerTriangular", "above", "between", "interval"),
     scale: optional(oneOf("log", "softRoot")),
   }),
   unit: optional(oneOf(...UNIT_NAMES)),
@@ -186,6 +186,7 @@ const PARAMETER = record<Parameter>({
   prior: optional(record({ family: oneOf("normal", "logNormal", "gamma"), numbers: listOf(finite, 2) })),
 }, ({ constraint }) => {
   if (constraint.kind === "above") return Number.isFinite(constraint.bound) && constraint.bound >= 0;
+  if (constraint.kind === "interval") return constraint.low < constraint.high;
   return constraint.kind !== "between" || (0 < constraint.low && constraint.low < constraint.high);
 });
 

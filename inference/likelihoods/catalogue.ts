@@ -4,7 +4,7 @@ import { lookUp } from "../../lib/check.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { BETA, beta, GAMMA, gamma, LOG_NORMAL, logNormal } from "./bounded.ts";
 import { NEGATIVE_BINOMIAL, negativeBinomial, POISSON, poisson } from "./counts.ts";
-import { CUSTOM } from "./custom.ts";
+import { CUSTOM, CUSTOM_OF_SEVERAL } from "./custom.ts";
 import { GAUSSIAN, gaussian, HETEROSCEDASTIC, heteroscedastic } from "./gaussian.ts";
 import {
   type Draws,
@@ -39,8 +39,9 @@ export const LIKELIHOODS: Readonly<
 };
 
 /** The formulas of `likelihood`. */
-export function rulesOf({ kind }: Likelihood): LikelihoodRules {
-  return kind === "custom" ? CUSTOM : lookUp("The kind of likelihood", kind, LIKELIHOODS)[1];
+export function rulesOf({ kind, kernel }: Likelihood): LikelihoodRules {
+  if (kind === "custom") return kernel ? CUSTOM_OF_SEVERAL : CUSTOM;
+  return lookUp("The kind of likelihood", kind, LIKELIHOODS)[1];
 }
 
 /** What targets `likelihood` takes. */

@@ -18,6 +18,8 @@ export interface Likelihood {
   readonly kind: string;
   /** The prior of a second function that it depends on. */
   readonly kernel?: Kernel;
+  /** How many functions share that prior, if more than one. */
+  readonly extraFunctions?: number;
   /** Its classes, once it has seen data. */
   readonly classes?: readonly Label[];
 }
@@ -32,7 +34,7 @@ export type Support = "real" | "positive" | "proportion" | "count" | "class";
 export interface Latent extends Marginals {
   /** The variance of Gaussian noise. */
   readonly noise?: Tensor;
-  /** The marginals of the second function. */
+  /** The marginals of the second function, or of several further ones, [functions, n]. */
   readonly second?: Marginals;
 }
 
@@ -54,16 +56,16 @@ export interface LikelihoodRules<L extends Likelihood = Likelihood> {
   noise?(likelihood: L, x: Tensor): Tensor;
 
   /** log p(y | f), for f [..., n], or with a function for each class [classes, n]. */
-  logDensity?(likelihood: L, f: Tensor, y: Tensor): Tensor;
+  logDensity?(likelihood: L, f: Tensor, y: Tensor, others?: readonly Tensor[]): Tensor;
   /** E log p(y | f). */
   expected?(likelihood: L, latent: Latent, y: Tensor, draws: Draws): Tensor;
   /** log E p(y | f), for training. */
   marginal?(likelihood: L, latent: Latent, y: Tensor, draws: Draws): Tensor;
 
   /** The mean and the variance of y given f. */
-  moments?(likelihood: L, f: Tensor): Marginals;
+  moments?(likelihood: L, f: Tensor, others?: readonly Tensor[]): Marginals;
   /** P(target ≤ y | f). */
-  cdf?(likelihood: L, f: number, y: number): number;
+  cdf?(likelihood: L, f: number, y: number, others?: readonly number[]): number;
   /** Where p(y | f) peaks as a function of f, and how sharply. */
   peak?(likelihood: L, y: number): Feature;
   /** The logarithm of each class's predictive probability: [classes, n]. */

@@ -1,13 +1,17 @@
 /** From the marginals of the functions to the distribution of a new observation. This always runs in float64. */
 
 import { byChunks } from "../../lib/backend/chunks.ts";
+import { tabulated } from "../../lib/optimize/vectors.ts";
+import { mixedRows } from "../../lib/statistics/mixtures.ts";
 import { categoricals, type Predictive } from "../../lib/statistics/predictive.ts";
 import { type Feature, hermite, type Rule, twoScaleRule } from "../../lib/statistics/quadrature.ts";
 import { add, square, sub } from "../../lib/tensor/elementwise.ts";
 import { logSumExp } from "../../lib/tensor/reduce.ts";
+import { rowRange } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { broadcastTo, expandDims, transpose } from "../../lib/tensor/views.ts";
 import { rulesOf, supportOf } from "./catalogue.ts";
+import { furtherFunctions, productRule } from "./custom.ts";
 import { expectation, type Latent, type Likelihood } from "./likelihood.ts";
 
 const CPU = { device: "cpu" } as const;
@@ -21,6 +25,7 @@ const PEAKED_NODES = 32;
 export async function observe(likelihood: Likelihood, latent: Latent): Promise<Predictive> {
   const rules = rulesOf(likelihood);
   if (rules.predictive) return rules.predictive(likelihood, latent);
+  if (latent.second) return await mixedOverFurther(likelihood, latent);
   if (!rules.logProbabilities) return integrated(likelihood, latent);
   const classes = likelihood.classes!.length;
   const of = (...tables: Tensor[]): { logs: Tensor } => {
@@ -31,16 +36,31 @@ export async function observe(likelihood: Likelihood, latent: Latent): Promise<P
   return categoricals((await byChunks(of, chunk, CPU)(latent.mean, latent.variance)).values.logs, classes);
 }
 
-async function integrated(likelihood: Likelihood, latent: Latent): Promise<Predictive> {
+/** The mixture over the nodes of a quadrature rule for the further functions. Each node is one more row. */
+async function mixedOverFurther(likelihood: Likelihood, latent: Latent): Promise<Predictive> {
+  const further = furtherFunctions(latent);
+  const { nodes, weights } = productRule(further.length);
+  const rows = latent.mean.shape[0] * weights.length;
+  const table = (at: (row: number, node: number) => number): Tensor =>
+    constant(tabulated(rows, (i) => at(Math.floor(i / weights.length), i % weights.length)), [rows]);
+  const others = further.map(({ mean, variance }, k) =>
+    table((row, node) => mean.data![row] + Math.sqrt(variance.data![row]) * nodes[k][node])
+  );
+  const main = { mean: table((row) => latent.mean.data![row]), variance: table((row) => latent.variance.data![row]) };
+  return mixedRows(await integrated(likelihood, main, others), table((_, node) => weights[node]).data!, weights.length);
+}
+
+/** The main function integrated out, given the values of any `others` at each row. */
+async function integrated(likelihood: Likelihood, latent: Latent, others: readonly Tensor[] = []): Promise<Predictive> {
   const { moments, logDensity, cdf, peak } = rulesOf(likelihood);
-  const totals = (mean: Tensor, variance: Tensor): Record<"mean" | "variance", Tensor> => {
+  const totals = (mean: Tensor, variance: Tensor, ...others: Tensor[]): Record<"mean" | "variance", Tensor> => {
     const average = (g: (f: Tensor) => Tensor): Tensor =>
       expectation({ mean, variance }, (f) => broadcastTo(g(f), f.shape), SMOOTH_NODES);
-    const centre = average((f) => moments!(likelihood, f).mean);
+    const centre = average((f) => moments!(likelihood, f, others).mean);
     return {
       mean: centre,
       variance: average((f) =>
-        add(moments!(likelihood, f).variance, square(sub(moments!(likelihood, f).mean, centre)))
+        add(moments!(likelihood, f, others).variance, square(sub(moments!(likelihood, f, others).mean, centre)))
       ),
     };
   };
@@ -66,18 +86,22 @@ async function integrated(likelihood: Likelihood, latent: Latent): Promise<Predi
     return { nodes, weights: logWeights.map(Math.exp) };
   };
   const integrate = byChunks(
-    (f, logWeights, y) => ({ logs: logSumExp(add(logWeights, logDensity!(likelihood, f, expandDims(y, 1))), 1) }),
+    (f, logWeights, ...columns) => {
+      const [y, ...others] = columns.map((column) => expandDims(column, 1));
+      return { logs: logSumExp(add(logWeights, logDensity!(likelihood, f, y, others)), 1) };
+    },
     CHUNK,
     CPU,
   );
 
   return {
-    ...(await byChunks(totals, CHUNK, CPU)(latent.mean, latent.variance)).values,
+    ...(await byChunks(totals, CHUNK, CPU)(latent.mean, latent.variance, ...others)).values,
     shape: supportOf(likelihood) === "count" ? "whole" : "continuous",
     cdf(row, y) {
       const { nodes, weights } = ruleForCdf(row, y);
+      const given = others.map(({ data }) => data![row]);
       return weights.reduce(
-        (total, weight, i) => weight < 1e-17 ? total : total + weight * cdf!(likelihood, nodes[i], y),
+        (total, weight, i) => weight < 1e-17 ? total : total + weight * cdf!(likelihood, nodes[i], y, given),
         0,
       );
     },
@@ -93,7 +117,8 @@ async function integrated(likelihood: Likelihood, latent: Latent): Promise<Predi
           f.data!.set(rule.nodes, i * f.shape[1]);
           logWeights.data!.set(rule.logWeights, i * f.shape[1]);
         });
-        result.set((await integrate(f, logWeights, constant(targets, [targets.length]))).values.logs, first);
+        const given = others.map((all) => rowRange(all, first, first + targets.length));
+        result.set((await integrate(f, logWeights, constant(targets, [targets.length]), ...given)).values.logs, first);
       }
       return result;
     },

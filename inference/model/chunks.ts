@@ -2,12 +2,13 @@
 
 import { byChunks, type RowFunction, type RowResults } from "../../lib/backend/chunks.ts";
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
-import { materialize, placeholder } from "../../lib/backend/evaluate.ts";
+import { materialize } from "../../lib/backend/evaluate.ts";
 import { warnOrRethrow } from "../../lib/backend/fallback.ts";
 import { CapacityError } from "../../lib/backend/plan/plan.ts";
 import { jitterWarnings, mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { type DeviceOptions, selectBackend } from "../../lib/backend/select.ts";
 import { type Workload, workloadOf } from "../../lib/backend/speeds.ts";
+import { placeholder } from "../../lib/backend/trace.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Belief } from "./belief.ts";

@@ -6,7 +6,7 @@ import { checkFields, checkNonNegative } from "../../lib/check.ts";
 import type { Schema } from "../../lib/table/schema.ts";
 import { isList, type Shaped, toTensor } from "../../lib/tensor/create.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
-import { showShape } from "../../lib/tensor/shape.ts";
+import { sameShape, type Shape, showShape, sizeOf } from "../../lib/tensor/shape.ts";
 import { constant, describe, isTensor, type Tensor } from "../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../lib/tensor/tree.ts";
 import { broadcastTo, reshape } from "../../lib/tensor/views.ts";
@@ -58,6 +58,14 @@ export function toInputs(points: Inputs, name: string, columns?: number, gaps = 
   return reshape(given, [shape[0], -1]);
 }
 
+/** The same, where any leading axes of a tensor or of nested lists are batches: [..., n, d]. */
+export function toBatchedInputs(points: Inputs, name: string, columns?: number): Tensor {
+  const given = typeof points === "object" && points !== null ? toTensor(points, name) : points;
+  if (!isTensor(given) || given.shape.length < 3) return toInputs(given, name, columns);
+  if (columns === undefined || given.shape.at(-1) === columns) return given;
+  throw new RangeError(`${name} has the shape ${showShape(given.shape)}: pass the shape [..., rows, ${columns}]`);
+}
+
 /** `values` as one number for each of `rows` rows. */
 export function toColumn(values: Inputs, name: string, rows: number, each: string): Tensor {
   const { shape } = values = toInputs(values, name);
@@ -76,28 +84,30 @@ export function checkDataFields(data: unknown, caller: string): void {
   checkFields(`${caller}(): the data`, data, [...FIELDS, ...TABLE_FIELDS], FIELDS);
 }
 
-/** `data`, checked. `caller` names the function in errors. */
-export function toDataset(data: Data, caller: string, columns?: number): Dataset {
+/** Refuses anything but data with x and y. `caller` names the function in errors. */
+export function checkData(data: Data, caller: string): void {
   checkDataFields(data, caller);
   if (data?.x === undefined || data.y === undefined) {
     throw new TypeError(`${caller}() needs its data as { x, y }, got ${describe(data)} without them`);
   }
-  const x = toInputs(data.x, "x", columns);
-  const [rows] = x.shape;
-  const { noiseVariance: known } = data;
-  const y = toColumn(data.y as Inputs, "y", rows, "target");
-  if (known === undefined) return { x, y };
+}
+
+/** Known noise variances, as one for each of `rows`, which is a shape. */
+export function toNoise(known: Numbers, rows: Shape): Tensor {
   const given = toTensor(known, "noiseVariance");
   const negative = given.data?.find((value) => value < 0);
   if (negative !== undefined) checkNonNegative("noiseVariance", negative);
-  if (given.shape.length > 0) return { x, y, noiseVariance: toColumn(given, "noiseVariance", rows, "variance") };
-  return {
-    x,
-    y,
-    noiseVariance: given.data
-      ? constant(new Float64Array(rows).fill(given.data[0]), [rows])
-      : broadcastTo(given, [rows]),
-  };
+  if (given.shape.length === 0 && given.data) return constant(new Float64Array(sizeOf(rows)).fill(given.data[0]), rows);
+  if (given.shape.length === 0 || sameShape(given.shape, rows)) return broadcastTo(given, rows);
+  return broadcastTo(toColumn(given, "noiseVariance", rows.at(-1)!, "variance"), rows);
+}
+
+/** `data`, checked. */
+export function toDataset(data: Data, caller: string, columns?: number): Dataset {
+  checkData(data, caller);
+  const x = toInputs(data.x, "x", columns);
+  const y = toColumn(data.y as Inputs, "y", x.shape[0], "target");
+  return data.noiseVariance === undefined ? { x, y } : { x, y, noiseVariance: toNoise(data.noiseVariance, y.shape) };
 }
 
 /** `tree` with the caller's computed tensors worked out, and checked as arrays are. */

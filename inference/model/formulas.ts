@@ -5,10 +5,11 @@
  */
 
 import { mapWithUnits } from "../../kernels/catalogue.ts";
-import { isCustom, isCustomKernel } from "../../kernels/custom.ts";
+import { type Custom, isCustom, isCustomKernel } from "../../kernels/custom.ts";
 import { isHyperparameter, type Scaling, type Units, unscaled } from "../../kernels/hyperparameter.ts";
 import { isFormulaMapping } from "../../kernels/transformed.ts";
 import { leavesOf, mapLeaves } from "../../lib/tensor/tree.ts";
+import { type FormulaMean, isFormulaMean } from "../process/means.ts";
 import type { GpModel, Model } from "./model.ts";
 
 /** An offset of fewer standard deviations than this is left in the data, where float32 can bear it. */
@@ -24,7 +25,10 @@ function lossless({ offset, scale }: Scaling): Scaling {
   return { offset: multiples.map((count, j) => Math.abs(count) < LEAST_OFFSET ? 0 : count * powers[j]), scale: powers };
 }
 
-const isInputFormula = (value: unknown): value is unknown => isCustomKernel(value) || isFormulaMapping(value);
+const isInputFormula = (value: unknown): value is unknown =>
+  isCustomKernel(value) || isFormulaMapping(value) || isFormulaMean(value);
+const restoresUnits = (value: unknown): value is Custom<unknown> | FormulaMean =>
+  isCustom(value) || isFormulaMean(value);
 const hasInputFormula = (model: Model): boolean => leavesOf(model, isInputFormula).length > 0;
 
 /** Whether `model` holds any formula of the user's. */
@@ -39,13 +43,13 @@ export function losslessFor(model: GpModel, { x, y }: Units): Units {
 
 /** `model` with each of the user's kernels and likelihoods told what to undo. A transform has its own origin and step. */
 export function withFormulaUnits<M extends GpModel>(model: M, units: Units): M {
-  return mapWithUnits(model, units, isCustom, (custom, standardizedBy) => ({ ...custom, standardizedBy }));
+  return mapWithUnits(model, units, restoresUnits, (custom, standardizedBy) => ({ ...custom, standardizedBy }));
 }
 
 /** Whether a formula in a standardised `tree` sees numbers too far from zero for float32, such as timestamps. */
 export function hasFarFormula(tree: unknown): boolean {
-  return leavesOf(tree, isCustom).some((custom) =>
-    custom.standardizedBy?.[isCustomKernel(custom) ? "x" : "y"].offset.some((offset) => offset !== 0)
+  return leavesOf(tree, restoresUnits).some((formula) =>
+    formula.standardizedBy?.[isInputFormula(formula) ? "x" : "y"].offset.some((offset) => offset !== 0)
   );
 }
 

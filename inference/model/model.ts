@@ -6,7 +6,7 @@ import type { Report } from "../../lib/backend/runner.ts";
 import type { Schema } from "../../lib/table/schema.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
-import type { Likelihood } from "../likelihoods/likelihood.ts";
+import type { Label, Likelihood } from "../likelihoods/likelihood.ts";
 import type { Mean } from "../process/means.ts";
 
 /** What `fit` takes: a method of inference with its parameters, or a combination of models. */
@@ -119,6 +119,18 @@ export interface Fitted<M extends Model = Model> extends Report {
   readonly members?: readonly Fitted[];
   /** If training was interrupted: what `resume` goes on from. */
   readonly checkpoint?: object;
+}
+
+/** A fitted model of classes. Its predictions have their probabilities. */
+export type Classifier<M extends Model = Model> = Fitted<M> & {
+  /** Its likelihood knows the classes. */
+  readonly model: { readonly likelihood: { readonly classes: readonly Label[] } };
+};
+
+/** Whether `fitted` predicts classes. It tells the compiler so, for a model that was loaded or fitted to numbers. */
+export function isClassifier<M extends Model>(fitted: Fitted<M>): fitted is Classifier<M> {
+  checkFitted(fitted, "isClassifier");
+  return fitted.model.likelihood.classes !== undefined;
 }
 
 export type FittedGp = Fitted<GpModel>;

@@ -5,22 +5,22 @@ import { checkKernel, type Kernel } from "../../kernels/kernel.ts";
 import { matern52 } from "../../kernels/matern.ts";
 import { type Bundle, DISPLAY, tableBundle } from "../../lib/display.ts";
 import { LIMITS } from "../../lib/limits.ts";
-import { checkWidths, type Network } from "../../lib/nn/network.ts";
+import { checkWidths } from "../../lib/nn/network.ts";
 import type { Declared, Option, Resolved } from "../../lib/options.ts";
 import * as option from "../../lib/options.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
 import { gaussian } from "../likelihoods/gaussian.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
-import { type Mean, toMean } from "../process/means.ts";
+import { type MeanOption, toMean } from "../process/means.ts";
 import { describeKernel, type GpModel } from "./model.ts";
 
 /** Options that every model has. Values are in the units of the data, and are where training starts. */
 export interface ModelOptions {
   /** Default: `matern52()`. */
   readonly kernel?: Kernel;
-  /** The prior mean: a level, a `linearMean`, or a `network` with one output. Default: a level, from the targets' mean. */
-  readonly mean?: Numbers | Mean | Network;
+  /** The prior mean: a level, a `linearMean`, a `network` of one output, or a function of x. Default: a learned level. */
+  readonly mean?: MeanOption;
   /** Default: `gaussian()`. Others need a model that trains on minibatches, such as `svgp`. */
   readonly likelihood?: Likelihood;
   /** Short for `likelihood: gaussian({ noiseVariance })`. */
@@ -44,7 +44,8 @@ export function widthsOption<D extends readonly number[] | undefined>(
   });
 }
 
-function checkLikelihood(name: string, value: unknown): void {
+/** Refuses what is no likelihood. */
+export function checkLikelihood(name: string, value: unknown): void {
   if (typeof (value as Likelihood | null)?.kind !== "string") {
     throw new TypeError(`${name} is ${describe(value)}: pass one, such as poisson()`);
   }

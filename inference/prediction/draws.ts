@@ -6,11 +6,12 @@ import { child, choose, type Key } from "../../lib/random/key.ts";
 import { add } from "../../lib/tensor/elementwise.ts";
 import { cholesky, matmul } from "../../lib/tensor/linalg.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
-import { concat, expandDims, permute, transpose } from "../../lib/tensor/views.ts";
+import { concat, expandDims, moveAxis, permute, transpose } from "../../lib/tensor/views.ts";
 import { methodOf } from "../methods/catalogue.ts";
 import { argumentsOf, componentsOf } from "../model/belief.ts";
 import type { Drawn, Sampler } from "../model/contracts.ts";
 import type { FittedGp } from "../model/model.ts";
+import { alignedTo, outputCountOf } from "../process/batches.ts";
 import { factorAt } from "../process/posterior.ts";
 import { marginalsOf, type Process } from "../process/process.ts";
 
@@ -21,8 +22,10 @@ function gaussianDraws(mean: Tensor, factor: Tensor, key: Key, count: number): T
 /** Exact draws at the given rows, from their joint distribution. */
 export const JOINTLY: Sampler = {
   caller: "sample",
-  process: (process, key, count) => (x) =>
-    gaussianDraws(marginalsOf(process, x).mean, factorAt(process, x, lift(0)), key, count),
+  process: (process, key, count) => (x) => {
+    const aligned = alignedTo(process, x);
+    return gaussianDraws(marginalsOf(aligned, x).mean, factorAt(aligned, x, lift(0)), key, count);
+  },
   belief: ({ state, joint, draw }, key, count) => (x, found) => {
     if (draw) return draw(state, x, key, count, found);
     const { mean, covariance, scale } = joint!(state, x, found);
@@ -42,7 +45,11 @@ const functionsLast = (values: Tensor): Tensor => values.shape.length === 2 ? va
 /** Draws from one Gaussian process. */
 export function processDraws(process: Process, key: Key, count: number, sampler: Sampler): Drawn {
   const drawn = sampler.process(process, key, count);
-  return (x) => functionsLast(drawn(x));
+  const hasOutputs = outputCountOf(process) !== undefined;
+  return (x) => {
+    const values = moveAxis(drawn(x), -2, Number(hasOutputs));
+    return hasOutputs ? moveAxis(values, 0, -1) : values;
+  };
 }
 
 /** Draws from a model with a belief or a posterior, or from a mixture of such. */

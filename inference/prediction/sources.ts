@@ -3,7 +3,7 @@
 import type { Key } from "../../lib/random/key.ts";
 import { describe, type Tensor } from "../../lib/tensor/tensor.ts";
 import type { Sampler } from "../model/contracts.ts";
-import { type Inputs, toInputs } from "../model/data.ts";
+import { type Inputs, toBatchedInputs } from "../model/data.ts";
 import { inputsFor } from "../model/filling.ts";
 import { type Fitted, isFitted, type Model } from "../model/model.ts";
 import { columnsOf, isProcess, type Process, refuseProcess } from "../process/process.ts";
@@ -30,5 +30,5 @@ export function drawFrom(source: Process | Fitted, key: Key, count: number, samp
   }
   const process = processOf(source, sampler.caller);
   const drawn = processDraws(process, key, count, sampler);
-  return (x) => drawn(toInputs(x, "x", columnsOf(process)));
+  return (x) => drawn(toBatchedInputs(x, "x", columnsOf(process)));
 }

@@ -10,15 +10,18 @@ import {
   measuredFrom,
   type Numbers,
   originAt,
+  restored,
+  type Units,
 } from "../../kernels/hyperparameter.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
 import { checkOptions, lookUp } from "../../lib/check.ts";
 import { forward, isNetwork, type Network } from "../../lib/nn/network.ts";
-import { add, mul } from "../../lib/tensor/elementwise.ts";
+import { add, div, mul, sub } from "../../lib/tensor/elementwise.ts";
 import { matmul } from "../../lib/tensor/linalg.ts";
 import { sum } from "../../lib/tensor/reduce.ts";
-import type { Tensor } from "../../lib/tensor/tensor.ts";
-import { broadcastTo, expandDims, transpose } from "../../lib/tensor/views.ts";
+import { sameShape, showShape } from "../../lib/tensor/shape.ts";
+import { lift, type Operand, type Tensor } from "../../lib/tensor/tensor.ts";
+import { broadcastTo, expandDims, reshape, transpose } from "../../lib/tensor/views.ts";
 
 /** A prior mean with its parameters. */
 export interface Mean {
@@ -50,8 +53,40 @@ export function linearMean(options: LinearMeanOptions = {}): Mean {
   return { kind: "linear", level: levelAt("intercept", options.intercept), slope, origin } as Mean;
 }
 
-/** The mean that a model's or a prior's option describes: a level, a {@linkcode linearMean}, or a network of one output. */
-export function toMean(given: Numbers | Mean | Network | undefined): Mean {
+/** A prior mean as a formula: from inputs [..., n, d] to [..., n], or [..., n, 1]. Both are in the units of the data. */
+export type MeanFunction = (x: Tensor) => Operand;
+
+/** A prior mean: a level, a {@linkcode linearMean}, a `network` of one output, or a function of x. */
+export type MeanOption = Numbers | Mean | Network | MeanFunction;
+
+/** The mean that is a user's function, which is saved by its name. */
+export interface FormulaMean extends Mean {
+  readonly kind: "formula";
+  readonly formula: MeanFunction;
+  /** In a standardised model: what is undone before the formula sees a value. */
+  readonly standardizedBy?: Units;
+}
+
+/** Whether `value` is such a mean. */
+export function isFormulaMean(value: unknown): value is FormulaMean {
+  return (value as Mean | undefined)?.kind === "formula";
+}
+
+function formulaAt({ formula, standardizedBy: units }: FormulaMean, x: Tensor): Tensor {
+  const rows = x.shape.slice(0, -1);
+  const result = lift(formula(units ? restored(x, units.x) : x));
+  const values = sameShape(result.shape, [...rows, 1]) ? reshape(result, rows) : result;
+  if (values.shape.length > 0 && !sameShape(values.shape, rows)) {
+    throw new TypeError(
+      `The mean gave the shape ${showShape(result.shape)} for inputs ${showShape(x.shape)}: return one number a row`,
+    );
+  }
+  return units ? div(sub(values, units.y.offset[0]), units.y.scale[0]) : values;
+}
+
+/** The mean that a model's or a prior's option describes. */
+export function toMean(given: MeanOption | undefined): Mean {
+  if (typeof given === "function") return { kind: "formula", formula: given } as FormulaMean;
   if (isNetwork(given)) {
     const outputs = given.layers.at(-1)!.bias.value.shape[0];
     if (outputs !== 1) throw new RangeError(`The mean is a network of ${outputs} outputs: make its last size 1`);
@@ -84,6 +119,7 @@ const FORMULAS: Readonly<Record<string, (mean: Any, x: Tensor) => Tensor>> = {
   network: ({ level, network }, x) => add(level.value, sum(forward(network, x), -1)),
   expansion: ({ parts: [inner], kernel, points, weights }, x) =>
     add(meanAt(inner, x), matmul(transpose(COVARIANCE.matrix(kernel, points, x)), weights)),
+  formula: (mean, x) => formulaAt(mean as Mean as FormulaMean, x),
   onColumns: ({ parts: [inner], columns }, x) => meanAt(inner, takeColumns(x, columns)),
   differentiated: ({ parts: [inner] }, rows) => sum(functional((x) => expandDims(meanAt(inner, x), -1), rows), -1),
 };

@@ -48,12 +48,20 @@ export function inducingBasis(process: Process, points: Tensor, jitter: number):
   return basisAt(process, points, expandDims(mul(jitter, roundingScale(process, points)), -1));
 }
 
+/** L⁻¹ times each of some vectors [..., m]. */
+function solveEach(L: Tensor, vectors: Tensor): Tensor {
+  if (vectors.shape.length === 1) return solveLower(L, vectors);
+  if (vectors.shape.length === 2 && L.shape.length === 2) return transpose(solveLower(L, transpose(vectors)));
+  const solved = solveLower(L, expandDims(vectors, -1));
+  return reshape(solved, solved.shape.slice(0, -1));
+}
+
 /** `parent`, given y = f(x) + noise (Rasmussen and Williams 2006, algorithm 2.1). */
 export function givenObservations(parent: Process, x: Tensor, y: Tensor, noiseVariance: Tensor): Posterior {
   const basis = basisAt(parent, x, noiseVariance);
   const { factor, added } = basis;
-  const weights = solveLower(factor, residualOf(parent, x, y));
-  if (parent.kind !== "conditional" || parent.spread) {
+  const weights = solveEach(factor, residualOf(parent, x, y));
+  if (parent.kind !== "conditional" || parent.spread || weights.shape.length > 1) {
     return { kind: "conditional", ...basis, weights };
   }
   // More observations add rows to the factor, so a long sequence of them is no deeper than one batch.
@@ -93,4 +101,16 @@ export function leftOutMarginals(prior: Process, x: Tensor, y: Tensor, noise: Te
   const precision = sum(square(inverse), 0); // the diagonal of K⁻¹
   const error = div(matmul(transpose(inverse), matmul(inverse, residualOf(prior, x, y))), precision);
   return { mean: sub(y, error), variance: div(1, precision) };
+}
+
+/** The KL divergence of a posterior's inducing values from their prior. `caller` names the function in errors. */
+export function inducingDivergence(posterior: Process, caller: string): Tensor {
+  if (posterior.kind === "rescaled") return inducingDivergence(posterior.parent, caller);
+  if (posterior.kind === "conditional" && posterior.spread) {
+    return divergence({ mean: posterior.weights, factor: posterior.spread });
+  }
+  throw new TypeError(
+    `${caller}() got a process without inducing values: pass conditional(prior, { inducing, mean, factor }), ` +
+      "or call logMarginalLikelihood()",
+  );
 }

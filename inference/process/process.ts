@@ -1,10 +1,9 @@
 /** Gaussian processes as data, and the one set of formulas that every prior and posterior is evaluated by. */
 
 import { COVARIANCE } from "../../kernels/catalogue.ts";
-import { columnTensor, type Numbers, type Units } from "../../kernels/hyperparameter.ts";
+import { columnTensor, type Units } from "../../kernels/hyperparameter.ts";
 import { checkKernel, type Kernel } from "../../kernels/kernel.ts";
 import { checkOptions } from "../../lib/check.ts";
-import type { Network } from "../../lib/nn/network.ts";
 import { add, div, maximum, mul, square, sub } from "../../lib/tensor/elementwise.ts";
 import { matmul, solveLower } from "../../lib/tensor/linalg.ts";
 import { inFloat64 } from "../../lib/tensor/markers.ts";
@@ -12,7 +11,7 @@ import { diagonal, diagonalMatrix, knownLower } from "../../lib/tensor/matrix.ts
 import { mean, sum } from "../../lib/tensor/reduce.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, expandDims, reshape, transpose } from "../../lib/tensor/views.ts";
-import { type Mean, meanAt, toMean } from "./means.ts";
+import { type Mean, meanAt, type MeanOption, toMean } from "./means.ts";
 
 /** A distribution over functions: a prior from `gp`, or a posterior from `conditional`. */
 export type Process = Prior | Posterior | Rescaled | Widened;
@@ -73,17 +72,30 @@ export interface Widened {
 
 /** The mean and the variance at each point. */
 export interface Marginals {
+  /** The mean of the function. */
   readonly mean: Tensor;
+  /** Its variance, without noise. */
   readonly variance: Tensor;
 }
 
 /** Options of {@linkcode gp}. */
 export interface PriorOptions {
-  /** The prior mean: a level, a `linearMean`, or a `network` with one output. Default: 0. */
-  readonly mean?: Numbers | Mean | Network;
+  /** The prior mean: a level, a `linearMean`, a `network` with one output, or a function of x. Default: 0. */
+  readonly mean?: MeanOption;
 }
 
-/** The Gaussian process with covariance `kernel`. */
+/**
+ * The Gaussian process with covariance `kernel`.
+ *
+ * @example
+ * ```ts
+ * import { evaluate, gp, key, matern52, sample } from "@covary/gp";
+ * import { sin } from "@covary/gp/tensor";
+ *
+ * const prior = gp(matern52({ lengthscale: 0.5 }), { mean: sin });
+ * const { shape } = await evaluate(sample(prior, [0, 1, 2], { key: key(1), count: 5 })); // [5, 3]
+ * ```
+ */
 export function gp(kernel: Kernel, options: PriorOptions = {}): Process {
   checkKernel("The first argument of gp()", kernel);
   checkOptions("gp", options, ["mean"]);

@@ -2,9 +2,9 @@
 
 import { sizeOf } from "../tensor/shape.ts";
 import type { Tensor } from "../tensor/tensor.ts";
-import { placeholder } from "./evaluate.ts";
 import { mergeReports, type Report, Runner } from "./runner.ts";
 import type { DeviceOptions } from "./select.ts";
+import { placeholder } from "./trace.ts";
 
 /** Row-major results with one row for each row of the arguments. */
 export interface RowResults<Name extends string> {

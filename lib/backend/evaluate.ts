@@ -2,15 +2,16 @@
 
 import { checkOptions } from "../check.ts";
 import { DISPLAY } from "../display.ts";
+import type { Shaped } from "../tensor/create.ts";
 import { displayArray } from "../tensor/display.ts";
-import { isShaped, type Shaped, toTensor } from "../tensor/create.ts";
 import type { Shape } from "../tensor/shape.ts";
-import { constant, describe, isTensor, node, type Tensor } from "../tensor/tensor.ts";
-import { mapLeaves, tensorsOf, withLeaves, withTensors } from "../tensor/tree.ts";
+import { constant, isTensor, type Tensor } from "../tensor/tensor.ts";
+import { mapLeaves, tensorsOf, withTensors } from "../tensor/tree.ts";
 import { cpuBackend, CpuExecutable } from "./cpu/backend.ts";
-import { type Graph, plan } from "./plan/plan.ts";
+import { plan } from "./plan/plan.ts";
 import { explain, FactorizationError, type Outcome, type Report, Runner } from "./runner.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "./select.ts";
+import { resultsOf, tracer } from "./trace.ts";
 
 /** A computed tensor. */
 export interface Result extends Report {
@@ -59,19 +60,22 @@ async function runOnce(results: readonly Tensor[], options: DeviceOptions): Prom
   }
 }
 
-/** A tensor whose value is supplied at each run. */
-export function placeholder(shape: Shape): Tensor {
-  return node("argument", [], shape);
-}
-
-/** How many sets of shapes a compiled function remembers. */
-const MAX_TRACES = 32;
 /** A compiled function is taken to be called about so often. */
 const REUSED = { runs: 20, readbacks: 20 };
 
 /**
  * `f` as a function from numbers to numbers. It is traced and planned once for each set of shapes, so later calls
- * cost only the arithmetic. Arguments are tensors or trees of them; anything else in them is fixed in the trace.
+ * cost only the arithmetic. Arguments are tensors, random keys, or trees of them; anything else in them is fixed in the
+ * trace.
+ *
+ * @example
+ * ```ts
+ * import { compile, key, mean, normal, square } from "@covary/gp/tensor";
+ * import type { Key } from "@covary/gp/tensor";
+ *
+ * const estimate = compile((random: Key) => mean(square(normal(random, [1000]))));
+ * for (const seed of [1, 2, 3]) console.log((await estimate(key(seed))).data[0]); // traced once
+ * ```
  */
 export function compile<Arguments extends unknown[], T>(
   f: (...args: Arguments) => T,
@@ -132,50 +136,6 @@ function traced<Arguments extends unknown[], T>(
     const known = tensors.some(({ data }) => !data) ? (await materialize(tensors, { device: "cpu" })).value : tensors;
     return [tree, await runner.run(known.map(({ data }) => data!))];
   };
-}
-
-/** For some arguments, gives their tensors, and what `f` returned and `load` made of it for arguments of their shapes. */
-function tracer<Arguments extends unknown[], T, Loaded>(
-  f: (...args: Arguments) => T,
-  load: (graph: Graph) => Loaded,
-): (args: readonly unknown[]) => { tree: T; loaded: Loaded; tensors: Tensor[] } {
-  const traces = new Map<string, { readonly tree: T; readonly loaded: Loaded }>();
-  const identities = new WeakMap<object, number>();
-  let known = 0;
-  const isArgument = (value: unknown): value is Tensor | Shaped => isTensor(value) || isShaped(value);
-  const fingerprint = (_: string, value: unknown): unknown => {
-    if (typeof value === "number") return `#${value}`;
-    const plain = Array.isArray(value) || Object(value) !== value || Object.getPrototypeOf(value) === Object.prototype;
-    if (plain) return value;
-    if (!identities.has(value as object)) identities.set(value as object, known++);
-    return identities.get(value as object);
-  };
-
-  return (args) => {
-    const tensors: Tensor[] = [];
-    const outline = mapLeaves(args, isArgument, (leaf, path) => {
-      tensors.push(toTensor(leaf, `argument ${path}`));
-      return `tensor ${leaf.shape}`;
-    });
-    const signature = JSON.stringify(outline, fingerprint);
-    let trace = traces.get(signature);
-    if (!trace) {
-      const parameters = tensors.map(({ shape }) => placeholder(shape));
-      const tree = f(...withLeaves(args, isArgument, parameters) as Arguments);
-      const results = resultsOf(tree, "The compiled function returned");
-      if (traces.size >= MAX_TRACES) traces.clear();
-      traces.set(signature, trace = { tree, loaded: load({ parameters, results, carried: 0 }) });
-    }
-    return { ...trace, tensors };
-  };
-}
-
-function resultsOf(tree: unknown, context: string): Tensor[] {
-  const tensors = tensorsOf(tree);
-  if (tensors.length > 0) return tensors;
-  throw new TypeError(
-    `${context} ${describe(tree)}, which holds no tensor: use a tensor, or objects and arrays of them`,
-  );
 }
 
 function fill<T>(tree: T, { results, report }: Outcome): Evaluated<T> {

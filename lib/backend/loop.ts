@@ -3,10 +3,10 @@
 import { constant } from "../tensor/tensor.ts";
 import { mapTensors, tensorsOf, withTensors } from "../tensor/tree.ts";
 import { broadcastTo } from "../tensor/views.ts";
-import { placeholder } from "./evaluate.ts";
 import { operationCount } from "./plan/plan.ts";
 import { type Report, Runner } from "./runner.ts";
 import type { DeviceOptions } from "./select.ts";
+import { placeholder } from "./trace.ts";
 
 /** A compiled step. */
 export interface Loop<State> {

@@ -1,10 +1,10 @@
 /** A scalar function of a vector, compiled for the algorithms that run on the host. */
 
-import { placeholder } from "../backend/evaluate.ts";
 import { warnOrRethrow } from "../backend/fallback.ts";
 import { FactorizationError, type Report, Runner } from "../backend/runner.ts";
 import { type DeviceOptions, selectBackend } from "../backend/select.ts";
 import { workloadOf } from "../backend/speeds.ts";
+import { placeholder } from "../backend/trace.ts";
 import { valueAndGrad } from "../tensor/grad.ts";
 import { showShape, sizeOf } from "../tensor/shape.ts";
 import { describe, isTensor, type Tensor } from "../tensor/tensor.ts";

@@ -3,30 +3,29 @@
 import { add, cos, div, less, log, maximum, mul, sqrt, square, sub, where } from "../tensor/elementwise.ts";
 import { checkShape, type Shape } from "../tensor/shape.ts";
 import { pow } from "../tensor/special.ts";
-import { constant, lift, node, type Operand, type Tensor } from "../tensor/tensor.ts";
+import { lift, node, type Operand, type Tensor } from "../tensor/tensor.ts";
 import { reshape } from "../tensor/views.ts";
-import { child, type Key, split, wordsOf } from "./key.ts";
+import { child, halvesOf, type Key, split } from "./key.ts";
 
-/** A key and a step as the inputs of a draw. The key goes in 16-bit halves, which float32 holds exactly. */
-function stream(key: Key, step: Operand): Tensor[] {
-  const halves = wordsOf(key).flatMap((word) => [word >>> 16, word & 0xffff]);
-  return [constant(Float64Array.from(halves), [4]), reshape(lift(step), [])];
+/** A key and a step as the inputs of a draw. */
+function stream(key: Key, step?: Operand): Tensor[] {
+  return [halvesOf(key), reshape(lift(step ?? key.step ?? 0), [])];
 }
 
 /** Uniform draws from (0, 1). Each whole-number `step` gives fresh ones, so a compiled loop needs only one key. */
-export function uniform(key: Key, shape: Shape, step: Operand = 0): Tensor {
+export function uniform(key: Key, shape: Shape, step?: Operand): Tensor {
   checkShape(shape, "uniform");
   return node("uniform", stream(key, step), [...shape]);
 }
 
 /** Standard normal draws, by the Box–Muller transform. `step` is as for {@linkcode uniform}. */
-export function normal(key: Key, shape: Shape, step: Operand = 0): Tensor {
+export function normal(key: Key, shape: Shape, step?: Operand): Tensor {
   const [radius, angle] = split(key).map((part) => uniform(part, shape, step));
   return mul(sqrt(mul(-2, log(radius))), cos(mul(2 * Math.PI, angle)));
 }
 
 /** A function that gives other normal draws at each call. `step` is as for {@linkcode uniform}. */
-export function drawsFrom(key: Key, step: Operand = 0): (shape: Shape) => Tensor {
+export function drawsFrom(key: Key, step?: Operand): (shape: Shape) => Tensor {
   let calls = 0;
   return (shape) => normal(child(key, calls++), shape, step);
 }
@@ -48,7 +47,7 @@ export function gamma(key: Key, shape: Shape, concentration: Operand): Tensor {
  * and its last batch is filled up from the start of that order. The order is a keyed bijection (a Feistel network,
  * applied again until it lands below `rows`), so a batch costs the same however many rows there are.
  */
-export function minibatch(key: Key, rows: number, size: number, step: Operand): Tensor {
+export function minibatch(key: Key, rows: number, size: number, step?: Operand): Tensor {
   checkShape([rows, size], "minibatch");
   return node("shuffle", stream(key, step), [size], [rows]);
 }

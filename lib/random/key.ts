@@ -1,12 +1,33 @@
 /** Random keys. A key is a value: the same key always gives the same numbers, on every back end. */
 
-import { describe } from "../tensor/tensor.ts";
+import { constant, describe, lift, type Operand, type Tensor } from "../tensor/tensor.ts";
 import { threefry, type Words } from "./threefry.ts";
+import { originOf, tracedKey } from "./traced.ts";
 
 /** Names a stream of random numbers. Make one with `key` and more with `split`. */
 export interface Key {
   /** @internal */
   readonly words: readonly [number, number];
+  /** @internal In a compiled loop: the number of the step, which gives each step its own draws. */
+  readonly step?: Tensor;
+}
+
+/** Whether `value` is a key. */
+export function isKey(value: unknown): value is Key {
+  return typeof value === "object" && value !== null && "words" in value && Array.isArray(value.words) &&
+    value.words.length === 2 && value.words.every(Number.isInteger);
+}
+
+/** The key whose draws, and those of its descendants, are fresh at each `step`. */
+export function atStep(key: Key, step: Operand): Key {
+  return { words: wordsOf(key), step: lift(step) };
+}
+
+/** The words of `key` in 16-bit halves, which float32 holds exactly. */
+export function halvesOf(key: Key): Tensor {
+  const origin = originOf(key);
+  if (origin) return origin.trace.inputFor(origin.argument, origin.path);
+  return constant(Float64Array.from(wordsOf(key).flatMap((word) => [word >>> 16, word & 0xffff])), [4]);
 }
 
 /** The key for a whole-number seed. */
@@ -44,7 +65,10 @@ export function normalFrom(next: () => number): number {
 /** Key number `index` of those that `split` gives, without the others. */
 export function child(parent: Key, index: number): Key {
   // Draws use the second counter word for a step number, which never gets this high.
-  return { words: threefry(wordsOf(parent), [index, 0xffffffff]) };
+  const counter: Words = [index, 0xffffffff];
+  const origin = originOf(parent);
+  if (origin) return tracedKey({ ...origin, path: [...origin.path, index], words: threefry(origin.words, counter) });
+  return { words: threefry(wordsOf(parent), counter), ...parent.step && { step: parent.step } };
 }
 
 /** `count` different integers below `limit`, in random order. */

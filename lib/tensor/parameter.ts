@@ -1,21 +1,22 @@
 /** Parameters: tensors that training may move, each within its constraint. */
 
+import { checkNonNegative } from "../check.ts";
 import { zeros } from "./create.ts";
 import { add, div, exp, log, maximum, mul, neg, sqrt, square, sub } from "./elementwise.ts";
 import { lowerTriangle } from "./matrix.ts";
 import { expm1, sigmoid, softplus } from "./special.ts";
-import type { Tensor } from "./tensor.ts";
+import { isTensor, lift, type Operand, type Tensor } from "./tensor.ts";
 import { leavesOf, mapLeaves } from "./tree.ts";
 
 /**
  * The set that a parameter stays in. A `proportional` one stays a positive multiple of its start. Bounds `between` are
- * positive. The excess `above` a bound is trained as its logarithm, or on the `scale` `"softRoot"` as the number whose
+ * positive, and on a log scale; those of an `interval` are any. The excess `above` a bound is trained as its logarithm, or on the `scale` `"softRoot"` as the number whose
  * softplus is its square root. That grows only as a square.
  */
 export type Constraint =
   | { readonly kind: "real" | "proportional" | "lowerTriangular" }
   | { readonly kind: "above"; readonly bound: number; readonly scale?: "log" | "softRoot" }
-  | { readonly kind: "between"; readonly low: number; readonly high: number };
+  | { readonly kind: "between" | "interval"; readonly low: number; readonly high: number };
 
 type Above = Extract<Constraint, { kind: "above" }>;
 
@@ -51,13 +52,32 @@ export interface Parameter {
 }
 
 /** A parameter that may take any value. */
-export function real(value: Tensor): Parameter {
-  return { value, constraint: { kind: "real" } };
+export function real(value: Operand): Parameter {
+  return { value: lift(value), constraint: { kind: "real" } };
 }
 
-/** A parameter that stays above `bound`. It is trained on a log scale. */
-export function positive(value: Tensor, bound = 0): Parameter {
-  return { value, constraint: { kind: "above", bound } };
+/** The caller's numbers as a tensor, once they are known to lie strictly within the bounds. */
+function startWithin(caller: string, value: Operand, low: number, high: number): Tensor {
+  if (isTensor(value)) return value;
+  const start = lift(value);
+  const outside = start.data!.find((number) => !(number > low && number < high));
+  if (outside === undefined) return start;
+  const wanted = high === Infinity ? `above ${low}` : `between ${low} and ${high}`;
+  throw new RangeError(`${caller}() starts at ${outside}: use numbers ${wanted}`);
+}
+
+/** A parameter that stays above `bound`, which is 0 or more. It is trained on a log scale. */
+export function positive(value: Operand, bound = 0): Parameter {
+  checkNonNegative("The bound of positive()", bound);
+  return { value: startWithin("positive", value, bound, Infinity), constraint: { kind: "above", bound } };
+}
+
+/** A parameter that stays between `low` and `high`. It is trained on a logit scale. */
+export function bounded(value: Operand, low: number, high: number): Parameter {
+  if (!(low < high && Number.isFinite(high - low))) {
+    throw new RangeError(`bounded() got the bounds ${low} and ${high}: pass two finite numbers, the lower first`);
+  }
+  return { value: startWithin("bounded", value, low, high), constraint: { kind: "interval", low, high } };
 }
 
 /** `parameter`, to be optimised on `scale` if it stays above a bound. Samplers need the log scale. */
@@ -73,8 +93,8 @@ export function logExcess({ constraint }: Parameter, raw: Tensor): Tensor {
 }
 
 /** A parameter that is a lower-triangular matrix, or a batch of them. */
-export function lowerTriangular(value: Tensor): Parameter {
-  return { value, constraint: { kind: "lowerTriangular" } };
+export function lowerTriangular(value: Operand): Parameter {
+  return { value: lift(value), constraint: { kind: "lowerTriangular" } };
 }
 
 /** Whether `value` is a parameter. */
@@ -103,6 +123,10 @@ export function unconstrain(tree: unknown): Tensor[] {
       const share = div(log(div(value, constraint.low)), Math.log(constraint.high / constraint.low));
       return log(div(maximum(share, 1e-3), maximum(sub(1, share), 1e-3)));
     }
+    if (constraint.kind === "interval") {
+      const margin = 1e-12 * (constraint.high - constraint.low);
+      return log(div(maximum(sub(value, constraint.low), margin), maximum(sub(constraint.high, value), margin)));
+    }
     if (constraint.kind !== "above") return value;
     const { bound, scale = "log" } = constraint;
     return SCALES[scale].to(maximum(sub(value, bound), 1e-3 * bound));
@@ -127,6 +151,8 @@ function valueAt({ value, constraint }: Parameter, raw: Tensor): Tensor {
       return add(SCALES[constraint.scale ?? "log"].from(raw), constraint.bound);
     case "between":
       return mul(constraint.low, exp(mul(sigmoid(raw), Math.log(constraint.high / constraint.low))));
+    case "interval":
+      return add(constraint.low, mul(sigmoid(raw), constraint.high - constraint.low));
     case "proportional":
       return mul(value, exp(raw));
     case "lowerTriangular":

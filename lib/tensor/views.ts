@@ -44,6 +44,13 @@ export function permute(x: Operand, order: readonly number[]): Tensor {
   return node("permute", [x], axes.map((axis) => x.shape[axis]), axes);
 }
 
+/** x with the axis `from` moved to the place `to`, and the others in their order. */
+export function moveAxis(x: Tensor, from: number, to: number): Tensor {
+  const [source, target] = [from, to].map((axis) => resolveAxis(axis, x.shape, "moveAxis"));
+  if (source === target) return x;
+  return permute(x, [...x.shape.keys()].toSpliced(source, 1).toSpliced(target, 0, source));
+}
+
 /** x with its last two axes swapped. */
 export function transpose(x: Operand): Tensor {
   x = lift(x);

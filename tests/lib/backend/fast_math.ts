@@ -1,8 +1,8 @@
 /** Elementwise graphs in float32 as a driver with fast math may run them: in any order, and as C. */
 
-import { placeholder } from "../../../lib/backend/evaluate.ts";
-import { simplify } from "../../../lib/backend/plan/simplify.ts";
 import { baseOf, type Node } from "../../../lib/backend/plan/nodes.ts";
+import { simplify } from "../../../lib/backend/plan/simplify.ts";
+import { placeholder } from "../../../lib/backend/trace.ts";
 import { FORMULAS, FUNCTIONS } from "../../../lib/backend/webgpu/shaders/formulas.ts";
 import { type ElementwiseOp, postOrder, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { SCALAR } from "../../reference.ts";

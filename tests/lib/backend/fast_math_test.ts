@@ -1,15 +1,15 @@
 /** No formula depends on the order of its sums and products, which a WebGPU driver may change. */
 
-import { placeholder } from "../../../lib/backend/evaluate.ts";
 import { plan } from "../../../lib/backend/plan/plan.ts";
+import { placeholder } from "../../../lib/backend/trace.ts";
 import { webgpuBackend } from "../../../lib/backend/webgpu/backend.ts";
 import type { Gpu } from "../../../lib/backend/webgpu/device.ts";
 import * as t from "../../../tensor.ts";
 import { assertEquals } from "../../assert.ts";
 import { CPU, CPU32, GPU, slowTestOnGpu, type Target, testOn } from "../../devices.ts";
 import { inFolder, output, testSlowly, testWith } from "../../project.ts";
-import wide from "../../references/special_wide.json" with { type: "json" };
 import { cProgram, nodesOf, type Order, reassociated } from "./fast_math.ts";
+import wide from "../../references/special_wide.json" with { type: "json" };
 
 /** Errors are relative to the value, or to this if that is more: near its zeros, a function has only absolute accuracy. */
 const FLOORS: Record<string, number> = { sin: 1, cos: 1, logGamma: 1, "slope of tanh": 1 };

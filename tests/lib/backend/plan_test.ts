@@ -1,10 +1,10 @@
 import * as fc from "fast-check";
 import { cpuBackend } from "../../../lib/backend/cpu/backend.ts";
-import { inSlabs } from "../../../lib/backend/cpu/slabs.ts";
 import { THREADS } from "../../../lib/backend/cpu/limits.ts";
-import { placeholder } from "../../../lib/backend/evaluate.ts";
+import { inSlabs } from "../../../lib/backend/cpu/slabs.ts";
 import { plan } from "../../../lib/backend/plan/plan.ts";
 import { Runner } from "../../../lib/backend/runner.ts";
+import { placeholder } from "../../../lib/backend/trace.ts";
 import { webgpuBackend } from "../../../lib/backend/webgpu/backend.ts";
 import { openGpu } from "../../../lib/backend/webgpu/device.ts";
 import * as t from "../../../tensor.ts";
