@@ -89,8 +89,13 @@ export function divergence({ mean, factor }: Gaussian): Tensor {
 
 /** The marginals of each noisy y, given all the others (Rasmussen and Williams 2006, section 5.4.2). */
 export function leftOutMarginals(prior: Process, x: Tensor, y: Tensor, noise: Tensor): Marginals {
-  const inverse = solveLower(factorAt(prior, x, noise), eye(y.shape[0]));
+  return leftOutByFactor(factorAt(prior, x, noise), y, residualOf(prior, x, y));
+}
+
+/** The same, from the Cholesky factor of the covariance of y, and the `residual` of y from its prior mean. */
+export function leftOutByFactor(factor: Tensor, y: Tensor, residual: Tensor): Marginals {
+  const inverse = solveLower(factor, eye(y.shape[0]));
   const precision = sum(square(inverse), 0); // the diagonal of K⁻¹
-  const error = div(matmul(transpose(inverse), matmul(inverse, residualOf(prior, x, y))), precision);
+  const error = div(matmul(transpose(inverse), matmul(inverse, residual)), precision);
   return { mean: sub(y, error), variance: div(1, precision) };
 }
