@@ -33,6 +33,7 @@ export { bayesian, type BayesianOptions } from "./inference/methods/exact/bayesi
 export { auto, type AutoOptions } from "./inference/compose/auto/auto.ts";
 export { exact, type ExactOptions } from "./inference/methods/exact/exact.ts";
 export { iterative, type IterativeOptions } from "./inference/methods/exact/iterative/iterative.ts";
+export { type Structural, structural, type StructuralOptions } from "./inference/methods/structural/structural.ts";
 export { stateSpace, type StateSpaceOptions } from "./inference/methods/exact/state_space/state_space.ts";
 export type { LocalOptions } from "./inference/methods/exact/vecchia/training.ts";
 export { vecchia, type VecchiaOptions } from "./inference/methods/exact/vecchia/vecchia.ts";

@@ -55,14 +55,17 @@ function startReader(file: number): (length: number) => Uint8Array {
   };
 }
 
+export function readModel(path: string): Fitted {
+  const file = openSync(path, "r");
+  try {
+    const status = fstatSync(file);
+    return load(readModelFile(startReader(file), status.isFile() ? status.size : undefined));
+  } finally {
+    closeSync(file);
+  }
+}
+
+/** The same, with the file's name before any error. */
 export function openModel(path: string): Promise<Fitted> {
-  return about(path, () => {
-    const file = openSync(path, "r");
-    try {
-      const status = fstatSync(file);
-      return load(readModelFile(startReader(file), status.isFile() ? status.size : undefined));
-    } finally {
-      closeSync(file);
-    }
-  });
+  return about(path, () => readModel(path));
 }

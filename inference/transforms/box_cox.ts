@@ -12,7 +12,7 @@ export interface BoxCox {
   readonly gain: number;
   /** λ. At 0 it is the logarithm. */
   readonly power: number;
-  /** The linear tails start here. */
+  /** The linear tails start here. With `low` at the origin there is no lower one. */
   readonly low: number;
   readonly high: number;
 }
@@ -31,31 +31,33 @@ export function boxCox(transform: BoxCox): Bijection {
   const power = transform.power || LEAST_POWER;
   const within = (y: number): number => Math.max(low, Math.min(high, y));
   const slope = (y: number): number => gain / unit * Math.exp((power - 1) * logRatio(transform, within(y)));
-  const forward = (y: number): number =>
-    gain * Math.expm1(power * logRatio(transform, within(y))) / power + (y - within(y)) * slope(y);
-  const [least, most] = [low, high].map(forward);
-  const [lowSlope, highSlope] = [low, high].map(slope);
+  const forward = (y: number): number => {
+    const near = within(y);
+    const t = gain * Math.expm1(power * logRatio(transform, near)) / power;
+    return y === near ? t : t + (y - near) * slope(y);
+  };
   const inverse = (t: number): number => {
-    if (t <= least) return low + (t - least) / lowSlope;
-    if (t >= most) return high + (t - most) / highSlope;
-    return origin + unit * Math.exp(Math.log1p(Math.max(-1, power * t / gain)) / power);
+    const y = origin + unit * Math.exp(Math.log1p(Math.max(-1, power * t / gain)) / power);
+    const near = within(y);
+    return y === near ? y : near + (t - forward(near)) / slope(near);
   };
   return { forward, inverse, logJacobian: (y) => Math.log(slope(y)) };
 }
 
 /** The transform of the values whose log u are `logs`, under a `power` that may be being learned. */
-export function boxCoxOfLogs({ gain }: BoxCox, logs: Tensor, power: Tensor): Tensor {
+export function boxCoxOfLogs({ gain }: Pick<BoxCox, "gain">, logs: Tensor, power: Tensor): Tensor {
   return div(mul(gain, expm1(mul(power, logs))), power);
 }
 
-/** The inverse, for a tensor. */
+/** The inverse, for a tensor. Its power, and the log u at which its upper tail starts, may be tensors too. */
 export function inverseBoxCox(
   transform: BoxCox,
   t: Tensor,
   power: Tensor = lift(transform.power || LEAST_POWER),
+  logHigh: Tensor = lift(logRatio(transform, transform.high)),
 ): Tensor {
-  const { origin, unit, gain, low, high } = transform;
-  const [least, most] = [low, high].map((end) => boxCoxOfLogs(transform, lift(logRatio(transform, end)), power));
+  const { origin, unit, gain, low } = transform;
+  const [least, most] = [lift(logRatio(transform, low)), logHigh].map((end) => boxCoxOfLogs(transform, end, power));
   const near = maximum(least, minimum(most, t));
   const logs = div(log1p(maximum(div(mul(power, near), gain), Number.EPSILON - 1)), power);
   const tail = mul(sub(t, near), exp(mul(sub(1, power), logs)), 1 / gain);

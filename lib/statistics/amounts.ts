@@ -34,7 +34,9 @@ export function gammas(mean: Float64Array, variance: Float64Array): Predictive {
     logDensity: (y) =>
       y.map((value, row) => {
         const standard = shapes[row] * value / mean[row];
-        return value > 0 ? shapes[row] * Math.log(standard) - standard - logGamma(shapes[row]) - Math.log(value) : -Infinity;
+        return value > 0
+          ? shapes[row] * Math.log(standard) - standard - logGamma(shapes[row]) - Math.log(value)
+          : -Infinity;
       }),
   };
 }

@@ -76,7 +76,9 @@ export function periodogramOf(given: Series): Periodogram {
   const background = new Map<number, number>();
   const prominenceOf = (k: number): number => {
     const centre = Math.round(k / block) * block;
-    if (!background.has(centre)) background.set(centre, median(powers.subarray(Math.max(1, centre - reach), centre + reach + 1)));
+    if (!background.has(centre)) {
+      background.set(centre, median(powers.subarray(Math.max(1, centre - reach), centre + reach + 1)));
+    }
     return powers[k] * Math.LN2 / background.get(centre)! || 0;
   };
   const refined = (k: number): number => {

@@ -93,11 +93,11 @@ export function interleaved(parts: readonly Predictive[]): Predictive {
 }
 
 /** The quantile p of one row. `z` is that of a standard normal variable. */
-export function quantileAt(all: Predictive, row: number, p: number, z = normalQuantile(p)): number {
+export function quantileAt(all: Predictive, row: number, p: number, z?: number): number {
   const { mean, variance, shape, cdf, quantile } = all;
   if (quantile) return quantile(row, p);
   const deviation = Math.sqrt(variance[row]);
-  const guess = mean[row] + z * deviation;
+  const guess = mean[row] + (z ?? normalQuantile(p)) * deviation;
   return shape === "normal" ? guess : invert((y) => cdf(row, y), p, guess, deviation || 1, shape === "whole");
 }
 

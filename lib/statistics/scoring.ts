@@ -1,9 +1,9 @@
 /** Proper scores and calibration, for one predictive distribution and one observation at a time. */
 
+import { groupBy } from "../group.ts";
 import { normalCdf } from "./distributions.ts";
 import type { Predictive } from "./predictive.ts";
 import { twoScaleRule } from "./quadrature.ts";
-import { groupBy } from "../group.ts";
 
 /** Beyond this many deviations, a distribution function is taken to be 0 or 1. Heavy tails need that many. */
 const REACH = 200;

@@ -37,7 +37,9 @@ function momentsOf(parts: readonly WarpedNormal[], least: number): [mean: number
 
 function cdfOf(parts: readonly WarpedNormal[], y: number): number {
   let total = 0;
-  for (const { weight, mean, deviation, warp } of parts) total += weight * normalCdf((warp.forward(y) - mean) / deviation);
+  for (const { weight, mean, deviation, warp } of parts) {
+    total += weight * normalCdf((warp.forward(y) - mean) / deviation);
+  }
   return total;
 }
 

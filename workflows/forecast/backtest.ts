@@ -1,12 +1,16 @@
-/** Forecasts from earlier origins, scored beside the seasonal naive one. Each learns afresh from the rows before it. */
+/** Rolling-origin cross-validation: forecasts from earlier origins, scored beside the seasonal naive one. */
 
-import type { Lockstep } from "../../lib/backend/lockstep.ts";
-import { answerFor, LEAST_TIMES } from "./answer.ts";
-import { type History, rowsWhere } from "../../inference/methods/structural/history.ts";
-import type { Marginal } from "../../inference/methods/structural/predictive.ts";
-import { naiveMarginals, naivePeriod, seasonalChanges } from "../../inference/methods/structural/naive.ts";
-import type { Rhythm } from "../../lib/time/grid/calendar.ts";
-import { inWindows } from "./batches.ts";
+import { distinct, durationOf, type History, rowsOf } from "../../inference/methods/structural/history.ts";
+import { historyOf, type SeriesData } from "../../inference/methods/structural/model.ts";
+import { naiveMoments, seasonalChanges } from "../../inference/methods/structural/naive.ts";
+import { predictSeries } from "../../inference/methods/structural/predictive.ts";
+import { trainSeries } from "../../inference/methods/structural/training.ts";
+import { TUNING } from "../../inference/methods/structural/tuning.ts";
+import type { Loops } from "../../lib/backend/lockstep.ts";
+import { normals, type Predictive, quantileAt } from "../../lib/statistics/predictive.ts";
+import { columnValues, rowRange } from "../../lib/tensor/rows.ts";
+import type { Period } from "../../lib/time/grid/calendar.ts";
+import { inBatches } from "./batches.ts";
 
 /** How well a forecast did. Lower is better, but for the coverage. */
 export interface ForecastScores {
@@ -35,14 +39,14 @@ export interface Backtest {
 }
 
 /** One origin's rows, with their forecast. */
-export interface Rehearsal extends Backtest {
-  readonly time: Float64Array;
+export interface Fold extends Backtest {
+  readonly times: Float64Array;
   readonly mean: Float64Array;
   readonly lower: Float64Array;
   readonly upper: Float64Array;
 }
 
-export type Band = Pick<Rehearsal, "mean" | "lower" | "upper">;
+type Band = Pick<Fold, "mean" | "lower" | "upper">;
 
 /** The mean of those of `values` that are numbers. */
 function average(values: ArrayLike<number>): number {
@@ -50,12 +54,18 @@ function average(values: ArrayLike<number>): number {
   return finite.reduce((a, b) => a + b, 0) / finite.length;
 }
 
-export function bandOf(marginals: readonly Marginal[], level: number): Band {
-  return {
-    mean: Float64Array.from(marginals, ({ mean }) => mean),
-    lower: Float64Array.from(marginals, (own) => own.quantile((1 - level) / 2)),
-    upper: Float64Array.from(marginals, (own) => own.quantile((1 + level) / 2)),
-  };
+/** The quantiles at each of `probabilities`. They are found row by row, which is quicker for a mixture. */
+export function quantilesOf(predictive: Predictive, probabilities: readonly number[]): Float64Array[] {
+  const all = probabilities.map(() => new Float64Array(predictive.mean.length));
+  for (const row of predictive.mean.keys()) {
+    probabilities.forEach((p, i) => all[i][row] = quantileAt(predictive, row, p));
+  }
+  return all;
+}
+
+function bandOf(predictive: Predictive, level: number): Band {
+  const [lower, upper] = quantilesOf(predictive, [(1 - level) / 2, (1 + level) / 2]);
+  return { mean: predictive.mean, lower, upper };
 }
 
 /** `scale` is the denominator of the MASE. */
@@ -73,7 +83,7 @@ export function scoresOf({ mean, lower, upper }: Band, y: Float64Array, level: n
 }
 
 export function averagedScores(all: readonly ForecastScores[]): ForecastScores {
-  const of = (name: keyof ForecastScores): number => average(all.map((own) => own[name]));
+  const of = (name: keyof ForecastScores): number => average(all.map((scores) => scores[name]));
   return {
     mae: of("mae"),
     rmse: of("rmse"),
@@ -94,38 +104,59 @@ export function pooledBacktest(parts: readonly Backtest[]): Backtest | undefined
   };
 }
 
-export interface Plan {
+interface Plan {
   readonly origins: number;
   readonly horizon: number;
   readonly level: number;
 }
 
-/** The rehearsals from the last few origins, which are a horizon apart, the earliest first. Those with too few rows are left out. */
-export async function rehearsalsOf(
-  loops: Lockstep,
-  history: History,
-  rhythm: Rhythm,
-  plan: Plan,
-): Promise<Rehearsal[]> {
-  const { horizon, level } = plan;
-  const { time } = history;
-  const earliest = time.filter((own, row) => own !== time[row - 1])[LEAST_TIMES - 1];
-  const count = Math.min(plan.origins, Math.floor((time.at(-1)! - earliest + 0.5) / horizon) || 0);
-  const cuts = Array.from({ length: count }, (_, k) => time.at(-1)! - (count - k) * horizon + 0.5);
+/** The season that people would repeat: the week if the steps can show it, and otherwise the longest that has passed. */
+function naivePeriod(history: History, periods: readonly Period[]): number {
+  const passed = periods.filter(({ period }) => period >= 2 && period < durationOf(history));
+  return Math.round((passed.find(({ name }) => name === "week") ?? passed.at(-1))?.period ?? 1);
+}
 
-  const rehearsalAt = async (cut: number): Promise<Rehearsal[]> => {
-    const past = rowsWhere(history, (own) => own < cut);
-    const next = rowsWhere(history, (own) => own >= cut && own < cut + horizon);
-    if (next.time.length === 0) return [];
-    const { marginals, model } = await answerFor(loops, past, { time: next.time, features: next.features }, rhythm);
-    const period = naivePeriod(past, rhythm.periods.length > 0 ? rhythm.periods : model?.structure.seasons ?? []);
-    const scale = average(seasonalChanges(past, period).map(Math.abs));
-    const band = bandOf(marginals, level);
-    const forecast = scoresOf(band, next.values, level, scale);
-    const naive = scoresOf(bandOf(naiveMarginals(past, next, period), level), next.values, level, scale);
-    return [{ origins: 1, forecast, naive, time: next.time, ...band }];
+/** The fold that trains on the rows before `first`, and is scored on those from there up to `end`. */
+async function foldOf(
+  loops: Loops,
+  { calendar, x, y }: SeriesData,
+  first: number,
+  end: number,
+  level: number,
+): Promise<Fold> {
+  const model = await trainSeries(loops, { calendar, x: rowRange(x, 0, first), y: rowRange(y, 0, first) });
+  const rows = rowsOf(calendar, rowRange(x, first, end));
+  const values = y.data!.subarray(first, end);
+  const band = bandOf((await predictSeries(loops, model, rows)).observation, level);
+
+  const past = historyOf(model);
+  const period = naivePeriod(
+    past,
+    calendar.periods.length > 0 ? calendar.periods : model.process?.structure.seasons ?? [],
+  );
+  const scale = average(seasonalChanges(past, period).map(Math.abs));
+  const { mean, variance } = naiveMoments(past, rows, period);
+  return {
+    origins: 1,
+    forecast: scoresOf(band, values, level, scale),
+    naive: scoresOf(bandOf(normals(mean, variance), level), values, level, scale),
+    times: columnValues(rowRange(x, first, end), 0),
+    ...band,
   };
-  const rehearsals: Rehearsal[] = [];
-  for await (const own of inWindows(cuts, () => [1, time.length], rehearsalAt)) rehearsals.push(...own);
-  return rehearsals;
+}
+
+/** The folds of the last few origins, which are a horizon apart, the earliest first. Those with too few rows are left out. */
+export async function foldsOf(loops: Loops, data: SeriesData, { origins, horizon, level }: Plan): Promise<Fold[]> {
+  if (origins === 0) return [];
+  const { time } = rowsOf(data.calendar, data.x);
+  const earliest = distinct(time)[TUNING.learning.leastTimes - 1];
+  const count = Math.min(origins, Math.floor((time.at(-1)! - earliest + 0.5) / horizon) || 0);
+  const edges = Array.from({ length: count + 1 }, (_, k) => {
+    const cut = time.at(-1)! - (count - k) * horizon + 0.5;
+    return time.findLastIndex((position) => position < cut) + 1;
+  });
+  const filled = [...new Array(count).keys()].filter((k) => edges[k + 1] > edges[k]);
+  return await Array.fromAsync(
+    inBatches(filled, () => [1, time.length], (k) => foldOf(loops, data, edges[k], edges[k + 1], level)),
+  );
 }

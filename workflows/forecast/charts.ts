@@ -16,7 +16,7 @@ export interface ForecastChartOptions {
 type View = Record<string, unknown>;
 
 const MOST_STACKED = 4;
-/** A fan follows so many horizons of history, and at least so many rows. */
+/** A fan follows this many horizons of history, and at least this many rows. */
 const FAN = { horizons: 3, least: 60 };
 const SHORT_HEIGHT = 130;
 
@@ -31,7 +31,7 @@ function timeAxis({ columns }: Forecast, { time }: SeriesForecast): View {
 }
 
 function line(time: readonly Time[], y: Float64Array, title: string, mark: View): View {
-  const values = time.map((own, i) => ({ x: placeOf(own), y: Number.isNaN(y[i]) ? null : y[i] }));
+  const values = time.map((at, i) => ({ x: placeOf(at), y: Number.isNaN(y[i]) ? null : y[i] }));
   return {
     data: { values },
     mark: { type: "line", point: time.length === 1, strokeWidth: 1.2, ...mark },
@@ -41,7 +41,7 @@ function line(time: readonly Time[], y: Float64Array, title: string, mark: View)
 
 function band({ time, lower, upper }: Omit<Stretch, "mean">, title: string, color: string): View {
   return {
-    data: { values: time.map((own, i) => ({ x: placeOf(own), y: lower[i], high: upper[i] })) },
+    data: { values: time.map((at, i) => ({ x: placeOf(at), y: lower[i], high: upper[i] })) },
     mark: time.length > 1
       ? { type: "area", color, opacity: 0.2 }
       : { type: "rule", color, opacity: 0.3, strokeWidth: 6 },
@@ -54,17 +54,17 @@ function seen({ history: { time, values } }: SeriesForecast, title: string, coun
   return line(time.slice(-count), values.slice(-count), title, { color: COLORS.ink, strokeWidth: 0.9 });
 }
 
-function fan(forecast: Forecast, own: SeriesForecast): View {
+function fan(forecast: Forecast, one: SeriesForecast): View {
   const { target } = forecast.columns;
-  const [lower, upper] = own.quartiles;
+  const [lower, upper] = one.quartiles;
   return {
     ...SIZE,
-    encoding: timeAxis(forecast, own),
+    encoding: timeAxis(forecast, one),
     layer: [
-      band(own, target, COLORS.main),
-      band({ time: own.time, lower, upper }, target, COLORS.main),
-      seen(own, target, Math.max(FAN.least, FAN.horizons * own.time.length)),
-      line(own.time, own.mean, target, { color: COLORS.main }),
+      band(one, target, COLORS.main),
+      band({ time: one.time, lower, upper }, target, COLORS.main),
+      seen(one, target, Math.max(FAN.least, FAN.horizons * one.time.length)),
+      line(one.time, one.mean, target, { color: COLORS.main }),
     ],
   };
 }
@@ -87,35 +87,35 @@ export function forecastChart(forecast: Forecast, options: ForecastChartOptions 
   }
   const more = series.length > shown.length ? ` The first ${shown.length} of ${series.length} series.` : "";
   return chart(`Forecasts of ${target}`, legend + more, {
-    vconcat: shown.map((own) => ({ ...fan(forecast, own), height: SHORT_HEIGHT, title: labelOf(own.key) })),
+    vconcat: shown.map((one) => ({ ...fan(forecast, one), height: SHORT_HEIGHT, title: labelOf(one.key) })),
   });
 }
 
 /** Each component of a series that has them, in the past and the future. */
-export function componentsChart(forecast: Forecast, own: SeriesForecast): Chart {
+export function componentsChart(forecast: Forecast, one: SeriesForecast): Chart {
   return chart("Components", "They add up to the mean. The future is in blue.", {
-    vconcat: Object.entries(own.components!).map(([name, future]) => ({
+    vconcat: Object.entries(one.components!).map(([name, future]) => ({
       width: SIZE.width,
       height: SHORT_HEIGHT * 0.7,
-      encoding: timeAxis(forecast, own),
+      encoding: timeAxis(forecast, one),
       layer: [
-        line(own.history.time, own.history.components![name], name, { color: COLORS.ink, strokeWidth: 0.9 }),
-        line(own.time, future, name, { color: COLORS.main }),
+        line(one.history.time, one.history.components![name], name, { color: COLORS.ink, strokeWidth: 0.9 }),
+        line(one.time, future, name, { color: COLORS.main }),
       ],
     })),
   });
 }
 
 /** The forecasts of a series' backtest, as far back as its history is shown. */
-export function backtestChart(forecast: Forecast, own: SeriesForecast): Chart {
+export function backtestChart(forecast: Forecast, one: SeriesForecast): Chart {
   const { target } = forecast.columns;
-  const shown = own.backtest!.forecasts.filter(({ time }) => placeOf(time.at(-1)!) >= placeOf(own.history.time[0]));
+  const shown = one.backtest!.forecasts.filter(({ time }) => placeOf(time.at(-1)!) >= placeOf(one.history.time[0]));
   return chart("Backtest", `Forecasts from earlier origins, with their ${percent(forecast)} intervals.`, {
     ...SIZE,
-    encoding: timeAxis(forecast, own),
+    encoding: timeAxis(forecast, one),
     layer: [
       ...shown.map((stretch) => band(stretch, target, COLORS.second)),
-      seen(own, target),
+      seen(one, target),
       ...shown.map(({ time, mean }) => line(time, mean, target, { color: COLORS.second })),
     ],
   });

@@ -10,7 +10,6 @@ import { findColumn } from "../../lib/table/places.ts";
 import type { Column } from "../../lib/table/schema.ts";
 import { quoted, type ReadOptions } from "../../lib/table/sheet.ts";
 import { clockText, DAY_MS, DAY_NS, instantText } from "../../lib/time/calendar.ts";
-import { isoWriter } from "../../lib/time/grid/dates.ts";
 import { checkNotCoded, partedTimes, PARTS, partsAmong } from "./date_parts.ts";
 import type { Grouped } from "./source.ts";
 
@@ -33,10 +32,10 @@ const FINE_STEP = 20 / DAY_MS;
 function couldBeTime({ cells, groups }: Grouped, column: Column): boolean {
   const { data } = cells.encode([column], [column.position], false);
   return [...groups.values()].every((rows) => {
-    const own = Float64Array.from(rows, (row) => data[row]).filter(Number.isFinite);
-    const steps = own.subarray(1).map((value, i) => value - own[i]);
+    const times = Float64Array.from(rows, (row) => data[row]).filter(Number.isFinite);
+    const steps = times.subarray(1).map((value, i) => value - times[i]);
     const isSorted = steps.every((step) => step > 0) || steps.every((step) => step < 0);
-    const sorted = own.toSorted();
+    const sorted = times.toSorted();
     return isSorted ||
       sorted.every((value, i) => i === 0 || value - sorted[i - 1] === sorted[1] - sorted[0] && value > sorted[0]);
   });
@@ -60,11 +59,11 @@ function onlyTime(table: Grouped, taken: readonly number[], options: ReadOptions
   const dates = columns.filter(({ kind }) => kind === "date");
   if (dates.length === 0 && failures.length > 0 && columns.length === 0) throw failures[0];
   const isPlain = dates.length > 0 || others.length === 1;
-  const candidates = dates.length > 0 ? dates : columns.filter((own) => isPlain || couldBeTime(table, own));
+  const candidates = dates.length > 0 ? dates : columns.filter((column) => isPlain || couldBeTime(table, column));
   if (candidates.length === 1 && (dates.length === 1 || failures.length === 0)) return candidates[0];
   const names = (candidates.length > 1 ? candidates.map(({ position }) => position) : others).slice(0, 8)
     .map((position) => quoted(cells.sheet.names[position]));
-  throw new RangeError(`It is not plain which column is the time: name one with --time, such as ${names.join(" or ")}`);
+  throw new RangeError(`It is not clear which column is the time: name one with --time, such as ${names.join(" or ")}`);
 }
 
 /** The clock of the column `given`, or of the only one that it can be. */
@@ -98,14 +97,19 @@ export function clockOf(
   if (column?.kind === "number") checkNotCoded(cells, column);
   if (column?.kind !== "date") return { column };
   const words = cells.words(column.position);
-  const { ofText } = decoderOf(column);
   const fine = subMillisecondStep(words, column);
   if (fine && fine.step < FINE_STEP) {
     return { column: { ...column, origin: fine.origin }, inNanoseconds: true, ahead: zoneIn(words[0]) };
   }
-  if (words.length === 0 || zoneIn(words[0]) === undefined) return { column };
-  const days = words.map(ofText);
-  return { column, ahead: zoneIn(words[days.indexOf(days.reduce((a, b) => Math.max(a, b)))]) };
+  return { column, ahead: latestZone(cells, column) };
+}
+
+/** Minutes ahead of UTC of the latest date in `column`, if its dates have a zone. */
+export function latestZone(cells: Cells, column: Column): number | undefined {
+  const words = cells.words(column.position);
+  if (words.length === 0 || zoneIn(words[0]) === undefined) return undefined;
+  const days = words.map(decoderOf(column).ofText);
+  return zoneIn(words[days.indexOf(days.reduce((a, b) => Math.max(a, b)))]);
 }
 
 /**
@@ -139,6 +143,14 @@ function zoneText({ ahead }: Clock): string {
 /** Whether the clock's times are milliseconds of a calendar. */
 export function isDated({ column, inNanoseconds }: Clock): boolean {
   return column?.kind === "date" && !inNanoseconds;
+}
+
+/** A function that writes times in ISO form, as finely as the `examples` need, with the `zone` after a time of day. */
+function isoWriter(examples: Float64Array, zone: string): (time: number) => string {
+  const areWhole = (unit: number): boolean => examples.every((time) => time % unit === 0);
+  if (areWhole(DAY_MS)) return (time) => new Date(time).toISOString().slice(0, -14);
+  const end = areWhole(1000) ? -5 : -1;
+  return (time) => new Date(time).toISOString().slice(0, end) + zone;
 }
 
 /** A function that gives a time as the user is to see it, as finely as the `examples` need. */

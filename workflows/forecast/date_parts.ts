@@ -24,9 +24,9 @@ export function partedTimes(cells: Cells, parts: readonly string[]): Float64Arra
   }));
   const { data } = cells.encode(columns, columns.map(({ position }) => position), false);
   return new Float64Array(cells.rows).map((_, row) => {
-    const own = Object.fromEntries(parts.map((name, j) => [name, data[row * parts.length + j]]));
-    const { year, quarter = 1, month = 3 * quarter - 2, day_of_year: ofYear, day = 1, hour = 0, minute = 0 } = own;
-    if (Object.values(own).some(Number.isNaN)) return NaN;
+    const given = Object.fromEntries(parts.map((name, j) => [name, data[row * parts.length + j]]));
+    const { year, quarter = 1, month = 3 * quarter - 2, day_of_year: ofYear, day = 1, hour = 0, minute = 0 } = given;
+    if (Object.values(given).some(Number.isNaN)) return NaN;
     const date = ofYear === undefined ? calendarDay(year, month, day) : calendarDay(year, 1, 1) + ofYear - 1;
     if (year >= 1000 && Number.isFinite(date)) return date * DAY_MS + 60_000 * (60 * hour + minute);
     throw new RangeError(`Row ${row + 1} has the ${parts.join(", ")} of no date: mend it, or give a column of dates`);

@@ -1,78 +1,117 @@
 /** What the user is told of a series' model, and of its backtest. */
 
+import { distinct, durationOf, type History, type Rows } from "../../inference/methods/structural/history.ts";
+import { historyOf, type SeriesModel } from "../../inference/methods/structural/model.ts";
+import type { Prediction } from "../../inference/methods/structural/predictive.ts";
+import { visiblePeriods } from "../../inference/methods/structural/seasons.ts";
+import { noticesOf, seasonality, summaryOf, warningsOf } from "../../inference/methods/structural/summary.ts";
+import { TUNING } from "../../inference/methods/structural/tuning.ts";
 import { brief } from "../../lib/display.ts";
-import { counted } from "../../lib/table/sheet.ts";
+import { counted, quoted } from "../../lib/table/sheet.ts";
+import { columnValues } from "../../lib/tensor/rows.ts";
+import { gapsOf, stepsAfter } from "../../lib/time/grid/steps.ts";
 import type { Backtest, ForecastScores } from "./backtest.ts";
-import { rowNear } from "../../inference/methods/structural/history.ts";
-import { MOST_ROWS, type SeriesModel } from "../../inference/methods/structural/training.ts";
-import { DATES } from "../../inference/methods/structural/fixed_effects.ts";
-import { settingsAt } from "../../inference/methods/structural/kernel.ts";
-import { CYCLE, visible } from "../../inference/methods/structural/seasons.ts";
 import type { Series } from "./series.ts";
+import type { SeriesTable } from "./table.ts";
 
-export type Findings = Pick<Series, "notices" | "warnings">;
+type Findings = Pick<Series, "notices" | "warnings">;
 
-const MOST_LISTED = 5;
-/** A season that the record is too short for matters if the horizon is this share of it. */
-const NOTICEABLE = 0.1;
-/** A backtest speaks against a forecast whose error is this many times the naive one's, or that misses so much more often. */
-const WORSE = 1.1;
-const OFTEN = 4;
-
-function scaleWords({ support, structure, mode }: SeriesModel): string {
-  if (support.sparse) return support.whole ? "counts that are often 0" : "amounts that are often 0";
-  const [power] = settingsAt(structure, [mode.point]).bend.data!;
-  if (!support.warped || power > 0.8) return "effects that add";
-  return power < 0.2 ? "effects that multiply" : "effects between adding and multiplying";
-}
-
-export function findingsOf(series: Series, model: SeriesModel): Findings {
-  const { calendar, history, future, pastTimes, written } = series;
-  const { shocks, structure: { seasons, span } } = model;
-  const last = history.time.at(-1)!;
-  const listed = (positions: readonly number[]): string => {
-    const times = positions.toSorted((a, b) => a - b).slice(-MOST_LISTED).map((at) =>
-      written(pastTimes[rowNear(history.time, at)!])
-    );
-    return `${positions.length > MOST_LISTED ? "the last " : ""}at ${times.join(", ")}`;
-  };
-  const names = seasons.map(({ name, period }) => name === CYCLE ? `a cycle of ${brief(period)} steps` : `the ${name}`);
-  const shifts = [...shocks.shifts.keys()].filter((at) => !shocks.strays.has(at));
-  const notices = [
-    `Took ${calendar.name}; ${names.length > 0 ? `room for seasons of ${names.join(", ")}` : "no season"}; ${
-      scaleWords(model)
-    }.`,
-  ];
-  if (shocks.outliers.size > 0) {
-    notices.push(
-      `Left out ${counted(shocks.outliers.size, "outlier")}, ${
-        listed([...shocks.outliers].map((row) => model.history.time[row]))
-      }.`,
-    );
-  }
-  if (model.patterns.some(({ name }) => name === DATES)) {
-    notices.push("Some dates stand out every month or year, and will again.");
-  }
-  if (shifts.length > 0) notices.push(`Found ${counted(shifts.length, "shift")} of the level, ${listed(shifts)}.`);
-  if (history.time.length > MOST_ROWS) {
-    notices.push(`Used the last ${counted(MOST_ROWS / 2, "row")}, and about as many spread over the earlier ones.`);
-  }
-
+/** What is irregular in the times. */
+function timeFindings({ data: { calendar, x }, written }: Series, history: History, future: Rows): Findings {
+  const notices: string[] = [];
   const warnings: string[] = [];
-  const lead = future.time.at(-1)! - last;
-  const shown = visible(calendar.periods, span);
-  if (shocks.strays.size > 0) {
-    warnings.push("The last value stands far out, and may be an outlier or a new level: the forecast allows for both.");
+  const times = columnValues(x, 0);
+  const { length } = distinct(times);
+  const repeats = times.length - length;
+  if (repeats > 0) {
+    (repeats > TUNING.warnings.repeatShare * length ? warnings : notices).push(
+      `A time is repeated with another value, in ${counted(repeats, "row")}. Each was taken as one more reading. ` +
+        "If they are separate series, pass --by; if they are to be added up, do that first.",
+    );
   }
-  for (const { name, period } of calendar.periods.filter((own) => own.period >= 2 && !shown.includes(own))) {
-    if (lead >= NOTICEABLE * period) warnings.push(`The history is too short to show a season for the ${name}.`);
+  const gaps = gapsOf(history.time);
+  const longest = gaps.reduce((most, gap, i) => gap > gaps[most] ? i : most, 0);
+  if (gaps[longest] > TUNING.warnings.gapSteps && 3 * gaps[longest] > durationOf(history)) {
+    warnings.push(
+      `There is no row between ${written(times[longest])} and ${
+        written(times[longest + 1])
+      }: check that no time is mistyped.`,
+    );
   }
-  if (lead > span + 1) warnings.push("The horizon is longer than the history, which can say little of its far end.");
+  const missing = Math.round(durationOf(history)) + 1 - length;
+  if (!calendar.even) notices.push("The times are uneven, so the step is their usual gap.");
+  else if (missing > 0) {
+    notices.push(`No value at ${counted(missing, "step")}: those are taken as unknown, and not as 0.`);
+  }
+  if (
+    calendar.even && Math.abs(future.time.at(-1)! - stepsAfter(history.time.at(-1)!, future.time.length).at(-1)!) > 0.5
+  ) {
+    notices.push("The future rows do not follow step by step, so the forecast is for the times that they have.");
+  }
   return { notices, warnings };
 }
 
+/** What the history is too short for, `lead` steps ahead. */
+function horizonWarnings({ calendar, process }: SeriesModel, lead: number, duration: number): string[] {
+  if (!process) return [];
+  const warnings: string[] = [];
+  const visible = visiblePeriods(calendar.periods, process.structure.duration);
+  for (const season of calendar.periods) {
+    if (season.period < 2 || visible.includes(season) || lead < TUNING.warnings.seasonShare * season.period) continue;
+    warnings.push(`The history that it was fitted to is too short to show ${seasonality([season])}.`);
+  }
+  if (lead > duration + 1) {
+    warnings.push("The horizon is longer than the history, which can say little of its far end.");
+  }
+  return warnings;
+}
+
+/** Which features are extrapolated. */
+function featureWarnings(inputs: readonly string[], past: Rows, future: Rows): string[] {
+  const extrapolated = inputs.filter((_, j) => {
+    const seen = columnValues(past.features, j).filter(Number.isFinite).sort();
+    const margin = (seen.at(-1)! - seen[0]) / 2;
+    const isNear = (value: number): boolean => value >= seen[0] - margin && value <= seen.at(-1)! + margin;
+    return !columnValues(future.features, j).filter(Number.isFinite).every(isNear);
+  });
+  return [...new Set(extrapolated)].map((name) =>
+    `The feature ${
+      quoted(name)
+    } has future values far from all those in the history, so its effect there is extrapolated.`
+  );
+}
+
+/** All that is said of one series. `upper` is the end of its intervals. */
+export function findingsOf(
+  table: SeriesTable,
+  series: Series,
+  { model, rows }: Prediction,
+  upper: Float64Array,
+): Findings {
+  const history = historyOf(model);
+  const times = timeFindings(series, history, rows);
+  const wasRetrained = series.earlier && series.earlier.process?.mode !== model.process?.mode;
+  return {
+    notices: [
+      summaryOf(model),
+      ...noticesOf(model, series.written),
+      ...series.notices,
+      ...wasRetrained ? ["The earlier model could not take the new values, so it was fitted afresh."] : [],
+      ...times.notices,
+    ],
+    warnings: [
+      ...warningsOf(model),
+      ...horizonWarnings(model, rows.time.at(-1)! - history.time.at(-1)!, durationOf(history)),
+      ...ceilingWarnings(table.names.target, history.values, upper),
+      ...featureWarnings(table.inputs, history, rows),
+      ...series.warnings,
+      ...times.warnings,
+    ],
+  };
+}
+
 /** The model knows no ceiling, so a share or a percentage whose intervals pass theirs gets a warning. */
-export function ceilingWarnings(target: string, values: Float64Array, upper: Float64Array): string[] {
+function ceilingWarnings(target: string, values: Float64Array, upper: Float64Array): string[] {
   const isWithin = (most: number): boolean => values.every((value) => value >= 0 && value <= most);
   const isPercentage = /%|percent|pct|share/i.test(target) && isWithin(100);
   const ceiling = isWithin(1) && !values.every(Number.isInteger) ? 1 : isPercentage ? 100 : Infinity;
@@ -83,11 +122,12 @@ export function ceilingWarnings(target: string, values: Float64Array, upper: Flo
 }
 
 export function backtestWarnings({ forecast, naive }: Backtest, level: number): string[] {
+  const { errorRatio, missRatio } = TUNING.warnings;
   const warnings = [];
-  if (forecast.mae > WORSE * naive.mae && forecast.rmse > WORSE * naive.rmse) {
+  if (forecast.mae > errorRatio * naive.mae && forecast.rmse > errorRatio * naive.rmse) {
     warnings.push("In the backtest, the seasonal naive forecast had the smaller errors.");
   }
-  if (1 - forecast.coverage > Math.min(OFTEN * (1 - level), 1 - level / 2)) {
+  if (1 - forecast.coverage > Math.min(missRatio * (1 - level), 1 - level / 2)) {
     warnings.push(`In the backtest, the intervals held only ${Math.round(100 * forecast.coverage)}% of the values.`);
   }
   return warnings;

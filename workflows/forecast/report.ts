@@ -8,7 +8,7 @@ import { backtestChart, componentsChart, forecastChart } from "./charts.ts";
 import { backtestCells, labelOf } from "./findings.ts";
 import type { Forecast } from "./result.ts";
 
-/** So many series get a section. */
+/** This many series get a section. */
 export const MOST_REPORTED = 12;
 const MOST_STEPS = 24;
 const MOST_FAILURES = 50;
@@ -18,9 +18,9 @@ export async function reportOn(forecast: Forecast, count: number): Promise<strin
   const { chartImage, markdownTable, page } = await import("../../lib/plot/page.ts");
   const { columns, series, failures, backtest } = forecast;
   const warned = (warnings: readonly string[]): string[] => warnings.map((warning) => `> ${escaped(warning)}`);
-  const scores = (own: Backtest): string => {
-    const [head, ...rows] = backtestCells(own);
-    return `From ${counted(own.origins, "origin")}:\n\n${markdownTable(head, rows)}`;
+  const scores = (scored: Backtest): string => {
+    const [head, ...rows] = backtestCells(scored);
+    return `From ${counted(scored.origins, "origin")}:\n\n${markdownTable(head, rows)}`;
   };
 
   const title = `Forecast of ${columns.target}`;
@@ -31,20 +31,20 @@ export async function reportOn(forecast: Forecast, count: number): Promise<strin
   if (failures.length > MOST_FAILURES) parts.push(`In all, ${failures.length} series have no forecast.`);
   if (count > MOST_REPORTED) parts.push(`The first ${MOST_REPORTED} of ${count} series are shown.`);
   if (backtest && count > 1) parts.push("## The backtest, averaged over all series", scores(backtest));
-  for (const [i, own] of series.slice(0, MOST_REPORTED).entries()) {
-    if (own.key.length > 0) parts.push(`## ${escaped(labelOf(own.key))}`);
+  for (const [i, one] of series.slice(0, MOST_REPORTED).entries()) {
+    if (one.key.length > 0) parts.push(`## ${escaped(labelOf(one.key))}`);
     parts.push(
-      ...warned(own.warnings),
+      ...warned(one.warnings),
       await chartImage(forecastChart(forecast, { series: i })),
-      ...own.notices.map(escaped),
+      ...one.notices.map(escaped),
     );
-    if (own.components) parts.push(await chartImage(componentsChart(forecast, own)));
-    if (own.backtest) parts.push(await chartImage(backtestChart(forecast, own)), scores(own.backtest));
-    const rows = own.time.slice(0, MOST_STEPS).map((time, h) => [
+    if (one.components) parts.push(await chartImage(componentsChart(forecast, one)));
+    if (one.backtest) parts.push(await chartImage(backtestChart(forecast, one)), scores(one.backtest));
+    const rows = one.time.slice(0, MOST_STEPS).map((time, h) => [
       `${time}`,
-      ...[own.mean, own.sd, own.lower, own.upper].map((column) => brief(column[h])),
+      ...[one.mean, one.sd, one.lower, one.upper].map((column) => brief(column[h])),
     ]);
-    if (own.time.length > MOST_STEPS) parts.push(`The first ${MOST_STEPS} of ${own.time.length} steps:`);
+    if (one.time.length > MOST_STEPS) parts.push(`The first ${MOST_STEPS} of ${one.time.length} steps:`);
     parts.push(markdownTable([columns.time, "mean", "sd", "lower", "upper"], rows));
   }
   return page(title, parts.join("\n\n"));

@@ -1,5 +1,6 @@
 /** What a forecast gives. It is plain data. */
 
+import type { Fitted } from "../../inference/model/model.ts";
 import type { Backtest } from "./backtest.ts";
 
 /** A date in ISO form, or a number if the times were numbers. */
@@ -37,10 +38,15 @@ export interface SeriesForecast extends Stretch {
     readonly values: Float64Array;
     readonly components?: Readonly<Record<string, Float64Array>>;
   };
-  /** What was found or assumed: the calendar, the seasons, outliers and shifts. */
+  /** What was found or assumed: the calendar, the seasons, outliers and level shifts. */
   readonly notices: readonly string[];
   /** Reasons to doubt the forecast. */
   readonly warnings: readonly string[];
+  /**
+   * Its `structural` model, for `save` and for the option `from`. Its inputs are the time, in milliseconds if that is a
+   * date, and then the features.
+   */
+  readonly fitted: Fitted;
 }
 
 /** The forecasts of all the series in a table. In a notebook it shows its chart. */
@@ -57,6 +63,6 @@ export interface Forecast {
   readonly backtest?: Backtest;
   /** What was left out or assumed in reading the table. */
   readonly notices: readonly string[];
-  /** What that backtest has against the forecasts. Each series has warnings of its own too. */
+  /** What that backtest has against the forecasts. Each series has its warnings too. */
   readonly warnings: readonly string[];
 }

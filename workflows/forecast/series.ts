@@ -1,25 +1,25 @@
 /** One series out of a table: its rows in order, its calendar, and the rows that are to be forecast. */
 
+import { distinct } from "../../inference/methods/structural/history.ts";
+import type { SeriesData, SeriesModel } from "../../inference/methods/structural/model.ts";
+import { TUNING } from "../../inference/methods/structural/tuning.ts";
 import { ascendingOrder } from "../../lib/sort.ts";
-import { counted, quoted } from "../../lib/table/sheet.ts";
-import { columnValues, takeRows } from "../../lib/tensor/rows.ts";
-import { constant } from "../../lib/tensor/tensor.ts";
+import { counted } from "../../lib/table/sheet.ts";
+import { columnValues, stackRows, takeRows } from "../../lib/tensor/rows.ts";
+import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { calendarDay, DAY_MS } from "../../lib/time/calendar.ts";
-import { type Calendar, gapsOf, numberCalendar, stepsAfter } from "../../lib/time/grid/steps.ts";
+import { type Calendar, positionOf, timeAt } from "../../lib/time/grid/calendar.ts";
 import { dateCalendar } from "../../lib/time/grid/dates.ts";
+import { numberCalendar, stepsAfter } from "../../lib/time/grid/steps.ts";
 import { isDated, writerOf } from "./clock.ts";
-import type { History, Rows } from "../../inference/methods/structural/history.ts";
 import type { Columns, SeriesTable } from "./table.ts";
 
 export interface Series {
-  /** The name of its column. */
-  readonly target: string;
-  readonly calendar: Calendar;
-  readonly history: History;
-  readonly future: Rows;
-  /** The times of the rows of each, as the calendar takes them. */
-  readonly pastTimes: Float64Array;
-  readonly futureTimes: Float64Array;
+  /** All its rows, of which the first are those of any `earlier` model. */
+  readonly data: SeriesData;
+  readonly earlier?: SeriesModel;
+  /** [horizon, 1 + k]: the times and the features of the rows to forecast. */
+  readonly future: Tensor;
   /** A time as the user is to see it. */
   written(time: number): string | number;
   readonly notices: readonly string[];
@@ -32,12 +32,6 @@ interface Timed {
   readonly times: Float64Array;
 }
 
-/** With fewer distinct times than this, a series takes its steps from the others. */
-const OWN_CALENDAR = 4;
-/** Clocks that go back repeat an hour a year, which is less than this share of any record. */
-const FEW_REPEATS = 0.01;
-/** A gap of so many steps gets a warning, if it is also a third of the record. */
-const LONG_SILENCE = 20;
 /** Later years have five digits, which no reader of tables takes. */
 const LAST_TIME = calendarDay(9999, 12, 31) * DAY_MS;
 
@@ -57,17 +51,15 @@ function inOrder({ times }: Columns, rows: Int32Array, first = 1): Timed {
   };
 }
 
-const distinct = (times: Float64Array): Float64Array => times.filter((time, i) => time !== times[i - 1]);
-
-function calendarFor({ clock }: SeriesTable, times: Float64Array): Calendar {
+function calendarFor({ layout: { clock } }: SeriesTable, times: Float64Array): Calendar {
   const calendar = (isDated(clock) ? dateCalendar : numberCalendar)(distinct(times));
   return clock.inNanoseconds ? { ...calendar, name: `${calendar.name} nanoseconds` } : calendar;
 }
 
-/** The calendar of the series with these `rows`, if it has enough of them to have its own. */
-export function ownCalendar(table: SeriesTable, rows: Int32Array): Calendar | undefined {
+/** The calendar of the series with these `rows`, if it has enough of them to show one. */
+export function calendarOfRows(table: SeriesTable, rows: Int32Array): Calendar | undefined {
   const { times } = inOrder(table, rows);
-  return distinct(times).length >= OWN_CALENDAR ? calendarFor(table, times) : undefined;
+  return distinct(times).length >= TUNING.learning.leastTimes ? calendarFor(table, times) : undefined;
 }
 
 /** Gives the calendar of the longest series, if `times` keep to it. */
@@ -75,16 +67,16 @@ export type Borrowed = (times: Float64Array) => Calendar | undefined;
 
 export function borrowedFrom(table: SeriesTable): Borrowed {
   const longest = [...table.groups.values()].reduce((a, b) => b.length > a.length ? b : a);
-  const calendar = table.groups.size > 1 ? ownCalendar(table, longest) : undefined;
-  const isOnStep = (time: number): boolean => Math.abs(calendar!.positionOf(time) % 1) < 1e-6;
+  const calendar = table.groups.size > 1 ? calendarOfRows(table, longest) : undefined;
+  const isOnStep = (time: number): boolean => Math.abs(positionOf(calendar!.grid, time) % 1) < 1e-6;
   return (times) => calendar && (!calendar.even || times.every(isOnStep)) ? calendar : undefined;
 }
 
 /** The first `count` times after `last` at which the features are known, with those. */
-function knownFuture(table: SeriesTable, key: string, own: Timed, last: number, count: number): [Columns, Timed] {
+function knownFuture(table: SeriesTable, key: string, all: Timed, last: number, count: number): [Columns, Timed] {
   const { future } = table;
   const rows = future && (future.groups.get(key) ?? future.groups.get("[]") ?? new Int32Array(0));
-  const given = future ? inOrder(future, rows!, last + 1) : own;
+  const given = future ? inOrder(future, rows!, last + 1) : all;
   const { data, shape: [, width] } = (future ?? table).features;
   const featuresAt = (i: number): string => data!.subarray(given.rows[i] * width, (given.rows[i] + 1) * width).join();
   if (
@@ -102,92 +94,89 @@ function knownFuture(table: SeriesTable, key: string, own: Timed, last: number, 
   );
 }
 
-/** Which features the history cannot speak for at their future values. */
-function featureWarnings({ inputs }: SeriesTable, past: Rows, future: Rows): string[] {
-  const beyond = inputs.filter((_, j) => {
-    const seen = columnValues(past.features, j).filter(Number.isFinite).sort();
-    const margin = (seen.at(-1)! - seen[0]) / 2;
-    const isNear = (value: number): boolean => value >= seen[0] - margin && value <= seen.at(-1)! + margin;
-    return !columnValues(future.features, j).filter(Number.isFinite).every(isNear);
+/** [n, 1 + k]: each of `times`, and then its row of `features`. */
+function withTimes(times: Float64Array, { data, shape: [, width] }: Tensor): Tensor {
+  const x = new Float64Array(times.length * (1 + width));
+  times.forEach((time, row) => {
+    x[row * (1 + width)] = time;
+    for (let j = 0; j < width; j++) x[row * (1 + width) + 1 + j] = data![row * width + j];
   });
-  return [...new Set(beyond)].map((name) =>
-    `The feature ${quoted(name)} has future values far from all those in the history, so its effect there is a guess.`
-  );
+  return constant(x, [times.length, 1 + width]);
 }
 
-/** The series called `key`, with `horizon` future rows. */
-export function seriesOf(table: SeriesTable, key: string, horizon: number, borrowed: Borrowed): Series {
+/** The rows to forecast, which follow the time `last`. */
+function futureOf(
+  table: SeriesTable,
+  key: string,
+  all: Timed,
+  { grid }: Calendar,
+  last: number,
+  horizon: number,
+): Tensor {
+  const steps = stepsAfter(positionOf(grid, last), horizon);
+  if (isDated(table.layout.clock) && last + horizon * (timeAt(grid, steps[0]) - last) > LAST_TIME) {
+    throw new RangeError(`${counted(horizon, "step")} would end after the year 9999: use a shorter horizon`);
+  }
+  if (table.inputs.length === 0) return constant(steps.map((step) => timeAt(grid, step)), [horizon, 1]);
+  const [source, known] = knownFuture(table, key, all, last, horizon);
+  return withTimes(known.times, takeRows(source.features, known.rows));
+}
+
+/** Those of the `valued` rows that are new to the `earlier` model, and how many of the others disagree with it. */
+function newRows({ values }: SeriesTable, valued: Timed, earlier: SeriesModel): [Timed, revised: number] {
+  const times = columnValues(earlier.x, 0);
+  const old = where(valued, (_, time) => time <= times.at(-1)!);
+  const known = new Set(old.rows.length > 0 ? Array.from(times, (time, row) => `${time} ${earlier.y.data![row]}`) : []);
+  const revised = where(old, (row, time) => !known.has(`${time} ${values[row]}`));
+  return [where(valued, (_, time) => time > times.at(-1)!), revised.rows.length];
+}
+
+/** The series called `key`, with `horizon` future rows. Its rows follow those of any `earlier` model. */
+export function seriesOf(
+  table: SeriesTable,
+  key: string,
+  horizon: number,
+  borrowed: Borrowed,
+  earlier?: SeriesModel,
+): Series {
   const rows = table.groups.get(key)!;
-  const all = inOrder(table, rows);
-  const valued = where(all, (row) => !Number.isNaN(table.values[row]));
+  const all = inOrder(table, rows, earlier && columnValues(earlier.x, 0).at(-1)! + 1);
+  const withValues = where(all, (row) => !Number.isNaN(table.values[row]));
+  const [valued, revised] = earlier ? newRows(table, withValues, earlier) : [withValues, 0];
   const isCopy = (row: number, time: number, i: number): boolean =>
     time === valued.times[i - 1] && table.values[row] === table.values[valued.rows[i - 1]];
   const seen = where(valued, (row, time, i) => !isCopy(row, time, i));
-  if (seen.rows.length === 0) throw new RangeError("No row has both a time and a value: check the columns");
-  const times = distinct(seen.times);
-  const last = times.at(-1)!;
-  const calendar = (times.length < OWN_CALENDAR && borrowed(times)) || calendarFor(table, all.times);
-  const history = {
-    time: seen.times.map(calendar.positionOf),
-    values: seen.times.map((_, i) => table.values[seen.rows[i]]),
-    features: takeRows(table.features, seen.rows),
-  };
+  if (seen.rows.length === 0 && !earlier) throw new RangeError("No row has both a time and a value: check the columns");
+  const after = (old: Tensor | undefined, added: Tensor): Tensor => old ? stackRows([old, added]) : added;
+  const x = after(earlier?.x, withTimes(seen.times, takeRows(table.features, seen.rows)));
+  const y = after(earlier?.y, constant(seen.times.map((_, i) => table.values[seen.rows[i]]), [seen.rows.length]));
 
-  const steps = stepsAfter(history.time.at(-1)!, horizon);
-  if (isDated(table.clock) && last + horizon * (calendar.timeAt(steps[0]) - last) > LAST_TIME) {
-    throw new RangeError(`${counted(horizon, "step")} would end after the year 9999: use a shorter horizon`);
-  }
-  const [source, known] = table.inputs.length > 0 ? knownFuture(table, key, all, last, horizon) : [];
-  const futureTimes = known?.times ?? steps.map(calendar.timeAt);
-  const future = {
-    time: known?.times.map(calendar.positionOf) ?? steps,
-    features: known ? takeRows(source!.features, known.rows) : constant(new Float64Array(0), [horizon, 0]),
-  };
-  const examples = Float64Array.from([...futureTimes.subarray(0, 1000), ...times.subarray(-1000)]);
-  const written = writerOf(table.clock, examples);
+  const times = distinct(columnValues(x, 0));
+  const last = times.at(-1)!;
+  const lent = earlier?.calendar ?? (times.length < TUNING.learning.leastTimes ? borrowed(times) : undefined);
+  const calendar = lent ?? calendarFor(table, all.times);
+  const future = futureOf(table, key, all, calendar, last, horizon);
+  const examples = Float64Array.from([...columnValues(future, 0).subarray(0, 1000), ...times.subarray(-1000)]);
+  const written = writerOf(table.layout.clock, examples);
 
   const notices: string[] = [];
-  const warnings = featureWarnings(table, history, future);
+  const warnings: string[] = [];
+  const hasFeatures = table.inputs.length > 0;
   const untimed = rows.filter((row) => Number.isNaN(table.times?.[row]) && !Number.isNaN(table.values[row])).length;
-  const blank = all.times.filter((time) => time > last).length;
-  const repeats = seen.times.length - times.length;
-  const missing = Math.round(history.time.at(-1)! - history.time[0]) + 1 - times.length;
+  const copies = valued.rows.length - seen.rows.length;
   if (untimed > 0) warnings.push(`Left out ${counted(untimed, "row")} with no time.`);
-  if (blank > 0 && !known) notices.push(`The last value is at ${written(last)}, so the forecast starts after that.`);
-  if (seen.rows.length < valued.rows.length) {
-    notices.push(
-      `Left out ${counted(valued.rows.length - seen.rows.length, "row")} with the time and value of another.`,
+  if (revised > 0) {
+    warnings.push(
+      `Left out ${counted(revised, "row")} that would change the earlier model's past: to revise that, fit it afresh.`,
     );
   }
-  if (repeats > 0) {
-    (repeats > FEW_REPEATS * times.length ? warnings : notices).push(
-      `A time is repeated with another value, in ${counted(repeats, "row")}. Each was taken as one more reading. ` +
-        "If they are separate series, pass --by; if they are to be added up, do that first.",
-    );
+  if (times.length === 1 && !lent && !hasFeatures) {
+    warnings.push(`One time shows no frequency: assumed ${calendar.name}.`);
   }
-  const silence = gapsOf(history.time).reduce((most, gap, i, gaps) => gap > gaps[most] ? i : most, 0);
-  const silent = history.time[silence + 1] - history.time[silence];
-  if (silent > LONG_SILENCE && 3 * silent > history.time.at(-1)! - history.time[0]) {
-    const [from, to] = [silence, silence + 1].map((i) => written(seen.times[i]));
-    warnings.push(`There is no row between ${from} and ${to}: check that no time is mistyped.`);
+  if (earlier) notices.push(`Updated the earlier model with ${counted(seen.rows.length, "new row")}.`);
+  if (all.times.at(-1)! > last && !hasFeatures) {
+    notices.push(`The last value is at ${written(last)}, so the forecast starts after that.`);
   }
-  if (!calendar.even) notices.push("The times are uneven, so the step is their usual gap.");
-  else if (missing > 0) {
-    notices.push(`No value at ${counted(missing, "step")}: those are taken as unknown, and not as 0.`);
-  }
-  if (times.length === 1 && !borrowed(times) && !known) warnings.push(`One time shows no step: took ${calendar.name}.`);
-  if (calendar.even && Math.abs(future.time.at(-1)! - steps.at(-1)!) > 0.5) {
-    notices.push("The future rows do not follow step by step, so the forecast is for their own times.");
-  }
-  return {
-    target: table.names.target,
-    calendar,
-    history,
-    future,
-    pastTimes: seen.times,
-    futureTimes,
-    written,
-    notices,
-    warnings,
-  };
+  if (copies > 0) notices.push(`Left out ${counted(copies, "row")} with the time and value of another.`);
+  return { data: { calendar, x, y }, earlier, future, written, notices, warnings };
 }

@@ -71,5 +71,5 @@ export async function readGrouped(
     cells.add(batch);
   }
   if (cells.rows === 0) throw new RangeError("The table has no rows: it needs some below its header");
-  return { cells, by, groups: new Map(Array.from(rows, ([key, own]) => [key, Int32Array.from(own)])) };
+  return { cells, by, groups: new Map(Array.from(rows, ([key, members]) => [key, Int32Array.from(members)])) };
 }

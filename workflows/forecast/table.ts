@@ -1,5 +1,6 @@
 /** From a table, and one of future features, to the columns of its series. */
 
+import { MOST_FEATURES } from "../../inference/methods/structural/model.ts";
 import type { Cells } from "../../lib/table/cells.ts";
 import { namedColumn, wholeNames } from "../../lib/table/choose.ts";
 import { withStyle } from "../../lib/table/columns.ts";
@@ -11,7 +12,7 @@ import { type Column, inputNames } from "../../lib/table/schema.ts";
 import { counted, type Opening, quoted, type ReadOptions } from "../../lib/table/sheet.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { DAY_MS, DAY_NS } from "../../lib/time/calendar.ts";
-import { type Clock, clockOf, timesIn } from "./clock.ts";
+import { type Clock, clockOf, latestZone, timesIn } from "./clock.ts";
 import { type Grouped, readGrouped, type SeriesSource } from "./source.ts";
 
 /** A column, by its name or by its number from 1. */
@@ -19,8 +20,8 @@ export type ColumnName = string | number;
 
 /** Which columns are which. */
 export interface SeriesColumns {
-  /** The column to forecast. */
-  readonly target: ColumnName;
+  /** The column to forecast. It is needed, unless earlier models name it. */
+  readonly target?: ColumnName;
   /** The column of dates or numbers. It may be left out where only one can be it. */
   readonly time?: ColumnName;
   /** The column that tells the series apart, or several. */
@@ -38,18 +39,23 @@ export interface Columns extends Pick<Grouped, "groups"> {
   readonly features: Tensor;
 }
 
+/** How a table's columns were read. A series' model keeps it, so that later rows are read alike. */
+export interface Layout {
+  readonly by: readonly string[];
+  readonly target: Column;
+  readonly clock: Clock;
+  readonly features: readonly Column[];
+}
+
 export interface SeriesTable extends Columns {
   readonly values: Float64Array;
   readonly future?: Columns;
-  readonly clock: Clock;
+  readonly layout: Layout;
   readonly names: { readonly by: readonly string[]; readonly time: string; readonly target: string };
   /** The feature of each column of `features`. */
   readonly inputs: readonly string[];
   readonly notices: readonly string[];
 }
-
-/** A row costs the square of the number of inputs. */
-const MOST_INPUTS = 200;
 
 /** With many series, a few cells that cannot be read become gaps, so that they do not stop the rest. */
 function excuseStrays(cells: Cells, position: number, fits: (text: string) => boolean): void {
@@ -88,72 +94,123 @@ function featuresIn(cells: Cells, columns: readonly Column[], where: string): Te
   return constant(data, [cells.rows, width]);
 }
 
+/** `column` of another table, as it stands among `cells`. */
+function located(column: Column, cells: Cells, options: Opening): Column {
+  const position = findColumn(cells.sheet, column.name, false);
+  return { ...withStyle(column, cells, position, options), position };
+}
+
+function locatedClock(clock: Clock, cells: Cells, options: Opening): Clock {
+  return clock.column && !clock.parts ? { ...clock, column: located(clock.column, cells, options) } : clock;
+}
+
 async function readFuture(
   source: SeriesSource,
-  { clock, names }: Pick<SeriesTable, "clock" | "names">,
-  features: readonly Column[],
+  { by, clock, features }: Layout,
   options: Opening,
 ): Promise<Columns & Pick<SeriesTable, "notices">> {
   // Without the names of series, its rows serve them all.
   const byIn = (sheet: { names: readonly string[] }): readonly string[] =>
-    names.by.some((name) => sheet.names.some((own) => own.toLowerCase() === name.toLowerCase())) ? names.by : [];
+    by.some((name) => sheet.names.some((other) => other.toLowerCase() === name.toLowerCase())) ? by : [];
   const target = features.map(({ name }) => name);
   const { cells, groups } = await readGrouped(source, byIn, { ...options, target, sheet: undefined });
-  const here = (column: Column): Column => {
-    const position = findColumn(cells.sheet, column.name, false);
-    return { ...withStyle(column, cells, position, options), position };
-  };
   return {
     groups,
-    times: timesIn(cells, clock.column && !clock.parts ? { ...clock, column: here(clock.column) } : clock),
-    features: featuresIn(cells, features.map(here), "future rows"),
+    times: timesIn(cells, locatedClock(clock, cells, options)),
+    features: featuresIn(cells, features.map((column) => located(column, cells, options)), "future rows"),
     notices: cells.sheet.notices,
   };
 }
 
-/** Reads the table of the series, and that of their future. */
-export async function readSeries(source: SeriesSource, options: SeriesColumns & ReadOptions): Promise<SeriesTable> {
-  const { time } = options;
-  const table = await readGrouped(source, () => [options.by ?? []].flat(), options);
-  const { cells, groups, by } = table;
-  const { names: all, notices } = cells.sheet;
-  if (by.length > 0) excuseStrays(cells, findColumn(cells.sheet, `${options.target}`, true), isNumeric);
+/** The layout that the options name, and the cells show. */
+function layoutIn(table: Grouped, options: SeriesColumns & ReadOptions): Layout {
+  const { cells, by } = table;
+  const { names } = cells.sheet;
   const target = namedColumn(cells, `${options.target}`, "target", options);
   if (target.kind !== "number" && !target.elapsed) {
     throw new RangeError(`The column ${quoted(target.name)} is not numbers: choose a target that is`);
   }
-  const features = wholeNames(options.features ?? [], all).map((name) =>
+  const features = wholeNames(options.features ?? [], names).map((name) =>
     namedColumn(cells, name, "named input", options)
   );
   const taken = [...by, target.position, ...features.map(({ position }) => position)];
-  const clock = clockIn(table, time, taken, options);
+  const clock = clockIn(table, options.time, taken, options);
   const twice = [...taken, clock.column?.position ?? -1].find((position, i, used) => used.indexOf(position) < i);
-  if (twice !== undefined) throw new RangeError(`The column ${quoted(all[twice])} is named twice: give it one part`);
-  const inputs = features.flatMap((column) => inputNames(column).map(() => column.name));
-  if (inputs.length > MOST_INPUTS) {
+  if (twice !== undefined) throw new RangeError(`The column ${quoted(names[twice])} is named twice: give it one part`);
+  return { by: by.map((position) => names[position]), target, clock, features };
+}
+
+/** The layout of an earlier table, as it stands among `cells`. Any columns that the options name must be its. */
+function layoutLike(earlier: Layout, cells: Cells, options: SeriesColumns & ReadOptions): Layout {
+  const { by, target, clock, features } = earlier;
+  const time = clock.parts ?? clock.column?.name ?? "";
+  for (
+    const [option, names] of Object.entries({
+      by,
+      target: target.name,
+      time,
+      features: features.map(({ name }) => name),
+    })
+  ) {
+    const given = options[option as keyof SeriesColumns];
+    if (given === undefined || `${given}` === `${names}`) continue;
     throw new RangeError(
-      `The features make ${inputs.length} inputs, and ${MOST_INPUTS} is the most: use fewer categories`,
+      `The earlier models have ${option} ${quoted(`${names}`)}, not ${quoted(`${given}`)}: leave it out`,
+    );
+  }
+  const here = locatedClock(clock, cells, options);
+  const ahead = clock.ahead === undefined || clock.inNanoseconds ? undefined : latestZone(cells, here.column!);
+  return {
+    by,
+    target: located(target, cells, options),
+    clock: { ...here, ahead: ahead ?? clock.ahead },
+    features: features.map((column) => located(column, cells, options)),
+  };
+}
+
+/** Reads the table of the series, and that of their future: as an `earlier` table was read, if there was one. */
+export async function readSeries(
+  source: SeriesSource,
+  given: SeriesColumns & ReadOptions,
+  earlier?: Layout,
+): Promise<SeriesTable> {
+  const opening = { ...given, target: earlier?.target.name ?? given.target };
+  const table = await readGrouped(source, () => earlier?.by ?? [given.by ?? []].flat(), opening);
+  const { cells, groups } = table;
+  const { notices } = cells.sheet;
+  if (table.by.length > 0) excuseStrays(cells, findColumn(cells.sheet, `${opening.target}`, true), isNumeric);
+  const layout = earlier ? layoutLike(earlier, cells, given) : layoutIn(table, given);
+  const { by, target, clock, features } = layout;
+  const inputs = features.flatMap((column) => inputNames(column).map(() => column.name));
+  if (inputs.length > MOST_FEATURES) {
+    throw new RangeError(
+      `The features make ${inputs.length} inputs, and ${MOST_FEATURES} is the most: use fewer categories`,
     );
   }
 
   const { data: values } = cells.encode([target], [target.position], false);
   const times = timesIn(cells, clock);
   const remarks = new Remarks();
-  remarks.addNumbers([target, ...features], cells, taken.slice(by.length));
+  remarks.addNumbers([target, ...features], cells, [target, ...features].map(({ position }) => position));
   remarks.addDates([target], values, [1]);
   if (clock.parts) notices.push(`Put the dates together from the ${clock.parts.join(", ")}.`);
   else if (clock.column?.kind === "date") {
-    remarks.addDates([clock.column], times!.map((own) => own / (clock.inNanoseconds ? DAY_NS : DAY_MS)), [1]);
+    remarks.addDates([clock.column], times!.map((time) => time / (clock.inNanoseconds ? DAY_NS : DAY_MS)), [1]);
   }
   notices.push(...remarks.notices().map((notice) => notice.replace("as dates, in days", "as dates")));
-  if (!clock.column) notices.push("There is no column of times, so the rows count as steps from 1.");
-  const names = { by: by.map((position) => all[position]), time: clock.column?.name ?? "step", target: target.name };
-  const own = { groups, times, values, features: featuresIn(cells, features, "the history"), clock, names, inputs };
-  if (options.future === undefined) return { ...own, notices };
-  const future = await readFuture(options.future, own, features, options).catch((cause) => {
+  if (!clock.column) {
+    notices.push(
+      `There is no column of times, so the rows count as steps ${earlier ? "after the earlier ones" : "from 1"}.`,
+    );
+  }
+  const names = { by, time: clock.column?.name ?? "step", target: target.name };
+  const past = { groups, times, values, features: featuresIn(cells, features, "the history"), layout, names, inputs };
+  if (given.future === undefined) return { ...past, notices };
+  if (features.length === 0) throw new TypeError("A table of future rows is for features: name them, or leave it out");
+  const future = await readFuture(given.future, layout, given).catch((cause) => {
     throw new Error(`In the table of future rows: ${cause.message}`, { cause });
   });
-  return { ...own, future, notices: [...notices, ...future.notices] };
+  return { ...past, future, notices: [...notices, ...future.notices] };
 }
 
 function clockIn(

@@ -3,8 +3,8 @@
 import { dot } from "../../../lib/optimize/vectors.ts";
 import { quantileIn } from "../../../lib/statistics/robust.ts";
 import type { Problem } from "./evidence.ts";
-import { smoothed } from "./system.ts";
 import { systemAt } from "./kernel.ts";
+import { smoothed } from "./system.ts";
 import { TUNING } from "./tuning.ts";
 
 /** One row that stands out, or the first of a new level. */
@@ -44,8 +44,12 @@ export async function anomaliesIn({ loops, structure, track }: Problem, point: F
   });
   // The largest of n normal values is about √(2 log n).
   const threshold = (Math.sqrt(2 * Math.log(rows)) + margin) * trimmedDeviation(asOutlier, mostAnomalies(rows));
-  const strength = asOutlier.map((statistic, row) => Math.max(Math.abs(statistic), Math.abs(asShift[row]) * shiftWeight));
-  const suspects = [...strength.keys()].filter((row) => strength[row] > threshold).sort((a, b) => strength[b] - strength[a]);
+  const strength = asOutlier.map((statistic, row) =>
+    Math.max(Math.abs(statistic), Math.abs(asShift[row]) * shiftWeight)
+  );
+  const suspects = [...strength.keys()].filter((row) => strength[row] > threshold).sort((a, b) =>
+    strength[b] - strength[a]
+  );
 
   const total = dot(asOutlier, asOutlier);
   const sorted = values.toSorted();
@@ -58,7 +62,10 @@ export async function anomaliesIn({ loops, structure, track }: Problem, point: F
     // One shift raises the statistics of many rows, so a pass takes only the clearest.
     if (!isOutlier && found.length > 0) continue;
     const share = strength[row] ** 2 / total;
-    const size = inValues(row, isOutlier ? weight.data![row] / precision.data![row] : shiftScore.data![row] / shiftInformation.data![row]);
+    const size = inValues(
+      row,
+      isOutlier ? weight.data![row] / precision.data![row] : shiftScore.data![row] / shiftInformation.data![row],
+    );
     if (Math.abs(size) < least) continue;
     if (!isOutlier) return [{ row, kind: "shift", size, share }];
     found.push({ row, kind: "outlier", size, share });

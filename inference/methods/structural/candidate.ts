@@ -15,6 +15,9 @@ export interface Specification {
   readonly history: History;
   readonly structure: Structure;
   readonly anomalies: Anomalies;
+  /** The most iterations of Fisher scoring in each search for a mode, and how many there have been in all. */
+  readonly epochs?: number;
+  readonly steps?: number;
 }
 
 export interface Candidate extends Specification {
@@ -38,7 +41,9 @@ export async function learned(
   start: Float64Array,
   rows = learningRows(given.structure),
 ): Promise<Candidate> {
-  return { ...given, mode: await modeOf(problemOf(given, rows), start) };
+  const { epochs = TUNING.learning.mostIterations, steps = 0 } = given;
+  const mode = await modeOf(problemOf(given, rows), start, Math.max(1, epochs));
+  return { ...given, mode, steps: steps + mode.iterations };
 }
 
 /** The same, from the mode that it has. */

@@ -46,10 +46,15 @@ async function processComponents(loops: Loops, model: SeriesModel, rows: Rows): 
     rows.time.forEach((time, row) => {
       const at = row * names.length + place;
       process[row] += terms.mean.data![at];
-      const transform = transformAt(withEffect(support, effectAt(included, model.calendar.grid, time)), power, process[row]);
+      const transform = transformAt(
+        withEffect(support, effectAt(included, model.calendar.grid, time)),
+        power,
+        process[row],
+      );
       const y = transform.inverse(process[row]);
       mean[row] = y - total[row];
-      variance[row] = modeScale * (terms.variance.data![at] - system.noise.data![0]) * Math.exp(-2 * transform.logJacobian(y));
+      variance[row] = modeScale * (terms.variance.data![at] - system.noise.data![0]) *
+        Math.exp(-2 * transform.logJacobian(y));
       total[row] = y;
     });
     return { name, mean, variance };
@@ -63,7 +68,12 @@ export async function componentsAt(loops: Loops, model: SeriesModel, rows: Rows)
 }
 
 /** `components` that add up to `mean` less what any zeros take from it. The trend makes up the difference. */
-export function addingUpTo(mean: Float64Array, components: readonly Component[], model: SeriesModel, rows: Rows): Component[] {
+export function addingUpTo(
+  mean: Float64Array,
+  components: readonly Component[],
+  model: SeriesModel,
+  rows: Rows,
+): Component[] {
   const [trend, ...others] = components;
   const rest = mean.map((total, row) => others.reduce((left, other) => left - other.mean[row], total));
   const all = [{ ...trend, mean: rest }, ...others];

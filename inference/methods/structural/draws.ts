@@ -43,15 +43,24 @@ function priorDraws(system: System, track: Track, key: Key, columns: number): Te
 /** The filter's innovations and the smoother's residuals [n, m, 1 + c], for the data and then for each of `draws`. */
 function smoothedWith(system: System, track: Track, draws: Tensor): [Innovation, residuals: Tensor] {
   const state = initialState(system, 1 + draws.shape[2]);
-  const [, innovations] = scan((last, [row, drawn]) => {
-    const values = concat([expandDims(observationAt(system, row), -1), drawn], -1);
-    const [next, innovation] = filterStep(last, stepAt(system, row), (mean) => sub(values, mean));
-    return [next, innovation];
-  }, state, [track, draws] as const);
-  const [, residuals] = scan((later, [row, innovation]) => {
-    const [earlier, { residual }] = smootherStep(later, stepAt(system, row), innovation);
-    return [earlier, residual];
-  }, state, [track, innovations] as const, { reverse: true });
+  const [, innovations] = scan(
+    (last, [row, drawn]) => {
+      const values = concat([expandDims(observationAt(system, row), -1), drawn], -1);
+      const [next, innovation] = filterStep(last, stepAt(system, row), (mean) => sub(values, mean));
+      return [next, innovation];
+    },
+    state,
+    [track, draws] as const,
+  );
+  const [, residuals] = scan(
+    (later, [row, innovation]) => {
+      const [earlier, { residual }] = smootherStep(later, stepAt(system, row), innovation);
+      return [earlier, residual];
+    },
+    state,
+    [track, innovations] as const,
+    { reverse: true },
+  );
   return [innovations, residuals];
 }
 
@@ -76,12 +85,18 @@ function processDraws(query: Query, key: Key, count: number): Tensor {
   const system = systemAt(structure, filters.map((draw) => all[draw]));
   const origin = originFor(query, rows.time.reduce((a, b) => Math.min(a, b)));
   const { track, places } = mergedTrack(observed, rows, anomalies, origin);
-  const [{ error, precision }, residuals] = smoothedWith(system, track, priorDraws(system, track, child(key, 1), columns));
+  const [{ error, precision }, residuals] = smoothedWith(
+    system,
+    track,
+    priorDraws(system, track, child(key, 1), columns),
+  );
 
   const weights = scaleWeights(observed.time.length).values();
   const weight = shaped(track.seen.data!.map((seen) => seen && weights.next().value!), ...track.seen.shape, 1);
   const squares = sum(mul(weight, square(slice(error, 0, 1, -1)), expandDims(precision, -1)), 0); // [m, 1]
-  const multiplier = members.flatMap((some) => Array.from({ length: columns }, (_, c) => multipliers[some[c % some.length]]));
+  const multiplier = members.flatMap((some) =>
+    Array.from({ length: columns }, (_, c) => multipliers[some[c % some.length]])
+  );
   const scale = mul(sqrt(maximum(squares, LEAST_SCALE)), shaped(multiplier, filters.length, columns));
 
   const asked = gather(residuals, shaped(places, places.length));
@@ -103,5 +118,8 @@ export function functionDraws(model: SeriesModel, rows: Rows, key: Key, count: n
   if (model.process) return mul(open, processDraws(queryOf(model, rows), key, count));
   const moments = fallbackMoments(model, rows, leastVariance);
   const next = quickStream(key);
-  return mul(open, shaped(Array.from({ length: count }, () => [...naivePath(moments, next)]).flat(), count, rows.time.length));
+  return mul(
+    open,
+    shaped(Array.from({ length: count }, () => [...naivePath(moments, next)]).flat(), count, rows.time.length),
+  );
 }

@@ -2,9 +2,9 @@
 
 import type { Loops } from "../../../lib/backend/lockstep.ts";
 import { dot, tabulated } from "../../../lib/optimize/vectors.ts";
-import { filtered, } from "./system.ts";
+import { type Structure, systemAt } from "./kernel.ts";
+import { filtered } from "./system.ts";
 import type { Track } from "./track.ts";
-import { systemAt, type Structure } from "./kernel.ts";
 
 /** One series, ready for the filter. All its rows are seen. */
 export interface Problem {
@@ -30,7 +30,10 @@ export interface Trial {
 export const LEAST_SCALE = 1e-24;
 
 /** The trial of each of `points`, from one pass of the filter. */
-export async function trialsAt({ loops, structure, track }: Problem, points: readonly Float64Array[]): Promise<Trial[]> {
+export async function trialsAt(
+  { loops, structure, track }: Problem,
+  points: readonly Float64Array[],
+): Promise<Trial[]> {
   const system = systemAt(structure, points);
   const [, innovations] = await filtered(loops, system, track);
   const values = track.value.data!.subarray(1);

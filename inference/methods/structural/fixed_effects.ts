@@ -6,7 +6,15 @@
 import { groupBy } from "../../../lib/group.ts";
 import { dot, moved, tabulated } from "../../../lib/optimize/vectors.ts";
 import { median } from "../../../lib/statistics/robust.ts";
-import { type Calendar, dateGroupings, daysInWeek, type Grid, type Grouping, groupOf, modulo } from "../../../lib/time/grid/calendar.ts";
+import {
+  type Calendar,
+  dateGroupings,
+  daysInWeek,
+  type Grid,
+  type Grouping,
+  groupOf,
+  modulo,
+} from "../../../lib/time/grid/calendar.ts";
 import { type History, rareRows, rowNear } from "./history.ts";
 import type { Season } from "./kernel.ts";
 import { TUNING } from "./tuning.ts";
@@ -85,7 +93,12 @@ function detailOf(history: History, season: Season, shorter: readonly Season[]):
   let level = 0;
   const shape = changes.map((change) => level += change);
   const centre = shape.reduce((a, b) => a + b) / period;
-  return [{ name, by: period, sizes: Array.from(shape, (size) => size - centre), variances: Array.from(shape, () => 1 / cycles) }];
+  return [{
+    name,
+    by: period,
+    sizes: Array.from(shape, (size) => size - centre),
+    variances: Array.from(shape, () => 1 / cycles),
+  }];
 }
 
 /**

@@ -33,7 +33,9 @@ export function rowsOf({ grid }: Calendar, x: Tensor): Rows {
 /** The rows at `indices`. Every member has one entry for each row. */
 export function rowsAt<R extends Rows>(rows: R, indices: ArrayLike<number>): R {
   const take = (all: Float64Array | Tensor): Float64Array | Tensor =>
-    all instanceof Float64Array ? new Float64Array(indices.length).map((_, i) => all[indices[i]]) : takeRows(all, indices);
+    all instanceof Float64Array
+      ? new Float64Array(indices.length).map((_, i) => all[indices[i]])
+      : takeRows(all, indices);
   return Object.fromEntries(Object.entries(rows).map(([name, all]) => [name, take(all)])) as unknown as R;
 }
 

@@ -49,7 +49,9 @@ export function intermittentDemand(support: Support, moments: Moments, past: One
 
   const zeroAt = zeroFunction(pastMeans, factor, share);
   const meanSquare = variance.map((value, row) => value + mean[row] ** 2);
-  const zero = mean.map((centre, row) => Math.min(zeroAt(centre / usual), mostVarianceShare * variance[row] / meanSquare[row]));
+  const zero = mean.map((centre, row) =>
+    Math.min(zeroAt(centre / usual), mostVarianceShare * variance[row] / meanSquare[row])
+  );
   const restMean = mean.map((centre, row) => centre / (1 - zero[row]));
   const restVariance = meanSquare.map((value, row) => value / (1 - zero[row]) - restMean[row] ** 2);
   return zeroInflated((whole ? counts : gammas)(restMean, restVariance), zero);

@@ -158,7 +158,12 @@ function kernelOf(structure: Structure, next: Next): { terms: Term[]; noise: num
   const features = [...effects(linear, "linearEffect"), ...effects(nonlinear, "nonlinearEffect")];
   const diffuse = DIFFUSE * [...stationary, ...features].reduce((sum, { start }) => sum + start, 1);
   const terms = [
-    ...trendTerms(level / unit, slopes.map((slope) => ({ ...slope, variance: slope.variance / unit })), diffuse, duration),
+    ...trendTerms(
+      level / unit,
+      slopes.map((slope) => ({ ...slope, variance: slope.variance / unit })),
+      diffuse,
+      duration,
+    ),
     ...stationary,
     { component: TREND, start: Math.min(drift / unit, 100 * MOST_VARIANCE / duration ** 2), growth: 0, rate: 0 },
     ...features,

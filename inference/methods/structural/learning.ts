@@ -12,6 +12,8 @@ import { TUNING } from "./tuning.ts";
 /** The posterior mode, and the Cholesky factor of the information there. */
 export interface Mode extends Pick<Trial, "point" | "loss" | "scale"> {
   readonly factor: Float64Array;
+  readonly iterations: number;
+  readonly converged: boolean;
 }
 
 /** The gradient of the loss at a point, and Fisher's information there. */
@@ -64,13 +66,15 @@ function moveWithin(curvature: Curvature, radii: Float64Array): Float64Array {
 }
 
 /** The mode, by Fisher scoring from `start`. */
-export async function modeOf(problem: Problem, start: Float64Array): Promise<Mode> {
-  const { tolerance, toleranceByRow, mostIterations, longestStep } = TUNING.learning;
+export async function modeOf(problem: Problem, start: Float64Array, mostIterations: number): Promise<Mode> {
+  const { tolerance, toleranceByRow, longestStep } = TUNING.learning;
   const none = new Float64Array(start.length);
   let best: (Trial & Curvature) | undefined;
   let radii = none.map(() => longestStep);
   let move: Float64Array = none;
-  for (let iteration = 0; iteration < mostIterations; iteration++) {
+  let iterations = 0;
+  let converged = false;
+  for (; !converged && iterations < mostIterations; iterations++) {
     const point = moved(best?.point ?? start, 1, move);
     const beside = Array.from(point, (value, j) => point.with(j, value + DIFFERENCE));
     const trials = await trialsAt(problem, [point, ...beside]);
@@ -86,10 +90,11 @@ export async function modeOf(problem: Problem, start: Float64Array): Promise<Mod
     });
     move = moveWithin(best, radii);
     const promised = -dot(move, best.gradient) - dot(move, times(best.information, move)) / 2;
-    if (!(promised > tolerance + toleranceByRow * problem.track.time.shape[0])) break;
+    converged = !(promised > tolerance + toleranceByRow * problem.track.time.shape[0]);
   }
-  if (best) return { point: best.point, loss: best.loss, scale: best.scale, factor: factorWith(best, none) };
-  throw new RangeError("Its values overflow the model: rescale them");
+  if (!best) throw new RangeError("Its values overflow the model: rescale them");
+  const { point, loss, scale } = best;
+  return { point, loss, scale, factor: factorWith(best, none), iterations, converged };
 }
 
 /**

@@ -1,8 +1,8 @@
 /** What a fitted structural model holds. It is plain data. */
 
-import { type Calendar, positionOf } from "../../../lib/time/grid/calendar.ts";
 import { takeRows } from "../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import type { Calendar } from "../../../lib/time/grid/calendar.ts";
 import { type FixedEffect, withoutEffects } from "./fixed_effects.ts";
 import { type History, rowsOf } from "./history.ts";
 import type { Structure } from "./kernel.ts";
@@ -10,6 +10,9 @@ import { type Regressor, regressorsAt } from "./regressors.ts";
 import { type Support, workingValue } from "./support.ts";
 import type { Anomalies } from "./track.ts";
 import type { Zeros } from "./zeros.ts";
+
+/** A row costs the square of the number of features. */
+export const MOST_FEATURES = 200;
 
 /** The rows of one series, in time order. */
 export interface SeriesData {
@@ -33,6 +36,9 @@ export interface Process {
   readonly modeScale: number;
   /** Draws of the hyperparameters: [chains, hyperparameters] for each sweep. The filter takes a sweep at once. */
   readonly sweeps: readonly Tensor[];
+  /** The iterations of Fisher scoring that led to the mode, and whether its last run converged. */
+  readonly steps: number;
+  readonly converged: boolean;
 }
 
 /** The model of one series. */

@@ -1,6 +1,7 @@
 /** Draws of whole future paths, noise included, so that sums and extremes over the horizon can be read from them. */
 
 import type { Loops } from "../../../lib/backend/lockstep.ts";
+import { tabulated } from "../../../lib/optimize/vectors.ts";
 import { normalsFrom, type Stream } from "../../../lib/random/host.ts";
 import { normalFrom } from "../../../lib/random/key.ts";
 import { ascendingOrder } from "../../../lib/sort.ts";
@@ -38,7 +39,9 @@ async function departuresOf(
       const normals = constant(normalsFrom(next, steps * chains * width), [steps, chains, width]);
       const { data } = await simulated(loops, system, { ...future!, seen, normals }, state);
       waiting.forEach((queue, chain) =>
-        queue.splice(0, width).forEach((i, c) => paths[i] = tabulated(steps, (h) => data![(h * chains + chain) * width + c]))
+        queue.splice(0, width).forEach((i, c) =>
+          paths[i] = tabulated(steps, (h) => data![(h * chains + chain) * width + c])
+        )
       );
     }
   }
@@ -60,10 +63,17 @@ export function shiftPath({ lead, shiftRate, shiftSize }: Query, next: Stream): 
 
 /** A path with these `marginals`, through a Gaussian copula. */
 function throughCopula(marginals: Predictive, scores: Float64Array): Float64Array {
-  return scores.map((score, h) => quantileAt(marginals, h, Math.max(EDGE, Math.min(1 - EDGE, normalCdf(score))), score));
+  return scores.map((score, h) =>
+    quantileAt(marginals, h, Math.max(EDGE, Math.min(1 - EDGE, normalCdf(score))), score)
+  );
 }
 
-async function processPaths(loops: Loops, prediction: Prediction, count: number, next: Stream): Promise<Float64Array[]> {
+async function processPaths(
+  loops: Loops,
+  prediction: Prediction,
+  count: number,
+  next: Stream,
+): Promise<Float64Array[]> {
   const posterior = prediction.posterior!;
   const { members, supports, widening, process: { support } } = posterior;
   const chosen = Array.from({ length: count }, () => members[Math.floor(next() * members.length)]);
@@ -84,11 +94,19 @@ async function processPaths(loops: Loops, prediction: Prediction, count: number,
 
 function fallbackPath(marginals: Predictive, next: Stream): Float64Array {
   const { mean, variance } = marginals;
-  return throughCopula(marginals, naivePath(marginals, next).map((y, h) => (y - mean[h]) / Math.sqrt(variance[h]) || 0));
+  return throughCopula(
+    marginals,
+    naivePath(marginals, next).map((y, h) => (y - mean[h]) / Math.sqrt(variance[h]) || 0),
+  );
 }
 
 /** `count` paths of a prediction whose rows follow the data's in time order. */
-export async function pathsOf(loops: Loops, prediction: Prediction, count: number, next: Stream): Promise<Float64Array[]> {
+export async function pathsOf(
+  loops: Loops,
+  prediction: Prediction,
+  count: number,
+  next: Stream,
+): Promise<Float64Array[]> {
   const { posterior, otherwise, zero } = prediction;
   const paths = posterior
     ? await processPaths(loops, prediction, count, next)

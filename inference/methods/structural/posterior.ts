@@ -5,6 +5,7 @@ import { groupBy } from "../../../lib/group.ts";
 import { tabulated } from "../../../lib/optimize/vectors.ts";
 import { isAscending } from "../../../lib/sort.ts";
 import { normalQuantile } from "../../../lib/statistics/distributions.ts";
+import { columnValues } from "../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Estimate } from "../exact/state_space/kalman.ts";
 import { LEAST_SCALE } from "./evidence.ts";
@@ -71,7 +72,10 @@ export function scaleWeights(rows: number): Float64Array {
   const { recentWeight, recentRows, recentShare } = TUNING.calibration;
   const decay = 1 - 1 / Math.max(recentRows, recentShare * (rows - 1));
   const total = (1 - decay ** (rows - 1)) / (1 - decay);
-  return tabulated(rows, (row) => row && (1 - recentWeight) / (rows - 1) + recentWeight * decay ** (rows - 1 - row) / total);
+  return tabulated(
+    rows,
+    (row) => row && (1 - recentWeight) / (rows - 1) + recentWeight * decay ** (rows - 1 - row) / total,
+  );
 }
 
 const strata = new Map<number, Float64Array>();
@@ -104,7 +108,8 @@ export function queryOf(model: SeriesModel, rows: Rows): Query {
     rows: { ...rows, features: regressorsAt(regressors, rows.features) },
     lead,
     widening: lead.map((steps, row) =>
-      (1 + ageing * Math.log1p(steps * monthsPerStep / 12)) * Math.sqrt(1 + effectVarianceAt(effects, grid, rows.time[row]))
+      (1 + ageing * Math.log1p(steps * monthsPerStep / 12)) *
+      Math.sqrt(1 + effectVarianceAt(effects, grid, rows.time[row]))
     ),
     supports: Array.from(rows.time, (time) => withEffect(support, effectAt(effects, grid, time))),
     multipliers: stratifiedNormals(draws * Math.ceil(leastMembers / draws))
@@ -131,7 +136,9 @@ export async function smoothedAt(
 ): Promise<Marginals> {
   const { observed, rows, process } = query;
   const [settings, size] = system.start.shape;
-  const [mean, variance] = [0, 0].map(() => constant(new Float64Array(rows.time.length * settings), [rows.time.length, settings]));
+  const [mean, variance] = [0, 0].map(() =>
+    constant(new Float64Array(rows.time.length * settings), [rows.time.length, settings])
+  );
   for (const [origin, some] of groupBy(rows.time.keys(), (row) => originFor(query, rows.time[row]))) {
     const { track, places } = mergedTrack(observed, rowsAt(rows, some), process.anomalies, origin);
     const [length] = track.time.shape;
@@ -158,7 +165,9 @@ export async function posteriorAt(loops: Loops, model: SeriesModel, given: Rows)
   const passes = await Promise.all(sweeps.map(async (sweep) => {
     const system = systemAt(structure, pointsOf(sweep));
     const [state, past] = await filtered(loops, system, track);
-    const marginals = future ? (await filtered(loops, system, future, state))[1] : await smoothedAt(loops, query, system);
+    const marginals = future
+      ? (await filtered(loops, system, future, state))[1]
+      : await smoothedAt(loops, query, system);
     return { system, state, past, marginals };
   }));
 
@@ -166,7 +175,10 @@ export async function posteriorAt(loops: Loops, model: SeriesModel, given: Rows)
   const draws = passes.flatMap(({ system, past: { error, variance }, marginals }, sweep) =>
     Array.from(system.power.data!, (power, chain): Member => {
       const at = (row: number): number => row * system.power.shape[0] + chain;
-      const squares = weights.reduce((sum, weight, row) => sum + weight * error.data![at(row)] ** 2 / variance.data![at(row)], 0);
+      const squares = weights.reduce(
+        (sum, weight, row) => sum + weight * error.data![at(row)] ** 2 / variance.data![at(row)],
+        0,
+      );
       return {
         sweep,
         chain,

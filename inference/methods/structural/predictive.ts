@@ -64,7 +64,9 @@ function within({ bounded, whole }: Pick<Support, "bounded" | "whole">, inner: P
 function processPredictive(posterior: Posterior): Predictive {
   const { support } = posterior.process;
   const mixture = mixtureOf(posterior, true);
-  return support.intermittent ? intermittentDemand(support, mixture, posterior.passes[0].past) : within(support, mixture);
+  return support.intermittent
+    ? intermittentDemand(support, mixture, posterior.passes[0].past)
+    : within(support, mixture);
 }
 
 /** The moments of a model with no process. A constant series has no variance but `least`. */
@@ -76,15 +78,25 @@ export function fallbackMoments(model: SeriesModel, rows: Rows, least: number): 
 function fallbackPredictive(model: SeriesModel, rows: Rows, leastVariance: number): Predictive {
   const { mean, variance } = fallbackMoments(model, rows, leastVariance);
   const values = model.y.data!;
-  return within({ bounded: values.every((y) => y >= 0), whole: values.every(Number.isInteger) }, normals(mean, variance));
+  return within(
+    { bounded: values.every((y) => y >= 0), whole: values.every(Number.isInteger) },
+    normals(mean, variance),
+  );
 }
 
 /** The prediction at `rows`. A constant series gets `leastVariance`. */
-export async function predictSeries(loops: Loops, model: SeriesModel, rows: Rows, leastVariance = 0): Promise<Prediction> {
+export async function predictSeries(
+  loops: Loops,
+  model: SeriesModel,
+  rows: Rows,
+  leastVariance = 0,
+): Promise<Prediction> {
   const posterior = model.process && await posteriorAt(loops, model, rows);
   const otherwise = posterior ? processPredictive(posterior) : fallbackPredictive(model, rows, leastVariance);
   if (!otherwise.mean.every((mean, row) => Number.isFinite(mean + otherwise.variance[row]))) {
-    throw new RangeError("The forecast grows past what a number can hold: use a shorter horizon, or rescale the values");
+    throw new RangeError(
+      "The forecast grows past what a number can hold: use a shorter horizon, or rescale the values",
+    );
   }
   const zero = zeroProbabilities(model.zeros, model.calendar.grid, rows);
   return { model, rows, posterior, zero, otherwise, observation: zeroInflated(otherwise, zero) };
@@ -93,5 +105,8 @@ export async function predictSeries(loops: Loops, model: SeriesModel, rows: Rows
 /** The moments of the function: the series without its noise, times the probability that it is not one of the zeros. */
 export function functionMoments({ posterior, zero, otherwise }: Prediction): Moments {
   const { mean, variance } = posterior ? mixtureOf(posterior, false) : otherwise;
-  return { mean: zero.map((p, row) => (1 - p) * mean[row]), variance: zero.map((p, row) => (1 - p) ** 2 * variance[row]) };
+  return {
+    mean: zero.map((p, row) => (1 - p) * mean[row]),
+    variance: zero.map((p, row) => (1 - p) ** 2 * variance[row]),
+  };
 }

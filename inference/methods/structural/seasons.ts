@@ -30,7 +30,9 @@ export function seasonsOf(periods: readonly Period[], periodogram: Periodogram, 
     const count = Math.min(mostExamined, Math.floor(period / 2 + 1e-9));
     const isSure = (harmonic: number): boolean => harmonic <= firstHarmonics || (count <= fewHarmonics && season === 0);
     return Array.from({ length: count }, (_, i) => i + 1)
-      .filter((harmonic) => !rising.slice(0, season).some((shorter) => isHarmonic(harmonic / period, shorter, aliasCycles / duration)))
+      .filter((harmonic) =>
+        !rising.slice(0, season).some((shorter) => isHarmonic(harmonic / period, shorter, aliasCycles / duration))
+      )
       .filter((harmonic) => isSure(harmonic) || periodogram.harmonicProminence(harmonic, period) > prominence)
       .map((harmonic) => (
         { season, harmonic, power: isSure(harmonic) ? Number.MAX_VALUE : periodogram.power(harmonic / period) }
@@ -73,7 +75,8 @@ export function suggestedPeriods(periodogram: Periodogram, known: readonly Seaso
   const peaks = periodogram.peaks(known.length > 0 ? prominenceAt(byChance + logOdds) : byChance)
     .filter((frequency) => isNew(frequency) && periodogram.power(frequency) >= leastPowerShare * greatest);
   if (peaks.length === 0) return [];
-  const strength = (frequency: number): number => Math.sqrt(periodogram.power(frequency)) * periodogram.prominence(frequency);
+  const strength = (frequency: number): number =>
+    Math.sqrt(periodogram.power(frequency)) * periodogram.prominence(frequency);
   const strongest = peaks.reduce((best, frequency) => strength(frequency) > strength(best) ? frequency : best);
 
   // How much a longer period's further harmonics stand out, less what each costs.

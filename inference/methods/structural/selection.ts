@@ -21,7 +21,10 @@ export async function withCycles(candidate: Candidate, periodogram: Periodogram)
     const rows = Math.min(history.time.length, TUNING.learning.leastLearningRows);
     // An autoregressive term may have absorbed a clean cycle, and would keep it. So each is also tried from the prior.
     const alternatives = await Promise.all(suggested.flatMap((period) => {
-      const larger = { ...structure, seasons: seasonsOf([...structure.seasons, period], periodogram, structure.duration) };
+      const larger = {
+        ...structure,
+        seasons: seasonsOf([...structure.seasons, period], periodogram, structure.duration),
+      };
       const starts = [carriedOver(mode.point, structure, larger), priorMode(larger)];
       return starts.map((start) => learned({ ...candidate, structure: larger }, start, rows));
     }));

@@ -35,7 +35,9 @@ export function supportOf(values: Float64Array, earlier?: Support): Support {
   const isPositive = bounded && !isIntermittent && high - low > TUNING.support.leastVariation * high;
   const shift = zeros > 0 ? values.reduce((least, value) => value > 0 ? Math.min(least, value) : least, high) : 0;
   const { boxCox, offset, scale } = earlier ??
-    (isPositive ? { boxCox: true, offset: 0 - shift, scale: first + shift } : { boxCox: false, offset: first, scale: high - low });
+    (isPositive
+      ? { boxCox: true, offset: 0 - shift, scale: first + shift }
+      : { boxCox: false, offset: first, scale: high - low });
   return {
     bounded,
     whole: values.every(Number.isSafeInteger),
@@ -48,14 +50,19 @@ export function supportOf(values: Float64Array, earlier?: Support): Support {
 }
 
 /** What the filter takes for y. */
-export function workingValue({ boxCox, offset, scale }: Pick<Support, "boxCox" | "offset" | "scale">, y: number): number {
+export function workingValue(
+  { boxCox, offset, scale }: Pick<Support, "boxCox" | "offset" | "scale">,
+  y: number,
+): number {
   return boxCox ? Math.log((y - offset) / scale) : (y - offset) / scale;
 }
 
 /** `support`, where `effect` has been subtracted from the working values. */
 export function withEffect(support: Support, effect: number): Support {
   const { offset, scale } = support;
-  return support.boxCox ? { ...support, scale: scale * Math.exp(effect) } : { ...support, offset: offset + scale * effect };
+  return support.boxCox
+    ? { ...support, scale: scale * Math.exp(effect) }
+    : { ...support, offset: offset + scale * effect };
 }
 
 /**
@@ -65,7 +72,11 @@ export function withEffect(support: Support, effect: number): Support {
 export function transformAt(support: Support, power: number, centre: number): Bijection {
   const { offset, scale, top } = support;
   if (!support.boxCox) {
-    return { forward: (y) => (y - offset) / scale, inverse: (z) => offset + scale * z, logJacobian: () => -Math.log(scale) };
+    return {
+      forward: (y) => (y - offset) / scale,
+      inverse: (z) => offset + scale * z,
+      logJacobian: () => -Math.log(scale),
+    };
   }
   const logMedian = Math.log1p(Math.max(-1, power * centre)) / power;
   const high = offset + scale * TUNING.support.tail * Math.exp(Math.max(top, logMedian));

@@ -14,7 +14,15 @@ import { sizeOf } from "../../../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../lib/tensor/tree.ts";
 import { concat, expandDims, pad, reshape, slice } from "../../../lib/tensor/views.ts";
-import { type Estimate, filterStep, type Innovation, scaled, smootherStep, type Step } from "../exact/state_space/kalman.ts";
+import { boxCoxOfLogs } from "../../transforms/box_cox.ts";
+import {
+  type Estimate,
+  filterStep,
+  type Innovation,
+  scaled,
+  smootherStep,
+  type Step,
+} from "../exact/state_space/kalman.ts";
 import type { Track } from "./track.ts";
 
 /** The kernel's numbers. */
@@ -103,7 +111,11 @@ type Noisy = Track & { readonly normals: Tensor };
 
 /** Draws the observation at one row, given the earlier ones. */
 export function simulatingStep(last: Estimate, row: Noisy, system: System): [Estimate, Tensor] {
-  const [next, { error }, mean] = filterStep(last, stepAt(system, row), (_, variance) => scaled(sqrt(variance), row.normals));
+  const [next, { error }, mean] = filterStep(
+    last,
+    stepAt(system, row),
+    (_, variance) => scaled(sqrt(variance), row.normals),
+  );
   return [next, add(mean, error)];
 }
 

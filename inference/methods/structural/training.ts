@@ -8,6 +8,7 @@ import { periodogramOf } from "../../../lib/statistics/periodogram.ts";
 import { columnValues, stackRows, takeRows } from "../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Calendar } from "../../../lib/time/grid/calendar.ts";
+import type { FitOptions } from "../../model/fit_options.ts";
 import { type Candidate, learned, problemOf, relearned, type Specification } from "./candidate.ts";
 import { dateEffects, seasonalEffects, withoutEffects } from "./fixed_effects.ts";
 import { distinct, durationOf, type History, thinned } from "./history.ts";
@@ -23,6 +24,8 @@ import { NO_ANOMALIES } from "./track.ts";
 import { TUNING } from "./tuning.ts";
 import { splitZeros } from "./zeros.ts";
 
+type Options = Pick<FitOptions, "epochs" | "key">;
+
 const vector = (values: Float64Array): Tensor => constant(values, [values.length]);
 const matrix = (rows: readonly Float64Array[]): Tensor =>
   constant(Float64Array.from(rows.flatMap((row) => [...row])), [rows.length, rows[0].length]);
@@ -33,15 +36,20 @@ export function seriesData(calendar: Calendar, x: Tensor, y: Tensor): SeriesData
   return { calendar, x: takeRows(x, order), y: takeRows(y, order) };
 }
 
-async function sweepsOf(candidate: Candidate): Promise<Tensor[]> {
+async function sweepsOf(candidate: Candidate, options: Options): Promise<Tensor[]> {
   const { settledRows, sweeps, warmup } = TUNING.chains;
   if (candidate.history.time.length >= settledRows) return [matrix([candidate.mode.point])];
-  const states = await chainsFrom(problemOf(candidate), candidate.mode, sweeps, quickStream(key(0)));
+  const states = await chainsFrom(problemOf(candidate), candidate.mode, sweeps, quickStream(options.key ?? key(0)));
   return states.slice(warmup).map(matrix);
 }
 
 /** The process of rows whose values are not all equal, and the numbers of those that it keeps. */
-async function processOf(loops: Loops, given: History, calendar: Calendar): Promise<[Process, Float64Array]> {
+async function processOf(
+  loops: Loops,
+  given: History,
+  calendar: Calendar,
+  options: Options,
+): Promise<[Process, Float64Array]> {
   const { grid, periods, monthsPerStep } = calendar;
   const support = supportOf(given.values);
   const regressors = regressorsOf(given.features);
@@ -65,7 +73,13 @@ async function processOf(loops: Loops, given: History, calendar: Calendar): Prom
     monthsPerStep,
   };
   let details = seasonalEffects(whole, grid, structure.seasons);
-  let start: Specification = { loops, history: withoutEffects(history, grid, details), structure, anomalies: NO_ANOMALIES };
+  let start: Specification = {
+    loops,
+    history: withoutEffects(history, grid, details),
+    structure,
+    anomalies: NO_ANOMALIES,
+    epochs: options.epochs,
+  };
   if (!support.intermittent) start = await withGrossAnomalies(start);
 
   const remaining = details.length > 0 ? periodogramOf(withoutEffects(whole, grid, details)) : periodogram;
@@ -84,7 +98,9 @@ async function processOf(loops: Loops, given: History, calendar: Calendar): Prom
     anomalies: (await withLastRow(candidate)).anomalies,
     mode: vector(candidate.mode.point),
     modeScale: candidate.mode.scale,
-    sweeps: await sweepsOf(candidate),
+    sweeps: await sweepsOf(candidate, options),
+    steps: candidate.steps!,
+    converged: candidate.mode.converged,
   }, kept.index];
 }
 
@@ -99,10 +115,10 @@ export function naiveModel({ calendar, x, y }: SeriesData): [SeriesModel, rest: 
 }
 
 /** Learns the model of one series. */
-export async function trainSeries(loops: Loops, data: SeriesData): Promise<SeriesModel> {
+export async function trainSeries(loops: Loops, data: SeriesData, options: Options = {}): Promise<SeriesModel> {
   const [model, rest] = naiveModel(data);
   if (!isLearnable(rest)) return model;
-  const [process, kept] = await processOf(loops, rest, data.calendar);
+  const [process, kept] = await processOf(loops, rest, data.calendar, options);
   return { ...model, modelled: vector(kept), process };
 }
 
@@ -114,7 +130,8 @@ export async function updateSeries(loops: Loops, earlier: SeriesModel, x: Tensor
   const { calendar, process } = earlier;
   const data = seriesData(calendar, stackRows([earlier.x, x]), stackRows([earlier.y, y]));
   const [model, rest] = naiveModel(data);
-  const fits = process && isLearnable(rest) && rest.values.every((value) => Number.isFinite(workingValue(process.support, value)));
+  const fits = process && isLearnable(rest) &&
+    rest.values.every((value) => Number.isFinite(workingValue(process.support, value)));
   if (!fits) return await trainSeries(loops, data);
 
   const support = supportOf(rest.values, process.support);

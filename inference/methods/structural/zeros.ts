@@ -33,7 +33,9 @@ function groupsBy(by: Closure["by"], grid: Grid, { time, features }: Rows): Floa
 }
 
 function groupingsFor({ features }: History, calendar: Calendar): Closure["by"][] {
-  const periods = calendar.periods.map(({ period }) => period).filter((period) => period >= 2 && Number.isInteger(period));
+  const periods = calendar.periods.map(({ period }) => period).filter((period) =>
+    period >= 2 && Number.isInteger(period)
+  );
   const columns = Array.from({ length: features.shape[1] }, (_, column) => ({ column }));
   const indicators = columns.filter(({ column }) => new Set(columnValues(features, column)).size === 2);
   return [...periods, ...dateGroupings(calendar), ...indicators];

@@ -27,7 +27,13 @@ export interface OpeningHours {
 /** Where the steps fall. Times are milliseconds since 1970, but for `numbers`. `anchor` is at position 0. */
 export type Grid =
   | { readonly kind: "numbers" | "fixed"; readonly anchor: number; readonly step: number }
-  | { readonly kind: "months"; readonly anchor: number; readonly step: number; readonly rule: DayRule; readonly timeOfDay: number }
+  | {
+    readonly kind: "months";
+    readonly anchor: number;
+    readonly step: number;
+    readonly rule: DayRule;
+    readonly timeOfDay: number;
+  }
   | { readonly kind: "halfMonths"; readonly rules: readonly DayRule[]; readonly timeOfDay: number }
   | OpeningHours;
 

@@ -68,7 +68,7 @@ export function numberCalendar(times: Float64Array): Calendar {
   const anchor = found ? anchorOf(times, step) : times.at(-1)!;
   return {
     name: `data in steps of ${Number(step.toPrecision(6))}`,
- grid: { kind: "numbers", anchor, step },
+    grid: { kind: "numbers", anchor, step },
     even: found !== undefined,
     periods: [],
     monthsPerStep: 1,
