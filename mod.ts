@@ -180,3 +180,10 @@ export {
 export type { Operand, Tensor } from "./lib/tensor/tensor.ts";
 
 export { ShardError } from "./inference/training/failure.ts";
+export { additive, type AdditiveOptions } from "./inference/methods/additive/additive.ts";
+export { calibrated } from "./inference/compose/calibration/calibrated.ts";
+export { type FeatureMap, type InputTransformOptions, transformInputs } from "./inference/compose/input_transform.ts";
+export type { CrossValidationOptions } from "./inference/compose/out_of_sample.ts";
+export { select, stack } from "./inference/compose/stacking.ts";
+export { transformTarget } from "./inference/compose/target_transform.ts";
+export type { TransformChoice } from "./inference/transforms/catalogue.ts";

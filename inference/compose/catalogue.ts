@@ -1,14 +1,29 @@
 /** Every kind of model that is made of others, and every model that the commands know by name. */
 
+import { ADDITIVE, ADDITIVE_ESTIMATOR } from "../methods/additive/additive.ts";
 import { METHODS } from "../methods/catalogue.ts";
 import type { NamedModel } from "../methods/kind.ts";
 import type { Estimator } from "../model/contracts.ts";
 import { AUTO, AUTO_ESTIMATOR } from "./auto/auto.ts";
+import { CALIBRATED } from "./calibration/calibrated.ts";
+import { TRANSFORM_INPUTS } from "./input_transform.ts";
+import { SELECT, STACK } from "./stacking.ts";
+import { TRANSFORM_TARGET } from "./target_transform.ts";
 
 /** The estimator of each combinator, by the kind of its models. */
 export const COMBINATORS: Readonly<Record<string, Estimator>> = {
   auto: AUTO_ESTIMATOR,
+  additive: ADDITIVE_ESTIMATOR,
+  calibrated: CALIBRATED,
+  select: SELECT,
+  stack: STACK,
+  transformInputs: TRANSFORM_INPUTS,
+  transformTarget: TRANSFORM_TARGET,
 };
 
 /** What `--model` takes. */
-export const MODELS: Readonly<Record<string, NamedModel>> = { [AUTO.name]: AUTO, ...METHODS };
+export const MODELS: Readonly<Record<string, NamedModel>> = {
+  [AUTO.name]: AUTO,
+  [ADDITIVE.name]: ADDITIVE,
+  ...METHODS,
+};

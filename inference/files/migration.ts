@@ -4,11 +4,11 @@ import type { Scaling } from "../../kernels/hyperparameter.ts";
 import { normalized, unguarded } from "../../lib/table/cell_text.ts";
 import { numberIn } from "../../lib/table/numbers.ts";
 import { type Column, inputNames } from "../../lib/table/schema.ts";
+import type { Auto } from "../compose/auto/model.ts";
 import { MODELS } from "../compose/catalogue.ts";
 import type { Label } from "../likelihoods/likelihood.ts";
-import type { Auto } from "../methods/auto/fitting.ts";
 import { firstColumns } from "../model/filling.ts";
-import type { Fitted, Model } from "../model/model.ts";
+import type { Fitted, GpModel, Model } from "../model/model.ts";
 import { mapModels } from "./models.ts";
 
 /** The format version that `save` writes. */
@@ -33,6 +33,7 @@ const STEPS_FROM_VERSION_1: readonly ((fitted: Fitted) => Fitted)[] = [
   withCheckpoint,
   withFlags,
   withLevels,
+  withAutoNames,
   withElapsedTimes,
   withPointsAtRows,
   withParts,
@@ -99,6 +100,40 @@ function withLevels(fitted: Fitted): Fitted {
   return { ...renamed, schema: { ...schema, features, targets } };
 }
 
+/** The parts of `auto` that version 1 has under other names. */
+interface AutoOfVersion1 {
+  readonly layout: { readonly inputs: readonly { readonly ruler?: object }[] };
+  readonly amounts?: Record<"spread" | "shape" | "smearing" | "reach" | "shift", unknown> & {
+    warp: { bends: boolean };
+  };
+  readonly chances?: Record<"shares" | "weights" | "usual", unknown>;
+}
+
+function withAutoNames(fitted: Fitted): Fitted {
+  if (fitted.kind !== "auto") return fitted;
+  type Stored = GpModel & AutoOfVersion1 & { readonly readings: object; readonly settings: object };
+  const { kernel: _, mean: __, readings: ___, layout, settings, amounts, chances, ...kept } = fitted.model as Stored;
+  const inputs = layout.inputs.map(({ ruler, ...input }) => ({ ...input, ...ruler && { transforms: ruler } }));
+  const { bends, ...transform } = amounts?.warp ?? {};
+  const model = {
+    ...kept,
+    layout: { ...layout, inputs },
+    hyperparameters: settings,
+    regression: amounts && {
+      transform: { ...transform, learnsPower: bends },
+      calibration: {
+        scale: amounts.spread,
+        quantiles: amounts.shape,
+        smearing: amounts.smearing,
+        mostVariance: amounts.reach,
+      },
+      shift: amounts.shift,
+    },
+    classifier: chances && { shares: chances.shares, weights: chances.weights, logVariance: chances.usual },
+  };
+  return { ...fitted, model };
+}
+
 /** Days from the start of each of Excel's two calendars to 1970. */
 const EXCEL_EPOCHS = [25_569, 24_107];
 /** Dates that keep within this many days of such a start are durations. */
@@ -110,10 +145,12 @@ type Extent = Readonly<Record<"low" | "high", number>>;
 function extentsOf({ model, units }: Fitted): Record<"x" | "y", (Extent | undefined)[]> {
   const within = ({ offset, scale }: Scaling): Extent[] =>
     offset.map((mean, j) => ({ low: mean - scale[j], high: mean + scale[j] }));
-  const { layout, amounts } = model as Auto;
+  const { layout, regression } = model as Auto;
   if (!layout) return { x: within(units.x), y: within(units.y) };
-  const rulers = new Map(layout.inputs.flatMap((own) => own.kind === "number" ? [[own.column, own.ruler]] : []));
-  return { x: units.x.offset.map((_, j) => rulers.get(j)), y: [amounts?.warp] };
+  const ranges = new Map(
+    layout.inputs.flatMap((input) => input.kind === "number" ? [[input.column, input.transforms]] : []),
+  );
+  return { x: units.x.offset.map((_, j) => ranges.get(j)), y: [regression?.transform] };
 }
 
 /** Excel's times of day and durations were read as dates just after its epoch. They are now read as elapsed days. */

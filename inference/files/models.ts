@@ -1,11 +1,7 @@
 /** The models within a fitted one: its own, its parts', its checkpoint's, and those that it is built of. */
 
 import { mapLeaves } from "../../lib/tensor/tree.ts";
-import type { Model } from "../model/model.ts";
-
-function isModel(value: unknown): value is Model {
-  return typeof (value as Model | null)?.kind === "string" && "likelihood" in (value as Model);
-}
+import { isModel, type Model } from "../model/model.ts";
 
 /** A copy of `tree` with `change` made to each model in it, outermost first. */
 export function mapModels<T>(tree: T, change: (model: Model, path: string) => Model, root = ""): T {

@@ -165,6 +165,7 @@ const FITTED: Check = record<Fitted>({
   filling: optional(FILLING),
   schema: optional(SCHEMA),
   parts: optional(listOf((name, part) => FITTED(name, part), 1)),
+  members: optional(listOf((name, member) => FITTED(name, member), 1)),
   checkpoint: optional(SETTINGS),
 }, ({ kind, model, parts, units, filling, checkpoint }) => {
   // A model that is built of others starts afresh when it is resumed.
@@ -262,7 +263,7 @@ function checkCounts(name: string, value: unknown, least: number, most: number):
 
 /** The options that a model keeps, by themselves or in a group, must be ones that its constructor would take. */
 function checkOptionsOf(model: Model, path: string, most: number): void {
-  const { options } = MODELS[model.kind];
+  const options = MODELS[model.kind]?.options ?? {};
   const { settings, lengths, effort } = model as Model & Record<string, unknown>;
   for (const group of [model, settings, lengths, effort].filter((group) => group !== undefined)) {
     holds(isRecord, "an object")(`A group of options in ${path}`, group);

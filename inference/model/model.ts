@@ -191,3 +191,8 @@ export function choiceLines({ choices = [] }: Fitted): [topic: string, text: str
     return [line.slice(0, colon), line.slice(colon + 2)];
   });
 }
+
+/** Whether `value` is a model. */
+export function isModel(value: unknown): value is Model {
+  return typeof (value as Model | null)?.kind === "string" && "likelihood" in (value as Model);
+}

@@ -95,17 +95,21 @@ export function divergence({ mean, factor }: Gaussian): Tensor {
   return sub(mul(0.5, add(sum(square(mean)), sum(square(factor)), -sizeOf(mean.shape))), sum(logDetTriangular(factor)));
 }
 
-/** The marginals of each noisy y, given all the others (Rasmussen and Williams 2006, section 5.4.2). */
-export function leftOutMarginals(prior: Process, x: Tensor, y: Tensor, noise: Tensor): Marginals {
-  return leftOutByFactor(factorAt(prior, x, noise), y, residualOf(prior, x, y));
+/**
+ * Each row of `targets` [..., n, c] given the others, from the inverse of their covariance's Cholesky factor (Rasmussen
+ * and Williams 2006, section 5.4.2). The variance [..., n] includes the noise.
+ */
+export function leaveOneOutFrom(inverse: Tensor, targets: Tensor): Marginals {
+  const precision = sum(square(inverse), -2); // the diagonal of K⁻¹
+  const errors = div(matmul(transpose(inverse), matmul(inverse, targets)), expandDims(precision, -1));
+  return { mean: sub(targets, errors), variance: div(1, precision) };
 }
 
-/** The same, from the Cholesky factor of the covariance of y, and the `residual` of y from its prior mean. */
-export function leftOutByFactor(factor: Tensor, y: Tensor, residual: Tensor): Marginals {
-  const inverse = solveLower(factor, eye(y.shape[0]));
-  const precision = sum(square(inverse), 0); // the diagonal of K⁻¹
-  const error = div(matmul(transpose(inverse), matmul(inverse, residual)), precision);
-  return { mean: sub(y, error), variance: div(1, precision) };
+/** The marginals of each noisy y, given all the others. */
+export function leftOutMarginals(prior: Process, x: Tensor, y: Tensor, noise: Tensor): Marginals {
+  const inverse = solveLower(factorAt(prior, x, noise), eye(y.shape[0]));
+  const { mean, variance } = leaveOneOutFrom(inverse, expandDims(residualOf(prior, x, y), -1));
+  return { mean: add(marginalsOf(prior, x).mean, reshape(mean, y.shape)), variance };
 }
 
 /** The KL divergence of a posterior's inducing values from their prior. `caller` names the function in errors. */

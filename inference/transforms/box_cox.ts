@@ -1,6 +1,7 @@
 /** The power transform of Box and Cox (1964) within a range, continued along its tangents so that no tail explodes. */
 
 import type { Bijection } from "../../lib/statistics/predictive.ts";
+import { quantileIn } from "../../lib/statistics/robust.ts";
 import { add, div, exp, maximum, minimum, mul, sub } from "../../lib/tensor/elementwise.ts";
 import { expm1, log1p } from "../../lib/tensor/special.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
@@ -60,4 +61,19 @@ export function inverseBoxCox(
   const logs = div(log1p(maximum(div(mul(power, near), gain), Number.EPSILON - 1)), power);
   const tail = mul(sub(t, near), exp(mul(sub(1, power), logs)), 1 / gain);
   return add(origin, mul(unit, add(exp(logs), tail)));
+}
+
+/** Values that differ by less than this share of their range may differ only by rounding. */
+export const RESIDUE = 1e-10;
+
+/**
+ * Where the logarithm of the `sorted` values is measured from: 0 if that lies near below them, and else as far below
+ * the least as their lower tail is long.
+ */
+export function originBelow(sorted: Float64Array): number {
+  const [least] = sorted;
+  const residue = RESIDUE * (quantileIn(sorted, 0.9) - least);
+  const above = sorted.subarray(sorted.findIndex((value) => value > least + residue));
+  const tail = quantileIn(above, 0.05) - least || Math.max(1, Math.abs(least));
+  return least > residue && least < 4 * tail ? 0 : least - Math.max(tail, RESIDUE * Math.abs(least));
 }

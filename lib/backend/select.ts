@@ -5,8 +5,8 @@ import type { Backend, Device, Precision } from "./backend.ts";
 import { cpuBackend } from "./cpu/backend.ts";
 import { checkLimits } from "./cpu/limits.ts";
 import { fallbackWarning } from "./fallback.ts";
-import { webgpuBackend } from "./webgpu/backend.ts";
 import { gains, speedsOf, type Workload } from "./speeds.ts";
+import { webgpuBackend } from "./webgpu/backend.ts";
 import { DeviceError, type Gpu, openGpu } from "./webgpu/device.ts";
 
 /** Where and how precisely to compute. */
@@ -25,6 +25,11 @@ export interface DeviceOptions {
 
 /** The names in {@linkcode DeviceOptions}. */
 export const DEVICE_OPTIONS: readonly string[] = ["device", "precision", "blas", "threads", "compiler"];
+
+/** The device options among others. */
+export function deviceOptionsOf({ device, precision, blas, threads, compiler }: DeviceOptions): DeviceOptions {
+  return { device, precision, blas, threads, compiler };
+}
 
 /** The CPU does fewer operations than this in about the time that it takes to open a GPU and measure it. */
 const WORTH_MEASURING = 2e10;

@@ -22,11 +22,19 @@ export function pooled(parts: readonly Moments[], weights: ArrayLike<number>): M
   return { mean, variance };
 }
 
-/** The mixture of continuous `parts`, with weights that sum to 1. */
+/** The mixture of `parts`, with weights that sum to 1. */
 export function mixture(parts: readonly Predictive[], weights: ArrayLike<number>): Predictive {
+  const [first] = parts;
+  if (parts.length === 1) return first;
+  if (first.probabilities) {
+    const mixed = first.probabilities.map((_, at) =>
+      parts.reduce((total, { probabilities }, i) => total + weights[i] * probabilities![at], 0)
+    );
+    return categoricals(mixed.map((p) => Math.log(Math.max(p, Number.MIN_VALUE))), mixed.length / first.mean.length);
+  }
   return {
     ...pooled(parts, weights),
-    shape: "continuous",
+    shape: parts.every(({ shape }) => shape === "whole") ? "whole" : "continuous",
     cdf: (row, y) => parts.reduce((total, part, i) => total + weights[i] * part.cdf(row, y), 0),
     async logDensity(y) {
       const logs = await Promise.all(parts.map((part) => part.logDensity(y)));
@@ -122,4 +130,11 @@ export function mixedMembers(rows: Predictive, members: Members): Predictive {
       return y.map((_, to) => logMixed(members[to].length, () => 1 / members[to].length, (i) => logs[members[to][i]]));
     },
   };
+}
+
+/** Refuses a stored model whose moments are not `rows` numbers. */
+export function checkMoments({ mean, variance }: Moments, rows: number): void {
+  if (mean.length !== rows || mean.some(Number.isNaN) || variance.some(Number.isNaN)) {
+    throw new RangeError("its predictions are not numbers");
+  }
 }

@@ -10,6 +10,8 @@ export interface Predictive {
   readonly shape: "normal" | "continuous" | "whole";
   /** For classes: [rows, classes]. */
   readonly probabilities?: Float64Array;
+  /** If it is a transform of another distribution: that, and the way to it. */
+  readonly transform?: { readonly base: Predictive; readonly bijection: Bijection };
   /** P(observation ≤ y), or NaN if that is not known. */
   cdf(row: number, y: number): number;
   /** The inverse of that, where it has a closed form. */

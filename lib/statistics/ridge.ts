@@ -11,7 +11,7 @@ import { lift, type Tensor } from "../tensor/tensor.ts";
 import { expandDims, transpose } from "../tensor/views.ts";
 
 /** For inputs of unit variance. */
-const PENALTIES = [1e-4, 1, 10, 100];
+const PENALTIES: readonly number[] = [1e-4, 1, 10, 100];
 
 /** A line's `weights` [inputs, outputs], and the `errors` [n, outputs] of each row under a line through the others. */
 export type Ridge<T = Float64Array> = Readonly<Record<"weights" | "errors", T>>;

@@ -17,7 +17,9 @@ const xs = random(9, 4, 2);
 Deno.test("several outputs and batches are each what one process gives", async () => {
   const [x, y, points] = [random(1, 3, 5, 2), random(2, 3, 5, 2), random(3, 3, 4, 2)];
   const factor = factors(4, 3, 2, 5, 5);
-  const whole = [{ x, y, noiseVariance: 0.1 }, { inducing: x, mean: y, factor }].map((given) => c.conditional(prior, given));
+  const whole = [{ x, y, noiseVariance: 0.1 }, { inducing: x, mean: y, factor }].map((given) =>
+    c.conditional(prior, given)
+  );
   let [evidence, divergence] = [[] as t.Tensor[], t.tensor(0)];
   for (const b of [0, 1, 2]) {
     evidence[b] = t.tensor(0);
@@ -46,7 +48,11 @@ Deno.test("several outputs and batches are each what one process gives", async (
 });
 
 Deno.test("draws of several outputs at a batch of inputs have the marginals' moments", async () => {
-  const posterior = c.conditional(prior, { inducing: random(1, 5, 2), mean: random(2, 5, 3), factor: factors(3, 3, 5, 5) });
+  const posterior = c.conditional(prior, {
+    inducing: random(1, 5, 2),
+    mean: random(2, 5, 3),
+    factor: factors(3, 3, 5, 5),
+  });
   const x = random(4, 3, 2, 2);
   const draws = c.sample(posterior, x, { key: c.key(5), count: 20_000 });
   assertEquals(draws.shape, [20_000, 3, 2, 3]);
@@ -59,14 +65,21 @@ Deno.test("draws of several outputs at a batch of inputs have the marginals' mom
 Deno.test("several outputs can be conditioned in two steps as in one", async () => {
   const [x, y] = [random(1, 6, 2), random(2, 6, 2)];
   const rows = (from: number, to: number) => ({ x: t.slice(x, from, to), y: t.slice(y, from, to), noiseVariance: 0.1 });
-  const [steps, once] = [c.pipe(prior, c.conditional(rows(0, 2)), c.conditional(rows(2, 6))), c.conditional(prior, rows(0, 6))];
+  const [steps, once] = [
+    c.pipe(prior, c.conditional(rows(0, 2)), c.conditional(rows(2, 6))),
+    c.conditional(prior, rows(0, 6)),
+  ];
   const [ours, wanted] = [await c.predict(steps, xs), await c.predict(once, xs)];
   assertClose([ours.mean, ours.variance], [wanted.mean, wanted.variance], 1e-10);
   assertThrows(() => c.conditional(once, { x: xs, y: [1, 2, 3, 4], noiseVariance: 1 }), RangeError, "2 outputs");
 });
 
 Deno.test("klDivergence is the closed form between two normals", async () => {
-  const posterior = c.conditional(c.gp(c.rbf({ variance: 4 }), { mean: 1 }), { inducing: [0], mean: [2], factor: [[0.5]] });
+  const posterior = c.conditional(c.gp(c.rbf({ variance: 4 }), { mean: 1 }), {
+    inducing: [0],
+    mean: [2],
+    factor: [[0.5]],
+  });
   assertClose(await values(c.klDivergence(posterior)), Math.log(2 / 0.5) + (0.25 + 1) / 8 - 0.5, 1e-12);
   assertThrows(() => c.klDivergence(prior), TypeError, "without inducing values");
 });
@@ -76,11 +89,16 @@ Deno.test("elbo takes any likelihood, and its minibatches average to the whole",
   const [x, y] = [[0, 1, 2, 3], [1, 0, 4, 2]];
   const { mean, variance } = await c.predict(posterior, x);
   const logFactorials = [0, 0, Math.log(24), Math.log(2)];
-  const expected = y.reduce((sum, k, i) => sum + k * mean[i] - Math.exp(mean[i] + variance[i] / 2) - logFactorials[i], 0);
+  const expected = y.reduce(
+    (sum, k, i) => sum + k * mean[i] - Math.exp(mean[i] + variance[i] / 2) - logFactorials[i],
+    0,
+  );
   const likelihood = c.poisson();
   const whole = await values(c.elbo(posterior, { x, y }, { likelihood }));
   assertClose(whole, expected - (await values(c.klDivergence(posterior)))[0], 1e-9);
-  const halves = [0, 2].map((i) => c.elbo(posterior, { x: x.slice(i, i + 2), y: y.slice(i, i + 2) }, { likelihood, rows: 4 }));
+  const halves = [0, 2].map((i) =>
+    c.elbo(posterior, { x: x.slice(i, i + 2), y: y.slice(i, i + 2) }, { likelihood, rows: 4 })
+  );
   assertClose(await values(t.div(t.add(...halves as [t.Tensor, t.Tensor]), 2)), whole, 1e-12);
   assertThrows(() => c.elbo(posterior, { x, y: [1, 0.5, 1, 1] }, { likelihood }), RangeError, "whole numbers");
 });
@@ -132,7 +150,9 @@ Deno.test("a key is an input of a compiled function, which draws what it would w
   let traces = 0;
   const draw = (key: c.Key) => t.add(c.sample(prior, xs, { key: c.split(key)[1] }), t.uniform(key, [4]));
   const compiled = t.compile((key: c.Key) => (traces++, draw(key)));
-  for (const seed of [1, 2, 2 ** 40]) assertClose((await compiled(c.key(seed))).data, await values(draw(c.key(seed))), 1e-12);
+  for (const seed of [1, 2, 2 ** 40]) {
+    assertClose((await compiled(c.key(seed))).data, await values(draw(c.key(seed))), 1e-12);
+  }
   assertEquals(traces, 1);
 
   const features = (key: c.Key) => c.kernel(c.fourierFeatures(c.rbf(), { key, count: 8 }), xs);

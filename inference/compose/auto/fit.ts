@@ -1,0 +1,135 @@
+/** The recipe of `auto`: prepare the table, learn the additive GP, select a posterior, and calibrate it. */
+
+import { evaluate } from "../../../lib/backend/evaluate.ts";
+import { moved } from "../../../lib/optimize/vectors.ts";
+import type { Predictive } from "../../../lib/statistics/predictive.ts";
+import { median } from "../../../lib/statistics/robust.ts";
+import { rowRange } from "../../../lib/tensor/rows.ts";
+import { fittedTable, layoutIn, tableOf } from "../../methods/additive/additive.ts";
+import { indicatorFeatures } from "../../methods/additive/indicators.ts";
+import { correctedMeans } from "../../methods/additive/optimism.ts";
+import type { Prepared } from "../../methods/additive/preparation.ts";
+import { pointsAt } from "../../methods/additive/prior.ts";
+import { targetScale } from "../../methods/additive/target.ts";
+import { learn, type Learned } from "../../methods/additive/training.ts";
+import { TUNING } from "../../methods/additive/tuning.ts";
+import type { Estimators, FitRequest, Trained } from "../../model/contracts.ts";
+import { type Data, subset } from "../../model/data.ts";
+import type { Fitted } from "../../model/model.ts";
+import { fitSoftmax } from "../calibration/classes.ts";
+import { fitRegressionCalibration, withinSupport } from "../calibration/regression.ts";
+import { memberFitter } from "../combinator.ts";
+import { type Auto, classesOf, functionMoments, noiseVariances } from "./model.ts";
+import { byAdditive, bySpecialist, type Candidate, orPlainer, specialistFor, type Work } from "./selection.ts";
+import { choicesOf } from "./summary.ts";
+
+const WORST_ROWS = 10;
+
+function worstOf({ order, y }: Prepared, { screening }: Learned): Fitted["worst"] {
+  if (!screening) return undefined;
+  const sizes = screening.errors.map(Math.abs);
+  const least = sizes.toSorted().at(-WORST_ROWS) ?? 0;
+  const worst = [...sizes.keys()].filter((at) => sizes[at] >= least).sort((a, b) => sizes[b] - sizes[a]);
+  return worst.slice(0, WORST_ROWS).map((at) => ({
+    row: order[at],
+    target: y[at],
+    predicted: screening.predictions[at],
+  }));
+}
+
+/** A calibrated model, the prepared rows that it was calibrated on, and what it makes of them. */
+interface Calibrated {
+  readonly model: Auto;
+  readonly rows: Int32Array;
+  readonly observation: Predictive;
+}
+
+/** On the leave-one-out rows. Where some were also kept from the hyperparameters, it is on those alone, as they then stood. */
+async function withClassifier(
+  model: Auto,
+  { problem, y, learned: { shifts } }: Work,
+  { leftOut }: Candidate,
+  variances: Float64Array,
+): Promise<Calibrated> {
+  const [, functions] = problem.targets.shape;
+  const first = y.length - variances.length;
+  const rows = Int32Array.from(variances.keys(), (at) => first + at).filter((row) => shifts?.has(row) ?? true);
+  const mean = new Float64Array(rows.length * functions).map((_, at) => {
+    const row = rows[Math.floor(at / functions)];
+    return leftOut.mean[(row - first) * functions + at % functions] + (shifts?.get(row)?.[at % functions] ?? 0);
+  });
+  const prediction = { mean, variance: Float64Array.from(rows, (row) => variances[row - first]) };
+  const scale = { shares: problem.shares!, logVariance: Math.log(median(prediction.variance)) };
+  const prior = { ...TUNING.classes.prior, offsets: scale.shares.map((share) => Math.log(share) / 2) };
+  const weights = await fitSoftmax(
+    indicatorFeatures(scale, prediction),
+    Float64Array.from(rows, (row) => y[row]),
+    prior,
+  );
+  const classifier = { ...scale, weights };
+  return { model: { ...model, classifier }, rows, observation: classesOf(classifier, prediction) };
+}
+
+const totalOf = (values: Float64Array): number => values.reduce((a, b) => a + b);
+
+/** `model` calibrated on the last rows, as the candidate predicts each from the others. */
+async function withCalibration(model: Auto, work: Work, candidate: Candidate): Promise<Calibrated> {
+  const { problem, y, options: { blas } } = work;
+  const { transform: transform, optimism, leftOut } = candidate;
+  const host = { device: "cpu", blas } as const;
+  const first = y.length - leftOut.variance.length;
+  const points = pointsAt(problem, model.hyperparameters, rowRange(problem.x, first, y.length));
+  const variance = moved(leftOut.variance, 1, (await evaluate(noiseVariances(model, points), host)).data);
+  if (!transform) return await withClassifier(model, work, candidate, variance);
+
+  const target = targetScale(transform);
+  const targets = y.subarray(first).map(target.forward);
+  const mean = correctedMeans(targets, leftOut.mean, optimism);
+  const rows = withinSupport(target, { points, mean, variance, latent: leftOut.variance, targets });
+  const how = {
+    columns: problem.owners.coordinates.length + problem.owners.curves.length,
+    hasTies: !transform.learnsPower,
+  };
+  const { calibration, observation, medianScale } = await fitRegressionCalibration(target, rows, how, host);
+
+  // One secant step finds the shift that gives the function the observations' mean.
+  const gapAt = (shift: number): number =>
+    totalOf(functionMoments({ transform, calibration, shift }, { mean: rows.mean, variance: rows.latent }).mean) -
+    totalOf(observation.mean);
+  const gap = gapAt(0);
+  const regression = { transform, calibration, shift: medianScale * gap / (gap - gapAt(medianScale)) || 0 };
+  return { model: { ...model, regression }, rows: Int32Array.from(targets.keys(), (at) => first + at), observation };
+}
+
+export async function fitAuto(request: FitRequest<Auto>, data: Data, of: Estimators): Promise<Trained> {
+  const { model: { kind, budget: seconds }, options } = request;
+  const table = await tableOf(request, data);
+  const { budget, likelihood, prepared: { problem, duplicates, merged, order } } = table;
+  const specialist = specialistFor(problem);
+  const learned = await learn(problem, { budget, duplicates, roughly: specialist !== undefined }, options);
+
+  const { key, epochs, signal, device, precision, blas } = options;
+  const fitMember = memberFitter({ key, epochs, signal, device, precision, blas }, of);
+  const work = { ...table.prepared, learned, budget, options, fitMember };
+  const candidate = specialist ? await bySpecialist(specialist, work) : await orPlainer(await byAdditive(work), work);
+
+  const { solvers, units } = candidate;
+  const solved = {
+    kind,
+    likelihood,
+    budget: seconds,
+    layout: layoutIn(problem),
+    hyperparameters: learned.hyperparameters,
+    solvers,
+    units,
+  };
+  const { model, rows, observation } = await withCalibration(solved, work, candidate);
+  return {
+    fitted: {
+      ...fittedTable(model, table, learned, candidate),
+      choices: choicesOf(model, { outliers: candidate.outliers, merged, calibrated: rows.length }),
+      worst: worstOf(table.prepared, learned),
+    },
+    outOfSample: { by: "leave-one-out", data: subset(table.rows, rows.map((at) => order[at])), observation },
+  };
+}

@@ -1,0 +1,70 @@
+/** What a trained `auto` holds. */
+
+import type { Units } from "../../../kernels/hyperparameter.ts";
+import type { Moments } from "../../../lib/statistics/mixtures.ts";
+import type { Predictive } from "../../../lib/statistics/predictive.ts";
+import { hermite } from "../../../lib/statistics/quadrature.ts";
+import { mul } from "../../../lib/tensor/elementwise.ts";
+import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import { broadcastTo } from "../../../lib/tensor/views.ts";
+import type { AdditiveOptions } from "../../methods/additive/additive.ts";
+import { indicatorFeatures, type IndicatorScale } from "../../methods/additive/indicators.ts";
+import type { AdditivePosterior } from "../../methods/additive/posterior.ts";
+import { noiseAt } from "../../methods/additive/prior.ts";
+import { typicalNoise } from "../../methods/additive/solvers.ts";
+import { targetScale, type TargetTransform } from "../../methods/additive/target.ts";
+import type { Model } from "../../model/model.ts";
+import { softmaxClasses } from "../calibration/classes.ts";
+import { type RegressionCalibration, targetMoments } from "../calibration/regression.ts";
+
+/** It has `regression` for numbers, and `classifier` for classes. */
+export interface Auto extends Model, AdditiveOptions, AdditivePosterior {
+  /** If the solver is a plain GP on the inputs as they are: how it standardised those and the targets. */
+  readonly units?: Units;
+  readonly regression?: {
+    readonly transform: TargetTransform;
+    readonly calibration: RegressionCalibration;
+    /** The function is the target whose transform is the posterior's value plus this. It then has the observations' mean. */
+    readonly shift: number;
+  };
+  readonly classifier?: IndicatorScale & { readonly weights: readonly number[] };
+}
+
+/** The variance of the noise at each of the additive GP's points. */
+export function noiseVariances({ layout, hyperparameters, solvers, units }: Auto, points: Tensor): Tensor {
+  const noise = units
+    ? mul(units.y.scale[0] ** 2, typicalNoise(solvers[0], points))
+    : noiseAt(layout, hyperparameters, points);
+  return broadcastTo(noise, [points.shape[0]]);
+}
+
+/** Moments of standardised targets, in the units that they had before. */
+export function inTargetUnits(
+  { y: { offset: [offset], scale: [scale] } }: Units,
+  { mean, variance }: Moments,
+): Moments {
+  return { mean: mean.map((value) => offset + scale * value), variance: variance.map((value) => scale ** 2 * value) };
+}
+
+const FUNCTION_NODES = 12;
+
+/** The moments of the function in the target's units, from those of the posterior. */
+export function functionMoments(
+  { transform, calibration, shift }: NonNullable<Auto["regression"]>,
+  { mean, variance }: Moments,
+): Moments {
+  const rule = hermite(FUNCTION_NODES);
+  const upTo = (most: number): Moments =>
+    targetMoments(
+      targetScale(transform),
+      mean.length,
+      rule,
+      (row, node) => mean[row] + shift + Math.sqrt(Math.min(most, variance[row])) * rule.nodes[node],
+    );
+  return { mean: upTo(calibration.mostVariance).mean, variance: upTo(Infinity).variance };
+}
+
+/** The classes at each point, given the regressions' means [n, functions] and their variance, with the noise. */
+export function classesOf(classifier: NonNullable<Auto["classifier"]>, prediction: Moments): Predictive {
+  return softmaxClasses(classifier.weights, indicatorFeatures(classifier, prediction), classifier.shares.length);
+}

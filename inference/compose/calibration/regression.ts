@@ -1,0 +1,181 @@
+/**
+ * Calibration of a regression on out-of-sample predictions. On the scale where the model is normal, a target is its
+ * predicted mean, plus its standard deviation times a heteroscedastic factor times a residual of learned quantiles.
+ */
+
+import type { DeviceOptions } from "../../../lib/backend/select.ts";
+import { dot } from "../../../lib/optimize/vectors.ts";
+import { normalCdf, normalQuantile } from "../../../lib/statistics/distributions.ts";
+import { NORMAL_GRID } from "../../../lib/statistics/forms.ts";
+import type { Moments } from "../../../lib/statistics/mixtures.ts";
+import type { Bijection, Predictive } from "../../../lib/statistics/predictive.ts";
+import type { Rule } from "../../../lib/statistics/quadrature.ts";
+import { median, quantileIn } from "../../../lib/statistics/robust.ts";
+import {
+  fitResidualQuantiles,
+  NORMAL_QUANTILES,
+  normalScoreOf,
+  residualAt,
+  residualLogDensity,
+  type ResidualQuantiles,
+} from "./residual_quantiles.ts";
+import { fitScale, logFactorsOf, type NormalPrediction, type ScaleModel } from "./scale.ts";
+import { CALIBRATION } from "./tuning.ts";
+
+export interface RegressionCalibration {
+  readonly scale?: ScaleModel;
+  readonly quantiles: ResidualQuantiles;
+  /** The weight of the smearing estimate of the mean (Duan 1983) against the median. A tail that few rows set can mislead it. */
+  readonly smearing: number;
+  /** The greatest variance that was seen out of sample. Whatever a point has beyond it is left as the model gives it. */
+  readonly mostVariance: number;
+}
+
+/** The way from targets to the scale where the model is normal, and the bounds at which targets are censored. */
+export interface TargetScale extends Bijection {
+  readonly floor?: number;
+  readonly ceiling?: number;
+}
+
+/** Each transformed target is `mean` + `scale` × a residual, whose quantiles are normal but for a `share` of the calibrated ones. */
+type LocationScale = Readonly<Record<"mean" | "scale" | "share", Float64Array>>;
+
+/** The nearest value to y within the bounds. */
+export function censored({ floor = -Infinity, ceiling = Infinity }: TargetScale, y: number): number {
+  return Math.max(floor, Math.min(ceiling, y));
+}
+
+/**
+ * The moments of the targets whose transforms `valueAt` gives. A regression's mean has allowed for the bounds already,
+ * so the mean is taken before censoring.
+ */
+export function targetMoments(
+  target: TargetScale,
+  rows: number,
+  { weights }: Rule,
+  valueAt: (row: number, node: number) => number,
+): Moments {
+  const mean = new Float64Array(rows);
+  const variance = new Float64Array(rows);
+  const values = new Float64Array(weights.length);
+  for (let row = 0; row < rows; row++) {
+    for (let node = 0; node < values.length; node++) values[node] = target.inverse(valueAt(row, node));
+    mean[row] = censored(target, dot(weights, values));
+    for (let node = 0; node < values.length; node++) {
+      variance[row] += weights[node] * (censored(target, values[node]) - mean[row]) ** 2;
+    }
+  }
+  return { mean, variance };
+}
+
+function predictiveOf(
+  target: TargetScale,
+  { quantiles, smearing }: Pick<RegressionCalibration, "quantiles" | "smearing">,
+  { mean, scale, share }: LocationScale,
+): Predictive {
+  const { forward, inverse, logJacobian, floor = -Infinity, ceiling = Infinity } = target;
+  const quantilesAt = (row: number): ResidualQuantiles =>
+    share[row] === 1
+      ? quantiles
+      : quantiles.map((knot, k) => share[row] * knot + (1 - share[row]) * NORMAL_QUANTILES[k]);
+  const residuals = NORMAL_GRID.nodes.map((score) => residualAt(quantiles, score));
+  const valueAt = (row: number, node: number): number =>
+    mean[row] + scale[row] * (share[row] * residuals[node] + (1 - share[row]) * NORMAL_GRID.nodes[node]);
+  const residualOf = (row: number, y: number): number => (forward(y) - mean[row]) / scale[row];
+  const moments = targetMoments(target, mean.length, NORMAL_GRID, valueAt);
+  // Under a convex inverse, a large variance would push the mean far out. So only its calibrated part moves the mean.
+  const calibratedAt = (row: number, node: number): number =>
+    mean[row] + scale[row] * Math.sqrt(share[row]) * residuals[node];
+  const isAllCalibrated = share.every((value) => value === 1);
+  const { mean: smeared } = isAllCalibrated ? moments : targetMoments(target, mean.length, NORMAL_GRID, calibratedAt);
+  return {
+    mean: smeared.map((value, row) => smearing * value + (1 - smearing) * censored(target, inverse(mean[row]))),
+    variance: moments.variance,
+    shape: "continuous",
+    cdf(row, y) {
+      if (y < floor) return 0;
+      return y >= ceiling ? 1 : normalCdf(normalScoreOf(quantilesAt(row), residualOf(row, y)));
+    },
+    quantile: (row, p) =>
+      censored(target, inverse(mean[row] + scale[row] * residualAt(quantilesAt(row), normalQuantile(p)))),
+    logDensity: (y) =>
+      y.map((value, row) =>
+        residualLogDensity(quantilesAt(row), residualOf(row, value)) + logJacobian(value) - Math.log(scale[row])
+      ),
+  };
+}
+
+/** `prediction`, with means that lie beyond a bound moved onto it. */
+export function withinSupport<P extends NormalPrediction>(target: TargetScale, prediction: P): P {
+  const least = target.floor === undefined ? -Infinity : target.forward(target.floor);
+  const most = target.ceiling === undefined ? Infinity : target.forward(target.ceiling);
+  return { ...prediction, mean: prediction.mean.map((value) => Math.max(least, Math.min(most, value))) };
+}
+
+/** The calibrated distribution of a new observation at each row. `extraVariance` is added afterwards. */
+export function calibratedRegression(
+  target: TargetScale,
+  calibration: RegressionCalibration,
+  given: NormalPrediction,
+  extraVariance?: Float64Array,
+): Predictive {
+  const { mostVariance } = calibration;
+  const prediction = withinSupport(target, given);
+  const logFactors = logFactorsOf(calibration.scale, prediction);
+  const calibrated = prediction.variance.map((value, row) =>
+    Math.min(value, mostVariance) * Math.exp(2 * logFactors[row])
+  );
+  const total = prediction.variance.map((value, row) =>
+    calibrated[row] + Math.max(0, value - mostVariance) + (extraVariance?.[row] ?? 0)
+  );
+  const share = calibrated.map((value, row) => value / total[row]);
+  return predictiveOf(target, calibration, { mean: prediction.mean, scale: total.map(Math.sqrt), share });
+}
+
+/** Out-of-sample predictions with their targets, on the transformed scale. */
+export interface CalibrationRows extends NormalPrediction {
+  /** The variance without the noise. */
+  readonly latent: Float64Array;
+  readonly targets: Float64Array;
+}
+
+/** The share of the way from the medians to the `smeared` means that the rows bear out, by least squares with a prior. */
+function smearingOf(target: TargetScale, smeared: Float64Array, { mean, targets }: CalibrationRows): number {
+  const corrections = smeared.map((value, row) => value - censored(target, target.inverse(mean[row])));
+  const products = corrections.map((correction, row) => correction * (target.inverse(targets[row]) - smeared[row]));
+  const slope = products.reduce((a, b) => a + b) / dot(corrections, corrections);
+  const variance = dot(products, products) / dot(corrections, corrections) ** 2;
+  return Math.max(0, Math.min(1, 1 + (slope / (1 + variance / CALIBRATION.smearingDeviation ** 2) || 0)));
+}
+
+/** How a regression is calibrated. */
+export interface CalibrationSettings {
+  /** How many first columns of the points the scale may follow. */
+  readonly columns: number;
+  /** Whether many targets are tied at a bound. All others then look like outliers, and the model's mean is the best. */
+  readonly hasTies: boolean;
+}
+
+/** The calibration, what it makes of each of the rows, and the median of their calibrated standard deviations. */
+export async function fitRegressionCalibration(
+  target: TargetScale,
+  given: CalibrationRows,
+  { columns, hasTies }: CalibrationSettings,
+  host: DeviceOptions,
+): Promise<{ calibration: RegressionCalibration; observation: Predictive; medianScale: number }> {
+  const rows = withinSupport(target, given);
+  const { mean, variance, targets } = rows;
+  const residuals = targets.map((value, row) => (value - mean[row]) / Math.sqrt(variance[row]));
+  const { scale, logFactors } = await fitScale(rows, columns, residuals, host);
+  const quantiles = fitResidualQuantiles(residuals.map((value, row) => value * Math.exp(-logFactors[row])), !hasTies);
+  const deviations = variance.map((value, row) => Math.sqrt(value) * Math.exp(logFactors[row]));
+  const withSmearing = (smearing: number): Predictive =>
+    predictiveOf(target, { quantiles, smearing }, { mean, scale: deviations, share: mean.map(() => 1) });
+  const smearing = hasTies ? 0 : smearingOf(target, withSmearing(1).mean, rows);
+  const mostVariance = quantileIn(variance.toSorted(), CALIBRATION.calibratedQuantile);
+  return {
+    calibration: { scale, quantiles, smearing, mostVariance },
+    observation: withSmearing(smearing),
+    medianScale: median(deviations),
+  };
+}

@@ -1,0 +1,116 @@
+/** Out-of-sample predictions of any model's training rows. */
+
+import { checkChoice, checkCount, checkOptions } from "../../lib/check.ts";
+import { LIMITS } from "../../lib/limits.ts";
+import { tabulated } from "../../lib/optimize/vectors.ts";
+import type { Key } from "../../lib/random/key.ts";
+import { concatenated, joined } from "../../lib/statistics/forms.ts";
+import { categoricals, type Predictive } from "../../lib/statistics/predictive.ts";
+import { describe } from "../../lib/tensor/describe.ts";
+import { columnValues } from "../../lib/tensor/rows.ts";
+import type { Tensor } from "../../lib/tensor/tensor.ts";
+import type { Label } from "../likelihoods/likelihood.ts";
+import type { OutOfSample } from "../model/contracts.ts";
+import { type Dataset, subset } from "../model/data.ts";
+import { type Fold, groupFolds, placeFolds, stratifiedFolds, timeFolds } from "../model/folds.ts";
+
+/** How a combinator predicts training rows without their own targets. */
+export interface CrossValidationOptions {
+  /** How many folds there are. Each costs one fit. Default: 5. */
+  readonly folds?: number;
+  /**
+   * What a fold holds out: random rows, which is the default; whole groups; the next stretch of time, after training
+   * on all before it; or a block of space. Choose the one that is like the rows you will predict.
+   */
+  readonly split?: "row" | "group" | "time" | "place";
+  /** The columns of x, from 0, that hold the group, the time or the coordinates. For time, the default is the rows' order. */
+  readonly columns?: readonly number[];
+}
+
+/** Those options, checked and complete. */
+export type CrossValidation = Required<CrossValidationOptions>;
+
+const SPLITS = ["row", "group", "time", "place"] as const;
+
+/** `options`, checked. `caller` names the function in errors. */
+export function crossValidation(caller: string, options: CrossValidationOptions): CrossValidation {
+  checkOptions(caller, options, ["folds", "split", "columns"]);
+  const { folds = 5, split = "row", columns = [] } = options;
+  checkCount("folds", folds, 2, LIMITS.folds);
+  checkChoice("split", split, SPLITS);
+  checkColumnList(columns);
+  const [least, most] = { row: [0, 0], time: [0, 1], group: [1, Infinity], place: [1, Infinity] }[split];
+  if (columns.length >= least && columns.length <= most) return { folds, split, columns: [...columns] };
+  const wanted = most === 0 ? "none" : most === 1 ? "at most one" : "at least one";
+  throw new RangeError(`${caller}() got ${columns.length} columns for the split by ${split}: pass ${wanted}`);
+}
+
+/** The folds of `rows`. Random ones are stratified if the targets are classes. */
+export function foldsFor(
+  { x, y }: Dataset,
+  { folds, split, columns }: CrossValidation,
+  classes: boolean,
+  key: Key,
+): Fold[] {
+  checkColumnsExist(columns, x);
+  const values = columns.map((column) => columnValues(x, column));
+  const all = {
+    row: () => stratifiedFolds(classes ? y.data! : new Float64Array(y.shape[0]), folds, key),
+    group: () => groupFolds(values, folds, key),
+    time: () => timeFolds(values[0] ?? y.data!.map((_, row) => row), folds, key),
+    place: () => placeFolds(values, folds, key),
+  }[split]();
+  // No classifier can be trained on one class.
+  const usable = all.filter(({ train }) => !classes || train.some((row) => y.data![row] !== y.data![train[0]]));
+  if (usable.length > 0) return usable;
+  throw new RangeError(`The rows cannot be split by ${split} for cross-validation: add rows, or use a single model`);
+}
+
+/** Refuses what is no list of columns. */
+export function checkColumnList(columns: readonly number[]): void {
+  if (!Array.isArray(columns)) throw new TypeError(`columns is ${describe(columns)}: pass a list of numbers from 0`);
+  for (const column of columns) checkCount("A column", column, 0);
+}
+
+/** Refuses columns that x does not have. */
+export function checkColumnsExist(columns: readonly number[], x: Tensor): void {
+  const beyond = columns.find((column) => column >= x.shape[1]);
+  if (beyond !== undefined) {
+    throw new RangeError(`There is no column ${beyond} among ${x.shape[1]}: columns count from 0`);
+  }
+}
+
+/** Some training rows, as a model that had not seen them predicts them. */
+export interface FoldPrediction {
+  readonly rows: Int32Array;
+  readonly observation: Predictive;
+}
+
+/** The predictions of all folds as one. */
+export function outOfSampleOf(folds: readonly FoldPrediction[], rows: Dataset): OutOfSample {
+  return {
+    by: "cross-validation",
+    data: subset(rows, joined(folds.map((fold) => fold.rows))),
+    observation: concatenated(folds.map(({ observation }) => observation)),
+  };
+}
+
+/** The probabilities of `all` classes, from a model that was trained on `rows` rows and has seen only those `known`. */
+export function withAllClasses(
+  observation: Predictive,
+  known: readonly Label[],
+  all: readonly Label[],
+  rows: number,
+): Predictive {
+  if (known.length === all.length && known.every((label, k) => label === all[k])) return observation;
+  const places = all.map((label) => known.indexOf(label));
+  const unseen = 1 / (rows + all.length); // Laplace's rule of succession
+  const left = 1 - unseen * places.filter((place) => place < 0).length;
+  const logs = tabulated(observation.mean.length * all.length, (at) => {
+    const place = places[at % all.length];
+    return Math.log(
+      place < 0 ? unseen : left * observation.probabilities![Math.floor(at / all.length) * known.length + place],
+    );
+  });
+  return categoricals(logs, all.length);
+}

@@ -1,0 +1,167 @@
+/**
+ * The tuned constants of `auto` and of its additive GP. They were set on folds of the benchmark tables' training rows,
+ * and on the recovery problems. Those of calibration are in `compose/calibration/tuning.ts`.
+ */
+
+export const TUNING = {
+  /** The mean and the standard deviation of each hyperparameter's logarithm, and where each input has its own, of their scatter. */
+  hyperpriors: {
+    /** Times the root of the number of inputs. */
+    lengthscale: { median: 2, deviation: 1, scatter: 1 },
+    /** Relative to the smooth term's. */
+    roughLengthscale: { median: Math.exp(-0.5), deviation: 1, scatter: 1 },
+    /** The weight of an input's logarithm, and of its rank, against its value. */
+    transformWeight: { median: Math.exp(-1), deviation: 1.5, scatter: 1.5 },
+    sharpness: { median: 3.5, deviation: 0.5 },
+    noise: { median: 0.1, deviation: 2 },
+    gapNoise: { median: 0.02, scatter: 1.5 },
+    smooth: { median: 0.7, deviation: 1.5 },
+    rough: { median: 0.05, deviation: 2 },
+    /** Divided by the number of inputs. */
+    line: { median: 0.2, deviation: 1.5, scatter: 1.5 },
+    curve: { median: 0.03, deviation: 2, scatter: 2 },
+    /** The standard deviations of the Box-Cox power about 1, and of each entry of the shear about the identity. */
+    power: 0.4,
+    shear: 0.1,
+  },
+  /** Indicators of classes agree exactly among near rows, which the evidence would take for a lack of any noise. */
+  leastNoise: { numbers: 1e-8, classes: 0.05 },
+
+  inputs: {
+    /** A curve has at most `each` cosines, all curves `total`, and all rows together at most `numbers` values of them. */
+    harmonics: { each: 8, total: 400, numbers: 2e7 },
+    seasonHarmonics: 6,
+    /** The amplitude of harmonic k falls as k to this power, as that of a rough function does. */
+    decay: -1,
+    /** A category has a coordinate for each level up to this many. With more, its levels share them, nearly orthogonally. */
+    levelCoordinates: 32,
+    /** The rank is a sum of soft steps between this many quantiles, each as wide as this share of its gap. */
+    rankQuantiles: 16,
+    rankSoftness: 0.8,
+    /** Outlying training values grow as a logarithm from about this share of the range. New ones saturate at this many ranges. */
+    outlierScale: 0.2,
+    saturation: 3,
+    /** A shear is learned for at most this many inputs, from this many rows, and this many for each of its weights. */
+    shear: { inputs: 32, rows: 700, rowsEach: 8 },
+    /** A column with this many gaps gets a missingness indicator. */
+    leastMarked: 3,
+  },
+  target: {
+    /** An extreme is a bound if at least this many targets, and this share of them, are tied at it. */
+    ties: { rows: 10, share: 0.02 },
+    /** With a larger share of ties, no Box-Cox power is learned. */
+    mostTied: 0.2,
+    /** This many targets that come close to 1 and never pass it are taken for proportions. */
+    proportionRows: 30,
+    /** The mean excess of a new record is estimated from this many extremes. */
+    recordRows: 10,
+  },
+  classes: {
+    /** Indicators are multiplied by this, for a variance of about 1. */
+    gain: 2,
+    /** The softmax's features are a regression's value, two soft logarithms of it, and its product with the uncertainty. */
+    softness: [0.03, 0.2],
+    prior: { means: [1, 0.5, 0, 0], deviations: [2, 1, 1, 1], monotone: 3 },
+    /** A value that is further than this outside 0 to 1 says nothing more. */
+    overshoot: 0.25,
+  },
+  /** Duplicates are merged if two targets tie with less than this probability, or if this many groups should differ and do not. */
+  duplicates: { probability: 0.02, expected: 4 },
+  period: {
+    leastRows: 25,
+    mostRows: 1000,
+    harmonics: 4,
+    /** The strongest peaks are tried as each of the first harmonics, and refined by this many halvings. */
+    peaks: 2,
+    halvings: 8,
+    leastCycles: 2.5,
+    /** A cycle must explain this share of what a parabola leaves, and twice that above `manyRows`. */
+    leastShare: 0.25,
+    manyRows: 10_000,
+    /** It must raise the log posterior by this much, since its period was chosen to suit the data. */
+    leastGain: 8,
+  },
+
+  /** The work at the default budget. Each [default, exponent] grows as that power of the budget. */
+  budget: {
+    oneBlockRows: [400, 0.3],
+    initialRows: [256, 0.3],
+    /** The steps on those, up to `rows` rows and above. Above, it takes more to group the blocks well. */
+    initialSteps: { rows: 1500, few: 5, many: 15 },
+    /** The size and the number of local blocks, up to `rows` rows and above. */
+    localBlocks: { rows: 3200, few: [200, 16], many: [128, 40], exponents: [0.3, 0.2] },
+    finalBlocks: { size: [100, 0.25], count: [80, 0.2] },
+    steps: { rows: 400, few: 60, many: 30, exponent: 0.15 },
+    tolerance: { few: 2e-4, many: 5e-4 },
+    /** Above `columns` the nearest rows are hardly nearer than the rest, and an exact solve is worth more. */
+    exactRows: { columns: 12, narrow: 3000, wide: 5000, exponent: 0.3 },
+    fallbackExactRows: [7000, 0.3],
+    iterativeRows: [10_000, 0.5],
+    neighbors: [100, 0.3],
+    calibrationRows: [2000, 0.15],
+  },
+  training: {
+    /** L-BFGS has converged when this many steps together gain less than the tolerance. */
+    patience: 3,
+    /** The leave-one-out objective overfits sooner than the evidence. It needs this many rows, and this many a hyperparameter. */
+    leaveOneOut: { rows: 2500, rowsEach: 40, shareOfSteps: 0.65 },
+  },
+  optimism: {
+    /** With this many rows for each hyperparameter, it is negligible. */
+    rowsEach: 25,
+    folds: 5,
+    /** Up to this many rows, each fold starts afresh. */
+    fewRows: 250,
+    steps: { fresh: 25, warm: 5 },
+    /** No squared standardised residual counts for more than this. */
+    mostSquare: 12,
+  },
+  outliers: {
+    /** In robust standard deviations. */
+    threshold: 5,
+    mostShare: 0.1,
+    /** The same for those that are outliers before any fit. */
+    mostMarginalShare: 0.05,
+    rounds: 3,
+    /** Leaving them out must shrink the others' squared errors by the first share at once, and by the second in the end. */
+    firstGain: 0.05,
+    finalGain: 0.2,
+  },
+  solver: {
+    /** Once the lines and curves have been fitted to all rows, neighbours may adjust them by this share of their variance. */
+    adjustment: 0.1,
+    trendRows: 24_000,
+    /** Geometries are compared on this many rows, each from this many neighbours. */
+    trialRows: 1000,
+    trialNeighbors: 25,
+    /** Neighbours fall short if going from those to the full number shrinks the squared errors to less than this share. */
+    stillGaining: 0.7,
+  },
+
+  selection: {
+    /** Series and maps with more rows than this get a model made for them. */
+    denseRows: 10_000,
+    /** A plain GP is tried on up to this many rows and columns. Below `fewestRows` it is simply taken. */
+    plain: { rows: 2000, columns: 100, fewestRows: 12 },
+    /** The additive GP must beat it by this many standard errors, in squared errors and log densities together. */
+    margin: 3.5,
+    /** It needs no margin if an input has more skewness than this, which the plain GP would take as it is. */
+    skewness: 1,
+    /** No squared standardised residual counts for more than this. */
+    mostSquare: 25,
+  },
+  extrapolation: {
+    /** In widths of an input's range: where the variance stops growing, and where a warning is given. */
+    mostExcess: 10,
+    warningExcess: 1,
+    /** A line may be off by this share of the way that it is followed beyond the data. */
+    curvature: 0.2,
+    /** A date is a trend to be followed. So is every number if there are at most this many, or from this Box-Cox power. */
+    mostTrends: 2,
+    leastLinearPower: 0.7,
+    /** From about this distance along a trend, a row may well set a record. */
+    recordDistance: 0.03,
+    /** With much less variance than this, a model has shown that its lines can be followed. */
+    reliableVariance: 0.1,
+  },
+} as const;

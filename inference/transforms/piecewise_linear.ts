@@ -1,0 +1,31 @@
+/** Rising piecewise linear functions. */
+
+import type { Bijection } from "../../lib/statistics/predictive.ts";
+
+/** The segment that `value` falls on, among the rising `knots`. */
+function segmentOf(knots: readonly number[], value: number): number {
+  let segment = 0;
+  while (segment < knots.length - 2 && value > knots[segment + 1]) segment++;
+  return segment;
+}
+
+/** The function through the points (`from`, `to`), at `value`. It goes on along its outermost segments. */
+export function interpolate(from: readonly number[], to: readonly number[], value: number): number {
+  const k = segmentOf(from, value);
+  return to[k] + (value - from[k]) * (to[k + 1] - to[k]) / (from[k + 1] - from[k]);
+}
+
+/** The logarithm of its slope there. */
+export function logSlope(from: readonly number[], to: readonly number[], value: number): number {
+  const k = segmentOf(from, value);
+  return Math.log((to[k + 1] - to[k]) / (from[k + 1] - from[k]));
+}
+
+/** That function with its inverse. */
+export function piecewiseLinear(from: readonly number[], to: readonly number[]): Bijection {
+  return {
+    forward: (y) => interpolate(from, to, y),
+    inverse: (t) => interpolate(to, from, t),
+    logJacobian: (y) => logSlope(from, to, y),
+  };
+}

@@ -1,0 +1,122 @@
+/** Predictive distributions made from others: transformed, rounded, and joined end to end. */
+
+import { dot } from "../optimize/vectors.ts";
+import { normalCdf } from "./distributions.ts";
+import type { Moments } from "./mixtures.ts";
+import { type Bijection, type Predictive, quantileAt } from "./predictive.ts";
+import { hermite, type Rule } from "./quadrature.ts";
+
+/** Even steps of the normal score, which suit a function with corners better than a Gauss rule does. */
+export const NORMAL_GRID: Rule = (() => {
+  const nodes = Float64Array.from({ length: 41 }, (_, i) => (i - 20) / 4);
+  const densities = nodes.map((score) => Math.exp(-score * score / 2));
+  const total = densities.reduce((a, b) => a + b);
+  return { nodes, weights: densities.map((density) => density / total) };
+})();
+
+/** The moments of the variable that is `valueAt` each node of `rule`, for each row. */
+export function momentsUnder({ weights }: Rule, rows: number, valueAt: (row: number, node: number) => number): Moments {
+  const [mean, variance] = [new Float64Array(rows), new Float64Array(rows)];
+  for (let row = 0; row < rows; row++) {
+    const values = weights.map((_, node) => valueAt(row, node));
+    mean[row] = dot(weights, values);
+    variance[row] = dot(weights, values.map((value) => (value - mean[row]) ** 2));
+  }
+  return { mean, variance };
+}
+
+const FUNCTION_NODES = 24;
+
+/** The moments of y, where `bijection.forward(y)` is normal with these. */
+export function transformedMoments({ mean, variance }: Moments, { inverse }: Bijection): Moments {
+  const rule = hermite(FUNCTION_NODES);
+  return momentsUnder(
+    rule,
+    mean.length,
+    (row, node) => inverse(mean[row] + Math.sqrt(variance[row]) * rule.nodes[node]),
+  );
+}
+
+/** The distribution of y, where `base` is that of `bijection.forward(y)`. */
+export function transformed(base: Predictive, bijection: Bijection): Predictive {
+  const { forward, inverse, logJacobian } = bijection;
+  const { nodes } = NORMAL_GRID;
+  const levels = nodes.map(normalCdf);
+  return {
+    ...momentsUnder(
+      NORMAL_GRID,
+      base.mean.length,
+      (row, node) => inverse(quantileAt(base, row, levels[node], nodes[node])),
+    ),
+    shape: "continuous",
+    transform: base.transform
+      ? { base: base.transform.base, bijection: composed(bijection, base.transform.bijection) }
+      : { base, bijection },
+    cdf(row, y) {
+      const t = forward(y);
+      return Number.isFinite(t) ? base.cdf(row, t) : Number(t > 0);
+    },
+    quantile: (row, p) => inverse(quantileAt(base, row, p)),
+    async logDensity(y) {
+      const values = y.map(forward);
+      const isOutside = (t: number): boolean => Math.abs(t) === Infinity;
+      const logs = await base.logDensity(values.map((t) => isOutside(t) ? 0 : t));
+      return logs.map((log, row) => isOutside(values[row]) ? -Infinity : log + logJacobian(y[row]));
+    },
+  };
+}
+
+/** `second` after `first`. */
+export function composed(first: Bijection, second: Bijection): Bijection {
+  return {
+    forward: (y) => second.forward(first.forward(y)),
+    inverse: (t) => first.inverse(second.inverse(t)),
+    logJacobian: (y) => first.logJacobian(y) + second.logJacobian(first.forward(y)),
+  };
+}
+
+/** `base`, rounded to whole numbers of at least `least`. */
+export function rounded(base: Predictive, least = -Infinity): Predictive {
+  const whole = (y: number): number => Math.max(least, Math.round(y));
+  const cdf = (row: number, y: number): number => y < least ? 0 : base.cdf(row, Math.floor(y) + 0.5);
+  const { nodes, weights } = NORMAL_GRID;
+  const levels = nodes.map(normalCdf);
+  const valueAt = (row: number, node: number): number => whole(quantileAt(base, row, levels[node], nodes[node]));
+  return {
+    ...momentsUnder({ nodes, weights }, base.mean.length, valueAt),
+    shape: "whole",
+    cdf,
+    quantile: (row, p) => whole(quantileAt(base, row, p)),
+    async logDensity(y) {
+      // Far in a tail the difference is lost to rounding, and the density stands in for it.
+      const densities = await base.logDensity(y);
+      return y.map((value, row) => {
+        const mass = cdf(row, value) - cdf(row, value - 1);
+        return mass > 1e-12 ? Math.log(mass) : densities[row];
+      });
+    },
+  };
+}
+
+/** Some arrays, end to end. */
+export function joined(parts: readonly ArrayLike<number>[]): Float64Array {
+  const all = new Float64Array(parts.reduce((total, { length }) => total + length, 0));
+  parts.reduce((first, part) => (all.set(part, first), first + part.length), 0);
+  return all;
+}
+
+/** The rows of all `parts`, end to end. */
+export function concatenated(parts: readonly Predictive[]): Predictive {
+  const owners = joined(parts.map(({ mean }, i) => mean.map(() => i)));
+  const places = joined(parts.map(({ mean }) => mean.map((_, row) => row)));
+  return {
+    mean: joined(parts.map(({ mean }) => mean)),
+    variance: joined(parts.map(({ variance }) => variance)),
+    shape: parts.every(({ shape }) => shape === parts[0].shape) ? parts[0].shape : "continuous",
+    probabilities: parts[0].probabilities && joined(parts.map(({ probabilities }) => probabilities!)),
+    cdf: (row, y) => parts[owners[row]].cdf(places[row], y),
+    quantile: (row, p) => quantileAt(parts[owners[row]], places[row], p),
+    logDensity: async (y) =>
+      joined(await Promise.all(parts.map((part, i) => part.logDensity(y.filter((_, row) => owners[row] === i))))),
+  };
+}
