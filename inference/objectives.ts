@@ -24,7 +24,7 @@ import { readFor } from "./model/targets.ts";
 import { densitiesIn, logJacobian, standardData } from "./model/units.ts";
 import { processOf } from "./prediction/sources.ts";
 import { alignedTo, marginalsAt } from "./process/batches.ts";
-import { divergence, evidence, inducingDivergence } from "./process/posterior.ts";
+import { evidence, inducingDivergence } from "./process/posterior.ts";
 import { columnsOf, isProcess, type Marginals, marginalsOf, type Process } from "./process/process.ts";
 
 /** Options of {@linkcode elbo}. */

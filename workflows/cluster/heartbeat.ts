@@ -60,7 +60,8 @@ export function startHeartbeat(
   }
 
   const respond = (): Promise<unknown> => renew(redis, responsiveKey(member.id), stall);
-  const started = Promise.all([respond(), register(redis)]).then(() => {}, onError);
+  // The pipeline must be open before the worker's first long step, which would keep it from connecting.
+  const started = Promise.all([respond(), register(pipeline)]).then(() => {}, onError);
   refill();
   const timer = setInterval(() => {
     if (redis.status === "ready") respond().catch(onError);
