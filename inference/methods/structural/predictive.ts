@@ -2,9 +2,9 @@
 
 import type { Loops } from "../../../lib/backend/lockstep.ts";
 import { censored, zeroInflated } from "../../../lib/statistics/censored.ts";
+import { rounded } from "../../../lib/statistics/forms.ts";
 import type { Moments } from "../../../lib/statistics/mixtures.ts";
 import { normals, type Predictive } from "../../../lib/statistics/predictive.ts";
-import { rounded } from "../../../lib/statistics/rounded.ts";
 import { type WarpedNormal, warpedNormals } from "../../../lib/statistics/warped_normals.ts";
 import type { Rows } from "./history.ts";
 import { intermittentDemand } from "./intermittent.ts";
@@ -58,7 +58,7 @@ function mixtureOf(posterior: Posterior, hasNoise: boolean): Predictive {
 
 function within({ bounded, whole }: Pick<Support, "bounded" | "whole">, inner: Predictive): Predictive {
   const above = bounded ? censored(inner, 0) : inner;
-  return whole ? rounded(above) : above;
+  return whole ? rounded(above, -Infinity, above) : above;
 }
 
 function processPredictive(posterior: Posterior): Predictive {
