@@ -33,6 +33,8 @@ interface Calibrated extends Combination, CrossValidation {
   /** For numbers. The heteroscedastic scale sees inputs that are standardised by `scaling`. */
   readonly calibration?: RegressionCalibration;
   readonly scaling?: Scaling;
+  /** Whether any target was below 0. Whole numbers are otherwise counts. */
+  readonly signed?: boolean;
   /** For classes: the inverse temperature, and then an offset for each. */
   readonly weights?: readonly number[];
 }
@@ -82,7 +84,7 @@ function calibratedAt(model: Calibrated, observation: Predictive, x: Tensor): Pr
   if (model.weights) return softmaxClasses(model.weights, logsOf(observation), model.likelihood.classes!.length);
   const [target, prediction] = normalForm(observation, x, model.scaling!);
   const continuous = calibratedRegression(target, model.calibration!, prediction);
-  return observation.shape === "whole" ? rounded(continuous, 0) : continuous;
+  return observation.shape === "whole" ? rounded(continuous, model.signed ? -Infinity : 0) : continuous;
 }
 
 /** What the out-of-sample predictions, fold by fold, teach. Each fold may have learned a transform of its own. */
@@ -115,6 +117,7 @@ async function learn(
   return {
     ...model,
     scaling,
+    signed: rows.y.data!.some((y) => y < 0),
     calibration: (await fitRegressionCalibration(target, unseen, settings, host)).calibration,
   };
 }

@@ -1,11 +1,11 @@
 /** The predictive distributions of intermittent demand, from the mean and the variance that the process gives it. */
 
-import { tabulated } from "../../../lib/optimize/vectors.ts";
 import { counts, gammas } from "../../../lib/statistics/amounts.ts";
 import { zeroInflated } from "../../../lib/statistics/censored.ts";
 import { invert } from "../../../lib/statistics/distributions.ts";
 import type { Moments } from "../../../lib/statistics/mixtures.ts";
 import type { Predictive } from "../../../lib/statistics/predictive.ts";
+import { columnValues } from "../../../lib/tensor/rows.ts";
 import type { Support } from "./support.ts";
 import type { OneStepAhead } from "./system.ts";
 import { TUNING } from "./tuning.ts";
@@ -31,15 +31,22 @@ function zeroFunction(means: Float64Array, factor: OfMean, share: number): OfMea
   return at(invert((steepness) => 1 - average(means.map(at(steepness))), 1 - share, 0, 4, false, 1e-3));
 }
 
-/** Counts, or zero-inflated counts or gamma variables, with about these `moments`. `past` is the filter's, over the data. */
-export function intermittentDemand(support: Support, moments: Moments, past: OneStepAhead): Predictive {
+/** Counts, or zero-inflated counts or gamma variables, with about these `moments`. `past` is the filter's, over the `working` values. */
+export function intermittentDemand(
+  support: Support,
+  moments: Moments,
+  working: Float64Array,
+  past: OneStepAhead,
+): Predictive {
   const { offset, scale, whole } = support;
   const { share, mean: usual } = support.intermittent!;
   const { leastMeanShare, largeCount, mostVarianceShare } = TUNING.zeros;
-  const [rows, settings] = past.mean.shape;
-  const afterFirst = (of: (at: number) => number): Float64Array => tabulated(rows - 1, (i) => of((i + 1) * settings));
-  const pastMeans = afterFirst((at) => Math.max(leastMeanShare, (offset + scale * past.mean.data![at]) / usual));
-  const factor = varianceFunction(pastMeans, afterFirst((at) => past.error.data![at] ** 2 / past.variance.data![at]));
+  // Under the first setting of the hyperparameters. The first row only sets the level.
+  const [errors, variances] = [past.error, past.variance].map((all) => columnValues(all, 0).subarray(1));
+  const pastMeans = errors.map((error, i) =>
+    Math.max(leastMeanShare, (offset + scale * (working[i + 1] - error)) / usual)
+  );
+  const factor = varianceFunction(pastMeans, errors.map((error, i) => error ** 2 / variances[i]));
 
   const mean = moments.mean.map((centre, row) =>
     Math.max(centre, leastMeanShare * Math.min(usual, Math.sqrt(moments.variance[row])))

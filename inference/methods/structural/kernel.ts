@@ -67,30 +67,31 @@ const LEAST_POWER = 1e-3;
 /** A coordinate that frees its term to have any size. */
 const WIDE_OPEN = 4;
 
-function wavesOf(period: number, harmonic: number): (readonly [number, number])[] {
-  const frequency = 2 * Math.PI * harmonic / period;
-  return Math.abs(2 * harmonic - period) < 1e-9 ? [[frequency, 0]] : [[frequency, 0], [frequency, Math.PI / 2]];
-}
-
 /** Each harmonic takes a random walk, whose prior is for a twelfth of the period. Higher ones are smaller, by a power law. */
 function seasonTerms(season: Season, next: Next, unit: number, duration: number): Term[] {
   const { name, period, harmonicNumbers: harmonics } = season;
   const size = Math.min(next("season", season) / unit, MOST_VARIANCE / DIFFUSE);
   const change = Math.min(next("seasonChange", season) / unit * 12 / period, MOST_VARIANCE / duration);
   const falloff = next("seasonFalloff", season);
-  const total = harmonics.reduce((sum, harmonic) => sum + harmonic ** -falloff, 0);
-  const termsOf = (some: readonly number[], start: number, growth: number, rate: number): Term[] =>
-    some.flatMap((harmonic) => {
-      const share = harmonic ** -falloff / total;
-      return wavesOf(period, harmonic).map((wave) => (
-        { component: name, start: share * start, growth: share * growth, rate, wave }
-      ));
+  const weights = harmonics.map((harmonic) => harmonic ** -falloff);
+  const total = weights.reduce((a, b) => a + b, 0);
+  const termsOf = (count: number, start: number, growth: number, rate: number): Term[] => {
+    const terms: Term[] = [];
+    harmonics.slice(0, count).forEach((harmonic, i) => {
+      const share = weights[i] / total;
+      const frequency = 2 * Math.PI * harmonic / period;
+      const hasSine = Math.abs(2 * harmonic - period) >= 1e-9; // at the Nyquist frequency it is 0 on every step
+      for (const phase of hasSine ? [0, Math.PI / 2] : [0]) {
+        terms.push({ component: name, start: share * start, growth: share * growth, rate, wave: [frequency, phase] });
+      }
     });
-  const permanent = termsOf(harmonics, size, change, 0);
+    return terms;
+  };
+  const permanent = termsOf(harmonics.length, size, change, 0);
   if (!season.hasTransient) return permanent;
   const transient = Math.min(next("transientSeason", season) / unit, MOST_VARIANCE / DIFFUSE);
   const rate = 1 / (period * next("transientSeasonLengthscale", season));
-  return [...permanent, ...termsOf(harmonics.slice(0, TUNING.kernel.transientHarmonics), transient, 0, rate)];
+  return [...permanent, ...termsOf(TUNING.kernel.transientHarmonics, transient, 0, rate)];
 }
 
 /** The kernel `secondOrderOU`, as the difference of two exponential ones. */
@@ -144,12 +145,10 @@ function kernelOf(structure: Structure, next: Next): { terms: Term[]; noise: num
     noise + level + slopes[0].variance,
   );
 
-  const stationary = [
-    ...autoregressive.map(({ variance, lengthscale }) => (
-      { component: AUTOREGRESSION, start: variance / unit, growth: 0, rate: 1 / lengthscale, wave: FLAT }
-    )),
-    ...seasons.flatMap((season) => seasonTerms(season, next, unit, duration)),
-  ];
+  const stationary = autoregressive.map(({ variance, lengthscale }): Term => (
+    { component: AUTOREGRESSION, start: variance / unit, growth: 0, rate: 1 / lengthscale, wave: FLAT }
+  ));
+  for (const season of seasons) stationary.push(...seasonTerms(season, next, unit, duration));
   const effects = (count: number, prior: "linearEffect" | "nonlinearEffect"): Term[] => {
     if (count === 0) return [];
     const start = Math.min(next(prior) / unit, MOST_VARIANCE / DIFFUSE);
@@ -221,9 +220,10 @@ export function systemAt(structure: Structure, points: readonly Float64Array[]):
     let at = 0;
     return kernelOf(structure, (prior) => hyperparameter(prior, point[at++]));
   });
-  const waves = kernels[0].terms.flatMap(({ wave }) => wave ? [wave] : []);
+  const waves = kernels[0].terms.filter(({ wave }) => wave);
   const size = kernels[0].terms.length;
-  const ofWaves = (part: number): Tensor => constant(Float64Array.from(waves, (wave) => wave[part]), [1, waves.length]);
+  const ofWaves = (part: number): Tensor =>
+    constant(Float64Array.from(waves, ({ wave }) => wave![part]), [1, waves.length]);
   const ofKernels = (name: "noise" | "power"): Tensor =>
     constant(Float64Array.from(kernels, (kernel) => kernel[name]), [points.length]);
   const ofTerms = (name: "start" | "growth" | "rate"): Tensor => {

@@ -15,7 +15,7 @@ import { systemAt } from "./kernel.ts";
 import { modelledRows, type Process, type SeriesModel, workingRows } from "./model.ts";
 import { regressorsAt } from "./regressors.ts";
 import { type Support, withEffect } from "./support.ts";
-import { filtered, type Marginals, type OneStepAhead, smoothed, type System } from "./system.ts";
+import { filtered, type Marginals, type OneStepAhead, predicted, smoothed, type System } from "./system.ts";
 import { mergedTrack, type Track, trackOf, withoutOutliers } from "./track.ts";
 import { TUNING } from "./tuning.ts";
 
@@ -165,9 +165,7 @@ export async function posteriorAt(loops: Loops, model: SeriesModel, given: Rows)
   const passes = await Promise.all(sweeps.map(async (sweep) => {
     const system = systemAt(structure, pointsOf(sweep));
     const [state, past] = await filtered(loops, system, track);
-    const marginals = future
-      ? (await filtered(loops, system, future, state))[1]
-      : await smoothedAt(loops, query, system);
+    const marginals = await (future ? predicted(loops, system, future, state) : smoothedAt(loops, query, system));
     return { system, state, past, marginals };
   }));
 

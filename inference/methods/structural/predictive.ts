@@ -65,7 +65,7 @@ function processPredictive(posterior: Posterior): Predictive {
   const { support } = posterior.process;
   const mixture = mixtureOf(posterior, true);
   return support.intermittent
-    ? intermittentDemand(support, mixture, posterior.passes[0].past)
+    ? intermittentDemand(support, mixture, posterior.observed.values, posterior.passes[0].past)
     : within(support, mixture);
 }
 

@@ -42,8 +42,8 @@ export interface System {
 
 /** [n, m]: the normal distribution of the process plus noise at each row. */
 export type Marginals = Readonly<Record<"mean" | "variance", Tensor>>;
-/** The same given the earlier rows, with the observation less that mean. */
-export type OneStepAhead = Marginals & { readonly error: Tensor };
+/** [n, m]: each observation less its mean given the earlier rows, and its variance. A row that is not seen counts as 0. */
+export type OneStepAhead = Readonly<Record<"error" | "variance", Tensor>>;
 
 /** What all the rows say of each: [n, m]. A row that is seen has its leave-one-out distribution. */
 export interface Smoothed extends Marginals {
@@ -78,18 +78,15 @@ export function observationAt({ power }: System, { value }: Track): Tensor {
 const squeezed = (column: Tensor): Tensor => reshape(column, column.shape.slice(0, -1));
 const first = (x: Tensor): Tensor => squeezed(slice(x, 0, 1, -1));
 
-function observe(last: Estimate, row: Track, system: System): [Estimate, Innovation, mean: Tensor] {
-  return filterStep(last, stepAt(system, row), (mean) => sub(expandDims(observationAt(system, row), -1), mean));
+function forwardStep(last: Estimate, row: Track, system: System): [Estimate, Innovation] {
+  const observation = expandDims(observationAt(system, row), -1);
+  const [next, innovation] = filterStep(last, stepAt(system, row), (mean) => sub(observation, mean));
+  return [next, innovation];
 }
 
 function predictingStep(last: Estimate, row: Track, system: System): [Estimate, OneStepAhead] {
-  const [next, { error, variance }, mean] = observe(last, row, system);
-  return [next, { mean: squeezed(mean), variance: add(variance, stepAt(system, row).noise), error: squeezed(error) }];
-}
-
-function forwardStep(last: Estimate, row: Track, system: System): [Estimate, Innovation] {
-  const [next, innovation] = observe(last, row, system);
-  return [next, innovation];
+  const [next, { error, variance }] = forwardStep(last, row, system);
+  return [next, { variance: add(variance, stepAt(system, row).noise), error: squeezed(error) }];
 }
 
 function backwardStep(later: Estimate, [row, innovation]: [Track, Innovation], system: System): [Estimate, Smoothed] {
@@ -137,6 +134,12 @@ export function filtered(
 
 function reversed<T>(rows: T): T {
   return mapTensors(rows, (all) => takeRows(all, new Int32Array(all.shape[0]).map((_, i) => all.shape[0] - 1 - i)));
+}
+
+/** The marginals at `rows`, which are not seen, and follow those that gave `state`. */
+export async function predicted(loops: Loops, system: System, rows: Track, state: Estimate): Promise<Marginals> {
+  const [, { error, variance }] = await filtered(loops, system, rows, state);
+  return { mean: constant(error.data!.map((value) => -value), error.shape), variance };
 }
 
 /** Runs the filter and then the smoother over `rows`. */
