@@ -1,9 +1,10 @@
 /**
  * `covary forecast` beside statsforecast's ETS, Theta and MSTL. It exits with 1 on a miss.
  *
- * deno task bench:forecast [monthly|quarterly|memory|load|mauna-loa|million…] [--validate]
+ * deno task bench:forecast [monthly|quarterly|memory|load|mauna-loa|million…] [--validate] [--sweep PATH=A,B,…]
  *
- * With --validate it scores the last horizon of the training rows, on which all choices are to be made.
+ * With --validate it scores the last horizon of the training rows, on which all choices are to be made. --sweep does
+ * that on M3 for each value of one constant in the structural model's tuning.ts, and runs no peer.
  */
 
 import { parseArgs } from "node:util";
@@ -13,12 +14,13 @@ import { brief } from "../../lib/display.ts";
 import { setUpPython } from "../peers/libraries.ts";
 import { load, m3, maunaLoa, million } from "./collections.ts";
 import { bySeries, type Collection, type Outcome, outcomeOf, run } from "./contest.ts";
+import { tune, TUNED } from "./tuning.ts";
 
 /** A value that must not be above its limit. */
 type Target = readonly [name: string, value: number, limit: number];
 
-const { values: { validate = false }, positionals } = parseArgs({
-  options: { validate: { type: "boolean" } },
+const { values: { validate = false, sweep }, positionals } = parseArgs({
+  options: { validate: { type: "boolean" }, sweep: { type: "string" } },
   allowPositionals: true,
 });
 
@@ -77,6 +79,17 @@ const PARTS: Readonly<Record<string, () => Promise<Target[]>>> = {
 };
 
 for (const name of positionals) checkChoice("A part", name, Object.keys(PARTS));
+if (sweep !== undefined) {
+  const [path, values = ""] = sweep.split("=");
+  for (const value of values.split(",")) {
+    tune(`${path}=${value}`);
+    Deno.env.set(TUNED, `${path}=${value}`);
+    for (const name of ["monthly", "quarterly"] as const) {
+      if (positionals.length === 0 || positionals.includes(name)) await contest(`${name}, ${path} = ${value}`, m3(name, true), []);
+    }
+  }
+  Deno.exit();
+}
 setUpPython();
 const lines: string[][] = [];
 for (const part of positionals.length > 0 ? positionals : Object.keys(PARTS)) {

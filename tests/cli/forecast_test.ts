@@ -59,3 +59,23 @@ testSlowly(
       assert(code === 1 && stderr.includes('Did you mean "sales"'), stderr);
     }),
 );
+
+testSlowly("forecast saves each series' model in a folder, and goes on from there", () =>
+  inFolder(async (folder) => {
+    await Deno.writeTextFile(`${folder}/shops.csv`, SHOPS);
+    await Deno.writeTextFile(`${folder}/new.csv`, "month,sales,shop\n2023-01-31,137,south\n,,=north\n2023-01-31,1,../up\n");
+    const first = await covary(folder, "forecast shops.csv --target sales --by shop --horizon 1 --save models");
+    const line = "forecast new.csv --horizon 1 --from models";
+    const later = await covary(folder, `${line} --save models --components`);
+    const [head, south, north] = cellsOf(later.stdout);
+    assertEquals([later.code, head.slice(6), south[1]], [0, ["trend", "year", "cycle", "memory"], "2023-02-28"]);
+    assertEquals(north.slice(0, 6), cellsOf(first.stdout)[1]);
+    assertEquals([...Deno.readDirSync(`${folder}/models`)].length, 4);
+    assertEquals(cellsOf((await covary(folder, line)).stdout)[1], south.slice(0, 6));
+
+    const damaged = [...Deno.readDirSync(`${folder}/models`)].find(({ name }) => name.startsWith("south"))!;
+    await Deno.writeTextFile(`${folder}/models/${damaged.name}`, "no model");
+    assertMatch((await covary(folder, line)).stderr, /south: No forecast. The file is damaged/);
+    assertMatch((await covary(folder, `${line} --save new.csv`)).stderr, /new.csv: This is a file/);
+    assertMatch((await covary(folder, "forecast new.csv --horizon 1 --from .")).stderr, /has no model/);
+  }));

@@ -17,9 +17,9 @@ import { numberCalendar } from "../../../lib/time/grid/steps.ts";
 import { gaussian } from "../../likelihoods/gaussian.ts";
 import type { Estimator, FitRequest, OutOfSample, Predictor, Trained } from "../../model/contracts.ts";
 import { type Data, type Dataset, subset } from "../../model/data.ts";
-import { settingsOf, withSettings } from "../../model/fit_options.ts";
 import { checkUnknownNoise } from "../../model/limits.ts";
 import type { Fitted, Model } from "../../model/model.ts";
+import { restarting } from "../../model/restarting.ts";
 import { readData } from "../../model/targets.ts";
 import { checkMagnitudes } from "../../model/units.ts";
 import type { NamedModel } from "../kind.ts";
@@ -140,8 +140,7 @@ async function leftOut(model: Structural, data: Dataset, index: Float64Array): P
   return { by: "leave-one-out", data, observation };
 }
 
-async function fit({ model: given, earlier, options: asked }: FitRequest<Structural>, data: Data): Promise<Trained> {
-  const options = asked.resume ? withSettings(asked, (earlier!.checkpoint as { settings: object }).settings) : asked;
+async function fit({ model: given, options }: FitRequest<Structural>, data: Data): Promise<Trained> {
   option.refuse("fit", options, UNUSED, "for the model structural");
   const [rows] = readData(given.likelihood, data, "fit");
   checkMagnitudes(rows);
@@ -157,9 +156,7 @@ async function fit({ model: given, earlier, options: asked }: FitRequest<Structu
     fitted = fittedWith(model, await trainSeries(sharedLoops(options.signal), sorted, options));
   } catch (error) {
     if (!options.signal?.aborted) throw error;
-    // It starts afresh when it is resumed. Until then it gives the naive forecast.
-    const naive = fittedWith(model, naiveModel(sorted)[0]);
-    return { fitted: { ...naive, ending: "aborted", checkpoint: { settings: settingsOf(options) } } };
+    return { fitted: fittedWith(model, naiveModel(sorted)[0]) }; // it gives the naive forecast until it is resumed
   }
   if (!fitted.model.series!.process || options.check === false) return { fitted };
   const index = choose(key(0), fitted.rows, Math.min(fitted.rows, CHECKED_ROWS));
@@ -213,4 +210,4 @@ export const STRUCTURAL: NamedModel = {
   create: structural,
 };
 
-export const STRUCTURAL_ESTIMATOR: Estimator<Structural> = { fit, predictor };
+export const STRUCTURAL_ESTIMATOR: Estimator<Structural> = { fit: restarting(fit), predictor };

@@ -1,9 +1,9 @@
-import { matchedQuantile } from "../../../lib/statistics/amounts.ts";
+import { counts, gammas } from "../../../lib/statistics/amounts.ts";
 import { assertClose, assertEquals } from "../../assert.ts";
 
 const LEVELS = [0.025, 0.3, 0.6, 0.975];
 const quantiles = (mean: number, variance: number, whole: boolean) =>
-  LEVELS.map((p) => matchedQuantile(p, mean, variance, whole));
+  LEVELS.map((p) => (whole ? counts : gammas)(Float64Array.of(mean), Float64Array.of(variance)).quantile!(0, p));
 
 /** The quantiles of a count whose chance of 0 is `first`, and of k + 1 is `ratio(k)` times that of k. */
 const summed = (first: number, ratio: (k: number) => number) =>

@@ -6,7 +6,7 @@ import { inFolder, output, pathOf, testWith } from "../../project.ts";
 const SHOWN = {
   regression: ["Fitted model", "<svg", "objective for each row</text>", "miles a gallon"],
   classification: ["softmax", "likeliest class", "Chinstrap"],
-  forecasting: ["Forecast of CO2", "<svg", "room for seasons of the year", "passes 430 ppm", "Forecasts of count"],
+  forecasting: ["Forecast of CO2", "<svg", "Yearly seasonality", "passes 430 ppm", "Forecasts of count"],
   optimizing: ["The best so far", "Progress in product", "effect on product", "The Pareto front"],
   composing: ["not computed yet", "Result &#91;5, 5&#93;", "Result &#91;2&#93;"],
 };

@@ -12,7 +12,7 @@ Deno.test("growth that multiplies goes on, with a season that grows too", async 
   const logs = (t: number) => 3 + 0.02 * t + 0.3 * wave(t, 12);
   const { mean, notices } = await one(noisy(120, logs, 0.02).map(Math.exp), month, 24);
   assertClose(mean.map(Math.log), range(24, 120).map(logs), 0.015);
-  assertMatch(notices[0], /1 month; room for seasons of the year; effects that multiply/);
+  assertMatch(notices[0], /^Monthly data. Yearly seasonality, multiplicative.$/);
 });
 
 Deno.test("a trend that levels off is not carried on", async () => {
@@ -40,13 +40,13 @@ Deno.test("after a shift, the forecast keeps the new level, and its noise stays 
   const { mean, lower, upper, notices } = await one(noisy(100, (t) => t < 92 ? 50 : 80, 1), month, 6);
   assertClose(mean, new Array(6).fill(80), 0.02);
   assert(upper[0] - lower[0] < 7);
-  assertMatch(notices.join(), /1 shift of the level, at 2007-09-01/);
+  assertMatch(notices.join(), /1 level shift, at 2007-09-01/);
 });
 
 Deno.test("a last value that stands far out gets a warning, and an interval that holds both readings", async () => {
   const { lower, upper, warnings } = await one([...noisy(60, () => 50, 1), 70], month, 1);
   assert(lower[0] < 50 && upper[0] > 69, `${lower} ${upper}`);
-  assertMatch(warnings.join(), /outlier or a new level/);
+  assertMatch(warnings.join(), /outlier or a level shift/);
 });
 
 Deno.test("periods are found in plain numbers: whole, fractional, and with a stronger second harmonic", async () => {

@@ -27,7 +27,7 @@ Deno.test("days that are always closed stay 0, and cost the others nothing", asy
   assertClose([Object.values(components!).reduce((total, own) => total + own[6], 0)], [0], 1e-9, "", 1);
 });
 
-Deno.test("stoppages are a chance of 0 beside the usual level, and hide no outlier", async () => {
+Deno.test("inflated zeros are a probability of 0 beside the usual level, and hide no outlier", async () => {
   const y = noisy(100, () => 1000, 10).map((value, t) => [10, 31, 57, 80].includes(t) ? 0 : t === 44 ? 1e5 : value);
   const { mean, lower, upper, quartiles } = await one(y, month, 1);
   assertClose([mean[0], lower[0], upper[0], quartiles[0][0]], [960, 0, 1020, 992], 0.012);
