@@ -38,7 +38,7 @@ export { vecchia, type VecchiaOptions } from "./inference/methods/exact/vecchia/
 export { type Component, components } from "./inference/components.ts";
 export { leaveOneOut, type LeftOut } from "./inference/leave_one_out.ts";
 export { type Definition, holdsTrainingRows, load, type LoadOptions, ModelFileError, save } from "./inference/files.ts";
-export type { Filled } from "./inference/model/whole_rows.ts";
+export type { Filled } from "./inference/posterior/whole_rows.ts";
 export { fillGaps } from "./inference/fill.ts";
 export { DeviceLostError, fit } from "./inference/fit.ts";
 export { hyperparameterDraws } from "./inference/mixing.ts";
@@ -108,9 +108,9 @@ export { orthogonalFourier, type OrthogonalFourierOptions } from "./inference/me
 export { streaming, type StreamingOptions } from "./inference/methods/sparse/streaming/streaming.ts";
 export { ppgpr, svgp, type VariationalOptions } from "./inference/methods/sparse/variational.ts";
 export type { FitOptions, Progress } from "./inference/model/fit_options.ts";
-export type { SampledOptions } from "./inference/training/sampling.ts";
+export type { SampledOptions } from "./inference/training/chains.ts";
 export { follow, type Observation, update } from "./inference/update.ts";
-export type { Followed } from "./inference/training/online.ts";
+export type { Followed } from "./inference/methods/sparse/streaming/follow.ts";
 export { arcCosine, type ArcCosineOptions } from "./kernels/arc_cosine.ts";
 export { changePoint, type ChangePointOptions } from "./kernels/change_point.ts";
 export { onColumns } from "./kernels/columns.ts";

@@ -3,7 +3,7 @@
 import { methodOf } from "../inference/methods/catalogue.ts";
 import type { Model } from "../inference/model/model.ts";
 import { standardConstants } from "../inference/model/units.ts";
-import { adamPlan } from "../inference/training/step.ts";
+import { adamPlan } from "../inference/training/optimizers/step.ts";
 import { compileLoop } from "../lib/backend/loop.ts";
 import { fit, type FitOptions, type GpModel, key } from "../mod.ts";
 import type { Numbers } from "./data.ts";

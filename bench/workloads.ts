@@ -3,7 +3,7 @@
 import { methodOf } from "../inference/methods/catalogue.ts";
 import type { MeanField } from "../inference/methods/deep/deep.ts";
 import { standardConstants, unitsOf } from "../inference/model/units.ts";
-import { adamPlan } from "../inference/training/step.ts";
+import { adamPlan } from "../inference/training/optimizers/step.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
 import { compileLoop } from "../lib/backend/loop.ts";
 import { lowerTriangular, real } from "../lib/tensor/parameter.ts";

@@ -65,10 +65,10 @@ export const SAMPLE: Command<typeof FLAGS> = {
       fitted.filling || Object.hasOwn(COMBINATORS, fitted.kind) ? onHost : compiled,
       (error) => error instanceof NoFeaturesError ? undefined : Promise.reject(error),
     );
-    const beliefs = (fitted.parts ?? [fitted]).map(({ model }) => capabilitiesOf(model).belief?.(model as GpModel));
-    const together = beliefs.every((belief) => belief?.drawsInLinearTime);
+    const beliefs = (fitted.parts ?? [fitted]).map(({ model }) => capabilitiesOf(model).latentPosterior?.(model as GpModel));
+    const together = beliefs.every((latentPosterior) => latentPosterior?.drawsInLinearTime);
     // A deep model factors a covariance matrix for each draw.
-    const isQuadratic = beliefs.some((belief) => belief?.draw && !belief.drawsInLinearTime);
+    const isQuadratic = beliefs.some((latentPosterior) => latentPosterior?.draw && !latentPosterior.drawsInLinearTime);
     const jointly = async (x: Tensor): Promise<Float64Array> => {
       const [rows] = x.shape;
       checkDraws(count, rows, "rows", LIMITS.drawsByRows / functions.length);

@@ -5,7 +5,7 @@ import { checkOptions } from "../lib/check.ts";
 import { capabilitiesOf } from "./methods/catalogue.ts";
 import type { Data } from "./model/data.ts";
 import { checkFitted, type Fitted, type FittedGp } from "./model/model.ts";
-import { completedRows, type Filled } from "./model/whole_rows.ts";
+import { completedRows, type Filled } from "./posterior/whole_rows.ts";
 import { dataFor, withGapsFor } from "./prediction/cases.ts";
 import { predictorOf } from "./prediction/estimators.ts";
 

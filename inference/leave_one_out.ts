@@ -9,7 +9,7 @@ import { noiseOf } from "./likelihoods/catalogue.ts";
 import { EXACT, type Exact } from "./methods/exact/exact.ts";
 import { type Fitted, isFitted } from "./model/model.ts";
 import { processOf } from "./prediction/sources.ts";
-import { leftOutMarginals } from "./process/posterior.ts";
+import { leaveOneOutMarginals } from "./process/posterior.ts";
 import { priorOf, type Process } from "./process/process.ts";
 
 /** Each observation, as all the others predict it. */
@@ -52,7 +52,7 @@ export function leaveOneOut(source: Process | Fitted, observed?: Observations): 
 }
 
 function leftOut(prior: Process, x: Tensor, y: Tensor, noise: Tensor, offset: number, scale: number): LeftOut {
-  const { mean, variance } = leftOutMarginals(prior, x, y, noise);
+  const { mean, variance } = leaveOneOutMarginals(prior, x, y, noise);
   return {
     mean: add(offset, mul(scale, mean)),
     variance: mul(scale ** 2, variance),

@@ -4,7 +4,7 @@ import { evaluate } from "../lib/backend/evaluate.ts";
 import { checkNoOptions } from "../lib/check.ts";
 import { capabilitiesOf } from "./methods/catalogue.ts";
 import { type Inputs, toInputs } from "./model/data.ts";
-import { hasLocalParameters, localColumns } from "./model/local.ts";
+import { hasLocalParameters, localColumns } from "./posterior/local.ts";
 import { checkFitted, type Fitted, type FittedGp } from "./model/model.ts";
 import { standardRows } from "./model/units.ts";
 

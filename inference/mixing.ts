@@ -11,7 +11,7 @@ import { flatten } from "../lib/tensor/views.ts";
 import { atDraw, type Bayesian } from "./methods/exact/bayesian.ts";
 import { hyperparameterValues, overParts } from "./model/hyperparameters.ts";
 import { checkFitted, type Fitted, type GpModel } from "./model/model.ts";
-import { tracesIn } from "./training/sampling.ts";
+import { tracesIn } from "./training/chains.ts";
 
 /** The chains of a `bayesian` model in the caller's units, as [chain][draw]. A path to several numbers ends in an index. */
 export async function hyperparameterDraws(fitted: Fitted): Promise<Record<string, number[][]>> {

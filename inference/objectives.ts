@@ -40,7 +40,7 @@ export function logMarginalLikelihood(source: Process | Fitted, data: Data): Ten
     parts: fitted.parts?.map(asExact),
   });
   if (
-    isFitted(source) && (!capabilitiesOf(source.model).objective || capabilitiesOf(source.model).belief) &&
+    isFitted(source) && (!capabilitiesOf(source.model).objective || capabilitiesOf(source.model).latentPosterior) &&
     !capabilitiesOf(source.model).plainPrior
   ) {
     throw new TypeError(

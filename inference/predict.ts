@@ -6,7 +6,7 @@ import { checkOptions, checkShare } from "../lib/check.ts";
 import { quantileOf } from "../lib/statistics/predictive.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import type { Label } from "./likelihoods/likelihood.ts";
-import { beliefIn } from "./model/belief.ts";
+import { processPosterior } from "./model/latent_posterior.ts";
 import { overRows } from "./model/chunks.ts";
 import { type Inputs, settle, toInputs } from "./model/data.ts";
 import type { Distributions } from "./model/distributions.ts";
@@ -47,7 +47,7 @@ export async function predict(source: Process | Fitted, x: Inputs, options: Devi
   const process = processOf(source, "predict");
   const points = await settle({ x: toInputs(x, "x", columnsOf(process)) });
   const at = ([own]: readonly [Process, Process?], x: Tensor): Record<keyof Marginals, Tensor> => marginalsOf(own, x);
-  const { values, report } = await overRows(source, beliefIn(process), at, [points.x], options);
+  const { values, report } = await overRows(source, processPosterior(process), at, [points.x], options);
   return { ...values, ...report };
 }
 

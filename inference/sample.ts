@@ -9,7 +9,7 @@ import type { Tensor } from "../lib/tensor/tensor.ts";
 import { transpose } from "../lib/tensor/views.ts";
 import { type Inputs, toInputs } from "./model/data.ts";
 import type { Fitted } from "./model/model.ts";
-import { JOINTLY } from "./prediction/draws.ts";
+import { JOINTLY } from "./posterior/draws.ts";
 import { leadingAxes, type Path, pathOf, pathValues, refusePaths } from "./prediction/paths.ts";
 import { drawFrom } from "./prediction/sources.ts";
 import type { Process } from "./process/process.ts";
@@ -57,7 +57,7 @@ export async function samplePaths(source: Process | Fitted, options: PathOptions
       const at = paths.push(pathOf(process, key, [...leadingAxes(process), features, count])) - 1;
       return (x) => transpose(pathValues(paths[at], x));
     },
-    belief: ({ state, draw, pathwise }, key, count) => pathwise ? (x) => draw!(state, x, key, count) : refusePaths(),
+    latentPosterior: ({ state, draw, pathwise }, key, count) => pathwise ? (x) => draw!(state, x, key, count) : refusePaths(),
   });
   for (const [at, path] of paths.entries()) paths[at] = (await materialize(path, device)).value;
   return drawn;

@@ -4,7 +4,7 @@ import type { DeviceOptions } from "../lib/backend/select.ts";
 import { capabilitiesOf } from "./methods/catalogue.ts";
 import type { Data } from "./model/data.ts";
 import type { Fitted, FittedGp } from "./model/model.ts";
-import { jointNll } from "./model/whole_rows.ts";
+import { jointNll } from "./posterior/whole_rows.ts";
 import { casesFor, dataFor, predictedFor, type Scores, scoresOfCases } from "./prediction/cases.ts";
 
 /** The log predictive density, or log probability, of each target: row-major, with NaN at gaps. */

@@ -8,7 +8,7 @@ import type { Data, Dataset, Inputs } from "./model/data.ts";
 import { checkFitted, type Fitted, type FittedGp, type GpModel } from "./model/model.ts";
 import { standardConstants } from "./model/units.ts";
 import { dataFor, type Scores, scoresOf } from "./prediction/cases.ts";
-import { type Followed, learnRows } from "./training/online.ts";
+import { type Followed, learnRows } from "./methods/sparse/streaming/follow.ts";
 
 /** One row of inputs, or a single input, with its target. */
 export interface Observation {

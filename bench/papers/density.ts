@@ -4,7 +4,7 @@ import { methodOf } from "../../inference/methods/catalogue.ts";
 import type { Density } from "../../inference/methods/latent/density/functions.ts";
 import type { FittedGp } from "../../inference/model/model.ts";
 import { scalingOf } from "../../inference/model/units.ts";
-import { jointNll } from "../../inference/model/whole_rows.ts";
+import { jointNll } from "../../inference/posterior/whole_rows.ts";
 import { choose, key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
 import { constant } from "../../lib/tensor/tensor.ts";

@@ -20,7 +20,7 @@ import type { Filling } from "../model/filling.ts";
 import { checkFitOptions, type FitOptions } from "../model/fit_options.ts";
 import type { Fitted, Model } from "../model/model.ts";
 import { estimatorOf } from "../prediction/estimators.ts";
-import type { Run } from "../training/run.ts";
+import type { Run } from "../training/optimizers/run.ts";
 import { mapModels } from "./models.ts";
 
 type Check = (name: string, value: unknown) => void;

@@ -5,7 +5,7 @@ import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../model/data.ts";
 import { checkUnknownNoise } from "../model/limits.ts";
 import type { GpModel } from "../model/model.ts";
-import { keptModels, withoutChains } from "../training/sampling.ts";
+import { keptModels, withoutChains } from "../training/chains.ts";
 import type { Capable } from "./kind.ts";
 
 export interface KeepsRows extends GpModel {

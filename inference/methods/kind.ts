@@ -1,29 +1,29 @@
 /** What the catalogue holds for each kind of model. */
 
 import type { Option } from "../../lib/options.ts";
-import type { Believing } from "../model/belief.ts";
+import type { Believing } from "../model/latent_posterior.ts";
 import type { Checkable } from "../model/check.ts";
 import type { Limited } from "../model/limits.ts";
-import type { Varying } from "../model/local.ts";
-import type { Method } from "../model/method.ts";
+import type { Varying } from "../posterior/local.ts";
+import type { Method } from "../training/method.ts";
 import type { GpModel, Model } from "../model/model.ts";
 import type { SeveralOutputs } from "../model/outputs.ts";
 import type { Sequential } from "../model/time_order.ts";
 import type { Reweighted } from "../model/units.ts";
-import type { WholeRows } from "../model/whole_rows.ts";
-import type { Averaging } from "../training/averaging.ts";
-import type { Overfitting } from "../training/held_back.ts";
-import type { LbfgsTuned } from "../training/lbfgs.ts";
-import type { Extensible, Online } from "../training/online.ts";
+import type { WholeRows } from "../posterior/whole_rows.ts";
+import type { Averaging } from "./exact/averaging.ts";
+import type { Overfitting } from "../training/holdout.ts";
+import type { LbfgsTuned } from "../training/optimizers/lbfgs.ts";
+import type { Extensible, Online } from "./sparse/streaming/follow.ts";
 import type { PrecisionSensitive } from "../training/precision.ts";
 import type { Restraining } from "../training/priors.ts";
-import type { Rehearsing } from "../training/rehearsal.ts";
-import type { SelfTraining } from "../training/run.ts";
+import type { Rehearsing } from "../training/pretraining.ts";
+import type { SelfTraining } from "../training/optimizers/run.ts";
 import type { Piloted } from "../training/search.ts";
 import type { Summable } from "../training/shards/service.ts";
 import type { Divisible } from "../training/shards/training.ts";
 import type { Prepared } from "../training/start.ts";
-import type { AdamTuned, Adversarial } from "../training/step.ts";
+import type { AdamTuned, Adversarial } from "../training/optimizers/step.ts";
 import type { SelectsInducing } from "./sparse/inducing.ts";
 
 /** A method with any of the capabilities. Each is declared beside the code that uses it, which asks for no other. */

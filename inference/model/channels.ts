@@ -28,12 +28,12 @@ export function channelsOf({ y, seen = full(y.shape, 1) }: Dataset): Record<"y" 
   return { y: values, seen: marks };
 }
 
-/** A mixture's values [components, channels, n], as a belief gives them. */
+/** A mixture's values [components, channels, n], as a posterior gives them. */
 export function asMarginals({ channels }: GpModel, values: Tensor): Tensor {
   return channels || values.shape.length < 3 ? values : reshape(values, values.shape.toSpliced(1, 1));
 }
 
-/** Draws [count, channels, n], as a belief gives them. */
+/** Draws [count, channels, n], as a posterior gives them. */
 export function asDraws(model: GpModel, values: Tensor): Tensor {
   return model.channels ? permute(values, [1, 0, 2]) : asMarginals(model, values);
 }

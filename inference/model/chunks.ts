@@ -1,4 +1,4 @@
-/** Evaluating a belief at many points: its state is computed once, and then used for a chunk at a time. */
+/** Evaluating a posterior at many points: its state is computed once, and then used for a chunk at a time. */
 
 import { byChunks, type RowFunction, type RowResults } from "../../lib/backend/chunks.ts";
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
@@ -10,7 +10,7 @@ import { type DeviceOptions, selectBackend } from "../../lib/backend/select.ts";
 import { type Workload, workloadOf } from "../../lib/backend/speeds.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
-import type { Belief } from "./belief.ts";
+import type { LatentPosterior } from "./latent_posterior.ts";
 import { float32Floor } from "./float32.ts";
 
 type Place = Pick<Report, "device" | "precision">;
@@ -43,7 +43,7 @@ const FEW_ROWS = 256;
 
 const FLOAT64: Place = { device: "cpu", precision: "float64" };
 
-function chunkOf({ breadth, pointwise }: Belief, device: Place["device"]): number {
+function chunkOf({ breadth, pointwise }: LatentPosterior, device: Place["device"]): number {
   const fitting = (elements: number): number => 2 ** Math.max(0, Math.floor(Math.log2(elements / breadth)));
   const least = Math.min(pointwise ? LEAST_POINTWISE_CHUNK : LEAST_CHUNK, fitting(MOST_ELEMENTS));
   return Math.max(least, Math.min(MOST_CHUNK, fitting(CHUNK_ELEMENTS[device])));
@@ -51,12 +51,12 @@ function chunkOf({ breadth, pointwise }: Belief, device: Place["device"]): numbe
 
 /** Under auto the state is computed on the CPU, and so is the same wherever its rows are. */
 async function factor<State>(
-  belief: Belief<State>,
+  latentPosterior: LatentPosterior<State>,
   f: (state: State, ...tables: Tensor[]) => Record<string, Tensor>,
   { device = "auto", precision, blas }: DeviceOptions,
 ): Promise<Factored> {
   const where = { device: device === "auto" ? "cpu" : device, precision, blas } as const;
-  const { value: state, report, pivot } = await materialize(belief.state, where);
+  const { value: state, report, pivot } = await materialize(latentPosterior.state, where);
   const runs = new Map<string, RowFunction<string>>();
   let floor: Promise<number | undefined> | undefined;
   let precise: Promise<Factored> | undefined;
@@ -65,10 +65,10 @@ async function factor<State>(
     report,
     at(place) {
       if (place.precision === "float64" && report.precision === "float32") {
-        return async (...tables) => (await (precise ??= factor(belief, f, { ...FLOAT64, blas }))).at(place)(...tables);
+        return async (...tables) => (await (precise ??= factor(latentPosterior, f, { ...FLOAT64, blas }))).at(place)(...tables);
       }
       const name = `${place.device} ${place.precision}`;
-      const chunk = chunkOf(belief as Belief, place.device);
+      const chunk = chunkOf(latentPosterior as LatentPosterior, place.device);
       if (!runs.has(name)) {
         runs.set(
           name,
@@ -79,7 +79,7 @@ async function factor<State>(
     },
     workload(tables) {
       const [rows] = tables[0].shape;
-      const size = chunkOf(belief as Belief, "webgpu");
+      const size = chunkOf(latentPosterior as LatentPosterior, "webgpu");
       traced ??= Object.values(f(state, ...tables.map(({ shape }) => placeholder(shape.with(0, size)))));
       return workloadOf(traced, { runs: rows / size, readbacks: Math.ceil(rows / size) });
     },
@@ -124,10 +124,10 @@ async function inFloat32(
   };
 }
 
-/** `f(state, …)` over the rows of constant `tables`, the first of which is x. The belief and `f` must depend on `owner` alone. */
+/** `f(state, …)` over the rows of constant `tables`, the first of which is x. The posterior and `f` must depend on `owner` alone. */
 export async function overRows<State, Name extends string>(
   owner: object,
-  belief: Belief<State>,
+  latentPosterior: LatentPosterior<State>,
   f: (state: State, ...tables: Tensor[]) => Record<Name, Tensor>,
   tables: readonly Tensor[],
   options: DeviceOptions,
@@ -137,7 +137,7 @@ export async function overRows<State, Name extends string>(
   const target = `${options.device} ${options.precision} ${options.blas} ${columns}`;
   factored.set(owner, known);
   await selectBackend(options); // refuses bad options before any work
-  if (!known.has(target)) known.set(target, await withLimits(options, () => factor(belief, f, options)));
+  if (!known.has(target)) known.set(target, await withLimits(options, () => factor(latentPosterior, f, options)));
   const own = known.get(target)!;
   const place = await selectBackend(options, rows < FEW_ROWS ? undefined : () => own.workload(tables));
   const isForced = options.device === "webgpu";

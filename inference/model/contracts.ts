@@ -9,7 +9,7 @@ import type { Key } from "../../lib/random/key.ts";
 import type { Predictive } from "../../lib/statistics/predictive.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Process } from "../process/process.ts";
-import type { Belief } from "./belief.ts";
+import type { LatentPosterior } from "./latent_posterior.ts";
 import type { Data, Dataset } from "./data.ts";
 import type { Distributions } from "./distributions.ts";
 import type { FitOptions } from "./fit_options.ts";
@@ -80,12 +80,12 @@ export interface Predictor {
 /** Functions that have been drawn: their values [count, rows] at the rows of x, with a last axis if there are several. */
 export type Drawn = (x: Tensor) => Tensor;
 
-/** How to draw [..., count, rows] from one Gaussian process, and from any other belief. A combinator only passes it on. */
+/** How to draw [..., count, rows] from one Gaussian process, and from any other posterior. A combinator only passes it on. */
 export interface Sampler {
   /** Names the function in errors. */
   readonly caller: string;
   process(process: Process, key: Key, count: number): Drawn;
-  belief(belief: Belief, key: Key, count: number): (x: Tensor, found?: Tensor) => Tensor;
+  latentPosterior(latentPosterior: LatentPosterior, key: Key, count: number): (x: Tensor, found?: Tensor) => Tensor;
 }
 
 /** The contracts of any model. A combinator reaches its members through this, as a sum of kernels does its parts. */

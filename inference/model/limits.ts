@@ -2,7 +2,7 @@
 
 import type { Schema } from "../../lib/table/schema.ts";
 import type { Dataset } from "./data.ts";
-import type { MethodWith } from "./method.ts";
+import type { MethodWith } from "../training/method.ts";
 import type { GpModel } from "./model.ts";
 
 /** A method that takes only some data. */

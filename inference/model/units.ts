@@ -14,7 +14,7 @@ import { standardInputs } from "../process/process.ts";
 import { seenCount, withGapsMarked } from "./channels.ts";
 import type { Dataset } from "./data.ts";
 import { withFormulaUnits } from "./formulas.ts";
-import type { MethodWith } from "./method.ts";
+import type { MethodWith } from "../training/method.ts";
 import type { GpModel } from "./model.ts";
 
 /** Variances are squares, and beyond this power of ten they, or their sums, leave the range of float64. */

@@ -14,8 +14,8 @@ import { fillingIn, inputsFor } from "../model/filling.ts";
 import { withGapsDropped } from "../model/gaps.ts";
 import { checkFitted, type Fitted, type Model } from "../model/model.ts";
 import { LEAST_ROWS } from "../training/pilot.ts";
-import { checkOn } from "./check.ts";
-import { methodEstimator } from "./method_estimator.ts";
+import { checkOn } from "../training/check.ts";
+import { methodEstimator } from "../posterior/predictor.ts";
 
 /** The estimator of `model`. */
 export function estimatorOf(model: Model): Estimator {

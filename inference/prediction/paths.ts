@@ -10,7 +10,7 @@ import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, expandDims, transpose } from "../../lib/tensor/views.ts";
 import { meanAt } from "../process/means.ts";
 import { covarianceOf, marginalsOf, type Process, standardInputs } from "../process/process.ts";
-import { sharesOf } from "./draws.ts";
+import { sharesOf } from "../posterior/draws.ts";
 
 /** A process with the random numbers that make functions of it. Weights are [..., basis functions, count]. */
 export interface Path {

@@ -7,7 +7,7 @@ import { type Inputs, toInputs } from "../model/data.ts";
 import { inputsFor } from "../model/filling.ts";
 import { type Fitted, isFitted, type Model } from "../model/model.ts";
 import { columnsOf, isProcess, type Process, refuseProcess } from "../process/process.ts";
-import { processDraws } from "./draws.ts";
+import { processDraws } from "../posterior/draws.ts";
 import { predictorOf } from "./estimators.ts";
 
 /** A process as it is, or the posterior of a fitted model in the caller's units. `caller` names the function in errors. */

@@ -88,7 +88,7 @@ export function divergence({ mean, factor }: Gaussian): Tensor {
 }
 
 /** The marginals of each noisy y, given all the others (Rasmussen and Williams 2006, section 5.4.2). */
-export function leftOutMarginals(prior: Process, x: Tensor, y: Tensor, noise: Tensor): Marginals {
+export function leaveOneOutMarginals(prior: Process, x: Tensor, y: Tensor, noise: Tensor): Marginals {
   const inverse = solveLower(factorAt(prior, x, noise), eye(y.shape[0]));
   const precision = sum(square(inverse), 0); // the diagonal of K⁻¹
   const error = div(matmul(transpose(inverse), matmul(inverse, residualOf(prior, x, y))), precision);

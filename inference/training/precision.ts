@@ -1,7 +1,7 @@
 /** Training methods for which float32 is not plainly enough. */
 
 import type { DeviceOptions } from "../../lib/backend/select.ts";
-import type { MethodWith } from "../model/method.ts";
+import type { MethodWith } from "./method.ts";
 import type { GpModel } from "../model/model.ts";
 
 /** A method that needs care in float32. */

@@ -74,7 +74,7 @@ export function withWeakPriors<T>(tree: T, spreads: Units, takes: (parameter: Hy
 }
 
 /** Whether a parameter is under its weak prior. One that the caller has stated takes its place. */
-export function isRestrained(parameter: Parameter): parameter is Hyperparameter & { typical: readonly number[] } {
+export function hasWeakPrior(parameter: Parameter): parameter is Hyperparameter & { typical: readonly number[] } {
   return "typical" in parameter && !parameter.prior && parameter.constraint.kind === "above";
 }
 
@@ -92,7 +92,7 @@ function excessOf(logRatios: Tensor): Tensor {
 export function weakPriors(tree: unknown, point: readonly Tensor[]): Tensor {
   const paths = freePaths(tree);
   const each = freeParameters(tree).map((parameter, i) => {
-    if (!isRestrained(parameter)) return 0;
+    if (!hasWeakPrior(parameter)) return 0;
     const role = roleOf(parameter, paths[i]) as keyof typeof DEVIATIONS;
     const [below, above] = DEVIATIONS[role];
     const whole = sub(logExcess(parameter, point[i]), columnTensor(parameter.typical.map(Math.log)));

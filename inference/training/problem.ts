@@ -6,7 +6,7 @@ import type { Key } from "../../lib/random/key.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../model/data.ts";
 import type { FitOptions, Progress } from "../model/fit_options.ts";
-import type { Method } from "../model/method.ts";
+import type { Method } from "./method.ts";
 import type { Ending, GpModel } from "../model/model.ts";
 
 /** A model in standardised units, with constant parameters to start from, and its data. */

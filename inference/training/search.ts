@@ -28,7 +28,7 @@ import { noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
 import { gaussian } from "../likelihoods/gaussian.ts";
 import type { Dataset } from "../model/data.ts";
 import type { FitOptions } from "../model/fit_options.ts";
-import type { MethodWith } from "../model/method.ts";
+import type { MethodWith } from "./method.ts";
 import type { GpModel } from "../model/model.ts";
 import { standardTable } from "../model/units.ts";
 import { toMean } from "../process/means.ts";
@@ -43,7 +43,7 @@ import {
   spacingOf,
   withoutCopies,
 } from "./pilot.ts";
-import { isRestrained, type Role, roleOf, weakPriors, withWeakPriors } from "./priors.ts";
+import { hasWeakPrior, type Role, roleOf, weakPriors, withWeakPriors } from "./priors.ts";
 
 /** A method that takes more from the pilot than others do, or less. */
 export interface Piloted {
@@ -285,7 +285,7 @@ export async function rivalledStart(model: GpModel, setting: Setting): Promise<G
   const typical = freeParameters(trial).flatMap((parameter, i) =>
     Array.from(
       { length: slots[i].size },
-      (_, j) => isRestrained(parameter) ? parameter.typical[j] ?? parameter.typical[0] : NaN,
+      (_, j) => hasWeakPrior(parameter) ? parameter.typical[j] ?? parameter.typical[0] : NaN,
     )
   );
   const centre = start.map((own, i) => Number.isNaN(typical[i]) ? own : Math.log(typical[i]));

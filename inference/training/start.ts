@@ -10,14 +10,14 @@ import { lift } from "../../lib/tensor/tensor.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
 import { gaussian, type Noisy } from "../likelihoods/gaussian.ts";
 import type { Dataset } from "../model/data.ts";
-import type { MethodWith } from "../model/method.ts";
+import type { MethodWith } from "./method.ts";
 import type { GpModel } from "../model/model.ts";
 import { scalingOf, standardModel } from "../model/units.ts";
 import { toMean } from "../process/means.ts";
 import { withCycles } from "./cycles.ts";
 import { LEAST_ROWS, someRowsOf } from "./pilot.ts";
 import { roleOf, typicalValue, withWeakPriors } from "./priors.ts";
-import type { SelfTraining } from "./run.ts";
+import type { SelfTraining } from "./optimizers/run.ts";
 import { rivalledStart, searchedStart, type Setting } from "./search.ts";
 
 /** A method that has its own say in where training starts. */

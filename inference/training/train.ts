@@ -10,7 +10,7 @@ import { constrain, freeParameters, unconstrain } from "../../lib/tensor/paramet
 import type { FitOptions } from "../model/fit_options.ts";
 import type { FittedGp, GpModel } from "../model/model.ts";
 import { standardConstants } from "../model/units.ts";
-import { withAlternatives } from "./averaging.ts";
+import { withAlternatives } from "../methods/exact/averaging.ts";
 import { ShardError } from "./failure.ts";
 import {
   closingOptions,
@@ -20,11 +20,11 @@ import {
   openingOptions,
   stopsByHeldBack,
   widened,
-} from "./held_back.ts";
+} from "./holdout.ts";
 import { type Checkpoint, type Job, jobOf, type Judge, type Task } from "./job.ts";
 import { LEAST_ROWS } from "./pilot.ts";
 import { hasPointsAtRows } from "./points_at_rows.ts";
-import { finishRun, isStillRising, newRun, type Run, type Validation } from "./run.ts";
+import { finishRun, isStillRising, newRun, type Run, type Validation } from "./optimizers/run.ts";
 
 /** `model`, finished on `data`, as the result of `run`. */
 async function fittedOf(job: Job, model: GpModel, run: Run, data = job.data): Promise<FittedGp> {

@@ -56,7 +56,7 @@ for (const kind of Object.keys(MODELS).filter((kind) => !["exact", "svgp", "mult
     `covary fits, scores, reports on and samples ${kind}`,
     withTable(async (folder) => {
       const [flags, fields = {}] = FLAGS[kind] ?? [""];
-      const report = MODELS[kind].method.belief ? "--report r.html" : ""; // the others' charts are those of any process
+      const report = MODELS[kind].method.latentPosterior ? "--report r.html" : ""; // the others' charts are those of any process
       const fitted = await covary(
         folder,
         `fit data.csv --target y --model ${kind} ${flags} --epochs 5 --holdout 0.2 --json --out m ${report}`,

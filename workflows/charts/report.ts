@@ -5,7 +5,7 @@ import { embed, hasLatentSpace } from "../../inference/methods/latent/gplvm/embe
 import { tracesOfModel } from "../../inference/mixing.ts";
 import { schemaOf } from "../../inference/model/columns.ts";
 import type { Data } from "../../inference/model/data.ts";
-import { hasLocalParameters } from "../../inference/model/local.ts";
+import { hasLocalParameters } from "../../inference/posterior/local.ts";
 import type { Fitted, FittedGp, GpModel } from "../../inference/model/model.ts";
 import { dataFor, type Scores } from "../../inference/prediction/cases.ts";
 import { factsOf, hyperparameterLines } from "../../inference/prediction/display.ts";

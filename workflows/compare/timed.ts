@@ -5,7 +5,7 @@ import { capabilitiesOf } from "../../inference/methods/catalogue.ts";
 import type { Data } from "../../inference/model/data.ts";
 import type { FitOptions, Progress } from "../../inference/model/fit_options.ts";
 import type { Fitted, Model } from "../../inference/model/model.ts";
-import { DEFAULTS } from "../../inference/training/step.ts";
+import { DEFAULTS } from "../../inference/training/optimizers/step.ts";
 
 /** Seconds, from some moment. */
 export const clock = (): number => performance.now() / 1000;

@@ -5,12 +5,12 @@
 
 import { exact } from "../../inference/methods/exact/exact.ts";
 import { type Inputs, toInputs } from "../../inference/model/data.ts";
-import type { Method } from "../../inference/model/method.ts";
+import type { Method } from "../../inference/training/method.ts";
 import type { GpModel } from "../../inference/model/model.ts";
 import { scalingOf, unitsOf } from "../../inference/model/units.ts";
-import { adam } from "../../inference/training/adam.ts";
+import { adam } from "../../inference/training/optimizers/adam.ts";
 import type { Stage } from "../../inference/training/problem.ts";
-import type { AdamTuned } from "../../inference/training/step.ts";
+import type { AdamTuned } from "../../inference/training/optimizers/step.ts";
 import { warp, type Warping, warping } from "../../kernels/warping.ts";
 import { compile, materialize } from "../../lib/backend/evaluate.ts";
 import { checkChoice, checkCount, checkNoOptions, checkOptions } from "../../lib/check.ts";

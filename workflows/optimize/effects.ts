@@ -8,7 +8,7 @@ import { historyOf, samplesOf } from "./history.ts";
 import { type Axis, snapped, valueAt } from "./space.ts";
 import { learnedFrom } from "./standing.ts";
 import type { AnyStudy } from "./study.ts";
-import { beliefFrom } from "./surrogate.ts";
+import { sampledPosterior } from "./surrogate.ts";
 
 /** An outcome's median and 95% interval, without noise, at some values of one input. */
 export interface Effect {
@@ -33,7 +33,7 @@ function gridOf(axis: Axis): number[] {
 export async function effectsOn(current: AnyStudy, k: number): Promise<Effect[]> {
   const history = historyOf(current);
   const { domain, goals, rows, losses } = history;
-  const { process, warp, levels } = beliefFrom(
+  const { process, warp, levels } = sampledPosterior(
     samplesOf(history)[k],
     learnedFrom(history, current.learned).settings[k],
   );

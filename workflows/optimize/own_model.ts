@@ -16,12 +16,12 @@ import { logNormalPrior } from "../../lib/statistics/priors.ts";
 import type { Domain, Row } from "./domain.ts";
 import { featuresOf, ownersOf } from "./features.ts";
 import type { Sample } from "./history.ts";
-import type { Belief } from "./surrogate.ts";
+import type { LatentPosterior } from "./surrogate.ts";
 import { gapClosing } from "./warp.ts";
 
 /** A surrogate that is ready for any number of rows to be taken on trust. */
-export interface Surrogate extends Pick<Belief, "lengths" | "scale"> {
-  believe(trusted: readonly Row[]): Promise<Belief> | Belief;
+export interface Surrogate extends Pick<LatentPosterior, "lengths" | "scale"> {
+  believe(trusted: readonly Row[]): Promise<LatentPosterior> | LatentPosterior;
   /** A user's model, which functions are drawn from. A deep one has no one process to believe in. */
   readonly fitted?: Fitted;
 }
@@ -49,7 +49,7 @@ export async function ownSurrogate(
     fitted,
     lengths,
     scale,
-    async believe(trusted): Promise<Belief> {
+    async believe(trusted): Promise<LatentPosterior> {
       const whole = processOf(fitted, "ask");
       const { mean: levels } = await predict(whole, featuresOf(domain, [...rows, ...trusted]), device);
       const observations = {

@@ -5,7 +5,7 @@ import { isAllowed } from "./goals.ts";
 import type { History } from "./history.ts";
 import { paddedSize } from "./padding.ts";
 import { type Box, frontOf, openBoxes } from "./pareto.ts";
-import type { Belief } from "./surrogate.ts";
+import type { LatentPosterior } from "./surrogate.ts";
 import type { Prospect } from "./worth.ts";
 
 /** Gains below this share of the levels' standard deviation count for nothing, so a settled search looks elsewhere. */
@@ -18,7 +18,7 @@ const FAR = 100;
 /** So many of the best trials have candidates placed near them. */
 const LEADERS = 4;
 
-function boxesFor(front: readonly number[][], all: readonly number[][], beliefs: readonly Belief[]): Box[] {
+function boxesFor(front: readonly number[][], all: readonly number[][], beliefs: readonly LatentPosterior[]): Box[] {
   const eased = front.map((point) => point.map((level, k) => level - NEGLIGIBLE * beliefs[k].scale));
   if (front[0].length === 1) return [{ lower: [-Infinity], upper: eased[0] }];
   const extent = (points: readonly number[][], k: number): [number, number] =>
@@ -34,7 +34,7 @@ function boxesFor(front: readonly number[][], all: readonly number[][], beliefs:
 }
 
 /** The sides of `boxes` along objective k. Padding has no width. */
-function sidesOf(boxes: readonly Box[], k: number, { scale }: Belief): Pick<Prospect, "lower" | "upper"> {
+function sidesOf(boxes: readonly Box[], k: number, { scale }: LatentPosterior): Pick<Prospect, "lower" | "upper"> {
   if (boxes[0].upper.length === 1) return { upper: constant(Float64Array.of(boxes[0].upper[0]), [1]) };
   const far = Math.min(...boxes.map(({ upper }) => upper[k])) - FAR * scale;
   const size = paddedSize(boxes.length);
@@ -46,7 +46,7 @@ function sidesOf(boxes: readonly Box[], k: number, { scale }: Belief): Pick<Pros
 /** What is wanted of each goal. The `beliefs` have levels for the successes, and then for `pending` more rows that count. */
 export function outcomesOf(
   { goals, losses }: History,
-  beliefs: readonly Belief[],
+  beliefs: readonly LatentPosterior[],
   noisy: readonly boolean[],
   pending: number,
 ): Prospect[] {
@@ -63,10 +63,10 @@ export function outcomesOf(
   const allowed = levels.filter((own) => isAllowed(limits, own)).map((own) => own.slice(0, objectives));
   const front = frontOf(allowed).map((i) => allowed[i]);
   const boxes = front.length > 0 ? boxesFor(front, levels, beliefs) : undefined;
-  return beliefs.map((belief, k) => ({
-    process: belief.process,
-    noise: lift(belief.noise),
-    ...boxes && k < objectives && sidesOf(boxes, k, belief),
+  return beliefs.map((latentPosterior, k) => ({
+    process: latentPosterior.process,
+    noise: lift(latentPosterior.noise),
+    ...boxes && k < objectives && sidesOf(boxes, k, latentPosterior),
     ...Number.isFinite(limits[k].least) && { least: lift(limits[k].least) },
     ...Number.isFinite(limits[k].most) && { most: lift(limits[k].most) },
   }));

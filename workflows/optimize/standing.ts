@@ -6,7 +6,7 @@ import { isAllowed, lossesOf, valueOf } from "./goals.ts";
 import { type History, historyOf, samplesOf, thinned } from "./history.ts";
 import { frontOf } from "./pareto.ts";
 import type { AnyStudy } from "./study.ts";
-import { beliefFrom, learn, noiseIn } from "./surrogate.ts";
+import { sampledPosterior, learn, noiseIn } from "./surrogate.ts";
 
 export type Learned = NonNullable<AnyStudy["learned"]>;
 
@@ -39,9 +39,9 @@ export function standingOf(whole: History, learned: Learned): Pick<AnyStudy, "be
   const rows = judged.map((i) => whole.rows[i]);
   const losses = judged.map((i) => whole.losses[i]);
   const samples = samplesOf({ ...whole, rows, losses });
-  const beliefs = goals.map((_, k) => noisy[k] ? beliefFrom(samples[k], learned.settings[k]) : undefined);
+  const beliefs = goals.map((_, k) => noisy[k] ? sampledPosterior(samples[k], learned.settings[k]) : undefined);
   const estimates = losses.map((own, i) =>
-    beliefs.map((belief, k) => belief?.warp.backward(belief.levels[i]) ?? own[k])
+    beliefs.map((latentPosterior, k) => latentPosterior?.warp.backward(latentPosterior.levels[i]) ?? own[k])
   );
 
   const allowed = [...rows.keys()].filter((i) => isAllowed(goals, losses[i]) && isAllowed(goals, estimates[i]));

@@ -19,7 +19,7 @@ import { leadersOf, outcomesOf } from "./prospects.ts";
 import { shareOf, valueAt } from "./space.ts";
 import { type Learned, noisyGoals } from "./standing.ts";
 import type { AnyStudy } from "./study.ts";
-import { beliefFrom, lengthsIn } from "./surrogate.ts";
+import { sampledPosterior, lengthsIn } from "./surrogate.ts";
 import { regionCandidates } from "./trust_region.ts";
 import { confidenceBound, type Failure, logGain, logSuccess } from "./worth.ts";
 
@@ -140,7 +140,7 @@ export async function chooserFor(
     surrogates.push(
       model
         ? await ownSurrogate(model, sample, { key: fitting, ...current.training }, device)
-        : { scale: 1, lengths: lengthsIn(settings), believe: (trusted) => beliefFrom(sample, settings, trusted) },
+        : { scale: 1, lengths: lengthsIn(settings), believe: (trusted) => sampledPosterior(sample, settings, trusted) },
     );
   }
   const failure = history.failed.length > 0 ? failureFrom(history, learned.failures!) : undefined;

@@ -23,7 +23,7 @@ import {
 import { bent, toShares, type Warp } from "./warp.ts";
 
 /** What is believed of one outcome. Its levels are its losses on the scale of `process`. */
-export interface Belief {
+export interface LatentPosterior {
   readonly process: Process;
   /** From losses to levels. */
   readonly warp: Warp;
@@ -134,7 +134,7 @@ function warpOf(sample: Sample, settings: readonly number[]): Warp {
 }
 
 /** The belief from `sample`, with the rows that are `trusted` to come out as predicted. */
-export function beliefFrom(sample: Sample, settings: readonly number[], trusted: readonly Row[] = []): Belief {
+export function sampledPosterior(sample: Sample, settings: readonly number[], trusted: readonly Row[] = []): LatentPosterior {
   const warp = warpOf(sample, settings);
   const rows = paddedRows(sample.domain, [...sample.rows, ...trusted]);
   const [size] = rows.x.shape;

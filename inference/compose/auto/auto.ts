@@ -21,11 +21,11 @@ import { classesOf } from "../../methods/auto/chances.ts";
 import { type Auto, fitAuto, noiseOfPoints, noiseTensor } from "../../methods/auto/fitting.ts";
 import { lastColumnOf } from "../../methods/auto/inputs.ts";
 import { pointsAt } from "../../methods/auto/prior.ts";
-import { beliefAbout } from "../../methods/auto/solvers.ts";
+import { posteriorAbout } from "../../methods/auto/solvers.ts";
 import { unwarped } from "../../methods/auto/warp.ts";
 import type { Answers, Fitter } from "../../methods/auto/wrapping.ts";
 import type { NamedModel } from "../../methods/kind.ts";
-import type { Belief } from "../../model/belief.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import { overRows } from "../../model/chunks.ts";
 import { schemaOf } from "../../model/columns.ts";
 import type { Estimator, Estimators, FitRequest, Predictor, Trained } from "../../model/contracts.ts";
@@ -81,17 +81,17 @@ function layoutPoints({ layout, settings, units }: Auto, x: Tensor, solved: Tens
 /** The moments of the belief's functions at some points, row-major. They share one variance. */
 async function momentsAt(
   owner: object,
-  belief: Belief,
+  latentPosterior: LatentPosterior,
   points: Tensor,
   options: DeviceOptions,
 ): Promise<RowResults<keyof Moments>> {
-  const solved = await belief.solve?.(points, options);
+  const solved = await latentPosterior.solve?.(points, options);
   if (solved) return { values: { mean: solved.mean.data!, variance: solved.variance.data! }, report: solved.report };
   const at = (state: unknown, own: Tensor, found?: Tensor): Record<keyof Moments, Tensor> => {
-    const { mean, variance } = belief.marginals(state, own, found);
+    const { mean, variance } = latentPosterior.marginals(state, own, found);
     return { mean: mean.shape.length > 1 ? transpose(mean) : mean, variance };
   };
-  return await overRows(owner, belief, at, [points, ...belief.find ? [belief.find(points)] : []], options);
+  return await overRows(owner, latentPosterior, at, [points, ...latentPosterior.find ? [latentPosterior.find(points)] : []], options);
 }
 
 async function answers(model: Auto, x: Tensor, solved: Tensor, latent: Moments): Promise<Answers> {
@@ -200,9 +200,9 @@ function predictor(fitted: Fitted<Auto>, of: Estimators): Predictor {
   const { model } = fitted;
   return {
     async distributions(x, options) {
-      const belief = beliefAbout(model.solvers!);
+      const latentPosterior = posteriorAbout(model.solvers!);
       const points = pointsFor(model, x);
-      const { values, report } = await momentsAt(fitted, belief, points, options);
+      const { values, report } = await momentsAt(fitted, latentPosterior, points, options);
       const { warnings, ...distributions } = await answers(model, x, points, values);
       return { ...distributions, report: { ...report, warnings: [...report.warnings, ...warnings] } };
     },
@@ -222,9 +222,9 @@ function predictor(fitted: Fitted<Auto>, of: Estimators): Predictor {
       };
     },
     validate(x) {
-      const belief = beliefAbout(model.solvers!);
+      const latentPosterior = posteriorAbout(model.solvers!);
       const points = pointsFor(model, x);
-      const { mean, variance } = belief.marginals(belief.state, points, belief.find?.(points));
+      const { mean, variance } = latentPosterior.marginals(latentPosterior.state, points, latentPosterior.find?.(points));
       checkSize("its variance", variance, x.shape[0]);
       const latent = { mean: new Float64Array(sizeOf(mean.shape)), variance: new Float64Array(x.shape[0]).fill(1) };
       checkAnswers(model, x, points, latent);

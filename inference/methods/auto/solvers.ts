@@ -16,13 +16,13 @@ import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../lib/tensor/tree.ts";
 import { concat, expandDims, slice, transpose } from "../../../lib/tensor/views.ts";
 import { noiseOf } from "../../likelihoods/catalogue.ts";
-import { type Belief, beliefOf } from "../../model/belief.ts";
+import { type LatentPosterior, latentPosteriorOf } from "../../model/latent_posterior.ts";
 import type { Dataset } from "../../model/data.ts";
 import type { GpModel, Solve } from "../../model/model.ts";
 import type { Mean } from "../../process/means.ts";
 import { basisAt } from "../../process/posterior.ts";
 import { type Marginals, marginalsOf, type Posterior, priorOf, type Process } from "../../process/process.ts";
-import type { ClosingOptions, Conclusion } from "../../training/rehearsal.ts";
+import type { ClosingOptions, Conclusion } from "../../training/pretraining.ts";
 import { EXACT, exact } from "../exact/exact.ts";
 import { ITERATIVE, iterative } from "../exact/iterative/iterative.ts";
 import { STATE_SPACE } from "../exact/state_space/state_space.ts";
@@ -141,7 +141,7 @@ export async function solvedIteratively(
 }
 
 /** The belief about all the functions: their means are [functions, n], and they share one variance. */
-export function beliefAbout(solvers: Solvers): Belief {
+export function posteriorAbout(solvers: Solvers): LatentPosterior {
   if (solvers[0].kind === EXACT.name && solvers.length > 1) {
     const posterior = sharedPosterior(solvers);
     return {
@@ -150,7 +150,7 @@ export function beliefAbout(solvers: Solvers): Belief {
       marginals: (state, x) => marginalsOf(state as Process, x),
     };
   }
-  const each = solvers.map((own) => beliefOf(KINDS[own.kind].method, own));
+  const each = solvers.map((own) => latentPosteriorOf(KINDS[own.kind].method, own));
   if (each.length === 1) return each[0];
   return {
     ...each[0],

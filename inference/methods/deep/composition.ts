@@ -13,7 +13,7 @@ import { mapTensors } from "../../../lib/tensor/tree.ts";
 import { broadcastTo, concat, expandDims, permute, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
 import { noiseOf, type RowScore, rulesOf } from "../../likelihoods/catalogue.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
-import type { Belief } from "../../model/belief.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import type { Dataset } from "../../model/data.ts";
 import type { GpModel } from "../../model/model.ts";
 import { type Mean, meanAt } from "../../process/means.ts";
@@ -131,7 +131,7 @@ export function fixedNoise(): Draws {
 }
 
 /** The mathematics of a deep model's predictions. */
-export interface Passes<State> extends Pick<Belief<State>, "state" | "pathwise"> {
+export interface Passes<State> extends Pick<LatentPosterior<State>, "state" | "pathwise"> {
   /** How many numbers the largest array holds for each draw and row. */
   readonly breadth: number;
   /** How many draws the mixture has, if not the model's `components`. */
@@ -141,7 +141,7 @@ export interface Passes<State> extends Pick<Belief<State>, "state" | "pathwise">
 }
 
 /** The equally weighted mixture over draws through the layers. */
-export function mixtureOf<State>(model: Layered, passes: Passes<State>): Belief<State> {
+export function mixtureOf<State>(model: Layered, passes: Passes<State>): LatentPosterior<State> {
   const { state, pathwise, count = model.components } = passes;
   const { perClass } = rulesOf(model.likelihood);
   return {

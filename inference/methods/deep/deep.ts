@@ -88,7 +88,7 @@ export const DEEP: ModelKind<MeanField> = {
       );
       return sub(mul(rows, mean(fit)), add(0, ...divergences));
     },
-    belief(model) {
+    latentPosterior(model) {
       const state = compositionOf(model);
       const values: Values = (count, noise) =>
         state.processes.map(({ weights, spread }) =>

@@ -6,9 +6,9 @@ import { mean } from "../../../lib/tensor/reduce.ts";
 import { softplus } from "../../../lib/tensor/special.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Dataset } from "../../model/data.ts";
-import type { Batching } from "../../model/method.ts";
+import type { Batching } from "../../training/method.ts";
 import type { GpModel } from "../../model/model.ts";
-import type { Player } from "../../training/step.ts";
+import type { Player } from "../../training/optimizers/step.ts";
 
 export interface Game extends GpModel {
   readonly hidden: readonly number[];

@@ -21,7 +21,7 @@ import { propagate, rowScores } from "./composition.ts";
 import { discrimination, GAME, type Game } from "./game.ts";
 import { everyLayer } from "./layers.ts";
 import {
-  beliefFrom,
+  sampledPosterior,
   byLayer,
   givenValues,
   PLACED_OPTIONS,
@@ -181,7 +181,7 @@ export const IMPLICIT_DEEP: ModelKind<Implicit> = {
       return sub(mul(rows, mean(rowScores(expectedScore, model, last, batch, draws))), mean(logRatio(model, values)));
     },
     onlyDrawn: true,
-    belief: (model) => beliefFrom(model, (count, noise) => generated(model, count, noise)),
+    latentPosterior: (model) => sampledPosterior(model, (count, noise) => generated(model, count, noise)),
   },
   variant: (model) => model.latent ? UNSUPERVISED as Partial<Capable<Implicit>> : undefined,
 };

@@ -36,7 +36,7 @@ import { describeKernel, type GpModel } from "../../model/model.ts";
 import { baseModel } from "../../model/options.ts";
 import { meanAt } from "../../process/means.ts";
 import type { Marginals } from "../../process/process.ts";
-import { chainOptions, KEPT_STATES } from "../../training/sampling.ts";
+import { chainOptions, KEPT_STATES } from "../../training/chains.ts";
 import type { Capable, ModelKind } from "../kind.ts";
 import { drawn, inputsAfter, mixtureOf, rowScores } from "./composition.ts";
 import {
@@ -261,7 +261,7 @@ export const RANDOM_FEATURE_DEEP: ModelKind<RandomFeatures> = {
       const marginals = last(model, batch.x, model.samples, draws, model.localNoise);
       return sub(mul(rows, mean(rowScores(expectedScore, model, marginals, batch, draws))), totalDivergence(model));
     },
-    belief: (model) =>
+    latentPosterior: (model) =>
       mixtureOf(model, {
         state: model,
         breadth: 2 * model.frequencies,

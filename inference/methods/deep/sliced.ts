@@ -9,7 +9,7 @@ import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo, expandDims, reshape } from "../../../lib/tensor/views.ts";
 import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { meanAt } from "../../process/means.ts";
-import { type Sampled, sampledFields, type SampledOptions, vectorSampling } from "../../training/sampling.ts";
+import { type Sampled, sampledFields, type SampledOptions, vectorSampling } from "../../training/chains.ts";
 import { keepingRows, type KeepsRows, SAMPLED_IN_TURN } from "../kept_rows.ts";
 import type { Capable } from "../kind.ts";
 import { type Composition, drawThrough, mixtureOf, propagate } from "./composition.ts";
@@ -51,7 +51,7 @@ export const SLICED: Partial<Capable<Sliced>> = {
   needsFloat64: SAMPLED_IN_TURN,
   maxRows: () => 300,
   objective: logLikelihood,
-  belief(model) {
+  latentPosterior(model) {
     const state = layersOf(model);
     return mixtureOf(model, {
       state,

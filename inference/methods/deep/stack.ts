@@ -12,7 +12,7 @@ import { takeRows } from "../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { expandDims, pad, reshape, slice } from "../../../lib/tensor/views.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
-import type { Belief } from "../../model/belief.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import type { Dataset } from "../../model/data.ts";
 import { type Basis, inducingBasis } from "../../process/posterior.ts";
 import { gp } from "../../process/process.ts";
@@ -170,8 +170,8 @@ export function jointFrom(model: Stack, values: Values): (x: Tensor, count: numb
   return (x, count, noise) => drawThrough(givenValues(model, values(count, noise)), x, noise);
 }
 
-/** The belief of a posterior that is known only by its draws. */
-export function beliefFrom(model: Stack, values: Values): Belief<Composition> {
+/** The posterior of a posterior that is known only by its draws. */
+export function sampledPosterior(model: Stack, values: Values): LatentPosterior<Composition> {
   return mixtureOf(model, {
     state: givenValues(model, values(model.components, drawsFrom(key(1)))),
     breadth: inducingCount(model),

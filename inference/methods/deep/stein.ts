@@ -25,7 +25,7 @@ import { broadcastTo, expandDims, flatten, reshape, slice, transpose } from "../
 import { marginalScore } from "../../likelihoods/catalogue.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
 import type { Dataset } from "../../model/data.ts";
-import type { Batching } from "../../model/method.ts";
+import type { Batching } from "../../training/method.ts";
 import type { GpModel } from "../../model/model.ts";
 import { MODEL_OPTIONS, widthsOption } from "../../model/options.ts";
 import type { ModelKind } from "../kind.ts";
@@ -33,7 +33,7 @@ import { propagate, rowScores } from "./composition.ts";
 import { everyLayer } from "./layers.ts";
 import {
   basesOf,
-  beliefFrom,
+  sampledPosterior,
   byLayer,
   givenValues,
   type Stack,
@@ -242,7 +242,7 @@ export const STEIN_DEEP: ModelKind<Stein> = {
     objective: (model, batch, batching) =>
       mean(logJoint(model, generated(model, model.particles, batching.draws), batch, batching)),
     onlyDrawn: true,
-    belief: (model) => beliefFrom(model, (count, noise) => whitenedLayers(model, generated(model, count, noise))),
+    latentPosterior: (model) => sampledPosterior(model, (count, noise) => whitenedLayers(model, generated(model, count, noise))),
   },
   variant: ({ generator }) =>
     generator === "dense" ? undefined : {

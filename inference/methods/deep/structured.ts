@@ -187,7 +187,7 @@ export const STRUCTURED_DEEP: ModelKind<Structured> = {
         : propagateCoupled(coupled, batch.x, samples, draws);
       return sub(mul(rows, mean(rowScores(expectedScore, model, last, batch, draws))), coupledDivergence(coupled));
     },
-    belief(model) {
+    latentPosterior(model) {
       const state = coupledOf(model);
       return mixtureOf(model, {
         state,

@@ -21,7 +21,7 @@ import { mapLeaves } from "../../../lib/tensor/tree.ts";
 import { broadcastTo, concat, expandDims, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
 import type { Noisy } from "../../likelihoods/gaussian.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
-import type { Belief } from "../../model/belief.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import type { Dataset } from "../../model/data.ts";
 import { checkUnknownNoise } from "../../model/limits.ts";
 import { checkGaussian, type GpModel } from "../../model/model.ts";
@@ -92,7 +92,7 @@ function layersAt(model: Unsupervised, inputs: Tensor, rows: Tensor, noise: Draw
   return fullLayers(model, inputs, values, (h) => transpose(sub(rows, decode(model, h))));
 }
 
-function belief({ decoded, likelihood }: Unsupervised): Belief<Record<"mean" | "variance" | "noise", Tensor>> {
+function latentPosterior({ decoded, likelihood }: Unsupervised): LatentPosterior<Record<"mean" | "variance" | "noise", Tensor>> {
   const [count, columns] = decoded!.mean.shape;
   type State = Record<"mean" | "variance" | "noise", Tensor>;
   /** [components, n]: the log of each component's posterior weight, given the part of the row that is seen. */
@@ -205,5 +205,5 @@ export const UNSUPERVISED: Partial<Capable<Unsupervised>> = {
     const reach = min(where(eye(centres.shape[0]), 1e6, squaredDistances(centres)), 1);
     return { ...model, decoded: { mean: centres, variance: add(reshape(variance, [-1]), div(reach, rows.shape[1])) } };
   },
-  belief,
+  latentPosterior,
 };

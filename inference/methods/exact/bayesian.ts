@@ -18,7 +18,7 @@ import type { FitOptions } from "../../model/fit_options.ts";
 import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import type { Problem, Stage } from "../../training/problem.ts";
-import { chainOptions, hyperprior } from "../../training/sampling.ts";
+import { chainOptions, hyperprior } from "../../training/chains.ts";
 import type { ModelKind } from "../kind.ts";
 import { evidenceOf, EXACT, type Exact } from "./exact.ts";
 

@@ -7,9 +7,9 @@ import { noiseOf } from "../../likelihoods/catalogue.ts";
 import type { Dataset } from "../../model/data.ts";
 import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
-import { evidence, givenObservations, leftOutMarginals } from "../../process/posterior.ts";
+import { evidence, givenObservations, leaveOneOutMarginals } from "../../process/posterior.ts";
 import { average, priorOf, type Process } from "../../process/process.ts";
-import { alternativesOf, type Averaged } from "../../training/averaging.ts";
+import { alternativesOf, type Averaged } from "./averaging.ts";
 import type { ModelKind } from "../kind.ts";
 
 /** Options of {@linkcode exact}. */
@@ -65,6 +65,6 @@ export const EXACT: ModelKind<Exact> = {
       const each = alternativesOf(model)?.map(({ likelihood }) => noiseOf(likelihood, { x })!);
       return each && average(each);
     },
-    leftOut: (model, data) => leftOutMarginals(priorOf(model), data.x, data.y, noiseOf(model.likelihood, data)!),
+    leftOut: (model, data) => leaveOneOutMarginals(priorOf(model), data.x, data.y, noiseOf(model.likelihood, data)!),
   },
 };

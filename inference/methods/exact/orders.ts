@@ -3,7 +3,7 @@
 import type { Kernel } from "../../../kernels/kernel.ts";
 import type { Stationary } from "../../../kernels/stationary.ts";
 import { describeKernel, type GpModel } from "../../model/model.ts";
-import type { Climbed } from "../../training/rehearsal.ts";
+import type { Maximum } from "../../training/pretraining.ts";
 
 export interface OpenKernel extends GpModel {
   /** Whether the caller left the kernel to the model, which has not chosen yet. */
@@ -23,16 +23,16 @@ export function withCore(kernel: Kernel, change: (core: Stationary) => Kernel): 
 
 /** The best of a trained model, whose kernel may be open, and the same under each other order. */
 export async function withBestOrder<M extends OpenKernel>(
-  trained: Climbed<M>,
-  climb: (rival: M) => Promise<Climbed<M>>,
-): Promise<Climbed<M>> {
+  trained: Maximum<M>,
+  maximize: (rival: M) => Promise<Maximum<M>>,
+): Promise<Maximum<M>> {
   const { model } = trained;
   if (!model.openKernel) return trained;
   let best = trained;
   for (const kind of ORDERS) {
     const kernel = withCore(model.kernel, (core) => ({ ...core, kind }));
     if (describeKernel(kernel) === describeKernel(model.kernel)) continue;
-    const rival = await climb({ ...model, kernel });
+    const rival = await maximize({ ...model, kernel });
     if (rival.objective > best.objective) best = rival;
   }
   return best;

@@ -24,13 +24,13 @@ import { constant, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../lib/tensor/tree.ts";
 import { broadcastTo, concat, expandDims, reshape } from "../../../lib/tensor/views.ts";
 import { noiseOf } from "../../likelihoods/catalogue.ts";
-import type { Belief } from "../../model/belief.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import { meanAt } from "../../process/means.ts";
 import { evidence, factorAt, givenObservations, residualOf } from "../../process/posterior.ts";
 import { covarianceOf, gp, marginalsOf, type Posterior, priorOf, roundingScale } from "../../process/process.ts";
-import { sampledFields, type SampledOptions, sampledOptions } from "../../training/sampling.ts";
+import { sampledFields, type SampledOptions, sampledOptions } from "../../training/chains.ts";
 import { keepingRows, SAMPLED_IN_TURN } from "../kept_rows.ts";
 import type { ModelKind } from "../kind.ts";
 import { inverseOf, MAX_ROWS, sliceEach, sweeping, type Sweeps, type WithLatent, type Workbench } from "./sweeps.ts";
@@ -182,7 +182,7 @@ export async function covariateSweeps(
 const NODES = new Float64Array(33).map((_, i) => i / 4 - 4);
 const HEIGHTS = NODES.map((w) => Math.exp(-w * w / 2));
 
-function belief(model: LatentCovariate): Belief<Posterior> {
+function latentPosterior(model: LatentCovariate): LatentPosterior<Posterior> {
   const count = NODES.length;
   const total = HEIGHTS.reduce((a, b) => a + b);
   return {
@@ -222,6 +222,6 @@ export const LATENT_COVARIATE: ModelKind<LatentCovariate> = {
     needsFloat64: SAMPLED_IN_TURN,
     maxRows: () => MAX_ROWS,
     objective: logJoint,
-    belief,
+    latentPosterior,
   },
 };

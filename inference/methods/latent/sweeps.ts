@@ -12,7 +12,7 @@ import type { Parameter } from "../../../lib/tensor/parameter.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { slice } from "../../../lib/tensor/views.ts";
 import type { Problem, Procedure } from "../../training/problem.ts";
-import { type Flattened, flattened, type Sampled, sampling, type State } from "../../training/sampling.ts";
+import { type Flattened, flattened, type Sampled, sampling, type State } from "../../training/chains.ts";
 import type { KeepsRows } from "../kept_rows.ts";
 
 export interface WithLatent extends KeepsRows, Sampled {

@@ -17,12 +17,12 @@ import { real } from "../../../lib/tensor/parameter.ts";
 import { constant, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../../lib/tensor/views.ts";
 import type { Noisy } from "../../likelihoods/gaussian.ts";
-import type { Belief } from "../../model/belief.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, kernelOption, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
-import { evidence, factorAt, givenObservations, leftOutMarginals, residualOf } from "../../process/posterior.ts";
+import { evidence, factorAt, givenObservations, leaveOneOutMarginals, residualOf } from "../../process/posterior.ts";
 import { covarianceOf, gp, marginalsOf, type Posterior, priorOf, roundingScale } from "../../process/process.ts";
-import { sampledFields, type SampledOptions, sampledOptions } from "../../training/sampling.ts";
+import { sampledFields, type SampledOptions, sampledOptions } from "../../training/chains.ts";
 import { keepingRows, SAMPLED_IN_TURN } from "../kept_rows.ts";
 import type { ModelKind } from "../kind.ts";
 import { inverseOf, MAX_ROWS, sliceEach, sweeping, type Sweeps, type WithLatent, type Workbench } from "./sweeps.ts";
@@ -182,7 +182,7 @@ export async function varianceSweeps(bench: Workbench<LatentVariance>): Promise<
 /** Gauss–Hermite nodes for z at a new input. */
 const NODES = 7;
 
-function belief(model: LatentVariance): Belief<Record<"y" | "z", Posterior>> {
+function latentPosterior(model: LatentVariance): LatentPosterior<Record<"y" | "z", Posterior>> {
   const { y, z } = regressions(model);
   const { nodes, weights } = hermite(NODES);
   return {
@@ -217,8 +217,8 @@ export const LATENT_VARIANCE: ModelKind<LatentVariance> = {
     needsFloat64: SAMPLED_IN_TURN,
     maxRows: () => MAX_ROWS,
     objective: logJoint,
-    leftOut: (model) => leftOutMarginals(...regressions(model).y),
-    belief,
+    leftOut: (model) => leaveOneOutMarginals(...regressions(model).y),
+    latentPosterior,
     localParameters: (model, x) => ({
       noise: {
         unit: "amplitude",

@@ -17,7 +17,7 @@ import { max, min, sum } from "../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, slice } from "../../../lib/tensor/views.ts";
 import type { Noisy } from "../../likelihoods/gaussian.ts";
-import type { Belief } from "../../model/belief.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import { checkFamily, checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import { meanAt } from "../../process/means.ts";
@@ -26,7 +26,7 @@ import {
   evidence,
   givenObservations,
   inducingBasis,
-  leftOutMarginals,
+  leaveOneOutMarginals,
   residualOf,
 } from "../../process/posterior.ts";
 import { covarianceOf, gp, marginalsOf, type Posterior, priorOf, roundingScale } from "../../process/process.ts";
@@ -36,7 +36,7 @@ import {
   type SampledOptions,
   sampledOptions,
   vectorSampling,
-} from "../../training/sampling.ts";
+} from "../../training/chains.ts";
 import { keepingRows, type KeepsRows } from "../kept_rows.ts";
 import type { ModelKind } from "../kind.ts";
 
@@ -169,7 +169,7 @@ function curvesOf(model: Nonstationary): Each<Posterior> {
   );
 }
 
-function belief(model: Nonstationary): Belief<{ posterior: Posterior; curves: Each<Posterior> }> {
+function latentPosterior(model: Nonstationary): LatentPosterior<{ posterior: Posterior; curves: Each<Posterior> }> {
   const count = model.varying.length > 0 ? model.extensions : 0;
   const at = (curves: Each<Posterior>, x: Tensor, draws: number): ReturnType<typeof locally> =>
     locally(
@@ -227,11 +227,11 @@ export const NONSTATIONARY: ModelKind<Nonstationary> = {
     objective: logJoint,
     overfits: true,
     leftOut(model, { x }) {
-      const { mean, variance } = leftOutMarginals(...regression(model));
+      const { mean, variance } = leaveOneOutMarginals(...regression(model));
       return { mean: add(mean, meanAt(model.mean, x)), variance };
     },
     finish: ({ factor: _, ...model }) => model,
-    belief,
+    latentPosterior,
     localParameters(model, x) {
       const curves = curvesOf(model);
       const { lengthscale, variance } = model.kernel as Stationary;

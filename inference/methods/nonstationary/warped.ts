@@ -30,16 +30,16 @@ import { lift, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { expandDims, reshape, transpose } from "../../../lib/tensor/views.ts";
 import { expectedLogDensity } from "../../likelihoods/gaussian.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
-import type { Belief } from "../../model/belief.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import type { Dataset } from "../../model/data.ts";
 import type { FitOptions } from "../../model/fit_options.ts";
-import type { Batching } from "../../model/method.ts";
+import type { Batching } from "../../training/method.ts";
 import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import { divergence, givenInducing } from "../../process/posterior.ts";
 import { covarianceOf, marginalsOf, type Posterior, roundingScale } from "../../process/process.ts";
 import { collapsedBound, type Design, optimum, regression } from "../../process/regression.ts";
-import { adam } from "../../training/adam.ts";
+import { adam } from "../../training/optimizers/adam.ts";
 import type { Problem, Stage } from "../../training/problem.ts";
 import {
   keptModels,
@@ -49,7 +49,7 @@ import {
   sampledOptions,
   vectorSampling,
   withoutChains,
-} from "../../training/sampling.ts";
+} from "../../training/chains.ts";
 import type { ModelKind } from "../kind.ts";
 import { designOf } from "../sparse/design.ts";
 import { bisquareBasis, bisquaresAt, type OnGrid } from "./bisquares.ts";
@@ -222,7 +222,7 @@ async function* hamiltonian(problem: Problem, options: FitOptions): AsyncGenerat
   });
 }
 
-function belief(model: Warped): Belief<Posterior> {
+function latentPosterior(model: Warped): LatentPosterior<Posterior> {
   const q = model.top ? topOf(model) : optimum(regression(designFor(model, model.data!)));
   /** Beyond the basis functions, the paper's variance falls to 0. Here it goes back to the prior's. */
   const missing = (x: Tensor): Tensor => maximum(sub(1, sum(bisquaresAt(model, x), 0)), 0);
@@ -247,7 +247,7 @@ function belief(model: Warped): Belief<Posterior> {
 /** In the plane, the likeliest warp of a few hundred rows folds around single ones, unless its weights are held this close. */
 const PLANE_DEVIATION = 0.5;
 
-function restrain(model: Warped): Promise<Warped> {
+function regularize(model: Warped): Promise<Warped> {
   const deviation = model.warping!.knots.value.shape[1] > 1 ? PLANE_DEVIATION : PRIOR_DEVIATION;
   return Promise.resolve(model.spreads ? model : { ...model, warping: withWarpPriors(model.warping!, deviation) });
 }
@@ -286,14 +286,14 @@ export const WARPED: ModelKind<Warped> = {
       return { ...model, side, kernel: inLayer(model.kernel, { columns }) };
     },
     searchesStart: () => false,
-    restrain,
+    regularize,
     prepare: (model) => Promise.resolve(withoutChains(model)),
     start,
     learningRateScale,
     earliestStop: () => 2 / 3,
     objective,
     finish: (model, data) => model.minibatch ? model : { ...model, data },
-    belief,
+    latentPosterior,
     components(model) {
       if (model.states) return keptModels(model)!.map(({ spreads: _, ...own }) => own);
       const noise = drawsFrom(key(0));

@@ -15,7 +15,7 @@ import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../lib/tensor/tree.ts";
 import { broadcastTo, expandDims, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
 import { expectedScore, noiseOf } from "../../likelihoods/catalogue.ts";
-import type { Joint } from "../../model/belief.ts";
+import type { Joint } from "../../model/latent_posterior.ts";
 import { needsGivenRows, refuseFormula } from "../../model/formulas.ts";
 import { checkOneFunction, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions, widthsOption } from "../../model/options.ts";
@@ -128,6 +128,6 @@ export const INPUT_DEPENDENT: ModelKind<InputDependent> = {
       const { weights, spread } = posteriors(model, x);
       return sub(mul(rows, mean(fit)), div(divergence({ mean: weights, factor: spread! }), x.shape[0]));
     },
-    belief: (model) => ({ state: model, breadth: model.points ** 2, marginals, joint }),
+    latentPosterior: (model) => ({ state: model, breadth: model.points ** 2, marginals, joint }),
   },
 };

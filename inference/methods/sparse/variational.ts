@@ -7,7 +7,7 @@ import { mean } from "../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { expectedScore, marginalScore, noiseOf, type RowScore, rulesOf } from "../../likelihoods/catalogue.ts";
 import type { Dataset } from "../../model/data.ts";
-import type { Batching } from "../../model/method.ts";
+import type { Batching } from "../../training/method.ts";
 import type { GpModel } from "../../model/model.ts";
 import { toMean } from "../../process/means.ts";
 import { divergence } from "../../process/posterior.ts";

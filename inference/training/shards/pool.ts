@@ -3,7 +3,7 @@
 import { isFallbackWarning } from "../../../lib/backend/fallback.ts";
 import { FactorizationError } from "../../../lib/backend/runner.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
-import type { Method } from "../../model/method.ts";
+import type { Method } from "../method.ts";
 import type { Cluster, Shards } from "../../model/shards.ts";
 import { ShardError } from "../failure.ts";
 import { type Requests, service } from "./service.ts";

@@ -14,13 +14,13 @@ import { sum } from "../../../lib/tensor/reduce.ts";
 import { constant, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapTensors, tensorsOf } from "../../../lib/tensor/tree.ts";
 import type { Data, Dataset } from "../../model/data.ts";
-import type { MethodWith } from "../../model/method.ts";
+import type { MethodWith } from "../method.ts";
 import type { GpModel } from "../../model/model.ts";
 import { readFor } from "../../model/targets.ts";
 import { standardConstants } from "../../model/units.ts";
 import type { Regression } from "../../process/regression.ts";
 import { loss } from "../loss.ts";
-import type { Slopes } from "../step.ts";
+import type { Slopes } from "../optimizers/step.ts";
 import type { Store } from "./store.ts";
 
 /** A method whose objective is a function of sums over the rows, so that each shard can work out its own. */

@@ -2,7 +2,7 @@
 
 import { judge } from "../../../bench/recovery/judge.ts";
 import { GROUPS, problemOf } from "../../../bench/recovery/problems.ts";
-import { alternativesOf } from "../../../inference/training/averaging.ts";
+import { alternativesOf } from "../../../inference/methods/exact/averaging.ts";
 import * as c from "../../../mod.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { testModelOnBoth } from "../../devices.ts";

@@ -3,7 +3,7 @@
 import { generated } from "../../../bench/data.ts";
 import { methodOf } from "../../../inference/methods/catalogue.ts";
 import { standardConstants } from "../../../inference/model/units.ts";
-import { adamPlan } from "../../../inference/training/step.ts";
+import { adamPlan } from "../../../inference/training/optimizers/step.ts";
 import { placeholder } from "../../../lib/backend/evaluate.ts";
 import { plan } from "../../../lib/backend/plan/plan.ts";
 import { webgpuBackend } from "../../../lib/backend/webgpu/backend.ts";

@@ -6,7 +6,7 @@ import * as c from "../../../mod.ts";
 import * as t from "../../../tensor.ts";
 import { domainOf } from "../../../workflows/optimize/domain.ts";
 import { openBoxes } from "../../../workflows/optimize/pareto.ts";
-import { beliefFrom } from "../../../workflows/optimize/surrogate.ts";
+import { sampledPosterior } from "../../../workflows/optimize/surrogate.ts";
 import { bent, gapClosing } from "../../../workflows/optimize/warp.ts";
 import { logGain } from "../../../workflows/optimize/worth.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
@@ -108,7 +108,7 @@ Deno.test("the padded surrogate is the plain posterior, and a row taken on trust
     limits: [],
     bends: true,
   };
-  const { process, warp, levels } = beliefFrom(sample, [Math.log(0.3), Math.log(2), 0.2, Math.log(0.01), 0, 1], [[
+  const { process, warp, levels } = sampledPosterior(sample, [Math.log(0.3), Math.log(2), 0.2, Math.log(0.01), 0, 1], [[
     0.7,
   ]]);
   const prior = c.gp(c.matern52({ lengthscale: 0.3, variance: 2 }), { mean: 0.2 });

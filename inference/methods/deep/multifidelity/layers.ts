@@ -20,7 +20,7 @@ import { expectedLogDensity } from "../../../likelihoods/gaussian.ts";
 import type { Draws } from "../../../likelihoods/likelihood.ts";
 import { channelsOf } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Batching } from "../../../model/method.ts";
+import type { Batching } from "../../../training/method.ts";
 import type { GpModel } from "../../../model/model.ts";
 import { divergence, givenInducing, inducingBasis } from "../../../process/posterior.ts";
 import {

@@ -81,7 +81,7 @@ export const LINEAR: Partial<Capable<Linear>> = {
   },
   objective: (model, data) => evidence(...regression(model, data)),
   finish: (model, data) => ({ ...model, data }),
-  belief(model) {
+  latentPosterior(model) {
     /** From [S, n × channels] to [S, channels, n]. */
     const byChannel = (own: Tensor): Tensor => transpose(reshape(own, [own.shape[0], -1, model.channels ?? 1]));
     const level = expandDims(meansOf(model), 1);

@@ -12,7 +12,7 @@ import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { broadcastTo, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { asDraws, asMarginals } from "../../../model/channels.ts";
 import { checkUnknownNoise } from "../../../model/limits.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
@@ -102,7 +102,7 @@ function finish(model: Multifidelity): Multifidelity {
   return { ...model, likelihood: { ...likelihood, noiseVariance: { ...likelihood.noiseVariance, value } } as Noisy };
 }
 
-function belief(model: Multifidelity): Belief<Posterior[]> {
+function latentPosterior(model: Multifidelity): LatentPosterior<Posterior[]> {
   const layers = model.layers!;
   const { channels = 1 } = model;
   const count = layers.length > 1 ? model.components : 1;
@@ -163,11 +163,11 @@ export const MULTIFIDELITY: ModelKind<Multifidelity> = {
     searchesStart: () => false,
     prepare: (model, data) => Promise.resolve(renewed(model, data)),
     start,
-    rehearse: pretrained,
+    pretrain: pretrained,
     objective: (model, batch, batching) =>
       model.alone ? layerEvidence(model, batch) : objective(model, batch, batching),
     finish,
-    belief,
+    latentPosterior,
   },
   variant({ relation, objective }) {
     if (relation === "linear") return LINEAR as Partial<Capable> as Partial<Capable<Multifidelity>>;

@@ -24,7 +24,7 @@ import { type Dataset, subset } from "../../../model/data.ts";
 import { scalingOf } from "../../../model/units.ts";
 import { covarianceOf, gp } from "../../../process/process.ts";
 import { someRowsOf } from "../../../training/pilot.ts";
-import type { Climbed, Rehearsal } from "../../../training/rehearsal.ts";
+import type { Maximum, Pretraining } from "../../../training/pretraining.ts";
 import { atPrior, variationalOf } from "../../sparse/inducing.ts";
 import {
   layerKernel,
@@ -144,16 +144,16 @@ async function withBestEvidence(
   model: Multifidelity,
   l: number,
   own: Dataset,
-  { host, climb }: Rehearsal<Multifidelity>,
+  { host, maximize }: Pretraining<Multifidelity>,
 ): Promise<Multifidelity> {
   const below = meanBelow(model, processesOf(model).slice(0, l), inputsOf(own.x));
   const alone = below ? (await materialize({ below }, host)).value : {};
   const { points, variational, white } = model.layers![l];
   const held = mapLeaves({ points, variational, white }, isParameter, (each) => ({ ...each, frozen: true }));
-  const climbed: Climbed<Multifidelity>[] = [];
+  const climbed: Maximum<Multifidelity>[] = [];
   for (const rival of rivalsOf({ ...model, alone, layers: [{ ...model.layers![l], ...held as Partial<Level> }] })) {
-    let sofar = await climb(rival, own);
-    for (let count = 1; count < CLIMBS; count++) sofar = await climb(sofar.model, own);
+    let sofar = await maximize(rival, own);
+    for (let count = 1; count < CLIMBS; count++) sofar = await maximize(sofar.model, own);
     climbed.push(sofar);
   }
   const { kernel, layers } = climbed.reduce((best, next) => next.objective > best.objective ? next : best).model;
@@ -195,14 +195,14 @@ const PRETRAINING_VALUES = 200;
  * New layers, fitted one at a time from the bottom as exact GPs (Perdikaris et al. 2017). Trained together from a plain
  * start, they settle for calling detail noise, and copy a fidelity below that is of no use.
  */
-export async function pretrained(given: Multifidelity, rehearsal: Rehearsal<Multifidelity>): Promise<Multifidelity> {
+export async function pretrained(given: Multifidelity, pretraining: Pretraining<Multifidelity>): Promise<Multifidelity> {
   if (!given.awaitsPretraining) return given;
-  const { data, host } = rehearsal;
+  const { data, host } = pretraining;
   const most = Math.max(given.limit, Math.floor(PRETRAINING_VALUES / (given.channels ?? 1)));
   let model: Multifidelity = { ...given, awaitsPretraining: false };
   for (const [l, rows] of rowsByFidelity(given, data).entries()) {
     const own = someRowsOf(subset(data, rows), most, key(l));
-    model = await withBestEvidence(model, l, own, rehearsal);
+    model = await withBestEvidence(model, l, own, pretraining);
     for (const step of [withBestValues, withEnoughNoise, withBestValues]) {
       model = (await materialize(step(model, l, own), host)).value;
     }

@@ -10,7 +10,7 @@ import { mean, sum } from "../../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { broadcastTo, concat, expandDims, reshape, slice } from "../../../../lib/tensor/views.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { Marginals } from "../../../process/process.ts";
 import { fixedNoise } from "../composition.ts";
 import { certainMoments, type Regularizer, type Spectral, weightsOf } from "./layer.ts";
@@ -51,13 +51,13 @@ export function atResiduals(latent: Unseen, layer: Spectral, x: Tensor, y: Tenso
 }
 
 /** A new row's `count` latent inputs have their prior, so that its target has a mixture. */
-export function latentBelief(
+export function unsupervisedPosterior(
   layer: Spectral,
   regularizer: Regularizer,
   state: Gaussian,
   level: Tensor,
   count: number,
-): Belief<Gaussian> {
+): LatentPosterior<Gaussian> {
   /** The moments [S, n, ·] at x, given the latent inputs h [S, n or 1, count]. */
   const momentsGiven = (weights: Gaussian, x: Tensor, h: Tensor): ReturnType<typeof certainMoments> => {
     const shape = [h.shape[0], x.shape[0]];

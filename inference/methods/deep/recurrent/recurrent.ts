@@ -8,17 +8,17 @@ import { rowRange } from "../../../../lib/tensor/rows.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { slice } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { Replay } from "../../../model/check.ts";
 import type { Dataset } from "../../../model/data.ts";
 import { checkTimeOrder } from "../../../model/time_order.ts";
 import { keepingRows } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { layersOf, objective, overLayers, seriesOf, sourcesOf } from "./bound.ts";
-import { latentBelief } from "./latent.ts";
+import { unsupervisedPosterior } from "./latent.ts";
 import { weightsOf } from "./layer.ts";
 import { OPTIONS, type Recurrent, recurrent } from "./model.ts";
-import { recurrentBelief, type System } from "./simulation.ts";
+import { recurrentPosterior, type System } from "./simulation.ts";
 import { fewestSteps, forInputs, fresh, withSensorNoise } from "./start.ts";
 import { overRecord } from "./states.ts";
 
@@ -31,10 +31,10 @@ function systemOf(model: Recurrent): System {
   };
 }
 
-function belief(model: Recurrent): Belief<Gaussian> {
+function latentPosterior(model: Recurrent): LatentPosterior<Gaussian> {
   const { latent, regularizer, weights, mean } = model;
-  if (!latent) return recurrentBelief(systemOf(model));
-  return latentBelief(layersOf(model)[0], regularizer, weights![0], mean.level!.value, latent);
+  if (!latent) return recurrentPosterior(systemOf(model));
+  return unsupervisedPosterior(layersOf(model)[0], regularizer, weights![0], mean.level!.value, latent);
 }
 
 const REPLAYED_STEPS = 500;
@@ -47,7 +47,7 @@ async function replay(model: Recurrent, { x }: Dataset): Promise<Replay> {
   const { value: series } = await materialize(mapTensors(system.series, (all) => slice(all, 0, first)), {
     device: "cpu",
   });
-  const { state, simulate, marginals } = recurrentBelief({ ...system, series });
+  const { state, simulate, marginals } = recurrentPosterior({ ...system, series });
   const controls = rowRange(x, first, rows);
   const { mean, variance } = marginals(state, controls, await simulate!(controls));
   const observed = { mean, variance: add(variance, (model.likelihood as Noisy).noiseVariance.value) };
@@ -83,7 +83,7 @@ export const RECURRENT: ModelKind<Recurrent> = {
     objective,
     densityCount: ({ depth, horizon }, rows) => depth > 1 ? rows - horizon : rows,
     finish,
-    belief,
+    latentPosterior,
   },
   variant: ({ depth, collapsed, latent }) => ({
     ...latent > 0 && { multimodal: true, onlyDrawn: true, lbfgsIterations: 200, searchesStart: () => false },
@@ -100,7 +100,7 @@ export const RECURRENT: ModelKind<Recurrent> = {
       start: (model, data) => KEEPING_ROWS.start(overRecord(model, data), data),
       // A run that was cut short has not seen the held-back steps, and a simulation must go on from the last of them.
       finish: (model, data) => finish(overRecord(model, data)),
-      restrain: withSensorNoise,
+      regularize: withSensorNoise,
       replay,
       searchesStart: () => false,
       checkData(data, schema) {

@@ -18,7 +18,7 @@ import { addToDiagonal } from "../../../../lib/tensor/matrix.ts";
 import { max, sum } from "../../../../lib/tensor/reduce.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { GpModel } from "../../../model/model.ts";
 import type { Marginals } from "../../../process/process.ts";
 import { certainMoments, JITTER, momentsAt, type Regularizer, type Spectral } from "./layer.ts";
@@ -224,7 +224,7 @@ function checkWindows({ spectral, regularizer, weights, sources, series, horizon
 }
 
 /** With no hidden layer, rows are on their own, and it is an ordinary regression. */
-export function recurrentBelief(system: System): Belief<Gaussian> {
+export function recurrentPosterior(system: System): LatentPosterior<Gaussian> {
   const { spectral, regularizer, missingVariance = 0 } = system;
   const level = system.mean.level!.value;
   const common = { state: system.weights!.at(-1)!, breadth: spectral[0].phases.shape[0] };

@@ -14,12 +14,12 @@ import { scatterAdd } from "../../../../lib/tensor/indexing.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { reshape } from "../../../../lib/tensor/views.ts";
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Batching } from "../../../model/method.ts";
+import type { Batching } from "../../../training/method.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { expansion, meanAt } from "../../../process/means.ts";
-import { givenObservations, leftOutMarginals } from "../../../process/posterior.ts";
+import { givenObservations, leaveOneOutMarginals } from "../../../process/posterior.ts";
 import {
   covarianceOf,
   type Marginals,
@@ -29,7 +29,7 @@ import {
   type Process,
   roundingScale,
 } from "../../../process/process.ts";
-import type { ClosingOptions, Conclusion } from "../../../training/rehearsal.ts";
+import type { ClosingOptions, Conclusion } from "../../../training/pretraining.ts";
 import type { ModelKind } from "../../kind.ts";
 import { evidenceOf } from "../exact.ts";
 import { gaussianEvidence, type Sites, sitesOf, valuesAt } from "../vecchia/conditionals.ts";
@@ -42,7 +42,7 @@ import {
   type LocalOptions,
   MOST_NEIGHBORS,
   prepared,
-  rehearse,
+  pretrain,
   type Trainable,
 } from "../vecchia/training.ts";
 import { solveSystem } from "./solve.ts";
@@ -169,8 +169,8 @@ function centreOf({ kernel, mean, data, weights }: Iterative): Prior {
   return priorOf({ kernel, mean: expansion(mean, kernel, data!.x, weights!) });
 }
 
-/** The belief where rows are few. Its mean is the solve's, and its covariance is a factorisation's. */
-function denseBelief(model: Iterative): Belief<{ centre: Prior; posterior: Process }> {
+/** The posterior where rows are few. Its mean is the solve's, and its covariance is a factorisation's. */
+function densePosterior(model: Iterative): LatentPosterior<{ centre: Prior; posterior: Process }> {
   const { x, y } = model.data!;
   return {
     state: {
@@ -190,7 +190,7 @@ function denseBelief(model: Iterative): Belief<{ centre: Prior; posterior: Proce
   };
 }
 
-function localBelief(model: Iterative): Belief<{ centre: Prior; model: Iterative }> {
+function localPosterior(model: Iterative): LatentPosterior<{ centre: Prior; model: Iterative }> {
   const { data, shrinkage, predictionNeighbors } = model;
   const sites = (own: Iterative): Sites => sitesOf(own, own.data!)[0];
   return {
@@ -217,7 +217,7 @@ function leftOutRows(model: Iterative, rows: Int32Array): Marginals {
   const at = (all: Tensor): Tensor => valuesAt(all, constant(Float64Array.from(rows), [rows.length]));
   const noise = noiseOf(model.likelihood, data)!;
   const variance = isDense(data)
-    ? maximum(at(sub(leftOutMarginals(priorOf(model), data.x, data.y, noise).variance, noise)), 0)
+    ? maximum(at(sub(leaveOneOutMarginals(priorOf(model), data.x, data.y, noise).variance, noise)), 0)
     : mul(model.shrinkage!, leftOutAround(model, rows)[0].variance);
   return { mean: sub(at(data.y), mul(at(model.weights!), add(variance, at(noise)))), variance };
 }
@@ -235,10 +235,10 @@ export const ITERATIVE: ModelKind<Iterative> = {
     maxRows: () => MOST_ROWS,
     prepare: prepared,
     start: (model, { x }) => ({ geometry: geometryOf(model.kernel, x.shape[1]), ...model }),
-    rehearse,
+    pretrain,
     objective,
     conclude,
-    belief: (model) => (isDense(model.data!) ? denseBelief(model) : localBelief(model)) as Belief,
+    latentPosterior: (model) => (isDense(model.data!) ? densePosterior(model) : localPosterior(model)) as LatentPosterior,
     plainPrior: true,
     leftOutRows,
   },

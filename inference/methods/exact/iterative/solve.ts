@@ -14,7 +14,7 @@ import { zeros } from "../../../../lib/tensor/create.ts";
 import { add, maximum, sub } from "../../../../lib/tensor/elementwise.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import type { Solve } from "../../../model/model.ts";
-import type { ClosingOptions } from "../../../training/rehearsal.ts";
+import type { ClosingOptions } from "../../../training/pretraining.ts";
 import { unwhiten, whiten } from "./preconditioner.ts";
 import { type Stopping, type System, whitenedOperator } from "./system.ts";
 

@@ -9,11 +9,11 @@ import { knownValues } from "../../../../lib/tensor/markers.ts";
 import { stackRows } from "../../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { type Dataset, subset } from "../../../model/data.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
-import type { Conclusion, Rehearsal } from "../../../training/rehearsal.ts";
+import type { Conclusion, Pretraining } from "../../../training/pretraining.ts";
 import type { ModelKind } from "../../kind.ts";
 import { OPEN_KERNEL_HELP, type OpenKernel, withBestOrder, withKernelClosed } from "../orders.ts";
 import { stateSize } from "./kalman.ts";
@@ -50,7 +50,7 @@ const CAUTIOUS_LENGTH = 0.3;
 /** Up to this size of state, the filter is quicker than a dense regression on the pilot's rows. */
 const QUICK_STATES = 8;
 /** The Matérn order and the harmonics are chosen on so many rows. */
-const REHEARSED_ROWS = 4000;
+const PRETRAINING_ROWS = 4000;
 const STRETCHES = 8;
 
 const OWN_OPTIONS = {
@@ -107,11 +107,11 @@ function stretchesOf(data: Dataset, count: number): Dataset {
   return subset(inTimeOrder(data), new Int32Array(count).map((_, i) => i + skippedBefore(i)));
 }
 
-async function rehearse(given: Series, { data, climb }: Rehearsal<Series>): Promise<Series> {
+async function pretrain(given: Series, { data, maximize }: Pretraining<Series>): Promise<Series> {
   const seasonal = given.harmonics === undefined && seasonsOf(given.kernel).length > 0;
   if (!given.openKernel && !seasonal) return given;
-  const some = stretchesOf(data, REHEARSED_ROWS);
-  const model = await withBestOrder(await climb(given, some), (rival) => climb(rival, some));
+  const some = stretchesOf(data, PRETRAINING_ROWS);
+  const model = await withBestOrder(await maximize(given, some), (rival) => maximize(rival, some));
   return recounted(model.model, data);
 }
 
@@ -135,7 +135,7 @@ function extend(model: Series, rows: Dataset): Series {
   return { ...model, data: inTimeOrder({ x: joined(({ x }) => x), y: joined(({ y }) => y), noiseVariance }) };
 }
 
-function belief(model: Series): Belief<null> {
+function latentPosterior(model: Series): LatentPosterior<null> {
   return {
     state: null,
     breadth: 1,
@@ -171,10 +171,10 @@ export const STATE_SPACE: ModelKind<Series> = {
       checkOneInput(data);
       return recounted(model, data);
     },
-    rehearse,
+    pretrain,
     objective: seriesEvidence,
     conclude,
-    belief,
+    latentPosterior,
     plainPrior: true,
     extend,
     leftOutRows: seriesLeftOut,

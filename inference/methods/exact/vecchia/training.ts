@@ -19,7 +19,7 @@ import type { Dataset } from "../../../model/data.ts";
 import type { GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import { freeze } from "../../../model/parameters.ts";
-import type { Climbed, ClosingOptions, Rehearsal } from "../../../training/rehearsal.ts";
+import type { Maximum, ClosingOptions, Pretraining } from "../../../training/pretraining.ts";
 import { OPEN_KERNEL_HELP, type OpenKernel, withBestOrder, withCore, withKernelClosed } from "../orders.ts";
 import type { Local } from "./conditionals.ts";
 import { arrange, geometryOf, isAlike } from "./geometry.ts";
@@ -130,31 +130,31 @@ function twoScales(core: Stationary): Kernel {
 
 /** The best of a trained model's rivals. Two scales must pay for their further numbers, as in Schwarz's criterion. */
 async function withBestKernel<M extends Trainable>(
-  first: Climbed<M>,
-  { data, climb }: Rehearsal<M>,
-): Promise<Climbed<M>> {
-  const best = await withBestOrder(first, climb);
+  first: Maximum<M>,
+  { data, maximize }: Pretraining<M>,
+): Promise<Maximum<M>> {
+  const best = await withBestOrder(first, maximize);
   const [rows, columns] = data.x.shape;
   const held = leavesOf(best.model.kernel, isHyperparameter).some((own) =>
     own.prior || (own.frozen && own.unit === "variance")
   );
   if (!best.model.openKernel || columns > MOST_TWO_SCALE_COLUMNS || held) return best;
-  const rival = await climb({ ...best.model, kernel: withCore(best.model.kernel, twoScales) });
+  const rival = await maximize({ ...best.model, kernel: withCore(best.model.kernel, twoScales) });
   const sampled = Math.min(rows, best.model.effort!.conditionals);
   const price = (columns + 1) / 2 * Math.log(sampled) * rows / sampled;
   return rival.objective > best.objective + price ? rival : best;
 }
 
 /** Trains on little, and finds the neighbours again, until they stay. The kernel is chosen on the way. */
-export async function rehearse<M extends Trainable>(given: M, rehearsal: Rehearsal<M>): Promise<M> {
-  const { data, host, climb } = rehearsal;
+export async function pretrain<M extends Trainable>(given: M, pretraining: Pretraining<M>): Promise<M> {
+  const { data, host, maximize } = pretraining;
   const [rows] = data.y.shape;
   let model: M = { ...given, effort: roughEffort(given) };
   let before = -Infinity;
   for (let round = 0; round < (given.sites ? MOST_LAPLACE_ROUNDS : MOST_ROUNDS); round++) {
-    let climbed = await climb(model);
+    let climbed = await maximize(model);
     const choosing = model.openKernel && round > 0;
-    if (choosing) climbed = await withBestKernel(climbed, rehearsal);
+    if (choosing) climbed = await withBestKernel(climbed, pretraining);
     const { geometry } = model;
     model = await renewed(choosing ? withKernelClosed(climbed.model) : climbed.model, data, host);
     const settled = !given.sites || Math.abs(climbed.objective - before) < SETTLED * rows;

@@ -8,7 +8,7 @@ import { add } from "../../../../lib/tensor/elementwise.ts";
 import { leavesOf } from "../../../../lib/tensor/tree.ts";
 import { concat, expandDims } from "../../../../lib/tensor/views.ts";
 import { rulesOf } from "../../../likelihoods/catalogue.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { GpModel } from "../../../model/model.ts";
 import { linearMean } from "../../../process/means.ts";
@@ -25,7 +25,7 @@ import {
   type LocalOptions,
   MOST_NEIGHBORS,
   prepared,
-  rehearse,
+  pretrain,
   type Trainable,
 } from "./training.ts";
 
@@ -64,7 +64,7 @@ function start(model: Trainable, { x }: Dataset): Trainable {
   throw new RangeError("Laplace's approximation holds for the rows that it was fitted to: pass those, or use score()");
 }
 
-function belief(model: Trainable): Belief<Trainable> {
+function latentPosterior(model: Trainable): LatentPosterior<Trainable> {
   const { data, predictionNeighbors } = model;
   const count = Math.min(predictionNeighbors, data!.y.shape[0]);
   return {
@@ -103,11 +103,11 @@ export const VECCHIA: ModelKind<Trainable> = {
       return prepared({ ...model, trend: model.trend && own }, data);
     },
     start,
-    rehearse,
+    pretrain,
     objective: (model, data, { draws }) =>
       model.sites ? laplaceEvidence(model, data, draws) : gaussianEvidence(model, data),
     conclude: async (model, data, options) => ({ model: await conditioned(model, data, options), warnings: [] }),
-    belief,
+    latentPosterior,
     plainPrior: true,
     leftOutRows: (model, rows) => stacked(model, leftOutAround(model, rows)),
   },

@@ -17,7 +17,7 @@ import { mean } from "../../../../lib/tensor/reduce.ts";
 import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { asDraws, asMarginals } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
 import { checkUnknownNoise } from "../../../model/limits.ts";
@@ -29,7 +29,7 @@ import {
   type SampledOptions,
   sampledOptions,
   withoutChains,
-} from "../../../training/sampling.ts";
+} from "../../../training/chains.ts";
 import { fixedNoise } from "../../deep/composition.ts";
 import { everyLayer } from "../../deep/layers.ts";
 import { STACK_OPTIONS, stacked, stackModel } from "../../deep/stack.ts";
@@ -234,7 +234,7 @@ export const AUTOENCODER: ModelKind<Autoencoder> = {
         batching,
       ),
     components: keptModels,
-    belief: (model): Belief<Autoencoder> => ({
+    latentPosterior: (model): LatentPosterior<Autoencoder> => ({
       state: model,
       breadth: DRAWS * Math.max(inducingCount(model) * model.latent, ...model.hidden) *
         (model.image ? model.channels! : 1),

@@ -8,7 +8,7 @@ import { sum } from "../../../../lib/tensor/reduce.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../../../lib/tensor/tree.ts";
 import { roleOf } from "../../../training/priors.ts";
-import type { Flattened } from "../../../training/sampling.ts";
+import type { Flattened } from "../../../training/chains.ts";
 import type { Autoencoder } from "./energy.ts";
 
 interface Centred extends Hyperparameter {

@@ -19,7 +19,7 @@ import { reshape, slice } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { FitOptions } from "../../../model/fit_options.ts";
 import type { Problem, Stage } from "../../../training/problem.ts";
-import { flattened, sampling, type State } from "../../../training/sampling.ts";
+import { flattened, sampling, type State } from "../../../training/chains.ts";
 import { type Autoencoder, encode, logJoint } from "./energy.ts";
 import { logHyperprior } from "./hyperpriors.ts";
 

@@ -10,7 +10,7 @@ import { lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { concat, expandDims, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import { channelsOf } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Batching } from "../../../model/method.ts";
+import type { Batching } from "../../../training/method.ts";
 import { meanAt } from "../../../process/means.ts";
 import { divergence, givenInducing } from "../../../process/posterior.ts";
 import type { Regression } from "../../../process/regression.ts";

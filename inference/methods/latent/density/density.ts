@@ -16,7 +16,7 @@ import { VARIATIONAL } from "../../sparse/variational.ts";
 import { mostRows, NEEDS_FLOAT64 } from "../uncertain/regression.ts";
 import { collapsedObjective, objective, withOptimum } from "./bounds.ts";
 import type { Density } from "./functions.ts";
-import { belief, jointDensities } from "./prediction.ts";
+import { latentPosterior, jointDensities } from "./prediction.ts";
 import { prepare, started } from "./start.ts";
 
 /** Options of {@linkcode density}. `kernel`, `rbf()` by default, is over standardised x and w. `inducing` is 100 by default. */
@@ -138,7 +138,7 @@ export const DENSITY: ModelKind<Density> = {
     forFloat32: VARIATIONAL.forFloat32,
     objective,
     jointDensities,
-    belief,
+    latentPosterior,
   },
   variant({ posterior, latent, projection, collapsed }) {
     if (collapsed) return COLLAPSED;

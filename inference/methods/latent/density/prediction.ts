@@ -10,7 +10,7 @@ import { logSumExp, max, sum } from "../../../../lib/tensor/reduce.ts";
 import { lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { expandDims, permute, slice, transpose } from "../../../../lib/tensor/views.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { asDraws, asMarginals, channelsOf } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { Marginals, Posterior } from "../../../process/process.ts";
@@ -47,7 +47,7 @@ export function jointDensities(model: Density, data: Dataset): Tensor {
 }
 
 /** A component for each node. */
-export function belief(model: Density): Belief<Posterior> {
+export function latentPosterior(model: Density): LatentPosterior<Posterior> {
   const state = posteriorOf(model);
   const count = predictionRule(model).weights.shape[0];
   const [functions, m] = state.weights.shape;

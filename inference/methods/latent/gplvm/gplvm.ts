@@ -18,7 +18,7 @@ import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { concat, pad, permute, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Latent, Likelihood } from "../../../likelihoods/likelihood.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { asDraws } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
 import { checkUnknownNoise } from "../../../model/limits.ts";
@@ -40,7 +40,7 @@ import {
 } from "../uncertain/regression.ts";
 import { basisOf, centred, decoded, decoderOf, type Gplvm, noiseOf, wholeRows } from "./decoder.ts";
 import { placesOf, rowByRow } from "./placing.ts";
-import { prepare, rehearse, start } from "./start.ts";
+import { prepare, pretrain, start } from "./start.ts";
 
 /** Options of {@linkcode gplvm}. Variances are in the units of the first target, and stand for all standardised columns. */
 export interface GplvmOptions {
@@ -115,7 +115,7 @@ function completions(model: Gplvm, x: Tensor): Tensor {
   return concat([mean, variance, place.centre, reshape(place.scale, [n, -1])], 1);
 }
 
-function belief(model: Gplvm): Belief<Posterior> {
+function latentPosterior(model: Gplvm): LatentPosterior<Posterior> {
   const { channels = 1 } = model;
   const latent = model.latent!;
   const partsOf = (found: Tensor): Tensor[] => {
@@ -175,10 +175,10 @@ export const GPLVM: ModelKind<Gplvm> = {
     searchesStart: () => false,
     prepare,
     start,
-    rehearse,
+    pretrain,
     objective: (model, data) => sub(expectedBound(sumsOf(model, data)), sum(rowDivergences(gaussiansOf(model.free!)))),
     finish: (model, data) => ({ ...model, variational: trainable(expectedOptimum(sumsOf(model, data))) }),
-    belief,
+    latentPosterior,
     completeRows,
   },
 };

@@ -13,7 +13,7 @@ import { sum } from "../../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { broadcastTo, expandDims, transpose } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Rehearsal } from "../../../training/rehearsal.ts";
+import type { Pretraining } from "../../../training/pretraining.ts";
 import { checkOwnRows, freeAt, principalScores } from "../uncertain/gaussians.ts";
 import { centred, type Gplvm, wholeRows } from "./decoder.ts";
 import { placesOf, rowByRow } from "./placing.ts";
@@ -64,13 +64,13 @@ function pruned(model: Gplvm, count: number): Gplvm {
 }
 
 /** The best of a few starts. Gradients seldom switch off a dimension that the rows are already spread along. */
-export async function rehearse(model: Gplvm, { climb }: Rehearsal<Gplvm>): Promise<Gplvm> {
+export async function pretrain(model: Gplvm, { maximize }: Pretraining<Gplvm>): Promise<Gplvm> {
   const fewer = TRIED_COUNTS.filter((count) => count < model.latent!);
   if (!model.pruning || fewer.length === 0) return model;
   let best = { model, objective: -Infinity };
   for (const count of [...fewer, model.latent!]) {
-    let trial = await climb(pruned(model, count));
-    for (let run = 1; run < TRIAL_CLIMBS; run++) trial = await climb(trial.model);
+    let trial = await maximize(pruned(model, count));
+    for (let run = 1; run < TRIAL_CLIMBS; run++) trial = await maximize(trial.model);
     if (trial.objective > best.objective) best = trial;
   }
   return best.model;

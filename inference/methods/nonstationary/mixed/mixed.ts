@@ -21,7 +21,7 @@ import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { leavesOf } from "../../../../lib/tensor/tree.ts";
 import { broadcastTo, concat, expandDims, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { Dataset } from "../../../model/data.ts";
 import { checkFamily, checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
@@ -37,7 +37,7 @@ import {
   sampling,
   type State,
   type Values,
-} from "../../../training/sampling.ts";
+} from "../../../training/chains.ts";
 import { keepingRows, type KeepsRows, SAMPLED_IN_TURN } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { cellsOf, type Lattice, latticeOf } from "./lattice.ts";
@@ -251,7 +251,7 @@ function marginals(
   model: Mixed,
   x: Tensor,
   cells?: Tensor,
-): Required<Pick<ReturnType<Belief["marginals"]>, "mean" | "variance" | "weights" | "beyond">> {
+): Required<Pick<ReturnType<LatentPosterior["marginals"]>, "mean" | "variance" | "weights" | "beyond">> {
   const beyond = less(cells!, 0);
   const fields = transpose(gather(model.fields!.value, maximum(cells!, 0)));
   return {
@@ -264,7 +264,7 @@ function marginals(
 
 const cellsFor = ({ lattice }: Mixed, x: Tensor): Tensor => constant(cellsOf(lattice!, x), [x.shape[0]]);
 
-function belief(model: Mixed): Belief<Mixed> {
+function latentPosterior(model: Mixed): LatentPosterior<Mixed> {
   return {
     state: model,
     breadth: model.regions,
@@ -306,7 +306,7 @@ export const MIXED_STATIONARY: ModelKind<Mixed> = {
         ),
       );
     },
-    belief,
+    latentPosterior,
     localParameters(model, x) {
       const weights = weightsAt(model, cellsFor(model, x));
       return {

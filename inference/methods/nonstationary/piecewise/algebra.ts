@@ -16,7 +16,7 @@ import { max, min, sum } from "../../../../lib/tensor/reduce.ts";
 import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { expandDims, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { inducingBasis } from "../../../process/posterior.ts";
 import { gp } from "../../../process/process.ts";
 import { collapsedBound, optimum, type Regression } from "../../../process/regression.ts";
@@ -101,7 +101,7 @@ export function nearestTo({ series }: Pieces, { data, shape: [rows, columns] }: 
 type State = Record<"L" | "Lg" | "U" | "R" | "mean" | "factor", Tensor>;
 
 /** A new row takes the piece of the nearest training row. Its columns after the first mark its series. */
-export function piecewiseBelief(model: Pieces): Belief<State> {
+export function piecewisePosterior(model: Pieces): LatentPosterior<State> {
   const { sums, ...white } = whitenedData(model);
   const parts = ({ L, Lg, U, R, mean, factor }: State, rows: Tensor, nearest: Tensor) => {
     const placed: Placed = [slice(rows, 0, 1, 1), gather(model.labels!.value, nearest)];

@@ -30,10 +30,10 @@ import {
   sampledOptions,
   sampling,
   type State,
-} from "../../../training/sampling.ts";
+} from "../../../training/chains.ts";
 import { keepingRows, SAMPLED_IN_TURN } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
-import { evidenceOf, levelKernel, nearestTo, type Pieces, piecewiseBelief } from "./algebra.ts";
+import { evidenceOf, levelKernel, nearestTo, type Pieces, piecewisePosterior } from "./algebra.ts";
 import { anchorsOf, moveCoefficients, moveLabels, type Partition, type Setting } from "./sweep.ts";
 
 /** Options of {@linkcode piecewise}. `kernel` is `rbf()`, and is the prior of the pieces' levels. */
@@ -290,7 +290,7 @@ export const PIECEWISE: ModelKind<Piecewise> = {
     searchesStart: () => false,
     start: (model, data) => ({ ...KEEPING_ROWS.start(model, data), series: seriesOf(model, data) }),
     objective: evidenceOf,
-    belief: piecewiseBelief,
+    latentPosterior: piecewisePosterior,
     localParameters: (model, x) => ({ piece: { values: gather(model.labels!.value, nearestTo(model, x)) } }),
   },
 };

@@ -17,7 +17,7 @@ import { broadcastTo, reshape } from "../../../../lib/tensor/views.ts";
 import { expectedScore } from "../../../likelihoods/catalogue.ts";
 import { expectedLogDensity, type Noisy } from "../../../likelihoods/gaussian.ts";
 import type { Latent } from "../../../likelihoods/likelihood.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { Dataset } from "../../../model/data.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { divergence } from "../../../process/posterior.ts";
@@ -120,7 +120,7 @@ function expertFit(model: Experts, layers: Layers, { x, y, noiseVariance }: Data
   return model.assignment === "soft" ? logSumExp(logs, 0) : max(logs, 0);
 }
 
-function belief(model: Experts): Belief<Layers> {
+function latentPosterior(model: Experts): LatentPosterior<Layers> {
   const [count, m] = model.local!.inducing.value.shape;
   const common = { state: layersOf(model, model.local!), joint: jointOf };
   if (!model.mixture) return { ...common, breadth: 2 * m, marginals: ownExpert };
@@ -185,10 +185,10 @@ export const EXPERTS: ModelKind<Experts> = {
       return add(upper || 0, sub(fit, mul(model.klWeight, divergence(variationalOf(local)))));
     },
     densityCount: (model, rows) => model.global && model.experts > 0 ? 2 * rows : rows,
-    belief,
+    latentPosterior,
   },
   variant(model) {
-    if (model.experts === 0) return { belief: undefined, posterior: sparsePosterior };
+    if (model.experts === 0) return { latentPosterior: undefined, posterior: sparsePosterior };
     return model.assignment === "gate" ? undefined : { adamDefaults: { ...DEFAULTS, steps: 3000 } }; // boundaries move slowly
   },
 };

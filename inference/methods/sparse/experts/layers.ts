@@ -11,7 +11,7 @@ import { lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { broadcastTo, expandDims, transpose } from "../../../../lib/tensor/views.ts";
 import type { Latent } from "../../../likelihoods/likelihood.ts";
-import type { Joint } from "../../../model/belief.ts";
+import type { Joint } from "../../../model/latent_posterior.ts";
 import { givenInducing, inducingBasis } from "../../../process/posterior.ts";
 import {
   covarianceOf,

@@ -18,7 +18,7 @@ import { mean, sum } from "../../../../lib/tensor/reduce.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { expandDims, transpose } from "../../../../lib/tensor/views.ts";
 import { expectedScore, noiseOf } from "../../../likelihoods/catalogue.ts";
-import type { Belief } from "../../../model/belief.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { Dataset } from "../../../model/data.ts";
 import { checkOneFunction, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions, widthsOption } from "../../../model/options.ts";
@@ -132,7 +132,7 @@ async function withSuitedJitter(model: Neighbors, { x }: Dataset): Promise<Neigh
   return { ...model, jitter: USUAL_JITTER / Math.max(1, variance) };
 }
 
-function belief(model: Neighbors): Belief<Field> {
+function latentPosterior(model: Neighbors): LatentPosterior<Field> {
   const { x, neighbors: { shape: [, count] } } = model.graph!;
   return {
     state: model,
@@ -154,7 +154,7 @@ export const NEIGHBORS: ModelKind<Neighbors> = {
     oneOutput: true,
     overfits: true,
     fromPilot: "all",
-    restrain: withSuitedJitter,
+    regularize: withSuitedJitter,
     adamDefaults: { batch: 64, learningRate: 0.01, schedule: "cosine" },
     maxRows: (_, columns) => columns > INDEXED_COLUMNS ? Math.floor(Math.sqrt(MAX_SEARCH / columns)) : MAX_ROWS,
     forInputs(model, _, key) {
@@ -193,7 +193,7 @@ export const NEIGHBORS: ModelKind<Neighbors> = {
       );
       return mul(rows, mean(add(fit, cross, entropy)));
     },
-    belief,
+    latentPosterior,
   },
   variant: (model) =>
     model.amortized ? undefined : { overfits: false, adamDefaults: { batch: 256, schedule: "cosine", steps: 4000 } },

@@ -19,7 +19,7 @@ import { mapTensors, tensorsOf } from "../../../../lib/tensor/tree.ts";
 import { concat, slice, transpose } from "../../../../lib/tensor/views.ts";
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import { expectedLogDensity } from "../../../likelihoods/gaussian.ts";
-import type { Method } from "../../../model/method.ts";
+import type { Method } from "../../../training/method.ts";
 import { divergence } from "../../../process/posterior.ts";
 import { type Marginals, marginalsOf, priorOf } from "../../../process/process.ts";
 import { collapsedBound, optimum, regression } from "../../../process/regression.ts";

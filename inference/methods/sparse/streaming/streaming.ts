@@ -15,8 +15,8 @@ import type { FitOptions } from "../../../model/fit_options.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { checkTimeOrder } from "../../../model/time_order.ts";
 import type { Marginals } from "../../../process/process.ts";
-import { adam } from "../../../training/adam.ts";
-import type { OneStepPrediction } from "../../../training/online.ts";
+import { adam } from "../../../training/optimizers/adam.ts";
+import type { OneStepPrediction } from "./follow.ts";
 import type { Problem, Stage } from "../../../training/problem.ts";
 import type { ModelKind } from "../../kind.ts";
 import {

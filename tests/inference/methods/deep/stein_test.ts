@@ -9,7 +9,7 @@ import {
   type Stein,
 } from "../../../../inference/methods/deep/stein.ts";
 import { unitsOf } from "../../../../inference/model/units.ts";
-import { adam } from "../../../../inference/training/adam.ts";
+import { adam } from "../../../../inference/training/optimizers/adam.ts";
 import { forward, jacobianTrace } from "../../../../lib/nn/network.ts";
 import { drawsFrom } from "../../../../lib/random/draws.ts";
 import { constrain, isParameter, real } from "../../../../lib/tensor/parameter.ts";

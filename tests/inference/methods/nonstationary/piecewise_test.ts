@@ -9,7 +9,7 @@ import {
   type Partition,
   type Setting,
 } from "../../../../inference/methods/nonstationary/piecewise/sweep.ts";
-import { withoutChains } from "../../../../inference/training/sampling.ts";
+import { withoutChains } from "../../../../inference/training/chains.ts";
 import { factorOf, forwardSolve, logDetOf, matrixOf, times } from "../../../../lib/dense.ts";
 import { dot } from "../../../../lib/optimize/vectors.ts";
 import { gammaFrom, indexFrom, logTotal, normalsFrom, quickStream } from "../../../../lib/random/host.ts";

@@ -1,13 +1,13 @@
 /** Running Adam's steps, with a watch for divergence. */
 
-import { compileConstants } from "../../lib/backend/evaluate.ts";
-import { compileLoop, type Loop } from "../../lib/backend/loop.ts";
-import { FactorizationError, mergeReports, type Report } from "../../lib/backend/runner.ts";
-import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
-import type { FitOptions } from "../model/fit_options.ts";
-import type { MethodWith } from "../model/method.ts";
-import type { PrecisionSensitive } from "./precision.ts";
-import type { Problem, Stage } from "./problem.ts";
+import { compileConstants } from "../../../lib/backend/evaluate.ts";
+import { compileLoop, type Loop } from "../../../lib/backend/loop.ts";
+import { FactorizationError, mergeReports, type Report } from "../../../lib/backend/runner.ts";
+import { lift, type Tensor } from "../../../lib/tensor/tensor.ts";
+import type { FitOptions } from "../../model/fit_options.ts";
+import type { MethodWith } from "../method.ts";
+import type { PrecisionSensitive } from "../precision.ts";
+import type { Problem, Stage } from "../problem.ts";
 import { adamPlan, noLosses, type Slopes, type State, type Training } from "./step.ts";
 
 /** A loss for each row that is higher by this much is far more than a batch's noise. */

@@ -1,17 +1,17 @@
 /** One run of an optimiser, with its progress, early stopping and interruption. */
 
-import { mergeReports, type Report } from "../../lib/backend/runner.ts";
-import { DeviceError } from "../../lib/backend/webgpu/device.ts";
-import { breather } from "../../lib/breathe.ts";
-import { constrain, unconstrain } from "../../lib/tensor/parameter.ts";
-import type { FitOptions } from "../model/fit_options.ts";
-import type { MethodWith } from "../model/method.ts";
-import type { Ending, FittedGp, GpModel } from "../model/model.ts";
-import { densitiesIn, logJacobian } from "../model/units.ts";
+import { mergeReports, type Report } from "../../../lib/backend/runner.ts";
+import { DeviceError } from "../../../lib/backend/webgpu/device.ts";
+import { breather } from "../../../lib/breathe.ts";
+import { constrain, unconstrain } from "../../../lib/tensor/parameter.ts";
+import type { FitOptions } from "../../model/fit_options.ts";
+import type { MethodWith } from "../method.ts";
+import type { Ending, FittedGp, GpModel } from "../../model/model.ts";
+import { densitiesIn, logJacobian } from "../../model/units.ts";
 import { adam } from "./adam.ts";
-import { ShardError } from "./failure.ts";
+import { ShardError } from "../failure.ts";
 import { lbfgs } from "./lbfgs.ts";
-import type { Problem, Procedure, Stage } from "./problem.ts";
+import type { Problem, Procedure, Stage } from "../problem.ts";
 
 /** A method that the usual optimisers, or some of their options, do not suit. */
 export interface SelfTraining<M extends GpModel = GpModel> {

@@ -19,10 +19,10 @@ import type { KeepsRows } from "../methods/kept_rows.ts";
 import { type Dataset, subset } from "../model/data.ts";
 import type { Check, Fitted, FittedGp } from "../model/model.ts";
 import { centredTable, scalingOf, standardTable } from "../model/units.ts";
-import { indicatorsOf, someRowsOf } from "../training/pilot.ts";
-import { beliefDistributions } from "./distributions.ts";
-import { leftOutOf } from "./left_out.ts";
-import { verdictOf } from "./verdict.ts";
+import { indicatorsOf, someRowsOf } from "./pilot.ts";
+import { posteriorDistributions } from "../posterior/distributions.ts";
+import { leftOutOf } from "../posterior/leave_one_out.ts";
+import { verdictOf } from "./diagnostics.ts";
 
 /** The most rows that are checked one by one, and the most in a closed form, which sees only those. */
 const CHECKED_ROWS = 500;
@@ -73,7 +73,7 @@ async function unseenRows(
   const most = Math.min(CHECKED_ROWS, Math.ceil(CHECKED_NUMBERS / (model.channels ?? 1)));
   if (heldBack) {
     const some = method.sequential ? heldBack : someRowsOf(heldBack, 4 * most, key(0));
-    const { observation } = await beliefDistributions(inStandardUnits(fitted), some.x, host, some.noiseVariance);
+    const { observation } = await posteriorDistributions(inStandardUnits(fitted), some.x, host, some.noiseVariance);
     return { by: "held-back rows", data: some, observation, others: someRowsOf(data, LINE_ROWS, key(0)) };
   }
   const replay = await method.replay?.(model, data, fitted.units);

@@ -1,12 +1,12 @@
 /** Learning rows one at a time, each after it has been predicted. */
 
-import type { Units } from "../../kernels/hyperparameter.ts";
-import { breather } from "../../lib/breathe.ts";
-import { rowRange } from "../../lib/tensor/rows.ts";
-import { mapTensors } from "../../lib/tensor/tree.ts";
-import type { Dataset } from "../model/data.ts";
-import type { MethodWith } from "../model/method.ts";
-import type { FittedGp, GpModel } from "../model/model.ts";
+import type { Units } from "../../../../kernels/hyperparameter.ts";
+import { breather } from "../../../../lib/breathe.ts";
+import { rowRange } from "../../../../lib/tensor/rows.ts";
+import { mapTensors } from "../../../../lib/tensor/tree.ts";
+import type { Dataset } from "../../../model/data.ts";
+import type { MethodWith } from "../../../training/method.ts";
+import type { FittedGp, GpModel } from "../../../model/model.ts";
 
 /** The prediction of one observation, in standardised units. */
 export type OneStepPrediction = Readonly<Record<"mean" | "variance" | "noise", number>>;

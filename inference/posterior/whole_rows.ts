@@ -8,12 +8,12 @@ import { rowRange } from "../../lib/tensor/rows.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../lib/tensor/tree.ts";
 import type { Latent } from "../likelihoods/likelihood.ts";
-import type { Believing } from "./belief.ts";
-import type { Dataset } from "./data.ts";
-import type { MethodWith } from "./method.ts";
-import type { FittedGp, GpModel } from "./model.ts";
-import { partData } from "./outputs.ts";
-import { standardConstants } from "./units.ts";
+import type { Believing } from "../model/latent_posterior.ts";
+import type { Dataset } from "../model/data.ts";
+import type { MethodWith } from "../training/method.ts";
+import type { FittedGp, GpModel } from "../model/model.ts";
+import { partData } from "../model/outputs.ts";
+import { standardConstants } from "../model/units.ts";
 
 /** A method that knows how the targets of one row depend on each other. */
 export interface WholeRows<M extends GpModel = GpModel> {

@@ -1,4 +1,4 @@
-/** The estimator of a method: its training, handed what it needs of prediction, and the predictor of its belief. */
+/** The estimator of a method: its training, handed what it needs of prediction, and the predictor of its posterior. */
 
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { mul } from "../../lib/tensor/elementwise.ts";
@@ -7,7 +7,7 @@ import { isTensor } from "../../lib/tensor/tensor.ts";
 import { slice } from "../../lib/tensor/views.ts";
 import { methodOf } from "../methods/catalogue.ts";
 import type { Capable } from "../methods/kind.ts";
-import { argumentsOf } from "../model/belief.ts";
+import { argumentsOf } from "../model/latent_posterior.ts";
 import type { Estimator, FitRequest, Predictor } from "../model/contracts.ts";
 import type { Data, Dataset } from "../model/data.ts";
 import { hasFormula, losslessFor } from "../model/formulas.ts";
@@ -17,18 +17,18 @@ import { readFor } from "../model/targets.ts";
 import { checkMagnitudes, unitsFor } from "../model/units.ts";
 import { covarianceOf, type Process, refuseProcess } from "../process/process.ts";
 import type { Judge, Task } from "../training/job.ts";
-import { checkTrainable } from "../training/run.ts";
+import { checkTrainable } from "../training/optimizers/run.ts";
 import { fitShards } from "../training/shards/training.ts";
 import { train } from "../training/train.ts";
-import { checkFit, inStandardUnits } from "./check.ts";
-import { beliefDistributions } from "./distributions.ts";
-import { beliefDraws } from "./draws.ts";
-import { validateBelief } from "./validation.ts";
+import { checkFit, inStandardUnits } from "../training/check.ts";
+import { posteriorDistributions } from "./distributions.ts";
+import { posteriorDraws } from "./draws.ts";
+import { validatePosterior } from "./validation.ts";
 
 /** Minus the log density of all the targets of the constant `data`, but for its gaps. */
 async function totalLoss(fitted: FittedGp, data: Dataset, options: DeviceOptions): Promise<number> {
   const targets = data.y.data!;
-  const { observation } = await beliefDistributions(fitted, data.x, options, data.noiseVariance);
+  const { observation } = await posteriorDistributions(fitted, data.x, options, data.noiseVariance);
   const logs = await observation.logDensity(targets);
   return -logs.reduce(
     (total, value, at) => Number.isNaN(targets[at]) || data.seen?.data?.[at] === 0 ? total : total + value,
@@ -41,7 +41,7 @@ function judgeOn(host: DeviceOptions): Judge {
     loss: (fitted, rows) => totalLoss(fitted, rows, host),
     standardLoss: (fitted, rows) => totalLoss(inStandardUnits(fitted), rows, host),
     predict: async (fitted, { x, noiseVariance }) =>
-      (await beliefDistributions(inStandardUnits(fitted), x, host, noiseVariance)).observation,
+      (await posteriorDistributions(inStandardUnits(fitted), x, host, noiseVariance)).observation,
     check: (fitted, data, heldBack) => checkFit(fitted, data, heldBack, host),
   };
 }
@@ -68,20 +68,20 @@ function taskOf(method: Capable, { model, earlier, options, units }: FitRequest<
   };
 }
 
-/** The predictor of a model whose method has a belief or a posterior. */
+/** The predictor of a model whose method has a posterior or a posterior. */
 export function methodPredictor(fitted: FittedGp): Predictor {
   const { model, units } = fitted;
   const method = methodOf(model);
-  const { posterior, belief, chosenInducing } = method;
+  const { posterior, latentPosterior, chosenInducing } = method;
   const isOneProcess = posterior && !method.components?.(model);
   const process = (): Process => ({ kind: "rescaled", parent: posterior!(model), units });
   return {
-    distributions: (x, options, noiseVariance) => beliefDistributions(fitted, x, options, noiseVariance),
-    draws: (key, count, sampler) => beliefDraws(fitted, key, count, sampler),
-    validate: (x) => validateBelief(fitted, x),
+    distributions: (x, options, noiseVariance) => posteriorDistributions(fitted, x, options, noiseVariance),
+    draws: (key, count, sampler) => posteriorDraws(fitted, key, count, sampler),
+    validate: (x) => validatePosterior(fitted, x),
     process: isOneProcess ? process : undefined,
     covariance(x, z) {
-      const own = belief?.(model);
+      const own = latentPosterior?.(model);
       if (!own?.joint) return covarianceOf(isOneProcess ? process() : refuseProcess("covariance"), x, z);
       const all = z ? stackRows([x, z]) : x;
       const joint = mul(units.y.scale[0] ** 2, own.joint(own.state, ...argumentsOf(own, units, all)).covariance);

@@ -3,15 +3,15 @@
  * the parameters, it is one plan on the device.
  */
 
-import { materialize } from "../../lib/backend/evaluate.ts";
-import { type Adam, adamAt, adamStep, withoutSpikes } from "../../lib/optimize/adam.ts";
-import { type Gaussian, naturalStep } from "../../lib/optimize/natural.ts";
-import { SCHEDULES } from "../../lib/optimize/schedules.ts";
-import { drawsFrom, minibatch } from "../../lib/random/draws.ts";
-import { child, type Key } from "../../lib/random/key.ts";
-import { add, div, equal, maximum, minimum, mul, neg, where } from "../../lib/tensor/elementwise.ts";
-import { valueAndGrad } from "../../lib/tensor/grad.ts";
-import { gather } from "../../lib/tensor/indexing.ts";
+import { materialize } from "../../../lib/backend/evaluate.ts";
+import { type Adam, adamAt, adamStep, withoutSpikes } from "../../../lib/optimize/adam.ts";
+import { type Gaussian, naturalStep } from "../../../lib/optimize/natural.ts";
+import { SCHEDULES } from "../../../lib/optimize/schedules.ts";
+import { drawsFrom, minibatch } from "../../../lib/random/draws.ts";
+import { child, type Key } from "../../../lib/random/key.ts";
+import { add, div, equal, maximum, minimum, mul, neg, where } from "../../../lib/tensor/elementwise.ts";
+import { valueAndGrad } from "../../../lib/tensor/grad.ts";
+import { gather } from "../../../lib/tensor/indexing.ts";
 import {
   constrain,
   freeParameters,
@@ -19,16 +19,16 @@ import {
   isParameter,
   type Parameter,
   unconstrain,
-} from "../../lib/tensor/parameter.ts";
-import { lift, type Operand, type Tensor } from "../../lib/tensor/tensor.ts";
-import { leavesOf, mapTensors } from "../../lib/tensor/tree.ts";
-import { rulesOf } from "../likelihoods/catalogue.ts";
-import type { Dataset } from "../model/data.ts";
-import { type FitOptions, settingsOf } from "../model/fit_options.ts";
-import type { Batching, MethodWith } from "../model/method.ts";
-import type { GpModel } from "../model/model.ts";
-import { loss } from "./loss.ts";
-import type { Problem } from "./problem.ts";
+} from "../../../lib/tensor/parameter.ts";
+import { lift, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { leavesOf, mapTensors } from "../../../lib/tensor/tree.ts";
+import { rulesOf } from "../../likelihoods/catalogue.ts";
+import type { Dataset } from "../../model/data.ts";
+import { type FitOptions, settingsOf } from "../../model/fit_options.ts";
+import type { Batching, MethodWith } from "../method.ts";
+import type { GpModel } from "../../model/model.ts";
+import { loss } from "../loss.ts";
+import type { Problem } from "../problem.ts";
 
 /** Where a method's settings for Adam differ from the usual. `steps` is rounded up to whole epochs. */
 export type AdamDefaults = Pick<FitOptions, "batch" | "learningRate" | "naturalRate" | "schedule"> & {

@@ -3,12 +3,12 @@
  * So a short chain draws some sets from their posterior, and the error bars are averaged over them.
  */
 
-import { compileConstants, materialize } from "../../lib/backend/evaluate.ts";
-import type { DeviceOptions } from "../../lib/backend/select.ts";
-import { breather } from "../../lib/breathe.ts";
-import { chainNearMode } from "../../lib/mcmc/near_mode.ts";
-import { compileObjective } from "../../lib/optimize/objective.ts";
-import { mul } from "../../lib/tensor/elementwise.ts";
+import { compileConstants, materialize } from "../../../lib/backend/evaluate.ts";
+import type { DeviceOptions } from "../../../lib/backend/select.ts";
+import { breather } from "../../../lib/breathe.ts";
+import { chainNearMode } from "../../../lib/mcmc/near_mode.ts";
+import { compileObjective } from "../../../lib/optimize/objective.ts";
+import { mul } from "../../../lib/tensor/elementwise.ts";
 import {
   constrain,
   freeParameters,
@@ -16,18 +16,18 @@ import {
   isParameter,
   type Parameter,
   unconstrain,
-} from "../../lib/tensor/parameter.ts";
-import { stackRows } from "../../lib/tensor/rows.ts";
-import { sizeOf } from "../../lib/tensor/shape.ts";
-import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
-import { mapLeaves } from "../../lib/tensor/tree.ts";
-import { flatten, reshape, unflatten } from "../../lib/tensor/views.ts";
-import type { MethodWith } from "../model/method.ts";
-import type { GpModel } from "../model/model.ts";
-import { loss } from "./loss.ts";
-import { isRestrained } from "./priors.ts";
-import type { Problem } from "./problem.ts";
-import { modelsAt } from "./sampling.ts";
+} from "../../../lib/tensor/parameter.ts";
+import { stackRows } from "../../../lib/tensor/rows.ts";
+import { sizeOf } from "../../../lib/tensor/shape.ts";
+import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { mapLeaves } from "../../../lib/tensor/tree.ts";
+import { flatten, reshape, unflatten } from "../../../lib/tensor/views.ts";
+import type { MethodWith } from "../../training/method.ts";
+import type { GpModel } from "../../model/model.ts";
+import { loss } from "../../training/loss.ts";
+import { hasWeakPrior } from "../../training/priors.ts";
+import type { Problem } from "../../training/problem.ts";
+import { modelsAt } from "../../training/chains.ts";
 
 /** A method whose objective is the evidence itself, and whose posterior takes in a model's `alternatives`. */
 export interface Averaging {
@@ -66,12 +66,12 @@ export async function withAlternatives(problem: Problem, host: DeviceOptions): P
   const { model, data, key } = problem;
   const method: MethodWith<Averaging> = problem.method;
   const [rows] = data.y.shape;
-  const restrained = freeParameters(model).filter(isRestrained);
+  const restrained = freeParameters(model).filter(hasWeakPrior);
   const count = restrained.reduce((total, { value }) => total + sizeOf(value.shape), 0);
   if (!method.averages || rows > Math.min(MOST_ROWS, ROWS_A_NUMBER * count)) return model;
 
   const isDrawn = (own: Parameter): boolean =>
-    !own.frozen && (isRestrained(own) || (own === model.mean.level && !own.prior));
+    !own.frozen && (hasWeakPrior(own) || (own === model.mean.level && !own.prior));
   const drawing = mapLeaves(model, isParameter, (own) => ({ ...own, frozen: !isDrawn(own) })) as GpModel;
   const like = unconstrain(drawing);
   const mode = (await materialize(flatten(like), host)).value.data!;

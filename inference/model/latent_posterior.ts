@@ -9,7 +9,7 @@ import { sizeOf } from "../../lib/tensor/shape.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Latent } from "../likelihoods/likelihood.ts";
 import { type Marginals, marginalsOf, type Process } from "../process/process.ts";
-import type { MethodWith } from "./method.ts";
+import type { MethodWith } from "../training/method.ts";
 import type { FittedGp, GpModel } from "./model.ts";
 import { standardRows } from "./units.ts";
 
@@ -17,7 +17,7 @@ import { standardRows } from "./units.ts";
 export interface Mixture extends Latent {
   /** [components, n]. Left out, the components are equally likely. */
   readonly weights?: Tensor;
-  /** Above 0 at the rows that the belief's `warning` is about. */
+  /** Above 0 at the rows that the posterior's `warning` is about. */
   readonly beyond?: Tensor;
 }
 
@@ -30,7 +30,7 @@ export interface Joint {
 }
 
 /** What a model believes of its function, in standardised units. It need not be one Gaussian process. */
-export interface Belief<State = unknown> {
+export interface LatentPosterior<State = unknown> {
   /** The tensors that are computed once, for all points. */
   readonly state: State;
   /** How many numbers the largest array holds for each point. */
@@ -61,7 +61,7 @@ export interface Belief<State = unknown> {
 /** A method whose posterior is more than one Gaussian process. */
 export interface Believing<M extends GpModel = GpModel> {
   /** Takes the place of `posterior`. */
-  belief(model: M): Belief;
+  latentPosterior(model: M): LatentPosterior;
   /** Beside `posterior`: that of the likelihood's own function. */
   likelihoodPosterior(model: M): Process | undefined;
   /** Beside `posterior`: the variance of the noise at the rows of x, if that is not simply the likelihood's. */
@@ -70,14 +70,14 @@ export interface Believing<M extends GpModel = GpModel> {
   components(model: M): GpModel[] | undefined;
   /** Whether a target may have several modes, which a band would hide. */
   readonly multimodal: boolean;
-  /** Beside `belief`: whether the prior is nonetheless just the model's kernel and mean. */
+  /** Beside `posterior`: whether the prior is nonetheless just the model's kernel and mean. */
   readonly plainPrior: boolean;
   /** The posterior of each part of the kernel's sum, at the rows of the constant x. */
   addends(model: M, x: Tensor): (Marginals & { readonly kernel: Kernel })[];
 }
 
-/** The belief that `first` is the function, and `second` the likelihood's own. */
-export function beliefIn(first: Process, second?: Process): Belief<readonly [Process, Process?]> {
+/** The posterior that `first` is the function, and `second` the likelihood's own. */
+export function processPosterior(first: Process, second?: Process): LatentPosterior<readonly [Process, Process?]> {
   return {
     state: [first, second],
     breadth: breadth(first),
@@ -91,13 +91,13 @@ function breadth(process: Process): number {
   return Math.max(process.kind === "conditional" ? sizeOf(process.weights.shape) : 1, breadth(process.parent));
 }
 
-/** The belief of a trained model. */
-export function beliefOf(method: MethodWith<Believing>, model: GpModel): Belief {
-  if (method.belief) return method.belief(model);
-  const belief = beliefIn(method.posterior!(model), method.likelihoodPosterior?.(model));
-  const withNoise: typeof belief = {
-    ...belief,
-    marginals: (state, x) => ({ ...belief.marginals(state, x), noise: method.predictedNoise?.(model, x) }),
+/** The posterior of a trained model. */
+export function latentPosteriorOf(method: MethodWith<Believing>, model: GpModel): LatentPosterior {
+  if (method.latentPosterior) return method.latentPosterior(model);
+  const latentPosterior = processPosterior(method.posterior!(model), method.likelihoodPosterior?.(model));
+  const withNoise: typeof latentPosterior = {
+    ...latentPosterior,
+    marginals: (state, x) => ({ ...latentPosterior.marginals(state, x), noise: method.predictedNoise?.(model, x) }),
   };
   return withNoise;
 }
@@ -108,9 +108,9 @@ export function componentsOf(method: MethodWith<Believing>, fitted: FittedGp): F
   return method.components?.(fitted.model)?.map((model) => ({ ...fitted, model }));
 }
 
-/** The caller's points as the arguments of a belief: standardised, and with what it finds for them. */
-export function argumentsOf(belief: Belief, units: Units, x: Tensor): [x: Tensor, found?: Tensor] {
-  if (belief.find && !x.data) throw new TypeError("This model searches its data for each point: pass x as numbers");
+/** The caller's points as the arguments of a posterior: standardised, and with what it finds for them. */
+export function argumentsOf(latentPosterior: LatentPosterior, units: Units, x: Tensor): [x: Tensor, found?: Tensor] {
+  if (latentPosterior.find && !x.data) throw new TypeError("This model searches its data for each point: pass x as numbers");
   const rows = standardRows(units, x);
-  return [rows, belief.find?.(rows)];
+  return [rows, latentPosterior.find?.(rows)];
 }

@@ -12,15 +12,15 @@ import { noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
 import type { Latent } from "../likelihoods/likelihood.ts";
 import { observe } from "../likelihoods/observe.ts";
 import { methodOf } from "../methods/catalogue.ts";
-import { argumentsOf, type Belief, beliefOf, componentsOf } from "../model/belief.ts";
+import { argumentsOf, type LatentPosterior, latentPosteriorOf, componentsOf } from "../model/latent_posterior.ts";
 import { checkedFinite, overRows } from "../model/chunks.ts";
 import { type Distributions, inCallerUnits } from "../model/distributions.ts";
 import type { FittedGp, GpModel } from "../model/model.ts";
 import { standardRows } from "../model/units.ts";
 import { standardInputs } from "../process/process.ts";
 
-/** The distributions of a model with a belief, or of a mixture of such, at the rows of the constant x. */
-export async function beliefDistributions(
+/** The distributions of a model with a posterior, or of a mixture of such, at the rows of the constant x. */
+export async function posteriorDistributions(
   fitted: FittedGp,
   x: Tensor,
   options: DeviceOptions,
@@ -34,7 +34,7 @@ export async function beliefDistributions(
     );
   }
   const each: Distributions[] = [];
-  for (const component of components) each.push(await beliefDistributions(component, x, options, noiseVariance));
+  for (const component of components) each.push(await posteriorDistributions(component, x, options, noiseVariance));
   const weights = each.map(() => 1 / each.length);
   return {
     ...pooled(each, weights),
@@ -43,21 +43,21 @@ export async function beliefDistributions(
   };
 }
 
-/** What a belief must work out on the host for the rows of x, if anything. */
-async function foundFor(belief: Belief, units: Units, x: Tensor): Promise<Tensor[]> {
-  if (belief.simulate) return [await belief.simulate(standardRows(units, x))];
-  return belief.find ? [argumentsOf(belief, units, x)[1]!] : [];
+/** What a posterior must work out on the host for the rows of x, if anything. */
+async function foundFor(latentPosterior: LatentPosterior, units: Units, x: Tensor): Promise<Tensor[]> {
+  if (latentPosterior.simulate) return [await latentPosterior.simulate(standardRows(units, x))];
+  return latentPosterior.find ? [argumentsOf(latentPosterior, units, x)[1]!] : [];
 }
 
-/** The marginals and the noise at the rows of x, from a belief that takes them all at once. */
+/** The marginals and the noise at the rows of x, from a posterior that takes them all at once. */
 async function solvedAt(
   { model, units }: FittedGp,
-  belief: Belief,
+  latentPosterior: LatentPosterior,
   given: Tensor,
   options: DeviceOptions,
 ): Promise<RowResults<string>> {
   const x = standardRows(units, given);
-  const { mean, variance, report } = await belief.solve!(x, options);
+  const { mean, variance, report } = await latentPosterior.solve!(x, options);
   const { value: noise } = await materialize(broadcastTo(noiseOf(model.likelihood, { x })!, mean.shape), {
     device: "cpu",
   });
@@ -69,7 +69,7 @@ async function solvedAt(
 
 const UNSAMPLED = "Sampling was cut short, so these predictions are not from the posterior: resume the fit.";
 
-/** What one belief says of the functions, in standardised units. A mixture's components are so many more rows. */
+/** What one posterior says of the functions, in standardised units. A mixture's components are so many more rows. */
 export interface Latents {
   /** Constants, with one row for each point, channel and component, in that order. */
   readonly latent: Latent;
@@ -86,11 +86,11 @@ export async function latentsAt(
   noiseVariance?: Tensor,
 ): Promise<Latents> {
   const { model: { likelihood, channels }, units } = fitted;
-  const belief = beliefOf(methodOf(fitted.model), fitted.model);
+  const latentPosterior = latentPosteriorOf(methodOf(fitted.model), fitted.model);
   const { perClass } = rulesOf(likelihood);
   const at = (state: unknown, given: Tensor, found?: Tensor): Record<string, Tensor> => {
     const x = standardInputs(units, given);
-    const { second, noise = noiseOf(likelihood, { x }), ...own } = belief.marginals(state, x, found);
+    const { second, noise = noiseOf(likelihood, { x }), ...own } = latentPosterior.marginals(state, x, found);
     const { mean, variance, weights, beyond } = own;
     const all = { mean, variance, weights, beyond, noise, secondMean: second?.mean, secondVariance: second?.variance };
     const rowsFirst = channels ? [2, 1, 0] : [-1, ...mean.shape.slice(0, -1).keys()];
@@ -100,15 +100,15 @@ export async function latentsAt(
       ),
     );
   };
-  const { values, report: run } = belief.solve
-    ? await solvedAt(fitted, belief, x, options)
-    : await overRows(fitted, belief, at, [x, ...await foundFor(belief, units, x)], options);
+  const { values, report: run } = latentPosterior.solve
+    ? await solvedAt(fitted, latentPosterior, x, options)
+    : await overRows(fitted, latentPosterior, at, [x, ...await foundFor(latentPosterior, units, x)], options);
   const warnings = [
-    ...values.beyond?.some((own) => own > 0) ? [belief.warning!] : [],
+    ...values.beyond?.some((own) => own > 0) ? [latentPosterior.warning!] : [],
     ...fitted.ending === "aborted" && "lengths" in fitted.model ? [UNSAMPLED] : [],
   ];
   const report = { ...run, warnings: [...run.warnings, ...warnings] };
-  const { components = 1 } = belief;
+  const { components = 1 } = latentPosterior;
   if (noiseVariance) {
     const known = noiseVariance.data!;
     values.noise = values.noise.map((_, at) =>
@@ -123,7 +123,7 @@ export async function latentsAt(
     noise: table(values.noise),
     second: values.secondMean && { mean: table(values.secondMean), variance: table(values.secondVariance) },
   };
-  if (!belief.components) return { latent, report };
+  if (!latentPosterior.components) return { latent, report };
   const shares = values.weights ?? new Float64Array(rows).fill(1 / components);
   return { latent, mixture: { components, shares, weighted: values.weights !== undefined }, report };
 }

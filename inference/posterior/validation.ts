@@ -1,4 +1,4 @@
-/** Whether the arrays of a stored belief fit together. Building its formulas, which computes nothing, shows that. */
+/** Whether the arrays of a stored posterior fit together. Building its formulas, which computes nothing, shows that. */
 
 import { drawsFrom } from "../../lib/random/draws.ts";
 import { key } from "../../lib/random/key.ts";
@@ -8,7 +8,7 @@ import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../lib/tensor/views.ts";
 import { expectedScore, noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
 import { methodOf } from "../methods/catalogue.ts";
-import { argumentsOf, beliefOf, componentsOf } from "../model/belief.ts";
+import { argumentsOf, latentPosteriorOf, componentsOf } from "../model/latent_posterior.ts";
 import { hyperparameterValues } from "../model/hyperparameters.ts";
 import type { FittedGp } from "../model/model.ts";
 
@@ -17,16 +17,16 @@ const ROWS = 3;
 /** Those of a model that is no mixture of models. */
 function checkOrdinary({ model, units }: FittedGp, given: Tensor): void {
   const { likelihood, channels = 1 } = model;
-  const belief = beliefOf(methodOf(model), model);
-  const [x, found] = argumentsOf(belief, units, given);
-  const { noise = noiseOf(likelihood, { x }), ...latent } = belief.marginals(belief.state, x, found);
+  const latentPosterior = latentPosteriorOf(methodOf(model), model);
+  const [x, found] = argumentsOf(latentPosterior, units, given);
+  const { noise = noiseOf(likelihood, { x }), ...latent } = latentPosterior.marginals(latentPosterior.state, x, found);
   const { mean, variance, weights, second } = latent;
   const { perClass, logProbabilities } = rulesOf(likelihood);
   const classes = logProbabilities ? likelihood.classes!.length : 1;
-  checkSize("its mean", mean, x.shape[0] * (belief.components ?? 1) * channels * (perClass ? classes : 1));
+  checkSize("its mean", mean, x.shape[0] * (latentPosterior.components ?? 1) * channels * (perClass ? classes : 1));
   for (const other of [variance, weights, noise, second?.mean]) if (other) broadcastTo(other, mean.shape);
   // A simulation runs on the host, where its marginals do not show what it needs.
-  if (belief.simulate) checkSize("a draw", belief.draw!(belief.state, x, key(0), 1), x.shape[0]);
+  if (latentPosterior.simulate) checkSize("a draw", latentPosterior.draw!(latentPosterior.state, x, key(0), 1), x.shape[0]);
 
   const row = zeros(perClass ? [classes, ROWS] : [ROWS]);
   const atRows = { mean: row, variance: row };
@@ -41,8 +41,8 @@ function checkOrdinary({ model, units }: FittedGp, given: Tensor): void {
   hyperparameterValues(model, units);
 }
 
-/** Refuses a stored model whose belief could give no answer of the right shape at x. */
-export function validateBelief(fitted: FittedGp, x: Tensor): void {
+/** Refuses a stored model whose posterior could give no answer of the right shape at x. */
+export function validatePosterior(fitted: FittedGp, x: Tensor): void {
   const { x: inputs, y: targets } = fitted.units;
   if (targets.scale.length !== 1) throw new RangeError(`a model of one target has ${targets.scale.length} units`);
   if (fitted.model.likelihood.classes && (targets.offset[0] !== 0 || targets.scale[0] !== 1)) {

@@ -5,10 +5,10 @@ import { add, div } from "../../lib/tensor/elementwise.ts";
 import { real } from "../../lib/tensor/parameter.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { reshape, slice } from "../../lib/tensor/views.ts";
-import type { Believing } from "./belief.ts";
-import type { MethodWith } from "./method.ts";
-import type { FittedGp, GpModel } from "./model.ts";
-import type { SeveralOutputs } from "./outputs.ts";
+import type { Believing } from "../model/latent_posterior.ts";
+import type { MethodWith } from "../training/method.ts";
+import type { FittedGp, GpModel } from "../model/model.ts";
+import type { SeveralOutputs } from "../model/outputs.ts";
 
 /** A method that learns some. */
 export interface Varying<M extends GpModel = GpModel> {

@@ -3,8 +3,8 @@
 import type { Operand, Tensor } from "../../lib/tensor/tensor.ts";
 import type { Draws } from "../likelihoods/likelihood.ts";
 import type { Process } from "../process/process.ts";
-import type { Dataset } from "./data.ts";
-import type { GpModel } from "./model.ts";
+import type { Dataset } from "../model/data.ts";
+import type { GpModel } from "../model/model.ts";
 
 /** What an objective knows of the batch that it is given. */
 export interface Batching {

@@ -1,24 +1,24 @@
 /** Training by L-BFGS. The device computes the loss and its gradient, and the host chooses each step. */
 
-import { materialize } from "../../lib/backend/evaluate.ts";
-import { hessianAt } from "../../lib/optimize/curvature.ts";
-import { type Lbfgs, lbfgsStep } from "../../lib/optimize/lbfgs.ts";
+import { materialize } from "../../../lib/backend/evaluate.ts";
+import { hessianAt } from "../../../lib/optimize/curvature.ts";
+import { type Lbfgs, lbfgsStep } from "../../../lib/optimize/lbfgs.ts";
 import {
   type CompiledObjective,
   compileObjective,
   type Objective,
   type RoughObjective,
   roughObjective,
-} from "../../lib/optimize/objective.ts";
-import { median } from "../../lib/statistics/robust.ts";
-import { unconstrain } from "../../lib/tensor/parameter.ts";
-import { constant, isTensor, type Tensor } from "../../lib/tensor/tensor.ts";
-import { mapLeaves } from "../../lib/tensor/tree.ts";
-import { flatten, unflatten } from "../../lib/tensor/views.ts";
-import type { FitOptions } from "../model/fit_options.ts";
-import type { MethodWith } from "../model/method.ts";
-import { loss } from "./loss.ts";
-import type { Problem, Stage } from "./problem.ts";
+} from "../../../lib/optimize/objective.ts";
+import { median } from "../../../lib/statistics/robust.ts";
+import { unconstrain } from "../../../lib/tensor/parameter.ts";
+import { constant, isTensor, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { mapLeaves } from "../../../lib/tensor/tree.ts";
+import { flatten, unflatten } from "../../../lib/tensor/views.ts";
+import type { FitOptions } from "../../model/fit_options.ts";
+import type { MethodWith } from "../method.ts";
+import { loss } from "../loss.ts";
+import type { Problem, Stage } from "../problem.ts";
 
 /** A method whose iterations of L-BFGS are too dear for the usual number. */
 export interface LbfgsTuned {

@@ -10,13 +10,13 @@ import { rulesOf } from "../likelihoods/catalogue.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
 import { type Dataset, subset } from "../model/data.ts";
 import type { FitOptions } from "../model/fit_options.ts";
-import type { Method, MethodWith } from "../model/method.ts";
+import type { Method, MethodWith } from "./method.ts";
 import type { GpModel } from "../model/model.ts";
 import type { Sequential } from "../model/time_order.ts";
-import { mostIterations } from "./lbfgs.ts";
+import { mostIterations } from "./optimizers/lbfgs.ts";
 import type { Problem } from "./problem.ts";
-import type { Run, SelfTraining } from "./run.ts";
-import { adamLength, type AdamTuned, DEFAULTS } from "./step.ts";
+import type { Run, SelfTraining } from "./optimizers/run.ts";
+import { adamLength, type AdamTuned, DEFAULTS } from "./optimizers/step.ts";
 
 /** A method that can overfit. Its `start` must let a trained model take more rows. */
 export interface Overfitting<M extends GpModel = GpModel> {

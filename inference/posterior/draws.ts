@@ -8,7 +8,7 @@ import { cholesky, matmul } from "../../lib/tensor/linalg.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, expandDims, permute, transpose } from "../../lib/tensor/views.ts";
 import { methodOf } from "../methods/catalogue.ts";
-import { argumentsOf, componentsOf } from "../model/belief.ts";
+import { argumentsOf, componentsOf } from "../model/latent_posterior.ts";
 import type { Drawn, Sampler } from "../model/contracts.ts";
 import type { FittedGp } from "../model/model.ts";
 import { factorAt } from "../process/posterior.ts";
@@ -23,7 +23,7 @@ export const JOINTLY: Sampler = {
   caller: "sample",
   process: (process, key, count) => (x) =>
     gaussianDraws(marginalsOf(process, x).mean, factorAt(process, x, lift(0)), key, count),
-  belief: ({ state, joint, draw }, key, count) => (x, found) => {
+  latentPosterior: ({ state, joint, draw }, key, count) => (x, found) => {
     if (draw) return draw(state, x, key, count, found);
     const { mean, covariance, scale } = joint!(state, x, found);
     return gaussianDraws(mean, cholesky(covariance, { scale }), key, count);
@@ -45,19 +45,19 @@ export function processDraws(process: Process, key: Key, count: number, sampler:
   return (x) => functionsLast(drawn(x));
 }
 
-/** Draws from a model with a belief or a posterior, or from a mixture of such. */
-export function beliefDraws(fitted: FittedGp, key: Key, count: number, sampler: Sampler): Drawn {
+/** Draws from a model with a posterior or a posterior, or from a mixture of such. */
+export function posteriorDraws(fitted: FittedGp, key: Key, count: number, sampler: Sampler): Drawn {
   const { model, units } = fitted;
   const method = methodOf(model);
   const components = componentsOf(method, fitted);
   if (components) {
     const each = sharesOf(count, components.length, key).map(([at, share], i) =>
-      beliefDraws(components[at], child(key, i), share, sampler)
+      posteriorDraws(components[at], child(key, i), share, sampler)
     );
     return (x) => concat(each.map((drawn) => drawn(x)));
   }
-  const belief = method.belief?.(model);
-  if (!belief) return processDraws({ kind: "rescaled", parent: method.posterior!(model), units }, key, count, sampler);
-  const drawn = sampler.belief(belief, key, count);
-  return (x) => functionsLast(restored(drawn(...argumentsOf(belief, units, x)), units.y));
+  const latentPosterior = method.latentPosterior?.(model);
+  if (!latentPosterior) return processDraws({ kind: "rescaled", parent: method.posterior!(model), units }, key, count, sampler);
+  const drawn = sampler.latentPosterior(latentPosterior, key, count);
+  return (x) => functionsLast(restored(drawn(...argumentsOf(latentPosterior, units, x)), units.y));
 }

@@ -5,7 +5,7 @@ import { betaCdf } from "../../lib/statistics/distributions.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
 import { capabilitiesOf } from "../methods/catalogue.ts";
 import type { Check, Fitted } from "../model/model.ts";
-import { isStillRising } from "../training/run.ts";
+import { isStillRising } from "./optimizers/run.ts";
 
 /** What the check has found. */
 export interface Findings {

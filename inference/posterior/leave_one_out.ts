@@ -18,7 +18,7 @@ import { methodOf } from "../methods/catalogue.ts";
 import type { Dataset } from "../model/data.ts";
 import type { Check, FittedGp, GpModel } from "../model/model.ts";
 import { type Marginals, marginalsOf } from "../process/process.ts";
-import { alternativesOf } from "../training/averaging.ts";
+import { alternativesOf } from "../methods/exact/averaging.ts";
 import { latentsAt, observed } from "./distributions.ts";
 
 /** Of a mixture of models, at most so many take part. */
@@ -46,8 +46,8 @@ function cavity(likelihood: Likelihood, latent: Latent, learned: Tensor, y: Tens
 
 /** The part of the variance at x that the rows have a say in: for a sparse model, that of its inducing values. */
 function learnedVariance(model: GpModel, x: Tensor): Tensor | undefined {
-  const { posterior, belief } = methodOf(model);
-  const process = belief ? undefined : posterior!(model);
+  const { posterior, latentPosterior } = methodOf(model);
+  const process = latentPosterior ? undefined : posterior!(model);
   if (process?.kind !== "conditional" || !process.spread) return undefined;
   return marginalsOf({ ...process, residual: "none" }, x).variance;
 }
@@ -63,8 +63,8 @@ async function byCavity(fitted: FittedGp, data: Dataset, host: DeviceOptions): P
   const { perClass } = rulesOf(likelihood);
   const latents = await latentsAt(fitted, data.x, host, data.noiseVariance);
   // The cavity holds neither for rival accounts of a row, with weights of their own, nor where each row has parameters.
-  const { onlyDrawn, belief } = methodOf(model);
-  if (onlyDrawn || latents.mixture?.weighted || belief?.(model).find) {
+  const { onlyDrawn, latentPosterior } = methodOf(model);
+  if (onlyDrawn || latents.mixture?.weighted || latentPosterior?.(model).find) {
     return { by: "training rows", observation: (await observed(model, latents)).observation };
   }
   const components = latents.mixture?.components ?? 1;

@@ -10,9 +10,9 @@ import { breather } from "../../lib/breathe.ts";
 import { constrain, freeParameters } from "../../lib/tensor/parameter.ts";
 import type { Dataset } from "../model/data.ts";
 import type { FitOptions } from "../model/fit_options.ts";
-import type { MethodWith } from "../model/method.ts";
+import type { MethodWith } from "./method.ts";
 import type { GpModel, Solve } from "../model/model.ts";
-import { lbfgs } from "./lbfgs.ts";
+import { lbfgs } from "./optimizers/lbfgs.ts";
 import type { Problem, Stage } from "./problem.ts";
 
 /** A model after a short run, with its objective and log priors over all the rows that the run stood for. */
