@@ -3,7 +3,9 @@
 import { methodOf } from "../inference/methods/catalogue.ts";
 import type { Model } from "../inference/model/model.ts";
 import { standardConstants } from "../inference/model/units.ts";
+import { adamProblem } from "../inference/training/gradients.ts";
 import { adamPlan } from "../inference/training/optimizers/step.ts";
+import type { GradientMethod } from "../inference/training/train.ts";
 import { compileLoop } from "../lib/backend/loop.ts";
 import { fit, type FitOptions, type GpModel, key } from "../mod.ts";
 import type { Numbers } from "./data.ts";
@@ -16,9 +18,11 @@ export async function stepper(
   count: number,
 ): Promise<() => Promise<void>> {
   const { model, units } = await fit(given as GpModel, numbers, { ...options, device: "cpu", epochs: 0, check: false });
-  const [method, data] = [methodOf(model), standardConstants(numbers, units, false)];
-  const optimizer = method.optimizer === "natural" ? "natural" : "adam";
-  const { start, step } = await adamPlan({ method, model, data, units, key: key(0) }, { optimizer, ...options });
+  const method: GradientMethod = methodOf(model);
+  const problem = { method, model, data: standardConstants(numbers, units, false), units, key: key(0) };
+  const { start, step } = await adamPlan(
+    adamProblem(problem, options, { ...method, optimizer: method.optimizer ?? "adam" }),
+  );
   const loop = await compileLoop(step, start, { device: options.device, blas: options.blas });
   let state = start;
   return async () => void ({ state } = await loop.advance(state, count));

@@ -2,11 +2,10 @@
 
 import { evaluate } from "../lib/backend/evaluate.ts";
 import { checkNoOptions } from "../lib/check.ts";
-import { capabilitiesOf } from "./methods/catalogue.ts";
-import { type Inputs, toInputs } from "./model/data.ts";
-import { hasLocalParameters, localColumns } from "./posterior/local.ts";
-import { checkFitted, type Fitted, type FittedGp } from "./model/model.ts";
-import { standardRows } from "./model/units.ts";
+import { type Inputs, settle } from "./model/data.ts";
+import { inputsFor } from "./model/filling.ts";
+import { checkFitted, type Fitted } from "./model/model.ts";
+import { predictorOf } from "./prediction/estimators.ts";
 
 /**
  * What the model has learned at each row of x, by name, in the caller's units: `lengthscale`, `amplitude` and `noise`
@@ -16,15 +15,13 @@ import { standardRows } from "./model/units.ts";
 export async function localParameters(fitted: Fitted, x: Inputs): Promise<Record<string, Float64Array>> {
   checkNoOptions("localParameters", arguments[2]);
   checkFitted(fitted, "localParameters");
-  const method = capabilitiesOf(fitted.model);
-  if (!hasLocalParameters(method, fitted as FittedGp)) {
+  const predictor = predictorOf(fitted);
+  if (!predictor.localParameters) {
     throw new TypeError(
       `This ${fitted.kind} model has no parameters that vary by place: use hyperparameters(), or nonstationary`,
     );
   }
-  const rows = standardRows(fitted.units, toInputs(x, "x", fitted.units.x.scale.length));
-  const results = await evaluate(localColumns(method, (fitted.parts?.[0] ?? fitted) as FittedGp, rows), {
-    device: "cpu",
-  });
+  const rows = await settle({ x: inputsFor(fitted, x) });
+  const results = await evaluate(predictor.localParameters(rows.x), { device: "cpu" });
   return Object.fromEntries(Object.entries(results).map(([name, { data }]) => [name, data]));
 }

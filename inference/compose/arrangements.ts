@@ -4,7 +4,7 @@ import { roughPart } from "../../kernels/catalogue.ts";
 import { isCustom } from "../../kernels/custom.ts";
 import { checkCount, checkNoOptions, checkOptions } from "../../lib/check.ts";
 import { supportOf } from "../likelihoods/catalogue.ts";
-import { capabilitiesOf } from "../methods/catalogue.ts";
+import { layoutsOf } from "../methods/catalogue.ts";
 import type { GpModel, Model, Outputs } from "../model/model.ts";
 
 /** Options of {@linkcode coregional}. */
@@ -14,12 +14,11 @@ export interface CoregionalOptions {
 }
 
 function arranged(model: Model, outputs: Outputs): Model {
-  const { oneOutput, vectors } = capabilitiesOf(model);
-  if (oneOutput && outputs.kind !== "independent" && outputs.kind !== vectors) {
+  const layouts = layoutsOf(model);
+  if (outputs.kind !== "independent" && !layouts[outputs.kind]) {
+    const [usual = "independent"] = Object.keys(layouts);
     throw new TypeError(
-      `The model ${model.kind} cannot take ${outputs.kind}(): use ${
-        vectors ?? "independent"
-      }(), or a model such as svgp`,
+      `The model ${model.kind} cannot take ${outputs.kind}(): use ${usual}(), or a model such as svgp`,
     );
   }
   if (model.outputs) throw new TypeError(`The model has several outputs already: pass ${outputs.kind}() a plain one`);

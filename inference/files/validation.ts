@@ -18,7 +18,7 @@ import { COMBINATORS, MODELS } from "../compose/catalogue.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
 import type { Filling } from "../model/filling.ts";
 import { checkFitOptions, type FitOptions } from "../model/fit_options.ts";
-import type { Fitted, Model } from "../model/model.ts";
+import type { Fitted, GpModel, Model } from "../model/model.ts";
 import { estimatorOf } from "../prediction/estimators.ts";
 import type { Run } from "../training/optimizers/run.ts";
 import { mapModels } from "./models.ts";
@@ -78,7 +78,7 @@ const MODEL: Check = (_, model) => {
   rulesOf((model as Model).likelihood);
 };
 
-const RUN = record<Run>(
+const RUN = record<Run<GpModel>>(
   {
     model: MODEL,
     point: listOf(array),
@@ -177,7 +177,7 @@ const FITTED: Check = record<Fitted>({
 const PARAMETER = record<Parameter>({
   value: array,
   constraint: record({
-    kind: oneOf("real", "proportional", "lowerTriangular", "above", "between"),
+    kind: oneOf("real", "proportional", "lowerTriangular", "above", "between", "interval"),
     scale: optional(oneOf("log", "softRoot")),
   }),
   unit: optional(oneOf(...UNIT_NAMES)),
@@ -186,6 +186,7 @@ const PARAMETER = record<Parameter>({
   prior: optional(record({ family: oneOf("normal", "logNormal", "gamma"), numbers: listOf(finite, 2) })),
 }, ({ constraint }) => {
   if (constraint.kind === "above") return Number.isFinite(constraint.bound) && constraint.bound >= 0;
+  if (constraint.kind === "interval") return constraint.low < constraint.high;
   return constraint.kind !== "between" || (0 < constraint.low && constraint.low < constraint.high);
 });
 

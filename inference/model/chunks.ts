@@ -2,16 +2,17 @@
 
 import { byChunks, type RowFunction, type RowResults } from "../../lib/backend/chunks.ts";
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
-import { materialize, placeholder } from "../../lib/backend/evaluate.ts";
+import { materialize } from "../../lib/backend/evaluate.ts";
 import { warnOrRethrow } from "../../lib/backend/fallback.ts";
 import { CapacityError } from "../../lib/backend/plan/plan.ts";
 import { jitterWarnings, mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { type DeviceOptions, selectBackend } from "../../lib/backend/select.ts";
 import { type Workload, workloadOf } from "../../lib/backend/speeds.ts";
+import { placeholder } from "../../lib/backend/trace.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
-import type { LatentPosterior } from "./latent_posterior.ts";
 import { float32Floor } from "./float32.ts";
+import type { LatentPosterior } from "./latent_posterior.ts";
 
 type Place = Pick<Report, "device" | "precision">;
 
@@ -51,12 +52,12 @@ function chunkOf({ breadth, pointwise }: LatentPosterior, device: Place["device"
 
 /** Under auto the state is computed on the CPU, and so is the same wherever its rows are. */
 async function factor<State>(
-  latentPosterior: LatentPosterior<State>,
+  posterior: LatentPosterior<State>,
   f: (state: State, ...tables: Tensor[]) => Record<string, Tensor>,
   { device = "auto", precision, blas }: DeviceOptions,
 ): Promise<Factored> {
   const where = { device: device === "auto" ? "cpu" : device, precision, blas } as const;
-  const { value: state, report, pivot } = await materialize(latentPosterior.state, where);
+  const { value: state, report, pivot } = await materialize(posterior.state, where);
   const runs = new Map<string, RowFunction<string>>();
   let floor: Promise<number | undefined> | undefined;
   let precise: Promise<Factored> | undefined;
@@ -65,10 +66,11 @@ async function factor<State>(
     report,
     at(place) {
       if (place.precision === "float64" && report.precision === "float32") {
-        return async (...tables) => (await (precise ??= factor(latentPosterior, f, { ...FLOAT64, blas }))).at(place)(...tables);
+        return async (...tables) =>
+          (await (precise ??= factor(posterior, f, { ...FLOAT64, blas }))).at(place)(...tables);
       }
       const name = `${place.device} ${place.precision}`;
-      const chunk = chunkOf(latentPosterior as LatentPosterior, place.device);
+      const chunk = chunkOf(posterior as LatentPosterior, place.device);
       if (!runs.has(name)) {
         runs.set(
           name,
@@ -79,7 +81,7 @@ async function factor<State>(
     },
     workload(tables) {
       const [rows] = tables[0].shape;
-      const size = chunkOf(latentPosterior as LatentPosterior, "webgpu");
+      const size = chunkOf(posterior as LatentPosterior, "webgpu");
       traced ??= Object.values(f(state, ...tables.map(({ shape }) => placeholder(shape.with(0, size)))));
       return workloadOf(traced, { runs: rows / size, readbacks: Math.ceil(rows / size) });
     },
@@ -127,7 +129,7 @@ async function inFloat32(
 /** `f(state, …)` over the rows of constant `tables`, the first of which is x. The posterior and `f` must depend on `owner` alone. */
 export async function overRows<State, Name extends string>(
   owner: object,
-  latentPosterior: LatentPosterior<State>,
+  posterior: LatentPosterior<State>,
   f: (state: State, ...tables: Tensor[]) => Record<Name, Tensor>,
   tables: readonly Tensor[],
   options: DeviceOptions,
@@ -137,7 +139,7 @@ export async function overRows<State, Name extends string>(
   const target = `${options.device} ${options.precision} ${options.blas} ${columns}`;
   factored.set(owner, known);
   await selectBackend(options); // refuses bad options before any work
-  if (!known.has(target)) known.set(target, await withLimits(options, () => factor(latentPosterior, f, options)));
+  if (!known.has(target)) known.set(target, await withLimits(options, () => factor(posterior, f, options)));
   const own = known.get(target)!;
   const place = await selectBackend(options, rows < FEW_ROWS ? undefined : () => own.workload(tables));
   const isForced = options.device === "webgpu";

@@ -32,7 +32,6 @@ export async function overParts<T>(
 
 /** Those of one standardised model. */
 export async function hyperparametersIn(model: GpModel, units: Units): Promise<Record<string, number[]>> {
-  if (model.readings) return structuredClone(model.readings);
   const results = await evaluate(hyperparameterValues(model, units), { device: "cpu" });
   return Object.fromEntries(Object.entries(results).map(([path, { data }]) => [path, [...data]]));
 }

@@ -1,7 +1,6 @@
-/** What any model believes of its function, whether or not that is one Gaussian process. */
+/** The posterior of any model's function, whether or not that is one Gaussian process. */
 
 import type { Units } from "../../kernels/hyperparameter.ts";
-import type { Kernel } from "../../kernels/kernel.ts";
 import type { Report } from "../../lib/backend/runner.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import type { Key } from "../../lib/random/key.ts";
@@ -9,8 +8,6 @@ import { sizeOf } from "../../lib/tensor/shape.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Latent } from "../likelihoods/likelihood.ts";
 import { type Marginals, marginalsOf, type Process } from "../process/process.ts";
-import type { MethodWith } from "../training/method.ts";
-import type { FittedGp, GpModel } from "./model.ts";
 import { standardRows } from "./units.ts";
 
 /** The marginals at each row. In a mixture, every tensor has a first axis of components. */
@@ -29,7 +26,7 @@ export interface Joint {
   readonly scale: Tensor;
 }
 
-/** What a model believes of its function, in standardised units. It need not be one Gaussian process. */
+/** The posterior of a model's function, in standardised units. It need not be one Gaussian process. */
 export interface LatentPosterior<State = unknown> {
   /** The tensors that are computed once, for all points. */
   readonly state: State;
@@ -58,25 +55,7 @@ export interface LatentPosterior<State = unknown> {
   readonly drawsInLinearTime?: boolean;
 }
 
-/** A method whose posterior is more than one Gaussian process. */
-export interface Believing<M extends GpModel = GpModel> {
-  /** Takes the place of `posterior`. */
-  latentPosterior(model: M): LatentPosterior;
-  /** Beside `posterior`: that of the likelihood's own function. */
-  likelihoodPosterior(model: M): Process | undefined;
-  /** Beside `posterior`: the variance of the noise at the rows of x, if that is not simply the likelihood's. */
-  predictedNoise(model: M, x: Tensor): Tensor | undefined;
-  /** The equally likely models that this one is a mixture of, if it is one. */
-  components(model: M): GpModel[] | undefined;
-  /** Whether a target may have several modes, which a band would hide. */
-  readonly multimodal: boolean;
-  /** Beside `posterior`: whether the prior is nonetheless just the model's kernel and mean. */
-  readonly plainPrior: boolean;
-  /** The posterior of each part of the kernel's sum, at the rows of the constant x. */
-  addends(model: M, x: Tensor): (Marginals & { readonly kernel: Kernel })[];
-}
-
-/** The posterior that `first` is the function, and `second` the likelihood's own. */
+/** The posterior in which `first` is the function, and `second` any second function of the likelihood. */
 export function processPosterior(first: Process, second?: Process): LatentPosterior<readonly [Process, Process?]> {
   return {
     state: [first, second],
@@ -91,26 +70,9 @@ function breadth(process: Process): number {
   return Math.max(process.kind === "conditional" ? sizeOf(process.weights.shape) : 1, breadth(process.parent));
 }
 
-/** The posterior of a trained model. */
-export function latentPosteriorOf(method: MethodWith<Believing>, model: GpModel): LatentPosterior {
-  if (method.latentPosterior) return method.latentPosterior(model);
-  const latentPosterior = processPosterior(method.posterior!(model), method.likelihoodPosterior?.(model));
-  const withNoise: typeof latentPosterior = {
-    ...latentPosterior,
-    marginals: (state, x) => ({ ...latentPosterior.marginals(state, x), noise: method.predictedNoise?.(model, x) }),
-  };
-  return withNoise;
-}
-
-/** The equally likely models that `fitted` is a mixture of, if it is one. */
-export function componentsOf(method: MethodWith<Believing>, fitted: FittedGp): FittedGp[] | undefined {
-  if (fitted.parts) return undefined;
-  return method.components?.(fitted.model)?.map((model) => ({ ...fitted, model }));
-}
-
 /** The caller's points as the arguments of a posterior: standardised, and with what it finds for them. */
-export function argumentsOf(latentPosterior: LatentPosterior, units: Units, x: Tensor): [x: Tensor, found?: Tensor] {
-  if (latentPosterior.find && !x.data) throw new TypeError("This model searches its data for each point: pass x as numbers");
+export function argumentsOf(posterior: LatentPosterior, units: Units, x: Tensor): [x: Tensor, found?: Tensor] {
+  if (posterior.find && !x.data) throw new TypeError("This model searches its data for each point: pass x as numbers");
   const rows = standardRows(units, x);
-  return [rows, latentPosterior.find?.(rows)];
+  return [rows, posterior.find?.(rows)];
 }

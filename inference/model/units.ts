@@ -11,11 +11,10 @@ import { broadcastTo } from "../../lib/tensor/views.ts";
 import { rulesOf, supportOf } from "../likelihoods/catalogue.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
 import { standardInputs } from "../process/process.ts";
-import { seenCount, withGapsMarked } from "./channels.ts";
+import { withGapsMarked } from "./channels.ts";
 import type { Dataset } from "./data.ts";
 import { withFormulaUnits } from "./formulas.ts";
-import type { MethodWith } from "../training/method.ts";
-import type { GpModel } from "./model.ts";
+import type { FittedGp, GpModel } from "./model.ts";
 
 /** Variances are squares, and beyond this power of ten they, or their sums, leave the range of float64. */
 const MOST_EXPONENT = 120;
@@ -124,15 +123,9 @@ export function logJacobian(units: Units): number {
   return Math.log(units.y.scale[0]);
 }
 
-/** A method whose objective does not add up one log density for each row. */
-export interface Reweighted<M extends GpModel = GpModel> {
-  /** How many it adds up. */
-  densityCount(model: M, rows: number): number;
-}
-
-/** How many log densities of targets the objective on `rows` rows of `data` adds up. A change of units shifts each. */
-export function densitiesIn(method: MethodWith<Reweighted>, model: GpModel, data: Dataset, rows: number): number {
-  return seenCount(data) ?? method.densityCount?.(model, rows) ?? rows;
+/** `fitted`, taking and giving standardised numbers. */
+export function inStandardUnits({ units, ...fitted }: FittedGp): FittedGp {
+  return { ...fitted, units: { x: unscaled(units.x.scale.length), y: unscaled(1) } };
 }
 
 /** `model` in standardised units. Given values keep their meaning; defaults are taken to be standardised already. */

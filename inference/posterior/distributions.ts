@@ -11,30 +11,31 @@ import { broadcastTo, permute } from "../../lib/tensor/views.ts";
 import { noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
 import type { Latent } from "../likelihoods/likelihood.ts";
 import { observe } from "../likelihoods/observe.ts";
-import { methodOf } from "../methods/catalogue.ts";
-import { argumentsOf, type LatentPosterior, latentPosteriorOf, componentsOf } from "../model/latent_posterior.ts";
 import { checkedFinite, overRows } from "../model/chunks.ts";
 import { type Distributions, inCallerUnits } from "../model/distributions.ts";
+import { argumentsOf, type LatentPosterior } from "../model/latent_posterior.ts";
 import type { FittedGp, GpModel } from "../model/model.ts";
 import { standardRows } from "../model/units.ts";
 import { standardInputs } from "../process/process.ts";
+import { latentPosteriorOf, mixtureComponents, type PosteriorFormulas } from "./formulas.ts";
 
-/** The distributions of a model with a posterior, or of a mixture of such, at the rows of the constant x. */
+/** The distributions of a model, or of a mixture of models, at the rows of the constant x. */
 export async function posteriorDistributions(
+  formulas: PosteriorFormulas,
   fitted: FittedGp,
   x: Tensor,
   options: DeviceOptions,
   noiseVariance?: Tensor,
 ): Promise<Distributions> {
-  const components = componentsOf(methodOf(fitted.model), fitted);
+  const components = mixtureComponents(formulas, fitted);
   if (!components) {
-    return inCallerUnits(
-      await observed(fitted.model, await latentsAt(fitted, x, options, noiseVariance)),
-      fitted.units,
-    );
+    const latents = await latentsAt(formulas, fitted, x, options, noiseVariance);
+    return inCallerUnits(await observed(fitted.model, latents), fitted.units);
   }
   const each: Distributions[] = [];
-  for (const component of components) each.push(await posteriorDistributions(component, x, options, noiseVariance));
+  for (const component of components) {
+    each.push(await posteriorDistributions(formulas, component, x, options, noiseVariance));
+  }
   const weights = each.map(() => 1 / each.length);
   return {
     ...pooled(each, weights),
@@ -44,20 +45,20 @@ export async function posteriorDistributions(
 }
 
 /** What a posterior must work out on the host for the rows of x, if anything. */
-async function foundFor(latentPosterior: LatentPosterior, units: Units, x: Tensor): Promise<Tensor[]> {
-  if (latentPosterior.simulate) return [await latentPosterior.simulate(standardRows(units, x))];
-  return latentPosterior.find ? [argumentsOf(latentPosterior, units, x)[1]!] : [];
+async function foundFor(posterior: LatentPosterior, units: Units, x: Tensor): Promise<Tensor[]> {
+  if (posterior.simulate) return [await posterior.simulate(standardRows(units, x))];
+  return posterior.find ? [argumentsOf(posterior, units, x)[1]!] : [];
 }
 
 /** The marginals and the noise at the rows of x, from a posterior that takes them all at once. */
 async function solvedAt(
   { model, units }: FittedGp,
-  latentPosterior: LatentPosterior,
+  posterior: LatentPosterior,
   given: Tensor,
   options: DeviceOptions,
 ): Promise<RowResults<string>> {
   const x = standardRows(units, given);
-  const { mean, variance, report } = await latentPosterior.solve!(x, options);
+  const { mean, variance, report } = await posterior.solve!(x, options);
   const { value: noise } = await materialize(broadcastTo(noiseOf(model.likelihood, { x })!, mean.shape), {
     device: "cpu",
   });
@@ -66,8 +67,6 @@ async function solvedAt(
     report,
   };
 }
-
-const UNSAMPLED = "Sampling was cut short, so these predictions are not from the posterior: resume the fit.";
 
 /** What one posterior says of the functions, in standardised units. A mixture's components are so many more rows. */
 export interface Latents {
@@ -80,17 +79,18 @@ export interface Latents {
 
 /** Those of a model that has no parts and is no mixture of models, at the rows of the constant x. */
 export async function latentsAt(
+  formulas: PosteriorFormulas,
   fitted: FittedGp,
   x: Tensor,
   options: DeviceOptions,
   noiseVariance?: Tensor,
 ): Promise<Latents> {
   const { model: { likelihood, channels }, units } = fitted;
-  const latentPosterior = latentPosteriorOf(methodOf(fitted.model), fitted.model);
+  const posterior = latentPosteriorOf(formulas, fitted.model);
   const { perClass } = rulesOf(likelihood);
   const at = (state: unknown, given: Tensor, found?: Tensor): Record<string, Tensor> => {
     const x = standardInputs(units, given);
-    const { second, noise = noiseOf(likelihood, { x }), ...own } = latentPosterior.marginals(state, x, found);
+    const { second, noise = noiseOf(likelihood, { x }), ...own } = posterior.marginals(state, x, found);
     const { mean, variance, weights, beyond } = own;
     const all = { mean, variance, weights, beyond, noise, secondMean: second?.mean, secondVariance: second?.variance };
     const rowsFirst = channels ? [2, 1, 0] : [-1, ...mean.shape.slice(0, -1).keys()];
@@ -100,15 +100,12 @@ export async function latentsAt(
       ),
     );
   };
-  const { values, report: run } = latentPosterior.solve
-    ? await solvedAt(fitted, latentPosterior, x, options)
-    : await overRows(fitted, latentPosterior, at, [x, ...await foundFor(latentPosterior, units, x)], options);
-  const warnings = [
-    ...values.beyond?.some((own) => own > 0) ? [latentPosterior.warning!] : [],
-    ...fitted.ending === "aborted" && "lengths" in fitted.model ? [UNSAMPLED] : [],
-  ];
+  const { values, report: run } = posterior.solve
+    ? await solvedAt(fitted, posterior, x, options)
+    : await overRows(fitted, posterior, at, [x, ...await foundFor(posterior, units, x)], options);
+  const warnings = values.beyond?.some((share) => share > 0) ? [posterior.warning!] : [];
   const report = { ...run, warnings: [...run.warnings, ...warnings] };
-  const { components = 1 } = latentPosterior;
+  const { components = 1 } = posterior;
   if (noiseVariance) {
     const known = noiseVariance.data!;
     values.noise = values.noise.map((_, at) =>
@@ -123,7 +120,7 @@ export async function latentsAt(
     noise: table(values.noise),
     second: values.secondMean && { mean: table(values.secondMean), variance: table(values.secondVariance) },
   };
-  if (!latentPosterior.components) return { latent, report };
+  if (!posterior.components) return { latent, report };
   const shares = values.weights ?? new Float64Array(rows).fill(1 / components);
   return { latent, mixture: { components, shares, weighted: values.weights !== undefined }, report };
 }

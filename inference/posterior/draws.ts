@@ -6,13 +6,14 @@ import { child, choose, type Key } from "../../lib/random/key.ts";
 import { add } from "../../lib/tensor/elementwise.ts";
 import { cholesky, matmul } from "../../lib/tensor/linalg.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
-import { concat, expandDims, permute, transpose } from "../../lib/tensor/views.ts";
-import { methodOf } from "../methods/catalogue.ts";
-import { argumentsOf, componentsOf } from "../model/latent_posterior.ts";
+import { concat, expandDims, moveAxis, permute, transpose } from "../../lib/tensor/views.ts";
 import type { Drawn, Sampler } from "../model/contracts.ts";
+import { argumentsOf } from "../model/latent_posterior.ts";
 import type { FittedGp } from "../model/model.ts";
+import { alignedTo, outputCountOf } from "../process/batches.ts";
 import { factorAt } from "../process/posterior.ts";
 import { marginalsOf, type Process } from "../process/process.ts";
+import { mixtureComponents, type PosteriorFormulas } from "./formulas.ts";
 
 function gaussianDraws(mean: Tensor, factor: Tensor, key: Key, count: number): Tensor {
   return add(expandDims(mean, -2), matmul(normal(key, mean.shape.toSpliced(-1, 0, count)), transpose(factor)));
@@ -21,8 +22,10 @@ function gaussianDraws(mean: Tensor, factor: Tensor, key: Key, count: number): T
 /** Exact draws at the given rows, from their joint distribution. */
 export const JOINTLY: Sampler = {
   caller: "sample",
-  process: (process, key, count) => (x) =>
-    gaussianDraws(marginalsOf(process, x).mean, factorAt(process, x, lift(0)), key, count),
+  process: (process, key, count) => (x) => {
+    const aligned = alignedTo(process, x);
+    return gaussianDraws(marginalsOf(aligned, x).mean, factorAt(aligned, x, lift(0)), key, count);
+  },
   latentPosterior: ({ state, joint, draw }, key, count) => (x, found) => {
     if (draw) return draw(state, x, key, count, found);
     const { mean, covariance, scale } = joint!(state, x, found);
@@ -42,22 +45,32 @@ const functionsLast = (values: Tensor): Tensor => values.shape.length === 2 ? va
 /** Draws from one Gaussian process. */
 export function processDraws(process: Process, key: Key, count: number, sampler: Sampler): Drawn {
   const drawn = sampler.process(process, key, count);
-  return (x) => functionsLast(drawn(x));
+  const hasOutputs = outputCountOf(process) !== undefined;
+  return (x) => {
+    const values = moveAxis(drawn(x), -2, Number(hasOutputs));
+    return hasOutputs ? moveAxis(values, 0, -1) : values;
+  };
 }
 
-/** Draws from a model with a posterior or a posterior, or from a mixture of such. */
-export function posteriorDraws(fitted: FittedGp, key: Key, count: number, sampler: Sampler): Drawn {
+/** Draws from a model, or from a mixture of models. */
+export function posteriorDraws(
+  formulas: PosteriorFormulas,
+  fitted: FittedGp,
+  key: Key,
+  count: number,
+  sampler: Sampler,
+): Drawn {
   const { model, units } = fitted;
-  const method = methodOf(model);
-  const components = componentsOf(method, fitted);
+  const components = mixtureComponents(formulas, fitted);
   if (components) {
     const each = sharesOf(count, components.length, key).map(([at, share], i) =>
-      posteriorDraws(components[at], child(key, i), share, sampler)
+      posteriorDraws(formulas, components[at], child(key, i), share, sampler)
     );
     return (x) => concat(each.map((drawn) => drawn(x)));
   }
-  const latentPosterior = method.latentPosterior?.(model);
-  if (!latentPosterior) return processDraws({ kind: "rescaled", parent: method.posterior!(model), units }, key, count, sampler);
-  const drawn = sampler.latentPosterior(latentPosterior, key, count);
-  return (x) => functionsLast(restored(drawn(...argumentsOf(latentPosterior, units, x)), units.y));
+  const parent = formulas.process?.(model);
+  if (parent) return processDraws({ kind: "rescaled", parent, units }, key, count, sampler);
+  const posterior = formulas.latent!(model);
+  const drawn = sampler.latentPosterior(posterior, key, count);
+  return (x) => functionsLast(restored(drawn(...argumentsOf(posterior, units, x)), units.y));
 }

@@ -1,117 +1,119 @@
-/** The estimator of a method: its training, handed what it needs of prediction, and the predictor of its posterior. */
+/** The predictor that the formulas of a posterior give. */
 
+import { type Unit, unstandardized } from "../../kernels/hyperparameter.ts";
+import { compileConstants } from "../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
-import { mul } from "../../lib/tensor/elementwise.ts";
-import { stackRows } from "../../lib/tensor/rows.ts";
-import { isTensor } from "../../lib/tensor/tensor.ts";
-import { slice } from "../../lib/tensor/views.ts";
-import { methodOf } from "../methods/catalogue.ts";
-import type { Capable } from "../methods/kind.ts";
-import { argumentsOf } from "../model/latent_posterior.ts";
-import type { Estimator, FitRequest, Predictor } from "../model/contracts.ts";
+import { type Moments, pooled } from "../../lib/statistics/mixtures.ts";
+import { rescaled } from "../../lib/statistics/predictive.ts";
+import { add, div, mul, sub } from "../../lib/tensor/elementwise.ts";
+import { real } from "../../lib/tensor/parameter.ts";
+import { rowRange, stackRows } from "../../lib/tensor/rows.ts";
+import type { Tensor } from "../../lib/tensor/tensor.ts";
+import { mapTensors } from "../../lib/tensor/tree.ts";
+import { reshape, slice } from "../../lib/tensor/views.ts";
+import { noiseOf } from "../likelihoods/catalogue.ts";
+import type { OutOfSample, Predictor } from "../model/contracts.ts";
 import type { Data, Dataset } from "../model/data.ts";
-import { hasFormula, losslessFor } from "../model/formulas.ts";
+import { rescaledMoments } from "../model/distributions.ts";
 import { hyperparametersIn } from "../model/hyperparameters.ts";
-import { describeKernel, type FittedGp, type GpModel } from "../model/model.ts";
+import { argumentsOf } from "../model/latent_posterior.ts";
+import { checkGaussian, describeKernel, type FittedGp, type GpModel } from "../model/model.ts";
 import { readFor } from "../model/targets.ts";
-import { checkMagnitudes, unitsFor } from "../model/units.ts";
-import { covarianceOf, type Process, refuseProcess } from "../process/process.ts";
-import type { Judge, Task } from "../training/job.ts";
-import { checkTrainable } from "../training/optimizers/run.ts";
-import { fitShards } from "../training/shards/training.ts";
-import { train } from "../training/train.ts";
-import { checkFit, inStandardUnits } from "../training/check.ts";
+import { logJacobian, standardConstants, standardData, standardRows } from "../model/units.ts";
+import { evidence } from "../process/posterior.ts";
+import { covarianceOf, priorOf, type Process, refuseProcess } from "../process/process.ts";
 import { posteriorDistributions } from "./distributions.ts";
 import { posteriorDraws } from "./draws.ts";
+import type { PosteriorFormulas } from "./formulas.ts";
+import { type HoldsData, indicesIn } from "./leave_one_out.ts";
 import { validatePosterior } from "./validation.ts";
 
-/** Minus the log density of all the targets of the constant `data`, but for its gaps. */
-async function totalLoss(fitted: FittedGp, data: Dataset, options: DeviceOptions): Promise<number> {
-  const targets = data.y.data!;
-  const { observation } = await posteriorDistributions(fitted, data.x, options, data.noiseVariance);
-  const logs = await observation.logDensity(targets);
-  return -logs.reduce(
-    (total, value, at) => Number.isNaN(targets[at]) || data.seen?.data?.[at] === 0 ? total : total + value,
-    0,
+/** Each local parameter at the rows of x, averaged over a mixture. One for each input becomes several columns. */
+function localParametersAt(formulas: PosteriorFormulas, { model, units }: FittedGp, x: Tensor): Record<string, Tensor> {
+  const rows = standardRows(units, x);
+  const each = (formulas.mixture?.(model) ?? [model]).map((component) => formulas.localParameters!(component, rows));
+  const columnsOf = (name: string, unit: Unit): [string, Tensor][] => {
+    const average = div(add(0, ...each.map((parameters) => parameters[name].values)), each.length);
+    const value = reshape(unstandardized({ ...real(average), unit }, units, name).value, [rows.shape[0], -1]);
+    const [, count] = value.shape;
+    return Array.from({ length: count }, (_, j) => [count > 1 ? `${name}.${j}` : name, slice(value, j, j + 1, 1)]);
+  };
+  const likeliest = Object.entries(formulas.localParameters!(model, rows));
+  return Object.fromEntries(
+    likeliest.flatMap(([name, { unit, values }]) => unit ? columnsOf(name, unit) : [[name, values]]),
   );
 }
 
-function judgeOn(host: DeviceOptions): Judge {
-  return {
-    loss: (fitted, rows) => totalLoss(fitted, rows, host),
-    standardLoss: (fitted, rows) => totalLoss(inStandardUnits(fitted), rows, host),
-    predict: async (fitted, { x, noiseVariance }) =>
-      (await posteriorDistributions(inStandardUnits(fitted), x, host, noiseVariance)).observation,
-    check: (fitted, data, heldBack) => checkFit(fitted, data, heldBack, host),
-  };
+const COMPLETED_AT_ONCE = 512;
+
+async function completedRows(
+  formulas: PosteriorFormulas,
+  { model, units }: FittedGp,
+  rows: Dataset,
+  options: DeviceOptions,
+): Promise<Moments> {
+  const data = standardConstants(rows, units, false);
+  const [count, channels] = data.y.shape;
+  const run = compileConstants((component: GpModel, some: Dataset) => formulas.completeRows!(component, some), options);
+  const each: Moments[] = [];
+  for (const component of formulas.mixture?.(model) ?? [model]) {
+    const moments = { mean: new Float64Array(count * channels), variance: new Float64Array(count * channels) };
+    for (let first = 0; first < count; first += COMPLETED_AT_ONCE) {
+      const some = mapTensors(data, (all) => rowRange(all, first, Math.min(count, first + COMPLETED_AT_ONCE)));
+      const { mean, variance } = await run({ ...component, data: undefined } as HoldsData, some);
+      moments.mean.set(mean.data!, first * channels);
+      moments.variance.set(variance.data!, first * channels);
+    }
+    each.push(moments);
+  }
+  return rescaledMoments(pooled(each, each.map(() => 1 / each.length)), units);
 }
 
-function taskOf(method: Capable, { model, earlier, options, units }: FitRequest<GpModel>, given: Data): Task {
-  const [data, likelihood] = readFor(model, given, "fit", earlier?.units.x.scale.length);
-  checkMagnitudes(data);
-  method.checkData?.(data, given.schema);
-  const { standardize = true, validation } = options;
-  const opening = method.startingRows?.(model, data) ?? data;
-  const [heldOut] = validation
-    ? readFor({ ...model, likelihood }, validation, "The validation of fit", data.x.shape[1])
-    : [];
-  return {
-    method,
-    model: { ...model, likelihood },
-    earlier,
-    data,
-    owned: !Object.values(given).some(isTensor),
-    validation: heldOut,
-    units: units ?? earlier?.units ?? losslessFor(model, unitsFor(likelihood, opening, standardize)),
-    ownUnits: !units && !earlier && standardize && !hasFormula(model),
-    judge: judgeOn({ device: "cpu", blas: options.blas }),
-  };
+async function leftOutRows(
+  formulas: PosteriorFormulas,
+  { model, units }: FittedGp,
+  data: Dataset,
+  { blas }: DeviceOptions,
+): Promise<OutOfSample> {
+  const rows = indicesIn((model as HoldsData).data!, standardConstants(data, units, false));
+  const { by, observation } = await formulas.leaveOneOut!(model, rows, { device: "cpu", blas });
+  return { by, data, observation: rescaled(observation, units.y.offset, units.y.scale) };
 }
 
-/** The predictor of a model whose method has a posterior or a posterior. */
-export function methodPredictor(fitted: FittedGp): Predictor {
+function logEvidence({ model, units }: FittedGp, given: Data): Tensor {
+  const [checked] = readFor(checkGaussian(model), given, "logMarginalLikelihood", units.x.scale.length);
+  const data = standardData(checked, units);
+  const standard = evidence(priorOf(model), data.x, data.y, noiseOf(model.likelihood, data)!);
+  return sub(standard, data.y.shape[0] * logJacobian(units));
+}
+
+/** The predictor of `fitted`, whose posterior has these `formulas`. */
+export function posteriorPredictor(formulas: PosteriorFormulas, fitted: FittedGp): Predictor {
   const { model, units } = fitted;
-  const method = methodOf(model);
-  const { posterior, latentPosterior, chosenInducing } = method;
-  const isOneProcess = posterior && !method.components?.(model);
-  const process = (): Process => ({ kind: "rescaled", parent: posterior!(model), units });
+  const isOneProcess = formulas.process && !formulas.mixture?.(model);
+  const process = (): Process => ({ kind: "rescaled", parent: formulas.process!(model), units });
   return {
-    distributions: (x, options, noiseVariance) => posteriorDistributions(fitted, x, options, noiseVariance),
-    draws: (key, count, sampler) => posteriorDraws(fitted, key, count, sampler),
-    validate: (x) => validatePosterior(fitted, x),
-    process: isOneProcess ? process : undefined,
+    distributions: (x, options, noiseVariance) => posteriorDistributions(formulas, fitted, x, options, noiseVariance),
+    draws: (key, count, sampler) => posteriorDraws(formulas, fitted, key, count, sampler),
+    validate: (x) => validatePosterior(formulas, fitted, x),
+    hyperparameters: () => hyperparametersIn(model, units),
+    describe: () => [["kernel", describeKernel(model.kernel)], ["likelihood", model.likelihood.kind]],
+    multimodal: formulas.multimodal,
     covariance(x, z) {
-      const own = latentPosterior?.(model);
-      if (!own?.joint) return covarianceOf(isOneProcess ? process() : refuseProcess("covariance"), x, z);
+      if (isOneProcess) return covarianceOf(process(), x, z);
+      const posterior = formulas.latent?.(model);
+      if (!posterior?.joint) return refuseProcess("covariance");
       const all = z ? stackRows([x, z]) : x;
-      const joint = mul(units.y.scale[0] ** 2, own.joint(own.state, ...argumentsOf(own, units, all)).covariance);
+      const { covariance } = posterior.joint(posterior.state, ...argumentsOf(posterior, units, all));
+      const joint = mul(units.y.scale[0] ** 2, covariance);
       return z ? slice(slice(joint, 0, x.shape[0]), x.shape[0], all.shape[0], 1) : joint;
     },
-    hyperparameters: () => hyperparametersIn(model, units),
-    describe: () => [
-      ["kernel", describeKernel(model.kernel)],
-      ["likelihood", model.likelihood.kind],
-      ...chosenInducing ? [["inducing points", `${chosenInducing(model)}`] as [string, string]] : [],
-    ],
-  };
-}
-
-/** The estimator that trains by `method`. */
-export function methodEstimator(method: Capable): Estimator<GpModel> {
-  return {
-    async fit(request, data) {
-      checkTrainable(method, request.options);
-      const [fitted, lost] = await train(taskOf(method, request, data), request.options);
-      return { fitted, lost };
-    },
-    async fitShards(request, shards) {
-      const { model, options } = request;
-      checkTrainable(method, options);
-      const onSample = (sample: Data, changes: Pick<Task, "method" | "complete">): Promise<[FittedGp, lost?: Error]> =>
-        train({ ...taskOf(method, request, sample), ...changes }, { ...options, optimizer: undefined });
-      const [fitted, lost] = await fitShards(method, model, shards, options, onSample);
-      return { fitted, lost };
-    },
-    predictor: methodPredictor,
+    process: isOneProcess ? process : undefined,
+    logEvidence: formulas.process || formulas.plainPrior ? (data) => logEvidence(fitted, data) : undefined,
+    leaveOneOut: formulas.leaveOneOut && ((rows, options) => leftOutRows(formulas, fitted, rows, options)),
+    localParameters: formulas.localParameters && ((x) => localParametersAt(formulas, fitted, x)),
+    completeRows: formulas.completeRows && model.channels
+      ? (rows, options) => completedRows(formulas, fitted, rows, options)
+      : undefined,
   };
 }

@@ -7,26 +7,26 @@ import { checkSize } from "../../lib/tensor/shape.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../lib/tensor/views.ts";
 import { expectedScore, noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
-import { methodOf } from "../methods/catalogue.ts";
-import { argumentsOf, latentPosteriorOf, componentsOf } from "../model/latent_posterior.ts";
 import { hyperparameterValues } from "../model/hyperparameters.ts";
+import { argumentsOf } from "../model/latent_posterior.ts";
 import type { FittedGp } from "../model/model.ts";
+import { latentPosteriorOf, mixtureComponents, type PosteriorFormulas } from "./formulas.ts";
 
 const ROWS = 3;
 
 /** Those of a model that is no mixture of models. */
-function checkOrdinary({ model, units }: FittedGp, given: Tensor): void {
+function checkOrdinary(formulas: PosteriorFormulas, { model, units }: FittedGp, given: Tensor): void {
   const { likelihood, channels = 1 } = model;
-  const latentPosterior = latentPosteriorOf(methodOf(model), model);
-  const [x, found] = argumentsOf(latentPosterior, units, given);
-  const { noise = noiseOf(likelihood, { x }), ...latent } = latentPosterior.marginals(latentPosterior.state, x, found);
+  const posterior = latentPosteriorOf(formulas, model);
+  const [x, found] = argumentsOf(posterior, units, given);
+  const { noise = noiseOf(likelihood, { x }), ...latent } = posterior.marginals(posterior.state, x, found);
   const { mean, variance, weights, second } = latent;
   const { perClass, logProbabilities } = rulesOf(likelihood);
   const classes = logProbabilities ? likelihood.classes!.length : 1;
-  checkSize("its mean", mean, x.shape[0] * (latentPosterior.components ?? 1) * channels * (perClass ? classes : 1));
+  checkSize("its mean", mean, x.shape[0] * (posterior.components ?? 1) * channels * (perClass ? classes : 1));
   for (const other of [variance, weights, noise, second?.mean]) if (other) broadcastTo(other, mean.shape);
   // A simulation runs on the host, where its marginals do not show what it needs.
-  if (latentPosterior.simulate) checkSize("a draw", latentPosterior.draw!(latentPosterior.state, x, key(0), 1), x.shape[0]);
+  if (posterior.simulate) checkSize("a draw", posterior.draw!(posterior.state, x, key(0), 1), x.shape[0]);
 
   const row = zeros(perClass ? [classes, ROWS] : [ROWS]);
   const atRows = { mean: row, variance: row };
@@ -42,12 +42,12 @@ function checkOrdinary({ model, units }: FittedGp, given: Tensor): void {
 }
 
 /** Refuses a stored model whose posterior could give no answer of the right shape at x. */
-export function validatePosterior(fitted: FittedGp, x: Tensor): void {
+export function validatePosterior(formulas: PosteriorFormulas, fitted: FittedGp, x: Tensor): void {
   const { x: inputs, y: targets } = fitted.units;
   if (targets.scale.length !== 1) throw new RangeError(`a model of one target has ${targets.scale.length} units`);
   if (fitted.model.likelihood.classes && (targets.offset[0] !== 0 || targets.scale[0] !== 1)) {
     throw new RangeError("its classes have units");
   }
   if (x.shape[1] !== inputs.scale.length) throw new RangeError("its parts do not take its inputs");
-  checkOrdinary(componentsOf(methodOf(fitted.model), fitted)?.at(-1) ?? fitted, x);
+  checkOrdinary(formulas, mixtureComponents(formulas, fitted)?.at(-1) ?? fitted, x);
 }

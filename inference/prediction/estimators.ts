@@ -6,28 +6,32 @@ import { checkOptions } from "../../lib/check.ts";
 import { COMBINATORS } from "../compose/catalogue.ts";
 import { fitImputed, imputing } from "../compose/imputation.ts";
 import { OUTPUTS } from "../compose/outputs.ts";
-import { capabilitiesOf, methodOf } from "../methods/catalogue.ts";
-import type { Estimator, Estimators, FitRequest, Predictor, Trained } from "../model/contracts.ts";
+import { methodEstimatorOf } from "../methods/catalogue.ts";
+import type { Estimator, Estimators, FitRequest, Predictor, Requirements, Trained } from "../model/contracts.ts";
 import { type Data, type Inputs, settle } from "../model/data.ts";
 import type { Distributions } from "../model/distributions.ts";
 import { fillingIn, inputsFor } from "../model/filling.ts";
 import { withGapsDropped } from "../model/gaps.ts";
 import { checkFitted, type Fitted, type Model } from "../model/model.ts";
-import { LEAST_ROWS } from "../training/pilot.ts";
 import { checkOn } from "../training/check.ts";
-import { methodEstimator } from "../posterior/predictor.ts";
+import { LEAST_ROWS } from "../training/pilot.ts";
 
 /** The estimator of `model`. */
 export function estimatorOf(model: Model): Estimator {
   if (model?.outputs) return OUTPUTS;
-  return Object.hasOwn(COMBINATORS, model?.kind) ? COMBINATORS[model.kind] : methodEstimator(methodOf(model));
+  return Object.hasOwn(COMBINATORS, model?.kind) ? COMBINATORS[model.kind] : methodEstimatorOf(model);
+}
+
+/** What data `model` takes. */
+export function requirementsOf(model: Model): Requirements {
+  return estimatorOf(model).takes?.(model, ESTIMATORS) ?? {};
 }
 
 /** The predictor of `fitted`. Its rows may have gaps if the model fills them. */
 export function predictorOf(fitted: Fitted): Predictor {
   const predictor = estimatorOf(fitted.model).predictor(fitted, ESTIMATORS);
   const filling = fillingIn(fitted);
-  return filling ? imputing(predictor, filling, !capabilitiesOf(fitted.model).sequential) : predictor;
+  return filling ? imputing(predictor, filling, requirementsOf(fitted.model).order !== "consecutive") : predictor;
 }
 
 /** Trains on rows that have no gaps, and checks the fit on any predictions that it has made out of sample. */
@@ -36,7 +40,8 @@ async function fitAndCheck(request: FitRequest, data: Data): Promise<Trained> {
   const { fitted, outOfSample } = trained;
   const { check: wanted = true, blas } = request.options;
   if (!wanted || !outOfSample || fitted.rows < LEAST_ROWS) return trained;
-  const { check, warnings } = await checkOn(fitted, outOfSample, false, { device: "cpu", blas });
+  const { multimodal } = predictorOf(fitted);
+  const { check, warnings } = await checkOn(fitted, outOfSample, { device: "cpu", blas }, { multimodal });
   return { ...trained, fitted: { ...fitted, check, warnings: [...fitted.warnings, ...warnings] } };
 }
 

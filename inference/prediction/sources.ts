@@ -1,13 +1,13 @@
 /** What can be predicted from: a process, or a fitted model. */
 
-import type { Key } from "../../lib/random/key.ts";
+import { type Key, key } from "../../lib/random/key.ts";
 import { describe, type Tensor } from "../../lib/tensor/tensor.ts";
-import type { Sampler } from "../model/contracts.ts";
-import { type Inputs, toInputs } from "../model/data.ts";
+import type { Drawn, Sampler } from "../model/contracts.ts";
+import { type Inputs, toBatchedInputs } from "../model/data.ts";
 import { inputsFor } from "../model/filling.ts";
 import { type Fitted, isFitted, type Model } from "../model/model.ts";
-import { columnsOf, isProcess, type Process, refuseProcess } from "../process/process.ts";
 import { processDraws } from "../posterior/draws.ts";
+import { columnsOf, isProcess, type Process, refuseProcess } from "../process/process.ts";
 import { predictorOf } from "./estimators.ts";
 
 /** A process as it is, or the posterior of a fitted model in the caller's units. `caller` names the function in errors. */
@@ -22,6 +22,25 @@ export function processOf(source: Process | Fitted, caller: string): Process {
   );
 }
 
+/** What joint draws at n rows need: memory linear in n, one n × n matrix for all, or one for each, as a deep model does. */
+export type DrawCost = "linear" | "one matrix" | "matrix a draw";
+
+/** That of each posterior that `fitted` draws from. */
+export function drawCosts(fitted: Fitted): DrawCost[] {
+  const costs: DrawCost[] = [];
+  const noted = (cost: DrawCost): Drawn => {
+    costs.push(cost);
+    return (x) => x;
+  };
+  predictorOf(fitted).draws(key(0), 1, {
+    caller: "sample",
+    process: () => noted("one matrix"),
+    latentPosterior: ({ draw, drawsInLinearTime }) =>
+      noted(drawsInLinearTime ? "linear" : draw ? "matrix a draw" : "one matrix"),
+  });
+  return costs;
+}
+
 /** Draws from any source, at the caller's points. */
 export function drawFrom(source: Process | Fitted, key: Key, count: number, sampler: Sampler): (x: Inputs) => Tensor {
   if (isFitted(source)) {
@@ -30,5 +49,5 @@ export function drawFrom(source: Process | Fitted, key: Key, count: number, samp
   }
   const process = processOf(source, sampler.caller);
   const drawn = processDraws(process, key, count, sampler);
-  return (x) => drawn(toInputs(x, "x", columnsOf(process)));
+  return (x) => drawn(toBatchedInputs(x, "x", columnsOf(process)));
 }

@@ -1,94 +1,55 @@
-/** The check of a fit: how it predicts rows that it has not seen, beside a constant and a line. */
+/** The check of a fit: its out-of-sample errors, beside those of the mean and of a linear regression. */
 
-import { unscaled } from "../../kernels/hyperparameter.ts";
-import { materialize } from "../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { choose, key } from "../../lib/random/key.ts";
-import { chanceBelow, interleave, normals, type Predictive } from "../../lib/statistics/predictive.ts";
+import { chanceBelow, interleave } from "../../lib/statistics/predictive.ts";
 import { ridge } from "../../lib/statistics/ridge.ts";
 import { winsorized } from "../../lib/statistics/robust.ts";
-import { columnValues, rowRange, stackRows } from "../../lib/tensor/rows.ts";
+import { columnValues, stackRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
-import { mapTensors } from "../../lib/tensor/tree.ts";
-import { broadcastTo, transpose } from "../../lib/tensor/views.ts";
-import { noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
+import { rulesOf } from "../likelihoods/catalogue.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
-import { observe } from "../likelihoods/observe.ts";
-import { methodOf } from "../methods/catalogue.ts";
-import type { KeepsRows } from "../methods/kept_rows.ts";
-import { type Dataset, subset } from "../model/data.ts";
+import type { OutOfSample } from "../model/contracts.ts";
+import { type Dataset, someRowsOf, subset } from "../model/data.ts";
 import type { Check, Fitted, FittedGp } from "../model/model.ts";
-import { centredTable, scalingOf, standardTable } from "../model/units.ts";
-import { indicatorsOf, someRowsOf } from "./pilot.ts";
+import { centredTable, inStandardUnits, scalingOf, standardTable } from "../model/units.ts";
 import { posteriorDistributions } from "../posterior/distributions.ts";
-import { leftOutOf } from "../posterior/leave_one_out.ts";
-import { verdictOf } from "./diagnostics.ts";
+import { approximateLeaveOneOut } from "../posterior/leave_one_out.ts";
+import { type Circumstances, warningsOf } from "./diagnostics.ts";
+import type { Method } from "./method.ts";
+import { indicatorsOf } from "./pilot.ts";
 
-/** The most rows that are checked one by one, and the most in a closed form, which sees only those. */
+/** The most rows that are checked by their cavity distributions. */
 const CHECKED_ROWS = 500;
-const CLOSED_FORM_ROWS = 2000;
 /** The most numbers that the checked rows' mixtures may hold. */
 const CHECKED_NUMBERS = 20_000;
-/** The line is fitted to the checked rows, and to so many others. */
-const LINE_ROWS = 2000;
+/** The most rows that the baselines are fitted to, beside the checked ones. */
+const BASELINE_ROWS = 2000;
 
-/** Rows that were predicted without their own targets. */
-interface Unseen {
-  readonly by: Check["by"];
-  readonly data: Dataset;
-  readonly observation: Predictive;
-  /** Further rows for the rivals to learn from. */
-  readonly others?: Dataset;
-}
+/** The rows that a fit is checked on, with any `others` for the baselines to learn from. */
+type Checked = OutOfSample & { readonly others?: Dataset };
 
-/** `fitted`, taking and giving standardised numbers. */
-export function inStandardUnits({ units, ...fitted }: FittedGp): FittedGp {
-  return { ...fitted, units: { x: unscaled(units.x.scale.length), y: unscaled(1) } };
-}
-
-/** Some of the rows that a model holds, each predicted from all its others. */
-async function ownLeftOut(model: KeepsRows, host: DeviceOptions): Promise<Unseen> {
-  const { likelihood, data: all } = model;
-  const [rows] = all!.y.shape;
-  const chosen = choose(key(0), rows, Math.min(rows, CLOSED_FORM_ROWS));
-  const data = subset(all!, chosen);
-  const marginals = methodOf(model).leftOutRows!(model, chosen);
-  const noise = noiseOf(likelihood, data);
-  const latent = rulesOf(likelihood).perClass
-    ? mapTensors(marginals, transpose)
-    : { ...marginals, noise: noise && broadcastTo(noise, data.y.shape) };
-  const observation = await observe(likelihood, (await materialize(latent, host)).value);
-  return { by: noise ? "leave-one-out" : "approximate leave-one-out", data, observation };
-}
-
-async function unseenRows(
+async function checkedRows(
+  { posterior, takes, minibatches }: Method,
   fitted: FittedGp,
   data: Dataset,
-  heldBack: Dataset | undefined,
+  heldOut: Dataset | undefined,
   host: DeviceOptions,
-): Promise<Unseen> {
-  const { model } = fitted;
-  const method = methodOf(model);
+): Promise<Checked> {
   const [rows] = data.y.shape;
-  const most = Math.min(CHECKED_ROWS, Math.ceil(CHECKED_NUMBERS / (model.channels ?? 1)));
-  if (heldBack) {
-    const some = method.sequential ? heldBack : someRowsOf(heldBack, 4 * most, key(0));
-    const { observation } = await posteriorDistributions(inStandardUnits(fitted), some.x, host, some.noiseVariance);
-    return { by: "held-back rows", data: some, observation, others: someRowsOf(data, LINE_ROWS, key(0)) };
+  const most = Math.min(CHECKED_ROWS, Math.ceil(CHECKED_NUMBERS / (fitted.model.channels ?? 1)));
+  if (heldOut) {
+    const some = takes?.order ? heldOut : someRowsOf(heldOut, 4 * most, key(0));
+    const { observation } = await posteriorDistributions(posterior, fitted, some.x, host, some.noiseVariance);
+    return { by: "held-back rows", data: some, observation, others: someRowsOf(data, BASELINE_ROWS, key(0)) };
   }
-  const replay = await method.replay?.(model, data, fitted.units);
-  if (replay) {
-    const last = mapTensors(data, (all) => rowRange(all, rows - replay.mean.shape[0], rows));
-    return { by: replay.by, data: last, observation: normals(replay.mean.data!, replay.variance.data!) };
-  }
-  if (method.leftOutRows) return await ownLeftOut(model, host);
-  const count = Math.min(rows, method.leftOut ? CLOSED_FORM_ROWS : most);
-  const order = choose(key(0), rows, Math.min(rows, count + LINE_ROWS));
-  const some = count === rows ? data : subset(data, order.subarray(0, count));
+  const exact = await posterior.outOfSample?.(fitted.model, data, host);
+  if (exact) return exact;
+  if (rows <= most) return await approximateLeaveOneOut(posterior, fitted, data, !minibatches, host);
+  const order = choose(key(0), rows, Math.min(rows, most + BASELINE_ROWS));
   return {
-    ...await leftOutOf(inStandardUnits(fitted), some, host),
-    data: some,
-    others: method.leftOut || count === rows ? undefined : subset(data, order.subarray(count)),
+    ...await approximateLeaveOneOut(posterior, fitted, subset(data, order.subarray(0, most)), !minibatches, host),
+    others: subset(data, order.subarray(most)),
   };
 }
 
@@ -97,22 +58,22 @@ function tableOf({ classes }: Likelihood, { y }: Dataset): Tensor {
   return classes ? indicatorsOf(y, classes.length) : constant(y.data!, [y.shape[0], y.data!.length / y.shape[0]]);
 }
 
-/** The errors of a constant and of a line at the checked rows, each learned without the row, and from tamed targets. */
-async function rivalErrors(
+/** The leave-one-out errors of the mean and of a ridge regression at the checked rows, from winsorised targets. */
+async function baselineErrors(
   likelihood: Likelihood,
-  { data, others }: Unseen,
+  { data, others }: Checked,
   host: DeviceOptions,
 ): Promise<Record<"constant" | "line", Float64Array>> {
   const all = others ? [data, others] : [data];
-  const x = stackRows(all.map((own) => own.x));
-  const y = stackRows(all.map((own) => tableOf(likelihood, own)));
+  const x = stackRows(all.map((part) => part.x));
+  const y = stackRows(all.map((part) => tableOf(likelihood, part)));
   const [rows, columns] = y.shape;
   const each = Array.from({ length: columns }, (_, j) => winsorized(columnValues(y, j)));
-  const tamed = constant(interleave(each), y.shape);
-  const centred = centredTable(tamed);
+  const clipped = constant(interleave(each), y.shape);
+  const centred = centredTable(clipped);
   const { errors: line } = await ridge(standardTable(x, scalingOf(x), false), centred, host);
   const withExcess = (errors: Float64Array): Float64Array =>
-    errors.subarray(0, data.y.shape[0] * columns).map((error, at) => error + y.data![at] - tamed.data![at]);
+    errors.subarray(0, data.y.shape[0] * columns).map((error, at) => error + y.data![at] - clipped.data![at]);
   return { constant: withExcess(centred.data!.map((value) => value * rows / (rows - 1))), line: withExcess(line) };
 }
 
@@ -124,63 +85,65 @@ function squaredRows(errors: Float64Array, { y, seen }: Dataset): Float64Array {
   return squares;
 }
 
-/**
- * The check of `fitted`, and its warnings. `data` is what it was trained on, and `heldBack` any rows that it was not.
- * Both are standardised constants.
- */
+/** The check of `fitted`, which was trained on `data` and not on `heldOut`. Both are standardised constants. */
 export async function checkFit(
+  method: Method,
   fitted: FittedGp,
   data: Dataset,
-  heldBack: Dataset | undefined,
+  heldOut: Dataset | undefined,
   host: DeviceOptions,
 ): Promise<{ check: Check; warnings: string[] }> {
-  return await checkOn(fitted, await unseenRows(fitted, data, heldBack, host), hasWildValues(data.y.data!), host);
+  const { remedy, posterior: { multimodal } } = method;
+  const checked = await checkedRows(method, inStandardUnits(fitted), data, heldOut, host);
+  return await checkOn(fitted, checked, host, { remedy, multimodal, hasOutliers: hasOutliers(data.y.data!) });
 }
 
-/** The same, from rows that have been predicted already. `hasWild` tells whether any training targets are wild. */
+/** The same, from rows that have been predicted already. */
 export async function checkOn(
   fitted: Fitted,
-  unseen: Unseen,
-  hasWild: boolean,
+  checked: Checked,
   host: DeviceOptions,
+  circumstances: Circumstances = {},
 ): Promise<{ check: Check; warnings: string[] }> {
   const { likelihood, channels = 1 } = fitted.model;
-  const { observation, data: { y, seen } } = unseen;
+  const { observation, data: { y, seen } } = checked;
   const { probabilities, cdf } = observation;
-  const targets = tableOf(likelihood, unseen.data).data!;
+  const targets = tableOf(likelihood, checked.data).data!;
   const predicted = probabilities ?? observation.mean;
-  const { constant: flat, line } = await rivalErrors(likelihood, unseen, host);
+  const { constant: flat, line } = await baselineErrors(likelihood, checked, host);
   const losses = {
-    model: squaredRows(targets.map((target, at) => target - predicted[at]), unseen.data),
-    constant: squaredRows(flat, unseen.data),
-    line: squaredRows(line, unseen.data),
+    model: squaredRows(targets.map((target, at) => target - predicted[at]), checked.data),
+    constant: squaredRows(flat, checked.data),
+    line: squaredRows(line, checked.data),
   };
 
   const places = [...y.data!.keys()].filter((at) => seen?.data?.[at] !== 0);
   const share = (holds: (at: number) => boolean): number => places.filter(holds).length / places.length;
   const rmseOf = (squares: Float64Array): number =>
     fitted.units.y.scale[0] * Math.sqrt(squares.reduce((a, b) => a + b) / places.length);
-  const own = (row: number): Float64Array =>
+  const probabilitiesAt = (row: number): Float64Array =>
     probabilities!.subarray(row * likelihood.classes!.length, (row + 1) * likelihood.classes!.length);
   const isCovered = (at: number): boolean =>
     cdf(at, y.data![at]) >= 0.025 && chanceBelow(observation, at, y.data![at]) < 0.975;
   const hasIntervals = !probabilities && !Number.isNaN(cdf(0, y.data![0]));
   const check: Check = {
-    by: unseen.by,
+    by: checked.by,
     rows: y.shape[0],
     rmse: rmseOf(losses.model),
     constantRmse: rmseOf(losses.constant),
     lineRmse: rmseOf(losses.line),
     ...hasIntervals && { coverage: share(isCovered) },
-    ...probabilities && { accuracy: share((row) => own(row)[y.data![row]] === Math.max(...own(row))) },
+    ...probabilities &&
+      { accuracy: share((row) => probabilitiesAt(row)[y.data![row]] === Math.max(...probabilitiesAt(row))) },
   };
-  const confidences = probabilities && Float64Array.from(places, (row) => Math.max(...own(row)));
-  const wild = !probabilities && channels === 1 && !rulesOf(likelihood).heavyTailed && hasWild;
-  return { check, warnings: verdictOf({ fitted, check, losses, confidences, wild }) };
+  const confidences = probabilities && Float64Array.from(places, (row) => Math.max(...probabilitiesAt(row)));
+  const expectsOutliers = probabilities || channels > 1 || rulesOf(likelihood).heavyTailed;
+  const findings = { ...circumstances, ...expectsOutliers && { hasOutliers: false }, check, losses, confidences };
+  return { check, warnings: warningsOf(findings) };
 }
 
-/** Whether a few far values make most of the variance. */
-function hasWildValues(values: Float64Array): boolean {
-  const [whole, tamed] = [values, winsorized(values)].map((own) => scalingOf(constant(own, [own.length])).scale[0]);
-  return tamed < 0.7 * whole;
+/** Whether a few outliers make most of the variance. */
+function hasOutliers(values: Float64Array): boolean {
+  const [whole, clipped] = [values, winsorized(values)].map((all) => scalingOf(constant(all, [all.length])).scale[0]);
+  return clipped < 0.7 * whole;
 }

@@ -12,10 +12,10 @@ import { closedDeviation, median } from "../../lib/statistics/robust.ts";
 import { columnValues } from "../../lib/tensor/rows.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
-import type { Dataset } from "../model/data.ts";
+import { type Dataset, someRowsOf } from "../model/data.ts";
 import { scalingOf, standardTable } from "../model/units.ts";
 import { gp } from "../process/process.ts";
-import { patchyRowsOf, pilotEvidence, pilotOf, someRowsOf } from "./pilot.ts";
+import { patchyRowsOf, pilotEvidence, pilotOf } from "./pilot.ts";
 
 /** An input is in doubt if closing its great gaps leaves less than this share of its standard deviation. */
 const DOUBTFUL = 0.25;

@@ -83,7 +83,8 @@ import * as option from "../../lib/options.ts";
 import { mul } from "../../lib/tensor/elementwise.ts";
 import type { Model } from "../model/model.ts";
 import { baseModel, MODEL_OPTIONS } from "../model/options.ts";
-import { evidenceOf, EXACT } from "./exact/exact.ts";
+import { evidenceOf, exactPosterior } from "./exact/exact.ts";
+import { byGradients } from "../training/trainers.ts";
 import type { ModelKind } from "./kind.ts";
 
 const OPTIONS = { ...MODEL_OPTIONS, evidencePower: option.positive("What the evidence is raised to", 0.5) };
@@ -96,12 +97,11 @@ export const TOY: ModelKind<Model & { evidencePower: number }> = {
     const settings = option.resolve("toy", options, OPTIONS);
     return { ...baseModel("toy", settings), evidencePower: settings.evidencePower };
   },
-  method: {
-    minibatches: false,
+  estimator: () => byGradients<Model & { evidencePower: number }>({
     objective: (model, data) => mul(model.evidencePower, evidenceOf(model, data)),
     finish: (model, data) => ({ ...model, data }),
-    posterior: EXACT.method.posterior,
-  },
+    posterior: { process: exactPosterior },
+  }),
 };
 `;
 

@@ -1,14 +1,12 @@
 /** A report on a fitted model. */
 
-import { capabilitiesOf } from "../../inference/methods/catalogue.ts";
 import { embed, hasLatentSpace } from "../../inference/methods/latent/gplvm/embedding.ts";
-import { tracesOfModel } from "../../inference/mixing.ts";
 import { schemaOf } from "../../inference/model/columns.ts";
 import type { Data } from "../../inference/model/data.ts";
-import { hasLocalParameters } from "../../inference/posterior/local.ts";
-import type { Fitted, FittedGp, GpModel } from "../../inference/model/model.ts";
+import type { Fitted } from "../../inference/model/model.ts";
 import { dataFor, type Scores } from "../../inference/prediction/cases.ts";
 import { factsOf, hyperparameterLines } from "../../inference/prediction/display.ts";
+import { predictorOf, requirementsOf } from "../../inference/prediction/estimators.ts";
 import { score } from "../../inference/score.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
@@ -84,7 +82,7 @@ async function targetPart(fitted: Fitted, { train, test }: ReportOptions, settin
   for (const { name: input, levels } of main.slice(0, MOST_EFFECTS)) {
     parts.push(await chartImage((ranked || levels ? effectChart : fitChart)(fitted, shown, { ...settings, input })));
   }
-  if (capabilitiesOf(fitted.model).multimodal && names.length > 0) {
+  if (predictorOf(fitted).multimodal && names.length > 0) {
     parts.push(await chartImage(densityChart(fitted, shown, { ...settings, input: names[0] })));
   }
   if (names.length > 1) {
@@ -116,19 +114,19 @@ async function latentPart(fitted: Fitted, shown: Data): Promise<string[]> {
 }
 
 async function modelPart(fitted: Fitted, shown: Data): Promise<string[]> {
-  const traces = await tracesOfModel(fitted);
+  const traces = await predictorOf(fitted).traces?.() ?? {};
   const names = schemaOf(fitted).features.flatMap(inputNames).join(", ");
   const order = hasLatentSpace(fitted) ? "the latent dimensions" : `the inputs: ${escaped(names)}`;
   return [
     "## The model",
     markdownTable(["Model", ""], factsOf(fitted)),
-    ...hasLocalParameters(capabilitiesOf(fitted.model), fitted as FittedGp)
+    ...predictorOf(fitted).localParameters
       ? ["## From place to place", await chartImage(localChart(fitted, shown))]
       : [],
     "## Training",
     await chartImage(Object.keys(traces).length > 0 ? traceChart(traces) : trainingChart(fitted)),
     "## Hyperparameters",
-    (fitted.model as GpModel).readings
+    fitted.choices
       ? "For warped inputs and targets. Pairs are the smooth and the rough term, or an input's line and its curve."
       : `In the data's units. Lists follow ${order}.`,
     markdownTable(["Path", "Value"], await hyperparameterLines(fitted)),
@@ -142,7 +140,7 @@ export async function report(fitted: Fitted, options: ReportOptions): Promise<st
   const shown = train ?? test;
   const scored = test ?? train;
   if (!shown || !scored) throw new TypeError("report() needs data: pass { train }, { test } or both");
-  const { sequential } = capabilitiesOf(fitted.model);
+  const sequential = requirementsOf(fitted.model).order === "consecutive";
   if (sequential && !test) {
     throw new TypeError("This model predicts only the rows that follow its own: pass them as test data");
   }

@@ -6,7 +6,7 @@ import { isAllowed, lossesOf, valueOf } from "./goals.ts";
 import { type History, historyOf, samplesOf, thinned } from "./history.ts";
 import { frontOf } from "./pareto.ts";
 import type { AnyStudy } from "./study.ts";
-import { sampledPosterior, learn, noiseIn } from "./surrogate.ts";
+import { learn, noiseIn, sampledPosterior } from "./surrogate.ts";
 
 export type Learned = NonNullable<AnyStudy["learned"]>;
 

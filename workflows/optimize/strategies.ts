@@ -19,7 +19,7 @@ import { leadersOf, outcomesOf } from "./prospects.ts";
 import { shareOf, valueAt } from "./space.ts";
 import { type Learned, noisyGoals } from "./standing.ts";
 import type { AnyStudy } from "./study.ts";
-import { sampledPosterior, lengthsIn } from "./surrogate.ts";
+import { lengthsIn, sampledPosterior } from "./surrogate.ts";
 import { regionCandidates } from "./trust_region.ts";
 import { confidenceBound, type Failure, logGain, logSuccess } from "./worth.ts";
 

@@ -134,7 +134,11 @@ function warpOf(sample: Sample, settings: readonly number[]): Warp {
 }
 
 /** The belief from `sample`, with the rows that are `trusted` to come out as predicted. */
-export function sampledPosterior(sample: Sample, settings: readonly number[], trusted: readonly Row[] = []): LatentPosterior {
+export function sampledPosterior(
+  sample: Sample,
+  settings: readonly number[],
+  trusted: readonly Row[] = [],
+): LatentPosterior {
   const warp = warpOf(sample, settings);
   const rows = paddedRows(sample.domain, [...sample.rows, ...trusted]);
   const [size] = rows.x.shape;

@@ -25,12 +25,12 @@ import { posteriorAbout } from "../../methods/auto/solvers.ts";
 import { unwarped } from "../../methods/auto/warp.ts";
 import type { Answers, Fitter } from "../../methods/auto/wrapping.ts";
 import type { NamedModel } from "../../methods/kind.ts";
-import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import { overRows } from "../../model/chunks.ts";
 import { schemaOf } from "../../model/columns.ts";
 import type { Estimator, Estimators, FitRequest, Predictor, Trained } from "../../model/contracts.ts";
 import { type Data, subset } from "../../model/data.ts";
 import { type Settings, settingsOf, withSettings } from "../../model/fit_options.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import { checkUnknownNoise } from "../../model/limits.ts";
 import { choiceLines, type Fitted, type FittedGp, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS } from "../../model/options.ts";
@@ -91,7 +91,10 @@ async function momentsAt(
     const { mean, variance } = latentPosterior.marginals(state, own, found);
     return { mean: mean.shape.length > 1 ? transpose(mean) : mean, variance };
   };
-  return await overRows(owner, latentPosterior, at, [points, ...latentPosterior.find ? [latentPosterior.find(points)] : []], options);
+  return await overRows(owner, latentPosterior, at, [
+    points,
+    ...latentPosterior.find ? [latentPosterior.find(points)] : [],
+  ], options);
 }
 
 async function answers(model: Auto, x: Tensor, solved: Tensor, latent: Moments): Promise<Answers> {
@@ -224,7 +227,11 @@ function predictor(fitted: Fitted<Auto>, of: Estimators): Predictor {
     validate(x) {
       const latentPosterior = posteriorAbout(model.solvers!);
       const points = pointsFor(model, x);
-      const { mean, variance } = latentPosterior.marginals(latentPosterior.state, points, latentPosterior.find?.(points));
+      const { mean, variance } = latentPosterior.marginals(
+        latentPosterior.state,
+        points,
+        latentPosterior.find?.(points),
+      );
       checkSize("its variance", variance, x.shape[0]);
       const latent = { mean: new Float64Array(sizeOf(mean.shape)), variance: new Float64Array(x.shape[0]).fill(1) };
       checkAnswers(model, x, points, latent);

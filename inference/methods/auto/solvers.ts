@@ -16,18 +16,20 @@ import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../lib/tensor/tree.ts";
 import { concat, expandDims, slice, transpose } from "../../../lib/tensor/views.ts";
 import { noiseOf } from "../../likelihoods/catalogue.ts";
-import { type LatentPosterior, latentPosteriorOf } from "../../model/latent_posterior.ts";
 import type { Dataset } from "../../model/data.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import type { GpModel, Solve } from "../../model/model.ts";
+import { latentPosteriorOf } from "../../posterior/formulas.ts";
 import type { Mean } from "../../process/means.ts";
 import { basisAt } from "../../process/posterior.ts";
 import { type Marginals, marginalsOf, type Posterior, priorOf, type Process } from "../../process/process.ts";
-import type { ClosingOptions, Conclusion } from "../../training/pretraining.ts";
-import { EXACT, exact } from "../exact/exact.ts";
-import { ITERATIVE, iterative } from "../exact/iterative/iterative.ts";
+import type { ClosingOptions, Conclusion, Method } from "../../training/method.ts";
+import { averagedNoise, EXACT, exact, leftOutTargets } from "../exact/exact.ts";
+import { ITERATIVE, iterative, iterativeLeftOut } from "../exact/iterative/iterative.ts";
+import { seriesLeftOut, type StateSpace } from "../exact/state_space/series.ts";
 import { STATE_SPACE } from "../exact/state_space/state_space.ts";
 import type { Geometry } from "../exact/vecchia/geometry.ts";
-import { VECCHIA, vecchia } from "../exact/vecchia/vecchia.ts";
+import { VECCHIA, vecchia, vecchiaLeftOut } from "../exact/vecchia/vecchia.ts";
 import type { ModelKind } from "../kind.ts";
 
 /** One solved model for each function. They share their kernel, their points and their noise. */
@@ -62,6 +64,7 @@ export interface Solution {
 const KINDS: Readonly<Record<string, ModelKind>> = Object.fromEntries(
   [EXACT, VECCHIA, ITERATIVE, STATE_SPACE].map((kind) => [kind.name, kind]),
 );
+const methodOf = (solver: GpModel): Method => KINDS[solver.kind].estimator(solver).method;
 
 function datasetsOf({ x, targets, noiseVariance }: Regression): Dataset[] {
   const [rows, functions] = targets.shape;
@@ -103,9 +106,10 @@ export async function leftOutBy(solvers: Solvers, rows: Int32Array, host: Device
 }
 
 function leftOutRows(solver: Solvers[number], rows: Int32Array): Marginals {
-  const { leftOut, leftOutRows } = KINDS[solver.kind].method;
-  if (leftOutRows) return leftOutRows(solver, rows);
-  const { mean, variance } = leftOut!(solver, solver.data!);
+  if (solver.kind === VECCHIA.name) return vecchiaLeftOut(solver as Parameters<typeof vecchiaLeftOut>[0], rows);
+  if (solver.kind === ITERATIVE.name) return iterativeLeftOut(solver as Parameters<typeof iterativeLeftOut>[0], rows);
+  if (solver.kind === STATE_SPACE.name) return seriesLeftOut(solver as StateSpace, rows);
+  const { mean, variance } = leftOutTargets(solver, solver.data!);
   const latent = { mean, variance: maximum(sub(variance, noiseOf(solver.likelihood, solver.data!)!), 0) };
   return mapTensors(latent, (all) => gather(all, tensor(rows)));
 }
@@ -116,7 +120,7 @@ function lastRows({ x: { shape: [rows] } }: Regression, count: number): Int32Arr
 
 /** The noise of a solver that has learned its own. */
 export function typicalNoise(solver: GpModel, x: Tensor): Tensor {
-  return KINDS[solver.kind].method.predictedNoise?.(solver, x) ?? noiseOf(solver.likelihood, { x })!;
+  return averagedNoise(solver, x) ?? noiseOf(solver.likelihood, { x })!;
 }
 
 /** By conjugate gradients. */
@@ -128,15 +132,17 @@ export async function solvedIteratively(
   const model = iterative({ kernel: problem.kernel, mean: 0, tolerance: 1e-3 });
   const conclusions: Conclusion<GpModel>[] = [];
   for (const data of datasetsOf(problem)) {
-    conclusions.push(await KINDS[model.kind].method.conclude!(model, data, options));
+    conclusions.push(await methodOf(model).conclude!(model, data, options));
   }
   const solvers = conclusions.map((own) => own.model);
   return {
     solvers,
     leftOut: await leftOutBy(solvers, lastRows(problem, count), { device: "cpu", blas: options.blas }),
     solve: conclusions[0].solve,
-    converged: conclusions.every(({ warnings }) => warnings.length === 0),
-    warnings: [...new Set(conclusions.flatMap(({ warnings, report }) => [...warnings, ...report?.warnings ?? []]))],
+    converged: conclusions.every(({ warnings }) => !warnings?.length),
+    warnings: [
+      ...new Set(conclusions.flatMap(({ warnings, report }) => [...warnings ?? [], ...report?.warnings ?? []])),
+    ],
   };
 }
 
@@ -150,7 +156,7 @@ export function posteriorAbout(solvers: Solvers): LatentPosterior {
       marginals: (state, x) => marginalsOf(state as Process, x),
     };
   }
-  const each = solvers.map((own) => latentPosteriorOf(KINDS[own.kind].method, own));
+  const each = solvers.map((own) => latentPosteriorOf(methodOf(own).posterior, own));
   if (each.length === 1) return each[0];
   return {
     ...each[0],

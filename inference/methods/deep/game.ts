@@ -6,9 +6,9 @@ import { mean } from "../../../lib/tensor/reduce.ts";
 import { softplus } from "../../../lib/tensor/special.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Dataset } from "../../model/data.ts";
-import type { Batching } from "../../training/method.ts";
 import type { GpModel } from "../../model/model.ts";
-import type { Player } from "../../training/optimizers/step.ts";
+import type { Player } from "../../training/gradients.ts";
+import type { Batching } from "../../training/method.ts";
 
 export interface Game extends GpModel {
   readonly hidden: readonly number[];
@@ -35,6 +35,10 @@ export function discrimination<M extends Game>(
 
 /** Little momentum, and a slow generator, let the discriminator keep up. */
 export const GAME = {
-  adamDefaults: { batch: 512, learningRate: 0.02, momentum: 0.5, schedule: "cosine", steps: 4000 },
+  batch: 512,
+  learningRate: 0.02,
+  momentum: 0.5,
+  schedule: "cosine",
+  steps: 4000,
   learningRateScale: (_: GpModel, path: string): number => path.startsWith("generators") ? 0.1 : 1,
 } as const;

@@ -37,7 +37,10 @@ import { baseModel } from "../../model/options.ts";
 import { meanAt } from "../../process/means.ts";
 import type { Marginals } from "../../process/process.ts";
 import { chainOptions, KEPT_STATES } from "../../training/chains.ts";
-import type { Capable, ModelKind } from "../kind.ts";
+import { EARLY_STOPPING } from "../../training/holdout.ts";
+import type { GradientMethod } from "../../training/train.ts";
+import { byChains, byGradients } from "../../training/trainers.ts";
+import type { ModelKind } from "../kind.ts";
 import { drawn, inputsAfter, mixtureOf, rowScores } from "./composition.ts";
 import {
   carriedColumns,
@@ -232,36 +235,34 @@ export function totalDivergence(model: RandomFeatures): Tensor {
   return add(0, ...each);
 }
 
-export const RANDOM_FEATURE_DEEP: ModelKind<RandomFeatures> = {
-  name: "random-feature-deep",
-  summary: "A deep GP on random features (Cutajar et al. 2017). For very many rows, or great depth.",
-  options: OPTIONS,
-  create: randomFeatureDeep,
-  method: {
-    optimizer: "adam",
-    minibatches: true,
-    divisible: true,
-    overfits: true,
-    fromPilot: "noise",
-    stochastic: true,
-    oneOutput: true,
-    earliestStop: ({ delay }) => delay,
-    adamDefaults: { batch: 200, learningRate: 0.01, schedule: "constant", steps: 10_000 },
-    forInputs: (model, columns) => shapedLayers(model, columns),
-    searchesStart: ({ layers }) => layers.length === 0,
-    prepare: (model, data, key) => Promise.resolve(withExpansions(model, data, key)),
-    start: withExpansions,
+const METHOD: GradientMethod<RandomFeatures> = {
+  optimizer: "adam",
+  minibatches: true,
+  divisible: true,
+  holdout: EARLY_STOPPING,
+  warmStart: { transfers: "noise", searches: ({ layers }) => layers.length === 0 },
+  stochastic: true,
+  adam: {
+    batch: 200,
+    learningRate: 0.01,
+    schedule: "constant",
+    steps: 10_000,
     /** Until the weights have learned something, the quickest gain is to call everything noise. */
     learningRateScale: ({ delay }, path, progress) =>
       /^(expansions\.\d+\.weights|mean)/.test(path)
         ? 1
         : lessEqual(path.startsWith("expansions") ? delay / 4 : delay, progress),
-    /** With fixed noise behind them, the frequencies are a point estimate, and this is then no bound. */
-    objective(model, batch, { rows, draws }) {
-      const marginals = last(model, batch.x, model.samples, draws, model.localNoise);
-      return sub(mul(rows, mean(rowScores(expectedScore, model, marginals, batch, draws))), totalDivergence(model));
-    },
-    latentPosterior: (model) =>
+  },
+  forInputs: (model, columns) => shapedLayers(model, columns),
+  prepare: (model, data, key) => Promise.resolve(withExpansions(model, data, key)),
+  start: withExpansions,
+  /** With fixed noise behind them, the frequencies are a point estimate, and this is then no bound. */
+  objective(model, batch, { rows, draws }) {
+    const marginals = last(model, batch.x, model.samples, draws, model.localNoise);
+    return sub(mul(rows, mean(rowScores(expectedScore, model, marginals, batch, draws))), totalDivergence(model));
+  },
+  posterior: {
+    latent: (model) =>
       mixtureOf(model, {
         state: model,
         breadth: 2 * model.frequencies,
@@ -274,5 +275,12 @@ export const RANDOM_FEATURE_DEEP: ModelKind<RandomFeatures> = {
           ),
       }),
   },
-  variant: (model) => "lengths" in model ? SLICED as unknown as Partial<Capable<RandomFeatures>> : undefined,
+};
+
+export const RANDOM_FEATURE_DEEP: ModelKind<RandomFeatures> = {
+  name: "random-feature-deep",
+  summary: "A deep GP on random features (Cutajar et al. 2017). For very many rows, or great depth.",
+  options: OPTIONS,
+  create: randomFeatureDeep,
+  estimator: (model) => "lengths" in model ? byChains(SLICED) : byGradients({ ...METHOD, earliestStop: model.delay }),
 };

@@ -8,14 +8,16 @@ import { sum } from "../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo, expandDims, reshape } from "../../../lib/tensor/views.ts";
 import { checkGaussian, type GpModel } from "../../model/model.ts";
+import type { HoldsData } from "../../posterior/leave_one_out.ts";
 import { meanAt } from "../../process/means.ts";
 import { type Sampled, sampledFields, type SampledOptions, vectorSampling } from "../../training/chains.ts";
-import { keepingRows, type KeepsRows, SAMPLED_IN_TURN } from "../kept_rows.ts";
-import type { Capable } from "../kind.ts";
+import type { ProcedureMethod } from "../../training/trainers.ts";
+import { keepingRows, SAMPLED_IN_TURN } from "../kept_rows.ts";
 import { type Composition, drawThrough, mixtureOf, propagate } from "./composition.ts";
 import { fullLayers, type FullStack, targetDensity } from "./full.ts";
+import { shapedLayers } from "./layers.ts";
 
-export interface Sliced extends FullStack, KeepsRows, Sampled {
+export interface Sliced extends FullStack, HoldsData, Sampled {
   /** For each hidden layer, its whitened values at the training rows: [1, functions, n]. */
   readonly values?: readonly Parameter[];
 }
@@ -39,32 +41,34 @@ function logLikelihood(model: GpModel): Tensor {
 /** Draws through the hidden layers at each kept state. */
 const DRAWS = 8;
 
-export const SLICED: Partial<Capable<Sliced>> = {
+export const SLICED: ProcedureMethod<Sliced> = {
   ...keepingRows<Sliced>((model, { y }) => ({
     ...model,
     values: model.layers.map(({ width }) => real(zeros([1, width!, ...y.shape]))),
   })),
-  divisible: false,
-  fromPilot: undefined,
+  forInputs: (model, columns) => shapedLayers(model, columns),
+  warmStart: { searches: ({ layers }) => layers.length === 0, fixedSteps: true },
   procedure: (problem, options) =>
     vectorSampling(problem, options, { sampler: ellipticalSlice, logDensity: logLikelihood, moving: /^values/ }),
   needsFloat64: SAMPLED_IN_TURN,
   maxRows: () => 300,
   objective: logLikelihood,
-  latentPosterior(model) {
-    const state = layersOf(model);
-    return mixtureOf(model, {
-      state,
-      count: DRAWS,
-      breadth: model.data!.y.shape[0],
-      last: propagate,
-      joint(x, count, noise) {
-        const processes = state.processes.map((own) => ({
-          ...own,
-          weights: broadcastTo(own.weights, own.weights.shape.with(0, count)),
-        }));
-        return drawThrough({ ...state, processes }, x, noise);
-      },
-    });
+  posterior: {
+    latent(model) {
+      const state = layersOf(model);
+      return mixtureOf(model, {
+        state,
+        count: DRAWS,
+        breadth: model.data!.y.shape[0],
+        last: propagate,
+        joint(x, count, noise) {
+          const processes = state.processes.map((own) => ({
+            ...own,
+            weights: broadcastTo(own.weights, own.weights.shape.with(0, count)),
+          }));
+          return drawThrough({ ...state, processes }, x, noise);
+        },
+      });
+    },
   },
 };

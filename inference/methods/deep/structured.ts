@@ -13,11 +13,12 @@ import { describe, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, flatten, pad, reshape, slice, transpose, unflatten } from "../../../lib/tensor/views.ts";
 import { expectedScore } from "../../likelihoods/catalogue.ts";
 import { checkOneFunction, type GpModel } from "../../model/model.ts";
+import { byGradients } from "../../training/trainers.ts";
 import type { ModelKind } from "../kind.ts";
 import { inducingCount, trainable, variationalOf } from "../sparse/inducing.ts";
 import { mixtureOf, propagate, rowScores } from "./composition.ts";
 import { type Coupled, coupledDivergence, coupledValues, propagateCoupled } from "./coupled.ts";
-import { DEEP, type MeanField, storedGaussians, withGaussians } from "./deep.ts";
+import { MEAN_FIELD, type MeanField, storedGaussians, withGaussians } from "./deep.ts";
 import { everyLayer } from "./layers.ts";
 import {
   basesOf,
@@ -170,33 +171,34 @@ export const STRUCTURED_DEEP: ModelKind<Structured> = {
   summary: "Like deep, with the layers coupled in the posterior (Lindinger et al. 2020).",
   options: OPTIONS,
   create: structuredDeep,
-  method: {
-    ...stacked<Structured>((model) => model.variational ? model : withCoupling(withGaussians(model))),
-    optimizer: "natural",
-    divisible: true,
-    forInputs(model, columns, key) {
-      const layers = model.layers.map((layer) => model.marks ? layer : { width: USUAL_WIDTH, ...layer });
-      return DEEP.method.forInputs!({ ...model, layers }, columns, key) as Structured;
-    },
-    adamDefaults: DEEP.method.adamDefaults,
-    objective(model, batch, { rows, draws }) {
-      const coupled = coupledOf(model);
-      const { samples } = model;
-      const last = model.sampled
-        ? propagate(givenValues(model, coupledValues(coupled, samples, draws)), batch.x, samples, draws)
-        : propagateCoupled(coupled, batch.x, samples, draws);
-      return sub(mul(rows, mean(rowScores(expectedScore, model, last, batch, draws))), coupledDivergence(coupled));
-    },
-    latentPosterior(model) {
-      const state = coupledOf(model);
-      return mixtureOf(model, {
-        state,
-        breadth: 4 * inducingCount(model),
-        last: propagateCoupled,
-        joint: jointFrom(model, (count, noise) => coupledValues(state, count, noise)),
-      });
-    },
-  },
-  variant: (model) =>
-    model.coupling === "full" ? { adamDefaults: { ...DEEP.method.adamDefaults, naturalRate: 0.02 } } : undefined,
+  estimator: ({ coupling }) =>
+    byGradients<Structured>({
+      ...stacked<Structured>((model) => model.variational ? model : withCoupling(withGaussians(model))),
+      optimizer: "natural",
+      divisible: true,
+      forInputs(model, columns, key) {
+        const layers = model.layers.map((layer) => model.marks ? layer : { width: USUAL_WIDTH, ...layer });
+        return MEAN_FIELD.forInputs!({ ...model, layers }, columns, key) as Structured;
+      },
+      adam: { ...MEAN_FIELD.adam, ...coupling === "full" && { naturalRate: 0.02 } },
+      objective(model, batch, { rows, draws }) {
+        const coupled = coupledOf(model);
+        const { samples } = model;
+        const last = model.sampled
+          ? propagate(givenValues(model, coupledValues(coupled, samples, draws)), batch.x, samples, draws)
+          : propagateCoupled(coupled, batch.x, samples, draws);
+        return sub(mul(rows, mean(rowScores(expectedScore, model, last, batch, draws))), coupledDivergence(coupled));
+      },
+      posterior: {
+        latent(model) {
+          const state = coupledOf(model);
+          return mixtureOf(model, {
+            state,
+            breadth: 4 * inducingCount(model),
+            last: propagateCoupled,
+            joint: jointFrom(model, (count, noise) => coupledValues(state, count, noise)),
+          });
+        },
+      },
+    }),
 };

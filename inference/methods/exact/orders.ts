@@ -24,7 +24,7 @@ export function withCore(kernel: Kernel, change: (core: Stationary) => Kernel): 
 /** The best of a trained model, whose kernel may be open, and the same under each other order. */
 export async function withBestOrder<M extends OpenKernel>(
   trained: Maximum<M>,
-  maximize: (rival: M) => Promise<Maximum<M>>,
+  maximize: (model: M) => Promise<Maximum<M>>,
 ): Promise<Maximum<M>> {
   const { model } = trained;
   if (!model.openKernel) return trained;
@@ -32,8 +32,8 @@ export async function withBestOrder<M extends OpenKernel>(
   for (const kind of ORDERS) {
     const kernel = withCore(model.kernel, (core) => ({ ...core, kind }));
     if (describeKernel(kernel) === describeKernel(model.kernel)) continue;
-    const rival = await maximize({ ...model, kernel });
-    if (rival.objective > best.objective) best = rival;
+    const other = await maximize({ ...model, kernel });
+    if (other.objective > best.objective) best = other;
   }
   return best;
 }

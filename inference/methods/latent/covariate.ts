@@ -31,6 +31,7 @@ import { meanAt } from "../../process/means.ts";
 import { evidence, factorAt, givenObservations, residualOf } from "../../process/posterior.ts";
 import { covarianceOf, gp, marginalsOf, type Posterior, priorOf, roundingScale } from "../../process/process.ts";
 import { sampledFields, type SampledOptions, sampledOptions } from "../../training/chains.ts";
+import { byChains } from "../../training/trainers.ts";
 import { keepingRows, SAMPLED_IN_TURN } from "../kept_rows.ts";
 import type { ModelKind } from "../kind.ts";
 import { inverseOf, MAX_ROWS, sliceEach, sweeping, type Sweeps, type WithLatent, type Workbench } from "./sweeps.ts";
@@ -216,12 +217,13 @@ export const LATENT_COVARIATE: ModelKind<LatentCovariate> = {
   summary: "An unseen input shapes the residuals (Wang and Neal 2012). For skewed or changing noise, up to 500 rows.",
   options: OPTIONS,
   create: latentCovariate,
-  method: {
-    ...keepingRows<LatentCovariate>((model, { y }) => ({ ...model, latent: real(zeros(y.shape)) })),
-    procedure: sweeping(covariateSweeps),
-    needsFloat64: SAMPLED_IN_TURN,
-    maxRows: () => MAX_ROWS,
-    objective: logJoint,
-    latentPosterior,
-  },
+  estimator: () =>
+    byChains<LatentCovariate>({
+      ...keepingRows<LatentCovariate>((model, { y }) => ({ ...model, latent: real(zeros(y.shape)) })),
+      procedure: sweeping(covariateSweeps),
+      needsFloat64: SAMPLED_IN_TURN,
+      maxRows: () => MAX_ROWS,
+      objective: logJoint,
+      posterior: { latent: latentPosterior },
+    }),
 };

@@ -20,9 +20,11 @@ import type { Noisy } from "../../likelihoods/gaussian.ts";
 import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, kernelOption, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
-import { evidence, factorAt, givenObservations, leaveOneOutMarginals, residualOf } from "../../process/posterior.ts";
+import { denseLeaveOneOut } from "../../posterior/leave_one_out.ts";
+import { evidence, factorAt, givenObservations, leftOutMarginals, residualOf } from "../../process/posterior.ts";
 import { covarianceOf, gp, marginalsOf, type Posterior, priorOf, roundingScale } from "../../process/process.ts";
-import { sampledFields, type SampledOptions, sampledOptions } from "../../training/chains.ts";
+import { keptModels, sampledFields, type SampledOptions, sampledOptions } from "../../training/chains.ts";
+import { byChains } from "../../training/trainers.ts";
 import { keepingRows, SAMPLED_IN_TURN } from "../kept_rows.ts";
 import type { ModelKind } from "../kind.ts";
 import { inverseOf, MAX_ROWS, sliceEach, sweeping, type Sweeps, type WithLatent, type Workbench } from "./sweeps.ts";
@@ -208,22 +210,25 @@ export const LATENT_VARIANCE: ModelKind<LatentVariance> = {
   summary: "A second process gives the noise level, fully sampled (Wang and Neal 2012). For up to 500 rows.",
   options: OPTIONS,
   create: latentVariance,
-  method: {
-    ...keepingRows<LatentVariance>((model, { y }) => ({
-      ...model,
-      latent: real(full(y.shape, Number(model.form === "absolute"))),
-    })),
-    procedure: sweeping(varianceSweeps),
-    needsFloat64: SAMPLED_IN_TURN,
-    maxRows: () => MAX_ROWS,
-    objective: logJoint,
-    leftOut: (model) => leaveOneOutMarginals(...regressions(model).y),
-    latentPosterior,
-    localParameters: (model, x) => ({
-      noise: {
-        unit: "amplitude",
-        values: sqrt(noiseAt(model, marginalsOf(givenObservations(...regressions(model).z), x).mean)),
+  estimator: () =>
+    byChains<LatentVariance>({
+      ...keepingRows<LatentVariance>((model, { y }) => ({
+        ...model,
+        latent: real(full(y.shape, Number(model.form === "absolute"))),
+      })),
+      procedure: sweeping(varianceSweeps),
+      needsFloat64: SAMPLED_IN_TURN,
+      maxRows: () => MAX_ROWS,
+      objective: logJoint,
+      posterior: {
+        ...denseLeaveOneOut<LatentVariance>((model) => leftOutMarginals(...regressions(model).y), keptModels),
+        latent: latentPosterior,
+        localParameters: (model, x) => ({
+          noise: {
+            unit: "amplitude",
+            values: sqrt(noiseAt(model, marginalsOf(givenObservations(...regressions(model).z), x).mean)),
+          },
+        }),
       },
     }),
-  },
 };

@@ -20,24 +20,29 @@ import type { Noisy } from "../../likelihoods/gaussian.ts";
 import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import { checkFamily, checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
+import { denseLeaveOneOut, type HoldsData } from "../../posterior/leave_one_out.ts";
 import { meanAt } from "../../process/means.ts";
 import {
   type Basis,
   evidence,
   givenObservations,
   inducingBasis,
-  leaveOneOutMarginals,
+  leftOutMarginals,
   residualOf,
 } from "../../process/posterior.ts";
 import { covarianceOf, gp, marginalsOf, type Posterior, priorOf, roundingScale } from "../../process/process.ts";
 import {
+  keptModels,
   type Sampled,
   sampledFields,
   type SampledOptions,
   sampledOptions,
   vectorSampling,
 } from "../../training/chains.ts";
-import { keepingRows, type KeepsRows } from "../kept_rows.ts";
+import { EARLY_STOPPING } from "../../training/holdout.ts";
+import type { Method } from "../../training/method.ts";
+import { byChains, byGradients } from "../../training/trainers.ts";
+import { keepingRows } from "../kept_rows.ts";
 import type { ModelKind } from "../kind.ts";
 
 /** What can drift. The amplitude and the noise are standard deviations. */
@@ -63,7 +68,7 @@ export interface NonstationaryOptions extends ModelOptions, SampledOptions {
 type Each<T> = Readonly<Partial<Record<Curve, T>>>;
 
 export interface Nonstationary
-  extends KeepsRows, Partial<Omit<Sampled, keyof GpModel>>, Pick<NonstationaryOptions, "smoothness"> {
+  extends HoldsData, Partial<Omit<Sampled, keyof GpModel>>, Pick<NonstationaryOptions, "smoothness"> {
   readonly varying: readonly Curve[];
   readonly drift: number;
   readonly extensions: number;
@@ -202,36 +207,30 @@ const KEEPING_ROWS = keepingRows<Nonstationary>(({ factor: _, ...model }, { y })
   curves: eachCurve(model, () => real(zeros(y.shape))),
 }));
 
-export const NONSTATIONARY: ModelKind<Nonstationary> = {
-  name: "nonstationary",
-  summary: "Lengthscale, amplitude and noise drift with the input (Heinonen et al. 2016). For up to 2,000 rows.",
-  options: OPTIONS,
-  create: nonstationary,
-  method: {
-    ...KEEPING_ROWS,
-    optimizer: "lbfgs",
-    needsFloat64: "factors priors that are nearly singular",
-    maxRows: ({ lengths }) => lengths ? 500 : 2000,
-    start(given, data) {
-      const model = KEEPING_ROWS.start(given.factor ? { ...given, data: undefined } : given, data);
-      const factor = concat(curveBases(model).map((basis) => basis.factor));
-      if (!given.factor) return { ...model, factor };
-      // It is in the middle of training, and takes more rows: its curves go on through them.
-      const earlier = curvesOf(given);
-      const curves = eachCurve(
-        model,
-        (name) => real(solveLower(curveBasis(model, name).factor, marginalsOf(earlier[name]!, data.x).mean)),
-      );
-      return { ...model, factor, curves };
-    },
-    objective: logJoint,
-    overfits: true,
-    leftOut(model, { x }) {
-      const { mean, variance } = leaveOneOutMarginals(...regression(model));
+const METHOD: Method<Nonstationary> = {
+  ...KEEPING_ROWS,
+  needsFloat64: "factors priors that are nearly singular",
+  maxRows: ({ lengths }) => lengths ? 500 : 2000,
+  start(given, data) {
+    const model = KEEPING_ROWS.start(given.factor ? { ...given, data: undefined } : given, data);
+    const factor = concat(curveBases(model).map((basis) => basis.factor));
+    if (!given.factor) return { ...model, factor };
+    // It is in the middle of training, and takes more rows: its curves go on through them.
+    const earlier = curvesOf(given);
+    const curves = eachCurve(
+      model,
+      (name) => real(solveLower(curveBasis(model, name).factor, marginalsOf(earlier[name]!, data.x).mean)),
+    );
+    return { ...model, factor, curves };
+  },
+  objective: logJoint,
+  finish: ({ factor: _, ...model }) => model,
+  posterior: {
+    ...denseLeaveOneOut<Nonstationary>((model, { x }) => {
+      const { mean, variance } = leftOutMarginals(...regression(model));
       return { mean: add(mean, meanAt(model.mean, x)), variance };
-    },
-    finish: ({ factor: _, ...model }) => model,
-    latentPosterior,
+    }, keptModels),
+    latent: latentPosterior,
     localParameters(model, x) {
       const curves = curvesOf(model);
       const { lengthscale, variance } = model.kernel as Stationary;
@@ -245,12 +244,19 @@ export const NONSTATIONARY: ModelKind<Nonstationary> = {
       };
     },
   },
-  variant: ({ lengths }) =>
-    lengths && {
+};
+
+export const NONSTATIONARY: ModelKind<Nonstationary> = {
+  name: "nonstationary",
+  summary: "Lengthscale, amplitude and noise drift with the input (Heinonen et al. 2016). For up to 2,000 rows.",
+  options: OPTIONS,
+  create: nonstationary,
+  estimator({ lengths }) {
+    if (!lengths) return byGradients<Nonstationary>({ ...METHOD, holdout: EARLY_STOPPING });
+    return byChains<Nonstationary>({
+      ...METHOD,
       procedure: (problem, options) =>
-        vectorSampling(problem, options, {
-          sampler: (target) => nuts(target, { maxDepth: 7 }),
-          logDensity: logJoint as (model: GpModel) => Tensor,
-        }),
-    },
+        vectorSampling(problem, options, { sampler: (target) => nuts(target, { maxDepth: 7 }), logDensity: logJoint }),
+    });
+  },
 };

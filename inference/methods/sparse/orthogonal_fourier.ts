@@ -21,6 +21,7 @@ import { describeKernel, type GpModel } from "../../model/model.ts";
 import { MODEL_OPTIONS } from "../../model/options.ts";
 import type { Basis } from "../../process/posterior.ts";
 import { loadings, priorOf } from "../../process/process.ts";
+import { byGradients } from "../../training/trainers.ts";
 import type { ModelKind } from "../kind.ts";
 import { inducingCount, inducingParameter, pointsOption, priorBasis } from "./inducing.ts";
 import {
@@ -163,24 +164,24 @@ function size(model: Fourier, columns: number): number {
   return featureCount(model, columns) + (model.kernel.parts!.length > 1 ? inducingCount(model) : 0);
 }
 
-const { method: METHOD, variant } = orthogonalMethod(basisOf, size);
-
 export const ORTHOGONAL_FOURIER: ModelKind<Fourier> = {
   name: "orthogonal-fourier",
   summary: "Like orthogonal, with Fourier features (Azzimonti et al. 2020). For up to three inputs, or additive data.",
   options: OPTIONS,
   create: orthogonalFourier,
-  method: {
-    ...METHOD,
-    oneOutput: true,
-    forInputs,
-    start(model, data) {
-      const low = min(data.x, 0);
-      const high = max(data.x, 0);
-      const reach = where(equal(low, high), 1, mul(model.margin, sub(high, low)));
-      const ends = reshape(concat([sub(low, reach), add(high, reach)]), [2, -1]);
-      return METHOD.start!({ interval: { ...real(ends), unit: "position", frozen: true }, ...model }, data);
-    },
+  estimator(variant) {
+    const method = orthogonalMethod(basisOf, size)(variant);
+    return byGradients<Fourier>({
+      ...method,
+      takes: { gaussianOnly: method.takes?.gaussianOnly },
+      forInputs,
+      start(model, data) {
+        const low = min(data.x, 0);
+        const high = max(data.x, 0);
+        const reach = where(equal(low, high), 1, mul(model.margin, sub(high, low)));
+        const ends = reshape(concat([sub(low, reach), add(high, reach)]), [2, -1]);
+        return method.start!({ interval: { ...real(ends), unit: "position", frozen: true }, ...model }, data);
+      },
+    });
   },
-  variant,
 };

@@ -1,8 +1,9 @@
 /** Training by L-BFGS. The device computes the loss and its gradient, and the host chooses each step. */
 
 import { materialize } from "../../../lib/backend/evaluate.ts";
+import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import { hessianAt } from "../../../lib/optimize/curvature.ts";
-import { type Lbfgs, lbfgsStep } from "../../../lib/optimize/lbfgs.ts";
+import { type Lbfgs, lbfgsMinimum, lbfgsSteps } from "../../../lib/optimize/lbfgs.ts";
 import {
   type CompiledObjective,
   compileObjective,
@@ -15,17 +16,16 @@ import { unconstrain } from "../../../lib/tensor/parameter.ts";
 import { constant, isTensor, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../../lib/tensor/tree.ts";
 import { flatten, unflatten } from "../../../lib/tensor/views.ts";
-import type { FitOptions } from "../../model/fit_options.ts";
-import type { MethodWith } from "../method.ts";
-import { loss } from "../loss.ts";
-import type { Problem, Stage } from "../problem.ts";
+import type { Minimization, Stage } from "./problem.ts";
 
-/** A method whose iterations of L-BFGS are too dear for the usual number. */
-export interface LbfgsTuned {
-  readonly lbfgsIterations: number;
+/** A minimisation, with how L-BFGS is to go about it. */
+export interface LbfgsProblem<T> extends Minimization<T> {
+  /** The most iterations. */
+  readonly steps: number;
+  /** Whether a narrow valley may be preconditioned by its measured curvatures. Default: true. */
+  readonly precondition?: boolean;
 }
 
-const DEFAULT_STEPS = 200;
 /** Training has converged when the last few steps together gain less than this for each row. */
 const TOLERANCE = 1e-5;
 /** How many steps that is. */
@@ -41,13 +41,13 @@ const MOST_MEASURED = 64;
 /** No coordinate is taken to be flatter than this share of the median one. */
 const FLATTEST = 0.1;
 
-/** `state` with each coordinate on its own scale. A period's can be a million times a variance's. */
+/** `state` with a diagonal preconditioner. A period's curvature can be a million times a variance's. */
 async function rescaled(objective: Objective, state: Lbfgs): Promise<Lbfgs> {
   const { length } = state.point;
   const hessian = await hessianAt(objective, state);
   const curvatures = state.point.map((_, i) => Math.abs(hessian[i * length + i]));
   const least = FLATTEST * median(curvatures) + Number.EPSILON;
-  return { ...state, scales: curvatures.map((own) => 1 / Math.max(own, least)) };
+  return { ...state, scales: curvatures.map((curvature) => 1 / Math.max(curvature, least)) };
 }
 
 /** The state, and the loss after each step so far. A stage holds it with tensors in place of arrays. */
@@ -66,10 +66,10 @@ async function* roughly(rough: Objective, memo: Memo, steps: number): AsyncGener
   if (!memo.precise) memo = { ...memo, state: { ...await rough(memo.state.point), pairs: [] }, precise: memo.state };
   const hasStalled = ({ losses }: Memo): boolean =>
     losses.length > 2 && losses.at(-2)! - losses.at(-1)! < ROUGH.tolerance;
-  while (Number.isFinite(memo.state.value) && memo.losses.length <= ROUGH.share * steps && !hasStalled(memo)) {
-    const state = await lbfgsStep(rough, memo.state);
-    if (!state) return;
+  if (!Number.isFinite(memo.state.value) || hasStalled(memo)) return;
+  for await (const state of lbfgsSteps(rough, memo.state, Math.floor(ROUGH.share * steps) + 1 - memo.losses.length)) {
     yield memo = { ...memo, state, losses: [...memo.losses, state.value] };
+    if (hasStalled(memo)) return;
   }
 }
 
@@ -80,24 +80,19 @@ async function refined(objective: Objective, { state, losses, precise }: Memo): 
   return { state: best, losses: losses.map(() => precise!.value).with(-1, best.value) };
 }
 
-/** The most iterations that L-BFGS takes. */
-export function mostIterations(
-  { lbfgsIterations = DEFAULT_STEPS }: MethodWith<LbfgsTuned>,
-  options: FitOptions,
-): number {
-  return options.epochs ?? lbfgsIterations;
-}
-
-/** Runs L-BFGS, on the problem's own loss unless one is `given`. */
-export async function* lbfgs(problem: Problem, options: FitOptions, given?: CompiledObjective): AsyncGenerator<Stage> {
-  const { model, data } = problem;
-  const steps = mostIterations(problem.method, options);
+/** Runs L-BFGS, on the problem's loss unless one is `given`. */
+export async function* lbfgs<T>(
+  problem: LbfgsProblem<T>,
+  options: DeviceOptions,
+  given?: CompiledObjective,
+): AsyncGenerator<Stage<T>> {
+  const { model, steps, precondition = true } = problem;
   const like = unconstrain(model);
   const start = (await materialize(flatten(like), { device: "cpu" })).value;
-  const lossAt = (at: Tensor): Tensor => loss(problem, unflatten(at, like), data);
+  const lossAt = (at: Tensor): Tensor => problem.loss(unflatten(at, like), 0);
   const objective = given ?? await compileObjective(lossAt, start.shape[0], options);
   let rough: RoughObjective | undefined;
-  const stageOf = (memo: Memo): Stage => ({
+  const stageOf = (memo: Memo): Stage<T> => ({
     model,
     point: unflatten(constant(memo.state.point, start.shape), like),
     step: memo.losses.length - 1,
@@ -126,11 +121,11 @@ export async function* lbfgs(problem: Problem, options: FitOptions, given?: Comp
     }
     if (memo.precise) memo = await refined(objective.probe, memo);
     while (memo.losses.length <= steps) {
-      let state = await lbfgsStep(objective.probe, memo.state);
-      if (!state) return yield { ...stageOf(memo), ending: "converged" };
+      let state = await lbfgsMinimum(objective.probe, memo.state, 1);
+      if (state.point === memo.state.point) return yield { ...stageOf(memo), ending: "converged" };
       const steep = state.gradient.some((slope) => Math.abs(slope) > STEEP);
       const slow = memo.losses.at(-PATIENCE)! - state.value < SLOW * TOLERANCE;
-      const measurable = !state.scales && state.point.length <= MOST_MEASURED && options.search !== false;
+      const measurable = !state.scales && state.point.length <= MOST_MEASURED && precondition;
       if (steep && slow && measurable) state = await rescaled(objective.probe, state);
       const patience = steep || state.scales ? STEEP_PATIENCE : PATIENCE;
       const stalled = memo.losses.at(-patience)! - state.value < TOLERANCE;

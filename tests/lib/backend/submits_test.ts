@@ -3,9 +3,10 @@
 import { generated } from "../../../bench/data.ts";
 import { methodOf } from "../../../inference/methods/catalogue.ts";
 import { standardConstants } from "../../../inference/model/units.ts";
+import { adamProblem } from "../../../inference/training/gradients.ts";
 import { adamPlan } from "../../../inference/training/optimizers/step.ts";
-import { placeholder } from "../../../lib/backend/evaluate.ts";
 import { plan } from "../../../lib/backend/plan/plan.ts";
+import { placeholder } from "../../../lib/backend/trace.ts";
 import { webgpuBackend } from "../../../lib/backend/webgpu/backend.ts";
 import { DeviceError, type Gpu, openGpu } from "../../../lib/backend/webgpu/device.ts";
 import { translate } from "../../../lib/backend/webgpu/program.ts";
@@ -40,7 +41,7 @@ testSlowly("the default SVGP step at m = 500 is at most 130 dispatches", async (
     units,
     key: c.key(0),
   };
-  const { start, step } = await adamPlan(problem, { optimizer: "natural" });
+  const { start, step } = await adamPlan(adamProblem(problem, {}, { optimizer: "natural" }));
   const state = mapTensors(start, ({ shape }) => placeholder(shape));
   const { length } = dispatchesOf(tensorsOf(state), tensorsOf(step(state)), tensorsOf(state).length);
   assert(length <= 130, `${length}`);

@@ -19,7 +19,7 @@ import { asDraws, asMarginals, channelsOf } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
 import { evidence, factorAt, givenObservations } from "../../../process/posterior.ts";
 import { gp, marginalsOf, type Posterior } from "../../../process/process.ts";
-import type { Capable } from "../../kind.ts";
+import type { Method } from "../../../training/method.ts";
 import { type Fidelities, fidelityOf, hasNewLevels, inputsOf, kernelRows, levelsOf } from "./rows.ts";
 
 export interface Linear extends Fidelities {
@@ -63,13 +63,9 @@ function regression(model: Linear, data: Dataset): Parameters<typeof evidence> {
   return [gp(sumOf(...kernels)), x, residual, (model.likelihood as Noisy).noiseVariance.value];
 }
 
-export const LINEAR: Partial<Capable<Linear>> = {
-  optimizer: "lbfgs",
-  minibatches: false,
-  stochastic: false,
+export const LINEAR: Method<Linear> = {
   prepare: (model, data) =>
     Promise.resolve(hasNewLevels(model, data) ? { ...model, levels: undefined, couplings: undefined } : model),
-  forFloat32: undefined,
   maxRows: ({ channels = 1 }) => Math.floor(2000 / channels),
   start(model, data) {
     const levels = model.levels ?? levelsOf(data);
@@ -81,26 +77,28 @@ export const LINEAR: Partial<Capable<Linear>> = {
   },
   objective: (model, data) => evidence(...regression(model, data)),
   finish: (model, data) => ({ ...model, data }),
-  latentPosterior(model) {
-    /** From [S, n × channels] to [S, channels, n]. */
-    const byChannel = (own: Tensor): Tensor => transpose(reshape(own, [own.shape[0], -1, model.channels ?? 1]));
-    const level = expandDims(meansOf(model), 1);
-    return {
-      state: givenObservations(...regression(model, model.data!)),
-      breadth: model.data!.x.shape[0] * (model.channels ?? 1) ** 2,
-      components: 1,
-      marginals(posterior: Posterior, x) {
-        const { mean, variance } = mapTensors(
-          marginalsOf(posterior, rowsAt(model, x)),
-          (own) => byChannel(expandDims(own, 0)),
-        );
-        return mapTensors({ mean: add(mean, level), variance }, (own) => asMarginals(model, own));
-      },
-      draw(posterior: Posterior, x, key, count) {
-        const rows = rowsAt(model, x);
-        const spread = matmul(normal(key, [count, rows.shape[0]]), transpose(factorAt(posterior, rows, lift(0))));
-        return asDraws(model, add(byChannel(add(marginalsOf(posterior, rows).mean, spread)), level));
-      },
-    };
+  posterior: {
+    latent(model) {
+      /** From [S, n × channels] to [S, channels, n]. */
+      const byChannel = (own: Tensor): Tensor => transpose(reshape(own, [own.shape[0], -1, model.channels ?? 1]));
+      const level = expandDims(meansOf(model), 1);
+      return {
+        state: givenObservations(...regression(model, model.data!)),
+        breadth: model.data!.x.shape[0] * (model.channels ?? 1) ** 2,
+        components: 1,
+        marginals(posterior: Posterior, x) {
+          const { mean, variance } = mapTensors(
+            marginalsOf(posterior, rowsAt(model, x)),
+            (own) => byChannel(expandDims(own, 0)),
+          );
+          return mapTensors({ mean: add(mean, level), variance }, (own) => asMarginals(model, own));
+        },
+        draw(posterior: Posterior, x, key, count) {
+          const rows = rowsAt(model, x);
+          const spread = matmul(normal(key, [count, rows.shape[0]]), transpose(factorAt(posterior, rows, lift(0))));
+          return asDraws(model, add(byChannel(add(marginalsOf(posterior, rows).mean, spread)), level));
+        },
+      };
+    },
   },
 };

@@ -12,13 +12,16 @@ import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { broadcastTo, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
-import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { asDraws, asMarginals } from "../../../model/channels.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkUnknownNoise } from "../../../model/limits.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import { covarianceOf, type Posterior, roundingScale } from "../../../process/process.ts";
-import type { Capable, ModelKind } from "../../kind.ts";
+import { NO_SEARCH } from "../../../training/search.ts";
+import type { GradientMethod } from "../../../training/train.ts";
+import { byGradients } from "../../../training/trainers.ts";
+import type { ModelKind } from "../../kind.ts";
 import { VARIATIONAL_OPTIONS } from "../../sparse/variational.ts";
 import { fixedNoise } from "../composition.ts";
 import { layerAt, type Level, type Multifidelity, objective, processesOf, throughLayers, valueMark } from "./layers.ts";
@@ -140,38 +143,41 @@ function latentPosterior(model: Multifidelity): LatentPosterior<Posterior[]> {
   };
 }
 
+/** What the linear and the deep relation share. */
+const COMMON = {
+  takes: { gaussianOnly: true, layouts: { withGradient: "vectors" } },
+  needsFloat64: "factors matrices that are nearly singular",
+  checkData: checkUnknownNoise,
+  forInputs<M extends GpModel & Partial<Pick<Linear, "terms">>>(model: M, columns: number): M {
+    const { terms } = model;
+    const inside = (kernel: Kernel): Kernel => inLayer(kernel, { columns: Math.max(1, columns - 1), hidden: !terms });
+    return { ...model, kernel: inside(model.kernel), ...terms && { terms: terms.map(inside) } };
+  },
+  warmStart: NO_SEARCH,
+} as const;
+
+const LAYERED: GradientMethod<Multifidelity> = {
+  ...COMMON,
+  optimizer: "natural",
+  minibatches: true,
+  stochastic: true,
+  adam: { batch: 256, learningRate: 0.03, naturalRate: 0.2, schedule: "cosine", steps: 1000 },
+  prepare: (model, data) => Promise.resolve(renewed(model, data)),
+  start,
+  pretrain: pretrained,
+  objective: (model, batch, batching) => model.alone ? layerEvidence(model, batch) : objective(model, batch, batching),
+  finish,
+  posterior: { latent: latentPosterior },
+};
+
 export const MULTIFIDELITY: ModelKind<Multifidelity> = {
   name: "multifidelity",
   summary: "Learns from cheap and accurate runs, and their slopes (Bone et al. 2024). The last input is the fidelity.",
   options: OPTIONS,
   create: multifidelity,
-  method: {
-    optimizer: "natural",
-    minibatches: true,
-    stochastic: true,
-    gaussianOnly: true,
-    oneOutput: true,
-    vectors: "withGradient",
-    needsFloat64: "factors matrices that are nearly singular",
-    adamDefaults: { batch: 256, learningRate: 0.03, naturalRate: 0.2, schedule: "cosine", steps: 1000 },
-    checkData: checkUnknownNoise,
-    forInputs(model, columns) {
-      const inside = (own: Kernel): Kernel => inLayer(own, { columns: Math.max(1, columns - 1), hidden: !terms });
-      const { terms } = model as Partial<Linear>;
-      return { ...model, kernel: inside(model.kernel), ...terms && { terms: terms.map(inside) } };
-    },
-    searchesStart: () => false,
-    prepare: (model, data) => Promise.resolve(renewed(model, data)),
-    start,
-    pretrain: pretrained,
-    objective: (model, batch, batching) =>
-      model.alone ? layerEvidence(model, batch) : objective(model, batch, batching),
-    finish,
-    latentPosterior,
-  },
-  variant({ relation, objective }) {
-    if (relation === "linear") return LINEAR as Partial<Capable> as Partial<Capable<Multifidelity>>;
-    if (objective === "bound") return undefined;
-    return { optimizer: "adam", adamDefaults: { batch: 256, schedule: "cosine", steps: 3200 } };
+  estimator({ relation, objective }) {
+    if (relation === "linear") return byGradients<Linear>({ ...COMMON, ...LINEAR });
+    if (objective === "bound") return byGradients(LAYERED);
+    return byGradients({ ...LAYERED, optimizer: "adam", adam: { batch: 256, schedule: "cosine", steps: 3200 } });
   },
 };

@@ -20,10 +20,9 @@ import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../../../lib/tensor/tree.ts";
 import { broadcastTo, expandDims, reshape } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
-import { type Dataset, subset } from "../../../model/data.ts";
+import { type Dataset, someRowsOf, subset } from "../../../model/data.ts";
 import { scalingOf } from "../../../model/units.ts";
 import { covarianceOf, gp } from "../../../process/process.ts";
-import { someRowsOf } from "../../../training/pilot.ts";
 import type { Maximum, Pretraining } from "../../../training/pretraining.ts";
 import { atPrior, variationalOf } from "../../sparse/inducing.ts";
 import {
@@ -195,7 +194,10 @@ const PRETRAINING_VALUES = 200;
  * New layers, fitted one at a time from the bottom as exact GPs (Perdikaris et al. 2017). Trained together from a plain
  * start, they settle for calling detail noise, and copy a fidelity below that is of no use.
  */
-export async function pretrained(given: Multifidelity, pretraining: Pretraining<Multifidelity>): Promise<Multifidelity> {
+export async function pretrained(
+  given: Multifidelity,
+  pretraining: Pretraining<Multifidelity>,
+): Promise<Multifidelity> {
   if (!given.awaitsPretraining) return given;
   const { data, host } = pretraining;
   const most = Math.max(given.limit, Math.floor(PRETRAINING_VALUES / (given.channels ?? 1)));

@@ -8,10 +8,14 @@ import { rowRange } from "../../../../lib/tensor/rows.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { slice } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
-import type { LatentPosterior } from "../../../model/latent_posterior.ts";
-import type { Replay } from "../../../model/check.ts";
+import type { OutOfSample } from "../../../model/contracts.ts";
 import type { Dataset } from "../../../model/data.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkTimeOrder } from "../../../model/time_order.ts";
+import { lastRows } from "../../../posterior/leave_one_out.ts";
+import { NO_SEARCH } from "../../../training/search.ts";
+import type { GradientMethod } from "../../../training/train.ts";
+import { byGradients } from "../../../training/trainers.ts";
 import { keepingRows } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { layersOf, objective, overLayers, seriesOf, sourcesOf } from "./bound.ts";
@@ -40,7 +44,8 @@ function latentPosterior(model: Recurrent): LatentPosterior<Gaussian> {
 const REPLAYED_STEPS = 500;
 
 /** The end of the record, simulated from its controls and from the states before it. */
-async function replay(model: Recurrent, { x }: Dataset): Promise<Replay> {
+async function simulatedEnd(model: Recurrent, data: Dataset): Promise<OutOfSample> {
+  const { x } = data;
   const [rows] = x.shape;
   const first = Math.max(model.horizon, rows - REPLAYED_STEPS);
   const system = systemOf(model);
@@ -51,7 +56,7 @@ async function replay(model: Recurrent, { x }: Dataset): Promise<Replay> {
   const controls = rowRange(x, first, rows);
   const { mean, variance } = marginals(state, controls, await simulate!(controls));
   const observed = { mean, variance: add(variance, (model.likelihood as Noisy).noiseVariance.value) };
-  return { ...(await materialize(observed, { device: "cpu" })).value, by: "simulation" };
+  return lastRows(data, (await materialize(observed, { device: "cpu" })).value, "simulation");
 }
 
 const KEEPING_ROWS = keepingRows(fresh);
@@ -66,47 +71,62 @@ function finish(model: Recurrent): Recurrent {
   return { ...model, weights: overLayers(model, weightsOf) };
 }
 
+const METHOD: GradientMethod<Recurrent> = {
+  ...KEEPING_ROWS,
+  restartSpread: 0, // each restart draws its spectra anew, and perturbed hyperparameters would not suit them
+  prepare,
+  lbfgsIterations: 66,
+  needsFloat64: "sums terms that nearly cancel",
+  maxRows: () => 20_000,
+  forInputs,
+  objective,
+  densityCount: ({ depth, horizon }, rows) => depth > 1 ? rows - horizon : rows,
+  finish,
+  posterior: { latent: latentPosterior },
+};
+
+/** For a model with hidden states, whose rows are consecutive time steps. */
+const WITH_STATES: Partial<GradientMethod<Recurrent>> = {
+  takes: { gaussianOnly: true, order: "consecutive" },
+  checkData(data, schema) {
+    KEEPING_ROWS.checkData(data);
+    checkTimeOrder("A recurrent model", data, schema);
+  },
+  warmStart: NO_SEARCH,
+  start: (model, data) => KEEPING_ROWS.start(overRecord(model, data), data),
+  regularize: withSensorNoise,
+  holdout: {
+    fewestRows: fewestSteps,
+    // The errors of time steps are correlated, and stopping by them gives worse simulations than training to the end.
+    stopsEarly: false,
+    // The last steps of a record can show behaviour that no earlier ones do.
+    refit: { share: 0.5, rate: 1 },
+    inflate: (model, added) => ({ ...model, missingVariance: (model.missingVariance ?? 0) + added }),
+  },
+  // A run that was cut short has not seen the held-out steps, and a simulation must go on from the last of them.
+  finish: (model, data) => finish(overRecord(model, data)),
+  remedy: "Try restarts, another horizon or depth, or a longer record.",
+};
+
 export const RECURRENT: ModelKind<Recurrent> = {
   name: "recurrent",
   summary: "Learns a dynamical system, and simulates it from its controls (Föll et al. 2019). For rows in time order.",
   options: OPTIONS,
   create: recurrent,
-  method: {
-    ...KEEPING_ROWS,
-    unscattered: true,
-    prepare,
-    optimizer: "lbfgs",
-    lbfgsIterations: 66,
-    needsFloat64: "sums terms that nearly cancel",
-    maxRows: () => 20_000,
-    forInputs,
-    objective,
-    densityCount: ({ depth, horizon }, rows) => depth > 1 ? rows - horizon : rows,
-    finish,
-    latentPosterior,
-  },
-  variant: ({ depth, collapsed, latent }) => ({
-    ...latent > 0 && { multimodal: true, onlyDrawn: true, lbfgsIterations: 200, searchesStart: () => false },
-    ...!collapsed && {
-      optimizer: "natural",
-      // With states there are two runs, and each needs the full length.
-      adamDefaults: { learningRate: 0.03, naturalRate: 1, schedule: "cosine", steps: depth > 1 ? 600 : 300 },
-    },
-    ...depth > 1 && {
-      sequential: true,
-      overfits: true,
-      fewestRows: fewestSteps,
-      widened: (model, added) => ({ ...model, missingVariance: (model.missingVariance ?? 0) + added }),
-      start: (model, data) => KEEPING_ROWS.start(overRecord(model, data), data),
-      // A run that was cut short has not seen the held-back steps, and a simulation must go on from the last of them.
-      finish: (model, data) => finish(overRecord(model, data)),
-      regularize: withSensorNoise,
-      replay,
-      searchesStart: () => false,
-      checkData(data, schema) {
-        KEEPING_ROWS.checkData(data);
-        checkTimeOrder("A recurrent model", data, schema);
+  estimator: ({ depth, collapsed, latent }) =>
+    byGradients<Recurrent>({
+      ...METHOD,
+      ...latent > 0 && { lbfgsIterations: 200, warmStart: NO_SEARCH },
+      ...!collapsed && {
+        optimizer: "natural",
+        // With states there are two runs, and each needs the full length.
+        adam: { learningRate: 0.03, naturalRate: 1, schedule: "cosine", steps: depth > 1 ? 600 : 300 },
       },
-    },
-  }),
+      ...depth > 1 && WITH_STATES,
+      posterior: {
+        ...METHOD.posterior,
+        ...latent > 0 && { multimodal: true, implicit: true },
+        ...depth > 1 && { outOfSample: simulatedEnd },
+      },
+    }),
 };

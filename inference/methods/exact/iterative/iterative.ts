@@ -14,12 +14,12 @@ import { scatterAdd } from "../../../../lib/tensor/indexing.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { reshape } from "../../../../lib/tensor/views.ts";
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
-import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Batching } from "../../../training/method.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
+import { rowwiseLeaveOneOut } from "../../../posterior/leave_one_out.ts";
 import { expansion, meanAt } from "../../../process/means.ts";
-import { givenObservations, leaveOneOutMarginals } from "../../../process/posterior.ts";
+import { givenObservations, leftOutMarginals } from "../../../process/posterior.ts";
 import {
   covarianceOf,
   type Marginals,
@@ -29,7 +29,8 @@ import {
   type Process,
   roundingScale,
 } from "../../../process/process.ts";
-import type { ClosingOptions, Conclusion } from "../../../training/pretraining.ts";
+import type { Batching, ClosingOptions, Conclusion } from "../../../training/method.ts";
+import { byGradients } from "../../../training/trainers.ts";
 import type { ModelKind } from "../../kind.ts";
 import { evidenceOf } from "../exact.ts";
 import { gaussianEvidence, type Sites, sitesOf, valuesAt } from "../vecchia/conditionals.ts";
@@ -212,12 +213,13 @@ function localPosterior(model: Iterative): LatentPosterior<{ centre: Prior; mode
 }
 
 /** A left-out row's error is its weight times its variance (Rasmussen and Williams 2006, section 5.4.2). */
-function leftOutRows(model: Iterative, rows: Int32Array): Marginals {
+/** The function at some of its rows, each given all the others. */
+export function iterativeLeftOut(model: Iterative, rows: Int32Array): Marginals {
   const data = model.data!;
   const at = (all: Tensor): Tensor => valuesAt(all, constant(Float64Array.from(rows), [rows.length]));
   const noise = noiseOf(model.likelihood, data)!;
   const variance = isDense(data)
-    ? maximum(at(sub(leaveOneOutMarginals(priorOf(model), data.x, data.y, noise).variance, noise)), 0)
+    ? maximum(at(sub(leftOutMarginals(priorOf(model), data.x, data.y, noise).variance, noise)), 0)
     : mul(model.shrinkage!, leftOutAround(model, rows)[0].variance);
   return { mean: sub(at(data.y), mul(at(model.weights!), add(variance, at(noise)))), variance };
 }
@@ -227,19 +229,19 @@ export const ITERATIVE: ModelKind<Iterative> = {
   summary: "The exact posterior by conjugate gradients (Wang et al. 2019). For large tables with little noise.",
   options: OPTIONS,
   create: iterative,
-  method: {
-    optimizer: "lbfgs",
-    minibatches: false,
-    gaussianOnly: true,
-    oneOutput: true,
-    maxRows: () => MOST_ROWS,
-    prepare: prepared,
-    start: (model, { x }) => ({ geometry: geometryOf(model.kernel, x.shape[1]), ...model }),
-    pretrain,
-    objective,
-    conclude,
-    latentPosterior: (model) => (isDense(model.data!) ? densePosterior(model) : localPosterior(model)) as LatentPosterior,
-    plainPrior: true,
-    leftOutRows,
-  },
+  estimator: () =>
+    byGradients<Iterative>({
+      takes: { gaussianOnly: true },
+      maxRows: () => MOST_ROWS,
+      prepare: prepared,
+      start: (model, { x }) => ({ geometry: geometryOf(model.kernel, x.shape[1]), ...model }),
+      pretrain,
+      objective,
+      conclude,
+      posterior: {
+        latent: (model) => (isDense(model.data!) ? densePosterior(model) : localPosterior(model)) as LatentPosterior,
+        plainPrior: true,
+        ...rowwiseLeaveOneOut(iterativeLeftOut),
+      },
+    }),
 };

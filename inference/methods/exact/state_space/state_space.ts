@@ -5,15 +5,24 @@ import { harmonicsNeeded } from "../../../../kernels/state_space.ts";
 import { materialize } from "../../../../lib/backend/evaluate.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
+import { zeros } from "../../../../lib/tensor/create.ts";
+import { add, mul } from "../../../../lib/tensor/elementwise.ts";
 import { knownValues } from "../../../../lib/tensor/markers.ts";
 import { stackRows } from "../../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
-import type { LatentPosterior } from "../../../model/latent_posterior.ts";
+import type { AdditiveTerm } from "../../../model/contracts.ts";
 import { type Dataset, subset } from "../../../model/data.ts";
-import { checkGaussian, type GpModel } from "../../../model/model.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
+import { checkGaussian, describeKernel, type Fitted, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
-import type { Conclusion, Pretraining } from "../../../training/pretraining.ts";
+import { standardConstants, standardRows } from "../../../model/units.ts";
+import { rowwiseLeaveOneOut } from "../../../posterior/leave_one_out.ts";
+import { meanAt } from "../../../process/means.ts";
+import type { Conclusion } from "../../../training/method.ts";
+import type { Pretraining } from "../../../training/pretraining.ts";
+import type { GradientMethod } from "../../../training/train.ts";
+import { byGradients, withPredictor } from "../../../training/trainers.ts";
 import type { ModelKind } from "../../kind.ts";
 import { OPEN_KERNEL_HELP, type OpenKernel, withBestOrder, withKernelClosed } from "../orders.ts";
 import { stateSize } from "./kalman.ts";
@@ -37,7 +46,7 @@ export interface StateSpaceOptions extends ModelOptions {
   readonly trainingRows?: number;
 }
 
-type Series = StateSpace & OpenKernel;
+type Series = StateSpace & OpenKernel & Pick<StateSpaceOptions, "trainingRows">;
 
 const MOST_HARMONICS = 60;
 /** A step costs the square of the state's size. */
@@ -111,7 +120,7 @@ async function pretrain(given: Series, { data, maximize }: Pretraining<Series>):
   const seasonal = given.harmonics === undefined && seasonsOf(given.kernel).length > 0;
   if (!given.openKernel && !seasonal) return given;
   const some = stretchesOf(data, PRETRAINING_ROWS);
-  const model = await withBestOrder(await maximize(given, some), (rival) => maximize(rival, some));
+  const model = await withBestOrder(await maximize(given, some), (other) => maximize(other, some));
   return recounted(model.model, data);
 }
 
@@ -135,6 +144,27 @@ function extend(model: Series, rows: Dataset): Series {
   return { ...model, data: inTimeOrder({ x: joined(({ x }) => x), y: joined(({ y }) => y), noiseVariance }) };
 }
 
+function updated({ checkpoint: _, ...fitted }: Fitted<Series>, rows: Dataset): Fitted {
+  const model = extend(fitted.model, standardConstants(rows, fitted.units, false));
+  return { ...fitted, model, rows: fitted.rows + rows.y.shape[0] };
+}
+
+/** The prior mean, and the posterior of each term of the kernel's sum. */
+function termsAt({ model, units }: Fitted<Series>, x: Tensor): AdditiveTerm[] {
+  const rows = standardRows(units, x);
+  const { offset: [offset], scale: [scale] } = units.y;
+  const level = {
+    name: "mean",
+    mean: add(offset, mul(scale, meanAt(model.mean, rows))),
+    variance: zeros([x.shape[0]]),
+  };
+  const terms = addendsOf(model.kernel).map((kernel, part) => {
+    const { mean, variance } = seriesMarginals(model, rows, part);
+    return { name: describeKernel(kernel), mean: mul(scale, mean), variance: mul(scale ** 2, variance) };
+  });
+  return [level, ...terms];
+}
+
 function latentPosterior(model: Series): LatentPosterior<null> {
   return {
     state: null,
@@ -149,37 +179,36 @@ function latentPosterior(model: Series): LatentPosterior<null> {
   };
 }
 
+const METHOD: GradientMethod<Series> = {
+  takes: { gaussianOnly: true },
+  needsFloat64: "goes through its rows one after another",
+  checkData: checkOneInput,
+  trainingSubset: ({ trainingRows = Infinity }, data) => stretchesOf(data, trainingRows),
+  warmStart: {
+    evidence(model, rows) {
+      const counted = recounted(model, rows);
+      return stateSize(termsByPart(counted).flat()) <= QUICK_STATES ? seriesEvidence(counted, rows) : undefined;
+    },
+  },
+  prepare: async (model) => (await materialize(model, { device: "cpu" })).value, // harmonics are counted from numbers
+  start(model, data) {
+    checkOneInput(data);
+    return recounted(model, data);
+  },
+  pretrain,
+  objective: seriesEvidence,
+  conclude,
+  posterior: { latent: latentPosterior, plainPrior: true, ...rowwiseLeaveOneOut<Series>(seriesLeftOut) },
+};
+
 export const STATE_SPACE: ModelKind<Series> = {
   name: "state-space",
   summary: "The exact posterior for one input, in linear time. For long series.",
   options: OPTIONS,
   create: stateSpace,
-  method: {
-    optimizer: "lbfgs",
-    minibatches: false,
-    gaussianOnly: true,
-    oneOutput: true,
-    needsFloat64: "goes through its rows one after another",
-    checkData: checkOneInput,
-    someRows: stretchesOf,
-    pilotEvidence(model, rows) {
-      const counted = recounted(model, rows);
-      return stateSize(termsByPart(counted).flat()) <= QUICK_STATES ? seriesEvidence(counted, rows) : undefined;
-    },
-    prepare: async (model) => (await materialize(model, { device: "cpu" })).value, // harmonics are counted from numbers
-    start(model, data) {
-      checkOneInput(data);
-      return recounted(model, data);
-    },
-    pretrain,
-    objective: seriesEvidence,
-    conclude,
-    latentPosterior,
-    plainPrior: true,
-    extend,
-    leftOutRows: seriesLeftOut,
-
-    addends: (model, x) =>
-      addendsOf(model.kernel).map((kernel, part) => ({ kernel, ...seriesMarginals(model, x, part) })),
-  },
+  estimator: () =>
+    withPredictor<Series>(byGradients(METHOD), (fitted) => ({
+      components: (x) => termsAt(fitted, x),
+      update: (rows) => Promise.resolve(updated(fitted, rows)),
+    })),
 };

@@ -8,10 +8,13 @@ import { add } from "../../../../lib/tensor/elementwise.ts";
 import { leavesOf } from "../../../../lib/tensor/tree.ts";
 import { concat, expandDims } from "../../../../lib/tensor/views.ts";
 import { rulesOf } from "../../../likelihoods/catalogue.ts";
-import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { Dataset } from "../../../model/data.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { GpModel } from "../../../model/model.ts";
+import { rowwiseLeaveOneOut } from "../../../posterior/leave_one_out.ts";
 import { linearMean } from "../../../process/means.ts";
+import type { Marginals } from "../../../process/process.ts";
+import { byGradients } from "../../../training/trainers.ts";
 import { isSame } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { gaussianEvidence, sitesOf } from "./conditionals.ts";
@@ -88,29 +91,30 @@ function latentPosterior(model: Trainable): LatentPosterior<Trainable> {
   };
 }
 
+/** The function at some of its rows, each given its neighbours. */
+export function vecchiaLeftOut(model: Trainable, rows: Int32Array): Marginals {
+  return stacked(model, leftOutAround(model, rows));
+}
+
 export const VECCHIA: ModelKind<Trainable> = {
   name: "vecchia",
   summary: "Each row given its nearest earlier ones (Vecchia 1988). For large maps, space and time, and large tables.",
   options: OPTIONS,
   create: vecchia,
-  method: {
-    optimizer: "lbfgs",
-    minibatches: false,
-    oneOutput: true,
-    prepare(model, data) {
-      // A trend that the caller has frozen, or given a prior, is no longer the model's own to solve for.
-      const own = model.data !== undefined || !leavesOf(model.mean, isHyperparameter).some(isHeld);
-      return prepared({ ...model, trend: model.trend && own }, data);
-    },
-    start,
-    pretrain,
-    objective: (model, data, { draws }) =>
-      model.sites ? laplaceEvidence(model, data, draws) : gaussianEvidence(model, data),
-    conclude: async (model, data, options) => ({ model: await conditioned(model, data, options), warnings: [] }),
-    latentPosterior,
-    plainPrior: true,
-    leftOutRows: (model, rows) => stacked(model, leftOutAround(model, rows)),
-  },
+  estimator: () =>
+    byGradients<Trainable>({
+      prepare(model, data) {
+        // A trend that the caller has frozen, or given a prior, is no longer the model's own to solve for.
+        const own = model.data !== undefined || !leavesOf(model.mean, isHyperparameter).some(isHeld);
+        return prepared({ ...model, trend: model.trend && own }, data);
+      },
+      start,
+      pretrain,
+      objective: (model, data, { draws }) =>
+        model.sites ? laplaceEvidence(model, data, draws) : gaussianEvidence(model, data),
+      conclude: async (model, data, options) => ({ model: await conditioned(model, data, options) }),
+      posterior: { latent: latentPosterior, plainPrior: true, ...rowwiseLeaveOneOut(vecchiaLeftOut) },
+    }),
 };
 
 function isHeld({ frozen, prior, unit }: Hyperparameter): boolean {

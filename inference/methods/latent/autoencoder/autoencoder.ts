@@ -17,19 +17,14 @@ import { mean } from "../../../../lib/tensor/reduce.ts";
 import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
-import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { asDraws, asMarginals } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkUnknownNoise } from "../../../model/limits.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { MODEL_OPTIONS, widthsOption } from "../../../model/options.ts";
-import {
-  keptModels,
-  sampledFields,
-  type SampledOptions,
-  sampledOptions,
-  withoutChains,
-} from "../../../training/chains.ts";
+import { sampledFields, type SampledOptions, sampledOptions, withoutChains } from "../../../training/chains.ts";
+import { byChains } from "../../../training/trainers.ts";
 import { fixedNoise } from "../../deep/composition.ts";
 import { everyLayer } from "../../deep/layers.ts";
 import { STACK_OPTIONS, stacked, stackModel } from "../../deep/stack.ts";
@@ -201,63 +196,70 @@ export const AUTOENCODER: ModelKind<Autoencoder> = {
   summary: "Codes that follow a GP, and a decoder, all sampled (Tran et al. 2023). For many outputs with gaps.",
   options: OPTIONS,
   create: autoencoder,
-  method: {
-    procedure: rounds,
-    minibatches: true,
-    gaussianOnly: true,
-    oneOutput: true,
-    vectors: "coregional",
-    checkData: checkUnknownNoise,
-    maxRows({ prior, persistent }) {
-      if (prior === "exact") return 1000;
-      return persistent ? 20_000 : Infinity;
-    },
-    forInputs(given, columns) {
-      if (given.sequences && columns < 2) {
-        throw new RangeError("With sequences, x needs their name and at least one more input");
-      }
-      const kernel = given.sequences ? onColumns(given.kernel, [...new Array(columns).keys()].slice(1)) : given.kernel;
-      const model = STACKED.forInputs({ ...given, kernel }, columns);
-      const last = model.layers.length > 0 ? { ...model.kernel, hidden: true } : inLayer(kernel, { hidden: true });
-      const shaped = { ...model, kernel: last };
-      return model.hyperpriors ? withHyperpriors(shaped) : shaped;
-    },
-    searchesStart: ({ channels, layers }) => !channels && layers.length === 0,
-    prepare,
-    start: completed,
-    /** Minus the energy, at the codes that it holds or else at the encoder's. */
-    objective: (model, batch, batching) =>
-      logJoint(
-        model,
-        batch,
-        model.codes?.value ?? encode(model, batch, zeros([batch.x.shape[0], model.channels ?? 1])),
-        batching,
-      ),
-    components: keptModels,
-    latentPosterior: (model): LatentPosterior<Autoencoder> => ({
-      state: model,
-      breadth: DRAWS * Math.max(inducingCount(model) * model.latent, ...model.hidden) *
-        (model.image ? model.channels! : 1),
-      components: DRAWS,
-      marginals: (own, x) => ({ mean: asMarginals(model, generated(own, x)), variance: lift(0) }),
-      draw: (own, x, seed, count) => asDraws(model, decode(own, drawCodes(own, x, count, drawsFrom(seed)))),
+  estimator: ({ image }) =>
+    byChains<Autoencoder>({
+      procedure: rounds,
+      minibatches: true,
+      takes: { gaussianOnly: true, layouts: { coregional: "vectors" }, sharedUnits: image !== undefined },
+      checkData: checkUnknownNoise,
+      maxRows({ prior, persistent }) {
+        if (prior === "exact") return 1000;
+        return persistent ? 20_000 : Infinity;
+      },
+      forInputs(given, columns) {
+        if (given.sequences && columns < 2) {
+          throw new RangeError("With sequences, x needs their name and at least one more input");
+        }
+        const kernel = given.sequences
+          ? onColumns(given.kernel, [...new Array(columns).keys()].slice(1))
+          : given.kernel;
+        const model = STACKED.forInputs({ ...given, kernel }, columns);
+        const last = model.layers.length > 0 ? { ...model.kernel, hidden: true } : inLayer(kernel, { hidden: true });
+        const shaped = { ...model, kernel: last };
+        return model.hyperpriors ? withHyperpriors(shaped) : shaped;
+      },
+      warmStart: { searches: ({ channels, layers }) => !channels && layers.length === 0 },
+      prepare,
+      start: completed,
+      /** Minus the energy, at the codes that it holds or else at the encoder's. */
+      objective: (model, batch, batching) =>
+        logJoint(
+          model,
+          batch,
+          model.codes?.value ?? encode(model, batch, zeros([batch.x.shape[0], model.channels ?? 1])),
+          batching,
+        ),
+      posterior: {
+        latent: (model): LatentPosterior<Autoencoder> => ({
+          state: model,
+          breadth: DRAWS * Math.max(inducingCount(model) * model.latent, ...model.hidden) *
+            (model.image ? model.channels! : 1),
+          components: DRAWS,
+          marginals: (own, x) => ({ mean: asMarginals(model, generated(own, x)), variance: lift(0) }),
+          draw: (own, x, seed, count) => asDraws(model, decode(own, drawCodes(own, x, count, drawsFrom(seed)))),
+        }),
+        completeRows(model, data) {
+          const noise = fixedNoise()([ENCODED, model.channels!, 1]);
+          const n = data.x.shape[0];
+          const codes = Array.from(
+            { length: ENCODED },
+            (_, s) =>
+              expandDims(
+                transpose(
+                  encode(model, data, broadcastTo(reshape(slice(noise, s, s + 1), [-1]), [n, model.channels!])),
+                ),
+                0,
+              ),
+          );
+          const outputs = transpose(decode(model, concat(codes)));
+          return {
+            mean: mean(outputs, 0),
+            variance: add(
+              mean(square(sub(outputs, mean(outputs, 0))), 0),
+              (model.likelihood as Noisy).noiseVariance.value,
+            ),
+          };
+        },
+      },
     }),
-    completeRows(model, data) {
-      const noise = fixedNoise()([ENCODED, model.channels!, 1]);
-      const n = data.x.shape[0];
-      const codes = Array.from(
-        { length: ENCODED },
-        (_, s) =>
-          expandDims(
-            transpose(encode(model, data, broadcastTo(reshape(slice(noise, s, s + 1), [-1]), [n, model.channels!]))),
-            0,
-          ),
-      );
-      const outputs = transpose(decode(model, concat(codes)));
-      return {
-        mean: mean(outputs, 0),
-        variance: add(mean(square(sub(outputs, mean(outputs, 0))), 0), (model.likelihood as Noisy).noiseVariance.value),
-      };
-    },
-  },
 };

@@ -18,8 +18,8 @@ import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { reshape, slice } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { FitOptions } from "../../../model/fit_options.ts";
-import type { Problem, Stage } from "../../../training/problem.ts";
 import { flattened, sampling, type State } from "../../../training/chains.ts";
+import type { Problem, Stages } from "../../../training/problem.ts";
 import { type Autoencoder, encode, logJoint } from "./energy.ts";
 import { logHyperprior } from "./hyperpriors.ts";
 
@@ -27,7 +27,7 @@ const BATCH = 100;
 const ENCODER_RATE = 0.003;
 
 /** A state of a chain is a round. */
-export async function* rounds(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
+export async function* rounds(problem: Problem, options: FitOptions): Stages {
   const model = problem.model as Autoencoder;
   const { data } = problem;
   const rows = problem.data.x.shape[0];

@@ -21,14 +21,14 @@ import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { leavesOf } from "../../../../lib/tensor/tree.ts";
 import { broadcastTo, concat, expandDims, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
-import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { Dataset } from "../../../model/data.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkFamily, checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
+import type { HoldsData } from "../../../posterior/leave_one_out.ts";
 import { meanAt } from "../../../process/means.ts";
 import { residualOf } from "../../../process/posterior.ts";
 import { priorOf } from "../../../process/process.ts";
-import type { Problem, Stage } from "../../../training/problem.ts";
 import {
   type Sampled,
   sampledFields,
@@ -38,7 +38,9 @@ import {
   type State,
   type Values,
 } from "../../../training/chains.ts";
-import { keepingRows, type KeepsRows, SAMPLED_IN_TURN } from "../../kept_rows.ts";
+import type { Problem, Stages } from "../../../training/problem.ts";
+import { byChains } from "../../../training/trainers.ts";
+import { keepingRows, SAMPLED_IN_TURN } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { cellsOf, type Lattice, latticeOf } from "./lattice.ts";
 import { amplitudesOf, parameterCount } from "./spectra.ts";
@@ -67,7 +69,7 @@ export interface MixedStationaryOptions extends ModelOptions, SampledOptions {
 
 type Own = Omit<MixedStationaryOptions, keyof ModelOptions | keyof SampledOptions>;
 
-export interface Mixed extends KeepsRows, Sampled, Required<Omit<Own, "cells">>, Pick<Own, "cells"> {
+export interface Mixed extends HoldsData, Sampled, Required<Omit<Own, "cells">>, Pick<Own, "cells"> {
   readonly lattice?: Lattice;
   /** [regions], and [regions, d]. */
   readonly region?: Readonly<Record<"share" | "variance" | "lengthscale", Hyperparameter>>;
@@ -203,7 +205,7 @@ function valuesOf(
   };
 }
 
-async function* gibbs(problem: Problem): AsyncGenerator<Stage> {
+async function* gibbs(problem: Problem): Stages {
   const model = problem.model as Mixed;
   const rows = problem.data.y.shape[0];
   const setting = await settingOf(model);
@@ -290,29 +292,33 @@ export const MIXED_STATIONARY: ModelKind<Mixed> = {
   summary: "A few stationary kernels, mixed cell by cell (Duan et al. 2018). For large grids in space or time.",
   options: OPTIONS,
   create: mixedStationary,
-  method: {
-    ...keepingRows(onLattice),
-    procedure: gibbs,
-    fromPilot: "noise", // one stationary kernel is a poor guide to the lengths of several
-    gridded: true,
-    needsFloat64: SAMPLED_IN_TURN,
-    /** The log likelihood at the model's own state. */
-    objective(model, { x, y }) {
-      const { mean, weights } = marginals(model, x, cellsFor(model, x));
-      return sum(
-        logSumExp(
-          add(log(add(weights, 1e-30)), normalLogDensity(y, mean, (model.likelihood as Noisy).noiseVariance.value)),
-          0,
-        ),
-      );
-    },
-    latentPosterior,
-    localParameters(model, x) {
-      const weights = weightsAt(model, cellsFor(model, x));
-      return {
-        region: { values: argmax(weights, 0) },
-        lengthscale: { unit: "length", values: matmul(transpose(weights), model.region!.lengthscale.value) },
-      };
-    },
-  },
+  estimator: () =>
+    byChains<Mixed>({
+      ...keepingRows(onLattice),
+      procedure: gibbs,
+      warmStart: {
+        transfers: "noise", // one stationary kernel is a poor guide to the lengths of several
+      },
+      needsFloat64: SAMPLED_IN_TURN,
+      /** The log likelihood at the model's own state. */
+      objective(model, { x, y }) {
+        const { mean, weights } = marginals(model, x, cellsFor(model, x));
+        return sum(
+          logSumExp(
+            add(log(add(weights, 1e-30)), normalLogDensity(y, mean, (model.likelihood as Noisy).noiseVariance.value)),
+            0,
+          ),
+        );
+      },
+      posterior: {
+        latent: latentPosterior,
+        localParameters(model, x) {
+          const weights = weightsAt(model, cellsFor(model, x));
+          return {
+            region: { values: argmax(weights, 0) },
+            lengthscale: { unit: "length", values: matmul(transpose(weights), model.region!.lengthscale.value) },
+          };
+        },
+      },
+    }),
 };

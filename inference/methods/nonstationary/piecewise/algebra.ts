@@ -17,12 +17,12 @@ import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { expandDims, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import type { LatentPosterior } from "../../../model/latent_posterior.ts";
+import type { HoldsData } from "../../../posterior/leave_one_out.ts";
 import { inducingBasis } from "../../../process/posterior.ts";
 import { gp } from "../../../process/process.ts";
 import { collapsedBound, optimum, type Regression } from "../../../process/regression.ts";
-import type { KeepsRows } from "../../kept_rows.ts";
 
-export interface Pieces extends KeepsRows {
+export interface Pieces extends HoldsData {
   /** [N, 1]: the input, and [N, D]: the series. */
   readonly series?: Readonly<Record<"x" | "y", Tensor>> & { readonly spacing: number };
   /** [N]: each row's piece. */

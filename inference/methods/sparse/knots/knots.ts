@@ -18,13 +18,15 @@ import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { concat, expandDims, reshape, transpose } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { FitOptions } from "../../../model/fit_options.ts";
-import type { Method } from "../../../training/method.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { covarianceOf, loadings, marginalsOf, roundingScale, unexplainedBy } from "../../../process/process.ts";
 import { regression } from "../../../process/regression.ts";
-import { lbfgs } from "../../../training/optimizers/lbfgs.ts";
+import { optimizerStages } from "../../../training/gradients.ts";
 import { loss } from "../../../training/loss.ts";
-import type { Problem, Stage } from "../../../training/problem.ts";
+import type { TrainingObjective } from "../../../training/method.ts";
+import { lastStage, type Stage } from "../../../training/optimizers/problem.ts";
+import type { Problem, Stages } from "../../../training/problem.ts";
+import { byProcedure, type ProcedureMethod, withPredictor } from "../../../training/trainers.ts";
 import type { ModelKind } from "../../kind.ts";
 import { collapsed, collapsedRows } from "../collapsed.ts";
 import { designOf } from "../design.ts";
@@ -37,6 +39,7 @@ import {
   sparseModel,
   type SparseOptions,
   sparsePosterior,
+  withChosenCount,
 } from "../inducing.ts";
 import { bayesianSearch, randomSearch } from "./proposals.ts";
 
@@ -155,7 +158,7 @@ async function propose(model: Knots, problem: Problem, host: DeviceOptions): Pro
 }
 
 /** A model with constant parameters, and its objective for each row. */
-type Round = Pick<Stage, "objective" | "report"> & { readonly model: Knots };
+type Round = Pick<Stage<Knots>, "objective" | "report"> & { readonly model: Knots };
 
 /** `model`, trained with its knots fixed, unless `all` are to move. A knot that starts at `added` moves within the data's box. */
 async function trained(
@@ -188,15 +191,15 @@ async function trained(
     });
     return { model, objective: -value.data![0], report };
   }
-  const method: Method<Knots> = {
-    ...KNOTS.method,
-    objective: (own, ...rest) => COLLAPSED.objective(merged(own), ...rest),
+  const method: TrainingObjective<Knots> = {
+    objective: (moving, ...rest) => COLLAPSED.objective(merged(moving), ...rest),
   };
   const epochs = options.epochs ?? (added ? ROUND_STEPS : undefined);
-  let last: Stage;
-  for await (last of lbfgs({ ...problem, method, model: start, memo: undefined }, { ...options, epochs }));
-  const { value } = await materialize(merged(constrain(start, last!.point)), { device: "cpu" });
-  const { objective, report } = last!;
+  const last = await lastStage(
+    optimizerStages({ ...problem, method, model: start, memo: undefined }, { ...options, epochs }),
+  );
+  const { value } = await materialize(merged(constrain(start, last.point)), { device: "cpu" });
+  const { objective, report } = last;
   return { model: { ...value, inducing: { ...model.inducing, value: value.inducing.value } }, objective, report };
 }
 
@@ -229,11 +232,11 @@ async function leapt(problem: Problem, round: Round, options: FitOptions): Promi
 }
 
 /** A stage for each knot that is kept. */
-async function* selection(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
+async function* selection(problem: Problem, options: FitOptions): Stages {
   const { limit, tolerance, refine } = problem.model as Knots;
   const rows = problem.data.y.shape[0];
   const host = { device: "cpu", blas: options.blas } as const;
-  const stageOf = (round: Round, step = inducingCount(round.model)): Stage => (
+  const stageOf = (round: Round, step = inducingCount(round.model)): Stage<Knots> => (
     { ...round, point: unconstrain(round.model), step, steps: limit + 1, memo: round }
   );
   let round = problem.memo as Round | undefined ?? await trained(problem, problem.model as Knots, options);
@@ -260,18 +263,21 @@ async function* selection(problem: Problem, options: FitOptions): AsyncGenerator
   };
 }
 
+const METHOD: ProcedureMethod<Knots> = {
+  ...COLLAPSED,
+  procedure: selection,
+  takes: { gaussianOnly: true },
+  needsFloat64: "compares objectives that are nearly equal",
+  maxRows: ({ limit }) => collapsedRows(4 * limit),
+  posterior: {
+    process: (model) => ({ ...sparsePosterior(model), ...model.residual !== "full" && { residual: model.residual } }),
+  },
+};
+
 export const KNOTS: ModelKind<Knots> = {
   name: "knots",
   summary: "Like sgpr, adding inducing points one at a time until more do not help (Garton et al. 2020).",
   options: OPTIONS,
   create: knots,
-  method: {
-    ...COLLAPSED,
-    procedure: selection,
-    chosenInducing: inducingCount,
-    oneOutput: true,
-    needsFloat64: "compares objectives that are nearly equal",
-    maxRows: ({ limit }) => collapsedRows(4 * limit),
-    posterior: (model) => ({ ...sparsePosterior(model), ...model.residual !== "full" && { residual: model.residual } }),
-  },
+  estimator: () => withPredictor(byProcedure(METHOD), withChosenCount),
 };

@@ -18,12 +18,14 @@ import { mean, sum } from "../../../../lib/tensor/reduce.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { expandDims, transpose } from "../../../../lib/tensor/views.ts";
 import { expectedScore, noiseOf } from "../../../likelihoods/catalogue.ts";
-import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { Dataset } from "../../../model/data.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkOneFunction, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions, widthsOption } from "../../../model/options.ts";
 import { scalingOf, standardTable } from "../../../model/units.ts";
 import { priorOf, roundingScale } from "../../../process/process.ts";
+import { EARLY_STOPPING } from "../../../training/holdout.ts";
+import { byGradients } from "../../../training/trainers.ts";
 import { isSame } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { extension, type Field, type Graph, localTerms, marginalsAround } from "./field.ts";
@@ -148,53 +150,53 @@ export const NEIGHBORS: ModelKind<Neighbors> = {
   summary: "Each row's posterior from its nearest neighbours (Liu and Liu 2020). For fine detail in dense data.",
   options: OPTIONS,
   create: neighbors,
-  method: {
-    optimizer: "adam",
-    minibatches: true,
-    oneOutput: true,
-    overfits: true,
-    fromPilot: "all",
-    regularize: withSuitedJitter,
-    adamDefaults: { batch: 64, learningRate: 0.01, schedule: "cosine" },
-    maxRows: (_, columns) => columns > INDEXED_COLUMNS ? Math.floor(Math.sqrt(MAX_SEARCH / columns)) : MAX_ROWS,
-    forInputs(model, _, key) {
-      const graphNetwork = (i: number) =>
-        scaledOutputs(network([2, ...model.hidden, 1], { activation: "relu", key: child(key, i) }), 0.1);
-      return model.amortized ? { ...model, networks: { mean: graphNetwork(0), rows: graphNetwork(1) } } : model;
-    },
-    async prepare({ free, ...rest }, data) {
-      const model = free && isSame(rest.graph!.x, data.x) ? { ...rest, free } : rest; // other rows start afresh
-      return (await materialize(model, { device: "cpu" })).value; // the metric is read from its numbers
-    },
-    start(model, data) {
-      const graph = graphOf(model, data);
-      if (model.free && !isSame(model.graph!.x, data.x)) {
-        throw new RangeError(
-          "This model has parameters for each of its training rows: pass those rows, in their order",
+  estimator: ({ amortized }) =>
+    byGradients<Neighbors>({
+      optimizer: "adam",
+      minibatches: true,
+      holdout: amortized ? EARLY_STOPPING : undefined,
+      warmStart: { transfers: "all" },
+      regularize: withSuitedJitter,
+      adam: amortized
+        ? { batch: 64, learningRate: 0.01, schedule: "cosine" }
+        : { batch: 256, schedule: "cosine", steps: 4000 },
+      maxRows: (_, columns) => columns > INDEXED_COLUMNS ? Math.floor(Math.sqrt(MAX_SEARCH / columns)) : MAX_ROWS,
+      forInputs(model, _, key) {
+        const graphNetwork = (i: number) =>
+          scaledOutputs(network([2, ...model.hidden, 1], { activation: "relu", key: child(key, i) }), 0.1);
+        return model.amortized ? { ...model, networks: { mean: graphNetwork(0), rows: graphNetwork(1) } } : model;
+      },
+      async prepare({ free, ...rest }, data) {
+        const model = free && isSame(rest.graph!.x, data.x) ? { ...rest, free } : rest; // other rows start afresh
+        return (await materialize(model, { device: "cpu" })).value; // the metric is read from its numbers
+      },
+      start(model, data) {
+        const graph = graphOf(model, data);
+        if (model.free && !isSame(model.graph!.x, data.x)) {
+          throw new RangeError(
+            "This model has parameters for each of its training rows: pass those rows, in their order",
+          );
+        }
+        if (model.amortized || model.free) return { ...model, graph };
+        const [rows, count] = graph.neighbors.shape;
+        const raw = constant(new Float64Array(rows * count).map((_, at) => at % count === 0 ? -2 : 0), [rows, count]);
+        return { ...model, graph, free: { mean: real(zeros([rows])), rows: real(raw) } };
+      },
+      /** Its prior is the Vecchia approximation, averaged over orderings, so it need not be a bound on the evidence. */
+      objective(model, batch, { rows, draws, indices = arange(batch.y.shape[0]) }) {
+        if (rows !== model.graph!.x.shape[0]) {
+          throw new RangeError("A minibatch does not hold its rows' neighbours: pass all the data, and leave out rows");
+        }
+        const order = draws([indices.shape[0], model.graph!.neighbors.shape[1]]);
+        const { cross, entropy, ...marginals } = localTerms(model, indices, order);
+        const fit = expectedScore(
+          model.likelihood,
+          { ...marginals, noise: noiseOf(model.likelihood, batch) },
+          batch.y,
+          draws,
         );
-      }
-      if (model.amortized || model.free) return { ...model, graph };
-      const [rows, count] = graph.neighbors.shape;
-      const raw = constant(new Float64Array(rows * count).map((_, at) => at % count === 0 ? -2 : 0), [rows, count]);
-      return { ...model, graph, free: { mean: real(zeros([rows])), rows: real(raw) } };
-    },
-    /** Its prior is the Vecchia approximation, averaged over orderings, so it need not be a bound on the evidence. */
-    objective(model, batch, { rows, draws, indices = arange(batch.y.shape[0]) }) {
-      if (rows !== model.graph!.x.shape[0]) {
-        throw new RangeError("A minibatch does not hold its rows' neighbours: pass all the data, and leave out rows");
-      }
-      const order = draws([indices.shape[0], model.graph!.neighbors.shape[1]]);
-      const { cross, entropy, ...marginals } = localTerms(model, indices, order);
-      const fit = expectedScore(
-        model.likelihood,
-        { ...marginals, noise: noiseOf(model.likelihood, batch) },
-        batch.y,
-        draws,
-      );
-      return mul(rows, mean(add(fit, cross, entropy)));
-    },
-    latentPosterior,
-  },
-  variant: (model) =>
-    model.amortized ? undefined : { overfits: false, adamDefaults: { batch: 256, schedule: "cosine", steps: 4000 } },
+        return mul(rows, mean(add(fit, cross, entropy)));
+      },
+      posterior: { latent: latentPosterior },
+    }),
 };

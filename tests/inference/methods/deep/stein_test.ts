@@ -8,8 +8,10 @@ import {
   meanDiscrepancy,
   type Stein,
 } from "../../../../inference/methods/deep/stein.ts";
-import { unitsOf } from "../../../../inference/model/units.ts";
+import { optimizerStages } from "../../../../inference/training/gradients.ts";
 import { adam } from "../../../../inference/training/optimizers/adam.ts";
+import { lastStage } from "../../../../inference/training/optimizers/problem.ts";
+import type { GradientMethod } from "../../../../inference/training/train.ts";
 import { forward, jacobianTrace } from "../../../../lib/nn/network.ts";
 import { drawsFrom } from "../../../../lib/random/draws.ts";
 import { constrain, isParameter, real } from "../../../../lib/tensor/parameter.ts";
@@ -85,21 +87,11 @@ Deno.test("the best field reaches the Fisher divergence over 4λ, and training c
   const best = line(t.div(t.sub(t.eye(2), P), 2 * penalty), t.div(t.matmul(P, centre), 2 * penalty));
   assertAverage((await c.evaluate(each(best, drawsFrom(c.key(1)), 100_000))).data, wanted);
 
-  const model = { ...c.freeze(c.exact(), "kernel", "mean", "likelihood"), field: line(t.zeros([2, 2]), t.zeros([2])) };
-  const method = {
-    summary: "",
-    optimizer: "adam",
-    minibatches: false,
-    objective: (own, _, { draws }) => t.mean(each((own as typeof model).field, draws, 256)),
-  } as ReturnType<typeof methodOf>;
-  let point: readonly t.Tensor[] = [];
-  for await (
-    { point } of adam({ method, model, data: batch, units: unitsOf(batch, false), key: c.key(0) }, {
-      epochs: 300,
-      learningRate: 0.005,
-    })
-  );
-  assertClose(await scalar(t.mean(each(constrain(model, point).field, drawsFrom(c.key(2)), 100_000))), wanted, 0.1);
+  const model = line(t.zeros([2, 2]), t.zeros([2]));
+  const loss = (point: readonly t.Tensor[], step: t.Operand) =>
+    t.neg(t.mean(each(constrain(model, point), drawsFrom(c.key(0), step), 256)));
+  const { point } = await lastStage(adam({ model, loss, steps: 300, learningRate: 0.005 }, {}));
+  assertClose(await scalar(t.mean(each(constrain(model, point), drawsFrom(c.key(2)), 100_000))), wanted, 0.1);
 });
 
 Deno.test("under the target itself any field averages 0, and Hutchinson's estimate averages to the exact one", async () => {
@@ -150,14 +142,14 @@ testSlowly("the trained draws match that posterior, and without the divergence t
     { part: "sampler", turns: 1, objective: (...given: Parameters<typeof without>) => t.neg(without(...given)) },
   ];
   const problem = {
-    method: { ...methodOf(start.model), players },
+    method: methodOf(start.model),
     model: start.model,
     data: batch,
     units: start.units,
     key: c.key(0),
   };
-  let point: readonly t.Tensor[] = [];
-  for await ({ point } of adam(problem, { epochs: 1000 }));
+  const how = { optimizer: "adam", adam: { ...(problem.method as GradientMethod).adam, players } } as const;
+  const { point } = await lastStage(optimizerStages(problem, { epochs: 1000 }, how));
   const drawn = await drawnBy(constrain(start.model, point));
   assert(fitc.sds.every((sd, j) => summary(columnOf(drawn, j)).deviation < 0.3 * sd));
 });
