@@ -20,7 +20,7 @@ import { isStep, stepOf } from "./model/steps.ts";
 import { ESTIMATORS, predictorOf } from "./prediction/estimators.ts";
 import { processOf } from "./prediction/sources.ts";
 import { alignedTo, marginalsAt } from "./process/batches.ts";
-import { divergence, evidence, inducingDivergence } from "./process/posterior.ts";
+import { evidence, inducingDivergence } from "./process/posterior.ts";
 import { columnsOf, isProcess, type Marginals, marginalsOf, type Process } from "./process/process.ts";
 
 /** Options of {@linkcode elbo}. */

@@ -126,9 +126,7 @@ async function modelPart(fitted: Fitted, shown: Data): Promise<string[]> {
     "## Training",
     await chartImage(Object.keys(traces).length > 0 ? traceChart(traces) : trainingChart(fitted)),
     "## Hyperparameters",
-    fitted.choices
-      ? "For warped inputs and targets. Pairs are the smooth and the rough term, or an input's line and its curve."
-      : `In the data's units. Lists follow ${order}.`,
+    `In the units of the data, after any transforms that the model has made. Lists follow ${order}.`,
     markdownTable(["Path", "Value"], await hyperparameterLines(fitted)),
   ];
 }

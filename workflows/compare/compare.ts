@@ -3,6 +3,7 @@
 import { supportOf } from "../../inference/likelihoods/catalogue.ts";
 import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
 import { checkDataFields, type Data, rowsOfData, settle, toInputs } from "../../inference/model/data.ts";
+import { foldsOf } from "../../inference/model/folds.ts";
 import { type Fitted, isFitted, type Model } from "../../inference/model/model.ts";
 import { checkCluster, type Cluster } from "../../inference/model/shards.ts";
 import { likelihoodByType, likelihoodFor, readData } from "../../inference/model/targets.ts";
@@ -16,7 +17,6 @@ import { type Key, key, split } from "../../lib/random/key.ts";
 import { zeros } from "../../lib/tensor/create.ts";
 import { sizeOfData } from "../auto/defaults.ts";
 import { candidatesFor } from "./candidates.ts";
-import { foldsOf } from "./folds.ts";
 import { type Entrant, gapOf, ranked, type Standing, standingOf } from "./standings.ts";
 import { clock, fitUntil } from "./timed.ts";
 import { runTrial, type Trial } from "./trial.ts";
