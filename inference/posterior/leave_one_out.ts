@@ -203,7 +203,7 @@ export function lastRows(data: Dataset, { mean, variance }: Marginals, by: OutOf
 /** Where each of `some` rows is among `all`, which a model may have sorted. Equal rows are exchangeable. */
 export function indicesIn(all: Dataset, some: Dataset): Int32Array {
   const nameOf = ({ x, y, noiseVariance }: Dataset, row: number): string =>
-    `${y.data![row]} ${some.noiseVariance && noiseVariance?.data![row]} ${rowRange(x, row, row + 1).data}`;
+    `${y.data![row]} ${some.noiseVariance && noiseVariance?.data?.[row]} ${rowRange(x, row, row + 1).data}`;
   const targets = new Set(some.y.data!);
   const indices = new Map<string, number>();
   all.y.data!.forEach((target, row) => targets.has(target) && indices.set(nameOf(all, row), row));

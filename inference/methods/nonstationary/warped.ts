@@ -49,7 +49,6 @@ import {
 } from "../../training/chains.ts";
 import { type AdamOptions, optimizerStages } from "../../training/gradients.ts";
 import type { Batching, Method } from "../../training/method.ts";
-import { adam } from "../../training/optimizers/adam.ts";
 import type { Stage } from "../../training/optimizers/problem.ts";
 import type { Problem, Stages } from "../../training/problem.ts";
 import { NO_SEARCH } from "../../training/search.ts";

@@ -19,7 +19,6 @@ import { collapsedBound, type Regression } from "../../process/regression.ts";
 import { adamProblem, BATCH, optimizerStages } from "../gradients.ts";
 import { statedPriors } from "../loss.ts";
 import { adam } from "../optimizers/adam.ts";
-import { lbfgs } from "../optimizers/lbfgs.ts";
 import { weakPriors } from "../priors.ts";
 import type { Problem } from "../problem.ts";
 import { type Distributed, type GradientMethod, trainByGradients } from "../train.ts";

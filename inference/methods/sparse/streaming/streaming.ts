@@ -19,7 +19,6 @@ import { standardConstants } from "../../../model/units.ts";
 import { lastRows } from "../../../posterior/leave_one_out.ts";
 import type { Marginals } from "../../../process/process.ts";
 import { optimizerStages } from "../../../training/gradients.ts";
-import { adam } from "../../../training/optimizers/adam.ts";
 import type { Stage } from "../../../training/optimizers/problem.ts";
 import type { Problem, Stages } from "../../../training/problem.ts";
 import { byProcedure, type ProcedureMethod, withPredictor } from "../../../training/trainers.ts";
