@@ -29,6 +29,27 @@ testSlowly("all the examples type-check", () =>
     assertEquals(code, 0, stderr);
   }));
 
+/** The `@example` of each export that has one. */
+const EXAMPLES = ["lib/", "kernels/", "inference/", "workflows/"].flatMap(filesUnder).flatMap((file) => {
+  const text = Deno.readTextFileSync(new URL(file, ROOT)).replace(/^ \*( |$)/gm, "");
+  return [...text.matchAll(/^@example.*\n```ts\n([^]*?)^```/gm)].map(([, code], i) => ({
+    name: `${file.replace(/\W/g, "_")}_${i}.ts`,
+    code,
+  }));
+});
+
+testSlowly("the exports' examples type-check and run", () =>
+  inFolder(async (folder) => {
+    assert(EXAMPLES.length > 20);
+    await Deno.symlink(pathOf("examples"), `${folder}/examples`);
+    for (const { name, code } of EXAMPLES) await Deno.writeTextFile(`${folder}/${name}`, code);
+    await Deno.writeTextFile(`${folder}/all.ts`, EXAMPLES.map(({ name }) => `await import("./${name}");`).join("\n"));
+    const checked = await deno(["check", "--quiet", "--config", pathOf("deno.json"), `${folder}/all.ts`]);
+    assertEquals(checked.code, 0, checked.stderr);
+    const { code, stderr } = await run("all.ts", folder);
+    assertEquals(code, 0, stderr);
+  }));
+
 for (const { page, text, blocks } of PAGES) {
   if (blocks.length > 0) {
     const register = page.startsWith("docs/") ? testSlowly : Deno.test;
