@@ -95,7 +95,7 @@ export async function bySpecialist(model: GpModel, work: Work): Promise<Candidat
   return { ...await solvedBy(model, targets, work), transform, optimism: 1, outliers: outliers.size };
 }
 
-/** The losses of a candidate's left-out rows, in the target's units: squared errors, and minus normal log densities. */
+/** The losses of a candidate's leave-one-out predictions, in the target's units: squared errors, and minus normal log densities. */
 function lossesOf(
   { transform, leftOut, optimism, noise }: Candidate,
   all: Float64Array,

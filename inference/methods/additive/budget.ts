@@ -22,7 +22,7 @@ export interface Budget {
   readonly fallbackExactRows: number;
   readonly iterativeRows: number;
   readonly neighbors: number;
-  /** How many left-out rows calibrate the intervals. */
+  /** How many leave-one-out predictions calibrate the intervals. */
   readonly calibrationRows: number;
 }
 

@@ -10,7 +10,7 @@ import { TUNING } from "./tuning.ts";
 
 /** The numbers of some rows. Every tensor starts with the same axes of rows. */
 export interface Design {
-  /** [n, measures, coordinates]: where a row lies, under each transform. */
+  /** [n, transforms, coordinates]: where a row lies, under each transform. */
   readonly coordinates: Tensor;
   /** [n, …]: the features of the inputs' main effects, the numbers of many-levelled categories, and then a 1. */
   readonly terms: Tensor;
@@ -25,7 +25,7 @@ export interface Owners {
 
 /** What one input adds to a design, as columns. */
 interface Columns {
-  /** For each coordinate, its three measures, or one that stands for all. */
+  /** For each coordinate, its three transforms, or one that stands for all. */
   readonly coordinates: readonly (readonly Float64Array[])[];
   readonly curves?: readonly Float64Array[];
   readonly codes?: readonly Float64Array[];

@@ -52,7 +52,7 @@ export function presentIn({ rows, size }: Blocks, counts: (row: number) => boole
   return constant(Float64Array.from(rows, (row) => Number(row >= 0 && counts(row))), [rows.length / size, size]);
 }
 
-/** The settings of a problem at `point`. */
+/** The hyperparameters of a problem at `point`. */
 export function hyperparametersOf(problem: Problem, point: Tensor): Hyperparameters {
   const { transform } = problem;
   return hyperparametersAt(problem, point, {

@@ -12,13 +12,13 @@ import { TUNING } from "./tuning.ts";
 export interface Optimism {
   /** How much larger the first function's errors would be otherwise. */
   readonly optimism: number;
-  /** For the rows that were tried: how their guesses would move. */
+  /** For the rows that were tried: how their predictions would move. */
   readonly shifts?: ReadonlyMap<number, Float64Array>;
 }
 
 const { fewRows, mostSquare } = TUNING.optimism;
 
-/** The guesses of a batch, with each one's squared error over its variance. Both have an entry for each row and function. */
+/** The predictions of a batch, with each one's squared error over its variance. Both have an entry for each row and function. */
 async function scored(
   optimizer: Optimizer,
   state: Start,
@@ -37,7 +37,7 @@ async function scored(
   return { predictions: predictions!, squares };
 }
 
-/** The settings at the end of `stage`, at the size that its errors bear out. The leave-one-out objective depends only on the variances' ratios. */
+/** The hyperparameters at the end of `stage`, at the size that its errors bear out. The leave-one-out objective depends only on the variances' ratios. */
 export async function rescaledHyperparameters(context: Context, stage: Stage): Promise<Hyperparameters> {
   const batch = batchFor(context, stage);
   const [, , functions] = batch.targets.shape;

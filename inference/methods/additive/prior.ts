@@ -43,7 +43,7 @@ export interface Hyperparameters {
   readonly noise: Tensor;
   /** What each missingness indicator adds to the noise. Other inputs add nothing. */
   readonly gapNoises: Tensor;
-  /** [measures, inputs]: the share of each transform. */
+  /** [transforms, inputs]: the share of each transform. */
   readonly mixes: Tensor;
   readonly shear?: Tensor;
   /** The variances of the two joint terms, and their lengthscales. */
@@ -73,12 +73,12 @@ interface Hyperprior {
   readonly scatter?: number;
 }
 
-/** How many numbers the settings come from. */
+/** How many numbers the hyperparameters come from. */
 export function parameterCount({ inputs, sheared }: Layout): number {
   return SHARED + EACH * inputs.length + sheared ** 2;
 }
 
-/** The settings at `point`, whose prior is standard normal. Targets are taken to have a variance of about 1. */
+/** The hyperparameters at `point`, whose prior is standard normal. Targets are taken to have a variance of about 1. */
 export function hyperparametersAt(
   { inputs, sheared }: Layout,
   point: Tensor,
@@ -128,7 +128,7 @@ function perColumn(values: Tensor, owners: readonly number[]): Tensor {
   return gather(values, tensor(owners));
 }
 
-/** [..., n, width]: what the kernel sees. The coordinates, in their learned mix of measures, come before the terms. */
+/** [..., n, width]: what the kernel sees. The coordinates, in their learned mixture of transforms, come before the terms. */
 export function pointsOf(
   { owners, sheared }: Layout,
   { mixes, shear }: Hyperparameters,

@@ -13,7 +13,7 @@ import { TUNING } from "./tuning.ts";
 
 const { adjustment, trialRows, trialNeighbors, stillGaining } = TUNING.solver;
 
-/** The squared errors of the last `count` left-out rows. */
+/** The squared errors of the last `count` leave-one-out predictions. */
 function squaredErrorOf({ leftOut: { mean } }: Solution, { targets }: Regression, count: number): number {
   const length = count * targets.shape[1];
   const errors = moved(mean.subarray(-length), -1, targets.data!.subarray(-length));

@@ -78,7 +78,7 @@ function datasetsOf({ x, targets, noiseVariance }: Regression): Dataset[] {
 function sharedPosterior(solvers: Solvers): Posterior {
   const [{ data, ...first }] = solvers;
   const basis = basisAt(priorOf(first), data!.x, data!.noiseVariance!);
-  const targets = concat(solvers.map((own) => expandDims(own.data!.y, 1)), 1);
+  const targets = concat(solvers.map((solver) => expandDims(solver.data!.y, 1)), 1);
   return { kind: "conditional", ...basis, weights: transpose(solveLower(basis.factor, targets)) };
 }
 
