@@ -31,6 +31,10 @@ export { structuredDeep, type StructuredDeepOptions } from "./inference/methods/
 export { bayesian, type BayesianOptions } from "./inference/methods/exact/bayesian.ts";
 export { auto, type AutoOptions } from "./inference/compose/auto/auto.ts";
 export { exact, type ExactOptions } from "./inference/methods/exact/exact.ts";
+export {
+  expectationPropagation,
+  type ExpectationPropagationOptions,
+} from "./inference/methods/exact/expectation_propagation/expectation_propagation.ts";
 export { iterative, type IterativeOptions } from "./inference/methods/exact/iterative/iterative.ts";
 export { stateSpace, type StateSpaceOptions } from "./inference/methods/exact/state_space/state_space.ts";
 export type { LocalOptions } from "./inference/methods/exact/vecchia/training.ts";

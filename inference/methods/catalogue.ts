@@ -14,6 +14,7 @@ import { STEIN_DEEP } from "./deep/stein.ts";
 import { STRUCTURED_DEEP } from "./deep/structured.ts";
 import { BAYESIAN } from "./exact/bayesian.ts";
 import { EXACT } from "./exact/exact.ts";
+import { EXPECTATION_PROPAGATION } from "./exact/expectation_propagation/expectation_propagation.ts";
 import { ITERATIVE } from "./exact/iterative/iterative.ts";
 import { STATE_SPACE } from "./exact/state_space/state_space.ts";
 import { VECCHIA } from "./exact/vecchia/vecchia.ts";
@@ -42,6 +43,7 @@ import { PPGPR, SVGP } from "./sparse/variational.ts";
 const KINDS: readonly ModelKind[] = [
   EXACT,
   BAYESIAN,
+  EXPECTATION_PROPAGATION,
   VECCHIA,
   STATE_SPACE,
   ITERATIVE,

@@ -24,6 +24,7 @@ const stack = { ...small, components: 400 };
 export const CASES: Record<string, [options: object, ...variants: object[]]> = {
   auto: [{}],
   exact: [{}],
+  "expectation-propagation": [{ likelihood: c.gaussian() }],
   vecchia: [{ neighbors: 12 }],
   "state-space": [{}],
   iterative: [{}],

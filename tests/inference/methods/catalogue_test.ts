@@ -153,7 +153,7 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
     const fixed = create({
       ...options,
       kernel: (/fourier|state/.test(kind) ? c.matern32 : c.rbf)({ lengthscale: 2, variance: 1 }),
-      noiseVariance: 0.02,
+      likelihood: c.gaussian({ noiseVariance: 0.02 }),
     });
     const fitted = await c.fit(c.freeze(fixed, "kernel", "mean", "likelihood"), train, { epochs: 2 });
     assertClose((await c.hyperparameters(fitted))["likelihood.noiseVariance"], 0.02, 1e-12);
