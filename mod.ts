@@ -32,6 +32,10 @@ export { structuredDeep, type StructuredDeepOptions } from "./inference/methods/
 export { bayesian, type BayesianOptions } from "./inference/methods/exact/bayesian.ts";
 export { auto, type AutoOptions } from "./inference/compose/auto/auto.ts";
 export { exact, type ExactOptions } from "./inference/methods/exact/exact.ts";
+export {
+  expectationPropagation,
+  type ExpectationPropagationOptions,
+} from "./inference/methods/exact/expectation_propagation/expectation_propagation.ts";
 export { iterative, type IterativeOptions } from "./inference/methods/exact/iterative/iterative.ts";
 export { type Structural, structural, type StructuralOptions } from "./inference/methods/structural/structural.ts";
 export { stateSpace, type StateSpaceOptions } from "./inference/methods/exact/state_space/state_space.ts";
@@ -40,7 +44,7 @@ export { vecchia, type VecchiaOptions } from "./inference/methods/exact/vecchia/
 export { type Component, components } from "./inference/components.ts";
 export { leaveOneOut, type LeftOut } from "./inference/leave_one_out.ts";
 export { type Definition, holdsTrainingRows, load, type LoadOptions, ModelFileError, save } from "./inference/files.ts";
-export type { Filled } from "./inference/model/whole_rows.ts";
+export type { Filled } from "./inference/fill.ts";
 export { fillGaps } from "./inference/fill.ts";
 export { DeviceLostError, fit } from "./inference/fit.ts";
 export { hyperparameterDraws } from "./inference/mixing.ts";
@@ -130,9 +134,9 @@ export { orthogonalFourier, type OrthogonalFourierOptions } from "./inference/me
 export { streaming, type StreamingOptions } from "./inference/methods/sparse/streaming/streaming.ts";
 export { ppgpr, svgp, type VariationalOptions } from "./inference/methods/sparse/variational.ts";
 export type { FitOptions, Progress } from "./inference/model/fit_options.ts";
-export type { SampledOptions } from "./inference/training/sampling.ts";
+export type { SampledOptions } from "./inference/training/chains.ts";
 export { follow, type Observation, update } from "./inference/update.ts";
-export type { Followed } from "./inference/training/online.ts";
+export type { Followed } from "./inference/methods/sparse/streaming/streaming.ts";
 export { arcCosine, type ArcCosineOptions } from "./kernels/arc_cosine.ts";
 export { changePoint, type ChangePointOptions } from "./kernels/change_point.ts";
 export { onColumns } from "./kernels/columns.ts";

@@ -1,8 +1,8 @@
 /** `covary fit`. */
 
 import { existsSync, realpathSync } from "node:fs";
-import { capabilitiesOf } from "../inference/methods/catalogue.ts";
 import { rowsOfData } from "../inference/model/data.ts";
+import { requirementsOf } from "../inference/prediction/estimators.ts";
 import { scoreStream } from "../inference/update.ts";
 import { LIMITS } from "../lib/limits.ts";
 import { choose, type Key } from "../lib/random/key.ts";
@@ -97,8 +97,8 @@ export const FIT: Command<typeof FLAGS> = {
     const columns = columnsOf("fit", values);
     if (values.test && values.holdout) throw new UsageError("--test and --holdout both give test data: choose one");
 
-    const method = capabilitiesOf(modelFrom(values)); // bad flags are refused before a large file is read
-    const { sequential } = method;
+    const { order } = requirementsOf(modelFrom(values)); // bad flags are refused before a large file is read
+    const sequential = order === "consecutive";
     if (sequential && values.report !== undefined && !values.test && !values.holdout) {
       throw new UsageError("A report on this model needs the rows that follow its own: pass --test or --holdout");
     }
@@ -115,7 +115,7 @@ export const FIT: Command<typeof FLAGS> = {
     const data = values.fidelity === undefined ? table : withLastInput(table, values.fidelity);
     if (sequential && data.dropped > 0) throw new RangeError(`${path}: Time steps cannot be left out: fill the gaps`);
     const [splitting, training, validating] = split(key(values.seed ?? 0), 3);
-    const streams = method.learnRow !== undefined && data.schema.targets.length === 1;
+    const streams = order === "time" && data.schema.targets.length === 1;
     const [seen, heldOut] = divide(data, values.holdout, streams || sequential ? undefined : splitting);
     const [train, validation] = divide(seen, values.validation, sequential ? undefined : validating);
     const test = values.test ? await openTable(values.test, { schema: data.schema, ...readOptions(values) }) : heldOut;

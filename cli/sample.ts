@@ -1,9 +1,8 @@
 /** `covary sample`. */
 
 import { COMBINATORS } from "../inference/compose/catalogue.ts";
-import { capabilitiesOf } from "../inference/methods/catalogue.ts";
 import { schemaOf } from "../inference/model/columns.ts";
-import type { GpModel } from "../inference/model/model.ts";
+import { drawCosts } from "../inference/prediction/sources.ts";
 import { NoFeaturesError } from "../kernels/catalogue.ts";
 import { byChunks } from "../lib/backend/chunks.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
@@ -65,10 +64,9 @@ export const SAMPLE: Command<typeof FLAGS> = {
       fitted.filling || Object.hasOwn(COMBINATORS, fitted.kind) ? onHost : compiled,
       (error) => error instanceof NoFeaturesError ? undefined : Promise.reject(error),
     );
-    const beliefs = (fitted.parts ?? [fitted]).map(({ model }) => capabilitiesOf(model).belief?.(model as GpModel));
-    const together = beliefs.every((belief) => belief?.drawsInLinearTime);
-    // A deep model factors a covariance matrix for each draw.
-    const isQuadratic = beliefs.some((belief) => belief?.draw && !belief.drawsInLinearTime);
+    const costs = drawCosts(fitted);
+    const together = costs.every((cost) => cost === "linear");
+    const isQuadratic = costs.includes("matrix a draw");
     const jointly = async (x: Tensor): Promise<Float64Array> => {
       const [rows] = x.shape;
       checkDraws(count, rows, "rows", LIMITS.drawsByRows / functions.length);

@@ -6,10 +6,10 @@ import { checkOptions, checkShare } from "../lib/check.ts";
 import { quantileOf } from "../lib/statistics/predictive.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import type { Label } from "./likelihoods/likelihood.ts";
-import { beliefIn } from "./model/belief.ts";
 import { overRows } from "./model/chunks.ts";
 import { type Inputs, settle, toInputs } from "./model/data.ts";
 import type { Distributions } from "./model/distributions.ts";
+import { processPosterior } from "./model/latent_posterior.ts";
 import { type Classifier, type Fitted, isFitted } from "./model/model.ts";
 import { isStep, stepOf } from "./model/steps.ts";
 import { checkedDistributions } from "./prediction/estimators.ts";
@@ -86,7 +86,7 @@ async function predictAt(source: Process | Fitted, x: Inputs, options: DeviceOpt
   if (isBatched(process)) throw new TypeError("predict() takes one process, and got a batch: use marginals()");
   const points = await settle({ x: toInputs(x, "x", columnsOf(process)) });
   const at = ([own]: readonly [Process, Process?], x: Tensor): Record<keyof Marginals, Tensor> => marginalsAt(own, x);
-  const { values, report } = await overRows(source, beliefIn(process), at, [points.x], options);
+  const { values, report } = await overRows(source, processPosterior(process), at, [points.x], options);
   return { ...values, ...report };
 }
 

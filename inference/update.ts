@@ -3,12 +3,11 @@
 import { checkNoOptions } from "../lib/check.ts";
 import { normals } from "../lib/statistics/predictive.ts";
 import { isList } from "../lib/tensor/create.ts";
-import { capabilitiesOf } from "./methods/catalogue.ts";
-import type { Data, Dataset, Inputs } from "./model/data.ts";
-import { checkFitted, type Fitted, type FittedGp, type GpModel } from "./model/model.ts";
-import { standardConstants } from "./model/units.ts";
-import { dataFor, type Scores, scoresOf } from "./prediction/cases.ts";
-import { type Followed, learnRows } from "./training/online.ts";
+import { checkStreaming, type Followed, followRows } from "./methods/sparse/streaming/streaming.ts";
+import type { Data, Inputs } from "./model/data.ts";
+import { checkFitted, type Fitted } from "./model/model.ts";
+import { dataFor, type Scores, scoresOf, withGapsFor } from "./prediction/cases.ts";
+import { predictorOf } from "./prediction/estimators.ts";
 
 /** One row of inputs, or a single input, with its target. */
 export interface Observation {
@@ -25,17 +24,22 @@ export interface Observation {
 export async function update(fitted: Fitted, observed: Observation | Data): Promise<Fitted> {
   checkNoOptions("update", arguments[2]);
   checkFitted(fitted, "update");
-  const { extend } = capabilitiesOf(fitted.model);
-  if (!extend || fitted.parts) return (await through(fitted, observed, "update")).fitted;
-  const data = await newRows(fitted, observed, "update");
-  const { checkpoint: _, ...rest } = fitted;
-  return { ...rest, model: extend(fitted.model as GpModel, data), rows: fitted.rows + data.y.shape[0] };
+  const predictor = predictorOf(fitted);
+  if (!predictor.update) {
+    const what = fitted.parts ? "has several outputs" : `is ${fitted.kind}`;
+    throw new TypeError(`update() needs a streaming model of one output, and this one ${what}: use fit(fitted, data)`);
+  }
+  const rows = asRows(observed);
+  return await predictor.update(await withGapsFor(fitted, rows, "update"), rows.schema);
 }
 
 /** Like {@linkcode update}, giving the prediction of each row too. */
-export function follow(fitted: Fitted, observed: Observation | Data): Promise<Followed> {
+export async function follow(fitted: Fitted, observed: Observation | Data): Promise<Followed> {
   checkNoOptions("follow", arguments[2]);
-  return through(fitted, observed, "follow");
+  checkFitted(fitted, "follow");
+  checkStreaming(fitted, "follow");
+  const rows = asRows(observed);
+  return await followRows(fitted, await dataFor(fitted, rows, "follow"), rows.schema);
 }
 
 /** The scores of the predictions that {@linkcode follow} makes. */
@@ -45,24 +49,7 @@ export async function scoreStream(fitted: Fitted, data: Data): Promise<Scores> {
   return scoresOf(normals(mean, observationVariance), y.data!);
 }
 
-async function through(fitted: Fitted, observed: Observation | Data, caller: string): Promise<Followed> {
-  checkFitted(fitted, caller);
-  const method = capabilitiesOf(fitted.model);
-  if (!method.learnRow || fitted.parts) {
-    const what = fitted.parts ? "has several outputs" : `is ${fitted.kind}`;
-    throw new TypeError(
-      `${caller}() needs a streaming model of one output, and this one ${what}: use fit(fitted, data)`,
-    );
-  }
-  return await learnRows(method, fitted as FittedGp, await newRows(fitted, observed, caller));
-}
-
-/** What was observed, checked and standardised. */
-async function newRows(fitted: Fitted, observed: Observation | Data, caller: string): Promise<Dataset> {
-  const rows: Data = typeof observed?.y !== "number"
-    ? observed as Data
-    : { ...observed, x: [isList(observed.x) ? observed.x : [observed.x]] as Inputs, y: [observed.y] };
-  const data = standardConstants(await dataFor(fitted, rows, caller), fitted.units, false);
-  capabilitiesOf(fitted.model).checkData?.(data, rows.schema);
-  return data;
+function asRows(observed: Observation | Data): Data {
+  if (typeof observed?.y !== "number") return observed as Data;
+  return { ...observed, x: [isList(observed.x) ? observed.x : [observed.x]] as Inputs, y: [observed.y] };
 }

@@ -6,7 +6,7 @@ import { takeRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { reshape } from "../../lib/tensor/views.ts";
 import type { FitRequest, Predictor, Trained } from "../model/contracts.ts";
-import { type Data, toInputs } from "../model/data.ts";
+import { type Data, type Dataset, toInputs } from "../model/data.ts";
 import { filled, type Filling, firstColumns, versionsOf } from "../model/filling.ts";
 import { withGapsFilled } from "../model/gaps.ts";
 
@@ -55,8 +55,16 @@ export function imputing(inner: Predictor, filling: Filling, multiple: boolean):
     const versions = versionsOf(filling, x);
     return versions.x.shape[0] === x.shape[0] ? { x: versions.x } : versions;
   };
+  const withFilledX = (rows: Dataset): Dataset => ({ ...rows, x: filled(filling, rows.x) });
+  const { leaveOneOut, update, completeRows, rowLogDensities, components, localParameters } = inner;
   return {
     ...inner,
+    leaveOneOut: leaveOneOut && ((rows, options) => leaveOneOut(withFilledX(rows), options)),
+    update: update && ((rows, schema) => update(withFilledX(rows), schema)),
+    completeRows: completeRows && ((rows, options) => completeRows(withFilledX(rows), options)),
+    rowLogDensities: rowLogDensities && ((rows, options) => rowLogDensities(withFilledX(rows), options)),
+    components: components && ((x) => components(filled(filling, x))),
+    localParameters: localParameters && ((x) => localParameters(filled(filling, x))),
     async distributions(given, options, noiseVariance) {
       const { x, counts } = versionsAt(given);
       if (!counts) return await inner.distributions(x, options, noiseVariance);

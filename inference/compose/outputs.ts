@@ -1,20 +1,82 @@
 /** A model of several outputs, as the ordinary models that it comes down to. */
 
-import { columnTensor } from "../../kernels/hyperparameter.ts";
+import { columnTensor, type Units } from "../../kernels/hyperparameter.ts";
 import { mergeReports } from "../../lib/backend/runner.ts";
+import { moved } from "../../lib/optimize/vectors.ts";
 import { child } from "../../lib/random/key.ts";
 import { interleave, interleaved } from "../../lib/statistics/predictive.ts";
 import { add, mul } from "../../lib/tensor/elementwise.ts";
+import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, reshape } from "../../lib/tensor/views.ts";
 import { layoutFor } from "../methods/catalogue.ts";
-import type { Estimator, Predictor, Trained } from "../model/contracts.ts";
-import { type Distributions, inCallerUnits } from "../model/distributions.ts";
+import { type Estimator, objectiveOf, type Predictor, type Trained } from "../model/contracts.ts";
+import type { Data, Dataset } from "../model/data.ts";
+import { type Distributions, inCallerUnits, rescaledMoments } from "../model/distributions.ts";
 import { overParts } from "../model/hyperparameters.ts";
-import type { Fitted, GpModel } from "../model/model.ts";
-import { outputUnits, partData, partInputs, partModel, readOutputs } from "../model/outputs.ts";
+import { type Fitted, type GpModel, isFitted } from "../model/model.ts";
+import { type Layout, outputUnits, partData, partInputs, partModel, readOutputs } from "../model/outputs.ts";
 import { checkMagnitudes } from "../model/units.ts";
 
+/** The sum of the change of units over the targets that were seen in each row. */
+function logJacobians({ y: { data, shape: [rows, outputs] } }: Dataset, { y: { scale } }: Units): Float64Array {
+  const totals = new Float64Array(rows);
+  data!.forEach((target, at) =>
+    totals[Math.floor(at / outputs)] += Number.isNaN(target) ? 0 : Math.log(scale[at % outputs])
+  );
+  return totals;
+}
+
+/** The sum of a log density that `ofPart` gives for the data of each part, in the caller's units. */
+function sumOverParts(
+  layout: Layout,
+  data: Dataset,
+  units: Units,
+  ofPart: (data: Dataset, p: number) => Tensor,
+): Tensor {
+  return add(-logJacobians(data, units).reduce((a, b) => a + b), ...partData(layout, data, units).map(ofPart));
+}
+
+/** What a model offers beyond predictions, where one part has all its outputs. */
+function offersOfPart(part: Predictor, layout: Layout, { units }: Fitted): Partial<Predictor> {
+  const { completeRows, rowLogDensities, localParameters } = part;
+  const partRows = (rows: Dataset): Dataset => partData(layout, rows, units)[0];
+  const marks = layout === "marked" ? units.y.scale.length : 0;
+  return {
+    completeRows: completeRows &&
+      (async (rows, options) => rescaledMoments(await completeRows(partRows(rows), options), units)),
+    rowLogDensities: rowLogDensities &&
+      (async (rows, options) => moved(await rowLogDensities(partRows(rows), options), -1, logJacobians(rows, units))),
+    localParameters: localParameters && ((x) => localParameters(withZeroColumns(x, marks))),
+  };
+}
+
+/** The constant x with `count` more columns of zeros. */
+function withZeroColumns({ data, shape: [rows, columns] }: Tensor, count: number): Tensor {
+  const wider = new Float64Array(rows * (columns + count));
+  for (let row = 0; row < rows; row++) {
+    wider.set(data!.subarray(row * columns, (row + 1) * columns), row * (columns + count));
+  }
+  return constant(wider, [rows, columns + count]);
+}
+
 export const OUTPUTS: Estimator<GpModel> = {
+  takes: ({ outputs: _, ...model }, of) => of.estimator(model).takes?.(model, of) ?? {},
+
+  objective(source, given, options, of) {
+    if (options.rows !== undefined) {
+      throw new TypeError("elbo() takes all the data of several outputs at once: leave out rows");
+    }
+    const fitted = isFitted(source) ? source : undefined;
+    const model = fitted?.model ?? source as GpModel;
+    const layout = layoutFor(model);
+    const data = readOutputs(layout, model, given, "elbo", fitted?.units);
+    const units = fitted?.units ?? outputUnits(layout, model, data, false).whole;
+    return sumOverParts(layout, data, units, (rows, p) => {
+      const part = fitted?.parts?.[p] ?? partModel(layout, model, data);
+      return objectiveOf(part, rows, options, of);
+    });
+  },
+
   imputation: ({ outputs: _, ...model }, of) =>
     of.estimator(model).imputation?.(model, of) && { leastMarked: Infinity },
 
@@ -24,7 +86,7 @@ export const OUTPUTS: Estimator<GpModel> = {
     checkMagnitudes(data);
     const { whole: units, part } = earlier
       ? { whole: earlier.units, part: undefined }
-      : outputUnits(layout, model, data, options.standardize ?? true);
+      : outputUnits(layout, model, data, options.standardize ?? true, OUTPUTS.takes!(model, of).sharedUnits);
     const validations = validation &&
       partData(layout, readOutputs(layout, model, validation, "The validation of fit", units), units);
     const parts: Fitted[] = [];
@@ -62,7 +124,17 @@ export const OUTPUTS: Estimator<GpModel> = {
     const { model, units, parts } = fitted;
     const predictors = parts!.map((part) => of.predictor(part));
     const layout = layoutFor(model);
+    const [first] = predictors;
+    const logEvidence = (given: Data): Tensor => {
+      const data = readOutputs(layout, model, given, "logMarginalLikelihood", units);
+      return sumOverParts(layout, data, units, (rows, p) => predictors[p].logEvidence!(rows));
+    };
     return {
+      ...layout !== "independent" && offersOfPart(first, layout, fitted),
+      logEvidence: first.logEvidence && logEvidence,
+      traces: first.traces && (() => overParts(fitted, (part) => of.predictor(part).traces!())),
+      multimodal: first.multimodal,
+      inducingCount: first.inducingCount,
       async distributions(x, options, noiseVariance) {
         const each: Distributions[] = [];
         for (const [p, rows] of partInputs(layout, fitted, x).entries()) {
@@ -91,7 +163,7 @@ export const OUTPUTS: Estimator<GpModel> = {
         if (answers !== x.shape[0] * units.y.scale.length) throw new RangeError("its parts do not give its outputs");
       },
       hyperparameters: () => overParts(fitted, (part) => of.predictor(part).hyperparameters()),
-      describe: () => predictors[0].describe(),
+      describe: () => first.describe(),
     };
   },
 };

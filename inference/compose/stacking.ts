@@ -149,6 +149,7 @@ function mixturePredictor({ model, members }: Fitted<Weighted>, predictors: read
       : observation;
   return {
     ...predictors.length === 1 && { process: predictors[0].process, covariance: predictors[0].covariance },
+    multimodal: predictors.some(({ multimodal }) => multimodal),
     async distributions(x, options, noiseVariance) {
       const each: Distributions[] = [];
       for (const member of predictors) each.push(await member.distributions(x, options, noiseVariance));

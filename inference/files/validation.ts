@@ -18,9 +18,9 @@ import { COMBINATORS, MODELS } from "../compose/catalogue.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
 import type { Filling } from "../model/filling.ts";
 import { checkFitOptions, type FitOptions } from "../model/fit_options.ts";
-import type { Fitted, Model } from "../model/model.ts";
+import type { Fitted, GpModel, Model } from "../model/model.ts";
 import { estimatorOf } from "../prediction/estimators.ts";
-import type { Run } from "../training/run.ts";
+import type { Run } from "../training/optimizers/run.ts";
 import { mapModels } from "./models.ts";
 
 type Check = (name: string, value: unknown) => void;
@@ -78,7 +78,7 @@ const MODEL: Check = (_, model) => {
   rulesOf((model as Model).likelihood);
 };
 
-const RUN = record<Run>(
+const RUN = record<Run<GpModel>>(
   {
     model: MODEL,
     point: listOf(array),

@@ -4,13 +4,9 @@ import { type Key, key } from "../../lib/random/key.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../model/data.ts";
 import { checkUnknownNoise } from "../model/limits.ts";
-import type { GpModel } from "../model/model.ts";
-import { keptModels, withoutChains } from "../training/sampling.ts";
-import type { Capable } from "./kind.ts";
-
-export interface KeepsRows extends GpModel {
-  readonly data?: Dataset;
-}
+import type { HoldsData } from "../posterior/leave_one_out.ts";
+import { withoutChains } from "../training/chains.ts";
+import type { Method } from "../training/method.ts";
 
 /** Whether two constants hold the same numbers. */
 export function isSame(a: Tensor, b: Tensor): boolean {
@@ -18,12 +14,10 @@ export function isSame(a: Tensor, b: Tensor): boolean {
 }
 
 /** What such methods share. `fresh` gives the model its parameters for the rows of `data`. */
-export function keepingRows<M extends KeepsRows>(fresh: (model: M, data: Dataset, key: Key) => M) {
+export function keepingRows<M extends HoldsData>(fresh: (model: M, data: Dataset, key: Key) => M) {
   const knows = (model: M, { x }: Dataset): boolean => model.data !== undefined && isSame(model.data.x, x);
   return {
-    minibatches: false,
-    gaussianOnly: true,
-    oneOutput: true,
+    takes: { gaussianOnly: true },
     checkData: checkUnknownNoise,
     prepare: (model, data, key) =>
       Promise.resolve({ ...knows(model, data) ? withoutChains(model) : fresh(withoutChains(model), data, key), data }),
@@ -32,8 +26,7 @@ export function keepingRows<M extends KeepsRows>(fresh: (model: M, data: Dataset
       if (!model.data || knows(model, data)) return { ...model.data ? model : fresh(model, data, key(0)), data };
       throw new RangeError("This model has parameters for each of its training rows: pass those rows, in their order");
     },
-    components: keptModels,
-  } satisfies Partial<Capable<M>>;
+  } satisfies Partial<Method<M>>;
 }
 
 /** Why a sampler ignores the device in training. */

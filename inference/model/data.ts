@@ -3,6 +3,7 @@
 import type { Numbers } from "../../kernels/hyperparameter.ts";
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { checkFields, checkNonNegative } from "../../lib/check.ts";
+import { choose, type Key } from "../../lib/random/key.ts";
 import type { Schema } from "../../lib/table/schema.ts";
 import { isList, type Shaped, toTensor } from "../../lib/tensor/create.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
@@ -127,6 +128,12 @@ export async function settle<T extends object>(tree: T): Promise<T> {
 /** The rows of constant data at `indices`. */
 export function subset(data: Dataset, indices: ArrayLike<number>): Dataset {
   return mapTensors(data, (tensor) => takeRows(tensor, indices));
+}
+
+/** At most `count` random rows of constant data. */
+export function someRowsOf(data: Dataset, count: number, key: Key): Dataset {
+  const [rows] = data.y.shape;
+  return rows > count ? subset(data, choose(key, rows, count)) : data;
 }
 
 /** Some rows of the caller's constant data, in the form that it has. */

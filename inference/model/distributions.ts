@@ -2,6 +2,7 @@
 
 import type { Units } from "../../kernels/hyperparameter.ts";
 import type { Report } from "../../lib/backend/runner.ts";
+import type { Moments } from "../../lib/statistics/mixtures.ts";
 import { type Predictive, rescaled } from "../../lib/statistics/predictive.ts";
 
 /** In the caller's units. Arrays are row-major, with a column for each output or, for the functions, each class. */
@@ -14,15 +15,19 @@ export interface Distributions {
   readonly report: Report;
 }
 
-/** The targets' units are put back on the host, where a large offset cannot cost float32 its digits. */
-export function inCallerUnits(
-  { mean, variance, observation, report }: Distributions,
-  { y: { offset, scale } }: Units,
-): Distributions {
+/** Row-major moments in standardised units, as the caller's. */
+export function rescaledMoments({ mean, variance }: Moments, { y: { offset, scale } }: Units): Moments {
   return {
     mean: mean.map((value, at) => offset[at % scale.length] + scale[at % scale.length] * value),
     variance: variance.map((value, at) => scale[at % scale.length] ** 2 * value),
-    observation: rescaled(observation, offset, scale),
+  };
+}
+
+/** The targets' units are put back on the host, where a large offset cannot cost float32 its digits. */
+export function inCallerUnits({ observation, report, ...moments }: Distributions, units: Units): Distributions {
+  return {
+    ...rescaledMoments(moments, units),
+    observation: rescaled(observation, units.y.offset, units.y.scale),
     report,
   };
 }

@@ -35,8 +35,6 @@ export interface GpModel extends Model {
   readonly mean: Mean;
   /** @internal In a model that is built of others: its hyperparameters, as they are shown. */
   readonly readings?: Record<string, number[]>;
-  /** The most rows that its hyperparameters are learned from. */
-  readonly trainingRows?: number;
 }
 
 /** How the outputs of a model relate. */

@@ -4,12 +4,6 @@ import { inputNames, type Schema } from "../../lib/table/schema.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "./data.ts";
 
-/** A method whose rows are time steps. */
-export interface Sequential {
-  /** Predictions go on from the last row, and depend on the rows before them. */
-  readonly sequential: boolean;
-}
-
 /** Refuses a table whose dates show that it is not in time order. `subject` names the model. */
 export function checkTimeOrder(subject: string, { x: { data, shape: [, width] } }: Dataset, schema?: Schema): void {
   const dates = schema?.features.flatMap((column) => inputNames(column).map(() => column)) ?? [];

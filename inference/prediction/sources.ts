@@ -1,13 +1,13 @@
 /** What can be predicted from: a process, or a fitted model. */
 
-import type { Key } from "../../lib/random/key.ts";
+import { type Key, key } from "../../lib/random/key.ts";
 import { describe, type Tensor } from "../../lib/tensor/tensor.ts";
-import type { Sampler } from "../model/contracts.ts";
+import type { Drawn, Sampler } from "../model/contracts.ts";
 import { type Inputs, toBatchedInputs } from "../model/data.ts";
 import { inputsFor } from "../model/filling.ts";
 import { type Fitted, isFitted, type Model } from "../model/model.ts";
+import { processDraws } from "../posterior/draws.ts";
 import { columnsOf, isProcess, type Process, refuseProcess } from "../process/process.ts";
-import { processDraws } from "./draws.ts";
 import { predictorOf } from "./estimators.ts";
 
 /** A process as it is, or the posterior of a fitted model in the caller's units. `caller` names the function in errors. */
@@ -20,6 +20,25 @@ export function processOf(source: Process | Fitted, caller: string): Process {
       ? `${caller}() got a model that has not been fitted: pass it the result of await fit(model, data)`
       : `${caller}() got ${describe(source)}: pass a process, such as gp(kernel), or a fitted model`,
   );
+}
+
+/** What joint draws at n rows need: memory linear in n, one n × n matrix for all, or one for each, as a deep model does. */
+export type DrawCost = "linear" | "one matrix" | "matrix a draw";
+
+/** That of each posterior that `fitted` draws from. */
+export function drawCosts(fitted: Fitted): DrawCost[] {
+  const costs: DrawCost[] = [];
+  const noted = (cost: DrawCost): Drawn => {
+    costs.push(cost);
+    return (x) => x;
+  };
+  predictorOf(fitted).draws(key(0), 1, {
+    caller: "sample",
+    process: () => noted("one matrix"),
+    latentPosterior: ({ draw, drawsInLinearTime }) =>
+      noted(drawsInLinearTime ? "linear" : draw ? "matrix a draw" : "one matrix"),
+  });
+  return costs;
 }
 
 /** Draws from any source, at the caller's points. */

@@ -11,7 +11,7 @@ import { columnValues, rowRange, takeRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { rulesOf, supportOf } from "../likelihoods/catalogue.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
-import { type Dataset, subset } from "../model/data.ts";
+import { type Dataset, someRowsOf, subset } from "../model/data.ts";
 import { bulkOf, scalingOf, standardTable } from "../model/units.ts";
 import { evidence, factorAt } from "../process/posterior.ts";
 import type { Process } from "../process/process.ts";
@@ -33,12 +33,6 @@ export const LEAST_ROWS = 3;
 const PATCH_ROWS = 20;
 /** Patches are looked for among at most so many rows. */
 const SEARCHED_ROWS = 50_000;
-
-/** At most `count` random rows. */
-export function someRowsOf(data: Dataset, count: number, key: Key): Dataset {
-  const [rows] = data.y.shape;
-  return rows > count ? subset(data, choose(key, rows, count)) : data;
-}
 
 /** Half random rows, and half patches of close ones. Random rows alone lie too far apart to show fine structure. */
 export function patchyRowsOf(all: Dataset, key: Key): Dataset {

@@ -3,40 +3,19 @@
 import { mapHyperparameters } from "../../kernels/catalogue.ts";
 import { columnTensor, type Hyperparameter, type Units, unstandardized } from "../../kernels/hyperparameter.ts";
 import { matern52 } from "../../kernels/matern.ts";
-import type { Key } from "../../lib/random/key.ts";
 import { mul } from "../../lib/tensor/elementwise.ts";
 import { mean } from "../../lib/tensor/reduce.ts";
 import { lift } from "../../lib/tensor/tensor.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
 import { gaussian, type Noisy } from "../likelihoods/gaussian.ts";
-import type { Dataset } from "../model/data.ts";
-import type { MethodWith } from "../model/method.ts";
+import { type Dataset, someRowsOf } from "../model/data.ts";
 import type { GpModel } from "../model/model.ts";
 import { scalingOf, standardModel } from "../model/units.ts";
 import { toMean } from "../process/means.ts";
 import { withCycles } from "./cycles.ts";
-import { LEAST_ROWS, someRowsOf } from "./pilot.ts";
+import { LEAST_ROWS } from "./pilot.ts";
 import { roleOf, typicalValue, withWeakPriors } from "./priors.ts";
-import type { SelfTraining } from "./run.ts";
-import { rivalledStart, searchedStart, type Setting } from "./search.ts";
-
-/** A method that has its own say in where training starts. */
-export interface Prepared<M extends GpModel = GpModel> {
-  /** The model for inputs of so many columns. Parts that it adds get units and starting values like the rest. */
-  forInputs(model: M, columns: number, key: Key): M;
-  /** The rows that units and starting values come from, if not all. */
-  startingRows(model: M, data: Dataset): Dataset;
-  /** At most `count` rows to learn the hyperparameters from, if random ones would not do. */
-  someRows(data: Dataset, count: number): Dataset;
-  /** Whether a regression on those rows may choose where the kernel's lengthscales start. Default: true. */
-  searchesStart(model: M, data: Dataset): boolean;
-
-  /** Whether a restart has only what it draws anew, as scattered hyperparameters would spoil its start. */
-  readonly unscattered: boolean;
-
-  /** Work on constant data before `start`, to begin from a better place. Each `restart`, from 1, has a key of its own. */
-  prepare(model: M, data: Dataset, key: Key, restart?: number): Promise<M>;
-}
+import { betterOrFreshStart, searchedStart, type Setting } from "./search.ts";
 
 const CYCLE_ROWS = 1500;
 
@@ -58,21 +37,18 @@ export async function startingValues(given: GpModel, setting: Setting): Promise<
  * where no gradient reaches it. So it gives way to a fresh start that does plainly better.
  */
 export async function renewedStart(given: GpModel, setting: Setting): Promise<GpModel> {
-  const method: MethodWith<SelfTraining> = setting.method;
-  const { spreads, options: { regularize = true, search = true, epochs } } = setting;
-  // A learned distribution over inducing values holds only for the kernel that it was learned with.
-  const renewable = search && epochs !== 0 && !method.minibatches && !method.procedure;
+  const { spreads, warmStart, options: { regularize = true, search = true, epochs } } = setting;
+  const renewable = search && epochs !== 0 && warmStart.renews;
   if (regularize && !renewable) return given;
   const model = withWeakPriors(given, spreads, ({ typical }) => regularize && typical !== undefined);
-  return renewable && isSearchable(model, setting) ? await rivalledStart(model, setting) : model;
+  return renewable && isSearchable(model, setting) ? await betterOrFreshStart(model, setting) : model;
 }
 
 function isSearchable(model: GpModel, setting: Setting): boolean {
-  const { data, options: { search = true } } = setting;
-  const method: MethodWith<Prepared> = setting.method;
+  const { data, warmStart, options: { search = true } } = setting;
   if (data.y.shape[0] < LEAST_ROWS || (!search && rulesOf(model.likelihood).perClass)) return false;
-  if (search && setting.method.fromPilot === "noise") return false;
-  return method.searchesStart?.(model, data) ?? true;
+  if (search && warmStart.transfers === "noise") return false;
+  return warmStart.searches?.(model, data) ?? true;
 }
 
 /** A model whose kernel says nothing of the inputs yet can still start with the noise that a plain kernel finds. */
@@ -81,7 +57,7 @@ async function withPilotNoise(model: GpModel, setting: Setting): Promise<GpModel
   const { data, spreads, options: { search = true } } = setting;
 
   const open = noiseVariance && isDefault(noiseVariance) && data.y.shape.length === 1 && data.y.shape[0] >= LEAST_ROWS;
-  if (!search || setting.method.fromPilot !== "noise" || !open) return model;
+  if (!search || setting.warmStart.transfers !== "noise" || !open) return model;
   const { kind, mean } = model;
   const { kernel } = inSpreads(
     standardModel({ kind, mean: toMean(0), likelihood: gaussian(), kernel: matern52() }, spreads),
@@ -91,7 +67,7 @@ async function withPilotNoise(model: GpModel, setting: Setting): Promise<GpModel
   return { ...model, likelihood };
 }
 
-/** The mean's default level, at the targets' own. */
+/** The mean's default level, at the targets' mean. */
 function withLevel(model: GpModel, { y }: Dataset, spreads: Units): GpModel {
   const { level } = model.mean;
   if (!level || !isDefault(level)) return model;
@@ -117,7 +93,7 @@ export function withDefaultsIn(model: GpModel, spreads: Units): GpModel {
   });
 }
 
-/** Known noise takes the place of the model's own, which is left at its mean, for predicting new observations. */
+/** Known noise takes the place of the model's, which is left at its mean, for predicting new observations. */
 export function withKnownNoise(model: GpModel, { noiseVariance: known }: Dataset): GpModel {
   if (!known) return model;
   const { noiseVariance } = model.likelihood as Noisy;

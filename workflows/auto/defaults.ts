@@ -7,7 +7,6 @@ import { rulesOf } from "../../inference/likelihoods/catalogue.ts";
 import { gaussian } from "../../inference/likelihoods/gaussian.ts";
 import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
 import { bernoulli } from "../../inference/likelihoods/ordered.ts";
-import { capabilitiesOf } from "../../inference/methods/catalogue.ts";
 import { MULTIFIDELITY } from "../../inference/methods/deep/multifidelity/multifidelity.ts";
 import { EXACT } from "../../inference/methods/exact/exact.ts";
 import { VECCHIA } from "../../inference/methods/exact/vecchia/vecchia.ts";
@@ -16,6 +15,7 @@ import { SVGP } from "../../inference/methods/sparse/variational.ts";
 import { type Data, toInputs } from "../../inference/model/data.ts";
 import type { Model } from "../../inference/model/model.ts";
 import { likelihoodByType } from "../../inference/model/targets.ts";
+import { requirementsOf } from "../../inference/prediction/estimators.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
 import type { Shaped } from "../../lib/tensor/create.ts";
 
@@ -82,7 +82,7 @@ export function defaultLikelihood(wishes: Wishes, data: Data, notify: (notice: s
   const { kind, options = {}, partial } = wishes;
   const low = partial || data.noiseVariance ? undefined : lowerOfTwo(data);
   if (low === undefined) return likelihoodByType(data);
-  if (kind !== undefined && capabilitiesOf(MODELS[kind].create(options)).gaussianOnly) return gaussian();
+  if (kind !== undefined && requirementsOf(MODELS[kind].create(options)).gaussianOnly) return gaussian();
   notify(
     `The target is only ever ${low} or 1, so it is taken as two classes. For a regression, pass --likelihood gaussian.`,
   );
@@ -103,9 +103,9 @@ function usualKind(wishes: Wishes, values: number, outputs: number): [ModelKind,
 }
 
 function usualArrangement(model: Model): keyof typeof ARRANGEMENTS {
-  const { oneOutput, vectors } = capabilitiesOf(model);
-  if (vectors === "withGradient") return "gradient";
-  return oneOutput && !vectors ? "independent" : "coregional";
+  const { coregional, withGradient } = requirementsOf(model).layouts ?? {};
+  if (coregional) return "coregional";
+  return withGradient ? "gradient" : "independent";
 }
 
 /** The model that was wished for, completed for data of this size. */

@@ -2,13 +2,13 @@
 
 import { supportOf } from "../../inference/likelihoods/catalogue.ts";
 import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
-import { capabilitiesOf } from "../../inference/methods/catalogue.ts";
 import { checkDataFields, type Data, rowsOfData, settle, toInputs } from "../../inference/model/data.ts";
 import { foldsOf } from "../../inference/model/folds.ts";
 import { type Fitted, isFitted, type Model } from "../../inference/model/model.ts";
 import { checkCluster, type Cluster } from "../../inference/model/shards.ts";
 import { likelihoodByType, likelihoodFor, readData } from "../../inference/model/targets.ts";
 import { displayable } from "../../inference/prediction/display.ts";
+import { requirementsOf } from "../../inference/prediction/estimators.ts";
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/check.ts";
@@ -67,7 +67,7 @@ const isDiscrete = (likelihood: Likelihood): boolean => ["class", "count"].inclu
 /** A fold may lack a class, so the model is given those of all the rows. */
 function entered(name: string, model: Model, data: Data, forward: boolean): Runner {
   const runner = { name, model, trials: [] };
-  if (capabilitiesOf(model).sequential && !forward) {
+  if (requirementsOf(model).order === "consecutive" && !forward) {
     return { ...runner, failure: "It needs rows in time order: compare forward" };
   }
   try {

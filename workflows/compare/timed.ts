@@ -1,11 +1,10 @@
 /** Training within a limit of time. */
 
 import { fit } from "../../inference/fit.ts";
-import { capabilitiesOf } from "../../inference/methods/catalogue.ts";
 import type { Data } from "../../inference/model/data.ts";
 import type { FitOptions, Progress } from "../../inference/model/fit_options.ts";
 import type { Fitted, Model } from "../../inference/model/model.ts";
-import { DEFAULTS } from "../../inference/training/step.ts";
+import { estimatorOf } from "../../inference/prediction/estimators.ts";
 
 /** Seconds, from some moment. */
 export const clock = (): number => performance.now() / 1000;
@@ -25,9 +24,8 @@ export async function fitUntil(
   data: Data,
   options: FitOptions,
 ): Promise<{ fitted: Fitted; cut: boolean }> {
-  const { minibatches, procedure, adamDefaults: defaults } = capabilitiesOf(model);
+  const { batchSize } = estimatorOf(model);
   const started = clock();
-  const scheduled = minibatches && !procedure && !model.outputs;
   let first: { step: number; time: number } | undefined;
   let affordable: number | undefined;
   const run = (from: Model | Fitted, epochs?: number): Promise<Fitted> => {
@@ -36,7 +34,7 @@ export async function fitUntil(
       const time = clock();
       if (time > deadline) return controller.abort();
       first ??= { step, time };
-      if (!scheduled || affordable !== undefined || time - first.time <= TIMING * (deadline - started)) return;
+      if (!batchSize || affordable !== undefined || time - first.time <= TIMING * (deadline - started)) return;
       affordable = (deadline - time) * (step - first.step) / (time - first.time);
       if (affordable < steps - step) controller.abort();
     };
@@ -47,7 +45,7 @@ export async function fitUntil(
   const cut = fitted.ending === "aborted";
   options.signal?.throwIfAborted();
   if (cut && affordable !== undefined && clock() < deadline) {
-    const stepsOfEpoch = Math.ceil(fitted.rows / (defaults?.batch ?? DEFAULTS.batch));
+    const stepsOfEpoch = Math.ceil(fitted.rows / batchSize!);
     fitted = await run(fitted, Math.max(1, Math.floor(MARGIN * affordable / stepsOfEpoch)));
     options.signal?.throwIfAborted();
   }

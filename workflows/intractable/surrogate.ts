@@ -3,14 +3,10 @@
  * statistic d is the slope of its mean along β_d, so one process for each gives both.
  */
 
-import { exact } from "../../inference/methods/exact/exact.ts";
 import { type Inputs, toInputs } from "../../inference/model/data.ts";
-import type { Method } from "../../inference/model/method.ts";
-import type { GpModel } from "../../inference/model/model.ts";
-import { scalingOf, unitsOf } from "../../inference/model/units.ts";
-import { adam } from "../../inference/training/adam.ts";
-import type { Stage } from "../../inference/training/problem.ts";
-import type { AdamTuned } from "../../inference/training/step.ts";
+import { scalingOf } from "../../inference/model/units.ts";
+import { adam } from "../../inference/training/optimizers/adam.ts";
+import { lastStage } from "../../inference/training/optimizers/problem.ts";
 import { warp, type Warping, warping } from "../../kernels/warping.ts";
 import { compile, materialize } from "../../lib/backend/evaluate.ts";
 import { checkChoice, checkCount, checkNoOptions, checkOptions } from "../../lib/check.ts";
@@ -195,19 +191,17 @@ export async function fitSurrogate(moments: Moments, options: SurrogateOptions =
 }
 
 async function trained(emulator: Emulator, both: boolean, steps: number): Promise<Emulator> {
-  const model = { ...exact(), emulator };
-  const data = { x: emulator.warping.knots.value, y: emulator.means[0] };
-  const method: Method<typeof model> & Partial<AdamTuned> = {
-    optimizer: "adam",
-    minibatches: false,
-    objective: ({ emulator }) => logLikelihood(emulator, both),
-    learningRateScale: (_, path, progress) =>
+  const [rows] = emulator.means[0].shape;
+  const stages = adam({
+    model: emulator,
+    loss: (point) => div(logLikelihood(constrain(emulator, point), both), -rows),
+    steps: 2 * steps,
+    learningRate: 0.1,
+    schedule: "constant",
+    learningRateScale: (path, progress) =>
       path.includes("warping") ? 1 : mul(path.endsWith("length") ? 0.1 : 0.001, lessEqual(0.5, progress)),
-  };
-  const problem = { method: method as Method<GpModel>, model, data, units: unitsOf(data, false), key: key(0) };
-  let last: Stage;
-  for await (last of adam(problem, { device: "cpu", epochs: 2 * steps, learningRate: 0.1, schedule: "constant" }));
-  return (await materialize(constrain(model, last!.point).emulator, { device: "cpu" })).value;
+  }, { device: "cpu" });
+  return (await materialize(constrain(emulator, (await lastStage(stages)).point), { device: "cpu" })).value;
 }
 
 /** For each row: the posterior means of the statistic's mean and of its slope, and the factor [a, 0; b, c] of their covariance. */

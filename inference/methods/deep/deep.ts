@@ -12,6 +12,8 @@ import { broadcastTo, permute } from "../../../lib/tensor/views.ts";
 import { expectedScore } from "../../likelihoods/catalogue.ts";
 import type { GpModel } from "../../model/model.ts";
 import { divergence, givenInducing, whitened } from "../../process/posterior.ts";
+import type { GradientMethod } from "../../training/train.ts";
+import { byGradients } from "../../training/trainers.ts";
 import type { ModelKind } from "../kind.ts";
 import { inducingCount, trainable, variationalOf } from "../sparse/inducing.ts";
 import { type Composition, mixtureOf, propagate, rowScores } from "./composition.ts";
@@ -70,25 +72,22 @@ export function compositionOf(model: MeanField): Composition {
   return { ...wiringOf(model), processes };
 }
 
-export const DEEP: ModelKind<MeanField> = {
-  name: "deep",
-  summary: "Layers of sparse GPs (Salimbeni and Deisenroth 2017). For steps and changing smoothness, at any size.",
-  options: STACK_OPTIONS,
-  create: deep,
-  method: {
-    ...stacked<MeanField>(withGaussians),
-    optimizer: "natural",
-    divisible: true,
-    adamDefaults: { batch: 512, learningRate: 0.02, naturalRate: 0.1, schedule: "cosine", steps: 3000 },
-    objective(model, batch, { rows, draws }) {
-      const composition = compositionOf(model);
-      const fit = rowScores(expectedScore, model, propagate(composition, batch.x, model.samples, draws), batch, draws);
-      const divergences = composition.processes.map(({ weights, spread }) =>
-        divergence({ mean: weights, factor: spread! })
-      );
-      return sub(mul(rows, mean(fit)), add(0, ...divergences));
-    },
-    belief(model) {
+/** The method of `deep`, on which its relatives build. */
+export const MEAN_FIELD: GradientMethod<MeanField> = {
+  ...stacked<MeanField>(withGaussians),
+  optimizer: "natural",
+  divisible: true,
+  adam: { batch: 512, learningRate: 0.02, naturalRate: 0.1, schedule: "cosine", steps: 3000 },
+  objective(model, batch, { rows, draws }) {
+    const composition = compositionOf(model);
+    const fit = rowScores(expectedScore, model, propagate(composition, batch.x, model.samples, draws), batch, draws);
+    const divergences = composition.processes.map(({ weights, spread }) =>
+      divergence({ mean: weights, factor: spread! })
+    );
+    return sub(mul(rows, mean(fit)), add(0, ...divergences));
+  },
+  posterior: {
+    latent(model) {
       const state = compositionOf(model);
       const values: Values = (count, noise) =>
         state.processes.map(({ weights, spread }) =>
@@ -104,4 +103,12 @@ export const DEEP: ModelKind<MeanField> = {
       });
     },
   },
+};
+
+export const DEEP: ModelKind<MeanField> = {
+  name: "deep",
+  summary: "Layers of sparse GPs (Salimbeni and Deisenroth 2017). For steps and changing smoothness, at any size.",
+  options: STACK_OPTIONS,
+  create: deep,
+  estimator: () => byGradients(MEAN_FIELD),
 };

@@ -15,17 +15,19 @@ import { expectedScore } from "../../likelihoods/catalogue.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
 import type { GpModel } from "../../model/model.ts";
 import { widthsOption } from "../../model/options.ts";
-import type { Capable, ModelKind } from "../kind.ts";
+import type { GradientMethod } from "../../training/train.ts";
+import { byGradients } from "../../training/trainers.ts";
+import type { ModelKind } from "../kind.ts";
 import { inducingCount } from "../sparse/inducing.ts";
 import { propagate, rowScores } from "./composition.ts";
 import { discrimination, GAME, type Game } from "./game.ts";
 import { everyLayer } from "./layers.ts";
 import {
-  beliefFrom,
   byLayer,
   givenValues,
   PLACED_OPTIONS,
   pointsOf,
+  sampledPosterior,
   type Stack,
   stacked,
   stackModel,
@@ -160,13 +162,9 @@ export function logRatio(model: Implicit, values: readonly Tensor[]): Tensor {
   return add(0, ...scaled.map((own, l) => sum(forward(discriminators![l], beside(transpose(own), points[l])), [1, 2])));
 }
 
-export const IMPLICIT_DEEP: ModelKind<Implicit> = {
-  name: "implicit-deep",
-  summary: "A deep GP whose posterior a generator draws (Yu et al. 2019). For posteriors with several modes.",
-  options: OPTIONS,
-  create: implicitDeep,
-  method: {
-    ...stacked<Implicit>(withNetworks),
+const METHOD: GradientMethod<Implicit> = {
+  ...stacked<Implicit>(withNetworks),
+  adam: {
     ...GAME,
     players: (model) => [
       discrimination(model.turns, (own: Implicit, _, { draws }) => [
@@ -174,14 +172,23 @@ export const IMPLICIT_DEEP: ModelKind<Implicit> = {
         logRatio(own, generated(own, own.samples, draws)),
       ]),
     ],
-    /** The discriminator lags, and may miss dependence between values, so this need not be a bound. */
-    objective(model, batch, { rows, draws }) {
-      const values = generated(model, model.samples, draws);
-      const last = propagate(givenValues(model, values), batch.x, model.samples, draws);
-      return sub(mul(rows, mean(rowScores(expectedScore, model, last, batch, draws))), mean(logRatio(model, values)));
-    },
-    onlyDrawn: true,
-    belief: (model) => beliefFrom(model, (count, noise) => generated(model, count, noise)),
   },
-  variant: (model) => model.latent ? UNSUPERVISED as Partial<Capable<Implicit>> : undefined,
+  /** The discriminator lags, and may miss dependence between values, so this need not be a bound. */
+  objective(model, batch, { rows, draws }) {
+    const values = generated(model, model.samples, draws);
+    const last = propagate(givenValues(model, values), batch.x, model.samples, draws);
+    return sub(mul(rows, mean(rowScores(expectedScore, model, last, batch, draws))), mean(logRatio(model, values)));
+  },
+  posterior: {
+    implicit: true,
+    latent: (model) => sampledPosterior(model, (count, noise) => generated(model, count, noise)),
+  },
+};
+
+export const IMPLICIT_DEEP: ModelKind<Implicit> = {
+  name: "implicit-deep",
+  summary: "A deep GP whose posterior a generator draws (Yu et al. 2019). For posteriors with several modes.",
+  options: OPTIONS,
+  create: implicitDeep,
+  estimator: ({ latent }) => latent ? byGradients(UNSUPERVISED) : byGradients(METHOD),
 };

@@ -12,11 +12,12 @@ import { takeRows } from "../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { expandDims, pad, reshape, slice } from "../../../lib/tensor/views.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
-import type { Belief } from "../../model/belief.ts";
 import type { Dataset } from "../../model/data.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
+import { STACKED_OUTPUTS } from "../../model/outputs.ts";
 import { type Basis, inducingBasis } from "../../process/posterior.ts";
 import { gp } from "../../process/process.ts";
-import type { Capable } from "../kind.ts";
+import type { GradientMethod } from "../../training/train.ts";
 import {
   clusterInducing,
   inducingCount,
@@ -123,14 +124,16 @@ export function stacked<M extends Stack>(posterior: (model: M, key: Key) => M) {
     optimizer: "adam",
     minibatches: true,
     stochastic: true,
-
+    takes: { layouts: STACKED_OUTPUTS },
     forInputs: (model, columns) => shapedLayers(model, columns, model.hiddenNoise),
-    searchesStart: (model, { x: { shape: [, columns] } }) =>
-      model.skip && model.layers.every(({ width }) => width! + carriedColumns(model, columns) === columns),
+    warmStart: {
+      searches: (model, { x: { shape: [, columns] } }) =>
+        model.skip && model.layers.every(({ width }) => width! + carriedColumns(model, columns) === columns),
+    },
     prepare: async (model, data, key) => start(await clusterInducing(model, data, key), data, child(key, 1)),
     start,
     forFloat32: VARIATIONAL.forFloat32,
-  } satisfies Partial<Capable<M>>;
+  } satisfies Partial<GradientMethod<M>>;
 }
 
 /** The inducing points of every layer. */
@@ -170,8 +173,8 @@ export function jointFrom(model: Stack, values: Values): (x: Tensor, count: numb
   return (x, count, noise) => drawThrough(givenValues(model, values(count, noise)), x, noise);
 }
 
-/** The belief of a posterior that is known only by its draws. */
-export function beliefFrom(model: Stack, values: Values): Belief<Composition> {
+/** The posterior of a posterior that is known only by its draws. */
+export function sampledPosterior(model: Stack, values: Values): LatentPosterior<Composition> {
   return mixtureOf(model, {
     state: givenValues(model, values(model.components, drawsFrom(key(1)))),
     breadth: inducingCount(model),

@@ -21,14 +21,15 @@ import { mapLeaves } from "../../../lib/tensor/tree.ts";
 import { broadcastTo, concat, expandDims, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
 import type { Noisy } from "../../likelihoods/gaussian.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
-import type { Belief } from "../../model/belief.ts";
 import type { Dataset } from "../../model/data.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import { checkUnknownNoise } from "../../model/limits.ts";
 import { checkGaussian, type GpModel } from "../../model/model.ts";
-import type { Capable } from "../kind.ts";
+import { NO_SEARCH } from "../../training/search.ts";
+import type { GradientMethod } from "../../training/train.ts";
 import { propagate } from "./composition.ts";
 import { fullLayers, type FullStack, targetDensity } from "./full.ts";
-import { discrimination, type Game } from "./game.ts";
+import { discrimination, GAME, type Game } from "./game.ts";
 import { everyLayer, shapedLayers } from "./layers.ts";
 
 interface Unsupervised extends FullStack, Game {
@@ -92,7 +93,9 @@ function layersAt(model: Unsupervised, inputs: Tensor, rows: Tensor, noise: Draw
   return fullLayers(model, inputs, values, (h) => transpose(sub(rows, decode(model, h))));
 }
 
-function belief({ decoded, likelihood }: Unsupervised): Belief<Record<"mean" | "variance" | "noise", Tensor>> {
+function latentPosterior(
+  { decoded, likelihood }: Unsupervised,
+): LatentPosterior<Record<"mean" | "variance" | "noise", Tensor>> {
   const [count, columns] = decoded!.mean.shape;
   type State = Record<"mean" | "variance" | "noise", Tensor>;
   /** [components, n]: the log of each component's posterior weight, given the part of the row that is seen. */
@@ -125,15 +128,23 @@ function belief({ decoded, likelihood }: Unsupervised): Belief<Record<"mean" | "
   };
 }
 
-export const UNSUPERVISED: Partial<Capable<Unsupervised>> = {
-  minibatches: false,
-  gaussianOnly: true,
-  oneOutput: true,
-  adamDefaults: { learningRate: 0.02, momentum: 0.5, schedule: "cosine", steps: 1500 },
+export const UNSUPERVISED: GradientMethod<Unsupervised> = {
+  optimizer: "adam",
+  stochastic: true,
+  takes: { gaussianOnly: true },
+  adam: {
+    ...GAME,
+    steps: 1500,
+    players: (model) => [
+      discrimination(model.turns, (own: Unsupervised, batch, { draws }) => {
+        const rows = rowsOf(batch);
+        const inputs = generated(own, rowsOf(batch), own.samples, draws);
+        return [logRatios(own, rows, draws(inputs.shape)), logRatios(own, rows, inputs)];
+      }),
+    ],
+  },
   maxRows: () => 2000,
-  searchesStart: () => false,
-  prepare: undefined,
-  forFloat32: undefined,
+  warmStart: NO_SEARCH,
   checkData: checkUnknownNoise,
   forInputs(given, columns, key) {
     const { latent, hidden, noiseLength } = given;
@@ -175,13 +186,6 @@ export const UNSUPERVISED: Partial<Capable<Unsupervised>> = {
       principal: { centre, encoder: div(directions, spread), decoder: transpose(mul(directions, spread)) },
     };
   },
-  players: (model) => [
-    discrimination(model.turns, (own: Unsupervised, batch, { draws }) => {
-      const rows = rowsOf(batch);
-      const inputs = generated(own, rowsOf(batch), own.samples, draws);
-      return [logRatios(own, rows, draws(inputs.shape)), logRatios(own, rows, inputs)];
-    }),
-  ],
   objective(model, batch, { draws }) {
     const rows = rowsOf(batch);
     const inputs = generated(model, rowsOf(batch), model.samples, draws);
@@ -205,5 +209,5 @@ export const UNSUPERVISED: Partial<Capable<Unsupervised>> = {
     const reach = min(where(eye(centres.shape[0]), 1e6, squaredDistances(centres)), 1);
     return { ...model, decoded: { mean: centres, variance: add(reshape(variance, [-1]), div(reach, rows.shape[1])) } };
   },
-  belief,
+  posterior: { latent: latentPosterior, implicit: true },
 };

@@ -11,11 +11,11 @@ import { eye } from "../../../lib/tensor/matrix.ts";
 import type { Parameter } from "../../../lib/tensor/parameter.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { slice } from "../../../lib/tensor/views.ts";
+import type { HoldsData } from "../../posterior/leave_one_out.ts";
+import { type Flattened, flattened, type Sampled, sampling, type State } from "../../training/chains.ts";
 import type { Problem, Procedure } from "../../training/problem.ts";
-import { type Flattened, flattened, type Sampled, sampling, type State } from "../../training/sampling.ts";
-import type { KeepsRows } from "../kept_rows.ts";
 
-export interface WithLatent extends KeepsRows, Sampled {
+export interface WithLatent extends HoldsData, Sampled {
   /** One for each training row. */
   readonly latent?: Parameter;
 }

@@ -13,7 +13,10 @@ import { widthsOption } from "../../model/options.ts";
 import { toMean } from "../../process/means.ts";
 import { divergence, givenInducing, inducingBasis } from "../../process/posterior.ts";
 import { gp, loadings, type Posterior, priorOf } from "../../process/process.ts";
-import type { Capable, ModelKind } from "../kind.ts";
+import { EARLY_STOPPING } from "../../training/holdout.ts";
+import type { GradientMethod } from "../../training/train.ts";
+import { byGradients } from "../../training/trainers.ts";
+import type { ModelKind } from "../kind.ts";
 import { type Decoupled, decoupled, DECOUPLED_OPTIONS, decoupledModel, type DecoupledOptions } from "./decoupled.ts";
 import { JITTER, variationalOf } from "./inducing.ts";
 import {
@@ -26,6 +29,7 @@ import {
   VARIATIONAL_OPTIONS,
   variationalModel,
   type VariationalOptions,
+  variationalPosterior,
 } from "./variational.ts";
 
 /** What {@linkcode dkl} and {@linkcode dcdkl} share. */
@@ -108,12 +112,12 @@ function networkOf({ hidden }: Architecture, columns: number, outputs: number, k
 
 const COMMON = {
   ...VARIATIONAL,
-  oneOutput: true,
-  overfits: true,
-  fromPilot: "noise", // lengths that suit a network's first, random features would not suit those that it learns
+  takes: {},
+  holdout: EARLY_STOPPING,
+  warmStart: { transfers: "noise" }, // lengths that suit a network's first, random features would not suit those that it learns
 
   // As the noise falls, the loss grows steep in the weights, and now and then a step overshoots.
-  adamDefaults: { learningRate: 0.01, clipping: 3 },
+  adam: { learningRate: 0.01, clipping: 3 },
 } as const;
 
 const networkIn = ({ kernel }: Dkl): Network => (kernel as Kernel & { readonly transform: Network }).transform;
@@ -128,7 +132,7 @@ function featurePosterior(model: Dkl): Posterior {
   );
 }
 
-const AMONG_FEATURES: Partial<Capable<Dkl>> = {
+const AMONG_FEATURES: Partial<GradientMethod<Dkl>> = {
   start(given, data) {
     const model = VARIATIONAL.start(given, data);
     const { inducing, landmarks } = model;
@@ -142,7 +146,7 @@ const AMONG_FEATURES: Partial<Capable<Dkl>> = {
   },
   objective: (model, ...batch) =>
     bound(SCORES[model.objective], model, featurePosterior(model), divergence(variationalOf(model)), ...batch),
-  posterior: featurePosterior,
+  posterior: variationalPosterior<Dkl>(featurePosterior),
 };
 
 export const DKL: ModelKind<Dkl> = {
@@ -150,24 +154,25 @@ export const DKL: ModelKind<Dkl> = {
   summary: "Like svgp, on features that a network learns (Wilson et al. 2016). For many rows of many inputs.",
   options: DKL_OPTIONS,
   create: dkl,
-  method: {
-    ...variational((model: Dkl) => SCORES[model.objective]),
-    ...COMMON,
-    forInputs(model, columns, key) {
-      if (model.networks === "kernel") {
-        return { ...model, kernel: transformed(model.kernel, networkOf(model, columns, model.dimensions, key)) };
-      }
-      return { ...model, mean: { ...toMean(networkOf(model, columns, 1, key)), level: model.mean.level } };
-    },
-    start(given, data) {
-      const model = VARIATIONAL.start(given, data);
-      const { mean, factor } = model.variational!;
-      return model.networks === "kernel"
-        ? model
-        : { ...model, variational: { mean: { ...mean, frozen: true }, factor } };
-    },
-  },
-  variant: ({ inducingSpace }) => inducingSpace === "features" ? AMONG_FEATURES : undefined,
+  estimator: ({ inducingSpace }) =>
+    byGradients<Dkl>({
+      ...variational((model: Dkl) => SCORES[model.objective]),
+      ...COMMON,
+      forInputs(model, columns, key) {
+        if (model.networks === "kernel") {
+          return { ...model, kernel: transformed(model.kernel, networkOf(model, columns, model.dimensions, key)) };
+        }
+        return { ...model, mean: { ...toMean(networkOf(model, columns, 1, key)), level: model.mean.level } };
+      },
+      start(given, data) {
+        const model = VARIATIONAL.start(given, data);
+        const { mean, factor } = model.variational!;
+        return model.networks === "kernel"
+          ? model
+          : { ...model, variational: { mean: { ...mean, frozen: true }, factor } };
+      },
+      ...inducingSpace === "features" && AMONG_FEATURES,
+    }),
 };
 
 function meanKernelOf({ kernel, meanKernel, meanNetwork }: Dcdkl): Kernel {
@@ -179,15 +184,16 @@ export const DCDKL: ModelKind<Dcdkl> = {
   summary: "Like dkl, with one network for the mean and another for the variance (Zhu et al. 2023).",
   options: DCDKL_OPTIONS,
   create: dcdkl,
-  method: {
-    ...decoupled((model: Dcdkl) => SCORES[model.objective], meanKernelOf),
-    ...COMMON,
-    forInputs(model, columns, key) {
-      const features = networkOf(model, columns, model.dimensions, key);
-      const deep = transformed(model.kernel, features);
-      return model.networks === "both"
-        ? { ...model, kernel: deep, meanNetwork: features }
-        : { ...model, meanKernel: deep };
-    },
-  },
+  estimator: () =>
+    byGradients<Dcdkl>({
+      ...decoupled((model: Dcdkl) => SCORES[model.objective], meanKernelOf),
+      ...COMMON,
+      forInputs(model, columns, key) {
+        const features = networkOf(model, columns, model.dimensions, key);
+        const deep = transformed(model.kernel, features);
+        return model.networks === "both"
+          ? { ...model, kernel: deep, meanNetwork: features }
+          : { ...model, meanKernel: deep };
+      },
+    }),
 };

@@ -14,8 +14,9 @@ import { lowerTriangular, type Parameter, real } from "../../../lib/tensor/param
 import type { Shape } from "../../../lib/tensor/shape.ts";
 import { lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../../lib/tensor/views.ts";
+import type { Predictor } from "../../model/contracts.ts";
 import { type Dataset, type Inputs, toInputs } from "../../model/data.ts";
-import type { GpModel } from "../../model/model.ts";
+import type { Fitted, GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import { type Basis, givenInducing, inducingBasis } from "../../process/posterior.ts";
 import { type Posterior, priorOf } from "../../process/process.ts";
@@ -92,12 +93,6 @@ export function sparseModel(kind: string, settings: Resolved<typeof SPARSE_OPTIO
   };
 }
 
-/** A method that decides for itself how many inducing points it needs. */
-export interface SelectsInducing<M extends GpModel = GpModel> {
-  /** How many a trained model has ended up with. */
-  chosenInducing(model: M): number;
-}
-
 /** Anything with inducing points. */
 type Placed = Pick<Sparse, "inducing">;
 
@@ -109,6 +104,12 @@ function placed<M extends Placed>(model: M, points: Tensor): M {
 /** How many inducing points the model has, or asks for. */
 export function inducingCount({ inducing }: Placed): number {
   return inducing.count ?? inducing.value.shape[0];
+}
+
+/** What the predictor of a model adds, if the model has chosen how many inducing points it has. */
+export function withChosenCount({ model }: Fitted<Sparse>, base: Predictor): Partial<Predictor> {
+  const count = inducingCount(model);
+  return { inducingCount: count, describe: () => [...base.describe(), ["inducing points", `${count}`]] };
 }
 
 /** The inducing points of a model that has seen data. */

@@ -15,8 +15,8 @@ import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../lib/tensor/tree.ts";
 import { broadcastTo, expandDims, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
 import { expectedScore, noiseOf } from "../../likelihoods/catalogue.ts";
-import type { Joint } from "../../model/belief.ts";
 import { needsGivenRows, refuseFormula } from "../../model/formulas.ts";
+import type { Joint } from "../../model/latent_posterior.ts";
 import { checkOneFunction, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions, widthsOption } from "../../model/options.ts";
 import { divergence, givenInducing, inducingBasis, whitened } from "../../process/posterior.ts";
@@ -30,6 +30,8 @@ import {
   roundingScale,
   spreadOver,
 } from "../../process/process.ts";
+import { EARLY_STOPPING } from "../../training/holdout.ts";
+import { byGradients } from "../../training/trainers.ts";
 import type { ModelKind } from "../kind.ts";
 
 /** Options of {@linkcode inputDependent}. `kernel` is `matern32()` by default, and gets a learned white term added. */
@@ -108,26 +110,26 @@ export const INPUT_DEPENDENT: ModelKind<InputDependent> = {
   summary: "A network gives each input a few inducing points (Jafrasteh et al. 2022). For large, intricate data.",
   options: OPTIONS,
   create: inputDependent,
-  method: {
-    optimizer: "adam",
-    minibatches: true,
-    divisible: true,
-    overfits: true,
-    oneOutput: true,
-    adamDefaults: { batch: 100, learningRate: 0.01, schedule: "cosine", steps: 8000 },
-    forInputs(model, columns, key) {
-      const m = model.points;
-      const sizes = [columns, ...model.hidden, m * columns + m + m * (m + 1) / 2];
-      return { ...model, network: network(sizes, { activation: "sigmoid", key }) };
-    },
-    /** The rows' KL divergences are averaged, so that the whole data set pays for one. */
-    objective(model, batch, { rows, draws }) {
-      const { x, y } = batch;
-      const { likelihood } = model;
-      const fit = expectedScore(likelihood, { ...marginals(model, x), noise: noiseOf(likelihood, batch) }, y, draws);
-      const { weights, spread } = posteriors(model, x);
-      return sub(mul(rows, mean(fit)), div(divergence({ mean: weights, factor: spread! }), x.shape[0]));
-    },
-    belief: (model) => ({ state: model, breadth: model.points ** 2, marginals, joint }),
-  },
+  estimator: () =>
+    byGradients<InputDependent>({
+      optimizer: "adam",
+      minibatches: true,
+      divisible: true,
+      holdout: EARLY_STOPPING,
+      adam: { batch: 100, learningRate: 0.01, schedule: "cosine", steps: 8000 },
+      forInputs(model, columns, key) {
+        const m = model.points;
+        const sizes = [columns, ...model.hidden, m * columns + m + m * (m + 1) / 2];
+        return { ...model, network: network(sizes, { activation: "sigmoid", key }) };
+      },
+      /** The rows' KL divergences are averaged, so that the whole data set pays for one. */
+      objective(model, batch, { rows, draws }) {
+        const { x, y } = batch;
+        const { likelihood } = model;
+        const fit = expectedScore(likelihood, { ...marginals(model, x), noise: noiseOf(likelihood, batch) }, y, draws);
+        const { weights, spread } = posteriors(model, x);
+        return sub(mul(rows, mean(fit)), div(divergence({ mean: weights, factor: spread! }), x.shape[0]));
+      },
+      posterior: { latent: (model) => ({ state: model, breadth: model.points ** 2, marginals, joint }) },
+    }),
 };

@@ -15,6 +15,7 @@ import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, slice, transpose } from "../../../lib/tensor/views.ts";
 import type { Dataset, Inputs } from "../../model/data.ts";
 import { checkGaussian, checkOneFunction, type GpModel } from "../../model/model.ts";
+import { STACKED_OUTPUTS } from "../../model/outputs.ts";
 import { expansion } from "../../process/means.ts";
 import { type Basis, divergence, givenInducing, inducingBasis } from "../../process/posterior.ts";
 import {
@@ -27,7 +28,10 @@ import {
   unexplainedBy,
 } from "../../process/process.ts";
 import { collapsedBound, optimum, type Regression, regression } from "../../process/regression.ts";
-import type { Capable, ModelKind } from "../kind.ts";
+import { EARLY_STOPPING } from "../../training/holdout.ts";
+import type { GradientMethod } from "../../training/train.ts";
+import { byGradients } from "../../training/trainers.ts";
+import type { ModelKind } from "../kind.ts";
 import { collapsedRows } from "./collapsed.ts";
 import { designOf } from "./design.ts";
 import {
@@ -52,6 +56,7 @@ import {
   VARIATIONAL_OPTIONS,
   variationalModel,
   type VariationalOptions,
+  variationalPosterior,
 } from "./variational.ts";
 
 /** Options of {@linkcode orthogonal}. `inducing` is for the mean and the variance, and is 128 by default. */
@@ -151,15 +156,15 @@ function regressions(
   };
 }
 
-/** The method, and its collapsed variant, over any basis β, which has `size` functions. */
+/** The method for each variant of a model over any basis β, which has `size` functions. */
 export function orthogonalMethod<M extends Orthogonal>(
   basisOf: (model: M) => Basis,
   size: (model: M, columns: number) => number,
-): Required<Pick<ModelKind<M>, "method" | "variant">> {
-  const closed: Partial<Capable<M>> = {
+): (model: M) => GradientMethod<M> {
+  const closed: Partial<GradientMethod<M>> = {
     optimizer: "lbfgs",
     minibatches: false,
-    gaussianOnly: true,
+    takes: { gaussianOnly: true, layouts: STACKED_OUTPUTS },
     maxRows: (model, columns) =>
       collapsedRows(size(model, columns) + (model.meanInducing ? inducingCount({ inducing: model.meanInducing }) : 0)),
     objective(model, data) {
@@ -181,10 +186,10 @@ export function orthogonalMethod<M extends Orthogonal>(
       };
     },
   };
-  const method: Capable<M> = {
+  const method: GradientMethod<M> = {
     ...VARIATIONAL,
     optimizer: "natural",
-    adamDefaults: { learningRate: 0.01, steps: 1500 },
+    adam: { learningRate: 0.01, steps: 1500 },
 
     async prepare(given, data, key) {
       const model = await clusterInducing(given, data, child(key, 0));
@@ -206,17 +211,11 @@ export function orthogonalMethod<M extends Orthogonal>(
       const { posterior, kl } = combine(model, basisOf(model));
       return bound(SCORES[model.objective ?? "bound"], model, posterior, kl, batch, batching);
     },
-    posterior: (model) => combine(model, basisOf(model)).posterior,
+    posterior: variationalPosterior<M>((model) => combine(model, basisOf(model)).posterior),
   };
   // Natural steps need the bound's conjugate form, and the predictive density can be overfitted.
-  const predictive: Partial<Capable<M>> = { optimizer: "adam", overfits: true, adamDefaults: { steps: 1500 } };
-  return {
-    method,
-    variant(model): Partial<Capable<M>> | undefined {
-      if (model.collapsed) return closed;
-      return model.objective && predictive;
-    },
-  };
+  const predictive: Partial<GradientMethod<M>> = { optimizer: "adam", holdout: EARLY_STOPPING, adam: { steps: 1500 } };
+  return ({ collapsed, objective }) => ({ ...method, ...collapsed ? closed : objective && predictive });
 }
 
 export const ORTHOGONAL: ModelKind<Orthogonal> = {
@@ -224,5 +223,5 @@ export const ORTHOGONAL: ModelKind<Orthogonal> = {
   summary: "Like svgp, with many cheap extra points for the mean (Salimbeni et al. 2018).",
   options: OPTIONS,
   create: orthogonal,
-  ...orthogonalMethod<Orthogonal>(priorBasis, inducingCount),
+  estimator: (model) => byGradients(orthogonalMethod<Orthogonal>(priorBasis, inducingCount)(model)),
 };

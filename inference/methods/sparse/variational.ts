@@ -7,12 +7,17 @@ import { mean } from "../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { expectedScore, marginalScore, noiseOf, type RowScore, rulesOf } from "../../likelihoods/catalogue.ts";
 import type { Dataset } from "../../model/data.ts";
-import type { Batching } from "../../model/method.ts";
 import type { GpModel } from "../../model/model.ts";
+import { STACKED_OUTPUTS } from "../../model/outputs.ts";
+import type { PosteriorFormulas } from "../../posterior/formulas.ts";
 import { toMean } from "../../process/means.ts";
 import { divergence } from "../../process/posterior.ts";
 import { marginalsOf, type Process } from "../../process/process.ts";
-import type { Capable, ModelKind } from "../kind.ts";
+import { EARLY_STOPPING } from "../../training/holdout.ts";
+import type { Batching } from "../../training/method.ts";
+import type { GradientMethod } from "../../training/train.ts";
+import { byGradients } from "../../training/trainers.ts";
+import type { ModelKind } from "../kind.ts";
 import {
   atPrior,
   clusterInducing,
@@ -94,6 +99,7 @@ export function bound(
 export const VARIATIONAL = {
   optimizer: "adam",
   minibatches: true,
+  takes: { layouts: STACKED_OUTPUTS },
   prepare: clusterInducing,
   start<M extends Variational>(model: M, data: Dataset): M {
     const placed = placeInducing(model, data);
@@ -103,20 +109,27 @@ export const VARIATIONAL = {
     return { variational, ...likelihood.kernel && { second: atPrior([m]) }, ...placed };
   },
   forFloat32: <M extends Sparse>(model: M): M => ({ jitter: JITTER.float32, ...model }),
-  likelihoodPosterior(model: Variational): Process | undefined {
-    const second = secondOf(model);
-    return second && sparsePosterior(second);
-  },
 } as const;
 
+/** The formulas of a posterior `process`, beside that of any second function of the likelihood. */
+export function variationalPosterior<M extends Variational>(process: (model: M) => Process): PosteriorFormulas<M> {
+  return {
+    process,
+    likelihoodProcess(model) {
+      const second = secondOf(model);
+      return second && sparsePosterior(second);
+    },
+  };
+}
+
 /** The method that sums a model's score over the rows. */
-export function variational<M extends Variational>(scoreOf: (model: M) => RowScore): Capable<M> {
+export function variational<M extends Variational>(scoreOf: (model: M) => RowScore): GradientMethod<M> {
   return {
     ...VARIATIONAL,
     divisible: true,
     objective: (model, ...batch) =>
       bound(scoreOf(model), model, sparsePosterior(model), divergence(variationalOf(model)), ...batch),
-    posterior: sparsePosterior,
+    posterior: variationalPosterior<M>(sparsePosterior),
   };
 }
 
@@ -125,10 +138,11 @@ export const SVGP: ModelKind<Variational> = {
   summary: "Inducing points trained on minibatches (Hensman et al. 2013). For any number of rows and any likelihood.",
   options: VARIATIONAL_OPTIONS,
   create: svgp,
-  method: {
-    ...variational(() => expectedScore),
-    optimizer: "natural",
-  },
+  estimator: () =>
+    byGradients<Variational>({
+      ...variational(() => expectedScore),
+      optimizer: "natural",
+    }),
 };
 
 export const PPGPR: ModelKind<Variational> = {
@@ -136,8 +150,9 @@ export const PPGPR: ModelKind<Variational> = {
   summary: "Like svgp, trained on the predictive density (Jankowiak et al. 2020). Error bars follow the local noise.",
   options: VARIATIONAL_OPTIONS,
   create: ppgpr,
-  method: {
-    ...variational(() => marginalScore),
-    overfits: true,
-  },
+  estimator: () =>
+    byGradients<Variational>({
+      ...variational(() => marginalScore),
+      holdout: EARLY_STOPPING,
+    }),
 };

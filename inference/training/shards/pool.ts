@@ -3,10 +3,9 @@
 import { isFallbackWarning } from "../../../lib/backend/fallback.ts";
 import { FactorizationError } from "../../../lib/backend/runner.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
-import type { Method } from "../../model/method.ts";
 import type { Cluster, Shards } from "../../model/shards.ts";
 import { ShardError } from "../failure.ts";
-import { type Requests, service } from "./service.ts";
+import { type Requests, service, type ShardMethod } from "./service.ts";
 import { type Store, storeOf } from "./store.ts";
 
 export interface Pool {
@@ -22,7 +21,7 @@ export interface Pool {
   close(): void;
 }
 
-/** A factorisation that fails is the model's affair, and a program's own mistake stays what it is. */
+/** A factorisation that fails is the model's affair, and a program's mistake stays what it is. */
 function asShardError(cause: Error): never {
   if (cause instanceof FactorizationError || cause instanceof TypeError) throw cause;
   throw new ShardError(cause.message, { cause });
@@ -30,7 +29,7 @@ function asShardError(cause: Error): never {
 
 /** Without a cluster, all the rows are one shard. */
 export async function poolOf(
-  method: Method,
+  method: ShardMethod,
   shards: Shards,
   { cluster, signal, device, precision, blas }: DeviceOptions & { cluster?: Cluster; signal?: AbortSignal },
 ): Promise<Pool> {

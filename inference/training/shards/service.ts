@@ -14,16 +14,16 @@ import { sum } from "../../../lib/tensor/reduce.ts";
 import { constant, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapTensors, tensorsOf } from "../../../lib/tensor/tree.ts";
 import type { Data, Dataset } from "../../model/data.ts";
-import type { MethodWith } from "../../model/method.ts";
 import type { GpModel } from "../../model/model.ts";
 import { readFor } from "../../model/targets.ts";
 import { standardConstants } from "../../model/units.ts";
 import type { Regression } from "../../process/regression.ts";
 import { loss } from "../loss.ts";
-import type { Slopes } from "../step.ts";
+import type { TrainingObjective } from "../method.ts";
+import type { LossAndGradient } from "../optimizers/step.ts";
 import type { Store } from "./store.ts";
 
-/** A method whose objective is a function of sums over the rows, so that each shard can work out its own. */
+/** A method whose objective is a function of sums over the rows, so that each shard can compute its part. */
 export interface Summable<M extends GpModel = GpModel> {
   /** The sums over weighted rows. */
   sums(model: M, data: Dataset, weights?: Tensor): Regression;
@@ -33,8 +33,11 @@ export interface Summable<M extends GpModel = GpModel> {
   finishFromSums(model: M, sums: Regression): M;
 }
 
+/** What a shard needs of a method. Only a summable one is asked for its sums. */
+export type ShardMethod = TrainingObjective & Partial<Summable>;
+
 /** Finds a model's method. Requests hold only data, so whoever answers them must be handed this. */
-export type MethodFinder = (model: GpModel) => MethodWith<Summable>;
+export type MethodFinder = (model: GpModel) => ShardMethod;
 
 /** A model in its units, at a point of its free parameters. */
 export interface Position {
@@ -57,7 +60,7 @@ export interface Requests {
     store: Store,
     request: Position & Record<"total" | "size" | "step" | "shards" | "shard", number> & { key: Key },
     signal?: AbortSignal,
-  ): Promise<Slopes>;
+  ): Promise<LossAndGradient>;
 }
 
 /** Numbers in a chunk's [m, n] matrices. */
@@ -77,7 +80,7 @@ export function totalOf<T>(trees: readonly T[], weights?: readonly number[]): T 
   return total;
 }
 
-function sumsAt(method: MethodWith<Summable>, { model, point }: Position, batch: Dataset, weights: Tensor): Regression {
+function sumsAt(method: ShardMethod, { model, point }: Position, batch: Dataset, weights: Tensor): Regression {
   const { precision, shift, misfit } = method.sums!(constrain(model, point), batch, weights);
   return { precision: sub(precision, eye(shift.shape[0])), shift, misfit };
 }
@@ -87,7 +90,7 @@ const standard = ({ model, units }: Position, data: Data): Dataset =>
 
 /** The total of f over chunks of one size. The last is padded with rows of weight 0, so that one plan serves all. */
 async function overChunks<T>(
-  method: MethodWith<Summable>,
+  method: ShardMethod,
   store: Store,
   at: Position,
   signal: AbortSignal | undefined,
@@ -100,11 +103,11 @@ async function overChunks<T>(
   const breathe = breather();
   let total: T | undefined;
   for (let first = 0; first < store.rows; first += size) {
-    const own = await f(
+    const part = await f(
       standard(at, store.range(first, size)),
       constant(new Float64Array(size).fill(1, 0, store.rows - first), [size]),
     );
-    total = total ? totalOf([total, own]) : own;
+    total = total ? totalOf([total, part]) : part;
     await breathe();
     signal?.throwIfAborted();
   }
@@ -121,8 +124,8 @@ export function service(methodOf: MethodFinder, options: DeviceOptions, onReport
   const pulled = compileConstants(
     (at: Position, pulls: Regression, batch: Dataset, weights: Tensor) =>
       grad((point: readonly Tensor[]) => {
-        const own = sumsAt(methodOf(at.model), { ...at, point }, batch, weights);
-        return add(0, ...(["precision", "shift", "misfit"] as const).map((name) => sum(mul(pulls[name], own[name]))));
+        const part = sumsAt(methodOf(at.model), { ...at, point }, batch, weights);
+        return add(0, ...(["precision", "shift", "misfit"] as const).map((name) => sum(mul(pulls[name], part[name]))));
       })(at.point),
     options,
     onReport,

@@ -10,21 +10,18 @@ import { unconstrain } from "../../../lib/tensor/parameter.ts";
 import { stackRows } from "../../../lib/tensor/rows.ts";
 import { constant, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { unflatten } from "../../../lib/tensor/views.ts";
+import type { FitRequest, Trained } from "../../model/contracts.ts";
 import { type Data, toInputs } from "../../model/data.ts";
 import type { FitOptions } from "../../model/fit_options.ts";
-import type { Limited } from "../../model/limits.ts";
-import type { MethodWith } from "../../model/method.ts";
-import type { FittedGp, GpModel } from "../../model/model.ts";
-import { refuseShards, type Shards } from "../../model/shards.ts";
+import type { GpModel } from "../../model/model.ts";
+import type { Shards } from "../../model/shards.ts";
 import { collapsedBound, type Regression } from "../../process/regression.ts";
-import { adam } from "../adam.ts";
-import type { Task } from "../job.ts";
-import { lbfgs } from "../lbfgs.ts";
+import { adamProblem, BATCH, optimizerStages } from "../gradients.ts";
 import { statedPriors } from "../loss.ts";
+import { adam } from "../optimizers/adam.ts";
 import { weakPriors } from "../priors.ts";
 import type { Problem } from "../problem.ts";
-import type { SelfTraining } from "../run.ts";
-import { type AdamTuned, DEFAULTS } from "../step.ts";
+import { type Distributed, type GradientMethod, trainByGradients } from "../train.ts";
 import { type Pool, poolOf } from "./pool.ts";
 import { type Position, type Summable, totalOf } from "./service.ts";
 
@@ -32,19 +29,6 @@ import { type Position, type Summable, totalOf } from "./service.ts";
 const SAMPLE = 20_000;
 const HOST = { device: "cpu" } as const;
 const ON_HOST = { ...HOST, precision: "float64", jitter: 0, warnings: [] } as const;
-
-/** A method that trains on minibatches, and needs the rows for nothing else. */
-export interface Divisible {
-  /** Each shard can then give its share of a batch's gradient. */
-  readonly divisible: boolean;
-}
-
-function checkDivisible(method: MethodWith<Divisible & Summable>, model: GpModel, { optimizer }: FitOptions): void {
-  if (!method.sums && !method.divisible) refuseShards(model);
-  if (optimizer && Boolean(method.sums) !== (optimizer === "lbfgs")) {
-    throw new TypeError(`On shards, ${model.kind} cannot train by ${optimizer}: leave out optimizer`);
-  }
-}
 
 const rowCount = ({ rows }: Pool): number => rows.reduce((a, b) => a + b, 0);
 
@@ -76,36 +60,51 @@ export function collapsedObjective(
   return objectiveFrom(strict, () => ON_HOST, () => {});
 }
 
-/** `method`, with an optimiser that asks the shards. Each gives an equal part of a batch, weighted by its rows. */
-function dividedMethod(
-  method: MethodWith<AdamTuned>,
-  pool: Pool,
-  given: FitOptions,
-): MethodWith<Limited & SelfTraining> {
-  const { rows } = pool;
-  const total = rowCount(pool);
-  const optimizer = given.optimizer ?? method.optimizer ?? "lbfgs";
-  return {
-    ...method,
-    maxRows: undefined,
-    procedure(problem, options) {
-      if (optimizer === "lbfgs") return lbfgs(problem, options, collapsedObjective(pool, problem));
-      const size = Math.ceil(
-        Math.min(total, options.batch ?? method.adamDefaults?.batch ?? DEFAULTS.batch) / rows.length,
-      );
-      const shared = { model: problem.model, units: problem.units, key: problem.key, total, size, shards: rows.length };
-      return adam(
-        { ...problem, total },
-        { ...options, optimizer },
-        async (point, step) =>
-          totalOf(await pool.ask("slopes", { ...shared, point, step }), rows.map((own) => own / total)),
-      );
-    },
-  };
+/** A way to spread training over shards. */
+export interface Sharding<M extends GradientMethod> {
+  /** The optimisers that it works with. */
+  readonly optimizers: readonly FitOptions["optimizer"][];
+  over(pool: Pool, method: M, options: FitOptions): Distributed;
 }
 
+/** Adam on minibatches, of which each shard gives an equal part. Their gradients are weighted by their rows. */
+export const gradientsOverShards: Sharding<GradientMethod> = {
+  optimizers: ["adam", "natural"],
+  over: (pool, method, { optimizer }) => ({
+    stages(problem, options) {
+      const { model, units, key } = problem;
+      const total = rowCount(pool);
+      const shards = pool.rows.length;
+      const size = Math.ceil(Math.min(total, options.batch ?? method.adam?.batch ?? BATCH) / shards);
+      const weights = pool.rows.map((rows) => rows / total);
+      return adam(
+        adamProblem({ ...problem, total }, { ...options, optimizer }, method),
+        options,
+        async (point, step) =>
+          totalOf(await pool.ask("slopes", { model, units, key, total, size, shards, point, step }), weights),
+      );
+    },
+    complete: (fitted) => Promise.resolve(fitted),
+  }),
+};
+
+/** L-BFGS on the sums over all the rows. */
+export const sumsOverShards: Sharding<GradientMethod & Summable> = {
+  optimizers: ["lbfgs"],
+  over: (pool, method) => ({
+    stages: (problem, options) => optimizerStages(problem, options, method, collapsedObjective(pool, problem)),
+    async complete(fitted) {
+      const { model, units } = fitted;
+      const { value: at } = await materialize({ model, units, point: unconstrain(model) }, HOST);
+      const sums = withPrior(totalOf(await pool.ask("sums", at)));
+      return { ...fitted, model: (await materialize(method.finishFromSums(model, sums), HOST)).value };
+    },
+  }),
+};
+
 function joined(samples: readonly Data[]): Data {
-  const all = <T>(of: (own: Data) => unknown): T[] => samples.flatMap((own) => Array.from(of(own) as ArrayLike<T>));
+  const all = <T>(of: (sample: Data) => unknown): T[] =>
+    samples.flatMap((data) => Array.from(of(data) as ArrayLike<T>));
   return {
     x: stackRows(samples.map(({ x }) => toInputs(x, "x"))),
     y: all<number>(({ y }) => y),
@@ -113,15 +112,17 @@ function joined(samples: readonly Data[]): Data {
   };
 }
 
-/** Trains on shards. `train` does the work that is the same as ever, on a sample and by the method that it is given. */
-export async function fitShards(
-  method: MethodWith<Summable>,
-  model: GpModel,
+/** Trains on shards. The units, the initial values and the check come from a sample of their rows. */
+export async function trainOnShards<M extends GradientMethod>(
+  method: M,
+  sharding: Sharding<M>,
+  request: FitRequest<GpModel>,
   shards: Shards,
-  options: FitOptions,
-  train: (sample: Data, changes: Pick<Task, "method" | "complete">) => Promise<[FittedGp, lost?: Error]>,
-): Promise<[FittedGp, lost?: Error]> {
-  checkDivisible(method, model, options);
+): Promise<Trained> {
+  const { optimizer, ...options } = request.options;
+  if (optimizer && !sharding.optimizers.includes(optimizer)) {
+    throw new TypeError(`On shards, ${request.model.kind} cannot train by ${optimizer}: leave out optimizer`);
+  }
   const pool = await poolOf(method, shards, options);
   try {
     const total = rowCount(pool);
@@ -131,15 +132,13 @@ export async function fitShards(
         Promise.reject(error.cause ?? error)
       ),
     );
-    const complete = async (fitted: FittedGp): Promise<FittedGp> => {
-      if (!method.sums) return fitted;
-      const { model, units } = fitted;
-      const { value: at } = await materialize({ model, units, point: unconstrain(model) }, HOST);
-      const sums = withPrior(totalOf(await pool.ask("sums", at)));
-      return { ...fitted, model: (await materialize(method.finishFromSums!(model, sums), HOST)).value };
-    };
-    const [trained, lost] = await train(sample, { method: dividedMethod(method, pool, options), complete });
-    return [{ ...trained, rows: total, warnings: [...new Set([...trained.warnings, ...pool.notices])] }, lost];
+    const { fitted, lost } = await trainByGradients(
+      { ...method, maxRows: undefined, holdout: undefined },
+      { ...request, options },
+      sample,
+      sharding.over(pool, method, request.options),
+    );
+    return { fitted: { ...fitted, rows: total, warnings: [...new Set([...fitted.warnings, ...pool.notices])] }, lost };
   } finally {
     pool.close();
   }

@@ -3,7 +3,8 @@
 import { generated } from "../../../bench/data.ts";
 import { methodOf } from "../../../inference/methods/catalogue.ts";
 import { standardConstants } from "../../../inference/model/units.ts";
-import { adamPlan } from "../../../inference/training/step.ts";
+import { adamProblem } from "../../../inference/training/gradients.ts";
+import { adamPlan } from "../../../inference/training/optimizers/step.ts";
 import { plan } from "../../../lib/backend/plan/plan.ts";
 import { placeholder } from "../../../lib/backend/trace.ts";
 import { webgpuBackend } from "../../../lib/backend/webgpu/backend.ts";
@@ -40,7 +41,7 @@ testSlowly("the default SVGP step at m = 500 is at most 130 dispatches", async (
     units,
     key: c.key(0),
   };
-  const { start, step } = await adamPlan(problem, { optimizer: "natural" });
+  const { start, step } = await adamPlan(adamProblem(problem, {}, { optimizer: "natural" }));
   const state = mapTensors(start, ({ shape }) => placeholder(shape));
   const { length } = dispatchesOf(tensorsOf(state), tensorsOf(step(state)), tensorsOf(state).length);
   assert(length <= 130, `${length}`);

@@ -18,14 +18,16 @@ import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { concat, pad, permute, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Latent, Likelihood } from "../../../likelihoods/likelihood.ts";
-import type { Belief } from "../../../model/belief.ts";
 import { asDraws } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkUnknownNoise } from "../../../model/limits.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS } from "../../../model/options.ts";
 import type { Marginals, Posterior } from "../../../process/process.ts";
 import type { Regression } from "../../../process/regression.ts";
+import { NO_SEARCH } from "../../../training/search.ts";
+import { byGradients } from "../../../training/trainers.ts";
 import { jointLayer } from "../../deep/composition.ts";
 import type { ModelKind } from "../../kind.ts";
 import { SPARSE_OPTIONS, trainable } from "../../sparse/inducing.ts";
@@ -40,7 +42,7 @@ import {
 } from "../uncertain/regression.ts";
 import { basisOf, centred, decoded, decoderOf, type Gplvm, noiseOf, wholeRows } from "./decoder.ts";
 import { placesOf, rowByRow } from "./placing.ts";
-import { prepare, rehearse, start } from "./start.ts";
+import { prepare, pretrain, start } from "./start.ts";
 
 /** Options of {@linkcode gplvm}. Variances are in the units of the first target, and stand for all standardised columns. */
 export interface GplvmOptions {
@@ -115,7 +117,7 @@ function completions(model: Gplvm, x: Tensor): Tensor {
   return concat([mean, variance, place.centre, reshape(place.scale, [n, -1])], 1);
 }
 
-function belief(model: Gplvm): Belief<Posterior> {
+function latentPosterior(model: Gplvm): LatentPosterior<Posterior> {
   const { channels = 1 } = model;
   const latent = model.latent!;
   const partsOf = (found: Tensor): Tensor[] => {
@@ -158,27 +160,24 @@ export const GPLVM: ModelKind<Gplvm> = {
   summary: "A latent space for whole rows (Titsias and Lawrence 2010). For seeing a table in a few dimensions.",
   options: OPTIONS,
   create: gplvm,
-  method: {
-    optimizer: "lbfgs",
-    lbfgsIterations: 1000,
-    minibatches: false,
-    gaussianOnly: true,
-    oneOutput: true,
-    vectors: "coregional",
-    needsFloat64: NEEDS_FLOAT64,
-    checkData: checkUnknownNoise,
-    maxRows: ({ pointCount }) => mostRows(pointCount),
-    forInputs(model, columns) {
-      const { channels = 1, latent = Math.min(USUAL_LATENT, columns + channels - 1) } = model;
-      return { ...model, latent, kernel: inLayer(model.kernel, { columns: latent }) };
-    },
-    searchesStart: () => false,
-    prepare,
-    start,
-    rehearse,
-    objective: (model, data) => sub(expectedBound(sumsOf(model, data)), sum(rowDivergences(gaussiansOf(model.free!)))),
-    finish: (model, data) => ({ ...model, variational: trainable(expectedOptimum(sumsOf(model, data))) }),
-    belief,
-    completeRows,
-  },
+  estimator: () =>
+    byGradients<Gplvm>({
+      lbfgsIterations: 1000,
+      takes: { gaussianOnly: true, layouts: { coregional: "vectors" } },
+      needsFloat64: NEEDS_FLOAT64,
+      checkData: checkUnknownNoise,
+      maxRows: ({ pointCount }) => mostRows(pointCount),
+      forInputs(model, columns) {
+        const { channels = 1, latent = Math.min(USUAL_LATENT, columns + channels - 1) } = model;
+        return { ...model, latent, kernel: inLayer(model.kernel, { columns: latent }) };
+      },
+      warmStart: NO_SEARCH,
+      prepare,
+      start,
+      pretrain,
+      objective: (model, data) =>
+        sub(expectedBound(sumsOf(model, data)), sum(rowDivergences(gaussiansOf(model.free!)))),
+      finish: (model, data) => ({ ...model, variational: trainable(expectedOptimum(sumsOf(model, data))) }),
+      posterior: { latent: latentPosterior, completeRows },
+    }),
 };

@@ -17,10 +17,11 @@ import { broadcastTo, reshape } from "../../../../lib/tensor/views.ts";
 import { expectedScore } from "../../../likelihoods/catalogue.ts";
 import { expectedLogDensity, type Noisy } from "../../../likelihoods/gaussian.ts";
 import type { Latent } from "../../../likelihoods/likelihood.ts";
-import type { Belief } from "../../../model/belief.ts";
 import type { Dataset } from "../../../model/data.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { divergence } from "../../../process/posterior.ts";
+import { byGradients } from "../../../training/trainers.ts";
 import type { ModelKind } from "../../kind.ts";
 import { atPrior, clusterInducing, sparsePosterior, variationalOf } from "../inducing.ts";
 import {
@@ -120,7 +121,7 @@ function expertFit(model: Experts, layers: Layers, { x, y, noiseVariance }: Data
   return model.assignment === "soft" ? logSumExp(logs, 0) : max(logs, 0);
 }
 
-function belief(model: Experts): Belief<Layers> {
+function latentPosterior(model: Experts): LatentPosterior<Layers> {
   const [count, m] = model.local!.inducing.value.shape;
   const common = { state: layersOf(model, model.local!), joint: jointOf };
   if (!model.mixture) return { ...common, breadth: 2 * m, marginals: ownExpert };
@@ -142,53 +143,49 @@ export const EXPERTS: ModelKind<Experts> = {
   summary: "A global trend with local experts (Nguyen et al. 2018). For noise or smoothness that varies by region.",
   options: OPTIONS,
   create: experts,
-  method: {
-    ...VARIATIONAL,
-    optimizer: "natural",
-    gaussianOnly: true,
-    oneOutput: true,
-    adamDefaults: DEFAULTS,
-    async prepare(given, data, key, restart = 0) {
-      const model = await clusterInducing(given, data, child(key, 0));
-      if (model.local || model.experts === 0) return model;
-      // k-means settles on nearly the same regions from any key, and a hard gate hardly moves them.
-      const regions = restart > 0
-        ? drawnRegions(data, model.experts, model.expertInducing, child(key, 1))
-        : regionsAbout(await kMeans(data.x, model.experts, child(key, 1)), data.x);
-      return { ...model, local: localAt(model, data, regions, child(key, 2)) };
-    },
-    start(given, data) {
-      const { variational, ...model } = VARIATIONAL.start(given, data);
-      if (model.experts === 0) return { ...model, variational };
-      const local = model.local ??
-        localAt(model, data, regionsAbout(spreadRows(data.x, model.experts, key(0)), data.x), key(0));
-      const known = data.noiseVariance &&
-        { value: broadcastTo(mean(data.noiseVariance), local.variance.value.shape), frozen: true };
-      return {
-        ...model,
-        ...model.global && { variational },
-        local: { ...local, noiseVariance: { ...local.noiseVariance, ...known } },
-      };
-    },
-    finish(model, { x }) {
-      if (!model.global || !model.local) return model;
-      const some = takeRows(x, choose(key(0), x.shape[0], Math.min(x.shape[0], SURVEYED_ROWS)));
-      return { ...model, local: { ...model.local, absorbed: max(leftBy(sparsePosterior(model), some)) } };
-    },
-    /** The paper's L₁, or its full bound. Each layer explains every target, so it bounds log p(y, y) and not the evidence. */
-    objective(model, batch, batching) {
-      const { global, local } = model;
-      const upper = global &&
-        bound(expectedScore, model, sparsePosterior(model), divergence(variationalOf(model)), batch, batching);
-      if (!local) return upper as Tensor;
-      const fit = mul(batching.rows, mean(expertFit(model, layersOf(model, local), batch)));
-      return add(upper || 0, sub(fit, mul(model.klWeight, divergence(variationalOf(local)))));
-    },
-    densityCount: (model, rows) => model.global && model.experts > 0 ? 2 * rows : rows,
-    belief,
-  },
-  variant(model) {
-    if (model.experts === 0) return { belief: undefined, posterior: sparsePosterior };
-    return model.assignment === "gate" ? undefined : { adamDefaults: { ...DEFAULTS, steps: 3000 } }; // boundaries move slowly
-  },
+  estimator: ({ experts, assignment }) =>
+    byGradients<Experts>({
+      ...VARIATIONAL,
+      optimizer: "natural",
+      takes: { gaussianOnly: true },
+      adam: experts === 0 || assignment === "gate" ? DEFAULTS : { ...DEFAULTS, steps: 3000 }, // boundaries move slowly
+      async prepare(given, data, key, restart = 0) {
+        const model = await clusterInducing(given, data, child(key, 0));
+        if (model.local || model.experts === 0) return model;
+        // k-means settles on nearly the same regions from any key, and a hard gate hardly moves them.
+        const regions = restart > 0
+          ? drawnRegions(data, model.experts, model.expertInducing, child(key, 1))
+          : regionsAbout(await kMeans(data.x, model.experts, child(key, 1)), data.x);
+        return { ...model, local: localAt(model, data, regions, child(key, 2)) };
+      },
+      start(given, data) {
+        const { variational, ...model } = VARIATIONAL.start(given, data);
+        if (model.experts === 0) return { ...model, variational };
+        const local = model.local ??
+          localAt(model, data, regionsAbout(spreadRows(data.x, model.experts, key(0)), data.x), key(0));
+        const known = data.noiseVariance &&
+          { value: broadcastTo(mean(data.noiseVariance), local.variance.value.shape), frozen: true };
+        return {
+          ...model,
+          ...model.global && { variational },
+          local: { ...local, noiseVariance: { ...local.noiseVariance, ...known } },
+        };
+      },
+      finish(model, { x }) {
+        if (!model.global || !model.local) return model;
+        const some = takeRows(x, choose(key(0), x.shape[0], Math.min(x.shape[0], SURVEYED_ROWS)));
+        return { ...model, local: { ...model.local, absorbed: max(leftBy(sparsePosterior(model), some)) } };
+      },
+      /** The paper's L₁, or its full bound. Each layer explains every target, so it bounds log p(y, y) and not the evidence. */
+      objective(model, batch, batching) {
+        const { global, local } = model;
+        const upper = global &&
+          bound(expectedScore, model, sparsePosterior(model), divergence(variationalOf(model)), batch, batching);
+        if (!local) return upper as Tensor;
+        const fit = mul(batching.rows, mean(expertFit(model, layersOf(model, local), batch)));
+        return add(upper || 0, sub(fit, mul(model.klWeight, divergence(variationalOf(local)))));
+      },
+      densityCount: (model, rows) => model.global && model.experts > 0 ? 2 * rows : rows,
+      posterior: experts === 0 ? { process: sparsePosterior } : { latent: latentPosterior },
+    }),
 };

@@ -1,12 +1,12 @@
-import { hyperparameter } from "../../../../kernels/hyperparameter.ts";
 import type { Noisy } from "../../../../inference/likelihoods/gaussian.ts";
 import { methodOf } from "../../../../inference/methods/catalogue.ts";
-import * as own from "../../../../inference/methods/deep/recurrent/layer.ts";
 import { layersOf } from "../../../../inference/methods/deep/recurrent/bound.ts";
+import * as own from "../../../../inference/methods/deep/recurrent/layer.ts";
 import type { Recurrent } from "../../../../inference/methods/deep/recurrent/model.ts";
 import { unexplainedIn } from "../../../../inference/methods/deep/recurrent/simulation.ts";
 import { pairedWaves } from "../../../../inference/methods/deep/recurrent/statistics.ts";
 import { collapsedBound } from "../../../../inference/process/regression.ts";
+import { hyperparameter } from "../../../../kernels/hyperparameter.ts";
 import { positive, real } from "../../../../lib/tensor/parameter.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
@@ -201,7 +201,7 @@ Deno.test("recurrent: the bound's gradient matches finite differences, through e
   const options = { depth: 3, horizon: 2, frequencies: 3, spectrum: "variational", regularizer: "inducing" } as const;
   const { model } = await asGiven(c.recurrent(options), short);
   await assertGradients((each) => objectiveOf(each), model as Recurrent, /^trajectories.0|^spectra.1|^kernel/);
-  assertEquals(methodOf(model).sequential, true);
+  assertEquals(methodOf(model).takes?.order, "consecutive");
 });
 
 Deno.test("recurrent: it simulates a system from its controls, causally, and survives a file", async () => {

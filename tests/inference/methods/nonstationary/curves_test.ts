@@ -107,7 +107,7 @@ Deno.test("where the likelihood ignores a curve, the sampler gives its whitened 
     assertChainMean(trace, 0);
     assertChainMean(trace.map((own) => own * own), 1);
   }
-  assertEquals(methodOf(fitted.model).components!(fitted.model)!.length, 1200);
+  assertEquals(methodOf(fitted.model).posterior.mixture!(fitted.model)!.length, 1200);
 });
 
 Deno.test("each curve may have a smoothness of its own", async () => {

@@ -21,7 +21,7 @@ import { reshape, unflatten } from "../../lib/tensor/views.ts";
 import type { FitOptions } from "../model/fit_options.ts";
 import type { GpModel } from "../model/model.ts";
 import { statedPriors } from "./loss.ts";
-import type { Problem, Stage } from "./problem.ts";
+import type { Problem, Stages } from "./problem.ts";
 
 /** Options of a model that is sampled. The defaults of the lengths are each model's own. */
 export interface SampledOptions extends ChainLengths {
@@ -121,7 +121,7 @@ export async function* sampling(
   chain: Chain,
   report = (): Report => ON_CPU,
   taken = 0,
-): AsyncGenerator<Stage> {
+): Stages {
   const model = problem.model as Sampled;
   const rows = problem.data.y.shape[0];
   const { chains, warmup, draws } = model.lengths;
@@ -250,14 +250,14 @@ export async function flattened(problem: Pick<Problem, "model" | "units">, movin
 }
 
 /** Samples the parameters whose paths are `moving` under `logDensity` and the hyperparameters' prior. */
-export async function* vectorSampling(
-  problem: Problem,
+export async function* vectorSampling<M extends GpModel>(
+  problem: Problem<M>,
   { device, precision, blas }: FitOptions,
-  how: { sampler(target: LogDensity): Sampler; logDensity(model: GpModel): Tensor; moving?: RegExp; taken?: number },
-): AsyncGenerator<Stage> {
+  how: { sampler(target: LogDensity): Sampler; logDensity(model: M): Tensor; moving?: RegExp; taken?: number },
+): Stages {
   const { start, modelAt, logPrior, stateAt } = await flattened(problem, how.moving);
   if (start.length === 0) return;
-  const sampler = how.sampler((vector) => add(how.logDensity(modelAt(vector)), logPrior(vector)));
+  const sampler = how.sampler((vector) => add(how.logDensity(modelAt(vector) as M), logPrior(vector)));
   const engine = await sampler.open(start.length, { device, precision, blas });
   async function* chain(key: Key, warmup: number): AsyncGenerator<State> {
     for await (const { point, value, divergent } of engine.chain(start, key, warmup)) {
