@@ -17,16 +17,21 @@ export interface Component {
   readonly variance: Float64Array;
 }
 
-/** The prior mean of a `state-space` model at each row of x, and then each term of its kernel's sum. */
+/**
+ * The prior mean of a `state-space` model at each row of x, and then each term of its kernel's sum. For `structural`,
+ * they are its trend, its seasons and the rest.
+ */
 export async function components(fitted: Fitted, x: Inputs): Promise<Component[]> {
   checkNoOptions("components", arguments[2]);
   checkFitted(fitted, "components");
   const predictor = predictorOf(fitted);
   if (!predictor.components) {
     const what = fitted.parts ? "has several outputs" : `is ${fitted.kind}`;
-    throw new TypeError(`Components need a state-space model of one output, and this one ${what}: fit such a model`);
+    throw new TypeError(
+      `Components need a state-space or structural model of one output, and this one ${what}: fit such a model`,
+    );
   }
   const rows = await settle({ x: inputsFor(fitted, x) });
-  const results = await evaluate(predictor.components(rows.x), { device: "cpu" });
+  const results = await evaluate(await predictor.components(rows.x), { device: "cpu" });
   return results.map(({ name, mean, variance }) => ({ name, mean: mean.data, variance: variance.data }));
 }

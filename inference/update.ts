@@ -18,8 +18,8 @@ export interface Observation {
 }
 
 /**
- * A fitted `streaming` or `state-space` model that has also learned one observation, or several in order. The latter
- * keeps its hyperparameters. The earlier model is unchanged.
+ * A fitted `streaming`, `state-space` or `structural` model that has also learned one observation, or several in order.
+ * The last two keep their hyperparameters. The earlier model is unchanged.
  */
 export async function update(fitted: Fitted, observed: Observation | Data): Promise<Fitted> {
   checkNoOptions("update", arguments[2]);

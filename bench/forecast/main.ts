@@ -85,7 +85,9 @@ if (sweep !== undefined) {
     tune(`${path}=${value}`);
     Deno.env.set(TUNED, `${path}=${value}`);
     for (const name of ["monthly", "quarterly"] as const) {
-      if (positionals.length === 0 || positionals.includes(name)) await contest(`${name}, ${path} = ${value}`, m3(name, true), []);
+      if (positionals.length === 0 || positionals.includes(name)) {
+        await contest(`${name}, ${path} = ${value}`, m3(name, true), []);
+      }
     }
   }
   Deno.exit();

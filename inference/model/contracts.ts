@@ -121,7 +121,7 @@ export interface Predictor {
   /** Any of its training rows, in any order, each predicted from all the others in closed form. */
   leaveOneOut?(rows: Dataset, options: DeviceOptions): Promise<OutOfSample>;
   /** The additive terms of the function at the rows of x. */
-  components?(x: Tensor): AdditiveTerm[];
+  components?(x: Tensor): AdditiveTerm[] | Promise<AdditiveTerm[]>;
   /** The model that has also learned these rows, without training again. `schema` is there if they came from a table. */
   update?(rows: Dataset, schema?: Schema): Promise<Fitted>;
   /** The parameters that vary with x, by name, at each of its rows. */
@@ -151,7 +151,11 @@ export interface Sampler {
   /** Names the function in errors. */
   readonly caller: string;
   process(process: Process, key: Key, count: number): Drawn;
-  latentPosterior(latentPosterior: LatentPosterior, key: Key, count: number): (x: Tensor, found?: Tensor) => Tensor;
+  latentPosterior(
+    posterior: Pick<LatentPosterior, "state" | "joint" | "draw" | "pathwise">,
+    key: Key,
+    count: number,
+  ): (x: Tensor, found?: Tensor) => Tensor;
 }
 
 /** The contracts of any model. A combinator reaches its members through this, as a sum of kernels does its parts. */

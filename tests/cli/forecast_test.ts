@@ -63,7 +63,10 @@ testSlowly(
 testSlowly("forecast saves each series' model in a folder, and goes on from there", () =>
   inFolder(async (folder) => {
     await Deno.writeTextFile(`${folder}/shops.csv`, SHOPS);
-    await Deno.writeTextFile(`${folder}/new.csv`, "month,sales,shop\n2023-01-31,137,south\n,,=north\n2023-01-31,1,../up\n");
+    await Deno.writeTextFile(
+      `${folder}/new.csv`,
+      "month,sales,shop\n2023-01-31,137,south\n,,=north\n2023-01-31,1,../up\n",
+    );
     const first = await covary(folder, "forecast shops.csv --target sales --by shop --horizon 1 --save models");
     const line = "forecast new.csv --horizon 1 --from models";
     const later = await covary(folder, `${line} --save models --components`);

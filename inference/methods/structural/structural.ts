@@ -179,7 +179,7 @@ function predictor(fitted: Fitted<Structural>): Predictor {
     draws(key, count, sampler) {
       const draw = (_: unknown, x: Tensor, key: Key, count: number): Tensor =>
         functionDraws(series, rowsAt(x), key, count, leastVariance(series));
-      return sampler.belief({ state: null, draw }, key, count);
+      return sampler.latentPosterior({ state: null, draw }, key, count);
     },
     async components(x) {
       const loops = sharedLoops();
@@ -210,4 +210,8 @@ export const STRUCTURAL: NamedModel = {
   create: structural,
 };
 
-export const STRUCTURAL_ESTIMATOR: Estimator<Structural> = { fit: restarting(fit), predictor };
+export const STRUCTURAL_ESTIMATOR: Estimator<Structural> = {
+  fit: restarting(fit),
+  predictor,
+  takes: () => ({ gaussianOnly: true }),
+};

@@ -8,7 +8,7 @@ const chains = { chains: 1, warmup: 20, draws: 8, components: 3 };
 
 /** The data for a model. Some take one input, or one and a fidelity. */
 export function problemOf(kind: string) {
-  const columns = ["piecewise", "multifidelity", "state-space"].includes(kind) ? 1 : 2;
+  const columns = ["piecewise", "multifidelity", "state-space", "structural"].includes(kind) ? 1 : 2;
   const cut = (row: number[]) => kind === "multifidelity" ? [row[0], Number(row[1] > 0)] : row.slice(0, columns);
   const [train, test] = [waveData(150), waveData(300, 2)].map(({ x, y }) => ({
     x: x.map(cut),
@@ -27,6 +27,7 @@ export const CASES: Record<string, [options: object, ...variants: object[]]> = {
   "expectation-propagation": [{ likelihood: c.gaussian() }],
   vecchia: [{ neighbors: 12 }],
   "state-space": [{}],
+  structural: [{}],
   iterative: [{}],
   bayesian: [{ chains: 1, warmup: 20, draws: 6 }],
   dkl: [{ ...small, hidden: [16], dimensions: 3 }, { networks: "mean" }, { objective: "predictive" }, {

@@ -100,7 +100,7 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
           return [mean, observationVariance, drawn];
         }));
         assertClose(ours, wanted, 3e-3);
-        if (kind === "auto") return; // it has no one objective, and learns on the CPU
+        if (!(kind in METHODS)) return; // it has no one objective, and learns on the CPU
         if (label || "lengths" in model) {
           return assertClose(
             await c.evaluate(c.elbo(fitted, train), target),
@@ -140,17 +140,19 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
     const [first, second] = [await c.predict(plain, test.x), await c.predict(other, test.x.map(move))];
     assertClose(second.mean, first.mean.map((y) => 100 * y - 7), 1e-5);
     assertClose(second.observationVariance, first.observationVariance.map((v) => 1e4 * v), 1e-5);
+    assertEquals(c.save(await c.fit(model, train, options)), c.save(plain));
+    assertClose((await c.predict(plain, test.x.slice(7, 8))).mean, first.mean[7], 1e-10, "a point by itself");
+    if (!(kind in METHODS)) return; // it has no one objective
     const densities = methodOf(model).densityCount?.(model, 150) ?? 150;
     assertClose(
       await scalar(c.elbo(other, moved)),
       await scalar(c.elbo(plain, train)) - densities * Math.log(100),
       1e-6,
     );
-    assertEquals(c.save(await c.fit(model, train, options)), c.save(plain));
-    assertClose((await c.predict(plain, test.x.slice(7, 8))).mean, first.mean[7], 1e-10, "a point by itself");
   });
 
-  Deno.test(`${kind} trains with its hyperparameters frozen`, async () => {
+  const ifItTakesKernels = "kernel" in MODELS[kind].options ? Deno.test : () => {};
+  ifItTakesKernels(`${kind} trains with its hyperparameters frozen`, async () => {
     const fixed = create({
       ...options,
       kernel: (/fourier|state/.test(kind) ? c.matern32 : c.rbf)({ lengthscale: 2, variance: 1 }),

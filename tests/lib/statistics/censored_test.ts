@@ -9,7 +9,11 @@ const one = (value: number) => Float64Array.of(value);
 
 Deno.test("a censored normal has an atom at its bound, and is as before above it", async () => {
   const above = censored(normals(one(1), one(4)), 0);
-  assertEquals([quantileAt(above, 0, 0.3), above.cdf(0, -1e-9), (await above.logDensity(one(-1)))[0]], [0, 0, -Infinity]);
+  assertEquals([quantileAt(above, 0, 0.3), above.cdf(0, -1e-9), (await above.logDensity(one(-1)))[0]], [
+    0,
+    0,
+    -Infinity,
+  ]);
   assertClose(quantileAt(above, 0, 0.9), 1 + 2 * normalQuantile(0.9), 1e-12);
   assertClose(await above.logDensity(one(0)), Math.log(normalCdf(-0.5)), 1e-12);
 });
@@ -18,7 +22,10 @@ Deno.test("a zero-inflated exponential variable has its closed forms", async () 
   const inflated = zeroInflated(gammas(one(3), one(9)), one(0.25));
   assertClose([inflated.mean, inflated.variance], [2.25, 0.75 * 18 - 2.25 ** 2], 1e-12);
   assertClose([0.2, 0.7].map((p) => quantileAt(inflated, 0, p)), [0, -3 * Math.log(0.3 / 0.75)], 1e-9);
-  assertClose([await inflated.logDensity(one(0)), await inflated.logDensity(one(2))], [Math.log(0.25), Math.log(0.25) - 2 / 3], 1e-12);
+  assertClose([await inflated.logDensity(one(0)), await inflated.logDensity(one(2))], [
+    Math.log(0.25),
+    Math.log(0.25) - 2 / 3,
+  ], 1e-12);
 });
 
 Deno.test("warped normals mix a log-normal variable with a normal one", async () => {

@@ -36,9 +36,15 @@ testSlowly("many series go on with the categories of their first table, and a ne
   const [a, b, c] = [rowsOf("a", 100), rowsOf("b", 300), rowsOf("c", 500)];
   const future = range(10, 60).map((t) => ({ day: day(t), event: event(t) }));
   const options = { target: "y", by: "shop", features: ["event"], horizon: 2, future };
-  const from = (await forecast([...a.slice(0, 60), ...b.slice(0, 60)], options)).series.map(({ fitted }) => load(save(fitted)));
+  const from = (await forecast([...a.slice(0, 60), ...b.slice(0, 60)], options)).series.map(({ fitted }) =>
+    load(save(fitted))
+  );
 
-  const { series } = await forecast([b[60], ...c.slice(0, 61), { ...a[60], y: null }], { ...options, from, components: true });
+  const { series } = await forecast([b[60], ...c.slice(0, 61), { ...a[60], y: null }], {
+    ...options,
+    from,
+    components: true,
+  });
   assertEquals(series.map(({ key, time }) => [key[0], time[0]]), [["b", day(61)], ["c", day(61)], ["a", day(60)]]);
   assertClose(series.map(({ mean }) => mean), [320, 300, 520, 500, 100, 120], 0.005);
   assertEquals((await forecast([], { from, future, horizon: 2 })).series[0].mean, series[2].mean);

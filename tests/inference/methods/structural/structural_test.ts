@@ -49,7 +49,11 @@ Deno.test("its components add up to the function, and a covariate gets its effec
   const at = [[91, 0], [91, 1], [20, 1]];
   const parts = await c.components(fitted, at);
   assertEquals(parts.map(({ name }) => name), ["trend", "season", "features", "memory"]);
-  assertClose(range(3).map((i) => 4 * average(parts.map(({ mean }) => mean[i]))), (await c.predict(fitted, at)).mean, 1e-12);
+  assertClose(
+    range(3).map((i) => 4 * average(parts.map(({ mean }) => mean[i]))),
+    (await c.predict(fitted, at)).mean,
+    1e-12,
+  );
   assertClose(parts[1].mean, at.map(([t]) => 5 * wave(t, 6)), 0.06);
   assertClose(parts[2].mean[1] - parts[2].mean[0], 8, 0.03);
   assert(parts.every(({ variance }) => variance.every((value) => value > 0 && value < 1)));
@@ -71,13 +75,16 @@ Deno.test("update keeps the hyperparameters, in one batch or two and in any orde
   assertMatch((await c.update(fitted, { x: 72, y: 3 * y[72] })).warnings.join(), /outlier or a level shift/);
 });
 
-testSlowly("update trains again where it must: after too few rows, and for a value that Box-Cox cannot take", async () => {
-  const few = await c.fit(model, { x: [0, 1], y: y.slice(0, 2) });
-  const grown = await c.update(few, { x: early.x.slice(2), y: early.y.slice(2) });
-  assertClose((await c.predict(grown, [75])).mean, (await c.predict(await fitEarly(), [75])).mean, 1e-6);
-  const negative = await c.update(await fitEarly(), { x: [72, 73], y: [-5, 170] });
-  assertEquals((await c.hyperparameters(negative)).boxCox, undefined);
-});
+testSlowly(
+  "update trains again where it must: after too few rows, and for a value that Box-Cox cannot take",
+  async () => {
+    const few = await c.fit(model, { x: [0, 1], y: y.slice(0, 2) });
+    const grown = await c.update(few, { x: early.x.slice(2), y: early.y.slice(2) });
+    assertClose((await c.predict(grown, [75])).mean, (await c.predict(await fitEarly(), [75])).mean, 1e-6);
+    const negative = await c.update(await fitEarly(), { x: [72, 73], y: [-5, 170] });
+    assertEquals((await c.hyperparameters(negative)).boxCox, undefined);
+  },
+);
 
 testSlowly("its probabilities add up to its distribution function, for counts, zeros and amounts", async () => {
   const series = {
@@ -101,12 +108,21 @@ testSlowly("its probabilities add up to its distribution function, for counts, z
 testSlowly("a table's dates give it their calendar, and a closed weekday survives a file", async () => {
   const sales = noisy(70, () => 50.5, 1).map((value, t) => t % 7 === 6 ? 0 : value);
   const text = `day,sales\n${sales.map((value, t) => `${day(t)},${value}\n`).join("")}`;
-  const fitted = c.load(c.save(await c.fit(c.structural(), await readTable(new TextEncoder().encode(text), { target: "sales" }))));
+  const fitted = c.load(
+    c.save(await c.fit(c.structural(), await readTable(new TextEncoder().encode(text), { target: "sales" }))),
+  );
   const { observationMean } = await c.predict(fitted, [75, 76].map((t) => Date.parse(day(t)) / 86_400_000));
   assertClose(observationMean, [50.5, 0], 0.02);
 
-  const dated = await c.fit(c.structural({ timeUnit: "milliseconds" }), { x: early.x.map((t) => Date.parse(month(t))), y: early.y });
-  assertClose((await c.predict(dated, [Date.parse(month(80))])).mean, (await c.predict(await fitEarly(), [80])).mean, 1e-5);
+  const dated = await c.fit(c.structural({ timeUnit: "milliseconds" }), {
+    x: early.x.map((t) => Date.parse(month(t))),
+    y: early.y,
+  });
+  assertClose(
+    (await c.predict(dated, [Date.parse(month(80))])).mean,
+    (await c.predict(await fitEarly(), [80])).mean,
+    1e-5,
+  );
 });
 
 testSlowly("it goes into a stack, where it outweighs a model with no season, and can be calibrated", async () => {

@@ -3,7 +3,13 @@
 import { trialsAt } from "../../../../inference/methods/structural/evidence.ts";
 import { rowsAt } from "../../../../inference/methods/structural/history.ts";
 import { hyperparametersAt, outlineOf, systemAt } from "../../../../inference/methods/structural/kernel.ts";
-import { filtered, predicted, simulated, smoothed, type System } from "../../../../inference/methods/structural/system.ts";
+import {
+  filtered,
+  predicted,
+  simulated,
+  smoothed,
+  type System,
+} from "../../../../inference/methods/structural/system.ts";
 import { mergedTrack, NO_ANOMALIES, trackOf } from "../../../../inference/methods/structural/track.ts";
 import { Lockstep } from "../../../../lib/backend/lockstep.ts";
 import { factorOf, forwardSolve, fromPrecision, logDetOf, matrixOf } from "../../../../lib/dense.ts";
@@ -50,7 +56,8 @@ function term({ frequency, phase, start, growth, rate }: System, k: number, i: n
       ? Math.cos(frequency.data![k] * (time[row] - time[0]) - phase.data![k])
       : [time[row] - time[0], feature[row]][k - waves];
   const shift = k === 0 && Math.min(i, j) >= 20 ? 3 : 0;
-  return h(i) * h(j) * (start.data![k] + growth.data![k] * earlier + shift) * Math.exp(-rate.data![k] * (later - earlier));
+  return h(i) * h(j) * (start.data![k] + growth.data![k] * earlier + shift) *
+    Math.exp(-rate.data![k] * (later - earlier));
 }
 
 const covariance = (i: number, j: number) =>
@@ -69,7 +76,8 @@ Deno.test("the filter's innovations, evidence and forecasts are those of the den
 
   const scale = (dot(whitened, whitened) - whitened[0] ** 2) / (ROWS - 1);
   const jacobian = power * values.subarray(1).reduce((a, b) => a + b);
-  const loss = (logDetOf(L) - 2 * Math.log(L[0]) + (ROWS - 1) * (1 + Math.log(scale)) + dot(point, point)) / 2 - jacobian;
+  const loss = (logDetOf(L) - 2 * Math.log(L[0]) + (ROWS - 1) * (1 + Math.log(scale)) + dot(point, point)) / 2 -
+    jacobian;
   assertClose([(await trialsAt({ loops, structure, track }, [point, point.map(Math.abs)]))[0].loss], [loss], 1e-8);
 
   const ahead = await predicted(loops, system, future, state);
@@ -103,7 +111,10 @@ Deno.test("a row that asks for one term gets that term's posterior", async () =>
   const merged = mergedTrack(history, asked, anomalies, time[0]);
   const terms = new Float64Array((ROWS + size) * size).fill(1);
   merged.places.forEach((place, k) => terms.fill(0, place * size, (place + 1) * size)[place * size + k] = 1);
-  const { mean, variance } = await smoothed(loops, system, { ...merged.track, terms: constant(terms, [ROWS + size, 1, size]) });
+  const { mean, variance } = await smoothed(loops, system, {
+    ...merged.track,
+    terms: constant(terms, [ROWS + size, 1, size]),
+  });
   const crossOf = (k: number) => values.map((_, j) => term(system, k, 25, j));
   const places = [...merged.places];
   assertClose(places.map((place) => mean.data![place]), places.map((_, k) => dot(crossOf(k), solved(z))), 1e-6);
@@ -138,7 +149,12 @@ Deno.test("the trend and the autoregression have the exact posterior under integ
   const exact = await c.predict(c.conditional(c.gp(kernel), { x, y: values, noiseVariance: h.noise }), at);
 
   const none = (rows: number) => constant(new Float64Array(0), [rows, 0]);
-  const merged = mergedTrack({ ...history, time: x, features: none(ROWS) }, { time: at, features: none(5) }, NO_ANOMALIES, 0);
+  const merged = mergedTrack(
+    { ...history, time: x, features: none(ROWS) },
+    { time: at, features: none(5) },
+    NO_ANOMALIES,
+    0,
+  );
   const { mean, variance } = await smoothed(loops, diffuse, merged.track);
   assertClose([...merged.places].map((place) => mean.data![place]), exact.mean, 1e-5);
   assertClose([...merged.places].map((place) => unit * variance.data![place] - h.noise), exact.variance, 1e-5);
