@@ -152,7 +152,7 @@ export interface Sampler {
   readonly caller: string;
   process(process: Process, key: Key, count: number): Drawn;
   latentPosterior(
-    posterior: Pick<LatentPosterior, "state" | "joint" | "draw" | "pathwise">,
+    posterior: Pick<LatentPosterior, "state" | "joint" | "draw" | "pathwise" | "drawsInLinearTime">,
     key: Key,
     count: number,
   ): (x: Tensor, found?: Tensor) => Tensor;

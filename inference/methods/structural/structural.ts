@@ -179,7 +179,7 @@ function predictor(fitted: Fitted<Structural>): Predictor {
     draws(key, count, sampler) {
       const draw = (_: unknown, x: Tensor, key: Key, count: number): Tensor =>
         functionDraws(series, rowsAt(x), key, count, leastVariance(series));
-      return sampler.latentPosterior({ state: null, draw }, key, count);
+      return sampler.latentPosterior({ state: null, draw, drawsInLinearTime: true }, key, count);
     },
     async components(x) {
       const loops = sharedLoops();

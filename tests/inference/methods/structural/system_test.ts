@@ -132,7 +132,7 @@ Deno.test("the trend and the autoregression have the exact posterior under integ
   // The two forms agree where the level's prior is flat.
   const FLAT = 1e7;
   const diffuse = { ...given, start: constant(given.start.data!.with(0, FLAT), given.start.shape) };
-  const randomWalk = c.defineKernel("randomWalk", {}, (x, z) => t.mul(h.level, t.sum(t.minimum(x, z), -1)));
+  const randomWalk = c.defineKernel("randomWalk", {}, (_, x, z) => t.mul(h.level, t.minimum(x, t.transpose(z))));
   const longer = h.secondOrderSmoothing * (1.1 + h.secondOrderLengthscale);
   const kernel = c.sumOf(
     c.constant({ variance: FLAT * unit }),
