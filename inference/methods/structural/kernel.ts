@@ -20,8 +20,8 @@ export interface Season extends Period {
 export interface Structure {
   readonly seasons: readonly Season[];
   /** How many regressors stand for linear effects, and how many for nonlinear ones. */
-  readonly linear: number;
-  readonly nonlinear: number;
+  readonly linearCount: number;
+  readonly nonlinearCount: number;
   /** Whether a Box-Cox transform of the values is modelled. */
   readonly boxCox: boolean;
   /** Whether there are rows enough for the slow and the second-order terms. */
@@ -123,7 +123,7 @@ function trendTerms(level: number, slopes: readonly Exponential[], diffuse: numb
 }
 
 function kernelOf(structure: Structure, next: Next): { terms: Term[]; noise: number; power: number } {
-  const { seasons, linear, nonlinear, long, duration } = structure;
+  const { seasons, linearCount, nonlinearCount, long, duration } = structure;
   // Steps longer than a month average noise away, and show more of a trend.
   const months = Math.max(1, structure.monthsPerStep);
   const trending = Math.min(months, TUNING.kernel.trendMonths) ** TUNING.kernel.trendPower;
@@ -154,7 +154,7 @@ function kernelOf(structure: Structure, next: Next): { terms: Term[]; noise: num
     const start = Math.min(next(prior) / unit, MOST_VARIANCE / DIFFUSE);
     return new Array(count).fill({ component: FEATURES, start, growth: 0, rate: 0 });
   };
-  const features = [...effects(linear, "linearEffect"), ...effects(nonlinear, "nonlinearEffect")];
+  const features = [...effects(linearCount, "linearEffect"), ...effects(nonlinearCount, "nonlinearEffect")];
   const diffuse = DIFFUSE * [...stationary, ...features].reduce((sum, { start }) => sum + start, 1);
   const terms = [
     ...trendTerms(

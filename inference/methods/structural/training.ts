@@ -62,11 +62,11 @@ async function processOf(
 
   const duration = durationOf(history);
   const periodogram = periodogramOf(whole);
-  const linear = regressors.filter(({ halfWaves }) => halfWaves === 0).length;
+  const linearCount = regressors.filter(({ halfWaves }) => halfWaves === 0).length;
   const structure = {
     seasons: seasonsOf(visiblePeriods(periods, duration), periodogram, duration),
-    linear,
-    nonlinear: regressors.length - linear,
+    linearCount,
+    nonlinearCount: regressors.length - linearCount,
     boxCox: support.boxCox,
     long: history.time.length >= TUNING.kernel.longRows,
     duration,

@@ -27,9 +27,8 @@ export function checkSeries(model: SeriesModel, rows: Rows): void {
   if (!process) return;
 
   const { structure, regressors, mode, sweeps, anomalies } = process;
-  const counts = [structure.linear, structure.nonlinear];
   check(
-    Math.min(...counts) >= 0 && counts[0] + counts[1] === regressors.length,
+    structure.linearCount + structure.nonlinearCount === regressors.length,
     "regressors are not those of its kernel",
   );
   const { names, components } = outlineOf(structure);
@@ -42,6 +41,10 @@ export function checkSeries(model: SeriesModel, rows: Rows): void {
     systemAt(structure, [mode.data!, ...sweeps.flatMap(pointsOf)]),
     trackOf(observed, anomalies, origin),
   ]);
-  const numbers = [...tensors.map(({ data }) => data!), widening, [shiftSize, process.modeScale, supports[0].top]];
+  const numbers = [...tensors.map(({ data }) => data!), observed.values, widening, [
+    shiftSize,
+    process.modeScale,
+    supports[0].top,
+  ]];
   check(observed.time.length > 1 && numbers.every((all) => all.every(Number.isFinite)), "process is not all numbers");
 }

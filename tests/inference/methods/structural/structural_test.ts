@@ -154,7 +154,7 @@ Deno.test("structural refuses what it cannot use, and so does load in an edited 
   const edits = [
     { y: process!.mode },
     { calendar: { ...calendar, grid: { kind: "lunar" } } },
-    { process: { ...process, structure: { ...process!.structure, linear: 1e9 } } },
+    { process: { ...process, structure: { ...process!.structure, linearCount: 1e9 } } },
     { process: { ...process, sweeps: [process!.mode] } },
     { process: { ...process, support: { ...process!.support, scale: -1 } } },
   ];

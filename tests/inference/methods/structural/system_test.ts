@@ -40,7 +40,7 @@ const track = trackOf(history, anomalies, time[0]);
 const future = trackOf(rowsFrom(ROWS, ROWS + AHEAD), anomalies, time[0], time[ROWS - 1]);
 const structure = {
   seasons: [{ name: "week", period: 6, harmonicNumbers: [1, 2, 3], hasTransient: true }],
-  ...{ linear: 1, nonlinear: 0, boxCox: true, long: true, duration: 60, monthsPerStep: 1 },
+  ...{ linearCount: 1, nonlinearCount: 0, boxCox: true, long: true, duration: 60, monthsPerStep: 1 },
 };
 const point = Float64Array.from(draws(4, outlineOf(structure).names.length));
 const system = systemAt(structure, [point]);
@@ -124,7 +124,7 @@ Deno.test("a row that asks for one term gets that term's posterior", async () =>
 });
 
 Deno.test("the trend and the autoregression have the exact posterior under integratedOU and secondOrderOU", async () => {
-  const plain = { ...structure, seasons: [], linear: 0, boxCox: false };
+  const plain = { ...structure, seasons: [], linearCount: 0, boxCox: false };
   const start = point.slice(0, outlineOf(plain).names.length);
   const h = Object.fromEntries(Object.entries(hyperparametersAt(plain, start)).map(([name, [value]]) => [name, value]));
   const given = systemAt(plain, [start]);
