@@ -62,6 +62,9 @@ export interface Posterior extends Query {
   readonly members: readonly Member[];
 }
 
+/** The smoother keeps a gain for each row, so a pass takes only as many new rows as observed ones, or this many. */
+const LEAST_CHUNK = 2048;
+
 /** The rows of one sweep, as points. */
 export function pointsOf({ data, shape: [chains, size] }: Tensor): Float64Array[] {
   return Array.from({ length: chains }, (_, chain) => data!.subarray(chain * size, (chain + 1) * size));
@@ -139,7 +142,10 @@ export async function smoothedAt(
   const [mean, variance] = [0, 0].map(() =>
     constant(new Float64Array(rows.time.length * settings), [rows.time.length, settings])
   );
-  for (const [origin, some] of groupBy(rows.time.keys(), (row) => originFor(query, rows.time[row]))) {
+  const originOf = (row: number): number => originFor(query, rows.time[row]);
+  const chunk = Math.max(LEAST_CHUNK, observed.time.length);
+  for (const some of groupBy(rows.time.keys(), (row) => `${originOf(row)} ${Math.floor(row / chunk)}`).values()) {
+    const origin = originOf(some[0]);
     const { track, places } = mergedTrack(observed, rowsAt(rows, some), process.anomalies, origin);
     const [length] = track.time.shape;
     const marks = terms && constant(new Float64Array(length * size).fill(1), [length, 1, size]);

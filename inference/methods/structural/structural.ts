@@ -100,7 +100,15 @@ function inCalendarTime({ timeUnit }: Structural, x: Tensor): Tensor {
 }
 
 function withTimeUnit(model: Structural, schema?: Schema): Structural {
-  const time = schema?.features[0];
+  const [time, ...others] = schema?.features ?? [];
+  const date = others.find(({ kind }) => kind === "date");
+  if (time?.kind === "category" || (date && time.kind !== "date")) {
+    throw new RangeError(
+      `A structural model takes its first input as the time, and that is ${
+        describe(time.name)
+      }: list the time first among the features`,
+    );
+  }
   return !model.timeUnit && time?.kind === "date" && time.origin === undefined ? { ...model, timeUnit: "days" } : model;
 }
 

@@ -148,6 +148,10 @@ Deno.test("structural refuses what it cannot use, and so does load in an edited 
   assertThrows(() => c.structural({ periods: [1] }), RangeError, "2 or more");
   await assertRejects(() => c.fit(model, early, { restarts: 1 }), TypeError, "restarts");
   await assertRejects(() => c.fit(model, { ...early, noiseVariance: 1 }), TypeError, "learns its noise");
+  const table = await readTable(new TextEncoder().encode("price,day,y\n1.5,2020-01-01,3\n2.5,2020-01-02,4\n"), {
+    target: "y",
+  });
+  await assertRejects(() => c.fit(model, table), RangeError, "list the time first");
   const fitted = await fitEarly() as c.Fitted<c.Structural>;
   const series = fitted.model.series!;
   const { process, calendar } = series;
