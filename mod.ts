@@ -191,3 +191,15 @@ export type { CrossValidationOptions } from "./inference/compose/out_of_sample.t
 export { select, stack } from "./inference/compose/stacking.ts";
 export { transformTarget } from "./inference/compose/target_transform.ts";
 export type { TransformChoice } from "./inference/transforms/catalogue.ts";
+export { maximize, type MaximizeOptions, type Maximum } from "./inference/maximize.ts";
+export {
+  type DefinedModel,
+  defineModel,
+  type Draw,
+  type ModelDefinition,
+  type ModelValues,
+  type ObjectiveContext,
+  type Rows,
+} from "./inference/methods/custom/definition.ts";
+export { type InducingOptions, inducingValues } from "./inference/methods/custom/inducing.ts";
+export type { InducingParameters, Values } from "./inference/model/values.ts";

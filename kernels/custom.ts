@@ -37,6 +37,12 @@ export function isCustom(value: unknown): value is Custom<unknown> {
 /** The names that mean something else in a kernel or a likelihood. */
 const RESERVED = ["kind", "definition", "standardizedBy", "parts", "value"];
 
+/** Refuses what cannot name a definition in a model file. */
+export function checkDefinitionName(name: string): void {
+  if (typeof name === "string" && name !== "") return;
+  throw new TypeError(`A definition's name is ${describe(name)}: pass some text`);
+}
+
 /** The constructor of a user's kernel or likelihood. Each of `settings` is a further option, and gives some members. */
 export function define<Name extends string, Formulas>(
   name: string,
@@ -44,9 +50,7 @@ export function define<Name extends string, Formulas>(
   formulas: Formulas,
   settings: Readonly<Record<string, (given: unknown) => object>> = {},
 ): Defined<Name, Custom<Formulas>> {
-  if (typeof name !== "string" || name === "") {
-    throw new TypeError(`A definition's name is ${describe(name)}: pass some text`);
-  }
+  checkDefinitionName(name);
   const entries = Object.entries<Declaration>(declarations);
   for (const [own, declaration] of entries) {
     if (RESERVED.includes(own) || Object.hasOwn(settings, own)) {

@@ -2,6 +2,8 @@
 
 import { ADDITIVE, ADDITIVE_ESTIMATOR } from "../methods/additive/additive.ts";
 import { METHODS } from "../methods/catalogue.ts";
+import { USER_KIND } from "../methods/custom/definition.ts";
+import { USER_ESTIMATOR } from "../methods/custom/estimator.ts";
 import type { NamedModel } from "../methods/kind.ts";
 import type { Estimator } from "../model/contracts.ts";
 import { AUTO, AUTO_ESTIMATOR } from "./auto/auto.ts";
@@ -10,11 +12,12 @@ import { TRANSFORM_INPUTS } from "./input_transform.ts";
 import { SELECT, STACK } from "./stacking.ts";
 import { TRANSFORM_TARGET } from "./target_transform.ts";
 
-/** The estimator of each combinator, by the kind of its models. */
+/** The estimators of the combinators, and of the models that no trainer builds by itself, by the kind of their models. */
 export const COMBINATORS: Readonly<Record<string, Estimator>> = {
   auto: AUTO_ESTIMATOR,
   additive: ADDITIVE_ESTIMATOR,
   calibrated: CALIBRATED,
+  [USER_KIND]: USER_ESTIMATOR,
   select: SELECT,
   stack: STACK,
   transformInputs: TRANSFORM_INPUTS,

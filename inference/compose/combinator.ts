@@ -3,13 +3,11 @@
 import { unscaled } from "../../kernels/hyperparameter.ts";
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { mergeReports, type Report } from "../../lib/backend/runner.ts";
-import { deviceOptionsOf } from "../../lib/backend/select.ts";
-import { key } from "../../lib/random/key.ts";
 import { describe } from "../../lib/tensor/describe.ts";
 import { isParameter } from "../../lib/tensor/parameter.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
-import type { Estimator, Estimators, Predictor, Trained } from "../model/contracts.ts";
-import { type Data, type Dataset, rowsOfData, subset } from "../model/data.ts";
+import type { Estimator, Estimators, Predictor, Requirements, Trained } from "../model/contracts.ts";
+import type { Data, Dataset } from "../model/data.ts";
 import type { FitOptions, Progress } from "../model/fit_options.ts";
 import {
   describeKernel,
@@ -22,7 +20,7 @@ import {
 } from "../model/model.ts";
 import { restarting } from "../model/restarting.ts";
 import { likelihoodFor, readData } from "../model/targets.ts";
-import { type CrossValidation, type FoldPrediction, foldsFor, withAllClasses } from "./out_of_sample.ts";
+import { crossValidate, type CrossValidation, type FoldPrediction } from "./out_of_sample.ts";
 
 /** A model that is made of others. */
 export interface Combination extends Model {
@@ -100,30 +98,33 @@ export function endingOf(members: readonly Pick<Fitted, "ending">[]): Ending {
   return (members.find(({ ending }) => ending === "diverged") ?? members.at(-1)!).ending;
 }
 
+/** What the strictest of its models needs. */
+function requirementsOf({ models }: Combination, of: Estimators): Requirements {
+  const each = models.map((model) => of.estimator(model).takes?.(model, of) ?? {});
+  return {
+    gaussianOnly: each.some(({ gaussianOnly }) => gaussianOnly),
+    order: (["consecutive", "time"] as const).find((strictest) => each.some(({ order }) => order === strictest)),
+  };
+}
+
 /** The estimator of a combinator. */
 export function combinator<M extends Combination>(parts: Combinator<M>): Estimator<M> {
   const fit: Estimator<M>["fit"] = async ({ model: given, options }, data, of) => {
     const [rows, likelihood] = readData(likelihoodFor(given, data), data, "fit");
-    const { classes } = likelihood;
-    const fitMember = memberFitter(options, of);
-    const crossValidate = async (model: Model, how: CrossValidation): Promise<FoldPrediction[]> => {
-      const folds: FoldPrediction[] = [];
-      for (const { train, test } of foldsFor(rows, how, classes !== undefined, options.key ?? key(0))) {
-        const fitted = await fitMember(model, rowsOfData(data, train));
-        const known = fitted.model.likelihood.classes;
-        if (Boolean(known) !== Boolean(classes)) {
-          throw new TypeError(
-            `Only some models in ${given.kind}() take the targets as classes: give each a likelihood`,
-          );
-        }
-        const { x, noiseVariance } = subset(rows, test);
-        const { observation } = await of.predictor(fitted).distributions(x, deviceOptionsOf(options), noiseVariance);
-        folds.push({
-          rows: test,
-          observation: classes ? withAllClasses(observation, known!, classes, train.length) : observation,
-        });
-      }
-      return folds;
+    const fitAnew = memberFitter(options, of);
+    const onAllRows = new Map<Model, Promise<Fitted>>(); // leave-one-out and the final model share a fit
+    const fitMember: typeof fitAnew = (member, some, changes) => {
+      if (some !== data || changes) return fitAnew(member, some, changes);
+      if (!onAllRows.has(member)) onAllRows.set(member, fitAnew(member, data));
+      return onAllRows.get(member)!;
+    };
+    const trials = {
+      data,
+      rows,
+      classes: likelihood.classes,
+      order: requirementsOf(given, of).order,
+      options,
+      fitMember,
     };
     const { model, members, outOfSample, check } = await parts.fit({
       model: { ...given, likelihood },
@@ -131,7 +132,7 @@ export function combinator<M extends Combination>(parts: Combinator<M>): Estimat
       rows,
       options,
       fitMember,
-      crossValidate,
+      crossValidate: (member, how) => crossValidate(member, how, trials, of),
     });
     const fitted: Fitted = {
       kind: model.kind,
@@ -150,13 +151,7 @@ export function combinator<M extends Combination>(parts: Combinator<M>): Estimat
   return {
     fit: restarting(fit),
     predictor: (fitted, of) => parts.predictor(fitted, fitted.members!.map((member) => of.predictor(member))),
-    takes({ models }, of) {
-      const each = models.map((model) => of.estimator(model).takes?.(model, of) ?? {});
-      return {
-        gaussianOnly: each.some(({ gaussianOnly }) => gaussianOnly),
-        order: (["consecutive", "time"] as const).find((strictest) => each.some(({ order }) => order === strictest)),
-      };
-    },
+    takes: requirementsOf,
     imputation: ({ models }, of) =>
       models.some((model) => of.estimator(model).imputation?.(model, of)) ? { leastMarked: Infinity } : undefined,
   };

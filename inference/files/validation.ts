@@ -13,9 +13,10 @@ import type { Column } from "../../lib/table/schema.ts";
 import { isParameter, type Parameter, unconstrain } from "../../lib/tensor/parameter.ts";
 import { sameShape, sizeOf } from "../../lib/tensor/shape.ts";
 import { describe, isTensor } from "../../lib/tensor/tensor.ts";
-import { tensorsOf } from "../../lib/tensor/tree.ts";
-import { COMBINATORS, MODELS } from "../compose/catalogue.ts";
+import { mapLeaves, tensorsOf } from "../../lib/tensor/tree.ts";
+import { MODELS } from "../compose/catalogue.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
+import { METHODS } from "../methods/catalogue.ts";
 import type { Filling } from "../model/filling.ts";
 import { checkFitOptions, type FitOptions } from "../model/fit_options.ts";
 import type { Fitted, GpModel, Model } from "../model/model.ts";
@@ -169,7 +170,7 @@ const FITTED: Check = record<Fitted>({
   checkpoint: optional(SETTINGS),
 }, ({ kind, model, parts, units, filling, checkpoint }) => {
   // A model that is built of others starts afresh when it is resumed.
-  if (checkpoint && !Object.hasOwn(COMBINATORS, kind)) PROGRESS("checkpoint", checkpoint);
+  if (checkpoint && ("runs" in checkpoint || Object.hasOwn(METHODS, kind))) PROGRESS("checkpoint", checkpoint);
   const columns = (filling as Filling | undefined)?.spreads.length ?? units.x.scale.length;
   return kind === model.kind && Boolean(parts) === Boolean(model.outputs) && columns === units.x.scale.length &&
     (parts ?? []).every((part) => part.kind === kind && !part.parts);
@@ -180,6 +181,7 @@ const PARAMETER = record<Parameter>({
   constraint: record({
     kind: oneOf("real", "proportional", "lowerTriangular", "above", "between", "interval"),
     scale: optional(oneOf("log", "softRoot")),
+    unit: optional(listOf(checkPositive, 1)),
   }),
   unit: optional(oneOf(...UNIT_NAMES)),
   frozen: optional(checkBoolean),
@@ -279,12 +281,17 @@ function checkOptionsOf(model: Model, path: string, most: number): void {
   }
 }
 
+const USER_TREES = ["parameters", "options"];
+
 function checkMembers(tree: unknown, path: string, most: number): void {
   if (isParameter(tree)) PARAMETER(path, tree);
   if (!isRecord(tree) && !Array.isArray(tree)) return;
   for (const [key, value] of Object.entries(tree)) {
     const name = `${path}.${key}`;
-    if (Object.hasOwn(MEMBERS, key) && !isParameter(value)) MEMBERS[key](name, value);
+    // The names in a user's tree mean whatever their formulas take them to.
+    if ("definition" in tree && USER_TREES.includes(key)) {
+      mapLeaves(value, isParameter, (leaf, at) => PARAMETER(at, leaf), name);
+    } else if (Object.hasOwn(MEMBERS, key) && !isParameter(value)) MEMBERS[key](name, value);
     else if (Object.hasOwn(STRUCTURE, key) && isPlain(value)) {
       checkCounts(name, value, STRUCTURE[key][0], STRUCTURE[key][1] ?? most);
     } else checkMembers(value, name, most);

@@ -12,7 +12,7 @@ import type { Inputs } from "./data.ts";
 import { readData } from "./targets.ts";
 
 /** How many functions `likelihood` takes from a last axis of `length`, if it takes several. */
-function functionCount(likelihood: Likelihood, length?: number): number | undefined {
+export function functionCount(likelihood: Likelihood, length?: number): number | undefined {
   if (rulesOf(likelihood).perClass) return likelihood.classes?.length ?? length;
   return likelihood.kernel && 1 + (likelihood.extraFunctions ?? 1);
 }

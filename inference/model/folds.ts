@@ -8,7 +8,7 @@ import { ascendingOrder } from "../../lib/sort.ts";
 export type Fold = Readonly<Record<"train" | "test", Int32Array>>;
 
 /** Enough to tell models apart, and few enough that scoring takes little of the time. */
-const MOST_TEST_ROWS = 2000;
+export const MOST_TEST_ROWS = 2000;
 
 /** Random folds. Without a key, each trains on the rows up to a point and tests on the next ones, and the latest is first. */
 export function foldsOf(rows: number, count: number, key?: Key): Fold[] {
@@ -28,7 +28,8 @@ function labelledFolds(labels: Int32Array, key: Key, forward = false): Fold[] {
   const shuffled = choose(key, labels.length, labels.length);
   return [...new Set(labels)].sort((a, b) => a - b).map((label) => ({
     train: shuffled.filter((row) => forward ? labels[row] < label : labels[row] !== label).sort(),
-    test: shuffled.filter((row) => labels[row] === label).slice(0, MOST_TEST_ROWS).sort(),
+    test: (forward ? shuffled.toSorted() : shuffled).filter((row) => labels[row] === label).slice(0, MOST_TEST_ROWS)
+      .sort(),
   })).filter(({ train }) => train.length > 0);
 }
 

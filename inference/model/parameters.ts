@@ -3,10 +3,10 @@
 import { type Distribution, isParameter, type Parameter } from "../../lib/tensor/parameter.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
-import { type Fitted, isFitted, type Model } from "./model.ts";
+import { isFitted } from "./model.ts";
 
 /** A copy of `source` with `change` applied to each parameter at or below `path`. */
-function amend<M extends Model | Fitted>(source: M, path: string, change: (parameter: Parameter) => Parameter): M {
+function amend<M extends object>(source: M, path: string, change: (parameter: Parameter) => Parameter): M {
   if (isFitted(source)) {
     return {
       ...source,
@@ -24,8 +24,8 @@ function amend<M extends Model | Fitted>(source: M, path: string, change: (param
   throw new RangeError(`The model has no parameter at ${describe(path)}: choose from ${paths.join(", ")}`);
 }
 
-/** A copy of `model` in which `fit` leaves alone the parameters at or below each path, such as `"kernel.variance"`. */
-export function freeze<M extends Model | Fitted>(model: M, ...paths: string[]): M {
+/** A copy of a model, or of any tree of parameters, in which training leaves alone the parameters at or below each path, such as `"kernel.variance"`. */
+export function freeze<M extends object>(model: M, ...paths: string[]): M {
   return paths.reduce((last, path) => amend(last, path, (parameter) => ({ ...parameter, frozen: true })), model);
 }
 
@@ -33,12 +33,16 @@ export function freeze<M extends Model | Fitted>(model: M, ...paths: string[]): 
  * A copy of `model` with `prior` on each element of the parameters at or below `path`, in the caller's units. `fit` then
  * finds the most probable values instead of the most likely, and `bayesian` samples under it.
  */
-export function withPrior<M extends Model | Fitted>(model: M, path: string, prior: Distribution): M {
+export function withPrior<M extends object>(model: M, path: string, prior: Distribution): M {
   if (prior?.family === undefined) {
     throw new TypeError(`The prior is ${describe(prior)}: pass one, such as logNormalPrior(1, 1)`);
   }
   return amend(model, path, (parameter) => {
-    if (prior.family === "normal" || ["above", "between", "proportional"].includes(parameter.constraint.kind)) {
+    const { constraint } = parameter;
+    if (
+      prior.family === "normal" || ["above", "between", "proportional"].includes(constraint.kind) ||
+      (constraint.kind === "interval" && constraint.low >= 0)
+    ) {
       return { ...parameter, prior };
     }
     throw new RangeError(`${describe(path)} can be negative, and a ${prior.family} prior cannot: use normalPrior()`);

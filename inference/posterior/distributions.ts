@@ -5,9 +5,10 @@ import type { RowResults } from "../../lib/backend/chunks.ts";
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { mergeReports, type Report } from "../../lib/backend/runner.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
+import { joined } from "../../lib/statistics/forms.ts";
 import { mixedRows, mixture, pooled, pooledRows } from "../../lib/statistics/mixtures.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
-import { broadcastTo, permute } from "../../lib/tensor/views.ts";
+import { broadcastTo, permute, reshape, slice } from "../../lib/tensor/views.ts";
 import { noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
 import type { Latent } from "../likelihoods/likelihood.ts";
 import { observe } from "../likelihoods/observe.ts";
@@ -88,11 +89,17 @@ export async function latentsAt(
   const { model: { likelihood, channels }, units } = fitted;
   const posterior = latentPosteriorOf(formulas, fitted.model);
   const { perClass } = rulesOf(likelihood);
+  const further = likelihood.kernel ? likelihood.extraFunctions ?? 1 : 0;
   const at = (state: unknown, given: Tensor, found?: Tensor): Record<string, Tensor> => {
     const x = standardInputs(units, given);
     const { second, noise = noiseOf(likelihood, { x }), ...own } = posterior.marginals(state, x, found);
     const { mean, variance, weights, beyond } = own;
-    const all = { mean, variance, weights, beyond, noise, secondMean: second?.mean, secondVariance: second?.variance };
+    const all: Record<string, Tensor | undefined> = { mean, variance, weights, beyond, noise };
+    for (let k = 0; second && k < further; k++) {
+      const functionOf = (each: Tensor): Tensor => further > 1 ? reshape(slice(each, k, k + 1), mean.shape) : each;
+      all[`mean of function ${k + 2}`] = functionOf(second.mean);
+      all[`variance of function ${k + 2}`] = functionOf(second.variance);
+    }
     const rowsFirst = channels ? [2, 1, 0] : [-1, ...mean.shape.slice(0, -1).keys()];
     return Object.fromEntries(
       Object.entries(all).flatMap(([name, own]) =>
@@ -114,11 +121,15 @@ export async function latentsAt(
   }
   const rows = x.shape[0] * components * (channels ?? 1);
   const table = (data: Float64Array): Tensor => data && constant(data, perClass ? [rows, data.length / rows] : [rows]);
+  const furtherTable = (name: string): Tensor => {
+    const each = Array.from({ length: further }, (_, k) => values[`${name} of function ${k + 2}`]);
+    return constant(joined(each), further > 1 ? [further, rows] : [rows]);
+  };
   const latent = {
     mean: table(values.mean),
     variance: table(values.variance),
     noise: table(values.noise),
-    second: values.secondMean && { mean: table(values.secondMean), variance: table(values.secondVariance) },
+    second: further > 0 ? { mean: furtherTable("mean"), variance: furtherTable("variance") } : undefined,
   };
   if (!posterior.components) return { latent, report };
   const shares = values.weights ?? new Float64Array(rows).fill(1 / components);

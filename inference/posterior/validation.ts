@@ -3,7 +3,7 @@
 import { drawsFrom } from "../../lib/random/draws.ts";
 import { key } from "../../lib/random/key.ts";
 import { zeros } from "../../lib/tensor/create.ts";
-import { checkSize } from "../../lib/tensor/shape.ts";
+import { checkSize, sizeOf } from "../../lib/tensor/shape.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../lib/tensor/views.ts";
 import { expectedScore, noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
@@ -24,15 +24,18 @@ function checkOrdinary(formulas: PosteriorFormulas, { model, units }: FittedGp, 
   const { perClass, logProbabilities } = rulesOf(likelihood);
   const classes = logProbabilities ? likelihood.classes!.length : 1;
   checkSize("its mean", mean, x.shape[0] * (posterior.components ?? 1) * channels * (perClass ? classes : 1));
-  for (const other of [variance, weights, noise, second?.mean]) if (other) broadcastTo(other, mean.shape);
+  for (const other of [variance, weights, noise]) if (other) broadcastTo(other, mean.shape);
+  const { extraFunctions } = likelihood;
+  if (second) checkSize("its further functions", second.mean, (extraFunctions ?? 1) * sizeOf(mean.shape));
   // A simulation runs on the host, where its marginals do not show what it needs.
   if (posterior.simulate) checkSize("a draw", posterior.draw!(posterior.state, x, key(0), 1), x.shape[0]);
 
   const row = zeros(perClass ? [classes, ROWS] : [ROWS]);
   const atRows = { mean: row, variance: row };
+  const further = zeros(extraFunctions ? [extraFunctions, ROWS] : [ROWS]);
   const score = expectedScore(
     likelihood,
-    { ...atRows, noise: noise && row, second: second && atRows },
+    { ...atRows, noise: noise && row, second: second && { mean: further, variance: further } },
     zeros([ROWS]),
     drawsFrom(key(0)),
   );

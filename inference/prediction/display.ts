@@ -54,7 +54,16 @@ async function display(this: Fitted): Promise<Bundle> {
   ]);
 }
 
+/** What `console.log` calls, in Deno and in Node. */
+const INSPECT: symbol = Symbol.for("nodejs.util.inspect.custom");
+
+function summary(this: Fitted): string {
+  const lines = [...factsOf(this), ...this.warnings.map((warning) => ["warning", warning])];
+  const width = Math.max(...lines.map(([topic]) => topic.length));
+  return ["Fitted model", ...lines.map(([topic, text]) => `  ${topic.padEnd(width)}  ${text}`)].join("\n");
+}
+
 /** `fitted`, able to show itself. */
 export function displayable(fitted: Fitted): Fitted {
-  return { ...fitted, [DISPLAY]: display };
+  return { ...fitted, [DISPLAY]: display, [INSPECT]: summary };
 }

@@ -113,6 +113,7 @@ type Any = Required<Expansion> & Record<"slope" | "origin", Hyperparameter> & { 
 
 // The last two are named as the kernels that do the same, so that their parts get the same units.
 const FORMULAS: Readonly<Record<string, (mean: Any, x: Tensor) => Tensor>> = {
+  zero: () => lift(0),
   constant: ({ level }) => level.value,
   linear: ({ level, slope, origin }, x) =>
     add(level.value, sum(mul(measuredFrom(origin, x), forColumns(slope, x.shape.at(-1)!, "slope")), -1)),

@@ -1,7 +1,6 @@
 /** What training minimises. */
 
 import type { Units } from "../../kernels/hyperparameter.ts";
-import { drawsFrom } from "../../lib/random/draws.ts";
 import { priorLogDensity } from "../../lib/statistics/priors.ts";
 import { add, div, mul } from "../../lib/tensor/elementwise.ts";
 import { constrain, freeParameters } from "../../lib/tensor/parameter.ts";
@@ -11,6 +10,7 @@ import type { Operand, Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../model/data.ts";
 import type { GpModel } from "../model/model.ts";
 import { callerModel } from "../model/units.ts";
+import { noiseAtStep } from "./method.ts";
 import { weakPriors } from "./priors.ts";
 import type { Problem } from "./problem.ts";
 
@@ -24,7 +24,7 @@ export function loss(
 ): Tensor {
   const rows = total ?? data.y.shape[0];
   const current = constrain(model, point);
-  const objective = method.objective(current, batch, { rows, draws: drawsFrom(key, step), indices, step });
+  const objective = method.objective(current, batch, { rows, ...noiseAtStep(key, step), indices, step });
   return div(add(objective, statedPriors(model, units, point), weakPriors(model, point)), -rows);
 }
 

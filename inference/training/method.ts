@@ -3,7 +3,8 @@
 import type { Units } from "../../kernels/hyperparameter.ts";
 import type { Report } from "../../lib/backend/runner.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
-import type { Key } from "../../lib/random/key.ts";
+import { drawsFrom } from "../../lib/random/draws.ts";
+import { atStep, child, type Key } from "../../lib/random/key.ts";
 import type { Schema } from "../../lib/table/schema.ts";
 import type { Operand, Tensor } from "../../lib/tensor/tensor.ts";
 import type { Draws } from "../likelihoods/likelihood.ts";
@@ -21,10 +22,20 @@ export interface Batching {
   readonly rows: number;
   /** Fresh noise for this batch. Each call gives other numbers. */
   readonly draws: Draws;
+  /** The same as a key. */
+  readonly key?: Key;
   /** Which rows of the data it holds, unless it holds all. */
   readonly indices?: Tensor;
   /** The number of the training step, in training. */
   readonly step?: Operand;
+}
+
+/** The child of the training key that an objective may draw from. `draws` takes the first ones. */
+const OBJECTIVE_KEY = 2 ** 19;
+
+/** The Monte Carlo noise of one step. */
+export function noiseAtStep(key: Key, step: Operand = 0): Required<Pick<Batching, "draws" | "key">> {
+  return { draws: drawsFrom(key, step), key: atStep(child(key, OBJECTIVE_KEY), step) };
 }
 
 /** What training maximises. */

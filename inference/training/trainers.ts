@@ -1,7 +1,6 @@
 /** The trainers. Each builds an estimator from a method's mathematics, and knows no method by name. */
 
 import { materialize } from "../../lib/backend/evaluate.ts";
-import { drawsFrom } from "../../lib/random/draws.ts";
 import { key } from "../../lib/random/key.ts";
 import { sub } from "../../lib/tensor/elementwise.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
@@ -16,7 +15,7 @@ import { posteriorPredictor } from "../posterior/predictor.ts";
 import { keptModels, tracesIn } from "./chains.ts";
 import { BATCH } from "./gradients.ts";
 import { jobOf } from "./job.ts";
-import { densitiesIn, type Method } from "./method.ts";
+import { densitiesIn, type Method, noiseAtStep } from "./method.ts";
 import { finishRun, isInterrupted, newRun } from "./optimizers/run.ts";
 import type { Problem, Stages } from "./problem.ts";
 import { fittedOf, modelOf, withCheck, withCheckpoint } from "./result.ts";
@@ -47,8 +46,8 @@ function objectiveOf(method: Method, source: GpModel | FittedGp, data: Data, opt
   }
   const batch = units ? standardData(checked, units) : withGapsMarked(checked);
   const shaped = !units && method.forInputs ? method.forInputs(model, checked.x.shape[1], key(0)) : model;
-  const draws = drawsFrom(options.key ?? key(0));
-  const value = method.objective(method.start?.(shaped, batch) ?? shaped, batch, { rows, draws });
+  const batching = { rows, ...noiseAtStep(options.key ?? key(0)) };
+  const value = method.objective(method.start?.(shaped, batch) ?? shaped, batch, batching);
   return units ? sub(value, densitiesIn(method, model, batch, rows) * logJacobian(units)) : value;
 }
 

@@ -6,8 +6,8 @@ import { type DeviceOptions, selectBackend } from "../backend/select.ts";
 import { workloadOf } from "../backend/speeds.ts";
 import { placeholder } from "../backend/trace.ts";
 import { valueAndGrad } from "../tensor/grad.ts";
-import { showShape, sizeOf } from "../tensor/shape.ts";
-import { describe, isTensor, type Tensor } from "../tensor/tensor.ts";
+import type { Tensor } from "../tensor/tensor.ts";
+import { scalarOf } from "../tensor/views.ts";
 
 /** A function's value and gradient at a point. A value that is not finite marks a point to back away from. */
 export interface Probe {
@@ -37,11 +37,8 @@ export async function compileObjective(
   slopes = true,
 ): Promise<CompiledObjective> {
   const vector = placeholder([size]);
-  const results: Tensor[] = slopes ? Object.values(valueAndGrad(f)(vector)) : [f(vector)];
-  if (!isTensor(results[0]) || sizeOf(results[0].shape) !== 1) {
-    const found = isTensor(results[0]) ? `the shape ${showShape(results[0].shape)}` : describe(results[0]);
-    throw new TypeError(`The function gave ${found}: return a scalar tensor, with sum() if need be`);
-  }
+  const checked = (point: Tensor): Tensor => scalarOf(f(point), "The function");
+  const results: Tensor[] = slopes ? Object.values(valueAndGrad(checked)(vector)) : [checked(vector)];
   const graph = { parameters: [vector], results, carried: 0 };
   // These algorithms compare nearly equal values and read each one back, so `auto` stays on the CPU.
   let runner = await Runner.open(graph, {

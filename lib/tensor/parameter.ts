@@ -9,12 +9,13 @@ import { isTensor, lift, type Operand, type Tensor } from "./tensor.ts";
 import { leavesOf, mapLeaves } from "./tree.ts";
 
 /**
- * The set that a parameter stays in. A `proportional` one stays a positive multiple of its start. Bounds `between` are
+ * The set that a parameter stays in. A `real` one is trained in multiples of any `unit`, one a column. A `proportional` one stays a positive multiple of its start. Bounds `between` are
  * positive, and on a log scale; those of an `interval` are any. The excess `above` a bound is trained as its logarithm, or on the `scale` `"softRoot"` as the number whose
  * softplus is its square root. That grows only as a square.
  */
 export type Constraint =
-  | { readonly kind: "real" | "proportional" | "lowerTriangular" }
+  | { readonly kind: "real"; readonly unit?: readonly number[] }
+  | { readonly kind: "proportional" | "lowerTriangular" }
   | { readonly kind: "above"; readonly bound: number; readonly scale?: "log" | "softRoot" }
   | { readonly kind: "between" | "interval"; readonly low: number; readonly high: number };
 
@@ -118,6 +119,7 @@ export function freePaths(tree: unknown): string[] {
 export function unconstrain(tree: unknown): Tensor[] {
   return freeParameters(tree).map(({ value, constraint }) => {
     if (constraint.kind === "proportional") return zeros([]);
+    if (constraint.kind === "real" && constraint.unit) return div(value, constraint.unit);
     // A value on its bound starts a little inside it.
     if (constraint.kind === "between") {
       const share = div(log(div(value, constraint.low)), Math.log(constraint.high / constraint.low));
@@ -146,7 +148,7 @@ export function constrain<T>(tree: T, free: readonly Tensor[]): T {
 function valueAt({ value, constraint }: Parameter, raw: Tensor): Tensor {
   switch (constraint.kind) {
     case "real":
-      return raw;
+      return constraint.unit ? mul(raw, constraint.unit) : raw;
     case "above":
       return add(SCALES[constraint.scale ?? "log"].from(raw), constraint.bound);
     case "between":

@@ -138,3 +138,8 @@ export function postOrder<T>(roots: readonly T[], inputsOf: (item: T) => readonl
   }
   return order;
 }
+
+/** Whether the graph of `result` reads any of `inputs`. */
+export function dependsOn(result: Tensor, inputs: readonly Tensor[]): boolean {
+  return postOrder([result], (tensor) => tensor.inputs).some((tensor) => inputs.includes(tensor));
+}

@@ -11,7 +11,7 @@ import {
   showShape,
   sizeOf,
 } from "./shape.ts";
-import { describe, lift, node, type Operand, type Tensor } from "./tensor.ts";
+import { describe, isTensor, lift, node, type Operand, type Tensor } from "./tensor.ts";
 
 /** The same elements, row-major, in a new shape. One length may be −1, for whatever is left. */
 export function reshape(x: Operand, shape: Shape): Tensor {
@@ -111,4 +111,11 @@ export function flatten(parts: readonly Tensor[]): Tensor {
 export function unflatten(vector: Tensor, parts: readonly Tensor[]): Tensor[] {
   let at = 0;
   return parts.map(({ shape }) => reshape(slice(vector, at, at += sizeOf(shape)), shape));
+}
+
+/** What a user's function gave, as one number. `what` names the function in errors. */
+export function scalarOf(result: unknown, what: string): Tensor {
+  if (isTensor(result) && sizeOf(result.shape) === 1) return reshape(result, []);
+  const found = isTensor(result) ? `the shape ${showShape(result.shape)}` : describe(result);
+  throw new TypeError(`${what} gave ${found}: return a scalar tensor, with sum() if need be`);
 }

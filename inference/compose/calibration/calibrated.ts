@@ -108,8 +108,7 @@ async function learn(
     joined(each.map((fold) => fold[name]))
   );
   const points = stackRows(each.map((fold) => fold.points));
-  // A fold's prediction has not seen its targets, so nothing limits how finely the scale may follow the mean.
-  const unseen = { points, mean, variance, targets, latent: new Float64Array(mean.length) };
+  const unseen = { points, mean, variance, targets, latent: folds[0].latent ?? new Float64Array(mean.length) };
   const [target] = normalForm(folds[0].observation, subset(rows, folds[0].rows).x, scaling);
   const settings = { columns: rows.x.shape[1], hasTies: false };
   return {

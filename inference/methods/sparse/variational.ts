@@ -106,7 +106,8 @@ export const VARIATIONAL = {
     const { likelihood } = model;
     const m = inducingCount(placed);
     const variational = atPrior(rulesOf(likelihood).perClass ? [likelihood.classes!.length, m] : [m]);
-    return { variational, ...likelihood.kernel && { second: atPrior([m]) }, ...placed };
+    const second = atPrior(likelihood.extraFunctions ? [likelihood.extraFunctions, m] : [m]);
+    return { variational, ...likelihood.kernel && { second }, ...placed };
   },
   forFloat32: <M extends Sparse>(model: M): M => ({ jitter: JITTER.float32, ...model }),
 } as const;
