@@ -1,7 +1,6 @@
 /** The unit of work of each method, with its defaults, on the CPU: on 5,000 rows of two inputs, unless it says otherwise. */
 
-import { MODELS } from "../inference/compose/catalogue.ts";
-import { methodOf } from "../inference/methods/catalogue.ts";
+import { methodOf, METHODS } from "../inference/methods/catalogue.ts";
 import { subset } from "../inference/model/data.ts";
 import {
   autoencoder,
@@ -28,7 +27,7 @@ const [data, CPU, FEW] = [generated(5000, 2), { device: "cpu" } as const, { n: 3
 const rows = (first: number, count: number): typeof data =>
   subset(data, Array.from({ length: count }, (_, i) => first + i));
 
-for (const [kind, { create }] of Object.entries(MODELS)) {
+for (const [kind, { create }] of Object.entries(METHODS)) {
   if (!methodOf(create({})).minibatches || ["multifidelity", "autoencoder"].includes(kind)) continue;
   let step: (() => Promise<void>) | undefined;
   Deno.bench(`${kind}: a training step`, FEW, async (timer) => {

@@ -24,6 +24,7 @@ import type { GradientMethod } from "../../training/train.ts";
 import { byGradients } from "../../training/trainers.ts";
 import { JITTER } from "../sparse/inducing.ts";
 import type { UserModel } from "./definition.ts";
+import { NO_PRIOR } from "./definition.ts";
 import { hasHiddenLayers, processOf, takesMinibatches, treeOf, userObjective, userPosterior } from "./formulas.ts";
 
 /** `likelihood` in the targets' units: its floors are written for targets of variance 1. */
