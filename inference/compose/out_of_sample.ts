@@ -56,6 +56,8 @@ function foldsFor(
   key: Key,
 ): Fold[] {
   checkColumnsExist(columns, x);
+  // One row is its own fold, as there is nothing else to train on.
+  if (y.shape[0] === 1) return [{ train: Int32Array.of(0), test: Int32Array.of(0) }];
   const values = columns.map((column) => columnValues(x, column));
   const all = {
     row: () => stratifiedFolds(classes ? y.data! : new Float64Array(y.shape[0]), folds, key),

@@ -3,6 +3,7 @@
 import * as c from "../../../mod.ts";
 import { readTable } from "../../../table.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects, assertThrows } from "../../assert.ts";
+import { GPU, slowTestOnGpu } from "../../devices.ts";
 import { draws, gaussians, linspace, randomRows, rmse } from "../../numbers.ts";
 import { waveData } from "../../problems.ts";
 import { testSlowly } from "../../project.ts";
@@ -267,4 +268,14 @@ testSlowly("where most targets are 0, the others are no outliers, and the means 
     const { observationMean } = await c.predict(await c.fit(c.auto(), { x, y }), randomRows(31, 500, 3));
     assertClose(observationMean.reduce((a, b) => a + b), y.reduce((a, b) => a + b), 0.3);
   }
+});
+
+slowTestOnGpu("auto trains on WebGPU to the CPU's accuracy, and says how its training ended", async () => {
+  const [train, test] = [1, 3].map((seed) =>
+    simulated(seed, 60, 2, ([a, b], error) => Math.exp(a + b * b + 0.1 * error))
+  );
+  const [onGpu, onCpu] = [await c.fit(c.auto(), train, GPU), await c.fit(c.auto(), train)];
+  assertEquals([onGpu.device, onCpu.device, onCpu.ending], ["webgpu", "cpu", "converged"]);
+  assertClose((await c.score(onGpu, test)).rmse, (await c.score(onCpu, test)).rmse, 0.1);
+  assertEquals((await c.fit(c.auto(), train, { epochs: 1 })).ending, "finished");
 });

@@ -1,6 +1,7 @@
-/** What every model in the catalogue, and every variant of one, must do. */
+/** What every model must do: those of the catalogue with their variants, the combinators, and a user's. */
 
-import { MODELS } from "../../../inference/compose/catalogue.ts";
+import { deepGp } from "../../../examples/deep_gp.ts";
+import { COMBINATORS, MODELS } from "../../../inference/compose/catalogue.ts";
 import { methodOf, METHODS } from "../../../inference/methods/catalogue.ts";
 import type { Method } from "../../../inference/training/method.ts";
 import * as c from "../../../mod.ts";
@@ -32,12 +33,33 @@ const EPOCHS: Record<string, number> = {
   dcdkl: 600,
   "stein-deep": 400,
   "random-feature-deep": 1000,
+  "the deep example": 400,
 };
 
 const slowVariant = (name: string, fn: () => Promise<void>) => slowTest({ name, fn });
 
-for (const [kind, { create }] of Object.entries(MODELS)) {
-  const [options, ...variants] = CASES[kind] ?? [small];
+const TWO_FOLDS = { folds: 2 };
+const rivals = (options: object) => [c.exact(options), c.sgpr({ ...small, ...options })];
+const COMPOSED = {
+  stack: (options) => c.stack(rivals(options), TWO_FOLDS),
+  select: (options) => c.select(rivals(options), TWO_FOLDS),
+  calibrated: (options) => c.calibrated(c.exact(options), { folds: "leave-one-out" }),
+  transformTarget: (options) => c.transformTarget(c.exact(options), "boxCox"),
+  transformInputs: (options) => c.transformInputs(c.exact(options), "quantile"),
+  // A user's model sees the caller's units, so it is the same in any only once they are standardised.
+  "the deep example": () => c.pipe(deepGp(), c.transformInputs("standardize"), c.transformTarget("standardize")),
+};
+const SUBJECTS = {
+  ...MODELS,
+  ...Object.fromEntries(Object.entries(COMPOSED).map(([name, create]) => [name, { create, options: {} }])),
+};
+
+Deno.test("every combinator is among the subjects", () => {
+  assertEquals(Object.keys(COMBINATORS).filter((kind) => !(kind in SUBJECTS)), ["defined"]);
+});
+
+for (const [kind, { create }] of Object.entries(SUBJECTS)) {
+  const [options, ...variants] = CASES[kind] ?? [kind in COMPOSED ? {} : small];
   const { train, test, cut, FAR } = problemOf(kind);
 
   for (const variant of [{}, ...variants]) {
@@ -49,7 +71,7 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
       trained ??= c.fit(
         model,
         train,
-        kind === "auto" ? CPU : {
+        !(kind in METHODS) ? { ...CPU, epochs: EPOCHS[kind] } : {
           ...CPU,
           epochs: "objective" in variant && kind.endsWith("dkl")
             ? 150
@@ -58,7 +80,7 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
         },
       );
 
-    const register = label ? slowVariant : Deno.test;
+    const register = label || kind === "the deep example" ? slowVariant : Deno.test;
     register(`${kind}${label}: learns a function with honest error bars, samples it, and survives a file`, async () => {
       const fitted = await onCpu();
       const prediction = await c.predict(fitted, test.x);
@@ -80,7 +102,7 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
         );
       }
 
-      const again = c.load(c.save(fitted));
+      const again = c.load(c.save(fitted), { definitions: [deepGp] });
       assertEquals(await c.predict(again, test.x), prediction);
       assertEquals(c.save(again), c.save(fitted));
     });
@@ -100,7 +122,7 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
           return [mean, observationVariance, drawn];
         }));
         assertClose(ours, wanted, 3e-3);
-        if (kind === "auto") return; // it has no one objective, and learns on the CPU
+        if (!(kind in METHODS)) return; // it has no one objective
         if (label || "lengths" in model) {
           return assertClose(
             await c.evaluate(c.elbo(fitted, train), target),
@@ -129,28 +151,29 @@ for (const [kind, { create }] of Object.entries(MODELS)) {
   }
 
   const model = create(options);
-  if (kind === "auto") continue; // it takes no kernel, and its own tests give it other units and awkward data
 
   testSlowly(`${kind} gives the same answer in any units, and the same model for the same key`, async () => {
     if (kind === "bayesian") return assertEquals(c.save(await c.fit(model, train)), c.save(await c.fit(model, train))); // chains are chaotic
-    const options = { epochs: 5, batch: 50, key: c.key(3) };
+    const options = { epochs: 5, key: c.key(3), ...kind in METHODS && { batch: 50 } };
     const move = ([a, b]: number[]) => cut([1e6 + 1e3 * a, 1e-4 * b]);
     const moved = { x: train.x.map(move), y: train.y.map((y) => 100 * y - 7) };
     const [plain, other] = [await c.fit(model, train, options), await c.fit(model, moved, options)];
     const [first, second] = [await c.predict(plain, test.x), await c.predict(other, test.x.map(move))];
     assertClose(second.mean, first.mean.map((y) => 100 * y - 7), 1e-5);
     assertClose(second.observationVariance, first.observationVariance.map((v) => 1e4 * v), 1e-5);
+    assertEquals(c.save(await c.fit(model, train, options)), c.save(plain));
+    assertClose((await c.predict(plain, test.x.slice(7, 8))).mean, first.mean[7], 1e-10, "a point by itself");
+    if (!(kind in METHODS)) return; // it has no one objective
     const densities = methodOf(model).densityCount?.(model, 150) ?? 150;
     assertClose(
       await scalar(c.elbo(other, moved)),
       await scalar(c.elbo(plain, train)) - densities * Math.log(100),
       1e-6,
     );
-    assertEquals(c.save(await c.fit(model, train, options)), c.save(plain));
-    assertClose((await c.predict(plain, test.x.slice(7, 8))).mean, first.mean[7], 1e-10, "a point by itself");
   });
 
-  Deno.test(`${kind} trains with its hyperparameters frozen`, async () => {
+  const ifItTakesKernels = "kernel" in SUBJECTS[kind].options ? Deno.test : () => {};
+  ifItTakesKernels(`${kind} trains with its hyperparameters frozen`, async () => {
     const fixed = create({
       ...options,
       kernel: (/fourier|state/.test(kind) ? c.matern32 : c.rbf)({ lengthscale: 2, variance: 1 }),
