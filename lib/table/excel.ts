@@ -1,7 +1,8 @@
 /** Workbooks, read through hucre. */
 
 import type { Cell, Sheet as Worksheet } from "hucre";
-import { clockText, DAY_MS } from "../time/calendar.ts";
+import { DAY_MS } from "../time/calendar.ts";
+import { clockText } from "../time/instants.ts";
 import { through } from "./bytes.ts";
 import { SAMPLE_ROWS } from "./layout.ts";
 import { isValue } from "./rows.ts";

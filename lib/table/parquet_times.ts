@@ -2,7 +2,7 @@
 
 import type { FileMetaData, ParquetParsers, SchemaElement } from "hyparquet";
 import { Buffer } from "node:buffer";
-import { clockText, instantText } from "../time/calendar.ts";
+import { clockText, instantText } from "../time/instants.ts";
 
 /** Nanoseconds in each of Arrow's units, from seconds down, and in each of Parquet's. */
 const ARROW_UNITS = [1_000_000_000n, 1_000_000n, 1000n, 1n];

@@ -1,6 +1,7 @@
 /** What a reader should be told about the values that were read: dates, percentages, and numbers that mark gaps. */
 
-import { clockText, DAY_NS, instantText } from "../time/calendar.ts";
+import { DAY_NS } from "../time/calendar.ts";
+import { clockText, instantText } from "../time/instants.ts";
 import type { Cells } from "./cells.ts";
 import type { ColumnReading } from "./decoder.ts";
 import type { Column } from "./schema.ts";

@@ -9,7 +9,8 @@ import { decoderOf } from "../../lib/table/decoder.ts";
 import { findColumn } from "../../lib/table/places.ts";
 import type { Column } from "../../lib/table/schema.ts";
 import { quoted, type ReadOptions } from "../../lib/table/sheet.ts";
-import { clockText, DAY_MS, DAY_NS, instantText } from "../../lib/time/calendar.ts";
+import { DAY_MS, DAY_NS } from "../../lib/time/calendar.ts";
+import { clockText, instantText } from "../../lib/time/instants.ts";
 import { checkNotCoded, partedTimes, PARTS, partsAmong } from "./date_parts.ts";
 import type { Grouped } from "./source.ts";
 

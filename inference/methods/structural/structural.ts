@@ -65,7 +65,7 @@ const OPTIONS = {
 } satisfies Declared<StructuralOptions>;
 
 /** The options of `fit` that it has no use for. */
-const UNUSED = ["optimizer", "learningRate", "naturalRate", "schedule", "restarts", "validation", "patience"];
+const UNUSED = ["optimizer", "batch", "learningRate", "naturalRate", "schedule", "restarts", "validation", "patience"];
 /** A fit is checked on at most this many rows. */
 const CHECKED_ROWS = 2000;
 /** A constant series gets this share of its value as its standard deviation, so that it has a density. */

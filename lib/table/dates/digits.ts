@@ -1,6 +1,7 @@
 /** Dates that are written as plain numbers, such as 20231231. */
 
-import { calendarDay, DAY_MS, instantText } from "../../time/calendar.ts";
+import { calendarDay, DAY_MS } from "../../time/calendar.ts";
+import { instantText } from "../../time/instants.ts";
 import type { DateDigits } from "../schema.ts";
 import { isDate } from "./times.ts";
 
