@@ -15,10 +15,12 @@ import type { Calendar } from "../../../lib/time/grid/calendar.ts";
 import { dateCalendar } from "../../../lib/time/grid/dates.ts";
 import { numberCalendar } from "../../../lib/time/grid/steps.ts";
 import { gaussian } from "../../likelihoods/gaussian.ts";
+import type { Likelihood } from "../../likelihoods/likelihood.ts";
 import type { Estimator, FitRequest, OutOfSample, Predictor, Trained } from "../../model/contracts.ts";
 import { type Data, type Dataset, subset } from "../../model/data.ts";
 import { checkUnknownNoise } from "../../model/limits.ts";
-import type { Fitted, Model } from "../../model/model.ts";
+import { checkGaussian, type Fitted, type Model } from "../../model/model.ts";
+import { MODEL_OPTIONS } from "../../model/options.ts";
 import { restarting } from "../../model/restarting.ts";
 import { readData } from "../../model/targets.ts";
 import { checkMagnitudes } from "../../model/units.ts";
@@ -43,10 +45,12 @@ export interface StructuralOptions {
   readonly timeUnit?: "days" | "milliseconds";
   /** The lengths, in steps, of seasons that the calendar does not give. Default: up to two are searched for. */
   readonly periods?: readonly number[];
+  /** Only `gaussian()`, which says that the targets are numbers. The model finds their support itself. */
+  readonly likelihood?: Likelihood;
 }
 
 /** A structural model. A fitted one holds its series. */
-export interface Structural extends Model, StructuralOptions {
+export interface Structural extends Model, Omit<StructuralOptions, "likelihood"> {
   /** @internal */
   readonly series?: SeriesModel;
 }
@@ -62,6 +66,7 @@ const OPTIONS = {
     "milliseconds",
   ]),
   periods: option.list("Known seasons, in steps", undefined, option.number("", undefined, checkPeriod)),
+  likelihood: MODEL_OPTIONS.likelihood,
 } satisfies Declared<StructuralOptions>;
 
 /** The options of `fit` that it has no use for. */
@@ -88,7 +93,7 @@ const RESOLUTION = 1e-8;
  */
 export function structural(options: StructuralOptions = {}): Structural {
   const settings = option.among(option.resolve("structural", options, OPTIONS), OPTIONS);
-  return { kind: "structural", likelihood: gaussian(), ...settings };
+  return checkGaussian({ kind: "structural", ...settings, likelihood: settings.likelihood ?? gaussian() });
 }
 
 /** The constant x, with its times as the calendar takes them. */

@@ -3,6 +3,7 @@
 import * as c from "../../../../mod.ts";
 import { readTable } from "../../../../table.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects, assertThrows } from "../../../assert.ts";
+import { faultOf, mutationsOf, reopened } from "../../files/mutations.ts";
 import { draws, rmse } from "../../../numbers.ts";
 import { testSlowly } from "../../../project.ts";
 import { average, day, month, noisy, poisson, range, wave } from "../../../workflows/forecast/series.ts";
@@ -166,4 +167,19 @@ Deno.test("structural refuses what it cannot use, and so does load in an edited 
     const bytes = c.save({ ...fitted, model: { ...fitted.model, series: { ...series, ...edit } } as c.Model });
     assertThrows(() => c.load(bytes), c.ModelFileError, "cannot use");
   }
+});
+
+testSlowly("every small edit of a stored structural model is refused, or leaves one that predicts", async () => {
+  const price = draws(6, 130, 1, 3);
+  const sales = noisy(130, (t) => (t < 90 ? 100 : 160) + 9 * price[t] + (day(t).endsWith("-10") ? 70 : 0), 1)
+    .map((value, t) => t % 7 === 6 ? 0 : t === 40 || t === 129 ? 3 * value : value);
+  const rows = range(130).map((t) => [Date.parse(day(t)), price[t]]);
+  const fitted = await c.fit(c.structural({ timeUnit: "milliseconds" }), { x: rows, y: sales });
+  const faults: string[] = [];
+  for (const [label, edited] of mutationsOf(fitted.model)) {
+    const opened = reopened({ ...fitted, model: edited });
+    const fault = opened && await faultOf(opened, [[Date.parse(day(157)), 2]], 1);
+    if (fault) faults.push(`${label}: ${fault}`);
+  }
+  assertEquals(faults, []);
 });
