@@ -34,9 +34,10 @@ export const PREDICT: Command<typeof FLAGS> = {
 
     const termsAt = (x: Inputs): Promise<Component[]> =>
       values.components ? components(fitted, x) : Promise.resolve([]);
-    const termNames = (await termsAt([fitted.units.x.offset])).flatMap(({ name }, i) => {
-      const stem = `term_${i}_${name.replace(/\W+/g, "_").replace(/_$/, "")}`;
-      return i === 0 ? ["prior_mean"] : [`${stem}_mean`, `${stem}_sd`];
+    const isPriorMean = ({ name }: Component): boolean => name === "mean";
+    const termNames = (await termsAt([fitted.units.x.offset])).flatMap((term, i) => {
+      const stem = `term_${i}_${term.name.replace(/\W+/g, "_").replace(/_$/, "")}`;
+      return isPriorMean(term) ? ["prior_mean"] : [`${stem}_mean`, `${stem}_sd`];
     });
 
     await answerRows(fitted, path, readOptions(values), [...names, ...termNames], async (x) => {
@@ -57,7 +58,9 @@ export const PREDICT: Command<typeof FLAGS> = {
       return (row) => [
         ...targets.map((_, p) => row * targets.length + p)
           .flatMap((at) => [mean[at], Math.sqrt(variance[at]), lower[at], upper[at]]),
-        ...terms.flatMap((term, i) => i === 0 ? [term.mean[row]] : [term.mean[row], Math.sqrt(term.variance[row])]),
+        ...terms.flatMap((term) =>
+          isPriorMean(term) ? [term.mean[row]] : [term.mean[row], Math.sqrt(term.variance[row])]
+        ),
       ];
     });
   },

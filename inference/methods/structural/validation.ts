@@ -31,6 +31,7 @@ export function checkSeries(model: SeriesModel, rows: Rows): void {
     structure.linearCount + structure.nonlinearCount === regressors.length,
     "regressors are not those of its kernel",
   );
+  check(structure.duration > 0, "kernel has no duration");
   const { names, components } = outlineOf(structure);
   check(components.length <= MOST_TERMS, "kernel has too many terms");
   const hasShape = sweeps.length > 0 &&
