@@ -1,4 +1,4 @@
-/** From flags to what the user wishes of the model. The library chooses the rest. */
+/** From flags to what the user asks of the model. The library chooses the rest. */
 
 import { MODELS } from "../inference/compose/catalogue.ts";
 import { LIKELIHOODS } from "../inference/likelihoods/catalogue.ts";
@@ -10,6 +10,7 @@ import type { TableData } from "../table.ts";
 import {
   ARRANGEMENTS,
   AUTO_KIND,
+  automaticKind,
   DEFAULT_OPTIONS,
   defaultLikelihood,
   FIDELITY_KIND,
@@ -84,7 +85,7 @@ function coordinateColumns(text: string, data?: TableData): number[] {
 }
 
 /** The flags that say something of the model or its training, which `auto` would otherwise decide. */
-const OPINIONS = [
+const MODELLING_FLAGS = [
   ...Object.keys(MODEL_FLAGS),
   ...Object.keys(OPTION_FLAGS).filter((flag) => flag !== "budget"),
   ...["noise", "optimizer", "epochs", "batch", "learning-rate", "schedule", "restarts", "validation"],
@@ -94,7 +95,7 @@ const OPINIONS = [
 /** Whether the flags ask for `auto`, by its name or by saying nothing. */
 export function isAutomatic(values: Given): boolean {
   if (values.model !== undefined) return values.model === AUTO_KIND;
-  return OPINIONS.every((flag) => (values as Record<string, unknown>)[flag] === undefined);
+  return MODELLING_FLAGS.every((flag) => (values as Record<string, unknown>)[flag] === undefined);
 }
 
 function namedKind({ model, fidelity, coordinates }: Given): string | undefined {
@@ -106,7 +107,7 @@ function namedKind({ model, fidelity, coordinates }: Given): string | undefined 
 /** The model that the flags describe for `data`, which may be `partial`. Without data, this only checks the flags. */
 export function modelFrom(values: Given, data?: TableData, partial = false): Model {
   const size = data ? sizeOfData(data) : { rows: 1, outputs: 1 };
-  const kind = isAutomatic(values) && !partial && size.outputs === 1 ? AUTO_KIND : namedKind(values);
+  const kind = namedKind(values) ?? (isAutomatic(values) ? automaticKind(size, { partial }) : undefined);
   const declared = kind === undefined ? DEFAULT_OPTIONS : MODELS[kind].options;
   const subject = kind === undefined ? "The model that these flags choose" : `The model ${kind}`;
   if (data && size.outputs === 1 && values.outputs) {
@@ -119,9 +120,9 @@ export function modelFrom(values: Given, data?: TableData, partial = false): Mod
       options.kernel = parseKernel(values.kernel ?? (declared.kernel.default as Kernel).kind, values.isotropic);
     }
     if (values.coordinates !== undefined) options.coordinates = coordinateColumns(values.coordinates, data);
-    const wishes = { kind, options, outputs: values.outputs, partial };
-    const likelihood = namedLikelihood(values, data) ?? (data && defaultLikelihood(wishes, data, tell));
-    return modelFor({ ...wishes, likelihood }, size);
+    const request = { kind, options, outputs: values.outputs, partial };
+    const likelihood = namedLikelihood(values, data) ?? (data && defaultLikelihood(request, data, tell));
+    return modelFor({ ...request, likelihood }, size);
   } catch (error) {
     if (error instanceof UnknownOptionError && dashed(error.option) in values) {
       throw strayFlag(subject, dashed(error.option));

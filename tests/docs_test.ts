@@ -88,3 +88,27 @@ testModelOnBoth("the example of a user's kernel and likelihood fits, saves and l
   const { stdout, stderr } = await deno(["run", "--quiet", pathOf("examples/custom.ts"), device]);
   assertEquals(stdout || stderr, `On the ${device}: sin(π/2) is about 1.0, and is seen between 0.7 and 1.3.\n`);
 });
+
+testSlowly(
+  "the combinator in the architecture page compiles, and keeps the contracts",
+  () =>
+    inFolder(async (folder) => {
+      const [, code] = /^```typescript\n(.*?)^```/ms.exec(Deno.readTextFileSync(pathOf("docs/architecture.md")))!;
+      const compose = new URL("inference/compose/", ROOT);
+      const use = `
+      import * as c from "@covary/gp";
+      import { COMBINATORS } from "${new URL("catalogue.ts", compose)}";
+      Object.assign(COMBINATORS, { bagged: BAGGED });
+      const x = Array.from({ length: 30 }, (_, i) => i / 5);
+      const fitted = c.load(c.save(await c.fit(bagged(c.exact(), 3), { x, y: x.map(Math.sin) })));
+      const { shape } = c.sample(fitted, [1, 2], { key: c.key(0), count: 5 });
+      console.log((await c.predict(fitted, [Math.PI / 2])).mean[0].toFixed(2), shape.join());`;
+      const file = `${folder}/bagged.ts`;
+      await Deno.writeTextFile(
+        file,
+        code.replace(/from "(\..*)"/g, (_, path) => `from "${new URL(path, compose)}"`) + use,
+      );
+      const { stdout, stderr } = await deno(["run", "--quiet", "--check", "--config", pathOf("deno.json"), file]);
+      assertEquals(stdout || stderr, "1.00 5,2\n");
+    }),
+);

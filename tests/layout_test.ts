@@ -63,7 +63,7 @@ Deno.test("every file of inference/ is in a known folder, or is one of at most 1
 });
 
 Deno.test("only a model's own files and the automatic choices spell its name", () => {
-  const choosers = /^inference\/(methods\/|compose\/auto\/|files\/migration)|^workflows\/(auto\/|compare\/candidates)/;
+  const choosers = /^inference\/(methods\/|compose\/auto\/|files\/migration)|^workflows\/auto\//;
   const names = new RegExp(
     `(kind|model) [!=]== "(${Object.keys(MODELS).join("|")})"|"(svgp|sgpr|exact|streaming)"[,\\]]`,
   );

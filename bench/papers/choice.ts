@@ -1,7 +1,7 @@
 /** Whether `compare` picks a better model than `exact` or `svgp` among those that are set by hand, on rows that neither has seen. */
 
 import * as c from "../../mod.ts";
-import { candidatesFor } from "../../workflows/compare/candidates.ts";
+import { candidatesFor } from "../../workflows/auto/candidates.ts";
 import { standingCells } from "../../workflows/compare/standings.ts";
 import { dataSet } from "../data.ts";
 import { average, distance, type Experiment, randomSplit, type Reproductions } from "./reproduction.ts";

@@ -62,7 +62,7 @@ function withTargets(transform: ColumnTransform, data: Data, what: string): Data
   return {
     ...data,
     y: transformValues(transform, y.data!, what),
-    noiseVariance: noiseVariance?.data!.map((variance, row) => variance * Math.exp(2 * logJacobian(y.data![row]))),
+    noiseVariance: noiseVariance?.data?.map((variance, row) => variance * Math.exp(2 * logJacobian(y.data![row]))),
   };
 }
 

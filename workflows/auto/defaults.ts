@@ -1,7 +1,7 @@
 /** The likelihood and the model that data gets where the caller names none. */
 
 import { coregional, independent, withGradient } from "../../inference/compose/arrangements.ts";
-import { AUTO } from "../../inference/compose/auto/auto.ts";
+import { AUTO, AUTO_LIKELIHOODS } from "../../inference/compose/auto/auto.ts";
 import { MODELS } from "../../inference/compose/catalogue.ts";
 import { rulesOf } from "../../inference/likelihoods/catalogue.ts";
 import { gaussian } from "../../inference/likelihoods/gaussian.ts";
@@ -19,9 +19,9 @@ import { requirementsOf } from "../../inference/prediction/estimators.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
 import type { Shaped } from "../../lib/tensor/create.ts";
 
-/** The exact posterior is the default up to so many rows. */
+/** The exact posterior is the default up to this many rows. */
 export const EXACT_ROWS = 10_000;
-/** It learns its hyperparameters from at most so many. */
+/** It learns its hyperparameters from at most this many. */
 export const TRAINING_ROWS = 3000;
 /** Beyond that, the default has more inducing points than the library's. */
 const LARGE_INDUCING = 768;
@@ -38,7 +38,7 @@ export const AUTO_KIND: string = AUTO.name;
 export const ARRANGEMENTS = { coregional, independent, gradient: withGradient } as const;
 
 /** What the caller has said of the model. Whatever is left out is chosen to suit the data. */
-export interface Wishes {
+export interface ModelRequest {
   /** The name of its kind. */
   readonly kind?: string;
   readonly likelihood?: Likelihood;
@@ -78,8 +78,8 @@ function lowerOfTwo({ y }: Data): number | undefined {
 }
 
 /** The likelihood for a table, which also takes two numbers for two classes. `notify` hears of that guess. */
-export function defaultLikelihood(wishes: Wishes, data: Data, notify: (notice: string) => void): Likelihood {
-  const { kind, options = {}, partial } = wishes;
+export function defaultLikelihood(request: ModelRequest, data: Data, notify: (notice: string) => void): Likelihood {
+  const { kind, options = {}, partial } = request;
   const low = partial || data.noiseVariance ? undefined : lowerOfTwo(data);
   if (low === undefined) return likelihoodByType(data);
   if (kind !== undefined && requirementsOf(MODELS[kind].create(options)).gaussianOnly) return gaussian();
@@ -89,9 +89,19 @@ export function defaultLikelihood(wishes: Wishes, data: Data, notify: (notice: s
   return bernoulli();
 }
 
-/** The kind that suits so many `values`, and those of its options that suit them too. */
-function usualKind(wishes: Wishes, values: number, outputs: number): [ModelKind, options: object] {
-  const { likelihood = gaussian(), options = {}, partial } = wishes;
+/** The kind for a caller who has said nothing of the model: `auto`, if that can take the data. */
+export function automaticKind(
+  { outputs }: Pick<Size, "outputs">,
+  { likelihood, partial }: ModelRequest,
+  knownNoise = false,
+): string | undefined {
+  const takes = outputs === 1 && !partial && !knownNoise && (!likelihood || AUTO_LIKELIHOODS.includes(likelihood.kind));
+  return takes ? AUTO_KIND : undefined;
+}
+
+/** The kind that suits this many `values`, and those of its options that suit them too. */
+function usualKind(request: ModelRequest, values: number, outputs: number): [ModelKind, options: object] {
+  const { likelihood = gaussian(), options = {}, partial } = request;
   if (partial) return [SVGP, {}];
   const { noise, perClass } = rulesOf(likelihood);
   // A kernel of several parts holds more matrices at once.
@@ -108,13 +118,13 @@ function usualArrangement(model: Model): keyof typeof ARRANGEMENTS {
   return withGradient ? "gradient" : "independent";
 }
 
-/** The model that was wished for, completed for data of this size. */
-export function modelFor(wishes: Wishes, { rows, outputs }: Omit<Size, "columns">): Model {
-  const { likelihood, options } = wishes;
-  const together = wishes.outputs === "independent" ? 1 : outputs;
-  const [kind, suited] = wishes.kind === undefined
-    ? usualKind(wishes, rows * together, together)
-    : [MODELS[wishes.kind], {}];
+/** The model that was asked for, completed for data of this size. */
+export function modelFor(request: ModelRequest, { rows, outputs }: Omit<Size, "columns">): Model {
+  const { likelihood, options } = request;
+  const together = request.outputs === "independent" ? 1 : outputs;
+  const [kind, suited] = request.kind === undefined
+    ? usualKind(request, rows * together, together)
+    : [MODELS[request.kind], {}];
   const model = kind.create({ likelihood, ...suited, ...options });
-  return outputs > 1 ? ARRANGEMENTS[wishes.outputs ?? usualArrangement(model)](model) : model;
+  return outputs > 1 ? ARRANGEMENTS[request.outputs ?? usualArrangement(model)](model) : model;
 }

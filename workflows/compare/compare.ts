@@ -16,7 +16,7 @@ import { LIMITS } from "../../lib/limits.ts";
 import { type Key, key, split } from "../../lib/random/key.ts";
 import { zeros } from "../../lib/tensor/create.ts";
 import { sizeOfData } from "../auto/defaults.ts";
-import { candidatesFor } from "./candidates.ts";
+import { candidatesFor } from "../auto/candidates.ts";
 import { type Entrant, gapOf, ranked, type Standing, standingOf } from "./standings.ts";
 import { clock, fitUntil } from "./timed.ts";
 import { runTrial, type Trial } from "./trial.ts";

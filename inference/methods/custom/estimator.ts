@@ -152,7 +152,7 @@ function readied(model: UserModel, data: Data, key: Key, caller: string): UserMo
   return { ...withParameters(model, data, key, caller), inputs: x.shape[1], isFarFromZero };
 }
 
-async function hyperparametersOf(model: UserModel): Promise<Record<string, number[]>> {
+function hyperparametersOf(model: UserModel): Record<string, number[]> {
   const values: Record<string, Tensor> = {};
   const tree = mapLeaves(treeOf(model), isInducingParameters, ({ inducing }) => ({ inducing }));
   mapLeaves(tree, isParameter, ({ value }, path) => values[path] = value);
@@ -174,7 +174,7 @@ export const USER_ESTIMATOR: Estimator<UserModel> = {
     return {
       ...byGradients(methodOf(model)).predictor(fitted, of),
       logEvidence: undefined,
-      hyperparameters: () => hyperparametersOf(model),
+      hyperparameters: () => Promise.resolve(hyperparametersOf(model)),
       describe: () => [["definition", model.definition.name], ["likelihood", model.likelihood.kind]],
     };
   },

@@ -5,7 +5,6 @@ import { checkCount, checkOptions, checkPositive } from "../../../lib/check.ts";
 import { LIMITS } from "../../../lib/limits.ts";
 import { spreadRows } from "../../../lib/optimize/kmeans.ts";
 import { key } from "../../../lib/random/key.ts";
-import { real } from "../../../lib/tensor/parameter.ts";
 import { type Inputs, toInputs } from "../../model/data.ts";
 import { scalingOf } from "../../model/units.ts";
 import type { InducingParameters } from "../../model/values.ts";

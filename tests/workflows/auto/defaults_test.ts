@@ -3,12 +3,12 @@
 import type { Sparse } from "../../../inference/methods/sparse/inducing.ts";
 import { likelihoodByType } from "../../../inference/model/targets.ts";
 import * as c from "../../../mod.ts";
-import { defaultLikelihood, modelFor, type Wishes } from "../../../workflows/auto/defaults.ts";
+import { defaultLikelihood, modelFor, type ModelRequest } from "../../../workflows/auto/defaults.ts";
 import { assertEquals } from "../../assert.ts";
 
 Deno.test("the default model follows the size, the likelihood and the options", () => {
-  const chosen = (wishes: Wishes, rows: number, outputs = 1) => {
-    const model = modelFor(wishes, { rows, outputs }) as Sparse;
+  const chosen = (request: ModelRequest, rows: number, outputs = 1) => {
+    const model = modelFor(request, { rows, outputs }) as Sparse;
     return [model.kind, model.inducing?.count ?? model.trainingRows, model.outputs?.kind].filter(Boolean).join(" ");
   };
   assertEquals(chosen({}, 10_000), "exact 3000");
@@ -26,9 +26,9 @@ Deno.test("the default model follows the size, the likelihood and the options", 
 Deno.test("0 and 1 are two classes, with a notice, unless the model takes only Gaussian noise", () => {
   const values = new Float64Array(30).map((_, i) => i % 2);
   const data = { x: values, y: { shape: [30], data: values } };
-  const chosen = (wishes: Wishes) => {
+  const chosen = (request: ModelRequest) => {
     const notices: string[] = [];
-    return [defaultLikelihood(wishes, data, (notice) => notices.push(notice)).kind, notices.length];
+    return [defaultLikelihood(request, data, (notice) => notices.push(notice)).kind, notices.length];
   };
   assertEquals(chosen({}), ["bernoulli", 1]);
   assertEquals(chosen({ kind: "orthogonal" }), ["bernoulli", 1]);

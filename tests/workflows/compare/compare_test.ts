@@ -1,6 +1,6 @@
 import { rowsOfData } from "../../../inference/model/data.ts";
 import * as c from "../../../mod.ts";
-import { candidatesFor } from "../../../workflows/compare/candidates.ts";
+import { candidatesFor } from "../../../workflows/auto/candidates.ts";
 import { foldsOf } from "../../../inference/model/folds.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
 import { waveData } from "../../problems.ts";

@@ -13,7 +13,7 @@ import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { slice } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { FitOptions } from "../../../model/fit_options.ts";
-import { checkGaussian, type Fitted, type FittedGp, type GpModel } from "../../../model/model.ts";
+import { checkGaussian, type Fitted, type GpModel } from "../../../model/model.ts";
 import { checkTimeOrder } from "../../../model/time_order.ts";
 import { standardConstants } from "../../../model/units.ts";
 import { lastRows } from "../../../posterior/leave_one_out.ts";
@@ -83,7 +83,7 @@ type OneStepPrediction = Readonly<Record<"mean" | "variance" | "noise", number>>
 /** Predictions, each made just before its row was learned, and the model that has learned them all. */
 export interface Followed {
   /** The model after the last row. */
-  readonly fitted: FittedGp;
+  readonly fitted: Fitted;
   /** The mean of the function, and of the observation, at each row. */
   readonly mean: Float64Array;
   /** The variance of the function. */

@@ -1,11 +1,10 @@
 /** Which models are worth trying on a table. */
 
-import { AUTO_LIKELIHOODS } from "../../inference/compose/auto/auto.ts";
 import { MODELS } from "../../inference/compose/catalogue.ts";
 import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
 import type { Model } from "../../inference/model/model.ts";
 import { rbf } from "../../kernels/rbf.ts";
-import { EXACT_ROWS, modelFor, type Size, TRAINING_ROWS } from "../auto/defaults.ts";
+import { automaticKind, EXACT_ROWS, modelFor, type Size, TRAINING_ROWS } from "./defaults.ts";
 
 /** The models by name. The first is what `covary fit` takes by default. */
 export function candidatesFor(size: Size, likelihood: Likelihood, knownNoise = false): Record<string, Model> {
@@ -31,9 +30,10 @@ export function candidatesFor(size: Size, likelihood: Likelihood, knownNoise = f
     ["input-dependent", gaussian && rows >= 2000],
     ["deep", rows >= 200],
   ];
+  const automatic = automaticKind(size, { likelihood }, knownNoise);
   const suited = others.filter(([, suits]) => suits);
   return {
-    ...AUTO_LIKELIHOODS.includes(likelihood.kind) && !knownNoise && { auto: make("auto") },
+    ...automatic && { [automatic]: make(automatic) },
     [first.kind]: first,
     ...Object.fromEntries(suited.map(([name, , options]) => [name, make(name.split(",")[0], options)])),
   };
