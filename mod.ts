@@ -37,6 +37,7 @@ export {
   type ExpectationPropagationOptions,
 } from "./inference/methods/exact/expectation_propagation/expectation_propagation.ts";
 export { iterative, type IterativeOptions } from "./inference/methods/exact/iterative/iterative.ts";
+export { type Structural, structural, type StructuralOptions } from "./inference/methods/structural/structural.ts";
 export { stateSpace, type StateSpaceOptions } from "./inference/methods/exact/state_space/state_space.ts";
 export type { LocalOptions } from "./inference/methods/exact/vecchia/training.ts";
 export { vecchia, type VecchiaOptions } from "./inference/methods/exact/vecchia/vecchia.ts";
@@ -141,6 +142,12 @@ export { changePoint, type ChangePointOptions } from "./kernels/change_point.ts"
 export { onColumns } from "./kernels/columns.ts";
 export { productOf, sumOf } from "./kernels/combine.ts";
 export { constantKernel as constant, type ConstantOptions } from "./kernels/constant.ts";
+export {
+  integratedOU,
+  type IntegratedOUOptions,
+  secondOrderOU,
+  type SecondOrderOUOptions,
+} from "./kernels/ornstein_uhlenbeck.ts";
 export { oscillator, type OscillatorOptions } from "./kernels/oscillator.ts";
 export { onSphere } from "./kernels/sphere.ts";
 export { type Defined, defineKernel, type DefineKernelOptions, type KernelFormula } from "./kernels/custom.ts";
