@@ -16,8 +16,8 @@
  */
 
 export { ask, type AskOptions, ExhaustedError } from "./workflows/optimize/ask.ts";
-export type { Constraint, InputConstraint, Limits, OutcomeConstraint } from "./workflows/optimize/constraints.ts";
-export type { Objectives, Value } from "./workflows/optimize/goals.ts";
+export type { Constraint, InputConstraint, Limits, OutcomeConstraint } from "./workflows/optimize/space/constraints.ts";
+export type { Objectives, Value } from "./workflows/optimize/metrics.ts";
 export {
   type Experiment,
   minimize,
@@ -25,7 +25,7 @@ export {
   type RunOptions,
   StudyError,
 } from "./workflows/optimize/minimize.ts";
-export type { Choice, Choices, Point, Range, Space, ValueOf } from "./workflows/optimize/space.ts";
+export type { Choice, Choices, Point, Range, Space, ValueOf } from "./workflows/optimize/space/space.ts";
 export { study } from "./workflows/optimize/start.ts";
 export type {
   AimOptions,
@@ -39,4 +39,4 @@ export type {
   Trials,
 } from "./workflows/optimize/study.ts";
 export { tell } from "./workflows/optimize/tell.ts";
-export type { TrustRegion } from "./workflows/optimize/trust_region.ts";
+export type { TrustRegion } from "./workflows/optimize/acquisition/trust_region.ts";

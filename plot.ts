@@ -29,5 +29,5 @@ export { latentChart, type LatentChartOptions } from "./workflows/charts/latent.
 export { localChart, type LocalChartOptions } from "./workflows/charts/local.ts";
 export { report, type ReportOptions } from "./workflows/charts/report.ts";
 export { type Chart, toSvg } from "./lib/plot/chart.ts";
-export { effectsChart, frontChart, progressChart, type StudyChartOptions } from "./workflows/optimize/charts.ts";
-export { studyReport } from "./workflows/optimize/report.ts";
+export { effectsChart, frontChart, progressChart, type StudyChartOptions } from "./workflows/optimize/report/charts.ts";
+export { studyReport } from "./workflows/optimize/report/report.ts";

@@ -6,12 +6,12 @@ import { checkCount, checkOptions } from "../../lib/check.ts";
 import { LIMITS } from "../../lib/limits.ts";
 import { quickStream } from "../../lib/random/host.ts";
 import { child, type Key, split } from "../../lib/random/key.ts";
-import { domainOf, isSame, pointOf, type Row } from "./domain.ts";
+import { domainOf, isSame, pointOf, type Row } from "./space/domain.ts";
 import { checkStudy, type History, historyOf, initialCount } from "./history.ts";
-import type { Point, Space } from "./space.ts";
-import { allRows, farthest, latinHypercube, randomRows } from "./spread.ts";
-import { learnedFrom } from "./standing.ts";
-import { type Chooser, chooserFor } from "./strategies.ts";
+import type { Point, Space } from "./space/space.ts";
+import { allRows, farthest, latinHypercube, randomRows } from "./space/design.ts";
+import { learnedFrom } from "./incumbent.ts";
+import { type Chooser, chooserFor } from "./acquisition/strategies.ts";
 import type { AnyStudy, SpaceStudy, Study } from "./study.ts";
 
 /** Options of {@linkcode ask}. */

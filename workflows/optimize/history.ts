@@ -2,8 +2,8 @@
 
 import { groupBy } from "../../lib/group.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
-import { type Domain, domainOf, type Row, rowOf, squaredDistance } from "./domain.ts";
-import { type Goal, goalsOf, lossesOf } from "./goals.ts";
+import { type Domain, domainOf, type Row, rowOf, squaredDistance } from "./space/domain.ts";
+import { type Goal, goalsOf, lossesOf } from "./metrics.ts";
 import type { AnyStudy } from "./study.ts";
 
 export interface History {

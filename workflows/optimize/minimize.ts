@@ -4,15 +4,15 @@ import { checkCount, checkOptions } from "../../lib/check.ts";
 import { LIMITS } from "../../lib/limits.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 import { ExhaustedError, nextRows } from "./ask.ts";
-import type { Constraint } from "./constraints.ts";
-import { domainOf, pointOf, type Row, rowOf } from "./domain.ts";
-import { checkedValue, goalsOf, type Objectives, type Value } from "./goals.ts";
+import type { Constraint } from "./space/constraints.ts";
+import { domainOf, pointOf, type Row, rowOf } from "./space/domain.ts";
+import { checkedValue, goalsOf, type Objectives, type Value } from "./metrics.ts";
 import { initialCount } from "./history.ts";
-import type { Point, Space } from "./space.ts";
-import { disputedTrial } from "./standing.ts";
+import type { Point, Space } from "./space/space.ts";
+import { disputedTrial } from "./incumbent.ts";
 import { AIM_OPTIONS, study } from "./start.ts";
 import type { AimOptions, AnyStudy, Outcomes, SpaceStudy } from "./study.ts";
-import { shown } from "./summary.ts";
+import { shown } from "./report/summary.ts";
 import { type Told, withTrials } from "./tell.ts";
 
 /** How {@linkcode minimize} runs. */

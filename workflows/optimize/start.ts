@@ -6,14 +6,14 @@ import { LIMITS } from "../../lib/limits.ts";
 import { key, wordsOf } from "../../lib/random/key.ts";
 import { toTensor } from "../../lib/tensor/create.ts";
 import { showShape } from "../../lib/tensor/shape.ts";
-import { checkConstraints, type Constraint } from "./constraints.ts";
-import { domainOf } from "./domain.ts";
-import { checkAims, goalsOf, type Objectives } from "./goals.ts";
-import { axesOf, type Space } from "./space.ts";
-import { checkRoom } from "./spread.ts";
+import { checkConstraints, type Constraint } from "./space/constraints.ts";
+import { domainOf } from "./space/domain.ts";
+import { checkAims, goalsOf, type Objectives } from "./metrics.ts";
+import { axesOf, type Space } from "./space/space.ts";
+import { checkRoom } from "./space/design.ts";
 import type { AnyStudy, Outcomes, SpaceOptions, SpaceStudy, Study, StudyOptions } from "./study.ts";
-import { shown } from "./summary.ts";
-import { newRegion } from "./trust_region.ts";
+import { shown } from "./report/summary.ts";
+import { newRegion } from "./acquisition/trust_region.ts";
 
 /** The options that a study of a space takes beside it. */
 export const AIM_OPTIONS: readonly string[] = [

@@ -3,11 +3,11 @@
 import type { FitOptions } from "../../inference/model/fit_options.ts";
 import type { Model } from "../../inference/model/model.ts";
 import type { Key } from "../../lib/random/key.ts";
-import type { Constraint } from "./constraints.ts";
-import type { Row } from "./domain.ts";
-import type { Objectives, Value } from "./goals.ts";
-import type { Point, Space } from "./space.ts";
-import type { TrustRegion } from "./trust_region.ts";
+import type { Constraint } from "./space/constraints.ts";
+import type { Row } from "./space/domain.ts";
+import type { Objectives, Value } from "./metrics.ts";
+import type { Point, Space } from "./space/space.ts";
+import type { TrustRegion } from "./acquisition/trust_region.ts";
 
 /** How any study searches. */
 export interface SearchOptions {

@@ -4,14 +4,14 @@ import { type Inputs, toColumn, toInputs } from "../../inference/model/data.ts";
 import { checkNoOptions } from "../../lib/check.ts";
 import { isList } from "../../lib/tensor/create.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
-import { checkedRow, type Domain, domainOf, isSame, pointOf, type Row, rowOf, squaredDistance } from "./domain.ts";
-import { checkedValue, goalsOf, type Value } from "./goals.ts";
+import { checkedRow, type Domain, domainOf, isSame, pointOf, type Row, rowOf, squaredDistance } from "./space/domain.ts";
+import { checkedValue, goalsOf, type Value } from "./metrics.ts";
 import { checkStudy, historyOf, initialCount } from "./history.ts";
-import type { Point, Space } from "./space.ts";
-import { learnedFrom, standingOf } from "./standing.ts";
+import type { Point, Space } from "./space/space.ts";
+import { learnedFrom, standingOf } from "./incumbent.ts";
 import type { AnyStudy, SpaceStudy, Study } from "./study.ts";
-import { shown } from "./summary.ts";
-import { updatedRegion } from "./trust_region.ts";
+import { shown } from "./report/summary.ts";
+import { updatedRegion } from "./acquisition/trust_region.ts";
 
 /** A trial, checked. Its value is null while it is pending, and left out if it failed. */
 export interface Told {

@@ -4,11 +4,11 @@ import { descend } from "../../../lib/optimize/projected.ts";
 import { key, uniformStream } from "../../../lib/random/key.ts";
 import * as c from "../../../mod.ts";
 import * as t from "../../../tensor.ts";
-import { domainOf } from "../../../workflows/optimize/domain.ts";
-import { openBoxes } from "../../../workflows/optimize/pareto.ts";
-import { beliefFrom } from "../../../workflows/optimize/surrogate.ts";
-import { bent, gapClosing } from "../../../workflows/optimize/warp.ts";
-import { logGain } from "../../../workflows/optimize/worth.ts";
+import { domainOf } from "../../../workflows/optimize/space/domain.ts";
+import { openBoxes } from "../../../workflows/optimize/acquisition/pareto.ts";
+import { beliefFrom } from "../../../workflows/optimize/surrogate/warped.ts";
+import { bent, gapClosing } from "../../../workflows/optimize/surrogate/transforms.ts";
+import { logGain } from "../../../workflows/optimize/acquisition/functions.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { gaussians } from "../../numbers.ts";
 

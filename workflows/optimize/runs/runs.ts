@@ -1,19 +1,19 @@
 /** A table of runs, as the trials of a study. */
 
-import { unguarded } from "../../lib/table/cell_text.ts";
-import { wholeNames } from "../../lib/table/choose.ts";
-import { EmptyFileError } from "../../lib/table/header.ts";
-import { type Decimal, isGap, timesPowerOfTen, unambiguous } from "../../lib/table/numbers.ts";
-import { openSheet } from "../../lib/table/open.ts";
-import { findColumn } from "../../lib/table/places.ts";
-import type { PercentScale } from "../../lib/table/schema.ts";
-import { counted, type Opening, quoted, type ReadOptions, type Sheet, type Source } from "../../lib/table/sheet.ts";
-import { writeRows } from "../../lib/table/write.ts";
-import { checkedRow, type Domain, domainOf, type Row } from "./domain.ts";
-import { checkedValue, goalsOf } from "./goals.ts";
-import { inputCells, outcomeCells, type RunColumn } from "./run_columns.ts";
-import type { AnyStudy } from "./study.ts";
-import type { Told } from "./tell.ts";
+import { unguarded } from "../../../lib/table/cell_text.ts";
+import { wholeNames } from "../../../lib/table/choose.ts";
+import { EmptyFileError } from "../../../lib/table/header.ts";
+import { type Decimal, isGap, timesPowerOfTen, unambiguous } from "../../../lib/table/numbers.ts";
+import { openSheet } from "../../../lib/table/open.ts";
+import { findColumn } from "../../../lib/table/places.ts";
+import type { PercentScale } from "../../../lib/table/schema.ts";
+import { counted, type Opening, quoted, type ReadOptions, type Sheet, type Source } from "../../../lib/table/sheet.ts";
+import { writeRows } from "../../../lib/table/write.ts";
+import { checkedRow, type Domain, domainOf, type Row } from "../space/domain.ts";
+import { checkedValue, goalsOf } from "../metrics.ts";
+import { inputCells, outcomeCells, type RunColumn } from "./columns.ts";
+import type { AnyStudy } from "../study.ts";
+import type { Told } from "../tell.ts";
 
 /** A table's runs. */
 export interface Runs {

@@ -1,12 +1,12 @@
 /** Finding the row that is worth most. */
 
-import type { Stream } from "../../lib/random/host.ts";
-import { normalFrom } from "../../lib/random/key.ts";
-import { type Appraisal, CLIMBERS } from "./appraisal.ts";
-import { climbed, neighborsOf, type Valued } from "./climb.ts";
-import { type Domain, type Row, settled } from "./domain.ts";
-import { shareOf, valueAt } from "./space.ts";
-import { randomRows } from "./spread.ts";
+import type { Stream } from "../../../lib/random/host.ts";
+import { normalFrom } from "../../../lib/random/key.ts";
+import { type Appraisal, CLIMBERS } from "./compiled.ts";
+import { climbed, neighborsOf, type Valued } from "./local_search.ts";
+import { type Domain, type Row, settled } from "../space/domain.ts";
+import { shareOf, valueAt } from "../space/space.ts";
+import { randomRows } from "../space/design.ts";
 
 /** Where to look. */
 export interface Ground {

@@ -1,23 +1,23 @@
 /** A user's model as the surrogate. */
 
-import { conditional } from "../../inference/conditional.ts";
-import { fit } from "../../inference/fit.ts";
-import { exact } from "../../inference/methods/exact/exact.ts";
-import type { FitOptions } from "../../inference/model/fit_options.ts";
-import type { Fitted, Model } from "../../inference/model/model.ts";
-import { withPrior } from "../../inference/model/parameters.ts";
-import { predict } from "../../inference/predict.ts";
-import { hyperparameters } from "../../inference/prediction/hyperparameters.ts";
-import { processOf } from "../../inference/prediction/sources.ts";
-import { matern52 } from "../../kernels/matern.ts";
-import { materialize } from "../../lib/backend/evaluate.ts";
-import type { DeviceOptions } from "../../lib/backend/select.ts";
-import { logNormalPrior } from "../../lib/statistics/priors.ts";
-import type { Domain, Row } from "./domain.ts";
-import { featuresOf, ownersOf } from "./features.ts";
-import type { Sample } from "./history.ts";
-import type { Belief } from "./surrogate.ts";
-import { gapClosing } from "./warp.ts";
+import { conditional } from "../../../inference/conditional.ts";
+import { fit } from "../../../inference/fit.ts";
+import { exact } from "../../../inference/methods/exact/exact.ts";
+import type { FitOptions } from "../../../inference/model/fit_options.ts";
+import type { Fitted, Model } from "../../../inference/model/model.ts";
+import { withPrior } from "../../../inference/model/parameters.ts";
+import { predict } from "../../../inference/predict.ts";
+import { hyperparameters } from "../../../inference/prediction/hyperparameters.ts";
+import { processOf } from "../../../inference/prediction/sources.ts";
+import { matern52 } from "../../../kernels/matern.ts";
+import { materialize } from "../../../lib/backend/evaluate.ts";
+import type { DeviceOptions } from "../../../lib/backend/select.ts";
+import { logNormalPrior } from "../../../lib/statistics/priors.ts";
+import type { Domain, Row } from "../space/domain.ts";
+import { featuresOf, ownersOf } from "../space/encoding.ts";
+import type { Sample } from "../history.ts";
+import type { Belief } from "./warped.ts";
+import { gapClosing } from "./transforms.ts";
 
 /** A surrogate that is ready for any number of rows to be taken on trust. */
 export interface Surrogate extends Pick<Belief, "lengths" | "scale"> {

@@ -3,18 +3,18 @@
  * can place a sharp edge between near neighbours, where regression on the labels would see only noise.
  */
 
-import { residualOf } from "../../inference/process/posterior.ts";
-import { compileNow } from "../../lib/backend/evaluate.ts";
-import { add, div, exp, maximum, mul, neg, sqrt, square, sub } from "../../lib/tensor/elementwise.ts";
-import { valueAndGrad } from "../../lib/tensor/grad.ts";
-import { cholesky, matmul, solveLower } from "../../lib/tensor/linalg.ts";
-import { eye } from "../../lib/tensor/matrix.ts";
-import { sum } from "../../lib/tensor/reduce.ts";
-import { logNormalCdf } from "../../lib/tensor/special.ts";
-import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
-import { transpose } from "../../lib/tensor/views.ts";
-import { type History, thinned } from "./history.ts";
-import { type Hyperprior, lengthPriors, MOST_LEARNED, mostProbable, startOf } from "./hyperpriors.ts";
+import { residualOf } from "../../../inference/process/posterior.ts";
+import { compileNow } from "../../../lib/backend/evaluate.ts";
+import { add, div, exp, maximum, mul, neg, sqrt, square, sub } from "../../../lib/tensor/elementwise.ts";
+import { valueAndGrad } from "../../../lib/tensor/grad.ts";
+import { cholesky, matmul, solveLower } from "../../../lib/tensor/linalg.ts";
+import { eye } from "../../../lib/tensor/matrix.ts";
+import { sum } from "../../../lib/tensor/reduce.ts";
+import { logNormalCdf } from "../../../lib/tensor/special.ts";
+import { lift, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { transpose } from "../../../lib/tensor/views.ts";
+import { type History, thinned } from "../history.ts";
+import { type Hyperprior, lengthPriors, MOST_LEARNED, mostProbable, startOf } from "./hyperparameters.ts";
 import {
   padded,
   paddedCovariance,
@@ -23,8 +23,8 @@ import {
   type PaddedRows,
   paddedRows,
   priorFrom,
-} from "./padding.ts";
-import type { Failure } from "./worth.ts";
+} from "./padded.ts";
+import type { Failure } from "../acquisition/functions.ts";
 
 /** For each trial, the Gaussian observation that stands in for its label. */
 interface Sites {

@@ -1,8 +1,8 @@
 /** Points that need no model: random ones, a first design, and all of a small domain. */
 
-import { excessOver, isWithin, nearestIn, sumIn } from "../../lib/optimize/polytope.ts";
-import { quickStream, type Stream } from "../../lib/random/host.ts";
-import { choose, type Key, key, split, uniformStream } from "../../lib/random/key.ts";
+import { excessOver, isWithin, nearestIn, sumIn } from "../../../lib/optimize/polytope.ts";
+import { quickStream, type Stream } from "../../../lib/random/host.ts";
+import { choose, type Key, key, split, uniformStream } from "../../../lib/random/key.ts";
 import { type Domain, type Row, settled, squaredDistance } from "./domain.ts";
 import { snapped, valueAt } from "./space.ts";
 

@@ -1,9 +1,9 @@
 /** A study in words. */
 
-import { brief, type Bundle, DISPLAY, tableBundle } from "../../lib/display.ts";
-import { type Domain, domainOf, type Row, rowOf } from "./domain.ts";
-import { type Goal, goalsOf, type Value } from "./goals.ts";
-import type { AnyStudy } from "./study.ts";
+import { brief, type Bundle, DISPLAY, tableBundle } from "../../../lib/display.ts";
+import { type Domain, domainOf, type Row, rowOf } from "../space/domain.ts";
+import { type Goal, goalsOf, type Value } from "../metrics.ts";
+import type { AnyStudy } from "../study.ts";
 
 const MOST_SHOWN = 20;
 

@@ -1,11 +1,11 @@
 /** Finding the most probable settings of a surrogate. */
 
-import type { Probe } from "../../lib/optimize/objective.ts";
-import { descend } from "../../lib/optimize/projected.ts";
-import { dot } from "../../lib/optimize/vectors.ts";
-import type { ValueAndGradient } from "../../lib/tensor/grad.ts";
-import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
-import type { Domain } from "./domain.ts";
+import type { Probe } from "../../../lib/optimize/objective.ts";
+import { descend } from "../../../lib/optimize/projected.ts";
+import { dot } from "../../../lib/optimize/vectors.ts";
+import type { ValueAndGradient } from "../../../lib/tensor/grad.ts";
+import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import type { Domain } from "../space/domain.ts";
 
 /** A normal prior within bounds. Learning starts at its mean, unless it has a `start`. */
 export interface Hyperprior {

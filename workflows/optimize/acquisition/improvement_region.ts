@@ -1,12 +1,12 @@
 /** From beliefs to what would count as an improvement. */
 
-import { constant, lift, type Tensor } from "../../lib/tensor/tensor.ts";
-import { isAllowed } from "./goals.ts";
-import type { History } from "./history.ts";
-import { paddedSize } from "./padding.ts";
+import { constant, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { isAllowed } from "../metrics.ts";
+import type { History } from "../history.ts";
+import { paddedSize } from "../surrogate/padded.ts";
 import { type Box, frontOf, openBoxes } from "./pareto.ts";
-import type { Belief } from "./surrogate.ts";
-import type { Prospect } from "./worth.ts";
+import type { Belief } from "../surrogate/warped.ts";
+import type { Prospect } from "./functions.ts";
 
 /** Gains below this share of the levels' standard deviation count for nothing, so a settled search looks elsewhere. */
 const NEGLIGIBLE = 1e-6;

@@ -1,12 +1,12 @@
 /** Which trials are the best. */
 
-import { pointOf } from "./domain.ts";
-import { learnFailures } from "./failures.ts";
-import { isAllowed, lossesOf, valueOf } from "./goals.ts";
+import { pointOf } from "./space/domain.ts";
+import { learnFailures } from "./surrogate/feasibility.ts";
+import { isAllowed, lossesOf, valueOf } from "./metrics.ts";
 import { type History, historyOf, samplesOf, thinned } from "./history.ts";
-import { frontOf } from "./pareto.ts";
+import { frontOf } from "./acquisition/pareto.ts";
 import type { AnyStudy } from "./study.ts";
-import { beliefFrom, learn, noiseIn } from "./surrogate.ts";
+import { beliefFrom, learn, noiseIn } from "./surrogate/warped.ts";
 
 export type Learned = NonNullable<AnyStudy["learned"]>;
 

@@ -1,14 +1,14 @@
 /** What the surrogate says of each input. */
 
-import { predict } from "../../inference/predict.ts";
-import { type Row, rowOf, settled } from "./domain.ts";
-import { featuresOf } from "./features.ts";
-import { isAllowed } from "./goals.ts";
-import { historyOf, samplesOf } from "./history.ts";
-import { type Axis, snapped, valueAt } from "./space.ts";
-import { learnedFrom } from "./standing.ts";
-import type { AnyStudy } from "./study.ts";
-import { beliefFrom } from "./surrogate.ts";
+import { predict } from "../../../inference/predict.ts";
+import { type Row, rowOf, settled } from "../space/domain.ts";
+import { featuresOf } from "../space/encoding.ts";
+import { isAllowed } from "../metrics.ts";
+import { historyOf, samplesOf } from "../history.ts";
+import { type Axis, snapped, valueAt } from "../space/space.ts";
+import { learnedFrom } from "../incumbent.ts";
+import type { AnyStudy } from "../study.ts";
+import { beliefFrom } from "../surrogate/warped.ts";
 
 /** An outcome's median and 95% interval, without noise, at some values of one input. */
 export interface Effect {

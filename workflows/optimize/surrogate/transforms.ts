@@ -1,7 +1,7 @@
 /** Monotone changes of scale, which make losses suit a Gaussian process. */
 
-import { quantileIn } from "../../lib/statistics/robust.ts";
-import type { Sample } from "./history.ts";
+import { quantileIn } from "../../../lib/statistics/robust.ts";
+import type { Sample } from "../history.ts";
 
 /** A rising function and its inverse. */
 export interface Warp {

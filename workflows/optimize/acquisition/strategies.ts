@@ -1,27 +1,27 @@
 /** The ways to choose a row with a model. */
 
-import { samplePaths } from "../../inference/sample.ts";
-import { evaluate } from "../../lib/backend/evaluate.ts";
-import type { DeviceOptions } from "../../lib/backend/select.ts";
-import { quickStream } from "../../lib/random/host.ts";
-import { child, type Key, split } from "../../lib/random/key.ts";
-import { add, div, neg } from "../../lib/tensor/elementwise.ts";
-import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
-import { reshape } from "../../lib/tensor/views.ts";
-import { type Ground, worthiest } from "./acquisition.ts";
-import { type Appraisal, appraisalOf, type Formula } from "./appraisal.ts";
-import { isSame, type Row, settled } from "./domain.ts";
-import { failureFrom } from "./failures.ts";
-import { featuresOf } from "./features.ts";
-import { type History, samplesOf } from "./history.ts";
-import { ownSurrogate, plainModel, type Surrogate } from "./own_model.ts";
-import { leadersOf, outcomesOf } from "./prospects.ts";
-import { shareOf, valueAt } from "./space.ts";
-import { type Learned, noisyGoals } from "./standing.ts";
-import type { AnyStudy } from "./study.ts";
-import { beliefFrom, lengthsIn } from "./surrogate.ts";
+import { samplePaths } from "../../../inference/sample.ts";
+import { evaluate } from "../../../lib/backend/evaluate.ts";
+import type { DeviceOptions } from "../../../lib/backend/select.ts";
+import { quickStream } from "../../../lib/random/host.ts";
+import { child, type Key, split } from "../../../lib/random/key.ts";
+import { add, div, neg } from "../../../lib/tensor/elementwise.ts";
+import { lift, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { reshape } from "../../../lib/tensor/views.ts";
+import { type Ground, worthiest } from "./multistart.ts";
+import { type Appraisal, appraisalOf, type Formula } from "./compiled.ts";
+import { isSame, type Row, settled } from "../space/domain.ts";
+import { failureFrom } from "../surrogate/feasibility.ts";
+import { featuresOf } from "../space/encoding.ts";
+import { type History, samplesOf } from "../history.ts";
+import { ownSurrogate, plainModel, type Surrogate } from "../surrogate/surrogate.ts";
+import { leadersOf, outcomesOf } from "./improvement_region.ts";
+import { shareOf, valueAt } from "../space/space.ts";
+import { type Learned, noisyGoals } from "../incumbent.ts";
+import type { AnyStudy } from "../study.ts";
+import { beliefFrom, lengthsIn } from "../surrogate/warped.ts";
 import { regionCandidates } from "./trust_region.ts";
-import { confidenceBound, type Failure, logGain, logSuccess } from "./worth.ts";
+import { confidenceBound, type Failure, logGain, logSuccess } from "./functions.ts";
 
 /** Gives the next row, beside those that are `pending`, or nothing if it knows of none that is worth a trial. */
 export type Chooser = (pending: readonly Row[], where: Pick<Ground, "listed" | "isOpen">) => Promise<Row | undefined>;

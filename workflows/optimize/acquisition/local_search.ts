@@ -1,11 +1,11 @@
 /** Improving rows: by gradients along ranges, and by trying the neighbours of steps and choices. */
 
-import type { Probe } from "../../lib/optimize/objective.ts";
-import { nearestIn } from "../../lib/optimize/polytope.ts";
-import { type Descent, descent } from "../../lib/optimize/projected.ts";
-import type { Appraisal } from "./appraisal.ts";
-import { type Domain, type Row, settled } from "./domain.ts";
-import { type Axis, shareOf, snapped, stretchAt, valueAt } from "./space.ts";
+import type { Probe } from "../../../lib/optimize/objective.ts";
+import { nearestIn } from "../../../lib/optimize/polytope.ts";
+import { type Descent, descent } from "../../../lib/optimize/projected.ts";
+import type { Appraisal } from "./compiled.ts";
+import { type Domain, type Row, settled } from "../space/domain.ts";
+import { type Axis, shareOf, snapped, stretchAt, valueAt } from "../space/space.ts";
 
 /** A row and its worth. */
 export interface Valued {

@@ -1,15 +1,15 @@
 /** Exact Gaussian processes of padded rows. A study grows by a row at a time, and a few sizes let its plans be used again. */
 
-import { residualOf } from "../../inference/process/posterior.ts";
-import { covarianceOf, gp, type Posterior, type Prior } from "../../inference/process/process.ts";
-import { matern52 } from "../../kernels/matern.ts";
-import { add, exp, mul, square, sub } from "../../lib/tensor/elementwise.ts";
-import { cholesky, gaussianLogDensity, matmul, solveLower } from "../../lib/tensor/linalg.ts";
-import { addToDiagonal } from "../../lib/tensor/matrix.ts";
-import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
-import { expandDims, reshape, slice } from "../../lib/tensor/views.ts";
-import type { Domain, Row } from "./domain.ts";
-import { featuresOf, ownersOf } from "./features.ts";
+import { residualOf } from "../../../inference/process/posterior.ts";
+import { covarianceOf, gp, type Posterior, type Prior } from "../../../inference/process/process.ts";
+import { matern52 } from "../../../kernels/matern.ts";
+import { add, exp, mul, square, sub } from "../../../lib/tensor/elementwise.ts";
+import { cholesky, gaussianLogDensity, matmul, solveLower } from "../../../lib/tensor/linalg.ts";
+import { addToDiagonal } from "../../../lib/tensor/matrix.ts";
+import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { expandDims, reshape, slice } from "../../../lib/tensor/views.ts";
+import type { Domain, Row } from "../space/domain.ts";
+import { featuresOf, ownersOf } from "../space/encoding.ts";
 
 export interface PaddedRows {
   readonly x: Tensor;

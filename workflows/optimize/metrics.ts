@@ -2,8 +2,8 @@
 
 import { checkChoice } from "../../lib/check.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
-import type { Constraint } from "./constraints.ts";
-import { isRecord, type Space } from "./space.ts";
+import type { Constraint } from "./space/constraints.ts";
+import { isRecord, type Space } from "./space/space.ts";
 
 /** The outcomes to improve, by name. */
 export type Objectives = Readonly<Record<string, "minimize" | "maximize">>;

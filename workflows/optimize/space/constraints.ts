@@ -1,8 +1,8 @@
 /** Constraints on inputs and on outcomes. */
 
-import { checkFields } from "../../lib/check.ts";
-import type { Slab } from "../../lib/optimize/polytope.ts";
-import { describe } from "../../lib/tensor/tensor.ts";
+import { checkFields } from "../../../lib/check.ts";
+import type { Slab } from "../../../lib/optimize/polytope.ts";
+import { describe } from "../../../lib/tensor/tensor.ts";
 import { type Axis, isRecord } from "./space.ts";
 
 /** Limits on a number. At least one is needed. */

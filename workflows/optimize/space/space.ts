@@ -1,7 +1,7 @@
 /** The inputs of an experiment, as users describe them and as the search measures them. */
 
-import { checkBoolean, checkFields, checkPositive } from "../../lib/check.ts";
-import { describe } from "../../lib/tensor/tensor.ts";
+import { checkBoolean, checkFields, checkPositive } from "../../../lib/check.ts";
+import { describe } from "../../../lib/tensor/tensor.ts";
 
 /** An input that is a number. */
 export interface Range {

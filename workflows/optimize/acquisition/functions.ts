@@ -1,12 +1,12 @@
 /** What a trial at a point is worth, as formulas. Lower levels are better. */
 
-import { logExpectedImprovement } from "../../inference/process/improvement.ts";
-import { type Marginals, marginalsOf, type Process } from "../../inference/process/process.ts";
-import { add, div, log, maximum, minimum, mul, neg, sqrt, square, sub } from "../../lib/tensor/elementwise.ts";
-import { logSumExp } from "../../lib/tensor/reduce.ts";
-import { expm1, logNormalCdf } from "../../lib/tensor/special.ts";
-import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
-import { expandDims } from "../../lib/tensor/views.ts";
+import { logExpectedImprovement } from "../../../inference/process/improvement.ts";
+import { type Marginals, marginalsOf, type Process } from "../../../inference/process/process.ts";
+import { add, div, log, maximum, minimum, mul, neg, sqrt, square, sub } from "../../../lib/tensor/elementwise.ts";
+import { logSumExp } from "../../../lib/tensor/reduce.ts";
+import { expm1, logNormalCdf } from "../../../lib/tensor/special.ts";
+import { lift, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { expandDims } from "../../../lib/tensor/views.ts";
 
 /** An outcome's process, and what is wanted of it. */
 export interface Prospect {

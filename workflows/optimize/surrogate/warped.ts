@@ -1,16 +1,16 @@
 /** The default surrogate of an outcome: an exact Gaussian process of its warped losses. */
 
-import type { Process } from "../../inference/process/process.ts";
-import { compileNow } from "../../lib/backend/evaluate.ts";
-import { add, div, exp, log, mul, neg, sqrt, square, sub } from "../../lib/tensor/elementwise.ts";
-import { valueAndGrad, type ValueAndGradient } from "../../lib/tensor/grad.ts";
-import { matmul, solveUpper } from "../../lib/tensor/linalg.ts";
-import { sum } from "../../lib/tensor/reduce.ts";
-import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
-import { transpose } from "../../lib/tensor/views.ts";
-import type { Row } from "./domain.ts";
-import { type Sample, thinned } from "./history.ts";
-import { fixedAt, type Hyperprior, lengthPriors, MOST_LEARNED, mostProbable, startOf } from "./hyperpriors.ts";
+import type { Process } from "../../../inference/process/process.ts";
+import { compileNow } from "../../../lib/backend/evaluate.ts";
+import { add, div, exp, log, mul, neg, sqrt, square, sub } from "../../../lib/tensor/elementwise.ts";
+import { valueAndGrad, type ValueAndGradient } from "../../../lib/tensor/grad.ts";
+import { matmul, solveUpper } from "../../../lib/tensor/linalg.ts";
+import { sum } from "../../../lib/tensor/reduce.ts";
+import { lift, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { transpose } from "../../../lib/tensor/views.ts";
+import type { Row } from "../space/domain.ts";
+import { type Sample, thinned } from "../history.ts";
+import { fixedAt, type Hyperprior, lengthPriors, MOST_LEARNED, mostProbable, startOf } from "./hyperparameters.ts";
 import {
   padded,
   paddedEvidence,
@@ -19,8 +19,8 @@ import {
   paddedRows,
   priorFrom,
   settingAt,
-} from "./padding.ts";
-import { bent, toShares, type Warp } from "./warp.ts";
+} from "./padded.ts";
+import { bent, toShares, type Warp } from "./transforms.ts";
 
 /** What is believed of one outcome. Its levels are its losses on the scale of `process`. */
 export interface Belief {

@@ -1,15 +1,15 @@
 /** One column of a table of runs, read as an input or as an outcome. */
 
-import { levelOf } from "../../lib/table/decoder.ts";
-import { type Decimal, isGap, numberIn, timesPowerOfTen, unambiguous, unitIn } from "../../lib/table/numbers.ts";
-import { refuseScale, scaleOfMixed, scaleOfRange } from "../../lib/table/percentages.ts";
-import { checkOneUnit } from "../../lib/table/quantities.ts";
-import { pointsNotice, sentinelNotice } from "../../lib/table/remarks.ts";
-import type { PercentScale } from "../../lib/table/schema.ts";
-import { sentinelsAmong } from "../../lib/table/sentinels.ts";
-import { quoted, type ReadOptions } from "../../lib/table/sheet.ts";
-import type { Goal } from "./goals.ts";
-import type { Axis, Choice } from "./space.ts";
+import { levelOf } from "../../../lib/table/decoder.ts";
+import { type Decimal, isGap, numberIn, timesPowerOfTen, unambiguous, unitIn } from "../../../lib/table/numbers.ts";
+import { refuseScale, scaleOfMixed, scaleOfRange } from "../../../lib/table/percentages.ts";
+import { checkOneUnit } from "../../../lib/table/quantities.ts";
+import { pointsNotice, sentinelNotice } from "../../../lib/table/remarks.ts";
+import type { PercentScale } from "../../../lib/table/schema.ts";
+import { sentinelsAmong } from "../../../lib/table/sentinels.ts";
+import { quoted, type ReadOptions } from "../../../lib/table/sheet.ts";
+import type { Goal } from "../metrics.ts";
+import type { Axis, Choice } from "../space/space.ts";
 
 /** A column's cells, trimmed, with how they are written. */
 export interface RunColumn extends Pick<ReadOptions, "missing" | "percent" | "sentinels"> {

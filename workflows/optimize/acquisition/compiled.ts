@@ -1,12 +1,12 @@
 /** A formula of worth, compiled for rows of a domain. */
 
-import { compileConstants } from "../../lib/backend/evaluate.ts";
-import type { DeviceOptions } from "../../lib/backend/select.ts";
-import { grad } from "../../lib/tensor/grad.ts";
-import { sum } from "../../lib/tensor/reduce.ts";
-import type { Tensor } from "../../lib/tensor/tensor.ts";
-import type { Domain, Row } from "./domain.ts";
-import { featuresOf, ownersOf } from "./features.ts";
+import { compileConstants } from "../../../lib/backend/evaluate.ts";
+import type { DeviceOptions } from "../../../lib/backend/select.ts";
+import { grad } from "../../../lib/tensor/grad.ts";
+import { sum } from "../../../lib/tensor/reduce.ts";
+import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import type { Domain, Row } from "../space/domain.ts";
+import { featuresOf, ownersOf } from "../space/encoding.ts";
 
 /** The worth [n] of the rows of x, given a tree of tensors. */
 export type Formula<Given> = (given: Given, x: Tensor) => Tensor;

@@ -1,14 +1,14 @@
 /** Charts of a study. */
 
-import { checkNoOptions, checkOptions, lookUp } from "../../lib/check.ts";
-import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
+import { checkNoOptions, checkOptions, lookUp } from "../../../lib/check.ts";
+import { axis, type Chart, chart, COLORS, SIZE } from "../../../lib/plot/chart.ts";
 import { type Effect, effectsOn } from "./effects.ts";
-import { type Goal, isAllowed, lossesOf } from "./goals.ts";
-import { checkStudy, type History, historyOf, type Sample, samplesOf } from "./history.ts";
-import type { Space } from "./space.ts";
-import type { AnyStudy, SpaceStudy, Study } from "./study.ts";
+import { type Goal, isAllowed, lossesOf } from "../metrics.ts";
+import { checkStudy, type History, historyOf, type Sample, samplesOf } from "../history.ts";
+import type { Space } from "../space/space.ts";
+import type { AnyStudy, SpaceStudy, Study } from "../study.ts";
 import { labelOf, tally } from "./summary.ts";
-import { gapClosing } from "./warp.ts";
+import { gapClosing } from "../surrogate/transforms.ts";
 
 /** Options of {@linkcode progressChart} and {@linkcode effectsChart}. */
 export interface StudyChartOptions {

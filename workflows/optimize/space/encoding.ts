@@ -1,6 +1,6 @@
 /** Rows as a surrogate sees them: shares of each range, and a column for each choice. */
 
-import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
+import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Domain, Row } from "./domain.ts";
 import { shareOf } from "./space.ts";
 

@@ -1,18 +1,18 @@
 /** A page on a study. */
 
-import { checkNoOptions } from "../../lib/check.ts";
-import { escaped } from "../../lib/display.ts";
+import { checkNoOptions } from "../../../lib/check.ts";
+import { escaped } from "../../../lib/display.ts";
 import { effectsChart, frontChart, progressChart } from "./charts.ts";
-import { domainOf, type Row, rowOf } from "./domain.ts";
-import { goalsOf } from "./goals.ts";
-import { checkStudy } from "./history.ts";
-import type { Space } from "./space.ts";
-import type { AnyStudy, SpaceStudy, Study } from "./study.ts";
+import { domainOf, type Row, rowOf } from "../space/domain.ts";
+import { goalsOf } from "../metrics.ts";
+import { checkStudy } from "../history.ts";
+import type { Space } from "../space/space.ts";
+import type { AnyStudy, SpaceStudy, Study } from "../study.ts";
 import { inputCells, labelOf, leaderCells, tally, verdictOn } from "./summary.ts";
 
 /** The same as {@linkcode studyReport}, with the rows to try `next`. */
 export async function reportOnStudy(current: AnyStudy, next: readonly Row[]): Promise<string> {
-  const { chartImage, markdownTable, page } = await import("../../lib/plot/page.ts");
+  const { chartImage, markdownTable, page } = await import("../../../lib/plot/page.ts");
   const domain = domainOf(current);
   const goals = goalsOf(current);
   const given = current as SpaceStudy;

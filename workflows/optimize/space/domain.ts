@@ -1,7 +1,7 @@
 /** The points that may be tried. Inside the search a point is a row: a number for each axis, in the user's units. */
 
-import { excessOver, isWithin, nearestIn, type Polytope, sumIn } from "../../lib/optimize/polytope.ts";
-import { describe } from "../../lib/tensor/tensor.ts";
+import { excessOver, isWithin, nearestIn, type Polytope, sumIn } from "../../../lib/optimize/polytope.ts";
+import { describe } from "../../../lib/tensor/tensor.ts";
 import { type Constraint, type Cut, cutsOf } from "./constraints.ts";
 import {
   axesOf,
