@@ -28,8 +28,8 @@ export {
 export type { Choice, Choices, Point, Range, Space, ValueOf } from "./workflows/optimize/space/space.ts";
 export { study } from "./workflows/optimize/start.ts";
 export type {
-  AimOptions,
   Outcomes,
+  ProblemOptions,
   SearchOptions,
   SpaceOptions,
   SpaceStudy,

@@ -7,15 +7,15 @@ import { counted, type Sheet } from "../lib/table/sheet.ts";
 import { key } from "../mod.ts";
 import { ExhaustedError, type Objectives, type SpaceOptions, study } from "../optimize.ts";
 import { nextRows } from "../workflows/optimize/ask.ts";
-import { checkConstraints } from "../workflows/optimize/space/constraints.ts";
-import { pointOf, type Row } from "../workflows/optimize/space/domain.ts";
 import { historyOf } from "../workflows/optimize/history.ts";
 import { reportOnStudy } from "../workflows/optimize/report/report.ts";
-import { roundedRows } from "../workflows/optimize/space/rounding.ts";
+import { headlineOf, incumbentCells, trialCounts } from "../workflows/optimize/report/summary.ts";
 import { namesIn, openRuns, runsAsText, runsIn } from "../workflows/optimize/runs/runs.ts";
+import { checkConstraints } from "../workflows/optimize/space/constraints.ts";
+import { pointOf, type Row } from "../workflows/optimize/space/domain.ts";
+import { roundedRows } from "../workflows/optimize/space/rounding.ts";
 import { axesOf, isRecord } from "../workflows/optimize/space/space.ts";
 import type { AnyStudy } from "../workflows/optimize/study.ts";
-import { leaderCells, tally, verdictOn } from "../workflows/optimize/report/summary.ts";
 import { withTrials } from "../workflows/optimize/tell.ts";
 import { aligned, type Command, count, rare, text, toggle, UsageError, type Values, yesOrNo } from "./arguments.ts";
 import { about, sourceOf, tellAbout } from "./files.ts";
@@ -34,7 +34,7 @@ const FLAGS = {
   json: toggle("Print JSON: the suggestions, and the best run or the front"),
   seed,
   initial: rare(
-    count("N", "How many spread-out runs come before the model is used. Default: 4 to 10", {
+    count("N", "The size of the initial space-filling design. Default: 4 to 10", {
       most: LIMITS.initialDesign,
     }),
   ),
@@ -108,7 +108,7 @@ export const SUGGEST: Command<typeof FLAGS> = {
         `${path}: There is no such file: check the path, or to begin a search, make an empty file of that name`,
       );
     }
-    const limited = plan.constraints?.flatMap((own) => "outcome" in own ? [own.outcome] : []) ?? [];
+    const limited = plan.constraints?.flatMap((limit) => "outcome" in limit ? [limit.outcome] : []) ?? [];
     const expected = [...Object.keys(plan.space), ...target.split(","), ...minimize?.split(",") ?? [], ...limited];
     const levels = axesOf(plan.space).flatMap(({ choices = [] }) => choices.map(String));
     const sheet = await about(path, () => openRuns(sourceOf(path), expected, { ...readOptions(values), levels }));
@@ -121,11 +121,11 @@ export const SUGGEST: Command<typeof FLAGS> = {
     const runs = await about(path, () => runsIn(sheet, first, readOptions(values)));
     const current = withTrials(first, runs.trials);
     tellAbout(path, sheet.notices);
-    const leaders = leaderCells(current);
-    const aims = Object.entries(objectives).map(([name, direction]) => `${direction} ${name}`).join(" and ");
+    const incumbents = incumbentCells(current);
+    const directions = Object.entries(objectives).map(([name, direction]) => `${direction} ${name}`).join(" and ");
     tell(
-      `To ${aims}. Trials: ${tally(current)}. ${verdictOn(current)}`,
-      ...leaders.length > 1 ? [aligned(leaders).trimEnd()] : [],
+      `To ${directions}. Trials: ${trialCounts(current)}. ${headlineOf(current)}`,
+      ...incumbents.length > 1 ? [aligned(incumbents).trimEnd()] : [],
     );
 
     const { domain, rows, failed, pending } = historyOf(current);

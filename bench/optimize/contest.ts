@@ -1,7 +1,10 @@
 /** One search of a problem, by any contestant, and its score. */
 
 import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
+import { mapLeaves } from "../../lib/tensor/tree.ts";
 import { ask, type SpaceStudy, study, tell, type Value } from "../../optimize.ts";
+import type { AnyStudy } from "../../workflows/optimize/study.ts";
+import { TUNING, type Tuning } from "../../workflows/optimize/tuning.ts";
 import type { Problem, Settings } from "./problems.ts";
 import { call } from "./python.ts";
 
@@ -66,18 +69,19 @@ export async function lossOf(contestant: Contestant, problem: Problem, seed: num
   return truth && isAllowed(truth) ? truth[0] : Number.MAX_VALUE;
 }
 
-/** Covary, with its defaults. It learns in `tell`, so that time counts towards the next point. */
-export const covary: Contestant = ({ space, corner, limits = 0 }, seed) => {
+/** Covary, under `tuning`. It learns in `tell`, so that time counts towards the next point. */
+export function covary({ space, corner, limits = 0 }: Problem, seed: number, tuning: Tuning = TUNING): Searcher {
   const objectives = Array.from(corner ?? [0], (_, k) => `loss ${k}`);
   const excesses = Array.from({ length: limits }, (_, k) => `excess ${k}`);
   const named = (outcomes: readonly number[]): Value =>
     Object.fromEntries([...objectives, ...excesses].map((name, k) => [name, outcomes[k]]));
-  let current: SpaceStudy = study({
+  const first: SpaceStudy = study({
     space,
     objectives: Object.fromEntries(objectives.map((name) => [name, "minimize" as const])),
     constraints: excesses.map((outcome) => ({ outcome, atMost: 0 })),
     key: key(seed),
   });
+  let current: SpaceStudy & Pick<AnyStudy, "tuning"> = { ...first, tuning };
   let owed = 0;
   const told = (points: readonly Settings[], values: readonly Value[]): void => {
     const started = performance.now();
@@ -94,7 +98,20 @@ export const covary: Contestant = ({ space, corner, limits = 0 }, seed) => {
     add: (points, values) => told(points, values.map((value) => named([value]))),
     best: () => current.best?.x as Settings | undefined,
   };
-};
+}
+
+/** The tuned constants after `assignments` such as `multistart.starts=8`. */
+export function tuningWith(assignments: readonly string[]): Tuning {
+  const values = new Map(assignments.map((text) => text.split("=") as [string, string]));
+  const tuning = mapLeaves(TUNING, (leaf) => typeof leaf === "number", (usual, path) => {
+    const value = Number(values.get(path) ?? usual);
+    if (Number.isNaN(value)) throw new RangeError(`${path} is set to no number: write ${path}=${usual}`);
+    values.delete(path);
+    return value;
+  });
+  if (values.size > 0) throw new RangeError(`workflows/optimize/tuning.ts has no number at ${[...values.keys()]}`);
+  return tuning as Tuning;
+}
 
 /** So many suggestions are timed in each of so many searches, after one search to warm up. */
 const TIMING = { suggestions: 20, searches: 3 };

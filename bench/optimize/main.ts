@@ -1,9 +1,10 @@
 /**
  * Covary's search beside Optuna's GP and TPE samplers. It exits with 1 on a miss.
  *
- * deno task bench:optimize [speed|PROBLEM…] [--validate] [--peers FILE.json]
+ * deno task bench:optimize [speed|PROBLEM…] [--validate] [--peers FILE.json] [--set PATH=NUMBER]…
  *
  * With --validate it takes other problems, on which all choices are to be made. --peers keeps Optuna's results between runs.
+ * --set overrides a number in workflows/optimize/tuning.ts, as in --set multistart.starts=8.
  */
 
 import { existsSync } from "node:fs";
@@ -13,7 +14,7 @@ import { checkChoice } from "../../lib/check.ts";
 import { brief } from "../../lib/display.ts";
 import { median } from "../../lib/statistics/robust.ts";
 import { setUpPython } from "../peers/libraries.ts";
-import { type Contestant, covary, lossOf, optuna, secondsAt } from "./contest.ts";
+import { type Contestant, covary, lossOf, optuna, secondsAt, tuningWith } from "./contest.ts";
 import { PRACTICE, type Problem, PROBLEMS } from "./problems.ts";
 import { stopPython } from "./python.ts";
 
@@ -22,10 +23,12 @@ const SEEDS = 10;
 const TARGETS = { matched: 0.8, farWorse: 3, time: 1 / 3 };
 const TIMED = { problems: ["hartmann-6", "levy-20", "mixed-rosenbrock-7"], trials: [50, 300] };
 
-const { values: { validate, peers: peersPath }, positionals } = parseArgs({
-  options: { validate: { type: "boolean" }, peers: { type: "string" } },
+const { values: { validate, peers: peersPath, set = [] }, positionals } = parseArgs({
+  options: { validate: { type: "boolean" }, peers: { type: "string" }, set: { type: "string", multiple: true } },
   allowPositionals: true,
 });
+const tuning = tuningWith(set);
+const tuned: Contestant = (problem, seed) => covary(problem, seed, tuning);
 const problems = validate ? PRACTICE : PROBLEMS;
 const kept: Record<string, number[]> = peersPath && existsSync(peersPath)
   ? JSON.parse(Deno.readTextFileSync(peersPath))
@@ -40,7 +43,7 @@ async function lossesOf(contestant: Contestant, problem: Problem): Promise<numbe
 /** The median regrets of Covary, the GP sampler and TPE. */
 async function regretsOn(name: string): Promise<number[]> {
   const problem = problems[name];
-  const all = [await lossesOf(covary, problem)];
+  const all = [await lossesOf(tuned, problem)];
   for (const sampler of ["GP", "TPE"] as const) {
     all.push(kept[`${name}, ${sampler}`] ??= await lossesOf(optuna(sampler), problem));
   }
@@ -71,7 +74,7 @@ async function isFast(): Promise<boolean> {
   let worst = 0;
   for (const name of TIMED.problems) {
     for (const trials of TIMED.trials) {
-      const ours = await secondsAt(covary, PROBLEMS[name], trials);
+      const ours = await secondsAt(tuned, PROBLEMS[name], trials);
       const theirs = await secondsAt(optuna("GP"), PROBLEMS[name], trials);
       worst = Math.max(worst, ours / theirs);
       lines.push([

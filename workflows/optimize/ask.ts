@@ -6,13 +6,16 @@ import { checkCount, checkOptions } from "../../lib/check.ts";
 import { LIMITS } from "../../lib/limits.ts";
 import { quickStream } from "../../lib/random/host.ts";
 import { child, type Key, split } from "../../lib/random/key.ts";
-import { domainOf, isSame, pointOf, type Row } from "./space/domain.ts";
-import { checkStudy, type History, historyOf, initialCount } from "./history.ts";
-import type { Point, Space } from "./space/space.ts";
+import { type Context, type Proposer, STRATEGIES } from "./acquisition/strategies.ts";
+import { checkStudy, type History, historyOf, initialCount, trainingSetsOf } from "./history.ts";
 import { allRows, farthest, latinHypercube, randomRows } from "./space/design.ts";
-import { learnedFrom } from "./incumbent.ts";
-import { type Chooser, chooserFor } from "./acquisition/strategies.ts";
+import { domainOf, isAmong, pointOf, type Row } from "./space/domain.ts";
+import type { Point, Space } from "./space/space.ts";
 import type { AnyStudy, SpaceStudy, Study } from "./study.ts";
+import { feasibilityModel } from "./surrogate/feasibility.ts";
+import { type Learned, learnedFrom, noisyMetrics } from "./surrogate/learning.ts";
+import { fittedSurrogate, plainModel, type Surrogate } from "./surrogate/surrogate.ts";
+import { warpedSurrogate } from "./surrogate/warped.ts";
 
 /** Options of {@linkcode ask}. */
 export interface AskOptions extends DeviceOptions {
@@ -26,32 +29,54 @@ export class ExhaustedError extends RangeError {
   override readonly name = "ExhaustedError";
 }
 
-/** A point that fills a gap is the farthest of so many random ones (Mitchell 1991). More would favour the corners. */
-const RIVALS = 12;
-
-/** Spread-out rows: a Latin hypercube, and where that does not serve, rows far from those `taken`. */
-function spreading(history: History, size: number, taken: readonly Row[], key: Key): Chooser {
-  const { domain, rows, failed } = history;
+/** The initial design: a Latin hypercube of `size` rows, and where that does not serve, rows far from those `taken`. */
+function spaceFilling(history: History, size: number, taken: readonly Row[], key: Key): Proposer {
+  const { domain, rows, failed, tuning } = history;
+  const { candidates: count } = tuning.initialDesign;
   const design = latinHypercube(domain, size, key);
-  return (pending, { listed, isOpen }) => {
-    const place = rows.length + failed.length + pending.length;
+  return (pending, { enumerated, isEligible }) => {
+    const index = rows.length + failed.length + pending.length;
     const others = [...taken, ...pending];
-    const isNew = (row: Row): boolean => !others.some((other) => isSame(domain, row, other));
-    const planned = design[place];
+    const isNew = (row: Row): boolean => !isAmong(domain, others, row);
+    const planned = design[index];
     if (planned && domain.slabs.length === 0 && isNew(planned)) return Promise.resolve(planned);
-    // What a constraint leaves of a hypercube is not spread out, so only the inputs that are in none keep to the plan.
+    // What a constraint leaves of a hypercube does not fill the space, so only unconstrained inputs keep to it.
     const asPlanned = (row: Row): Row =>
-      planned && domain.slabs.length > 0 ? row.map((value, j) => domain.tied[j] ? value : planned[j]) : row;
-    const next = quickStream(child(key, place));
-    const some = randomRows(domain, RIVALS, next).map(asPlanned).filter(isNew);
-    const rivals = some.length > 0 ? some : (listed ?? randomRows(domain, 64 * RIVALS, next)).filter(isOpen);
-    return Promise.resolve(rivals.length > 0 ? farthest(domain, rivals, others) : undefined);
+      planned && domain.slabs.length > 0 ? row.map((value, j) => domain.constrained[j] ? value : planned[j]) : row;
+    const next = quickStream(child(key, index));
+    const untried = randomRows(domain, count, next, tuning).map(asPlanned).filter(isNew);
+    const candidates = untried.length > 0
+      ? untried
+      : (enumerated ?? randomRows(domain, 64 * count, next, tuning)).filter(isEligible);
+    return Promise.resolve(candidates.length > 0 ? farthest(domain, candidates, others) : undefined);
   };
 }
 
-function exhaustion({ pending, noisy }: History, listed?: readonly Row[]): ExhaustedError {
-  const found = listed
-    ? `All ${listed.length} points of the space have been tried`
+/** The study's strategy, over a surrogate for each metric and a classifier of failures. */
+async function modelBased(
+  current: AnyStudy,
+  history: History,
+  learned: Learned,
+  { count, key, device }: Pick<Context, "count" | "key" | "device">,
+): Promise<Proposer> {
+  const [fitKey, strategyKey] = split(key);
+  const model = current.model ?? (current.training && plainModel(history));
+  const surrogates: Surrogate[] = [];
+  for (const [k, set] of trainingSetsOf(history).entries()) {
+    const training = { key: fitKey, ...current.training };
+    surrogates.push(
+      model ? await fittedSurrogate(model, set, training, device) : warpedSurrogate(set, learned.settings[k]),
+    );
+  }
+  const feasibility = history.failed.length > 0 ? feasibilityModel(history, learned.failures!) : undefined;
+  const noisy = noisyMetrics(history, learned);
+  const strategy = STRATEGIES[current.strategy ?? "logEI"];
+  return await strategy({ current, history, surrogates, noisy, feasibility, count, key: strategyKey, device });
+}
+
+function exhaustion({ pending, noisy }: History, enumerated?: readonly Row[]): ExhaustedError {
+  const found = enumerated
+    ? `All ${enumerated.length} points of the space have been tried`
     : "No untried point of the space was found";
   const remedies = [
     pending.length > 0 ? "wait for the pending trials" : "take the best",
@@ -66,40 +91,47 @@ function exhaustion({ pending, noisy }: History, listed?: readonly Row[]): Exhau
 /** The next rows: `count` of them, or as many as are left. */
 export async function nextRows(current: AnyStudy, count: number, device: DeviceOptions): Promise<Row[]> {
   const whole = historyOf(current);
-  const { domain } = whole;
-  const history = current.region.first > 0 ? historyOf(current, current.region.first) : whole;
-  const finished = history.rows.length + history.failed.length;
+  const { domain, rows, failed, tuning } = whole;
+  const { first } = current.region;
+  const sinceRestart = first > 0 ? historyOf(current, first) : whole;
+  const finished = sinceRestart.rows.length + sinceRestart.failed.length;
   const initial = initialCount(current, domain);
-  const [designing, searching] = split(current.key!);
-  const key = child(searching, whole.rows.length + whole.failed.length + whole.pending.length);
+  const hasEnoughResults = sinceRestart.rows.length >= Math.min(2, initial) && finished >= initial / 2;
+  const [designKey, searchKey] = split(current.key!);
+  const key = child(searchKey, rows.length + failed.length + whole.pending.length);
 
-  const spread = spreading(history, initial, [...whole.rows, ...whole.failed], child(designing, current.region.first));
-  const isInformed = history.rows.length >= Math.min(2, initial) && finished >= initial / 2;
-  const listed = allRows(domain);
-  const isAmong = (rows: readonly Row[], row: Row): boolean => rows.some((other) => isSame(domain, row, other));
-  const repeats = whole.noisy.includes(true);
-  const closed = repeats ? whole.failed.filter((row) => !isAmong(whole.rows, row)) : [...whole.failed, ...whole.rows];
-  let modelled: Chooser | undefined;
+  const enumerated = allRows(domain, tuning);
+  const allowsRepeats = whole.noisy.includes(true);
+  const excluded = allowsRepeats ? failed.filter((row) => !isAmong(domain, rows, row)) : [...failed, ...rows];
+  const byDesign = spaceFilling(sinceRestart, initial, [...rows, ...failed], child(designKey, first));
+  let byModel: Proposer | undefined;
   const pending = [...whole.pending];
-  const chosen = async (shunned: readonly Row[]): Promise<Row | undefined> => {
-    const where = { listed, isOpen: (row: Row) => !isAmong(closed, row) && !isAmong(shunned, row) };
-    return await modelled?.(pending, where) ?? await spread(pending, where);
+  const propose = async (avoided: readonly Row[]): Promise<Row | undefined> => {
+    const isEligible = (row: Row): boolean => !isAmong(domain, excluded, row) && !isAmong(domain, avoided, row);
+    return await byModel?.(pending, { enumerated, isEligible }) ?? await byDesign(pending, { enumerated, isEligible });
   };
   for (let i = 0; i < count; i++) {
-    if (isInformed && finished + pending.length >= initial) {
-      modelled ??= await chooserFor(current, history, learnedFrom(whole, current.learned), { count, key, device });
+    if (hasEnoughResults && finished + pending.length >= initial) {
+      byModel ??= await modelBased(current, sinceRestart, learnedFrom(whole, current.learned), { count, key, device });
     }
-    const row = await chosen(pending) ?? (repeats ? await chosen([]) : undefined);
+    const row = await propose(pending) ?? (allowsRepeats ? await propose([]) : undefined);
     if (!row) break;
     pending.push(row);
   }
-  if (pending.length === whole.pending.length) throw exhaustion(whole, listed);
+  if (pending.length === whole.pending.length) throw exhaustion(whole, enumerated);
   return pending.slice(whole.pending.length);
 }
 
 /**
  * The next points to try. The same study always gives the same ones. If the space has fewer left it gives those, and
  * if it has none it throws an {@linkcode ExhaustedError}.
+ *
+ * @example
+ * ```ts
+ * import { ask, study } from "@covary/gp/optimize";
+ *
+ * const points = await ask(study({ bounds: [[-2, 2], [0, 5]] }), { count: 3 }); // three rows of two numbers
+ * ```
  */
 export function ask(current: Study, options?: AskOptions): Promise<number[][]>;
 /** The same for a space, as objects. */

@@ -2,33 +2,33 @@
 
 import { groupBy } from "../../lib/group.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
+import { lossesOf, type Metric, metricsOf, objectiveCount } from "./metrics.ts";
 import { type Domain, domainOf, type Row, rowOf, squaredDistance } from "./space/domain.ts";
-import { type Goal, goalsOf, lossesOf } from "./metrics.ts";
 import type { AnyStudy } from "./study.ts";
+import { TUNING, type Tuning } from "./tuning.ts";
 
 export interface History {
   readonly domain: Domain;
-  readonly goals: readonly Goal[];
-  /** The trials that succeeded, and the loss of each goal in each. */
+  readonly metrics: readonly Metric[];
+  /** The trials that succeeded, and the loss of each metric in each. */
   readonly rows: readonly Row[];
   readonly losses: readonly (readonly number[])[];
   readonly failed: readonly Row[];
   readonly pending: readonly Row[];
-  /** For each goal, whether it is noisy, if the user has said, or repeats have differed. Equal ones may be rounded, or copied. */
+  /** For each metric, whether it is noisy, if the user has said, or repeats have differed. Equal ones may be rounded, or copied. */
   readonly noisy: readonly (boolean | undefined)[];
+  readonly tuning: Tuning;
 }
 
-/** What one surrogate learns from. */
-export interface Sample {
-  readonly domain: Domain;
-  readonly rows: readonly Row[];
-  readonly values: readonly number[];
-  /** The values of some rows that are far apart. */
-  readonly scattered: readonly number[];
-  /** The limits on values that are finite. */
+/** What one metric's surrogate is trained on. */
+export interface TrainingSet extends Pick<History, "domain" | "rows" | "tuning"> {
+  readonly losses: readonly number[];
+  /** The losses of some rows that are far apart. */
+  readonly reference: readonly number[];
+  /** The finite limits on the losses. */
   readonly limits: readonly number[];
-  /** Whether their scale may be bent. */
-  readonly bends: boolean;
+  /** Whether their scale may be warped. */
+  readonly isWarped: boolean;
   readonly noisy?: boolean;
 }
 
@@ -42,23 +42,24 @@ export function checkStudy(caller: string, current: unknown): void {
 /** The history from the success at `first` on. */
 export function historyOf(current: AnyStudy, first = 0): History {
   const domain = domainOf(current);
-  const goals = goalsOf(current);
+  const metrics = metricsOf(current);
   const rows = current.x.slice(first).map((point) => rowOf(domain, point));
-  const losses = current.y.slice(first).map((value) => lossesOf(goals, value));
+  const losses = current.y.slice(first).map((value) => lossesOf(metrics, value));
   const repeats = repeatsAmong(rows);
   const differ = (k: number): boolean => repeats.some((same) => same.some((i) => losses[i][k] !== losses[same[0]][k]));
   return {
     domain,
-    goals,
+    metrics,
     rows,
     losses,
     failed: (current.failed ?? []).filter(({ after }) => after >= first).map(({ x }) => rowOf(domain, x)),
     pending: (current.pending ?? []).map((point) => rowOf(domain, point)),
-    noisy: goals.map((_, k) => current.noisy ?? (differ(k) || undefined)),
+    noisy: metrics.map((_, k) => current.noisy ?? (differ(k) || undefined)),
+    tuning: current.tuning ?? TUNING,
   };
 }
 
-/** The places of each row that occurs more than once. */
+/** The indices of each row that occurs more than once. */
 function repeatsAmong(rows: readonly Row[]): number[][] {
   const repeated = (groups: Map<unknown, number[]>): number[][] =>
     [...groups.values()].filter(({ length }) => length > 1);
@@ -67,45 +68,44 @@ function repeatsAmong(rows: readonly Row[]): number[][] {
   return repeated(groupBy(alike.flat(), (i) => rows[i].join()));
 }
 
-/** How many points of a search, or of a restart, are spread out. */
-export function initialCount({ initial, strategy }: AnyStudy, { axes }: Domain): number {
-  return initial ?? Math.min(2 * axes.length + 2, strategy === "turbo" ? Infinity : 10);
+/** The size of the initial design, at the start and at each restart. */
+export function initialCount({ initial, strategy, tuning = TUNING }: AnyStudy, { axes }: Domain): number {
+  const { perInput, extra, most } = tuning.initialDesign;
+  return initial ?? Math.min(perInput * axes.length + extra, strategy === "turbo" ? Infinity : most);
 }
 
-/** So many rows are enough to show the ordinary spread of values, if they differ by about this share of each range. */
-const SCATTERED = { rows: 24, distance: 0.08 };
-
-/** The places of the first rows that are far from each other. */
-function farApart(domain: Domain, rows: readonly Row[]): number[] {
-  const least = SCATTERED.distance ** 2 * domain.axes.length;
+/** The indices of the first rows that are far from each other. */
+function farApart({ domain, rows, tuning: { outliers: { reference } } }: History): number[] {
+  const least = reference.distance ** 2 * domain.axes.length;
   const kept: number[] = [];
-  for (let i = 0; i < rows.length && kept.length < SCATTERED.rows; i++) {
+  for (let i = 0; i < rows.length && kept.length < reference.rows; i++) {
     if (kept.every((k) => squaredDistance(domain, rows[i], rows[k]) >= least)) kept.push(i);
   }
   return kept;
 }
 
-/** A sample for each goal. */
-export function samplesOf({ domain, goals, rows, losses, noisy }: History): Sample[] {
-  // A front is judged by its volume in the user's units, which a bend would change.
-  const isFront = goals.filter(({ isObjective }) => isObjective).length > 1;
-  const apart = farApart(domain, rows);
-  return goals.map(({ least, most, isObjective }, k): Sample => ({
+/** A training set for each metric. */
+export function trainingSetsOf(history: History): TrainingSet[] {
+  const { domain, metrics, rows, losses, noisy, tuning } = history;
+  const apart = farApart(history);
+  return metrics.map(({ least, most, isObjective }, k): TrainingSet => ({
     domain,
     rows,
-    values: losses.map((own) => own[k]),
-    scattered: apart.map((i) => losses[i][k]),
+    tuning,
+    losses: losses.map((trial) => trial[k]),
+    reference: apart.map((i) => losses[i][k]),
     limits: [least, most].filter(Number.isFinite),
-    bends: !(isFront && isObjective),
+    // A front is judged by its hypervolume in the user's units, which a warp would change.
+    isWarped: !isObjective || objectiveCount(metrics) === 1,
     noisy: noisy[k],
   }));
 }
 
-/** The places of at most `most` of `values`: the best quarter, and others at even intervals. */
-export function thinned(values: readonly number[], most: number): number[] {
+/** The indices of at most `most` of `values`: the lowest quarter, and others at even intervals of rank. */
+export function subsample(values: readonly number[], most: number): number[] {
   if (values.length <= most) return [...values.keys()];
   const order = [...values.keys()].sort((a, b) => values[a] - values[b]);
-  const best = order.splice(0, most / 4);
+  const best = order.splice(0, Math.floor(most / 4));
   const count = most - best.length;
   return [...best, ...Array.from({ length: count }, (_, i) => order[Math.floor((i + 0.5) * order.length / count)])];
 }

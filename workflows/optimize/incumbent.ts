@@ -1,71 +1,65 @@
-/** Which trials are the best. */
+/** The incumbent: the best trial so far, or the Pareto front. */
 
-import { pointOf } from "./space/domain.ts";
-import { learnFailures } from "./surrogate/feasibility.ts";
-import { isAllowed, lossesOf, valueOf } from "./metrics.ts";
-import { type History, historyOf, samplesOf, thinned } from "./history.ts";
-import { frontOf } from "./acquisition/pareto.ts";
+import { paretoFront } from "./acquisition/pareto.ts";
+import { type History, historyOf, subsample, trainingSetsOf } from "./history.ts";
+import { isFeasible, lossesOf, objectiveCount, valueOf } from "./metrics.ts";
+import { pointOf, type Row } from "./space/domain.ts";
 import type { AnyStudy } from "./study.ts";
-import { beliefFrom, learn, noiseIn } from "./surrogate/warped.ts";
+import { type Learned, noisyMetrics } from "./surrogate/learning.ts";
+import { warpedSurrogate } from "./surrogate/warped.ts";
 
-export type Learned = NonNullable<AnyStudy["learned"]>;
-
-/** Hyperparameters are learned anew at every trial up to so many, and then whenever the trials have grown by so much. */
-const RELEARNING = { always: 40, growth: 1.04 };
-/** With nothing else to go by, noise is believed in from so many trials, and this share of the levels' variance. */
-const APPARENT = { trials: 6, noise: 1e-3 };
-const MOST_JUDGED = 2048;
-
-/** The hyperparameters for each of the history's samples: the `earlier` ones, unless they are out of date. */
-export function learnedFrom(history: History, earlier?: Learned): Learned {
-  const trials = history.rows.length + history.failed.length;
-  const isRecent = earlier?.trials === trials ||
-    (trials > RELEARNING.always && trials < RELEARNING.growth * (earlier?.trials ?? 0));
-  const fails = history.failed.length > 0;
-  if (earlier && isRecent && fails === Boolean(earlier.failures)) return earlier;
-  return { trials, settings: samplesOf(history).map(learn), ...fails && { failures: learnFailures(history) } };
+/** The indices of the trials that were measured within their limits, from the lowest `score`. */
+export function rankedTrials(
+  { metrics, losses }: History,
+  scores: ArrayLike<number> = losses.map(([loss]) => loss),
+): number[] {
+  return [...losses.keys()].filter((i) => isFeasible(metrics, losses[i])).sort((a, b) => scores[a] - scores[b]);
 }
 
-/** Whether each goal is noisy, as far as can be told. */
-export function noisyGoals({ rows, noisy }: History, { settings }: Learned): boolean[] {
-  return noisy.map((known, k) => known ?? (rows.length >= APPARENT.trials && noiseIn(settings[k]) > APPARENT.noise));
+/** The trials to search near: the front, or the few with the lowest `scores`, or all if none is feasible. */
+export function incumbentRows(history: History, scores?: ArrayLike<number>): readonly Row[] {
+  const { metrics, rows, losses, tuning } = history;
+  const objectives = objectiveCount(metrics);
+  const ranked = rankedTrials(history, objectives > 1 ? undefined : scores);
+  if (ranked.length === 0) return rows;
+  if (objectives === 1) return ranked.slice(0, tuning.multistart.candidates.incumbents).map((i) => rows[i]);
+  return paretoFront(ranked.map((i) => losses[i].slice(0, objectives))).map((at) => rows[ranked[at]]);
 }
 
-/** The best trial, or the front. A noisy outcome counts as the model estimates it, and must meet its limits both ways. */
-export function standingOf(whole: History, learned: Learned): Pick<AnyStudy, "best" | "front"> {
-  const { domain, goals } = whole;
-  const noisy = noisyGoals(whole, learned);
-  const judged = thinned(whole.losses.map(([loss]) => loss), noisy.includes(true) ? MOST_JUDGED : Infinity);
-  const rows = judged.map((i) => whole.rows[i]);
-  const losses = judged.map((i) => whole.losses[i]);
-  const samples = samplesOf({ ...whole, rows, losses });
-  const beliefs = goals.map((_, k) => noisy[k] ? beliefFrom(samples[k], learned.settings[k]) : undefined);
-  const estimates = losses.map((own, i) =>
-    beliefs.map((belief, k) => belief?.warp.backward(belief.levels[i]) ?? own[k])
-  );
+/** The best trial, or the front. A noisy metric counts as its posterior mean, and must meet its limits both ways. */
+export function incumbentsOf(history: History, learned: Learned): Pick<AnyStudy, "best" | "front"> {
+  const { domain, metrics, tuning } = history;
+  const noisy = noisyMetrics(history, learned);
+  const kept = subsample(history.losses.map(([loss]) => loss), noisy.includes(true) ? tuning.incumbent.rows : Infinity);
+  const rows = kept.map((i) => history.rows[i]);
+  const losses = kept.map((i) => history.losses[i]);
+  const byMetric = trainingSetsOf({ ...history, rows, losses }).map((set, k) => {
+    if (!noisy[k]) return set.losses;
+    const { transform, conditioned } = warpedSurrogate(set, learned.settings[k]);
+    return conditioned([]).means.map(transform.inverse);
+  });
+  const estimates = rows.map((_, i) => byMetric.map((values) => values[i]));
 
-  const allowed = [...rows.keys()].filter((i) => isAllowed(goals, losses[i]) && isAllowed(goals, estimates[i]));
-  const objectives = goals.filter(({ isObjective }) => isObjective).length;
-  const front = frontOf(allowed.map((i) => estimates[i].slice(0, objectives))).map((at) => allowed[at]).map((i) => ({
+  const feasible = [...rows.keys()].filter((i) => isFeasible(metrics, losses[i]) && isFeasible(metrics, estimates[i]));
+  const objectives = objectiveCount(metrics);
+  const nondominated = paretoFront(feasible.map((i) => estimates[i].slice(0, objectives))).map((at) => feasible[at]);
+  const front = nondominated.map((i) => ({
     x: pointOf(domain, rows[i]),
-    y: valueOf(goals, losses[i]),
-    ...noisy.includes(true) && { expected: valueOf(goals, estimates[i]) },
+    y: valueOf(metrics, losses[i]),
+    ...noisy.includes(true) && { expected: valueOf(metrics, estimates[i]) },
   }));
   if (objectives > 1) return { front };
   return front.length > 0 ? { best: front[0] } : {};
 }
 
 /**
- * The place of the trial that was measured best, if the model passes it over for a noise that nothing has confirmed.
+ * The index of the trial that was measured best, if the surrogate passes it over for noise that nothing has confirmed.
  * A rough function looks noisy too, and one repeat of that trial would tell them apart.
  */
-export function disputedTrial(current: AnyStudy): number | undefined {
+export function trialToRepeat(current: AnyStudy): number | undefined {
   const { best } = current;
   const history = historyOf(current);
   if (best?.expected === undefined || history.noisy.some((known) => known !== undefined)) return undefined;
-  const { goals, losses } = history;
-  const [luckiest] = [...losses.keys()].filter((i) => isAllowed(goals, losses[i])).sort((a, b) =>
-    losses[a][0] - losses[b][0]
-  );
-  return losses[luckiest][0] < lossesOf(goals, best.y)[0] ? luckiest : undefined;
+  const [lowest] = rankedTrials(history);
+  return history.losses[lowest][0] < lossesOf(history.metrics, best.y)[0] ? lowest : undefined;
 }

@@ -4,16 +4,16 @@ import { checkCount, checkOptions } from "../../lib/check.ts";
 import { LIMITS } from "../../lib/limits.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 import { ExhaustedError, nextRows } from "./ask.ts";
+import { initialCount } from "./history.ts";
+import { trialToRepeat } from "./incumbent.ts";
+import { checkedValue, metricsOf, type Objectives, type Value } from "./metrics.ts";
+import { withDisplay } from "./report/summary.ts";
 import type { Constraint } from "./space/constraints.ts";
 import { domainOf, pointOf, type Row, rowOf } from "./space/domain.ts";
-import { checkedValue, goalsOf, type Objectives, type Value } from "./metrics.ts";
-import { initialCount } from "./history.ts";
 import type { Point, Space } from "./space/space.ts";
-import { disputedTrial } from "./incumbent.ts";
-import { AIM_OPTIONS, study } from "./start.ts";
-import type { AimOptions, AnyStudy, Outcomes, SpaceStudy } from "./study.ts";
-import { shown } from "./report/summary.ts";
-import { type Told, withTrials } from "./tell.ts";
+import { PROBLEM_OPTIONS, study } from "./start.ts";
+import type { AnyStudy, Outcomes, ProblemOptions, SpaceStudy } from "./study.ts";
+import { type CheckedTrial, withTrials } from "./tell.ts";
 
 /** How {@linkcode minimize} runs. */
 export interface RunOptions<S extends Space, Y> {
@@ -55,7 +55,7 @@ export class StudyError extends Error {
 
 const RUN_OPTIONS = ["trials", "concurrency", "signal", "onProgress"];
 
-/** A function that throws in so many trials, and gives nothing in any, is taken to have a bug. */
+/** A function that throws in this many trials, and gives nothing in any, is taken to have a bug. */
 const PATIENCE = 10;
 
 const messageOf = (error: unknown): string => error instanceof Error ? error.message : String(error);
@@ -70,7 +70,7 @@ async function run(
 ): Promise<Minimized<Space, Value>> {
   const { trials = 50, concurrency = 1, onProgress } = options;
   const domain = domainOf(first);
-  const goals = goalsOf(first);
+  const metrics = metricsOf(first);
   const halting = new AbortController();
   const signal = options.signal ? AbortSignal.any([options.signal, halting.signal]) : halting.signal;
   const running = new Map<Row, Promise<Ended>>();
@@ -93,9 +93,9 @@ async function run(
   const begin = async (): Promise<void> => {
     const count = Math.min(concurrency - running.size, trials - begun);
     if (count === 0 || signal.aborted) return;
-    const disputed = begun === trials - 1 ? disputedTrial(current) : undefined;
-    if (disputed !== undefined) {
-      repeat = { row: rowOf(domain, current.x[disputed]), value: current.y[disputed] };
+    const repeated = begun === trials - 1 ? trialToRepeat(current) : undefined;
+    if (repeated !== undefined) {
+      repeat = { row: rowOf(domain, current.x[repeated]), value: current.y[repeated] };
       return start(repeat.row);
     }
     const waiting = withTrials(current, Array.from(running.keys(), (row) => ({ row, value: null })));
@@ -109,9 +109,9 @@ async function run(
     const { row } = ended;
     running.delete(row);
 
-    const told: Told = "thrown" in ended
+    const told: CheckedTrial = "thrown" in ended
       ? { row, error: messageOf(ended.thrown) }
-      : { row, value: checkedValue(goals, ended.value, "The function's result") };
+      : { row, value: checkedValue(metrics, ended.value, "The function's result") };
     if (told.value === undefined && signal.aborted) return; // it was stopped, which says nothing of its point
     if ("thrown" in ended) thrown.push(ended.thrown);
     if (row === repeat?.row && JSON.stringify(told.value) === JSON.stringify(repeat.value)) {
@@ -148,10 +148,22 @@ async function run(
     );
   }
   const unstopped = begun < trials ? "exhausted" : "trials";
-  return shown({ ...current, ending: signal.aborted ? "signal" : unstopped } as AnyStudy) as Minimized<Space, Value>;
+  return withDisplay({ ...current, ending: signal.aborted ? "signal" : unstopped } as AnyStudy) as Minimized<
+    Space,
+    Value
+  >;
 }
 
-/** Searches `space` for the point where `f` is lowest, and gives the study. */
+/**
+ * Searches `space` for the point where `f` is lowest, and gives the study.
+ *
+ * @example
+ * ```ts
+ * import { minimize } from "@covary/gp/optimize";
+ *
+ * const { best } = await minimize(({ x }) => (x - 1) ** 2, { x: { low: -3, high: 3 } }, { trials: 12 });
+ * ```
+ */
 export function minimize<
   const S extends Space,
   const O extends Objectives | undefined = undefined,
@@ -159,9 +171,9 @@ export function minimize<
 >(
   f: Experiment<NoInfer<S>, NoInfer<Outcomes<O, C>>>,
   space: S,
-  options?: AimOptions<O, C> & RunOptions<NoInfer<S>, NoInfer<Outcomes<O, C>>>,
+  options?: ProblemOptions<O, C> & RunOptions<NoInfer<S>, NoInfer<Outcomes<O, C>>>,
 ): Promise<Minimized<S, Outcomes<O, C>>>;
-/** Goes on with an `earlier` study, for so many more trials. */
+/** Goes on with an `earlier` study, for a further `trials` trials. */
 export function minimize<S extends Space, Y>(
   f: Experiment<NoInfer<S>, NoInfer<Y>>,
   earlier: SpaceStudy<S, Y>,
@@ -170,14 +182,14 @@ export function minimize<S extends Space, Y>(
 export async function minimize(
   f: Experiment<Space, Value>,
   from: Space | SpaceStudy,
-  options: AimOptions & RunOptions<Space, Value> = {},
+  options: ProblemOptions & RunOptions<Space, Value> = {},
 ): Promise<Minimized<Space, Value>> {
   if (typeof f !== "function") {
     throw new TypeError(`minimize() got ${describe(f)} first: pass the function to try, and then the space`);
   }
   const isResumed = Array.isArray(from?.y) && Boolean(from.region);
-  checkOptions("minimize", options, isResumed ? RUN_OPTIONS : [...RUN_OPTIONS, ...AIM_OPTIONS]);
-  const { trials, concurrency, signal, onProgress, ...aims } = options;
+  checkOptions("minimize", options, isResumed ? RUN_OPTIONS : [...RUN_OPTIONS, ...PROBLEM_OPTIONS]);
+  const { trials, concurrency, signal, onProgress, ...problem } = options;
   checkCount("trials", trials ?? 1);
   checkCount("concurrency", concurrency ?? 1, 1, LIMITS.batch);
   if (signal !== undefined && !(signal instanceof AbortSignal)) {
@@ -186,7 +198,7 @@ export async function minimize(
   if (typeof (onProgress ?? f) !== "function") {
     throw new TypeError(`onProgress is ${describe(onProgress)}: pass a function`);
   }
-  const { ending: _, ...first } = (isResumed ? from : study({ space: from as Space, ...aims })) as Minimized<
+  const { ending: _, ...first } = (isResumed ? from : study({ space: from as Space, ...problem })) as Minimized<
     Space,
     Value
   >;

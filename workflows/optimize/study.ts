@@ -3,11 +3,12 @@
 import type { FitOptions } from "../../inference/model/fit_options.ts";
 import type { Model } from "../../inference/model/model.ts";
 import type { Key } from "../../lib/random/key.ts";
+import type { TrustRegion } from "./acquisition/trust_region.ts";
+import type { Objectives, Value } from "./metrics.ts";
 import type { Constraint } from "./space/constraints.ts";
 import type { Row } from "./space/domain.ts";
-import type { Objectives, Value } from "./metrics.ts";
 import type { Point, Space } from "./space/space.ts";
-import type { TrustRegion } from "./acquisition/trust_region.ts";
+import type { Tuning } from "./tuning.ts";
 
 /** How any study searches. */
 export interface SearchOptions {
@@ -17,11 +18,11 @@ export interface SearchOptions {
   readonly maximize?: boolean;
   /** Whether a repeated trial can come out differently. Default: worked out from the trials. */
   readonly noisy?: boolean;
-  /** How many spread-out points come before the model is used. Default: twice the inputs plus 2, up to 10. */
+  /** The size of the space-filling design that comes before the surrogate is used. Default: twice the inputs plus 2, up to 10. */
   readonly initial?: number;
-  /** For `"ucb"`: how many standard deviations of doubt count in a point's favour. Default: 2. */
+  /** For `"ucb"`: the confidence bound's width, in posterior standard deviations. Default: 2. */
   readonly exploration?: number;
-  /** A surrogate of your own. It sees the inputs on the unit cube, with a column for each choice of a category. */
+  /** Any regression model, as the surrogate. It sees the inputs in the unit cube, with categories one-hot. */
   readonly model?: Model;
   /** How that surrogate is trained. */
   readonly training?: FitOptions;
@@ -35,8 +36,8 @@ export interface StudyOptions extends SearchOptions {
   readonly bounds: readonly (readonly number[])[];
 }
 
-/** What a study of a space wants. */
-export interface AimOptions<O = Objectives | undefined, C = readonly Constraint[]> extends SearchOptions {
+/** The objectives and the constraints of a study of a space. */
+export interface ProblemOptions<O = Objectives | undefined, C = readonly Constraint[]> extends SearchOptions {
   /** The outcomes to improve. With it, a trial's value is an object of outcomes. Default: one bare number. */
   readonly objectives?: O;
   /** Linear constraints on the inputs, and limits on outcomes. */
@@ -45,7 +46,7 @@ export interface AimOptions<O = Objectives | undefined, C = readonly Constraint[
 
 /** Options of {@linkcode study}, for points whose inputs have names. */
 export interface SpaceOptions<S = Space, O = Objectives | undefined, C = readonly Constraint[]>
-  extends AimOptions<O, C> {
+  extends ProblemOptions<O, C> {
   /** The inputs. */
   readonly space: S;
 }
@@ -61,7 +62,7 @@ export interface Trial<X, Y> {
   readonly x: X;
   /** Its value. */
   readonly y: Y;
-  /** With noise: what the model expects of another trial there, which is free of this one's luck. */
+  /** With noise: the surrogate's estimate of the value there, without the noise. */
   readonly expected?: Y;
 }
 
@@ -75,13 +76,13 @@ export interface Trials<X, Y> {
   readonly failed?: readonly { readonly x: X; readonly after: number; readonly error?: string }[];
   /** The points of the trials that are under way. */
   readonly pending?: readonly X[];
-  /** With one objective: the best trial within the limits, if there is one. With noise, the model judges. */
+  /** With one objective: the best trial within the limits, if there is one. With noise, it is by `expected`. */
   readonly best?: Trial<X, Y>;
-  /** With several: those within the limits that no other beats in all, from the best in the first objective. */
+  /** With several: the Pareto front of the trials within the limits, from the best in the first objective. */
   readonly front?: readonly Trial<X, Y>[];
-  /** For `"turbo"`: where it looks. */
+  /** For `"turbo"`: its trust region. */
   readonly region: TrustRegion;
-  /** @internal The surrogates' hyperparameters, and how many trials they were learned from. */
+  /** @internal The hyperparameters of each surrogate and of the classifier of failures, and how many trials they are from. */
   readonly learned?: {
     readonly trials: number;
     readonly settings: readonly (readonly number[])[];
@@ -96,4 +97,7 @@ export interface Study extends StudyOptions, Trials<readonly number[], number> {
 export interface SpaceStudy<S extends Space = Space, Y = Value> extends SpaceOptions<S>, Trials<Point<S>, Y> {}
 
 /** Either kind, as the search sees it. */
-export interface AnyStudy extends Partial<StudyOptions>, Partial<SpaceOptions>, Trials<Point | Row, Value> {}
+export interface AnyStudy extends Partial<StudyOptions>, Partial<SpaceOptions>, Trials<Point | Row, Value> {
+  /** Takes the place of the tuned constants, for a benchmark to sweep them. */
+  readonly tuning?: Tuning;
+}

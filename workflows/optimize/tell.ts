@@ -4,23 +4,33 @@ import { type Inputs, toColumn, toInputs } from "../../inference/model/data.ts";
 import { checkNoOptions } from "../../lib/check.ts";
 import { isList } from "../../lib/tensor/create.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
-import { checkedRow, type Domain, domainOf, isSame, pointOf, type Row, rowOf, squaredDistance } from "./space/domain.ts";
-import { checkedValue, goalsOf, type Value } from "./metrics.ts";
-import { checkStudy, historyOf, initialCount } from "./history.ts";
-import type { Point, Space } from "./space/space.ts";
-import { learnedFrom, standingOf } from "./incumbent.ts";
-import type { AnyStudy, SpaceStudy, Study } from "./study.ts";
-import { shown } from "./report/summary.ts";
 import { updatedRegion } from "./acquisition/trust_region.ts";
+import { checkStudy, historyOf, initialCount } from "./history.ts";
+import { incumbentsOf } from "./incumbent.ts";
+import { checkedValue, metricsOf, type Value } from "./metrics.ts";
+import { withDisplay } from "./report/summary.ts";
+import {
+  checkedRow,
+  type Domain,
+  domainOf,
+  isSame,
+  pointOf,
+  type Row,
+  rowOf,
+  squaredDistance,
+} from "./space/domain.ts";
+import type { Point, Space } from "./space/space.ts";
+import type { AnyStudy, SpaceStudy, Study } from "./study.ts";
+import { learnedFrom } from "./surrogate/learning.ts";
 
 /** A trial, checked. Its value is null while it is pending, and left out if it failed. */
-export interface Told {
+export interface CheckedTrial {
   readonly row: Row;
   readonly value?: Value | null;
   readonly error?: string;
 }
 
-/** A result is that of a pending trial if each continuous input is within this share of it, as rounded ones are. */
+/** A result is that of a pending trial if each continuous input is within this fraction of its range, as rounded ones are. */
 const ROUNDING = 0.01;
 
 function rowsIn(domain: Domain, points: unknown): Row[] {
@@ -51,7 +61,7 @@ function stillPending(domain: Domain, pending: readonly Row[], row: Row): readon
 }
 
 /** The study with `trials` added. */
-export function withTrials(current: AnyStudy, trials: readonly Told[]): AnyStudy {
+export function withTrials(current: AnyStudy, trials: readonly CheckedTrial[]): AnyStudy {
   const domain = domainOf(current);
   const x = [...current.x];
   const y = [...current.y];
@@ -69,7 +79,9 @@ export function withTrials(current: AnyStudy, trials: readonly Told[]): AnyStudy
   const pending = [...waiting, ...trials.filter(({ value }) => value === null).map(({ row }) => row)].map((row) =>
     pointOf(domain, row)
   );
-  if (y.length === 0 || trials.every(({ value }) => value === null)) return shown({ ...current, failed, pending });
+  if (y.length === 0 || trials.every(({ value }) => value === null)) {
+    return withDisplay({ ...current, failed, pending });
+  }
 
   const { best: _, front: __, ...rest } = { ...current, x, y, failed, pending };
   const history = historyOf(rest);
@@ -79,14 +91,22 @@ export function withTrials(current: AnyStudy, trials: readonly Told[]): AnyStudy
   const adapts = current.strategy === "turbo" && y.length > before &&
     before - current.region.first >= initialCount(current, domain);
   const region = adapts
-    ? updatedRegion(current.region, losses.slice(0, before), losses.slice(before), domain.axes.length)
+    ? updatedRegion(current.region, losses.slice(0, before), losses.slice(before), domain.axes.length, history.tuning)
     : current.region;
-  return shown({ ...rest, ...standingOf(history, learned), region, learned });
+  return withDisplay({ ...rest, ...incumbentsOf(history, learned), region, learned });
 }
 
 /**
  * The study with the values y at the rows of x added. They need not be points that `ask` gave. NaN marks a trial that
  * failed, and null one that is under way, whose value is told later.
+ *
+ * @example
+ * ```ts
+ * import { study, tell } from "@covary/gp/optimize";
+ *
+ * const search = tell(study({ bounds: [[0, 1]] }), [[0.2], [0.5], [0.9]], [3.1, 1.4, NaN]);
+ * console.log(search.best); // { x: [0.5], y: 1.4 }
+ * ```
  */
 export function tell(current: Study, x: Inputs, y: Inputs | readonly (number | null)[]): Study;
 /** The same, for the points of a space. */
@@ -99,11 +119,11 @@ export function tell(current: AnyStudy, points: unknown, values: unknown): AnySt
   checkNoOptions("tell", arguments[3]);
   checkStudy("tell", current);
   const domain = domainOf(current);
-  const goals = goalsOf(current);
+  const metrics = metricsOf(current);
   const rows = rowsIn(domain, points);
   const trials = valuesIn(domain, values, rows.length).map((value, i) => ({
     row: rows[i],
-    value: value === null ? null : checkedValue(goals, value, `${domain.isNamed ? "values" : "y"}[${i}]`),
+    value: value === null ? null : checkedValue(metrics, value, `${domain.isNamed ? "values" : "y"}[${i}]`),
   }));
   return withTrials(current, trials);
 }

@@ -40,6 +40,6 @@ Deno.test("a report has the front and each outcome's charts, and users' text sta
     points.map((point) => ({ "<i>": point[name], v: point[name] + Number(point.k === "|") })),
   );
   const page = await studyReport(search);
-  assertMatch(page, /The front so far.*alt="The Pareto front".*Progress in &lt;i&gt;.*effect on v/s);
+  assertMatch(page, /Pareto front so far.*alt="The Pareto front".*Progress in &lt;i&gt;.*effect on v/s);
   assert(!/<(script|b|i)>/.test(page) && !(await toSvg(await effectsChart(search))).includes("<script"));
 });

@@ -3,14 +3,18 @@ import { nearestIn } from "../../../lib/optimize/polytope.ts";
 import { descend } from "../../../lib/optimize/projected.ts";
 import { key, uniformStream } from "../../../lib/random/key.ts";
 import * as c from "../../../mod.ts";
+import { study } from "../../../optimize.ts";
 import * as t from "../../../tensor.ts";
+import { logConstrainedImprovement } from "../../../workflows/optimize/acquisition/functions.ts";
+import { nondominatedBoxes } from "../../../workflows/optimize/acquisition/pareto.ts";
+import { historyOf } from "../../../workflows/optimize/history.ts";
 import { domainOf } from "../../../workflows/optimize/space/domain.ts";
-import { openBoxes } from "../../../workflows/optimize/acquisition/pareto.ts";
-import { beliefFrom } from "../../../workflows/optimize/surrogate/warped.ts";
-import { bent, gapClosing } from "../../../workflows/optimize/surrogate/transforms.ts";
-import { logGain } from "../../../workflows/optimize/acquisition/functions.ts";
+import { feasibilityModel } from "../../../workflows/optimize/surrogate/feasibility.ts";
+import { warpedSurrogate } from "../../../workflows/optimize/surrogate/warped.ts";
+import { TUNING } from "../../../workflows/optimize/tuning.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { gaussians } from "../../numbers.ts";
+import { asGiven } from "../../problems.ts";
 
 Deno.test("the nearest point of a polytope is feasible, and no feasible point lies at an acute angle", () => {
   const next = uniformStream(key(1));
@@ -51,20 +55,20 @@ Deno.test("a projected descent finds the bottom of Rosenbrock's valley, or where
   }
 });
 
-Deno.test("the open boxes hold each undominated point once, and no other", () => {
+Deno.test("the non-dominated boxes hold each undominated point once, and no other", () => {
   const next = uniformStream(key(2));
   for (const length of [2, 3, 4]) {
     const drawn = () => Array.from({ length }, next);
     const front = Array.from({ length: 9 }, drawn);
-    const boxes = openBoxes(front, new Array(length).fill(1), Infinity);
+    const boxes = nondominatedBoxes(front, new Array(length).fill(1), Infinity);
     for (const point of Array.from({ length: 300 }, drawn)) {
       const holding = boxes.filter(({ lower, upper }) => point.every((at, j) => lower[j] <= at && at < upper[j]));
-      assertEquals(holding.length, Number(!front.some((own) => own.every((at, j) => at <= point[j]))));
+      assertEquals(holding.length, Number(!front.some((other) => other.every((at, j) => at <= point[j]))));
     }
   }
 });
 
-Deno.test("the expected gain in hypervolume, within limits, matches a simulation", async () => {
+Deno.test("the expected hypervolume improvement, within limits, matches a simulation", async () => {
   const front = [[0, 1], [0.4, 0.5], [1, 0.1]];
   const area = (points: number[][]) => {
     let top = 1.5;
@@ -80,59 +84,39 @@ Deno.test("the expected gain in hypervolume, within limits, matches a simulation
     (area([...front, [0.3 + 0.5 * z[0][i], 0.6 + 0.3 * z[1][i]]]) - area(front))
   );
 
-  const boxes = openBoxes(front, [1.5, 1.5], 16);
-  const normal = (mean: number, sd: number) => ({
-    process: c.gp(c.rbf({ variance: sd * sd }), { mean }),
-    noise: t.tensor(0),
-  });
+  const boxes = nondominatedBoxes(front, [1.5, 1.5], 16);
+  const posteriors = [[0.3, 0.5], [0.6, 0.3], [0, 1]].map(([mean, sd]) => c.gp(c.rbf({ variance: sd * sd }), { mean }));
   const sides = (k: number) => ({
     lower: t.tensor(boxes.map(({ lower }) => Math.max(-50, lower[k]))),
     upper: t.tensor(boxes.map(({ upper }) => upper[k])),
   });
-  const outcomes = [
-    { ...normal(0.3, 0.5), ...sides(0) },
-    { ...normal(0.6, 0.3), ...sides(1) },
-    { ...normal(0, 1), least: t.tensor(-0.5), most: t.tensor(1.5) },
-  ];
-  const { data } = await t.evaluate(t.exp(logGain({ outcomes }, t.tensor([[0]]))));
+  const regions = [sides(0), sides(1), { least: t.tensor(-0.5), most: t.tensor(1.5) }]
+    .map((region) => ({ ...region, noiseVariance: t.tensor(0) }));
+  const { data } = await t.evaluate(t.exp(logConstrainedImprovement({ posteriors, regions }, t.tensor([[0]]))));
   assertClose(data, [gains.reduce((a, b) => a + b) / gains.length], 0.02);
 });
 
-Deno.test("the padded surrogate is the plain posterior, and a row taken on trust comes out as predicted", async () => {
-  const rows = [[0.1], [0.35], [0.5], [0.9]];
-  const sample = {
-    domain: domainOf({ bounds: [[0, 1]] }),
-    rows,
-    values: [3, 1, 2, 5],
-    scattered: [3, 1, 2, 5],
-    limits: [],
-    bends: true,
-  };
-  const { process, warp, levels } = beliefFrom(sample, [Math.log(0.3), Math.log(2), 0.2, Math.log(0.01), 0, 1], [[
-    0.7,
-  ]]);
+Deno.test("the padded surrogate is the plain posterior, and a fantasy comes out at its mean", async () => {
+  const [rows, losses] = [[[0.1], [0.35], [0.5], [0.9]], [3, 1, 2, 5]];
+  const domain = domainOf({ bounds: [[0, 1]] });
+  const set = { domain, rows, losses, reference: losses, limits: [], isWarped: true, tuning: TUNING };
+  const { transform, conditioned } = warpedSurrogate(set, [Math.log(0.3), Math.log(2), 0.2, Math.log(0.01), 0, 1]);
+  const { posterior, means } = conditioned([[0.7]]);
   const prior = c.gp(c.matern52({ lengthscale: 0.3, variance: 2 }), { mean: 0.2 });
-  const plain = c.conditional(prior, { x: rows, y: sample.values.map(warp.forward), noiseVariance: 0.01 });
+  const plain = c.conditional(prior, { x: rows, y: losses.map(transform.forward), noiseVariance: 0.01 });
   const { mean } = await c.predict(plain, [...rows, [0.7]]);
-  assertClose(levels, mean, 1e-10);
+  assertClose(means, mean, 1e-10);
   const expected = await c.predict(c.conditional(plain, { x: [0.7], y: [mean[4]], noiseVariance: 1e-6 }), [0, 0.6, 1]);
-  const found = await t.evaluate(marginalsOf(process, t.tensor([[0], [0.6], [1]])));
+  const found = await t.evaluate(marginalsOf(posterior, t.tensor([[0], [0.6], [1]])));
   assertClose([...found.mean.data, ...found.variance.data], [...expected.mean, ...expected.variance], 1e-9);
 });
 
-Deno.test("warps rise, have inverses, and leave ordinary values alone", () => {
-  const ordinary = [...gaussians(4, 30)];
-  assertEquals(ordinary.map(gapClosing(ordinary).forward), ordinary);
-  assertEquals(gapClosing([0, 1e-4, 2e-4, 3e-4, 0.3, 0.5, 0.8], [0, 0.3, 0.5, 0.8]).forward(0.8), 0.8);
-  const wild = [-1e9, 1, 2, 3, 4, 5, 1e200, 1e300];
-  const closing = gapClosing(wild);
-  const closed = wild.map(closing.forward);
-  assertEquals(closed.slice(1, 6), [1, 2, 3, 4, 5]);
-  assert(
-    closed.every((value, i) => i === 0 || value > closed[i - 1]) && closed[7] < 200 && closed[0] > -100,
-    `${closed}`,
-  );
-  wild.forEach((value, i) => assertClose([closing.backward(closed[i])], [value], 1e-12));
-  const bend = bent(0.01, 3);
-  assertClose([0, 0.2, 1].map(bend.forward).map(bend.backward), [0, 0.2, 1], 1e-12);
+Deno.test("the padded classifier of failures is the model expectationPropagation()", async () => {
+  const [x, failed] = [[[0.1], [0.3], [0.45], [0.7]], [[0.6], [0.8], [0.95]]];
+  const history = { ...historyOf(study({ bounds: [[0, 1]] })), rows: x, failed };
+  const { process } = feasibilityModel(history, [Math.log(0.3), Math.log(2), 0.2]);
+  const model = c.expectationPropagation({ kernel: c.matern52({ lengthscale: 0.3, variance: 2 }), mean: 0.2 });
+  const fitted = await asGiven(model, { x: [...x, ...failed], y: [0, 0, 0, 0, 1, 1, 1] });
+  const [found, expected] = [await c.predict(process, [0, 0.5, 1]), await c.predict(fitted, [0, 0.5, 1])];
+  assertClose([found.mean, found.variance], [expected.mean, expected.variance], 1e-3);
 });

@@ -2,9 +2,11 @@ import { logExpectedImprovement } from "../../../inference/process/improvement.t
 import * as c from "../../../mod.ts";
 import { ask, type Study, study, tell } from "../../../optimize.ts";
 import * as t from "../../../tensor.ts";
-import { assert, assertClose, assertEquals, assertThrows } from "../../assert.ts";
+import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../../assert.ts";
 import { slowTestOnGpu } from "../../devices.ts";
 import { linspace } from "../../numbers.ts";
+import { testSlowly } from "../../project.ts";
+import { TUNING } from "../../../workflows/optimize/tuning.ts";
 
 const bowl = (x: readonly number[]) => x.reduce((total, value) => total + (value - 1) ** 2, 0);
 const bounds = [[-3, 3], [0, 10]];
@@ -103,4 +105,25 @@ Deno.test("a user's model is searched by its expected improvement, in its own un
   const model = c.exact({ kernel: c.rbf({ variance: 1e12 }) });
   const { best } = await run(study({ bounds, model }), (x) => 1e4 * bowl(x), 12, { count: 2 });
   assert(best!.y < 1e3, `${best!.y}`);
+});
+
+testSlowly("a model that is not one Gaussian process is searched by its moments, in batches", async () => {
+  const model = c.bayesian({ chains: 1, warmup: 30, draws: 4 });
+  for (const strategy of ["logEI", "ucb"] as const) {
+    const { best, x } = await run(study({ bounds, model, strategy }), bowl, 16, { count: 2 });
+    assert(best!.y < 0.2 && new Set(x.map(String)).size === 16, `${strategy}: ${best!.y}`);
+  }
+});
+
+Deno.test("a model that cannot serve is refused, with a remedy", async () => {
+  assertThrows(() => study({ bounds, model: c.expectationPropagation() }), TypeError, "is a classifier");
+  assertThrows(() => study({ bounds, model: c.coregional(c.exact()) }), TypeError, "without coregional()");
+  const search = await run(study({ bounds, model: c.fitc(), training: { epochs: 1 }, strategy: "thompson" }), bowl, 6);
+  await assertRejects(() => ask(search), TypeError, 'this fitc model has none: use the strategy "logEI"');
+});
+
+Deno.test("a study's tuning takes the place of the tuned constants", async () => {
+  const tuning = { ...TUNING, initialDesign: { ...TUNING.initialDesign, extra: 5 } };
+  const tuned = { ...study({ bounds }), tuning };
+  assertEquals(await ask(tuned, { count: 9 }), await ask(study({ bounds, initial: 9 }), { count: 9 }));
 });

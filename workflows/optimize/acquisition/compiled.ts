@@ -1,72 +1,90 @@
-/** A formula of worth, compiled for rows of a domain. */
+/** An acquisition function, compiled for rows of a domain. */
 
 import { compileConstants } from "../../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import { grad } from "../../../lib/tensor/grad.ts";
 import { sum } from "../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
-import type { Domain, Row } from "../space/domain.ts";
-import { featuresOf, ownersOf } from "../space/encoding.ts";
+import type { History } from "../history.ts";
+import type { Row } from "../space/domain.ts";
+import { columnOfAxes, encoded } from "../space/encoding.ts";
 
-/** The worth [n] of the rows of x, given a tree of tensors. */
-export type Formula<Given> = (given: Given, x: Tensor) => Tensor;
+/** The acquisition values [n] at the rows of x, given a tree of tensors. */
+export type Formula<State> = (state: State, x: Tensor) => Tensor;
 
-export interface Appraisal {
+export interface Acquisition {
   values(rows: readonly Row[]): Promise<number[]>;
-  /** For at most `CLIMBERS` rows: each one's worth, and its slope along the share of each axis that is no category. */
-  slopes(rows: readonly Row[]): Promise<{ value: number; slopes: number[] }[]>;
+  /** If it has them: each row's value, and its slope along each axis of the unit cube that is no category. */
+  gradients?(rows: readonly Row[]): Promise<{ value: number; slopes: number[] }[]>;
 }
 
-export const CLIMBERS = 8;
 const CHUNK = 256;
 
-interface Compiled {
-  values(given: unknown, x: Tensor): Promise<Tensor>;
-  slopes(given: unknown, x: Tensor): Promise<Tensor[]>;
+interface Plans<State> {
+  values(state: State, x: Tensor): Promise<Tensor>;
+  gradients(state: State, x: Tensor): Promise<Tensor[]>;
 }
 
 /** Planning costs more than a whole search, so a formula's plans are kept for each set of device options. */
-const compiled = new WeakMap<object, Map<string, Compiled>>();
+const cache = new WeakMap<object, Map<string, Plans<unknown>>>();
 
-function compiledFor(formula: Formula<unknown>, device: DeviceOptions): Compiled {
-  if (!compiled.has(formula)) compiled.set(formula, new Map());
-  const known = compiled.get(formula)!;
+function plansFor<State>(formula: Formula<State>, device: DeviceOptions): Plans<State> {
+  if (!cache.has(formula)) cache.set(formula, new Map());
+  const plans = cache.get(formula)!;
   const name = JSON.stringify(device);
-  const withSlopes = (
-    given: unknown,
-    x: Tensor,
-  ): Tensor[] => [formula(given, x), grad((at: Tensor) => sum(formula(given, at)))(x)];
-  if (!known.has(name)) {
-    known.set(name, { values: compileConstants(formula, device), slopes: compileConstants(withSlopes, device) });
+  if (!plans.has(name)) {
+    const withGradient = (state: State, x: Tensor): Tensor[] => {
+      const gradient = grad((at: Tensor) => sum(formula(state, at)))(x);
+      return [formula(state, x), gradient];
+    };
+    plans.set(name, { values: compileConstants(formula, device), gradients: compileConstants(withGradient, device) });
   }
-  return known.get(name)!;
+  return plans.get(name)!;
 }
 
-export function appraisalOf<Given>(
-  domain: Domain,
-  formula: Formula<Given>,
-  given: Given,
+/** NaN and −∞ become the lowest number, so that values can be sorted. */
+const comparable = (value: number): number => value > -Number.MAX_VALUE ? value : -Number.MAX_VALUE;
+
+/** The acquisition function of a state that is computed on the host for each x, and so has no gradient. */
+export function derivativeFree<State>(
+  { domain }: History,
+  formula: Formula<State>,
+  stateAt: (x: Tensor) => State | Promise<State>,
   device: DeviceOptions,
-): Appraisal {
-  const run = compiledFor(formula as Formula<unknown>, device);
-  const owners = ownersOf(domain);
-  const columns = domain.axes.map((_, j) => owners.indexOf(j));
-  const comparable = (value: number): number => value > -Number.MAX_VALUE ? value : -Number.MAX_VALUE;
+): Acquisition {
+  const plans = plansFor(formula, device);
   return {
     async values(rows): Promise<number[]> {
       const values: number[] = [];
       for (let first = 0; first < rows.length; first += CHUNK) {
-        const some = rows.slice(first, first + CHUNK);
-        const { data } = await run.values(given, featuresOf(domain, some, CHUNK));
-        some.forEach((_, i) => values.push(comparable(data![i])));
+        const chunk = rows.slice(first, first + CHUNK);
+        const x = encoded(domain, chunk, CHUNK);
+        const { data } = await plans.values(await stateAt(x), x);
+        chunk.forEach((_, i) => values.push(comparable(data![i])));
       }
       return values;
     },
-    async slopes(rows): Promise<{ value: number; slopes: number[] }[]> {
-      const [values, slopes] = await run.slopes(given, featuresOf(domain, rows, CLIMBERS));
+  };
+}
+
+/** The acquisition function of a fixed `state`, with its gradients. */
+export function differentiable<State>(
+  history: History,
+  formula: Formula<State>,
+  state: State,
+  device: DeviceOptions,
+): Acquisition {
+  const { domain, tuning: { multistart } } = history;
+  const plans = plansFor(formula, device);
+  const columns = columnOfAxes(domain);
+  return {
+    ...derivativeFree(history, formula, () => state, device),
+    async gradients(rows): Promise<{ value: number; slopes: number[] }[]> {
+      const x = encoded(domain, rows, Math.max(2 * multistart.starts, multistart.discrete.starts));
+      const [values, gradient] = await plans.gradients(state, x);
       return rows.map((_, i) => ({
         value: comparable(values.data![i]),
-        slopes: columns.map((column) => slopes.data![i * owners.length + column]),
+        slopes: columns.map((column) => gradient.data![i * x.shape[1] + column]),
       }));
     },
   };

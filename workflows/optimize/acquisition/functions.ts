@@ -1,39 +1,38 @@
-/** What a trial at a point is worth, as formulas. Lower levels are better. */
+/** The acquisition functions, as formulas. Lower targets are better, and higher acquisition values. */
 
 import { logExpectedImprovement } from "../../../inference/process/improvement.ts";
-import { type Marginals, marginalsOf, type Process } from "../../../inference/process/process.ts";
+import { isProcess, type Marginals, marginalsOf, type Process } from "../../../inference/process/process.ts";
 import { add, div, log, maximum, minimum, mul, neg, sqrt, square, sub } from "../../../lib/tensor/elementwise.ts";
 import { logSumExp } from "../../../lib/tensor/reduce.ts";
 import { expm1, logNormalCdf } from "../../../lib/tensor/special.ts";
 import { lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { expandDims } from "../../../lib/tensor/views.ts";
+import type { Feasibility } from "../surrogate/feasibility.ts";
 
-/** An outcome's process, and what is wanted of it. */
-export interface Prospect {
-  readonly process: Process;
-  /** The variance of its noise. */
-  readonly noise: Tensor;
-  /** For an objective: its side of each box that would be an improvement. A single objective's has no lower end. */
+/** What would be an improvement in one metric, on the scale of its targets. */
+export interface ImprovementRegion {
+  readonly noiseVariance: Tensor;
+  /** For an objective: its side of each box of the region. A single objective's has no lower end. */
   readonly upper?: Tensor;
   readonly lower?: Tensor;
-  /** Its limits. */
+  /** The metric's limits. */
   readonly least?: Tensor;
   readonly most?: Tensor;
 }
 
-/** A trial fails where this process, with a noise of variance 1, is above 0. */
-export interface Failure {
-  readonly process: Process;
-  /** The power that the probability of success is raised to. */
-  readonly caution: Tensor;
-}
-
-export interface Prospects {
-  readonly outcomes: readonly Prospect[];
-  readonly failure?: Failure;
+/** What the acquisition functions are given. */
+export interface AcquisitionState {
+  /** For each metric: a process, or its marginals at the rows in question. */
+  readonly posteriors: readonly (Process | Marginals)[];
+  readonly regions: readonly ImprovementRegion[];
+  readonly feasibility?: Feasibility;
 }
 
 const TINY = 1e-30;
+
+function marginalsAt(posterior: Process | Marginals, x: Tensor): Marginals {
+  return isProcess(posterior) ? marginalsOf(posterior, x) : posterior;
+}
 
 /** log(eᵃ − eᵇ), for a ≥ b. */
 function logDifference(a: Tensor, b: Tensor): Tensor {
@@ -41,48 +40,52 @@ function logDifference(a: Tensor, b: Tensor): Tensor {
 }
 
 /** The log probability of being within the limits. */
-function logWithin({ mean, variance }: Marginals, { least, most }: Prospect): Tensor {
-  const sd = sqrt(maximum(variance, TINY));
-  const below = most && div(sub(most, mean), sd);
-  const above = least && div(sub(mean, least), sd);
+function logWithinLimits({ mean, variance }: Marginals, { least, most }: ImprovementRegion): Tensor {
+  const deviation = sqrt(maximum(variance, TINY));
+  const below = most && div(sub(most, mean), deviation);
+  const above = least && div(sub(mean, least), deviation);
   if (!below || !above) return below || above ? logNormalCdf((below ?? above)!) : lift(0);
   // Measured from the nearer limit, so that two probabilities near 1 are never subtracted.
   return logDifference(logNormalCdf(minimum(below, above)), logNormalCdf(neg(maximum(below, above))));
 }
 
-/** The log probability that a trial at each row of x gives a result, weighted. */
-export function logSuccess(failure: Failure | undefined, x: Tensor): Tensor {
-  if (!failure) return lift(0);
-  const { mean, variance } = marginalsOf(failure.process, x);
-  return mul(failure.caution, logNormalCdf(div(neg(mean), sqrt(add(1, variance)))));
+/** The log probability that a trial at each row of x gives a result, times its exponent. */
+export function logSuccess(feasibility: Feasibility | undefined, x: Tensor): Tensor {
+  if (!feasibility) return lift(0);
+  const { mean, variance } = marginalsOf(feasibility.process, x);
+  return mul(feasibility.exponent, logNormalCdf(div(neg(mean), sqrt(add(1, variance)))));
 }
 
-/** [n, boxes]: the log of the expected length of each box's side that a trial would gain. */
-function logSides({ mean, variance }: Marginals, { upper, lower, noise }: Prospect): Tensor {
-  // A noisy trial moves the expected level by less than the doubt about it, so repeats are worth less and less.
-  const moved = div(square(variance), add(variance, noise));
-  const each = { mean: expandDims(mean, -1), variance: expandDims(moved, -1) };
-  const below = logExpectedImprovement(each, upper!);
-  return lower ? logDifference(below, logExpectedImprovement(each, lower)) : below;
+/** [n, boxes]: the log expected improvement in one objective, along its side of each box. */
+function logSides({ mean, variance }: Marginals, { upper, lower, noiseVariance }: ImprovementRegion): Tensor {
+  // This is the variance of the posterior mean after a noisy trial, so repeats have diminishing returns.
+  const preposterior = div(square(variance), add(variance, noiseVariance));
+  const marginals = { mean: expandDims(mean, -1), variance: expandDims(preposterior, -1) };
+  const below = logExpectedImprovement(marginals, upper!);
+  return lower ? logDifference(below, logExpectedImprovement(marginals, lower)) : below;
 }
 
 /**
- * The log of the expected gain in hypervolume, times the probability that the trial succeeds and meets the limits
- * (Gardner et al. 2014). With independent outcomes the gain in a box is a product over its sides (Yang et al. 2019).
- * With one objective this is the log expected improvement, and with no boxes, the probability alone.
+ * The log of the expected hypervolume improvement, times the probability that the trial succeeds and meets the limits
+ * (Gardner et al. 2014). With independent metrics the improvement in a box is a product over its sides (Yang et al.
+ * 2019). With one objective this is the log expected improvement, and with no boxes, the probability alone.
  */
-export function logGain({ outcomes, failure }: Prospects, x: Tensor): Tensor {
-  const marginals = outcomes.map(({ process }) => marginalsOf(process, x));
-  const sides = outcomes.flatMap((own, k) => own.upper ? [logSides(marginals[k], own)] : []);
-  const gain = sides.length > 0 ? logSumExp(add(0, ...sides), -1) : 0;
-  return add(gain, logSuccess(failure, x), ...outcomes.map((own, k) => logWithin(marginals[k], own)));
+export function logConstrainedImprovement({ posteriors, regions, feasibility }: AcquisitionState, x: Tensor): Tensor {
+  const marginals = posteriors.map((posterior) => marginalsAt(posterior, x));
+  const sides = regions.flatMap((region, k) => region.upper ? [logSides(marginals[k], region)] : []);
+  const improvement = sides.length > 0 ? logSumExp(add(0, ...sides), -1) : 0;
+  const limits = regions.map((region, k) => logWithinLimits(marginals[k], region));
+  return add(improvement, logSuccess(feasibility, x), ...limits);
 }
 
-/** The confidence bound that is `exploration` standard deviations on the hopeful side, over the `scale` of the levels. */
+/** Minus the lower confidence bound at `exploration` standard deviations, over the `scale` of the targets. */
 export function confidenceBound(
-  { outcomes: [{ process }], failure, exploration, scale }: Prospects & Record<"exploration" | "scale", Tensor>,
+  { posteriors: [posterior], feasibility, exploration, scale }:
+    & AcquisitionState
+    & Record<"exploration" | "scale", Tensor>,
   x: Tensor,
 ): Tensor {
-  const { mean, variance } = marginalsOf(process, x);
-  return add(div(sub(mul(exploration, sqrt(maximum(variance, TINY))), mean), scale), logSuccess(failure, x));
+  const { mean, variance } = marginalsAt(posterior, x);
+  const bound = sub(mul(exploration, sqrt(maximum(variance, TINY))), mean);
+  return add(div(bound, scale), logSuccess(feasibility, x));
 }

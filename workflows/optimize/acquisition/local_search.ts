@@ -1,106 +1,93 @@
-/** Improving rows: by gradients along ranges, and by trying the neighbours of steps and choices. */
+/** Local searches of an acquisition function: by gradients along ranges, and among the neighbours of steps and choices. */
 
 import type { Probe } from "../../../lib/optimize/objective.ts";
 import { nearestIn } from "../../../lib/optimize/polytope.ts";
 import { type Descent, descent } from "../../../lib/optimize/projected.ts";
-import type { Appraisal } from "./compiled.ts";
-import { type Domain, type Row, settled } from "../space/domain.ts";
-import { type Axis, shareOf, snapped, stretchAt, valueAt } from "../space/space.ts";
+import type { History } from "../history.ts";
+import { nearestFeasible, type Row } from "../space/domain.ts";
+import { type Axis, fromUnit, nearestValue, slopeAt, toUnit, valuesOf } from "../space/space.ts";
+import type { Acquisition } from "./compiled.ts";
 
-/** A row and its worth. */
-export interface Valued {
-  readonly row: Row;
-  readonly value: number;
-}
-
-/** A unit of a climb, which is the length of its first step, in lengthscales. */
-const STRIDE = 0.05;
-const COURSE = { probes: 30, tolerance: 1e-3, longest: 20 };
-const MOST_NEIGHBORS = 32;
-
-/** Coordinates for a climb from one row, in which all directions are about as steep. */
-interface Frame {
+/** One run of projected L-BFGS, in coordinates that the lengthscales precondition. */
+interface Ascent {
   readonly steps: Descent;
   rowAt(point: Float64Array): Row;
-  /** The gradient of minus the worth, from its `slopes` along the shares at `row`. */
+  /** The gradient of minus the acquisition value, from its `slopes` in the unit cube at `row`. */
   gradientAt(row: Row, slopes: readonly number[]): Float64Array;
 }
 
-function frameAt(domain: Domain, start: Row, moves: readonly boolean[], lengths: readonly number[]): Frame {
-  const { axes, tied, slabs } = domain;
-  // A constraint is flat in the values themselves, so an input in one is not climbed in its logarithm.
-  const rulers = axes.map((axis, j): Axis =>
-    tied[j] ? { ...axis, log: false, origin: 0, span: stretchAt(axis, start[j]) } : axis
+function ascentFrom(
+  { domain, tuning }: History,
+  start: Row,
+  isFree: readonly boolean[],
+  lengthscales: readonly number[],
+): Ascent {
+  const { axes, constrained, slabs } = domain;
+  const { firstStep, longestLengthscale, lbfgs } = tuning.multistart;
+  // A constraint is linear in the values themselves, so an input in one is not searched in its logarithm.
+  const searched = axes.map((axis, j): Axis =>
+    constrained[j] ? { ...axis, log: false, origin: 0, span: slopeAt(axis, start[j]) } : axis
   );
-  const units = lengths.map((length) => STRIDE * Math.min(length, 2));
+  const units = lengthscales.map((lengthscale) => firstStep * Math.min(lengthscale, longestLengthscale));
   const pointAt = (row: Row): Float64Array =>
-    new Float64Array(row.map((value, j) => shareOf(rulers[j], value) / units[j]));
-  const wishAt = (point: Float64Array): Row =>
-    start.map((value, j) => moves[j] ? valueAt(rulers[j], point[j] * units[j]) : value);
-  const low = domain.low.map((end, j) => moves[j] ? end : start[j]);
-  const high = domain.high.map((end, j) => moves[j] ? end : start[j]);
+    new Float64Array(row.map((value, j) => toUnit(searched[j], value) / units[j]));
+  const unboundedRowAt = (point: Float64Array): Row =>
+    start.map((value, j) => isFree[j] ? fromUnit(searched[j], point[j] * units[j]) : value);
+  const low = domain.low.map((end, j) => isFree[j] ? end : start[j]);
+  const high = domain.high.map((end, j) => isFree[j] ? end : start[j]);
   const [least, most] = [low, high].map(pointAt);
-  const sizes = rulers.map(({ span }, j) => span * units[j]);
+  const sizes = searched.map(({ span }, j) => span * units[j]);
   const project = (point: Float64Array): Float64Array =>
     slabs.length > 0
-      ? pointAt(nearestIn({ low, high, slabs }, wishAt(point), sizes) ?? start)
+      ? pointAt(nearestIn({ low, high, slabs }, unboundedRowAt(point), sizes) ?? start)
       : point.map((value, j) => Math.min(most[j], Math.max(least[j], value)));
-  // The ends are taken as they were given, which a logarithm and its inverse would not leave them.
-  const rowAt = (point: Float64Array): Row =>
-    wishAt(point).map((value, j) => point[j] <= least[j] ? low[j] : point[j] >= most[j] ? high[j] : value);
   return {
-    steps: descent(pointAt(start), { ...COURSE, project }),
-    rowAt,
+    steps: descent(pointAt(start), { ...lbfgs, project }),
+    // The bounds are taken as they were given, which a logarithm and its inverse would not leave them.
+    rowAt: (point) =>
+      unboundedRowAt(point).map((value, j) => point[j] <= least[j] ? low[j] : point[j] >= most[j] ? high[j] : value),
     gradientAt: (row, slopes) =>
-      new Float64Array(
-        slopes.map((slope, j) =>
-          moves[j] ? -slope * units[j] * stretchAt(rulers[j], row[j]) / stretchAt(axes[j], row[j]) : 0
-        ),
+      new Float64Array(slopes).map((slope, j) =>
+        isFree[j] ? -slope * units[j] * slopeAt(searched[j], row[j]) / slopeAt(axes[j], row[j]) : 0
       ),
   };
 }
 
-/** Where a climb from each of `starts` ends, along the axes that it `moves`. Steps are not heeded. */
-export async function climbed(
-  domain: Domain,
-  worth: Appraisal,
+/** The local maximum from each of `starts`, along the free axes, with their steps relaxed. All runs share each batch. */
+export async function gradientAscent(
+  history: History,
+  gradients: NonNullable<Acquisition["gradients"]>,
   starts: readonly Row[],
-  moves: readonly boolean[],
-  lengths: readonly number[],
+  isFree: readonly boolean[],
+  lengthscales: readonly number[],
 ): Promise<Row[]> {
-  const frames = starts.map((start) => frameAt(domain, start, moves, lengths));
-  const states = frames.map(({ steps }) => steps.next());
-  for (let going; (going = [...states.keys()].filter((i) => !states[i].done)).length > 0;) {
-    const points = going.map((i) => states[i].value as Float64Array);
-    const rows = going.map((i, at) => frames[i].rowAt(points[at]));
-    const found = await worth.slopes(rows);
-    going.forEach((i, at) => {
-      const { value, slopes } = found[at];
-      states[i] = frames[i].steps.next({
-        point: points[at],
-        value: -value,
-        gradient: frames[i].gradientAt(rows[at], slopes),
-      });
+  const ascents = starts.map((start) => ascentFrom(history, start, isFree, lengthscales));
+  const states = ascents.map(({ steps }) => steps.next());
+  for (let active; (active = [...states.keys()].filter((i) => !states[i].done)).length > 0;) {
+    const points = active.map((i) => states[i].value as Float64Array);
+    const rows = active.map((i, at) => ascents[i].rowAt(points[at]));
+    const results = await gradients(rows);
+    active.forEach((i, at) => {
+      const { value, slopes } = results[at];
+      const gradient = ascents[i].gradientAt(rows[at], slopes);
+      states[i] = ascents[i].steps.next({ point: points[at], value: -value, gradient });
     });
   }
-  return frames.map(({ rowAt }, i) => rowAt((states[i].value as Probe).point));
+  return ascents.map(({ rowAt }, i) => rowAt((states[i].value as Probe).point));
 }
 
-/** The other values of a discrete axis, or if it has many, those 1, 2, 4, … steps away. */
-function otherLevels(axis: Axis, value: number): number[] {
-  const { levels, low, step } = axis;
-  const all = axis.choices || levels <= MOST_NEIGHBORS / 2
-    ? Array.from({ length: levels }, (_, level) => low + level * step)
-    : Array.from({ length: Math.ceil(Math.log2(levels)) }, (_, power) => step * 2 ** power).flatMap((
-      by,
-    ) => [value - by, value + by]);
-  return [...new Set(all.map((own) => snapped(axis, own)))].filter((own) => own !== value);
+/** The other values of a discrete axis, or if it has more than `most`, those 1, 2, 4, … steps away. */
+function otherValues(axis: Axis, value: number, most: number): number[] {
+  if (axis.choices || axis.levels <= most) return valuesOf(axis).filter((other) => other !== value);
+  const distances = Array.from({ length: Math.ceil(Math.log2(axis.levels)) }, (_, power) => axis.step * 2 ** power);
+  const values = distances.flatMap((distance) => [value - distance, value + distance]);
+  return [...new Set(values.map((other) => nearestValue(axis, other)))].filter((other) => other !== value);
 }
 
 /** The rows that differ from `row` in one discrete input, and in what its constraints then need. */
-export function neighborsOf(domain: Domain, row: Row): Row[] {
-  return domain.axes.flatMap((axis, j) =>
-    axis.step === 0 ? [] : otherLevels(axis, row[j]).map((value) => settled(domain, row.with(j, value), j))
-  )
-    .filter((own) => own !== undefined);
+export function neighborsOf({ domain, tuning }: History, row: Row): Row[] {
+  return domain.axes.flatMap((axis, j) => {
+    const values = axis.step === 0 ? [] : otherValues(axis, row[j], tuning.multistart.discrete.levels);
+    return values.map((value) => nearestFeasible(domain, row.with(j, value), j)).filter((other) => other !== undefined);
+  });
 }

@@ -1,87 +1,100 @@
-/** Finding the row that is worth most. */
+/** Maximising an acquisition function: random candidates, and local searches from the best of them. */
 
 import type { Stream } from "../../../lib/random/host.ts";
 import { normalFrom } from "../../../lib/random/key.ts";
-import { type Appraisal, CLIMBERS } from "./compiled.ts";
-import { climbed, neighborsOf, type Valued } from "./local_search.ts";
-import { type Domain, type Row, settled } from "../space/domain.ts";
-import { shareOf, valueAt } from "../space/space.ts";
+import type { History } from "../history.ts";
 import { randomRows } from "../space/design.ts";
+import { nearestFeasible, type Row } from "../space/domain.ts";
+import { fromUnit, toUnit } from "../space/space.ts";
+import type { Acquisition } from "./compiled.ts";
+import { gradientAscent, neighborsOf } from "./local_search.ts";
 
-/** Where to look. */
-export interface Ground {
-  readonly domain: Domain;
-  /** All the rows that are open, if there are few enough to list. */
-  readonly listed?: readonly Row[];
-  /** The best trials so far. */
-  readonly leaders: readonly Row[];
-  /** The lengthscale of each axis, in shares. */
-  readonly lengths: readonly number[];
-  /** Whether a row may be asked for. */
-  isOpen(row: Row): boolean;
+/** The rows that may be suggested. */
+export interface Eligibility {
+  /** Every row of the domain, if there are few enough. */
+  readonly enumerated?: readonly Row[];
+  isEligible(row: Row): boolean;
 }
 
-const CANDIDATES = { anywhere: 512, near: 512 };
-/** A candidate near a leader is moved by one of these, in lengthscales. */
-const REACHES = [0.01, 0.05, 0.2, 0.5];
-const MOST_HOPS = 8;
-const HOPPERS = 3;
+/** Where to look. */
+export interface SearchArea extends Eligibility {
+  /** The best trials so far. */
+  readonly incumbents: readonly Row[];
+  /** One for each axis, in the unit cube. */
+  readonly lengthscales: readonly number[];
+}
 
-/** Rows near the leaders, where a narrow optimum would be missed by random ones. Each differs in some of its inputs. */
-function nearRows({ domain, leaders, lengths }: Ground, next: Stream): Row[] {
+/** A row and its acquisition value. */
+interface Candidate {
+  readonly row: Row;
+  readonly value: number;
+}
+
+/** Rows near the incumbents, where uniform ones would miss a narrow optimum. Each differs in some of its inputs. */
+function localRows({ domain, tuning }: History, { incumbents, lengthscales }: SearchArea, next: Stream): Row[] {
+  const { candidates, perturbations } = tuning.multistart;
   const pick = <T>(items: readonly T[]): T => items[Math.floor(next() * items.length)];
-  const rows = Array.from({ length: CANDIDATES.near }, () => {
-    const reach = pick(REACHES);
-    const chance = next() ** 2;
-    const sure = pick(domain.axes);
-    const wish = pick(leaders).map((value, j) => {
+  const rows = Array.from({ length: candidates.local }, () => {
+    const deviation = pick(perturbations);
+    const probability = next() ** 2;
+    const forced = pick(domain.axes);
+    const perturbed = pick(incumbents).map((value, j) => {
       const axis = domain.axes[j];
-      if (axis !== sure && next() > chance) return value;
-      if (axis.choices) return axis === sure ? valueAt(axis, next()) : value;
-      return valueAt(axis, shareOf(axis, value) + reach * Math.min(1, lengths[j]) * normalFrom(next));
+      if (axis !== forced && next() > probability) return value;
+      if (axis.choices) return axis === forced ? fromUnit(axis, next()) : value;
+      return fromUnit(axis, toUnit(axis, value) + deviation * Math.min(1, lengthscales[j]) * normalFrom(next));
     });
-    return settled(domain, wish);
+    return nearestFeasible(domain, perturbed);
   });
   return rows.filter((row) => row !== undefined);
 }
 
-const byWorth = (a: Valued, b: Valued): number => b.value - a.value;
+const bestFirst = (a: Candidate, b: Candidate): number => b.value - a.value;
 
-/** The open row that is worth most, as far as a search can tell. It gives nothing if it meets no open row. */
-export async function worthiest(ground: Ground, worth: Appraisal, next: Stream): Promise<Valued | undefined> {
-  const { domain, listed, lengths, isOpen } = ground;
-  const met: Valued[][] = [];
-  const ranked = async (rows: readonly (Row | undefined)[]): Promise<Valued[]> => {
-    const found = rows.filter((row) => row !== undefined);
-    met.push((await worth.values(found)).map((value, i) => ({ row: found[i], value })).sort(byWorth));
-    return met.at(-1)!;
+/** The eligible row with the highest acquisition value that the search finds, if it finds any. */
+export async function maximizeAcquisition(
+  history: History,
+  area: SearchArea,
+  { values, gradients }: Acquisition,
+  next: Stream,
+): Promise<Candidate | undefined> {
+  const { domain, tuning } = history;
+  const { candidates, starts: startCount, discrete } = tuning.multistart;
+  const { enumerated, lengthscales, isEligible } = area;
+  const rankings: Candidate[][] = [];
+  const ranked = async (rows: readonly (Row | undefined)[]): Promise<Candidate[]> => {
+    const feasible = rows.filter((row) => row !== undefined);
+    rankings.push((await values(feasible)).map((value, i) => ({ row: feasible[i], value })).sort(bestFirst));
+    return rankings.at(-1)!;
   };
-  if (listed) return (await ranked(listed)).find(({ row }) => isOpen(row));
+  if (enumerated) return (await ranked(enumerated)).find(({ row }) => isEligible(row));
 
-  const climb = async (from: readonly Valued[], moves: readonly boolean[]): Promise<Valued[]> => {
-    if (!moves.includes(true)) return [...from];
-    const ends = await climbed(domain, worth, from.map(({ row }) => row), moves, lengths);
-    return await ranked(ends.map((row) => settled(domain, row)));
+  const continuousSearch = async (starts: readonly Candidate[], isFree: readonly boolean[]): Promise<Candidate[]> => {
+    if (!gradients || !isFree.includes(true)) return [...starts];
+    const ends = await gradientAscent(history, gradients, starts.map(({ row }) => row), isFree, lengthscales);
+    return await ranked(ends.map((row) => nearestFeasible(domain, row)));
   };
-  const hop = async (start: Valued): Promise<Valued> => {
+  const discreteSearch = async (start: Candidate): Promise<Candidate> => {
     let here = start;
-    for (let hops = 0; hops < MOST_HOPS; hops++) {
-      const [best] = await ranked(neighborsOf(domain, here.row));
+    for (let move = 0; move < discrete.moves; move++) {
+      const [best] = await ranked(neighborsOf(history, here.row));
       if (!best || best.value <= here.value) break;
       here = best;
     }
     return here;
   };
 
-  const far = await ranked(randomRows(domain, CANDIDATES.anywhere, next));
-  const near = await ranked(nearRows(ground, next));
-  const starts = [...far.slice(0, CLIMBERS / 2), ...near.slice(0, CLIMBERS / 2)];
-  // Steps are first climbed as if they were continuous, which crosses many at once.
-  const ends = await climb(starts, domain.axes.map(({ choices, levels }) => !choices && levels > 1));
+  const uniform = await ranked(randomRows(domain, candidates.uniform, next, tuning));
+  const local = await ranked(localRows(history, area, next));
+  const starts = [...uniform.slice(0, startCount), ...local.slice(0, startCount)];
+  // Inputs with steps are first relaxed to continuous ones, which crosses many steps at once.
+  const ends = await continuousSearch(starts, domain.axes.map(({ choices, levels }) => !choices && levels > 1));
   if (domain.axes.some(({ step }) => step > 0)) {
-    const hopped: Valued[] = [];
-    for (const start of [...ends, ...starts].sort(byWorth).slice(0, HOPPERS)) hopped.push(await hop(start));
-    await climb(hopped, domain.axes.map(({ levels }) => levels === Infinity));
+    const optima: Candidate[] = [];
+    for (const start of [...ends, ...starts].sort(bestFirst).slice(0, discrete.starts)) {
+      optima.push(await discreteSearch(start));
+    }
+    await continuousSearch(optima, domain.axes.map(({ levels }) => levels === Infinity));
   }
-  return met.flatMap((each) => each.find(({ row }) => isOpen(row)) ?? []).sort(byWorth)[0];
+  return rankings.flatMap((ranking) => ranking.find(({ row }) => isEligible(row)) ?? []).sort(bestFirst)[0];
 }

@@ -1,4 +1,4 @@
-/** Fronts of several losses, and the region that would improve on one. */
+/** Pareto fronts, and the box decomposition of the region that one does not dominate. */
 
 type Losses = readonly number[];
 
@@ -15,8 +15,8 @@ function inOrder(a: Losses, b: Losses): number {
   return j < 0 ? 0 : a[j] - b[j];
 }
 
-/** The places of the `points` that no other one beats, by their first loss. Of equal points, the first counts. */
-export function frontOf(points: readonly Losses[]): number[] {
+/** The indices of the `points` that no other one dominates, by their first loss. Of equal points, the first counts. */
+export function paretoFront(points: readonly Losses[]): number[] {
   const front: number[] = [];
   for (const i of [...points.keys()].sort((a, b) => inOrder(points[a], points[b]))) {
     if (!front.some((k) => isNoWorse(points[k], points[i]))) front.push(i);
@@ -38,11 +38,11 @@ function without(box: Box, point: Losses): Box[] {
 }
 
 /**
- * Disjoint boxes that make up all below `corner` that no point of `front` dominates. If that takes more than `most`,
+ * Disjoint boxes that make up all below `referencePoint` that no point of `front` dominates. If that takes more than `most`,
  * the smallest are left out.
  */
-export function openBoxes(front: readonly Losses[], corner: Losses, most: number): Box[] {
-  const floor = corner.map((top, j) => {
+export function nondominatedBoxes(front: readonly Losses[], referencePoint: Losses, most: number): Box[] {
+  const floor = referencePoint.map((top, j) => {
     const best = Math.min(...front.map((point) => point[j]));
     return best - (top - best) / 10;
   });
@@ -54,7 +54,7 @@ export function openBoxes(front: readonly Losses[], corner: Losses, most: number
       : boxes.map((box) => ({ box, size: volume(box) })).sort((a, b) => b.size - a.size).slice(0, count).map((
         { box },
       ) => box);
-  let boxes: Box[] = [{ lower: corner.map(() => -Infinity), upper: corner }];
+  let boxes: Box[] = [{ lower: referencePoint.map(() => -Infinity), upper: referencePoint }];
   for (const point of front) boxes = largest(boxes.flatMap((box) => without(box, point)), 4 * most);
   return largest(boxes, most);
 }

@@ -1,6 +1,8 @@
-/** The ways to choose a row with a model. */
+/** The strategies that choose a row with a surrogate. */
 
+import { isProcess, type Process } from "../../../inference/process/process.ts";
 import { samplePaths } from "../../../inference/sample.ts";
+import { NoFeaturesError } from "../../../kernels/catalogue.ts";
 import { evaluate } from "../../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import { quickStream } from "../../../lib/random/host.ts";
@@ -8,143 +10,141 @@ import { child, type Key, split } from "../../../lib/random/key.ts";
 import { add, div, neg } from "../../../lib/tensor/elementwise.ts";
 import { lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { reshape } from "../../../lib/tensor/views.ts";
-import { type Ground, worthiest } from "./multistart.ts";
-import { type Appraisal, appraisalOf, type Formula } from "./compiled.ts";
-import { isSame, type Row, settled } from "../space/domain.ts";
-import { failureFrom } from "../surrogate/feasibility.ts";
-import { featuresOf } from "../space/encoding.ts";
-import { type History, samplesOf } from "../history.ts";
-import { ownSurrogate, plainModel, type Surrogate } from "../surrogate/surrogate.ts";
-import { leadersOf, outcomesOf } from "./improvement_region.ts";
-import { shareOf, valueAt } from "../space/space.ts";
-import { type Learned, noisyGoals } from "../incumbent.ts";
+import type { History } from "../history.ts";
+import { incumbentRows } from "../incumbent.ts";
+import { isAmong, nearestFeasible, type Row } from "../space/domain.ts";
+import { encoded } from "../space/encoding.ts";
+import { fromUnit, toUnit } from "../space/space.ts";
 import type { AnyStudy } from "../study.ts";
-import { beliefFrom, lengthsIn } from "../surrogate/warped.ts";
+import type { Feasibility } from "../surrogate/feasibility.ts";
+import type { Conditioned, Surrogate } from "../surrogate/surrogate.ts";
+import { type Acquisition, derivativeFree, differentiable, type Formula } from "./compiled.ts";
+import { type AcquisitionState, confidenceBound, logConstrainedImprovement, logSuccess } from "./functions.ts";
+import { improvementRegions } from "./improvement_region.ts";
+import { type Eligibility, maximizeAcquisition } from "./multistart.ts";
 import { regionCandidates } from "./trust_region.ts";
-import { confidenceBound, type Failure, logGain, logSuccess } from "./functions.ts";
 
-/** Gives the next row, beside those that are `pending`, or nothing if it knows of none that is worth a trial. */
-export type Chooser = (pending: readonly Row[], where: Pick<Ground, "listed" | "isOpen">) => Promise<Row | undefined>;
+/** Proposes the next row, beside those that are `pending`, or nothing if it knows of none that merits a trial. */
+export type Proposer = (pending: readonly Row[], eligibility: Eligibility) => Promise<Row | undefined>;
 
 /** What all strategies work from. */
-interface Basis {
+export interface Context {
   readonly current: AnyStudy;
   readonly history: History;
-  /** One for each goal. */
+  /** One for each metric. */
   readonly surrogates: readonly Surrogate[];
   readonly noisy: readonly boolean[];
-  readonly failure?: Failure;
+  readonly feasibility?: Feasibility;
+  /** How many rows will be asked for. */
+  readonly count: number;
   readonly key: Key;
   readonly device: DeviceOptions;
 }
 
-/**
- * A point this near an earlier one, and with so little to gain, would be a repeat in all but its digits. The model then
- * has no advice, and a trial is better spent where it might prove the model wrong.
- */
-const SETTLED = { distance: 0.02, gain: 1e-7 };
+type Posteriors = Pick<AcquisitionState, "posteriors">;
 
-/** The expected gain or the confidence bound. Pending trials are taken to come out as predicted. */
-function believing({ current, history, surrogates, noisy, failure, key, device }: Basis): Chooser {
-  const { domain, rows, failed } = history;
+/** `formula` of the metrics' posteriors, with the `rest` of its state. */
+function acquisitionOf<Rest>(
+  { history, surrogates, device }: Context,
+  formula: Formula<Rest & Posteriors>,
+  conditioned: readonly Conditioned[],
+  rest: Rest,
+): Acquisition {
+  const posteriors = conditioned.map(({ posterior }) => posterior);
+  if (!posteriors.every(isProcess)) {
+    const stateAt = async (x: Tensor): Promise<Rest & Posteriors> => {
+      const atRows = await Promise.all(posteriors.map((posterior) => isProcess(posterior) ? posterior : posterior(x)));
+      return { ...rest, posteriors: atRows };
+    };
+    return derivativeFree(history, formula, stateAt, device);
+  }
+  const state = { ...rest, posteriors };
+  // A caller's model may need its tensors' values while it is traced, so its plans cannot be shared.
+  if (surrogates[0].fitted) return differentiable(history, (_, x) => formula(state, x), null, device);
+  return differentiable(history, formula, state, device);
+}
+
+/** The expected improvement or the confidence bound, with pending trials as fantasies. */
+function analytic(context: Context): Proposer {
+  const { current, history, surrogates, noisy, feasibility, key } = context;
+  const { domain, rows, losses, failed, tuning } = history;
+  const [{ lengthscales, scale }] = surrogates;
   const next = quickStream(key);
-  // A user's model may need its tensors' values while it is traced, so its plans cannot be shared.
-  const appraised = <Given>(formula: Formula<Given>, given: Given): Appraisal =>
-    surrogates[0].fitted
-      ? appraisalOf(domain, (_, x) => formula(given, x), null, device)
-      : appraisalOf(domain, formula, given, device);
-  return async (pending, where) => {
-    // Where a trial failed there is nothing more to learn, so doubt about the outcomes there must not attract another.
-    const beliefs = await Promise.all(surrogates.map((own) => own.believe([...pending, ...failed])));
-    const prospects = { outcomes: outcomesOf(history, beliefs, noisy, pending.length), failure };
-    const [{ lengths, scale }] = beliefs;
-    const worth = current.strategy === "ucb"
-      ? appraised(confidenceBound, { ...prospects, exploration: lift(current.exploration ?? 2), scale: lift(scale) })
-      : appraised(logGain, prospects);
-    const leaders = leadersOf(history, beliefs[0].levels).map((i) => rows[i]);
-    const best = await worthiest({ ...where, domain, leaders, lengths }, worth, next);
-    if (!best || current.strategy === "ucb") return best?.row;
-    const isHopeless = best.value < Math.log(SETTLED.gain * scale);
-    const isBeside = (other: Row): boolean => isSame(domain, best.row, other, SETTLED.distance);
-    return isHopeless && [...rows, ...pending].some(isBeside) ? undefined : best.row;
+  return async (pending, eligibility) => {
+    // Failed trials are fantasies too. There is no more to learn there, so their variance must not attract another.
+    const conditioned = await Promise.all(
+      surrogates.map((surrogate) => surrogate.conditioned([...pending, ...failed])),
+    );
+    const targetOf = (i: number, k: number): number =>
+      noisy[k] || i >= rows.length ? conditioned[k].means[i] : surrogates[k].transform.forward(losses[i][k]);
+    const targets = [...rows, ...pending].map((_, i) => surrogates.map((_, k) => targetOf(i, k)));
+    const state = { regions: improvementRegions(history, surrogates, targets), feasibility };
+    const area = { ...eligibility, incumbents: incumbentRows(history, conditioned[0].means), lengthscales };
+    if (current.strategy === "ucb") {
+      const weights = { exploration: lift(current.exploration ?? 2), scale: lift(scale) };
+      const bound = acquisitionOf(context, confidenceBound, conditioned, { ...state, ...weights });
+      return (await maximizeAcquisition(history, area, bound, next))?.row;
+    }
+    const improvement = acquisitionOf(context, logConstrainedImprovement, conditioned, state);
+    const best = await maximizeAcquisition(history, area, improvement, next);
+    const { stagnation } = tuning.improvement;
+    if (!best || best.value >= Math.log(stagnation.improvement * scale)) return best?.row;
+    // A near repeat would teach nothing, and a trial is better spent where it might prove the surrogate wrong.
+    return isAmong(domain, [...rows, ...pending], best.row, stagnation.distance) ? undefined : best.row;
   };
 }
 
-/** The worth [count, n] of rows under `count` functions drawn from the surrogate. */
-async function drawnWorth(
-  { surrogates: [own], failure, device }: Basis,
+/** The acquisition values [count, n] under `count` sample paths of the surrogate. */
+async function pathAcquisition(
+  { current, surrogates: [{ fitted, conditioned, scale }], feasibility, device }: Context,
   key: Key,
   count: number,
 ): Promise<(x: Tensor) => Tensor> {
-  const paths = await samplePaths(own.fitted ?? (await own.believe([])).process, { key, count, ...device });
-  return (x) => add(div(neg(paths(x)), own.scale), logSuccess(failure, x));
+  const source = fitted ?? (await conditioned([])).posterior as Process;
+  const paths = await samplePaths(source, { key, count, ...device }).catch((cause) => {
+    if (!(cause instanceof NoFeaturesError)) throw cause;
+    const needs = `The strategy "${current.strategy}" needs sample paths`;
+    throw new TypeError(`${needs}, and this ${fitted!.kind} model has none: use the strategy "logEI"`, { cause });
+  });
+  return (x) => add(div(neg(paths(x)), scale), logSuccess(feasibility, x));
 }
 
-function measuredLeaders(history: History): Row[] {
-  return leadersOf(history, history.losses.map(([loss]) => loss)).map((i) => history.rows[i]);
-}
-
-/** Thompson sampling: the minimum of a drawn function. */
-function drawing(basis: Basis): Chooser {
-  const { history, surrogates: [{ lengths }], key, device } = basis;
-  const { domain } = history;
-  return async (pending, where) => {
-    const [paths, scattering] = split(child(key, pending.length));
-    const drawn = await drawnWorth(basis, paths, 1);
-    const worth = appraisalOf(domain, (_, x) => reshape(drawn(x), [-1]), null, device);
-    const ground = { ...where, domain, leaders: measuredLeaders(history), lengths };
-    return (await worthiest(ground, worth, quickStream(scattering)))?.row;
+/** Thompson sampling: the minimum of one sample path for each row. */
+function thompson(context: Context): Proposer {
+  const { history, surrogates: [{ lengthscales }], key, device } = context;
+  return async (pending, eligibility) => {
+    const [pathKey, candidateKey] = split(child(key, pending.length));
+    const valuesAt = await pathAcquisition(context, pathKey, 1);
+    const acquisition = differentiable(history, (_, x) => reshape(valuesAt(x), [-1]), null, device);
+    const area = { ...eligibility, incumbents: incumbentRows(history), lengthscales };
+    return (await maximizeAcquisition(history, area, acquisition, quickStream(candidateKey)))?.row;
   };
 }
 
-/** Thompson sampling over candidates in the trust region, for `count` rows. If it has none left, the whole domain serves. */
-async function drawingLocally(basis: Basis, count: number): Promise<Chooser> {
-  const { current, history, surrogates: [{ lengths }], key, device } = basis;
-  const { domain } = history;
-  const [paths, scattering] = split(child(key, history.pending.length));
-  const centre = measuredLeaders(history)[0].map((value, j) => shareOf(domain.axes[j], value));
-  const total = Math.max(2048, 2 * count, Math.min(5000, 100 * centre.length));
-  const candidates = regionCandidates(
-    current.region,
-    centre,
-    lengths.map((length) => Math.min(2, length)),
-    total,
-    quickStream(scattering),
-  )
-    .map((shares) => settled(domain, shares.map((share, j) => valueAt(domain.axes[j], share))))
+/** Thompson sampling over candidates in the trust region. If none of those is eligible, the whole domain serves. */
+async function turbo(context: Context): Promise<Proposer> {
+  const { current, history, surrogates: [{ lengthscales }], count, key, device } = context;
+  const { domain, tuning } = history;
+  const [pathKey, candidateKey] = split(child(key, history.pending.length));
+  const centre = incumbentRows(history)[0].map((value, j) => toUnit(domain.axes[j], value));
+  const candidates = regionCandidates(current.region, centre, lengthscales, count, quickStream(candidateKey), tuning)
+    .map((point) => nearestFeasible(domain, point.map((at, j) => fromUnit(domain.axes[j], at))))
     .filter((row) => row !== undefined);
-  const drawn = await drawnWorth(basis, paths, count);
-  const worth = candidates.length > 0
-    ? (await evaluate(drawn(featuresOf(domain, candidates)), device)).data
-    : new Float64Array();
-  return async (pending, where) => {
-    const own = worth.subarray((pending.length - history.pending.length) * candidates.length);
-    const best = [...candidates.keys()].sort((a, b) => own[b] - own[a]).find((i) => where.isOpen(candidates[i]));
-    return best === undefined ? await drawing(basis)(pending, where) : candidates[best];
+  if (candidates.length === 0) return thompson(context);
+  const valuesAt = await pathAcquisition(context, pathKey, count);
+  const { data } = await evaluate(valuesAt(encoded(domain, candidates)), device);
+  return async (pending, eligibility) => {
+    const values = data.subarray((pending.length - history.pending.length) * candidates.length);
+    const ranking = [...candidates.keys()].sort((a, b) => values[b] - values[a]);
+    const best = ranking.find((i) => eligibility.isEligible(candidates[i]));
+    return best === undefined ? await thompson(context)(pending, eligibility) : candidates[best];
   };
 }
 
-/** The study's way to choose each of its next `count` rows. */
-export async function chooserFor(
-  current: AnyStudy,
-  history: History,
-  learned: Learned,
-  { count, key, device }: { count: number; key: Key; device: DeviceOptions },
-): Promise<Chooser> {
-  const [fitting, choosing] = split(key);
-
-  const model = current.model ?? (current.training && plainModel(history.domain));
-  const surrogates: Surrogate[] = [];
-  for (const [k, sample] of samplesOf(history).entries()) {
-    const settings = learned.settings[k];
-    surrogates.push(
-      model
-        ? await ownSurrogate(model, sample, { key: fitting, ...current.training }, device)
-        : { scale: 1, lengths: lengthsIn(settings), believe: (trusted) => beliefFrom(sample, settings, trusted) },
-    );
-  }
-  const failure = history.failed.length > 0 ? failureFrom(history, learned.failures!) : undefined;
-  const basis = { current, history, surrogates, noisy: noisyGoals(history, learned), failure, key: choosing, device };
-  if (current.strategy === "turbo") return drawingLocally(basis, count);
-  return current.strategy === "thompson" ? drawing(basis) : believing(basis);
-}
+/** Each strategy, by its name. */
+export const STRATEGIES: Readonly<Record<string, (context: Context) => Proposer | Promise<Proposer>>> = {
+  logEI: analytic,
+  ucb: analytic,
+  thompson,
+  turbo,
+};

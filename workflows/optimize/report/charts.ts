@@ -1,14 +1,14 @@
 /** Charts of a study. */
 
+import { gapClosing } from "../../../inference/transforms/gap_closing.ts";
 import { checkNoOptions, checkOptions, lookUp } from "../../../lib/check.ts";
 import { axis, type Chart, chart, COLORS, SIZE } from "../../../lib/plot/chart.ts";
-import { type Effect, effectsOn } from "./effects.ts";
-import { type Goal, isAllowed, lossesOf } from "../metrics.ts";
-import { checkStudy, type History, historyOf, type Sample, samplesOf } from "../history.ts";
+import { checkStudy, type History, historyOf, type TrainingSet, trainingSetsOf } from "../history.ts";
+import { isFeasible, lossesOf, type Metric } from "../metrics.ts";
 import type { Space } from "../space/space.ts";
 import type { AnyStudy, SpaceStudy, Study } from "../study.ts";
-import { labelOf, tally } from "./summary.ts";
-import { gapClosing } from "../surrogate/transforms.ts";
+import { type Effect, effectsOn } from "./effects.ts";
+import { labelOf, trialCounts } from "./summary.ts";
 
 /** Options of {@linkcode progressChart} and {@linkcode effectsChart}. */
 export interface StudyChartOptions {
@@ -28,26 +28,26 @@ function checkedHistory(caller: string, given: unknown): History {
   return history;
 }
 
-function goalFor(caller: string, goals: readonly Goal[], options: StudyChartOptions): number {
+function metricFor(caller: string, metrics: readonly Metric[], options: StudyChartOptions): number {
   checkOptions(caller, options, ["outcome"]);
   return lookUp(
     "outcome",
-    options.outcome ?? labelOf(goals[0]),
-    Object.fromEntries(goals.map((goal, k) => [labelOf(goal), k])),
+    options.outcome ?? labelOf(metrics[0]),
+    Object.fromEntries(metrics.map((metric, k) => [labelOf(metric), k])),
   );
 }
 
 /** The colours of the kinds that occur among `values`. */
 function kindsIn(values: readonly { readonly kind: string }[]): View {
-  const shown = Object.entries(KINDS).filter(([kind]) => values.some((own) => own.kind === kind));
+  const shown = Object.entries(KINDS).filter(([kind]) => values.some((value) => value.kind === kind));
   const scale = { domain: shown.map(([kind]) => kind), range: shown.map(([, color]) => color) };
   return { field: "kind", scale, legend: shown.length > 1 ? { title: null, orient: "bottom" } : null };
 }
 
-/** The worst loss that is drawn in its place. Any beyond a great gap would leave the rest no room. */
-function edgeOf({ values, scattered }: Sample): number {
-  const { forward } = gapClosing(values, scattered);
-  return values.reduce((edge, loss) => forward(loss) >= loss ? Math.max(edge, loss) : edge, -Infinity);
+/** The worst loss that is drawn in its place. Any outlier beyond it would leave the rest no room. */
+function edgeOf({ losses, reference, tuning }: TrainingSet): number {
+  const { forward } = gapClosing(losses, tuning.outliers.widestGaps, reference);
+  return losses.reduce((edge, loss) => forward(loss) >= loss ? Math.max(edge, loss) : edge, -Infinity);
 }
 
 /** Each trial's outcome in turn, and the best so far. */
@@ -56,16 +56,16 @@ export function progressChart<S extends Space>(
   options: StudyChartOptions = {},
 ): Chart {
   const history = checkedHistory("progressChart", given);
-  const { goals, losses } = history;
+  const { metrics, losses } = history;
   const current = given as AnyStudy;
-  const k = goalFor("progressChart", goals, options);
-  const { sign, isObjective } = goals[k];
-  const edge = edgeOf(samplesOf(history)[k]);
+  const k = metricFor("progressChart", metrics, options);
+  const { sign, isObjective } = metrics[k];
+  const edge = edgeOf(trainingSetsOf(history)[k]);
   const failures = (current.failed ?? []).map(({ after }) => after);
-  const done = losses.map((own, i) => ({
+  const done = losses.map((trial, i) => ({
     trial: i + 1 + failures.filter((after) => after <= i).length,
-    y: sign * Math.min(edge, own[k]),
-    kind: isAllowed(goals, own) ? "done" : "outside the limits",
+    y: sign * Math.min(edge, trial[k]),
+    kind: isFeasible(metrics, trial) ? "done" : "outside the limits",
   }));
   const values = [...done, ...failures.map((after, i) => ({ trial: after + i + 1, y: sign * edge, kind: "failed" }))];
   let least = Infinity;
@@ -73,14 +73,14 @@ export function progressChart<S extends Space>(
     trial,
     y: sign * (least = Math.min(least, sign * y)),
   }));
-  const isCut = failures.length > 0 || losses.some((own) => own[k] > edge);
-  const notes = [`Trials: ${tally(current)}.`, isObjective && "The line is the best that had been measured."];
-  return chart(`Progress in ${labelOf(goals[k])}`, [
+  const isCut = failures.length > 0 || losses.some((trial) => trial[k] > edge);
+  const notes = [`Trials: ${trialCounts(current)}.`, isObjective && "The line is the best that had been measured."];
+  return chart(`Progress in ${labelOf(metrics[k])}`, [
     notes.filter(Boolean).join(" "),
     ...isCut ? ["Failures and far worse values are drawn at the edge."] : [],
   ], {
     ...SIZE,
-    encoding: { x: { ...axis("trial", "trial"), axis: { tickMinStep: 1 } }, y: axis("y", labelOf(goals[k])) },
+    encoding: { x: { ...axis("trial", "trial"), axis: { tickMinStep: 1 } }, y: axis("y", labelOf(metrics[k])) },
     layer: [
       {
         data: { values: isObjective ? record : [] },
@@ -93,7 +93,7 @@ export function progressChart<S extends Space>(
 
 function effectPanel({ axis: { name, choices, log }, held, curve }: Effect, outcome: string): View {
   const place = (value: number): string | number => choices ? `${choices[value]}` : value;
-  const values = curve.map(({ at, middle, ends: [end, otherEnd] }) => ({ x: place(at), middle, end, otherEnd }));
+  const values = curve.map(({ at, median, ends: [end, otherEnd] }) => ({ x: place(at), median, end, otherEnd }));
   const x = choices
     ? { field: "x", title: name, type: "nominal", sort: null, axis: { labelAngle: -30 } }
     : { ...axis("x", name), ...log && { scale: { type: "log", nice: false }, axis: { tickCount: 4, grid: false } } };
@@ -107,7 +107,7 @@ function effectPanel({ axis: { name, choices, log }, held, curve }: Effect, outc
         mark: { ...choices ? { type: "rule", strokeWidth: 8 } : { type: "area" }, color, opacity: 0.2 },
         encoding: { y: axis("end", outcome), y2: { field: "otherEnd" } },
       },
-      { mark: { type: choices ? "circle" : "line", color, opacity: 1 }, encoding: { y: axis("middle", outcome) } },
+      { mark: { type: choices ? "circle" : "line", color, opacity: 1 }, encoding: { y: axis("median", outcome) } },
       { data: { values: [{ x: place(held) }] }, mark: { type: "rule", color: COLORS.second, strokeDash: [3, 3] } },
     ],
   };
@@ -118,9 +118,9 @@ export async function effectsChart<S extends Space>(
   given: SpaceStudy<S, unknown> | Study,
   options: StudyChartOptions = {},
 ): Promise<Chart> {
-  const { goals, domain } = checkedHistory("effectsChart", given);
-  const k = goalFor("effectsChart", goals, options);
-  const outcome = labelOf(goals[k]);
+  const { metrics, domain } = checkedHistory("effectsChart", given);
+  const k = metricFor("effectsChart", metrics, options);
+  const outcome = labelOf(metrics[k]);
   const others = `The other inputs stay at the best point, which is dashed${
     domain.slabs.length > 0 ? ", unless a constraint moves them" : ""
   }.`;
@@ -135,31 +135,29 @@ export async function effectsChart<S extends Space>(
 export function frontChart<S extends Space>(given: SpaceStudy<S, unknown>): Chart {
   checkNoOptions("frontChart", arguments[1]);
   const history = checkedHistory("frontChart", given);
-  const { goals, losses } = history;
+  const { metrics, losses } = history;
   const { front } = given as AnyStudy;
   if (!front) throw new RangeError("frontChart() needs a study with several objectives: for one, use progressChart()");
   const trials = [
-    ...losses.map((own) => ({ own, kind: isAllowed(goals, own) ? "done" : "outside the limits" })),
-    ...front.map(({ y }) => ({ own: lossesOf(goals, y), kind: "front" })),
+    ...losses.map((trial) => ({ trial, kind: isFeasible(metrics, trial) ? "done" : "outside the limits" })),
+    ...front.map(({ y }) => ({ trial: lossesOf(metrics, y), kind: "front" })),
   ];
-  const objectives = [...goals.keys()].filter((k) => goals[k].isObjective);
+  const objectives = [...metrics.keys()].filter((k) => metrics[k].isObjective);
   const edges = objectives.map((k) =>
-    Math.max(edgeOf(samplesOf(history)[k]), ...front.map(({ y }) => lossesOf(goals, y)[k]))
+    Math.max(edgeOf(trainingSetsOf(history)[k]), ...front.map(({ y }) => lossesOf(metrics, y)[k]))
   );
   const panels = objectives.flatMap((a) =>
     objectives.slice(a + 1).map((b) => ({
       ...objectives.length > 2 ? PANEL : SIZE,
       data: {
-        values: trials.filter(({ own }) => own[a] <= edges[a] && own[b] <= edges[b])
-          .map(({ own, kind }) => ({ x: goals[a].sign * own[a], y: goals[b].sign * own[b], kind })),
+        values: trials.filter(({ trial }) => trial[a] <= edges[a] && trial[b] <= edges[b])
+          .map(({ trial, kind }) => ({ x: metrics[a].sign * trial[a], y: metrics[b].sign * trial[b], kind })),
       },
       mark: { type: "circle", size: 40, opacity: 0.85 },
-      encoding: { x: axis("x", labelOf(goals[a])), y: axis("y", labelOf(goals[b])), color: kindsIn(trials) },
+      encoding: { x: axis("x", labelOf(metrics[a])), y: axis("y", labelOf(metrics[b])), color: kindsIn(trials) },
     }))
   );
   const isCut = panels.some(({ data }) => data.values.length < trials.length);
-  const subtitle = `No trial beats one of the front in all objectives.${
-    isCut ? " Far worse trials are left out." : ""
-  }`;
+  const subtitle = `No trial dominates one on the front.${isCut ? " Far worse trials are left out." : ""}`;
   return chart("The Pareto front", subtitle, { columns: 3, concat: panels });
 }

@@ -1,16 +1,16 @@
 /** A study in words. */
 
 import { brief, type Bundle, DISPLAY, tableBundle } from "../../../lib/display.ts";
+import { type Metric, metricsOf, type Value } from "../metrics.ts";
 import { type Domain, domainOf, type Row, rowOf } from "../space/domain.ts";
-import { type Goal, goalsOf, type Value } from "../metrics.ts";
 import type { AnyStudy } from "../study.ts";
 
 const MOST_SHOWN = 20;
 
-export const labelOf = ({ name }: Goal): string => name ?? "value";
+export const labelOf = ({ name }: Metric): string => name ?? "value";
 
 /** How many trials there are of each kind. */
-export function tally({ y, failed = [], pending = [] }: AnyStudy): string {
+export function trialCounts({ y, failed = [], pending = [] }: AnyStudy): string {
   const others = Object.entries({ failed, pending }).filter(([, { length }]) => length > 0);
   return [`${y.length} done`, ...others.map(([kind, { length }]) => `${length} ${kind}`)].join(", ");
 }
@@ -20,30 +20,33 @@ export function inputCells(domain: Domain, row: Row): string[] {
 }
 
 /** The best trial or the front as a table of text, with its head first. It has no more if no trial is within the limits. */
-export function leaderCells(current: AnyStudy): string[][] {
+export function incumbentCells(current: AnyStudy): string[][] {
   const domain = domainOf(current);
-  const goals = goalsOf(current);
-  const outcome = (value: Value, { name }: Goal): string => brief(typeof value === "number" ? value : value[name!]);
+  const metrics = metricsOf(current);
+  const outcome = (value: Value, { name }: Metric): string => brief(typeof value === "number" ? value : value[name!]);
   const rows = (current.front ?? (current.best ? [current.best] : [])).map(({ x, y, expected = y }) => [
     ...inputCells(domain, rowOf(domain, x)),
-    ...goals.map((goal) => {
-      const [estimated, measured] = [expected, y].map((value) => outcome(value, goal));
-      return estimated === measured ? measured : `${measured} (expect ${estimated})`;
+    ...metrics.map((metric) => {
+      const [estimated, measured] = [expected, y].map((value) => outcome(value, metric));
+      return estimated === measured ? measured : `${measured} (expected ${estimated})`;
     }),
   ]);
-  return [[...domain.axes.map(({ name }) => name), ...goals.map(labelOf)], ...rows];
+  return [[...domain.axes.map(({ name }) => name), ...metrics.map(labelOf)], ...rows];
 }
 
 /** A sentence to stand above those cells. */
-export function verdictOn({ y, best, front = best ? [best] : [] }: AnyStudy): string {
+export function headlineOf({ y, best, front = best ? [best] : [] }: AnyStudy): string {
   if (front.length === 0) return y.length > 0 ? "No trial is within the limits yet." : "No trial has a result yet.";
-  const noise = front[0].expected === undefined ? "" : ", by the model, as the results look noisy";
-  return `${best ? "The best" : "The front"} so far${noise}:`;
+  const noise = front[0].expected === undefined ? "" : ", by posterior mean, as the results look noisy";
+  return `${best ? "Best trial" : "Pareto front"} so far${noise}:`;
 }
 
 /** `current`, which now shows its best trials in a notebook. */
-export function shown(current: AnyStudy): AnyStudy {
+export function withDisplay(current: AnyStudy): AnyStudy {
   const display = (): Bundle =>
-    tableBundle(`Trials: ${tally(current)}. ${verdictOn(current)}`, leaderCells(current).slice(0, 1 + MOST_SHOWN));
+    tableBundle(
+      `Trials: ${trialCounts(current)}. ${headlineOf(current)}`,
+      incumbentCells(current).slice(0, 1 + MOST_SHOWN),
+    );
   return Object.defineProperty(current, DISPLAY, { value: display });
 }

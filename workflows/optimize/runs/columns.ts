@@ -8,7 +8,7 @@ import { pointsNotice, sentinelNotice } from "../../../lib/table/remarks.ts";
 import type { PercentScale } from "../../../lib/table/schema.ts";
 import { sentinelsAmong } from "../../../lib/table/sentinels.ts";
 import { quoted, type ReadOptions } from "../../../lib/table/sheet.ts";
-import type { Goal } from "../metrics.ts";
+import type { Metric } from "../metrics.ts";
 import type { Axis, Choice } from "../space/space.ts";
 
 /** A column's cells, trimmed, with how they are written. */
@@ -30,7 +30,8 @@ export interface InputCells {
 const FAILURE = /^(fail(ed|ure)?|error|nan)$/i;
 
 function isBlank({ missing = [], decimal }: RunColumn, text: string): boolean {
-  return isGap(text, true) || missing.some((own) => own === text || numberIn(own, ".") === unambiguous(text, decimal));
+  return isGap(text, true) ||
+    missing.some((marker) => marker === text || numberIn(marker, ".") === unambiguous(text, decimal));
 }
 
 /** The number in each cell, with 12% as 0.12, and NaN where there is none. */
@@ -110,24 +111,26 @@ export function inputCells(column: RunColumn, axis: Axis): InputCells {
 }
 
 /** The scale of an outcome that has percentages: that of its plain numbers, or else that of its limits. */
-function scaleOfOutcome(name: string, goal: Goal, plain: Float64Array, fractions: Float64Array): PercentScale {
+function scaleOfOutcome(name: string, metric: Metric, plain: Float64Array, fractions: Float64Array): PercentScale {
   if (plain.length > 0) return scaleOfMixed(plain, fractions) ?? refuseScale(name, "in different rows");
-  const limits = Float64Array.of(goal.least, goal.most).filter((limit) => Number.isFinite(limit) && limit !== 0)
-    .map((limit) => goal.sign * limit);
+  const limits = Float64Array.of(metric.least, metric.most).filter((limit) => Number.isFinite(limit) && limit !== 0)
+    .map((limit) => metric.sign * limit);
   if (limits.length === 0) return "fraction";
   return scaleOfMixed(limits, fractions) ?? refuseScale(name, "here and in its constraint");
 }
 
-/** The outcome of `goal` in each row, with NaN for a failure and null for a blank. */
-export function outcomeCells(column: RunColumn, goal: Goal): (number | null)[] {
+/** The outcome of `metric` in each row, with NaN for a failure and null for a blank. */
+export function outcomeCells(column: RunColumn, metric: Metric): (number | null)[] {
   const { name, texts, missing = [] } = column;
   const written = numbersIn(column);
-  const faces = written.map((value, row) => texts[row].includes("%") ? 100 * value : value);
-  const sentinels = column.sentinels === "keep" ? [] : sentinelsAmong(faces).filter((value) => written.includes(value));
+  const asWritten = written.map((value, row) => texts[row].includes("%") ? 100 * value : value);
+  const sentinels = column.sentinels === "keep"
+    ? []
+    : sentinelsAmong(asWritten).filter((value) => written.includes(value));
   if (sentinels.length > 0) column.notices.push(sentinelNotice(name, sentinels, "a failed run"));
   const plain = withSign(column, written, false).filter((value) => !sentinels.includes(value));
   const fractions = withSign(column, written, true);
-  const percent = fractions.length > 0 ? column.percent ?? scaleOfOutcome(name, goal, plain, fractions) : undefined;
+  const percent = fractions.length > 0 ? column.percent ?? scaleOfOutcome(name, metric, plain, fractions) : undefined;
   const numbers = onScale(column, written, percent);
   return texts.map((text, row) => {
     if ((FAILURE.test(text) && !missing.includes(text)) || sentinels.includes(written[row])) return NaN;

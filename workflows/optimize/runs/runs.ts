@@ -9,15 +9,15 @@ import { findColumn } from "../../../lib/table/places.ts";
 import type { PercentScale } from "../../../lib/table/schema.ts";
 import { counted, type Opening, quoted, type ReadOptions, type Sheet, type Source } from "../../../lib/table/sheet.ts";
 import { writeRows } from "../../../lib/table/write.ts";
+import { checkedValue, metricsOf } from "../metrics.ts";
 import { checkedRow, type Domain, domainOf, type Row } from "../space/domain.ts";
-import { checkedValue, goalsOf } from "../metrics.ts";
-import { inputCells, outcomeCells, type RunColumn } from "./columns.ts";
 import type { AnyStudy } from "../study.ts";
-import type { Told } from "../tell.ts";
+import type { CheckedTrial } from "../tell.ts";
+import { inputCells, outcomeCells, type RunColumn } from "./columns.ts";
 
 /** A table's runs. */
 export interface Runs {
-  readonly trials: readonly Told[];
+  readonly trials: readonly CheckedTrial[];
   /** For each input, what its percentages became, if it has some. */
   readonly percents: readonly (PercentScale | undefined)[];
 }
@@ -37,22 +37,22 @@ export function namesIn(sheet: Sheet, given: readonly string[]): string[] {
   return wholeNames(given, sheet.names).map((name) => sheet.names[findColumn(sheet, name, true)]);
 }
 
-/** The cells of the columns at `places`. */
-async function columnsIn(sheet: Sheet, places: readonly number[], options: ReadOptions): Promise<RunColumn[]> {
+/** The cells of the columns at `indices`. */
+async function columnsIn(sheet: Sheet, indices: readonly number[], options: ReadOptions): Promise<RunColumn[]> {
   const { names, decimals, notices } = sheet;
-  const texts = places.map((): string[] => []);
+  const texts = indices.map((): string[] => []);
   for await (const batch of sheet.batches) {
-    for (const [j, place] of places.entries()) {
+    for (const [j, index] of indices.entries()) {
       for (let row = 0; row < batch.rows; row++) {
-        texts[j].push(unguarded(batch.cell(row, place).replaceAll("\u200b", "").trim()));
+        texts[j].push(unguarded(batch.cell(row, index).replaceAll("\u200b", "").trim()));
       }
     }
   }
-  return places.map((place, j) => ({
+  return indices.map((index, j) => ({
     ...options,
-    name: names[place],
+    name: names[index],
     texts: texts[j],
-    decimal: decimals[place],
+    decimal: decimals[index],
     notices,
   }));
 }
@@ -60,24 +60,24 @@ async function columnsIn(sheet: Sheet, places: readonly number[], options: ReadO
 /** The runs in `sheet`, for a study that names its objectives. What was assumed is added to the sheet's notices. */
 export async function runsIn(sheet: Sheet, current: AnyStudy, options: ReadOptions): Promise<Runs> {
   const domain = domainOf(current);
-  const goals = goalsOf(current);
+  const metrics = metricsOf(current);
   const inputs = domain.axes.map(({ name }) => findColumn(sheet, name, false));
-  const outcomes = goals.map(({ name }) => findColumn(sheet, name!, false));
+  const outcomes = metrics.map(({ name }) => findColumn(sheet, name!, false));
   const twice = [...inputs, ...outcomes].find((column, i, all) => all.indexOf(column) < i);
   if (twice !== undefined) {
-    throw new RangeError(`The column ${quoted(sheet.names[twice])} is named twice: give it one part`);
+    throw new RangeError(`The column ${quoted(sheet.names[twice])} is named twice: use it as one input or one outcome`);
   }
 
   const columns = await columnsIn(sheet, [...inputs, ...outcomes], options);
   const outcomeColumns = columns.slice(inputs.length);
-  const settings = domain.axes.map((axis, j) => inputCells(columns[j], axis));
-  const results = goals.map((goal, k) => outcomeCells(outcomeColumns[k], goal));
-  const trials: Told[] = [];
-  const doubtful: string[] = [];
+  const inputValues = domain.axes.map((axis, j) => inputCells(columns[j], axis));
+  const results = metrics.map((metric, k) => outcomeCells(outcomeColumns[k], metric));
+  const trials: CheckedTrial[] = [];
+  const partlyMissing: string[] = [];
   for (const i of columns[0].texts.keys()) {
     const where = `Row ${i + 1}`;
-    const values = results.map((own) => own[i]);
-    const point = settings.map((own) => own.values[i]);
+    const values = results.map((cells) => cells[i]);
+    const point = inputValues.map((cells) => cells.values[i]);
     // A row of nothing but gaps is empty, or holds dashes for units. A dash may be a choice too.
     const hasNothing = values.every((value) => value === null) && point.includes(undefined) &&
       point.every((value) => value === undefined || (typeof value === "string" && isGap(value, true)));
@@ -86,20 +86,20 @@ export async function runsIn(sheet: Sheet, current: AnyStudy, options: ReadOptio
     if (values.includes(NaN)) trials.push({ row });
     else if (values.includes(null)) {
       trials.push({ row, value: null });
-      if (outcomeColumns.some(({ texts }) => texts[i] !== "")) doubtful.push(where.toLowerCase());
+      if (outcomeColumns.some(({ texts }) => texts[i] !== "")) partlyMissing.push(where.toLowerCase());
     } else {
-      const value = Object.fromEntries(goals.map(({ name }, k) => [name, values[k]]));
-      trials.push({ row, value: checkedValue(goals, value, where) });
+      const value = Object.fromEntries(metrics.map(({ name }, k) => [name, values[k]]));
+      trials.push({ row, value: checkedValue(metrics, value, where) });
     }
   }
-  if (doubtful.length > 0) {
+  if (partlyMissing.length > 0) {
     sheet.notices.push(
-      `Warning: took ${counted(doubtful.length, "run")} with a missing outcome as pending, the first in ${
-        doubtful[0]
+      `Warning: took ${counted(partlyMissing.length, "run")} with a missing outcome as pending, the first in ${
+        partlyMissing[0]
       }. Write "failed" if there will be none.`,
     );
   }
-  return { trials, percents: settings.map(({ percent }) => percent) };
+  return { trials, percents: inputValues.map(({ percent }) => percent) };
 }
 
 /** `value` with the decimal mark of its column. If that is unknown, one that could be thousands gets a further 0. */

@@ -57,10 +57,10 @@ function checkSum(what: string, constraint: InputConstraint, axes: readonly Axis
     throw new TypeError(`${what} adds up nothing: make its sum a list of names, or an object of their weights`);
   }
   for (const [i, [name, weight]] of terms.entries()) {
-    const axis = axes.find((own) => own.name === name);
+    const axis = axes.find((input) => input.name === name);
     const names = `${what} names ${describe(name)}`;
     if (!axis) {
-      throw new RangeError(`${names}, which is no input: use ${axes.map((own) => describe(own.name)).join(", ")}`);
+      throw new RangeError(`${names}, which is no input: use ${axes.map((input) => describe(input.name)).join(", ")}`);
     }
     if (axis.choices) throw new RangeError(`${names}, which is a category: give it a low, a high and a step instead`);
     if (terms.findIndex(([other]) => other === name) < i) {
@@ -101,18 +101,20 @@ export function checkConstraints(constraints: readonly Constraint[], axes: reado
 }
 
 /** A constraint on inputs, with its formula for messages. */
-export interface Cut extends Slab {
+export interface LinearConstraint extends Slab {
   readonly formula: string;
 }
 
 /** The constraints on inputs among `constraints`. */
-export function cutsOf(constraints: readonly Constraint[], axes: readonly Axis[]): Cut[] {
-  return constraints.filter((own) => "sum" in own).map((constraint) => {
+export function linearConstraintsOf(constraints: readonly Constraint[], axes: readonly Axis[]): LinearConstraint[] {
+  return constraints.filter((constraint) => "sum" in constraint).map((constraint) => {
     const { equals, atLeast = equals ?? -Infinity, atMost = equals ?? Infinity } = constraint;
     const terms = new Map(termsOf(constraint));
     const weights = axes.map(({ name }) => terms.get(name) ?? 0);
-    const grains = axes.map(({ low, high, log, step }, j) => Math.abs(weights[j]) * (step || (log ? low : high - low)));
-    const size = grains.filter((grain) => grain > 0).sort((a, b) => a - b)[0] ?? 0;
+    const resolutions = axes.map(({ low, high, log, step }, j) =>
+      Math.abs(weights[j]) * (step || (log ? low : high - low))
+    );
+    const size = resolutions.filter((resolution) => resolution > 0).sort((a, b) => a - b)[0] ?? 0;
     const sum = Array.from(terms, ([name, weight]) => weight === 1 ? name : `${weight} × ${name}`).join(" + ");
     const limits = [atLeast > -Infinity && `at least ${atLeast}`, atMost < Infinity && `at most ${atMost}`];
     const formula = `${sum} is ${atLeast === atMost ? atLeast : limits.filter(Boolean).join(" and ")}`;

@@ -1,26 +1,22 @@
-/** Points that need no model: random ones, a first design, and all of a small domain. */
+/** Points that need no surrogate: random ones, space-filling designs, and all of a small domain. */
 
 import { excessOver, isWithin, nearestIn, sumIn } from "../../../lib/optimize/polytope.ts";
 import { quickStream, type Stream } from "../../../lib/random/host.ts";
 import { choose, type Key, key, split, uniformStream } from "../../../lib/random/key.ts";
-import { type Domain, type Row, settled, squaredDistance } from "./domain.ts";
-import { snapped, valueAt } from "./space.ts";
+import type { Tuning } from "../tuning.ts";
+import { type Domain, nearestFeasible, type Row, squaredDistance } from "./domain.ts";
+import { fromUnit, nearestValue } from "./space.ts";
 
-/** A finite domain is listed if it has at most so many rows, and they are found within so many steps. */
-const LISTED = { rows: 4096, steps: 200_000 };
-/** Where steps seldom meet an equality, so many rows are looked for, with so many projections for one and for all. */
-const RARE = { rows: 32, each: 10_000, all: 100_000 };
-const WALK_STEPS = 4;
-/** A move that changes a sum by less than this share of its range runs along it. */
+/** A move that changes a sum by less than this fraction of its range runs along it. */
 const PARALLEL = 1e-9;
 
 /** Every row of the domain, unless there are too many. */
-export function allRows(domain: Domain): Row[] | undefined {
+export function allRows(domain: Domain, { sampling: { enumeration } }: Tuning): Row[] | undefined {
   const { axes, slabs } = domain;
   const size = axes.reduce((product, { levels }) => product * levels, 1);
-  if (size === Infinity || (slabs.length === 0 && size > LISTED.rows)) return undefined;
+  if (size === Infinity || (slabs.length === 0 && size > enumeration.rows)) return undefined;
   // Whether some values of the axes after those of `start` could bring each sum within its limits.
-  const isOpen = (start: Row): boolean =>
+  const isExtensible = (start: Row): boolean =>
     slabs.every((slab) => {
       const excess = (sign: number): number =>
         excessOver(slab, axes.map(({ low, high }, j) => start[j] ?? (sign * slab.weights[j] > 0 ? high : low)));
@@ -30,23 +26,23 @@ export function allRows(domain: Domain): Row[] | undefined {
   let steps = 0;
   const extend = (start: Row): boolean => {
     const axis = axes[start.length];
-    if (!axis) return rows.push(start) <= LISTED.rows;
+    if (!axis) return rows.push(start) <= enumeration.rows;
     for (let level = 0; level < axis.levels; level++) {
-      const longer = [...start, snapped(axis, axis.low + level * axis.step)];
-      if (++steps > LISTED.steps || (isOpen(longer) && !extend(longer))) return false;
+      const longer = [...start, nearestValue(axis, axis.low + level * axis.step)];
+      if (++steps > enumeration.steps || (isExtensible(longer) && !extend(longer))) return false;
     }
     return true;
   };
   return extend([]) ? rows : undefined;
 }
 
-const inBox = ({ axes }: Domain, next: Stream): Row => axes.map((axis) => valueAt(axis, next()));
+const inBox = ({ axes }: Domain, next: Stream): Row => axes.map((axis) => fromUnit(axis, next()));
 
 /**
  * A hit-and-run walk, which comes to be uniform in the polytope (Smith 1984). It moves along differences between
  * points of the polytope, which keep every equality.
  */
-function walker(domain: Domain, next: Stream): (() => Row) | undefined {
+function hitAndRun(domain: Domain, next: Stream, thinning: number): (() => Row) | undefined {
   const { axes, low, high, slabs } = domain;
   const units = axes.map((axis) => axis.high - axis.low || 1);
   const anchors = Array.from(
@@ -76,32 +72,38 @@ function walker(domain: Domain, next: Stream): (() => Row) | undefined {
     if (Number.isFinite(length)) here = here.map((value, j) => value + length * along[j]);
   };
   return () => {
-    for (let i = 0; i < WALK_STEPS; i++) step();
+    for (let i = 0; i < thinning; i++) step();
     return here;
   };
 }
 
 /** Up to `count` random rows. There are fewer where steps and constraints seldom agree. */
-export function randomRows(domain: Domain, count: number, next: Stream): Row[] {
-  const walk = domain.slabs.length > 0 ? walker(domain, next) : undefined;
-  const wish = (): Row => {
+export function randomRows(domain: Domain, count: number, next: Stream, { sampling }: Tuning): Row[] {
+  const { thinning, rarelyFeasible } = sampling;
+  const walk = domain.slabs.length > 0 ? hitAndRun(domain, next, thinning) : undefined;
+  const relaxed = (): Row => {
     const free = inBox(domain, next);
-    return !walk || isWithin(domain.slabs, free) ? free : walk().map((value, j) => domain.tied[j] ? value : free[j]);
+    return !walk || isWithin(domain.slabs, free)
+      ? free
+      : walk().map((value, j) => domain.constrained[j] ? value : free[j]);
   };
-  const rows = Array.from({ length: count }, () => settled(domain, wish())).filter((row) => row !== undefined);
-  const wanted = Math.min(RARE.rows, Math.ceil(count / 4));
-  for (let left = RARE.all; walk && rows.length < wanted && left > 0;) {
-    const budget = { left: RARE.each };
-    const row = settled(domain, wish(), -1, budget);
+  const rows = Array.from({ length: count }, () => nearestFeasible(domain, relaxed())).filter((row) =>
+    row !== undefined
+  );
+  const wanted = Math.min(rarelyFeasible.rows, Math.ceil(count / 4));
+  for (let left = rarelyFeasible.all; walk && rows.length < wanted && left > 0;) {
+    const budget = { left: rarelyFeasible.each };
+    const row = nearestFeasible(domain, relaxed(), -1, budget);
     if (row) rows.push(row);
-    left -= Math.max(RARE.rows, RARE.each - budget.left);
+    left -= Math.max(rarelyFeasible.rows, rarelyFeasible.each - budget.left);
   }
   return rows;
 }
 
 /** Refuses constraints that leave nothing to try. */
-export function checkRoom(domain: Domain): void {
-  const isEmpty = (own: Domain): boolean => (allRows(own) ?? randomRows(own, 4, quickStream(key(0)))).length === 0;
+export function checkFeasible(domain: Domain, tuning: Tuning): void {
+  const isEmpty = (region: Domain): boolean =>
+    (allRows(region, tuning) ?? randomRows(region, 4, quickStream(key(0)), tuning)).length === 0;
   const { slabs } = domain;
   if (slabs.length === 0 || !isEmpty(domain)) return;
   const alone = slabs.find((slab) => isEmpty({ ...domain, slabs: [slab] }));
@@ -114,19 +116,20 @@ export function checkRoom(domain: Domain): void {
 /** A Latin hypercube, which takes no heed of constraints. */
 export function latinHypercube({ axes }: Domain, count: number, key: Key): Row[] {
   const next = uniformStream(key);
-  const orders = split(key, axes.length).map((own) => choose(own, count, count));
+  const orders = split(key, axes.length).map((axisKey) => choose(axisKey, count, count));
   return Array.from(
     { length: count },
-    (_, row) => axes.map((axis, j) => snapped(axis, valueAt(axis, (orders[j][row] + next()) / count))),
+    (_, row) => axes.map((axis, j) => nearestValue(axis, fromUnit(axis, (orders[j][row] + next()) / count))),
   );
 }
 
-/** The one of `rows` that is farthest from all of `others`. */
+/** The maximin one of `rows`: the farthest from its nearest among `others`. */
 export function farthest(domain: Domain, rows: readonly Row[], others: readonly Row[]): Row {
-  const room = rows.map((row) => {
+  const separations = rows.map((row) => {
     const distances = others.map((other) => squaredDistance(domain, row, other));
     // Among repeats, the one that has been taken least often is the farthest.
-    return distances.reduce((a, b) => Math.min(a, b), Infinity) || -distances.filter((own) => own === 0).length;
+    return distances.reduce((a, b) => Math.min(a, b), Infinity) ||
+      -distances.filter((distance) => distance === 0).length;
   });
-  return rows[room.indexOf(Math.max(...room))];
+  return rows[separations.indexOf(Math.max(...separations))];
 }

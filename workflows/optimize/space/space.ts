@@ -1,4 +1,4 @@
-/** The inputs of an experiment, as users describe them and as the search measures them. */
+/** The inputs of an experiment, as users describe them and as the search scales them. */
 
 import { checkBoolean, checkFields, checkPositive } from "../../../lib/check.ts";
 import { describe } from "../../../lib/tensor/tensor.ts";
@@ -33,7 +33,7 @@ export type Point<S extends Space = Space> = { -readonly [Name in keyof S]: Valu
 /** The type of an input's values. */
 export type ValueOf<Input> = Input extends Choices ? Input["choices"][number] : number;
 
-/** An input, checked. A category's value is the place of its choice, from 0. */
+/** An input, checked. A category's value is the index of its choice, from 0. */
 export interface Axis {
   readonly name: string;
   readonly low: number;
@@ -46,33 +46,35 @@ export interface Axis {
   readonly levels: number;
   readonly choices?: readonly Choice[];
   /** A power of ten that makes all its steps whole numbers, or 0. It keeps 0.1 + 0.2 at 0.3. */
-  readonly whole: number;
-  /** The value, or its logarithm, at the share 0, and how much it grows up to the share 1. */
+  readonly decimalScale: number;
+  /** The value, or its logarithm, at 0 in the unit interval, and how much it grows up to 1. */
   readonly origin: number;
   readonly span: number;
 }
 
 /** A value may miss a step by this much of it, as a file's digits do. */
-export const STEP_SLACK = 1e-4;
+export const STEP_TOLERANCE = 1e-4;
 
 export const isRecord = (value: unknown): value is Readonly<Record<string, unknown>> =>
   typeof value === "object" && value !== null && !Array.isArray(value) && !ArrayBuffer.isView(value);
 
-function wholeFor(...values: number[]): number {
+function decimalScaleOf(...values: number[]): number {
   for (let power = 1; power <= 1e15; power *= 10) {
     if (values.every((value) => Math.round(value * power) / power === value)) return power;
   }
   return 0;
 }
 
-const tidied = (value: number, whole: number): number => (whole > 1 ? Math.round(value * whole) / whole : value) + 0;
+function withoutRoundoff(value: number, decimalScale: number): number {
+  return (decimalScale > 1 ? Math.round(value * decimalScale) / decimalScale : value) + 0;
+}
 
 /** The axis of a range that is known to be sound. */
 export function rangeAxis(name: string, { low, high: given, log = false, step = 0 }: Range): Axis {
-  const whole = step > 0 ? wholeFor(low, step) : 0;
+  const decimalScale = step > 0 ? decimalScaleOf(low, step) : 0;
   const steps = Math.floor((given - low) / step + 1e-9);
-  const high = step > 0 ? Math.min(given, tidied(low + steps * step, whole)) : given;
-  // Half a step beyond each end gives the ends as large a share as the other values.
+  const high = step > 0 ? Math.min(given, withoutRoundoff(low + steps * step, decimalScale)) : given;
+  // Half a step beyond each end gives the ends as wide an interval as the other values.
   const first = log ? Math.log(Math.max(low - step / 2, low / 2)) : low - step / 2;
   const last = log ? Math.log(high + step / 2) : high + step / 2;
   return {
@@ -82,7 +84,7 @@ export function rangeAxis(name: string, { low, high: given, log = false, step = 
     log,
     step,
     levels: low === high ? 1 : steps + 1,
-    whole,
+    decimalScale,
     origin: first,
     span: last - first || 1,
   };
@@ -141,24 +143,29 @@ export function axesOf(space: Space): Axis[] {
 }
 
 /** Where `value` lies along `axis`, from 0 to 1. */
-export function shareOf({ log, origin, span }: Axis, value: number): number {
+export function toUnit({ log, origin, span }: Axis, value: number): number {
   return ((log ? Math.log(value) : value) - origin) / span;
 }
 
 /** The reverse, which may be off the steps or beyond the ends. */
-export function valueAt({ log, origin, span }: Axis, share: number): number {
-  return log ? Math.exp(origin + share * span) : origin + share * span;
+export function fromUnit({ log, origin, span }: Axis, unit: number): number {
+  return log ? Math.exp(origin + unit * span) : origin + unit * span;
 }
 
-/** How fast the value grows with the share, at `value`. */
-export function stretchAt({ log, span }: Axis, value: number): number {
+/** The derivative of `fromUnit`, where it gives `value`. */
+export function slopeAt({ log, span }: Axis, value: number): number {
   return log ? span * value : span;
 }
 
 /** The value of `axis` that is nearest to `value`. */
-export function snapped({ low, high, step, whole }: Axis, value: number): number {
-  const near = step > 0 ? tidied(low + Math.round((value - low) / step) * step, whole) : value;
+export function nearestValue({ low, high, step, decimalScale }: Axis, value: number): number {
+  const near = step > 0 ? withoutRoundoff(low + Math.round((value - low) / step) * step, decimalScale) : value;
   return Math.min(high, Math.max(low, near));
+}
+
+/** All the values of a discrete axis. */
+export function valuesOf(axis: Axis): number[] {
+  return Array.from({ length: axis.levels }, (_, level) => nearestValue(axis, axis.low + level * axis.step));
 }
 
 /** The number for a user's `value` of `axis`, or an error that begins with `where`. */
@@ -170,16 +177,16 @@ export function numberFor(axis: Axis, value: unknown, where: string): number {
     );
   };
   if (choices) {
-    const place = choices.indexOf(value as Choice);
-    return place >= 0
-      ? place
-      : refuse(`: use one of ${choices.slice(0, 20).map(describe).join(", ")}, or add it to the choices`);
+    const index = choices.indexOf(value as Choice);
+    if (index >= 0) return index;
+    return refuse(`: use one of ${choices.slice(0, 20).map(describe).join(", ")}, or add it to the choices`);
   }
   if (typeof value !== "number" || Number.isNaN(value)) return refuse(`: give it a number from ${low} to ${high}`);
-  const near = snapped(axis, value);
-  if (
-    Math.abs(near - value) <= Math.max(STEP_SLACK * Math.min(step, stretchAt(axis, near)), 1e-9 * stretchAt(axis, near))
-  ) return near;
-  if (value < low || value > high) return refuse(`, which is outside ${low} to ${high}: mend it, or widen the space`);
-  return refuse(`, which is not ${low} plus whole steps of ${step}: mend it, or make the step finer`);
+  const near = nearestValue(axis, value);
+  const slope = slopeAt(axis, near);
+  if (Math.abs(near - value) <= Math.max(STEP_TOLERANCE * Math.min(step, slope), 1e-9 * slope)) return near;
+  if (value < low || value > high) {
+    return refuse(`, which is outside ${low} to ${high}: correct it, or widen the space`);
+  }
+  return refuse(`, which is not ${low} plus whole steps of ${step}: correct it, or make the step finer`);
 }

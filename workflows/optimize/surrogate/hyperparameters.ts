@@ -1,62 +1,82 @@
-/** Finding the most probable settings of a surrogate. */
+/** Hyperparameters as the vector that a study stores: a log lengthscale for each axis, and then named scalars. */
 
+import { compileNow } from "../../../lib/backend/evaluate.ts";
 import type { Probe } from "../../../lib/optimize/objective.ts";
-import { descend } from "../../../lib/optimize/projected.ts";
-import { dot } from "../../../lib/optimize/vectors.ts";
-import type { ValueAndGradient } from "../../../lib/tensor/grad.ts";
+import { type Course, descend } from "../../../lib/optimize/projected.ts";
+import { normalPrior, priorLogDensity } from "../../../lib/statistics/priors.ts";
+import { add, neg } from "../../../lib/tensor/elementwise.ts";
+import { valueAndGrad } from "../../../lib/tensor/grad.ts";
+import type { Distribution } from "../../../lib/tensor/parameter.ts";
+import { sum } from "../../../lib/tensor/reduce.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { reshape, slice } from "../../../lib/tensor/views.ts";
 import type { Domain } from "../space/domain.ts";
 
 /** A normal prior within bounds. Learning starts at its mean, unless it has a `start`. */
 export interface Hyperprior {
-  readonly mean: number;
-  readonly sd: number;
+  readonly prior: Distribution;
   readonly low: number;
   readonly high: number;
   readonly start?: number;
 }
 
-/** Settings are learned from at most so many trials. */
-export const MOST_LEARNED = 384;
+/** Something for the lengthscales, and for each scalar. */
+export type ByName<Scalar extends string, T> = Readonly<Record<Scalar | "logLengthscale", T>>;
 
-export const fixedAt = (mean: number): Hyperprior => ({ mean, sd: 1, low: mean, high: mean });
-
-/** For log lengthscales. Those that grow with the root of the inputs keep a model useful in many (Hvarfner et al. 2024). */
-export function lengthPriors({ axes }: Domain, typical: number): Hyperprior[] {
-  return axes.map(() => ({
-    mean: Math.log(typical * Math.sqrt(axes.length)),
-    sd: 0.8,
-    low: -5,
-    high: 5,
-  }));
+/** The parts of a vector that ends with the `scalars`. */
+export function unpacked<Scalar extends string>(vector: Tensor, scalars: readonly Scalar[]): ByName<Scalar, Tensor> {
+  const axes = vector.shape[0] - scalars.length;
+  const entries = scalars.map((name, i) => [name, reshape(slice(vector, axes + i, axes + i + 1), [])]);
+  return { logLengthscale: slice(vector, 0, axes), ...Object.fromEntries(entries) };
 }
 
-export function startOf(priors: readonly Hyperprior[]): number[] {
-  return priors.map(({ mean, start }) => start ?? mean);
+/** The hyperprior of each lengthscale, and then of each scalar. Lengthscales grow as √inputs (Hvarfner et al. 2024). */
+export function hyperpriorList<Scalar extends string>(
+  { axes }: Domain,
+  hyperpriors: ByName<Scalar, Hyperprior>,
+  scalars: readonly Scalar[],
+): Hyperprior[] {
+  const [mean, deviation] = hyperpriors.logLengthscale.prior.numbers;
+  const scaled = { ...hyperpriors.logLengthscale, prior: normalPrior(mean + Math.log(axes.length) / 2, deviation) };
+  return [...axes.map(() => scaled), ...scalars.map((name) => hyperpriors[name])];
 }
 
-/** Where minus the log posterior is least, as far as so many `probes` of minus the log likelihood show. */
-export function mostProbable(
-  misfit: (settings: Tensor) => ValueAndGradient<Tensor>,
-  priors: readonly Hyperprior[],
-  start: readonly number[],
-  probes: number,
-): Probe {
-  const project = (point: Float64Array): Float64Array =>
-    point.map((value, i) => Math.min(priors[i].high, Math.max(priors[i].low, value)));
-  const objective = (point: Float64Array): Probe => {
-    const { value, gradient } = misfit(constant(point, [point.length]));
-    const off = point.map((own, i) => (own - priors[i].mean) / priors[i].sd);
-    return {
-      point,
-      value: value.data![0] + dot(off, off) / 2,
-      gradient: gradient.data!.map((slope, i) => slope + off[i] / priors[i].sd),
-    };
+/** Where learning starts. */
+export function startOf(hyperpriors: readonly Hyperprior[]): number[] {
+  return hyperpriors.map(({ prior, start }) => start ?? prior.numbers[0]);
+}
+
+/** The point within the bounds that is nearest to `point`. */
+export function clamped(hyperpriors: readonly Hyperprior[], point: ArrayLike<number>): Float64Array {
+  return new Float64Array(point).map((value, i) => Math.min(hyperpriors[i].high, Math.max(hyperpriors[i].low, value)));
+}
+
+/** Finds the mode of the hyperparameters' posterior, by L-BFGS within their bounds. */
+export type ModeFinder<Data> = (
+  data: Data,
+  hyperpriors: readonly Hyperprior[],
+  lbfgs: Omit<Course, "project">,
+  start?: readonly number[],
+) => number[];
+
+/** The mode finder for a log likelihood of a tree of constants. It is compiled once for each set of shapes and priors. */
+export function modeFinder<Scalar extends string, Data>(
+  scalars: readonly Scalar[],
+  logLikelihood: (hyperparameters: ByName<Scalar, Tensor>, data: Data) => Tensor,
+): ModeFinder<Data> {
+  const loss = (vector: Tensor, data: Data, priors: readonly Distribution[]): Tensor => {
+    const hyperparameters = unpacked(vector, scalars);
+    const logPriors = Object.values<Tensor>(hyperparameters).map((value, i) => sum(priorLogDensity(priors[i], value)));
+    return neg(add(logLikelihood(hyperparameters, data), ...logPriors));
   };
-  return descend(objective, project(Float64Array.from(start)), {
-    project,
-    probes,
-    tolerance: 0.02,
-    longest: 2,
-  });
+  const lossAndGradient = compileNow(valueAndGrad(loss));
+  return (data, hyperpriors, lbfgs, start = startOf(hyperpriors)) => {
+    const priors = hyperpriors.slice(-1 - scalars.length).map(({ prior }) => prior);
+    const objective = (point: Float64Array): Probe => {
+      const { value, gradient } = lossAndGradient(constant(point, [point.length]), data, priors);
+      return { point, value: value.data![0], gradient: gradient.data! };
+    };
+    const project = (point: Float64Array): Float64Array => clamped(hyperpriors, point);
+    return [...descend(objective, clamped(hyperpriors, start), { ...lbfgs, project }).point];
+  };
 }

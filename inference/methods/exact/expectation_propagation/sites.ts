@@ -7,7 +7,7 @@
 import { drawsFrom } from "../../../../lib/random/draws.ts";
 import { key } from "../../../../lib/random/key.ts";
 import { normalLogDensity } from "../../../../lib/statistics/priors.ts";
-import { arange, full, zeros } from "../../../../lib/tensor/create.ts";
+import { arange, zeros } from "../../../../lib/tensor/create.ts";
 import {
   abs,
   add,
@@ -26,7 +26,7 @@ import { cholesky } from "../../../../lib/tensor/linalg.ts";
 import { stopGradient } from "../../../../lib/tensor/markers.ts";
 import { max, sum } from "../../../../lib/tensor/reduce.ts";
 import { loopOver } from "../../../../lib/tensor/scan.ts";
-import { lift, type Operand, type Tensor } from "../../../../lib/tensor/tensor.ts";
+import { constant, lift, type Operand, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { concat } from "../../../../lib/tensor/views.ts";
 import { marginalScore } from "../../../likelihoods/catalogue.ts";
@@ -56,7 +56,8 @@ export const TOLERANCE = 1e-5;
 
 /** Sites that leave the prior as it is. */
 export function flatSites(rows: number): Sites {
-  return { targets: zeros([rows]), noise: full([rows], 1 / LEAST_PRECISION) };
+  const filled = (value: number): Tensor => constant(new Float64Array(rows).fill(value), [rows]);
+  return { targets: filled(0), noise: filled(1 / LEAST_PRECISION) };
 }
 
 /** The cavity distributions: the marginal of the function at each row, given the sites of all the others. */
