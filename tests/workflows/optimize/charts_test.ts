@@ -23,8 +23,8 @@ Deno.test("the effects are the function's own, in its units", async () => {
   const f = (a: number, kind: unknown) => 100 + 20 * Math.sin(3 * a) + 5 * Number(kind === "q");
   const search = tell(first, points, points.map(({ a, kind }) => f(a, kind)));
   const [along, among] = ((await effectsChart(search)).concat as Layers["layer"]).map(({ data }) => data.values);
-  assertClose(along.map(({ middle }) => middle), along.map(({ x }) => f(x, "q")), 0.01);
-  assertClose(among.map(({ middle }) => middle), among.map(({ x }) => f(search.best!.x.a, x)), 0.005);
+  assertClose(along.map(({ median }) => median), along.map(({ x }) => f(x, "q")), 0.01);
+  assertClose(among.map(({ median }) => median), among.map(({ x }) => f(search.best!.x.a, x)), 0.005);
 });
 
 Deno.test("a report has the front and each outcome's charts, and users' text stays text", async () => {

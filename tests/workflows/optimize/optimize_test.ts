@@ -118,8 +118,12 @@ testSlowly("a model that is not one Gaussian process is searched by its moments,
 Deno.test("a model that cannot serve is refused, with a remedy", async () => {
   assertThrows(() => study({ bounds, model: c.expectationPropagation() }), TypeError, "is a classifier");
   assertThrows(() => study({ bounds, model: c.coregional(c.exact()) }), TypeError, "without coregional()");
-  const search = await run(study({ bounds, model: c.fitc(), training: { epochs: 1 }, strategy: "thompson" }), bowl, 6);
-  await assertRejects(() => ask(search), TypeError, 'this fitc model has none: use the strategy "logEI"');
+  const search = await run(
+    study({ bounds, model: c.vecchia(), training: { epochs: 1 }, strategy: "thompson" }),
+    bowl,
+    6,
+  );
+  await assertRejects(() => ask(search), TypeError, 'this vecchia model has none: use the strategy "logEI"');
 });
 
 Deno.test("a study's tuning takes the place of the tuned constants", async () => {

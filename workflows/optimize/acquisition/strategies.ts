@@ -5,6 +5,7 @@ import { samplePaths } from "../../../inference/sample.ts";
 import { NoFeaturesError } from "../../../kernels/catalogue.ts";
 import { evaluate } from "../../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
+import { placeholder } from "../../../lib/backend/trace.ts";
 import { quickStream } from "../../../lib/random/host.ts";
 import { child, type Key, split } from "../../../lib/random/key.ts";
 import { add, div, neg } from "../../../lib/tensor/elementwise.ts";
@@ -13,7 +14,7 @@ import { reshape } from "../../../lib/tensor/views.ts";
 import type { History } from "../history.ts";
 import { incumbentRows } from "../incumbent.ts";
 import { isAmong, nearestFeasible, type Row } from "../space/domain.ts";
-import { encoded } from "../space/encoding.ts";
+import { axisOfColumns, encoded } from "../space/encoding.ts";
 import { fromUnit, toUnit } from "../space/space.ts";
 import type { AnyStudy } from "../study.ts";
 import type { Feasibility } from "../surrogate/feasibility.ts";
@@ -109,13 +110,25 @@ async function pathAcquisition(
   return (x) => add(div(neg(paths(x)), scale), logSuccess(feasibility, x));
 }
 
+/** Whether `f` can be traced. A model that transforms its inputs on the host takes only constants. */
+function isTraceable(f: (x: Tensor) => Tensor, columns: number): boolean {
+  try {
+    f(placeholder([1, columns]));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Thompson sampling: the minimum of one sample path for each row. */
 function thompson(context: Context): Proposer {
-  const { history, surrogates: [{ lengthscales }], key, device } = context;
+  const { history, surrogates: [{ lengthscales, fitted }], key, device } = context;
   return async (pending, eligibility) => {
     const [pathKey, candidateKey] = split(child(key, pending.length));
     const valuesAt = await pathAcquisition(context, pathKey, 1);
-    const acquisition = differentiable(history, (_, x) => reshape(valuesAt(x), [-1]), null, device);
+    const acquisition = !fitted || isTraceable(valuesAt, axisOfColumns(history.domain).length)
+      ? differentiable(history, (_, x) => reshape(valuesAt(x), [-1]), null, device)
+      : derivativeFree(history, (values: Tensor) => reshape(values, [-1]), valuesAt, device);
     const area = { ...eligibility, incumbents: incumbentRows(history), lengthscales };
     return (await maximizeAcquisition(history, area, acquisition, quickStream(candidateKey)))?.row;
   };
