@@ -46,10 +46,11 @@ function ascentFrom(
     // The bounds are taken as they were given, which a logarithm and its inverse would not leave them.
     rowAt: (point) =>
       unboundedRowAt(point).map((value, j) => point[j] <= least[j] ? low[j] : point[j] >= most[j] ? high[j] : value),
-    gradientAt: (row, slopes) =>
-      new Float64Array(slopes).map((slope, j) =>
-        isFree[j] ? -slope * units[j] * slopeAt(searched[j], row[j]) / slopeAt(axes[j], row[j]) : 0
-      ),
+    gradientAt(row, slopes): Float64Array {
+      const descentAlong = (slope: number, j: number): number =>
+        isFree[j] ? -slope * units[j] * slopeAt(searched[j], row[j]) / slopeAt(axes[j], row[j]) : 0;
+      return new Float64Array(slopes.map(descentAlong));
+    },
   };
 }
 

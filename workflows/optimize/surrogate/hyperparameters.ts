@@ -3,7 +3,7 @@
 import { compileNow } from "../../../lib/backend/evaluate.ts";
 import type { Probe } from "../../../lib/optimize/objective.ts";
 import { type Course, descend } from "../../../lib/optimize/projected.ts";
-import { normalPrior, priorLogDensity } from "../../../lib/statistics/priors.ts";
+import { normalLogDensity, normalPrior } from "../../../lib/statistics/priors.ts";
 import { add, neg } from "../../../lib/tensor/elementwise.ts";
 import { valueAndGrad } from "../../../lib/tensor/grad.ts";
 import type { Distribution } from "../../../lib/tensor/parameter.ts";
@@ -11,8 +11,9 @@ import { sum } from "../../../lib/tensor/reduce.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { reshape, slice } from "../../../lib/tensor/views.ts";
 import type { Domain } from "../space/domain.ts";
+import { padded } from "./padded.ts";
 
-/** A normal prior within bounds. Learning starts at its mean, unless it has a `start`. */
+/** A `normalPrior` within bounds. Learning starts at its mean, unless it has a `start`. */
 export interface Hyperprior {
   readonly prior: Distribution;
   readonly low: number;
@@ -47,8 +48,8 @@ export function startOf(hyperpriors: readonly Hyperprior[]): number[] {
 }
 
 /** The point within the bounds that is nearest to `point`. */
-export function clamped(hyperpriors: readonly Hyperprior[], point: ArrayLike<number>): Float64Array {
-  return new Float64Array(point).map((value, i) => Math.min(hyperpriors[i].high, Math.max(hyperpriors[i].low, value)));
+export function clamped(hyperpriors: readonly Hyperprior[], point: Float64Array): Float64Array {
+  return point.map((value, i) => Math.min(hyperpriors[i].high, Math.max(hyperpriors[i].low, value)));
 }
 
 /** Finds the mode of the hyperparameters' posterior, by L-BFGS within their bounds. */
@@ -59,24 +60,22 @@ export type ModeFinder<Data> = (
   start?: readonly number[],
 ) => number[];
 
-/** The mode finder for a log likelihood of a tree of constants. It is compiled once for each set of shapes and priors. */
+/** The mode finder for a log likelihood of a tree of constants. It is compiled once for each set of shapes. */
 export function modeFinder<Scalar extends string, Data>(
   scalars: readonly Scalar[],
   logLikelihood: (hyperparameters: ByName<Scalar, Tensor>, data: Data) => Tensor,
 ): ModeFinder<Data> {
-  const loss = (vector: Tensor, data: Data, priors: readonly Distribution[]): Tensor => {
-    const hyperparameters = unpacked(vector, scalars);
-    const logPriors = Object.values<Tensor>(hyperparameters).map((value, i) => sum(priorLogDensity(priors[i], value)));
-    return neg(add(logLikelihood(hyperparameters, data), ...logPriors));
-  };
+  const loss = (vector: Tensor, means: Tensor, variances: Tensor, data: Data): Tensor =>
+    neg(add(logLikelihood(unpacked(vector, scalars), data), sum(normalLogDensity(vector, means, variances))));
   const lossAndGradient = compileNow(valueAndGrad(loss));
   return (data, hyperpriors, lbfgs, start = startOf(hyperpriors)) => {
-    const priors = hyperpriors.slice(-1 - scalars.length).map(({ prior }) => prior);
+    const means = padded(hyperpriors.map(({ prior: { numbers: [mean] } }) => mean));
+    const variances = padded(hyperpriors.map(({ prior: { numbers: [, deviation] } }) => deviation ** 2));
     const objective = (point: Float64Array): Probe => {
-      const { value, gradient } = lossAndGradient(constant(point, [point.length]), data, priors);
+      const { value, gradient } = lossAndGradient(constant(point, [point.length]), means, variances, data);
       return { point, value: value.data![0], gradient: gradient.data! };
     };
     const project = (point: Float64Array): Float64Array => clamped(hyperpriors, point);
-    return [...descend(objective, clamped(hyperpriors, start), { ...lbfgs, project }).point];
+    return [...descend(objective, project(Float64Array.from(start)), { ...lbfgs, project }).point];
   };
 }
