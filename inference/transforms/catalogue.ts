@@ -8,6 +8,7 @@ import { describe } from "../../lib/tensor/describe.ts";
 import { add, exp, maximum, mul, sub } from "../../lib/tensor/elementwise.ts";
 import { sigmoid } from "../../lib/tensor/special.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
+import { affine } from "./affine.ts";
 import { type BoxCox, boxCox, inverseBoxCox, originBelow } from "./box_cox.ts";
 import { piecewiseLinear } from "./piecewise_linear.ts";
 
@@ -36,11 +37,7 @@ function momentsOf(values: Float64Array): Record<"mean" | "deviation", number> {
 
 const STANDARDIZE: TransformRules<Record<"mean" | "deviation", number>> = {
   fit: momentsOf,
-  bijection: ({ mean, deviation }) => ({
-    forward: (y) => (y - mean) / deviation,
-    inverse: (t) => mean + deviation * t,
-    logJacobian: () => -Math.log(deviation),
-  }),
+  bijection: ({ mean, deviation }) => affine(mean, deviation),
   inverse: ({ mean, deviation }, t) => add(mean, mul(deviation, t)),
 };
 

@@ -1,7 +1,8 @@
 /** A piecewise-linear transform that pulls in outliers, such as penalties, and keeps their order. */
 
 import type { Bijection } from "../../lib/statistics/predictive.ts";
-import { affine } from "./bijections.ts";
+import { affine } from "./affine.ts";
+import { piecewiseLinear } from "./piecewise_linear.ts";
 
 /** The widest gap that is kept on each side of the bulk, as a multiple of the range of the values inside it. */
 export type WidestGaps = Readonly<Record<"below" | "above", number>>;
@@ -9,20 +10,11 @@ export type WidestGaps = Readonly<Record<"below" | "above", number>>;
 /** The fewest distinct values that can show what an ordinary gap is. */
 const LEAST_BULK = 3;
 
-/** The piecewise-linear function through the knots (`from`, `to`), and its slope, which is 1 beyond them. */
-function interpolant(from: readonly number[], to: readonly number[]): Record<"at" | "slope", (y: number) => number> {
-  const knotAbove = (y: number): number => from.findIndex((knot) => knot >= y);
-  return {
-    at(y): number {
-      const k = knotAbove(y);
-      if (k <= 0) return to.at(k)! + (y - from.at(k)!);
-      const fraction = (y - from[k - 1]) / (from[k] - from[k - 1]);
-      return to[k - 1] + fraction * (to[k] - to[k - 1]);
-    },
-    slope(y): number {
-      const k = knotAbove(y);
-      return k <= 0 ? 1 : (to[k] - to[k - 1]) / (from[k] - from[k - 1]);
-    },
+/** `f` between the first and the last of `knots`, and with a slope of 1 beyond them. */
+function within(knots: readonly number[], f: (value: number) => number): (value: number) => number {
+  return (value) => {
+    const near = Math.max(knots[0], Math.min(knots.at(-1)!, value));
+    return f(near) + (value - near);
   };
 }
 
@@ -69,6 +61,10 @@ export function gapClosing(
     }
   }
   if (closed.every((value, i) => value === sorted[i])) return affine(0, 1);
-  const { at, slope } = interpolant(sorted, closed);
-  return { forward: at, inverse: interpolant(closed, sorted).at, logJacobian: (y) => Math.log(slope(y)) };
+  const { forward, inverse, logJacobian } = piecewiseLinear(sorted, closed);
+  return {
+    forward: within(sorted, forward),
+    inverse: within(closed, inverse),
+    logJacobian: (y) => y < sorted[0] || y > sorted.at(-1)! ? 0 : logJacobian(y),
+  };
 }

@@ -12,7 +12,7 @@ function segmentOf(knots: readonly number[], value: number): number {
 /** The function through the points (`from`, `to`), at `value`. It goes on along its outermost segments. */
 export function interpolate(from: readonly number[], to: readonly number[], value: number): number {
   const k = segmentOf(from, value);
-  return to[k] + (value - from[k]) * (to[k + 1] - to[k]) / (from[k + 1] - from[k]);
+  return to[k] + (value - from[k]) / (from[k + 1] - from[k]) * (to[k + 1] - to[k]);
 }
 
 /** The logarithm of its slope there. */

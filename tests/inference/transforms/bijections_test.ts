@@ -1,6 +1,7 @@
-import { affine, composed } from "../../../inference/transforms/bijections.ts";
+import { affine } from "../../../inference/transforms/affine.ts";
 import { gapClosing } from "../../../inference/transforms/gap_closing.ts";
 import { johnsonBounded, johnsonBoundedOf } from "../../../inference/transforms/johnson.ts";
+import { composed } from "../../../lib/statistics/forms.ts";
 import * as t from "../../../tensor.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { gaussians } from "../../numbers.ts";
@@ -10,7 +11,9 @@ const WIDEST = { below: 20, above: 4 };
 Deno.test("each bijection has its inverse, and the log Jacobian that finite differences give", () => {
   const closing = gapClosing([0.01, 0.02, 0.03, 0.04, 0.9], WIDEST);
   const johnson = johnsonBounded(0.01, 3);
-  for (const { forward, inverse, logJacobian } of [closing, johnson, composed(closing, johnson, affine(2, 5))]) {
+  for (
+    const { forward, inverse, logJacobian } of [closing, johnson, [closing, johnson, affine(2, 5)].reduce(composed)]
+  ) {
     const points = [0.005, 0.025, 0.5, 0.95];
     assertClose(points.map(forward).map(inverse), points, 1e-12);
     const slopes = points.map((y) => Math.log((forward(y + 1e-7) - forward(y - 1e-7)) / 2e-7));

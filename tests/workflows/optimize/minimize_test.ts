@@ -71,10 +71,18 @@ Deno.test("a function with a bug ends the run early, and loses no trial", async 
 Deno.test("where a rough function looks noisy, the last trial is a repeat that settles which is best", async () => {
   const rough = ({ a, b }: Record<string, number>) =>
     (a - 0.3) ** 2 + (b - 0.6) ** 2 + 0.1 * Math.sin(1e7 * (a + 2 * b));
-  const runs = [];
-  for (const seed of [1, 2, 3]) runs.push(await minimize(rough, { a: UNIT, b: UNIT }, { trials: 30, key: key(seed) }));
-  for (const { best, y, x, noisy } of runs) {
-    assertEquals([best!.y, distinct(x)], [Math.min(...y), noisy === false ? 29 : 30]);
+  let repeats = 0;
+  for (const seed of [1, 2, 3]) {
+    const passesOverLowest: boolean[] = [];
+    const { best, y, x, noisy } = await minimize(rough, { a: UNIT, b: UNIT }, {
+      trials: 30,
+      key: key(seed),
+      onProgress: ({ best, y }) => passesOverLowest.push(best!.y > Math.min(...y)),
+    });
+    const isRepeated = passesOverLowest[28];
+    assertEquals([distinct(x), noisy], isRepeated ? [29, false] : [30, undefined]);
+    if (isRepeated) assertEquals(best!.y, Math.min(...y));
+    repeats += Number(isRepeated);
   }
-  assert(runs.some(({ noisy }) => noisy === false));
+  assert(repeats > 0);
 });

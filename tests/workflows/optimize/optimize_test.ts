@@ -107,9 +107,9 @@ Deno.test("a user's model is searched by its expected improvement, in its own un
   assert(best!.y < 1e3, `${best!.y}`);
 });
 
-testSlowly("a model that is not one Gaussian process is searched by its moments, in batches", async () => {
-  const model = c.bayesian({ chains: 1, warmup: 30, draws: 4 });
-  for (const strategy of ["logEI", "ucb"] as const) {
+testSlowly("a stack of models is searched without gradients, in batches", async () => {
+  const model = c.stack([c.exact(), c.transformInputs(c.exact({ kernel: c.rbf() }), "standardize")]);
+  for (const strategy of ["logEI", "ucb", "thompson"] as const) {
     const { best, x } = await run(study({ bounds, model, strategy }), bowl, 16, { count: 2 });
     assert(best!.y < 0.2 && new Set(x.map(String)).size === 16, `${strategy}: ${best!.y}`);
   }

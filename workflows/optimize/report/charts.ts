@@ -92,8 +92,8 @@ export function progressChart<S extends Space>(
 }
 
 function effectPanel({ axis: { name, choices, log }, held, curve }: Effect, outcome: string): View {
-  const place = (value: number): string | number => choices ? `${choices[value]}` : value;
-  const values = curve.map(({ at, median, ends: [end, otherEnd] }) => ({ x: place(at), median, end, otherEnd }));
+  const label = (value: number): string | number => choices ? `${choices[value]}` : value;
+  const values = curve.map(({ at, median, ends: [end, otherEnd] }) => ({ x: label(at), median, end, otherEnd }));
   const x = choices
     ? { field: "x", title: name, type: "nominal", sort: null, axis: { labelAngle: -30 } }
     : { ...axis("x", name), ...log && { scale: { type: "log", nice: false }, axis: { tickCount: 4, grid: false } } };
@@ -108,7 +108,7 @@ function effectPanel({ axis: { name, choices, log }, held, curve }: Effect, outc
         encoding: { y: axis("end", outcome), y2: { field: "otherEnd" } },
       },
       { mark: { type: choices ? "circle" : "line", color, opacity: 1 }, encoding: { y: axis("median", outcome) } },
-      { data: { values: [{ x: place(held) }] }, mark: { type: "rule", color: COLORS.second, strokeDash: [3, 3] } },
+      { data: { values: [{ x: label(held) }] }, mark: { type: "rule", color: COLORS.second, strokeDash: [3, 3] } },
     ],
   };
 }

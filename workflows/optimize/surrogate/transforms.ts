@@ -1,8 +1,9 @@
 /** The target transforms that make a metric's losses suit a Gaussian process. */
 
-import { affine, composed } from "../../../inference/transforms/bijections.ts";
+import { affine } from "../../../inference/transforms/affine.ts";
 import { gapClosing } from "../../../inference/transforms/gap_closing.ts";
 import { johnsonBounded } from "../../../inference/transforms/johnson.ts";
+import { composed } from "../../../lib/statistics/forms.ts";
 import type { Bijection } from "../../../lib/statistics/predictive.ts";
 import { quantileIn } from "../../../lib/statistics/robust.ts";
 import type { TrainingSet } from "../history.ts";
@@ -17,7 +18,10 @@ export function toUnitInterval(set: TrainingSet): { transform: Bijection; median
   const closed = Float64Array.from(new Set(quarters), closing.forward).sort();
   const low = closed[0];
   const scaling = affine(low, closed.at(-1)! - low || Math.abs(low) || 1);
-  return { transform: composed(QUARTER, closing, scaling), median: scaling.forward(quantileIn(closed, 0.5)) || 0.5 };
+  return {
+    transform: [QUARTER, closing, scaling].reduce(composed),
+    median: scaling.forward(quantileIn(closed, 0.5)) || 0.5,
+  };
 }
 
 /** The same, followed by Johnson's transform with these relative margins, and by standardisation. */

@@ -65,7 +65,9 @@ const posteriorMode = modeFinder(SCALARS, logLikelihood);
 export function learnSurrogate(set: TrainingSet): number[] {
   const { trainingRows, lbfgs } = set.tuning.surrogate;
   const hyperpriors = hyperpriorsOf(set);
-  if (new Set(set.losses).size < 2) return [...clamped(hyperpriors, Float64Array.from(hyperpriors, ({ prior }) => prior.numbers[0]))];
+  if (new Set(set.losses).size < 2) {
+    return [...clamped(hyperpriors, Float64Array.from(hyperpriors, ({ prior }) => prior.numbers[0]))];
+  }
   const kept = subsample(set.losses, trainingRows);
   const rows = paddedRows(set.domain, kept.map((i) => set.rows[i]));
   const { transform, median } = toUnitInterval(set);

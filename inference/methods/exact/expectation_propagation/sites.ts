@@ -22,18 +22,19 @@ import {
   where,
 } from "../../../../lib/tensor/elementwise.ts";
 import { grad } from "../../../../lib/tensor/grad.ts";
-import { cholesky } from "../../../../lib/tensor/linalg.ts";
+import { cholesky, solveLower } from "../../../../lib/tensor/linalg.ts";
 import { stopGradient } from "../../../../lib/tensor/markers.ts";
+import { eye } from "../../../../lib/tensor/matrix.ts";
 import { max, sum } from "../../../../lib/tensor/reduce.ts";
 import { loopOver } from "../../../../lib/tensor/scan.ts";
 import { constant, lift, type Operand, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
-import { concat } from "../../../../lib/tensor/views.ts";
+import { concat, expandDims, reshape } from "../../../../lib/tensor/views.ts";
 import { marginalScore } from "../../../likelihoods/catalogue.ts";
 import type { Likelihood } from "../../../likelihoods/likelihood.ts";
 import { maskedCovariance, maskedEvidence } from "../../../process/masking.ts";
-import { leftOutByFactor, residualOf } from "../../../process/posterior.ts";
-import { covarianceOf, type Marginals, type Prior } from "../../../process/process.ts";
+import { leaveOneOutFrom, residualOf } from "../../../process/posterior.ts";
+import { covarianceOf, type Marginals, marginalsOf, type Prior } from "../../../process/process.ts";
 import type { Sites } from "../vecchia/conditionals.ts";
 
 /** A prior, a log-concave likelihood, and rows with their classes. */
@@ -63,8 +64,9 @@ export function flatSites(rows: number): Sites {
 /** The cavity distributions: the marginal of the function at each row, given the sites of all the others. */
 export function cavitiesOf({ prior, x, present }: Classification, { targets, noise }: Sites): Marginals {
   const factor = cholesky(maskedCovariance(covarianceOf(prior, x), noise, present));
-  const { mean, variance } = leftOutByFactor(factor, targets, mul(present, residualOf(prior, x, targets)));
-  return { mean, variance: maximum(sub(variance, noise), 0) };
+  const residuals = expandDims(mul(present, residualOf(prior, x, targets)), -1);
+  const { mean, variance } = leaveOneOutFrom(solveLower(factor, eye(x.shape[0])), residuals);
+  return { mean: add(marginalsOf(prior, x).mean, reshape(mean, [-1])), variance: maximum(sub(variance, noise), 0) };
 }
 
 /** log ∫ p(y | f) N(f | cavity) df, for each row. */

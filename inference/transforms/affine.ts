@@ -1,0 +1,12 @@
+/** A change of origin and unit. */
+
+import type { Bijection } from "../../lib/statistics/predictive.ts";
+
+/** t = (y − offset) / scale, for a scale above 0. */
+export function affine(offset: number, scale: number): Bijection {
+  return {
+    forward: (y) => (y - offset) / scale,
+    inverse: (t) => offset + scale * t,
+    logJacobian: () => -Math.log(scale),
+  };
+}
