@@ -3,7 +3,8 @@
 import { methodOf } from "../inference/methods/catalogue.ts";
 import type { MeanField } from "../inference/methods/deep/deep.ts";
 import { standardConstants, unitsOf } from "../inference/model/units.ts";
-import { adamPlan } from "../inference/training/step.ts";
+import { adamProblem } from "../inference/training/gradients.ts";
+import { adamPlan } from "../inference/training/optimizers/step.ts";
 import { materialize } from "../lib/backend/evaluate.ts";
 import { compileLoop } from "../lib/backend/loop.ts";
 import { lowerTriangular, real } from "../lib/tensor/parameter.ts";
@@ -90,7 +91,9 @@ async function training(
   options: t.DeviceOptions,
 ): Promise<Omit<Prepared, "check">> {
   const problem = { method: methodOf(model), model, data, units: unitsOf(data, false), key: c.key(0) };
-  const { start, step } = await adamPlan(problem, { batch, learningRate: 0.01, schedule: "constant" });
+  const { start, step } = await adamPlan(
+    adamProblem(problem, { batch, learningRate: 0.01, schedule: "constant" }, { optimizer: "adam" }),
+  );
   const loop = await compileLoop(step, start, options);
   let state = start;
   return { count: loop.stride, run: async () => ({ state } = await loop.advance(state, loop.stride)) };
@@ -171,7 +174,7 @@ export function prediction(points: number, m: number): Workload {
     arrays: async ({ x }) => ({ x: noise(1, [points, 26]), ...await variational(m, x) }),
     async prepare(arrays, options) {
       const model = sparseModel(arrays);
-      const posterior = methodOf(model).posterior!(model);
+      const posterior = methodOf(model).posterior.process!(model);
       const run = (): Promise<c.Prediction> => c.predict(posterior, arrays.x, options);
       const { mean, variance, ...report } = await run();
       return { check: [total(mean), total(variance)], report, run };

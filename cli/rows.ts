@@ -1,7 +1,7 @@
 /** Answering each row of a table with more columns, a batch at a time. */
 
-import { capabilitiesOf } from "../inference/methods/catalogue.ts";
 import { schemaOf } from "../inference/model/columns.ts";
+import { requirementsOf } from "../inference/prediction/estimators.ts";
 import { type InputBatch, inputBatches } from "../lib/table/inputs.ts";
 import { openSheet } from "../lib/table/open.ts";
 import type { Opening, Sheet } from "../lib/table/sheet.ts";
@@ -86,7 +86,7 @@ export async function answerRows(
 ): Promise<void> {
   const sheet = await openRows(path, { ...options, schema: schemaOf(fitted) });
   const batches = inputBatches(sheet, schemaOf(fitted), options);
-  const { sequential } = capabilitiesOf(fitted.model);
+  const sequential = requirementsOf(fitted.model).order === "consecutive";
   let past: Tensor[] = []; // a simulation needs all the rows so far
   let header = headerWith(sheet.names, names);
   const printGroup = async (group: readonly InputBatch[]): Promise<void> => {

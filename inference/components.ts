@@ -2,13 +2,10 @@
 
 import { evaluate } from "../lib/backend/evaluate.ts";
 import { checkNoOptions } from "../lib/check.ts";
-import { zeros } from "../lib/tensor/create.ts";
-import { add, mul } from "../lib/tensor/elementwise.ts";
-import { capabilitiesOf } from "./methods/catalogue.ts";
-import { type Inputs, settle, toInputs } from "./model/data.ts";
-import { checkFitted, describeKernel, type Fitted, type FittedGp } from "./model/model.ts";
-import { standardRows } from "./model/units.ts";
-import { meanAt } from "./process/means.ts";
+import { type Inputs, settle } from "./model/data.ts";
+import { inputsFor } from "./model/filling.ts";
+import { checkFitted, type Fitted } from "./model/model.ts";
+import { predictorOf } from "./prediction/estimators.ts";
 
 /** One term of a sum, with its own posterior at each point. */
 export interface Component {
@@ -24,24 +21,12 @@ export interface Component {
 export async function components(fitted: Fitted, x: Inputs): Promise<Component[]> {
   checkNoOptions("components", arguments[2]);
   checkFitted(fitted, "components");
-  const { model, units, parts } = fitted as FittedGp;
-  const { addends } = capabilitiesOf(model);
-  if (!addends || parts) {
-    const what = parts ? "has several outputs" : `is ${fitted.kind}`;
+  const predictor = predictorOf(fitted);
+  if (!predictor.components) {
+    const what = fitted.parts ? "has several outputs" : `is ${fitted.kind}`;
     throw new TypeError(`Components need a state-space model of one output, and this one ${what}: fit such a model`);
   }
-  const rows = standardRows(units, (await settle({ x: toInputs(x, "x", units.x.scale.length) })).x);
-  const { offset: [offset], scale: [scale] } = units.y;
-  const level = {
-    name: "mean",
-    mean: add(offset, mul(scale, meanAt(model.mean, rows))),
-    variance: zeros([rows.shape[0]]),
-  };
-  const terms = addends(model, rows).map(({ kernel, mean, variance }) => ({
-    name: describeKernel(kernel),
-    mean: mul(scale, mean),
-    variance: mul(scale ** 2, variance),
-  }));
-  const results = await evaluate([level, ...terms], { device: "cpu" });
+  const rows = await settle({ x: inputsFor(fitted, x) });
+  const results = await evaluate(predictor.components(rows.x), { device: "cpu" });
   return results.map(({ name, mean, variance }) => ({ name, mean: mean.data, variance: variance.data }));
 }

@@ -4,13 +4,12 @@ import { checkNoOptions } from "../lib/check.ts";
 import { normalLogDensity } from "../lib/statistics/priors.ts";
 import { add, mul, sub } from "../lib/tensor/elementwise.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
-import { noiseOf } from "./likelihoods/catalogue.ts";
-import { EXACT, type Exact } from "./methods/exact/exact.ts";
+import { exactRegression } from "./methods/exact/exact.ts";
 import { type Fitted, isFitted } from "./model/model.ts";
 import { type Observations, toObservations } from "./model/observations.ts";
 import { processOf } from "./prediction/sources.ts";
 import { leftOutMarginals } from "./process/posterior.ts";
-import { priorOf, type Process } from "./process/process.ts";
+import type { Process } from "./process/process.ts";
 
 /** Each observation, as all the others predict it. */
 export interface LeftOut {
@@ -36,19 +35,8 @@ export function leaveOneOut(source: Process | Fitted, observed?: Observations): 
   if (typeof observed === "object") {
     throw new TypeError("leaveOneOut() of a fitted model uses its training data: leave out the data, or call score()");
   }
-  const model = source.model as Exact;
   const { offset, scale } = source.units.y;
-  if (model.kind !== EXACT.name || source.parts) {
-    throw new TypeError("leaveOneOut() needs an exact model of one output: score others on held-out data");
-  }
-  return leftOut(
-    priorOf(model),
-    model.data!.x,
-    model.data!.y,
-    noiseOf(model.likelihood, model.data!)!,
-    offset[0],
-    scale[0],
-  );
+  return leftOut(...exactRegression(source), offset[0], scale[0]);
 }
 
 function leftOut(prior: Process, x: Tensor, y: Tensor, noise: Tensor, offset: number, scale: number): LeftOut {

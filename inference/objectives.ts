@@ -4,24 +4,20 @@ import { checkCount, checkNoOptions, checkOptions } from "../lib/check.ts";
 import { drawsFrom } from "../lib/random/draws.ts";
 import { type Key, key } from "../lib/random/key.ts";
 import { describe } from "../lib/tensor/describe.ts";
-import { add, mul, sub } from "../lib/tensor/elementwise.ts";
+import { mul, sub } from "../lib/tensor/elementwise.ts";
 import { sum } from "../lib/tensor/reduce.ts";
 import { isTensor, type Tensor } from "../lib/tensor/tensor.ts";
 import { rulesOf } from "./likelihoods/catalogue.ts";
 import { expectedLogDensity } from "./likelihoods/gaussian.ts";
 import type { Likelihood } from "./likelihoods/likelihood.ts";
-import { capabilitiesOf, layoutFor } from "./methods/catalogue.ts";
-import { EXACT } from "./methods/exact/exact.ts";
-import { withGapsMarked } from "./model/channels.ts";
+import { objectiveOf } from "./model/contracts.ts";
 import { checkData, type Data, type Inputs, toBatchedInputs } from "./model/data.ts";
 import { expectedTerms } from "./model/expected.ts";
-import { checkGaussian, type Fitted, type GpModel, isFitted, type Model } from "./model/model.ts";
+import { type Fitted, isFitted, type Model } from "./model/model.ts";
 import { type Observations, toObservations } from "./model/observations.ts";
 import { checkLikelihood } from "./model/options.ts";
-import { outputUnits, partData, partModel, readOutputs } from "./model/outputs.ts";
 import { isStep, stepOf } from "./model/steps.ts";
-import { readFor } from "./model/targets.ts";
-import { densitiesIn, logJacobian, standardData } from "./model/units.ts";
+import { ESTIMATORS, predictorOf } from "./prediction/estimators.ts";
 import { processOf } from "./prediction/sources.ts";
 import { alignedTo, marginalsAt } from "./process/batches.ts";
 import { evidence, inducingDivergence } from "./process/posterior.ts";
@@ -47,20 +43,13 @@ export function logMarginalLikelihood(process: Process, observed: Observations):
 export function logMarginalLikelihood(fitted: Fitted, data: Data): Tensor;
 export function logMarginalLikelihood(source: Process | Fitted, data: Data): Tensor {
   checkNoOptions("logMarginalLikelihood", arguments[2]);
-  const asExact = (fitted: Fitted): Fitted => ({
-    ...fitted,
-    model: checkGaussian({ ...fitted.model, kind: EXACT.name }),
-    parts: fitted.parts?.map(asExact),
-  });
-  if (
-    isFitted(source) && (!capabilitiesOf(source.model).objective || capabilitiesOf(source.model).belief) &&
-    !capabilitiesOf(source.model).plainPrior
-  ) {
+  if (isFitted(source)) {
+    const value = predictorOf(source).logEvidence?.(data);
+    if (value) return value;
     throw new TypeError(
       `The prior of ${source.kind} is more than its kernel, and has no exact evidence: use elbo() or score()`,
     );
   }
-  if (isFitted(source)) return elbo(asExact(source), data);
   const process = processOf(source, "logMarginalLikelihood");
   const { x, y, noiseVariance } = toObservations(data as Observations, "logMarginalLikelihood", process);
   const aligned = alignedTo(process, x);
@@ -94,51 +83,7 @@ export function elbo(...args: unknown[]): unknown {
   const [source, data, options = {}] = args as [Model | Fitted | Process, Data, ProcessElboOptions?];
   checkOptions("elbo", options, ["rows", "key", ...isProcess(source) ? ["likelihood"] : []]);
   if (options.rows !== undefined) checkCount("rows", options.rows);
-  return isProcess(source) ? processBound(source, data, options) : modelBound(source, data, options);
-}
-
-function modelBound(source: Model | Fitted, data: Data, options: ElboOptions): Tensor {
-  const [own, units] = isFitted(source) ? [source.model, source.units] : [source];
-  const method = capabilitiesOf(own);
-  if (!method.objective) {
-    throw new TypeError(`The model ${own.kind} is made of others, and has no one objective: use score(), or its check`);
-  }
-  if (own.outputs) return outputsBound(source, data, options);
-  const [given, likelihood] = readFor(own, data, "elbo", units?.x.scale.length);
-  const model = { ...own as GpModel, likelihood };
-  const { rows = given.y.shape[0] } = options;
-  if (rows !== given.y.shape[0] && !method.minibatches) {
-    throw new RangeError(
-      `The objective of ${model.kind} cannot be estimated from a minibatch: pass all rows, or use svgp`,
-    );
-  }
-  const batch = units ? standardData(given, units) : withGapsMarked(given);
-  const shaped = !units && method.forInputs ? method.forInputs(model, given.x.shape[1], key(0)) : model;
-  const draws = drawsFrom(options.key ?? key(0));
-  const value = method.objective(method.start?.(shaped, batch) ?? shaped, batch, { rows, draws });
-  return units ? sub(value, densitiesIn(method, model, batch, rows) * logJacobian(units)) : value;
-}
-
-function outputsBound(source: Model | Fitted, data: Data, options: ElboOptions): Tensor {
-  if (options.rows !== undefined) {
-    throw new TypeError("elbo() takes all the data of several outputs at once: leave out rows");
-  }
-  const fitted = isFitted(source) ? source : undefined;
-  const model = (fitted?.model ?? source) as GpModel;
-  const layout = layoutFor(model);
-  const given = readOutputs(layout, model, data, "elbo", fitted?.units);
-  const units = fitted?.units ?? outputUnits(layout, model, given, false).whole;
-  const { scale } = units.y;
-  const stretch = given.y.data!.reduce(
-    (total, value, at) => Number.isNaN(value) ? total : total + Math.log(scale[at % scale.length]),
-    0,
-  );
-  return add(
-    -stretch,
-    ...partData(layout, given, units).map((own, p) =>
-      elbo(fitted?.parts?.[p] ?? partModel(layout, model, given), own, options)
-    ),
-  );
+  return isProcess(source) ? processBound(source, data, options) : objectiveOf(source, data, options, ESTIMATORS);
 }
 
 function processBound(posterior: Process, data: Data, { rows, likelihood, key }: ProcessElboOptions): Tensor {

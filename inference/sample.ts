@@ -11,7 +11,7 @@ import { transpose } from "../lib/tensor/views.ts";
 import { type Inputs, toBatchedInputs, toInputs } from "./model/data.ts";
 import { type Fitted, isFitted } from "./model/model.ts";
 import { isStep, stepOf } from "./model/steps.ts";
-import { JOINTLY } from "./prediction/draws.ts";
+import { JOINTLY } from "./posterior/draws.ts";
 import { leadingAxes, type Path, pathOf, pathValues, refusePaths } from "./prediction/paths.ts";
 import { drawFrom } from "./prediction/sources.ts";
 import { isBatched } from "./process/batches.ts";
@@ -76,7 +76,8 @@ export async function samplePaths(source: Process | Fitted, options: PathOptions
       const at = paths.push(pathOf(process, key, [...leadingAxes(process), features, count])) - 1;
       return (x) => transpose(pathValues(paths[at], x));
     },
-    belief: ({ state, draw, pathwise }, key, count) => pathwise ? (x) => draw!(state, x, key, count) : refusePaths(),
+    latentPosterior: ({ state, draw, pathwise }, key, count) =>
+      pathwise ? (x) => draw!(state, x, key, count) : refusePaths(),
   });
   for (const [at, path] of paths.entries()) paths[at] = (await materialize(path, device)).value;
   return drawn;

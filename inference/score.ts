@@ -1,12 +1,11 @@
 /** How well a model predicts data. */
 
 import type { DeviceOptions } from "../lib/backend/select.ts";
-import { capabilitiesOf } from "./methods/catalogue.ts";
 import type { Data } from "./model/data.ts";
-import type { Fitted, FittedGp } from "./model/model.ts";
+import type { Fitted } from "./model/model.ts";
 import { isStep, stepOf } from "./model/steps.ts";
-import { jointNll } from "./model/whole_rows.ts";
-import { casesFor, dataFor, predictedFor, type Scores, scoresOfCases } from "./prediction/cases.ts";
+import { casesFor, predictedFor, type Scores, scoresOfCases, withGapsFor } from "./prediction/cases.ts";
+import { predictorOf } from "./prediction/estimators.ts";
 
 /** The log predictive density, or log probability, of each target: row-major, with NaN at gaps. */
 export async function logDensities(fitted: Fitted, data: Data, options: DeviceOptions = {}): Promise<Float64Array> {
@@ -35,15 +34,11 @@ async function scoreOn(fitted: Fitted, data: Data, options: DeviceOptions = {}):
   const all = await casesFor(fitted, data, options);
   if (!fitted.parts) return scoresOfCases(all);
   const { length } = fitted.units.y.scale;
-  const joint = await jointNll(
-    capabilitiesOf(fitted.model),
-    fitted as FittedGp,
-    await dataFor(fitted, data, "score"),
-    options,
-  );
+  const { rowLogDensities } = predictorOf(fitted);
+  const joint = await rowLogDensities?.(await withGapsFor(fitted, data, "score"), options);
   return {
     ...scoresOfCases(all),
-    ...joint !== undefined && { jointNll: joint },
+    ...joint && { jointNll: -joint.reduce((a, b) => a + b) / joint.length },
     outputs: Array.from({ length }, (_, p) => scoresOfCases(all.filter(({ row }) => row % length === p))),
   };
 }

@@ -10,6 +10,7 @@ const ROOMS = [
   "likelihoods",
   "transforms",
   "model",
+  "posterior",
   "training",
   "methods",
   "compose",

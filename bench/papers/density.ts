@@ -1,10 +1,8 @@
 /** Dutordoir et al. (2018): where taxis go, and images of the digit 1. And two targets that have two modes. */
 
-import { methodOf } from "../../inference/methods/catalogue.ts";
 import type { Density } from "../../inference/methods/latent/density/functions.ts";
-import type { FittedGp } from "../../inference/model/model.ts";
 import { scalingOf } from "../../inference/model/units.ts";
-import { jointNll } from "../../inference/model/whole_rows.ts";
+import { predictorOf } from "../../inference/prediction/estimators.ts";
 import { choose, key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
@@ -127,7 +125,7 @@ const ones: Experiment = async (options) => {
   const collapsed = (settings: c.DensityOptions = {}): c.Model =>
     c.coregional(c.density({ inducing: 20, collapsed: true, ...settings }));
   const perPixel = async (fitted: c.Fitted): Promise<number> =>
-    -(await jointNll(methodOf(fitted.model), fitted as FittedGp, test, options))! / PIXELS;
+    (await predictorOf(fitted).rowLogDensities!(test, options)).reduce((a, b) => a + b) / test.x.shape[0] / PIXELS;
   const start = uncollapsed(await fitOf(collapsed(), { epochs: 0 }));
   const details = {
     none: await perPixel(await fitOf(collapsed({ latent: 0 }))),

@@ -150,6 +150,13 @@ export function combinator<M extends Combination>(parts: Combinator<M>): Estimat
   return {
     fit: restarting(fit),
     predictor: (fitted, of) => parts.predictor(fitted, fitted.members!.map((member) => of.predictor(member))),
+    takes({ models }, of) {
+      const each = models.map((model) => of.estimator(model).takes?.(model, of) ?? {});
+      return {
+        gaussianOnly: each.some(({ gaussianOnly }) => gaussianOnly),
+        order: (["consecutive", "time"] as const).find((strictest) => each.some(({ order }) => order === strictest)),
+      };
+    },
     imputation: ({ models }, of) =>
       models.some((model) => of.estimator(model).imputation?.(model, of)) ? { leastMarked: Infinity } : undefined,
   };
@@ -160,6 +167,8 @@ function pickReport({ device, precision, jitter, warnings }: Report): Report {
 }
 
 /** The part of `inner` that holds for any model that wraps it: all but what speaks of its function or its rows. */
-export function delegated({ distributions, draws, validate, hyperparameters, describe }: Predictor): Predictor {
-  return { distributions, draws, validate, hyperparameters, describe };
+export function delegated(
+  { distributions, draws, validate, hyperparameters, describe, multimodal }: Predictor,
+): Predictor {
+  return { distributions, draws, validate, hyperparameters, describe, multimodal };
 }

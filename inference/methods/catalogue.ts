@@ -3,8 +3,10 @@
 import { lookUp } from "../../lib/check.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 import type { GpModel, Model } from "../model/model.ts";
-import { type Layout, layoutOf } from "../model/outputs.ts";
+import type { Layout, Layouts } from "../model/outputs.ts";
 import { isProcess } from "../process/process.ts";
+import type { Method } from "../training/method.ts";
+import type { MethodEstimator } from "../training/trainers.ts";
 import { DEEP } from "./deep/deep.ts";
 import { IMPLICIT_DEEP } from "./deep/implicit.ts";
 import { MULTIFIDELITY } from "./deep/multifidelity/multifidelity.ts";
@@ -18,7 +20,7 @@ import { EXPECTATION_PROPAGATION } from "./exact/expectation_propagation/expecta
 import { ITERATIVE } from "./exact/iterative/iterative.ts";
 import { STATE_SPACE } from "./exact/state_space/state_space.ts";
 import { VECCHIA } from "./exact/vecchia/vecchia.ts";
-import type { Capable, ModelKind } from "./kind.ts";
+import type { ModelKind } from "./kind.ts";
 import { AUTOENCODER } from "./latent/autoencoder/autoencoder.ts";
 import { LATENT_COVARIATE } from "./latent/covariate.ts";
 import { DENSITY } from "./latent/density/density.ts";
@@ -94,22 +96,28 @@ export function summarizesRows({ kind }: Model): boolean {
   return SUMMARIZING.includes(METHODS[kind]);
 }
 
-/** The method of `model`. */
-export function methodOf(model: Model): Capable {
+/** The estimator of a model that has a method. */
+export function methodEstimatorOf(model: Model): MethodEstimator {
   if (typeof model?.kind !== "string" || !model.likelihood) {
     const hint = isProcess(model) ? "a process" : describe(model);
     throw new TypeError(`Expected a model, got ${hint}: make one with exact(), svgp() or the like`);
   }
-  const { method, variant } = lookUp("The kind of model", model.kind, METHODS);
-  return { ...method, ...variant?.(model as GpModel) };
+  return lookUp("The kind of model", model.kind, METHODS).estimator(model as GpModel);
 }
 
-/** The same for any model. One that is made of others has one output at a time, and no other capability. */
-export function capabilitiesOf(model: Model): Capable {
-  return Object.hasOwn(METHODS, model?.kind) || !model?.likelihood ? methodOf(model) : { oneOutput: true } as Capable;
+/** Its mathematics, for a worker that holds a shard. */
+export function methodOf(model: Model): Method {
+  return methodEstimatorOf(model).method;
+}
+
+/** How `model` takes several outputs together. One that is made of others takes them only one at a time. */
+export function layoutsOf(model: Model): Layouts {
+  const isCombination = model?.likelihood && !Object.hasOwn(METHODS, model.kind);
+  return isCombination ? {} : methodOf(model).takes?.layouts ?? {};
 }
 
 /** How the outputs of `model` reach its parts. */
 export function layoutFor(model: Model): Layout {
-  return layoutOf(capabilitiesOf(model), model);
+  const { kind } = model.outputs!;
+  return kind === "independent" ? kind : layoutsOf(model)[kind] ?? "stacked";
 }

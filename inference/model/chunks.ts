@@ -1,4 +1,4 @@
-/** Evaluating a belief at many points: its state is computed once, and then used for a chunk at a time. */
+/** Evaluating a posterior at many points: its state is computed once, and then used for a chunk at a time. */
 
 import { byChunks, type RowFunction, type RowResults } from "../../lib/backend/chunks.ts";
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
@@ -11,8 +11,8 @@ import { type Workload, workloadOf } from "../../lib/backend/speeds.ts";
 import { placeholder } from "../../lib/backend/trace.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
-import type { Belief } from "./belief.ts";
 import { float32Floor } from "./float32.ts";
+import type { LatentPosterior } from "./latent_posterior.ts";
 
 type Place = Pick<Report, "device" | "precision">;
 
@@ -44,7 +44,7 @@ const FEW_ROWS = 256;
 
 const FLOAT64: Place = { device: "cpu", precision: "float64" };
 
-function chunkOf({ breadth, pointwise }: Belief, device: Place["device"]): number {
+function chunkOf({ breadth, pointwise }: LatentPosterior, device: Place["device"]): number {
   const fitting = (elements: number): number => 2 ** Math.max(0, Math.floor(Math.log2(elements / breadth)));
   const least = Math.min(pointwise ? LEAST_POINTWISE_CHUNK : LEAST_CHUNK, fitting(MOST_ELEMENTS));
   return Math.max(least, Math.min(MOST_CHUNK, fitting(CHUNK_ELEMENTS[device])));
@@ -52,12 +52,12 @@ function chunkOf({ breadth, pointwise }: Belief, device: Place["device"]): numbe
 
 /** Under auto the state is computed on the CPU, and so is the same wherever its rows are. */
 async function factor<State>(
-  belief: Belief<State>,
+  posterior: LatentPosterior<State>,
   f: (state: State, ...tables: Tensor[]) => Record<string, Tensor>,
   { device = "auto", precision, blas }: DeviceOptions,
 ): Promise<Factored> {
   const where = { device: device === "auto" ? "cpu" : device, precision, blas } as const;
-  const { value: state, report, pivot } = await materialize(belief.state, where);
+  const { value: state, report, pivot } = await materialize(posterior.state, where);
   const runs = new Map<string, RowFunction<string>>();
   let floor: Promise<number | undefined> | undefined;
   let precise: Promise<Factored> | undefined;
@@ -66,10 +66,11 @@ async function factor<State>(
     report,
     at(place) {
       if (place.precision === "float64" && report.precision === "float32") {
-        return async (...tables) => (await (precise ??= factor(belief, f, { ...FLOAT64, blas }))).at(place)(...tables);
+        return async (...tables) =>
+          (await (precise ??= factor(posterior, f, { ...FLOAT64, blas }))).at(place)(...tables);
       }
       const name = `${place.device} ${place.precision}`;
-      const chunk = chunkOf(belief as Belief, place.device);
+      const chunk = chunkOf(posterior as LatentPosterior, place.device);
       if (!runs.has(name)) {
         runs.set(
           name,
@@ -80,7 +81,7 @@ async function factor<State>(
     },
     workload(tables) {
       const [rows] = tables[0].shape;
-      const size = chunkOf(belief as Belief, "webgpu");
+      const size = chunkOf(posterior as LatentPosterior, "webgpu");
       traced ??= Object.values(f(state, ...tables.map(({ shape }) => placeholder(shape.with(0, size)))));
       return workloadOf(traced, { runs: rows / size, readbacks: Math.ceil(rows / size) });
     },
@@ -125,10 +126,10 @@ async function inFloat32(
   };
 }
 
-/** `f(state, …)` over the rows of constant `tables`, the first of which is x. The belief and `f` must depend on `owner` alone. */
+/** `f(state, …)` over the rows of constant `tables`, the first of which is x. The posterior and `f` must depend on `owner` alone. */
 export async function overRows<State, Name extends string>(
   owner: object,
-  belief: Belief<State>,
+  posterior: LatentPosterior<State>,
   f: (state: State, ...tables: Tensor[]) => Record<Name, Tensor>,
   tables: readonly Tensor[],
   options: DeviceOptions,
@@ -138,7 +139,7 @@ export async function overRows<State, Name extends string>(
   const target = `${options.device} ${options.precision} ${options.blas} ${columns}`;
   factored.set(owner, known);
   await selectBackend(options); // refuses bad options before any work
-  if (!known.has(target)) known.set(target, await withLimits(options, () => factor(belief, f, options)));
+  if (!known.has(target)) known.set(target, await withLimits(options, () => factor(posterior, f, options)));
   const own = known.get(target)!;
   const place = await selectBackend(options, rows < FEW_ROWS ? undefined : () => own.workload(tables));
   const isForced = options.device === "webgpu";

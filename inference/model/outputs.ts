@@ -18,29 +18,21 @@ import { supportOf } from "../likelihoods/catalogue.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
 import { checkDataFields, type Data, type Dataset, type Inputs, toInputs } from "./data.ts";
 import { losslessFor } from "./formulas.ts";
-import type { Fitted, GpModel, Model } from "./model.ts";
+import type { Fitted, GpModel, Model, Outputs } from "./model.ts";
 import { bulkOf, scalingOf } from "./units.ts";
 
-/** A method that has its own way with several outputs. Any other takes them stacked, under a kernel that couples them. */
-export interface SeveralOutputs {
-  /** Whether they each need a copy of it, and cannot be stacked into one. */
-  readonly oneOutput: boolean;
-  /** Whether it couples the stacked rows of `coregional` outputs itself, in one unit. */
-  readonly couples: boolean;
-  /** The arrangement that it takes whole, as a vector for each row. Its marginals are then [components, channels, n]. */
-  readonly vectors: "coregional" | "withGradient";
-}
+/**
+ * How the outputs of a model reach its parts. `independent` gives each a copy. `stacked` gives one part a row for each
+ * output, under a kernel that couples them, and `marked` leaves that coupling to the part. `vectors` gives one part a
+ * vector for each row. Its marginals are then [components, channels, n].
+ */
+export type Layout = "independent" | "stacked" | "marked" | "vectors";
 
-/** How the outputs of a model reach its parts. */
-export type Layout = "independent" | "stacked" | "coupled" | "vectors";
+/** The layout of each arrangement that a model takes, beside independent outputs. */
+export type Layouts = Partial<Record<Exclude<Outputs["kind"], "independent">, Layout>>;
 
-/** The layout of `model`, which has several outputs. */
-export function layoutOf({ couples, vectors }: Partial<SeveralOutputs>, model: Model): Layout {
-  const { kind } = model.outputs!;
-  if (kind === "independent") return "independent";
-  if (kind === vectors) return "vectors";
-  return kind === "coregional" && couples ? "coupled" : "stacked";
-}
+/** For a model that takes any kernel. */
+export const STACKED_OUTPUTS: Layouts = { coregional: "stacked", withGradient: "stacked" };
 
 /** x [n, d] and y [n, outputs], in which NaN marks a gap. `known` is the model that they are for, if it is fitted. */
 export function readOutputs(layout: Layout, model: Model, data: Data, caller: string, known?: Units): Dataset {
@@ -80,6 +72,7 @@ export function outputUnits(
   model: GpModel,
   data: Dataset,
   standardize: boolean,
+  sharedUnits = false,
 ): { whole: Units; part?: Units } {
   const [, d] = data.x.shape;
   const [, outputs] = data.y.shape;
@@ -95,7 +88,7 @@ export function outputUnits(
   );
   // A user's likelihood has one formula for all the outputs, and so they share their units.
   const byFormula = isCustom(model.likelihood) && supportOf(model.likelihood) === "real";
-  if ((layout === "coupled" || "image" in model || byFormula) && standardize) {
+  if ((sharedUnits || byFormula) && standardize) {
     const all = data.y.data!.filter((value) => !Number.isNaN(value));
     own.fill(losslessFor(model, { x, y: scalingOf(constant(all, [all.length])) }).y);
   }
@@ -165,7 +158,7 @@ export function partModel(layout: Layout, { outputs: arrangement, ...model }: Gp
   const outputs = data.y.shape[1];
   if (kind === "independent") return model;
   if (layout === "vectors") return { ...model, channels: outputs };
-  if (layout === "coupled") return { ...model, marks: outputs };
+  if (layout === "marked") return { ...model, marks: outputs };
   const range = (first: number, count: number): number[] => Array.from({ length: count }, (_, i) => first + i);
   const between = (term: Kernel, i: number): Kernel =>
     productOf(

@@ -8,14 +8,6 @@ import { mean, sum } from "../../lib/tensor/reduce.ts";
 import { sizeOf } from "../../lib/tensor/shape.ts";
 import { log1p, softplus } from "../../lib/tensor/special.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
-import type { Dataset } from "../model/data.ts";
-import type { GpModel } from "../model/model.ts";
-
-/** A method with parameters of its own that few rows can drive to extremes. */
-export interface Restraining<M extends GpModel = GpModel> {
-  /** The new, started model, with whatever keeps them in check. Without `regularize`, it is not asked. */
-  restrain(model: M, data: Dataset): Promise<M>;
-}
 
 /** What a hyperparameter does. A `roughness` is a lengthscale with no unit, such as the periodic kernel's. */
 export type Role = "length" | "roughness" | "variance" | "noise" | "period";
@@ -74,7 +66,7 @@ export function withWeakPriors<T>(tree: T, spreads: Units, takes: (parameter: Hy
 }
 
 /** Whether a parameter is under its weak prior. One that the caller has stated takes its place. */
-export function isRestrained(parameter: Parameter): parameter is Hyperparameter & { typical: readonly number[] } {
+export function hasWeakPrior(parameter: Parameter): parameter is Hyperparameter & { typical: readonly number[] } {
   return "typical" in parameter && !parameter.prior && parameter.constraint.kind === "above";
 }
 
@@ -92,7 +84,7 @@ function excessOf(logRatios: Tensor): Tensor {
 export function weakPriors(tree: unknown, point: readonly Tensor[]): Tensor {
   const paths = freePaths(tree);
   const each = freeParameters(tree).map((parameter, i) => {
-    if (!isRestrained(parameter)) return 0;
+    if (!hasWeakPrior(parameter)) return 0;
     const role = roleOf(parameter, paths[i]) as keyof typeof DEVIATIONS;
     const [below, above] = DEVIATIONS[role];
     const whole = sub(logExcess(parameter, point[i]), columnTensor(parameter.typical.map(Math.log)));

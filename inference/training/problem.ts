@@ -1,37 +1,28 @@
-/** What an optimiser is handed, and what it gives back. */
+/** A model with its objective and its data, as the trainers hand it to an optimiser or a sampler. */
 
 import type { Units } from "../../kernels/hyperparameter.ts";
-import type { Report } from "../../lib/backend/runner.ts";
 import type { Key } from "../../lib/random/key.ts";
-import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../model/data.ts";
-import type { FitOptions, Progress } from "../model/fit_options.ts";
-import type { Method } from "../model/method.ts";
-import type { Ending, GpModel } from "../model/model.ts";
+import type { FitOptions } from "../model/fit_options.ts";
+import type { GpModel } from "../model/model.ts";
+import type { TrainingObjective } from "./method.ts";
+import type { Stage } from "./optimizers/problem.ts";
 
 /** A model in standardised units, with constant parameters to start from, and its data. */
-export interface Problem {
-  readonly method: Method;
-  readonly model: GpModel;
+export interface Problem<M extends GpModel = GpModel> {
+  readonly method: TrainingObjective<M>;
+  readonly model: M;
   readonly data: Dataset;
   readonly units: Units;
   readonly key: Key;
   /** How many rows there are in all, if `data` is only a sample. */
   readonly total?: number;
-  /** The `memo` of the stage to go on from. */
+  /** The `memo` of the stage to resume from. */
   readonly memo?: unknown;
 }
 
-/** The state of training after some steps. The model is `constrain(model, point)`. */
-export interface Stage extends Progress {
-  readonly model: GpModel;
-  readonly point: readonly Tensor[];
-  readonly report: Report;
-  /** Set if the optimiser is stopping before its last step. */
-  readonly ending?: Ending;
-  /** The optimiser's own state, as plain data. */
-  readonly memo?: unknown;
-}
+/** The course of training a model: a stage every few steps. */
+export type Stages = AsyncGenerator<Stage<GpModel>>;
 
-/** A way to train, which gives a stage every few steps. */
-export type Procedure = (problem: Problem, options: FitOptions) => AsyncGenerator<Stage>;
+/** A way to train. */
+export type Procedure<M extends GpModel = GpModel> = (problem: Problem<M>, options: FitOptions) => Stages;

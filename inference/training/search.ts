@@ -1,6 +1,6 @@
 /**
  * The search for a start. The evidence often has several optima: one at which everything is noise, one at which nothing
- * is, one at each multiple of a period. A grid on the pilot finds their basins, and a short climb tells which is best.
+ * is, one at each multiple of a period. A grid on the pilot finds their basins, and a local search tells which is best.
  */
 
 import { mapHyperparameters } from "../../kernels/catalogue.ts";
@@ -8,7 +8,7 @@ import { type Hyperparameter, isHyperparameter, type Scaling, type Units } from 
 import type { Kernel } from "../../kernels/kernel.ts";
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { breather } from "../../lib/breathe.ts";
-import { type Lbfgs, lbfgsStep } from "../../lib/optimize/lbfgs.ts";
+import { lbfgsMinimum } from "../../lib/optimize/lbfgs.ts";
 import { type CompiledObjective, compileObjective, type Objective, type Probe } from "../../lib/optimize/objective.ts";
 import type { Key } from "../../lib/random/key.ts";
 import { add, maximum, neg } from "../../lib/tensor/elementwise.ts";
@@ -26,39 +26,37 @@ import { mapLeaves } from "../../lib/tensor/tree.ts";
 import { flatten, unflatten } from "../../lib/tensor/views.ts";
 import { noiseOf, rulesOf } from "../likelihoods/catalogue.ts";
 import { gaussian } from "../likelihoods/gaussian.ts";
-import type { Dataset } from "../model/data.ts";
+import { type Dataset, someRowsOf } from "../model/data.ts";
 import type { FitOptions } from "../model/fit_options.ts";
-import type { MethodWith } from "../model/method.ts";
 import type { GpModel } from "../model/model.ts";
 import { standardTable } from "../model/units.ts";
 import { toMean } from "../process/means.ts";
 import { priorOf } from "../process/process.ts";
-import {
-  patchyRowsOf,
-  type Pilot,
-  PILOT_ROWS,
-  pilotEvidence,
-  pilotOf,
-  someRowsOf,
-  spacingOf,
-  withoutCopies,
-} from "./pilot.ts";
-import { isRestrained, type Role, roleOf, weakPriors, withWeakPriors } from "./priors.ts";
+import { patchyRowsOf, type Pilot, PILOT_ROWS, pilotEvidence, pilotOf, spacingOf, withoutCopies } from "./pilot.ts";
+import { hasWeakPrior, type Role, roleOf, weakPriors, withWeakPriors } from "./priors.ts";
 
-/** A method that takes more from the pilot than others do, or less. */
-export interface Piloted {
-  /**
-   * By default, a method that trains by L-BFGS takes all. One that takes steps of a fixed length takes the lengths, and
-   * the noise if that is high: a large variance would leave it too far to go. With `"noise"`, it takes only the latter.
-   */
-  readonly fromPilot: "all" | "noise";
-  /** The exact evidence of the pilot's rows, if it has a quicker way to that for this kernel. */
-  pilotEvidence(model: GpModel, rows: Dataset): Tensor | undefined;
+/** How a model's initial hyperparameters come from the pilot regression. */
+export interface WarmStart<M extends GpModel = GpModel> {
+  /** The rows that units and initial values come from. Default: all. */
+  rows?(model: M, data: Dataset): Dataset;
+  /** Whether the pilot may choose the kernel's hyperparameters. Default: true. */
+  searches?(model: M, data: Dataset): boolean;
+  /** The exact log evidence of the pilot's rows. Default: by a dense factorisation. */
+  evidence?(model: M, rows: Dataset): Tensor | undefined;
+  /** Whether training takes steps of a fixed length, as Adam does. A large variance would then leave it too far to go. */
+  readonly fixedSteps?: boolean;
+  /** What the model takes from the pilot. Default: all, or with fixed steps the lengths, and the noise if that is high. */
+  readonly transfers?: "all" | "noise";
+  /** Whether a trained model gives way to a fresh start that is plainly better. */
+  readonly renews?: boolean;
 }
+
+/** For a model whose kernel does not see the inputs as they are. */
+export const NO_SEARCH = { searches: (): boolean => false } as const;
 
 /** What the choice of a start is given, in standardised units. */
 export interface Setting {
-  readonly method: MethodWith<Piloted>;
+  readonly warmStart: WarmStart;
   readonly data: Dataset;
   /** The spreads of the inputs' bulk and of the targets. */
   readonly spreads: Units;
@@ -69,7 +67,7 @@ export interface Setting {
 /** Multiples of a default, by the role of what they multiply. */
 type Factors = Partial<Record<Role, number>>;
 
-/** A point of the grid. Only the best of each `family` may be climbed, so that the climbs start apart. */
+/** A point of the grid. Only the best of each `family` starts a local search, so that those start apart. */
 interface Candidate {
   readonly family: string;
   readonly factors: Factors;
@@ -85,13 +83,14 @@ const SHORTEST_LENGTH = 1e-6;
 /** The strongest cycle of a shape with several peaks is often one of its harmonics. */
 const HARMONICS = [1, 2, 3, 4, 5, 6];
 const ROUGHNESSES = [1, 1 / 3];
-const CLIMBS = 3;
-const CLIMB_STEPS = 25;
-/** A climb ends when a step gains less log evidence than this. */
-const CLIMB_TOLERANCE = 0.003;
+const LOCAL_SEARCHES = 3;
+const LEAST_LOCAL_STEPS = 5;
+const LOCAL_STEPS = 25;
+/** A local search ends when a step gains less log evidence than this. */
+const LOCAL_TOLERANCE = 0.003;
 /** The log evidence by which a fresh start must beat a trained model's. */
-const RIVAL_MARGIN = 1;
-/** Steps of a fixed length take too long to climb back from less noise than this share of the targets' variance. */
+const FRESH_MARGIN = 1;
+/** Steps of a fixed length take too long to recover from less noise than this share of the targets' variance. */
 const LEAST_STEPPED_NOISE = 0.01;
 
 /** The parts of a model that the pilot has. */
@@ -109,36 +108,40 @@ interface Landscape {
 async function landscapeOf(
   model: GpModel,
   moves: (parameter: Hyperparameter, path: string) => boolean,
-  { method, data, spreads, key, options }: Setting,
+  { warmStart, data, spreads, key, options }: Setting,
 ): Promise<Landscape | undefined> {
   const { search = true, blas } = options;
   const host = { device: "cpu", blas } as const;
   const rows = search ? withoutCopies(patchyRowsOf(data, key)) : someRowsOf(data, PILOT_ROWS, key);
   const pilot = pilotOf(model.likelihood, rows);
-  const ownNoise = rulesOf(model.likelihood).noise !== undefined;
+  const isGaussian = rulesOf(model.likelihood).noise !== undefined;
   const parts = {
     kernel: model.kernel,
     mean: pilot.direct ? model.mean : toMean(0),
-    likelihood: ownNoise ? model.likelihood : gaussian({ noiseVariance: search ? NOISE_SHARES[0] : 0.3 }),
+    likelihood: isGaussian ? model.likelihood : gaussian({ noiseVariance: search ? NOISE_SHARES[0] : 0.3 }),
   };
   const isFree = (parameter: Parameter, path: string): boolean => {
-    if (path.startsWith("likelihood") && (pilot.noiseVariance || !ownNoise)) return !pilot.noiseVariance;
+    if (path.startsWith("likelihood") && (pilot.noiseVariance || !isGaussian)) return !pilot.noiseVariance;
     return isHyperparameter(parameter) && roleOf(parameter, path) !== undefined && moves(parameter, path);
   };
-  const freed = mapLeaves(parts, isParameter, (own, path) => ({ ...own, frozen: !isFree(own, path) })) as Trial;
+  const freed = mapLeaves(
+    parts,
+    isParameter,
+    (parameter, path) => ({ ...parameter, frozen: !isFree(parameter, path) }),
+  ) as Trial;
   // Where the evidence is flat, the priors choose, whether or not training will have them.
   const trial = withWeakPriors(freed, spreads, () => search);
   const paths = freePaths(trial);
-  if (!paths.some((path) => path.startsWith("kernel")) && !(search && ownNoise && paths.length > 0)) return undefined;
+  if (!paths.some((path) => path.startsWith("kernel")) && !(search && isGaussian && paths.length > 0)) return undefined;
 
   const like = unconstrain(trial);
   const start = (await materialize(flatten(like), host)).value.data!;
   const loss = (vector: Tensor): Tensor => {
     const point = unflatten(vector, like);
-    const own = constrain(trial, point);
+    const current = constrain(trial, point);
     const { x, y, noiseVariance } = pilot;
-    const evidence = method.pilotEvidence?.({ ...model, ...own }, { x, y, noiseVariance }) ??
-      pilotEvidence(pilot, priorOf(own), noiseOf(own.likelihood, pilot)!);
+    const evidence = warmStart.evidence?.({ ...model, ...current }, { x, y, noiseVariance }) ??
+      pilotEvidence(pilot, priorOf(current), noiseOf(current.likelihood, pilot)!);
     return neg(add(evidence, weakPriors(trial, point)));
   };
   const slots = freeParameters(trial).map((parameter, i) => ({
@@ -192,37 +195,31 @@ function pointAt({ slots }: Landscape, from: Float64Array, { factors, period }: 
   return from.map((value, i) => value + shifts[i]);
 }
 
-async function climbed(objective: Objective, from: Probe): Promise<Probe> {
-  let state: Lbfgs = { ...from, pairs: [] };
-  for (let step = 0; step < CLIMB_STEPS; step++) {
-    const next = await lbfgsStep(objective, state);
-    if (!next) break;
-    const gain = state.value - next.value;
-    state = next;
-    if (step >= 4 && gain < CLIMB_TOLERANCE) break;
-  }
-  return state;
+function localOptimum(objective: Objective, from: Probe): Promise<Probe> {
+  const hasConverged = (values: readonly number[]): boolean =>
+    values.length > LEAST_LOCAL_STEPS && values.at(-2)! - values.at(-1)! < LOCAL_TOLERANCE;
+  return lbfgsMinimum(objective, from, LOCAL_STEPS, hasConverged);
 }
 
-/** The best point that is found from `grid` about `centre`, after climbing from the best of so many families. */
+/** The best point that is found from `grid` about `centre`, after local searches from the best of so many families. */
 async function explore(
   landscape: Landscape,
   centre: Float64Array,
   grid: readonly Candidate[],
-  climbs: number,
+  searches: number,
 ): Promise<Probe> {
   const { probe } = landscape.objective;
   const breathe = breather();
   const leaders = new Map<string, Probe>();
   for (const candidate of grid) {
-    const own = await probe(pointAt(landscape, centre, candidate));
-    if (own.value < (leaders.get(candidate.family)?.value ?? Infinity)) leaders.set(candidate.family, own);
+    const probed = await probe(pointAt(landscape, centre, candidate));
+    if (probed.value < (leaders.get(candidate.family)?.value ?? Infinity)) leaders.set(candidate.family, probed);
   }
   const ranked = [...leaders.values()].sort((a, b) => a.value - b.value);
   let best = ranked[0] ?? { point: centre, value: Infinity, gradient: centre };
-  for (const leader of ranked.slice(0, climbs)) {
+  for (const leader of ranked.slice(0, searches)) {
     await breathe();
-    const top = await climbed(probe, leader);
+    const top = await localOptimum(probe, leader);
     if (top.value < best.value) best = top;
   }
   return best;
@@ -234,7 +231,7 @@ function valuesAt({ trial, slots }: Landscape, vector: Float64Array): Map<string
   return new Map(freeParameters(moved).map(({ value }, i) => [slots[i].path, value]));
 }
 
-/** Whether the kernel learns a network, a warp or a coupling. A climb would only make up for where those start. */
+/** Whether the kernel learns a network, a warp or a coupling. A local search would only make up for where those start. */
 function hasOtherParts(kernel: Kernel): boolean {
   return freeParameters(kernel).some((parameter) => !isHyperparameter(parameter) || parameter.value.shape.length > 1);
 }
@@ -245,9 +242,8 @@ export async function searchedStart(
   moves: (parameter: Hyperparameter) => boolean,
   setting: Setting,
 ): Promise<GpModel> {
-  const { method, spreads, options: { search = true, epochs } } = setting;
-  const stepped = (method.optimizer ?? "lbfgs") !== "lbfgs";
-  const whole = !stepped || method.fromPilot === "all";
+  const { warmStart: { fixedSteps: stepped, transfers }, spreads, options: { search = true, epochs } } = setting;
+  const whole = !stepped || transfers === "all";
   const searched = (parameter: Hyperparameter, path: string): boolean =>
     moves(parameter) && (whole || roleOf(parameter, path) !== "variance");
   const landscape = await landscapeOf(model, searched, setting);
@@ -255,8 +251,8 @@ export async function searchedStart(
   const grid = search
     ? gridFor(landscape, spreads.x)
     : PLAIN_LENGTHS.map((length) => ({ family: "", factors: { length } }));
-  const climbs = search && epochs !== 0 && !hasOtherParts(model.kernel) ? CLIMBS : 0;
-  const best = await explore(landscape, landscape.start, grid, climbs).finally(landscape.objective.release);
+  const searches = search && epochs !== 0 && !hasOtherParts(model.kernel) ? LOCAL_SEARCHES : 0;
+  const best = await explore(landscape, landscape.start, grid, searches).finally(landscape.objective.release);
   const values = valuesAt(landscape, best.point);
 
   return mapHyperparameters(model, spreads, (parameter, { y }, path) => {
@@ -275,7 +271,7 @@ export async function searchedStart(
 }
 
 /** A trained `model`, or the same with fresh hyperparameters if those are plainly better. Periods stay. */
-export async function rivalledStart(model: GpModel, setting: Setting): Promise<GpModel> {
+export async function betterOrFreshStart(model: GpModel, setting: Setting): Promise<GpModel> {
   const { spreads } = setting;
   const moves = (parameter: Hyperparameter, path: string): boolean =>
     !parameter.frozen && !parameter.prior && roleOf(parameter, path) !== "period";
@@ -285,16 +281,16 @@ export async function rivalledStart(model: GpModel, setting: Setting): Promise<G
   const typical = freeParameters(trial).flatMap((parameter, i) =>
     Array.from(
       { length: slots[i].size },
-      (_, j) => isRestrained(parameter) ? parameter.typical[j] ?? parameter.typical[0] : NaN,
+      (_, j) => hasWeakPrior(parameter) ? parameter.typical[j] ?? parameter.typical[0] : NaN,
     )
   );
-  const centre = start.map((own, i) => Number.isNaN(typical[i]) ? own : Math.log(typical[i]));
+  const centre = start.map((value, i) => Number.isNaN(typical[i]) ? value : Math.log(typical[i]));
   try {
-    const own = await climbed(probe, await probe(start));
-    const rival = await explore(landscape, centre, gridFor(landscape, spreads.x), CLIMBS);
-    // Training itself would get out of a trap no sooner than the climb did, if at all.
-    const better = rival.value < own.value - RIVAL_MARGIN ? rival : own;
-    if (better === own && setting.data.y.shape[0] > PILOT_ROWS) return model;
+    const current = await localOptimum(probe, await probe(start));
+    const fresh = await explore(landscape, centre, gridFor(landscape, spreads.x), LOCAL_SEARCHES);
+    // Training itself would leave a poor optimum no sooner than the local search did, if at all.
+    const better = fresh.value < current.value - FRESH_MARGIN ? fresh : current;
+    if (better === current && setting.data.y.shape[0] > PILOT_ROWS) return model;
     const values = valuesAt(landscape, better.point);
     return mapHyperparameters(
       model,

@@ -1,12 +1,12 @@
 /** Charts of what a model has learned about each place. */
 
 import { localParameters } from "../../inference/local_parameters.ts";
-import { capabilitiesOf } from "../../inference/methods/catalogue.ts";
 import type { Data } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
 import { dataFor } from "../../inference/prediction/cases.ts";
 import { checkOptions } from "../../lib/check.ts";
 import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
+import { rowRange } from "../../lib/tensor/rows.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { axisInput, type Input, inputsOf, plotted, sliceThrough, spanOf } from "./inputs.ts";
 
@@ -27,7 +27,9 @@ export async function localChart(fitted: Fitted, data: Data, options: LocalChart
   checkOptions("localChart", options, ["inputs"]);
   const { x } = await dataFor(fitted, data, "localChart");
   const usable = inputsOf(fitted).filter(({ levels }) => !levels).length;
-  const mapped = usable === 2 || (usable > 2 && capabilitiesOf(fitted.model).gridded);
+  const names = Object.keys(await localParameters(fitted, rowRange(x, 0, 1)));
+  // Regions show best on a map, however many inputs there are.
+  const mapped = usable === 2 || (usable > 2 && names.some((name) => LABELS.includes(name)));
   const given = options.inputs ?? new Array(mapped ? 2 : 1);
   const inputs = Array.from(given.slice(0, 2), (own, rank) => axisInput(fitted, own, rank));
   return inputs.length === 1 ? await curves(fitted, x, inputs[0]) : await maps(fitted, x, inputs);

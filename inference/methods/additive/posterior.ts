@@ -18,7 +18,7 @@ import type { Problem } from "./objectives.ts";
 import type { Prepared } from "./preparation.ts";
 import { type Hyperparameters, type Layout, noiseAt, pointsAt } from "./prior.ts";
 import { solvedTable } from "./solver_selection.ts";
-import { beliefAbout, type Solution, type Solvers } from "./solvers.ts";
+import { posteriorAbout, type Solution, type Solvers } from "./solvers.ts";
 import type { TargetTransform } from "./target.ts";
 import type { Learned } from "./training.ts";
 
@@ -64,20 +64,23 @@ export async function solverMoments(
   points: Tensor,
   options: DeviceOptions,
 ): Promise<RowResults<keyof Moments>> {
-  const belief = beliefAbout(solvers);
-  const solved = await belief.solve?.(points, options);
+  const latentPosterior = posteriorAbout(solvers);
+  const solved = await latentPosterior.solve?.(points, options);
   if (solved) return { values: { mean: solved.mean.data!, variance: solved.variance.data! }, report: solved.report };
   const at = (state: unknown, rows: Tensor, found?: Tensor): Record<keyof Moments, Tensor> => {
-    const { mean, variance } = belief.marginals(state, rows, found);
+    const { mean, variance } = latentPosterior.marginals(state, rows, found);
     return { mean: mean.shape.length > 1 ? transpose(mean) : mean, variance };
   };
-  return await overRows(owner, belief, at, [points, ...belief.find ? [belief.find(points)] : []], options);
+  return await overRows(owner, latentPosterior, at, [
+    points,
+    ...latentPosterior.find ? [latentPosterior.find(points)] : [],
+  ], options);
 }
 
 /** Stand-ins for those moments, of the shapes that stored solvers would give. It evaluates no tensor. */
 export function exampleMoments(solvers: Solvers, points: Tensor): Moments {
-  const belief = beliefAbout(solvers);
-  const { mean, variance } = belief.marginals(belief.state, points, belief.find?.(points));
+  const latentPosterior = posteriorAbout(solvers);
+  const { mean, variance } = latentPosterior.marginals(latentPosterior.state, points, latentPosterior.find?.(points));
   checkSize("its variance", variance, points.shape[0]);
   if (points.data!.some(Number.isNaN)) throw new RangeError("its predictions are not numbers");
   return { mean: new Float64Array(sizeOf(mean.shape)), variance: new Float64Array(points.shape[0]).fill(1) };

@@ -25,17 +25,19 @@ import { broadcastTo, expandDims, flatten, reshape, slice, transpose } from "../
 import { marginalScore } from "../../likelihoods/catalogue.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
 import type { Dataset } from "../../model/data.ts";
-import type { Batching } from "../../model/method.ts";
 import type { GpModel } from "../../model/model.ts";
 import { MODEL_OPTIONS, widthsOption } from "../../model/options.ts";
+import type { Batching } from "../../training/method.ts";
+import type { GradientMethod } from "../../training/train.ts";
+import { byGradients } from "../../training/trainers.ts";
 import type { ModelKind } from "../kind.ts";
 import { propagate, rowScores } from "./composition.ts";
 import { everyLayer } from "./layers.ts";
 import {
   basesOf,
-  beliefFrom,
   byLayer,
   givenValues,
+  sampledPosterior,
   type Stack,
   STACK_OPTIONS,
   stacked,
@@ -222,14 +224,14 @@ export function meanDiscrepancy(model: Stein, batch: Dataset, batching: Batching
   return mean(discrepancy(model, values, score, batching.draws));
 }
 
-export const STEIN_DEEP: ModelKind<Stein> = {
-  name: "stein-deep",
-  summary: "A deep GP whose posterior a generator learns from its score (Xu et al. 2024). For non-Gaussian posteriors.",
-  options: OPTIONS,
-  create: steinDeep,
-  method: {
-    ...stacked<Stein>(withNetworks),
-    adamDefaults: { batch: 256, learningRate: 0.02, momentum: 0.5, schedule: "cosine", steps: 2000 },
+const METHOD: GradientMethod<Stein> = {
+  ...stacked<Stein>(withNetworks),
+  adam: {
+    batch: 256,
+    learningRate: 0.02,
+    momentum: 0.5,
+    schedule: "cosine",
+    steps: 2000,
     learningRateScale({ generatorRate }, path) {
       if (path.startsWith("sampler")) return generatorRate;
       return path.startsWith("discriminator") ? 0.1 : 1;
@@ -238,16 +240,28 @@ export const STEIN_DEEP: ModelKind<Stein> = {
       { part: "discriminator", turns, objective: meanDiscrepancy },
       { part: "sampler", turns: 1, objective: (...given) => neg(meanDiscrepancy(...given)) },
     ],
-    /** What the hyperparameters climb. It leaves out the generator's entropy, and is no bound. */
-    objective: (model, batch, batching) =>
-      mean(logJoint(model, generated(model, model.particles, batching.draws), batch, batching)),
-    onlyDrawn: true,
-    belief: (model) => beliefFrom(model, (count, noise) => whitenedLayers(model, generated(model, count, noise))),
   },
-  variant: ({ generator }) =>
-    generator === "dense" ? undefined : {
-      players: undefined,
-      objective: (model, batch, batching) =>
-        mean(logLikelihood(model, whitenedLayers(model, generated(model, 1, batching.draws)), batch, batching)),
-    },
+  /** What the hyperparameters maximise. It leaves out the generator's entropy, and is no bound. */
+  objective: (model, batch, batching) =>
+    mean(logJoint(model, generated(model, model.particles, batching.draws), batch, batching)),
+  posterior: {
+    implicit: true,
+    latent: (model) => sampledPosterior(model, (count, noise) => whitenedLayers(model, generated(model, count, noise))),
+  },
+};
+
+export const STEIN_DEEP: ModelKind<Stein> = {
+  name: "stein-deep",
+  summary: "A deep GP whose posterior a generator learns from its score (Xu et al. 2024). For non-Gaussian posteriors.",
+  options: OPTIONS,
+  create: steinDeep,
+  estimator: ({ generator }) =>
+    byGradients<Stein>(
+      generator === "dense" ? METHOD : {
+        ...METHOD,
+        adam: { ...METHOD.adam, players: undefined },
+        objective: (model, batch, batching) =>
+          mean(logLikelihood(model, whitenedLayers(model, generated(model, 1, batching.draws)), batch, batching)),
+      },
+    ),
 };

@@ -1,11 +1,12 @@
 /** Exact regression with the hyperparameters integrated out, by the no-U-turn sampler. */
 
-import { materialize } from "../../../lib/backend/evaluate.ts";
+import { isHyperparameter } from "../../../kernels/hyperparameter.ts";
+import { compile, materialize } from "../../../lib/backend/evaluate.ts";
 import { type ChainLengths, chainLengths, chainStates, doubts, tracesOf } from "../../../lib/mcmc/chains.ts";
 import { effectiveSampleSize, rHat } from "../../../lib/mcmc/diagnostics.ts";
 import { nuts } from "../../../lib/mcmc/hamiltonian.ts";
 import { chainNearMode } from "../../../lib/mcmc/near_mode.ts";
-import { type Lbfgs, lbfgsStep } from "../../../lib/optimize/lbfgs.ts";
+import { lbfgsMinimum } from "../../../lib/optimize/lbfgs.ts";
 import { compileObjective } from "../../../lib/optimize/objective.ts";
 import type { Declared } from "../../../lib/options.ts";
 import * as option from "../../../lib/options.ts";
@@ -13,14 +14,20 @@ import { child } from "../../../lib/random/key.ts";
 import { add, neg } from "../../../lib/tensor/elementwise.ts";
 import { constrain, unconstrain } from "../../../lib/tensor/parameter.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { mapLeaves } from "../../../lib/tensor/tree.ts";
 import { flatten, unflatten } from "../../../lib/tensor/views.ts";
 import type { FitOptions } from "../../model/fit_options.ts";
-import { checkGaussian, type GpModel } from "../../model/model.ts";
+import { hyperparameterValues } from "../../model/hyperparameters.ts";
+import { checkGaussian, type Fitted, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
-import type { Problem, Stage } from "../../training/problem.ts";
-import { chainOptions, hyperprior } from "../../training/sampling.ts";
+import { STACKED_OUTPUTS } from "../../model/outputs.ts";
+import { denseLeaveOneOut } from "../../posterior/leave_one_out.ts";
+import { chainOptions, hyperprior } from "../../training/chains.ts";
+import type { Stage } from "../../training/optimizers/problem.ts";
+import type { Problem, Stages } from "../../training/problem.ts";
+import { byChains, type ProcedureMethod, withPredictor } from "../../training/trainers.ts";
 import type { ModelKind } from "../kind.ts";
-import { evidenceOf, EXACT, type Exact } from "./exact.ts";
+import { evidenceOf, type Exact, exactPosterior, leftOutTargets } from "./exact.ts";
 
 /** Options of {@linkcode bayesian}. */
 export interface BayesianOptions extends ModelOptions, ChainLengths {}
@@ -59,29 +66,24 @@ const STATES_A_STAGE = 20;
 /** With more rows than this, each gradient is dear and the posterior nearly Gaussian. Short chains from its mode then do. */
 const MANY_ROWS = 200;
 const SHORT = { chains: 2, warmup: 20, draws: 150 };
-const MOST_CLIMB = 60;
+const MODE_STEPS = 60;
 
 async function* samplingNearMode(
   { model, data, key }: Problem,
   options: FitOptions,
   logPosterior: (vector: Tensor) => Tensor,
   from: Float64Array,
-): AsyncGenerator<Stage> {
+): Stages {
   const { chains, warmup, draws } = SHORT;
   const { length } = from;
   const steps = chains * (warmup + draws);
   const { probe, strict, report, release } = await compileObjective((at) => neg(logPosterior(at)), length, options);
-  const stageAt = (step: number, point: Float64Array, value: number): Stage => ({
+  const stageAt = (step: number, point: Float64Array, value: number): Stage<GpModel> => ({
     ...{ model, step, steps, objective: -value / data.y.shape[0], report: report() },
     point: unflatten(constant(point, [length]), unconstrain(model)),
   });
   try {
-    let mode: Lbfgs = { ...await strict(from), pairs: [] };
-    for (let i = 0; i < MOST_CLIMB; i++) {
-      const next = await lbfgsStep(probe, mode);
-      if (!next) break;
-      mode = next;
-    }
+    const mode = await lbfgsMinimum(probe, await strict(from), MODE_STEPS);
     const chain = await chainNearMode(probe, mode.point);
     const all = new Float64Array(chains * draws * length);
     for (let c = 0, step = 0; c < chains; c++) {
@@ -111,7 +113,7 @@ async function* samplingNearMode(
   }
 }
 
-async function* sampling(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
+async function* sampling(problem: Problem, options: FitOptions): Stages {
   const model = problem.model as Bayesian;
   const rows = problem.data.y.shape[0];
   const { value: start } = await materialize(unconstrain(model), { device: "cpu" });
@@ -170,30 +172,62 @@ export function atDraw({ draws: _, ...model }: Bayesian, offset: Tensor): GpMode
   return constrain(model, unflatten(offset, centre).map((part, i) => add(centre[i], part)));
 }
 
+/** The models at some evenly spaced draws, unless sampling was cut short. */
+function mixtureOf(model: Bayesian): GpModel[] | undefined {
+  if (!model.draws) return undefined;
+  const { data, shape: [chains, draws, dimension] } = model.draws;
+  const count = Math.min(COMPONENTS, chains * draws);
+  return Array.from({ length: count }, (_, i) => {
+    const first = Math.floor(i * chains * draws / count) * dimension;
+    return atDraw(model, constant(data!.slice(first, first + dimension), [dimension]));
+  });
+}
+
+/** The chains of the free hyperparameters in the caller's units, as [chain][draw]. */
+export async function chainsOfHyperparameters(fitted: Fitted): Promise<Record<string, number[][]>> {
+  const { model, units } = fitted as Fitted<Bayesian>;
+  const { draws } = model;
+  if (!draws) throw new TypeError(`This ${model.kind} model has no draws: fit bayesian() to the end`);
+  const frozen = new Set<string>();
+  mapLeaves(model, isHyperparameter, (parameter, path) => parameter.frozen && frozen.add(path));
+  const freeIn = (at: GpModel): [string, Tensor][] =>
+    Object.entries(hyperparameterValues(at, units)).filter(([path]) => !frozen.has(path));
+  const names = freeIn(model).flatMap(([path, { shape: [length] }]) =>
+    Array.from({ length }, (_, i) => length > 1 ? `${path}.${i}` : path)
+  );
+  const convert = compile((offset: Tensor) => flatten(freeIn(atDraw(model, offset)).map(([, value]) => value)), {
+    device: "cpu",
+  });
+  const [chains, length, dimension] = draws.shape;
+  const data = new Float64Array(chains * length * names.length);
+  for (let draw = 0; draw < chains * length; draw++) {
+    const offset = constant(draws.data!.slice(draw * dimension, (draw + 1) * dimension), [dimension]);
+    data.set((await convert(offset)).data, draw * names.length);
+  }
+  return Object.fromEntries(
+    names.map((name, i) => [name, tracesOf({ shape: [chains, length, names.length], data }, i)]),
+  );
+}
+
+const METHOD: ProcedureMethod<Bayesian> = {
+  takes: { gaussianOnly: true, layouts: STACKED_OUTPUTS },
+  maxRows: () => 2000,
+  start: ({ draws: _, ...model }) => model,
+  objective: evidenceOf,
+  procedure: sampling,
+  finish: (model, data) => ({ ...model, data }),
+  posterior: {
+    process: exactPosterior,
+    mixture: mixtureOf,
+    ...denseLeaveOneOut<Exact>(leftOutTargets, (model) => mixtureOf(model as Bayesian)),
+  },
+};
+
 export const BAYESIAN: ModelKind<Bayesian> = {
   name: "bayesian",
   summary: "The exact posterior, averaged over hyperparameters by NUTS. For up to a few hundred rows.",
   options: OPTIONS,
   create: bayesian,
-  method: {
-    minibatches: false,
-    gaussianOnly: true,
-    objective: EXACT.method.objective,
-    posterior: EXACT.method.posterior,
-    leftOut: EXACT.method.leftOut,
-    procedure: sampling,
-    maxRows: () => 2000,
-    start: ({ draws: _, ...model }) => model,
-    finish: (model, data) => ({ ...model, data }),
-    components(model) {
-      if (!model.draws) return undefined; // sampling was cut short
-      const { data } = model.draws;
-      const [chains, draws, dimension] = model.draws.shape;
-      const count = Math.min(COMPONENTS, chains * draws);
-      return Array.from({ length: count }, (_, i) => {
-        const first = Math.floor(i * chains * draws / count) * dimension;
-        return atDraw(model, constant(data!.slice(first, first + dimension), [dimension]));
-      });
-    },
-  },
+  estimator: ({ draws }) =>
+    withPredictor(byChains(METHOD), (fitted) => draws ? { traces: () => chainsOfHyperparameters(fitted) } : {}),
 };

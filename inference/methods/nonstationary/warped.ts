@@ -30,17 +30,14 @@ import { lift, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { expandDims, reshape, transpose } from "../../../lib/tensor/views.ts";
 import { expectedLogDensity } from "../../likelihoods/gaussian.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
-import type { Belief } from "../../model/belief.ts";
 import type { Dataset } from "../../model/data.ts";
 import type { FitOptions } from "../../model/fit_options.ts";
-import type { Batching } from "../../model/method.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import { divergence, givenInducing } from "../../process/posterior.ts";
 import { covarianceOf, marginalsOf, type Posterior, roundingScale } from "../../process/process.ts";
 import { collapsedBound, type Design, optimum, regression } from "../../process/regression.ts";
-import { adam } from "../../training/adam.ts";
-import type { Problem, Stage } from "../../training/problem.ts";
 import {
   keptModels,
   type Sampled,
@@ -49,7 +46,13 @@ import {
   sampledOptions,
   vectorSampling,
   withoutChains,
-} from "../../training/sampling.ts";
+} from "../../training/chains.ts";
+import { type AdamOptions, optimizerStages } from "../../training/gradients.ts";
+import type { Batching, Method } from "../../training/method.ts";
+import type { Stage } from "../../training/optimizers/problem.ts";
+import type { Problem, Stages } from "../../training/problem.ts";
+import { NO_SEARCH } from "../../training/search.ts";
+import { byChains, byGradients } from "../../training/trainers.ts";
 import type { ModelKind } from "../kind.ts";
 import { designOf } from "../sparse/design.ts";
 import { bisquareBasis, bisquaresAt, type OnGrid } from "./bisquares.ts";
@@ -203,9 +206,11 @@ function objective(model: Warped, batch: Dataset, { rows, draws }: Batching): Te
 }
 
 /** The variational fit, and then chains over the weights with the rest held there. */
-async function* hamiltonian(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
-  let last: Stage;
-  for await (last of adam({ ...problem, memo: undefined }, options)) {
+const ADAM: AdamOptions<Warped> = { learningRate: 0.1, schedule: "constant", steps: 300, learningRateScale };
+
+async function* hamiltonian(problem: Problem<Warped>, options: FitOptions): Stages {
+  let last: Stage<GpModel>;
+  for await (last of optimizerStages({ ...problem, memo: undefined }, options, { optimizer: "adam", adam: ADAM })) {
     yield { ...last, memo: undefined, steps: last.steps + 1 };
   }
   const { value: model } = await materialize(constrain(last!.model as Warped, last!.point), { device: "cpu" });
@@ -222,7 +227,7 @@ async function* hamiltonian(problem: Problem, options: FitOptions): AsyncGenerat
   });
 }
 
-function belief(model: Warped): Belief<Posterior> {
+function latentPosterior(model: Warped): LatentPosterior<Posterior> {
   const q = model.top ? topOf(model) : optimum(regression(designFor(model, model.data!)));
   /** Beyond the basis functions, the paper's variance falls to 0. Here it goes back to the prior's. */
   const missing = (x: Tensor): Tensor => maximum(sub(1, sum(bisquaresAt(model, x), 0)), 0);
@@ -247,7 +252,7 @@ function belief(model: Warped): Belief<Posterior> {
 /** In the plane, the likeliest warp of a few hundred rows folds around single ones, unless its weights are held this close. */
 const PLANE_DEVIATION = 0.5;
 
-function restrain(model: Warped): Promise<Warped> {
+function regularize(model: Warped): Promise<Warped> {
   const deviation = model.warping!.knots.value.shape[1] > 1 ? PLANE_DEVIATION : PRIOR_DEVIATION;
   return Promise.resolve(model.spreads ? model : { ...model, warping: withWarpPriors(model.warping!, deviation) });
 }
@@ -260,55 +265,59 @@ function learningRateScale(model: Warped, path: string, progress: Tensor): Opera
   return mul(/^(kernel|mean)/.test(path) ? 0.1 : 1, lessEqual(1 / 3, progress));
 }
 
-export const WARPED: ModelKind<Warped> = {
-  name: "warped",
-  summary: "Warps one or two inputs without folding them (Zammit-Mangion et al. 2022). For steps and fronts.",
-  options: OPTIONS,
-  create: warped,
-  method: {
-    optimizer: "adam",
-    minibatches: false,
-    gaussianOnly: true,
-    oneOutput: true,
-    adamDefaults: { learningRate: 0.1, schedule: "constant", steps: 300 },
-    maxRows: ({ minibatch, side, inference, samples }, columns) =>
-      minibatch ? Infinity : Math.floor(4e7 / side! ** columns / (inference === "map" ? 1 : samples)),
-    forInputs(model, columns) {
-      if (columns > 2) {
-        throw new RangeError(`A warped model takes one or two inputs, and the data has ${columns}: use deep`);
-      }
-      const { side = columns === 1 ? 50 : 20 } = model;
-      if (side ** columns > MAX_FUNCTIONS) {
-        throw new RangeError(
-          `A side of ${side} gives ${side ** columns} basis functions, and the limit is ${MAX_FUNCTIONS}: lower it`,
-        );
-      }
-      return { ...model, side, kernel: inLayer(model.kernel, { columns }) };
-    },
-    searchesStart: () => false,
-    restrain,
-    prepare: (model) => Promise.resolve(withoutChains(model)),
-    start,
-    learningRateScale,
-    earliestStop: () => 2 / 3,
-    objective,
-    finish: (model, data) => model.minibatch ? model : { ...model, data },
-    belief,
-    components(model) {
+const METHOD: Method<Warped> = {
+  takes: { gaussianOnly: true },
+  maxRows: ({ minibatch, side, inference, samples }, columns) =>
+    minibatch ? Infinity : Math.floor(4e7 / side! ** columns / (inference === "map" ? 1 : samples)),
+  forInputs(model, columns) {
+    if (columns > 2) {
+      throw new RangeError(`A warped model takes one or two inputs, and the data has ${columns}: use deep`);
+    }
+    const { side = columns === 1 ? 50 : 20 } = model;
+    if (side ** columns > MAX_FUNCTIONS) {
+      throw new RangeError(
+        `A side of ${side} gives ${side ** columns} basis functions, and the limit is ${MAX_FUNCTIONS}: lower it`,
+      );
+    }
+    return { ...model, side, kernel: inLayer(model.kernel, { columns }) };
+  },
+  warmStart: NO_SEARCH,
+  regularize,
+  prepare: (model) => Promise.resolve(withoutChains(model)),
+  start,
+  objective,
+  finish: (model, data) => model.minibatch ? model : { ...model, data },
+  posterior: {
+    latent: latentPosterior,
+    mixture(model) {
       if (model.states) return keptModels(model)!.map(({ spreads: _, ...own }) => own);
       const noise = drawsFrom(key(0));
       return model.spreads && Array.from({ length: model.samples }, () => atDraws(model, [], noise));
     },
     localParameters: (model, x) => ({ warped: { unit: "none", values: warp(model.warping!, x) } }),
   },
-  variant({ inference, minibatch }) {
-    if (inference === "mcmc") return { procedure: hamiltonian, needsFloat64: "is sampled by Hamiltonian dynamics" };
-    const stochastic = inference !== "map";
-    if (!minibatch) return stochastic ? { stochastic } : { optimizer: "lbfgs" };
-    return {
-      stochastic,
-      minibatches: true,
-      adamDefaults: { batch: 256, learningRate: 0.1, schedule: "cosine", steps: 3000 },
-    };
+};
+
+export const WARPED: ModelKind<Warped> = {
+  name: "warped",
+  summary: "Warps one or two inputs without folding them (Zammit-Mangion et al. 2022). For steps and fronts.",
+  options: OPTIONS,
+  create: warped,
+  estimator({ inference, minibatch }) {
+    if (inference === "mcmc") {
+      return byChains<Warped>({
+        ...METHOD,
+        procedure: hamiltonian,
+        needsFloat64: "is sampled by Hamiltonian dynamics",
+      });
+    }
+    return byGradients<Warped>({
+      ...METHOD,
+      optimizer: inference === "map" && !minibatch ? "lbfgs" : "adam",
+      stochastic: inference !== "map",
+      minibatches: minibatch,
+      adam: minibatch ? { ...ADAM, batch: 256, schedule: "cosine", steps: 3000 } : ADAM,
+      earliestStop: 2 / 3,
+    });
   },
 };

@@ -4,9 +4,13 @@ import * as option from "../../../lib/options.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Dataset } from "../../model/data.ts";
 import { checkGaussian, type GpModel } from "../../model/model.ts";
+import { STACKED_OUTPUTS } from "../../model/outputs.ts";
 import { asNoise, collapsedBound, optimum, type Regression, regression } from "../../process/regression.ts";
+import { EARLY_STOPPING } from "../../training/holdout.ts";
 import type { Summable } from "../../training/shards/service.ts";
-import type { Capable, ModelKind } from "../kind.ts";
+import type { GradientMethod } from "../../training/train.ts";
+import { bySums } from "../../training/trainers.ts";
+import type { ModelKind } from "../kind.ts";
 import { designOf } from "./design.ts";
 import {
   clusterInducing,
@@ -50,22 +54,21 @@ function withOptimum<M extends Sparse>(model: M, sums: Regression): M {
 }
 
 /** The method that takes the unexplained variance as noise where `noisy` says so, and as a penalty elsewhere. */
-export function collapsed<M extends Sparse>(noisy: (model: M) => boolean): Capable<M> {
+export function collapsed<M extends Sparse>(noisy: (model: M) => boolean): GradientMethod<M> {
   return {
-    optimizer: "lbfgs",
-    minibatches: false,
-    gaussianOnly: true,
+    takes: { gaussianOnly: true, layouts: STACKED_OUTPUTS },
     maxRows: (model) => collapsedRows(inducingCount(model)),
     prepare: clusterInducing,
     start: ({ variational: _, ...model }, data) => placeInducing(model as M, data),
     objective: (model, data) => collapsedBound(sumsOf(model, noisy(model), data)),
     finish: (model, data) => withOptimum(model, sumsOf(model, noisy(model), data)),
-    posterior: sparsePosterior,
+    posterior: { process: sparsePosterior },
   };
 }
 
-function summable(noisy: boolean): Summable<Sparse> {
+function summable(noisy: boolean): GradientMethod<Sparse> & Summable<Sparse> {
   return {
+    ...collapsed(() => noisy),
     sums: (model, data, weights) => sumsOf(model, noisy, data, weights),
     basisSize: inducingCount,
     finishFromSums: withOptimum,
@@ -77,10 +80,7 @@ export const SGPR: ModelKind<Sparse> = {
   summary: "Inducing points on the collapsed bound (Titsias 2009). Needs no learning rate; sees all rows each step.",
   options: SPARSE_OPTIONS,
   create: sgpr,
-  method: {
-    ...collapsed(() => false),
-    ...summable(false),
-  },
+  estimator: () => bySums<Sparse>(summable(false)),
 };
 
 export const FITC: ModelKind<Sparse> = {
@@ -88,9 +88,5 @@ export const FITC: ModelKind<Sparse> = {
   summary: "Inducing points with input-dependent extra noise (Snelson and Ghahramani 2006). Can overfit.",
   options: SPARSE_OPTIONS,
   create: fitc,
-  method: {
-    ...collapsed(() => true),
-    ...summable(true),
-    overfits: true,
-  },
+  estimator: () => bySums<Sparse>({ ...summable(true), holdout: EARLY_STOPPING }),
 };

@@ -18,7 +18,10 @@ import type { GpModel } from "../../model/model.ts";
 import { kernelOption } from "../../model/options.ts";
 import { divergence, givenInducing, inducingBasis } from "../../process/posterior.ts";
 import { loadings, type Posterior, priorOf, spreadOver } from "../../process/process.ts";
-import type { Capable, ModelKind } from "../kind.ts";
+import { EARLY_STOPPING } from "../../training/holdout.ts";
+import type { GradientMethod } from "../../training/train.ts";
+import { byGradients } from "../../training/trainers.ts";
+import type { ModelKind } from "../kind.ts";
 import { priorBasis, variationalOf } from "./inducing.ts";
 import {
   bound,
@@ -27,6 +30,7 @@ import {
   VARIATIONAL_OPTIONS,
   variationalModel,
   type VariationalOptions,
+  variationalPosterior,
 } from "./variational.ts";
 
 /** Options of {@linkcode dcsvgp} and {@linkcode dcppgpr}. `kernel` is the prior's, and `jitter` defaults to 1e-3. */
@@ -129,7 +133,7 @@ function thinned(x: Tensor): Tensor {
 export function decoupled<M extends Decoupled>(
   scoreOf: (model: M) => RowScore,
   meanKernelOf = (model: M): Kernel => model.meanKernel!,
-): Capable<M> {
+): GradientMethod<M> {
   return {
     ...VARIATIONAL,
     divisible: true,
@@ -141,7 +145,7 @@ export function decoupled<M extends Decoupled>(
       const x = batching.step === undefined ? batch.x : thinned(batch.x);
       return sub(value, mul(model.omegaWeight, omega(posterior, white, x, model.jitter!)));
     },
-    posterior: (model) => decouple(model, meanKernelOf(model)).posterior,
+    posterior: variationalPosterior<M>((model) => decouple(model, meanKernelOf(model)).posterior),
   };
 }
 
@@ -150,10 +154,11 @@ export const DCSVGP: ModelKind<Decoupled> = {
   summary: "Like svgp, with separate kernels for the mean and the variance (Zhu et al. 2023). For when svgp underfits.",
   options: OPTIONS,
   create: dcsvgp,
-  method: {
-    ...decoupled(() => expectedScore),
-    overfits: true,
-  },
+  estimator: () =>
+    byGradients<Decoupled>({
+      ...decoupled(() => expectedScore),
+      holdout: EARLY_STOPPING,
+    }),
 };
 
 export const DCPPGPR: ModelKind<Decoupled> = {
@@ -161,8 +166,9 @@ export const DCPPGPR: ModelKind<Decoupled> = {
   summary: "Like ppgpr, with separate kernels for the mean and the variance (Zhu et al. 2023).",
   options: OPTIONS,
   create: dcppgpr,
-  method: {
-    ...decoupled(() => marginalScore),
-    overfits: true,
-  },
+  estimator: () =>
+    byGradients<Decoupled>({
+      ...decoupled(() => marginalScore),
+      holdout: EARLY_STOPPING,
+    }),
 };

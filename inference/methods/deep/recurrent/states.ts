@@ -5,11 +5,11 @@ import { mean } from "../../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, reshape, slice } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { KeepsRows } from "../../kept_rows.ts";
+import type { HoldsData } from "../../../posterior/leave_one_out.ts";
 import type { Unseen } from "./latent.ts";
 
 /** A model with a state at every time step of its record. */
-export interface Tracking extends KeepsRows {
+export interface Tracking extends HoldsData {
   /** For each hidden layer, its Gaussian at every time step. */
   readonly trajectories?: readonly Unseen[];
 }

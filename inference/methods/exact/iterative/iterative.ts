@@ -14,10 +14,10 @@ import { scatterAdd } from "../../../../lib/tensor/indexing.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { reshape } from "../../../../lib/tensor/views.ts";
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
-import type { Belief } from "../../../model/belief.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Batching } from "../../../model/method.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
+import { rowwiseLeaveOneOut } from "../../../posterior/leave_one_out.ts";
 import { expansion, meanAt } from "../../../process/means.ts";
 import { givenObservations, leftOutMarginals } from "../../../process/posterior.ts";
 import {
@@ -29,7 +29,8 @@ import {
   type Process,
   roundingScale,
 } from "../../../process/process.ts";
-import type { ClosingOptions, Conclusion } from "../../../training/rehearsal.ts";
+import type { Batching, ClosingOptions, Conclusion } from "../../../training/method.ts";
+import { byGradients } from "../../../training/trainers.ts";
 import type { ModelKind } from "../../kind.ts";
 import { evidenceOf } from "../exact.ts";
 import { gaussianEvidence, type Sites, sitesOf, valuesAt } from "../vecchia/conditionals.ts";
@@ -42,7 +43,7 @@ import {
   type LocalOptions,
   MOST_NEIGHBORS,
   prepared,
-  rehearse,
+  pretrain,
   type Trainable,
 } from "../vecchia/training.ts";
 import { solveSystem } from "./solve.ts";
@@ -169,8 +170,8 @@ function centreOf({ kernel, mean, data, weights }: Iterative): Prior {
   return priorOf({ kernel, mean: expansion(mean, kernel, data!.x, weights!) });
 }
 
-/** The belief where rows are few. Its mean is the solve's, and its covariance is a factorisation's. */
-function denseBelief(model: Iterative): Belief<{ centre: Prior; posterior: Process }> {
+/** The posterior where rows are few. Its mean is the solve's, and its covariance is a factorisation's. */
+function densePosterior(model: Iterative): LatentPosterior<{ centre: Prior; posterior: Process }> {
   const { x, y } = model.data!;
   return {
     state: {
@@ -190,7 +191,7 @@ function denseBelief(model: Iterative): Belief<{ centre: Prior; posterior: Proce
   };
 }
 
-function localBelief(model: Iterative): Belief<{ centre: Prior; model: Iterative }> {
+function localPosterior(model: Iterative): LatentPosterior<{ centre: Prior; model: Iterative }> {
   const { data, shrinkage, predictionNeighbors } = model;
   const sites = (own: Iterative): Sites => sitesOf(own, own.data!)[0];
   return {
@@ -212,7 +213,8 @@ function localBelief(model: Iterative): Belief<{ centre: Prior; model: Iterative
 }
 
 /** A left-out row's error is its weight times its variance (Rasmussen and Williams 2006, section 5.4.2). */
-function leftOutRows(model: Iterative, rows: Int32Array): Marginals {
+/** The function at some of its rows, each given all the others. */
+export function iterativeLeftOut(model: Iterative, rows: Int32Array): Marginals {
   const data = model.data!;
   const at = (all: Tensor): Tensor => valuesAt(all, constant(Float64Array.from(rows), [rows.length]));
   const noise = noiseOf(model.likelihood, data)!;
@@ -227,19 +229,19 @@ export const ITERATIVE: ModelKind<Iterative> = {
   summary: "The exact posterior by conjugate gradients (Wang et al. 2019). For large tables with little noise.",
   options: OPTIONS,
   create: iterative,
-  method: {
-    optimizer: "lbfgs",
-    minibatches: false,
-    gaussianOnly: true,
-    oneOutput: true,
-    maxRows: () => MOST_ROWS,
-    prepare: prepared,
-    start: (model, { x }) => ({ geometry: geometryOf(model.kernel, x.shape[1]), ...model }),
-    rehearse,
-    objective,
-    conclude,
-    belief: (model) => (isDense(model.data!) ? denseBelief(model) : localBelief(model)) as Belief,
-    plainPrior: true,
-    leftOutRows,
-  },
+  estimator: () =>
+    byGradients<Iterative>({
+      takes: { gaussianOnly: true },
+      maxRows: () => MOST_ROWS,
+      prepare: prepared,
+      start: (model, { x }) => ({ geometry: geometryOf(model.kernel, x.shape[1]), ...model }),
+      pretrain,
+      objective,
+      conclude,
+      posterior: {
+        latent: (model) => (isDense(model.data!) ? densePosterior(model) : localPosterior(model)) as LatentPosterior,
+        plainPrior: true,
+        ...rowwiseLeaveOneOut(iterativeLeftOut),
+      },
+    }),
 };

@@ -2,21 +2,29 @@
 
 import { inLayer } from "../../../../kernels/layer.ts";
 import { rbf } from "../../../../kernels/rbf.ts";
+import { byChunks } from "../../../../lib/backend/chunks.ts";
+import type { DeviceOptions } from "../../../../lib/backend/select.ts";
 import { checkChoice, checkCount } from "../../../../lib/check.ts";
 import type { Declared, Resolved } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
+import { mul, sub } from "../../../../lib/tensor/elementwise.ts";
 import { real } from "../../../../lib/tensor/parameter.ts";
-import { type Inputs, toInputs } from "../../../model/data.ts";
+import { sum } from "../../../../lib/tensor/reduce.ts";
+import type { Tensor } from "../../../../lib/tensor/tensor.ts";
+import { type Dataset, type Inputs, toInputs } from "../../../model/data.ts";
 import { checkUnknownNoise } from "../../../model/limits.ts";
-import { checkGaussian, type GpModel } from "../../../model/model.ts";
+import { checkGaussian, type Fitted, type GpModel } from "../../../model/model.ts";
 import { MODEL_OPTIONS, widthsOption } from "../../../model/options.ts";
-import type { Capable, ModelKind } from "../../kind.ts";
+import { logJacobian, standardConstants } from "../../../model/units.ts";
+import type { GradientMethod } from "../../../training/train.ts";
+import { byGradients, withPredictor } from "../../../training/trainers.ts";
+import type { ModelKind } from "../../kind.ts";
 import { inducingCount, pointsOption, SPARSE_OPTIONS, sparseModel, type SparseOptions } from "../../sparse/inducing.ts";
 import { VARIATIONAL } from "../../sparse/variational.ts";
 import { mostRows, NEEDS_FLOAT64 } from "../uncertain/regression.ts";
 import { collapsedObjective, objective, withOptimum } from "./bounds.ts";
 import type { Density } from "./functions.ts";
-import { belief, jointDensities } from "./prediction.ts";
+import { jointDensities, latentPosterior } from "./prediction.ts";
 import { prepare, started } from "./start.ts";
 
 /** Options of {@linkcode density}. `kernel`, `rbf()` by default, is over standardised x and w. `inducing` is 100 by default. */
@@ -101,7 +109,7 @@ export function density(options: DensityOptions = {}): GpModel {
   } as Density;
 }
 
-const COLLAPSED: Partial<Capable<Density>> = {
+const COLLAPSED: Partial<GradientMethod<Density>> = {
   optimizer: "lbfgs",
   lbfgsIterations: 500,
   minibatches: false,
@@ -112,41 +120,58 @@ const COLLAPSED: Partial<Capable<Density>> = {
   finish: withOptimum,
 };
 
+const METHOD: GradientMethod<Density> = {
+  optimizer: "natural",
+  minibatches: true,
+  takes: { gaussianOnly: true, layouts: { coregional: "vectors" } },
+  divisible: true,
+  adam: { batch: 128, learningRate: 0.02, naturalRate: 0.1, schedule: "cosine", steps: 1500 },
+  checkData: checkUnknownNoise,
+  forInputs: (model, columns) => ({
+    ...model,
+    kernel: inLayer(model.kernel, { columns: (model.projection ?? columns) + model.latent }),
+  }),
+  warmStart: { searches: ({ latent, projection, channels }) => latent === 0 && !projection && !channels },
+  prepare,
+  start: started,
+  forFloat32: VARIATIONAL.forFloat32,
+  objective,
+  posterior: { multimodal: true, latent: latentPosterior },
+};
+
+function variantOf({ posterior, latent, projection, collapsed }: Density): Partial<GradientMethod<Density>> {
+  if (collapsed) return COLLAPSED;
+  if (latent === 0 || posterior === "quadrature") return { stochastic: projection !== undefined };
+  return {
+    stochastic: true,
+    divisible: posterior !== "free",
+    adam: { batch: 256, learningRate: 0.01, naturalRate: 0.05, schedule: "cosine", steps: 4000 },
+  };
+}
+
+const ROWS_AT_ONCE = 16;
+
+/** The joint log density of each row's targets, in the caller's units. */
+async function rowLogDensities(
+  { model, units }: Fitted<Density>,
+  rows: Dataset,
+  options: DeviceOptions,
+): Promise<Float64Array> {
+  const { x, y, seen } = standardConstants(rows, units, false);
+  const logsAt = (x: Tensor, y: Tensor, seen: Tensor) => ({
+    logs: sub(jointDensities(model, { x, y, seen }), mul(logJacobian(units), sum(seen, 1))),
+  });
+  return (await byChunks(logsAt, ROWS_AT_ONCE, options)(x, y, seen!)).values.logs;
+}
+
 /** The catalogue's entry. */
 export const DENSITY: ModelKind<Density> = {
   name: "density",
   summary: "A whole density for each input (Dutordoir et al. 2018). For targets with several modes, or skew.",
   options: OPTIONS,
   create: density,
-  method: {
-    optimizer: "natural",
-    minibatches: true,
-    gaussianOnly: true,
-    oneOutput: true,
-    vectors: "coregional",
-    divisible: true,
-    multimodal: true,
-    adamDefaults: { batch: 128, learningRate: 0.02, naturalRate: 0.1, schedule: "cosine", steps: 1500 },
-    checkData: checkUnknownNoise,
-    forInputs: (model, columns) => ({
-      ...model,
-      kernel: inLayer(model.kernel, { columns: (model.projection ?? columns) + model.latent }),
-    }),
-    searchesStart: ({ latent, projection, channels }) => latent === 0 && !projection && !channels,
-    prepare,
-    start: started,
-    forFloat32: VARIATIONAL.forFloat32,
-    objective,
-    jointDensities,
-    belief,
-  },
-  variant({ posterior, latent, projection, collapsed }) {
-    if (collapsed) return COLLAPSED;
-    if (latent === 0 || posterior === "quadrature") return { stochastic: projection !== undefined };
-    return {
-      stochastic: true,
-      divisible: posterior !== "free",
-      adamDefaults: { batch: 256, learningRate: 0.01, naturalRate: 0.05, schedule: "cosine", steps: 4000 },
-    };
-  },
+  estimator: (model) =>
+    withPredictor<Density>(byGradients({ ...METHOD, ...variantOf(model) }), (fitted) => ({
+      rowLogDensities: model.channels ? (rows, options) => rowLogDensities(fitted, rows, options) : undefined,
+    })),
 };

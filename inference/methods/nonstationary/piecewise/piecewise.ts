@@ -4,7 +4,8 @@ import { onColumns } from "../../../../kernels/columns.ts";
 import { rbf } from "../../../../kernels/rbf.ts";
 import { compileConstants, materialize } from "../../../../lib/backend/evaluate.ts";
 import { matrixOf } from "../../../../lib/dense.ts";
-import { type Lbfgs, lbfgsStep } from "../../../../lib/optimize/lbfgs.ts";
+import { lbfgsMinimum } from "../../../../lib/optimize/lbfgs.ts";
+import type { Probe } from "../../../../lib/optimize/objective.ts";
 import { dot } from "../../../../lib/optimize/vectors.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
@@ -20,7 +21,7 @@ import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import { type Dataset, type Inputs, toInputs } from "../../../model/data.ts";
 import { checkFamily, checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
-import type { Problem } from "../../../training/problem.ts";
+import { STACKED_OUTPUTS } from "../../../model/outputs.ts";
 import {
   type Chain,
   flattened,
@@ -30,10 +31,13 @@ import {
   sampledOptions,
   sampling,
   type State,
-} from "../../../training/sampling.ts";
+} from "../../../training/chains.ts";
+import type { Problem } from "../../../training/problem.ts";
+import { NO_SEARCH } from "../../../training/search.ts";
+import { byChains } from "../../../training/trainers.ts";
 import { keepingRows, SAMPLED_IN_TURN } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
-import { evidenceOf, levelKernel, nearestTo, type Pieces, piecewiseBelief } from "./algebra.ts";
+import { evidenceOf, levelKernel, nearestTo, type Pieces, piecewisePosterior } from "./algebra.ts";
 import { anchorsOf, moveCoefficients, moveLabels, type Partition, type Setting } from "./sweep.ts";
 
 /** Options of {@linkcode piecewise}. `kernel` is `rbf()`, and is the prior of the pieces' levels. */
@@ -188,19 +192,13 @@ async function chainsOf(problem: Pick<Problem, "model" | "units">): Promise<Chai
     const vectorOf = (own: ArrayLike<number>): Tensor => constant(Float64Array.from(own), [own.length]);
     const partition = startOf(model, next, K);
     const placed = (): [Tensor, Tensor] => [vectorOf(partition.labels), vectorOf(anchorsOf(partition))];
-    const probe = async (point: Float64Array): Promise<Lbfgs> => {
+    const probe = async (point: Float64Array): Promise<Probe> => {
       const { value, gradient } = await slopes(vectorOf(point), ...placed());
-      return { point, value: value.data![0], gradient: gradient.data!, pairs: [] };
+      return { point, value: value.data![0], gradient: gradient.data! };
     };
     for (let sweep = 0, point = start;; sweep++) {
       if (sweep < warmup && sweep % TUNING_INTERVAL === TUNING_INTERVAL - 1 && start.length > 0) {
-        for (
-          let left: number = TUNING_STEPS, state: Lbfgs | undefined = await probe(point);
-          state && left-- > 0;
-          state = await lbfgsStep(probe, state)
-        ) {
-          point = state.point;
-        }
+        ({ point } = await lbfgsMinimum(probe, await probe(point), TUNING_STEPS - 1));
       }
       const [[evidence], [lengthscale], [levelVariance], pieceVariance, [noise], [level]] =
         (await read(vectorOf([...point, 0].slice(0, Math.max(1, point.length))), ...placed())).map(({ data }) => data!);
@@ -266,31 +264,30 @@ export const PIECEWISE: ModelKind<Piecewise> = {
   summary: "Series that change abruptly at shared places (Li 2019). For regimes along one input, up to 400 rows.",
   options: OPTIONS,
   create: piecewise,
-  method: {
-    ...KEEPING_ROWS,
-    async *procedure(problem) {
-      const own = {
-        ...problem,
-        model: (problem.model as Piecewise).pieces.length > 1 ? await chosen(problem) : problem.model,
-      };
-      yield* sampling(own, await chainsOf(own));
-    },
-    needsFloat64: SAMPLED_IN_TURN,
-    oneOutput: false,
-    couples: true,
-    maxRows: ({ marks = 1 }) => MAX_ROWS * marks,
-    forInputs(model, columns) {
-      if (columns - (model.marks ?? 0) === 1 && model.kernel.kind === "rbf") {
-        return { ...model, kernel: onColumns(model.kernel, [0]) };
-      }
-      throw new RangeError(
-        "A piecewise model takes the values of series along one input: for anything else, use experts or exact",
-      );
-    },
-    searchesStart: () => false,
-    start: (model, data) => ({ ...KEEPING_ROWS.start(model, data), series: seriesOf(model, data) }),
-    objective: evidenceOf,
-    belief: piecewiseBelief,
-    localParameters: (model, x) => ({ piece: { values: gather(model.labels!.value, nearestTo(model, x)) } }),
-  },
+  estimator: () =>
+    byChains<Piecewise>({
+      ...KEEPING_ROWS,
+      async *procedure(problem) {
+        const sized = { ...problem, model: problem.model.pieces.length > 1 ? await chosen(problem) : problem.model };
+        yield* sampling(sized, await chainsOf(sized));
+      },
+      needsFloat64: SAMPLED_IN_TURN,
+      takes: { gaussianOnly: true, layouts: { ...STACKED_OUTPUTS, coregional: "marked" }, sharedUnits: true },
+      maxRows: ({ marks = 1 }) => MAX_ROWS * marks,
+      forInputs(model, columns) {
+        if (columns - (model.marks ?? 0) === 1 && model.kernel.kind === "rbf") {
+          return { ...model, kernel: onColumns(model.kernel, [0]) };
+        }
+        throw new RangeError(
+          "A piecewise model takes the values of series along one input: for anything else, use experts or exact",
+        );
+      },
+      warmStart: NO_SEARCH,
+      start: (model, data) => ({ ...KEEPING_ROWS.start(model, data), series: seriesOf(model, data) }),
+      objective: evidenceOf,
+      posterior: {
+        latent: piecewisePosterior,
+        localParameters: (model, x) => ({ piece: { values: gather(model.labels!.value, nearestTo(model, x)) } }),
+      },
+    }),
 };

@@ -2,7 +2,7 @@
 
 import { defineKernel } from "../../../../kernels/custom.ts";
 import { compileConstants } from "../../../../lib/backend/evaluate.ts";
-import { type Lbfgs, lbfgsStep } from "../../../../lib/optimize/lbfgs.ts";
+import { lbfgsMinimum } from "../../../../lib/optimize/lbfgs.ts";
 import type { Objective } from "../../../../lib/optimize/objective.ts";
 import { choose, type Key } from "../../../../lib/random/key.ts";
 import { abs, div, exp, mul, neg, sub, where } from "../../../../lib/tensor/elementwise.ts";
@@ -89,8 +89,7 @@ export async function bayesianSearch(search: Search, onPick?: (worth: Float64Arr
         ({ value, gradient }) => ({ point, value: value.data![0], gradient: gradient.data! }),
         () => ({ point, value: Infinity, gradient: point }),
       );
-    let state: Lbfgs = { ...await probe(point), pairs: [] };
-    for (let step = 0, next; step < REFIT_STEPS && (next = await lbfgsStep(probe, state)); step++) state = next;
+    const state = await lbfgsMinimum(probe, await probe(point), REFIT_STEPS);
     point = state.point.map((value) => Math.max(-12, Math.min(12, value))); // equal scores would drive them without end
 
     const worth = (await improvements(constant(point, [2]), losses, lift(Math.min(...y.data!)), x)).data!;

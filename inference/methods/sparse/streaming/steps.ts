@@ -19,11 +19,11 @@ import { mapTensors, tensorsOf } from "../../../../lib/tensor/tree.ts";
 import { concat, slice, transpose } from "../../../../lib/tensor/views.ts";
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import { expectedLogDensity } from "../../../likelihoods/gaussian.ts";
-import type { Method } from "../../../model/method.ts";
 import { divergence } from "../../../process/posterior.ts";
 import { type Marginals, marginalsOf, priorOf } from "../../../process/process.ts";
 import { collapsedBound, optimum, regression } from "../../../process/regression.ts";
 import { loss } from "../../../training/loss.ts";
+import type { TrainingObjective } from "../../../training/method.ts";
 import { designOf } from "../design.ts";
 import { priorBasis, type Sparse, sparsePosterior, trainable, variationalOf } from "../inducing.ts";
 
@@ -81,7 +81,7 @@ export function trackerOn(model: Sparse, window: Weighted): Tracker {
 }
 
 /** One step of Adam up `objective`, with the model's priors. */
-function climb(
+function ascentStep(
   objective: (model: Sparse) => Tensor,
   model: Sparse,
   data: Weighted,
@@ -90,7 +90,7 @@ function climb(
   rate: Tensor,
   step: Tensor,
 ): Adam {
-  const method = { objective } as unknown as Method;
+  const method: TrainingObjective<Sparse> = { objective };
   const slopes = grad((point: readonly Tensor[]) => loss({ method, model, data, units, key: key(0) }, point, data));
   return adamStep(state, slopes(state.point), rate, step);
 }
@@ -129,7 +129,7 @@ export const adapt = compileConstants((model: Sparse, window: Weighted, units: U
   const move = { ...real(zeros([1, columns])), frozen: model.inducing.atRows };
   const start = { ...model, inducing: { ...model.inducing, frozen: true }, move };
   const objective = (own: Sparse): Tensor => weightedBound(joined(own), window);
-  const { point } = climb(objective, start, window, units, adamAt(unconstrain(start)), rate, lift(0));
+  const { point } = ascentStep(objective, start, window, units, adamAt(unconstrain(start)), rate, lift(0));
   return trackerOn(joined(constrain(start, point)), window);
 }, CPU);
 
@@ -137,7 +137,7 @@ const opening = compileConstants((model: Sparse) => adamAt(unconstrain(model)), 
 const closing = compileConstants((model: Sparse, { point }: Adam) => constrain(model, point), CPU);
 const ascend = compileConstants(
   (model: Sparse, window: Weighted, units: Units, state: Adam, rate: Tensor, step: Tensor) =>
-    climb((own) => weightedElbo(own, window), model, window, units, state, rate, step),
+    ascentStep((own) => weightedElbo(own, window), model, window, units, state, rate, step),
   CPU,
 );
 

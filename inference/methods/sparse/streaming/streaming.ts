@@ -2,6 +2,7 @@
 
 import type { Units } from "../../../../kernels/hyperparameter.ts";
 import { materialize } from "../../../../lib/backend/evaluate.ts";
+import { breather } from "../../../../lib/breathe.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
 import type { Schema } from "../../../../lib/table/schema.ts";
@@ -12,12 +13,15 @@ import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { slice } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { FitOptions } from "../../../model/fit_options.ts";
-import { checkGaussian, type GpModel } from "../../../model/model.ts";
+import { checkGaussian, type Fitted, type FittedGp, type GpModel } from "../../../model/model.ts";
 import { checkTimeOrder } from "../../../model/time_order.ts";
+import { standardConstants } from "../../../model/units.ts";
+import { lastRows } from "../../../posterior/leave_one_out.ts";
 import type { Marginals } from "../../../process/process.ts";
-import { adam } from "../../../training/adam.ts";
-import type { OneStepPrediction } from "../../../training/online.ts";
-import type { Problem, Stage } from "../../../training/problem.ts";
+import { optimizerStages } from "../../../training/gradients.ts";
+import type { Stage } from "../../../training/optimizers/problem.ts";
+import type { Problem, Stages } from "../../../training/problem.ts";
+import { byProcedure, type ProcedureMethod, withPredictor } from "../../../training/trainers.ts";
 import type { ModelKind } from "../../kind.ts";
 import {
   clusterInducing,
@@ -29,6 +33,7 @@ import {
   sparseModel,
   type SparseOptions,
   sparsePosterior,
+  withChosenCount,
 } from "../inducing.ts";
 import {
   adapt,
@@ -70,6 +75,21 @@ export interface Streaming extends Sparse {
   readonly memory?: { readonly seen: number; readonly sums: Sums; readonly window?: Weighted };
   /** What `fit` predicted for its last rows, each before it was learned. Variances include the noise. */
   readonly latest?: Marginals;
+}
+
+/** The prediction of one observation, in standardised units. */
+type OneStepPrediction = Readonly<Record<"mean" | "variance" | "noise", number>>;
+
+/** Predictions, each made just before its row was learned, and the model that has learned them all. */
+export interface Followed {
+  /** The model after the last row. */
+  readonly fitted: FittedGp;
+  /** The mean of the function, and of the observation, at each row. */
+  readonly mean: Float64Array;
+  /** The variance of the function. */
+  readonly variance: Float64Array;
+  /** The variance of the observation. */
+  readonly observationVariance: Float64Array;
 }
 
 /** Fewer rows than this can pass for pure noise, with a lengthscale so short that no gradient ever brings it back. */
@@ -207,6 +227,11 @@ function remembering(model: Streaming, { x, y }: Dataset): Streaming {
   return { ...model, ...own, memory: { seen, sums, window: settings.adapt === "nothing" ? undefined : window } };
 }
 
+/** The total weight of a window over the latest of some rows. */
+function densityCount({ settings }: Streaming, rows: number): number {
+  return weightsOf(settings, Math.min(settings.window, rows)).data!.reduce((a, b) => a + b);
+}
+
 function firstWindow({ settings }: Streaming, data: Dataset): Dataset {
   if (!data.x.data || !data.y.data) return data;
   return mapTensors(data, (table) => rowRange(table, 0, Math.min(settings.window, table.shape[0])));
@@ -223,10 +248,49 @@ async function warmedUp(problem: Problem, options: FitOptions): Promise<Streamin
     schedule = "constant",
   } = options;
   let point: readonly Tensor[] = unconstrain(start);
-  const stages = adam({ ...problem, model: start, data }, { ...options, epochs, learningRate, schedule });
+  const stages = optimizerStages({ ...problem, model: start, data }, {
+    ...options,
+    optimizer: "adam",
+    epochs,
+    learningRate,
+    schedule,
+  });
   if (point.length > 0) { for await ({ point } of stages); }
   const trained = { ...constrain(start, point), inducing: model.inducing };
   return (await materialize(remembering(trained, data), { device: "cpu" })).value;
+}
+
+/** What `model` predicts for each of the constant rows just before it learns it, and the model that has learned all. */
+async function learnInTurn(model: Streaming, data: Dataset, units: Units): Promise<[OneStepPrediction[], Streaming]> {
+  const breathe = breather();
+  const predictions: OneStepPrediction[] = [];
+  for (let row = 0; row < data.y.shape[0]; row++) {
+    [predictions[row], model] = await learn(model, mapTensors(data, (all) => rowRange(all, row, row + 1)), units);
+    await breathe();
+  }
+  return [predictions, model];
+}
+
+/** Refuses any model but a streaming one of one output. `caller` names the function in errors. */
+export function checkStreaming(fitted: Fitted, caller: string): asserts fitted is Fitted<Streaming> {
+  if (fitted.kind === STREAMING.name && !fitted.parts) return;
+  const what = fitted.parts ? "has several outputs" : `is ${fitted.kind}`;
+  throw new TypeError(`${caller}() needs a streaming model of one output, and this one ${what}: use fit(fitted, data)`);
+}
+
+/** Prequential predictions of constant rows in the caller's units. `schema` is there if they came from a table. */
+export async function followRows(fitted: Fitted<Streaming>, rows: Dataset, schema?: Schema): Promise<Followed> {
+  checkStream(rows, schema);
+  const { checkpoint: _, ...rest } = fitted;
+  const { units } = fitted;
+  const { offset: [offset], scale: [scale] } = units.y;
+  const [predictions, model] = await learnInTurn(fitted.model, standardConstants(rows, units, false), units);
+  return {
+    fitted: { ...rest, model, rows: model.memory!.seen },
+    mean: Float64Array.from(predictions, ({ mean }) => offset + scale * mean),
+    variance: Float64Array.from(predictions, ({ variance }) => scale ** 2 * variance),
+    observationVariance: Float64Array.from(predictions, ({ variance, noise }) => scale ** 2 * (variance + noise)),
+  };
 }
 
 /** The latest of the `earlier` predictions and some more. */
@@ -242,7 +306,7 @@ function withPredictions(earlier: Marginals | undefined, more: readonly OneStepP
 }
 
 /** A stage's objective is the mean log density of its predictions, each made before its row was learned. */
-async function* following(problem: Problem, options: FitOptions): AsyncGenerator<Stage> {
+async function* following(problem: Problem, options: FitOptions): Stages {
   const { data, units } = problem;
   const steps = problem.data.y.shape[0];
   const first = problem.model as Streaming;
@@ -251,7 +315,7 @@ async function* following(problem: Problem, options: FitOptions): AsyncGenerator
       ? { model: { ...first, latest: undefined }, step: 0 }
       : { model: await warmedUp(problem, options), step: Math.min(steps, first.settings.window) });
   const report = { device: "cpu", precision: "float64", jitter: 0, warnings: [] } as const;
-  const stage = (objective: number): Stage => ({
+  const stage = (objective: number): Stage<Streaming> => ({
     model,
     point: unconstrain(model),
     step,
@@ -264,50 +328,44 @@ async function* following(problem: Problem, options: FitOptions): AsyncGenerator
     const { value } = await materialize(weightedBound(model, latest(model, firstWindow(model, data))), {
       device: "cpu",
     });
-    yield stage(value.data![0] / STREAMING.method.densityCount!(model, step));
+    yield stage(value.data![0] / densityCount(model, step));
   }
   while (step < steps) {
-    const count = Math.min(ROWS_A_STAGE, steps - step);
-    let total = 0;
-    const predictions: OneStepPrediction[] = [];
-    for (const end = step + count; step < end; step++) {
-      const [{ mean, variance, noise }, next] = await learn(
-        model,
-        mapTensors(data, (all) => rowRange(all, step, step + 1)),
-        units,
-      );
-      total -= 0.5 *
-        (Math.log(2 * Math.PI * (variance + noise)) + (data.y.data![step] - mean) ** 2 / (variance + noise));
-      model = next;
-      predictions.push({ mean, variance, noise });
-    }
-    model = { ...model, latest: withPredictions(model.latest, predictions) };
-    yield stage(total / count);
+    const rows = mapTensors(data, (all) => rowRange(all, step, Math.min(steps, step + ROWS_A_STAGE)));
+    const [predictions, next] = await learnInTurn(model, rows, units);
+    const losses = predictions.map(({ mean, variance, noise }, row) =>
+      0.5 * (Math.log(2 * Math.PI * (variance + noise)) + (rows.y.data![row] - mean) ** 2 / (variance + noise))
+    );
+    model = { ...next, latest: withPredictions(next.latest, predictions) };
+    step += predictions.length;
+    yield stage(-losses.reduce((a, b) => a + b) / losses.length);
   }
 }
+
+const METHOD: ProcedureMethod<Streaming> = {
+  procedure: following,
+  takes: { gaussianOnly: true, order: "time" },
+  needsFloat64: "takes one row at a time",
+  checkData: checkStream,
+  warmStart: { rows: firstWindow, searches: (_, { y }) => y.shape[0] >= LEAST_WARMUP },
+  prepare: clusterInducing,
+  start: placeInducing,
+  objective: (model, data) => weightedBound(model, latest(model, data)),
+  densityCount,
+  posterior: {
+    process: sparsePosterior,
+    outOfSample: ({ latest }, data) => Promise.resolve(latest && lastRows(data, latest, "one step ahead")),
+  },
+};
 
 export const STREAMING: ModelKind<Streaming> = {
   name: "streaming",
   summary: "Follows rows in time order and forgets the old (Gómez-Verdejo et al. 2023). For signals that change.",
   options: OPTIONS,
   create: streaming,
-  method: {
-    procedure: following,
-    learnRow: learn,
-    replay: ({ latest }) => Promise.resolve(latest && { ...latest, by: "one step ahead" }),
-    rowsLearned: ({ memory }) => memory!.seen,
-    minibatches: false,
-    gaussianOnly: true,
-    oneOutput: true,
-    needsFloat64: "takes one row at a time",
-    checkData: checkStream,
-    startingRows: firstWindow,
-    searchesStart: (_, { y }) => y.shape[0] >= LEAST_WARMUP,
-    prepare: clusterInducing,
-    start: placeInducing,
-    objective: (model, data) => weightedBound(model, latest(model, data)),
-    densityCount: ({ settings }, rows) =>
-      weightsOf(settings, Math.min(settings.window, rows)).data!.reduce((a, b) => a + b),
-    posterior: sparsePosterior,
-  },
+  estimator: () =>
+    withPredictor<Streaming>(byProcedure(METHOD), (fitted, base) => ({
+      ...withChosenCount(fitted, base),
+      update: async (rows, schema) => (await followRows(fitted, rows, schema)).fitted,
+    })),
 };

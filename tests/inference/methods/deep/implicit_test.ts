@@ -7,6 +7,7 @@ import { propagate, rowScores } from "../../../../inference/methods/deep/composi
 import { compositionOf, type MeanField } from "../../../../inference/methods/deep/deep.ts";
 import { generated, type Implicit, logRatio } from "../../../../inference/methods/deep/implicit.ts";
 import { givenValues } from "../../../../inference/methods/deep/stack.ts";
+import type { GradientMethod } from "../../../../inference/training/train.ts";
 import { scaledOutputs } from "../../../../lib/nn/network.ts";
 import { drawsFrom } from "../../../../lib/random/draws.ts";
 import { constrain, real, unconstrain } from "../../../../lib/tensor/parameter.ts";
@@ -16,6 +17,7 @@ import * as t from "../../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertRejects } from "../../../assert.ts";
 import { draws, gaussians } from "../../../numbers.ts";
 import { asGiven, scalar } from "../../../problems.ts";
+import { testSlowly } from "../../../project.ts";
 import {
   assertSpread,
   batch,
@@ -28,7 +30,6 @@ import {
   shaken,
   summary,
 } from "./support.ts";
-import { testSlowly } from "../../../project.ts";
 
 Deno.test("with Gaussian draws and their exact log ratio, the objective and its gradient are deep's", async () => {
   const { model } = await shaken<MeanField>(c.deep({ ...common, samples: 4000 }), /spread|weights|variational/);
@@ -144,7 +145,7 @@ Deno.test("a step moves the discriminator only by its own objective", async () =
   for (const [part, unlike] of [["discriminators", start], ["generators", two]] as const) {
     assert(weights(one, part).some((value, i) => value !== weights(unlike, part)[i]));
   }
-  assertEquals(methodOf(model).players!(model).length, 1);
+  assertEquals((methodOf(model) as GradientMethod).adam!.players!(model).length, 1);
   await assertRejects(() => c.fit(model, data, { optimizer: "lbfgs" }), TypeError, "leave out optimizer");
 });
 

@@ -1,5 +1,6 @@
 import { methodOf } from "../../../../inference/methods/catalogue.ts";
 import { type Density, expectedFit } from "../../../../inference/methods/latent/density/functions.ts";
+import { jointDensities } from "../../../../inference/methods/latent/density/prediction.ts";
 import { type Sparse, variationalOf } from "../../../../inference/methods/sparse/inducing.ts";
 import { withGapsMarked } from "../../../../inference/model/channels.ts";
 import { materialize } from "../../../../lib/backend/evaluate.ts";
@@ -217,6 +218,6 @@ Deno.test("density: the density of mixed outputs integrates to 1", async () => {
   });
   const [{ model }, axis] = [fitted.parts![0], [...linspace(-7, 7, 29)]];
   const y = t.tensor(axis.flatMap((a) => axis.map((b) => [a, b])));
-  const logs = methodOf(model).jointDensities!(model, { x: t.full([29 * 29, 2], 0.3), y });
+  const logs = jointDensities(model, { x: t.full([29 * 29, 2], 0.3), y });
   assertClose(await scalar(t.mul(0.25, t.sum(t.exp(logs)))), 1, 1e-3);
 });

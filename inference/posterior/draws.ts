@@ -7,13 +7,13 @@ import { add } from "../../lib/tensor/elementwise.ts";
 import { cholesky, matmul } from "../../lib/tensor/linalg.ts";
 import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, expandDims, moveAxis, permute, transpose } from "../../lib/tensor/views.ts";
-import { methodOf } from "../methods/catalogue.ts";
-import { argumentsOf, componentsOf } from "../model/belief.ts";
 import type { Drawn, Sampler } from "../model/contracts.ts";
+import { argumentsOf } from "../model/latent_posterior.ts";
 import type { FittedGp } from "../model/model.ts";
 import { alignedTo, outputCountOf } from "../process/batches.ts";
 import { factorAt } from "../process/posterior.ts";
 import { marginalsOf, type Process } from "../process/process.ts";
+import { mixtureComponents, type PosteriorFormulas } from "./formulas.ts";
 
 function gaussianDraws(mean: Tensor, factor: Tensor, key: Key, count: number): Tensor {
   return add(expandDims(mean, -2), matmul(normal(key, mean.shape.toSpliced(-1, 0, count)), transpose(factor)));
@@ -26,7 +26,7 @@ export const JOINTLY: Sampler = {
     const aligned = alignedTo(process, x);
     return gaussianDraws(marginalsOf(aligned, x).mean, factorAt(aligned, x, lift(0)), key, count);
   },
-  belief: ({ state, joint, draw }, key, count) => (x, found) => {
+  latentPosterior: ({ state, joint, draw }, key, count) => (x, found) => {
     if (draw) return draw(state, x, key, count, found);
     const { mean, covariance, scale } = joint!(state, x, found);
     return gaussianDraws(mean, cholesky(covariance, { scale }), key, count);
@@ -52,19 +52,25 @@ export function processDraws(process: Process, key: Key, count: number, sampler:
   };
 }
 
-/** Draws from a model with a belief or a posterior, or from a mixture of such. */
-export function beliefDraws(fitted: FittedGp, key: Key, count: number, sampler: Sampler): Drawn {
+/** Draws from a model, or from a mixture of models. */
+export function posteriorDraws(
+  formulas: PosteriorFormulas,
+  fitted: FittedGp,
+  key: Key,
+  count: number,
+  sampler: Sampler,
+): Drawn {
   const { model, units } = fitted;
-  const method = methodOf(model);
-  const components = componentsOf(method, fitted);
+  const components = mixtureComponents(formulas, fitted);
   if (components) {
     const each = sharesOf(count, components.length, key).map(([at, share], i) =>
-      beliefDraws(components[at], child(key, i), share, sampler)
+      posteriorDraws(formulas, components[at], child(key, i), share, sampler)
     );
     return (x) => concat(each.map((drawn) => drawn(x)));
   }
-  const belief = method.belief?.(model);
-  if (!belief) return processDraws({ kind: "rescaled", parent: method.posterior!(model), units }, key, count, sampler);
-  const drawn = sampler.belief(belief, key, count);
-  return (x) => functionsLast(restored(drawn(...argumentsOf(belief, units, x)), units.y));
+  const parent = formulas.process?.(model);
+  if (parent) return processDraws({ kind: "rescaled", parent, units }, key, count, sampler);
+  const posterior = formulas.latent!(model);
+  const drawn = sampler.latentPosterior(posterior, key, count);
+  return (x) => functionsLast(restored(drawn(...argumentsOf(posterior, units, x)), units.y));
 }

@@ -1,35 +1,30 @@
 /** Running Adam's steps, with a watch for divergence. */
 
-import { compileConstants } from "../../lib/backend/evaluate.ts";
-import { compileLoop, type Loop } from "../../lib/backend/loop.ts";
-import { FactorizationError, mergeReports, type Report } from "../../lib/backend/runner.ts";
-import { lift, type Tensor } from "../../lib/tensor/tensor.ts";
-import type { FitOptions } from "../model/fit_options.ts";
-import type { MethodWith } from "../model/method.ts";
-import type { PrecisionSensitive } from "./precision.ts";
-import type { Problem, Stage } from "./problem.ts";
-import { adamPlan, noLosses, type Slopes, type State, type Training } from "./step.ts";
+import { compileConstants } from "../../../lib/backend/evaluate.ts";
+import { compileLoop, type Loop } from "../../../lib/backend/loop.ts";
+import { FactorizationError, mergeReports, type Report } from "../../../lib/backend/runner.ts";
+import type { DeviceOptions } from "../../../lib/backend/select.ts";
+import { lift, type Tensor } from "../../../lib/tensor/tensor.ts";
+import type { Stage } from "./problem.ts";
+import { type AdamPlan, adamPlan, type AdamProblem, type AdamState, type LossAndGradient, noLosses } from "./step.ts";
 
 /** A loss for each row that is higher by this much is far more than a batch's noise. */
-const RUIN = 1;
-const LEAST_BOLDNESS = 2 ** -12;
+const DIVERGENCE = 1;
+const LEAST_DAMPING = 2 ** -12;
 
-/** A state, the mean loss of the steps that led to it, and the best earlier point whose own loss was seen. */
+/** A state, the mean loss of the steps that led to it, and the best earlier point whose loss was seen. */
 interface Memo {
-  readonly state: State;
+  readonly state: AdamState;
   readonly loss: number;
   readonly initial: number;
   readonly best: { readonly point: readonly Tensor[]; readonly step: number; readonly loss: number };
 }
 
 /** The loss and its gradient at a point, for the step of that number, from elsewhere. */
-type Relay = (point: readonly Tensor[], step: number) => Promise<Slopes>;
+type Relay = (point: readonly Tensor[], step: number) => Promise<LossAndGradient>;
 
 /** The loop whose gradients are relayed. Only the moves are made here. */
-function relayedLoop(
-  { step, pointOf }: Pick<Training, "step" | "pointOf">,
-  relay: Relay,
-): Loop<State> {
+function relayedLoop({ step, pointOf }: AdamPlan, relay: Relay): Loop<AdamState> {
   const move = compileConstants(step, { device: "cpu" });
   const report: Report = { device: "cpu", precision: "float64", jitter: 0, warnings: [] };
   return {
@@ -46,18 +41,21 @@ function relayedLoop(
 }
 
 /** Runs the steps. If they diverge, the last stage is the best one whose loss was seen. */
-export async function* adam(problem: Problem, options: FitOptions, relay?: Relay): AsyncGenerator<Stage> {
-  let { model } = problem;
-  const { start, step, steps, pointOf } = await adamPlan(problem, options);
-  let loop = relay ? relayedLoop({ step, pointOf }, relay) : await compileLoop(step, start, options, steps);
-  const { forFloat32 }: MethodWith<PrecisionSensitive> = problem.method;
-  if (loop.report().precision === "float32" && forFloat32) {
-    model = forFloat32(model);
-    loop = await compileLoop((await adamPlan({ ...problem, model }, options)).step, start, options, steps);
-  }
+export async function* adam<T>(
+  problem: AdamProblem<T>,
+  options: DeviceOptions,
+  relay?: Relay,
+): AsyncGenerator<Stage<T>> {
+  const { steps } = problem;
+  const plan = await adamPlan(problem);
+  const { start, pointOf } = plan;
+  let loop = relay ? relayedLoop(plan, relay) : await compileLoop(plan.step, start, options, steps);
+  const guarded = loop.report().precision === "float32" ? problem.forFloat32?.() : undefined;
+  if (guarded) loop = await compileLoop((await adamPlan(guarded)).step, start, options, steps);
+  const { model } = guarded ?? problem;
   let report = loop.report();
   const number = ({ data }: Tensor): number => data![0];
-  const stageOf = (memo: Memo): Stage => ({
+  const stageOf = (memo: Memo): Stage<T> => ({
     model,
     point: pointOf(memo.state),
     step: number(memo.state.step),
@@ -69,28 +67,28 @@ export async function* adam(problem: Problem, options: FitOptions, relay?: Relay
 
   /** A run's first loss is that of the state it began from. So a single step is a test of that state. */
   const run = async (
-    from: State,
+    from: AdamState,
     count: number,
-    boldness: number,
-  ): Promise<{ state: State; opening: number; loss: number }> => {
-    const { state, ...outcome } = await loop.advance({ ...from, boldness: lift(boldness), losses: noLosses() }, count);
+    damping: number,
+  ): Promise<{ state: AdamState; first: number; loss: number }> => {
+    const { state, ...outcome } = await loop.advance({ ...from, damping: lift(damping), losses: noLosses() }, count);
     report = outcome.report;
-    return { state, opening: number(state.losses.first), loss: number(state.losses.total) / count };
+    return { state, first: number(state.losses.first), loss: number(state.losses.total) / count };
   };
   /** Natural steps that fail, or make things much worse, are taken again at a quarter of the length. */
   const advance = async (
     { state, loss }: Memo,
     count: number,
-    boldness: number,
+    damping: number,
   ): Promise<Awaited<ReturnType<typeof run>> | undefined> => {
-    for (;; boldness /= 4) {
-      const next = await run(state, count, boldness).catch((error) =>
+    for (;; damping /= 4) {
+      const next = await run(state, count, damping).catch((error) =>
         error instanceof FactorizationError ? undefined : Promise.reject(error)
       );
       const finite = next && Number.isFinite(next.loss) ? next : undefined;
       if (
-        state.gaussians.length === 0 || boldness < LEAST_BOLDNESS ||
-        (finite && finite.loss < Math.max(loss, finite.opening) + RUIN)
+        state.gaussians.length === 0 || damping < LEAST_DAMPING ||
+        (finite && finite.loss < Math.max(loss, finite.first) + DIVERGENCE)
       ) return finite;
     }
   };
@@ -98,8 +96,8 @@ export async function* adam(problem: Problem, options: FitOptions, relay?: Relay
   try {
     let memo = problem.memo as Memo | undefined;
     if (!memo) {
-      const { opening: initial } = await run(start, 1, 0);
-      if (model !== problem.model && report.precision === "float64") {
+      const { first: initial } = await run(start, 1, 0);
+      if (guarded && report.precision === "float64") {
         // The GPU has failed before any step, so the model needs no safeguards for float32.
         for await (const stage of adam(problem, { ...options, device: "cpu" })) {
           yield { ...stage, report: mergeReports(report, stage.report) };
@@ -114,20 +112,22 @@ export async function* adam(problem: Problem, options: FitOptions, relay?: Relay
       const next = await advance(
         memo,
         Math.min(loop.stride, steps - done),
-        Math.min(1, 2 * number(memo.state.boldness)),
+        Math.min(1, 2 * number(memo.state.damping)),
       );
       if (!next) break;
-      const best: Memo["best"] = next.opening < memo.best.loss
-        ? { point: pointOf(memo.state), step: done, loss: next.opening }
+      const best: Memo["best"] = next.first < memo.best.loss
+        ? { point: pointOf(memo.state), step: done, loss: next.first }
         : memo.best;
       memo = { state: next.state, loss: next.loss, initial: memo.initial, best };
       if (number(next.state.step) < steps) yield stageOf(memo);
     }
     if (steps === 0) return;
     const last = number(memo.state.step) === steps && await advance(memo, 1, 0);
-    const ruined = last && Math.min(last.opening, steps === 1 ? Infinity : memo.loss) > memo.initial + RUIN;
+    const diverged = last && Math.min(last.first, steps === 1 ? Infinity : memo.loss) > memo.initial + DIVERGENCE;
     const { point, step, loss } = memo.best;
-    yield last && !ruined ? stageOf(memo) : { model, point, step, steps, objective: -loss, report, ending: "diverged" };
+    yield last && !diverged
+      ? stageOf(memo)
+      : { model, point, step, steps, objective: -loss, report, ending: "diverged" };
   } finally {
     loop.release();
   }
