@@ -13,8 +13,10 @@ import { bernoulli } from "../../../likelihoods/ordered.ts";
 import type { Dataset } from "../../../model/data.ts";
 import { checkOneFunction, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
+import { rowwiseLeaveOneOut } from "../../../posterior/leave_one_out.ts";
 import { givenObservations } from "../../../process/posterior.ts";
 import { priorOf } from "../../../process/process.ts";
+import { byGradients } from "../../../training/trainers.ts";
 import type { ModelKind } from "../../kind.ts";
 import { evidenceOf } from "../exact.ts";
 import type { Sites } from "../vecchia/conditionals.ts";
@@ -87,29 +89,29 @@ export const EXPECTATION_PROPAGATION: ModelKind<Propagated> = {
   summary: "Two classes, or ordered ones, with nearly the exact posterior (Minka 2001). Up to a few thousand rows.",
   options: OPTIONS,
   create: expectationPropagation,
-  method: {
-    optimizer: "lbfgs",
-    minibatches: false,
-    oneOutput: true,
-    needsFloat64: "subtracts large site variances from each other",
-    maxRows: () => 5000,
-    objective,
-    finish: (model, data) => ({ ...model, data }),
-    async conclude(model, data, { blas }) {
-      if (rulesOf(model.likelihood).noise) return { model, warnings: [] };
-      const { value } = await materialize(convergedSites(problemOf(model, data)), { device: "cpu", blas });
-      return {
-        model: { ...model, sites: value.sites },
-        warnings: value.change.data![0] < TOLERANCE ? [] : [UNCONVERGED],
-      };
-    },
-    posterior(model) {
-      const { targets, noise } = sitesOf(model);
-      return givenObservations(priorOf(model), model.data!.x, targets, noise);
-    },
-    leftOutRows(model, rows) {
-      const cavities = cavitiesOf(problemOf(model, model.data!), sitesOf(model));
-      return mapTensors(cavities, (all) => gather(all, constant(Float64Array.from(rows), [rows.length])));
-    },
-  },
+  estimator: () =>
+    byGradients<Propagated>({
+      needsFloat64: "subtracts large site variances from each other",
+      maxRows: () => 5000,
+      objective,
+      finish: (model, data) => ({ ...model, data }),
+      async conclude(model, data, { blas }) {
+        if (rulesOf(model.likelihood).noise) return { model, warnings: [] };
+        const { value } = await materialize(convergedSites(problemOf(model, data)), { device: "cpu", blas });
+        return {
+          model: { ...model, sites: value.sites },
+          warnings: value.change.data![0] < TOLERANCE ? [] : [UNCONVERGED],
+        };
+      },
+      posterior: {
+        process(model) {
+          const { targets, noise } = sitesOf(model);
+          return givenObservations(priorOf(model), model.data!.x, targets, noise);
+        },
+        ...rowwiseLeaveOneOut<Propagated>((model, rows) => {
+          const cavities = cavitiesOf(problemOf(model, model.data!), sitesOf(model));
+          return mapTensors(cavities, (all) => gather(all, constant(Float64Array.from(rows), [rows.length])));
+        }),
+      },
+    }),
 };
