@@ -10,7 +10,7 @@ import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { broadcastTo } from "../../../../lib/tensor/views.ts";
 import { noiseOf, rulesOf, supportOf } from "../../../likelihoods/catalogue.ts";
 import { bernoulli } from "../../../likelihoods/ordered.ts";
-import type { Dataset } from "../../../model/data.ts";
+import { type Dataset, someRowsOf } from "../../../model/data.ts";
 import { checkOneFunction, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import { rowwiseLeaveOneOut } from "../../../posterior/leave_one_out.ts";
@@ -28,7 +28,7 @@ export interface ExpectationPropagationOptions extends ModelOptions {
   readonly trainingRows?: number;
 }
 
-interface Propagated extends GpModel {
+interface Propagated extends GpModel, Pick<ExpectationPropagationOptions, "trainingRows"> {
   readonly data?: Dataset;
   readonly sites?: Sites;
 }
@@ -61,7 +61,7 @@ export function expectationPropagation(options: ExpectationPropagationOptions = 
 }
 
 /** `model`, once its sites are known to have positive precisions, and its tilted moments to be accurate. */
-function checkLogConcave(model: GpModel): GpModel {
+function checkLogConcave<M extends GpModel>(model: M): M {
   const { likelihood } = model;
   const isStep = "link" in likelihood && likelihood.link === "step";
   if (rulesOf(likelihood).noise || (supportOf(likelihood) === "class" && !isStep)) return model;
@@ -93,6 +93,7 @@ export const EXPECTATION_PROPAGATION: ModelKind<Propagated> = {
     byGradients<Propagated>({
       needsFloat64: "subtracts large site variances from each other",
       maxRows: () => 5000,
+      trainingSubset: ({ trainingRows = Infinity }, data, key) => someRowsOf(data, trainingRows, key),
       objective,
       finish: (model, data) => ({ ...model, data }),
       async conclude(model, data, { blas }) {

@@ -95,6 +95,17 @@ Deno.test("expectationPropagation() learns two classes, samples them, and surviv
   assertEquals(await c.predict(c.load(c.save(fitted)), test.x), await c.predict(fitted, test.x));
 });
 
+testSlowly("with trainingRows, the hyperparameters come from that many rows, and the posterior from all", async () => {
+  const data = labelled(120);
+  const fitted = await c.fit(c.expectationPropagation({ trainingRows: 30 }), data);
+  const whole = await c.fit(c.expectationPropagation(), data);
+  assert(await scalar(c.elbo(fitted, data)) < await scalar(c.elbo(whole, data)) - 0.5);
+  const learned = await c.hyperparameters(fitted);
+  const kernel = c.matern52({ lengthscale: learned["kernel.lengthscale"], variance: learned["kernel.variance"] });
+  const given = await asGiven(c.expectationPropagation({ kernel, mean: learned["mean.level"] }), data);
+  assertClose((await c.predict(fitted, data.x)).mean, (await c.predict(given, data.x)).mean, 1e-4);
+});
+
 testSlowly("EP learns the thresholds of ordered classes", async () => {
   const { x } = waveData(300);
   const errors = gaussians(3, 300);
