@@ -173,7 +173,7 @@ export type { DeviceOptions } from "./lib/backend/select.ts";
 export { DeviceError } from "./lib/backend/webgpu/device.ts";
 export type { ChainLengths } from "./lib/mcmc/chains.ts";
 export type { Convolution } from "./lib/nn/convolution.ts";
-export { type Network, network, type NetworkOptions } from "./lib/nn/network.ts";
+export { forward, type Network, network, type NetworkOptions } from "./lib/nn/network.ts";
 export type { Schedule } from "./lib/optimize/schedules.ts";
 export { pipe, type Piped, type Step } from "./lib/pipe.ts";
 export { type Key, key, split } from "./lib/random/key.ts";

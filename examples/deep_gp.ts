@@ -21,8 +21,8 @@ export const deepGp: c.DefinedModel = c.defineModel("deepGp", {
   },
   features: ({ hidden, skip }, x, draw) => add(draw(layer(hidden), x), matmul(x, skip)),
   posterior: ({ last }) => layer(last),
-  objective({ hidden, last, likelihood }, { y }, { rows, features }) {
-    const expected = c.expectedLogLikelihood(likelihood, c.marginals(layer(last), features), y);
+  objective({ hidden, last, likelihood }, { y, noiseVariance }, { rows, features }) {
+    const expected = c.expectedLogLikelihood(likelihood, c.marginals(layer(last), features), y, { noiseVariance });
     const divergence = add(c.klDivergence(layer(hidden)), c.klDivergence(layer(last)));
     return sub(mul(rows, mean(expected)), divergence);
   },

@@ -4,6 +4,8 @@ import { checkNoOptions } from "../lib/check.ts";
 import { normalLogDensity } from "../lib/statistics/priors.ts";
 import { add, mul, sub } from "../lib/tensor/elementwise.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
+import { mapTensors } from "../lib/tensor/tree.ts";
+import { moveAxis } from "../lib/tensor/views.ts";
 import { exactRegression } from "./methods/exact/exact.ts";
 import { type Fitted, isFitted } from "./model/model.ts";
 import { type Observations, toObservations } from "./model/observations.ts";
@@ -30,7 +32,8 @@ export function leaveOneOut(source: Process | Fitted, observed?: Observations): 
   if (!isFitted(source)) {
     const process = processOf(source, "leaveOneOut");
     const { x, y, noiseVariance } = toObservations(observed!, "leaveOneOut", process);
-    return leftOut(process, x, y, noiseVariance, 0, 1);
+    const all = leftOut(process, x, y, noiseVariance, 0, 1);
+    return y.shape.length < x.shape.length ? all : mapTensors(all, (values) => moveAxis(values, 0, -1));
   }
   if (typeof observed === "object") {
     throw new TypeError("leaveOneOut() of a fitted model uses its training data: leave out the data, or call score()");

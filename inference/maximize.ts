@@ -17,7 +17,7 @@ import { dependsOn, type Operand, type Tensor } from "../lib/tensor/tensor.ts";
 import { scalarOf } from "../lib/tensor/views.ts";
 import { checkFitOptions, type FitOptions } from "./model/fit_options.ts";
 import type { Fitted } from "./model/model.ts";
-import { type Values, valuesIn } from "./model/values.ts";
+import { type Values, valuesIn, withFloorsFor } from "./model/values.ts";
 import { adam } from "./training/optimizers/adam.ts";
 import { lbfgs } from "./training/optimizers/lbfgs.ts";
 import { finishRun, newRun } from "./training/optimizers/run.ts";
@@ -80,7 +80,8 @@ export async function maximize<T>(
     throw new TypeError("maximize() found no parameter to move: make some with real(), positive() or a kernel");
   }
   options.signal?.throwIfAborted();
-  const { value: model } = await materialize(parameters, { device: "cpu" });
+  // No data tell what a floor on the noise should be, and so there is none.
+  const { value: model } = await materialize(withFloorsFor(parameters, 0), { device: "cpu" });
   const loss = (point: readonly Tensor[], step: Operand): Tensor => {
     const current = constrain(model, point);
     const value = scalarOf(objective(valuesIn(current), atStep(options.key ?? key(0), step)), "The objective");

@@ -3,6 +3,7 @@
 import { checkCount, checkNoOptions, checkOptions } from "../lib/check.ts";
 import { drawsFrom } from "../lib/random/draws.ts";
 import { type Key, key } from "../lib/random/key.ts";
+import { toTensor } from "../lib/tensor/create.ts";
 import { describe } from "../lib/tensor/describe.ts";
 import { mul, sub } from "../lib/tensor/elementwise.ts";
 import { sum } from "../lib/tensor/reduce.ts";
@@ -12,14 +13,14 @@ import { expectedLogDensity } from "./likelihoods/gaussian.ts";
 import type { Likelihood } from "./likelihoods/likelihood.ts";
 import { objectiveOf } from "./model/contracts.ts";
 import { checkData, type Data, type Inputs, toBatchedInputs } from "./model/data.ts";
-import { expectedTerms } from "./model/expected.ts";
+import { expectedTerms, functionCount } from "./model/expected.ts";
 import { type Fitted, isFitted, type Model } from "./model/model.ts";
 import { type Observations, toObservations } from "./model/observations.ts";
 import { checkLikelihood } from "./model/options.ts";
 import { isStep, stepOf } from "./model/steps.ts";
 import { ESTIMATORS, predictorOf } from "./prediction/estimators.ts";
 import { processOf } from "./prediction/sources.ts";
-import { alignedTo, marginalsAt } from "./process/batches.ts";
+import { alignedTo, marginalsAt, outputCountOf } from "./process/batches.ts";
 import { evidence, inducingDivergence } from "./process/posterior.ts";
 import { columnsOf, isProcess, type Marginals, marginalsOf, type Process } from "./process/process.ts";
 
@@ -86,15 +87,22 @@ export function elbo(...args: unknown[]): unknown {
   return isProcess(source) ? processBound(source, data, options) : objectiveOf(source, data, options, ESTIMATORS);
 }
 
+function checkTakesNoise(likelihood: Likelihood): void {
+  if (rulesOf(likelihood).noise) return;
+  throw new TypeError(`The likelihood ${likelihood.kind} cannot use the data's noiseVariance: leave one out`);
+}
+
 function processBound(posterior: Process, data: Data, { rows, likelihood, key }: ProcessElboOptions): Tensor {
   const divergence = inducingDivergence(posterior, "elbo");
   checkData(data, "elbo");
   const hasKnownNoise = data.noiseVariance !== undefined;
   if (likelihood) checkLikelihood("likelihood", likelihood);
-  if (likelihood && hasKnownNoise && !rulesOf(likelihood).noise) {
-    throw new TypeError(`The likelihood ${likelihood.kind} cannot use the data's noiseVariance: leave one out`);
-  }
+  if (likelihood && hasKnownNoise) checkTakesNoise(likelihood);
   const x = toBatchedInputs(data.x, "x", columnsOf(posterior));
+  // Where there are as many rows as outputs, a list of targets would pass for one of each output.
+  if (likelihood && !functionCount(likelihood, 1) && outputCountOf(posterior)) {
+    toObservations({ ...data, noiseVariance: 1 } as Observations, "elbo", posterior);
+  }
   const expected = likelihood && !hasKnownNoise
     ? expectedLogLikelihood(likelihood, marginalsAt(posterior, x), data.y as Inputs, { key })
     : gaussianTerms(posterior, data as Observations);
@@ -111,6 +119,7 @@ function gaussianTerms(posterior: Process, observed: Observations): Tensor {
 /**
  * E log p(y | f) for each target, under the `marginals` of f. Leading axes of those, such as draws through hidden
  * layers, are kept. A likelihood of several functions takes them from the last axis. Classes are numbered from 0.
+ * A `noiseVariance` for each row takes the place of a Gaussian likelihood's.
  *
  * @example
  * ```ts
@@ -123,12 +132,14 @@ export function expectedLogLikelihood(
   likelihood: Likelihood,
   marginals: Marginals,
   y: Inputs,
-  options: Pick<ElboOptions, "key"> = {},
+  options: Pick<ElboOptions, "key"> & Pick<Data, "noiseVariance"> = {},
 ): Tensor {
-  checkOptions("expectedLogLikelihood", options, ["key"]);
+  checkOptions("expectedLogLikelihood", options, ["key", "noiseVariance"]);
   checkLikelihood("likelihood", likelihood);
+  const known = options.noiseVariance === undefined ? undefined : toTensor(options.noiseVariance, "noiseVariance");
+  if (known) checkTakesNoise(likelihood);
   if (!isTensor(marginals?.mean) || !isTensor(marginals.variance)) {
     throw new TypeError(`The marginals are ${describe(marginals)}: pass the result of marginals(process, x)`);
   }
-  return expectedTerms(likelihood, marginals, y, drawsFrom(options.key ?? key(0)));
+  return expectedTerms(likelihood, marginals, y, drawsFrom(options.key ?? key(0)), known);
 }

@@ -41,10 +41,20 @@ export function combination(kind: string, models: readonly Model[]): Combination
   return { kind, likelihood: likelihood as Likelihood, ...!stated && { openLikelihood: true }, models: [...models] };
 }
 
+/** `model` with the likelihood of each of its members, at any depth. */
+function withStatedMembers<M extends Combination>(model: M, data: Data, of: Estimators): M {
+  const models = model.models.map((member) => of.estimator(member).stated?.(member, data, of) ?? member);
+  if (!model.openLikelihood) return { ...model, models };
+  return { ...model, openLikelihood: false, ...combination(model.kind, models) };
+}
+
 /** A model in a few words, with those that it is made of. */
 export function nameOf(model: Model): string {
   const { models, kernel, definition } = model as Partial<Combination & GpModel & { definition: { name: string } }>;
-  if (models) return `${model.kind}(${models.map(nameOf).join(", ")})`;
+  const { choice } = model as { choice?: unknown };
+  if (models) {
+    return `${model.kind}(${[...models.map(nameOf), ...typeof choice === "string" ? [choice] : []].join(", ")})`;
+  }
   return definition?.name ?? (kernel ? `${model.kind}(${describeKernel(kernel)})` : model.kind);
 }
 
@@ -109,7 +119,8 @@ function requirementsOf({ models }: Combination, of: Estimators): Requirements {
 
 /** The estimator of a combinator. */
 export function combinator<M extends Combination>(parts: Combinator<M>): Estimator<M> {
-  const fit: Estimator<M>["fit"] = async ({ model: given, options }, data, of) => {
+  const fit: Estimator<M>["fit"] = async ({ model: asked, options }, data, of) => {
+    const given = withStatedMembers(asked, data, of);
     const [rows, likelihood] = readData(likelihoodFor(given, data), data, "fit");
     const fitAnew = memberFitter(options, of);
     const onAllRows = new Map<Model, Promise<Fitted>>(); // leave-one-out and the final model share a fit
@@ -151,6 +162,7 @@ export function combinator<M extends Combination>(parts: Combinator<M>): Estimat
   return {
     fit: restarting(fit),
     predictor: (fitted, of) => parts.predictor(fitted, fitted.members!.map((member) => of.predictor(member))),
+    stated: withStatedMembers,
     takes: requirementsOf,
     imputation: ({ models }, of) =>
       models.some((model) => of.estimator(model).imputation?.(model, of)) ? { leastMarked: Infinity } : undefined,

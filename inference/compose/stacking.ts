@@ -12,9 +12,11 @@ import { gather } from "../../lib/tensor/indexing.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
 import { concat } from "../../lib/tensor/views.ts";
 import { supportOf } from "../likelihoods/catalogue.ts";
+import type { Likelihood } from "../likelihoods/likelihood.ts";
 import type { Estimator, OutOfSample, Predictor } from "../model/contracts.ts";
 import type { Distributions } from "../model/distributions.ts";
 import type { Fitted, Model } from "../model/model.ts";
+import { likelihoodFor } from "../model/targets.ts";
 import { type Combination, combination, combinator, nameOf } from "./combinator.ts";
 import {
   type CrossValidation,
@@ -31,21 +33,21 @@ interface Weighted extends Combination, CrossValidation {
   readonly losses?: readonly number[];
 }
 
+function checkSupports(kind: string, likelihoods: readonly Likelihood[]): void {
+  const supports = likelihoods.map(supportOf);
+  const discrete = supports.find((support) => support === "count" || support === "class");
+  if (!discrete || supports.every((support) => support === discrete)) return;
+  throw new TypeError(
+    `${kind}() cannot weigh the probability of a ${discrete} against anything else: give every model a likelihood for it`,
+  );
+}
+
 function weighted(kind: string, models: readonly Model[], options: CrossValidationOptions): Weighted {
   if (!Array.isArray(models) || models.length === 0) {
     throw new TypeError(`${kind}() got ${describe(models)}: pass a list of models, such as [exact(), svgp()]`);
   }
   const whole = combination(kind, models);
-  const stated = models.filter(({ openLikelihood }) => !openLikelihood).map(({ likelihood }) => supportOf(likelihood));
-  const discrete = stated.find((support) => support === "count" || support === "class");
-  if (
-    discrete &&
-    (stated.some((support) => support !== discrete) || (discrete === "count" && stated.length < models.length))
-  ) {
-    throw new TypeError(
-      `${kind}() cannot weigh the probability of a ${discrete} against anything else: give every model a likelihood for it`,
-    );
-  }
+  checkSupports(kind, models.filter(({ openLikelihood }) => !openLikelihood).map(({ likelihood }) => likelihood));
   return { ...whole, ...crossValidation(kind, options) };
 }
 
@@ -123,7 +125,9 @@ function selectionWeights(logs: readonly Float64Array[]): number[] {
 /** Whether the functions of some fitted models mean the same, and so can be mixed. */
 function shareScale([first, ...others]: readonly Fitted[]): boolean {
   const scaleOf = ({ kind, model: { likelihood } }: Fitted): string =>
-    supportOf(likelihood) === "real" ? "target" : likelihood.classes ? `${kind} ${likelihood.kind}` : likelihood.kind;
+    supportOf(likelihood) === "real"
+      ? "target"
+      : [likelihood.classes && kind, likelihood.kind, (likelihood as { link?: string }).link].join();
   return others.every((other) => scaleOf(other) === scaleOf(first));
 }
 
@@ -201,6 +205,7 @@ function mixturePredictor({ model, members }: Fitted<Weighted>, predictors: read
 function weighting(weightsOf: (logs: readonly Float64Array[]) => number[]): Estimator<Weighted> {
   return combinator<Weighted>({
     async fit({ model, data, rows, fitMember, crossValidate }) {
+      checkSupports(model.kind, model.models.map((member) => likelihoodFor(member, data)));
       const each: OutOfSample[] = [];
       for (const member of model.models) each.push(outOfSampleOf(await crossValidate(member, model), rows));
       const logs = await Promise.all(each.map(({ observation, data }) => observation.logDensity(data.y.data!)));

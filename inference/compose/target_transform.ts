@@ -47,11 +47,14 @@ export function transformTarget(...args: unknown[]): unknown {
   const [model, choice] = args as [Model, TransformChoice];
   const whole = combination("transformTarget", [model]);
   checkTransform(choice);
-  if (supportOf(model.likelihood) === "real") {
-    return { ...whole, likelihood: { kind: "gaussian" }, openLikelihood: false, choice };
-  }
+  checkNoLink(model);
+  return { ...whole, likelihood: { kind: "gaussian" }, openLikelihood: false, choice };
+}
+
+function checkNoLink({ likelihood }: Model): void {
+  if (supportOf(likelihood) === "real") return;
   throw new TypeError(
-    `The likelihood ${model.likelihood.kind} has a link of its own: leave out transformTarget(), or use gaussian()`,
+    `The likelihood ${likelihood.kind} has a link of its own: leave out transformTarget(), or use gaussian()`,
   );
 }
 
@@ -68,6 +71,7 @@ function withTargets(transform: ColumnTransform, data: Data, what: string): Data
 
 export const TRANSFORM_TARGET: Estimator<TargetTransformed> = combinator<TargetTransformed>({
   async fit({ model, data, rows, options: { validation, check }, fitMember }) {
+    checkNoLink(model.models[0]);
     const transform = fitTransform(model.choice, rows.y.data!);
     const changes = { check, validation: validation && withTargets(transform, validation, "the validation's y") };
     const member = await fitMember(model.models[0], withTargets(transform, data, "y"), changes);

@@ -27,6 +27,8 @@ export interface Estimator<M extends Model = Model> {
   fitShards?(request: FitRequest<M>, data: Shards): Promise<Trained>;
   /** It computes nothing, and so is cheap. */
   predictor(fitted: Fitted<M>, of: Estimators): Predictor;
+  /** `model` with its likelihood, if only the data can tell that. */
+  stated?(model: M, data: Data, of: Estimators): M;
   /** What data it takes. Default: one output, with any likelihood, and rows in any order. */
   takes?(model: M, of: Estimators): Requirements;
   /** What training maximises, on the caller's data: summed over rows, and in the caller's units. */

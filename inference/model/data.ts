@@ -12,8 +12,12 @@ import { constant, describe, isTensor, type Tensor } from "../../lib/tensor/tens
 import { mapTensors } from "../../lib/tensor/tree.ts";
 import { broadcastTo, reshape } from "../../lib/tensor/views.ts";
 
-/** Points: a list of numbers (one column), a list of rows, or a tensor or result shaped [rows] or [rows, columns]. */
-export type Inputs = ArrayLike<number> | readonly ArrayLike<number>[] | Shaped | Tensor;
+/** Points: a list of numbers (one column), a list of rows, or a tensor or result shaped [rows] or [rows, columns]. Processes also take a list of such. */
+export type Inputs =
+  | ArrayLike<number>
+  | readonly (ArrayLike<number> | readonly ArrayLike<number>[])[]
+  | Shaped
+  | Tensor;
 
 /** Inputs with their targets. */
 export interface Data {

@@ -47,7 +47,13 @@ export function latentFor(likelihood: Likelihood, marginals: Marginals): Latent 
 }
 
 /** E log p(y | f), shaped as the marginals are, less any axis of functions. */
-export function expectedTerms(given: Likelihood, marginals: Marginals, targets: Inputs, draws: Draws): Tensor {
+export function expectedTerms(
+  given: Likelihood,
+  marginals: Marginals,
+  targets: Inputs,
+  draws: Draws,
+  knownNoise?: Tensor,
+): Tensor {
   const { shape } = marginals.mean;
   const functions = functionCount(given, shape.at(-1));
   const latent = latentFor(given, marginals);
@@ -61,6 +67,7 @@ export function expectedTerms(given: Likelihood, marginals: Marginals, targets: 
   }
   const likelihood = withNumberedClasses(given, rulesOf(given).perClass ? functions : 2);
   if (y.data) readData(likelihood, { x: y.data, y: y.data }, "expectedLogLikelihood"); // refuses any outside the support
-  const noise = rulesOf(likelihood).noise?.(likelihood, y);
-  return reshape(expectedScore(likelihood, { ...latent, noise }, reshape(broadcastTo(y, rows), [-1]), draws), rows);
+  const flat = (values: Tensor): Tensor => reshape(broadcastTo(values, rows), [-1]);
+  const noise = knownNoise ? flat(knownNoise) : rulesOf(likelihood).noise?.(likelihood, y);
+  return reshape(expectedScore(likelihood, { ...latent, noise }, flat(y), draws), rows);
 }

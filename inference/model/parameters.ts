@@ -3,7 +3,18 @@
 import { type Distribution, isParameter, type Parameter } from "../../lib/tensor/parameter.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
-import { isFitted } from "./model.ts";
+import { isFitted, isModel } from "./model.ts";
+
+/** The steps by which `hyperparameters` names what `steps` lead to in `node`. */
+function publicPath(node: object, [first, ...rest]: readonly string[]): string[] {
+  if (!isModel(node)) return [first, ...rest];
+  const { models = [], kernelName = "kernel" } = node as { models?: readonly object[]; kernelName?: string };
+  if (first === "models") {
+    const [number, ...inside] = rest;
+    return [...models.length > 1 ? [number] : [], ...publicPath(models[Number(number)], inside)];
+  }
+  return first === "parameters" ? rest : [first === "kernel" ? kernelName : first, ...rest];
+}
 
 /** A copy of `source` with `change` applied to each parameter at or below `path`. */
 function amend<M extends object>(source: M, path: string, change: (parameter: Parameter) => Parameter): M {
@@ -16,12 +27,14 @@ function amend<M extends object>(source: M, path: string, change: (parameter: Pa
   }
   const paths: string[] = [];
   const within = (own: string): boolean => own === path || own.startsWith(`${path}.`);
-  const amended = mapLeaves(source, isParameter, (parameter, own) => {
+  const amended = mapLeaves(source, isParameter, (parameter, place) => {
+    const own = publicPath(source, place.split(".")).join(".");
     paths.push(own);
     return within(own) ? change(parameter) : parameter;
   });
   if (paths.some(within)) return amended as M;
-  throw new RangeError(`The model has no parameter at ${describe(path)}: choose from ${paths.join(", ")}`);
+  const advice = paths.length > 0 ? `choose from ${paths.join(", ")}` : "it has none before it is fitted";
+  throw new RangeError(`The model has no parameter at ${describe(path)}: ${advice}`);
 }
 
 /** A copy of a model, or of any tree of parameters, in which training leaves alone the parameters at or below each path, such as `"kernel.variance"`. */

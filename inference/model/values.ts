@@ -1,6 +1,6 @@
 /** A user's tree of parameters, and the values that their formulas are handed. */
 
-import { type Hyperparameter, isHyperparameter } from "../../kernels/hyperparameter.ts";
+import { hasTargetUnit, type Hyperparameter, isHyperparameter } from "../../kernels/hyperparameter.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
 import { isNetwork, type Network } from "../../lib/nn/network.ts";
 import { isParameter, type Parameter } from "../../lib/tensor/parameter.ts";
@@ -51,4 +51,14 @@ export function withoutUnits<T>(tree: T, keepsUnit: (parameter: Hyperparameter) 
     isHyperparameter,
     (parameter) => keepsUnit(parameter) ? parameter : { ...parameter, unit: "none" },
   ) as T;
+}
+
+/** `tree` for targets whose standard deviation is `spread`. The floors of its hyperparameters are written for 1. */
+export function withFloorsFor<T>(tree: T, spread: number): T {
+  return mapLeaves(tree, isHyperparameter, (parameter) => {
+    const { constraint, unit } = parameter;
+    if (constraint.kind !== "above" || !hasTargetUnit(parameter)) return parameter;
+    const factor = unit === "variance" ? spread ** 2 : spread;
+    return { ...parameter, constraint: { ...constraint, bound: factor * constraint.bound } };
+  }) as T;
 }

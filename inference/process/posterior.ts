@@ -107,9 +107,9 @@ export function leaveOneOutFrom(inverse: Tensor, targets: Tensor): Marginals {
 
 /** The marginals of each noisy y, given all the others. */
 export function leftOutMarginals(prior: Process, x: Tensor, y: Tensor, noise: Tensor): Marginals {
-  const inverse = solveLower(factorAt(prior, x, noise), eye(y.shape[0]));
+  const inverse = solveLower(factorAt(prior, x, noise), eye(y.shape.at(-1)!));
   const { mean, variance } = leaveOneOutFrom(inverse, expandDims(residualOf(prior, x, y), -1));
-  return { mean: add(marginalsOf(prior, x).mean, reshape(mean, y.shape)), variance };
+  return { mean: add(marginalsOf(prior, x).mean, reshape(mean, y.shape)), variance: broadcastTo(variance, y.shape) };
 }
 
 /** The KL divergence of a posterior's inducing values from their prior. `caller` names the function in errors. */

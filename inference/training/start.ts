@@ -86,7 +86,7 @@ function inSpreads(model: GpModel, spreads: Units): GpModel {
 }
 
 /** `model` with the defaults that `startingValues` leaves alone, such as origins, moved to data of these `spreads`. */
-export function withDefaultsIn(model: GpModel, spreads: Units): GpModel {
+export function withDefaultsIn<T>(model: T, spreads: Units): T {
   return mapHyperparameters(model, spreads, (parameter, units, path) => {
     const isLeftAlone = parameter.provisional && (parameter.frozen || roleOf(parameter, path) === undefined);
     return isLeftAlone ? unstandardized(parameter, units, path) : parameter;

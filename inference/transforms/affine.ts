@@ -8,5 +8,9 @@ export function affine(offset: number, scale: number): Bijection {
     forward: (y) => (y - offset) / scale,
     inverse: (t) => offset + scale * t,
     logJacobian: () => -Math.log(scale),
+    moments: ({ mean, variance }) => ({
+      mean: mean.map((t) => offset + scale * t),
+      variance: variance.map((value) => scale ** 2 * value),
+    }),
   };
 }

@@ -44,7 +44,15 @@ const STANDARDIZE: TransformRules<Record<"mean" | "deviation", number>> = {
 const LOG: TransformRules<object> = {
   domain: [(y) => y > 0, "numbers above 0"],
   fit: () => ({}),
-  bijection: () => ({ forward: (y) => Math.log(Math.max(0, y)), inverse: Math.exp, logJacobian: (y) => -Math.log(y) }),
+  bijection: () => ({
+    forward: (y) => Math.log(Math.max(0, y)),
+    inverse: Math.exp,
+    logJacobian: (y) => -Math.log(y),
+    moments({ mean: logMean, variance }, isNormal) {
+      const mean = logMean.map((t, row) => Math.exp(t + variance[row] / 2));
+      return isNormal ? { mean, variance: mean.map((y, row) => y * y * Math.expm1(variance[row])) } : undefined;
+    },
+  }),
   inverse: (_, t) => exp(t),
 };
 

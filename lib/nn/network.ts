@@ -111,7 +111,7 @@ function activated({ activation, layers }: Network, layer: number, h: Tensor): T
 }
 
 /** The outputs for each row of x. `mix` acts on each layer's inputs, as a graph convolution does. */
-export function forward(network: Network, x: Tensor, mix = (h: Tensor): Tensor => h): Tensor {
+export function forward(network: Network, x: Tensor, mix: (h: Tensor) => Tensor = (h) => h): Tensor {
   const { layers } = network;
   const [inputs, columns] = [layers[0].weights.value.shape.at(-2), x.shape.at(-1)];
   if (inputs !== columns && !layers[0].convolution) {

@@ -14,6 +14,12 @@ export const NORMAL_GRID: Rule = (() => {
   return { nodes, weights: densities.map((density) => density / total) };
 })();
 
+const GRID_LEVELS = NORMAL_GRID.nodes.map(normalCdf);
+
+function gridQuantile(base: Predictive, row: number, node: number): number {
+  return quantileAt(base, row, GRID_LEVELS[node], NORMAL_GRID.nodes[node]);
+}
+
 /** The moments of the variable that is `valueAt` each node of `rule`, for each row. */
 export function momentsUnder({ weights }: Rule, rows: number, valueAt: (row: number, node: number) => number): Moments {
   const [mean, variance] = [new Float64Array(rows), new Float64Array(rows)];
@@ -28,26 +34,29 @@ export function momentsUnder({ weights }: Rule, rows: number, valueAt: (row: num
 const FUNCTION_NODES = 24;
 
 /** The moments of y, where `bijection.forward(y)` is normal with these. */
-export function transformedMoments({ mean, variance }: Moments, { inverse }: Bijection): Moments {
+export function transformedMoments({ mean, variance }: Moments, { inverse, moments }: Bijection): Moments {
   const rule = hermite(FUNCTION_NODES);
-  return momentsUnder(
+  return moments?.({ mean, variance }, true) ?? momentsUnder(
     rule,
     mean.length,
     (row, node) => inverse(mean[row] + Math.sqrt(variance[row]) * rule.nodes[node]),
   );
 }
 
+/** The same for any distribution. One that has no quantiles is taken to be normal. */
+function momentsThrough(base: Predictive, bijection: Bijection): Moments {
+  const closed = bijection.moments?.(base, base.shape === "normal");
+  if (closed) return closed;
+  const rows = base.mean.length;
+  if (rows > 0 && !base.quantile && Number.isNaN(base.cdf(0, base.mean[0]))) return transformedMoments(base, bijection);
+  return momentsUnder(NORMAL_GRID, rows, (row, node) => bijection.inverse(gridQuantile(base, row, node)));
+}
+
 /** The distribution of y, where `base` is that of `bijection.forward(y)`. */
 export function transformed(base: Predictive, bijection: Bijection): Predictive {
   const { forward, inverse, logJacobian } = bijection;
-  const { nodes } = NORMAL_GRID;
-  const levels = nodes.map(normalCdf);
   return {
-    ...momentsUnder(
-      NORMAL_GRID,
-      base.mean.length,
-      (row, node) => inverse(quantileAt(base, row, levels[node], nodes[node])),
-    ),
+    ...momentsThrough(base, bijection),
     shape: "continuous",
     transform: base.transform
       ? { base: base.transform.base, bijection: composed(bijection, base.transform.bijection) }
@@ -75,14 +84,30 @@ export function composed(first: Bijection, second: Bijection): Bijection {
   };
 }
 
+/** Over more whole numbers than this, rounding hardly moves the moments. */
+const MOST_SUMMED = 200;
+
+/** The moments of `base` after rounding to `whole` numbers, as sums over their probabilities. */
+function roundedMoments(base: Predictive, whole: (y: number) => number): Moments {
+  const [mean, variance] = [base.mean.slice(), base.variance.slice()];
+  for (let row = 0; row < mean.length; row++) {
+    const [low, high] = [0, GRID_LEVELS.length - 1].map((node) => whole(gridQuantile(base, row, node)));
+    let one: Moments;
+    if (high - low < MOST_SUMMED) {
+      const nodes = Float64Array.from({ length: high - low + 1 }, (_, k) => low + k);
+      const below = nodes.map((y) => y < high ? base.cdf(row, y + 0.5) : 1);
+      one = momentsUnder({ nodes, weights: below.map((p, k) => p - (below[k - 1] ?? 0)) }, 1, (_, k) => nodes[k]);
+    } else one = momentsUnder(NORMAL_GRID, 1, (_, node) => whole(gridQuantile(base, row, node)));
+    [mean[row], variance[row]] = [one.mean[0], one.variance[0]];
+  }
+  return { mean, variance };
+}
+
 /** `base`, rounded to whole numbers of at least `least`. Given `moments` save the quadrature for its own. */
 export function rounded(base: Predictive, least = -Infinity, moments?: Moments): Predictive {
   const whole = (y: number): number => Math.max(least, Math.round(y));
   const cdf = (row: number, y: number): number => y < least ? 0 : base.cdf(row, Math.floor(y) + 0.5);
-  const { nodes, weights } = NORMAL_GRID;
-  const levels = nodes.map(normalCdf);
-  const valueAt = (row: number, node: number): number => whole(quantileAt(base, row, levels[node], nodes[node]));
-  const { mean, variance } = moments ?? momentsUnder({ nodes, weights }, base.mean.length, valueAt);
+  const { mean, variance } = moments ?? roundedMoments(base, whole);
   return {
     mean,
     variance,

@@ -1,6 +1,7 @@
 /** Distributions of observations, one for each row, on the host. */
 
 import { invert, normalCdf, normalQuantile } from "./distributions.ts";
+import type { Moments } from "./mixtures.ts";
 
 /** The distribution of a new observation at each row. */
 export interface Predictive {
@@ -26,6 +27,8 @@ export interface Bijection {
   inverse(t: number): number;
   /** The logarithm of the slope of `forward`. */
   logJacobian(y: number): number;
+  /** The moments of y, if those of `forward(y)` give them in closed form. `isNormal` says whether that is normal. */
+  moments?(moments: Moments, isNormal: boolean): Moments | undefined;
 }
 
 export function normals(mean: Float64Array, variance: Float64Array): Predictive {

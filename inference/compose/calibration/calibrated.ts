@@ -8,6 +8,7 @@ import { checkMoments } from "../../../lib/statistics/mixtures.ts";
 import { type Bijection, categoricals, normals, type Predictive } from "../../../lib/statistics/predictive.ts";
 import { stackRows } from "../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import { stepOf } from "../../model/steps.ts";
 import type { Estimator } from "../../model/contracts.ts";
 import { type Dataset, subset } from "../../model/data.ts";
 import type { Model } from "../../model/model.ts";
@@ -54,7 +55,14 @@ interface Calibrated extends Combination, CrossValidation {
  * const [lower, upper] = await quantiles(fitted, [1, 7], [0.025, 0.975]);
  * ```
  */
-export function calibrated(model: Model, options: CrossValidationOptions = {}): Model {
+export function calibrated(model: Model, options?: CrossValidationOptions): Model;
+/** The same as a step of `pipe`. */
+export function calibrated(options: CrossValidationOptions): (model: Model) => Model;
+export function calibrated(...args: unknown[]): unknown {
+  if (args.length === 1 && args[0]?.constructor === Object && !("kind" in (args[0] as object))) {
+    return stepOf(calibrated, args);
+  }
+  const [model, options = {}] = args as [Model, CrossValidationOptions?];
   return { ...combination("calibrated", [model]), ...crossValidation("calibrated", options) };
 }
 

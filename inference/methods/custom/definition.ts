@@ -44,8 +44,11 @@ export type ModelValues<Parameters> = Values<Parameters> & { readonly likelihood
 export interface ModelDefinition<Parameters, Options = undefined> {
   /** The tree of parameters, for the training data, whose tensors are constants. `options` are the constructor's. */
   parameters(data: { readonly x: Tensor; readonly y: Tensor; readonly key: Key }, options: Options): Parameters;
-  /** The posterior of the function. A model that does not train on minibatches is also handed its training rows. */
-  posterior(values: ModelValues<Parameters>, training: Rows): Process;
+  /**
+   * The posterior of the function, or a list with those of the likelihood's further functions. A model that does not
+   * train on minibatches is also handed its training rows.
+   */
+  posterior(values: ModelValues<Parameters>, training: Rows): Process | readonly Process[];
   /** What the posterior takes in place of x: a transform, or hidden layers. */
   features?(values: ModelValues<Parameters>, x: Tensor, draw: Draw): Tensor;
   /** What training maximises, summed over all rows. Default: `elbo` of the posterior, or its log marginal likelihood. */
@@ -64,8 +67,12 @@ export interface UserModel extends GpModel {
   /** Its constructor, which carries its formulas and is saved by name. */
   readonly definition: { readonly name: string; readonly formulas: ModelDefinition<object, unknown> };
   readonly options?: unknown;
-  /** All but the likelihood, and any `kernel` that a pilot regression can start. */
+  /** All but the likelihood, and any kernel that a pilot regression can start. */
   readonly parameters?: object;
+  /** The name of that kernel, which is kept as `kernel`. */
+  readonly kernelName?: string;
+  /** Whether its objective draws from its key. */
+  readonly isRandom?: boolean;
   /** How many columns x has, and whether the data is too far from zero for float32. */
   readonly inputs?: number;
   readonly isFarFromZero?: boolean;

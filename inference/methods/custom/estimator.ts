@@ -1,41 +1,39 @@
 /** The estimator of a user's model. It is the gradient trainer's, once the data have given the model its parameters. */
 
-import { hasTargetUnit, isHyperparameter } from "../../../kernels/hyperparameter.ts";
-import { placeholder } from "../../../lib/backend/trace.ts";
+import { isHyperparameter, unscaled } from "../../../kernels/hyperparameter.ts";
+import type { Kernel } from "../../../kernels/kernel.ts";
 import { checkOptions } from "../../../lib/check.ts";
 import { child, type Key, key } from "../../../lib/random/key.ts";
 import { tensor, zeros } from "../../../lib/tensor/create.ts";
 import { describe } from "../../../lib/tensor/describe.ts";
-import { constrain, isParameter, unconstrain } from "../../../lib/tensor/parameter.ts";
-import { dependsOn, type Tensor } from "../../../lib/tensor/tensor.ts";
-import { mapLeaves } from "../../../lib/tensor/tree.ts";
+import { isParameter } from "../../../lib/tensor/parameter.ts";
+import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import { leavesOf, mapLeaves } from "../../../lib/tensor/tree.ts";
+import { supportOf } from "../../likelihoods/catalogue.ts";
 import { gaussian } from "../../likelihoods/gaussian.ts";
 import type { Likelihood } from "../../likelihoods/likelihood.ts";
 import type { Estimator } from "../../model/contracts.ts";
-import type { Data, Dataset } from "../../model/data.ts";
-import { functionCount } from "../../model/expected.ts";
+import type { Data } from "../../model/data.ts";
 import { type GpModel, isFitted } from "../../model/model.ts";
 import { checkLikelihood } from "../../model/options.ts";
 import { likelihoodByType, readData } from "../../model/targets.ts";
-import { scalingOf } from "../../model/units.ts";
-import { isInducingParameters, withoutUnits } from "../../model/values.ts";
-import { outputCountOf } from "../../process/batches.ts";
+import { bulkOf, scalingOf } from "../../model/units.ts";
+import { isInducingParameters, withFloorsFor, withoutUnits } from "../../model/values.ts";
+import { withDefaultsIn } from "../../training/start.ts";
 import type { GradientMethod } from "../../training/train.ts";
 import { byGradients } from "../../training/trainers.ts";
 import { JITTER } from "../sparse/inducing.ts";
+import { checkUse, drawsFromKey } from "./checks.ts";
 import type { UserModel } from "./definition.ts";
-import { NO_PRIOR } from "./definition.ts";
-import { hasHiddenLayers, processOf, takesMinibatches, treeOf, userObjective, userPosterior } from "./formulas.ts";
+import { hasHiddenLayers, processesOf, takesMinibatches, treeOf, userObjective, userPosterior } from "./formulas.ts";
 
-/** `likelihood` in the targets' units: its floors are written for targets of variance 1. */
-function withFloorsFor(likelihood: Likelihood, y: Tensor): Likelihood {
-  const variance = scalingOf(y).scale[0] ** 2;
-  return mapLeaves(likelihood, isHyperparameter, (parameter) => {
-    const { constraint, unit } = parameter;
-    if (constraint.kind !== "above" || !hasTargetUnit(parameter)) return parameter;
-    const factor = unit === "variance" ? variance : Math.sqrt(variance);
-    return { ...parameter, constraint: { ...constraint, bound: factor * constraint.bound } };
-  }) as Likelihood;
+/** `likelihood` in the units of the targets y. Its floors and defaults are written for targets of variance 1. */
+function inUnitsOf(y: Tensor, likelihood: Likelihood): Likelihood {
+  if (!y.data || supportOf(likelihood) !== "real") return likelihood;
+  const spread = scalingOf(bulkOf(likelihood, y));
+  const { kernel, ...own } = likelihood; // the prior of further functions has no units
+  const scaled = withDefaultsIn({ likelihood: own }, { x: unscaled(1), y: spread }).likelihood;
+  return { ...withFloorsFor(scaled, spread.scale[0]), ...kernel && { kernel } };
 }
 
 /** What `use` makes of the `options` of the model `name`. One that it never reads is refused. */
@@ -47,6 +45,14 @@ function withEveryOptionRead<T>(name: string, options: unknown, use: (options: u
   );
   checkOptions(name, options, [...read]);
   return result;
+}
+
+/** The name of the kernel at the top of a tree: `kernel`, or else the only one that has a length. */
+function mainKernelIn(tree: Readonly<Record<string, unknown>>): string | undefined {
+  const names = Object.keys(tree).filter((name) => typeof (tree[name] as Kernel | null)?.kind === "string");
+  if (names.includes("kernel")) return "kernel";
+  const kernels = names.filter((name) => leavesOf(tree[name], isHyperparameter).some(({ unit }) => unit === "length"));
+  return kernels.length === 1 ? kernels[0] : undefined;
 }
 
 /** `model` with the parameters that its definition makes for `data`. */
@@ -65,40 +71,17 @@ function withParameters(model: UserModel, data: Data, key: Key, caller: string):
   const plain = mapLeaves(tree, ArrayBuffer.isView, (array) => tensor(array as Float64Array));
   const { likelihood = gaussian(), ...others } = plain as Partial<GpModel>;
   checkLikelihood(`The likelihood of ${name}`, likelihood);
-  const { kernel, ...rest } = withoutUnits(others, ({ provisional }) => provisional === true);
-  const isPiloted = typeof kernel?.kind === "string" && !formulas.features;
+  const all: Record<string, unknown> = withoutUnits(others, ({ provisional }) => provisional === true);
+  const kernelName = formulas.features ? undefined : mainKernelIn(all);
+  const { [kernelName ?? ""]: kernel, ...parameters } = all;
   return {
     ...model,
+    options: mapLeaves(model.options, isParameter, (copy) => ({ ...copy, frozen: true })), // the tree has its own
     openLikelihood: false,
-    // Any further functions are outputs of the posterior, and have its prior.
-    likelihood: {
-      ...y.data ? withFloorsFor(likelihood, y) : likelihood,
-      ...likelihood.kernel && { kernel: NO_PRIOR.kernel },
-    },
-    ...isPiloted && { kernel },
-    parameters: { ...rest, ...kernel !== undefined && !isPiloted && { kernel } },
+    likelihood: inUnitsOf(y, likelihood),
+    ...kernelName && { kernelName, kernel: kernel as Kernel },
+    parameters,
   };
-}
-
-/** Refuses a model whose predictions would not be those of what it trains. */
-function checkUse(model: UserModel, data: Dataset): void {
-  const { name } = model.definition;
-  const outputs = outputCountOf(processOf(model, takesMinibatches(model) ? undefined : data)) ?? 1;
-  const wanted = functionCount(model.likelihood) ?? 1;
-  if (outputs !== wanted) {
-    throw new RangeError(
-      `The posterior of ${name} has ${outputs} outputs, and its likelihood takes ${wanted}: change one`,
-    );
-  }
-  const batching = { rows: data.y.shape[0], draws: zeros, key: key(0) };
-  const inputs = unconstrain(model.likelihood).map(({ shape }) => placeholder(shape));
-  const traced = { ...model, likelihood: constrain(model.likelihood, inputs) };
-  if (inputs.length > 0 && !data.noiseVariance && !dependsOn(userObjective(traced, data, batching), inputs)) {
-    throw new TypeError(
-      `${name} never uses its likelihood, whose noise its predictions would have: pass on the noiseVariance of its rows, ` +
-        "or values.likelihood",
-    );
-  }
 }
 
 /** A row of inputs to trace the formulas with. */
@@ -108,13 +91,13 @@ function methodOf(model: UserModel): GradientMethod<UserModel> {
   const minibatches = takesMinibatches(model);
   const { features, objective } = model.definition.formulas;
   const isDeep = hasHiddenLayers(model, exampleRow(model));
-  const isPiloted = model.kernel.parts?.length !== 0;
+  const stochastic = isDeep || model.isRandom;
   return {
     minibatches,
-    stochastic: isDeep,
+    stochastic,
     // Natural steps need the objective to be a bound on the one Gaussian that they move.
-    optimizer: minibatches ? (objective ? "adam" : "natural") : isDeep ? "adam" : "lbfgs",
-    warmStart: isPiloted ? {} : { searches: () => false, transfers: "noise" },
+    optimizer: minibatches ? (objective ? "adam" : "natural") : stochastic ? "adam" : "lbfgs",
+    warmStart: model.kernelName ? {} : { searches: () => false, transfers: "noise" },
     start(started, data) {
       checkUse(started, data);
       return started;
@@ -134,7 +117,7 @@ function methodOf(model: UserModel): GradientMethod<UserModel> {
       : undefined,
     posterior: features || model.likelihood.kernel
       ? { latent: (trained) => userPosterior(trained, isDeep) }
-      : { process: (trained) => processOf(trained) },
+      : { process: (trained) => processesOf(trained)[0] },
   };
 }
 
@@ -149,7 +132,9 @@ function readied(model: UserModel, data: Data, key: Key, caller: string): UserMo
   const isFarFromZero = scalings.some(({ offset, scale }) =>
     offset.some((mean, j) => Math.abs(mean) > FAR_FROM_ZERO * scale[j])
   );
-  return { ...withParameters(model, data, key, caller), inputs: x.shape[1], isFarFromZero };
+  const ready = { ...withParameters(model, data, key, caller), inputs: x.shape[1], isFarFromZero };
+  const [rows, likelihood] = readData(ready.likelihood, data, caller);
+  return { ...ready, isRandom: drawsFromKey({ ...ready, likelihood }, rows) };
 }
 
 function hyperparametersOf(model: UserModel): Record<string, number[]> {
@@ -160,6 +145,10 @@ function hyperparametersOf(model: UserModel): Record<string, number[]> {
 }
 
 export const USER_ESTIMATOR: Estimator<UserModel> = {
+  stated(model, data) {
+    if (!model.openLikelihood) return model;
+    return { ...model, likelihood: withParameters(model, data, key(0), "fit").likelihood, openLikelihood: false };
+  },
   fit(request, data, of) {
     const options = { ...request.options, standardize: false };
     const model = readied(request.model, data, child(options.key ?? key(0), PARAMETER_KEY), "fit");

@@ -9,7 +9,7 @@ import { mean, sum } from "../../../lib/tensor/reduce.ts";
 import { showShape, sizeOf } from "../../../lib/tensor/shape.ts";
 import { isTensor, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { leavesOf, mapTensors } from "../../../lib/tensor/tree.ts";
-import { broadcastTo, moveAxis, reshape, scalarOf, slice, transpose } from "../../../lib/tensor/views.ts";
+import { broadcastTo, concat, moveAxis, reshape, scalarOf, slice, transpose } from "../../../lib/tensor/views.ts";
 import { expectedScore, noiseOf, rulesOf } from "../../likelihoods/catalogue.ts";
 import type { Draws, Latent } from "../../likelihoods/likelihood.ts";
 import type { Dataset } from "../../model/data.ts";
@@ -33,8 +33,8 @@ export function takesMinibatches({ definition, parameters }: UserModel): boolean
 }
 
 /** The model's whole tree of parameters. */
-export function treeOf({ parameters, kernel, likelihood }: UserModel): object {
-  return { ...parameters, ...kernel.parts?.length !== 0 && { kernel }, likelihood: withNumberedClasses(likelihood) };
+export function treeOf({ parameters, kernel, kernelName, likelihood }: UserModel): object {
+  return { ...parameters, ...kernelName && { [kernelName]: kernel }, likelihood: withNumberedClasses(likelihood) };
 }
 
 const valuesOf = (model: UserModel): ModelValues<object> => valuesIn(treeOf(model)) as ModelValues<object>;
@@ -44,12 +44,31 @@ function rowsOf({ likelihood }: UserModel, data: Dataset): Rows {
   return { x: data.x, y: data.y, ...noise && { noiseVariance: broadcastTo(noise, data.y.shape) } } as Rows;
 }
 
-/** The posterior, given the `training` rows if it may have them. */
-export function processOf(model: UserModel, training: Dataset | undefined = model.data): Process {
+/** What a model that trains on minibatches has in place of its training rows. */
+function noRows(name: string): Rows {
+  return new Proxy({} as Rows, {
+    get() {
+      throw new TypeError(`${name} trains on minibatches, and has no training rows: set minibatches to false`);
+    },
+  });
+}
+
+/** The posterior of each function, or one for all of them, given the `training` rows if it may have them. */
+export function processesOf(model: UserModel, training: Dataset | undefined = model.data): Process[] {
   const { name, formulas } = model.definition;
-  const process = formulas.posterior(valuesOf(model), (training && rowsOf(model, training))!);
-  if (isProcess(process) && !isBatched(process)) return process;
-  throw new TypeError(`The posterior of ${name} gave ${describe(process)}: return one process, as conditional() gives`);
+  const given = formulas.posterior(valuesOf(model), training ? rowsOf(model, training) : noRows(name));
+  const processes = [given].flat();
+  if (processes.length > 0 && processes.every((process) => isProcess(process) && !isBatched(process))) return processes;
+  throw new TypeError(`The posterior of ${name} gave ${describe(given)}: return a process, as conditional() gives`);
+}
+
+/** The marginals of all functions at x. Several are a last axis. */
+function functionMarginals(processes: readonly Process[], x: Tensor): Marginals {
+  const each = processes.map((process) => marginalsAt(process, x));
+  if (each.length === 1) return each[0];
+  const joined = (moment: keyof Marginals): Tensor =>
+    concat(each.map((marginals) => reshape(marginals[moment], [...x.shape.slice(0, -1), -1])), x.shape.length - 1);
+  return { mean: joined("mean"), variance: joined("variance") };
 }
 
 function featuresOf(model: UserModel, x: Tensor, draw: Draw): Tensor {
@@ -91,17 +110,18 @@ function defaultObjective(
   { rows, features }: ObjectiveContext,
   draws: Draws,
 ): Tensor {
-  const posterior = processOf(model, takesMinibatches(model) ? undefined : batch);
-  const isConditioned = posterior.kind === "conditional" && features.shape.length === 2;
-  if (isConditioned && posterior.spread) {
+  const processes = processesOf(model, takesMinibatches(model) ? undefined : batch);
+  const [posterior] = processes;
+  const isShallow = features.shape.length === 2;
+  if (isShallow && processes.every((process) => process.kind === "conditional" && process.spread)) {
     const latent = {
-      ...latentFor(model.likelihood, marginalsAt(posterior, features)),
+      ...latentFor(model.likelihood, functionMarginals(processes, features)),
       noise: noiseOf(model.likelihood, batch),
     };
     const fit = mul(rows, mean(expectedScore(model.likelihood, latent, batch.y, draws)));
-    return sub(fit, inducingDivergence(posterior, "elbo"));
+    return sub(fit, add(0, ...processes.map((process) => inducingDivergence(process, "elbo"))));
   }
-  if (isConditioned && !takesMinibatches(model) && posterior.parent.kind === "gp") {
+  if (isShallow && !takesMinibatches(model) && posterior.kind === "conditional" && posterior.parent.kind === "gp") {
     // The evidence, from the factor and the whitened residuals that conditioning has made.
     const { weights, factor } = posterior;
     return neg(
@@ -134,22 +154,21 @@ function mixtureFor({ likelihood }: UserModel, marginals: Marginals, n: number, 
 }
 
 /** The posterior of a model that has features, or several functions. */
-export function userPosterior(model: UserModel, isDeep: boolean): LatentPosterior<Process> {
+export function userPosterior(model: UserModel, isDeep: boolean): LatentPosterior<Process[]> {
   const components = isDeep ? COMPONENTS : undefined;
-  const process = processOf(model);
   const sizes = leavesOf(model.parameters, isInducingParameters).map(({ mean }) => sizeOf(mean.value.shape));
   const { perClass } = rulesOf(model.likelihood);
   return {
-    state: process,
+    state: processesOf(model),
     components,
     breadth: (components ?? 1) * Math.max(model.data?.y.shape[0] ?? 1, ...sizes),
     marginals(state, x) {
       const features = featuresOf(model, x, marginalDraw(COMPONENTS, fixedNoise()));
-      return mixtureFor(model, marginalsAt(state, features), x.shape[0], components);
+      return mixtureFor(model, functionMarginals(state, features), x.shape[0], components);
     },
-    draw(state, x, key, count) {
+    draw([first], x, key, count) {
       const draw = jointDraw(count, key);
-      const values = moveAxis(draw(state, featuresOf(model, x, draw)), -1, 0);
+      const values = moveAxis(draw(first, featuresOf(model, x, draw)), -1, 0);
       return perClass ? values : reshape(slice(values, 0, 1), [count, -1]);
     },
   };

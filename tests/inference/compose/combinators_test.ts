@@ -3,6 +3,8 @@
 import { stackingWeights } from "../../../inference/compose/stacking.ts";
 import { groupFolds, placeFolds, stratifiedFolds, timeFolds } from "../../../inference/model/folds.ts";
 import { bijectionOf, fitTransform, inverseOf } from "../../../inference/transforms/catalogue.ts";
+import { rounded, transformed } from "../../../lib/statistics/forms.ts";
+import { normals } from "../../../lib/statistics/predictive.ts";
 import * as c from "../../../mod.ts";
 import * as t from "../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../../assert.ts";
@@ -198,4 +200,26 @@ Deno.test("folds test each row once, and keep apart what their split says", () =
       test.some((i) => all[i] <= all[j]) && test.some((i) => all[i] >= all[j]);
     assert(!train.some((j) => within(a, j) && within(b, j)));
   }
+});
+
+Deno.test("moments hold far in a log-normal's tail, without a cdf, and after rounding", () => {
+  const one = (value) => Float64Array.of(value);
+  const through = (base, choice) => transformed(base, bijectionOf(fitTransform(choice, Float64Array.of(1, 5))));
+  const wide = through(normals(one(-3), one(20)), "log");
+  assertClose([Math.log(wide.mean[0]), Math.log(wide.variance[0])], [7, 34], 1e-6);
+  const unknown = { ...normals(one(1), one(4)), shape: "continuous", cdf: () => NaN, quantile: undefined };
+  assertClose([through(unknown, "standardize").mean[0], through(unknown, "standardize").variance[0]], [5, 16], 1e-12);
+  assertClose(through(unknown, "logit").mean, through(normals(one(1), one(4)), "logit").mean, 1e-3);
+  const rare = rounded(normals(one(0.1), one(0.09)), 0);
+  assertClose(rare.mean, [2 - rare.cdf(0, 0) - rare.cdf(0, 1)], 1e-5);
+});
+
+testSlowly("a stack does not mix the functions of two links", async () => {
+  const data = simulated(3, 60, (x, error) => Number(x + 2 * error > 3));
+  const members = ["probit", "logit"].map((link) => c.svgp({ inducing: 6, likelihood: c.bernoulli({ link }) }));
+  const fitted = await c.fit(c.stack(members, { folds: 2 }), data, { epochs: 0 });
+  const both = { ...fitted, model: { ...fitted.model, weights: [0.5, 0.5] } };
+  both.members = await Promise.all(members.map((member) => c.fit(member, data, { epochs: 20 })));
+  const { mean, probabilities } = await c.predict(both, [5]);
+  assertClose(mean, [probabilities[1]], 1e-9);
 });

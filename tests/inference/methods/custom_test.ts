@@ -3,7 +3,7 @@
 import { deepGp } from "../../../examples/deep_gp.ts";
 import * as c from "../../../mod.ts";
 import * as t from "../../../tensor.ts";
-import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
+import { assert, assertClose, assertEquals, assertMatch, assertRejects, assertThrows } from "../../assert.ts";
 import { CPU, GPU, slowTestOnGpu, testOnBoth } from "../../devices.ts";
 import { gaussians, linspace, randomRows } from "../../numbers.ts";
 import { scalar, waveData } from "../../problems.ts";
@@ -18,6 +18,18 @@ const mySvgp = c.defineModel("mySvgp", {
     likelihood,
   }),
   posterior: ({ kernel, q }) => c.conditional(c.gp(kernel), q),
+});
+
+const varying = c.defineModel("varying", {
+  parameters: ({ x }, { likelihood = c.heteroscedastic(), outputs = 1 } = {}) => ({
+    kernel: c.matern52(),
+    q: c.inducingValues(x, 12),
+    r: c.inducingValues(x, 12, { outputs }),
+    likelihood,
+  }),
+  posterior: (
+    { kernel, q, r, likelihood },
+  ) => [c.conditional(c.gp(kernel), q), c.conditional(c.gp(likelihood.kernel), r)],
 });
 
 Deno.test("a user's exact GP learns and predicts what exact does, in the same units", async () => {
@@ -72,7 +84,7 @@ testSlowly("a parameter of a user's mean is recovered, and its model prints as a
   const decay = c.defineModel("decay", {
     parameters: ({ x }) => ({
       rate: c.positive(1),
-      kernel: c.matern52(),
+      kernel: c.matern52({ lengthscale: 0.3, variance: 1e-4 }), // a long one would take a part of the decay
       q: c.inducingValues(x, 16),
       likelihood: c.studentT(),
     }),
@@ -84,7 +96,7 @@ testSlowly("a parameter of a user's mean is recovered, and its model prints as a
     x,
     y: x.map((at, i) => Math.exp(-0.4 * at) + 0.02 * errors[i] + (i === 50 ? 3 : 0)),
   });
-  assertClose((await c.hyperparameters(fitted)).rate, 0.4, 0.2); // the GP takes a part of the decay
+  assertClose((await c.hyperparameters(fitted)).rate, 0.4, 0.1);
   assertMatch(Deno.inspect(fitted), /^Fitted model\n {2}model +defined\n {2}definition +decay\n/);
 });
 
@@ -104,9 +116,9 @@ testSlowly("a user's model takes classes, and likelihoods of several functions, 
     moments: (_, f, g) => ({ mean: f, variance: t.exp(logNoise(g)) }),
   });
   const data = { x, y: x.map((at, i) => Math.sin(at) + (at > 0 ? 0.6 : 0.1) * errors[i]) };
-  const models = [c.svgp({ inducing: 12, likelihood: chained() }), mySvgp({ likelihood: chained(), outputs: 3 })];
+  const models = [c.svgp({ inducing: 12, likelihood: chained() }), varying({ likelihood: chained(), outputs: 2 })];
   for (const model of models) {
-    const fitted = c.load(c.save(await c.fit(model, data, { epochs: 150 })), { definitions: [chained, mySvgp] });
+    const fitted = c.load(c.save(await c.fit(model, data, { epochs: 150 })), { definitions: [chained, varying] });
     const { observationVariance } = await c.predict(fitted, [-2, 2]);
     assertClose(observationVariance.map((variance, i) => Math.sqrt(variance) / [0.1, 0.6][i]), [1, 1], 0.35);
     const grid = [...linspace(-3, 5, 401)];
@@ -131,7 +143,7 @@ Deno.test("a model whose predictions would not be what it trains is refused", as
 Deno.test("any names in a user's tree survive a file", async () => {
   const odd = c.defineModel("odd", {
     parameters: () => ({ width: 0.5, units: "mm", key: c.real([1, 2]), scaling: Float64Array.of(3), kernel: c.rbf() }),
-    posterior: ({ kernel }, training) => c.conditional(c.gp(kernel), training),
+    posterior: ({ kernel, key }, training) => c.conditional(c.gp(kernel, { mean: (x) => t.matmul(x, key) }), training),
   });
   const fitted = await c.fit(odd(), waveData(12), { ...plain, epochs: 2 });
   assertEquals(
@@ -209,3 +221,95 @@ slowTestOnGpu(
     );
   },
 );
+
+const times = linspace(0, 3, 80);
+const errors = gaussians(5, 80);
+const few = { epochs: 150, check: false, ...CPU };
+
+testSlowly("a user's model with a robust or a heteroscedastic likelihood gives the same in any unit", async () => {
+  const deviations = async (model, unit) => {
+    const y = Array.from(times, (x, i) => unit * (Math.sin(2 * x) + 0.05 * Math.exp(x) * errors[i]));
+    const { observationVariance } = await c.predict(await c.fit(model, { x: times, y }, few), [0.3, 2.7]);
+    return observationVariance.map((variance) => Math.sqrt(variance) / unit);
+  };
+  for (const model of [mySvgp({ likelihood: c.studentT() }), varying()]) {
+    const wanted = await deviations(model, 1);
+    for (const unit of [1e-4, 1e4]) assertClose(await deviations(model, unit), wanted, 0.02);
+  }
+  const [quiet, loud] = await deviations(varying(), 1);
+  assert(loud > 4 * quiet);
+  const shared = mySvgp({ likelihood: c.heteroscedastic(), outputs: 2 });
+  await assertRejects(() => c.fit(shared, { x: times, y: errors }), TypeError, "return a list");
+});
+
+Deno.test("combinators know the likelihood of a user's model", async () => {
+  const [counts, classes] = [c.poisson(), c.bernoulli()].map((likelihood) => mySvgp({ likelihood }));
+  const data = { x: times, y: errors.map((error, i) => Number(error + times[i] > 1.5)) };
+  const brief = { ...few, epochs: 2, search: false };
+  await assertRejects(() => c.fit(c.stack([counts, c.exact()]), data), TypeError, "probability of a count");
+  await assertRejects(() => c.fit(c.transformTarget(counts, "boxCox"), data), TypeError, "a link of its own");
+  assert(c.isClassifier(await c.fit(c.transformInputs(classes, "standardize"), data, brief)));
+  const both = await c.fit(c.stack([counts, c.svgp({ likelihood: c.poisson() })], { folds: 2 }), data, brief);
+  await assertRejects(() => c.score(both, { x: [1], y: [-1] }), RangeError, "whole numbers");
+});
+
+Deno.test("an objective that draws from its key is not fitted to one draw", async () => {
+  const random = c.defineModel("random", {
+    parameters: () => ({ a: c.real(1), k: c.rbf() }),
+    posterior: ({ k }, training) => c.conditional(c.gp(k), training),
+    objective: ({ a, k }, rows, { key }) =>
+      t.sub(c.logMarginalLikelihood(c.gp(k), rows), t.sum(t.square(t.sub(a, t.normal(key, [1]))))),
+  });
+  const fitted = await c.fit(random(), { x: [0, 1, 2, 3, 4, 5], y: [0, 1, 1, 0, -1, -1] }, { ...plain, epochs: 600 });
+  const values = await c.hyperparameters(fitted);
+  assertClose(values.a, [0], 0.2, "a", 1);
+  for (const path of Object.keys(values)) c.freeze(fitted, path);
+  assert("k.lengthscale" in values);
+});
+
+Deno.test("parameters and noise that training and prediction would not share are refused", async () => {
+  const data = { x: times, y: errors };
+  const exactWith = (formulas) =>
+    c.defineModel("mine", {
+      parameters: () => ({ w: c.real(0), kernel: c.rbf() }),
+      posterior: ({ kernel }, training) => c.conditional(c.gp(kernel), training),
+      ...formulas,
+    })();
+  const unwarped = exactWith({ features: ({ w }, x) => t.add(x, w) });
+  await assertRejects(() => c.fit(unwarped, data, plain), TypeError, "never uses w,");
+  const louder = exactWith({
+    posterior: ({ w, kernel }, rows) =>
+      c.conditional(c.gp(kernel), { ...rows, noiseVariance: t.mul(rows.noiseVariance, t.exp(w)) }),
+  });
+  await assertRejects(() => c.fit(louder, data, plain), TypeError, "other noise");
+  const deaf = exactWith({
+    objective: ({ w, kernel, likelihood }, { x, y }) =>
+      t.add(w, t.sum(c.expectedLogLikelihood(likelihood, c.marginals(c.gp(kernel), x), y))),
+  });
+  await assertRejects(() => c.fit(deaf, { ...data, noiseVariance: 0.1 }, plain), TypeError, "data's noiseVariance");
+});
+
+Deno.test("known noise, several outputs and tiny targets are taken as they are", async () => {
+  const prior = c.gp(c.rbf());
+  const terms = c.expectedLogLikelihood(c.gaussian(), c.marginals(prior, [0, 1]), [0, 2], { noiseVariance: [1, 4] });
+  assertClose(
+    (await c.evaluate(terms)).data,
+    [1, 4].map((v, i) => -(Math.log(2 * Math.PI * v) + (4 * i + 1) / v) / 2),
+    1e-12,
+  );
+
+  const [x, y] = [[0, 1, 3], [[1, 2], [0, -1], [2, 5]]];
+  const left = async (y) => (await c.evaluate(c.leaveOneOut(prior, { x, y, noiseVariance: 0.1 }).logDensity)).data;
+  assertClose((await left(y)).filter((_, at) => at % 2), await left(y.map((row) => row[1])), 1e-12);
+  const two = c.conditional(prior, { inducing: [0], mean: [[0, 1]], factor: [[1]] });
+  assertThrows(() => c.elbo(two, { x: [0, 1], y: [1, 2] }, { likelihood: c.poisson() }), RangeError, "2 outputs");
+
+  const tiny = errors.map((error) => 1e-5 * error);
+  const zero = { mean: t.zeros([80]), variance: t.zeros([80]) };
+  const { values } = await c.maximize(
+    ({ likelihood }) => t.sum(c.expectedLogLikelihood(likelihood, zero, tiny)),
+    { likelihood: c.gaussian() },
+  );
+  const meanSquare = tiny.reduce((total, value) => total + value * value / 80, 0);
+  assertClose(values.likelihood.noiseVariance.value.data[0] / meanSquare, 1, 0.01);
+});
