@@ -1,5 +1,7 @@
 /** A box that is cut by linear constraints, and the nearest point in it. */
 
+import { inner } from "./vectors.ts";
+
 /** least ≤ Σ weights × values ≤ most. */
 export interface Slab {
   readonly weights: readonly number[];
@@ -45,9 +47,6 @@ interface Face {
   readonly normal: readonly number[];
   readonly least: number;
 }
-
-const inner = (a: readonly number[], b: readonly number[]): number =>
-  a.reduce((total, own, j) => total + own * b[j], 0);
 
 /** Orthonormal vectors that span some normals, and each normal's coordinates in those up to its own. */
 class Span {

@@ -6,6 +6,11 @@ export function dot(a: Float64Array, b: Float64Array): number {
   return total;
 }
 
+/** The same for plain arrays. `dot` stays quick by seeing only one type. */
+export function inner(a: readonly number[], b: readonly number[]): number {
+  return a.reduce((total, value, j) => total + value * b[j], 0);
+}
+
 /** x + by × along. */
 export function moved(x: Float64Array, by: number, along: Float64Array): Float64Array {
   const result = new Float64Array(x.length);

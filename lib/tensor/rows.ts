@@ -35,3 +35,8 @@ export function columnValues({ data, shape: [rows, columns = 1] }: Tensor, colum
   for (let row = 0; row < rows; row++) values[row] = data![row * columns + column];
   return values;
 }
+
+/** Each row of a constant matrix, as a list. */
+export function rowLists({ data, shape: [rows, columns] }: Tensor): number[][] {
+  return Array.from({ length: rows }, (_, i) => [...data!.subarray(i * columns, (i + 1) * columns)]);
+}

@@ -4,6 +4,7 @@ import { breather } from "../../lib/breathe.ts";
 import { checkCount, checkNoOptions, checkOptions } from "../../lib/check.ts";
 import type { Sampler, Transition } from "../../lib/mcmc/sampler.ts";
 import { accepts, tunedStep } from "../../lib/mcmc/steps.ts";
+import { inner } from "../../lib/optimize/vectors.ts";
 import { indexFrom, logTotal, normalsFrom, quickStream, type Stream } from "../../lib/random/host.ts";
 import { child, type Key } from "../../lib/random/key.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
@@ -50,9 +51,6 @@ export function checkProblem(
 function logPriorOf({ bounds, logPrior }: Intractable, point: readonly number[]): number {
   return point.every((own, j) => bounds[j][0] <= own && own <= bounds[j][1]) ? logPrior?.(point) ?? 0 : -Infinity;
 }
-
-const inner = (a: readonly number[], b: readonly number[]): number =>
-  a.reduce((total, own, j) => total + own * b[j], 0);
 
 /**
  * One Metropolis move from `point`, with steps times `scale`. A surrogate screens the proposal. A simulator then makes

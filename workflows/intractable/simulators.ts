@@ -3,7 +3,8 @@
 import { type Inputs, toInputs } from "../../inference/model/data.ts";
 import { checkCount, checkNoOptions, checkOptions } from "../../lib/check.ts";
 import { quickStream, type Stream } from "../../lib/random/host.ts";
-import { rowsOf, type Simulator } from "./surrogate.ts";
+import { rowLists } from "../../lib/tensor/rows.ts";
+import type { Simulator } from "./surrogate.ts";
 
 /** A lattice in which each site has four neighbours, and edges have fewer. */
 export interface ImageOptions {
@@ -126,5 +127,5 @@ export function kent(count: number): Simulator {
 
 /** The statistics of points on the sphere under {@linkcode kent}: Σ z₁, and Σ (z₂² − z₃²). */
 export function kentStatistics(points: Inputs): number[] {
-  return rowsOf(toInputs(points, "points", 3)).reduce(([a, b], [x, y, z]) => [a + x, b + y * y - z * z], [0, 0]);
+  return rowLists(toInputs(points, "points", 3)).reduce(([a, b], [x, y, z]) => [a + x, b + y * y - z * z], [0, 0]);
 }

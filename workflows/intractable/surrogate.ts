@@ -18,6 +18,7 @@ import { cholesky, gaussianLogDensity, matmul, solveLower, squaredDistances } fr
 import { addToDiagonal } from "../../lib/tensor/matrix.ts";
 import { constrain, type Parameter, positive } from "../../lib/tensor/parameter.ts";
 import { sum } from "../../lib/tensor/reduce.ts";
+import { rowLists } from "../../lib/tensor/rows.ts";
 import { constant, lift, type Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, reshape, slice, transpose } from "../../lib/tensor/views.ts";
 
@@ -45,11 +46,6 @@ export async function simulated(simulator: Simulator, parameters: readonly numbe
   );
 }
 
-/** The rows of a constant table. */
-export function rowsOf({ data, shape: [rows, columns] }: Tensor): number[][] {
-  return Array.from({ length: rows }, (_, i) => [...data!.subarray(i * columns, (i + 1) * columns)]);
-}
-
 /** Runs `simulator` so many times at each row of `design`. */
 export async function simulateMoments(
   simulator: Simulator,
@@ -59,7 +55,7 @@ export async function simulateMoments(
   checkOptions("simulateMoments", options, ["count", "key"]);
   checkCount("count", options.count, 2);
   const { count } = options;
-  const points = rowsOf(toInputs(design, "design"));
+  const points = rowLists(toInputs(design, "design"));
   const mean = [] as number[][];
   const variance = [] as number[][];
   for (const [i, point] of points.entries()) {
@@ -167,7 +163,7 @@ export async function fitSurrogate(moments: Moments, options: SurrogateOptions =
     );
   }
   const [mean, variance] = (["mean", "variance"] as const).map((name) =>
-    rowsOf(toInputs(moments[name], name, columns))
+    rowLists(toInputs(moments[name], name, columns))
   );
   if (mean.length !== points || variance.length !== points || variance.flat().some((own) => own < 0)) {
     throw new RangeError(
@@ -227,7 +223,7 @@ async function posteriorOf({ emulators }: Surrogate): Promise<(x: Inputs) => Pro
   );
   const { value } = await materialize(factors, { device: "cpu" });
   const run = compile((x: Tensor) => emulators.map((own, d) => posteriorAt(own, value[d], x)), { device: "cpu" });
-  const design = rowsOf(emulators[0].warping.knots.value);
+  const design = rowLists(emulators[0].warping.knots.value);
   const ranges = emulators.map((_, j) => [Math.min, Math.max].map((end) => end(...design.map((row) => row[j]))));
   return async (x) => {
     const points = toInputs(x, "parameters", emulators.length);

@@ -3,6 +3,7 @@
 import { type Inputs, toColumn, toInputs } from "../../inference/model/data.ts";
 import { checkNoOptions } from "../../lib/check.ts";
 import { isList } from "../../lib/tensor/create.ts";
+import { rowLists } from "../../lib/tensor/rows.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 import { updatedRegion } from "./acquisition/trust_region.ts";
 import { checkStudy, historyOf, initialCount } from "./history.ts";
@@ -40,9 +41,7 @@ function rowsIn(domain: Domain, points: unknown): Row[] {
     }
     return points.map((point, i) => checkedRow(domain, point, `points[${i}]`));
   }
-  const width = domain.axes.length;
-  const { data, shape: [count] } = toInputs(points as Inputs, "x", width);
-  return Array.from({ length: count }, (_, i) => [...data!.subarray(i * width, (i + 1) * width)]);
+  return rowLists(toInputs(points as Inputs, "x", domain.axes.length));
 }
 
 function valuesIn({ isNamed }: Domain, values: unknown, count: number): unknown[] {

@@ -30,7 +30,7 @@ export interface AcquisitionState {
 
 const TINY = 1e-30;
 
-function marginalsAt(posterior: Process | Marginals, x: Tensor): Marginals {
+function marginalsFrom(posterior: Process | Marginals, x: Tensor): Marginals {
   return isProcess(posterior) ? marginalsOf(posterior, x) : posterior;
 }
 
@@ -71,7 +71,7 @@ function logSides({ mean, variance }: Marginals, { upper, lower, noiseVariance }
  * 2019). With one objective this is the log expected improvement, and with no boxes, the probability alone.
  */
 export function logConstrainedImprovement({ posteriors, regions, feasibility }: AcquisitionState, x: Tensor): Tensor {
-  const marginals = posteriors.map((posterior) => marginalsAt(posterior, x));
+  const marginals = posteriors.map((posterior) => marginalsFrom(posterior, x));
   const sides = regions.flatMap((region, k) => region.upper ? [logSides(marginals[k], region)] : []);
   const improvement = sides.length > 0 ? logSumExp(add(0, ...sides), -1) : 0;
   const limits = regions.map((region, k) => logWithinLimits(marginals[k], region));
@@ -85,7 +85,7 @@ export function confidenceBound(
     & Record<"exploration" | "scale", Tensor>,
   x: Tensor,
 ): Tensor {
-  const { mean, variance } = marginalsAt(posterior, x);
+  const { mean, variance } = marginalsFrom(posterior, x);
   const bound = sub(mul(exploration, sqrt(maximum(variance, TINY))), mean);
   return add(div(bound, scale), logSuccess(feasibility, x));
 }
