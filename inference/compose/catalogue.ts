@@ -5,6 +5,7 @@ import { METHODS } from "../methods/catalogue.ts";
 import { USER_KIND } from "../methods/custom/definition.ts";
 import { USER_ESTIMATOR } from "../methods/custom/estimator.ts";
 import type { NamedModel } from "../methods/kind.ts";
+import { STRUCTURAL, STRUCTURAL_ESTIMATOR } from "../methods/structural/structural.ts";
 import type { Estimator } from "../model/contracts.ts";
 import { AUTO, AUTO_ESTIMATOR } from "./auto/auto.ts";
 import { CALIBRATED } from "./calibration/calibrated.ts";
@@ -16,6 +17,7 @@ import { TRANSFORM_TARGET } from "./target_transform.ts";
 export const COMBINATORS: Readonly<Record<string, Estimator>> = {
   auto: AUTO_ESTIMATOR,
   additive: ADDITIVE_ESTIMATOR,
+  structural: STRUCTURAL_ESTIMATOR,
   calibrated: CALIBRATED,
   [USER_KIND]: USER_ESTIMATOR,
   select: SELECT,
@@ -29,4 +31,5 @@ export const MODELS: Readonly<Record<string, NamedModel>> = {
   [AUTO.name]: AUTO,
   [ADDITIVE.name]: ADDITIVE,
   ...METHODS,
+  [STRUCTURAL.name]: STRUCTURAL,
 };

@@ -75,15 +75,17 @@ export function composed(first: Bijection, second: Bijection): Bijection {
   };
 }
 
-/** `base`, rounded to whole numbers of at least `least`. */
-export function rounded(base: Predictive, least = -Infinity): Predictive {
+/** `base`, rounded to whole numbers of at least `least`. Given `moments` save the quadrature for its own. */
+export function rounded(base: Predictive, least = -Infinity, moments?: Moments): Predictive {
   const whole = (y: number): number => Math.max(least, Math.round(y));
   const cdf = (row: number, y: number): number => y < least ? 0 : base.cdf(row, Math.floor(y) + 0.5);
   const { nodes, weights } = NORMAL_GRID;
   const levels = nodes.map(normalCdf);
   const valueAt = (row: number, node: number): number => whole(quantileAt(base, row, levels[node], nodes[node]));
+  const { mean, variance } = moments ?? momentsUnder({ nodes, weights }, base.mean.length, valueAt);
   return {
-    ...momentsUnder({ nodes, weights }, base.mean.length, valueAt),
+    mean,
+    variance,
     shape: "whole",
     cdf,
     quantile: (row, p) => whole(quantileAt(base, row, p)),
