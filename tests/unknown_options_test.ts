@@ -23,7 +23,7 @@ Deno.test("an unknown field or option is refused by name, with the nearest valid
   const posterior = c.conditional(prior, { inducing: [0], mean: [0], factor: [[1]] });
   const likelihood = c.poisson();
   assertThrows(() => c.elbo(posterior, { ...observed, likelihood } as never), TypeError, 'no field "likelihood"');
-  assertThrows(() => c.elbo(posterior, observed, { likelihood } as never), TypeError, 'no option "likelihood"');
+  assertThrows(() => c.elbo(posterior, observed, { likelihood }), TypeError, "cannot use the data's noiseVariance");
   assertEquals([c.exact()].map(c.independent)[0].outputs?.kind, "independent");
 });
 

@@ -30,6 +30,7 @@ import { type Dataset, someRowsOf } from "../model/data.ts";
 import type { FitOptions } from "../model/fit_options.ts";
 import type { GpModel } from "../model/model.ts";
 import { standardTable } from "../model/units.ts";
+import { withFloorsFor } from "../model/values.ts";
 import { toMean } from "../process/means.ts";
 import { priorOf } from "../process/process.ts";
 import { patchyRowsOf, type Pilot, PILOT_ROWS, pilotEvidence, pilotOf, spacingOf, withoutCopies } from "./pilot.ts";
@@ -115,10 +116,12 @@ async function landscapeOf(
   const rows = search ? withoutCopies(patchyRowsOf(data, key)) : someRowsOf(data, PILOT_ROWS, key);
   const pilot = pilotOf(model.likelihood, rows);
   const isGaussian = rulesOf(model.likelihood).noise !== undefined;
+  const spread = pilot.direct ? spreads.y.scale[0] : 1;
+  const standIn = withFloorsFor(gaussian({ noiseVariance: (search ? NOISE_SHARES[0] : 0.3) * spread ** 2 }), spread);
   const parts = {
     kernel: model.kernel,
     mean: pilot.direct ? model.mean : toMean(0),
-    likelihood: isGaussian ? model.likelihood : gaussian({ noiseVariance: search ? NOISE_SHARES[0] : 0.3 }),
+    likelihood: isGaussian ? model.likelihood : standIn,
   };
   const isFree = (parameter: Parameter, path: string): boolean => {
     if (path.startsWith("likelihood") && (pilot.noiseVariance || !isGaussian)) return !pilot.noiseVariance;
