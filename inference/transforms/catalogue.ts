@@ -8,6 +8,7 @@ import { describe } from "../../lib/tensor/describe.ts";
 import { add, exp, maximum, mul, sub } from "../../lib/tensor/elementwise.ts";
 import { sigmoid } from "../../lib/tensor/special.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
+import { affine } from "./affine.ts";
 import { type BoxCox, boxCox, inverseBoxCox, originBelow } from "./box_cox.ts";
 import { piecewiseLinear } from "./piecewise_linear.ts";
 
@@ -36,18 +37,22 @@ function momentsOf(values: Float64Array): Record<"mean" | "deviation", number> {
 
 const STANDARDIZE: TransformRules<Record<"mean" | "deviation", number>> = {
   fit: momentsOf,
-  bijection: ({ mean, deviation }) => ({
-    forward: (y) => (y - mean) / deviation,
-    inverse: (t) => mean + deviation * t,
-    logJacobian: () => -Math.log(deviation),
-  }),
+  bijection: ({ mean, deviation }) => affine(mean, deviation),
   inverse: ({ mean, deviation }, t) => add(mean, mul(deviation, t)),
 };
 
 const LOG: TransformRules<object> = {
   domain: [(y) => y > 0, "numbers above 0"],
   fit: () => ({}),
-  bijection: () => ({ forward: (y) => Math.log(Math.max(0, y)), inverse: Math.exp, logJacobian: (y) => -Math.log(y) }),
+  bijection: () => ({
+    forward: (y) => Math.log(Math.max(0, y)),
+    inverse: Math.exp,
+    logJacobian: (y) => -Math.log(y),
+    moments({ mean: logMean, variance }, isNormal) {
+      const mean = logMean.map((t, row) => Math.exp(t + variance[row] / 2));
+      return isNormal ? { mean, variance: mean.map((y, row) => y * y * Math.expm1(variance[row])) } : undefined;
+    },
+  }),
   inverse: (_, t) => exp(t),
 };
 
