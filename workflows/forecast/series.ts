@@ -3,6 +3,7 @@
 import { distinct } from "../../inference/methods/structural/history.ts";
 import type { SeriesData, SeriesModel } from "../../inference/methods/structural/model.ts";
 import { TUNING } from "../../inference/methods/structural/tuning.ts";
+import { checkMagnitudes } from "../../inference/model/units.ts";
 import { ascendingOrder } from "../../lib/sort.ts";
 import { counted } from "../../lib/table/sheet.ts";
 import { columnValues, stackRows, takeRows } from "../../lib/tensor/rows.ts";
@@ -150,6 +151,7 @@ export function seriesOf(
   const after = (old: Tensor | undefined, added: Tensor): Tensor => old ? stackRows([old, added]) : added;
   const x = after(earlier?.x, withTimes(seen.times, takeRows(table.features, seen.rows)));
   const y = after(earlier?.y, constant(seen.times.map((_, i) => table.values[seen.rows[i]]), [seen.rows.length]));
+  checkMagnitudes({ x, y });
 
   const times = distinct(columnValues(x, 0));
   const last = times.at(-1)!;

@@ -20,9 +20,6 @@ export interface Support {
   readonly top: number;
 }
 
-/** The median of this many first values is the level that the process starts from. */
-const OPENING = 3;
-
 /** The support of `values`, which are not all equal. It keeps the working values of any `earlier` one. */
 export function supportOf(values: Float64Array, earlier?: Support): Support {
   const low = values.reduce((a, b) => Math.min(a, b));
@@ -31,7 +28,7 @@ export function supportOf(values: Float64Array, earlier?: Support): Support {
   const bounded = low >= 0;
   const isIntermittent = bounded && zeros >= Math.max(2, TUNING.support.intermittentShare * values.length);
   const mean = values.reduce((a, b) => a + b) / values.length;
-  const first = median(values.subarray(0, OPENING));
+  const first = median(values.subarray(0, TUNING.support.openingRows));
   const isPositive = bounded && !isIntermittent && high - low > TUNING.support.leastVariation * high;
   const shift = zeros > 0 ? values.reduce((least, value) => value > 0 ? Math.min(least, value) : least, high) : 0;
   const { boxCox, offset, scale } = earlier ??

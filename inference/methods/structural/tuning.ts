@@ -132,6 +132,8 @@ export const TUNING = {
     mostLogShift: 0.5,
   },
   support: {
+    /** The median of this many first values is the level that the process starts from. */
+    openingRows: 3,
     /** A series is intermittent from this share of zeros. */
     intermittentShare: 0.03,
     /** Box-Cox makes no difference to values that vary by less than this share of their size. */
@@ -177,7 +179,7 @@ export const TUNING = {
     recentWeight: 0.6,
     recentRows: 12,
     recentShare: 1 / 8,
-    /** The future's scale is log-normal, with this median as a share of the past's, and this spread of its logarithm. */
+    /** The future's scale is log-normal, with this median as a share of the past's, and this deviation of its logarithm. */
     scaleMedian: 0.91,
     scaleDeviation: 0.33,
     /** The optimism correction: the median gains this, over the number of rows. */

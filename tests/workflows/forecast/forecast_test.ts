@@ -190,6 +190,7 @@ Deno.test("bad options and data are refused by name", async () => {
   await refuses({ time: "y" }, RangeError, "named twice");
   await refuses({ future: data }, TypeError, "is for features");
   await refuses({}, TypeError, "an object of columns", [1, 2, 3]);
+  await refuses({}, RangeError, "would underflow", { t: [1, 2], y: [1e-200, 3e-200] });
   await refuses({}, RangeError, "make them equal", { t: [1], y: [1, 2] });
   await refuses({}, RangeError, 'holds "oops"', { t: [1, 2, 3], y: [1.5, "oops", 3] });
 });
