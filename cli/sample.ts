@@ -1,6 +1,6 @@
 /** `covary sample`. */
 
-import { COMBINATORS } from "../inference/compose/catalogue.ts";
+import { OWN_ESTIMATORS } from "../inference/compose/catalogue.ts";
 import { schemaOf } from "../inference/model/columns.ts";
 import { drawCosts } from "../inference/prediction/sources.ts";
 import { NoFeaturesError } from "../kernels/catalogue.ts";
@@ -61,7 +61,7 @@ export const SAMPLE: Command<typeof FLAGS> = {
       return async (x) => (await run(x)).values.draws;
     };
     const paths = await samplePaths(fitted, { ...options, features: FEATURES, device }).then(
-      fitted.filling || Object.hasOwn(COMBINATORS, fitted.kind) ? onHost : compiled,
+      fitted.filling || Object.hasOwn(OWN_ESTIMATORS, fitted.kind) ? onHost : compiled,
       (error) => error instanceof NoFeaturesError ? undefined : Promise.reject(error),
     );
     const costs = drawCosts(fitted);

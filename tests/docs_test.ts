@@ -97,8 +97,8 @@ testSlowly(
       const compose = new URL("inference/compose/", ROOT);
       const use = `
       import * as c from "@covary/gp";
-      import { COMBINATORS } from "${new URL("catalogue.ts", compose)}";
-      Object.assign(COMBINATORS, { bagged: BAGGED });
+      import { OWN_ESTIMATORS } from "${new URL("catalogue.ts", compose)}";
+      Object.assign(OWN_ESTIMATORS, { bagged: BAGGED });
       const x = Array.from({ length: 30 }, (_, i) => i / 5);
       const fitted = c.load(c.save(await c.fit(bagged(c.exact(), 3), { x, y: x.map(Math.sin) })));
       const { shape } = c.sample(fitted, [1, 2], { key: c.key(0), count: 5 });

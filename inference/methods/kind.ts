@@ -1,6 +1,7 @@
 /** What the catalogue holds for each kind of model. */
 
 import type { Option } from "../../lib/options.ts";
+import type { Likelihood } from "../likelihoods/likelihood.ts";
 import type { GpModel, Model } from "../model/model.ts";
 import type { MethodEstimator } from "../training/trainers.ts";
 
@@ -21,4 +22,12 @@ export interface ModelKind<M extends GpModel = GpModel> extends NamedModel {
   create(options: object): GpModel;
   /** The estimator of a model, from one of the trainers. Its variants may each have another. */
   estimator(model: M): MethodEstimator;
+}
+
+/** A constructor that has no choice of likelihood, as the commands call it. */
+export function ofGaussianNoise(create: (options: object) => Model): NamedModel["create"] {
+  return ({ likelihood, ...options }: { likelihood?: Likelihood } = {}) => {
+    if (!likelihood || likelihood.kind === "gaussian") return create(options);
+    throw new TypeError(`${create.name} takes only Gaussian noise: for ${likelihood.kind}, use auto or svgp`);
+  };
 }

@@ -6,8 +6,7 @@
 import type { Units } from "../../kernels/hyperparameter.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import type { Key } from "../../lib/random/key.ts";
-import type { Moments } from "../../lib/statistics/mixtures.ts";
-import type { Predictive } from "../../lib/statistics/predictive.ts";
+import type { Moments, Predictive } from "../../lib/statistics/predictive.ts";
 import type { Schema } from "../../lib/table/schema.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Marginals, Process } from "../process/process.ts";

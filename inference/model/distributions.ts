@@ -2,8 +2,7 @@
 
 import type { Units } from "../../kernels/hyperparameter.ts";
 import type { Report } from "../../lib/backend/runner.ts";
-import type { Moments } from "../../lib/statistics/mixtures.ts";
-import { type Predictive, rescaled } from "../../lib/statistics/predictive.ts";
+import { type Moments, type Predictive, rescaled } from "../../lib/statistics/predictive.ts";
 
 /** In the caller's units. Arrays are row-major, with a column for each output or, for the functions, each class. */
 export interface Distributions {

@@ -3,8 +3,8 @@
 import { type Unit, unstandardized } from "../../kernels/hyperparameter.ts";
 import { compileConstants } from "../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
-import { type Moments, pooled } from "../../lib/statistics/mixtures.ts";
-import { rescaled } from "../../lib/statistics/predictive.ts";
+import { pooled } from "../../lib/statistics/mixtures.ts";
+import { type Moments, rescaled } from "../../lib/statistics/predictive.ts";
 import { add, div, mul, sub } from "../../lib/tensor/elementwise.ts";
 import { real } from "../../lib/tensor/parameter.ts";
 import { rowRange, stackRows } from "../../lib/tensor/rows.ts";

@@ -3,10 +3,9 @@
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
-import { COMBINATORS } from "../compose/catalogue.ts";
+import { singleEstimatorOf } from "../compose/catalogue.ts";
 import { fitImputed, imputing } from "../compose/imputation.ts";
 import { OUTPUTS } from "../compose/outputs.ts";
-import { methodEstimatorOf } from "../methods/catalogue.ts";
 import type { Estimator, Estimators, FitRequest, Predictor, Requirements, Trained } from "../model/contracts.ts";
 import { type Data, type Inputs, settle } from "../model/data.ts";
 import type { Distributions } from "../model/distributions.ts";
@@ -18,8 +17,7 @@ import { LEAST_ROWS } from "../training/pilot.ts";
 
 /** The estimator of `model`. */
 export function estimatorOf(model: Model): Estimator {
-  if (model?.outputs) return OUTPUTS;
-  return Object.hasOwn(COMBINATORS, model?.kind) ? COMBINATORS[model.kind] : methodEstimatorOf(model);
+  return model?.outputs ? OUTPUTS : singleEstimatorOf(model);
 }
 
 /** What data `model` takes. */

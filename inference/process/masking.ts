@@ -3,7 +3,7 @@
  * [..., n] is 1 for a row and 0 for an absent one, whose inputs and targets may be any finite numbers.
  */
 
-import { add, mul, square, sub } from "../../lib/tensor/elementwise.ts";
+import { add, mul, square, sub, where } from "../../lib/tensor/elementwise.ts";
 import { cholesky, gaussianLogDensities, solveLower } from "../../lib/tensor/linalg.ts";
 import { addToDiagonal } from "../../lib/tensor/matrix.ts";
 import { sum } from "../../lib/tensor/reduce.ts";
@@ -14,6 +14,11 @@ import { covarianceOf, type Posterior, type Prior } from "./process.ts";
 
 /** In a posterior's factor, this standard deviation takes an absent row's loadings to 0. Its square fits in float32. */
 const ABSENT_DEVIATION = 1e15;
+
+/** `noise` at the present rows, and at the others so much that they have no say. It saves masking a covariance. */
+export function maskedNoise(noise: Operand, present: Tensor): Tensor {
+  return where(present, noise, ABSENT_DEVIATION ** 2);
+}
 
 /**
  * `covariance` [..., n, n] plus `noise` on its diagonal, in which each absent row is an independent standard normal

@@ -2,8 +2,7 @@
 
 import { dot } from "../optimize/vectors.ts";
 import { normalCdf } from "./distributions.ts";
-import type { Moments } from "./mixtures.ts";
-import { type Bijection, type Predictive, quantileAt } from "./predictive.ts";
+import { type Bijection, type Moments, type Predictive, quantileAt } from "./predictive.ts";
 import { hermite, type Rule } from "./quadrature.ts";
 
 /** Even steps of the normal score, which suit a function with corners better than a Gauss rule does. */

@@ -1,9 +1,7 @@
 /** Mixtures of predictive distributions. */
 
 import { invert } from "./distributions.ts";
-import { categoricals, type Predictive, quantileAt } from "./predictive.ts";
-
-export type Moments = Pick<Predictive, "mean" | "variance">;
+import { categoricals, type Moments, type Predictive, quantileAt } from "./predictive.ts";
 
 /** log Σ weight(i) exp value(i), over `count` terms. */
 function logMixed(count: number, weight: (i: number) => number, value: (i: number) => number): number {

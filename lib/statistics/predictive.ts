@@ -1,7 +1,6 @@
 /** Distributions of observations, one for each row, on the host. */
 
 import { invert, normalCdf, normalQuantile } from "./distributions.ts";
-import type { Moments } from "./mixtures.ts";
 
 /** The distribution of a new observation at each row. */
 export interface Predictive {
@@ -20,6 +19,8 @@ export interface Predictive {
   /** The log density, or log probability, of one observation for each row. */
   logDensity(y: Float64Array): Float64Array | Promise<Float64Array>;
 }
+
+export type Moments = Pick<Predictive, "mean" | "variance">;
 
 /** A rising function of a number. */
 export interface Bijection {

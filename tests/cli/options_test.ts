@@ -143,3 +143,8 @@ testModelOnBoth(
       assertClose(stdout.trim().split("\n").slice(1).map((row) => Number(row.split(",")[2])), mean, 0.01);
     }),
 );
+
+Deno.test("every model can be named for a table of numbers", async () => {
+  const data = await readTable(pathOf("examples/spring.csv"), { target: "height" });
+  for (const model of Object.keys(MODELS)) assert(modelFrom({ model }, data).likelihood, model);
+});

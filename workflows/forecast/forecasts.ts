@@ -179,7 +179,7 @@ export function componentNames(table: SeriesTable, earlier?: Earlier): string[] 
     const calendar = model?.calendar ?? calendarOfRows(table, rows);
     for (const { name, period } of calendar?.periods ?? []) if (period >= 2) possible.add(name);
     if (calendar && daysInWeek(calendar)) possible.add(DATES);
-    if (model?.y.data!.includes(0)) possible.add(ZEROS);
+    if (model?.y.data?.includes(0)) possible.add(ZEROS);
   }
   if (table.values.includes(0)) possible.add(ZEROS);
   return COMPONENTS.filter((name) => possible.has(name));

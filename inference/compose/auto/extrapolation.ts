@@ -1,7 +1,7 @@
 /** Extrapolation beyond the training data: in the inputs, or in the target. */
 
 import { brief } from "../../../lib/display.ts";
-import type { Moments } from "../../../lib/statistics/mixtures.ts";
+import type { Moments } from "../../../lib/statistics/predictive.ts";
 import { columnValues } from "../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { saturated } from "../../methods/additive/input_transforms.ts";

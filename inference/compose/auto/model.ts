@@ -1,8 +1,7 @@
 /** What a trained `auto` holds. */
 
 import type { Units } from "../../../kernels/hyperparameter.ts";
-import type { Moments } from "../../../lib/statistics/mixtures.ts";
-import type { Predictive } from "../../../lib/statistics/predictive.ts";
+import type { Moments, Predictive } from "../../../lib/statistics/predictive.ts";
 import { hermite } from "../../../lib/statistics/quadrature.ts";
 import { mul } from "../../../lib/tensor/elementwise.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";

@@ -7,8 +7,7 @@ import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import { dot } from "../../../lib/optimize/vectors.ts";
 import { normalCdf, normalQuantile } from "../../../lib/statistics/distributions.ts";
 import { NORMAL_GRID } from "../../../lib/statistics/forms.ts";
-import type { Moments } from "../../../lib/statistics/mixtures.ts";
-import type { Bijection, Predictive } from "../../../lib/statistics/predictive.ts";
+import type { Bijection, Moments, Predictive } from "../../../lib/statistics/predictive.ts";
 import type { Rule } from "../../../lib/statistics/quadrature.ts";
 import { median, quantileIn } from "../../../lib/statistics/robust.ts";
 import {

@@ -21,7 +21,7 @@ import { restarting } from "../../model/restarting.ts";
 import { likelihoodFor, readData } from "../../model/targets.ts";
 import { checkMagnitudes } from "../../model/units.ts";
 import { type BoxCox, boxCox, inverseBoxCox } from "../../transforms/box_cox.ts";
-import type { NamedModel } from "../kind.ts";
+import { type NamedModel, ofGaussianNoise } from "../kind.ts";
 import { type Budget, budgetFor } from "./budget.ts";
 import { lastColumnOf } from "./inputs.ts";
 import { correctedMeans } from "./optimism.ts";
@@ -220,11 +220,12 @@ export const ADDITIVE: NamedModel = {
   name: "additive",
   summary: "Main effects and joint terms, with learned transforms of inputs and target. auto without its calibration.",
   options: ADDITIVE_OPTIONS,
-  create: additive,
+  create: ofGaussianNoise(additive),
 };
 
 export const ADDITIVE_ESTIMATOR: Estimator<Additive> = {
   fit: restarting(fit),
   predictor,
+  takes: () => ({ gaussianOnly: true }),
   imputation: () => TUNING.inputs,
 };

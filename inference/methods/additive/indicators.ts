@@ -3,8 +3,7 @@
  * method takes several for each.
  */
 
-import type { Moments } from "../../../lib/statistics/mixtures.ts";
-import { interleave } from "../../../lib/statistics/predictive.ts";
+import { interleave, type Moments } from "../../../lib/statistics/predictive.ts";
 import { tensor } from "../../../lib/tensor/create.ts";
 import { add, div, neg } from "../../../lib/tensor/elementwise.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";

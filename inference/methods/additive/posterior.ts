@@ -4,7 +4,7 @@ import { unscaled } from "../../../kernels/hyperparameter.ts";
 import type { RowResults } from "../../../lib/backend/chunks.ts";
 import { evaluate } from "../../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
-import type { Moments } from "../../../lib/statistics/mixtures.ts";
+import type { Moments } from "../../../lib/statistics/predictive.ts";
 import { checkSize, sizeOf } from "../../../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { transpose } from "../../../lib/tensor/views.ts";

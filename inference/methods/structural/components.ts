@@ -1,7 +1,7 @@
 /** A series as the sum of its trend, seasons, features and autoregressive terms, in the data's units. */
 
 import type { Loops } from "../../../lib/backend/lockstep.ts";
-import type { Moments } from "../../../lib/statistics/mixtures.ts";
+import type { Moments } from "../../../lib/statistics/predictive.ts";
 import { DATES, effectAt } from "./fixed_effects.ts";
 import { type Rows, rowsAt } from "./history.ts";
 import { AUTOREGRESSION, FEATURES, outlineOf, systemAt, TREND } from "./kernel.ts";

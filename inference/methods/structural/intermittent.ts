@@ -3,8 +3,7 @@
 import { counts, gammas } from "../../../lib/statistics/amounts.ts";
 import { zeroInflated } from "../../../lib/statistics/censored.ts";
 import { invert } from "../../../lib/statistics/distributions.ts";
-import type { Moments } from "../../../lib/statistics/mixtures.ts";
-import type { Predictive } from "../../../lib/statistics/predictive.ts";
+import type { Moments, Predictive } from "../../../lib/statistics/predictive.ts";
 import { columnValues } from "../../../lib/tensor/rows.ts";
 import type { Support } from "./support.ts";
 import type { OneStepAhead } from "./system.ts";

@@ -2,7 +2,7 @@
 
 import { normalsFrom, type Stream } from "../../../lib/random/host.ts";
 import { ascendingOrder } from "../../../lib/sort.ts";
-import type { Moments } from "../../../lib/statistics/mixtures.ts";
+import type { Moments } from "../../../lib/statistics/predictive.ts";
 import { type History, rowNear, type Rows } from "./history.ts";
 
 /** How much each value differs from that of one `period` before. */

@@ -3,8 +3,7 @@
 import type { Loops } from "../../../lib/backend/lockstep.ts";
 import { censored, zeroInflated } from "../../../lib/statistics/censored.ts";
 import { rounded } from "../../../lib/statistics/forms.ts";
-import type { Moments } from "../../../lib/statistics/mixtures.ts";
-import { normals, type Predictive } from "../../../lib/statistics/predictive.ts";
+import { type Moments, normals, type Predictive } from "../../../lib/statistics/predictive.ts";
 import { type WarpedNormal, warpedNormals } from "../../../lib/statistics/warped_normals.ts";
 import type { Rows } from "./history.ts";
 import { intermittentDemand } from "./intermittent.ts";

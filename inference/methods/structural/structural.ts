@@ -22,7 +22,7 @@ import type { Fitted, Model } from "../../model/model.ts";
 import { restarting } from "../../model/restarting.ts";
 import { readData } from "../../model/targets.ts";
 import { checkMagnitudes } from "../../model/units.ts";
-import type { NamedModel } from "../kind.ts";
+import { type NamedModel, ofGaussianNoise } from "../kind.ts";
 import { addingUpTo, componentsAt } from "./components.ts";
 import { functionDraws } from "./draws.ts";
 import { distinct, type Rows, rowsOf } from "./history.ts";
@@ -215,7 +215,7 @@ export const STRUCTURAL: NamedModel = {
   name: "structural",
   summary: "A trend, seasons and covariates, for a series whose time is the first input. It is what forecast uses.",
   options: OPTIONS,
-  create: structural,
+  create: ofGaussianNoise(structural),
 };
 
 export const STRUCTURAL_ESTIMATOR: Estimator<Structural> = {

@@ -2,7 +2,7 @@ import { materialize } from "../../../lib/backend/evaluate.ts";
 import { compileLoop } from "../../../lib/backend/loop.ts";
 import { adamAt, adamStep, withoutSpikes } from "../../../lib/optimize/adam.ts";
 import { kMeans } from "../../../lib/optimize/kmeans.ts";
-import { type Lbfgs, lbfgsStep } from "../../../lib/optimize/lbfgs.ts";
+import { type Lbfgs, lbfgsSteps } from "../../../lib/optimize/lbfgs.ts";
 import { SCHEDULES } from "../../../lib/optimize/schedules.ts";
 import * as t from "../../../tensor.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
@@ -62,7 +62,7 @@ Deno.test("L-BFGS solves Rosenbrock's function, and backs away from where it is 
     });
   };
   let state: Lbfgs = { ...await objective(Float64Array.of(-1.2, 1)), pairs: [] };
-  while (state.value > 1e-18) state = (await lbfgsStep(objective, state))!;
+  for await (state of lbfgsSteps(objective, state, 100)) if (state.value <= 1e-18) break;
   assertClose(state.point, [1, 1], 1e-8);
   assert(calls < 80, `${calls} evaluations`);
 });

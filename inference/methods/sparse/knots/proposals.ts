@@ -5,13 +5,14 @@ import { compileConstants } from "../../../../lib/backend/evaluate.ts";
 import { lbfgsMinimum } from "../../../../lib/optimize/lbfgs.ts";
 import type { Objective } from "../../../../lib/optimize/objective.ts";
 import { choose, type Key } from "../../../../lib/random/key.ts";
-import { abs, div, exp, mul, neg, sub, where } from "../../../../lib/tensor/elementwise.ts";
+import { abs, div, exp, mul, neg, sub } from "../../../../lib/tensor/elementwise.ts";
 import { valueAndGrad } from "../../../../lib/tensor/grad.ts";
 import { sum } from "../../../../lib/tensor/reduce.ts";
 import { takeRows } from "../../../../lib/tensor/rows.ts";
 import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { expandDims, unflatten } from "../../../../lib/tensor/views.ts";
 import { logExpectedImprovement } from "../../../process/improvement.ts";
+import { maskedNoise } from "../../../process/masking.ts";
 import { evidence, givenObservations } from "../../../process/posterior.ts";
 import { gp, marginalsOf, type Process } from "../../../process/process.ts";
 
@@ -51,17 +52,15 @@ const cityBlock = defineKernel(
 const OPENING = 5;
 const REFIT_STEPS = 3;
 const NUGGET = 1e-8;
-/** Places not yet tried have this much noise, so that one plan serves for any number of tries. */
-const UNSEEN = 1e30;
 
-/** Losses, which are the first score less each score, padded to a fixed length. */
+/** Losses, which are the first score less each score, padded so that one plan serves for any number. */
 type Losses = Readonly<Record<"x" | "y" | "seen", Tensor>>;
 
 /** The surrogate's prior and noise, at the logarithms of its amplitude and lengthscale. */
 function surrogate(logs: Tensor, { x, y, seen }: Losses): [Process, x: Tensor, y: Tensor, noise: Tensor] {
   const [amplitude, lengthscale] = unflatten(exp(logs), [lift(0), lift(0)]);
   const variance = mul(amplitude, amplitude);
-  return [gp(cityBlock({ variance, lengthscale })), x, y, where(seen, mul(NUGGET, variance), UNSEEN)];
+  return [gp(cityBlock({ variance, lengthscale })), x, y, maskedNoise(mul(NUGGET, variance), seen)];
 }
 
 const CPU = { device: "cpu" } as const;

@@ -1,7 +1,7 @@
 /** What every model must do: those of the catalogue with their variants, the combinators, and a user's. */
 
 import { deepGp } from "../../../examples/deep_gp.ts";
-import { COMBINATORS, MODELS } from "../../../inference/compose/catalogue.ts";
+import { MODELS, OWN_ESTIMATORS } from "../../../inference/compose/catalogue.ts";
 import { methodOf, METHODS } from "../../../inference/methods/catalogue.ts";
 import type { Method } from "../../../inference/training/method.ts";
 import * as c from "../../../mod.ts";
@@ -55,7 +55,7 @@ const SUBJECTS = {
 };
 
 Deno.test("every combinator is among the subjects", () => {
-  assertEquals(Object.keys(COMBINATORS).filter((kind) => !(kind in SUBJECTS)), ["defined"]);
+  assertEquals(Object.keys(OWN_ESTIMATORS).filter((kind) => !(kind in SUBJECTS)), ["defined"]);
 });
 
 for (const [kind, { create }] of Object.entries(SUBJECTS)) {
