@@ -7,7 +7,7 @@ import { inputsFor } from "./model/filling.ts";
 import { checkFitted, type Fitted } from "./model/model.ts";
 import { predictorOf } from "./prediction/estimators.ts";
 
-/** One term of a sum, with its own posterior at each point. */
+/** One term of a sum, with its posterior at each point. */
 export interface Component {
   /** The structure of its kernel, such as `"periodic * matern32"`, or `"mean"` for the prior mean. */
   readonly name: string;

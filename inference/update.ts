@@ -27,7 +27,9 @@ export async function update(fitted: Fitted, observed: Observation | Data): Prom
   const predictor = predictorOf(fitted);
   if (!predictor.update) {
     const what = fitted.parts ? "has several outputs" : `is ${fitted.kind}`;
-    throw new TypeError(`update() needs a streaming model of one output, and this one ${what}: use fit(fitted, data)`);
+    throw new TypeError(
+      `update() needs a streaming or state-space model of one output, and this one ${what}: use fit(fitted, data)`,
+    );
   }
   const rows = asRows(observed);
   return await predictor.update(await withGapsFor(fitted, rows, "update"), rows.schema);

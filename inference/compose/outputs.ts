@@ -17,13 +17,16 @@ import { type Fitted, type GpModel, isFitted } from "../model/model.ts";
 import { type Layout, outputUnits, partData, partInputs, partModel, readOutputs } from "../model/outputs.ts";
 import { checkMagnitudes } from "../model/units.ts";
 
-/** The sum of the change of units over the targets that were seen in each row. */
-function logJacobians({ y: { data, shape: [rows, outputs] } }: Dataset, { y: { scale } }: Units): Float64Array {
+/** The sum of row-major `values` over the targets that were seen in each row of y. */
+function sumOverSeen({ data, shape: [rows, outputs] }: Tensor, values: Float64Array): Float64Array {
   const totals = new Float64Array(rows);
-  data!.forEach((target, at) =>
-    totals[Math.floor(at / outputs)] += Number.isNaN(target) ? 0 : Math.log(scale[at % outputs])
-  );
+  data!.forEach((target, at) => totals[Math.floor(at / outputs)] += Number.isNaN(target) ? 0 : values[at]);
   return totals;
+}
+
+/** What the change of units adds to the log density of each row. */
+function logJacobians({ y }: Dataset, { y: { scale } }: Units): Float64Array {
+  return sumOverSeen(y, y.data!.map((_, at) => Math.log(scale[at % scale.length])));
 }
 
 /** The sum of a log density that `ofPart` gives for the data of each part, in the caller's units. */
@@ -91,7 +94,7 @@ export const OUTPUTS: Estimator<GpModel> = {
       partData(layout, readOutputs(layout, model, validation, "The validation of fit", units), units);
     const parts: Fitted[] = [];
     let lost: Error | undefined;
-    for (const [p, own] of partData(layout, data, units).entries()) {
+    for (const [p, rows] of partData(layout, data, units).entries()) {
       const before = earlier?.parts?.[p];
       const trained = await of.fit({
         model: before?.model ?? partModel(layout, model, data),
@@ -103,7 +106,7 @@ export const OUTPUTS: Estimator<GpModel> = {
           // After an interruption, each remaining part stops at its start, so that the whole can be saved and resumed.
           ...lost && { signal: AbortSignal.abort() },
         },
-      }, own);
+      }, rows);
       parts.push(trained.fitted);
       lost ??= trained.lost;
     }
@@ -125,28 +128,31 @@ export const OUTPUTS: Estimator<GpModel> = {
     const predictors = parts!.map((part) => of.predictor(part));
     const layout = layoutFor(model);
     const [first] = predictors;
+    const distributions: Predictor["distributions"] = async (x, options, noiseVariance) => {
+      const each: Distributions[] = [];
+      for (const [p, rows] of partInputs(layout, fitted, x).entries()) {
+        each.push(await predictors[p].distributions(rows, options, noiseVariance));
+      }
+      return inCallerUnits({
+        mean: interleave(each.map(({ mean }) => mean)),
+        variance: interleave(each.map(({ variance }) => variance)),
+        observation: interleaved(each.map(({ observation }) => observation)),
+        report: mergeReports(...each.map(({ report }) => report)),
+      }, units);
+    };
+    const rowLogDensities: Predictor["rowLogDensities"] = async ({ x, y }, options) =>
+      sumOverSeen(y, await (await distributions(x, options)).observation.logDensity(y.data!));
     const logEvidence = (given: Data): Tensor => {
       const data = readOutputs(layout, model, given, "logMarginalLikelihood", units);
       return sumOverParts(layout, data, units, (rows, p) => predictors[p].logEvidence!(rows));
     };
     return {
-      ...layout !== "independent" && offersOfPart(first, layout, fitted),
+      ...layout === "independent" ? { rowLogDensities } : offersOfPart(first, layout, fitted),
       logEvidence: first.logEvidence && logEvidence,
       traces: first.traces && (() => overParts(fitted, (part) => of.predictor(part).traces!())),
       multimodal: first.multimodal,
       inducingCount: first.inducingCount,
-      async distributions(x, options, noiseVariance) {
-        const each: Distributions[] = [];
-        for (const [p, rows] of partInputs(layout, fitted, x).entries()) {
-          each.push(await predictors[p].distributions(rows, options, noiseVariance));
-        }
-        return inCallerUnits({
-          mean: interleave(each.map(({ mean }) => mean)),
-          variance: interleave(each.map(({ variance }) => variance)),
-          observation: interleaved(each.map(({ observation }) => observation)),
-          report: mergeReports(...each.map(({ report }) => report)),
-        }, units);
-      },
+      distributions,
       draws(key, count, sampler) {
         const each = predictors.map((part, p) => part.draws(child(key, p), count, sampler));
         return (x) => {

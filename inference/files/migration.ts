@@ -4,6 +4,7 @@ import type { Scaling } from "../../kernels/hyperparameter.ts";
 import { normalized, unguarded } from "../../lib/table/cell_text.ts";
 import { numberIn } from "../../lib/table/numbers.ts";
 import { type Column, inputNames } from "../../lib/table/schema.ts";
+import { mapLeaves } from "../../lib/tensor/tree.ts";
 import type { Auto } from "../compose/auto/model.ts";
 import { MODELS } from "../compose/catalogue.ts";
 import type { Label } from "../likelihoods/likelihood.ts";
@@ -57,7 +58,11 @@ function missingFields(model: Model): object {
 
 function withCheckpoint(fitted: Fitted): Fitted {
   const { checkpoint } = fitted;
-  return checkpoint && "runs" in checkpoint ? { ...fitted, checkpoint: { heldBack: 0, ...checkpoint } } : fitted;
+  if (!checkpoint || !("runs" in checkpoint)) return fitted;
+  // Adam's state had another name for its damping.
+  const isAdamState = (value: unknown): value is { boldness: unknown } => "boldness" in Object(value);
+  const renamed = mapLeaves(checkpoint, isAdamState, ({ boldness, ...state }) => ({ ...state, damping: boldness }));
+  return { ...fitted, checkpoint: { heldBack: 0, ...renamed as object } };
 }
 
 /** A checkpoint of the command may hold true or false for a model's flag, where it now holds the text that was typed. */

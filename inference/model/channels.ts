@@ -12,8 +12,8 @@ export function withGapsMarked(data: Dataset): Dataset {
   if (shape.length < 2 || seen) return data;
   return {
     ...data,
-    y: constant(values!.map((own) => own || 0), shape),
-    seen: constant(values!.map((own) => Number(!Number.isNaN(own))), shape),
+    y: constant(values!.map((value) => value || 0), shape),
+    seen: constant(values!.map((value) => Number(!Number.isNaN(value))), shape),
   };
 }
 
@@ -24,7 +24,7 @@ export function seenCount({ seen }: Dataset): number | undefined {
 
 /** The targets, and 1 where they were seen, each [channels, n]. */
 export function channelsOf({ y, seen = full(y.shape, 1) }: Dataset): Record<"y" | "seen", Tensor> {
-  const [values, marks] = [y, seen].map((own) => transpose(reshape(own, [y.shape[0], -1])));
+  const [values, marks] = [y, seen].map((table) => transpose(reshape(table, [y.shape[0], -1])));
   return { y: values, seen: marks };
 }
 

@@ -22,7 +22,7 @@ interface Factored {
   readonly report: Report;
   /** The row function at a place. */
   at(place: Place): RowFunction<string>;
-  /** What so many rows would ask of a GPU. */
+  /** What these rows would ask of a GPU. */
   workload(tables: readonly Tensor[]): Workload;
   /** As in {@linkcode float32Floor}. */
   floor(): Promise<number | undefined>;
@@ -74,7 +74,7 @@ async function factor<State>(
       if (!runs.has(name)) {
         runs.set(
           name,
-          byChunks((...own) => f(state, ...own), chunk, { device: place.device, precision: place.precision, blas }),
+          byChunks((...some) => f(state, ...some), chunk, { device: place.device, precision: place.precision, blas }),
         );
       }
       return runs.get(name)!;
@@ -95,27 +95,27 @@ function warned(report: Report, warning: string | false): Report {
 
 /** The rows in float32, but for what it cannot give. That comes from float64, with a warning if float32 was `asked` for. */
 async function inFloat32(
-  own: Factored,
+  prepared: Factored,
   place: Place,
   tables: readonly Tensor[],
   asked: boolean,
 ): Promise<RowResults<string>> {
   const [rows] = tables[0].shape;
   const precisely = async (): Promise<RowResults<string>> => {
-    const { values, report } = await own.at(FLOAT64)(...tables);
+    const { values, report } = await prepared.at(FLOAT64)(...tables);
     const warning = "This posterior is too sensitive for float32, so it was evaluated in float64 on the CPU.";
     return { values, report: warned(report, asked && warning) };
   };
-  const floor = await own.floor();
+  const floor = await prepared.floor();
   if (floor === undefined) return await precisely();
-  const { values, report } = await own.at(place)(...tables);
+  const { values, report } = await prepared.at(place)(...tables);
   const width = (values.variance?.length ?? 0) / rows;
   const isDoubtful = (row: number): boolean =>
     values.variance.subarray(row * width, (row + 1) * width).some((value) => value < floor);
   const doubtful = width > 0 ? [...new Array(rows).keys()].filter(isDoubtful) : [];
   if (doubtful.length === rows) return await precisely();
   if (doubtful.length === 0) return { values, report };
-  const again = await own.at(FLOAT64)(...tables.map((table) => takeRows(table, doubtful)));
+  const again = await prepared.at(FLOAT64)(...tables.map((table) => takeRows(table, doubtful)));
   for (const [name, numbers] of Object.entries(again.values)) {
     const size = numbers.length / doubtful.length;
     doubtful.forEach((row, i) => values[name].set(numbers.subarray(i * size, (i + 1) * size), row * size));
@@ -140,14 +140,16 @@ export async function overRows<State, Name extends string>(
   factored.set(owner, known);
   await selectBackend(options); // refuses bad options before any work
   if (!known.has(target)) known.set(target, await withLimits(options, () => factor(posterior, f, options)));
-  const own = known.get(target)!;
-  const place = await selectBackend(options, rows < FEW_ROWS ? undefined : () => own.workload(tables));
+  const prepared = known.get(target)!;
+  const place = await selectBackend(options, rows < FEW_ROWS ? undefined : () => prepared.workload(tables));
   const isForced = options.device === "webgpu";
   const asked = isForced || options.precision === "float32";
   const onCpu = (): Promise<RowResults<string>> =>
-    asked ? inFloat32(own, { device: "cpu", precision: "float32" }, tables, true) : own.at(FLOAT64)(...tables);
+    asked
+      ? inFloat32(prepared, { device: "cpu", precision: "float32" }, tables, true)
+      : prepared.at(FLOAT64)(...tables);
   const onGpu = (): Promise<RowResults<string>> =>
-    inFloat32(own, place, tables, asked).catch(async (error) => {
+    inFloat32(prepared, place, tables, asked).catch(async (error) => {
       if (!isForced && error instanceof CapacityError) return await onCpu();
       const warning = warnOrRethrow(error, options.device);
       const { values, report } = await onCpu();
@@ -155,15 +157,18 @@ export async function overRows<State, Name extends string>(
     });
   const { values, report } = await withLimits(options, place.device === "cpu" ? onCpu : onGpu);
   // Only the rows speak for the result's precision: a state that needed float64 is no promise of that.
-  const { jitter } = own.report;
+  const { jitter } = prepared.report;
   const ofState = {
-    ...own.report,
-    warnings: [...place.warnings, ...report.precision === "float32" ? jitterWarnings(jitter) : own.report.warnings],
+    ...prepared.report,
+    warnings: [
+      ...place.warnings,
+      ...report.precision === "float32" ? jitterWarnings(jitter) : prepared.report.warnings,
+    ],
   };
   return { values: checkedFinite(values, rows) as Record<Name, Float64Array>, report: mergeReports(ofState, report) };
 }
 
-/** Named results for so many `rows` of x, once they are known to be finite. */
+/** Named results for a number of `rows` of x, once they are known to be finite. */
 export function checkedFinite<T extends Record<string, Float64Array>>(values: T, rows: number): T {
   for (const [name, numbers] of Object.entries(values)) {
     const bad = numbers.findIndex((value) => !Number.isFinite(value));

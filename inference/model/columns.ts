@@ -3,7 +3,7 @@
 import type { Column, Schema } from "../../lib/table/schema.ts";
 import type { Fitted } from "./model.ts";
 
-/** The model's own schema. One that was fitted to plain arrays has columns of numbers, named by their place. */
+/** The model's schema. One that was fitted to plain arrays has columns of numbers, named by their place. */
 export function schemaOf({ schema, units: { x, y } }: Fitted): Schema {
   const inputs = x.scale.length;
   const outputs = y.scale.length;

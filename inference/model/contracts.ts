@@ -85,7 +85,7 @@ export interface FitRequest<M extends Model = Model> {
 /** What training gives. */
 export interface Trained<M extends Model = Model> {
   readonly fitted: Fitted<M>;
-  /** Predictions of training rows, each made without its own target. The fit is checked on them. */
+  /** Predictions of training rows, each made without its target. The fit is checked on them. */
   readonly outOfSample?: OutOfSample;
   /** The failure of a device or of a worker that cut it short. */
   readonly lost?: Error;
@@ -101,7 +101,7 @@ export interface OutOfSample {
 
 /** What a fitted model says of new rows. Those come as a constant [n, d] with no gaps, in the caller's units. */
 export interface Predictor {
-  /** `noiseVariance` is the rows' own, where it is known. */
+  /** `noiseVariance` is that of each row, where it is known. */
   distributions(x: Tensor, options: DeviceOptions, noiseVariance?: Tensor): Promise<Distributions>;
   /** `count` joint draws of the function. */
   draws(key: Key, count: number, sampler: Sampler): Drawn;

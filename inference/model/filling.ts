@@ -11,7 +11,7 @@ import { scalingOf } from "./units.ts";
 
 /** What a fitted model keeps, to answer rows with gaps. */
 export interface Filling {
-  /** [m, d]: some training rows, with 0 at their own gaps. */
+  /** [m, d]: some training rows, with 0 at their gaps. */
   readonly donors: Tensor;
   /** [m, d]: 1 where a donor has a value. */
   readonly present: Tensor;
@@ -26,12 +26,12 @@ export interface Filling {
 }
 
 const DONORS = 512;
-/** So many of the nearest stand for a gap. */
+/** The number of nearest donors that stand for a gap. */
 const NEAREST = 16;
 
 /** How many columns each input of a table takes, or each column of a plain array. */
 function widthsOf(columns: number, schema?: Schema): number[] {
-  return schema?.features.map((own) => inputNames(own).length) ?? new Array(columns).fill(1);
+  return schema?.features.map((column) => inputNames(column).length) ?? new Array(columns).fill(1);
 }
 
 /** The first column of each input. */
@@ -76,7 +76,7 @@ interface Gap {
   readonly donors: readonly number[];
 }
 
-/** No input adds more than this to a squared distance, so that one wild value does not choose the donors. */
+/** No input adds more than this to a squared distance, so that one outlier does not choose the donors. */
 const FARTHEST = 4;
 
 function gapsIn({ donors, present, widths, spreads }: Filling, row: Float64Array): Gap[] {
@@ -85,7 +85,7 @@ function gapsIn({ donors, present, widths, spreads }: Filling, row: Float64Array
   const isGap = ({ first, width }: Omit<Gap, "donors">): boolean => row.subarray(first, first + width).includes(NaN);
   const distances = new Float64Array(count);
   for (const { first, width } of inputs.filter((input) => !isGap(input))) {
-    // Of a category's columns, the row's own level says whether a donor shares it.
+    // Of a category's columns, the row's level says whether a donor shares it.
     const j = first + Math.max(0, row.subarray(first, first + width).indexOf(1));
     const spread = width > 1 ? Math.SQRT1_2 : spreads[j];
     for (let donor = 0, at = j; donor < count; donor++, at += columns) {
@@ -147,7 +147,7 @@ export function filled(filling: Filling | undefined, x: Tensor): Tensor {
   return filling ? versionsBy(filling, x, false).x : x;
 }
 
-/** The same, but a row with a gap that is not marked comes once for each donor. Mixing their answers widens its own. */
+/** The same, but a row with a gap that is not marked comes once for each donor. Mixing their answers widens its interval. */
 export function versionsOf(filling: Filling, x: Tensor): Versions {
   return versionsBy(filling, x, true);
 }

@@ -65,7 +65,7 @@ export interface FitOptions extends DeviceOptions {
   readonly validation?: Data;
   /** How many checks in a row may fail to improve. Default: 10. */
   readonly patience?: number;
-  /** Goes on with an interrupted fit, under its own settings, to the result that it would have reached. */
+  /** Goes on with an interrupted fit, under its settings, to the result that it would have reached. */
   readonly resume?: boolean;
   /** Workers to spread shards over. */
   readonly cluster?: Cluster;
@@ -139,7 +139,7 @@ export function settingsOf(options: FitOptions): Settings {
   );
 }
 
-/** `options` with `settings` in place of their own. */
+/** `options` with `settings` in place of theirs. */
 export function withSettings(options: FitOptions, settings: Settings): FitOptions {
   return { ...options, ...Object.fromEntries(SETTINGS.map((name) => [name, settings[name]])) };
 }

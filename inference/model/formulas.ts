@@ -41,7 +41,7 @@ export function losslessFor(model: GpModel, { x, y }: Units): Units {
   return { x: hasInputFormula(model) ? lossless(x) : x, y: isCustom(model.likelihood) ? lossless(y) : y };
 }
 
-/** `model` with each of the user's kernels and likelihoods told what to undo. A transform has its own origin and step. */
+/** `model` with each of the user's kernels and likelihoods told what to undo. A transform has its origin and step. */
 export function withFormulaUnits<M extends GpModel>(model: M, units: Units): M {
   return mapWithUnits(model, units, restoresUnits, (custom, standardizedBy) => ({ ...custom, standardizedBy }));
 }
@@ -58,7 +58,7 @@ function isRestricted(value: unknown): value is unknown {
   return isCustomKernel(value) ? value.definition.formulas.domain === "data" : isFormulaMapping(value);
 }
 
-/** How many such formulas see inputs of so many `columns`, and how many see hidden ones. */
+/** How many such formulas see inputs with that many `columns`, and how many see hidden ones. */
 function restrictedCounts(model: GpModel, columns: number): Record<"onInputs" | "onHidden", number> {
   const counts = { onInputs: 0, onHidden: 0 };
   // Hidden inputs have no units, so only the caller's keep this offset.
@@ -81,7 +81,7 @@ export function refuseFormula({ kind }: GpModel, where: string): never {
 }
 
 /**
- * The model that its method has `shaped` from the `given` one for so many `columns`, with inducing points that stay at
+ * The model that its method has `shaped` from the `given` one for a number of `columns`, with inducing points that stay at
  * training rows if a formula needs that. A formula that the method has moved onto hidden inputs is refused.
  */
 export function withinDomain(shaped: GpModel, given: GpModel, columns: number): GpModel {

@@ -26,7 +26,7 @@ export async function overParts<T>(
   if (fitted.model.outputs?.kind !== "independent") return read(fitted.parts?.[0] ?? fitted);
   const each = await Promise.all(fitted.parts!.map(read));
   return Object.fromEntries(
-    each.flatMap((own, p) => Object.entries(own).map(([path, value]) => [`${p}.${path}`, value])),
+    each.flatMap((values, p) => Object.entries(values).map(([path, value]) => [`${p}.${path}`, value])),
   );
 }
 

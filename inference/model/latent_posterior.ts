@@ -15,7 +15,7 @@ export interface Mixture extends Latent {
   /** [components, n]. Left out, the components are equally likely. */
   readonly weights?: Tensor;
   /** Above 0 at the rows that the posterior's `warning` is about. */
-  readonly beyond?: Tensor;
+  readonly extrapolation?: Tensor;
 }
 
 /** A Gaussian over the function at n rows. */
@@ -32,7 +32,7 @@ export interface LatentPosterior<State = unknown> {
   readonly state: State;
   /** How many numbers the largest array holds for each point. */
   readonly breadth: number;
-  /** Whether each point has matrices of its own, so that nothing is gained by a chunk too large for the cache. */
+  /** Whether each point has separate matrices, so that nothing is gained by a chunk too large for the cache. */
   readonly pointwise?: boolean;
   /** How many components it has, if it is a mixture. */
   readonly components?: number;

@@ -48,9 +48,9 @@ export interface Outputs {
 /** Why training ended. */
 export type Ending = "finished" | "converged" | "stopped early" | "aborted" | "diverged" | "device lost";
 
-/** How a model predicted rows that it had not seen, beside two plain rivals. Errors are in the target's units. */
+/** A model's out-of-sample errors, beside those of two baselines. Errors are in the target's units. */
 export interface Check {
-  /** How the rows were kept from the model. The last two ways do not keep them, and so can only flatter it. */
+  /** How the rows were held out. The last two ways are in sample, and so are optimistic. */
   readonly by:
     | "leave-one-out"
     | "approximate leave-one-out"
@@ -63,9 +63,9 @@ export interface Check {
   readonly rows: number;
   /** The root mean squared error. For classes it is that of their probabilities, summed over the classes. */
   readonly rmse: number;
-  /** The same for a constant. */
+  /** The same for the mean of the targets. */
   readonly constantRmse: number;
-  /** The same for a straight line in the inputs, by ridge regression. */
+  /** The same for a linear regression, with a ridge penalty. */
   readonly lineRmse: number;
   /** The share of targets inside their central 95% interval. Classes have none. */
   readonly coverage?: number;
@@ -77,7 +77,7 @@ export interface Check {
 export interface Solve {
   /** How many steps it took. */
   readonly iterations: number;
-  /** The length of what is left of the preconditioned targets, as a share of their own. */
+  /** The norm of the preconditioned residual, relative to that of the targets. */
   readonly residual: number;
 }
 
@@ -97,9 +97,9 @@ export interface Fitted<M extends Model = Model> extends Report {
   readonly ending: Ending;
   /** The training curve: the objective for each row, in the caller's units, at some of the steps. */
   readonly history: readonly { readonly step: number; readonly objective: number }[];
-  /** How it predicted rows that it had not seen. With independent outputs, each of `parts` has its own. */
+  /** Its out-of-sample errors. With independent outputs, each of `parts` has one. */
   readonly check?: Check;
-  /** For `iterative`: how the solve for its posterior ended. With independent outputs, each of `parts` has its own. */
+  /** For `iterative`: how the solve for its posterior ended. With independent outputs, each of `parts` has one. */
   readonly solve?: Solve;
   /** For `auto`: what it chose, in a few plain lines. */
   readonly choices?: readonly string[];

@@ -65,7 +65,7 @@ function columnOf({ x, y }: Dataset, output: number): Dataset {
 
 /**
  * The units of the whole, and of a stacked part. The part works in the units of the first output, and the whole's
- * turn that into each output's own.
+ * turn that into those of each output.
  */
 export function outputUnits(
   layout: Layout,
@@ -83,26 +83,26 @@ export function outputUnits(
   if (kind === "independent") return { whole: { x: unscaled(d), y: unscaled(outputs) } };
 
   const { x } = losslessFor(model, { x: standardize ? scalingOf(data.x) : unscaled(d), y: unscaled(1) });
-  const own = columns.map((column) =>
+  const scalings = columns.map((column) =>
     standardize && supportOf(model.likelihood) === "real" ? scalingOf(bulkOf(model.likelihood, column)) : unscaled(1)
   );
   // A user's likelihood has one formula for all the outputs, and so they share their units.
   const byFormula = isCustom(model.likelihood) && supportOf(model.likelihood) === "real";
   if ((sharedUnits || byFormula) && standardize) {
     const all = data.y.data!.filter((value) => !Number.isNaN(value));
-    own.fill(losslessFor(model, { x, y: scalingOf(constant(all, [all.length])) }).y);
+    scalings.fill(losslessFor(model, { x, y: scalingOf(constant(all, [all.length])) }).y);
   }
-  const [first] = own;
+  const [first] = scalings;
   if (kind === "withGradient") {
-    own.push(
+    scalings.push(
       ...x.scale.slice(0, slopeCount(layout, d)).map((scale): Scaling => ({
         offset: [0],
         scale: [first.scale[0] / scale],
       })),
     );
   }
-  const scale = own.map(({ scale: [value] }) => value / first.scale[0]);
-  const offset = own.map(({ offset: [value] }, p) => value - scale[p] * first.offset[0]);
+  const scale = scalings.map(({ scale: [value] }) => value / first.scale[0]);
+  const offset = scalings.map(({ offset: [value] }, p) => value - scale[p] * first.offset[0]);
   if (layout === "vectors") return { whole: { x, y: { offset, scale } }, part: { x, y: first } };
   const marks = unscaled(outputs);
   return {

@@ -15,10 +15,10 @@ function amend<M extends Model | Fitted>(source: M, path: string, change: (param
     };
   }
   const paths: string[] = [];
-  const within = (own: string): boolean => own === path || own.startsWith(`${path}.`);
-  const amended = mapLeaves(source, isParameter, (parameter, own) => {
-    paths.push(own);
-    return within(own) ? change(parameter) : parameter;
+  const within = (found: string): boolean => found === path || found.startsWith(`${path}.`);
+  const amended = mapLeaves(source, isParameter, (parameter, found) => {
+    paths.push(found);
+    return within(found) ? change(parameter) : parameter;
   });
   if (paths.some(within)) return amended as M;
   throw new RangeError(`The model has no parameter at ${describe(path)}: choose from ${paths.join(", ")}`);

@@ -10,7 +10,7 @@ import { bernoulli } from "../likelihoods/ordered.ts";
 import { type Data, type Dataset, toDataset } from "./data.ts";
 import type { Model } from "./model.ts";
 
-/** Each class has a function of its own, so thousands of them are surely a column of something else. */
+/** Each class has a latent function, so thousands of them are surely a column of something else. */
 const MAX_CLASSES = 1000;
 
 const SUPPORTS: Readonly<Partial<Record<Support, [holds: (y: number) => boolean, wanted: string]>>> = {
@@ -26,7 +26,7 @@ export function likelihoodByType({ y }: Data): Likelihood {
   return new Set(Array.from(labels)).size === 2 ? bernoulli() : softmax();
 }
 
-/** The likelihood of `model` for `data`: its own, unless it has left that to the type of the targets. */
+/** The likelihood of `model` for `data`, unless it has left that to the type of the targets. */
 export function likelihoodFor({ likelihood, openLikelihood }: Model, data: Data): Likelihood {
   return openLikelihood && !likelihood.classes ? likelihoodByType(data) : likelihood;
 }

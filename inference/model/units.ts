@@ -52,7 +52,7 @@ export function unitsFor(likelihood: Likelihood, data: Dataset, standardize: boo
   return unitsOf({ ...data, y }, standardize, standardize && supportOf(likelihood) === "real");
 }
 
-/** Constant targets, with the wild ones moved in if the likelihood expects some. */
+/** Constant targets, winsorised if the likelihood expects outliers. */
 export function bulkOf(likelihood: Likelihood, y: Tensor): Tensor {
   return rulesOf(likelihood).heavyTailed ? constant(winsorized(y.data!), y.shape) : y;
 }

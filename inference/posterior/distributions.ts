@@ -68,11 +68,11 @@ async function solvedAt(
   };
 }
 
-/** What one posterior says of the functions, in standardised units. A mixture's components are so many more rows. */
+/** What one posterior says of the functions, in standardised units. A mixture's components are further rows. */
 export interface Latents {
   /** Constants, with one row for each point, channel and component, in that order. */
   readonly latent: Latent;
-  /** If it is a mixture: how many components it has, the share of each row, and whether those are its own or equal. */
+  /** If it is a mixture: how many components it has, the share of each row, and whether those vary by row. */
   readonly mixture?: { readonly components: number; readonly shares: Float64Array; readonly weighted: boolean };
   readonly report: Report;
 }
@@ -90,20 +90,28 @@ export async function latentsAt(
   const { perClass } = rulesOf(likelihood);
   const at = (state: unknown, given: Tensor, found?: Tensor): Record<string, Tensor> => {
     const x = standardInputs(units, given);
-    const { second, noise = noiseOf(likelihood, { x }), ...own } = posterior.marginals(state, x, found);
-    const { mean, variance, weights, beyond } = own;
-    const all = { mean, variance, weights, beyond, noise, secondMean: second?.mean, secondVariance: second?.variance };
+    const { second, noise = noiseOf(likelihood, { x }), ...marginals } = posterior.marginals(state, x, found);
+    const { mean, variance, weights, extrapolation } = marginals;
+    const all = {
+      mean,
+      variance,
+      weights,
+      extrapolation,
+      noise,
+      secondMean: second?.mean,
+      secondVariance: second?.variance,
+    };
     const rowsFirst = channels ? [2, 1, 0] : [-1, ...mean.shape.slice(0, -1).keys()];
     return Object.fromEntries(
-      Object.entries(all).flatMap(([name, own]) =>
-        own ? [[name, permute(broadcastTo(own, mean.shape), rowsFirst)]] : []
+      Object.entries(all).flatMap(([name, values]) =>
+        values ? [[name, permute(broadcastTo(values, mean.shape), rowsFirst)]] : []
       ),
     );
   };
   const { values, report: run } = posterior.solve
     ? await solvedAt(fitted, posterior, x, options)
     : await overRows(fitted, posterior, at, [x, ...await foundFor(posterior, units, x)], options);
-  const warnings = values.beyond?.some((share) => share > 0) ? [posterior.warning!] : [];
+  const warnings = values.extrapolation?.some((share) => share > 0) ? [posterior.warning!] : [];
   const report = { ...run, warnings: [...run.warnings, ...warnings] };
   const { components = 1 } = posterior;
   if (noiseVariance) {

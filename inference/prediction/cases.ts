@@ -38,7 +38,7 @@ export interface Scores {
   readonly accuracy?: number;
   /** With several outputs: the scores of each. The others are then over all of them together. */
   readonly outputs?: readonly Scores[];
-  /** For a `density` model of several outputs: minus the log density of whole rows, averaged. */
+  /** For independent outputs, or a `density` model of several: minus the log density of whole rows, averaged. */
   readonly jointNll?: number;
 }
 
@@ -103,7 +103,7 @@ function casesOf({ y, observation, logDensities }: Predicted): Case[] {
   return [...y.keys()].filter((row) => !Number.isNaN(y[row])).map((row) => {
     const upTo = cdf(row, y[row]);
     const below = shape === "normal" ? upTo : chanceBelow(observation, row, y[row]);
-    const own = probabilities?.subarray(row * classes, (row + 1) * classes);
+    const ofRow = probabilities?.subarray(row * classes, (row + 1) * classes);
     return {
       row,
       error: y[row] - mean[row],
@@ -111,7 +111,7 @@ function casesOf({ y, observation, logDensities }: Predicted): Case[] {
       crps: crpsOf(observation, row, y[row]),
       covered: Number.isNaN(upTo) ? NaN : Number(upTo >= 0.025 && below < 0.975),
       level: below + next() * (upTo - below), // a whole number's probability is spread evenly over its jump
-      likeliest: own && { confidence: Math.max(...own), correct: own.indexOf(Math.max(...own)) === y[row] },
+      likeliest: ofRow && { confidence: Math.max(...ofRow), correct: ofRow.indexOf(Math.max(...ofRow)) === y[row] },
     };
   });
 }

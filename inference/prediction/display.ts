@@ -21,11 +21,29 @@ export function factsOf(fitted: Fitted): string[][] {
   ];
 }
 
-function checkText({ by, rows, rmse, constantRmse, lineRmse, coverage, accuracy }: Check): string {
-  const figures = [`error ${brief(rmse)} (a constant ${brief(constantRmse)}, a line ${brief(lineRmse)})`];
-  if (coverage !== undefined) figures.push(`${Math.round(100 * coverage)}% inside the 95% intervals`);
-  if (accuracy !== undefined) figures.push(`${Math.round(100 * accuracy)}% right`);
-  return `${by}, on ${rows.toLocaleString("en-US")}: ${figures.join(", ")}`;
+const PROTOCOLS: Readonly<Record<Check["by"], string>> = {
+  "leave-one-out": "Leave-one-out",
+  "approximate leave-one-out": "Approximate leave-one-out",
+  "cross-validation": "Cross-validated",
+  "held-back rows": "Holdout",
+  "one step ahead": "One-step-ahead",
+  simulation: "In-sample simulation",
+  "training rows": "In-sample",
+};
+
+/** The error of a check beside the baselines', such as "Cross-validated RMSE: 293.5 (linear regression 295, the mean 803.1)". */
+export function errorText({ by, rmse, constantRmse, lineRmse, accuracy }: Check): string {
+  const measure = accuracy === undefined ? "RMSE" : "RMSE of the probabilities";
+  const baselines = `linear regression ${brief(lineRmse)}, the mean ${brief(constantRmse)}`;
+  return `${PROTOCOLS[by]} ${measure}: ${brief(rmse)} (${baselines})`;
+}
+
+function checkText(check: Check): string {
+  const { rows, coverage, accuracy } = check;
+  const figures = [`${errorText(check)} on ${rows.toLocaleString("en-US")} rows`];
+  if (coverage !== undefined) figures.push(`95% intervals cover ${Math.round(100 * coverage)}%`);
+  if (accuracy !== undefined) figures.push(`accuracy ${Math.round(100 * accuracy)}%`);
+  return figures.join("; ");
 }
 
 /** The figures of its check, or of each independent target's. */

@@ -8,9 +8,9 @@ import { matmul, solveLower, solveUpper } from "../../lib/tensor/linalg.ts";
 import type { Shape } from "../../lib/tensor/shape.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, expandDims, transpose } from "../../lib/tensor/views.ts";
+import { sharesOf } from "../posterior/draws.ts";
 import { meanAt } from "../process/means.ts";
 import { covarianceOf, marginalsOf, type Process, standardInputs } from "../process/process.ts";
-import { sharesOf } from "../posterior/draws.ts";
 
 /** A process with the random numbers that make functions of it. Weights are [..., basis functions, count]. */
 export interface Path {
@@ -20,7 +20,7 @@ export interface Path {
   /** For a widened process, each path is one member's. */
   readonly members?: readonly Path[];
   readonly weights?: Tensor;
-  /** The weights of a decoupled posterior's own kernel. */
+  /** The weights of a decoupled posterior's second kernel. */
   readonly interpolated?: Tensor;
 }
 
@@ -37,10 +37,12 @@ export function leadingAxes(process: Process): Shape {
 
 /** Paths of `process`, whose prior weights have `shape`. */
 export function pathOf(process: Process, key: Key, shape: Shape): Path {
-  const [own, earlier, noisy, spreading] = split(key, 4);
-  if (process.kind === "gp") return { process, key: own, weights: mul(normal(earlier, shape), shape.at(-2)! ** -0.5) };
+  const [first, earlier, noisy, spreading] = split(key, 4);
+  if (process.kind === "gp") {
+    return { process, key: first, weights: mul(normal(earlier, shape), shape.at(-2)! ** -0.5) };
+  }
   if (process.kind === "widened") {
-    const members = sharesOf(shape.at(-1)!, process.members.length, own)
+    const members = sharesOf(shape.at(-1)!, process.members.length, first)
       .map(([at, count], i) => pathOf(process.members[at], child(earlier, i), shape.with(-1, count)));
     return { process, key: noisy, members };
   }
@@ -67,7 +69,7 @@ export function pathOf(process: Process, key: Key, shape: Shape): Path {
 /** [..., rows, count]. */
 export function pathValues({ process, key, parent, members, weights, interpolated }: Path, x: Tensor): Tensor {
   if (process.kind === "widened") {
-    // A sign at random keeps each path's distance from the mean, and makes that the paths' own mean.
+    // A sign at random keeps each path's distance from the mean, and makes that the paths' mean.
     const all = concat(members!.map((member) => pathValues(member, x)), -1);
     const mean = expandDims(marginalsOf(process.parent, x).mean, -1);
     return add(mean, mul(where(less(uniform(key, all.shape.slice(-1)), 0.5), -1, 1), sub(all, mean)));

@@ -3,7 +3,7 @@
  * [..., n] is 1 for a row and 0 for an absent one, whose inputs and targets may be any finite numbers.
  */
 
-import { add, mul, square, sub } from "../../lib/tensor/elementwise.ts";
+import { add, mul, square, sub, where } from "../../lib/tensor/elementwise.ts";
 import { cholesky, gaussianLogDensities, solveLower } from "../../lib/tensor/linalg.ts";
 import { addToDiagonal } from "../../lib/tensor/matrix.ts";
 import { sum } from "../../lib/tensor/reduce.ts";
@@ -22,6 +22,11 @@ const ABSENT_DEVIATION = 1e15;
 export function maskedCovariance(covariance: Tensor, noise: Operand, present: Tensor): Tensor {
   const masked = mul(covariance, expandDims(present, -2), expandDims(present, -1));
   return addToDiagonal(masked, add(mul(present, noise), sub(1, present)));
+}
+
+/** `noise`, made so large for absent rows that they have no weight in a regression. It spares masking a covariance. */
+export function maskedNoise(noise: Operand, absent: Tensor): Tensor {
+  return where(absent, ABSENT_DEVIATION ** 2, noise);
 }
 
 /** The log density of the present rows of `residuals` [..., n, c], whose columns are independent, under that covariance. */

@@ -23,7 +23,7 @@ import type { GpModel } from "../model/model.ts";
 import { statedPriors } from "./loss.ts";
 import type { Problem, Stages } from "./problem.ts";
 
-/** Options of a model that is sampled. The defaults of the lengths are each model's own. */
+/** Options of a model that is sampled. The defaults of the lengths depend on the model. */
 export interface SampledOptions extends ChainLengths {
   /** How many of the states are kept, each a component of the predictions. Default: 40. */
   readonly components?: number;
@@ -32,7 +32,7 @@ export interface SampledOptions extends ChainLengths {
 export interface Sampled extends GpModel {
   readonly lengths: Required<ChainLengths>;
   readonly components: number;
-  /** By a parameter's path, its values at the kept states: [components, size]. The model's own are the likeliest. */
+  /** By a parameter's path, its values at the kept states: [components, size]. The model's parameters are the likeliest. */
   readonly states?: Readonly<Record<string, Tensor>>;
   /** The numbers that mixing is judged by, each [chains, draws]. */
   readonly traces?: Readonly<Record<string, Tensor>>;
@@ -87,8 +87,10 @@ function atState<M extends GpModel>(model: M, states: NonNullable<Sampled["state
   return mapLeaves(
     model,
     isParameter,
-    (own, path) =>
-      states[path] ? { ...own, value: reshape(rowRange(states[path], index, index + 1), own.value.shape) } : own,
+    (parameter, path) =>
+      states[path]
+        ? { ...parameter, value: reshape(rowRange(states[path], index, index + 1), parameter.value.shape) }
+        : parameter,
   ) as M;
 }
 
@@ -148,7 +150,7 @@ export async function* sampling(
           kept.push({
             logDensity,
             values: Object.fromEntries(
-              entries.map(([path, own]) => [path, constant(Float64Array.from(own), [1, own.length])]),
+              entries.map(([path, numbers]) => [path, constant(Float64Array.from(numbers), [1, numbers.length])]),
             ),
           });
         }
@@ -182,7 +184,7 @@ export async function* sampling(
 /** The variance, on its unconstrained scale, of the prior that a hyperparameter gets if it has none. */
 const DEFAULT_VARIANCE = 4;
 /** The parts of models whose priors are in their objectives. */
-const OWN_PRIORS = /^(latent$|(curves|values|warping|decoder)\.)/;
+const PRIORS_IN_OBJECTIVE = /^(latent$|(curves|values|warping|decoder)\.)/;
 
 /** The hyperparameters' log prior, as a density over their unconstrained images. The default one is centred on `start`. */
 export function hyperprior(
@@ -194,7 +196,7 @@ export function hyperprior(
   // A stated prior is a density in the value, so a parameter on a log scale needs the Jacobian.
   const rest = freeParameters(model).map(({ prior, constraint }, i) => {
     if (prior) return constraint.kind === "real" ? 0 : sum(point[i]);
-    return OWN_PRIORS.test(paths[i]) ? 0 : sum(normalLogDensity(point[i], start[i], DEFAULT_VARIANCE));
+    return PRIORS_IN_OBJECTIVE.test(paths[i]) ? 0 : sum(normalLogDensity(point[i], start[i], DEFAULT_VARIANCE));
   });
   return add(statedPriors(model, units, point), ...rest);
 }
@@ -217,8 +219,8 @@ export async function flattened(problem: Pick<Problem, "model" | "units">, movin
   const parts = freePaths(model).map((path, index) => ({ path, index })).filter(({ path }) => moving.test(path))
     .map((part) => ({ ...part, first: size, end: size += sizeOf(all[part.index].shape) }));
   const pointAt = (vector: Tensor): Tensor[] => {
-    const own = unflatten(vector, parts.map(({ index }) => all[index]));
-    return parts.reduce((point, { index }, i) => point.with(index, own[i]), all);
+    const moved = unflatten(vector, parts.map(({ index }) => all[index]));
+    return parts.reduce((point, { index }, i) => point.with(index, moved[i]), all);
   };
   const modelAt = (vector: Tensor): GpModel => constrain(model, pointAt(vector));
   const hyper = freeParameters(model).map(isHyperparameter);
@@ -236,10 +238,10 @@ export async function flattened(problem: Pick<Problem, "model" | "units">, movin
     stateAt: (vector, logDensity) => ({
       logDensity,
       monitored: Object.fromEntries(parts.flatMap(({ path, index, first, end }) => {
-        const own = [...vector.subarray(first, end)];
+        const numbers = [...vector.subarray(first, end)];
         return hyper[index]
-          ? own.map((value, i) => [own.length > 1 ? `${path}.${i}` : path, value])
-          : [[`mean square of ${path}`, own.reduce((total, value) => total + value * value, 0) / own.length]];
+          ? numbers.map((value, i) => [numbers.length > 1 ? `${path}.${i}` : path, value])
+          : [[`mean square of ${path}`, numbers.reduce((total, value) => total + value * value, 0) / numbers.length]];
       })),
       async values() {
         const values = await convert(constant(vector.slice(0, size), [size]));

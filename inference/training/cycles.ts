@@ -30,8 +30,8 @@ export function withCycles(model: GpModel, { x, y }: Dataset): GpModel {
     const rank = ranks[name]++;
     if (rank < 0) return parameter; // the first component of a spectral mixture is the trend
     const cycles = numbers.map((number) => cycle(number - 1, rank));
-    const strongest = cycles.reduce((best, own) => own.power > best.power ? own : best);
-    if (name === "period") return { ...parameter, value: columnTensor(cycles.map((own) => 1 / own.frequency)) };
-    return { ...parameter, value: columnTensor(cycles.map((own) => own === strongest ? own.frequency : 0)) };
+    const strongest = cycles.reduce((best, cycle) => cycle.power > best.power ? cycle : best);
+    if (name === "period") return { ...parameter, value: columnTensor(cycles.map((cycle) => 1 / cycle.frequency)) };
+    return { ...parameter, value: columnTensor(cycles.map((cycle) => cycle === strongest ? cycle.frequency : 0)) };
   });
 }

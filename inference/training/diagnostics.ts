@@ -28,7 +28,7 @@ interface Findings extends Circumstances {
 const LEARNED = 0.98;
 /** It must also gain this much log likelihood on the constant, since a few rows give some by chance. */
 const LEAST_GAIN = 1;
-/** A line is plainly better if the model's squared error is more than this multiple of its loss. */
+/** A linear regression is plainly better if the model's squared error is more than this multiple of that baseline's. */
 const BEATEN = 1.2;
 /** Errors below this share of a constant's squared error are as good as none. */
 const NEGLIGIBLE = 1e-4;
@@ -68,7 +68,7 @@ function learnedNothing(findings: Findings): string | undefined {
     findings,
     "The inputs may say little about the target: add rows or better inputs, or let compare try other models.",
   );
-  return `On rows that it has not seen, this model is no better than a constant (error ${brief(rmse)} against ${
+  return `Out of sample, this model is no better than the mean (RMSE ${brief(rmse)} against ${
     brief(constantRmse)
   }). ${remedy}`;
 }
@@ -83,7 +83,7 @@ function losesToLine(findings: Findings): string | undefined {
   const plainly = meanOf(model) > BEATEN * meanOf(line) && gap > NEGLIGIBLE * meanOf(constant);
   if (!plainly || !(gap > SIGNIFICANT * error)) return undefined;
   const remedy = remedyFor(findings, "Add a linear term to the kernel, or let compare try other models.");
-  return `On rows that it has not seen, this model is worse than a straight line (error ${brief(rmse)} against ${
+  return `Out of sample, this model is worse than linear regression (RMSE ${brief(rmse)} against ${
     brief(lineRmse)
   }). ${remedy}`;
 }
@@ -96,7 +96,7 @@ function intervalsFail(findings: Findings): string | undefined {
   if (coverage === undefined || coverage >= LEAST_COVERAGE) return undefined;
   const misses = (1 - coverage) * rows;
   if (betaCdf(0.05, misses, rows - misses + 1) > UNLIKELY) return undefined; // the binomial's upper tail
-  return `This model's 95% intervals hold only ${percent(coverage)} of the rows that it has not seen. ${remedy}`;
+  return `Out of sample, this model's 95% intervals cover only ${percent(coverage)} of the targets. ${remedy}`;
 }
 
 function overconfident({ check: { rows, accuracy }, confidences }: Findings): string | undefined {
@@ -104,9 +104,9 @@ function overconfident({ check: { rows, accuracy }, confidences }: Findings): st
   const claimed = meanOf(confidences);
   const error = Math.sqrt(meanOf(confidences.map((p) => p * (1 - p))) / rows);
   if (claimed - accuracy! < Math.max(OVERCONFIDENT, 1.5 * SIGNIFICANT * error)) return undefined;
-  return `On rows that it has not seen, this model is ${percent(claimed)} sure of its classes, and ${
-    percent(accuracy!)
-  } right. ` +
+  return `Out of sample, this model is overconfident: its likeliest classes have a mean probability of ${
+    percent(claimed)
+  }, and are ${percent(accuracy!)} right. ` +
     "Use a simpler model, such as svgp, or add rows.";
 }
 

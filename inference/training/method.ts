@@ -47,7 +47,7 @@ export interface Method<M extends GpModel = GpModel> extends TrainingObjective<M
   /** Why it trains in float64 on the CPU whatever the device, if it does. It completes "This model …". */
   readonly needsFloat64?: string;
 
-  /** The model for inputs of so many columns. Parts that it adds get units and initial values like the rest. */
+  /** The model for inputs with this number of columns. Parts that it adds get units and initial values like the rest. */
   forInputs?(model: M, columns: number, key: Key): M;
   /** How a pilot regression chooses the initial hyperparameters. */
   readonly warmStart?: WarmStart<M>;

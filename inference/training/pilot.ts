@@ -22,16 +22,16 @@ export interface Pilot {
   /** [n], or for several classes [n, classes]. */
   readonly y: Tensor;
   readonly noiseVariance?: Tensor;
-  /** Whether y is the model's own target, and not a standardised stand-in for it. */
+  /** Whether y is the model's target, and not a standardised stand-in for it. */
   readonly direct: boolean;
 }
 
 export const PILOT_ROWS = 400;
 /** One or two rows say nothing about hyperparameters: the evidence would only shrink every variance to zero. */
 export const LEAST_ROWS = 3;
-/** So many rows of the sample are the nearest to each of some others. */
+/** The rows in each patch of nearest neighbours. */
 const PATCH_ROWS = 20;
-/** Patches are looked for among at most so many rows. */
+/** The most rows that are searched for patches. */
 const SEARCHED_ROWS = 50_000;
 
 /** Half random rows, and half patches of close ones. Random rows alone lie too far apart to show fine structure. */
@@ -90,8 +90,8 @@ export function spacingOf(x: Tensor): number {
   if (distinct.shape[0] < 2) return Infinity;
   const nearest = columnValues(nearestRows(distinct, distinct, 2), 1);
   const distances = nearest.map((other, row) => {
-    const own = rowRange(distinct, row, row + 1).data!;
-    return Math.sqrt(own.reduce((total, value, j) => total + (value - distinct.data![other * columns + j]) ** 2, 0));
+    const point = rowRange(distinct, row, row + 1).data!;
+    return Math.sqrt(point.reduce((total, value, j) => total + (value - distinct.data![other * columns + j]) ** 2, 0));
   });
   return quantileIn(distances.sort(), 0.25);
 }

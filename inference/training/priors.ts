@@ -30,7 +30,7 @@ const DEVIATIONS: Readonly<Record<Exclude<Role, "period">, readonly [below: numb
   variance: [1.5, 8],
   noise: [3, 3],
 };
-/** A parameter's logarithms scatter about their own mean as Student's t. Many inputs share a length, and any may stray. */
+/** A parameter's logarithms scatter about their mean as Student's t. Many inputs share a length, and any may stray. */
 const SCATTER_FREEDOM = 2;
 
 /**

@@ -201,7 +201,7 @@ function localOptimum(objective: Objective, from: Probe): Promise<Probe> {
   return lbfgsMinimum(objective, from, LOCAL_STEPS, hasConverged);
 }
 
-/** The best point that is found from `grid` about `centre`, after local searches from the best of so many families. */
+/** The best point that is found from `grid` about `centre`, after local searches from the leaders of the best few families. */
 async function explore(
   landscape: Landscape,
   centre: Float64Array,

@@ -19,7 +19,7 @@ import { patchyRowsOf, pilotEvidence, pilotOf } from "./pilot.ts";
 
 /** An input is in doubt if closing its great gaps leaves less than this share of its standard deviation. */
 const DOUBTFUL = 0.25;
-/** So many inputs in doubt are tried one by one. More are tried only all together. */
+/** The most inputs in doubt that are tried one by one. More are tried only all together. */
 const MOST_SINGLY = 6;
 const SPREAD_ROWS = 2000;
 /** The log evidence by which closed gaps must win. */
@@ -41,8 +41,8 @@ export async function bulkScaling(
   if (doubtful.length === 0 || data.y.shape.length > 1) return plain;
 
   const scalingWith = (columns: readonly number[]): Scaling => ({
-    offset: plain.offset.map((own, j) => columns.includes(j) ? median(columnValues(sample.x, j)) : own),
-    scale: plain.scale.map((own, j) => columns.includes(j) ? closed[j] : own),
+    offset: plain.offset.map((usual, j) => columns.includes(j) ? median(columnValues(sample.x, j)) : usual),
+    scale: plain.scale.map((usual, j) => columns.includes(j) ? closed[j] : usual),
   });
   const pilot = pilotOf(likelihood, { ...patchyRowsOf(data, key), noiseVariance: undefined });
   const y = standardTable(pilot.y, scalingOf(pilot.y), false);
@@ -51,7 +51,7 @@ export async function bulkScaling(
       pilotEvidence({ ...pilot, x, y }, gp(matern52({ lengthscale })), noise),
     host,
   );
-  const merit = async (columns: readonly number[]): Promise<number> => {
+  const logEvidence = async (columns: readonly number[]): Promise<number> => {
     const x = standardTable(pilot.x, scalingWith(columns), false);
     let best = -Infinity;
     for (const length of LENGTHS) {
@@ -62,15 +62,15 @@ export async function bulkScaling(
     return best;
   };
 
-  let best = { columns: [] as readonly number[], merit: await merit([]) + MARGIN };
+  let best = { columns: [] as readonly number[], logEvidence: await logEvidence([]) + MARGIN };
   const consider = async (columns: readonly number[]): Promise<void> => {
-    const own = await merit(columns);
-    if (own > best.merit) best = { columns, merit: own };
+    const evidence = await logEvidence(columns);
+    if (evidence > best.logEvidence) best = { columns, logEvidence: evidence };
   };
   await consider(doubtful);
   if (doubtful.length > 1 && doubtful.length <= MOST_SINGLY) {
     for (const j of doubtful) {
-      await consider(best.columns.includes(j) ? best.columns.filter((own) => own !== j) : [...best.columns, j]);
+      await consider(best.columns.includes(j) ? best.columns.filter((column) => column !== j) : [...best.columns, j]);
     }
   }
   return scalingWith(best.columns);

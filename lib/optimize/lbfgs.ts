@@ -38,7 +38,7 @@ export async function lbfgsMinimum(
 }
 
 /** The next state, or nothing if no lower point can be found. */
-export async function lbfgsStep(objective: Objective, state: Lbfgs): Promise<Lbfgs | undefined> {
+async function lbfgsStep(objective: Objective, state: Lbfgs): Promise<Lbfgs | undefined> {
   const next = await lineSearch(objective, state, direction(state));
   if (!next) return state.pairs.length > 0 ? lbfgsStep(objective, { ...state, pairs: [] }) : undefined;
   const [move, change] = [moved(next.point, -1, state.point), moved(next.gradient, -1, state.gradient)];

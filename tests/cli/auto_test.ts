@@ -68,7 +68,7 @@ testSlowly(
   withFiles(async (run, folder) => {
     assertEquals((await run("fit data.csv --target price --budget 2 --report r.html")).code, 0);
     const html = await Deno.readTextFile(`${folder}/r.html`);
-    assertMatch(html, /<\/h1>\s*<p>On 120 rows that it was kept from.*straight line.*constant.*intervals hold/s);
+    assertMatch(html, /<\/h1>\s*<p>Leave-one-out RMSE.*linear regression.*the mean.*120 rows.*intervals hold/s);
     assertMatch(html, /The effect of side.*The effect of size.*The rows that fit worst/s);
     assert(!html.includes("<b>north"));
   }),

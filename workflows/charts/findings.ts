@@ -1,8 +1,9 @@
-/** The words of a report: its verdict, and the rows that fit worst. */
+/** The words of a report: its check, and the rows that fit worst. */
 
 import type { Data, Dataset } from "../../inference/model/data.ts";
 import type { Check, Fitted } from "../../inference/model/model.ts";
 import { withGapsFor } from "../../inference/prediction/cases.ts";
+import { errorText } from "../../inference/prediction/display.ts";
 import { predictorOf } from "../../inference/prediction/estimators.ts";
 import { brief } from "../../lib/display.ts";
 import { markdownTable } from "../../lib/plot/page.ts";
@@ -12,16 +13,16 @@ import { rowRange } from "../../lib/tensor/rows.ts";
 import { type ChartOptions, type Input, outputOf } from "./inputs.ts";
 
 const WORST_ROWS = 10;
-/** So many of the main inputs are shown beside each. */
+/** How many of the main inputs are shown beside each. */
 const SHOWN_INPUTS = 3;
-/** Only so many rows are searched. */
+/** The most rows that are searched. */
 const SEARCHED_ROWS = 20_000;
 /** Intervals hold if their coverage is within this of 95%, or within two standard errors. */
 const SLACK = 0.03;
 
 const percent = (share: number): string => `${Math.round(100 * share)}%`;
 
-function intervalsVerdict(coverage: number, rows: number): string {
+function coverageSentence(coverage: number, rows: number): string {
   const slack = Math.max(SLACK, 2 * Math.sqrt(0.95 * 0.05 / rows));
   const found = `they cover ${percent(coverage)}`;
   if (coverage < 0.95 - slack) return `The 95% intervals are too narrow: ${found}.`;
@@ -31,17 +32,14 @@ function intervalsVerdict(coverage: number, rows: number): string {
 }
 
 /** A check in a few sentences of plain text. */
-export function verdictText({ by, rows, rmse, constantRmse, lineRmse, coverage, accuracy }: Check): string {
-  const honest = by !== "training rows" && by !== "simulation";
-  const where = `On ${rows.toLocaleString("en-US")} rows ${
-    honest ? "that it was kept from" : "that it has seen, which flatter it"
-  }`;
-  const what = accuracy === undefined ? "typical error" : "error in probabilities";
+export function checkSentences(check: Check): string {
+  const { by, rows, coverage, accuracy } = check;
+  const isInSample = by === "training rows" || by === "simulation";
   return [
-    `${where}, the model's ${what} is ${brief(rmse)}.`,
-    `A straight line's is ${brief(lineRmse)}, and a constant's is ${brief(constantRmse)}.`,
-    ...accuracy === undefined ? [] : [`Its likeliest class is right ${percent(accuracy)} of the time.`],
-    ...coverage === undefined ? [] : [intervalsVerdict(coverage, rows)],
+    `${errorText(check)} on ${rows.toLocaleString("en-US")} rows.`,
+    ...isInSample ? ["The model was trained on those rows, so this is optimistic."] : [],
+    ...accuracy === undefined ? [] : [`Accuracy: ${percent(accuracy)}.`],
+    ...coverage === undefined ? [] : [coverageSentence(coverage, rows)],
   ].join(" ");
 }
 

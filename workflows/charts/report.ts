@@ -24,7 +24,7 @@ import {
   trainingChart,
 } from "./diagnostics.ts";
 import { effectChart } from "./effect.ts";
-import { verdictText, worstRows } from "./findings.ts";
+import { checkSentences, worstRows } from "./findings.ts";
 import { fitChart, mapChart } from "./function.ts";
 import { type ChartOptions, inputsOf, outputOf, someRows } from "./inputs.ts";
 import { latentChart } from "./latent.ts";
@@ -45,18 +45,18 @@ const MOST_EMBEDDED = 1000;
 
 /** How far the scores can be trusted. */
 function caveatOf({ train, test }: ReportOptions): string {
-  if (!test) return "These are on the training data, so they flatter the model. Hold some rows out for honest ones.";
+  if (!test) return "These are on the training data, so they are optimistic. Hold some rows out for unbiased ones.";
   if (train) return "These are on held-out data.";
-  return "These are on the given table. They flatter the model if it was trained on those rows.";
+  return "These are on the given table. They are optimistic if the model was trained on those rows.";
 }
 
-function verdictPart(fitted: Fitted): string[] {
+function checkPart(fitted: Fitted): string[] {
   const { targets } = schemaOf(fitted);
   const parts = (fitted.parts?.length ?? 1) > 1 ? fitted.parts! : [fitted];
-  const verdicts = parts.flatMap(({ check }, p) =>
-    check ? [`${parts.length > 1 ? `${targets[p].name}: ` : ""}${verdictText(check)}`] : []
+  const checks = parts.flatMap(({ check }, p) =>
+    check ? [`${parts.length > 1 ? `${targets[p].name}: ` : ""}${checkSentences(check)}`] : []
   );
-  return [...verdicts.map(escaped), ...fitted.warnings.map((warning) => `> ${escaped(warning)}`)];
+  return [...checks.map(escaped), ...fitted.warnings.map((warning) => `> ${escaped(warning)}`)];
 }
 
 function scoresPart(fitted: Fitted, scores: Scores, options: ReportOptions): string[] {
@@ -131,7 +131,7 @@ async function modelPart(fitted: Fitted, shown: Data): Promise<string[]> {
   ];
 }
 
-/** One self-contained HTML page on a model: a verdict, its inputs' effects, its worst rows, its scores and its settings. */
+/** One self-contained HTML page on a model: its check, its inputs' effects, its worst rows, its scores and its settings. */
 export async function report(fitted: Fitted, options: ReportOptions): Promise<string> {
   checkOptions("report", options, ["train", "test", "standings", ...DEVICE_OPTIONS]);
   const { train, test, standings, ...device } = options;
@@ -147,7 +147,7 @@ export async function report(fitted: Fitted, options: ReportOptions): Promise<st
   const { targets } = schemaOf(fitted);
   const title = `Gaussian process for ${targets.map(({ name }) => name).join(", ")}`;
 
-  const parts = [`# ${escaped(title)}`, ...verdictPart(fitted), ...standings ? standingsPart(standings) : []];
+  const parts = [`# ${escaped(title)}`, ...checkPart(fitted), ...standings ? standingsPart(standings) : []];
   if (hasLatentSpace(fitted)) parts.push(...await latentPart(fitted, shown));
   for (const [output, { name }] of targets.entries()) {
     const settings = { ...device, output };

@@ -237,13 +237,13 @@ function latentPosterior(model: Warped): LatentPosterior<Posterior> {
     warning: "Some points lie beyond the model's basis functions, and get the prior: use exact or deep to extrapolate.",
     marginals(posterior, x) {
       const { mean, variance } = marginalsOf(posterior, x);
-      const beyond = missing(x);
-      return { mean, variance: add(variance, mul(square(beyond), roundingScale(posterior, x))), beyond };
+      const extrapolation = missing(x);
+      return { mean, variance: add(variance, mul(square(extrapolation), roundingScale(posterior, x))), extrapolation };
     },
     joint(posterior, x) {
-      const beyond = missing(x);
+      const extrapolation = missing(x);
       const scale = roundingScale(posterior, x);
-      const covariance = add(covarianceOf(posterior, x), mul(scale, expandDims(beyond, 1), beyond));
+      const covariance = add(covarianceOf(posterior, x), mul(scale, expandDims(extrapolation, 1), extrapolation));
       return { mean: marginalsOf(posterior, x).mean, covariance, scale };
     },
   };

@@ -26,7 +26,7 @@ export interface AdamProblem<T> extends Minimization<T> {
   learningRateScale?(path: string, progress: Tensor): Operand;
   /** With it, variational distributions take natural steps of this length. `decay` is the schedule's factor. */
   naturalRate?(step: Tensor, decay: Tensor): Tensor;
-  /** Fields of the tree that take so many `turns` on another loss before each step, as a discriminator does. */
+  /** Fields of the tree that take some `turns` on another loss before each step, as a discriminator does. */
   readonly players?: readonly {
     readonly part: string;
     readonly turns: number;

@@ -25,7 +25,7 @@ import { type Distributed, type GradientMethod, trainByGradients } from "../trai
 import { type Pool, poolOf } from "./pool.ts";
 import { type Position, type Summable, totalOf } from "./service.ts";
 
-/** Units and starting values come from so many rows. */
+/** The size of the sample that units and initial values come from. */
 const SAMPLE = 20_000;
 const HOST = { device: "cpu" } as const;
 const ON_HOST = { ...HOST, precision: "float64", jitter: 0, warnings: [] } as const;

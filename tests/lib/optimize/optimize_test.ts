@@ -2,7 +2,7 @@ import { materialize } from "../../../lib/backend/evaluate.ts";
 import { compileLoop } from "../../../lib/backend/loop.ts";
 import { adamAt, adamStep, withoutSpikes } from "../../../lib/optimize/adam.ts";
 import { kMeans } from "../../../lib/optimize/kmeans.ts";
-import { type Lbfgs, lbfgsStep } from "../../../lib/optimize/lbfgs.ts";
+import { lbfgsMinimum } from "../../../lib/optimize/lbfgs.ts";
 import { SCHEDULES } from "../../../lib/optimize/schedules.ts";
 import * as t from "../../../tensor.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
@@ -61,8 +61,8 @@ Deno.test("L-BFGS solves Rosenbrock's function, and backs away from where it is 
       gradient: Float64Array.of(2 * (a - 1) - 400 * a * (b - a * a), 200 * (b - a * a)),
     });
   };
-  let state: Lbfgs = { ...await objective(Float64Array.of(-1.2, 1)), pairs: [] };
-  while (state.value > 1e-18) state = (await lbfgsStep(objective, state))!;
+  const start = await objective(Float64Array.of(-1.2, 1));
+  const state = await lbfgsMinimum(objective, start, Infinity, (values) => values.at(-1)! <= 1e-18);
   assertClose(state.point, [1, 1], 1e-8);
   assert(calls < 80, `${calls} evaluations`);
 });

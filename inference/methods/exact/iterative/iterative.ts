@@ -221,7 +221,8 @@ export function iterativeLeftOut(model: Iterative, rows: Int32Array): Marginals 
   const variance = isDense(data)
     ? maximum(at(sub(leftOutMarginals(priorOf(model), data.x, data.y, noise).variance, noise)), 0)
     : mul(model.shrinkage!, leftOutAround(model, rows)[0].variance);
-  return { mean: sub(at(data.y), mul(at(model.weights!), add(variance, at(noise)))), variance };
+  const { mean } = leftOutByPrecision(at(data.y), at(model.weights!), div(1, add(variance, at(noise))));
+  return { mean, variance };
 }
 
 export const ITERATIVE: ModelKind<Iterative> = {

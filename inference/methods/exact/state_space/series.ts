@@ -6,7 +6,7 @@ import type { Stationary } from "../../../../kernels/stationary.ts";
 import { normal } from "../../../../lib/random/draws.ts";
 import { type Key, split } from "../../../../lib/random/key.ts";
 import { ascendingOrder, isAscending } from "../../../../lib/sort.ts";
-import { add, div, maximum, mul, sqrt, sub } from "../../../../lib/tensor/elementwise.ts";
+import { add, maximum, mul, sqrt, sub } from "../../../../lib/tensor/elementwise.ts";
 import { gather } from "../../../../lib/tensor/indexing.ts";
 import { takeRows } from "../../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
@@ -137,9 +137,7 @@ export function seriesLeftOut(model: StateSpace, rows: Int32Array): Marginals {
   const track = trackOf(model, model.data!);
   const { weights, precision } = smoothed(termsByPart(model).flat(), track);
   const indices = constant(Float64Array.from(rows), [rows.length]);
-  const spread = div(1, gather(precision, indices));
-  return {
-    mean: sub(gather(model.data!.y, indices), mul(gather(reshape(weights, [-1]), indices), spread)),
-    variance: maximum(sub(spread, gather(track.noise, indices)), 0),
-  };
+  const at = (all: Tensor): Tensor => gather(all, indices);
+  const { mean, variance } = leftOutByPrecision(at(model.data!.y), at(reshape(weights, [-1])), at(precision));
+  return { mean, variance: maximum(sub(variance, at(track.noise)), 0) };
 }

@@ -18,6 +18,7 @@ import { expandDims, reshape, slice } from "../../../../lib/tensor/views.ts";
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { GpModel } from "../../../model/model.ts";
+import { maskedNoise } from "../../../process/masking.ts";
 import { meanAt } from "../../../process/means.ts";
 import type { Marginals } from "../../../process/process.ts";
 import { arrange, type Arrangement, type Geometry, ranksToRows } from "./geometry.ts";
@@ -125,9 +126,6 @@ export function valuesAt(values: Tensor, rows: Tensor): Tensor {
   return values.shape.length === 0 ? values : gather(values, rows);
 }
 
-/** The noise of a neighbour that is not there, which leaves it no say. */
-const ABSENT = 1e30;
-
 /** The last of each of `points` [size, m + 1, d], given `values` at the others. Where `rows` is −1 there is no point. */
 export function lastGiven(
   kernel: Kernel,
@@ -136,7 +134,7 @@ export function lastGiven(
   noise: Tensor,
   values: Tensor = zeros(rows.shape),
 ): ReturnType<typeof lastGivenOthers> {
-  return lastGivenOthers(values, addToDiagonal(COVARIANCE.matrix(kernel, points), where(less(rows, 0), ABSENT, noise)));
+  return lastGivenOthers(values, addToDiagonal(COVARIANCE.matrix(kernel, points), maskedNoise(noise, less(rows, 0))));
 }
 
 /** The observations of each of the model's functions. */

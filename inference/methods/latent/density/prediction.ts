@@ -66,8 +66,8 @@ export function latentPosterior(model: Density): LatentPosterior<Posterior> {
           mul(3, sqrt(add(slice(variance, 1, count), noiseOf(model)))),
           abs(sub(slice(mean, 1, count), slice(mean, 0, count - 1))),
         );
-      const beyond = model.latent === 1 ? less(0.2, max(sum(mul(slice(weights, 1, count), gaps()), 0), 0)) : lift(0);
-      return mapTensors({ mean, variance, weights, beyond }, (own) => asMarginals(model, own));
+      const extrapolation = model.latent === 1 ? less(0.2, max(sum(mul(slice(weights, 1, count), gaps()), 0), 0)) : lift(0);
+      return mapTensors({ mean, variance, weights, extrapolation }, (own) => asMarginals(model, own));
     },
     draw(posterior, x, seed, count) {
       const noise = drawsFrom(seed);

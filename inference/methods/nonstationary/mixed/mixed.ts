@@ -253,14 +253,14 @@ function marginals(
   model: Mixed,
   x: Tensor,
   cells?: Tensor,
-): Required<Pick<ReturnType<LatentPosterior["marginals"]>, "mean" | "variance" | "weights" | "beyond">> {
-  const beyond = less(cells!, 0);
+): Required<Pick<ReturnType<LatentPosterior["marginals"]>, "mean" | "variance" | "weights" | "extrapolation">> {
+  const extrapolation = less(cells!, 0);
   const fields = transpose(gather(model.fields!.value, maximum(cells!, 0)));
   return {
-    mean: add(meanAt(model.mean, x), matmul(termsAt(model, x), model.trend!.value), where(beyond, 0, fields)),
-    variance: mul(beyond, expandDims(model.region!.variance.value, 1)),
+    mean: add(meanAt(model.mean, x), matmul(termsAt(model, x), model.trend!.value), where(extrapolation, 0, fields)),
+    variance: mul(extrapolation, expandDims(model.region!.variance.value, 1)),
     weights: weightsAt(model, cells!),
-    beyond,
+    extrapolation,
   };
 }
 

@@ -5,15 +5,15 @@ import { compileConstants } from "../../../../lib/backend/evaluate.ts";
 import { lbfgsMinimum } from "../../../../lib/optimize/lbfgs.ts";
 import type { Objective } from "../../../../lib/optimize/objective.ts";
 import { choose, type Key } from "../../../../lib/random/key.ts";
-import { abs, div, exp, mul, neg, sub, where } from "../../../../lib/tensor/elementwise.ts";
+import { abs, div, exp, mul, neg, sub } from "../../../../lib/tensor/elementwise.ts";
 import { valueAndGrad } from "../../../../lib/tensor/grad.ts";
 import { sum } from "../../../../lib/tensor/reduce.ts";
 import { takeRows } from "../../../../lib/tensor/rows.ts";
 import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { expandDims, unflatten } from "../../../../lib/tensor/views.ts";
 import { logExpectedImprovement } from "../../../process/improvement.ts";
-import { evidence, givenObservations } from "../../../process/posterior.ts";
-import { gp, marginalsOf, type Process } from "../../../process/process.ts";
+import { maskedEvidence, maskedPosterior } from "../../../process/masking.ts";
+import { gp, marginalsOf } from "../../../process/process.ts";
 
 /** A row of x and its score. */
 export interface Scored {
@@ -51,30 +51,28 @@ const cityBlock = defineKernel(
 const OPENING = 5;
 const REFIT_STEPS = 3;
 const NUGGET = 1e-8;
-/** Places not yet tried have this much noise, so that one plan serves for any number of tries. */
-const UNSEEN = 1e30;
 
-/** Losses, which are the first score less each score, padded to a fixed length. */
+/** Losses, which are the first score less each score, padded so that one plan serves for any number of tries. */
 type Losses = Readonly<Record<"x" | "y" | "seen", Tensor>>;
 
 /** The surrogate's prior and noise, at the logarithms of its amplitude and lengthscale. */
-function surrogate(logs: Tensor, { x, y, seen }: Losses): [Process, x: Tensor, y: Tensor, noise: Tensor] {
+function surrogate(logs: Tensor, { x, y, seen }: Losses): Parameters<typeof maskedEvidence> {
   const [amplitude, lengthscale] = unflatten(exp(logs), [lift(0), lift(0)]);
   const variance = mul(amplitude, amplitude);
-  return [gp(cityBlock({ variance, lengthscale })), x, y, where(seen, mul(NUGGET, variance), UNSEEN)];
+  return [gp(cityBlock({ variance, lengthscale })), x, y, mul(NUGGET, variance), seen];
 }
 
 const CPU = { device: "cpu" } as const;
-const surprise = compileConstants(
-  valueAndGrad((logs: Tensor, losses: Losses) => neg(evidence(...surrogate(logs, losses)))),
+const negativeLogEvidence = compileConstants(
+  valueAndGrad((logs: Tensor, losses: Losses) => neg(maskedEvidence(...surrogate(logs, losses)))),
   CPU,
 );
 const improvements = compileConstants((logs: Tensor, losses: Losses, least: Tensor, x: Tensor) => {
-  return logExpectedImprovement(marginalsOf(givenObservations(...surrogate(logs, losses)), x), least);
+  return logExpectedImprovement(marginalsOf(maskedPosterior(...surrogate(logs, losses)), x), least);
 }, CPU);
 
 /** A few random rows, and then each time the one with the most expected improvement. `onPick` sees its logarithms. */
-export async function bayesianSearch(search: Search, onPick?: (worth: Float64Array) => void): Promise<Scored[]> {
+export async function bayesianSearch(search: Search, onPick?: (acquisition: Float64Array) => void): Promise<Scored[]> {
   const { x, eligible, count, score } = search;
   const tried = await randomSearch({ ...search, count: Math.min(OPENING, count) });
   const open = new Set(eligible).difference(new Set(tried.map(({ row }) => row)));
@@ -85,16 +83,16 @@ export async function bayesianSearch(search: Search, onPick?: (worth: Float64Arr
     const y = constant(padded((own) => tried[0].score - own.score), [count]);
     const losses = { x: takeRows(x, padded(({ row }) => row)), y, seen: constant(padded(() => 1), [count]) };
     const probe: Objective = (point) =>
-      surprise(constant(point, [2]), losses).then(
+      negativeLogEvidence(constant(point, [2]), losses).then(
         ({ value, gradient }) => ({ point, value: value.data![0], gradient: gradient.data! }),
         () => ({ point, value: Infinity, gradient: point }),
       );
     const state = await lbfgsMinimum(probe, await probe(point), REFIT_STEPS);
     point = state.point.map((value) => Math.max(-12, Math.min(12, value))); // equal scores would drive them without end
 
-    const worth = (await improvements(constant(point, [2]), losses, lift(Math.min(...y.data!)), x)).data!;
-    const row = [...open].reduce((best, own) => worth[own] > worth[best] ? own : best);
-    onPick?.(worth);
+    const acquisition = (await improvements(constant(point, [2]), losses, lift(Math.min(...y.data!)), x)).data!;
+    const row = [...open].reduce((best, own) => acquisition[own] > acquisition[best] ? own : best);
+    onPick?.(acquisition);
     open.delete(row);
     const value = await score(row);
     if (Number.isFinite(value)) tried.push({ row, score: value });
