@@ -1,8 +1,14 @@
 /** Imports run downwards only, with no cycles. */
 
 import { MODELS } from "../inference/compose/catalogue.ts";
+import { METHODS } from "../inference/methods/catalogue.ts";
+import type { ModelKind } from "../inference/methods/kind.ts";
+import type { FittedGp } from "../inference/model/model.ts";
+import { ESTIMATORS } from "../inference/prediction/estimators.ts";
+import type { GradientMethod } from "../inference/training/train.ts";
 import { postOrder } from "../lib/tensor/tensor.ts";
 import { assert, assertEquals } from "./assert.ts";
+import { CASES } from "./inference/methods/cases.ts";
 import { filesUnder, ROOT } from "./project.ts";
 
 const ROOMS = [
@@ -85,4 +91,43 @@ Deno.test("the main entry points load no package", () => {
       "node:worker_threads",
     ],
   );
+});
+
+const codeOf = (file: string) => Deno.readTextFileSync(new URL(file, ROOT)).replace(/\/\*\*.*?\*\//gs, "");
+const filesWith = (pattern: RegExp, allowed: RegExp) =>
+  [...imports.keys()].filter((file) => layerOf(file) > 2 && !allowed.test(file) && pattern.test(codeOf(file)));
+
+Deno.test("the verbs, the workflows and the commands know a model by its estimator and its predictor alone", () => {
+  const inside = /^inference\/(posterior|training|methods)\//;
+  // A worker is sent a model as data, and computes its objective on a shard.
+  assertEquals(filesWith(/\bmethodOf\b|\.method\b|\bPosteriorFormulas\b/, inside), ["workflows/cluster/worker.ts"]);
+  assertEquals(filesWith(/"\w+" in (\w+\.)?model\b/, /^inference\/(methods\/|files\/migration)/), []);
+});
+
+/** The paths of the members that a kind gives its trainer, or adds to its predictor, in any of its variants. */
+function membersOf({ name, create, estimator }: ModelKind): Set<string> {
+  const [options, ...variants] = CASES[name] ?? [{}];
+  const given = (prefix: string, record: object = {}) =>
+    Object.entries(record).flatMap(([member, value]) => value === undefined ? [] : prefix + member);
+  const models = [{}, options, ...variants].map((variant) => create(variant));
+  return new Set(models.flatMap((model) => {
+    const { method, predictor } = estimator({ ...model, channels: 2 });
+    const { takes, warmStart, posterior, adam }: GradientMethod = method;
+    return [
+      ...Object.entries({ takes, warmStart, posterior, adam }).flatMap(([group, all]) => given(`${group}.`, all)),
+      ...given("", method),
+      ...given("predictor.", predictor({ model } as FittedGp, ESTIMATORS)),
+    ];
+  }));
+}
+
+Deno.test("what only one method gives is a setting with a default, and never a member that others must test for", () => {
+  const members = Object.values(METHODS).map(membersOf);
+  const all = members.reduce((a, b) => a.union(b));
+  const single = [...all].filter((member) => members.filter((given) => given.has(member)).length === 1);
+  const settings = ["remedy", "restartSpread", "warmStart.evidence", "warmStart.fixedSteps", "warmStart.rows"];
+  // Models that need no trainer give these too: structural, and independent outputs.
+  const shared = ["predictor.components", "predictor.rowLogDensities"];
+  assert(all.size > 40);
+  assertEquals(single.filter((member) => ![...settings, ...shared].includes(member)), []);
 });

@@ -40,8 +40,6 @@ export interface LatentPosterior<State = unknown> {
   readonly warning?: string;
   /** A search on the host for each row of the constant x. The others get its result as `found`. */
   find?(x: Tensor): Tensor;
-  /** The same, for marginals alone, where it takes a simulation through the rows. */
-  simulate?(x: Tensor): Promise<Tensor>;
   /** The marginals at all rows of the constant x, as constants, where a chunk at a time would repeat most of the work. */
   solve?(x: Tensor, options: DeviceOptions): Promise<Marginals & { readonly report: Report }>;
   marginals(state: State, x: Tensor, found?: Tensor): Mixture;

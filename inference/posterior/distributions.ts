@@ -1,6 +1,5 @@
 /** Everything that a fitted model says about new points, from which predictions, quantiles and scores are read. */
 
-import type { Units } from "../../kernels/hyperparameter.ts";
 import type { RowResults } from "../../lib/backend/chunks.ts";
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { mergeReports, type Report } from "../../lib/backend/runner.ts";
@@ -13,7 +12,7 @@ import type { Latent } from "../likelihoods/likelihood.ts";
 import { observe } from "../likelihoods/observe.ts";
 import { checkedFinite, overRows } from "../model/chunks.ts";
 import { type Distributions, inCallerUnits } from "../model/distributions.ts";
-import { argumentsOf, type LatentPosterior } from "../model/latent_posterior.ts";
+import type { LatentPosterior } from "../model/latent_posterior.ts";
 import type { FittedGp, GpModel } from "../model/model.ts";
 import { standardRows } from "../model/units.ts";
 import { standardInputs } from "../process/process.ts";
@@ -42,12 +41,6 @@ export async function posteriorDistributions(
     observation: mixture(each.map(({ observation }) => observation), weights),
     report: mergeReports(...each.map(({ report }) => report)),
   };
-}
-
-/** What a posterior must work out on the host for the rows of x, if anything. */
-async function foundFor(posterior: LatentPosterior, units: Units, x: Tensor): Promise<Tensor[]> {
-  if (posterior.simulate) return [await posterior.simulate(standardRows(units, x))];
-  return posterior.find ? [argumentsOf(posterior, units, x)[1]!] : [];
 }
 
 /** The marginals and the noise at the rows of x, from a posterior that takes them all at once. */
@@ -108,9 +101,13 @@ export async function latentsAt(
       ),
     );
   };
-  const { values, report: run } = posterior.solve
-    ? await solvedAt(fitted, posterior, x, options)
-    : await overRows(fitted, posterior, at, [x, ...await foundFor(posterior, units, x)], options);
+  const { values, report: run } = posterior.solve ? await solvedAt(fitted, posterior, x, options) : await overRows(
+    fitted,
+    posterior,
+    at,
+    [x, ...posterior.find ? [posterior.find(standardRows(units, x))] : []],
+    options,
+  );
   const warnings = values.extrapolation?.some((share) => share > 0) ? [posterior.warning!] : [];
   const report = { ...run, warnings: [...run.warnings, ...warnings] };
   const { components = 1 } = posterior;

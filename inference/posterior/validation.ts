@@ -25,8 +25,6 @@ function checkOrdinary(formulas: PosteriorFormulas, { model, units }: FittedGp, 
   const classes = logProbabilities ? likelihood.classes!.length : 1;
   checkSize("its mean", mean, x.shape[0] * (posterior.components ?? 1) * channels * (perClass ? classes : 1));
   for (const other of [variance, weights, noise, second?.mean]) if (other) broadcastTo(other, mean.shape);
-  // A simulation runs on the host, where its marginals do not show what it needs.
-  if (posterior.simulate) checkSize("a draw", posterior.draw!(posterior.state, x, key(0), 1), x.shape[0]);
 
   const row = zeros(perClass ? [classes, ROWS] : [ROWS]);
   const atRows = { mean: row, variance: row };

@@ -101,8 +101,13 @@ export function divergence({ mean, factor }: Gaussian): Tensor {
  */
 export function leaveOneOutFrom(inverse: Tensor, targets: Tensor): Marginals {
   const precision = sum(square(inverse), -2); // the diagonal of K⁻¹
-  const errors = div(matmul(transpose(inverse), matmul(inverse, targets)), expandDims(precision, -1));
-  return { mean: sub(targets, errors), variance: div(1, precision) };
+  const weights = matmul(transpose(inverse), matmul(inverse, targets));
+  return { mean: leftOutMean(targets, weights, expandDims(precision, -1)), variance: div(1, precision) };
+}
+
+/** The mean of each of some `targets` given all others, from its entry of K⁻¹ (y − mean) and of the diagonal of K⁻¹. */
+export function leftOutMean(targets: Tensor, weights: Tensor, precision: Tensor): Tensor {
+  return sub(targets, div(weights, precision));
 }
 
 /** The marginals of each noisy y, given all the others. */

@@ -99,7 +99,7 @@ Deno.test(
       ["fit data.csv", 2, /needs --target/],
       ["fit data.csv --target y --epoch 3", 2, /no flag --epoch/],
       ["fit data.csv --target y --epochs many", 2, /--epochs needs a whole number/],
-      ["fit data.csv --target y --model forest", 2, /one of auto, exact, /],
+      ["fit data.csv --target y --model forest", 2, /one of auto, additive, exact, /],
       ["fit data.csv --target y --model exact --inducing 5", 2, /no use for --inducing/],
       ["fit data.csv --target y --kernel rbf+", 2, /Cannot read the kernel/],
       ["fit data.csv --target y --out data.csv", 2, /would be overwritten/],

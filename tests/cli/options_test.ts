@@ -59,7 +59,11 @@ Deno.test("each default that the help shows, given as a flag, is read back as th
     for (const [option, { default: usual, form }] of Object.entries(options)) {
       const flag = optionFlags(options)[dashed(option)];
       if (!flag?.value || usual === undefined || form!.kind === "expression") continue;
-      const read = optionsFrom({ [dashed(option)]: flag.help.split("Default: ").at(-1) }, options, name);
+      const read = optionsFrom(
+        { [dashed(option)]: flag.help.split("Default: ").at(-1)!.split(". At most")[0] },
+        options,
+        name,
+      );
       assertEquals([read[option]].flat(), [usual].flat(), `${name} ${option}`);
       checked++;
     }
@@ -69,7 +73,7 @@ Deno.test("each default that the help shows, given as a flag, is read back as th
 
 Deno.test("a bad value is refused under the name that the user gave it", () => {
   const refused = (values: object, text: string) => assertThrows(() => modelFrom(values), UsageError, text);
-  refused({ model: "experts", "global-inducing": "-1" }, "--global-inducing is -1: use a whole number, 0 or more");
+  refused({ model: "experts", "global-inducing": "-1" }, "--global-inducing is -1: use a whole number, 0 to 2000");
   refused({ model: "dkl", hidden: "8,x" }, 'A width in --hidden is "x"');
   refused({ model: "deep", skip: "maybe" }, '--skip is "maybe": choose one of "yes", "no"');
   refused({ model: "warped", chains: "2" }, "warped has no use for --chains");

@@ -69,7 +69,7 @@ const SHORT = { chains: 2, warmup: 20, draws: 150 };
 const MODE_STEPS = 60;
 
 async function* samplingNearMode(
-  { model, data, key }: Problem,
+  { model, data, key }: Problem<Bayesian>,
   options: FitOptions,
   logPosterior: (vector: Tensor) => Tensor,
   from: Float64Array,
@@ -113,8 +113,8 @@ async function* samplingNearMode(
   }
 }
 
-async function* sampling(problem: Problem, options: FitOptions): Stages {
-  const model = problem.model as Bayesian;
+async function* sampling(problem: Problem<Bayesian>, options: FitOptions): Stages {
+  const model = problem.model;
   const rows = problem.data.y.shape[0];
   const { value: start } = await materialize(unconstrain(model), { device: "cpu" });
   if (start.length === 0) return;

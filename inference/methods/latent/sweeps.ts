@@ -37,7 +37,7 @@ export interface Workbench<M> extends Pick<Flattened, "places" | "stateAt"> {
 }
 
 export async function workbench<M extends WithLatent>(
-  problem: Pick<Problem, "model" | "units" | "data">,
+  problem: Pick<Problem<M>, "model" | "units" | "data">,
 ): Promise<Workbench<M>> {
   const { start: free, modelAt, logPrior, places, stateAt } = await flattened(problem);
   const { data } = problem;
@@ -51,7 +51,7 @@ export async function workbench<M extends WithLatent>(
     state: Tensor,
   ): M => ({ ...modelAt(state), data: { x: data.x, y: slice(state, free.length, start.length) } } as M);
   return {
-    model: problem.model as M,
+    model: problem.model,
     start,
     places,
     stateAt,
@@ -110,7 +110,7 @@ export interface Sweeps {
 }
 
 /** Training by chains of sweeps. */
-export function sweeping<M extends WithLatent>(sweeps: (bench: Workbench<M>) => Promise<Sweeps>): Procedure {
+export function sweeping<M extends WithLatent>(sweeps: (bench: Workbench<M>) => Promise<Sweeps>): Procedure<M> {
   return async function* (problem) {
     const bench = await workbench<M>(problem);
     try {

@@ -23,6 +23,7 @@ const stack = { ...small, components: 400 };
 /** The options that keep each model quick, and those of its variants. */
 export const CASES: Record<string, [options: object, ...variants: object[]]> = {
   auto: [{}],
+  additive: [{}],
   exact: [{}],
   "expectation-propagation": [{ likelihood: c.gaussian() }],
   vecchia: [{ neighbors: 12 }],

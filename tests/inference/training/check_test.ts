@@ -91,7 +91,7 @@ Deno.test("a model that loses to a line says so", async () => {
 Deno.test("intervals that are far too narrow are warned about, and the report has the figures", async () => {
   const rows = waveData(150, 1, 0.3);
   const fitted = await c.fit(c.freeze(c.exact({ ...FIXED, noiseVariance: 0.005 }), "likelihood", "kernel"), rows, CPU);
-  assertMatch(fitted.warnings.join(), /95% intervals hold only \d+%/);
+  assertMatch(fitted.warnings.join(), /95% intervals cover only \d+%/);
   assert(fitted.check!.coverage! < 0.7);
   assertEquals(c.load(c.save(fitted)).check, fitted.check);
   assertMatch(await report(fitted, { train: rows }), /leave-one-out, on 150/);

@@ -44,7 +44,7 @@ testSlowly("reports draw every kind of model, without a warning from Vega", asyn
       const train = { x: data.x, y };
       const html = await p.report(await c.fit(model, train, { epochs: 10 }), { train });
       assertEquals(html.split("<img ").length - 1, charts);
-      assertMatch(html, /flatter the model/);
+      assertMatch(html, /so they are optimistic/);
     }
   } finally {
     console.warn = warn;

@@ -2,9 +2,10 @@
 
 import { materialize } from "../../../../lib/backend/evaluate.ts";
 import type { Gaussian } from "../../../../lib/optimize/natural.ts";
-import type { Key } from "../../../../lib/random/key.ts";
+import { type Key, key } from "../../../../lib/random/key.ts";
 import { add } from "../../../../lib/tensor/elementwise.ts";
 import { rowRange } from "../../../../lib/tensor/rows.ts";
+import { checkSize } from "../../../../lib/tensor/shape.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { slice } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
@@ -12,10 +13,11 @@ import type { OutOfSample } from "../../../model/contracts.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkTimeOrder } from "../../../model/time_order.ts";
+import { JOINTLY } from "../../../posterior/draws.ts";
 import { lastRows } from "../../../posterior/leave_one_out.ts";
 import { NO_SEARCH } from "../../../training/search.ts";
 import type { GradientMethod } from "../../../training/train.ts";
-import { byGradients } from "../../../training/trainers.ts";
+import { byGradients, withPredictor } from "../../../training/trainers.ts";
 import { keepingRows } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { layersOf, objective, overLayers, seriesOf, sourcesOf } from "./bound.ts";
@@ -52,9 +54,8 @@ async function simulatedEnd(model: Recurrent, data: Dataset): Promise<OutOfSampl
   const { value: series } = await materialize(mapTensors(system.series, (all) => slice(all, 0, first)), {
     device: "cpu",
   });
-  const { state, simulate, marginals } = recurrentPosterior({ ...system, series });
-  const controls = rowRange(x, first, rows);
-  const { mean, variance } = marginals(state, controls, await simulate!(controls));
+  const { solve } = recurrentPosterior({ ...system, series });
+  const { mean, variance } = await solve!(rowRange(x, first, rows), { device: "cpu" });
   const observed = { mean, variance: add(variance, (model.likelihood as Noisy).noiseVariance.value) };
   return lastRows(data, (await materialize(observed, { device: "cpu" })).value, "simulation");
 }
@@ -108,25 +109,35 @@ const WITH_STATES: Partial<GradientMethod<Recurrent>> = {
   remedy: "Try restarts, another horizon or depth, or a longer record.",
 };
 
+function methodFor({ depth, collapsed, latent }: Recurrent): GradientMethod<Recurrent> {
+  return {
+    ...METHOD,
+    ...latent > 0 && { lbfgsIterations: 200, warmStart: NO_SEARCH },
+    ...!collapsed && {
+      optimizer: "natural",
+      // With states there are two runs, and each needs the full length.
+      adam: { learningRate: 0.03, naturalRate: 1, schedule: "cosine", steps: depth > 1 ? 600 : 300 },
+    },
+    ...depth > 1 && WITH_STATES,
+    posterior: {
+      ...METHOD.posterior,
+      ...latent > 0 && { multimodal: true, implicit: true },
+      ...depth > 1 && { outOfSample: simulatedEnd },
+    },
+  };
+}
+
 export const RECURRENT: ModelKind<Recurrent> = {
   name: "recurrent",
   summary: "Learns a dynamical system, and simulates it from its controls (Föll et al. 2019). For rows in time order.",
   options: OPTIONS,
   create: recurrent,
-  estimator: ({ depth, collapsed, latent }) =>
-    byGradients<Recurrent>({
-      ...METHOD,
-      ...latent > 0 && { lbfgsIterations: 200, warmStart: NO_SEARCH },
-      ...!collapsed && {
-        optimizer: "natural",
-        // With states there are two runs, and each needs the full length.
-        adam: { learningRate: 0.03, naturalRate: 1, schedule: "cosine", steps: depth > 1 ? 600 : 300 },
+  estimator: (model) =>
+    withPredictor(byGradients(methodFor(model)), (_, base) => ({
+      validate(x) {
+        base.validate(x);
+        // A simulation runs on the host, where its marginals do not show what it needs.
+        if (model.depth > 1) checkSize("a draw", base.draws(key(0), 1, JOINTLY)(x), x.shape[0]);
       },
-      ...depth > 1 && WITH_STATES,
-      posterior: {
-        ...METHOD.posterior,
-        ...latent > 0 && { multimodal: true, implicit: true },
-        ...depth > 1 && { outOfSample: simulatedEnd },
-      },
-    }),
+    })),
 };

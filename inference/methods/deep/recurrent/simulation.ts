@@ -231,13 +231,17 @@ export function recurrentPosterior(system: System): LatentPosterior<Gaussian> {
   if (spectral.length > 1) {
     checkWindows(system);
     const column = (all: Tensor, j: number): Tensor => reshape(slice(all, j, j + 1, 1), [-1]);
+    const marginals = (_: unknown, x: Tensor, simulated = zeros([x.shape[0], 2])): Marginals => ({
+      mean: add(level, column(simulated, 0)),
+      variance: add(column(simulated, 1), missingVariance),
+    });
     return {
       ...common,
-      simulate: (x) => simulate(system, x),
-      marginals: (_, x, found = zeros([x.shape[0], 2])) => ({
-        mean: add(level, column(found, 0)),
-        variance: add(column(found, 1), missingVariance),
-      }),
+      async solve(x, options) {
+        const { value, report } = await materialize(marginals(null, x, await simulate(system, x)), options);
+        return { ...value, report };
+      },
+      marginals,
       draw(_, x, key, count) {
         // A simulation's errors last, so each trajectory takes the missing variance as one offset.
         const offsets = mul(Math.sqrt(missingVariance), normal(child(key, 0), [count, 1]));

@@ -19,7 +19,7 @@ import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { rowwiseLeaveOneOut } from "../../../posterior/leave_one_out.ts";
 import { expansion, meanAt } from "../../../process/means.ts";
-import { givenObservations, leftOutMarginals } from "../../../process/posterior.ts";
+import { givenObservations, leftOutMarginals, leftOutMean } from "../../../process/posterior.ts";
 import {
   covarianceOf,
   type Marginals,
@@ -221,8 +221,7 @@ export function iterativeLeftOut(model: Iterative, rows: Int32Array): Marginals 
   const variance = isDense(data)
     ? maximum(at(sub(leftOutMarginals(priorOf(model), data.x, data.y, noise).variance, noise)), 0)
     : mul(model.shrinkage!, leftOutAround(model, rows)[0].variance);
-  const { mean } = leftOutByPrecision(at(data.y), at(model.weights!), div(1, add(variance, at(noise))));
-  return { mean, variance };
+  return { mean: leftOutMean(at(data.y), at(model.weights!), div(1, add(variance, at(noise)))), variance };
 }
 
 export const ITERATIVE: ModelKind<Iterative> = {

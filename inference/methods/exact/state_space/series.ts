@@ -6,7 +6,7 @@ import type { Stationary } from "../../../../kernels/stationary.ts";
 import { normal } from "../../../../lib/random/draws.ts";
 import { type Key, split } from "../../../../lib/random/key.ts";
 import { ascendingOrder, isAscending } from "../../../../lib/sort.ts";
-import { add, maximum, mul, sqrt, sub } from "../../../../lib/tensor/elementwise.ts";
+import { add, div, maximum, mul, sqrt, sub } from "../../../../lib/tensor/elementwise.ts";
 import { gather } from "../../../../lib/tensor/indexing.ts";
 import { takeRows } from "../../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
@@ -16,6 +16,7 @@ import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { GpModel } from "../../../model/model.ts";
 import { meanAt } from "../../../process/means.ts";
+import { leftOutMean } from "../../../process/posterior.ts";
 import type { Marginals } from "../../../process/process.ts";
 import { filteredEvidence, priorDraws, smoothed, type Track } from "./kalman.ts";
 
@@ -138,6 +139,8 @@ export function seriesLeftOut(model: StateSpace, rows: Int32Array): Marginals {
   const { weights, precision } = smoothed(termsByPart(model).flat(), track);
   const indices = constant(Float64Array.from(rows), [rows.length]);
   const at = (all: Tensor): Tensor => gather(all, indices);
-  const { mean, variance } = leftOutByPrecision(at(model.data!.y), at(reshape(weights, [-1])), at(precision));
-  return { mean, variance: maximum(sub(variance, at(track.noise)), 0) };
+  return {
+    mean: leftOutMean(at(model.data!.y), at(reshape(weights, [-1])), at(precision)),
+    variance: maximum(sub(div(1, at(precision)), at(track.noise)), 0),
+  };
 }

@@ -27,8 +27,8 @@ const BATCH = 100;
 const ENCODER_RATE = 0.003;
 
 /** A state of a chain is a round. */
-export async function* rounds(problem: Problem, options: FitOptions): Stages {
-  const model = problem.model as Autoencoder;
+export async function* rounds(problem: Problem<Autoencoder>, options: FitOptions): Stages {
+  const model = problem.model;
   const { data } = problem;
   const rows = problem.data.x.shape[0];
   const { persistent, stepSize, friction, steps, adaptation = Infinity, temperature = 1 / rows } = model;

@@ -205,8 +205,8 @@ function valuesOf(
   };
 }
 
-async function* gibbs(problem: Problem): Stages {
-  const model = problem.model as Mixed;
+async function* gibbs(problem: Problem<Mixed>): Stages {
+  const model = problem.model;
   const rows = problem.data.y.shape[0];
   const setting = await settingOf(model);
   let clipped = 0;

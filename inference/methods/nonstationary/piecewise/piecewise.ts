@@ -154,8 +154,8 @@ const TUNING_STEPS = 10;
 /** They do so once in so many sweeps. */
 const TUNING_INTERVAL = 10;
 
-async function chainsOf(problem: Pick<Problem, "model" | "units">): Promise<Chain> {
-  const model = problem.model as Piecewise;
+async function chainsOf(problem: Pick<Problem<Piecewise>, "model" | "units">): Promise<Chain> {
+  const model = problem.model;
   const { x, y, spacing } = model.series!;
   const [K] = model.anchors!.value.shape;
   const [n, D] = y.shape;
@@ -237,8 +237,8 @@ function startOf({ series, start }: Piecewise, next: Stream, count: number): Par
 }
 
 /** The model with the count of pieces that is the likeliest at the end of a warm-up. Labels cost log K each, as under a flat prior. */
-async function chosen({ units, key, ...problem }: Problem): Promise<Piecewise> {
-  const given = problem.model as Piecewise;
+async function chosen({ units, key, ...problem }: Problem<Piecewise>): Promise<Piecewise> {
+  const given = problem.model;
   let best = { model: given, logDensity: -Infinity };
   for (const count of given.pieces) {
     const { value: model } = await materialize(withPieces(given, count), { device: "cpu" });

@@ -135,7 +135,7 @@ export async function gainOf(model: Knots, data: Dataset, host: DeviceOptions): 
 }
 
 /** The best row that the search tries, among those that are no knot yet. */
-async function propose(model: Knots, problem: Problem, host: DeviceOptions): Promise<Tensor | undefined> {
+async function propose(model: Knots, problem: Problem<Knots>, host: DeviceOptions): Promise<Tensor | undefined> {
   const { x } = problem.data;
   const points = model.inducing.value;
   const [rows, columns] = x.shape;
@@ -162,7 +162,7 @@ type Round = Pick<Stage<Knots>, "objective" | "report"> & { readonly model: Knot
 
 /** `model`, trained with its knots fixed, unless `all` are to move. A knot that starts at `added` moves within the data's box. */
 async function trained(
-  problem: Problem,
+  problem: Problem<Knots>,
   model: Knots,
   options: FitOptions,
   added?: Tensor,
@@ -207,7 +207,7 @@ async function trained(
  * The better of `round`, and its knots with the hyperparameters that training began from. A few knots cannot show that an
  * input matters, and once its lengthscale has grown very long, no gradient brings it back.
  */
-async function restarted(problem: Problem, round: Round, options: FitOptions): Promise<Round> {
+async function restarted(problem: Problem<Knots>, round: Round, options: FitOptions): Promise<Round> {
   const { kernel, mean, likelihood } = problem.model;
   const afresh = await trained(problem, { ...round.model, kernel, mean, likelihood }, options);
   return afresh.objective > round.objective ? afresh : round;
@@ -217,8 +217,8 @@ async function restarted(problem: Problem, round: Round, options: FitOptions): P
 const LEAP_GAIN = 1;
 
 /** Twice as many knots or more, spread afresh, if that is plainly better. Too few can find nothing that one more would. */
-async function leapt(problem: Problem, round: Round, options: FitOptions): Promise<Round | undefined> {
-  const start = problem.model as Knots;
+async function leapt(problem: Problem<Knots>, round: Round, options: FitOptions): Promise<Round | undefined> {
+  const start = problem.model;
   const { x } = problem.data;
   const before = inducingCount(round.model);
   for (let count = before; count < Math.min(start.limit, x.shape[0]);) {
@@ -232,14 +232,14 @@ async function leapt(problem: Problem, round: Round, options: FitOptions): Promi
 }
 
 /** A stage for each knot that is kept. */
-async function* selection(problem: Problem, options: FitOptions): Stages {
-  const { limit, tolerance, refine } = problem.model as Knots;
+async function* selection(problem: Problem<Knots>, options: FitOptions): Stages {
+  const { limit, tolerance, refine } = problem.model;
   const rows = problem.data.y.shape[0];
   const host = { device: "cpu", blas: options.blas } as const;
   const stageOf = (round: Round, step = inducingCount(round.model)): Stage<Knots> => (
     { ...round, point: unconstrain(round.model), step, steps: limit + 1, memo: round }
   );
-  let round = problem.memo as Round | undefined ?? await trained(problem, problem.model as Knots, options);
+  let round = problem.memo as Round | undefined ?? await trained(problem, problem.model, options);
   yield stageOf(round);
   for (let added; inducingCount(round.model) < limit && (added = await propose(round.model, problem, host));) {
     let next = await trained(problem, round.model, options, added);

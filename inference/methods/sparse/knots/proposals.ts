@@ -13,7 +13,8 @@ import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { expandDims, unflatten } from "../../../../lib/tensor/views.ts";
 import { logExpectedImprovement } from "../../../process/improvement.ts";
 import { maskedEvidence, maskedPosterior } from "../../../process/masking.ts";
-import { gp, marginalsOf } from "../../../process/process.ts";
+import { toMean } from "../../../process/means.ts";
+import { marginalsOf, priorOf } from "../../../process/process.ts";
 
 /** A row of x and its score. */
 export interface Scored {
@@ -59,7 +60,13 @@ type Losses = Readonly<Record<"x" | "y" | "seen", Tensor>>;
 function surrogate(logs: Tensor, { x, y, seen }: Losses): Parameters<typeof maskedEvidence> {
   const [amplitude, lengthscale] = unflatten(exp(logs), [lift(0), lift(0)]);
   const variance = mul(amplitude, amplitude);
-  return [gp(cityBlock({ variance, lengthscale })), x, y, mul(NUGGET, variance), seen];
+  return [
+    priorOf({ kernel: cityBlock({ variance, lengthscale }), mean: toMean(0) }),
+    x,
+    y,
+    mul(NUGGET, variance),
+    seen,
+  ];
 }
 
 const CPU = { device: "cpu" } as const;

@@ -238,9 +238,9 @@ function firstWindow({ settings }: Streaming, data: Dataset): Dataset {
 }
 
 /** The model after Adam on its first window, with the inducing points fixed. */
-async function warmedUp(problem: Problem, options: FitOptions): Promise<Streaming> {
-  const model = problem.model as Streaming;
-  const data = firstWindow(problem.model as Streaming, problem.data);
+async function warmedUp(problem: Problem<Streaming>, options: FitOptions): Promise<Streaming> {
+  const model = problem.model;
+  const data = firstWindow(problem.model, problem.data);
   const start = { ...model, inducing: { ...model.inducing, frozen: true } };
   const {
     epochs = data.y.shape[0] < LEAST_WARMUP ? 0 : WARMUP_STEPS,
@@ -306,10 +306,10 @@ function withPredictions(earlier: Marginals | undefined, more: readonly OneStepP
 }
 
 /** A stage's objective is the mean log density of its predictions, each made before its row was learned. */
-async function* following(problem: Problem, options: FitOptions): Stages {
+async function* following(problem: Problem<Streaming>, options: FitOptions): Stages {
   const { data, units } = problem;
   const steps = problem.data.y.shape[0];
-  const first = problem.model as Streaming;
+  const first = problem.model;
   let { model, step } = problem.memo as { model: Streaming; step: number } | undefined ??
     (first.memory
       ? { model: { ...first, latest: undefined }, step: 0 }

@@ -77,8 +77,12 @@ Deno.test("two layers with no noise and no hidden mean have svgp's bound, less t
 
 Deno.test("with one hidden function, the bound, the density and the draws match quadrature over its value", async () => {
   const count = 20_000;
-  const given = c.deep({ ...common, hiddenKernel: kernel, width: 1, skip: false, hiddenNoise: 0, components: count });
-  const fitted = await shaken<MeanField>(given, /variational|spread|weights/, 0.8);
+  const given = c.deep({ ...common, hiddenKernel: kernel, width: 1, skip: false, hiddenNoise: 0 });
+  const fitted = await shaken<MeanField>(
+    { ...given, components: count } as MeanField,
+    /variational|spread|weights/,
+    0.8,
+  );
   const { model } = fitted;
   const [{ weights, spread, points }, [x], [y]] = [model.layers[0], data.x, data.y];
   const layer = (at: t.Tensor, q: { mean: t.Tensor; factor: t.Tensor }, mean: number) =>

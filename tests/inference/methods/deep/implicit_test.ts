@@ -32,7 +32,10 @@ import {
 } from "./support.ts";
 
 Deno.test("with Gaussian draws and their exact log ratio, the objective and its gradient are deep's", async () => {
-  const { model } = await shaken<MeanField>(c.deep({ ...common, samples: 4000 }), /spread|weights|variational/);
+  const { model } = await shaken<MeanField>(
+    { ...c.deep(common), samples: 4000 } as MeanField,
+    /spread|weights|variational/,
+  );
   const drawing = (own: MeanField, noise: (shape: t.Shape) => t.Tensor) => {
     const parts = compositionOf(own).processes.map(({ weights, spread }) => {
       const standard = noise([...weights.shape, 4000]);

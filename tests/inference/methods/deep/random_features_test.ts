@@ -114,7 +114,7 @@ Deno.test("a lengthscale is at rest where its inverse square is the frequencies'
 
 Deno.test("drawing each row's hidden values has the expectation of drawing the weights", async () => {
   const { model } = await shaken<RandomFeatures>(
-    c.randomFeatureDeep({ frequencies: 4, spectrum: "resampled", samples: 2000 }),
+    { ...c.randomFeatureDeep({ frequencies: 4, spectrum: "resampled" }), samples: 2000 } as RandomFeatures,
     /expansions/,
     1,
   );

@@ -1,5 +1,6 @@
 /** The Stein discrepancy, and the sampler that it trains. */
 
+import { migrate } from "../../../../inference/files/migration.ts";
 import { methodOf } from "../../../../inference/methods/catalogue.ts";
 import {
   discrepancy,
@@ -185,5 +186,5 @@ Deno.test("the generator's steps are in proportion to its rate, which older file
   assert(step > 0);
   assertClose(await stepFrom(await startWith({ generatorRate: 0.004 })) / step, 0.2, 1e-9);
   const { generatorRate: _, ...older } = usual.model as Stein;
-  assertClose(await stepFrom({ ...usual, model: older }) / step, 1, 1e-12);
+  assertClose(await stepFrom(migrate({ ...usual, model: older }, 1)) / step, 1, 1e-12);
 });

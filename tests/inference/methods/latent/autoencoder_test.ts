@@ -99,7 +99,7 @@ Deno.test("autoencoder: batches average to the whole energy, which does not see 
 
 Deno.test("autoencoder: with a fixed linear decoder, the chain draws from the Gaussian posterior", async () => {
   const rows = { x: data.x.slice(0, 4), y: data.y.slice(0, 4) };
-  const lengths = { chains: 1, warmup: 100, draws: 2000, components: 2000, steps: 20, stepSize: 0.1, friction: 0.1 };
+  const lengths = { chains: 1, warmup: 100, draws: 2000, steps: 20, stepSize: 0.1, friction: 0.1 };
   const options = { kernel, inducing: inducing.slice(0, 2), latent: 1, hidden: [], noiseVariance: 0.2, mean: 0.3 };
   const start = started({ ...options, ...lengths, persistent: true, temperature: 1 }, {
     x: t.tensor(rows.x),
@@ -107,7 +107,7 @@ Deno.test("autoencoder: with a fixed linear decoder, the chain draws from the Ga
   });
   const decoder = { ...start.decoder!, layers: [{ weights: real(t.tensor([[1.5]])), bias: real(t.tensor([0])) }] };
   const model = mapLeaves(
-    { ...start, decoder },
+    { ...start, decoder, components: lengths.draws },
     isParameter,
     (own, path) => /^values|^codes/.test(path) ? own : { ...own, frozen: true },
   ) as Autoencoder;

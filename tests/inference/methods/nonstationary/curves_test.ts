@@ -98,9 +98,10 @@ Deno.test("where the likelihood ignores a curve, the sampler gives its whitened 
     inference: "mcmc",
     chains: 1,
     draws: 6000,
-    components: 1200,
   });
-  const fitted = await c.fit(c.freeze(model, "kernel", "likelihood", "mean"), data, { standardize: false });
+  const fitted = await c.fit(c.freeze({ ...model, components: 1200 }, "kernel", "likelihood", "mean"), data, {
+    standardize: false,
+  });
   const { data: values } = (fitted.model as Nonstationary).states!["curves.amplitude"];
   for (const j of [0, 5]) {
     const trace = [...values!.filter((_, at) => at % 8 === j)];

@@ -145,7 +145,7 @@ Deno.test("what a stream cannot take is refused", async () => {
     '"day" goes back at row 3: sort the table, or use svgp',
   );
   const [fitted, other] = [await asGiven(c.streaming(), data), await asGiven(c.exact(), data)];
-  await assertRejects(() => c.update(other, data), TypeError, "needs a streaming model");
+  await assertRejects(() => c.update(other, data), TypeError, "needs a streaming or");
   await assertRejects(() => c.update(fitted, { x: [1, 2], y: NaN }), RangeError, "NaN");
   await assertRejects(() => c.update(fitted, { x: 1, y: 2 }), RangeError, "column");
 });
