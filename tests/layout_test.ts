@@ -109,7 +109,8 @@ function membersOf({ name, create, estimator }: ModelKind): Set<string> {
   const [options, ...variants] = CASES[name] ?? [{}];
   const given = (prefix: string, record: object = {}) =>
     Object.entries(record).flatMap(([member, value]) => value === undefined ? [] : prefix + member);
-  const models = [{}, options, ...variants].map((variant) => create(variant));
+  const merged = variants.map((variant) => "relation" in variant ? variant : { ...options, ...variant });
+  const models = [{}, options, ...merged].map((variant) => create(variant));
   return new Set(models.flatMap((model) => {
     const { method, predictor } = estimator({ ...model, channels: 2 });
     const { takes, warmStart, posterior, adam }: GradientMethod = method;

@@ -13,8 +13,8 @@ import { mapTensors } from "../../../lib/tensor/tree.ts";
 import { broadcastTo, concat, expandDims, permute, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
 import { noiseOf, type RowScore, rulesOf } from "../../likelihoods/catalogue.ts";
 import type { Draws } from "../../likelihoods/likelihood.ts";
-import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import type { Dataset } from "../../model/data.ts";
+import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import type { GpModel } from "../../model/model.ts";
 import { type Mean, meanAt } from "../../process/means.ts";
 import { covarianceOf, type Marginals, marginalsOf, type Posterior, roundingScale } from "../../process/process.ts";
@@ -28,19 +28,19 @@ export interface Wiring extends Pick<Layered, "appendInputs" | "marks"> {
   readonly mean: Mean;
 }
 
-/** Layers whose weights are [functions, m], or [S, functions, m] where each draw has its own. */
+/** Layers whose weights are [functions, m], or [S, functions, m] where they differ by draw. */
 export interface Composition extends Wiring {
   readonly processes: readonly Posterior[];
 }
 
-/** The inputs of the layer after hidden layer l, whose own inputs were h and whose functions came out as f. */
+/** The inputs of the layer after hidden layer l, whose inputs were h and whose functions came out as f. */
 export function inputsAfter(wiring: Wiring, l: number, h: Tensor, f: Tensor, x: Tensor): Tensor {
   const skip = wiring.skips[l];
   const columns = x.shape.at(-1)!;
-  const own = add(transpose(f), skip ? matmul(h, skip) : 0);
+  const outputs = add(transpose(f), skip ? matmul(h, skip) : 0);
   const carried = carriedColumns(wiring, columns);
-  if (carried === 0) return own;
-  return concat([own, broadcastTo(slice(x, columns - carried, columns, -1), own.shape.with(-1, carried))], -1);
+  if (carried === 0) return outputs;
+  return concat([outputs, broadcastTo(slice(x, columns - carried, columns, -1), outputs.shape.with(-1, carried))], -1);
 }
 
 /** A standard deviation whose gradient is finite at a variance of 0. */
@@ -56,9 +56,9 @@ export function drawn({ mean, variance }: Marginals, count: number, noise: Draws
 /** A layer's marginals at its inputs. */
 export function layerMarginals(process: Posterior, h: Tensor): Marginals {
   if (process.weights.shape.length > 2) return marginalsOf(process, expandDims(h, 1));
-  const [count, n, d] = h.shape; // the draws are so many more rows
+  const [count, n, d] = h.shape; // the draws are further rows
   const flat = marginalsOf(process, reshape(h, [-1, d]));
-  return mapTensors(flat, (own) => permute(reshape(own, [-1, count, n]), [1, 0, 2]));
+  return mapTensors(flat, (moment) => permute(reshape(moment, [-1, count, n]), [1, 0, 2]));
 }
 
 /** The last layer's marginals and inputs, after `count` draws of each row through the others (Salimbeni and Deisenroth 2017). */
@@ -77,7 +77,7 @@ export function propagate(
   return { mean: add(mean, meanAt(composition.mean, x)), variance, inputs: h };
 }
 
-/** Joint draws [S, functions, n] of a layer in which each draw has its own weights. Its functions then have one covariance. */
+/** Joint draws [S, functions, n] of a layer whose weights differ by draw. Its functions then have one covariance. */
 export function jointLayer(process: Posterior, h: Tensor, noise: Draws): Tensor {
   const rows = expandDims(h, 1);
   const { mean } = layerMarginals(process, h);
@@ -107,7 +107,7 @@ export function rowScores(
   const shape = rulesOf(likelihood).perClass ? [functions, count * n] : [count * n];
   const latent = mapTensors(
     { mean: last.mean, variance: last.variance },
-    (own) => reshape(permute(broadcastTo(own, last.mean.shape), [1, 0, 2]), shape),
+    (moment) => reshape(permute(broadcastTo(moment, last.mean.shape), [1, 0, 2]), shape),
   );
   const repeated = (values: Tensor): Tensor => reshape(broadcastTo(values, [count, n]), [-1]);
   const noise = noiseOf(likelihood, batch);
@@ -118,7 +118,7 @@ export function rowScores(
 }
 
 /**
- * The noise of prediction. All rows and all calls share it, so that a row's answer is its own. It has exactly mean 0 and
+ * The noise of prediction. All rows and all calls share it, so that a row's answer depends on no other. It has exactly mean 0 and
  * variance 1 over the draws, which takes most of the error out of the mixture's moments.
  */
 export function fixedNoise(): Draws {
@@ -152,7 +152,10 @@ export function mixtureOf<State>(model: Layered, passes: Passes<State>): LatentP
     marginals(state, x) {
       const { mean, variance } = passes.last(state, x, count, fixedNoise());
       const shape = mean.shape.with(0, count);
-      return mapTensors({ mean, variance }, (own) => reshape(broadcastTo(own, shape), perClass ? shape : [count, -1]));
+      return mapTensors(
+        { mean, variance },
+        (moment) => reshape(broadcastTo(moment, shape), perClass ? shape : [count, -1]),
+      );
     },
     draw(_, x, key, count) {
       const values = passes.joint(x, count, drawsFrom(key));

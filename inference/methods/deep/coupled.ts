@@ -51,7 +51,7 @@ export function conditionals(coupled: Coupled, x: Tensor, count: number, noise: 
     const { A } = loadings(basis, rows);
     const unexplained = reshape(unexplainedBy(A, marginalsOf(basis.parent, rows).variance), [draws, n]);
     const centres = reshape(matmul(coupled.means[l], A), [width, draws, n]);
-    const own = l < coupled.bases.length - 1 ? noise([count, width, n]) : undefined;
+    const normals = l < coupled.bases.length - 1 ? noise([count, width, n]) : undefined;
 
     const values = Array.from({ length: width }, (_, t) => {
       const i = G.length;
@@ -66,11 +66,11 @@ export function conditionals(coupled: Coupled, x: Tensor, count: number, noise: 
       const mean = add(reshape(slice(centres, t, t + 1), [draws, n]), ...products(row, epsilon));
       const variance = maximum(sub(add(unexplained, ...covariance(i)), add(0, ...present(row).map(square))), 0);
       G[i] = [...row, deviationOf(variance)];
-      if (own) epsilon[i] = functionOf(own, t);
+      if (normals) epsilon[i] = functionOf(normals, t);
       each.push({ mean, variance });
-      return own && expandDims(broadcastTo(add(mean, mul(G[i][i]!, epsilon[i])), [count, n]), 1);
+      return normals && expandDims(broadcastTo(add(mean, mul(G[i][i]!, epsilon[i])), [count, n]), 1);
     });
-    if (own) h = inputsAfter(coupled, l, h, concat(values as Tensor[], 1), x);
+    if (normals) h = inputsAfter(coupled, l, h, concat(values as Tensor[], 1), x);
   }
   return each;
 }

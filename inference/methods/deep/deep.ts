@@ -1,4 +1,4 @@
-/** Doubly stochastic inference: every function has its own Gaussian over its inducing values (Salimbeni and Deisenroth 2017). */
+/** Doubly stochastic inference: every function has an independent Gaussian over its inducing values (Salimbeni and Deisenroth 2017). */
 
 import type { Gaussian } from "../../../lib/optimize/natural.ts";
 import * as option from "../../../lib/options.ts";

@@ -66,7 +66,7 @@ function checkPrior(name: string, value: unknown): void {
   throw new TypeError(`${name} is ${describe(value)}: pass a function of normal draws and a shape`);
 }
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   generator: option.choice("One network a layer, one a point, or one for all", "tied", ["tied", "untied", "dense"]),
   hidden: widthsOption("The widths of both networks' hidden layers", [32]),
   noiseLength: option.count("How many normal draws the generator starts from", 8, { most: 1000 }),
@@ -76,7 +76,7 @@ const OWN_OPTIONS = {
 const OPTIONS = {
   ...PLACED_OPTIONS,
   samples: option.withDefault(PLACED_OPTIONS.samples, 4),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
   latent: option.count("Make the model unsupervised, with this many latent inputs", undefined, { most: MAX_LATENT }),
 } satisfies Declared<ImplicitDeepOptions>;
 
@@ -84,7 +84,7 @@ const OPTIONS = {
 export function implicitDeep(options: ImplicitDeepOptions = {}): GpModel {
   const settings = option.resolve("implicit-deep", options, OPTIONS);
   const base = stackModel("implicit-deep", { ...settings, whitened: true });
-  const model = { ...base, ...option.among(settings, OWN_OPTIONS) };
+  const model = { ...base, ...option.among(settings, SPECIFIC_OPTIONS) };
   return settings.latent === undefined ? model : unsupervised(model, settings.latent, options);
 }
 
@@ -96,7 +96,8 @@ function priorValues(model: Implicit, count: number, noise: Draws): Tensor[] {
   });
 }
 
-const joined = (values: readonly Tensor[]): Tensor => concat(values.map((own) => reshape(own, [own.shape[0], -1])), 1);
+const joined = (values: readonly Tensor[]): Tensor =>
+  concat(values.map((value) => reshape(value, [value.shape[0], -1])), 1);
 
 /** A generator that starts as wide as the prior would drown the data in noise. */
 const QUIET = 0.05;
@@ -110,33 +111,33 @@ function withNetworks(model: Implicit, key: Key): Implicit {
     ? [[make(0, noiseLength, valueCount(model)), make(1, valueCount(model), 1)]]
     : everyLayer(model).map(({ width }, l) => {
       const [m, columns] = pointsOf(model)[l].shape;
-      const own = generator === "tied"
+      const generating = generator === "tied"
         ? make(2 * l, noiseLength + columns, width)
         : make(2 * l, noiseLength, width, [m]);
-      return [own, make(2 * l + 1, width + columns, 1)];
+      return [generating, make(2 * l + 1, width + columns, 1)];
     });
-  const generators = pairs.map(([own]) => own);
-  const discriminators = pairs.map(([, own]) => scaledOutputs(own, QUIET));
-  if (!prior) return { ...model, generators: generators.map((own) => scaledOutputs(own, QUIET)), discriminators };
+  const generators = pairs.map(([net]) => net);
+  const discriminators = pairs.map(([, net]) => scaledOutputs(net, QUIET));
+  if (!prior) return { ...model, generators: generators.map((net) => scaledOutputs(net, QUIET)), discriminators };
 
   // Draws hardly cross between modes in training, so they start out spread over all of them.
   const noise = drawsFrom(child(key, 1000));
   const [wanted, raw] = [priorValues(model, 1024, noise), generated({ ...model, generators }, 1024, noise)].map(joined);
-  const [scale, spread] = [wanted, raw].map((own) => sqrt(add(mean(square(sub(own, mean(own)))), 1e-12)));
+  const [scale, spread] = [wanted, raw].map((sample) => sqrt(add(mean(square(sub(sample, mean(sample)))), 1e-12)));
   const offset = sub(mean(raw), div(mul(mean(wanted), spread), scale));
   return {
     ...model,
     scale,
-    generators: generators.map((own) => scaledOutputs(own, div(1, spread), offset)),
+    generators: generators.map((net) => scaledOutputs(net, div(1, spread), offset)),
     discriminators,
   };
 }
 
-/** What a tied network sees: [count, m, ·], with each inducing point after `own`. */
-function beside(own: Tensor, points: Tensor): Tensor {
-  const count = own.shape[0];
+/** What a tied network sees: [count, m, ·], with each inducing point after `leading`. */
+function beside(leading: Tensor, points: Tensor): Tensor {
+  const count = leading.shape[0];
   const [m, columns] = points.shape;
-  return concat([broadcastTo(own, [count, m, own.shape[2]]), broadcastTo(points, [count, m, columns])], -1);
+  return concat([broadcastTo(leading, [count, m, leading.shape[2]]), broadcastTo(points, [count, m, columns])], -1);
 }
 
 /** Draws of each layer's whitened inducing values. All layers and points share a draw's noise. */
@@ -150,16 +151,19 @@ export function generated(model: Implicit, count: number, noise: Draws): Tensor[
         ? transpose(forward(generators![l], beside(expandDims(seed, 1), points)))
         : permute(forward(generators![l], seed), [1, 2, 0])
     );
-  return values.map((own) => mul(scale, own));
+  return values.map((value) => mul(scale, value));
 }
 
 /** The discriminator's estimate of log q − log p at each draw. */
 export function logRatio(model: Implicit, values: readonly Tensor[]): Tensor {
   const { discriminators, scale = 1 } = model;
   const points = pointsOf(model).map(stopGradient);
-  const scaled = values.map((own) => div(own, scale));
+  const scaled = values.map((value) => div(value, scale));
   if (model.generator === "dense") return sum(forward(discriminators![0], joined(scaled)), -1);
-  return add(0, ...scaled.map((own, l) => sum(forward(discriminators![l], beside(transpose(own), points[l])), [1, 2])));
+  return add(
+    0,
+    ...scaled.map((value, l) => sum(forward(discriminators![l], beside(transpose(value), points[l])), [1, 2])),
+  );
 }
 
 const METHOD: GradientMethod<Implicit> = {
@@ -167,9 +171,9 @@ const METHOD: GradientMethod<Implicit> = {
   adam: {
     ...GAME,
     players: (model) => [
-      discrimination(model.turns, (own: Implicit, _, { draws }) => [
-        logRatio(own, priorValues(own, own.samples, draws)),
-        logRatio(own, generated(own, own.samples, draws)),
+      discrimination(model.turns, (current: Implicit, _, { draws }) => [
+        logRatio(current, priorValues(current, current.samples, draws)),
+        logRatio(current, generated(current, current.samples, draws)),
       ]),
     ],
   },

@@ -1,4 +1,4 @@
-/** What every deep model has: hidden layers, each a few functions with one kernel, under the model's own as the last. */
+/** What every deep model has: hidden layers, each a few functions with one kernel, under the model's kernel as the last. */
 
 import { onColumns } from "../../../kernels/columns.ts";
 import { hyperparameter, isHyperparameter } from "../../../kernels/hyperparameter.ts";
@@ -98,7 +98,7 @@ export function carriedColumns(
   return appendInputs ? columns : marks;
 }
 
-/** The model for inputs of so many columns. `noise` is where the variance of white noise between layers starts. */
+/** The model for inputs with this number of columns. `noise` is where the variance of white noise between layers starts. */
 export function shapedLayers<M extends Layered>(model: M, columns: number, noise = 0): M {
   const { marks = 0, appendInputs } = model;
   if (model.layers.length === 0) return model;

@@ -62,9 +62,9 @@ export const SLICED: ProcedureMethod<Sliced> = {
         breadth: model.data!.y.shape[0],
         last: propagate,
         joint(x, count, noise) {
-          const processes = state.processes.map((own) => ({
-            ...own,
-            weights: broadcastTo(own.weights, own.weights.shape.with(0, count)),
+          const processes = state.processes.map((layer) => ({
+            ...layer,
+            weights: broadcastTo(layer.weights, layer.weights.shape.with(0, count)),
           }));
           return drawThrough({ ...state, processes }, x, noise);
         },

@@ -102,8 +102,8 @@ function placeLayers<M extends Stack>(model: M, data: Dataset): M {
     const width = layer.width!;
     const narrowing = width < before ? principalDirections(slice(h, 0, before, 1), width) : undefined;
     const skip = pad(narrowing ?? equal(expandDims(arange(before), 1), arange(width)), 0, h.shape[1] - before);
-    const through = (own: Tensor, inputs: Tensor): Tensor =>
-      inputsAfter({ ...wiringOf(model), skips: [skip] }, 0, own, zeros([width, own.shape[0]]), inputs);
+    const through = (points: Tensor, inputs: Tensor): Tensor =>
+      inputsAfter({ ...wiringOf(model), skips: [skip] }, 0, points, zeros([width, points.shape[0]]), inputs);
     h = through(h, x);
     points = through(points, z);
     before = width;

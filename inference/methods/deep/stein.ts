@@ -80,7 +80,7 @@ export interface Stein extends Stack, Required<Omit<Own, Optional>>, Pick<Own, O
   readonly sampler?: Network;
   readonly discriminator?: Network;
   /**
-   * [all], added to the generator's draws. A shift leaves their entropy as it is, so this climbs the log joint density
+   * [all], added to the generator's draws. A shift leaves their entropy as it is, so this maximises the log joint density
    * directly, far faster than the discrepancy would move it.
    */
   readonly offset?: Parameter;
@@ -94,7 +94,7 @@ function checkBounds(name: string, value: unknown): void {
   throw new RangeError(`${name} is ${describe(value)}: pass two numbers above 0, the lower first`);
 }
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   generator: option.choice("A network, or one set of inducing values", "dense", ["dense", "point"]),
   hidden: widthsOption("The widths of both networks' hidden layers", [32, 32]),
   activations: option.list(
@@ -118,22 +118,22 @@ const OWN_OPTIONS = {
 const OPTIONS = {
   ...STACK_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rationalQuadratic()),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
 } satisfies Declared<SteinDeepOptions>;
 
 /** A deep GP with a neural sampler that needs no density ratio. Its error bars are less tested than {@linkcode deep}'s. */
 export function steinDeep(options: SteinDeepOptions = {}): GpModel {
   const settings = option.resolve("stein-deep", options, OPTIONS);
-  return { ...stackModel("stein-deep", settings), ...option.among(settings, OWN_OPTIONS) };
+  return { ...stackModel("stein-deep", settings), ...option.among(settings, SPECIFIC_OPTIONS) };
 }
 
 function bounded(model: Stein): Stein {
   if (!model.bounds) return model;
   const constraint = { kind: "between", low: model.bounds[0], high: model.bounds[1] } as const;
-  const within = (own: Hyperparameter, path: string): Hyperparameter =>
-    own.constraint.kind === "above" && path.includes("kernel") && !path.endsWith("noiseVariance")
-      ? { ...own, constraint }
-      : own;
+  const within = (parameter: Hyperparameter, path: string): Hyperparameter =>
+    parameter.constraint.kind === "above" && path.includes("kernel") && !path.endsWith("noiseVariance")
+      ? { ...parameter, constraint }
+      : parameter;
   return mapLeaves(model, isHyperparameter, within) as Stein;
 }
 
@@ -177,15 +177,17 @@ export function generated({ sampler, offset, point, noiseLength, clip }: Stein, 
 function whitenedLayers(model: Stein, values: Tensor): Tensor[] {
   const layers = byLayer(model, values);
   const bases = basesOf(model);
-  return model.whitened ? layers : layers.map((own, l) => transpose(solveLower(bases[l].factor, transpose(own))));
+  return model.whitened
+    ? layers
+    : layers.map((inLayer, l) => transpose(solveLower(bases[l].factor, transpose(inLayer))));
 }
 
 /** log p(y | values) for each draw, estimated from the batch. The last layer is integrated out. */
 function logLikelihood(model: Stein, layers: readonly Tensor[], batch: Dataset, { rows, draws }: Batching): Tensor {
   const count = layers[0].shape[0];
   const { samples } = model;
-  const repeated = layers.map((own) =>
-    reshape(broadcastTo(expandDims(own, 1), own.shape.toSpliced(1, 0, samples)), own.shape.with(0, -1))
+  const repeated = layers.map((ofLayer) =>
+    reshape(broadcastTo(expandDims(ofLayer, 1), ofLayer.shape.toSpliced(1, 0, samples)), ofLayer.shape.with(0, -1))
   );
   const last = propagate(givenValues(model, repeated), batch.x, count * samples, draws);
   const scores = reshape(rowScores(marginalScore, model, last, batch, draws), [count, samples, -1]);
@@ -196,8 +198,11 @@ function logLikelihood(model: Stein, layers: readonly Tensor[], batch: Dataset, 
 export function logJoint(model: Stein, values: Tensor, batch: Dataset, batching: Batching): Tensor {
   const layers = whitenedLayers(model, values);
   const bases = basesOf(model);
-  const priors = layers.map((own, l) =>
-    add(mul(0.5, sum(square(own), [1, 2])), model.whitened ? 0 : mul(own.shape[1], logDetTriangular(bases[l].factor)))
+  const priors = layers.map((ofLayer, l) =>
+    add(
+      mul(0.5, sum(square(ofLayer), [1, 2])),
+      model.whitened ? 0 : mul(ofLayer.shape[1], logDetTriangular(bases[l].factor)),
+    )
   );
   return sub(logLikelihood(model, layers, batch, batching), add(0, ...priors));
 }

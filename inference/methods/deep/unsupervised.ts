@@ -117,13 +117,13 @@ function latentPosterior(
       variance: expandDims(state.variance, 1),
       weights: exp(logWeights(state, x)),
     }),
-    // The largest of the log weights plus Gumbel noise is a draw by those weights. Each row is filled in on its own.
+    // The largest of the log weights plus Gumbel noise is a draw by those weights. Each row is filled in independently.
     draw(state, x, key, draws) {
-      const [choosing, own] = split(key);
+      const [choosing, drawing] = split(key);
       const gumbel = neg(log(neg(log(uniform(choosing, [draws, count, x.shape[0]])))));
       const chosen = argmax(add(logWeights(state, x), gumbel), 1);
       const [mean, variance] = [reshape(targets(state), [-1]), state.variance].map((all) => gather(all, chosen));
-      return add(mean, mul(sqrt(variance), normal(own, chosen.shape)));
+      return add(mean, mul(sqrt(variance), normal(drawing, chosen.shape)));
     },
   };
 }
@@ -136,10 +136,10 @@ export const UNSUPERVISED: GradientMethod<Unsupervised> = {
     ...GAME,
     steps: 1500,
     players: (model) => [
-      discrimination(model.turns, (own: Unsupervised, batch, { draws }) => {
+      discrimination(model.turns, (current: Unsupervised, batch, { draws }) => {
         const rows = rowsOf(batch);
-        const inputs = generated(own, rowsOf(batch), own.samples, draws);
-        return [logRatios(own, rows, draws(inputs.shape)), logRatios(own, rows, inputs)];
+        const inputs = generated(current, rowsOf(batch), current.samples, draws);
+        return [logRatios(current, rows, draws(inputs.shape)), logRatios(current, rows, inputs)];
       }),
     ],
   },
@@ -149,7 +149,7 @@ export const UNSUPERVISED: GradientMethod<Unsupervised> = {
   forInputs(given, columns, key) {
     const { latent, hidden, noiseLength } = given;
     if (latent > columns + 1) {
-      throw new RangeError(`A row has ${columns + 1} numbers: use at most so many latent inputs`);
+      throw new RangeError(`A row has ${columns + 1} numbers: use at most that many latent inputs`);
     }
     const model = shapedLayers(given, latent);
     const widths = [latent, ...everyLayer(model).map(({ width }) => width)];
@@ -158,7 +158,10 @@ export const UNSUPERVISED: GradientMethod<Unsupervised> = {
       mapLeaves(
         tree,
         isHyperparameter,
-        (own) => own.provisional && own.unit === "variance" ? { ...own, value: mul(1e-3, own.value) } : own,
+        (parameter) =>
+          parameter.provisional && parameter.unit === "variance"
+            ? { ...parameter, value: mul(1e-3, parameter.value) }
+            : parameter,
       );
     const make = (index: number, inputs: number, outputs: number) => [
       scaledOutputs(networks([], [inputs + columns + 1, ...hidden, outputs], "leakyRelu", child(key, index)), 0.05),
@@ -203,7 +206,7 @@ export const UNSUPERVISED: GradientMethod<Unsupervised> = {
       const { mean, variance, inputs } = propagate(layers, latent, 1, noise);
       return { mean: add(transpose(mean), decode(model, inputs)), variance };
     });
-    const [whole, variance] = (["mean", "variance"] as const).map((name) => concat(each.map((own) => own[name])));
+    const [whole, variance] = (["mean", "variance"] as const).map((name) => concat(each.map((part) => part[name])));
     const centres = reshape(whole, [-1, rows.shape[1]]);
     // A component stands for the stretch of the surface around it, which reaches about to the next one.
     const reach = min(where(eye(centres.shape[0]), 1e6, squaredDistances(centres)), 1);

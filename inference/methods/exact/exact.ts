@@ -24,17 +24,17 @@ export interface ExactOptions extends ModelOptions {
 
 export interface Exact extends Averaged, HoldsData, Pick<ExactOptions, "trainingRows"> {}
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   trainingRows: option.count("Learn the hyperparameters from at most this many rows. Default: all", undefined, {
     most: Infinity,
   }),
 };
-const OPTIONS = { ...MODEL_OPTIONS, ...OWN_OPTIONS } satisfies Declared<ExactOptions>;
+const OPTIONS = { ...MODEL_OPTIONS, ...SPECIFIC_OPTIONS } satisfies Declared<ExactOptions>;
 
 /** The exact posterior, trained on the log marginal likelihood. A step costs O(n³); a fitted one holds its data. */
 export function exact(options: ExactOptions = {}): GpModel {
   const settings = option.resolve("exact", options, OPTIONS);
-  return { ...checkGaussian(baseModel("exact", settings)), ...option.among(settings, OWN_OPTIONS) };
+  return { ...checkGaussian(baseModel("exact", settings)), ...option.among(settings, SPECIFIC_OPTIONS) };
 }
 
 /** The log marginal likelihood. */

@@ -113,7 +113,7 @@ function rowArrays(
   const [process, rows, residual, noise] = regression(model);
   const { x } = model.data!;
   const { kernel, scaleKernel, slopes } = model;
-  const matrix = (own?: Kernel): Tensor => own ? covarianceOf(gp(own), x) : zeros([x.shape[0], x.shape[0]]);
+  const matrix = (term?: Kernel): Tensor => term ? covarianceOf(gp(term), x) : zeros([x.shape[0], x.shape[0]]);
   return {
     fixed: addToDiagonal(matrix(scaleKernel ? kernel : slopes), noise),
     smooth: matrix(scaleKernel ? undefined : kernel),
@@ -138,9 +138,9 @@ export function withoutRow(
   const first = i * w.length;
   const rowAt = (at: number): Float64Array =>
     w.map((other, j) => {
-      const own = j === i ? at : other;
-      return fixed[first + j] + smooth[first + j] * Math.exp(-0.5 * ((at - own) / length) ** 2) +
-        at * own * scaled[first + j];
+      const partner = j === i ? at : other;
+      return fixed[first + j] + smooth[first + j] * Math.exp(-0.5 * ((at - partner) / length) ** 2) +
+        at * partner * scaled[first + j];
     });
   return {
     logDensity(at) {
@@ -169,9 +169,9 @@ export async function covariateSweeps(
     async sweep(next, state) {
       await sliceEach(next, density, state, hyper);
       const w = bench.latentOf(state);
-      const own = await arrays(state);
+      const matrices = await arrays(state);
       for (let i = 0; i < w.length; i++) {
-        const { logDensity, restore } = withoutRow(own, w, i);
+        const { logDensity, restore } = withoutRow(matrices, w, i);
         restore((await sliceStep(next, logDensity, w[i], logDensity(w[i]), 2))[0]);
       }
       return density(state);
@@ -192,15 +192,15 @@ function latentPosterior(model: LatentCovariate): LatentPosterior<Posterior> {
     components: count,
     marginals(posterior, x) {
       const flat = marginalsOf(posterior, reshape(beside(x, constant(NODES, [count, 1])), [count * x.shape[0], -1]));
-      const { mean, variance } = mapTensors(flat, (own) => reshape(own, [count, -1]));
+      const { mean, variance } = mapTensors(flat, (moment) => reshape(moment, [count, -1]));
       return {
         mean: add(mean, meanAt(model.mean, x)),
         variance,
-        weights: constant(HEIGHTS.map((own) => own / total), [count, 1]),
+        weights: constant(HEIGHTS.map((height) => height / total), [count, 1]),
       };
     },
     draw(posterior, x, key, count) {
-      const [w, noise] = split(key).map((own) => normal(own, [count, x.shape[0]]));
+      const [w, noise] = split(key).map((part) => normal(part, [count, x.shape[0]]));
       const rows = beside(x, w);
       const factor = cholesky(covarianceOf(posterior, rows), { scale: roundingScale(posterior, rows) });
       return add(

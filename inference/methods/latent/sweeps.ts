@@ -47,7 +47,7 @@ export async function workbench<M extends WithLatent>(
   if (first === undefined) {
     throw new TypeError("The latent values are frozen, which leaves nothing to sample: use exact");
   }
-  const own = (
+  const modelIn = (
     state: Tensor,
   ): M => ({ ...modelAt(state), data: { x: data.x, y: slice(state, free.length, start.length) } } as M);
   return {
@@ -57,9 +57,14 @@ export async function workbench<M extends WithLatent>(
     stateAt,
     latentOf: (state) => state.subarray(first, first + data.y.shape[0]),
     async density(f) {
-      const { probe, release } = await compileObjective((state) => add(f(own(state)), logPrior(state)), start.length, {
-        device: "cpu",
-      }, false);
+      const { probe, release } = await compileObjective(
+        (state) => add(f(modelIn(state)), logPrior(state)),
+        start.length,
+        {
+          device: "cpu",
+        },
+        false,
+      );
       releases.push(release);
       return async (state) => {
         const { value } = await probe(state.slice()); // a runner takes an array that it has seen to be unchanged
@@ -67,7 +72,7 @@ export async function workbench<M extends WithLatent>(
       };
     },
     arrays(f) {
-      const run = compile((state: Tensor): Record<string, Tensor> => f(own(state)), { device: "cpu" });
+      const run = compile((state: Tensor): Record<string, Tensor> => f(modelIn(state)), { device: "cpu" });
       return async (state) =>
         Object.fromEntries(
           Object.entries(await run(constant(state.slice(), [state.length]))).map(([name, { data }]) => [name, data]),

@@ -46,7 +46,7 @@ export interface LatentVarianceOptions extends ModelOptions, SampledOptions {
 export interface LatentVariance
   extends WithLatent, Required<Omit<LatentVarianceOptions, keyof ModelOptions | keyof SampledOptions>> {}
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   noiseKernel: kernelOption("The kernel of the noise level", rbf()),
   form: option.choice("How that level scales the noise", "exponential", ["exponential", "absolute"]),
   sampler: option.choice("How it moves", "prior", ["prior", "metropolis", "slice"]),
@@ -56,7 +56,7 @@ const OWN_OPTIONS = {
 const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
   ...sampledOptions({ chains: 2, warmup: 100, draws: 300 }),
 } satisfies Declared<LatentVarianceOptions>;
 
@@ -65,7 +65,7 @@ export function latentVariance(options: LatentVarianceOptions = {}): GpModel {
   const settings = option.resolve("latent-variance", options, OPTIONS);
   return {
     ...checkGaussian(baseModel("latent-variance", settings)),
-    ...option.among({ ...settings, noiseKernel: unitless(settings.noiseKernel) }, OWN_OPTIONS),
+    ...option.among({ ...settings, noiseKernel: unitless(settings.noiseKernel) }, SPECIFIC_OPTIONS),
     ...sampledFields(settings),
   };
 }
@@ -122,16 +122,16 @@ async function eachRow(
 
 export async function varianceSweeps(bench: Workbench<LatentVariance>): Promise<Sweeps> {
   const { model, latentOf } = bench;
-  const likelihood = await bench.density((own) => evidence(...regressions(own).y));
-  const prior = await bench.density((own) => evidence(...regressions(own).z));
+  const likelihood = await bench.density((current) => evidence(...regressions(current).y));
+  const prior = await bench.density((current) => evidence(...regressions(current).z));
   const joint = await bench.density(logJoint);
   const factor = ([process, x, , noise]: Parameters<typeof evidence>): Tensor => factorAt(process, x, noise);
-  const priorFactor = bench.arrays((own) => ({ L: factor(regressions(own).z) }));
-  const rowArrays = bench.arrays((own) => ({
-    inverse: inverseOf(factor(regressions(own).y)),
-    priorInverse: inverseOf(factor(regressions(own).z)),
-    residual: residualOf(priorOf(own), own.data!.x, own.data!.y),
-    level: (own.likelihood as Noisy).noiseVariance.value,
+  const priorFactor = bench.arrays((current) => ({ L: factor(regressions(current).z) }));
+  const rowArrays = bench.arrays((current) => ({
+    inverse: inverseOf(factor(regressions(current).y)),
+    priorInverse: inverseOf(factor(regressions(current).z)),
+    residual: residualOf(priorOf(current), current.data!.x, current.data!.y),
+    level: (current.likelihood as Noisy).noiseVariance.value,
   }));
   const ofY = bench.places(/^(?!latent$|noiseKernel)/);
   const ofZ = bench.places(/^noiseKernel/);
@@ -146,10 +146,10 @@ export async function varianceSweeps(bench: Workbench<LatentVariance>): Promise<
       const proposal = state.slice();
       const fresh = times(L, normalsFrom(next, n));
       latentOf(proposal).set(latentOf(state).map((z, i) => kept * z + model.stepSize * fresh[i]));
-      const own = await likelihood(proposal);
-      if (!accepts(next, own - value)) continue;
+      const proposed = await likelihood(proposal);
+      if (!accepts(next, proposed - value)) continue;
       state.set(proposal);
-      value = own;
+      value = proposed;
     }
   };
   /** The data fix only the sum of 2z and the log of the noise variance, so neither can go far without the other. */

@@ -55,7 +55,7 @@ export interface NonstationaryOptions extends ModelOptions, SampledOptions {
   /** The most probable curves, by default, or draws of them by the no-U-turn sampler. */
   readonly inference?: "map" | "mcmc";
   /**
-   * The curves' own lengthscale, as a share of the inputs' range: one for all, or one each for the lengthscale, the
+   * The curves' lengthscale, as a share of the inputs' range: one for all, or one each for the lengthscale, the
    * amplitude and the noise. Default: the d-th root of 0.2.
    */
   readonly smoothness?: number | readonly number[];
@@ -81,7 +81,7 @@ export interface Nonstationary
 const CURVES = ["lengthscale", "amplitude", "noise"] as const;
 const JITTER = 1e-6;
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   varying: option.list("What drifts", CURVES, option.choice("", undefined, CURVES)),
   smoothness: option.oneOrMore(
     "The curves' lengthscale, as a share of the range, or one for each of the three. Default: the d-th root of 0.2",
@@ -95,7 +95,7 @@ const CHAIN_OPTIONS = sampledOptions({ chains: 2, warmup: 150, draws: 150 });
 const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
   inference: option.choice("The likeliest curves, or draws of them", "map", ["map", "mcmc"]),
   ...CHAIN_OPTIONS,
 } satisfies Declared<NonstationaryOptions>;
@@ -113,7 +113,7 @@ export function nonstationary(options: NonstationaryOptions = {}): GpModel {
   const varying = CURVES.filter((name) => settings.varying.includes(name));
   return {
     ...checkFamily(checkGaussian(baseModel("nonstationary", settings)), "rbf"),
-    ...option.among({ ...settings, varying }, OWN_OPTIONS),
+    ...option.among({ ...settings, varying }, SPECIFIC_OPTIONS),
     ...sampled && sampledFields(settings),
   };
 }

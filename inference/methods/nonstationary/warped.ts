@@ -97,7 +97,7 @@ export interface Warped
 const MAX_KNOTS = 4000;
 const MAX_FUNCTIONS = 2500;
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   side: option.count("Basis functions along each input. Default: 50 for one, and 20 for two", undefined, {
     least: 2,
     most: 1000,
@@ -122,7 +122,7 @@ const OPTIONS = {
     undefined,
     "Of those terms. Default: 200, or 20 for two inputs",
   ),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
   ...CHAIN_OPTIONS,
 } satisfies Declared<WarpedOptions>;
 
@@ -134,7 +134,7 @@ export function warped(options: WarpedOptions = {}): GpModel {
   else option.refuse("warped", options, Object.keys(CHAIN_OPTIONS), `with the inference ${inference}`);
   return {
     ...checkGaussian(baseModel("warped", settings)),
-    ...option.among(settings, OWN_OPTIONS),
+    ...option.among(settings, SPECIFIC_OPTIONS),
     settings: option.among(settings, { warps: OPTIONS.warps, terms: OPTIONS.terms, steepness: OPTIONS.steepness }),
     ...inference === "mcmc" && sampledFields(settings),
   } as Warped;
@@ -147,17 +147,17 @@ function start(model: Warped, { x }: Dataset): Warped {
   if (model.warping) return model;
   const [rows, columns] = x.shape;
   const knots = x.data && rows > MAX_KNOTS ? takeRows(x, choose(key(0), rows, MAX_KNOTS)) : x;
-  const own = warping(knots, { ...columns > 1 && PLANE_AXES, ...model.settings });
+  const initial = warping(knots, { ...columns > 1 && PLANE_AXES, ...model.settings });
   const uncertain = model.inference !== "map";
   const count = model.side! ** columns;
-  const spreads = own.warps.map(({ kind, weights: { value: { shape: [size] } } }) =>
+  const spreads = initial.warps.map(({ kind, weights: { value: { shape: [size] } } }) =>
     kind === "mobius" ? null : {
       scale: positive(full([size], 0.01)),
       ...model.covariance === "full" && kind === "axial" && { lower: lowerTriangular(zeros([size, size])) },
     }
   );
   const top = { centre: real(zeros([count])), ...uncertain && { scale: positive(full([count], 0.01)) } };
-  return { ...model, warping: own, ...uncertain && { spreads }, ...model.minibatch && { top } };
+  return { ...model, warping: initial, ...uncertain && { spreads }, ...model.minibatch && { top } };
 }
 
 function factorOf({ scale, lower }: Spread): Tensor {
@@ -166,14 +166,14 @@ function factorOf({ scale, lower }: Spread): Tensor {
 
 /** The model at draws of its warp's weights. Their leading axes are `shape`. */
 function atDraws({ spreads, ...model }: Warped, shape: readonly number[], noise: Draws): Warped {
-  const warps = model.warping!.warps.map((own, i) => {
-    if (!spreads?.[i]) return own;
-    const { value } = own.weights;
+  const warps = model.warping!.warps.map((step, i) => {
+    if (!spreads?.[i]) return step;
+    const { value } = step.weights;
     const offsets = matmul(
       reshape(noise([...shape, ...value.shape]), [-1, ...value.shape]),
       transpose(factorOf(spreads[i])),
     );
-    return { ...own, weights: real(add(value, reshape(offsets, [...shape, ...value.shape]))) };
+    return { ...step, weights: real(add(value, reshape(offsets, [...shape, ...value.shape]))) };
   });
   return { ...model, warping: { ...model.warping!, warps } };
 }
@@ -217,10 +217,10 @@ async function* hamiltonian(problem: Problem<Warped>, options: FitOptions): Stag
   const places = model.warping!.warps.flatMap(({ kind }, i) => kind === "mobius" ? [] : i);
   yield* vectorSampling({ ...problem, model }, options, {
     sampler: hmc,
-    logDensity: (own) =>
+    logDensity: (current) =>
       add(
-        fitTerm(own as Warped, problem.data, 0),
-        ...standardWeights((own as Warped).warping!).map((white) => white ? mul(-0.5, sum(square(white))) : 0),
+        fitTerm(current as Warped, problem.data, 0),
+        ...standardWeights((current as Warped).warping!).map((white) => white ? mul(-0.5, sum(square(white))) : 0),
       ),
     moving: new RegExp(`^warping\\.warps\\.(${places.join("|")})\\.`),
     taken: last!.step + 1,
@@ -290,7 +290,7 @@ const METHOD: Method<Warped> = {
   posterior: {
     latent: latentPosterior,
     mixture(model) {
-      if (model.states) return keptModels(model)!.map(({ spreads: _, ...own }) => own);
+      if (model.states) return keptModels(model)!.map(({ spreads: _, ...state }) => state);
       const noise = drawsFrom(key(0));
       return model.spreads && Array.from({ length: model.samples }, () => atDraws(model, [], noise));
     },

@@ -1,5 +1,5 @@
 /**
- * Decoupled conditionals (Zhu et al. 2023). The mean interpolates the inducing values with a kernel Q of its own,
+ * Decoupled conditionals (Zhu et al. 2023). The mean interpolates the inducing values with a separate kernel Q,
  * so it can have short lengthscales while the prior K keeps long ones: q(f | u) = N(Q_xz Q_zz⁻¹ u, K_xx − K_xz K_zz⁻¹ K_zx).
  */
 
@@ -35,7 +35,7 @@ import {
 
 /** Options of {@linkcode dcsvgp} and {@linkcode dcppgpr}. `kernel` is the prior's, and `jitter` defaults to 1e-3. */
 export interface DecoupledOptions extends VariationalOptions {
-  /** The kernel of the mean. Default: a copy of `kernel`, with hyperparameters of its own. */
+  /** The kernel of the mean. Default: a copy of `kernel`, with separate hyperparameters. */
   readonly meanKernel?: Kernel;
   /** The jitter of the mean's kernel. Default: 1e-4. */
   readonly meanJitter?: number;
@@ -51,7 +51,7 @@ export interface Decoupled
   readonly meanKernel?: Kernel;
 }
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   meanJitter: option.amount("The jitter of the mean's kernel", 1e-4),
   whitening: option.choice("Whose factor whitens the inducing values", "mean", ["mean", "prior"]),
   omegaWeight: option.amount("The weight of Ω, which pulls the two kernels together", 1e-3),
@@ -60,7 +60,7 @@ const OWN_OPTIONS = {
 export const DECOUPLED_OPTIONS = {
   ...VARIATIONAL_OPTIONS,
   jitter: option.amount("Added to the inducing values' variances, relative to the prior's", 1e-3),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
 };
 
 const OPTIONS = {
@@ -85,7 +85,7 @@ function withMeanKernel(kind: string, options: DecoupledOptions): Decoupled {
 
 /** The parts common to decoupled models. */
 export function decoupledModel(kind: string, settings: Resolved<typeof DECOUPLED_OPTIONS>): Decoupled {
-  return { ...variationalModel(kind, settings), ...option.among(settings, OWN_OPTIONS) };
+  return { ...variationalModel(kind, settings), ...option.among(settings, SPECIFIC_OPTIONS) };
 }
 
 /** q, which is whitened by the factor `from`, whitened by `to` instead. */
@@ -100,9 +100,9 @@ function decouple(model: Decoupled, kernel: Kernel): { posterior: Posterior; whi
   const q = variationalOf(model);
   const LK = basis.factor;
   const LQ = inducingBasis(priorOf({ ...model, kernel }), basis.points, model.meanJitter).factor;
-  const [own, white] = model.whitening === "mean" ? [q, rewhiten(q, LQ, LK)] : [rewhiten(q, LK, LQ), q];
+  const [forMean, white] = model.whitening === "mean" ? [q, rewhiten(q, LQ, LK)] : [rewhiten(q, LK, LQ), q];
   const interpolant = { kernel, factor: LQ };
-  return { posterior: { ...givenInducing(basis, own), interpolant }, white };
+  return { posterior: { ...givenInducing(basis, forMean), interpolant }, white };
 }
 
 /** Ω = E KL(q(f | u) ‖ p(f | u)) over the batch x. The two share a covariance, so only the gap between their means counts. */
@@ -117,7 +117,7 @@ function omega(posterior: Posterior, white: Gaussian, x: Tensor, jitter: number)
   return mul(0.5, add(0, ...gaps.map((gap) => sum(square(solveLower(L, transpose(gap)))))));
 }
 
-/** Ω is cubic in its rows, so a step of training takes it over at most so many. */
+/** Ω is cubic in its rows, so a step of training takes it over at most this number. */
 const OMEGA_ROWS = 256;
 
 function thinned(x: Tensor): Tensor {

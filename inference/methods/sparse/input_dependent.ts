@@ -1,4 +1,4 @@
-/** A network gives each input its own few inducing points, and their distribution (Jafrasteh et al. 2022). */
+/** A network gives each input a few inducing points, and their distribution (Jafrasteh et al. 2022). */
 
 import { sumOf } from "../../../kernels/combine.ts";
 import { matern32 } from "../../../kernels/matern.ts";
@@ -89,16 +89,16 @@ function posteriors(model: InputDependent, x: Tensor): Posterior {
 }
 
 function marginals(model: InputDependent, x: Tensor): Marginals {
-  return mapTensors(marginalsOf(posteriors(model, x), expandDims(x, 1)), (own) => reshape(own, [-1]));
+  return mapTensors(marginalsOf(posteriors(model, x), expandDims(x, 1)), (moment) => reshape(moment, [-1]));
 }
 
-/** Each row's own mean, and the average of the covariances that the rows' posteriors give to all of them. */
+/** Each row's mean, and the average of the covariances that the rows' posteriors give to all of them. */
 function joint(model: InputDependent, x: Tensor): Joint {
   const [n, d] = x.shape;
   const each = posteriors(model, x);
   const { A } = loadings(each, broadcastTo(x, [n, n, d]));
-  const [explained, spread] = [A, spreadOver(each.spread!, A)].map((own) => {
-    const stacked = reshape(own, [-1, n]);
+  const [explained, spread] = [A, spreadOver(each.spread!, A)].map((loading) => {
+    const stacked = reshape(loading, [-1, n]);
     return matmul(transpose(stacked), stacked);
   });
   const covariance = add(covarianceOf(each.parent, x), div(sub(spread, explained), n));

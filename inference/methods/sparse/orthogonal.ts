@@ -143,14 +143,14 @@ function regressions(
   model: Orthogonal,
   basis: Basis,
   data: Dataset,
-): { own: Regression; joint: Regression; rest?: Basis } {
+): { base: Regression; joint: Regression; rest?: Basis } {
   const design = designOf(basis, model, data);
   const points = model.meanInducing?.value;
-  if (!points) return { own: regression(design), joint: regression(design) };
+  if (!points) return { base: regression(design), joint: regression(design) };
   const known: Posterior = { kind: "conditional", ...basis, weights: zeros([design.A.shape[0]]) };
   const rest = inducingBasis(known, points, model.jitter ?? JITTER.float64);
   return {
-    own: regression(design),
+    base: regression(design),
     joint: regression({ ...design, A: concat([design.A, loadings(rest, data.x).A]) }),
     rest,
   };
@@ -168,15 +168,15 @@ export function orthogonalMethod<M extends Orthogonal>(
     maxRows: (model, columns) =>
       collapsedRows(size(model, columns) + (model.meanInducing ? inducingCount({ inducing: model.meanInducing }) : 0)),
     objective(model, data) {
-      const { own, joint } = regressions(model, basisOf(model), data);
-      const [narrow, wide] = [own, joint].map(({ precision }) => logDetTriangular(cholesky(precision)));
+      const { base, joint } = regressions(model, basisOf(model), data);
+      const [narrow, wide] = [base, joint].map(({ precision }) => logDetTriangular(cholesky(precision)));
       return add(collapsedBound(joint), sub(wide, narrow));
     },
     finish(model, data) {
       const basis = basisOf(model);
-      const { own, joint, rest } = regressions(model, basis, data);
+      const { base, joint, rest } = regressions(model, basis, data);
       const { mean } = optimum(joint);
-      const { factor } = optimum(own);
+      const { factor } = optimum(base);
       const [m] = factor.shape;
       const a = rest && solveUpper(transpose(rest.factor), slice(mean, m, mean.shape[0]));
       return {

@@ -55,7 +55,7 @@ interface Fourier extends Orthogonal, Pick<OrthogonalFourierOptions, "structure"
   readonly interval?: Hyperparameter;
 }
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   structure: option.choice("How the inputs' kernels combine. Default: product, up to three inputs", undefined, [
     "sum",
     "product",
@@ -70,7 +70,7 @@ const OPTIONS = {
   kernel: option.withDefault(MODEL_OPTIONS.kernel, matern32()),
   inducing: pointsOption("How many points are for the mean alone", 256, { least: 0 }),
   collapsed: COLLAPSED_OPTION,
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
 } satisfies Declared<OrthogonalFourierOptions>;
 
 /** {@linkcode orthogonal} with a fixed Fourier basis for the variance. For up to three inputs, or an additive function. */
@@ -81,7 +81,7 @@ export function orthogonalFourier(options: OrthogonalFourierOptions = {}): GpMod
     throw new TypeError(`Fourier features need a Matérn kernel, and this is ${describeKernel(kernel)}: use orthogonal`);
   }
   const base = variationalModel("orthogonal-fourier", { ...settings, inducing: 1 });
-  return { ...orthogonalModel(base, inducing, collapsed), ...option.among(settings, OWN_OPTIONS) };
+  return { ...orthogonalModel(base, inducing, collapsed), ...option.among(settings, SPECIFIC_OPTIONS) };
 }
 
 const termsOf = (kernel: Kernel): readonly Kernel[] => kernel.kind === "sum" ? kernel.parts! : [kernel];
@@ -102,8 +102,8 @@ function columnKernel(kernel: Stationary, column: number, columns: number, struc
   let share = variance;
   if (structure === "sum") share = { ...variance, value: div(variance.value, columns) };
   else if (column > 0) share = { ...variance, value: lift(1), frozen: true };
-  const own = { ...kernel, lengthscale: { ...lengthscale, value: reshape(value, []) }, variance: share };
-  return onColumns(own, [column]);
+  const alongColumn = { ...kernel, lengthscale: { ...lengthscale, value: reshape(value, []) }, variance: share };
+  return onColumns(alongColumn, [column]);
 }
 
 function forInputs(given: Fourier, columns: number): Fourier {
@@ -148,7 +148,9 @@ function fourierLoadings({ kernel, interval, structure, frequencies }: Fourier, 
   );
   const flat = (features: Tensor): Tensor => reshape(features, [-1, x.shape[0]]);
   if (structure === "sum") return flat(each);
-  return copies.map((_, j) => flat(slice(each, j, j + 1))).reduce((all, own) => flat(mul(expandDims(all, 1), own)));
+  return copies.map((_, j) => flat(slice(each, j, j + 1))).reduce((all, factor) =>
+    flat(mul(expandDims(all, 1), factor))
+  );
 }
 
 function basisOf(model: Fourier): Basis {

@@ -40,7 +40,7 @@ export interface VariationalOptions extends SparseOptions {
 
 export interface Variational extends Sparse {
   readonly klWeight: number;
-  /** The distribution for the likelihood's own function, if it has one. That shares the inducing points. */
+  /** The distribution for the likelihood's second function, if it has one. That shares the inducing points. */
   readonly second?: Sparse["variational"];
 }
 
@@ -71,7 +71,7 @@ export function variationalModel(kind: string, settings: Resolved<typeof VARIATI
   return { ...sparseModel(kind, settings), klWeight: settings.klWeight };
 }
 
-/** The likelihood's own function, as a model. */
+/** The likelihood's second function, as a model. */
 function secondOf(model: Variational): Sparse | undefined {
   return model.second && { ...model, kernel: model.likelihood.kernel!, mean: toMean(0), variational: model.second };
 }

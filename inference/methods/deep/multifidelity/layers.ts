@@ -20,7 +20,6 @@ import { expectedLogDensity } from "../../../likelihoods/gaussian.ts";
 import type { Draws } from "../../../likelihoods/likelihood.ts";
 import { channelsOf } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Batching } from "../../../training/method.ts";
 import type { GpModel } from "../../../model/model.ts";
 import { divergence, givenInducing, inducingBasis } from "../../../process/posterior.ts";
 import {
@@ -31,6 +30,7 @@ import {
   type Posterior,
   roundingScale,
 } from "../../../process/process.ts";
+import type { Batching } from "../../../training/method.ts";
 import { type Trainable, variationalOf } from "../../sparse/inducing.ts";
 import { deviationOf } from "../composition.ts";
 import { type Fidelities, fidelityOf, inputsOf, kernelRows, rowsByFidelity } from "./rows.ts";
@@ -66,7 +66,7 @@ export interface Multifidelity extends Fidelities {
   readonly pretrain: boolean;
   /** The most inducing points of a layer. */
   readonly limit: number;
-  /** Whether the caller gave the noise. If not, it starts at a share of each fidelity's own variance. */
+  /** Whether the caller gave the noise. If not, it starts at a share of each fidelity's variance. */
   readonly givenNoise: boolean;
   readonly layers?: readonly Level[];
   /** Whether the layers are new, and have yet to be pretrained. */
@@ -81,7 +81,7 @@ export function layerKernel(
   [product, below, added]: readonly Kernel[],
   columns: number,
 ): Kernel {
-  const ofX = (own: Kernel): Kernel => onColumns(own, [...new Array(columns).keys()]);
+  const ofX = (part: Kernel): Kernel => onColumns(part, [...new Array(columns).keys()]);
   const whole = product ? sumOf(productOf(ofX(product), onColumns(below, [columns])), ofX(added)) : kernel;
   return channels ? differentiated(whole) : whole;
 }
@@ -98,9 +98,9 @@ export function meanOf(
   return add(mul(intercept.value, valueMark(model)), below ? mul(slope!.value, below) : 0);
 }
 
-/** The targets in a layer's own units, and 1 where they were seen, each [n, channels]. */
+/** The targets in a layer's units, and 1 where they were seen, each [n, channels]. */
 export function targetsOf(model: GpModel, { offset, scale }: Level, data: Dataset): Record<"y" | "seen", Tensor> {
-  const { y, seen } = mapTensors(channelsOf(data), (own) => transpose(own));
+  const { y, seen } = mapTensors(channelsOf(data), (table) => transpose(table));
   return { y: div(sub(y, mul(offset, valueMark(model))), scale), seen };
 }
 
@@ -115,7 +115,7 @@ export function layerAt(
   const rows = kernelRows(model.channels ?? 1, x, below);
   const { mean, variance } = mapTensors(
     marginalsOf(process, reshape(rows, [-1, rows.shape[3]])),
-    (own) => reshape(own, rows.shape.slice(0, 3)),
+    (table) => reshape(table, rows.shape.slice(0, 3)),
   );
   return {
     mean: add(mean, meanOf(model, model.layers![l], below)),
@@ -126,7 +126,10 @@ export function layerAt(
 
 /** The mean [1, n, channels] of the last of `processes` at x, each given the mean of the one before. */
 export function meanBelow(model: Multifidelity, processes: readonly Posterior[], x: Tensor): Tensor | undefined {
-  return processes.reduce((own: Tensor | undefined, process, l) => layerAt(model, l, process, x, own).mean, undefined);
+  return processes.reduce(
+    (lower: Tensor | undefined, process, l) => layerAt(model, l, process, x, lower).mean,
+    undefined,
+  );
 }
 
 /** At its inducing points, a layer sees the mean of the one below. So designs need not be nested. */
@@ -186,7 +189,7 @@ function termsOf(
   if (model.objective === "bound") {
     return sub(mean(sum(mul(seen, expectedLogDensity(passed, y, noise)), -1), 0), stretch);
   }
-  // A gap becomes a standard normal of its own, at 0, whose constant is taken out again.
+  // A gap becomes an independent standard normal, at 0, whose constant is taken out again.
   const both = mul(expandDims(seen, -1), expandDims(seen, -2));
   const logs = passed.covariance
     ? add(
@@ -200,7 +203,7 @@ function termsOf(
   return sub(logSumExp(logs, 0), add(stretch, Math.log(logs.shape[0])));
 }
 
-/** The sum of the rows' terms. If their fidelities are known already, no row passes through the layers above its own. */
+/** The sum of the rows' terms. If their fidelities are known already, no row passes through the layers above its fidelity. */
 function totalOf(model: Multifidelity, batch: Dataset, draws: Draws): Tensor {
   const processes = processesOf(model);
   const layers = model.layers!;
@@ -212,9 +215,9 @@ function totalOf(model: Multifidelity, batch: Dataset, draws: Draws): Tensor {
   }
   const totals = rowsByFidelity(model, batch).map((rows, l) => {
     if (rows.length === 0) return 0;
-    const own = mapTensors(batch, (all) => gather(all, constant(Float64Array.from(rows), [rows.length])));
-    const passed = throughLayers(model, processes.slice(0, l + 1), own.x, model.samples, draws);
-    return sum(termsOf(model, layers[l], passed[l], own));
+    const atLevel = mapTensors(batch, (all) => gather(all, constant(Float64Array.from(rows), [rows.length])));
+    const passed = throughLayers(model, processes.slice(0, l + 1), atLevel.x, model.samples, draws);
+    return sum(termsOf(model, layers[l], passed[l], atLevel));
   });
   return add(0, ...totals);
 }

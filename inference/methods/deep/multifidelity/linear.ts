@@ -50,15 +50,15 @@ function regression(model: Linear, data: Dataset): Parameters<typeof evidence> {
   const count = model.levels!.shape[0];
   const columns = [...new Array(rows.shape[1]).keys()];
   const all = [...new Array(rows.shape[0]).keys()];
-  const kernels = [model.kernel, ...model.terms].map((own, t) =>
+  const kernels = [model.kernel, ...model.terms].map((term, t) =>
     productOf(
-      onColumns(model.channels ? differentiated(own) : own, columns.slice(0, -count)),
+      onColumns(model.channels ? differentiated(term) : term, columns.slice(0, -count)),
       onColumns(model.couplings![t], columns.slice(-count)),
     )
   );
   const seen = Float64Array.from(all.filter((at) => data.seen?.data?.[at] ?? true));
-  const [x, residual] = [rows, reshape(sub(transpose(y), meansOf(model)), [-1])].map((own) =>
-    gather(own, constant(seen, [seen.length]))
+  const [x, residual] = [rows, reshape(sub(transpose(y), meansOf(model)), [-1])].map((table) =>
+    gather(table, constant(seen, [seen.length]))
   );
   return [gp(sumOf(...kernels)), x, residual, (model.likelihood as Noisy).noiseVariance.value];
 }
@@ -80,7 +80,8 @@ export const LINEAR: Method<Linear> = {
   posterior: {
     latent(model) {
       /** From [S, n × channels] to [S, channels, n]. */
-      const byChannel = (own: Tensor): Tensor => transpose(reshape(own, [own.shape[0], -1, model.channels ?? 1]));
+      const byChannel = (values: Tensor): Tensor =>
+        transpose(reshape(values, [values.shape[0], -1, model.channels ?? 1]));
       const level = expandDims(meansOf(model), 1);
       return {
         state: givenObservations(...regression(model, model.data!)),
@@ -89,9 +90,9 @@ export const LINEAR: Method<Linear> = {
         marginals(posterior: Posterior, x) {
           const { mean, variance } = mapTensors(
             marginalsOf(posterior, rowsAt(model, x)),
-            (own) => byChannel(expandDims(own, 0)),
+            (values) => byChannel(expandDims(values, 0)),
           );
-          return mapTensors({ mean: add(mean, level), variance }, (own) => asMarginals(model, own));
+          return mapTensors({ mean: add(mean, level), variance }, (values) => asMarginals(model, values));
         },
         draw(posterior: Posterior, x, key, count) {
           const rows = rowsAt(model, x);

@@ -35,7 +35,7 @@ export interface MultifidelityOptions extends ModelOptions {
   readonly relation?: "deep" | "linear";
   /** With a linear relation: how many kernels are summed. Default: 3. */
   readonly terms?: number;
-  /** A layer's inducing points are its fidelity's rows. If it has more than this, so many are learned instead. Default: 40. */
+  /** A layer's inducing points are its fidelity's rows. With more rows than this, this number are learned. Default: 40. */
   readonly inducing?: number;
   /** The evidence lower bound, by default, or the predictive log likelihood. */
   readonly objective?: "bound" | "predictive";
@@ -93,8 +93,8 @@ export function multifidelity(options: MultifidelityOptions = {}): GpModel {
       'Each layer learns its own level and noise: leave out mean and priors on the noise, or pass relation: "linear"',
     );
   }
-  const own = option.among(settings, LAYERED_OPTIONS);
-  return { ...base, ...own, relation, limit: inducing, givenNoise: !noiseVariance.provisional } as Multifidelity;
+  const layered = option.among(settings, LAYERED_OPTIONS);
+  return { ...base, ...layered, relation, limit: inducing, givenNoise: !noiseVariance.provisional } as Multifidelity;
 }
 
 /** The model with the top fidelity's noise where `hyperparameters` reads it. */
@@ -109,8 +109,8 @@ function latentPosterior(model: Multifidelity): LatentPosterior<Posterior[]> {
   const layers = model.layers!;
   const { channels = 1 } = model;
   const count = layers.length > 1 ? model.components : 1;
-  /** Each row's own fidelity's value of f, as [S, channels, n]. */
-  const own = (x: Tensor, count: number, f: (layer: Level, l: number) => Tensor): Tensor => {
+  /** The value of f at each row's fidelity, as [S, channels, n]. */
+  const byFidelity = (x: Tensor, count: number, f: (layer: Level, l: number) => Tensor): Tensor => {
     const each = layers.map((layer, l) => mul(transpose(slice(fidelityOf(model, x), l, l + 1)), f(layer, l)));
     return transpose(broadcastTo(add(0, ...each), [count, x.shape[0], channels]));
   };
@@ -123,9 +123,9 @@ function latentPosterior(model: Multifidelity): LatentPosterior<Posterior[]> {
     marginals(processes, x) {
       const passed = throughLayers(model, processes, x, count, fixedNoise());
       const all = {
-        mean: own(x, count, (layer, l) => restored(layer, passed[l].mean)),
-        variance: own(x, count, ({ scale }, l) => mul(scale ** 2, passed[l].variance)),
-        noise: own(x, count, ({ scale, noise }) => mul(scale ** 2, noise.value)),
+        mean: byFidelity(x, count, (layer, l) => restored(layer, passed[l].mean)),
+        variance: byFidelity(x, count, ({ scale }, l) => mul(scale ** 2, passed[l].variance)),
+        noise: byFidelity(x, count, ({ scale, noise }) => mul(scale ** 2, noise.value)),
       };
       return mapTensors(all, (values) => asMarginals(model, values));
     },
@@ -138,7 +138,7 @@ function latentPosterior(model: Multifidelity): LatentPosterior<Posterior[]> {
         const factor = cholesky(covarianceOf(process, rows), { scale: roundingScale(process, rows) });
         values.push(add(mean, reshape(matmul(factor, noise([count, rows.shape[1], 1])), [count, -1, channels])));
       }
-      return asDraws(model, own(x, count, (layer, l) => restored(layer, values[l])));
+      return asDraws(model, byFidelity(x, count, (layer, l) => restored(layer, values[l])));
     },
   };
 }

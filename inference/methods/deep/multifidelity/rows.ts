@@ -1,6 +1,6 @@
 /**
  * Rows of several fidelities. A row's last input is its fidelity, and its targets are a value and perhaps its slopes. A
- * kernel sees each target as a row of its own, as `differentiated` has it.
+ * kernel sees each target as a separate row, as `differentiated` has it.
  */
 
 import { arange } from "../../../../lib/tensor/create.ts";
@@ -72,7 +72,7 @@ export function kernelRows(channels: number, x: Tensor, below?: Tensor): Tensor 
     ? []
     : [eye(channels), ...below ? [mul(expandDims(below, -1), sub(1, slice(eye(channels), 0, 1, 1)))] : []];
   return concat(
-    [expandDims(x, 1), ...value, ...marks].map((own) => broadcastTo(own, [...shape, own.shape.at(-1)!])),
+    [expandDims(x, 1), ...value, ...marks].map((part) => broadcastTo(part, [...shape, part.shape.at(-1)!])),
     -1,
   );
 }

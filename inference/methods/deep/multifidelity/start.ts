@@ -50,20 +50,20 @@ export function start(model: Multifidelity, data: Dataset): Multifidelity {
   const channels = model.channels ?? 1;
   const { noiseVariance } = model.likelihood as Noisy;
   const layers = Array.from(levels.data!, (level, l): Level => {
-    const own = rowsOf(data, level);
+    const members = rowsOf(data, level);
     const values = Float64Array.from(
-      own.filter((row) => data.seen?.data?.[row * channels] ?? true),
+      members.filter((row) => data.seen?.data?.[row * channels] ?? true),
       (row) => data.y.data![row * channels],
     );
     const { offset: [offset], scale: [scale] } = values.length > 0
       ? scalingOf(constant(values, [values.length]))
       : { offset: [0], scale: [1] };
-    const points = inputsOf(spreadRows(takeRows(data.x, own), model.limit, key(l)));
+    const points = inputsOf(spreadRows(takeRows(data.x, members), model.limit, key(l)));
     const kernel = withoutLayer(model.kernel);
     return {
       kernels: l > 0
-        ? [kernel, rbf({ lengthscale: 1, variance: 1 }), kernel].map((own, i) =>
-          inLayer(own, { columns: i === 1 ? 1 : columns - 1, hidden: true })
+        ? [kernel, rbf({ lengthscale: 1, variance: 1 }), kernel].map((part, i) =>
+          inLayer(part, { columns: i === 1 ? 1 : columns - 1, hidden: true })
         )
         : [],
       ...l > 0 && { slope: real(lift(1)) },
@@ -78,7 +78,7 @@ export function start(model: Multifidelity, data: Dataset): Multifidelity {
         ...noiseVariance.frozen && { frozen: true },
       },
       ...model.whiteNoise && { white: hyperparameter("whiteNoise", WHITE_NOISE, { floor: 1e-10 }) },
-      points: { ...real(points), frozen: own.length <= model.limit },
+      points: { ...real(points), frozen: members.length <= model.limit },
       variational: atPrior([points.shape[0] * channels], 0.1),
       ...{ offset, scale },
     };
@@ -104,18 +104,20 @@ export function layerEvidence(model: Multifidelity, data: Dataset): Tensor {
   const prior = gp(layerKernel(model, layer.kernels, x.shape[1]));
   const K = covarianceOf(prior, reshape(rows, [-1, rows.shape[3]]));
   const [marks, residuals, noise] = [seen, sub(y, meanOf(model, layer, below)), mul(seen, layer.noise.value)]
-    .map((own) => reshape(own, [-1]));
-  // A gap becomes a standard normal of its own, at 0.
+    .map((table) => reshape(table, [-1]));
+  // A gap becomes an independent standard normal, at 0.
   const covariance = mul(expandDims(marks, 1), marks, K);
   const added = add(noise, mul(model.jitter, diagonal(covariance)), sub(1, marks));
   const constants = mul(0.5 * Math.log(2 * Math.PI), sum(sub(1, marks)));
   return add(gaussianLogDensity(mul(marks, residuals), addToDiagonal(covariance, added)), constants);
 }
 
-/** `kernel` with its lengthscales so many times as long. */
+/** `kernel` with its lengthscales multiplied. */
 function stretched(kernel: Kernel, times: number): Kernel {
-  const stretch = (own: Hyperparameter, path: string): Hyperparameter =>
-    path.endsWith("lengthscale") && !own.frozen ? { ...own, value: mul(times, own.value) } : own;
+  const stretch = (parameter: Hyperparameter, path: string): Hyperparameter =>
+    path.endsWith("lengthscale") && !parameter.frozen
+      ? { ...parameter, value: mul(times, parameter.value) }
+      : parameter;
   return mapLeaves(kernel, isHyperparameter, stretch) as Kernel;
 }
 
@@ -125,7 +127,7 @@ const FIRST_STRETCHES = [1, 0.15];
 const LATER_STRETCHES = [[3, 1, 3], [3, 10, 1]];
 
 /** Starts for the model of one layer. Gradients seldom lead from one to another. */
-function rivalsOf(model: Multifidelity): Multifidelity[] {
+function startsOf(model: Multifidelity): Multifidelity[] {
   const [layer] = model.layers!;
   if (!layer.slope) return FIRST_STRETCHES.map((times) => ({ ...model, kernel: stretched(model.kernel, times) }));
   const others = LATER_STRETCHES.map((times) => {
@@ -136,51 +138,52 @@ function rivalsOf(model: Multifidelity): Multifidelity[] {
 }
 
 /** How many short runs of L-BFGS a layer gets, one after another. */
-const CLIMBS = 3;
+const RUNS = 3;
 
-/** The model with layer l's kernels, mean and noise at the best evidence of its `own` rows. */
+/** The model with layer l's kernels, mean and noise at the best evidence of its rows `atLevel`. */
 async function withBestEvidence(
   model: Multifidelity,
   l: number,
-  own: Dataset,
+  atLevel: Dataset,
   { host, maximize }: Pretraining<Multifidelity>,
 ): Promise<Multifidelity> {
-  const below = meanBelow(model, processesOf(model).slice(0, l), inputsOf(own.x));
+  const below = meanBelow(model, processesOf(model).slice(0, l), inputsOf(atLevel.x));
   const alone = below ? (await materialize({ below }, host)).value : {};
   const { points, variational, white } = model.layers![l];
   const held = mapLeaves({ points, variational, white }, isParameter, (each) => ({ ...each, frozen: true }));
-  const climbed: Maximum<Multifidelity>[] = [];
-  for (const rival of rivalsOf({ ...model, alone, layers: [{ ...model.layers![l], ...held as Partial<Level> }] })) {
-    let sofar = await maximize(rival, own);
-    for (let count = 1; count < CLIMBS; count++) sofar = await maximize(sofar.model, own);
-    climbed.push(sofar);
+  const optima: Maximum<Multifidelity>[] = [];
+  for (const candidate of startsOf({ ...model, alone, layers: [{ ...model.layers![l], ...held as Partial<Level> }] })) {
+    let sofar = await maximize(candidate, atLevel);
+    for (let count = 1; count < RUNS; count++) sofar = await maximize(sofar.model, atLevel);
+    optima.push(sofar);
   }
-  const { kernel, layers } = climbed.reduce((best, next) => next.objective > best.objective ? next : best).model;
+  const { kernel, layers } = optima.reduce((best, next) => next.objective > best.objective ? next : best).model;
   const layer = { ...layers![0], points, variational, white };
   return { ...model, ...l === 0 && { kernel }, layers: model.layers!.with(l, layer) };
 }
 
 /** The model with the best Gaussian over layer l's inducing values, which one natural step reaches. */
-function withBestValues(model: Multifidelity, l: number, own: Dataset): Multifidelity {
+function withBestValues(model: Multifidelity, l: number, atLevel: Dataset): Multifidelity {
   const layer = model.layers![l];
   const holding = (q: Gaussian): Multifidelity => {
     const mean = { ...layer.variational.mean, value: q.mean };
     const factor = { ...layer.variational.factor, value: q.factor };
     return { ...model, layers: model.layers!.with(l, { ...layer, variational: { mean, factor } }) };
   };
-  const batching = { rows: own.x.shape[0], draws: drawsFrom(key(l)) };
+  const batching = { rows: atLevel.x.shape[0], draws: drawsFrom(key(l)) };
   const loss = (q: Gaussian): Tensor =>
-    neg(objective({ ...holding(q), objective: "bound", klWeight: 1 }, own, batching));
+    neg(objective({ ...holding(q), objective: "bound", klWeight: 1 }, atLevel, batching));
   const q = variationalOf(layer);
   return holding(naturalStep(q, grad(loss)(q), lift(1)));
 }
 
 /** The model with layer l's noise no less than the bound wants. That also covers the jitter, and the doubt from below. */
-function withEnoughNoise(model: Multifidelity, l: number, own: Dataset): Multifidelity {
+function withEnoughNoise(model: Multifidelity, l: number, atLevel: Dataset): Multifidelity {
   const layer = model.layers![l];
   if (layer.noise.frozen) return model;
-  const passed = throughLayers(model, processesOf(model).slice(0, l + 1), own.x, model.samples, drawsFrom(key(l)))[l];
-  const { y, seen } = targetsOf(model, layer, own);
+  const passed =
+    throughLayers(model, processesOf(model).slice(0, l + 1), atLevel.x, model.samples, drawsFrom(key(l)))[l];
+  const { y, seen } = targetsOf(model, layer, atLevel);
   const squares = mul(seen, mean(add(square(sub(y, passed.mean)), passed.variance), 0));
   const wanted = div(sum(squares, 0), maximum(sum(seen, 0), 1));
   const noise = { ...layer.noise, value: maximum(maximum(wanted, layer.noise.value), 2 * NOISE_FLOOR) };
@@ -203,10 +206,10 @@ export async function pretrained(
   const most = Math.max(given.limit, Math.floor(PRETRAINING_VALUES / (given.channels ?? 1)));
   let model: Multifidelity = { ...given, awaitsPretraining: false };
   for (const [l, rows] of rowsByFidelity(given, data).entries()) {
-    const own = someRowsOf(subset(data, rows), most, key(l));
-    model = await withBestEvidence(model, l, own, pretraining);
+    const atLevel = someRowsOf(subset(data, rows), most, key(l));
+    model = await withBestEvidence(model, l, atLevel, pretraining);
     for (const step of [withBestValues, withEnoughNoise, withBestValues]) {
-      model = (await materialize(step(model, l, own), host)).value;
+      model = (await materialize(step(model, l, atLevel), host)).value;
     }
   }
   return model;

@@ -14,8 +14,8 @@ import type { Recurrent } from "./model.ts";
 
 /** Every layer, with the last. */
 export function layersOf({ layers, spectra, kernel, likelihood, frequency }: Recurrent): Spectral[] {
-  return [...layers!, { kernel, noiseVariance: (likelihood as Noisy).noiseVariance }].map((own, l) => ({
-    ...own,
+  return [...layers!, { kernel, noiseVariance: (likelihood as Noisy).noiseVariance }].map((layer, l) => ({
+    ...layer,
     ...spectra![l],
     frequency,
   }));

@@ -61,9 +61,9 @@ export function unsupervisedPosterior(
   /** The moments [S, n, ·] at x, given the latent inputs h [S, n or 1, count]. */
   const momentsGiven = (weights: Gaussian, x: Tensor, h: Tensor): ReturnType<typeof certainMoments> => {
     const shape = [h.shape[0], x.shape[0]];
-    const rows = concat([x, h].map((own) => broadcastTo(own, [...shape, own.shape.at(-1)!])), -1);
+    const rows = concat([x, h].map((part) => broadcastTo(part, [...shape, part.shape.at(-1)!])), -1);
     const moments = certainMoments(layer, regularizer, weights, reshape(rows, [-1, rows.shape[2]]));
-    return mapTensors(moments, (own) => reshape(own, [...shape, ...own.shape.slice(1)]));
+    return mapTensors(moments, (moment) => reshape(moment, [...shape, ...moment.shape.slice(1)]));
   };
   const [M] = layer.phases.shape;
   return {

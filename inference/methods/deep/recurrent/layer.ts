@@ -72,13 +72,13 @@ export function statisticsOf(
   chunk?: number,
 ): Record<"first" | "second" | "unexplained", Tensor> {
   const { height, ...waves } = wavesOf(layer);
-  const own = {
+  const expected = {
     first: mul(height, expectedWaves(waves, inputs)),
     second: mul(0.5, square(height), pairedWaves(waves, inputs, { chunk })),
   };
-  if (regularizer === "none") return { ...own, unexplained: lift(0) };
+  if (regularizer === "none") return { ...expected, unexplained: lift(0) };
   const explained = sum(diagonal(choleskySolve(priorFactor(layer), kernelProducts(layer, inputs, chunk))));
-  return { ...own, unexplained: sub(mul(inputs.mean.shape[0], stationaryOf(layer).variance.value), explained) };
+  return { ...expected, unexplained: sub(mul(inputs.mean.shape[0], stationaryOf(layer).variance.value), explained) };
 }
 
 /** Σ over the rows of E k(centres, h) k(h, centres). */
@@ -103,7 +103,7 @@ export function regressionOf(
   noise: Tensor,
   L?: Tensor,
 ): Regression {
-  const white = (own: Tensor): Tensor => L ? solveLower(L, own) : own;
+  const white = (table: Tensor): Tensor => L ? solveLower(L, table) : table;
   const squares = add(sum(add(square(targets.mean), targets.variance)), unexplained);
   return {
     precision: addToDiagonal(div(white(transpose(white(second))), noise), lift(1)),
@@ -152,7 +152,7 @@ export function momentsAt(layer: Spectral, regularizer: Regularizer, weights: Ga
   return { mean, variance: maximum(add(sub(sum(mul(second, secondMoment(weights))), square(mean)), unexplained), 0) };
 }
 
-/** The same at inputs [n, Q] that are certain, where a row needs no M × M matrix of its own. Draws have the covariance of `loadings`. */
+/** The same at inputs [n, Q] that are certain, where a row needs no M × M matrix. Draws have the covariance of `loadings`. */
 export function certainMoments(
   layer: Spectral,
   regularizer: Regularizer,
@@ -168,7 +168,7 @@ export function certainMoments(
     phases: mul(2, waves.phases),
     doubt: waves.doubt && mul(4, waves.doubt),
   };
-  const own = waves.doubt
+  const fromFrequencies = waves.doubt
     ? matmul(
       sub(mul(0.5, square(height), add(1, expectedWaves(doubled, inputs))), square(first)),
       diagonal(secondMoment(weights)),
@@ -181,7 +181,7 @@ export function certainMoments(
   const loadings = matmul(first, weights.factor);
   return {
     mean: matmul(first, weights.mean),
-    variance: add(sum(square(loadings), 1), maximum(own, 0), left),
+    variance: add(sum(square(loadings), 1), maximum(fromFrequencies, 0), left),
     loadings,
   };
 }

@@ -69,7 +69,7 @@ export interface Recurrent
   readonly missingVariance?: number;
 }
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   depth: option.count("How many layers, with the last. At 1 it has no memory", 2, { most: 8 }),
   horizon: option.count("How many past steps a layer sees", 10, { most: 100 }),
   frequencies: option.count("How many each layer has", 100, { most: 500 }),
@@ -90,7 +90,7 @@ const OWN_OPTIONS = {
 export const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
   period: option.positive("The period of a cosine that multiplies each kernel. Default: none", undefined),
 } satisfies Declared<RecurrentOptions>;
 
@@ -113,7 +113,7 @@ export function recurrent(options: RecurrentOptions = {}): GpModel {
   if (depth === 1) option.refuse("recurrent", options, ["stateVariance", "paths"], "at a depth of 1");
   return {
     ...base,
-    ...option.among(settings, OWN_OPTIONS),
+    ...option.among(settings, SPECIFIC_OPTIONS),
     ...period && { frequency: frequencyOf(period, depth) },
     learnNoise,
   } as Recurrent;

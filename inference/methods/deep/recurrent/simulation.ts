@@ -43,8 +43,8 @@ type History = number[][][];
 
 /** The end of the record: its means, or its variances. */
 function historyOf({ series, horizon }: System, name: keyof Marginals): History {
-  return series.map((own) => {
-    const { data, shape: [rows, width] } = own[name];
+  return series.map((source) => {
+    const { data, shape: [rows, width] } = source[name];
     return Array.from(
       { length: horizon },
       (_, i) => Array.from({ length: width }, (_, j) => data?.[(rows - horizon + i) * width + j] ?? 0),
@@ -68,7 +68,7 @@ const controlsAt = (
   row: number,
 ): number[] => [...data!.subarray(row * width, (row + 1) * width)];
 
-/** The output's mean and variance at each row of x. Each state enters later windows as a Gaussian of its own. */
+/** The output's mean and variance at each row of x. Each state enters later windows as an independent Gaussian. */
 async function matchedMoments(system: System, x: Tensor): Promise<Record<keyof Marginals, Float64Array>> {
   const { spectral, regularizer, horizon } = system;
   const { value: weights } = await materialize(system.weights!, { device: "cpu" });
@@ -83,9 +83,9 @@ async function matchedMoments(system: System, x: Tensor): Promise<Record<keyof M
     means[0].push(controlsAt(x, row));
     variances[0].push(variances[0][0]);
     for (const [l, step] of steps.entries()) {
-      const [mean, variance] = [means, variances].map((own) => windowAt(system, own, l, horizon + row)).map((own) =>
-        constant(Float64Array.from(own), [1, own.length])
-      );
+      const [mean, variance] = [means, variances].map((moments) => windowAt(system, moments, l, horizon + row)).map((
+        moments,
+      ) => constant(Float64Array.from(moments), [1, moments.length]));
       const moments = await step({ mean, variance });
       const centre = moments.mean.data![0];
       const spread = moments.variance.data![0];
@@ -131,7 +131,7 @@ export function unexplainedIn(layer: Spectral): OfWindow {
   };
 }
 
-/** A draw of the layer's function, with weights and frequencies of its own. */
+/** A draw of the layer's function, with fresh weights and frequencies. */
 function drawnFunction(layer: Spectral, weights: Gaussian, next: Stream): OfWindow {
   const { lengthscale, variance } = withoutLayer(layer.kernel) as Stationary;
   const { data: centres, shape: [M, Q] } = layer.centres.value;
@@ -143,8 +143,8 @@ function drawnFunction(layer: Spectral, weights: Gaussian, next: Stream): OfWind
   });
   const rowOf = (all: Float64Array, m: number): Float64Array => all.subarray(m * Q, (m + 1) * Q);
   const phases = layer.phases.data!.map((phase, m) => phase - dot(rowOf(frequencies, m), rowOf(centres!, m)));
-  const heights = times(weights.factor.data!, normalsFrom(next, M)).map((own, m) =>
-    (own + weights.mean.data![m]) * Math.sqrt(2 * variance.value.data![0] / M)
+  const heights = times(weights.factor.data!, normalsFrom(next, M)).map((deviation, m) =>
+    (deviation + weights.mean.data![m]) * Math.sqrt(2 * variance.value.data![0] / M)
   );
   return (h) => {
     let total = 0;
@@ -157,15 +157,15 @@ function drawnFunction(layer: Spectral, weights: Gaussian, next: Stream): OfWind
   };
 }
 
-/** Draws whole trajectories under the controls x, each with its own functions, first states and noise between the layers. */
+/** Draws whole trajectories under the controls x, each with fresh functions, first states and noise between the layers. */
 function trajectoriesAt(system: System, x: Tensor): (next: Stream) => Float64Array {
   if (!x.data) throw new TypeError("A recurrent model steps through its controls: pass x as numbers");
   const { spectral, weights, horizon } = system;
   const variances = historyOf(system, "variance");
   const unexplained = spectral.map((layer) => system.regularizer === "none" ? () => 0 : unexplainedIn(layer));
   return (next) => {
-    const history = historyOf(system, "mean").map((own, s) =>
-      own.map((values, i) => values.map((value, j) => value + Math.sqrt(variances[s][i][j]) * normalFrom(next)))
+    const history = historyOf(system, "mean").map((source, s) =>
+      source.map((values, i) => values.map((value, j) => value + Math.sqrt(variances[s][i][j]) * normalFrom(next)))
     );
     const functions = spectral.map((layer, l) => drawnFunction(layer, weights![l], next));
     const outputs = new Float64Array(x.shape[0]);
@@ -223,7 +223,7 @@ function checkWindows({ spectral, regularizer, weights, sources, series, horizon
   }
 }
 
-/** With no hidden layer, rows are on their own, and it is an ordinary regression. */
+/** With no hidden layer, rows are independent, and it is an ordinary regression. */
 export function recurrentPosterior(system: System): LatentPosterior<Gaussian> {
   const { spectral, regularizer, missingVariance = 0 } = system;
   const level = system.mean.level!.value;

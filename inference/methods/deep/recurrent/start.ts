@@ -35,14 +35,18 @@ export const STATE_VARIANCES: readonly number[] = [0.06, 0.01, 0.3];
 /**
  * While the states' variances are above this, the bound gains by ignoring the states. On a log scale, lengthscales can
  * reach many thousands before those variances have shrunk, and no gradient brings them back. From a smaller start the
- * log scale is safe, and on some systems climbs faster.
+ * log scale is safe, and on some systems converges faster.
  */
 const VAGUE_STATES = 0.1;
 
 /** The model with every layer's lengthscales to be trained on `scale`. */
 function withLengthsOn(model: Recurrent, scale: Scale): Recurrent {
   const rescaled = <T>(tree: T): T =>
-    mapLeaves(tree, isHyperparameter, (own) => own.unit === "length" ? onScale(own, scale) : own) as T;
+    mapLeaves(
+      tree,
+      isHyperparameter,
+      (parameter) => parameter.unit === "length" ? onScale(parameter, scale) : parameter,
+    ) as T;
   return { ...model, kernel: rescaled(model.kernel), layers: rescaled(model.layers) };
 }
 
@@ -95,7 +99,7 @@ const LEAST_NOISE = 0.01;
 
 /**
  * The model with the output's noise at what a line through the last steps' controls and outputs leaves unexplained. Held
- * below the sensor's own, it would make the states follow every error of measurement.
+ * below the sensor's noise, it would make the states follow every error of measurement.
  */
 export async function withSensorNoise(model: Recurrent, { y }: Dataset): Promise<Recurrent> {
   if (!model.defaultNoise) return model;
@@ -143,6 +147,6 @@ export function forInputs(model: Recurrent, columns: number): Recurrent {
 function withFrozenVariances(model: Recurrent): Recurrent {
   return model.learnNoise
     ? model
-    : mapLeaves(model, isParameter, (own, path) =>
-      /variance$/i.test(path) ? { ...own, frozen: true } : own) as Recurrent;
+    : mapLeaves(model, isParameter, (parameter, path) =>
+      /variance$/i.test(path) ? { ...parameter, frozen: true } : parameter) as Recurrent;
 }

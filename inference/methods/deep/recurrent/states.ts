@@ -46,12 +46,14 @@ function lengthened(states: Unseen, y: Tensor): Unseen {
   );
 }
 
-/** The model on `data`, if that is its own record cut short or carried on. Any other model is left as it is. */
+/** The model on `data`, if that is its record cut short or carried on. Any other model is left as it is. */
 export function overRecord<M extends Tracking>(model: M, data: Dataset): M {
   const [steps] = data.y.shape;
   const known = model.data?.y.shape[0] ?? steps;
   if (known === steps || !beginAlike(model.data!.x, data.x) || !beginAlike(model.data!.y, data.y)) return model;
   const y = reshape(data.y, [steps, 1]);
-  const trajectories = model.trajectories!.map((own) => steps < known ? shortened(own, steps) : lengthened(own, y));
+  const trajectories = model.trajectories!.map((trajectory) =>
+    steps < known ? shortened(trajectory, steps) : lengthened(trajectory, y)
+  );
   return { ...model, data, trajectories };
 }

@@ -36,8 +36,8 @@ export function expectedWaves(
   const r = add(1, mul(doubt, variance));
   const a = div(doubt, r);
   const b = div(variance, r);
-  const own = expandDims(mul(-0.5, sum(add(log(r), mul(a, square(mean))), 1)), 1);
-  const decay = add(own, product([mul(a, mean), mul(-0.5, a), mul(-0.5, b)], [c, square(c), square(w)]));
+  const byRow = expandDims(mul(-0.5, sum(add(log(r), mul(a, square(mean))), 1)), 1);
+  const decay = add(byRow, product([mul(a, mean), mul(-0.5, a), mul(-0.5, b)], [c, square(c), square(w)]));
   return mul(exp(decay), cos(add(product([div(mean, r), mul(doubt, b)], [w, mul(w, c)]), phases)));
 }
 
@@ -62,7 +62,7 @@ function totalOf(waves: Waves, inputs: Marginals, chunk: number): Tensor {
 
 /**
  * Σ over the rows of E[2 cos cos′] for every pair of waves: [M, M]. With `independent`, a wave's two factors count as
- * having frequencies of their own, and with `level`, all frequencies and phases are 0.
+ * having separate frequencies, and with `level`, all frequencies and phases are 0.
  */
 export function pairedWaves(
   waves: Waves,

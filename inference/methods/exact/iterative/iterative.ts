@@ -70,16 +70,16 @@ interface Iterative extends Trainable, Pick<IterativeOptions, "tolerance"> {
   readonly shrinkage?: number;
 }
 
-/** Up to so many rows, one factorisation gives the hyperparameters and the variances. */
+/** Up to this number of rows, one factorisation gives the hyperparameters and the variances. */
 const DENSE_ROWS = 2048;
 const [FINE, COARSE] = [1e-9, 1e-2];
 /** A step meets every pair of rows. */
 const MOST_ROWS = 500_000;
-/** So many rows have their variance worked out from a far larger neighbourhood, to see how much a small one overstates it. */
+/** The number of rows whose variance comes from a far larger neighbourhood, to see how much a small one overstates it. */
 const GAUGES = 16;
 const GAUGE_RATIO = 8;
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   tolerance: option.share("How far the solve's residual must shrink. Default: 0.01, or 1e-9 for few rows", undefined),
   iterations: option.count("The most steps of the solve", 300, { most: Infinity }),
   predictionNeighbors: option.count("How many rows each new point's variance comes from", 256, {
@@ -87,7 +87,7 @@ const OWN_OPTIONS = {
   }),
   probes: option.count("How many random vectors estimate the evidence", 16, { most: 256 }),
 };
-const OPTIONS = { ...LOCAL_OPTIONS, ...OWN_OPTIONS } satisfies Declared<IterativeOptions>;
+const OPTIONS = { ...LOCAL_OPTIONS, ...SPECIFIC_OPTIONS } satisfies Declared<IterativeOptions>;
 
 /**
  * The exact posterior mean, by preconditioned conjugate gradients, in memory linear in the rows. For smooth functions
@@ -95,7 +95,7 @@ const OPTIONS = { ...LOCAL_OPTIONS, ...OWN_OPTIONS } satisfies Declared<Iterativ
  */
 export function iterative(options: IterativeOptions = {}): GpModel {
   const settings = option.resolve("iterative", options, OPTIONS);
-  return checkGaussian({ ...localModel("iterative", options, settings), ...option.among(settings, OWN_OPTIONS) });
+  return checkGaussian({ ...localModel("iterative", options, settings), ...option.among(settings, SPECIFIC_OPTIONS) });
 }
 
 const isDense = ({ y }: Dataset): boolean => y.shape[0] <= DENSE_ROWS;
@@ -104,7 +104,7 @@ function stoppingOf({ tolerance, iterations }: Iterative, data: Dataset): Stoppi
   return { iterations, tolerance: tolerance ?? (isDense(data) ? FINE : COARSE) };
 }
 
-/** An estimate of the evidence would take a whole solve at each step, so training climbs a cheaper stand-in. */
+/** An estimate of the evidence would take a whole solve at each step, so training maximises a cheaper stand-in. */
 function objective(model: Iterative, data: Dataset, { draws }: Batching): Tensor {
   if (model.effort) return isDense(data) ? evidenceOf(model, data) : gaussianEvidence(model, data);
   return estimatedEvidence(systemOf(model, data), stoppingOf(model, data), model.probes, draws);
@@ -121,16 +121,20 @@ async function shrinkageOf(model: Iterative, host: DeviceOptions): Promise<numbe
 
 /**
  * `model` with its kernel and its noise both multiplied by the `misfit` rᵀK⁻¹r / n, which maximises the exact evidence
- * along that line and moves no mean. The stand-in that training climbed can be well off in it.
+ * along that line and moves no mean. The stand-in that training maximised can be well off in it.
  */
 function atBestScale(model: Iterative, misfit: number): Iterative {
   const units = { x: unscaled(model.data!.x.shape[1]), y: { offset: [0], scale: [Math.sqrt(misfit)] } };
   let held = false;
-  const scaled = mapHyperparameters({ kernel: model.kernel, likelihood: model.likelihood }, units, (own, { y }) => {
-    if (y.scale[0] === 1 || !["variance", "slopeVariance", "amplitude"].includes(own.unit)) return own;
-    held ||= own.frozen === true || own.prior !== undefined;
-    return { ...own, value: mul(own.value, y.scale[0] ** (own.unit === "amplitude" ? 1 : 2)) };
-  });
+  const scaled = mapHyperparameters(
+    { kernel: model.kernel, likelihood: model.likelihood },
+    units,
+    (parameter, { y }) => {
+      if (y.scale[0] === 1 || !["variance", "slopeVariance", "amplitude"].includes(parameter.unit)) return parameter;
+      held ||= parameter.frozen === true || parameter.prior !== undefined;
+      return { ...parameter, value: mul(parameter.value, y.scale[0] ** (parameter.unit === "amplitude" ? 1 : 2)) };
+    },
+  );
   return held || hasCustomPart(model.kernel) ? model : { ...model, ...scaled, weights: div(model.weights!, misfit) };
 }
 
@@ -193,7 +197,7 @@ function densePosterior(model: Iterative): LatentPosterior<{ centre: Prior; post
 
 function localPosterior(model: Iterative): LatentPosterior<{ centre: Prior; model: Iterative }> {
   const { data, shrinkage, predictionNeighbors } = model;
-  const sites = (own: Iterative): Sites => sitesOf(own, own.data!)[0];
+  const sites = (state: Iterative): Sites => sitesOf(state, state.data!)[0];
   return {
     state: { centre: centreOf(model), model },
     breadth: Math.max(predictionNeighbors ** 2, data!.y.shape[0]),
@@ -205,7 +209,7 @@ function localPosterior(model: Iterative): LatentPosterior<{ centre: Prior; mode
     }),
     draw: ({ centre, model }, x, key, count, around) =>
       add(
-        overNeighborhoods(x, around!, (own) => meanAt(centre.mean, own)),
+        overNeighborhoods(x, around!, (points) => meanAt(centre.mean, points)),
         mul(Math.sqrt(shrinkage!), departures(model, sites(model), x, around!, key, count)),
       ),
     drawsInLinearTime: true,

@@ -28,7 +28,7 @@ export interface Preconditioner {
   readonly root: Tensor;
 }
 
-/** The Nyström approximation has a point for so many rows, unless G would then hold more numbers than the second. */
+/** The Nyström approximation has a point for each such number of rows, unless G would then hold more numbers than the second. */
 const ROWS_A_POINT = 16;
 const MOST_NUMBERS = 24e6;
 const JITTER = 1e-6;
@@ -51,7 +51,7 @@ export function preconditionerOf(
   const among = addToDiagonal(COVARIANCE.matrix(kernel, points), mul(JITTER, COVARIANCE.diagonal(kernel, points)));
   const features = solveLower(cholesky(among), mapOver(whitened, points));
   const root = cholesky(addToDiagonal(matmul(features, transpose(features)), lift(1)));
-  return mapTensors({ factor, features, root }, (own) => own.data ? own : stopGradient(own));
+  return mapTensors({ factor, features, root }, (tensor) => tensor.data ? tensor : stopGradient(tensor));
 }
 
 /** Uᵀ v. */

@@ -23,7 +23,7 @@ const GPU_TILE = 4096;
 /** Float32 can shrink a residual by about this much. The rest is left to another pass, on what float64 finds is left. */
 const FLOAT32_TOLERANCE = 1e-3;
 const MOST_PASSES = 6;
-/** Its products must be right to this share. From so many rows, the CPU tries it unasked, for twice the speed. */
+/** Its products must be right to this share. From this number of rows, the CPU tries it unasked, for twice the speed. */
 const FLOAT32_ERROR = 3e-3;
 const FLOAT32_ROWS = 8192;
 const USUAL_SOLVE = { runs: 50, readbacks: 50 };

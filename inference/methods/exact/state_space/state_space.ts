@@ -58,11 +58,11 @@ const [FINE, COARSE] = [1e-14, 1e-7];
 const CAUTIOUS_LENGTH = 0.3;
 /** Up to this size of state, the filter is quicker than a dense regression on the pilot's rows. */
 const QUICK_STATES = 8;
-/** The Matérn order and the harmonics are chosen on so many rows. */
+/** The most rows that the Matérn order and the harmonics are chosen on. */
 const PRETRAINING_ROWS = 4000;
 const STRETCHES = 8;
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   trainingRows: option.count("Learn the hyperparameters from at most this many rows", 250_000, { most: Infinity }),
   harmonics: option.count("The harmonics of each periodic kernel. Default: enough", undefined, {
     most: MOST_HARMONICS,
@@ -71,7 +71,7 @@ const OWN_OPTIONS = {
 const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, matern32(), OPEN_KERNEL_HELP),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
 } satisfies Declared<StateSpaceOptions>;
 
 /**
@@ -82,7 +82,11 @@ export function stateSpace(options: StateSpaceOptions = {}): GpModel {
   const settings = option.resolve("stateSpace", options, OPTIONS);
   const model = checkGaussian(baseModel("state-space", settings));
   termsByPart(model);
-  return { ...model, ...option.among(settings, OWN_OPTIONS), ...options.kernel === undefined && { openKernel: true } };
+  return {
+    ...model,
+    ...option.among(settings, SPECIFIC_OPTIONS),
+    ...options.kernel === undefined && { openKernel: true },
+  };
 }
 
 function checkOneInput({ x: { shape: [, columns] } }: Dataset): void {
@@ -127,7 +131,7 @@ async function pretrain(given: Series, { data, maximize }: Pretraining<Series>):
 function conclude(trained: Series, data: Dataset): Promise<Conclusion<Series>> {
   const model = { ...recounted(withKernelClosed(trained), data), data: inTimeOrder(data) };
   const tooSharp = model.harmonics === undefined &&
-    neededHarmonics(model, Infinity).some((own) => own > MOST_HARMONICS);
+    neededHarmonics(model, Infinity).some((needed) => needed > MOST_HARMONICS);
   const warning =
     `A periodic kernel is too sharp for ${MOST_HARMONICS} harmonics, so its finest detail is left out: use exact.`;
   return Promise.resolve({ model, warnings: tooSharp ? [warning] : [] });

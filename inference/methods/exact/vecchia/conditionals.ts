@@ -23,7 +23,7 @@ import { meanAt } from "../../../process/means.ts";
 import type { Marginals } from "../../../process/process.ts";
 import { arrange, type Arrangement, type Geometry, ranksToRows } from "./geometry.ts";
 
-/** Gaussian observations of one function at every row: the data's own, or those that stand in for other targets. */
+/** Gaussian observations of one function at every row: the targets, or those that stand in for other targets. */
 export interface Sites {
   readonly targets: Tensor;
   /** One number, or one a row. */
@@ -34,7 +34,7 @@ export interface Sites {
 export interface Local extends GpModel {
   readonly neighbors: number;
   readonly geometry?: Geometry;
-  /** In training: at most so many conditionals, of so many neighbours, stand for all. */
+  /** In training: the most conditionals that stand for all, and their number of neighbours. */
   readonly effort?: Readonly<Record<"conditionals" | "neighbors", number>>;
   /** Where noise is not Gaussian: for each function, its stand-in observations and its mode. */
   readonly sites?: readonly (Sites & { readonly mode: Tensor })[];
@@ -86,13 +86,13 @@ export function sampledRanks(rows: number, count: number): { ranks: number[]; we
   return { ranks, weights };
 }
 
-/** [count, m + 1]: `parents` [count, m], each followed by its own row. */
-export function withOwn(parents: Tensor, own: ArrayLike<number>): Tensor {
+/** [count, m + 1]: `parents` [count, m], each followed by its child. */
+export function withChildren(parents: Tensor, children: ArrayLike<number>): Tensor {
   const [count, m] = parents.shape;
   const rows = new Float64Array(count * (m + 1));
   for (let i = 0; i < count; i++) {
     rows.set(parents.data!.subarray(i * m, (i + 1) * m), i * (m + 1));
-    rows[i * (m + 1) + m] = own[i];
+    rows[i * (m + 1) + m] = children[i];
   }
   return constant(rows, [count, m + 1]);
 }
@@ -113,7 +113,7 @@ export function blocksOf({ geometry, neighbors, effort }: Local, x: Tensor): Blo
   const m = usable(effort?.neighbors ?? neighbors, rows);
   if (latest.get(arrangement)?.effort !== `${count} ${m}`) {
     const { ranks, weights } = sampledRanks(rows, count);
-    const found = ranksToRows(arrangement, withOwn(nearestEarlier(arrangement.places, ranks, m), ranks));
+    const found = ranksToRows(arrangement, withChildren(nearestEarlier(arrangement.places, ranks, m), ranks));
     const shares = constant(Float64Array.from(weights), [weights.length]);
     const blocks = { rows: inChunks(found, m + 1), weights: inChunks(shares, m + 1, 0) };
     latest.set(arrangement, { effort: `${count} ${m}`, blocks });
@@ -121,7 +121,7 @@ export function blocksOf({ geometry, neighbors, effort }: Local, x: Tensor): Blo
   return latest.get(arrangement)!.blocks;
 }
 
-/** One number for all rows, or each row's own, at `rows`. */
+/** One number for all rows, or one for each, at `rows`. */
 export function valuesAt(values: Tensor, rows: Tensor): Tensor {
   return values.shape.length === 0 ? values : gather(values, rows);
 }
@@ -143,20 +143,20 @@ export function sitesOf(model: Local, data: Dataset): readonly Sites[] {
 }
 
 /** The last of each row of a matrix. */
-export function ownOf(block: Tensor): Tensor {
+export function lastOf(block: Tensor): Tensor {
   return reshape(slice(block, block.shape[1] - 1, block.shape[1], 1), [block.shape[0], ...block.shape.slice(2)]);
 }
 
-/** Each block's own row, given the sites of its neighbours. The variance includes its `ownNoise`, or else its site's. */
-export function predictedBy(model: GpModel, x: Tensor, sites: Sites, rows: Tensor, ownNoise?: number): Marginals {
+/** Each block's last row, given the sites of its neighbours. The variance includes its `lastNoise`, or else its site's. */
+export function predictedBy(model: GpModel, x: Tensor, sites: Sites, rows: Tensor, lastNoise?: number): Marginals {
   const points = gather(x, rows);
   const means = meanAt(model.mean, points);
-  const isOwn = equal(arange(rows.shape[1]), rows.shape[1] - 1);
-  const noise = ownNoise === undefined
+  const isLast = equal(arange(rows.shape[1]), rows.shape[1] - 1);
+  const noise = lastNoise === undefined
     ? valuesAt(sites.noise, rows)
-    : where(isOwn, ownNoise, valuesAt(sites.noise, rows));
+    : where(isLast, lastNoise, valuesAt(sites.noise, rows));
   const { mean, variance } = lastGiven(model.kernel, points, rows, noise, sub(gather(sites.targets, rows), means));
-  return { mean: add(ownOf(means), mean), variance };
+  return { mean: add(lastOf(means), mean), variance };
 }
 
 /** The sum over the model's conditionals of `logDensity`, which gives one number for each block of rows. */
@@ -169,7 +169,7 @@ export function gaussianEvidence(model: Local, data: Dataset): Tensor {
   const [sites] = sitesOf(model, data);
   return overConditionals(model, data.x, (rows) => {
     const { mean, variance } = predictedBy(model, data.x, sites, rows);
-    return normalLogDensity(gather(data.y, ownOf(rows)), mean, variance);
+    return normalLogDensity(gather(data.y, lastOf(rows)), mean, variance);
   });
 }
 
@@ -194,7 +194,7 @@ export function factorOver(
   const { weights, variance } = mapOver((rows) => {
     const { weights, variance } = lastGiven(kernel, gather(x, rows), rows, valuesAt(noise, rows));
     return { weights, variance };
-  }, inChunks(withOwn(parents, ranks), m + 1));
+  }, inChunks(withChildren(parents, ranks), m + 1));
   return {
     weights: fromChunks(weights, count),
     parents: constant(parents.data!.map((rank) => Math.max(0, rank)), parents.shape),

@@ -39,7 +39,7 @@ function steepness(kernel: Kernel, columns: number): number[] {
   const total = new Array<number>(columns).fill(0);
   if (kind === "sphere" || kind === "onColumns") {
     const seen = picked ?? columnsOnSphere(kernel as Sphere, columns);
-    steepness(parts[0], seen.length).forEach((own, j) => total[seen[j]] += own);
+    steepness(parts[0], seen.length).forEach((slope, j) => total[seen[j]] += slope);
     return total;
   }
   if (lengthscale?.unit === "length") return perColumn(lengthscale, columns).map((length) => length ** -2);
@@ -47,7 +47,7 @@ function steepness(kernel: Kernel, columns: number): number[] {
   for (const part of parts) {
     const { variance } = part as Partial<Stationary>;
     const share = kind === "sum" && variance ? perColumn(variance, 1)[0] : 1;
-    steepness(part, columns).forEach((own, j) => total[j] += share * own);
+    steepness(part, columns).forEach((slope, j) => total[j] += share * slope);
   }
   return total;
 }
@@ -61,10 +61,11 @@ function sphereWithin(kernel: Kernel): Sphere | undefined {
 export function geometryOf(kernel: Kernel, columns: number): Geometry {
   const squares = steepness(kernel, columns);
   const most = Math.max(...squares);
-  const weights = squares.map((own) => most > 0 ? Math.sqrt(own / most) : 1);
+  const weights = squares.map((squared) => most > 0 ? Math.sqrt(squared / most) : 1);
   const sphere = sphereWithin(kernel);
   if (!sphere) return { weights };
-  const atCoordinates = (own: Hyperparameter): number[] => sphere.coordinates.map((j) => perColumn(own, columns)[j]);
+  const atCoordinates = (parameter: Hyperparameter): number[] =>
+    sphere.coordinates.map((j) => perColumn(parameter, columns)[j]);
   return {
     weights,
     sphere: { columns: sphere.coordinates, origins: atCoordinates(sphere.origin), steps: atCoordinates(sphere.step) },
@@ -76,7 +77,9 @@ const NOTICEABLE = 0.15;
 
 /** Whether two geometries would give much the same neighbours. */
 export function isAlike(a: Geometry, b: Geometry): boolean {
-  return a.weights.every((own, j) => Math.abs(own - b.weights[j]) <= NOTICEABLE * Math.max(own, b.weights[j], 0.1));
+  return a.weights.every((weight, j) =>
+    Math.abs(weight - b.weights[j]) <= NOTICEABLE * Math.max(weight, b.weights[j], 0.1)
+  );
 }
 
 /** The places of the rows of the constant x. The steepest columns come first, so that a search can give up early. */

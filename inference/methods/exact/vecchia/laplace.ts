@@ -43,9 +43,9 @@ import type { Marginals } from "../../../process/process.ts";
 import {
   type Factor,
   factorOver,
+  lastOf,
   type Local,
   overConditionals,
-  ownOf,
   predictedBy,
   type Sites,
 } from "./conditionals.ts";
@@ -61,7 +61,7 @@ const NEWTON_GAIN = 1e-9;
 /** Each step is solved only roughly, and taken at the best of some lengths. */
 const [STEP_TOLERANCE, STEP_ITERATIONS] = [1e-2, 200];
 const LENGTHS = [0, ...Array.from({ length: 10 }, (_, i) => 2 ** -i)];
-/** So many random vectors estimate the diagonal of the Hessian, which scales each solve. */
+/** The number of random vectors that estimate the diagonal of the Hessian, which scales each solve. */
 const PROBES = 16;
 
 /** `model`, once its likelihood is known to have one peak in the function. */
@@ -152,11 +152,11 @@ export async function withSites<M extends Local>(model: M, data: Dataset, host: 
 /** The marginals of each function, as the likelihood takes them. */
 export function stacked({ likelihood }: GpModel, each: readonly Marginals[]): Marginals {
   if (!rulesOf(likelihood).perClass) return each[0];
-  const over = (name: keyof Marginals): Tensor => concat(each.map((own) => expandDims(own[name], 0)));
+  const over = (name: keyof Marginals): Tensor => concat(each.map((marginals) => expandDims(marginals[name], 0)));
   return { mean: over("mean"), variance: over("variance") };
 }
 
-/** log ∫ p(y | f) N(f | before) df. The nodes lie where the row's own site puts f, since a count's peak can be sharp. */
+/** log ∫ p(y | f) N(f | before) df. The nodes lie where the row's site puts f, since a count's peak can be sharp. */
 function peakedScore(likelihood: Likelihood, before: Marginals, site: Sites, y: Tensor): Tensor {
   const share = div(before.variance, add(before.variance, site.noise));
   const after = {
@@ -177,12 +177,12 @@ const LEAST_VARIANCE = 1e-10;
 export function laplaceEvidence(model: Local, { x, y }: Dataset, draws: Draws): Tensor {
   const { likelihood, sites } = model;
   return overConditionals(model, x, (rows) => {
-    const each = sites!.map((own) => {
-      const { mean, variance } = predictedBy(model, x, own, rows, 1);
+    const each = sites!.map((ofFunction) => {
+      const { mean, variance } = predictedBy(model, x, ofFunction, rows, 1);
       return { mean, variance: maximum(sub(variance, 1), LEAST_VARIANCE) };
     });
-    const target = gather(y, ownOf(rows));
+    const target = gather(y, lastOf(rows));
     if (supportOf(likelihood) === "class") return marginalScore(likelihood, stacked(model, each), target, draws);
-    return peakedScore(likelihood, each[0], mapTensors(sites![0], (all) => gather(all, ownOf(rows))), target);
+    return peakedScore(likelihood, each[0], mapTensors(sites![0], (all) => gather(all, lastOf(rows))), target);
   });
 }

@@ -26,7 +26,7 @@ import {
   sitesOf,
   usable,
   valuesAt,
-  withOwn,
+  withChildren,
 } from "./conditionals.ts";
 import { arrange, placesOf, ranksToRows } from "./geometry.ts";
 import { NUGGET } from "./laplace.ts";
@@ -47,24 +47,24 @@ const MOST_SURROUNDED_COLUMNS = 4;
 /**
  * [queries, count]: the training rows that each row of the constant x is predicted from. Half are the nearest. The rest
  * are the nearest among ever shorter beginnings of the max-min order, which are ever sparser grids. So they surround
- * a point in a hole, whose nearest rows all lie on one side. A query that is the training row `own` does without it.
+ * a point in a hole, whose nearest rows all lie on one side. A query that is the training row `leftOut` does without it.
  */
-export function neighborhoodsOf(model: Conditioned, x: Tensor, own?: Int32Array): Tensor {
+export function neighborhoodsOf(model: Conditioned, x: Tensor, leftOut?: Int32Array): Tensor {
   const arrangement = arrange(model.geometry!, model.data!.x, model.order);
   const { order, places } = arrangement;
-  const count = Math.min(model.predictionNeighbors, order.length - Number(own !== undefined));
+  const count = Math.min(model.predictionNeighbors, order.length - Number(leftOut !== undefined));
   const nearest = x.shape[1] > MOST_SURROUNDED_COLUMNS ? count : Math.ceil(count / 2);
   const levels = Math.min(count - nearest, Math.floor(Math.log(order.length / count) / Math.log(THINNING)));
   const each = Math.floor((count - nearest) / levels);
-  const ranks = new Int32Array(own ? order.length : 0);
-  if (own) order.forEach((row, rank) => ranks[row] = rank);
+  const ranks = new Int32Array(leftOut ? order.length : 0);
+  if (leftOut) order.forEach((row, rank) => ranks[row] = rank);
 
   const sparser = Array.from({ length: Math.max(0, levels) }, (_, level) => ({
     count: each,
     limit: Math.ceil(order.length / THINNING ** (level + 1)),
   }));
   const stages = levels > 0 ? [{ count: count - levels * each, limit: Infinity }, ...sparser] : [];
-  const skipped = own?.map((row) => ranks[row]);
+  const skipped = leftOut?.map((row) => ranks[row]);
   return ranksToRows(arrangement, nearestRows(places, placesOf(model.geometry!, x), count, { stages, skipped }));
 }
 
@@ -76,26 +76,26 @@ export function givenSites(model: Conditioned, { targets, noise }: Sites, x: Ten
   const residual = expandDims(residualOf(prior, points, gather(targets, around)), -1);
   const weights = reshape(solveLower(basis.factor, residual), around.shape);
   const marginals = marginalsOf({ kind: "conditional", ...basis, weights }, expandDims(x, 1));
-  return mapTensors(marginals, (own) => reshape(own, [x.shape[0]]));
+  return mapTensors(marginals, (moment) => reshape(moment, [x.shape[0]]));
 }
 
 /** Each function there. Under Laplace's approximation the mean comes from the mode, which has heard from all the rows. */
 export function marginalsAround(model: Conditioned, x: Tensor, around: Tensor): Marginals[] {
-  if (!model.sites) return sitesOf(model, model.data!).map((own) => givenSites(model, own, x, around));
+  if (!model.sites) return sitesOf(model, model.data!).map((ofFunction) => givenSites(model, ofFunction, x, around));
   const nugget = mul(
     NUGGET,
     roundingScale(priorOf(model), slice(model.data!.x, 0, Math.min(256, model.data!.x.shape[0]))),
   );
-  return model.sites.map((own) => ({
-    mean: givenSites(model, { targets: own.mode, noise: nugget }, x, around).mean,
-    variance: givenSites(model, own, x, around).variance,
+  return model.sites.map((ofFunction) => ({
+    mean: givenSites(model, { targets: ofFunction.mode, noise: nugget }, x, around).mean,
+    variance: givenSites(model, ofFunction, x, around).variance,
   }));
 }
 
 /** `f` of the constants x [n, d] and `around` [n, m], a chunk of rows at a time. */
 export function overNeighborhoods<T>(x: Tensor, around: Tensor, f: (x: Tensor, around: Tensor) => T): T {
   const chunks = [x, around].map((table) => inChunks(table, around.shape[1]));
-  return mapTensors(mapOver(([own, rows]) => f(own, rows), chunks), (all) => fromChunks(all, x.shape[0]));
+  return mapTensors(mapOver(([points, rows]) => f(points, rows), chunks), (all) => fromChunks(all, x.shape[0]));
 }
 
 /** Keeps draws at repeated points apart, relative to the prior's variance. */
@@ -126,7 +126,7 @@ export function departures(
     pad(broadcastTo(sites.noise, [known]), 0, rows),
     mul(DRAW_NUGGET, COVARIANCE.diagonal(model.kernel, points)),
   );
-  const tables = [takeRows(around, order), withOwn(parents, ranks)].map((own) => inChunks(own, width + m + 1));
+  const tables = [takeRows(around, order), withChildren(parents, ranks)].map((table) => inChunks(table, width + m + 1));
   const given = mapOver(([old, fresh]) => {
     const block = concat([old, where(less(fresh, 0), -1, add(fresh, known))], 1);
     const { weights, variance } = lastGiven(model.kernel, gather(points, block), block, gather(noise, block));
@@ -137,12 +137,12 @@ export function departures(
   return transpose(scatterAdd(drawn, constant(Float64Array.from(order), [rows]), rows));
 }
 
-/** Each function at some training rows, given the sites around it but not its own. */
+/** Each function at some training rows, given the sites around it but not the row's. */
 export function leftOutAround(model: Conditioned, rows: Int32Array): Marginals[] {
   const x = takeRows(model.data!.x, rows);
   return overNeighborhoods(
     x,
     neighborhoodsOf(model, x, rows),
-    (own, around) => sitesOf(model, model.data!).map((sites) => givenSites(model, sites, own, around)),
+    (points, around) => sitesOf(model, model.data!).map((sites) => givenSites(model, sites, points, around)),
   );
 }

@@ -26,7 +26,7 @@ export async function withEnoughNoise<M extends Local>(model: M, data: Dataset, 
   let best = noiseVariance.value;
   let height = (await evidence(best)).data![0];
   for (let doublings = 0; doublings < MOST_DOUBLINGS; doublings++) {
-    const value = constant(best.data!.map((own) => 2 * own), best.shape);
+    const value = constant(best.data!.map((noise) => 2 * noise), best.shape);
     const next = (await evidence(value)).data![0];
     if (!(next > height + LEAST_GAIN)) break;
     best = value;

@@ -33,7 +33,7 @@ import { withBestTrend } from "./trend.ts";
 export interface LocalOptions extends ModelOptions {
   /** How many earlier rows each row is conditioned on. Default: 30. */
   readonly neighbors?: number;
-  /** Learns the hyperparameters from about so many rows, each with its neighbours among all. Default: 10,000. */
+  /** Learns the hyperparameters from about this number of rows, each with its neighbours among all. Default: 10,000. */
   readonly conditionals?: number;
   /** The columns, from 0, of a longitude and a latitude in degrees. The kernel then works on the sphere. */
   readonly coordinates?: readonly [longitude: number, latitude: number];
@@ -76,14 +76,14 @@ export function localModel(kind: string, given: LocalOptions, settings: Resolved
 
 /** The effort of the rounds. */
 const ROUGH = { conditionals: 3000, neighbors: 20 };
-/** The last trend and noise take a few passes, which can afford so many. A sample's trend is too noisy for the middle of a large hole. */
+/** The last trend and noise take a few passes, which can afford this number. A sample's trend is too noisy for the middle of a large hole. */
 const CLOSING_CONDITIONALS = 150_000;
 const MOST_ROUNDS = 4;
 /** Stand-in observations and hyperparameters answer to each other, so they take more rounds to settle. */
 const MOST_LAPLACE_ROUNDS = 8;
 /** They have settled once a round moves the objective by less than this for each row. */
 const SETTLED = 2e-3;
-/** A second scale is tried with up to so many inputs, from this many times the first. */
+/** A second scale is tried with up to this number of inputs, from this many times the first. */
 const MOST_TWO_SCALE_COLUMNS = 4;
 const SCALE_RATIO = 8;
 
@@ -116,7 +116,10 @@ function roughEffort({ conditionals, neighbors }: Trainable): Local["effort"] {
 
 /** A rough part that reaches far, beside `core` with a shorter reach. Many fields have both. */
 function twoScales(core: Stationary): Kernel {
-  const times = (own: Hyperparameter, factor: number): Hyperparameter => ({ ...own, value: mul(factor, own.value) });
+  const times = (parameter: Hyperparameter, factor: number): Hyperparameter => ({
+    ...parameter,
+    value: mul(factor, parameter.value),
+  });
   const half = times(core.variance, 0.5);
   return sumOf(
     {
@@ -129,21 +132,21 @@ function twoScales(core: Stationary): Kernel {
   );
 }
 
-/** The best of a trained model's rivals. Two scales must pay for their further numbers, as in Schwarz's criterion. */
+/** The best of the alternatives to a trained model's kernel. Two scales must pay for their further numbers, as in Schwarz's criterion. */
 async function withBestKernel<M extends Trainable>(
   first: Maximum<M>,
   { data, maximize }: Pretraining<M>,
 ): Promise<Maximum<M>> {
   const best = await withBestOrder(first, maximize);
   const [rows, columns] = data.x.shape;
-  const held = leavesOf(best.model.kernel, isHyperparameter).some((own) =>
-    own.prior || (own.frozen && own.unit === "variance")
+  const held = leavesOf(best.model.kernel, isHyperparameter).some((parameter) =>
+    parameter.prior || (parameter.frozen && parameter.unit === "variance")
   );
   if (!best.model.openKernel || columns > MOST_TWO_SCALE_COLUMNS || held) return best;
-  const rival = await maximize({ ...best.model, kernel: withCore(best.model.kernel, twoScales) });
+  const richer = await maximize({ ...best.model, kernel: withCore(best.model.kernel, twoScales) });
   const sampled = Math.min(rows, best.model.effort!.conditionals);
   const price = (columns + 1) / 2 * Math.log(sampled) * rows / sampled;
-  return rival.objective > best.objective + price ? rival : best;
+  return richer.objective > best.objective + price ? richer : best;
 }
 
 /** Trains on little, and finds the neighbours again, until they stay. The kernel is chosen on the way. */
@@ -153,14 +156,14 @@ export async function pretrain<M extends Trainable>(given: M, pretraining: Pretr
   let model: M = { ...given, effort: roughEffort(given) };
   let before = -Infinity;
   for (let round = 0; round < (given.sites ? MOST_LAPLACE_ROUNDS : MOST_ROUNDS); round++) {
-    let climbed = await maximize(model);
+    let optimum = await maximize(model);
     const choosing = model.openKernel && round > 0;
-    if (choosing) climbed = await withBestKernel(climbed, pretraining);
+    if (choosing) optimum = await withBestKernel(optimum, pretraining);
     const { geometry } = model;
-    model = await renewed(choosing ? withKernelClosed(climbed.model) : climbed.model, data, host);
-    const settled = !given.sites || Math.abs(climbed.objective - before) < SETTLED * rows;
+    model = await renewed(choosing ? withKernelClosed(optimum.model) : optimum.model, data, host);
+    const settled = !given.sites || Math.abs(optimum.objective - before) < SETTLED * rows;
     if (settled && !model.openKernel && isAlike(geometry!, model.geometry!)) break;
-    before = climbed.objective;
+    before = optimum.objective;
   }
   return { ...model, effort: fullEffort(model) };
 }

@@ -14,7 +14,7 @@ import { mapOver } from "../../../../lib/tensor/scan.ts";
 import { concat, expandDims, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { Mean } from "../../../process/means.ts";
-import { blocksOf, lastGiven, type Local, ownOf, sitesOf, valuesAt } from "./conditionals.ts";
+import { blocksOf, lastGiven, lastOf, type Local, sitesOf, valuesAt } from "./conditionals.ts";
 
 interface Line extends Mean {
   readonly level: Hyperparameter;
@@ -36,7 +36,7 @@ export function withBestTrend<M extends Local>(model: M, data: Dataset): M {
     const { weights, variance } = lastGiven(model.kernel, points, rows, valuesAt(sites.noise, rows));
     const targets = expandDims(gather(sites.targets, rows), -1);
     const table = concat([targets, full(targets.shape, 1), mul(sloping, measuredFrom(line.origin, points))], -1);
-    const errors = sub(ownOf(table), sum(mul(expandDims(weights, -1), slice(table, 0, weights.shape[1], 1)), 1));
+    const errors = sub(lastOf(table), sum(mul(expandDims(weights, -1), slice(table, 0, weights.shape[1], 1)), 1));
     return matmul(transpose(mul(errors, expandDims(div(counts, variance), 1))), errors);
   }, blocksOf(model, data.x));
   const sums = slice(sum(products, 0), 1, columns + 2);

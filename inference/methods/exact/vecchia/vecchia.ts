@@ -1,4 +1,4 @@
-/** Vecchia's (1988) approximation, in max-min order (Guinness 2018) and in the kernel's own lengths (Katzfuss et al. 2022). */
+/** Vecchia's (1988) approximation, in max-min order (Guinness 2018) and in the kernel's lengthscales (Katzfuss et al. 2022). */
 
 import { type Hyperparameter, isHyperparameter } from "../../../../kernels/hyperparameter.ts";
 import type { Declared } from "../../../../lib/options.ts";
@@ -80,12 +80,12 @@ function latentPosterior(model: Trainable): LatentPosterior<Trainable> {
       const means = overNeighborhoods(
         x,
         around!,
-        (own, rows) => marginalsAround(state, own, rows).map(({ mean }) => mean),
+        (points, rows) => marginalsAround(state, points, rows).map(({ mean }) => mean),
       );
       const each = sitesOf(state, data!).map((sites, c) =>
         add(means[c], departures(state, sites, x, around!, child(key, c), count))
       );
-      return rulesOf(state.likelihood).perClass ? concat(each.map((own) => expandDims(own, 0))) : each[0];
+      return rulesOf(state.likelihood).perClass ? concat(each.map((ofClass) => expandDims(ofClass, 0))) : each[0];
     },
     drawsInLinearTime: true,
   };
@@ -104,9 +104,9 @@ export const VECCHIA: ModelKind<Trainable> = {
   estimator: () =>
     byGradients<Trainable>({
       prepare(model, data) {
-        // A trend that the caller has frozen, or given a prior, is no longer the model's own to solve for.
-        const own = model.data !== undefined || !leavesOf(model.mean, isHyperparameter).some(isHeld);
-        return prepared({ ...model, trend: model.trend && own }, data);
+        // A trend that the caller has frozen, or given a prior, is no longer the model's to solve for.
+        const isFree = model.data !== undefined || !leavesOf(model.mean, isHyperparameter).some(isHeld);
+        return prepared({ ...model, trend: model.trend && isFree }, data);
       },
       start,
       pretrain,

@@ -50,7 +50,7 @@ export interface AutoencoderOptions extends SparseOptions, SampledOptions {
   readonly activation?: Network["activation"];
   /** The height and the width of the image whose pixels the outputs are. The networks are then convolutional. */
   readonly image?: readonly number[];
-  /** Whether the first input names a sequence, each of which has its own functions of the others. Default: false. */
+  /** Whether the first input names a sequence, each of which has independent functions of the others. Default: false. */
   readonly sequences?: boolean;
   /** Whether all rows' codes are sampled, which is exact, and not restarted from the encoder in batches. Default: false. */
   readonly persistent?: boolean;
@@ -70,7 +70,7 @@ export interface AutoencoderOptions extends SparseOptions, SampledOptions {
 
 const MAX_SEQUENCES = 200;
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   latent: option.count("How many numbers a code has", 2, { most: 256 }),
   prior: option.choice("Of the codes", "sparse", ["sparse", "exact", "normal"]),
   hidden: widthsOption(
@@ -106,7 +106,7 @@ const OPTIONS = {
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
   inducing: option.withDefault(SPARSE_OPTIONS.inducing, 64),
   depth: option.count("How many layers a sparse prior has", 1, { most: 16 }),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
   ...sampledOptions({ chains: 2, warmup: 150, draws: 100 }),
 } satisfies Declared<AutoencoderOptions>;
 
@@ -127,7 +127,7 @@ export function autoencoder(options: AutoencoderOptions = {}): GpModel {
   if (image && hidden.length === 0) throw new RangeError("An image needs filters: give hidden at least one width");
   return {
     ...base,
-    ...option.among({ ...settings, hidden, activation, persistent }, OWN_OPTIONS),
+    ...option.among({ ...settings, hidden, activation, persistent }, SPECIFIC_OPTIONS),
     ...sampledFields(settings),
     functions: latent,
     codeNoise: hyperparameter("codeNoise", 0.01, { floor: 1e-5 }),
@@ -148,7 +148,7 @@ async function prepare(model: Autoencoder, data: Dataset, key: Key): Promise<Aut
     );
   }
   const { data: inputs, shape } = data.x;
-  const x = model.sequences ? constant(inputs!.map((own, at) => at % shape[1] ? own : 0), shape) : data.x;
+  const x = model.sequences ? constant(inputs!.map((value, at) => at % shape[1] ? value : 0), shape) : data.x;
   return completed(await STACKED.prepare(withoutChains(model), { ...data, x }, key), data, child(key, 2));
 }
 
@@ -165,17 +165,18 @@ function completed(given: Autoencoder, data: Dataset, seed: Key = key(0)): Autoe
       `The first input names ${names.length} sequences, and the limit is ${MAX_SEQUENCES}: leave out sequences`,
     );
   }
-  const own = { ...model, ...networksOf(model, model.channels ?? 1, seed) };
+  const withNetworks = { ...model, ...networksOf(model, model.channels ?? 1, seed) };
   const values = everyLayer(model).map(({ width }) => real(zeros([names?.length ?? 1, width, inducingCount(model)])));
   return {
-    ...own,
+    ...withNetworks,
     ...model.prior === "sparse" ? { values } : { inducing: { ...model.inducing, frozen: true } },
     ...names &&
       {
         names: constant(Float64Array.from(names), [names.length]),
         tolerance: Math.min(1e-4, ...names.slice(1).map((name, i) => (name - names[i]) / 4)),
       },
-    ...model.persistent && { inputs: data.x, codes: real(encode(own, data, zeros([rows, model.channels ?? 1]))) },
+    ...model.persistent &&
+      { inputs: data.x, codes: real(encode(withNetworks, data, zeros([rows, model.channels ?? 1]))) },
   };
 }
 
@@ -235,8 +236,9 @@ export const AUTOENCODER: ModelKind<Autoencoder> = {
           breadth: DRAWS * Math.max(inducingCount(model) * model.latent, ...model.hidden) *
             (model.image ? model.channels! : 1),
           components: DRAWS,
-          marginals: (own, x) => ({ mean: asMarginals(model, generated(own, x)), variance: lift(0) }),
-          draw: (own, x, seed, count) => asDraws(model, decode(own, drawCodes(own, x, count, drawsFrom(seed)))),
+          marginals: (trained, x) => ({ mean: asMarginals(model, generated(trained, x)), variance: lift(0) }),
+          draw: (trained, x, seed, count) =>
+            asDraws(model, decode(trained, drawCodes(trained, x, count, drawsFrom(seed)))),
         }),
         completeRows(model, data) {
           const noise = fixedNoise()([ENCODED, model.channels!, 1]);

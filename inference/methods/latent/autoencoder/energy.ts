@@ -16,11 +16,11 @@ import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import type { Draws } from "../../../likelihoods/likelihood.ts";
 import { channelsOf } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
-import type { Batching } from "../../../training/method.ts";
 import { toMean } from "../../../process/means.ts";
 import { givenObservations } from "../../../process/posterior.ts";
 import { covarianceOf, gp, type Marginals, marginalsOf, type Posterior } from "../../../process/process.ts";
 import type { Sampled } from "../../../training/chains.ts";
+import type { Batching } from "../../../training/method.ts";
 import { type Composition, drawThrough, propagate } from "../../deep/composition.ts";
 import { givenValues, type Stack } from "../../deep/stack.ts";
 import type { Architecture } from "./networks.ts";
@@ -56,8 +56,8 @@ const GAP = 4;
 
 /** A draw of each row's code. */
 export function encode({ encoder }: Autoencoder, data: Dataset, noise: Tensor): Tensor {
-  const { y, seen } = mapTensors(channelsOf(data), (own) => transpose(own));
-  const pairs = [mul(seen, y), add(noise, mul(GAP, sub(1, seen)))].map((own) => expandDims(own, -1));
+  const { y, seen } = mapTensors(channelsOf(data), (table) => transpose(table));
+  const pairs = [mul(seen, y), add(noise, mul(GAP, sub(1, seen)))].map((table) => expandDims(table, -1));
   return forward(encoder!, reshape(concat(pairs, -1), [y.shape[0], -1]));
 }
 
@@ -98,9 +98,12 @@ export function codesAt(model: Autoencoder, x: Tensor, count: number, noise: Dra
   const each = propagate(givenState(model), x, names?.shape[0] ?? count, noise);
   if (!names) return { mean: each.mean, variance: add(each.variance, codeNoise.value) };
   // A sequence that was never seen has only the prior.
-  const own = expandDims(named(model, names, x), 1);
-  const unseen = mul(sub(1, sum(own, 0)), marginalsOf(gp(model.kernel), slice(each.inputs, 0, 1)).variance);
-  return { mean: sum(mul(own, each.mean), 0), variance: add(sum(mul(own, each.variance), 0), unseen, codeNoise.value) };
+  const membership = expandDims(named(model, names, x), 1);
+  const unseen = mul(sub(1, sum(membership, 0)), marginalsOf(gp(model.kernel), slice(each.inputs, 0, 1)).variance);
+  return {
+    mean: sum(mul(membership, each.mean), 0),
+    variance: add(sum(mul(membership, each.variance), 0), unseen, codeNoise.value),
+  };
 }
 
 /** Joint draws [count, latent, n] of those codes. */

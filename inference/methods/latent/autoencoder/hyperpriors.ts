@@ -7,8 +7,8 @@ import { freeParameters, freePaths } from "../../../../lib/tensor/parameter.ts";
 import { sum } from "../../../../lib/tensor/reduce.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../../../lib/tensor/tree.ts";
-import { roleOf } from "../../../training/priors.ts";
 import type { Flattened } from "../../../training/chains.ts";
+import { roleOf } from "../../../training/priors.ts";
 import type { Autoencoder } from "./energy.ts";
 
 interface Centred extends Hyperparameter {
@@ -36,15 +36,15 @@ export function withHyperpriors(model: Autoencoder): Autoencoder {
 export function logHyperprior(model: Autoencoder, flat: Flattened, vector: Tensor): Tensor {
   const { length } = flat.start;
   const paths = freePaths(model);
-  const [own, centres] = [new Float64Array(length), new Float64Array(length)];
+  const [marks, centres] = [new Float64Array(length), new Float64Array(length)];
   (freeParameters(model) as Centred[]).forEach(({ median, prior }, i) => {
     if (!median || prior) return;
     for (const at of flat.places(new RegExp(`^${paths[i]}$`))) {
-      own[at] = 1;
+      marks[at] = 1;
       centres[at] = Math.log(median);
     }
   });
-  const [marked, centre, start] = [own, centres, flat.start].map((values) => constant(values, [length]));
+  const [marked, centre, start] = [marks, centres, flat.start].map((values) => constant(values, [length]));
   // Held at their start, they add only a constant to the general prior.
   return add(flat.logPrior(where(marked, start, vector)), sum(mul(marked, normalLogDensity(vector, centre, 1))));
 }

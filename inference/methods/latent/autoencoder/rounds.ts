@@ -108,7 +108,7 @@ export async function* rounds(problem: Problem<Autoencoder>, options: FitOptions
   const paths = freePaths({ encoder: model.encoder });
 
   async function* chain(key: Key, warmup: number): AsyncGenerator<State> {
-    // One plan serves all chains, so each takes its noise from step numbers of its own, which float32 holds exactly.
+    // One plan serves all chains, so each takes its noise from other step numbers, which float32 holds exactly.
     const first = Math.floor(2 ** 23 * uniformStream(key)());
     let state = { ...blank.sampler, step: lift(first) };
     let learned = blank.learner;
@@ -130,11 +130,11 @@ export async function* rounds(problem: Problem<Autoencoder>, options: FitOptions
       if (!vector.every(Number.isFinite)) throw new RangeError("The chain diverged: lower the stepSize");
       const codes = constant(vector.slice(start.length), [size, model.latent]);
       ({ state: learned } = await learner.advance({ ...learned, codes, round }, steps));
-      const own = stateAt(vector.slice(0, start.length), state.value.data![0]);
+      const sampled = stateAt(vector.slice(0, start.length), state.value.data![0]);
       const encoder = Object.fromEntries(paths.map((path, i) => [path, learned.adam.point[i].data!]));
       yield {
-        ...own,
-        values: async () => ({ ...await own.values(), ...encoder, ...persistent && { codes: codes.data! } }),
+        ...sampled,
+        values: async () => ({ ...await sampled.values(), ...encoder, ...persistent && { codes: codes.data! } }),
       };
     }
   }

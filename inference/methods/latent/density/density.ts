@@ -33,7 +33,7 @@ export interface DensityOptions extends SparseOptions {
   readonly latent?: number;
   /**
    * Each row's posterior over them: the best one, by `"quadrature"`, which is the default for one and takes at most two;
-   * a Gaussian from an `"encoder"`, the default for more; or a `"free"` Gaussian of its own.
+   * a Gaussian from an `"encoder"`, the default for more; or a `"free"` Gaussian.
    */
   readonly posterior?: "quadrature" | "encoder" | "free";
   /** Of each row's Gaussian, where it has one. `"full"` lets its unseen inputs be correlated. Default: `"diagonal"`. */
@@ -47,13 +47,13 @@ export interface DensityOptions extends SparseOptions {
   readonly nodes?: number;
   /** The widths of the encoder's hidden layers, which are tanh. Default: `[30]`. */
   readonly hidden?: readonly number[];
-  /** Projects x onto so many learned directions, about which it is uncertain. For wide or one-hot inputs. */
+  /** Projects x onto this number of learned directions, about which it is uncertain. For wide or one-hot inputs. */
   readonly projection?: number;
-  /** Makes several outputs a learned mixture of so many functions. Or pass the matrix [outputs, functions] to start from, for standardised outputs. */
+  /** Makes several outputs a learned mixture of this number of functions. Or pass the matrix [outputs, functions] to start from, for standardised outputs. */
   readonly mixing?: number | Inputs;
 }
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   latent: option.count("How many unseen inputs", 1, { least: 0, most: 8 }),
   posterior: option.choice(
     "Of each row's unseen inputs. Default: free if collapsed, quadrature for one, or encoder",
@@ -71,17 +71,17 @@ const OWN_OPTIONS = {
     most: 200,
   }),
   hidden: widthsOption("The widths of the encoder's hidden layers", [30]),
-  projection: option.count("Project the inputs onto so many learned directions", undefined, { most: 1000 }),
+  projection: option.count("Project the inputs onto this number of learned directions", undefined, { most: 1000 }),
 };
 const OPTIONS = {
   ...SPARSE_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
   inducing: option.withDefault(SPARSE_OPTIONS.inducing, 100),
-  ...OWN_OPTIONS,
-  mixing: pointsOption("Mix the targets from so many functions", undefined, { most: 256 }),
+  ...SPECIFIC_OPTIONS,
+  mixing: pointsOption("Mix the targets from this number of functions", undefined, { most: 256 }),
 } satisfies Declared<DensityOptions>;
 
-function usualPosterior({ latent, collapsed, covariance }: Resolved<typeof OWN_OPTIONS>): Density["posterior"] {
+function usualPosterior({ latent, collapsed, covariance }: Resolved<typeof SPECIFIC_OPTIONS>): Density["posterior"] {
   if (collapsed) return "free";
   return latent > 1 || covariance === "full" ? "encoder" : "quadrature";
 }
@@ -104,7 +104,7 @@ export function density(options: DensityOptions = {}): GpModel {
   const mixed = mixing !== undefined && { functions: mixer?.value.shape[1] ?? mixing, ...mixer && { mixer } };
   return {
     ...checkGaussian(sparseModel("density", settings)),
-    ...option.among({ ...settings, posterior, nodes }, OWN_OPTIONS),
+    ...option.among({ ...settings, posterior, nodes }, SPECIFIC_OPTIONS),
     ...mixed,
   } as Density;
 }

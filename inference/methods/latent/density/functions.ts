@@ -69,9 +69,9 @@ export function inputsAt(
   const count = w?.shape[0] ?? 1;
   const n = x.shape[0];
   const Ax = projector && projected(projector, x);
-  const own = Ax ? pointsAt(Ax, transpose(noise([count, Ax.centre.shape[1], n]))) : x;
-  const draws = Math.max(count, own.shape.at(-3) ?? 1);
-  return concat([own, ...w ? [w] : []].map((part) => broadcastTo(part, [draws, n, part.shape.at(-1)!])), -1);
+  const seen = Ax ? pointsAt(Ax, transpose(noise([count, Ax.centre.shape[1], n]))) : x;
+  const draws = Math.max(count, seen.shape.at(-3) ?? 1);
+  return concat([seen, ...w ? [w] : []].map((part) => broadcastTo(part, [draws, n, part.shape.at(-1)!])), -1);
 }
 
 /** The outputs' marginals [K, channels, n], from the functions'. */

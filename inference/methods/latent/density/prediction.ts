@@ -10,9 +10,9 @@ import { logSumExp, max, sum } from "../../../../lib/tensor/reduce.ts";
 import { lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { expandDims, permute, slice, transpose } from "../../../../lib/tensor/views.ts";
-import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { asDraws, asMarginals, channelsOf } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
+import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { Marginals, Posterior } from "../../../process/process.ts";
 import { jointLayer, layerMarginals } from "../../deep/composition.ts";
 import { type Density, inputsAt, mixed, noiseOf, posteriorOf } from "./functions.ts";
@@ -66,12 +66,14 @@ export function latentPosterior(model: Density): LatentPosterior<Posterior> {
           mul(3, sqrt(add(slice(variance, 1, count), noiseOf(model)))),
           abs(sub(slice(mean, 1, count), slice(mean, 0, count - 1))),
         );
-      const extrapolation = model.latent === 1 ? less(0.2, max(sum(mul(slice(weights, 1, count), gaps()), 0), 0)) : lift(0);
-      return mapTensors({ mean, variance, weights, extrapolation }, (own) => asMarginals(model, own));
+      const extrapolation = model.latent === 1
+        ? less(0.2, max(sum(mul(slice(weights, 1, count), gaps()), 0), 0))
+        : lift(0);
+      return mapTensors({ mean, variance, weights, extrapolation }, (values) => asMarginals(model, values));
     },
     draw(posterior, x, seed, count) {
       const noise = drawsFrom(seed);
-      const w = noise([count, x.shape[0], Math.max(1, model.latent)]); // each row has its own
+      const w = noise([count, x.shape[0], Math.max(1, model.latent)]); // independent between rows
       const h = slice(inputsAt(model, x, w, (shape) => noise(shape)), 0, posterior.points.shape[1], -1);
       const weights = add(
         posterior.weights,

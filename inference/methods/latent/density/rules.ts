@@ -21,7 +21,7 @@ function ruleOf(
   const w = new Float64Array(count * latent).map((_, at) => node(Math.floor(at / latent), at % latent));
   return {
     w: latent > 0 ? constant(w, [count, 1, latent]) : undefined,
-    weights: constant(weights.map((own) => own / total), [count, 1]),
+    weights: constant(weights.map((weight) => weight / total), [count, 1]),
   };
 }
 

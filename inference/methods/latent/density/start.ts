@@ -49,7 +49,7 @@ export function started(given: Density, data: Dataset, seed: Key = key(0)): Dens
   const [channels] = y.shape;
   if ((functions ?? 0) > channels || (mixer && mixer.value.shape[0] !== channels)) {
     throw new RangeError(
-      `mixing does not fit ${channels} outputs: pass at most so many functions, and a row for each output`,
+      `mixing does not fit ${channels} outputs: pass at most that many functions, and a row for each output`,
     );
   }
   if (model.free) checkOwnRows(model.free, rows, "use the encoder");

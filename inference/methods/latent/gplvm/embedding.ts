@@ -51,7 +51,7 @@ export interface Reconstruction {
   readonly observationVariance: Float64Array;
 }
 
-/** Relevance is measured on at most so many rows. */
+/** The most rows that relevance is measured on. */
 const RELEVANCE_ROWS = 1000;
 
 /** Whether `fitted` has one latent space for its rows. */
@@ -121,7 +121,7 @@ export async function embed(
   if (rows !== undefined) {
     const table = standardTable(await tableOf(rows, fitted.units.x.scale.length, scaling.scale.length), scaling, false);
     const { y, seen } = withGapsMarked({ x: table, y: table });
-    places = rowByRow((some: Targets) => placesOf(model, mapTensors(some, (own) => transpose(own))))({
+    places = rowByRow((some: Targets) => placesOf(model, mapTensors(some, (table) => transpose(table))))({
       y,
       seen: seen!,
     });
@@ -146,8 +146,8 @@ export async function reconstruct(fitted: Fitted, places: Inputs | Embedding): P
   const [model, { offset, scale }] = spaceOf(fitted, "reconstruct");
   const latent = model.latent!;
   const rowsAt = (q: RowGaussians): Record<"mean" | "variance" | "observationVariance", Tensor> => {
-    const { mean, variance } = mapTensors(decoded(model, q), (own) => transpose(own));
-    const [level, stretch] = [offset, scale].map((own) => toTensor(own, "units"));
+    const { mean, variance } = mapTensors(decoded(model, q), (moment) => transpose(moment));
+    const [level, stretch] = [offset, scale].map((values) => toTensor(values, "units"));
     return {
       mean: add(level, mul(stretch, mean)),
       variance: mul(square(stretch), variance),

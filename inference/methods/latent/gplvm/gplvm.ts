@@ -1,6 +1,6 @@
 /**
  * The Bayesian GPLVM (Titsias and Lawrence 2010). Whole rows, x and y together, are noisy functions of a few standard
- * normal numbers that each row has of its own. Predicting y is completing a row of which x was seen.
+ * normal numbers that are drawn for each row. Predicting y is completing a row of which x was seen.
  */
 
 import type { Numbers } from "../../../../kernels/hyperparameter.ts";
@@ -66,7 +66,7 @@ export interface GplvmOptions {
 
 const USUAL_LATENT = 5;
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   latent: option.count("Dimensions of the latent space. Default: the columns less one, up to 5", undefined, {
     most: 30,
   }),
@@ -83,7 +83,7 @@ const OPTIONS = {
   likelihood: MODEL_OPTIONS.likelihood,
   noiseVariance: MODEL_OPTIONS.noiseVariance,
   inducing: option.count("How many inducing points", 30, { most: 300 }),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
 } satisfies Declared<GplvmOptions>;
 
 /** A latent space for the rows of a table, whose columns are those of x and y alike. `embed` and `reconstruct` map to and from it. */
@@ -92,7 +92,7 @@ export function gplvm(options: GplvmOptions = {}): GpModel {
   const base = checkGaussian(baseModel("gplvm", { ...settings, mean: undefined }));
   return {
     ...base,
-    ...option.among(settings, OWN_OPTIONS),
+    ...option.among(settings, SPECIFIC_OPTIONS),
     mean: { ...base.mean, level: { ...base.mean.level!, frozen: true } },
     pointCount: settings.inducing,
   } as Gplvm;
@@ -112,7 +112,7 @@ function ofTargets({ channels = 1 }: Gplvm, all: Tensor): Tensor {
 function completions(model: Gplvm, x: Tensor): Tensor {
   const [n] = x.shape;
   const known = { y: transpose(x), seen: full(x.shape.toReversed(), 1) };
-  const place = placesOf(model, mapTensors(known, (own) => pad(own, 0, model.channels ?? 1)));
+  const place = placesOf(model, mapTensors(known, (table) => pad(table, 0, model.channels ?? 1)));
   const { mean, variance } = mapTensors(decoded(model, place), (all) => transpose(ofTargets(model, all)));
   return concat([mean, variance, place.centre, reshape(place.scale, [n, -1])], 1);
 }
@@ -132,7 +132,7 @@ function latentPosterior(model: Gplvm): LatentPosterior<Posterior> {
     marginals(_, __, found): Marginals {
       const [mean, variance] = partsOf(found!);
       const shape = model.channels ? [1, channels, -1] : [-1];
-      return mapTensors({ mean, variance }, (own) => reshape(transpose(own), shape));
+      return mapTensors({ mean, variance }, (moment) => reshape(transpose(moment), shape));
     },
     draw(decoder, x, seed, count, found) {
       const noise = drawsFrom(seed);
@@ -150,7 +150,7 @@ function latentPosterior(model: Gplvm): LatentPosterior<Posterior> {
 
 function completeRows(model: Gplvm, data: Dataset): Latent {
   const all = decoded(model, placesOf(model, wholeRows(data)));
-  const { mean, variance } = mapTensors(all, (own) => transpose(ofTargets(model, own)));
+  const { mean, variance } = mapTensors(all, (moment) => transpose(ofTargets(model, moment)));
   return { mean, variance: add(variance, noiseOf(model)) };
 }
 

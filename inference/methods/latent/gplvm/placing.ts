@@ -18,10 +18,10 @@ import { factorsOf, gaussiansOf, rowDivergences, type RowGaussians } from "../un
 import { expectedMisfit, type Targets } from "../uncertain/regression.ts";
 import { centred, decoderOf, type Gplvm, noiseOf } from "./decoder.ts";
 
-/** A row's posterior can have several modes, so it is sought from so many training rows. */
+/** A row's posterior can have several modes, so it is sought from this number of training rows. */
 const STARTS = 3;
 const MOST_STEPS = 100;
-/** A row has settled when its step, in its own standard deviations, has a squared length below this. */
+/** A row has settled when its step, in its standard deviations, has a squared length below this. */
 const SETTLED = 1e-11;
 /** A bound that falls by less than this has only been rounded. */
 const SLACK = 1e-7;
@@ -54,7 +54,7 @@ function improved({ q, bound, rate }: Search, fitOf: (q: RowGaussians) => Tensor
   const L = q.scale;
   const identity = eye(L.shape[1]);
   const length = reshape(rate, [-1, 1, 1]);
-  const slopes = grad((own: RowGaussians) => sum(fitOf(own)))(q);
+  const slopes = grad((at: RowGaussians) => sum(fitOf(at)))(q);
   const pull = mul(length, matmul(transpose(L), expandDims(sub(slopes.centre, q.centre), -1)));
   const excess = mul(length, sub(symmetrize(matmul(transpose(L), sub(L, slopes.scale))), identity));
   const R = inverseCholesky(add(identity, excess, mul(0.5, matmul(excess, transpose(excess)))));
@@ -75,7 +75,7 @@ function improved({ q, bound, rate }: Search, fitOf: (q: RowGaussians) => Tensor
 export function placesOf(model: Gplvm, rows: Targets): RowGaussians {
   const targets = centred(model, rows);
   const n = targets.y.shape[1];
-  const misfit = expectedMisfit(decoderOf(model), mapTensors(targets, (own) => concat(Array(STARTS).fill(own), 1)));
+  const misfit = expectedMisfit(decoderOf(model), mapTensors(targets, (table) => concat(Array(STARTS).fill(table), 1)));
   const fitOf = (q: RowGaussians): Tensor => div(misfit([q]), mul(-2, noiseOf(model)));
   const near = gaussiansOf(model.free!, nearestOf(model, targets));
   const q = { centre: near.centre, scale: factorsOf(near) };

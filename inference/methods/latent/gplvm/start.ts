@@ -24,7 +24,7 @@ const DEVIATIONS = { on: 0.1, off: 0.9 } as const;
 const FAINT = 0.1;
 /** How many dimensions are switched on in the starts that are tried, beside all of them. */
 const TRIED_COUNTS = [1, 2, 3, 5, 10];
-/** Each is tried for so many short runs. */
+/** The number of short runs that each is tried for. */
 const TRIAL_CLIMBS = 2;
 
 /** The model with its rows at their principal components. */
@@ -35,7 +35,7 @@ function atComponents(given: Gplvm, data: Dataset, seed: Key): Gplvm {
   return { ...model, free: freeAt(scores, DEVIATIONS.on, model.covariance) };
 }
 
-/** A trained model with `data` in place of its own rows, each where the decoder puts it. */
+/** A trained model with `data` in place of its rows, each where the decoder puts it. */
 function withRowsPlaced(model: Gplvm, data: Dataset): Gplvm {
   const { centre, scale } = rowByRow((some: Dataset) => placesOf(model, wholeRows(some)))(data);
   // The nearest independent Gaussian has the precision's diagonal.

@@ -23,7 +23,7 @@ export type Uncertain = readonly (Tensor | RowGaussians)[];
 /** The paper's ψ statistics, for each row by itself. */
 export interface Expectations {
   /** E k(w, w): [n]. */
-  readonly own: Tensor;
+  readonly prior: Tensor;
   /** E k(zⱼ, w): [m, n]. */
   readonly first: Tensor;
   /** E k(zᵢ, w) k(zⱼ, w) for i ≥ j: [pairs, n]. */
@@ -60,7 +60,7 @@ export function pairWeights(matrices: Tensor): Tensor {
 const centreOf = (group: Uncertain[number]): Tensor => isTensor(group) ? group : group.centre;
 const widthOf = (group: Uncertain[number]): number => centreOf(group).shape[1];
 
-/** For each group, its own columns of `table`. */
+/** For each group, its columns of `table`. */
 function byGroup(inputs: Uncertain, table: Tensor): Tensor[] {
   let end = 0;
   return inputs.map((group) => slice(table, end, end += widthOf(group), -1));
@@ -98,11 +98,14 @@ function bumpFeatures(c: number, group: Uncertain[number], targets: Tensor): [of
 
 /** That logarithm [T, n], over all the groups. */
 function logBumps(c: number, inputs: Uncertain, targets: Tensor): Tensor {
-  const features = byGroup(inputs, targets).map((own, g) => bumpFeatures(c, inputs[g], own));
-  return matmul(concat(features.map(([own]) => own), 1), transpose(concat(features.map(([, own]) => own), 1)));
+  const features = byGroup(inputs, targets).map((columns, g) => bumpFeatures(c, inputs[g], columns));
+  return matmul(
+    concat(features.map(([factor]) => factor), 1),
+    transpose(concat(features.map(([, factor]) => factor), 1)),
+  );
 }
 
-/** The group with each column multiplied by its own of `rates`. */
+/** The group with each column multiplied by its entry of `rates`. */
 function stretched(group: Uncertain[number], rates: Tensor): Uncertain[number] {
   if (isTensor(group)) return mul(group, rates);
   const scale = mul(group.scale, isCorrelated(group) ? expandDims(rates, -1) : rates);
@@ -112,14 +115,14 @@ function stretched(group: Uncertain[number], rates: Tensor): Uncertain[number] {
 function inClosedForm(kernel: Stationary, points: Tensor, given: Uncertain): Expectations {
   const [m, d] = points.shape;
   const rates = inLengthscales(kernel, full([d], 1));
-  const inputs = byGroup(given, rates).map((own, g) => stretched(given[g], own));
+  const inputs = byGroup(given, rates).map((rate, g) => stretched(given[g], rate));
   const z = mul(points, rates);
   const [left, right] = [0, 1].map((side) => gather(z, indices(pairsOf(m).map((pair) => pair[side]))));
   // The product of two bumps is a narrower one midway between them.
   const overlap = expandDims(mul(-0.25, sum(square(sub(left, right)), 1)), 1);
   const variance = kernel.variance.value;
   return {
-    own: broadcastTo(variance, [centreOf(given[0]).shape[0]]),
+    prior: broadcastTo(variance, [centreOf(given[0]).shape[0]]),
     first: mul(variance, exp(logBumps(1, inputs, z))),
     second: mul(square(variance), exp(add(overlap, logBumps(2, inputs, mul(0.5, add(left, right)))))),
   };
@@ -146,7 +149,7 @@ function bySigmaPoints(kernel: Kernel, points: Tensor, inputs: Uncertain): Expec
   const K = reshape(COVARIANCE.matrix(kernel, points, rows), [-1, count, n]);
   const ofRows = permute(K, [2, 0, 1]);
   return {
-    own: mean(reshape(COVARIANCE.diagonal(kernel, rows), [count, n]), 0),
+    prior: mean(reshape(COVARIANCE.diagonal(kernel, rows), [count, n]), 0),
     first: mean(K, 1),
     second: packed(div(matmul(ofRows, transpose(ofRows)), count)),
   };

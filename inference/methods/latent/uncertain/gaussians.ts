@@ -62,8 +62,8 @@ export function freeAt(centre: Tensor, scale: number | Tensor, covariance?: Cova
 
 /** The Gaussians of the rows at `indices`, or of all. */
 export function gaussiansOf({ centre, scale, shear }: Free, indices?: Tensor): RowGaussians {
-  const own = ({ value }: Parameter): Tensor => indices ? gather(value, indices) : value;
-  return { centre: own(centre), scale: shear ? sheared(own(scale), own(shear)) : own(scale) };
+  const inBatch = ({ value }: Parameter): Tensor => indices ? gather(value, indices) : value;
+  return { centre: inBatch(centre), scale: shear ? sheared(inBatch(scale), inBatch(shear)) : inBatch(scale) };
 }
 
 /** Refuses data with another number of rows than there are Gaussians. */

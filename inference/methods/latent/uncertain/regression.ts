@@ -32,7 +32,7 @@ export function mostRows(m: number): number {
 
 /** Whether the data is known to have no gaps. */
 export function isWhole({ seen }: Dataset): boolean {
-  return !seen || (seen.data?.every((own) => own === 1) ?? false);
+  return !seen || (seen.data?.every((mark) => mark === 1) ?? false);
 }
 
 function expectationsAt({ parent, points }: Basis, inputs: Uncertain): Expectations {
@@ -48,10 +48,10 @@ export function expectedSums(
   whole: boolean,
 ): Regression {
   const { factor: L, points: { shape: [m] } } = basis;
-  const { own, first, second } = expectationsAt(basis, inputs);
+  const { prior, first, second } = expectationsAt(basis, inputs);
   const products = unpacked(whole ? expandDims(sum(second, 1), 1) : matmul(second, transpose(seen)), m);
   const gram = symmetrize(solveLower(L, transpose(solveLower(L, products)))); // Σ E a aᵀ, for a = L⁻¹ k
-  const unexplained = maximum(sub(sum(mul(seen, own), 1), sum(diagonal(gram), -1)), 0);
+  const unexplained = maximum(sub(sum(mul(seen, prior), 1), sum(diagonal(gram), -1)), 0);
   const known = mul(seen, y);
   return {
     precision: addToDiagonal(div(gram, noise), lift(1)),
@@ -60,7 +60,7 @@ export function expectedSums(
   };
 }
 
-/** The bound over all columns, before the inputs' own divergence is taken off. */
+/** The bound over all columns, before the inputs' KL divergence is taken off. */
 export function expectedBound(sums: Regression): Tensor {
   return sum(collapsedBound(sums));
 }
@@ -71,7 +71,7 @@ export function expectedOptimum({ precision, shift }: Regression): Gaussian {
   return { mean: reshape(mean, shift.shape), factor };
 }
 
-/** A posterior's functions in terms of the expectations: E f = linearᵀ first, and E f² = own + quadraticᵀ second. */
+/** A posterior's functions in terms of the expectations: E f = linearᵀ first, and E f² = prior + quadraticᵀ second. */
 interface Coefficients {
   /** [m, columns]. */
   readonly linear: Tensor;
@@ -90,9 +90,9 @@ function coefficientsOf({ factor: L, weights, spread }: Posterior): Coefficients
 /** The means and variances [columns, n] of the posterior's functions, over both them and their inputs. */
 export function expectedMarginals(posterior: Posterior, inputs: Uncertain): Marginals {
   const { linear, quadratic } = coefficientsOf(posterior);
-  const { own, first, second } = expectationsAt(posterior, inputs);
+  const { prior, first, second } = expectationsAt(posterior, inputs);
   const mean = matmul(transpose(linear), first);
-  return { mean, variance: maximum(sub(add(own, matmul(transpose(quadratic), second)), square(mean)), 0) };
+  return { mean, variance: maximum(sub(add(prior, matmul(transpose(quadratic), second)), square(mean)), 0) };
 }
 
 /** Each row's expected squared error as a function of its inputs, whose cost does not grow with the columns. */
@@ -102,8 +102,8 @@ export function expectedMisfit(posterior: Posterior, { y, seen }: Targets): (inp
   const linear = matmul(coefficients.linear, known);
   const quadratic = matmul(coefficients.quadratic, seen);
   return (inputs) => {
-    const { own, first, second } = expectationsAt(posterior, inputs);
-    const squares = add(mul(own, sum(seen, 0)), sum(mul(quadratic, second), 0));
+    const { prior, first, second } = expectationsAt(posterior, inputs);
+    const squares = add(mul(prior, sum(seen, 0)), sum(mul(quadratic, second), 0));
     return add(sum(square(known), 0), mul(-2, sum(mul(linear, first), 0)), squares);
   };
 }

@@ -1,4 +1,4 @@
-/** The moves that work on whole lattices, where every frequency is a regression of its own. They work in place. */
+/** The moves that work on whole lattices, where every frequency is an independent regression. They work in place. */
 
 import { hartley } from "../../../../lib/hartley.ts";
 import { accepts } from "../../../../lib/mcmc/steps.ts";
@@ -15,7 +15,7 @@ export interface Completed {
 }
 
 /**
- * The residuals where a component was observed, and its own field with noise elsewhere.
+ * The residuals where a component was observed, and its field with noise elsewhere.
  * A component with no rows is left out, unless `imputed`: its lattice would only hold the white noise where it is.
  */
 export function completed(
@@ -61,14 +61,14 @@ export function drawFields(
   { components, noise }: Mixture,
   lattices: readonly Completed[],
 ): void {
-  for (const white of new Set(components.map((own) => own.white))) {
+  for (const white of new Set(components.map((component) => component.white))) {
     const { precision, pull } = regressionOf(white, lattices, noise);
     const fresh = noiseFor(white.length);
     for (let at = 0; at < white.length; at++) {
       white[at] = pull[at] / precision[at] + fresh[at] / Math.sqrt(precision[at]);
     }
   }
-  for (const own of components) own.field = fieldOf(shape, own.amplitudes, own.white);
+  for (const component of components) component.field = fieldOf(shape, component.amplitudes, component.white);
 }
 
 /** The log density of the lattices with the white noise integrated out, less what the amplitudes do not change. */
@@ -94,8 +94,8 @@ export function shiftParameters(
 ): void {
   const { shape, family, free } = setting;
   if (!free.includes(true)) return;
-  const logDensityOf = (own: readonly Completed[]): number =>
-    own.reduce((total, { component }) => total + logPriorOf(setting, component.logs), logEvidence(own, noise));
+  const logDensityOf = (parts: readonly Completed[]): number =>
+    parts.reduce((total, { component }) => total + logPriorOf(setting, component.logs), logEvidence(parts, noise));
   let logDensity = logDensityOf(lattices);
   for (const [j, walk] of shifts.entries()) {
     if (!free[j]) continue;

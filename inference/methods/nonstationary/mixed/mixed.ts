@@ -61,7 +61,7 @@ export interface MixedStationaryOptions extends ModelOptions, SampledOptions {
   readonly independent?: boolean;
   /** Whether parameters are drawn given imputed cells too, as in the paper, which mixes more slowly. Default: false. */
   readonly imputed?: boolean;
-  /** Snaps rows to so many cells along each input. Without it, they must lie on a lattice. */
+  /** Snaps rows to this number of cells along each input. Without it, they must lie on a lattice. */
   readonly cells?: number;
   /** The least share of empty cells that is added along each input, against wrapping around. Default: 0.25. */
   readonly padding?: number;
@@ -80,23 +80,23 @@ export interface Mixed extends HoldsData, Sampled, Required<Omit<Own, "cells">>,
   readonly trend?: Parameter;
 }
 
-/** A fitted model holds about so many numbers at most, and keeps fewer states to fit. */
+/** A fitted model holds about this many numbers at most, and keeps fewer states to fit. */
 const MOST_NUMBERS = 8e6;
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   regions: option.count("The most kinds of region", 5, { most: 32 }),
   concentration: option.positive("The smaller, the fewer of them are used", 0.5),
   family: option.choice("The regions' kernels", "rbf", ["rbf", "separable", "nonseparable"]),
   degree: option.count("Of the trend", 0, { least: 0, most: 2 }) as Option<Mixed["degree"]>,
   independent: option.toggle("Make the regions independent"),
   imputed: option.toggle("Draw parameters given imputed cells too"),
-  cells: option.count("Snap rows to so many cells along each input", undefined, { least: 2, most: 10_000 }),
+  cells: option.count("Snap rows to this number of cells along each input", undefined, { least: 2, most: 10_000 }),
   padding: option.amount("The share of empty cells that is added along each input", 0.25),
 };
 const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
   ...sampledOptions({ chains: 2, warmup: 600, draws: 600 }),
 } satisfies Declared<MixedStationaryOptions>;
 
@@ -107,7 +107,7 @@ export function mixedStationary(options: MixedStationaryOptions = {}): GpModel {
   if (base.mean.kind !== "constant") {
     throw new TypeError("This model learns its own trend: leave out mean, and set degree");
   }
-  return { ...base, ...option.among(settings, OWN_OPTIONS), ...sampledFields(settings) };
+  return { ...base, ...option.among(settings, SPECIFIC_OPTIONS), ...sampledFields(settings) };
 }
 
 /** The terms of the trend: [n, terms]. */
@@ -245,8 +245,8 @@ async function* gibbs(problem: Problem<Mixed>): Stages {
 
 /** [regions, n]. A cell that had a row has its region, and any other has the overall shares. */
 function weightsAt({ labels, region, regions }: Mixed, cells: Tensor): Tensor {
-  const own = where(less(cells, 0), -1, gather(labels!.value, maximum(cells, 0)));
-  return where(less(own, 0), expandDims(region!.share.value, 1), equal(expandDims(arange(regions), 1), own));
+  const label = where(less(cells, 0), -1, gather(labels!.value, maximum(cells, 0)));
+  return where(less(label, 0), expandDims(region!.share.value, 1), equal(expandDims(arange(regions), 1), label));
 }
 
 function marginals(
@@ -274,12 +274,12 @@ function latentPosterior(model: Mixed): LatentPosterior<Mixed> {
     warning: "Some points lie beyond the lattice, and get the prior: raise padding to reach them.",
     find: (x) => cellsFor(model, x),
     marginals,
-    draw(own, x, key, count, cells) {
-      const { mean, variance, weights } = marginals(own, x, cells);
+    draw(state, x, key, count, cells) {
+      const { mean, variance, weights } = marginals(state, x, cells);
       const [choosing, noise] = split(key);
       const gumbel = neg(log(neg(log(uniform(choosing, [count, ...mean.shape])))));
       const chosen = equal(
-        expandDims(arange(own.regions), 1),
+        expandDims(arange(state.regions), 1),
         expandDims(argmax(add(log(add(weights, 1e-30)), gumbel), 1), 1),
       );
       return sum(mul(chosen, add(mean, mul(sqrt(variance), normal(noise, [count, 1, x.shape[0]])))), 1);
@@ -300,7 +300,7 @@ export const MIXED_STATIONARY: ModelKind<Mixed> = {
         transfers: "noise", // one stationary kernel is a poor guide to the lengths of several
       },
       needsFloat64: SAMPLED_IN_TURN,
-      /** The log likelihood at the model's own state. */
+      /** The log likelihood at the model's state. */
       objective(model, { x, y }) {
         const { mean, weights } = marginals(model, x, cellsFor(model, x));
         return sum(

@@ -58,7 +58,7 @@ export function fieldOf(shape: readonly number[], amplitudes: Float64Array, whit
 
 /** Of a component's parameters, up to a constant. */
 export function logPriorOf({ centres }: Setting, logs: Float64Array): number {
-  return -0.5 * logs.reduce((total, own, j) => total + (own - centres[j]) ** 2, 0);
+  return -0.5 * logs.reduce((total, log, j) => total + (log - centres[j]) ** 2, 0);
 }
 
 /** No field yet, and lengths spread over a factor of 4. */

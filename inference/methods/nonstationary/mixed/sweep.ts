@@ -49,15 +49,16 @@ function drawParameters(
   const { components } = mixture;
   const misfits = components.map(({ field }, k) => misfit(k, field));
   if (noiseScale) mixture.noise = 1 / gammaFrom(next, 2 + count / 2, noiseScale + misfits.reduce((a, b) => a + b) / 2);
-  for (const [k, own] of free.includes(true) ? components.entries() : []) {
-    const logs = own.logs.map((value, j) => free[j] ? value + own.step * (2 * next() - 1) : value);
+  for (const [k, component] of free.includes(true) ? components.entries() : []) {
+    const logs = component.logs.map((value, j) => free[j] ? value + component.step * (2 * next() - 1) : value);
     const { amplitudes } = amplitudesOf(family, shape, logs);
-    const field = fieldOf(shape, amplitudes, own.white);
-    own.accepted = accepts(
+    const field = fieldOf(shape, amplitudes, component.white);
+    component.accepted = accepts(
       next,
-      (misfits[k] - misfit(k, field)) / (2 * mixture.noise) + logPriorOf(setting, logs) - logPriorOf(setting, own.logs),
+      (misfits[k] - misfit(k, field)) / (2 * mixture.noise) + logPriorOf(setting, logs) -
+        logPriorOf(setting, component.logs),
     );
-    if (own.accepted) Object.assign(own, { logs, amplitudes, field });
+    if (component.accepted) Object.assign(component, { logs, amplitudes, field });
   }
 }
 
@@ -94,6 +95,6 @@ const PASSING_IN_ONE_DIMENSION = 0.44;
 
 /** Adjusts the random walks' steps after warm-up sweep number `count`. */
 export function tune({ components, shifts }: Mixture, count: number): void {
-  for (const own of components) own.step = tunedStep(own.step, own.accepted, count);
-  for (const own of shifts) own.step = tunedStep(own.step, own.accepted, count, PASSING_IN_ONE_DIMENSION);
+  for (const component of components) component.step = tunedStep(component.step, component.accepted, count);
+  for (const shift of shifts) shift.step = tunedStep(shift.step, shift.accepted, count, PASSING_IN_ONE_DIMENSION);
 }

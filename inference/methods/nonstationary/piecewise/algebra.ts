@@ -58,7 +58,7 @@ function within(model: Pieces, [x, labels]: Placed, [z, others]: Placed): Tensor
     series!.spacing,
   );
   const [variance, length] = [model.pieceVariance!.value, mul(levelKernel(model).lengthscale.value, extents)]
-    .map((own) => expandDims(gather(own, labels), 1));
+    .map((byPiece) => expandDims(gather(byPiece, labels), 1));
   return mul(equal(expandDims(labels, 1), others), variance, exp(mul(-0.5, square(div(sub(x, transpose(z)), length)))));
 }
 
@@ -70,8 +70,8 @@ function whitenedData(model: Pieces): Record<"L" | "Lg" | "U" | "R", Tensor> & {
   const noise = (model.likelihood as Noisy).noiseVariance.value;
   const L = cholesky(addToDiagonal(within(model, [x, labels], [x, labels]), noise));
   const Lg = inducingBasis(gp(levelKernel(model)), gather(x, model.anchors!.value), JITTER).factor;
-  const [U, R] = [matmul(membership(model, labels), Lg), sub(y, model.mean.level!.value)].map((own) =>
-    solveLower(L, own)
+  const [U, R] = [matmul(membership(model, labels), Lg), sub(y, model.mean.level!.value)].map((table) =>
+    solveLower(L, table)
   );
   const sums = {
     precision: addToDiagonal(mul(D, matmul(transpose(U), U)), lift(1)),
@@ -117,15 +117,18 @@ export function piecewisePosterior(model: Pieces): LatentPosterior<State> {
     find: (x) => nearestTo(model, x),
     marginals(state, x, nearest) {
       const { placed: [, labels], A, centre, spread } = parts(state, x, nearest!);
-      const own = maximum(sub(gather(model.pieceVariance!.value, labels), sum(square(A), 0)), 0);
-      return { mean: centre, variance: add(own, sum(square(spread), 1)) };
+      const withinPiece = maximum(sub(gather(model.pieceVariance!.value, labels), sum(square(A), 0)), 0);
+      return { mean: centre, variance: add(withinPiece, sum(square(spread), 1)) };
     },
     joint(state, x, nearest) {
       const { placed, marks, A, centre, spread } = parts(state, x, nearest!);
-      const own = mul(matmul(marks, transpose(marks)), sub(within(model, placed, placed), matmul(transpose(A), A)));
+      const withinPiece = mul(
+        matmul(marks, transpose(marks)),
+        sub(within(model, placed, placed), matmul(transpose(A), A)),
+      );
       return {
         mean: centre,
-        covariance: add(own, matmul(spread, transpose(spread))),
+        covariance: add(withinPiece, matmul(spread, transpose(spread))),
         scale: max(model.pieceVariance!.value),
       };
     },

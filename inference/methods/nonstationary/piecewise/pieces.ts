@@ -29,8 +29,8 @@ export async function piecesOf(fitted: Fitted, points = 16): Promise<Piece[]> {
       "piecesOf() needs one set of pieces: fit piecewise(), or for several series coregional(piecewise())",
     );
   }
-  const { model: own, units: { y: { offset: [offset], scale: [scale] } } } = fitted.parts?.[0] ?? fitted;
-  const model = own as Pieces;
+  const { model: part, units: { y: { offset: [offset], scale: [scale] } } } = fitted.parts?.[0] ?? fitted;
+  const model = part as Pieces;
   const { mean, factor } = levelsOf(model);
   const tensors = [
     mean,
@@ -66,7 +66,7 @@ export function pieceDistance(a: Omit<Piece, "rows">, b: Omit<Piece, "rows">): n
   const root = squareRoot(A);
   const shared = squareRoot(product(product(root, B), root));
   const total = a.mean.reduce(
-    (total, own, i) => total + (own - b.mean[i]) ** 2 + A[i * n + i] + B[i * n + i] - 2 * shared[i * n + i],
+    (total, value, i) => total + (value - b.mean[i]) ** 2 + A[i * n + i] + B[i * n + i] - 2 * shared[i * n + i],
     0,
   );
   return Math.max(0, total);

@@ -46,7 +46,7 @@ export interface PiecewiseOptions extends ModelOptions, SampledOptions {
   readonly pieces?: number | readonly number[];
   /** How alike the rows are, N × N. Default: their correlation across three series or more, and else over windows of five. */
   readonly similarity?: Inputs;
-  /** Whether each coefficient of the labels' regression has its own precision, as by default, or each piece one. */
+  /** Whether each coefficient of the labels' regression has a separate precision, as by default, or each piece one. */
   readonly sparsity?: "coefficient" | "piece";
   /** Whether chains start from equal stretches of the axis, as by default, or from labels at random. */
   readonly start?: "equal" | "random";
@@ -65,7 +65,7 @@ const OPTIONS = {
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
   pieces: option.oneOrMore("How many, or counts to choose from", 3, option.count("", 1, { most: 100 })),
   similarity: option.custom<Inputs | undefined>("How alike the rows are", undefined),
-  sparsity: option.choice("What has a precision of its own", "coefficient", ["coefficient", "piece"]),
+  sparsity: option.choice("What has a separate precision", "coefficient", ["coefficient", "piece"]),
   start: option.choice("The pieces that chains start from", "equal", ["equal", "random"]),
   ...sampledOptions({ chains: 3, warmup: 100, draws: 100 }),
 } satisfies Declared<PiecewiseOptions>;
@@ -138,20 +138,20 @@ function correlations({ x, y: { data, shape: [n, D] } }: NonNullable<Pieces["ser
   const reach = D < 3 ? WINDOW : 0;
   const profiles = [] as Float64Array[];
   order.forEach((row, rank) => {
-    const own = new Float64Array((2 * reach + 1) * D).map((_, at) =>
+    const window = new Float64Array((2 * reach + 1) * D).map((_, at) =>
       data![order[Math.max(0, Math.min(n - 1, rank - reach + Math.floor(at / D)))] * D + at % D]
     );
-    const centre = own.reduce((a, b) => a + b) / own.length;
-    const centred = own.map((value) => value - centre);
+    const centre = window.reduce((a, b) => a + b) / window.length;
+    const centred = window.map((value) => value - centre);
     const length = Math.sqrt(dot(centred, centred));
     profiles[row] = centred.map((value) => length > 1e-12 ? value / length : 0);
   });
   return matrixOf(n, (i, j) => i === j ? 1 : dot(profiles[i], profiles[j]));
 }
 
-/** During warm-up, the hyperparameters take so many steps up the marginal likelihood at a time. */
-const TUNING_STEPS = 10;
-/** They do so once in so many sweeps. */
+/** During warm-up, the hyperparameters take this number of steps up the marginal likelihood at a time. */
+const TUNING_STEPS = 9;
+/** They do so once in this number of sweeps. */
 const TUNING_INTERVAL = 10;
 
 async function chainsOf(problem: Pick<Problem<Piecewise>, "model" | "units">): Promise<Chain> {
@@ -174,22 +174,22 @@ async function chainsOf(problem: Pick<Problem<Piecewise>, "model" | "units">): P
     CPU,
   );
   const read = compileConstants((...given: Parameters<typeof at>) => {
-    const own = at(...given);
-    const { lengthscale, variance } = levelKernel(own);
+    const current = at(...given);
+    const { lengthscale, variance } = levelKernel(current);
     const parameters = [
       lengthscale,
       variance,
-      own.pieceVariance!,
-      (own.likelihood as Noisy).noiseVariance,
-      own.mean.level!,
+      current.pieceVariance!,
+      (current.likelihood as Noisy).noiseVariance,
+      current.mean.level!,
     ];
-    return [evidenceOf(own), ...parameters.map(({ value }) => value)];
+    return [evidenceOf(current), ...parameters.map(({ value }) => value)];
   }, CPU);
   const size = model.sparsity === "piece" ? n : 1;
 
   return async function* (key: Key, warmup: number): AsyncGenerator<State> {
     const next = quickStream(key);
-    const vectorOf = (own: ArrayLike<number>): Tensor => constant(Float64Array.from(own), [own.length]);
+    const vectorOf = (values: ArrayLike<number>): Tensor => constant(Float64Array.from(values), [values.length]);
     const partition = startOf(model, next, K);
     const placed = (): [Tensor, Tensor] => [vectorOf(partition.labels), vectorOf(anchorsOf(partition))];
     const probe = async (point: Float64Array): Promise<Probe> => {
@@ -198,15 +198,17 @@ async function chainsOf(problem: Pick<Problem<Piecewise>, "model" | "units">): P
     };
     for (let sweep = 0, point = start;; sweep++) {
       if (sweep < warmup && sweep % TUNING_INTERVAL === TUNING_INTERVAL - 1 && start.length > 0) {
-        ({ point } = await lbfgsMinimum(probe, await probe(point), TUNING_STEPS - 1));
+        ({ point } = await lbfgsMinimum(probe, await probe(point), TUNING_STEPS));
       }
       const [[evidence], [lengthscale], [levelVariance], pieceVariance, [noise], [level]] =
         (await read(vectorOf([...point, 0].slice(0, Math.max(1, point.length))), ...placed())).map(({ data }) => data!);
       yield {
         logDensity: evidence,
         monitored: {
-          "mean size of a row's piece": partition.labels.reduce((total, own, _, all) =>
-            total + all.filter((other) => other === own).length, 0) / n,
+          "mean size of a row's piece": partition.labels.reduce((total, label, _, all) =>
+            total + all.filter((other) =>
+              other === label
+            ).length, 0) / n,
         },
         values: async () => ({
           ...point.length > 0 && await stateAt(point, evidence).values(),
@@ -216,7 +218,8 @@ async function chainsOf(problem: Pick<Problem<Piecewise>, "model" | "units">): P
       };
       const setting: Setting = {
         ...{ x: x.data!, spacing, similarity, lengthscale, levelVariance, pieceVariance, noise },
-        y: Array.from({ length: D }, (_, d) => x.data!.map((_, i) => y.data![i * D + d] - level)),
+        y: Array.from({ length: D }, (_, d) =>
+          x.data!.map((_, i) => y.data![i * D + d] - level)),
         precision: { shape: size, rate: size / 1000, shared: size > 1 },
       };
       moveLabels(next, setting, partition);

@@ -52,18 +52,18 @@ function blockOf({ x, y, spacing, lengthscale, pieceVariance, noise }: Setting, 
     (i, j) => pieceVariance[piece] * Math.exp(-rate * (at[i] - at[j]) ** 2) + (i === j ? noise : 0),
   );
   const ones = forwardSolve(L, new Float64Array(rows.length).fill(1));
-  const series = y.map((own) => forwardSolve(L, ones.map((_, i) => own[rows[i]])));
+  const series = y.map((values) => forwardSolve(L, ones.map((_, i) => values[rows[i]])));
   return {
-    constant: -0.5 * series.reduce((total, own) => total + dot(own, own), y.length * logDetOf(L)),
-    shift: series.reduce((total, own) => total + dot(own, ones), 0),
+    constant: -0.5 * series.reduce((total, values) => total + dot(values, values), y.length * logDetOf(L)),
+    shift: series.reduce((total, values) => total + dot(values, ones), 0),
     curvature: y.length * dot(ones, ones),
   };
 }
 
 /** For each piece, its member with the largest coefficient. */
 export function anchorsOf({ labels, coefficients }: Pick<Partition, "labels" | "coefficients">): number[] {
-  return coefficients.map((own, k) =>
-    membersOf(labels, k).reduce((best, i) => Math.abs(own[i]) > Math.abs(own[best]) ? i : best)
+  return coefficients.map((ofPiece, k) =>
+    membersOf(labels, k).reduce((best, i) => Math.abs(ofPiece[i]) > Math.abs(ofPiece[best]) ? i : best)
   );
 }
 
@@ -86,7 +86,7 @@ function drawLevels(next: Stream, setting: Setting, partition: Partition, blocks
   const L = levelFactor(setting, partition);
   const K = blocks.length;
   const over = (term: (block: Block, k: number) => number): number =>
-    blocks.reduce((total, own, k) => total + term(own, k), 0);
+    blocks.reduce((total, block, k) => total + term(block, k), 0);
   const precision = factorOf(
     K,
     (i, j) => Number(i === j) + over(({ curvature }, k) => curvature * L[k * K + i] * L[k * K + j]),
@@ -100,7 +100,7 @@ export function moveLabels(next: Stream, setting: Setting, partition: Partition)
   const { labels, levels, coefficients } = partition;
   const blocks = coefficients.map((_, k) => blockOf(setting, k, membersOf(labels, k)));
   drawLevels(next, setting, partition, blocks);
-  const logits = coefficients.map((own) => times(setting.similarity, own));
+  const logits = coefficients.map((ofPiece) => times(setting.similarity, ofPiece));
   for (let i = 0, K = levels.length, prior = logLevelPrior(setting, partition); K > 1 && i < labels.length; i++) {
     const from = labels[i];
     const to = labels[i] = (from + 1 + Math.floor(next() * (K - 1))) % K;
@@ -108,11 +108,11 @@ export function moveLabels(next: Stream, setting: Setting, partition: Partition)
       const [left, joined] = [from, to].map((k) => blockOf(setting, k, membersOf(labels, k)));
       const fit = atLevel(left, levels[from]) - atLevel(blocks[from], levels[from]) + atLevel(joined, levels[to]) -
         atLevel(blocks[to], levels[to]);
-      const own = logLevelPrior(setting, partition); // the anchors may have moved
-      if (accepts(next, fit + logits[to][i] - logits[from][i] + own - prior)) {
+      const proposed = logLevelPrior(setting, partition); // the anchors may have moved
+      if (accepts(next, fit + logits[to][i] - logits[from][i] + proposed - prior)) {
         blocks[from] = left;
         blocks[to] = joined;
-        prior = own;
+        prior = proposed;
         continue;
       }
     }
@@ -130,20 +130,22 @@ export async function moveCoefficients(next: Stream, setting: Setting, partition
   const { similarity, precision: { shape, rate, shared } } = setting;
   const { labels, coefficients, precisions } = partition;
   const n = labels.length;
-  const logits = coefficients.map((own) => times(similarity, own));
+  const logits = coefficients.map((ofPiece) => times(similarity, ofPiece));
   for (let k = 0; coefficients.length > 1 && k < coefficients.length; k++) {
-    const offsets = logits[k].map((_, i) => logTotal(logits.toSpliced(k, 1).map((own) => own[i])));
+    const offsets = logits[k].map((_, i) => logTotal(logits.toSpliced(k, 1).map((ofPiece) => ofPiece[i])));
     const omega = offsets.map((offset, i) => polyaGammaFrom(next, logits[k][i] - offset));
-    const targets = omega.map((own, i) => Number(labels[i] === k) - 0.5 + own * offsets[i]);
-    const [w, alpha, r, noise] = [omega, precisions[k], targets, normalsFrom(next, n)].map((own) => constant(own, [n]));
+    const targets = omega.map((weight, i) => Number(labels[i] === k) - 0.5 + weight * offsets[i]);
+    const [w, alpha, r, noise] = [omega, precisions[k], targets, normalsFrom(next, n)].map((values) =>
+      constant(values, [n])
+    );
     const before = logLevelPrior(setting, partition);
     const old = coefficients[k];
     coefficients[k] = (await drawCoefficients(constant(similarity, [n, n]), w, alpha, r, noise)).data;
     if (!accepts(next, logLevelPrior(setting, partition) - before)) coefficients[k] = old;
-    const own = coefficients[k];
-    logits[k] = times(similarity, own);
+    const drawn = coefficients[k];
+    logits[k] = times(similarity, drawn);
     precisions[k] = shared
-      ? new Float64Array(n).fill(gammaFrom(next, shape + n / 2, rate + dot(own, own) / 2))
-      : own.map((value) => gammaFrom(next, shape + 0.5, rate + value * value / 2));
+      ? new Float64Array(n).fill(gammaFrom(next, shape + n / 2, rate + dot(drawn, drawn) / 2))
+      : drawn.map((value) => gammaFrom(next, shape + 0.5, rate + value * value / 2));
   }
 }

@@ -32,7 +32,7 @@ import {
   variationalModel,
   type VariationalOptions,
 } from "../variational.ts";
-import { everyExpert, jointOf, type Layers, layersOf, leftBy, type Local, logGates, ownExpert } from "./layers.ts";
+import { assignedExpert, everyExpert, jointOf, type Layers, layersOf, leftBy, type Local, logGates } from "./layers.ts";
 import { drawnRegions, type Regions, regionsAbout } from "./regions.ts";
 
 /** Options of {@linkcode experts}. */
@@ -89,8 +89,8 @@ function localAt(model: Experts, { x }: Dataset, { centres, members }: Regions, 
   const [count, columns] = centres.shape;
   const m = Math.max(2, Math.min(model.expertInducing, Math.max(...members.map(({ length }) => length))));
   const points = members.map((rows, k) => {
-    const own = spreadRows(rows.length > 0 ? takeRows(x, rows) : takeRows(centres, [k]), m, child(key, k));
-    return takeRows(own, Array.from({ length: m }, (_, i) => i % own.shape[0])); // a small region repeats its rows
+    const spread = spreadRows(rows.length > 0 ? takeRows(x, rows) : takeRows(centres, [k]), m, child(key, k));
+    return takeRows(spread, Array.from({ length: m }, (_, i) => i % spread.shape[0])); // a small region repeats its rows
   });
 
   const kernel = FAMILIES.includes(model.kernel.kind) ? model.kernel as Stationary : undefined;
@@ -116,7 +116,7 @@ function localAt(model: Experts, { x }: Dataset, { centres, members }: Regions, 
  */
 function expertFit(model: Experts, layers: Layers, { x, y, noiseVariance }: Dataset): Tensor {
   const fit = (latent: Latent): Tensor => expectedLogDensity(latent, y, noiseVariance ?? latent.noise!);
-  if (model.assignment === "gate") return fit(ownExpert(layers, x));
+  if (model.assignment === "gate") return fit(assignedExpert(layers, x));
   const logs = add(logGates(layers, x), fit(everyExpert(layers, x)));
   return model.assignment === "soft" ? logSumExp(logs, 0) : max(logs, 0);
 }
@@ -124,7 +124,7 @@ function expertFit(model: Experts, layers: Layers, { x, y, noiseVariance }: Data
 function latentPosterior(model: Experts): LatentPosterior<Layers> {
   const [count, m] = model.local!.inducing.value.shape;
   const common = { state: layersOf(model, model.local!), joint: jointOf };
-  if (!model.mixture) return { ...common, breadth: 2 * m, marginals: ownExpert };
+  if (!model.mixture) return { ...common, breadth: 2 * m, marginals: assignedExpert };
   return {
     ...common,
     breadth: count * m,

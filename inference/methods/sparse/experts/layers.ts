@@ -77,7 +77,7 @@ export function layersOf(model: Sparse, local: Local): Layers {
   };
 }
 
-/** [T, n]. The gate has no parameters of its own: it follows the inducing points. */
+/** [T, n]. The gate has no parameters: it follows the inducing points. */
 export function logGates({ centres, widths }: Layers, x: Tensor): Tensor {
   const closeness = mul(-0.5, squaredDistances(div(centres, widths), div(x, widths)));
   return sub(closeness, logSumExp(closeness, 0));
@@ -105,12 +105,12 @@ function jointExcess(layers: Layers, x: Tensor): Tensor {
 }
 
 /** The marginals of experts with unit variance, as those of f. */
-function stretched(layers: Layers, x: Tensor, own: Latent, variance: Tensor, noise: Tensor): Latent {
+function stretched(layers: Layers, x: Tensor, expert: Latent, variance: Tensor, noise: Tensor): Latent {
   const { trend } = layers;
   const shared = marginalsOf(layers.trend, x);
   return {
-    mean: add(shared.mean, mul(sqrt(variance), own.mean)),
-    variance: add(trend.kind === "gp" ? 0 : shared.variance, mul(variance, own.variance), excess(layers, x)),
+    mean: add(shared.mean, mul(sqrt(variance), expert.mean)),
+    variance: add(trend.kind === "gp" ? 0 : shared.variance, mul(variance, expert.variance), excess(layers, x)),
     noise,
   };
 }
@@ -118,8 +118,8 @@ function stretched(layers: Layers, x: Tensor, own: Latent, variance: Tensor, noi
 /** What every expert says of every row: [T, n]. */
 export function everyExpert(layers: Layers, x: Tensor): Latent {
   const { experts, lengthscale, variance, noise } = layers;
-  const own = marginalsOf(experts, div(x, expandDims(lengthscale, 1)));
-  return stretched(layers, x, own, expandDims(variance, 1), expandDims(noise, 1));
+  const expert = marginalsOf(experts, div(x, expandDims(lengthscale, 1)));
+  return stretched(layers, x, expert, expandDims(variance, 1), expandDims(noise, 1));
 }
 
 /** The rows in blocks by their gate's choice, each block with its expert, so that the cost does not grow with T. */
@@ -131,27 +131,27 @@ function assigned(layers: Layers, x: Tensor): { labels: Tensor; blocks: Blocks; 
   return { labels, blocks, experts, scaled: div(x, gather(layers.lengthscale, labels)) };
 }
 
-/** What each row's own expert says of it: [n]. */
-export function ownExpert(layers: Layers, x: Tensor): Latent {
+/** What each row's expert says of it: [n]. */
+export function assignedExpert(layers: Layers, x: Tensor): Latent {
   const { labels, blocks, experts, scaled } = assigned(layers, x);
-  const own = mapTensors(marginalsOf(experts, gather(scaled, blocks.rows)), (values) => fromBlocks(values, blocks));
-  return stretched(layers, x, own, gather(layers.variance, labels), gather(layers.noise, labels));
+  const expert = mapTensors(marginalsOf(experts, gather(scaled, blocks.rows)), (values) => fromBlocks(values, blocks));
+  return stretched(layers, x, expert, gather(layers.variance, labels), gather(layers.noise, labels));
 }
 
 /** The same jointly. Rows of different experts share only the trend. */
 export function jointOf(layers: Layers, x: Tensor): Joint {
   const { labels, blocks, experts, scaled } = assigned(layers, x);
   const { A } = loadings(experts, gather(scaled, blocks.rows));
-  const [explained, spread] = [A, spreadOver(experts.spread!, A)].map((own) => {
-    const rows = fromBlocks(transpose(own), blocks);
+  const [explained, spread] = [A, spreadOver(experts.spread!, A)].map((loading) => {
+    const rows = fromBlocks(transpose(loading), blocks);
     return matmul(rows, transpose(rows));
   });
   const within = add(sub(covarianceOf(experts.parent, scaled), explained), spread);
-  const own = mul(equal(expandDims(labels, 1), labels), gather(layers.variance, labels), within);
+  const sameExpert = mul(equal(expandDims(labels, 1), labels), gather(layers.variance, labels), within);
   const shared = layers.trend.kind === "gp" ? 0 : covarianceOf(layers.trend, x);
   return {
-    mean: ownExpert(layers, x).mean,
-    covariance: broadcastTo(add(shared, own, jointExcess(layers, x)), own.shape),
+    mean: assignedExpert(layers, x).mean,
+    covariance: broadcastTo(add(shared, sameExpert, jointExcess(layers, x)), sameExpert.shape),
     scale: max(layers.variance),
   };
 }

@@ -13,7 +13,7 @@ export interface Regions {
   readonly members: readonly (readonly number[])[];
 }
 
-/** A drawn partition is the best of so many, judged on at most so many rows. */
+/** How many partitions are drawn, and the most rows that they are compared on. */
 const DRAWS = 12;
 const JUDGED_ROWS = 2000;
 
@@ -24,7 +24,7 @@ export function regionsAbout(centres: Tensor, x: Tensor): Regions {
   return { centres, members };
 }
 
-/** Twice minus the log likelihood of some `squares`, if each region has a variance of its own. */
+/** Twice minus the log likelihood of some `squares`, if each region has a separate variance. */
 function misfit({ members }: Regions, squares: readonly number[]): number {
   const typical = squares.reduce((a, b) => a + b) / squares.length || 1;
   // One more typical row in each keeps a tiny region from winning.

@@ -71,7 +71,7 @@ const FIRST_KNOTS = 5;
 /** The most iterations after each new point. Later rounds go on with the hyperparameters. */
 const ROUND_STEPS = 30;
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   objective: option.choice("That of sgpr, or that of fitc", "bound", ["bound", "fitc"]),
   proposal: option.choice("How a new point is found", "random", ["random", "bayesian"]),
   candidates: option.count("How many rows are tried for each new point", 40, { most: 10_000 }),
@@ -86,7 +86,7 @@ const OWN_OPTIONS = {
 const OPTIONS = {
   ...SPARSE_OPTIONS,
   inducing: option.count("The most inducing points that it may choose", 80, { most: 2000 }),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
 } satisfies Declared<KnotsOptions>;
 
 /** {@linkcode sgpr} that chooses how many inducing points it needs. For up to some tens of thousands of rows. */
@@ -94,12 +94,12 @@ export function knots(options: KnotsOptions = {}): GpModel {
   const settings = option.resolve("knots", options, OPTIONS);
   const limit = settings.inducing;
   const base = sparseModel("knots", { ...settings, inducing: Math.min(FIRST_KNOTS, limit) });
-  return checkGaussian({ ...base, ...option.among(settings, OWN_OPTIONS), limit });
+  return checkGaussian({ ...base, ...option.among(settings, SPECIFIC_OPTIONS), limit });
 }
 
 const COLLAPSED = collapsed<Knots>(({ objective }) => objective === "fitc");
 
-/** `model` with the knot `point` [1, d] after its own. */
+/** `model` with the knot `point` [1, d] after the others. */
 export function withKnot(model: Knots, point: Tensor): Knots {
   return { ...model, inducing: { ...model.inducing, value: concat([model.inducing.value, point]) } };
 }
@@ -107,8 +107,8 @@ export function withKnot(model: Knots, point: Tensor): Knots {
 /** What a new knot adds to the objective, all else being fixed. For the bound it costs O(n m), and not a refit's O(n m²). */
 export async function gainOf(model: Knots, data: Dataset, host: DeviceOptions): Promise<(point: Tensor) => Tensor> {
   if (model.objective === "fitc") {
-    const at = (own: Knots): Tensor =>
-      COLLAPSED.objective(own, data, { rows: data.y.shape[0], draws: drawsFrom(key(0)) });
+    const at = (trial: Knots): Tensor =>
+      COLLAPSED.objective(trial, data, { rows: data.y.shape[0], draws: drawsFrom(key(0)) });
     const { value: before } = await materialize(at(model), host);
     return (point) => sub(at(withKnot(model, point)), before);
   }
@@ -178,8 +178,8 @@ async function trained(
   const reach = where(equal(least, most), 1e-3, mul(0.1, sub(most, least)));
   const box = { low: sub(least, reach), high: add(most, reach) };
   const { value: { low, high } } = await materialize(box, { device: "cpu" });
-  const merged = ({ newest, ...own }: Knots & { newest?: Parameter }): Knots =>
-    newest ? withKnot(own, add(low, mul(sub(high, low), sigmoid(newest.value)))) : own;
+  const merged = ({ newest, ...rest }: Knots & { newest?: Parameter }): Knots =>
+    newest ? withKnot(rest, add(low, mul(sub(high, low), sigmoid(newest.value)))) : rest;
   const start = {
     ...model,
     inducing: all ? model.inducing : { ...model.inducing, frozen: true },
@@ -243,7 +243,7 @@ async function* selection(problem: Problem<Knots>, options: FitOptions): Stages 
   yield stageOf(round);
   for (let added; inducingCount(round.model) < limit && (added = await propose(round.model, problem, host));) {
     let next = await trained(problem, round.model, options, added);
-    const helps = (own: Round): boolean => rows * (own.objective - round.objective) > tolerance;
+    const helps = (trial: Round): boolean => rows * (trial.objective - round.objective) > tolerance;
     const count = inducingCount(next.model);
     if (
       options.search !== false && (!helps(next) || count === limit || Number.isInteger(Math.log2(count / FIRST_KNOTS)))

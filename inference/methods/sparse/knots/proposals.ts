@@ -85,9 +85,9 @@ export async function bayesianSearch(search: Search, onPick?: (acquisition: Floa
   const open = new Set(eligible).difference(new Set(tried.map(({ row }) => row)));
   let point: Float64Array = Float64Array.of(Math.log(3), 0);
   for (let left = count - tried.length; left > 0 && open.size > 0 && tried.length > 0; left--) {
-    const padded = (f: (own: Scored) => number): Float64Array =>
+    const padded = (f: (trial: Scored) => number): Float64Array =>
       Float64Array.from({ length: count }, (_, i) => i < tried.length ? f(tried[i]) : 0);
-    const y = constant(padded((own) => tried[0].score - own.score), [count]);
+    const y = constant(padded((trial) => tried[0].score - trial.score), [count]);
     const losses = { x: takeRows(x, padded(({ row }) => row)), y, seen: constant(padded(() => 1), [count]) };
     const probe: Objective = (point) =>
       negativeLogEvidence(constant(point, [2]), losses).then(
@@ -98,7 +98,7 @@ export async function bayesianSearch(search: Search, onPick?: (acquisition: Floa
     point = state.point.map((value) => Math.max(-12, Math.min(12, value))); // equal scores would drive them without end
 
     const acquisition = (await improvements(constant(point, [2]), losses, lift(Math.min(...y.data!)), x)).data!;
-    const row = [...open].reduce((best, own) => acquisition[own] > acquisition[best] ? own : best);
+    const row = [...open].reduce((best, other) => acquisition[other] > acquisition[best] ? other : best);
     onPick?.(acquisition);
     open.delete(row);
     const value = await score(row);

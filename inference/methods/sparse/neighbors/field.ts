@@ -64,16 +64,16 @@ function priorAmong(field: Field, points: Tensor): Tensor {
 export function rowsAt(field: Field, indices: Tensor): Rows {
   const { graph, networks, free } = field;
   const columns = gather(graph!.neighbors, indices);
-  const own = isFirst(columns.shape.at(-1)!);
-  const finish = (mean: Tensor, raw: Tensor): Rows => ({ mean, entries: where(own, softplus(raw), raw), columns });
+  const isCentre = isFirst(columns.shape.at(-1)!);
+  const finish = (mean: Tensor, raw: Tensor): Rows => ({ mean, entries: where(isCentre, softplus(raw), raw), columns });
   if (free) return finish(gather(free.mean.value, indices), gather(free.rows.value, indices));
 
   const A = priorAmong(field, gather(graph!.x, columns));
   const scale = expandDims(div(1, sqrt(sum(abs(A), -1))), -1);
-  // Close neighbours make A nearly uniform, which would blur them into their average. So each keeps half of its own signal.
+  // Close neighbours make A nearly uniform, which would blur them into their average. So each keeps half of its signal.
   const adjacency = addToDiagonal(mul(0.5, scale, A, transpose(scale)), lift(0.5));
   const inputs = concat(
-    [gather(graph!.signal, columns), broadcastTo(own, columns.shape)].map((h) => expandDims(h, -1)),
+    [gather(graph!.signal, columns), broadcastTo(isCentre, columns.shape)].map((h) => expandDims(h, -1)),
     -1,
   );
   const run = (network: Network): Tensor =>
@@ -119,9 +119,13 @@ export function localTerms(
   // Other neighbours than parents are made independent of everything, which keeps the shapes fixed.
   const prior = priorAmong(field, gather(x, around));
   const parents = less(order, slice(order, 0, 1, 1));
-  const own = firstOf(firstOf(prior));
-  const among = where(mul(expandDims(parents, 1), expandDims(parents, 2)), prior, mul(reshape(own, [n, 1, 1]), eye(K)));
-  const { weights, variance } = regress(among, mul(parents, firstOf(prior)), own);
+  const priorVariance = firstOf(firstOf(prior));
+  const among = where(
+    mul(expandDims(parents, 1), expandDims(parents, 2)),
+    prior,
+    mul(reshape(priorVariance, [n, 1, 1]), eye(K)),
+  );
+  const { weights, variance } = regress(among, mul(parents, firstOf(prior)), priorVariance);
   const w = sub(isFirst(K), weights);
   const misfit = add(square(dot(w, mean)), square(dot(w, c)), quadratic(w, rest));
   return {

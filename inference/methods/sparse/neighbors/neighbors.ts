@@ -32,9 +32,9 @@ import { extension, type Field, type Graph, localTerms, marginalsAround } from "
 
 /** Options of {@linkcode neighbors}. `kernel` is `matern32()` by default. */
 export interface NeighborsOptions extends ModelOptions {
-  /** How many rows make a neighbourhood, with its own. Default: 10. */
+  /** How many rows make a neighbourhood, with its centre. Default: 10. */
   readonly neighbors?: number;
-  /** Whether networks give the posterior, as by default, or every row has parameters of its own. */
+  /** Whether networks give the posterior, as by default, or every row has free parameters. */
   readonly amortized?: boolean;
   /** The widths of the networks' hidden layers. Default: `[20, 10]`. */
   readonly hidden?: readonly number[];
@@ -60,7 +60,7 @@ const MAX_ROWS = 2 ** 24;
 
 const USUAL_JITTER = 0.01;
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   neighbors: option.count("How many rows make a neighbourhood", 10, { most: MAX_NEIGHBORS }),
   amortized: option.yesOrNo("Whether networks give the posterior", true),
   hidden: widthsOption("The widths of their hidden layers", [20, 10]),
@@ -73,14 +73,18 @@ const OWN_OPTIONS = {
 const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, matern32()),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
 } satisfies Declared<NeighborsOptions>;
 
 /** For fine structure that inducing points smooth away, as in dense spatial data. A fitted one holds its data. */
 export function neighbors(options: NeighborsOptions = {}): GpModel {
   const settings = option.resolve("neighbors", options, OPTIONS);
   const jitter = settings.jitter === undefined && { jitter: USUAL_JITTER, defaultJitter: true };
-  return checkOneFunction({ ...baseModel("neighbors", settings), ...option.among(settings, OWN_OPTIONS), ...jitter });
+  return checkOneFunction({
+    ...baseModel("neighbors", settings),
+    ...option.among(settings, SPECIFIC_OPTIONS),
+    ...jitter,
+  });
 }
 
 /** Points in the units that nearness is measured in. They are kept, and their index with them, as long as x is. */
@@ -107,18 +111,18 @@ function graphOf(model: Neighbors, { x, y }: Dataset): Graph {
   const neighbors = nearest({ x, metric }, x, count);
   // Among equal rows, a row itself may have come later, or not at all.
   for (let row = 0; row < x.shape[0]; row++) {
-    const own = neighbors.data!.subarray(row * count, (row + 1) * count);
-    own[(own.indexOf(row) + count) % count] = own[0];
-    own[0] = row;
+    const around = neighbors.data!.subarray(row * count, (row + 1) * count);
+    around[(around.indexOf(row) + count) % count] = around[0];
+    around[0] = row;
   }
   return { x, signal: standardTable(y, scalingOf(y), false), neighbors, metric };
 }
 
-/** A draw of q at the training rows, extended to the new points, each of which adds its own independent part. */
+/** A draw of q at the training rows, extended to the new points, each of which adds an independent part. */
 function draw(field: Field, x: Tensor, key: Key, count: number, around?: Tensor): Tensor {
   const { mean, variance, weights, rows: { entries, columns } } = extension(field, x, around!);
-  const [shared, own, added] = split(key, 3);
-  const [epsilon, xi] = [shared, own].map((part) => normal(part, [field.graph!.x.shape[0], count]));
+  const [shared, independent, added] = split(key, 3);
+  const [epsilon, xi] = [shared, independent].map((part) => normal(part, [field.graph!.x.shape[0], count]));
   const values = add(
     sum(mul(expandDims(entries, -1), gather(epsilon, columns)), -2),
     mul(field.delta, gather(xi, around!)),

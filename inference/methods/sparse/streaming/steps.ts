@@ -110,7 +110,7 @@ export const slide = compileConstants(({ model, sums }: Tracker, changes: Weight
     noise: noiseOf(model.likelihood, { x })!,
   };
   const before = tensorsOf(sums);
-  const faded = mapTensors(sumsOf(model, changes), (own, i) => add(mul(forgetting, before[i]), own));
+  const faded = mapTensors(sumsOf(model, changes), (added, i) => add(mul(forgetting, before[i]), added));
   return { prediction, tracker: trackerOf(model, faded) };
 }, CPU);
 
@@ -122,13 +122,13 @@ export const adapt = compileConstants((model: Sparse, window: Weighted, units: U
   const [rows, columns] = window.x.shape;
   const newest = slice(window.x, rows - 1, rows);
   const range = sub(max(window.x, 0), min(window.x, 0));
-  const joined = ({ move, ...own }: Sparse & { move?: Parameter }): Sparse => {
+  const joined = ({ move, ...rest }: Sparse & { move?: Parameter }): Sparse => {
     const value = concat([model.inducing.value, add(newest, mul(range, move!.value))]);
-    return { ...own, inducing: { ...model.inducing, value } };
+    return { ...rest, inducing: { ...model.inducing, value } };
   };
   const move = { ...real(zeros([1, columns])), frozen: model.inducing.atRows };
   const start = { ...model, inducing: { ...model.inducing, frozen: true }, move };
-  const objective = (own: Sparse): Tensor => weightedBound(joined(own), window);
+  const objective = (current: Sparse): Tensor => weightedBound(joined(current), window);
   const { point } = ascentStep(objective, start, window, units, adamAt(unconstrain(start)), rate, lift(0));
   return trackerOn(joined(constrain(start, point)), window);
 }, CPU);
@@ -137,7 +137,7 @@ const opening = compileConstants((model: Sparse) => adamAt(unconstrain(model)), 
 const closing = compileConstants((model: Sparse, { point }: Adam) => constrain(model, point), CPU);
 const ascend = compileConstants(
   (model: Sparse, window: Weighted, units: Units, state: Adam, rate: Tensor, step: Tensor) =>
-    ascentStep((own) => weightedElbo(own, window), model, window, units, state, rate, step),
+    ascentStep((current) => weightedElbo(current, window), model, window, units, state, rate, step),
   CPU,
 );
 

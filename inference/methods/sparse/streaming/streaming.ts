@@ -49,7 +49,7 @@ import {
 
 /** Options of {@linkcode streaming}. `inducing` is the most points that it holds, 20 by default, or its first ones. */
 export interface StreamingOptions extends SparseOptions {
-  /** How many of the latest observations it keeps. It warms up on the first so many. Default: 100. */
+  /** How many of the latest observations it keeps. It warms up on the first window. Default: 100. */
   readonly window?: number;
   /** Each observation's weight is multiplied by this when another arrives. Default: such that a window fades to 0.1. */
   readonly forgetting?: number;
@@ -103,7 +103,7 @@ function checkForgetting(name: string, value: unknown): void {
   throw new RangeError(`${name} is ${describe(value)}: use a number above 0, up to 1 for no forgetting`);
 }
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   window: option.count("How many of the latest rows are kept", 100, { most: 100_000 }),
   forgetting: option.number(
     "What each new row multiplies the older rows' weights by. Default: a window fades to 0.1",
@@ -118,7 +118,7 @@ const OWN_OPTIONS = {
 const OPTIONS = {
   ...SPARSE_OPTIONS,
   inducing: pointsOption("The most inducing points that it holds", 20, { most: 2000 }),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
 } satisfies Declared<StreamingOptions>;
 
 /** Takes the rows to be in time order, and learns each in constant time and memory. `update` gives it more. */
@@ -128,7 +128,7 @@ export function streaming(options: StreamingOptions = {}): GpModel {
   const base = checkGaussian(sparseModel("streaming", settings));
   const limit = inducingCount(base);
   if (limit < 2) throw new RangeError("A stream needs room for two inducing points: raise inducing");
-  return { ...base, settings: { ...option.among(settings, OWN_OPTIONS), forgetting, limit } } as Streaming;
+  return { ...base, settings: { ...option.among(settings, SPECIFIC_OPTIONS), forgetting, limit } } as Streaming;
 }
 
 /** Refuses noise that is known for each row, and a table whose dates show that it is not in time order. */
@@ -223,8 +223,8 @@ function remembering(model: Streaming, { x, y }: Dataset): Streaming {
   const seen = y.shape[0];
   const rows = Array.from({ length: settings.window }, (_, i) => Math.max(0, i - settings.window + seen));
   const window = { x: takeRows(x, rows), y: takeRows(y, rows), weights: weightsOf(settings, settings.window, seen) };
-  const { model: own, sums } = trackerOn(coreOf(model), window);
-  return { ...model, ...own, memory: { seen, sums, window: settings.adapt === "nothing" ? undefined : window } };
+  const { model: tracked, sums } = trackerOn(coreOf(model), window);
+  return { ...model, ...tracked, memory: { seen, sums, window: settings.adapt === "nothing" ? undefined : window } };
 }
 
 /** The total weight of a window over the latest of some rows. */
