@@ -81,10 +81,8 @@ async function fitModel<M extends Model>(
 
 async function fitAny(request: FitRequest, data: Data | Shards): Promise<Trained> {
   const { model, earlier, options } = request;
-  if (!isShards(data)) {
-    if (options.resume && !model.outputs && !earlier!.checkpoint) return { fitted: earlier! };
-    return await fitWithGaps(request, await settle(data));
-  }
+  if (options.resume && !model.outputs && !earlier!.checkpoint) return { fitted: earlier! };
+  if (!isShards(data)) return await fitWithGaps(request, await settle(data));
   if (options.gaps === "fill") {
     throw new TypeError("Gaps in shards cannot be filled: leave out gaps, or read the table into memory");
   }

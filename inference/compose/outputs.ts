@@ -96,7 +96,8 @@ export const OUTPUTS: Estimator<GpModel> = {
     let lost: Error | undefined;
     for (const [p, rows] of partData(layout, data, units).entries()) {
       const before = earlier?.parts?.[p];
-      const trained = await of.fit({
+      const isFinished = options.resume && !before!.checkpoint;
+      const trained: Trained = isFinished ? { fitted: before! } : await of.fit({
         model: before?.model ?? partModel(layout, model, data),
         earlier: before,
         units: part,

@@ -117,3 +117,15 @@ for (const [name, model, rows, options, interruptAt] of RESUMABLE) {
     );
   });
 }
+
+Deno.test("resuming leaves alone the outputs that had finished", async () => {
+  const rows = { x: data.x.slice(0, 30), y: data.y.slice(0, 30).map((y) => [y, y * y]) };
+  const model = c.independent(c.exact());
+  const controller = new AbortController();
+  let started = 0;
+  const onProgress = ({ step }: c.Progress) => step === 1 && ++started === 2 && controller.abort();
+  const cut = await c.fit(model, rows, { epochs: 4, onProgress, signal: controller.signal });
+  assertEquals(cut.parts!.map(({ ending }) => ending), ["finished", "aborted"]);
+  const resumed = await c.fit(cut, rows, { resume: true });
+  assertEquals(await c.predict(resumed, rows.x), await c.predict(await c.fit(model, rows, { epochs: 4 }), rows.x));
+});
