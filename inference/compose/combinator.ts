@@ -163,7 +163,7 @@ function pickReport({ device, precision, jitter, warnings }: Report): Report {
 
 /** The part of `inner` that holds for any model that wraps it: all but what speaks of its function or its rows. */
 export function delegated(
-  { distributions, draws, validate, hyperparameters, describe, multimodal }: Predictor,
+  { distributions, draws, validate, hyperparameters, describe, multimodal, traces }: Predictor,
 ): Predictor {
-  return { distributions, draws, validate, hyperparameters, describe, multimodal };
+  return { distributions, draws, validate, hyperparameters, describe, multimodal, traces };
 }

@@ -143,6 +143,15 @@ function mixturePredictor({ model, members }: Fitted<Weighted>, predictors: read
   const numbers = [...model.weights!.keys()].filter((k) => model.weights![k] > 0);
   const { classes } = model.likelihood;
   const hasFunction = shareScale(members!);
+  /** What `read` gives of each member, under the number of its model. */
+  const numbered = async <T>(
+    read: (member: Predictor) => Promise<Record<string, T>> | undefined,
+  ): Promise<Record<string, T>> => {
+    const each = await Promise.all(predictors.map(read));
+    return Object.fromEntries(
+      each.flatMap((all = {}, k) => Object.entries(all).map(([path, value]) => [`${numbers[k]}.${path}`, value])),
+    );
+  };
   const observationOf = ({ observation }: Distributions, k: number): Predictive =>
     classes
       ? withAllClasses(observation, members![k].model.likelihood.classes!, classes, members![k].rows)
@@ -183,13 +192,11 @@ function mixturePredictor({ model, members }: Fitted<Weighted>, predictors: read
       }
       for (const member of predictors) member.validate(x);
     },
-    async hyperparameters() {
-      const each = await Promise.all(predictors.map((member) => member.hyperparameters()));
-      const named = each.flatMap((all, k) =>
-        Object.entries(all).map(([path, values]) => [`${numbers[k]}.${path}`, values])
-      );
-      return { weights: [...model.weights!], ...Object.fromEntries(named) };
-    },
+    hyperparameters: async () => ({
+      weights: [...model.weights!],
+      ...await numbered((member) => member.hyperparameters()),
+    }),
+    traces: () => numbered((member) => member.traces?.()),
     describe: () =>
       model.models.map((member, k) => [
         `${k}: ${nameOf(member)}`,

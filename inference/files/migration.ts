@@ -59,9 +59,14 @@ function missingFields(model: Model): object {
 function withCheckpoint(fitted: Fitted): Fitted {
   const { checkpoint } = fitted;
   if (!checkpoint || !("runs" in checkpoint)) return fitted;
-  // Adam's state had another name for its damping.
-  const isAdamState = (value: unknown): value is { boldness: unknown } => "boldness" in Object(value);
-  const renamed = mapLeaves(checkpoint, isAdamState, ({ boldness, ...state }) => ({ ...state, damping: boldness }));
+  // Adam's state had another name for its damping. A compiled loop takes the members in their order.
+  const isAdamState = (value: unknown): value is object => "boldness" in Object(value);
+  const renamed = mapLeaves(
+    checkpoint,
+    isAdamState,
+    (state) =>
+      Object.fromEntries(Object.entries(state).map(([name, value]) => [name === "boldness" ? "damping" : name, value])),
+  );
   return { ...fitted, checkpoint: { heldBack: 0, ...renamed as object } };
 }
 

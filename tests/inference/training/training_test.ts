@@ -1,5 +1,7 @@
 /** Natural gradients, priors, restarts, early stopping and resuming. */
 
+import { migrate } from "../../../inference/files/migration.ts";
+import { mapLeaves } from "../../../lib/tensor/tree.ts";
 import * as c from "../../../mod.ts";
 import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../../assert.ts";
 import { testModelOnBoth } from "../../devices.ts";
@@ -128,4 +130,16 @@ Deno.test("resuming leaves alone the outputs that had finished", async () => {
   assertEquals(cut.parts!.map(({ ending }) => ending), ["finished", "aborted"]);
   const resumed = await c.fit(cut, rows, { resume: true });
   assertEquals(await c.predict(resumed, rows.x), await c.predict(await c.fit(model, rows, { epochs: 4 }), rows.x));
+});
+
+Deno.test("a checkpoint of Adam in format 1 resumes to the unbroken result", async () => {
+  const [model, options] = [c.svgp({ inducing: 5 }), { epochs: 20, batch: 40, device: "cpu" }] as const;
+  const controller = new AbortController();
+  const cut = await c.fit(model, data, { ...options, onProgress: () => controller.abort(), signal: controller.signal });
+  const withOldName = (state: object) =>
+    Object.fromEntries(Object.entries(state).map(([name, value]) => [name.replace("damping", "boldness"), value]));
+  const stored = mapLeaves(cut, (value): value is object => "damping" in Object(value), withOldName) as c.Fitted;
+  assertEquals(cut.ending, "aborted");
+  const resumed = await c.fit(migrate(stored, 1), data, { device: "cpu", resume: true });
+  assertEquals(await c.predict(resumed, data.x), await c.predict(await c.fit(model, data, options), data.x));
 });
