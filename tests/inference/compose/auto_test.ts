@@ -177,7 +177,7 @@ Deno.test("an interrupted fit still answers, and resumes to the unbroken result"
 
 Deno.test("noise alone is owned up to, and what it cannot do is refused with a remedy", async () => {
   const fitted = await c.fit(c.auto(), simulated(16, 600, 6, (_, error) => error));
-  assertMatch(fitted.warnings.join(), /no better than a constant/);
+  assertMatch(fitted.warnings.join(), /no better than the mean/);
   assertThrows(() => c.auto({ likelihood: c.poisson() }), TypeError, "use svgp");
   assertThrows(() => c.auto({ budget: 0 }), RangeError, "budget");
   assertThrows(() => c.elbo(c.auto(), waveData(5)), TypeError, "use score()");

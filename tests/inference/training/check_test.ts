@@ -69,14 +69,14 @@ Deno.test("good fits, a line and a constant target among them, are not warned ab
 Deno.test("a model that has learned nothing says so, with the remedy that suits its data", async () => {
   assertMatch(
     await warningsOf(c.exact(), { x: data.x, y: gaussians(7, 40) }, CPU),
-    /no better than a constant.*better inputs/,
+    /no better than the mean.*better inputs/,
   );
   assertMatch(
     await warningsOf(c.exact(), { x: data.x, y: data.y.with(3, 99999) }, CPU),
-    /no better than a constant.*studentT/,
+    /no better than the mean.*studentT/,
   );
   const coin = { x: data.x, y: gaussians(7, 40).map((own) => own > 0 ? "heads" : "tails") };
-  assertMatch(await warningsOf(c.svgp({ likelihood: c.bernoulli() }), coin, CPU), /no better than a constant/);
+  assertMatch(await warningsOf(c.svgp({ likelihood: c.bernoulli() }), coin, CPU), /no better than the mean/);
 });
 
 Deno.test("a model that loses to a line says so", async () => {
@@ -84,7 +84,7 @@ Deno.test("a model that loses to a line says so", async () => {
   const rows = { x, y: x.map((row) => row.reduce((a, b) => a + b)) };
   assertMatch(
     await warningsOf(c.freeze(c.exact({ kernel: c.rbf({ lengthscale: 0.5 }) }), "kernel"), rows, CPU),
-    /worse than a straight line/,
+    /worse than linear regression/,
   );
 });
 
@@ -94,7 +94,7 @@ Deno.test("intervals that are far too narrow are warned about, and the report ha
   assertMatch(fitted.warnings.join(), /95% intervals cover only \d+%/);
   assert(fitted.check!.coverage! < 0.7);
   assertEquals(c.load(c.save(fitted)).check, fitted.check);
-  assertMatch(await report(fitted, { train: rows }), /leave-one-out, on 150/);
+  assertMatch(await report(fitted, { train: rows }), /Leave-one-out RMSE.* on 150 rows/);
 });
 
 Deno.test("training that is stopped far from its end says so, and check: false skips it all", async () => {

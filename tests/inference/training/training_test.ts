@@ -133,7 +133,7 @@ Deno.test("resuming leaves alone the outputs that had finished", async () => {
 });
 
 Deno.test("a checkpoint of Adam in format 1 resumes to the unbroken result", async () => {
-  const [model, options] = [c.svgp({ inducing: 5 }), { epochs: 20, batch: 40, device: "cpu" }] as const;
+  const [model, options] = [c.svgp({ inducing: 5 }), { epochs: 200, batch: 40, device: "cpu" }] as const;
   const controller = new AbortController();
   const cut = await c.fit(model, data, { ...options, onProgress: () => controller.abort(), signal: controller.signal });
   const withOldName = (state: object) =>

@@ -358,5 +358,5 @@ Deno.test("recurrent: no steps are held back where the rest would be too few for
 
 Deno.test("recurrent: where the controls say nothing, the check says so, with a remedy that it can take", async () => {
   const { warnings } = await c.fit(small, { x: gaussians(8, 150), y: gaussians(9, 150) });
-  assert(warnings.some((own) => /no better than a constant.*another horizon/.test(own)), warnings.join());
+  assert(warnings.some((own) => /no better than the mean.*another horizon/.test(own)), warnings.join());
 });
