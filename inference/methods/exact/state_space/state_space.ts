@@ -25,7 +25,7 @@ import type { GradientMethod } from "../../../training/train.ts";
 import { byGradients, withPredictor } from "../../../training/trainers.ts";
 import type { ModelKind } from "../../kind.ts";
 import { OPEN_KERNEL_HELP, type OpenKernel, withBestOrder, withKernelClosed } from "../orders.ts";
-import { stateSize } from "./kalman.ts";
+import { stateSize } from "./terms.ts";
 import {
   addendsOf,
   inTimeOrder,
