@@ -3,7 +3,7 @@
 import { type Key, key } from "../../lib/random/key.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Dataset } from "../model/data.ts";
-import { checkUnknownNoise } from "../model/limits.ts";
+import { checkUnknownNoise } from "../model/requirements.ts";
 import type { HoldsData } from "../posterior/leave_one_out.ts";
 import { withoutChains } from "../training/chains.ts";
 import type { Method } from "../training/method.ts";

@@ -42,7 +42,7 @@ export interface FitOptions extends DeviceOptions {
   readonly standardize?: boolean;
   /**
    * Whether to guard against overfitting: by weak priors on default hyperparameters, by averaging over them where rows
-   * are few, and for flexible models by stopping on held-back rows. Without it, `fit` maximises the objective alone.
+   * are few, and for flexible models by early stopping on a holdout set. Without it, `fit` maximises the objective alone.
    * Default: true.
    */
   readonly regularize?: boolean;

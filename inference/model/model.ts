@@ -33,8 +33,6 @@ export interface GpModel extends Model {
   readonly kernel: Kernel;
   /** The prior's mean function. */
   readonly mean: Mean;
-  /** @internal In a model that is built of others: its hyperparameters, as they are shown. */
-  readonly readings?: Record<string, number[]>;
 }
 
 /** How the outputs of a model relate. */

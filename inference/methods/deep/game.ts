@@ -18,16 +18,16 @@ export interface Game extends GpModel {
   readonly discriminators?: readonly Network[];
 }
 
-/** The discriminators, which learn to tell two sets of draws apart. `judge` gives their outputs on each. */
+/** The discriminators, which learn to tell two sets of draws apart. `discriminate` gives their outputs on each. */
 export function discrimination<M extends Game>(
   turns: number,
-  judge: (model: M, batch: Dataset, batching: Batching) => [prior: Tensor, posterior: Tensor],
+  discriminate: (model: M, batch: Dataset, batching: Batching) => [prior: Tensor, posterior: Tensor],
 ): Player<M> {
   return {
     part: "discriminators",
     turns,
     objective(...given) {
-      const [prior, posterior] = judge(...given);
+      const [prior, posterior] = discriminate(...given);
       return neg(add(mean(softplus(prior)), mean(softplus(neg(posterior)))));
     },
   };

@@ -14,9 +14,9 @@ import { broadcastTo, reshape, slice, transpose } from "../../../../lib/tensor/v
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import { asDraws, asMarginals } from "../../../model/channels.ts";
 import type { LatentPosterior } from "../../../model/latent_posterior.ts";
-import { checkUnknownNoise } from "../../../model/limits.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
+import { checkUnknownNoise } from "../../../model/requirements.ts";
 import { covarianceOf, type Posterior, roundingScale } from "../../../process/process.ts";
 import { NO_SEARCH } from "../../../training/search.ts";
 import type { GradientMethod } from "../../../training/train.ts";

@@ -65,7 +65,7 @@ export interface Recurrent
   readonly spectra?: readonly Omit<Spectral, "kernel" | "noiseVariance">[];
   /** Once trained: every layer's Gaussian over its weights. */
   readonly weights?: readonly Gaussian[];
-  /** The variance that a simulation of held-back steps showed its error bars to lack. */
+  /** The variance that a simulation of held-out steps showed its error bars to lack. */
   readonly missingVariance?: number;
 }
 

@@ -12,7 +12,7 @@ import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import type { OutOfSample } from "../../../model/contracts.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { LatentPosterior } from "../../../model/latent_posterior.ts";
-import { checkTimeOrder } from "../../../model/time_order.ts";
+import { checkTimeOrder } from "../../../model/requirements.ts";
 import { JOINTLY } from "../../../posterior/draws.ts";
 import { lastRows } from "../../../posterior/leave_one_out.ts";
 import { NO_SEARCH } from "../../../training/search.ts";

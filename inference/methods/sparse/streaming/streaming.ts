@@ -14,7 +14,7 @@ import { slice } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { FitOptions } from "../../../model/fit_options.ts";
 import { checkGaussian, type Fitted, type GpModel } from "../../../model/model.ts";
-import { checkTimeOrder } from "../../../model/time_order.ts";
+import { checkTimeOrder } from "../../../model/requirements.ts";
 import { standardConstants } from "../../../model/units.ts";
 import { lastRows } from "../../../posterior/leave_one_out.ts";
 import type { Marginals } from "../../../process/process.ts";

@@ -1,4 +1,4 @@
-/** For models that take rows to be in time order. */
+/** Checks that several models make of their data, before any work. */
 
 import { inputNames, type Schema } from "../../lib/table/schema.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
@@ -16,4 +16,9 @@ export function checkTimeOrder(subject: string, { x: { data, shape: [, width] } 
   throw new RangeError(
     `${subject} needs rows in time order, and ${name} goes back at row ${row}: sort the table, or use svgp`,
   );
+}
+
+/** Refuses noise that is known for each row. */
+export function checkUnknownNoise({ noiseVariance }: Dataset): void {
+  if (noiseVariance) throw new TypeError("This model learns its noise: leave out noiseVariance, or use exact");
 }
