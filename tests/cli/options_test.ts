@@ -60,7 +60,7 @@ Deno.test("each default that the help shows, given as a flag, is read back as th
       const flag = optionFlags(options)[dashed(option)];
       if (!flag?.value || usual === undefined || form!.kind === "expression") continue;
       const read = optionsFrom(
-        { [dashed(option)]: flag.help.split("Default: ").at(-1)!.split(". At most")[0] },
+        { [dashed(option)]: flag.help.split("Default: ").at(-1).split(". At most")[0] },
         options,
         name,
       );
