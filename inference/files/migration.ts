@@ -4,6 +4,7 @@ import type { Scaling } from "../../kernels/hyperparameter.ts";
 import { normalized, unguarded } from "../../lib/table/cell_text.ts";
 import { numberIn } from "../../lib/table/numbers.ts";
 import { type Column, inputNames } from "../../lib/table/schema.ts";
+import { mapLeaves } from "../../lib/tensor/tree.ts";
 import type { Auto } from "../compose/auto/model.ts";
 import { MODELS } from "../compose/catalogue.ts";
 import type { Label } from "../likelihoods/likelihood.ts";
@@ -57,7 +58,16 @@ function missingFields(model: Model): object {
 
 function withCheckpoint(fitted: Fitted): Fitted {
   const { checkpoint } = fitted;
-  return checkpoint && "runs" in checkpoint ? { ...fitted, checkpoint: { heldBack: 0, ...checkpoint } } : fitted;
+  if (!checkpoint || !("runs" in checkpoint)) return fitted;
+  // Adam's state had another name for its damping. A compiled loop takes the members in their order.
+  const isAdamState = (value: unknown): value is object => "boldness" in Object(value);
+  const renamed = mapLeaves(
+    checkpoint,
+    isAdamState,
+    (state) =>
+      Object.fromEntries(Object.entries(state).map(([name, value]) => [name === "boldness" ? "damping" : name, value])),
+  );
+  return { ...fitted, checkpoint: { heldBack: 0, ...renamed as object } };
 }
 
 /** A checkpoint of the command may hold true or false for a model's flag, where it now holds the text that was typed. */

@@ -15,7 +15,7 @@ export interface Mixture extends Latent {
   /** [components, n]. Left out, the components are equally likely. */
   readonly weights?: Tensor;
   /** Above 0 at the rows that the posterior's `warning` is about. */
-  readonly beyond?: Tensor;
+  readonly extrapolation?: Tensor;
 }
 
 /** A Gaussian over the function at n rows. */
@@ -32,7 +32,7 @@ export interface LatentPosterior<State = unknown> {
   readonly state: State;
   /** How many numbers the largest array holds for each point. */
   readonly breadth: number;
-  /** Whether each point has matrices of its own, so that nothing is gained by a chunk too large for the cache. */
+  /** Whether each point has separate matrices, so that nothing is gained by a chunk too large for the cache. */
   readonly pointwise?: boolean;
   /** How many components it has, if it is a mixture. */
   readonly components?: number;
@@ -40,8 +40,6 @@ export interface LatentPosterior<State = unknown> {
   readonly warning?: string;
   /** A search on the host for each row of the constant x. The others get its result as `found`. */
   find?(x: Tensor): Tensor;
-  /** The same, for marginals alone, where it takes a simulation through the rows. */
-  simulate?(x: Tensor): Promise<Tensor>;
   /** The marginals at all rows of the constant x, as constants, where a chunk at a time would repeat most of the work. */
   solve?(x: Tensor, options: DeviceOptions): Promise<Marginals & { readonly report: Report }>;
   marginals(state: State, x: Tensor, found?: Tensor): Mixture;

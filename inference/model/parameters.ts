@@ -26,11 +26,11 @@ function amend<M extends object>(source: M, path: string, change: (parameter: Pa
     };
   }
   const paths: string[] = [];
-  const within = (own: string): boolean => own === path || own.startsWith(`${path}.`);
+  const within = (found: string): boolean => found === path || found.startsWith(`${path}.`);
   const amended = mapLeaves(source, isParameter, (parameter, place) => {
-    const own = publicPath(source, place.split(".")).join(".");
-    paths.push(own);
-    return within(own) ? change(parameter) : parameter;
+    const found = publicPath(source, place.split(".")).join(".");
+    paths.push(found);
+    return within(found) ? change(parameter) : parameter;
   });
   if (paths.some(within)) return amended as M;
   const advice = paths.length > 0 ? `choose from ${paths.join(", ")}` : "it has none before it is fitted";

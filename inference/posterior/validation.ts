@@ -27,8 +27,6 @@ function checkOrdinary(formulas: PosteriorFormulas, { model, units }: FittedGp, 
   for (const other of [variance, weights, noise]) if (other) broadcastTo(other, mean.shape);
   const { extraFunctions } = likelihood;
   if (second) checkSize("its further functions", second.mean, (extraFunctions ?? 1) * sizeOf(mean.shape));
-  // A simulation runs on the host, where its marginals do not show what it needs.
-  if (posterior.simulate) checkSize("a draw", posterior.draw!(posterior.state, x, key(0), 1), x.shape[0]);
 
   const row = zeros(perClass ? [classes, ROWS] : [ROWS]);
   const atRows = { mean: row, variance: row };

@@ -15,11 +15,6 @@ import { covarianceOf, type Posterior, type Prior } from "./process.ts";
 /** In a posterior's factor, this standard deviation takes an absent row's loadings to 0. Its square fits in float32. */
 const ABSENT_DEVIATION = 1e15;
 
-/** `noise` at the present rows, and at the others so much that they have no say. It saves masking a covariance. */
-export function maskedNoise(noise: Operand, present: Tensor): Tensor {
-  return where(present, noise, ABSENT_DEVIATION ** 2);
-}
-
 /**
  * `covariance` [..., n, n] plus `noise` on its diagonal, in which each absent row is an independent standard normal
  * variable. With its residual set to 0, such a row changes no solve and no log determinant.
@@ -27,6 +22,11 @@ export function maskedNoise(noise: Operand, present: Tensor): Tensor {
 export function maskedCovariance(covariance: Tensor, noise: Operand, present: Tensor): Tensor {
   const masked = mul(covariance, expandDims(present, -2), expandDims(present, -1));
   return addToDiagonal(masked, add(mul(present, noise), sub(1, present)));
+}
+
+/** `noise`, made so large for absent rows that they have no weight in a regression. It spares masking a covariance. */
+export function maskedNoise(noise: Operand, absent: Tensor): Tensor {
+  return where(absent, ABSENT_DEVIATION ** 2, noise);
 }
 
 /** The log density of the present rows of `residuals` [..., n, c], whose columns are independent, under that covariance. */

@@ -1,5 +1,7 @@
 /** Natural gradients, priors, restarts, early stopping and resuming. */
 
+import { migrate } from "../../../inference/files/migration.ts";
+import { mapLeaves } from "../../../lib/tensor/tree.ts";
 import * as c from "../../../mod.ts";
 import { assert, assertClose, assertEquals, assertRejects, assertThrows } from "../../assert.ts";
 import { testModelOnBoth } from "../../devices.ts";
@@ -117,3 +119,27 @@ for (const [name, model, rows, options, interruptAt] of RESUMABLE) {
     );
   });
 }
+
+Deno.test("resuming leaves alone the outputs that had finished", async () => {
+  const rows = { x: data.x.slice(0, 30), y: data.y.slice(0, 30).map((y) => [y, y * y]) };
+  const model = c.independent(c.exact());
+  const controller = new AbortController();
+  let started = 0;
+  const onProgress = ({ step }: c.Progress) => step === 1 && ++started === 2 && controller.abort();
+  const cut = await c.fit(model, rows, { epochs: 4, onProgress, signal: controller.signal });
+  assertEquals(cut.parts!.map(({ ending }) => ending), ["finished", "aborted"]);
+  const resumed = await c.fit(cut, rows, { resume: true });
+  assertEquals(await c.predict(resumed, rows.x), await c.predict(await c.fit(model, rows, { epochs: 4 }), rows.x));
+});
+
+Deno.test("a checkpoint of Adam in format 1 resumes to the unbroken result", async () => {
+  const [model, options] = [c.svgp({ inducing: 5 }), { epochs: 200, batch: 40, device: "cpu" }] as const;
+  const controller = new AbortController();
+  const cut = await c.fit(model, data, { ...options, onProgress: () => controller.abort(), signal: controller.signal });
+  const withOldName = (state: object) =>
+    Object.fromEntries(Object.entries(state).map(([name, value]) => [name.replace("damping", "boldness"), value]));
+  const stored = mapLeaves(cut, (value): value is object => "damping" in Object(value), withOldName) as c.Fitted;
+  assertEquals(cut.ending, "aborted");
+  const resumed = await c.fit(migrate(stored, 1), data, { device: "cpu", resume: true });
+  assertEquals(await c.predict(resumed, data.x), await c.predict(await c.fit(model, data, options), data.x));
+});

@@ -16,6 +16,7 @@ import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { GpModel } from "../../../model/model.ts";
 import { meanAt } from "../../../process/means.ts";
+import { leftOutMean } from "../../../process/posterior.ts";
 import type { Marginals } from "../../../process/process.ts";
 import { filteredEvidence, priorDraws, smoothed, type Track } from "./terms.ts";
 
@@ -137,9 +138,9 @@ export function seriesLeftOut(model: StateSpace, rows: Int32Array): Marginals {
   const track = trackOf(model, model.data!);
   const { weights, precision } = smoothed(termsByPart(model).flat(), track);
   const indices = constant(Float64Array.from(rows), [rows.length]);
-  const spread = div(1, gather(precision, indices));
+  const at = (all: Tensor): Tensor => gather(all, indices);
   return {
-    mean: sub(gather(model.data!.y, indices), mul(gather(reshape(weights, [-1]), indices), spread)),
-    variance: maximum(sub(spread, gather(track.noise, indices)), 0),
+    mean: leftOutMean(at(model.data!.y), at(reshape(weights, [-1])), at(precision)),
+    variance: maximum(sub(div(1, at(precision)), at(track.noise)), 0),
   };
 }

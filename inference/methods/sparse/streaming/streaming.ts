@@ -14,7 +14,7 @@ import { slice } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { FitOptions } from "../../../model/fit_options.ts";
 import { checkGaussian, type Fitted, type GpModel } from "../../../model/model.ts";
-import { checkTimeOrder } from "../../../model/time_order.ts";
+import { checkTimeOrder } from "../../../model/requirements.ts";
 import { standardConstants } from "../../../model/units.ts";
 import { lastRows } from "../../../posterior/leave_one_out.ts";
 import type { Marginals } from "../../../process/process.ts";
@@ -49,7 +49,7 @@ import {
 
 /** Options of {@linkcode streaming}. `inducing` is the most points that it holds, 20 by default, or its first ones. */
 export interface StreamingOptions extends SparseOptions {
-  /** How many of the latest observations it keeps. It warms up on the first so many. Default: 100. */
+  /** How many of the latest observations it keeps. It warms up on the first window. Default: 100. */
   readonly window?: number;
   /** Each observation's weight is multiplied by this when another arrives. Default: such that a window fades to 0.1. */
   readonly forgetting?: number;
@@ -103,7 +103,7 @@ function checkForgetting(name: string, value: unknown): void {
   throw new RangeError(`${name} is ${describe(value)}: use a number above 0, up to 1 for no forgetting`);
 }
 
-const OWN_OPTIONS = {
+const SPECIFIC_OPTIONS = {
   window: option.count("How many of the latest rows are kept", 100, { most: 100_000 }),
   forgetting: option.number(
     "What each new row multiplies the older rows' weights by. Default: a window fades to 0.1",
@@ -118,7 +118,7 @@ const OWN_OPTIONS = {
 const OPTIONS = {
   ...SPARSE_OPTIONS,
   inducing: pointsOption("The most inducing points that it holds", 20, { most: 2000 }),
-  ...OWN_OPTIONS,
+  ...SPECIFIC_OPTIONS,
 } satisfies Declared<StreamingOptions>;
 
 /** Takes the rows to be in time order, and learns each in constant time and memory. `update` gives it more. */
@@ -128,7 +128,7 @@ export function streaming(options: StreamingOptions = {}): GpModel {
   const base = checkGaussian(sparseModel("streaming", settings));
   const limit = inducingCount(base);
   if (limit < 2) throw new RangeError("A stream needs room for two inducing points: raise inducing");
-  return { ...base, settings: { ...option.among(settings, OWN_OPTIONS), forgetting, limit } } as Streaming;
+  return { ...base, settings: { ...option.among(settings, SPECIFIC_OPTIONS), forgetting, limit } } as Streaming;
 }
 
 /** Refuses noise that is known for each row, and a table whose dates show that it is not in time order. */
@@ -223,8 +223,8 @@ function remembering(model: Streaming, { x, y }: Dataset): Streaming {
   const seen = y.shape[0];
   const rows = Array.from({ length: settings.window }, (_, i) => Math.max(0, i - settings.window + seen));
   const window = { x: takeRows(x, rows), y: takeRows(y, rows), weights: weightsOf(settings, settings.window, seen) };
-  const { model: own, sums } = trackerOn(coreOf(model), window);
-  return { ...model, ...own, memory: { seen, sums, window: settings.adapt === "nothing" ? undefined : window } };
+  const { model: tracked, sums } = trackerOn(coreOf(model), window);
+  return { ...model, ...tracked, memory: { seen, sums, window: settings.adapt === "nothing" ? undefined : window } };
 }
 
 /** The total weight of a window over the latest of some rows. */
@@ -238,9 +238,9 @@ function firstWindow({ settings }: Streaming, data: Dataset): Dataset {
 }
 
 /** The model after Adam on its first window, with the inducing points fixed. */
-async function warmedUp(problem: Problem, options: FitOptions): Promise<Streaming> {
-  const model = problem.model as Streaming;
-  const data = firstWindow(problem.model as Streaming, problem.data);
+async function warmedUp(problem: Problem<Streaming>, options: FitOptions): Promise<Streaming> {
+  const model = problem.model;
+  const data = firstWindow(problem.model, problem.data);
   const start = { ...model, inducing: { ...model.inducing, frozen: true } };
   const {
     epochs = data.y.shape[0] < LEAST_WARMUP ? 0 : WARMUP_STEPS,
@@ -306,10 +306,10 @@ function withPredictions(earlier: Marginals | undefined, more: readonly OneStepP
 }
 
 /** A stage's objective is the mean log density of its predictions, each made before its row was learned. */
-async function* following(problem: Problem, options: FitOptions): Stages {
+async function* following(problem: Problem<Streaming>, options: FitOptions): Stages {
   const { data, units } = problem;
   const steps = problem.data.y.shape[0];
-  const first = problem.model as Streaming;
+  const first = problem.model;
   let { model, step } = problem.memo as { model: Streaming; step: number } | undefined ??
     (first.memory
       ? { model: { ...first, latest: undefined }, step: 0 }
