@@ -1,6 +1,5 @@
 /** Everything that a fitted model says about new points, from which predictions, quantiles and scores are read. */
 
-import type { Units } from "../../kernels/hyperparameter.ts";
 import type { RowResults } from "../../lib/backend/chunks.ts";
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { mergeReports, type Report } from "../../lib/backend/runner.ts";
@@ -14,7 +13,7 @@ import type { Latent } from "../likelihoods/likelihood.ts";
 import { observe } from "../likelihoods/observe.ts";
 import { checkedFinite, overRows } from "../model/chunks.ts";
 import { type Distributions, inCallerUnits } from "../model/distributions.ts";
-import { argumentsOf, type LatentPosterior } from "../model/latent_posterior.ts";
+import type { LatentPosterior } from "../model/latent_posterior.ts";
 import type { FittedGp, GpModel } from "../model/model.ts";
 import { standardRows } from "../model/units.ts";
 import { standardInputs } from "../process/process.ts";
@@ -45,12 +44,6 @@ export async function posteriorDistributions(
   };
 }
 
-/** What a posterior must work out on the host for the rows of x, if anything. */
-async function foundFor(posterior: LatentPosterior, units: Units, x: Tensor): Promise<Tensor[]> {
-  if (posterior.simulate) return [await posterior.simulate(standardRows(units, x))];
-  return posterior.find ? [argumentsOf(posterior, units, x)[1]!] : [];
-}
-
 /** The marginals and the noise at the rows of x, from a posterior that takes them all at once. */
 async function solvedAt(
   { model, units }: FittedGp,
@@ -69,11 +62,11 @@ async function solvedAt(
   };
 }
 
-/** What one posterior says of the functions, in standardised units. A mixture's components are so many more rows. */
+/** What one posterior says of the functions, in standardised units. A mixture's components are further rows. */
 export interface Latents {
   /** Constants, with one row for each point, channel and component, in that order. */
   readonly latent: Latent;
-  /** If it is a mixture: how many components it has, the share of each row, and whether those are its own or equal. */
+  /** If it is a mixture: how many components it has, the share of each row, and whether those vary by row. */
   readonly mixture?: { readonly components: number; readonly shares: Float64Array; readonly weighted: boolean };
   readonly report: Report;
 }
@@ -92,9 +85,9 @@ export async function latentsAt(
   const further = likelihood.kernel ? likelihood.extraFunctions ?? 1 : 0;
   const at = (state: unknown, given: Tensor, found?: Tensor): Record<string, Tensor> => {
     const x = standardInputs(units, given);
-    const { second, noise = noiseOf(likelihood, { x }), ...own } = posterior.marginals(state, x, found);
-    const { mean, variance, weights, beyond } = own;
-    const all: Record<string, Tensor | undefined> = { mean, variance, weights, beyond, noise };
+    const { second, noise = noiseOf(likelihood, { x }), ...marginals } = posterior.marginals(state, x, found);
+    const { mean, variance, weights, extrapolation } = marginals;
+    const all: Record<string, Tensor | undefined> = { mean, variance, weights, extrapolation, noise };
     for (let k = 0; second && k < further; k++) {
       const functionOf = (each: Tensor): Tensor => further > 1 ? reshape(slice(each, k, k + 1), mean.shape) : each;
       all[`mean of function ${k + 2}`] = functionOf(second.mean);
@@ -102,15 +95,19 @@ export async function latentsAt(
     }
     const rowsFirst = channels ? [2, 1, 0] : [-1, ...mean.shape.slice(0, -1).keys()];
     return Object.fromEntries(
-      Object.entries(all).flatMap(([name, own]) =>
-        own ? [[name, permute(broadcastTo(own, mean.shape), rowsFirst)]] : []
+      Object.entries(all).flatMap(([name, values]) =>
+        values ? [[name, permute(broadcastTo(values, mean.shape), rowsFirst)]] : []
       ),
     );
   };
-  const { values, report: run } = posterior.solve
-    ? await solvedAt(fitted, posterior, x, options)
-    : await overRows(fitted, posterior, at, [x, ...await foundFor(posterior, units, x)], options);
-  const warnings = values.beyond?.some((share) => share > 0) ? [posterior.warning!] : [];
+  const { values, report: run } = posterior.solve ? await solvedAt(fitted, posterior, x, options) : await overRows(
+    fitted,
+    posterior,
+    at,
+    [x, ...posterior.find ? [posterior.find(standardRows(units, x))] : []],
+    options,
+  );
+  const warnings = values.extrapolation?.some((share) => share > 0) ? [posterior.warning!] : [];
   const report = { ...run, warnings: [...run.warnings, ...warnings] };
   const { components = 1 } = posterior;
   if (noiseVariance) {

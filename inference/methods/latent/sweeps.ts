@@ -37,7 +37,7 @@ export interface Workbench<M> extends Pick<Flattened, "places" | "stateAt"> {
 }
 
 export async function workbench<M extends WithLatent>(
-  problem: Pick<Problem, "model" | "units" | "data">,
+  problem: Pick<Problem<M>, "model" | "units" | "data">,
 ): Promise<Workbench<M>> {
   const { start: free, modelAt, logPrior, places, stateAt } = await flattened(problem);
   const { data } = problem;
@@ -47,19 +47,24 @@ export async function workbench<M extends WithLatent>(
   if (first === undefined) {
     throw new TypeError("The latent values are frozen, which leaves nothing to sample: use exact");
   }
-  const own = (
+  const modelIn = (
     state: Tensor,
   ): M => ({ ...modelAt(state), data: { x: data.x, y: slice(state, free.length, start.length) } } as M);
   return {
-    model: problem.model as M,
+    model: problem.model,
     start,
     places,
     stateAt,
     latentOf: (state) => state.subarray(first, first + data.y.shape[0]),
     async density(f) {
-      const { probe, release } = await compileObjective((state) => add(f(own(state)), logPrior(state)), start.length, {
-        device: "cpu",
-      }, false);
+      const { probe, release } = await compileObjective(
+        (state) => add(f(modelIn(state)), logPrior(state)),
+        start.length,
+        {
+          device: "cpu",
+        },
+        false,
+      );
       releases.push(release);
       return async (state) => {
         const { value } = await probe(state.slice()); // a runner takes an array that it has seen to be unchanged
@@ -67,7 +72,7 @@ export async function workbench<M extends WithLatent>(
       };
     },
     arrays(f) {
-      const run = compile((state: Tensor): Record<string, Tensor> => f(own(state)), { device: "cpu" });
+      const run = compile((state: Tensor): Record<string, Tensor> => f(modelIn(state)), { device: "cpu" });
       return async (state) =>
         Object.fromEntries(
           Object.entries(await run(constant(state.slice(), [state.length]))).map(([name, { data }]) => [name, data]),
@@ -110,7 +115,7 @@ export interface Sweeps {
 }
 
 /** Training by chains of sweeps. */
-export function sweeping<M extends WithLatent>(sweeps: (bench: Workbench<M>) => Promise<Sweeps>): Procedure {
+export function sweeping<M extends WithLatent>(sweeps: (bench: Workbench<M>) => Promise<Sweeps>): Procedure<M> {
   return async function* (problem) {
     const bench = await workbench<M>(problem);
     try {
