@@ -15,13 +15,14 @@ import type { Likelihood } from "../../likelihoods/likelihood.ts";
 import { schemaOf } from "../../model/columns.ts";
 import type { Estimator, Estimators, FitRequest, Predictor, Trained } from "../../model/contracts.ts";
 import { type Data, type Dataset, subset } from "../../model/data.ts";
-import type { Fitted, Model } from "../../model/model.ts";
+import { checkGaussian, type Fitted, type Model } from "../../model/model.ts";
+import { MODEL_OPTIONS } from "../../model/options.ts";
 import { checkUnknownNoise } from "../../model/requirements.ts";
 import { restarting } from "../../model/restarting.ts";
 import { likelihoodFor, readData } from "../../model/targets.ts";
 import { checkMagnitudes } from "../../model/units.ts";
 import { type BoxCox, boxCox, inverseBoxCox } from "../../transforms/box_cox.ts";
-import { type NamedModel, ofGaussianNoise } from "../kind.ts";
+import type { NamedModel } from "../kind.ts";
 import { type Budget, budgetFor } from "./budget.ts";
 import { lastColumnOf } from "./inputs.ts";
 import { correctedMeans } from "./optimism.ts";
@@ -45,14 +46,17 @@ import { TUNING } from "./tuning.ts";
 export interface AdditiveOptions {
   /** About how many seconds `fit` may take on two cores. More buys larger blocks and solves. Default: a few. */
   readonly budget?: number;
+  /** Only `gaussian()`, which is the default. */
+  readonly likelihood?: Likelihood;
 }
 
-interface Additive extends Model, AdditiveOptions, Partial<AdditivePosterior> {
+interface Additive extends Model, Pick<AdditiveOptions, "budget">, Partial<AdditivePosterior> {
   readonly transform?: BoxCox;
 }
 
 export const ADDITIVE_OPTIONS = {
   budget: option.positive("About how many seconds the fit may take. More buys accuracy. Default: a few", undefined),
+  likelihood: MODEL_OPTIONS.likelihood,
 } satisfies Declared<AdditiveOptions>;
 
 /**
@@ -69,8 +73,8 @@ export const ADDITIVE_OPTIONS = {
  * ```
  */
 export function additive(options: AdditiveOptions = {}): Model {
-  const { budget } = option.resolve("additive", options, ADDITIVE_OPTIONS);
-  return { kind: "additive", likelihood: { kind: "gaussian" }, ...budget !== undefined && { budget } };
+  const { budget, likelihood = { kind: "gaussian" } } = option.resolve("additive", options, ADDITIVE_OPTIONS);
+  return checkGaussian({ kind: "additive", likelihood, ...budget !== undefined && { budget } });
 }
 
 /** The options of `fit` that training in stages has no use for. */
@@ -220,7 +224,7 @@ export const ADDITIVE: NamedModel = {
   name: "additive",
   summary: "Main effects and joint terms, with learned transforms of inputs and target. auto without its calibration.",
   options: ADDITIVE_OPTIONS,
-  create: ofGaussianNoise(additive),
+  create: additive,
 };
 
 export const ADDITIVE_ESTIMATOR: Estimator<Additive> = {
