@@ -1,6 +1,5 @@
 /** The model that makes its own choices: a calibrated selection among a few GPs. `docs/auto.md` gives the method. */
 
-import type { Declared } from "../../../lib/options.ts";
 import * as option from "../../../lib/options.ts";
 import type { Likelihood } from "../../likelihoods/likelihood.ts";
 import { ADDITIVE_OPTIONS, type AdditiveOptions } from "../../methods/additive/additive.ts";
@@ -8,7 +7,6 @@ import { TUNING } from "../../methods/additive/tuning.ts";
 import type { NamedModel } from "../../methods/kind.ts";
 import type { Estimator } from "../../model/contracts.ts";
 import type { Model } from "../../model/model.ts";
-import { MODEL_OPTIONS } from "../../model/options.ts";
 import { restarting } from "../../model/restarting.ts";
 import { fitAuto } from "./fit.ts";
 import type { Auto } from "./model.ts";
@@ -22,8 +20,6 @@ export interface AutoOptions extends AdditiveOptions {
 
 /** The likelihoods that say only what kind of target there is. */
 export const AUTO_LIKELIHOODS: readonly string[] = ["gaussian", "bernoulli", "softmax"];
-
-const OPTIONS = { ...ADDITIVE_OPTIONS, likelihood: MODEL_OPTIONS.likelihood } satisfies Declared<AutoOptions>;
 
 /**
  * A Gaussian process that suits itself to a table: it imputes gaps, transforms inputs and targets, selects its solver,
@@ -39,7 +35,7 @@ const OPTIONS = { ...ADDITIVE_OPTIONS, likelihood: MODEL_OPTIONS.likelihood } sa
  * ```
  */
 export function auto(options: AutoOptions = {}): Model {
-  const { budget, likelihood } = option.resolve("auto", options, OPTIONS);
+  const { budget, likelihood } = option.resolve("auto", options, ADDITIVE_OPTIONS);
   if (likelihood && !AUTO_LIKELIHOODS.includes(likelihood.kind)) {
     throw new TypeError(
       `The model auto finds the shape of the noise itself: for the likelihood ${likelihood.kind}, use svgp`,
@@ -57,7 +53,7 @@ export const AUTO: NamedModel = {
   name: "auto",
   summary:
     "Chooses its transforms, kernel and solver, and calibrates its intervals. The default, and the one to try first.",
-  options: OPTIONS,
+  options: ADDITIVE_OPTIONS,
   create: auto,
 };
 

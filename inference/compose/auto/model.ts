@@ -17,7 +17,7 @@ import { softmaxClasses } from "../calibration/classes.ts";
 import { type RegressionCalibration, targetMoments } from "../calibration/regression.ts";
 
 /** It has `regression` for numbers, and `classifier` for classes. */
-export interface Auto extends Model, AdditiveOptions, AdditivePosterior {
+export interface Auto extends Model, Pick<AdditiveOptions, "budget">, AdditivePosterior {
   /** If the solver is a plain GP on the inputs as they are: how it standardised those and the targets. */
   readonly units?: Units;
   readonly regression?: {

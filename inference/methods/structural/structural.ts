@@ -18,18 +18,13 @@ import { gaussian } from "../../likelihoods/gaussian.ts";
 import type { Likelihood } from "../../likelihoods/likelihood.ts";
 import type { Estimator, FitRequest, OutOfSample, Predictor, Trained } from "../../model/contracts.ts";
 import { type Data, type Dataset, subset } from "../../model/data.ts";
-<<<<<<< HEAD
-import type { Fitted, Model } from "../../model/model.ts";
-import { checkUnknownNoise } from "../../model/requirements.ts";
-=======
-import { checkUnknownNoise } from "../../model/limits.ts";
 import { checkGaussian, type Fitted, type Model } from "../../model/model.ts";
 import { MODEL_OPTIONS } from "../../model/options.ts";
->>>>>>> landing-forecast
+import { checkUnknownNoise } from "../../model/requirements.ts";
 import { restarting } from "../../model/restarting.ts";
 import { readData } from "../../model/targets.ts";
 import { checkMagnitudes } from "../../model/units.ts";
-import { type NamedModel, ofGaussianNoise } from "../kind.ts";
+import type { NamedModel } from "../kind.ts";
 import { addingUpTo, componentsAt } from "./components.ts";
 import { functionDraws } from "./draws.ts";
 import { distinct, type Rows, rowsOf } from "./history.ts";
@@ -225,7 +220,7 @@ export const STRUCTURAL: NamedModel = {
   name: "structural",
   summary: "A trend, seasons and covariates, for a series whose time is the first input. It is what forecast uses.",
   options: OPTIONS,
-  create: ofGaussianNoise(structural),
+  create: structural,
 };
 
 export const STRUCTURAL_ESTIMATOR: Estimator<Structural> = {
