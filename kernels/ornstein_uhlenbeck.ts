@@ -47,9 +47,9 @@ export type SecondOrder = Kernel & Readonly<Record<"lengthscale" | "smoothing" |
  *
  * @example
  * ```ts
- * import { constantKernel, exact, integratedOU, sumOf } from "@covary/gp";
+ * import { constant, exact, integratedOU, sumOf } from "@covary/gp";
  *
- * const model = exact({ kernel: sumOf(constantKernel(), integratedOU({ lengthscale: 12 })) });
+ * const model = exact({ kernel: sumOf(constant(), integratedOU({ lengthscale: 12 })) });
  * ```
  */
 export function integratedOU(options: IntegratedOUOptions = {}): Kernel {
