@@ -1,6 +1,7 @@
 /** Every model and variant from the command line, and following a stream. */
 
 import { MODELS } from "../../inference/compose/catalogue.ts";
+import { methodOf, METHODS } from "../../inference/methods/catalogue.ts";
 import * as c from "../../mod.ts";
 import { assert, assertClose, assertEquals, assertMatch } from "../assert.ts";
 import { gaussians } from "../numbers.ts";
