@@ -20,7 +20,16 @@ import { fitSoftmax } from "../calibration/classes.ts";
 import { fitRegressionCalibration, withinSupport } from "../calibration/regression.ts";
 import { memberFitter } from "../combinator.ts";
 import { type Auto, classesOf, functionMoments, noiseVariances } from "./model.ts";
-import { byAdditive, bySpecialist, type Candidate, orPlainer, specialistFor, type Work } from "./selection.ts";
+import {
+  byAdditive,
+  bySpecialist,
+  type Candidate,
+  orPlainer,
+  specialistFor,
+  withoutOutliers,
+  type Work,
+} from "./selection.ts";
+import { stackedClasses, stackedMeans } from "./stacking.ts";
 import { choicesOf } from "./summary.ts";
 
 const WORST_ROWS = 10;
@@ -44,13 +53,19 @@ interface Calibrated {
   readonly observation: Predictive;
 }
 
+/** Whether other members are tried. A long series or a large map has a model made for it. */
+function isStacked({ problem, options: { epochs, signal } }: Work): boolean {
+  return epochs !== 0 && !signal?.aborted && !specialistFor(problem);
+}
+
 /** On the leave-one-out rows. Where some were also kept from the hyperparameters, it is on those alone, as they then stood. */
 async function withClassifier(
   model: Auto,
-  { problem, y, learned: { shifts } }: Work,
+  work: Work,
   { leftOut }: Candidate,
   variances: Float64Array,
 ): Promise<Calibrated> {
+  const { problem, y, learned: { shifts } } = work;
   const [, functions] = problem.targets.shape;
   const first = y.length - variances.length;
   const rows = Int32Array.from(variances.keys(), (at) => first + at).filter((row) => shifts?.has(row) ?? true);
@@ -67,7 +82,11 @@ async function withClassifier(
     prior,
   );
   const classifier = { ...scale, weights };
-  return { model: { ...model, classifier }, rows, observation: classesOf(classifier, prediction) };
+  const alone = { observation: classesOf(classifier, prediction), stack: undefined };
+  const { stack, observation } = isStacked(work)
+    ? await stackedClasses(work, rows, variances.length, alone.observation)
+    : alone;
+  return { model: { ...model, classifier, stack }, rows, observation };
 }
 
 const totalOf = (values: Float64Array): number => values.reduce((a, b) => a + b);
@@ -75,7 +94,7 @@ const totalOf = (values: Float64Array): number => values.reduce((a, b) => a + b)
 /** `model` calibrated on the last rows, as the candidate predicts each from the others. */
 async function withCalibration(model: Auto, work: Work, candidate: Candidate): Promise<Calibrated> {
   const { problem, y, options: { blas } } = work;
-  const { transform: transform, optimism, leftOut } = candidate;
+  const { transform, optimism, leftOut } = candidate;
   const host = { device: "cpu", blas } as const;
   const first = y.length - leftOut.variance.length;
   const points = pointsAt(problem, model.hyperparameters, rowRange(problem.x, first, y.length));
@@ -84,7 +103,10 @@ async function withCalibration(model: Auto, work: Work, candidate: Candidate): P
 
   const target = targetScale(transform);
   const targets = y.subarray(first).map(target.forward);
-  const mean = correctedMeans(targets, leftOut.mean, optimism);
+  const alone = { mean: correctedMeans(targets, leftOut.mean, optimism), variance, stack: undefined };
+  const { stack, mean } = isStacked(work)
+    ? await stackedMeans(work, withoutOutliers(work).map(target.forward), alone)
+    : alone;
   const rows = withinSupport(target, { points, mean, variance, latent: leftOut.variance, targets });
   const how = {
     columns: problem.owners.coordinates.length + problem.owners.curves.length,
@@ -98,7 +120,11 @@ async function withCalibration(model: Auto, work: Work, candidate: Candidate): P
     totalOf(observation.mean);
   const gap = gapAt(0);
   const regression = { transform, calibration, shift: medianScale * gap / (gap - gapAt(medianScale)) || 0 };
-  return { model: { ...model, regression }, rows: Int32Array.from(targets.keys(), (at) => first + at), observation };
+  return {
+    model: { ...model, regression, stack },
+    rows: Int32Array.from(targets.keys(), (at) => first + at),
+    observation,
+  };
 }
 
 export async function fitAuto(request: FitRequest<Auto>, data: Data, of: Estimators): Promise<Trained> {

@@ -6,6 +6,7 @@ import { hermite } from "../../../lib/statistics/quadrature.ts";
 import { mul } from "../../../lib/tensor/elementwise.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../../lib/tensor/views.ts";
+import type { BoostedTrees } from "../../../lib/trees/boosting.ts";
 import type { AdditiveOptions } from "../../methods/additive/additive.ts";
 import { indicatorFeatures, type IndicatorScale } from "../../methods/additive/indicators.ts";
 import type { AdditivePosterior } from "../../methods/additive/posterior.ts";
@@ -15,6 +16,17 @@ import { targetScale, type TargetTransform } from "../../methods/additive/target
 import type { Model } from "../../model/model.ts";
 import { softmaxClasses } from "../calibration/classes.ts";
 import { type RegressionCalibration, targetMoments } from "../calibration/regression.ts";
+
+/** The logistic weights of each class, or for two classes those of the second. Each ends with its intercept. */
+export type LogisticWeights = readonly (readonly number[])[];
+
+/** The members beside the GP. */
+export interface Stack {
+  readonly trees?: BoostedTrees;
+  readonly logistic?: LogisticWeights;
+  /** The GP's weight, and then those of the members that are there. Classes then have an offset each. */
+  readonly weights: readonly number[];
+}
 
 /** It has `regression` for numbers, and `classifier` for classes. */
 export interface Auto extends Model, Pick<AdditiveOptions, "budget">, AdditivePosterior {
@@ -26,6 +38,7 @@ export interface Auto extends Model, Pick<AdditiveOptions, "budget">, AdditivePo
     /** The function is the target whose transform is the posterior's value plus this. It then has the observations' mean. */
     readonly shift: number;
   };
+  readonly stack?: Stack;
   readonly classifier?: IndicatorScale & { readonly weights: readonly number[] };
 }
 

@@ -7,9 +7,10 @@ import { normal } from "../../../lib/random/draws.ts";
 import { child, type Key } from "../../../lib/random/key.ts";
 import { checkMoments } from "../../../lib/statistics/mixtures.ts";
 import type { Moments } from "../../../lib/statistics/predictive.ts";
-import { add, mul } from "../../../lib/tensor/elementwise.ts";
-import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { add, mul, sub } from "../../../lib/tensor/elementwise.ts";
+import { constant, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, expandDims } from "../../../lib/tensor/views.ts";
+import { checkTrees } from "../../../lib/trees/boosting.ts";
 import { checkLayout } from "../../methods/additive/additive.ts";
 import {
   additiveHyperparameters,
@@ -19,6 +20,7 @@ import {
   solverPredictors,
 } from "../../methods/additive/posterior.ts";
 import { pointsAt } from "../../methods/additive/prior.ts";
+import { posteriorAbout } from "../../methods/additive/solvers.ts";
 import { targetScale, targetsFrom } from "../../methods/additive/target.ts";
 import type { Estimators, Predictor } from "../../model/contracts.ts";
 import type { Distributions } from "../../model/distributions.ts";
@@ -26,8 +28,10 @@ import { hyperparametersIn } from "../../model/hyperparameters.ts";
 import { choiceLines, type Fitted } from "../../model/model.ts";
 import { standardRows } from "../../model/units.ts";
 import { calibratedRegression } from "../calibration/regression.ts";
-import { boundWarnings, extrapolationOf, shrinkageOf } from "./extrapolation.ts";
+import { boundWarnings, type Extrapolation, extrapolationOf, shrinkageOf } from "./extrapolation.ts";
 import { type Auto, classesOf, functionMoments, inTargetUnits, noiseVariances } from "./model.ts";
+import { membersOf, pooledClasses, treeMeans } from "./stacking.ts";
+import { treeFeatures } from "./trees.ts";
 
 /** What the solvers see of the constant x. */
 function solverPoints({ layout, hyperparameters, units }: Auto, x: Tensor): Tensor {
@@ -42,9 +46,13 @@ function additivePoints({ layout, hyperparameters, units }: Auto, x: Tensor, sol
 type Answers = Omit<Distributions, "report"> & { readonly warnings: readonly string[] };
 
 function answersOf(model: Auto, x: Tensor, points: Tensor, given: Moments, noise: Float64Array): Answers {
-  const { layout, hyperparameters, regression, classifier, units } = model;
-  const latent = units ? inTargetUnits(units, given) : given;
+  const { layout, hyperparameters, regression, classifier, stack, units } = model;
   const extrapolation = extrapolationOf(layout, hyperparameters, x, regression?.transform.power);
+  let latent = units ? inTargetUnits(units, given) : given;
+  if (regression && stack) {
+    const { means, weights } = treeMeans(stack, layout, x, extrapolation);
+    latent = { ...latent, mean: latent.mean.map((own, row) => own + weights[row] * (means[row] - own)) };
+  }
   const { inflation, warnings } = extrapolation;
   const prediction = { points, mean: latent.mean, variance: moved(latent.variance, 1, noise) };
   if (regression) {
@@ -63,26 +71,46 @@ function answersOf(model: Auto, x: Tensor, points: Tensor, given: Moments, noise
   const variance = latent.mean.map((_, at) => latent.variance[Math.floor(at / functions)]);
   // Beyond the data, the regressions shrink towards the shares of the classes.
   const mean = latent.mean.map((value, at) => value / Math.sqrt(1 + inflation[Math.floor(at / functions)]));
-  return { mean: latent.mean, variance, observation: classesOf(classifier!, { ...prediction, mean }), warnings };
+  const alone = classesOf(classifier!, { ...prediction, mean });
+  const observation = stack ? pooledClasses(stack, layout, { x, points, inflation }, classifier!.shares, alone) : alone;
+  return { mean: latent.mean, variance, observation, warnings };
+}
+
+/** What the trees add to the GP's mean at x. */
+function treeShift(model: Auto, x: Tensor, extrapolation: Extrapolation): Operand {
+  const { layout, solvers, stack, units } = model;
+  if (!stack) return 0;
+  const points = solverPoints(model, x);
+  const { state, marginals, find } = posteriorAbout(solvers);
+  const { mean } = marginals(state, points, find?.(points));
+  const { means, weights } = treeMeans(stack, layout, x, extrapolation);
+  return mul(constant(weights, mean.shape), sub(constant(means, mean.shape), units ? restored(mean, units.y) : mean));
 }
 
 /** From the solvers' draws [count, n] at x to the caller's. */
 function drawsOf(
-  { layout, hyperparameters, regression, units }: Auto,
+  model: Auto,
   x: Tensor,
   each: readonly Tensor[],
   key: Key,
 ): Tensor {
+  const { layout, hyperparameters, regression, units } = model;
   if (!regression) return each.length === 1 ? each[0] : concat(each.map((drawn) => expandDims(drawn, -1)), -1);
   const latent = units ? restored(each[0], units.y) : each[0];
-  const { inflation } = extrapolationOf(layout, hyperparameters, x);
-  const departure = mul(normal(key, [latent.shape[0], 1]), constant(inflation.map(Math.sqrt), [inflation.length]));
-  return targetsFrom(regression.transform, add(latent, departure, regression.shift));
+  const extrapolation = extrapolationOf(layout, hyperparameters, x, regression.transform.power);
+  const departure = mul(
+    normal(key, [latent.shape[0], 1]),
+    constant(extrapolation.inflation.map(Math.sqrt), [x.shape[0]]),
+  );
+  return targetsFrom(
+    regression.transform,
+    add(latent, departure, regression.shift, treeShift(model, x, extrapolation)),
+  );
 }
 
 export function autoPredictor(fitted: Fitted<Auto>, of: Estimators): Predictor {
   const { model } = fitted;
-  const { solvers, units, regression } = model;
+  const { solvers, units, regression, stack } = model;
   return {
     async distributions(x, options) {
       const solved = solverPoints(model, x);
@@ -102,6 +130,7 @@ export function autoPredictor(fitted: Fitted<Auto>, of: Estimators): Predictor {
       };
     },
     validate(x) {
+      if (stack?.trees) checkTrees(stack.trees, treeFeatures(model.layout.inputs, x).length);
       const solved = solverPoints(model, x);
       const latent = exampleMoments(solvers, solved);
       const points = additivePoints(model, x, solved);
@@ -117,6 +146,7 @@ export function autoPredictor(fitted: Fitted<Auto>, of: Estimators): Predictor {
       checkLayout(model.layout, x);
     },
     hyperparameters: async () => ({
+      ...stack && { weights: membersOf(stack).map(([, weight]) => weight) },
       ...regression && { "target.power": [regression.transform.power] },
       ...units ? await hyperparametersIn(solvers[0], units) : additiveHyperparameters(model),
     }),

@@ -86,13 +86,16 @@ export function specialistFor({ inputs, x: { shape: [rows, columns] }, transform
   return first.kind === "place" && columns === 2 ? vecchia({ coordinates: [first.column, first.latitude] }) : undefined;
 }
 
-/** The posterior of such a model. It has one noise for all rows, so an outlier is replaced by its leave-one-out prediction. */
+/** The targets, with each outlier replaced by its leave-one-out prediction, for a model that weighs all rows alike. */
+export function withoutOutliers({ y, learned: { outliers, screening } }: Work): Float64Array {
+  return y.map((value, row) => outliers.has(row) ? screening!.predictions[row] : value);
+}
+
+/** The posterior of such a model. */
 export async function bySpecialist(model: GpModel, work: Work): Promise<Candidate> {
-  const { y, learned: { outliers, screening } } = work;
   const transform = learnedTransform(work.problem, work.learned)!;
-  const { forward } = boxCox(transform);
-  const targets = y.map((value, row) => forward(outliers.has(row) ? screening!.predictions[row] : value));
-  return { ...await solvedBy(model, targets, work), transform, optimism: 1, outliers: outliers.size };
+  const targets = withoutOutliers(work).map(boxCox(transform).forward);
+  return { ...await solvedBy(model, targets, work), transform, optimism: 1, outliers: work.learned.outliers.size };
 }
 
 /** The losses of a candidate's leave-one-out predictions, in the target's units: squared errors, and minus normal log densities. */

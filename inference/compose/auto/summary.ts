@@ -9,6 +9,7 @@ import { describeKernel } from "../../model/model.ts";
 import type { RegressionCalibration } from "../calibration/regression.ts";
 import { residualAt } from "../calibration/residual_quantiles.ts";
 import type { Auto } from "./model.ts";
+import { membersOf } from "./stacking.ts";
 
 const MOST_NAMES = 4;
 /** An input is reported as transformed if its plain value has less than this weight. */
@@ -75,8 +76,9 @@ export function choicesOf(
   model: Auto,
   { outliers, merged, calibrated }: Record<"outliers" | "merged" | "calibrated", number>,
 ): string[] {
-  const { regression } = model;
+  const { regression, stack } = model;
   return [
+    ...stack ? [`stack: ${membersOf(stack).map(([name, weight]) => `${name} ${weight.toFixed(2)}`).join(", ")}`] : [],
     ...solverLines(model),
     ...regression ? [targetLine(regression.transform), noiseLine(regression.calibration, calibrated)] : [
       `classes: a regression on each, with probabilities calibrated on ${whole(calibrated)} leave-one-out predictions`,

@@ -69,7 +69,7 @@ function featuresOf({ columns, levels, logVariances }: Knots, prediction: Normal
 }
 
 /** The log likelihood of `residuals` under Student's t, at its best scale times the exponent of `logFactors`. */
-function profileLikelihood(residuals: Float64Array, logFactors: Float64Array): number {
+export function profileLikelihood(residuals: Float64Array, logFactors: Float64Array): number {
   const freedom = TUNING.degreesOfFreedom;
   const squares = residuals.map((residual, i) => (residual * Math.exp(-logFactors[i])) ** 2);
   let scale = median(squares) || 1e-12;

@@ -6,6 +6,8 @@ import { TUNING } from "./tuning.ts";
 export type Blocking = readonly [size: number, count: number];
 
 export interface Budget {
+  /** How many times the usual work it is. */
+  readonly effort: number;
   /** Up to this many rows are the only block. With more, training starts on the second number, taken at random. */
   readonly oneBlockRows: number;
   readonly initialRows: number;
@@ -43,6 +45,7 @@ export function budgetFor(rows: number, columns: number, seconds?: number, epoch
   const [size, count] = localBlocks[amount(localBlocks)];
   const usualExactRows = columns > exactRows.columns ? exactRows.wide : exactRows.narrow;
   return {
+    effort: times,
     oneBlockRows: grown(...sizes.oneBlockRows),
     initialRows: grown(...sizes.initialRows),
     initialSteps: initialSteps[amount(initialSteps)],

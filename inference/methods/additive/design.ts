@@ -43,6 +43,15 @@ function ofQuantity({ column, transforms, harmonics, dated }: Quantity, x: Tenso
   return { coordinates: [dated ? [forms[0]] : forms], curves };
 }
 
+/** The number of each row's level. Where a gap has been filled with shares of several, it is the greatest. */
+export function codesOf({ column, width }: Pick<Levels, "column" | "width">, x: Tensor): Float64Array {
+  const [rows, columns] = x.shape;
+  return new Float64Array(rows).map((_, row) => {
+    const shares = x.data!.subarray(row * columns + column, row * columns + column + width);
+    return shares.reduce((best, share, level) => share > shares[best] ? level : best, 0);
+  });
+}
+
 function ofLevels({ column, width }: Levels, x: Tensor): Columns {
   if (width === 0) return { coordinates: [[new Float64Array(x.shape[0])]] };
   if (width <= levelCoordinates) {
@@ -50,11 +59,7 @@ function ofLevels({ column, width }: Levels, x: Tensor): Columns {
     const indicators = Array.from({ length: width }, (_, level) => columnValues(x, column + level));
     return { coordinates: indicators.map((indicator) => [indicator.map((value) => size * value)]) };
   }
-  const [rows, columns] = x.shape;
-  const codes = new Float64Array(rows).map((_, row) => {
-    const shares = x.data!.subarray(row * columns + column, row * columns + column + width);
-    return shares.reduce((best, share, level) => share > shares[best] ? level : best, 0);
-  });
+  const codes = codesOf({ column, width }, x);
   const next = uniformStream(key(column));
   const coordinates = Array.from({ length: levelCoordinates }, () => {
     const signs = Array.from({ length: width }, () => next() < 0.5 ? -1 : 1);

@@ -150,6 +150,47 @@ export const TUNING = {
     /** No squared standardised residual counts for more than this. */
     mostSquare: 25,
   },
+  trees: {
+    leastRows: 50,
+    mostClasses: 30,
+    /** They see at most this many rows, and this many rows × inputs × classes. */
+    mostRows: 60_000,
+    cells: 1.5e6,
+    /** There are as many folds, within these limits, as hold `foldRows` rows together. */
+    folds: [3, 8],
+    foldRows: 20_000,
+    /** The depth, within these limits, is that at which an even tree has `leafRows` rows in a leaf. */
+    depths: [3, 8],
+    leafRows: 32,
+    /** The learning rate is the first up to `slowRows` rows, and then grows as their cube root. */
+    learningRates: [0.06, 0.2],
+    slowRows: 1000,
+    /** All features share the total. */
+    bins: { total: 2048, least: 32 },
+    rowShare: 0.8,
+    /** A tree sees about this many features, or this share of them. */
+    columns: 10,
+    leastColumnShare: 0.5,
+    numbers: { penalty: 5, leastHessian: 4, featureShare: 0.6 },
+    classes: { penalty: 1.5, leastHessian: 0.1, featureShare: 0.35 },
+    rounds: 400,
+    patience: 20,
+    tolerance: 1e-3,
+    /** Rounds and cells grow, and the learning rate falls, as this power of the budget. */
+    effortExponent: 0.4,
+  },
+  /** `work` bounds rows × classes × features². */
+  logistic: { leastRows: 30, mostRows: 20_000, mostClasses: 12, work: 2e9 },
+  stacking: {
+    /** For numbers, the trees' weight is a multiple of one over this. They must add `leastGain` to the log likelihood. */
+    steps: 20,
+    leastGain: 2,
+    /** Their weight fades over this distance along a trend, in widths of its range. */
+    trendDistance: 0.03,
+    /** For classes: the prior standard deviation of a weight about an equal share, and the least log probability. */
+    weightDeviation: 0.5,
+    leastLog: -20,
+  },
   extrapolation: {
     /** In widths of an input's range: where the variance stops growing, and where a warning is given. */
     mostExcess: 10,

@@ -1,0 +1,161 @@
+/**
+ * Gradient-boosted trees (Friedman 2001), bagged over folds. The folds are boosted together and stop where their
+ * out-of-fold loss is least, so one run gives both the model and its out-of-sample predictions.
+ */
+
+import { breather } from "../breathe.ts";
+import { type Key, uniformStream } from "../random/key.ts";
+import { joined } from "../statistics/forms.ts";
+import { interleave } from "../statistics/predictive.ts";
+import { constant, type Tensor } from "../tensor/tensor.ts";
+import { type Binned, binned, type Feature } from "./bins.ts";
+import type { Loss } from "./losses.ts";
+import { grower, LEAF, NODE, type TreeSettings, valueOf } from "./tree.ts";
+
+export interface BoostingSettings extends TreeSettings {
+  /** How many bins a feature may have. */
+  readonly bins: number;
+  /** The chance that a tree sees a row, and that it sees a feature. */
+  readonly rowShare: number;
+  readonly columnShare: number;
+  /** The most rounds, and how many it goes on for after the last that gained the share `tolerance` of the loss. */
+  readonly rounds: number;
+  readonly patience: number;
+  readonly tolerance: number;
+}
+
+/** The sum of some trees, as plain data. They take turns over the outputs. */
+export interface BoostedTrees {
+  /** The scores before any tree. */
+  readonly intercepts: readonly number[];
+  /** The nodes of all the trees, and where each tree begins. */
+  readonly nodes: Tensor;
+  readonly roots: Tensor;
+}
+
+export interface Boosting {
+  readonly trees: BoostedTrees;
+  /** [rows, outputs]: each row's scores, from the trees that did not see its fold. */
+  readonly outOfFold: Float64Array;
+}
+
+/** Those of `all` that each pass a draw with this chance, or all if none does. */
+function sampled(all: Int32Array, share: number, random: () => number): Int32Array {
+  const some = new Int32Array(all.length);
+  let count = 0;
+  for (let i = 0; i < all.length; i++) {
+    some[count] = all[i];
+    count += Number(random() < share);
+  }
+  return count > 0 ? some.subarray(0, count) : all.slice();
+}
+
+/** Marsaglia's xorshift from `key`. Trees take a draw for each row, and need little of it. */
+function quickStream(key: Key): () => number {
+  const state = Int32Array.of(uniformStream(key)() * 2 ** 32 | 1);
+  return () => {
+    state[0] ^= state[0] << 13;
+    state[0] ^= state[0] >>> 17;
+    state[0] ^= state[0] << 5;
+    return (state[0] >>> 0) / 2 ** 32;
+  };
+}
+
+function addTree(scores: Float64Array, output: number, tree: Float64Array, { bins, categorical }: Binned): void {
+  const rows = bins.length / categorical.length;
+  const outputs = scores.length / rows;
+  for (let row = 0; row < rows; row++) {
+    scores[row * outputs + output] += valueOf(tree, 0, bins, row * categorical.length, categorical);
+  }
+}
+
+/** The mean of the folds' trees, with thresholds in the features' units. */
+function bagged(grown: readonly Float64Array[], folds: number, { edges }: Binned): Omit<BoostedTrees, "intercepts"> {
+  const nodes = joined(grown);
+  for (let at = 0; at < nodes.length; at += NODE) {
+    nodes[at + 1] = nodes[at] === LEAF ? nodes[at + 1] / folds : Math.min(Number.MAX_VALUE, edges[nodes[at + 1]]);
+  }
+  let end = 0;
+  const roots = Float64Array.from(grown, ({ length }) => (end += length) - length);
+  return { nodes: constant(nodes, [nodes.length / NODE, NODE]), roots: constant(roots, [roots.length]) };
+}
+
+/** Boosts trees on the `features`. `foldOf` has each row's fold, counted from 0. It ends early once `signal` is aborted. */
+export async function boost(
+  features: readonly Feature[],
+  loss: Loss,
+  foldOf: Int32Array,
+  settings: BoostingSettings,
+  { key, signal }: { key: Key; signal?: AbortSignal },
+): Promise<Boosting> {
+  const { intercepts, intercepts: { length: outputs } } = loss;
+  const data = binned(features, settings.bins);
+  const random = quickStream(key);
+  const grow = grower(data, settings, random);
+  const rows = foldOf.map((_, row) => row);
+  const columns = Int32Array.from(features.keys());
+  const folds = [...new Set(foldOf)].map((fold) => ({
+    seen: rows.filter((row) => foldOf[row] !== fold),
+    unseen: rows.filter((row) => foldOf[row] === fold),
+    scores: new Float64Array(rows.length * outputs).map((_, at) => intercepts[at % outputs]),
+  }));
+  const derivatives = intercepts.map(() => new Float64Array(2 * rows.length));
+  const outOfFold = folds[0].scores.slice();
+  const grown: Float64Array[] = [];
+  const breathe = breather();
+  let best = { loss: Infinity, trees: 0 };
+  let lastGain = { loss: Infinity, round: 0 };
+  for (let round = 0; round < settings.rounds && round <= lastGain.round + settings.patience; round++) {
+    let total = 0;
+    for (const { seen, unseen, scores } of folds) {
+      const some = sampled(seen, settings.rowShare, random);
+      loss.differentiate(scores, some, derivatives);
+      derivatives.forEach((own, output) => {
+        grown.push(Float64Array.from(grow(some, sampled(columns, settings.columnShare, random), own)));
+        addTree(scores, output, grown.at(-1)!, data);
+      });
+      total += loss.total(scores, unseen);
+    }
+    if (total < (1 - settings.tolerance) * lastGain.loss) lastGain = { loss: total, round };
+    if (total < best.loss) {
+      best = { loss: total, trees: grown.length };
+      for (const { unseen, scores } of folds) {
+        for (const row of unseen) {
+          for (let at = row * outputs; at < (row + 1) * outputs; at++) outOfFold[at] = scores[at];
+        }
+      }
+    }
+    await breathe();
+    if (signal?.aborted) break;
+  }
+  return { trees: { intercepts, ...bagged(grown.slice(0, best.trees), folds.length, data) }, outOfFold };
+}
+
+/** [rows, outputs]: the scores at some rows' `features`. */
+export function scoresOf({ intercepts, nodes, roots }: BoostedTrees, features: readonly Feature[]): Float64Array {
+  const table = interleave(features.map(({ values }) => values));
+  const categorical = features.map((feature) => feature.categorical);
+  const [rows, outputs] = [features[0].values.length, intercepts.length];
+  const scores = new Float64Array(rows * outputs).map((_, at) => intercepts[at % outputs]);
+  for (let first = 0; first < rows; first += CACHED_ROWS) {
+    roots.data!.forEach((root, tree) => {
+      for (let row = first; row < Math.min(rows, first + CACHED_ROWS); row++) {
+        scores[row * outputs + tree % outputs] += valueOf(nodes.data!, root, table, row * features.length, categorical);
+      }
+    });
+  }
+  return scores;
+}
+
+/** So many rows go through one tree before the next, and stay in the cache with it. */
+const CACHED_ROWS = 512;
+
+/** Refuses stored trees in which a walk could leave its nodes, or never end. */
+export function checkTrees({ nodes: { data }, roots }: BoostedTrees, features: number): void {
+  const isNode = (at: number): boolean => at >= 0 && at < data!.length && at % NODE === 0;
+  const isSound = (feature: number, at: number): boolean =>
+    !isNode(at) || feature === LEAF ||
+    (Number.isInteger(feature) && feature >= 0 && feature < features && data![at + 2] > NODE &&
+      isNode(at + data![at + 2]));
+  if (!roots.data!.every(isNode) || !data!.every(isSound)) throw new RangeError("its trees have a branch to nowhere");
+}
