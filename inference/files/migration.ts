@@ -139,7 +139,7 @@ function withAutoNames(fitted: Fitted): Fitted {
       },
       shift: amounts.shift,
     },
-    classifier: chances && { shares: chances.shares, weights: chances.weights, logVariance: chances.usual },
+    classifier: chances && { shares: chances.shares, gain: 2, weights: chances.weights, logVariance: chances.usual },
   };
   return { ...fitted, model };
 }

@@ -31,7 +31,7 @@ function edgesOf(values: Float64Array, most: number): number[] {
     edges.push(middle < sorted[start] ? middle : sorted[start - 1]);
     last = start;
   });
-  return [...edges, Infinity];
+  return [...edges, Number.MAX_VALUE];
 }
 
 /** The first of the rising `edges` that is not below `value`. */

@@ -1,6 +1,6 @@
 /**
- * Gradient-boosted trees (Friedman 2001), bagged over folds. The folds are boosted together and stop where their
- * out-of-fold loss is least, so one run gives both the model and its out-of-sample predictions.
+ * Gradient-boosted trees (Friedman 2001). A model on all rows is boosted in step with one for each fold, and stops where
+ * their out-of-fold loss is least. So one run gives both the model and its out-of-sample predictions.
  */
 
 import { breather } from "../breathe.ts";
@@ -39,6 +39,9 @@ export interface Boosting {
   readonly outOfFold: Float64Array;
 }
 
+/** The fold that the model on all rows leaves out. */
+const NO_FOLD = -1;
+
 /** Those of `all` that each pass a draw with this chance, or all if none does. */
 function sampled(all: Int32Array, share: number, random: () => number): Int32Array {
   const some = new Int32Array(all.length);
@@ -69,11 +72,11 @@ function addTree(scores: Float64Array, output: number, tree: Float64Array, { bin
   }
 }
 
-/** The mean of the folds' trees, with thresholds in the features' units. */
-function bagged(grown: readonly Float64Array[], folds: number, { edges }: Binned): Omit<BoostedTrees, "intercepts"> {
+/** The trees end to end, with thresholds in the features' units. */
+function packed(grown: readonly Float64Array[], { edges }: Binned): Omit<BoostedTrees, "intercepts"> {
   const nodes = joined(grown);
   for (let at = 0; at < nodes.length; at += NODE) {
-    nodes[at + 1] = nodes[at] === LEAF ? nodes[at + 1] / folds : Math.min(Number.MAX_VALUE, edges[nodes[at + 1]]);
+    if (nodes[at] !== LEAF) nodes[at + 1] = edges[nodes[at + 1]];
   }
   let end = 0;
   const roots = Float64Array.from(grown, ({ length }) => (end += length) - length);
@@ -94,7 +97,7 @@ export async function boost(
   const grow = grower(data, settings, random);
   const rows = foldOf.map((_, row) => row);
   const columns = Int32Array.from(features.keys());
-  const folds = [...new Set(foldOf)].map((fold) => ({
+  const folds = [...new Set(foldOf), NO_FOLD].map((fold) => ({
     seen: rows.filter((row) => foldOf[row] !== fold),
     unseen: rows.filter((row) => foldOf[row] === fold),
     scores: new Float64Array(rows.length * outputs).map((_, at) => intercepts[at % outputs]),
@@ -111,8 +114,9 @@ export async function boost(
       const some = sampled(seen, settings.rowShare, random);
       loss.differentiate(scores, some, derivatives);
       derivatives.forEach((own, output) => {
-        grown.push(Float64Array.from(grow(some, sampled(columns, settings.columnShare, random), own)));
-        addTree(scores, output, grown.at(-1)!, data);
+        const tree = Float64Array.from(grow(some, sampled(columns, settings.columnShare, random), own));
+        addTree(scores, output, tree, data);
+        if (unseen.length === 0) grown.push(tree);
       });
       total += loss.total(scores, unseen);
     }
@@ -128,7 +132,7 @@ export async function boost(
     await breathe();
     if (signal?.aborted) break;
   }
-  return { trees: { intercepts, ...bagged(grown.slice(0, best.trees), folds.length, data) }, outOfFold };
+  return { trees: { intercepts, ...packed(grown.slice(0, best.trees), data) }, outOfFold };
 }
 
 /** [rows, outputs]: the scores at some rows' `features`. */

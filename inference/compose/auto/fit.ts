@@ -6,7 +6,7 @@ import type { Predictive } from "../../../lib/statistics/predictive.ts";
 import { median } from "../../../lib/statistics/robust.ts";
 import { rowRange } from "../../../lib/tensor/rows.ts";
 import { fittedTable, layoutIn, tableOf } from "../../methods/additive/additive.ts";
-import { indicatorFeatures } from "../../methods/additive/indicators.ts";
+import { indicatorFeatures, indicatorGain } from "../../methods/additive/indicators.ts";
 import { correctedMeans } from "../../methods/additive/optimism.ts";
 import type { Prepared } from "../../methods/additive/preparation.ts";
 import { pointsAt } from "../../methods/additive/prior.ts";
@@ -74,7 +74,11 @@ async function withClassifier(
     return leftOut.mean[(row - first) * functions + at % functions] + (shifts?.get(row)?.[at % functions] ?? 0);
   });
   const prediction = { mean, variance: Float64Array.from(rows, (row) => variances[row - first]) };
-  const scale = { shares: problem.shares!, logVariance: Math.log(median(prediction.variance)) };
+  const scale = {
+    shares: problem.shares!,
+    gain: indicatorGain(problem.shares!),
+    logVariance: Math.log(median(prediction.variance)),
+  };
   const prior = { ...TUNING.classes.prior, offsets: scale.shares.map((share) => Math.log(share) / 2) };
   const weights = await fitSoftmax(
     indicatorFeatures(scale, prediction),

@@ -57,8 +57,9 @@ export const TUNING = {
     recordRows: 10,
   },
   classes: {
-    /** Indicators are multiplied by this, for a variance of about 1. */
-    gain: 2,
+    /** Indicators are multiplied by at least this, and by enough to give those of equal classes this variance. */
+    leastGain: 2,
+    leastVariance: 0.5,
     /** The softmax's features are a regression's value, two soft logarithms of it, and its product with the uncertainty. */
     softness: [0.03, 0.2],
     prior: { means: [1, 0.5, 0, 0], deviations: [2, 1, 1, 1], monotone: 3 },
