@@ -15,8 +15,7 @@ import { grower, LEAF, NODE, type TreeSettings, valueOf } from "./tree.ts";
 export interface BoostingSettings extends TreeSettings {
   /** How many bins a feature may have. */
   readonly bins: number;
-  /** The chance that a tree sees a row, and that it sees a feature. */
-  readonly rowShare: number;
+  /** The chance that a tree sees a feature. Each sees all rows, so that a threshold stays between the same two. */
   readonly columnShare: number;
   /** The most rounds, and how many it goes on for after the last that gained the share `tolerance` of the loss. */
   readonly rounds: number;
@@ -44,24 +43,8 @@ const NO_FOLD = -1;
 
 /** Those of `all` that each pass a draw with this chance, or all if none does. */
 function sampled(all: Int32Array, share: number, random: () => number): Int32Array {
-  const some = new Int32Array(all.length);
-  let count = 0;
-  for (let i = 0; i < all.length; i++) {
-    some[count] = all[i];
-    count += Number(random() < share);
-  }
-  return count > 0 ? some.subarray(0, count) : all.slice();
-}
-
-/** Marsaglia's xorshift from `key`. Trees take a draw for each row, and need little of it. */
-function quickStream(key: Key): () => number {
-  const state = Int32Array.of(uniformStream(key)() * 2 ** 32 | 1);
-  return () => {
-    state[0] ^= state[0] << 13;
-    state[0] ^= state[0] >>> 17;
-    state[0] ^= state[0] << 5;
-    return (state[0] >>> 0) / 2 ** 32;
-  };
+  const some = all.filter(() => random() < share);
+  return some.length > 0 ? some : all;
 }
 
 function addTree(scores: Float64Array, output: number, tree: Float64Array, { bins, categorical }: Binned): void {
@@ -93,7 +76,7 @@ export async function boost(
 ): Promise<Boosting> {
   const { intercepts, intercepts: { length: outputs } } = loss;
   const data = binned(features, settings.bins);
-  const random = quickStream(key);
+  const random = uniformStream(key);
   const grow = grower(data, settings, random);
   const rows = foldOf.map((_, row) => row);
   const columns = Int32Array.from(features.keys());
@@ -111,10 +94,9 @@ export async function boost(
   for (let round = 0; round < settings.rounds && round <= lastGain.round + settings.patience; round++) {
     let total = 0;
     for (const { seen, unseen, scores } of folds) {
-      const some = sampled(seen, settings.rowShare, random);
-      loss.differentiate(scores, some, derivatives);
+      loss.differentiate(scores, seen, derivatives);
       derivatives.forEach((own, output) => {
-        const tree = Float64Array.from(grow(some, sampled(columns, settings.columnShare, random), own));
+        const tree = Float64Array.from(grow(seen.slice(), sampled(columns, settings.columnShare, random), own));
         addTree(scores, output, tree, data);
         if (unseen.length === 0) grown.push(tree);
       });

@@ -16,7 +16,7 @@ import { TUNING } from "../../methods/additive/tuning.ts";
 import type { Estimators, FitRequest, Trained } from "../../model/contracts.ts";
 import { type Data, subset } from "../../model/data.ts";
 import type { Fitted } from "../../model/model.ts";
-import { fitSoftmax } from "../calibration/classes.ts";
+import { crossFittedSoftmax, fitSoftmax } from "../calibration/classes.ts";
 import { fitRegressionCalibration, withinSupport } from "../calibration/regression.ts";
 import { memberFitter } from "../combinator.ts";
 import { type Auto, classesOf, functionMoments, noiseVariances } from "./model.ts";
@@ -80,17 +80,13 @@ async function withClassifier(
     logVariance: Math.log(median(prediction.variance)),
   };
   const prior = { ...TUNING.classes.prior, offsets: scale.shares.map((share) => Math.log(share) / 2) };
-  const weights = await fitSoftmax(
-    indicatorFeatures(scale, prediction),
-    Float64Array.from(rows, (row) => y[row]),
-    prior,
-  );
-  const classifier = { ...scale, weights };
-  const alone = { observation: classesOf(classifier, prediction), stack: undefined };
-  const { stack, observation } = isStacked(work)
-    ? await stackedClasses(work, rows, variances.length, alone.observation)
-    : alone;
-  return { model: { ...model, classifier, stack }, rows, observation };
+  const features = indicatorFeatures(scale, prediction);
+  const labels = Float64Array.from(rows, (row) => y[row]);
+  const classifier = { ...scale, weights: await fitSoftmax(features, labels, prior) };
+  const crossFitted = (): Promise<Predictive> => crossFittedSoftmax(features, labels, prior, TUNING.stacking.folds);
+  const stacked = isStacked(work) ? await stackedClasses(work, rows, variances.length, crossFitted) : undefined;
+  const observation = stacked?.observation ?? classesOf(classifier, prediction);
+  return { model: { ...model, classifier, stack: stacked?.stack }, rows, observation };
 }
 
 const totalOf = (values: Float64Array): number => values.reduce((a, b) => a + b);

@@ -78,23 +78,24 @@ function poolFeatures({ probabilities }: Predictive, others: readonly Float64Arr
   return interleave([probabilities!.map(Math.log), ...others]).map((log) => Math.max(STACKING.leastLog, log));
 }
 
-/** The stack for classes and its predictions of `rows`, which are among the last `count`, given the GP's. */
+/** The stack for classes and its predictions of `rows`, which are among the last `count`, if any member suits. */
 export async function stackedClasses(
   work: Work,
   rows: Int32Array,
   count: number,
-  observation: Predictive,
-): Promise<{ stack?: Stack; observation: Predictive }> {
+  byGp: () => Promise<Predictive>,
+): Promise<{ stack: Stack; observation: Predictive } | undefined> {
   const { y, problem: { shares } } = work;
   const classes = shares!.length;
   const boosting = await fitTrees(work, y, count);
   const logistic = await fitMainEffects(work, count);
+  if (!boosting && !logistic) return undefined;
+  const observation = await byGp();
   const atRows = (logs: Float64Array): Float64Array =>
     observation.probabilities!.map((_, at) =>
       logs[(rows[Math.floor(at / classes)] - y.length + count) * classes + at % classes]
     );
   const others = memberLogs(classes, boosting?.outOfFold, logistic?.leftOut).map(atRows);
-  if (others.length === 0) return { observation };
   const members = 1 + others.length;
   const features = poolFeatures(observation, others);
   const weights = await fitSoftmax(features, Float64Array.from(rows, (row) => y[row]), {

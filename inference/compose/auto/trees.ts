@@ -37,7 +37,6 @@ function settingsFor(rows: number, features: number, effort: number, isClasses: 
     learningRate: within(TREES.learningRates, TREES.learningRates[0] * Math.cbrt(rows / TREES.slowRows)) /
       effort ** TREES.effortExponent,
     bins: Math.max(TREES.bins.least, Math.round(TREES.bins.total / features)),
-    rowShare: TREES.rowShare,
     columnShare: within([TREES.leastColumnShare, 1], TREES.columns / features),
     rounds: Math.round(TREES.rounds * effort ** TREES.effortExponent),
     patience: TREES.patience,

@@ -70,3 +70,23 @@ export async function fitSoftmax(features: Float64Array, y: Float64Array, prior:
   }
   return [...weightsAt(best.point)];
 }
+
+/** The classes of the rows themselves, each from a softmax that was fitted without its fold. */
+export async function crossFittedSoftmax(
+  features: Float64Array,
+  y: Float64Array,
+  prior: SoftmaxPrior,
+  folds: number,
+): Promise<Predictive> {
+  const classes = prior.offsets.length;
+  const logs = new Float64Array(y.length * classes);
+  for (let fold = 0; fold < folds; fold++) {
+    const isHeldOut = (at: number, { length }: Float64Array): boolean =>
+      Math.floor(at * y.length / length) % folds === fold;
+    const others = (all: Float64Array): Float64Array => all.filter((_, at) => !isHeldOut(at, all));
+    logProbabilities(await fitSoftmax(others(features), others(y), prior), features, classes).forEach((log, at) => {
+      if (isHeldOut(at, logs)) logs[at] = log;
+    });
+  }
+  return categoricals(logs, classes);
+}

@@ -168,7 +168,6 @@ export const TUNING = {
     slowRows: 1000,
     /** All features share the total. */
     bins: { total: 2048, least: 32 },
-    rowShare: 0.8,
     /** A tree sees about this many features, or this share of them. */
     columns: 10,
     leastColumnShare: 0.5,
@@ -191,6 +190,8 @@ export const TUNING = {
     /** For classes: the prior standard deviation of a weight about an equal share, and the least log probability. */
     weightDeviation: 0.5,
     leastLog: -20,
+    /** The GP's probabilities come from a softmax that is fitted again without each of this many folds. */
+    folds: 4,
   },
   extrapolation: {
     /** In widths of an input's range: where the variance stops growing, and where a warning is given. */
