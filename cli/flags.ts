@@ -19,6 +19,8 @@ export const seed: Flag<number> = number(
 export const COLUMN_FLAGS = {
   target: text("COL", "The column to predict, by name or by number from 1, or several with commas. Required"),
   features: text("A,B", "The input columns. Default: all the others that are usable"),
+  categories: text("A,B", "Columns that are categories, even if they hold numbers. The target is then classes"),
+  ignore: text("A,B", "Columns that are no inputs"),
   noise: text("COL", "The column that holds the variance of each row's noise"),
 };
 
@@ -27,9 +29,16 @@ export const gaps: Flag<"fill" | "drop"> = choice(
   "Rows with gaps or unseen categories. Default: fill, or drop for a named model",
 );
 
-export function columnsOf(command: string, { target, features, noise }: Values<typeof COLUMN_FLAGS>): TableOptions {
+export function columnsOf(command: string, values: Values<typeof COLUMN_FLAGS>): TableOptions {
+  const { target, features, categories, ignore, noise } = values;
   if (target === undefined) throw new UsageError(`${command} needs --target COL, the column to predict`);
-  return { target: target.split(","), features: features?.split(","), noise };
+  return {
+    target: target.split(","),
+    features: features?.split(","),
+    categories: categories?.split(","),
+    ignore: ignore?.split(","),
+    noise,
+  };
 }
 
 const DELIMITERS: Readonly<Record<string, string>> = { tab: "\t", "\\t": "\t", space: " " };

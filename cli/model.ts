@@ -87,7 +87,7 @@ function coordinateColumns(text: string, data?: TableData): number[] {
 /** The flags that say something of the model or its training, which `auto` would otherwise decide. */
 const MODELLING_FLAGS = [
   ...Object.keys(MODEL_FLAGS),
-  ...Object.keys(OPTION_FLAGS).filter((flag) => flag !== "budget"),
+  ...Object.keys(OPTION_FLAGS).filter((flag) => flag !== "budget" && flag !== "bounds"),
   ...["noise", "optimizer", "epochs", "batch", "learning-rate", "schedule", "restarts", "validation"],
   ...["regularize", "search", "shards", "cluster"],
 ];

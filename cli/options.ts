@@ -29,6 +29,8 @@ function placeholderOf(form: Form): string | undefined {
       return "yes|no";
     case "expression":
       return "EXPR";
+    case "interval":
+      return "LOW,HIGH";
     case "word":
       return form.choices?.join("|") ?? "NAME";
     case "list":
@@ -59,6 +61,8 @@ function parsed(form: Form, text: string, isotropic?: boolean): unknown {
       return text === "yes" || (text === "no" ? false : text);
     case "expression":
       return parseKernel(text, isotropic);
+    case "interval":
+      return text.split(",").map((end) => end.trim() === "" ? null : parsed({ kind: "number" }, end));
     case "word":
       return text;
     case "list":

@@ -15,7 +15,7 @@ import { describe } from "./tensor/tensor.ts";
 /** How a value is written as text. A `switch` is true by being there, and an `expression` is for its owner to parse. */
 export type Form =
   | { readonly kind: "whole"; readonly most?: number }
-  | { readonly kind: "number" | "switch" | "yesOrNo" | "expression" }
+  | { readonly kind: "number" | "switch" | "yesOrNo" | "expression" | "interval" }
   | { readonly kind: "word"; readonly choices?: readonly string[] }
   | { readonly kind: "list"; readonly item: Form };
 
@@ -110,6 +110,26 @@ export function list<T, D extends readonly NoInfer<T>[] | undefined>(
     for (const entry of value) item.check(`An entry of ${name}`, entry);
   };
   return custom(help, usual as readonly T[], { form: { kind: "list", item: item.form! }, check });
+}
+
+/** A lower and an upper end. `null` leaves one open. */
+export type Interval = readonly [low: number | null, high: number | null];
+
+/** An {@linkcode Interval}, with no default. */
+export function interval(help: string): Option<Interval | undefined> {
+  const check: Check = (name, value) => {
+    const isEnd = (end: unknown): boolean => end === null || (typeof end === "number" && !Number.isNaN(end));
+    if (!Array.isArray(value) || value.length !== 2 || ![...value].every(isEnd)) {
+      const blank = name.startsWith("--") ? "blank" : "null";
+      throw new TypeError(
+        `${name} is ${describe(value)}: pass a low and a high number, either of which may be ${blank}`,
+      );
+    }
+    if ((value[0] ?? -Infinity) >= (value[1] ?? Infinity)) {
+      throw new RangeError(`${name} is ${value.join(" to ")}: the first must be below the second`);
+    }
+  };
+  return custom<Interval | undefined>(help, undefined, { form: { kind: "interval" }, check });
 }
 
 /** One `item`, or a list of them that is not empty. */

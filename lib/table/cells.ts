@@ -219,6 +219,11 @@ export class Cells {
     };
   }
 
+  /** Each row's value in a column of this table: a category's as its place among the levels, and NaN for a gap. */
+  valuesOf(column: ColumnReading): Float64Array {
+    return this.encode([column], [column.position], false).data;
+  }
+
   /**
    * The columns at `places` as row-major numbers, with NaN for a gap or an unseen category, and how many of each every
    * column has. With `spread`, a category takes a column for each level; without, it is its level's number.

@@ -2,14 +2,18 @@
 
 import { groupBy } from "../group.ts";
 import type { Cells } from "./cells.ts";
-import { examine, type Use } from "./columns.ts";
+import { areCodes } from "./codes.ts";
+import { categoriesAt, examine, unaskedLevels, type Use } from "./columns.ts";
 import { findColumn } from "./places.ts";
+import { runningNumbers } from "./running_numbers.ts";
 import type { Column, Schema } from "./schema.ts";
 import { type Opening, quoted } from "./sheet.ts";
 
 /** Which columns are asked for, each by its name or by its number from 1. */
 export interface Choice extends Opening {
   readonly features?: readonly (string | number)[];
+  readonly categories?: readonly (string | number)[];
+  readonly ignore?: readonly (string | number)[];
   readonly noise?: string | number;
   readonly gaps?: "fill" | "drop";
 }
@@ -40,8 +44,14 @@ function sentinelCount(cells: Cells, { position, sentinels }: Column): number {
   return sentinels ? cells.numbersOf(position).plain.filter((value) => sentinels.includes(value)).length : 0;
 }
 
-/** Every usable column that is not `taken`. An index comes first, wherever its format keeps it. */
-function unaskedInputs(cells: Cells, taken: readonly Column[], choice: Choice): Column[] {
+/** The positions of the columns that are `given`. */
+function positionsOf({ sheet }: Cells, given: readonly (string | number)[] = []): number[] {
+  return wholeNames(given, sheet.names).map((name) => findColumn(sheet, name, true));
+}
+
+/** Every usable column that is not `excluded`. An index comes first, wherever its format keeps it. */
+function usableInputs(cells: Cells, excluded: readonly number[], choice: Choice): Column[] {
+  const categories = positionsOf(cells, choice.categories);
   const { sheet } = cells;
   const fills = choice.gaps === "fill";
   const rows = cells.rows - cells.emptyRows();
@@ -49,7 +59,8 @@ function unaskedInputs(cells: Cells, taken: readonly Column[], choice: Choice): 
   const tooFew = (count: number): string | undefined =>
     count > 0 && count < needed ? `${rows - count} of its ${rows} values are missing` : undefined;
   return [...new Set([...sheet.index ?? [], ...sheet.names.keys()])].flatMap((j) => {
-    if (taken.some(({ position }) => position === j)) return [];
+    if (excluded.includes(j)) return [];
+    if (categories.includes(j)) return [categoriesAt(cells, j, "named input")];
     const name = sheet.names[j];
     const present = writtenIn(cells, j);
     const column = tooFew(present) ?? examine(cells, j, "unasked input", choice, fills);
@@ -58,6 +69,40 @@ function unaskedInputs(cells: Cells, taken: readonly Column[], choice: Choice): 
     if (name || present > 0) sheet.notices.push(`Left out the column ${quoted(name || `${j + 1}`)}: ${found}.`);
     return [];
   });
+}
+
+/** Inputs that nobody named, as people mean them: running numbers are left out, and codes are categories. */
+function asMeant(cells: Cells, inputs: readonly Column[], targets: readonly Column[], { gaps }: Choice): Column[] {
+  const { notices } = cells.sheet;
+  const running = runningNumbers(cells, inputs, targets);
+  for (const { name } of running) {
+    notices.push(
+      `Left out the column ${quoted(name)}: it is a running number. To keep it, list the inputs with --features.`,
+    );
+  }
+  const kept = inputs.filter((input) => !running.includes(input));
+  const codes = kept.filter((input) => areCodes(cells, input, targets[0], unaskedLevels(cells, gaps === "fill")));
+  if (codes.length > 0) {
+    const names = codes.map(({ name }) => quoted(name)).join(", ");
+    notices.push(`Took the numbers in ${names} for codes. If they are quantities, list the inputs with --features.`);
+  }
+  return kept.map((input) => codes.includes(input) ? categoriesAt(cells, input.position, "named input") : input);
+}
+
+/** Refuses a column that is both ignored and asked for, or is among the categories and not `used`. */
+function checkConsistent(cells: Cells, used: readonly Column[], choice: Choice): void {
+  const nameAt = (position: number): string => quoted(cells.sheet.names[position] || `${position + 1}`);
+  const isUsed = (at: number): boolean => used.some(({ position }) => position === at);
+  const ignored = positionsOf(cells, choice.ignore).find(isUsed);
+  if (ignored !== undefined) {
+    throw new RangeError(`The column ${nameAt(ignored)} is both asked for and in --ignore: name it once`);
+  }
+  const unused = positionsOf(cells, choice.categories).find((at) => !isUsed(at));
+  if (unused !== undefined) {
+    throw new RangeError(
+      `The column ${nameAt(unused)} is in --categories, and is no input: make it one, or leave it out there`,
+    );
+  }
 }
 
 /** `column`, with a level for its gaps if it is a category that has some. They often mean that there is none. */
@@ -89,8 +134,12 @@ function categoryNotices(columns: readonly Column[]): string[] {
 
 function chooseColumns(cells: Cells, choice: Choice): Pick<Schema, "features" | "targets" | "noise"> {
   const { names, notices } = cells.sheet;
-  const listed = (given: readonly (string | number)[], use: Use): Column[] =>
-    wholeNames(given, names).map((name) => namedColumn(cells, name, use, choice));
+  const categories = positionsOf(cells, choice.categories);
+  const listed = (given: readonly (string | number)[], use: "target" | "named input"): Column[] =>
+    wholeNames(given, names).map((name) => {
+      const position = findColumn(cells.sheet, name, true);
+      return categories.includes(position) ? categoriesAt(cells, position, use) : namedColumn(cells, name, use, choice);
+    });
   const targets = listed([choice.target!].flat(), "target");
   const [noise] = listed(choice.noise === undefined ? [] : [choice.noise], "target");
   const taken = [...targets, ...noise ? [noise] : []];
@@ -101,9 +150,13 @@ function chooseColumns(cells: Cells, choice: Choice): Pick<Schema, "features" | 
     );
   }
 
-  const inputs = choice.features ? listed(choice.features, "named input") : unaskedInputs(cells, taken, choice);
+  const excluded = [...taken.map(({ position }) => position), ...positionsOf(cells, choice.ignore)];
+  const inputs = choice.features
+    ? listed(choice.features, "named input")
+    : asMeant(cells, usableInputs(cells, excluded, choice), targets, choice);
   const features = choice.gaps === "fill" ? inputs.map((column) => withGapLevel(column, cells)) : inputs;
   const all = [...features, ...taken];
+  checkConsistent(cells, all, choice);
   const twice = all.find(({ position }, j) => all.findIndex((other) => other.position === position) < j);
   if (twice) {
     throw new RangeError(

@@ -10,7 +10,7 @@ import { findColumn } from "./places.ts";
 import { asQuantity, withNumberStyle } from "./quantities.ts";
 import { areRowNumbers, INDEX_NAME, isIndex } from "./row_index.ts";
 import type { Column } from "./schema.ts";
-import type { Opening } from "./sheet.ts";
+import { type Opening, quoted } from "./sheet.ts";
 
 /** The most categories in a column that is taken unasked, and in one that is named. */
 export const MAX_LEVELS = { unasked: 64, named: 1000 };
@@ -71,11 +71,14 @@ function checkNoStrayWords(cells: Cells, position: number): void {
   if (2 * numeric >= present && !areCodes) throw cells.misfit(position, doubtful[0] ?? words[0], "number");
 }
 
+/** The most categories in a column that is taken unasked. */
+export function unaskedLevels({ rows }: Cells, fills: boolean): number {
+  return Math.min(MAX_LEVELS.named, Math.max(MAX_LEVELS.unasked, fills ? Math.floor(MOST_INDICATORS / rows) : 0));
+}
+
 function asCategories(column: Column, cells: Cells, use: Use, fills: boolean): Column | string {
   const { position } = column;
-  const named = use !== "unasked input";
-  const affordable = Math.max(MAX_LEVELS.unasked, fills ? Math.floor(MOST_INDICATORS / cells.rows) : 0);
-  const limit = Math.min(MAX_LEVELS.named, named ? Infinity : affordable);
+  const limit = use === "unasked input" ? unaskedLevels(cells, fills) : MAX_LEVELS.named;
   const texts = [...cells.contents[position].texts.keys()].slice(0, limit + 1).map(levelOf);
   const levels = [...new Set([...texts, ...Array.from(cells.distinctNumbers(position, limit), String)])].sort();
   const few = { target: FEW_CLASSES, "named input": Infinity, "unasked input": 2 }[use];
@@ -107,6 +110,16 @@ export function examine(cells: Cells, position: number, use: Use, options: Openi
   if (isCompass(cells, position)) return { ...column, compass: true };
   checkNoStrayWords(cells, position);
   return asCategories(column, cells, use, fills);
+}
+
+/** The column at `position` as categories, whatever it holds. */
+export function categoriesAt(cells: Cells, position: number, use: Exclude<Use, "unasked input">): Column {
+  const column: Column = { name: nameAt(cells.sheet, position), position, kind: "category" };
+  const found = presentIn(cells, position) === 0 ? "it is empty" : asCategories(column, cells, use, false);
+  if (typeof found !== "string") return found;
+  throw new RangeError(
+    `The column ${quoted(column.name)} cannot be categories, as ${found}: leave it out of --categories`,
+  );
 }
 
 /** A model's `column` as it is read at `place` in another table. */

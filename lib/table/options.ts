@@ -27,7 +27,24 @@ const CHECKS: Readonly<Record<keyof ReadOptions, (name: string, value: unknown) 
 /** Their names. */
 export const READ_OPTIONS: readonly string[] = Object.keys(CHECKS);
 
-/** Refuses a value that one of them cannot have. */
+/** The options that list columns of a training table, to say what they are. */
+export const COLUMN_LISTS = ["categories", "ignore"] as const;
+
+/** Refuses such a list if it is none, or if a schema has settled the columns already. */
+export function checkColumnLists(options: Partial<Record<typeof COLUMN_LISTS[number] | "schema", unknown>>): void {
+  for (const name of COLUMN_LISTS) {
+    const value = options[name];
+    if (value === undefined) continue;
+    if (!Array.isArray(value) || !value.every((column) => ["string", "number"].includes(typeof column))) {
+      throw new TypeError(`${name} is ${describe(value)}: use a list of columns, such as ["zip"]`);
+    }
+    if (options.schema) {
+      throw new TypeError(`${name} is for a training table, and a schema has it already: leave it out`);
+    }
+  }
+}
+
+/** Refuses a value that an option for reading cannot have. */
 export function checkReadOptions(options: ReadOptions): void {
   for (const [name, check] of Object.entries(CHECKS)) {
     const value = options[name as keyof ReadOptions];

@@ -5,7 +5,7 @@ import { Cells } from "./cells.ts";
 import { schemaFor } from "./choose.ts";
 import { withStyle } from "./columns.ts";
 import { openSheet } from "./open.ts";
-import { READ_OPTIONS } from "./options.ts";
+import { checkColumnLists, COLUMN_LISTS, READ_OPTIONS } from "./options.ts";
 import { placesOf } from "./places.ts";
 import { explain, filledNotice, Remarks } from "./remarks.ts";
 import type { Column, Schema } from "./schema.ts";
@@ -17,6 +17,10 @@ export interface TableOptions extends ReadOptions {
   readonly target?: string | number | readonly (string | number)[];
   /** The inputs. Default: all other columns of numbers, dates or categories. */
   readonly features?: readonly (string | number)[];
+  /** Columns that are categories, whatever they hold. A target among them is classes, as text. */
+  readonly categories?: readonly (string | number)[];
+  /** Columns that are no inputs. */
+  readonly ignore?: readonly (string | number)[];
   /** The column that holds the variance of each row's noise. */
   readonly noise?: string | number;
   /** Reads the columns as they were read for an earlier table. */
@@ -54,7 +58,16 @@ export interface TableData {
 
 /** Reads delimited text, JSON, JSON Lines, ARFF, Parquet or .xlsx, compressed or not. What is ambiguous is refused, not guessed. */
 export async function readTable(source: Source, options: TableOptions): Promise<TableData> {
-  checkOptions("readTable", options, ["target", "features", "noise", "schema", "gaps", ...READ_OPTIONS]);
+  checkOptions("readTable", options, [
+    "target",
+    "features",
+    "noise",
+    "schema",
+    "gaps",
+    ...COLUMN_LISTS,
+    ...READ_OPTIONS,
+  ]);
+  checkColumnLists(options);
   if (options.gaps !== undefined) checkChoice("gaps", options.gaps, ["fill", "drop"]);
   if ((options.target === undefined) === (options.schema === undefined)) {
     throw new TypeError("readTable() needs either a target or a schema");

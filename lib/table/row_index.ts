@@ -17,8 +17,12 @@ export function isIndex(
   return header && names.every((name, j) => j > position || NAMELESS.test(name));
 }
 
+/** Whether all `values` could be years. */
+export function areYears(values: readonly number[]): boolean {
+  return values.every((value) => value >= 1800 && value <= 2100);
+}
+
 /** Whether the numbers in an index only count rows. Years, measurements and instants do not. */
 export function areRowNumbers(values: readonly number[]): boolean {
-  const areYears = values.every((value) => value >= 1800 && value <= 2100);
-  return !areYears && values.every((value) => Number.isInteger(value) && value >= 0 && value < 1e10);
+  return !areYears(values) && values.every((value) => Number.isInteger(value) && value >= 0 && value < 1e10);
 }

@@ -4,7 +4,7 @@ import { isAbsolute, sep } from "node:path";
 import * as fs from "node:fs";
 import { checkOptions } from "../check.ts";
 import { openSheet } from "./open.ts";
-import { READ_OPTIONS } from "./options.ts";
+import { checkColumnLists, COLUMN_LISTS, READ_OPTIONS } from "./options.ts";
 import { type TableData, tableOf, type TableOptions } from "./read.ts";
 import type { Schema } from "./schema.ts";
 import type { Batch } from "./sheet.ts";
@@ -85,8 +85,9 @@ async function firstBatch(path: string, options: TableOptions): Promise<TableDat
  * unless a `schema` has those or every column is continuous.
  */
 export async function readShards(pattern: string | readonly string[], options: TableOptions): Promise<FileShards> {
-  checkOptions("readShards", options, ["target", "features", "noise", "schema", ...READ_OPTIONS]);
-  const { target, features: _, noise: __, ...reading } = options;
+  checkOptions("readShards", options, ["target", "features", "noise", "schema", ...COLUMN_LISTS, ...READ_OPTIONS]);
+  checkColumnLists(options);
+  const { target, features: _features, noise: _noise, categories: _categories, ignore: _ignore, ...reading } = options;
   if ((target === undefined) === (options.schema === undefined)) {
     throw new TypeError("readShards() needs either a target or a schema");
   }

@@ -6,6 +6,7 @@ import { MODELS } from "../../inference/compose/catalogue.ts";
 import { rulesOf } from "../../inference/likelihoods/catalogue.ts";
 import { gaussian } from "../../inference/likelihoods/gaussian.ts";
 import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
+import { softmax } from "../../inference/likelihoods/multiclass.ts";
 import { bernoulli } from "../../inference/likelihoods/ordered.ts";
 import { MULTIFIDELITY } from "../../inference/methods/deep/multifidelity/multifidelity.ts";
 import { EXACT } from "../../inference/methods/exact/exact.ts";
@@ -17,7 +18,10 @@ import type { Model } from "../../inference/model/model.ts";
 import { likelihoodByType } from "../../inference/model/targets.ts";
 import { requirementsOf } from "../../inference/prediction/estimators.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
+import type { Matrix } from "../../lib/table/read.ts";
+import { quoted } from "../../lib/table/sheet.ts";
 import type { Shaped } from "../../lib/tensor/create.ts";
+import { areClasses, possibleCodes } from "./class_codes.ts";
 
 /** The exact posterior is the default up to this many rows. */
 export const EXACT_ROWS = 10_000;
@@ -77,16 +81,37 @@ function lowerOfTwo({ y }: Data): number | undefined {
   );
 }
 
-/** The likelihood for a table, which also takes two numbers for two classes. `notify` hears of that guess. */
+/** The values of a table's target, if they may be codes, and whether the evidence makes them classes. */
+function targetCodes({ x, y, schema }: Data): { name: string; count: number; areClasses: boolean } | undefined {
+  const [target, ...others] = schema?.targets ?? [];
+  const values = (y as Partial<Matrix>).data;
+  if (!values || target?.kind !== "number" || target.unit || target.percent || others.length > 0) return undefined;
+  const { name } = target;
+  const codes = possibleCodes(values, name);
+  return codes && { name, count: codes.length, areClasses: areClasses(x as Matrix, values, codes, name) };
+}
+
+/** The likelihood for a table, which also takes numbers for classes where they are codes. `notify` hears of that guess. */
 export function defaultLikelihood(request: ModelRequest, data: Data, notify: (notice: string) => void): Likelihood {
   const { kind, options = {}, partial } = request;
-  const low = partial || data.noiseVariance ? undefined : lowerOfTwo(data);
-  if (low === undefined) return likelihoodByType(data);
+  if (partial || data.noiseVariance || (kind === AUTO_KIND && options.bounds)) return likelihoodByType(data);
+  const low = lowerOfTwo(data);
+  const codes = low === undefined ? targetCodes(data) : undefined;
+  if (low === undefined && !codes) return likelihoodByType(data);
   if (kind !== undefined && requirementsOf(MODELS[kind].create(options)).gaussianOnly) return gaussian();
-  notify(
-    `The target is only ever ${low} or 1, so it is taken as two classes. For a regression, pass --likelihood gaussian.`,
-  );
-  return bernoulli();
+  const remedy = "For a regression, pass --likelihood gaussian";
+  if (!codes) {
+    notify(`The target is only ever ${low} or 1, so it is taken as two classes. ${remedy}.`);
+    return bernoulli();
+  }
+  const subject = `The target's ${codes.count} whole numbers`;
+  if (!codes.areClasses) {
+    notify(`${subject} are taken as a quantity. If they are classes, name ${quoted(codes.name)} in --categories.`);
+    return gaussian();
+  }
+  const keepingAuto = kind === AUTO_KIND ? ", and in fit --model auto too" : "";
+  notify(`${subject} show no order, so they are taken as classes. ${remedy}${keepingAuto}.`);
+  return codes.count === 2 ? bernoulli() : softmax();
 }
 
 /** The kind for a caller who has said nothing of the model: `auto`, if that can take the data. */

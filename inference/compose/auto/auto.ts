@@ -16,7 +16,14 @@ import { autoPredictor } from "./predictor.ts";
 export interface AutoOptions extends AdditiveOptions {
   /** `bernoulli()` or `softmax()` takes numbers as classes. Default: classes for text, and numbers otherwise. */
   readonly likelihood?: Likelihood;
+  /** The least and the most that the target can be. `null` leaves one to the data, and ±`Infinity` says that there is none. */
+  readonly bounds?: readonly [low: number | null, high: number | null];
 }
+
+const AUTO_OPTIONS = {
+  ...ADDITIVE_OPTIONS,
+  bounds: option.interval("The least and the most that the target can be. A blank leaves one to the data"),
+} satisfies option.Declared<AutoOptions>;
 
 /** The likelihoods that say only what kind of target there is. */
 export const AUTO_LIKELIHOODS: readonly string[] = ["gaussian", "bernoulli", "softmax"];
@@ -35,7 +42,7 @@ export const AUTO_LIKELIHOODS: readonly string[] = ["gaussian", "bernoulli", "so
  * ```
  */
 export function auto(options: AutoOptions = {}): Model {
-  const { budget, likelihood } = option.resolve("auto", options, ADDITIVE_OPTIONS);
+  const { budget, bounds, likelihood } = option.resolve("auto", options, AUTO_OPTIONS);
   if (likelihood && !AUTO_LIKELIHOODS.includes(likelihood.kind)) {
     throw new TypeError(
       `The model auto finds the shape of the noise itself: for the likelihood ${likelihood.kind}, use svgp`,
@@ -45,6 +52,7 @@ export function auto(options: AutoOptions = {}): Model {
     kind: "auto",
     likelihood: likelihood ?? { kind: "gaussian" },
     ...budget !== undefined && { budget },
+    ...bounds && { bounds },
     ...!likelihood && { openLikelihood: true },
   };
 }
@@ -53,7 +61,7 @@ export const AUTO: NamedModel = {
   name: "auto",
   summary:
     "Chooses its transforms, kernel and solver, and calibrates its intervals. The default, and the one to try first.",
-  options: ADDITIVE_OPTIONS,
+  options: AUTO_OPTIONS,
   create: auto,
 };
 

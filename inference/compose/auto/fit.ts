@@ -118,6 +118,7 @@ export async function fitAuto(request: FitRequest<Auto>, data: Data, of: Estimat
     kind,
     likelihood,
     budget: seconds,
+    bounds: request.model.bounds,
     layout: layoutIn(problem),
     hyperparameters: learned.hyperparameters,
     solvers,

@@ -11,13 +11,13 @@ import { indicatorFeatures, type IndicatorScale } from "../../methods/additive/i
 import type { AdditivePosterior } from "../../methods/additive/posterior.ts";
 import { noiseAt } from "../../methods/additive/prior.ts";
 import { typicalNoise } from "../../methods/additive/solvers.ts";
-import { targetScale, type TargetTransform } from "../../methods/additive/target.ts";
+import { type TargetFacts, targetScale, type TargetTransform } from "../../methods/additive/target.ts";
 import type { Model } from "../../model/model.ts";
 import { softmaxClasses } from "../calibration/classes.ts";
 import { type RegressionCalibration, targetMoments } from "../calibration/regression.ts";
 
 /** It has `regression` for numbers, and `classifier` for classes. */
-export interface Auto extends Model, Pick<AdditiveOptions, "budget">, AdditivePosterior {
+export interface Auto extends Model, Pick<AdditiveOptions, "budget">, Pick<TargetFacts, "bounds">, AdditivePosterior {
   /** If the solver is a plain GP on the inputs as they are: how it standardised those and the targets. */
   readonly units?: Units;
   readonly regression?: {

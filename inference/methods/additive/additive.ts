@@ -39,6 +39,7 @@ import {
 import { type Prepared, prepared } from "./preparation.ts";
 import { type Hyperparameters, type Layout, noiseAt, pointsAt } from "./prior.ts";
 import type { Solution } from "./solvers.ts";
+import { checkBounds, type TargetFacts } from "./target.ts";
 import { learn, type Learned } from "./training.ts";
 import { TUNING } from "./tuning.ts";
 
@@ -102,18 +103,20 @@ export interface Table {
 
 /** The table in `data`, checked and prepared. */
 export async function tableOf(
-  { model, marked = [], options }: FitRequest<Model & AdditiveOptions>,
+  { model, marked = [], options }: FitRequest<Model & AdditiveOptions & Pick<TargetFacts, "bounds">>,
   data: Data,
 ): Promise<Table> {
   option.refuse("fit", options, UNUSED, `for the model ${model.kind}`);
   const [rows, likelihood] = readData(likelihoodFor(model, data), data, "fit");
   checkMagnitudes(rows);
   checkUnknownNoise(rows);
+  if (model.bounds) checkBounds(model.bounds, rows.y.data!, likelihood.classes !== undefined);
   const [count, columns] = rows.x.shape;
   const units = { x: unscaled(columns - marked.length), y: unscaled(1) };
-  const { features } = schemaOf({ schema: data.schema, units } as Fitted);
+  const { features, targets } = schemaOf({ schema: data.schema, units } as Fitted);
   const budget = budgetFor(count, columns, model.budget, options.epochs);
-  const ready = await prepared({ ...rows, features, marked }, likelihood.classes?.length, budget, options);
+  const target = { bounds: model.bounds, column: targets[0] };
+  const ready = await prepared({ ...rows, features, marked, target }, likelihood.classes?.length, budget, options);
   return { rows, likelihood, units, budget, prepared: ready };
 }
 

@@ -16,7 +16,7 @@ import { inputsOf, type Season } from "./inputs.ts";
 import type { Problem } from "./objectives.ts";
 import { likeliestPeriod } from "./period.ts";
 import type { Layout } from "./prior.ts";
-import { targetTransformOf } from "./target.ts";
+import { type TargetFacts, targetTransformOf } from "./target.ts";
 import { logPosteriorOf } from "./training.ts";
 import { TUNING } from "./tuning.ts";
 
@@ -25,6 +25,7 @@ export interface TableRows extends Dataset {
   readonly features: readonly Column[];
   /** The columns whose gaps the last columns of x mark. */
   readonly marked: readonly number[];
+  readonly target?: TargetFacts;
 }
 
 /** The rows of a problem. */
@@ -80,9 +81,13 @@ function layoutOf(inputs: Layout["inputs"], x: Tensor): Layout {
   return { inputs, owners: ownersOf(inputs, x), sheared };
 }
 
-function targetsOf(y: Float64Array, classes?: number): Pick<Problem, "targets" | "transform" | "shares"> {
+function targetsOf(
+  y: Float64Array,
+  classes?: number,
+  facts?: TargetFacts,
+): Pick<Problem, "targets" | "transform" | "shares"> {
   if (classes === undefined) {
-    const transform = targetTransformOf(y);
+    const transform = targetTransformOf(y, facts);
     return { transform, targets: constant(y.map((target) => logRatio(transform, target)), [y.length, 1]) };
   }
   const shares = new Array<number>(classes).fill(0);
@@ -124,7 +129,11 @@ export async function prepared(
   const order = choose(options.key ?? key(0), rows, rows).filter((row) => !merges || !repeated.has(row));
   const x = takeRows(given.x, order);
   const y = takeRows(given.y, order).data!;
-  const problem = { ...layoutOf(inputsOf(x, given.features, given.marked), x), x, ...targetsOf(y, classes) };
+  const problem = {
+    ...layoutOf(inputsOf(x, given.features, given.marked), x),
+    x,
+    ...targetsOf(y, classes, given.target),
+  };
   const duplicates = new Set([...order.keys()].filter((at) => repeated.has(order[at])));
   return { problem: await withAnyCycle(problem, budget, options), order, y, duplicates, merged: rows - order.length };
 }

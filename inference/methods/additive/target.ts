@@ -1,7 +1,10 @@
 /** The Box-Cox transform of a target of numbers, and the bounds of its support. */
 
+import type { Interval } from "../../../lib/options.ts";
 import type { Bijection } from "../../../lib/statistics/predictive.ts";
 import { quantileIn, winsorized } from "../../../lib/statistics/robust.ts";
+import { isNamedPercentage } from "../../../lib/table/meanings.ts";
+import type { Column } from "../../../lib/table/schema.ts";
 import { maximum, minimum } from "../../../lib/tensor/elementwise.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { scalingOf } from "../../model/units.ts";
@@ -27,8 +30,36 @@ function meanExcess(values: Float64Array): number {
   return values.subarray(0, count).reduce((total, value) => total + Math.abs(value - values[count]) / count, 0);
 }
 
+/** What is known of a target besides its values. */
+export interface TargetFacts {
+  /** The caller's. They replace those that the values suggest, and an infinite one says that there is none. */
+  readonly bounds?: Interval;
+  readonly column?: Column;
+}
+
+/** The number that stands for 100%, if the column is written or named as a percentage. */
+function wholeOf(column?: Column): number | undefined {
+  if (column?.percent === "fraction") return 1;
+  return column && (column.percent || isNamedPercentage(column.name)) ? 100 : undefined;
+}
+
+/** The bound that was `stated`, or else the one that was `inferred`. */
+function settled(stated: number | null | undefined, inferred?: number): number | undefined {
+  const bound = stated ?? inferred;
+  return Number.isFinite(bound) ? bound : undefined;
+}
+
+/** Refuses `bounds` that some of the targets `y` break, or that are given for classes. */
+export function checkBounds(bounds: Interval, y: Float64Array, areClasses: boolean): void {
+  if (areClasses) throw new TypeError("The target is classes, which have no bounds: leave the bounds out");
+  const [low, high] = [bounds[0] ?? -Infinity, bounds[1] ?? Infinity];
+  const outside = y.find((value) => value < low || value > high);
+  if (outside === undefined) return;
+  throw new RangeError(`A target is ${outside}, outside the bounds ${low} to ${high}: mend it, or widen them`);
+}
+
 /** The transform of the targets `y`, with a power of 1. */
-export function targetTransformOf(y: Float64Array): TargetTransform {
+export function targetTransformOf(y: Float64Array, { bounds, column }: TargetFacts = {}): TargetTransform {
   const exact = y.toSorted();
   const [low, high] = [exact[0], exact.at(-1)!];
   const residue = RESIDUE * (quantileIn(exact, 0.9) - low);
@@ -46,7 +77,9 @@ export function targetTransformOf(y: Float64Array): TargetTransform {
   const floor = isBound(sorted) ? low : natural;
   const records = [sorted, sorted.toReversed()].map(meanExcess) as [number, number];
   const isProportion = natural !== undefined && high <= 1 && high + records[1] > 1 && y.length >= proportionRows;
-  const naturalCeiling = high <= 0 && low < 0 ? 0 : isProportion ? 1 : undefined;
+  const whole = isProportion ? 1 : wholeOf(column);
+  const isShare = natural !== undefined && whole !== undefined && high <= whole;
+  const naturalCeiling = high <= 0 && low < 0 ? 0 : isShare ? whole : undefined;
   const ceiling = isBound(sorted.toReversed()) ? high : naturalCeiling;
   const tied = sorted.filter((value) => Math.abs(value - floor!) <= residue || value === ceiling).length;
   const learnsPower = low < high && tied < mostTied * y.length;
@@ -58,8 +91,8 @@ export function targetTransformOf(y: Float64Array): TargetTransform {
     power: 1,
     low,
     high,
-    floor,
-    ceiling,
+    floor: settled(bounds?.[0], floor),
+    ceiling: settled(bounds?.[1], ceiling),
     learnsPower,
   };
 }
