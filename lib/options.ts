@@ -120,9 +120,10 @@ export function interval(help: string): Option<Interval | undefined> {
   const check: Check = (name, value) => {
     const isEnd = (end: unknown): boolean => end === null || (typeof end === "number" && !Number.isNaN(end));
     if (!Array.isArray(value) || value.length !== 2 || ![...value].every(isEnd)) {
+      const given = Array.isArray(value) ? `[${value.map(describe).join(", ")}]` : describe(value);
       const blank = name.startsWith("--") ? "blank" : "null";
       throw new TypeError(
-        `${name} is ${describe(value)}: pass a low and a high number, either of which may be ${blank}`,
+        `${name} is ${given}: pass a low and a high number, either of which may be ${blank}`,
       );
     }
     if ((value[0] ?? -Infinity) >= (value[1] ?? Infinity)) {

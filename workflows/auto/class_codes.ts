@@ -4,14 +4,17 @@ import { choose, key } from "../../lib/random/key.ts";
 import { meaningOf } from "../../lib/table/meanings.ts";
 import type { Matrix } from "../../lib/table/read.ts";
 
-/** The most codes, and the fewest rows that they need in all and on average. */
-const CODES = { most: 50, rows: 20, rowsEach: 5 };
+/** The most codes, and the fewest rows that they need in all and on average. A few may be unused, and widen their span. */
+const CODES = { most: 50, rows: 20, rowsEach: 5, span: 1.25 };
 /** The test looks at this many rows, and at this many of the inputs that tell the codes apart best. */
 const TESTED = { rows: 1000, columns: 64 };
 /** Neighbours must share their code at least this much more than by chance, as Cohen's kappa. */
 const LEAST_AGREEMENT = 0.4;
 /** Codes are unordered if neighbours that disagree skip a code at least this often, as a share of the chance rate. */
 const LEAST_SKIPPING = 0.5;
+
+/** Each value of a count of rare events has less than this share of the rows of the one before. */
+const COUNT_DECAY = 0.75;
 
 const sum = (values: readonly number[]): number => values.reduce((a, b) => a + b, 0);
 
@@ -23,12 +26,17 @@ export function possibleCodes(y: Float64Array, name: string): number[] | undefin
   const most = Math.min(CODES.most, y.length / CODES.rowsEach);
   for (const value of y) if (!Number.isInteger(value) || found.add(value).size > most) return undefined;
   const codes = [...found].sort((a, b) => a - b);
-  const areNumbered = (codes[0] === 0 || codes[0] === 1) && codes.at(-1)! <= 1.25 * codes.length;
+  const areNumbered = (codes[0] === 0 || codes[0] === 1) && codes.at(-1)! - codes[0] <= CODES.span * (codes.length - 1);
   return codes.length > 1 && (areNumbered || isNamedClass(name)) ? codes : undefined;
 }
 
 function isNamedClass(name: string): boolean {
   return meaningOf(name) === "code" || meaningOf(name) === "kind";
+}
+
+/** Whether the `counts` of 0, 1, 2 and 3 fall away as those of rare events do. */
+function fallsLikeCount(counts: readonly number[]): boolean {
+  return counts.length > 3 && counts.slice(1, 4).every((count, k) => count < COUNT_DECAY * counts[k]);
 }
 
 /** An input, standardised and scaled by its correlation ratio with the `ranks`, so that irrelevant ones hardly count. Gaps are 0. */
@@ -72,6 +80,7 @@ export function areClasses(x: Matrix, y: Float64Array, codes: readonly number[],
   const rows = [...choose(key(0), y.length, Math.min(y.length, TESTED.rows))];
   const ranks = rows.map((row) => codes.indexOf(y[row]));
   const counts = codes.map((_, k) => ranks.filter((rank) => rank === k).length);
+  if (codes[0] === 0 && fallsLikeCount(counts) && !isNamedClass(name)) return false;
   const inputAt = (j: number): number[] => rows.map((row) => x.data[row * width + j]);
   const inputs = Array.from({ length: width }, (_, j) => weighted(inputAt(j), ranks, counts));
   const best = inputs.sort((a, b) => b.ratio - a.ratio).slice(0, TESTED.columns);

@@ -3,6 +3,7 @@
 import * as option from "../../../lib/options.ts";
 import type { Likelihood } from "../../likelihoods/likelihood.ts";
 import { ADDITIVE_OPTIONS, type AdditiveOptions } from "../../methods/additive/additive.ts";
+import { storedBounds } from "../../methods/additive/target.ts";
 import { TUNING } from "../../methods/additive/tuning.ts";
 import type { NamedModel } from "../../methods/kind.ts";
 import type { Estimator } from "../../model/contracts.ts";
@@ -52,7 +53,7 @@ export function auto(options: AutoOptions = {}): Model {
     kind: "auto",
     likelihood: likelihood ?? { kind: "gaussian" },
     ...budget !== undefined && { budget },
-    ...bounds && { bounds },
+    ...bounds && { bounds: storedBounds(bounds) },
     ...!likelihood && { openLikelihood: true },
   };
 }

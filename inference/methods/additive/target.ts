@@ -43,10 +43,15 @@ function wholeOf(column?: Column): number | undefined {
   return column && (column.percent || isNamedPercentage(column.name)) ? 100 : undefined;
 }
 
+/** `bounds` as a model holds them. Its file has no infinity, so the largest number stands for that. */
+export function storedBounds([low, high]: Interval): Interval {
+  return [low && Math.max(low, -Number.MAX_VALUE), high && Math.min(high, Number.MAX_VALUE)];
+}
+
 /** The bound that was `stated`, or else the one that was `inferred`. */
 function settled(stated: number | null | undefined, inferred?: number): number | undefined {
   const bound = stated ?? inferred;
-  return Number.isFinite(bound) ? bound : undefined;
+  return bound !== undefined && Math.abs(bound) < Number.MAX_VALUE ? bound : undefined;
 }
 
 /** Refuses `bounds` that some of the targets `y` break, or that are given for classes. */
@@ -55,7 +60,8 @@ export function checkBounds(bounds: Interval, y: Float64Array, areClasses: boole
   const [low, high] = [bounds[0] ?? -Infinity, bounds[1] ?? Infinity];
   const outside = y.find((value) => value < low || value > high);
   if (outside === undefined) return;
-  throw new RangeError(`A target is ${outside}, outside the bounds ${low} to ${high}: mend it, or widen them`);
+  const side = outside < low ? `below ${low}` : `above ${high}`;
+  throw new RangeError(`A target is ${outside}, which is ${side} and so outside the bounds: mend it, or widen them`);
 }
 
 /** The transform of the targets `y`, with a power of 1. */
