@@ -19,7 +19,6 @@ import { likelihoodByType } from "../../inference/model/targets.ts";
 import { requirementsOf } from "../../inference/prediction/estimators.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
 import type { Matrix } from "../../lib/table/read.ts";
-import { quoted } from "../../lib/table/sheet.ts";
 import type { Shaped } from "../../lib/tensor/create.ts";
 import { areClasses, possibleCodes } from "./class_codes.ts";
 
@@ -106,7 +105,9 @@ export function defaultLikelihood(request: ModelRequest, data: Data, notify: (no
   }
   const subject = `The target's ${codes.count} whole numbers`;
   if (!codes.areClasses) {
-    notify(`${subject} are taken as a quantity. If they are classes, name ${quoted(codes.name)} in --categories.`);
+    notify(
+      `${subject} are taken as a quantity. If they are classes, name ${JSON.stringify(codes.name)} in --categories.`,
+    );
     return gaussian();
   }
   const keepingAuto = kind === AUTO_KIND ? ", and in fit --model auto too" : "";
