@@ -115,6 +115,8 @@ export {
 export { sample, type SampleOptions } from "./inference/sample.ts";
 export { logDensities, score } from "./inference/score.ts";
 export type { Scores } from "./inference/prediction/cases.ts";
+export type { ThresholdOptions } from "./inference/prediction/threshold.ts";
+export type { ClassScores, RareClass } from "./lib/statistics/classification.ts";
 export { fitc, sgpr } from "./inference/methods/sparse/collapsed.ts";
 export { dcppgpr, dcsvgp, type DecoupledOptions } from "./inference/methods/sparse/decoupled.ts";
 export {

@@ -3,6 +3,7 @@
 import { existsSync, realpathSync } from "node:fs";
 import { rowsOfData } from "../inference/model/data.ts";
 import { requirementsOf } from "../inference/prediction/estimators.ts";
+import type { Test } from "../inference/prediction/verdict.ts";
 import { scoreStream } from "../inference/update.ts";
 import { LIMITS } from "../lib/limits.ts";
 import { choose, type Key } from "../lib/random/key.ts";
@@ -15,7 +16,6 @@ import {
   holdsTrainingRows,
   key,
   score,
-  type Scores,
   ShardError,
   split,
 } from "../mod.ts";
@@ -42,6 +42,7 @@ import { OPTION_FLAGS } from "./options.ts";
 import { checkOutputs, writeAtomically } from "./outputs.ts";
 import { summaryJson, summaryOf, summaryText } from "./summary.ts";
 import { Interrupted, print, progressBar, tell, warn } from "./terminal.ts";
+import { checkThresholdFits, THRESHOLD_FLAGS, thresholdFromFlags } from "./threshold.ts";
 
 const share = (help: string): ReturnType<typeof number> =>
   number("SHARE", help, "a number between 0 and 1", (value) => value > 0 && value < 1);
@@ -71,6 +72,7 @@ const FLAGS = {
   shards: toggle("Train from disk, and not from memory. A DATA with * or ? in it, or --cluster, implies this"),
   cluster,
   test: text("FILE", "Score the model on this table"),
+  ...THRESHOLD_FLAGS,
   out: text("MODEL", "Write the model to this file"),
   report: text("FILE.html", "Write a report with charts"),
   resume: toggle("Go on from the checkpoint that Ctrl-C or a failure left"),
@@ -96,6 +98,9 @@ export const FIT: Command<typeof FLAGS> = {
   async run([path], values) {
     const columns = columnsOf("fit", values);
     if (values.test && values.holdout) throw new UsageError("--test and --holdout both give test data: choose one");
+    if (values.threshold !== undefined && !values.test && !values.holdout) {
+      throw new UsageError("Here --threshold is for the test's scores: add --test or --holdout, or give it to predict");
+    }
 
     const { order } = requirementsOf(modelFrom(values)); // bad flags are refused before a large file is read
     const sequential = order === "consecutive";
@@ -114,6 +119,7 @@ export const FIT: Command<typeof FLAGS> = {
     const table = shards?.head ?? await openTable(path, { ...columns, ...readOptions(values), gaps });
     const data = values.fidelity === undefined ? table : withLastInput(table, values.fidelity);
     if (sequential && data.dropped > 0) throw new RangeError(`${path}: Time steps cannot be left out: fill the gaps`);
+    checkThresholdFits(data, values, !shards);
     const [splitting, training, validating] = split(key(values.seed ?? 0), 3);
     const streams = order === "time" && data.schema.targets.length === 1;
     const [seen, heldOut] = divide(data, values.holdout, streams || sequential ? undefined : splitting);
@@ -138,7 +144,7 @@ export const FIT: Command<typeof FLAGS> = {
       throw new Error(fitted.warnings.join("\n"));
     }
 
-    let scores: Scores | undefined;
+    let tested: Test | undefined;
     try {
       if (values.out !== undefined) await write(values.out);
       warn(fitted.warnings);
@@ -146,10 +152,15 @@ export const FIT: Command<typeof FLAGS> = {
       if (test && streams) {
         tell("Each test row is scored as a stream would be: predicted after those before it are learned.");
       }
-      scores = test && await (streams ? scoreStream(fitted, test) : score(fitted, test, { device: values.device }));
+      const threshold = thresholdFromFlags(fitted.model.likelihood.classes, values);
+      const scoring = { device: values.device, threshold: values.threshold, positive: values.positive };
+      if (test) {
+        const scores = await (streams ? scoreStream(fitted, test) : score(fitted, test, scoring));
+        tested = { scores, threshold, rows: test.x.shape[0] };
+      }
       if (values.report !== undefined) {
         const { report } = await import("../plot.ts");
-        await writeAtomically(values.report, await report(fitted, { train, test, device: values.device }));
+        await writeAtomically(values.report, await report(fitted, { train, test, ...scoring }));
       }
     } catch (error) {
       tell(await checkpoint.keep(fitted));
@@ -162,9 +173,9 @@ export const FIT: Command<typeof FLAGS> = {
     const isSaved = values.out !== undefined;
     if (values.json) {
       const file = isSaved && { holdsTrainingRows: holdsTrainingRows(fitted) };
-      return await print(summaryJson(fitted, { ...summary, ...file, notices }, scores));
+      return await print(summaryJson(fitted, { ...summary, ...file, notices }, tested));
     }
-    await print(summaryText(fitted, summary, scores) + (isSaved ? privacyLine(fitted) : ""));
+    await print(summaryText(fitted, summary, tested) + (isSaved ? privacyLine(fitted) : ""));
   },
 };
 

@@ -3,16 +3,19 @@
 import { schemaOf } from "../inference/model/columns.ts";
 import { predictionOf } from "../inference/predict.ts";
 import { checkedDistributions } from "../inference/prediction/estimators.ts";
+import { thresholdText } from "../inference/prediction/threshold.ts";
 import { quantileOf } from "../lib/statistics/predictive.ts";
 import { type Component, components, type Inputs } from "../mod.ts";
 import { type Command, toggle } from "./arguments.ts";
 import { openModel } from "./files.ts";
 import { device, READ_FLAGS, readOptions } from "./flags.ts";
 import { answerRows, PREDICTION_COLUMNS } from "./rows.ts";
-import { warn } from "./terminal.ts";
+import { tell, warn } from "./terminal.ts";
+import { THRESHOLD_FLAGS, thresholdFromFlags } from "./threshold.ts";
 
 const FLAGS = {
   components: toggle("For state-space: add the mean and sd of each term of the kernel"),
+  ...THRESHOLD_FLAGS,
   device,
   ...READ_FLAGS,
 };
@@ -26,6 +29,8 @@ export const PREDICT: Command<typeof FLAGS> = {
     const fitted = await openModel(modelPath);
     const { targets } = schemaOf(fitted);
     const { classes } = fitted.model.likelihood;
+    const threshold = thresholdFromFlags(classes, values);
+    if (threshold) tell(thresholdText(classes!, threshold));
     const names = classes
       ? ["label", "probability", ...classes.map((label) => `p_${label}`)]
       : targets.flatMap(({ name }) =>
@@ -45,12 +50,13 @@ export const PREDICT: Command<typeof FLAGS> = {
       const { observationMean: mean, observationVariance: variance, labels, probabilities, warnings } = predictionOf(
         fitted,
         distributions,
+        threshold,
       );
       warn(warnings);
       if (classes) {
         return (row) => {
           const own = probabilities!.subarray(row * classes.length, (row + 1) * classes.length);
-          return [labels![row], Math.max(...own), ...own];
+          return [labels![row], own[classes.indexOf(labels![row])], ...own];
         };
       }
       const [lower, upper] = [0.025, 0.975].map((p) => quantileOf(distributions.observation, p));

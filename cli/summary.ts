@@ -4,6 +4,7 @@ import { schemaOf } from "../inference/model/columns.ts";
 import { choiceLines } from "../inference/model/model.ts";
 import { checkLines } from "../inference/prediction/display.ts";
 import { predictorOf } from "../inference/prediction/estimators.ts";
+import { type Test, testVerdicts } from "../inference/prediction/verdict.ts";
 import { type Check, type Fitted, mixing, type Scores } from "../mod.ts";
 import { aligned } from "./arguments.ts";
 import { printable } from "./terminal.ts";
@@ -34,14 +35,13 @@ export async function summaryOf(
   };
 }
 
-function headline({ rmse, nll, coverage, accuracy, jointNll }: Scores): Record<string, number> {
-  return accuracy === undefined
-    ? { rmse, nll, coverage, ...jointNll !== undefined && { jointNll } }
-    : { accuracy, nll };
+function headline(scores: Scores): Record<string, number | undefined> {
+  const { rmse, nll, coverage, jointNll, accuracy, majorityAccuracy, auc } = scores;
+  return accuracy === undefined ? { rmse, nll, coverage, jointNll } : { accuracy, majorityAccuracy, auc, nll };
 }
 
 /** The headline scores of each target by its name, if there are several. */
-function byTarget(fitted: Fitted, { outputs }: Scores): Record<string, Record<string, number>> | undefined {
+function byTarget(fitted: Fitted, { outputs }: Scores): Record<string, ReturnType<typeof headline>> | undefined {
   const { targets } = schemaOf(fitted);
   return outputs && Object.fromEntries(outputs.map((own, p) => [targets[p].name, headline(own)]));
 }
@@ -55,10 +55,21 @@ function byPart(fitted: Fitted): { outputs: Record<string, Check | undefined> } 
     : undefined;
 }
 
-export function summaryJson(fitted: Fitted, summary: Summary, scores?: Scores): string {
+function testJson(fitted: Fitted, { scores, threshold }: Test): Summary {
+  return {
+    ...headline(scores),
+    rareClass: scores.rareClass,
+    threshold: threshold?.probability,
+    positive: threshold && fitted.model.likelihood.classes![threshold.positive],
+    outputs: byTarget(fitted, scores),
+  };
+}
+
+export function summaryJson(fitted: Fitted, summary: Summary, tested?: Test): string {
+  const { choices, warnings } = fitted;
   const check = byPart(fitted) ?? fitted.check;
-  const test = scores && { ...headline(scores), outputs: byTarget(fitted, scores) };
-  return `${JSON.stringify({ ...summary, choices: fitted.choices, check, warnings: fitted.warnings, test })}\n`;
+  const ofTest = tested && { test: testJson(fitted, tested), verdict: testVerdicts(fitted, tested).join(" ") };
+  return `${JSON.stringify({ ...summary, choices, check, warnings, ...ofTest })}\n`;
 }
 
 /** So many items of a list are printed. JSON has them all. */
@@ -69,15 +80,25 @@ function listed(items: readonly unknown[]): string {
   return items.length > MOST_LISTED ? `${shown} and ${items.length - MOST_LISTED} more` : shown;
 }
 
-export function summaryText(fitted: Fitted, summary: Summary, scores?: Scores): string {
+/** The verdict of a test, and then its figures. */
+function testLines(fitted: Fitted, tested: Test): string[][] {
+  const figures = Object.entries(byTarget(fitted, tested.scores) ?? { test: headline(tested.scores) });
+  return [
+    ...testVerdicts(fitted, tested).map((verdict) => ["verdict", verdict]),
+    ...figures.flatMap(([label, scores]) =>
+      Object.entries(scores).flatMap(([name, value]) =>
+        value === undefined ? [] : [[`${label} ${name}`, value.toPrecision(4)]]
+      )
+    ),
+  ];
+}
+
+export function summaryText(fitted: Fitted, summary: Summary, tested?: Test): string {
   const facts = Object.entries(summary).filter(([, value]) => value !== undefined);
-  const tested = scores ? byTarget(fitted, scores) ?? { test: headline(scores) } : {};
   return printable(aligned([
     ...facts.map(([name, value]) => [name, listed([value].flat())]),
     ...choiceLines(fitted),
+    ...tested ? testLines(fitted, tested) : [],
     ...checkLines(fitted),
-    ...Object.entries(tested).flatMap(([label, own]) =>
-      Object.entries(own).map(([name, value]) => [`${label} ${name}`, value.toPrecision(4)])
-    ),
   ]));
 }

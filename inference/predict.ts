@@ -3,6 +3,7 @@
 import type { Report } from "../lib/backend/runner.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../lib/backend/select.ts";
 import { checkOptions, checkShare } from "../lib/check.ts";
+import { predictedClasses, type Threshold } from "../lib/statistics/classification.ts";
 import { quantileOf } from "../lib/statistics/predictive.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import type { Label } from "./likelihoods/likelihood.ts";
@@ -14,6 +15,7 @@ import { type Classifier, type Fitted, isFitted } from "./model/model.ts";
 import { isStep, stepOf } from "./model/steps.ts";
 import { checkedDistributions } from "./prediction/estimators.ts";
 import { processOf } from "./prediction/sources.ts";
+import { takeThreshold, type ThresholdOptions } from "./prediction/threshold.ts";
 import { isBatched, marginalsAt } from "./process/batches.ts";
 import { columnsOf, type Marginals, type Process } from "./process/process.ts";
 
@@ -35,7 +37,7 @@ export interface ModelPrediction extends Prediction {
   readonly classes?: readonly Label[];
   /** For classes: the probability of each, row-major. */
   readonly probabilities?: Float64Array;
-  /** For classes: the likeliest in each row. */
+  /** For classes: the likeliest in each row, or the one that a threshold gives. */
   readonly labels?: readonly Label[];
 }
 
@@ -45,12 +47,16 @@ export interface ClassPrediction extends ModelPrediction {
   readonly classes: readonly Label[];
   /** The probability of each, row-major. */
   readonly probabilities: Float64Array;
-  /** The likeliest in each row. */
+  /** The likeliest in each row, or the one that a threshold gives. */
   readonly labels: readonly Label[];
 }
 
 /** What a classifier predicts at each row of x. */
-export function predict(fitted: Classifier, x: Inputs, options?: DeviceOptions): Promise<ClassPrediction>;
+export function predict(
+  fitted: Classifier,
+  x: Inputs,
+  options?: DeviceOptions & ThresholdOptions,
+): Promise<ClassPrediction>;
 /**
  * What a fitted model predicts at each row of x, in the caller's units. It works in chunks, in bounded memory.
  *
@@ -62,13 +68,17 @@ export function predict(fitted: Classifier, x: Inputs, options?: DeviceOptions):
  * const { mean, observationVariance } = await predict(fitted, [2.5, 5]);
  * ```
  */
-export function predict(fitted: Fitted, x: Inputs, options?: DeviceOptions): Promise<ModelPrediction>;
+export function predict(
+  fitted: Fitted,
+  x: Inputs,
+  options?: DeviceOptions & ThresholdOptions,
+): Promise<ModelPrediction>;
 /** The mean and the variance of a process at each row of x. */
 export function predict(source: Process | Fitted, x: Inputs, options?: DeviceOptions): Promise<Prediction>;
 /** The same as a step of `pipe`. */
 export function predict(
   x: Inputs,
-  options?: DeviceOptions,
+  options?: DeviceOptions & ThresholdOptions,
 ): <Source extends Process | Fitted>(source: Source) => Promise<PredictionOf<Source>>;
 export function predict(...args: unknown[]): unknown {
   return isStep(args) ? stepOf(predictAt, args) : predictAt(...args as Parameters<typeof predictAt>);
@@ -80,7 +90,10 @@ export type PredictionOf<Source> = Source extends Classifier ? ClassPrediction
   : Prediction;
 
 async function predictAt(source: Process | Fitted, x: Inputs, options: DeviceOptions = {}): Promise<Prediction> {
-  if (isFitted(source)) return predictionOf(source, await checkedDistributions(source, x, options, "predict"));
+  if (isFitted(source)) {
+    const [threshold, device] = takeThreshold("predict", source.model.likelihood.classes, options);
+    return predictionOf(source, await checkedDistributions(source, x, device, "predict"), threshold);
+  }
   checkOptions("predict", options, DEVICE_OPTIONS);
   const process = processOf(source, "predict");
   if (isBatched(process)) throw new TypeError("predict() takes one process, and got a batch: use marginals()");
@@ -91,7 +104,11 @@ async function predictAt(source: Process | Fitted, x: Inputs, options: DeviceOpt
 }
 
 /** What `predict` gives of the distributions. */
-export function predictionOf(fitted: Fitted, { mean, variance, observation, report }: Distributions): ModelPrediction {
+export function predictionOf(
+  fitted: Fitted,
+  { mean, variance, observation, report }: Distributions,
+  threshold?: Threshold,
+): ModelPrediction {
   const { probabilities } = observation;
   const { classes } = fitted.model.likelihood;
   const common = {
@@ -104,10 +121,7 @@ export function predictionOf(fitted: Fitted, { mean, variance, observation, repo
   const bad = observation.variance.findIndex((value) => !Number.isFinite(value));
   if (bad >= 0) throw new RangeError(`Prediction ${bad} overflows: rescale the targets, or stay nearer the data`);
   if (!classes) return common;
-  const labels = Array.from(observation.mean, (_, row) => {
-    const own = probabilities!.subarray(row * classes.length, (row + 1) * classes.length);
-    return classes[own.indexOf(Math.max(...own))];
-  });
+  const labels = predictedClasses(probabilities!, classes.length, threshold).map((k) => classes[k]);
   return { ...common, classes, probabilities, labels };
 }
 

@@ -1,11 +1,13 @@
 /** How well a model predicts data. */
 
 import type { DeviceOptions } from "../lib/backend/select.ts";
+import { classScores } from "../lib/statistics/classification.ts";
 import type { Data } from "./model/data.ts";
-import type { Fitted } from "./model/model.ts";
+import { checkFitted, type Fitted } from "./model/model.ts";
 import { isStep, stepOf } from "./model/steps.ts";
-import { casesFor, predictedFor, type Scores, scoresOfCases, withGapsFor } from "./prediction/cases.ts";
+import { casesOf, predictedFor, type Scores, scoresOfCases, withGapsFor } from "./prediction/cases.ts";
 import { predictorOf } from "./prediction/estimators.ts";
+import { takeThreshold, type ThresholdOptions } from "./prediction/threshold.ts";
 
 /** The log predictive density, or log probability, of each target: row-major, with NaN at gaps. */
 export async function logDensities(fitted: Fitted, data: Data, options: DeviceOptions = {}): Promise<Float64Array> {
@@ -23,15 +25,25 @@ export async function logDensities(fitted: Fitted, data: Data, options: DeviceOp
  * const { rmse, nll, coverage } = await score(fitted, { x: [1.5, 3.5], y: [2.25, 12.25] });
  * ```
  */
-export function score(fitted: Fitted, data: Data, options?: DeviceOptions): Promise<Scores>;
+export function score(fitted: Fitted, data: Data, options?: DeviceOptions & ThresholdOptions): Promise<Scores>;
 /** The same as a step of `pipe`. */
-export function score(data: Data, options?: DeviceOptions): (fitted: Fitted) => Promise<Scores>;
+export function score(data: Data, options?: DeviceOptions & ThresholdOptions): (fitted: Fitted) => Promise<Scores>;
 export function score(...args: unknown[]): unknown {
   return isStep(args) ? stepOf(scoreOn, args) : scoreOn(...args as Parameters<typeof scoreOn>);
 }
 
-async function scoreOn(fitted: Fitted, data: Data, options: DeviceOptions = {}): Promise<Scores> {
-  const all = await casesFor(fitted, data, options);
+async function scoreOn(fitted: Fitted, data: Data, given: DeviceOptions & ThresholdOptions = {}): Promise<Scores> {
+  checkFitted(fitted, "score");
+  const { classes } = fitted.model.likelihood;
+  const [threshold, options] = takeThreshold("score", classes, given);
+  const predicted = await predictedFor(fitted, data, options, "score");
+  const all = casesOf(predicted);
+  if (classes) {
+    return {
+      ...scoresOfCases(all),
+      ...classScores(predicted.observation.probabilities!, predicted.y, classes, threshold),
+    };
+  }
   if (!fitted.parts) return scoresOfCases(all);
   const { length } = fitted.units.y.scale;
   const { rowLogDensities } = predictorOf(fitted);

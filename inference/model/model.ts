@@ -3,6 +3,7 @@
 import type { Units } from "../../kernels/hyperparameter.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
 import type { Report } from "../../lib/backend/runner.ts";
+import type { ClassScores } from "../../lib/statistics/classification.ts";
 import type { Schema } from "../../lib/table/schema.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
@@ -47,7 +48,7 @@ export interface Outputs {
 export type Ending = "finished" | "converged" | "stopped early" | "aborted" | "diverged" | "device lost";
 
 /** A model's out-of-sample errors, beside those of two baselines. Errors are in the target's units. */
-export interface Check {
+export interface Check extends ClassScores {
   /** How the rows were held out. The last two ways are in sample, and so are optimistic. */
   readonly by:
     | "leave-one-out"

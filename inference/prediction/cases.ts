@@ -3,6 +3,7 @@
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
 import { key, uniformStream } from "../../lib/random/key.ts";
+import type { ClassScores } from "../../lib/statistics/classification.ts";
 import { chanceBelow, type Predictive } from "../../lib/statistics/predictive.ts";
 import {
   type CalibrationPoint,
@@ -19,7 +20,7 @@ import { readData } from "../model/targets.ts";
 import { predictorOf } from "./estimators.ts";
 
 /** Scores in the target's units, from the true predictive distribution. Classes count as their numbers, from 0. */
-export interface Scores {
+export interface Scores extends ClassScores {
   /** The root mean squared error of the predicted mean. */
   readonly rmse: number;
   /** Its mean absolute error. */
@@ -34,7 +35,7 @@ export interface Scores {
   readonly calibrationError: number;
   /** How often targets fell below each quantile, or for classes, how often the likeliest was right. */
   readonly calibration: readonly CalibrationPoint[];
-  /** For classes: the share of rows whose likeliest class is right. */
+  /** For classes: the share of rows whose label is right. That is the likeliest class, unless a threshold is given. */
   readonly accuracy?: number;
   /** With several outputs: the scores of each. The others are then over all of them together. */
   readonly outputs?: readonly Scores[];
@@ -96,7 +97,8 @@ export interface Case extends Record<"row" | "error" | "logDensity" | "crps" | "
   readonly likeliest?: { readonly confidence: number; readonly correct: boolean };
 }
 
-function casesOf({ y, observation, logDensities }: Predicted): Case[] {
+/** How each target is predicted, but for the gaps. */
+export function casesOf({ y, observation, logDensities }: Predicted): Case[] {
   const { mean, shape, probabilities, cdf } = observation;
   const next = uniformStream(key(0));
   const classes = (probabilities?.length ?? 0) / y.length;

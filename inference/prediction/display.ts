@@ -1,10 +1,12 @@
 /** How fitted models show themselves. */
 
 import { brief, type Bundle, DISPLAY, preview, tableBundle } from "../../lib/display.ts";
+import type { Label } from "../likelihoods/likelihood.ts";
 import { schemaOf } from "../model/columns.ts";
 import type { Check, Fitted } from "../model/model.ts";
 import { predictorOf } from "./estimators.ts";
 import { hyperparameters } from "./hyperparameters.ts";
+import { accuracyText, rareClassSentences } from "./verdict.ts";
 
 /** What a fitted model is, and how its training went, as names and text. */
 export function factsOf(fitted: Fitted): string[][] {
@@ -38,12 +40,13 @@ export function errorText({ by, rmse, constantRmse, lineRmse, accuracy }: Check)
   return `${PROTOCOLS[by]} ${measure}: ${brief(rmse)} (${baselines})`;
 }
 
-function checkText(check: Check): string {
+function checkText(check: Check, classes?: readonly Label[]): string {
   const { rows, coverage, accuracy } = check;
   const figures = [`${errorText(check)} on ${rows.toLocaleString("en-US")} rows`];
   if (coverage !== undefined) figures.push(`95% intervals cover ${Math.round(100 * coverage)}%`);
-  if (accuracy !== undefined) figures.push(`accuracy ${Math.round(100 * accuracy)}%`);
-  return figures.join("; ");
+  if (accuracy !== undefined) figures.push(accuracyText(accuracy, check));
+  const remarks = rareClassSentences(check, classes);
+  return figures.join("; ") + (remarks.length > 0 ? `. ${remarks.join(" ")}` : "");
 }
 
 /** The figures of its check, or of each independent target's. */
@@ -51,7 +54,12 @@ export function checkLines(fitted: Fitted): string[][] {
   const parts = fitted.parts ?? [fitted];
   const { targets } = schemaOf(fitted);
   return parts.flatMap(({ check }, p) =>
-    check ? [[parts.length > 1 ? `check of ${targets[p].name}` : "check", checkText(check)]] : []
+    check
+      ? [[
+        parts.length > 1 ? `check of ${targets[p].name}` : "check",
+        checkText(check, fitted.model.likelihood.classes),
+      ]]
+      : []
   );
 }
 

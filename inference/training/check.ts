@@ -2,6 +2,7 @@
 
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { choose, key } from "../../lib/random/key.ts";
+import { classScores } from "../../lib/statistics/classification.ts";
 import { chanceBelow, interleave } from "../../lib/statistics/predictive.ts";
 import { ridge } from "../../lib/statistics/ridge.ts";
 import { winsorized } from "../../lib/statistics/robust.ts";
@@ -133,8 +134,10 @@ export async function checkOn(
     constantRmse: rmseOf(losses.constant),
     lineRmse: rmseOf(losses.line),
     ...hasIntervals && { coverage: share(isCovered) },
-    ...probabilities &&
-      { accuracy: share((row) => probabilitiesAt(row)[y.data![row]] === Math.max(...probabilitiesAt(row))) },
+    ...probabilities && {
+      ...classScores(probabilities, y.data!, likelihood.classes!),
+      accuracy: share((row) => probabilitiesAt(row)[y.data![row]] === Math.max(...probabilitiesAt(row))),
+    },
   };
   const confidences = probabilities && Float64Array.from(places, (row) => Math.max(...probabilitiesAt(row)));
   const expectsOutliers = probabilities || channels > 1 || rulesOf(likelihood).heavyTailed;

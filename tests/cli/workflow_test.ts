@@ -42,7 +42,7 @@ Deno.test(
     const { test } = JSON.parse(
       (await run("fit data.csv --target kind --features a,b --inducing 16 --holdout 0.25 --out m --json")).join(),
     );
-    assertEquals(Object.keys(test), ["accuracy", "nll"]);
+    assertEquals(Object.keys(test), ["accuracy", "majorityAccuracy", "auc", "nll", "rareClass"]);
     assert(test.accuracy > 0.75);
     const [head, row, gap] = await run("predict m new.csv");
     assertEquals([head, row[2], gap.slice(2).join("")], [

@@ -6,6 +6,7 @@ import type { Fitted } from "../../inference/model/model.ts";
 import { predictionOf } from "../../inference/predict.ts";
 import { type Scores, withGapsFor } from "../../inference/prediction/cases.ts";
 import { predictorOf } from "../../inference/prediction/estimators.ts";
+import { thresholdFor, type ThresholdOptions } from "../../inference/prediction/threshold.ts";
 import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
 import { checkNoOptions, checkOptions } from "../../lib/check.ts";
 import { brief } from "../../lib/display.ts";
@@ -31,16 +32,22 @@ function diagonal(low: number, high: number): object {
 }
 
 /** Predicted against observed, with 95% intervals. For classes, how often each was taken for each other. */
-export async function predictedChart(fitted: Fitted, data: Data, options: ChartOptions = {}): Promise<Chart> {
-  checkOptions("predictedChart", options, ["output", ...DEVICE_OPTIONS]);
+export async function predictedChart(
+  fitted: Fitted,
+  data: Data,
+  given: ChartOptions & ThresholdOptions = {},
+): Promise<Chart> {
+  checkOptions("predictedChart", given, ["output", "threshold", "positive", ...DEVICE_OPTIONS]);
+  const { threshold, positive, ...options } = given;
   const all = await withGapsFor(fitted, data, "predictedChart");
   const [target, pick] = outputOf(fitted, options);
   const { classes } = fitted.model.likelihood;
+  const rule = thresholdFor(classes, { threshold, positive });
   const { x, y } = classes ? all : someRows(all, MOST_DOTS);
   const result = await predictorOf(fitted).distributions(x, options);
   if (classes) {
     const pairs = groupBy(
-      predictionOf(fitted, result).labels!.entries(),
+      predictionOf(fitted, result, rule).labels!.entries(),
       ([row, label]) => y.data![row] * classes.length + classes.indexOf(label),
     );
     const values = [...pairs].map(([at, { length }]) => ({

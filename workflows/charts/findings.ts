@@ -1,10 +1,12 @@
 /** The words of a report: its check, and the rows that fit worst. */
 
+import type { Label } from "../../inference/likelihoods/likelihood.ts";
 import type { Data, Dataset } from "../../inference/model/data.ts";
 import type { Check, Fitted } from "../../inference/model/model.ts";
 import { withGapsFor } from "../../inference/prediction/cases.ts";
 import { errorText } from "../../inference/prediction/display.ts";
 import { predictorOf } from "../../inference/prediction/estimators.ts";
+import { accuracyText, rareClassSentences } from "../../inference/prediction/verdict.ts";
 import { brief } from "../../lib/display.ts";
 import { markdownTable } from "../../lib/plot/page.ts";
 import { dateText } from "../../lib/table/remarks.ts";
@@ -32,13 +34,14 @@ function coverageSentence(coverage: number, rows: number): string {
 }
 
 /** A check in a few sentences of plain text. */
-export function checkSentences(check: Check): string {
+export function checkSentences(check: Check, classes?: readonly Label[]): string {
   const { by, rows, coverage, accuracy } = check;
   const isInSample = by === "training rows" || by === "simulation";
   return [
     `${errorText(check)} on ${rows.toLocaleString("en-US")} rows.`,
     ...isInSample ? ["The model was trained on those rows, so this is optimistic."] : [],
-    ...accuracy === undefined ? [] : [`Accuracy: ${percent(accuracy)}.`],
+    ...accuracy === undefined ? [] : [`Labels: ${accuracyText(accuracy, check)}.`],
+    ...rareClassSentences(check, classes),
     ...coverage === undefined ? [] : [coverageSentence(coverage, rows)],
   ].join(" ");
 }

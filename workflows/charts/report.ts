@@ -4,14 +4,17 @@ import { embed, hasLatentSpace } from "../../inference/methods/latent/gplvm/embe
 import { schemaOf } from "../../inference/model/columns.ts";
 import type { Data } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
-import { dataFor, type Scores } from "../../inference/prediction/cases.ts";
+import { dataFor, type Scores, withGapsFor } from "../../inference/prediction/cases.ts";
 import { factsOf, hyperparameterLines } from "../../inference/prediction/display.ts";
 import { predictorOf, requirementsOf } from "../../inference/prediction/estimators.ts";
+import { takeThreshold, type ThresholdOptions, thresholdText } from "../../inference/prediction/threshold.ts";
+import { type Test, testVerdicts } from "../../inference/prediction/verdict.ts";
 import { score } from "../../inference/score.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
 import { brief, escaped } from "../../lib/display.ts";
 import { chartImage, markdownTable, page } from "../../lib/plot/page.ts";
+import type { Threshold } from "../../lib/statistics/classification.ts";
 import { inputNames } from "../../lib/table/schema.ts";
 import { type Standing, standingCells } from "../compare/standings.ts";
 import { densityChart, seriesChart } from "./density.ts";
@@ -31,7 +34,7 @@ import { latentChart } from "./latent.ts";
 import { localChart } from "./local.ts";
 
 /** Options of {@linkcode report}. It needs `train`, `test` or both. */
-export interface ReportOptions extends DeviceOptions {
+export interface ReportOptions extends DeviceOptions, ThresholdOptions {
   /** The data that the model was fitted to. */
   readonly train?: Data;
   /** The data to score it on. Without it, scores are on the training data, and say so. */
@@ -50,25 +53,39 @@ function caveatOf({ train, test }: ReportOptions): string {
   return "These are on the given table. They are optimistic if the model was trained on those rows.";
 }
 
-function checkPart(fitted: Fitted): string[] {
+/** What the test shows, if there is one, and then the check and the warnings. */
+function verdictPart(fitted: Fitted, options: ReportOptions, test?: Test): string[] {
   const { targets } = schemaOf(fitted);
+  const { classes } = fitted.model.likelihood;
   const parts = (fitted.parts?.length ?? 1) > 1 ? fitted.parts! : [fitted];
   const checks = parts.flatMap(({ check }, p) =>
-    check ? [`${parts.length > 1 ? `${targets[p].name}: ` : ""}${checkSentences(check)}`] : []
+    check ? [`${parts.length > 1 ? `${targets[p].name}: ` : ""}${checkSentences(check, classes)}`] : []
   );
-  return [...checks.map(escaped), ...fitted.warnings.map((warning) => `> ${escaped(warning)}`)];
+  const caveat = options.train ? [] : [caveatOf(options)];
+  const verdicts = test
+    ? [...testVerdicts(fitted, test), ...caveat, ...checks.map((text) => `The fit's check: ${text}`)]
+    : checks;
+  return [...verdicts.map(escaped), ...fitted.warnings.map((warning) => `> ${escaped(warning)}`)];
 }
 
-function scoresPart(fitted: Fitted, scores: Scores, options: ReportOptions): string[] {
+function scoresPart(fitted: Fitted, scores: Scores, options: ReportOptions, threshold?: Threshold): string[] {
   const { targets } = schemaOf(fitted);
   const measures = scores.accuracy === undefined
     ? ["rmse", "mae", "nll", "crps", "coverage"] as const
-    : ["accuracy", "nll", "calibrationError"] as const;
+    : ["accuracy", "majorityAccuracy", "auc", "nll", "calibrationError"] as const;
+  const cellOf = (value?: number): string => value === undefined ? "" : brief(value);
   const rows = (scores.outputs ?? [scores]).map((
     own,
     p,
-  ) => [targets[p].name, ...measures.map((name) => brief(own[name]!))]);
-  return ["## Scores", caveatOf(options), markdownTable(["Target", ...measures], rows)];
+  ) => [targets[p].name, ...measures.map((name) => cellOf(own[name]))]);
+  const tables = [markdownTable(["Target", ...measures], rows)];
+  if (scores.rareClass) {
+    const { label, baseRate, precision, recall } = scores.rareClass;
+    const cells = [`${label}`, ...[baseRate, precision, recall].map(cellOf)];
+    tables.push(markdownTable(["Rarest class", "baseRate", "precision", "recall"], [cells]));
+  }
+  const rule = threshold ? [escaped(thresholdText(fitted.model.likelihood.classes!, threshold))] : [];
+  return ["## Scores", caveatOf(options), ...rule, ...tables];
 }
 
 /** What one target depends on, and where it is missed. */
@@ -133,8 +150,8 @@ async function modelPart(fitted: Fitted, shown: Data): Promise<string[]> {
 
 /** One self-contained HTML page on a model: its check, its inputs' effects, its worst rows, its scores and its settings. */
 export async function report(fitted: Fitted, options: ReportOptions): Promise<string> {
-  checkOptions("report", options, ["train", "test", "standings", ...DEVICE_OPTIONS]);
-  const { train, test, standings, ...device } = options;
+  checkOptions("report", options, ["train", "test", "standings", "threshold", "positive", ...DEVICE_OPTIONS]);
+  const { train, test, standings, ...scoring } = options;
   const shown = train ?? test;
   const scored = test ?? train;
   if (!shown || !scored) throw new TypeError("report() needs data: pass { train }, { test } or both");
@@ -142,12 +159,18 @@ export async function report(fitted: Fitted, options: ReportOptions): Promise<st
   if (sequential && !test) {
     throw new TypeError("This model predicts only the rows that follow its own: pass them as test data");
   }
-  const scores = await score(fitted, scored, device);
+  const scores = await score(fitted, scored, scoring);
+  const [threshold, device] = takeThreshold("report", fitted.model.likelihood.classes, scoring);
+  const tested = test && { scores, threshold, rows: (await withGapsFor(fitted, test, "report")).x.shape[0] };
   const each = scores.outputs ?? [scores];
   const { targets } = schemaOf(fitted);
   const title = `Gaussian process for ${targets.map(({ name }) => name).join(", ")}`;
 
-  const parts = [`# ${escaped(title)}`, ...checkPart(fitted), ...standings ? standingsPart(standings) : []];
+  const parts = [
+    `# ${escaped(title)}`,
+    ...verdictPart(fitted, options, tested),
+    ...standings ? standingsPart(standings) : [],
+  ];
   if (hasLatentSpace(fitted)) parts.push(...await latentPart(fitted, shown));
   for (const [output, { name }] of targets.entries()) {
     const settings = { ...device, output };
@@ -155,10 +178,10 @@ export async function report(fitted: Fitted, options: ReportOptions): Promise<st
     if (sequential) parts.push(await chartImage(seriesChart(fitted, scored, settings)));
     else parts.push(...await targetPart(fitted, options, settings));
   }
-  parts.push(...scoresPart(fitted, scores, options));
+  parts.push(...scoresPart(fitted, scores, options, threshold));
   for (const [output, own] of each.entries()) {
     if (Number.isNaN(own.nll)) continue;
-    if (!sequential) parts.push(await chartImage(predictedChart(fitted, scored, { ...device, output })));
+    if (!sequential) parts.push(await chartImage(predictedChart(fitted, scored, { ...scoring, output })));
     parts.push(await chartImage(calibrationChart(own)));
   }
   return page(title, [...parts, ...await modelPart(fitted, shown)].join("\n\n"));
