@@ -25,7 +25,8 @@ Deno.test(
     const { code, stdout, stderr } = await run(
       "fit data.csv --target y --model exact --holdout 0.25 --out m.safetensors --json",
     );
-    const { test, steps, seconds, check, ...summary } = JSON.parse(stdout);
+    const { test, steps, seconds, check, verdict, ...summary } = JSON.parse(stdout);
+    assertMatch(verdict, /^On 50 test rows: RMSE /);
     assertEquals([code, summary], [0, {
       model: "exact",
       device: "cpu",
