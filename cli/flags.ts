@@ -21,6 +21,7 @@ export const COLUMN_FLAGS = {
   features: text("A,B", "The input columns. Default: all the others that are usable"),
   categories: text("A,B", "Columns that are categories, even if they hold numbers. The target is then classes"),
   ignore: text("A,B", "Columns that are no inputs"),
+  group: text("COL", "The input that says which rows belong together. Default: an identifier that repeats"),
   noise: text("COL", "The column that holds the variance of each row's noise"),
 };
 
@@ -30,13 +31,14 @@ export const gaps: Flag<"fill" | "drop"> = choice(
 );
 
 export function columnsOf(command: string, values: Values<typeof COLUMN_FLAGS>): TableOptions {
-  const { target, features, categories, ignore, noise } = values;
+  const { target, features, categories, ignore, group, noise } = values;
   if (target === undefined) throw new UsageError(`${command} needs --target COL, the column to predict`);
   return {
     target: target.split(","),
     features: features?.split(","),
     categories: categories?.split(","),
     ignore: ignore?.split(","),
+    ...group !== undefined && { group },
     noise,
   };
 }

@@ -110,6 +110,7 @@ const FILLING = record<Filling>({
   spreads: listOf(checkPositive, 1),
   marked: listOf(whole(0)),
   hotDeck: optional(checkBoolean),
+  group: optional(whole(0)),
 }, ({ donors: { shape }, present, widths, spreads, marked }) => {
   const columns = spreads.length;
   return sameShape(shape, [present.shape[0], columns]) && sameShape(shape, present.shape) &&
@@ -128,6 +129,7 @@ const COLUMN = record<Column>({
   sentinels: optional(listOf(finite)),
   percent: optional(oneOf("fraction", "points")),
   unit: optional(text),
+  group: optional(checkBoolean),
   decimal: optional(oneOf(".", ",")),
 }, ({ kind, levels }) => kind !== "category" || levels !== undefined);
 const SCHEMA = record({

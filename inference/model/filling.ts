@@ -2,6 +2,7 @@
 
 import { choose, key } from "../../lib/random/key.ts";
 import { winsorized } from "../../lib/statistics/robust.ts";
+import { groupColumns } from "../../lib/table/groups.ts";
 import { inputNames, type Schema } from "../../lib/table/schema.ts";
 import { columnValues, takeRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
@@ -23,6 +24,8 @@ export interface Filling {
   readonly marked: readonly number[];
   /** Whether a gap takes its nearest donor's value, where a mean of several might be no valid input. */
   readonly hotDeck?: boolean;
+  /** The first column of a group's levels. A gap there is a new group, and so takes no donor's. */
+  readonly group?: number;
 }
 
 const DONORS = 512;
@@ -55,6 +58,7 @@ export function fillingOf(x: Tensor, schema: Schema | undefined, leastMarked = I
     for (const row of having.subarray(0, NEAREST)) chosen.add(row);
     if (rows - having.length >= leastMarked && !schema?.features[i].levels) marked.push(column);
   }
+  const group = groupColumns(schema);
   const donors = takeRows(x, [...chosen]);
   const spreads = Array.from({ length: columns }, (_, j) => {
     const values = winsorized(columnValues(donors, j).filter((value) => !Number.isNaN(value)));
@@ -66,6 +70,7 @@ export function fillingOf(x: Tensor, schema: Schema | undefined, leastMarked = I
     widths,
     spreads,
     marked,
+    ...group && group.width > 1 && { group: group.column },
   };
 }
 
@@ -113,6 +118,12 @@ function completed(filling: Filling, row: Float64Array, gaps: readonly Gap[], ve
   return whole;
 }
 
+/** `row`, with none of the levels of its group if that is a gap. */
+function withNewGroup({ group, widths }: Filling, row: Float64Array): Float64Array {
+  if (group === undefined || !Number.isNaN(row[group])) return row;
+  return row.slice().fill(0, group, group + widths[firstColumns(widths).indexOf(group)]);
+}
+
 /** Rows with no gaps. */
 export interface Versions {
   readonly x: Tensor;
@@ -128,7 +139,7 @@ function versionsBy(filling: Filling, x: Tensor, several: boolean): Versions {
   const width = columns + marked.length;
   const all: Float64Array[] = [];
   for (let at = 0; at < rows; at++) {
-    const row = x.data!.subarray(at * columns, (at + 1) * columns);
+    const row = withNewGroup(filling, x.data!.subarray(at * columns, (at + 1) * columns));
     const gaps = row.includes(NaN) ? gapsIn(filling, row) : [];
     if (gaps.length === 0) all.push(row);
     else if (!several || gaps.every(({ first }) => marked.includes(first))) all.push(completed(filling, row, gaps));

@@ -3,6 +3,8 @@
 import { groupBy } from "../../lib/group.ts";
 import { choose, type Key } from "../../lib/random/key.ts";
 import { ascendingOrder } from "../../lib/sort.ts";
+import { groupCodes, groupColumns } from "../../lib/table/groups.ts";
+import { type Data, toInputs } from "./data.ts";
 
 /** Numbers of rows, in order. */
 export type Fold = Readonly<Record<"train" | "test", Int32Array>>;
@@ -81,4 +83,19 @@ export function placeFolds(coordinates: readonly Float64Array[], count: number, 
   };
   divide(labels.map((_, row) => row), 0, count);
   return labelledFolds(labels, key);
+}
+
+/** About a `share` of the rows for testing: random ones, in whole `groups` if there are any, or without a key the last. */
+export function holdout(rows: number, share: number, key?: Key, groups?: Float64Array): Fold {
+  const order = key ? choose(key, rows, rows) : new Int32Array(rows).map((_, i) => rows - 1 - i);
+  const units = [...groupBy([...order], (row) => groups?.[row] ?? row).values()];
+  const held = Math.min(units.length - 1, Math.max(1, Math.round(share * units.length)));
+  const rowsOf = (some: readonly number[][]): Int32Array => Int32Array.from(some.flat()).sort();
+  return { train: rowsOf(units.slice(held)), test: rowsOf(units.slice(0, held)) };
+}
+
+/** The group of each row of a constant table, if it has groups. */
+export function groupsOf({ x, schema }: Data): Float64Array | undefined {
+  const columns = groupColumns(schema);
+  return columns && groupCodes(columns, toInputs(x, "x", undefined, true));
 }

@@ -54,6 +54,7 @@ export interface Check extends ClassScores {
     | "leave-one-out"
     | "approximate leave-one-out"
     | "cross-validation"
+    | "new groups"
     | "held-back rows"
     | "one step ahead"
     | "simulation"

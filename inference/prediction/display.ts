@@ -27,6 +27,7 @@ const PROTOCOLS: Readonly<Record<Check["by"], string>> = {
   "leave-one-out": "Leave-one-out",
   "approximate leave-one-out": "Approximate leave-one-out",
   "cross-validation": "Cross-validated",
+  "new groups": "Leave-groups-out",
   "held-back rows": "Holdout",
   "one step ahead": "One-step-ahead",
   simulation: "In-sample simulation",

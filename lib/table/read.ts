@@ -4,9 +4,10 @@ import { checkChoice, checkOptions } from "../check.ts";
 import { Cells } from "./cells.ts";
 import { schemaFor } from "./choose.ts";
 import { withStyle } from "./columns.ts";
+import { withGroup } from "./groups.ts";
 import { openSheet } from "./open.ts";
 import { checkColumnLists, COLUMN_LISTS, READ_OPTIONS } from "./options.ts";
-import { placesOf } from "./places.ts";
+import { findColumn, placesOf } from "./places.ts";
 import { explain, filledNotice, Remarks } from "./remarks.ts";
 import type { Column, Schema } from "./schema.ts";
 import { counted, type ReadOptions, type Sheet, type Source } from "./sheet.ts";
@@ -21,6 +22,8 @@ export interface TableOptions extends ReadOptions {
   readonly categories?: readonly (string | number)[];
   /** Columns that are no inputs. */
   readonly ignore?: readonly (string | number)[];
+  /** The input that says which rows belong together. Default: an identifier that repeats, such as `patient_id`. */
+  readonly group?: string | number;
   /** The column that holds the variance of each row's noise. */
   readonly noise?: string | number;
   /** Reads the columns as they were read for an earlier table. */
@@ -62,6 +65,7 @@ export async function readTable(source: Source, options: TableOptions): Promise<
     "target",
     "features",
     "noise",
+    "group",
     "schema",
     "gaps",
     ...COLUMN_LISTS,
@@ -72,7 +76,14 @@ export async function readTable(source: Source, options: TableOptions): Promise<
   if ((options.target === undefined) === (options.schema === undefined)) {
     throw new TypeError("readTable() needs either a target or a schema");
   }
-  return tableOf(await openSheet(source, options), options);
+  if (options.schema && options.group !== undefined) {
+    throw new TypeError("group is for a training table, and a schema has it already: leave it out");
+  }
+  const sheet = await openSheet(source, options);
+  const table = await tableOf(sheet, options);
+  if (options.schema) return table;
+  const position = options.group === undefined ? undefined : findColumn(sheet, `${options.group}`, true);
+  return { ...table, schema: withGroup(table.schema, table.x, position, sheet.notices) };
 }
 
 /** All the rows of `sheet`. If it is only `part` of a table, it may have none that are complete. */

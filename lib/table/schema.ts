@@ -46,6 +46,8 @@ export interface Column {
   readonly decimal?: "." | ",";
   /** Whether its numbers had a compass letter, as in 12.5W. */
   readonly compass?: boolean;
+  /** Whether it says which rows belong together, such as the visits of one patient. */
+  readonly group?: boolean;
 }
 
 /** The columns that a model uses. */

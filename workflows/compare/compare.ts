@@ -3,7 +3,7 @@
 import { supportOf } from "../../inference/likelihoods/catalogue.ts";
 import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
 import { checkDataFields, type Data, rowsOfData, settle, toInputs } from "../../inference/model/data.ts";
-import { foldsOf } from "../../inference/model/folds.ts";
+import { foldsOf, groupFolds, groupsOf } from "../../inference/model/folds.ts";
 import { type Fitted, isFitted, type Model } from "../../inference/model/model.ts";
 import { checkCluster, type Cluster } from "../../inference/model/shards.ts";
 import { likelihoodByType, likelihoodFor, readData } from "../../inference/model/targets.ts";
@@ -15,8 +15,8 @@ import { checkChoice, checkCount, checkOptions, checkPositive } from "../../lib/
 import { LIMITS } from "../../lib/limits.ts";
 import { type Key, key, split } from "../../lib/random/key.ts";
 import { zeros } from "../../lib/tensor/create.ts";
-import { sizeOfData } from "../auto/defaults.ts";
 import { candidatesFor } from "../auto/candidates.ts";
+import { sizeOfData } from "../auto/defaults.ts";
 import { type Entrant, gapOf, ranked, type Standing, standingOf } from "./standings.ts";
 import { clock, fitUntil } from "./timed.ts";
 import { runTrial, type Trial } from "./trial.ts";
@@ -148,7 +148,9 @@ async function compareOn(given: Data, options: CompareOptions): Promise<Comparis
   if (new Set(alive.map(({ model }) => isDiscrete(model.likelihood))).size > 1) {
     throw new TypeError("Probabilities cannot be ranked against densities: give all the models one kind of likelihood");
   }
-  for (const [k, fold] of foldsOf(rows, folds, forward ? undefined : dividing).entries()) {
+  const groups = forward ? undefined : groupsOf(data);
+  const all = groups ? groupFolds([groups], folds, dividing) : foldsOf(rows, folds, forward ? undefined : dividing);
+  for (const [k, fold] of all.entries()) {
     const latest = alive.flatMap(({ trials }) => trials.slice(-1));
     const turns = Math.ceil(alive.length / Math.max(1, await cluster?.workers() ?? 1));
     const overrun = latest.reduce((total, own) => total + own.overrun, 0) / alive.length;

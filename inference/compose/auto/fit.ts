@@ -4,7 +4,10 @@ import { evaluate } from "../../../lib/backend/evaluate.ts";
 import { moved } from "../../../lib/optimize/vectors.ts";
 import type { Predictive } from "../../../lib/statistics/predictive.ts";
 import { median } from "../../../lib/statistics/robust.ts";
+import { groupCodes } from "../../../lib/table/groups.ts";
+import { tensor } from "../../../lib/tensor/create.ts";
 import { rowRange } from "../../../lib/tensor/rows.ts";
+import { constant } from "../../../lib/tensor/tensor.ts";
 import { fittedTable, layoutIn, tableOf } from "../../methods/additive/additive.ts";
 import { indicatorFeatures, indicatorGain } from "../../methods/additive/indicators.ts";
 import { correctedMeans } from "../../methods/additive/optimism.ts";
@@ -13,12 +16,13 @@ import { pointsAt } from "../../methods/additive/prior.ts";
 import { targetScale } from "../../methods/additive/target.ts";
 import { learn, type Learned } from "../../methods/additive/training.ts";
 import { TUNING } from "../../methods/additive/tuning.ts";
-import type { Estimators, FitRequest, Trained } from "../../model/contracts.ts";
-import { type Data, subset } from "../../model/data.ts";
+import type { Estimators, FitRequest, OutOfSample, Trained } from "../../model/contracts.ts";
+import { type Data, type Dataset, subset } from "../../model/data.ts";
 import type { Fitted } from "../../model/model.ts";
 import { crossFittedSoftmax, fitSoftmax } from "../calibration/classes.ts";
 import { fitRegressionCalibration, withinSupport } from "../calibration/regression.ts";
 import { memberFitter } from "../combinator.ts";
+import { foldsByGroup, groupAmong, leftOutByFold } from "./groups.ts";
 import { type Auto, classesOf, functionMoments, noiseVariances } from "./model.ts";
 import {
   byAdditive,
@@ -127,6 +131,32 @@ async function withCalibration(model: Auto, work: Work, candidate: Candidate): P
   };
 }
 
+/** The same, and for rows in groups also by folds of whole groups. The predictions are then those. */
+async function withCalibrations(model: Auto, work: Work, candidate: Candidate): Promise<Calibrated> {
+  const byRow = await withCalibration(model, work, candidate);
+  const group = groupAmong(model.layout.inputs);
+  if (!group) return byRow;
+  const foldOf = foldsByGroup(work);
+  const leftOut = await leftOutByFold(work, foldOf);
+  const byFold = await withCalibration(model, { ...work, foldOf, learned: { ...work.learned, shifts: undefined } }, {
+    ...candidate,
+    leftOut,
+  });
+  const { regression, classifier, stack } = byFold.model;
+  const known = tensor([...new Set(groupCodes(group, work.problem.x))]);
+  return { ...byFold, model: { ...byRow.model, newGroups: { regression, classifier, stack, known } } };
+}
+
+/** The rows that the check is on. Its baselines leave out single rows, and so must not see their groups. */
+function checkedRows({ layout }: Auto, rows: Dataset): Pick<OutOfSample, "by" | "data"> {
+  const group = groupAmong(layout.inputs);
+  if (!group) return { by: "leave-one-out", data: rows };
+  const { data, shape } = rows.x;
+  const isGroup = (j: number): boolean => j >= group.column && j < group.column + group.width;
+  const x = constant(data!.map((value, at) => isGroup(at % shape[1]) ? 0 : value), shape);
+  return { by: "new groups", data: { ...rows, x } };
+}
+
 export async function fitAuto(request: FitRequest<Auto>, data: Data, of: Estimators): Promise<Trained> {
   const { model: { kind, budget: seconds }, options } = request;
   const table = await tableOf(request, data);
@@ -150,13 +180,13 @@ export async function fitAuto(request: FitRequest<Auto>, data: Data, of: Estimat
     solvers,
     units,
   };
-  const { model, rows, observation } = await withCalibration(solved, work, candidate);
+  const { model, rows, observation } = await withCalibrations(solved, work, candidate);
   return {
     fitted: {
       ...fittedTable(model, table, learned, candidate),
       choices: choicesOf(model, { outliers: candidate.outliers, merged, calibrated: rows.length }),
       worst: worstOf(table.prepared, learned),
     },
-    outOfSample: { by: "leave-one-out", data: subset(table.rows, rows.map((at) => order[at])), observation },
+    outOfSample: { ...checkedRows(model, subset(table.rows, rows.map((at) => order[at]))), observation },
   };
 }

@@ -39,6 +39,8 @@ export interface Auto extends Model, Pick<AdditiveOptions, "budget">, Pick<Targe
     readonly shift: number;
   };
   readonly stack?: Stack;
+  /** What takes the place of those for a row whose group is not among the `known` codes. */
+  readonly newGroups?: Pick<Auto, "regression" | "classifier" | "stack"> & { readonly known: Tensor };
   readonly classifier?: IndicatorScale & { readonly weights: readonly number[] };
 }
 

@@ -7,7 +7,8 @@ import { normal } from "../../../lib/random/draws.ts";
 import { child, type Key } from "../../../lib/random/key.ts";
 import { checkMoments } from "../../../lib/statistics/mixtures.ts";
 import type { Moments } from "../../../lib/statistics/predictive.ts";
-import { add, mul, sub } from "../../../lib/tensor/elementwise.ts";
+import { tensor } from "../../../lib/tensor/create.ts";
+import { add, mul, sub, where } from "../../../lib/tensor/elementwise.ts";
 import { constant, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, expandDims } from "../../../lib/tensor/views.ts";
 import { checkTrees } from "../../../lib/trees/boosting.ts";
@@ -29,6 +30,7 @@ import { choiceLines, type Fitted } from "../../model/model.ts";
 import { standardRows } from "../../model/units.ts";
 import { calibratedRegression } from "../calibration/regression.ts";
 import { boundWarnings, type Extrapolation, extrapolationOf, shrinkageOf } from "./extrapolation.ts";
+import { areNewGroups, byGroup } from "./groups.ts";
 import { type Auto, classesOf, functionMoments, inTargetUnits, noiseVariances } from "./model.ts";
 import { membersOf, pooledClasses, treeMeans } from "./stacking.ts";
 import { treeFeatures } from "./trees.ts";
@@ -45,7 +47,20 @@ function additivePoints({ layout, hyperparameters, units }: Auto, x: Tensor, sol
 
 type Answers = Omit<Distributions, "report"> & { readonly warnings: readonly string[] };
 
+/** The answers at x, each under the calibration for its group. */
 function answersOf(model: Auto, x: Tensor, points: Tensor, given: Moments, noise: Float64Array): Answers {
+  const known = calibratedAnswers(model, x, points, given, noise);
+  if (!model.newGroups) return known;
+  const unknown = calibratedAnswers(forNewGroups(model), x, points, given, noise);
+  return { ...known, ...byGroup(known, unknown, areNewGroups(model, x)) };
+}
+
+function forNewGroups(model: Auto): Auto {
+  const { regression, classifier, stack } = model.newGroups!;
+  return { ...model, regression, classifier, stack };
+}
+
+function calibratedAnswers(model: Auto, x: Tensor, points: Tensor, given: Moments, noise: Float64Array): Answers {
   const { layout, hyperparameters, regression, classifier, stack, units } = model;
   const extrapolation = extrapolationOf(layout, hyperparameters, x, regression?.transform.power);
   let latent = units ? inTargetUnits(units, given) : given;
@@ -126,11 +141,16 @@ export function autoPredictor(fitted: Fitted<Auto>, of: Estimators): Predictor {
       );
       return (x) => {
         const points = solverPoints(model, hostInputs(x));
-        return drawsOf(model, x, each.map((drawn) => drawn(points)), child(key, each.length));
+        const latent = each.map((drawn) => drawn(points));
+        const under = (own: Auto): Tensor => drawsOf(own, x, latent, child(key, each.length));
+        if (!model.newGroups || !regression) return under(model);
+        return where(tensor(areNewGroups(model, x).map(Number)), under(forNewGroups(model)), under(model));
       };
     },
     validate(x) {
-      if (stack?.trees) checkTrees(stack.trees, treeFeatures(model.layout.inputs, x).length);
+      for (const own of [stack, model.newGroups?.stack]) {
+        if (own?.trees) checkTrees(own.trees, treeFeatures(model.layout.inputs, x).length);
+      }
       const solved = solverPoints(model, x);
       const latent = exampleMoments(solvers, solved);
       const points = additivePoints(model, x, solved);

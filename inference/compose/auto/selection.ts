@@ -40,6 +40,8 @@ export interface Work extends Prepared {
   readonly learned: Learned;
   readonly budget: Budget;
   readonly options: FitOptions;
+  /** The fold of each row, if rows are not to be left out one by one. */
+  readonly foldOf?: Int32Array;
   readonly fitMember: Fitting<Combination>["fitMember"];
 }
 

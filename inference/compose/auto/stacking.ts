@@ -88,7 +88,7 @@ export async function stackedClasses(
   const { y, problem: { shares } } = work;
   const classes = shares!.length;
   const boosting = await fitTrees(work, y, count);
-  const logistic = await fitMainEffects(work, count);
+  const logistic = work.foldOf ? undefined : await fitMainEffects(work, count); // it leaves out single rows
   if (!boosting && !logistic) return undefined;
   const observation = await byGp();
   const atRows = (logs: Float64Array): Float64Array =>

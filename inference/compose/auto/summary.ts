@@ -40,6 +40,7 @@ function inputLines({ layout, hyperparameters, units }: Auto): string[] {
   const groups: [string, Input[], string][] = [
     ["transformed inputs", units ? [] : transformed, ", towards their logarithms or ranks"],
     ["on the sphere", ofKind("place"), ""],
+    ["groups", ofKind("group"), ", as a random effect. New ones are calibrated apart"],
     ["seasons", ofKind("season"), ""],
     ["missingness indicators", ofKind("gap"), ""],
   ];

@@ -16,10 +16,11 @@ const TREES = TUNING.trees;
 /** The child of the fit's key that the trees draw from. */
 const TREES_KEY = 11;
 
-/** What trees split on, at the rows of the filled constant x. */
+/** What trees split on, at the rows of the filled constant x. The effects of groups are left to the GP. */
 export function treeFeatures(inputs: readonly Input[], x: Tensor): Feature[] {
   const number = (values: Float64Array): Feature => ({ values, categorical: false });
   return inputs.flatMap((input) => {
+    if (input.kind === "group") return [];
     if (input.kind === "category" && input.width > 1) return [{ values: codesOf(input, x), categorical: true }];
     const values = columnValues(x, input.column);
     if (input.kind === "place") return [number(values), number(columnValues(x, input.latitude))];
@@ -46,7 +47,7 @@ function settingsFor(rows: number, features: number, effort: number, isClasses: 
 
 /** Trees on the `targets`, with out-of-fold scores of the last `count` rows. There are none for few rows or many classes. */
 export async function fitTrees(
-  { problem: { inputs, x, shares }, budget: { effort }, options }: Work,
+  { problem: { inputs, x, shares }, budget: { effort }, options, foldOf }: Work,
   targets: Float64Array,
   count: number,
 ): Promise<Boosting | undefined> {
@@ -56,12 +57,13 @@ export async function fitTrees(
   const affordable = Math.round(TREES.cells * effort ** TREES.effortExponent / (inputs.length * outputs));
   const rows = Math.min(all, Math.max(count, Math.min(affordable, TREES.mostRows * effort)));
   const features = treeFeatures(inputs, rowRange(x, all - rows, all));
+  if (features.length === 0) return undefined;
   const y = targets.subarray(all - rows);
   const folds = within(TREES.folds, Math.round(TREES.foldRows * effort / (rows * Math.sqrt(outputs))));
   const { trees, outOfFold } = await boost(
     features,
     shares ? logLoss(y, shares) : squaredLoss(y),
-    new Int32Array(rows).map((_, row) => row % folds),
+    foldOf?.subarray(-rows) ?? new Int32Array(rows).map((_, row) => row % folds),
     settingsFor(rows, features.length, effort, shares !== undefined),
     { key: child(options.key ?? key(0), TREES_KEY), signal: options.signal },
   );

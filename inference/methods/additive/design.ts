@@ -2,10 +2,11 @@
 
 import { key, uniformStream } from "../../../lib/random/key.ts";
 import { interleave } from "../../../lib/statistics/predictive.ts";
+import { groupCodes } from "../../../lib/table/groups.ts";
 import { columnValues, rowRange } from "../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { transformedInput, TRANSFORMS } from "./input_transforms.ts";
-import { directionsOf, type Input, type Levels, type Place, type Quantity, type Season } from "./inputs.ts";
+import { directionsOf, type Group, type Input, type Levels, type Place, type Quantity, type Season } from "./inputs.ts";
 import { TUNING } from "./tuning.ts";
 
 /** The numbers of some rows. Every tensor starts with the same axes of rows. */
@@ -68,6 +69,29 @@ function ofLevels({ column, width }: Levels, x: Tensor): Columns {
   return { coordinates, codes: [codes] };
 }
 
+/** Each group, new ones too, has nearly orthogonal coordinates, from the bits of a hash of its code. */
+function ofGroup(group: Group, x: Tensor): Columns {
+  const codes = groupCodes(group, x);
+  const hashes = new Map([...new Set(codes)].map((code) => [code, hashOf(code)]));
+  const own = codes.map((code) => hashes.get(code)!);
+  const coordinates = Array.from(
+    { length: HASH_BITS },
+    (_, bit) => [own.map((hash) => (2 * (hash >>> bit & 1) - 1) / Math.sqrt(HASH_BITS))],
+  );
+  return { coordinates, codes: [own.map((hash) => hash >>> 8)] }; // whole numbers that float32 holds
+}
+
+const HASH_BITS = 32;
+
+/** The finaliser of MurmurHash3 on each half of the number. */
+function hashOf(code: number): number {
+  return new Uint32Array(Float64Array.of(code).buffer).reduce((hash, word) => {
+    const first = Math.imul(hash ^ word ^ (hash ^ word) >>> 16, 0x85ebca6b);
+    const second = Math.imul(first ^ first >>> 13, 0xc2b2ae35);
+    return (second ^ second >>> 16) >>> 0;
+  }, 1);
+}
+
 function ofSeason({ column, period }: Season, x: Tensor): Columns {
   const angles = columnValues(x, column).map((time) => 2 * Math.PI * (time / period % 1));
   const waves = (k: number): Float64Array[] =>
@@ -89,6 +113,8 @@ function columnsFor(input: Input, x: Tensor): Columns {
       return ofQuantity(input, x);
     case "category":
       return ofLevels(input, x);
+    case "group":
+      return ofGroup(input, x);
     case "gap":
       return ofLevels({ ...input, kind: "category", width: 1 }, x);
     case "season":

@@ -13,7 +13,7 @@ import { type InputTransforms, inputTransformsOf } from "./input_transforms.ts";
 import { TUNING } from "./tuning.ts";
 
 /** One thing that the target may depend on. It has one set of lengthscales and variances, however many columns it takes. */
-export type Input = Quantity | Levels | Mark | Season | Place;
+export type Input = Quantity | Levels | Group | Mark | Season | Place;
 
 interface Named {
   readonly name: string;
@@ -32,6 +32,12 @@ export interface Quantity extends Named {
 /** A category, as `width` columns of 0 and 1. */
 export interface Levels extends Named {
   readonly kind: "category";
+  readonly width: number;
+}
+
+/** An identifier of groups of rows, as one column of numbers or as `width` columns of 0 and 1. */
+export interface Group extends Named {
+  readonly kind: "group";
   readonly width: number;
 }
 
@@ -58,7 +64,7 @@ export interface Place extends Named {
 /** The last column of x that `input` reads. */
 export function lastColumnOf(input: Input): number {
   if (input.kind === "place") return Math.max(input.column, input.latitude);
-  return input.kind === "category" ? input.column + input.width - 1 : input.column;
+  return "width" in input ? input.column + input.width - 1 : input.column;
 }
 
 /** The cycles of the calendar, in days. */
@@ -113,10 +119,11 @@ export function inputsOf(x: Tensor, features: readonly Column[], marked: readonl
     TUNING.inputs.harmonics.each,
     Math.floor(room / features.filter(({ levels }) => !levels).length),
   );
-  const plain = features.flatMap(({ name, kind }, i): Input[] => {
+  const plain = features.flatMap(({ name, kind, group }, i): Input[] => {
     const column = firsts[i];
     const values = columnValues(x, column);
     if (widths[i] === 1 && values.every((value) => value === values[0])) return [];
+    if (group) return [{ kind: "group", name, column, width: widths[i] }];
     if (kind === "category") return [{ kind, name, column, width: widths[i] }];
     const distinct = new Set(values.subarray(0, 4096)).size;
     const harmonics = distinct > 2 ? Math.min(most, distinct - 1) : 0;

@@ -34,12 +34,16 @@ export function learnedTransform({ transform }: Problem, { hyperparameters }: Le
   return transform && { ...transform, power: hyperparameters.power.data![0] };
 }
 
-/** The posterior on all the rows. An outlier has its squared residual as further noise. */
+/** Beside targets of variance 1 this noise hides a row, and yet its leave-one-out variance is not lost to rounding. */
+const HELD_OUT_NOISE = 1e7;
+
+/** The posterior on all the rows. An outlier has its squared residual as further noise, and a row that `isHeldOut` has no say. */
 export async function solveAdditive(
   { problem, y }: Prepared,
   learned: Learned,
   budget: Budget,
   options: FitOptions,
+  isHeldOut: (row: number) => boolean = () => false,
 ): Promise<Solution> {
   const { hyperparameters, outliers, screening } = learned;
   const transform = learnedTransform(problem, learned);
@@ -51,7 +55,7 @@ export async function solveAdditive(
   return await solvedTable(
     problem,
     learned,
-    { x, targets, noiseVariance: constant(noise, [y.length]) },
+    { x, targets, noiseVariance: constant(noise.map((own, row) => isHeldOut(row) ? HELD_OUT_NOISE : own), [y.length]) },
     budget,
     options,
   );

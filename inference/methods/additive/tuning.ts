@@ -151,6 +151,8 @@ export const TUNING = {
     /** No squared standardised residual counts for more than this. */
     mostSquare: 25,
   },
+  /** How many folds of whole groups there are, up to `rows` rows and above. Each costs a solve. */
+  groups: { folds: { rows: 3000, few: 8, many: 4 } },
   trees: {
     leastRows: 50,
     mostClasses: 30,

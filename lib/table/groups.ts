@@ -1,0 +1,69 @@
+/** The input that says which rows belong together, such as the visits of one patient. */
+
+import { type Column, inputNames, type Schema } from "./schema.ts";
+import { quoted } from "./sheet.ts";
+
+/** Row-major inputs. */
+type Rows = { readonly shape: readonly number[]; readonly data?: Float64Array };
+
+/** The columns of x that hold a group: one of numbers, or one for each of its levels. */
+export type GroupColumns = Readonly<Record<"column" | "width", number>>;
+
+/** The code of a row whose level is none of the known ones. */
+const NO_LEVEL = -1;
+
+const SUBJECT = "patient|subject|person|participant|respondent|user|customer|client|student|animal|individual";
+const IDENTIFIER = new RegExp(`^(id|(${SUBJECT})[_. ]?(id|no|nr|num|number|code)?)$|[_. ]id$`, "i");
+
+/** An identifier is found if it has so many values, and at most this many for each row. One that is named needs fewer. */
+const LEAST_GROUPS = { found: 10, named: 3 };
+const MOST_GROUPS_A_ROW = 0.9;
+
+function columnsAt(features: readonly Column[], at: number): GroupColumns {
+  return { column: features.slice(0, at).flatMap(inputNames).length, width: inputNames(features[at]).length };
+}
+
+/** Where the schema's group is, if it has one. */
+export function groupColumns(schema?: Pick<Schema, "features">): GroupColumns | undefined {
+  const at = schema?.features.findIndex(({ group }) => group) ?? -1;
+  return at < 0 ? undefined : columnsAt(schema!.features, at);
+}
+
+/** A number for each row's group: the identifier itself, or the number of its level. */
+export function groupCodes({ column, width }: GroupColumns, { shape: [rows, columns], data }: Rows): Float64Array {
+  return new Float64Array(rows).map((_, row) => {
+    const cells = data!.subarray(row * columns + column, row * columns + column + width);
+    const code = width > 1 ? cells.indexOf(1) : cells[0];
+    return Number.isNaN(code) ? NO_LEVEL : code;
+  });
+}
+
+/** `schema` with its group marked: the input at `position` in the table, or else one that repeats an identifier. */
+export function withGroup(schema: Schema, x: Rows, position: number | undefined, notices: string[]): Schema {
+  const { features } = schema;
+  const isMeant = ({ name, kind, position: own }: Column): boolean =>
+    position === undefined
+      ? kind !== "date" && (IDENTIFIER.test(name) || /[a-z](Id|ID)$/.test(name))
+      : own === position;
+  const candidates = features.filter(isMeant).map((feature) => ({
+    feature,
+    codes: [...new Set(groupCodes(columnsAt(features, features.indexOf(feature)), x))],
+  }));
+  if (position !== undefined && !(candidates[0]?.codes.length >= LEAST_GROUPS.named)) {
+    throw new RangeError(
+      `The group must be an input with at least ${LEAST_GROUPS.named} values: name another, or add it to --features`,
+    );
+  }
+  const repeats = (codes: number[]): boolean =>
+    codes.length >= LEAST_GROUPS.found && codes.length <= MOST_GROUPS_A_ROW * x.shape[0] &&
+    codes.every(Number.isInteger);
+  const [found] = candidates.filter(({ codes }) => position !== undefined || repeats(codes))
+    .sort((a, b) => b.codes.length - a.codes.length);
+  if (!found) return schema;
+  if (position === undefined) {
+    notices.push(
+      `Took the column ${quoted(found.feature.name)} as ${found.codes.length.toLocaleString("en-US")} groups of rows.`,
+    );
+  }
+  return { ...schema, features: features.map((own) => own === found.feature ? { ...own, group: true } : own) };
+}
