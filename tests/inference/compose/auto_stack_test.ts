@@ -1,0 +1,88 @@
+/** What `auto` gains from its other members, and from knowing groups. */
+
+import * as c from "../../../mod.ts";
+import { readTable } from "../../../table.ts";
+import { groupsOf, holdout } from "../../../inference/model/folds.ts";
+import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
+import { draws, gaussians, randomRows } from "../../numbers.ts";
+import { testSlowly } from "../../project.ts";
+
+const csv = (rows) => new TextEncoder().encode(rows.map((row) => row.join()).join("\n"));
+
+Deno.test("a step stays sharp, in predictions, in draws and after a file", async () => {
+  const [x, errors] = [[...draws(1, 200, 0, 10)], gaussians(2, 200)];
+  const fitted = c.load(c.save(await c.fit(c.auto(), { x, y: x.map((at, i) => (at > 5 ? -3 : 3) + 0.1 * errors[i]) })));
+  assertMatch(fitted.choices[0], /^stack: GP 0\.\d+, boosted trees/);
+  const sides = [Math.max(...x.filter((at) => at <= 5)), Math.min(...x.filter((at) => at > 5))];
+  const { observationMean, mean } = await c.predict(fitted, sides);
+  assertClose(observationMean, [3, -3], 0.1);
+  const { data } = await c.evaluate(c.sample(fitted, sides, { key: c.key(0), count: 400 }));
+  assertClose(
+    [0, 1].map((j) => data.reduce((total, value, at) => total + (at % 2 === j ? value / 400 : 0), 0)),
+    mean,
+    0.05,
+  );
+});
+
+testSlowly("classes that thresholds set are nearly certain, and 100 classes are told apart", async () => {
+  const classOf = ([a, b]) => a > 0.3 && b < 0 ? "high" : b > 0.5 ? "low" : "usual";
+  const [x, asked] = [randomRows(3, 800, 5), randomRows(4, 500, 5)];
+  const { nll } = await c.score(await c.fit(c.auto(), { x, y: x.map(classOf) }), { x: asked, y: asked.map(classOf) });
+  assert(nll < 0.04, `${nll}`);
+
+  const [centres, errors] = [randomRows(5, 100, 4), gaussians(6, 1600)];
+  const near = Array.from({ length: 400 }, (_, i) => centres[i % 100].map((at, j) => at + 0.02 * errors[4 * i + j]));
+  const { check } = await c.fit(c.auto(), { x: near, y: near.map((_, i) => `c${i % 100}`) });
+  assert(check.accuracy > 0.95, `${check.accuracy}`);
+});
+
+/** Five visits of each person, whose level is theirs alone, and whose age and weight give them away. */
+function visits(seed, people, nameOf) {
+  const [levels, ages, weights, errors] = [0, 1, 2, 3].map((k) => gaussians(seed + k, 5 * people));
+  return [
+    ["patient_id", "age", "weight", "dose", "y"],
+    ...Array.from(errors, (error, i) => {
+      const person = i % people;
+      const dose = Math.floor(i / people);
+      return [nameOf(person), ages[person], weights[person], dose, levels[person] + 0.2 * dose + 0.1 * error];
+    }),
+  ];
+}
+
+testSlowly(
+  "new people get the spread of all people, known ones their own level, and the check is for new ones",
+  async () => {
+    for (const nameOf of [(number) => 1000 + number, (number) => `P${number}`]) {
+      const train = await readTable(csv(visits(10, 60, (person) => nameOf(2 * person))), { target: "y", gaps: "fill" });
+      const fitted = c.load(c.save(await c.fit(c.auto(), train)));
+      assertEquals(fitted.check.by, "new groups");
+      assertClose(fitted.check.rmse, 1, 0.25);
+      const others = await readTable(csv(visits(20, 200, (person) => nameOf(2 * person + 1))), {
+        schema: fitted.schema,
+      });
+      const { rmse, coverage } = await c.score(fitted, others);
+      assert(rmse < 1.15 && coverage > 0.88, `${rmse}, ${coverage}`);
+      const { observationVariance } = await c.predict(fitted, train.x);
+      assert(observationVariance.every((variance) => variance < 0.2 ** 2));
+      const { data } = await c.evaluate(c.sample(fitted, others.x, { key: c.key(0), count: 1 }));
+      assert(data.every(Number.isFinite));
+    }
+  },
+);
+
+Deno.test("a group is an identifier that repeats, or is named, and a holdout keeps it whole", async () => {
+  const rows = visits(10, 20, (person) => person * 7);
+  const groupIn = async (name, options = {}) => {
+    const table = await readTable(csv(rows.with(0, rows[0].with(0, name))), { target: "y", ...options });
+    return table.schema.features.find(({ group }) => group)?.name;
+  };
+  for (const name of ["patient_id", "Subject", "storeId"]) assertEquals(await groupIn(name), name);
+  for (const name of ["paid", "cost_per_person", "customers"]) assertEquals(await groupIn(name), undefined);
+  assertEquals(await groupIn("patient_id", { group: "dose" }), "dose");
+  await assertRejects(() => groupIn("id", { group: "y" }), RangeError, "must be an input");
+
+  const groups = groupsOf(await readTable(csv(rows), { target: "y" }));
+  const { train, test } = holdout(100, 0.25, c.key(0), groups);
+  assertEquals([train.length, test.length], [75, 25]);
+  assert(!test.some((row) => train.some((other) => groups[other] === groups[row])));
+});
