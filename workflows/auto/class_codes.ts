@@ -2,7 +2,7 @@
 
 import { choose, key } from "../../lib/random/key.ts";
 import { meaningOf } from "../../lib/table/meanings.ts";
-import type { Matrix } from "../../lib/table/read.ts";
+import type { Shaped } from "../../lib/tensor/create.ts";
 
 /** The most codes, and the fewest rows that they need in all and on average. A few may be unused, and widen their span. */
 const CODES = { most: 50, rows: 20, rowsEach: 5, span: 1.25 };
@@ -74,7 +74,7 @@ function neighbourRanks(columns: readonly number[][], ranks: number[]): { neares
  * inputs predict it well, neighbours that disagree have adjacent values. Classes border on each other in any order.
  * Where the inputs predict little there is no evidence, and only a name such as `class` makes them classes.
  */
-export function areClasses(x: Matrix, y: Float64Array, codes: readonly number[], name: string): boolean {
+export function areClasses(x: Shaped, y: Float64Array, codes: readonly number[], name: string): boolean {
   if (codes.length === 2) return true;
   const [, width = 1] = x.shape;
   const rows = [...choose(key(0), y.length, Math.min(y.length, TESTED.rows))];

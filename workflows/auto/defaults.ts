@@ -18,7 +18,6 @@ import type { Model } from "../../inference/model/model.ts";
 import { likelihoodByType } from "../../inference/model/targets.ts";
 import { requirementsOf } from "../../inference/prediction/estimators.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
-import type { Matrix } from "../../lib/table/read.ts";
 import type { Shaped } from "../../lib/tensor/create.ts";
 import { areClasses, possibleCodes } from "./class_codes.ts";
 
@@ -83,11 +82,11 @@ function lowerOfTwo({ y }: Data): number | undefined {
 /** The values of a table's target, if they may be codes, and whether the evidence makes them classes. */
 function targetCodes({ x, y, schema }: Data): { name: string; count: number; areClasses: boolean } | undefined {
   const [target, ...others] = schema?.targets ?? [];
-  const values = (y as Partial<Matrix>).data;
+  const values = (y as Partial<Shaped>).data as Float64Array | undefined;
   if (!values || target?.kind !== "number" || target.unit || target.percent || others.length > 0) return undefined;
   const { name } = target;
   const codes = possibleCodes(values, name);
-  return codes && { name, count: codes.length, areClasses: areClasses(x as Matrix, values, codes, name) };
+  return codes && { name, count: codes.length, areClasses: areClasses(x as Shaped, values, codes, name) };
 }
 
 /** The likelihood for a table, which also takes numbers for classes where they are codes. `notify` hears of that guess. */
