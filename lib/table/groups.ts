@@ -1,5 +1,6 @@
 /** The input that says which rows belong together, such as the visits of one patient. */
 
+import { isNamedIdentifier } from "./meanings.ts";
 import { type Column, inputNames, type Schema } from "./schema.ts";
 import { quoted } from "./sheet.ts";
 
@@ -11,9 +12,6 @@ export type GroupColumns = Readonly<Record<"column" | "width", number>>;
 
 /** The code of a row whose level is none of the known ones. */
 const NO_LEVEL = -1;
-
-const SUBJECT = "patient|subject|person|participant|respondent|user|customer|client|student|animal|individual";
-const IDENTIFIER = new RegExp(`^(id|(${SUBJECT})[_. ]?(id|no|nr|num|number|code)?)$|[_. ]id$`, "i");
 
 /** An identifier is found if it has so many values, and at most this many for each row. One that is named needs fewer. */
 const LEAST_GROUPS = { found: 10, named: 3 };
@@ -42,9 +40,7 @@ export function groupCodes({ column, width }: GroupColumns, { shape: [rows, colu
 export function withGroup(schema: Schema, x: Rows, position: number | undefined, notices: string[]): Schema {
   const { features } = schema;
   const isMeant = ({ name, kind, position: own }: Column): boolean =>
-    position === undefined
-      ? kind !== "date" && (IDENTIFIER.test(name) || /[a-z](Id|ID)$/.test(name))
-      : own === position;
+    position === undefined ? kind !== "date" && isNamedIdentifier(name) : own === position;
   const candidates = features.filter(isMeant).map((feature) => ({
     feature,
     codes: [...new Set(groupCodes(columnsAt(features, features.indexOf(feature)), x))],

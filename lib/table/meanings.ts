@@ -58,3 +58,11 @@ export function meaningOf(name: string): Meaning | undefined {
 export function isNamedPercentage(name: string): boolean {
   return wordsOf(name).some((word) => PERCENTAGE.test(word));
 }
+
+/** Whether `name` plainly says that its column identifies someone or something, as `store_id` and `patient` do. */
+export function isNamedIdentifier(name: string): boolean {
+  const words = wordsOf(name);
+  const [first = "", ...others] = words;
+  return words.at(-1) === "id" ||
+    (PERSON.test(first) && others.every((word) => IDENTIFIER.test(word) || word === "code"));
+}

@@ -6,8 +6,9 @@ import type { Predictive } from "../../../lib/statistics/predictive.ts";
 import { median } from "../../../lib/statistics/robust.ts";
 import { groupCodes } from "../../../lib/table/groups.ts";
 import { tensor } from "../../../lib/tensor/create.ts";
-import { rowRange } from "../../../lib/tensor/rows.ts";
+import { rowRange, takeRows } from "../../../lib/tensor/rows.ts";
 import { constant } from "../../../lib/tensor/tensor.ts";
+import type { LeftOut } from "../../methods/additive/solvers.ts";
 import { fittedTable, layoutIn, tableOf } from "../../methods/additive/additive.ts";
 import { indicatorFeatures, indicatorGain } from "../../methods/additive/indicators.ts";
 import { correctedMeans } from "../../methods/additive/optimism.ts";
@@ -22,7 +23,7 @@ import type { Fitted } from "../../model/model.ts";
 import { crossFittedSoftmax, fitSoftmax } from "../calibration/classes.ts";
 import { fitRegressionCalibration, withinSupport } from "../calibration/regression.ts";
 import { memberFitter } from "../combinator.ts";
-import { foldsByGroup, groupAmong, leftOutByFold } from "./groups.ts";
+import { foldsByGroup, groupAmong, independentRows, leftOutByFold } from "./groups.ts";
 import { type Auto, classesOf, functionMoments, noiseVariances } from "./model.ts";
 import {
   byAdditive,
@@ -95,8 +96,13 @@ async function withClassifier(
 
 const totalOf = (values: Float64Array): number => values.reduce((a, b) => a + b);
 
-/** `model` calibrated on the last rows, as the candidate predicts each from the others. */
-async function withCalibration(model: Auto, work: Work, candidate: Candidate): Promise<Calibrated> {
+/** `model` calibrated on the last rows, as the candidate predicts each from the others. Intervals may be set on a `chosen` few. */
+async function withCalibration(
+  model: Auto,
+  work: Work,
+  candidate: Candidate,
+  chosen?: Int32Array,
+): Promise<Calibrated> {
   const { problem, y, options: { blas } } = work;
   const { transform, optimism, leftOut } = candidate;
   const host = { device: "cpu", blas } as const;
@@ -111,7 +117,15 @@ async function withCalibration(model: Auto, work: Work, candidate: Candidate): P
   const { stack, mean } = isStacked(work)
     ? await stackedMeans(work, withoutOutliers(work).map(target.forward), alone)
     : alone;
-  const rows = withinSupport(target, { points, mean, variance, latent: leftOut.variance, targets });
+  const places = chosen ?? Int32Array.from(targets.keys());
+  const some = (all: Float64Array): Float64Array => Float64Array.from(places, (at) => all[at]);
+  const rows = withinSupport(target, {
+    points: takeRows(points, places),
+    mean: some(mean),
+    variance: some(variance),
+    latent: some(leftOut.variance),
+    targets: some(targets),
+  });
   const how = {
     columns: problem.owners.coordinates.length + problem.owners.curves.length,
     hasTies: !transform.learnsPower,
@@ -126,7 +140,7 @@ async function withCalibration(model: Auto, work: Work, candidate: Candidate): P
   const regression = { transform, calibration, shift: medianScale * gap / (gap - gapAt(medianScale)) || 0 };
   return {
     model: { ...model, regression, stack },
-    rows: Int32Array.from(targets.keys(), (at) => first + at),
+    rows: places.map((at) => first + at),
     observation,
   };
 }
@@ -138,10 +152,10 @@ async function withCalibrations(model: Auto, work: Work, candidate: Candidate): 
   if (!group) return byRow;
   const foldOf = foldsByGroup(work);
   const leftOut = await leftOutByFold(work, foldOf);
-  const byFold = await withCalibration(model, { ...work, foldOf, learned: { ...work.learned, shifts: undefined } }, {
-    ...candidate,
-    leftOut,
-  });
+  const withNoise = ({ variance }: LeftOut): Float64Array => variance.map((own) => own + candidate.noise);
+  const chosen = independentRows(work, withNoise(candidate.leftOut), withNoise(leftOut));
+  const learned = { ...work.learned, shifts: undefined };
+  const byFold = await withCalibration(model, { ...work, foldOf, learned }, { ...candidate, leftOut }, chosen);
   const { regression, classifier, stack } = byFold.model;
   const known = tensor([...new Set(groupCodes(group, work.problem.x))]);
   return { ...byFold, model: { ...byRow.model, newGroups: { regression, classifier, stack, known } } };

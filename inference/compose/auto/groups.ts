@@ -1,8 +1,10 @@
 /** Rows that come in groups. A row of a new group is harder to predict, and so has a calibration of its own. */
 
+import { groupBy } from "../../../lib/group.ts";
 import { child, key } from "../../../lib/random/key.ts";
 import { concatenated } from "../../../lib/statistics/forms.ts";
 import { mixedMembers } from "../../../lib/statistics/mixtures.ts";
+import { median } from "../../../lib/statistics/robust.ts";
 import { groupCodes } from "../../../lib/table/groups.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Group, Input } from "../../methods/additive/inputs.ts";
@@ -51,6 +53,21 @@ export async function leftOutByFold(work: Work, foldOf: Int32Array): Promise<Lef
     }
   }
   return all!;
+}
+
+/**
+ * Those of the last rows whose errors for new groups are nearly independent, by their places among those. A group gives
+ * one over the share of the error that its rows have in common, which is what leaving it out adds to the variance.
+ */
+export function independentRows(
+  { problem: { inputs, x } }: Work,
+  byRow: Float64Array,
+  byFold: Float64Array,
+): Int32Array {
+  const codes = groupCodes(groupAmong(inputs)!, x).subarray(-byRow.length);
+  const most = 1 / Math.max(0, 1 - median(byRow) / median(byFold));
+  const groups = [...groupBy([...codes.keys()], (at) => codes[at]).values()];
+  return Int32Array.from(groups.flatMap((rows) => rows.slice(0, Math.round(most)))).sort();
 }
 
 /** Whether each row of x is of a group that the model was not trained on. */

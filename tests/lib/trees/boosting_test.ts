@@ -46,7 +46,7 @@ Deno.test("a tree has the squared error of a greedy search through every split",
 
 Deno.test("the log loss has the derivatives of its total", () => {
   for (const shares of [[0.3, 0.7], [0.2, 0.3, 0.5]]) {
-    const loss = logLoss(Float64Array.of(1), shares);
+    const loss = logLoss(new Float64Array(10).fill(1), shares);
     const scores = Float64Array.from(loss.intercepts);
     const derivatives = loss.intercepts.map(() => new Float64Array(2));
     loss.differentiate(scores, Int32Array.of(0), derivatives);
