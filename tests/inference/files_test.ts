@@ -6,6 +6,8 @@ import { tensor } from "../../tensor.ts";
 import { assert, assertClose, assertEquals, assertThrows } from "../assert.ts";
 import { waveData } from "../problems.ts";
 import { pathOf } from "../project.ts";
+import { definitions } from "./files/formulas.ts";
+import VERSION_2 from "../references/models/2/predictions.json" with { type: "json" };
 import RELEASED from "../references/models/predictions.json" with { type: "json" };
 
 const fitted = await c.fit(c.svgp({ inducing: 3 }), waveData(20), { epochs: 2 });
@@ -93,6 +95,16 @@ Deno.test("files of format version 1 open, and predict what they did when they w
       [["piecewise", "state-space"].includes(name) ? [0.3] : [0.3, -1]],
     );
     assertClose([observationMean, observationVariance], expected, 1e-8, name);
+  }
+});
+
+Deno.test("so do files of format version 2", async () => {
+  for (const [name, expected] of Object.entries(VERSION_2)) {
+    const fitted = c.load(await Deno.readFile(pathOf(`tests/references/models/2/${name}.safetensors`)), {
+      definitions,
+    });
+    const { observationMean, observationVariance } = await c.predict(fitted, [[0.3, -1], [-0.4, 20]]);
+    assertClose([observationMean, observationVariance], expected, 1e-7, name);
   }
 });
 

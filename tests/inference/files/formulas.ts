@@ -22,3 +22,15 @@ export const growing = c.defineLikelihood("growing", { scale: { unit: "amplitude
 export function logarithm(x: c.Tensor) {
   return t.log(x);
 }
+
+const sloped = c.defineModel("sloped", {
+  parameters: ({ x }) => ({
+    slopes: c.real([0, 0]),
+    prior: c.rbf(),
+    q: c.inducingValues(x, 6),
+    likelihood: c.studentT(),
+  }),
+  posterior: ({ slopes, prior, q }) => c.conditional(c.gp(prior, { mean: (x) => t.matmul(x, slopes) }), q),
+});
+
+export const definitions = [quadratic, growing, logarithm, sloped];

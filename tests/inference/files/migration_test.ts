@@ -6,9 +6,8 @@ import { readTable } from "../../../table.ts";
 import { assertClose, assertEquals } from "../../assert.ts";
 import { pathOf, testSlowly } from "../../project.ts";
 import EXPECTED from "../../references/models/migrated.json" with { type: "json" };
-import { growing, logarithm, quadratic } from "./formulas.ts";
+import { definitions } from "./formulas.ts";
 
-const definitions = [quadratic, growing, logarithm];
 const stored = (name: string) =>
   c.load(Deno.readFileSync(pathOf(`tests/references/models/${name}.safetensors`)), { definitions });
 const csv = (text: string) => new TextEncoder().encode(text);
