@@ -2,7 +2,7 @@
 
 import { existsSync, realpathSync } from "node:fs";
 import { rowsOfData } from "../inference/model/data.ts";
-import { groupsOf, holdout } from "../inference/model/folds.ts";
+import { groupsOf, holdout, timesOf } from "../inference/model/folds.ts";
 import { requirementsOf } from "../inference/prediction/estimators.ts";
 import type { Test } from "../inference/prediction/verdict.ts";
 import { scoreStream } from "../inference/update.ts";
@@ -187,7 +187,9 @@ async function shardsAt(path: string, options: TableOptions, values: Given): Pro
   if (values.holdout || values.validation) {
     throw new UsageError("Shards cannot be split here: keep some rows in a file of their own, for --test");
   }
-  if (values.group !== undefined) throw new UsageError("Shards cannot be split by group: leave out --group");
+  if ((values.group ?? values.time) !== undefined) {
+    throw new UsageError("Shards cannot be split: leave out --group and --time");
+  }
   const shards = await readShards(path, options);
   const test = values.test !== undefined && existsSync(values.test) && realpathSync(values.test);
   if (shards.parts.some((part) => realpathSync(part.path) === test)) {
@@ -218,12 +220,17 @@ function withLastInput(table: TableData, name: string): TableData {
   };
 }
 
-/** The rest of the rows, and a `share` of them: a random one, in whole groups if there are any, or without a key the last. */
+/** The rest of the rows, and a `share` of them: as its groups and times allow, or without a key the last. */
 function divide(data: TableData, share: number | undefined, splitting?: Key): [TableData, TableData?] {
   const [rows] = data.x.shape;
   if (share === undefined) return [data];
   if (rows < 2) throw new RangeError("One row cannot be split: add rows, or hold none out");
-  const { train, test } = holdout(rows, share, splitting, splitting && groupsOf(data));
+  const { train, test } = holdout(
+    rows,
+    share,
+    splitting,
+    splitting && { groups: groupsOf(data), times: timesOf(data) },
+  );
   return [rowsOfData(data, train), rowsOfData(data, test)];
 }
 

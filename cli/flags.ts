@@ -22,6 +22,7 @@ export const COLUMN_FLAGS = {
   categories: text("A,B", "Columns that are categories, even if they hold numbers. The target is then classes"),
   ignore: text("A,B", "Columns that are no inputs"),
   group: text("COL", "The input that says which rows belong together. Default: an identifier that repeats"),
+  time: text("COL", "The input that holds each row's time. Validation is then on later rows"),
   noise: text("COL", "The column that holds the variance of each row's noise"),
 };
 
@@ -31,7 +32,7 @@ export const gaps: Flag<"fill" | "drop"> = choice(
 );
 
 export function columnsOf(command: string, values: Values<typeof COLUMN_FLAGS>): TableOptions {
-  const { target, features, categories, ignore, group, noise } = values;
+  const { target, features, categories, ignore, group, time, noise } = values;
   if (target === undefined) throw new UsageError(`${command} needs --target COL, the column to predict`);
   return {
     target: target.split(","),
@@ -39,6 +40,7 @@ export function columnsOf(command: string, values: Values<typeof COLUMN_FLAGS>):
     categories: categories?.split(","),
     ignore: ignore?.split(","),
     ...group !== undefined && { group },
+    ...time !== undefined && { time },
     noise,
   };
 }

@@ -4,6 +4,8 @@ import { groupBy } from "../../lib/group.ts";
 import { choose, type Key } from "../../lib/random/key.ts";
 import { ascendingOrder } from "../../lib/sort.ts";
 import { groupCodes, groupColumns } from "../../lib/table/groups.ts";
+import { inputNames } from "../../lib/table/schema.ts";
+import { columnValues } from "../../lib/tensor/rows.ts";
 import { type Data, toInputs } from "./data.ts";
 
 /** Numbers of rows, in order. */
@@ -85,17 +87,32 @@ export function placeFolds(coordinates: readonly Float64Array[], count: number, 
   return labelledFolds(labels, key);
 }
 
-/** About a `share` of the rows for testing: random ones, in whole `groups` if there are any, or without a key the last. */
-export function holdout(rows: number, share: number, key?: Key, groups?: Float64Array): Fold {
-  const order = key ? choose(key, rows, rows) : new Int32Array(rows).map((_, i) => rows - 1 - i);
-  const units = [...groupBy([...order], (row) => groups?.[row] ?? row).values()];
-  const held = Math.min(units.length - 1, Math.max(1, Math.round(share * units.length)));
-  const rowsOf = (some: readonly number[][]): Int32Array => Int32Array.from(some.flat()).sort();
-  return { train: rowsOf(units.slice(held)), test: rowsOf(units.slice(0, held)) };
+/** What a table says of its rows: the group of each, and its time. */
+export type Structure = Readonly<Partial<Record<"groups" | "times", Float64Array>>>;
+
+/** About a `share` of the rows for testing: the latest times, or else random groups or rows. Without a key, the last rows. */
+export function holdout(rows: number, share: number, key?: Key, { groups, times }: Structure = {}): Fold {
+  const plain = key ? choose(key, rows, rows) : new Int32Array(rows).map((_, i) => rows - 1 - i);
+  const order = times ? ascendingOrder(times).reverse() : plain;
+  const together = times ?? groups;
+  const units = together && [...groupBy([...order], (row) => together[row]).values()];
+  const count = units?.length ?? rows;
+  const held = Math.min(count - 1, Math.max(1, Math.round(share * count)));
+  const rowsOf = (from: number, to?: number): Int32Array =>
+    (units ? Int32Array.from(units.slice(from, to).flat()) : order.slice(from, to)).sort();
+  return { train: rowsOf(held), test: rowsOf(0, held) };
 }
 
 /** The group of each row of a constant table, if it has groups. */
 export function groupsOf({ x, schema }: Data): Float64Array | undefined {
   const columns = groupColumns(schema);
   return columns && groupCodes(columns, toInputs(x, "x", undefined, true));
+}
+
+/** The time of each row, if the table has named one. A row without any counts as the earliest. */
+export function timesOf({ x, schema }: Data): Float64Array | undefined {
+  const at = schema?.features.findIndex(({ time }) => time) ?? -1;
+  if (at < 0) return undefined;
+  const column = schema!.features.slice(0, at).flatMap(inputNames).length;
+  return columnValues(toInputs(x, "x", undefined, true), column).map((time) => Number.isNaN(time) ? -Infinity : time);
 }

@@ -55,6 +55,7 @@ export interface Check extends ClassScores {
     | "approximate leave-one-out"
     | "cross-validation"
     | "new groups"
+    | "last period"
     | "held-back rows"
     | "one step ahead"
     | "simulation"

@@ -28,6 +28,7 @@ const PROTOCOLS: Readonly<Record<Check["by"], string>> = {
   "approximate leave-one-out": "Approximate leave-one-out",
   "cross-validation": "Cross-validated",
   "new groups": "Leave-groups-out",
+  "last period": "Last-period",
   "held-back rows": "Holdout",
   "one step ahead": "One-step-ahead",
   simulation: "In-sample simulation",

@@ -1,5 +1,6 @@
 /** The estimator and the predictor of any model. */
 
+import { unscaled } from "../../kernels/hyperparameter.ts";
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
@@ -14,6 +15,7 @@ import { withGapsDropped } from "../model/gaps.ts";
 import { checkFitted, type Fitted, type Model } from "../model/model.ts";
 import { checkOn } from "../training/check.ts";
 import { LEAST_ROWS } from "../training/pilot.ts";
+import { heldOutPredictions, protocolOf, withoutGroups } from "./holdout.ts";
 
 /** The estimator of `model`. */
 export function estimatorOf(model: Model): Estimator {
@@ -32,14 +34,23 @@ export function predictorOf(fitted: Fitted): Predictor {
   return filling ? imputing(predictor, filling, requirementsOf(fitted.model).order !== "consecutive") : predictor;
 }
 
-/** Trains on rows that have no gaps, and checks the fit on any predictions that it has made out of sample. */
+/** Trains on rows that have no gaps, and checks the fit on predictions out of sample: its own, if they suit the table. */
 async function fitAndCheck(request: FitRequest, data: Data): Promise<Trained> {
-  const trained = await estimatorOf(request.model).fit(request, data, ESTIMATORS);
-  const { fitted, outOfSample } = trained;
-  const { check: wanted = true, blas } = request.options;
+  const { model, options, options: { check: wanted = true, blas } } = request;
+  const protocol = wanted && !model.outputs && !requirementsOf(model).order ? protocolOf(data) : undefined;
+  const asked = protocol ? { ...request, options: { ...options, check: false } } : request;
+  const trained = await estimatorOf(model).fit(asked, data, ESTIMATORS);
+  const { fitted } = trained;
+  const isCutShort = trained.lost || fitted.ending === "aborted" || fitted.ending === "diverged";
+  const outOfSample = !protocol || trained.outOfSample?.by === protocol
+    ? trained.outOfSample
+    : !isCutShort && await heldOutPredictions(request, data, ESTIMATORS);
   if (!wanted || !outOfSample || fitted.rows < LEAST_ROWS) return trained;
+  const inCallerUnits = { ...fitted, units: { ...fitted.units, y: unscaled(1) } };
   const { multimodal } = predictorOf(fitted);
-  const { check, warnings } = await checkOn(fitted, outOfSample, { device: "cpu", blas }, { multimodal });
+  const { check, warnings } = await checkOn(inCallerUnits, withoutGroups(outOfSample, data), { device: "cpu", blas }, {
+    multimodal,
+  });
   return { ...trained, fitted: { ...fitted, check, warnings: [...fitted.warnings, ...warnings] } };
 }
 

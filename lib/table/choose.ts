@@ -15,6 +15,7 @@ export interface Choice extends Opening {
   readonly categories?: readonly (string | number)[];
   readonly ignore?: readonly (string | number)[];
   readonly noise?: string | number;
+  readonly time?: string | number;
   readonly gaps?: "fill" | "drop";
 }
 
@@ -72,16 +73,24 @@ function usableInputs(cells: Cells, excluded: readonly number[], choice: Choice)
 }
 
 /** Inputs that nobody named, as people mean them: running numbers are left out, and codes are categories. */
-function asMeant(cells: Cells, inputs: readonly Column[], targets: readonly Column[], { gaps }: Choice): Column[] {
+function asMeant(
+  cells: Cells,
+  inputs: readonly Column[],
+  targets: readonly Column[],
+  { gaps, time }: Choice,
+): Column[] {
   const { notices } = cells.sheet;
-  const running = runningNumbers(cells, inputs, targets);
+  const isOpen = ({ position }: Column): boolean => time === undefined || position !== positionsOf(cells, [time])[0];
+  const running = runningNumbers(cells, inputs, targets).filter(isOpen);
   for (const { name } of running) {
     notices.push(
       `Left out the column ${quoted(name)}: it is a running number. To keep it, list the inputs with --features.`,
     );
   }
   const kept = inputs.filter((input) => !running.includes(input));
-  const codes = kept.filter((input) => areCodes(cells, input, targets[0], unaskedLevels(cells, gaps === "fill")));
+  const codes = kept.filter(isOpen).filter((input) =>
+    areCodes(cells, input, targets[0], unaskedLevels(cells, gaps === "fill"))
+  );
   if (codes.length > 0) {
     const names = codes.map(({ name }) => quoted(name)).join(", ");
     notices.push(`Took the numbers in ${names} for codes. If they are quantities, list the inputs with --features.`);

@@ -1,4 +1,4 @@
-/** The input that says which rows belong together, such as the visits of one patient. */
+/** The inputs that say which rows belong together, such as the visits of one patient, and which come later. */
 
 import { isNamedIdentifier } from "./meanings.ts";
 import { type Column, inputNames, type Schema } from "./schema.ts";
@@ -62,4 +62,16 @@ export function withGroup(schema: Schema, x: Rows, position: number | undefined,
     );
   }
   return { ...schema, features: features.map((own) => own === found.feature ? { ...own, group: true } : own) };
+}
+
+/** `schema` with the input at `position` marked as the time. */
+export function withTime(schema: Schema, x: Rows, position: number): Schema {
+  const { features } = schema;
+  const at = features.findIndex((own) => own.position === position && own.kind !== "category");
+  if (at < 0 || new Set(groupCodes(columnsAt(features, at), x)).size < LEAST_GROUPS.named) {
+    throw new RangeError(
+      `The time must be an input of at least ${LEAST_GROUPS.named} dates or numbers: name another, or add it to --features`,
+    );
+  }
+  return { ...schema, features: features.with(at, { ...features[at], time: true }) };
 }

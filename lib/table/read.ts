@@ -4,7 +4,7 @@ import { checkChoice, checkOptions } from "../check.ts";
 import { Cells } from "./cells.ts";
 import { schemaFor } from "./choose.ts";
 import { withStyle } from "./columns.ts";
-import { withGroup } from "./groups.ts";
+import { withGroup, withTime } from "./groups.ts";
 import { openSheet } from "./open.ts";
 import { checkColumnLists, COLUMN_LISTS, READ_OPTIONS } from "./options.ts";
 import { findColumn, placesOf } from "./places.ts";
@@ -24,6 +24,8 @@ export interface TableOptions extends ReadOptions {
   readonly ignore?: readonly (string | number)[];
   /** The input that says which rows belong together. Default: an identifier that repeats, such as `patient_id`. */
   readonly group?: string | number;
+  /** The input that holds each row's time. A fit is then checked on the last period. */
+  readonly time?: string | number;
   /** The column that holds the variance of each row's noise. */
   readonly noise?: string | number;
   /** Reads the columns as they were read for an earlier table. */
@@ -66,6 +68,7 @@ export async function readTable(source: Source, options: TableOptions): Promise<
     "features",
     "noise",
     "group",
+    "time",
     "schema",
     "gaps",
     ...COLUMN_LISTS,
@@ -76,14 +79,17 @@ export async function readTable(source: Source, options: TableOptions): Promise<
   if ((options.target === undefined) === (options.schema === undefined)) {
     throw new TypeError("readTable() needs either a target or a schema");
   }
-  if (options.schema && options.group !== undefined) {
-    throw new TypeError("group is for a training table, and a schema has it already: leave it out");
+  if (options.schema && (options.group ?? options.time) !== undefined) {
+    throw new TypeError("group and time are for a training table, and a schema has them already: leave them out");
   }
   const sheet = await openSheet(source, options);
   const table = await tableOf(sheet, options);
   if (options.schema) return table;
-  const position = options.group === undefined ? undefined : findColumn(sheet, `${options.group}`, true);
-  return { ...table, schema: withGroup(table.schema, table.x, position, sheet.notices) };
+  const [group, time] = [options.group, options.time].map((name) =>
+    name === undefined ? name : findColumn(sheet, `${name}`, true)
+  );
+  const schema = withGroup(table.schema, table.x, group, sheet.notices);
+  return { ...table, schema: time === undefined ? schema : withTime(schema, table.x, time) };
 }
 
 /** All the rows of `sheet`. If it is only `part` of a table, it may have none that are complete. */

@@ -3,7 +3,7 @@
 import { supportOf } from "../../inference/likelihoods/catalogue.ts";
 import type { Likelihood } from "../../inference/likelihoods/likelihood.ts";
 import { checkDataFields, type Data, rowsOfData, settle, toInputs } from "../../inference/model/data.ts";
-import { foldsOf, groupFolds, groupsOf } from "../../inference/model/folds.ts";
+import { type Fold, foldsOf, groupFolds, groupsOf, timeFolds, timesOf } from "../../inference/model/folds.ts";
 import { type Fitted, isFitted, type Model } from "../../inference/model/model.ts";
 import { checkCluster, type Cluster } from "../../inference/model/shards.ts";
 import { likelihoodByType, likelihoodFor, readData } from "../../inference/model/targets.ts";
@@ -80,6 +80,13 @@ function entered(name: string, model: Model, data: Data, forward: boolean): Runn
   }
 }
 
+/** The folds that suit the table: by its time, latest first, or by its groups. Without a key they follow the rows' order. */
+function foldsFor(data: Data, rows: number, count: number, key?: Key): Fold[] {
+  const [times, groups] = [timesOf(data), groupsOf(data)];
+  if (key && times) return timeFolds(times, count, key).reverse();
+  return key && groups ? groupFolds([groups], count, key) : foldsOf(rows, count, key);
+}
+
 /** Those that go on to the next fold. One that was stopped early may yet catch up, so it is not dropped for trailing. */
 function survivors(runners: readonly Runner[]): Runner[] {
   const order = ranked(runners.filter(({ failure }) => !failure));
@@ -148,9 +155,7 @@ async function compareOn(given: Data, options: CompareOptions): Promise<Comparis
   if (new Set(alive.map(({ model }) => isDiscrete(model.likelihood))).size > 1) {
     throw new TypeError("Probabilities cannot be ranked against densities: give all the models one kind of likelihood");
   }
-  const groups = forward ? undefined : groupsOf(data);
-  const all = groups ? groupFolds([groups], folds, dividing) : foldsOf(rows, folds, forward ? undefined : dividing);
-  for (const [k, fold] of all.entries()) {
+  for (const [k, fold] of foldsFor(data, rows, folds, forward ? undefined : dividing).entries()) {
     const latest = alive.flatMap(({ trials }) => trials.slice(-1));
     const turns = Math.ceil(alive.length / Math.max(1, await cluster?.workers() ?? 1));
     const overrun = latest.reduce((total, own) => total + own.overrun, 0) / alive.length;

@@ -7,18 +7,17 @@ import { median } from "../../../lib/statistics/robust.ts";
 import { groupCodes } from "../../../lib/table/groups.ts";
 import { tensor } from "../../../lib/tensor/create.ts";
 import { rowRange, takeRows } from "../../../lib/tensor/rows.ts";
-import { constant } from "../../../lib/tensor/tensor.ts";
-import type { LeftOut } from "../../methods/additive/solvers.ts";
 import { fittedTable, layoutIn, tableOf } from "../../methods/additive/additive.ts";
 import { indicatorFeatures, indicatorGain } from "../../methods/additive/indicators.ts";
 import { correctedMeans } from "../../methods/additive/optimism.ts";
 import type { Prepared } from "../../methods/additive/preparation.ts";
 import { pointsAt } from "../../methods/additive/prior.ts";
+import type { LeftOut } from "../../methods/additive/solvers.ts";
 import { targetScale } from "../../methods/additive/target.ts";
 import { learn, type Learned } from "../../methods/additive/training.ts";
 import { TUNING } from "../../methods/additive/tuning.ts";
-import type { Estimators, FitRequest, OutOfSample, Trained } from "../../model/contracts.ts";
-import { type Data, type Dataset, subset } from "../../model/data.ts";
+import type { Estimators, FitRequest, Trained } from "../../model/contracts.ts";
+import { type Data, subset } from "../../model/data.ts";
 import type { Fitted } from "../../model/model.ts";
 import { crossFittedSoftmax, fitSoftmax } from "../calibration/classes.ts";
 import { fitRegressionCalibration, withinSupport } from "../calibration/regression.ts";
@@ -161,16 +160,6 @@ async function withCalibrations(model: Auto, work: Work, candidate: Candidate): 
   return { ...byFold, model: { ...byRow.model, newGroups: { regression, classifier, stack, known } } };
 }
 
-/** The rows that the check is on. Its baselines leave out single rows, and so must not see their groups. */
-function checkedRows({ layout }: Auto, rows: Dataset): Pick<OutOfSample, "by" | "data"> {
-  const group = groupAmong(layout.inputs);
-  if (!group) return { by: "leave-one-out", data: rows };
-  const { data, shape } = rows.x;
-  const isGroup = (j: number): boolean => j >= group.column && j < group.column + group.width;
-  const x = constant(data!.map((value, at) => isGroup(at % shape[1]) ? 0 : value), shape);
-  return { by: "new groups", data: { ...rows, x } };
-}
-
 export async function fitAuto(request: FitRequest<Auto>, data: Data, of: Estimators): Promise<Trained> {
   const { model: { kind, budget: seconds }, options } = request;
   const table = await tableOf(request, data);
@@ -201,6 +190,10 @@ export async function fitAuto(request: FitRequest<Auto>, data: Data, of: Estimat
       choices: choicesOf(model, { outliers: candidate.outliers, merged, calibrated: rows.length }),
       worst: worstOf(table.prepared, learned),
     },
-    outOfSample: { ...checkedRows(model, subset(table.rows, rows.map((at) => order[at]))), observation },
+    outOfSample: {
+      by: model.newGroups ? "new groups" : "leave-one-out",
+      data: subset(table.rows, rows.map((at) => order[at])),
+      observation,
+    },
   };
 }

@@ -82,7 +82,25 @@ Deno.test("a group is an identifier that repeats, or is named, and a holdout kee
   await assertRejects(() => groupIn("id", { group: "y" }), RangeError, "must be an input");
 
   const groups = groupsOf(await readTable(csv(rows), { target: "y" }));
-  const { train, test } = holdout(100, 0.25, c.key(0), groups);
+  const { train, test } = holdout(100, 0.25, c.key(0), { groups });
   assertEquals([train.length, test.length], [75, 25]);
   assert(!test.some((row) => train.some((other) => groups[other] === groups[row])));
+});
+
+Deno.test("any model is checked on new groups, or on the last period", async () => {
+  const people = await readTable(csv(visits(10, 30, (person) => `P${person}`)), {
+    target: "y",
+    features: ["patient_id", "dose"],
+  });
+  const { check } = await c.fit(c.exact(), people, { epochs: 10, search: false });
+  assert(check.by === "new groups" && check.rmse > 0.5, Deno.inspect(check));
+
+  // A shuffled record whose level jumps in its last fifth.
+  const rows = Array.from(gaussians(1, 60), (error, i) => [1950 + i * 7 % 60, 100 * (i * 7 % 60 >= 48) + error]);
+  const record = await readTable(csv([["year", "y"], ...rows]), { target: "y", time: "year" });
+  const fitted = await c.fit(c.exact(), record);
+  assertEquals([fitted.check.by, fitted.check.rows, fitted.check.coverage], ["last period", 12, 0]);
+  assertClose(fitted.check.rmse, 100, 0.03);
+  const { standings } = await c.compare(record, { models: { exact: c.exact() }, folds: 4 });
+  assert(standings[0].rmse.value > 40, Deno.inspect(standings));
 });
