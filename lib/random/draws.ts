@@ -9,7 +9,7 @@ import { child, halvesOf, type Key, split } from "./key.ts";
 
 /** A key and a step as the inputs of a draw. */
 function stream(key: Key, step?: Operand): Tensor[] {
-  return [halvesOf(key), reshape(lift(step ?? key.step ?? 0), [])];
+  return [halvesOf(key), reshape(lift(step === undefined ? key.step ?? 0 : step), [])];
 }
 
 /** Uniform draws from (0, 1). Each whole-number `step` gives fresh ones, so a compiled loop needs only one key. */
