@@ -45,8 +45,13 @@ function binOf(edges: readonly number[], value: number): number {
   return low;
 }
 
-/** The `features`, with about `most` bins for each that is a number. */
-export function binned(features: readonly Feature[], most: number): Binned {
+/** A number may always have this many bins. */
+const LEAST_BINS = 32;
+
+/** The `features`, of which the numbers that have more values than that share about `total` bins. */
+export function binned(features: readonly Feature[], total: number): Binned {
+  const fine = features.filter(({ values, categorical }) => !categorical && new Set(values).size > LEAST_BINS);
+  const most = Math.max(LEAST_BINS, total / Math.max(1, fine.length));
   const each = features.map(({ values, categorical }) =>
     categorical ? [...Float64Array.from(new Set(values)).sort()] : edgesOf(values, most)
   );

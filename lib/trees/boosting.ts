@@ -13,7 +13,7 @@ import type { Loss } from "./losses.ts";
 import { grower, LEAF, NODE, type TreeSettings, valueOf } from "./tree.ts";
 
 export interface BoostingSettings extends TreeSettings {
-  /** How many bins a feature may have. */
+  /** How many bins the features share. */
   readonly bins: number;
   /** The chance that a tree sees a feature. Each sees all rows, so that a threshold stays between the same two. */
   readonly columnShare: number;

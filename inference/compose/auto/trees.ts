@@ -32,12 +32,12 @@ const within = ([least, most]: readonly number[], value: number): number => Math
 
 /** The settings for a table of this size, with `effort` times the usual work. */
 function settingsFor(rows: number, features: number, effort: number, isClasses: boolean): BoostingSettings {
+  const { leafRows, ...byTarget } = TREES[isClasses ? "classes" : "numbers"];
   return {
-    ...TREES[isClasses ? "classes" : "numbers"],
-    depth: within(TREES.depths, Math.round(Math.log2(rows / TREES.leafRows))),
+    ...byTarget,
+    depth: within(TREES.depths, Math.round(Math.log2(rows / leafRows))),
     learningRate: within(TREES.learningRates, TREES.learningRates[0] * Math.cbrt(rows / TREES.slowRows)) /
       effort ** TREES.effortExponent,
-    bins: Math.max(TREES.bins.least, Math.round(TREES.bins.total / features)),
     columnShare: within([TREES.leastColumnShare, 1], TREES.columns / features),
     rounds: Math.round(TREES.rounds * effort ** TREES.effortExponent),
     patience: TREES.patience,

@@ -164,17 +164,15 @@ export const TUNING = {
     foldRows: 20_000,
     /** The depth, within these limits, is that at which an even tree has `leafRows` rows in a leaf. */
     depths: [3, 8],
-    leafRows: 32,
     /** The learning rate is the first up to `slowRows` rows, and then grows as their cube root. */
     learningRates: [0.06, 0.2],
     slowRows: 1000,
-    /** All features share the total. */
-    bins: { total: 2048, least: 32 },
     /** A tree sees about this many features, or this share of them. */
     columns: 10,
     leastColumnShare: 0.5,
-    numbers: { penalty: 5, leastHessian: 4, featureShare: 0.6 },
-    classes: { penalty: 1.5, leastHessian: 0.1, featureShare: 0.35 },
+    /** Classes are often set by exact thresholds, which need fine bins. */
+    numbers: { bins: 2048, leafRows: 32, penalty: 5, leastHessian: 4, featureShare: 0.6 },
+    classes: { bins: 6144, leafRows: 16, penalty: 1.5, leastHessian: 0.1, featureShare: 0.35 },
     rounds: 400,
     patience: 20,
     tolerance: 1e-3,

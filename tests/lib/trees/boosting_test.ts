@@ -81,16 +81,7 @@ Deno.test("boosting finds a step and a level, and a row's out-of-fold score igno
 
 Deno.test("bins part the values evenly, and a common value has its own", () => {
   const values = Float64Array.from({ length: 200 }, (_, i) => i < 100 ? i : i < 150 ? 100 : i);
-  const { bins } = binned([{ values, categorical: false }], 10);
-  assertEquals([...new Set(bins)].map((bin) => bins.filter((own) => own === bin).length), [
-    20,
-    20,
-    20,
-    20,
-    20,
-    50,
-    20,
-    20,
-    10,
-  ]);
+  const { bins } = binned([{ values, categorical: false }], 40);
+  const sizes = [...new Set(bins)].map((bin) => bins.filter((own) => own === bin).length);
+  assertEquals(sizes, [...new Array(20).fill(5), 50, ...new Array(10).fill(5)]);
 });
