@@ -7,7 +7,7 @@ import { requirementsOf } from "../inference/prediction/estimators.ts";
 import type { Test } from "../inference/prediction/verdict.ts";
 import { scoreStream } from "../inference/update.ts";
 import { LIMITS } from "../lib/limits.ts";
-import { choose, type Key } from "../lib/random/key.ts";
+import type { Key } from "../lib/random/key.ts";
 import { numberColumn } from "../lib/table/schema.ts";
 import {
   DeviceLostError,
