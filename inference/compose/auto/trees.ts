@@ -45,6 +45,16 @@ function settingsFor(rows: number, features: number, effort: number, isClasses: 
   };
 }
 
+/** Folds that keep replicates together. A tree can repeat a replicate's mean, which says nothing of how it interpolates. */
+function foldsByInput(features: readonly Feature[], folds: number): Int32Array {
+  const numbers = new Map<string, number>();
+  return Int32Array.from(features[0].values, (_, row) => {
+    const inputs = features.map(({ values }) => values[row]).join();
+    if (!numbers.has(inputs)) numbers.set(inputs, numbers.size);
+    return numbers.get(inputs)! % folds;
+  });
+}
+
 /** Trees on the `targets`, with out-of-fold scores of the last `count` rows. There are none for few rows or many classes. */
 export async function fitTrees(
   { problem: { inputs, x, shares }, budget: { effort }, options, foldOf }: Work,
@@ -63,7 +73,8 @@ export async function fitTrees(
   const { trees, outOfFold } = await boost(
     features,
     shares ? logLoss(y, shares) : squaredLoss(y),
-    foldOf?.subarray(-rows) ?? new Int32Array(rows).map((_, row) => row % folds),
+    foldOf?.subarray(-rows) ??
+      (shares ? new Int32Array(rows).map((_, row) => row % folds) : foldsByInput(features, folds)),
     settingsFor(rows, features.length, effort, shares !== undefined),
     { key: child(options.key ?? key(0), TREES_KEY), signal: options.signal },
   );

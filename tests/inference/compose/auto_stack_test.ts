@@ -104,3 +104,10 @@ Deno.test("any model is checked on new groups, or on the last period", async () 
   const { standings } = await c.compare(record, { models: { exact: c.exact() }, folds: 4 });
   assert(standings[0].rmse.value > 40, Deno.inspect(standings));
 });
+
+Deno.test("replicates do not make trees look as if they interpolated", async () => {
+  const [places, errors] = [randomRows(7, 15, 2), gaussians(8, 120)];
+  const x = Array.from(errors, (_, i) => places[i % 15]);
+  const fitted = await c.fit(c.auto(), { x, y: x.map(([a, b], i) => Math.sin(2 * a) + b + 0.05 * errors[i]) });
+  assertEquals((await c.hyperparameters(fitted)).weights, undefined);
+});
