@@ -38,7 +38,22 @@ function parametersOf(f: object): string[] {
 
 /** Functions of numbers, lists and functions alone, which nobody would give options. */
 const PLAIN =
-  /^(key|split|pipe|sumOf|productOf|freeze|withPrior|\w+Prior|\w+Statistics|pieceDistance|rHat|effectiveSampleSize|holdsTrainingRows|\w+Error)$/;
+  /^(key|split|pipe|sumOf|productOf|freeze|withPrior|\w+Prior|\w+Statistics|pieceDistance|rHat|effectiveSampleSize|holdsTrainingRows|isClassifier|real|positive|bounded|lowerTriangular|forward|\w+Error)$/;
+
+/** The parameters of the functions that are also steps of `pipe`, and so are written with a list of arguments. */
+const OVERLOADED: Record<string, string> = {
+  calibrated: "model options",
+  conditional: "source given",
+  elbo: "model data options",
+  fit: "model data options",
+  marginals: "source x",
+  predict: "source x options",
+  quantiles: "source x probabilities options",
+  sample: "source x options",
+  score: "fitted data options",
+  transformInputs: "model transform options",
+  transformTarget: "model transform",
+};
 
 testSlowly("every exported function refuses a stray name in each object of options or data", async () => {
   const fitted = await c.fit(c.exact(), data, { epochs: 1 });
@@ -57,6 +72,7 @@ testSlowly("every exported function refuses a stray name in each object of optio
       sizes: [1, 1],
     },
     ...{ hyperparameters: {}, formula: logDensity, formulas: {}, url: "" },
+    ...{ models: [c.exact()], transform: "log", objective: logDensity, parameters: c.real(0) },
   };
   const special: Record<string, Record<string, unknown>> = {
     conditional: { source: prior, given: observed },
@@ -81,7 +97,7 @@ testSlowly("every exported function refuses a stray name in each object of optio
   let tried = 0;
   for (const [entry, path] of Object.entries(project.exports).filter(([entry]) => entry !== "./cli")) {
     for (const [name, f] of Object.entries<(...args: unknown[]) => unknown>(await import(new URL(path, ROOT).href))) {
-      const parameters = parametersOf(f);
+      const parameters = OVERLOADED[name]?.split(" ") ?? parametersOf(f);
       const hasOptions = parameters.includes("options") || parameters.includes("formulas");
       if (PLAIN.test(name) || (entry === "./tensor" && !hasOptions)) continue;
       const values = { ...usual, ...special[name] };

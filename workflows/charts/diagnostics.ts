@@ -35,16 +35,16 @@ function diagonal(low: number, high: number): object {
 export async function predictedChart(
   fitted: Fitted,
   data: Data,
-  given: ChartOptions & ThresholdOptions = {},
+  options: ChartOptions & ThresholdOptions = {},
 ): Promise<Chart> {
-  checkOptions("predictedChart", given, ["output", "threshold", "positive", ...DEVICE_OPTIONS]);
-  const { threshold, positive, ...options } = given;
+  checkOptions("predictedChart", options, ["output", "threshold", "positive", ...DEVICE_OPTIONS]);
+  const { threshold, positive, ...others } = options;
   const all = await withGapsFor(fitted, data, "predictedChart");
-  const [target, pick] = outputOf(fitted, options);
+  const [target, pick] = outputOf(fitted, others);
   const { classes } = fitted.model.likelihood;
   const rule = thresholdFor(classes, { threshold, positive });
   const { x, y } = classes ? all : someRows(all, MOST_DOTS);
-  const result = await predictorOf(fitted).distributions(x, options);
+  const result = await predictorOf(fitted).distributions(x, others);
   if (classes) {
     const pairs = groupBy(
       predictionOf(fitted, result, rule).labels!.entries(),

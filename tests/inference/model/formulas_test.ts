@@ -153,7 +153,8 @@ const ringData = {
 /** The models that evaluate their kernel at inputs of their own making, and those that take only certain kernels. */
 const HIDDEN =
   "dkl dcdkl input-dependent deep structured-deep implicit-deep stein-deep density multifidelity gplvm warped";
-const PARTICULAR = "auto state-space structural random-feature-deep recurrent nonstationary piecewise mixed-stationary";
+const PARTICULAR =
+  "auto additive state-space structural random-feature-deep recurrent nonstationary piecewise mixed-stationary";
 
 for (const [kind, { create }] of Object.entries(MODELS).filter(([kind]) => !PARTICULAR.split(" ").includes(kind))) {
   testSlowly(`${kind} evaluates a kernel on node numbers at nodes alone, or refuses it`, async () => {
