@@ -7,7 +7,7 @@ const SHOWN = {
   regression: ["Fitted model", "<svg", "objective for each row</text>", "miles a gallon"],
   classification: ["softmax", "likeliest class", "Chinstrap"],
   forecasting: ["Forecast of CO2", "<svg", "Yearly seasonality", "passes 430 ppm", "Forecasts of count"],
-  optimizing: ["The best so far", "Progress in product", "effect on product", "The Pareto front"],
+  optimizing: ["Best trial so far", "Progress in product", "effect on product", "The Pareto front"],
   composing: ["not computed yet", "Result &#91;5, 5&#93;", "Result &#91;2&#93;"],
 };
 
