@@ -2,7 +2,7 @@
 
 import * as c from "../../../mod.ts";
 import { assert, assertClose } from "../../assert.ts";
-import { BLAS, testOn } from "../../devices.ts";
+import { hasBlas } from "../../devices.ts";
 import { draws, gaussians, linspace, randomRows, rmse } from "../../numbers.ts";
 import { testSlowly } from "../../project.ts";
 
@@ -93,7 +93,8 @@ for (const likelihood of [c.studentT(), c.laplace()]) {
   });
 }
 
-testOn([BLAS], "a narrow valley ends in one place, with and without BLAS", async () => {
+testSlowly("a narrow valley ends in one place, with and without BLAS", async () => {
+  if (!hasBlas) return;
   const [x, errors] = [linspace(0, 50, 600), gaussians(1, 600)];
   const y = x.map((t, i) => 0.01 * t * t + 3 * Math.sin(2 * Math.PI * t) + Math.sin(t) + 0.2 * errors[i]);
   const seasons = c.productOf(c.periodic({ period: 1, variance: 4 }), c.rbf({ lengthscale: 100 }));
