@@ -4,7 +4,7 @@ import * as c from "../../../mod.ts";
 import { assert, assertClose } from "../../assert.ts";
 import { hasBlas } from "../../devices.ts";
 import { draws, gaussians, linspace, randomRows, rmse } from "../../numbers.ts";
-import { testSlowly } from "../../project.ts";
+import { slowTest, testSlowly } from "../../project.ts";
 
 const CPU = { device: "cpu" } as const;
 const errorOn = async (fitted: c.Fitted, x: number[] | number[][], truth: number[]) =>
@@ -93,20 +93,23 @@ for (const likelihood of [c.studentT(), c.laplace()]) {
   });
 }
 
-testSlowly("a narrow valley ends in one place, with and without BLAS", async () => {
-  if (!hasBlas) return;
-  const [x, errors] = [linspace(0, 50, 600), gaussians(1, 600)];
-  const y = x.map((t, i) => 0.01 * t * t + 3 * Math.sin(2 * Math.PI * t) + Math.sin(t) + 0.2 * errors[i]);
-  const seasons = c.productOf(c.periodic({ period: 1, variance: 4 }), c.rbf({ lengthscale: 100 }));
-  const kernel = c.sumOf(
-    c.rbf({ lengthscale: 50, variance: 100 }),
-    seasons,
-    c.matern32({ lengthscale: 1, variance: 0.5 }),
-  );
-  const means = [];
-  for (const blas of [false, true]) {
-    const fitted = await c.fit(c.exact({ kernel, noiseVariance: 0.05 }), { x, y }, { ...CPU, blas });
-    means.push((await c.predict(fitted, [55], CPU)).mean);
-  }
-  assertClose(means[0], means[1], 1e-3);
+slowTest({
+  name: "a narrow valley ends in one place, with and without BLAS",
+  ignore: !hasBlas,
+  async fn() {
+    const [x, errors] = [linspace(0, 50, 600), gaussians(1, 600)];
+    const y = x.map((t, i) => 0.01 * t * t + 3 * Math.sin(2 * Math.PI * t) + Math.sin(t) + 0.2 * errors[i]);
+    const seasons = c.productOf(c.periodic({ period: 1, variance: 4 }), c.rbf({ lengthscale: 100 }));
+    const kernel = c.sumOf(
+      c.rbf({ lengthscale: 50, variance: 100 }),
+      seasons,
+      c.matern32({ lengthscale: 1, variance: 0.5 }),
+    );
+    const means = [];
+    for (const blas of [false, true]) {
+      const fitted = await c.fit(c.exact({ kernel, noiseVariance: 0.05 }), { x, y }, { ...CPU, blas });
+      means.push((await c.predict(fitted, [55], CPU)).mean);
+    }
+    assertClose(means[0], means[1], 1e-3);
+  },
 });
