@@ -3,8 +3,7 @@
 import { groupBy } from "../../lib/group.ts";
 import { choose, type Key } from "../../lib/random/key.ts";
 import { ascendingOrder } from "../../lib/sort.ts";
-import { groupCodes, groupColumns } from "../../lib/table/groups.ts";
-import { inputNames } from "../../lib/table/schema.ts";
+import { columnsAt, groupCodes, groupColumns } from "../../lib/table/groups.ts";
 import { columnValues } from "../../lib/tensor/rows.ts";
 import { type Data, toInputs } from "./data.ts";
 
@@ -45,8 +44,8 @@ export function stratifiedFolds(strata: Float64Array, count: number, key: Key): 
   return labelledFolds(labels, key);
 }
 
-/** Folds that keep together the rows whose `columns` are equal. The largest groups are placed first, in the emptiest fold. */
-export function groupFolds(columns: readonly Float64Array[], count: number, key: Key): Fold[] {
+/** The fold of each row, shared by rows whose `columns` are equal. The largest groups are placed first, in the emptiest fold. */
+export function groupLabels(columns: readonly Float64Array[], count: number, key: Key): Int32Array {
   const [{ length: rows }] = columns;
   const groups = groupBy([...choose(key, rows, rows)], (row) => columns.map((column) => column[row]).join());
   const labels = new Int32Array(rows);
@@ -56,7 +55,12 @@ export function groupFolds(columns: readonly Float64Array[], count: number, key:
     for (const row of group) labels[row] = emptiest;
     sizes[emptiest] += group.length;
   }
-  return labelledFolds(labels, key);
+  return labels;
+}
+
+/** Folds that keep those groups whole. */
+export function groupFolds(columns: readonly Float64Array[], count: number, key: Key): Fold[] {
+  return labelledFolds(groupLabels(columns, count, key), key);
 }
 
 /** Folds that each train on the rows up to a time and test on the next ones. Rows of one time stay together. */
@@ -113,6 +117,6 @@ export function groupsOf({ x, schema }: Data): Float64Array | undefined {
 export function timesOf({ x, schema }: Data): Float64Array | undefined {
   const at = schema?.features.findIndex(({ time }) => time) ?? -1;
   if (at < 0) return undefined;
-  const column = schema!.features.slice(0, at).flatMap(inputNames).length;
+  const { column } = columnsAt(schema!.features, at);
   return columnValues(toInputs(x, "x", undefined, true), column).map((time) => Number.isNaN(time) ? -Infinity : time);
 }

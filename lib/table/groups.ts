@@ -17,7 +17,8 @@ const NO_LEVEL = -1;
 const LEAST_GROUPS = { found: 10, named: 3 };
 const MOST_GROUPS_A_ROW = 0.9;
 
-function columnsAt(features: readonly Column[], at: number): GroupColumns {
+/** The columns of x that the input numbered `at` fills. */
+export function columnsAt(features: readonly Column[], at: number): GroupColumns {
   return { column: features.slice(0, at).flatMap(inputNames).length, width: inputNames(features[at]).length };
 }
 

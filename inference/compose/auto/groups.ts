@@ -12,7 +12,7 @@ import { solveAdditive } from "../../methods/additive/posterior.ts";
 import type { LeftOut } from "../../methods/additive/solvers.ts";
 import { TUNING } from "../../methods/additive/tuning.ts";
 import type { Distributions } from "../../model/distributions.ts";
-import { groupFolds } from "../../model/folds.ts";
+import { groupLabels } from "../../model/folds.ts";
 import type { Auto } from "./model.ts";
 import type { Work } from "./selection.ts";
 
@@ -27,14 +27,7 @@ export function groupAmong(inputs: readonly Input[]): Group | undefined {
 export function foldsByGroup({ problem: { inputs, x }, options }: Work): Int32Array {
   const codes = groupCodes(groupAmong(inputs)!, x);
   const { few, many, rows } = TUNING.groups.folds;
-  const foldOf = new Int32Array(codes.length);
-  groupFolds([codes], codes.length <= rows ? few : many, child(options.key ?? key(0), FOLDS_KEY)).forEach(
-    ({ train }, fold) => {
-      const trained = new Set(train);
-      foldOf.forEach((_, row) => trained.has(row) || (foldOf[row] = fold));
-    },
-  );
-  return foldOf;
+  return groupLabels([codes], codes.length <= rows ? few : many, child(options.key ?? key(0), FOLDS_KEY));
 }
 
 /** The last rows, as the GP predicts each from the rows of other folds. */

@@ -9,6 +9,7 @@ import { logLoss, squaredLoss } from "../../../lib/trees/losses.ts";
 import { codesOf } from "../../methods/additive/design.ts";
 import type { Input } from "../../methods/additive/inputs.ts";
 import { TUNING } from "../../methods/additive/tuning.ts";
+import { clamped } from "../calibration/scale.ts";
 import type { Work } from "./selection.ts";
 
 const TREES = TUNING.trees;
@@ -28,17 +29,15 @@ export function treeFeatures(inputs: readonly Input[], x: Tensor): Feature[] {
   });
 }
 
-const within = ([least, most]: readonly number[], value: number): number => Math.max(least, Math.min(most, value));
-
 /** The settings for a table of this size, with `effort` times the usual work. */
 function settingsFor(rows: number, features: number, effort: number, isClasses: boolean): BoostingSettings {
   const { leafRows, ...byTarget } = TREES[isClasses ? "classes" : "numbers"];
   return {
     ...byTarget,
-    depth: within(TREES.depths, Math.round(Math.log2(rows / leafRows))),
-    learningRate: within(TREES.learningRates, TREES.learningRates[0] * Math.cbrt(rows / TREES.slowRows)) /
+    depth: clamped(TREES.depths, Math.round(Math.log2(rows / leafRows))),
+    learningRate: clamped(TREES.learningRates, TREES.learningRates[0] * Math.cbrt(rows / TREES.slowRows)) /
       effort ** TREES.effortExponent,
-    columnShare: within([TREES.leastColumnShare, 1], TREES.columns / features),
+    columnShare: clamped([TREES.leastColumnShare, 1], TREES.columns / features),
     rounds: Math.round(TREES.rounds * effort ** TREES.effortExponent),
     patience: TREES.patience,
     tolerance: TREES.tolerance,
@@ -69,7 +68,7 @@ export async function fitTrees(
   const features = treeFeatures(inputs, rowRange(x, all - rows, all));
   if (features.length === 0) return undefined;
   const y = targets.subarray(all - rows);
-  const folds = within(TREES.folds, Math.round(TREES.foldRows * effort / (rows * Math.sqrt(outputs))));
+  const folds = clamped(TREES.folds, Math.round(TREES.foldRows * effort / (rows * Math.sqrt(outputs))));
   const { trees, outOfFold } = await boost(
     features,
     shares ? logLoss(y, shares) : squaredLoss(y),

@@ -33,7 +33,8 @@ type Knots = Pick<ScaleModel, "columns" | "levels" | "logVariances">;
 
 const TUNING = CALIBRATION.scale;
 
-const clamped = ([low, high]: readonly number[], value: number): number => Math.max(low, Math.min(high, value));
+/** The nearest number to `value` within a range. */
+export const clamped = ([low, high]: readonly number[], value: number): number => Math.max(low, Math.min(high, value));
 
 function rangeOf(values: Float64Array): number[] {
   const sorted = values.toSorted();
