@@ -161,6 +161,7 @@ export { linear, type LinearOptions } from "./kernels/linear.ts";
 export { matern12, matern32, matern52 } from "./kernels/matern.ts";
 export { periodic, type PeriodicOptions } from "./kernels/periodic.ts";
 export { type AffineOptions, polynomial, type PolynomialOptions } from "./kernels/polynomial.ts";
+export { laplacian } from "./kernels/laplacian.ts";
 export { rationalQuadratic, type RationalQuadraticOptions } from "./kernels/rational_quadratic.ts";
 export { rbf } from "./kernels/rbf.ts";
 export { spectralMixture, type SpectralMixtureOptions } from "./kernels/spectral_mixture.ts";

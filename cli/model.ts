@@ -88,7 +88,7 @@ function coordinateColumns(text: string, data?: TableData): number[] {
 const MODELLING_FLAGS = [
   ...Object.keys(MODEL_FLAGS),
   ...Object.keys(OPTION_FLAGS).filter((flag) => flag !== "budget" && flag !== "bounds"),
-  ...["noise", "optimizer", "epochs", "batch", "learning-rate", "schedule", "restarts", "validation"],
+  ...["optimizer", "epochs", "batch", "learning-rate", "schedule", "restarts", "validation"],
   ...["regularize", "search", "shards", "cluster"],
 ];
 

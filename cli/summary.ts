@@ -66,10 +66,10 @@ function testJson(fitted: Fitted, { scores, threshold }: Test): Summary {
 }
 
 export function summaryJson(fitted: Fitted, summary: Summary, tested?: Test): string {
-  const { choices, warnings } = fitted;
+  const { choices, transferCheck, warnings } = fitted;
   const check = byPart(fitted) ?? fitted.check;
   const ofTest = tested && { test: testJson(fitted, tested), verdict: testVerdicts(fitted, tested).join(" ") };
-  return `${JSON.stringify({ ...summary, choices, check, warnings, ...ofTest })}\n`;
+  return `${JSON.stringify({ ...summary, choices, check, transferCheck, warnings, ...ofTest })}\n`;
 }
 
 /** So many items of a list are printed. JSON has them all. */

@@ -16,6 +16,7 @@ import { FOURIER_FEATURES } from "./fourier_features.ts";
 import { GIBBS, gibbs } from "./gibbs.ts";
 import { type Hyperparameter, isHyperparameter, type Units } from "./hyperparameter.ts";
 import type { Covariance, Kernel, KernelRules } from "./kernel.ts";
+import { LAPLACIAN, laplacian } from "./laplacian.ts";
 import { LAYER } from "./layer.ts";
 import { LINEAR, linear } from "./linear.ts";
 import { MATERN12, matern12, MATERN32, matern32, MATERN52, matern52 } from "./matern.ts";
@@ -37,6 +38,7 @@ export const NAMED_KERNELS: Readonly<Record<string, readonly [create: (options: 
   matern12: [matern12, MATERN12],
   matern32: [matern32, MATERN32],
   matern52: [matern52, MATERN52],
+  laplacian: [laplacian, LAPLACIAN],
   periodic: [periodic, PERIODIC],
   oscillator: [oscillator, OSCILLATOR],
   integratedOU: [integratedOU, INTEGRATED_OU],

@@ -145,6 +145,19 @@ const SCHEMA = record({
   sheet: optional(text),
 });
 
+const CHECK = record({
+  by: text,
+  rows: whole(1),
+  rmse: figure,
+  constantRmse: figure,
+  lineRmse: figure,
+  coverage: optional(figure),
+  accuracy: optional(figure),
+  majorityAccuracy: optional(finite),
+  auc: optional(finite),
+  rareClass: optional(record({ baseRate: finite, precision: optional(finite), recall: finite })),
+});
+
 const FITTED: Check = record<Fitted>({
   ...REPORT,
   model: MODEL,
@@ -153,18 +166,8 @@ const FITTED: Check = record<Fitted>({
   steps: whole(0),
   ending: ENDING,
   history: HISTORY,
-  check: optional(record({
-    by: text,
-    rows: whole(1),
-    rmse: figure,
-    constantRmse: figure,
-    lineRmse: figure,
-    coverage: optional(figure),
-    accuracy: optional(figure),
-    majorityAccuracy: optional(finite),
-    auc: optional(finite),
-    rareClass: optional(record({ baseRate: finite, precision: optional(finite), recall: finite })),
-  })),
+  check: optional(CHECK),
+  transferCheck: optional(CHECK),
   solve: optional(record({ iterations: whole(0), residual: figure })),
   choices: optional(listOf(text)),
   worst: optional(listOf(record({ row: whole(0), target: figure, predicted: figure }))),

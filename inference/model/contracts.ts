@@ -88,6 +88,8 @@ export interface Trained<M extends Model = Model> {
   readonly fitted: Fitted<M>;
   /** Predictions of training rows, each made without its target. The fit is checked on them. */
   readonly outOfSample?: OutOfSample;
+  /** The same for later times or other places, beside those. */
+  readonly transfer?: OutOfSample;
   /** The failure of a device or of a worker that cut it short. */
   readonly lost?: Error;
 }
@@ -113,6 +115,8 @@ export interface Predictor {
   /** What the model is, as a few topics with their text. */
   describe(): [topic: string, text: string][];
 
+  /** The mean of its one function at the rows of x, as a tensor. */
+  mean?(x: Tensor): Tensor;
   /** The posterior, if it is one Gaussian process. */
   process?(): Process;
   /** The covariance of the function between the rows of x and those of z, or of x again. */

@@ -74,8 +74,8 @@ export function timeFolds(times: Float64Array, count: number, key: Key): Fold[] 
   return labelledFolds(labels, key, true);
 }
 
-/** Folds that are blocks of space, made by cutting the widest of the `coordinates` again and again. */
-export function placeFolds(coordinates: readonly Float64Array[], count: number, key: Key): Fold[] {
+/** The block of space that each row is in. They are made by cutting the widest of the `coordinates` again and again. */
+export function placeLabels(coordinates: readonly Float64Array[], count: number): Int32Array {
   const labels = new Int32Array(coordinates[0].length);
   const divide = (rows: Int32Array, first: number, blocks: number): void => {
     if (blocks === 1 || rows.length === 0) return rows.forEach((row) => labels[row] = first);
@@ -88,7 +88,12 @@ export function placeFolds(coordinates: readonly Float64Array[], count: number, 
     divide(sorted.subarray(cut), first + half, blocks - half);
   };
   divide(labels.map((_, row) => row), 0, count);
-  return labelledFolds(labels, key);
+  return labels;
+}
+
+/** Folds that are such blocks. */
+export function placeFolds(coordinates: readonly Float64Array[], count: number, key: Key): Fold[] {
+  return labelledFolds(placeLabels(coordinates, count), key);
 }
 
 /** What a table says of its rows: the group of each, and its time. */

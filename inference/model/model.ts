@@ -56,6 +56,7 @@ export interface Check extends ClassScores {
     | "cross-validation"
     | "new groups"
     | "last period"
+    | "blocks of space"
     | "held-back rows"
     | "one step ahead"
     | "simulation"
@@ -100,6 +101,8 @@ export interface Fitted<M extends Model = Model> extends Report {
   readonly history: readonly { readonly step: number; readonly objective: number }[];
   /** Its out-of-sample errors. With independent outputs, each of `parts` has one. */
   readonly check?: Check;
+  /** For `auto` on a table with dates or places: the same on its last period, or on blocks of space. */
+  readonly transferCheck?: Check;
   /** For `iterative`: how the solve for its posterior ended. With independent outputs, each of `parts` has one. */
   readonly solve?: Solve;
   /** For `auto`: what it chose, in a few plain lines. */

@@ -1,12 +1,13 @@
 /** The predictor that the formulas of a posterior give. */
 
-import { type Unit, unstandardized } from "../../kernels/hyperparameter.ts";
+import { restored, type Unit, unstandardized } from "../../kernels/hyperparameter.ts";
 import { compileConstants } from "../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { pooled } from "../../lib/statistics/mixtures.ts";
 import { type Moments, rescaled } from "../../lib/statistics/predictive.ts";
 import { add, div, mul, sub } from "../../lib/tensor/elementwise.ts";
 import { real } from "../../lib/tensor/parameter.ts";
+import { sum } from "../../lib/tensor/reduce.ts";
 import { rowRange, stackRows } from "../../lib/tensor/rows.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../lib/tensor/tree.ts";
@@ -24,7 +25,7 @@ import { evidence } from "../process/posterior.ts";
 import { covarianceOf, priorOf, type Process, refuseProcess } from "../process/process.ts";
 import { posteriorDistributions } from "./distributions.ts";
 import { posteriorDraws } from "./draws.ts";
-import type { PosteriorFormulas } from "./formulas.ts";
+import { latentPosteriorOf, type PosteriorFormulas } from "./formulas.ts";
 import { type HoldsData, indicesIn } from "./leave_one_out.ts";
 import { validatePosterior } from "./validation.ts";
 
@@ -87,6 +88,13 @@ function logEvidence({ model, units }: FittedGp, given: Data): Tensor {
   return sub(standard, data.y.shape[0] * logJacobian(units));
 }
 
+function meanAt(formulas: PosteriorFormulas, { model, units }: FittedGp, x: Tensor): Tensor {
+  const posterior = latentPosteriorOf(formulas, model);
+  const { mean, weights } = posterior.marginals(posterior.state, ...argumentsOf(posterior, units, x));
+  const { components } = posterior;
+  return restored(components ? sum(mul(mean, weights ?? 1 / components), 0) : mean, units.y);
+}
+
 /** The predictor of `fitted`, whose posterior has these `formulas`. */
 export function posteriorPredictor(formulas: PosteriorFormulas, fitted: FittedGp): Predictor {
   const { model, units } = fitted;
@@ -99,6 +107,7 @@ export function posteriorPredictor(formulas: PosteriorFormulas, fitted: FittedGp
     hyperparameters: () => hyperparametersIn(model, units),
     describe: () => [["kernel", describeKernel(model.kernel)], ["likelihood", model.likelihood.kind]],
     multimodal: formulas.multimodal,
+    mean: formulas.mixture?.(model) ? undefined : (x) => meanAt(formulas, fitted, x),
     covariance(x, z) {
       if (isOneProcess) return covarianceOf(process(), x, z);
       const posterior = formulas.latent?.(model);

@@ -29,6 +29,7 @@ const PROTOCOLS: Readonly<Record<Check["by"], string>> = {
   "cross-validation": "Cross-validated",
   "new groups": "Leave-groups-out",
   "last period": "Last-period",
+  "blocks of space": "Spatial-block",
   "held-back rows": "Holdout",
   "one step ahead": "One-step-ahead",
   simulation: "In-sample simulation",
@@ -51,17 +52,20 @@ function checkText(check: Check, classes?: readonly Label[]): string {
   return figures.join("; ") + (remarks.length > 0 ? `. ${remarks.join(" ")}` : "");
 }
 
-/** The figures of its check, or of each independent target's. */
+/** Its check, and any on later times or other places. */
+export function checksOf({ check, transferCheck }: Fitted): Check[] {
+  return [check, transferCheck].filter((own) => own !== undefined);
+}
+
+/** The figures of its checks, or of each independent target's. */
 export function checkLines(fitted: Fitted): string[][] {
   const parts = fitted.parts ?? [fitted];
   const { targets } = schemaOf(fitted);
-  return parts.flatMap(({ check }, p) =>
-    check
-      ? [[
-        parts.length > 1 ? `check of ${targets[p].name}` : "check",
-        checkText(check, fitted.model.likelihood.classes),
-      ]]
-      : []
+  return parts.flatMap((part, p) =>
+    checksOf(part).map((check) => [
+      parts.length > 1 ? `check of ${targets[p].name}` : "check",
+      checkText(check, fitted.model.likelihood.classes),
+    ])
   );
 }
 

@@ -7,7 +7,15 @@ import { checkOptions } from "../../lib/check.ts";
 import { singleEstimatorOf } from "../compose/catalogue.ts";
 import { fitImputed, imputing } from "../compose/imputation.ts";
 import { OUTPUTS } from "../compose/outputs.ts";
-import type { Estimator, Estimators, FitRequest, Predictor, Requirements, Trained } from "../model/contracts.ts";
+import type {
+  Estimator,
+  Estimators,
+  FitRequest,
+  OutOfSample,
+  Predictor,
+  Requirements,
+  Trained,
+} from "../model/contracts.ts";
 import { type Data, type Inputs, settle } from "../model/data.ts";
 import type { Distributions } from "../model/distributions.ts";
 import { fillingIn, inputsFor } from "../model/filling.ts";
@@ -48,10 +56,12 @@ async function fitAndCheck(request: FitRequest, data: Data): Promise<Trained> {
   if (!wanted || !outOfSample || fitted.rows < LEAST_ROWS) return trained;
   const inCallerUnits = { ...fitted, units: { ...fitted.units, y: unscaled(1) } };
   const { multimodal } = predictorOf(fitted);
-  const { check, warnings } = await checkOn(inCallerUnits, withoutGroups(outOfSample, data), { device: "cpu", blas }, {
-    multimodal,
-  });
-  return { ...trained, fitted: { ...fitted, check, warnings: [...fitted.warnings, ...warnings] } };
+  const checked = (rows: OutOfSample): ReturnType<typeof checkOn> =>
+    checkOn(inCallerUnits, withoutGroups(rows, data), { device: "cpu", blas }, { multimodal });
+  const { check, warnings } = await checked(outOfSample);
+  // Nobody has said that the model is for those times or places, so that check raises no warning.
+  const further = trained.transfer && { transferCheck: (await checked(trained.transfer)).check };
+  return { ...trained, fitted: { ...fitted, check, ...further, warnings: [...fitted.warnings, ...warnings] } };
 }
 
 export const ESTIMATORS: Estimators = {

@@ -5,12 +5,10 @@
 
 import { breather } from "../breathe.ts";
 import { type Key, uniformStream } from "../random/key.ts";
-import { joined } from "../statistics/forms.ts";
 import { interleave } from "../statistics/predictive.ts";
-import { constant, type Tensor } from "../tensor/tensor.ts";
 import { type Binned, binned, type Feature } from "./bins.ts";
 import type { Loss } from "./losses.ts";
-import { grower, LEAF, NODE, type TreeSettings, valueOf } from "./tree.ts";
+import { grower, LEAF, NODE, packed, type Trees, type TreeSettings, valueOf } from "./tree.ts";
 
 export interface BoostingSettings extends TreeSettings {
   /** How many bins the features share. */
@@ -24,12 +22,9 @@ export interface BoostingSettings extends TreeSettings {
 }
 
 /** The sum of some trees, as plain data. They take turns over the outputs. */
-export interface BoostedTrees {
+export interface BoostedTrees extends Trees {
   /** The scores before any tree. */
   readonly intercepts: readonly number[];
-  /** The nodes of all the trees, and where each tree begins. */
-  readonly nodes: Tensor;
-  readonly roots: Tensor;
 }
 
 export interface Boosting {
@@ -56,14 +51,13 @@ function addTree(scores: Float64Array, output: number, tree: Float64Array, { bin
 }
 
 /** The trees end to end, with thresholds in the features' units. */
-function packed(grown: readonly Float64Array[], { edges }: Binned): Omit<BoostedTrees, "intercepts"> {
-  const nodes = joined(grown);
+function inUnits(grown: readonly Float64Array[], { edges }: Binned): Trees {
+  const trees = packed(grown);
+  const nodes = trees.nodes.data!;
   for (let at = 0; at < nodes.length; at += NODE) {
     if (nodes[at] !== LEAF) nodes[at + 1] = edges[nodes[at + 1]];
   }
-  let end = 0;
-  const roots = Float64Array.from(grown, ({ length }) => (end += length) - length);
-  return { nodes: constant(nodes, [nodes.length / NODE, NODE]), roots: constant(roots, [roots.length]) };
+  return trees;
 }
 
 /** Boosts trees on the `features`. `foldOf` has each row's fold, counted from 0. It ends early once `signal` is aborted. */
@@ -114,7 +108,7 @@ export async function boost(
     await breathe();
     if (signal?.aborted) break;
   }
-  return { trees: { intercepts, ...packed(grown.slice(0, best.trees), data) }, outOfFold };
+  return { trees: { intercepts, ...inUnits(grown.slice(0, best.trees), data) }, outOfFold };
 }
 
 /** [rows, outputs]: the scores at some rows' `features`. */
@@ -135,13 +129,3 @@ export function scoresOf({ intercepts, nodes, roots }: BoostedTrees, features: r
 
 /** So many rows go through one tree before the next, and stay in the cache with it. */
 const CACHED_ROWS = 512;
-
-/** Refuses stored trees in which a walk could leave its nodes, or never end. */
-export function checkTrees({ nodes: { data }, roots }: BoostedTrees, features: number): void {
-  const isNode = (at: number): boolean => at >= 0 && at < data!.length && at % NODE === 0;
-  const isSound = (feature: number, at: number): boolean =>
-    !isNode(at) || feature === LEAF ||
-    (Number.isInteger(feature) && feature >= 0 && feature < features && data![at + 2] > NODE &&
-      isNode(at + data![at + 2]));
-  if (!roots.data!.every(isNode) || !data!.every(isSound)) throw new RangeError("its trees have a branch to nowhere");
-}

@@ -9,17 +9,17 @@ export interface Loss {
   total(scores: Float64Array, rows: Int32Array): number;
 }
 
-/** Half the squared error. */
-export function squaredLoss(y: Float64Array): Loss {
+/** Half the squared error, under `weights` whose mean is 1. */
+export function squaredLoss(y: Float64Array, weights: Float64Array = y.map(() => 1)): Loss {
   return {
-    intercepts: [y.reduce((total, value) => total + value / y.length, 0)],
+    intercepts: [y.reduce((total, value, row) => total + weights[row] * value / y.length, 0)],
     differentiate(scores, rows, [own]) {
       for (let i = 0; i < rows.length; i++) {
-        own[2 * rows[i]] = scores[rows[i]] - y[rows[i]];
-        own[2 * rows[i] + 1] = 1;
+        own[2 * rows[i]] = weights[rows[i]] * (scores[rows[i]] - y[rows[i]]);
+        own[2 * rows[i] + 1] = weights[rows[i]];
       }
     },
-    total: (scores, rows) => rows.reduce((total, row) => total + (scores[row] - y[row]) ** 2 / 2, 0),
+    total: (scores, rows) => rows.reduce((total, row) => total + weights[row] * (scores[row] - y[row]) ** 2 / 2, 0),
   };
 }
 

@@ -1,5 +1,7 @@
 /** One regression tree, grown from histograms of a loss's gradients and Hessians (Chen and Guestrin 2016; Ke et al. 2017). */
 
+import { joined } from "../statistics/forms.ts";
+import { constant, type Tensor } from "../tensor/tensor.ts";
 import type { Binned } from "./bins.ts";
 
 /**
@@ -155,4 +157,25 @@ export function valueOf(
     at += (categorical[feature] ? value === nodes[at + 1] : value <= nodes[at + 1]) ? NODE : nodes[at + 2] | 0;
   }
   return nodes[at + 1];
+}
+
+/** Some trees as plain data: the nodes of all, and where each begins. */
+export type Trees = Readonly<Record<"nodes" | "roots", Tensor>>;
+
+/** The `grown` trees, end to end. */
+export function packed(grown: readonly Float64Array[]): Trees {
+  const nodes = joined(grown);
+  let end = 0;
+  const roots = Float64Array.from(grown, ({ length }) => (end += length) - length);
+  return { nodes: constant(nodes, [nodes.length / NODE, NODE]), roots: constant(roots, [roots.length]) };
+}
+
+/** Refuses stored trees in which a walk could leave its nodes, or never end. */
+export function checkTrees({ nodes: { data }, roots }: Trees, features: number): void {
+  const isNode = (at: number): boolean => at >= 0 && at < data!.length && at % NODE === 0;
+  const isSound = (feature: number, at: number): boolean =>
+    !isNode(at) || feature === LEAF ||
+    (Number.isInteger(feature) && feature >= 0 && feature < features && data![at + 2] > NODE &&
+      isNode(at + data![at + 2]));
+  if (!roots.data!.every(isNode) || !data!.every(isSound)) throw new RangeError("its trees have a branch to nowhere");
 }

@@ -30,7 +30,7 @@ export function candidatesFor(size: Size, likelihood: Likelihood, knownNoise = f
     ["input-dependent", gaussian && rows >= 2000],
     ["deep", rows >= 200],
   ];
-  const automatic = automaticKind(size, { likelihood }, knownNoise);
+  const automatic = automaticKind(size, { likelihood });
   const suited = others.filter(([, suits]) => suits);
   return {
     ...automatic && { [automatic]: make(automatic) },

@@ -118,9 +118,8 @@ export function defaultLikelihood(request: ModelRequest, data: Data, notify: (no
 export function automaticKind(
   { outputs }: Pick<Size, "outputs">,
   { likelihood, partial }: ModelRequest,
-  knownNoise = false,
 ): string | undefined {
-  const takes = outputs === 1 && !partial && !knownNoise && (!likelihood || AUTO_LIKELIHOODS.includes(likelihood.kind));
+  const takes = outputs === 1 && !partial && (!likelihood || AUTO_LIKELIHOODS.includes(likelihood.kind));
   return takes ? AUTO_KIND : undefined;
 }
 

@@ -5,7 +5,7 @@ import { schemaOf } from "../../inference/model/columns.ts";
 import type { Data } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
 import { dataFor, type Scores, withGapsFor } from "../../inference/prediction/cases.ts";
-import { factsOf, hyperparameterLines } from "../../inference/prediction/display.ts";
+import { checksOf, factsOf, hyperparameterLines } from "../../inference/prediction/display.ts";
 import { predictorOf, requirementsOf } from "../../inference/prediction/estimators.ts";
 import { takeThreshold, type ThresholdOptions, thresholdText } from "../../inference/prediction/threshold.ts";
 import { type Test, testVerdicts } from "../../inference/prediction/verdict.ts";
@@ -58,8 +58,8 @@ function verdictPart(fitted: Fitted, options: ReportOptions, test?: Test): strin
   const { targets } = schemaOf(fitted);
   const { classes } = fitted.model.likelihood;
   const parts = (fitted.parts?.length ?? 1) > 1 ? fitted.parts! : [fitted];
-  const checks = parts.flatMap(({ check }, p) =>
-    check ? [`${parts.length > 1 ? `${targets[p].name}: ` : ""}${checkSentences(check, classes)}`] : []
+  const checks = parts.flatMap((part, p) =>
+    checksOf(part).map((check) => `${parts.length > 1 ? `${targets[p].name}: ` : ""}${checkSentences(check, classes)}`)
   );
   const caveat = options.train ? [] : [caveatOf(options)];
   const verdicts = test

@@ -3,13 +3,14 @@
 import { brief } from "../../../lib/display.ts";
 import type { Moments } from "../../../lib/statistics/predictive.ts";
 import { columnValues } from "../../../lib/tensor/rows.ts";
-import type { Tensor } from "../../../lib/tensor/tensor.ts";
+import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { saturated } from "../../methods/additive/input_transforms.ts";
-import type { Hyperparameters, Layout } from "../../methods/additive/prior.ts";
+import type { Quantity } from "../../methods/additive/inputs.ts";
 import { targetScale, type TargetTransform } from "../../methods/additive/target.ts";
 import { TUNING } from "../../methods/additive/tuning.ts";
 import { boxCox } from "../../transforms/box_cox.ts";
 import { censored } from "../calibration/regression.ts";
+import type { Auto, Drift } from "./model.ts";
 
 /** How some rows lie to the training inputs. */
 export interface Extrapolation {
@@ -17,31 +18,57 @@ export interface Extrapolation {
   readonly distance: Float64Array;
   /** The variance of what the inputs' lines add on the way out. */
   readonly leverage: Float64Array;
-  /** The part of that which the posterior does not know of: such inputs are compressed, and a line may bend. */
+  /** What the posterior does not know of: such inputs are compressed, a line may bend, and the function may drift. */
   readonly inflation: Float64Array;
   readonly warnings: readonly string[];
 }
 
 const LIMITS = TUNING.extrapolation;
 
+/** The inputs whose trend is followed beyond the data. */
+function trendsOf({ layout: { inputs }, regression }: Auto): Quantity[] {
+  const numbers = inputs.filter((input) => input.kind === "number");
+  const power = regression?.transform.power ?? 1;
+  const allAreTrends = power >= LIMITS.leastLinearPower || numbers.length <= LIMITS.mostTrends;
+  return numbers.filter(({ dated }) => dated || allAreTrends);
+}
+
+/** The nearest rows to those of x within the range of each trend, and which those have moved. Only stacks of numbers need any to. */
+export function withinRange(model: Auto, x: Tensor): { x: Tensor; outside: number[] } {
+  if (!model.regression || !(model.stack ?? model.newGroups?.stack)) return { x, outside: [] };
+  const [, width] = x.shape;
+  const data = x.data!.slice();
+  const outside = new Set<number>();
+  for (const { column, transforms: { least, most } } of trendsOf(model)) {
+    for (let at = column; at < data.length; at += width) {
+      data[at] = Math.max(least, Math.min(most, data[at]));
+      if (data[at] !== x.data![at]) outside.add(Math.floor(at / width));
+    }
+  }
+  return { x: constant(data, x.shape), outside: [...outside] };
+}
+
+/** The variance that each row of x has from lying after the data. */
+function driftAt(drift: Drift | undefined, x: Tensor): Float64Array {
+  if (!drift) return new Float64Array(x.shape[0]);
+  const { column, last, duration, variance, exponent } = drift;
+  const durations = columnValues(x, column).map((time) => Math.min(LIMITS.mostExcess, (time - last) / duration));
+  return durations.map((since) => since > 0 ? variance * since ** exponent : 0);
+}
+
 /** How the rows of the filled constant x lie. */
-export function extrapolationOf(
-  { inputs }: Layout,
-  { lines, smooth, smoothLengths }: Hyperparameters,
-  x: Tensor,
-  power = 1,
-): Extrapolation {
-  const allAreTrends = power >= LIMITS.leastLinearPower ||
-    inputs.filter(({ kind }) => kind === "number").length <= LIMITS.mostTrends;
+export function extrapolationOf(model: Auto, x: Tensor): Extrapolation {
+  const { layout: { inputs }, hyperparameters: { lines, smooth, smoothLengths }, drift } = model;
+  const trends = trendsOf(model);
   const leverage = new Float64Array(x.shape[0]);
   const distance = new Float64Array(x.shape[0]);
-  const inflation = new Float64Array(x.shape[0]);
+  const inflation = driftAt(drift, x);
   const distant: string[] = [];
   for (const [i, input] of inputs.entries()) {
     if (input.kind !== "number") continue;
     const { least, most, low, high, scaling } = input.transforms;
     const outside = columnValues(x, input.column).map((value) => Math.max(least - value, value - most, 0));
-    const isTrend = input.dated || allAreTrends;
+    const isTrend = trends.includes(input);
     // The smooth term has a slope too, which is counted at half its size.
     const slopeVariance = lines.data![i] + Math.min(1, smoothLengths.data![i] ** -2) * Math.min(1, smooth.data![0]) / 4;
     outside.forEach((gap, row) => {

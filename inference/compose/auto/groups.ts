@@ -63,6 +63,12 @@ export function independentRows(
   return Int32Array.from(groups.flatMap((rows) => rows.slice(0, Math.round(most)))).sort();
 }
 
+/** The model under its calibration for new groups. */
+export function forNewGroups(model: Auto): Auto {
+  const { regression, classifier, stack } = model.newGroups!;
+  return { ...model, regression, classifier, stack };
+}
+
 /** Whether each row of x is of a group that the model was not trained on. */
 export function areNewGroups({ layout, newGroups }: Auto, x: Tensor): boolean[] {
   const known = new Set(newGroups!.known.data);

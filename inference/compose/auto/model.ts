@@ -7,26 +7,49 @@ import { mul } from "../../../lib/tensor/elementwise.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../../lib/tensor/views.ts";
 import type { BoostedTrees } from "../../../lib/trees/boosting.ts";
+import type { Trees } from "../../../lib/trees/tree.ts";
 import type { AdditiveOptions } from "../../methods/additive/additive.ts";
 import { indicatorFeatures, type IndicatorScale } from "../../methods/additive/indicators.ts";
 import type { AdditivePosterior } from "../../methods/additive/posterior.ts";
 import { noiseAt } from "../../methods/additive/prior.ts";
-import { typicalNoise } from "../../methods/additive/solvers.ts";
+import { type Solvers, typicalNoise } from "../../methods/additive/solvers.ts";
 import { type TargetFacts, targetScale, type TargetTransform } from "../../methods/additive/target.ts";
-import type { Model } from "../../model/model.ts";
+import type { Fitted, Model } from "../../model/model.ts";
+import type { AmountLikelihood } from "../calibration/amounts.ts";
 import { softmaxClasses } from "../calibration/classes.ts";
 import { type RegressionCalibration, targetMoments } from "../calibration/regression.ts";
 
-/** The logistic weights of each class, or for two classes those of the second. Each ends with its intercept. */
-export type LogisticWeights = readonly (readonly number[])[];
+/** The weights of some generalised linear models. Each ends with its intercept. */
+export type GlmWeights = readonly (readonly number[])[];
 
-/** The members beside the GP. */
-export interface Stack {
+/** Those, with the inducing points of their Nyström features. */
+export interface Glms {
+  readonly weights: GlmWeights;
+  readonly basis?: Tensor;
+}
+
+/** What the members beside the GP have learned. */
+export interface Members {
   readonly trees?: BoostedTrees;
-  readonly logistic?: LogisticWeights;
+  /** One for each class, or for two classes the second's, on this `basis`. */
+  readonly logistic?: GlmWeights;
+  readonly basis?: Tensor;
+  readonly rough?: Solvers;
+  readonly forest?: Trees;
+  readonly poisson?: Glms;
+  readonly twoPart?: Glms;
+  /** One model for each fold. */
+  readonly dkl?: readonly Fitted[];
+  readonly deep?: readonly Fitted[];
+}
+
+export interface Stack extends Members {
   /** The GP's weight, and then those of the members that are there. Classes then have an offset each. */
   readonly weights: readonly number[];
 }
+
+/** After the `last` time in a column, the function gains `variance` × (the time since, in durations) to the `exponent`. */
+export type Drift = Readonly<Record<"column" | "last" | "duration" | "variance" | "exponent", number>>;
 
 /** It has `regression` for numbers, and `classifier` for classes. */
 export interface Auto extends Model, Pick<AdditiveOptions, "budget">, Pick<TargetFacts, "bounds">, AdditivePosterior {
@@ -37,8 +60,14 @@ export interface Auto extends Model, Pick<AdditiveOptions, "budget">, Pick<Targe
     readonly calibration: RegressionCalibration;
     /** The function is the target whose transform is the posterior's value plus this. It then has the observations' mean. */
     readonly shift: number;
+    /** For targets that can be 0: their likelihood, and the two-part model that a hurdle reads. */
+    readonly amounts?: AmountLikelihood;
+    readonly twoPart?: Glms;
   };
   readonly stack?: Stack;
+  readonly drift?: Drift;
+  /** If the training rows' noise was known: its median variance, on the transformed scale. */
+  readonly knownNoise?: number;
   /** What takes the place of those for a row whose group is not among the `known` codes. */
   readonly newGroups?: Pick<Auto, "regression" | "classifier" | "stack"> & { readonly known: Tensor };
   readonly classifier?: IndicatorScale & { readonly weights: readonly number[] };

@@ -1,138 +1,159 @@
-/** The predictions of a trained `auto`: its solver's, made cautious beyond the data, and calibrated. */
+/** The predictor of a trained `auto`: it asks the GP and the members, and answers under the calibration for each row's group. */
 
 import { restored } from "../../../kernels/hyperparameter.ts";
 import { evaluate } from "../../../lib/backend/evaluate.ts";
-import { moved } from "../../../lib/optimize/vectors.ts";
+import type { Report } from "../../../lib/backend/runner.ts";
+import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import { normal } from "../../../lib/random/draws.ts";
 import { child, type Key } from "../../../lib/random/key.ts";
 import { checkMoments } from "../../../lib/statistics/mixtures.ts";
 import type { Moments } from "../../../lib/statistics/predictive.ts";
 import { tensor } from "../../../lib/tensor/create.ts";
 import { add, mul, sub, where } from "../../../lib/tensor/elementwise.ts";
+import { takeRows } from "../../../lib/tensor/rows.ts";
 import { constant, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
-import { concat, expandDims } from "../../../lib/tensor/views.ts";
-import { checkTrees } from "../../../lib/trees/boosting.ts";
+import { concat, expandDims, reshape } from "../../../lib/tensor/views.ts";
 import { checkLayout } from "../../methods/additive/additive.ts";
 import {
   additiveHyperparameters,
   exampleMoments,
   hostInputs,
+  solverMeans,
   solverMoments,
   solverPredictors,
 } from "../../methods/additive/posterior.ts";
 import { pointsAt } from "../../methods/additive/prior.ts";
-import { posteriorAbout } from "../../methods/additive/solvers.ts";
-import { targetScale, targetsFrom } from "../../methods/additive/target.ts";
+import { linearSlope, targetsFrom } from "../../methods/additive/target.ts";
 import type { Estimators, Predictor } from "../../model/contracts.ts";
-import type { Distributions } from "../../model/distributions.ts";
 import { hyperparametersIn } from "../../model/hyperparameters.ts";
 import { choiceLines, type Fitted } from "../../model/model.ts";
 import { standardRows } from "../../model/units.ts";
-import { calibratedRegression } from "../calibration/regression.ts";
-import { boundWarnings, type Extrapolation, extrapolationOf, shrinkageOf } from "./extrapolation.ts";
-import { areNewGroups, byGroup } from "./groups.ts";
-import { type Auto, classesOf, functionMoments, inTargetUnits, noiseVariances } from "./model.ts";
-import { membersOf, pooledClasses, treeMeans } from "./stacking.ts";
-import { treeFeatures } from "./trees.ts";
+import { type Answers, answersOf, type Predictions } from "./answers.ts";
+import { extrapolationOf, withinRange } from "./extrapolation.ts";
+import { areNewGroups, byGroup, forNewGroups } from "./groups.ts";
+import { exampleScores, membersIn, scoresAt, weightsIn } from "./members/catalogue.ts";
+import { predictorsAt } from "./members/laplace.ts";
+import { twoPartsAt } from "./members/log_linear.ts";
+import type { Query } from "./members/member.ts";
+import { type Auto, inTargetUnits, noiseVariances } from "./model.ts";
 
 /** What the solvers see of the constant x. */
 function solverPoints({ layout, hyperparameters, units }: Auto, x: Tensor): Tensor {
   return units ? standardRows(units, x) : pointsAt(layout, hyperparameters, x);
 }
 
-/** The additive GP's points of x. They are those that were `solved` at, unless the solver takes x as it is. */
-function additivePoints({ layout, hyperparameters, units }: Auto, x: Tensor, solved: Tensor): Tensor {
-  return units ? pointsAt(layout, hyperparameters, x) : solved;
+/** What members are asked about the rows of x. */
+function queryAt({ layout, hyperparameters, regression, classifier }: Auto, x: Tensor, of: Estimators): Query {
+  const points = pointsAt(layout, hyperparameters, x);
+  return { layout, hyperparameters, x, points, transform: regression?.transform, shares: classifier?.shares, of };
 }
 
-type Answers = Omit<Distributions, "report"> & { readonly warnings: readonly string[] };
-
-/** The answers at x, each under the calibration for its group. */
-function answersOf(model: Auto, x: Tensor, points: Tensor, given: Moments, noise: Float64Array): Answers {
-  const known = calibratedAnswers(model, x, points, given, noise);
-  if (!model.newGroups) return known;
-  const unknown = calibratedAnswers(forNewGroups(model), x, points, given, noise);
-  return { ...known, ...byGroup(known, unknown, areNewGroups(model, x)) };
+/** The model under each of its calibrations: for rows of known groups, and for those of new ones. */
+function calibrationsOf(model: Auto): Auto[] {
+  return model.newGroups ? [model, forNewGroups(model)] : [model];
 }
 
-function forNewGroups(model: Auto): Auto {
-  const { regression, classifier, stack } = model.newGroups!;
-  return { ...model, regression, classifier, stack };
+/** The variance of each row's noise, with any that is `known` in the target's units. */
+async function noiseAtRows(model: Auto, points: Tensor, known?: Tensor): Promise<Float64Array> {
+  const { data: learned } = await evaluate(noiseVariances(model, points), { device: "cpu" });
+  if (model.knownNoise === undefined) return learned;
+  const factor = linearSlope(model.regression!.transform) ** 2;
+  return learned.map((own, row) => own + (known ? factor * known.data![row] : model.knownNoise!));
 }
 
-function calibratedAnswers(model: Auto, x: Tensor, points: Tensor, given: Moments, noise: Float64Array): Answers {
-  const { layout, hyperparameters, regression, classifier, stack, units } = model;
-  const extrapolation = extrapolationOf(layout, hyperparameters, x, regression?.transform.power);
-  let latent = units ? inTargetUnits(units, given) : given;
-  if (regression && stack) {
-    const { means, weights } = treeMeans(stack, layout, x, extrapolation);
-    latent = { ...latent, mean: latent.mean.map((own, row) => own + weights[row] * (means[row] - own)) };
+/** What the GP and the members say of the constant x, under each calibration. */
+export async function predictionsAt(
+  fitted: Fitted<Auto>,
+  x: Tensor,
+  { of, options, known }: { of: Estimators; options: DeviceOptions; known?: Tensor },
+): Promise<{ each: Predictions[]; report: Report }> {
+  const { model, model: { solvers, units } } = fitted;
+  const latentAt = async (solved: Tensor): Promise<{ latent: Moments; report: Report }> => {
+    const { values, report } = await solverMoments(fitted, solvers, solved, options);
+    return { latent: units ? inTargetUnits(units, values) : values, report };
+  };
+  const query = queryAt(model, x, of);
+  const { points } = query;
+  const { latent, report } = await latentAt(units ? solverPoints(model, x) : points);
+  const noise = await noiseAtRows(model, points, known);
+
+  const { x: nearest, outside } = withinRange(model, x);
+  const anchors = latent.mean.slice();
+  if (outside.length > 0) {
+    const { latent: { mean } } = await latentAt(solverPoints(model, takeRows(nearest, outside)));
+    outside.forEach((row, at) => anchors[row] = mean[at]);
   }
-  const { inflation, warnings } = extrapolation;
-  const prediction = { points, mean: latent.mean, variance: moved(latent.variance, 1, noise) };
-  if (regression) {
-    const { transform, calibration } = regression;
-    const shrinkage = shrinkageOf(transform, prediction, extrapolation);
-    const mean = moved(latent.mean, -1, shrinkage);
-    // The mean before shrinkage stays within two standard deviations.
-    const extra = inflation.map((variance, row) => variance + (shrinkage[row] / 2) ** 2);
-    return {
-      ...functionMoments(regression, { mean, variance: moved(latent.variance, 1, inflation) }),
-      observation: calibratedRegression(targetScale(transform), calibration, { ...prediction, mean }, extra),
-      warnings: [...warnings, ...boundWarnings(transform, mean, extrapolation)],
-    };
+  const inRange = outside.length > 0 ? queryAt(model, nearest, of) : query;
+  const each: Predictions[] = [];
+  for (const { stack, regression } of calibrationsOf(model)) {
+    const scores = stack ? await scoresAt(stack, inRange, options) : [];
+    const parts = regression?.twoPart && await twoPartsAt(regression.twoPart, query, options);
+    each.push({ x, points, latent, noise, scores, anchors, parts });
   }
-  const functions = latent.mean.length / latent.variance.length;
-  const variance = latent.mean.map((_, at) => latent.variance[Math.floor(at / functions)]);
-  // Beyond the data, the regressions shrink towards the shares of the classes.
-  const mean = latent.mean.map((value, at) => value / Math.sqrt(1 + inflation[Math.floor(at / functions)]));
-  const alone = classesOf(classifier!, { ...prediction, mean });
-  const observation = stack ? pooledClasses(stack, layout, { x, points, inflation }, classifier!.shares, alone) : alone;
-  return { mean: latent.mean, variance, observation, warnings };
+  return { each, report };
 }
 
-/** What the trees add to the GP's mean at x. */
-function treeShift(model: Auto, x: Tensor, extrapolation: Extrapolation): Operand {
-  const { layout, solvers, stack, units } = model;
+/** The answers at some rows, each under the calibration for its group. */
+export function answersByGroup(model: Auto, each: readonly Predictions[]): Answers {
+  const [known, unknown] = calibrationsOf(model).map((own, k) => answersOf(own, each[k]));
+  return unknown ? { ...known, ...byGroup(known, unknown, areNewGroups(model, each[0].x)) } : known;
+}
+
+/** What the members add to the GP's mean at x. */
+function membersShift(model: Auto, x: Tensor, of: Estimators): Operand {
+  const { solvers, stack, units } = model;
   if (!stack) return 0;
-  const points = solverPoints(model, x);
-  const { state, marginals, find } = posteriorAbout(solvers);
-  const { mean } = marginals(state, points, find?.(points));
-  const { means, weights } = treeMeans(stack, layout, x, extrapolation);
-  return mul(constant(weights, mean.shape), sub(constant(means, mean.shape), units ? restored(mean, units.y) : mean));
+  const query = queryAt(model, withinRange(model, x).x, of);
+  const mean = solverMeans(solvers, solverPoints(model, query.x));
+  const anchors = units ? restored(mean, units.y) : mean;
+  const shifts = membersIn(stack).map((member, k) =>
+    mul(stack.weights[k + 1], sub(reshape(member.scores(stack, query), [-1]), anchors))
+  );
+  return add(0, ...shifts);
 }
 
 /** From the solvers' draws [count, n] at x to the caller's. */
-function drawsOf(
-  model: Auto,
-  x: Tensor,
-  each: readonly Tensor[],
-  key: Key,
-): Tensor {
-  const { layout, hyperparameters, regression, units } = model;
+function drawsOf(model: Auto, x: Tensor, each: readonly Tensor[], key: Key, of: Estimators): Tensor {
+  const { regression, units } = model;
   if (!regression) return each.length === 1 ? each[0] : concat(each.map((drawn) => expandDims(drawn, -1)), -1);
   const latent = units ? restored(each[0], units.y) : each[0];
-  const extrapolation = extrapolationOf(layout, hyperparameters, x, regression.transform.power);
-  const departure = mul(
-    normal(key, [latent.shape[0], 1]),
-    constant(extrapolation.inflation.map(Math.sqrt), [x.shape[0]]),
-  );
-  return targetsFrom(
-    regression.transform,
-    add(latent, departure, regression.shift, treeShift(model, x, extrapolation)),
-  );
+  const { inflation } = extrapolationOf(model, x);
+  const departure = mul(normal(key, [latent.shape[0], 1]), constant(inflation.map(Math.sqrt), [x.shape[0]]));
+  return targetsFrom(regression.transform, add(latent, departure, regression.shift, membersShift(model, x, of)));
+}
+
+/** Throws if the stored model could give no answer of the right shape at x. */
+function validate(model: Auto, x: Tensor, of: Estimators): void {
+  const [rows] = x.shape;
+  const query = queryAt(model, x, of);
+  const { points } = query;
+  const latent = exampleMoments(model.solvers, solverPoints(model, x));
+  noiseVariances(model, points);
+  const none = new Float64Array(rows);
+  const each = calibrationsOf(model).map(({ stack, regression: { twoPart } = {} }): Predictions => {
+    if (twoPart) reshape(predictorsAt(twoPart.weights, twoPart.basis, query), [rows, 2]);
+    const scores = stack ? exampleScores(stack, query) : [];
+    const parts = twoPart && { logOdds: none, logSizes: none };
+    return { x, points, latent, noise: latent.variance, scores, anchors: latent.mean, parts };
+  });
+  const { observation, ...moments } = answersByGroup(model, each);
+  const { classes } = model.likelihood;
+  if (observation.probabilities?.length !== (classes && classes.length * rows)) {
+    throw new RangeError("its classes are not those that it predicts");
+  }
+  checkMoments(observation, rows);
+  checkMoments(moments, latent.mean.length);
+  checkMoments({ mean: points.data!, variance: points.data! }, points.data!.length);
+  checkLayout(model.layout, x);
 }
 
 export function autoPredictor(fitted: Fitted<Auto>, of: Estimators): Predictor {
   const { model } = fitted;
   const { solvers, units, regression, stack } = model;
   return {
-    async distributions(x, options) {
-      const solved = solverPoints(model, x);
-      const { values, report } = await solverMoments(fitted, solvers, solved, options);
-      const points = additivePoints(model, x, solved);
-      const { data: noise } = await evaluate(noiseVariances(model, points), { device: "cpu" });
-      const { warnings, ...distributions } = answersOf(model, x, points, values, noise);
+    async distributions(x, options, known) {
+      const { each, report } = await predictionsAt(fitted, x, { of, options, known });
+      const { warnings, ...distributions } = answersByGroup(model, each);
       return { ...distributions, report: { ...report, warnings: [...report.warnings, ...warnings] } };
     },
     draws(key, count, sampler) {
@@ -142,31 +163,14 @@ export function autoPredictor(fitted: Fitted<Auto>, of: Estimators): Predictor {
       return (x) => {
         const points = solverPoints(model, hostInputs(x));
         const latent = each.map((drawn) => drawn(points));
-        const under = (own: Auto): Tensor => drawsOf(own, x, latent, child(key, each.length));
+        const under = (own: Auto): Tensor => drawsOf(own, x, latent, child(key, each.length), of);
         if (!model.newGroups || !regression) return under(model);
         return where(tensor(areNewGroups(model, x).map(Number)), under(forNewGroups(model)), under(model));
       };
     },
-    validate(x) {
-      for (const own of [stack, model.newGroups?.stack]) {
-        if (own?.trees) checkTrees(own.trees, treeFeatures(model.layout.inputs, x).length);
-      }
-      const solved = solverPoints(model, x);
-      const latent = exampleMoments(solvers, solved);
-      const points = additivePoints(model, x, solved);
-      noiseVariances(model, points);
-      const { observation, ...moments } = answersOf(model, x, points, latent, latent.variance);
-      const { classes } = model.likelihood;
-      if (observation.probabilities?.length !== (classes && classes.length * x.shape[0])) {
-        throw new RangeError("its classes are not those that it predicts");
-      }
-      checkMoments(observation, x.shape[0]);
-      checkMoments(moments, latent.mean.length);
-      checkMoments({ mean: points.data!, variance: points.data! }, points.data!.length);
-      checkLayout(model.layout, x);
-    },
+    validate: (x) => validate(model, x, of),
     hyperparameters: async () => ({
-      ...stack && { weights: membersOf(stack).map(([, weight]) => weight) },
+      ...stack && { weights: weightsIn(stack).map(([, weight]) => weight) },
       ...regression && { "target.power": [regression.transform.power] },
       ...units ? await hyperparametersIn(solvers[0], units) : additiveHyperparameters(model),
     }),

@@ -18,6 +18,7 @@ import { TUNING } from "../../methods/additive/tuning.ts";
 import { exact } from "../../methods/exact/exact.ts";
 import { STATE_SPACE, stateSpace } from "../../methods/exact/state_space/state_space.ts";
 import { vecchia } from "../../methods/exact/vecchia/vecchia.ts";
+import type { Estimators } from "../../model/contracts.ts";
 import type { FitOptions } from "../../model/fit_options.ts";
 import type { FittedGp, GpModel } from "../../model/model.ts";
 import { scalingOf } from "../../model/units.ts";
@@ -43,6 +44,7 @@ export interface Work extends Prepared {
   /** The fold of each row, if rows are not to be left out one by one. */
   readonly foldOf?: Int32Array;
   readonly fitMember: Fitting<Combination>["fitMember"];
+  readonly of: Estimators;
 }
 
 const SELECTION = TUNING.selection;
@@ -79,8 +81,10 @@ async function solvedBy(
 }
 
 /** The model for the problem, if that is of a long series or a large map. */
-export function specialistFor({ inputs, x: { shape: [rows, columns] }, transform }: Problem): GpModel | undefined {
-  if (!transform || rows <= SELECTION.denseRows) return undefined;
+export function specialistFor(
+  { inputs, x: { shape: [rows, columns] }, transform, knownNoise }: Problem,
+): GpModel | undefined {
+  if (!transform || knownNoise || rows <= SELECTION.denseRows) return undefined;
   const [first] = inputs;
   const kinds = inputs.map(({ kind }) => kind).join();
   if (kinds === "number" && columns === 1) return stateSpace();
@@ -139,7 +143,7 @@ export async function orPlainer(additive: Candidate, work: Work): Promise<Candid
     work;
   const suits = problem.transform && inputs.every(({ kind }) => kind === "number") && rows <= SELECTION.plain.rows &&
     columns <= SELECTION.plain.columns;
-  if (!suits || options.signal?.aborted) return additive;
+  if (!suits || problem.knownNoise || options.signal?.aborted) return additive;
   const transform = { ...problem.transform!, power: 1 };
   const solution = await solvedBy(
     exact({ trainingRows: initialRowCount(budget, rows) }),

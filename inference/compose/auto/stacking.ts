@@ -1,76 +1,106 @@
 /**
- * Stacking the additive GP with unlike members, on out-of-sample predictions (Wolpert 1992). Numbers take a weighted mean
- * of the members' means, and classes one of their log probabilities. Both are sharper than a mixture of distributions.
+ * Stacking the GP with unlike members, by their out-of-sample predictions (Wolpert 1992). Numbers get a weighted mean
+ * of the transformed targets, and classes a weighted sum of log probabilities.
  */
 
-import { moved } from "../../../lib/optimize/vectors.ts";
-import { logTotal } from "../../../lib/random/host.ts";
-import { interleave, type Moments, type Predictive } from "../../../lib/statistics/predictive.ts";
-import type { Tensor } from "../../../lib/tensor/tensor.ts";
-import { scoresOf } from "../../../lib/trees/boosting.ts";
-import type { Layout } from "../../methods/additive/prior.ts";
+import { addTo, moved } from "../../../lib/optimize/vectors.ts";
+import { interleave, type Predictive } from "../../../lib/statistics/predictive.ts";
 import { TUNING } from "../../methods/additive/tuning.ts";
+import { boxCox } from "../../transforms/box_cox.ts";
 import { fitSoftmax, softmaxClasses } from "../calibration/classes.ts";
 import { profileLikelihood } from "../calibration/scale.ts";
-import type { Extrapolation } from "./extrapolation.ts";
-import { fitMainEffects, logOddsAt } from "./logistic.ts";
+import { type Entrant, membersIn, stackOf } from "./members/catalogue.ts";
+import { isOftenZero } from "./members/log_linear.ts";
+import type { Task } from "./members/member.ts";
 import type { Stack } from "./model.ts";
-import type { Work } from "./selection.ts";
-import { fitTrees, treeFeatures } from "./trees.ts";
 
 const STACKING = TUNING.stacking;
 
-/** The stack for numbers and its means, given the GP's predictions of the last rows of the transformed `targets`. */
-export async function stackedMeans(
-  work: Work,
-  targets: Float64Array,
-  { mean, variance }: Moments,
-): Promise<{ stack?: Stack; mean: Float64Array }> {
-  const boosting = await fitTrees(work, targets, mean.length);
-  if (!boosting) return { mean };
-  const towardsTrees = moved(boosting.outOfFold, -1, mean);
-  const errors = moved(targets.subarray(-mean.length), -1, mean);
+/** The log likelihood of the last rows' targets, given their transformed means. */
+type Criterion = (means: Float64Array) => number;
+
+/** Under Student's t, the few rows that a tree puts on the wrong side of a step do not decide its weight. */
+function studentCriterion({ targets, count }: Task, variance: Float64Array): Criterion {
   const logDeviations = variance.map((value) => Math.log(value) / 2);
-  // Under Student's t, the few rows that a tree puts on the wrong side of a step do not decide its weight.
-  const trials = Array.from({ length: STACKING.steps + 1 }, (_, step) => {
-    const weight = step / STACKING.steps;
-    const likelihood = profileLikelihood(moved(errors, -weight, towardsTrees), logDeviations);
-    return { weight, likelihood: likelihood - (weight > 0 ? STACKING.leastGain : 0) };
-  });
-  const { weight } = trials.reduce((best, trial) => trial.likelihood > best.likelihood ? trial : best);
-  if (weight === 0) return { mean };
-  return { stack: { trees: boosting.trees, weights: [1 - weight, weight] }, mean: moved(mean, weight, towardsTrees) };
+  return (means) => profileLikelihood(moved(targets.subarray(-count), -1, means), logDeviations);
 }
 
-/** The trees' means at the rows of x, and their weight at each. They are flat beyond the data, where a trend is left to the GP. */
-export function treeMeans(
-  { trees, weights: [, weight] }: Stack,
-  { inputs }: Layout,
-  x: Tensor,
-  { distance }: Extrapolation,
-): Record<"means" | "weights", Float64Array> {
-  return {
-    means: scoresOf(trees!, treeFeatures(inputs, x)),
-    weights: distance.map((own) => weight * Math.exp(-own / STACKING.trendDistance)),
+/** Poisson's quasi-likelihood at its best dispersion, for targets that are often 0. It is greatest at their true mean. */
+function poissonCriterion({ y: all, count, transform }: Task): Criterion {
+  const { inverse } = boxCox(transform!);
+  const y = all.subarray(-count);
+  const least = TUNING.amounts.leastMeanShare * all.reduce((a, b) => a + b) / all.length;
+  const devianceAt = (total: number, transformed: number, row: number): number => {
+    const mean = Math.max(least, inverse(transformed));
+    return total + mean - y[row] + (y[row] > 0 ? y[row] * Math.log(y[row] / mean) : 0);
   };
+  return (means) => -count / 2 * Math.log(means.reduce(devianceAt, Number.MIN_VALUE));
 }
 
-/** [rows, classes]: log probabilities, from scores [rows, functions] that are the logarithms of something proportional. */
-function normalized(scores: Float64Array, classes: number): Float64Array {
-  const logs = classes === 2 ? interleave([scores.map(() => 0), scores]) : scores.slice();
-  for (let at = 0; at < logs.length; at += classes) {
-    const total = logTotal(logs.subarray(at, at + classes));
-    for (let k = 0; k < classes; k++) logs[at + k] -= total;
+/** Whole shares of the weight, one number for each of some means. */
+interface Blend {
+  readonly shares: readonly number[];
+  readonly likelihood: number;
+}
+
+/** The weighted mean of some means. */
+export function blended(all: readonly Float64Array[], weights: readonly number[]): Float64Array {
+  const mean = new Float64Array(all[0].length);
+  all.forEach((own, k) => addTo(mean, weights[k], own));
+  return mean;
+}
+
+/** The best blend that moving one share at a time, among the means that are `open`, leads to (after Caruana et al. 2004). */
+function bestBlend(
+  all: readonly Float64Array[],
+  criterion: Criterion,
+  start: readonly number[],
+  open: number[],
+): Blend {
+  const blendOf = (shares: readonly number[]): Blend => ({
+    shares,
+    likelihood: criterion(blended(all, shares.map((share) => share / STACKING.steps))),
+  });
+  let best = blendOf(start);
+  let last: Blend | undefined;
+  while (best !== last) {
+    last = best;
+    for (const [from, to] of open.flatMap((from) => open.map((to) => [from, to]))) {
+      while (from !== to && best.shares[from] > 0) {
+        const next = blendOf(best.shares.map((share, k) => share - Number(k === from) + Number(k === to)));
+        if (!(next.likelihood > best.likelihood)) break;
+        best = next;
+      }
+    }
   }
-  return logs;
+  return best;
 }
 
-const logSigmoid = (logit: number): number => Math.min(logit, 0) - Math.log1p(Math.exp(-Math.abs(logit)));
+/** The weights of some means, of which the first is the GP's. Each other must add enough to the likelihood to have any. */
+export function blendWeights(all: readonly Float64Array[], criterion: Criterion): number[] {
+  let open = [...all.keys()];
+  let best = bestBlend(all, criterion, open.map((k) => k === 0 ? STACKING.steps : 0), open);
+  for (const dropped of open.slice(1).sort((a, b) => best.shares[a] - best.shares[b])) {
+    const others = open.filter((k) => k !== dropped);
+    const start = best.shares.with(0, best.shares[0] + best.shares[dropped]).with(dropped, 0);
+    const without = bestBlend(all, criterion, start, others);
+    if (best.likelihood - without.likelihood < STACKING.leastGain) [open, best] = [others, without];
+  }
+  return best.shares.map((share) => share / STACKING.steps);
+}
 
-/** The log probabilities of each member but the GP, from the trees' scores and the log odds of each class against the rest. */
-function memberLogs(classes: number, scores?: Float64Array, logOdds?: Float64Array): Float64Array[] {
-  const each = [scores, classes === 2 ? logOdds : logOdds?.map(logSigmoid)];
-  return each.flatMap((own) => own ? [normalized(own, classes)] : []);
+/** The stack for numbers and its means, given the GP's predictions of the last rows. */
+export function stackedMeans(
+  task: Task,
+  entrants: readonly Entrant[],
+  { mean, variance }: Record<"mean" | "variance", Float64Array>,
+): { stack?: Stack; mean: Float64Array } {
+  if (entrants.length === 0) return { mean };
+  const all = [mean, ...entrants.map(({ scores }) => scores)];
+  const weights = blendWeights(all, isOftenZero(task) ? poissonCriterion(task) : studentCriterion(task, variance));
+  if (weights[0] === 1) return { mean };
+  const kept = entrants.filter((_, k) => weights[k + 1] > 0);
+  return { stack: stackOf(kept, weights.filter((weight, k) => k === 0 || weight > 0)), mean: blended(all, weights) };
 }
 
 /** [rows, classes, members]. No member can rule out a class by itself. */
@@ -78,41 +108,41 @@ function poolFeatures({ probabilities }: Predictive, others: readonly Float64Arr
   return interleave([probabilities!.map(Math.log), ...others]).map((log) => Math.max(STACKING.leastLog, log));
 }
 
-/** The stack for classes and its predictions of `rows`, which are among the last `count`, if any member suits. */
+/** The stack for classes and its predictions of `rows`, which are among the last, given the GP's `observation` of them. */
 export async function stackedClasses(
-  work: Work,
+  { y, count, problem: { shares } }: Task,
+  entrants: readonly Entrant[],
   rows: Int32Array,
-  count: number,
-  byGp: () => Promise<Predictive>,
-): Promise<{ stack: Stack; observation: Predictive } | undefined> {
-  const { y, problem: { shares } } = work;
+  observation: Predictive,
+): Promise<{ stack: Stack; observation: Predictive }> {
   const classes = shares!.length;
-  const boosting = await fitTrees(work, y, count);
-  const logistic = work.foldOf ? undefined : await fitMainEffects(work, count); // it leaves out single rows
-  if (!boosting && !logistic) return undefined;
-  const observation = await byGp();
-  const atRows = (logs: Float64Array): Float64Array =>
-    observation.probabilities!.map((_, at) =>
-      logs[(rows[Math.floor(at / classes)] - y.length + count) * classes + at % classes]
-    );
-  const others = memberLogs(classes, boosting?.outOfFold, logistic?.leftOut).map(atRows);
-  const members = 1 + others.length;
-  const features = poolFeatures(observation, others);
-  const weights = await fitSoftmax(features, Float64Array.from(rows, (row) => y[row]), {
-    means: new Array(members).fill(1 / members),
-    deviations: new Array(members).fill(STACKING.weightDeviation),
-    monotone: members,
-    offsets: shares!.map(() => 0),
-  });
-  const stack = { trees: boosting?.trees, logistic: logistic?.weights, weights };
-  return { stack, observation: softmaxClasses(weights, features, classes) };
+  const labels = Float64Array.from(rows, (row) => y[row]);
+  const logsOf = ({ member, scores }: Entrant): Float64Array => {
+    const logs = member.logProbabilities!(scores, shares!);
+    const placeOf = (at: number): number => rows[Math.floor(at / classes)] - y.length + count;
+    return observation.probabilities!.map((_, at) => logs[placeOf(at) * classes + at % classes]);
+  };
+  const pooled = async (some: readonly Entrant[]): Promise<{ stack: Stack; observation: Predictive }> => {
+    const members = 1 + some.length;
+    const features = poolFeatures(observation, some.map(logsOf));
+    const weights = await fitSoftmax(features, labels, {
+      means: new Array(members).fill(1 / members),
+      deviations: new Array(members).fill(STACKING.weightDeviation),
+      monotone: members,
+      offsets: shares!.map(() => 0),
+    });
+    const useful = some.filter((_, k) => weights[k + 1] >= STACKING.leastWeight);
+    if (useful.length < some.length) return await pooled(useful);
+    return { stack: stackOf(some, weights), observation: softmaxClasses(weights, features, classes) };
+  };
+  return await pooled(entrants);
 }
 
-/** The stack's classes at the rows of x, given the GP's. Beyond the data, members shrink towards the classes' `shares`. */
+/** The stack's classes, given the GP's and the members' `scores`. Members shrink towards the `shares` by the `inflation`. */
 export function pooledClasses(
-  { trees, logistic, weights }: Stack,
-  { inputs }: Layout,
-  { x, points, inflation }: Record<"x" | "points", Tensor> & Pick<Extrapolation, "inflation">,
+  stack: Stack,
+  scores: readonly Float64Array[],
+  inflation: Float64Array,
   shares: readonly number[],
   observation: Predictive,
 ): Predictive {
@@ -120,16 +150,6 @@ export function pooledClasses(
   const logShares = shares.map((share) => Math.max(STACKING.leastLog, Math.log(share)));
   const shrunk = (log: number, at: number): number =>
     logShares[at % classes] + (log - logShares[at % classes]) / Math.sqrt(1 + inflation[Math.floor(at / classes)]);
-  const others = memberLogs(
-    classes,
-    trees && scoresOf(trees, treeFeatures(inputs, x)),
-    logistic && logOddsAt(logistic, points),
-  );
-  return softmaxClasses(weights, poolFeatures(observation, others.map((logs) => logs.map(shrunk))), classes);
-}
-
-/** Each member's name and weight. */
-export function membersOf({ trees, logistic, weights }: Stack): [name: string, weight: number][] {
-  const names = ["GP", ...trees ? ["boosted trees"] : [], ...logistic ? ["logistic main effects"] : []];
-  return names.map((name, k) => [name, weights[k]]);
+  const others = membersIn(stack).map((member, k) => member.logProbabilities!(scores[k], shares).map(shrunk));
+  return softmaxClasses(stack.weights, poolFeatures(observation, others), classes);
 }

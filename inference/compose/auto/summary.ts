@@ -6,14 +6,16 @@ import type { Input } from "../../methods/additive/inputs.ts";
 import type { TargetTransform } from "../../methods/additive/target.ts";
 import { VECCHIA } from "../../methods/exact/vecchia/vecchia.ts";
 import { describeKernel } from "../../model/model.ts";
-import type { RegressionCalibration } from "../calibration/regression.ts";
+import type { AmountLikelihood } from "../calibration/amounts.ts";
 import { residualAt } from "../calibration/residual_quantiles.ts";
+import { weightsIn } from "./members/catalogue.ts";
 import type { Auto } from "./model.ts";
-import { membersOf } from "./stacking.ts";
 
 const MOST_NAMES = 4;
 /** An input is reported as transformed if its plain value has less than this weight. */
 const PLAIN_SHARE = 0.35;
+
+export const DRIFT_LINE = "drift: the last period was harder to predict, so later rows get more uncertainty";
 
 const whole = (count: number): string => count.toLocaleString("en-US");
 
@@ -63,13 +65,19 @@ function targetLine({ power, floor, ceiling }: TargetTransform): string {
   return `target: ${formOf(power)}${bounds.length > 0 ? `, and never ${bounds.join(" or ")}` : ""}`;
 }
 
-function noiseLine({ scale, quantiles }: RegressionCalibration, rows: number): string {
+function likelihoodText(amounts: AmountLikelihood): string {
+  if (amounts.kind === "censored") return amounts.whole ? "counts, as rounded residuals" : "censored at 0";
+  if (amounts.kind === "hurdle") return `a hurdle at 0, then ${amounts.whole ? "counts" : "amounts"} on a log scale`;
+  return amounts.linear === 1 && amounts.quadratic === 0 ? "Poisson" : amounts.kind;
+}
+
+function noiseLine({ regression, knownNoise }: Auto, rows: number): string {
+  const { amounts, calibration: { scale, quantiles } } = regression!;
   const widthOf = (score: number): number => residualAt(quantiles, score) - residualAt(quantiles, -score);
   const heavy = widthOf(2.4) / widthOf(0.6) > 1.25 * 2.4 / 0.6;
-  const size = scale ? "heteroscedastic" : "homoscedastic";
-  return `noise: ${size}${heavy ? ", with heavy tails" : ""}; intervals calibrated on ${
-    whole(rows)
-  } leave-one-out predictions`;
+  const size = knownNoise !== undefined ? "known, and any excess learned" : scale ? "heteroscedastic" : "homoscedastic";
+  const shape = amounts ? likelihoodText(amounts) : `${size}${heavy ? ", with heavy tails" : ""}`;
+  return `noise: ${shape}; intervals calibrated on ${whole(rows)} leave-one-out predictions`;
 }
 
 /** A few plain lines, each a topic and what was chosen. The counts are of outliers, of duplicates that were merged, and of the rows that calibrated it. */
@@ -79,9 +87,9 @@ export function choicesOf(
 ): string[] {
   const { regression, stack } = model;
   return [
-    ...stack ? [`stack: ${membersOf(stack).map(([name, weight]) => `${name} ${weight.toFixed(2)}`).join(", ")}`] : [],
+    ...stack ? [`stack: ${weightsIn(stack).map(([name, weight]) => `${name} ${weight.toFixed(2)}`).join(", ")}`] : [],
     ...solverLines(model),
-    ...regression ? [targetLine(regression.transform), noiseLine(regression.calibration, calibrated)] : [
+    ...regression ? [targetLine(regression.transform), noiseLine(model, calibrated)] : [
       `classes: a regression on each, with probabilities calibrated on ${whole(calibrated)} leave-one-out predictions`,
     ],
     ...inputLines(model),

@@ -33,6 +33,23 @@ export const CALIBRATION = {
   smearingDeviation: 0.7,
   /** Variances above this quantile of the out-of-sample ones are left as the model gives them. */
   calibratedQuantile: 0.995,
+  /** The likelihoods of targets that can be 0. */
+  amounts: {
+    /** The coefficients of a count's variance that are tried. */
+    linear: [0.5, 0.75, 1, 1.3, 1.7, 2.3, 3, 4.5, 7, 12],
+    quadratic: [0, 0.01, 0.03, 0.06, 0.12, 0.2, 0.33, 0.5, 0.75, 1.1, 1.6, 2.5, 4, 8],
+    /** No row's log score counts as less than this. */
+    leastLog: -40,
+    /** A hurdle needs this many targets above 0. */
+    leastPositives: 10,
+    /** Its probability starts from the two-part model's. */
+    occurrencePrior: { means: [1, 0], deviations: [0.5, 0.5], monotone: 1, offsets: [0, 0] },
+    /** The regression's mean counts as within this range of that model's, in logarithms. */
+    logRatios: [-2, 2],
+    /** The least variance of the sizes' logarithms, and the share of it that is taken for uncertainty of their mean. */
+    leastVariance: 1e-4,
+    latentShare: 0.02,
+  },
   /** The softmax. */
   classes: { offsetDeviation: 1, steps: 60, tolerance: 1e-4 },
 } as const;

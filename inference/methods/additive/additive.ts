@@ -109,7 +109,6 @@ export async function tableOf(
   option.refuse("fit", options, UNUSED, `for the model ${model.kind}`);
   const [rows, likelihood] = readData(likelihoodFor(model, data), data, "fit");
   checkMagnitudes(rows);
-  checkUnknownNoise(rows);
   if (model.bounds) checkBounds(model.bounds, rows.y.data!, likelihood.classes !== undefined);
   const [count, columns] = rows.x.shape;
   const units = { x: unscaled(columns - marked.length), y: unscaled(1) };
@@ -150,6 +149,7 @@ export function layoutIn({ inputs, owners, sheared }: Layout): Layout {
 async function fit(request: FitRequest<Additive>, data: Data): Promise<Trained> {
   const { model, options } = request;
   const table = await tableOf(request, data);
+  checkUnknownNoise(table.rows);
   const { budget, prepared: { problem, duplicates, order, y } } = table;
   const learned = await learn(problem, { budget, duplicates, roughly: false }, options);
   const solution = await solveAdditive(table.prepared, learned, budget, options);

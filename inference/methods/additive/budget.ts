@@ -8,6 +8,8 @@ export type Blocking = readonly [size: number, count: number];
 export interface Budget {
   /** How many times the usual work it is. */
   readonly effort: number;
+  /** About how long that takes on two cores. */
+  readonly seconds: number;
   /** Up to this many rows are the only block. With more, training starts on the second number, taken at random. */
   readonly oneBlockRows: number;
   readonly initialRows: number;
@@ -46,6 +48,7 @@ export function budgetFor(rows: number, columns: number, seconds?: number, epoch
   const usualExactRows = columns > exactRows.columns ? exactRows.wide : exactRows.narrow;
   return {
     effort: times,
+    seconds: times * usualSeconds(rows, columns),
     oneBlockRows: grown(...sizes.oneBlockRows),
     initialRows: grown(...sizes.initialRows),
     initialSteps: initialSteps[amount(initialSteps)],

@@ -147,3 +147,9 @@ export function designOf(inputs: readonly Input[], x: Tensor): Design {
     terms: constant(interleave(terms), [rows, terms.length]),
   };
 }
+
+/** [n, coordinates]: where the rows of the filled constant x lie, with each number as its rank. */
+export function rankCoordinates(inputs: readonly Input[], x: Tensor): Tensor {
+  const columns = inputs.flatMap((input) => columnsFor(input, x).coordinates).map((forms) => forms.at(-1)!);
+  return constant(interleave(columns), [x.shape[0], columns.length]);
+}

@@ -29,20 +29,28 @@ export interface Problem extends Layout {
   readonly transform?: TargetTransform;
   /** For classes: the share of each. */
   readonly shares?: readonly number[];
+  /** The variance of each row's noise on the transformed scale, if that is known. What is learned is added to it. */
+  readonly knownNoise?: Float64Array;
 }
 
 /** The numbers of some blocks: [blocks, size, …]. */
 export interface Batch extends Design {
   readonly targets: Tensor;
+  readonly knownNoise?: Tensor;
   /** 1 for a row that counts, and 0 for one that does not. */
   readonly present: Tensor;
 }
 
 /** The batch of `blocks`, in which only the rows that `counts` accepts do. */
-export function batchOf({ inputs, x, targets }: Problem, blocks: Blocks, counts: (row: number) => boolean): Batch {
+export function batchOf(problem: Problem, blocks: Blocks, counts: (row: number) => boolean): Batch {
+  const { inputs, x, targets, knownNoise } = problem;
   const { rows, size } = blocks;
   const some = rows.map((row) => Math.max(0, row));
-  const flat = { ...designOf(inputs, takeRows(x, some)), targets: takeRows(targets, some) };
+  const flat = {
+    ...designOf(inputs, takeRows(x, some)),
+    targets: takeRows(targets, some),
+    ...knownNoise && { knownNoise: takeRows(constant(knownNoise, [knownNoise.length]), some) },
+  };
   const inBlocks = ({ data, shape }: Tensor): Tensor => constant(data!, [rows.length / size, size, ...shape.slice(1)]);
   return { ...mapTensors(flat, inBlocks), present: presentIn(blocks, counts) };
 }
@@ -72,7 +80,7 @@ function gaussianOf(
   return {
     targets: problem.transform ? boxCoxOfLogs(problem.transform, given, hyperparameters.power) : given,
     covariance: COVARIANCE.matrix(kernelOf(problem, hyperparameters), points),
-    noise: noiseAt(problem, hyperparameters, points),
+    noise: add(noiseAt(problem, hyperparameters, points), batch.knownNoise ?? 0),
   };
 }
 

@@ -4,6 +4,7 @@ import { unscaled } from "../../../kernels/hyperparameter.ts";
 import type { RowResults } from "../../../lib/backend/chunks.ts";
 import { evaluate } from "../../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
+import { addTo } from "../../../lib/optimize/vectors.ts";
 import type { Moments } from "../../../lib/statistics/predictive.ts";
 import { checkSize, sizeOf } from "../../../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
@@ -51,6 +52,7 @@ export async function solveAdditive(
   const targets = forward ? constant(y.map(forward), [y.length, 1]) : problem.targets;
   const x = pointsAt(problem, hyperparameters, problem.x);
   const { data: noise } = await evaluate(noiseAt(problem, hyperparameters, x), { device: "cpu" });
+  if (problem.knownNoise) addTo(noise, 1, problem.knownNoise);
   for (const row of outliers) noise[row] += (targets.data![row] - forward!(screening!.predictions[row])) ** 2;
   return await solvedTable(
     problem,
@@ -81,7 +83,14 @@ export async function solverMoments(
   ], options);
 }
 
-/** Stand-ins for those moments, of the shapes that stored solvers would give. It evaluates no tensor. */
+/** Their means as one tensor: [n], or [n, functions]. */
+export function solverMeans(solvers: Solvers, points: Tensor): Tensor {
+  const { state, marginals, find } = posteriorAbout(solvers);
+  const { mean } = marginals(state, points, find?.(points));
+  return mean.shape.length > 1 ? transpose(mean) : mean;
+}
+
+/** Stand-ins for their moments, of the shapes that stored solvers would give. It evaluates no tensor. */
 export function exampleMoments(solvers: Solvers, points: Tensor): Moments {
   const latentPosterior = posteriorAbout(solvers);
   const { mean, variance } = latentPosterior.marginals(latentPosterior.state, points, latentPosterior.find?.(points));

@@ -16,7 +16,7 @@ import { inputsOf, type Season } from "./inputs.ts";
 import type { Problem } from "./objectives.ts";
 import { likeliestPeriod } from "./period.ts";
 import type { Layout } from "./prior.ts";
-import { type TargetFacts, targetTransformOf } from "./target.ts";
+import { linearSlope, type TargetFacts, targetTransformOf } from "./target.ts";
 import { logPosteriorOf } from "./training.ts";
 import { TUNING } from "./tuning.ts";
 
@@ -85,10 +85,13 @@ function targetsOf(
   y: Float64Array,
   classes?: number,
   facts?: TargetFacts,
-): Pick<Problem, "targets" | "transform" | "shares"> {
+  noise?: Float64Array,
+): Pick<Problem, "targets" | "transform" | "shares" | "knownNoise"> {
   if (classes === undefined) {
-    const transform = targetTransformOf(y, facts);
-    return { transform, targets: constant(y.map((target) => logRatio(transform, target)), [y.length, 1]) };
+    // Known noise is normal in the target's units, so those are kept.
+    const transform = { ...targetTransformOf(y, facts), ...noise && { learnsPower: false } };
+    const knownNoise = noise?.map((variance) => variance * linearSlope(transform) ** 2);
+    return { transform, knownNoise, targets: constant(y.map((target) => logRatio(transform, target)), [y.length, 1]) };
   }
   const shares = new Array<number>(classes).fill(0);
   for (const k of y) shares[k] += 1 / y.length;
@@ -132,7 +135,7 @@ export async function prepared(
   const problem = {
     ...layoutOf(inputsOf(x, given.features, given.marked), x),
     x,
-    ...targetsOf(y, classes, given.target),
+    ...targetsOf(y, classes, given.target, given.noiseVariance && takeRows(given.noiseVariance, order).data),
   };
   const duplicates = new Set([...order.keys()].filter((at) => repeated.has(order[at])));
   return { problem: await withAnyCycle(problem, budget, options), order, y, duplicates, merged: rows - order.length };

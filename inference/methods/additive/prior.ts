@@ -124,7 +124,7 @@ export function withVariancesTimes(hyperparameters: Hyperparameters, factor: num
 }
 
 /** The value of the owner of each column. */
-function perColumn(values: Tensor, owners: readonly number[]): Tensor {
+export function perColumn(values: Tensor, owners: readonly number[]): Tensor {
   return gather(values, tensor(owners));
 }
 

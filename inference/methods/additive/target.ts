@@ -108,6 +108,11 @@ export function targetScale(transform: TargetTransform): Bijection & Pick<Target
   return { ...boxCox(transform), floor: transform.floor, ceiling: transform.ceiling };
 }
 
+/** The slope of a transform whose power is 1. */
+export function linearSlope({ gain, unit }: TargetTransform): number {
+  return gain / unit;
+}
+
 /** The function that gives the target whose transform is t, censored at the bounds. */
 export function censoredInverse(transform: TargetTransform): (t: number) => number {
   const { floor = -Infinity, ceiling = Infinity } = transform;

@@ -53,7 +53,9 @@ export async function learn(
 ): Promise<Learned> {
   const [rows] = problem.x.shape;
   const count = parameterCount({ ...problem, sheared: 0 });
-  const endsOnLeaveOneOut = !roughly && rows >= Math.max(leaveOneOut.rows, leaveOneOut.rowsEach * count);
+  // The leave-one-out objective would weigh all rows alike, whatever is known of their noise.
+  const endsOnLeaveOneOut = !roughly && !problem.knownNoise &&
+    rows >= Math.max(leaveOneOut.rows, leaveOneOut.rowsEach * count);
   const optimizer = new Optimizer(
     problem,
     budget.steps * (1 + Number(rows > budget.oneBlockRows) + Number(endsOnLeaveOneOut)),

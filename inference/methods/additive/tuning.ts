@@ -179,19 +179,96 @@ export const TUNING = {
     /** Rounds and cells grow, and the learning rate falls, as this power of the budget. */
     effortExponent: 0.4,
   },
-  /** `work` bounds rows × classes × features². */
-  logistic: { leastRows: 30, mostRows: 20_000, mostClasses: 12, work: 2e9 },
+  forest: {
+    leastRows: 100,
+    mostRows: 5000,
+    /** There are as many trees, within limits, as hold `rows` rows together. */
+    trees: { least: 100, most: 300, rows: 300_000 },
+    rowShare: 0.75,
+    /** A node tries half the features, up to this many. */
+    mostCandidates: 12,
+    smoothing: 0.015,
+  },
+  rough: {
+    leastRows: 150,
+    mostRows: 40_000,
+    /** Log-normal hyperpriors. A lengthscale is for standardised ranks, and is multiplied by the number of inputs. */
+    lengthscale: { median: 3.5, deviation: 2, scatter: 1.2 },
+    variance: { median: 1, deviation: 2 },
+    noise: { median: 0.2, deviation: 2 },
+    leastNoise: 1e-4,
+    /** The hyperparameters are learned on this many rows in local blocks, and in random ones. */
+    localRows: 1000,
+    randomRows: 600,
+    steps: 15,
+    tolerance: 1e-3,
+    /** The share of them that the data sets. */
+    effectiveShare: 0.7,
+    neighbors: 60,
+    mostNeighborFunctions: 10,
+    smoothing: 0.04,
+    effortExponent: 0.3,
+  },
+  laplace: {
+    leastRows: 30,
+    mostRows: 20_000,
+    /** It bounds rows × regressions × features². */
+    work: 2e9,
+    /** The least and the most inducing points, with at least `rowsEach` rows for each. */
+    inducing: [30, 200],
+    rowsEach: 3,
+    /** The smooth term's features are multiplied by this, as its variance can be far above a main effect's. */
+    featureGain: 3,
+    effortExponent: 0.25,
+  },
+  /** `dkl` and `deep` each take this share of the budget, if it buys each fold's model `leastSteps`. */
+  deep: {
+    budgetShare: 0.2,
+    leastEffort: 4,
+    leastSteps: 500,
+    stepSeconds: { dkl: 0.004, deep: 0.012 },
+    leastRows: 500,
+    mostRows: 200_000,
+    /** A fold holds at most this share of the rows, or else one of this many shares of the groups. */
+    heldOutShare: 0.34,
+    groupFolds: 2,
+    inducing: 64,
+    batch: 256,
+    mostEpochs: 400,
+  },
   stacking: {
-    /** For numbers, the trees' weight is a multiple of one over this. They must add `leastGain` to the log likelihood. */
+    /** For numbers, a weight is a multiple of one over this. Each member must add `leastGain` to the log likelihood. */
     steps: 20,
-    leastGain: 2,
-    /** Their weight fades over this distance along a trend, in widths of its range. */
-    trendDistance: 0.03,
-    /** For classes: the prior standard deviation of a weight about an equal share, and the least log probability. */
-    weightDeviation: 0.5,
+    leastGain: 3,
+    /** For classes: the prior standard deviation of a weight about an equal share, the least weight, and the least log probability. */
+    weightDeviation: 0.25,
+    leastWeight: 0.02,
     leastLog: -20,
     /** The GP's probabilities come from a softmax that is fitted again without each of this many folds. */
     folds: 4,
+  },
+  /** Targets that can be 0. */
+  amounts: {
+    leastRows: 30,
+    leastPositives: 10,
+    /** Whole numbers are counts if this share of them is 0. */
+    leastZeroShare: 0.02,
+    /** No mean is below this share of the targets'. */
+    leastMeanShare: 0.01,
+  },
+  /** The second fit, without the last period or some blocks of space. */
+  transfer: {
+    heldOut: 0.2,
+    blocks: 20,
+    /** On each side of the split. */
+    leastRows: { asked: 8, unasked: 20 },
+    /** Unless it was asked for, it learns from this many rows, and predicts this many. */
+    mostRows: 2500,
+    testRows: 1000,
+    /** The variances of drift that are tried, for transformed targets of variance 1, and what one must add to the log score. */
+    variances: [0.001, 0.003, 0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.6, 1.2, 2.5, 5, 15],
+    leastGain: 3,
+    leastLog: -100,
   },
   extrapolation: {
     /** In widths of an input's range: where the variance stops growing, and where a warning is given. */

@@ -1,16 +1,18 @@
-/** The member of `auto` that finds thresholds and steps: boosted trees on the table's inputs. */
+/** Boosted trees on the table's inputs. They find thresholds and steps. */
 
-import { child, key } from "../../../lib/random/key.ts";
-import { columnValues, rowRange } from "../../../lib/tensor/rows.ts";
-import type { Tensor } from "../../../lib/tensor/tensor.ts";
-import type { Feature } from "../../../lib/trees/bins.ts";
-import { boost, type Boosting, type BoostingSettings } from "../../../lib/trees/boosting.ts";
-import { logLoss, squaredLoss } from "../../../lib/trees/losses.ts";
-import { codesOf } from "../../methods/additive/design.ts";
-import type { Input } from "../../methods/additive/inputs.ts";
-import { TUNING } from "../../methods/additive/tuning.ts";
-import { clamped } from "../calibration/scale.ts";
-import type { Work } from "./selection.ts";
+import { child, key } from "../../../../lib/random/key.ts";
+import { median } from "../../../../lib/statistics/robust.ts";
+import { columnValues, rowRange } from "../../../../lib/tensor/rows.ts";
+import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
+import type { Feature } from "../../../../lib/trees/bins.ts";
+import { boost, type BoostingSettings, scoresOf } from "../../../../lib/trees/boosting.ts";
+import { logLoss, squaredLoss } from "../../../../lib/trees/losses.ts";
+import { checkTrees } from "../../../../lib/trees/tree.ts";
+import { codesOf } from "../../../methods/additive/design.ts";
+import type { Input } from "../../../methods/additive/inputs.ts";
+import { TUNING } from "../../../methods/additive/tuning.ts";
+import { clamped } from "../../calibration/scale.ts";
+import { fromLogOdds, type Member, normalized, type Task, type Trial } from "./member.ts";
 
 const TREES = TUNING.trees;
 
@@ -54,12 +56,18 @@ function foldsByInput(features: readonly Feature[], folds: number): Int32Array {
   });
 }
 
-/** Trees on the `targets`, with out-of-fold scores of the last `count` rows. There are none for few rows or many classes. */
-export async function fitTrees(
-  { problem: { inputs, x, shares }, budget: { effort }, options, foldOf }: Work,
-  targets: Float64Array,
-  count: number,
-): Promise<Boosting | undefined> {
+/** Where noise is known, each row's precision over the mean of all. */
+function precisionsOf({ problem: { knownNoise }, learned }: Task): Float64Array | undefined {
+  if (!knownNoise) return undefined;
+  const typical = median(knownNoise) + learned.hyperparameters.noise.data![0];
+  const precisions = knownNoise.map((own) => 1 / (own + typical));
+  const total = precisions.reduce((a, b) => a + b);
+  return precisions.map((precision) => precision * precisions.length / total);
+}
+
+/** There are no trees for few rows or many classes. */
+async function fitTrees(task: Task): Promise<Trial | undefined> {
+  const { problem: { inputs, x, shares }, budget: { effort }, options, foldOf, targets, count } = task;
   const [all] = x.shape;
   const outputs = shares && shares.length > 2 ? shares.length : 1;
   if (all < TREES.leastRows || outputs > TREES.mostClasses) return undefined;
@@ -71,11 +79,23 @@ export async function fitTrees(
   const folds = clamped(TREES.folds, Math.round(TREES.foldRows * effort / (rows * Math.sqrt(outputs))));
   const { trees, outOfFold } = await boost(
     features,
-    shares ? logLoss(y, shares) : squaredLoss(y),
+    shares ? logLoss(y, shares) : squaredLoss(y, precisionsOf(task)?.subarray(-rows)),
     foldOf?.subarray(-rows) ??
       (shares ? new Int32Array(rows).map((_, row) => row % folds) : foldsByInput(features, folds)),
     settingsFor(rows, features.length, effort, shares !== undefined),
     { key: child(options.key ?? key(0), TREES_KEY), signal: options.signal },
   );
-  return { trees, outOfFold: outOfFold.subarray(-count * outputs) };
+  return { stored: { trees }, scores: outOfFold.subarray(-count * outputs) };
 }
+
+export const BOOSTED_TREES: Member = {
+  field: "trees",
+  label: "boosted trees",
+  fit: fitTrees,
+  scores({ trees }, { layout, x }) {
+    const features = treeFeatures(layout.inputs, x);
+    checkTrees(trees!, features.length);
+    return constant(scoresOf(trees!, features), [x.shape[0], trees!.intercepts.length]);
+  },
+  logProbabilities: (scores, { length }) => length === 2 ? fromLogOdds(scores) : normalized(scores, length),
+};

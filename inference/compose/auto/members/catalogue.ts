@@ -1,0 +1,70 @@
+/** The members of `auto`'s stack. */
+
+import type { DeviceOptions } from "../../../../lib/backend/select.ts";
+import { sizeOf } from "../../../../lib/tensor/shape.ts";
+import type { Members, Stack } from "../model.ts";
+import { DEEP_MEMBER, DKL_MEMBER } from "./deep.ts";
+import { FOREST } from "./forest.ts";
+import { LOGISTIC_GP } from "./laplace.ts";
+import { POISSON_GP, TWO_PART_GP } from "./log_linear.ts";
+import type { Member, Query, Task, Trial } from "./member.ts";
+import { ROUGH_GP } from "./rough.ts";
+import { BOOSTED_TREES } from "./trees.ts";
+
+/** In the order of a stack's weights, which is stored. A new member goes last. */
+const MEMBERS: readonly Member[] = [
+  BOOSTED_TREES,
+  LOGISTIC_GP,
+  ROUGH_GP,
+  FOREST,
+  POISSON_GP,
+  TWO_PART_GP,
+  DKL_MEMBER,
+  DEEP_MEMBER,
+];
+
+/** A member with its trial. */
+export type Entrant = Trial & { readonly member: Member };
+
+/** The trials of all the members that suit the task, until the fit is interrupted. */
+export async function entrantsFor(task: Task): Promise<Entrant[]> {
+  const entrants: Entrant[] = [];
+  for (const member of MEMBERS) {
+    const trial = task.options.signal?.aborted ? undefined : await member.fit(task);
+    if (trial?.scores.every(Number.isFinite)) entrants.push({ ...trial, member });
+  }
+  return entrants;
+}
+
+/** The stack of some `entrants`, beside the GP. */
+export function stackOf(entrants: readonly Entrant[], weights: readonly number[]): Stack {
+  return Object.assign({ weights }, ...entrants.map(({ stored }) => stored));
+}
+
+/** The members that are stored. */
+export function membersIn(stored: Members): Member[] {
+  return MEMBERS.filter(({ field }) => stored[field]);
+}
+
+/** Each member's name and weight, from the GP's. */
+export function weightsIn(stack: Stack): [name: string, weight: number][] {
+  return ["GP", ...membersIn(stack).map(({ label }) => label)].map((name, k) => [name, stack.weights[k]]);
+}
+
+/** Each member's scores at the rows of a query. */
+export async function scoresAt(stack: Stack, query: Query, options: DeviceOptions): Promise<Float64Array[]> {
+  const each: Float64Array[] = [];
+  for (const member of membersIn(stack)) {
+    each.push(await member.predict?.(stack, query, options) ?? member.scores(stack, query).data!);
+  }
+  return each;
+}
+
+/** Stand-ins for those, of the sizes that a stored stack would give. It evaluates no tensor. */
+export function exampleScores(stack: Stack, query: Query): Float64Array[] {
+  const members = membersIn(stack);
+  if (stack.weights.length !== 1 + members.length + (query.shares?.length ?? 0)) {
+    throw new RangeError("its weights are not those of its members");
+  }
+  return members.map((member) => new Float64Array(sizeOf(member.scores(stack, query).shape)));
+}

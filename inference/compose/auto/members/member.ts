@@ -1,0 +1,78 @@
+/** What a member of `auto`'s stack is: a model that is unlike the additive GP, and predicts its last rows out of sample. */
+
+import type { DeviceOptions } from "../../../../lib/backend/select.ts";
+import { logTotal } from "../../../../lib/random/host.ts";
+import { interleave } from "../../../../lib/statistics/predictive.ts";
+import type { Tensor } from "../../../../lib/tensor/tensor.ts";
+import type { AdditivePosterior } from "../../../methods/additive/posterior.ts";
+import type { TargetTransform } from "../../../methods/additive/target.ts";
+import type { Estimators } from "../../../model/contracts.ts";
+import type { TwoParts } from "../../calibration/amounts.ts";
+import type { Members } from "../model.ts";
+import type { Work } from "../selection.ts";
+
+/** What a member is trained on. */
+export interface Task extends Work {
+  /** Transformed numbers with no outliers, or numbered classes. */
+  readonly targets: Float64Array;
+  /** For numbers. */
+  readonly transform?: TargetTransform;
+  /** How many of the last rows it must predict out of sample. */
+  readonly count: number;
+}
+
+/** The rows that a member is asked about, with what it shares with the additive GP. */
+export interface Query extends Omit<AdditivePosterior, "solvers"> {
+  /** A constant with no gaps. */
+  readonly x: Tensor;
+  /** The additive GP's points of it. */
+  readonly points: Tensor;
+  readonly transform?: TargetTransform;
+  /** For classes: the share of each among the training rows. */
+  readonly shares?: readonly number[];
+  readonly of: Estimators;
+}
+
+/** A trained member, and its scores of the last rows. */
+export interface Trial {
+  readonly stored: Members;
+  readonly scores: Float64Array;
+  /** For a two-part model: those parts, at the same rows. */
+  readonly parts?: TwoParts;
+}
+
+/** Its scores [rows, functions] are means of the transformed target, or else stand for classes. */
+export interface Member {
+  /** Where a stack stores it. */
+  readonly field: keyof Members;
+  readonly label: string;
+  /** There is no trial if it does not suit the table, or the budget. */
+  fit(task: Task): Promise<Trial | undefined>;
+  /** The scores as a tensor, for draws. It throws if what is stored could give none. */
+  scores(stored: Members, query: Query): Tensor;
+  /** The same as numbers, unless that tensor is a constant. */
+  predict?(stored: Members, query: Query, options: DeviceOptions): Promise<Float64Array>;
+  /** For classes, [rows, classes]: the log probabilities that some scores stand for. */
+  logProbabilities?(scores: Float64Array, shares: readonly number[]): Float64Array;
+}
+
+/** [rows, classes]: log probabilities, from those that are known up to a constant in each row. */
+export function normalized(given: Float64Array, classes: number): Float64Array {
+  const logs = given.slice();
+  for (let at = 0; at < logs.length; at += classes) {
+    const total = logTotal(logs.subarray(at, at + classes));
+    for (let k = 0; k < classes; k++) logs[at + k] -= total;
+  }
+  return logs;
+}
+
+/** The same from the log odds of the second of two classes. */
+export function fromLogOdds(logOdds: Float64Array): Float64Array {
+  return normalized(interleave([logOdds.map(() => 0), logOdds]), 2);
+}
+
+/** The same from rough probabilities, which may be 0 or less. Each is raised by a share of `smoothing`. */
+export function fromProbabilities(probabilities: Float64Array, classes: number, smoothing: number): Float64Array {
+  const floor = smoothing / Math.sqrt(classes);
+  return normalized(probabilities.map((p) => Math.log(floor + Math.max(0, Math.min(1, p)))), classes);
+}
