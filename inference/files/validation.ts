@@ -130,6 +130,7 @@ const COLUMN = record<Column>({
   percent: optional(oneOf("fraction", "points")),
   unit: optional(text),
   group: optional(checkBoolean),
+  hashed: optional(checkBoolean),
   time: optional(checkBoolean),
   decimal: optional(oneOf(".", ",")),
 }, ({ kind, levels }) => kind !== "category" || levels !== undefined);

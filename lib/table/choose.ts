@@ -3,7 +3,9 @@
 import { groupBy } from "../group.ts";
 import type { Cells } from "./cells.ts";
 import { areCodes } from "./codes.ts";
-import { categoriesAt, examine, unaskedLevels, type Use } from "./columns.ts";
+import { categoriesAt, distinctIn, examine, hashedAt, unaskedLevels, type Use } from "./columns.ts";
+import { repeatsIn } from "./groups.ts";
+import { isNamedIdentifier } from "./meanings.ts";
 import { findColumn } from "./places.ts";
 import { runningNumbers } from "./running_numbers.ts";
 import type { Column, Schema } from "./schema.ts";
@@ -16,6 +18,8 @@ export interface Choice extends Opening {
   readonly ignore?: readonly (string | number)[];
   readonly noise?: string | number;
   readonly time?: string | number;
+  /** With `true`, the groups are to be found. */
+  readonly group?: string | number | true;
   readonly gaps?: "fill" | "drop";
 }
 
@@ -48,6 +52,19 @@ function sentinelCount(cells: Cells, { position, sentinels }: Column): number {
 /** The positions of the columns that are `given`. */
 function positionsOf({ sheet }: Cells, given: readonly (string | number)[] = []): number[] {
   return wholeNames(given, sheet.names).map((name) => findColumn(sheet, name, true));
+}
+
+/** The identifier of groups, if that is text with too many values for categories: the one that is named, or else the finest. */
+function hashedGroup(cells: Cells, excluded: readonly number[], { group, gaps, features }: Choice): Column | undefined {
+  const fills = gaps === "fill";
+  if (group !== true) return group === undefined ? undefined : hashedAt(cells, positionsOf(cells, [group])[0], fills);
+  if (!fills || features) return undefined;
+  const identifiers = [...cells.sheet.names.keys()]
+    .filter((j) => !excluded.includes(j) && isNamedIdentifier(cells.sheet.names[j]))
+    .map((position) => ({ position, count: distinctIn(cells, position) }))
+    .filter(({ count }) => repeatsIn(cells.rows - cells.emptyRows(), count));
+  const [finest] = identifiers.sort((a, b) => b.count - a.count);
+  return finest && hashedAt(cells, finest.position, fills);
 }
 
 /** Every usable column that is not `excluded`. An index comes first, wherever its format keeps it. */
@@ -160,9 +177,13 @@ function chooseColumns(cells: Cells, choice: Choice): Pick<Schema, "features" | 
   }
 
   const excluded = [...taken.map(({ position }) => position), ...positionsOf(cells, choice.ignore)];
+  const group = hashedGroup(cells, excluded, choice);
+  const isGroup = (name: string): boolean => findColumn(cells.sheet, name, true) === group?.position;
+  const unasked = (): Column[] =>
+    asMeant(cells, usableInputs(cells, [...excluded, ...group ? [group.position] : []], choice), targets, choice);
   const inputs = choice.features
-    ? listed(choice.features, "named input")
-    : asMeant(cells, usableInputs(cells, excluded, choice), targets, choice);
+    ? wholeNames(choice.features, names).flatMap((name) => isGroup(name) ? [group!] : listed([name], "named input"))
+    : [...unasked(), ...group ? [group] : []];
   const features = choice.gaps === "fill" ? inputs.map((column) => withGapLevel(column, cells)) : inputs;
   const all = [...features, ...taken];
   checkConsistent(cells, all, choice);

@@ -27,9 +27,13 @@ function presentIn(cells: Cells, position: number): number {
   return cells.contents[position].numbers + cells.countOf(position, cells.words(position));
 }
 
+/** How many different values a column has. */
+export function distinctIn(cells: Cells, position: number): number {
+  return cells.words(position).length + cells.distinctNumbers(position, Infinity).size;
+}
+
 function isUnique(cells: Cells, position: number): boolean {
-  const present = presentIn(cells, position);
-  return cells.words(position).length + cells.distinctNumbers(position, present).size === present;
+  return distinctIn(cells, position) === presentIn(cells, position);
 }
 
 /** Why the column only labels its rows, if it does. */
@@ -112,6 +116,15 @@ export function examine(cells: Cells, position: number, use: Use, options: Openi
   return asCategories(column, cells, use, fills);
 }
 
+/** The column at `position` as hashes, if it has text, and too many values to be taken as categories unasked. */
+export function hashedAt(cells: Cells, position: number, fills: boolean): Column | undefined {
+  if (cells.words(position).length === 0) return undefined;
+  const column: Column = { name: nameAt(cells.sheet, position), position, kind: "number" };
+  return typeof asCategories(column, cells, "unasked input", fills) === "string"
+    ? { ...column, hashed: true }
+    : undefined;
+}
+
 /** The column at `position` as categories, whatever it holds. */
 export function categoriesAt(cells: Cells, position: number, use: Exclude<Use, "unasked input">): Column {
   const column: Column = { name: nameAt(cells.sheet, position), position, kind: "category" };
@@ -124,6 +137,7 @@ export function categoriesAt(cells: Cells, position: number, use: Exclude<Use, "
 
 /** A model's `column` as it is read at `place` in another table. */
 export function withStyle(column: ColumnReading, cells: Cells, place: number, options: Opening): ColumnReading {
+  if (column.hashed) return column;
   return column.kind === "number"
     ? withNumberStyle(column, cells, place, options)
     : withDateStyle(column, cells, place, options.dateOrder);

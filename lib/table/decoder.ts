@@ -29,6 +29,18 @@ function categoryDecoder(levels: readonly string[]): Decoder {
   return { ofText: (text) => places.get(levelOf(text)) ?? -1, ofNumber: (value) => places.get(`${value}`) ?? -1 };
 }
 
+/** A whole number of 53 bits for `text`, from two multiplicative hashes. */
+function hashOf(text: string): number {
+  let [high, low] = [0x811c9dc5, 0x2545f491];
+  for (let at = 0; at < text.length; at++) {
+    high = Math.imul(high ^ high >>> 15 ^ text.charCodeAt(at), 0x9e3779b1);
+    low = Math.imul(low ^ low >>> 13 ^ text.charCodeAt(at), 0x5bd1e995);
+  }
+  return (high >>> 11) * 2 ** 32 + (low >>> 0);
+}
+
+const HASH_DECODER: Decoder = { ofText: (text) => hashOf(levelOf(text)), ofNumber: (value) => hashOf(`${value}`) };
+
 function numberDecoder({ name, compass, percent = "fraction", plain = percent }: ColumnReading): Decoder {
   return {
     ofText: compass || isCoordinate(name) ? degreesIn : () => NaN,
@@ -41,6 +53,7 @@ function numberDecoder({ name, compass, percent = "fraction", plain = percent }:
 
 export function decoderOf(column: ColumnReading): Decoder {
   const { kind, levels, dateOrder = "dmy", firstYear, digits, elapsed, origin } = column;
+  if (column.hashed) return HASH_DECODER;
   if (kind === "category") return categoryDecoder(levels!);
   if (kind === "number") return numberDecoder(column);
   // The origin of elapsed times does not apply to a whole date among them.

@@ -17,6 +17,11 @@ const NO_LEVEL = -1;
 const LEAST_GROUPS = { found: 10, named: 3 };
 const MOST_GROUPS_A_ROW = 0.9;
 
+/** Whether an identifier with `count` values in so many `rows` is taken for groups unasked. */
+export function repeatsIn(rows: number, count: number): boolean {
+  return count >= LEAST_GROUPS.found && count <= MOST_GROUPS_A_ROW * rows;
+}
+
 /** The columns of x that the input numbered `at` fills. */
 export function columnsAt(features: readonly Column[], at: number): GroupColumns {
   return { column: features.slice(0, at).flatMap(inputNames).length, width: inputNames(features[at]).length };
@@ -51,11 +56,10 @@ export function withGroup(schema: Schema, x: Rows, position: number | undefined,
       `The group must be an input with at least ${LEAST_GROUPS.named} values: name another, or add it to --features`,
     );
   }
-  const repeats = (codes: number[]): boolean =>
-    codes.length >= LEAST_GROUPS.found && codes.length <= MOST_GROUPS_A_ROW * x.shape[0] &&
-    codes.every(Number.isInteger);
-  const [found] = candidates.filter(({ codes }) => position !== undefined || repeats(codes))
-    .sort((a, b) => b.codes.length - a.codes.length);
+  const repeats = (codes: number[]): boolean => repeatsIn(x.shape[0], codes.length) && codes.every(Number.isInteger);
+  const found = candidates.find(({ feature }) => feature.hashed) ??
+    candidates.filter(({ codes }) => position !== undefined || repeats(codes))
+      .sort((a, b) => b.codes.length - a.codes.length).at(0);
   if (!found) return schema;
   if (position === undefined) {
     notices.push(

@@ -2,7 +2,7 @@
 
 import { checkChoice, checkOptions } from "../check.ts";
 import { Cells } from "./cells.ts";
-import { schemaFor } from "./choose.ts";
+import { type Choice, schemaFor } from "./choose.ts";
 import { withStyle } from "./columns.ts";
 import { withGroup, withTime } from "./groups.ts";
 import { openSheet } from "./open.ts";
@@ -83,7 +83,7 @@ export async function readTable(source: Source, options: TableOptions): Promise<
     throw new TypeError("group and time are for a training table, and a schema has them already: leave them out");
   }
   const sheet = await openSheet(source, options);
-  const table = await tableOf(sheet, options);
+  const table = await tableOf(sheet, { ...options, group: options.group ?? true });
   if (options.schema) return table;
   const [group, time] = [options.group, options.time].map((name) =>
     name === undefined ? name : findColumn(sheet, `${name}`, true)
@@ -93,7 +93,11 @@ export async function readTable(source: Source, options: TableOptions): Promise<
 }
 
 /** All the rows of `sheet`. If it is only `part` of a table, it may have none that are complete. */
-export async function tableOf(sheet: Sheet, options: TableOptions, part = false): Promise<TableData> {
+export async function tableOf(
+  sheet: Sheet,
+  options: Omit<TableOptions, "group"> & Pick<Choice, "group">,
+  part = false,
+): Promise<TableData> {
   const missing = [...new Set([...options.schema?.missing ?? [], ...options.missing ?? []])];
   const cells = new Cells(sheet, missing);
   for await (const batch of sheet.batches) cells.add(batch);

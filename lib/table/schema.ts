@@ -48,6 +48,8 @@ export interface Column {
   readonly compass?: boolean;
   /** Whether it says which rows belong together, such as the visits of one patient. */
   readonly group?: boolean;
+  /** Whether its numbers are hashes of text: an identifier of groups that has too many values for categories. */
+  readonly hashed?: boolean;
   /** Whether it is the time by which the model is validated. */
   readonly time?: boolean;
 }

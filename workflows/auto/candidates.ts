@@ -7,7 +7,7 @@ import { rbf } from "../../kernels/rbf.ts";
 import { automaticKind, EXACT_ROWS, modelFor, type Size, TRAINING_ROWS } from "./defaults.ts";
 
 /** The models by name. The first is what `covary fit` takes by default. */
-export function candidatesFor(size: Size, likelihood: Likelihood, knownNoise = false): Record<string, Model> {
+export function candidatesFor(size: Size, likelihood: Likelihood): Record<string, Model> {
   const { rows, columns, outputs } = size;
   const gaussian = likelihood.kind === "gaussian";
   const make = (kind: string, options: object = {}): Model => MODELS[kind].create({ likelihood, ...options });

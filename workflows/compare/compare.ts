@@ -141,7 +141,7 @@ async function compareOn(given: Data, options: CompareOptions): Promise<Comparis
     );
   }
   const candidates = models ??
-    candidatesFor(sizeOfData(data), likelihood ?? likelihoodByType(data), data.noiseVariance !== undefined);
+    candidatesFor(sizeOfData(data), likelihood ?? likelihoodByType(data));
   const runners = Object.entries(candidates).map(([name, model]): Runner => {
     if (isFitted(model)) throw new TypeError(`${name} has seen data already, which would flatter it: pass a new model`);
     return entered(name, model, data, forward);

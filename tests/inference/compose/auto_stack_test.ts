@@ -111,3 +111,33 @@ Deno.test("replicates do not make trees look as if they interpolated", async () 
   const fitted = await c.fit(c.auto(), { x, y: x.map(([a, b], i) => Math.sin(2 * a) + b + 0.05 * errors[i]) });
   assertEquals((await c.hyperparameters(fitted)).weights, undefined);
 });
+
+Deno.test("an identifier of text is the group, however many values it has", async () => {
+  const rows = visits(10, 1200, (person) => `P-${person}`);
+  for (const options of [{ gaps: "fill" }, { group: "patient_id" }, { group: 1, features: ["dose", "patient_id"] }]) {
+    const table = await readTable(csv(rows), { target: "y", ...options });
+    const groups = groupsOf(table);
+    assertEquals([new Set(groups).size, groups[7]], [1200, groups[1207]]);
+    const later = await readTable(csv([rows[0], rows[8], rows[8].with(0, 17)]), { schema: table.schema });
+    assertEquals([...groupsOf(later)].map((code) => groups.indexOf(code)), [7, -1]);
+  }
+});
+
+testSlowly("the rough GP joins for a sum of random walks, and extra trees for classes that copies share", async () => {
+  const steps = gaussians(1, 400);
+  const walk = (at, k) => steps.slice(200 * k, 200 * k + 100 + 25 * at).reduce((a, b) => a + b, 0);
+  const x = randomRows(2, 500, 2);
+  const fitted = c.load(c.save(await c.fit(c.auto(), { x, y: x.map(([a, b]) => walk(a, 0) * walk(b, 1)) })));
+  assertMatch(fitted.choices[0], /rough GP/);
+  const { mean, variance } = await c.predict(fitted, [[0.1, 0.2]]);
+  const { data } = await c.evaluate(c.sample(fitted, [[0.1, 0.2]], { key: c.key(0), count: 1000 }));
+  assertClose(data.reduce((a, b) => a + b) / 1000, mean[0], 0.15 * Math.sqrt(variance[0]));
+
+  // Nine in ten rows have their profile's class, which is random.
+  const [profiles, kinds, chances] = [randomRows(3, 150, 4), draws(4, 150, 0, 3), draws(5, 1200, 0, 1)];
+  const rows = Array.from(chances, (_, i) => profiles[i % 150]);
+  const y = Array.from(chances, (chance, i) => "abc"[Math.floor(kinds[i % 150] + Number(chance > 0.9)) % 3]);
+  const classifier = c.load(c.save(await c.fit(c.auto(), { x: rows.slice(0, 600), y: y.slice(0, 600) })));
+  assertMatch(classifier.choices[0], /extra trees/);
+  assert((await c.score(classifier, { x: rows.slice(600), y: y.slice(600) })).accuracy > 0.82);
+});

@@ -27,3 +27,19 @@ Deno.test("classes that a line parts get finite weights", async () => {
   const { weights, leftOut } = await fitLogistic(x, Float64Array.from(a, (value) => Number(value > 0)));
   assert(weights[0] > 3 && weights[0] < 30 && leftOut.every(Number.isFinite));
 });
+
+Deno.test("a Poisson regression finds the log rates, and a Gaussian one ignores rows that are absent", async () => {
+  const [a, errors] = [gaussians(5, 600), gaussians(6, 600)];
+  const fit = glmFitter(tensor(Array.from(a, (value) => [value, 0, 1])), grouping, host);
+  const counts = Float64Array.from(a, (value, i) => {
+    const rate = Math.exp(4 + 0.5 * value);
+    return Math.round(rate + Math.sqrt(rate) * errors[i]);
+  });
+  assertClose((await fit({ family: "poisson", y: counts })).weights, [0.5, 0, 4], 0.02);
+
+  const present = Float64Array.from(a, (_, i) => i % 2);
+  const y = Float64Array.from(a, (value, i) => present[i] ? 3 - value + 0.1 * errors[i] : 100);
+  const { weights, leftOut } = await fit({ family: "gaussian", y, present });
+  assertClose(weights, [-1, 0, 3], 0.02);
+  assertClose(leftOut[0], 3 - a[0], 0.05);
+});
