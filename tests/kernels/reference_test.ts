@@ -48,10 +48,20 @@ for (const [name, [k, rows = x]] of Object.entries(KERNELS)) {
   });
 }
 
+testOnBoth("laplacian is the exponential of minus the L1 distance in lengthscales", async (target) => {
+  const distance = (a, b) => Math.abs(a[0] - b[0]) / lengthscale[0] + Math.abs(a[1] - b[1]) / lengthscale[1];
+  assertClose(
+    await c.evaluate(c.kernel(c.laplacian({ lengthscale, variance: 1.7 }), t.add(x, 1e6)), target),
+    reference.x.map((a) => reference.x.map((b) => 1.7 * Math.exp(-distance(a, b)))),
+    1e-5,
+  );
+});
+
 Deno.test("random features converge to each kernel that has them", async () => {
   const others = [
     c.rbf({ lengthscale }),
     c.matern12(),
+    c.laplacian({ lengthscale }),
     c.matern32(),
     c.matern52({ variance: 2 }),
     c.productOf(c.periodic({ period: 3 }), c.linear()),

@@ -130,6 +130,7 @@ export async function stackedClasses(
       deviations: new Array(members).fill(STACKING.weightDeviation),
       monotone: members,
       offsets: shares!.map(() => 0),
+      offsetDeviation: STACKING.offsetDeviation,
     });
     const useful = some.filter((_, k) => weights[k + 1] >= STACKING.leastWeight);
     if (useful.length < some.length) return await pooled(useful);

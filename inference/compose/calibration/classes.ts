@@ -14,8 +14,9 @@ export interface SoftmaxPrior {
   readonly deviations: readonly number[];
   /** How many first weights must not be negative. A leave-one-out mean moves against its row's class, which they would exploit. */
   readonly monotone: number;
-  /** The mean of each class's offset. */
+  /** The mean of each class's offset, and any standard deviation in place of the usual one. */
   readonly offsets: readonly number[];
+  readonly offsetDeviation?: number;
 }
 
 /** Where the square root of a monotone weight starts. */
@@ -43,8 +44,8 @@ export function softmaxClasses(weights: readonly number[], features: Float64Arra
 
 /** The most probable weights, given the features of out-of-sample rows and their classes `y`. */
 export async function fitSoftmax(features: Float64Array, y: Float64Array, prior: SoftmaxPrior): Promise<number[]> {
-  const { offsetDeviation, steps, tolerance } = CALIBRATION.classes;
-  const { deviations, monotone } = prior;
+  const { steps, tolerance } = CALIBRATION.classes;
+  const { deviations, monotone, offsetDeviation = CALIBRATION.classes.offsetDeviation } = prior;
   const count = prior.means.length;
   const classes = prior.offsets.length;
   const centre = Float64Array.from([...prior.means, ...prior.offsets]);

@@ -192,6 +192,8 @@ export const TUNING = {
   rough: {
     leastRows: 150,
     mostRows: 40_000,
+    /** An L1 distance is no matrix product, so it is slow on more coordinates than this. */
+    mostCoordinates: 40,
     /** Log-normal hyperpriors. A lengthscale is for standardised ranks, and is multiplied by the number of inputs. */
     lengthscale: { median: 3.5, deviation: 2, scatter: 1.2 },
     variance: { median: 1, deviation: 2 },
@@ -239,9 +241,10 @@ export const TUNING = {
   stacking: {
     /** For numbers, a weight is a multiple of one over this. Each member must add `leastGain` to the log likelihood. */
     steps: 20,
-    leastGain: 3,
-    /** For classes: the prior standard deviation of a weight about an equal share, the least weight, and the least log probability. */
-    weightDeviation: 0.25,
+    leastGain: 1,
+    /** For classes: the prior standard deviations of a weight about an equal share and of an offset, the least weight, and the least log probability. */
+    weightDeviation: 0.5,
+    offsetDeviation: 0.3,
     leastWeight: 0.02,
     leastLog: -20,
     /** The GP's probabilities come from a softmax that is fitted again without each of this many folds. */

@@ -141,3 +141,18 @@ testSlowly("the rough GP joins for a sum of random walks, and extra trees for cl
   assertMatch(classifier.choices[0], /extra trees/);
   assert((await c.score(classifier, { x: rows.slice(600), y: y.slice(600) })).accuracy > 0.82);
 });
+
+testSlowly("a larger budget tries dkl, which finds a curve along one direction of many inputs", async () => {
+  const tableOf = (seed, rows) => {
+    const x = randomRows(seed, rows, 24);
+    return { x, y: x.map((row) => Math.abs(row.reduce((a, b) => a + b) / 3)) };
+  };
+  const [train, test] = [tableOf(1, 600), tableOf(2, 500)];
+  const usual = await c.score(await c.fit(c.auto(), train), test);
+  const fitted = c.load(c.save(await c.fit(c.auto({ budget: 32 }), train)));
+  assertMatch(fitted.choices[0], /dkl/);
+  assert((await c.score(fitted, test)).rmse < 0.7 * usual.rmse);
+  const { mean, variance } = await c.predict(fitted, [test.x[0]]);
+  const { data } = await c.evaluate(c.sample(fitted, [test.x[0]], { key: c.key(0), count: 1000 }));
+  assertClose(data.reduce((a, b) => a + b) / 1000, mean[0], 0.15 * Math.sqrt(variance[0]));
+});

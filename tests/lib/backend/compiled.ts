@@ -21,13 +21,15 @@ function searches() {
   return Promise.resolve([maxMinOrder(points), ...found.map(({ data }) => data)]);
 }
 
-/** Each routine is a run of the compiler. To save time, float32 takes only cases that reach each kind of routine. */
-const IN_FLOAT32 =
+/** Each routine is a run of the compiler. These cases reach each kind of routine, and `test:variants` takes all in float64. */
+const EACH_KIND =
   /^(exp|log|cos|where|sums both ways|gather|uniform|triangular matmul|symmetric matmul|solveUpper|cholesky)$/;
 
 function conforms(title: string, compiler: Compiler, targets: Target[], given = PROBLEMS) {
   for (const target of THOROUGH ? [CPU, CPU32] : targets) {
-    const problems = given.filter(({ name }) => target === CPU || IN_FLOAT32.test(name));
+    const problems = given.filter(({ name }) =>
+      (target === CPU && (THOROUGH || given !== PROBLEMS)) || EACH_KIND.test(name)
+    );
     testWith(
       "compilers",
       compiler.program,

@@ -15,7 +15,12 @@ Deno.test("a forest finds classes that a threshold and a code set", async () => 
   const classesOf = ([a, b]) => a.values.map((value, row) => b.values[row] === 1 ? 2 : Number(value > 0.4));
   const [features, asked] = [featuresAt(1, 300), featuresAt(3, 300)];
   const y = classesOf(features);
-  const { trees, outOfBag } = await growForest({ features, y, classes: 3 }, Int32Array.from(y.keys()), settings, key(0));
+  const { trees, outOfBag } = await growForest(
+    { features, y, classes: 3 },
+    Int32Array.from(y.keys()),
+    settings,
+    key(0),
+  );
   checkTrees(trees, 2);
   assert(rightShare(outOfBag, y, 3) > 0.97);
   assert(rightShare(votesOf(trees, asked, 3), classesOf(asked), 3) > 0.97);

@@ -100,6 +100,7 @@ export const ROUGH_GP: Member = {
     const [all] = problem.x.shape;
     if (all < ROUGH.leastRows || foldOf) return undefined; // it leaves out single rows
     const growth = budget.effort ** ROUGH.effortExponent;
+    if (problem.owners.coordinates.length > ROUGH.mostCoordinates * growth) return undefined;
     const rows = Math.min(all, Math.max(count, Math.round(ROUGH.mostRows * budget.effort)));
     const targets = shares ? problem.targets : constant(task.targets, [all, 1]);
     const isExact = rows <= budget.exactRows;
