@@ -7,6 +7,7 @@ import { assert, assertClose, assertEquals, assertThrows } from "../assert.ts";
 import { waveData } from "../problems.ts";
 import { pathOf } from "../project.ts";
 import { definitions } from "./files/formulas.ts";
+import WITHIN_RANGE from "../references/models/2/within_range.json" with { type: "json" };
 import VERSION_2 from "../references/models/2/predictions.json" with { type: "json" };
 import RELEASED from "../references/models/predictions.json" with { type: "json" };
 
@@ -99,11 +100,13 @@ Deno.test("files of format version 1 open, and predict what they did when they w
 });
 
 Deno.test("so do files of format version 2", async () => {
-  for (const [name, expected] of Object.entries(VERSION_2)) {
+  for (const [name, usual] of Object.entries(VERSION_2)) {
+    // Both usual rows lie beyond the stack's data, where its answers follow no stored number.
+    const { x, expected } = WITHIN_RANGE[name] ?? { x: [[0.3, -1], [-0.4, 20]], expected: usual };
     const fitted = c.load(await Deno.readFile(pathOf(`tests/references/models/2/${name}.safetensors`)), {
       definitions,
     });
-    const { observationMean, observationVariance } = await c.predict(fitted, [[0.3, -1], [-0.4, 20]]);
+    const { observationMean, observationVariance } = await c.predict(fitted, x);
     assertClose([observationMean, observationVariance], expected, 1e-7, name);
   }
 });

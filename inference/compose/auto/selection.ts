@@ -6,7 +6,7 @@ import { winsorized } from "../../../lib/statistics/robust.ts";
 import { mul } from "../../../lib/tensor/elementwise.ts";
 import { columnValues } from "../../../lib/tensor/rows.ts";
 import { constant } from "../../../lib/tensor/tensor.ts";
-import { type Budget, initialRowCount } from "../../methods/additive/budget.ts";
+import type { Budget } from "../../methods/additive/budget.ts";
 import type { Problem } from "../../methods/additive/objectives.ts";
 import { correctedMeans } from "../../methods/additive/optimism.ts";
 import { learnedTransform, solveAdditive } from "../../methods/additive/posterior.ts";
@@ -146,7 +146,7 @@ export async function orPlainer(additive: Candidate, work: Work): Promise<Candid
   if (!suits || problem.knownNoise || options.signal?.aborted) return additive;
   const transform = { ...problem.transform!, power: 1 };
   const solution = await solvedBy(
-    exact({ trainingRows: initialRowCount(budget, rows) }),
+    exact({ trainingRows: Math.round(SELECTION.plain.trainingRows * budget.effort ** SELECTION.plain.exponent) }),
     y.map(boxCox(transform).forward),
     work,
   );
@@ -163,5 +163,6 @@ export async function orPlainer(additive: Candidate, work: Work): Promise<Candid
     const { offset: [gain], scale: [deviation] } = scalingOf(constant(gains, [gains.length]));
     return gain / deviation * Math.sqrt(gains.length);
   });
-  return inSquares + inLogs > (hasSkewedInput(problem) ? 0 : SELECTION.margin) ? additive : plain;
+  const gain = inSquares + Math.min(inLogs, SELECTION.mostInLogs);
+  return gain > (hasSkewedInput(problem) ? 0 : SELECTION.margin) ? additive : plain;
 }

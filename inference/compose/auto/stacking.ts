@@ -76,15 +76,15 @@ function bestBlend(
   return best;
 }
 
-/** The weights of some means, of which the first is the GP's. Each other must add enough to the likelihood to have any. */
-export function blendWeights(all: readonly Float64Array[], criterion: Criterion): number[] {
+/** The weights of some means, of which the first is the GP's. Each other must add its least gain to the likelihood to have any. */
+function blendWeights(all: readonly Float64Array[], criterion: Criterion, leastGains: readonly number[]): number[] {
   let open = [...all.keys()];
   let best = bestBlend(all, criterion, open.map((k) => k === 0 ? STACKING.steps : 0), open);
   for (const dropped of open.slice(1).sort((a, b) => best.shares[a] - best.shares[b])) {
     const others = open.filter((k) => k !== dropped);
     const start = best.shares.with(0, best.shares[0] + best.shares[dropped]).with(dropped, 0);
     const without = bestBlend(all, criterion, start, others);
-    if (best.likelihood - without.likelihood < STACKING.leastGain) [open, best] = [others, without];
+    if (best.likelihood - without.likelihood < leastGains[dropped - 1]) [open, best] = [others, without];
   }
   return best.shares.map((share) => share / STACKING.steps);
 }
@@ -97,7 +97,9 @@ export function stackedMeans(
 ): { stack?: Stack; mean: Float64Array } {
   if (entrants.length === 0) return { mean };
   const all = [mean, ...entrants.map(({ scores }) => scores)];
-  const weights = blendWeights(all, isOftenZero(task) ? poissonCriterion(task) : studentCriterion(task, variance));
+  const criterion = isOftenZero(task) ? poissonCriterion(task) : studentCriterion(task, variance);
+  const leastGains = entrants.map(({ member }) => STACKING.leastGain[member.stopsEarly ? "stoppedEarly" : "usual"]);
+  const weights = blendWeights(all, criterion, leastGains);
   if (weights[0] === 1) return { mean };
   const kept = entrants.filter((_, k) => weights[k + 1] > 0);
   return { stack: stackOf(kept, weights.filter((weight, k) => k === 0 || weight > 0)), mean: blended(all, weights) };

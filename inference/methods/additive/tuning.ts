@@ -142,10 +142,12 @@ export const TUNING = {
   selection: {
     /** Series and maps with more rows than this get a model made for them. */
     denseRows: 10_000,
-    /** A plain GP is tried on up to this many rows and columns. Below `fewestRows` it is simply taken. */
-    plain: { rows: 2000, columns: 100, fewestRows: 12 },
+    /** A plain GP is tried on up to this many rows and columns. Below `fewestRows` it is simply taken. Its `trainingRows` grow as a power of the budget. */
+    plain: { rows: 2000, columns: 100, fewestRows: 12, trainingRows: 500, exponent: 0.3 },
     /** The additive GP must beat it by this many standard errors, in squared errors and log densities together. */
     margin: 3.5,
+    /** Without noise, log densities say more of the variances than of the means. So they count for at most this many. */
+    mostInLogs: 2,
     /** It needs no margin if an input has more skewness than this, which the plain GP would take as it is. */
     skewness: 1,
     /** No squared standardised residual counts for more than this. */
@@ -228,7 +230,7 @@ export const TUNING = {
     budgetShare: 0.2,
     leastEffort: 4,
     leastSteps: 500,
-    stepSeconds: { dkl: 0.004, deep: 0.012 },
+    stepSeconds: { dkl: 0.0025, deep: 0.006 },
     leastRows: 500,
     mostRows: 200_000,
     /** A fold holds at most this share of the rows, or else one of this many shares of the groups. */
@@ -239,9 +241,9 @@ export const TUNING = {
     mostEpochs: 400,
   },
   stacking: {
-    /** For numbers, a weight is a multiple of one over this. Each member must add `leastGain` to the log likelihood. */
+    /** For numbers, a weight is a multiple of one over this. A member must add to the log likelihood, and more if it was stopped early on the same rows. */
     steps: 20,
-    leastGain: 1,
+    leastGain: { usual: 1, stoppedEarly: 3 },
     /** For classes: the prior standard deviations of a weight about an equal share and of an offset, the least weight, and the least log probability. */
     weightDeviation: 0.5,
     offsetDeviation: 0.3,

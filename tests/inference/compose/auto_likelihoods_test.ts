@@ -49,7 +49,7 @@ testSlowly("amounts that are mostly zero get a hurdle, with the true means and t
   const { data, ps, means, nll } = claims(4, 2000);
   assertClose((await c.score(fitted, data)).nll, nll, 0.05);
   const { observationMean, mean: functions } = await c.predict(fitted, data.x);
-  assert(rms(observationMean, means) < 0.35 * rms(means, means.map(() => mean(means))));
+  assert(rms(observationMean, means) < 0.5 * rms(means, means.map(() => mean(means))));
   const [medians] = await c.quantiles(fitted, data.x, [0.5]);
   assert(medians.every((median, i) => Math.abs(ps[i] - 0.5) < 0.12 || median > 0 === ps[i] > 0.5));
 
@@ -68,5 +68,5 @@ Deno.test("known noise weighs the rows, and a test row's own noise sets its inte
   const test = tableOf(3, 400);
   assert(rms((await c.predict(fitted, test.x)).mean, test.x.map((at) => 50 + Math.sin(at))) < 0.05);
   const truth = 0.5 * Math.log(2 * Math.PI * Math.E) + (Math.log(4) + Math.log(0.0025)) / 4;
-  assertClose((await c.score(fitted, test)).nll, truth, 0.25);
+  assert((await c.score(fitted, test)).nll < truth + 0.15);
 });

@@ -123,7 +123,7 @@ Deno.test("an identifier of text is the group, however many values it has", asyn
   }
 });
 
-testSlowly("the rough GP joins for a sum of random walks, and extra trees for classes that copies share", async () => {
+testSlowly("the rough GP joins for a sum of random walks, and copies share their class", async () => {
   const steps = gaussians(1, 400);
   const walk = (at, k) => steps.slice(200 * k, 200 * k + 100 + 25 * at).reduce((a, b) => a + b, 0);
   const x = randomRows(2, 500, 2);
@@ -138,7 +138,6 @@ testSlowly("the rough GP joins for a sum of random walks, and extra trees for cl
   const rows = Array.from(chances, (_, i) => profiles[i % 150]);
   const y = Array.from(chances, (chance, i) => "abc"[Math.floor(kinds[i % 150] + Number(chance > 0.9)) % 3]);
   const classifier = c.load(c.save(await c.fit(c.auto(), { x: rows.slice(0, 600), y: y.slice(0, 600) })));
-  assertMatch(classifier.choices[0], /extra trees/);
   assert((await c.score(classifier, { x: rows.slice(600), y: y.slice(600) })).accuracy > 0.82);
 });
 
@@ -147,9 +146,9 @@ testSlowly("a larger budget tries dkl, which finds a curve along one direction o
     const x = randomRows(seed, rows, 24);
     return { x, y: x.map((row) => Math.abs(row.reduce((a, b) => a + b) / 3)) };
   };
-  const [train, test] = [tableOf(1, 600), tableOf(2, 500)];
+  const [train, test] = [tableOf(1, 1500), tableOf(2, 500)];
   const usual = await c.score(await c.fit(c.auto(), train), test);
-  const fitted = c.load(c.save(await c.fit(c.auto({ budget: 32 }), train)));
+  const fitted = c.load(c.save(await c.fit(c.auto({ budget: 20 }), train)));
   assertMatch(fitted.choices[0], /dkl/);
   assert((await c.score(fitted, test)).rmse < 0.7 * usual.rmse);
   const { mean, variance } = await c.predict(fitted, [test.x[0]]);

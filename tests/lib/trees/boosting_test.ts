@@ -1,9 +1,9 @@
 import { key } from "../../../lib/random/key.ts";
 import { constant } from "../../../lib/tensor/tensor.ts";
 import { binned } from "../../../lib/trees/bins.ts";
-import { boost, checkTrees, scoresOf } from "../../../lib/trees/boosting.ts";
+import { boost, scoresOf } from "../../../lib/trees/boosting.ts";
 import { logLoss, squaredLoss } from "../../../lib/trees/losses.ts";
-import { grower, valueOf } from "../../../lib/trees/tree.ts";
+import { checkTrees, grower, valueOf } from "../../../lib/trees/tree.ts";
 import { assert, assertClose, assertEquals, assertThrows } from "../../assert.ts";
 import { draws, gaussians } from "../../numbers.ts";
 
