@@ -182,7 +182,7 @@ Deno.test("noise alone is owned up to, and what it cannot do is refused with a r
   assertThrows(() => c.auto({ budget: 0 }), RangeError, "budget");
   assertThrows(() => c.elbo(c.auto(), waveData(5)), TypeError, "use score()");
   await assertRejects(() => c.fit(c.auto(), waveData(9), { restarts: 2 }), TypeError, "restarts");
-  await assertRejects(() => c.fit(c.auto(), { ...waveData(9), noiseVariance: 1 }), TypeError, "use exact");
+  await assertRejects(() => c.fit(c.additive(), { ...waveData(9), noiseVariance: 1 }), TypeError, "use exact");
 });
 
 const LARGE = [
