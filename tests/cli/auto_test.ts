@@ -75,9 +75,11 @@ testSlowly(
 );
 
 Deno.test("a flag that says how to model keeps the plain choice", () => {
-  for (const values of [{}, { model: "auto" }, { budget: "9", seed: 1, holdout: 0.2 }]) assert(isAutomatic(values));
+  for (const values of [{}, { model: "auto" }, { noise: "v" }, { budget: "9", seed: 1, holdout: 0.2 }]) {
+    assert(isAutomatic(values));
+  }
   for (
-    const values of [{ kernel: "rbf" }, { inducing: "9" }, { epochs: 0 }, { likelihood: "poisson" }, { noise: "v" }]
+    const values of [{ kernel: "rbf" }, { inducing: "9" }, { epochs: 0 }, { likelihood: "poisson" }]
   ) {
     assert(!isAutomatic(values));
   }
