@@ -100,6 +100,8 @@ export interface OutOfSample {
   /** The rows, with their classes numbered. */
   readonly data: Dataset;
   readonly observation: Predictive;
+  /** The rows that it learned from, if those are of other times, places or groups. Baselines must learn from them too. */
+  readonly trainedOn?: Dataset;
 }
 
 /** What a fitted model says of new rows. Those come as a constant [n, d] with no gaps, in the caller's units. */

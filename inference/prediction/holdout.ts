@@ -4,7 +4,7 @@ import { key } from "../../lib/random/key.ts";
 import { groupColumns } from "../../lib/table/groups.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
 import type { Estimators, FitRequest, OutOfSample } from "../model/contracts.ts";
-import { type Data, rowsOfData, subset } from "../model/data.ts";
+import { type Data, type Dataset, rowsOfData, subset } from "../model/data.ts";
 import { groupsOf, holdout, MOST_TEST_ROWS, timesOf } from "../model/folds.ts";
 import { likelihoodFor, readData } from "../model/targets.ts";
 import { LEAST_ROWS } from "../training/pilot.ts";
@@ -39,15 +39,17 @@ export async function heldOutPredictions(
   const tested = subset(rows, test.filter((_, at) => at % Math.ceil(test.length / MOST_TEST_ROWS) === 0));
   const host = { device: "cpu", blas: options.blas } as const;
   const { observation } = await of.predictor(fitted).distributions(tested.x, host, tested.noiseVariance);
-  return { by: protocolOf(data)!, data: tested, observation };
+  return { by: protocolOf(data)!, data: tested, observation, trainedOn: subset(rows, train) };
 }
 
 /** `checked` without the columns of its groups. The baselines of a check leave out single rows, and must not see those. */
 export function withoutGroups(checked: OutOfSample, { schema }: Data): OutOfSample {
   const group = groupColumns(schema);
   if (!group) return checked;
-  const { data, shape } = checked.data.x;
   const isGroup = (j: number): boolean => j >= group.column && j < group.column + group.width;
-  const x = constant(data!.map((value, at) => isGroup(at % shape[1]) ? 0 : value), shape);
-  return { ...checked, data: { ...checked.data, x } };
+  const without = ({ x: { data, shape }, ...rest }: Dataset): Dataset => ({
+    ...rest,
+    x: constant(data!.map((value, at) => isGroup(at % shape[1]) ? 0 : value), shape),
+  });
+  return { ...checked, data: without(checked.data), trainedOn: checked.trainedOn && without(checked.trainedOn) };
 }

@@ -1,11 +1,15 @@
 /** The check of a fit: its out-of-sample errors, beside those of the mean and of a linear regression. */
 
+import { evaluate } from "../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { choose, key } from "../../lib/random/key.ts";
 import { classScores } from "../../lib/statistics/classification.ts";
 import { chanceBelow, interleave } from "../../lib/statistics/predictive.ts";
 import { ridge } from "../../lib/statistics/ridge.ts";
 import { winsorized } from "../../lib/statistics/robust.ts";
+import { tensor } from "../../lib/tensor/create.ts";
+import { sub } from "../../lib/tensor/elementwise.ts";
+import { matmul } from "../../lib/tensor/linalg.ts";
 import { columnValues, stackRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
@@ -78,6 +82,22 @@ async function baselineErrors(
   return { constant: withExcess(centred.data!.map((value) => value * rows / (rows - 1))), line: withExcess(line) };
 }
 
+/** The same for baselines that learn from some of the rows `trainedOn` alone. */
+async function transferErrors(
+  likelihood: Likelihood,
+  data: Dataset,
+  trainedOn: Dataset,
+  host: DeviceOptions,
+): Promise<Record<"constant" | "line", Float64Array>> {
+  const train = someRowsOf(trainedOn, BASELINE_ROWS, key(0));
+  const [inputs, y] = [scalingOf(train.x), tableOf(likelihood, train)];
+  const { weights } = await ridge(standardTable(train.x, inputs, false), centredTable(y), host);
+  const flat = sub(tableOf(likelihood, data), tensor(scalingOf(y).offset));
+  const fitted = matmul(standardTable(data.x, inputs, false), constant(weights, [data.x.shape[1], y.shape[1]]));
+  const errors = await evaluate({ flat, line: sub(flat, fitted) }, host);
+  return { constant: errors.flat.data, line: errors.line.data };
+}
+
 /** The squared length of each row of `errors`, of which only those that were seen count. */
 function squaredRows(errors: Float64Array, { y, seen }: Dataset): Float64Array {
   const squares = new Float64Array(y.shape[0]);
@@ -111,7 +131,9 @@ export async function checkOn(
   const { probabilities, cdf } = observation;
   const targets = tableOf(likelihood, checked.data).data!;
   const predicted = probabilities ?? observation.mean;
-  const { constant: flat, line } = await baselineErrors(likelihood, checked, host);
+  const { constant: flat, line } = checked.trainedOn
+    ? await transferErrors(likelihood, checked.data, checked.trainedOn, host)
+    : await baselineErrors(likelihood, checked, host);
   const losses = {
     model: squaredRows(targets.map((target, at) => target - predicted[at]), checked.data),
     constant: squaredRows(flat, checked.data),

@@ -58,8 +58,8 @@ function positionsOf({ sheet }: Cells, given: readonly (string | number)[] = [])
 function hashedGroup(cells: Cells, excluded: readonly number[], { group, gaps, features }: Choice): Column | undefined {
   const fills = gaps === "fill";
   if (group !== true) return group === undefined ? undefined : hashedAt(cells, positionsOf(cells, [group])[0], fills);
-  if (!fills || features) return undefined;
-  const identifiers = [...cells.sheet.names.keys()]
+  if (!fills) return undefined;
+  const identifiers = (features ? positionsOf(cells, features) : [...cells.sheet.names.keys()])
     .filter((j) => !excluded.includes(j) && isNamedIdentifier(cells.sheet.names[j]))
     .map((position) => ({ position, count: distinctIn(cells, position) }))
     .filter(({ count }) => repeatsIn(cells.rows - cells.emptyRows(), count));

@@ -47,9 +47,10 @@ export function checkSentences(check: Check, classes?: readonly Label[]): string
 }
 
 /** The value of `input` in a row of x, as a table would show it. */
-function cellOf({ kind, levels, first, width }: Input, row: Float64Array): string {
+function cellOf({ kind, hashed, levels, first, width }: Input, row: Float64Array): string {
   const own = row.subarray(first, first + width);
   if (own.includes(NaN)) return GAP_LEVEL_NAME;
+  if (hashed) return "(not kept)";
   if (levels) return levels[levels.length === 2 ? own[0] : own.indexOf(1)] || GAP_LEVEL_NAME;
   return kind === "date" ? dateText({}, own[0]) : brief(own[0]);
 }

@@ -9,6 +9,7 @@ import { amountsAt, type TwoParts } from "../calibration/amounts.ts";
 import { calibratedRegression } from "../calibration/regression.ts";
 import { boundWarnings, extrapolationOf, shrinkageOf } from "./extrapolation.ts";
 import { type Auto, classesOf, functionMoments } from "./model.ts";
+import { isPositive, positiveMoments } from "./positive.ts";
 import { blended, pooledClasses } from "./stacking.ts";
 
 /** What the GP and the members say of the rows of x. */
@@ -48,8 +49,11 @@ function forNumbers(model: Auto, predictions: Predictions): Answers {
   const inTargetUnits = (variance: number, row: number): number =>
     (variance + Math.max(0, prediction.variance[row] - calibration.mostVariance)) *
     Math.exp(-2 * target.logJacobian(observation.mean[row]));
+  const widened = { mean, variance: moved(latent.variance, 1, inflation) };
   return {
-    ...functionMoments(model.regression!, { mean, variance: moved(latent.variance, 1, inflation) }),
+    ...isPositive(model.regression!)
+      ? positiveMoments(transform, widened)
+      : functionMoments(model.regression!, widened),
     observation: amounts ? amountsAt(amounts, { observation, parts, extra: extra.map(inTargetUnits) }) : observation,
     warnings: [...warnings, ...boundWarnings(transform, mean, extrapolation)],
   };

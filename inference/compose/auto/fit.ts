@@ -77,7 +77,7 @@ export async function fitAuto(request: FitRequest<Auto>, data: Data, of: Estimat
   };
   const fitSome = async (some: Data): Promise<Fitted<Auto>> =>
     (await fitTable(second, await tableOf(second, some), of)).fitted;
-  const transfer = await transferOf(table, data, request, fitSome, of);
+  const transfer = await transferOf(table, data, { ...request, model: fitted.model }, fitSome, of);
   if (!transfer) return { fitted, outOfSample };
   const { drift } = transfer;
   const drifting = drift && { model: { ...fitted.model, drift }, choices: [...fitted.choices!, DRIFT_LINE] };

@@ -41,6 +41,7 @@ export interface Members {
   /** One model for each fold. */
   readonly dkl?: readonly Fitted[];
   readonly deep?: readonly Fitted[];
+  readonly line?: { readonly slopes: readonly number[]; readonly intercept: number };
 }
 
 export interface Stack extends Members {

@@ -18,7 +18,7 @@ import {
   additiveHyperparameters,
   exampleMoments,
   hostInputs,
-  solverMeans,
+  solverMarginals,
   solverMoments,
   solverPredictors,
 } from "../../methods/additive/posterior.ts";
@@ -28,6 +28,7 @@ import type { Estimators, Predictor } from "../../model/contracts.ts";
 import { hyperparametersIn } from "../../model/hyperparameters.ts";
 import { choiceLines, type Fitted } from "../../model/model.ts";
 import { standardRows } from "../../model/units.ts";
+import type { Marginals } from "../../process/process.ts";
 import { type Answers, answersOf, type Predictions } from "./answers.ts";
 import { extrapolationOf, withinRange } from "./extrapolation.ts";
 import { areNewGroups, byGroup, forNewGroups } from "./groups.ts";
@@ -36,6 +37,7 @@ import { predictorsAt } from "./members/laplace.ts";
 import { twoPartsAt } from "./members/log_linear.ts";
 import type { Query } from "./members/member.ts";
 import { type Auto, inTargetUnits, noiseVariances } from "./model.ts";
+import { isPositive, positiveDraws } from "./positive.ts";
 
 /** What the solvers see of the constant x. */
 function solverPoints({ layout, hyperparameters, units }: Auto, x: Tensor): Tensor {
@@ -99,13 +101,19 @@ export function answersByGroup(model: Auto, each: readonly Predictions[]): Answe
   return unknown ? { ...known, ...byGroup(known, unknown, areNewGroups(model, each[0].x)) } : known;
 }
 
+/** The GP's marginals of a transformed target at x. */
+function latentMarginals(model: Auto, x: Tensor): Marginals {
+  const { solvers, units } = model;
+  const { mean, variance } = solverMarginals(solvers, solverPoints(model, x));
+  return units ? { mean: restored(mean, units.y), variance: mul(units.y.scale[0] ** 2, variance) } : { mean, variance };
+}
+
 /** What the members add to the GP's mean at x. */
 function membersShift(model: Auto, x: Tensor, of: Estimators): Operand {
-  const { solvers, stack, units } = model;
+  const { stack } = model;
   if (!stack) return 0;
   const query = queryAt(model, withinRange(model, x).x, of);
-  const mean = solverMeans(solvers, solverPoints(model, query.x));
-  const anchors = units ? restored(mean, units.y) : mean;
+  const { mean: anchors } = latentMarginals(model, query.x);
   const shifts = membersIn(stack).map((member, k) =>
     mul(stack.weights[k + 1], sub(reshape(member.scores(stack, query), [-1]), anchors))
   );
@@ -119,7 +127,13 @@ function drawsOf(model: Auto, x: Tensor, each: readonly Tensor[], key: Key, of: 
   const latent = units ? restored(each[0], units.y) : each[0];
   const { inflation } = extrapolationOf(model, x);
   const departure = mul(normal(key, [latent.shape[0], 1]), constant(inflation.map(Math.sqrt), [x.shape[0]]));
-  return targetsFrom(regression.transform, add(latent, departure, regression.shift, membersShift(model, x, of)));
+  const shift = membersShift(model, x, of);
+  if (!isPositive(regression)) {
+    return targetsFrom(regression.transform, add(latent, departure, regression.shift, shift));
+  }
+  const { mean, variance } = latentMarginals(model, x);
+  const marginals = { mean: add(mean, shift), variance: add(variance, constant(inflation, [x.shape[0]])) };
+  return positiveDraws(regression.transform, marginals, add(sub(latent, mean), departure));
 }
 
 /** Throws if the stored model could give no answer of the right shape at x. */

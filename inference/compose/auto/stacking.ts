@@ -98,7 +98,7 @@ export function stackedMeans(
   if (entrants.length === 0) return { mean };
   const all = [mean, ...entrants.map(({ scores }) => scores)];
   const criterion = isOftenZero(task) ? poissonCriterion(task) : studentCriterion(task, variance);
-  const leastGains = entrants.map(({ member }) => STACKING.leastGain[member.stopsEarly ? "stoppedEarly" : "usual"]);
+  const leastGains = entrants.map(({ member }) => STACKING.leastGain[member.isTunedOnFolds ? "tuned" : "usual"]);
   const weights = blendWeights(all, criterion, leastGains);
   if (weights[0] === 1) return { mean };
   const kept = entrants.filter((_, k) => weights[k + 1] > 0);

@@ -4,6 +4,7 @@
  */
 
 import { child, choose, type Key, key } from "../../../lib/random/key.ts";
+import { median } from "../../../lib/statistics/robust.ts";
 import { columnsAt } from "../../../lib/table/groups.ts";
 import { columnValues } from "../../../lib/tensor/rows.ts";
 import type { Table } from "../../methods/additive/additive.ts";
@@ -12,6 +13,7 @@ import type { Estimators, FitRequest, OutOfSample } from "../../model/contracts.
 import { type Data, rowsOfData, subset } from "../../model/data.ts";
 import { type Fold, holdout, MOST_TEST_ROWS, placeLabels } from "../../model/folds.ts";
 import type { Fitted } from "../../model/model.ts";
+import { boxCox } from "../../transforms/box_cox.ts";
 import type { Auto, Drift } from "./model.ts";
 import { answersByGroup, predictionsAt } from "./predictor.ts";
 
@@ -50,6 +52,13 @@ function thinned(rows: Int32Array, count: number, key: Key): Int32Array {
   return choose(key, rows.length, Math.min(count, rows.length)).sort().map((at) => rows[at]);
 }
 
+/** What takes a variance near the target y from one model's transformed scale to another's. */
+function varianceRatio(from: Auto, to: Auto, y: number): number {
+  if (!from.regression) return 1;
+  const [before, after] = [from, to].map(({ regression }) => boxCox(regression!.transform).logJacobian(y));
+  return Math.exp(2 * (after - before));
+}
+
 /** What a second fit has shown. */
 export interface Transfer {
   readonly outOfSample: OutOfSample;
@@ -57,11 +66,11 @@ export interface Transfer {
   readonly drift?: Drift;
 }
 
-/** The second fit's findings, if the table has a time or a place, and enough rows. `fit` trains on some rows. */
+/** The second fit's findings, if the table has a time or a place, and enough rows. The request has the first fit's model, and `fit` trains on some rows. */
 export async function transferOf(
   table: Table,
   data: Data,
-  { options }: FitRequest,
+  { options, model }: FitRequest<Auto>,
   fit: (some: Data) => Promise<Fitted<Auto>>,
   of: Estimators,
 ): Promise<Transfer | undefined> {
@@ -82,12 +91,13 @@ export async function transferOf(
   const test = thinned(split.test, isAsked ? MOST_TEST_ROWS : TRANSFER.testRows, own);
   const fitted = await fit(rowsOfData(data, train));
   if (options.signal?.aborted) return undefined;
-  const tested = subset(table.rows, test);
+  const [tested, trainedOn] = [test, train].map((rows) => subset(table.rows, rows));
   const host = { device: "cpu", blas: options.blas } as const;
   const { each } = await predictionsAt(fitted, tested.x, { of, options: host, known: tested.noiseVariance });
   const under = (drift?: Drift): OutOfSample => ({
     by: column === undefined ? "blocks of space" : "last period",
     data: tested,
+    trainedOn,
     observation: answersByGroup({ ...fitted.model, drift }, each).observation,
   });
   if (column === undefined) return { outOfSample: under(), isAsked };
@@ -107,5 +117,10 @@ export async function transferOf(
       if (score > best.score) best = { drift, score };
     }
   }
-  return { outOfSample: under(best.drift), isAsked, drift: best.drift && { ...best.drift, last: latest(split.test) } };
+  const drift = best.drift && {
+    ...best.drift,
+    last: latest(split.test),
+    variance: best.drift.variance * varianceRatio(fitted.model, model, median(tested.y.data!)),
+  };
+  return { outOfSample: under(best.drift), isAsked, drift };
 }

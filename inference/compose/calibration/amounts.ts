@@ -99,7 +99,9 @@ function hurdleAt(hurdle: Hurdle, rows: AmountRows): Predictive {
   const logs = moved(rows.parts!.logSizes, hurdle.slope, gaps).map((log) => log + hurdle.offset);
   const extra = rows.extra?.map((variance, row) => Math.log1p(variance * Math.exp(-2 * rows.parts!.logSizes[row])));
   const sizes = calibratedRegression(LOGARITHM, hurdle.calibration, normalsAt(logs, hurdle.variance), extra);
-  return { ...zeroInflated(hurdle.whole ? rounded(sizes, 1, sizes) : sizes, zero), mean };
+  const whole = zeroInflated(hurdle.whole ? rounded(sizes, 1, sizes) : sizes, zero);
+  // Where the regression's mean is as good as 0, the hurdle's own says how near.
+  return { ...whole, mean: mean.map((own, row) => own > hurdle.leastMean ? own : Math.min(own, whole.mean[row])) };
 }
 
 /** The distribution of a new observation at each of the `rows`. */

@@ -55,7 +55,7 @@ export function budgetFor(rows: number, columns: number, seconds?: number, epoch
     local: [grown(size, localBlocks.exponents[0]), grown(count, localBlocks.exponents[1])],
     final: [grown(...finalBlocks.size), grown(...finalBlocks.count)],
     steps: epochs ?? grown(steps[amount(steps)], steps.exponent),
-    tolerance: tolerance[amount(steps)] / times ** 0.5,
+    tolerance: tolerance / times ** 0.5,
     exactRows: Math.min(MOST_EXACT_ROWS, grown(usualExactRows, exactRows.exponent)),
     fallbackExactRows: Math.min(MOST_EXACT_ROWS, grown(...sizes.fallbackExactRows)),
     iterativeRows: grown(...sizes.iterativeRows),

@@ -148,8 +148,9 @@ export function designOf(inputs: readonly Input[], x: Tensor): Design {
   };
 }
 
-/** [n, coordinates]: where the rows of the filled constant x lie, with each number as its rank. */
-export function rankCoordinates(inputs: readonly Input[], x: Tensor): Tensor {
-  const columns = inputs.flatMap((input) => columnsFor(input, x).coordinates).map((forms) => forms.at(-1)!);
+/** [n, coordinates]: where the rows of the filled constant x lie, with each number under one `transform`. */
+export function coordinatesUnder(transform: typeof TRANSFORMS[number], inputs: readonly Input[], x: Tensor): Tensor {
+  const each = inputs.flatMap((input) => columnsFor(input, x).coordinates);
+  const columns = each.map((forms) => forms[TRANSFORMS.indexOf(transform)] ?? forms[0]);
   return constant(interleave(columns), [x.shape[0], columns.length]);
 }

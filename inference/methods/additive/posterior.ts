@@ -13,6 +13,7 @@ import { overRows } from "../../model/chunks.ts";
 import type { Estimators, Predictor } from "../../model/contracts.ts";
 import type { FitOptions } from "../../model/fit_options.ts";
 import type { Fitted } from "../../model/model.ts";
+import type { Marginals } from "../../process/process.ts";
 import { boxCox } from "../../transforms/box_cox.ts";
 import type { Budget } from "./budget.ts";
 import type { Problem } from "./objectives.ts";
@@ -83,11 +84,11 @@ export async function solverMoments(
   ], options);
 }
 
-/** Their means as one tensor: [n], or [n, functions]. */
-export function solverMeans(solvers: Solvers, points: Tensor): Tensor {
+/** The same as tensors. The means are [n], or [n, functions]. */
+export function solverMarginals(solvers: Solvers, points: Tensor): Marginals {
   const { state, marginals, find } = posteriorAbout(solvers);
-  const { mean } = marginals(state, points, find?.(points));
-  return mean.shape.length > 1 ? transpose(mean) : mean;
+  const { mean, variance } = marginals(state, points, find?.(points));
+  return { mean: mean.shape.length > 1 ? transpose(mean) : mean, variance };
 }
 
 /** Stand-ins for their moments, of the shapes that stored solvers would give. It evaluates no tensor. */

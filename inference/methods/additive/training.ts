@@ -65,7 +65,7 @@ export async function learn(
 
   let stage: Stage & { screening?: Screening } = await initialStage(context);
   if (rows > budget.oneBlockRows) {
-    const steps = Math.ceil(budget.steps * (endsOnLeaveOneOut ? leaveOneOut.shareOfSteps : 1));
+    const steps = Math.ceil(budget.steps * (endsOnLeaveOneOut ? leaveOneOut.stepShares.evidence : 1));
     stage = await maximized(context, await regrouped(context, stage, budget.local), { steps });
   }
   if (problem.transform) stage = await withoutOutliers(context, stage);
@@ -79,7 +79,7 @@ export async function learn(
     const final = await regrouped(context, { ...stage, state: { ...stage.state, pairs: [] } }, budget.final);
     stage = await maximized(context, final, {
       objectiveName: "leaveOneOut",
-      steps: Math.ceil(leaveOneOut.shareOfSteps * budget.steps),
+      steps: Math.ceil(leaveOneOut.stepShares.last * budget.steps),
     });
     hyperparameters = await rescaledHyperparameters(context, stage);
   }

@@ -93,7 +93,7 @@ export const TUNING = {
     localBlocks: { rows: 3200, few: [200, 16], many: [128, 40], exponents: [0.3, 0.2] },
     finalBlocks: { size: [100, 0.25], count: [80, 0.2] },
     steps: { rows: 400, few: 60, many: 30, exponent: 0.15 },
-    tolerance: { few: 2e-4, many: 5e-4 },
+    tolerance: 2e-4,
     /** Above `columns` the nearest rows are hardly nearer than the rest, and an exact solve is worth more. */
     exactRows: { columns: 12, narrow: 3000, wide: 5000, exponent: 0.3 },
     fallbackExactRows: [7000, 0.3],
@@ -104,8 +104,8 @@ export const TUNING = {
   training: {
     /** L-BFGS has converged when this many steps together gain less than the tolerance. */
     patience: 3,
-    /** The leave-one-out objective overfits sooner than the evidence. It needs this many rows, and this many a hyperparameter. */
-    leaveOneOut: { rows: 2500, rowsEach: 40, shareOfSteps: 0.65 },
+    /** The leave-one-out objective overfits sooner than the evidence. It needs this many rows, and this many a hyperparameter. Each stage then takes a share of the usual steps. */
+    leaveOneOut: { rows: 2500, rowsEach: 40, stepShares: { evidence: 0.65, last: 1.3 } },
   },
   optimism: {
     /** With this many rows for each hyperparameter, it is negligible. */
@@ -165,7 +165,7 @@ export const TUNING = {
     folds: [3, 8],
     foldRows: 20_000,
     /** The depth, within these limits, is that at which an even tree has `leafRows` rows in a leaf. */
-    depths: [3, 8],
+    depths: [3, 7],
     /** The learning rate is the first up to `slowRows` rows, and then grows as their cube root. */
     learningRates: [0.06, 0.2],
     slowRows: 1000,
@@ -191,6 +191,7 @@ export const TUNING = {
     mostCandidates: 12,
     smoothing: 0.015,
   },
+  line: { leastRows: 15, mostRows: 1000 },
   rough: {
     leastRows: 150,
     mostRows: 40_000,
@@ -241,9 +242,9 @@ export const TUNING = {
     mostEpochs: 400,
   },
   stacking: {
-    /** For numbers, a weight is a multiple of one over this. A member must add to the log likelihood, and more if it was stopped early on the same rows. */
+    /** For numbers, a weight is a multiple of one over this. A member must add to the log likelihood, and more if it was tuned on the same rows. */
     steps: 20,
-    leastGain: { usual: 1, stoppedEarly: 3 },
+    leastGain: { usual: 1, tuned: 3 },
     /** For classes: the prior standard deviations of a weight about an equal share and of an offset, the least weight, and the least log probability. */
     weightDeviation: 0.5,
     offsetDeviation: 0.3,
@@ -259,7 +260,9 @@ export const TUNING = {
     /** Whole numbers are counts if this share of them is 0. */
     leastZeroShare: 0.02,
     /** No mean is below this share of the targets'. */
-    leastMeanShare: 0.01,
+    leastMeanShare: 0.003,
+    /** The most variance of the function's logarithm. */
+    mostLogVariance: 1,
   },
   /** The second fit, without the last period or some blocks of space. */
   transfer: {
@@ -271,7 +274,7 @@ export const TUNING = {
     mostRows: 2500,
     testRows: 1000,
     /** The variances of drift that are tried, for transformed targets of variance 1, and what one must add to the log score. */
-    variances: [0.001, 0.003, 0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.6, 1.2, 2.5, 5, 15],
+    variances: [0.001, 0.003, 0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.6, 1.2, 2.5, 5, 15, 50, 200, 1000],
     leastGain: 3,
     leastLog: -100,
   },

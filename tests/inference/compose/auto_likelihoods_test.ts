@@ -53,9 +53,11 @@ testSlowly("amounts that are mostly zero get a hurdle, with the true means and t
   const [medians] = await c.quantiles(fitted, data.x, [0.5]);
   assert(medians.every((median, i) => Math.abs(ps[i] - 0.5) < 0.12 || median > 0 === ps[i] > 0.5));
 
-  const largest = functions.indexOf(Math.max(...functions));
-  const { data: drawn } = await c.evaluate(c.sample(fitted, [data.x[largest]], { key: c.key(0), count: 2000 }));
-  assertClose(mean(drawn) / functions[largest], 1, 0.05);
+  const sorted = functions.toSorted();
+  for (const row of [200, 1900].map((rank) => functions.indexOf(sorted[rank]))) {
+    const { data: drawn } = await c.evaluate(c.sample(fitted, [data.x[row]], { key: c.key(0), count: 8000 }));
+    assertClose(mean(drawn), functions[row], 0.06);
+  }
 });
 
 Deno.test("known noise weighs the rows, and a test row's own noise sets its interval", async () => {

@@ -1,8 +1,8 @@
 /** What `auto` gains from its other members, and from knowing groups. */
 
+import { groupsOf, holdout } from "../../../inference/model/folds.ts";
 import * as c from "../../../mod.ts";
 import { readTable } from "../../../table.ts";
-import { groupsOf, holdout } from "../../../inference/model/folds.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
 import { draws, gaussians, randomRows } from "../../numbers.ts";
 import { testSlowly } from "../../project.ts";
@@ -100,7 +100,7 @@ Deno.test("any model is checked on new groups, or on the last period", async () 
   const record = await readTable(csv([["year", "y"], ...rows]), { target: "y", time: "year" });
   const fitted = await c.fit(c.exact(), record);
   assertEquals([fitted.check.by, fitted.check.rows, fitted.check.coverage], ["last period", 12, 0]);
-  assertClose(fitted.check.rmse, 100, 0.03);
+  assertClose([fitted.check.rmse, fitted.check.constantRmse, fitted.check.lineRmse], [100, 100, 100], 0.03);
   const { standings } = await c.compare(record, { models: { exact: c.exact() }, folds: 4 });
   assert(standings[0].rmse.value > 40, Deno.inspect(standings));
 });
@@ -114,7 +114,12 @@ Deno.test("replicates do not make trees look as if they interpolated", async () 
 
 Deno.test("an identifier of text is the group, however many values it has", async () => {
   const rows = visits(10, 1200, (person) => `P-${person}`);
-  for (const options of [{ gaps: "fill" }, { group: "patient_id" }, { group: 1, features: ["dose", "patient_id"] }]) {
+  for (
+    const options of [{ gaps: "fill" }, { gaps: "fill", features: ["patient_id", "dose"] }, { group: "patient_id" }, {
+      group: 1,
+      features: ["dose", "patient_id"],
+    }]
+  ) {
     const table = await readTable(csv(rows), { target: "y", ...options });
     const groups = groupsOf(table);
     assertEquals([new Set(groups).size, groups[7]], [1200, groups[1207]]);
@@ -154,4 +159,11 @@ testSlowly("a larger budget tries dkl, which finds a curve along one direction o
   const { mean, variance } = await c.predict(fitted, [test.x[0]]);
   const { data } = await c.evaluate(c.sample(fitted, [test.x[0]], { key: c.key(0), count: 1000 }));
   assertClose(data.reduce((a, b) => a + b) / 1000, mean[0], 0.15 * Math.sqrt(variance[0]));
+});
+
+Deno.test("on a few rows of a linear truth, it is about as good as a line", async () => {
+  const [x, errors] = [randomRows(1, 40, 8), gaussians(2, 40)];
+  const y = x.map((row, i) => row.reduce((total, value, j) => total + value * (j - 3.5), 0) + 0.2 * errors[i]);
+  const { check } = c.load(c.save(await c.fit(c.auto(), { x, y })));
+  assert(check.rmse < 1.1 * check.lineRmse, Deno.inspect(check));
 });

@@ -39,6 +39,14 @@ testSlowly("a table with dates is also checked on its last period, whose errors 
   }
 });
 
+testSlowly("drift is of the size of the last period's shift, whatever that does to the target's scale", async () => {
+  const valueAt = (day, price) => 0.5 * price + (day >= 80 ? 3 : 0);
+  const fitted = await fitTo(sales(1, 0, 100, valueAt));
+  const next = await readTable(sales(3, 115, 5, valueAt), { schema: fitted.schema });
+  const deviations = (await c.predict(fitted, next.x)).observationVariance.map(Math.sqrt);
+  assert(deviations.every((deviation) => deviation > 1.5 && deviation < 6), `${deviations}`);
+});
+
 testSlowly("a step stays sharp after the last date, a trend goes on, and nothing drifts", async () => {
   const valueAt = (day, price) => day / 500 + (price > 0.2 ? 3 : 0);
   const fitted = await fitTo(sales(1, 0, 100, valueAt));

@@ -6,6 +6,7 @@ import type { Members, Stack } from "../model.ts";
 import { DEEP_MEMBER, DKL_MEMBER } from "./deep.ts";
 import { FOREST } from "./forest.ts";
 import { LOGISTIC_GP } from "./laplace.ts";
+import { LINE } from "./line.ts";
 import { POISSON_GP, TWO_PART_GP } from "./log_linear.ts";
 import type { Member, Query, Task, Trial } from "./member.ts";
 import { ROUGH_GP } from "./rough.ts";
@@ -21,6 +22,7 @@ const MEMBERS: readonly Member[] = [
   TWO_PART_GP,
   DKL_MEMBER,
   DEEP_MEMBER,
+  LINE,
 ];
 
 /** A member with its trial. */

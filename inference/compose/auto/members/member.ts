@@ -46,8 +46,8 @@ export interface Member {
   /** Where a stack stores it. */
   readonly field: keyof Members;
   readonly label: string;
-  /** Whether its out-of-sample rows chose when its training ends, which flatters it. */
-  readonly stopsEarly?: boolean;
+  /** Whether its out-of-sample rows also chose its penalty or when its training ends, which flatters it. */
+  readonly isTunedOnFolds?: boolean;
   /** There is no trial if it does not suit the table, or the budget. */
   fit(task: Task): Promise<Trial | undefined>;
   /** The scores as a tensor, for draws. It throws if what is stored could give none. */

@@ -20,11 +20,11 @@ import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { reshape, slice } from "../../../../lib/tensor/views.ts";
 import { type Blocks, someBlocks } from "../../../methods/additive/blocks.ts";
-import { rankCoordinates } from "../../../methods/additive/design.ts";
+import { coordinatesUnder } from "../../../methods/additive/design.ts";
 import { indicatorGain } from "../../../methods/additive/indicators.ts";
 import { presentIn } from "../../../methods/additive/objectives.ts";
 import { correctedMeans } from "../../../methods/additive/optimism.ts";
-import { solverMeans, solverMoments } from "../../../methods/additive/posterior.ts";
+import { solverMarginals, solverMoments } from "../../../methods/additive/posterior.ts";
 import type { Layout } from "../../../methods/additive/prior.ts";
 import { solvedByNeighbors, solvedExactly } from "../../../methods/additive/solvers.ts";
 import { TUNING } from "../../../methods/additive/tuning.ts";
@@ -71,7 +71,7 @@ async function learnedPrior(task: Task, targets: Tensor, known: Tensor): Promise
   const present = presentIn(blocks, (row) => problem.shares !== undefined || !duplicates.has(row));
   const some = blocks.rows.map((row) => Math.max(0, row));
   const rows = {
-    x: rankCoordinates(problem.inputs, takeRows(problem.x, some)),
+    x: coordinatesUnder("rank", problem.inputs, takeRows(problem.x, some)),
     targets: takeRows(targets, some),
     known: takeRows(known, some),
   };
@@ -111,7 +111,7 @@ export const ROUGH_GP: Member = {
     const last = (table: Tensor): Tensor => rowRange(table, all - rows, all);
     const regression = {
       kernel,
-      x: rankCoordinates(inputs, last(problem.x)),
+      x: coordinatesUnder("rank", inputs, last(problem.x)),
       targets: last(targets),
       noiseVariance: constant(last(known).data!.map((own) => own + noise.data![0]), [rows]),
     };
@@ -129,9 +129,9 @@ export const ROUGH_GP: Member = {
     const observed = targets.data!.subarray(-leftOut.mean.length);
     return { stored: { rough: solvers }, scores: correctedMeans(observed, leftOut.mean, optimism) };
   },
-  scores: ({ rough }, { layout, x }) => solverMeans(rough!, rankCoordinates(layout.inputs, x)),
+  scores: ({ rough }, { layout, x }) => solverMarginals(rough!, coordinatesUnder("rank", layout.inputs, x)).mean,
   predict: async ({ rough }, { layout, x }, options) =>
-    (await solverMoments(rough!, rough!, rankCoordinates(layout.inputs, x), options)).values.mean,
+    (await solverMoments(rough!, rough!, coordinatesUnder("rank", layout.inputs, x), options)).values.mean,
   logProbabilities(scores, shares) {
     const gain = indicatorGain(shares);
     const centred = shares.length === 2 ? interleave([scores.map((score) => -score), scores]) : scores;

@@ -91,7 +91,7 @@ async function fitTrees(task: Task): Promise<Trial | undefined> {
 export const BOOSTED_TREES: Member = {
   field: "trees",
   label: "boosted trees",
-  stopsEarly: true,
+  isTunedOnFolds: true,
   fit: fitTrees,
   scores({ trees }, { layout, x }) {
     const features = treeFeatures(layout.inputs, x);
