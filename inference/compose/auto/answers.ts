@@ -31,7 +31,10 @@ export type Answers = Omit<Distributions, "report"> & { readonly warnings: reado
 /** Members are flat beyond the data. So there they add to the GP's trend what they add to it at the edge. */
 function stackedMean({ stack }: Auto, { latent, anchors, scores }: Predictions): Float64Array {
   if (!stack) return latent.mean;
-  return moved(latent.mean, 1, moved(blended([anchors, ...scores], stack.weights), -1, anchors));
+  const { weights, leastVariance } = stack;
+  const shifts = moved(blended([anchors, ...scores], weights), -1, anchors);
+  const shareAt = (row: number): number => leastVariance ? Math.min(1, latent.variance[row] / leastVariance) : 1;
+  return latent.mean.map((own, row) => own + shareAt(row) * shifts[row]);
 }
 
 function forNumbers(model: Auto, predictions: Predictions): Answers {

@@ -117,7 +117,7 @@ async function withCalibration(
   const targets = y.subarray(first).map(target.forward);
   const task = { ...work, targets: withoutOutliers(work).map(target.forward), transform, count: targets.length };
   const entrants = await entrantsOf(task);
-  const alone = { mean: correctedMeans(targets, leftOut.mean, optimism), variance };
+  const alone = { mean: correctedMeans(targets, leftOut.mean, optimism), variance, latent: leftOut.variance };
   const { stack, mean } = stackedMeans(task, entrants, alone);
   const places = chosen ?? Int32Array.from(targets.keys());
   const some = (all: Float64Array): Float64Array => Float64Array.from(places, (at) => all[at]);

@@ -47,6 +47,8 @@ export interface Members {
 export interface Stack extends Members {
   /** The GP's weight, and then those of the members that are there. Classes then have an offset each. */
   readonly weights: readonly number[];
+  /** For numbers. The weights were never tried where the GP's variance is below this, so the members fade there. */
+  readonly leastVariance?: number;
 }
 
 /** After the `last` time in a column, the function gains `variance` × (the time since, in durations) to the `exponent`. */

@@ -9,7 +9,7 @@ import { child, type Key } from "../../../lib/random/key.ts";
 import { checkMoments } from "../../../lib/statistics/mixtures.ts";
 import type { Moments } from "../../../lib/statistics/predictive.ts";
 import { tensor } from "../../../lib/tensor/create.ts";
-import { add, mul, sub, where } from "../../../lib/tensor/elementwise.ts";
+import { add, div, minimum, mul, sub, where } from "../../../lib/tensor/elementwise.ts";
 import { takeRows } from "../../../lib/tensor/rows.ts";
 import { constant, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, expandDims, reshape } from "../../../lib/tensor/views.ts";
@@ -117,7 +117,9 @@ function membersShift(model: Auto, x: Tensor, of: Estimators): Operand {
   const shifts = membersIn(stack).map((member, k) =>
     mul(stack.weights[k + 1], sub(reshape(member.scores(stack, query), [-1]), anchors))
   );
-  return add(0, ...shifts);
+  const { leastVariance } = stack;
+  const share = leastVariance ? minimum(div(latentMarginals(model, x).variance, leastVariance), 1) : 1;
+  return mul(share, add(0, ...shifts));
 }
 
 /** From the solvers' draws [count, n] at x to the caller's. */

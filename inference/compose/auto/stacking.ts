@@ -5,6 +5,7 @@
 
 import { addTo, moved } from "../../../lib/optimize/vectors.ts";
 import { interleave, type Predictive } from "../../../lib/statistics/predictive.ts";
+import { quantileIn } from "../../../lib/statistics/robust.ts";
 import { TUNING } from "../../methods/additive/tuning.ts";
 import { boxCox } from "../../transforms/box_cox.ts";
 import { fitSoftmax, softmaxClasses } from "../calibration/classes.ts";
@@ -89,11 +90,11 @@ function blendWeights(all: readonly Float64Array[], criterion: Criterion, leastG
   return best.shares.map((share) => share / STACKING.steps);
 }
 
-/** The stack for numbers and its means, given the GP's predictions of the last rows. */
+/** The stack for numbers and its means, given the GP's predictions of the last rows. The `latent` variance has no noise. */
 export function stackedMeans(
   task: Task,
   entrants: readonly Entrant[],
-  { mean, variance }: Record<"mean" | "variance", Float64Array>,
+  { mean, variance, latent }: Record<"mean" | "variance" | "latent", Float64Array>,
 ): { stack?: Stack; mean: Float64Array } {
   if (entrants.length === 0) return { mean };
   const all = [mean, ...entrants.map(({ scores }) => scores)];
@@ -102,7 +103,9 @@ export function stackedMeans(
   const weights = blendWeights(all, criterion, leastGains);
   if (weights[0] === 1) return { mean };
   const kept = entrants.filter((_, k) => weights[k + 1] > 0);
-  return { stack: stackOf(kept, weights.filter((weight, k) => k === 0 || weight > 0)), mean: blended(all, weights) };
+  const stack = stackOf(kept, weights.filter((weight, k) => k === 0 || weight > 0));
+  const leastVariance = STACKING.leastVariance.share * quantileIn(latent.toSorted(), STACKING.leastVariance.quantile);
+  return { stack: { ...stack, leastVariance }, mean: blended(all, weights) };
 }
 
 /** [rows, classes, members]. No member can rule out a class by itself. */

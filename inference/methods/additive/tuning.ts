@@ -245,6 +245,8 @@ export const TUNING = {
     /** For numbers, a weight is a multiple of one over this. A member must add to the log likelihood, and more if it was tuned on the same rows. */
     steps: 20,
     leastGain: { usual: 1, tuned: 3 },
+    /** Members fade where the GP has less than this share of that quantile of its out-of-sample variances. */
+    leastVariance: { share: 0.5, quantile: 0.05 },
     /** For classes: the prior standard deviations of a weight about an equal share and of an offset, the least weight, and the least log probability. */
     weightDeviation: 0.5,
     offsetDeviation: 0.3,

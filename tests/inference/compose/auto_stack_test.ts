@@ -167,3 +167,11 @@ Deno.test("on a few rows of a linear truth, it is about as good as a line", asyn
   const { check } = c.load(c.save(await c.fit(c.auto(), { x, y })));
   assert(check.rmse < 1.1 * check.lineRmse, Deno.inspect(check));
 });
+
+Deno.test("members do not move a row that the GP has seen without noise", async () => {
+  const x = randomRows(1, 200, 2);
+  const y = x.map(([a, b]) => Math.abs(a) + Number(b > 0.3));
+  const fitted = await c.fit(c.auto(), { x, y });
+  assertMatch(fitted.choices[0], /^stack/);
+  assert((await c.score(fitted, { x, y })).coverage > 0.93);
+});
