@@ -175,6 +175,7 @@ export const TUNING = {
     /** Classes are often set by exact thresholds, which need fine bins. */
     numbers: { bins: 2048, leafRows: 32, penalty: 5, leastHessian: 4, featureShare: 0.6 },
     classes: { bins: 6144, leafRows: 16, penalty: 1.5, leastHessian: 0.1, featureShare: 0.35 },
+    /** The most rounds, unless there are fewer rows. */
     rounds: 400,
     patience: 20,
     tolerance: 1e-3,

@@ -40,7 +40,7 @@ function settingsFor(rows: number, features: number, effort: number, isClasses: 
     learningRate: clamped(TREES.learningRates, TREES.learningRates[0] * Math.cbrt(rows / TREES.slowRows)) /
       effort ** TREES.effortExponent,
     columnShare: clamped([TREES.leastColumnShare, 1], TREES.columns / features),
-    rounds: Math.round(TREES.rounds * effort ** TREES.effortExponent),
+    rounds: Math.round(Math.min(TREES.rounds, rows) * effort ** TREES.effortExponent),
     patience: TREES.patience,
     tolerance: TREES.tolerance,
   };
