@@ -100,9 +100,11 @@ Deno.test("files of format version 1 open, and predict what they did when they w
 });
 
 Deno.test("so do files of format version 2", async () => {
-  for (const [name, usual] of Object.entries(VERSION_2)) {
-    // Both usual rows lie beyond the stack's data, where its answers follow no stored number.
-    const { x, expected } = WITHIN_RANGE[name] ?? { x: [[0.3, -1], [-0.4, 20]], expected: usual };
+  const atUsualRows = Object.entries(VERSION_2).map((
+    [name, expected],
+  ) => [name, { x: [[0.3, -1], [-0.4, 20]], expected }]);
+  // Stacks are held to rows within their data. Beyond it, their answers follow a rule that no file stores.
+  for (const [name, { x, expected }] of Object.entries({ ...Object.fromEntries(atUsualRows), ...WITHIN_RANGE })) {
     const fitted = c.load(await Deno.readFile(pathOf(`tests/references/models/2/${name}.safetensors`)), {
       definitions,
     });
