@@ -163,6 +163,7 @@ export async function orPlainer(additive: Candidate, work: Work): Promise<Candid
     const { offset: [gain], scale: [deviation] } = scalingOf(constant(gains, [gains.length]));
     return gain / deviation * Math.sqrt(gains.length);
   });
-  const gain = inSquares + Math.min(inLogs, SELECTION.mostInLogs);
+  const isTransformed = Math.abs(additive.transform!.power - 1) > SELECTION.samePower;
+  const gain = inSquares + (isTransformed ? inLogs : Math.min(inLogs, SELECTION.mostInLogs));
   return gain > (hasSkewedInput(problem) ? 0 : SELECTION.margin) ? additive : plain;
 }

@@ -146,8 +146,9 @@ export const TUNING = {
     plain: { rows: 2000, columns: 100, fewestRows: 12, trainingRows: 500, exponent: 0.3 },
     /** The additive GP must beat it by this many standard errors, in squared errors and log densities together. */
     margin: 3.5,
-    /** Without noise, log densities say more of the variances than of the means. So they count for at most this many. */
+    /** Unless its power is further than `samePower` from 1, log densities say little of the means, and count for at most this many. */
     mostInLogs: 2,
+    samePower: 0.1,
     /** It needs no margin if an input has more skewness than this, which the plain GP would take as it is. */
     skewness: 1,
     /** No squared standardised residual counts for more than this. */

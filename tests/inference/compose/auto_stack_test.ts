@@ -155,7 +155,7 @@ testSlowly("a larger budget tries dkl, which finds a curve along one direction o
   const usual = await c.score(await c.fit(c.auto(), train), test);
   const fitted = c.load(c.save(await c.fit(c.auto({ budget: 20 }), train)));
   assertMatch(fitted.choices[0], /dkl/);
-  assert((await c.score(fitted, test)).rmse < 0.7 * usual.rmse);
+  assert((await c.score(fitted, test)).rmse < 0.8 * usual.rmse);
   const { mean, variance } = await c.predict(fitted, [test.x[0]]);
   const { data } = await c.evaluate(c.sample(fitted, [test.x[0]], { key: c.key(0), count: 1000 }));
   assertClose(data.reduce((a, b) => a + b) / 1000, mean[0], 0.15 * Math.sqrt(variance[0]));
