@@ -2,7 +2,6 @@
 
 import { generated } from "../../../bench/data.ts";
 import { trafficOf } from "../../../bench/traffic.ts";
-import { THOROUGH } from "../../project.ts";
 import * as c from "../../../mod.ts";
 import * as t from "../../../tensor.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
@@ -37,7 +36,7 @@ slowTestOnGpu(
 slowTestOnGpu(
   "many points go to a GPU that gains, unless the factor is larger than a binding or the device fails",
   async () => {
-    const points = randomRows(3, THOROUGH ? 20_000 : 8000, 2);
+    const points = randomRows(3, 20_000, 2);
     const { mean } = await c.predict(posteriorOf(1000), points, CPU);
     const predicted = async (device: string) => {
       const found = await c.predict(posteriorOf(1000), points);
