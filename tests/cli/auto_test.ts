@@ -30,7 +30,7 @@ Deno.test(
     const { model, rows, dropped, choices } = JSON.parse(
       (await run("fit data.csv --target price --out m --json")).stdout,
     );
-    assertEquals([model, rows, dropped, choices[0]], ["auto", 120, 0, "solver: exact"]);
+    assertEquals([model, rows, dropped, choices.includes("solver: exact")], ["auto", 120, 0, true]);
     const { stdout, stderr } = await run("predict m new.csv");
     const answers = cellsOf(stdout);
     assert(

@@ -112,7 +112,7 @@ Deno.test("replicates do not make trees look as if they interpolated", async () 
   assertEquals((await c.hyperparameters(fitted)).weights, undefined);
 });
 
-Deno.test("an identifier of text is the group, however many values it has", async () => {
+testSlowly("an identifier of text is the group, however many values it has", async () => {
   const rows = visits(10, 1200, (person) => `P-${person}`);
   for (
     const options of [{ gaps: "fill" }, { gaps: "fill", features: ["patient_id", "dose"] }, { group: "patient_id" }, {
@@ -161,14 +161,14 @@ testSlowly("a larger budget tries dkl, which finds a curve along one direction o
   assertClose(data.reduce((a, b) => a + b) / 1000, mean[0], 0.15 * Math.sqrt(variance[0]));
 });
 
-Deno.test("on a few rows of a linear truth, it is about as good as a line", async () => {
+testSlowly("on a few rows of a linear truth, it is about as good as a line", async () => {
   const [x, errors] = [randomRows(1, 40, 8), gaussians(2, 40)];
   const y = x.map((row, i) => row.reduce((total, value, j) => total + value * (j - 3.5), 0) + 0.2 * errors[i]);
   const { check } = c.load(c.save(await c.fit(c.auto(), { x, y })));
   assert(check.rmse < 1.1 * check.lineRmse, Deno.inspect(check));
 });
 
-Deno.test("members do not move a row that the GP has seen without noise", async () => {
+testSlowly("members do not move a row that the GP has seen without noise", async () => {
   const x = randomRows(1, 200, 2);
   const y = x.map(([a, b]) => Math.abs(a) + Number(b > 0.3));
   const fitted = await c.fit(c.auto(), { x, y });

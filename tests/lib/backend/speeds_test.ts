@@ -8,6 +8,10 @@ import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { CPU, CPU32, GPU, slowTestOnGpu, testOn } from "../../devices.ts";
 import { draws, linspace, randomRows, randomTensor } from "../../numbers.ts";
 import { asHardware, patched, USUAL } from "./staging.ts";
+import { THOROUGH } from "../../project.ts";
+
+/** These take a minute each on a software adapter, and are left to `test:variants`. */
+const thoroughTestOnGpu = THOROUGH ? slowTestOnGpu : () => {};
 
 const FREE = { ...USUAL, cpuOperation: 1, shader: 0 };
 const posteriorOf = (rows: number) =>
@@ -33,7 +37,7 @@ slowTestOnGpu(
     }),
 );
 
-slowTestOnGpu(
+thoroughTestOnGpu(
   "many points go to a GPU that gains, unless the factor is larger than a binding or the device fails",
   async () => {
     const points = randomRows(3, 20_000, 2);
@@ -49,21 +53,24 @@ slowTestOnGpu(
   },
 );
 
-slowTestOnGpu("exact and sgpr train in float32 on a GPU that gains, and finish at the float64 optimum", async () => {
-  for (
-    const [model, data] of [[c.exact(), generated(800, 3)], [c.sgpr({ inducing: 64 }), generated(16_000, 2)]] as const
-  ) {
-    const options = { check: false, search: false, regularize: false, epochs: 12 };
-    const precise = await c.fit(model, data, { ...options, ...CPU, epochs: 30 });
-    let fitted!: c.Fitted;
-    const { readbacks } = await trafficOf(() =>
-      asHardware(FREE, async () => fitted = await c.fit(model, data, options))
-    );
-    assert(readbacks > 3, `${model.kind}: ${readbacks}`);
-    assertEquals([fitted.device, fitted.precision, fitted.warnings], ["cpu", "float64", []]);
-    assertClose([fitted.history.at(-1)!.objective], [precise.history.at(-1)!.objective], 5e-3, model.kind, 1);
-  }
-});
+thoroughTestOnGpu(
+  "exact and sgpr train in float32 on a GPU that gains, and finish at the float64 optimum",
+  async () => {
+    for (
+      const [model, data] of [[c.exact(), generated(800, 3)], [c.sgpr({ inducing: 64 }), generated(16_000, 2)]] as const
+    ) {
+      const options = { check: false, search: false, regularize: false, epochs: 12 };
+      const precise = await c.fit(model, data, { ...options, ...CPU, epochs: 30 });
+      let fitted!: c.Fitted;
+      const { readbacks } = await trafficOf(() =>
+        asHardware(FREE, async () => fitted = await c.fit(model, data, options))
+      );
+      assert(readbacks > 3, `${model.kind}: ${readbacks}`);
+      assertEquals([fitted.device, fitted.precision, fitted.warnings], ["cpu", "float64", []]);
+      assertClose([fitted.history.at(-1)!.objective], [precise.history.at(-1)!.objective], 5e-3, model.kind, 1);
+    }
+  },
+);
 
 testOn([CPU32, GPU], "variances too small for float32 come from float64, and the report is true", async (target) => {
   const x = linspace(0, 1, 300);
