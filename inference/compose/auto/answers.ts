@@ -28,7 +28,7 @@ export interface Predictions {
 
 export type Answers = Omit<Distributions, "report"> & { readonly warnings: readonly string[] };
 
-/** Members are flat beyond the data. So there they add to the GP's trend what they add to it at the edge. */
+/** Members are not followed beyond the data. There they add to the GP's trend what they add to it at the edge. */
 function stackedMean({ stack }: Auto, { latent, anchors, scores }: Predictions): Float64Array {
   if (!stack) return latent.mean;
   const { weights, leastVariance } = stack;

@@ -16,8 +16,8 @@ import { amountsAt, fitAmountLikelihood } from "../calibration/amounts.ts";
 import { crossFittedSoftmax, fitSoftmax } from "../calibration/classes.ts";
 import { fitRegressionCalibration, withinSupport } from "../calibration/regression.ts";
 import { foldsByGroup, groupAmong, independentRows, leftOutByFold } from "./groups.ts";
-import { type Entrant, entrantsFor } from "./members/catalogue.ts";
-import { isOftenZero } from "./members/log_linear.ts";
+import { fitMembers, type FittedMember } from "./members/catalogue.ts";
+import { isOftenZero, leastMeanOf } from "./members/log_linear.ts";
 import type { Task } from "./members/member.ts";
 import { type Auto, classesOf, functionMoments, noiseVariances } from "./model.ts";
 import { type Candidate, specialistFor, withoutOutliers, type Work } from "./selection.ts";
@@ -30,9 +30,9 @@ export interface Calibrated {
   readonly observation: Predictive;
 }
 
-/** The members' trials. A long series or a large map has a model made for it, and needs none. */
-async function entrantsOf(task: Task): Promise<Entrant[]> {
-  return task.options.epochs === 0 || specialistFor(task.problem) ? [] : await entrantsFor(task);
+/** The members' fits. A long series or a large map has a model made for it, and needs none. */
+async function fittedMembersOf(task: Task): Promise<FittedMember[]> {
+  return task.options.epochs === 0 || specialistFor(task.problem) ? [] : await fitMembers(task);
 }
 
 /** On the leave-one-out rows. Where some were also kept from the hyperparameters, it is on those alone, as they then stood. */
@@ -61,12 +61,12 @@ async function withClassifier(
   const labels = Float64Array.from(rows, (row) => y[row]);
   const classifier = { ...scale, weights: await fitSoftmax(features, labels, prior) };
   const task = { ...work, targets: y, count: variances.length };
-  const entrants = await entrantsOf(task);
-  if (entrants.length === 0) {
+  const fittedMembers = await fittedMembersOf(task);
+  if (fittedMembers.length === 0) {
     return { model: { ...model, classifier }, rows, observation: classesOf(classifier, prediction) };
   }
   const crossFitted = await crossFittedSoftmax(features, labels, prior, TUNING.stacking.folds);
-  const { stack, observation } = await stackedClasses(task, entrants, rows, crossFitted);
+  const { stack, observation } = await stackedClasses(task, fittedMembers, rows, crossFitted);
   return { model: { ...model, classifier, stack }, rows, observation };
 }
 
@@ -82,14 +82,14 @@ function hasZeros(task: Task): boolean {
 /** The likelihood of such targets, and what it makes of the last rows at `places`. */
 async function withAmounts(
   { y, count, options: { blas } }: Task,
-  entrants: readonly Entrant[],
+  fittedMembers: readonly FittedMember[],
   places: Int32Array,
   observation: Predictive,
 ): Promise<Pick<NonNullable<Auto["regression"]>, "amounts" | "twoPart"> & { observation: Predictive }> {
   const some = (all: Float64Array): Float64Array => Float64Array.from(places, (at) => all[at]);
-  const { parts: all, stored } = entrants.find(({ parts }) => parts) ?? {};
+  const { parts: all, stored } = fittedMembers.find(({ parts }) => parts) ?? {};
   const rows = { observation, parts: all && { logOdds: some(all.logOdds), logSizes: some(all.logSizes) } };
-  const common = { whole: y.every(Number.isInteger), leastMean: TUNING.amounts.leastMeanShare * totalOf(y) / y.length };
+  const common = { whole: y.every(Number.isInteger), leastMean: leastMeanOf(y) };
   const amounts = await fitAmountLikelihood(common, rows, some(y.subarray(-count)), { device: "cpu", blas });
   const twoPart = amounts.kind === "hurdle" ? stored!.twoPart : undefined;
   return { amounts, twoPart, observation: amountsAt(amounts, rows) };
@@ -116,9 +116,9 @@ async function withCalibration(
   const target = targetScale(transform);
   const targets = y.subarray(first).map(target.forward);
   const task = { ...work, targets: withoutOutliers(work).map(target.forward), transform, count: targets.length };
-  const entrants = await entrantsOf(task);
+  const fittedMembers = await fittedMembersOf(task);
   const alone = { mean: correctedMeans(targets, leftOut.mean, optimism), variance, latent: leftOut.variance };
-  const { stack, mean } = stackedMeans(task, entrants, alone);
+  const { stack, mean } = stackedMeans(task, fittedMembers, alone);
   const places = chosen ?? Int32Array.from(targets.keys());
   const some = (all: Float64Array): Float64Array => Float64Array.from(places, (at) => all[at]);
   const rows = withinSupport(target, {
@@ -141,7 +141,7 @@ async function withCalibration(
   const gap = gapAt(0);
   const shift = medianScale * gap / (gap - gapAt(medianScale)) || 0;
   const { observation: final, ...amounts } = hasZeros(task)
-    ? await withAmounts(task, entrants, places, observation)
+    ? await withAmounts(task, fittedMembers, places, observation)
     : { observation };
   return {
     model: { ...model, regression: { transform, calibration, shift, ...amounts }, stack },

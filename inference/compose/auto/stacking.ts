@@ -10,8 +10,8 @@ import { TUNING } from "../../methods/additive/tuning.ts";
 import { boxCox } from "../../transforms/box_cox.ts";
 import { fitSoftmax, softmaxClasses } from "../calibration/classes.ts";
 import { profileLikelihood } from "../calibration/scale.ts";
-import { type Entrant, membersIn, stackOf } from "./members/catalogue.ts";
-import { isOftenZero } from "./members/log_linear.ts";
+import { type FittedMember, membersIn, stackOf } from "./members/catalogue.ts";
+import { isOftenZero, leastMeanOf } from "./members/log_linear.ts";
 import type { Task } from "./members/member.ts";
 import type { Stack } from "./model.ts";
 
@@ -30,7 +30,7 @@ function studentCriterion({ targets, count }: Task, variance: Float64Array): Cri
 function poissonCriterion({ y: all, count, transform }: Task): Criterion {
   const { inverse } = boxCox(transform!);
   const y = all.subarray(-count);
-  const least = TUNING.amounts.leastMeanShare * all.reduce((a, b) => a + b) / all.length;
+  const least = leastMeanOf(all);
   const devianceAt = (total: number, transformed: number, row: number): number => {
     const mean = Math.max(least, inverse(transformed));
     return total + mean - y[row] + (y[row] > 0 ? y[row] * Math.log(y[row] / mean) : 0);
@@ -93,16 +93,16 @@ function blendWeights(all: readonly Float64Array[], criterion: Criterion, leastG
 /** The stack for numbers and its means, given the GP's predictions of the last rows. The `latent` variance has no noise. */
 export function stackedMeans(
   task: Task,
-  entrants: readonly Entrant[],
+  fittedMembers: readonly FittedMember[],
   { mean, variance, latent }: Record<"mean" | "variance" | "latent", Float64Array>,
 ): { stack?: Stack; mean: Float64Array } {
-  if (entrants.length === 0) return { mean };
-  const all = [mean, ...entrants.map(({ scores }) => scores)];
+  if (fittedMembers.length === 0) return { mean };
+  const all = [mean, ...fittedMembers.map(({ scores }) => scores)];
   const criterion = isOftenZero(task) ? poissonCriterion(task) : studentCriterion(task, variance);
-  const leastGains = entrants.map(({ member }) => STACKING.leastGain[member.isTunedOnFolds ? "tuned" : "usual"]);
+  const leastGains = fittedMembers.map(({ member }) => STACKING.leastGain[member.isTunedOnFolds ? "tuned" : "usual"]);
   const weights = blendWeights(all, criterion, leastGains);
   if (weights[0] === 1) return { mean };
-  const kept = entrants.filter((_, k) => weights[k + 1] > 0);
+  const kept = fittedMembers.filter((_, k) => weights[k + 1] > 0);
   const stack = stackOf(kept, weights.filter((weight, k) => k === 0 || weight > 0));
   const leastVariance = STACKING.leastVariance.share * quantileIn(latent.toSorted(), STACKING.leastVariance.quantile);
   return { stack: { ...stack, leastVariance }, mean: blended(all, weights) };
@@ -116,18 +116,18 @@ function poolFeatures({ probabilities }: Predictive, others: readonly Float64Arr
 /** The stack for classes and its predictions of `rows`, which are among the last, given the GP's `observation` of them. */
 export async function stackedClasses(
   { y, count, problem: { shares } }: Task,
-  entrants: readonly Entrant[],
+  fittedMembers: readonly FittedMember[],
   rows: Int32Array,
   observation: Predictive,
 ): Promise<{ stack: Stack; observation: Predictive }> {
   const classes = shares!.length;
   const labels = Float64Array.from(rows, (row) => y[row]);
-  const logsOf = ({ member, scores }: Entrant): Float64Array => {
+  const logsOf = ({ member, scores }: FittedMember): Float64Array => {
     const logs = member.logProbabilities!(scores, shares!);
     const placeOf = (at: number): number => rows[Math.floor(at / classes)] - y.length + count;
     return observation.probabilities!.map((_, at) => logs[placeOf(at) * classes + at % classes]);
   };
-  const pooled = async (some: readonly Entrant[]): Promise<{ stack: Stack; observation: Predictive }> => {
+  const pooled = async (some: readonly FittedMember[]): Promise<{ stack: Stack; observation: Predictive }> => {
     const members = 1 + some.length;
     const features = poolFeatures(observation, some.map(logsOf));
     const weights = await fitSoftmax(features, labels, {
@@ -141,7 +141,7 @@ export async function stackedClasses(
     if (useful.length < some.length) return await pooled(useful);
     return { stack: stackOf(some, weights), observation: softmaxClasses(weights, features, classes) };
   };
-  return await pooled(entrants);
+  return await pooled(fittedMembers);
 }
 
 /** The stack's classes, given the GP's and the members' `scores`. Members shrink towards the `shares` by the `inflation`. */

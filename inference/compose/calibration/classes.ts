@@ -22,6 +22,16 @@ export interface SoftmaxPrior {
 /** Where the square root of a monotone weight starts. */
 const ROOT_START = 0.7;
 
+/** [rows, classes]: log probabilities, from those that are known up to a constant in each row. */
+export function logSoftmax(given: Float64Array, classes: number): Float64Array {
+  const logs = given.slice();
+  for (let at = 0; at < logs.length; at += classes) {
+    const total = logTotal(logs.subarray(at, at + classes));
+    for (let k = 0; k < classes; k++) logs[at + k] -= total;
+  }
+  return logs;
+}
+
 /** [n, classes], from features [n, classes, features]. The weights are those of the features, and then the offsets. */
 function logProbabilities(weights: ArrayLike<number>, features: Float64Array, classes: number): Float64Array {
   const count = weights.length - classes;
@@ -30,11 +40,7 @@ function logProbabilities(weights: ArrayLike<number>, features: Float64Array, cl
     logs[at] = weights[count + at % classes];
     for (let j = 0; j < count; j++) logs[at] += weights[j] * features[at * count + j];
   }
-  for (let at = 0; at < logs.length; at += classes) {
-    const total = logTotal(logs.subarray(at, at + classes));
-    for (let k = 0; k < classes; k++) logs[at + k] -= total;
-  }
-  return logs;
+  return logSoftmax(logs, classes);
 }
 
 /** The distribution of the class at each row. */

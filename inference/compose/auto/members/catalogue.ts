@@ -8,7 +8,7 @@ import { FOREST } from "./forest.ts";
 import { LOGISTIC_GP } from "./laplace.ts";
 import { LINE } from "./line.ts";
 import { POISSON_GP, TWO_PART_GP } from "./log_linear.ts";
-import type { Member, Query, Task, Trial } from "./member.ts";
+import type { Member, MemberFit, Query, Task } from "./member.ts";
 import { ROUGH_GP } from "./rough.ts";
 import { BOOSTED_TREES } from "./trees.ts";
 
@@ -25,22 +25,22 @@ const MEMBERS: readonly Member[] = [
   LINE,
 ];
 
-/** A member with its trial. */
-export type Entrant = Trial & { readonly member: Member };
+/** A member with its fit. */
+export type FittedMember = MemberFit & { readonly member: Member };
 
-/** The trials of all the members that suit the task, until the fit is interrupted. */
-export async function entrantsFor(task: Task): Promise<Entrant[]> {
-  const entrants: Entrant[] = [];
+/** The fits of all the members that suit the task, until the fit is interrupted. */
+export async function fitMembers(task: Task): Promise<FittedMember[]> {
+  const fittedMembers: FittedMember[] = [];
   for (const member of MEMBERS) {
-    const trial = task.options.signal?.aborted ? undefined : await member.fit(task);
-    if (trial?.scores.every(Number.isFinite)) entrants.push({ ...trial, member });
+    const fit = task.options.signal?.aborted ? undefined : await member.fit(task);
+    if (fit?.scores.every(Number.isFinite)) fittedMembers.push({ ...fit, member });
   }
-  return entrants;
+  return fittedMembers;
 }
 
-/** The stack of some `entrants`, beside the GP. */
-export function stackOf(entrants: readonly Entrant[], weights: readonly number[]): Stack {
-  return Object.assign({ weights }, ...entrants.map(({ stored }) => stored));
+/** The stack of some `fittedMembers`, beside the GP. */
+export function stackOf(fittedMembers: readonly FittedMember[], weights: readonly number[]): Stack {
+  return Object.assign({ weights }, ...fittedMembers.map(({ stored }) => stored));
 }
 
 /** The members that are stored. */

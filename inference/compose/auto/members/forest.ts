@@ -8,6 +8,7 @@ import { checkTrees } from "../../../../lib/trees/tree.ts";
 import { transformedInput } from "../../../methods/additive/input_transforms.ts";
 import type { Input } from "../../../methods/additive/inputs.ts";
 import { TUNING } from "../../../methods/additive/tuning.ts";
+import { clamped } from "../../calibration/scale.ts";
 import { fromProbabilities, type Member } from "./member.ts";
 import { treeFeatures } from "./trees.ts";
 
@@ -37,7 +38,7 @@ export const FOREST: Member = {
     const features = rankFeatures(inputs, x);
     if (features.length === 0) return undefined;
     const settings = {
-      trees: Math.round(growth * Math.min(usualTrees.most, Math.max(usualTrees.least, usualTrees.rows / rows))),
+      trees: Math.round(growth * clamped([usualTrees.least, usualTrees.most], usualTrees.rows / rows)),
       rowShare,
       candidates: Math.min(mostCandidates, Math.ceil(features.length / 2)),
     };

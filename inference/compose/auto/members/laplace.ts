@@ -21,8 +21,9 @@ import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { concat, slice, transpose } from "../../../../lib/tensor/views.ts";
 import { perColumn, pointsAt } from "../../../methods/additive/prior.ts";
 import { TUNING } from "../../../methods/additive/tuning.ts";
+import { logSoftmax } from "../../calibration/classes.ts";
 import type { GlmWeights } from "../model.ts";
-import { fromLogOdds, type Member, normalized, type Query, type Task } from "./member.ts";
+import { fromLogOdds, type Member, type Query, type Task } from "./member.ts";
 
 const LAPLACE = TUNING.laplace;
 
@@ -103,7 +104,7 @@ export function predictorsAt(weights: GlmWeights, basis: Tensor | undefined, que
 }
 
 /** The numbers of `scores` at the query's points, a chunk at a time. */
-export async function inChunks(
+export async function scoresByChunks(
   scores: (query: Query) => Tensor,
   query: Query,
   { blas }: DeviceOptions,
@@ -129,7 +130,7 @@ export const LOGISTIC_GP: Member = {
     return all && { stored: { logistic: all.weights, basis: all.basis }, scores: interleave(all.leftOut) };
   },
   scores: ({ logistic, basis }, query) => predictorsAt(logistic!, basis, query),
-  predict: (stored, query, options) => inChunks((some) => LOGISTIC_GP.scores(stored, some), query, options),
+  predict: (stored, query, options) => scoresByChunks((some) => LOGISTIC_GP.scores(stored, some), query, options),
   logProbabilities: (logOdds, { length }) =>
-    length === 2 ? fromLogOdds(logOdds) : normalized(logOdds.map(logSigmoid), length),
+    length === 2 ? fromLogOdds(logOdds) : logSoftmax(logOdds.map(logSigmoid), length),
 };

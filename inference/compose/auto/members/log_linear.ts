@@ -12,7 +12,7 @@ import { TUNING } from "../../../methods/additive/tuning.ts";
 import { boxCox } from "../../../transforms/box_cox.ts";
 import type { TwoParts } from "../../calibration/amounts.ts";
 import type { Glms } from "../model.ts";
-import { inChunks, predictorsAt, regressionsOf } from "./laplace.ts";
+import { predictorsAt, regressionsOf, scoresByChunks } from "./laplace.ts";
 import type { Member, Query, Task } from "./member.ts";
 
 /** Whether so many targets are 0, and none less, that they are not transformed. */
@@ -20,6 +20,11 @@ export function isOftenZero({ y, transform, problem }: Pick<Task, "y" | "transfo
   if (transform?.floor !== 0 || transform.learnsPower || problem.knownNoise) return false;
   const others = y.filter((value) => value > 0).length;
   return others >= TUNING.amounts.leastPositives && others <= (1 - TUNING.target.mostTied) * y.length;
+}
+
+/** The least mean that a likelihood of the targets `y` is given. */
+export function leastMeanOf(y: Float64Array): number {
+  return TUNING.amounts.leastMeanShare * y.reduce((a, b) => a + b) / y.length;
 }
 
 /** No mean is greater than the greatest target, however far out a row lies. */
@@ -47,12 +52,12 @@ export const POISSON_GP: Member = {
     const logs = predictorsAt(poisson!.weights, poisson!.basis, query);
     return onModelScale(query.transform!, exp(minimum(logs, mostLog(query.transform!))));
   },
-  predict: (stored, query, options) => inChunks((some) => POISSON_GP.scores(stored, some), query, options),
+  predict: (stored, query, options) => scoresByChunks((some) => POISSON_GP.scores(stored, some), query, options),
 };
 
 /** The two parts of a two-part model at the query's rows. */
 export async function twoPartsAt({ weights, basis }: Glms, query: Query, options: DeviceOptions): Promise<TwoParts> {
-  const both = await inChunks((some) => predictorsAt(weights, basis, some), query, options);
+  const both = await scoresByChunks((some) => predictorsAt(weights, basis, some), query, options);
   const [logOdds, logSizes] = [0, 1].map((part) => both.filter((_, at) => at % 2 === part));
   return { logOdds, logSizes: logSizes.map((log) => Math.min(log, mostLog(query.transform!))) };
 }
@@ -91,5 +96,5 @@ export const TWO_PART_GP: Member = {
     const sizes = exp(minimum(slice(both, 1, 2, 1), mostLog(query.transform!)));
     return onModelScale(query.transform!, mul(sigmoid(slice(both, 0, 1, 1)), sizes));
   },
-  predict: (stored, query, options) => inChunks((some) => TWO_PART_GP.scores(stored, some), query, options),
+  predict: (stored, query, options) => scoresByChunks((some) => TWO_PART_GP.scores(stored, some), query, options),
 };

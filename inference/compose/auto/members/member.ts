@@ -1,13 +1,13 @@
 /** What a member of `auto`'s stack is: a model that is unlike the additive GP, and predicts its last rows out of sample. */
 
 import type { DeviceOptions } from "../../../../lib/backend/select.ts";
-import { logTotal } from "../../../../lib/random/host.ts";
 import { interleave } from "../../../../lib/statistics/predictive.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import type { AdditivePosterior } from "../../../methods/additive/posterior.ts";
 import type { TargetTransform } from "../../../methods/additive/target.ts";
 import type { Estimators } from "../../../model/contracts.ts";
 import type { TwoParts } from "../../calibration/amounts.ts";
+import { logSoftmax } from "../../calibration/classes.ts";
 import type { Members } from "../model.ts";
 import type { Work } from "../selection.ts";
 
@@ -34,7 +34,7 @@ export interface Query extends Omit<AdditivePosterior, "solvers"> {
 }
 
 /** A trained member, and its scores of the last rows. */
-export interface Trial {
+export interface MemberFit {
   readonly stored: Members;
   readonly scores: Float64Array;
   /** For a two-part model: those parts, at the same rows. */
@@ -48,8 +48,8 @@ export interface Member {
   readonly label: string;
   /** Whether its out-of-sample rows also chose its penalty or when its training ends, which flatters it. */
   readonly isTunedOnFolds?: boolean;
-  /** There is no trial if it does not suit the table, or the budget. */
-  fit(task: Task): Promise<Trial | undefined>;
+  /** There is no fit if it does not suit the table, or the budget. */
+  fit(task: Task): Promise<MemberFit | undefined>;
   /** The scores as a tensor, for draws. It throws if what is stored could give none. */
   scores(stored: Members, query: Query): Tensor;
   /** The same as numbers, unless that tensor is a constant. */
@@ -58,23 +58,13 @@ export interface Member {
   logProbabilities?(scores: Float64Array, shares: readonly number[]): Float64Array;
 }
 
-/** [rows, classes]: log probabilities, from those that are known up to a constant in each row. */
-export function normalized(given: Float64Array, classes: number): Float64Array {
-  const logs = given.slice();
-  for (let at = 0; at < logs.length; at += classes) {
-    const total = logTotal(logs.subarray(at, at + classes));
-    for (let k = 0; k < classes; k++) logs[at + k] -= total;
-  }
-  return logs;
-}
-
-/** The same from the log odds of the second of two classes. */
+/** [rows, 2]: log probabilities, from the log odds of the second of two classes. */
 export function fromLogOdds(logOdds: Float64Array): Float64Array {
-  return normalized(interleave([logOdds.map(() => 0), logOdds]), 2);
+  return logSoftmax(interleave([logOdds.map(() => 0), logOdds]), 2);
 }
 
 /** The same from rough probabilities, which may be 0 or less. Each is raised by a share of `smoothing`. */
 export function fromProbabilities(probabilities: Float64Array, classes: number, smoothing: number): Float64Array {
   const floor = smoothing / Math.sqrt(classes);
-  return normalized(probabilities.map((p) => Math.log(floor + Math.max(0, Math.min(1, p)))), classes);
+  return logSoftmax(probabilities.map((p) => Math.log(floor + Math.max(0, Math.min(1, p)))), classes);
 }

@@ -11,8 +11,9 @@ import { checkTrees } from "../../../../lib/trees/tree.ts";
 import { codesOf } from "../../../methods/additive/design.ts";
 import type { Input } from "../../../methods/additive/inputs.ts";
 import { TUNING } from "../../../methods/additive/tuning.ts";
+import { logSoftmax } from "../../calibration/classes.ts";
 import { clamped } from "../../calibration/scale.ts";
-import { fromLogOdds, type Member, normalized, type Task, type Trial } from "./member.ts";
+import { fromLogOdds, type Member, type MemberFit, type Task } from "./member.ts";
 
 const TREES = TUNING.trees;
 
@@ -66,7 +67,7 @@ function precisionsOf({ problem: { knownNoise }, learned }: Task): Float64Array 
 }
 
 /** There are no trees for few rows or many classes. */
-async function fitTrees(task: Task): Promise<Trial | undefined> {
+async function fitTrees(task: Task): Promise<MemberFit | undefined> {
   const { problem: { inputs, x, shares }, budget: { effort }, options, foldOf, targets, count } = task;
   const [all] = x.shape;
   const outputs = shares && shares.length > 2 ? shares.length : 1;
@@ -98,5 +99,5 @@ export const BOOSTED_TREES: Member = {
     checkTrees(trees!, features.length);
     return constant(scoresOf(trees!, features), [x.shape[0], trees!.intercepts.length]);
   },
-  logProbabilities: (scores, { length }) => length === 2 ? fromLogOdds(scores) : normalized(scores, length),
+  logProbabilities: (scores, { length }) => length === 2 ? fromLogOdds(scores) : logSoftmax(scores, length),
 };
