@@ -8,7 +8,10 @@ const entryPoints = Object.values(JSON.parse(readFileSync("deno.json", "utf8")).
 const common = { bundle: true, format: "esm", target: "es2023", logLevel: "warning" };
 
 rmSync("dist", { recursive: true, force: true });
-await build({ ...common, entryPoints, outdir: "dist", splitting: true, packages: "external", platform: "neutral" });
+// The module of a forecast's threads is no export, and is found beside the others.
+const thread = { in: "workflows/forecast/thread.ts", out: "forecast_thread" };
+const split = { outdir: "dist", splitting: true, packages: "external", platform: "neutral" };
+await build({ ...common, ...split, entryPoints: [...entryPoints, thread] });
 await build({ ...common, entryPoints: ["mod.ts"], outfile: "dist/browser.js", minify: true });
 await stop();
 

@@ -12,11 +12,22 @@
  * @module
  */
 
+export type { StepOptions } from "./workflows/forecast/aggregation.ts";
 export type { Backtest, ForecastScores } from "./workflows/forecast/backtest.ts";
 export { forecastChart, type ForecastChartOptions } from "./workflows/forecast/charts.ts";
 export { forecast, type ForecastOptions } from "./workflows/forecast/forecast.ts";
-export type { ForecastRequest } from "./workflows/forecast/forecasts.ts";
 export { forecastReport } from "./workflows/forecast/report.ts";
-export type { Forecast, SeriesForecast, Stretch, Time } from "./workflows/forecast/result.ts";
+export type { ForecastRequest } from "./workflows/forecast/request.ts";
+export type {
+  FeatureEffect,
+  Forecast,
+  LeaveOneOut,
+  Projection,
+  SeriesForecast,
+  Stretch,
+  Time,
+} from "./workflows/forecast/result.ts";
 export type { Cell, SeriesSource } from "./workflows/forecast/source.ts";
+export type { Step } from "./workflows/forecast/step.ts";
 export type { ColumnName, SeriesColumns } from "./workflows/forecast/table.ts";
+export type { TimeOptions } from "./workflows/forecast/timeline.ts";

@@ -251,7 +251,7 @@ async function trained(
       ...{ optimizer, epochs, batch, schedule, restarts, learningRate },
       ...{ regularize, search, check, gaps, device, resume },
       ...given,
-      onProgress: bar.update,
+      onProgress: ({ step, steps, objective }) => bar.update(step, steps, ` objective ${objective.toFixed(4)}`),
     }).finally(bar.clear);
     if (fitted.ending === "aborted") throw new Interrupted(await checkpoint.keep(fitted));
     return fitted;

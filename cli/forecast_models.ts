@@ -1,7 +1,7 @@
 /** A folder with the model of each series of a forecast. A file is read only when its series has its turn. */
 
 import { createHash } from "node:crypto";
-import { mkdirSync, readdirSync, statSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { Fitted } from "../mod.ts";
 import { type Earlier, sourceTableOf } from "../workflows/forecast/models.ts";
@@ -9,8 +9,6 @@ import { about, openModel, readModel } from "./files.ts";
 import { writeModel } from "./model_file.ts";
 
 const EXTENSION = ".covary";
-/** A file has at least a time, a value and an index for each row. */
-const ROW_BYTES = 24;
 
 /** A series' name may hold any text, so its file has a safe part of that and then a hash of it all. */
 function pathOf(folder: string, key: readonly string[]): string {
@@ -44,11 +42,10 @@ export async function modelsIn(folder: string): Promise<Earlier> {
     return join(folder, name);
   });
   const fitted = await openModel(first);
-  const rowsOf = (key: readonly string[]): number =>
-    (statSync(pathOf(folder, key), { throwIfNoEntry: false })?.size ?? 0) / ROW_BYTES;
+  const has = (key: readonly string[]): boolean => existsSync(pathOf(folder, key));
   return {
     layout: await about(first, () => sourceTableOf(fitted)),
-    rowsOf,
-    find: (key) => statSync(pathOf(folder, key), { throwIfNoEntry: false }) && readModel(pathOf(folder, key)),
+    has,
+    find: (key) => has(key) ? readModel(pathOf(folder, key)) : undefined,
   };
 }

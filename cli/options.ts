@@ -5,7 +5,7 @@ import type { ModelKind } from "../inference/methods/kind.ts";
 import { MODEL_OPTIONS } from "../inference/model/options.ts";
 import { parseKernel } from "../kernels/expression.ts";
 import { checkChoice } from "../lib/check.ts";
-import type { Form, Option } from "../lib/options.ts";
+import type { Form, Interval, Option } from "../lib/options.ts";
 import type { Kernel } from "../mod.ts";
 import { type Flag, UsageError, withLimit } from "./arguments.ts";
 
@@ -68,6 +68,12 @@ function parsed(form: Form, text: string, isotropic?: boolean): unknown {
     case "list":
       return text.split(",").map((item) => parsed(form.item, item, isotropic));
   }
+}
+
+/** A flag for two ends, either of which may be blank. */
+export function intervalFlag(help: string): Flag<Interval> {
+  const read = (text: string): Interval => parsed({ kind: "interval" }, text) as Interval;
+  return { help, value: placeholderOf({ kind: "interval" }), read };
 }
 
 /** The options that have a flag of their own, by that flag. The kernel's is shared by all models. */

@@ -1,7 +1,6 @@
 /** Results go to stdout; everything else goes to stderr. */
 
 import process from "node:process";
-import type { Progress } from "../mod.ts";
 
 /** Writes a result, and waits until it has been taken. */
 export function print(text: string): Promise<void> {
@@ -46,21 +45,32 @@ export class Interrupted extends Error {}
 const BAR = 24;
 const REDRAW_MILLISECONDS = 100;
 
-/** A progress bar, drawn only on a terminal. */
-export function progressBar(): { update(progress: Progress): void; clear(): void } {
+export interface ProgressBar {
+  /** `detail` follows the count. */
+  update(done: number, count: number, detail: string): void;
+  clear(): void;
+}
+
+/** A progress bar on a terminal. Anywhere else it is a plain line every `logSeconds`. */
+export function progressBar(logSeconds = Infinity): ProgressBar {
   const started = performance.now();
-  let drawn = -Infinity;
+  const { isTTY } = process.stderr;
+  let drawn = isTTY ? -Infinity : started;
   const draw = (line: string): void => {
-    if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${line.slice(0, (process.stderr.columns || 80) - 1)}`);
+    if (isTTY) process.stderr.write(`\r\x1b[K${line.slice(0, (process.stderr.columns || 80) - 1)}`);
   };
   return {
-    update({ step, steps, objective }) {
-      if (performance.now() - drawn < REDRAW_MILLISECONDS) return;
+    update(done, count, detail) {
+      if (performance.now() - drawn < (isTTY ? REDRAW_MILLISECONDS : 1000 * logSeconds)) return;
       drawn = performance.now();
-      const bar = "█".repeat(Math.round(BAR * step / steps)).padEnd(BAR, "░");
-      const left = Math.ceil((drawn - started) / 1000 * (steps - step) / step);
-      draw(`${bar} ${step}/${steps}  objective ${objective.toFixed(4)}  up to ${left} s left`);
+      const left = done > 0 ? `  up to ${Math.ceil((drawn - started) / 1000 * (count - done) / done)} s left` : "";
+      const text = `${done}/${count} ${detail}${left}`;
+      if (isTTY) draw(`${"█".repeat(Math.round(BAR * done / count)).padEnd(BAR, "░")} ${text}`);
+      else tell(text);
     },
-    clear: () => draw(""),
+    clear() {
+      if (isTTY) drawn = -Infinity;
+      draw("");
+    },
   };
 }

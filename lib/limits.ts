@@ -14,6 +14,10 @@ export const LIMITS = {
   forecastDraws: 100_000,
   /** Those times the horizon. */
   forecastDrawsBySteps: 10_000_000,
+  /** The same with totals, whose series all weigh one table of normal values. */
+  totalDrawsBySteps: 1_000_000,
+  /** Quantiles of a forecast. */
+  quantiles: 100,
   /** Functions that `covary sample` draws. */
   printedDraws: 10_000,
   /** Those in a chart. */

@@ -1,29 +1,32 @@
-/** Predictive distributions with an atom: at a lower bound, or at zero. */
+/** Predictive distributions with an atom: at a bound, or at zero. */
 
-import { type Predictive, quantileAt } from "./predictive.ts";
+import { chanceBelow, type Predictive, quantileAt } from "./predictive.ts";
 
-/** A bound further than this many standard deviations below the mean is not checked for an atom. */
+/** A bound further than this many standard deviations from the mean is not checked for an atom. */
 const FAR = 5;
 
 /**
- * max(bound, the observation). The moments are left as they are, so `inner` should allow for the bound in them if it
- * has much mass below.
+ * The observation, moved to the nearer bound if it is outside them. The moments are left as they are, so `inner` should
+ * allow for the bounds in them if it has much mass outside.
  */
-export function censored(inner: Predictive, bound: number): Predictive {
+export function censored(inner: Predictive, low: number, high = Infinity): Predictive {
   const { mean, variance } = inner;
   return {
     mean,
     variance,
     shape: inner.shape === "whole" ? "whole" : "continuous",
-    cdf: (row, y) => y < bound ? 0 : inner.cdf(row, y),
+    cdf: (row, y) => y < low ? 0 : y >= high ? 1 : inner.cdf(row, y),
     quantile(row, p) {
-      const isNear = mean[row] - FAR * Math.sqrt(variance[row]) < bound;
-      return isNear && inner.cdf(row, bound) >= p ? bound : Math.max(bound, quantileAt(inner, row, p));
+      const reach = FAR * Math.sqrt(variance[row]);
+      if (mean[row] - reach < low && inner.cdf(row, low) >= p) return low;
+      if (mean[row] + reach > high && inner.cdf(row, high) <= p) return high;
+      return Math.max(low, Math.min(high, quantileAt(inner, row, p)));
     },
     logDensity: async (y) =>
       (await inner.logDensity(y)).map((log, row) => {
-        if (y[row] > bound) return log;
-        return y[row] === bound ? Math.log(inner.cdf(row, bound)) : -Infinity;
+        if (y[row] === low) return Math.log(inner.cdf(row, low));
+        if (y[row] === high) return Math.log1p(-chanceBelow(inner, row, high));
+        return y[row] > low && y[row] < high ? log : -Infinity;
       }),
   };
 }

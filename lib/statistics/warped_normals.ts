@@ -20,14 +20,15 @@ const ACCURACY = 1e-4;
 const LOGISTIC = Math.PI / Math.sqrt(3);
 
 /** By Gauss-Hermite quadrature, about a value near the mean so that a large offset costs no digits. */
-function momentsOf(parts: readonly WarpedNormal[], least: number): [mean: number, variance: number] {
+function momentsOf(parts: readonly WarpedNormal[], least: number, most: number): [mean: number, variance: number] {
   const { nodes, weights } = hermite(NODES);
-  const centre = Math.max(least, parts[0].warp.inverse(parts[0].mean));
+  const within = (y: number): number => Math.max(least, Math.min(most, y));
+  const centre = within(parts[0].warp.inverse(parts[0].mean));
   let first = 0;
   let second = 0;
   for (const { weight, mean, deviation, warp } of parts) {
     for (let i = 0; i < NODES; i++) {
-      const departure = Math.max(least, warp.inverse(mean + nodes[i] * deviation)) - centre;
+      const departure = within(warp.inverse(mean + nodes[i] * deviation)) - centre;
       first += weight * weights[i] * departure;
       second += weight * weights[i] * departure ** 2;
     }
@@ -53,12 +54,13 @@ function logDensityOf(parts: readonly WarpedNormal[], y: number): number {
 
 /**
  * The mixture of `partsAt(row)` for each of `rows` rows. Only one row's parts are in memory at a time, so it is quickest
- * to ask row by row. The moments count values below `least` as that, for `censored`.
+ * to ask row by row. The moments count values beyond `least` and `most` as those, for `censored`.
  */
 export function warpedNormals(
   rows: number,
   partsAt: (row: number) => readonly WarpedNormal[],
   least = -Infinity,
+  most = Infinity,
 ): Predictive {
   let latest: { row: number; parts: readonly WarpedNormal[] } | undefined;
   const partsOf = (row: number): readonly WarpedNormal[] => {
@@ -67,7 +69,7 @@ export function warpedNormals(
   };
   const mean = new Float64Array(rows);
   const variance = new Float64Array(rows);
-  for (let row = 0; row < rows; row++) [mean[row], variance[row]] = momentsOf(partsOf(row), least);
+  for (let row = 0; row < rows; row++) [mean[row], variance[row]] = momentsOf(partsOf(row), least, most);
   return {
     mean,
     variance,

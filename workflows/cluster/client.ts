@@ -48,7 +48,7 @@ async function answered<T>(link: Link, work: Promise<T>, signal?: AbortSignal): 
   }
 }
 
-/** The workers that have joined the Redis at `url`, for the `cluster` option of `fit` and `compare`. Close it when done. */
+/** The workers that have joined the Redis at `url`, for the `cluster` option of `fit`, `compare` and `forecast`. Close it when done. */
 export async function connect(url: string, options: ConnectOptions = {}): Promise<Cluster> {
   checkOptions("connect", options, ["patience", "onNotice"]);
   const { patience = 30, onNotice } = options;

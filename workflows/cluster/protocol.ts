@@ -1,7 +1,7 @@
 /** The protocol between callers and workers: its version, and the names and forms of what is kept in Redis. */
 
 /** Raised whenever a key, a request or an answer changes its form or its meaning. */
-export const VERSION = 3;
+export const VERSION = 4;
 /** Requests and answers expire after this many seconds, so an abandoned run leaves nothing for long. */
 export const LIFETIME = 3600;
 

@@ -6,6 +6,12 @@ import { mapLeaves } from "../../lib/tensor/tree.ts";
 
 type Reference = { readonly $array: string; readonly bare: boolean };
 
+/** JSON has no NaN and no infinity. */
+const spelt = (_: string, value: unknown): unknown =>
+  typeof value === "number" && !Number.isFinite(value) ? { $number: `${value}` } : value;
+const unspelt = (_: string, value: { $number?: string } | null): unknown =>
+  value?.$number ? Number(value.$number) : value;
+
 /** Refuses functions: a job carries data, and never code. */
 export function toWire(tree: unknown): Uint8Array {
   const tensors = new Map<string, Tensor>();
@@ -25,14 +31,14 @@ export function toWire(tree: unknown): Uint8Array {
       return { $array: name, bare };
     },
   );
-  return encodeArchive({ outline: JSON.stringify(outline) }, tensors);
+  return encodeArchive({ outline: JSON.stringify(outline, spelt) }, tensors);
 }
 
 export function fromWire(bytes: Uint8Array): unknown {
   const archive = decodeArchive(bytes);
   const tensors = archive.tensors();
   return (mapLeaves(
-    JSON.parse(String(archive.metadata.outline)),
+    JSON.parse(String(archive.metadata.outline), unspelt),
     (leaf): leaf is Reference => typeof (leaf as Reference | null)?.$array === "string",
     ({ $array, bare }) => bare ? tensors.get($array)!.data : tensors.get($array),
   ) as unknown[])[0];

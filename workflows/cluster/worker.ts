@@ -8,11 +8,13 @@ import process from "node:process";
 import { setTimeout as delay } from "node:timers/promises";
 import { methodOf } from "../../inference/methods/catalogue.ts";
 import { type Requests, service } from "../../inference/training/shards/service.ts";
+import { sharedLoops } from "../../lib/backend/lockstep.ts";
 import { FactorizationError } from "../../lib/backend/runner.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions, checkPositive } from "../../lib/check.ts";
 import type { FilePart } from "../../lib/table/shards.ts";
 import { type Challenge, runTrial } from "../compare/trial.ts";
+import { answersTo, type Task } from "../forecast/tasks.ts";
 import { AccessError, checkAccess, isReplyError } from "./access.ts";
 import { type Heartbeat, startHeartbeat } from "./heartbeat.ts";
 import {
@@ -49,7 +51,10 @@ export interface Worker {
   close(): Promise<void>;
 }
 
-type Request = { name: keyof Requests; part: FilePart } | { name: "trial" } & Challenge;
+type Request = { name: keyof Requests; part: FilePart } | { name: "trial" } & Challenge | {
+  name: "series";
+  tasks: Task[];
+};
 
 /** Milliseconds between looks at whether the job in hand is still wanted. */
 const WATCH = 250;
@@ -72,6 +77,7 @@ export async function startWorker(url: string, options: WorkerOptions = {}): Pro
   async function answerTo(halves: readonly Uint8Array[], signal: AbortSignal): Promise<unknown> {
     const request: Request = Object.assign({}, ...halves.map((bytes) => fromWire(new Uint8Array(bytes))));
     if (request.name === "trial") return await runTrial(request, device, signal);
+    if (request.name === "series") return await answersTo(sharedLoops(signal), request.tasks);
     if (!Object.hasOwn(answers, request.name)) {
       throw new Refusal("It does not know this request: run one release everywhere");
     }

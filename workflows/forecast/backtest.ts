@@ -3,14 +3,14 @@
 import { distinct, durationOf, type History, rowsOf } from "../../inference/methods/structural/history.ts";
 import { historyOf, type SeriesData } from "../../inference/methods/structural/model.ts";
 import { naiveMoments, seasonalChanges } from "../../inference/methods/structural/naive.ts";
+import { Pool } from "../../inference/methods/structural/pool.ts";
 import { predictSeries } from "../../inference/methods/structural/predictive.ts";
 import { trainSeries } from "../../inference/methods/structural/training.ts";
 import { TUNING } from "../../inference/methods/structural/tuning.ts";
 import type { Loops } from "../../lib/backend/lockstep.ts";
 import { normals, type Predictive, quantileAt } from "../../lib/statistics/predictive.ts";
 import { columnValues, rowRange } from "../../lib/tensor/rows.ts";
-import type { Period } from "../../lib/time/grid/calendar.ts";
-import { inBatches } from "./batches.ts";
+import { type Period, positionOf, timeAt } from "../../lib/time/grid/calendar.ts";
 
 /** How well a forecast did. Lower is better, but for the coverage. */
 export interface ForecastScores {
@@ -104,10 +104,12 @@ export function pooledBacktest(parts: readonly Backtest[]): Backtest | undefined
   };
 }
 
-interface Plan {
-  readonly origins: number;
-  readonly horizon: number;
-  readonly level: number;
+/** One fold: it trains on the rows before `first`, and is scored on those from there up to `end`. */
+export interface Split {
+  readonly first: number;
+  readonly end: number;
+  /** The time that its forecast starts after. */
+  readonly origin: number;
 }
 
 /** The season that people would repeat: the week if the steps can show it, and otherwise the longest that has passed. */
@@ -116,16 +118,22 @@ function naivePeriod(history: History, periods: readonly Period[]): number {
   return Math.round((passed.find(({ name }) => name === "week") ?? passed.at(-1))?.period ?? 1);
 }
 
-/** The fold that trains on the rows before `first`, and is scored on those from there up to `end`. */
-async function foldOf(
+/** The rows of `data` before the row `end`. */
+export function rowsBefore(data: SeriesData, end: number): SeriesData {
+  return { ...data, x: rowRange(data.x, 0, end), y: rowRange(data.y, 0, end) };
+}
+
+/** The forecast and the scores of one split. Any `pool` was learned from the rows up to its origin. */
+export async function foldOf(
   loops: Loops,
-  { calendar, x, y }: SeriesData,
-  first: number,
-  end: number,
+  data: SeriesData,
+  { first, end }: Split,
   level: number,
+  pool?: Pool,
 ): Promise<Fold> {
-  const model = await trainSeries(loops, { calendar, x: rowRange(x, 0, first), y: rowRange(y, 0, first) });
-  const rows = rowsOf(calendar, rowRange(x, first, end));
+  const { calendar, x, y } = data;
+  const model = await trainSeries(loops, rowsBefore(data, first), { pool });
+  const rows = rowsOf(model.calendar, rowRange(x, first, end));
   const values = y.data!.subarray(first, end);
   const band = bandOf((await predictSeries(loops, model, rows)).observation, level);
 
@@ -145,18 +153,15 @@ async function foldOf(
   };
 }
 
-/** The folds of the last few origins, which are a horizon apart, the earliest first. Those with too few rows are left out. */
-export async function foldsOf(loops: Loops, data: SeriesData, { origins, horizon, level }: Plan): Promise<Fold[]> {
+/** The splits at `origins` times before `origin`, a horizon apart, the earliest first. Those with too few rows are left out. */
+export function splitsOf({ calendar, x }: SeriesData, origin: number, origins: number, horizon: number): Split[] {
   if (origins === 0) return [];
-  const { time } = rowsOf(data.calendar, data.x);
+  const { time } = rowsOf(calendar, x);
+  const last = positionOf(calendar.grid, origin);
   const earliest = distinct(time)[TUNING.learning.leastTimes - 1];
-  const count = Math.min(origins, Math.floor((time.at(-1)! - earliest + 0.5) / horizon) || 0);
-  const edges = Array.from({ length: count + 1 }, (_, k) => {
-    const cut = time.at(-1)! - (count - k) * horizon + 0.5;
-    return time.findLastIndex((position) => position < cut) + 1;
-  });
-  const filled = [...new Array(count).keys()].filter((k) => edges[k + 1] > edges[k]);
-  return await Array.fromAsync(
-    inBatches(filled, () => [1, time.length], (k) => foldOf(loops, data, edges[k], edges[k + 1], level)),
-  );
+  const count = Math.min(origins, Math.floor((last - earliest + 0.5) / horizon) || 0);
+  const rowsUpTo = (cut: number): number => time.findLastIndex((position) => position < cut + 0.5) + 1;
+  return Array.from({ length: count }, (_, k) => last - (count - k) * horizon)
+    .map((cut) => ({ first: rowsUpTo(cut), end: rowsUpTo(cut + horizon), origin: timeAt(calendar.grid, cut) }))
+    .filter(({ first, end }) => end > first);
 }

@@ -19,6 +19,9 @@ const MOST_STACKED = 4;
 /** A fan follows this many horizons of history, and at least this many rows. */
 const FAN = { horizons: 3, least: 60 };
 const SHORT_HEIGHT = 130;
+const YEAR_BEFORE = { color: COLORS.second, strokeWidth: 1, strokeDash: [4, 3] };
+/** The overview's histogram puts larger changes in its end bins. */
+const MOST_CHANGE = 1;
 
 /** A date is drawn as the clock showed it, whatever its zone. */
 function placeOf(time: Time): number {
@@ -64,6 +67,7 @@ function fan(forecast: Forecast, one: SeriesForecast): View {
       band(one, target, COLORS.main),
       band({ time: one.time, lower, upper }, target, COLORS.main),
       seen(one, target, Math.max(FAN.least, FAN.horizons * one.time.length)),
+      ...one.yearBefore ? [line(one.time, one.yearBefore, target, YEAR_BEFORE)] : [],
       line(one.time, one.mean, target, { color: COLORS.main }),
     ],
   };
@@ -80,7 +84,8 @@ export function forecastChart(forecast: Forecast, options: ForecastChartOptions 
   const { series, columns: { target } } = forecast;
   if (options.series !== undefined) checkCount("series", options.series, 0, series.length - 1);
   const shown = options.series === undefined ? series.slice(0, MOST_STACKED) : [series[options.series]];
-  const legend = `The mean, with its 50% and ${percent(forecast)} intervals.`;
+  const dashed = shown.some(({ yearBefore }) => yearBefore) ? " Dashed: the year before." : "";
+  const legend = `The mean, with its 50% and ${percent(forecast)} intervals.${dashed}`;
   if (shown.length === 1) {
     const title = [`Forecast of ${target}`, ...shown[0].key.length > 0 ? [labelOf(shown[0].key)] : []].join(": ");
     return chart(title, legend, fan(forecast, shown[0]));
@@ -118,5 +123,21 @@ export function backtestChart(forecast: Forecast, one: SeriesForecast): Chart {
       seen(one, target),
       ...shown.map(({ time, mean }) => line(time, mean, target, { color: COLORS.second })),
     ],
+  });
+}
+
+/** How many series are forecast to change by how much. */
+export function changesChart(changes: readonly number[]): Chart {
+  const values = changes.filter((change) => !Number.isNaN(change))
+    .map((change) => ({ x: 100 * Math.max(-MOST_CHANGE, Math.min(MOST_CHANGE, change)) }));
+  return chart("Overview", "The forecast change of each series, up to 100% either way.", {
+    width: SIZE.width,
+    height: SHORT_HEIGHT,
+    data: { values },
+    mark: { type: "bar", color: COLORS.main },
+    encoding: {
+      x: { field: "x", type: "quantitative", bin: { maxbins: 30 }, title: "change, %" },
+      y: { aggregate: "count", type: "quantitative", title: "series", axis: { tickMinStep: 1 } },
+    },
   });
 }

@@ -1,14 +1,14 @@
 /** What the user is told of a series' model, and of its backtest. */
 
-import { distinct, durationOf, type History, type Rows } from "../../inference/methods/structural/history.ts";
+import { distinct, durationOf, type History, type Rows, rowsOf } from "../../inference/methods/structural/history.ts";
 import { historyOf, type SeriesModel } from "../../inference/methods/structural/model.ts";
-import type { Prediction } from "../../inference/methods/structural/predictive.ts";
 import { visiblePeriods } from "../../inference/methods/structural/seasons.ts";
 import { noticesOf, seasonality, summaryOf, warningsOf } from "../../inference/methods/structural/summary.ts";
 import { TUNING } from "../../inference/methods/structural/tuning.ts";
 import { brief } from "../../lib/display.ts";
 import { counted, quoted } from "../../lib/table/sheet.ts";
 import { columnValues } from "../../lib/tensor/rows.ts";
+import { positionOf } from "../../lib/time/grid/calendar.ts";
 import { gapsOf, stepsAfter } from "../../lib/time/grid/steps.ts";
 import type { Backtest, ForecastScores } from "./backtest.ts";
 import type { Series } from "./series.ts";
@@ -17,7 +17,7 @@ import type { SeriesTable } from "./table.ts";
 type Findings = Pick<Series, "notices" | "warnings">;
 
 /** What is irregular in the times. */
-function timeFindings({ data: { calendar, x }, written }: Series, history: History, future: Rows): Findings {
+function timeFindings({ data: { calendar, x }, origin, written }: Series, history: History, future: Rows): Findings {
   const notices: string[] = [];
   const warnings: string[] = [];
   const times = columnValues(x, 0);
@@ -26,7 +26,7 @@ function timeFindings({ data: { calendar, x }, written }: Series, history: Histo
   if (repeats > 0) {
     (repeats > TUNING.warnings.repeatShare * length ? warnings : notices).push(
       `A time is repeated with another value, in ${counted(repeats, "row")}. Each was taken as one more reading. ` +
-        "If they are separate series, pass --by; if they are to be added up, do that first.",
+        "If they are separate series, pass --by; if they are to be added up, pass --aggregate sum.",
     );
   }
   const gaps = gapsOf(history.time);
@@ -41,10 +41,13 @@ function timeFindings({ data: { calendar, x }, written }: Series, history: Histo
   const missing = Math.round(durationOf(history)) + 1 - length;
   if (!calendar.even) notices.push("The times are uneven, so the step is their usual gap.");
   else if (missing > 0) {
-    notices.push(`No value at ${counted(missing, "step")}: those are taken as unknown, and not as 0.`);
+    notices.push(
+      `No value at ${counted(missing, "step")}: those are taken as unknown. If they are 0, pass --absent zero.`,
+    );
   }
   if (
-    calendar.even && Math.abs(future.time.at(-1)! - stepsAfter(history.time.at(-1)!, future.time.length).at(-1)!) > 0.5
+    calendar.even &&
+    Math.abs(future.time.at(-1)! - stepsAfter(positionOf(calendar.grid, origin), future.time.length).at(-1)!) > 0.5
   ) {
     notices.push("The future rows do not follow step by step, so the forecast is for the times that they have.");
   }
@@ -82,15 +85,11 @@ function featureWarnings(inputs: readonly string[], past: Rows, future: Rows): s
 }
 
 /** All that is said of one series. `upper` is the end of its intervals. */
-export function findingsOf(
-  table: SeriesTable,
-  series: Series,
-  { model, rows }: Prediction,
-  upper: Float64Array,
-): Findings {
+export function findingsOf(table: SeriesTable, series: Series, model: SeriesModel, upper: Float64Array): Findings {
   const history = historyOf(model);
+  const rows = rowsOf(model.calendar, series.future);
   const times = timeFindings(series, history, rows);
-  const wasRetrained = series.earlier && series.earlier.process?.mode !== model.process?.mode;
+  const wasRetrained = series.earlier && `${series.earlier.process?.mode.data}` !== `${model.process?.mode.data}`;
   return {
     notices: [
       summaryOf(model),
@@ -102,7 +101,7 @@ export function findingsOf(
     warnings: [
       ...warningsOf(model),
       ...horizonWarnings(model, rows.time.at(-1)! - history.time.at(-1)!, durationOf(history)),
-      ...ceilingWarnings(table.names.target, history.values, upper),
+      ...ceilingWarnings(model, upper),
       ...featureWarnings(table.inputs, history, rows),
       ...series.warnings,
       ...times.warnings,
@@ -110,15 +109,11 @@ export function findingsOf(
   };
 }
 
-/** The model knows no ceiling, so a share or a percentage whose intervals pass theirs gets a warning. */
-function ceilingWarnings(target: string, values: Float64Array, upper: Float64Array): string[] {
-  const isWithin = (most: number): boolean => values.every((value) => value >= 0 && value <= most);
-  const isPercentage = /%|percent|pct|share/i.test(target) && isWithin(100);
-  const ceiling = isWithin(1) && !values.every(Number.isInteger) ? 1 : isPercentage ? 100 : Infinity;
-  if (!upper.some((value) => value > ceiling)) return [];
-  return [
-    `It has never been above ${ceiling}, and the forecast can be. If that is a ceiling, forecast what is left to it.`,
-  ];
+/** Values that may be shares, where the evidence has not shown a ceiling and the intervals pass it. */
+function ceilingWarnings({ y, bounds }: SeriesModel, upper: Float64Array): string[] {
+  const mayBeShares = y.data!.every((value) => value >= 0 && value <= 1) && !y.data!.every(Number.isInteger);
+  if (!mayBeShares || typeof bounds?.[1] === "number" || upper.every((value) => value <= 1)) return [];
+  return ["It has never been above 1, and the forecast can be. If that is a ceiling, pass --bounds 0,1."];
 }
 
 export function backtestWarnings({ forecast, naive }: Backtest, level: number): string[] {

@@ -4,23 +4,33 @@ import { checkNoOptions } from "../../lib/check.ts";
 import { brief, escaped } from "../../lib/display.ts";
 import { counted } from "../../lib/table/sheet.ts";
 import type { Backtest } from "./backtest.ts";
-import { backtestChart, componentsChart, forecastChart } from "./charts.ts";
+import { backtestChart, changesChart, componentsChart, forecastChart } from "./charts.ts";
+import { effectCells } from "./effects.ts";
 import { backtestCells, labelOf } from "./findings.ts";
-import type { Forecast } from "./result.ts";
+import { changeOf, type Glance, glanceAt, overviewCells, overviewText } from "./overview.ts";
+import type { Forecast, Projection } from "./result.ts";
 
 /** This many series get a section. */
 export const MOST_REPORTED = 12;
 const MOST_STEPS = 24;
 const MOST_FAILURES = 50;
 
-/** The same as {@linkcode forecastReport}, where the forecast holds only the first few of `count` series. */
-export async function reportOn(forecast: Forecast, count: number): Promise<string> {
+/** The same as {@linkcode forecastReport}, where the forecast holds only the first few of the series in `glances`. */
+export async function reportOn(forecast: Forecast, glances: readonly Glance[]): Promise<string> {
   const { chartImage, markdownTable, page } = await import("../../lib/plot/page.ts");
   const { columns, series, failures, backtest } = forecast;
   const warned = (warnings: readonly string[]): string[] => warnings.map((warning) => `> ${escaped(warning)}`);
-  const scores = (scored: Backtest): string => {
-    const [head, ...rows] = backtestCells(scored);
-    return `From ${counted(scored.origins, "origin")}:\n\n${markdownTable(head, rows)}`;
+  const count = glances.length;
+  const table = ([head, ...rows]: readonly string[][]): string => markdownTable(head, rows);
+  const scores = (scored: Backtest): string =>
+    `From ${counted(scored.origins, "origin")}:\n\n${table(backtestCells(scored))}`;
+  const steps = (one: Projection): string[] => {
+    const rows = one.time.slice(0, MOST_STEPS).map((time, h) => [
+      `${time}`,
+      ...[one.mean, one.sd, one.lower, one.upper].map((column) => brief(column[h])),
+    ]);
+    const more = one.time.length > MOST_STEPS ? [`The first ${MOST_STEPS} of ${one.time.length} steps:`] : [];
+    return [...more, table([[columns.time, "mean", "sd", "lower", "upper"], ...rows])];
   };
 
   const title = `Forecast of ${columns.target}`;
@@ -29,8 +39,13 @@ export async function reportOn(forecast: Forecast, count: number): Promise<strin
     ...warned(failures.slice(0, MOST_FAILURES).map(({ key, error }) => `No forecast for ${labelOf(key)}. ${error}`)),
   );
   if (failures.length > MOST_FAILURES) parts.push(`In all, ${failures.length} series have no forecast.`);
-  if (count > MOST_REPORTED) parts.push(`The first ${MOST_REPORTED} of ${count} series are shown.`);
+  if (count > 1) {
+    const chart = await chartImage(changesChart(glances.map(changeOf)));
+    parts.push("## All series", escaped(overviewText(glances)), chart, table(overviewCells(glances)));
+  }
+  if (forecast.totals) parts.push("## The total of all series", ...steps(forecast.totals.at(-1)!));
   if (backtest && count > 1) parts.push("## The backtest, averaged over all series", scores(backtest));
+  if (count > MOST_REPORTED) parts.push(`The first ${MOST_REPORTED} of ${count} series follow.`);
   for (const [i, one] of series.slice(0, MOST_REPORTED).entries()) {
     if (one.key.length > 0) parts.push(`## ${escaped(labelOf(one.key))}`);
     parts.push(
@@ -38,21 +53,19 @@ export async function reportOn(forecast: Forecast, count: number): Promise<strin
       await chartImage(forecastChart(forecast, { series: i })),
       ...one.notices.map(escaped),
     );
+    if (one.effects.length > 0) {
+      parts.push("The effects of the features, at the recent level:", table(effectCells(one.effects)));
+    }
     if (one.components) parts.push(await chartImage(componentsChart(forecast, one)));
     if (one.backtest) parts.push(await chartImage(backtestChart(forecast, one)), scores(one.backtest));
-    const rows = one.time.slice(0, MOST_STEPS).map((time, h) => [
-      `${time}`,
-      ...[one.mean, one.sd, one.lower, one.upper].map((column) => brief(column[h])),
-    ]);
-    if (one.time.length > MOST_STEPS) parts.push(`The first ${MOST_STEPS} of ${one.time.length} steps:`);
-    parts.push(markdownTable([columns.time, "mean", "sd", "lower", "upper"], rows));
+    parts.push(...steps(one));
   }
   return page(title, parts.join("\n\n"));
 }
 
-/** One self-contained HTML page: each series' fan chart, and its components and backtest if the forecast has them. */
+/** One self-contained HTML page: an overview, and the first few series with their charts and any backtest. */
 export function forecastReport(forecast: Forecast): Promise<string> {
   checkNoOptions("forecastReport", arguments[1]);
-  if (Array.isArray(forecast?.series)) return reportOn(forecast, forecast.series.length);
+  if (Array.isArray(forecast?.series)) return reportOn(forecast, forecast.series.map(glanceAt));
   return Promise.reject(new TypeError("forecastReport() takes what forecast() gave: await that first"));
 }

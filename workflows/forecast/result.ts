@@ -18,18 +18,56 @@ export interface Stretch {
   readonly upper: Float64Array;
 }
 
-/** The forecast of one series. */
-export interface SeriesForecast extends Stretch {
+/** The forecast of a series, or of a sum of them. */
+export interface Projection extends Stretch {
   /** Its value in each `by` column. */
   readonly key: readonly string[];
   /** The standard deviation of each future value. */
   readonly sd: Float64Array;
+  /** The median of each. */
+  readonly median: Float64Array;
   /** The ends of the central half of each distribution. */
   readonly quartiles: readonly [Float64Array, Float64Array];
+  /** If asked for: the quantiles, in the order of their probabilities. */
+  readonly quantiles?: readonly Float64Array[];
   /** If asked for: the parts that add up to the mean, by name. */
   readonly components?: Readonly<Record<string, Float64Array>>;
   /** If asked for: whole future paths, noise included. */
   readonly draws?: readonly Float64Array[];
+}
+
+/** What a feature adds to a series at its recent level, when it goes from one value to another. */
+export interface FeatureEffect {
+  /** The feature's column. */
+  readonly feature: string;
+  /** The quartiles of a number, or the commonest category and another. */
+  readonly from: string | number;
+  /** As for `from`. */
+  readonly to: string | number;
+  /** In the target's units. */
+  readonly effect: number;
+  /** The ends of its central interval. */
+  readonly lower: number;
+  /** As for `lower`. */
+  readonly upper: number;
+}
+
+/** Each past row, as all the others predict it. */
+export interface LeaveOneOut extends Stretch {
+  /** What was observed. */
+  readonly values: Float64Array;
+  /** Twice the probability of a value at least as far out on the same side, and at most 1. */
+  readonly tailProbability: Float64Array;
+}
+
+/** The forecast of one series. */
+export interface SeriesForecast extends Projection {
+  /** One for each feature that has varied, or for each of its categories but the commonest. */
+  readonly effects: readonly FeatureEffect[];
+  /** With the option `history`. */
+  readonly leaveOneOut?: LeaveOneOut;
+  /** The values a year before the future times, on the same weekday, or NaN. It is left out if there are none. */
+  readonly yearBefore?: Float64Array;
   /** If asked for, and the series is long enough: the scores from earlier origins, and their forecasts. */
   readonly backtest?: Backtest & { readonly forecasts: readonly Stretch[] };
   /** The latest rows, for charts, with their components if those were asked for. An outlier's are NaN. */
@@ -57,6 +95,8 @@ export interface Forecast {
   readonly level: number;
   /** In the order that they first occur. */
   readonly series: readonly SeriesForecast[];
+  /** If asked for: the sums over each set of the `by` columns, which have "(all)" in their key. The last is over all. */
+  readonly totals?: readonly Projection[];
   /** The series that could not be forecast, and why. */
   readonly failures: readonly { readonly key: readonly string[]; readonly error: string }[];
   /** The series' backtests, averaged. */

@@ -2,23 +2,29 @@
 
 import { distinct } from "../../inference/methods/structural/history.ts";
 import type { SeriesData, SeriesModel } from "../../inference/methods/structural/model.ts";
+import { domainOf } from "../../inference/methods/structural/support.ts";
+import { inTimeOrder } from "../../inference/methods/structural/training.ts";
 import { TUNING } from "../../inference/methods/structural/tuning.ts";
 import { checkMagnitudes } from "../../inference/model/units.ts";
-import { ascendingOrder } from "../../lib/sort.ts";
+import { joined } from "../../lib/statistics/forms.ts";
 import { counted } from "../../lib/table/sheet.ts";
 import { columnValues, stackRows, takeRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
-import { calendarDay, DAY_MS } from "../../lib/time/calendar.ts";
 import { type Calendar, positionOf, timeAt } from "../../lib/time/grid/calendar.ts";
 import { dateCalendar } from "../../lib/time/grid/dates.ts";
 import { numberCalendar, stepsAfter } from "../../lib/time/grid/steps.ts";
 import { isDated, writerOf } from "./clock.ts";
-import type { Columns, SeriesTable } from "./table.ts";
+import { futureOf, withTimes } from "./future.ts";
+import type { SeriesTable } from "./table.ts";
+import { inOrder, type Timed, where } from "./timed_rows.ts";
+import type { Timeline } from "./timeline.ts";
 
 export interface Series {
   /** All its rows, of which the first are those of any `earlier` model. */
   readonly data: SeriesData;
   readonly earlier?: SeriesModel;
+  /** The time that its forecast starts after. */
+  readonly origin: number;
   /** [horizon, 1 + k]: the times and the features of the rows to forecast. */
   readonly future: Tensor;
   /** A time as the user is to see it. */
@@ -27,100 +33,35 @@ export interface Series {
   readonly warnings: readonly string[];
 }
 
-/** Rows of a table, and their times. */
-interface Timed {
-  readonly rows: Int32Array;
-  readonly times: Float64Array;
+/** The model that a series goes on from, and the origin of the forecast that made it. */
+export interface EarlierSeries {
+  readonly model: SeriesModel;
+  readonly origin?: number;
 }
 
-/** Later years have five digits, which no reader of tables takes. */
-const LAST_TIME = calendarDay(9999, 12, 31) * DAY_MS;
+/** The most steps that one series may have once its absent ones are filled. */
+const MOST_STEPS = 5_000_000;
+/** A series that ends within this share of a step of the origin ends at it. */
+const NEAR = 0.5;
 
-function where({ rows, times }: Timed, holds: (row: number, time: number, i: number) => boolean): Timed {
-  const kept = rows.map((_, i) => i).filter((i) => holds(rows[i], times[i], i));
-  return { rows: kept.map((i) => rows[i]), times: new Float64Array(kept.length).map((_, j) => times[kept[j]]) };
-}
-
-/** Those of `rows` that have a time, in its order. Without times they count on from `first`. */
-function inOrder({ times }: Columns, rows: Int32Array, first = 1): Timed {
-  const all = new Float64Array(rows.length).map((_, i) => times ? times[rows[i]] : first + i);
-  const timed = where({ rows, times: all }, (_, time) => !Number.isNaN(time));
-  const order = ascendingOrder(timed.times);
-  return {
-    rows: timed.rows.map((_, i) => timed.rows[order[i]]),
-    times: timed.times.map((_, i) => timed.times[order[i]]),
-  };
-}
-
-function calendarFor({ layout: { clock } }: SeriesTable, times: Float64Array): Calendar {
+function calendarFor({ layout: { clock } }: Timeline, times: Float64Array): Calendar {
   const calendar = (isDated(clock) ? dateCalendar : numberCalendar)(distinct(times));
   return clock.inNanoseconds ? { ...calendar, name: `${calendar.name} nanoseconds` } : calendar;
 }
 
-/** The calendar of the series with these `rows`, if it has enough of them to show one. */
-export function calendarOfRows(table: SeriesTable, rows: Int32Array): Calendar | undefined {
-  const { times } = inOrder(table, rows);
-  return distinct(times).length >= TUNING.learning.leastTimes ? calendarFor(table, times) : undefined;
-}
+const longestCalendars = new WeakMap<Timeline, Calendar | undefined>();
 
-/** Gives the calendar of the longest series, if `times` keep to it. */
-export type Borrowed = (times: Float64Array) => Calendar | undefined;
-
-export function borrowedFrom(table: SeriesTable): Borrowed {
-  const longest = [...table.groups.values()].reduce((a, b) => b.length > a.length ? b : a);
-  const calendar = table.groups.size > 1 ? calendarOfRows(table, longest) : undefined;
+/** The calendar of the table's longest series, for one with too few `times` to show its own, if they keep to it. */
+function borrowedCalendar(table: Timeline, times: Float64Array): Calendar | undefined {
+  const { leastTimes } = TUNING.learning;
+  if (times.length >= leastTimes || table.groups.size === 1) return undefined;
+  if (!longestCalendars.has(table)) {
+    const longest = inOrder(table, [...table.groups.values()].reduce((a, b) => b.length > a.length ? b : a)).times;
+    longestCalendars.set(table, distinct(longest).length >= leastTimes ? calendarFor(table, longest) : undefined);
+  }
+  const calendar = longestCalendars.get(table);
   const isOnStep = (time: number): boolean => Math.abs(positionOf(calendar!.grid, time) % 1) < 1e-6;
-  return (times) => calendar && (!calendar.even || times.every(isOnStep)) ? calendar : undefined;
-}
-
-/** The first `count` times after `last` at which the features are known, with those. */
-function knownFuture(table: SeriesTable, key: string, all: Timed, last: number, count: number): [Columns, Timed] {
-  const { future } = table;
-  const rows = future && (future.groups.get(key) ?? future.groups.get("[]") ?? new Int32Array(0));
-  const given = future ? inOrder(future, rows!, last + 1) : all;
-  const { data, shape: [, width] } = (future ?? table).features;
-  const featuresAt = (i: number): string => data!.subarray(given.rows[i] * width, (given.rows[i] + 1) * width).join();
-  if (
-    given.times.some((time, i) => time > last && time === given.times[i - 1] && featuresAt(i) !== featuresAt(i - 1))
-  ) {
-    throw new RangeError("Two future rows have one time and different features: keep one, or name the series of each");
-  }
-  const later = where(given, (_, time, i) => time > last && time !== given.times[i - 1]);
-  if (later.rows.length >= count) return [future ?? table, where(later, (_, __, i) => i < count)];
-  const remedy = future ? "add more to the table of future rows" : "pass them with --future";
-  throw new RangeError(
-    `The features are known at ${
-      counted(later.rows.length, "time")
-    } after the last value, and the horizon is ${count}: ${remedy}`,
-  );
-}
-
-/** [n, 1 + k]: each of `times`, and then its row of `features`. */
-function withTimes(times: Float64Array, { data, shape: [, width] }: Tensor): Tensor {
-  const x = new Float64Array(times.length * (1 + width));
-  times.forEach((time, row) => {
-    x[row * (1 + width)] = time;
-    for (let j = 0; j < width; j++) x[row * (1 + width) + 1 + j] = data![row * width + j];
-  });
-  return constant(x, [times.length, 1 + width]);
-}
-
-/** The rows to forecast, which follow the time `last`. */
-function futureOf(
-  table: SeriesTable,
-  key: string,
-  all: Timed,
-  { grid }: Calendar,
-  last: number,
-  horizon: number,
-): Tensor {
-  const steps = stepsAfter(positionOf(grid, last), horizon);
-  if (isDated(table.layout.clock) && last + horizon * (timeAt(grid, steps[0]) - last) > LAST_TIME) {
-    throw new RangeError(`${counted(horizon, "step")} would end after the year 9999: use a shorter horizon`);
-  }
-  if (table.inputs.length === 0) return constant(steps.map((step) => timeAt(grid, step)), [horizon, 1]);
-  const [source, known] = knownFuture(table, key, all, last, horizon);
-  return withTimes(known.times, takeRows(source.features, known.rows));
+  return calendar && (!calendar.even || times.every(isOnStep)) ? calendar : undefined;
 }
 
 /** Those of the `valued` rows that are new to the `earlier` model, and how many of the others disagree with it. */
@@ -132,16 +73,36 @@ function newRows({ values }: SeriesTable, valued: Timed, earlier: SeriesModel): 
   return [where(valued, (_, time) => time > times.at(-1)!), revised.rows.length];
 }
 
+/** `data` with a 0 for each step after the time `from`, up to `origin`, that has none of the `present` times. */
+function withAbsentZeros(data: SeriesData, present: Float64Array, from: number, origin: number): SeriesData {
+  const { calendar: { grid }, x, y } = data;
+  const stepOf = (time: number): number => Math.round(positionOf(grid, time));
+  const count = stepOf(origin) - stepOf(from);
+  if (count > MOST_STEPS) {
+    throw new RangeError(`Its zeros would make ${counted(count, "step")}: check its times, or use a longer --step`);
+  }
+  const taken = new Set(present.map(stepOf));
+  const times = stepsAfter(stepOf(from), count).filter((step) => !taken.has(step)).map((step) => timeAt(grid, step));
+  const [, width] = x.shape;
+  const unknown = constant(new Float64Array(times.length * (width - 1)).fill(NaN), [times.length, width - 1]);
+  const zeros = constant(new Float64Array(times.length), [times.length]);
+  return inTimeOrder({ ...data, x: stackRows([x, withTimes(times, unknown)]), y: stackRows([y, zeros]) });
+}
+
+/** The origin of a series whose last value is at `last`, and how many steps that is before the table's. */
+function originOf(table: Timeline, { grid }: Calendar, last: number, horizon: number): [origin: number, lag: number] {
+  const lag = table.origin === undefined ? 0 : positionOf(grid, table.origin) - positionOf(grid, last);
+  const isShared = lag > 0 && (table.isOriginFixed || lag <= horizon + NEAR);
+  return [isShared ? table.origin! : last, lag];
+}
+
 /** The series called `key`, with `horizon` future rows. Its rows follow those of any `earlier` model. */
-export function seriesOf(
-  table: SeriesTable,
-  key: string,
-  horizon: number,
-  borrowed: Borrowed,
-  earlier?: SeriesModel,
-): Series {
+export function seriesOf(table: Timeline, key: string, horizon: number, from?: EarlierSeries): Series {
+  const { layout, holidays } = table;
+  const earlier = from?.model;
   const rows = table.groups.get(key)!;
-  const all = inOrder(table, rows, earlier && columnValues(earlier.x, 0).at(-1)! + 1);
+  const earlierEnd = earlier && columnValues(earlier.x, 0).at(-1)!;
+  const all = inOrder(table, rows, earlier && earlierEnd! + 1);
   const withValues = where(all, (row) => !Number.isNaN(table.values[row]));
   const [valued, revised] = earlier ? newRows(table, withValues, earlier) : [withValues, 0];
   const isCopy = (row: number, time: number, i: number): boolean =>
@@ -155,17 +116,22 @@ export function seriesOf(
 
   const times = distinct(columnValues(x, 0));
   const last = times.at(-1)!;
-  const lent = earlier?.calendar ?? (times.length < TUNING.learning.leastTimes ? borrowed(times) : undefined);
-  const calendar = lent ?? calendarFor(table, all.times);
-  const future = futureOf(table, key, all, calendar, last, horizon);
-  const examples = Float64Array.from([...columnValues(future, 0).subarray(0, 1000), ...times.subarray(-1000)]);
-  const written = writerOf(table.layout.clock, examples);
+  const lent = earlier?.calendar ?? layout.steps?.calendar ?? borrowedCalendar(table, times);
+  const calendar = { ...lent ?? calendarFor(table, all.times), ...holidays && { holidays } };
+  const [shared, lag] = originOf(table, calendar, last, horizon);
+  const origin = Math.max(shared, layout.origin === "own" ? last : from?.origin ?? last);
+  const given = { calendar, x, y, ...domainOf(layout.target, layout.bounds) };
+  const data = layout.absent === "zero" ? withAbsentZeros(given, all.times, earlierEnd ?? times[0], origin) : given;
+  const future = futureOf(table, key, all, calendar, origin, horizon);
+  const examples = joined([columnValues(future, 0).subarray(0, 1000), times.subarray(-1000)]);
+  const written = writerOf(layout.clock, examples);
 
   const notices: string[] = [];
   const warnings: string[] = [];
   const hasFeatures = table.inputs.length > 0;
   const untimed = rows.filter((row) => Number.isNaN(table.times?.[row]) && !Number.isNaN(table.values[row])).length;
   const copies = valued.rows.length - seen.rows.length;
+  const filled = data.y.shape[0] - y.shape[0];
   if (untimed > 0) warnings.push(`Left out ${counted(untimed, "row")} with no time.`);
   if (revised > 0) {
     warnings.push(
@@ -176,9 +142,16 @@ export function seriesOf(
     warnings.push(`One time shows no frequency: assumed ${calendar.name}.`);
   }
   if (earlier) notices.push(`Updated the earlier model with ${counted(seen.rows.length, "new row")}.`);
-  if (all.times.at(-1)! > last && !hasFeatures) {
+  if (filled > 0) notices.push(`Took ${counted(filled, "step")} with no row as 0.`);
+  if (lag > NEAR && origin === last) {
+    warnings.push(`It ends at ${written(last)}, long before the others, and is forecast from there: see --origin.`);
+  } else if (lag > NEAR && filled === 0) {
+    notices.push(
+      `Its last value is at ${written(last)}. The forecast starts with the others', after ${written(origin)}.`,
+    );
+  } else if (all.times.at(-1)! > origin && !hasFeatures) {
     notices.push(`The last value is at ${written(last)}, so the forecast starts after that.`);
   }
   if (copies > 0) notices.push(`Left out ${counted(copies, "row")} with the time and value of another.`);
-  return { data: { calendar, x, y }, earlier, future, written, notices, warnings };
+  return { data, earlier: earlier && { ...earlier, calendar }, origin, future, written, notices, warnings };
 }

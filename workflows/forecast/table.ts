@@ -1,6 +1,8 @@
 /** From a table, and one of future features, to the columns of its series. */
 
 import { MOST_FEATURES } from "../../inference/methods/structural/model.ts";
+import { storedBounds } from "../../inference/model/bounds.ts";
+import type { Interval } from "../../lib/options.ts";
 import type { Cells } from "../../lib/table/cells.ts";
 import { namedColumn, wholeNames } from "../../lib/table/choose.ts";
 import { withStyle } from "../../lib/table/columns.ts";
@@ -12,8 +14,11 @@ import { type Column, inputNames } from "../../lib/table/schema.ts";
 import { counted, type Opening, quoted, type ReadOptions } from "../../lib/table/sheet.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { DAY_MS, DAY_NS } from "../../lib/time/calendar.ts";
+import type { Holidays } from "../../lib/time/grid/calendar.ts";
+import type { Steps } from "./aggregation.ts";
 import { type Clock, clockOf, latestZone, timesIn } from "./clock.ts";
 import { type Grouped, readGrouped, type SeriesSource } from "./source.ts";
+import type { TimeOptions } from "./timeline.ts";
 
 /** A column, by its name or by its number from 1. */
 export type ColumnName = string | number;
@@ -30,6 +35,8 @@ export interface SeriesColumns {
   readonly features?: readonly ColumnName[];
   /** A table with the features at the future times. Without it, they come from the last rows, whose target is blank. */
   readonly future?: SeriesSource;
+  /** The least and the greatest value that the target can take. With `null` for either, its values show it. */
+  readonly bounds?: Interval;
 }
 
 /** A table's rows as numbers, with NaN for gaps. */
@@ -45,6 +52,13 @@ export interface Layout {
   readonly target: Column;
   readonly clock: Clock;
   readonly features: readonly Column[];
+  /** As the options of those names gave them. */
+  readonly bounds?: Interval;
+  readonly absent?: TimeOptions["absent"];
+  readonly origin?: TimeOptions["origin"];
+  readonly steps?: Steps;
+  /** Whose holidays there are, from which year to which. Their names' places number their effects. */
+  readonly holidays?: Pick<Holidays, "country" | "names"> & { readonly years: readonly number[] };
 }
 
 export interface SeriesTable extends Columns {
@@ -137,12 +151,13 @@ function layoutIn(table: Grouped, options: SeriesColumns & ReadOptions): Layout 
   const clock = clockIn(table, options.time, taken, options);
   const twice = [...taken, clock.column?.position ?? -1].find((position, i, used) => used.indexOf(position) < i);
   if (twice !== undefined) throw new RangeError(`The column ${quoted(names[twice])} is named twice: give it one part`);
-  return { by: by.map((position) => names[position]), target, clock, features };
+  const bounds = options.bounds && { bounds: storedBounds(options.bounds) };
+  return { by: by.map((position) => names[position]), target, clock, features, ...bounds };
 }
 
 /** The layout of an earlier table, as it stands among `cells`. Any columns that the options name must be its. */
 function layoutLike(earlier: Layout, cells: Cells, options: SeriesColumns & ReadOptions): Layout {
-  const { by, target, clock, features } = earlier;
+  const { by, target, clock, features, bounds } = earlier;
   const time = clock.parts ?? clock.column?.name ?? "";
   for (
     const [option, names] of Object.entries({
@@ -150,9 +165,12 @@ function layoutLike(earlier: Layout, cells: Cells, options: SeriesColumns & Read
       target: target.name,
       time,
       features: features.map(({ name }) => name),
+      bounds: bounds ?? "",
     })
   ) {
-    const given = options[option as keyof SeriesColumns];
+    const given = option === "bounds" && options.bounds
+      ? storedBounds(options.bounds)
+      : options[option as keyof SeriesColumns];
     if (given === undefined || `${given}` === `${names}`) continue;
     throw new RangeError(
       `The earlier models have ${option} ${quoted(`${names}`)}, not ${quoted(`${given}`)}: leave it out`,
@@ -162,6 +180,7 @@ function layoutLike(earlier: Layout, cells: Cells, options: SeriesColumns & Read
   const ahead = clock.ahead === undefined || clock.inNanoseconds ? undefined : latestZone(cells, here.column!);
   return {
     by,
+    ...bounds && { bounds },
     target: located(target, cells, options),
     clock: { ...here, ahead: ahead ?? clock.ahead },
     features: features.map((column) => located(column, cells, options)),

@@ -3,9 +3,9 @@
 import * as option from "../../../lib/options.ts";
 import type { Likelihood } from "../../likelihoods/likelihood.ts";
 import { ADDITIVE_OPTIONS, type AdditiveOptions } from "../../methods/additive/additive.ts";
-import { storedBounds } from "../../methods/additive/target.ts";
 import { TUNING } from "../../methods/additive/tuning.ts";
 import type { NamedModel } from "../../methods/kind.ts";
+import { storedBounds } from "../../model/bounds.ts";
 import type { Estimator } from "../../model/contracts.ts";
 import type { Model } from "../../model/model.ts";
 import { restarting } from "../../model/restarting.ts";

@@ -12,6 +12,7 @@ import { normals } from "../../../lib/statistics/predictive.ts";
 import { rowRange } from "../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Likelihood } from "../../likelihoods/likelihood.ts";
+import { checkBounds } from "../../model/bounds.ts";
 import { schemaOf } from "../../model/columns.ts";
 import type { Estimator, Estimators, FitRequest, Predictor, Trained } from "../../model/contracts.ts";
 import { type Data, type Dataset, subset } from "../../model/data.ts";
@@ -39,7 +40,7 @@ import {
 import { type Prepared, prepared } from "./preparation.ts";
 import { type Hyperparameters, type Layout, noiseAt, pointsAt } from "./prior.ts";
 import type { Solution } from "./solvers.ts";
-import { checkBounds, type TargetFacts } from "./target.ts";
+import type { TargetFacts } from "./target.ts";
 import { learn, type Learned } from "./training.ts";
 import { TUNING } from "./tuning.ts";
 

@@ -7,6 +7,7 @@ import { isNamedPercentage } from "../../../lib/table/meanings.ts";
 import type { Column } from "../../../lib/table/schema.ts";
 import { maximum, minimum } from "../../../lib/tensor/elementwise.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { settledBound } from "../../model/bounds.ts";
 import { scalingOf } from "../../model/units.ts";
 import { type BoxCox, boxCox, inverseBoxCox, originBelow, RESIDUE } from "../../transforms/box_cox.ts";
 import { TUNING } from "./tuning.ts";
@@ -43,27 +44,6 @@ function wholeOf(column?: Column): number | undefined {
   return column && (column.percent || isNamedPercentage(column.name)) ? 100 : undefined;
 }
 
-/** `bounds` as a model holds them. Its file has no infinity, so the largest number stands for that. */
-export function storedBounds([low, high]: Interval): Interval {
-  return [low && Math.max(low, -Number.MAX_VALUE), high && Math.min(high, Number.MAX_VALUE)];
-}
-
-/** The bound that was `stated`, or else the one that was `inferred`. */
-function settled(stated: number | null | undefined, inferred?: number): number | undefined {
-  const bound = stated ?? inferred;
-  return bound !== undefined && Math.abs(bound) < Number.MAX_VALUE ? bound : undefined;
-}
-
-/** Refuses `bounds` that some of the targets `y` break, or that are given for classes. */
-export function checkBounds(bounds: Interval, y: Float64Array, areClasses: boolean): void {
-  if (areClasses) throw new TypeError("The target is classes, which have no bounds: leave the bounds out");
-  const [low, high] = [bounds[0] ?? -Infinity, bounds[1] ?? Infinity];
-  const outside = y.find((value) => value < low || value > high);
-  if (outside === undefined) return;
-  const side = outside < low ? `below ${low}` : `above ${high}`;
-  throw new RangeError(`A target is ${outside}, which is ${side} and so outside the bounds: mend it, or widen them`);
-}
-
 /** The transform of the targets `y`, with a power of 1. */
 export function targetTransformOf(y: Float64Array, { bounds, column }: TargetFacts = {}): TargetTransform {
   const exact = y.toSorted();
@@ -97,8 +77,8 @@ export function targetTransformOf(y: Float64Array, { bounds, column }: TargetFac
     power: 1,
     low,
     high,
-    floor: settled(bounds?.[0], floor),
-    ceiling: settled(bounds?.[1], ceiling),
+    floor: settledBound(bounds?.[0], floor),
+    ceiling: settledBound(bounds?.[1], ceiling),
     learnsPower,
   };
 }

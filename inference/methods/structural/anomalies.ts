@@ -2,9 +2,8 @@
 
 import { dot } from "../../../lib/optimize/vectors.ts";
 import { quantileIn } from "../../../lib/statistics/robust.ts";
-import type { Problem } from "./evidence.ts";
-import { systemAt } from "./kernel.ts";
-import { smoothed } from "./system.ts";
+import type { Known } from "./candidate.ts";
+import { residualsOf } from "./residuals.ts";
 import { TUNING } from "./tuning.ts";
 
 /** One row that stands out, or the first of a new level. */
@@ -29,21 +28,28 @@ function trimmedDeviation(values: Float64Array, count: number): number {
   return Math.sqrt(squares.reduce((a, b) => a + b) / squares.length);
 }
 
-/** The clearest anomalies under the hyperparameters at `point`, the clearest first. */
-export async function anomaliesIn({ loops, structure, track }: Problem, point: Float64Array): Promise<Anomaly[]> {
-  const { margin, shiftWeight, negligible, separation, echo } = TUNING.anomalies;
-  const system = systemAt(structure, [point]);
-  const { weight, precision, shiftScore, shiftInformation } = await smoothed(loops, system, track);
-  const values = track.value.data!;
-  const inValues = (row: number, size: number): number => size * Math.exp(-system.power.data![0] * values[row]);
-  const [rows] = weight.shape;
-  const asOutlier = weight.data!.map((score, row) => score / Math.sqrt(precision.data![row]) || 0);
-  const asShift = shiftInformation.data!.map((information, row) => {
-    const isOpen = row > 1 && row < rows - 1 && track.gap.data![row] > 0;
-    return isOpen && information > 0 ? shiftScore.data![row] / Math.sqrt(information) : 0;
+/** The size of a change in the working values that is too small to count, however it stands out. */
+export function negligibleIn(values: Float64Array): number {
+  const sorted = values.toSorted();
+  return TUNING.anomalies.negligible * (quantileIn(sorted, 0.9) - quantileIn(sorted, 0.1));
+}
+
+/** The clearest anomalies among the rows of `model`, the clearest first. */
+export async function anomaliesIn(model: Known): Promise<Anomaly[]> {
+  const { margin, shiftWeight, separation, echo } = TUNING.anomalies;
+  const { weight, precision, shiftScore, shiftInformation, seen, power } = await residualsOf(model);
+  const { time, values } = model.history;
+  const inValues = (row: number, size: number): number => size * Math.exp(-power * values[row]);
+  const [first, last] = [seen.indexOf(1), seen.lastIndexOf(1)];
+  const asOutlier = weight.map((score, row) => score / Math.sqrt(precision[row]) || 0);
+  const asShift = shiftInformation.map((information, row) => {
+    const isOpen = seen[row] && row > first + 1 && row < last && time[row] > time[row - 1];
+    return isOpen && information > 0 ? shiftScore[row] / Math.sqrt(information) : 0;
   });
+  const scored = asOutlier.filter((_, row) => seen[row]);
+  const deviation = trimmedDeviation(scored, mostAnomalies(scored.length));
   // The largest of n normal values is about √(2 log n).
-  const threshold = (Math.sqrt(2 * Math.log(rows)) + margin) * trimmedDeviation(asOutlier, mostAnomalies(rows));
+  const threshold = (Math.sqrt(2 * Math.log(scored.length)) + margin) * deviation;
   const strength = asOutlier.map((statistic, row) =>
     Math.max(Math.abs(statistic), Math.abs(asShift[row]) * shiftWeight)
   );
@@ -52,8 +58,7 @@ export async function anomaliesIn({ loops, structure, track }: Problem, point: F
   );
 
   const total = dot(asOutlier, asOutlier);
-  const sorted = values.toSorted();
-  const least = negligible * (quantileIn(sorted, 0.9) - quantileIn(sorted, 0.1));
+  const least = suspects.length > 0 ? negligibleIn(values) : 0;
   const found: Anomaly[] = [];
   for (const row of suspects) {
     if (strength[row] < echo * strength[suspects[0]]) break;
@@ -64,7 +69,7 @@ export async function anomaliesIn({ loops, structure, track }: Problem, point: F
     const share = strength[row] ** 2 / total;
     const size = inValues(
       row,
-      isOutlier ? weight.data![row] / precision.data![row] : shiftScore.data![row] / shiftInformation.data![row],
+      isOutlier ? weight[row] / precision[row] : shiftScore[row] / shiftInformation[row],
     );
     if (Math.abs(size) < least) continue;
     if (!isOutlier) return [{ row, kind: "shift", size, share }];

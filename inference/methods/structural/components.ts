@@ -2,7 +2,8 @@
 
 import type { Loops } from "../../../lib/backend/lockstep.ts";
 import type { Moments } from "../../../lib/statistics/predictive.ts";
-import { DATES, effectAt } from "./fixed_effects.ts";
+import { DATES } from "./events.ts";
+import { effectsAt } from "./fixed_effects.ts";
 import { type Rows, rowsAt } from "./history.ts";
 import { AUTOREGRESSION, FEATURES, outlineOf, systemAt, TREND } from "./kernel.ts";
 import type { SeriesModel } from "./model.ts";
@@ -41,13 +42,13 @@ async function processComponents(loops: Loops, model: SeriesModel, rows: Rows): 
   const process = new Float64Array(rows.time.length);
   const total = new Float64Array(rows.time.length);
   return names.map((name, place) => {
-    const included = effects.filter((effect) => names.indexOf(effect.name) <= place);
+    const included = effectsAt(effects.filter((effect) => names.indexOf(effect.name) <= place), model.calendar, rows);
     const [mean, variance] = [total.slice(), total.slice()];
-    rows.time.forEach((time, row) => {
+    included.forEach((effect, row) => {
       const at = row * names.length + place;
       process[row] += terms.mean.data![at];
       const transform = transformAt(
-        withEffect(support, effectAt(included, model.calendar.grid, time)),
+        withEffect(support, effect),
         power,
         process[row],
       );
@@ -64,7 +65,8 @@ async function processComponents(loops: Loops, model: SeriesModel, rows: Rows): 
 /** The components at `rows`, given that they are not zeros. Without a process there is only the trend. */
 export async function componentsAt(loops: Loops, model: SeriesModel, rows: Rows): Promise<Component[]> {
   if (!model.process) return [{ name: TREND, ...fallbackMoments(model, rows, 0) }];
-  return await processComponents(loops, model, { time: rows.time, features: rows.features });
+  const { index: _, ...fresh } = rows;
+  return await processComponents(loops, model, fresh);
 }
 
 /** `components` that add up to `mean` less what any zeros take from it. The trend makes up the difference. */
@@ -78,6 +80,6 @@ export function addingUpTo(
   const rest = mean.map((total, row) => others.reduce((left, other) => left - other.mean[row], total));
   const all = [{ ...trend, mean: rest }, ...others];
   if (model.zeros.closedRows + model.zeros.inflatedRows === 0) return all;
-  const taken = zeroProbabilities(model.zeros, model.calendar.grid, rows).map((p, row) => -p * mean[row]);
+  const taken = zeroProbabilities(model.zeros, model.calendar, rows).map((p, row) => -p * mean[row]);
   return [...all, { name: ZEROS, mean: taken, variance: taken.map(() => 0) }];
 }

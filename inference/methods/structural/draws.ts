@@ -3,7 +3,7 @@
 import { normal } from "../../../lib/random/draws.ts";
 import { quickStream } from "../../../lib/random/host.ts";
 import { child, choose, type Key } from "../../../lib/random/key.ts";
-import { add, div, maximum, mul, sqrt, square, sub, where } from "../../../lib/tensor/elementwise.ts";
+import { add, div, maximum, minimum, mul, sqrt, square, sub, where } from "../../../lib/tensor/elementwise.ts";
 import { gather } from "../../../lib/tensor/indexing.ts";
 import { sum } from "../../../lib/tensor/reduce.ts";
 import { scan } from "../../../lib/tensor/scan.ts";
@@ -19,7 +19,7 @@ import type { SeriesModel } from "./model.ts";
 import { naivePath } from "./naive.ts";
 import { shiftPath } from "./paths.ts";
 import { originFor, pointsOf, type Query, queryOf, scaleWeights } from "./posterior.ts";
-import { fallbackMoments, lowerBound } from "./predictive.ts";
+import { fallbackMoments, processEnds } from "./predictive.ts";
 import { initialState, observationAt, simulatingStep, stepAt, type System } from "./system.ts";
 import { mergedTrack, type Track } from "./track.ts";
 import { TUNING } from "./tuning.ts";
@@ -71,7 +71,9 @@ function inDataUnits({ supports, process: { support } }: Query, z: Tensor, centr
   const logMedian = div(log1p(maximum(mul(power, centre), Number.EPSILON - 1)), power);
   const logHigh = add(maximum(support.top, logMedian), Math.log(TUNING.support.tail));
   const transform = { origin: 0, unit: 1, gain: 1, power: 1, low: Number.EPSILON, high: Infinity };
-  return add(byRow("offset"), mul(byRow("scale"), inverseBoxCox(transform, z, power, logHigh)));
+  const inner = add(byRow("offset"), mul(byRow("scale"), inverseBoxCox(transform, z, power, logHigh)));
+  const { floor = 0, asymptote } = support;
+  return asymptote === undefined ? inner : sub(asymptote, div(asymptote - floor, add(1, maximum(inner, 0))));
 }
 
 function processDraws(query: Query, key: Key, count: number): Tensor {
@@ -91,7 +93,7 @@ function processDraws(query: Query, key: Key, count: number): Tensor {
     priorDraws(system, track, child(key, 1), columns),
   );
 
-  const weights = scaleWeights(observed.time.length).values();
+  const weights = scaleWeights(observed, anomalies).values();
   const weight = shaped(track.seen.data!.map((seen) => seen && weights.next().value!), ...track.seen.shape, 1);
   const squares = sum(mul(weight, square(slice(error, 0, 1, -1)), expandDims(precision, -1)), 0); // [m, 1]
   const multiplier = members.flatMap((some) =>
@@ -108,13 +110,14 @@ function processDraws(query: Query, key: Key, count: number): Tensor {
   const power = expandDims(system.power, -1);
   const z = add(mean, departures, mul(shifts, maximum(0, add(1, mul(power, mean)))));
   const y = inDataUnits(query, z, mean, power);
-  const bounded = lowerBound(support) === 0 ? maximum(y, 0) : y;
+  const [low, high] = processEnds(support);
+  const bounded = maximum(low, minimum(high, y));
   return slice(reshape(permute(bounded, [2, 1, 0]), [-1, places.length]), 0, count);
 }
 
 /** [count, rows]: draws of the function that `functionMoments` describes. */
 export function functionDraws(model: SeriesModel, rows: Rows, key: Key, count: number, leastVariance: number): Tensor {
-  const open = shaped(zeroProbabilities(model.zeros, model.calendar.grid, rows).map((p) => 1 - p), rows.time.length);
+  const open = shaped(zeroProbabilities(model.zeros, model.calendar, rows).map((p) => 1 - p), rows.time.length);
   if (model.process) return mul(open, processDraws(queryOf(model, rows), key, count));
   const moments = fallbackMoments(model, rows, leastVariance);
   const next = quickStream(key);

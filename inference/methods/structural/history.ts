@@ -1,15 +1,19 @@
 /** The rows of one series as numbers, and subsets of them. */
 
+import { tabulated } from "../../../lib/optimize/vectors.ts";
 import { median } from "../../../lib/statistics/robust.ts";
 import { columnValues, takeRows } from "../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { type Calendar, positionOf } from "../../../lib/time/grid/calendar.ts";
+import { localPosition } from "../../../lib/time/grid/groupings.ts";
 import { TUNING } from "./tuning.ts";
 
 /** Rows to predict at. */
 export interface Rows {
   /** In steps of the calendar. */
   readonly time: Float64Array;
+  /** The same by the local clock, if the seasons follow one that changes. */
+  readonly local?: Float64Array;
   /** [n, k]: the covariates. */
   readonly features: Tensor;
   /** For rows of the data: their numbers there. Each is then predicted without its own value. */
@@ -17,15 +21,18 @@ export interface Rows {
 }
 
 /** Rows of the data, in time order. */
-export interface History extends Required<Rows> {
+export interface History extends Rows {
+  readonly index: Float64Array;
   readonly values: Float64Array;
 }
 
 /** The rows of the constant x, whose first column is the time as the calendar takes it. */
-export function rowsOf({ grid }: Calendar, x: Tensor): Rows {
+export function rowsOf(calendar: Calendar, x: Tensor): Rows {
   const [count, width] = x.shape;
+  const time = columnValues(x, 0).map((at) => positionOf(calendar.grid, at));
   return {
-    time: columnValues(x, 0).map((time) => positionOf(grid, time)),
+    time,
+    ...calendar.zone && { local: time.map((position) => localPosition(calendar, position)) },
     features: constant(width > 1 ? x.data!.filter((_, at) => at % width > 0) : new Float64Array(0), [count, width - 1]),
   };
 }
@@ -33,15 +40,25 @@ export function rowsOf({ grid }: Calendar, x: Tensor): Rows {
 /** The rows at `indices`. Every member has one entry for each row. */
 export function rowsAt<R extends Rows>(rows: R, indices: ArrayLike<number>): R {
   const take = (all: Float64Array | Tensor): Float64Array | Tensor =>
-    all instanceof Float64Array
-      ? new Float64Array(indices.length).map((_, i) => all[indices[i]])
-      : takeRows(all, indices);
+    all instanceof Float64Array ? tabulated(indices.length, (i) => all[indices[i]]) : takeRows(all, indices);
   return Object.fromEntries(Object.entries(rows).map(([name, all]) => [name, take(all)])) as unknown as R;
 }
 
 export function rowsWhere(history: History, holds: (time: number, row: number) => boolean): History {
-  const all = new Int32Array(history.time.length).map((_, row) => row);
-  return rowsAt(history, all.filter((row) => holds(history.time[row], row)));
+  const kept: number[] = [];
+  history.time.forEach((time, row) => holds(time, row) && kept.push(row));
+  return rowsAt(history, kept);
+}
+
+/** `history` with local times. The hour that is repeated when the clocks go back is left out. */
+export function byLocalClock(history: History): History {
+  if (!history.local) return history;
+  let latest = -Infinity;
+  return rowsWhere({ ...history, time: history.local }, (time) => {
+    const isNew = time > latest;
+    latest = Math.max(latest, time);
+    return isNew;
+  });
 }
 
 /** The time from the first row to the last. */
@@ -51,7 +68,7 @@ export const distinct = (times: Float64Array): Float64Array => times.filter((tim
 export const GOLDEN = (Math.sqrt(5) - 1) / 2;
 
 /** The rows where a feature has other than its usual value, if there are at most `most` for that feature. */
-export function rareRows(features: Tensor, most: number): Set<number> {
+function rareRows(features: Tensor, most: number): Set<number> {
   return new Set(
     Array.from({ length: features.shape[1] }, (_, j) => {
       const values = columnValues(features, j);

@@ -31,7 +31,12 @@ export interface Structure {
   /** The time from the first row to the last, when the hyperparameters were learned. */
   readonly duration: number;
   readonly monthsPerStep: number;
+  /** Priors that a collection has given in place of the usual ones, by the names of `outlineOf`. */
+  readonly priors?: Readonly<Record<string, Prior>>;
 }
+
+/** The mean and the standard deviation of a hyperparameter's logarithm. */
+export type Prior = readonly number[];
 
 /** Gives the next hyperparameter, which has this prior. Those of a season say which. */
 type Next = (prior: keyof typeof TUNING.priors, season?: Season) => number;
@@ -44,6 +49,16 @@ interface Term {
   readonly rate: number;
   /** Left out for an input. */
   readonly wave?: readonly [frequency: number, phase: number];
+  /** The variance that it gains where the seasons switch. */
+  readonly switching?: number;
+}
+
+/** The kernel under one setting of its hyperparameters. Its first term is the level. */
+export interface Kernel {
+  readonly terms: readonly Term[];
+  readonly noise: number;
+  /** The Box-Cox λ, or 0 if there is no transform. */
+  readonly power: number;
 }
 
 /** An Ornstein-Uhlenbeck kernel. */
@@ -67,22 +82,30 @@ const LEAST_POWER = 1e-3;
 /** A coordinate that frees its term to have any size. */
 const WIDE_OPEN = 4;
 
+/** Whether a record can tell that a season has switched to another shape. The year's outlasts a switch of shorter ones. */
+export function canSwitch(season: Season, { seasons, duration }: Structure): boolean {
+  return duration >= TUNING.changes.switchCycles * season.period && (season.name !== "year" || season === seasons[0]);
+}
+
 /** Each harmonic takes a random walk, whose prior is for a twelfth of the period. Higher ones are smaller, by a power law. */
-function seasonTerms(season: Season, next: Next, unit: number, duration: number): Term[] {
+function seasonTerms(season: Season, next: Next, unit: number, structure: Structure): Term[] {
+  const { duration } = structure;
   const { name, period, harmonicNumbers: harmonics } = season;
   const size = Math.min(next("season", season) / unit, MOST_VARIANCE / DIFFUSE);
   const change = Math.min(next("seasonChange", season) / unit * 12 / period, MOST_VARIANCE / duration);
   const falloff = next("seasonFalloff", season);
   const weights = harmonics.map((harmonic) => harmonic ** -falloff);
   const total = weights.reduce((a, b) => a + b, 0);
-  const termsOf = (count: number, start: number, growth: number, rate: number): Term[] => {
+  const termsOf = (count: number, variance: number, steps: number, rate: number): Term[] => {
     const terms: Term[] = [];
     harmonics.slice(0, count).forEach((harmonic, i) => {
-      const share = weights[i] / total;
+      const start = variance * weights[i] / total;
+      const growth = steps * weights[i] / total;
+      const switching = rate === 0 && canSwitch(season, structure) ? start : 0;
       const frequency = 2 * Math.PI * harmonic / period;
       const hasSine = Math.abs(2 * harmonic - period) >= 1e-9; // at the Nyquist frequency it is 0 on every step
       for (const phase of hasSine ? [0, Math.PI / 2] : [0]) {
-        terms.push({ component: name, start: share * start, growth: share * growth, rate, wave: [frequency, phase] });
+        terms.push({ component: name, start, growth, rate, wave: [frequency, phase], switching });
       }
     });
     return terms;
@@ -122,7 +145,7 @@ function trendTerms(level: number, slopes: readonly Exponential[], diffuse: numb
   ];
 }
 
-function kernelOf(structure: Structure, next: Next): { terms: Term[]; noise: number; power: number } {
+function kernelOf(structure: Structure, next: Next): Kernel {
   const { seasons, linearCount, nonlinearCount, long, duration } = structure;
   // Steps longer than a month average noise away, and show more of a trend.
   const months = Math.max(1, structure.monthsPerStep);
@@ -148,7 +171,7 @@ function kernelOf(structure: Structure, next: Next): { terms: Term[]; noise: num
   const stationary = autoregressive.map(({ variance, lengthscale }): Term => (
     { component: AUTOREGRESSION, start: variance / unit, growth: 0, rate: 1 / lengthscale, wave: FLAT }
   ));
-  for (const season of seasons) stationary.push(...seasonTerms(season, next, unit, duration));
+  for (const season of seasons) stationary.push(...seasonTerms(season, next, unit, structure));
   const effects = (count: number, prior: "linearEffect" | "nonlinearEffect"): Term[] => {
     if (count === 0) return [];
     const start = Math.min(next(prior) / unit, MOST_VARIANCE / DIFFUSE);
@@ -156,13 +179,11 @@ function kernelOf(structure: Structure, next: Next): { terms: Term[]; noise: num
   };
   const features = [...effects(linearCount, "linearEffect"), ...effects(nonlinearCount, "nonlinearEffect")];
   const diffuse = DIFFUSE * [...stationary, ...features].reduce((sum, { start }) => sum + start, 1);
+  const inUnits = slopes.map(({ variance, lengthscale }) => ({ variance: variance / unit, lengthscale }));
+  const [first, ...trend] = trendTerms(level / unit, inUnits, diffuse, duration);
   const terms = [
-    ...trendTerms(
-      level / unit,
-      slopes.map((slope) => ({ ...slope, variance: slope.variance / unit })),
-      diffuse,
-      duration,
-    ),
+    { ...first, switching: stationary.reduce((sum, { switching = 0 }) => sum + switching / 2, 0) },
+    ...trend,
     ...stationary,
     { component: TREND, start: Math.min(drift / unit, 100 * MOST_VARIANCE / duration ** 2), growth: 0, rate: 0 },
     ...features,
@@ -171,30 +192,48 @@ function kernelOf(structure: Structure, next: Next): { terms: Term[]; noise: num
   return { terms, noise: noise / unit, power };
 }
 
-function hyperparameter(prior: keyof typeof TUNING.priors, coordinate: number): number {
-  const [mean, deviation] = TUNING.priors[prior];
-  return Math.exp(mean + deviation * coordinate);
+/** The name and the prior of each coordinate of a point, and the component of each term. */
+interface Outline {
+  readonly names: readonly string[];
+  readonly priors: readonly Prior[];
+  readonly components: readonly string[];
 }
 
-/** The name of each coordinate of a point, and the component of each term. */
-export function outlineOf(structure: Structure): { names: string[]; components: string[] } {
+const outlines = new WeakMap<Structure, Outline>();
+
+export function outlineOf(structure: Structure): Outline {
+  if (outlines.has(structure)) return outlines.get(structure)!;
   const names: string[] = [];
+  const priors: Prior[] = [];
   const { terms } = kernelOf(structure, (prior, season) => {
     names.push(season ? `${prior} ${season.period}` : prior);
+    priors.push(structure.priors?.[names.at(-1)!] ?? TUNING.priors[prior]);
     return 1;
   });
-  return { names, components: terms.map(({ component }) => component) };
+  const outline = { names, priors, components: terms.map(({ component }) => component) };
+  outlines.set(structure, outline);
+  return outline;
+}
+
+/** The kernel at `point`. `onValue` is told each hyperparameter. */
+export function kernelAt(
+  structure: Structure,
+  point: Float64Array,
+  onValue?: (name: string, value: number) => void,
+): Kernel {
+  const { priors } = outlineOf(structure);
+  let at = 0;
+  return kernelOf(structure, (name) => {
+    const value = Math.exp(priors[at][0] + priors[at][1] * point[at++]);
+    onValue?.(name, value);
+    return value;
+  });
 }
 
 /** The hyperparameters at `point`, by name. Variances have only their ratios, and lengthscales are as their priors count. */
 export function hyperparametersAt(structure: Structure, point: Float64Array): Record<string, number[]> {
   const values: Record<string, number[]> = {};
-  let at = 0;
-  const { power } = kernelOf(structure, (prior) => {
-    const value = hyperparameter(prior, point[at++]);
-    (values[prior] ??= []).push(value);
-    return value;
-  });
+  const { power } = kernelAt(structure, point, (name, value) => (values[name] ??= []).push(value));
   return { ...values, ...structure.boxCox && { boxCox: [power] } };
 }
 
@@ -210,25 +249,26 @@ export function diffusePoint(structure: Structure): Float64Array {
 
 /** The `point` of one structure as a point of another. What is new starts at the mode of its prior. */
 export function carriedOver(point: Float64Array, from: Structure, to: Structure): Float64Array {
-  const { names } = outlineOf(from);
-  return Float64Array.from(outlineOf(to).names, (name) => point[names.indexOf(name)] ?? 0);
+  const [earlier, later] = [from, to].map(outlineOf);
+  return Float64Array.from(later.names, (name, i) => {
+    const j = earlier.names.indexOf(name);
+    if (j < 0) return 0;
+    return (earlier.priors[j][0] - later.priors[i][0] + earlier.priors[j][1] * point[j]) / later.priors[i][1];
+  });
 }
 
 /** The state-space model under each of `points`. */
 export function systemAt(structure: Structure, points: readonly Float64Array[]): System {
-  const kernels = points.map((point) => {
-    let at = 0;
-    return kernelOf(structure, (prior) => hyperparameter(prior, point[at++]));
-  });
+  const kernels = points.map((point) => kernelAt(structure, point));
   const waves = kernels[0].terms.filter(({ wave }) => wave);
   const size = kernels[0].terms.length;
   const ofWaves = (part: number): Tensor =>
     constant(Float64Array.from(waves, ({ wave }) => wave![part]), [1, waves.length]);
   const ofKernels = (name: "noise" | "power"): Tensor =>
     constant(Float64Array.from(kernels, (kernel) => kernel[name]), [points.length]);
-  const ofTerms = (name: "start" | "growth" | "rate"): Tensor => {
+  const ofTerms = (name: "start" | "growth" | "rate" | "switching"): Tensor => {
     const data = new Float64Array(points.length * size);
-    kernels.forEach(({ terms }, k) => terms.forEach((term, i) => data[k * size + i] = term[name]));
+    kernels.forEach(({ terms }, k) => terms.forEach((term, i) => data[k * size + i] = term[name] ?? 0));
     return constant(data, [points.length, size]);
   };
   return {
@@ -237,6 +277,7 @@ export function systemAt(structure: Structure, points: readonly Float64Array[]):
     start: ofTerms("start"),
     growth: ofTerms("growth"),
     rate: ofTerms("rate"),
+    switching: ofTerms("switching"),
     noise: ofKernels("noise"),
     power: ofKernels("power"),
   };

@@ -1,12 +1,12 @@
 /**
- * The posterior of one series' hyperparameters. Each call of the filter tries one more point than there are of them:
- * for the mode, a point and a step along each axis; for draws, one point for each of that many chains.
+ * The posterior of one series' hyperparameters. Each call of the solver tries several points: for the mode, a point
+ * and a step along each axis; for draws, one point for each chain.
  */
 
-import { addOuter, factorOf, fromPrecision, matrixOf, times } from "../../../lib/dense.ts";
+import { factorOf, fromPrecision, times } from "../../../lib/dense.ts";
 import { dot, moved } from "../../../lib/optimize/vectors.ts";
 import { normalsFrom, type Stream } from "../../../lib/random/host.ts";
-import { type Problem, type Trial, trialsAt } from "./evidence.ts";
+import { type Solver, standardErrors, type Trial } from "./evidence.ts";
 import { TUNING } from "./tuning.ts";
 
 /** The posterior mode, and the Cholesky factor of the information there. */
@@ -28,22 +28,30 @@ const DIFFERENCE = 1e-3;
 /** Fisher's information comes from differences of each row's mean and standard deviation (Harvey 1989). */
 function curvatureOf([here, ...beside]: readonly Trial[]): Curvature {
   const size = beside.length;
-  const information = matrixOf(size, (i, j) => Number(i === j));
+  const errors = standardErrors(here);
+  const rows = errors.length;
   const gradient = here.point.slice();
-  const ofMean = new Float64Array(size);
-  const ofDeviation = new Float64Array(size);
-  const [errors, ...otherErrors] = [here, ...beside].map((trial) => trial.errors());
-  const [logDeviations, ...otherDeviations] = [here, ...beside].map((trial) => trial.logDeviations());
-  errors.forEach((error, row) => {
-    for (let j = 0; j < size; j++) {
-      const ofError = (otherErrors[j][row] - error) / DIFFERENCE;
-      ofDeviation[j] = (otherDeviations[j][row] - logDeviations[row]) / DIFFERENCE;
-      ofMean[j] = ofError + error * ofDeviation[j];
-      gradient[j] += ofDeviation[j] + error * ofError;
+  // For each axis: the slope of each row's mean, in standard deviations, and then √2 times that of its log deviation.
+  const slopes = beside.map(({ error, variance, scale, power }, j) => {
+    const slope = new Float64Array(2 * rows);
+    for (let row = 0; row < rows; row++) {
+      const deviation = Math.sqrt(scale * variance[row]);
+      const ratio = scale * variance[row] / (here.scale * here.variance[row]);
+      const logRatio = 2 * (ratio - 1) / (ratio + 1); // the logarithm, to third order
+      const ofDeviation = (logRatio / 2 - (power - here.power) * here.values[row]) / DIFFERENCE;
+      const ofError = (error[row] / deviation - errors[row]) / DIFFERENCE;
+      slope[row] = ofError + errors[row] * ofDeviation;
+      slope[rows + row] = Math.SQRT2 * ofDeviation;
+      gradient[j] += ofDeviation + errors[row] * ofError;
     }
-    addOuter(information, 1, ofMean);
-    addOuter(information, 2, ofDeviation);
+    return slope;
   });
+  const information = new Float64Array(size * size);
+  for (let i = 0; i < size; i++) {
+    for (let j = 0; j <= i; j++) {
+      information[i * size + j] = information[j * size + i] = dot(slopes[i], slopes[j]) + Number(i === j);
+    }
+  }
   return { gradient, information };
 }
 
@@ -66,7 +74,7 @@ function moveWithin(curvature: Curvature, radii: Float64Array): Float64Array {
 }
 
 /** The mode, by Fisher scoring from `start`. */
-export async function modeOf(problem: Problem, start: Float64Array, mostIterations: number): Promise<Mode> {
+export async function modeOf(solver: Solver, start: Float64Array, mostIterations: number): Promise<Mode> {
   const { tolerance, toleranceByRow, longestStep } = TUNING.learning;
   const none = new Float64Array(start.length);
   let best: (Trial & Curvature) | undefined;
@@ -77,7 +85,7 @@ export async function modeOf(problem: Problem, start: Float64Array, mostIteratio
   for (; !converged && iterations < mostIterations; iterations++) {
     const point = moved(best?.point ?? start, 1, move);
     const beside = Array.from(point, (value, j) => point.with(j, value + DIFFERENCE));
-    const trials = await trialsAt(problem, [point, ...beside]);
+    const trials = await solver([point, ...beside]);
     const here = { ...trials[0], ...curvatureOf(trials) };
     const isBetter = here.loss < (best?.loss ?? Infinity) && here.information.every(Number.isFinite);
     if (isBetter) best = here;
@@ -90,7 +98,7 @@ export async function modeOf(problem: Problem, start: Float64Array, mostIteratio
     });
     move = moveWithin(best, radii);
     const promised = -dot(move, best.gradient) - dot(move, times(best.information, move)) / 2;
-    converged = !(promised > tolerance + toleranceByRow * problem.track.time.shape[0]);
+    converged = !(promised > tolerance + toleranceByRow * best.error.length);
   }
   if (!best) throw new RangeError("Its values overflow the model: rescale them");
   const { point, loss, scale } = best;
@@ -98,18 +106,19 @@ export async function modeOf(problem: Problem, start: Float64Array, mostIteratio
 }
 
 /**
- * The states of the chains after each of `sweeps`, from the mode. Their preconditioned Crank-Nicolson proposals keep the
+ * The states of `count` chains after each of `sweeps`, from the mode. Their preconditioned Crank-Nicolson proposals keep the
  * Laplace approximation invariant (Cotter et al. 2013), so only the posterior's departure from it is judged.
  */
 export async function chainsFrom(
-  problem: Problem,
+  solver: Solver,
   mode: Mode,
+  count: number,
   sweeps: number,
   next: Stream,
 ): Promise<Float64Array[][]> {
   const size = mode.point.length;
   const origin: Float64Array = new Float64Array(size);
-  let chains = Array.from({ length: size + 1 }, () => ({ whitened: origin, point: mode.point, excess: mode.loss }));
+  let chains = Array.from({ length: count }, () => ({ whitened: origin, point: mode.point, excess: mode.loss }));
   const history: Float64Array[][] = [];
   for (let sweep = 0; sweep < sweeps; sweep++) {
     const correlation = sweep === 0 ? TUNING.chains.firstCorrelation : TUNING.chains.correlation;
@@ -117,7 +126,7 @@ export async function chainsFrom(
       normalsFrom(next, size).map((normal, j) => correlation * whitened[j] + Math.sqrt(1 - correlation ** 2) * normal)
     );
     const points = proposals.map((whitened) => moved(mode.point, 1, fromPrecision(mode.factor, origin, whitened)));
-    const trials = await trialsAt(problem, points);
+    const trials = await solver(points);
     chains = chains.map((chain, k) => {
       const excess = trials[k].loss - dot(proposals[k], proposals[k]) / 2;
       return Math.log(next()) < chain.excess - excess ? { whitened: proposals[k], point: points[k], excess } : chain;

@@ -7,7 +7,7 @@ import { type FixedEffect, withoutEffects } from "./fixed_effects.ts";
 import { type History, rowsOf } from "./history.ts";
 import type { Structure } from "./kernel.ts";
 import { type Regressor, regressorsAt } from "./regressors.ts";
-import { type Support, workingValue } from "./support.ts";
+import { type Domain, type Support, workingValue } from "./support.ts";
 import type { Anomalies } from "./track.ts";
 import type { Zeros } from "./zeros.ts";
 
@@ -15,7 +15,7 @@ import type { Zeros } from "./zeros.ts";
 export const MOST_FEATURES = 200;
 
 /** The rows of one series, in time order. */
-export interface SeriesData {
+export interface SeriesData extends Domain {
   readonly calendar: Calendar;
   /** [n, 1 + k]: the time as the calendar takes it, and the features, which may have gaps. */
   readonly x: Tensor;
@@ -27,7 +27,6 @@ export interface SeriesData {
 export interface Process {
   readonly support: Support;
   readonly regressors: readonly Regressor[];
-  /** They are subtracted from the working values before the filter sees those. */
   readonly effects: readonly FixedEffect[];
   readonly structure: Structure;
   readonly anomalies: Anomalies;
@@ -50,6 +49,11 @@ export interface SeriesModel extends SeriesData {
   readonly process?: Process;
 }
 
+/** A model's data alone. */
+export function dataOf({ calendar, x, y, bounds, hundredPercent }: SeriesData): SeriesData {
+  return { calendar, x, y, ...bounds && { bounds }, ...hundredPercent && { hundredPercent } };
+}
+
 /** All the rows of `data`, with positions for times. */
 export function historyOf({ calendar, x, y }: SeriesData): History {
   return { ...rowsOf(calendar, x), values: y.data!, index: y.data!.map((_, row) => row) };
@@ -64,9 +68,10 @@ export function modelledRows({ calendar, x, y, modelled }: SeriesModel): History
 /** `history` as the filter takes it: working values less the fixed effects, and regressors for features. */
 export function workingRows(
   history: History,
-  { grid }: Calendar,
+  calendar: Calendar,
   { support, regressors, effects }: Pick<Process, "support" | "regressors" | "effects">,
 ): History {
   const values = history.values.map((y) => workingValue(support, y));
-  return withoutEffects({ ...history, values, features: regressorsAt(regressors, history.features) }, grid, effects);
+  const working = withoutEffects({ ...history, values }, calendar, effects);
+  return { ...working, features: regressorsAt(regressors, history.features) };
 }

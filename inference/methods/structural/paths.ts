@@ -11,7 +11,7 @@ import { constant } from "../../../lib/tensor/tensor.ts";
 import { naivePath } from "./naive.ts";
 import type { Member, Posterior, Query } from "./posterior.ts";
 import type { Prediction } from "./predictive.ts";
-import { transformAt } from "./support.ts";
+import { endsOf, transformAt } from "./support.ts";
 import { simulated } from "./system.ts";
 
 /** Each setting of the hyperparameters draws this many paths at a time. */
@@ -19,12 +19,15 @@ const AT_ONCE = 64;
 /** Keeps a quantile's level off 0 and 1. */
 const EDGE = 1e-9;
 
+/** The standard normal innovations of the path with this number, one for each step. */
+export type Normals = (path: number) => Float64Array;
+
 /** For each of `chosen`, a path of the process less its mean, at unit scale. */
 async function departuresOf(
   loops: Loops,
   { passes, future, lead: { length: steps } }: Posterior,
   chosen: readonly Member[],
-  next: Stream,
+  normalsOf: Normals,
 ): Promise<Float64Array[]> {
   const seen = constant(new Float64Array(steps).fill(1), [steps, 1]);
   const paths = new Array<Float64Array>(chosen.length);
@@ -36,12 +39,15 @@ async function departuresOf(
     );
     const width = Math.min(AT_ONCE, Math.max(...waiting.map(({ length }) => length)));
     while (waiting.some(({ length }) => length > 0)) {
-      const normals = constant(normalsFrom(next, steps * chains * width), [steps, chains, width]);
+      const turns = waiting.map((queue) => queue.splice(0, width));
+      const placeOf = (h: number, chain: number, c: number): number => (h * chains + chain) * width + c;
+      const normals = constant(new Float64Array(steps * chains * width), [steps, chains, width]);
+      turns.forEach((turn, chain) =>
+        turn.forEach((i, c) => normalsOf(i).forEach((normal, h) => normals.data![placeOf(h, chain, c)] = normal))
+      );
       const { data } = await simulated(loops, system, { ...future!, seen, normals }, state);
-      waiting.forEach((queue, chain) =>
-        queue.splice(0, width).forEach((i, c) =>
-          paths[i] = tabulated(steps, (h) => data![(h * chains + chain) * width + c])
-        )
+      turns.forEach((turn, chain) =>
+        turn.forEach((i, c) => paths[i] = tabulated(steps, (h) => data![placeOf(h, chain, c)]))
       );
     }
   }
@@ -73,11 +79,13 @@ async function processPaths(
   prediction: Prediction,
   count: number,
   next: Stream,
+  normalsOf: Normals,
 ): Promise<Float64Array[]> {
   const posterior = prediction.posterior!;
   const { members, supports, widening, process: { support } } = posterior;
+  const [low, high] = endsOf(support);
   const chosen = Array.from({ length: count }, () => members[Math.floor(next() * members.length)]);
-  return (await departuresOf(loops, posterior, chosen, next)).map((departures, i) => {
+  return (await departuresOf(loops, posterior, chosen, normalsOf)).map((departures, i) => {
     const { power, scale, mean, variance } = chosen[i];
     if (support.intermittent) {
       return throughCopula(prediction.otherwise, departures.map((departure, h) => departure / Math.sqrt(variance[h])));
@@ -86,7 +94,7 @@ async function processPaths(
     return departures.map((departure, h) => {
       const z = mean[h] + scale * widening[h] * departure + shifts[h] * Math.max(0, 1 + power * mean[h]);
       const y = transformAt(supports[h], power, mean[h]).inverse(z);
-      const bounded = support.bounded ? Math.max(0, y) : y;
+      const bounded = Math.max(low, Math.min(high, y));
       return support.whole ? Math.round(bounded) : bounded;
     });
   });
@@ -106,10 +114,11 @@ export async function pathsOf(
   prediction: Prediction,
   count: number,
   next: Stream,
+  normalsOf: Normals = () => normalsFrom(next, prediction.zero.length),
 ): Promise<Float64Array[]> {
   const { posterior, otherwise, zero } = prediction;
   const paths = posterior
-    ? await processPaths(loops, prediction, count, next)
+    ? await processPaths(loops, prediction, count, next, normalsOf)
     : Array.from({ length: count }, () => fallbackPath(otherwise, next));
   return zero.some((p) => p > 0) ? paths.map((path) => path.map((y, h) => next() < zero[h] ? 0 : y)) : paths;
 }

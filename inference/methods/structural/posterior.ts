@@ -9,14 +9,14 @@ import { columnValues } from "../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Estimate } from "../exact/state_space/kalman.ts";
 import { LEAST_SCALE } from "./evidence.ts";
-import { effectAt, effectVarianceAt } from "./fixed_effects.ts";
+import { effectsAt } from "./fixed_effects.ts";
 import { durationOf, GOLDEN, type History, type Rows, rowsAt } from "./history.ts";
 import { systemAt } from "./kernel.ts";
 import { modelledRows, type Process, type SeriesModel, workingRows } from "./model.ts";
 import { regressorsAt } from "./regressors.ts";
 import { type Support, withEffect } from "./support.ts";
 import { filtered, type Marginals, type OneStepAhead, predicted, smoothed, type System } from "./system.ts";
-import { mergedTrack, type Track, trackOf, withoutOutliers } from "./track.ts";
+import { type Anomalies, mergedTrack, observedRows, type Track, trackOf } from "./track.ts";
 import { TUNING } from "./tuning.ts";
 
 /** What the posterior at some rows needs, as far as it is known without the filter. */
@@ -70,15 +70,22 @@ export function pointsOf({ data, shape: [chains, size] }: Tensor): Float64Array[
   return Array.from({ length: chains }, (_, chain) => data!.subarray(chain * size, (chain + 1) * size));
 }
 
-/** The weight of each row's squared standardised error in the kernel's scale. The latest count more, and the first not at all. */
-export function scaleWeights(rows: number): Float64Array {
+/**
+ * The weight of each row's squared standardised error in the kernel's scale. The latest count more. The first counts
+ * for nothing, and so does one at a bound.
+ */
+export function scaleWeights({ time }: History, { censored = [] }: Anomalies): Float64Array {
   const { recentWeight, recentRows, recentShare } = TUNING.calibration;
+  const rows = time.length;
   const decay = 1 - 1 / Math.max(recentRows, recentShare * (rows - 1));
   const total = (1 - decay ** (rows - 1)) / (1 - decay);
-  return tabulated(
-    rows,
-    (row) => row && (1 - recentWeight) / (rows - 1) + recentWeight * decay ** (rows - 1 - row) / total,
-  );
+  const sites = new Set(censored.map((site) => site.time));
+  const weights = tabulated(rows, (row) => {
+    if (row === 0 || sites.has(time[row])) return 0;
+    return (1 - recentWeight) / (rows - 1) + recentWeight * decay ** (rows - 1 - row) / total;
+  });
+  const kept = weights.reduce((a, b) => a + b);
+  return sites.size > 0 && kept > 0 ? weights.map((weight) => weight / kept) : weights;
 }
 
 const strata = new Map<number, Float64Array>();
@@ -94,7 +101,7 @@ function stratifiedNormals(count: number): Float64Array {
 
 /** The query of `rows`, for a model that has a process. */
 export function queryOf(model: SeriesModel, rows: Rows): Query {
-  const { calendar: { grid, monthsPerStep } } = model;
+  const { calendar } = model;
   const process = model.process!;
   const { support, regressors, effects, anomalies, sweeps } = process;
   const { leastMembers, scaleMedian, scaleDeviation, optimism, ageing } = TUNING.calibration;
@@ -103,18 +110,18 @@ export function queryOf(model: SeriesModel, rows: Rows): Query {
   const lead = rows.time.map((time) => Math.max(0, time - history.time[count - 1]));
   const draws = sweeps.length * sweeps[0].shape[0];
   const deviation = Math.sqrt(scaleDeviation ** 2 + 0.5 / count);
+  const effectVariances = effectsAt(effects, calendar, rows, "variances");
   const sizes = anomalies.shifts.map(({ size }) => size);
   return {
     process,
-    observed: withoutOutliers(history, anomalies),
+    observed: observedRows(history, anomalies),
     origin: history.time[0],
     rows: { ...rows, features: regressorsAt(regressors, rows.features) },
     lead,
     widening: lead.map((steps, row) =>
-      (1 + ageing * Math.log1p(steps * monthsPerStep / 12)) *
-      Math.sqrt(1 + effectVarianceAt(effects, grid, rows.time[row]))
+      (1 + ageing * Math.log1p(steps * calendar.monthsPerStep / 12)) * Math.sqrt(1 + effectVariances[row])
     ),
-    supports: Array.from(rows.time, (time) => withEffect(support, effectAt(effects, grid, time))),
+    supports: Array.from(effectsAt(effects, calendar, rows), (effect) => withEffect(support, effect)),
     multipliers: stratifiedNormals(draws * Math.ceil(leastMembers / draws))
       .map((normal) => Math.exp(deviation * normal) * (scaleMedian + optimism / count)),
     shiftRate: sizes.length / durationOf(history),
@@ -175,7 +182,7 @@ export async function posteriorAt(loops: Loops, model: SeriesModel, given: Rows)
     return { system, state, past, marginals };
   }));
 
-  const weights = scaleWeights(observed.time.length);
+  const weights = scaleWeights(observed, anomalies);
   const draws = passes.flatMap(({ system, past: { error, variance }, marginals }, sweep) =>
     Array.from(system.power.data!, (power, chain): Member => {
       const at = (row: number): number => row * system.power.shape[0] + chain;

@@ -10,7 +10,7 @@ import { intermittentDemand } from "./intermittent.ts";
 import { modelledRows, type SeriesModel } from "./model.ts";
 import { naiveMoments } from "./naive.ts";
 import { type Posterior, posteriorAt } from "./posterior.ts";
-import { type Support, transformAt } from "./support.ts";
+import { endsOf, type Range, rangeOf, type Support, transformAt } from "./support.ts";
 import { TUNING } from "./tuning.ts";
 import { zeroProbabilities } from "./zeros.ts";
 
@@ -45,27 +45,27 @@ function partsAt(posterior: Posterior, row: number, hasNoise: boolean): WarpedNo
   return parts;
 }
 
-/** The least value of the process, in the data's units. That of an intermittent series gives only moments, and has none. */
-export function lowerBound({ bounded, intermittent }: Support): number {
-  return bounded && !intermittent ? 0 : -Infinity;
+/** The ends of the process, in the data's units. That of an intermittent series gives only moments, and has no floor. */
+export function processEnds(support: Support): [low: number, high: number] {
+  return endsOf(support.intermittent ? { ...support, bounded: false } : support);
 }
 
 function mixtureOf(posterior: Posterior, hasNoise: boolean): Predictive {
-  const least = lowerBound(posterior.process.support);
-  return warpedNormals(posterior.lead.length, (row) => partsAt(posterior, row, hasNoise), least);
+  const ends = processEnds(posterior.process.support);
+  return warpedNormals(posterior.lead.length, (row) => partsAt(posterior, row, hasNoise), ...ends);
 }
 
-function within({ bounded, whole }: Pick<Support, "bounded" | "whole">, inner: Predictive): Predictive {
-  const above = bounded ? censored(inner, 0) : inner;
-  return whole ? rounded(above, -Infinity, above) : above;
+function within(range: Range, inner: Predictive): Predictive {
+  const inside = range.bounded || range.ceiling !== undefined ? censored(inner, ...endsOf(range)) : inner;
+  return range.whole ? rounded(inside, -Infinity, inside) : inside;
 }
 
 function processPredictive(posterior: Posterior): Predictive {
   const { support } = posterior.process;
   const mixture = mixtureOf(posterior, true);
-  return support.intermittent
-    ? intermittentDemand(support, mixture, posterior.observed.values, posterior.passes[0].past)
-    : within(support, mixture);
+  if (!support.intermittent) return within(support, mixture);
+  const demand = intermittentDemand(support, mixture, posterior.observed.values, posterior.passes[0].past);
+  return support.ceiling === undefined ? demand : censored(demand, -Infinity, support.ceiling);
 }
 
 /** The moments of a model with no process. A constant series has no variance but `least`. */
@@ -76,11 +76,7 @@ export function fallbackMoments(model: SeriesModel, rows: Rows, least: number): 
 
 function fallbackPredictive(model: SeriesModel, rows: Rows, leastVariance: number): Predictive {
   const { mean, variance } = fallbackMoments(model, rows, leastVariance);
-  const values = model.y.data!;
-  return within(
-    { bounded: values.every((y) => y >= 0), whole: values.every(Number.isInteger) },
-    normals(mean, variance),
-  );
+  return within(rangeOf(model.y.data!, model), normals(mean, variance));
 }
 
 /** The prediction at `rows`. A constant series gets `leastVariance`. */
@@ -97,7 +93,7 @@ export async function predictSeries(
       "The forecast grows past what a number can hold: use a shorter horizon, or rescale the values",
     );
   }
-  const zero = zeroProbabilities(model.zeros, model.calendar.grid, rows);
+  const zero = zeroProbabilities(model.zeros, model.calendar, rows);
   return { model, rows, posterior, zero, otherwise, observation: zeroInflated(otherwise, zero) };
 }
 

@@ -1,28 +1,24 @@
 /** Adding a series' outliers and level shifts to its model, the clearest first, since those mask the others. */
 
 import { anomaliesIn, mostAnomalies } from "./anomalies.ts";
-import { type Candidate, problemOf, type Specification } from "./candidate.ts";
+import { type Known, problemOf, type Specification } from "./candidate.ts";
 import { diffusePoint, systemAt } from "./kernel.ts";
 import { filtered } from "./system.ts";
-import { NO_ANOMALIES, withoutOutliers } from "./track.ts";
+import { type Anomalies, NO_ANOMALIES } from "./track.ts";
 import { TUNING } from "./tuning.ts";
 
 /** A shift that was found may have any size. */
 const DIFFUSE_SHIFT = 1e7;
 
-/** A model whose hyperparameters are known. */
-type Known = Specification & { readonly mode: Pick<Candidate["mode"], "point" | "scale"> };
-
 const countOf = ({ anomalies }: Specification): number => anomalies.outliers.length + anomalies.shifts.length;
 
-/** `given` with the anomalies that stand out at `point`, and the share of the squared errors that they account for. */
-async function screened<S extends Specification>(given: S, point: Float64Array): Promise<[S, share: number]> {
-  const { history, structure } = given;
-  const most = mostAnomalies(history.time.length);
-  const { time, index } = withoutOutliers(history, given.anomalies);
-  const suspects = most > 0 ? await anomaliesIn(problemOf(given), point) : [];
+/** `given` with the anomalies that stand out, and the share of the squared errors that they account for. */
+async function screened<K extends Known>(given: K): Promise<[K, share: number]> {
+  const { history: { time, index }, structure } = given;
+  const most = mostAnomalies(time.length);
+  const suspects = most > 0 ? await anomaliesIn(given) : [];
   // The last row matters most, so it is never over the limit.
-  const found = suspects.filter(({ row }, i) => i < most - countOf(given) || index[row] === history.index.at(-1));
+  const found = suspects.filter(({ row }, i) => i < most - countOf(given) || row === time.length - 1);
   const outliers = [...given.anomalies.outliers];
   const shifts = new Map(given.anomalies.shifts.map((shift) => [shift.time, shift]));
   for (const { row, kind, size } of found) {
@@ -30,27 +26,38 @@ async function screened<S extends Specification>(given: S, point: Float64Array):
     if (kind === "outlier") outliers.push(index[row]);
     else shifts.set(time[row], { time: time[row], variance: DIFFUSE_SHIFT, size: limited });
   }
-  const anomalies = { outliers, shifts: [...shifts.values()] };
+  const anomalies = { ...given.anomalies, outliers, shifts: [...shifts.values()] };
   return [{ ...given, anomalies }, found.reduce((total, { share }) => total + share, 0)];
 }
 
 /** A long series may hold anomalies so gross that they would decide its first mode. This finds them without one. */
-export async function withGrossAnomalies(given: Specification): Promise<Specification> {
+export async function grossAnomalies(given: Specification): Promise<Anomalies> {
+  let model = { ...given, mode: { point: diffusePoint(given.structure), scale: 1 } };
   for (let pass = 0; given.structure.long && pass < TUNING.anomalies.mostPasses; pass++) {
-    const [next, share] = await screened(given, diffusePoint(given.structure));
+    const [next, share] = await screened(model);
     if (share < TUNING.anomalies.dominant) break;
-    given = next;
+    model = next;
   }
-  return given;
+  return model.anomalies;
 }
 
-/** `given` with its anomalies found anew. `refit` brings the hyperparameters up to date whenever those change much. */
+const plain = new WeakMap<Specification, Specification>();
+
+/** `given` with no outliers and no level shifts. */
+export function unscreened<K extends Specification>(given: K): K {
+  if (countOf(given) === 0) return given;
+  // The same object each time, so that its residuals are computed once.
+  if (!plain.has(given)) plain.set(given, { ...given, anomalies: { ...given.anomalies, ...NO_ANOMALIES } });
+  return plain.get(given) as K;
+}
+
+/** `given` with those found anew. `refit` brings the hyperparameters up to date whenever they change much. */
 export async function withAnomalies<K extends Known>(given: K, refit: (model: K) => K | Promise<K>): Promise<K> {
   const { mostPasses, slight } = TUNING.anomalies;
   const known = given.anomalies;
-  let model = { ...given, anomalies: NO_ANOMALIES };
+  let model = unscreened(given);
   for (let pass = 0, share = 1; pass < mostPasses && share > slight; pass++) {
-    [model, share] = await screened(model, model.mode.point);
+    [model, share] = await screened(model);
     const isKnown = model.anomalies.outliers.every((index) => known.outliers.includes(index)) &&
       model.anomalies.shifts.every(({ time }) => known.shifts.some((shift) => shift.time === time));
     if (share > slight && !isKnown) model = await refit(model);

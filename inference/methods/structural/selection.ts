@@ -1,16 +1,10 @@
 /** Model selection: other structures for a series, which replace its own if the evidence is for them. */
 
-import { logDetOf } from "../../../lib/dense.ts";
 import type { Periodogram } from "../../../lib/statistics/periodogram.ts";
-import { type Candidate, learned, relearned } from "./candidate.ts";
+import { type Candidate, learned, logEvidence, relearned } from "./candidate.ts";
 import { carriedOver, priorMode } from "./kernel.ts";
 import { seasonsOf, suggestedPeriods } from "./seasons.ts";
 import { TUNING } from "./tuning.ts";
-
-/** By Laplace's approximation. */
-function logEvidence({ mode }: Candidate): number {
-  return -mode.loss - logDetOf(mode.factor) / 2;
-}
 
 /** `candidate` with any cycles that its calendar does not have, and that the evidence supports. */
 export async function withCycles(candidate: Candidate, periodogram: Periodogram): Promise<Candidate> {

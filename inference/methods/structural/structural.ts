@@ -16,6 +16,7 @@ import { dateCalendar } from "../../../lib/time/grid/dates.ts";
 import { numberCalendar } from "../../../lib/time/grid/steps.ts";
 import { gaussian } from "../../likelihoods/gaussian.ts";
 import type { Likelihood } from "../../likelihoods/likelihood.ts";
+import { storedBounds } from "../../model/bounds.ts";
 import type { Estimator, FitRequest, OutOfSample, Predictor, Trained } from "../../model/contracts.ts";
 import { type Data, type Dataset, subset } from "../../model/data.ts";
 import { checkGaussian, type Fitted, type Model } from "../../model/model.ts";
@@ -33,7 +34,8 @@ import { MOST_FEATURES, type SeriesModel } from "./model.ts";
 import { functionMoments, predictSeries } from "./predictive.ts";
 import { SEASON } from "./seasons.ts";
 import { noticesOf, summaryOf, warningsOf } from "./summary.ts";
-import { naiveModel, seriesData, trainSeries, updateSeries } from "./training.ts";
+import { domainOf } from "./support.ts";
+import { inTimeOrder, naiveModel, trainSeries, updateSeries } from "./training.ts";
 import { checkSeries } from "./validation.ts";
 
 /** Options of {@linkcode structural}. */
@@ -45,6 +47,8 @@ export interface StructuralOptions {
   readonly timeUnit?: "days" | "milliseconds";
   /** The lengths, in steps, of seasons that the calendar does not give. Default: up to two are searched for. */
   readonly periods?: readonly number[];
+  /** The least and the greatest value that the target can take. With `null` for either, the targets show it. */
+  readonly bounds?: option.Interval;
   /** Only `gaussian()`, which says that the targets are numbers. The model finds their support itself. */
   readonly likelihood?: Likelihood;
 }
@@ -66,6 +70,7 @@ const OPTIONS = {
     "milliseconds",
   ]),
   periods: option.list("Known seasons, in steps", undefined, option.number("", undefined, checkPeriod)),
+  bounds: option.interval("The least and the greatest value that the target can take. Default: as it shows"),
   likelihood: MODEL_OPTIONS.likelihood,
 } satisfies Declared<StructuralOptions>;
 
@@ -93,7 +98,8 @@ const RESOLUTION = 1e-8;
  */
 export function structural(options: StructuralOptions = {}): Structural {
   const settings = option.among(option.resolve("structural", options, OPTIONS), OPTIONS);
-  return checkGaussian({ kind: "structural", ...settings, likelihood: settings.likelihood ?? gaussian() });
+  const bounds = settings.bounds && { bounds: storedBounds(settings.bounds) };
+  return checkGaussian({ kind: "structural", ...settings, ...bounds, likelihood: settings.likelihood ?? gaussian() });
 }
 
 /** The constant x, with its times as the calendar takes them. */
@@ -163,7 +169,8 @@ async function fit({ model: given, options }: FitRequest<Structural>, data: Data
   }
   const model = withTimeUnit(given, data.schema);
   const x = inCalendarTime(model, rows.x);
-  const sorted = seriesData(calendarOf(model, x), x, rows.y);
+  const domain = domainOf(data.schema?.targets[0], model.bounds);
+  const sorted = inTimeOrder({ calendar: calendarOf(model, x), x, y: rows.y, ...domain });
   let fitted: Fitted<Structural>;
   try {
     fitted = fittedWith(model, await trainSeries(sharedLoops(options.signal), sorted, options));

@@ -3,7 +3,7 @@
 import { brief } from "../../../lib/display.ts";
 import { counted } from "../../../lib/table/sheet.ts";
 import type { Period } from "../../../lib/time/grid/calendar.ts";
-import { DATES } from "./fixed_effects.ts";
+import { DATES } from "./events.ts";
 import { distinct, rowNear } from "./history.ts";
 import { hyperparametersAt } from "./kernel.ts";
 import { modelledRows, type Process, type SeriesModel } from "./model.ts";

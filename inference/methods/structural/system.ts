@@ -34,6 +34,8 @@ export interface System {
   readonly start: Tensor;
   readonly growth: Tensor;
   readonly rate: Tensor;
+  /** [m, d]: what is added to `start` at each switch of the seasons. */
+  readonly switching: Tensor;
   /** [m]: the variance of the noise. */
   readonly noise: Tensor;
   /** [m]: the Box-Cox λ. The working values are then logarithms. At 0 they are modelled as they are. */
@@ -47,6 +49,8 @@ export type OneStepAhead = Readonly<Record<"error" | "variance", Tensor>>;
 
 /** What all the rows say of each: [n, m]. A row that is seen has its leave-one-out distribution. */
 export interface Smoothed extends Marginals {
+  /** The error of its prediction from the earlier rows alone, over the standard deviation. */
+  readonly innovation: Tensor;
   /** K⁻¹ times the values, and the diagonal of K⁻¹. */
   readonly weight: Tensor;
   readonly precision: Tensor;
@@ -57,22 +61,27 @@ export interface Smoothed extends Marginals {
 
 /** The state-space model at one row. */
 export function stepAt(system: System, row: Track): Step {
-  const { frequency, phase, start, growth, rate, noise } = system;
-  const all = concat([cos(sub(scaled(row.time, frequency), phase)), row.inputs], -1);
+  const { frequency, phase, start, growth, rate, switching, noise } = system;
+  const all = concat([cos(sub(scaled(row.local, frequency), phase)), row.inputs], -1);
   const readout = row.terms ? mul(all, row.terms) : all;
   const shifted = pad(expandDims(row.shifted, -1), 0, start.shape.at(-1)! - 1, -1);
   return {
     transition: { diagonal: exp(neg(scaled(row.gap, rate))) },
     readout,
-    loading: mul(readout, add(start, scaled(row.time, growth), shifted)),
+    loading: mul(readout, add(start, scaled(row.time, growth), shifted, scaled(row.switches, switching))),
     noise: add(noise, row.extraNoise),
     seen: row.seen,
   };
 }
 
-/** [m]: the observation at one row, on the scale of the process. */
-export function observationAt({ power }: System, { value }: Track): Tensor {
-  return where(power, boxCoxOfLogs({ gain: 1 }, value, power), value);
+function transformed({ power }: System, working: Tensor): Tensor {
+  return where(power, boxCoxOfLogs({ gain: 1 }, working, power), working);
+}
+
+/** [m]: the observation at one row, on the scale of the process, less the mean function. That is part of the level. */
+export function observationAt(system: System, { value, curve, terms }: Track): Tensor {
+  const mean = transformed(system, curve);
+  return sub(transformed(system, value), terms ? mul(mean, first(terms)) : mean);
 }
 
 const squeezed = (column: Tensor): Tensor => reshape(column, column.shape.slice(0, -1));
@@ -94,13 +103,23 @@ function backwardStep(later: Estimate, [row, innovation]: [Track, Innovation], s
   const [earlier, { residual, variance, weights, precision }, adjoint] = smootherStep(later, step, innovation);
   const weight = squeezed(weights);
   return [earlier, {
-    mean: sub(observationAt(system, row), where(row.seen, div(weight, precision), squeezed(residual))),
-    variance: where(row.seen, div(1, precision), add(variance, step.noise)),
+    mean: sub(transformed(system, row.value), where(row.seen, div(weight, precision), squeezed(residual))),
+    variance: where(row.seen, sub(div(1, precision), row.extraNoise), add(variance, step.noise)),
+    innovation: mul(squeezed(innovation.error), sqrt(innovation.precision)),
     weight,
     precision,
     shiftScore: first(squeezed(adjoint.mean)),
     shiftInformation: first(first(adjoint.explained)),
   }];
+}
+
+/** A track with further columns [n, 1, c], which go through the filter beside its values. */
+type Widened = Track & { readonly columns: Tensor };
+
+function whiteningStep(last: Estimate, row: Widened, system: System): [Estimate, Tensor] {
+  const all = concat([expandDims(observationAt(system, row), -1), row.columns], -1);
+  const [next, { error, precision }] = filterStep(last, stepAt(system, row), (mean) => sub(all, mean));
+  return [next, scaled(sqrt(precision), error)];
 }
 
 /** A track with standard normal values [n, m, c]. */
@@ -130,6 +149,12 @@ export function filtered(
   state: Estimate = initialState(system),
 ): Promise<[Estimate, OneStepAhead]> {
   return loops.run(predictingStep, { state, rows, fixed: system });
+}
+
+/** [n, 1, 1 + c]: L⁻¹ times the values and times each column, where L Lᵀ is the covariance under one setting. */
+export async function whitened(loops: Loops, system: System, rows: Widened): Promise<Tensor> {
+  const state = initialState(system, 1 + rows.columns.shape[2]);
+  return (await loops.run(whiteningStep, { state, rows, fixed: system }))[1];
 }
 
 function reversed<T>(rows: T): T {

@@ -1,25 +1,53 @@
 /** Rows as the Kalman filter takes them. */
 
 import { ascendingOrder } from "../../../lib/sort.ts";
+import { joined } from "../../../lib/statistics/forms.ts";
 import { stackRows } from "../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { type History, type Rows, rowsAt, rowsWhere } from "./history.ts";
 
 /** A shift of the level at a time, or an observation there with more noise than the rest. */
-export interface Disturbance {
+export interface Impulse {
   readonly time: number;
   /** In units of the kernel's scale. */
   readonly variance: number;
 }
 
-/** Outliers and level shifts. */
+/** The first and the last time of a run of rows. */
+export type Span = Readonly<Record<"from" | "to", number>>;
+
+/** A logistic curve that the trend departs from. */
+export interface Saturation {
+  /** The working value that it tends to. */
+  readonly level: number;
+  readonly midpoint: number;
+  readonly rate: number;
+  /** The level's variance gains `variance` times the square of the curve's rise from the time `since`, as a share of all. */
+  readonly since: number;
+  readonly variance: number;
+}
+
+/** The logarithm of the share of its height that the curve has reached. */
+export function logShareAt({ midpoint, rate }: Pick<Saturation, "midpoint" | "rate">, time: number): number {
+  const t = rate * (time - midpoint);
+  return Math.min(t, 0) - Math.log1p(Math.exp(-Math.abs(t)));
+}
+
+/** Where the rows are not plain observations of one steady process. */
 export interface Anomalies {
   /** The `index` of each row that is left out. */
   readonly outliers: readonly number[];
   /** Each with its size, in working values. */
-  readonly shifts: readonly (Disturbance & { readonly size: number })[];
+  readonly shifts: readonly (Impulse & { readonly size: number })[];
   /** An outlying last row is taken as partly a shift, and partly noise. */
-  readonly lastRow?: { readonly shift: Disturbance; readonly noise: Disturbance };
+  readonly lastRow?: { readonly shift: Impulse; readonly noise: Impulse };
+  /** Passing disturbances, whose rows are left out. */
+  readonly disturbances?: readonly Span[];
+  /** The times at which the seasons take a new shape. */
+  readonly switches?: readonly number[];
+  /** Rows at a bound, each as the noisy observation that says as much: a site of expectation propagation. */
+  readonly censored?: readonly (Impulse & { readonly value: number })[];
+  readonly saturation?: Saturation;
 }
 
 export const NO_ANOMALIES: Anomalies = { outliers: [], shifts: [] };
@@ -28,25 +56,46 @@ export const NO_ANOMALIES: Anomalies = { outliers: [], shifts: [] };
 export interface Track {
   /** From the origin of the kernel. */
   readonly time: Tensor;
+  /** The same by the local clock, which seasons follow. */
+  readonly local: Tensor;
   /** The time since the row before. */
   readonly gap: Tensor;
   /** The working value. */
   readonly value: Tensor;
+  /** The working value of the mean function, which is transformed as the value is (Carroll and Ruppert 1984). */
+  readonly curve: Tensor;
   /** 1, or 0 where the row is predicted and not observed. */
   readonly seen: Tensor;
   /** The variance that this row's noise has beyond the usual. */
   readonly extraNoise: Tensor;
   /** The variance of all the level's shifts so far. */
   readonly shifted: Tensor;
+  /** How often the seasons have switched so far. */
+  readonly switches: Tensor;
   /** [n, 1, 1 + regressors]: the time again, for the drift, and the regressors. */
   readonly inputs: Tensor;
   /** [n, 1, d]: 1 for each term that the row is the sum of. Left out, that is all of them. */
   readonly terms?: Tensor;
 }
 
-export function withoutOutliers(history: History, { outliers }: Anomalies): History {
+/** Tells whether a row of `history` is observed: neither an outlier nor in a passing disturbance. */
+export function isObserved({ time, index }: History, anomalies: Anomalies): (row: number) => boolean {
+  const { outliers, disturbances = [] } = anomalies;
   const left = new Set(outliers);
-  return left.size === 0 ? history : rowsWhere(history, (_, row) => !left.has(history.index[row]));
+  return (row) => !left.has(index[row]) && !disturbances.some(({ from, to }) => from <= time[row] && time[row] <= to);
+}
+
+/** Those rows. */
+export function observedRows(history: History, anomalies: Anomalies): History {
+  if (anomalies.outliers.length === 0 && !anomalies.disturbances?.length) return history;
+  const holds = isObserved(history, anomalies);
+  return rowsWhere(history, (_, row) => holds(row));
+}
+
+function riseVariance(saturation: Saturation | undefined, time: number): number {
+  if (!saturation || time <= saturation.since) return 0;
+  const rise = Math.exp(logShareAt(saturation, time)) - Math.exp(logShareAt(saturation, saturation.since));
+  return saturation.variance * rise ** 2;
 }
 
 /**
@@ -54,31 +103,38 @@ export function withoutOutliers(history: History, { outliers }: Anomalies): Hist
  * A row is predicted if it has no value, or NaN.
  */
 export function trackOf(
-  { time, features, values }: Rows & Partial<History>,
-  { shifts, lastRow }: Anomalies,
+  { time, local = time, features, values }: Rows & Partial<History>,
+  { shifts, lastRow, switches = [], censored = [], saturation }: Anomalies,
   origin: number,
   previous = time[0],
 ): Track {
   const [count, width] = features.shape;
-  const column = (data: Float64Array): Tensor => constant(data, [count, 1]);
-  const seen = time.map((_, row) => Number(!Number.isNaN(values?.[row] ?? NaN)));
-  const allShifts = lastRow ? [...shifts, lastRow.shift] : shifts;
-  const shiftedBy = (at: number): number =>
-    allShifts.reduce((total, shift) => total + (shift.time <= at ? shift.variance : 0), 0);
-  const inputs = new Float64Array(count * (1 + width));
-  time.forEach((at, row) => {
-    inputs[row * (1 + width)] = at - origin;
-    for (let j = 0; j < width; j++) inputs[row * (1 + width) + 1 + j] = features.data![row * width + j];
-  });
-  return {
-    time: column(time.map((at) => at - origin)),
-    gap: column(time.map((at, row) => at - (time[row - 1] ?? previous))),
-    value: column(seen.map((isSeen, row) => isSeen && values![row])),
-    seen: column(seen),
-    extraNoise: column(time.map((at, row) => seen[row] && at === lastRow?.noise.time ? lastRow.noise.variance : 0)),
-    shifted: column(time.map(shiftedBy)),
-    inputs: constant(inputs, [count, 1, 1 + width]),
+  const blank = (): Float64Array => new Float64Array(count);
+  const columns = {
+    ...{ time: blank(), local: blank(), gap: blank(), value: blank(), curve: blank() },
+    ...{ seen: blank(), extraNoise: blank(), shifted: blank(), switches: blank() },
   };
+  const allShifts = lastRow ? [...shifts, lastRow.shift] : shifts;
+  const sites = new Map(censored.map((site) => [site.time, site]));
+  const inputs = new Float64Array(count * (1 + width));
+  for (let row = 0; row < count; row++) {
+    const at = time[row];
+    columns.time[row] = inputs[row * (1 + width)] = at - origin;
+    for (let j = 0; j < width; j++) inputs[row * (1 + width) + 1 + j] = features.data![row * width + j];
+    columns.local[row] = local[row] - origin;
+    columns.gap[row] = at - (row > 0 ? time[row - 1] : previous);
+    columns.curve[row] = saturation ? saturation.level + logShareAt(saturation, at) : 0;
+    columns.shifted[row] = riseVariance(saturation, at);
+    for (const shift of allShifts) if (shift.time <= at) columns.shifted[row] += shift.variance;
+    for (const since of switches) if (since <= at) columns.switches[row]++;
+    if (!values || Number.isNaN(values[row])) continue;
+    const site = sites.size > 0 ? sites.get(at) : undefined;
+    columns.seen[row] = 1;
+    columns.value[row] = site?.value ?? values[row];
+    columns.extraNoise[row] = at === lastRow?.noise.time ? lastRow.noise.variance : site?.variance ?? 0;
+  }
+  const tensors = Object.entries(columns).map(([name, data]) => [name, constant(data, [count, 1])]);
+  return { ...Object.fromEntries(tensors), inputs: constant(inputs, [count, 1, 1 + width]) };
 }
 
 /** One track for the `observed` rows and for `rows` in any order, and the place there of each of the latter. */
@@ -96,8 +152,9 @@ export function mergedTrack(
   );
   const extra = rowsAt(rows, added);
   const all = {
-    time: Float64Array.from([...observed.time, ...extra.time]),
-    values: Float64Array.from([...observed.values, ...extra.time.map(() => NaN)]),
+    time: joined([observed.time, extra.time]),
+    local: joined([observed.local ?? observed.time, extra.local ?? extra.time]),
+    values: joined([observed.values, extra.time.map(() => NaN)]),
     features: stackRows([observed.features, extra.features]),
   };
   const order = ascendingOrder(all.time);

@@ -1,107 +1,55 @@
-/** From the rows of one series to its model: its zeros, seasons and anomalies, and draws of its hyperparameters. */
+/** From the rows of one series to its model, and from a model and more rows to the next. */
 
 import type { Loops } from "../../../lib/backend/lockstep.ts";
 import { quickStream } from "../../../lib/random/host.ts";
 import { key } from "../../../lib/random/key.ts";
 import { ascendingOrder } from "../../../lib/sort.ts";
-import { periodogramOf } from "../../../lib/statistics/periodogram.ts";
+import { joined } from "../../../lib/statistics/forms.ts";
 import { columnValues, stackRows, takeRows } from "../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
-import type { Calendar } from "../../../lib/time/grid/calendar.ts";
+import { checkBounds } from "../../model/bounds.ts";
 import type { FitOptions } from "../../model/fit_options.ts";
-import { type Candidate, learned, problemOf, relearned, type Specification } from "./candidate.ts";
-import { dateEffects, seasonalEffects, withoutEffects } from "./fixed_effects.ts";
-import { distinct, durationOf, type History, thinned } from "./history.ts";
-import { priorMode } from "./kernel.ts";
+import { type Candidate, type Known, solverOf } from "./candidate.ts";
+import { sidesOf, withSites } from "./censoring.ts";
+import { withZone } from "./clock_change.ts";
+import { lastStateOf } from "./contrasts.ts";
+import type { Draft } from "./draft.ts";
+import { distinct, type History, thinned } from "./history.ts";
+import { likelihoodOf } from "./hyperpriors.ts";
+import { outlineOf } from "./kernel.ts";
 import { chainsFrom } from "./learning.ts";
-import { historyOf, type Process, type SeriesData, type SeriesModel, workingRows } from "./model.ts";
-import { regressorsAt, regressorsOf } from "./regressors.ts";
-import { withAnomalies, withGrossAnomalies, withLastRow } from "./screening.ts";
-import { seasonsOf, visiblePeriods } from "./seasons.ts";
-import { withCycles, withSteadyDrift } from "./selection.ts";
-import { supportOf, workingValue } from "./support.ts";
+import { dataOf, historyOf, type SeriesData, type SeriesModel, workingRows } from "./model.ts";
+import { type Contribution, type Pool, relativeEffects } from "./pool.ts";
+import { withAnomalies, withLastRow } from "./screening.ts";
+import { searched } from "./search.ts";
+import { canTake, withValues } from "./support.ts";
 import { NO_ANOMALIES } from "./track.ts";
 import { TUNING } from "./tuning.ts";
 import { splitZeros } from "./zeros.ts";
 
-type Options = Pick<FitOptions, "epochs" | "key">;
+interface Options extends Pick<FitOptions, "epochs" | "key"> {
+  /** What its collection has to lend. */
+  readonly pool?: Pool;
+}
 
 const vector = (values: Float64Array): Tensor => constant(values, [values.length]);
-const matrix = (rows: readonly Float64Array[]): Tensor =>
-  constant(Float64Array.from(rows.flatMap((row) => [...row])), [rows.length, rows[0].length]);
+const matrix = (rows: readonly Float64Array[]): Tensor => constant(joined(rows), [rows.length, rows[0].length]);
 
-/** The rows of x and y, in time order. */
-export function seriesData(calendar: Calendar, x: Tensor, y: Tensor): SeriesData {
-  const order = ascendingOrder(columnValues(x, 0));
-  return { calendar, x: takeRows(x, order), y: takeRows(y, order) };
+/** `data` with its rows in time order. */
+export function inTimeOrder(data: SeriesData): SeriesData {
+  const order = ascendingOrder(columnValues(data.x, 0));
+  return { ...data, x: takeRows(data.x, order), y: takeRows(data.y, order) };
 }
 
-async function sweepsOf(candidate: Candidate, options: Options): Promise<Tensor[]> {
-  const { settledRows, sweeps, warmup } = TUNING.chains;
-  if (candidate.history.time.length >= settledRows) return [matrix([candidate.mode.point])];
-  const states = await chainsFrom(problemOf(candidate), candidate.mode, sweeps, quickStream(options.key ?? key(0)));
-  return states.slice(warmup).map(matrix);
-}
-
-/** The process of rows whose values are not all equal, and the numbers of those that it keeps. */
-async function processOf(
-  loops: Loops,
-  given: History,
-  calendar: Calendar,
-  options: Options,
-): Promise<[Process, Float64Array]> {
-  const { grid, periods, monthsPerStep } = calendar;
-  const support = supportOf(given.values);
-  const regressors = regressorsOf(given.features);
-  const working = { ...given, values: given.values.map((y) => workingValue(support, y)) };
-  // Rare large values are what an intermittent series is made of, so it has no date effects and no anomalies.
-  const dates = support.intermittent ? [] : dateEffects(working, calendar);
-  const whole = withoutEffects(working, grid, dates);
-  const kept = thinned(whole, TUNING.learning.mostRows);
-  const history = { ...kept, features: regressorsAt(regressors, kept.features) };
-
-  const duration = durationOf(history);
-  const periodogram = periodogramOf(whole);
-  const linearCount = regressors.filter(({ halfWaves }) => halfWaves === 0).length;
-  const structure = {
-    seasons: seasonsOf(visiblePeriods(periods, duration), periodogram, duration),
-    linearCount,
-    nonlinearCount: regressors.length - linearCount,
-    boxCox: support.boxCox,
-    long: history.time.length >= TUNING.kernel.longRows,
-    duration,
-    monthsPerStep,
-  };
-  let details = seasonalEffects(whole, grid, structure.seasons);
-  let start: Specification = {
-    loops,
-    history: withoutEffects(history, grid, details),
-    structure,
-    anomalies: NO_ANOMALIES,
-    epochs: options.epochs,
-  };
-  if (!support.intermittent) start = await withGrossAnomalies(start);
-
-  const remaining = details.length > 0 ? periodogramOf(withoutEffects(whole, grid, details)) : periodogram;
-  let candidate = await withCycles(await learned(start, priorMode(structure)), remaining);
-  if (candidate.structure !== structure) {
-    details = seasonalEffects(whole, grid, candidate.structure.seasons);
-    candidate = await relearned({ ...candidate, history: withoutEffects(history, grid, details) });
-  }
-  candidate = await withSteadyDrift(candidate);
-  if (!support.intermittent) candidate = await withAnomalies(candidate, relearned);
-  return [{
-    support,
-    regressors,
-    effects: [...dates, ...details],
-    structure: candidate.structure,
-    anomalies: (await withLastRow(candidate)).anomalies,
-    mode: vector(candidate.mode.point),
-    modeScale: candidate.mode.scale,
-    sweeps: await sweepsOf(candidate, options),
-    steps: candidate.steps!,
-    converged: candidate.mode.converged,
-  }, kept.index];
+/** Draws of the hyperparameters. The more rows there are, the more each costs and the less they differ. */
+async function drawsOf(candidate: Candidate, options: Options): Promise<Float64Array[]> {
+  const { draws, work, sweeps, apart } = TUNING.chains;
+  const affordable = work / (candidate.history.time.length * outlineOf(candidate.structure).components.length ** 2);
+  const count = Math.min(draws, 2 ** Math.floor(Math.log2(affordable)));
+  if (count < 4) return [candidate.mode.point];
+  const next = quickStream(options.key ?? key(0));
+  const states = await chainsFrom(solverOf(candidate), candidate.mode, count / 2, sweeps, next);
+  return [...states[sweeps - 1 - apart], ...states[sweeps - 1]];
 }
 
 function isLearnable({ time, values }: History): boolean {
@@ -109,35 +57,71 @@ function isLearnable({ time, values }: History): boolean {
 }
 
 /** The model of `data` with no process, which gives the naive forecast, and the rows that are not its zeros. */
-export function naiveModel({ calendar, x, y }: SeriesData): [SeriesModel, rest: History] {
-  const [zeros, rest] = splitZeros(historyOf({ calendar, x, y }), calendar);
-  return [{ calendar, x, y, zeros, modelled: vector(rest.index) }, rest];
+export function naiveModel(data: SeriesData): [SeriesModel, rest: History] {
+  if (data.bounds) checkBounds(data.bounds, data.y.data!, false);
+  const [zeros, rest] = splitZeros(historyOf(data), data.calendar);
+  return [{ ...dataOf(data), zeros, modelled: vector(rest.index) }, rest];
+}
+
+/** The model of `data` at the mode of its hyperparameters, and its draft if it has a process. */
+async function modalModel(loops: Loops, data: SeriesData, { epochs, pool }: Options): Promise<[SeriesModel, Draft?]> {
+  const calendar = withZone(data.calendar, historyOf(data));
+  const [model, rows] = naiveModel({ ...data, calendar });
+  if (!isLearnable(rows)) return [model];
+  const draft = await searched({ loops, calendar, rows, epochs }, data, pool);
+  const { support, regressors, effects, details, candidate: { history, structure, anomalies, mode, steps } } = draft;
+  const process = {
+    ...{ support, regressors, effects: [...effects, ...details], structure, anomalies },
+    mode: vector(mode.point),
+    modeScale: mode.scale,
+    sweeps: [matrix([mode.point])],
+    steps: steps!,
+    converged: mode.converged,
+  };
+  return [{ ...model, modelled: vector(history.index), process }, draft];
 }
 
 /** Learns the model of one series. */
 export async function trainSeries(loops: Loops, data: SeriesData, options: Options = {}): Promise<SeriesModel> {
-  const [model, rest] = naiveModel(data);
-  if (!isLearnable(rest)) return model;
-  const [process, kept] = await processOf(loops, rest, data.calendar, options);
-  return { ...model, modelled: vector(kept), process };
+  const [model, draft] = await modalModel(loops, data, options);
+  if (!draft) return model;
+  return { ...model, process: { ...model.process!, sweeps: [matrix(await drawsOf(draft.candidate, options))] } };
+}
+
+/** What one series gives to the pool of a forecast from the time `origin`, if it has a process. */
+export async function contributionOf(loops: Loops, data: SeriesData, origin: number): Promise<Contribution | null> {
+  const [model, draft] = await modalModel(loops, data, {});
+  if (!draft) return null;
+  return {
+    likelihood: likelihoodOf(draft.candidate),
+    effects: relativeEffects(await lastStateOf(loops, model), origin),
+  };
 }
 
 /**
- * `earlier` with more rows. It keeps its structure, fixed effects and hyperparameters, and its zeros and anomalies are
- * found anew. It is trained again only if it had no process, or if a new value is outside the domain of its Box-Cox transform.
+ * `earlier` with more rows. It keeps its structure, fixed effects, changes and hyperparameters, and its zeros, outliers
+ * and level shifts are found anew. It is trained again only if it had no process, or if a new value is outside its support.
  */
 export async function updateSeries(loops: Loops, earlier: SeriesModel, x: Tensor, y: Tensor): Promise<SeriesModel> {
   const { calendar, process } = earlier;
-  const data = seriesData(calendar, stackRows([earlier.x, x]), stackRows([earlier.y, y]));
+  const data = inTimeOrder({ ...dataOf(earlier), x: stackRows([earlier.x, x]), y: stackRows([earlier.y, y]) });
   const [model, rest] = naiveModel(data);
-  const fits = process && isLearnable(rest) &&
-    rest.values.every((value) => Number.isFinite(workingValue(process.support, value)));
+  const fits = process && isLearnable(rest) && rest.values.every((value) => canTake(process.support, value));
   if (!fits) return await trainSeries(loops, data);
 
-  const support = supportOf(rest.values, process.support);
-  const history = workingRows(thinned(rest, TUNING.learning.mostRows), calendar, process);
-  const mode = { point: process.mode.data!, scale: process.modeScale };
-  const known = { loops, history, structure: process.structure, anomalies: NO_ANOMALIES, mode };
-  const { anomalies } = support.intermittent ? known : await withLastRow(await withAnomalies(known, (same) => same));
-  return { ...model, modelled: vector(history.index), process: { ...process, support, anomalies } };
+  const support = withValues(process.support, rest.values);
+  const rows = thinned(rest, TUNING.learning.mostRows);
+  const { lastRow: _, censored: __, ...lasting } = process.anomalies;
+  const same = (model: Known): Known => model;
+  let known: Known = {
+    loops,
+    history: workingRows(rows, calendar, process),
+    structure: process.structure,
+    anomalies: { ...lasting, ...NO_ANOMALIES },
+    mode: { point: process.mode.data!, scale: process.modeScale },
+  };
+  if (!support.intermittent) known = await withAnomalies(known, same);
+  if (support.censored) known = await withSites(known, sidesOf(support, rows.values), same);
+  const { anomalies } = await withLastRow(known);
+  return { ...model, modelled: vector(rows.index), process: { ...process, support, anomalies } };
 }

@@ -62,12 +62,15 @@ export const TUNING = {
     /** In prior standard deviations. */
     longestStep: 1,
   },
+  /** The quick solver fills gaps of up to this many steps, in this share of all. It needs runs of this many rows. */
+  regular: { longestGap: 4, mostMissing: 0.35, leastRun: 20 },
   chains: {
-    /** From this many rows the mode stands for the posterior. */
-    settledRows: 2000,
-    /** Steps of each chain, of which the first few are not kept. */
-    sweeps: 8,
-    warmup: 3,
+    /** The most draws of the hyperparameters. There are fewer where a pass of the filter for all costs more than `work`. */
+    draws: 16,
+    work: 1e6,
+    /** Steps of each chain. It gives two draws, `apart` steps from each other. */
+    sweeps: 6,
+    apart: 2,
     /** The correlation of a proposal with the chain's state, in the first sweep and in the later ones. */
     firstCorrelation: 0.5,
     correlation: 0.75,
@@ -143,23 +146,99 @@ export const TUNING = {
   },
   /** A feature has a nonlinear effect, of this many cosines, from this many values, if at most `most` features do. */
   nonlinear: { cosines: 5, leastValues: 8, most: 6 },
-  fixedEffects: {
+  /** The fine detail of a season. */
+  details: {
     /** A harmonic is judged with this many waves on each side, whose power must be the next times their noise's. */
     band: 12,
     signalToNoise: 2.8,
     longestPeriod: 10_080,
-    /** A date is compared with the same weekday of this many weeks on each side, and must differ by these standard errors. */
-    weeks: 4,
-    standardErrors: 4,
-    /** This share of its occurrences must show at least the next share of its effect. */
-    agreeingShare: 0.7,
-    agreement: 1 / 3,
-    /** A feature marks events if it has its usual value in all but this share of the rows. */
-    eventShare: 0.25,
+  },
+  events: {
+    /** A series needs this many rows, and an event may have at most this share of them. */
+    leastRows: 48,
+    mostShare: 0.9,
+    /** The log prior odds against a family of events, beside the logarithm of its size, and against an event's neighbour. */
+    familyCost: 3,
+    neighbourCost: 1.5,
+    /** With this many days of the month, all are likely to have an effect. */
+    patternEvents: 3,
+    /** Events are screened under Student's t with these degrees of freedom, this many times. */
+    freedom: 4,
+    rounds: 2,
+    /** An occurrence this many standard deviations from its event's effect is an outlier. */
+    outlying: 6,
+  },
+  /** The log Bayes factor that a rule of daylight saving needs. */
+  clockChange: { logOdds: 10 },
+  /** Passing disturbances, and switches of the seasons. */
+  changes: {
+    leastRows: 24,
+    mostPasses: 3,
+    /** An onset's peak is this many standard deviations beyond the largest that chance would give, and follows `large` ones. */
+    margin: 1.5,
+    large: 2.5,
+    /** With the next `reach` rows, it has this share of the squared innovations. */
+    reach: 6,
+    leastShare: 0.05,
+    /** The log prior odds against a change, over those against a level shift. */
+    cost: 2,
+    /** A disturbance lasts at most this share of the record. */
+    longestShare: 0.25,
+    /** It is over when `calm` rows are within `near` standard deviations, and this share of its peak. */
+    calm: 2,
+    near: 2,
+    recovery: 0.35,
+    /** A season can switch once the record has this many cycles. Its errors must recur, by these standard deviations. */
+    switchCycles: 4,
+    repetition: 3,
+  },
+  saturation: {
+    leastRows: 16,
+    /** A curve is tried on a series that has risen by this factor, and now rises at under this share of its fastest pace. */
+    leastRise: 3,
+    mostPace: 0.8,
+    /** It may leave this share of the variance, and must gain this in log evidence, beyond Schwarz's penalty. */
+    mostUnexplained: 0.05,
+    cost: 2,
+    /** The standard deviation of the rise that is still to come, as a share of it. */
+    riseDeviation: 0.7,
+  },
+  /** Ceilings that are not stated. */
+  capacity: {
+    /** The greatest of this many distinct values is one if it comes in this many runs, and `pileUp` times as often as the next. */
+    leastDistinct: 8,
+    leastRuns: 4,
+    pileUp: 3,
+    /** Expectation propagation has this many sweeps for each of this many settings of the hyperparameters. */
+    sweeps: 3,
+    rounds: 3,
+    /** A ceiling of 1 or 100 is tried on a series that has reached this share of it, at these log odds against. */
+    nearShare: 0.8,
+    cost: 4,
+  },
+  /** Learning across a collection. */
+  pooling: {
+    /** A collection is learned from at most this many series, and at most these rows unless that leaves under `leastSeries`. */
+    mostSeries: 48,
+    mostRows: 8000,
+    leastSeries: 8,
+    /** A series borrows if it has fewer rows than this, or fewer cycles of a season that another may show. */
+    borrowerRows: 300,
+    borrowerCycles: 4,
+    /** The usual priors count as this many series. No pooled one is narrower than this share of the usual. */
+    priorSeries: 4,
+    leastWidth: 0.5,
+    iterations: 10,
+    /** An effect is lent if the disagreement between the series accounts for under this share of their mean. */
+    mostNoise: 0.5,
   },
   zeros: {
-    /** A group is closed if chance would make one of them all zeros less often than this. */
+    /** A group is closed if chance would make one of them all zeros less often than this, or a holiday, the next. */
     significance: 1e-3,
+    holidaySignificance: 0.02,
+    /** A weekday or an hour is closed for a spell of at least this many cycles, while at most this share of them are. */
+    leastSpell: 3,
+    mostClosedShare: 0.75,
     /** Zeros are inflated if this low quantile of the other values is above the next share of their median. */
     lowQuantile: 0.02,
     separation: 0.25,
@@ -189,8 +268,24 @@ export const TUNING = {
     /** One or two changes say little of the next, so the naive forecast of a short series multiplies them by this. */
     naiveWidening: 2,
   },
-  /** A batch of forecasts holds at most this many series, and this many rows unless one series has more. */
-  batches: { series: 128, rows: 100_000 },
+  /**
+   * A batch holds at most this many series, and this many rows unless one series has more. Threads are started for a
+   * table that has the next number of rows, where each series counts for `overhead` more.
+   */
+  batches: { series: 16, rows: 2400, threadRows: 12_000, overhead: 100 },
+  /** When a table can be read in two ways. */
+  ambiguity: {
+    /** A series needs this many repeats or gaps, and these shares of its times. Clocks that go back repeat far fewer. */
+    leastCases: 3,
+    repeatShare: 0.05,
+    absentShare: 0.05,
+    /** Values are like sales if there are this many, with a mean of under this many standard deviations. */
+    leastRows: 8,
+    mostMean: 3.5,
+    mostCorrelation: 0.6,
+    /** A table is refused if this share of its series are in doubt. */
+    seriesShare: 0.1,
+  },
   warnings: {
     /** Clocks that go back repeat an hour a year, which is less than this share of any record. */
     repeatShare: 0.01,

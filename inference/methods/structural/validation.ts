@@ -23,7 +23,7 @@ export function checkSeries(model: SeriesModel, rows: Rows): void {
   check(sameShape(x.shape, [y.shape[0], 1 + rows.features.shape[1]]), "inputs do not match its targets or its units");
   const { time, values } = modelledRows(model);
   check([time, values].every((all) => all.every(Number.isFinite)) && isAscending(time), "rows are no series");
-  check(zeroProbabilities(zeros, calendar.grid, rows).every((p) => p >= 0 && p <= 1), "zeros have no probability");
+  check(zeroProbabilities(zeros, calendar, rows).every((p) => p >= 0 && p <= 1), "zeros have no probability");
   if (!process) return;
 
   const { structure, regressors, mode, sweeps, anomalies } = process;

@@ -1,6 +1,6 @@
 /** The calendar of a time series, as plain data: the way between its times and its positions, which count steps. */
 
-import { dateOf, DAY_MS, firstDayOf, monthOf } from "../calendar.ts";
+import { DAY_MS, firstDayOf, monthOf } from "../calendar.ts";
 
 /** A season's name, and its length in steps. */
 export interface Period {
@@ -47,16 +47,25 @@ export interface Calendar {
   readonly periods: readonly Period[];
   /** About how many months a step is. It is 1 if the times are plain numbers. */
   readonly monthsPerStep: number;
+  /** The time zone whose daylight saving the seasons follow, where the times themselves do not. */
+  readonly zone?: string;
+  readonly holidays?: Holidays;
 }
 
-/** What positions can have in common: their phase in a period of whole steps, or their date. */
-export type Grouping = number | "dayOfMonth" | "dayOfYear";
+/** The public holidays of one place, over some years. */
+export interface Holidays {
+  /** Such as "US" or "DE-BY". */
+  readonly country: string;
+  readonly names: readonly string[];
+  /** For each day from 1970 that is one, its place among the names. */
+  readonly days: Readonly<Record<number, number>>;
+}
 
 export const modulo = (a: number, b: number): number => (a % b + b) % b;
 /** Months count from January 1970. */
 export const monthAt = (time: number): number => monthOf(Math.floor(time / DAY_MS));
 /** 0 for Monday. */
-export const weekdayOf = (day: number): number => dateOf(day).dayOfWeek - 1;
+export const weekdayOf = (day: number): number => modulo(day + 3, 7);
 
 function businessDay(from: number, direction: number): number {
   return weekdayOf(from) < 5 ? from : businessDay(from + direction, direction);
@@ -138,19 +147,7 @@ export function timeAt(grid: Grid, position: number): number {
   }
 }
 
-/** A whole number from 0, which is the same for the positions of one group. */
-export function groupOf(grid: Grid, grouping: Grouping, position: number): number {
-  if (typeof grouping === "number") return modulo(Math.round(position), grouping);
-  const { month, day } = dateOf(Math.floor(timeAt(grid, position) / DAY_MS));
-  return grouping === "dayOfMonth" ? day : 100 * (month - 1) + day;
-}
-
 /** The length of a week in steps, if the steps are days. Dates then have a meaning. */
 export function daysInWeek({ periods, even }: Calendar): number | undefined {
   return periods.find(({ name, period }) => even && name === "week" && period <= 7)?.period;
-}
-
-/** The groupings by date that the calendar allows. */
-export function dateGroupings(calendar: Calendar): Grouping[] {
-  return daysInWeek(calendar) ? ["dayOfMonth", "dayOfYear"] : [];
 }

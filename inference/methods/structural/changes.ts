@@ -1,0 +1,184 @@
+/**
+ * Disturbances that pass, and seasons that switch. Where the innovations suddenly grow, each is weighed by the evidence
+ * against an outlier, a level shift and no change at all.
+ */
+
+import { dot, tabulated } from "../../../lib/optimize/vectors.ts";
+import { negligibleIn } from "./anomalies.ts";
+import { type Candidate, exactLogEvidence, relearned } from "./candidate.ts";
+import { rowNear, rowsWhere } from "./history.ts";
+import { canSwitch, systemAt } from "./kernel.ts";
+import { residualsOf, robustDeviation } from "./residuals.ts";
+import { unscreened } from "./screening.ts";
+import { processSlope, processValue, workingOfProcess } from "./support.ts";
+import { filtered } from "./system.ts";
+import { type Anomalies, isObserved, trackOf } from "./track.ts";
+import { TUNING } from "./tuning.ts";
+
+/** A model, with the log odds against it and minus the log density of any rows that it leaves out. */
+type Hypothesis = readonly [model: Candidate, cost: number];
+
+/** The rows from an onset on, as the earlier ones predict them. */
+interface Departures {
+  /** In working values. */
+  readonly errors: Float64Array;
+  readonly deviations: Float64Array;
+}
+
+/** The first row of the run of large `scores` that holds the largest, if that is large enough to matter. */
+function onsetIn(scores: Float64Array, examined: readonly number[]): number | undefined {
+  const { margin, large, leastShare, reach } = TUNING.changes;
+  const open = scores.map((score, row) => examined.some((onset) => onset <= row && row <= onset + reach) ? 0 : score);
+  const peak = open.reduce((best, score, row) => Math.abs(score) > Math.abs(open[best]) ? row : best, 0);
+  if (!(Math.abs(open[peak]) > Math.sqrt(2 * Math.log(scores.length)) + margin)) return undefined;
+  let onset = peak;
+  while (Math.abs(open[onset - 1]) > large) onset--;
+  const run = scores.subarray(onset, peak + reach);
+  return dot(run, run) > leastShare * dot(scores, scores) ? onset : undefined;
+}
+
+async function departuresFrom(model: Candidate, onset: number, scale: number): Promise<Departures> {
+  const { loops, structure, anomalies, mode } = model;
+  const end = onset + Math.ceil(TUNING.changes.longestShare * model.history.time.length) + TUNING.changes.calm;
+  const history = rowsWhere(model.history, (_, row) => row < end);
+  const isSeen = isObserved(history, anomalies);
+  const values = history.values.map((value, row) => row < onset && isSeen(row) ? value : NaN);
+  const system = systemAt(structure, [mode.point]);
+  const [power] = system.power.data!;
+  const [, { error, variance }] = await filtered(
+    loops,
+    system,
+    trackOf({ ...history, values }, anomalies, history.time[0]),
+  );
+  const means = error.data!.subarray(onset).map((value) => -value);
+  return {
+    errors: means.map((mean, h) => history.values[onset + h] - workingOfProcess(power, mean)),
+    deviations: means.map((mean, h) => Math.sqrt(scale * variance.data![onset + h]) / processSlope(power, mean)),
+  };
+}
+
+/** After how many rows the series is back where it would have been, if it ever is. */
+function returnIn({ errors, deviations }: Departures): number | undefined {
+  const { calm, near, recovery } = TUNING.changes;
+  let peak = 0;
+  for (let length = 1; length + calm <= errors.length; length++) {
+    peak = Math.max(peak, Math.abs(errors[length - 1]));
+    const isBack = (error: number, h: number): boolean =>
+      Math.abs(error) < Math.min(near * deviations[length + h], recovery * peak);
+    if (errors.subarray(length, length + calm).every(isBack)) return length;
+  }
+  return undefined;
+}
+
+/** Minus the log density of rows that are left out: as noise or as a random walk, of whatever size suits them. */
+function leftOutCost(errors: Float64Array): number {
+  const steps = errors.map((error, h) => error - (errors[h - 1] ?? 0));
+  return errors.length * (1 + Math.log(Math.min(dot(errors, errors), dot(steps, steps)) / errors.length)) / 2;
+}
+
+const withChange = (model: Candidate, change: Partial<Anomalies>): Promise<Candidate> =>
+  relearned({ ...model, anomalies: { ...model.anomalies, ...change } });
+
+/** `model` less its outliers and shifts from the row `first` to the row `last`, which are to be explained anew. */
+function cleared(model: Candidate, first: number, last: number): Candidate {
+  const { history: { time, index }, anomalies } = model;
+  const end = Math.min(last, time.length - 1);
+  const outliers = anomalies.outliers.filter((row) => row < index[first] || row > index[end]);
+  const shifts = anomalies.shifts.filter((shift) => shift.time < time[first] || shift.time > time[end]);
+  return { ...model, anomalies: { ...anomalies, outliers, shifts } };
+}
+
+/** The disturbance that starts at `onset`, and its last row. A part of a season that was seen only once is none. */
+async function disturbanceAt(
+  model: Candidate,
+  onset: number,
+  first: Departures,
+): Promise<[Hypothesis, last: number] | undefined> {
+  const { history: { time }, structure: { seasons }, anomalies: { disturbances = [] } } = model;
+  const period = seasons.at(-1)?.period ?? 0;
+  const leavingOut = (length: number): Promise<Candidate> => {
+    const span = { from: time[onset], to: time[onset + length - 1] };
+    return withChange(cleared(model, onset, onset + length), { disturbances: [...disturbances, span] });
+  };
+  const rough = returnIn(first) ?? 0;
+  if (rough < 2 || (time[onset] - period < time[0] && time[onset + rough] + period > time.at(-1)!)) return undefined;
+  // The first hyperparameters were learned from the disturbance too, so its end is judged again without it.
+  const provisional = await leavingOut(rough);
+  const departures = await departuresFrom(provisional, onset, provisional.mode.scale);
+  const length = returnIn(departures) ?? 0;
+  if (length < 2) return undefined;
+  const cost = leftOutCost(departures.errors.subarray(0, length)) + 2 * Math.log(length);
+  return [[length === rough ? provisional : await leavingOut(length), cost], onset + length];
+}
+
+/** The row from which the seasons may have a new shape: the errors there come again a period later. */
+function switchNear(
+  { history: { time }, structure }: Candidate,
+  scores: Float64Array,
+  onset: number,
+): number | undefined {
+  const { large, repetition } = TUNING.changes;
+  for (const { period } of structure.seasons.filter((season) => canSwitch(season, structure))) {
+    const after = (row: number, cycles: number): number => rowNear(time, time[row] + cycles * period) ?? -1;
+    let first = onset;
+    while (scores[after(first, -1)] * Math.sign(scores[first]) > large) first = after(first, -1);
+    const cycle = scores.subarray(first, first + Math.ceil(period));
+    const next = tabulated(cycle.length, (i) => scores[after(first + i, 1)] ?? 0);
+    const hasBegun = time[first] - 2 * period >= time[0];
+    if (hasBegun && dot(cycle, next) > repetition * Math.sqrt(dot(cycle, cycle))) return first;
+  }
+  return undefined;
+}
+
+/** The plainer explanations of the row `onset`. */
+async function rivalsAt(model: Candidate, onset: number, { errors }: Departures): Promise<Hypothesis[]> {
+  const { history: { time, index, values }, anomalies: { outliers, shifts }, structure, mode } = model;
+  const [power] = systemAt(structure, [mode.point]).power.data!;
+  const jump = processValue(power, values[onset]) - processValue(power, values[onset] - errors[0]);
+  const shift = { time: time[onset], variance: jump ** 2 / mode.scale, size: errors[0] };
+  const [same, outlying, shifted] = await Promise.all(
+    [{}, { outliers: [...outliers, index[onset]] }, { shifts: [...shifts, shift] }].map((each) =>
+      withChange(model, each)
+    ),
+  );
+  return [[same, -Math.log(time.length)], [outlying, leftOutCost(errors.subarray(0, 1))], [shifted, 0]];
+}
+
+/** `model` with the disturbance or the switch at `onset` that the evidence prefers to all else, if there is one. */
+async function changedAt(model: Candidate, scores: Float64Array, onset: number, scale: number): Promise<Candidate> {
+  const { history: { time, values }, anomalies: { switches = [] } } = model;
+  const departures = await departuresFrom(cleared(model, onset, onset + 1), onset, scale);
+  if (Math.abs(departures.errors[0]) < negligibleIn(values)) return model;
+  const [disturbance, last = onset] = await disturbanceAt(model, onset, departures) ?? [];
+  const switched = switchNear(model, scores, onset);
+  if (!disturbance && switched === undefined) return model;
+
+  // All must score the same rows, but for those that they pay for.
+  const end = switched === undefined ? last : time.length;
+  const common = cleared(model, switched ?? onset, end);
+  const changes: Hypothesis[] = [];
+  if (switched !== undefined) {
+    changes.push([await withChange(common, { switches: [...switches, time[switched]] }), 0]);
+  }
+  if (disturbance) changes.push([cleared(disturbance[0], switched ?? onset, end), disturbance[1]]);
+  const all = [...changes, ...await rivalsAt(common, onset, departures)];
+  const evidences = await Promise.all(all.map(async ([each, cost]) => await exactLogEvidence(each) - cost));
+  const odds = evidences.map((evidence, i) => evidence - (i < changes.length ? TUNING.changes.cost : 0));
+  return changes[odds.indexOf(Math.max(...odds))]?.[0] ?? model;
+}
+
+/** `model` with its passing disturbances and the switches of its seasons. */
+export async function withChanges(model: Candidate): Promise<Candidate> {
+  const { leastRows, mostPasses } = TUNING.changes;
+  const examined: number[] = [];
+  while (model.history.time.length >= leastRows && examined.length < mostPasses) {
+    const { innovation, seen } = await residualsOf(unscreened(model));
+    const deviation = robustDeviation(innovation.filter((_, row) => seen[row]));
+    const scores = innovation.map((error) => error / deviation);
+    const onset = onsetIn(scores, examined);
+    if (onset === undefined) break;
+    examined.push(onset);
+    if (onset >= TUNING.learning.leastTimes) model = await changedAt(model, scores, onset, deviation ** 2);
+  }
+  return model;
+}

@@ -1,0 +1,41 @@
+/** Whether the seasons of a series that is stamped in UTC follow a local clock, which changes twice a year. */
+
+import { DAY_MS } from "../../../lib/time/calendar.ts";
+import { SAVING_ZONES } from "../../../lib/time/daylight_saving.ts";
+import type { Calendar } from "../../../lib/time/grid/calendar.ts";
+import { localPosition } from "../../../lib/time/grid/groupings.ts";
+import { durationOf, type History, rowNear } from "./history.ts";
+import { TUNING } from "./tuning.ts";
+
+/**
+ * The log Bayes factor for `zone` against no change. Each row's change is predicted by that of `lag` steps before, with
+ * Laplace errors: by the local clock, and by the times as they are. Only rows for which those differ have a say.
+ */
+function logOddsOf({ time, values }: History, calendar: Calendar, lag: number): number {
+  const savingAt = (position: number): number => localPosition(calendar, position) - position;
+  const changeAt = (position: number): number =>
+    values[rowNear(time, position) ?? -1] - values[rowNear(time, position - 1) ?? -1];
+  let [count, plain, local] = [0, 0, 0];
+  for (const at of time.subarray(-TUNING.learning.mostRows)) {
+    const moved = savingAt(at) - savingAt(at - lag);
+    if (moved === 0) continue;
+    const errors = [0, moved].map((steps) => Math.abs(changeAt(at) - changeAt(at - lag + steps)));
+    if (errors.some(Number.isNaN)) continue;
+    count++;
+    plain += errors[0];
+    local += errors[1];
+  }
+  return count * Math.log(plain / local) || 0;
+}
+
+/** `calendar` with the zone whose daylight saving `history` follows, if it follows one. */
+export function withZone(calendar: Calendar, history: History): Calendar {
+  const { zone: _, ...plain } = calendar;
+  const { grid, even } = calendar;
+  if (grid.kind !== "fixed" || !even || (DAY_MS / 24) % grid.step !== 0) return calendar;
+  const day = DAY_MS / grid.step;
+  const lag = durationOf(history) > 3 * 7 * day ? 7 * day : day;
+  const odds = SAVING_ZONES.map((zone) => logOddsOf(history, { ...plain, zone }, lag));
+  const best = Math.max(...odds);
+  return best > TUNING.clockChange.logOdds ? { ...plain, zone: SAVING_ZONES[odds.indexOf(best)] } : plain;
+}

@@ -1,0 +1,114 @@
+/** Where batches of tasks are done: on this thread, on further ones too, or on a cluster. The answers are the same. */
+
+import type { Cluster } from "../../inference/model/shards.ts";
+import { mayCompile, withLimits } from "../../lib/backend/cpu/limits.ts";
+import { Lockstep } from "../../lib/backend/lockstep.ts";
+import { builtIn } from "../../lib/built_in.ts";
+import { isGranted } from "../../lib/permissions.ts";
+import { fromWire, toWire } from "../cluster/wire.ts";
+import { type Answer, answersTo, type Task } from "./tasks.ts";
+
+export interface Executor {
+  /** How many batches it takes to keep it busy. */
+  width(): number;
+  run(tasks: readonly Task[]): Promise<Answer[]>;
+  close(): void;
+}
+
+interface Job {
+  readonly tasks: readonly Task[];
+  resolve(answers: Answer[]): void;
+  reject(error: unknown): void;
+}
+
+type Hand = (tasks: readonly Task[]) => Promise<Answer[]>;
+
+/** The module of a thread. In the npm package it stands beside the bundle that holds this one. */
+const THREAD = new URL(import.meta.url.endsWith(".ts") ? "thread.ts" : "forecast_thread.js", import.meta.url);
+/** A round of a cluster has up to this many batches for each worker, so that few wait for its last. */
+const ROUND = 8;
+
+/** Whether a thread could load its module without asking for a permission. */
+function mayStartThreads(): boolean {
+  if (!builtIn) return false;
+  if (!globalThis.Deno) return true;
+  return THREAD.protocol === "file:" && isGranted({ name: "read", path: THREAD });
+}
+
+/** Starts a thread, and gives what stops it. `onReady` gets its hand, unless it fails first. */
+function startThread(onReady: (hand: Hand) => void): () => void {
+  const worker = new (builtIn!("node:worker_threads").Worker)(THREAD, { workerData: { compiler: mayCompile() } });
+  let job: Omit<Job, "tasks"> | undefined;
+  const hand: Hand = (tasks) =>
+    new Promise((resolve, reject) => {
+      job = { resolve, reject };
+      worker.postMessage(toWire(tasks));
+    });
+  worker.on("message", (bytes) => job ? job.resolve(fromWire(bytes) as Answer[]) : onReady(hand));
+  worker.on("error", (error) => job?.reject(error));
+  return () => void worker.terminate();
+}
+
+/** Does batches on this thread and on `threads` − 1 others, each taking the next when it is free. */
+export function onThreads(threads: number, signal?: AbortSignal): Executor {
+  const loops = new Lockstep(signal);
+  const others = mayStartThreads() ? threads - 1 : 0;
+  const waiting: Job[] = [];
+  // With other threads at work, this one's filters keep to it.
+  const idle: Hand[] = [(tasks) => withLimits(others > 0 ? { threads: 1 } : {}, () => answersTo(loops, tasks))];
+  const dispatch = (): void => {
+    while (idle.length > 0 && waiting.length > 0) {
+      const [hand, { tasks, resolve, reject }] = [idle.pop()!, waiting.shift()!];
+      hand(tasks).then(resolve, reject).finally(() => free(hand));
+    }
+  };
+  const free = (hand: Hand): void => {
+    idle.push(hand);
+    dispatch();
+  };
+  const stops = Array.from({ length: others }, () => startThread(free));
+  return {
+    width: () => 1 + others,
+    run: (tasks) =>
+      new Promise((resolve, reject) => {
+        waiting.push({ tasks, resolve, reject });
+        dispatch();
+      }),
+    close() {
+      waiting.length = 0;
+      for (const stop of stops) stop();
+    },
+  };
+}
+
+/** Does batches on the workers of `cluster`, in rounds of all that are waiting. */
+export function onWorkers(cluster: Cluster, signal?: AbortSignal): Executor {
+  const waiting: Job[] = [];
+  let workers = 1;
+  let isBusy = false;
+  async function work(): Promise<void> {
+    for (isBusy = true; waiting.length > 0;) {
+      const round: Job[] = [];
+      try {
+        workers = Math.max(1, await cluster.workers());
+        round.push(...waiting.splice(0));
+        const answers = await cluster.round({ name: "series" }, round.map(({ tasks }) => ({ tasks })), signal);
+        const failure = answers.find((answer) => !Array.isArray(answer));
+        if (answers.some((answer) => !Array.isArray(answer))) throw new Error(`${failure ?? "All workers were lost"}`);
+        round.forEach(({ resolve }, i) => resolve(answers[i] as Answer[]));
+      } catch (error) {
+        for (const { reject } of [...round, ...waiting.splice(0)]) reject(error);
+      }
+    }
+    isBusy = false;
+  }
+  return {
+    width: () => ROUND * workers,
+    run: (tasks) =>
+      new Promise((resolve, reject) => {
+        waiting.push({ tasks, resolve, reject });
+        if (!isBusy) work();
+      }),
+    close: () => void (waiting.length = 0),
+  };
+}
