@@ -18,6 +18,10 @@ const NODES = 8;
 const ACCURACY = 1e-4;
 /** The standard deviation of a logistic variable, whose quantiles are where the search starts. */
 const LOGISTIC = Math.PI / Math.sqrt(3);
+/** The secant method's next error is about the product of its last two, so it ends when that is small. */
+const SECANT_STEPS = 6;
+
+const logit = (p: number): number => Math.log(p / (1 - p));
 
 /** By Gauss-Hermite quadrature, about a value near the mean so that a large offset costs no digits. */
 function momentsOf(parts: readonly WarpedNormal[], least: number, most: number): [mean: number, variance: number] {
@@ -42,6 +46,25 @@ function cdfOf(parts: readonly WarpedNormal[], y: number): number {
     total += weight * normalCdf((warp.forward(y) - mean) / deviation);
   }
   return total;
+}
+
+/** The quantile, by the secant method. The log odds are nearly a line in any part's transform. It gives NaN if they are not. */
+function secantQuantile(parts: readonly WarpedNormal[], p: number, mean: number, deviation: number): number {
+  const { forward, inverse, logJacobian } = parts[0].warp;
+  let slope = LOGISTIC / deviation / Math.exp(logJacobian(mean));
+  let t = forward(mean) + logit(p) / slope;
+  let gap = logit(cdfOf(parts, inverse(t))) - logit(p);
+  for (let step = 0; step < SECANT_STEPS && Number.isFinite(gap) && slope > 0; step++) {
+    if (Math.abs(gap) < ACCURACY) return inverse(t);
+    const next = t - gap / slope;
+    const nextGap = logit(cdfOf(parts, inverse(next))) - logit(p);
+    slope = (nextGap - gap) / (next - t);
+    if (Math.abs(gap * nextGap) < 10 * ACCURACY && Math.abs(nextGap) < Math.abs(gap)) {
+      return inverse(next - nextGap / slope);
+    }
+    [t, gap] = [next, nextGap];
+  }
+  return NaN;
 }
 
 function logDensityOf(parts: readonly WarpedNormal[], y: number): number {
@@ -77,7 +100,9 @@ export function warpedNormals(
     cdf: (row, y) => cdfOf(partsOf(row), y),
     quantile(row, p) {
       const deviation = Math.sqrt(variance[row]);
-      const guess = Math.max(least, mean[row] + deviation * Math.log(p / (1 - p)) / LOGISTIC);
+      const quick = secantQuantile(partsOf(row), p, mean[row], deviation);
+      if (quick >= least) return quick;
+      const guess = Math.max(least, mean[row] + deviation * logit(p) / LOGISTIC);
       return invert((y) => y < least ? 0 : cdfOf(partsOf(row), y), p, guess, deviation / 2, false, ACCURACY);
     },
     logDensity: (y) => y.map((value, row) => logDensityOf(partsOf(row), value)),

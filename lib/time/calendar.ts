@@ -6,17 +6,37 @@ export const DAY_NS: number = 1e6 * DAY_MS;
 /** A date by its parts. Months and days count from 1, and the days of the week from 1 for Monday. */
 export type CalendarDate = Readonly<Record<"year" | "month" | "day" | "dayOfWeek", number>>;
 
-/** The first day of a month. */
+/** From 1 March of the year 0 to 1970. Years that start in March have their leap day last. */
+const EPOCH = 719_468;
+/** The furthest from 1970 that a `Date` can be. */
+const MOST_DAYS = 1e8;
+
+const daysBefore = (year: number): number =>
+  365 * year + Math.floor(year / 4) - Math.floor(year / 100) + Math.floor(year / 400);
+const daysFromMarch = (months: number): number => Math.floor((153 * months + 2) / 5);
+
+/** The first day of a month. This and the next are arithmetic, as a `Date` for each day would rule a forecast's time. */
 export function firstDayOf(month: number): number {
-  return Date.UTC(1970, month) / DAY_MS;
+  const years = Math.floor((month - 2) / 12);
+  return daysBefore(1970 + years) + daysFromMarch(month - 2 - 12 * years) - EPOCH;
 }
 
 /** The date of a whole day. */
 export function dateOf(day: number): CalendarDate {
-  const date = new Date(day * DAY_MS);
-  const year = date.getUTCFullYear();
-  if (Number.isNaN(year)) throw new RangeError(`Day ${day} from 1970 is outside the calendar: check the unit of time`);
-  return { year, month: date.getUTCMonth() + 1, day: date.getUTCDate(), dayOfWeek: date.getUTCDay() || 7 };
+  if (!(Math.abs(day) <= MOST_DAYS)) {
+    throw new RangeError(`Day ${day} from 1970 is outside the calendar: check the unit of time`);
+  }
+  const count = Math.floor(day) + EPOCH;
+  const guess = Math.floor((count + 2) / 365.2425);
+  const year = daysBefore(guess) > count ? guess - 1 : guess;
+  const ofYear = count - daysBefore(year);
+  const months = Math.floor((5 * ofYear + 2) / 153);
+  return {
+    year: months < 10 ? year : year + 1,
+    month: (months + 2) % 12 + 1,
+    day: ofYear - daysFromMarch(months) + 1,
+    dayOfWeek: count + 2 - 7 * Math.floor((count + 2) / 7) + 1,
+  };
 }
 
 /** The month that a whole day is in. */

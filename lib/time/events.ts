@@ -126,7 +126,7 @@ export const FAMILIES = {
   },
   easter: {
     size: MOVABLE.length,
-    eventOn: (day) => MOVABLE.find((days) => days === day - easterOf(dateOf(day).year)),
+    eventOn: (day) => MOVABLE[MOVABLE.indexOf(day - easterOf(dateOf(day).year))],
     nameOf: (event) => event === 0 ? "Easter" : `Easter ${event < 0 ? "−" : "+"} ${Math.abs(event)}`,
   },
   anyHoliday: {

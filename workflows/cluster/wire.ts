@@ -6,6 +6,9 @@ import { mapLeaves } from "../../lib/tensor/tree.ts";
 
 type Reference = { readonly $array: string; readonly bare: boolean };
 
+/** An archive holds no array of length 0, so this name stands for one. */
+const EMPTY = "empty";
+
 /** JSON has no NaN and no infinity. */
 const spelt = (_: string, value: unknown): unknown =>
   typeof value === "number" && !Number.isFinite(value) ? { $number: `${value}` } : value;
@@ -25,6 +28,7 @@ export function toWire(tree: unknown): Uint8Array {
           "Workers run no code of yours: use built-in kernels and likelihoods, or leave out the cluster",
         );
       }
+      if (leaf instanceof Float64Array && leaf.length === 0) return { $array: EMPTY, bare: true };
       const name = `array${tensors.size}`;
       const bare = leaf instanceof Float64Array;
       tensors.set(name, leaf instanceof Float64Array ? constant(leaf, [leaf.length]) : leaf);
@@ -40,6 +44,7 @@ export function fromWire(bytes: Uint8Array): unknown {
   return (mapLeaves(
     JSON.parse(String(archive.metadata.outline), unspelt),
     (leaf): leaf is Reference => typeof (leaf as Reference | null)?.$array === "string",
-    ({ $array, bare }) => bare ? tensors.get($array)!.data : tensors.get($array),
+    ({ $array, bare }) =>
+      $array === EMPTY ? new Float64Array(0) : bare ? tensors.get($array)!.data : tensors.get($array),
   ) as unknown[])[0];
 }

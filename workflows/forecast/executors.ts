@@ -5,7 +5,6 @@ import { mayCompile, withLimits } from "../../lib/backend/cpu/limits.ts";
 import { Lockstep } from "../../lib/backend/lockstep.ts";
 import { builtIn } from "../../lib/built_in.ts";
 import { isGranted } from "../../lib/permissions.ts";
-import { fromWire, toWire } from "../cluster/wire.ts";
 import { type Answer, answersTo, type Task } from "./tasks.ts";
 
 export interface Executor {
@@ -42,9 +41,9 @@ function startThread(onReady: (hand: Hand) => void): () => void {
   const hand: Hand = (tasks) =>
     new Promise((resolve, reject) => {
       job = { resolve, reject };
-      worker.postMessage(toWire(tasks));
+      worker.postMessage(tasks);
     });
-  worker.on("message", (bytes) => job ? job.resolve(fromWire(bytes) as Answer[]) : onReady(hand));
+  worker.on("message", (answers) => job ? job.resolve(answers) : onReady(hand));
   worker.on("error", (error) => job?.reject(error));
   return () => void worker.terminate();
 }

@@ -60,6 +60,7 @@ function horizonWarnings({ calendar, process }: SeriesModel, lead: number, durat
   const warnings: string[] = [];
   const visible = visiblePeriods(calendar.periods, process.structure.duration);
   for (const season of calendar.periods) {
+    if (process.effects.some(({ pooled, by }) => pooled && by === season.period)) continue;
     if (season.period < 2 || visible.includes(season) || lead < TUNING.warnings.seasonShare * season.period) continue;
     warnings.push(`The history that it was fitted to is too short to show ${seasonality([season])}.`);
   }
@@ -69,9 +70,10 @@ function horizonWarnings({ calendar, process }: SeriesModel, lead: number, durat
   return warnings;
 }
 
-/** Which features are extrapolated. */
-function featureWarnings(inputs: readonly string[], past: Rows, future: Rows): string[] {
+/** Which features are extrapolated. One whose effect other series have lent is not. */
+function featureWarnings(inputs: readonly string[], { process }: SeriesModel, past: Rows, future: Rows): string[] {
   const extrapolated = inputs.filter((_, j) => {
+    if (process?.effects.some(({ by }) => typeof by === "object" && by.column === j)) return false;
     const seen = columnValues(past.features, j).filter(Number.isFinite).sort();
     const margin = (seen.at(-1)! - seen[0]) / 2;
     const isNear = (value: number): boolean => value >= seen[0] - margin && value <= seen.at(-1)! + margin;
@@ -102,7 +104,7 @@ export function findingsOf(table: SeriesTable, series: Series, model: SeriesMode
       ...warningsOf(model),
       ...horizonWarnings(model, rows.time.at(-1)! - history.time.at(-1)!, durationOf(history)),
       ...ceilingWarnings(model, upper),
-      ...featureWarnings(table.inputs, history, rows),
+      ...featureWarnings(table.inputs, model, history, rows),
       ...series.warnings,
       ...times.warnings,
     ],

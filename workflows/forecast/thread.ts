@@ -3,13 +3,12 @@
 import { parentPort, workerData } from "node:worker_threads";
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { Lockstep } from "../../lib/backend/lockstep.ts";
-import { fromWire, toWire } from "../cluster/wire.ts";
 import { answersTo, type Task } from "./tasks.ts";
 
 const loops = new Lockstep();
 const limits = { threads: 1, compiler: workerData.compiler };
 
-parentPort!.on("message", async (bytes: Uint8Array) => {
-  parentPort!.postMessage(toWire(await withLimits(limits, () => answersTo(loops, fromWire(bytes) as Task[]))));
+parentPort!.on("message", async (tasks: Task[]) => {
+  parentPort!.postMessage(await withLimits(limits, () => answersTo(loops, tasks)));
 });
 parentPort!.postMessage(null);

@@ -12,7 +12,7 @@ import { residualsOf, robustDeviation } from "./residuals.ts";
 import { unscreened } from "./screening.ts";
 import { processSlope, processValue, workingOfProcess } from "./support.ts";
 import { filtered } from "./system.ts";
-import { type Anomalies, isObserved, trackOf } from "./track.ts";
+import { type Anomalies, isObserved, type Span, trackOf } from "./track.ts";
 import { TUNING } from "./tuning.ts";
 
 /** A model, with the log odds against it and minus the log density of any rows that it leaves out. */
@@ -88,7 +88,13 @@ function cleared(model: Candidate, first: number, last: number): Candidate {
   return { ...model, anomalies: { ...anomalies, outliers, shifts } };
 }
 
-/** The disturbance that starts at `onset`, and its last row. A part of a season that was seen only once is none. */
+/** Whether the record has the phases of `span` in its longest season only that once. */
+export function isSeenOnce({ history: { time }, structure: { seasons } }: Candidate, { from, to }: Span): boolean {
+  const period = seasons.at(-1)?.period ?? 0;
+  return from - period < time[0] && to + period > time.at(-1)!;
+}
+
+/** The disturbance that starts at `onset`, and its last row. A short season's harmonics keep what it has shown only once. */
 async function disturbanceAt(
   model: Candidate,
   onset: number,
@@ -101,7 +107,8 @@ async function disturbanceAt(
     return withChange(cleared(model, onset, onset + length), { disturbances: [...disturbances, span] });
   };
   const rough = returnIn(first) ?? 0;
-  if (rough < 2 || (time[onset] - period < time[0] && time[onset + rough] + period > time.at(-1)!)) return undefined;
+  const isShort = period <= 2 * TUNING.seasons.fewHarmonics + 1;
+  if (rough < 2 || (isShort && isSeenOnce(model, { from: time[onset], to: time[onset + rough] }))) return undefined;
   // The first hyperparameters were learned from the disturbance too, so its end is judged again without it.
   const provisional = await leavingOut(rough);
   const departures = await departuresFrom(provisional, onset, provisional.mode.scale);

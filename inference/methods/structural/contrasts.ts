@@ -1,4 +1,4 @@
-/** What the filter's last state says of a series: the effects of its features, and the shapes of its seasons. */
+/** What the filter's last state says of a series: its trend, the effects of its features, and the shapes of its seasons. */
 
 import type { Loops } from "../../../lib/backend/lockstep.ts";
 import { times } from "../../../lib/dense.ts";
@@ -7,12 +7,14 @@ import { median } from "../../../lib/statistics/robust.ts";
 import { constant } from "../../../lib/tensor/tensor.ts";
 import { effectsAt } from "./fixed_effects.ts";
 import type { History } from "./history.ts";
-import { type Kernel, kernelAt, systemAt } from "./kernel.ts";
+import { type Kernel, kernelAt, systemAt, TREND } from "./kernel.ts";
 import { modelledRows, type SeriesModel, workingRows } from "./model.ts";
 import { regressorsAt } from "./regressors.ts";
 import { processSlope, processValue } from "./support.ts";
 import { filtered } from "./system.ts";
 import { observedRows, trackOf } from "./track.ts";
+import { moveOf, type TrendBreak } from "./trend_break.ts";
+import { TUNING } from "./tuning.ts";
 
 /** The state after the last row, at the mode of the hyperparameters. */
 export interface LastState {
@@ -96,4 +98,25 @@ export function seasonAt(
     local.forEach((at, row) => values[row] += mean[i] * Math.cos(wave[0] * (at - history.time[0]) - wave[1]));
   });
   return values;
+}
+
+/** The trend, and the probability that it stops. That grows with the variance of its rise over some years, against the square. */
+export function trendBreakOf({ model, kernel, mean, explained, level }: LastState): TrendBreak {
+  const { mostProbability, years, judgedYears, sureness } = TUNING.trendBreak;
+  const { terms, power } = kernel;
+  const { structure: { duration, monthsPerStep }, modeScale } = model.process!;
+  const isMoving = terms.map(({ component }, i) => i > 0 && component === TREND);
+  const lead = Math.min(duration, 12 * judgedYears / monthsPerStep);
+  const moves = Float64Array.from(terms, ({ rate }, i) => isMoving[i] ? moveOf(rate, lead) : 0);
+  const prior = terms.reduce(
+    (total, { start, rate }, i) => total + start * (rate > 0 ? -2 * moves[i] : moves[i] ** 2),
+    terms[0].growth * lead,
+  );
+  const variance = modeScale * Math.max(0, prior - dot(moves, times(explained, moves)));
+  return {
+    probability: mostProbability * variance / (variance + (dot(moves, mean) / sureness) ** 2) || 0,
+    steps: 12 * years / monthsPerStep,
+    ...{ level, power },
+    terms: terms.flatMap(({ rate }, i) => isMoving[i] ? [[mean[i], rate]] : []),
+  };
 }

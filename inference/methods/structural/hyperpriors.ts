@@ -31,6 +31,8 @@ interface Normal {
   readonly variance: number;
 }
 
+/** The trend's priors rule long horizons, and were set by those. The evidence, which looks one step ahead, would loosen them. */
+const OF_TREND = /^slope|drift/;
 const STANDARD: Normal = { mean: 0, variance: 1 };
 
 /** The marginal posteriors of one series' coordinates, under these priors. */
@@ -50,7 +52,7 @@ function posteriorsOf({ names, precision, shift }: PointLikelihood, priors: Read
 
 /** The priors that make `likelihoods` most probable, by expectation-maximisation, for those names that enough of them have. */
 export function pooledPriors(likelihoods: readonly PointLikelihood[]): Record<string, Prior> {
-  const { leastSeries, priorSeries, leastWidth, iterations } = TUNING.pooling;
+  const { leastSeries, priorSeries, leastWidth, mostWidth, iterations } = TUNING.pooling;
   const priors = new Map<string, Normal>();
   for (let iteration = 0; likelihoods.length >= leastSeries && iteration < iterations; iteration++) {
     const byName = new Map<string, Normal[]>();
@@ -68,7 +70,9 @@ export function pooledPriors(likelihoods: readonly PointLikelihood[]): Record<st
     }
   }
   const usual = new Map(likelihoods.flatMap(({ names, priors }) => names.map((name, i) => [name, priors[i]])));
-  return Object.fromEntries(Array.from(priors, ([name, { mean, variance }]) => {
+  // A prior that comes out wider than the usual one is that of series which are not alike.
+  const agreed = [...priors].filter(([name, { variance }]) => variance <= mostWidth ** 2 && !OF_TREND.test(name));
+  return Object.fromEntries(agreed.map(([name, { mean, variance }]) => {
     const [centre, deviation] = usual.get(name)!;
     return [name, [centre + deviation * mean, deviation * Math.sqrt(variance)]];
   }));

@@ -4,7 +4,7 @@
  */
 
 import { factorOf, fromPrecision, times } from "../../../lib/dense.ts";
-import { dot, moved } from "../../../lib/optimize/vectors.ts";
+import { dot, moved, tabulated } from "../../../lib/optimize/vectors.ts";
 import { normalsFrom, type Stream } from "../../../lib/random/host.ts";
 import { type Solver, standardErrors, type Trial } from "./evidence.ts";
 import { TUNING } from "./tuning.ts";
@@ -23,26 +23,31 @@ interface Curvature {
 }
 
 const DAMPINGS = 8;
+const INFORMATION_ROWS = 400;
 const DIFFERENCE = 1e-3;
 
 /** Fisher's information comes from differences of each row's mean and standard deviation (Harvey 1989). */
 function curvatureOf([here, ...beside]: readonly Trial[]): Curvature {
   const size = beside.length;
   const errors = standardErrors(here);
-  const rows = errors.length;
-  const gradient = here.point.slice();
+  // It only shapes the steps, so some of the rows serve. They are an odd number apart, to keep out of step with seasons.
+  const apart = Math.floor(errors.length / INFORMATION_ROWS) | 1;
+  const rows = Math.ceil(errors.length / apart);
+  const weight = Math.sqrt(errors.length / rows) / DIFFERENCE;
+  const gradient = tabulated(size, (j) => {
+    const prior = here.point[j] * DIFFERENCE + DIFFERENCE ** 2 / 2;
+    return here.point[j] + (beside[j].loss - here.loss - prior) / DIFFERENCE;
+  });
   // For each axis: the slope of each row's mean, in standard deviations, and then √2 times that of its log deviation.
-  const slopes = beside.map(({ error, variance, scale, power }, j) => {
+  const slopes = beside.map(({ error, variance, scale, power }) => {
     const slope = new Float64Array(2 * rows);
-    for (let row = 0; row < rows; row++) {
-      const deviation = Math.sqrt(scale * variance[row]);
+    for (let i = 0, row = errors.length - 1; i < rows; i++, row -= apart) {
       const ratio = scale * variance[row] / (here.scale * here.variance[row]);
       const logRatio = 2 * (ratio - 1) / (ratio + 1); // the logarithm, to third order
-      const ofDeviation = (logRatio / 2 - (power - here.power) * here.values[row]) / DIFFERENCE;
-      const ofError = (error[row] / deviation - errors[row]) / DIFFERENCE;
-      slope[row] = ofError + errors[row] * ofDeviation;
-      slope[rows + row] = Math.SQRT2 * ofDeviation;
-      gradient[j] += ofDeviation + errors[row] * ofError;
+      const ofDeviation = logRatio / 2 - (power - here.power) * here.values[row];
+      const ofError = error[row] / Math.sqrt(scale * variance[row]) - errors[row];
+      slope[i] = weight * (ofError + errors[row] * ofDeviation);
+      slope[rows + i] = weight * Math.SQRT2 * ofDeviation;
     }
     return slope;
   });

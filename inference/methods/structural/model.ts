@@ -9,6 +9,7 @@ import type { Structure } from "./kernel.ts";
 import { type Regressor, regressorsAt } from "./regressors.ts";
 import { type Domain, type Support, workingValue } from "./support.ts";
 import type { Anomalies } from "./track.ts";
+import type { TrendBreak } from "./trend_break.ts";
 import type { Zeros } from "./zeros.ts";
 
 /** A row costs the square of the number of features. */
@@ -30,6 +31,7 @@ export interface Process {
   readonly effects: readonly FixedEffect[];
   readonly structure: Structure;
   readonly anomalies: Anomalies;
+  readonly trendBreak?: TrendBreak;
   /** The posterior mode of the hyperparameters, and the kernel's scale there. */
   readonly mode: Tensor;
   readonly modeScale: number;

@@ -54,15 +54,16 @@ async function departuresOf(
   return paths;
 }
 
-/** How far future shifts have moved the level by each row: a draw of a compound Poisson process. */
-export function shiftPath({ lead, shiftRate, shiftSize }: Query, next: Stream): Float64Array {
-  const path = new Float64Array(lead.length);
+/** How far a break of the trend and future shifts, which are a compound Poisson process, have moved the level by each row. */
+export function shiftPath({ lead, shiftRate, shiftSize, breakDeviation }: Query, next: Stream): Float64Array {
+  const normal = normalFrom(next);
+  const path = breakDeviation.map((deviation) => normal * deviation);
   const wait = (): number => -Math.log(next()) / shiftRate;
   let due = wait();
   let level = 0;
   for (const row of ascendingOrder(lead)) {
     for (; due <= lead[row]; due += wait()) level += shiftSize * normalFrom(next);
-    path[row] = level;
+    path[row] += level;
   }
   return path;
 }

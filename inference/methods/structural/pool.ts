@@ -90,9 +90,9 @@ export function relativeEffects(state: LastState, origin: number): RelativeEffec
   // A series that has seen a year, and no effect of an event, says that there is none.
   const hasSeenAll = structure.duration * calendar.monthsPerStep >= 12 && !support.intermittent;
   const events = eventGroupings(calendar).flatMap((by) => {
-    const found = Object.entries(effects.find((effect) => effect.by === by)?.sizes ?? {});
+    const found = effects.flatMap((effect) => effect.by === by ? Object.entries(effect.sizes) : []);
     const sizes = new Float64Array(Math.max(0, ...found.map(([group]) => placeOf(Number(group)) + 1)));
-    for (const [group, size] of found) sizes[placeOf(Number(group))] = relative(size);
+    for (const [group, size] of found) sizes[placeOf(Number(group))] += relative(size);
     return found.length > 0 || hasSeenAll ? [{ name: DATES, by, sizes }] : [];
   });
   const slopes = regressors.filter(({ halfWaves }) => halfWaves === 0).map(({ column, mean, scale }) => {

@@ -17,6 +17,7 @@ import { regressorsAt } from "./regressors.ts";
 import { type Support, withEffect } from "./support.ts";
 import { filtered, type Marginals, type OneStepAhead, predicted, smoothed, type System } from "./system.ts";
 import { type Anomalies, mergedTrack, observedRows, type Track, trackOf } from "./track.ts";
+import { breakAt } from "./trend_break.ts";
 import { TUNING } from "./tuning.ts";
 
 /** What the posterior at some rows needs, as far as it is known without the filter. */
@@ -38,6 +39,8 @@ export interface Query {
   /** The rate of level shifts for each step, and their root mean square in working values. */
   readonly shiftRate: number;
   readonly shiftSize: number;
+  /** The standard deviation, in working values, of what a break of the trend adds at each row. Its mean is in `supports`. */
+  readonly breakDeviation: Float64Array;
 }
 
 /** One member of the mixture. */
@@ -111,6 +114,7 @@ export function queryOf(model: SeriesModel, rows: Rows): Query {
   const draws = sweeps.length * sweeps[0].shape[0];
   const deviation = Math.sqrt(scaleDeviation ** 2 + 0.5 / count);
   const effectVariances = effectsAt(effects, calendar, rows, "variances");
+  const breaks = Array.from(lead, (steps) => breakAt(process.trendBreak, steps));
   const sizes = anomalies.shifts.map(({ size }) => size);
   return {
     process,
@@ -121,7 +125,11 @@ export function queryOf(model: SeriesModel, rows: Rows): Query {
     widening: lead.map((steps, row) =>
       (1 + ageing * Math.log1p(steps * calendar.monthsPerStep / 12)) * Math.sqrt(1 + effectVariances[row])
     ),
-    supports: Array.from(effectsAt(effects, calendar, rows), (effect) => withEffect(support, effect)),
+    supports: Array.from(
+      effectsAt(effects, calendar, rows),
+      (effect, row) => withEffect(support, effect + breaks[row][0]),
+    ),
+    breakDeviation: lead.map((_, row) => breaks[row][1]),
     multipliers: stratifiedNormals(draws * Math.ceil(leastMembers / draws))
       .map((normal) => Math.exp(deviation * normal) * (scaleMedian + optimism / count)),
     shiftRate: sizes.length / durationOf(history),

@@ -29,17 +29,19 @@ export interface Prediction {
 
 /** The members at one row, each with and without a level shift by then. */
 function partsAt(posterior: Posterior, row: number, hasNoise: boolean): WarpedNormal[] {
-  const { members, supports, widening, lead, shiftRate, shiftSize } = posterior;
+  const { members, supports, widening, lead, shiftRate, shiftSize, breakDeviation } = posterior;
   const expectedShifts = shiftRate * lead[row];
   const shifted = -Math.expm1(-expectedShifts);
   const parts: WarpedNormal[] = [];
   for (const { power, scale, noise, mean: means, variance } of members) {
     const mean = means[row];
     const warp = transformAt(supports[row], power, mean);
-    const deviation = scale * widening[row] * Math.sqrt(Math.max(0, variance[row] - (hasNoise ? 0 : noise)));
+    const slope = Math.max(0, 1 + power * mean);
+    const own = (scale * widening[row]) ** 2 * Math.max(0, variance[row] - (hasNoise ? 0 : noise));
+    const deviation = Math.sqrt(own + (slope * breakDeviation[row]) ** 2);
     parts.push({ weight: (1 - shifted) / members.length, mean, deviation, warp });
     if (shifted === 0) continue;
-    const shift = shiftSize * Math.max(0, 1 + power * mean) * Math.sqrt(expectedShifts / shifted);
+    const shift = shiftSize * slope * Math.sqrt(expectedShifts / shifted);
     parts.push({ weight: shifted / members.length, mean, deviation: Math.hypot(deviation, shift), warp });
   }
   return parts;

@@ -8,6 +8,7 @@ import { type Draft, draftOf, evidenceOf, type Subject, withSeasonsOf, workingRo
 import { eventEffects } from "./events.ts";
 import type { FixedEffect } from "./fixed_effects.ts";
 import { kernelAt } from "./kernel.ts";
+import { peakSeasons } from "./peak_seasons.ts";
 import { lentEffects, type Pool } from "./pool.ts";
 import { withSaturation } from "./saturation.ts";
 import { withAnomalies, withLastRow } from "./screening.ts";
@@ -82,11 +83,12 @@ export async function searched(subject: Subject, domain: Domain, pool?: Pool): P
   let candidate = await withSteadyDrift(draft.candidate);
   if (!isSmooth) return { ...draft, candidate };
   if (draft.support.boxCox && draft.support.ceiling === undefined) candidate = await withSaturation(candidate);
-  candidate = await withAnomalies(await withChanges(candidate), relearned);
+  const [peaks, changed] = await peakSeasons(await withChanges(candidate), calendar);
+  candidate = await withAnomalies(changed, relearned);
   if (draft.support.censored) {
     const kept = new Set(candidate.history.index);
     const sides = sidesOf(draft.support, rows.values.filter((_, row) => kept.has(rows.index[row])));
     candidate = await withSites(candidate, sides, relearned);
   }
-  return { ...draft, candidate: await withLastRow(candidate) };
+  return { ...draft, effects: [...draft.effects, ...peaks], candidate: await withLastRow(candidate) };
 }

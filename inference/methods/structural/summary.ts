@@ -3,8 +3,9 @@
 import { brief } from "../../../lib/display.ts";
 import { counted } from "../../../lib/table/sheet.ts";
 import type { Period } from "../../../lib/time/grid/calendar.ts";
+import { type EventGrouping, eventName } from "../../../lib/time/grid/groupings.ts";
 import { DATES } from "./events.ts";
-import { distinct, rowNear } from "./history.ts";
+import { distinct, rowNear, rowsOf } from "./history.ts";
 import { hyperparametersAt } from "./kernel.ts";
 import { modelledRows, type Process, type SeriesModel } from "./model.ts";
 import { TUNING } from "./tuning.ts";
@@ -39,25 +40,69 @@ export function summaryOf({ calendar, process }: SeriesModel): string {
   return `${sentence(calendar.name)} ${sentence(model)}`;
 }
 
-/** What else was found. With `written`, which writes a time as the user is to see it, anomalies are given their times. */
-export function noticesOf(model: SeriesModel, written?: (time: number) => string | number): string[] {
-  const { x, zeros, process } = model;
-  const at = (rows: readonly number[]): string => {
-    if (!written) return "";
-    const times = rows.toSorted((a, b) => a - b).slice(-MOST_LISTED).map((row) => written(x.data![row * x.shape[1]]));
-    return `, ${rows.length > MOST_LISTED ? "the last " : ""}at ${times.join(", ")}`;
+const firstFew = (items: readonly string[]): string =>
+  [...items.slice(0, MOST_LISTED), ...items.length > MOST_LISTED ? [`${items.length - MOST_LISTED} more`] : []].join(
+    "; ",
+  );
+
+/** The events that have an effect, the largest first, and what other series have lent. */
+function effectNotices({ calendar, process }: SeriesModel): string[] {
+  const { effects, support, structure } = process!;
+  const sizeText = (size: number): string => {
+    const isFactor = support.boxCox && support.asymptote === undefined;
+    const amount = isFactor ? `${Math.round(100 * Math.expm1(size))}%` : brief(support.scale * size);
+    return support.boxCox && !isFactor ? "" : ` ${size > 0 ? "+" : ""}${amount}`;
   };
-  const notices: string[] = [];
-  const { outliers = [], shifts = [] } = process?.anomalies ?? {};
-  if (outliers.length > 0) notices.push(`Left out ${counted(outliers.length, "outlier")}${at(outliers)}.`);
-  if (process?.effects.some(({ name }) => name === DATES)) {
-    notices.push("Some dates have an effect every month or year.");
-  }
-  if (shifts.length > 0) {
-    const { time, index } = modelledRows(model);
-    notices.push(
-      `Found ${counted(shifts.length, "level shift")}${at(shifts.map((shift) => index[rowNear(time, shift.time)!]))}.`,
-    );
+  const own = effects.filter(({ pooled }) => !pooled);
+  const events = own.flatMap(({ name, by, sizes }) =>
+    name === DATES ? Object.entries(sizes).map(([group, size]) => ({ by: by as EventGrouping, group, size })) : []
+  );
+  const named = events.sort((a, b) => Math.abs(b.size) - Math.abs(a.size))
+    .map(({ by, group, size }) => eventName(calendar, by, Number(group)) + sizeText(size));
+  const lent = new Set(effects.filter(({ pooled }) => pooled).map(({ name }) => name));
+  const borrowed = [...structure.priors ? ["hyperpriors"] : [], ...lent];
+  return [
+    ...named.length > 0 ? [`Calendar effects: ${firstFew([...new Set(named)])}.`] : [],
+    ...own.some(({ name, by }) => name !== DATES && by === "dayOfYear")
+      ? ["A peak has been seen in only one year. It is forecast to come again, with wide intervals."]
+      : [],
+    ...borrowed.length > 0 ? [`Pooled with other series: ${borrowed.join(", ")}.`] : [],
+  ];
+}
+
+/** What else was found. With `written`, which writes a time as the user is to see it, changes are given their times. */
+export function noticesOf(model: SeriesModel, written?: (time: number) => string | number): string[] {
+  const { calendar, x, zeros, process } = model;
+  const at = (times: readonly number[], word = "at"): string => {
+    if (!written) return "";
+    const last = times.toSorted((a, b) => a - b).slice(-MOST_LISTED).map(written);
+    return `, ${times.length > MOST_LISTED ? "the last " : ""}${word} ${last.join(", ")}`;
+  };
+  const timeOf = (row: number): number => x.data![row * x.shape[1]];
+  const timesOf = (positions: readonly number[]): number[] => {
+    const { time } = rowsOf(calendar, x);
+    return positions.map((position) => timeOf(rowNear(time, position)!));
+  };
+  const found = (positions: readonly number[], noun: string, word?: string): string[] =>
+    positions.length > 0 ? [`Found ${counted(positions.length, noun)}${at(timesOf(positions), word)}.`] : [];
+  const { outliers = [], shifts = [], disturbances = [], switches = [], saturation } = process?.anomalies ?? {};
+  const notices = [
+    ...process ? effectNotices(model) : [],
+    ...outliers.length > 0 ? [`Left out ${counted(outliers.length, "outlier")}${at(outliers.map(timeOf))}.`] : [],
+    ...found(shifts.map(({ time }) => time), "level shift"),
+    ...found(disturbances.map(({ from }) => from), "passing disturbance", "from"),
+    ...found(switches, "seasonal break"),
+    ...found(
+      zeros.closures.flatMap(({ from, to }) => from !== undefined && to === undefined ? [from] : []).slice(0, 1),
+      "new closure",
+      "from",
+    ),
+  ];
+  if (calendar.zone) notices.push(`The seasons follow daylight saving, as in ${calendar.zone}.`);
+  if (saturation) notices.push("The trend saturates, along a logistic curve.");
+  const { ceiling, censored } = process?.support ?? {};
+  if (ceiling !== undefined) {
+    notices.push(`It has a ceiling of ${ceiling}${censored ? ", and is censored there" : ""}. Bounds can set another.`);
   }
   const { mostRows } = TUNING.learning;
   if (process && x.shape[0] - zeros.closedRows - zeros.inflatedRows > mostRows) {
@@ -65,7 +110,7 @@ export function noticesOf(model: SeriesModel, written?: (time: number) => string
   }
   if (zeros.closedRows > 0) {
     notices.push(
-      `Structural zeros in ${counted(zeros.closedRows, "row")}: such times have always been 0, and are forecast as 0.`,
+      `Structural zeros in ${counted(zeros.closedRows, "row")}: such times are forecast as 0 while they stay closed.`,
     );
   }
   if (zeros.inflatedRows > 0) {

@@ -104,10 +104,11 @@ function riseVariance(saturation: Saturation | undefined, time: number): number 
  */
 export function trackOf(
   { time, local = time, features, values }: Rows & Partial<History>,
-  { shifts, lastRow, switches = [], censored = [], saturation }: Anomalies,
+  anomalies: Anomalies,
   origin: number,
   previous = time[0],
 ): Track {
+  const { shifts, lastRow, switches = [], censored = [], saturation } = anomalies;
   const [count, width] = features.shape;
   const blank = (): Float64Array => new Float64Array(count);
   const columns = {

@@ -12,7 +12,7 @@ import type { FitOptions } from "../../model/fit_options.ts";
 import { type Candidate, type Known, solverOf } from "./candidate.ts";
 import { sidesOf, withSites } from "./censoring.ts";
 import { withZone } from "./clock_change.ts";
-import { lastStateOf } from "./contrasts.ts";
+import { lastStateOf, trendBreakOf } from "./contrasts.ts";
 import type { Draft } from "./draft.ts";
 import { distinct, type History, thinned } from "./history.ts";
 import { likelihoodOf } from "./hyperpriors.ts";
@@ -81,11 +81,17 @@ async function modalModel(loops: Loops, data: SeriesData, { epochs, pool }: Opti
   return [{ ...model, modelled: vector(history.index), process }, draft];
 }
 
+async function withTrendBreak(loops: Loops, model: SeriesModel): Promise<SeriesModel> {
+  if (model.process!.support.intermittent) return model;
+  return { ...model, process: { ...model.process!, trendBreak: trendBreakOf(await lastStateOf(loops, model)) } };
+}
+
 /** Learns the model of one series. */
 export async function trainSeries(loops: Loops, data: SeriesData, options: Options = {}): Promise<SeriesModel> {
   const [model, draft] = await modalModel(loops, data, options);
   if (!draft) return model;
-  return { ...model, process: { ...model.process!, sweeps: [matrix(await drawsOf(draft.candidate, options))] } };
+  const sweeps = [matrix(await drawsOf(draft.candidate, options))];
+  return await withTrendBreak(loops, { ...model, process: { ...model.process!, sweeps } });
 }
 
 /** What one series gives to the pool of a forecast from the time `origin`, if it has a process. */
@@ -123,5 +129,9 @@ export async function updateSeries(loops: Loops, earlier: SeriesModel, x: Tensor
   if (!support.intermittent) known = await withAnomalies(known, same);
   if (support.censored) known = await withSites(known, sidesOf(support, rows.values), same);
   const { anomalies } = await withLastRow(known);
-  return { ...model, modelled: vector(rows.index), process: { ...process, support, anomalies } };
+  return await withTrendBreak(loops, {
+    ...model,
+    modelled: vector(rows.index),
+    process: { ...process, support, anomalies },
+  });
 }

@@ -188,6 +188,9 @@ export const TUNING = {
     calm: 2,
     near: 2,
     recovery: 0.35,
+    /** A peak season lasts this many weeks. Its next size has a standard deviation of this share of its last. */
+    peakWeeks: 2,
+    peakDeviation: 0.5,
     /** A season can switch once the record has this many cycles. Its errors must recur, by these standard deviations. */
     switchCycles: 4,
     repetition: 3,
@@ -202,6 +205,16 @@ export const TUNING = {
     cost: 2,
     /** The standard deviation of the rise that is still to come, as a share of it. */
     riseDeviation: 0.7,
+  },
+  trendBreak: {
+    /** A trend whose rise over `judgedYears` is quite unsure stops with this probability, in about this many years. */
+    mostProbability: 0.5,
+    years: 2,
+    judgedYears: 5,
+    sureness: 4,
+    /** What is lost counts up to this, in working values. */
+    mostLog: 1.5,
+    spread: 1,
   },
   /** Ceilings that are not stated. */
   capacity: {
@@ -228,6 +241,7 @@ export const TUNING = {
     /** The usual priors count as this many series. No pooled one is narrower than this share of the usual. */
     priorSeries: 4,
     leastWidth: 0.5,
+    mostWidth: 1.2,
     iterations: 10,
     /** An effect is lent if the disagreement between the series accounts for under this share of their mean. */
     mostNoise: 0.5,
@@ -253,7 +267,7 @@ export const TUNING = {
   },
   calibration: {
     /** The predictive mixture has at least this many members. */
-    leastMembers: 24,
+    leastMembers: 16,
     /** The latest errors have this weight in the scale. They fade over this many rows, or that share of all if it is more. */
     recentWeight: 0.6,
     recentRows: 12,

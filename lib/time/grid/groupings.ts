@@ -3,7 +3,7 @@
 import { DAY_MS, firstDayOf } from "../calendar.ts";
 import { savingAt } from "../daylight_saving.ts";
 import { FAMILIES, type Family, type FamilyName } from "../events.ts";
-import { type Calendar, daysInWeek, modulo, monthAt, timeAt, weekdayOf } from "./calendar.ts";
+import { type Calendar, daysInWeek, type Holidays, modulo, monthAt, timeAt, weekdayOf } from "./calendar.ts";
 
 /** A family of events, or the hours of a holiday that falls on a weekday. */
 export type EventGrouping = FamilyName | "holidayHour";
@@ -31,8 +31,27 @@ function daysAt(calendar: Calendar, position: number): [first: number, end: numb
   return weekdayOf(day) >= FRIDAY ? [day - 6, day + 1] : [day, day + 7];
 }
 
+/** The events of stretches of days, which the series of a table all ask for. It is emptied when it holds this many. */
+const remembered = new Map<FamilyName, Map<number, readonly number[]>>();
+const MOST_REMEMBERED = 20_000;
+
+function eventsOver(name: FamilyName, first: number, end: number, holidays?: Holidays): readonly number[] {
+  if (!remembered.has(name) || remembered.get(name)!.size > MOST_REMEMBERED) remembered.set(name, new Map());
+  const known = holidays ? undefined : remembered.get(name)!;
+  const key = 32 * first + end - first;
+  const found = known?.get(key);
+  if (found) return found;
+  const events: number[] = [];
+  for (let day = first; day < end; day++) {
+    const event = (FAMILIES[name] as Family).eventOn(day, holidays);
+    if (event !== undefined) events.push(event);
+  }
+  known?.set(key, events);
+  return events;
+}
+
 /** The groups of `position`. It has one phase, but a step of several days may hold any number of events. */
-export function groupsAt(calendar: Calendar, grouping: Grouping, position: number): number[] {
+export function groupsAt(calendar: Calendar, grouping: Grouping, position: number): readonly number[] {
   if (typeof grouping === "number") {
     return [Math.floor(modulo(Math.round(localPosition(calendar, position)), grouping))];
   }
@@ -41,13 +60,7 @@ export function groupsAt(calendar: Calendar, grouping: Grouping, position: numbe
     const isHoliday = FAMILIES.anyHoliday.eventOn(Math.floor(time / DAY_MS), calendar.holidays) === 0;
     return isHoliday ? [Math.floor(modulo(time, DAY_MS) / HOUR_MS)] : [];
   }
-  const groups: number[] = [];
-  const family: Family = FAMILIES[grouping];
-  for (let [day, end] = daysAt(calendar, position); day < end; day++) {
-    const event = family.eventOn(day, calendar.holidays);
-    if (event !== undefined) groups.push(event);
-  }
-  return groups;
+  return eventsOver(grouping, ...daysAt(calendar, position), calendar.holidays);
 }
 
 /** The families of events that the steps of a calendar can show, and that its seasons cannot. */
