@@ -1,12 +1,12 @@
 /** Small row-major matrices on the host, for samplers in which each step changes a row, or a matrix's size. */
 
-import { dot } from "./optimize/vectors.ts";
+import { dot, tabulated } from "./optimize/vectors.ts";
 
 const orderOf = ({ length }: Float64Array): number => Math.round(Math.sqrt(length));
 
 /** The n × n matrix of `entry`. */
 export function matrixOf(n: number, entry: (i: number, j: number) => number): Float64Array {
-  return new Float64Array(n * n).map((_, at) => entry(Math.floor(at / n), at % n));
+  return tabulated(n * n, (at) => entry(Math.floor(at / n), at % n));
 }
 
 /** The Cholesky factor of the n × n matrix whose lower triangle is `entry`. It holds NaN if that is not positive definite. */
@@ -50,9 +50,9 @@ export function logDetOf(L: Float64Array): number {
   return total;
 }
 
-/** A v, for a square A. */
-export function times(A: Float64Array, v: Float64Array): Float64Array {
-  const [n, product] = [v.length, new Float64Array(v.length)];
+/** A v, for a square A. It is written to any `product` that is given. */
+export function times(A: Float64Array, v: Float64Array, product: Float64Array = new Float64Array(v.length)): Float64Array {
+  const n = v.length;
   for (let i = 0; i < n; i++) {
     let total = 0;
     for (let j = 0, at = i * n; j < n; j++) total += A[at + j] * v[j];
@@ -105,4 +105,29 @@ export function squareRoot(matrix: Float64Array): Float64Array {
   const root = new Float64Array(n * n);
   for (let k = 0; k < n; k++) addOuter(root, Math.sqrt(Math.max(0, A[k * n + k])), V.filter((_, at) => at % n === k));
   return root;
+}
+
+/** The inner products of `vectors` with each other. Two by two are taken at once, which halves what is read. */
+export function gramOf(vectors: readonly Float64Array[]): Float64Array {
+  const n = vectors.length;
+  const gram = new Float64Array(n * n);
+  const put = (i: number, j: number, value: number): void => void (gram[i * n + j] = gram[j * n + i] = value);
+  for (let i = 0; i < n; i += 2) {
+    for (let j = 0; j <= i; j += 2) {
+      const k = Math.min(i + 1, n - 1), l = Math.min(j + 1, n - 1);
+      const a = vectors[i], b = vectors[k], c = vectors[j], d = vectors[l];
+      let ac = 0, ad = 0, bc = 0, bd = 0;
+      for (let at = 0; at < a.length; at++) {
+        ac += a[at] * c[at];
+        ad += a[at] * d[at];
+        bc += b[at] * c[at];
+        bd += b[at] * d[at];
+      }
+      put(i, j, ac);
+      put(i, l, ad);
+      put(k, j, bc);
+      put(k, l, bd);
+    }
+  }
+  return gram;
 }

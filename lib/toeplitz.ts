@@ -20,21 +20,20 @@ export class Innovations {
   variance: number;
   /** The mean of each series' next value. */
   readonly means: Float64Array;
-  readonly #terms: Float64Array;
+  /** A plain array, which is much cheaper to make than a typed one and as quick to use. */
+  readonly #terms: number[] = [];
   /** The states of the series after the first. */
-  readonly #states: Float64Array;
+  readonly #states: number[] = [];
   /** The covariance of the next value with the error of predicting the first from those between. */
   #partial = 0;
 
   constructor({ variance, terms }: Autocovariance, series: number) {
-    const count = terms.length / 4;
     this.variance = variance;
     this.means = new Float64Array(series);
-    this.#terms = new Float64Array(WIDTH * count);
-    this.#states = new Float64Array(2 * count * (series - 1));
-    for (let i = 0; i < count; i++) {
-      for (let j = 0; j < 6; j++) this.#terms[WIDTH * i + j] = terms[4 * i + (j < 4 ? j : j - 2)];
-      this.#partial += terms[4 * i + 2];
+    for (let at = 0; at < terms.length; at += 4) {
+      this.#terms.push(terms[at], terms[at + 1], terms[at + 2], terms[at + 3], terms[at + 2], terms[at + 3], 0, 0);
+      for (let other = 1; other < series; other++) this.#states.push(-0, -0); // unlike 0, it makes an array of doubles
+      this.#partial += terms[at + 2];
     }
   }
 

@@ -6,7 +6,7 @@ import { kalmanSolver, type Problem, regularSolver, type Solver } from "./eviden
 import { type History, thinned } from "./history.ts";
 import { outlineOf, type Structure } from "./kernel.ts";
 import { type Mode, modeOf } from "./learning.ts";
-import { regularOf } from "./regular.ts";
+import { resolutionsOf } from "./regular.ts";
 import { type Anomalies, observedRows, trackOf } from "./track.ts";
 import { TUNING } from "./tuning.ts";
 
@@ -43,8 +43,8 @@ function learningRows(structure: Structure): number {
 /** The solver for learning: the quick one if the rows allow it, or else the filter on about `rows` of them. */
 export function solverOf(given: Specification, rows = learningRows(given.structure)): Solver {
   const { history, structure, anomalies } = given;
-  const regular = regularOf(observedRows(history, anomalies), anomalies, TUNING.learning.mostRows / 2);
-  return regular ? regularSolver(structure, regular) : kalmanSolver(problemOf(given, rows));
+  const resolutions = resolutionsOf(observedRows(history, anomalies), anomalies, structure);
+  return resolutions ? regularSolver(structure, resolutions) : kalmanSolver(problemOf(given, rows));
 }
 
 /** `given` with the posterior mode of its hyperparameters, searched for from `start`. */

@@ -6,7 +6,7 @@ import { dot, tabulated } from "../../../lib/optimize/vectors.ts";
 import { median } from "../../../lib/statistics/robust.ts";
 import { constant } from "../../../lib/tensor/tensor.ts";
 import { effectsAt } from "./fixed_effects.ts";
-import type { History } from "./history.ts";
+import { type History, thinned } from "./history.ts";
 import { type Kernel, kernelAt, systemAt, TREND } from "./kernel.ts";
 import { modelledRows, type SeriesModel, workingRows } from "./model.ts";
 import { regressorsAt } from "./regressors.ts";
@@ -39,11 +39,12 @@ export interface Contrast {
 /** The recent level is the median of this many rows, or of the shortest season's if that is more. */
 const RECENT_ROWS = 12;
 
-export async function lastStateOf(loops: Loops, model: SeriesModel): Promise<LastState> {
+/** From about `count` of the rows, at most. */
+export async function lastStateOf(loops: Loops, model: SeriesModel, count = Infinity): Promise<LastState> {
   const process = model.process!;
   const { structure, mode, anomalies } = process;
   const history = workingRows(modelledRows(model), model.calendar, process);
-  const observed = observedRows(history, anomalies);
+  const observed = thinned(observedRows(history, anomalies), count);
   const track = trackOf(observed, anomalies, history.time[0]);
   const [state] = await filtered(loops, systemAt(structure, [mode.data!]), track);
   const kernel = kernelAt(structure, mode.data!);

@@ -3,7 +3,7 @@
 import type { Loops } from "../../../lib/backend/lockstep.ts";
 import { type Periodogram, periodogramOf } from "../../../lib/statistics/periodogram.ts";
 import type { Calendar } from "../../../lib/time/grid/calendar.ts";
-import { type Candidate, learned, logEvidence, relearned } from "./candidate.ts";
+import { type Candidate, exactLogEvidence, learned, relearned } from "./candidate.ts";
 import { detailsOf } from "./details.ts";
 import { type FixedEffect, withoutEffects } from "./fixed_effects.ts";
 import { byLocalClock, durationOf, type History, thinned } from "./history.ts";
@@ -12,7 +12,7 @@ import { type Regressor, regressorsAt, regressorsOf } from "./regressors.ts";
 import { grossAnomalies } from "./screening.ts";
 import { seasonsOf, visiblePeriods } from "./seasons.ts";
 import { logJacobianOf, type Support, workingValue } from "./support.ts";
-import { NO_ANOMALIES } from "./track.ts";
+import { isObserved, NO_ANOMALIES } from "./track.ts";
 import { TUNING } from "./tuning.ts";
 
 /** What all drafts of one series share. */
@@ -102,7 +102,9 @@ export async function withSeasonsOf(candidate: Candidate, draft: Draft, calendar
   return { ...detailed, candidate: await relearned({ ...candidate, history: filterRows(calendar, detailed) }) };
 }
 
-/** The log evidence in the data's units, which compares drafts of any support. The first row is not scored. */
-export function evidenceOf({ rows }: Subject, { support, candidate }: Draft): number {
-  return logEvidence(candidate) + logJacobianOf(support, rows.values.subarray(1));
+/** The exact log evidence in the data's units, which compares drafts of any support. The first row is not scored. */
+export async function evidenceOf({ rows }: Subject, { support, candidate }: Draft): Promise<number> {
+  const isSeen = isObserved(rows, candidate.anomalies);
+  const scored = rows.values.filter((_, row) => isSeen(row)).subarray(1);
+  return await exactLogEvidence(candidate) + logJacobianOf(support, scored);
 }

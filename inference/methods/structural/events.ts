@@ -3,7 +3,7 @@
  * generalised least squares under the series' own kernel, and each stays only if the evidence is for it.
  */
 
-import { factorOf, fromPrecision, matrixOf, removeFromInverse, times } from "../../../lib/dense.ts";
+import { factorOf, fromPrecision, gramOf, matrixOf, removeFromInverse, times } from "../../../lib/dense.ts";
 import { groupBy } from "../../../lib/group.ts";
 import { dot, tabulated } from "../../../lib/optimize/vectors.ts";
 import { columnValues } from "../../../lib/tensor/rows.ts";
@@ -77,10 +77,7 @@ function inverseOf(size: number, entry: (i: number, j: number) => number): Float
 /** The posterior of the offers' sizes, after backward elimination by the Savage-Dickey ratio. */
 function estimatesOf(offers: readonly Offer[], [values, ...columns]: readonly Float64Array[]): Estimate[] {
   const count = offers.length;
-  const gram = new Float64Array(count * count);
-  for (let i = 0; i < count; i++) {
-    for (let j = 0; j <= i; j++) gram[i * count + j] = gram[j * count + i] = dot(columns[i], columns[j]);
-  }
+  const gram = gramOf(columns);
   const scores = tabulated(count, (j) => dot(columns[j], values));
   const covarianceAt = (scale: number): Float64Array =>
     inverseOf(count, (i, j) => gram[i * count + j] / scale + (i === j ? offers[i].deviation ** -2 : 0));

@@ -2,9 +2,10 @@
 
 import type { Loops } from "../../../lib/backend/lockstep.ts";
 import { dot, tabulated } from "../../../lib/optimize/vectors.ts";
+import { joined } from "../../../lib/statistics/forms.ts";
 import { columnValues } from "../../../lib/tensor/rows.ts";
 import { kernelAt, type Structure, systemAt } from "./kernel.ts";
-import { type Errors, type Regular, regularErrors } from "./regular.ts";
+import { type Errors, type Regular, writeErrors } from "./regular.ts";
 import { processValue } from "./support.ts";
 import { filtered } from "./system.ts";
 import type { Track } from "./track.ts";
@@ -53,11 +54,6 @@ function trialOf(point: Float64Array, power: number, values: Float64Array, { err
   return { point, loss: Number.isNaN(loss) ? Infinity : loss, scale, power, values, error, variance };
 }
 
-/** Each scored row's innovation over its standard deviation. */
-export function standardErrors({ error, variance, scale }: Trial): Float64Array {
-  return tabulated(error.length, (row) => error[row] / Math.sqrt(scale * variance[row]));
-}
-
 /** The exact solver, for any times: one pass of the Kalman filter. */
 export function kalmanSolver({ loops, structure, track }: Problem): Solver {
   const values = track.value.data!.subarray(1);
@@ -73,21 +69,35 @@ export function kalmanSolver({ loops, structure, track }: Problem): Solver {
   };
 }
 
+/** The values of `regular` on the scale of the process, less its mean function. */
+function processValues({ values, curve }: Regular, power: number): Float64Array {
+  return tabulated(
+    values.length,
+    (row) => processValue(power, values[row]) - (curve ? processValue(power, curve[row]) : 0),
+  );
+}
+
 /** The quick solver, for rows on a regular grid. */
-export function regularSolver(structure: Structure, regular: Regular): Solver {
-  const values = regular.values.filter((_, row) => regular.steps[row] > 0);
-  const { curve } = regular;
-  let latest = { power: 0, z: regular.values };
-  const transformed = (power: number): Float64Array =>
-    tabulated(
-      regular.values.length,
-      (row) => processValue(power, regular.values[row]) - (curve ? processValue(power, curve[row]) : 0),
-    );
-  return (points) =>
-    points.map((point) => {
+export function regularSolver(structure: Structure, resolutions: readonly Regular[]): Solver {
+  const values = joined(resolutions.map(({ values, steps }) => values.filter((_, row) => steps[row] > 0)));
+  const { length } = values;
+  // Most points of a search share their Box-Cox λ.
+  let latest = { power: NaN, z: [] as Float64Array[] };
+  return (points) => {
+    // A small array costs more to allocate than to fill, so the points share one.
+    const all = new Float64Array(2 * length * points.length);
+    return points.map((point, k) => {
       const kernel = kernelAt(structure, point);
       const { power } = kernel;
-      if (power !== latest.power) latest = { power, z: transformed(power) };
-      return trialOf(point, power, values, regularErrors(kernel, structure.duration, regular, latest.z));
+      if (power !== latest.power) latest = { power, z: resolutions.map((regular) => processValues(regular, power)) };
+      const [error, variance] = [2 * k, 2 * k + 1].map((part) => all.subarray(part * length, (part + 1) * length));
+      const errors = { error, variance };
+      let first = 0;
+      resolutions.forEach((regular, i) => {
+        writeErrors(kernel, structure.duration, regular, latest.z[i], errors, first);
+        first += regular.scored;
+      });
+      return trialOf(point, power, values, errors);
     });
+  };
 }

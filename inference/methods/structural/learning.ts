@@ -1,12 +1,12 @@
 /**
- * The posterior of one series' hyperparameters. Each call of the solver tries several points: for the mode, a point
- * and a step along each axis; for draws, one point for each chain.
+ * The posterior of one series' hyperparameters. A call of the solver may try several points: for a gradient, a step
+ * along each axis; for draws, one point for each chain.
  */
 
-import { factorOf, fromPrecision, times } from "../../../lib/dense.ts";
-import { dot, moved, tabulated } from "../../../lib/optimize/vectors.ts";
+import { factorOf, fromPrecision, gramOf, matrixOf, times } from "../../../lib/dense.ts";
+import { dot, moved } from "../../../lib/optimize/vectors.ts";
 import { normalsFrom, type Stream } from "../../../lib/random/host.ts";
-import { type Solver, standardErrors, type Trial } from "./evidence.ts";
+import type { Solver, Trial } from "./evidence.ts";
 import { TUNING } from "./tuning.ts";
 
 /** The posterior mode, and the Cholesky factor of the information there. */
@@ -23,40 +23,40 @@ interface Curvature {
 }
 
 const DAMPINGS = 8;
-const INFORMATION_ROWS = 400;
+const LINE_TRIES = 4;
 const DIFFERENCE = 1e-3;
+const INFORMATION_ROWS = 150;
 
-/** Fisher's information comes from differences of each row's mean and standard deviation (Harvey 1989). */
-function curvatureOf([here, ...beside]: readonly Trial[]): Curvature {
-  const size = beside.length;
-  const errors = standardErrors(here);
+/**
+ * The slopes along `axes`, from a trial `beside` the first on each. Along any other axis only the prior has a slope.
+ * Fisher's information comes from differences of each row's mean and standard deviation (Harvey 1989).
+ */
+function curvatureOf(here: Trial, axes: readonly number[], beside: readonly Trial[]): Curvature {
+  const size = here.point.length;
+  const gradient = here.point.slice();
+  axes.forEach((j, k) => gradient[j] = (beside[k].loss - here.loss) / DIFFERENCE - DIFFERENCE / 2);
   // It only shapes the steps, so some of the rows serve. They are an odd number apart, to keep out of step with seasons.
-  const apart = Math.floor(errors.length / INFORMATION_ROWS) | 1;
-  const rows = Math.ceil(errors.length / apart);
-  const weight = Math.sqrt(errors.length / rows) / DIFFERENCE;
-  const gradient = tabulated(size, (j) => {
-    const prior = here.point[j] * DIFFERENCE + DIFFERENCE ** 2 / 2;
-    return here.point[j] + (beside[j].loss - here.loss - prior) / DIFFERENCE;
-  });
+  const { length } = here.error;
+  const apart = Math.floor(length / INFORMATION_ROWS) | 1;
+  const rows = Math.ceil(length / apart);
+  const weight = Math.sqrt(length / rows) / DIFFERENCE;
+  const all = new Float64Array(2 * rows * axes.length);
   // For each axis: the slope of each row's mean, in standard deviations, and then √2 times that of its log deviation.
-  const slopes = beside.map(({ error, variance, scale, power }) => {
-    const slope = new Float64Array(2 * rows);
-    for (let i = 0, row = errors.length - 1; i < rows; i++, row -= apart) {
+  const slopes = beside.map(({ error, variance, scale, power }, k) => {
+    const slope = all.subarray(2 * rows * k, 2 * rows * (k + 1));
+    for (let i = 0, row = length - 1; i < rows; i++, row -= apart) {
       const ratio = scale * variance[row] / (here.scale * here.variance[row]);
       const logRatio = 2 * (ratio - 1) / (ratio + 1); // the logarithm, to third order
-      const ofDeviation = logRatio / 2 - (power - here.power) * here.values[row];
-      const ofError = error[row] / Math.sqrt(scale * variance[row]) - errors[row];
-      slope[i] = weight * (ofError + errors[row] * ofDeviation);
-      slope[rows + i] = weight * Math.SQRT2 * ofDeviation;
+      const ofJacobian = (power - here.power) * here.values[row];
+      const ofError = error[row] - here.error[row] * (1 + ofJacobian);
+      slope[i] = weight * ofError / Math.sqrt(here.scale * here.variance[row]);
+      slope[rows + i] = weight * Math.SQRT2 * (logRatio / 2 - ofJacobian);
     }
     return slope;
   });
-  const information = new Float64Array(size * size);
-  for (let i = 0; i < size; i++) {
-    for (let j = 0; j <= i; j++) {
-      information[i * size + j] = information[j * size + i] = dot(slopes[i], slopes[j]) + Number(i === j);
-    }
-  }
+  const gram = gramOf(slopes);
+  const information = matrixOf(size, (i, j) => Number(i === j));
+  axes.forEach((i, k) => axes.forEach((j, l) => information[i * size + j] += gram[k * axes.length + l]));
   return { gradient, information };
 }
 
@@ -78,36 +78,70 @@ function moveWithin(curvature: Curvature, radii: Float64Array): Float64Array {
   }
 }
 
-/** The mode, by Fisher scoring from `start`. */
+/** Those of `axes` that the rows have anything to say of. */
+function informedAmong(axes: readonly number[], point: Float64Array, { gradient, information }: Curvature): number[] {
+  const { leastInformation } = TUNING.learning;
+  const saidOf = (j: number): number => information[j * (point.length + 1)] - 1 + Math.abs(gradient[j] - point[j]);
+  return axes.filter((j) => saidOf(j) > leastInformation);
+}
+
+/** The best trial along `move` from `here`, if any is better. A move that gains as promised is tried longer, and one that fails, shorter. */
+async function alongLine(
+  solver: Solver,
+  here: Trial,
+  move: Float64Array,
+  slope: number,
+): Promise<[Trial, length: number]> {
+  const at = async (length: number): Promise<Trial> => (await solver([moved(here.point, length, move)]))[0];
+  let best: [Trial, number] = [here, 0];
+  for (let tries = 0, length = 1; tries < LINE_TRIES; tries++) {
+    const trial = await at(length);
+    const isBetter = trial.loss < best[0].loss;
+    if (!isBetter && best[1] > 0) break;
+    if (isBetter) best = [trial, length];
+    // The least of the parabola through both ends, with the slope at the first.
+    const bend = (trial.loss - here.loss - slope * length) / length ** 2;
+    const least = bend > 0 ? -slope / (2 * bend) : Infinity;
+    if (isBetter && (length < 1 || least < 1.5 * length)) break;
+    length = isBetter ? Math.min(least, 2 * length) : Math.max(length / 5, Math.min(least, length / 2));
+  }
+  return best;
+}
+
+/** The mode, by Fisher scoring from `start`. A trial costs less than a gradient, so each move is searched along. */
 export async function modeOf(solver: Solver, start: Float64Array, mostIterations: number): Promise<Mode> {
-  const { tolerance, toleranceByRow, longestStep } = TUNING.learning;
-  const none = new Float64Array(start.length);
-  let best: (Trial & Curvature) | undefined;
-  let radii = none.map(() => longestStep);
-  let move: Float64Array = none;
+  const { tolerance, toleranceByRow, longestStep, refresh } = TUNING.learning;
+  let [here] = await solver([start]);
+  if (here.loss === Infinity) throw new RangeError("Its values overflow the model: rescale them");
+  const slight = tolerance + toleranceByRow * here.error.length;
+  const every = [...start.keys()];
+  let axes = every;
+  let factor = matrixOf(start.length, (i, j) => Number(i === j));
+  let radii = start.map(() => longestStep);
+  let move: Float64Array = new Float64Array(start.length);
   let iterations = 0;
   let converged = false;
-  for (; !converged && iterations < mostIterations; iterations++) {
-    const point = moved(best?.point ?? start, 1, move);
-    const beside = Array.from(point, (value, j) => point.with(j, value + DIFFERENCE));
-    const trials = await solver([point, ...beside]);
-    const here = { ...trials[0], ...curvatureOf(trials) };
-    const isBetter = here.loss < (best?.loss ?? Infinity) && here.information.every(Number.isFinite);
-    if (isBetter) best = here;
-    if (!best) break;
-    // An axis along which the move went past the least loss gets a shorter radius.
-    radii = radii.map((radius, j) => {
-      const overshot = here.gradient[j] * move[j] > 0;
-      if (isBetter) return overshot ? Math.max(radius / 2, Math.abs(move[j]) / 2) : Math.min(longestStep, 1.5 * radius);
-      return Math.max(DIFFERENCE, overshot ? Math.abs(move[j]) / 3 : radius / 2);
-    });
-    move = moveWithin(best, radii);
-    const promised = -dot(move, best.gradient) - dot(move, times(best.information, move)) / 2;
-    converged = !(promised > tolerance + toleranceByRow * best.error.length);
+  while (!converged && iterations < mostIterations) {
+    const { point, loss } = here;
+    if (iterations++ % refresh === 0) axes = every;
+    const curvature = curvatureOf(here, axes, await solver(axes.map((j) => point.with(j, point[j] + DIFFERENCE))));
+    const { gradient, information } = curvature;
+    if (!information.every(Number.isFinite) || !gradient.every(Number.isFinite)) break;
+    factor = factorWith(curvature, new Float64Array(start.length));
+    axes = informedAmong(axes, point, curvature);
+    // An axis along which the last move went past the least loss gets a shorter radius.
+    radii = radii.map((radius, j) =>
+      gradient[j] * move[j] > 0 ? Math.max(radius / 2, Math.abs(move[j]) / 2) : Math.min(longestStep, 1.5 * radius)
+    );
+    move = moveWithin(curvature, radii);
+    const promised = -dot(move, gradient) - dot(move, times(information, move)) / 2;
+    const [next, length] = await alongLine(solver, here, move, dot(move, gradient));
+    here = next;
+    converged = axes.length === 0 || length === 0 ||
+      Math.max(Math.min(promised, 4 * (loss - here.loss)), loss - here.loss) < slight;
   }
-  if (!best) throw new RangeError("Its values overflow the model: rescale them");
-  const { point, loss, scale } = best;
-  return { point, loss, scale, factor: factorWith(best, none), iterations, converged };
+  const { point, loss, scale } = here;
+  return { point, loss, scale, factor, iterations, converged };
 }
 
 /**

@@ -6,19 +6,24 @@
  * - A harmonic's random walk is taken as an Ornstein-Uhlenbeck process with the same variance and the same steps.
  * - A few missing steps are filled by their predictions.
  * - After a longer gap or a switch of the seasons, the recursion starts anew.
+ *
+ * A long series is taken at several resolutions, each for its latest rows, and their likelihoods are multiplied (Varin et
+ * al. 2011). That is quicker. It also weighs every time scale alike, where the exact one is ruled by the shortest.
  */
 
 import { addOuter, matrixOf, times } from "../../../lib/dense.ts";
-import { addTo, dot } from "../../../lib/optimize/vectors.ts";
+import { addTo } from "../../../lib/optimize/vectors.ts";
 import { type Autocovariance, Innovations } from "../../../lib/toeplitz.ts";
 import type { History } from "./history.ts";
-import { FEATURES, type Kernel } from "./kernel.ts";
+import { FEATURES, type Kernel, type Structure } from "./kernel.ts";
 import { type Anomalies, logShareAt } from "./track.ts";
 import { TUNING } from "./tuning.ts";
 
-/** Rows on whole steps. */
+/** Rows on whole strides. */
 export interface Regular {
-  /** The steps from the row before, or 0 where the recursion starts. Such a row only sets the level, and is not scored. */
+  /** The steps of the calendar in a stride. */
+  readonly stride: number;
+  /** The strides from the row before, or 0 where the recursion starts. Such a row only sets the level, and is not scored. */
   readonly steps: Int32Array;
   readonly values: Float64Array;
   /** The working values of the mean function, if there is one. */
@@ -26,37 +31,37 @@ export interface Regular {
   /** [n, k]: the regressors, and then a step for each level shift. */
   readonly inputs: Float64Array;
   readonly shiftVariances: readonly number[];
-  /** The places in the history of the rows that are scored. */
-  readonly scored: Int32Array;
+  /** How many rows are scored. */
+  readonly scored: number;
 }
 
 /** Each scored row less its mean given the earlier ones, and its variance. */
 export type Errors = Readonly<Record<"error" | "variance", Float64Array>>;
 
-/** The last `count` rows of `history`, if they are regular enough. */
-export function regularOf(history: History, anomalies: Anomalies, count: number): Regular | undefined {
+/** The last `count` rows of `history` that are whole strides before its last, if they are regular enough. */
+function regularOf(history: History, anomalies: Anomalies, stride: number, count: number): Regular | undefined {
   const { longestGap, mostMissing, leastRun } = TUNING.regular;
-  const { shifts, switches = [], disturbances = [], censored, lastRow, saturation } = anomalies;
+  const { shifts, switches = [], disturbances = [], saturation } = anomalies;
   const { time, local = time, values, features } = history;
-  if (censored || lastRow) return undefined;
+  const last = local[local.length - 1];
   const rows: number[] = [];
-  const steps: number[] = [];
-  const first = Math.max(0, time.length - count);
-  for (let row = first; row < time.length; row++) {
-    const before = rows.at(-1) ?? -1;
-    const gap = local[row] - local[before];
-    if (gap <= 0) continue; // a repeated time, as when the clocks go back
+  let repeats = 0;
+  for (let row = time.length - 1; row >= 0 && rows.length < count; row--) {
+    if (stride > 1 && (last - local[row]) % stride !== 0) continue;
+    if (local[row] >= local[rows.at(-1) ?? -1]) repeats++; // as when the clocks go back
+    else rows.push(row);
+  }
+  rows.reverse();
+  const steps = rows.map((row, i) => {
+    const before = rows[i - 1] ?? -1;
+    const gap = (local[row] - local[before]) / stride;
     const isNear = Number.isInteger(gap) && gap <= longestGap;
-    steps.push(isNear && !switches.some((at) => time[before] < at && at <= time[row]) ? gap : 0);
-    rows.push(row);
-  }
-  const scored = Int32Array.from(rows.filter((_, i) => steps[i] > 0));
+    return isNear && !switches.some((at) => time[before] < at && at <= time[row]) ? gap : 0;
+  });
+  const scored = steps.filter((step) => step > 0).length;
   const spanned = steps.reduce((a, b) => a + b);
-  const restarts = Math.max(0, rows.length - scored.length - 1 - switches.length - disturbances.length);
-  const repeats = time.length - first - rows.length;
-  if (spanned - scored.length > mostMissing * spanned || (restarts + repeats) * leastRun > rows.length) {
-    return undefined;
-  }
+  const restarts = Math.max(0, rows.length - scored - 1 - switches.length - disturbances.length);
+  if (spanned - scored > mostMissing * spanned || (restarts + repeats) * leastRun > rows.length) return undefined;
 
   const [, regressors] = features.shape;
   const width = regressors + shifts.length;
@@ -65,6 +70,7 @@ export function regularOf(history: History, anomalies: Anomalies, count: number)
     return j < regressors ? features.data![row * regressors + j] : Number(time[row] >= shifts[j - regressors].time);
   });
   return {
+    stride,
     steps: Int32Array.from(steps),
     values: Float64Array.from(rows, (row) => values[row]),
     curve: saturation && Float64Array.from(rows, (row) => saturation.level + logShareAt(saturation, time[row])),
@@ -74,41 +80,95 @@ export function regularOf(history: History, anomalies: Anomalies, count: number)
   };
 }
 
+const haveNoFactor = (a: number, b: number): boolean => b === 0 ? a === 1 : haveNoFactor(b, a % b);
+
+/** `history` at each of its resolutions, the finest first, if it is regular enough. A stride visits every phase of a season. */
+export function resolutionsOf(history: History, anomalies: Anomalies, { seasons }: Structure): Regular[] | undefined {
+  const { rows, wholeRows, coarsening } = TUNING.regular;
+  if (anomalies.censored || anomalies.lastRow) return undefined;
+  // Thinning has left only the later half of a very long record regular.
+  const length = Math.min(history.time.length, TUNING.learning.mostRows / 2);
+  const strides = [1];
+  const levels = length <= wholeRows ? 0 : Math.ceil(Math.log(length / rows) / Math.log(coarsening));
+  for (let level = 1; level <= levels; level++) {
+    let stride = Math.max(strides.at(-1)! + 1, Math.round((length / rows) ** (level / levels)));
+    while (seasons.some(({ period }) => Number.isInteger(period) && !haveNoFactor(period, stride))) stride++;
+    strides.push(stride);
+  }
+  const all = strides.map((stride) =>
+    regularOf(
+      history,
+      anomalies,
+      stride,
+      levels > 0 ? Math.min(1.5 * rows, length / stride, stride > 1 ? Infinity : rows) : length,
+    )
+  );
+  return all.every((regular) => regular !== undefined) ? all : undefined;
+}
+
 /** The autocovariance of the differences. A term of variance S and pole λ adds −S (1 − λ)² λ^(τ − 1) at a lag τ ≥ 1. */
-function ofDifferences({ terms, noise }: Kernel, duration: number): Autocovariance {
+function ofDifferences({ terms, noise }: Kernel, duration: number, stride: number): Autocovariance {
   const [level, ...others] = terms;
   const parts = [0, 0, -noise, 0];
-  let variance = level.growth + 2 * noise;
+  let variance = stride * level.growth + 2 * noise;
   for (const { component, start, growth, rate, wave } of others) {
     if (!wave && component !== FEATURES) { // the drift
-      parts.push(1, 0, start, 0);
-      variance += start;
+      parts.push(1, 0, stride ** 2 * start, 0);
+      variance += stride ** 2 * start;
     }
     if (!wave || wave[1] !== 0) continue; // a sine is the other half of its cosine's term
     const size = start + growth * duration / 2;
-    const lost = -Math.expm1(-rate - (growth && growth / (2 * size)));
-    const im = (1 - lost) * Math.sin(wave[0]);
-    const short = lost + 2 * (1 - lost) * Math.sin(wave[0] / 2) ** 2; // 1 − Re λ, without cancellation
+    const lost = -Math.expm1(-stride * (rate + (growth && growth / (2 * size))));
+    const im = (1 - lost) * Math.sin(stride * wave[0]);
+    const short = lost + 2 * (1 - lost) * Math.sin(stride * wave[0] / 2) ** 2; // 1 − Re λ, without cancellation
     parts.push(1 - short, im, -size * (short * short - im * im), 2 * size * short * im);
     variance += 2 * size * short;
   }
   return { variance, terms: parts };
 }
 
-/** The innovations of `z`, which holds the rows' values on the scale of the process. */
-export function regularErrors(kernel: Kernel, duration: number, regular: Regular, z: Float64Array): Errors {
-  const { steps, inputs, shiftVariances, scored } = regular;
-  const autocovariance = ofDifferences(kernel, duration);
-  const priors = kernel.terms.filter(({ component }) => component === FEATURES).map(({ start }) => start);
-  priors.push(...shiftVariances);
-  const width = priors.length;
-  const weights = new Float64Array(width);
-  const covariance = matrixOf(width, (i, j) => i === j ? priors[i] : 0);
-  const [error, variance] = [new Float64Array(scored.length), new Float64Array(scored.length)];
-  const [last, errors] = [new Float64Array(1 + width), new Float64Array(1 + width)];
-  const regressors = errors.subarray(1);
+/** Recursive least squares, on the innovations of the regressors. */
+class Regression {
+  readonly #weights: Float64Array;
+  readonly #covariance: Float64Array;
+  readonly #gain: Float64Array;
+
+  constructor(priors: readonly number[]) {
+    this.#weights = new Float64Array(priors.length);
+    this.#gain = new Float64Array(priors.length);
+    this.#covariance = matrixOf(priors.length, (i, j) => i === j ? priors[i] : 0);
+  }
+
+  /** Takes the regression out of the innovation at `at`, in place, and learns from it. */
+  absorb({ error, variance }: Errors, at: number, regressors: Float64Array): void {
+    const gain = times(this.#covariance, regressors, this.#gain);
+    for (let j = 0; j < gain.length; j++) {
+      error[at] -= this.#weights[j] * regressors[j];
+      variance[at] += gain[j] * regressors[j];
+    }
+    addTo(this.#weights, error[at] / variance[at], gain);
+    addOuter(this.#covariance, -1 / variance[at], gain);
+  }
+}
+
+/** The innovations of `z`, which holds the rows' values on the scale of the process, written to `into` from `first` on. */
+export function writeErrors(
+  kernel: Kernel,
+  duration: number,
+  { stride, steps, inputs, shiftVariances }: Regular,
+  z: Float64Array,
+  into: Errors,
+  first: number,
+): void {
+  const autocovariance = ofDifferences(kernel, duration, stride);
+  const width = inputs.length / steps.length;
+  const priors = kernel.terms.slice(kernel.terms.length - width + shiftVariances.length).map(({ start }) => start);
+  const regression = width > 0 ? new Regression([...priors, ...shiftVariances]) : undefined;
+  const last = new Float64Array(1 + width);
+  const errors = new Float64Array(1 + width);
+  const regressors = regression && errors.subarray(1);
   let filter!: Innovations;
-  for (let row = 0, at = 0; row < steps.length; row++) {
+  for (let row = 0, at = first; row < steps.length; row++) {
     if (steps[row] === 0) filter = new Innovations(autocovariance, 1 + width);
     let inflation = 1;
     for (let missing = 1; missing < steps[row]; missing++) {
@@ -122,18 +182,11 @@ export function regularErrors(kernel: Kernel, duration: number, regular: Regular
       last[j] = value;
     }
     if (steps[row] === 0) continue;
-    error[at] = errors[0];
-    variance[at] = inflation * filter.variance;
-    if (width > 0) {
-      const gain = times(covariance, regressors);
-      error[at] -= dot(weights, regressors);
-      variance[at] += dot(gain, regressors);
-      addTo(weights, error[at] / variance[at], gain);
-      addOuter(covariance, -1 / variance[at], gain);
-    }
+    into.error[at] = errors[0];
+    into.variance[at] = inflation * filter.variance;
+    regression?.absorb(into, at, regressors!);
     at++;
     for (let j = 0; inflation > 1 && j <= width; j++) errors[j] /= inflation;
     filter.advance(errors);
   }
-  return { error, variance };
 }

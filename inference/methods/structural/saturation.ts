@@ -11,8 +11,8 @@ import { TUNING } from "./tuning.ts";
 type Curve = Pick<Saturation, "level" | "midpoint" | "rate">;
 
 /** The curve is fitted to at most this many rows, evenly spread. */
-const MOST_POINTS = 200;
-const HALVINGS = 14;
+const MOST_POINTS = 60;
+const HALVINGS = 9;
 
 /** Whether the working values, which are logarithms, show a rise to several times the start, and then a slower one. */
 function hasSlowed({ values }: History): boolean {

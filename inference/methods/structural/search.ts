@@ -1,7 +1,7 @@
 /** The search for one series' model. Each step proposes a term or a likelihood, and keeps it if the evidence is for it. */
 
 import { daysInWeek } from "../../../lib/time/grid/calendar.ts";
-import { relearned } from "./candidate.ts";
+import { logEvidence, relearned } from "./candidate.ts";
 import { sidesOf, withSites } from "./censoring.ts";
 import { withChanges } from "./changes.ts";
 import { type Draft, draftOf, evidenceOf, type Subject, withSeasonsOf, workingRowsOf } from "./draft.ts";
@@ -29,7 +29,7 @@ async function withRoundCeiling(subject: Subject, draft: Draft, domain: Domain):
   const support = supportOf(values, { ...domain, hundredPercent: ceiling });
   if (!support.boxCox) return draft;
   const capped = await draftOf(subject, { ...draft, support }, draft.candidate);
-  return evidenceOf(subject, capped) - cost > evidenceOf(subject, draft) ? capped : draft;
+  return await evidenceOf(subject, capped) - cost > await evidenceOf(subject, draft) ? capped : draft;
 }
 
 /** A lent effect's variance, as a share of a row's. It has none where the series has a term of its own to correct it. */
@@ -56,7 +56,7 @@ async function withPool(subject: Subject, draft: Draft, pool: Pool): Promise<Dra
   if (effects.length + priors.length === 0) return draft;
   const choices = { ...draft, effects, priors: priors.length > 0 ? Object.fromEntries(priors) : undefined };
   const pooled = await draftOf(subject, choices, draft.candidate);
-  if (evidenceOf(subject, pooled) + Math.log(pool.count) < evidenceOf(subject, draft)) return draft;
+  if (logEvidence(pooled.candidate) + Math.log(pool.count) < logEvidence(draft.candidate)) return draft;
   return { ...pooled, effects: effects.map((effect) => inRowVariances(effect, pooled)) };
 }
 

@@ -82,8 +82,12 @@ async function modalModel(loops: Loops, data: SeriesData, { epochs, pool }: Opti
 }
 
 async function withTrendBreak(loops: Loops, model: SeriesModel): Promise<SeriesModel> {
-  if (model.process!.support.intermittent) return model;
-  return { ...model, process: { ...model.process!, trendBreak: trendBreakOf(await lastStateOf(loops, model)) } };
+  const { support, structure: { duration, monthsPerStep } } = model.process!;
+  if (support.intermittent || duration * monthsPerStep < 12) return model;
+  return {
+    ...model,
+    process: { ...model.process!, trendBreak: trendBreakOf(await lastStateOf(loops, model, TUNING.trendBreak.rows)) },
+  };
 }
 
 /** Learns the model of one series. */

@@ -29,5 +29,5 @@ export function breakAt(trend: TrendBreak | undefined, lead: number): [mean: num
   const working = workingOfProcess(power, level + rise) - workingOfProcess(power, level);
   const lost = Math.max(-TUNING.trendBreak.mostLog, Math.min(TUNING.trendBreak.mostLog, working));
   const stopped = -probability * Math.expm1(-lead / steps);
-  return [-stopped * lost, TUNING.trendBreak.spread * Math.sqrt(stopped * (1 - stopped)) * lost];
+  return [-stopped * lost, Math.sqrt(stopped * (1 - stopped)) * lost];
 }

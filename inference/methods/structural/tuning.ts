@@ -56,14 +56,25 @@ export const TUNING = {
     leastLearningRows: 2000,
     mostLearningRows: 10_000,
     /** Fisher scoring ends when a step promises less than this in log density, plus the next for each row. */
-    tolerance: 0.05,
-    toleranceByRow: 3e-4,
+    tolerance: 0.3,
+    toleranceByRow: 1e-3,
+    /** An axis with less information and slope than this is left to its prior, but for every few iterations. */
+    leastInformation: 0.15,
+    refresh: 4,
     mostIterations: 25,
     /** In prior standard deviations. */
     longestStep: 1,
   },
-  /** The quick solver fills gaps of up to this many steps, in this share of all. It needs runs of this many rows. */
-  regular: { longestGap: 4, mostMissing: 0.35, leastRun: 20 },
+  regular: {
+    /** The quick solver fills gaps of up to this many steps, in this share of all. It needs runs of this many rows. */
+    longestGap: 4,
+    mostMissing: 0.35,
+    leastRun: 20,
+    /** Over `wholeRows`, it takes about this many rows at each resolution. Each is at most this much coarser than the last. */
+    wholeRows: 1000,
+    rows: 450,
+    coarsening: 7,
+  },
   chains: {
     /** The most draws of the hyperparameters. There are fewer where a pass of the filter for all costs more than `work`. */
     draws: 16,
@@ -179,7 +190,7 @@ export const TUNING = {
     large: 2.5,
     /** With the next `reach` rows, it has this share of the squared innovations. */
     reach: 6,
-    leastShare: 0.05,
+    leastShare: 0.1,
     /** The log prior odds against a change, over those against a level shift. */
     cost: 2,
     /** A disturbance lasts at most this share of the record. */
@@ -214,7 +225,8 @@ export const TUNING = {
     sureness: 4,
     /** What is lost counts up to this, in working values. */
     mostLog: 1.5,
-    spread: 1,
+    /** The trend is read from about this many rows. */
+    rows: 500,
   },
   /** Ceilings that are not stated. */
   capacity: {
