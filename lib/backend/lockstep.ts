@@ -35,8 +35,16 @@ interface Request extends Readonly<Record<keyof AnyLoop, Tensor[]>> {
 /** The numbers of state that one thread can keep in its cache. */
 const THREAD_NUMBERS = 2 ** 15;
 /** Loops are cut into stretches of one of these lengths, so that few plans serve them all. */
-const SHORT_STRETCH = 16;
+const SHORT_STRETCH = 64;
 const LONG_STRETCH = 256;
+/** A plan takes longer to build than this many loops of a state this small take to run, so it is never built for fewer. */
+const [SMALL_COUNT, SMALL_STATE] = [16, 256];
+
+/** How many loops the next plan has, when some of this `size` are waiting: a power of 4, so that there are few plans. */
+function countFor(waiting: number, size: number): number {
+  const most = Math.max(1, Math.min(4 / 3 * waiting, THREADS * THREAD_NUMBERS / size));
+  return Math.max(size <= SMALL_STATE ? SMALL_COUNT : 1, 4 ** Math.floor(Math.log2(most) / 2));
+}
 
 /** The same tensor of each loop, along a first axis of `count`. The first loop fills any places that are left. */
 function stacked(each: readonly Tensor[], count: number): Tensor {
@@ -80,11 +88,10 @@ function entryOf({ data, shape: [, ...shape] }: Tensor, i: number): Tensor {
   return constant(data!.slice(i * sizeOf(shape), (i + 1) * sizeOf(shape)), shape);
 }
 
-/** Runs loops of equal shapes, of which the first is the longest. */
-async function runTogether(stretch: Stretch, requests: readonly Request[]): Promise<void> {
+/** Runs loops of equal shapes in a plan for `count`. The first is the longest. */
+async function runTogether(stretch: Stretch, requests: readonly Request[], count: number): Promise<void> {
   const [{ loop, steps }] = requests;
-  const count = 2 ** Math.ceil(Math.log2(requests.length));
-  const length = steps > 4 * LONG_STRETCH ? LONG_STRETCH : SHORT_STRETCH;
+  const length = steps > 2 * LONG_STRETCH ? LONG_STRETCH : SHORT_STRETCH;
   const gathered = (part: keyof AnyLoop, stack: (each: Tensor[]) => Tensor): unknown =>
     withTensors(loop[part], requests[0][part].map((_, j) => stack(requests.map((own) => own[part][j]))));
 
@@ -144,13 +151,13 @@ export class Lockstep {
     for (const [step, entries] of groupBy(this.#waiting.splice(0), ([step]) => step)) {
       for (const [shapes, alike] of groupBy(entries.map(([, request]) => request), shapesOf)) {
         const size = alike[0].state.reduce((total, { shape }) => total + sizeOf(shape), 0);
-        const most = 2 ** Math.max(0, Math.floor(Math.log2(THREADS * THREAD_NUMBERS / size)));
         alike.sort((a, b) => b.steps - a.steps);
         while (alike.length > 0) {
-          const some = alike.splice(0, most);
+          const count = countFor(alike.length, size);
+          const some = alike.splice(0, count);
           try {
             this.#signal?.throwIfAborted();
-            await runTogether(this.#stretchFor(step, shapes), some);
+            await runTogether(this.#stretchFor(step, shapes), some, count);
           } catch (error) {
             for (const { reject } of some) reject(error);
           }

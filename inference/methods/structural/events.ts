@@ -167,21 +167,23 @@ export async function eventEffects(candidate: Candidate, calendar: Calendar): Pr
   if (events.length === 0) return [[], candidate];
   const least = negligibleIn(history.values) / TUNING.events.outlying;
   let estimates: Estimate[] = [];
-  for (let round = 0;; round++) {
+  for (let round = 1;; round++) {
     const residuals = await residualsOf(candidate);
     const working = workingErrors(candidate, residuals);
     const errors = { ...working, deviations: working.deviations.map((deviation) => Math.hypot(deviation, least)) };
     const open = events.filter((event) => estimates.every((estimate) => estimate.event !== event));
-    const most = round < TUNING.events.rounds ? WIDTHS.at(-1)! - estimates.length : 0;
-    const picked = standingOut(most > 0 ? open : [], errors.errors, errors.deviations, most);
-    if (picked.size === 0 && round === 0) return [[], candidate];
+    const picked = standingOut(open, errors.errors, errors.deviations, WIDTHS.at(-1)! - estimates.length);
+    if (picked.size === 0 && round === 1) return [[], candidate];
 
     const offers = offersOf(estimates, picked, events, errors.deviations);
     const anomalies = { ...candidate.anomalies, outliers: outliersAfter(candidate, picked, errors) };
     const screened = { ...candidate, anomalies, history: without(history, offers) };
     estimates = estimatesOf(offers, await whitenedColumns(screened, offers, residuals));
-    candidate = { ...screened, history: without(history, estimates) };
-    if (picked.size === 0 || estimates.length === 0) return [effectsOf(estimates, errors), candidate];
-    candidate = await relearned(candidate);
+    const next = { ...screened, history: without(history, estimates) };
+    if (picked.size === 0 || estimates.length === 0 || round === TUNING.events.rounds) {
+      const left = errors.errors.map((error, row) => error + next.history.values[row] - candidate.history.values[row]);
+      return [effectsOf(estimates, { ...errors, errors: left }), next];
+    }
+    candidate = await relearned(next);
   }
 }

@@ -1,8 +1,10 @@
 /** Adding a series' outliers and level shifts to its model, the clearest first, since those mask the others. */
 
+import { dot, tabulated } from "../../../lib/optimize/vectors.ts";
 import { anomaliesIn, mostAnomalies } from "./anomalies.ts";
-import { type Known, problemOf, type Specification } from "./candidate.ts";
+import { type Known, problemOf, solverOf, type Specification } from "./candidate.ts";
 import { diffusePoint, systemAt } from "./kernel.ts";
+import { robustDeviation } from "./residuals.ts";
 import { filtered } from "./system.ts";
 import { type Anomalies, NO_ANOMALIES } from "./track.ts";
 import { TUNING } from "./tuning.ts";
@@ -30,10 +32,20 @@ async function screened<K extends Known>(given: K): Promise<[K, share: number]> 
   return [{ ...given, anomalies }, found.reduce((total, { share }) => total + share, 0)];
 }
 
+/** Whether a few of the innovations that the hyperparameters are learned from hold much of their sum of squares. */
+async function hasDominantErrors(model: Known): Promise<boolean> {
+  const [{ error, variance }] = await solverOf(model)([model.mode.point]);
+  const errors = tabulated(error.length, (row) => error[row] / Math.sqrt(variance[row]));
+  const threshold = (Math.sqrt(2 * Math.log(errors.length)) + TUNING.anomalies.margin) * robustDeviation(errors);
+  const large = errors.filter((each) => Math.abs(each) > threshold);
+  return dot(large, large) > TUNING.anomalies.dominant * dot(errors, errors);
+}
+
 /** A long series may hold anomalies so gross that they would decide its first mode. This finds them without one. */
 export async function grossAnomalies(given: Specification): Promise<Anomalies> {
   let model = { ...given, mode: { point: diffusePoint(given.structure), scale: 1 } };
-  for (let pass = 0; given.structure.long && pass < TUNING.anomalies.mostPasses; pass++) {
+  const isSuspect = given.structure.long && await hasDominantErrors(model);
+  for (let pass = 0; isSuspect && pass < TUNING.anomalies.mostPasses; pass++) {
     const [next, share] = await screened(model);
     if (share < TUNING.anomalies.dominant) break;
     model = next;
@@ -56,13 +68,14 @@ export async function withAnomalies<K extends Known>(given: K, refit: (model: K)
   const { mostPasses, slight } = TUNING.anomalies;
   const known = given.anomalies;
   let model = unscreened(given);
-  for (let pass = 0, share = 1; pass < mostPasses && share > slight; pass++) {
+  let share = 1;
+  for (let pass = 0; pass < mostPasses && share > slight; pass++) {
     [model, share] = await screened(model);
     const isKnown = model.anomalies.outliers.every((index) => known.outliers.includes(index)) &&
       model.anomalies.shifts.every(({ time }) => known.shifts.some((shift) => shift.time === time));
     if (share > slight && !isKnown) model = await refit(model);
   }
-  return countOf(given) + countOf(model) === 0 ? model : await refit(model);
+  return countOf(given) > 0 || share > slight / 2 ? await refit(model) : model;
 }
 
 /** Nothing yet tells whether an outlying last row is an outlier or a new level, so it is taken as some of each. */

@@ -23,12 +23,13 @@ function isHarmonic(frequency: number, { period }: Period, tolerance: number): b
 
 /** The seasons of `periods`. A frequency that two of them share goes to the shorter. */
 export function seasonsOf(periods: readonly Period[], periodogram: Periodogram, duration: number): Season[] {
-  const { fewHarmonics, firstHarmonics, mostExamined, prominence, mostHarmonics, aliasCycles } = TUNING.seasons;
-  const { transientCycles, transientSteps } = TUNING.seasons;
+  const { fewHarmonics, firstHarmonics, mostExamined, prominence, mostProminent, aliasCycles } = TUNING.seasons;
+  const { transientCycles, transientSteps, wholeHarmonics } = TUNING.seasons;
   const rising = periods.toSorted((a, b) => a.period - b.period);
   const candidates = rising.flatMap(({ period }, season) => {
     const count = Math.min(mostExamined, Math.floor(period / 2 + 1e-9));
-    const isSure = (harmonic: number): boolean => harmonic <= firstHarmonics || (count <= fewHarmonics && season === 0);
+    const ofShortest = count > fewHarmonics ? firstHarmonics : Number.isInteger(period) ? wholeHarmonics : count;
+    const isSure = (harmonic: number): boolean => harmonic <= (season === 0 ? ofShortest : firstHarmonics);
     return Array.from({ length: count }, (_, i) => i + 1)
       .filter((harmonic) =>
         !rising.slice(0, season).some((shorter) => isHarmonic(harmonic / period, shorter, aliasCycles / duration))
@@ -38,7 +39,8 @@ export function seasonsOf(periods: readonly Period[], periodogram: Periodogram, 
         { season, harmonic, power: isSure(harmonic) ? Number.MAX_VALUE : periodogram.power(harmonic / period) }
       ));
   });
-  const strongest = new Set(candidates.toSorted((a, b) => b.power - a.power).slice(0, mostHarmonics));
+  const most = candidates.filter(({ power }) => power === Number.MAX_VALUE).length + mostProminent;
+  const strongest = new Set(candidates.toSorted((a, b) => b.power - a.power).slice(0, most));
   const best = candidates.filter((entry) => strongest.has(entry));
   const seasons = rising.map(({ name, period }, season) => ({
     name,

@@ -71,13 +71,13 @@ export const TUNING = {
     mostMissing: 0.35,
     leastRun: 20,
     /** Over `wholeRows`, it takes about this many rows at each resolution. Each is at most this much coarser than the last. */
-    wholeRows: 1000,
-    rows: 450,
+    wholeRows: 600,
+    rows: 350,
     coarsening: 7,
   },
   chains: {
     /** The most draws of the hyperparameters. There are fewer where a pass of the filter for all costs more than `work`. */
-    draws: 16,
+    draws: 8,
     work: 1e6,
     /** Steps of each chain. It gives two draws, `apart` steps from each other. */
     sweeps: 6,
@@ -87,15 +87,17 @@ export const TUNING = {
     correlation: 0.75,
   },
   seasons: {
-    /** A season with no more harmonics than this takes them all. A longer one must be seen the next many times. */
+    /** A season with more harmonics than this is long, and must be seen the next many times. */
     fewHarmonics: 26,
     longSeasonCycles: 1.5,
+    /** The shortest season takes them all, if it is not long. But one of whole steps leaves those past this to its detail. */
+    wholeHarmonics: 12,
     /** A longer one takes its first few, and those of the next up to `mostExamined` that have this prominence. */
     firstHarmonics: 5,
     mostExamined: 200,
     prominence: 6,
-    /** In all. A row costs the square of their number. */
-    mostHarmonics: 40,
+    /** A row costs the square of their number, so at most this many are taken for their prominence. */
+    mostProminent: 14,
     /** Two harmonics are one if they drift apart by fewer cycles than this over the record. */
     aliasCycles: 1.4,
     /** A season has a transient part once the record has this many of its cycles, and this many steps. */
@@ -138,8 +140,8 @@ export const TUNING = {
     echo: 0.55,
     mostPasses: 8,
     /** Shares of the squared errors: anomalies that would dominate the first mode, and ones too slight to mask others. */
-    dominant: 0.25,
-    slight: 0.02,
+    dominant: 0.4,
+    slight: 0.06,
     /** The share of an outlying last row that is taken to be a shift. */
     lastingShare: 0.3,
     /** A future shift is symmetric in the logarithm, so one larger than this would swell the mean. */
