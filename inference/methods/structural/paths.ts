@@ -9,7 +9,7 @@ import { normalCdf } from "../../../lib/statistics/distributions.ts";
 import { type Predictive, quantileAt } from "../../../lib/statistics/predictive.ts";
 import { constant } from "../../../lib/tensor/tensor.ts";
 import { naivePath } from "./naive.ts";
-import type { Member, Posterior, Query } from "./posterior.ts";
+import { deviationAt, type Member, type Posterior, type Query } from "./posterior.ts";
 import type { Prediction } from "./predictive.ts";
 import { endsOf, transformAt } from "./support.ts";
 import { simulated } from "./system.ts";
@@ -83,17 +83,17 @@ async function processPaths(
   normalsOf: Normals,
 ): Promise<Float64Array[]> {
   const posterior = prediction.posterior!;
-  const { members, supports, widening, process: { support } } = posterior;
+  const { members, supports, process: { support } } = posterior;
   const [low, high] = endsOf(support);
   const chosen = Array.from({ length: count }, () => members[Math.floor(next() * members.length)]);
   return (await departuresOf(loops, posterior, chosen, normalsOf)).map((departures, i) => {
-    const { power, scale, mean, variance } = chosen[i];
-    if (support.intermittent) {
-      return throughCopula(prediction.otherwise, departures.map((departure, h) => departure / Math.sqrt(variance[h])));
-    }
+    const { power, mean, variance } = chosen[i];
+    const scores = departures.map((departure, h) => departure / Math.sqrt(variance[h]));
+    if (support.intermittent) return throughCopula(prediction.otherwise, scores);
     const shifts = shiftPath(posterior, next);
-    return departures.map((departure, h) => {
-      const z = mean[h] + scale * widening[h] * departure + shifts[h] * Math.max(0, 1 + power * mean[h]);
+    return scores.map((score, h) => {
+      const departure = score * deviationAt(posterior, chosen[i], h, true);
+      const z = mean[h] + departure + shifts[h] * Math.max(0, 1 + power * mean[h]);
       const y = transformAt(supports[h], power, mean[h]).inverse(z);
       const bounded = Math.max(low, Math.min(high, y));
       return support.whole ? Math.round(bounded) : bounded;

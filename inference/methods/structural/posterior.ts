@@ -30,8 +30,9 @@ export interface Query {
   readonly rows: Rows;
   /** The steps from the last modelled row to each, or 0 for one that is not after it. */
   readonly lead: Float64Array;
-  /** What the standard deviation is multiplied by at each. */
+  /** What the function's standard deviation is multiplied by at each, and what the noise's variance is. */
   readonly widening: Float64Array;
+  readonly noiseFactor: Float64Array;
   /** The way back to the data's units at each, with the fixed effects put back. */
   readonly supports: readonly Support[];
   /** What the scale is multiplied by, in each member of the mixture. They take the hyperparameters' draws in turn. */
@@ -67,6 +68,13 @@ export interface Posterior extends Query {
 
 /** The smoother keeps a gain for each row, so a pass takes only as many new rows as observed ones, or this many. */
 const LEAST_CHUNK = 2048;
+
+/** A member's standard deviation at one row, on the scale of the process. */
+export function deviationAt({ widening, noiseFactor }: Query, member: Member, row: number, hasNoise: boolean): number {
+  const { scale, variance, noise } = member;
+  const ofNoise = hasNoise ? noiseFactor[row] * noise : 0;
+  return scale * Math.sqrt(widening[row] ** 2 * Math.max(0, variance[row] - noise) + ofNoise);
+}
 
 /** The rows of one sweep, as points. */
 export function pointsOf({ data, shape: [chains, size] }: Tensor): Float64Array[] {
@@ -125,6 +133,7 @@ export function queryOf(model: SeriesModel, rows: Rows): Query {
     widening: lead.map((steps, row) =>
       (1 + ageing * Math.log1p(steps * calendar.monthsPerStep / 12)) * Math.sqrt(1 + effectVariances[row])
     ),
+    noiseFactor: effectVariances.map((variance) => 1 + variance),
     supports: Array.from(
       effectsAt(effects, calendar, rows),
       (effect, row) => withEffect(support, effect + breaks[row][0]),

@@ -9,7 +9,7 @@ import type { Rows } from "./history.ts";
 import { intermittentDemand } from "./intermittent.ts";
 import { modelledRows, type SeriesModel } from "./model.ts";
 import { naiveMoments } from "./naive.ts";
-import { type Posterior, posteriorAt } from "./posterior.ts";
+import { deviationAt, type Posterior, posteriorAt } from "./posterior.ts";
 import { endsOf, type Range, rangeOf, type Support, transformAt } from "./support.ts";
 import { TUNING } from "./tuning.ts";
 import { zeroProbabilities } from "./zeros.ts";
@@ -29,16 +29,18 @@ export interface Prediction {
 
 /** The members at one row, each with and without a level shift by then. */
 function partsAt(posterior: Posterior, row: number, hasNoise: boolean): WarpedNormal[] {
-  const { members, supports, widening, lead, shiftRate, shiftSize, breakDeviation } = posterior;
+  const { members, supports, lead, shiftRate, shiftSize, breakDeviation } = posterior;
   const expectedShifts = shiftRate * lead[row];
   const shifted = -Math.expm1(-expectedShifts);
   const parts: WarpedNormal[] = [];
-  for (const { power, scale, noise, mean: means, variance } of members) {
-    const mean = means[row];
+  for (const member of members) {
+    const { power } = member;
+    const mean = member.mean[row];
     const warp = transformAt(supports[row], power, mean);
     const slope = Math.max(0, 1 + power * mean);
-    const own = (scale * widening[row]) ** 2 * Math.max(0, variance[row] - (hasNoise ? 0 : noise));
-    const deviation = Math.sqrt(own + (slope * breakDeviation[row]) ** 2);
+    const deviation = Math.sqrt(
+      deviationAt(posterior, member, row, hasNoise) ** 2 + (slope * breakDeviation[row]) ** 2,
+    );
     parts.push({ weight: (1 - shifted) / members.length, mean, deviation, warp });
     if (shifted === 0) continue;
     const shift = shiftSize * slope * Math.sqrt(expectedShifts / shifted);

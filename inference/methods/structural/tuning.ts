@@ -290,9 +290,9 @@ export const TUNING = {
     scaleMedian: 0.91,
     scaleDeviation: 0.33,
     /** The optimism correction: the median gains this, over the number of rows. */
-    optimism: 4,
+    optimism: 3.2,
     /** The standard deviation gains this share for each unit of log(1 + years ahead). */
-    ageing: 0.16,
+    ageing: 0.27,
     /** One or two changes say little of the next, so the naive forecast of a short series multiplies them by this. */
     naiveWidening: 2,
   },
