@@ -7,7 +7,9 @@ import type { SeriesData } from "../../inference/methods/structural/model.ts";
 import { type Contribution, type Pool, poolOf, poolWithout } from "../../inference/methods/structural/pool.ts";
 import { TUNING } from "../../inference/methods/structural/tuning.ts";
 import { groupBy } from "../../lib/group.ts";
+import { median } from "../../lib/statistics/robust.ts";
 import { columnValues } from "../../lib/tensor/rows.ts";
+import type { Period } from "../../lib/time/grid/calendar.ts";
 import { rowsBefore } from "./backtest.ts";
 import { answered } from "./batches.ts";
 import type { Executor } from "./executors.ts";
@@ -39,12 +41,19 @@ function lendersAmong(cohort: readonly Member[]): Member[] {
   return Array.from({ length: count }, (_, k) => longer[Math.floor(k * longer.length / count)]);
 }
 
-/** Whether a series could gain from a pool. One that is long, and has seen many of each of its seasons, has little to learn. */
-function mayGain({ data: { calendar, y: { shape: [rows] } } }: Series, lenders: readonly Member[]): boolean {
+/** Whether a series could gain from a pool. One with many cycles of each season, and of each feature's values, has little to learn. */
+function mayGain({ data: { calendar, x } }: Series, lenders: readonly Member[]): boolean {
   const { borrowerRows, borrowerCycles } = TUNING.pooling;
+  const [rows, columns] = x.shape;
   const longest = Math.max(...lenders.map((lender) => lender.rows));
-  return rows < borrowerRows ||
-    calendar.periods.some(({ period }) => period < longest && rows < borrowerCycles * period);
+  const isRarelySeen = ({ period }: Period): boolean => period < longest && rows < borrowerCycles * period;
+  const rarelyVaries = (j: number): boolean => {
+    const values = columnValues(x, j).filter(Number.isFinite);
+    const usual = median(values);
+    return values.filter((value) => value !== usual).length < borrowerRows;
+  };
+  const features = Array.from({ length: columns - 1 }, (_, j) => 1 + j);
+  return rows < borrowerRows || calendar.periods.some(isRarelySeen) || features.some(rarelyVaries);
 }
 
 function upTo(data: SeriesData, origin: number): SeriesData {

@@ -3,11 +3,12 @@
  * against an outlier, a level shift and no change at all.
  */
 
-import { dot, tabulated } from "../../../lib/optimize/vectors.ts";
+import { dot } from "../../../lib/optimize/vectors.ts";
 import { negligibleIn } from "./anomalies.ts";
 import { type Candidate, exactLogEvidence, relearned } from "./candidate.ts";
-import { rowNear, rowsWhere } from "./history.ts";
-import { canSwitch, systemAt } from "./kernel.ts";
+import { rowsWhere } from "./history.ts";
+import { systemAt } from "./kernel.ts";
+import { pairedOnset, suddenOnset, switchNear } from "./onsets.ts";
 import { residualsOf, robustDeviation } from "./residuals.ts";
 import { unscreened } from "./screening.ts";
 import { processSlope, processValue, workingOfProcess } from "./support.ts";
@@ -23,18 +24,6 @@ interface Departures {
   /** In working values. */
   readonly errors: Float64Array;
   readonly deviations: Float64Array;
-}
-
-/** The first row of the run of large `scores` that holds the largest, if that is large enough to matter. */
-function onsetIn(scores: Float64Array, examined: readonly number[]): number | undefined {
-  const { margin, large, leastShare, reach } = TUNING.changes;
-  const open = scores.map((score, row) => examined.some((onset) => onset <= row && row <= onset + reach) ? 0 : score);
-  const peak = open.reduce((best, score, row) => Math.abs(score) > Math.abs(open[best]) ? row : best, 0);
-  if (!(Math.abs(open[peak]) > Math.sqrt(2 * Math.log(scores.length)) + margin)) return undefined;
-  let onset = peak;
-  while (Math.abs(open[onset - 1]) > large) onset--;
-  const run = scores.subarray(onset, peak + reach);
-  return dot(run, run) > leastShare * dot(scores, scores) ? onset : undefined;
 }
 
 async function departuresFrom(model: Candidate, onset: number, scale: number): Promise<Departures> {
@@ -70,10 +59,15 @@ function returnIn({ errors, deviations }: Departures): number | undefined {
   return undefined;
 }
 
-/** Minus the log density of rows that are left out: as noise or as a random walk, of whatever size suits them. */
-function leftOutCost(errors: Float64Array): number {
+/** Minus the log density of rows that are left out: as noise about some level or as a random walk, of whatever size suits them. */
+function leftOutCost(errors: Float64Array, least = 0): number {
+  const { length } = errors;
+  const ofNoise = (squares: number): number => length * (1 + Math.log(squares / length)) / 2;
   const steps = errors.map((error, h) => error - (errors[h - 1] ?? 0));
-  return errors.length * (1 + Math.log(Math.min(dot(errors, errors), dot(steps, steps)) / errors.length)) / 2;
+  const total = dot(errors, errors);
+  const spread = Math.max(length * least ** 2, total - errors.reduce((a, b) => a + b) ** 2 / length);
+  const ofLevel = least > 0 ? ofNoise(spread) + Math.log(length * total / spread) / 2 : Infinity;
+  return Math.min(ofNoise(total), ofNoise(dot(steps, steps)), ofLevel);
 }
 
 const withChange = (model: Candidate, change: Partial<Anomalies>): Promise<Candidate> =>
@@ -114,27 +108,8 @@ async function disturbanceAt(
   const departures = await departuresFrom(provisional, onset, provisional.mode.scale);
   const length = returnIn(departures) ?? 0;
   if (length < 2) return undefined;
-  const cost = leftOutCost(departures.errors.subarray(0, length)) + 2 * Math.log(length);
+  const cost = leftOutCost(departures.errors.subarray(0, length), departures.deviations[0]) + 2 * Math.log(length);
   return [[length === rough ? provisional : await leavingOut(length), cost], onset + length];
-}
-
-/** The row from which the seasons may have a new shape: the errors there come again a period later. */
-function switchNear(
-  { history: { time }, structure }: Candidate,
-  scores: Float64Array,
-  onset: number,
-): number | undefined {
-  const { large, repetition } = TUNING.changes;
-  for (const { period } of structure.seasons.filter((season) => canSwitch(season, structure))) {
-    const after = (row: number, cycles: number): number => rowNear(time, time[row] + cycles * period) ?? -1;
-    let first = onset;
-    while (scores[after(first, -1)] * Math.sign(scores[first]) > large) first = after(first, -1);
-    const cycle = scores.subarray(first, first + Math.ceil(period));
-    const next = tabulated(cycle.length, (i) => scores[after(first + i, 1)] ?? 0);
-    const hasBegun = time[first] - 2 * period >= time[0];
-    if (hasBegun && dot(cycle, next) > repetition * Math.sqrt(dot(cycle, cycle))) return first;
-  }
-  return undefined;
 }
 
 /** The plainer explanations of the row `onset`. */
@@ -179,10 +154,11 @@ export async function withChanges(model: Candidate): Promise<Candidate> {
   const { leastRows, mostPasses } = TUNING.changes;
   const examined: number[] = [];
   while (model.history.time.length >= leastRows && examined.length < mostPasses) {
-    const { innovation, seen } = await residualsOf(unscreened(model));
+    const residuals = await residualsOf(unscreened(model));
+    const { innovation, seen } = residuals;
     const deviation = robustDeviation(innovation.filter((_, row) => seen[row]));
     const scores = innovation.map((error) => error / deviation);
-    const onset = onsetIn(scores, examined);
+    const onset = suddenOnset(scores, examined) ?? pairedOnset(residuals, deviation, examined);
     if (onset === undefined) break;
     examined.push(onset);
     if (onset >= TUNING.learning.leastTimes) model = await changedAt(model, scores, onset, deviation ** 2);

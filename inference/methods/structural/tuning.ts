@@ -193,6 +193,8 @@ export const TUNING = {
     /** With the next `reach` rows, it has this share of the squared innovations. */
     reach: 6,
     leastShare: 0.1,
+    /** Or the level shifts by this many standard deviations, and then back. */
+    pairedShift: 3.5,
     /** The log prior odds against a change, over those against a level shift. */
     cost: 2,
     /** A disturbance lasts at most this share of the record. */
@@ -221,10 +223,10 @@ export const TUNING = {
   },
   trendBreak: {
     /** A trend whose rise over `judgedYears` is quite unsure stops with this probability, in about this many years. */
-    mostProbability: 0.5,
-    years: 2,
+    mostProbability: 0.8,
+    years: 5,
     judgedYears: 5,
-    sureness: 4,
+    sureness: 3.5,
     /** What is lost counts up to this, in working values. */
     mostLog: 1.5,
     /** The trend is read from about this many rows. */
@@ -246,19 +248,19 @@ export const TUNING = {
   /** Learning across a collection. */
   pooling: {
     /** A collection is learned from at most this many series, and at most these rows unless that leaves under `leastSeries`. */
-    mostSeries: 48,
+    mostSeries: 32,
     mostRows: 8000,
     leastSeries: 8,
     /** A series borrows if it has fewer rows than this, or fewer cycles of a season that another may show. */
-    borrowerRows: 300,
-    borrowerCycles: 4,
+    borrowerRows: 40,
+    borrowerCycles: 5,
     /** The usual priors count as this many series. No pooled one is narrower than this share of the usual. */
     priorSeries: 4,
     leastWidth: 0.5,
-    mostWidth: 1.2,
+    mostWidth: 1,
     iterations: 10,
     /** An effect is lent if the disagreement between the series accounts for under this share of their mean. */
-    mostNoise: 0.5,
+    mostNoise: 0.25,
   },
   zeros: {
     /** A group is closed if chance would make one of them all zeros less often than this, or a holiday, the next. */
