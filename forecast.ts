@@ -12,7 +12,6 @@
  * @module
  */
 
-export type { StepOptions } from "./workflows/forecast/aggregation.ts";
 export type { Backtest, ForecastScores } from "./workflows/forecast/backtest.ts";
 export { forecastChart, type ForecastChartOptions } from "./workflows/forecast/charts.ts";
 export { forecast, type ForecastOptions } from "./workflows/forecast/forecast.ts";
@@ -30,4 +29,4 @@ export type {
 export type { Cell, SeriesSource } from "./workflows/forecast/source.ts";
 export type { Step } from "./workflows/forecast/step.ts";
 export type { ColumnName, SeriesColumns } from "./workflows/forecast/table.ts";
-export type { TimeOptions } from "./workflows/forecast/timeline.ts";
+export type { StepOptions, TimeOptions } from "./workflows/forecast/time_options.ts";

@@ -3,7 +3,7 @@
 import { counted } from "../lib/table/sheet.ts";
 import type { Backtest } from "../workflows/forecast/backtest.ts";
 import { effectCells } from "../workflows/forecast/effects.ts";
-import { backtestCells, labelOf } from "../workflows/forecast/findings.ts";
+import { backtestCells } from "../workflows/forecast/findings.ts";
 import {
   type ForecastOptions,
   readCollection,
@@ -15,6 +15,7 @@ import { type Collection, type Failure, forecastsOf } from "../workflows/forecas
 import { type Glance, glanceAt } from "../workflows/forecast/overview.ts";
 import { MOST_REPORTED, reportOn } from "../workflows/forecast/report.ts";
 import type { Forecast, SeriesForecast } from "../workflows/forecast/result.ts";
+import { labelOf } from "../workflows/forecast/source.ts";
 import { aligned, type Command } from "./arguments.ts";
 import { onCluster } from "./cluster.ts";
 import { about, sourceOf, tellAbout } from "./files.ts";

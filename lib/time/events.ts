@@ -6,6 +6,8 @@ import { type Holidays, modulo, weekdayOf } from "./grid/calendar.ts";
 export interface Family {
   /** About how many events it has. */
   readonly size: number;
+  /** Those that are holidays in many places. */
+  readonly widelyKept?: readonly number[];
   eventOn(day: number, holidays?: Holidays): number | undefined;
   /** Such as "the last Monday of May". */
   nameOf(event: number, holidays?: Holidays): string;
@@ -17,8 +19,11 @@ const FIRSTS = ["first", "second", "third", "fourth", "fifth"];
 const LASTS = ["last", "second last", "third last"];
 /** Carnival, Holy Week and the week after, Ascension, Pentecost and Corpus Christi, in days from Easter Sunday. */
 const MOVABLE = [-48, -47, -46, -7, -6, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 6, 39, 40, 49, 50, 60];
-/** As `dateNumber` gives it. */
+/** As `dateNumber` gives them: 25 December, and then the new year, 1 May and the days about Christmas. */
 const CHRISTMAS = 1125;
+const KEPT_DATES = [1131, 1, 401, CHRISTMAS - 1, CHRISTMAS, CHRISTMAS + 1];
+/** As `weekdayNumber` gives the fourth Thursday of November. In most years it is also the last. */
+const THANKSGIVING = 1033;
 /** How a day stands to a holiday. */
 const RELATIONS = ["", " at a weekend", ", the day before", ", the day after"];
 
@@ -107,20 +112,23 @@ export const FAMILIES = {
     eventOn: (day) => weekdayOf(day) < 5 && dateNumber(day) > CHRISTMAS ? 0 : undefined,
     nameOf: () => "a weekday between Christmas and the new year",
   },
-  dayOfYear: { size: 366, eventOn: dateNumber, nameOf: dateName },
+  dayOfYear: { size: 366, widelyKept: KEPT_DATES, eventOn: dateNumber, nameOf: dateName },
   dayOfYearInWeek: {
     size: 366,
+    widelyKept: KEPT_DATES,
     eventOn: (day) => weekdayOf(day) < 5 ? dateNumber(day) : undefined,
     nameOf: (event) => `${dateName(event)} on a weekday`,
   },
   weekdayOfYear: {
     size: 420,
+    widelyKept: [THANKSGIVING],
     eventOn: (day) => weekdayNumber(day, false),
     nameOf: (event) => weekdayName(event, FIRSTS),
   },
   lastWeekdayOfYear: { size: 84, eventOn: lastWeekday, nameOf: (event) => weekdayName(event, LASTS) },
   dayAfterWeekday: {
     size: 840,
+    widelyKept: [THANKSGIVING],
     eventOn: (day) => weekdayNumber(day - 1, false),
     nameOf: (event) => `the day after ${weekdayName(event, FIRSTS)}`,
   },

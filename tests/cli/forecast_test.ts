@@ -72,7 +72,8 @@ testSlowly("forecast saves each series' model in a folder, and goes on from ther
     const later = await covary(folder, `${line} --save models --components`);
     const [head, south, north] = cellsOf(later.stdout);
     assertEquals([later.code, head.slice(6), south[1]], [0, ["trend", "year", "cycle", "memory"], "2023-02-28"]);
-    assertEquals(north.slice(0, 6), cellsOf(first.stdout)[1]);
+    assertEquals(north[1], south[1]);
+    assertEquals(cellsOf((await covary(folder, `${line} --origin own`)).stdout)[2], cellsOf(first.stdout)[1]);
     assertEquals([...Deno.readDirSync(`${folder}/models`)].length, 4);
     assertEquals(cellsOf((await covary(folder, line)).stdout)[1], south.slice(0, 6));
 
@@ -82,3 +83,29 @@ testSlowly("forecast saves each series' model in a folder, and goes on from ther
     assertMatch((await covary(folder, `${line} --save new.csv`)).stderr, /new.csv: This is a file/);
     assertMatch((await covary(folder, "forecast new.csv --horizon 1 --from .")).stderr, /has no model/);
   }));
+
+testSlowly(
+  "forecast adds quantiles and totals to its table, and writes the history beside it",
+  () =>
+    inFolder(async (folder) => {
+      await Deno.writeTextFile(`${folder}/shops.csv`, SHOPS);
+      const line = "forecast shops.csv --target sales --by shop --horizon 1 --bounds 0,";
+      const { stdout, stderr } = await covary(folder, `${line} --quantiles 0.1,0.9 --totals --history h.csv`);
+      const [head, ...rows] = cellsOf(stdout);
+      assertEquals([head.slice(6), rows.map((row) => row[0])], [["median", "q0.1", "q0.9"], [
+        "'=north",
+        "south",
+        "new",
+        "(all)",
+      ]]);
+      assertClose(Number(rows[3][2]), rows.slice(0, 3).reduce((total, row) => total + Number(row[2]), 0), 1e-12);
+      assertMatch(stderr, /totals leave out the 1 series/);
+      const past = cellsOf(await Deno.readTextFile(`${folder}/h.csv`));
+      assertEquals(past[0], ["shop", "month", "sales", "expected", "lower", "upper", "tail_probability"]);
+      assertEquals([past.length, past[73]], [74, ["new", "2022-12-31", "5", "", "", "", ""]]);
+      assertEquals(JSON.parse((await covary(folder, `${line} --totals --json`)).stdout).totals[0].key, ["(all)"]);
+      for (const wrong of ["--history shops.csv", "--quantiles 10", "--bounds 5,1", "--step soon", "--absent 0"]) {
+        assertEquals((await covary(folder, `${line} ${wrong}`)).code, 2, wrong);
+      }
+    }),
+);

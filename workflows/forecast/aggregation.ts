@@ -3,28 +3,10 @@
 import { groupBy } from "../../lib/group.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
-import { type Calendar, positionOf, timeAt } from "../../lib/time/grid/calendar.ts";
-import { calendarOfStep, calendarOfTimes, type Step } from "./step.ts";
+import { positionOf, timeAt } from "../../lib/time/grid/calendar.ts";
+import { calendarOfStep, calendarOfTimes } from "./step.ts";
 import type { Columns } from "./table.ts";
-
-/** How a table's rows become steps. */
-export interface StepOptions {
-  /** What to make of several rows of one series in one step. Default: a table that has many is refused. */
-  readonly aggregate?: "sum" | "mean";
-  /** The step to gather rows into, such as "day", "week" or "15min". Default: the one that the times keep to. */
-  readonly step?: Step;
-  /** What a step with no row is. Default: 0 under a sum, and else unknown, but a table that may mean 0 is refused. */
-  readonly absent?: "zero" | "unknown";
-}
-
-/** The steps that all series of a table share. A series' model keeps them, so that later rows are gathered alike. */
-export interface Steps extends Pick<StepOptions, "aggregate"> {
-  readonly calendar: Calendar;
-  /** Whether a row belongs to the step that it falls in, or to the nearest. */
-  readonly areNamed: boolean;
-  /** The most that usually passes of a step before its first row, and after its last, as a share of it. */
-  readonly margins?: readonly number[];
-}
+import type { StepOptions, Steps } from "./time_options.ts";
 
 /** A step's margin may pass this quantile of the others' by the next share of a step. */
 const [USUAL, LEEWAY] = [0.9, 0.02];

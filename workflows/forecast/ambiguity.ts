@@ -7,7 +7,7 @@ import { quoted } from "../../lib/table/sheet.ts";
 import { positionOf } from "../../lib/time/grid/calendar.ts";
 import { gapsOf } from "../../lib/time/grid/steps.ts";
 import { isDated } from "./clock.ts";
-import { labelOf } from "./findings.ts";
+import { labelOf } from "./source.ts";
 import { calendarOfTimes } from "./step.ts";
 import type { SeriesTable } from "./table.ts";
 import { inOrder, where } from "./timed_rows.ts";

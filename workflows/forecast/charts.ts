@@ -4,8 +4,8 @@ import { checkCount, checkOptions } from "../../lib/check.ts";
 import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
 import { dateIn } from "../../lib/table/dates/times.ts";
 import { DAY_MS } from "../../lib/time/calendar.ts";
-import { labelOf } from "./findings.ts";
 import type { Forecast, SeriesForecast, Stretch, Time } from "./result.ts";
+import { labelOf } from "./source.ts";
 
 /** Options of {@linkcode forecastChart}. */
 export interface ForecastChartOptions {

@@ -143,8 +143,3 @@ export function backtestCells({ forecast, naive }: Backtest): string[][] {
     ["seasonal naive", ...cells(naive)],
   ];
 }
-
-/** The name of a series in messages and titles. */
-export function labelOf(key: readonly string[]): string {
-  return key.map((part) => part || "(blank)").join(", ");
-}

@@ -13,15 +13,16 @@ import type { ReadOptions } from "../../lib/table/sheet.ts";
 import { describe } from "../../lib/tensor/describe.ts";
 import { pooledBacktest } from "./backtest.ts";
 import { forecastChart } from "./charts.ts";
-import { backtestWarnings, labelOf } from "./findings.ts";
+import { backtestWarnings } from "./findings.ts";
 import { type Collection, collectionOf, type Failure, forecastsOf } from "./forecasts.ts";
 import { blankRowsFor, type Earlier, earlierAmong } from "./models.ts";
 import { drawsFor, type ForecastRequest, LEVEL } from "./request.ts";
 import type { Forecast, SeriesForecast } from "./result.ts";
-import type { SeriesSource } from "./source.ts";
+import { labelOf, type SeriesSource } from "./source.ts";
 import { calendarOfStep } from "./step.ts";
 import { readSeries, type SeriesColumns, type SeriesTable } from "./table.ts";
-import { timelineOf, type TimeOptions } from "./timeline.ts";
+import type { TimeOptions } from "./time_options.ts";
+import { timelineOf } from "./timeline.ts";
 import { Totals } from "./totals.ts";
 
 /** Options of {@linkcode forecast}. It needs `horizon`, and `target` or `from`. */

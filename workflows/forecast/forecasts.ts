@@ -43,6 +43,7 @@ type Item =
   );
 
 function componentsOf({ data: { calendar, y }, earlier }: Series): string[] {
+  if (y.shape[0] < TUNING.learning.leastTimes) return y.data!.includes(0) ? [ZEROS] : [];
   const mayHaveEvents = eventGroupings(calendar).length > 0 && y.shape[0] >= TUNING.events.leastRows;
   return [
     ...calendar.periods.filter(({ period }) => period >= 2).map(({ name }) => name),

@@ -2,8 +2,8 @@
 
 import { brief } from "../../lib/display.ts";
 import { counted } from "../../lib/table/sheet.ts";
-import { labelOf } from "./findings.ts";
 import type { SeriesForecast } from "./result.ts";
+import { labelOf } from "./source.ts";
 
 /** One series, in a few numbers. Each is a mean over the steps of the horizon. */
 export interface Glance {

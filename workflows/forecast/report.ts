@@ -6,9 +6,10 @@ import { counted } from "../../lib/table/sheet.ts";
 import type { Backtest } from "./backtest.ts";
 import { backtestChart, changesChart, componentsChart, forecastChart } from "./charts.ts";
 import { effectCells } from "./effects.ts";
-import { backtestCells, labelOf } from "./findings.ts";
+import { backtestCells } from "./findings.ts";
 import { changeOf, type Glance, glanceAt, overviewCells, overviewText } from "./overview.ts";
 import type { Forecast, Projection } from "./result.ts";
+import { labelOf } from "./source.ts";
 
 /** This many series get a section. */
 export const MOST_REPORTED = 12;

@@ -73,3 +73,8 @@ export async function readGrouped(
   if (cells.rows === 0) throw new RangeError("The table has no rows: it needs some below its header");
   return { cells, by, groups: new Map(Array.from(rows, ([key, members]) => [key, Int32Array.from(members)])) };
 }
+
+/** The name of a series in messages and titles. */
+export function labelOf(key: readonly string[]): string {
+  return key.map((part) => part || "(blank)").join(", ");
+}

@@ -5,7 +5,7 @@ import { describe } from "../../lib/tensor/describe.ts";
 import { DAY_MS, firstDayOf } from "../../lib/time/calendar.ts";
 import { type Calendar, positionOf } from "../../lib/time/grid/calendar.ts";
 import { dateCalendar } from "../../lib/time/grid/dates.ts";
-import { numberCalendar, shareOf } from "../../lib/time/grid/steps.ts";
+import { MOST, numberCalendar, shareOf } from "../../lib/time/grid/steps.ts";
 
 /** Such as "day", "15 minutes" or "2h". Times that are plain numbers take a number. */
 export type Step = string | number;
@@ -57,7 +57,6 @@ export function calendarOfTimes(times: Float64Array, isDated: boolean, mayClose 
   const isOnStep = (time: number): boolean => Number.isInteger(positionOf(grid, time));
   const unit = isDated ? DAY_MS : 1;
   const areWhole = sorted.every((time) => time % unit === 0);
-  const isOnePerStep = distinct(sorted.map((time) => positionOf(grid, time))).length === sorted.length;
-  if (calendar.even && (!areWhole || shareOf(sorted, isOnStep) === 1 && isOnePerStep)) return calendar;
+  if (calendar.even && (!areWhole || shareOf(sorted, isOnStep) >= MOST)) return calendar;
   return areWhole ? calendarOfStep(isDated ? "day" : 1)[0] : undefined;
 }

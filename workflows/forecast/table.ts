@@ -15,10 +15,9 @@ import { counted, type Opening, quoted, type ReadOptions } from "../../lib/table
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { DAY_MS, DAY_NS } from "../../lib/time/calendar.ts";
 import type { Holidays } from "../../lib/time/grid/calendar.ts";
-import type { Steps } from "./aggregation.ts";
 import { type Clock, clockOf, latestZone, timesIn } from "./clock.ts";
 import { type Grouped, readGrouped, type SeriesSource } from "./source.ts";
-import type { TimeOptions } from "./timeline.ts";
+import type { Steps, TimeOptions } from "./time_options.ts";
 
 /** A column, by its name or by its number from 1. */
 export type ColumnName = string | number;

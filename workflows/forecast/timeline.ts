@@ -2,23 +2,13 @@
 
 import { dateOf, DAY_MS } from "../../lib/time/calendar.ts";
 import { type Holidays, timeAt } from "../../lib/time/grid/calendar.ts";
-import { gathered, partialSteps, type StepOptions, stepsOf } from "./aggregation.ts";
+import { gathered, partialSteps, stepsOf } from "./aggregation.ts";
 import { refuseAmbiguous } from "./ambiguity.ts";
 import { isDated, writerOf } from "./clock.ts";
 import { holidaysOf } from "./holidays.ts";
 import { calendarOfStep } from "./step.ts";
 import type { Layout, SeriesTable } from "./table.ts";
-
-/** How a table's series stand in time. */
-export interface TimeOptions extends StepOptions {
-  /** An ISO 3166 code, such as "US" or "DE-BY". The effects of its public holidays are learned. */
-  readonly holidays?: string;
-  /**
-   * Whether each forecast starts after the table's last value, or after its own series' last. Default: the table's,
-   * unless no step or total is asked for and the series' ends are far apart.
-   */
-  readonly origin?: "shared" | "own";
-}
+import type { TimeOptions } from "./time_options.ts";
 
 /** A table whose rows have been gathered into any steps that were asked for. */
 export interface Timeline extends SeriesTable {

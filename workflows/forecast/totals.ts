@@ -3,9 +3,9 @@
 import { addTo, tabulated } from "../../lib/optimize/vectors.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
 import { counted, quoted } from "../../lib/table/sheet.ts";
-import { labelOf } from "./findings.ts";
 import { drawsFor, type ForecastRequest, probabilitiesOf, quantileFields } from "./request.ts";
 import type { Projection } from "./result.ts";
+import { labelOf } from "./source.ts";
 
 /** What a total has in its key for a column that it is a sum over. */
 export const ALL = "(all)";

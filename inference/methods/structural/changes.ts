@@ -5,9 +5,9 @@
 
 import { dot } from "../../../lib/optimize/vectors.ts";
 import { negligibleIn } from "./anomalies.ts";
-import { type Candidate, exactLogEvidence, relearned } from "./candidate.ts";
+import { type Candidate, exactLogEvidence, learned, relearned } from "./candidate.ts";
 import { rowsWhere } from "./history.ts";
-import { systemAt } from "./kernel.ts";
+import { diffusePoint, systemAt } from "./kernel.ts";
 import { pairedOnset, suddenOnset, switchNear } from "./onsets.ts";
 import { residualsOf, robustDeviation } from "./residuals.ts";
 import { unscreened } from "./screening.ts";
@@ -140,7 +140,12 @@ async function changedAt(model: Candidate, scores: Float64Array, onset: number, 
   const common = cleared(model, switched ?? onset, end);
   const changes: Hypothesis[] = [];
   if (switched !== undefined) {
-    changes.push([await withChange(common, { switches: [...switches, time[switched]] }), 0]);
+    // From the start again, since the mode has made the season small and its changes large.
+    const anomalies = { ...common.anomalies, switches: [...switches, time[switched]] };
+    changes.push([
+      await learned({ ...common, anomalies }, diffusePoint(common.structure, TUNING.learning.firstSeason)),
+      0,
+    ]);
   }
   if (disturbance) changes.push([cleared(disturbance[0], switched ?? onset, end), disturbance[1]]);
   const all = [...changes, ...await rivalsAt(common, onset, departures)];

@@ -7,7 +7,7 @@ import { type Candidate, exactLogEvidence, learned, relearned } from "./candidat
 import { detailsOf } from "./details.ts";
 import { type FixedEffect, withoutEffects } from "./fixed_effects.ts";
 import { byLocalClock, durationOf, type History, thinned } from "./history.ts";
-import { carriedOver, priorMode, type Season, type Structure } from "./kernel.ts";
+import { carriedOver, diffusePoint, type Season, type Structure } from "./kernel.ts";
 import { type Regressor, regressorsAt, regressorsOf } from "./regressors.ts";
 import { grossAnomalies } from "./screening.ts";
 import { seasonsOf, visiblePeriods } from "./seasons.ts";
@@ -62,6 +62,11 @@ function filterRows(
   return { ...kept, features: regressorsAt(regressors, kept.features) };
 }
 
+/** A long series has flexible terms that would keep a season once they had taken it up, so its seasons start large. */
+function firstPoint(structure: Structure): Float64Array {
+  return diffusePoint(structure, structure.long ? TUNING.learning.firstSeason : 0);
+}
+
 /** The draft of these `choices`. It starts from the anomalies and the mode of any `earlier` one. */
 export async function draftOf(subject: Subject, choices: Choices, earlier?: Candidate): Promise<Draft> {
   const { loops, calendar, rows, epochs } = subject;
@@ -90,7 +95,7 @@ export async function draftOf(subject: Subject, choices: Choices, earlier?: Cand
   const history = filterRows(calendar, { working, details, regressors });
   const plain = { loops, history, structure, anomalies: NO_ANOMALIES, epochs, steps: earlier?.steps };
   const anomalies = earlier?.anomalies ?? (support.intermittent ? NO_ANOMALIES : await grossAnomalies(plain));
-  const start = earlier ? carriedOver(earlier.mode.point, earlier.structure, structure) : priorMode(structure);
+  const start = earlier ? carriedOver(earlier.mode.point, earlier.structure, structure) : firstPoint(structure);
   const candidate = await learned({ ...plain, anomalies }, start);
   return { support, effects, priors, isLean, regressors, working, details, periodogram, candidate };
 }

@@ -1,5 +1,6 @@
 /** Which events of the calendar stand out in a series' leave-one-out errors, by a likelihood with heavy tails. */
 
+import { groupBy } from "../../../lib/group.ts";
 import { median } from "../../../lib/statistics/robust.ts";
 import type { Calendar } from "../../../lib/time/grid/calendar.ts";
 import {
@@ -8,6 +9,7 @@ import {
   familySize,
   groupedBy,
   isOfHolidays,
+  isWidelyKept,
 } from "../../../lib/time/grid/groupings.ts";
 import type { History } from "./history.ts";
 import { TUNING } from "./tuning.ts";
@@ -26,8 +28,12 @@ export function eventsIn({ time }: History, calendar: Calendar): CalendarEvent[]
   const { familyCost, leastRows, mostShare } = TUNING.events;
   if (time.length < leastRows) return [];
   return eventGroupings(calendar).flatMap((by) => {
-    const cost = isOfHolidays(by) ? 0 : familyCost + Math.log(familySize(by));
-    const events = Array.from(groupedBy(calendar, by, time), ([group, rows]) => ({ by, group, rows, cost }));
+    const costOf = (group: number): number =>
+      isOfHolidays(by) ? 0 : familyCost + (isWidelyKept(by, group) ? 0 : Math.log(familySize(by)));
+    const events = Array.from(
+      groupedBy(calendar, by, time),
+      ([group, rows]) => ({ by, group, rows, cost: costOf(group) }),
+    );
     const least = isOfHolidays(by) ? 1 : 2;
     return events.filter(({ rows }) => rows.length >= least && rows.length <= mostShare * time.length);
   });
@@ -76,23 +82,35 @@ export function standingOut(
   return sizes;
 }
 
+/** About the day of the year that an event is on, if it has a fixed date. */
+function dateOfEvent({ by, group }: CalendarEvent): number {
+  return by.startsWith("dayOfYear") ? 31 * Math.floor(group / 100) + group % 100 : NaN;
+}
+
 /**
- * The events that `chosen` ones make likely, at the lower cost that they then have: the days beside one, which its
- * neighbours' errors hide, and all of a monthly pattern that shows in several places.
+ * The events that `chosen` ones make likely, at the lower cost that they then have. In a run of days each hides the next
+ * from its leave-one-out error, so those are the days beside one or near an edge, and all of a pattern over the month.
  */
 export function companionsOf(
-  chosen: readonly CalendarEvent[],
+  sizes: ReadonlyMap<CalendarEvent, number>,
   events: readonly CalendarEvent[],
 ): Map<CalendarEvent, number> {
-  const { neighbourCost, patternEvents } = TUNING.events;
+  const { neighbourCost, patternEvents, longestRun } = TUNING.events;
+  const chosen = [...sizes.keys()];
+  const families = groupBy(chosen, ({ by }) => by);
+  // Two days in a row whose errors go opposite ways are the edge of a run.
+  const edges = chosen.filter((event) =>
+    chosen.some((next) => dateOfEvent(next) === dateOfEvent(event) + 1 && sizes.get(next)! * sizes.get(event)! < 0)
+  ).map(dateOfEvent);
+  const isInRun = (date: number): boolean => edges.some((edge) => Math.abs(date - edge) <= longestRun);
   const costs = new Map<CalendarEvent, number>();
   for (const event of events) {
-    const family = chosen.filter(({ by }) => by === event.by);
-    const isDated = /^(dayOf|easter|monthEnd|\w+WorkingDay)/.test(event.by);
+    const family = families.get(event.by);
+    if (!family) continue;
+    const isOrdered = /^(dayOf|easter|monthEnd|\w+WorkingDay)/.test(event.by);
+    const isBeside = isOrdered && family.some(({ group }) => Math.abs(group - event.group) === 1);
     if (event.by === "dayOfMonth" && family.length >= patternEvents) costs.set(event, 0);
-    else if (isDated && family.some(({ group }) => Math.abs(group - event.group) === 1)) {
-      costs.set(event, neighbourCost);
-    }
+    else if (isBeside || isInRun(dateOfEvent(event))) costs.set(event, neighbourCost);
   }
   return costs;
 }

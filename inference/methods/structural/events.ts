@@ -116,7 +116,7 @@ function offersOf(
 ): Offer[] {
   const chosen = [...known, ...Array.from(picked, ([event, size]) => ({ event, size, cost: event.cost }))];
   const families = groupBy(chosen, ({ event }) => event.by);
-  const companions = companionsOf(chosen.map(({ event }) => event), events);
+  const companions = companionsOf(new Map(chosen.map(({ event, size }) => [event, size])), events);
   const others = [...companions].filter(([event]) => chosen.every((offer) => offer.event !== event));
   return [...chosen, ...others.map(([event, cost]) => ({ event, size: 0, cost }))].slice(0, WIDTHS.at(-1))
     .map(({ event, size, cost }) => {

@@ -68,7 +68,7 @@ export const distinct = (times: Float64Array): Float64Array => times.filter((tim
 export const GOLDEN = (Math.sqrt(5) - 1) / 2;
 
 /** The rows where a feature has other than its usual value, if there are at most `most` for that feature. */
-function rareRows(features: Tensor, most: number): Set<number> {
+export function rareRows(features: Tensor, most: number): Set<number> {
   return new Set(
     Array.from({ length: features.shape[1] }, (_, j) => {
       const values = columnValues(features, j);

@@ -242,9 +242,9 @@ export function priorMode(structure: Structure): Float64Array {
   return new Float64Array(outlineOf(structure).names.length);
 }
 
-/** The same, but with features and seasons free to have large effects. */
-export function diffusePoint(structure: Structure): Float64Array {
-  return Float64Array.from(outlineOf(structure).names, (name) => /^(linearEffect|season )/.test(name) ? WIDE_OPEN : 0);
+/** The same, but with features and seasons free to have large effects: this many prior standard deviations larger. */
+export function diffusePoint(structure: Structure, width = WIDE_OPEN): Float64Array {
+  return Float64Array.from(outlineOf(structure).names, (name) => /^(linearEffect|season )/.test(name) ? width : 0);
 }
 
 /** The `point` of one structure as a point of another. What is new starts at the mode of its prior. */

@@ -38,7 +38,10 @@ export function pairedOnset(
   return isClear && apart > reach && apart < longestShare * seen.length ? Math.min(up, down) : undefined;
 }
 
-/** The row from which the seasons may have a new shape: the errors there come again a period later. */
+/**
+ * The row from which the seasons may have a new shape. Its errors come again a period later. Or the season has taken up
+ * several at once, of both signs, and they are not reversed then, as those of anything passing would be.
+ */
 export function switchNear(
   { history: { time }, structure }: Candidate,
   scores: Float64Array,
@@ -47,12 +50,15 @@ export function switchNear(
   const { large, repetition } = TUNING.changes;
   for (const { period } of structure.seasons.filter((season) => canSwitch(season, structure))) {
     const after = (row: number, cycles: number): number => rowNear(time, time[row] + cycles * period) ?? -1;
-    let first = onset;
+    let first = scores.findIndex((score, row) => row > onset - period && Math.abs(score) > 2 * large || row === onset);
     while (scores[after(first, -1)] * Math.sign(scores[first]) > large) first = after(first, -1);
     const cycle = scores.subarray(first, first + Math.ceil(period));
     const next = tabulated(cycle.length, (i) => scores[after(first + i, 1)] ?? 0);
     const hasBegun = time[first] - 2 * period >= time[0];
-    if (hasBegun && dot(cycle, next) > repetition * Math.sqrt(dot(cycle, cycle))) return first;
+    const again = dot(cycle, next) / Math.sqrt(dot(cycle, cycle));
+    const hasBothSigns = [1, -1].every((sign) => cycle.some((score) => sign * score > 2 * large));
+    const isTakenUp = hasBothSigns && after(first, 2) >= 0 && again > -repetition;
+    if (hasBegun && (again > repetition || isTakenUp)) return first;
   }
   return undefined;
 }

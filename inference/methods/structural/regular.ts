@@ -14,7 +14,7 @@
 import { addOuter, matrixOf, times } from "../../../lib/dense.ts";
 import { addTo } from "../../../lib/optimize/vectors.ts";
 import { type Autocovariance, Innovations } from "../../../lib/toeplitz.ts";
-import type { History } from "./history.ts";
+import { type History, rareRows } from "./history.ts";
 import { FEATURES, type Kernel, type Structure } from "./kernel.ts";
 import { type Anomalies, logShareAt } from "./track.ts";
 import { TUNING } from "./tuning.ts";
@@ -89,7 +89,10 @@ export function resolutionsOf(history: History, anomalies: Anomalies, { seasons 
   // Thinning has left only the later half of a very long record regular.
   const length = Math.min(history.time.length, TUNING.learning.mostRows / 2);
   const strides = [1];
-  const levels = length <= wholeRows ? 0 : Math.ceil(Math.log(length / rows) / Math.log(coarsening));
+  // Strides would pass over the few rows that show the effect of a rare event.
+  const hasRareRows = rareRows(history.features, TUNING.learning.rareShare * length).size > 0;
+  if (hasRareRows && length < history.time.length) return undefined;
+  const levels = length <= wholeRows || hasRareRows ? 0 : Math.ceil(Math.log(length / rows) / Math.log(coarsening));
   for (let level = 1; level <= levels; level++) {
     let stride = Math.max(strides.at(-1)! + 1, Math.round((length / rows) ** (level / levels)));
     while (seasons.some(({ period }) => Number.isInteger(period) && !haveNoFactor(period, stride))) stride++;

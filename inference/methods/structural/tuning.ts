@@ -1,6 +1,6 @@
 /**
  * Every tuned constant of the structural model and of forecasts. The priors and the calibration were set on the last
- * horizon of the training rows of the M3, M1 and tourism competitions. Numbers are read where they are used, so a
+ * horizons of the benchmarks' training rows, and of the M1 and tourism competitions. Numbers are read where they are used, so a
  * benchmark can set them in its own process. The product never changes them.
  */
 export const TUNING = {
@@ -62,8 +62,9 @@ export const TUNING = {
     leastInformation: 0.15,
     refresh: 4,
     mostIterations: 25,
-    /** In prior standard deviations. */
+    /** In prior standard deviations: the longest step along an axis, and where the seasons of a long series start. */
     longestStep: 1,
+    firstSeason: 2,
   },
   regular: {
     /** The quick solver fills gaps of up to this many steps, in this share of all. It needs runs of this many rows. */
@@ -175,6 +176,8 @@ export const TUNING = {
     neighbourCost: 1.5,
     /** With this many days of the month, all are likely to have an effect. */
     patternEvents: 3,
+    /** A run of dates with an effect may reach this many days from its edge. */
+    longestRun: 16,
     /** Events are screened under Student's t with these degrees of freedom, this many times. */
     freedom: 4,
     rounds: 2,
@@ -222,9 +225,10 @@ export const TUNING = {
     riseDeviation: 0.7,
   },
   trendBreak: {
-    /** A trend whose rise over `judgedYears` is quite unsure stops with this probability, in about this many years. */
+    /** An unsure trend stops with this probability, in about this many years. */
     mostProbability: 0.8,
     years: 5,
+    /** That is halved if its rise over this many years is this many standard deviations. */
     judgedYears: 5,
     sureness: 3.5,
     /** What is lost counts up to this, in working values. */
@@ -254,7 +258,7 @@ export const TUNING = {
     /** A series borrows if it has fewer rows than this, or fewer cycles of a season that another may show. */
     borrowerRows: 40,
     borrowerCycles: 5,
-    /** The usual priors count as this many series. No pooled one is narrower than this share of the usual. */
+    /** The usual priors count as this many series. A pooled one's width is a share of the usual within these two. */
     priorSeries: 4,
     leastWidth: 0.5,
     mostWidth: 1,

@@ -79,6 +79,11 @@ export function familySize(grouping: EventGrouping): number {
   return grouping === "holidayHour" ? 1 : FAMILIES[grouping].size;
 }
 
+/** Whether an event is a holiday in many places, and so likelier than the rest of its family. */
+export function isWidelyKept(grouping: EventGrouping, event: number): boolean {
+  return grouping !== "holidayHour" && !!(FAMILIES[grouping] as Family).widelyKept?.includes(event);
+}
+
 export const isOfHolidays = (grouping: Grouping): boolean => /holiday/i.test(`${grouping}`);
 
 /** The places among `positions` of those in each group. */

@@ -4,7 +4,7 @@ import { draws } from "../../numbers.ts";
 
 /** A constant series needs no model, so this sees the calendar alone. */
 async function after(time: readonly (string | number)[], horizon: number) {
-  const { series: [own] } = await forecast({ time, y: time.map(() => 1) }, { target: "y", horizon });
+  const { series: [own] } = await forecast({ time, y: time.map(() => 50) }, { target: "y", horizon });
   return own.time;
 }
 

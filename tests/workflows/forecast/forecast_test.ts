@@ -67,7 +67,7 @@ testSlowly("hours get a day and a week, through gaps", async () => {
   const truth = (t: number) => 20 + 4 * wave(t, 24) + 3 * wave(t, 168);
   const rows = noisy(520, truth, 0.5).map((y, t) => ({ time: hour(t), y })).filter((_, t) => t < 200 || t > 250);
   const { series: [{ mean }] } = await forecast(rows.toReversed(), { target: "y", horizon: 168 });
-  assert(rmse(mean, range(168, 520).map(truth)) < 0.3);
+  assert(rmse(mean, range(168, 520).map(truth)) < 0.3, `${rmse(mean, range(168, 520).map(truth))}`);
 });
 
 Deno.test("counts that are often 0 keep their mean, and get whole intervals and draws", async () => {
@@ -173,10 +173,13 @@ Deno.test("each of many series gets its own answer, and short, constant or bad o
   assertMatch(notices.join(), /1 cell of "y" could not be read.*"oops"/);
 });
 
-Deno.test("repeated times are taken as further readings, with a warning that names --by", async () => {
-  const rows = range(40).flatMap((t) => [10, 20].map((y) => ({ time: month(t), y: y + wave(t, 3.7) })));
-  const { series: [{ mean, warnings }] } = await forecast(rows, { target: "y", horizon: 1 });
-  assertClose(mean, [15], 0.1);
+Deno.test("a few repeated times are taken as further readings, with a warning that names --by", async () => {
+  const rows = noisy(40, () => 15, 1).map((y, t) => ({ time: month(t), y }));
+  const { series: [{ mean, warnings }] } = await forecast([...rows, { time: month(9), y: 16 }], {
+    target: "y",
+    horizon: 1,
+  });
+  assertClose(mean, [15], 0.05);
   assertMatch(warnings.join(), /repeated.*--by/);
 });
 
@@ -203,4 +206,34 @@ Deno.test("the chart and the report show a series' name as text", async () => {
   assertEquals([...page.matchAll(/alt="(\w+)/g)].map((match) => match[1]), ["Forecast", "Components", "Backtest"]);
   assert(!page.includes("<script") && !page.includes("<em>") && page.includes("seasonal naive"));
   assertMatch(await toSvg(forecastChart(result)), /Forecast of y: &lt;script/);
+});
+
+Deno.test("quantiles are those of the draws, and the median of a skewed series is below its mean", async () => {
+  const y = noisy(90, () => 3, 0.6).map(Math.exp);
+  const { mean, median, quantiles, draws } = await one(y, Number, 1, { quantiles: [0.9, 0.5, 0.1], draws: 4000 });
+  assertClose(quantiles!.map(([q]) => average(draws!.map(([value]) => Number(value <= q)))), [0.9, 0.5, 0.1], 0.02);
+  assert(median[0] === quantiles![1][0] && median[0] < 0.92 * mean[0]);
+});
+
+Deno.test("the history gives each row its expectation from the others, and only an anomaly a tiny tail", async () => {
+  const truth = (t: number) => 100 + 20 * wave(t, 12);
+  const { leaveOneOut } = await one(noisy(200, truth, 2).with(70, truth(70) + 18), month, 1, { history: true });
+  const { time, mean, tailProbability } = leaveOneOut!;
+  assert(rmse(mean, range(200).map(truth)) < 1);
+  assertEquals(time.filter((_, row) => tailProbability[row] < 1e-3), [month(70)]);
+  assertClose(average(tailProbability), 0.5, 0.12);
+});
+
+Deno.test("a feature's interval holds its effect, for numbers and for categories", async () => {
+  const price = draws(2, 121, 1, 3);
+  const kinds = ["none", "none", "fair", "none", "sale"];
+  const rows = noisy(121, (t) => -9 * price[t] + ({ fair: 4, sale: 12 }[kinds[t % 5]] ?? 0), 1)
+    .map((y, t) => ({ t: t + draws(3, 121, 0, 0.9)[t], price: price[t], kind: kinds[t % 5], y: t < 120 ? y : null }));
+  const { series: [{ effects }] } = await forecast(rows, { target: "y", horizon: 1, features: ["price", "kind"] });
+  assertEquals(effects.slice(1).map(({ from, to }) => `${from} ${to}`), ["none fair", "none sale"]);
+  const truths = [-9 * (Number(effects[0].to) - Number(effects[0].from)), 4, 12];
+  assert(
+    effects.every(({ lower, upper }, i) => lower < truths[i] && truths[i] < upper && upper - lower < 2),
+    JSON.stringify(effects),
+  );
 });

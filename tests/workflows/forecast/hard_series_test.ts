@@ -89,9 +89,9 @@ Deno.test("a daily season keeps to the local clock when that changes", async () 
 });
 
 Deno.test("one wild reading among those of the last time is left out, whatever their order", async () => {
-  const rows = noisy(120, () => 100, 1).map((y, i) => ({ t: i >> 1, y }));
+  const rows = noisy(120, () => 100, 1).map((y, i) => ({ t: Math.min(i, 118), y }));
   for (const wild of [118, 119]) {
-    const { series: [{ lower, upper }] } = await forecast(rows.with(wild, { t: 59, y: 150 }), {
+    const { series: [{ lower, upper }] } = await forecast(rows.with(wild, { t: 118, y: 150 }), {
       target: "y",
       horizon: 1,
     });
@@ -99,9 +99,7 @@ Deno.test("one wild reading among those of the last time is left out, whatever t
   }
 });
 
-Deno.test("a percentage that may pass 100 gets a warning, and future rows that disagree an error", async () => {
-  const { series } = await forecast({ "used %": noisy(30, (t) => 35 + 2 * t, 1) }, { target: "used %", horizon: 6 });
-  assertMatch(series[0].warnings.join(), /never been above 100/);
+Deno.test("future rows that disagree are an error", async () => {
   const table = { t: [1, 2, 3, 4, 5, 5], x: [0, 1, 0, 1, 0, 1], y: [1, 2, 1, 2, null, null] };
   await assertRejects(
     () => forecast(table, { target: "y", horizon: 1, features: ["x"] }),

@@ -45,9 +45,9 @@ testSlowly("many series go on with the categories of their first table, and a ne
     from,
     components: true,
   });
-  assertEquals(series.map(({ key, time }) => [key[0], time[0]]), [["b", day(61)], ["c", day(61)], ["a", day(60)]]);
-  assertClose(series.map(({ mean }) => mean), [320, 300, 520, 500, 100, 120], 0.005);
-  assertEquals((await forecast([], { from, future, horizon: 2 })).series[0].mean, series[2].mean);
+  assertEquals(series.map(({ key, time }) => [key[0], time[0]]), [["b", day(61)], ["c", day(61)], ["a", day(61)]]);
+  assertClose(series.map(({ mean }) => mean), [320, 300, 520, 500, 120, 100], 0.005);
+  assertEquals((await forecast([], { from: series[2].fitted, future, horizon: 2 })).series[0].mean, series[2].mean);
 });
 
 Deno.test("rows with no times count on from the model's, and other models or columns are refused", async () => {
