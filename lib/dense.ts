@@ -51,7 +51,11 @@ export function logDetOf(L: Float64Array): number {
 }
 
 /** A v, for a square A. It is written to any `product` that is given. */
-export function times(A: Float64Array, v: Float64Array, product: Float64Array = new Float64Array(v.length)): Float64Array {
+export function times(
+  A: Float64Array,
+  v: Float64Array,
+  product: Float64Array = new Float64Array(v.length),
+): Float64Array {
   const n = v.length;
   for (let i = 0; i < n; i++) {
     let total = 0;

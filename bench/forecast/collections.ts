@@ -11,14 +11,56 @@ const M3 = {
 };
 const HOUR = 3_600_000;
 
-/** The competition's split, or to `validate` on, the last horizon of its training rows. */
+/** The horizon and the season of each collection that Chronos-2 is compared on. */
+export const COMPARED: Readonly<Record<string, readonly [horizon: number, season: number]>> = {
+  hospital: [12, 12],
+  carparts: [12, 12],
+  m4_hourly: [48, 24],
+  retail: [24, 12],
+  gdp: [6, 1],
+  births: [30, 7],
+  power: [48, 48],
+};
+/** A series needs this many rows before those that it is validated on. */
+const LEAST_ROWS = 4;
+
+/** `collection`, or to `validate` on, the last horizon of its training rows. */
+function split(collection: Collection, validate: boolean): Collection {
+  if (!validate) return collection;
+  const { train, horizon } = collection;
+  const each = [...bySeries(train).values()].filter(({ length }) => length >= horizon + LEAST_ROWS);
+  const part = (first: number, end?: number): Row[] => each.flatMap((rows) => rows.slice(first, end));
+  return { ...collection, train: part(0, -horizon), test: part(-horizon) };
+}
+
 export function m3(name: keyof typeof M3, validate: boolean): Collection {
   const { test, horizon, seasons } = M3[name];
-  const train = rowsIn(jobPath(`m3_${name}_train.csv.gz`));
-  if (!validate) return { train, test: rowsIn(jobPath(test)), horizon, seasons };
-  const each = [...bySeries(train).values()];
-  const part = (first: number, end?: number): Row[] => each.flatMap((rows) => rows.slice(first, end));
-  return { train: part(0, -horizon), test: part(-horizon), horizon, seasons };
+  const rows = { train: rowsIn(jobPath(`m3_${name}_train.csv.gz`)), test: rowsIn(jobPath(test)) };
+  return split({ ...rows, horizon, seasons }, validate);
+}
+
+/** One of `COMPARED`. */
+export function compared(name: string, validate: boolean): Collection {
+  const [horizon, season] = COMPARED[name];
+  const [train, test] = ["train", "test"].map((part) => rowsIn(jobPath(`series/${name}_${part}.csv.gz`)));
+  return split({ train, test, horizon, seasons: [season] }, validate);
+}
+
+/** `count` simulated products: four years of months, with a shared season, and a level and a growth of their own. */
+export function products(count: number): Collection {
+  const next = quickStream(key(0));
+  const train = Array.from({ length: count }, (_, k) => {
+    const [level, growth] = [5 + normalFrom(next), normalFrom(next) / 200];
+    return Array.from({ length: 48 }, (_, t) => {
+      const log = level + growth * t + Math.sin(Math.PI * t / 6) / 5 + normalFrom(next) / 10;
+      return {
+        series: `${k}`,
+        date: new Date(Date.UTC(2020, t)).toISOString().slice(0, 10),
+        y: Math.exp(log).toFixed(1),
+      };
+    });
+  });
+  return { train: train.flat(), test: [], horizon: 12, seasons: [12] };
 }
 
 /** One long series as a collection of its beginnings: `count` of them, which end `apart` rows from one another. */

@@ -1,7 +1,7 @@
 /**
- * `covary forecast` beside statsforecast's ETS, Theta and MSTL. It exits with 1 on a miss.
+ * `covary forecast` beside Chronos-2, and statsforecast's ETS, Theta and MSTL. It exits with 1 on a miss.
  *
- * deno task bench:forecast [monthly|quarterly|memory|load|mauna-loa|million…] [--validate] [--sweep PATH=A,B,…]
+ * deno task bench:forecast [chronos|monthly|quarterly|scaling|load|mauna-loa|million…] [--validate] [--sweep PATH=A,B,…]
  *
  * With --validate it scores the last horizon of the training rows, on which all choices are to be made. --sweep does
  * that on M3 for each value of one constant in the structural model's tuning.ts, and runs no peer.
@@ -12,8 +12,8 @@ import { aligned } from "../../cli/arguments.ts";
 import { checkChoice } from "../../lib/check.ts";
 import { brief } from "../../lib/display.ts";
 import { setUpPython } from "../peers/libraries.ts";
-import { load, m3, maunaLoa, million } from "./collections.ts";
-import { bySeries, type Collection, type Outcome, outcomeOf, run } from "./contest.ts";
+import { COMPARED, compared, load, m3, maunaLoa, million, products } from "./collections.ts";
+import { type Collection, type Cost, type Outcome, outcomeOf, run, withDeciles } from "./contest.ts";
 import { tune, TUNED } from "./tuning.ts";
 
 /** A value that must not be above its limit. */
@@ -47,26 +47,65 @@ async function competition(name: "monthly" | "quarterly", mase: number, smape: n
     ["share outside the intervals", 1 - ours.coverage, 0.08],
     ["coverage", ours.coverage, 0.97],
     ["interval score, against ETS's", ours.intervalScore, ets.intervalScore],
-    ...name === "monthly" ? [["seconds, against ETS's", ours.seconds, ets.seconds] as const] : [],
+    ...name === "monthly" ? [["seconds, against half of ETS's", ours.seconds, ets.seconds / 2] as const] : [],
+  ];
+}
+
+const geometricMean = (values: readonly number[]): number =>
+  Math.exp(values.reduce((total, value) => total + Math.log(value), 0) / values.length);
+
+/** Ours and Chronos-2's, on each collection. Births are scored with their holidays, and shown without them too. */
+async function againstChronos(): Promise<Target[]> {
+  const lines = [["", "quantile loss", "Chronos-2's", "ratio", "coverage", "Chronos-2's", "seconds", "Chronos-2's"]];
+  const targets: Target[] = [];
+  const ratios: [loss: number, seconds: number][] = [];
+  for (const name of Object.keys(COMPARED)) {
+    const collection = compared(name, validate);
+    const peer = await outcomeOf("Chronos-2", collection);
+    const shown = async (flags: readonly string[]): Promise<Outcome> => {
+      const ours = await outcomeOf("Covary", withDeciles({ ...collection, flags }));
+      const figures = [ours.quantileLoss, peer.quantileLoss, ours.quantileLoss / peer.quantileLoss];
+      lines.push([
+        [name, ...flags].join(" "),
+        ...[...figures, ours.coverage, peer.coverage, ours.seconds, peer.seconds].map(brief),
+      ]);
+      return ours;
+    };
+    const plain = await shown([]);
+    const { quantileLoss, coverage, seconds } = name === "births" ? await shown(["--holidays", "US"]) : plain;
+    ratios.push([quantileLoss / peer.quantileLoss, seconds / peer.seconds]);
+    targets.push(
+      [`${name}: quantile loss, over Chronos-2's`, ratios.at(-1)![0], 1.05],
+      [`${name}: share outside the intervals`, 1 - coverage, 0.08],
+      [`${name}: coverage`, coverage, 0.975],
+      [`${name}: seconds, over Chronos-2's`, ratios.at(-1)![1], 2],
+    );
+  }
+  console.log(aligned(lines));
+  return [
+    ...targets,
+    ["quantile loss, over Chronos-2's: geometric mean", geometricMean(ratios.map(([loss]) => loss)), 0.96],
+    ["seconds, over Chronos-2's: geometric mean", geometricMean(ratios.map(([, seconds]) => seconds)), 1],
   ];
 }
 
 const PARTS: Readonly<Record<string, () => Promise<Target[]>>> = {
-  monthly: () => competition("monthly", 0.85, 13.85),
-  quarterly: () => competition("quarterly", 1.11, 9.2),
-  async memory() {
-    const all = m3("monthly", validate);
-    const quarter = [...bySeries(all.train).values()].filter((_, i) => i % 4 === 0).flat();
-    const [, few] = await run("Covary", { ...all, train: quarter });
-    const [, many] = await run("Covary", all);
-    console.log(
-      `Peak memory: ${brief(few.megabytes!)} MB for a quarter of the series, ${brief(many.megabytes!)} for all\n`,
-    );
-    return [["ratio for four times the series", many.megabytes! / few.megabytes!, 1.25]];
+  chronos: againstChronos,
+  monthly: () => competition("monthly", 0.814, 13.37),
+  quarterly: () => competition("quarterly", 1.074, 8.82),
+  async scaling() {
+    const [, few] = await run("Covary", products(1000));
+    const [, many] = await run("Covary", products(10_000));
+    const text = ({ seconds, megabytes }: Cost): string => `${brief(seconds)} s and ${brief(megabytes!)} MB`;
+    console.log(`1,000 series take ${text(few)}, and 10,000 take ${text(many)}\n`);
+    return [
+      ["time for ten times the series", many.seconds / few.seconds, 11],
+      ["peak memory for ten times the series", many.megabytes! / few.megabytes!, 2],
+    ];
   },
   async load() {
-    const [ours, mstl, naive] = await contest("load", load(validate), ["MSTL"]);
-    return [["MAE, against MSTL's", ours.mae, mstl.mae], ["MAE, against the naive forecast's", ours.mae, naive.mae]];
+    const [ours, mstl] = await contest("load", load(validate), ["MSTL"]);
+    return [["MASE", ours.mase, 0.694], ["MAE, against MSTL's", ours.mae, mstl.mae]];
   },
   async "mauna-loa"() {
     const [ours] = await contest("mauna-loa", maunaLoa(), ["ETS"]);

@@ -2,7 +2,7 @@
 
 import { TUNING } from "../../inference/methods/structural/tuning.ts";
 
-/** The environment variable that carries PATH=VALUE to each job. */
+/** The environment variable that carries settings of PATH=VALUE to each job, with spaces between. */
 export const TUNED = "COVARY_BENCH_TUNING";
 
 /** Sets one number, as in `calibration.ageing=0.2` or `priors.level.0=-1.5`. */

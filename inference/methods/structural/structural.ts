@@ -1,4 +1,4 @@
-/** The structural time-series model, as an estimator and a predictor. `docs/forecasts.md` gives the method. */
+/** The structural time-series model, as an estimator and a predictor. `docs/structural.md` gives the method. */
 
 import { unscaled } from "../../../kernels/hyperparameter.ts";
 import { sharedLoops } from "../../../lib/backend/lockstep.ts";
@@ -83,8 +83,8 @@ const RESOLUTION = 1e-8;
 
 /**
  * A structural time-series model: a trend, seasons, autoregressive terms and regression effects, under a Box-Cox
- * transform. The first input is the time, and any others are covariates. It finds its seasons, outliers and level
- * shifts, and averages over its hyperparameters. Fits that wait together share their compiled plans.
+ * transform. The first input is the time, and any others are covariates. It finds its seasons, events and
+ * changes, and averages over its hyperparameters. Fits that wait together share their compiled plans.
  *
  * @example
  * ```ts

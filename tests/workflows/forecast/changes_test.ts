@@ -67,10 +67,12 @@ Deno.test("a percentage keeps under 100, by its name or its signs, unless the bo
 });
 
 testSlowly("a series that is often full has the mean and the quantiles of a censored normal", async () => {
-  const all = await Promise.all(range(8).map((seed) => {
-    const demand = Array.from(gaussians(seed, 280), (noise, t) => (t % 7 < 3 ? 100 : 80) + 8 * noise);
-    return one(demand.map((y) => Math.min(100, y)), day, 7);
-  }));
+  const all = await Promise.all(
+    range(8).map((seed) => {
+      const demand = Array.from(gaussians(seed, 280), (noise, t) => (t % 7 < 3 ? 100 : 80) + 8 * noise);
+      return one(demand.map((y) => Math.min(100, y)), day, 7);
+    }),
+  );
   const usual = (name: "mean" | "lower" | "upper", h: number) => average(all.map((each) => each[name][h]));
   assertClose([usual("mean", 0), usual("mean", 4)], [100 - 8 / Math.sqrt(2 * Math.PI), 80], 0.012);
   assertClose([usual("lower", 0), usual("lower", 4), usual("upper", 0)], [100 - 1.96 * 8, 80 - 1.96 * 8, 100], 0.025);
