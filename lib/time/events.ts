@@ -79,8 +79,25 @@ function holidayNumber(day: number, holidays?: Holidays): number | undefined {
 const mapped = (event: number | undefined, to: (event: number) => number): number | undefined =>
   event === undefined ? undefined : to(event);
 
-/** By name. A model file holds those names, and the numbers of events. */
-export const FAMILIES = {
+/** A model file holds these names, and the numbers of events. */
+export type FamilyName =
+  | "dayOfMonth"
+  | "monthEnd"
+  | "firstWorkingDay"
+  | "lastWorkingDay"
+  | "weekdayOfMonth"
+  | "lastWeekdayOfMonth"
+  | "yearEnd"
+  | "dayOfYear"
+  | "dayOfYearInWeek"
+  | "weekdayOfYear"
+  | "lastWeekdayOfYear"
+  | "dayAfterWeekday"
+  | "easter"
+  | "anyHoliday"
+  | "holiday";
+
+export const FAMILIES: Readonly<Record<FamilyName, Family>> = {
   dayOfMonth: { size: 31, eventOn: (day) => dateOf(day).day, nameOf: (event) => `day ${event} of a month` },
   monthEnd: {
     size: 3,
@@ -147,6 +164,4 @@ export const FAMILIES = {
     eventOn: holidayNumber,
     nameOf: (event, holidays) => `${holidays?.names[event >> 2]}${RELATIONS[event % 4]}`,
   },
-} satisfies Record<string, Family>;
-
-export type FamilyName = keyof typeof FAMILIES;
+};

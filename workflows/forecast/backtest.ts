@@ -3,7 +3,7 @@
 import { distinct, durationOf, type History, rowsOf } from "../../inference/methods/structural/history.ts";
 import { historyOf, type SeriesData } from "../../inference/methods/structural/model.ts";
 import { naiveMoments, seasonalChanges } from "../../inference/methods/structural/naive.ts";
-import { Pool } from "../../inference/methods/structural/pool.ts";
+import type { Pool } from "../../inference/methods/structural/pool.ts";
 import { predictSeries } from "../../inference/methods/structural/predictive.ts";
 import { trainSeries } from "../../inference/methods/structural/training.ts";
 import { TUNING } from "../../inference/methods/structural/tuning.ts";

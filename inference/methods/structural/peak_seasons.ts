@@ -36,7 +36,7 @@ export async function peakSeasons(candidate: Candidate, calendar: Calendar): Pro
     const [start, end] = [from, to].map((position) => Math.floor(timeAt(calendar.grid, position) / DAY_MS));
     for (let day = start; day <= end; day++) {
       const middle = Math.round((day - start) / (end - start) * (last - first));
-      const date = FAMILIES.dayOfYear.eventOn(day);
+      const date = FAMILIES.dayOfYear.eventOn(day)!;
       sizes[date] = median(own.subarray(Math.max(0, middle - (week >> 1)), middle + (week >> 1) + 1));
       variances[date] = (TUNING.changes.peakDeviation * sizes[date] / deviations[first + middle]) ** 2;
     }

@@ -2,7 +2,7 @@
 
 import { DAY_MS, firstDayOf } from "../calendar.ts";
 import { savingAt } from "../daylight_saving.ts";
-import { FAMILIES, type Family, type FamilyName } from "../events.ts";
+import { FAMILIES, type FamilyName } from "../events.ts";
 import { type Calendar, daysInWeek, type Holidays, modulo, monthAt, timeAt, weekdayOf } from "./calendar.ts";
 
 /** A family of events, or the hours of a holiday that falls on a weekday. */
@@ -43,7 +43,7 @@ function eventsOver(name: FamilyName, first: number, end: number, holidays?: Hol
   if (found) return found;
   const events: number[] = [];
   for (let day = first; day < end; day++) {
-    const event = (FAMILIES[name] as Family).eventOn(day, holidays);
+    const event = FAMILIES[name].eventOn(day, holidays);
     if (event !== undefined) events.push(event);
   }
   known?.set(key, events);
@@ -81,7 +81,7 @@ export function familySize(grouping: EventGrouping): number {
 
 /** Whether an event is a holiday in many places, and so likelier than the rest of its family. */
 export function isWidelyKept(grouping: EventGrouping, event: number): boolean {
-  return grouping !== "holidayHour" && !!(FAMILIES[grouping] as Family).widelyKept?.includes(event);
+  return grouping !== "holidayHour" && !!FAMILIES[grouping].widelyKept?.includes(event);
 }
 
 export const isOfHolidays = (grouping: Grouping): boolean => /holiday/i.test(`${grouping}`);
@@ -99,5 +99,5 @@ export function groupedBy(calendar: Calendar, grouping: Grouping, positions: Flo
 
 /** What an event is called. */
 export function eventName({ holidays }: Calendar, grouping: EventGrouping, event: number): string {
-  return grouping === "holidayHour" ? "a holiday" : (FAMILIES[grouping] as Family).nameOf(event, holidays);
+  return grouping === "holidayHour" ? "a holiday" : FAMILIES[grouping].nameOf(event, holidays);
 }

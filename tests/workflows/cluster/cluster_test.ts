@@ -1,4 +1,5 @@
 import { connect, startWorker } from "../../../cluster.ts";
+import { forecast } from "../../../forecast.ts";
 import { methodOf } from "../../../inference/methods/catalogue.ts";
 import { loss } from "../../../inference/training/loss.ts";
 import { poolOf } from "../../../inference/training/shards/pool.ts";
@@ -157,4 +158,22 @@ withRedis("the commands work over TLS with a password, which they never print", 
   assertMatch(wrong.stderr, /wants another password/);
   assertEquals((await worker.stop("SIGTERM")).code, 0);
   assert(![right.stdout, right.stderr, wrong.stdout, wrong.stderr, worker.output()].join().includes("sesame"));
+});
+
+withRedis("two workers forecast a collection as one process does", async (folder, port, ends) => {
+  const url = `redis://127.0.0.1:${port}`;
+  const redis = await startRedis("--port", port);
+  ends.push(() => redis.stop());
+  const workers = await Promise.all([0, 1].map(() => startWorker(url, { folder })));
+  const cluster = await connect(url);
+  ends.push(...workers.map(({ close }) => close), cluster.close);
+  const rows = Array.from(
+    { length: 40 * 20 },
+    (_, i) => ({ id: i % 40, t: Math.floor(i / 40), y: i % 40 && 9 + Math.sin(i * i) }),
+  );
+  const [there, here] = await Promise.all([{ cluster }, {}].map(async (more) => {
+    const { series, backtest } = await forecast(rows, { target: "y", by: "id", horizon: 3, backtest: 1, ...more });
+    return [backtest, series.map(({ mean, lower, fitted }) => [mean, lower, c.save(fitted)])];
+  }));
+  assertEquals(there, here);
 });
