@@ -68,10 +68,18 @@ function workingPlace(day: number, direction: number, holidays?: Holidays): numb
   return place < LASTS.length ? place : undefined;
 }
 
+/** The event of the holiday at this place among the names. */
+export function holidayEvent(place: number, isAtWeekend: boolean): number {
+  return 4 * place + Number(isAtWeekend);
+}
+
+/** Whether an event of a family of holidays is only the day before or after one. */
+export const isBesideHoliday = (event: number): boolean => event % 4 > 1;
+
 /** 4 × the holiday's place among the names + how the day stands to it. */
 function holidayNumber(day: number, holidays?: Holidays): number | undefined {
   const { [day]: today, [day + 1]: tomorrow, [day - 1]: yesterday } = holidays?.days ?? {};
-  if (today !== undefined) return 4 * today + Number(weekdayOf(day) >= 5);
+  if (today !== undefined) return holidayEvent(today, weekdayOf(day) >= 5);
   if (weekdayOf(day) >= 5) return undefined;
   return tomorrow !== undefined ? 4 * tomorrow + 2 : yesterday !== undefined ? 4 * yesterday + 3 : undefined;
 }
@@ -87,6 +95,7 @@ export type FamilyName =
   | "lastWorkingDay"
   | "weekdayOfMonth"
   | "lastWeekdayOfMonth"
+  | "christmasWeek"
   | "yearEnd"
   | "dayOfYear"
   | "dayOfYearInWeek"
@@ -123,6 +132,11 @@ export const FAMILIES: Readonly<Record<FamilyName, Family>> = {
     size: 7,
     eventOn: (day) => mapped(lastWeekday(day), (event) => event % 100),
     nameOf: (event) => weekdayName(event, LASTS, "a month"),
+  },
+  christmasWeek: {
+    size: 1,
+    eventOn: (day) => dateNumber(day) >= CHRISTMAS - 1 ? 0 : undefined,
+    nameOf: () => "24 to 31 December",
   },
   yearEnd: {
     size: 1,

@@ -10,6 +10,8 @@ import type { StepOptions, Steps } from "./time_options.ts";
 
 /** A step's margin may pass this quantile of the others' by the next share of a step. */
 const [USUAL, LEEWAY] = [0.9, 0.02];
+/** One series has fewer rows than the table, so its own first step may pass it by this. */
+const LATE = 0.1;
 const ROUNDING = 1e-6;
 
 function stepAt({ calendar, areNamed }: Steps, time: number): number {
@@ -53,6 +55,13 @@ export function partialSteps(steps: Steps, times: Float64Array): number[] {
   return [...new Set(ends.map(([position]) => position))];
 }
 
+/** The position of one series' first step, if it began later in that than it usually does in the others. */
+function lateStart(steps: Steps, times: Float64Array): number | undefined {
+  const [first, ...others] = steps.margins ? marginsOf(steps, times.filter(Number.isFinite)) : [];
+  if (others.length < 2) return undefined;
+  return first[1] > quantileIn(Float64Array.from(others, (own) => own[1]).sort(), USUAL) + LATE ? first[0] : undefined;
+}
+
 /** The sum or the mean of those `values` that are numbers, or NaN if none is. */
 function combined(values: readonly number[], aggregate: Steps["aggregate"]): number {
   const known = values.filter((value) => !Number.isNaN(value));
@@ -62,7 +71,7 @@ function combined(values: readonly number[], aggregate: Steps["aggregate"]): num
 }
 
 /**
- * `columns` with one row for each series and step. Features are averaged. The `partial` steps get no value, and a row
+ * `columns` with one row for each series and step. Features are averaged. The `partial` steps get no value, nor does one that a series began late in. A row
  * with no time stays as it is.
  */
 export function gathered<C extends Columns & { readonly values?: Float64Array }>(
@@ -76,6 +85,7 @@ export function gathered<C extends Columns & { readonly values?: Float64Array }>
   for (const [name, rows] of columns.groups) {
     const first = all.times.length;
     const byStep = groupBy(rows, (row) => Number.isNaN(times![row]) ? `${row}` : stepAt(steps, times![row]));
+    const late = values && lateStart(steps, Float64Array.from(rows, (row) => times![row]));
     for (const [position, own] of byStep) {
       const given = own.map((row) => values?.[row] ?? NaN);
       if (!steps.aggregate && new Set(given.filter(Number.isFinite)).size > 1) {
@@ -83,7 +93,9 @@ export function gathered<C extends Columns & { readonly values?: Float64Array }>
       }
       const isTimed = typeof position === "number";
       all.times.push(isTimed ? timeAt(steps.calendar.grid, position) : NaN);
-      all.values.push(isTimed && partial.includes(position) ? NaN : combined(given, steps.aggregate));
+      all.values.push(
+        isTimed && (position === late || partial.includes(position)) ? NaN : combined(given, steps.aggregate),
+      );
       for (let j = 0; j < width; j++) all.features.push(combined(own.map((row) => data![row * width + j]), "mean"));
     }
     groups.set(name, new Int32Array(all.times.length - first).map((_, i) => first + i));

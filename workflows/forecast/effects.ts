@@ -46,7 +46,7 @@ export function comparisonsOf(features: readonly Column[], { x }: SeriesData, fu
     const inputsOf = (level: number): number[] => width === 1 ? [level] : levels.map((_, j) => Number(j === level));
     const counts = levels.map((_, level) =>
       valuesOf(width === 1 ? 0 : level).flatMap((all) =>
-        all.filter((value) => value === (width === 1 ? level : 1)).length
+        all.reduce((total, value) => total + ((width === 1 && level === 0 ? 1 - value : value) || 0), 0)
       )
     );
     const usual = counts.findIndex(([past]) => past === Math.max(...counts.map(([each]) => each)));

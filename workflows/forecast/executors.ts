@@ -34,18 +34,27 @@ function mayStartThreads(): boolean {
   return THREAD.protocol === "file:" && isGranted({ name: "read", path: THREAD });
 }
 
-/** Starts a thread, and gives what stops it. `onReady` gets its hand, unless it fails first. */
-function startThread(onReady: (hand: Hand) => void): () => void {
+/** Starts a thread, and gives what stops it. `onReady` gets its hand, unless it fails first. Once it has, so does every job. */
+function startThread(onReady: (hand: Hand) => void): (reason: unknown) => void {
   const worker = new (builtIn!("node:worker_threads").Worker)(THREAD, { workerData: { compiler: mayCompile() } });
   let job: Omit<Job, "tasks"> | undefined;
+  let failure: unknown;
   const hand: Hand = (tasks) =>
     new Promise((resolve, reject) => {
       job = { resolve, reject };
-      worker.postMessage(tasks);
+      if (failure) reject(failure);
+      else worker.postMessage(tasks);
     });
+  const fail = (reason: unknown): void => {
+    failure ??= reason;
+    job?.reject(failure);
+  };
   worker.on("message", (answers) => job ? job.resolve(answers) : onReady(hand));
-  worker.on("error", (error) => job?.reject(error));
-  return () => void worker.terminate();
+  worker.on("error", fail).on("exit", () => fail(new Error("A thread has ended unexpectedly: check the memory")));
+  return (reason) => {
+    fail(reason);
+    worker.terminate();
+  };
 }
 
 /** Does batches on this thread and on `threads` − 1 others, each taking the next when it is free. */
@@ -66,6 +75,13 @@ export function onThreads(threads: number, signal?: AbortSignal): Executor {
     dispatch();
   };
   const stops = Array.from({ length: others }, () => startThread(free));
+  const close = (): void => {
+    const reason = signal?.reason ?? new Error("The forecast has ended");
+    signal?.removeEventListener("abort", close);
+    for (const { reject } of waiting.splice(0)) reject(reason);
+    for (const stop of stops) stop(reason);
+  };
+  signal?.addEventListener("abort", close);
   return {
     width: () => 1 + others,
     run: (tasks) =>
@@ -73,10 +89,7 @@ export function onThreads(threads: number, signal?: AbortSignal): Executor {
         waiting.push({ tasks, resolve, reject });
         dispatch();
       }),
-    close() {
-      waiting.length = 0;
-      for (const stop of stops) stop();
-    },
+    close,
   };
 }
 

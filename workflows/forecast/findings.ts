@@ -70,13 +70,14 @@ function horizonWarnings({ calendar, process }: SeriesModel, lead: number, durat
   return warnings;
 }
 
-/** Which features are extrapolated. One whose effect other series have lent is not. */
+/** Which features are extrapolated. Values that other series have had, and lent the effect of, are not. */
 function featureWarnings(inputs: readonly string[], { process }: SeriesModel, past: Rows, future: Rows): string[] {
   const extrapolated = inputs.filter((_, j) => {
-    if (process?.effects.some(({ by }) => typeof by === "object" && by.column === j)) return false;
     const seen = columnValues(past.features, j).filter(Number.isFinite).sort();
     const margin = (seen.at(-1)! - seen[0]) / 2;
-    const isNear = (value: number): boolean => value >= seen[0] - margin && value <= seen.at(-1)! + margin;
+    const lent = process?.effects.flatMap(({ by }) => typeof by === "object" && by.column === j ? [by.ends] : []) ?? [];
+    const ranges = [[seen[0] - margin, seen.at(-1)! + margin], ...lent];
+    const isNear = (value: number): boolean => ranges.some(([low, high]) => value >= low && value <= high);
     return !columnValues(future.features, j).filter(Number.isFinite).every(isNear);
   });
   return [...new Set(extrapolated)].map((name) =>

@@ -118,7 +118,10 @@ export async function readCollection(
   earlier?: Earlier,
 ): Promise<Collection> {
   const table = await timelineOf(await readSeries(data, options, earlier?.layout), options, earlier?.layout);
-  return collectionOf(table, options.horizon, earlier);
+  const notices = earlier && options.totals
+    ? ["The totals are of the series in this table, and of no other model."]
+    : [];
+  return collectionOf({ ...table, notices: [...table.notices, ...notices] }, options.horizon, earlier);
 }
 
 /** What adds up the series of `collection`, if totals are asked for. */

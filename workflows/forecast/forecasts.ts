@@ -48,7 +48,7 @@ function componentsOf({ data: { calendar, y }, earlier }: Series): string[] {
   return [
     ...calendar.periods.filter(({ period }) => period >= 2).map(({ name }) => name),
     ...mayHaveEvents ? [DATES] : [],
-    ...y.data!.includes(0) ? [ZEROS] : [],
+    ...y.data!.includes(0) || earlier?.zeros.closures.length ? [ZEROS] : [],
     ...earlier?.process?.effects.map(({ name }) => name) ?? [],
   ];
 }
@@ -110,7 +110,7 @@ async function* itemsOf(
       const pool = await poolFor(name, series, split.origin);
       yield { key, series, asked, task: { kind: "fold", data: series.data, split, level, pool } };
     }
-    const pool = series.earlier ? undefined : await poolFor(name, series, series.origin);
+    const pool = series.earlier?.process ? undefined : await poolFor(name, series, series.origin);
     yield { key, series, asked, task: taskOf(table, series, place, asked, pool) };
   }
 }

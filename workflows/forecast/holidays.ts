@@ -7,6 +7,9 @@ import type { Holidays } from "../../lib/time/grid/calendar.ts";
 /** A holiday that lasts nearly a further day, as when the clocks change, lasts that day. */
 const NEARLY = 0.1;
 
+/** The package has only what all parts of a country share. For these, that lacks a holiday that most of their people keep. */
+const USUAL_REGIONS: Readonly<Record<string, string>> = { GB: "ENG" };
+
 /** The holidays of `country` in the years from `first` to `last`. Those among the `known` names keep their places. */
 export async function holidaysOf(
   country: string,
@@ -26,7 +29,7 @@ export async function holidaysOf(
     const remedy = regions.length > 0 ? `use one of ${regions.join(", ")}` : `use ${code} alone`;
     throw new RangeError(`No holidays are known for the region of ${quoted(country)}: ${remedy}`);
   }
-  source.init(code, region, { types: ["public", "bank"] });
+  source.init(code, region ?? USUAL_REGIONS[code], { types: ["public", "bank"] });
 
   const names = [...known];
   const days: Record<number, number> = {};

@@ -1,7 +1,7 @@
 /** One series out of a table: its rows in order, its calendar, and the rows that are to be forecast. */
 
 import { distinct } from "../../inference/methods/structural/history.ts";
-import type { SeriesData, SeriesModel } from "../../inference/methods/structural/model.ts";
+import { hasGuessedCalendar, type SeriesData, type SeriesModel } from "../../inference/methods/structural/model.ts";
 import { domainOf } from "../../inference/methods/structural/support.ts";
 import { inTimeOrder } from "../../inference/methods/structural/training.ts";
 import { TUNING } from "../../inference/methods/structural/tuning.ts";
@@ -82,7 +82,9 @@ function withAbsentZeros(data: SeriesData, present: Float64Array, from: number, 
     throw new RangeError(`Its zeros would make ${counted(count, "step")}: check its times, or use a longer --step`);
   }
   const taken = new Set(present.map(stepOf));
-  const times = stepsAfter(stepOf(from), count).filter((step) => !taken.has(step)).map((step) => timeAt(grid, step));
+  const times = stepsAfter(stepOf(from), Math.max(0, count)).filter((step) => !taken.has(step)).map((step) =>
+    timeAt(grid, step)
+  );
   const [, width] = x.shape;
   const unknown = constant(new Float64Array(times.length * (width - 1)).fill(NaN), [times.length, width - 1]);
   const zeros = constant(new Float64Array(times.length), [times.length]);
@@ -116,12 +118,16 @@ export function seriesOf(table: Timeline, key: string, horizon: number, from?: E
 
   const times = distinct(columnValues(x, 0));
   const last = times.at(-1)!;
-  const lent = earlier?.calendar ?? layout.steps?.calendar ?? borrowedCalendar(table, times);
-  const calendar = { ...lent ?? calendarFor(table, all.times), ...holidays && { holidays } };
+  const kept = earlier && (seen.rows.length === 0 || !hasGuessedCalendar(earlier)) ? earlier.calendar : undefined;
+  const lent = kept ?? layout.steps?.calendar ?? borrowedCalendar(table, times);
+  const calendar = { ...lent ?? calendarFor(table, earlier ? times : all.times), ...holidays && { holidays } };
   const [shared, lag] = originOf(table, calendar, last, horizon);
   const origin = Math.max(shared, layout.origin === "own" ? last : from?.origin ?? last);
   const given = { calendar, x, y, ...domainOf(layout.target, layout.bounds) };
-  const data = layout.absent === "zero" ? withAbsentZeros(given, all.times, earlierEnd ?? times[0], origin) : given;
+  // The steps up to an earlier forecast's origin were settled then.
+  const settled = earlier ? Math.max(earlierEnd!, from.origin ?? -Infinity) : times[0];
+  const present = joined([all.times, table.partial ?? []]);
+  const data = layout.absent === "zero" ? withAbsentZeros(given, present, settled, origin) : given;
   const future = futureOf(table, key, all, calendar, origin, horizon);
   const examples = joined([columnValues(future, 0).subarray(0, 1000), times.subarray(-1000)]);
   const written = writerOf(layout.clock, examples);

@@ -150,6 +150,11 @@ function layoutIn(table: Grouped, options: SeriesColumns & ReadOptions): Layout 
   const clock = clockIn(table, options.time, taken, options);
   const twice = [...taken, clock.column?.position ?? -1].find((position, i, used) => used.indexOf(position) < i);
   if (twice !== undefined) throw new RangeError(`The column ${quoted(names[twice])} is named twice: give it one part`);
+  if (target.percent === "fraction" && options.bounds?.[1] === 100) {
+    throw new RangeError(
+      `The percentages of ${quoted(target.name)} are read as fractions: use --bounds 0,1, or add --percent points`,
+    );
+  }
   const bounds = options.bounds && { bounds: storedBounds(options.bounds) };
   return { by: by.map((position) => names[position]), target, clock, features, ...bounds };
 }
@@ -164,7 +169,7 @@ function layoutLike(earlier: Layout, cells: Cells, options: SeriesColumns & Read
       target: target.name,
       time,
       features: features.map(({ name }) => name),
-      bounds: bounds ?? "",
+      bounds: bounds ?? "none",
     })
   ) {
     const given = option === "bounds" && options.bounds

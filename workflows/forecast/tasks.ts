@@ -129,7 +129,7 @@ async function modelOf(loops: Loops, { data, earlier, pool }: ForecastTask): Pro
   if (!earlier) return await trainSeries(loops, data, { pool });
   const [first, end] = [earlier.y.shape[0], data.y.shape[0]];
   if (first === end) return earlier;
-  return await updateSeries(loops, earlier, rowRange(data.x, first, end), rowRange(data.y, first, end));
+  return await updateSeries(loops, earlier, rowRange(data.x, first, end), rowRange(data.y, first, end), pool);
 }
 
 async function forecasted(loops: Loops, task: ForecastTask): Promise<Forecasted> {

@@ -13,6 +13,8 @@ import type { TimeOptions } from "./time_options.ts";
 /** A table whose rows have been gathered into any steps that were asked for. */
 export interface Timeline extends SeriesTable {
   readonly holidays?: Holidays;
+  /** The starts of the steps that it has only part of. No series has a value there. */
+  readonly partial?: Float64Array;
   /** The time of each series' last value. */
   readonly ends: ReadonlyMap<string, number>;
   /** The latest of those, unless each series keeps its own. */
@@ -40,10 +42,12 @@ function checkLikeEarlier({ steps, holidays }: Layout, { aggregate, step, holida
     holidays: country !== undefined && country.toUpperCase() !== holidays?.country,
   };
   const [name] = Object.entries(differing).find(([, differs]) => differs) ?? [];
-  if (name) throw new RangeError(`The earlier models were not made with this ${name}: leave it out, or fit afresh`);
+  if (name) {
+    throw new RangeError(`The earlier models were made with another --${name}, or none: leave it out, or fit afresh`);
+  }
 }
 
-function inSteps(table: SeriesTable, options: Options, earlier?: Layout): SeriesTable {
+function inSteps(table: SeriesTable, options: Options, earlier?: Layout): SeriesTable & Pick<Timeline, "partial"> {
   const { clock } = table.layout;
   const times = valuedTimes(table);
   if (!table.times && (options.aggregate || options.step !== undefined)) {
@@ -59,7 +63,13 @@ function inSteps(table: SeriesTable, options: Options, earlier?: Layout): Series
   const notices = Array.from(starts, writerOf(clock, starts))
     .map((start) => `Left out the step from ${start}: the table has only part of it.`);
   const future = table.future && gathered(table.future, steps);
-  return { ...gathered(table, steps, partial), future, layout, notices: [...table.notices, ...notices] };
+  return {
+    ...gathered(table, steps, partial),
+    future,
+    layout,
+    partial: starts,
+    notices: [...table.notices, ...notices],
+  };
 }
 
 function holidaysFor(table: SeriesTable, options: Options, earlier?: Layout): Promise<Holidays> | undefined {

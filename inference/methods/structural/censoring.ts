@@ -42,7 +42,7 @@ async function propagated<K extends Known>(model: K, sides: Float64Array): Promi
   const scale = Math.max(LEAST_SCALE, free.reduce((total, error) => total + error ** 2, 0) / free.length || 0);
   const censored = [...time.keys()].filter((row) => sides[row] !== 0).map((row): Site => {
     const site = siteOf(mean[row], Math.sqrt(scale * variance[row]), values[row], sides[row]);
-    return { time: time[row], value: site.value, variance: site.variance * variance[row] };
+    return { time: time[row], bound: values[row], value: site.value, variance: site.variance * variance[row] };
   });
   return { ...model, anomalies: { ...model.anomalies, censored } };
 }

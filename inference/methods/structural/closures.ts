@@ -2,8 +2,10 @@
 
 import { groupBy } from "../../../lib/group.ts";
 import { columnValues } from "../../../lib/tensor/rows.ts";
+import { holidayEvent } from "../../../lib/time/events.ts";
 import { type Calendar, daysInWeek } from "../../../lib/time/grid/calendar.ts";
 import {
+  type EventGrouping,
   eventGroupings,
   familySize,
   groupedBy,
@@ -20,6 +22,8 @@ export interface Closure {
   /** The first and the last time that it holds at, if it has not always held, or no longer does. */
   readonly from?: number;
   readonly to?: number;
+  /** Whether it was learned from other series. */
+  readonly pooled?: boolean;
 }
 
 function membersOf(by: Closure["by"], calendar: Calendar, { time, features }: Rows): Map<number, number[]> {
@@ -50,7 +54,9 @@ function groupingsFor({ features }: History, calendar: Calendar): Closure["by"][
   const events = eventGroupings(calendar).filter((by) => daysInWeek(calendar) || by === "holidayHour");
   const columns = Array.from({ length: features.shape[1] }, (_, column) => ({ column }));
   const indicators = columns.filter(({ column }) => new Set(columnValues(features, column)).size === 2);
-  return [...periods, ...indicators, ...events.toSorted((a, b) => familySize(a) - familySize(b))];
+  // A date that has always been closed is so on any weekday, and whatever else it is.
+  const rankOf = (by: EventGrouping): number => by === "dayOfYear" ? 0 : familySize(by);
+  return [...periods, ...indicators, ...events.toSorted((a, b) => rankOf(a) - rankOf(b))];
 }
 
 /** The probability of a zero, by Laplace's rule of succession. */
@@ -70,6 +76,24 @@ function alwaysClosed(by: Closure["by"], members: ReadonlyMap<number, number[]>,
   return groups.length > 0 && inside < values.length ? [{ by, groups }] : [];
 }
 
+/** The holidays that `history` has never been open on, if it has been closed on most. Those not yet seen are among them. */
+function closedHolidays(history: History, calendar: Calendar): Closure[] {
+  const { leastSpell, mostClosedShare, holidaySignificance } = TUNING.zeros;
+  const { values } = history;
+  if (!calendar.holidays || !daysInWeek(calendar)) return [];
+  const members = groupedBy(calendar, "holiday", history.time);
+  const eventsOf = (place: number): number[] => [holidayEvent(place, false), holidayEvent(place, true)];
+  const places = [...calendar.holidays.names.keys()];
+  const isNeverOpen = (event: number): boolean => (members.get(event) ?? []).every((row) => values[row] === 0);
+  const seen = places.filter((place) => members.has(holidayEvent(place, false)));
+  const { length } = seen.filter((place) => eventsOf(place).every(isNeverOpen));
+  const share = zeroShare(values.filter((value) => value === 0).length, values.length);
+  if (length < Math.max(leastSpell, mostClosedShare * seen.length) || share ** length > holidaySignificance ** 2) {
+    return [];
+  }
+  return [{ by: "holiday", groups: places.map(eventsOf).filter((events) => events.every(isNeverOpen)).flat() }];
+}
+
 /** The runs of `rows` whose values are all 0, as places among them: the first, and one past the last. */
 function zeroRuns(rows: readonly number[], values: Float64Array): [number, number][] {
   const runs: [number, number][] = [];
@@ -83,45 +107,73 @@ function zeroRuns(rows: readonly number[], values: Float64Array): [number, numbe
 
 /**
  * The spells for which one phase of a `period` was closed. Its run of zeros must be too long for chance, by its own
- * other rows and by the other phases meanwhile. Phases that were all closed then are no measure of that.
+ * other rows and by the other phases meanwhile. Phases that were closed then too are no measure of that.
  */
 function spellsOf(period: number, members: ReadonlyMap<number, number[]>, { time, values }: History): Closure[] {
   const { significance, leastSpell, mostClosedShare } = TUNING.zeros;
   const zerosAmong = (rows: readonly number[]): number => rows.filter((row) => values[row] === 0).length;
-  return [...members].flatMap(([group, rows]) =>
-    zeroRuns(rows, values).flatMap(([first, end]) => {
+  let total = 0;
+  const zerosUpTo = values.map((value) => total += Number(value === 0));
+  const runs = new Map(
+    Array.from(members, ([group, rows]) => [
+      group,
+      zeroRuns(rows, values).filter(([first, end]) => end - first >= leastSpell),
+    ]),
+  );
+  const spans = [...runs].flatMap(([group, own]) =>
+    own.map(([first, end]) => [first, end - 1].map((i) => members.get(group)![i]))
+  );
+  const inRuns = [...runs.values()].flat().reduce((count, [first, end]) => count + end - first, 0);
+  const scattered = zeroShare(total - inRuns, values.length - inRuns);
+  return [...members].flatMap(([group, rows]) => {
+    const zeros = zerosAmong(rows);
+    return runs.get(group)!.flatMap(([first, end]) => {
       const length = end - first;
-      const own = zeroShare(zerosAmong(rows) - length, rows.length - length);
+      const own = (zeros - length + 2 * scattered) / (rows.length - length + 2);
       // A run that is still going on could have been in only one place.
       const chances = members.size * (end === rows.length ? 1 : rows.length);
-      if (length < leastSpell || length === rows.length || chances * own ** length >= significance) return [];
-      const meanwhile = [...members.values()].map((all) =>
-        all.filter((row) => row >= rows[first] && row <= rows[end - 1])
-      );
-      const open = meanwhile.filter((some) => zerosAmong(some) < some.length);
-      const others = zerosAmong(open.flat()) / open.flat().length;
-      const isApart = open.length >= (1 - mostClosedShare) * members.size && chances * others ** length < significance;
-      if (!isApart) return [];
-      const from = first > 0 && { from: time[rows[first]] };
-      return [{ by: period, groups: [group], ...from, ...end < rows.length && { to: time[rows[end - 1]] } }];
-    })
+      if (length === rows.length || chances * own ** length >= significance) return [];
+      const [low, high] = [rows[first], rows[end - 1]];
+      const [allZeros, allRows] = [zerosUpTo[high] - zerosUpTo[low] + 1, high - low + 1];
+      if (allZeros > mostClosedShare * allRows) return [];
+      const closed = spans.filter(([from, to]) => from < low + period && to > high - period).length * (length - 1);
+      if (chances * (Math.max(0, allZeros - 1 - closed) / (allRows - closed)) ** length >= significance) return [];
+      const from = first > 0 && { from: time[low] };
+      return [{ by: period, groups: [group], ...from, ...end < rows.length && { to: time[high] } }];
+    });
+  });
+}
+
+/** Those of the `lent` closures that `history` has never been open in. */
+function agreeing(lent: readonly Closure[], history: History, calendar: Calendar): Closure[] {
+  return lent.filter((closure) =>
+    [...closedRows([closure], calendar, history)].every((row) => history.values[row] === 0)
   );
 }
 
-/** The closures of `history`, and the rows that are left. */
-export function splitClosures(history: History, calendar: Calendar): [Closure[], open: History] {
+/** The closures of `history`, with any that it takes of those `lent` by other series, and the rows that are left. */
+export function splitClosures(
+  history: History,
+  calendar: Calendar,
+  lent: readonly Closure[],
+): [Closure[], open: History] {
   const closures: Closure[] = [];
   let open = history;
   const close = (found: readonly Closure[]): void => {
-    if (found.length === 0) return;
     const closed = closedRows(found, calendar, open);
+    if (found.length === 0 || closed.size === open.time.length) return;
     closures.push(...found);
     open = rowsWhere(open, (_, row) => !closed.has(row));
   };
-  for (const by of groupingsFor(history, calendar)) {
-    if (!open.values.includes(0)) break;
+  const closeBy = (by: Closure["by"]): void => {
+    if (!open.values.includes(0)) return;
     const members = membersOf(by, calendar, open);
     close([...alwaysClosed(by, members, open), ...typeof by === "number" ? spellsOf(by, members, open) : []]);
-  }
+  };
+  const groupings = history.values.includes(0) ? groupingsFor(history, calendar) : [];
+  groupings.filter((by) => typeof by !== "string").forEach(closeBy);
+  const holidays = groupings.length > 0 ? closedHolidays(open, calendar) : [];
+  groupings.filter((by) => typeof by === "string").forEach(closeBy);
+  close([...holidays, ...agreeing(lent, history, calendar)]);
   return [closures, open];
 }

@@ -79,7 +79,7 @@ export function addingUpTo(
   const [trend, ...others] = components;
   const rest = mean.map((total, row) => others.reduce((left, other) => left - other.mean[row], total));
   const all = [{ ...trend, mean: rest }, ...others];
-  if (model.zeros.closedRows + model.zeros.inflatedRows === 0) return all;
+  if (model.zeros.closures.length + model.zeros.inflatedRows === 0) return all;
   const taken = zeroProbabilities(model.zeros, model.calendar, rows).map((p, row) => -p * mean[row]);
   return [...all, { name: ZEROS, mean: taken, variance: taken.map(() => 0) }];
 }

@@ -2,6 +2,7 @@
 
 import { groupBy } from "../../../lib/group.ts";
 import { median } from "../../../lib/statistics/robust.ts";
+import { isBesideHoliday } from "../../../lib/time/events.ts";
 import type { Calendar } from "../../../lib/time/grid/calendar.ts";
 import {
   type EventGrouping,
@@ -23,16 +24,21 @@ export interface CalendarEvent {
   readonly cost: number;
 }
 
+function costOf(by: EventGrouping, group: number): number {
+  const { familyCost, holidayCost } = TUNING.events;
+  if (by === "holiday") return isBesideHoliday(group) ? 2 * holidayCost : holidayCost;
+  if (isOfHolidays(by)) return by === "anyHoliday" && isBesideHoliday(group) ? holidayCost : 0;
+  return familyCost + (isWidelyKept(by, group) ? 0 : Math.log(familySize(by)));
+}
+
 /** The events that could have an effect on `history`. One occurrence is enough only for a holiday. */
 export function eventsIn({ time }: History, calendar: Calendar): CalendarEvent[] {
-  const { familyCost, leastRows, mostShare } = TUNING.events;
+  const { leastRows, mostShare } = TUNING.events;
   if (time.length < leastRows) return [];
   return eventGroupings(calendar).flatMap((by) => {
-    const costOf = (group: number): number =>
-      isOfHolidays(by) ? 0 : familyCost + (isWidelyKept(by, group) ? 0 : Math.log(familySize(by)));
     const events = Array.from(
       groupedBy(calendar, by, time),
-      ([group, rows]) => ({ by, group, rows, cost: costOf(group) }),
+      ([group, rows]) => ({ by, group, rows, cost: costOf(by, group) }),
     );
     const least = isOfHolidays(by) ? 1 : 2;
     return events.filter(({ rows }) => rows.length >= least && rows.length <= mostShare * time.length);

@@ -10,7 +10,12 @@ import { type Grouping, groupsAt } from "../../../lib/time/grid/groupings.ts";
 import type { History, Rows } from "./history.ts";
 
 /** A line in one feature. It has one group, 0, which a row belongs to as far as its value is from the centre. */
-export type Line = Readonly<Record<"column" | "centre", number>>;
+export interface Line {
+  readonly column: number;
+  readonly centre: number;
+  /** The least and the greatest value that it is known to hold at. */
+  readonly ends: readonly number[];
+}
 
 export interface FixedEffect {
   /** The component that it belongs to. */

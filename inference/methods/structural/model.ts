@@ -1,15 +1,16 @@
 /** What a fitted structural model holds. It is plain data. */
 
-import { takeRows } from "../../../lib/tensor/rows.ts";
+import { columnValues, takeRows } from "../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Calendar } from "../../../lib/time/grid/calendar.ts";
 import { type FixedEffect, withoutEffects } from "./fixed_effects.ts";
-import { type History, rowsOf } from "./history.ts";
+import { distinct, type History, rowsOf } from "./history.ts";
 import type { Structure } from "./kernel.ts";
 import { type Regressor, regressorsAt } from "./regressors.ts";
 import { type Domain, type Support, workingValue } from "./support.ts";
 import type { Anomalies } from "./track.ts";
 import type { TrendBreak } from "./trend_break.ts";
+import { TUNING } from "./tuning.ts";
 import type { Zeros } from "./zeros.ts";
 
 /** A row costs the square of the number of features. */
@@ -54,6 +55,11 @@ export interface SeriesModel extends SeriesData {
 /** A model's data alone. */
 export function dataOf({ calendar, x, y, bounds, hundredPercent }: SeriesData): SeriesData {
   return { calendar, x, y, ...bounds && { bounds }, ...hundredPercent && { hundredPercent } };
+}
+
+/** Whether `data` has too few times to be sure of its calendar, which more rows may then change. */
+export function hasGuessedCalendar({ x }: SeriesData): boolean {
+  return distinct(columnValues(x, 0)).length < TUNING.learning.leastTimes;
 }
 
 /** All the rows of `data`, with positions for times. */

@@ -15,6 +15,7 @@ import { effectsAt, type FixedEffect } from "./fixed_effects.ts";
 import type { History } from "./history.ts";
 import { type PointLikelihood, pooledPriors } from "./hyperpriors.ts";
 import { FEATURES, type Prior } from "./kernel.ts";
+import { type ClosedGroup, sharedAmong } from "./pooled_closures.ts";
 import { type Support, workingOfProcess, workingValue } from "./support.ts";
 import { TUNING } from "./tuning.ts";
 
@@ -23,12 +24,15 @@ interface RelativeEffect {
   readonly name: string;
   readonly by: number | EventGrouping | { readonly column: number };
   readonly sizes: Float64Array;
+  /** For a slope: the feature's least and greatest value. */
+  readonly ends?: readonly number[];
 }
 
 /** What one series gives to a pool. */
 export interface Contribution {
   readonly likelihood: PointLikelihood;
   readonly effects: readonly RelativeEffect[];
+  readonly closed: readonly ClosedGroup[];
 }
 
 /** One effect over the series that show it: `sizes` is their sum, and `squares` that of their squared norms. */
@@ -42,6 +46,7 @@ export interface Pool {
   readonly origin: number;
   readonly priors: Readonly<Record<string, Prior>>;
   readonly effects: readonly PooledEffect[];
+  readonly closed: readonly ClosedGroup[];
   /** How many series it was learned from. */
   readonly count: number;
 }
@@ -52,13 +57,18 @@ const LEAST_FACTOR = 0.1;
 const keyOf = ({ by }: RelativeEffect): string => JSON.stringify(by);
 const average = (values: Float64Array): number => values.reduce((a, b) => a + b) / values.length;
 
+function endsAmong(values: Float64Array): number[] {
+  const sorted = values.filter(Number.isFinite).sort();
+  return [sorted[0], sorted.at(-1)!];
+}
+
 function centred(values: Float64Array): Float64Array {
   const mean = average(values);
   return values.map((value) => value - mean);
 }
 
 /** The local position of the origin, where a season's shape starts. */
-function startOf(calendar: Calendar, origin: number): number {
+export function startOf(calendar: Calendar, origin: number): number {
   return localPosition(calendar, Math.round(positionOf(calendar.grid, origin)));
 }
 
@@ -98,7 +108,8 @@ export function relativeEffects(state: LastState, origin: number): RelativeEffec
   const slopes = regressors.filter(({ halfWaves }) => halfWaves === 0).map(({ column, mean, scale }) => {
     const rowWith = (value: number): Float64Array => new Float64Array(x.shape[1] - 1).fill(NaN).with(column, value);
     const contrast = contrastOf(state, rowWith(mean), rowWith(mean + scale));
-    return { name: FEATURES, by: { column }, sizes: Float64Array.of(relative(working(level, contrast.mean)) / scale) };
+    const sizes = Float64Array.of(relative(working(level, contrast.mean)) / scale);
+    return { name: FEATURES, by: { column }, sizes, ends: endsAmong(columnValues(x, 1 + column)) };
   });
   return [...seasons, ...events, ...slopes];
 }
@@ -113,12 +124,14 @@ export function poolOf(contributions: readonly Contribution[], origin: number): 
     const sizes = new Float64Array(Math.max(...all.map((effect) => effect.sizes.length)));
     for (const effect of all) addTo(sizes.subarray(0, effect.sizes.length), 1, effect.sizes);
     const squares = all.reduce((total, effect) => total + dot(effect.sizes, effect.sizes), 0);
-    return { ...all[0], sizes, squares, count: all.length };
+    const ends = all[0].ends && endsAmong(Float64Array.from(all.flatMap((effect) => effect.ends!)));
+    return { ...all[0], sizes, squares, count: all.length, ends };
   });
   return {
     origin,
     priors: pooledPriors(contributions.map(({ likelihood }) => likelihood)),
     effects: effects.filter(({ squares }) => squares > 0),
+    closed: sharedAmong(contributions.map(({ closed }) => closed)),
     count: contributions.length,
   };
 }
@@ -159,8 +172,11 @@ export function lentEffects(pool: Pool, calendar: Calendar, support: Support, wo
     if (typeof by === "object") {
       const known = columnValues(working.features, by.column).filter(Number.isFinite);
       if (known.length === 0) return [];
-      const centre = average(known);
-      return lent({ ...by, centre }, [[0, relative[0] * (support.boxCox ? 1 : height)]]);
+      // A slope for each unit of price says nothing of a product that costs far more than the others.
+      const [centre, [low, high]] = [average(known), effect.ends!];
+      const ends = [low - (high - low) / 2, high + (high - low) / 2];
+      if (centre < ends[0] || centre > ends[1]) return [];
+      return lent({ ...by, centre, ends }, [[0, relative[0] * (support.boxCox ? 1 : height)]]);
     }
     const sizes = support.boxCox ? relative : relative.map((size) => height * Math.expm1(size));
     if (typeof by === "string") {

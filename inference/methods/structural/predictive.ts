@@ -61,7 +61,9 @@ function mixtureOf(posterior: Posterior, hasNoise: boolean): Predictive {
 
 function within(range: Range, inner: Predictive): Predictive {
   const inside = range.bounded || range.ceiling !== undefined ? censored(inner, ...endsOf(range)) : inner;
-  return range.whole ? rounded(inside, -Infinity, inside) : inside;
+  // Rounding moves the moments only of a narrow distribution.
+  const isNarrow = inner.variance.every((variance) => variance > 0) && inner.variance.some((variance) => variance < 1);
+  return range.whole ? rounded(inside, -Infinity, isNarrow ? undefined : inside) : inside;
 }
 
 function processPredictive(posterior: Posterior): Predictive {

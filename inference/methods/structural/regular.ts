@@ -16,6 +16,7 @@ import { addTo } from "../../../lib/optimize/vectors.ts";
 import { type Autocovariance, Innovations } from "../../../lib/toeplitz.ts";
 import { type History, rareRows } from "./history.ts";
 import { FEATURES, type Kernel, type Structure } from "./kernel.ts";
+import { CYCLE } from "./seasons.ts";
 import { type Anomalies, logShareAt } from "./track.ts";
 import { TUNING } from "./tuning.ts";
 
@@ -84,10 +85,12 @@ const haveNoFactor = (a: number, b: number): boolean => b === 0 ? a === 1 : have
 
 /** `history` at each of its resolutions, the finest first, if it is regular enough. A stride visits every phase of a season. */
 export function resolutionsOf(history: History, anomalies: Anomalies, { seasons }: Structure): Regular[] | undefined {
-  const { rows, wholeRows, coarsening } = TUNING.regular;
+  const { rows, wholeRows, fineRows, coarsening } = TUNING.regular;
   if (anomalies.censored || anomalies.lastRow) return undefined;
   // Thinning has left only the later half of a very long record regular.
   const length = Math.min(history.time.length, TUNING.learning.mostRows / 2);
+  // A cycle has no say in the strides, so that candidates with and without it score the same rows.
+  const periods = seasons.flatMap(({ name, period }) => name !== CYCLE && Number.isInteger(period) ? [period] : []);
   const strides = [1];
   // Strides would pass over the few rows that show the effect of a rare event.
   const hasRareRows = rareRows(history.features, TUNING.learning.rareShare * length).size > 0;
@@ -95,17 +98,11 @@ export function resolutionsOf(history: History, anomalies: Anomalies, { seasons 
   const levels = length <= wholeRows || hasRareRows ? 0 : Math.ceil(Math.log(length / rows) / Math.log(coarsening));
   for (let level = 1; level <= levels; level++) {
     let stride = Math.max(strides.at(-1)! + 1, Math.round((length / rows) ** (level / levels)));
-    while (seasons.some(({ period }) => Number.isInteger(period) && !haveNoFactor(period, stride))) stride++;
+    while (!periods.every((period) => haveNoFactor(period, stride))) stride++;
     strides.push(stride);
   }
-  const all = strides.map((stride) =>
-    regularOf(
-      history,
-      anomalies,
-      stride,
-      levels > 0 ? Math.min(1.5 * rows, length / stride, stride > 1 ? Infinity : rows) : length,
-    )
-  );
+  const countAt = (stride: number): number => stride > 1 ? Math.min(1.5 * rows, length / stride) : fineRows;
+  const all = strides.map((stride) => regularOf(history, anomalies, stride, levels > 0 ? countAt(stride) : length));
   return all.every((regular) => regular !== undefined) ? all : undefined;
 }
 

@@ -14,16 +14,13 @@ type Curve = Pick<Saturation, "level" | "midpoint" | "rate">;
 const MOST_POINTS = 60;
 const HALVINGS = 9;
 
-/** Whether the working values, which are logarithms, show a rise to several times the start, and then a slower one. */
+/** Whether the working values, which are logarithms, show a rise to several times the start, at a rate that has since fallen. */
 function hasSlowed({ values }: History): boolean {
   const { leastRise, mostPace } = TUNING.saturation;
   const size = Math.floor(values.length / 8);
-  const eighths = tabulated(
-    8,
-    (i) => Math.exp(median(values.subarray(values.length - (8 - i) * size).subarray(0, size))),
-  );
-  const rises = eighths.subarray(1).map((level, i) => level - eighths[i]);
-  return eighths[7] > leastRise * eighths[0] && rises[6] < mostPace * Math.max(...rises);
+  const eighths = tabulated(8, (i) => median(values.subarray(values.length - (8 - i) * size).subarray(0, size)));
+  const rates = eighths.subarray(1).map((level, i) => level - eighths[i]);
+  return eighths[7] - eighths[0] > Math.log(leastRise) && rates[6] < mostPace * Math.max(...rates);
 }
 
 /** The least-squares curve through the square roots of the values, and the share of their variance that it leaves. */

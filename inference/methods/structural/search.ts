@@ -80,7 +80,9 @@ export async function searched(subject: Subject, domain: Domain, pool?: Pool): P
   if (isSmooth) draft = await withEvents(subject, draft);
   draft = await withSeasonsOf(await withCycles(draft.candidate, draft.periodogram), draft, calendar);
 
-  let candidate = await withSteadyDrift(draft.candidate);
+  // A few rows that have taken a season from others have had what looked like a line explained.
+  const hasLentSeason = draft.effects.some(({ pooled, by }) => pooled && typeof by === "number");
+  let candidate = hasLentSeason ? draft.candidate : await withSteadyDrift(draft.candidate);
   if (!isSmooth) return { ...draft, candidate };
   if (draft.support.boxCox && draft.support.ceiling === undefined) candidate = await withSaturation(candidate);
   const [peaks, changed] = await peakSeasons(await withChanges(candidate), calendar);

@@ -8,7 +8,7 @@ import { choose, type Key, key } from "../../../lib/random/key.ts";
 import { ascendingOrder } from "../../../lib/sort.ts";
 import type { Schema } from "../../../lib/table/schema.ts";
 import { describe } from "../../../lib/tensor/describe.ts";
-import { columnValues } from "../../../lib/tensor/rows.ts";
+import { columnValues, stackRows } from "../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { DAY_MS } from "../../../lib/time/calendar.ts";
 import type { Calendar } from "../../../lib/time/grid/calendar.ts";
@@ -30,7 +30,7 @@ import { addingUpTo, componentsAt } from "./components.ts";
 import { functionDraws } from "./draws.ts";
 import { distinct, type Rows, rowsOf } from "./history.ts";
 import { hyperparametersAt } from "./kernel.ts";
-import { MOST_FEATURES, type SeriesModel } from "./model.ts";
+import { hasGuessedCalendar, MOST_FEATURES, type SeriesModel } from "./model.ts";
 import { functionMoments, predictSeries } from "./predictive.ts";
 import { SEASON } from "./seasons.ts";
 import { noticesOf, summaryOf, warningsOf } from "./summary.ts";
@@ -211,7 +211,11 @@ function predictor(fitted: Fitted<Structural>): Predictor {
     },
     async update(rows) {
       checkUnknownNoise(rows);
-      const updated = await updateSeries(sharedLoops(), series, inCalendarTime(model, rows.x), rows.y);
+      const x = inCalendarTime(model, rows.x);
+      const calendar = hasGuessedCalendar(series)
+        ? { ...series.calendar, ...calendarOf(model, stackRows([series.x, x])) }
+        : series.calendar;
+      const updated = await updateSeries(sharedLoops(), { ...series, calendar }, x, rows.y);
       const { checkpoint: _, ...rest } = fitted;
       return { ...rest, ...fittedWith(model, updated) };
     },

@@ -46,7 +46,7 @@ const firstFew = (items: readonly string[]): string =>
   );
 
 /** The events that have an effect, the largest first, and what other series have lent. */
-function effectNotices({ calendar, process }: SeriesModel): string[] {
+function effectNotices({ calendar, zeros, process }: SeriesModel): string[] {
   const { effects, support, structure } = process!;
   const sizeText = (size: number): string => {
     const isFactor = support.boxCox && support.asymptote === undefined;
@@ -60,6 +60,7 @@ function effectNotices({ calendar, process }: SeriesModel): string[] {
   const named = events.sort((a, b) => Math.abs(b.size) - Math.abs(a.size))
     .map(({ by, group, size }) => eventName(calendar, by, Number(group)) + sizeText(size));
   const lent = new Set(effects.filter(({ pooled }) => pooled).map(({ name }) => name));
+  if (zeros.closures.some(({ pooled }) => pooled)) lent.add("closures");
   const borrowed = [...structure.priors ? ["hyperpriors"] : [], ...lent];
   return [
     ...named.length > 0 ? [`Calendar effects: ${firstFew([...new Set(named)])}.`] : [],

@@ -1,5 +1,6 @@
 /** Rows as the Kalman filter takes them. */
 
+import { groupBy } from "../../../lib/group.ts";
 import { ascendingOrder } from "../../../lib/sort.ts";
 import { joined } from "../../../lib/statistics/forms.ts";
 import { stackRows } from "../../../lib/tensor/rows.ts";
@@ -46,9 +47,12 @@ export interface Anomalies {
   /** The times at which the seasons take a new shape. */
   readonly switches?: readonly number[];
   /** Rows at a bound, each as the noisy observation that says as much: a site of expectation propagation. */
-  readonly censored?: readonly (Impulse & { readonly value: number })[];
+  readonly censored?: readonly (Impulse & Readonly<Record<"bound" | "value", number>>)[];
   readonly saturation?: Saturation;
 }
+
+/** Working values that differ by less are the same. */
+const ROUNDING = 1e-9;
 
 export const NO_ANOMALIES: Anomalies = { outliers: [], shifts: [] };
 
@@ -116,7 +120,7 @@ export function trackOf(
     ...{ seen: blank(), extraNoise: blank(), shifted: blank(), switches: blank() },
   };
   const allShifts = lastRow ? [...shifts, lastRow.shift] : shifts;
-  const sites = new Map(censored.map((site) => [site.time, site]));
+  const sites = groupBy(censored, (site) => site.time);
   const inputs = new Float64Array(count * (1 + width));
   for (let row = 0; row < count; row++) {
     const at = time[row];
@@ -129,7 +133,9 @@ export function trackOf(
     for (const shift of allShifts) if (shift.time <= at) columns.shifted[row] += shift.variance;
     for (const since of switches) if (since <= at) columns.switches[row]++;
     if (!values || Number.isNaN(values[row])) continue;
-    const site = sites.size > 0 ? sites.get(at) : undefined;
+    const site = sites.size > 0
+      ? sites.get(at)?.find(({ bound }) => Math.abs(bound - values[row]) < ROUNDING)
+      : undefined;
     columns.seen[row] = 1;
     columns.value[row] = site?.value ?? values[row];
     columns.extraNoise[row] = at === lastRow?.noise.time ? lastRow.noise.variance : site?.variance ?? 0;

@@ -12,6 +12,7 @@ import type { FitOptions } from "../../model/fit_options.ts";
 import { type Candidate, type Known, solverOf } from "./candidate.ts";
 import { sidesOf, withSites } from "./censoring.ts";
 import { withZone } from "./clock_change.ts";
+import type { Closure } from "./closures.ts";
 import { lastStateOf, trendBreakOf } from "./contrasts.ts";
 import type { Draft } from "./draft.ts";
 import { distinct, type History, thinned } from "./history.ts";
@@ -19,7 +20,8 @@ import { likelihoodOf } from "./hyperpriors.ts";
 import { outlineOf } from "./kernel.ts";
 import { chainsFrom } from "./learning.ts";
 import { dataOf, historyOf, type SeriesData, type SeriesModel, workingRows } from "./model.ts";
-import { type Contribution, type Pool, relativeEffects } from "./pool.ts";
+import { type Contribution, type Pool, relativeEffects, startOf } from "./pool.ts";
+import { closedGroups, lentClosures } from "./pooled_closures.ts";
 import { withAnomalies, withLastRow } from "./screening.ts";
 import { searched } from "./search.ts";
 import { canTake, withValues } from "./support.ts";
@@ -57,16 +59,19 @@ function isLearnable({ time, values }: History): boolean {
 }
 
 /** The model of `data` with no process, which gives the naive forecast, and the rows that are not its zeros. */
-export function naiveModel(data: SeriesData): [SeriesModel, rest: History] {
+export function naiveModel(data: SeriesData, lent?: readonly Closure[]): [SeriesModel, rest: History] {
   if (data.bounds) checkBounds(data.bounds, data.y.data!, false);
-  const [zeros, rest] = splitZeros(historyOf(data), data.calendar);
+  const [zeros, rest] = splitZeros(historyOf(data), data.calendar, lent);
   return [{ ...dataOf(data), zeros, modelled: vector(rest.index) }, rest];
 }
 
 /** The model of `data` at the mode of its hyperparameters, and its draft if it has a process. */
 async function modalModel(loops: Loops, data: SeriesData, { epochs, pool }: Options): Promise<[SeriesModel, Draft?]> {
   const calendar = withZone(data.calendar, historyOf(data));
-  const [model, rows] = naiveModel({ ...data, calendar });
+  const [model, rows] = naiveModel(
+    { ...data, calendar },
+    pool && lentClosures(pool.closed, startOf(calendar, pool.origin)),
+  );
   if (!isLearnable(rows)) return [model];
   const draft = await searched({ loops, calendar, rows, epochs }, data, pool);
   const { support, regressors, effects, details, candidate: { history, structure, anomalies, mode, steps } } = draft;
@@ -104,6 +109,7 @@ export async function contributionOf(loops: Loops, data: SeriesData, origin: num
   if (!draft) return null;
   return {
     likelihood: likelihoodOf(draft.candidate),
+    closed: closedGroups(model.zeros.closures, startOf(model.calendar, origin)),
     effects: relativeEffects(await lastStateOf(loops, model), origin),
   };
 }
@@ -112,12 +118,18 @@ export async function contributionOf(loops: Loops, data: SeriesData, origin: num
  * `earlier` with more rows. It keeps its structure, fixed effects, changes and hyperparameters, and its zeros, outliers
  * and level shifts are found anew. It is trained again only if it had no process, or if a new value is outside its support.
  */
-export async function updateSeries(loops: Loops, earlier: SeriesModel, x: Tensor, y: Tensor): Promise<SeriesModel> {
+export async function updateSeries(
+  loops: Loops,
+  earlier: SeriesModel,
+  x: Tensor,
+  y: Tensor,
+  pool?: Pool,
+): Promise<SeriesModel> {
   const { calendar, process } = earlier;
   const data = inTimeOrder({ ...dataOf(earlier), x: stackRows([earlier.x, x]), y: stackRows([earlier.y, y]) });
-  const [model, rest] = naiveModel(data);
+  const [model, rest] = naiveModel(data, earlier.zeros.closures.filter(({ pooled }) => pooled));
   const fits = process && isLearnable(rest) && rest.values.every((value) => canTake(process.support, value));
-  if (!fits) return await trainSeries(loops, data);
+  if (!fits) return await trainSeries(loops, data, { pool });
 
   const support = withValues(process.support, rest.values);
   const rows = thinned(rest, TUNING.learning.mostRows);

@@ -71,10 +71,11 @@ export const TUNING = {
     longestGap: 4,
     mostMissing: 0.35,
     leastRun: 20,
-    /** Over `wholeRows`, it takes about this many rows at each resolution. Each is at most this much coarser than the last. */
+    /** Over `wholeRows` it takes the latest `fineRows`, and about `rows` at each resolution up to `coarsening` times coarser. */
     wholeRows: 600,
-    rows: 350,
-    coarsening: 7,
+    fineRows: 250,
+    rows: 450,
+    coarsening: 12,
   },
   chains: {
     /** The most draws of the hyperparameters. There are fewer where a pass of the filter for all costs more than `work`. */
@@ -174,6 +175,8 @@ export const TUNING = {
     /** The log prior odds against a family of events, beside the logarithm of its size, and against an event's neighbour. */
     familyCost: 3,
     neighbourCost: 1.5,
+    /** The same against a holiday's having an effect of its own. They are doubled for a day beside it. */
+    holidayCost: 2,
     /** With this many days of the month, all are likely to have an effect. */
     patternEvents: 3,
     /** A run of dates with an effect may reach this many days from its edge. */
@@ -215,9 +218,9 @@ export const TUNING = {
   },
   saturation: {
     leastRows: 16,
-    /** A curve is tried on a series that has risen by this factor, and now rises at under this share of its fastest pace. */
+    /** A curve is tried on a series that has risen by this factor, and now grows at under this share of its fastest rate. */
     leastRise: 3,
-    mostPace: 0.8,
+    mostPace: 0.65,
     /** It may leave this share of the variance, and must gain this in log evidence, beyond Schwarz's penalty. */
     mostUnexplained: 0.05,
     cost: 2,
@@ -230,7 +233,7 @@ export const TUNING = {
     years: 5,
     /** That is halved if its rise over this many years is this many standard deviations. */
     judgedYears: 5,
-    sureness: 3.5,
+    sureness: 4.5,
     /** What is lost counts up to this, in working values. */
     mostLog: 1.5,
     /** The trend is read from about this many rows. */
@@ -263,6 +266,8 @@ export const TUNING = {
     leastWidth: 0.5,
     mostWidth: 1,
     iterations: 10,
+    /** A closure is lent if more than this share of the series have it. */
+    closedShare: 0.6,
     /** An effect is lent if the disagreement between the series accounts for under this share of their mean. */
     mostNoise: 0.25,
   },
@@ -270,7 +275,7 @@ export const TUNING = {
     /** A group is closed if chance would make one of them all zeros less often than this, or a holiday, the next. */
     significance: 1e-3,
     holidaySignificance: 0.02,
-    /** A weekday or an hour is closed for a spell of at least this many cycles, while at most this share of them are. */
+    /** A weekday or an hour is closed for a spell of at least this many cycles, while at most this share of all rows are 0. */
     leastSpell: 3,
     mostClosedShare: 0.75,
     /** Zeros are inflated if this low quantile of the other values is above the next share of their median. */
@@ -296,9 +301,9 @@ export const TUNING = {
     scaleMedian: 0.91,
     scaleDeviation: 0.33,
     /** The optimism correction: the median gains this, over the number of rows. */
-    optimism: 3.2,
+    optimism: 3,
     /** The standard deviation gains this share for each unit of log(1 + years ahead). */
-    ageing: 0.27,
+    ageing: 0.35,
     /** One or two changes say little of the next, so the naive forecast of a short series multiplies them by this. */
     naiveWidening: 2,
   },

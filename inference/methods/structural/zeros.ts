@@ -49,10 +49,14 @@ function inflationOf(values: Float64Array): number {
 }
 
 /** The zeros of `history`, and the rows that are left. */
-export function splitZeros(history: History, calendar: Calendar): [Zeros, rest: History] {
-  const mayHaveSome = history.values.includes(0) && history.values.every((value) => value >= 0);
-  const [closures, open] = mayHaveSome ? splitClosures(history, calendar) : [[], history];
-  const isInflated = mayHaveSome && isZeroInflated(open.values);
+export function splitZeros(
+  history: History,
+  calendar: Calendar,
+  lent: readonly Closure[] = [],
+): [Zeros, rest: History] {
+  const mayHaveSome = history.values.every((value) => value >= 0);
+  const [closures, open] = mayHaveSome ? splitClosures(history, calendar, lent) : [[], history];
+  const isInflated = mayHaveSome && open.values.includes(0) && isZeroInflated(open.values);
   const rest = isInflated ? rowsWhere(open, (_, row) => open.values[row] > 0) : open;
   return [{
     closures,

@@ -4,7 +4,7 @@ import { forecast } from "../../../forecast.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
 import { gaussians, rmse } from "../../numbers.ts";
 import { testSlowly } from "../../project.ts";
-import { average, day, month, noisy, one, range, wave } from "./series.ts";
+import { average, day, hour, month, noisy, one, range, wave } from "./series.ts";
 
 Deno.test("a weekday that has closed stays closed, and one that has opened stays open", async () => {
   const shop = (isShut: (t: number) => boolean) =>
@@ -61,6 +61,8 @@ Deno.test("a percentage keeps under 100, by its name or its signs, unless the bo
   for (const { series: [{ mean, upper, draws }] } of [named, signed]) {
     assert([upper, ...draws!].every((all) => all.every((value) => value <= 100)) && mean[23] > 94, `${mean}`);
   }
+  const fractions = { y: y.map((value) => `${value}%`) };
+  await assertRejects(() => forecast(fractions, { ...options, target: "y", bounds: [0, 100] }), RangeError, "0,1,");
   const free = await forecast({ "used %": y }, { ...options, target: "used %", bounds: [null, Infinity] });
   assert(free.series[0].mean[23] > 125);
   await assertRejects(() => one(y, month, 1, { bounds: [0, 50] }), RangeError, "outside the bounds");
@@ -84,4 +86,11 @@ Deno.test("stated bounds hold on both sides, in a model that goes on too", async
   const { series: [later] } = await forecast([{ time: month(40), y: -3.7 }], { from: fitted, horizon: 36 });
   assert([lower, upper, later.lower].every((all) => all.every((y) => y >= -5 && y <= 4)) && lower[35] < -4.5);
   await assertRejects(() => forecast([{ time: month(40), y: 9 }], { from: fitted, horizon: 1 }), RangeError, "above 4");
+});
+
+Deno.test("opening hours that have shortened stay so, and an outage of all hours closes none", async () => {
+  const y = noisy(24 * 20, () => 80, 2);
+  const early = await one(y.map((value, t) => t > 24 * 15 && t % 24 >= 20 ? 0 : value), hour, 24);
+  assertClose(early.mean, range(24).map((h) => h >= 20 ? 0 : 80), 0.03);
+  assert(!/closure/.test((await one(y.fill(0, 24 * 16), hour, 1)).notices.join()));
 });

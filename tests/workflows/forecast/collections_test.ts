@@ -140,3 +140,30 @@ testSlowly("a report opens with all its series, and its fans show the year befor
   assert(range(14).every((id) => overview.includes(`<td>s${id}</td>`)) && overview.includes('alt="Overview"'));
   assertMatch(atob(/base64,([^"]+)" alt="Forecast/.exec(page)![1]), /stroke-dasharray.*Dashed: the year before/s);
 });
+
+testSlowly("a slope is not lent to a series whose feature is far from the others'", async () => {
+  const rows = range(6).flatMap((id) =>
+    noisy(31, () => 1, 0.02, id + 1).map((noise, t) => {
+      const price = id > 0 ? 5 + wave(t * t, 7.3) : t < 30 ? 200 : 180;
+      return { id, t, price, y: t < 30 ? noise * (id > 0 ? 400 * Math.exp(-0.3 * price) : 50) : null };
+    })
+  );
+  const { series: [{ mean, warnings }] } = await forecast(rows, { ...options, horizon: 1, features: ["price"] });
+  assertClose(mean, [50], 0.03);
+  assertMatch(warnings.join(), /"price" has future values far from/);
+});
+
+testSlowly("a series that goes on from too few rows gets its calendar, and its siblings' season", async () => {
+  const young = rowsOf(8, 35, 41, (t) => 70 * SHAPE[t % 12]);
+  const from = [(await forecast(young.slice(0, 1), options)).series[0].fitted];
+  const { series } = await forecast([...young, ...siblings(41)], { from, horizon: 12 });
+  assertClose(series[0].mean, range(12, 41).map((t) => 70 * SHAPE[t % 12]), 0.08);
+});
+
+testSlowly("a new shop is closed when all the others are, unless it has been open then", async () => {
+  const shop = (id: number, first: number, opensSundays = false) =>
+    noisy(75, () => 200, 5, id).map((y, t) => ({ id, time: day(t), y: t % 7 === 6 && !opensSundays ? 0 : y })).slice(first);
+  const rows = [...range(4).flatMap((id) => shop(id, 0)), ...shop(4, 70), ...shop(5, 65, true)];
+  const { series } = await forecast(rows, { ...options, horizon: 2 });
+  assertClose([series[4].mean, series[5].mean], [200, 0, 200, 200], 0.04);
+});

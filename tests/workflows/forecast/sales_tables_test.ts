@@ -69,3 +69,24 @@ Deno.test("series share the table's origin, unless they end far apart or are tol
   assertClose(usual[2].mean, [80, 81], 0.005);
   assertMatch(usual[3].warnings.join(), /long before the others.*--origin/);
 });
+
+Deno.test("a model that goes on takes neither a blank nor a partial step for a zero", async () => {
+  const rowsOf = (id: string, isSold: (t: number) => boolean) =>
+    noisy(70, () => 50, 1).map((y, t) => ({ id, time: day(t), y })).filter((_, t) => isSold(t));
+  const modelsOf = async (rows: object[], more: object) =>
+    (await forecast(rows as [], { ...options, by: "id", ...more })).series.map(({ fitted }) => fitted);
+  const valuesOf = async (rows: object[], from: object) =>
+    (await forecast(rows as [], { from: from as [], horizon: 1 })).series[1].history.values;
+  const blank = rowsOf("b", () => true).map((row, t) => t < 66 ? row : { ...row, y: null });
+  assertEquals((await valuesOf([], await modelsOf([...rowsOf("a", () => true), ...blank], { absent: "zero" }))).length, 66);
+
+  const rows = [...rowsOf("a", () => true), ...rowsOf("b", (t) => t % 7 < 2)];
+  const from = await modelsOf(rows.filter(({ time }) => time < day(52)), { aggregate: "sum", step: "week" });
+  assertClose(await valuesOf(rows.filter(({ time }) => time >= day(52)), from), new Array(9).fill(100), 0.06);
+});
+
+Deno.test("a series that began late in its first week starts with its second", async () => {
+  const rows = range(42).flatMap((t) => ["a", "b"].slice(0, t < 12 ? 1 : 2).map((id) => ({ id, time: day(t), y: 10 })));
+  const { series } = await forecast(rows, { ...options, by: "id", aggregate: "sum", step: "week" });
+  assertEquals([...series[1].history.values], [70, 70, 70, 70]);
+});
