@@ -46,6 +46,20 @@ function countFor(waiting: number, size: number): number {
   return Math.max(size <= SMALL_STATE ? SMALL_COUNT : 1, 4 ** Math.floor(Math.log2(most) / 2));
 }
 
+/** Milliseconds between turns of the event loop, in which signals and other threads' messages are heard. */
+const TURN = 30;
+let lastTurn = 0;
+
+/** Runs `task` once all that can go on now has. A timer waits a millisecond or more, so it is used only for those turns. */
+function soon(task: () => void): void {
+  const immediate = Reflect.get(globalThis, "setImmediate");
+  if (immediate && performance.now() - lastTurn < TURN) return void immediate(task);
+  setTimeout(() => {
+    lastTurn = performance.now();
+    task();
+  });
+}
+
 /** The same tensor of each loop, along a first axis of `count`. The first loop fills any places that are left. */
 function stacked(each: readonly Tensor[], count: number): Tensor {
   const size = sizeOf(each[0].shape);
@@ -128,7 +142,7 @@ export class Lockstep {
     step: Step<State, Row, Fixed, Output>,
     loop: Loop<State, Row, Fixed>,
   ): Promise<[State, Output]> {
-    if (this.#waiting.length === 0) setTimeout(() => this.#runWaiting());
+    if (this.#waiting.length === 0) soon(() => this.#runWaiting());
     const rows = tensorsOf(loop.rows);
     const parts = { loop, rows, state: tensorsOf(loop.state), fixed: tensorsOf(loop.fixed), steps: rows[0].shape[0] };
     return new Promise((resolve, reject) => {

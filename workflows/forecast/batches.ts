@@ -5,7 +5,7 @@ import type { Executor } from "./executors.ts";
 import type { Answer, Task } from "./tasks.ts";
 
 /** Each thread has this many batches done or under way, so that none waits for a slow one before it. */
-const AHEAD = 3;
+const AHEAD = 4;
 /** This many drawn numbers weigh as much as a row. */
 const DRAWN_BY_ROW = 20;
 

@@ -37,19 +37,19 @@ function mayStartThreads(): boolean {
 /** Starts a thread, and gives what stops it. `onReady` gets its hand, unless it fails first. Once it has, so does every job. */
 function startThread(onReady: (hand: Hand) => void): (reason: unknown) => void {
   const worker = new (builtIn!("node:worker_threads").Worker)(THREAD, { workerData: { compiler: mayCompile() } });
-  let job: Omit<Job, "tasks"> | undefined;
+  const jobs: Omit<Job, "tasks">[] = [];
   let failure: unknown;
   const hand: Hand = (tasks) =>
     new Promise((resolve, reject) => {
-      job = { resolve, reject };
-      if (failure) reject(failure);
-      else worker.postMessage(tasks);
+      if (failure) return reject(failure);
+      jobs.push({ resolve, reject });
+      worker.postMessage(tasks);
     });
   const fail = (reason: unknown): void => {
     failure ??= reason;
-    job?.reject(failure);
+    for (const { reject } of jobs.splice(0)) reject(failure);
   };
-  worker.on("message", (answers) => job ? job.resolve(answers) : onReady(hand));
+  worker.on("message", (answers) => answers ? jobs.shift()?.resolve(answers) : onReady(hand));
   worker.on("error", fail).on("exit", () => fail(new Error("A thread has ended unexpectedly: check the memory")));
   return (reason) => {
     fail(reason);
@@ -63,15 +63,22 @@ export function onThreads(threads: number, signal?: AbortSignal): Executor {
   const others = mayStartThreads() ? threads - 1 : 0;
   const waiting: Job[] = [];
   // With other threads at work, this one's filters keep to it.
-  const idle: Hand[] = [(tasks) => withLimits(others > 0 ? { threads: 1 } : {}, () => answersTo(loops, tasks))];
+  const own: Hand = (tasks) => withLimits(others > 0 ? { threads: 1 } : {}, () => answersTo(loops, tasks));
+  const inHand = new Map([[own, 0]]);
+  // This thread may be busy when another finishes, so that has a second batch to go on with, but for the last few.
+  const hasRoom = (hand: Hand): boolean => inHand.get(hand)! < (hand !== own && waiting.length > threads ? 2 : 1);
+  const count = (hand: Hand, change: number): void => void inHand.set(hand, (inHand.get(hand) ?? 0) + change);
   const dispatch = (): void => {
-    while (idle.length > 0 && waiting.length > 0) {
-      const [hand, { tasks, resolve, reject }] = [idle.pop()!, waiting.shift()!];
-      hand(tasks).then(resolve, reject).finally(() => free(hand));
+    for (const hand of [...inHand.keys()].reverse()) {
+      while (waiting.length > 0 && hasRoom(hand)) {
+        const { tasks, resolve, reject } = waiting.shift()!;
+        count(hand, 1);
+        hand(tasks).then(resolve, reject).finally(() => free(hand, -1));
+      }
     }
   };
-  const free = (hand: Hand): void => {
-    idle.push(hand);
+  const free = (hand: Hand, change = 0): void => {
+    count(hand, change);
     dispatch();
   };
   const stops = Array.from({ length: others }, () => startThread(free));

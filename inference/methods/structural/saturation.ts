@@ -11,7 +11,7 @@ import { TUNING } from "./tuning.ts";
 type Curve = Pick<Saturation, "level" | "midpoint" | "rate">;
 
 /** The curve is fitted to at most this many rows, evenly spread. */
-const MOST_POINTS = 60;
+const MOST_POINTS = 36;
 const HALVINGS = 9;
 
 /** Whether the working values, which are logarithms, show a rise to several times the start, at a rate that has since fallen. */
