@@ -10,7 +10,7 @@ import { type History, thinned } from "./history.ts";
 import { type Kernel, kernelAt, systemAt, TREND } from "./kernel.ts";
 import { modelledRows, type SeriesModel, workingRows } from "./model.ts";
 import { regressorsAt } from "./regressors.ts";
-import { processSlope, processValue } from "./support.ts";
+import { processSlope, processValue, workingOfProcess } from "./support.ts";
 import { filtered } from "./system.ts";
 import { observedRows, trackOf } from "./track.ts";
 import { moveOf, type TrendBreak } from "./trend_break.ts";
@@ -101,9 +101,9 @@ export function seasonAt(
   return values;
 }
 
-/** The trend, and the probability that it stops. That grows with the variance of its rise over some years, against the square. */
+/** The trend, and the probability that it stops. That is the greater, the faster it grows and the less sure its rise is. */
 export function trendBreakOf({ model, kernel, mean, explained, level }: LastState): TrendBreak {
-  const { mostProbability, years, judgedYears, sureness } = TUNING.trendBreak;
+  const { mostProbability, years, judgedYears, sureness, growth } = TUNING.trendBreak;
   const { terms, power } = kernel;
   const { structure: { duration, monthsPerStep }, modeScale } = model.process!;
   const isMoving = terms.map(({ component }, i) => i > 0 && component === TREND);
@@ -114,8 +114,11 @@ export function trendBreakOf({ model, kernel, mean, explained, level }: LastStat
     terms[0].growth * lead,
   );
   const variance = modeScale * Math.max(0, prior - dot(moves, times(explained, moves)));
+  const rise = dot(moves, mean);
+  const yearly = (workingOfProcess(power, level + rise) - workingOfProcess(power, level)) * 12 / monthsPerStep / lead;
+  const ofPace = power > 0 ? 1 / (1 + (growth / yearly) ** 2) : 1;
   return {
-    probability: mostProbability * variance / (variance + (dot(moves, mean) / sureness) ** 2) || 0,
+    probability: mostProbability * ofPace * variance / (variance + (rise / sureness) ** 2) || 0,
     steps: 12 * years / monthsPerStep,
     ...{ level, power },
     terms: terms.flatMap(({ rate }, i) => isMoving[i] ? [[mean[i], rate]] : []),

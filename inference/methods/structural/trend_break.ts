@@ -1,6 +1,6 @@
 /**
  * A trend may stop, and nothing in the record need show that it will. So over years a share of its rise is taken off the
- * forecast, and added to its variance. The share is the greater, the less sure the rise was: an exact line loses none.
+ * forecast, and added to its variance. Fast and unsure growth loses most, and an exact line none.
  */
 
 import { workingOfProcess } from "./support.ts";

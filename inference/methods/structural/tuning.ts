@@ -233,7 +233,9 @@ export const TUNING = {
     years: 5,
     /** That is halved if its rise over this many years is this many standard deviations. */
     judgedYears: 5,
-    sureness: 4.5,
+    sureness: 5,
+    /** It is halved too if a positive series grows by only this share a year. */
+    growth: 0.02,
     /** What is lost counts up to this, in working values. */
     mostLog: 1.5,
     /** The trend is read from about this many rows. */
