@@ -8,15 +8,15 @@ import { durationOf, type History, rowNear } from "./history.ts";
 import { TUNING } from "./tuning.ts";
 
 /**
- * The log Bayes factor for `zone` against no change. Each row's change is predicted by that of `lag` steps before, with
+ * The log Bayes factor for `zone` against no change, less a margin for chance. Each row's change over an hour is predicted by that of `lag` steps before, with
  * Laplace errors: by the local clock, and by the times as they are. Only rows for which those differ have a say.
  */
-function logOddsOf({ time, values }: History, calendar: Calendar, lag: number): number {
+function logOddsOf({ time, values }: History, calendar: Calendar, lag: number, hour: number): number {
   const savingAt = (position: number): number => localPosition(calendar, position) - position;
   const changeAt = (position: number): number =>
-    values[rowNear(time, position) ?? -1] - values[rowNear(time, position - 1) ?? -1];
+    values[rowNear(time, position) ?? -1] - values[rowNear(time, position - hour) ?? -1];
   let [count, plain, local] = [0, 0, 0];
-  for (const at of time.subarray(-TUNING.learning.mostRows)) {
+  for (const at of time.subarray(-hour * TUNING.learning.mostRows).filter((position) => position % hour === 0)) {
     const moved = savingAt(at) - savingAt(at - lag);
     if (moved === 0) continue;
     const errors = [0, moved].map((steps) => Math.abs(changeAt(at) - changeAt(at - lag + steps)));
@@ -25,7 +25,8 @@ function logOddsOf({ time, values }: History, calendar: Calendar, lag: number): 
     plain += errors[0];
     local += errors[1];
   }
-  return count * Math.log(plain / local) || 0;
+  // With no change that varies by about the root of the count.
+  return count * Math.log(plain / local) - TUNING.clockChange.margin * Math.sqrt(count) || 0;
 }
 
 /** `calendar` with the zone whose daylight saving `history` follows, if it follows one. */
@@ -35,7 +36,7 @@ export function withZone(calendar: Calendar, history: History): Calendar {
   if (grid.kind !== "fixed" || !even || (DAY_MS / 24) % grid.step !== 0) return calendar;
   const day = DAY_MS / grid.step;
   const lag = durationOf(history) > 3 * 7 * day ? 7 * day : day;
-  const odds = SAVING_ZONES.map((zone) => logOddsOf(history, { ...plain, zone }, lag));
+  const odds = SAVING_ZONES.map((zone) => logOddsOf(history, { ...plain, zone }, lag, day / 24));
   const best = Math.max(...odds);
   return best > TUNING.clockChange.logOdds ? { ...plain, zone: SAVING_ZONES[odds.indexOf(best)] } : plain;
 }

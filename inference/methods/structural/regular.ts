@@ -85,13 +85,14 @@ const haveNoFactor = (a: number, b: number): boolean => b === 0 ? a === 1 : have
 
 /** `history` at each of its resolutions, the finest first, if it is regular enough. A stride visits every phase of a season. */
 export function resolutionsOf(history: History, anomalies: Anomalies, { seasons }: Structure): Regular[] | undefined {
-  const { rows, wholeRows, fineRows, coarsening } = TUNING.regular;
+  const { wholeRows, share, coarsening } = TUNING.regular;
   if (anomalies.censored || anomalies.lastRow) return undefined;
   // Thinning has left only the later half of a very long record regular.
   const length = Math.min(history.time.length, TUNING.learning.mostRows / 2);
   // A cycle has no say in the strides, so that candidates with and without it score the same rows.
   const periods = seasons.flatMap(({ name, period }) => name !== CYCLE && Number.isInteger(period) ? [period] : []);
   const strides = [1];
+  const rows = Math.max(TUNING.regular.rows, share * length);
   // Strides would pass over the few rows that show the effect of a rare event.
   const hasRareRows = rareRows(history.features, TUNING.learning.rareShare * length).size > 0;
   if (hasRareRows && length < history.time.length) return undefined;
@@ -101,7 +102,7 @@ export function resolutionsOf(history: History, anomalies: Anomalies, { seasons 
     while (!periods.every((period) => haveNoFactor(period, stride))) stride++;
     strides.push(stride);
   }
-  const countAt = (stride: number): number => stride > 1 ? Math.min(1.5 * rows, length / stride) : fineRows;
+  const countAt = (stride: number): number => stride > 1 ? Math.min(1.5 * rows, length / stride) : TUNING.regular.fineShare * rows;
   const all = strides.map((stride) => regularOf(history, anomalies, stride, levels > 0 ? countAt(stride) : length));
   return all.every((regular) => regular !== undefined) ? all : undefined;
 }

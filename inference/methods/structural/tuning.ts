@@ -71,10 +71,12 @@ export const TUNING = {
     longestGap: 4,
     mostMissing: 0.35,
     leastRun: 20,
-    /** Over `wholeRows` it takes the latest `fineRows`, and about `rows` at each resolution up to `coarsening` times coarser. */
+    /** Over `wholeRows` it takes about this many rows at each coarse resolution, or this share of all if that is more. */
     wholeRows: 600,
-    fineRows: 250,
     rows: 450,
+    share: 0.05,
+    /** The finest has this share of that, and each is at most this many times coarser than the last. */
+    fineShare: 0.555,
     coarsening: 12,
   },
   chains: {
@@ -187,8 +189,8 @@ export const TUNING = {
     /** An occurrence this many standard deviations from its event's effect is an outlier. */
     outlying: 6,
   },
-  /** The log Bayes factor that a rule of daylight saving needs. */
-  clockChange: { logOdds: 10 },
+  /** The log Bayes factor that a rule of daylight saving needs, and how much more for each root of the rows that it has. */
+  clockChange: { logOdds: 5, margin: 2.5 },
   /** Passing disturbances, and switches of the seasons. */
   changes: {
     leastRows: 24,
@@ -301,7 +303,7 @@ export const TUNING = {
     recentShare: 1 / 8,
     /** The future's scale is log-normal, with this median as a share of the past's, and this deviation of its logarithm. */
     scaleMedian: 0.91,
-    scaleDeviation: 0.33,
+    scaleDeviation: 0.28,
     /** The optimism correction: the median gains this, over the number of rows. */
     optimism: 3,
     /** The standard deviation gains this share for each unit of log(1 + years ahead). */

@@ -37,7 +37,7 @@ const MOST_REMEMBERED = 20_000;
 
 function eventsOver(name: FamilyName, first: number, end: number, holidays?: Holidays): readonly number[] {
   if (!remembered.has(name) || remembered.get(name)!.size > MOST_REMEMBERED) remembered.set(name, new Map());
-  const known = holidays ? undefined : remembered.get(name)!;
+  const known = holidays && /holiday|WorkingDay/i.test(name) ? undefined : remembered.get(name)!;
   const key = 32 * first + end - first;
   const found = known?.get(key);
   if (found) return found;

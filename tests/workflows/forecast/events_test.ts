@@ -1,6 +1,9 @@
 /** Holidays, moving feasts, working days and changes of the clocks. */
 
 import { forecast } from "../../../forecast.ts";
+import { withZone } from "../../../inference/methods/structural/clock_change.ts";
+import type { History } from "../../../inference/methods/structural/history.ts";
+import { dateCalendar } from "../../../lib/time/grid/dates.ts";
 import { load, save } from "../../../mod.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
 import { rmse } from "../../numbers.ts";
@@ -62,6 +65,12 @@ testSlowly("hours in UTC follow a change of the clocks, past and future, and onl
   const { mean, notices } = await one(noisy(count, local, 1.5), stamp, 72);
   assert(rmse(mean, range(72, count).map(local)) < 1.5);
   assertMatch(notices.join(), /daylight saving, as in Europe/);
+  const minutes = (t: number) => new Date(spring + 60_000 * (t - 6000)).toISOString();
+  for (const seed of range(6)) {
+    const history = { time: Float64Array.from(range(12_000)), values: Float64Array.from(noisy(12_000, () => 0, 1, seed)) };
+    const calendar = dateCalendar(history.time.map((t) => Date.parse(minutes(t))));
+    assertEquals(withZone(calendar, { ...history, time: history.time.map((t) => t - 11_999) } as History).zone, undefined);
+  }
   assert(!/daylight/.test((await one(noisy(1000, load, 1.5), stamp, 1)).notices.join()));
 });
 
