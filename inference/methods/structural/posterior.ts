@@ -115,7 +115,8 @@ export function queryOf(model: SeriesModel, rows: Rows): Query {
   const { calendar } = model;
   const process = model.process!;
   const { support, regressors, effects, anomalies, sweeps } = process;
-  const { leastMembers, scaleMedian, scaleDeviation, optimism, ageing } = TUNING.calibration;
+  const { leastMembers, scaleMedian, scaleDeviation, optimism } = TUNING.calibration;
+  const ageing = TUNING.calibration[process.structure.long ? "longAgeing" : "ageing"];
   const history = workingRows(modelledRows(model), model.calendar, process);
   const count = history.time.length;
   const lead = rows.time.map((time) => Math.max(0, time - history.time[count - 1]));

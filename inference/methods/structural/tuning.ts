@@ -231,8 +231,8 @@ export const TUNING = {
   },
   trendBreak: {
     /** An unsure trend stops with this probability, in about this many years. */
-    mostProbability: 0.8,
-    years: 5,
+    mostProbability: 0.7,
+    years: 3,
     /** That is halved if its rise over this many years is this many standard deviations. */
     judgedYears: 5,
     sureness: 5,
@@ -306,8 +306,9 @@ export const TUNING = {
     scaleDeviation: 0.28,
     /** The optimism correction: the median gains this, over the number of rows. */
     optimism: 3,
-    /** The standard deviation gains this share for each unit of log(1 + years ahead). */
+    /** The standard deviation gains this share for each unit of log(1 + years ahead). A long series' slow terms do part of that. */
     ageing: 0.35,
+    longAgeing: 0.22,
     /** One or two changes say little of the next, so the naive forecast of a short series multiplies them by this. */
     naiveWidening: 2,
   },
