@@ -4,9 +4,9 @@ import { distinct } from "../../inference/methods/structural/history.ts";
 import { TUNING } from "../../inference/methods/structural/tuning.ts";
 import { dot } from "../../lib/optimize/vectors.ts";
 import { quoted } from "../../lib/table/sheet.ts";
-import { positionOf } from "../../lib/time/grid/calendar.ts";
+import { type Calendar, positionOf } from "../../lib/time/grid/calendar.ts";
 import { gapsOf } from "../../lib/time/grid/steps.ts";
-import { isDated } from "./clock.ts";
+import { type Clock, isDated, writerOf } from "./clock.ts";
 import { labelOf } from "./source.ts";
 import { calendarOfTimes } from "./step.ts";
 import type { SeriesTable } from "./table.ts";
@@ -93,4 +93,25 @@ export function refuseAmbiguous(table: SeriesTable): void {
   const [name, doubt] = doubtful[0];
   const key = JSON.parse(name);
   throw new RangeError(messageOf(doubt, key.length > 0 ? `the series ${quoted(labelOf(key))}` : quoted(names.target)));
+}
+
+/** Throws if a row or two lie further from all others than those span. Zeros up to a mistyped year would swamp every series. */
+export function refuseStrayTime(times: Float64Array, { grid }: Calendar, clock: Clock): void {
+  const { strayRows, leastRows } = TUNING.ambiguity;
+  if (times.length < leastRows) return;
+  const sorted = times.toSorted();
+  const inner = [sorted[strayRows], sorted.at(-1 - strayRows)!];
+  const [low, high] = inner.map((time) => positionOf(grid, time));
+  const reach = Math.max(high - low, TUNING.warnings.gapSteps);
+  const stray = [sorted[0], sorted.at(-1)!].find((time) => {
+    const position = positionOf(grid, time);
+    return Math.max(low - position, position - high) > reach;
+  });
+  if (stray === undefined) return;
+  throw new RangeError(
+    `The time ${
+      writerOf(clock, Float64Array.of(stray))(stray)
+    } is far from all others, and the steps between would be 0: ` +
+      "mend it, or pass --absent unknown",
+  );
 }

@@ -3,7 +3,7 @@
 import { dateOf, DAY_MS } from "../../lib/time/calendar.ts";
 import { type Holidays, timeAt } from "../../lib/time/grid/calendar.ts";
 import { gathered, partialSteps, stepsOf } from "./aggregation.ts";
-import { refuseAmbiguous } from "./ambiguity.ts";
+import { refuseAmbiguous, refuseStrayTime } from "./ambiguity.ts";
 import { isDated, writerOf } from "./clock.ts";
 import { holidaysOf } from "./holidays.ts";
 import { calendarOfStep } from "./step.ts";
@@ -15,9 +15,7 @@ export interface Timeline extends SeriesTable {
   readonly holidays?: Holidays;
   /** The starts of the steps that it has only part of. No series has a value there. */
   readonly partial?: Float64Array;
-  /** The time of each series' last value. */
-  readonly ends: ReadonlyMap<string, number>;
-  /** The latest of those, unless each series keeps its own. */
+  /** The time of its last value, unless each series keeps its own. */
   readonly origin?: number;
   /** Whether that is also the origin of a series that ended more than a horizon before. */
   readonly isOriginFixed: boolean;
@@ -58,6 +56,7 @@ function inSteps(table: SeriesTable, options: Options, earlier?: Layout): Series
   const layout = { ...table.layout, ...steps && { steps }, ...absent && { absent } };
   if (!steps) return { ...table, layout };
 
+  if (absent === "zero") refuseStrayTime(times, steps.calendar, clock);
   const partial = partialSteps(steps, times);
   const starts = Float64Array.from(partial, (position) => timeAt(steps.calendar.grid, position));
   const notices = Array.from(starts, writerOf(clock, starts))
@@ -87,6 +86,7 @@ function holidaysFor(table: SeriesTable, options: Options, earlier?: Layout): Pr
   return holidaysOf(country, [span[0], Math.min(LAST_YEAR, span[1])], earlier?.holidays?.names);
 }
 
+/** The time of each series' last value. */
 function endsOf({ groups, times, values }: SeriesTable): Map<string, number> {
   const ends = new Map<string, number>();
   for (const [name, rows] of groups) {
@@ -121,7 +121,6 @@ export async function timelineOf(given: SeriesTable, options: Options, earlier?:
     ...table,
     layout: { ...table.layout, ...source && { holidays: source }, ...rule && { origin: rule } },
     holidays,
-    ends,
     origin: isShared && ends.size > 0 ? latest : undefined,
     isOriginFixed: rule !== undefined,
   };

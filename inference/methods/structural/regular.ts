@@ -102,7 +102,8 @@ export function resolutionsOf(history: History, anomalies: Anomalies, { seasons 
     while (!periods.every((period) => haveNoFactor(period, stride))) stride++;
     strides.push(stride);
   }
-  const countAt = (stride: number): number => stride > 1 ? Math.min(1.5 * rows, length / stride) : TUNING.regular.fineShare * rows;
+  const countAt = (stride: number): number =>
+    stride > 1 ? Math.min(1.5 * rows, length / stride) : TUNING.regular.fineShare * rows;
   const all = strides.map((stride) => regularOf(history, anomalies, stride, levels > 0 ? countAt(stride) : length));
   return all.every((regular) => regular !== undefined) ? all : undefined;
 }

@@ -327,6 +327,8 @@ export const TUNING = {
     leastRows: 8,
     mostMean: 3.5,
     mostCorrelation: 0.6,
+    /** Up to this many rows at either end may have a mistyped time. */
+    strayRows: 2,
     /** A table is refused if this share of its series are in doubt. */
     seriesShare: 0.1,
   },

@@ -162,7 +162,9 @@ testSlowly("a series that goes on from too few rows gets its calendar, and its s
 
 testSlowly("a new shop is closed when all the others are, unless it has been open then", async () => {
   const shop = (id: number, first: number, opensSundays = false) =>
-    noisy(75, () => 200, 5, id).map((y, t) => ({ id, time: day(t), y: t % 7 === 6 && !opensSundays ? 0 : y })).slice(first);
+    noisy(75, () => 200, 5, id).map((y, t) => ({ id, time: day(t), y: t % 7 === 6 && !opensSundays ? 0 : y })).slice(
+      first,
+    );
   const rows = [...range(4).flatMap((id) => shop(id, 0)), ...shop(4, 70), ...shop(5, 65, true)];
   const { series } = await forecast(rows, { ...options, horizon: 2 });
   assertClose([series[4].mean, series[5].mean], [200, 0, 200, 200], 0.04);

@@ -45,7 +45,11 @@ testSlowly("a country's holidays act on ones not yet seen, and a model keeps the
   await assertRejects(() => one(y, day, 1, { holidays: "Narnia" }), RangeError, "ISO 3166");
   await assertRejects(() => one(y, day, 1, { holidays: "DE-XX" }), RangeError, "BY");
   await assertRejects(() => one(y, Number, 1, { holidays: "US" }), RangeError, "need dates");
-  await assertRejects(() => forecast([], { from: fitted, horizon: 1, holidays: "GB" }), RangeError, "another --holidays");
+  await assertRejects(
+    () => forecast([], { from: fitted, horizon: 1, holidays: "GB" }),
+    RangeError,
+    "another --holidays",
+  );
 });
 
 testSlowly("monthly data finds the month that Easter falls in", async () => {
@@ -67,18 +71,27 @@ testSlowly("hours in UTC follow a change of the clocks, past and future, and onl
   assertMatch(notices.join(), /daylight saving, as in Europe/);
   const minutes = (t: number) => new Date(spring + 60_000 * (t - 6000)).toISOString();
   for (const seed of range(6)) {
-    const history = { time: Float64Array.from(range(12_000)), values: Float64Array.from(noisy(12_000, () => 0, 1, seed)) };
+    const history = {
+      time: Float64Array.from(range(12_000)),
+      values: Float64Array.from(noisy(12_000, () => 0, 1, seed)),
+    };
     const calendar = dateCalendar(history.time.map((t) => Date.parse(minutes(t))));
-    assertEquals(withZone(calendar, { ...history, time: history.time.map((t) => t - 11_999) } as History).zone, undefined);
+    assertEquals(
+      withZone(calendar, { ...history, time: history.time.map((t) => t - 11_999) } as History).zone,
+      undefined,
+    );
   }
   assert(!/daylight/.test((await one(noisy(1000, load, 1.5), stamp, 1)).notices.join()));
 });
 
-testSlowly("a shop that closes on most holidays closes on the next, and a shutdown over Christmas has no holes", async () => {
-  const closed = ["01-20", "05-25", "07-03", "07-04", "09-07", "10-12"].map((date) => `2020-${date}`);
-  const shop = await one(times(290, (t) => closed.includes(day(t)) ? 0 : 100), day, 40, { holidays: "US" });
-  assertEquals(shop.time.filter((_, h) => shop.mean[h] < 90), ["2020-11-11", "2020-11-26"]);
-  const isShut = (t: number) => /12-(2[4-9]|3)|01-0[12]/.test(day(t).slice(5));
-  const works = await one(times(1070, (t) => isShut(t) ? 0 : 100), day, 28, { holidays: "GB" });
-  assertEquals(Array.from(works.mean, (y) => y < 90), range(28, 1070).map(isShut));
-});
+testSlowly(
+  "a shop that closes on most holidays closes on the next, and a shutdown over Christmas has no holes",
+  async () => {
+    const closed = ["01-20", "05-25", "07-03", "07-04", "09-07", "10-12"].map((date) => `2020-${date}`);
+    const shop = await one(times(290, (t) => closed.includes(day(t)) ? 0 : 100), day, 40, { holidays: "US" });
+    assertEquals(shop.time.filter((_, h) => shop.mean[h] < 90), ["2020-11-11", "2020-11-26"]);
+    const isShut = (t: number) => /12-(2[4-9]|3)|01-0[12]/.test(day(t).slice(5));
+    const works = await one(times(1070, (t) => isShut(t) ? 0 : 100), day, 28, { holidays: "GB" });
+    assertEquals(Array.from(works.mean, (y) => y < 90), range(28, 1070).map(isShut));
+  },
+);

@@ -241,12 +241,19 @@ Deno.test("a feature's interval holds its effect, for numbers and for categories
 testSlowly("a cycle is found in a series that is long enough to be learned at several resolutions", async () => {
   let level = 0;
   const walk = Array.from(gaussians(8, 700), (step) => level += step / 3);
-  assertMatch((await one(noisy(700, (t) => walk[t] + 1.5 * wave(t, 12), 1), Number, 1)).notices[0], /cycle of 12 steps/);
+  assertMatch(
+    (await one(noisy(700, (t) => walk[t] + 1.5 * wave(t, 12), 1), Number, 1)).notices[0],
+    /cycle of 12 steps/,
+  );
 });
 
 Deno.test("small whole numbers have the moments of their draws", async () => {
   const y = Array.from(draws(5, 80, 0, 1), (u) => u < 0.2 ? 2 : 1);
   const { mean, sd, draws: paths } = await one(y, Number, 1, { draws: 8000 });
   const values = paths!.map(([value]) => value);
-  assertClose([average(values), Math.sqrt(average(values.map((value) => (value - mean[0]) ** 2)))], [mean[0], sd[0]], 0.015);
+  assertClose(
+    [average(values), Math.sqrt(average(values.map((value) => (value - mean[0]) ** 2)))],
+    [mean[0], sd[0]],
+    0.015,
+  );
 });

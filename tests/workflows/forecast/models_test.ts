@@ -3,7 +3,7 @@
 import { forecast } from "../../../forecast.ts";
 import { exact, fit, hyperparameters, load, predict, save, update } from "../../../mod.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
-import { testSlowly } from "../../project.ts";
+import { pathOf, testSlowly } from "../../project.ts";
 import { day, noisy, range, wave } from "./series.ts";
 
 const monthEnd = (t: number) => new Date(Date.UTC(2015, t + 1, 0)).toISOString().slice(0, 10);
@@ -58,4 +58,13 @@ Deno.test("rows with no times count on from the model's, and other models or col
   await assertRejects(() => forecast([], { from: [from, from], horizon: 1 }), RangeError, "two models of one series");
   const other = await fit(exact(), { x: [1], y: [1] }, { epochs: 0 });
   await assertRejects(() => forecast({ y: [1] }, { from: other, horizon: 1 }), TypeError, "that a forecast gave");
+});
+
+Deno.test("a stored model keeps its holidays, its events, its closure and its ceiling", async () => {
+  // A shop that sells 200 a day and at most 500: nothing on Sundays, half on holidays, and double on a month's last working day.
+  const from = load(await Deno.readFile(pathOf("tests/references/models/2/forecast.safetensors")));
+  const { series: [{ time, mean, notices }] } = await forecast([], { from, horizon: 7 });
+  assertEquals(time[0], "2020-11-24");
+  assertClose(mean, [200, 200, 100, 200, 200, 0, 400], 0.03);
+  assertMatch(notices.join(), /ceiling of 500/);
 });

@@ -26,6 +26,9 @@ Deno.test("transactions are refused by the flag's name, and with it are their su
   await assertRejects(() => forecast(dated, { ...options, step: "fortnight" }), RangeError, "15min");
   await assertRejects(() => forecast(dated, { ...options, step: 7, aggregate: "sum" }), RangeError, "a unit");
 
+  const mistyped = dated.with(9, { time: "2029-01-09", y: 5 });
+  await assertRejects(() => forecast(mistyped, { ...options, aggregate: "sum" }), RangeError, "2029-01-09 is far");
+
   const daily = range(74).map((t) => takings(t, t + 1));
   assertEquals([...(await historyOf(dated.toReversed(), { aggregate: "sum" })).values], daily);
   assertEquals([...(await historyOf(stamped, { aggregate: "sum", step: "1d" })).values], daily);
@@ -78,7 +81,10 @@ Deno.test("a model that goes on takes neither a blank nor a partial step for a z
   const valuesOf = async (rows: object[], from: object) =>
     (await forecast(rows as [], { from: from as [], horizon: 1 })).series[1].history.values;
   const blank = rowsOf("b", () => true).map((row, t) => t < 66 ? row : { ...row, y: null });
-  assertEquals((await valuesOf([], await modelsOf([...rowsOf("a", () => true), ...blank], { absent: "zero" }))).length, 66);
+  assertEquals(
+    (await valuesOf([], await modelsOf([...rowsOf("a", () => true), ...blank], { absent: "zero" }))).length,
+    66,
+  );
 
   const rows = [...rowsOf("a", () => true), ...rowsOf("b", (t) => t % 7 < 2)];
   const from = await modelsOf(rows.filter(({ time }) => time < day(52)), { aggregate: "sum", step: "week" });
