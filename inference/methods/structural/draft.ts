@@ -6,7 +6,7 @@ import type { Calendar } from "../../../lib/time/grid/calendar.ts";
 import { type Candidate, exactLogEvidence, learned, relearned } from "./candidate.ts";
 import { detailsOf } from "./details.ts";
 import { type FixedEffect, withoutEffects } from "./fixed_effects.ts";
-import { byLocalClock, durationOf, type History, thinned } from "./history.ts";
+import { byLocalClock, durationOf, type History, keptRows } from "./history.ts";
 import { carriedOver, diffusePoint, type Season, type Structure } from "./kernel.ts";
 import { type Regressor, regressorsAt, regressorsOf } from "./regressors.ts";
 import { grossAnomalies } from "./screening.ts";
@@ -58,7 +58,7 @@ function filterRows(
   calendar: Calendar,
   { working, details, regressors }: Omit<Draft, keyof Choices | "periodogram" | "candidate">,
 ): History {
-  const kept = withoutEffects(thinned(working, TUNING.learning.mostRows), calendar, details);
+  const kept = withoutEffects(keptRows(working), calendar, details);
   return { ...kept, features: regressorsAt(regressors, kept.features) };
 }
 

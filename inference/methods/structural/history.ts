@@ -81,16 +81,33 @@ export function rareRows(features: Tensor, most: number): Set<number> {
 
 /**
  * About `count` rows: the latest half of that number, and older ones with a probability that falls as one over their age.
- * Those are spread by the golden ratio, so as to fall in step with no season. Rows with a rare event are all kept.
+ * Those are spread by the golden ratio, so as to fall in step with no season. Rows with a rare event are all kept,
+ * and so are those at the multiples of any `stride`.
  */
-export function thinned(history: History, count: number): History {
+export function thinned(history: History, count: number, stride = NaN): History {
   const { length } = history.time;
   if (length <= count) return history;
   const recent = count / 2;
   const density = recent / Math.log(length / recent);
+  const clock = history.local ?? history.time;
   const rare = rareRows(history.features, count * TUNING.learning.rareShare);
   const isKept = (row: number): boolean => length - row <= recent || (row * GOLDEN) % 1 < density / (length - row);
-  return rowsWhere(history, (_, row) => isKept(row) || rare.has(row));
+  return rowsWhere(history, (_, row) => isKept(row) || rare.has(row) || clock[row] % stride === 0);
+}
+
+/** The stride of the coarsest view of a very long record. It is a prime, so as to visit every phase of a season. */
+export function coarsestStride(duration: number): number {
+  const isPrime = (n: number): boolean =>
+    Array.from({ length: Math.sqrt(n) - 1 }, (_, i) => i + 2).every((k) => n % k > 0);
+  let stride = Math.ceil(duration / (TUNING.regular.share * TUNING.learning.mostRows / 2));
+  while (!isPrime(stride)) stride++;
+  return stride;
+}
+
+/** The rows of `history` that a model keeps. */
+export function keptRows(history: History): History {
+  const { mostRows } = TUNING.learning;
+  return history.time.length <= mostRows ? history : thinned(history, mostRows, coarsestStride(durationOf(history)));
 }
 
 /** The first row that is within half a step of `at`, if there is one. */

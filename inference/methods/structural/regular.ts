@@ -14,7 +14,7 @@
 import { addOuter, matrixOf, times } from "../../../lib/dense.ts";
 import { addTo } from "../../../lib/optimize/vectors.ts";
 import { type Autocovariance, Innovations } from "../../../lib/toeplitz.ts";
-import { type History, rareRows } from "./history.ts";
+import { coarsestStride, type History, rareRows } from "./history.ts";
 import { FEATURES, type Kernel, type Structure } from "./kernel.ts";
 import { CYCLE } from "./seasons.ts";
 import { type Anomalies, logShareAt } from "./track.ts";
@@ -39,16 +39,21 @@ export interface Regular {
 /** Each scored row less its mean given the earlier ones, and its variance. */
 export type Errors = Readonly<Record<"error" | "variance", Float64Array>>;
 
-/** The last `count` rows of `history` that are whole strides before its last, if they are regular enough. */
-function regularOf(history: History, anomalies: Anomalies, stride: number, count: number): Regular | undefined {
+/** The last `count` rows of `history` that are whole strides from the time `anchor`, if they are regular enough. */
+function regularOf(
+  history: History,
+  anomalies: Anomalies,
+  stride: number,
+  anchor: number,
+  count: number,
+): Regular | undefined {
   const { longestGap, mostMissing, leastRun } = TUNING.regular;
   const { shifts, switches = [], disturbances = [], saturation } = anomalies;
   const { time, local = time, values, features } = history;
-  const last = local[local.length - 1];
   const rows: number[] = [];
   let repeats = 0;
   for (let row = time.length - 1; row >= 0 && rows.length < count; row--) {
-    if (stride > 1 && (last - local[row]) % stride !== 0) continue;
+    if (stride > 1 && (anchor - local[row]) % stride !== 0) continue;
     if (local[row] >= local[rows.at(-1) ?? -1]) repeats++; // as when the clocks go back
     else rows.push(row);
   }
@@ -60,7 +65,7 @@ function regularOf(history: History, anomalies: Anomalies, stride: number, count
     return isNear && !switches.some((at) => time[before] < at && at <= time[row]) ? gap : 0;
   });
   const scored = steps.filter((step) => step > 0).length;
-  const spanned = steps.reduce((a, b) => a + b);
+  const spanned = steps.reduce((a, b) => a + b, 0);
   const restarts = Math.max(0, rows.length - scored - 1 - switches.length - disturbances.length);
   if (spanned - scored > mostMissing * spanned || (restarts + repeats) * leastRun > rows.length) return undefined;
 
@@ -84,7 +89,11 @@ function regularOf(history: History, anomalies: Anomalies, stride: number, count
 const haveNoFactor = (a: number, b: number): boolean => b === 0 ? a === 1 : haveNoFactor(b, a % b);
 
 /** `history` at each of its resolutions, the finest first, if it is regular enough. A stride visits every phase of a season. */
-export function resolutionsOf(history: History, anomalies: Anomalies, { seasons }: Structure): Regular[] | undefined {
+export function resolutionsOf(
+  history: History,
+  anomalies: Anomalies,
+  { seasons, duration }: Structure,
+): Regular[] | undefined {
   const { wholeRows, share, coarsening } = TUNING.regular;
   if (anomalies.censored || anomalies.lastRow) return undefined;
   // Thinning has left only the later half of a very long record regular.
@@ -104,8 +113,14 @@ export function resolutionsOf(history: History, anomalies: Anomalies, { seasons 
   }
   const countAt = (stride: number): number =>
     stride > 1 ? Math.min(1.5 * rows, length / stride) : TUNING.regular.fineShare * rows;
-  const all = strides.map((stride) => regularOf(history, anomalies, stride, levels > 0 ? countAt(stride) : length));
-  return all.every((regular) => regular !== undefined) ? all : undefined;
+  const last = (history.local ?? history.time).at(-1)!;
+  const all = strides.map((stride) =>
+    regularOf(history, anomalies, stride, last, levels > 0 ? countAt(stride) : length)
+  );
+  if (!all.every((regular) => regular !== undefined)) return undefined;
+  // Only the whole of a very long record can tell a long season from the trend.
+  const whole = length < history.time.length && regularOf(history, anomalies, coarsestStride(duration), 0, Infinity);
+  return whole && whole.scored > 0 ? [...all, whole] : all;
 }
 
 /** The autocovariance of the differences. A term of variance S and pole λ adds −S (1 − λ)² λ^(τ − 1) at a lag τ ≥ 1. */

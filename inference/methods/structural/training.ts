@@ -15,7 +15,7 @@ import { withZone } from "./clock_change.ts";
 import type { Closure } from "./closures.ts";
 import { lastStateOf, trendBreakOf } from "./contrasts.ts";
 import type { Draft } from "./draft.ts";
-import { distinct, type History, thinned } from "./history.ts";
+import { distinct, type History, keptRows } from "./history.ts";
 import { likelihoodOf } from "./hyperpriors.ts";
 import { outlineOf } from "./kernel.ts";
 import { chainsFrom } from "./learning.ts";
@@ -132,7 +132,7 @@ export async function updateSeries(
   if (!fits) return await trainSeries(loops, data, { pool });
 
   const support = withValues(process.support, rest.values);
-  const rows = thinned(rest, TUNING.learning.mostRows);
+  const rows = keptRows(rest);
   const { lastRow: _, censored: __, ...lasting } = process.anomalies;
   const same = (model: Known): Known => model;
   let known: Known = {

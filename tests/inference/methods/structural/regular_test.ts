@@ -1,7 +1,7 @@
 /** The quick solver, against the Kalman filter. */
 
 import { kalmanSolver, regularSolver } from "../../../../inference/methods/structural/evidence.ts";
-import { rowsWhere } from "../../../../inference/methods/structural/history.ts";
+import { keptRows, rowsWhere } from "../../../../inference/methods/structural/history.ts";
 import { outlineOf } from "../../../../inference/methods/structural/kernel.ts";
 import { resolutionsOf } from "../../../../inference/methods/structural/regular.ts";
 import { trackOf } from "../../../../inference/methods/structural/track.ts";
@@ -51,4 +51,10 @@ Deno.test("a few missing steps move its evidence little, and uneven times are le
   assert(Math.abs(quick.loss - exact.loss) < 2, `${quick.loss} ${exact.loss}`);
   const uneven = { ...history, time: history.time.map((time) => time + Math.sin(time) / 4) };
   assertEquals(resolutionsOf(uneven, anomalies, structure), undefined);
+});
+
+Deno.test("a record that is thinned keeps a resolution that spans all of it", () => {
+  const { history, structure, anomalies } = problemOf(200_000);
+  const { stride, scored } = resolutionsOf(keptRows(history), anomalies, { ...structure, duration: 199_999 })!.at(-1)!;
+  assert(stride * scored > 199_000 && stride % 2 > 0 && stride % 3 > 0, `${stride} ${scored}`);
 });
