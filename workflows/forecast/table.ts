@@ -35,7 +35,7 @@ export interface SeriesColumns {
   /** A table with the features at the future times. Without it, they come from the last rows, whose target is blank. */
   readonly future?: SeriesSource;
   /** The least and the greatest value that the target can take. With `null` for either, its values show it. */
-  readonly bounds?: Interval;
+  readonly bounds?: readonly [low: number | null, high: number | null];
 }
 
 /** A table's rows as numbers, with NaN for gaps. */

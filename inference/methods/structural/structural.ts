@@ -48,7 +48,7 @@ export interface StructuralOptions {
   /** The lengths, in steps, of seasons that the calendar does not give. Default: up to two are searched for. */
   readonly periods?: readonly number[];
   /** The least and the greatest value that the target can take. With `null` for either, the targets show it. */
-  readonly bounds?: option.Interval;
+  readonly bounds?: readonly [low: number | null, high: number | null];
   /** Only `gaussian()`, which says that the targets are numbers. The model finds their support itself. */
   readonly likelihood?: Likelihood;
 }
