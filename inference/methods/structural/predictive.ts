@@ -27,6 +27,9 @@ export interface Prediction {
   readonly observation: Predictive;
 }
 
+/** Variances of whole numbers. */
+const NARROW = { least: 0.02, most: 1 };
+
 /** The members at one row, each with and without a level shift by then. */
 function partsAt(posterior: Posterior, row: number, hasNoise: boolean): WarpedNormal[] {
   const { members, supports, lead, shiftRate, shiftSize, breakDeviation } = posterior;
@@ -61,8 +64,9 @@ function mixtureOf(posterior: Posterior, hasNoise: boolean): Predictive {
 
 function within(range: Range, inner: Predictive): Predictive {
   const inside = range.bounded || range.ceiling !== undefined ? censored(inner, ...endsOf(range)) : inner;
-  // Rounding moves the moments only of a narrow distribution.
-  const isNarrow = inner.variance.every((variance) => variance > 0) && inner.variance.some((variance) => variance < 1);
+  // Rounding moves the moments only of a narrow distribution. One that is narrower still would be left with no variance.
+  const isNarrow = inner.variance.every((each) => each > NARROW.least) &&
+    inner.variance.some((each) => each < NARROW.most);
   return range.whole ? rounded(inside, -Infinity, isNarrow ? undefined : inside) : inside;
 }
 
