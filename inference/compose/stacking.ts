@@ -2,7 +2,7 @@
 
 import { mergeReports } from "../../lib/backend/runner.ts";
 import { brief } from "../../lib/display.ts";
-import { dot } from "../../lib/optimize/vectors.ts";
+import { average, dot } from "../../lib/optimize/vectors.ts";
 import { child, choose, type Key, uniformStream } from "../../lib/random/key.ts";
 import { ascendingOrder } from "../../lib/sort.ts";
 import { mixture, pooled } from "../../lib/statistics/mixtures.ts";
@@ -114,10 +114,8 @@ export function stackingWeights(logs: readonly Float64Array[]): number[] {
   return normalized(weights.map((weight) => weight < least ? 0 : weight));
 }
 
-const meanOf = (values: Float64Array): number => values.reduce((a, b) => a + b) / values.length;
-
 function selectionWeights(logs: readonly Float64Array[]): number[] {
-  const scores = logs.map(meanOf);
+  const scores = logs.map(average);
   const best = scores.indexOf(Math.max(...scores));
   return scores.map((_, k) => Number(k === best));
 }
@@ -221,7 +219,7 @@ function weighting(weightsOf: (logs: readonly Float64Array[]) => number[]): Esti
       const members: Fitted[] = [];
       for (const member of model.models.filter(isKept)) members.push(await fitMember(member, data));
       const observation = mixture(each.filter(isKept).map((member) => member.observation), weights.filter(isKept));
-      const losses = logs.map((all) => Math.min(Number.MAX_VALUE, -meanOf(all)));
+      const losses = logs.map((all) => Math.min(Number.MAX_VALUE, -average(all)));
       return { model: { ...model, weights, losses }, members, outOfSample: { ...each[0], observation } };
     },
     predictor: mixturePredictor,

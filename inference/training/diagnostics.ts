@@ -1,6 +1,7 @@
 /** When the check of a fit calls for a warning, and what would help. */
 
 import { brief } from "../../lib/display.ts";
+import { average } from "../../lib/optimize/vectors.ts";
 import { betaCdf } from "../../lib/statistics/distributions.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
 import type { Check } from "../model/model.ts";
@@ -40,7 +41,6 @@ const UNLIKELY = 0.01;
 /** Classes are overconfident if they are right less often than they claim, by this much. */
 const OVERCONFIDENT = 0.1;
 
-const meanOf = (values: Float64Array): number => values.reduce((a, b) => a + b) / values.length;
 const percent = (share: number): string => `${Math.round(100 * share)}%`;
 
 /** The losses with a limit on each row's, so that one outlier, which nothing predicts, does not hide the rest. */
@@ -62,7 +62,7 @@ function learnedNothing(findings: Findings): string | undefined {
   const { model, constant } = limited(findings);
   if (constantRmse === 0) return undefined; // there was nothing to learn
   if (findings.multimodal) return undefined;
-  const ratio = meanOf(model) / meanOf(constant);
+  const ratio = average(model) / average(constant);
   if (ratio < LEARNED && -rows / 2 * Math.log(ratio) > LEAST_GAIN) return undefined;
   const remedy = remedyFor(
     findings,
@@ -78,9 +78,9 @@ function losesToLine(findings: Findings): string | undefined {
   if (constantRmse === 0) return undefined;
   const { model, constant, line } = limited(findings);
   const gaps = model.map((loss, row) => loss - line[row]);
-  const gap = meanOf(gaps);
-  const error = Math.sqrt(meanOf(gaps.map((loss) => (loss - gap) ** 2)) / (rows - 1));
-  const plainly = meanOf(model) > BEATEN * meanOf(line) && gap > NEGLIGIBLE * meanOf(constant);
+  const gap = average(gaps);
+  const error = Math.sqrt(average(gaps.map((loss) => (loss - gap) ** 2)) / (rows - 1));
+  const plainly = average(model) > BEATEN * average(line) && gap > NEGLIGIBLE * average(constant);
   if (!plainly || !(gap > SIGNIFICANT * error)) return undefined;
   const remedy = remedyFor(findings, "Add a linear term to the kernel, or let compare try other models.");
   return `Out of sample, this model is worse than linear regression (RMSE ${brief(rmse)} against ${
@@ -101,8 +101,8 @@ function intervalsFail(findings: Findings): string | undefined {
 
 function overconfident({ check: { rows, accuracy }, confidences }: Findings): string | undefined {
   if (!confidences) return undefined;
-  const claimed = meanOf(confidences);
-  const error = Math.sqrt(meanOf(confidences.map((p) => p * (1 - p))) / rows);
+  const claimed = average(confidences);
+  const error = Math.sqrt(average(confidences.map((p) => p * (1 - p))) / rows);
   if (claimed - accuracy! < Math.max(OVERCONFIDENT, 1.5 * SIGNIFICANT * error)) return undefined;
   return `Out of sample, this model is overconfident: its likeliest classes have a mean probability of ${
     percent(claimed)

@@ -29,3 +29,8 @@ export function tabulated(length: number, entry: (i: number) => number): Float64
 export function addTo(x: Float64Array, by: number, along: Float64Array): void {
   for (let i = 0; i < x.length; i++) x[i] += by * along[i];
 }
+
+/** The arithmetic mean. */
+export function average(values: Float64Array): number {
+  return values.reduce((a, b) => a + b) / values.length;
+}

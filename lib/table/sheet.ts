@@ -114,7 +114,5 @@ export function quoted(cell: string): string {
 
 /** "1 row", "2 rows". */
 export function counted(count: number, noun: string): string {
-  return `${count < 1000 && Number.isInteger(count) ? count : count.toLocaleString("en-US")} ${noun}${
-    count === 1 ? "" : "s"
-  }`;
+  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
 }

@@ -1,5 +1,6 @@
 /** The Gregorian calendar, on days and months that count from January 1970. */
 
+export const HOUR_MS = 3_600_000;
 export const DAY_MS = 86_400_000;
 export const DAY_NS: number = 1e6 * DAY_MS;
 

@@ -1,8 +1,6 @@
 /** When a time zone's clocks are put forward. */
 
-import { DAY_MS, firstDayOf, monthOf } from "./calendar.ts";
-
-const HOUR_MS = 3_600_000;
+import { DAY_MS, firstDayOf, HOUR_MS, monthOf } from "./calendar.ts";
 
 /** One zone for each widely kept rule of daylight saving. */
 export const SAVING_ZONES: readonly string[] = [

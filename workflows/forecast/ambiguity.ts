@@ -2,7 +2,7 @@
 
 import { distinct } from "../../inference/methods/structural/history.ts";
 import { TUNING } from "../../inference/methods/structural/tuning.ts";
-import { dot } from "../../lib/optimize/vectors.ts";
+import { average, dot } from "../../lib/optimize/vectors.ts";
 import { quoted } from "../../lib/table/sheet.ts";
 import { type Calendar, positionOf } from "../../lib/time/grid/calendar.ts";
 import { gapsOf } from "../../lib/time/grid/steps.ts";
@@ -35,7 +35,7 @@ function hasRepeats({ times, values }: Readings): boolean {
 /** Whether the values are like separate sales: not far above 0, and saying little of the next. */
 function areLikeSales({ values }: Readings): boolean {
   const { mostCorrelation, mostMean } = TUNING.ambiguity;
-  const mean = values.reduce((a, b) => a + b) / values.length;
+  const mean = average(values);
   const departures = values.map((value) => value - mean);
   const squares = dot(departures, departures);
   const isNearZero = mean < mostMean * Math.sqrt(squares / values.length) ||

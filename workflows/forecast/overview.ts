@@ -1,6 +1,7 @@
 /** All the series of a forecast at a glance. */
 
 import { brief } from "../../lib/display.ts";
+import { average } from "../../lib/optimize/vectors.ts";
 import { counted } from "../../lib/table/sheet.ts";
 import type { SeriesForecast } from "./result.ts";
 import { labelOf } from "./source.ts";
@@ -19,8 +20,6 @@ export interface Glance {
   readonly relativeError: number;
   readonly warnings: number;
 }
-
-const average = (values: Float64Array): number => values.reduce((a, b) => a + b) / values.length;
 
 export function glanceAt(one: SeriesForecast): Glance {
   const { key, mean, lower, upper, yearBefore, history, backtest, warnings } = one;

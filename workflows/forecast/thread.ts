@@ -1,4 +1,4 @@
-/** What a thread of `threads.ts` runs. It says when it is ready, and then answers each batch of tasks in turn. */
+/** What a thread of `executors.ts` runs. It says when it is ready, and then answers each batch of tasks in turn. */
 
 import { parentPort, workerData } from "node:worker_threads";
 import { withLimits } from "../../lib/backend/cpu/limits.ts";

@@ -4,7 +4,7 @@
  */
 
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
-import { dot, moved } from "../../../lib/optimize/vectors.ts";
+import { average, dot, moved } from "../../../lib/optimize/vectors.ts";
 import { counts } from "../../../lib/statistics/amounts.ts";
 import { censored, zeroInflated } from "../../../lib/statistics/censored.ts";
 import { rounded } from "../../../lib/statistics/forms.ts";
@@ -144,7 +144,6 @@ async function fitHurdle(common: Common, rows: AmountRows, y: Float64Array, host
   const isPositive = y.map((value) => Number(value > 0));
   const occurrence = await fitSoftmax(occurrenceFeatures(means, rows.parts!), isPositive, TUNING.occurrencePrior);
   const positives = (all: Float64Array): Float64Array => all.filter((_, row) => y[row] > 0);
-  const average = (all: Float64Array): number => all.reduce((a, b) => a + b) / all.length;
   const targets = positives(y).map(Math.log);
   const logSizes = positives(rows.parts!.logSizes);
   const gaps = positives(hurdleParts(occurrence, means, rows.parts!).gaps);

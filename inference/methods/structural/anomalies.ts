@@ -3,7 +3,7 @@
 import { dot } from "../../../lib/optimize/vectors.ts";
 import { quantileIn } from "../../../lib/statistics/robust.ts";
 import type { Known } from "./candidate.ts";
-import { residualsOf } from "./residuals.ts";
+import { residualsOf, universalThreshold } from "./residuals.ts";
 import { TUNING } from "./tuning.ts";
 
 /** One row that stands out, or the first of a new level. */
@@ -48,8 +48,7 @@ export async function anomaliesIn(model: Known): Promise<Anomaly[]> {
   });
   const scored = asOutlier.filter((_, row) => seen[row]);
   const deviation = trimmedDeviation(scored, mostAnomalies(scored.length));
-  // The largest of n normal values is about √(2 log n).
-  const threshold = (Math.sqrt(2 * Math.log(scored.length)) + margin) * deviation;
+  const threshold = (universalThreshold(scored.length) + margin) * deviation;
   const strength = asOutlier.map((statistic, row) =>
     Math.max(Math.abs(statistic), Math.abs(asShift[row]) * shiftWeight)
   );

@@ -7,13 +7,14 @@ import { dot } from "../../../lib/optimize/vectors.ts";
 import { negligibleIn } from "./anomalies.ts";
 import { type Candidate, exactLogEvidence, learned, relearned } from "./candidate.ts";
 import { rowsWhere } from "./history.ts";
-import { diffusePoint, systemAt } from "./kernel.ts";
+import { diffusePoint, kernelAt, systemAt } from "./kernel.ts";
 import { pairedOnset, suddenOnset, switchNear } from "./onsets.ts";
 import { residualsOf, robustDeviation } from "./residuals.ts";
 import { unscreened } from "./screening.ts";
+import { isShortPeriod } from "./seasons.ts";
 import { processSlope, processValue, workingOfProcess } from "./support.ts";
 import { filtered } from "./system.ts";
-import { type Anomalies, isObserved, type Span, trackOf } from "./track.ts";
+import { type Anomalies, maskedTrack, type Span } from "./track.ts";
 import { TUNING } from "./tuning.ts";
 
 /** A model, with the log odds against it and minus the log density of any rows that it leaves out. */
@@ -30,15 +31,9 @@ async function departuresFrom(model: Candidate, onset: number, scale: number): P
   const { loops, structure, anomalies, mode } = model;
   const end = onset + Math.ceil(TUNING.changes.longestShare * model.history.time.length) + TUNING.changes.calm;
   const history = rowsWhere(model.history, (_, row) => row < end);
-  const isSeen = isObserved(history, anomalies);
-  const values = history.values.map((value, row) => row < onset && isSeen(row) ? value : NaN);
   const system = systemAt(structure, [mode.point]);
   const [power] = system.power.data!;
-  const [, { error, variance }] = await filtered(
-    loops,
-    system,
-    trackOf({ ...history, values }, anomalies, history.time[0]),
-  );
+  const [, { error, variance }] = await filtered(loops, system, maskedTrack(history, anomalies, onset));
   const means = error.data!.subarray(onset).map((value) => -value);
   return {
     errors: means.map((mean, h) => history.values[onset + h] - workingOfProcess(power, mean)),
@@ -65,8 +60,8 @@ function leftOutCost(errors: Float64Array, least = 0): number {
   const ofNoise = (squares: number): number => length * (1 + Math.log(squares / length)) / 2;
   const steps = errors.map((error, h) => error - (errors[h - 1] ?? 0));
   const total = dot(errors, errors);
-  const spread = Math.max(length * least ** 2, total - errors.reduce((a, b) => a + b) ** 2 / length);
-  const ofLevel = least > 0 ? ofNoise(spread) + Math.log(length * total / spread) / 2 : Infinity;
+  const centredSquares = Math.max(length * least ** 2, total - errors.reduce((a, b) => a + b) ** 2 / length);
+  const ofLevel = least > 0 ? ofNoise(centredSquares) + Math.log(length * total / centredSquares) / 2 : Infinity;
   return Math.min(ofNoise(total), ofNoise(dot(steps, steps)), ofLevel);
 }
 
@@ -101,8 +96,9 @@ async function disturbanceAt(
     return withChange(cleared(model, onset, onset + length), { disturbances: [...disturbances, span] });
   };
   const rough = returnIn(first) ?? 0;
-  const isShort = period <= 2 * TUNING.seasons.fewHarmonics + 1;
-  if (rough < 2 || (isShort && isSeenOnce(model, { from: time[onset], to: time[onset + rough] }))) return undefined;
+  if (rough < 2 || (isShortPeriod(period) && isSeenOnce(model, { from: time[onset], to: time[onset + rough] }))) {
+    return undefined;
+  }
   // The first hyperparameters were learned from the disturbance too, so its end is judged again without it.
   const provisional = await leavingOut(rough);
   const departures = await departuresFrom(provisional, onset, provisional.mode.scale);
@@ -113,9 +109,9 @@ async function disturbanceAt(
 }
 
 /** The plainer explanations of the row `onset`. */
-async function rivalsAt(model: Candidate, onset: number, { errors }: Departures): Promise<Hypothesis[]> {
+async function alternativesAt(model: Candidate, onset: number, { errors }: Departures): Promise<Hypothesis[]> {
   const { history: { time, index, values }, anomalies: { outliers, shifts }, structure, mode } = model;
-  const [power] = systemAt(structure, [mode.point]).power.data!;
+  const { power } = kernelAt(structure, mode.point);
   const jump = processValue(power, values[onset]) - processValue(power, values[onset] - errors[0]);
   const shift = { time: time[onset], variance: jump ** 2 / mode.scale, size: errors[0] };
   const [same, outlying, shifted] = await Promise.all(
@@ -148,7 +144,7 @@ async function changedAt(model: Candidate, scores: Float64Array, onset: number, 
     ]);
   }
   if (disturbance) changes.push([cleared(disturbance[0], switched ?? onset, end), disturbance[1]]);
-  const all = [...changes, ...await rivalsAt(common, onset, departures)];
+  const all = [...changes, ...await alternativesAt(common, onset, departures)];
   const evidences = await Promise.all(all.map(async ([each, cost]) => await exactLogEvidence(each) - cost));
   const odds = evidences.map((evidence, i) => evidence - (i < changes.length ? TUNING.changes.cost : 0));
   return changes[odds.indexOf(Math.max(...odds))]?.[0] ?? model;

@@ -1,6 +1,6 @@
 /** Whether the seasons of a series that is stamped in UTC follow a local clock, which changes twice a year. */
 
-import { DAY_MS } from "../../../lib/time/calendar.ts";
+import { DAY_MS, HOUR_MS } from "../../../lib/time/calendar.ts";
 import { SAVING_ZONES } from "../../../lib/time/daylight_saving.ts";
 import type { Calendar } from "../../../lib/time/grid/calendar.ts";
 import { localPosition } from "../../../lib/time/grid/groupings.ts";
@@ -33,7 +33,7 @@ function logOddsOf({ time, values }: History, calendar: Calendar, lag: number, h
 export function withZone(calendar: Calendar, history: History): Calendar {
   const { zone: _, ...plain } = calendar;
   const { grid, even } = calendar;
-  if (grid.kind !== "fixed" || !even || (DAY_MS / 24) % grid.step !== 0) return calendar;
+  if (grid.kind !== "fixed" || !even || HOUR_MS % grid.step !== 0) return calendar;
   const day = DAY_MS / grid.step;
   const lag = durationOf(history) > 3 * 7 * day ? 7 * day : day;
   const odds = SAVING_ZONES.map((zone) => logOddsOf(history, { ...plain, zone }, lag, day / 24));

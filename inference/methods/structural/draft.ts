@@ -10,7 +10,7 @@ import { byLocalClock, durationOf, type History, keptRows } from "./history.ts";
 import { carriedOver, diffusePoint, type Season, type Structure } from "./kernel.ts";
 import { type Regressor, regressorsAt, regressorsOf } from "./regressors.ts";
 import { grossAnomalies } from "./screening.ts";
-import { seasonsOf, visiblePeriods } from "./seasons.ts";
+import { isShortPeriod, seasonsOf, visiblePeriods } from "./seasons.ts";
 import { logJacobianOf, type Support, workingValue } from "./support.ts";
 import { isObserved, NO_ANOMALIES } from "./track.ts";
 import { TUNING } from "./tuning.ts";
@@ -48,8 +48,8 @@ export function workingRowsOf({ calendar, rows }: Subject, { support, effects }:
 }
 
 function leanest(season: Season): Season {
-  const { fewHarmonics, firstHarmonics } = TUNING.seasons;
-  if (season.period <= 2 * fewHarmonics + 1) return season;
+  const { firstHarmonics } = TUNING.seasons;
+  if (isShortPeriod(season.period)) return season;
   return { ...season, harmonicNumbers: season.harmonicNumbers.filter((harmonic) => harmonic <= firstHarmonics) };
 }
 

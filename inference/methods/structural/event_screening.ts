@@ -94,7 +94,7 @@ function dateOfEvent({ by, group }: CalendarEvent): number {
 }
 
 /**
- * The events that `chosen` ones make likely, at the lower cost that they then have. In a run of days each hides the next
+ * The events that those with `sizes` make likely, at the lower cost that they then have. In a run of days each hides the next
  * from its leave-one-out error, so those are the days beside one or near an edge, and all of a pattern over the month.
  */
 export function companionsOf(

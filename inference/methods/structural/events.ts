@@ -19,7 +19,7 @@ import { systemAt } from "./kernel.ts";
 import { type Residuals, residualsOf, workingErrors } from "./residuals.ts";
 import { processSlope } from "./support.ts";
 import { whitened } from "./system.ts";
-import { isObserved, trackOf } from "./track.ts";
+import { maskedTrack } from "./track.ts";
 import { TUNING } from "./tuning.ts";
 
 /** The name of their component. */
@@ -59,9 +59,7 @@ async function whitenedColumns(
   offers.forEach(({ event }, j) =>
     event.rows.forEach((row) => columns[row * width + j] += processSlope(power, mean[row]))
   );
-  const isSeen = isObserved(history, anomalies);
-  const values = history.values.map((value, row) => isSeen(row) ? value : NaN);
-  const track = trackOf({ ...history, values }, anomalies, history.time[0]);
+  const track = maskedTrack(history, anomalies);
   const rows = { ...track, columns: constant(columns, [count, 1, width]) };
   const { data } = await whitened(loops, systemAt(structure, [mode.point]), rows);
   return Array.from({ length: 1 + offers.length }, (_, j) => columnValues(constant(data!, [count, 1 + width]), j));

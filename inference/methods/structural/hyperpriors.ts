@@ -1,6 +1,6 @@
 /** The priors that a collection gives its series' hyperparameters, by empirical Bayes. */
 
-import { factorOf, forwardSolve, fromPrecision, matrixOf, times } from "../../../lib/dense.ts";
+import { factorOf, forwardSolve, fromPrecision, gramOf, matrixOf, times } from "../../../lib/dense.ts";
 import { dot } from "../../../lib/optimize/vectors.ts";
 import type { Candidate } from "./candidate.ts";
 import { outlineOf, type Prior } from "./kernel.ts";
@@ -20,7 +20,7 @@ export interface PointLikelihood {
 export function likelihoodOf({ structure, mode: { point, factor } }: Candidate): PointLikelihood {
   const { names, priors } = outlineOf(structure);
   const rowOf = (i: number): Float64Array => factor.subarray(i * names.length, (i + 1) * names.length);
-  const information = matrixOf(names.length, (i, j) => dot(rowOf(i), rowOf(j)));
+  const information = gramOf(names.map((_, i) => rowOf(i)));
   const precision = matrixOf(names.length, (i, j) => information[i * names.length + j] - Number(i === j));
   return { names, priors, precision, shift: times(information, point) };
 }

@@ -1,5 +1,6 @@
 /** The predictive distributions of intermittent demand, from the mean and the variance that the process gives it. */
 
+import { average } from "../../../lib/optimize/vectors.ts";
 import { counts, gammas } from "../../../lib/statistics/amounts.ts";
 import { zeroInflated } from "../../../lib/statistics/censored.ts";
 import { invert } from "../../../lib/statistics/distributions.ts";
@@ -11,8 +12,6 @@ import { TUNING } from "./tuning.ts";
 
 /** A function of the mean, as a share of the series' mean so far. */
 type OfMean = (mean: number) => number;
-
-const average = (values: Float64Array): number => values.reduce((a, b) => a + b) / values.length;
 
 /** The variance function, as a factor: a line through the past `squares` of the standardised errors. */
 function varianceFunction(means: Float64Array, squares: Float64Array): OfMean {

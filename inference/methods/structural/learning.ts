@@ -86,7 +86,7 @@ function informedAmong(axes: readonly number[], point: Float64Array, { gradient,
 }
 
 /** The best trial along `move` from `here`, if any is better. A move that gains as promised is tried longer, and one that fails, shorter. */
-async function alongLine(
+async function lineSearch(
   solver: Solver,
   here: Trial,
   move: Float64Array,
@@ -135,7 +135,7 @@ export async function modeOf(solver: Solver, start: Float64Array, mostIterations
     );
     move = moveWithin(curvature, radii);
     const promised = -dot(move, gradient) - dot(move, times(information, move)) / 2;
-    const [next, length] = await alongLine(solver, here, move, dot(move, gradient));
+    const [next, length] = await lineSearch(solver, here, move, dot(move, gradient));
     here = next;
     converged = axes.length === 0 || length === 0 ||
       Math.max(Math.min(promised, 4 * (loss - here.loss)), loss - here.loss) < slight;

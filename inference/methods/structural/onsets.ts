@@ -4,7 +4,7 @@ import { dot, tabulated } from "../../../lib/optimize/vectors.ts";
 import type { Candidate } from "./candidate.ts";
 import { rowNear } from "./history.ts";
 import { canSwitch } from "./kernel.ts";
-import type { Residuals } from "./residuals.ts";
+import { type Residuals, universalThreshold } from "./residuals.ts";
 import { TUNING } from "./tuning.ts";
 
 /** The first row of the run of large `scores` that holds the largest, if that is large enough to matter. */
@@ -12,7 +12,7 @@ export function suddenOnset(scores: Float64Array, examined: readonly number[]): 
   const { margin, large, leastShare, reach } = TUNING.changes;
   const open = scores.map((score, row) => examined.some((onset) => onset <= row && row <= onset + reach) ? 0 : score);
   const peak = open.reduce((best, score, row) => Math.abs(score) > Math.abs(open[best]) ? row : best, 0);
-  if (!(Math.abs(open[peak]) > Math.sqrt(2 * Math.log(scores.length)) + margin)) return undefined;
+  if (!(Math.abs(open[peak]) > universalThreshold(scores.length) + margin)) return undefined;
   let onset = peak;
   while (Math.abs(open[onset - 1]) > large) onset--;
   const run = scores.subarray(onset, peak + reach);

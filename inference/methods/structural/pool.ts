@@ -4,7 +4,7 @@
  */
 
 import { groupBy } from "../../../lib/group.ts";
-import { addTo, dot, moved, tabulated } from "../../../lib/optimize/vectors.ts";
+import { addTo, average, dot, moved, tabulated } from "../../../lib/optimize/vectors.ts";
 import { columnValues } from "../../../lib/tensor/rows.ts";
 import { constant } from "../../../lib/tensor/tensor.ts";
 import { type Calendar, modulo, positionOf } from "../../../lib/time/grid/calendar.ts";
@@ -55,7 +55,6 @@ export interface Pool {
 const LEAST_FACTOR = 0.1;
 
 const keyOf = ({ by }: RelativeEffect): string => JSON.stringify(by);
-const average = (values: Float64Array): number => values.reduce((a, b) => a + b) / values.length;
 
 function endsAmong(values: Float64Array): number[] {
   const sorted = values.filter(Number.isFinite).sort();

@@ -86,7 +86,7 @@ function regularOf(
   };
 }
 
-const haveNoFactor = (a: number, b: number): boolean => b === 0 ? a === 1 : haveNoFactor(b, a % b);
+const areCoprime = (a: number, b: number): boolean => b === 0 ? a === 1 : areCoprime(b, a % b);
 
 /** `history` at each of its resolutions, the finest first, if it is regular enough. A stride visits every phase of a season. */
 export function resolutionsOf(
@@ -108,7 +108,7 @@ export function resolutionsOf(
   const levels = length <= wholeRows || hasRareRows ? 0 : Math.ceil(Math.log(length / rows) / Math.log(coarsening));
   for (let level = 1; level <= levels; level++) {
     let stride = Math.max(strides.at(-1)! + 1, Math.round((length / rows) ** (level / levels)));
-    while (!periods.every((period) => haveNoFactor(period, stride))) stride++;
+    while (!periods.every((period) => areCoprime(period, stride))) stride++;
     strides.push(stride);
   }
   const countAt = (stride: number): number =>

@@ -6,7 +6,7 @@ import type { Known } from "./candidate.ts";
 import { systemAt } from "./kernel.ts";
 import { processSlope, workingOfProcess } from "./support.ts";
 import { type Smoothed, smoothed } from "./system.ts";
-import { isObserved, trackOf } from "./track.ts";
+import { maskedTrack } from "./track.ts";
 
 /** For each row of the history. Variances are those of the kernel, before its scale. */
 export interface Residuals extends Readonly<Record<keyof Smoothed, Float64Array>> {
@@ -22,9 +22,7 @@ const MAD_SCALE = 1.483;
 const known = new WeakMap<Known, Promise<Residuals>>();
 
 async function computed({ loops, history, structure, anomalies, mode }: Known): Promise<Residuals> {
-  const isSeen = isObserved(history, anomalies);
-  const values = history.values.map((value, row) => isSeen(row) ? value : NaN);
-  const track = trackOf({ ...history, values }, anomalies, history.time[0]);
+  const track = maskedTrack(history, anomalies);
   const system = systemAt(structure, [mode.point]);
   const columns = Object.entries(await smoothed(loops, system, track)).map(([name, { data }]) => [name, data]);
   return { ...Object.fromEntries(columns), seen: track.seen.data!, power: system.power.data![0] };
@@ -34,6 +32,11 @@ async function computed({ loops, history, structure, anomalies, mode }: Known): 
 export function residualsOf(model: Known): Promise<Residuals> {
   if (!known.has(model)) known.set(model, computed(model));
   return known.get(model)!;
+}
+
+/** About the largest of `count` standard normal values (Donoho and Johnstone 1994). */
+export function universalThreshold(count: number): number {
+  return Math.sqrt(2 * Math.log(count));
 }
 
 /** The standard deviation of `values` about 0, were they normal, as their median shows it. */

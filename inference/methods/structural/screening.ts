@@ -4,7 +4,7 @@ import { dot, tabulated } from "../../../lib/optimize/vectors.ts";
 import { anomaliesIn, mostAnomalies } from "./anomalies.ts";
 import { type Known, problemOf, solverOf, type Specification } from "./candidate.ts";
 import { diffusePoint, systemAt } from "./kernel.ts";
-import { robustDeviation } from "./residuals.ts";
+import { robustDeviation, universalThreshold } from "./residuals.ts";
 import { filtered } from "./system.ts";
 import { type Anomalies, NO_ANOMALIES } from "./track.ts";
 import { TUNING } from "./tuning.ts";
@@ -36,7 +36,7 @@ async function screened<K extends Known>(given: K): Promise<[K, share: number]> 
 async function hasDominantErrors(model: Known): Promise<boolean> {
   const [{ error, variance }] = await solverOf(model)([model.mode.point]);
   const errors = tabulated(error.length, (row) => error[row] / Math.sqrt(variance[row]));
-  const threshold = (Math.sqrt(2 * Math.log(errors.length)) + TUNING.anomalies.margin) * robustDeviation(errors);
+  const threshold = (universalThreshold(errors.length) + TUNING.anomalies.margin) * robustDeviation(errors);
   const large = errors.filter((each) => Math.abs(each) > threshold);
   return dot(large, large) > TUNING.anomalies.dominant * dot(errors, errors);
 }

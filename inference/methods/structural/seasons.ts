@@ -9,10 +9,15 @@ import { TUNING } from "./tuning.ts";
 export const SEASON = "season";
 export const CYCLE = "cycle";
 
+/** Whether a season of this `period` has few harmonics in all. */
+export function isShortPeriod(period: number): boolean {
+  return period <= 2 * TUNING.seasons.fewHarmonics + 1;
+}
+
 /** Those of a calendar's `periods` that a record of this `duration` can show. A long one must be seen nearly twice. */
 export function visiblePeriods(periods: readonly Period[], duration: number): Period[] {
-  const { fewHarmonics, longSeasonCycles } = TUNING.seasons;
-  const cyclesNeeded = (period: number): number => period <= 2 * fewHarmonics + 1 ? 1 : longSeasonCycles;
+  const { longSeasonCycles } = TUNING.seasons;
+  const cyclesNeeded = (period: number): number => isShortPeriod(period) ? 1 : longSeasonCycles;
   return periods.filter(({ period }) => period >= 2 && duration >= cyclesNeeded(period) * period);
 }
 

@@ -1,5 +1,6 @@
 /** Which values a series can take, and the transform between them and the Gaussian process. */
 
+import { average } from "../../../lib/optimize/vectors.ts";
 import type { Interval } from "../../../lib/options.ts";
 import { composed } from "../../../lib/statistics/forms.ts";
 import type { Bijection } from "../../../lib/statistics/predictive.ts";
@@ -134,7 +135,7 @@ export function supportOf(values: Float64Array, domain: Domain): Support {
 /** `support`, brought up to date with `values`, all of which it can take. */
 export function withValues(support: Support, values: Float64Array, isIntermittent = !!support.intermittent): Support {
   const share = countOf(values, 0) / values.length;
-  const mean = values.reduce((a, b) => a + b) / values.length;
+  const mean = average(values);
   return {
     ...support,
     whole: values.every(Number.isSafeInteger),

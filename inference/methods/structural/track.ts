@@ -144,6 +144,13 @@ export function trackOf(
   return { ...Object.fromEntries(tensors), inputs: constant(inputs, [count, 1, 1 + width]) };
 }
 
+/** The track of every row of `history`. Those that are left out, and those from the row `end` on, are predicted. */
+export function maskedTrack(history: History, anomalies: Anomalies, end = Infinity): Track {
+  const isSeen = isObserved(history, anomalies);
+  const values = history.values.map((value, row) => row < end && isSeen(row) ? value : NaN);
+  return trackOf({ ...history, values }, anomalies, history.time[0]);
+}
+
 /** One track for the `observed` rows and for `rows` in any order, and the place there of each of the latter. */
 export function mergedTrack(
   observed: History,

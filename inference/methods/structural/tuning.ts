@@ -55,7 +55,7 @@ export const TUNING = {
     work: 2e7,
     leastLearningRows: 2000,
     mostLearningRows: 10_000,
-    /** Fisher scoring ends when a step promises less than this in log density, plus the next for each row. */
+    /** Fisher scoring ends when a step gains less than this in log density, plus the next for each row. */
     tolerance: 0.3,
     toleranceByRow: 1e-3,
     /** An axis with less information and slope than this is left to its prior, but for every few iterations. */

@@ -1,6 +1,6 @@
 /** What the steps of a calendar can have in common: their phase in a period, or an event. */
 
-import { DAY_MS, firstDayOf } from "../calendar.ts";
+import { DAY_MS, firstDayOf, HOUR_MS } from "../calendar.ts";
 import { savingAt } from "../daylight_saving.ts";
 import { FAMILIES, type FamilyName } from "../events.ts";
 import { type Calendar, daysInWeek, type Holidays, modulo, monthAt, timeAt, weekdayOf } from "./calendar.ts";
@@ -10,7 +10,6 @@ export type EventGrouping = FamilyName | "holidayHour";
 /** That, or a period in steps. */
 export type Grouping = number | EventGrouping;
 
-const HOUR_MS = 3_600_000;
 const WEEK_MS = 7 * DAY_MS;
 const FRIDAY = 4;
 
