@@ -53,8 +53,8 @@ export { autoencoder, type AutoencoderOptions } from "./inference/methods/latent
 export { density, type DensityOptions } from "./inference/methods/latent/density/density.ts";
 export { embed, type Embedding, reconstruct, type Reconstruction } from "./inference/methods/latent/gplvm/embedding.ts";
 export { gplvm, type GplvmOptions } from "./inference/methods/latent/gplvm/gplvm.ts";
-export { latentCovariate, type LatentCovariateOptions } from "./inference/methods/latent/covariate.ts";
-export { latentVariance, type LatentVarianceOptions } from "./inference/methods/latent/variance.ts";
+export { latentCovariate, type LatentCovariateOptions } from "./inference/methods/latent/covariate/covariate.ts";
+export { latentVariance, type LatentVarianceOptions } from "./inference/methods/latent/variance/variance.ts";
 export { localParameters } from "./inference/local_parameters.ts";
 export { type Mixing, mixing } from "./inference/mixing.ts";
 export { beta, gamma, logNormal, type LogNormalOptions } from "./inference/likelihoods/bounded.ts";

@@ -19,7 +19,7 @@ const jura: Experiment = async (options) => {
   const truth = test.y.data!.filter((_, at) => at % 3 === 0);
   const atSites = (own: Float64Array): Float64Array => own.filter((_, at) => at % 3 === 0).slice(-truth.length);
   const settings = { inducing: 128, activation: "relu", stepSize: 0.002, chains: 1, warmup: 100, draws: 150 } as const;
-  const authors = { adaptation: 2000, hyperpriors: true, noiseVariance: 0.25, components: 50 };
+  const authors = { kernel: c.rbf(), adaptation: 2000, hyperpriors: true, noiseVariance: 0.25, components: 50 };
   const model = c.coregional(c.autoencoder({ ...settings, ...authors }));
   const level = average(train.y.data!.filter((_, at) => at % 3 === 0));
   const trivial = average(truth.map((own) => Math.abs(own - level)));
@@ -49,7 +49,7 @@ const generation: Experiment = async (options) => {
   const seen = (t: number): number[] => map.map(([a, b, c]) => Math.tanh(a * Math.sin(t) + b * Math.cos(1.7 * t) + c));
   const [x, held] = [150, 50].map((count) => Array.from({ length: count }, () => 8 * next()));
   const y = x.map((t) => seen(t).map((own) => own + 0.05 * normalFrom(next)));
-  const model = c.coregional(c.autoencoder({ inducing: 30 }));
+  const model = c.coregional(c.autoencoder({ kernel: c.rbf(), inducing: 30, warmup: 150, draws: 100 }));
   const truth = Float64Array.from(held.flatMap(seen));
   const levels = truth.map((_, at) => average(y.map((row) => row[at % 20])));
   const trivial = distance(levels, truth);

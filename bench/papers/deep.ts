@@ -116,12 +116,12 @@ function authorsModel(create: (options: c.StackOptions) => c.Model, columns: num
 
 /**
  * The authors' training: Adam on values that are not whitened, for 5,000 steps and then for as long as held-out rows
- * gain. It has three splits and one draw a step, where the paper has ten and five.
+ * gain. It has the paper's ten splits, and one draw a step where that has five.
  */
 const energy: Experiment = async (options) => {
   const data = await dataSet("energy.csv", { target: "heating_load" });
   const training = { ...options, ...ADAM, learningRate: 0.005, batch: 512, standardize: false };
-  const runs = await overSeeds(3, async (seed) => {
+  const runs = await overSeeds(10, async (seed) => {
     const [within, beyond] = standardHalves(data, seed);
     const [train, validation] = randomSplit(within, 0.9, seed);
     const [plain, star] = await overSeeds(2, async (i) => {

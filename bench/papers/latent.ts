@@ -1,6 +1,6 @@
 /** Wang and Neal (2012): skewed residuals, and the speed of the samplers. */
 
-import type { LatentVariance } from "../../inference/methods/latent/variance.ts";
+import type { LatentVariance } from "../../inference/methods/latent/variance/joint.ts";
 import { key, normalFrom, uniformStream } from "../../lib/random/key.ts";
 import { effectiveSampleSize } from "../../mcmc.ts";
 import * as c from "../../mod.ts";

@@ -65,7 +65,7 @@ function synthetic(model: c.Model, [density, rmse, coverage]: number[]): Experim
 
 const fried: Experiment = async (options) => {
   const [train, test] = randomSplit(friedman(40_768), 0.9);
-  const model = c.orthogonalFourier({ frequencies: 5, inducing: 300 });
+  const model = c.orthogonalFourier({ structure: "sum", frequencies: 5, inducing: 300 });
   const fitted = await fitAsPublished(model, train, { ...options, batch: 400, epochs: 109 });
   const [{ rmse, nll }, scale] = [await c.score(fitted, test, options), deviation(train.y)];
   return {

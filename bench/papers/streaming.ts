@@ -34,7 +34,10 @@ function toyStream(seed: number): Rows {
 function toyRuns(adapt: "all" | "inducing"): Promise<(Run & Record<"mse" | "coverage", number>)[]> {
   const inducing = Array.from({ length: 10 }, (_, i) => i / 9);
   const kernel = c.rbf({ lengthscale: 1, variance: 1 });
-  const model = c.freeze(c.streaming({ kernel, noiseVariance: 1, mean: 0, inducing, jitter: 1e-3, adapt }), "mean");
+  const model = c.freeze(
+    c.streaming({ kernel, noiseVariance: 1, mean: 0, inducing, jitter: 1e-3, adapt, move: 0.05 }),
+    "mean",
+  );
   return overSeeds(50, async (seed) => {
     const stream = toyStream(seed);
     const [start, rest] = [

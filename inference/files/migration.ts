@@ -42,10 +42,12 @@ const STEPS_FROM_VERSION_1: readonly ((fitted: Fitted) => Fitted)[] = [
 
 /** By kind of model: the options that a file of version 1 may lack, at the values that it was trained under. */
 const ADDED_FIELDS: Readonly<Record<string, object>> = {
-  autoencoder: { hyperpriors: false },
-  bayesian: { defaultLengths: false },
+  autoencoder: { hyperpriors: false, inference: "sghmc" },
   density: { collapsed: false, covariance: "diagonal" },
+  gplvm: { noise: "shared" },
+  "latent-covariate": { sampler: "slice" },
   multifidelity: { whiteNoise: false, pretrain: false },
+  piecewise: { partition: "sparse-coded" },
   recurrent: { latent: 0, paths: 0 },
   "stein-deep": { generatorRate: 0.02 },
 };

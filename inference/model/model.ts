@@ -49,7 +49,7 @@ export type Ending = "finished" | "converged" | "stopped early" | "aborted" | "d
 
 /** A model's out-of-sample errors, beside those of two baselines. Errors are in the target's units. */
 export interface Check extends ClassScores {
-  /** How the rows were held out. The last two ways are in sample, and so are optimistic. */
+  /** How the rows were held out. The last two ways are in sample, and only old model files have them. */
   readonly by:
     | "leave-one-out"
     | "approximate leave-one-out"

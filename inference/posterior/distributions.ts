@@ -66,8 +66,8 @@ async function solvedAt(
 export interface Latents {
   /** Constants, with one row for each point, channel and component, in that order. */
   readonly latent: Latent;
-  /** If it is a mixture: how many components it has, the share of each row, and whether those vary by row. */
-  readonly mixture?: { readonly components: number; readonly shares: Float64Array; readonly weighted: boolean };
+  /** If it is a mixture: how many components it has, and the share of each row. */
+  readonly mixture?: { readonly components: number; readonly shares: Float64Array };
   readonly report: Report;
 }
 
@@ -130,7 +130,7 @@ export async function latentsAt(
   };
   if (!posterior.components) return { latent, report };
   const shares = values.weights ?? new Float64Array(rows).fill(1 / components);
-  return { latent, mixture: { components, shares, weighted: values.weights !== undefined }, report };
+  return { latent, mixture: { components, shares }, report };
 }
 
 /** The distributions that the model's likelihood makes of them, with any components put together. */

@@ -28,7 +28,7 @@ export interface PosteriorFormulas<M extends GpModel = GpModel> {
   leaveOneOut?(model: M, rows: Int32Array, host: DeviceOptions): Promise<OutOfSample>;
   /** The predictions that a fit to `data` is checked on. Default: `leaveOneOut`, or else its cavity approximation. */
   outOfSample?(model: M, data: Dataset, host: DeviceOptions): Promise<OutOfSample | undefined>;
-  /** Whether it is known only by draws, so that it has no cavity distributions. */
+  /** Whether its cavity distributions would not take a row out, as where it is known only by draws, or has hidden layers. */
   readonly implicit?: boolean;
 
   /** Parameters that vary with x, by name: [n], or [n, d] for a length. Labels have no unit. */

@@ -4,7 +4,7 @@ import { compileConstants, materialize } from "../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { drawsFrom } from "../../lib/random/draws.ts";
 import { choose, key } from "../../lib/random/key.ts";
-import { mixture, pooled } from "../../lib/statistics/mixtures.ts";
+import { pooled } from "../../lib/statistics/mixtures.ts";
 import { normals, type Predictive } from "../../lib/statistics/predictive.ts";
 import { add, div, maximum, minimum, mul, sub } from "../../lib/tensor/elementwise.ts";
 import { grad } from "../../lib/tensor/grad.ts";
@@ -74,10 +74,6 @@ async function byCavity(
   const { model, model: { likelihood } } = fitted;
   const { perClass } = rulesOf(likelihood);
   const latents = await latentsAt(formulas, fitted, data.x, host, data.noiseVariance);
-  // The cavity holds neither for a mixture whose weights vary by row, nor where each row has parameters.
-  if (formulas.implicit || latents.mixture?.weighted || formulas.latent?.(model).find) {
-    return { by: "training rows", observation: (await observed(model, latents)).observation };
-  }
   const components = latents.mixture?.components ?? 1;
   const y = new Float64Array(data.y.data!.length * components).map((_, at) =>
     data.y.data![Math.floor(at / components)]
@@ -125,13 +121,17 @@ async function overMixture<M>(
   const stride = Math.ceil(models.length / MOST_COMPONENTS);
   for (let i = 0; i < models.length; i += stride) each.push(await leaveOut(models[i]));
   if (each.length === 1) return each[0];
-  const { by } = each[0];
-  const observations = each.map(({ observation }) => observation);
-  if (by === "training rows") return { by, observation: mixture(observations, each.map(() => 1 / each.length)) };
-  return { by, observation: await reweighted(observations, y.data!) };
+  return { by: each[0].by, observation: await reweighted(each.map(({ observation }) => observation), y.data!) };
 }
 
-/** Training rows of any model, by their cavity distributions. `isOptimal` tells whether training reaches the optimum. */
+/** Whether a model has cavity distributions. They hold neither for a mixture with weights, nor where each row has parameters. */
+export function hasCavities(formulas: PosteriorFormulas, fitted: FittedGp, x: Tensor): boolean {
+  if (formulas.implicit) return false;
+  const posterior = formulas.latent?.((mixtureComponents(formulas, fitted)?.[0] ?? fitted).model);
+  return !posterior || (!posterior.find && !posterior.solve && !posterior.marginals(posterior.state, x).weights);
+}
+
+/** Training rows of such a model, by their cavity distributions. `isOptimal` tells whether training reaches the optimum. */
 export async function approximateLeaveOneOut(
   formulas: PosteriorFormulas,
   fitted: FittedGp,
@@ -147,11 +147,12 @@ type ClosedForm<M extends GpModel> = Required<Pick<PosteriorFormulas<M>, "leaveO
 
 /**
  * The closed form of a model with a dense covariance. `formula` gives each noisy target of some data, given the others, and
- * `drawsOf` any draws of the hyperparameters. Its cost is cubic, so a fit to many rows is checked as one to a subset.
+ * `drawsOf` any draws of the hyperparameters. Its cost is cubic, so a fit to more than `mostRows` is checked as one to a subset.
  */
 export function denseLeaveOneOut<M extends HoldsData>(
   formula: (model: M, data: Dataset) => Marginals,
   drawsOf: (model: M) => M[] | undefined,
+  mostRows = CLOSED_FORM_ROWS,
 ): ClosedForm<M> {
   const allRows = async (model: M, data: Dataset, host: DeviceOptions): Promise<OutOfSample> => {
     const run = compileConstants(formula, host);
@@ -162,7 +163,7 @@ export function denseLeaveOneOut<M extends HoldsData>(
     return { ...await overMixture(drawsOf(model) ?? [model], data.y, leaveOut), data };
   };
   return {
-    outOfSample: (model, data, host) => allRows(model, someRowsOf(data, CLOSED_FORM_ROWS, key(0)), host),
+    outOfSample: (model, data, host) => allRows(model, someRowsOf(data, mostRows, key(0)), host),
     async leaveOneOut(model, rows, host) {
       const { by, data, observation: { mean, variance } } = await allRows(model, model.data!, host);
       const pick = (all: Float64Array): Float64Array => Float64Array.from(rows, (row) => all[row]);

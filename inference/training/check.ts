@@ -19,7 +19,7 @@ import { type Dataset, someRowsOf, subset } from "../model/data.ts";
 import type { Check, Fitted, FittedGp } from "../model/model.ts";
 import { centredTable, inStandardUnits, scalingOf, standardTable } from "../model/units.ts";
 import { posteriorDistributions } from "../posterior/distributions.ts";
-import { approximateLeaveOneOut } from "../posterior/leave_one_out.ts";
+import { approximateLeaveOneOut, hasCavities } from "../posterior/leave_one_out.ts";
 import { type Circumstances, warningsOf } from "./diagnostics.ts";
 import type { Method } from "./method.ts";
 import { indicatorsOf } from "./pilot.ts";
@@ -40,7 +40,7 @@ async function checkedRows(
   data: Dataset,
   heldOut: Dataset | undefined,
   host: DeviceOptions,
-): Promise<Checked> {
+): Promise<Checked | undefined> {
   const [rows] = data.y.shape;
   const most = Math.min(CHECKED_ROWS, Math.ceil(CHECKED_NUMBERS / (fitted.model.channels ?? 1)));
   if (heldOut) {
@@ -50,6 +50,7 @@ async function checkedRows(
   }
   const exact = await posterior.outOfSample?.(fitted.model, data, host);
   if (exact) return exact;
+  if (!hasCavities(posterior, fitted, someRowsOf(data, 1, key(0)).x)) return undefined;
   if (rows <= most) return await approximateLeaveOneOut(posterior, fitted, data, !minibatches, host);
   const order = choose(key(0), rows, Math.min(rows, most + BASELINE_ROWS));
   return {
@@ -106,17 +107,21 @@ function squaredRows(errors: Float64Array, { y, seen }: Dataset): Float64Array {
   return squares;
 }
 
-/** The check of `fitted`, which was trained on `data` and not on `heldOut`. Both are standardised constants. */
+/**
+ * The check of `fitted`, which was trained on `data` and not on `heldOut`. Both are standardised constants. Without held-out
+ * rows there is none, unless the method can predict a training row as if it had not seen it.
+ */
 export async function checkFit(
   method: Method,
   fitted: FittedGp,
   data: Dataset,
   heldOut: Dataset | undefined,
   host: DeviceOptions,
-): Promise<{ check: Check; warnings: string[] }> {
+): Promise<{ check: Check; warnings: string[] } | undefined> {
   const { remedy, posterior: { multimodal } } = method;
   const checked = await checkedRows(method, inStandardUnits(fitted), data, heldOut, host);
-  return await checkOn(fitted, checked, host, { remedy, multimodal, hasOutliers: hasOutliers(data.y.data!) });
+  return checked &&
+    await checkOn(fitted, checked, host, { remedy, multimodal, hasOutliers: hasOutliers(data.y.data!) });
 }
 
 /** The same, from rows that have been predicted already. */

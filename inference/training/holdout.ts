@@ -3,8 +3,10 @@
  * set until that stops improving, and then refitted briefly on all the rows. The holdout set also calibrates its variance.
  */
 
-import { dot } from "../../lib/optimize/vectors.ts";
+import type { Hyperparameter } from "../../kernels/hyperparameter.ts";
+import { average, dot } from "../../lib/optimize/vectors.ts";
 import { choose, type Key } from "../../lib/random/key.ts";
+import { invert, studentCdf } from "../../lib/statistics/distributions.ts";
 import { constant } from "../../lib/tensor/tensor.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
 import type { Noisy } from "../likelihoods/gaussian.ts";
@@ -25,6 +27,12 @@ export interface Holdout<M extends GpModel = GpModel> {
   inflate(model: M, added: number): M;
 }
 
+/** A constant `noise` with `added` on it, unless it is frozen. */
+export function inflated(noise: Hyperparameter, added: number): Hyperparameter {
+  if (noise.frozen || added === 0) return noise;
+  return { ...noise, value: constant(noise.value.data!.map((variance) => variance + added), noise.value.shape) };
+}
+
 /** The usual way. Random rows are like the rest, so the refit is short and gentle. Only learned Gaussian noise is inflated. */
 export const EARLY_STOPPING = {
   fewestRows: (): number => 0,
@@ -32,9 +40,8 @@ export const EARLY_STOPPING = {
   refit: { share: 0.2, rate: 0.2 },
   inflate<M extends GpModel>(model: M, added: number): M {
     const { noiseVariance } = model.likelihood as Noisy;
-    if (!rulesOf(model.likelihood).noise || noiseVariance.frozen || added === 0) return model;
-    const value = constant(noiseVariance.value.data!.map((noise) => noise + added), noiseVariance.value.shape);
-    return { ...model, likelihood: { ...model.likelihood, noiseVariance: { ...noiseVariance, value } } };
+    if (!rulesOf(model.likelihood).noise) return model;
+    return { ...model, likelihood: { ...model.likelihood, noiseVariance: inflated(noiseVariance, added) } };
   },
 } as const;
 
@@ -46,13 +53,20 @@ const LEAST_ROWS = 30;
 const LEAST_EPOCHS = 5;
 /** Just short of the half-width of a 95% interval, in standard deviations, so that a row at its edge is inside. */
 const HALF_WIDTH = 1.959;
+/** An error counts for at most this many standard deviations. */
+const OUTLYING = 4;
 
 /** How many of `rows` are held out. */
 export function holdoutSize(holdout: Holdout, model: GpModel, rows: number, options: FitOptions): number {
   const { regularize = true, validation, epochs = Infinity } = options;
-  if (!regularize || validation || rows < LEAST_ROWS || epochs < LEAST_EPOCHS) return 0;
+  if (!regularize || validation || epochs < LEAST_EPOCHS) return 0;
+  return heldShareOf(rows, holdout.fewestRows(model));
+}
+
+/** How many of `rows` can be held out, if `fewest` must be left. */
+export function heldShareOf(rows: number, fewest = 0): number {
   const count = Math.min(MOST_HELD, Math.round(HELD_SHARE * rows));
-  return rows - count < holdout.fewestRows(model) ? 0 : count;
+  return rows < LEAST_ROWS || rows - count < fewest ? 0 : count;
 }
 
 /** The rest of `data`, and `count` rows of it: random ones, or the last if their order matters. */
@@ -70,9 +84,14 @@ export function splitHoldout(
 
 /**
  * The variance that `errors` show their `variances` to lack. These rows chose the model, and so are optimistic. The estimate
- * is therefore the largest within one standard error of the likeliest, and at least enough for 95% intervals to hold.
+ * is therefore the largest within one standard error of the likeliest, and at least the conformal one for 95% intervals.
+ * Errors are winsorised, so that one outlier does not widen every interval.
  */
-export function missingVariance(errors: Float64Array, variances: Float64Array): number {
+export function missingVariance(given: Float64Array, variances: Float64Array, inTimeOrder = false): number {
+  const needs = given.map((error, at) => (error / HALF_WIDTH) ** 2 - variances[at]).sort();
+  const rank = Math.min(Math.ceil(0.95 * (needs.length + 1)), needs.length - 1);
+  const conformal = Math.max(0, needs[rank - 1] ?? 0);
+  const errors = given.map((error, at) => Math.min(Math.abs(error), OUTLYING * Math.sqrt(variances[at] + conformal)));
   const lossWith = (added: number): number =>
     errors.reduce(
       (total, error, at) => total + Math.log(variances[at] + added) + error ** 2 / (variances[at] + added),
@@ -83,6 +102,20 @@ export function missingVariance(errors: Float64Array, variances: Float64Array): 
   const losses = candidates.map(lossWith);
   const least = Math.min(...losses);
   const likely = candidates.find((_, i) => losses[i] <= least + 1) ?? 0;
-  const needs = errors.map((error, at) => (error / HALF_WIDTH) ** 2 - variances[at]).sort();
-  return Math.max(likely, needs[Math.ceil(0.95 * needs.length) - 1] ?? 0);
+  const added = Math.max(likely, conformal);
+  if (!inTimeOrder) return added;
+  const needed = Math.max(dot(errors, errors) / errors.length, added > 0 ? average(variances) + added : 0);
+  return Math.max(added, serialInflation(given) * needed - average(variances));
 }
+
+/**
+ * Errors in time order are correlated, so they are worth few independent ones, and their variance is itself uncertain.
+ * This is the factor on it that makes a normal 95% interval as wide as Student's, with that many degrees of freedom.
+ */
+function serialInflation(errors: Float64Array): number {
+  const correlation = dot(errors.subarray(1), errors.subarray(0, -1)) / dot(errors, errors) || 0;
+  const freedom = Math.max(LEAST_FREEDOM, errors.length * (1 - correlation ** 2) / (1 + correlation ** 2));
+  return (invert((t) => studentCdf(t, freedom), 0.975, 2, 1) / HALF_WIDTH) ** 2;
+}
+
+const LEAST_FREEDOM = 3;

@@ -73,13 +73,16 @@ export interface Method<M extends GpModel = GpModel> extends TrainingObjective<M
   /** The same, where that takes work on the host. Parameters are constants. */
   conclude?(model: M, data: Dataset, options: ClosingOptions): Promise<Conclusion<M>>;
 
+  /** Where it is checked on a second model: the model with `added` on the variance of its predictions, if that one lacks it. */
+  inflate?(model: M, added: number): M;
+
   readonly posterior: PosteriorFormulas<M>;
   /** What to try if the check of a fit fails. Default: other kernels, likelihoods and models. */
   readonly remedy?: string;
 }
 
 /** What `conclude` is told of the fit. */
-export interface ClosingOptions extends DeviceOptions, Pick<FitOptions, "signal" | "epochs"> {
+export interface ClosingOptions extends DeviceOptions, Pick<FitOptions, "signal" | "epochs" | "regularize"> {
   /** If training has run to its end: the units of the model, and a key that nothing else has used. */
   readonly completed?: { readonly units: Units; readonly key: Key };
 }

@@ -5,7 +5,7 @@ import type { Key } from "../../lib/random/key.ts";
 import type { Dataset } from "../model/data.ts";
 import type { FitOptions } from "../model/fit_options.ts";
 import type { GpModel } from "../model/model.ts";
-import type { TrainingObjective } from "./method.ts";
+import type { Method, TrainingObjective } from "./method.ts";
 import type { Stage } from "./optimizers/problem.ts";
 
 /** A model in standardised units, with constant parameters to start from, and its data. */
@@ -19,6 +19,11 @@ export interface Problem<M extends GpModel = GpModel> {
   readonly total?: number;
   /** The `memo` of the stage to resume from. */
   readonly memo?: unknown;
+}
+
+/** The same with all of its method, for a training loop that the method brings. */
+export interface MethodProblem<M extends GpModel = GpModel> extends Problem<M> {
+  readonly method: Method<M>;
 }
 
 /** The course of training a model: a stage every few steps. */

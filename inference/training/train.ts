@@ -14,7 +14,7 @@ import { inStandardUnits, logJacobian, standardConstants } from "../model/units.
 import { posteriorDistributions } from "../posterior/distributions.ts";
 import { ShardError } from "./failure.ts";
 import { lengthOf, optimizerOf, type OptimizerOptions, optimizerStages } from "./gradients.ts";
-import { type Holdout, holdoutSize, missingVariance, splitHoldout } from "./holdout.ts";
+import { type Holdout, holdoutSize, splitHoldout } from "./holdout.ts";
 import { type Checkpoint, type Job, jobOf } from "./job.ts";
 import { densitiesIn, type Method } from "./method.ts";
 import {
@@ -27,9 +27,10 @@ import {
   type Validation,
 } from "./optimizers/run.ts";
 import { LEARNING_RATE } from "./optimizers/step.ts";
+import { LEAST_ROWS } from "./pilot.ts";
 import { type Pretraining, pretrainingOf } from "./pretraining.ts";
 import type { Problem, Procedure } from "./problem.ts";
-import { fittedOf, modelOf, withCheck, withCheckpoint } from "./result.ts";
+import { checkedByHoldout, fittedOf, modelOf, varianceLacking, withCheck, withCheckpoint } from "./result.ts";
 
 /** A method whose objective is maximised by its gradient. */
 export interface GradientMethod<M extends GpModel = GpModel> extends Method<M>, OptimizerOptions<M> {
@@ -232,14 +233,9 @@ async function refit(plan: Plan, best: ModelRun): Promise<[ModelRun, lost?: Erro
 
 /** The model of the run without the holdout set, with the variance `added` that the set shows it to lack. */
 async function calibrated(plan: Plan, run: ModelRun): Promise<{ fitted: FittedGp; added: number }> {
-  const { posterior, holdout } = plan.method;
-  const { x, y, seen, noiseVariance } = plan.heldOut!;
   const fitted = await fittedOf(plan, run, { data: plan.seen });
-  const { observation } = await posteriorDistributions(posterior, inStandardUnits(fitted), x, plan.host, noiseVariance);
-  const isSeen = (_: number, at: number): boolean => seen?.data?.[at] !== 0;
-  const errors = y.data!.map((target, at) => target - observation.mean[at]);
-  const added = missingVariance(errors.filter(isSeen), observation.variance.filter(isSeen));
-  return { fitted: { ...fitted, model: holdout!.inflate(fitted.model, added) }, added };
+  const added = await varianceLacking(plan, fitted, plan.heldOut!);
+  return { fitted: { ...fitted, model: plan.method.holdout!.inflate(fitted.model, added) }, added };
 }
 
 /** The warning, if `run` was far from converged. Some methods stop L-BFGS short on purpose. */
@@ -263,7 +259,8 @@ async function concluded(plan: Plan, best: ModelRun, whole: ModelRun): Promise<F
     : { heldOut: validation && standardConstants(validation, units, false) };
   const fitted = await withCheck(plan, await fittedOf(plan, whole, { model, completed }), unseen);
   // A first run of a set length is only a part of training, and need not have converged.
-  const warnings = fitted.check ? convergenceWarnings(method, method.holdout?.stopsEarly ? best : whole) : [];
+  const isJudged = options.check !== false && fitted.rows >= LEAST_ROWS;
+  const warnings = isJudged ? convergenceWarnings(method, method.holdout?.stopsEarly ? best : whole) : [];
   return { ...fitted, warnings: [...fitted.warnings, ...warnings] };
 }
 
@@ -281,6 +278,11 @@ export async function trainByGradients(
     ...method.warmStart,
   };
   const job = await jobOf({ ...method, warmStart }, request, data);
+  if (distributed) return await trainJob(method, job, distributed);
+  return await checkedByHoldout(job, (some) => trainJob(method, some), method.holdout?.fewestRows(job.model));
+}
+
+async function trainJob(method: GradientMethod, job: Job, distributed?: Distributed): Promise<Trained<GpModel>> {
   const stages = distributed?.stages ?? ((problem, options) => optimizerStages(problem, options, method));
   const plan = await planOf(method, job, stages);
   const interrupted = async (run: ModelRun, more: Partial<Checkpoint>, lost?: Error): Promise<Trained<GpModel>> => (

@@ -6,19 +6,19 @@ import { sub } from "../../lib/tensor/elementwise.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { withGapsMarked } from "../model/channels.ts";
 import type { Estimator, FitRequest, ObjectiveOptions, Predictor, Trained } from "../model/contracts.ts";
-import type { Data } from "../model/data.ts";
+import type { Data, Dataset } from "../model/data.ts";
 import type { FitOptions } from "../model/fit_options.ts";
 import { type Fitted, type FittedGp, type GpModel, isFitted } from "../model/model.ts";
 import { readFor } from "../model/targets.ts";
 import { logJacobian, standardData } from "../model/units.ts";
 import { posteriorPredictor } from "../posterior/predictor.ts";
-import { keptModels, tracesIn } from "./chains.ts";
+import { keptModels, type Sampled, tracesIn } from "./chains.ts";
 import { BATCH } from "./gradients.ts";
-import { jobOf } from "./job.ts";
+import { type Job, jobOf } from "./job.ts";
 import { densitiesIn, type Method, noiseAtStep } from "./method.ts";
 import { finishRun, isInterrupted, newRun } from "./optimizers/run.ts";
-import type { Problem, Stages } from "./problem.ts";
-import { fittedOf, modelOf, withCheck, withCheckpoint } from "./result.ts";
+import type { MethodProblem, Stages } from "./problem.ts";
+import { checkedByHoldout, fittedOf, modelOf, withCheck, withCheckpoint } from "./result.ts";
 import type { Summable } from "./shards/service.ts";
 import { gradientsOverShards, sumsOverShards, trainOnShards } from "./shards/training.ts";
 import { type GradientMethod, trainByGradients } from "./train.ts";
@@ -30,7 +30,7 @@ export interface MethodEstimator<M extends GpModel = GpModel> extends Estimator<
 
 /** A method that brings its training loop. */
 export interface ProcedureMethod<M extends GpModel = GpModel> extends Method<M> {
-  procedure(problem: Problem<M>, options: FitOptions): Stages;
+  procedure(problem: MethodProblem<M>, options: FitOptions): Stages;
 }
 
 /** The method's objective on the caller's data, summed over rows and in the caller's units. */
@@ -105,8 +105,25 @@ export function bySums<M extends GpModel>(given: GradientMethod<M> & Summable<M>
   };
 }
 
-/** Trains by one run of the method's `procedure`. */
-export function byProcedure<M extends GpModel>(given: ProcedureMethod<M>): MethodEstimator {
+async function trainByProcedure(method: ProcedureMethod, job: Job): Promise<Trained<GpModel>> {
+  const { data, units, options, resumed } = job;
+  const start = resumed?.start ?? await job.initialize(data);
+  const from = resumed?.runs[0] ?? newRun(start, job.report);
+  const problem = { method, model: start, data, units, key: job.keys.training, memo: from.memo };
+  const [run, lost] = await finishRun(from, method.procedure(problem, options), {
+    ...options,
+    offset: logJacobian(units),
+  });
+  if (isInterrupted(run)) return { fitted: await withCheckpoint(job, run, { start, runs: [run], heldBack: 0 }), lost };
+  const fitted = await fittedOf(job, run, { model: (await materialize(modelOf(run), job.host)).value });
+  return { fitted: run.ending === "diverged" ? fitted : await withCheck(job, fitted) };
+}
+
+/** Trains by one run of the method's `procedure`. A model that is trained only for the check is `abridged` first. */
+export function byProcedure<M extends GpModel>(
+  given: ProcedureMethod<M>,
+  abridged = (model: GpModel): GpModel => model,
+): MethodEstimator {
   const method: ProcedureMethod = given;
   return estimatorFor(method, async (request, rows) => {
     const unusable = (["optimizer", "restarts", "validation"] as const).find((name) =>
@@ -114,27 +131,28 @@ export function byProcedure<M extends GpModel>(given: ProcedureMethod<M>): Metho
     );
     if (unusable) throw new TypeError(`This model trains by a procedure of its own: leave out ${unusable}`);
     const job = await jobOf(method, request, rows);
-    const { data, units, options, resumed } = job;
-    const start = resumed?.start ?? await job.initialize(data);
-    const from = resumed?.runs[0] ?? newRun(start, job.report);
-    const problem = { method, model: start, data, units, key: job.keys.training, memo: from.memo };
-    const [run, lost] = await finishRun(from, method.procedure(problem, options), {
-      ...options,
-      offset: logJacobian(units),
-    });
-    if (isInterrupted(run)) {
-      return { fitted: await withCheckpoint(job, run, { start, runs: [run], heldBack: 0 }), lost };
-    }
-    const fitted = await fittedOf(job, run, { model: (await materialize(modelOf(run), job.host)).value });
-    return { fitted: run.ending === "diverged" ? fitted : await withCheck(job, fitted) };
+    const initialize = async (some: Dataset): Promise<GpModel> => abridged(await job.initialize(some));
+    return await checkedByHoldout(
+      job,
+      (some) => trainByProcedure(method, some === job ? job : { ...some, initialize }),
+    );
   });
+}
+
+/** A sampled model with one chain, which is no longer than its warm-up. */
+function withShortChain(model: GpModel): Sampled {
+  const { warmup, draws = Infinity } = (model as Sampled).lengths;
+  return { ...model as Sampled, lengths: { chains: 1, warmup, draws: Math.max(4, Math.min(draws, warmup)) } };
 }
 
 const UNSAMPLED = "Sampling was cut short, so these predictions are not from the posterior: resume the fit.";
 
 /** Trains by Markov chains, which the method's `procedure` runs. The posterior is a mixture over the states that they keep. */
 export function byChains<M extends GpModel>(method: ProcedureMethod<M>): MethodEstimator {
-  const sampled = byProcedure<M>({ ...method, posterior: { mixture: keptModels, ...method.posterior } });
+  const sampled = byProcedure<M>(
+    { ...method, posterior: { mixture: keptModels, ...method.posterior } },
+    withShortChain,
+  );
   return withPredictor(sampled, ({ model, ending }, base) => ({
     traces: () => Promise.resolve(tracesIn(model)),
     async distributions(...request) {

@@ -15,7 +15,7 @@ export interface ChainLengths {
   readonly chains?: number;
   /** States that each chain spends on tuning itself, and that are thrown away. Default: 300. */
   readonly warmup?: number;
-  /** Draws that each chain keeps. Default: 500. */
+  /** Draws that each chain keeps. Default: 500, or for a model as many as it takes for the chains to mix. */
   readonly draws?: number;
 }
 
@@ -44,7 +44,7 @@ export interface Chains extends Report {
 }
 
 /** `lengths`, checked, with the defaults filled in. */
-export function chainLengths({ chains = 4, warmup = 300, draws = 500 }: ChainLengths): Required<ChainLengths> {
+function chainLengths({ chains = 4, warmup = 300, draws = 500 }: ChainLengths): Required<ChainLengths> {
   checkCount("chains", chains);
   checkCount("warmup", warmup, 0);
   checkCount("draws", draws, 4);
@@ -64,7 +64,7 @@ export async function runChains(sampler: Sampler, start: ArrayLike<number>, opti
 }
 
 /** Each state of each chain, warm-up included, and at the end the result. */
-export async function* chainStates(
+async function* chainStates(
   sampler: Sampler,
   start: Float64Array,
   options: ChainOptions,
@@ -112,19 +112,22 @@ export function tracesOf(
   );
 }
 
+type Diagnostics = Record<"rHat" | "effectiveSampleSize", Iterable<number>>;
+
+/** Whether every number has an R̂ of at most 1.05, and an effective sample size of at least 100. */
+export function hasMixed({ rHat, effectiveSampleSize }: Diagnostics): boolean {
+  return [...rHat].every((value) => value <= 1.05) && [...effectiveSampleSize].every((size) => size >= 100);
+}
+
 /** Warnings about chains with these diagnostics. */
-export function doubts(
-  { rHat, effectiveSampleSize, divergences }: Record<"rHat" | "effectiveSampleSize", Iterable<number>> & {
-    divergences: number;
-  },
-): string[] {
+export function doubts({ rHat, effectiveSampleSize, divergences }: Diagnostics & { divergences: number }): string[] {
   const worst = [...rHat].reduce((a, b) => Math.max(a, b), 1);
   const fewest = [...effectiveSampleSize].reduce((a, b) => Math.min(a, b), Infinity);
   const unmixed = `The chains have not mixed: R̂ reaches ${worst.toFixed(2)}, and the effective sample size falls to ${
     Math.round(fewest)
   }. Run them for longer.`;
   return [
-    ...worst > 1.05 || fewest < 100 ? [unmixed] : [],
+    ...hasMixed({ rHat, effectiveSampleSize }) ? [] : [unmixed],
     ...divergences > 0
       ? [
         `${divergences} of the draws diverged, so part of the target may be missed. Warm up for longer, or raise the sampler's acceptance.`,

@@ -6,6 +6,7 @@ import { dot, moved } from "../optimize/vectors.ts";
 import { normalFrom } from "../random/key.ts";
 import { Adaptation } from "./adaptation.ts";
 import { hostSampler, type LogDensity, type Sampler, type Walk } from "./sampler.ts";
+import { DIVERGENCE } from "./steps.ts";
 
 /** Options of {@linkcode hmc}. */
 export interface HmcOptions {
@@ -36,9 +37,6 @@ type Move = (
   leapfrog: Leapfrog,
   next: () => number,
 ) => Promise<{ end: Phase; accepted: number; divergent: boolean }>;
-
-/** An error in the energy beyond which a simulation has broken down. */
-const DIVERGENCE = 1000;
 
 function hamiltonian(acceptance: number, move: Move): Walk {
   checkShare("acceptance", acceptance);
@@ -118,9 +116,13 @@ function joined(near: Tree, far: Tree, takesFar: (logWeight: number) => boolean)
 /** The no-U-turn sampler, which chooses each trajectory's length by itself. It is the one to try first. */
 export function nuts(logDensity: LogDensity, options: NutsOptions = {}): Sampler {
   checkOptions("nuts", options, ["maxDepth", "acceptance"]);
-  const { maxDepth = 10, acceptance = 0.8 } = options;
+  return hostSampler(logDensity, true, nutsWalk(options));
+}
+
+/** Its chain, for an energy that is compiled already. */
+export function nutsWalk({ maxDepth = 10, acceptance = 0.8 }: NutsOptions): Walk {
   checkCount("maxDepth", maxDepth);
-  const walk = hamiltonian(acceptance, async (start, leapfrog, next) => {
+  return hamiltonian(acceptance, async (start, leapfrog, next) => {
     let [accepted, steps, divergent] = [0, 0, false];
     const leaf = (at: Phase): Tree => ({
       first: at,
@@ -154,5 +156,4 @@ export function nuts(logDensity: LogDensity, options: NutsOptions = {}): Sampler
     }
     return { end: tree.pick, accepted: accepted / steps, divergent };
   });
-  return hostSampler(logDensity, true, walk);
 }

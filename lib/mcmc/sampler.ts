@@ -54,7 +54,7 @@ export function hostSampler(logDensity: LogDensity, slopes: boolean, walk: Walk)
 }
 
 /** Chains must start apart for their agreement to mean anything. */
-async function scattered(energy: Objective, start: Float64Array, next: () => number): Promise<Probe> {
+export async function scattered(energy: Objective, start: Float64Array, next: () => number): Promise<Probe> {
   for (const spread of [0.5, 0.1, 0.01, 0]) {
     const probe = await energy(moved(start, spread, start.map(() => normalFrom(next))));
     if (Number.isFinite(probe.value)) return probe;

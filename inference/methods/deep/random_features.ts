@@ -103,7 +103,7 @@ const FEATURE_OPTIONS = {
   localNoise: option.toggle("Draw each row's hidden values, and not the weights"),
   delay: option.number("The share of training for which hyperparameters wait", 0.4, checkDelay),
 };
-const CHAIN_OPTIONS = chainOptions({ chains: 4, warmup: 1000, draws: 2000 });
+const CHAIN_OPTIONS = chainOptions({ chains: 4, warmup: 1000 });
 const OPTIONS = {
   ...LAYER_OPTIONS,
   width: option.withDefault(

@@ -10,7 +10,8 @@ import { broadcastTo, expandDims, reshape } from "../../../lib/tensor/views.ts";
 import { checkGaussian, type GpModel } from "../../model/model.ts";
 import type { HoldsData } from "../../posterior/leave_one_out.ts";
 import { meanAt } from "../../process/means.ts";
-import { type Sampled, sampledFields, type SampledOptions, vectorSampling } from "../../training/chains.ts";
+import { type Sampled, sampledFields, type SampledSettings } from "../../training/chains.ts";
+import { mostDrawsFor, vectorSampling } from "../../training/sampling.ts";
 import type { ProcedureMethod } from "../../training/trainers.ts";
 import { keepingRows, SAMPLED_IN_TURN } from "../kept_rows.ts";
 import { type Composition, drawThrough, mixtureOf, propagate } from "./composition.ts";
@@ -23,7 +24,7 @@ export interface Sliced extends FullStack, HoldsData, Sampled {
 }
 
 /** `base`, to be sampled. */
-export function sliced(base: FullStack, settings: Required<SampledOptions>): GpModel {
+export function sliced(base: FullStack, settings: SampledSettings): GpModel {
   if (base.layers.length === 0) throw new RangeError("There is no hidden layer to sample: raise depth, or use exact");
   return { ...checkGaussian(base), ...sampledFields(settings) };
 }
@@ -49,7 +50,13 @@ export const SLICED: ProcedureMethod<Sliced> = {
   forInputs: (model, columns) => shapedLayers(model, columns),
   warmStart: { searches: ({ layers }) => layers.length === 0, fixedSteps: true },
   procedure: (problem, options) =>
-    vectorSampling(problem, options, { sampler: ellipticalSlice, logDensity: logLikelihood, moving: /^values/ }),
+    vectorSampling(problem, options, {
+      sampler: ellipticalSlice,
+      logDensity: logLikelihood,
+      moving: /^values/,
+      thinning: 20,
+      mostDraws: mostDrawsFor(problem.data.y.shape[0], 20_000),
+    }),
   needsFloat64: SAMPLED_IN_TURN,
   maxRows: () => 300,
   objective: logLikelihood,

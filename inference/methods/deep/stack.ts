@@ -17,6 +17,7 @@ import type { LatentPosterior } from "../../model/latent_posterior.ts";
 import { STACKED_OUTPUTS } from "../../model/outputs.ts";
 import { type Basis, inducingBasis } from "../../process/posterior.ts";
 import { gp } from "../../process/process.ts";
+import { EARLY_STOPPING } from "../../training/holdout.ts";
 import type { GradientMethod } from "../../training/train.ts";
 import {
   clusterInducing,
@@ -124,6 +125,7 @@ export function stacked<M extends Stack>(posterior: (model: M, key: Key) => M) {
     optimizer: "adam",
     minibatches: true,
     stochastic: true,
+    holdout: EARLY_STOPPING,
     takes: { layouts: STACKED_OUTPUTS },
     forInputs: (model, columns) => shapedLayers(model, columns, model.hiddenNoise),
     warmStart: {

@@ -60,7 +60,7 @@ export interface SteinDeepOptions extends StackOptions {
   readonly particles?: number;
   /** How many steps the discriminator takes to each of the generator's. Default: 2. */
   readonly turns?: number;
-  /** The generator's learning rate, as a share of the fit's. Less suits targets with little noise. Default: 0.02. */
+  /** The generator's learning rate, as a share of the fit's. More blurs the fit of a target with little noise. Default: 0.004. */
   readonly generatorRate?: number;
   /** The weight λ of the discriminator's squared output. Default: 10. */
   readonly penalty?: number;
@@ -106,7 +106,7 @@ const SPECIFIC_OPTIONS = {
   noiseLength: option.count("How many normal draws the generator starts from", 32, { most: 1000 }),
   particles: option.count("Sets of inducing values in each step", 4, { most: 256 }),
   turns: option.count("The discriminator's steps to each of the generator's", 2, { most: 100 }),
-  generatorRate: option.positive("The generator's share of the learning rate", 0.02),
+  generatorRate: option.positive("The generator's share of the learning rate", 0.004),
   penalty: option.positive("The weight of the discriminator's squared output", 10),
   divergence: option.choice("How the discriminator's divergence is found", "exact", ["exact", "estimated"]),
   clip: option.positive("The largest size of an inducing value", undefined),

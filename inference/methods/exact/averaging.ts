@@ -6,8 +6,10 @@
 import { compileConstants, materialize } from "../../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import { breather } from "../../../lib/breathe.ts";
-import { chainNearMode } from "../../../lib/mcmc/near_mode.ts";
+import { hmcWalk } from "../../../lib/mcmc/hamiltonian.ts";
+import { whitenedAtMode } from "../../../lib/mcmc/near_mode.ts";
 import { compileObjective } from "../../../lib/optimize/objective.ts";
+import { uniformStream } from "../../../lib/random/key.ts";
 import { mul } from "../../../lib/tensor/elementwise.ts";
 import {
   constrain,
@@ -40,6 +42,7 @@ const DRAWS = 16;
 /** Each is a whole regression, so a model file with more than this is refused. */
 const MOST_READ = 256;
 const WARMUP = 16;
+const LEAPFROG_STEPS = 4;
 /** States from one draw to the next. */
 const THINNING = 2;
 
@@ -77,11 +80,12 @@ export async function withAlternatives(problem: Problem, host: DeviceOptions): P
   const { probe, release } = await compileObjective(energy, mode.length, host);
   const draws: Tensor[] = [];
   try {
-    const chain = await chainNearMode(probe, mode);
+    const { objective, pointAt } = await whitenedAtMode(probe, mode);
+    const start = await objective(new Float64Array(mode.length));
     const breathe = breather();
     let state = 0;
-    for await (const { point } of chain(key, WARMUP)) {
-      if (++state > WARMUP && state % THINNING === 0) draws.push(constant(point, [mode.length]));
+    for await (const { point } of hmcWalk({ steps: LEAPFROG_STEPS })(objective, start, uniformStream(key), WARMUP)) {
+      if (++state > WARMUP && state % THINNING === 0) draws.push(constant(pointAt(point), [mode.length]));
       if (draws.length === DRAWS) break;
       await breathe();
     }

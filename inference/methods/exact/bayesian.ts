@@ -1,18 +1,21 @@
 /** Exact regression with the hyperparameters integrated out, by the no-U-turn sampler. */
 
 import { isHyperparameter } from "../../../kernels/hyperparameter.ts";
-import { compile, materialize } from "../../../lib/backend/evaluate.ts";
-import { type ChainLengths, chainLengths, chainStates, doubts, tracesOf } from "../../../lib/mcmc/chains.ts";
-import { effectiveSampleSize, rHat } from "../../../lib/mcmc/diagnostics.ts";
-import { nuts } from "../../../lib/mcmc/hamiltonian.ts";
-import { chainNearMode } from "../../../lib/mcmc/near_mode.ts";
+import { compile } from "../../../lib/backend/evaluate.ts";
+import { type ChainLengths, tracesOf } from "../../../lib/mcmc/chains.ts";
+import { nutsWalk } from "../../../lib/mcmc/hamiltonian.ts";
+import { whitenedAtMode } from "../../../lib/mcmc/near_mode.ts";
+import { scattered } from "../../../lib/mcmc/sampler.ts";
 import { lbfgsMinimum } from "../../../lib/optimize/lbfgs.ts";
 import { compileObjective } from "../../../lib/optimize/objective.ts";
+import { average } from "../../../lib/optimize/vectors.ts";
 import type { Declared } from "../../../lib/options.ts";
 import * as option from "../../../lib/options.ts";
-import { child } from "../../../lib/random/key.ts";
+import { uniformStream } from "../../../lib/random/key.ts";
+import { interleave } from "../../../lib/statistics/predictive.ts";
 import { add, neg } from "../../../lib/tensor/elementwise.ts";
 import { constrain, unconstrain } from "../../../lib/tensor/parameter.ts";
+import { sizeOf } from "../../../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../../lib/tensor/tree.ts";
 import { flatten, unflatten } from "../../../lib/tensor/views.ts";
@@ -22,9 +25,11 @@ import { checkGaussian, type Fitted, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../model/options.ts";
 import { STACKED_OUTPUTS } from "../../model/outputs.ts";
 import { denseLeaveOneOut } from "../../posterior/leave_one_out.ts";
-import { chainOptions, hyperprior } from "../../training/chains.ts";
+import { type Chain, chainOptions, type Sampled, sampledFields } from "../../training/chains.ts";
+import { flattened } from "../../training/flattened.ts";
 import type { Stage } from "../../training/optimizers/problem.ts";
-import type { Problem, Stages } from "../../training/problem.ts";
+import type { MethodProblem, Stages } from "../../training/problem.ts";
+import { mostDrawsFor, sampling } from "../../training/sampling.ts";
 import { byChains, type ProcedureMethod, withPredictor } from "../../training/trainers.ts";
 import type { ModelKind } from "../kind.ts";
 import { evidenceOf, type Exact, exactPosterior, leftOutTargets } from "./exact.ts";
@@ -33,17 +38,14 @@ import { evidenceOf, type Exact, exactPosterior, leftOutTargets } from "./exact.
 export interface BayesianOptions extends ModelOptions, ChainLengths {}
 
 /** The parameters stand at the posterior's mean, on their unconstrained scale. */
-export interface Bayesian extends Exact {
-  readonly lengths: Required<ChainLengths>;
-  /** Whether the caller left those to the model. */
-  readonly defaultLengths: boolean;
+export interface Bayesian extends Exact, Pick<Sampled, "lengths" | "traces"> {
   /** [chains, draws, dimension]: each draw's offset from that mean. */
   readonly draws?: Tensor;
 }
 
 const OPTIONS = {
   ...MODEL_OPTIONS,
-  ...chainOptions({ chains: 4, warmup: 300, draws: 500 }),
+  ...chainOptions({ chains: 4, warmup: 60 }),
 } satisfies Declared<BayesianOptions>;
 
 /**
@@ -52,122 +54,67 @@ const OPTIONS = {
  */
 export function bayesian(options: BayesianOptions = {}): GpModel {
   const settings = option.resolve("bayesian", options, OPTIONS);
-  const defaultLengths = [options.chains, options.warmup, options.draws].every((given) => given === undefined);
-  return {
-    ...checkGaussian(baseModel("bayesian", settings)),
-    lengths: chainLengths(settings),
-    defaultLengths,
-  } as Bayesian;
+  const { lengths } = sampledFields({ ...settings, components: COMPONENTS });
+  return { ...checkGaussian(baseModel("bayesian", settings)), lengths } as Bayesian;
 }
 
 const COMPONENTS = 100;
-const STATES_A_STAGE = 20;
-
-/** With more rows than this, each gradient is dear and the posterior nearly Gaussian. Short chains from its mode then do. */
-const MANY_ROWS = 200;
-const SHORT = { chains: 2, warmup: 20, draws: 150 };
 const MODE_STEPS = 60;
+const MOST_DRAWS = 2000;
 
-async function* samplingNearMode(
-  { model, data, key }: Problem<Bayesian>,
-  options: FitOptions,
-  logPosterior: (vector: Tensor) => Tensor,
-  from: Float64Array,
-): Stages {
-  const { chains, warmup, draws } = SHORT;
-  const { length } = from;
-  const steps = chains * (warmup + draws);
-  const { probe, strict, report, release } = await compileObjective((at) => neg(logPosterior(at)), length, options);
-  const stageAt = (step: number, point: Float64Array, value: number): Stage<GpModel> => ({
-    ...{ model, step, steps, objective: -value / data.y.shape[0], report: report() },
-    point: unflatten(constant(point, [length]), unconstrain(model)),
-  });
+/** The model whose parameters stand at the mean of the chains of these `coordinates`, with each draw's offset. */
+function withDraws(given: Sampled, coordinates: readonly string[]): Pick<Stage<GpModel>, "model" | "point"> {
+  const { states: _, components: __, traces, ...model } = given;
+  const { shape } = Object.values(traces!)[0] ?? { shape: [given.lengths.chains, 4] };
+  const point = unconstrain(model);
+  const chains = coordinates.map((name) => traces![name]?.data);
+  const moving = (chain?: Float64Array): Float64Array => chain ?? new Float64Array(sizeOf(shape));
+  const means = Float64Array.from(chains, (chain) => average(moving(chain)));
+  const offsets = interleave(chains.map((chain, j) => moving(chain).map((draw) => draw - means[j])));
+  const others = Object.entries(traces!).filter(([name]) => !coordinates.includes(name));
+  return {
+    model: {
+      ...model,
+      draws: constant(offsets, [...shape, means.length]),
+      traces: Object.fromEntries(others),
+    } as GpModel,
+    point: unflatten(constant(means, [means.length]), point),
+  };
+}
+
+/** NUTS, in the coordinates that the curvature at the mode makes round. Chains start scattered about that. */
+async function* samplingFromMode(problem: MethodProblem<Bayesian>, options: FitOptions): Stages {
+  const { model, data } = problem;
+  const { start, modelAt, logPrior, stateAt } = await flattened(problem);
+  if (start.length === 0) return;
+  const energy = (vector: Tensor): Tensor => neg(add(evidenceOf(modelAt(vector), data), logPrior(vector)));
+  const { probe, strict, report, release } = await compileObjective(energy, start.length, options);
+  const coordinates = Array.from(start, (_, j) => `coordinate ${j}`);
   try {
-    const mode = await lbfgsMinimum(probe, await strict(from), MODE_STEPS);
-    const chain = await chainNearMode(probe, mode.point);
-    const all = new Float64Array(chains * draws * length);
-    for (let c = 0, step = 0; c < chains; c++) {
-      let draw = -warmup;
-      for await (const { point, value } of chain(child(key, c), warmup)) {
-        if (draw >= 0) all.set(point, (c * draws + draw) * length);
-        yield stageAt(step++, point, value);
-        if (++draw === draws) break;
+    const mode = await lbfgsMinimum(probe, await strict(start), MODE_STEPS);
+    const { objective, pointAt } = await whitenedAtMode(probe, mode.point);
+    const chain: Chain = async function* (key, warmup) {
+      const next = uniformStream(key);
+      const from = await scattered(objective, new Float64Array(start.length), next);
+      for await (const { point, value, divergent } of nutsWalk({ acceptance: 0.85 })(objective, from, next, warmup)) {
+        const vector = pointAt(point);
+        const monitored = Object.fromEntries(coordinates.map((name, j) => [name, vector[j]]));
+        yield { ...stateAt(vector, -value), monitored, divergent };
       }
-    }
-    const shape = [chains, draws, length];
-    const each = Array.from(from, (_, j) => tracesOf({ shape, data: all }, j));
-    const mean = from.map((_, j) => each[j].flatMap((trace) => [...trace]).reduce((a, b) => a + b) / (chains * draws));
-    const warnings = doubts({
-      rHat: each.map(rHat),
-      effectiveSampleSize: each.map(effectiveSampleSize),
-      divergences: 0,
-    });
-    const offsets = constant(all.map((draw, at) => draw - mean[at % length]), shape);
-    yield {
-      ...stageAt(steps, mean, mode.value),
-      model: { ...model, draws: offsets } as GpModel,
-      report: { ...report(), warnings: [...report().warnings, ...warnings] },
     };
+    const sampled = { ...problem, model: { ...model, components: 1 } };
+    const mostDraws = mostDrawsFor(data.y.shape[0], MOST_DRAWS);
+    for await (const stage of sampling(sampled, chain, { mostDraws, report })) {
+      const reached = stage.model as Sampled;
+      yield { ...stage, ...reached.traces ? withDraws(reached, coordinates) : { model } };
+    }
   } finally {
     release();
   }
 }
 
-async function* sampling(problem: Problem<Bayesian>, options: FitOptions): Stages {
-  const model = problem.model;
-  const rows = problem.data.y.shape[0];
-  const { value: start } = await materialize(unconstrain(model), { device: "cpu" });
-  if (start.length === 0) return;
-  const logPosterior = (vector: Tensor): Tensor => {
-    const point = unflatten(vector, start);
-    return add(evidenceOf(constrain(model, point), problem.data), hyperprior(problem, point, start));
-  };
-  const { chains, warmup, draws } = model.lengths;
-  const { device, precision, blas } = options;
-  const from = (await materialize(flatten(start), { device: "cpu" })).value.data!;
-  if (model.defaultLengths && rows > MANY_ROWS) return yield* samplingNearMode(problem, options, logPosterior, from);
-  const states = chainStates(nuts(logPosterior, { acceptance: 0.9 }), from, {
-    ...model.lengths,
-    key: problem.key,
-    device,
-    precision,
-    blas,
-  });
-  const steps = chains * (warmup + draws);
-  try {
-    for (let step = 0, objective = 0;; step++) {
-      const { done, value } = await states.next();
-      if (done) {
-        const { shape, data, mean, device, precision, jitter, warnings } = value;
-        const offsets = constant(data.map((draw, at) => draw - mean[at % mean.length]), shape);
-        const point = unflatten(constant(mean, [mean.length]), start);
-        return yield {
-          model: { ...model, draws: offsets } as GpModel,
-          point,
-          step,
-          steps,
-          objective,
-          report: { device, precision, jitter, warnings },
-        };
-      }
-      objective = -value.value / rows;
-      if (step % STATES_A_STAGE !== 0) continue;
-      yield {
-        model,
-        point: unflatten(constant(value.point, [from.length]), start),
-        step,
-        steps,
-        objective,
-        report: value.report,
-      };
-    }
-  } finally {
-    await states.return(undefined!);
-  }
-}
-
 /** The model at one draw's offset. */
-export function atDraw({ draws: _, ...model }: Bayesian, offset: Tensor): GpModel {
+export function atDraw({ draws: _, traces: __, ...model }: Bayesian, offset: Tensor): GpModel {
   const centre = unconstrain(model);
   return constrain(model, unflatten(offset, centre).map((part, i) => add(centre[i], part)));
 }
@@ -212,9 +159,9 @@ export async function chainsOfHyperparameters(fitted: Fitted): Promise<Record<st
 const METHOD: ProcedureMethod<Bayesian> = {
   takes: { gaussianOnly: true, layouts: STACKED_OUTPUTS },
   maxRows: () => 2000,
-  start: ({ draws: _, ...model }) => model,
+  start: ({ draws: _, traces: __, ...model }) => model,
   objective: evidenceOf,
-  procedure: sampling,
+  procedure: samplingFromMode,
   finish: (model, data) => ({ ...model, data }),
   posterior: {
     process: exactPosterior,
@@ -229,5 +176,9 @@ export const BAYESIAN: ModelKind<Bayesian> = {
   options: OPTIONS,
   create: bayesian,
   estimator: ({ draws }) =>
-    withPredictor(byChains(METHOD), (fitted) => draws ? { traces: () => chainsOfHyperparameters(fitted) } : {}),
+    withPredictor(
+      byChains(METHOD),
+      (fitted, base) =>
+        draws ? { traces: async () => ({ ...await chainsOfHyperparameters(fitted), ...await base.traces!() }) } : {},
+    ),
 };

@@ -2,18 +2,20 @@
 
 import { compile } from "../../../lib/backend/evaluate.ts";
 import { sliceStep } from "../../../lib/mcmc/steps.ts";
-import { compileObjective } from "../../../lib/optimize/objective.ts";
+import { compileObjective, type Objective } from "../../../lib/optimize/objective.ts";
 import { quickStream, type Stream } from "../../../lib/random/host.ts";
-import type { Key } from "../../../lib/random/key.ts";
-import { add } from "../../../lib/tensor/elementwise.ts";
+import { add, neg } from "../../../lib/tensor/elementwise.ts";
 import { choleskySolve } from "../../../lib/tensor/linalg.ts";
 import { eye } from "../../../lib/tensor/matrix.ts";
 import type { Parameter } from "../../../lib/tensor/parameter.ts";
-import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { constant, lift, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { slice } from "../../../lib/tensor/views.ts";
 import type { HoldsData } from "../../posterior/leave_one_out.ts";
-import { type Flattened, flattened, type Sampled, sampling, type State } from "../../training/chains.ts";
-import type { Problem, Procedure } from "../../training/problem.ts";
+import type { Chain, Sampled } from "../../training/chains.ts";
+import { type Flattened, flattened } from "../../training/flattened.ts";
+import type { Problem } from "../../training/problem.ts";
+import { mostDrawsFor, sampling } from "../../training/sampling.ts";
+import type { ProcedureMethod } from "../../training/trainers.ts";
 
 export interface WithLatent extends HoldsData, Sampled {
   /** One for each training row. */
@@ -28,10 +30,12 @@ export interface Workbench<M> extends Pick<Flattened, "places" | "stateAt"> {
   readonly start: Float64Array;
   /** The latent values within `state`, to read or to overwrite. */
   latentOf(state: Float64Array): Float64Array;
-  /** f plus the hyperparameters' log prior. */
-  density(f: (model: M) => Tensor): Promise<Density>;
+  /** f plus the hyperparameters' log prior. Its states end in `auxiliary` further numbers, which f is given too. */
+  density(f: (model: M, auxiliary: Tensor) => Tensor, auxiliary?: number): Promise<Density>;
+  /** Minus the same, with its gradient, over the free parameters alone. */
+  energy(f: (model: M) => Tensor): Promise<Objective>;
   arrays<Name extends string>(
-    f: (model: M) => Record<Name, Tensor>,
+    f: (model: M, auxiliary: Tensor) => Record<Name, Tensor>,
   ): (state: Float64Array) => Promise<Record<Name, Float64Array>>;
   release(): void;
 }
@@ -50,16 +54,24 @@ export async function workbench<M extends WithLatent>(
   const modelIn = (
     state: Tensor,
   ): M => ({ ...modelAt(state), data: { x: data.x, y: slice(state, free.length, start.length) } } as M);
+  const auxiliaryIn = (state: Tensor): Tensor =>
+    state.shape[0] > start.length ? slice(state, start.length, state.shape[0]) : lift(0);
   return {
     model: problem.model,
     start,
     places,
     stateAt,
     latentOf: (state) => state.subarray(first, first + data.y.shape[0]),
-    async density(f) {
+    async energy(f) {
+      const energy = (vector: Tensor): Tensor => neg(add(f({ ...modelAt(vector), data } as M), logPrior(vector)));
+      const { probe, release } = await compileObjective(energy, free.length, { device: "cpu" });
+      releases.push(release);
+      return probe;
+    },
+    async density(f, auxiliary = 0) {
       const { probe, release } = await compileObjective(
-        (state) => add(f(modelIn(state)), logPrior(state)),
-        start.length,
+        (state) => add(f(modelIn(state), auxiliaryIn(state)), logPrior(state)),
+        start.length + auxiliary,
         {
           device: "cpu",
         },
@@ -72,7 +84,9 @@ export async function workbench<M extends WithLatent>(
       };
     },
     arrays(f) {
-      const run = compile((state: Tensor): Record<string, Tensor> => f(modelIn(state)), { device: "cpu" });
+      const run = compile((state: Tensor): Record<string, Tensor> => f(modelIn(state), auxiliaryIn(state)), {
+        device: "cpu",
+      });
       return async (state) =>
         Object.fromEntries(
           Object.entries(await run(constant(state.slice(), [state.length]))).map(([name, { data }]) => [name, data]),
@@ -112,20 +126,30 @@ export interface Sweeps {
   scatter(next: Stream, state: Float64Array): Promise<void>;
   /** Updates everything once, and gives the log density. */
   sweep(next: Stream, state: Float64Array): Promise<number>;
+  /** For one chain from `state`: a further move before each sweep, which tunes itself for the first `warmup`. */
+  tuned?(next: Stream, state: Float64Array, warmup: number): () => Promise<void>;
 }
 
-/** Training by chains of sweeps. */
-export function sweeping<M extends WithLatent>(sweeps: (bench: Workbench<M>) => Promise<Sweeps>): Procedure<M> {
+/** Training by chains of sweeps, of which each takes `mostDraws` if it has 150 rows and does not mix sooner. */
+export function sweeping<M extends WithLatent>(
+  sweeps: (bench: Workbench<M>) => Promise<Sweeps>,
+  mostDraws: number,
+): ProcedureMethod<M>["procedure"] {
   return async function* (problem) {
     const bench = await workbench<M>(problem);
     try {
-      const { scatter, sweep } = await sweeps(bench);
-      yield* sampling(problem, async function* (key: Key): AsyncGenerator<State> {
+      const { scatter, sweep, tuned } = await sweeps(bench);
+      const chain: Chain = async function* (key, warmup) {
         const next = quickStream(key);
         const state = bench.start.slice();
         await scatter(next, state);
-        while (true) yield bench.stateAt(state, await sweep(next, state));
-      });
+        const move = tuned?.(next, state, warmup);
+        while (true) {
+          await move?.();
+          yield bench.stateAt(state, await sweep(next, state));
+        }
+      };
+      yield* sampling(problem, chain, { mostDraws: mostDrawsFor(problem.data.y.shape[0], mostDraws) });
     } finally {
       bench.release();
     }

@@ -31,16 +31,10 @@ import {
   residualOf,
 } from "../../process/posterior.ts";
 import { covarianceOf, gp, marginalsOf, type Posterior, priorOf, roundingScale } from "../../process/process.ts";
-import {
-  keptModels,
-  type Sampled,
-  sampledFields,
-  type SampledOptions,
-  sampledOptions,
-  vectorSampling,
-} from "../../training/chains.ts";
+import { keptModels, type Sampled, sampledFields, type SampledOptions, sampledOptions } from "../../training/chains.ts";
 import { EARLY_STOPPING } from "../../training/holdout.ts";
 import type { Method } from "../../training/method.ts";
+import { mostDrawsFor, vectorSampling } from "../../training/sampling.ts";
 import { byChains, byGradients } from "../../training/trainers.ts";
 import { keepingRows } from "../kept_rows.ts";
 import type { ModelKind } from "../kind.ts";
@@ -91,7 +85,7 @@ const SPECIFIC_OPTIONS = {
   drift: option.positive("How far a curve's logarithm may stray", 0.5),
   extensions: option.count("Draws of the curves at a new input, or 0 for their mean", 0, { least: 0, most: 1000 }),
 };
-const CHAIN_OPTIONS = sampledOptions({ chains: 2, warmup: 150, draws: 150 });
+const CHAIN_OPTIONS = sampledOptions({ chains: 2, warmup: 150 });
 const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
@@ -256,7 +250,11 @@ export const NONSTATIONARY: ModelKind<Nonstationary> = {
     return byChains<Nonstationary>({
       ...METHOD,
       procedure: (problem, options) =>
-        vectorSampling(problem, options, { sampler: (target) => nuts(target, { maxDepth: 7 }), logDensity: logJoint }),
+        vectorSampling(problem, options, {
+          sampler: (target) => nuts(target, { maxDepth: 7 }),
+          logDensity: logJoint,
+          mostDraws: mostDrawsFor(problem.data.y.shape[0], 1000),
+        }),
     });
   },
 };

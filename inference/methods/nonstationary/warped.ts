@@ -44,13 +44,13 @@ import {
   sampledFields,
   type SampledOptions,
   sampledOptions,
-  vectorSampling,
   withoutChains,
 } from "../../training/chains.ts";
 import { type AdamOptions, optimizerStages } from "../../training/gradients.ts";
 import type { Batching, Method } from "../../training/method.ts";
 import type { Stage } from "../../training/optimizers/problem.ts";
-import type { Problem, Stages } from "../../training/problem.ts";
+import type { MethodProblem, Stages } from "../../training/problem.ts";
+import { vectorSampling } from "../../training/sampling.ts";
 import { NO_SEARCH } from "../../training/search.ts";
 import { byChains, byGradients } from "../../training/trainers.ts";
 import type { ModelKind } from "../kind.ts";
@@ -107,7 +107,7 @@ const SPECIFIC_OPTIONS = {
   samples: option.count("Draws of it in each step, and in predictions", 10, { most: 1000 }),
   minibatch: option.toggle("Train on batches"),
 };
-const CHAIN_OPTIONS = sampledOptions({ chains: 2, warmup: 200, draws: 300 });
+const CHAIN_OPTIONS = sampledOptions({ chains: 2, warmup: 200 });
 const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, matern12({ lengthscale: 0.5 })),
@@ -208,7 +208,7 @@ function objective(model: Warped, batch: Dataset, { rows, draws }: Batching): Te
 /** The variational fit, and then chains over the weights with the rest held there. */
 const ADAM: AdamOptions<Warped> = { learningRate: 0.1, schedule: "constant", steps: 300, learningRateScale };
 
-async function* hamiltonian(problem: Problem<Warped>, options: FitOptions): Stages {
+async function* hamiltonian(problem: MethodProblem<Warped>, options: FitOptions): Stages {
   let last: Stage<GpModel>;
   for await (last of optimizerStages({ ...problem, memo: undefined }, options, { optimizer: "adam", adam: ADAM })) {
     yield { ...last, memo: undefined, steps: last.steps + 1 };
@@ -223,6 +223,7 @@ async function* hamiltonian(problem: Problem<Warped>, options: FitOptions): Stag
         ...standardWeights((current as Warped).warping!).map((white) => white ? mul(-0.5, sum(square(white))) : 0),
       ),
     moving: new RegExp(`^warping\\.warps\\.(${places.join("|")})\\.`),
+    mostDraws: 2000,
     taken: last!.step + 1,
   });
 }

@@ -43,6 +43,11 @@ export function collapsedRows(count: number): number {
   return Math.floor(Math.max(MAX_ELEMENTS / count, Math.sqrt(MAX_ELEMENTS)));
 }
 
+/** The most inducing points for this number of rows. */
+export function mostPoints(rows: number): number {
+  return Math.floor(MAX_ELEMENTS / rows);
+}
+
 /** The sums that the bound is a function of. The unexplained variance counts as noise if `noisy`, and else as a penalty. */
 function sumsOf(model: Sparse, noisy: boolean, data: Dataset, weights?: Tensor): Regression {
   const design = designOf(priorBasis(model), model, data);

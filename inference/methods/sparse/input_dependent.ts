@@ -7,29 +7,19 @@ import { forward, type Network, network } from "../../../lib/nn/network.ts";
 import type { Gaussian } from "../../../lib/optimize/natural.ts";
 import type { Declared } from "../../../lib/options.ts";
 import * as option from "../../../lib/options.ts";
-import { add, div, exp, mul, sub, where } from "../../../lib/tensor/elementwise.ts";
-import { matmul } from "../../../lib/tensor/linalg.ts";
+import { div, exp, maximum, mul, sqrt, sub, where } from "../../../lib/tensor/elementwise.ts";
 import { eye, fromLowerTriangle } from "../../../lib/tensor/matrix.ts";
-import { mean } from "../../../lib/tensor/reduce.ts";
+import { max, mean } from "../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../lib/tensor/tree.ts";
-import { broadcastTo, expandDims, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
+import { expandDims, reshape, slice } from "../../../lib/tensor/views.ts";
 import { expectedScore, noiseOf } from "../../likelihoods/catalogue.ts";
 import { needsGivenRows, refuseFormula } from "../../model/formulas.ts";
 import type { Joint } from "../../model/latent_posterior.ts";
 import { checkOneFunction, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions, widthsOption } from "../../model/options.ts";
 import { divergence, givenInducing, inducingBasis, whitened } from "../../process/posterior.ts";
-import {
-  covarianceOf,
-  loadings,
-  type Marginals,
-  marginalsOf,
-  type Posterior,
-  priorOf,
-  roundingScale,
-  spreadOver,
-} from "../../process/process.ts";
+import { covarianceOf, type Marginals, marginalsOf, type Posterior, priorOf } from "../../process/process.ts";
 import { EARLY_STOPPING } from "../../training/holdout.ts";
 import { byGradients } from "../../training/trainers.ts";
 import type { ModelKind } from "../kind.ts";
@@ -60,7 +50,7 @@ const OPTIONS = {
   hidden: widthsOption("The widths of the network's hidden layers", [50]),
 } satisfies Declared<InputDependentOptions>;
 
-/** For data that would need thousands of inducing points. Its draws are not those of one function: see the manual. */
+/** For data that would need thousands of inducing points. Its draws have the correlations of the prior. */
 export function inputDependent(options: InputDependentOptions = {}): GpModel {
   const settings = option.resolve("input-dependent", options, OPTIONS);
   const { kernel, inducing, hidden } = settings;
@@ -92,17 +82,15 @@ function marginals(model: InputDependent, x: Tensor): Marginals {
   return mapTensors(marginalsOf(posteriors(model, x), expandDims(x, 1)), (moment) => reshape(moment, [-1]));
 }
 
-/** Each row's mean, and the average of the covariances that the rows' posteriors give to all of them. */
+/**
+ * Each row has a posterior of its own, and no two share one. So the joint is the Gaussian process with their marginals and
+ * the prior's correlations, whose value at a row does not depend on which others are asked for.
+ */
 function joint(model: InputDependent, x: Tensor): Joint {
-  const [n, d] = x.shape;
-  const each = posteriors(model, x);
-  const { A } = loadings(each, broadcastTo(x, [n, n, d]));
-  const [explained, spread] = [A, spreadOver(each.spread!, A)].map((loading) => {
-    const stacked = reshape(loading, [-1, n]);
-    return matmul(transpose(stacked), stacked);
-  });
-  const covariance = add(covarianceOf(each.parent, x), div(sub(spread, explained), n));
-  return { mean: marginals(model, x).mean, covariance, scale: roundingScale(each.parent, x) };
+  const prior = priorOf(model);
+  const { mean, variance } = marginals(model, x);
+  const ratios = sqrt(div(variance, maximum(marginalsOf(prior, x).variance, 1e-30)));
+  return { mean, covariance: mul(expandDims(ratios, 1), ratios, covarianceOf(prior, x)), scale: max(variance) };
 }
 
 export const INPUT_DEPENDENT: ModelKind<InputDependent> = {

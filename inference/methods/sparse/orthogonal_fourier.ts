@@ -40,7 +40,10 @@ export interface OrthogonalFourierOptions
   readonly kernel?: Kernel;
   /** Points for the mean alone, or how many. With 0, only the Fourier features are left. Default: 256. */
   readonly inducing?: number | Inputs;
-  /** How the inputs' kernels combine. Default: `"product"` up to three inputs, and `"sum"` beyond. */
+  /**
+   * How the inputs' kernels combine. Default: `"product"` up to three inputs. Beyond, the default is their sum plus one
+   * kernel of all inputs, on inducing points, for the interactions. `"sum"` leaves that out.
+   */
   readonly structure?: "sum" | "product";
   /** For each input. Default: as many as give about 250 features in all. */
   readonly frequencies?: number;
@@ -56,10 +59,14 @@ interface Fourier extends Orthogonal, Pick<OrthogonalFourierOptions, "structure"
 }
 
 const SPECIFIC_OPTIONS = {
-  structure: option.choice("How the inputs' kernels combine. Default: product, up to three inputs", undefined, [
-    "sum",
-    "product",
-  ]),
+  structure: option.choice(
+    "How the inputs' kernels combine. Default: product, or beyond three inputs a sum with interactions",
+    undefined,
+    [
+      "sum",
+      "product",
+    ],
+  ),
   frequencies: option.count("How many for each input. Default: enough for about 250 features", undefined, {
     most: 2000,
   }),
@@ -73,7 +80,7 @@ const OPTIONS = {
   ...SPECIFIC_OPTIONS,
 } satisfies Declared<OrthogonalFourierOptions>;
 
-/** {@linkcode orthogonal} with a fixed Fourier basis for the variance. For up to three inputs, or an additive function. */
+/** {@linkcode orthogonal} with a fixed Fourier basis for the variance. For up to three inputs, or effects that mostly add up. */
 export function orthogonalFourier(options: OrthogonalFourierOptions = {}): GpModel {
   const settings = option.resolve("orthogonal-fourier", options, OPTIONS);
   const { kernel, inducing, collapsed } = settings;
@@ -88,6 +95,7 @@ const termsOf = (kernel: Kernel): readonly Kernel[] => kernel.kind === "sum" ? k
 const isMatern = ({ kind }: Kernel): boolean => Object.hasOwn(ORDERS, kind);
 
 const USUAL_FEATURES = 250;
+const INTERACTION_POINTS = 128;
 const MAX_FEATURES = 4000;
 const MAX_FACTORS = 3;
 
@@ -114,7 +122,10 @@ function forInputs(given: Fourier, columns: number): Fourier {
         "use the structure sum, or the model orthogonal",
     );
   }
-  const each = structure === "sum" ? USUAL_FEATURES / columns : USUAL_FEATURES ** (1 / columns);
+  const terms = termsOf(given.kernel);
+  const interacts = !given.structure && structure === "sum" && terms.length === 1;
+  const usual = interacts ? USUAL_FEATURES - INTERACTION_POINTS : USUAL_FEATURES;
+  const each = structure === "sum" ? usual / columns : usual ** (1 / columns);
   const { frequencies = Math.max(3, Math.min(48, Math.round((each - 1) / 2))) } = given;
   const model = { ...given, structure, frequencies };
   const count = featureCount(model, columns);
@@ -124,15 +135,16 @@ function forInputs(given: Fourier, columns: number): Fourier {
         "use fewer, or the model orthogonal",
     );
   }
-  const terms = termsOf(model.kernel);
   const at = terms.findIndex(isMatern);
   const copies = Array.from(
     { length: columns },
     (_, j) => columnKernel(terms[at] as Stationary, j, columns, structure),
   );
-  const kernel = sumOf((structure === "sum" ? sumOf : productOf)(...copies), ...terms.toSpliced(at, 1));
+  const others = interacts ? terms : terms.toSpliced(at, 1);
+  const kernel = sumOf((structure === "sum" ? sumOf : productOf)(...copies), ...others);
+  const points = inducingParameter("inducing", interacts ? INTERACTION_POINTS : count);
   const unused = { ...inducingParameter("inducing", zeros([1, columns])), frozen: true };
-  return { ...model, kernel, inducing: terms.length > 1 ? inducingParameter("inducing", count) : unused };
+  return { ...model, kernel, inducing: others.length > 0 ? points : unused };
 }
 
 /** The whitened features of a product are the products of each column's, since chol(A ⊗ B) = chol A ⊗ chol B. */
@@ -168,7 +180,7 @@ function size(model: Fourier, columns: number): number {
 
 export const ORTHOGONAL_FOURIER: ModelKind<Fourier> = {
   name: "orthogonal-fourier",
-  summary: "Like orthogonal, with Fourier features (Azzimonti et al. 2020). For up to three inputs, or additive data.",
+  summary: "Like orthogonal, with Fourier features (Azzimonti et al. 2020). For few inputs, or mostly additive data.",
   options: OPTIONS,
   create: orthogonalFourier,
   estimator(variant) {

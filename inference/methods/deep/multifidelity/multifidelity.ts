@@ -13,17 +13,21 @@ import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { broadcastTo, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import { asDraws, asMarginals } from "../../../model/channels.ts";
+import type { Dataset } from "../../../model/data.ts";
 import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import { checkUnknownNoise } from "../../../model/requirements.ts";
 import { covarianceOf, type Posterior, roundingScale } from "../../../process/process.ts";
+import type { Method } from "../../../training/method.ts";
 import { NO_SEARCH } from "../../../training/search.ts";
 import type { GradientMethod } from "../../../training/train.ts";
 import { byGradients } from "../../../training/trainers.ts";
+import { alternativesOf, withoutAlternatives } from "../../exact/averaging.ts";
 import type { ModelKind } from "../../kind.ts";
 import { VARIATIONAL_OPTIONS } from "../../sparse/variational.ts";
 import { fixedNoise } from "../composition.ts";
+import { averagedLayers, averagedLinear, type Closing } from "./averaging.ts";
 import { layerAt, type Level, type Multifidelity, objective, processesOf, throughLayers, valueMark } from "./layers.ts";
 import { LINEAR, type Linear } from "./linear.ts";
 import { fidelityOf, inputsOf } from "./rows.ts";
@@ -143,6 +147,26 @@ function latentPosterior(model: Multifidelity): LatentPosterior<Posterior[]> {
   };
 }
 
+/** The conclusion of a fit, in which `averaged` draws alternatives. */
+function averaging<M extends GpModel>(
+  averaged: (model: M, data: Dataset, closing: Closing) => Promise<M>,
+): Required<Method<M>>["conclude"] {
+  return async (model, data, { completed, regularize = true, blas }) => ({
+    model: completed && regularize
+      ? await averaged(model, data, { ...completed, host: { device: "cpu", blas } })
+      : model,
+  });
+}
+
+/** The models at the alternatives. They share out the draws through the layers. */
+function mixtureOfLayered(model: Multifidelity): Multifidelity[] | undefined {
+  const each = alternativesOf(model);
+  const components = each && Math.max(LEAST_COMPONENTS, Math.ceil(model.components / each.length));
+  return each?.map((alternative) => ({ ...alternative, components: components! }));
+}
+
+const LEAST_COMPONENTS = 8;
+
 /** What the linear and the deep relation share. */
 const COMMON = {
   takes: { gaussianOnly: true, layouts: { withGradient: "vectors" } },
@@ -163,11 +187,12 @@ const LAYERED: GradientMethod<Multifidelity> = {
   stochastic: true,
   adam: { batch: 256, learningRate: 0.03, naturalRate: 0.2, schedule: "cosine", steps: 1000 },
   prepare: (model, data) => Promise.resolve(renewed(model, data)),
-  start,
+  start: (model, data) => start(withoutAlternatives(model) as Multifidelity, data),
   pretrain: pretrained,
   objective: (model, batch, batching) => model.alone ? layerEvidence(model, batch) : objective(model, batch, batching),
   finish,
-  posterior: { latent: latentPosterior },
+  conclude: averaging(averagedLayers),
+  posterior: { latent: latentPosterior, mixture: mixtureOfLayered },
 };
 
 export const MULTIFIDELITY: ModelKind<Multifidelity> = {
@@ -176,7 +201,15 @@ export const MULTIFIDELITY: ModelKind<Multifidelity> = {
   options: OPTIONS,
   create: multifidelity,
   estimator({ relation, objective }) {
-    if (relation === "linear") return byGradients<Linear>({ ...COMMON, ...LINEAR });
+    if (relation === "linear") {
+      return byGradients<Linear>({
+        ...COMMON,
+        ...LINEAR,
+        start: (model, data) => LINEAR.start!(withoutAlternatives(model) as Linear, data),
+        conclude: averaging(averagedLinear),
+        posterior: { ...LINEAR.posterior, mixture: alternativesOf },
+      });
+    }
     if (objective === "bound") return byGradients(LAYERED);
     return byGradients({ ...LAYERED, optimizer: "adam", adam: { batch: 256, schedule: "cosine", steps: 3200 } });
   },

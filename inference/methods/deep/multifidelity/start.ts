@@ -5,6 +5,7 @@ import type { Kernel } from "../../../../kernels/kernel.ts";
 import { inLayer, withoutLayer } from "../../../../kernels/layer.ts";
 import { rbf } from "../../../../kernels/rbf.ts";
 import { materialize } from "../../../../lib/backend/evaluate.ts";
+import type { DeviceOptions } from "../../../../lib/backend/select.ts";
 import { spreadRows } from "../../../../lib/optimize/kmeans.ts";
 import { type Gaussian, naturalStep } from "../../../../lib/optimize/natural.ts";
 import { drawsFrom } from "../../../../lib/random/draws.ts";
@@ -140,30 +141,50 @@ function startsOf(model: Multifidelity): Multifidelity[] {
 /** How many short runs of L-BFGS a layer gets, one after another. */
 const RUNS = 3;
 
-/** The model with layer l's kernels, mean and noise at the best evidence of its rows `atLevel`. */
+/** The model of layer l alone, at its rows `atLevel`. Only what its evidence depends on is free. */
+export async function layerAlone(
+  model: Multifidelity,
+  l: number,
+  atLevel: Dataset,
+  host: DeviceOptions,
+): Promise<Multifidelity> {
+  const below = meanBelow(model, processesOf(model).slice(0, l), inputsOf(atLevel.x));
+  const alone = below ? (await materialize({ below }, host)).value : {};
+  const { points, variational, white } = model.layers![l];
+  const held = <T>(tree: T): T => mapLeaves(tree, isParameter, (each) => ({ ...each, frozen: true })) as T;
+  return {
+    ...model,
+    ...held({ mean: model.mean, likelihood: model.likelihood, ...l > 0 && { kernel: model.kernel } }),
+    alone,
+    layers: [{ ...model.layers![l], ...held({ points, variational, white }) }],
+  };
+}
+
+/** `model` with the kernels, the mean and the noise of layer l from a model of that layer `alone`. */
+export function withLayerOf(model: Multifidelity, l: number, { kernel, layers }: Multifidelity): Multifidelity {
+  const { points, variational, white } = model.layers![l];
+  const layer = { ...layers![0], points, variational, white };
+  return { ...model, ...l === 0 && { kernel }, layers: model.layers!.with(l, layer) };
+}
+
+/** The model with layer l at the best evidence of its rows `atLevel`. */
 async function withBestEvidence(
   model: Multifidelity,
   l: number,
   atLevel: Dataset,
   { host, maximize }: Pretraining<Multifidelity>,
 ): Promise<Multifidelity> {
-  const below = meanBelow(model, processesOf(model).slice(0, l), inputsOf(atLevel.x));
-  const alone = below ? (await materialize({ below }, host)).value : {};
-  const { points, variational, white } = model.layers![l];
-  const held = mapLeaves({ points, variational, white }, isParameter, (each) => ({ ...each, frozen: true }));
   const optima: Maximum<Multifidelity>[] = [];
-  for (const candidate of startsOf({ ...model, alone, layers: [{ ...model.layers![l], ...held as Partial<Level> }] })) {
+  for (const candidate of startsOf(await layerAlone(model, l, atLevel, host))) {
     let sofar = await maximize(candidate, atLevel);
     for (let count = 1; count < RUNS; count++) sofar = await maximize(sofar.model, atLevel);
     optima.push(sofar);
   }
-  const { kernel, layers } = optima.reduce((best, next) => next.objective > best.objective ? next : best).model;
-  const layer = { ...layers![0], points, variational, white };
-  return { ...model, ...l === 0 && { kernel }, layers: model.layers!.with(l, layer) };
+  return withLayerOf(model, l, optima.reduce((best, next) => next.objective > best.objective ? next : best).model);
 }
 
 /** The model with the best Gaussian over layer l's inducing values, which one natural step reaches. */
-function withBestValues(model: Multifidelity, l: number, atLevel: Dataset): Multifidelity {
+export function withBestValues(model: Multifidelity, l: number, atLevel: Dataset): Multifidelity {
   const layer = model.layers![l];
   const holding = (q: Gaussian): Multifidelity => {
     const mean = { ...layer.variational.mean, value: q.mean };

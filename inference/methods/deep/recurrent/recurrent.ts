@@ -1,29 +1,24 @@
 /** A deep recurrent GP on sparse spectra, for identifying a system from one record of its controls and its output (Föll et al. 2019). */
 
-import { materialize } from "../../../../lib/backend/evaluate.ts";
 import type { Gaussian } from "../../../../lib/optimize/natural.ts";
 import { type Key, key } from "../../../../lib/random/key.ts";
-import { add } from "../../../../lib/tensor/elementwise.ts";
-import { rowRange } from "../../../../lib/tensor/rows.ts";
 import { checkSize } from "../../../../lib/tensor/shape.ts";
-import { mapTensors } from "../../../../lib/tensor/tree.ts";
-import { slice } from "../../../../lib/tensor/views.ts";
-import type { Noisy } from "../../../likelihoods/gaussian.ts";
-import type { OutOfSample } from "../../../model/contracts.ts";
+import { constant } from "../../../../lib/tensor/tensor.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkTimeOrder } from "../../../model/requirements.ts";
+import { readFor } from "../../../model/targets.ts";
 import { JOINTLY } from "../../../posterior/draws.ts";
-import { lastRows } from "../../../posterior/leave_one_out.ts";
 import { NO_SEARCH } from "../../../training/search.ts";
 import type { GradientMethod } from "../../../training/train.ts";
-import { byGradients, withPredictor } from "../../../training/trainers.ts";
+import { byGradients, type MethodEstimator, withPredictor } from "../../../training/trainers.ts";
 import { keepingRows } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { layersOf, objective, overLayers, seriesOf, sourcesOf } from "./bound.ts";
 import { unsupervisedPosterior } from "./latent.ts";
 import { weightsOf } from "./layer.ts";
 import { OPTIONS, type Recurrent, recurrent } from "./model.ts";
+import { withoutOutliers } from "./outliers.ts";
 import { recurrentPosterior, type System } from "./simulation.ts";
 import { fewestSteps, forInputs, fresh, withSensorNoise } from "./start.ts";
 import { overRecord } from "./states.ts";
@@ -41,23 +36,6 @@ function latentPosterior(model: Recurrent): LatentPosterior<Gaussian> {
   const { latent, regularizer, weights, mean } = model;
   if (!latent) return recurrentPosterior(systemOf(model));
   return unsupervisedPosterior(layersOf(model)[0], regularizer, weights![0], mean.level!.value, latent);
-}
-
-const REPLAYED_STEPS = 500;
-
-/** The end of the record, simulated from its controls and from the states before it. */
-async function simulatedEnd(model: Recurrent, data: Dataset): Promise<OutOfSample> {
-  const { x } = data;
-  const [rows] = x.shape;
-  const first = Math.max(model.horizon, rows - REPLAYED_STEPS);
-  const system = systemOf(model);
-  const { value: series } = await materialize(mapTensors(system.series, (all) => slice(all, 0, first)), {
-    device: "cpu",
-  });
-  const { solve } = recurrentPosterior({ ...system, series });
-  const { mean, variance } = await solve!(rowRange(x, first, rows), { device: "cpu" });
-  const observed = { mean, variance: add(variance, (model.likelihood as Noisy).noiseVariance.value) };
-  return lastRows(data, (await materialize(observed, { device: "cpu" })).value, "simulation");
 }
 
 const KEEPING_ROWS = keepingRows(fresh);
@@ -122,7 +100,24 @@ function methodFor({ depth, collapsed, latent }: Recurrent): GradientMethod<Recu
     posterior: {
       ...METHOD.posterior,
       ...latent > 0 && { multimodal: true, implicit: true },
-      ...depth > 1 && { outOfSample: simulatedEnd },
+    },
+  };
+}
+
+/** `estimator`, which takes outliers out of the record first, and says so. */
+function screening(estimator: MethodEstimator): MethodEstimator {
+  return {
+    ...estimator,
+    async fit(request, data, of) {
+      if (request.options.regularize === false) return await estimator.fit(request, data, of);
+      const [rows] = readFor(request.model, data, "fit", request.earlier?.units.x.scale.length);
+      const { y, steps } = withoutOutliers(rows.y.data!);
+      if (steps.length === 0) return await estimator.fit(request, data, of);
+      const trained = await estimator.fit(request, { ...data, y: constant(y, rows.y.shape) }, of);
+      const warning = `The outputs at these steps, from 0, are outliers, and gave way to their neighbours' median: ${
+        steps.slice(0, 10).join(", ")
+      }${steps.length > 10 ? ", …" : ""}.`;
+      return { ...trained, fitted: { ...trained.fitted, warnings: [...trained.fitted.warnings, warning] } };
     },
   };
 }
@@ -133,11 +128,14 @@ export const RECURRENT: ModelKind<Recurrent> = {
   options: OPTIONS,
   create: recurrent,
   estimator: (model) =>
-    withPredictor(byGradients(methodFor(model)), (_, base) => ({
-      validate(x) {
-        base.validate(x);
-        // A simulation runs on the host, where its marginals do not show what it needs.
-        if (model.depth > 1) checkSize("a draw", base.draws(key(0), 1, JOINTLY)(x), x.shape[0]);
-      },
-    })),
+    withPredictor(
+      model.depth > 1 ? screening(byGradients(methodFor(model))) : byGradients(methodFor(model)),
+      (_, base) => ({
+        validate(x) {
+          base.validate(x);
+          // A simulation runs on the host, where its marginals do not show what it needs.
+          if (model.depth > 1) checkSize("a draw", base.draws(key(0), 1, JOINTLY)(x), x.shape[0]);
+        },
+      }),
+    ),
 };

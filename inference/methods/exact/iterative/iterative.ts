@@ -73,6 +73,8 @@ interface Iterative extends Trainable, Pick<IterativeOptions, "tolerance"> {
 /** Up to this number of rows, one factorisation gives the hyperparameters and the variances. */
 const DENSE_ROWS = 2048;
 const [FINE, COARSE] = [1e-9, 1e-2];
+/** Rounding can keep a residual above the fine tolerance. Up to this one, no prediction shows it. */
+const HARMLESS = 1e-6;
 /** A step meets every pair of rows. */
 const MOST_ROWS = 500_000;
 /** The number of rows whose variance comes from a far larger neighbourhood, to see how much a small one overstates it. */
@@ -164,7 +166,7 @@ async function conclude(
   return {
     model: { ...model, shrinkage: isDense(data) ? 1 : await shrinkageOf(model, host) },
     solve: { iterations, residual },
-    warnings: residual <= stopping.tolerance ? [] : [warning],
+    warnings: residual <= (trained.tolerance ?? Math.max(stopping.tolerance, HARMLESS)) ? [] : [warning],
     report,
   };
 }

@@ -3,43 +3,51 @@
 import { onColumns } from "../../../../kernels/columns.ts";
 import { hyperparameter } from "../../../../kernels/hyperparameter.ts";
 import { inLayer } from "../../../../kernels/layer.ts";
-import { rbf } from "../../../../kernels/rbf.ts";
+import { matern32 } from "../../../../kernels/matern.ts";
 import { checkChoice } from "../../../../lib/check.ts";
 import { ACTIVATION_NAMES, type Network } from "../../../../lib/nn/network.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
-import { drawsFrom } from "../../../../lib/random/draws.ts";
+import { drawsFrom, normal } from "../../../../lib/random/draws.ts";
 import { child, type Key, key } from "../../../../lib/random/key.ts";
 import { zeros } from "../../../../lib/tensor/create.ts";
-import { add, mul, sqrt, square, sub } from "../../../../lib/tensor/elementwise.ts";
+import { mul } from "../../../../lib/tensor/elementwise.ts";
 import { real } from "../../../../lib/tensor/parameter.ts";
 import { mean } from "../../../../lib/tensor/reduce.ts";
 import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
-import { broadcastTo, concat, expandDims, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
-import type { Noisy } from "../../../likelihoods/gaussian.ts";
-import { asDraws, asMarginals } from "../../../model/channels.ts";
+import { transpose } from "../../../../lib/tensor/views.ts";
+import { asDraws, asMarginals, channelsOf } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { MODEL_OPTIONS, widthsOption } from "../../../model/options.ts";
 import { checkUnknownNoise } from "../../../model/requirements.ts";
 import { sampledFields, type SampledOptions, sampledOptions, withoutChains } from "../../../training/chains.ts";
+import { EARLY_STOPPING } from "../../../training/holdout.ts";
 import { byChains } from "../../../training/trainers.ts";
-import { fixedNoise } from "../../deep/composition.ts";
 import { everyLayer } from "../../deep/layers.ts";
 import { STACK_OPTIONS, stacked, stackModel } from "../../deep/stack.ts";
 import { isSame } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { inducingCount, SPARSE_OPTIONS, type SparseOptions } from "../../sparse/inducing.ts";
-import { type Autoencoder, codesAt, decode, drawCodes, encode, logJoint } from "./energy.ts";
+import { principalScores } from "../uncertain/gaussians.ts";
+import { completeRows, DRAWS, generated } from "./completion.ts";
+import { type Autoencoder, decode, drawCodes, encode, logJoint } from "./energy.ts";
 import { withHyperpriors } from "./hyperpriors.ts";
 import { networksOf } from "./networks.ts";
+import { posteriorSampling } from "./posterior_sampling.ts";
 import { rounds } from "./rounds.ts";
 
-/** Options of {@linkcode autoencoder}. `kernel` is the codes', `rbf()` by default. `inducing` is 64 by default. A state is a round. */
+/** Options of {@linkcode autoencoder}. `kernel` is the codes', `matern32()` by default. `inducing` is 64 by default. A state is a round. */
 export interface AutoencoderOptions extends SparseOptions, SampledOptions {
   /** How many numbers a code has. Default: 2. */
   readonly latent?: number;
+  /**
+   * `"hmc"` samples the posterior itself, under the exact prior. `"sghmc"` is the paper's sampler, which takes any number of
+   * rows. Default: the first up to 400 rows, unless an option is given that only the second has. Those are `inducing`,
+   * and all below but `hidden` and `activation`.
+   */
+  readonly inference?: "hmc" | "sghmc";
   /** The codes' prior: a sparse GP, by default; an exact one, for up to 1,000 rows; or a standard normal that ignores x. */
   readonly prior?: "sparse" | "exact" | "normal";
   /** How many layers a sparse prior has. Default: 1. */
@@ -69,9 +77,20 @@ export interface AutoencoderOptions extends SparseOptions, SampledOptions {
 }
 
 const MAX_SEQUENCES = 200;
+/** A sweep of Hamiltonian Monte Carlo is cubic in the rows. By default, it takes up to this number. */
+const MOST_HMC_ROWS = 400;
+/** The options that only SGHMC has. */
+const OF_SGHMC = [
+  ...["prior", "inducing", "depth", "image", "sequences", "persistent"],
+  ...["temperature", "stepSize", "friction", "steps", "adaptation", "hyperpriors"],
+] as (keyof AutoencoderOptions)[];
 
 const SPECIFIC_OPTIONS = {
   latent: option.count("How many numbers a code has", 2, { most: 256 }),
+  inference: option.choice("The posterior itself, or the paper's sampler. Default: hmc up to 400 rows", undefined, [
+    "hmc",
+    "sghmc",
+  ]),
   prior: option.choice("Of the codes", "sparse", ["sparse", "exact", "normal"]),
   hidden: widthsOption(
     "The widths of the decoder's hidden layers. Default: 20, or 8,8 filters for an image",
@@ -103,11 +122,11 @@ const SPECIFIC_OPTIONS = {
 };
 const OPTIONS = {
   ...SPARSE_OPTIONS,
-  kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
+  kernel: option.withDefault(MODEL_OPTIONS.kernel, matern32()),
   inducing: option.withDefault(SPARSE_OPTIONS.inducing, 64),
   depth: option.count("How many layers a sparse prior has", 1, { most: 16 }),
   ...SPECIFIC_OPTIONS,
-  ...sampledOptions({ chains: 2, warmup: 150, draws: 100 }),
+  ...sampledOptions({ chains: 2, warmup: 120 }),
 } satisfies Declared<AutoencoderOptions>;
 
 /** For many outputs that are related nonlinearly: wrap it in `coregional`. `predict` generates them, and `fillGaps` completes rows. */
@@ -116,6 +135,8 @@ export function autoencoder(options: AutoencoderOptions = {}): GpModel {
   const { latent, prior, depth, image, sequences } = settings;
   const { hidden = image ? [8, 8] : [20], activation = image ? "elu" : "tanh", persistent = prior === "exact" } =
     settings;
+  const { inference = OF_SGHMC.some((name) => options[name] !== undefined) ? "sghmc" : undefined } = settings;
+  if (inference === "hmc") option.refuse("autoencoder", options, OF_SGHMC, "with the inference hmc");
   const layers = { ...option.resolve("autoencoder", {}, STACK_OPTIONS), ...settings, hiddenNoise: 0 };
   const base = checkGaussian(stackModel("autoencoder", layers));
   if (base.mean.kind !== "constant") {
@@ -127,7 +148,7 @@ export function autoencoder(options: AutoencoderOptions = {}): GpModel {
   if (image && hidden.length === 0) throw new RangeError("An image needs filters: give hidden at least one width");
   return {
     ...base,
-    ...option.among({ ...settings, hidden, activation, persistent }, SPECIFIC_OPTIONS),
+    ...option.among({ ...settings, inference, hidden, activation, persistent }, SPECIFIC_OPTIONS),
     ...sampledFields(settings),
     functions: latent,
     codeNoise: hyperparameter("codeNoise", 0.01, { floor: 1e-5 }),
@@ -141,7 +162,8 @@ const namesIn = ({ x: { data, shape } }: Dataset): number[] =>
   [...new Set(data!.filter((_, at) => at % shape[1] === 0))].sort((a, b) => a - b);
 
 /** Inducing points are placed without regard to the sequences' names, which the kernel does not see. */
-async function prepare(model: Autoencoder, data: Dataset, key: Key): Promise<Autoencoder> {
+async function prepare(given: Autoencoder, data: Dataset, key: Key): Promise<Autoencoder> {
+  const model = withInference(given, data);
   if (model.names && namesIn(data).some((name) => !model.names!.data!.includes(name))) {
     throw new RangeError(
       "This model has a path for each of its sequences, and the data has others: fit a new autoencoder()",
@@ -175,21 +197,33 @@ function completed(given: Autoencoder, data: Dataset, seed: Key = key(0)): Autoe
         names: constant(Float64Array.from(names), [names.length]),
         tolerance: Math.min(1e-4, ...names.slice(1).map((name, i) => (name - names[i]) / 4)),
       },
-    ...model.persistent &&
-      { inputs: data.x, codes: real(encode(withNetworks, data, zeros([rows, model.channels ?? 1]))) },
+    ...model.persistent && { inputs: data.x, codes: real(firstCodes(withNetworks, data, seed)) },
+    ...model.inference === "hmc" && { encoder: undefined },
   };
 }
 
-/** Draws through the decoder at each kept state, from the prior. */
-const DRAWS = 32;
-/** The same from the encoder. */
-const ENCODED = 8;
+function firstCodes(model: Autoencoder, data: Dataset, seed: Key): Tensor {
+  const { y, seen } = channelsOf(data);
+  if (model.inference === "hmc") return principalScores(transpose(mul(seen, y)), model.latent, seed);
+  return encode(model, data, zeros(y.shape.toReversed()));
+}
 
-/** Outputs [DRAWS, channels, n] that x alone generates. */
-function generated(model: Autoencoder, x: Tensor): Tensor {
-  const noise = fixedNoise();
-  const { mean, variance } = codesAt(model, x, DRAWS, noise);
-  return decode(model, add(mean, mul(sqrt(variance), noise([DRAWS, model.latent, x.shape[0]]))));
+/** The model with its inference chosen. One that samples the posterior starts afresh on other rows. */
+function withInference(model: Autoencoder, { x }: Dataset): Autoencoder {
+  const { inference = x.shape[0] <= MOST_HMC_ROWS ? "hmc" : "sghmc" } = model;
+  if (inference === "sghmc") return { ...model, inference };
+  const isNew = !model.inputs || !isSame(model.inputs, x);
+  const fresh = isNew && { decoder: undefined, inputs: undefined };
+  return { ...model, ...fresh, inference, prior: "exact", persistent: true };
+}
+
+/** The model with `added` on its noise at every state. */
+function inflate(model: Autoencoder, added: number): Autoencoder {
+  const path = "likelihood.noiseVariance";
+  const noises = model.states?.[path];
+  if (model.inference === "hmc" || !noises) return model;
+  const raised = constant(noises.data!.map((noise) => noise + added), noises.shape);
+  return { ...EARLY_STOPPING.inflate(model, added), states: { ...model.states, [path]: raised } };
 }
 
 export const AUTOENCODER: ModelKind<Autoencoder> = {
@@ -199,12 +233,14 @@ export const AUTOENCODER: ModelKind<Autoencoder> = {
   create: autoencoder,
   estimator: ({ image }) =>
     byChains<Autoencoder>({
-      procedure: rounds,
+      procedure: (problem, options) =>
+        problem.model.inference === "hmc" ? posteriorSampling(problem) : rounds(problem, options),
+      inflate,
       minibatches: true,
       takes: { gaussianOnly: true, layouts: { coregional: "vectors" }, sharedUnits: image !== undefined },
       checkData: checkUnknownNoise,
-      maxRows({ prior, persistent }) {
-        if (prior === "exact") return 1000;
+      maxRows({ inference, prior, persistent }) {
+        if (prior === "exact" || inference === "hmc") return 1000;
         return persistent ? 20_000 : Infinity;
       },
       forInputs(given, columns) {
@@ -231,6 +267,7 @@ export const AUTOENCODER: ModelKind<Autoencoder> = {
           batching,
         ),
       posterior: {
+        implicit: true,
         latent: (model): LatentPosterior<Autoencoder> => ({
           state: model,
           breadth: DRAWS * Math.max(inducingCount(model) * model.latent, ...model.hidden) *
@@ -240,28 +277,7 @@ export const AUTOENCODER: ModelKind<Autoencoder> = {
           draw: (trained, x, seed, count) =>
             asDraws(model, decode(trained, drawCodes(trained, x, count, drawsFrom(seed)))),
         }),
-        completeRows(model, data) {
-          const noise = fixedNoise()([ENCODED, model.channels!, 1]);
-          const n = data.x.shape[0];
-          const codes = Array.from(
-            { length: ENCODED },
-            (_, s) =>
-              expandDims(
-                transpose(
-                  encode(model, data, broadcastTo(reshape(slice(noise, s, s + 1), [-1]), [n, model.channels!])),
-                ),
-                0,
-              ),
-          );
-          const outputs = transpose(decode(model, concat(codes)));
-          return {
-            mean: mean(outputs, 0),
-            variance: add(
-              mean(square(sub(outputs, mean(outputs, 0))), 0),
-              (model.likelihood as Noisy).noiseVariance.value,
-            ),
-          };
-        },
+        completeRows,
       },
     }),
 };

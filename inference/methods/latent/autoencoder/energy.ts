@@ -26,6 +26,8 @@ import { givenValues, type Stack } from "../../deep/stack.ts";
 import type { Architecture } from "./networks.ts";
 
 export interface Autoencoder extends Stack, Omit<Sampled, "components">, Architecture {
+  /** By default it is chosen when the model sees its rows. */
+  readonly inference?: "hmc" | "sghmc";
   readonly prior: "sparse" | "exact" | "normal";
   readonly sequences: boolean;
   readonly persistent: boolean;
@@ -68,6 +70,11 @@ export function decode({ decoder, mean }: Autoencoder, codes: Tensor): Tensor {
     mean.level!.value,
     transpose(reshape(forward(decoder!, reshape(rows, [-1, rows.shape.at(-1)!])), rows.shape.with(-1, -1))),
   );
+}
+
+/** Of each of the codes' numbers among the rows of x, under the exact prior. */
+export function codeCovariance({ kernel, codeNoise }: Autoencoder, x: Tensor): Tensor {
+  return addToDiagonal(covarianceOf(gp(kernel), x), codeNoise.value);
 }
 
 /** The exact prior, given the training rows' codes. */
@@ -135,7 +142,7 @@ export function logJoint(model: Autoencoder, batch: Dataset, codes: Tensor, { ro
   if (model.prior === "exact") {
     return add(
       sum(fit),
-      sum(gaussianLogDensity(z, addToDiagonal(covarianceOf(gp(model.kernel), batch.x), model.codeNoise.value))),
+      sum(gaussianLogDensity(z, codeCovariance(model, batch.x))),
       ...standard,
     );
   }

@@ -7,7 +7,7 @@ import { freeParameters, freePaths } from "../../../../lib/tensor/parameter.ts";
 import { sum } from "../../../../lib/tensor/reduce.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../../../lib/tensor/tree.ts";
-import type { Flattened } from "../../../training/chains.ts";
+import type { Flattened } from "../../../training/flattened.ts";
 import { roleOf } from "../../../training/priors.ts";
 import type { Autoencoder } from "./energy.ts";
 

@@ -18,16 +18,19 @@ import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { reshape, slice } from "../../../../lib/tensor/views.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { FitOptions } from "../../../model/fit_options.ts";
-import { flattened, sampling, type State } from "../../../training/chains.ts";
-import type { Problem, Stages } from "../../../training/problem.ts";
+import type { State } from "../../../training/chains.ts";
+import { flattened } from "../../../training/flattened.ts";
+import type { MethodProblem, Stages } from "../../../training/problem.ts";
+import { sampling } from "../../../training/sampling.ts";
 import { type Autoencoder, encode, logJoint } from "./energy.ts";
 import { logHyperprior } from "./hyperpriors.ts";
 
 const BATCH = 100;
+const MOST_ROUNDS = 100;
 const ENCODER_RATE = 0.003;
 
 /** A state of a chain is a round. */
-export async function* rounds(problem: Problem<Autoencoder>, options: FitOptions): Stages {
+export async function* rounds(problem: MethodProblem<Autoencoder>, options: FitOptions): Stages {
   const model = problem.model;
   const { data } = problem;
   const rows = problem.data.x.shape[0];
@@ -139,7 +142,11 @@ export async function* rounds(problem: Problem<Autoencoder>, options: FitOptions
     }
   }
   try {
-    yield* sampling(problem, chain, () => mergeReports(learner.report(), sampler.report()));
+    yield* sampling(problem, chain, {
+      mostDraws: MOST_ROUNDS,
+      predictionsOnly: true,
+      report: () => mergeReports(learner.report(), sampler.report()),
+    });
   } finally {
     sampler.release();
     learner.release();

@@ -16,6 +16,7 @@ import { checkGaussian, type Fitted, type GpModel } from "../../../model/model.t
 import { MODEL_OPTIONS, widthsOption } from "../../../model/options.ts";
 import { checkUnknownNoise } from "../../../model/requirements.ts";
 import { logJacobian, standardConstants } from "../../../model/units.ts";
+import { EARLY_STOPPING } from "../../../training/holdout.ts";
 import type { GradientMethod } from "../../../training/train.ts";
 import { byGradients, withPredictor } from "../../../training/trainers.ts";
 import type { ModelKind } from "../../kind.ts";
@@ -141,8 +142,12 @@ const METHOD: GradientMethod<Density> = {
 
 function variantOf({ posterior, latent, projection, collapsed }: Density): Partial<GradientMethod<Density>> {
   if (collapsed) return COLLAPSED;
-  if (latent === 0 || posterior === "quadrature") return { stochastic: projection !== undefined };
+  if (latent === 0) return { stochastic: projection !== undefined };
+  // A row's free Gaussian is of no use at other rows, so a refit could not go on from it.
+  const holdout = posterior === "free" ? undefined : EARLY_STOPPING;
+  if (posterior === "quadrature") return { stochastic: projection !== undefined, holdout };
   return {
+    holdout,
     stochastic: true,
     divisible: posterior !== "free",
     adam: { batch: 256, learningRate: 0.01, naturalRate: 0.05, schedule: "cosine", steps: 4000 },

@@ -1,5 +1,6 @@
 /** A GPLVM's map from its latent space to whole rows: the columns of x, and then those of y. */
 
+import type { Hyperparameter } from "../../../../kernels/hyperparameter.ts";
 import { full } from "../../../../lib/tensor/create.ts";
 import { add, mul, sub } from "../../../../lib/tensor/elementwise.ts";
 import type { Parameter } from "../../../../lib/tensor/parameter.ts";
@@ -23,6 +24,11 @@ export interface Gplvm extends GpModel {
   /** How many inducing points it asks for. */
   readonly pointCount: number;
   readonly pruning: boolean;
+  readonly noise: "separate" | "shared";
+  /** If it is separate: each column's noise variance, over the likelihood's. */
+  readonly noiseRatios?: Hyperparameter;
+  /** The variance that held-out rows showed the predictions of the targets to lack. */
+  readonly missingVariance?: number;
   readonly jitter?: number;
   /** The inducing points, [m, latent]. */
   readonly latentPoints?: Parameter;
@@ -46,9 +52,10 @@ export function centred({ levels }: Gplvm, { y, seen }: Targets): Targets {
   return { y: mul(seen, sub(y, levels!)), seen };
 }
 
-/** The variance of the noise, which all columns share. */
-export function noiseOf({ likelihood }: Gplvm): Tensor {
-  return (likelihood as Noisy).noiseVariance.value;
+/** The variance of the noise: [columns], or one number if they share it. */
+export function noiseOf({ likelihood, noiseRatios }: Gplvm): Tensor {
+  const { value } = (likelihood as Noisy).noiseVariance;
+  return noiseRatios ? mul(value, noiseRatios.value) : value;
 }
 
 /** The prior at the inducing points. */

@@ -10,13 +10,25 @@ import { rbf } from "../../../../kernels/rbf.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
 import { drawsFrom } from "../../../../lib/random/draws.ts";
+import { logNormalPrior } from "../../../../lib/statistics/priors.ts";
 import { full } from "../../../../lib/tensor/create.ts";
 import { add, sub } from "../../../../lib/tensor/elementwise.ts";
 import { matmul } from "../../../../lib/tensor/linalg.ts";
+import { positive } from "../../../../lib/tensor/parameter.ts";
 import { sum } from "../../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
-import { concat, pad, permute, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
+import {
+  broadcastTo,
+  concat,
+  expandDims,
+  pad,
+  permute,
+  reshape,
+  slice,
+  transpose,
+} from "../../../../lib/tensor/views.ts";
+import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import type { Latent, Likelihood } from "../../../likelihoods/likelihood.ts";
 import { asDraws } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
@@ -24,7 +36,7 @@ import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS } from "../../../model/options.ts";
 import { checkUnknownNoise } from "../../../model/requirements.ts";
-import type { Marginals, Posterior } from "../../../process/process.ts";
+import type { Posterior } from "../../../process/process.ts";
 import type { Regression } from "../../../process/regression.ts";
 import { NO_SEARCH } from "../../../training/search.ts";
 import { byGradients } from "../../../training/trainers.ts";
@@ -56,6 +68,8 @@ export interface GplvmOptions {
   readonly covariance?: "diagonal" | "full";
   /** Whether starts with fewer dimensions switched on are tried too, each briefly. Default: true. */
   readonly pruning?: boolean;
+  /** Whether each column learns a noise variance of its own, as by default, or all have one, as in the paper. */
+  readonly noise?: "separate" | "shared";
   /** Where the noise starts. Default: a tenth of a column's variance. */
   readonly noiseVariance?: Numbers;
   /** It must be `gaussian()`, the default. */
@@ -71,6 +85,7 @@ const SPECIFIC_OPTIONS = {
     most: 30,
   }),
   covariance: option.choice("Of each row's place in the latent space", "diagonal", ["diagonal", "full"]),
+  noise: option.choice("Whether each column has its own", "separate", ["separate", "shared"]),
   pruning: option.yesOrNo("Whether to try starts with fewer dimensions switched on", true),
   jitter: option.withDefault(
     SPARSE_OPTIONS.jitter,
@@ -108,6 +123,22 @@ function ofTargets({ channels = 1 }: Gplvm, all: Tensor): Tensor {
   return slice(all, all.shape[0] - channels, all.shape[0]);
 }
 
+/** The noise of the targets, [channels], with any variance that their predictions were found to lack. */
+function targetNoise(model: Gplvm): Tensor {
+  return add(ofTargets(model, broadcastTo(noiseOf(model), [model.levels!.shape[0]])), model.missingVariance ?? 0);
+}
+
+/** The standard deviation of the logarithm of a column's noise about the common one. It keeps any from collapsing. */
+const NOISE_SCATTER = 1.5;
+
+/** The model with a noise for each of its columns, unless they share one or it is frozen. */
+function withColumnNoises(model: Gplvm, columns: number): Gplvm {
+  if (model.noise !== "separate" || model.noiseRatios || (model.likelihood as Noisy).noiseVariance.frozen) return model;
+  // The prior is a density in the ratio, so its median is above its mode of 1.
+  const prior = logNormalPrior(Math.exp(NOISE_SCATTER ** 2), NOISE_SCATTER);
+  return { ...model, noiseRatios: { ...positive(full([columns], 1), 1e-3), unit: "none", prior } };
+}
+
 /** For each row of x: the targets' means and variances, and then its place's centre and factor. */
 function completions(model: Gplvm, x: Tensor): Tensor {
   const [n] = x.shape;
@@ -129,10 +160,11 @@ function latentPosterior(model: Gplvm): LatentPosterior<Posterior> {
     breadth: 2 * channels + latent * (latent + 1),
     ...model.channels && { components: 1 },
     find: rowByRow((x: Tensor) => completions(model, x)),
-    marginals(_, __, found): Marginals {
+    marginals(_, __, found): Latent {
       const [mean, variance] = partsOf(found!);
       const shape = model.channels ? [1, channels, -1] : [-1];
-      return mapTensors({ mean, variance }, (moment) => reshape(transpose(moment), shape));
+      const moments = { mean, variance, noise: expandDims(targetNoise(model), 0) };
+      return mapTensors(moments, (moment) => reshape(transpose(moment), shape));
     },
     draw(decoder, x, seed, count, found) {
       const noise = drawsFrom(seed);
@@ -151,7 +183,7 @@ function latentPosterior(model: Gplvm): LatentPosterior<Posterior> {
 function completeRows(model: Gplvm, data: Dataset): Latent {
   const all = decoded(model, placesOf(model, wholeRows(data)));
   const { mean, variance } = mapTensors(all, (moment) => transpose(ofTargets(model, moment)));
-  return { mean, variance: add(variance, noiseOf(model)) };
+  return { mean, variance: add(variance, targetNoise(model)) };
 }
 
 /** The catalogue's entry. */
@@ -173,8 +205,9 @@ export const GPLVM: ModelKind<Gplvm> = {
       },
       warmStart: NO_SEARCH,
       prepare,
-      start,
+      start: (model, data) => withColumnNoises(start(model, data), data.x.shape[1] + (model.channels ?? 1)),
       pretrain,
+      inflate: (model, added) => ({ ...model, missingVariance: added }),
       objective: (model, data) =>
         sub(expectedBound(sumsOf(model, data)), sum(rowDivergences(gaussiansOf(model.free!)))),
       finish: (model, data) => ({ ...model, variational: trainable(expectedOptimum(sumsOf(model, data))) }),

@@ -29,7 +29,7 @@ const SLACK = 1e-7;
 /** For each start and then each row, a training row whose reconstruction is near it in the columns that it has. */
 function nearestOf(model: Gplvm, { y, seen }: Targets): Tensor {
   const { mean } = marginalsOf(decoderOf(model), model.free!.centre.value); // [columns, N]
-  let nearness = sub(mul(2, matmul(transpose(y), mean)), matmul(transpose(seen), square(mean)));
+  let nearness = sub(mul(2, matmul(transpose(mul(seen, y)), mean)), matmul(transpose(seen), square(mean)));
   const found: Tensor[] = [];
   for (let start = 0; start < STARTS; start++) {
     found.push(argmax(nearness));
@@ -75,9 +75,13 @@ function improved({ q, bound, rate }: Search, fitOf: (q: RowGaussians) => Tensor
 export function placesOf(model: Gplvm, rows: Targets): RowGaussians {
   const targets = centred(model, rows);
   const n = targets.y.shape[1];
-  const misfit = expectedMisfit(decoderOf(model), mapTensors(targets, (table) => concat(Array(STARTS).fill(table), 1)));
-  const fitOf = (q: RowGaussians): Tensor => div(misfit([q]), mul(-2, noiseOf(model)));
-  const near = gaussiansOf(model.free!, nearestOf(model, targets));
+  const weighted = { y: targets.y, seen: div(targets.seen, reshape(noiseOf(model), [-1, 1])) };
+  const misfit = expectedMisfit(
+    decoderOf(model),
+    mapTensors(weighted, (table) => concat(Array(STARTS).fill(table), 1)),
+  );
+  const fitOf = (q: RowGaussians): Tensor => mul(-0.5, misfit([q]));
+  const near = gaussiansOf(model.free!, nearestOf(model, weighted));
   const q = { centre: near.centre, scale: factorsOf(near) };
   const start: Search = { q, bound: sub(fitOf(q), rowDivergences(q)), rate: full([STARTS * n], 1) };
   const [last] = loopOver((search: Search) => [improved(search, fitOf), []], start, zeros([MOST_STEPS]), {

@@ -39,7 +39,10 @@ function expectationsAt({ parent, points }: Basis, inputs: Uncertain): Expectati
   return expectationsOf((parent as Prior).kernel, points, inputs);
 }
 
-/** Each column's sums, expected over the inputs. If the targets are `whole`, with no gaps, all share one precision. */
+/**
+ * Each column's sums, expected over the inputs. `noise` is one variance, or one for each column. With one, targets that are
+ * `whole`, with no gaps, all share one precision.
+ */
 export function expectedSums(
   basis: Basis,
   inputs: Uncertain,
@@ -54,8 +57,8 @@ export function expectedSums(
   const unexplained = maximum(sub(sum(mul(seen, prior), 1), sum(diagonal(gram), -1)), 0);
   const known = mul(seen, y);
   return {
-    precision: addToDiagonal(div(gram, noise), lift(1)),
-    shift: div(transpose(solveLower(L, matmul(first, transpose(known)))), noise),
+    precision: addToDiagonal(div(gram, reshape(noise, [-1, 1, 1])), lift(1)),
+    shift: div(transpose(solveLower(L, matmul(first, transpose(known)))), reshape(noise, [-1, 1])),
     misfit: add(div(add(sum(square(known), 1), unexplained), noise), mul(sum(seen, 1), log(mul(2 * Math.PI, noise)))),
   };
 }
@@ -95,7 +98,7 @@ export function expectedMarginals(posterior: Posterior, inputs: Uncertain): Marg
   return { mean, variance: maximum(sub(add(prior, matmul(transpose(quadratic), second)), square(mean)), 0) };
 }
 
-/** Each row's expected squared error as a function of its inputs, whose cost does not grow with the columns. */
+/** Each row's expected squared error, weighted by `seen`, as a function of its inputs, whose cost does not grow with the columns. */
 export function expectedMisfit(posterior: Posterior, { y, seen }: Targets): (inputs: Uncertain) => Tensor {
   const coefficients = coefficientsOf(posterior);
   const known = mul(seen, y);
@@ -104,6 +107,6 @@ export function expectedMisfit(posterior: Posterior, { y, seen }: Targets): (inp
   return (inputs) => {
     const { prior, first, second } = expectationsAt(posterior, inputs);
     const squares = add(mul(prior, sum(seen, 0)), sum(mul(quadratic, second), 0));
-    return add(sum(square(known), 0), mul(-2, sum(mul(linear, first), 0)), squares);
+    return add(sum(mul(known, y), 0), mul(-2, sum(mul(linear, first), 0)), squares);
   };
 }

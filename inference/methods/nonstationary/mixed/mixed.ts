@@ -34,11 +34,11 @@ import {
   sampledFields,
   type SampledOptions,
   sampledOptions,
-  sampling,
   type State,
   type Values,
 } from "../../../training/chains.ts";
-import type { Problem, Stages } from "../../../training/problem.ts";
+import type { MethodProblem, Stages } from "../../../training/problem.ts";
+import { sampling } from "../../../training/sampling.ts";
 import { byChains } from "../../../training/trainers.ts";
 import { keepingRows, SAMPLED_IN_TURN } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
@@ -83,6 +83,9 @@ export interface Mixed extends HoldsData, Sampled, Required<Omit<Own, "cells">>,
 /** A fitted model holds about this many numbers at most, and keeps fewer states to fit. */
 const MOST_NUMBERS = 8e6;
 
+/** A chain that has not mixed stops after this many, which is its sweeps times the cells. */
+const MOST_CELL_UPDATES = 3e7;
+
 const SPECIFIC_OPTIONS = {
   regions: option.count("The most kinds of region", 5, { most: 32 }),
   concentration: option.positive("The smaller, the fewer of them are used", 0.5),
@@ -97,7 +100,7 @@ const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
   ...SPECIFIC_OPTIONS,
-  ...sampledOptions({ chains: 2, warmup: 600, draws: 600 }),
+  ...sampledOptions({ chains: 2, warmup: 600 }),
 } satisfies Declared<MixedStationaryOptions>;
 
 /** For up to a million cells of a grid in space or time, with gaps. `localParameters` gives the map of regions. */
@@ -205,7 +208,7 @@ function valuesOf(
   };
 }
 
-async function* gibbs(problem: Problem<Mixed>): Stages {
+async function* gibbs(problem: MethodProblem<Mixed>): Stages {
   const model = problem.model;
   const rows = problem.data.y.shape[0];
   const setting = await settingOf(model);
@@ -240,7 +243,11 @@ async function* gibbs(problem: Problem<Mixed>): Stages {
       ? [`Up to ${(100 * clipped).toFixed(1)}% of a kernel's spectrum was negative, and was clipped.`]
       : [],
   ];
-  yield* sampling(problem, chain, () => ({ device: "cpu", precision: "float64", jitter: 0, warnings: warnings() }));
+  yield* sampling(problem, chain, {
+    thinning: 4,
+    mostDraws: Math.max(600, Math.round(MOST_CELL_UPDATES / sizeOf(setting.shape))),
+    report: () => ({ device: "cpu", precision: "float64", jitter: 0, warnings: warnings() }),
+  });
 }
 
 /** [regions, n]. A cell that had a row has its region, and any other has the overall shares. */

@@ -10,16 +10,17 @@ import { arange, full } from "../../../../lib/tensor/create.ts";
 import { add, div, equal, exp, maximum, mul, square, sub, where } from "../../../../lib/tensor/elementwise.ts";
 import { gather } from "../../../../lib/tensor/indexing.ts";
 import { cholesky, logDetTriangular, matmul, solveLower } from "../../../../lib/tensor/linalg.ts";
-import { addToDiagonal } from "../../../../lib/tensor/matrix.ts";
+import { addToDiagonal, eye } from "../../../../lib/tensor/matrix.ts";
 import type { Parameter } from "../../../../lib/tensor/parameter.ts";
 import { max, min, sum } from "../../../../lib/tensor/reduce.ts";
 import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
-import { expandDims, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
+import { mapTensors } from "../../../../lib/tensor/tree.ts";
+import { broadcastTo, expandDims, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import type { HoldsData } from "../../../posterior/leave_one_out.ts";
-import { inducingBasis } from "../../../process/posterior.ts";
-import { gp } from "../../../process/process.ts";
+import { inducingBasis, leftOutMean } from "../../../process/posterior.ts";
+import { gp, type Marginals } from "../../../process/process.ts";
 import { collapsedBound, optimum, type Regression } from "../../../process/regression.ts";
 
 export interface Pieces extends HoldsData {
@@ -91,6 +92,19 @@ export function levelsOf(model: Pieces): Record<"mean" | "factor", Tensor> {
   const { Lg, sums } = whitenedData(model);
   const { mean, factor } = optimum(sums);
   return { mean: add(model.mean.level!.value, matmul(Lg, mean)), factor: matmul(Lg, factor) };
+}
+
+/** Each value of each series, row-major, given all the others and the labels. */
+export function leftOutSeries(model: Pieces): Marginals {
+  const { L, U, R, sums } = whitenedData(model);
+  const { mean, factor } = optimum(sums);
+  const { y } = model.series!;
+  const inverse = solveLower(L, eye(y.shape[0]));
+  const onLevels = matmul(transpose(inverse), matmul(U, factor));
+  const precision = expandDims(sub(sum(square(inverse), 0), sum(square(onLevels), 1)), 1);
+  const weights = matmul(transpose(inverse), sub(R, expandDims(matmul(U, mean), 1)));
+  const moments = { mean: leftOutMean(y, weights, precision), variance: broadcastTo(div(1, precision), y.shape) };
+  return mapTensors(moments, (table) => reshape(table, [-1]));
 }
 
 /** For each of the constant rows, the training row nearest along the axis. */

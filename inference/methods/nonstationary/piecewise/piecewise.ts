@@ -6,7 +6,7 @@ import { compileConstants, materialize } from "../../../../lib/backend/evaluate.
 import { matrixOf } from "../../../../lib/dense.ts";
 import { lbfgsMinimum } from "../../../../lib/optimize/lbfgs.ts";
 import type { Probe } from "../../../../lib/optimize/objective.ts";
-import { dot } from "../../../../lib/optimize/vectors.ts";
+import { dot, tabulated } from "../../../../lib/optimize/vectors.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
 import { quickStream, type Stream } from "../../../../lib/random/host.ts";
@@ -22,28 +22,36 @@ import { type Dataset, type Inputs, toInputs } from "../../../model/data.ts";
 import { checkFamily, checkGaussian, type GpModel } from "../../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions } from "../../../model/options.ts";
 import { STACKED_OUTPUTS } from "../../../model/outputs.ts";
+import { denseLeaveOneOut } from "../../../posterior/leave_one_out.ts";
 import {
   type Chain,
-  flattened,
+  keptModels,
   type Sampled,
   sampledFields,
   type SampledOptions,
   sampledOptions,
-  sampling,
   type State,
 } from "../../../training/chains.ts";
+import { flattened } from "../../../training/flattened.ts";
 import type { Problem } from "../../../training/problem.ts";
+import { mostDrawsFor, sampling } from "../../../training/sampling.ts";
 import { NO_SEARCH } from "../../../training/search.ts";
 import { byChains } from "../../../training/trainers.ts";
 import { keepingRows, SAMPLED_IN_TURN } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
-import { evidenceOf, levelKernel, nearestTo, type Pieces, piecewisePosterior } from "./algebra.ts";
+import { evidenceOf, leftOutSeries, levelKernel, nearestTo, type Pieces, piecewisePosterior } from "./algebra.ts";
+import { changePointChains } from "./change_points.ts";
 import { anchorsOf, moveCoefficients, moveLabels, type Partition, type Setting } from "./sweep.ts";
 
 /** Options of {@linkcode piecewise}. `kernel` is `rbf()`, and is the prior of the pieces' levels. */
 export interface PiecewiseOptions extends ModelOptions, SampledOptions {
   /** How many pieces, or several counts to choose from by the likelihood of the data and the labels. Default: 3. */
   readonly pieces?: number | readonly number[];
+  /**
+   * `"contiguous"` pieces are stretches of the axis, between sampled change points. `"sparse-coded"` is the paper's model,
+   * in which a piece's rows may lie anywhere. Default: the first, unless one of the next three options is given.
+   */
+  readonly partition?: "contiguous" | "sparse-coded";
   /** How alike the rows are, N × N. Default: their correlation across three series or more, and else over windows of five. */
   readonly similarity?: Inputs;
   /** Whether each coefficient of the labels' regression has a separate precision, as by default, or each piece one. */
@@ -52,28 +60,38 @@ export interface PiecewiseOptions extends ModelOptions, SampledOptions {
   readonly start?: "equal" | "random";
 }
 
-export interface Piecewise extends Pieces, Sampled, Required<Pick<PiecewiseOptions, "sparsity" | "start">> {
+export interface Piecewise
+  extends Pieces, Sampled, Required<Pick<PiecewiseOptions, "partition" | "sparsity" | "start">> {
   readonly pieces: readonly number[];
   readonly similarity?: Tensor;
 }
 
 const MAX_ROWS = 400;
+const MOST_DRAWS = { contiguous: 2500, "sparse-coded": 300 } as const;
 const WINDOW = 2;
+const SPARSE_CODING = ["similarity", "sparsity", "start"] as const;
 
 const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
   pieces: option.oneOrMore("How many, or counts to choose from", 3, option.count("", 1, { most: 100 })),
+  partition: option.choice("Stretches of the axis, as by default, or the paper's labels", undefined, [
+    "contiguous",
+    "sparse-coded",
+  ]),
   similarity: option.custom<Inputs | undefined>("How alike the rows are", undefined),
   sparsity: option.choice("What has a separate precision", "coefficient", ["coefficient", "piece"]),
   start: option.choice("The pieces that chains start from", "equal", ["equal", "random"]),
-  ...sampledOptions({ chains: 3, warmup: 100, draws: 100 }),
+  ...sampledOptions({ chains: 3, warmup: 60 }),
 } satisfies Declared<PiecewiseOptions>;
 
 /** For regimes along one input. For several series, wrap it in `coregional`. `piecesOf` gives the regimes. */
 export function piecewise(options: PiecewiseOptions = {}): GpModel {
   const settings = option.resolve("piecewise", options, OPTIONS);
   const { pieces, similarity, sparsity, start } = settings;
+  const isCoded = SPARSE_CODING.some((name) => options[name] !== undefined);
+  const { partition = isCoded ? "sparse-coded" : "contiguous" } = settings;
+  if (partition === "contiguous") option.refuse("piecewise", options, SPARSE_CODING, "with contiguous pieces");
   const base = checkFamily(checkGaussian(baseModel("piecewise", settings)), "rbf");
   if (base.mean.kind !== "constant") {
     throw new TypeError("The pieces' levels are the mean: pass one number, or leave it out");
@@ -82,6 +100,7 @@ export function piecewise(options: PiecewiseOptions = {}): GpModel {
     ...base,
     ...similarity && { similarity: toInputs(similarity, "similarity") },
     pieces: [pieces].flat(),
+    partition,
     sparsity,
     start,
     ...sampledFields(settings),
@@ -122,7 +141,8 @@ function runsOf(order: readonly number[], count: number): Int32Array {
 }
 
 function withPieces(model: Piecewise, wanted: number): Piecewise {
-  const count = Math.min(wanted, model.series!.x.shape[0]);
+  const { x } = model.series!;
+  const count = Math.min(wanted, model.partition === "contiguous" ? new Set(x.data).size : x.shape[0]);
   const labels = runsOf(inOrder(model.series!.x), count);
   return {
     ...model,
@@ -154,7 +174,11 @@ const TUNING_STEPS = 9;
 /** They do so once in this number of sweeps. */
 const TUNING_INTERVAL = 10;
 
-async function chainsOf(problem: Pick<Problem<Piecewise>, "model" | "units">): Promise<Chain> {
+function chainsOf(problem: Pick<Problem<Piecewise>, "model" | "units">): Promise<Chain> {
+  return problem.model.partition === "contiguous" ? changePointChains(problem) : sparseCodedChains(problem);
+}
+
+async function sparseCodedChains(problem: Pick<Problem<Piecewise>, "model" | "units">): Promise<Chain> {
   const model = problem.model;
   const { x, y, spacing } = model.series!;
   const [K] = model.anchors!.value.shape;
@@ -239,7 +263,16 @@ function startOf({ series, start }: Piecewise, next: Stream, count: number): Par
   };
 }
 
-/** The model with the count of pieces that is the likeliest at the end of a warm-up. Labels cost log K each, as under a flat prior. */
+/** The logarithm of what the prior of K pieces sums to. The paper's labels cost log K each, as under a flat prior. */
+function logNormalizer({ partition, series, anchors }: Piecewise): number {
+  const [K] = anchors!.value.shape;
+  if (partition !== "contiguous") return series!.x.shape[0] * Math.log(K);
+  // The products of the sizes of K pieces of n places add up to the binomial coefficient of n + K − 1 and 2K − 1.
+  const n = new Set(series!.x.data).size;
+  return tabulated(2 * K - 1, (i) => Math.log((n + K - 1 - i) / (i + 1))).reduce((a, b) => a + b);
+}
+
+/** The model with the count of pieces that is the likeliest at the end of a warm-up. */
 async function chosen({ units, key, ...problem }: Problem<Piecewise>): Promise<Piecewise> {
   const given = problem.model;
   let best = { model: given, logDensity: -Infinity };
@@ -250,7 +283,7 @@ async function chosen({ units, key, ...problem }: Problem<Piecewise>): Promise<P
       const state of (await chainsOf({ model, units }))(child(key, count), left)
     ) {
       if (left-- > 0) continue;
-      const logDensity = state.logDensity - model.series!.x.shape[0] * Math.log(count);
+      const logDensity = state.logDensity - logNormalizer(model);
       if (logDensity > best.logDensity) best = { model, logDensity };
       break;
     }
@@ -272,7 +305,8 @@ export const PIECEWISE: ModelKind<Piecewise> = {
       ...KEEPING_ROWS,
       async *procedure(problem) {
         const sized = { ...problem, model: problem.model.pieces.length > 1 ? await chosen(problem) : problem.model };
-        yield* sampling(sized, await chainsOf(sized));
+        const mostDraws = mostDrawsFor(sized.model.series!.x.shape[0], MOST_DRAWS[sized.model.partition]);
+        yield* sampling(sized, await chainsOf(sized), { mostDraws });
       },
       needsFloat64: SAMPLED_IN_TURN,
       takes: { gaussianOnly: true, layouts: { ...STACKED_OUTPUTS, coregional: "marked" }, sharedUnits: true },
@@ -289,6 +323,7 @@ export const PIECEWISE: ModelKind<Piecewise> = {
       start: (model, data) => ({ ...KEEPING_ROWS.start(model, data), series: seriesOf(model, data) }),
       objective: evidenceOf,
       posterior: {
+        ...denseLeaveOneOut<Piecewise>(leftOutSeries, keptModels, Infinity),
         latent: piecewisePosterior,
         localParameters: (model, x) => ({ piece: { values: gather(model.labels!.value, nearestTo(model, x)) } }),
       },

@@ -21,6 +21,7 @@ import type { Dataset } from "../../../model/data.ts";
 import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { divergence } from "../../../process/posterior.ts";
+import { EARLY_STOPPING, inflated } from "../../../training/holdout.ts";
 import { byGradients } from "../../../training/trainers.ts";
 import type { ModelKind } from "../../kind.ts";
 import { atPrior, clusterInducing, sparsePosterior, variationalOf } from "../inducing.ts";
@@ -32,7 +33,17 @@ import {
   variationalModel,
   type VariationalOptions,
 } from "../variational.ts";
-import { assignedExpert, everyExpert, jointOf, type Layers, layersOf, leftBy, type Local, logGates } from "./layers.ts";
+import {
+  assignedExpert,
+  drawMixed,
+  everyExpert,
+  jointOf,
+  type Layers,
+  layersOf,
+  leftBy,
+  type Local,
+  logGates,
+} from "./layers.ts";
 import { drawnRegions, type Regions, regionsAbout } from "./regions.ts";
 
 /** Options of {@linkcode experts}. */
@@ -48,7 +59,7 @@ export interface ExpertsOptions extends VariationalOptions {
    * most responsible one. The last two also learn where the boundaries lie, at T times the cost for T experts.
    */
   readonly assignment?: "gate" | "soft" | "best";
-  /** Whether predictions mix all experts by the gate, and so are continuous. Draws never do. Default: false. */
+  /** Whether predictions mix all experts by the gate, and so are continuous. Default: false. */
   readonly mixture?: boolean;
 }
 
@@ -95,9 +106,9 @@ function localAt(model: Experts, { x }: Dataset, { centres, members }: Regions, 
 
   const kernel = FAMILIES.includes(model.kernel.kind) ? model.kernel as Stationary : undefined;
   const each = (name: "lengthscale" | "variance", unit: Unit, shape: Shape, share: number): Hyperparameter => {
-    const { value = lift(1), frozen, prior } = kernel?.[name] ?? {};
+    const { value = lift(1), frozen, prior, typical } = kernel?.[name] ?? {};
     const start = broadcastTo(mul(value, model.global && !frozen ? share : 1), shape);
-    return { ...positive(start), unit, ...frozen && { frozen }, ...prior && { prior } };
+    return { ...positive(start), unit, ...frozen && { frozen }, ...prior && { prior }, ...typical && { typical } };
   };
   const { noiseVariance } = model.likelihood as Noisy;
   return {
@@ -123,14 +134,21 @@ function expertFit(model: Experts, layers: Layers, { x, y, noiseVariance }: Data
 
 function latentPosterior(model: Experts): LatentPosterior<Layers> {
   const [count, m] = model.local!.inducing.value.shape;
-  const common = { state: layersOf(model, model.local!), joint: jointOf };
-  if (!model.mixture) return { ...common, breadth: 2 * m, marginals: assignedExpert };
+  const state = layersOf(model, model.local!);
+  if (!model.mixture) return { state, breadth: 2 * m, marginals: assignedExpert, joint: jointOf };
   return {
-    ...common,
+    state,
+    draw: drawMixed,
     breadth: count * m,
     components: count,
     marginals: (layers, x) => ({ ...everyExpert(layers, x), weights: exp(logGates(layers, x)) }),
   };
+}
+
+/** The model with `added` on the noise of every expert. */
+function inflate(model: Experts, added: number): Experts {
+  const { local } = model;
+  return { ...model, local: { ...local!, noiseVariance: inflated(local!.noiseVariance, added) } };
 }
 
 /** The layers step at the same time towards the same targets, so whole natural steps would overshoot. */
@@ -147,6 +165,7 @@ export const EXPERTS: ModelKind<Experts> = {
     byGradients<Experts>({
       ...VARIATIONAL,
       optimizer: "natural",
+      holdout: experts === 0 ? undefined : { ...EARLY_STOPPING, inflate },
       takes: { gaussianOnly: true },
       adam: experts === 0 || assignment === "gate" ? DEFAULTS : { ...DEFAULTS, steps: 3000 }, // boundaries move slowly
       async prepare(given, data, key, restart = 0) {

@@ -2,14 +2,17 @@
 
 import type { Hyperparameter } from "../../../../kernels/hyperparameter.ts";
 import { stationary } from "../../../../kernels/stationary.ts";
-import { add, div, equal, maximum, mul, sqrt, square, sub } from "../../../../lib/tensor/elementwise.ts";
+import { normal, uniform } from "../../../../lib/random/draws.ts";
+import { type Key, split } from "../../../../lib/random/key.ts";
+import { arange } from "../../../../lib/tensor/create.ts";
+import { add, div, equal, exp, less, maximum, mul, sqrt, square, sub } from "../../../../lib/tensor/elementwise.ts";
 import { type Blocks, fromBlocks, inBlocks } from "../../../../lib/tensor/groups.ts";
 import { gather } from "../../../../lib/tensor/indexing.ts";
-import { matmul, squaredDistances } from "../../../../lib/tensor/linalg.ts";
+import { cholesky, matmul, squaredDistances } from "../../../../lib/tensor/linalg.ts";
 import { argmax, logSumExp, max, mean, sum } from "../../../../lib/tensor/reduce.ts";
 import { lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
-import { broadcastTo, expandDims, transpose } from "../../../../lib/tensor/views.ts";
+import { broadcastTo, expandDims, reshape, transpose } from "../../../../lib/tensor/views.ts";
 import type { Latent } from "../../../likelihoods/likelihood.ts";
 import type { Joint } from "../../../model/latent_posterior.ts";
 import { givenInducing, inducingBasis } from "../../../process/posterior.ts";
@@ -21,6 +24,7 @@ import {
   type Posterior,
   priorOf,
   type Process,
+  roundingScale,
   spreadOver,
 } from "../../../process/process.ts";
 import { JITTER, type Sparse, sparsePosterior, type Trainable, variationalOf } from "../inducing.ts";
@@ -154,4 +158,24 @@ export function jointOf(layers: Layers, x: Tensor): Joint {
     covariance: broadcastTo(add(shared, sameExpert, jointExcess(layers, x)), sameExpert.shape),
     scale: max(layers.variance),
   };
+}
+
+/** Draws [count, n] of the mixture. One uniform number for each draw picks every row's expert, so regions stay whole. */
+export function drawMixed(layers: Layers, x: Tensor, key: Key, count: number): Tensor {
+  const { trend, experts, lengthscale, variance } = layers;
+  const [ofExperts, ofTrend, ofGate] = split(key, 3);
+  const [n] = x.shape;
+  const [T] = variance.shape;
+  const scaled = div(x, expandDims(lengthscale, 1));
+  const factors = cholesky(covarianceOf(experts, scaled), { scale: lift(1) });
+  const local = mul(reshape(sqrt(variance), [T, 1, 1]), matmul(normal(ofExperts, [T, count, n]), transpose(factors)));
+  const each = add(expandDims(everyExpert(layers, x).mean, 1), local); // [T, count, n]
+
+  const gates = exp(logGates(layers, x));
+  const before = matmul(less(arange(T), expandDims(arange(T), 1)), gates);
+  const labels = sub(sum(less(expandDims(before, 1), uniform(ofGate, [count, 1])), 0), 1);
+  const chosen = sum(mul(equal(reshape(arange(T), [T, 1, 1]), labels), each), 0);
+  if (trend.kind === "gp") return chosen;
+  const shared = cholesky(add(covarianceOf(trend, x), jointExcess(layers, x)), { scale: roundingScale(trend, x) });
+  return add(chosen, matmul(normal(ofTrend, [count, n]), transpose(shared)));
 }

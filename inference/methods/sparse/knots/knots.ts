@@ -28,7 +28,7 @@ import { lastStage, type Stage } from "../../../training/optimizers/problem.ts";
 import type { Problem, Stages } from "../../../training/problem.ts";
 import { byProcedure, type ProcedureMethod, withPredictor } from "../../../training/trainers.ts";
 import type { ModelKind } from "../../kind.ts";
-import { collapsed, collapsedRows } from "../collapsed.ts";
+import { collapsed, collapsedRows, mostPoints } from "../collapsed.ts";
 import { designOf } from "../design.ts";
 import {
   inducingCount,
@@ -45,7 +45,7 @@ import { bayesianSearch, randomSearch } from "./proposals.ts";
 
 /** Options of {@linkcode knots}. */
 export interface KnotsOptions extends SparseOptions {
-  /** The most inducing points that it may choose. Default: 80. */
+  /** The most inducing points that it may choose. By default it adds up to 80 one at a time, and then doubles them for as long as that helps. */
   readonly inducing?: number;
   /** That of `sgpr`, which is the default, or that of `fitc`. */
   readonly objective?: "bound" | "fitc";
@@ -64,10 +64,15 @@ export interface KnotsOptions extends SparseOptions {
 type Settings = Required<Omit<KnotsOptions, keyof SparseOptions>>;
 
 export interface Knots extends Sparse, Settings {
+  /** The most that are added one at a time. */
   readonly limit: number;
+  /** Whether it may then double them. */
+  readonly doubles?: boolean;
 }
 
 const FIRST_KNOTS = 5;
+const USUAL_LIMIT = 80;
+const MOST_DOUBLED = 640;
 /** The most iterations after each new point. Later rounds go on with the hyperparameters. */
 const ROUND_STEPS = 30;
 
@@ -85,16 +90,18 @@ const SPECIFIC_OPTIONS = {
 };
 const OPTIONS = {
   ...SPARSE_OPTIONS,
-  inducing: option.count("The most inducing points that it may choose", 80, { most: 2000 }),
+  inducing: option.count("The most inducing points that it may choose. Default: 80, and then by doubling", undefined, {
+    most: 2000,
+  }),
   ...SPECIFIC_OPTIONS,
 } satisfies Declared<KnotsOptions>;
 
 /** {@linkcode sgpr} that chooses how many inducing points it needs. For up to some tens of thousands of rows. */
 export function knots(options: KnotsOptions = {}): GpModel {
   const settings = option.resolve("knots", options, OPTIONS);
-  const limit = settings.inducing;
+  const limit = settings.inducing ?? USUAL_LIMIT;
   const base = sparseModel("knots", { ...settings, inducing: Math.min(FIRST_KNOTS, limit) });
-  return checkGaussian({ ...base, ...option.among(settings, SPECIFIC_OPTIONS), limit });
+  return checkGaussian({ ...base, ...option.among(settings, SPECIFIC_OPTIONS), limit, doubles: !settings.inducing });
 }
 
 const COLLAPSED = collapsed<Knots>(({ objective }) => objective === "fitc");
@@ -217,12 +224,17 @@ async function restarted(problem: Problem<Knots>, round: Round, options: FitOpti
 const LEAP_GAIN = 1;
 
 /** Twice as many knots or more, spread afresh, if that is plainly better. Too few can find nothing that one more would. */
-async function leapt(problem: Problem<Knots>, round: Round, options: FitOptions): Promise<Round | undefined> {
+async function leapt(
+  problem: Problem<Knots>,
+  round: Round,
+  options: FitOptions,
+  limit: number,
+): Promise<Round | undefined> {
   const start = problem.model;
   const { x } = problem.data;
   const before = inducingCount(round.model);
-  for (let count = before; count < Math.min(start.limit, x.shape[0]);) {
-    count = Math.min(start.limit, 2 * count);
+  for (let count = before; count < Math.min(limit, x.shape[0]);) {
+    count = Math.min(limit, 2 * count);
     const inducing = { ...start.inducing, value: spreadRows(x, count, problem.key) };
     const next = await trained(problem, { ...start, inducing }, options);
     const added = inducingCount(next.model) - before;
@@ -237,7 +249,7 @@ async function* selection(problem: Problem<Knots>, options: FitOptions): Stages 
   const rows = problem.data.y.shape[0];
   const host = { device: "cpu", blas: options.blas } as const;
   const stageOf = (round: Round, step = inducingCount(round.model)): Stage<Knots> => (
-    { ...round, point: unconstrain(round.model), step, steps: limit + 1, memo: round }
+    { ...round, point: unconstrain(round.model), step, steps: Math.max(limit, step) + 1, memo: round }
   );
   let round = problem.memo as Round | undefined ?? await trained(problem, problem.model, options);
   yield stageOf(round);
@@ -250,16 +262,23 @@ async function* selection(problem: Problem<Knots>, options: FitOptions): Stages 
     ) {
       next = await restarted(problem, next, options);
     }
-    if (!helps(next) && options.search !== false) next = await leapt(problem, round, options) ?? next;
+    if (!helps(next) && options.search !== false) next = await leapt(problem, round, options, limit) ?? next;
     if (!helps(next)) break;
     yield stageOf(round = next);
   }
+  const mayDouble = problem.model.doubles && options.search !== false;
+  const most = mayDouble ? Math.max(limit, Math.min(MOST_DOUBLED, mostPoints(rows))) : limit;
+  while (inducingCount(round.model) >= limit && inducingCount(round.model) < most) {
+    const doubled = await leapt(problem, round, options, Math.min(most, 2 * inducingCount(round.model)));
+    if (!doubled) break;
+    yield stageOf(round = doubled);
+  }
   const count = inducingCount(round.model);
   if (refine) round = await trained(problem, round.model, options, undefined, true);
-  const warnings = count < limit ? [] : [`The limit of ${limit} inducing points was reached: more may fit better.`];
+  const warnings = count < most ? [] : [`The limit of ${most} inducing points was reached: more may fit better.`];
   yield {
     ...stageOf({ ...round, report: { ...round.report, warnings } }, refine ? count + 1 : count),
-    ending: count < limit ? "converged" : "finished",
+    ending: count < most ? "converged" : "finished",
   };
 }
 

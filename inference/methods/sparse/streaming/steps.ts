@@ -116,12 +116,12 @@ export const slide = compileConstants(({ model, sums }: Tracker, changes: Weight
 
 /**
  * The tracker after the window's newest input has become an inducing point, and that point and the hyperparameters have
- * taken one step. Adam starts afresh, so each moves by `rate`: the point in units of the window's range.
+ * taken one step. Adam starts afresh, so they move by `rate`, and the point by the share `reach` of the window's range.
  */
-export const adapt = compileConstants((model: Sparse, window: Weighted, units: Units, rate: Tensor) => {
+export const adapt = compileConstants((model: Sparse, window: Weighted, units: Units, rate: Tensor, reach: Tensor) => {
   const [rows, columns] = window.x.shape;
   const newest = slice(window.x, rows - 1, rows);
-  const range = sub(max(window.x, 0), min(window.x, 0));
+  const range = mul(div(reach, rate), sub(max(window.x, 0), min(window.x, 0)));
   const joined = ({ move, ...rest }: Sparse & { move?: Parameter }): Sparse => {
     const value = concat([model.inducing.value, add(newest, mul(range, move!.value))]);
     return { ...rest, inducing: { ...model.inducing, value } };

@@ -1,6 +1,6 @@
 /** A sparse GP that follows a stream and forgets its past (Gómez-Verdejo et al. 2023). */
 
-import type { Units } from "../../../../kernels/hyperparameter.ts";
+import { type Units, unscaled } from "../../../../kernels/hyperparameter.ts";
 import { materialize } from "../../../../lib/backend/evaluate.ts";
 import { breather } from "../../../../lib/breathe.ts";
 import type { Declared } from "../../../../lib/options.ts";
@@ -11,8 +11,10 @@ import { rowRange, stackRows, takeRows } from "../../../../lib/tensor/rows.ts";
 import { constant, describe, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { slice } from "../../../../lib/tensor/views.ts";
+import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import type { Dataset } from "../../../model/data.ts";
 import type { FitOptions } from "../../../model/fit_options.ts";
+import { type LatentPosterior, processPosterior } from "../../../model/latent_posterior.ts";
 import { checkGaussian, type Fitted, type GpModel } from "../../../model/model.ts";
 import { checkTimeOrder } from "../../../model/requirements.ts";
 import { standardConstants } from "../../../model/units.ts";
@@ -35,6 +37,7 @@ import {
   sparsePosterior,
   withChosenCount,
 } from "../inducing.ts";
+import { calibratedNoise, calibratedStep, nextDispersion, type OneStepPrediction } from "./calibration.ts";
 import {
   adapt,
   rebuild,
@@ -47,7 +50,7 @@ import {
   weightedBound,
 } from "./steps.ts";
 
-/** Options of {@linkcode streaming}. `inducing` is the most points that it holds, 20 by default, or its first ones. */
+/** Options of {@linkcode streaming}. `inducing` is the most points that it holds, 50 by default, or its first ones. */
 export interface StreamingOptions extends SparseOptions {
   /** How many of the latest observations it keeps. It warms up on the first window. Default: 100. */
   readonly window?: number;
@@ -63,6 +66,8 @@ export interface StreamingOptions extends SparseOptions {
   readonly every?: number;
   /** How far they move, on their logarithmic scale. Default: 0.05. */
   readonly rate?: number;
+  /** How far the newest inducing point then moves, as a share of the window's range. The paper has 0.05. Default: 0. */
+  readonly move?: number;
   /** An inducing point is dropped once its relevance falls below this share of the highest. Default: 0.0001. */
   readonly relevance?: number;
 }
@@ -73,12 +78,11 @@ export interface Streaming extends Sparse {
   readonly settings: Settings;
   /** How many observations it has had, the sums over them, and the latest, oldest first, unless it keeps none. */
   readonly memory?: { readonly seen: number; readonly sums: Sums; readonly window?: Weighted };
+  /** If it is calibrated: the recent mean of its squared one-step errors, each over the variance that it had stated. */
+  readonly dispersion?: Tensor;
   /** What `fit` predicted for its last rows, each before it was learned. Variances include the noise. */
   readonly latest?: Marginals;
 }
-
-/** The prediction of one observation, in standardised units. */
-type OneStepPrediction = Readonly<Record<"mean" | "variance" | "noise", number>>;
 
 /** Predictions, each made just before its row was learned, and the model that has learned them all. */
 export interface Followed {
@@ -113,11 +117,12 @@ const SPECIFIC_OPTIONS = {
   adapt: option.choice("What follows the stream", "all", ["all", "inducing", "nothing", "variational"]),
   every: option.count("Move the hyperparameters once in this many rows", 1, { most: Infinity }),
   rate: option.positive("How far they move", 0.05),
+  move: option.amount("How far the newest inducing point moves, as a share of the window's range", 0),
   relevance: option.amount("Drop inducing points that are less relevant than this share of the highest", 1e-4),
 };
 const OPTIONS = {
   ...SPARSE_OPTIONS,
-  inducing: pointsOption("The most inducing points that it holds", 20, { most: 2000 }),
+  inducing: pointsOption("The most inducing points that it holds", 50, { most: 2000 }),
   ...SPECIFIC_OPTIONS,
 } satisfies Declared<StreamingOptions>;
 
@@ -209,12 +214,22 @@ async function learn(
     tracker = { model, sums: (await rebuild(model, window!)).sums };
   } else if (settings.adapt === "all" && (seen + 1) % settings.every === 0) {
     const fewer = pruned(tracker, settings, settings.limit - 1);
-    tracker = await adapt({ ...fewer, variational: undefined }, window!, units, rate);
+    tracker = await adapt(
+      { ...fewer, variational: undefined },
+      window!,
+      units,
+      rate,
+      lift(settings.move ?? settings.rate),
+    );
   } else if (window) tracker = await edited(tracker, window, settings);
 
   const { mean, variance, noise } = prediction;
-  const numbers = { mean: mean.data![0], variance: variance.data![0], noise: noise.data![0] };
-  return [numbers, { ...given, ...tracker.model, memory: { seen: seen + 1, sums: tracker.sums, window } }];
+  const stated = { mean: mean.data![0], variance: variance.data![0], noise: noise.data![0] };
+  const learned = { ...given, ...tracker.model, memory: { seen: seen + 1, sums: tracker.sums, window } };
+  const dispersion = given.dispersion?.data![0];
+  if (dispersion === undefined) return [stated, learned];
+  const updated = nextDispersion(dispersion, stated, y.data![0], settings.window);
+  return [calibratedStep(stated, dispersion), { ...learned, dispersion: lift(updated) }];
 }
 
 /** `model`, remembering the constant `data`, which is at most a window long. Empty places repeat its first row. */
@@ -257,7 +272,23 @@ async function warmedUp(problem: Problem<Streaming>, options: FitOptions): Promi
   });
   if (point.length > 0) { for await ({ point } of stages); }
   const trained = { ...constrain(start, point), inducing: model.inducing };
-  return (await materialize(remembering(trained, data), { device: "cpu" })).value;
+  const { value: warm } = await materialize(remembering(trained, data), { device: "cpu" });
+  const predictions = await replayed(warm, data);
+  const latest = predictions.length > 0 ? withPredictions(undefined, predictions) : undefined;
+  return { ...warm, latest, ...options.regularize !== false && { dispersion: lift(1) } };
+}
+
+/** The later half of the first window, each row predicted from those before it, at the model's points and hyperparameters. */
+async function replayed(model: Streaming, data: Dataset): Promise<OneStepPrediction[]> {
+  const [rows] = data.y.shape;
+  if (rows < LEAST_WARMUP) return [];
+  const [earlier, later] = [[0, rows >> 1], [rows >> 1, rows]].map(([first, end]) =>
+    mapTensors(data, (all) => rowRange(all, first, end))
+  );
+  const fixed = remembering({ ...model, settings: { ...model.settings, adapt: "nothing" } }, earlier);
+  const units = { x: unscaled(data.x.shape[1]), y: unscaled(1) };
+  const [predictions] = await learnInTurn((await materialize(fixed, { device: "cpu" })).value, later, units);
+  return predictions;
 }
 
 /** What `model` predicts for each of the constant rows just before it learns it, and the model that has learned all. */
@@ -342,6 +373,23 @@ async function* following(problem: Problem<Streaming>, options: FitOptions): Sta
   }
 }
 
+/** The posterior, with the noise that gives an observation its calibrated variance. */
+function calibratedPosterior(model: Streaming): LatentPosterior {
+  const { dispersion, likelihood } = model;
+  const posterior = processPosterior(sparsePosterior(model));
+  const withNoise: typeof posterior = {
+    ...posterior,
+    marginals(state, x) {
+      const latent = posterior.marginals(state, x);
+      return {
+        ...latent,
+        noise: dispersion && calibratedNoise(latent.variance, noiseOf(likelihood, { x })!, dispersion),
+      };
+    },
+  };
+  return withNoise;
+}
+
 const METHOD: ProcedureMethod<Streaming> = {
   procedure: following,
   takes: { gaussianOnly: true, order: "time" },
@@ -354,6 +402,7 @@ const METHOD: ProcedureMethod<Streaming> = {
   densityCount,
   posterior: {
     process: sparsePosterior,
+    latent: calibratedPosterior,
     outOfSample: ({ latest }, data) => Promise.resolve(latest && lastRows(data, latest, "one step ahead")),
   },
 };
