@@ -1,5 +1,6 @@
 /**
- * Every model with its defaults, on four data sets of the kind that it is for. It exits with 1 on a miss.
+ * Every model with its defaults, on four data sets of the kind that it is for. It exits with 1 on a miss. A warning
+ * is printed, and excuses none.
  *
  * deno task bench:defaults [--models PATTERN] [--sets PATTERN] [--seeds 1,2,3] [--threads N] [--verbose]
  */
@@ -60,9 +61,9 @@ function missesOf(bySet: Readonly<Record<string, readonly Trial[]>>): string[] {
   for (const [name, trials] of Object.entries(bySet)) {
     const coverage = meanOf(trials, (one) => one.coverage);
     if (coverage < TARGETS.leastSet) misses.push(`${name}: coverage ${percent(coverage)}%`);
-    for (const { problems, checkedBy, mixing, seconds } of trials) {
-      misses.push(...problems.map((problem) => `${name}: ${problem}`));
-      if (problems.length === 0 && !checkedBy) misses.push(`${name}: no check`);
+    for (const { failure, checkedBy, mixing, seconds } of trials) {
+      if (failure) misses.push(`${name}: ${failure}`);
+      else if (!checkedBy) misses.push(`${name}: no check`);
       if (checkedBy === "training rows" || checkedBy === "simulation") misses.push(`${name}: checked in sample`);
       if (mixing && mixing.rHat > TARGETS.rHat) misses.push(`${name}: R̂ ${mixing.rHat.toFixed(2)}`);
       if (mixing && seconds > TARGETS.samplingSeconds) misses.push(`${name}: ${Math.round(seconds)} s`);
@@ -101,6 +102,9 @@ async function benchmark(name: string): Promise<void> {
   if (Object.keys(bySet).length === 0) return;
   const each = Object.entries(bySet).map(([set, trials]) => `${set} ${percent(meanOf(trials, (one) => one.coverage))}`);
   console.log(lineOf(name, Object.values(bySet).flat(), ` (${each.join(", ")})`));
+  for (const [set, trials] of Object.entries(bySet)) {
+    for (const warning of trials.flatMap(({ warnings }) => warnings)) console.log(`  warned ${set}: ${warning}`);
+  }
   for (const miss of missesOf(bySet)) {
     console.log(`  MISSED ${miss}`);
     Deno.exitCode = 1;

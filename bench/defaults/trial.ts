@@ -12,8 +12,9 @@ export interface Trial {
   readonly error: number;
   readonly nll: number;
   readonly seconds: number;
-  /** The fit's warnings, or its error. */
-  readonly problems: readonly string[];
+  readonly warnings: readonly string[];
+  /** The error that it ended with, if any. */
+  readonly failure?: string;
   readonly checkedBy?: string;
   /** For a sampled model: the worst among the numbers that are monitored, which include predictions. */
   readonly mixing?: c.Mixing;
@@ -56,11 +57,11 @@ export async function trial(model: c.Model, split: Split, seed: number): Promise
       error: isClassifier ? NaN : rmse / constantError(split),
       nll,
       seconds,
-      problems: fitted.warnings,
+      warnings: fitted.warnings,
       checkedBy: (fitted.check ?? fitted.parts?.[0].check)?.by,
       mixing: worstOf(Object.values(await c.mixing(fitted))),
     };
   } catch (error) {
-    return { coverage: NaN, error: NaN, nll: NaN, seconds: NaN, problems: [(error as Error).message] };
+    return { coverage: NaN, error: NaN, nll: NaN, seconds: NaN, warnings: [], failure: (error as Error).message };
   }
 }

@@ -30,7 +30,11 @@ function univariate(seed: number, rows: number, skewed: boolean): c.Data {
 
 const skewed: Experiment = async (options) => {
   const [test, lengths] = [univariate(0, 5000, true), { chains: 1, warmup: 75, draws: 225 }];
-  const models = [c.latentCovariate(lengths), c.latentVariance(lengths), c.bayesian({ kernel: c.rbf(), ...lengths })];
+  const models = [
+    c.latentCovariate({ sampler: "slice", ...lengths }),
+    c.latentVariance({ sampler: "prior", ...lengths }),
+    c.bayesian({ kernel: c.rbf(), ...lengths }),
+  ];
   const [covariate, variance, plain] = await overSeeds(
     3,
     (i) =>

@@ -38,7 +38,11 @@ const recovery: Experiment = async (options) => {
     y: rows.map((i) => [...data.subarray(20 * i, 20 * i + 20)]),
   });
   const [seen, held] = [false, true].map((out) => [...new Array(90).keys()].filter((i) => i % 6 === 3 === out));
-  const ours = await fitAsPublished(c.coregional(c.piecewise()), rowsOf(seen), options);
+  const ours = await fitAsPublished(
+    c.coregional(c.piecewise({ partition: "sparse-coded", warmup: 100, draws: 100 })),
+    rowsOf(seen),
+    options,
+  );
   const plain = await fitAsPublished(c.independent(c.exact({ kernel: c.rbf() })), rowsOf(seen), options);
   const { piece } = await c.localParameters(ours, rowsOf(seen).x);
   const [error, baseline] = await overSeeds(
@@ -79,7 +83,7 @@ async function surfaceRun(seed: number, options: c.DeviceOptions): Promise<Run &
     (await c.predict(c.conditional(truth, { ...known, noiseVariance: 2.25 }), asked.x)).mean,
     asked.y.data!,
   );
-  const fitted = await fitAsPublished(c.mixedStationary(), train, options);
+  const fitted = await fitAsPublished(c.mixedStationary({ draws: 600 }), train, options);
   const { rmse, coverage, collapsed } = await scoredRun(fitted, test);
   return { ratio: rmse / best, coverage, collapsed };
 }

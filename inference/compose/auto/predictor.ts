@@ -1,7 +1,7 @@
 /** The predictor of a trained `auto`: it asks the GP and the members, and answers under the calibration for each row's group. */
 
 import { restored } from "../../../kernels/hyperparameter.ts";
-import { evaluate } from "../../../lib/backend/evaluate.ts";
+import { compileNow, evaluate } from "../../../lib/backend/evaluate.ts";
 import type { Report } from "../../../lib/backend/runner.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import { normal } from "../../../lib/random/draws.ts";
@@ -11,7 +11,7 @@ import type { Moments } from "../../../lib/statistics/predictive.ts";
 import { tensor } from "../../../lib/tensor/create.ts";
 import { add, div, minimum, mul, sub, where } from "../../../lib/tensor/elementwise.ts";
 import { takeRows } from "../../../lib/tensor/rows.ts";
-import { constant, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
+import { constant, lift, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, expandDims, reshape } from "../../../lib/tensor/views.ts";
 import { checkLayout } from "../../methods/additive/additive.ts";
 import {
@@ -30,7 +30,7 @@ import { choiceLines, type Fitted } from "../../model/model.ts";
 import { standardRows } from "../../model/units.ts";
 import type { Marginals } from "../../process/process.ts";
 import { type Answers, answersOf, type Predictions } from "./answers.ts";
-import { extrapolationOf, withinRange } from "./extrapolation.ts";
+import { type Extrapolation, extrapolationOf, shrinkageOf, withinRange } from "./extrapolation.ts";
 import { areNewGroups, byGroup, forNewGroups } from "./groups.ts";
 import { exampleScores, membersIn, scoresAt, weightsIn } from "./members/catalogue.ts";
 import { predictorsAt } from "./members/laplace.ts";
@@ -122,14 +122,27 @@ function membersShift(model: Auto, x: Tensor, of: Estimators): Operand {
   return mul(share, add(0, ...shifts));
 }
 
+/** What moves the GP's mean at x to the predicted one: the members, and the shrinkage beyond the training targets. */
+function shiftOfMean(model: Auto, x: Tensor, extrapolation: Extrapolation, of: Estimators): Tensor {
+  const { shift, mean, variance } = compileNow(() => {
+    const shift = lift(membersShift(model, x, of));
+    const latent = latentMarginals(model, x);
+    const noise = noiseVariances(model, queryAt(model, x, of).points);
+    return { shift, mean: add(latent.mean, shift), variance: add(latent.variance, noise, model.knownNoise ?? 0) };
+  })();
+  const prediction = { mean: mean.data!, variance: variance.data! };
+  return sub(shift, constant(shrinkageOf(model.regression!.transform, prediction, extrapolation), mean.shape));
+}
+
 /** From the solvers' draws [count, n] at x to the caller's. */
 function drawsOf(model: Auto, x: Tensor, each: readonly Tensor[], key: Key, of: Estimators): Tensor {
   const { regression, units } = model;
   if (!regression) return each.length === 1 ? each[0] : concat(each.map((drawn) => expandDims(drawn, -1)), -1);
   const latent = units ? restored(each[0], units.y) : each[0];
-  const { inflation } = extrapolationOf(model, x);
+  const extrapolation = extrapolationOf(model, x);
+  const { inflation } = extrapolation;
   const departure = mul(normal(key, [latent.shape[0], 1]), constant(inflation.map(Math.sqrt), [x.shape[0]]));
-  const shift = membersShift(model, x, of);
+  const shift = shiftOfMean(model, x, extrapolation, of);
   if (!isPositive(regression)) {
     return targetsFrom(regression.transform, add(latent, departure, regression.shift, shift));
   }

@@ -32,7 +32,7 @@ export interface Workbench<M> extends Pick<Flattened, "places" | "stateAt"> {
   latentOf(state: Float64Array): Float64Array;
   /** f plus the hyperparameters' log prior. Its states end in `auxiliary` further numbers, which f is given too. */
   density(f: (model: M, auxiliary: Tensor) => Tensor, auxiliary?: number): Promise<Density>;
-  /** Minus the same, with its gradient, over the free parameters alone. */
+  /** Minus the same, with its gradient. */
   energy(f: (model: M) => Tensor): Promise<Objective>;
   arrays<Name extends string>(
     f: (model: M, auxiliary: Tensor) => Record<Name, Tensor>,
@@ -63,8 +63,8 @@ export async function workbench<M extends WithLatent>(
     stateAt,
     latentOf: (state) => state.subarray(first, first + data.y.shape[0]),
     async energy(f) {
-      const energy = (vector: Tensor): Tensor => neg(add(f({ ...modelAt(vector), data } as M), logPrior(vector)));
-      const { probe, release } = await compileObjective(energy, free.length, { device: "cpu" });
+      const energy = (state: Tensor): Tensor => neg(add(f(modelIn(state)), logPrior(state)));
+      const { probe, release } = await compileObjective(energy, start.length, { device: "cpu" });
       releases.push(release);
       return probe;
     },

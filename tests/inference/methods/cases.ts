@@ -90,12 +90,15 @@ export const CASES: Record<string, [options: object, ...variants: object[]]> = {
     whiteNoise: true,
   }],
   autoencoder: [
-    { inducing: 15, latent: 1, hidden: [8], ...chains, warmup: 60, components: 6 },
+    { latent: 1, hidden: [8], ...chains, components: 6 },
+    { inducing: 15, warmup: 60 },
     { prior: "exact", warmup: 30 },
-    { depth: 2 },
-    { hyperpriors: true, adaptation: 1500 },
+    { inducing: 15, warmup: 60, depth: 2 },
+    { inducing: 15, warmup: 60, hyperpriors: true, adaptation: 1500 },
   ],
-  gplvm: [{ ...small, pruning: false }, { pruning: true }, { covariance: "full" }, { kernel: c.matern52() }],
+  gplvm: [{ ...small, pruning: false }, { pruning: true }, { noise: "shared" }, { covariance: "full" }, {
+    kernel: c.matern52(),
+  }],
   warped: [
     { side: 8, warps: ["axial", "mobius"], terms: 5, steepness: 5, samples: 2 },
     { inference: "variational", covariance: "full", warps: ["axial0", "radial"] },
@@ -109,13 +112,17 @@ export const CASES: Record<string, [options: object, ...variants: object[]]> = {
     ...chains,
     warmup: 12,
   }],
-  piecewise: [chains, { pieces: [1, 2], sparsity: "piece", start: "random" }],
-  "latent-covariate": [chains, { form: "linear" }, { form: "scaled" }],
-  "latent-variance": [{ ...chains, proposals: 10 }, { form: "absolute", warmup: 80, draws: 60, components: 10 }],
-  // With one chain this short, or a lattice that averages many rows, the coverage would turn on the key.
+  piecewise: [chains, { pieces: [1, 2] }, { pieces: [1, 2], sparsity: "piece", start: "random" }],
+  "latent-covariate": [chains, { sampler: "slice" }, { form: "linear" }, { form: "scaled" }],
+  "latent-variance": [{ ...chains, proposals: 10 }, { sampler: "prior" }, {
+    form: "absolute",
+    warmup: 80,
+    draws: 60,
+    components: 10,
+  }],
   "mixed-stationary": [
-    { cells: 24, regions: 2, chains: 2, warmup: 300, draws: 200, components: 20 },
+    { cells: 24, regions: 2, chains: 1, warmup: 20, draws: 40, components: 20 },
     { independent: true, degree: 1 },
-    { family: "nonseparable", imputed: true },
+    { family: "nonseparable", imputed: true, chains: 2, warmup: 300, draws: 200 },
   ],
 };

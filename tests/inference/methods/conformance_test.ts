@@ -38,6 +38,19 @@ const EPOCHS: Record<string, number> = {
 
 const slowVariant = (name: string, fn: () => Promise<void>) => slowTest({ name, fn });
 
+/** Holds joint draws at the `points` to the predictions. A `rough` model has a mixture of few or of rare components. */
+async function assertDrawsMatch(fitted: c.Fitted, points: number[][], rough: boolean) {
+  const count = rough ? 6000 : 12_000;
+  const { data } = await c.evaluate(c.sample(fitted, points, { key: c.key(1), count }));
+  const { mean, variance } = await c.predict(fitted, points);
+  points.forEach((_, i) => {
+    const scores = data.filter((_, at) => at % points.length === i).map((f) => (f - mean[i]) / Math.sqrt(variance[i]));
+    const [first, second] = [1, 2].map((power) => scores.reduce((total, z) => total + z ** power, 0) / count);
+    assert(Math.abs(first) < (rough ? 0.15 : 0.04), `the draws at point ${i} are ${first} sd from the mean`);
+    assertClose(second, 1, rough ? 0.2 : 0.06, `the variance of the draws at point ${i}`);
+  });
+}
+
 const TWO_FOLDS = { folds: 2 };
 const rivals = (options: object) => [c.exact(options), c.sgpr({ ...small, ...options })];
 const COMPOSED = {
@@ -89,18 +102,8 @@ for (const [kind, { create }] of Object.entries(SUBJECTS)) {
       const { coverage, nll } = await c.score(fitted, test);
       assert(coverage > 0.8 && nll < 0.5, `coverage ${coverage}, NLL ${nll}`); // a constant scores 1.4
 
-      if (!("mixture" in variant)) { // whose draws are the top expert's
-        const paths = await c.evaluate(
-          c.sample(fitted, FAR, { key: c.key(1), count: /deep|auto|fidel|dens/.test(kind) ? 3000 : 20_000 }),
-        );
-        const far = await c.predict(fitted, FAR);
-        assertClose(
-          rmse(paths.data, paths.data.map(() => far.mean[0])) ** 2 / far.variance[0],
-          1,
-          /deep|auto|fidel|dens/.test(kind) ? 0.2 : 0.05,
-          "draws",
-        );
-      }
+      await assertDrawsMatch(fitted, [...FAR, ...test.x.slice(0, 5)], /deep|auto|fidel|dens|mixed/.test(kind));
+      assert(fitted.check?.by !== "training rows" && fitted.check?.by !== "simulation");
 
       const again = c.load(c.save(fitted), { definitions: [deepGp] });
       assertEquals(await c.predict(again, test.x), prediction);

@@ -107,15 +107,15 @@ export async function blockedSweeps(bench: Workbench<LatentCovariate>): Promise<
     const noise = await noiseOf(state);
     const stride = step * (0.6 + 0.8 * next());
     const alongW = stride * Math.sqrt(noise / (noise + squaredSlope));
-    const sizes = new Float64Array(start.length).fill(stride * HYPERPARAMETER_SCALE / Math.sqrt(n));
+    const sizes = new Float64Array(start.length).fill(stride * HYPERPARAMETER_SCALE / Math.sqrt(n), 0, free);
     latentOf(sizes).fill(alongW);
     if (ofNoise !== undefined) sizes[ofNoise] = 0;
     const steps = Math.ceil((0.5 + next() / 2) * Math.min(TRAJECTORY.length / alongW, TRAJECTORY.mostSteps));
     const [end, accepted] = await hamiltonianStep(
       next,
       energy,
-      await energy(state.slice(0, free)),
-      sizes.slice(0, free),
+      await energy(state.slice()),
+      sizes,
       steps,
     );
     state.set(end.point);

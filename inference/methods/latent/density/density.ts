@@ -16,7 +16,7 @@ import { checkGaussian, type Fitted, type GpModel } from "../../../model/model.t
 import { MODEL_OPTIONS, widthsOption } from "../../../model/options.ts";
 import { checkUnknownNoise } from "../../../model/requirements.ts";
 import { logJacobian, standardConstants } from "../../../model/units.ts";
-import { EARLY_STOPPING } from "../../../training/holdout.ts";
+import { EARLY_STOPPING, type Holdout } from "../../../training/holdout.ts";
 import type { GradientMethod } from "../../../training/train.ts";
 import { byGradients, withPredictor } from "../../../training/trainers.ts";
 import type { ModelKind } from "../../kind.ts";
@@ -140,11 +140,14 @@ const METHOD: GradientMethod<Density> = {
   posterior: { multimodal: true, latent: latentPosterior },
 };
 
+/** More noise would blur the modes, so the holdout set only stops training and checks it. */
+const HOLDOUT: Holdout<Density> = { ...EARLY_STOPPING, inflate: (model) => model };
+
 function variantOf({ posterior, latent, projection, collapsed }: Density): Partial<GradientMethod<Density>> {
   if (collapsed) return COLLAPSED;
   if (latent === 0) return { stochastic: projection !== undefined };
   // A row's free Gaussian is of no use at other rows, so a refit could not go on from it.
-  const holdout = posterior === "free" ? undefined : EARLY_STOPPING;
+  const holdout = posterior === "free" ? undefined : HOLDOUT;
   if (posterior === "quadrature") return { stochastic: projection !== undefined, holdout };
   return {
     holdout,

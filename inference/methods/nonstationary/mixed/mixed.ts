@@ -38,10 +38,11 @@ import {
   type Values,
 } from "../../../training/chains.ts";
 import type { MethodProblem, Stages } from "../../../training/problem.ts";
-import { sampling } from "../../../training/sampling.ts";
+import { mostDrawsFor, sampling } from "../../../training/sampling.ts";
 import { byChains } from "../../../training/trainers.ts";
 import { keepingRows, SAMPLED_IN_TURN } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
+import { collapsedSampler } from "./collapsed.ts";
 import { cellsOf, type Lattice, latticeOf } from "./lattice.ts";
 import { amplitudesOf, parameterCount } from "./spectra.ts";
 import { type Mixture, type Setting, startOf } from "./state.ts";
@@ -70,6 +71,8 @@ export interface MixedStationaryOptions extends ModelOptions, SampledOptions {
 type Own = Omit<MixedStationaryOptions, keyof ModelOptions | keyof SampledOptions>;
 
 export interface Mixed extends HoldsData, Sampled, Required<Omit<Own, "cells">>, Pick<Own, "cells"> {
+  /** Whether the caller left the warm-up to the model. */
+  readonly openWarmup?: boolean;
   readonly lattice?: Lattice;
   /** [regions], and [regions, d]. */
   readonly region?: Readonly<Record<"share" | "variance" | "lengthscale", Hyperparameter>>;
@@ -83,8 +86,10 @@ export interface Mixed extends HoldsData, Sampled, Required<Omit<Own, "cells">>,
 /** A fitted model holds about this many numbers at most, and keeps fewer states to fit. */
 const MOST_NUMBERS = 8e6;
 
-/** A chain that has not mixed stops after this many, which is its sweeps times the cells. */
-const MOST_CELL_UPDATES = 3e7;
+/** Up to this number of rows, the fields are integrated out. */
+const MOST_COLLAPSED = 300;
+const WARMUP = { collapsed: 100, spectral: 600 } as const;
+const MOST_DRAWS = { collapsed: 1600, spectral: 1200 } as const;
 
 const SPECIFIC_OPTIONS = {
   regions: option.count("The most kinds of region", 5, { most: 32 }),
@@ -96,11 +101,17 @@ const SPECIFIC_OPTIONS = {
   cells: option.count("Snap rows to this number of cells along each input", undefined, { least: 2, most: 10_000 }),
   padding: option.amount("The share of empty cells that is added along each input", 0.25),
 };
+const CHAIN_OPTIONS = sampledOptions({ chains: 2, warmup: WARMUP.spectral });
 const OPTIONS = {
   ...MODEL_OPTIONS,
   kernel: option.withDefault(MODEL_OPTIONS.kernel, rbf()),
   ...SPECIFIC_OPTIONS,
-  ...sampledOptions({ chains: 2, warmup: 600 }),
+  ...CHAIN_OPTIONS,
+  warmup: option.withDefault(
+    CHAIN_OPTIONS.warmup,
+    undefined,
+    `${CHAIN_OPTIONS.warmup.help}. Default: 100 up to 300 rows, or else 600`,
+  ),
 } satisfies Declared<MixedStationaryOptions>;
 
 /** For up to a million cells of a grid in space or time, with gaps. `localParameters` gives the map of regions. */
@@ -110,7 +121,14 @@ export function mixedStationary(options: MixedStationaryOptions = {}): GpModel {
   if (base.mean.kind !== "constant") {
     throw new TypeError("This model learns its own trend: leave out mean, and set degree");
   }
-  return { ...base, ...option.among(settings, SPECIFIC_OPTIONS), ...sampledFields(settings) };
+  const { warmup = WARMUP.spectral } = settings;
+  const openWarmup = settings.warmup === undefined;
+  return {
+    ...base,
+    ...option.among(settings, SPECIFIC_OPTIONS),
+    ...sampledFields({ ...settings, warmup }),
+    openWarmup,
+  } as Mixed;
 }
 
 /** The terms of the trend: [n, terms]. */
@@ -118,7 +136,8 @@ function termsAt({ degree }: Mixed, x: Tensor): Tensor {
   return concat([full([x.shape[0], 1], 1), ...[x, square(x)].slice(0, degree)], 1);
 }
 
-function onLattice(model: Mixed, { x }: Dataset): Mixed {
+function onLattice(model: Mixed, data: Dataset): Mixed {
+  const { x } = data;
   const lattice = latticeOf(x, model.padding, model.cells);
   const { regions } = model;
   const { variance, lengthscale } = model.kernel as Stationary;
@@ -129,6 +148,8 @@ function onLattice(model: Mixed, { x }: Dataset): Mixed {
   return {
     ...model,
     lattice,
+    ...model.openWarmup &&
+      { lengths: { ...model.lengths, warmup: WARMUP[isCollapsed({ ...model, data }) ? "collapsed" : "spectral"] } },
     components: Math.min(model.components, Math.max(4, Math.floor(MOST_NUMBERS / cells / (regions + 1)))),
     region: {
       share: { ...real(full([regions], 1 / regions)), unit: "none" },
@@ -140,6 +161,8 @@ function onLattice(model: Mixed, { x }: Dataset): Mixed {
     trend: real(zeros([termsAt(model, x).shape[1]])),
   };
 }
+
+const isCollapsed = ({ imputed, data }: Mixed): boolean => !imputed && data!.y.shape[0] <= MOST_COLLAPSED;
 
 /** What the sampler needs of a model with its data. Rows that share a cell are averaged. */
 export async function settingOf(model: Mixed): Promise<Setting & { noise: number }> {
@@ -212,12 +235,15 @@ async function* gibbs(problem: MethodProblem<Mixed>): Stages {
   const model = problem.model;
   const rows = problem.data.y.shape[0];
   const setting = await settingOf(model);
+  const isSmall = isCollapsed(model);
+  const collapsed = isSmall ? collapsedSampler(setting) : undefined;
   let clipped = 0;
   async function* chain(key: Key, warmup: number): AsyncGenerator<State> {
     const next = quickStream(key);
-    const mixture = startOf(model, setting);
+    const fresh = (): Mixture => startOf(model, setting);
+    const mixture = await collapsed?.start(next, fresh) ?? fresh();
     for (let count = 0;; count++) {
-      const logDensity = sweep(next, setting, mixture);
+      const logDensity = await collapsed?.sweep(next, mixture) ?? sweep(next, setting, mixture);
       const { components, labels, noise } = mixture;
       if (count < warmup) tune(mixture, count);
       const typical = (j: number): number =>
@@ -244,8 +270,8 @@ async function* gibbs(problem: MethodProblem<Mixed>): Stages {
       : [],
   ];
   yield* sampling(problem, chain, {
-    thinning: 4,
-    mostDraws: Math.max(600, Math.round(MOST_CELL_UPDATES / sizeOf(setting.shape))),
+    thinning: 2,
+    mostDraws: isSmall ? mostDrawsFor(setting.cells.length, MOST_DRAWS.collapsed) : MOST_DRAWS.spectral,
     report: () => ({ device: "cpu", precision: "float64", jitter: 0, warnings: warnings() }),
   });
 }

@@ -8,7 +8,7 @@ import {
 import { logHyperprior } from "../../../../inference/methods/latent/autoencoder/hyperpriors.ts";
 import { withGapsMarked } from "../../../../inference/model/channels.ts";
 import type { Dataset } from "../../../../inference/model/data.ts";
-import { flattened } from "../../../../inference/training/chains.ts";
+import { flattened } from "../../../../inference/training/flattened.ts";
 import { unscaled } from "../../../../kernels/hyperparameter.ts";
 import { convolve } from "../../../../lib/nn/convolution.ts";
 import { drawsFrom } from "../../../../lib/random/draws.ts";

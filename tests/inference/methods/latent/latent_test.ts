@@ -1,17 +1,22 @@
 /** The latent-covariate and latent-variance models, and their samplers. */
 
 import { methodOf } from "../../../../inference/methods/catalogue.ts";
-import { covariateSweeps, type LatentCovariate, withoutRow } from "../../../../inference/methods/latent/covariate.ts";
+import { blockedSweeps } from "../../../../inference/methods/latent/covariate/blocked.ts";
+import { integratedLikelihood, NODES } from "../../../../inference/methods/latent/covariate/given_function.ts";
+import type { LatentCovariate } from "../../../../inference/methods/latent/covariate/joint.ts";
+import { covariateSweeps, withoutRow } from "../../../../inference/methods/latent/covariate/row_by_row.ts";
 import {
   type Sweeps,
   type WithLatent,
   type Workbench,
   workbench,
 } from "../../../../inference/methods/latent/sweeps.ts";
-import { type LatentVariance, varianceSweeps } from "../../../../inference/methods/latent/variance.ts";
+import type { LatentVariance } from "../../../../inference/methods/latent/variance/joint.ts";
+import { varianceSweeps } from "../../../../inference/methods/latent/variance/samplers.ts";
 import { materialize } from "../../../../lib/backend/evaluate.ts";
 import { factorOf, times } from "../../../../lib/dense.ts";
 import { normalsFrom, quickStream } from "../../../../lib/random/host.ts";
+import { mixtureLogDensity } from "../../../../lib/statistics/log_chi_square.ts";
 import { real } from "../../../../lib/tensor/parameter.ts";
 import * as c from "../../../../mod.ts";
 import * as t from "../../../../tensor.ts";
@@ -93,7 +98,7 @@ const gaussian = (entry: (i: number, j: number) => number) => times(factorOf(5, 
 /** One log hyperparameter is free, and it is first in the state. `latent` and `targets` draw from the model as the paper has it. */
 async function geweke(
   bench: Workbench<WithLatent>,
-  { sweep }: Sweeps,
+  { sweep, tuned }: Sweeps,
   count: number,
   latent: (scale: number) => Float64Array,
   targets: (scale: number, latent: Float64Array) => Float64Array,
@@ -101,6 +106,7 @@ async function geweke(
   const [state, [place]] = [bench.start.slice(), bench.places(/variance$/i)];
   const [centre, own] = [state[place], bench.latentOf(state)];
   const observe = () => state.set(targets(Math.exp(state[place]), own).map((y) => y + 0.2), state.length - 5);
+  const move = tuned?.(next, state, 0);
   const statistics = () =>
     [
       state[place],
@@ -114,7 +120,7 @@ async function geweke(
     state[place] = centre + 0.5 * normalsFrom(next, 1)[0];
     own.set(latent(Math.exp(state[place])));
     return observe(), statistics();
-  }, async () => (observe(), await sweep(next, state), statistics()));
+  }, async () => (observe(), await move?.(), await sweep(next, state), statistics()));
   bench.release();
 }
 
@@ -137,13 +143,43 @@ Deno.test("the latent covariate's sweep keeps the joint distribution", async () 
   );
 });
 
-for (const sampler of ["prior", "metropolis", "slice"] as const) {
-  Deno.test(`the latent variance's sweep keeps the joint distribution (${sampler})`, async () => {
+testSlowly("the blocked sampler keeps the joint distribution, with the noise free", async () => {
+  const given = c.freeze(c.latentCovariate({ ...common, noiseVariance: 0.1 }), "kernel", "mean");
+  const narrow = { ...given, latentLengthscale: { ...real(t.tensor(1)), unit: "none", frozen: true } };
+  const model = c.withPrior(narrow, "likelihood.noiseVariance", c.logNormalPrior(0.1, 0.5));
+  const bench = await benchOf<LatentCovariate>(model);
+  await geweke(
+    bench,
+    await blockedSweeps(bench),
+    3000,
+    () => normalsFrom(next, 5),
+    (noise, w) =>
+      gaussian((i, j) => 1.2 * near(i, j, 0.7) * Math.exp(-0.5 * (w[i] - w[j]) ** 2) + (i === j ? noise : 0)),
+  );
+});
+
+Deno.test("given a linear function of w, the integrated likelihood is a normal density, however small the noise", () => {
+  for (const [noise, y] of [[0.3, 0.9], [1e-6, -2], [1e-6, 11]]) {
+    const variance = 4 + noise;
+    const wanted = -0.5 * (Math.log(variance) + (y - 1) ** 2 / variance);
+    assertClose(integratedLikelihood(NODES.map((w) => 1 + 2 * w), Float64Array.of(y), noise), wanted, 1e-8);
+  }
+});
+
+Deno.test("the mixture of normals is close to the density of a log chi-square", () => {
+  for (const at of linspace(-12, 2.5, 30)) {
+    const exact = (at - Math.exp(at) - Math.log(2 * Math.PI)) / 2;
+    assert(Math.abs(mixtureLogDensity(at) - exact) < 0.06, `${at}`);
+  }
+});
+
+for (const sampler of ["collapsed", "prior", "metropolis", "slice"] as const) {
+  testSlowly(`the latent variance's sweep keeps the joint distribution (${sampler})`, async () => {
     const given = c.latentVariance({
       ...common,
       noiseKernel: c.rbf({ lengthscale: 0.7, variance: 0.6 }),
       sampler,
-      proposals: 4,
+      proposals: sampler === "collapsed" ? 1 : 4,
       stepSize: 0.6,
     });
     const model = c.freeze(given, "kernel", "mean", "likelihood", "noiseKernel.parts.0.lengthscale");
@@ -179,6 +215,7 @@ Deno.test("the latent variance's sweep keeps the joint distribution as it trades
 Deno.test("where the likelihood ignores z, every joint move passes, and z keeps its prior", async () => {
   const given = c.latentVariance({
     ...common,
+    sampler: "prior",
     noiseVariance: 1e-30,
     noiseKernel: c.rbf({ lengthscale: 1, variance: 0.6 }),
     proposals: 1,

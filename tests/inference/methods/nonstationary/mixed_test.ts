@@ -1,5 +1,6 @@
 /** The mixed-stationary process, and its spectral sampler. */
 
+import { collapsedSampler } from "../../../../inference/methods/nonstationary/mixed/collapsed.ts";
 import { completed, drawFields, logEvidence } from "../../../../inference/methods/nonstationary/mixed/fields.ts";
 import { amplitudesOf } from "../../../../inference/methods/nonstationary/mixed/spectra.ts";
 import {
@@ -160,8 +161,9 @@ Deno.test("sharing the white noise never leaves more variance than independence 
   }
 });
 
-for (const imputed of [false, true]) {
-  testSlowly(`the whole sweep keeps the joint distribution (imputed ${imputed})`, async () => {
+for (const sampler of ["spectral", "imputed", "collapsed"]) {
+  const imputed = sampler === "imputed";
+  testSlowly(`the whole sweep keeps the joint distribution (${sampler})`, async () => {
     const cells = [0, 1, 3, 6, 9, 14];
     const setting = settingOf(4, cells, {
       imputed,
@@ -193,7 +195,8 @@ for (const imputed of [false, true]) {
         Math.asinh,
       );
     };
-    await assertJoint(30_000, () => {
+    const collapsed = sampler === "collapsed" ? collapsedSampler(setting) : undefined;
+    await assertJoint(collapsed ? 6000 : 30_000, () => {
       components[0].white.set(hartley(normalsFrom(next, 16), [4, 4]));
       for (const own of components) {
         const logs = normalsFrom(next, 3).map((z, j) => z + setting.centres[j]);
@@ -207,7 +210,7 @@ for (const imputed of [false, true]) {
       });
       labels.set(labels.map(() => indexFrom(next, mixture.logShares)));
       return observe(), statistics();
-    }, () => (observe(), sweep(next, setting, mixture), statistics()));
+    }, async () => (observe(), await collapsed?.sweep(next, mixture) ?? sweep(next, setting, mixture), statistics()));
   });
 }
 
