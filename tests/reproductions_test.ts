@@ -16,3 +16,10 @@ Deno.test("a figure over seeds shows their range, and is missed if one collapsed
   const figure = { name: "RMSE", ...across(runs, ({ error }) => error), most: 0.38 };
   assertMatch(figuresTable({ model: { toy: [figure] } }), /0\.290 \| 0\.100 to 0\.570 \(3\) .*missed\*\*: 1 collapsed/);
 });
+
+Deno.test("a figure on the worse side of the published one is only within its tolerance", () => {
+  const tableOf = (ours: number) =>
+    figuresTable({ model: { toy: [{ name: "RMSE", ours, published: 0.15, most: 0.2 }] } });
+  assertMatch(tableOf(0.152), /\| met /);
+  assertMatch(tableOf(0.17), /\| within tolerance /);
+});

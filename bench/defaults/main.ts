@@ -3,12 +3,14 @@
  * is printed, and excuses none.
  *
  * deno task bench:defaults [--models PATTERN] [--sets PATTERN] [--seeds 1,2,3] [--threads N] [--verbose]
+ * deno task bench:defaults --numpyro [--sets PATTERN]
  */
 
 import { parseArgs } from "node:util";
 import { MODELS } from "../../inference/compose/catalogue.ts";
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { average } from "../../lib/optimize/vectors.ts";
+import { samplingRates } from "./numpyro.ts";
 import * as sets from "./sets.ts";
 import type { DataSets } from "./splits.ts";
 import { type Trial, trial } from "./trial.ts";
@@ -46,6 +48,7 @@ const { values: flags } = parseArgs({
     seeds: { type: "string", default: "1,2,3" },
     threads: { type: "string" },
     verbose: { type: "boolean" },
+    numpyro: { type: "boolean" },
   },
 });
 
@@ -111,7 +114,23 @@ async function benchmark(name: string): Promise<void> {
   }
 }
 
-const threads = flags.threads === undefined ? undefined : Number(flags.threads);
-for (const name of Object.keys(MODELS).filter((name) => new RegExp(`^(${flags.models || ".*"})$`).test(name))) {
-  await withLimits({ threads }, () => benchmark(name));
+async function besideNumPyro(): Promise<void> {
+  const { mcycle } = sets.CURVES;
+  const { concrete, airfoil } = sets.tables(150);
+  for (const [set, splitOf] of Object.entries({ mcycle, concrete, airfoil, larger: sets.tables(300).airfoil })) {
+    if (!new RegExp(flags.sets).test(set)) continue;
+    const { ours, peer } = await samplingRates((await splitOf(1)).train);
+    console.log(
+      `${set.padEnd(25)}${ours.toFixed(1)} ESS/s, NumPyro ${peer.toFixed(1)}${ours < peer ? ", MISSED" : ""}`,
+    );
+    if (ours < peer) Deno.exitCode = 1;
+  }
 }
+
+async function everyModel(): Promise<void> {
+  const pattern = new RegExp(`^(${flags.models || ".*"})$`);
+  for (const name of Object.keys(MODELS).filter((name) => pattern.test(name))) await benchmark(name);
+}
+
+const threads = flags.threads === undefined ? undefined : Number(flags.threads);
+await withLimits({ threads }, flags.numpyro ? besideNumPyro : everyModel);

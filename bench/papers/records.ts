@@ -28,9 +28,18 @@ function tolerance({ least, most }: Figure): string {
   return high === undefined ? `≥ ${low}` : `${low} to ${high}`;
 }
 
+/** Whether ours equals the published figure to its last digit, or lies on its better side, where there is one. */
+function reachesPublished({ ours, published, least, most }: Figure): boolean {
+  if (published === undefined) return true;
+  const rounded = Number(ours.toFixed(String(published).split(".")[1]?.length ?? 0));
+  if (least === undefined) return rounded <= published;
+  return most === undefined ? rounded >= published : rounded === published;
+}
+
 function verdict(figure: Figure): string {
   if (figure.collapsed) return `**missed**: ${figure.collapsed} collapsed`;
-  return isMet(figure) ? tolerance(figure) && "met" : "**missed**";
+  if (!isMet(figure)) return "**missed**";
+  return tolerance(figure) && (reachesPublished(figure) ? "met" : "within tolerance");
 }
 
 function range({ runs }: Figure): string {
@@ -77,9 +86,10 @@ function headlinesTable(models: Readonly<Record<string, Figures>>): string {
     ];
   });
   const judged = Object.values(models).flatMap(Object.values).flat().filter((own) => verdict(own) !== "");
-  const count = `Of all ${judged.length} figures that have a tolerance, ${
-    judged.filter((own) => !isMet(own)).length
-  } are missed.`;
+  const [met, near] = ["met", "within tolerance"].map((word) => judged.filter((own) => verdict(own) === word).length);
+  const missed = judged.length - met - near;
+  const count =
+    `Of all ${judged.length} figures with a tolerance, ${met} are met, ${near} are only within it, and ${missed} are missed.`;
   return `${table(["Paper", "Headline figure", "Published", "Ours", "Verdict"], rows)}\n\n${count}`;
 }
 

@@ -1,13 +1,18 @@
 /** Föll et al. (2019): free simulation of five systems from their controls. */
 
+import type { Recurrent } from "../../inference/methods/deep/recurrent/model.ts";
 import { STATE_VARIANCES } from "../../inference/methods/deep/recurrent/start.ts";
+import { overRecord } from "../../inference/methods/deep/recurrent/states.ts";
 import { subset } from "../../inference/model/data.ts";
+import { standardConstants } from "../../inference/model/units.ts";
+import { materialize } from "../../lib/backend/evaluate.ts";
 import * as c from "../../mod.ts";
 import { dataSet, type Numbers } from "../data.ts";
 import {
   across,
   average,
   type Experiment,
+  type Figure,
   fitAsPublished,
   median,
   overSeeds,
@@ -28,7 +33,7 @@ interface System {
 const SYSTEMS: Readonly<Record<string, System>> = {
   dryer: { rows: 500, settings: {}, restarts: 3, published: 0.108, most: 0.113 },
   drive: { rows: 250, settings: { depth: 3 }, restarts: 10, published: 0.226, most: 0.3 },
-  actuator: { rows: 512, settings: { depth: 3 }, restarts: 3, published: 0.329 },
+  actuator: { rows: 512, settings: { depth: 3 }, restarts: 9, published: 0.329, most: 0.378 },
   ballbeam: { rows: 500, settings: {}, restarts: 3, published: 0.081 },
   damper: { rows: 2000, settings: { depth: 3, frequencies: 125 }, restarts: 2, published: 5.277 },
 };
@@ -37,6 +42,29 @@ async function recordOf(name: string, rows: number): Promise<[train: Numbers, te
   const data = await dataSet(`sysid_${name}.csv`);
   const steps = Uint32Array.from(data.y.data!, (_, step) => step);
   return [subset(data, steps.subarray(0, rows)), subset(data, steps.subarray(rows))];
+}
+
+/** Why the actuator's figure is out of reach: what choosing on the test record gains, and what training on it does. */
+async function selectionFigures(
+  runs: readonly Record<"bound" | "rmse", number>[],
+  settings: c.RecurrentOptions,
+  rows: number,
+  options: c.DeviceOptions,
+): Promise<Figure[]> {
+  const [train, test] = await recordOf("actuator", rows);
+  const whole = await fitAsPublished(c.recurrent(settings), await dataSet("sysid_actuator.csv"), options);
+  // The same functions, with the states of the training record alone, simulate the test record that they learned from.
+  const shortened = overRecord(whole.model as Recurrent, standardConstants(train, whole.units, false));
+  const { value: model } = await materialize(shortened, { device: "cpu" });
+  const pairs = runs.flatMap((a, i) => runs.slice(i + 1).map((b) => Number(a.bound > b.bound === a.rmse < b.rmse)));
+  return [
+    { name: "RMSE of the restart that is best on the test record", ours: Math.min(...runs.map(({ rmse }) => rmse)) },
+    { name: "share of pairs of restarts that the bound ranks as the test does", ours: average(pairs) },
+    {
+      name: "RMSE after training on the test record too",
+      ours: (await c.score({ ...whole, model }, test, options)).rmse,
+    },
+  ];
 }
 
 /** The states start as in `restarts`. The run with the highest bound on the training record is the one that counts. */
@@ -54,32 +82,13 @@ function simulation(name: string, { rows, settings, restarts, published, most }:
     return {
       figures: [
         { name: "RMSE", ...across(runs, ({ rmse }) => rmse, () => chosen.rmse), published, most },
+        ...name === "actuator" ? await selectionFigures(runs, settings, rows, options) : [],
         { name: "share within the 95% intervals", ours: chosen.coverage, runs: runs.map(({ coverage }) => coverage) },
       ],
       details: { median: median(runs.map(({ rmse }) => rmse)), runs },
     };
   };
 }
-
-/** Each system with no options, and so with the end of its training record held back at first. */
-const defaults: Experiment = async (options) => {
-  const runs = [];
-  for (const [name, { rows }] of Object.entries(SYSTEMS)) {
-    const [train, test] = await recordOf(name, rows);
-    const fitted = await c.fit(c.recurrent(), train, options);
-    const { rmse, coverage } = await c.score(fitted, test, options);
-    runs.push({ name, rmse, coverage, checked: fitted.check!.rmse, warnings: fitted.warnings });
-  }
-  const coverages = runs.map(({ coverage }) => coverage);
-  const ratios = runs.map(({ rmse, checked }) => rmse / checked);
-  return {
-    figures: [
-      { name: "share within the 95% intervals, five systems", ours: average(coverages), runs: coverages },
-      { name: "test RMSE over the check's, five systems", ours: average(ratios), runs: ratios },
-    ],
-    details: { runs },
-  };
-};
 
 const MEMORY = `
   import { fit, recurrent } from "${new URL("../../mod.ts", import.meta.url)}";
@@ -104,7 +113,6 @@ const memory: Experiment = async () => {
 export const RECURRENT: Reproductions = {
   recurrent: {
     ...Object.fromEntries(Object.entries(SYSTEMS).map(([name, system]) => [name, simulation(name, system)])),
-    defaults,
     memory,
   },
 };

@@ -28,7 +28,7 @@ export interface Holdout<M extends GpModel = GpModel> {
 }
 
 /** A constant `noise` with `added` on it, unless it is frozen. */
-export function inflated(noise: Hyperparameter, added: number): Hyperparameter {
+function inflated(noise: Hyperparameter, added: number): Hyperparameter {
   if (noise.frozen || added === 0) return noise;
   return { ...noise, value: constant(noise.value.data!.map((variance) => variance + added), noise.value.shape) };
 }

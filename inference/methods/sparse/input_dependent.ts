@@ -7,19 +7,29 @@ import { forward, type Network, network } from "../../../lib/nn/network.ts";
 import type { Gaussian } from "../../../lib/optimize/natural.ts";
 import type { Declared } from "../../../lib/options.ts";
 import * as option from "../../../lib/options.ts";
-import { div, exp, maximum, mul, sqrt, sub, where } from "../../../lib/tensor/elementwise.ts";
-import { eye, fromLowerTriangle } from "../../../lib/tensor/matrix.ts";
-import { max, mean } from "../../../lib/tensor/reduce.ts";
+import { add, div, exp, maximum, mul, sqrt, sub, where } from "../../../lib/tensor/elementwise.ts";
+import { matmul } from "../../../lib/tensor/linalg.ts";
+import { diagonal, eye, fromLowerTriangle } from "../../../lib/tensor/matrix.ts";
+import { mean } from "../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../lib/tensor/tree.ts";
-import { expandDims, reshape, slice } from "../../../lib/tensor/views.ts";
+import { broadcastTo, expandDims, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
 import { expectedScore, noiseOf } from "../../likelihoods/catalogue.ts";
 import { needsGivenRows, refuseFormula } from "../../model/formulas.ts";
 import type { Joint } from "../../model/latent_posterior.ts";
 import { checkOneFunction, type GpModel } from "../../model/model.ts";
 import { baseModel, MODEL_OPTIONS, type ModelOptions, widthsOption } from "../../model/options.ts";
 import { divergence, givenInducing, inducingBasis, whitened } from "../../process/posterior.ts";
-import { covarianceOf, type Marginals, marginalsOf, type Posterior, priorOf } from "../../process/process.ts";
+import {
+  covarianceOf,
+  loadings,
+  type Marginals,
+  marginalsOf,
+  type Posterior,
+  priorOf,
+  roundingScale,
+  spreadOver,
+} from "../../process/process.ts";
 import { EARLY_STOPPING } from "../../training/holdout.ts";
 import { byGradients } from "../../training/trainers.ts";
 import type { ModelKind } from "../kind.ts";
@@ -50,7 +60,7 @@ const OPTIONS = {
   hidden: widthsOption("The widths of the network's hidden layers", [50]),
 } satisfies Declared<InputDependentOptions>;
 
-/** For data that would need thousands of inducing points. Its draws have the correlations of the prior. */
+/** For data that would need thousands of inducing points. */
 export function inputDependent(options: InputDependentOptions = {}): GpModel {
   const settings = option.resolve("input-dependent", options, OPTIONS);
   const { kernel, inducing, hidden } = settings;
@@ -83,14 +93,21 @@ function marginals(model: InputDependent, x: Tensor): Marginals {
 }
 
 /**
- * Each row has a posterior of its own, and no two share one. So the joint is the Gaussian process with their marginals and
- * the prior's correlations, whose value at a row does not depend on which others are asked for.
+ * Each row's marginal, with the correlations of the paper's average over the rows' posteriors. That average's own variances
+ * are nearly the prior's where rows are scattered, since a row's points say nothing of distant ones.
  */
 function joint(model: InputDependent, x: Tensor): Joint {
-  const prior = priorOf(model);
+  const [n, d] = x.shape;
+  const each = posteriors(model, x);
+  const { A } = loadings(each, broadcastTo(x, [n, n, d]));
+  const [explained, spread] = [A, spreadOver(each.spread!, A)].map((loading) => {
+    const stacked = reshape(loading, [-1, n]);
+    return matmul(transpose(stacked), stacked);
+  });
+  const averaged = add(covarianceOf(each.parent, x), div(sub(spread, explained), n));
   const { mean, variance } = marginals(model, x);
-  const ratios = sqrt(div(variance, maximum(marginalsOf(prior, x).variance, 1e-30)));
-  return { mean, covariance: mul(expandDims(ratios, 1), ratios, covarianceOf(prior, x)), scale: max(variance) };
+  const ratios = sqrt(div(variance, maximum(diagonal(averaged), 1e-30)));
+  return { mean, covariance: mul(expandDims(ratios, 1), ratios, averaged), scale: roundingScale(each.parent, x) };
 }
 
 export const INPUT_DEPENDENT: ModelKind<InputDependent> = {

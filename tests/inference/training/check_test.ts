@@ -111,8 +111,9 @@ Deno.test("rows in time order are checked in their order, and each independent o
   const start = await c.fit(model, { x: x.slice(0, 40), y: rows.y.slice(0, 40) });
   const { mean } = await c.follow(start, { x: x.slice(40), y: rows.y.slice(40) });
   const { check } = await c.fit(model, rows);
-  assertEquals([check!.by, check!.rows], ["one step ahead", 80]);
-  assertClose(check!.rmse, rmse(mean, rows.y.slice(40)), 1e-6);
+  assertEquals([start.check!.by, start.check!.rows], ["one step ahead", 20]); // the later half of the first window
+  assertEquals([check!.by, check!.rows], ["one step ahead", 100]);
+  assertClose(100 * check!.rmse ** 2, 20 * start.check!.rmse ** 2 + 80 * rmse(mean, rows.y.slice(40)) ** 2, 1e-6);
 
   const both = await c.fit(c.independent(c.exact()), {
     x,

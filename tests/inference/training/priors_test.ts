@@ -136,16 +136,17 @@ testSlowly("a sample of the recovery problems is never silently bad, and covers 
   assertClose(verdicts.reduce((total, { coverage }) => total + coverage / verdicts.length, 0), 0.95, 0.025);
 });
 
-testSlowly("on many rows, bayesian's short chains from the mode agree with the no-U-turn sampler", async () => {
-  const data = waveData(210);
-  const [short, long] = [
-    await c.fit(c.bayesian(), data),
-    await c.fit(c.bayesian({ chains: 1, warmup: 80, draws: 120 }), data),
-  ];
-  const [a, b] = [await c.predict(short, [[0.3, -1], [4, 4]]), await c.predict(long, [[0.3, -1], [4, 4]])];
-  assertClose(a.mean[0], b.mean[0], 0.01);
-  for (const at of [0, 1]) assertClose(a.observationVariance[at] / b.observationVariance[at], 1, 0.2);
-});
+testSlowly(
+  "on many rows, bayesian's chains mix, and it predicts nearly as the likeliest hyperparameters do",
+  async () => {
+    const data = waveData(210);
+    const [sampled, plain] = [await c.fit(c.bayesian({ chains: 2 }), data), await c.fit(c.exact(), data)];
+    assertEquals(sampled.warnings, []);
+    const [a, b] = [await c.predict(sampled, [[0.3, -1]]), await c.predict(plain, [[0.3, -1]])];
+    assertClose(a.mean[0], b.mean[0], 0.01, "", 1);
+    assertClose(a.observationVariance[0] / b.observationVariance[0], 1, 0.1);
+  },
+);
 
 slowTest({
   name: "a held-back run that is still rising goes on, and resumes to the same end",

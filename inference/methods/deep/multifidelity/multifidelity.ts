@@ -161,7 +161,8 @@ function averaging<M extends GpModel>(
 /** The models at the alternatives. They share out the draws through the layers. */
 function mixtureOfLayered(model: Multifidelity): Multifidelity[] | undefined {
   const each = alternativesOf(model);
-  const components = each && Math.max(LEAST_COMPONENTS, Math.ceil(model.components / each.length));
+  const components = each &&
+    Math.max(Math.min(LEAST_COMPONENTS, model.components), Math.ceil(model.components / each.length));
   return each?.map((alternative) => ({ ...alternative, components: components! }));
 }
 

@@ -2,12 +2,12 @@
 
 import { normal } from "../../../../lib/random/draws.ts";
 import { key } from "../../../../lib/random/key.ts";
-import { add, div, mul, neg, sqrt, square, sub } from "../../../../lib/tensor/elementwise.ts";
-import { gather } from "../../../../lib/tensor/indexing.ts";
-import { cholesky, inverseCholesky, matmul, solveLower } from "../../../../lib/tensor/linalg.ts";
-import { eye } from "../../../../lib/tensor/matrix.ts";
-import { argmax, mean, sum } from "../../../../lib/tensor/reduce.ts";
-import type { Tensor } from "../../../../lib/tensor/tensor.ts";
+import { full } from "../../../../lib/tensor/create.ts";
+import { add, div, lessEqual, maximum, mul, neg, sqrt, square, sub } from "../../../../lib/tensor/elementwise.ts";
+import { cholesky, choleskySolve, matmul, solveLower } from "../../../../lib/tensor/linalg.ts";
+import { addToDiagonal, eye } from "../../../../lib/tensor/matrix.ts";
+import { mean, min, sum } from "../../../../lib/tensor/reduce.ts";
+import { lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, permute, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import { channelsOf } from "../../../model/channels.ts";
@@ -20,10 +20,10 @@ import { type Autoencoder, codesAt, decode, encode } from "./energy.ts";
 export const DRAWS = 32;
 /** The same from the encoder. */
 const ENCODED = 8;
-/** How many times the decoder is linearised about a row's code. */
-const LINEARIZATIONS = 5;
-/** The share of the prior's standard deviation that the first of those spans. */
-const FIRST_SPAN = 0.3;
+/** The steps of Gauss-Newton towards a row's code, the longest of them, and that of its differences. Lengths are in the prior's sd. */
+const GAUSS_NEWTON = { steps: 8, longest: 1, difference: 0.01 };
+/** A code whose misfit is this far above the best one's, and more for each output that was seen, is in a false minimum. */
+const STUCK = 12;
 
 /** [DRAWS, latent, 1]: antithetic normals whose covariance is exactly the identity, so that no direction is favoured. */
 function balancedNoise(latent: number): Tensor {
@@ -53,38 +53,47 @@ function fromEncoder(model: Autoencoder, data: Dataset): Tensor {
 }
 
 /**
- * Outputs [DRAWS, channels, n] at draws of each row's code, given its inputs and the outputs that it has. That posterior
- * is a Gaussian, by iterated posterior linearisation (García-Fernández et al. 2015), in the coordinates that whiten the prior.
+ * Outputs [DRAWS, channels, n] at draws of each row's code, given its inputs and the outputs that it has, and 1 for those
+ * that count. Each is a draw from the prior that is fitted to the outputs with fresh noise (Oliver et al. 1996). Unlike a
+ * Gaussian, these follow the curve along which the outputs that were seen leave the code free.
  */
-function fromPosterior(model: Autoencoder, data: Dataset): Tensor {
-  const { latent } = model;
-  const [n] = data.x.shape;
+function fromPosterior(model: Autoencoder, data: Dataset): Record<"outputs" | "counted", Tensor> {
+  const { latent, channels } = model;
   const { y, seen } = channelsOf(data);
-  const weights = div(seen, (model.likelihood as Noisy).noiseVariance.value);
+  const deviation = sqrt((model.likelihood as Noisy).noiseVariance.value);
   const prior = codesAt(model, data.x, 1, fixedNoise());
   const outputsAt = (white: Tensor): Tensor => decode(model, add(prior.mean, mul(sqrt(prior.variance), white)));
-  const draws = balancedNoise(latent);
-  const misfits = add(sum(mul(weights, square(sub(y, outputsAt(draws)))), 1), sum(square(draws), 1));
-  let centre = expandDims(gather(reshape(draws, [DRAWS, latent]), argmax(neg(misfits), 0)), -1); // [n, latent, 1]
-  let factor = broadcastTo(mul(FIRST_SPAN, eye(latent)), [n, latent, latent]);
-  /** At the offsets [latent, count] from each row's centre, in its Gaussian's own coordinates. */
-  const around = (offsets: Tensor): Tensor => outputsAt(permute(add(centre, matmul(factor, offsets)), [2, 1, 0]));
-  for (let pass = 0; pass < LINEARIZATIONS; pass++) {
-    const [above, below] = [eye(latent), neg(eye(latent))].map(around);
-    const slopes = permute(div(sub(above, below), 2), [2, 0, 1]); // [n, latent, channels]
-    const residuals = expandDims(transpose(sub(y, mean(div(add(above, below), 2), 0))), -1);
-    const weighted = mul(slopes, expandDims(transpose(weights), 1));
-    const R = inverseCholesky(add(matmul(transpose(factor), factor), matmul(weighted, transpose(slopes))));
-    const pull = sub(matmul(weighted, residuals), matmul(transpose(factor), centre));
-    factor = matmul(factor, R);
-    centre = add(centre, matmul(factor, matmul(transpose(R), pull)));
+  const perturbed = add(y, mul(deviation, normal(key(1), [DRAWS, channels!, 1])));
+  const residualsAt = (white: Tensor): Tensor => div(mul(seen, sub(perturbed, outputsAt(white))), deviation);
+  const anchors = balancedNoise(latent);
+  const nudges = mul(GAUSS_NEWTON.difference, reshape(eye(latent), [latent, 1, latent, 1]));
+
+  let white = broadcastTo(anchors, [DRAWS, latent, data.x.shape[0]]);
+  for (let step = 0; step < GAUSS_NEWTON.steps; step++) {
+    const residuals = residualsAt(white);
+    const differences = div(sub(residuals, residualsAt(add(white, nudges))), GAUSS_NEWTON.difference);
+    const slopes = permute(differences, [1, 3, 0, 2]); // [DRAWS, n, latent, channels]
+    const pull = add(
+      matmul(slopes, expandDims(transpose(residuals), -1)),
+      expandDims(transpose(sub(anchors, white)), -1),
+    );
+    const L = cholesky(addToDiagonal(matmul(slopes, transpose(slopes)), lift(1)));
+    const move = transpose(sum(choleskySolve(L, pull), -1));
+    const length = expandDims(sqrt(sum(square(move), 1)), 1);
+    white = add(white, div(move, maximum(div(length, GAUSS_NEWTON.longest), 1)));
   }
-  return around(transpose(reshape(draws, [DRAWS, latent])));
+  const misfits = sum(square(residualsAt(white)), 1);
+  const counted = lessEqual(misfits, add(min(misfits, 0), mul(2, sum(seen, 0)), STUCK));
+  return { outputs: outputsAt(white), counted: expandDims(counted, 1) };
 }
 
 /** The marginals [n, channels] of each row's outputs, given those of them that were seen. */
 export function completeRows(model: Autoencoder, data: Dataset): Marginals {
-  const outputs = transpose((model.inference === "hmc" ? fromPosterior : fromEncoder)(model, data));
-  const scatter = mean(square(sub(outputs, mean(outputs, 0))), 0);
-  return { mean: mean(outputs, 0), variance: add(scatter, (model.likelihood as Noisy).noiseVariance.value) };
+  const { outputs, counted } = model.inference === "hmc"
+    ? fromPosterior(model, data)
+    : { outputs: fromEncoder(model, data), counted: full([ENCODED, 1, 1], 1) };
+  const pooled = (values: Tensor): Tensor => div(sum(mul(counted, values), 0), sum(counted, 0));
+  const centre = pooled(outputs);
+  const variance = add(pooled(square(sub(outputs, centre))), (model.likelihood as Noisy).noiseVariance.value);
+  return { mean: transpose(centre), variance: transpose(variance) };
 }

@@ -5,7 +5,7 @@ import { full } from "../../../../lib/tensor/create.ts";
 import { add, mul, sub } from "../../../../lib/tensor/elementwise.ts";
 import type { Parameter } from "../../../../lib/tensor/parameter.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
-import { concat, transpose } from "../../../../lib/tensor/views.ts";
+import { concat, pad, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import { channelsOf } from "../../../model/channels.ts";
 import type { Dataset } from "../../../model/data.ts";
@@ -56,6 +56,12 @@ export function centred({ levels }: Gplvm, { y, seen }: Targets): Targets {
 export function noiseOf({ likelihood, noiseRatios }: Gplvm): Tensor {
   const { value } = (likelihood as Noisy).noiseVariance;
   return noiseRatios ? mul(value, noiseRatios.value) : value;
+}
+
+/** The noise of each column of a new row, [columns]. The targets' has any variance that their predictions were found to lack. */
+export function predictiveNoise(model: Gplvm): Tensor {
+  const { levels, channels = 1, missingVariance = 0 } = model;
+  return add(noiseOf(model), pad(full([channels], missingVariance), levels!.shape[0] - channels, 0));
 }
 
 /** The prior at the inducing points. */

@@ -21,7 +21,7 @@ import { standardTable } from "../../../model/units.ts";
 import { marginalsOf } from "../../../process/process.ts";
 import { factorsOf, gaussiansOf, type RowGaussians } from "../uncertain/gaussians.ts";
 import type { Targets } from "../uncertain/regression.ts";
-import { decoded, decoderOf, type Gplvm, noiseOf } from "./decoder.ts";
+import { decoded, decoderOf, type Gplvm, predictiveNoise } from "./decoder.ts";
 import { GPLVM } from "./gplvm.ts";
 import { placesOf, rowByRow } from "./placing.ts";
 
@@ -151,7 +151,7 @@ export async function reconstruct(fitted: Fitted, places: Inputs | Embedding): P
     return {
       mean: add(level, mul(stretch, mean)),
       variance: mul(square(stretch), variance),
-      observationVariance: mul(square(stretch), add(variance, noiseOf(model))),
+      observationVariance: mul(square(stretch), add(variance, predictiveNoise(model))),
     };
   };
   let found: ReturnType<typeof rowsAt>;

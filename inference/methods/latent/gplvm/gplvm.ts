@@ -18,16 +18,7 @@ import { positive } from "../../../../lib/tensor/parameter.ts";
 import { sum } from "../../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
-import {
-  broadcastTo,
-  concat,
-  expandDims,
-  pad,
-  permute,
-  reshape,
-  slice,
-  transpose,
-} from "../../../../lib/tensor/views.ts";
+import { concat, expandDims, pad, permute, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";
 import type { Latent, Likelihood } from "../../../likelihoods/likelihood.ts";
 import { asDraws } from "../../../model/channels.ts";
@@ -52,7 +43,7 @@ import {
   mostRows,
   NEEDS_FLOAT64,
 } from "../uncertain/regression.ts";
-import { basisOf, centred, decoded, decoderOf, type Gplvm, noiseOf, wholeRows } from "./decoder.ts";
+import { basisOf, centred, decoded, decoderOf, type Gplvm, noiseOf, predictiveNoise, wholeRows } from "./decoder.ts";
 import { placesOf, rowByRow } from "./placing.ts";
 import { prepare, pretrain, start } from "./start.ts";
 
@@ -123,11 +114,6 @@ function ofTargets({ channels = 1 }: Gplvm, all: Tensor): Tensor {
   return slice(all, all.shape[0] - channels, all.shape[0]);
 }
 
-/** The noise of the targets, [channels], with any variance that their predictions were found to lack. */
-function targetNoise(model: Gplvm): Tensor {
-  return add(ofTargets(model, broadcastTo(noiseOf(model), [model.levels!.shape[0]])), model.missingVariance ?? 0);
-}
-
 /** The standard deviation of the logarithm of a column's noise about the common one. It keeps any from collapsing. */
 const NOISE_SCATTER = 1.5;
 
@@ -163,7 +149,7 @@ function latentPosterior(model: Gplvm): LatentPosterior<Posterior> {
     marginals(_, __, found): Latent {
       const [mean, variance] = partsOf(found!);
       const shape = model.channels ? [1, channels, -1] : [-1];
-      const moments = { mean, variance, noise: expandDims(targetNoise(model), 0) };
+      const moments = { mean, variance, noise: expandDims(ofTargets(model, predictiveNoise(model)), 0) };
       return mapTensors(moments, (moment) => reshape(transpose(moment), shape));
     },
     draw(decoder, x, seed, count, found) {
@@ -183,7 +169,7 @@ function latentPosterior(model: Gplvm): LatentPosterior<Posterior> {
 function completeRows(model: Gplvm, data: Dataset): Latent {
   const all = decoded(model, placesOf(model, wholeRows(data)));
   const { mean, variance } = mapTensors(all, (moment) => transpose(ofTargets(model, moment)));
-  return { mean, variance: add(variance, targetNoise(model)) };
+  return { mean, variance: add(variance, ofTargets(model, predictiveNoise(model))) };
 }
 
 /** The catalogue's entry. */

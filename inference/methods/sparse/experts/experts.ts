@@ -4,6 +4,7 @@ import type { Hyperparameter, Unit } from "../../../../kernels/hyperparameter.ts
 import type { Stationary } from "../../../../kernels/stationary.ts";
 import { checkCount } from "../../../../lib/check.ts";
 import { kMeans, spreadRows } from "../../../../lib/optimize/kmeans.ts";
+import { average } from "../../../../lib/optimize/vectors.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
 import { child, choose, type Key, key } from "../../../../lib/random/key.ts";
@@ -12,7 +13,7 @@ import { positive, real } from "../../../../lib/tensor/parameter.ts";
 import { logSumExp, max, mean } from "../../../../lib/tensor/reduce.ts";
 import { stackRows, takeRows } from "../../../../lib/tensor/rows.ts";
 import type { Shape } from "../../../../lib/tensor/shape.ts";
-import { lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
+import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { broadcastTo, reshape } from "../../../../lib/tensor/views.ts";
 import { expectedScore } from "../../../likelihoods/catalogue.ts";
 import { expectedLogDensity, type Noisy } from "../../../likelihoods/gaussian.ts";
@@ -21,7 +22,7 @@ import type { Dataset } from "../../../model/data.ts";
 import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { divergence } from "../../../process/posterior.ts";
-import { EARLY_STOPPING, inflated } from "../../../training/holdout.ts";
+import { EARLY_STOPPING } from "../../../training/holdout.ts";
 import { byGradients } from "../../../training/trainers.ts";
 import type { ModelKind } from "../../kind.ts";
 import { atPrior, clusterInducing, sparsePosterior, variationalOf } from "../inducing.ts";
@@ -145,10 +146,14 @@ function latentPosterior(model: Experts): LatentPosterior<Layers> {
   };
 }
 
-/** The model with `added` on the noise of every expert. */
+/** The model with `added` on the experts' mean noise. Each keeps its share, so that a quiet region stays quiet. */
 function inflate(model: Experts, added: number): Experts {
   const { local } = model;
-  return { ...model, local: { ...local!, noiseVariance: inflated(local!.noiseVariance, added) } };
+  const { noiseVariance } = local!;
+  if (noiseVariance.frozen) return model;
+  const { data, shape } = noiseVariance.value;
+  const value = constant(data!.map((noise) => noise * (1 + added / average(data!))), shape);
+  return { ...model, local: { ...local!, noiseVariance: { ...noiseVariance, value } } };
 }
 
 /** The layers step at the same time towards the same targets, so whole natural steps would overshoot. */

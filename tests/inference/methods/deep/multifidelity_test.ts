@@ -90,7 +90,10 @@ Deno.test("multifidelity: with one fidelity, both relations are the exact GP wit
 });
 
 const trained = (options: c.MultifidelityOptions, epochs = 5) =>
-  c.fit(c.withGradient(c.multifidelity({ components: 1, pretrain: false, ...options })), two, { epochs });
+  c.fit(c.withGradient(c.multifidelity({ components: 1, pretrain: false, ...options })), two, {
+    epochs,
+    regularize: false,
+  });
 
 Deno.test("multifidelity: with means passed up, the top's slopes are those of its value, in the caller's units", async () => {
   const fitted = await trained({}, 20);
@@ -192,4 +195,19 @@ Deno.test("multifidelity: a refit takes up a new fidelity", async () => {
 
 Deno.test("multifidelity: a last input that is no fidelity is refused", async () => {
   await assertRejects(() => c.fit(c.multifidelity(), { x: cheap, y: cheap.map(([a]) => a) }), RangeError, "use exact");
+});
+
+testSlowly("multifidelity: with four accurate runs, the intervals of both relations hold a test curve", async () => {
+  const accurate = (x: number) => (6 * x - 2) ** 2 * Math.sin(12 * x - 4);
+  const cheap = (x: number) => 0.5 * accurate(x) + 10 * (x - 0.5) + 5;
+  const [many, few, curve] = [linspace(0, 1, 11), [0, 0.4, 0.6, 1], linspace(0, 1, 60)];
+  const data = {
+    x: [...many.map((x) => [x, 0]), ...few.map((x) => [x, 1])],
+    y: [...many.map(cheap), ...few.map(accurate)],
+  };
+  for (const relation of ["deep", "linear"] as const) {
+    const fitted = await c.fit(c.multifidelity({ relation }), data);
+    const { coverage } = await c.score(fitted, { x: curve.map((x) => [x, 1]), y: curve.map(accurate) });
+    assert(coverage > 0.85, `${relation}: ${coverage}`);
+  }
 });

@@ -306,9 +306,9 @@ Deno.test("recurrent: the check is a simulation of the last fifth, by a model th
   assertEquals([fitted.check!.by, fitted.check!.rows, fitted.steps], ["held-back rows", 32, 66]);
   const opening = await c.fit(small, stretch(0, 128), { regularize: false });
   assertClose(fitted.check!.rmse / (await c.score(opening, stretch(128, 160))).rmse, 1, 0.2);
-  assertEquals(opening.check!.by, "simulation");
+  assertEquals([opening.check!.by, opening.check!.rows], ["held-back rows", 26]);
 
-  const plain = await c.fit(small, stretch(0, 160), { regularize: false });
+  const plain = await c.fit(small, stretch(0, 160), { regularize: false, check: false });
   const [honest, narrow] = await Promise.all([fitted, plain].map((own) => c.score(own, stretch(160, 300))));
   assert(honest.coverage > 0.9 && narrow.coverage < 0.8, `${honest.coverage}, ${narrow.coverage}`);
 
@@ -317,6 +317,22 @@ Deno.test("recurrent: the check is a simulation of the last fifth, by a model th
   const { mean, variance } = await c.predict(await c.load(await c.save(fitted)), x);
   const last = columnOf(await c.evaluate(c.sample(fitted, x, { key: c.key(1), count: 2000 })), 9);
   assertClose(rmse(last, last.map(() => mean[9])) ** 2 / variance[9], 1, 0.15);
+});
+
+Deno.test("recurrent: one faulty reading, held out or not, leaves the intervals as they were", async () => {
+  const stretch = ageing(200);
+  const [clean, later] = [stretch(0, 120), stretch(120, 200)];
+  const width = async (y: number[]) => {
+    const fitted = await c.fit(small, { ...clean, y }, { epochs: 20 });
+    const { observationVariance } = await c.predict(fitted, later.x);
+    return { sd: rmse(observationVariance.map(Math.sqrt), new Float64Array(80)), warnings: fitted.warnings.join() };
+  };
+  const usual = await width(clean.y);
+  for (const step of [40, 110]) {
+    const { sd, warnings } = await width(clean.y.with(step, 300));
+    assertClose(sd / usual.sd, 1, 0.3);
+    assert(warnings.includes(`median: ${step}.`) && !usual.warnings.includes("outliers"));
+  }
 });
 
 Deno.test("recurrent: states are carried over to a longer record, on their line through the outputs", async () => {
@@ -353,7 +369,7 @@ Deno.test("recurrent: cut short in either run, it simulates from the last step, 
 
 Deno.test("recurrent: no steps are held back where the rest would be too few for the horizon", async () => {
   const fitted = await c.fit(c.recurrent({ horizon: 14, frequencies: 5 }), ageing(32)(0, 32), { epochs: 5 });
-  assertEquals(fitted.check!.by, "simulation");
+  assertEquals(fitted.check, undefined);
 });
 
 Deno.test("recurrent: where the controls say nothing, the check says so, with a remedy that it can take", async () => {

@@ -171,7 +171,7 @@ Deno.test("without linear means it still learns", async () => {
   assertClose((await c.predict(fitted, [-0.8, 0.8])).mean, [-1, 1], 0.45);
 });
 
-Deno.test("the generator's steps are in proportion to its rate, which older files take as the default", async () => {
+Deno.test("the generator's steps are in proportion to its rate, and older files keep the rate that they had", async () => {
   const weightsOf = async ({ model }: c.Fitted) => {
     const weights = leavesOf((model as Stein).sampler, isParameter).map(({ value }) => value);
     return (await c.evaluate(weights)).flatMap(({ data }) => [...data]);
@@ -181,10 +181,10 @@ Deno.test("the generator's steps are in proportion to its rate, which older file
     return Math.hypot(...after.map((weight, i) => weight - before[i]));
   };
   const startWith = (options: c.SteinDeepOptions) => asGiven(c.steinDeep({ inducing: 5, ...options }), data);
-  const usual = await startWith({});
+  const usual = await startWith({ generatorRate: 0.02 });
   const step = await stepFrom(usual);
   assert(step > 0);
-  assertClose(await stepFrom(await startWith({ generatorRate: 0.004 })) / step, 0.2, 1e-9);
+  assertClose(await stepFrom(await startWith({})) / step, 0.2, 1e-9);
   const { generatorRate: _, ...older } = usual.model as Stein;
   assertClose(await stepFrom(migrate({ ...usual, model: older }, 1)) / step, 1, 1e-12);
 });

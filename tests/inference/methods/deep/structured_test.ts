@@ -138,7 +138,7 @@ Deno.test("integrating the inducing values out gives the moments that drawing th
 
 Deno.test("from a trained deep model, coupling raises the bound, which is steadier than with drawn values", async () => {
   const rows = waveData(60, 1, 0.3);
-  const plain = await c.fit(c.deep({ inducing: 6, width: 2 }), rows, { epochs: 1500 });
+  const plain = await c.fit(c.deep({ inducing: 6, width: 2 }), rows, { epochs: 1500, regularize: false, check: false });
   const bounds = async ({ model, ...fitted }: c.Fitted, more = {}) => {
     const own = { ...fitted, model: { ...model, samples: 200, ...more } };
     return summary(
@@ -150,7 +150,11 @@ Deno.test("from a trained deep model, coupling raises the bound, which is steadi
   };
   const before = await bounds(plain);
   for (const coupling of ["star", "full"] as const) {
-    const fitted = await c.fit(await coupledFrom(plain, coupling), rows, { epochs: 1000, learningRate: 0.005 });
+    const fitted = await c.fit(await coupledFrom(plain, coupling), rows, {
+      epochs: 1000,
+      learningRate: 0.005,
+      regularize: false,
+    });
     const after = await bounds(fitted);
     assert(after.mean >= before.mean, `${coupling}: ${after.mean} against ${before.mean}`);
     assert(await scalar(t.max(t.abs(coupledOf(fitted.model as Structured).blocks[2][0]!))) > 0.01);

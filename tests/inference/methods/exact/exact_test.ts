@@ -35,7 +35,7 @@ Deno.test("bayesian() agrees with integrating the lengthscale on a grid", async 
     noiseVariance: 0.3,
   });
   const model = c.withPrior(
-    c.freeze(c.bayesian(options(1)), "kernel.variance", "mean", "likelihood"),
+    c.freeze(c.bayesian({ ...options(1), draws: 500 }), "kernel.variance", "mean", "likelihood"),
     "kernel.lengthscale",
     c.gammaPrior(2, 1),
   );
@@ -52,7 +52,13 @@ Deno.test("bayesian() agrees with integrating the lengthscale on a grid", async 
 
   const draws = (await c.hyperparameterDraws(fitted))["kernel.lengthscale"];
   const error = Math.sqrt((average(grid.map((l) => l * l)) - average(grid) ** 2) / effectiveSampleSize(draws));
-  assertClose(draws.flat().reduce((a, b) => a + b) / 2000, average(grid), 4 * error, "the lengthscale's mean", 1);
+  assertClose(
+    draws.flat().reduce((a, b) => a + b) / draws.flat().length,
+    average(grid),
+    4 * error,
+    "the lengthscale's mean",
+    1,
+  );
   const [{ mean, variance }, centre] = [await c.predict(fitted, point), average(each.map(({ mean }) => mean[0]))];
   assertClose(
     [mean, variance],

@@ -219,3 +219,17 @@ Deno.test("autoencoder: convolutional networks learn a moving spot, with a path 
     "one output for each pixel",
   );
 });
+
+testSlowly(
+  "autoencoder: by default, a gap that its row says nothing of is filled with its whole variance",
+  async () => {
+    const [first, second, ...errors] = [1, 2, 3, 4, 5].map((seed) => gaussians(seed, 70));
+    // The first two outputs are one number, and the last is another. The input says nothing.
+    const y = first.map((at, i) => [at + 0.1 * errors[0][i], at + 0.1 * errors[1][i], second[i]]);
+    const model = c.coregional(c.autoencoder({ chains: 1, warmup: 80, draws: 80 }));
+    const fitted = await c.fit(model, { x: errors[2], y }, { check: false });
+    const { mean, variance } = await c.fillGaps(fitted, { x: [0], y: [[1, null, null]] });
+    assertClose(mean[1], 1, 0.15);
+    assert(variance[1] < 0.1 && variance[2] > 0.5 && variance[2] < 1.6, `${variance}`);
+  },
+);

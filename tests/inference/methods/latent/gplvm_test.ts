@@ -201,3 +201,15 @@ Deno.test("gplvm: what does not fit is refused, with the remedy", async () => {
   assertThrows(() => c.elbo(fitted, { x: [[1, 2, 3]], y: [[1, 2]] }), RangeError, "use embed()");
   assertThrows(() => latentChart(fitted as never), TypeError, "await embed(fitted)");
 });
+
+testSlowly("gplvm: each column learns its own noise, so that a noisy target is covered", async () => {
+  const rowsOf = (seed: number, count: number) => {
+    const [place, ...errors] = [0, 1, 2, 3].map((j) => gaussians(4 * seed + j, count));
+    const x = place.map((at, i) => [at + 0.02 * errors[0][i], Math.sin(at) + 0.02 * errors[1][i]]);
+    return { x, y: place.map((at, i) => at + 0.7 * errors[2][i]) };
+  };
+  const fitted = await c.fit(c.gplvm({ latent: 1, inducing: 10 }), rowsOf(1, 100), { regularize: false, check: false });
+  const { observationVariance } = await c.predict(fitted, [[0.3, Math.sin(0.3)]]);
+  assertClose(observationVariance[0], 0.49, 0.3);
+  assert((await c.score(fitted, rowsOf(2, 300))).coverage > 0.9);
+});

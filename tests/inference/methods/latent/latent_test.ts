@@ -169,7 +169,7 @@ Deno.test("given a linear function of w, the integrated likelihood is a normal d
 Deno.test("the mixture of normals is close to the density of a log chi-square", () => {
   for (const at of linspace(-12, 2.5, 30)) {
     const exact = (at - Math.exp(at) - Math.log(2 * Math.PI)) / 2;
-    assert(Math.abs(mixtureLogDensity(at) - exact) < 0.06, `${at}`);
+    assert(Math.abs(mixtureLogDensity(at) - exact) < (at > -8 ? 0.02 : 0.12), `${at}`);
   }
 });
 

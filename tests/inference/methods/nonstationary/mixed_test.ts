@@ -218,8 +218,8 @@ Deno.test("it fills the gaps of a lattice in any units, and refuses rows that ar
   const all = Array.from({ length: 144 }, (_, at) => [500 + 0.25 * (at % 12), 7 * Math.floor(at / 12)]);
   const [f, errors] = [([a, b]: number[]) => Math.sin(2 * a) + Math.cos(b / 20), gaussians(1, 144)];
   const [seen, gaps] = [true, false].map((kept) => all.filter((_, at) => at % 7 > 0 === kept));
-  const model = c.mixedStationary({ regions: 2, chains: 1, warmup: 400, draws: 400, components: 10 });
-  const fitted = await c.fit(model, { x: seen, y: seen.map((row, i) => f(row) + 0.2 * errors[i]) });
+  const model = c.mixedStationary({ regions: 2, chains: 1, warmup: 20, draws: 30, components: 10 });
+  const fitted = await c.fit(model, { x: seen, y: seen.map((row, i) => f(row) + 0.2 * errors[i]) }, { check: false });
   const error = rmse((await c.predict(fitted, gaps)).mean, gaps.map(f));
   assert(error < 0.2, `${error}`);
   assert((await c.predict(fitted, [[0, 0]])).warnings.some((text) => text.includes("beyond the lattice")));

@@ -1,6 +1,7 @@
 /** Series in pieces, and their sampler. */
 
-import { levelsOf } from "../../../../inference/methods/nonstationary/piecewise/algebra.ts";
+import { changePointChains } from "../../../../inference/methods/nonstationary/piecewise/change_points.ts";
+import { evidenceOf, leftOutSeries, levelsOf } from "../../../../inference/methods/nonstationary/piecewise/algebra.ts";
 import type { Piecewise } from "../../../../inference/methods/nonstationary/piecewise/piecewise.ts";
 import {
   anchorsOf,
@@ -44,7 +45,8 @@ function denseFactor(labels: ArrayLike<number>, anchors: number[], D: number) {
 }
 const logDensityOf = (L: Float64Array, y: Float64Array) =>
   -0.5 * (dot(forwardSolve(L, y), forwardSolve(L, y)) + logDetOf(L) + y.length * Math.log(2 * Math.PI));
-const short = { chains: 1, warmup: 0, draws: 4 };
+/** Under the paper's sampler, no warm-up leaves the hyperparameters as they are given. */
+const short = { partition: "sparse-coded", chains: 1, warmup: 0, draws: 4 } as const;
 
 for (const D of [1, 4]) {
   Deno.test(`the evidence, the levels and the forecasts are the dense Gaussian's (${D} series)`, async () => {
@@ -79,6 +81,13 @@ for (const D of [1, 4]) {
       [[1.8, 0], [7, 1]].flatMap((at) => y[0].map((_, d) => posterior([...at, d]))),
       1e-9,
     );
+    const inverse = points.map((_, i) => forwardSolve(L, flat.map((_, j) => Number(i === j))));
+    const precisions = inverse.map((column) => dot(column, column));
+    const leftOut = leftOutSeries(model);
+    assertClose(await c.evaluate([leftOut.mean, leftOut.variance]), [
+      flat.map((target, i) => target - dot(inverse[i], forwardSolve(L, flat)) / precisions[i]),
+      precisions.map((precision) => 1 / precision),
+    ], 1e-9);
     const levels = levelsOf(model);
     const [centres, doubts] = await c.evaluate([levels.mean, t.sum(t.square(levels.factor), 1)]);
     assertClose(
@@ -88,6 +97,37 @@ for (const D of [1, 4]) {
     );
   });
 }
+
+testSlowly("change points come as often as enumeration says", async () => {
+  const y = randomRows(2, 6, 1, -2, 2).flat();
+  const given = { kernel: c.rbf({ lengthscale: LENGTH, variance: LEVEL }), noiseVariance: NOISE, mean: 0 };
+  const model = c.freeze(
+    c.piecewise({ ...given, pieces: 3, ...short, partition: "contiguous" }),
+    "kernel",
+    "mean",
+    "likelihood",
+  );
+  const start = await c.fit(model, { x, y }, { standardize: false });
+  const pieceVariance = { ...real(t.tensor([0.5, 0.5, 0.5])), unit: "variance", frozen: true };
+  const free = c.freeze({ ...withoutChains(start.model), pieceVariance } as c.Model, "kernel");
+  const counts = new Map<string, number>();
+  let drawn = 0;
+  for await (
+    const { monitored } of (await changePointChains({ model: free as Piecewise, units: start.units }))(c.key(0), 0)
+  ) {
+    const name = [1, 2].map((j) => monitored[`change point ${j}`]).join();
+    counts.set(name, (counts.get(name) ?? 0) + 1);
+    if (++drawn === 3000) break;
+  }
+  const cuts = [1, 2, 3, 4].flatMap((a) => [2, 3, 4, 5].filter((b) => b > a).map((b) => [a, b]));
+  const weights = await Promise.all(cuts.map(async ([a, b]) => {
+    const labels = real(t.tensor(x.map((_, i) => Number(i >= a) + Number(i >= b))));
+    const anchors = real(t.tensor([(a - 1) >> 1, (a + b - 1) >> 1, (b + 5) >> 1]));
+    return a * (b - a) * (6 - b) * Math.exp(await scalar(evidenceOf({ ...free, labels, anchors } as Piecewise)));
+  }));
+  const total = weights.reduce((a, b) => a + b);
+  cuts.forEach((cut, i) => assertClose((counts.get(cut.join()) ?? 0) / drawn, weights[i] / total, 0.03, `${cut}`, 1));
+});
 
 Deno.test("one piece of one series is an exact GP with a constant in its kernel", async () => {
   const data = { x, y: gaussians(1, 6) };

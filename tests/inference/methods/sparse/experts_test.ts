@@ -222,7 +222,11 @@ testSlowly("restarts try other regions, and so a hard gate finds where the noise
   const x = linspace(0, 1, 120);
   const y = gaussians(3, 120).map((noise, i) => Math.sin(4 * x[i]) + (x[i] < 0.2 ? 0.02 : 0.5) * noise);
   const spreads = async (restarts: number) => {
-    const fitted = await c.fit(c.experts({ experts: 2, inducing: 8 }), { x, y }, { restarts, epochs: 400 });
+    const fitted = await c.fit(c.experts({ experts: 2, inducing: 8 }), { x, y }, {
+      restarts,
+      epochs: 400,
+      regularize: false,
+    });
     return (await c.predict(fitted, [0.08, 0.35])).observationVariance.map(Math.sqrt);
   };
   const [once, restarted] = [await spreads(0), await spreads(3)];

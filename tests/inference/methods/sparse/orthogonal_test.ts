@@ -8,6 +8,7 @@ import * as t from "../../../../tensor.ts";
 import { assert, assertClose, assertRejects, assertThrows } from "../../../assert.ts";
 import { testModelOnBoth } from "../../../devices.ts";
 import { linspace, randomRows, randomTensor } from "../../../numbers.ts";
+import { testSlowly } from "../../../project.ts";
 import { asGiven, scalar, waveData } from "../../../problems.ts";
 
 const MATERNS = { matern12: c.matern12, matern32: c.matern32, matern52: c.matern52 };
@@ -172,4 +173,17 @@ Deno.test("the predictive objective is the density of the predictions, less the 
   const bound = await scalar(c.elbo({ ...fitted.model, objective: undefined } as c.Model, data));
   assertClose(await scalar(c.elbo(fitted, data)) - bound, gaps.reduce((a, b) => a + b), 1e-8);
   assertThrows(() => c.orthogonal({ objective: "predictive", collapsed: true }), RangeError, "no closed form");
+});
+
+testSlowly("with four inputs, Fourier features keep an interaction that their sum alone cannot", async () => {
+  const rowsOf = (seed: number) => {
+    const x = randomRows(seed, 120, 4, -1, 1);
+    return { x, y: x.map(([a, b, d]) => 2 * a * b + 0.3 * d) };
+  };
+  const errorOf = async (options: c.OrthogonalFourierOptions) => {
+    const model = c.orthogonalFourier({ frequencies: 3, inducing: 0, collapsed: true, ...options });
+    return (await c.score(await c.fit(model, rowsOf(1), { epochs: 30 }), rowsOf(2))).rmse;
+  };
+  const [usual, additive] = [await errorOf({}), await errorOf({ structure: "sum" })];
+  assert(usual < 0.1 && additive > 0.5, `${usual}, ${additive}`);
 });

@@ -1,0 +1,71 @@
+/** Chains that run until they have mixed, and checks of models that have no leave-one-out. */
+
+import { methodOf } from "../../../inference/methods/catalogue.ts";
+import { type Chain, type Sampled, tracesIn } from "../../../inference/training/chains.ts";
+import { missingVariance } from "../../../inference/training/holdout.ts";
+import { sampling } from "../../../inference/training/sampling.ts";
+import { effectiveSampleSize } from "../../../lib/mcmc/diagnostics.ts";
+import { normalFrom, uniformStream } from "../../../lib/random/key.ts";
+import * as c from "../../../mod.ts";
+import * as t from "../../../tensor.ts";
+import { assert, assertClose, assertEquals } from "../../assert.ts";
+import { gaussians, linspace } from "../../numbers.ts";
+import { waveData } from "../../problems.ts";
+import { testSlowly } from "../../project.ts";
+
+const rows = { x: [0, 1, 2], y: [0.5, -0.2, 0.1] };
+
+/** The end of sampling the level of a small model, by an autoregressive chain with this `memory`. */
+async function sampled(memory: number, lengths: object, mostDraws: number) {
+  const { model, units } = await c.fit(c.exact(), rows, { epochs: 0 });
+  const chain: Chain = async function* (key) {
+    const next = uniformStream(key);
+    for (let level = normalFrom(next);;) {
+      level = memory * level + Math.sqrt(1 - memory ** 2) * normalFrom(next);
+      yield { logDensity: -level * level / 2, monitored: { level }, values: () => ({ "mean.level": [level] }) };
+    }
+  };
+  const problem = {
+    method: methodOf(model),
+    model: { ...model, lengths: { chains: 2, warmup: 0, ...lengths }, components: 10 } as Sampled,
+    data: { x: t.tensor(rows.x, [3, 1]), y: t.tensor(rows.y) },
+    units,
+    key: c.key(0),
+  };
+  const stages = await Array.fromAsync(sampling(problem, chain, { mostDraws }));
+  const { model: final, step, report } = stages.at(-1)!;
+  return { states: (final as Sampled).states!, traces: tracesIn(final as Sampled), step, warnings: report.warnings };
+}
+
+Deno.test("chains are extended until they have mixed, and their predictions are monitored", async () => {
+  const [quick, slow] = [await sampled(0, {}, 20_000), await sampled(0.95, {}, 20_000)];
+  assertEquals([quick.step, quick.warnings, slow.warnings], [300, [], []]);
+  // An effective sample takes (1 + 0.95) / (1 − 0.95) = 39 draws.
+  assert(slow.step > 2000 && slow.step < 12_000, `${slow.step}`);
+  assert(effectiveSampleSize(slow.traces["predictive mean 1"]) >= 100);
+  assertEquals(slow.states["mean.level"].shape, [10, 1]);
+});
+
+Deno.test("chains of a given length, or at their limit, end there with a warning", async () => {
+  const [given, limited] = [await sampled(0.99, { draws: 50 }, 20_000), await sampled(0.99, {}, 400)];
+  assertEquals(given.step, 100);
+  assert(limited.step > 700 && limited.step <= 800, `${limited.step}`);
+  for (const { warnings } of [given, limited]) assert(warnings[0].includes("have not mixed"));
+});
+
+testSlowly("a model with no leave-one-out is checked on rows that a second one has not seen", async () => {
+  // With noise for targets, an in-sample check of a flexible model would beat their mean.
+  const data = { x: waveData(100).x, y: gaussians(5, 100) };
+  const { check } = await c.fit(c.gplvm({ inducing: 10, pruning: false }), data, { epochs: 60 });
+  assertEquals([check!.by, check!.rows], ["held-back rows", 20]);
+  assert(check!.rmse > 0.9 * check!.constantRmse);
+});
+
+Deno.test("the missing variance is near the true one, whatever one outlier is, and larger for correlated errors", () => {
+  const [errors, stated] = [Float64Array.from(gaussians(1, 400), (z) => 2 * z), new Float64Array(400).fill(1)];
+  const usual = missingVariance(errors, stated);
+  assertClose(usual, 3, 0.25);
+  assertClose(missingVariance(errors.with(0, 1e6), stated), usual, 0.12);
+  const wave = Float64Array.from(linspace(0, 12, 400), (at) => 3 * Math.sin(at));
+  assert(missingVariance(wave, stated, true) > 2 * missingVariance(wave, stated));
+});
