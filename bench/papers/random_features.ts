@@ -32,7 +32,7 @@ const synthetic: Experiment = async (options) => {
   };
   const models = [
     c.freeze(c.randomFeatureDeep({ ...given, frequencies: 50 }), "kernel", "layers", "likelihood", "mean"),
-    c.randomFeatureDeep({ ...given, inference: "mcmc", chains: 2 }),
+    c.randomFeatureDeep({ ...given, inference: "mcmc", chains: 2, draws: 2000 }),
   ];
   const truth = GRID.map((at) => bump(bump(at)));
   const runs = await overSeeds(5, (seed) => {

@@ -62,7 +62,7 @@ function study(f: Curve, limits: number[], published: number[][]): Experiment {
 const mcmc: Experiment = async (options) => {
   const [fitted, drawn] = await overSeeds(
     2,
-    (i) => scores(c.warped({ inference: i > 1 ? "mcmc" : "variational" }), step, 1, options),
+    (i) => scores(c.warped(i > 1 ? { inference: "mcmc", draws: 300 } : { inference: "variational" }), step, 1, options),
   );
   return {
     figures: [{

@@ -194,9 +194,9 @@ function halved(draws: readonly Draw[]): Draw[] {
   return Array.from({ length: draws.length >> 1 }, (_, i) => draws[2 * i + Number(!draws[2 * i].values)]);
 }
 
-/** The most draws of a sampler whose steps are cubic in the rows, if it may take `most` at up to 150 of them. */
+/** The most draws of a sampler whose steps are cubic in the rows, if it may take `most` at 150 of them. */
 export function mostDrawsFor(rows: number, most: number): number {
-  return Math.round(most * Math.min(1, 150 / rows));
+  return Math.round(most * Math.min(4, (150 / rows) ** (rows < 150 ? 2 : 1)));
 }
 
 /** Samples the parameters whose paths are `moving` under `logDensity` and the hyperparameters' prior. */

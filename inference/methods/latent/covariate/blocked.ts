@@ -18,7 +18,7 @@ import { expandDims, transpose, unflatten } from "../../../../lib/tensor/views.t
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import { factorAt, inducingBasis } from "../../../process/posterior.ts";
 import { covarianceOf, gp } from "../../../process/process.ts";
-import type { Sweeps, Workbench } from "../sweeps.ts";
+import { sliceEach, type Sweeps, type Workbench } from "../sweeps.ts";
 import { drawInputs, integratedLikelihood, interpolationAt, NODES } from "./given_function.ts";
 import { type LatentCovariate, logJoint, regression } from "./joint.ts";
 import { scatter } from "./row_by_row.ts";
@@ -74,6 +74,7 @@ export async function blockedSweeps(bench: Workbench<LatentCovariate>): Promise<
   }));
   const noiseOf = async (state: Float64Array): Promise<number> => (await noiseAt(state)).noise[0];
   const [ofNoise] = bench.places(/^likelihood\.noiseVariance$/);
+  const ofPrior = bench.places(/^(?!latent$|likelihood)/);
   const free = bench.places(/^/).length;
   // The model starts with all the scatter as noise, so that is about the squared slope along w.
   const squaredSlope = await noiseOf(start);
@@ -125,6 +126,7 @@ export async function blockedSweeps(bench: Workbench<LatentCovariate>): Promise<
   return {
     scatter: (next, state) => Promise.resolve(scatter(next, latentOf(state))),
     async sweep(next, state) {
+      await sliceEach(next, density, state, ofPrior);
       await reflect(next, state);
       await redraw(next, state);
       return density(state);
