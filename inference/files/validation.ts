@@ -96,6 +96,7 @@ const RUN = record<Run<GpModel>>(
 const SETTINGS = record({ settings: (_, settings) => checkFitOptions(settings as FitOptions) });
 const PROGRESS = record({
   fingerprint: finite,
+  unfitted: optional(MODEL),
   start: MODEL,
   otherStarts: optional(listOf(MODEL)),
   runs: listOf(RUN),

@@ -26,6 +26,8 @@ export interface Checkpoint {
   readonly settings: Settings;
   /** Tells the data apart from other data. */
   readonly fingerprint: number;
+  /** The model before it had seen any row, unless the fit went on from an earlier one. */
+  readonly unfitted?: GpModel;
   readonly start: GpModel;
   /** Where each restart begins, before its hyperparameters are perturbed. Without these, each begins at `start`. */
   readonly otherStarts?: readonly GpModel[];
@@ -37,7 +39,7 @@ export interface Checkpoint {
 }
 
 /** A model and its data, ready to train. */
-export interface Job extends Pick<Checkpoint, "settings" | "fingerprint"> {
+export interface Job extends Pick<Checkpoint, "settings" | "fingerprint" | "unfitted"> {
   readonly method: Method;
   /** Shaped for the inputs, but not initialised. */
   readonly model: GpModel;
@@ -144,20 +146,22 @@ export async function jobOf(method: Method, request: FitRequest<GpModel>, given:
     throw new RangeError("The data is not what the interrupted fit had: resume with the same rows, in the same order");
   }
 
+  const unfitted = earlier ? resumed?.unfitted : shaped;
   const initialize = async (all: Dataset, restart = 0): Promise<GpModel> => {
     const some = initialRows(all);
-    const drawn = restart ? shapedBy(child(restarting, -restart)) : shaped;
-    const standard = earlier ? drawn : standardModel(drawn, units);
+    const drawn = restart ? shapedBy(child(restarting, -restart)) : unfitted ?? shaped;
+    const standard = unfitted ? standardModel(drawn, units) : drawn;
     const centred = isRoughlyStandard(request) ? withDefaultsIn(standard, spreads) : standard;
     const setting = { warmStart, data: some, spreads, key: searching, options };
-    let start = await (earlier ? renewedStart : startingValues)(centred, setting);
+    let start = await (unfitted ? startingValues : renewedStart)(centred, setting);
     start = await method.prepare?.(start, some, restart ? child(placing, -restart) : placing, restart) ?? start;
     start = withKnownNoise(start, data);
     start = (await materialize(method.start?.(start, some) ?? start, host)).value;
-    return earlier || options.regularize === false ? start : await method.regularize?.(start, some) ?? start;
+    return !unfitted || options.regularize === false ? start : await method.regularize?.(start, some) ?? start;
   };
   return {
     ...{ method, model: shaped, earlier, resumed, options, host, units, data, validation, fingerprint, initialize },
+    unfitted,
     settings: resumed?.settings ?? settingsOf(options),
     keys: { training, subsampling, restarting, holdout, closing },
     report: { device, precision, jitter: 0, warnings },

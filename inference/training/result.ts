@@ -59,8 +59,11 @@ export async function withCheckpoint(
   run: Run<GpModel>,
   progress: Omit<Checkpoint, "settings" | "fingerprint">,
 ): Promise<FittedGp> {
-  const { settings, fingerprint } = job;
-  const { value: checkpoint } = await materialize({ settings, fingerprint, ...progress }, job.host);
+  const { settings, fingerprint, unfitted } = job;
+  const { value: checkpoint } = await materialize(
+    { settings, fingerprint, ...unfitted && { unfitted }, ...progress },
+    job.host,
+  );
   return { ...await fittedOf(job, run), checkpoint };
 }
 
@@ -99,15 +102,22 @@ export async function checkedByHoldout(
   const { method, options, keys } = job;
   const count = heldShareOf(fitted.rows, fewestRows);
   const inflate = options.regularize === false ? undefined : method.inflate;
-  const isWanted = (options.check !== false || inflate) && options.epochs !== 0 && (!job.earlier || job.resumed);
+  const isWanted = (options.check !== false || inflate) && options.epochs !== 0 && job.unfitted;
   if (fitted.check || !isWanted || count === 0 || !hasEnded(fitted)) return trained;
   const [data, heldOut] = splitHoldout(job.data, count, keys.holdout, method.takes);
   const quiet = { ...options, check: false, restarts: undefined, onProgress: undefined };
-  const { fitted: standIn } = await train({ ...job, data, options: quiet, earlier: undefined, resumed: undefined });
-  if (!hasEnded(standIn)) return trained;
+  const standIn = await train({ ...job, data, options: quiet, earlier: undefined, resumed: undefined }).then(
+    (second) => second.fitted,
+    // The rows that are left may be ones that the model refuses.
+    (error) => error instanceof RangeError ? undefined : Promise.reject(error),
+  );
+  if (!standIn || !hasEnded(standIn)) return { fitted: { ...fitted, warnings: [...fitted.warnings, UNCHECKED] } };
   const added = inflate ? await varianceLacking(job, standIn, heldOut!) : 0;
   const calibrated = (one: FittedGp): FittedGp => added > 0 ? { ...one, model: inflate!(one.model, added) } : one;
   return { fitted: await withCheck(job, calibrated(fitted), { standIn: calibrated(standIn), data, heldOut }) };
 }
+
+const UNCHECKED =
+  "The second fit, without a holdout set, did not finish. So this model is neither checked nor calibrated.";
 
 const hasEnded = ({ checkpoint, ending }: FittedGp): boolean => !checkpoint && ending !== "diverged";

@@ -121,7 +121,7 @@ const OPTIONS = {
   ...SPECIFIC_OPTIONS,
 } satisfies Declared<SteinDeepOptions>;
 
-/** A deep GP with a neural sampler that needs no density ratio. Its error bars are less tested than {@linkcode deep}'s. */
+/** A deep GP with a neural sampler that needs no density ratio. */
 export function steinDeep(options: SteinDeepOptions = {}): GpModel {
   const settings = option.resolve("stein-deep", options, OPTIONS);
   return { ...stackModel("stein-deep", settings), ...option.among(settings, SPECIFIC_OPTIONS) };

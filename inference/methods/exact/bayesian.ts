@@ -1,7 +1,7 @@
 /** Exact regression with the hyperparameters integrated out, by the no-U-turn sampler. */
 
 import { isHyperparameter } from "../../../kernels/hyperparameter.ts";
-import { compile } from "../../../lib/backend/evaluate.ts";
+import { compile, evaluate } from "../../../lib/backend/evaluate.ts";
 import { type ChainLengths, tracesOf } from "../../../lib/mcmc/chains.ts";
 import { nutsWalk } from "../../../lib/mcmc/hamiltonian.ts";
 import { whitenedAtMode } from "../../../lib/mcmc/near_mode.ts";
@@ -63,14 +63,18 @@ const MODE_STEPS = 60;
 const MOST_DRAWS = 2000;
 
 /** The model whose parameters stand at the mean of the chains of these `coordinates`, with each draw's offset. */
-function withDraws(given: Sampled, coordinates: readonly string[]): Pick<Stage<GpModel>, "model" | "point"> {
+async function withDraws(
+  given: Sampled,
+  coordinates: readonly string[],
+): Promise<Pick<Stage<GpModel>, "model" | "point">> {
   const { states: _, components: __, traces, ...model } = given;
   const { shape } = Object.values(traces!)[0] ?? { shape: [given.lengths.chains, 4] };
   const point = unconstrain(model);
-  const chains = coordinates.map((name) => traces![name]?.data);
-  const moving = (chain?: Float64Array): Float64Array => chain ?? new Float64Array(sizeOf(shape));
-  const means = Float64Array.from(chains, (chain) => average(moving(chain)));
-  const offsets = interleave(chains.map((chain, j) => moving(chain).map((draw) => draw - means[j])));
+  // A coordinate that has never moved has no trace, and stands where the model does.
+  const { data: kept } = await evaluate(flatten(point), { device: "cpu" });
+  const chains = coordinates.map((name, j) => traces![name]?.data ?? new Float64Array(sizeOf(shape)).fill(kept[j]));
+  const means = Float64Array.from(chains, average);
+  const offsets = interleave(chains.map((chain, j) => chain.map((draw) => draw - means[j])));
   const others = Object.entries(traces!).filter(([name]) => !coordinates.includes(name));
   return {
     model: {
@@ -106,7 +110,7 @@ async function* samplingFromMode(problem: MethodProblem<Bayesian>, options: FitO
     const mostDraws = mostDrawsFor(data.y.shape[0], MOST_DRAWS);
     for await (const stage of sampling(sampled, chain, { mostDraws, report })) {
       const reached = stage.model as Sampled;
-      yield { ...stage, ...reached.traces ? withDraws(reached, coordinates) : { model } };
+      yield { ...stage, ...reached.traces ? await withDraws(reached, coordinates) : { model } };
     }
   } finally {
     release();

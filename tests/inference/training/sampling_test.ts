@@ -69,3 +69,16 @@ Deno.test("the missing variance is near the true one, whatever one outlier is, a
   const wave = Float64Array.from(linspace(0, 12, 400), (at) => 3 * Math.sin(at));
   assert(missingVariance(wave, stated, true) > 2 * missingVariance(wave, stated));
 });
+
+testSlowly("a fit that is interrupted, saved and resumed gets the same second fit as an unbroken one", async () => {
+  const data = waveData(40);
+  const autoencoder = c.autoencoder({ prior: "exact", chains: 1, warmup: 25, draws: 4, steps: 5 });
+  for (const model of [c.gplvm({ inducing: 6, pruning: false }), autoencoder]) {
+    const options = model.kind === "gplvm" ? { epochs: 12 } : {};
+    const stop = new AbortController();
+    const cut = await c.fit(model, data, { ...options, signal: stop.signal, onProgress: () => stop.abort() });
+    assertEquals(cut.ending, "aborted");
+    const resumed = await c.fit(c.load(c.save(cut)), data, { resume: true });
+    assertClose(resumed.check!.rmse, (await c.fit(model, data, options)).check!.rmse, 1e-6);
+  }
+});

@@ -9,6 +9,7 @@ import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkTimeOrder } from "../../../model/requirements.ts";
 import { readFor } from "../../../model/targets.ts";
 import { JOINTLY } from "../../../posterior/draws.ts";
+import type { Checkpoint } from "../../../training/job.ts";
 import { NO_SEARCH } from "../../../training/search.ts";
 import type { GradientMethod } from "../../../training/train.ts";
 import { byGradients, type MethodEstimator, withPredictor } from "../../../training/trainers.ts";
@@ -109,7 +110,8 @@ function screening(estimator: MethodEstimator): MethodEstimator {
   return {
     ...estimator,
     async fit(request, data, of) {
-      if (request.options.regularize === false) return await estimator.fit(request, data, of);
+      const resumed = request.options.resume ? request.earlier?.checkpoint as Checkpoint : undefined;
+      if ((resumed?.settings ?? request.options).regularize === false) return await estimator.fit(request, data, of);
       const [rows] = readFor(request.model, data, "fit", request.earlier?.units.x.scale.length);
       const { y, steps } = withoutOutliers(rows.y.data!);
       if (steps.length === 0) return await estimator.fit(request, data, of);

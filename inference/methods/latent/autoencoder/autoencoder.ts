@@ -8,12 +8,11 @@ import { checkChoice } from "../../../../lib/check.ts";
 import { ACTIVATION_NAMES, type Network } from "../../../../lib/nn/network.ts";
 import type { Declared } from "../../../../lib/options.ts";
 import * as option from "../../../../lib/options.ts";
-import { drawsFrom, normal } from "../../../../lib/random/draws.ts";
+import { drawsFrom } from "../../../../lib/random/draws.ts";
 import { child, type Key, key } from "../../../../lib/random/key.ts";
 import { zeros } from "../../../../lib/tensor/create.ts";
 import { mul } from "../../../../lib/tensor/elementwise.ts";
 import { real } from "../../../../lib/tensor/parameter.ts";
-import { mean } from "../../../../lib/tensor/reduce.ts";
 import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { transpose } from "../../../../lib/tensor/views.ts";
 import { asDraws, asMarginals, channelsOf } from "../../../model/channels.ts";
@@ -22,12 +21,13 @@ import type { LatentPosterior } from "../../../model/latent_posterior.ts";
 import { checkGaussian, type GpModel } from "../../../model/model.ts";
 import { MODEL_OPTIONS, widthsOption } from "../../../model/options.ts";
 import { checkUnknownNoise } from "../../../model/requirements.ts";
+import { readFor } from "../../../model/targets.ts";
 import { sampledFields, type SampledOptions, sampledOptions, withoutChains } from "../../../training/chains.ts";
 import { EARLY_STOPPING } from "../../../training/holdout.ts";
-import { byChains } from "../../../training/trainers.ts";
+import { byChains, type MethodEstimator } from "../../../training/trainers.ts";
 import { everyLayer } from "../../deep/layers.ts";
 import { STACK_OPTIONS, stacked, stackModel } from "../../deep/stack.ts";
-import { isSame } from "../../kept_rows.ts";
+import { isSame, SAMPLED_IN_TURN } from "../../kept_rows.ts";
 import type { ModelKind } from "../../kind.ts";
 import { inducingCount, SPARSE_OPTIONS, type SparseOptions } from "../../sparse/inducing.ts";
 import { principalScores } from "../uncertain/gaussians.ts";
@@ -163,7 +163,7 @@ const namesIn = ({ x: { data, shape } }: Dataset): number[] =>
 
 /** Inducing points are placed without regard to the sequences' names, which the kernel does not see. */
 async function prepare(given: Autoencoder, data: Dataset, key: Key): Promise<Autoencoder> {
-  const model = withInference(given, data);
+  const model = given.inference === "hmc" ? withExactPrior(given, data) : given;
   if (model.names && namesIn(data).some((name) => !model.names!.data!.includes(name))) {
     throw new RangeError(
       "This model has a path for each of its sequences, and the data has others: fit a new autoencoder()",
@@ -176,7 +176,6 @@ async function prepare(given: Autoencoder, data: Dataset, key: Key): Promise<Aut
 
 function completed(given: Autoencoder, data: Dataset, seed: Key = key(0)): Autoencoder {
   const model = STACKED.start(given, data);
-  const [rows] = data.x.shape;
   if (model.inputs && !isSame(model.inputs, data.x)) {
     throw new RangeError("This model has a code for each of its training rows: pass those rows, in their order");
   }
@@ -208,22 +207,80 @@ function firstCodes(model: Autoencoder, data: Dataset, seed: Key): Tensor {
   return encode(model, data, zeros(y.shape.toReversed()));
 }
 
-/** The model with its inference chosen. One that samples the posterior starts afresh on other rows. */
-function withInference(model: Autoencoder, { x }: Dataset): Autoencoder {
-  const { inference = x.shape[0] <= MOST_HMC_ROWS ? "hmc" : "sghmc" } = model;
-  if (inference === "sghmc") return { ...model, inference };
+/** A model that samples the posterior has the exact prior, and starts afresh on other rows. */
+function withExactPrior(model: Autoencoder, { x }: Dataset): Autoencoder {
   const isNew = !model.inputs || !isSame(model.inputs, x);
-  const fresh = isNew && { decoder: undefined, inputs: undefined };
-  return { ...model, ...fresh, inference, prior: "exact", persistent: true };
+  return { ...model, ...isNew && { decoder: undefined, inputs: undefined }, prior: "exact", persistent: true };
 }
 
 /** The model with `added` on its noise at every state. */
 function inflate(model: Autoencoder, added: number): Autoencoder {
   const path = "likelihood.noiseVariance";
   const noises = model.states?.[path];
-  if (model.inference === "hmc" || !noises) return model;
+  if (!noises) return model;
   const raised = constant(noises.data!.map((noise) => noise + added), noises.shape);
   return { ...EARLY_STOPPING.inflate(model, added), states: { ...model.states, [path]: raised } };
+}
+
+function estimatorOf({ image, inference }: Autoencoder): MethodEstimator {
+  return byChains<Autoencoder>({
+    ...inference === "hmc"
+      ? { procedure: posteriorSampling, needsFloat64: SAMPLED_IN_TURN }
+      : { procedure: rounds, inflate },
+    minibatches: true,
+    takes: { gaussianOnly: true, layouts: { coregional: "vectors" }, sharedUnits: image !== undefined },
+    checkData: checkUnknownNoise,
+    maxRows({ prior, persistent }) {
+      if (prior === "exact" || inference === "hmc") return 1000;
+      return persistent ? 20_000 : Infinity;
+    },
+    forInputs(given, columns) {
+      if (given.sequences && columns < 2) {
+        throw new RangeError("With sequences, x needs their name and at least one more input");
+      }
+      const kernel = given.sequences ? onColumns(given.kernel, [...new Array(columns).keys()].slice(1)) : given.kernel;
+      const model = STACKED.forInputs({ ...given, kernel }, columns);
+      const last = model.layers.length > 0 ? { ...model.kernel, hidden: true } : inLayer(kernel, { hidden: true });
+      const shaped = { ...model, kernel: last };
+      return model.hyperpriors ? withHyperpriors(shaped) : shaped;
+    },
+    warmStart: { searches: ({ channels, layers }) => !channels && layers.length === 0 },
+    prepare,
+    start: completed,
+    /** Minus the energy, at the codes that it holds or else at the encoder's. */
+    objective: (model, batch, batching) =>
+      logJoint(
+        model,
+        batch,
+        model.codes?.value ?? encode(model, batch, zeros([batch.x.shape[0], model.channels ?? 1])),
+        batching,
+      ),
+    posterior: {
+      implicit: true,
+      latent: (model): LatentPosterior<Autoencoder> => ({
+        state: model,
+        breadth: DRAWS * Math.max(inducingCount(model) * model.latent, ...model.hidden) *
+          (model.image ? model.channels! : 1),
+        components: DRAWS,
+        marginals: (trained, x) => ({ mean: asMarginals(model, generated(trained, x)), variance: lift(0) }),
+        draw: (trained, x, seed, count) =>
+          asDraws(model, decode(trained, drawCodes(trained, x, count, drawsFrom(seed)))),
+      }),
+      completeRows,
+    },
+  });
+}
+
+/** The estimator of a model that leaves its inference to the number of rows. */
+function choosing(model: Autoencoder): MethodEstimator {
+  return {
+    ...estimatorOf(model),
+    fit(request, data, of) {
+      const [{ x: { shape: [rows] } }] = readFor(request.model, data, "fit", request.earlier?.units.x.scale.length);
+      const chosen = { ...request.model, inference: rows <= MOST_HMC_ROWS ? "hmc" : "sghmc" } as Autoencoder;
+      return estimatorOf(chosen).fit({ ...request, model: chosen }, data, of);
+    },
+  };
 }
 
 export const AUTOENCODER: ModelKind<Autoencoder> = {
@@ -231,53 +288,5 @@ export const AUTOENCODER: ModelKind<Autoencoder> = {
   summary: "Codes that follow a GP, and a decoder, all sampled (Tran et al. 2023). For many outputs with gaps.",
   options: OPTIONS,
   create: autoencoder,
-  estimator: ({ image }) =>
-    byChains<Autoencoder>({
-      procedure: (problem, options) =>
-        problem.model.inference === "hmc" ? posteriorSampling(problem) : rounds(problem, options),
-      inflate,
-      minibatches: true,
-      takes: { gaussianOnly: true, layouts: { coregional: "vectors" }, sharedUnits: image !== undefined },
-      checkData: checkUnknownNoise,
-      maxRows({ inference, prior, persistent }) {
-        if (prior === "exact" || inference === "hmc") return 1000;
-        return persistent ? 20_000 : Infinity;
-      },
-      forInputs(given, columns) {
-        if (given.sequences && columns < 2) {
-          throw new RangeError("With sequences, x needs their name and at least one more input");
-        }
-        const kernel = given.sequences
-          ? onColumns(given.kernel, [...new Array(columns).keys()].slice(1))
-          : given.kernel;
-        const model = STACKED.forInputs({ ...given, kernel }, columns);
-        const last = model.layers.length > 0 ? { ...model.kernel, hidden: true } : inLayer(kernel, { hidden: true });
-        const shaped = { ...model, kernel: last };
-        return model.hyperpriors ? withHyperpriors(shaped) : shaped;
-      },
-      warmStart: { searches: ({ channels, layers }) => !channels && layers.length === 0 },
-      prepare,
-      start: completed,
-      /** Minus the energy, at the codes that it holds or else at the encoder's. */
-      objective: (model, batch, batching) =>
-        logJoint(
-          model,
-          batch,
-          model.codes?.value ?? encode(model, batch, zeros([batch.x.shape[0], model.channels ?? 1])),
-          batching,
-        ),
-      posterior: {
-        implicit: true,
-        latent: (model): LatentPosterior<Autoencoder> => ({
-          state: model,
-          breadth: DRAWS * Math.max(inducingCount(model) * model.latent, ...model.hidden) *
-            (model.image ? model.channels! : 1),
-          components: DRAWS,
-          marginals: (trained, x) => ({ mean: asMarginals(model, generated(trained, x)), variance: lift(0) }),
-          draw: (trained, x, seed, count) =>
-            asDraws(model, decode(trained, drawCodes(trained, x, count, drawsFrom(seed)))),
-        }),
-        completeRows,
-      },
-    }),
+  estimator: (model) => model.inference ? estimatorOf(model) : choosing(model),
 };

@@ -6,7 +6,7 @@ import { full } from "../../../../lib/tensor/create.ts";
 import { add, div, lessEqual, maximum, mul, neg, sqrt, square, sub } from "../../../../lib/tensor/elementwise.ts";
 import { cholesky, choleskySolve, matmul, solveLower } from "../../../../lib/tensor/linalg.ts";
 import { addToDiagonal, eye } from "../../../../lib/tensor/matrix.ts";
-import { mean, min, sum } from "../../../../lib/tensor/reduce.ts";
+import { min, sum } from "../../../../lib/tensor/reduce.ts";
 import { lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { broadcastTo, concat, expandDims, permute, reshape, slice, transpose } from "../../../../lib/tensor/views.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";

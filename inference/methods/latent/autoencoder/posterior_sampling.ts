@@ -8,7 +8,6 @@ import { hamiltonianStep, tunedStep } from "../../../../lib/mcmc/steps.ts";
 import { forward } from "../../../../lib/nn/network.ts";
 import { compileObjective } from "../../../../lib/optimize/objective.ts";
 import { normalsFrom, quickStream, type Stream } from "../../../../lib/random/host.ts";
-import { key } from "../../../../lib/random/key.ts";
 import { full, zeros } from "../../../../lib/tensor/create.ts";
 import { add, div, log, mul, neg, sqrt, square, sub } from "../../../../lib/tensor/elementwise.ts";
 import { cholesky, gaussianLogDensity, logDetTriangular, matmul, solveLower } from "../../../../lib/tensor/linalg.ts";

@@ -6,7 +6,6 @@
 
 import { rbf } from "../../../../kernels/rbf.ts";
 import { accepts, hamiltonianStep, sliceStep, tunedStep } from "../../../../lib/mcmc/steps.ts";
-import * as option from "../../../../lib/options.ts";
 import { normalsFrom, type Stream } from "../../../../lib/random/host.ts";
 import { joined } from "../../../../lib/statistics/forms.ts";
 import { zeros } from "../../../../lib/tensor/create.ts";
@@ -15,7 +14,6 @@ import { choleskySolve, matmul } from "../../../../lib/tensor/linalg.ts";
 import { sum } from "../../../../lib/tensor/reduce.ts";
 import { constant, lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { expandDims, transpose, unflatten } from "../../../../lib/tensor/views.ts";
-import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import { factorAt, inducingBasis } from "../../../process/posterior.ts";
 import { covarianceOf, gp } from "../../../process/process.ts";
 import { sliceEach, type Sweeps, type Workbench } from "../sweeps.ts";

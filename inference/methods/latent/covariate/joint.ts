@@ -6,7 +6,6 @@ import type { Hyperparameter } from "../../../../kernels/hyperparameter.ts";
 import type { Kernel } from "../../../../kernels/kernel.ts";
 import { linear } from "../../../../kernels/linear.ts";
 import { rbf } from "../../../../kernels/rbf.ts";
-import * as option from "../../../../lib/options.ts";
 import { add, mul, square } from "../../../../lib/tensor/elementwise.ts";
 import { sum } from "../../../../lib/tensor/reduce.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";

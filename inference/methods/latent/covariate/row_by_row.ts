@@ -4,7 +4,6 @@ import type { Kernel } from "../../../../kernels/kernel.ts";
 import { insertInInverse, removeFromInverse, times } from "../../../../lib/dense.ts";
 import { sliceStep } from "../../../../lib/mcmc/steps.ts";
 import { dot } from "../../../../lib/optimize/vectors.ts";
-import * as option from "../../../../lib/options.ts";
 import { normalsFrom, type Stream } from "../../../../lib/random/host.ts";
 import { zeros } from "../../../../lib/tensor/create.ts";
 import { add } from "../../../../lib/tensor/elementwise.ts";

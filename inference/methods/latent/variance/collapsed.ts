@@ -4,7 +4,6 @@
  */
 
 import { accepts } from "../../../../lib/mcmc/steps.ts";
-import * as option from "../../../../lib/options.ts";
 import { indexFrom, normalsFrom, type Stream } from "../../../../lib/random/host.ts";
 import { joined } from "../../../../lib/statistics/forms.ts";
 import { componentLogDensities, LOG_CHI_SQUARE, mixtureLogDensity } from "../../../../lib/statistics/log_chi_square.ts";

@@ -1,7 +1,6 @@
 /** The joint density of the targets, and of the second process z that gives their noise level (Wang and Neal 2012). */
 
 import type { Kernel } from "../../../../kernels/kernel.ts";
-import * as option from "../../../../lib/options.ts";
 import { add, exp, mul, square } from "../../../../lib/tensor/elementwise.ts";
 import { lift, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import type { Noisy } from "../../../likelihoods/gaussian.ts";

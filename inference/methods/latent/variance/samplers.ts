@@ -3,7 +3,6 @@
 import { addOuter, times } from "../../../../lib/dense.ts";
 import { accepts, sliceStep } from "../../../../lib/mcmc/steps.ts";
 import { dot } from "../../../../lib/optimize/vectors.ts";
-import * as option from "../../../../lib/options.ts";
 import { normalsFrom, type Stream } from "../../../../lib/random/host.ts";
 import { normalFrom } from "../../../../lib/random/key.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";

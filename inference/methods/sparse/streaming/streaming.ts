@@ -58,7 +58,7 @@ export interface StreamingOptions extends SparseOptions {
   readonly forgetting?: number;
   /**
    * What follows the stream, besides the posterior. `"all"`, the default, is the inducing points and the hyperparameters.
-   * `"inducing"` is the points alone, which is faster and less well calibrated. `"nothing"` needs no window.
+   * `"inducing"` is the points alone, which is faster. `"nothing"` needs no window.
    * `"variational"` is everything, by 50 steps on the uncollapsed bound.
    */
   readonly adapt?: "all" | "inducing" | "nothing" | "variational";
@@ -226,7 +226,7 @@ async function learn(
   const { mean, variance, noise } = prediction;
   const stated = { mean: mean.data![0], variance: variance.data![0], noise: noise.data![0] };
   const learned = { ...given, ...tracker.model, memory: { seen: seen + 1, sums: tracker.sums, window } };
-  const dispersion = given.dispersion?.data![0];
+  const dispersion = given.dispersion?.data?.[0];
   if (dispersion === undefined) return [stated, learned];
   const updated = nextDispersion(dispersion, stated, y.data![0], settings.window);
   return [calibratedStep(stated, dispersion), { ...learned, dispersion: lift(updated) }];
