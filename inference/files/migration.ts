@@ -44,7 +44,7 @@ const STEPS_FROM_VERSION_1: readonly ((fitted: Fitted) => Fitted)[] = [
 const ADDED_FIELDS: Readonly<Record<string, object>> = {
   autoencoder: { hyperpriors: false, inference: "sghmc" },
   density: { collapsed: false, covariance: "diagonal" },
-  gplvm: { noise: "shared" },
+  gplvm: { sharedNoise: true },
   "latent-covariate": { sampler: "slice" },
   multifidelity: { whiteNoise: false, pretrain: false },
   piecewise: { partition: "sparse-coded" },

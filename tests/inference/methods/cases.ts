@@ -96,7 +96,7 @@ export const CASES: Record<string, [options: object, ...variants: object[]]> = {
     { inducing: 15, warmup: 60, depth: 2 },
     { inducing: 15, warmup: 60, hyperpriors: true, adaptation: 1500 },
   ],
-  gplvm: [{ ...small, pruning: false }, { pruning: true }, { noise: "shared" }, { covariance: "full" }, {
+  gplvm: [{ ...small, pruning: false }, { pruning: true }, { sharedNoise: true }, { covariance: "full" }, {
     kernel: c.matern52(),
   }],
   warped: [

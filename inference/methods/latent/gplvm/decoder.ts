@@ -24,8 +24,8 @@ export interface Gplvm extends GpModel {
   /** How many inducing points it asks for. */
   readonly pointCount: number;
   readonly pruning: boolean;
-  readonly noise: "separate" | "shared";
-  /** If it is separate: each column's noise variance, over the likelihood's. */
+  readonly sharedNoise: boolean;
+  /** Unless they share it: each column's noise variance, over the likelihood's. */
   readonly noiseRatios?: Hyperparameter;
   /** The variance that held-out rows showed the predictions of the targets to lack. */
   readonly missingVariance?: number;

@@ -59,8 +59,8 @@ export interface GplvmOptions {
   readonly covariance?: "diagonal" | "full";
   /** Whether starts with fewer dimensions switched on are tried too, each briefly. Default: true. */
   readonly pruning?: boolean;
-  /** Whether each column learns a noise variance of its own, as by default, or all have one, as in the paper. */
-  readonly noise?: "separate" | "shared";
+  /** Whether all columns have one noise variance, as in the paper. By default each learns its own. */
+  readonly sharedNoise?: boolean;
   /** Where the noise starts. Default: a tenth of a column's variance. */
   readonly noiseVariance?: Numbers;
   /** It must be `gaussian()`, the default. */
@@ -76,7 +76,7 @@ const SPECIFIC_OPTIONS = {
     most: 30,
   }),
   covariance: option.choice("Of each row's place in the latent space", "diagonal", ["diagonal", "full"]),
-  noise: option.choice("Whether each column has its own", "separate", ["separate", "shared"]),
+  sharedNoise: option.toggle("Give all columns one noise variance"),
   pruning: option.yesOrNo("Whether to try starts with fewer dimensions switched on", true),
   jitter: option.withDefault(
     SPARSE_OPTIONS.jitter,
@@ -119,7 +119,7 @@ const NOISE_SCATTER = 1.5;
 
 /** The model with a noise for each of its columns, unless they share one or it is frozen. */
 function withColumnNoises(model: Gplvm, columns: number): Gplvm {
-  if (model.noise !== "separate" || model.noiseRatios || (model.likelihood as Noisy).noiseVariance.frozen) return model;
+  if (model.sharedNoise || model.noiseRatios || (model.likelihood as Noisy).noiseVariance.frozen) return model;
   // The prior is a density in the ratio, so its median is above its mode of 1.
   const prior = logNormalPrior(Math.exp(NOISE_SCATTER ** 2), NOISE_SCATTER);
   return { ...model, noiseRatios: { ...positive(full([columns], 1), 1e-3), unit: "none", prior } };
