@@ -117,7 +117,7 @@ async function benchmark(name: string): Promise<void> {
 async function besideNumPyro(): Promise<void> {
   const { mcycle } = sets.CURVES;
   const { concrete, airfoil } = sets.tables(150);
-  for (const [set, splitOf] of Object.entries({ mcycle, concrete, airfoil, larger: sets.tables(300).airfoil })) {
+  for (const [set, splitOf] of Object.entries({ mcycle, concrete, airfoil })) {
     if (!new RegExp(flags.sets).test(set)) continue;
     const { ours, peer } = await samplingRates((await splitOf(1)).train);
     console.log(
