@@ -102,7 +102,11 @@ for (const [kind, { create }] of Object.entries(SUBJECTS)) {
       const { coverage, nll } = await c.score(fitted, test);
       assert(coverage > 0.8 && nll < 0.5, `coverage ${coverage}, NLL ${nll}`); // a constant scores 1.4
 
-      await assertDrawsMatch(fitted, [...FAR, ...test.x.slice(0, 5)], /deep|auto|fidel|dens|mixed/.test(kind));
+      await assertDrawsMatch(
+        fitted,
+        [...FAR, ...test.x.slice(0, 5)],
+        /deep|auto|fidel|dens|mixed/.test(kind) || "latent" in variant,
+      );
       assert(fitted.check?.by !== "training rows" && fitted.check?.by !== "simulation");
 
       const again = c.load(c.save(fitted), { definitions: [deepGp] });

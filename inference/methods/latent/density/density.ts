@@ -146,11 +146,9 @@ const HOLDOUT: Holdout<Density> = { ...EARLY_STOPPING, inflate: (model) => model
 function variantOf({ posterior, latent, projection, collapsed }: Density): Partial<GradientMethod<Density>> {
   if (collapsed) return COLLAPSED;
   if (latent === 0) return { stochastic: projection !== undefined };
-  // A row's free Gaussian is of no use at other rows, so a refit could not go on from it.
-  const holdout = posterior === "free" ? undefined : HOLDOUT;
-  if (posterior === "quadrature") return { stochastic: projection !== undefined, holdout };
+  if (posterior === "quadrature") return { stochastic: projection !== undefined, holdout: HOLDOUT };
+  // A Gaussian for each row needs all of its steps, so it is checked on a second fit instead.
   return {
-    holdout,
     stochastic: true,
     divisible: posterior !== "free",
     adam: { batch: 256, learningRate: 0.01, naturalRate: 0.05, schedule: "cosine", steps: 4000 },
