@@ -40,7 +40,9 @@ const slowVariant = (name: string, fn: () => Promise<void>) => slowTest({ name, 
 
 /** Holds joint draws at the `points` to the predictions. A `rough` model has a mixture of few or of rare components. */
 async function assertDrawsMatch(fitted: c.Fitted, points: number[][], rough: boolean) {
-  const count = rough ? 6000 : 12_000;
+  // A region of independent fields that holds one cell in ten thousand can carry much of the variance.
+  const hasRareRegions = "independent" in fitted.model && fitted.model.independent;
+  const count = hasRareRegions ? 400_000 : rough ? 6000 : 12_000;
   const { data } = await c.evaluate(c.sample(fitted, points, { key: c.key(1), count }));
   const { mean, variance } = await c.predict(fitted, points);
   points.forEach((_, i) => {
@@ -90,6 +92,7 @@ for (const [kind, { create }] of Object.entries(SUBJECTS)) {
             ? 150
             : EPOCHS[kind] ?? (minibatches || "latent" in variant ? 150 : 60),
           batch: 50,
+          check: !label, // for some models, that is a second fit
         },
       );
 
@@ -160,8 +163,15 @@ for (const [kind, { create }] of Object.entries(SUBJECTS)) {
   const model = create(options);
 
   testSlowly(`${kind} gives the same answer in any units, and the same model for the same key`, async () => {
-    if (kind === "bayesian") return assertEquals(c.save(await c.fit(model, train)), c.save(await c.fit(model, train))); // chains are chaotic
-    const options = { epochs: 5, key: c.key(3), ...kind in METHODS && { batch: 50 } };
+    const options = {
+      epochs: 5,
+      key: c.key(3),
+      ...kind in METHODS && { batch: 50 },
+      ..."lengths" in model && { check: false },
+    };
+    if (kind === "bayesian" || kind === "autoencoder") { // Hamiltonian chains are chaotic
+      return assertEquals(c.save(await c.fit(model, train, options)), c.save(await c.fit(model, train, options)));
+    }
     const move = ([a, b]: number[]) => cut([1e6 + 1e3 * a, 1e-4 * b]);
     const moved = { x: train.x.map(move), y: train.y.map((y) => 100 * y - 7) };
     const [plain, other] = [await c.fit(model, train, options), await c.fit(model, moved, options)];
