@@ -121,7 +121,7 @@ export const CASES: Record<string, [options: object, ...variants: object[]]> = {
     components: 10,
   }],
   "mixed-stationary": [
-    { cells: 24, regions: 2, chains: 1, warmup: 10, draws: 20, components: 20 },
+    { cells: 24, regions: 2, chains: 1, warmup: 24, draws: 20, components: 20 },
     { independent: true, degree: 1 },
     { family: "nonseparable", imputed: true, chains: 2, warmup: 300, draws: 200 },
   ],

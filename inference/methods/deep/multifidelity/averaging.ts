@@ -130,10 +130,9 @@ export async function averagedLayers(model: Multifidelity, data: Dataset, closin
   return withDraws(model, draws);
 }
 
-/** The linear model with alternatives, if its best fidelity has few rows. */
+/** The linear model with alternatives, if it has few rows. */
 export async function averagedLinear(model: Linear, data: Dataset, { host, ...rest }: Closing): Promise<Linear> {
-  const isSmall = sizeOf(data.y.shape) <= 2 * MOST_VALUES;
-  if (!isSmall || !isFew(subset(data, rowsByFidelity(model, data).at(-1)!))) return model;
+  if (!isFew(data)) return model;
   const batching = { rows: data.y.shape[0], ...noiseAtStep(rest.key) };
   return withDraws(
     model,

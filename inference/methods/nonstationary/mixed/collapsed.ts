@@ -200,7 +200,7 @@ function drawFieldsAndTrend(
 
 /** A chain starts with lengths of about this many cells. From long ones, all detail can pass for noise. */
 const FIRST_LENGTH = 2;
-/** How many starts a chain tries, and for how many sweeps each keeps its patches and then moves freely. */
+/** How many starts a chain tries, and for at most how many sweeps each keeps its patches and then moves freely. */
 const TRIALS = { starts: 3, sweeps: 25 };
 
 /** The moves of the chains. */
@@ -209,7 +209,7 @@ export interface CollapsedSampler {
    * The best of some `fresh` states, in which each region was first fitted to a patch of the lattice. A region that is not
    * needed soon empties, but an empty one seldom fills.
    */
-  start(next: Stream, fresh: () => Mixture): Promise<Mixture>;
+  start(next: Stream, fresh: () => Mixture, warmup: number): Promise<Mixture>;
   /** Updates everything once, in place, and gives the log evidence. */
   sweep(next: Stream, mixture: Mixture): Promise<number>;
 }
@@ -236,13 +236,14 @@ export function collapsedSampler(setting: Setting): CollapsedSampler {
     return moveParameters(next, setting, mixture, covariance);
   };
   return {
-    async start(next, fresh) {
+    async start(next, fresh, warmup) {
+      const sweeps = Math.min(TRIALS.sweeps, Math.ceil(warmup / 4));
       const trials: { mixture: Mixture; evidence: number }[] = [];
       while (trials.length < TRIALS.starts) {
         const mixture = fresh();
         inPatches(next, setting, mixture);
-        for (let count = 0; count < TRIALS.sweeps; count++) await moveParameters(next, setting, mixture, covariance);
-        for (let count = 1; count < TRIALS.sweeps; count++) await move(next, mixture);
+        for (let count = 0; count < sweeps; count++) await moveParameters(next, setting, mixture, covariance);
+        for (let count = 1; count < sweeps; count++) await move(next, mixture);
         trials.push({ mixture, evidence: await move(next, mixture) });
       }
       return trials.reduce((best, trial) => trial.evidence > best.evidence ? trial : best).mixture;

@@ -241,7 +241,7 @@ async function* gibbs(problem: MethodProblem<Mixed>): Stages {
   async function* chain(key: Key, warmup: number): AsyncGenerator<State> {
     const next = quickStream(key);
     const fresh = (): Mixture => startOf(model, setting);
-    const mixture = await collapsed?.start(next, fresh) ?? fresh();
+    const mixture = await collapsed?.start(next, fresh, warmup) ?? fresh();
     for (let count = 0;; count++) {
       const logDensity = await collapsed?.sweep(next, mixture) ?? sweep(next, setting, mixture);
       const { components, labels, noise } = mixture;
