@@ -54,6 +54,7 @@ Deno.test("the example's bound is that of deep at the same parameters, in under 
   const deep = await c.fit(c.freeze(c.deep({ width: 3, hiddenNoise: 0, mean: 0 }), "mean"), data, {
     ...options,
     epochs: 5,
+    regularize: false,
   });
   const { layers: [hidden], kernel, inducing, variational, likelihood } = deep.model;
   const inducingOf = (points, mean, factor) => ({ inducing: points, mean, factor, whitened: true, jitter: 1e-6 });
