@@ -3,7 +3,7 @@
 import { evaluate } from "../lib/backend/evaluate.ts";
 import { checkNoOptions } from "../lib/check.ts";
 import { type Inputs, settle } from "./model/data.ts";
-import { inputsFor } from "./model/filling.ts";
+import { inputsFor } from "./model/inputs.ts";
 import { checkFitted, type Fitted } from "./model/model.ts";
 import { predictorOf } from "./prediction/estimators.ts";
 

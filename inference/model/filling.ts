@@ -6,7 +6,6 @@ import { groupColumns } from "../../lib/table/groups.ts";
 import { inputNames, type Schema } from "../../lib/table/schema.ts";
 import { columnValues, takeRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
-import { type Inputs, toInputs } from "./data.ts";
 import type { Fitted } from "./model.ts";
 import { scalingOf } from "./units.ts";
 
@@ -166,9 +165,4 @@ export function versionsOf(filling: Filling, x: Tensor): Versions {
 /** What `fitted` keeps to fill gaps, if it does. */
 export function fillingIn({ filling }: Fitted): Filling | undefined {
   return filling as Filling | undefined;
-}
-
-/** The caller's points for `fitted`. They may have gaps if it fills them. */
-export function inputsFor(fitted: Fitted, x: Inputs): Tensor {
-  return toInputs(x, "x", fitted.units.x.scale.length, fitted.filling !== undefined);
 }

@@ -13,7 +13,8 @@ import {
 } from "../../lib/statistics/scoring.ts";
 import { layoutFor } from "../methods/catalogue.ts";
 import { type Data, type Dataset, settle } from "../model/data.ts";
-import { filled, fillingIn, inputsFor } from "../model/filling.ts";
+import { filled, fillingIn } from "../model/filling.ts";
+import { inputsFor } from "../model/inputs.ts";
 import { checkFitted, type Fitted } from "../model/model.ts";
 import { readOutputs } from "../model/outputs.ts";
 import { readData } from "../model/targets.ts";

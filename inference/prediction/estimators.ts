@@ -18,7 +18,8 @@ import type {
 } from "../model/contracts.ts";
 import { type Data, type Inputs, settle } from "../model/data.ts";
 import type { Distributions } from "../model/distributions.ts";
-import { fillingIn, inputsFor } from "../model/filling.ts";
+import { fillingIn } from "../model/filling.ts";
+import { inputsFor } from "../model/inputs.ts";
 import { withGapsDropped } from "../model/gaps.ts";
 import { checkFitted, type Fitted, type Model } from "../model/model.ts";
 import { checkOn } from "../training/check.ts";

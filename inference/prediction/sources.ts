@@ -4,7 +4,7 @@ import { type Key, key } from "../../lib/random/key.ts";
 import { describe, type Tensor } from "../../lib/tensor/tensor.ts";
 import type { Drawn, Sampler } from "../model/contracts.ts";
 import { type Inputs, toBatchedInputs } from "../model/data.ts";
-import { inputsFor } from "../model/filling.ts";
+import { inputsFor } from "../model/inputs.ts";
 import { type Fitted, isFitted, type Model } from "../model/model.ts";
 import { processDraws } from "../posterior/draws.ts";
 import { columnsOf, isProcess, type Process, refuseProcess } from "../process/process.ts";
