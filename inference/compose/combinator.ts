@@ -5,6 +5,7 @@ import { materialize } from "../../lib/backend/evaluate.ts";
 import { mergeReports, type Report } from "../../lib/backend/runner.ts";
 import { describe } from "../../lib/tensor/describe.ts";
 import { isParameter } from "../../lib/tensor/parameter.ts";
+import type { Tensor } from "../../lib/tensor/tensor.ts";
 import type { Likelihood } from "../likelihoods/likelihood.ts";
 import type { Estimator, Estimators, Predictor, Requirements, Trained } from "../model/contracts.ts";
 import type { Data, Dataset } from "../model/data.ts";
@@ -161,7 +162,11 @@ export function combinator<M extends Combination>(parts: Combinator<M>): Estimat
   };
   return {
     fit: restarting(fit),
-    predictor: (fitted, of) => parts.predictor(fitted, fitted.members!.map((member) => of.predictor(member))),
+    predictor(fitted, of) {
+      const members = fitted.members!.map((member) => of.predictor(member));
+      const trainingInputs = (): Tensor | undefined => members.map((member) => member.trainingInputs?.()).find(Boolean);
+      return { trainingInputs, ...parts.predictor(fitted, members) };
+    },
     stated: withStatedMembers,
     takes: requirementsOf,
     imputation: ({ models }, of) =>

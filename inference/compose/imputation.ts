@@ -2,7 +2,7 @@
 
 import { type Members, mixedMembers, pooledMembers } from "../../lib/statistics/mixtures.ts";
 import { gather } from "../../lib/tensor/indexing.ts";
-import { takeRows } from "../../lib/tensor/rows.ts";
+import { columnValues, firstColumnsOf, takeRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { reshape } from "../../lib/tensor/views.ts";
 import type { FitRequest, Predictor, Trained } from "../model/contracts.ts";
@@ -45,6 +45,24 @@ function inTurn(values: Tensor, counts: Int32Array): Tensor {
   return gather(reshape(values, [-1, ...rest]), constant(places, [count, counts.length]));
 }
 
+/** Filled rows without their marks, and with a gap again wherever one was marked. */
+function withGapsReopened({ marked, widths, spreads: { length: columns } }: Filling, rows: Tensor): Tensor {
+  const open = firstColumnsOf(rows, columns);
+  const firsts = firstColumns(widths);
+  marked.forEach((column, k) => {
+    const width = widths[firsts.indexOf(column)];
+    columnValues(rows, columns + k).forEach((mark, row) => {
+      if (mark > 0.5) open.data!.fill(NaN, row * columns + column, row * columns + column + width);
+    });
+  });
+  return open;
+}
+
+/** The donors, with their gaps. */
+function donorRows({ donors, present }: Filling): Tensor {
+  return constant(donors.data!.map((value, at) => present.data![at] ? value : NaN), donors.shape);
+}
+
 /**
  * `inner`, on rows that may have gaps. With `multiple` imputation, such a row comes in several versions, whose answers
  * are mixed. A model that goes through its rows in order can take each only once.
@@ -83,6 +101,10 @@ export function imputing(inner: Predictor, filling: Filling, multiple: boolean):
         const { x, counts } = versionsAt(given);
         return counts ? inTurn(drawn(x), counts) : drawn(x);
       };
+    },
+    trainingInputs() {
+      const rows = inner.trainingInputs?.();
+      return rows ? withGapsReopened(filling, rows) : donorRows(filling);
     },
     validate: (x) => inner.validate(filled(filling, x)),
   };

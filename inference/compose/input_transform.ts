@@ -123,6 +123,7 @@ export const TRANSFORM_INPUTS: Estimator<InputsTransformed> = combinator<InputsT
       : chosen!.map((j, k) => `${j}: ${describeTransform(transforms![k])}`).join("; ");
     return {
       ...delegated(inner),
+      trainingInputs: undefined, // the member's are transformed
       distributions: (x, ...rest) => inner.distributions(innerInputs(model, x), ...rest),
       draws(...request) {
         const drawn = inner.draws(...request);

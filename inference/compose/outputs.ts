@@ -6,6 +6,7 @@ import { moved } from "../../lib/optimize/vectors.ts";
 import { child } from "../../lib/random/key.ts";
 import { interleave, interleaved } from "../../lib/statistics/predictive.ts";
 import { add, mul } from "../../lib/tensor/elementwise.ts";
+import { firstColumnsOf } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, reshape } from "../../lib/tensor/views.ts";
 import { layoutFor } from "../methods/catalogue.ts";
@@ -152,6 +153,10 @@ export const OUTPUTS: Estimator<GpModel> = {
       logEvidence: first.logEvidence && logEvidence,
       traces: first.traces && (() => overParts(fitted, (part) => of.predictor(part).traces!())),
       multimodal: first.multimodal,
+      trainingInputs() {
+        const rows = first.trainingInputs?.();
+        return rows && firstColumnsOf(rows, units.x.scale.length);
+      },
       inducingCount: first.inducingCount,
       distributions,
       draws(key, count, sampler) {

@@ -117,6 +117,8 @@ export interface Predictor {
   /** What the model is, as a few topics with their text. */
   describe(): [topic: string, text: string][];
 
+  /** Constant rows that show where its training inputs lay: some or all of those, or its inducing points. */
+  trainingInputs?(): Tensor | undefined;
   /** The mean of its one function at the rows of x, as a tensor. */
   mean?(x: Tensor): Tensor;
   /** The posterior, if it is one Gaussian process. */

@@ -19,6 +19,7 @@ import { rescaledMoments } from "../model/distributions.ts";
 import { hyperparametersIn } from "../model/hyperparameters.ts";
 import { argumentsOf } from "../model/latent_posterior.ts";
 import { checkGaussian, describeKernel, type FittedGp, type GpModel } from "../model/model.ts";
+import { trainingInputsOf } from "../model/positions.ts";
 import { readFor } from "../model/targets.ts";
 import { logJacobian, standardConstants, standardData, standardRows } from "../model/units.ts";
 import { evidence } from "../process/posterior.ts";
@@ -107,6 +108,7 @@ export function posteriorPredictor(formulas: PosteriorFormulas, fitted: FittedGp
     hyperparameters: () => hyperparametersIn(model, units),
     describe: () => [["kernel", describeKernel(model.kernel)], ["likelihood", model.likelihood.kind]],
     multimodal: formulas.multimodal,
+    trainingInputs: () => trainingInputsOf(fitted),
     mean: formulas.mixture?.(model) ? undefined : (x) => meanAt(formulas, fitted, x),
     covariance(x, z) {
       if (isOneProcess) return covarianceOf(process(), x, z);

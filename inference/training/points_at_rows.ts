@@ -1,10 +1,8 @@
 /** Whether training has left a model's inducing points where its rows are. */
 
-import { isHyperparameter } from "../../kernels/hyperparameter.ts";
-import { isParameter, type Parameter } from "../../lib/tensor/parameter.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
-import { mapLeaves } from "../../lib/tensor/tree.ts";
 import type { GpModel } from "../model/model.ts";
+import { positionsOf } from "../model/positions.ts";
 
 /** A point is at a row if it is nearer than this share of the distance between rows, or than rounding to float32. */
 const SHARE_OF_SPACING = 0.01;
@@ -33,14 +31,9 @@ function meetsRow(points: readonly Float64Array[], { data, shape: [, columns] }:
  */
 export function hasPointsAtRows(model: GpModel, x: Tensor): boolean {
   const [rows, columns] = x.shape;
-  const isPosition = (parameter: Parameter, path: string): boolean =>
-    isHyperparameter(parameter) ? parameter.unit === "position" : path.endsWith("points");
-  const points: Float64Array[] = [];
-  mapLeaves(model, isParameter, (parameter, path) => {
-    const { data, shape } = parameter.value;
-    if (!isPosition(parameter, path) || shape.length < 2 || shape.at(-1) !== columns) return;
-    for (let at = 0; at < data!.length; at += columns) points.push(data!.subarray(at, at + columns));
-  });
+  const points = positionsOf(model, columns).flatMap(({ data, shape: [count] }) =>
+    Array.from({ length: count }, (_, i) => data!.subarray(i * columns, (i + 1) * columns))
+  );
   const tolerance = Math.max(ROUNDING, SHARE_OF_SPACING * rows ** (-1 / columns));
   return 2 * points.length >= rows || (points.length > 0 && meetsRow(points, x, tolerance));
 }

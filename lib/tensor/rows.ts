@@ -36,6 +36,11 @@ export function columnValues({ data, shape: [rows, columns = 1] }: Tensor, colum
   return values;
 }
 
+/** The first `count` columns of a constant table. */
+export function firstColumnsOf({ data, shape: [rows, columns] }: Tensor, count: number): Tensor {
+  return constant(data!.filter((_, at) => at % columns < count), [rows, count]);
+}
+
 /** Each row of a constant matrix, as a list. */
 export function rowLists({ data, shape: [rows, columns] }: Tensor): number[][] {
   return Array.from({ length: rows }, (_, i) => [...data!.subarray(i * columns, (i + 1) * columns)]);

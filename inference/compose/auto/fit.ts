@@ -1,6 +1,7 @@
 /** The recipe of `auto`: prepare the table, learn the additive GP, select a posterior, stack it, and calibrate it. */
 
 import { median } from "../../../lib/statistics/robust.ts";
+import { takeRows } from "../../../lib/tensor/rows.ts";
 import { fittedTable, layoutIn, type Table, tableOf } from "../../methods/additive/additive.ts";
 import type { Prepared } from "../../methods/additive/preparation.ts";
 import { learn, type Learned } from "../../methods/additive/training.ts";
@@ -15,6 +16,7 @@ import { choicesOf, DRIFT_LINE } from "./summary.ts";
 import { transferOf } from "./transfer.ts";
 
 const WORST_ROWS = 10;
+const KEPT_INPUTS = 40_000;
 
 function worstOf({ order, y }: Prepared, { screening }: Learned): Fitted["worst"] {
   if (!screening) return undefined;
@@ -50,6 +52,7 @@ async function fitTable(request: FitRequest<Auto>, table: Table, of: Estimators)
     hyperparameters: learned.hyperparameters,
     solvers,
     units,
+    trainingInputs: takeRows(problem.x, order.subarray(0, KEPT_INPUTS).map((_, at) => at)),
     knownNoise: problem.knownNoise && median(problem.knownNoise),
   };
   const { model, rows, observation } = await withCalibrations(solved, work, candidate);

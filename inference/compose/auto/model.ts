@@ -69,6 +69,8 @@ export interface Auto extends Model, Pick<AdditiveOptions, "budget">, Pick<Targe
   };
   readonly stack?: Stack;
   readonly drift?: Drift;
+  /** Random training inputs, filled. The solvers hold only their transforms. */
+  readonly trainingInputs?: Tensor;
   /** If the training rows' noise was known: its median variance, on the transformed scale. */
   readonly knownNoise?: number;
   /** What takes the place of those for a row whose group is not among the `known` codes. */

@@ -198,6 +198,7 @@ export function autoPredictor(fitted: Fitted<Auto>, of: Estimators): Predictor {
       };
     },
     validate: (x) => validate(model, x, of),
+    trainingInputs: () => model.trainingInputs,
     hyperparameters: async () => ({
       ...stack && { weights: weightsIn(stack).map(([, weight]) => weight) },
       ...regression && { "target.power": [regression.transform.power] },
