@@ -4,7 +4,7 @@ import { schemaOf } from "../inference/model/columns.ts";
 import { requirementsOf } from "../inference/prediction/estimators.ts";
 import { type InputBatch, inputBatches } from "../lib/table/inputs.ts";
 import { openSheet } from "../lib/table/open.ts";
-import type { Opening, Sheet } from "../lib/table/sheet.ts";
+import { type Opening, type Sheet, sliceOfBatch } from "../lib/table/sheet.ts";
 import { writeRows } from "../lib/table/write.ts";
 import { stackRows, takeRows } from "../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../lib/tensor/tensor.ts";
@@ -50,14 +50,14 @@ function completeRows(
   return { complete, x: takeRows(constant(data, [rows, width]), complete) };
 }
 
-/** A batch in slices whose answers, of `added` cells a row, are small enough to hold. */
-function* slicesOf({ batch, x }: InputBatch, added: number): Generator<InputBatch> {
+/** A batch of `columns` in slices whose answers, of `added` cells a row, are small enough to hold. */
+function* slicesOf({ batch, x }: InputBatch, columns: number, added: number): Generator<InputBatch> {
   const size = Math.ceil(ANSWERED_CELLS / added);
   const [, width] = x.shape;
   for (let first = 0; first < batch.rows; first += size) {
     const rows = Math.min(size, batch.rows - first);
     yield {
-      batch: { rows, cell: (row, column) => batch.cell(first + row, column) },
+      batch: sliceOfBatch(batch, first, first + rows, columns),
       x: { shape: [rows, width], data: x.data.subarray(first * width, (first + rows) * width) },
     };
   }
@@ -115,7 +115,7 @@ export async function answerRows(
   for (let next; !(next = await about(path, () => batches.next())).done;) {
     if (grouping === "table") waiting.push(next.value);
     else if (grouping === "batch" || sequential) await printGroup([next.value]);
-    else for (const slice of slicesOf(next.value, names.length)) await printGroup([slice]);
+    else for (const slice of slicesOf(next.value, sheet.names.length, names.length)) await printGroup([slice]);
   }
   await printGroup(waiting);
   await print(header);

@@ -29,6 +29,8 @@ export interface Data {
   readonly noiseVariance?: Numbers;
   /** How `readTable` read the columns. `fit` keeps it in the model. */
   readonly schema?: Schema;
+  /** Where `readTable` found each row in its file. */
+  readonly rowNumbers?: ArrayLike<number>;
 }
 
 /** Checked data. Every tensor has one row for each observation. */
@@ -81,7 +83,7 @@ export function toColumn(values: Inputs, name: string, rows: number, each: strin
 
 const FIELDS = ["x", "y", "noiseVariance"];
 /** What `readTable` gives beside those. */
-const TABLE_FIELDS = ["schema", "dropped", "notices"];
+const TABLE_FIELDS = ["schema", "rowNumbers", "dropped", "notices"];
 
 /** Refuses a field of `data` that would be ignored. Anything but an object is left to the checks of x and y. */
 export function checkDataFields(data: unknown, caller: string): void {
@@ -151,5 +153,7 @@ export function rowsOfData<D extends Data>(data: D, indices: ArrayLike<number>):
     const whole = constant(values instanceof Float64Array ? values : Float64Array.from(values), shape);
     return { shape: shape.with(0, indices.length), data: takeRows(whole, indices).data! };
   };
-  return { ...data, x: take(data.x), y: take(data.y), noiseVariance: take(data.noiseVariance) };
+  const rowNumbers = data.rowNumbers && Uint32Array.from(indices, (row) => data.rowNumbers![row]);
+  const taken = { x: take(data.x), y: take(data.y), noiseVariance: take(data.noiseVariance) };
+  return { ...data, ...taken, ...rowNumbers && { rowNumbers } };
 }

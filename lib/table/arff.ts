@@ -32,8 +32,8 @@ function sparseRow(line: string, zeros: readonly string[]): string[] {
   return row;
 }
 
-/** The opening `text` of a file as CSV with a header, and what turns its later lines into CSV. */
-export function arffOf(text: string): { text: string; translate(lines: string): string } {
+/** The opening `text` of a file as CSV with a header, how many lines were above that, and what turns later ones into CSV. */
+export function arffOf(text: string): { text: string; above: number; translate(lines: string): string } {
   const data = /^[ \t]*@data[ \t]*\n/im.exec(text);
   const attributes = [...text.slice(0, data?.index).matchAll(ATTRIBUTE)];
   if (!data || attributes.length === 0) {
@@ -42,11 +42,12 @@ export function arffOf(text: string): { text: string; translate(lines: string): 
   checkLimit("columns", attributes.length);
   const zeros = attributes.map(([, , type]) => csvCell(/^\{(.*)\}/.exec(type)?.[1].match(CELL)?.[0] ?? "0"));
   const lineOf = (line: string): string => {
+    if (line.startsWith("%")) return "";
     if (line.startsWith("{")) return sparseRow(line, zeros).join();
     return /['"\t]/.test(line) ? line.match(CELL)?.map(csvCell).join() ?? "" : line;
   };
-  const translate = (lines: string): string =>
-    lines.split("\n").map((line) => line.trim()).filter((line) => !line.startsWith("%")).map(lineOf).join("\n");
+  const translate = (lines: string): string => lines.split("\n").map((line) => line.trim()).map(lineOf).join("\n");
   const names = attributes.map(([, name]) => csvCell(name));
-  return { text: `${names.join()}\n${translate(text.slice(data.index + data[0].length))}`, translate };
+  const above = text.slice(0, data.index).split("\n").length - 1;
+  return { above, text: `${names.join()}\n${translate(text.slice(data.index + data[0].length))}`, translate };
 }

@@ -21,6 +21,7 @@ interface Contents {
 /** Row-major numbers, with NaN for gaps and texts, and for each column that has texts, their codes. */
 interface Block {
   readonly rows: number;
+  readonly rowNumbers: Uint32Array;
   readonly numbers: Float64Array;
   readonly codes: (Int32Array | undefined)[];
   /** For each column that has percentages, a 1 in their rows. */
@@ -37,28 +38,25 @@ export class Cells {
   readonly sheet: Omit<Sheet, "batches">;
   readonly #blocks: Block[] = [];
   readonly #missing: readonly string[];
-  readonly #before: number;
   readonly #excused = new Map<number, ReadonlySet<string>>();
   readonly #lows: Float64Array;
   readonly #highs: Float64Array;
   rows = 0;
 
-  /** `before` is how many rows of the file came earlier, for messages. */
-  constructor(sheet: Omit<Sheet, "batches">, missing: readonly string[], before = 0) {
+  constructor(sheet: Omit<Sheet, "batches">, missing: readonly string[]) {
     this.sheet = sheet;
     this.#missing = missing;
-    this.#before = before;
     this.contents = sheet.names.map(() => ({ numbers: 0, units: new Map(), texts: new Map() }));
     this.#lows = new Float64Array(sheet.names.length).fill(Infinity);
     this.#highs = new Float64Array(sheet.names.length).fill(-Infinity);
   }
 
   add(batch: Batch): void {
-    const { rows } = batch;
+    const { rows, rowNumbers } = batch;
     const { length: width } = this.contents;
     checkLimit("cells", (this.rows + rows) * width);
     const numbers = batch.numbers ?? new Float64Array(rows * width).fill(NaN);
-    const block: Block = { rows, numbers, codes: [], percentages: [] };
+    const block: Block = { rows, rowNumbers, numbers, codes: [], percentages: [] };
     const sentinels = this.#missing.map((text) => numberIn(text, decimalOf([text]) ?? ".")).filter(Number.isFinite);
     block.plain = sentinels.length === 0 && allFinite(numbers);
     for (let column = 0; column < width; column++) {
@@ -74,7 +72,7 @@ export class Cells {
           numbers[at] = NaN;
           if (isGap(cell, false) || this.#missing.includes(cell)) continue;
           const value = contents.texts.has(cell) ? NaN : unambiguous(cell, decimal);
-          const line = this.#before + this.rows + row + 1;
+          const line = rowNumbers[row];
           if (!Number.isFinite(value)) {
             const entry = contents.texts.get(cell) ?? { code: contents.texts.size + 1, count: 0, row: line };
             if (entry.count++ === 0) contents.texts.set(detached(cell), entry);
@@ -93,6 +91,17 @@ export class Cells {
     widen(this.#lows, this.#highs, numbers);
     this.#blocks.push(block);
     this.rows += rows;
+  }
+
+  /** The number of each row in its file. */
+  rowNumbers(): Uint32Array {
+    const all = new Uint32Array(this.rows);
+    let first = 0;
+    for (const { rows, rowNumbers } of this.#blocks) {
+      all.set(rowNumbers, first);
+      first += rows;
+    }
+    return all;
   }
 
   /** The lowest and the highest number in a column. */

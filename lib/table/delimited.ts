@@ -74,7 +74,7 @@ export async function delimitedSheet(
     for (const start = text.length;; [text, last] = await next().then(([more, end]) => [text + more, end])) {
       const { data, errors } = parseRows(text, delimiter);
       const [error] = errors.filter(({ type }) => type === "Quotes");
-      if (!error) return data;
+      if (!error) return data.slice(0, -1); // the parser sees a row after the last newline
       checkLimit("line", text.length - start);
       if (!last && error.code === "MissingQuotes") continue;
       const row = quoted(data[error.row!].join(" ").split("\n")[0]);
@@ -85,7 +85,10 @@ export async function delimitedSheet(
   };
 
   const first = await parsed();
-  const layout = new Layout(first.slice(0, SAMPLE_ROWS), options, notices, { spaced: delimiter === " " });
+  const layout = new Layout(first.slice(0, SAMPLE_ROWS), options, notices, {
+    spaced: delimiter === " ",
+    above: arff?.above,
+  });
   async function* batches(): AsyncGenerator<Batch> {
     try {
       yield batchOf(layout.sort(first.slice(layout.start)));
@@ -97,8 +100,7 @@ export async function delimitedSheet(
           ? scan(tabbed(text), "\t", layout.decimals)
           : scan(text, delimiter, layout.decimals);
         yield batchOf(fast ? layout.release() : layout.sort(await parsed()));
-        if (fast) yield fast;
-        layout.count(fast?.rows ?? 0);
+        if (fast) yield { ...fast, rowNumbers: layout.pass(fast.rows) };
       }
       layout.finish();
     } finally {

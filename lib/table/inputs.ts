@@ -34,7 +34,7 @@ export async function* inputBatches(
   let before = 0;
   for await (const batch of sheet.batches) {
     if (batch.rows === 0) continue;
-    const cells = new Cells(sheet, missing, before);
+    const cells = new Cells(sheet, missing);
     cells.add(batch);
     // The first rows settle the order of dates, and later ones must keep to it.
     columns = columns.map((column, j) => {

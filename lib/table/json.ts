@@ -3,7 +3,7 @@
 import { type Fields, isRecord, parseJson, rowsOf } from "./json_values.ts";
 import { checkLimit } from "./limits.ts";
 import { wholeSheet } from "./orients.ts";
-import type { Batch, Opening, Sheet } from "./sheet.ts";
+import { type Batch, numberedFrom, type Opening, type Sheet } from "./sheet.ts";
 import { namedSheet, typedBatch } from "./typed.ts";
 
 /** The sheet in pieces of `text`. */
@@ -37,10 +37,12 @@ function liveRecords(
   options: Opening,
 ): Sheet {
   async function* batches(): AsyncGenerator<Batch> {
-    for (let ended = false;;) {
+    for (let ended = false, before = 0;;) {
       const lines = pending.split("\n");
       checkLimit("line", (pending = lines.pop()!).length);
-      yield typedBatch(rowsOf(lines.filter((line) => line.trim()).map(parseJson), names), names.length);
+      const rows = rowsOf(lines.filter((line) => line.trim()).map(parseJson), names);
+      yield typedBatch(rows, names.length, numberedFrom(before + 1, rows.length));
+      before += rows.length;
       if (ended) return;
       const { done, value } = await rest.next();
       [pending, ended] = [pending + (done ? "\n" : value), done!];

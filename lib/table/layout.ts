@@ -5,7 +5,7 @@ import { beginningOf } from "./header.ts";
 import { checkLimit } from "./limits.ts";
 import { type Decimal, isGap } from "./numbers.ts";
 import { cellsOf, filled, type Row, startsComment, tally } from "./rows.ts";
-import { cleanName, counted, type Opening, quoted, type Sheet } from "./sheet.ts";
+import { cleanName, counted, numberedFrom, type NumberedRow, type Opening, quoted, type Sheet } from "./sheet.ts";
 
 /** How many rows the layout is worked out from. */
 export const SAMPLE_ROWS = 400;
@@ -14,6 +14,8 @@ export const SAMPLE_ROWS = 400;
 interface Format {
   /** Whether spaces part the cells, so that a sentence looks like a row. */
   readonly spaced?: boolean;
+  /** How many lines of the file stand above the sample. */
+  readonly above?: number;
   /** The decimal mark where the cells leave that open. */
   readonly fallback?: Decimal;
 }
@@ -32,13 +34,15 @@ export class Layout implements Omit<Sheet, "batches"> {
   /** The first cells of the sample's rows that have values: categories, where the first column is text. */
   readonly #leads: ReadonlySet<string>;
   /** Rows that belong to the table only if an ordinary one follows. */
-  readonly #held: Row[] = [];
+  readonly #held: NumberedRow[] = [];
   /** Words such as "Total" that are categories: declared ones, and those that have begun a row with another after it. */
   readonly #seen: Set<string>;
   readonly #skipped = { comment: 0, "repeated header": 0 };
-  #rows = 0;
+  /** The number in the file of the last row so far. */
+  #number: number;
 
-  constructor(sample: readonly Row[], options: Opening, notices: string[], { spaced = false, fallback }: Format = {}) {
+  constructor(sample: readonly Row[], options: Opening, notices: string[], format: Format = {}) {
+    const { spaced = false, above = 0, fallback } = format;
     const { head, start, skipped, width, typed } = beginningOf(sample, options, spaced);
     if (skipped.length > 0) {
       notices.push(
@@ -59,6 +63,7 @@ export class Layout implements Omit<Sheet, "batches"> {
     this.decimals = decimals;
     this.knownDecimals = knownDecimals;
     this.start = start;
+    this.#number = above + start;
     this.#typed = typed;
     const trained = options.schema && [...options.schema.features, ...options.schema.targets];
     this.#seen = new Set(options.levels ?? trained?.flatMap(({ levels = [] }) => levels));
@@ -67,17 +72,18 @@ export class Layout implements Omit<Sheet, "batches"> {
   }
 
   /** Those of the next `rows` that are data, as far as can be told yet. */
-  sort(rows: readonly Row[]): Row[] {
-    const data: Row[] = [];
+  sort(rows: readonly Row[]): NumberedRow[] {
+    const data: NumberedRow[] = [];
     for (const row of rows) {
+      const numbered = { cells: row, number: ++this.#number };
       if (row.length <= 1 && filled(row) === 0) continue;
       if (this.#isComment(row)) this.#skipped.comment++;
       else if (this.#repeatsHeader(row)) {
         this.#skipped["repeated header"]++;
-      } else if (this.#mayBeFooter(row)) this.#held.push(row);
+      } else if (this.#mayBeFooter(row)) this.#held.push(numbered);
       else {
-        for (const own of [...this.release(), row]) data.push(own);
-        this.count(1, row);
+        for (const own of [...this.release(), numbered]) data.push(own);
+        this.#checkWidth(numbered);
       }
     }
     return data;
@@ -101,7 +107,7 @@ export class Layout implements Omit<Sheet, "batches"> {
     if (count === 0) return true;
     if (/^((grand )?totals?|sum|mean|average):?$/i.test(lead) && !this.#seen.has(lead)) {
       // A footer has each word once. Several are a category, such as a series of totals at the end of the file.
-      if (!this.#held.some(([own]) => own.trim() === lead)) return true;
+      if (!this.#held.some(({ cells }) => cells[0].trim() === lead)) return true;
     }
     if (this.#typed.length === 0 || (count === length && row.length === length)) return false;
     // With no values, it is a note if it has the wrong shape, has words where values belong, or reads like a sentence.
@@ -111,21 +117,27 @@ export class Layout implements Omit<Sheet, "batches"> {
   }
 
   /** The rows held back, now that an ordinary one follows them. */
-  release(): Row[] {
+  release(): NumberedRow[] {
     const held = this.#held.splice(0);
     for (const row of held) {
-      this.#seen.add(row[0]?.trim());
-      this.count(1, row);
+      this.#seen.add(row.cells[0]?.trim());
+      this.#checkWidth(row);
     }
     return held;
   }
 
-  /** Counts rows of data, and refuses a `row` with more cells than there are columns. */
-  count(rows: number, row: Row = []): void {
-    this.#rows += rows;
+  /** The numbers of the next `count` rows, which are known to be data and need no sorting. */
+  pass(count: number): Uint32Array {
+    const numbers = numberedFrom(this.#number + 1, count);
+    this.#number += count;
+    return numbers;
+  }
+
+  /** Refuses a row with more cells than there are columns. */
+  #checkWidth({ cells: row, number }: NumberedRow): void {
     if (filled(row.slice(this.names.length)) === 0) return;
     throw new RangeError(
-      `Row ${this.#rows} has ${row.length} cells, and the table has ${this.names.length} columns: ` +
+      `Row ${number} has ${row.length} cells, and the table has ${this.names.length} columns: ` +
         `put quotation marks around any cell that holds the delimiter. The row begins ${
           quoted(row.slice(0, 4).join(" "))
         }`,
@@ -134,7 +146,7 @@ export class Layout implements Omit<Sheet, "batches"> {
 
   /** Notes what was left out, once the last row has been sorted. */
   finish(): void {
-    const footer = this.#held.filter((row) => filled(row) > 0);
+    const footer = this.#held.map(({ cells }) => cells).filter((row) => filled(row) > 0);
     if (footer.length > 0) {
       this.notices.push(
         `Skipped ${counted(footer.length, "line")} below the data, from ${quoted(footer[0].join(" ").trim())}.`,

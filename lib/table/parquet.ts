@@ -5,7 +5,7 @@ import type { Fields } from "./json_values.ts";
 import { checkLimit } from "./limits.ts";
 import { cellReaders, TIMESTAMP_PARSERS as parsers } from "./parquet_times.ts";
 import { areRowNumbers } from "./row_index.ts";
-import type { Batch, Sheet } from "./sheet.ts";
+import { type Batch, numberedFrom, type Sheet } from "./sheet.ts";
 import { namedSheet, typedBatch } from "./typed.ts";
 
 /** An index in even steps, which pandas describes and does not store. */
@@ -59,7 +59,7 @@ export async function parquetSheet(bytes: Bytes, notices: string[]): Promise<She
         ...ranges.map(({ start, step }) => start + step * (rowStart + i)),
         ...columns.map(({ name }, j) => readers[j](record[name])),
       ];
-      yield typedBatch(records.map(rowOf), names.length);
+      yield typedBatch(records.map(rowOf), names.length, numberedFrom(rowStart + 1, records.length));
     }
   }
   return { ...namedSheet(names, batches()), index: [...names.keys()].filter((j) => names[j] === ""), notices };

@@ -55,6 +55,11 @@ export interface TableData {
   readonly noiseVariance?: Float64Array;
   /** How the columns were read. `fit` keeps it in the model. */
   readonly schema: Schema;
+  /**
+   * Where each of the rows is in the file, as errors count them too: its row in a spreadsheet, with the header and any
+   * titles counted, or in JSON and Parquet its place among the records, from 1.
+   */
+  readonly rowNumbers: Uint32Array;
   /** How many rows were left out for a gap or an unseen category. */
   readonly dropped: number;
   /** What was left out or assumed, and why. */
@@ -124,6 +129,7 @@ export async function tableOf(
   const others = all.length - count;
   const y = new Float64Array(cells.rows * targets.length);
   const variances = new Float64Array(noise ? cells.rows : 0);
+  const rowNumbers = cells.rowNumbers();
   let kept = 0;
   const whole = [...x.gaps, ...x.unseen].every((count) => count === 0);
   const fills = (options.gaps ?? schema.gaps) === "fill";
@@ -136,7 +142,7 @@ export async function tableOf(
     for (let p = 0; p < targets.length; p++) {
       if (!Number.isNaN(y[kept * targets.length + p] = rest.data[row * others + p])) seen = true;
     }
-    if (complete && seen) kept++;
+    if (complete && seen) rowNumbers[kept++] = rowNumbers[row];
   }
   const dropped = cells.rows - kept - empty;
   const gaps = [...x.gaps, ...rest.gaps].map((own) => own - empty);
@@ -165,6 +171,7 @@ export async function tableOf(
       : { shape: targets.length > 1 ? [kept, targets.length] : [kept], data: y.subarray(0, kept * targets.length) },
     ...noise && { noiseVariance: variances.subarray(0, kept) },
     schema,
+    rowNumbers: rowNumbers.subarray(0, kept),
     dropped,
     notices: sheet.notices,
   };

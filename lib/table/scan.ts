@@ -30,7 +30,11 @@ function longQuotient(head: number, tail: number, more: number, decimals: number
 let codes = new Uint8Array(0);
 
 /** The rows of `text`, which ends in a newline, if each has a cell for every column and some cell that is a number. */
-export function scan(text: string, delimiter: string, decimals: readonly (Decimal | undefined)[]): Batch | undefined {
+export function scan(
+  text: string,
+  delimiter: string,
+  decimals: readonly (Decimal | undefined)[],
+): Omit<Batch, "rowNumbers"> | undefined {
   const width = decimals.length;
   let rows = 0;
   for (let at = 0; (at = text.indexOf("\n", at) + 1) > 0;) rows++;

@@ -48,6 +48,8 @@ export function expectedAmong(cells: readonly string[], { target = [], schema }:
 /** Some rows, each with a cell in every column. */
 export interface Batch {
   readonly rows: number;
+  /** Where a user finds each: its row in a spreadsheet, with the header counted, or its place among records, from 1. */
+  readonly rowNumbers: Uint32Array;
   /** Row-major: the value of each cell that is plainly a number, and NaN for the others. */
   readonly numbers?: Float64Array;
   cell(row: number, column: number): string;
@@ -72,9 +74,36 @@ export interface Sheet {
   readonly notices: string[];
 }
 
+/** A row of text, and its number in its file. */
+export interface NumberedRow {
+  readonly cells: readonly string[];
+  readonly number: number;
+}
+
+/** The numbers of `count` consecutive rows. */
+export function numberedFrom(first: number, count: number): Uint32Array {
+  const numbers = new Uint32Array(count);
+  for (let row = 0; row < count; row++) numbers[row] = first + row;
+  return numbers;
+}
+
 /** The batch of `rows`. Cells that they lack are empty. */
-export function batchOf(rows: readonly (readonly string[])[]): Batch {
-  return { rows: rows.length, cell: (row, column) => rows[row][column] ?? "" };
+export function batchOf(rows: readonly NumberedRow[]): Batch {
+  return {
+    rows: rows.length,
+    rowNumbers: Uint32Array.from(rows, ({ number }) => number),
+    cell: (row, column) => rows[row].cells[column] ?? "",
+  };
+}
+
+/** The rows from `first` up to `end` of a batch that has `width` columns. */
+export function sliceOfBatch(batch: Batch, first: number, end: number, width: number): Batch {
+  return {
+    rows: end - first,
+    rowNumbers: batch.rowNumbers.subarray(first, end),
+    numbers: batch.numbers?.subarray(first * width, end * width),
+    cell: (row, column) => batch.cell(first + row, column),
+  };
 }
 
 /** The first `count` rows of `sheet`, which `onBatch` sees as they come, and the rest, which are not read yet. */
@@ -83,11 +112,7 @@ export async function splitSheet(
   count: number,
   onBatch: (batch: Batch) => Promise<void>,
 ): Promise<[Sheet, Sheet]> {
-  const part = (batch: Batch, first: number, end: number): Batch => ({
-    rows: end - first,
-    numbers: batch.numbers?.subarray(first * sheet.names.length, end * sheet.names.length),
-    cell: (row, column) => batch.cell(first + row, column),
-  });
+  const part = (batch: Batch, first: number, end: number): Batch => sliceOfBatch(batch, first, end, sheet.names.length);
   async function* joined(...lists: Sheet["batches"][]): AsyncGenerator<Batch> {
     for (const list of lists) yield* list;
   }

@@ -101,10 +101,9 @@ export async function surveyOf(paths: readonly string[], options: TableOptions):
       const sheet = await openSheet(path, options);
       survey ??= new Survey(sheet, columnsOf(sheet, options));
       const places = placesIn(sheet, survey.first);
-      let line = 0;
       for await (const batch of sheet.batches) {
         for (let row = 0; row < batch.rows; row++) {
-          survey.add((column) => valueAt(sheet, batch, row, places[column]), path, ++line);
+          survey.add((column) => valueAt(sheet, batch, row, places[column]), path, batch.rowNumbers[row]);
         }
         if (survey.isComplete) break;
       }
@@ -114,8 +113,9 @@ export async function surveyOf(paths: readonly string[], options: TableOptions):
   }
   const { first, kept } = survey!;
   const batch = typedBatch(kept.map(({ cells }) => cells), first.names.length);
-  return await tableOf({ ...first, batches: [batch], notices: [] }, options).catch((cause) => {
+  const table = await tableOf({ ...first, batches: [batch], notices: [] }, options).catch((cause) => {
     const own = kept[Number(/^Row (\d+)/.exec(cause.message)?.[1]) - 1];
     throw new Error(`${own?.path ?? paths[0]}: ${cause.message.replace(/^Row \d+/, `Row ${own?.line}`)}`, { cause });
   });
+  return { ...table, rowNumbers: table.rowNumbers.map((place) => kept[place - 1].line) };
 }

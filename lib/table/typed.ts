@@ -3,7 +3,7 @@
 import { Layout, SAMPLE_ROWS } from "./layout.ts";
 import { checkLimit } from "./limits.ts";
 import { timesPowerOfTen } from "./numbers.ts";
-import { type Batch, batchOf, cleanName, type Opening, type ReadOptions, type Sheet } from "./sheet.ts";
+import { type Batch, cleanName, numberedFrom, type Opening, type ReadOptions, type Sheet } from "./sheet.ts";
 
 /** A number that its format shows as a percentage. */
 export class Percentage {
@@ -26,13 +26,17 @@ export function cellOf(value: unknown): string {
 }
 
 /** Numbers are never read again from text. */
-export function typedBatch(rows: readonly (readonly unknown[])[], width: number): Batch {
+export function typedBatch(
+  rows: readonly (readonly unknown[])[],
+  width: number,
+  rowNumbers: Uint32Array = numberedFrom(1, rows.length),
+): Batch {
   checkLimit("cells", rows.length * width);
   const numbers = new Float64Array(rows.length * width).fill(NaN);
   rows.forEach((row, i) =>
     row.forEach((value, j) => j < width && typeof value === "number" && (numbers[i * width + j] = value))
   );
-  return { rows: rows.length, numbers, cell: (row, column) => cellOf(rows[row][column]) };
+  return { rows: rows.length, rowNumbers, numbers, cell: (row, column) => cellOf(rows[row][column]) };
 }
 
 export function namedSheet(names: readonly unknown[], batches: Sheet["batches"], options: ReadOptions = {}): Sheet {
@@ -52,10 +56,10 @@ export function gridSheet(grid: readonly (readonly unknown[])[], options: Openin
   const rows = grid.map((row) => row.map(cellOf));
   const layout = new Layout(rows.slice(0, SAMPLE_ROWS), options, notices, { fallback: "." });
   const kept = layout.sort(rows.slice(layout.start));
-  const originals = new Map(rows.map((row, i) => [row as readonly string[], grid[i]]));
+  const rowNumbers = Uint32Array.from(kept, ({ number }) => number);
   layout.finish();
   return {
     ...layout,
-    batches: [kept.length > 0 ? typedBatch(kept.map((row) => originals.get(row)!), layout.names.length) : batchOf([])],
+    batches: [typedBatch(kept.map(({ number }) => grid[number - 1]), layout.names.length, rowNumbers)],
   };
 }

@@ -58,10 +58,10 @@ testSlowly(
         ["{heat:", head, /space.json: This is not JSON/],
         [{ heat: { low: 9, high: 1 } }, head, /space.json: The input "heat" has the low 9/],
         [{ ...SPACE, constraints: [] }, head, /constraints stand among the inputs/],
-        [SPACE, `${head}95,water,2\n`, /runs.csv: Row 2 has 95 for "heat", which is outside 20 to 80/],
-        [SPACE, `${head}50,gin,2\n`, /Row 2 has "gin" for "solvent"/],
-        [SPACE, `${head},water,2\n`, /Row 2 has nothing for "heat"/],
-        [SPACE, `${head}50,water,high\n`, /Row 2 has "high" for "yield"/],
+        [SPACE, `${head}95,water,2\n`, /runs.csv: Row 3 has 95 for "heat", which is outside 20 to 80/],
+        [SPACE, `${head}50,gin,2\n`, /Row 3 has "gin" for "solvent"/],
+        [SPACE, `${head},water,2\n`, /Row 3 has nothing for "heat"/],
+        [SPACE, `${head}50,water,high\n`, /Row 3 has "high" for "yield"/],
         [SPACE, "temp,solvent,yield\n30,water,1\n", /no column "heat"/],
       ];
       for (const [space, runs, message] of cases) {

@@ -29,7 +29,9 @@ export function partedTimes(cells: Cells, parts: readonly string[]): Float64Arra
     if (Object.values(given).some(Number.isNaN)) return NaN;
     const date = ofYear === undefined ? calendarDay(year, month, day) : calendarDay(year, 1, 1) + ofYear - 1;
     if (year >= 1000 && Number.isFinite(date)) return date * DAY_MS + 60_000 * (60 * hour + minute);
-    throw new RangeError(`Row ${row + 1} has the ${parts.join(", ")} of no date: mend it, or give a column of dates`);
+    throw new RangeError(
+      `Row ${cells.rowNumbers()[row]} has the ${parts.join(", ")} of no date: mend it, or give a column of dates`,
+    );
   });
 }
 

@@ -5,7 +5,7 @@ import { Cells } from "../../lib/table/cells.ts";
 import { wholeNames } from "../../lib/table/choose.ts";
 import { openSheet } from "../../lib/table/open.ts";
 import { findColumn } from "../../lib/table/places.ts";
-import type { Opening, Sheet, Source } from "../../lib/table/sheet.ts";
+import { numberedFrom, type Opening, type Sheet, type Source } from "../../lib/table/sheet.ts";
 import { isList } from "../../lib/tensor/create.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
 
@@ -32,7 +32,11 @@ function textOf(cell: Cell): string {
 }
 
 function sheetOf(names: readonly string[], rows: number, at: (row: number, name: string) => Cell): Sheet {
-  const batch = { rows, cell: (row: number, column: number): string => textOf(at(row, names[column])) };
+  const batch = {
+    rows,
+    rowNumbers: numberedFrom(1, rows),
+    cell: (row: number, column: number): string => textOf(at(row, names[column])),
+  };
   return { names, header: true, decimals: names.map(() => "."), batches: [batch], notices: [] };
 }
 

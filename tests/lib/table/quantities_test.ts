@@ -65,7 +65,7 @@ Deno.test("new rows are put on the scale of training, with a percent sign or wit
 });
 
 Deno.test("two currencies or scales of temperature in one column are refused", async () => {
-  await refuses(table(["$5", 6, "€7"]), 'Row 3 of the column "a" is in €, and row 1 in $');
+  await refuses(table(["$5", 6, "€7"]), 'Row 4 of the column "a" is in €, and row 2 in $');
   await refuses(table(["68 °F"]), "its training table in °C", await schemaOf(["20°C", "25°C"]));
   assertEquals(await inputs(["$5", 6]), [5, 6]);
 });

@@ -118,8 +118,8 @@ Deno.test("what is ambiguous or wrong is refused, with the flag that settles it"
   assertEquals((await read(dates, { dateOrder: "mdy" })).x.data[0], day("2020-03-04"));
   await refuses("a;y\n1,234;1\n2,500;2\n", "which could be 1234 or 1.234: pass --decimal");
   assertEquals([...(await read("a;y\n1,234;1\n2,500;2\n", { decimal: "," })).x.data], [1.234, 2.5]);
-  await refuses("a,y\n1.5,1\nlost,2\n3.5,3\n", 'Row 2 of the column "a" holds "lost"');
-  await refuses("a,y\n1,1\n2,2,2\n3,3\n4,4\n", "Row 2 has 3 cells");
+  await refuses("a,y\n1.5,1\nlost,2\n3.5,3\n", 'Row 3 of the column "a" holds "lost"');
+  await refuses("a,y\n1,1\n2,2,2\n3,3\n4,4\n", "Row 3 has 3 cells");
   await refuses("a,a,y\n1,2,3\n4,5,6\n", 'both called "a"');
   await refuses("width,height\n1,2\n", 'Did you mean "height"?', { target: "hieght" });
   await refuses("1,2\n3,4\n", "use a number from 1 to 2");

@@ -33,6 +33,6 @@ Deno.test("an error in shards names its own file and row", () =>
   inFolder(async (folder) => {
     Deno.writeTextFileSync(`${folder}/a.csv`, `x,y\n${rows(50, (i) => `${i / 4},${i}`)}\n`);
     Deno.writeTextFileSync(`${folder}/b.csv`, "x,y\n1,2\nlost,3\n4,5\n");
-    await assertRejects(() => readShards(`${folder}/*.csv`, { target: "y" }), Error, 'b.csv: Row 2 of the column "x"');
+    await assertRejects(() => readShards(`${folder}/*.csv`, { target: "y" }), Error, 'b.csv: Row 3 of the column "x"');
     await assertRejects(() => readShards(`${folder}/*.csv`, { target: "z" }), Error, 'a.csv: There is no column "z"');
   }));

@@ -15,6 +15,8 @@ import type { Axis, Choice } from "../space/space.ts";
 export interface RunColumn extends Pick<ReadOptions, "missing" | "percent" | "sentinels"> {
   readonly name: string;
   readonly texts: readonly string[];
+  /** Where each is in the file. */
+  readonly rowNumbers: readonly number[];
   readonly decimal?: Decimal;
   /** The table's, which grow. */
   readonly notices: string[];
@@ -36,17 +38,17 @@ function isBlank({ missing = [], decimal }: RunColumn, text: string): boolean {
 
 /** The number in each cell, with 12% as 0.12, and NaN where there is none. */
 function numbersIn(column: RunColumn): Float64Array {
-  const { name, texts, decimal } = column;
+  const { name, texts, rowNumbers, decimal } = column;
   const units = new Map<string, number>();
   const numbers = Float64Array.from(texts, (text, row) => {
     if (isBlank(column, text)) return NaN;
     const value = unambiguous(text, decimal);
     const unit = Number.isNaN(value) ? undefined : unitIn(text);
-    if (unit && !units.has(unit)) units.set(unit, row + 1);
+    if (unit && !units.has(unit)) units.set(unit, rowNumbers[row]);
     const isNoNumber = Number.isNaN(numberIn(text, ".")) && Number.isNaN(numberIn(text, ","));
     if (!Number.isNaN(value) || isNoNumber) return value;
     throw new RangeError(
-      `Row ${row + 1} has ${quoted(text)} for ${quoted(name)}, whose decimal mark is unclear: ` +
+      `Row ${rowNumbers[row]} has ${quoted(text)} for ${quoted(name)}, whose decimal mark is unclear: ` +
         "write all numbers alike, or pass --decimal . or --decimal ,",
     );
   });
@@ -121,7 +123,7 @@ function scaleOfOutcome(name: string, metric: Metric, plain: Float64Array, fract
 
 /** The outcome of `metric` in each row, with NaN for a failure and null for a blank. */
 export function outcomeCells(column: RunColumn, metric: Metric): (number | null)[] {
-  const { name, texts, missing = [] } = column;
+  const { name, texts, rowNumbers, missing = [] } = column;
   const written = numbersIn(column);
   const asWritten = written.map((value, row) => texts[row].includes("%") ? 100 * value : value);
   const sentinels = column.sentinels === "keep"
@@ -138,7 +140,7 @@ export function outcomeCells(column: RunColumn, metric: Metric): (number | null)
     if (/^[-+]?inf(inity)?$/i.test(text)) return text.startsWith("-") ? -Infinity : Infinity;
     if (!Number.isNaN(numbers[row])) return numbers[row];
     throw new RangeError(
-      `Row ${row + 1} has ${quoted(text)} for ${quoted(name)}: ` +
+      `Row ${rowNumbers[row]} has ${quoted(text)} for ${quoted(name)}: ` +
         'write a number, or "failed", or leave it blank while the run is pending',
     );
   });

@@ -41,7 +41,9 @@ export function namesIn(sheet: Sheet, given: readonly string[]): string[] {
 async function columnsIn(sheet: Sheet, indices: readonly number[], options: ReadOptions): Promise<RunColumn[]> {
   const { names, decimals, notices } = sheet;
   const texts = indices.map((): string[] => []);
+  const rowNumbers: number[] = [];
   for await (const batch of sheet.batches) {
+    for (const number of batch.rowNumbers) rowNumbers.push(number);
     for (const [j, index] of indices.entries()) {
       for (let row = 0; row < batch.rows; row++) {
         texts[j].push(unguarded(batch.cell(row, index).replaceAll("\u200b", "").trim()));
@@ -52,6 +54,7 @@ async function columnsIn(sheet: Sheet, indices: readonly number[], options: Read
     ...options,
     name: names[index],
     texts: texts[j],
+    rowNumbers,
     decimal: decimals[index],
     notices,
   }));
@@ -75,7 +78,7 @@ export async function runsIn(sheet: Sheet, current: AnyStudy, options: ReadOptio
   const trials: CheckedTrial[] = [];
   const partlyMissing: string[] = [];
   for (const i of columns[0].texts.keys()) {
-    const where = `Row ${i + 1}`;
+    const where = `Row ${columns[0].rowNumbers[i]}`;
     const values = results.map((cells) => cells[i]);
     const point = inputValues.map((cells) => cells.values[i]);
     // A row of nothing but gaps is empty, or holds dashes for units. A dash may be a choice too.
