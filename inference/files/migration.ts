@@ -8,6 +8,7 @@ import { mapLeaves } from "../../lib/tensor/tree.ts";
 import type { Auto } from "../compose/auto/model.ts";
 import { MODELS } from "../compose/catalogue.ts";
 import type { Label } from "../likelihoods/likelihood.ts";
+import type { Streaming } from "../methods/sparse/streaming/model.ts";
 import { firstColumns } from "../model/filling.ts";
 import type { Fitted, GpModel, Model } from "../model/model.ts";
 import { mapModels } from "./models.ts";
@@ -25,7 +26,7 @@ export function migrate(stored: Fitted, version: number): Fitted {
  * so goes on seeing standardised values, as it did in training.
  */
 function fromVersion1(stored: Fitted): Fitted {
-  const fitted = mapModels(stored, (model) => ({ ...model, ...missingFields(model) }));
+  const fitted = mapModels(stored, (model) => withStreamMove({ ...model, ...missingFields(model) }));
   return STEPS_FROM_VERSION_1.reduce((last, step) => step(last), fitted);
 }
 
@@ -56,6 +57,13 @@ function missingFields(model: Model): object {
   // A linear multifidelity model has none of the options of a deep one.
   if ("relation" in model && model.relation === "linear") return {};
   return Object.fromEntries(Object.entries(ADDED_FIELDS[model.kind] ?? {}).filter(([name]) => !(name in model)));
+}
+
+/** A stream's newest inducing point moved at the rate of its hyperparameters. */
+function withStreamMove(model: Model): Model {
+  if (model.kind !== "streaming") return model;
+  const { settings } = model as Streaming;
+  return { ...model, settings: { ...settings, move: settings.move ?? settings.rate } } as Streaming;
 }
 
 function withCheckpoint(fitted: Fitted): Fitted {

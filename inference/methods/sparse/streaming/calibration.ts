@@ -5,6 +5,10 @@
 
 import { add, maximum, mul, sub } from "../../../../lib/tensor/elementwise.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
+import { noiseOf } from "../../../likelihoods/catalogue.ts";
+import { type LatentPosterior, processPosterior } from "../../../model/latent_posterior.ts";
+import { sparsePosterior } from "../inducing.ts";
+import type { Streaming } from "./model.ts";
 
 /** The prediction of one observation, in standardised units. */
 export type OneStepPrediction = Readonly<Record<"mean" | "variance" | "noise", number>>;
@@ -18,7 +22,7 @@ const MEMORY = 0.3;
 const LEAST_MEMORY = 30;
 
 /** The noise under which an observation has `dispersion` times its stated variance. */
-export function calibratedNoise(variance: Tensor, noise: Tensor, dispersion: Tensor): Tensor {
+function calibratedNoise(variance: Tensor, noise: Tensor, dispersion: Tensor): Tensor {
   return maximum(sub(mul(dispersion, add(variance, noise)), variance), mul(LEAST_NOISE, noise));
 }
 
@@ -33,4 +37,21 @@ export function nextDispersion(dispersion: number, stated: OneStepPrediction, y:
   const used = (stated.variance + calibratedStep(stated, dispersion).noise) / total;
   const ratio = Math.min((y - stated.mean) ** 2 / total, OUTLYING * used);
   return dispersion + (ratio - dispersion) / Math.max(LEAST_MEMORY, MEMORY * window);
+}
+
+/** The posterior, with the noise that gives an observation its calibrated variance. */
+export function calibratedPosterior(model: Streaming): LatentPosterior {
+  const { dispersion, likelihood } = model;
+  const posterior = processPosterior(sparsePosterior(model));
+  const withNoise: typeof posterior = {
+    ...posterior,
+    marginals(state, x) {
+      const latent = posterior.marginals(state, x);
+      return {
+        ...latent,
+        noise: dispersion && calibratedNoise(latent.variance, noiseOf(likelihood, { x })!, dispersion),
+      };
+    },
+  };
+  return withNoise;
 }
