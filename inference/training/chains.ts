@@ -4,9 +4,10 @@ import { type ChainLengths, tracesOf } from "../../lib/mcmc/chains.ts";
 import type { Option } from "../../lib/options.ts";
 import * as option from "../../lib/options.ts";
 import type { Key } from "../../lib/random/key.ts";
+import { joined } from "../../lib/statistics/forms.ts";
 import { isParameter } from "../../lib/tensor/parameter.ts";
 import { rowRange } from "../../lib/tensor/rows.ts";
-import type { Tensor } from "../../lib/tensor/tensor.ts";
+import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../lib/tensor/tree.ts";
 import { reshape, slice } from "../../lib/tensor/views.ts";
 import type { GpModel } from "../model/model.ts";
@@ -76,6 +77,13 @@ export interface State {
 
 /** An endless chain, which may tune itself for its first `warmup` states. */
 export type Chain = (key: Key, warmup: number) => AsyncGenerator<State>;
+
+/** The values of some `draws`, stacked as the states of a model. */
+export function statesOf(draws: readonly Values[]): NonNullable<Sampled["states"]> {
+  const stacked = (path: string): Tensor =>
+    constant(joined(draws.map((draw) => draw[path])), [draws.length, draws[0][path].length]);
+  return Object.fromEntries(Object.keys(draws[0]).map((path) => [path, stacked(path)]));
+}
 
 /** `model` at its kept state number `index`. */
 export function atState<M extends GpModel>(model: M, states: NonNullable<Sampled["states"]>, index: number): M {

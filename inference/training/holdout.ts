@@ -15,6 +15,19 @@ import { type Dataset, subset } from "../model/data.ts";
 import type { FitOptions } from "../model/fit_options.ts";
 import type { GpModel } from "../model/model.ts";
 
+const HELD_SHARE = 0.2;
+const MOST_HELD = 1000;
+/** With fewer rows than this, a holdout set would say too little. */
+const LEAST_ROWS_TO_SPLIT = 30;
+/** A run with fewer epochs than this is too short to overfit. */
+const LEAST_EPOCHS = 5;
+/** Just short of the half-width of a 95% interval, in standard deviations, so that a row at its edge is inside. */
+const HALF_WIDTH = 1.959;
+/** An error counts for at most this many standard deviations. */
+const OUTLYING = 4;
+/** The fewest degrees of freedom that correlated errors count as. */
+const LEAST_FREEDOM = 3;
+
 /** How a method uses a holdout set. Its `start` must let a trained model take more rows. */
 export interface Holdout<M extends GpModel = GpModel> {
   /** The fewest rows that must be left to train on. */
@@ -45,17 +58,6 @@ export const EARLY_STOPPING = {
   },
 } as const;
 
-const HELD_SHARE = 0.2;
-const MOST_HELD = 1000;
-/** With fewer rows than this, a holdout set would say too little. */
-const LEAST_ROWS = 30;
-/** A run with fewer epochs than this is too short to overfit. */
-const LEAST_EPOCHS = 5;
-/** Just short of the half-width of a 95% interval, in standard deviations, so that a row at its edge is inside. */
-const HALF_WIDTH = 1.959;
-/** An error counts for at most this many standard deviations. */
-const OUTLYING = 4;
-
 /** How many of `rows` are held out. */
 export function holdoutSize(holdout: Holdout, model: GpModel, rows: number, options: FitOptions): number {
   const { regularize = true, validation, epochs = Infinity } = options;
@@ -66,7 +68,7 @@ export function holdoutSize(holdout: Holdout, model: GpModel, rows: number, opti
 /** How many of `rows` can be held out, if `fewest` must be left. */
 export function heldShareOf(rows: number, fewest = 0): number {
   const count = Math.min(MOST_HELD, Math.round(HELD_SHARE * rows));
-  return rows < LEAST_ROWS || rows - count < fewest ? 0 : count;
+  return rows < LEAST_ROWS_TO_SPLIT || rows - count < fewest ? 0 : count;
 }
 
 /** The rest of `data`, and `count` rows of it: random ones, or the last if their order matters. */
@@ -83,11 +85,11 @@ export function splitHoldout(
 }
 
 /**
- * The variance that `errors` show their `variances` to lack. These rows chose the model, and so are optimistic. The estimate
- * is therefore the largest within one standard error of the likeliest, and at least the conformal one for 95% intervals.
- * Errors are winsorised, so that one outlier does not widen every interval.
+ * The additive inflation of `variances` that their errors call for. These rows chose the model, and so are optimistic. The
+ * estimate is therefore the largest within one standard error of the likeliest, and at least the conformal one for 95%
+ * intervals. Errors are winsorised, so that one outlier does not widen every interval.
  */
-export function missingVariance(given: Float64Array, variances: Float64Array, inTimeOrder = false): number {
+export function varianceInflation(given: Float64Array, variances: Float64Array, inTimeOrder = false): number {
   const needs = given.map((error, at) => (error / HALF_WIDTH) ** 2 - variances[at]).sort();
   const rank = Math.min(Math.ceil(0.95 * (needs.length + 1)), needs.length - 1);
   const conformal = Math.max(0, needs[rank - 1] ?? 0);
@@ -117,5 +119,3 @@ function serialInflation(errors: Float64Array): number {
   const freedom = Math.max(LEAST_FREEDOM, errors.length * (1 - correlation ** 2) / (1 + correlation ** 2));
   return (invert((t) => studentCdf(t, freedom), 0.975, 2, 1) / HALF_WIDTH) ** 2;
 }
-
-const LEAST_FREEDOM = 3;

@@ -3,13 +3,9 @@
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { mergeReports } from "../../lib/backend/runner.ts";
 import { constrain } from "../../lib/tensor/parameter.ts";
-import type { Trained } from "../model/contracts.ts";
 import type { Dataset } from "../model/data.ts";
 import type { FittedGp, GpModel } from "../model/model.ts";
-import { inStandardUnits } from "../model/units.ts";
-import { posteriorDistributions } from "../posterior/distributions.ts";
 import { checkFit } from "./check.ts";
-import { heldShareOf, missingVariance, splitHoldout } from "./holdout.ts";
 import type { Checkpoint, Job } from "./job.ts";
 import type { ClosingOptions } from "./method.ts";
 import type { Run } from "./optimizers/run.ts";
@@ -77,47 +73,3 @@ export async function withCheck(
   const checked = await checkFit(job.method, standIn, data, heldOut, job.host);
   return checked ? { ...fitted, check: checked.check, warnings: [...fitted.warnings, ...checked.warnings] } : fitted;
 }
-
-/** The variance that the standardised `heldOut` rows show the predictions of `standIn` to lack. */
-export async function varianceLacking({ method, host }: Job, standIn: FittedGp, heldOut: Dataset): Promise<number> {
-  const { x, y, seen, noiseVariance } = heldOut;
-  const standard = inStandardUnits(standIn);
-  const { observation } = await posteriorDistributions(method.posterior, standard, x, host, noiseVariance);
-  const isSeen = (_: number, at: number): boolean => seen?.data?.[at] !== 0;
-  const errors = y.data!.map((target, at) => target - observation.mean[at]);
-  return missingVariance(errors.filter(isSeen), observation.variance.filter(isSeen), method.takes?.order !== undefined);
-}
-
-/**
- * What `train` makes of `job`. If that has no way to check itself, a second model is trained without a holdout set, and
- * checked and calibrated on that. A model that goes on from an earlier fit has seen those rows, and is left unchecked.
- */
-export async function checkedByHoldout(
-  job: Job,
-  train: (job: Job) => Promise<Trained<GpModel>>,
-  fewestRows = 0,
-): Promise<Trained<GpModel>> {
-  const trained = await train(job);
-  const { fitted } = trained;
-  const { method, options, keys } = job;
-  const count = heldShareOf(fitted.rows, fewestRows);
-  const inflate = options.regularize === false ? undefined : method.inflate;
-  const isWanted = (options.check !== false || inflate) && options.epochs !== 0 && job.unfitted;
-  if (fitted.check || !isWanted || count === 0 || !hasEnded(fitted)) return trained;
-  const [data, heldOut] = splitHoldout(job.data, count, keys.holdout, method.takes);
-  const quiet = { ...options, check: false, restarts: undefined, onProgress: undefined };
-  const standIn = await train({ ...job, data, options: quiet, earlier: undefined, resumed: undefined }).then(
-    (second) => second.fitted,
-    // The rows that are left may be ones that the model refuses.
-    (error) => error instanceof RangeError ? undefined : Promise.reject(error),
-  );
-  if (!standIn || !hasEnded(standIn)) return { fitted: { ...fitted, warnings: [...fitted.warnings, UNCHECKED] } };
-  const added = inflate ? await varianceLacking(job, standIn, heldOut!) : 0;
-  const calibrated = (one: FittedGp): FittedGp => added > 0 ? { ...one, model: inflate!(one.model, added) } : one;
-  return { fitted: await withCheck(job, calibrated(fitted), { standIn: calibrated(standIn), data, heldOut }) };
-}
-
-const UNCHECKED =
-  "The second fit, without a holdout set, did not finish. So this model is neither checked nor calibrated.";
-
-const hasEnded = ({ checkpoint, ending }: FittedGp): boolean => !checkpoint && ending !== "diverged";

@@ -9,7 +9,6 @@ import { child, type Key, key } from "../../lib/random/key.ts";
 import { add, mul, sqrt, square, sub } from "../../lib/tensor/elementwise.ts";
 import { unconstrain } from "../../lib/tensor/parameter.ts";
 import { sum } from "../../lib/tensor/reduce.ts";
-import { stackRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../lib/tensor/views.ts";
 import { noiseOf } from "../likelihoods/catalogue.ts";
@@ -17,20 +16,20 @@ import { someRowsOf } from "../model/data.ts";
 import type { FitOptions } from "../model/fit_options.ts";
 import type { GpModel } from "../model/model.ts";
 import { latentPosteriorOf } from "../posterior/formulas.ts";
-import { atState, type Chain, type Sampled, type State, tracesIn } from "./chains.ts";
+import { atState, type Chain, type Sampled, type State, statesOf, tracesIn, type Values } from "./chains.ts";
 import { flattened } from "./flattened.ts";
 import type { Stage } from "./optimizers/problem.ts";
 import type { MethodProblem, Stages } from "./problem.ts";
 
-/** Each parameter's values, as a row. */
-type Rows = Record<string, Tensor>;
+/** Tensors by a parameter's path, or by the name of what is monitored. */
+type Rows = Readonly<Record<string, Tensor>>;
 
 /** What is recorded of a state. */
 interface Draw {
   readonly logDensity: number;
   readonly monitored: Readonly<Record<string, number>>;
   /** Only some draws have them, as they take memory. */
-  readonly values?: Rows;
+  readonly values?: Values;
 }
 
 /** How a method's chains are run. */
@@ -77,6 +76,7 @@ function predictionMonitor({ method, model, data }: MethodProblem): (states: Row
     const total = add(square(sub(mean, centre)), variance, noise ?? noiseOf(state.likelihood, { x })!);
     return { mean: centre, sd: sqrt(pooled(broadcastTo(total, mean.shape))) };
   }, { device: "cpu" });
+  // With several outputs there is a value for each at every row, and no more are monitored than with one.
   return async (states) =>
     Object.fromEntries(
       Object.entries(await run(states)).flatMap(([name, { data }]) =>
@@ -85,9 +85,10 @@ function predictionMonitor({ method, model, data }: MethodProblem): (states: Row
     );
 }
 
-async function rowsOf(state: State): Promise<Rows> {
+/** A copy of a state's values, which the chain may overwrite as it goes on. */
+async function copiedValues(state: State): Promise<Values> {
   const entries = Object.entries(await state.values());
-  return Object.fromEntries(entries.map(([path, row]) => [path, constant(Float64Array.from(row), [1, row.length])]));
+  return Object.fromEntries(entries.map(([path, values]) => [path, Float64Array.from(values)]));
 }
 
 /** The numbers that have moved, each [chains, draws]. */
@@ -117,9 +118,7 @@ function withFewerValues(draws: readonly Draw[], count: number): Draw[] {
 /** The model at the likeliest of evenly spaced states, with all of those. */
 function withStates(model: Sampled, recorded: readonly Draw[][]): Sampled {
   const kept = evenly(recorded.flat().filter(({ values }) => values), model.components);
-  const states = Object.fromEntries(
-    Object.keys(kept[0].values!).map((path) => [path, stackRows(kept.map(({ values }) => values![path]))]),
-  );
+  const states = statesOf(kept.map(({ values }) => values!));
   const densities = kept.map(({ logDensity }) => logDensity);
   const best = densities.reduce((most, density, i) => density > densities[most] ? i : most, 0);
   return { ...atState(model, states, best), states, traces: tracesOf(recorded) };
@@ -160,10 +159,10 @@ export async function* sampling(problem: MethodProblem, chain: Chain, how: Sampl
       const stride = Math.max(1, Math.floor((draws.length + count) / (2 * share)));
       for (let left = count - 1; left >= 0; left--) {
         const state = (yield* advance(c, thinning))!;
-        const values = await rowsOf(state);
+        const values = await copiedValues(state);
         const { logDensity } = state;
         const others = how.predictionsOnly ? {} : { "log density": logDensity, ...state.monitored };
-        const monitored = { ...others, ...await predictions(values) };
+        const monitored = { ...others, ...await predictions(statesOf([values])) };
         draws.push({ logDensity, monitored, ...left % stride === 0 && { values } });
         if (state.divergent) divergences++;
       }

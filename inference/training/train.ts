@@ -15,6 +15,7 @@ import { posteriorDistributions } from "../posterior/distributions.ts";
 import { ShardError } from "./failure.ts";
 import { lengthOf, optimizerOf, type OptimizerOptions, optimizerStages } from "./gradients.ts";
 import { type Holdout, holdoutSize, splitHoldout } from "./holdout.ts";
+import { checkedByHoldout, holdoutInflation } from "./holdout_check.ts";
 import { type Checkpoint, type Job, jobOf } from "./job.ts";
 import { densitiesIn, type Method } from "./method.ts";
 import {
@@ -30,7 +31,7 @@ import { LEARNING_RATE } from "./optimizers/step.ts";
 import { LEAST_ROWS } from "./pilot.ts";
 import { type Pretraining, pretrainingOf } from "./pretraining.ts";
 import type { Problem, Procedure } from "./problem.ts";
-import { checkedByHoldout, fittedOf, modelOf, varianceLacking, withCheck, withCheckpoint } from "./result.ts";
+import { fittedOf, modelOf, withCheck, withCheckpoint } from "./result.ts";
 
 /** A method whose objective is maximised by its gradient. */
 export interface GradientMethod<M extends GpModel = GpModel> extends Method<M>, OptimizerOptions<M> {
@@ -231,10 +232,10 @@ async function refit(plan: Plan, best: ModelRun): Promise<[ModelRun, lost?: Erro
   });
 }
 
-/** The model of the run without the holdout set, with the variance `added` that the set shows it to lack. */
+/** The model of the run without the holdout set, with the variance inflation that the set calls for `added`. */
 async function calibrated(plan: Plan, run: ModelRun): Promise<{ fitted: FittedGp; added: number }> {
   const fitted = await fittedOf(plan, run, { data: plan.seen });
-  const added = await varianceLacking(plan, fitted, plan.heldOut!);
+  const added = await holdoutInflation(plan, fitted, plan.heldOut!);
   return { fitted: { ...fitted, model: plan.method.holdout!.inflate(fitted.model, added) }, added };
 }
 

@@ -2,7 +2,7 @@
 
 import { methodOf } from "../../../inference/methods/catalogue.ts";
 import { type Chain, type Sampled, tracesIn } from "../../../inference/training/chains.ts";
-import { missingVariance } from "../../../inference/training/holdout.ts";
+import { varianceInflation } from "../../../inference/training/holdout.ts";
 import { sampling } from "../../../inference/training/sampling.ts";
 import { effectiveSampleSize } from "../../../lib/mcmc/diagnostics.ts";
 import { normalFrom, uniformStream } from "../../../lib/random/key.ts";
@@ -61,13 +61,13 @@ testSlowly("a model with no leave-one-out is checked on rows that a second one h
   assert(check!.rmse > 0.9 * check!.constantRmse);
 });
 
-Deno.test("the missing variance is near the true one, whatever one outlier is, and larger for correlated errors", () => {
+Deno.test("the variance inflation is near the true one, whatever one outlier is, and larger for correlated errors", () => {
   const [errors, stated] = [Float64Array.from(gaussians(1, 400), (z) => 2 * z), new Float64Array(400).fill(1)];
-  const usual = missingVariance(errors, stated);
+  const usual = varianceInflation(errors, stated);
   assertClose(usual, 3, 0.25);
-  assertClose(missingVariance(errors.with(0, 1e6), stated), usual, 0.12);
+  assertClose(varianceInflation(errors.with(0, 1e6), stated), usual, 0.12);
   const wave = Float64Array.from(linspace(0, 12, 400), (at) => 3 * Math.sin(at));
-  assert(missingVariance(wave, stated, true) > 2 * missingVariance(wave, stated));
+  assert(varianceInflation(wave, stated, true) > 2 * varianceInflation(wave, stated));
 });
 
 testSlowly("a fit that is interrupted, saved and resumed gets the same second fit as an unbroken one", async () => {

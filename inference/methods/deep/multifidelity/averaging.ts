@@ -13,16 +13,15 @@ import { child, uniformStream } from "../../../../lib/random/key.ts";
 import { full } from "../../../../lib/tensor/create.ts";
 import { add, neg } from "../../../../lib/tensor/elementwise.ts";
 import { isParameter } from "../../../../lib/tensor/parameter.ts";
-import { stackRows } from "../../../../lib/tensor/rows.ts";
 import { sizeOf } from "../../../../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapLeaves } from "../../../../lib/tensor/tree.ts";
 import { type Dataset, subset } from "../../../model/data.ts";
 import type { GpModel } from "../../../model/model.ts";
+import { statesOf, type Values } from "../../../training/chains.ts";
 import { flattened } from "../../../training/flattened.ts";
 import { type ClosingOptions, noiseAtStep } from "../../../training/method.ts";
 import type { Problem } from "../../../training/problem.ts";
-import { isSame } from "../../kept_rows.ts";
 import type { Multifidelity } from "./layers.ts";
 import { LINEAR, type Linear } from "./linear.ts";
 import { rowsByFidelity } from "./rows.ts";
@@ -90,17 +89,17 @@ async function drawnModels<M extends GpModel>(
   return models;
 }
 
+function valuesOf(model: GpModel): Values {
+  const entries: [string, Float64Array][] = [];
+  mapLeaves(model, isParameter, ({ value }, path) => entries.push([path, value.data!]));
+  return Object.fromEntries(entries);
+}
+
 /** `model`, with the parameters that differ among the `draws` as its alternatives. */
 function withDraws<M extends GpModel>(model: M, draws: readonly M[]): M {
-  const values = draws.map((draw) => {
-    const entries: [string, Tensor][] = [];
-    mapLeaves(draw, isParameter, ({ value }, path) => entries.push([path, value]));
-    return Object.fromEntries(entries);
-  });
-  const varying = Object.keys(values[0]).filter((path) => values.some((draw) => !isSame(draw[path], values[0][path])));
-  const rowOf = ({ data }: Tensor): Tensor => constant(data!, [1, data!.length]);
-  const entries = varying.map((path) => [path, stackRows(values.map((draw) => rowOf(draw[path])))]);
-  return entries.length > 0 ? { ...model, alternatives: Object.fromEntries(entries) } : model;
+  const all = Object.entries(statesOf(draws.map(valuesOf)));
+  const varying = all.filter(([, { data, shape: [, size] }]) => data!.some((value, at) => value !== data![at % size]));
+  return varying.length > 0 ? { ...model, alternatives: Object.fromEntries(varying) } : model;
 }
 
 const isFew = ({ y }: Dataset): boolean => y.shape[0] > 0 && sizeOf(y.shape) <= MOST_VALUES;

@@ -1,6 +1,6 @@
 /**
  * A sampler for little noise, where each w is pinned by the function and the function by all of them, so that moves of one
- * w at a time stall. Three moves each free something else: Hamiltonian trajectories bend the function with all the w; a
+ * w at a time stall. Three moves each free something else: Hamiltonian trajectories move the function with all the w; a
  * reflection of some w turns its slope over in one region; and given the function, the noise moves with w integrated out.
  */
 
@@ -27,6 +27,8 @@ const REFLECTIONS = 12;
 const TRAJECTORY = { length: 1.5, mostSteps: 60 };
 /** About the standard deviation of an unconstrained hyperparameter given all else, times the root of the rows. */
 const HYPERPARAMETER_SCALE = 0.6;
+/** Relative to the prior's variance. */
+const JITTER = 1e-10;
 
 /** A draw of the function less its mean at each row and node, [n, nodes], by Matheron's rule on the product kernel. */
 function drawnFunction(model: LatentCovariate, normals: Tensor): Tensor {
@@ -46,9 +48,6 @@ function drawnFunction(model: LatentCovariate, normals: Tensor): Tensor {
   const alongW = mul(expandDims(weights, 1), covarianceOf(ofW, expandDims(w, 1), nodes));
   return add(prior, matmul(covarianceOf(ofX, x), alongW));
 }
-
-/** Relative to the prior's variance. */
-const JITTER = 1e-10;
 
 /** The rows between two random values of one input, or beyond one. */
 function randomRegion(next: Stream, { data, shape: [rows, columns] }: Tensor): (row: number) => boolean {
@@ -89,7 +88,8 @@ export async function blockedSweeps(bench: Workbench<LatentCovariate>): Promise<
     }
   };
 
-  const redraw = async (next: Stream, state: Float64Array): Promise<void> => {
+  /** Draws the function, then the noise given that with w integrated out, and then each w given both. */
+  const gibbsUpdate = async (next: Stream, state: Float64Array): Promise<void> => {
     const { values, residual } = await functionAt(joined([state, normalsFrom(next, n * (NODES.length + 1))]));
     if (ofNoise !== undefined) {
       const logDensity = async (at: number): Promise<number> => {
@@ -101,8 +101,8 @@ export async function blockedSweeps(bench: Workbench<LatentCovariate>): Promise<
     drawInputs(next, values, residual, await noiseOf(state), latentOf(state));
   };
 
-  /** A trajectory at the present noise, whose steps along w shrink with that. It tells whether it passed. */
-  const bend = async (next: Stream, state: Float64Array, step: number): Promise<boolean> => {
+  /** A trajectory at the present noise, whose steps along w shrink with that. It tells whether it was accepted. */
+  const hamiltonianUpdate = async (next: Stream, state: Float64Array, step: number): Promise<boolean> => {
     const noise = await noiseOf(state);
     const stride = step * (0.6 + 0.8 * next());
     const alongW = stride * Math.sqrt(noise / (noise + squaredSlope));
@@ -110,13 +110,7 @@ export async function blockedSweeps(bench: Workbench<LatentCovariate>): Promise<
     latentOf(sizes).fill(alongW);
     if (ofNoise !== undefined) sizes[ofNoise] = 0;
     const steps = Math.ceil((0.5 + next() / 2) * Math.min(TRAJECTORY.length / alongW, TRAJECTORY.mostSteps));
-    const [end, accepted] = await hamiltonianStep(
-      next,
-      energy,
-      await energy(state.slice()),
-      sizes,
-      steps,
-    );
+    const [end, accepted] = await hamiltonianStep(next, energy, await energy(state.slice()), sizes, steps);
     state.set(end.point);
     return accepted;
   };
@@ -126,14 +120,14 @@ export async function blockedSweeps(bench: Workbench<LatentCovariate>): Promise<
     async sweep(next, state) {
       await sliceEach(next, density, state, ofPrior);
       await reflect(next, state);
-      await redraw(next, state);
+      await gibbsUpdate(next, state);
       return density(state);
     },
     tuned(next, state, warmup) {
       let step = 0.2;
       let count = 0;
       return async () => {
-        const accepted = await bend(next, state, step);
+        const accepted = await hamiltonianUpdate(next, state, step);
         if (count++ < warmup) step = Math.min(1, tunedStep(step, accepted, 10 * count, 0.75));
       };
     },
