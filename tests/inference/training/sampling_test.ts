@@ -1,6 +1,7 @@
 /** Chains that run until they have mixed, and checks of models that have no leave-one-out. */
 
 import { methodOf } from "../../../inference/methods/catalogue.ts";
+import type { Bayesian } from "../../../inference/methods/exact/bayesian.ts";
 import { type Chain, type Sampled, tracesIn } from "../../../inference/training/chains.ts";
 import { varianceInflation } from "../../../inference/training/holdout.ts";
 import { sampling } from "../../../inference/training/sampling.ts";
@@ -51,6 +52,15 @@ Deno.test("chains of a given length, or at their limit, end there with a warning
   assertEquals(given.step, 100);
   assert(limited.step > 700 && limited.step <= 800, `${limited.step}`);
   for (const { warnings } of [given, limited]) assert(warnings[0].includes("have not mixed"));
+});
+
+Deno.test("a chain of bayesian that never moves predicts from where it stands", async () => {
+  // After one state of warm-up, the step size is so long that every proposal is rejected.
+  const data = waveData(30);
+  const fitted = await c.fit(c.bayesian({ chains: 1, warmup: 1, draws: 4 }), data, { check: false });
+  const { "likelihood.noiseVariance": [noise] } = await c.hyperparameters(fitted);
+  assert((fitted.model as Bayesian).draws!.data!.every((offset) => offset === 0));
+  assert(noise < 0.1, `${noise}`); // the truth is 0.01, and the targets' variance about 0.7
 });
 
 testSlowly("a model with no leave-one-out is checked on rows that a second one has not seen", async () => {
