@@ -7,6 +7,7 @@ import { assert, assertClose, assertEquals, assertThrows } from "../assert.ts";
 import { waveData } from "../problems.ts";
 import { pathOf } from "../project.ts";
 import { definitions } from "./files/formulas.ts";
+import METHODS from "../references/models/2/methods.json" with { type: "json" };
 import WITHIN_RANGE from "../references/models/2/within_range.json" with { type: "json" };
 import VERSION_2 from "../references/models/2/predictions.json" with { type: "json" };
 import RELEASED from "../references/models/predictions.json" with { type: "json" };
@@ -104,7 +105,8 @@ Deno.test("so do files of format version 2", async () => {
     [name, expected],
   ) => [name, { x: [[0.3, -1], [-0.4, 20]], expected }]);
   // Stacks are held to rows within their data. Beyond it, their answers follow a rule that no file stores.
-  for (const [name, { x, expected }] of Object.entries({ ...Object.fromEntries(atUsualRows), ...WITHIN_RANGE })) {
+  const recorded = { ...Object.fromEntries(atUsualRows), ...WITHIN_RANGE, ...METHODS };
+  for (const [name, { x, expected }] of Object.entries(recorded)) {
     const fitted = c.load(await Deno.readFile(pathOf(`tests/references/models/2/${name}.safetensors`)), {
       definitions,
     });
