@@ -41,7 +41,7 @@ export function byChunks<Name extends string>(
       }
       const parameters = tables.map(({ shape }) => placeholder(shape.with(0, size)));
       const named = f(...parameters);
-      const runner = Runner.open({ parameters, results: Object.values(named), carried: 0 }, options);
+      const runner = Runner.open({ parameters, results: Object.values(named), carried: 0, isResident: true }, options);
       plans.set(size, { names: Object.keys(named) as Name[], runner });
       runner.catch(() => plans.delete(size)); // or it would stand in for smaller ones too
     }

@@ -2,12 +2,13 @@
 
 import type { Backend, Conditioning, Executable, Precision, Run } from "../backend.ts";
 import type { Plan } from "../plan/instructions.ts";
-import { ARENA, machine } from "./machine.ts";
+import { machine } from "./machine.ts";
 import { copyTogether, suitsCopy } from "./native/copy.ts";
 import { adviseHugePages } from "./native/libc.ts";
 import { findBlas } from "./native/libraries.ts";
 import { isRightTogether } from "./native/trial.ts";
-import { Program, type Store } from "./program.ts";
+import { Program } from "./program.ts";
+import type { Store } from "./schedule.ts";
 
 /** Helper threads take tens of milliseconds to start, so they wait until the CPU has been busy for this long. */
 const BUSY_MILLISECONDS = 40;
@@ -78,14 +79,12 @@ function firstTouch(arrays: readonly Float64Array[], store: Store): (() => boole
 /** A plan, loaded on the CPU. */
 export class CpuExecutable implements Executable {
   readonly #plan: Plan;
-  readonly #precision: Precision;
   readonly #program: Program;
-  /** The arrays whose contents are in the arguments' places, while this is the arena's tenant. */
+  /** The arrays whose contents are in the arguments' places, until another program takes them. */
   #resident: (Float64Array | undefined)[] = [];
 
   constructor(plan: Plan, precision: Precision, blas?: boolean) {
     this.#plan = plan;
-    this.#precision = precision;
     this.#program = new Program(plan, precision, blas);
   }
 
@@ -142,12 +141,11 @@ export class CpuExecutable implements Executable {
 
   #moveIn(): Store {
     const isNew = this.#program.schedule.moveIn();
-    const { memory: { buffer }, pool } = machine();
-    const store = this.#precision === "float32" ? new Float32Array(buffer, ARENA) : new Float64Array(buffer, ARENA);
+    const store = this.#program.schedule.elements();
     if (!isNew) return store;
     this.#resident = [];
     for (const { offset, data } of this.#plan.constants) copyIn(store, offset, data);
-    if (this.#plan.size > 2 ** 20) pool.start();
+    if (this.#plan.size > 2 ** 20) machine().pool.start();
     return store;
   }
 }

@@ -7,6 +7,7 @@ import { CapacityError } from "../plan/plan.ts";
 import { Builder, type BuilderOptions } from "./c/builder.ts";
 import type { Entry, Recipe } from "./job.ts";
 import { wasmVectors, WIDEST } from "./language/vectors.ts";
+import { Leases } from "./leases.ts";
 import { THREADS } from "./limits.ts";
 import { adviseHugePages } from "./native/libc.ts";
 import { BLAS_INTERFACE, foreignCaller } from "./native/libraries.ts";
@@ -63,8 +64,7 @@ export class Machine {
   readonly spare = 2048;
   /** It serves the programs that are loaded from now on. */
   builder: Builder = this.newBuilder();
-  /** Stands for the program whose data is in the arena. */
-  tenant?: symbol;
+  readonly leases: Leases = new Leases(ARENA, this.storeBytes);
   readonly #routines = new Map<string, Routine>();
   readonly #constants = new Map<string, number>();
   readonly #host = { memory: this.memory, foreign: foreignCaller(this.memory, BLAS_INTERFACE) };

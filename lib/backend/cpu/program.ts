@@ -19,11 +19,8 @@ import { SOLVE_ORDER, solveJob } from "./routines/solve.ts";
 import { isTiny, isTinySolve, tinyProductJob, tinySolveJob } from "./routines/tiny.ts";
 import { mirrorJob, stageJob } from "./routines/triangles.ts";
 import { unrolledScanJob } from "./routines/unrolled.ts";
-import { Schedule } from "./schedule.ts";
+import { Schedule, type Store } from "./schedule.ts";
 import { inSlabs } from "./slabs.ts";
-
-/** The arena, as elements. */
-export type Store = Float64Array | Float32Array;
 
 /** One piece of a run. Factorisations say how they went. */
 export type Action = (store: Store) => Conditioning | void;
@@ -39,7 +36,7 @@ export class Program {
     const width = precision === "float32" ? 4 : 8;
     this.#precision = precision;
     this.#blas = blas;
-    this.schedule = new Schedule(plan.size, width);
+    this.schedule = new Schedule(plan.size, width, plan.isResident);
     this.#layout = this.schedule.layout;
     this.actions = this.#actionsFor(plan.instructions);
   }

@@ -1,26 +1,41 @@
 /** Jobs at fixed addresses: the arena holds a store of elements, and after it their task lists and code. */
 
 import type { Job, Layout } from "./job.ts";
-import { ARENA, machine, type Routine } from "./machine.ts";
+import type { Lease } from "./leases.ts";
+import { machine, type Routine } from "./machine.ts";
 import { MAX_TASKS } from "./threads.ts";
+
+/** A part of the arena, as elements. */
+export type Store = Float64Array | Float32Array;
 
 export class Schedule {
   readonly layout: Layout;
   /** What is copied to its address before a run. */
   readonly #image: { readonly address: number; readonly bytes: Uint8Array }[] = [];
   readonly #code = new Map<Routine, number>();
-  readonly #identity = Symbol();
-  /** The first address past everything that is used. */
-  #end: number;
+  readonly #lease: Lease;
 
-  /** For a store of `size` elements of `width` bytes. */
-  constructor(size: number, width: 4 | 8) {
-    this.#end = ARENA + size * width;
+  /** For a store of `size` elements of `width` bytes. One that `isResident` keeps out of the way of other programs. */
+  constructor(size: number, width: 4 | 8, isResident = false) {
+    this.#lease = machine().leases.grant(size * width, isResident);
+    const { start } = this.#lease;
     this.layout = {
       width,
-      address: (offset) => ARENA + offset * width,
-      workspace: (size) => (this.#reserve(size * width) - ARENA) / width,
+      address: (offset) => start + offset * width,
+      workspace: (size) => (this.#reserve(size * width) - start) / width,
     };
+  }
+
+  /** The store, once it has moved in. */
+  elements(): Store {
+    const { buffer } = machine().memory;
+    const { start } = this.#lease;
+    return this.layout.width === 4 ? new Float32Array(buffer, start) : new Float64Array(buffer, start);
+  }
+
+  /** The same from the element `offset` on, as 32-bit integers. */
+  words(offset: number): Int32Array {
+    return new Int32Array(machine().memory.buffer, this.layout.address(offset));
   }
 
   /** The functions that, called in order, run `jobs`. */
@@ -45,12 +60,12 @@ export class Schedule {
     return actions;
   }
 
-  /** Takes the arena, and tells whether another had it, so that the store holds nothing of its own. */
+  /** Takes its part of the arena, and tells whether another had it, so that the store holds nothing of its own. */
   moveIn(): boolean {
     const shared = machine();
-    if (shared.tenant === this.#identity) return false;
-    shared.reserve(this.#end);
-    shared.tenant = this.#identity;
+    if (shared.leases.isHeld(this.#lease)) return false;
+    shared.reserve(this.#lease.end);
+    shared.leases.hold(this.#lease);
     const memory = new Uint8Array(shared.memory.buffer);
     for (const { address, bytes } of this.#image) memory.set(bytes, address);
     return true;
@@ -63,8 +78,8 @@ export class Schedule {
   }
 
   #reserve(bytes: number): number {
-    const address = Math.ceil(this.#end / 64) * 64;
-    this.#end = address + bytes;
+    const address = Math.ceil(this.#lease.end / 64) * 64;
+    this.#lease.end = address + bytes;
     return address;
   }
 }

@@ -151,6 +151,8 @@ export interface Plan {
   readonly results: readonly Span[];
   /** After a run, this many leading results become the leading arguments of the next. */
   readonly carried: number;
+  /** Whether its constants are worth keeping in place between runs. */
+  readonly isResident?: boolean;
   readonly instructions: readonly Instruction[];
 }
 

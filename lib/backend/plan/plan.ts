@@ -16,6 +16,8 @@ export interface Graph {
   readonly results: readonly Tensor[];
   /** How many leading results feed the leading parameters when the plan is repeated. */
   readonly carried: number;
+  /** Whether it is run again and again between others, so that its constants are worth keeping in place. */
+  readonly isResident?: boolean;
 }
 
 /** What the planner must know of a back end. Sizes count elements. */
@@ -86,6 +88,7 @@ export function plan(graph: Graph, capacity: Capacity, start = 0): Plan {
     arguments: parameters.map(span),
     results: results.map(span),
     carried: graph.carried,
+    isResident: graph.isResident,
     instructions: steps.flatMap((step) => lower(step, { offsets, demand, bodies })),
   };
 }
