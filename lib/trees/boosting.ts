@@ -5,8 +5,8 @@
 
 import { breather } from "../breathe.ts";
 import { type Key, uniformStream } from "../random/key.ts";
-import { interleave } from "../statistics/predictive.ts";
 import { type Binned, binned, type Feature } from "./bins.ts";
+import { leafSums } from "./ensemble.ts";
 import type { Loss } from "./losses.ts";
 import { grower, LEAF, NODE, packed, type Trees, type TreeSettings, valueOf } from "./tree.ts";
 
@@ -112,20 +112,7 @@ export async function boost(
 }
 
 /** [rows, outputs]: the scores at some rows' `features`. */
-export function scoresOf({ intercepts, nodes, roots }: BoostedTrees, features: readonly Feature[]): Float64Array {
-  const table = interleave(features.map(({ values }) => values));
-  const categorical = features.map((feature) => feature.categorical);
-  const [rows, outputs] = [features[0].values.length, intercepts.length];
-  const scores = new Float64Array(rows * outputs).map((_, at) => intercepts[at % outputs]);
-  for (let first = 0; first < rows; first += CACHED_ROWS) {
-    roots.data!.forEach((root, tree) => {
-      for (let row = first; row < Math.min(rows, first + CACHED_ROWS); row++) {
-        scores[row * outputs + tree % outputs] += valueOf(nodes.data!, root, table, row * features.length, categorical);
-      }
-    });
-  }
-  return scores;
+export function scoresOf(trees: BoostedTrees, features: readonly Feature[]): Float64Array {
+  const { intercepts } = trees;
+  return leafSums(trees, features, intercepts, (tree, value) => [tree % intercepts.length, value]);
 }
-
-/** So many rows go through one tree before the next, and stay in the cache with it. */
-const CACHED_ROWS = 512;

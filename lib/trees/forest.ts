@@ -8,6 +8,7 @@ import { quickStream, type Stream } from "../random/host.ts";
 import type { Key } from "../random/key.ts";
 import { interleave } from "../statistics/predictive.ts";
 import type { Feature } from "./bins.ts";
+import { leafSums } from "./ensemble.ts";
 import { LEAF, NODE, packed, type Trees, valueOf } from "./tree.ts";
 
 export interface ForestSettings {
@@ -130,15 +131,8 @@ export async function growForest(
 }
 
 /** [rows, classes]: the shares of votes at some rows' `features`. */
-export function votesOf({ nodes, roots }: Trees, features: readonly Feature[], classes: number): Float64Array {
-  const table = interleave(features.map(({ values }) => values));
-  const categorical = features.map((feature) => feature.categorical);
-  const rows = features[0].values.length;
-  const votes = new Float64Array(rows * classes);
-  for (const root of roots.data!) {
-    for (let row = 0; row < rows; row++) {
-      votes[row * classes + valueOf(nodes.data!, root, table, row * features.length, categorical)]++;
-    }
-  }
-  return votes.map((count) => count / roots.shape[0]);
+export function votesOf(trees: Trees, features: readonly Feature[], classes: number): Float64Array {
+  const votes = leafSums(trees, features, new Array(classes).fill(0), (_, label) => [label, 1]);
+  for (let at = 0; at < votes.length; at++) votes[at] /= trees.roots.shape[0];
+  return votes;
 }

@@ -171,11 +171,13 @@ export function packed(grown: readonly Float64Array[]): Trees {
 }
 
 /** Refuses stored trees in which a walk could leave its nodes, or never end. */
-export function checkTrees({ nodes: { data }, roots }: Trees, features: number): void {
-  const isNode = (at: number): boolean => at >= 0 && at < data!.length && at % NODE === 0;
-  const isSound = (feature: number, at: number): boolean =>
-    !isNode(at) || feature === LEAF ||
-    (Number.isInteger(feature) && feature >= 0 && feature < features && data![at + 2] > NODE &&
-      isNode(at + data![at + 2]));
-  if (!roots.data!.every(isNode) || !data!.every(isSound)) throw new RangeError("its trees have a branch to nowhere");
+export function checkTrees({ nodes, roots }: Trees, features: number): void {
+  const data = nodes.data!;
+  const isNode = (at: number): boolean => at >= 0 && at + NODE <= data.length && at % NODE === 0;
+  const isSplit = (at: number): boolean =>
+    Number.isInteger(data[at]) && data[at] >= 0 && data[at] < features && data[at + 2] > NODE &&
+    isNode(at + data[at + 2]);
+  let isSound = data.length % NODE === 0 && roots.data!.every(isNode);
+  for (let at = 0; isSound && at < data.length; at += NODE) isSound = data[at] === LEAF || isSplit(at);
+  if (!isSound) throw new RangeError("its trees have a branch to nowhere");
 }

@@ -4,7 +4,6 @@ import { child, key } from "../../../../lib/random/key.ts";
 import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import type { Feature } from "../../../../lib/trees/bins.ts";
 import { growForest, votesOf } from "../../../../lib/trees/forest.ts";
-import { checkTrees } from "../../../../lib/trees/tree.ts";
 import { transformedInput } from "../../../methods/additive/input_transforms.ts";
 import type { Input } from "../../../methods/additive/inputs.ts";
 import { TUNING } from "../../../methods/additive/tuning.ts";
@@ -52,7 +51,6 @@ export const FOREST: Member = {
   },
   scores({ forest }, { layout, x, shares }) {
     const features = rankFeatures(layout.inputs, x);
-    checkTrees(forest!, features.length);
     return constant(votesOf(forest!, features, shares!.length), [x.shape[0], shares!.length]);
   },
   logProbabilities: (votes, { length }) => fromProbabilities(votes, length, smoothing),

@@ -7,7 +7,6 @@ import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import type { Feature } from "../../../../lib/trees/bins.ts";
 import { boost, type BoostingSettings, scoresOf } from "../../../../lib/trees/boosting.ts";
 import { logLoss, squaredLoss } from "../../../../lib/trees/losses.ts";
-import { checkTrees } from "../../../../lib/trees/tree.ts";
 import { codesOf } from "../../../methods/additive/design.ts";
 import type { Input } from "../../../methods/additive/inputs.ts";
 import { TUNING } from "../../../methods/additive/tuning.ts";
@@ -96,7 +95,6 @@ export const BOOSTED_TREES: Member = {
   fit: fitTrees,
   scores({ trees }, { layout, x }) {
     const features = treeFeatures(layout.inputs, x);
-    checkTrees(trees!, features.length);
     return constant(scoresOf(trees!, features), [x.shape[0], trees!.intercepts.length]);
   },
   logProbabilities: (scores, { length }) => length === 2 ? fromLogOdds(scores) : logSoftmax(scores, length),
