@@ -26,11 +26,15 @@ export async function fitImputed(
 
 /** The entries that stand for each, where every row has `width` entries and comes in so many versions. */
 function membersOf(counts: Int32Array, width: number): Members {
-  const firsts = firstColumns([...counts]);
-  return Array.from({ length: counts.length * width }, (_, at) => {
-    const row = Math.floor(at / width);
-    return Array.from({ length: counts[row] }, (_, version) => (firsts[row] + version) * width + at % width);
-  });
+  const members: number[][] = [];
+  for (let row = 0, first = 0; row < counts.length; first += counts[row++]) {
+    for (let at = first * width; at < (first + 1) * width; at++) {
+      const own = [at];
+      for (let version = 1; version < counts[row]; version++) own.push(at + version * width);
+      members.push(own);
+    }
+  }
+  return members;
 }
 
 /** [count, rows, …], from draws at so many versions of each row. */
@@ -87,8 +91,8 @@ export function imputing(inner: Predictor, filling: Filling, multiple: boolean):
       const { x, counts } = versionsAt(given);
       if (!counts) return await inner.distributions(x, options, noiseVariance);
       const [rows] = x.shape;
-      const sources = [...counts].flatMap((count, row) => new Array(count).fill(row));
-      const each = await inner.distributions(x, options, noiseVariance && takeRows(noiseVariance, sources));
+      const sources = (): number[] => [...counts].flatMap((count, row) => new Array(count).fill(row));
+      const each = await inner.distributions(x, options, noiseVariance && takeRows(noiseVariance, sources()));
       return {
         ...pooledMembers(each, membersOf(counts, each.mean.length / rows)),
         observation: mixedMembers(each.observation, membersOf(counts, each.observation.mean.length / rows)),

@@ -171,8 +171,9 @@ export async function overRows<State, Name extends string>(
 /** Named results for a number of `rows` of x, once they are known to be finite. */
 export function checkedFinite<T extends Record<string, Float64Array>>(values: T, rows: number): T {
   for (const [name, numbers] of Object.entries(values)) {
-    const bad = numbers.findIndex((value) => !Number.isFinite(value));
-    if (bad < 0) continue;
+    let bad = 0;
+    while (bad < numbers.length && Number.isFinite(numbers[bad])) bad++;
+    if (bad === numbers.length) continue;
     const row = Math.floor(bad * rows / numbers.length);
     throw new RangeError(
       `The ${name} at row ${row} of x is not finite: rescale the data, or use milder hyperparameters`,

@@ -82,39 +82,78 @@ interface Gap {
 
 /** No input adds more than this to a squared distance, so that one outlier does not choose the donors. */
 const FARTHEST = 4;
+/** What an input adds where the donor has a gap. */
+const UNKNOWN = 2;
 
-function gapsIn({ donors, present, widths, spreads }: Filling, row: Float64Array): Gap[] {
-  const [count, columns] = donors.shape;
-  const inputs = firstColumns(widths).map((first, i) => ({ first, width: widths[i] }));
-  const isGap = ({ first, width }: Omit<Gap, "donors">): boolean => row.subarray(first, first + width).includes(NaN);
-  const distances = new Float64Array(count);
-  for (const { first, width } of inputs.filter((input) => !isGap(input))) {
-    // Of a category's columns, the row's level says whether a donor shares it.
-    const j = first + Math.max(0, row.subarray(first, first + width).indexOf(1));
-    const spread = width > 1 ? Math.SQRT1_2 : spreads[j];
-    for (let donor = 0, at = j; donor < count; donor++, at += columns) {
-      distances[donor] += present.data![at] ? Math.min(FARTHEST, ((row[j] - donors.data![at]) / spread) ** 2) : 2;
-    }
+const donorColumns = new WeakMap<Filling, readonly Float64Array[]>();
+
+/** The donors' columns, with NaN at their gaps. */
+function columnsOf(filling: Filling): readonly Float64Array[] {
+  if (!donorColumns.has(filling)) {
+    const { donors, present, spreads } = filling;
+    const values = constant(donors.data!.map((value, at) => present.data![at] ? value : NaN), donors.shape);
+    donorColumns.set(filling, spreads.map((_, j) => columnValues(values, j)));
   }
-  const nearest = [...distances.keys()].sort((a, b) => distances[a] - distances[b]);
-  return inputs.filter(isGap).map((input) => ({
-    ...input,
-    donors: nearest.filter((donor) => present.data![donor * columns + input.first]).slice(0, NEAREST),
-  }));
+  return donorColumns.get(filling)!;
 }
 
-/** `row` with its marks, and each gap filled: by donor number `version`, or without one by their mean. */
-function completed(filling: Filling, row: Float64Array, gaps: readonly Gap[], version?: number): Float64Array {
+function addDistances(distances: Float64Array, column: Float64Array, value: number, spread: number): void {
+  for (let donor = 0; donor < column.length; donor++) {
+    const gap = (value - column[donor]) / spread;
+    distances[donor] += Number.isNaN(gap) ? UNKNOWN : Math.min(FARTHEST, gap * gap);
+  }
+}
+
+/** The nearest donors that have a value in `column`. Of equally near ones, the first comes first. */
+function nearestWith(column: Float64Array, distances: Float64Array): number[] {
+  const nearest: number[] = [];
+  let bound = Infinity;
+  for (let donor = 0; donor < column.length; donor++) {
+    const distance = distances[donor];
+    if (distance >= bound || Number.isNaN(column[donor])) continue;
+    let at = Math.min(nearest.length, NEAREST - 1);
+    for (; at > 0 && distances[nearest[at - 1]] > distance; at--) nearest[at] = nearest[at - 1];
+    nearest[at] = donor;
+    if (nearest.length === NEAREST) bound = distances[nearest[NEAREST - 1]];
+  }
+  return nearest;
+}
+
+/** The gaps of `row`. `distances` is room for those of the donors. */
+function gapsIn(filling: Filling, row: Float64Array, distances: Float64Array): Gap[] {
+  const { widths, spreads } = filling;
+  const columns = columnsOf(filling);
+  const missing: Omit<Gap, "donors">[] = [];
+  distances.fill(0);
+  for (let i = 0, first = 0; i < widths.length; first += widths[i++]) {
+    const width = widths[i];
+    // Of a category's columns, the row's level says whether a donor shares it.
+    let level = first;
+    for (let j = first + width - 1; j >= first; j--) if (row[j] === 1) level = j;
+    if (hasGap(row, first, first + width)) missing.push({ first, width });
+    else addDistances(distances, columns[level], row[level], width > 1 ? Math.SQRT1_2 : spreads[level]);
+  }
+  return missing.map(({ first, width }) => ({ first, width, donors: nearestWith(columns[first], distances) }));
+}
+
+function hasGap(values: Float64Array, first: number, end: number): boolean {
+  for (let at = first; at < end; at++) if (Number.isNaN(values[at])) return true;
+  return false;
+}
+
+/** Fills and marks the gaps of the row at `at` in `table`: by donor number `version`, or without one by their mean. */
+function complete(filling: Filling, table: Float64Array, at: number, gaps: readonly Gap[], version?: number): void {
   if (filling.hotDeck) version ??= 0;
-  const { donors: { data }, marked } = filling;
-  const whole = Float64Array.from([...row, ...marked.map((column) => Number(Number.isNaN(row[column])))]);
+  const { donors: { data, shape: [, columns] }, marked } = filling;
+  marked.forEach((column, i) => table[at + columns + i] = Number(Number.isNaN(table[at + column])));
   for (const { first, width, donors } of gaps) {
     const used = version === undefined || marked.includes(first) ? donors : [donors[version % donors.length]];
     for (let j = first; j < first + width; j++) {
-      whole[j] = used.reduce((total, donor) => total + data![donor * row.length + j], 0) / used.length;
+      let total = 0;
+      for (const donor of used) total += data![donor * columns + j];
+      table[at + j] = total / used.length;
     }
   }
-  return whole;
 }
 
 /** `row`, with none of the levels of its group if that is a gap. */
@@ -131,25 +170,34 @@ export interface Versions {
 }
 
 function versionsBy(filling: Filling, x: Tensor, several: boolean): Versions {
-  const [rows, columns] = x.shape;
+  const { data, shape: [rows, columns] } = x;
   const counts = new Int32Array(rows).fill(1);
-  const { marked } = filling;
-  if (marked.length === 0 && !x.data?.includes(NaN)) return { x, counts };
+  const { marked, donors } = filling;
+  if (marked.length === 0 && !(data && hasGap(data, 0, data.length))) return { x, counts };
+
+  const distances = new Float64Array(donors.shape[0]);
+  const incomplete = new Map<number, { row: Float64Array; gaps: Gap[] }>();
+  let total = 0;
+  for (let at = 0; at < rows; total += counts[at++]) {
+    if (!hasGap(data!, at * columns, (at + 1) * columns)) continue;
+    const row = withNewGroup(filling, data!.subarray(at * columns, (at + 1) * columns));
+    const gaps = gapsIn(filling, row, distances);
+    if (several && gaps.some(({ first }) => !marked.includes(first))) counts[at] = NEAREST;
+    incomplete.set(at, { row, gaps });
+  }
+
   const width = columns + marked.length;
-  const all: Float64Array[] = [];
-  for (let at = 0; at < rows; at++) {
-    const row = withNewGroup(filling, x.data!.subarray(at * columns, (at + 1) * columns));
-    const gaps = row.includes(NaN) ? gapsIn(filling, row) : [];
-    if (gaps.length === 0) all.push(row);
-    else if (!several || gaps.every(({ first }) => marked.includes(first))) all.push(completed(filling, row, gaps));
-    else {
-      counts[at] = NEAREST;
-      for (let version = 0; version < NEAREST; version++) all.push(completed(filling, row, gaps, version));
+  const table = new Float64Array(total * width);
+  for (let at = 0, to = 0; at < rows; at++) {
+    const own = incomplete.get(at);
+    const source = own?.row ?? data!;
+    const from = own ? 0 : at * columns;
+    for (let version = 0; version < counts[at]; version++, to += width) {
+      for (let j = 0; j < columns; j++) table[to + j] = source[from + j];
+      if (own) complete(filling, table, to, own.gaps, counts[at] > 1 ? version : undefined);
     }
   }
-  const data = new Float64Array(all.length * width);
-  all.forEach((row, at) => data.set(row, at * width));
-  return { x: constant(data, [all.length, width]), counts };
+  return { x: constant(table, [total, width]), counts };
 }
 
 /** The constant x with each gap at the mean of its donors, and with its marks. */

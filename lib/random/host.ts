@@ -49,11 +49,12 @@ export function gammaFrom(next: Stream, shape: number, rate: number): number {
   return Math.exp(logGammaFrom(next, shape)) / rate;
 }
 
-/** log Σ exp. */
-export function logTotal(logs: ArrayLike<number>): number {
-  let [peak, total] = [-Number.MAX_VALUE, 0];
-  for (let i = 0; i < logs.length; i++) peak = Math.max(peak, logs[i]);
-  for (let i = 0; i < logs.length; i++) total += Math.exp(logs[i] - peak);
+/** log Σ exp, over the entries from `first` up to `end`. */
+export function logTotal(logs: ArrayLike<number>, first = 0, end: number = logs.length): number {
+  let peak = -Number.MAX_VALUE;
+  for (let i = first; i < end; i++) peak = Math.max(peak, logs[i]);
+  let total = 0;
+  for (let i = first; i < end; i++) total += logs[i] === peak ? 1 : Math.exp(logs[i] - peak);
   return peak + Math.log(total);
 }
 

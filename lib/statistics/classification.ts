@@ -42,12 +42,15 @@ export function areaUnderRoc(positives: Float64Array, negatives: Float64Array): 
 
 /** The number of each row's predicted class, from [rows, count] probabilities: the likeliest, or by a threshold. */
 export function predictedClasses(probabilities: Float64Array, count: number, threshold?: Threshold): number[] {
-  return Array.from({ length: probabilities.length / count }, (_, row) => {
-    const ofRow = probabilities.subarray(row * count, (row + 1) * count);
-    if (!threshold) return ofRow.indexOf(Math.max(...ofRow));
-    const { positive, probability } = threshold;
-    return ofRow[positive] >= probability ? positive : 1 - positive;
-  });
+  const predicted: number[] = [];
+  for (let first = 0; first < probabilities.length; first += count) {
+    let likeliest = 0;
+    for (let k = 1; k < count; k++) if (probabilities[first + k] > probabilities[first + likeliest]) likeliest = k;
+    if (!threshold) predicted.push(likeliest);
+    else if (probabilities[first + threshold.positive] >= threshold.probability) predicted.push(threshold.positive);
+    else predicted.push(1 - threshold.positive);
+  }
+  return predicted;
 }
 
 /** The scores of [rows, classes] probabilities, where `y` holds the number of each row's class. */

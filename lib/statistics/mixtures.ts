@@ -28,7 +28,7 @@ export function mixture(parts: readonly Predictive[], weights: ArrayLike<number>
     const mixed = first.probabilities.map((_, at) =>
       parts.reduce((total, { probabilities }, i) => total + weights[i] * probabilities![at], 0)
     );
-    return categoricals(mixed.map((p) => Math.log(Math.max(p, Number.MIN_VALUE))), mixed.length / first.mean.length);
+    return withProbabilities(mixed, mixed.length / first.mean.length);
   }
   return {
     ...pooled(parts, weights),
@@ -69,7 +69,7 @@ export function mixedRows(rows: Predictive, weights: Float64Array, count: number
   const { probabilities: each, shape } = rows;
   if (each) {
     const mixed = summedRows(each.length, weights, count, (_, from) => each[from]);
-    return categoricals(mixed.map((p) => Math.log(Math.max(p, Number.MIN_VALUE))), each.length / weights.length);
+    return withProbabilities(mixed, each.length / weights.length);
   }
   return {
     ...pooledRows(rows, weights, count),
@@ -89,33 +89,52 @@ export function mixedRows(rows: Predictive, weights: Float64Array, count: number
 /** Which entries of some rows are equal parts of each entry of a result. */
 export type Members = readonly (readonly number[])[];
 
+/** The average of the `members` of each entry, where every entry is `width` of the values. */
+function averaged(values: Float64Array, members: Members, width: number): Float64Array {
+  const averages = new Float64Array(members.length * width);
+  for (let to = 0; to < members.length; to++) {
+    for (let k = 0; k < width; k++) {
+      let total = 0;
+      for (const from of members[to]) total += values[from * width + k];
+      averages[to * width + k] = total / members[to].length;
+    }
+  }
+  return averages;
+}
+
+/** Classes with these probabilities [rows, classes], which it overwrites. */
+function withProbabilities(probabilities: Float64Array, classes: number): Predictive {
+  for (let at = 0; at < probabilities.length; at++) {
+    probabilities[at] = Math.log(Math.max(probabilities[at], Number.MIN_VALUE));
+  }
+  return categoricals(probabilities, classes);
+}
+
 /** The moments of those mixtures. */
-export function pooledMembers({ mean, variance }: Moments, members: Members): Moments {
-  const average = (of: (from: number, to: number) => number): Float64Array =>
-    Float64Array.from(members, (own, to) => own.reduce((total, from) => total + of(from, to), 0) / own.length);
-  const centre = average((from) => mean[from]);
-  return { mean: centre, variance: average((from, to) => variance[from] + (mean[from] - centre[to]) ** 2) };
+export function pooledMembers(rows: Moments, members: Members): Moments {
+  const mean = averaged(rows.mean, members, 1);
+  const variance = new Float64Array(members.length);
+  for (let to = 0; to < members.length; to++) {
+    for (const from of members[to]) variance[to] += rows.variance[from] + (rows.mean[from] - mean[to]) ** 2;
+    variance[to] /= members[to].length;
+  }
+  return { mean, variance };
 }
 
 /** The mixtures themselves. */
 export function mixedMembers(rows: Predictive, members: Members): Predictive {
   const { probabilities, shape, cdf } = rows;
   const classes = (probabilities?.length ?? 0) / rows.mean.length;
-  const average = (to: number, of: (from: number) => number): number =>
-    members[to].reduce((total, from) => total + of(from), 0) / members[to].length;
-  if (probabilities) {
-    const mixed = new Float64Array(members.length * classes).map((_, at) =>
-      average(Math.floor(at / classes), (from) => probabilities[from * classes + at % classes])
-    );
-    return categoricals(mixed.map((p) => Math.log(Math.max(p, Number.MIN_VALUE))), classes);
-  }
+  if (probabilities) return withProbabilities(averaged(probabilities, members, classes), classes);
   const moments = pooledMembers(rows, members);
-  const mixedCdf = (to: number, y: number): number => average(to, (from) => cdf(from, y));
+  const mixedCdf = (to: number, y: number): number =>
+    members[to].reduce((total, from) => total + cdf(from, y), 0) / members[to].length;
   return {
     ...moments,
     shape: shape === "whole" ? shape : "continuous",
     cdf: mixedCdf,
     quantile(to, p) {
+      if (members[to].length === 1) return quantileAt(rows, members[to][0], p);
       const each = members[to].map((from) => quantileAt(rows, from, p));
       const [low, high] = [Math.min(...each), Math.max(...each)];
       if (low === high || mixedCdf(to, low) >= p) return low;

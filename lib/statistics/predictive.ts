@@ -45,16 +45,25 @@ export function normals(mean: Float64Array, variance: Float64Array): Predictive 
 
 /** Over the numbers 0 to `classes` − 1, given [rows, classes]. */
 export function categoricals(logProbabilities: Float64Array, classes: number): Predictive {
-  const probabilities = logProbabilities.map(Math.exp);
-  const expect = (row: number, f: (k: number) => number): number =>
-    probabilities.subarray(row * classes, (row + 1) * classes).reduce((total, p, k) => total + p * f(k), 0);
-  const mean = new Float64Array(probabilities.length / classes).map((_, row) => expect(row, (k) => k));
+  const probabilities = new Float64Array(logProbabilities.length);
+  const mean = new Float64Array(probabilities.length / classes);
+  const variance = new Float64Array(mean.length);
+  for (let row = 0, first = 0; row < mean.length; row++, first += classes) {
+    for (let k = 0; k < classes; k++) probabilities[first + k] = Math.exp(logProbabilities[first + k]);
+    for (let k = 0; k < classes; k++) mean[row] += probabilities[first + k] * k;
+    for (let k = 0; k < classes; k++) variance[row] += probabilities[first + k] * (k - mean[row]) ** 2;
+  }
   return {
     mean,
-    variance: mean.map((centre, row) => expect(row, (k) => (k - centre) ** 2)),
+    variance,
     shape: "whole",
     probabilities,
-    cdf: (row, y) => y >= classes - 1 ? 1 : expect(row, (k) => Number(k <= y)),
+    cdf(row, y) {
+      if (y >= classes - 1) return 1;
+      let total = 0;
+      for (let k = 0; k <= y; k++) total += probabilities[row * classes + k];
+      return total;
+    },
     logDensity: (y) => y.map((k, row) => logProbabilities[row * classes + k]),
   };
 }

@@ -26,7 +26,7 @@ const ROOT_START = 0.7;
 export function logSoftmax(given: Float64Array, classes: number): Float64Array {
   const logs = given.slice();
   for (let at = 0; at < logs.length; at += classes) {
-    const total = logTotal(logs.subarray(at, at + classes));
+    const total = logTotal(logs, at, at + classes);
     for (let k = 0; k < classes; k++) logs[at + k] -= total;
   }
   return logs;
