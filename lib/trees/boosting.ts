@@ -33,8 +33,8 @@ export interface Boosting {
   readonly outOfFold: Float64Array;
 }
 
-/** The fold that the model on all rows leaves out. */
-const NO_FOLD = -1;
+/** The fold of a row that is never left out, and that of the model on all rows. */
+export const NO_FOLD = -1;
 
 /** Those of `all` that each pass a draw with this chance, or all if none does. */
 function sampled(all: Int32Array, share: number, random: () => number): Int32Array {
@@ -74,9 +74,9 @@ export async function boost(
   const grow = grower(data, settings, random);
   const rows = foldOf.map((_, row) => row);
   const columns = Int32Array.from(features.keys());
-  const folds = [...new Set(foldOf), NO_FOLD].map((fold) => ({
-    seen: rows.filter((row) => foldOf[row] !== fold),
-    unseen: rows.filter((row) => foldOf[row] === fold),
+  const folds = [...new Set(foldOf).add(NO_FOLD)].map((fold) => ({
+    seen: rows.filter((row) => fold === NO_FOLD || foldOf[row] !== fold),
+    unseen: rows.filter((row) => fold !== NO_FOLD && foldOf[row] === fold),
     scores: new Float64Array(rows.length * outputs).map((_, at) => intercepts[at % outputs]),
   }));
   const derivatives = intercepts.map(() => new Float64Array(2 * rows.length));

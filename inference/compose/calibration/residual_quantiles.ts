@@ -7,7 +7,7 @@ import { interpolate, logSlope } from "../../transforms/piecewise_linear.ts";
 import { CALIBRATION } from "./tuning.ts";
 
 /** The normal scores of the knots. The function goes on straight beyond the outermost. */
-const KNOTS = [-3.5, -2.4, -1.96, -1.3, -0.6, 0, 0.6, 1.3, 1.96, 2.4, 3.5];
+export const KNOTS: readonly number[] = [-3.5, -2.4, -1.96, -1.3, -0.6, 0, 0.6, 1.3, 1.96, 2.4, 3.5];
 
 /** The residual at each knot. */
 export type ResidualQuantiles = readonly number[];

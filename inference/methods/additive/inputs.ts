@@ -71,13 +71,20 @@ export function lastColumnOf(input: Input): number {
 const CALENDAR = { year: 365.2425, week: 7, day: 1 };
 
 /** The cycles that the `days` go through at least one and a half times, and at three or more places in each. */
-function calendarSeasons({ name, column }: Quantity, days: Float64Array): Season[] {
+export function calendarPeriods(days: Float64Array): [cycle: string, period: number][] {
   const distinct = Float64Array.from(new Set(days)).sort();
   const spacing = median(distinct.subarray(1).map((day, i) => day - distinct[i]));
   const span = distinct.at(-1)! - distinct[0];
-  return Object.entries(CALENDAR)
-    .filter(([, period]) => span >= 1.5 * period && spacing <= period / 3)
-    .map(([cycle, period]) => ({ kind: "season", name: `${name} in the ${cycle}`, column, period }));
+  return Object.entries(CALENDAR).filter(([, period]) => span >= 1.5 * period && spacing <= period / 3);
+}
+
+function calendarSeasons({ name, column }: Quantity, days: Float64Array): Season[] {
+  return calendarPeriods(days).map(([cycle, period]) => ({
+    kind: "season",
+    name: `${name} in the ${cycle}`,
+    column,
+    period,
+  }));
 }
 
 /** The three coordinates on the unit sphere of each row of x. */
