@@ -15,7 +15,10 @@
 
 export type { DateOrder } from "./lib/table/dates/days.ts";
 export type { Decimal } from "./lib/table/numbers.ts";
-export { type Matrix, readTable, type TableData, type TableOptions } from "./lib/table/read.ts";
+export type { RecordOptions, TableOptions, ValueOptions } from "./lib/table/options.ts";
+export { readTable } from "./lib/table/read.ts";
+export type { ColumnName, Records } from "./lib/table/records.ts";
 export type { Column, DateDigits, PercentScale, Schema } from "./lib/table/schema.ts";
 export { type FilePart, type FileShards, readShards } from "./lib/table/shards.ts";
 export type { ReadOptions, Source } from "./lib/table/sheet.ts";
+export type { Matrix, TableData } from "./lib/table/table_data.ts";

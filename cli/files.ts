@@ -3,6 +3,7 @@
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import process from "node:process";
 import { readModelFile } from "../inference/files.ts";
+import { checkLabeled } from "../inference/model/data.ts";
 import { type Fitted, load } from "../mod.ts";
 import { readTable, type Source, type TableData, type TableOptions } from "../table.ts";
 import { UsageError } from "./arguments.ts";
@@ -35,8 +36,10 @@ export function tellAbout(path: string, notices: readonly string[]): void {
   tell(...notices.map((notice) => `${path}: ${notice}`));
 }
 
+/** The table at `path`, which must have its targets. */
 export async function openTable(path: string, options: TableOptions): Promise<TableData> {
   const data = await about(path, () => readTable(sourceOf(path), options));
+  await about(path, () => checkLabeled(data));
   tellAbout(path, data.notices);
   return data;
 }

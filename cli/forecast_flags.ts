@@ -3,14 +3,12 @@
 import { LIMITS } from "../lib/limits.ts";
 import { key } from "../mod.ts";
 import { checkForecastOptions, type ForecastOptions } from "../workflows/forecast/forecast.ts";
-import { choice, count, listOf, number, rare, text, toggle, UsageError, type Values } from "./arguments.ts";
+import { choice, count, rare, text, toggle, UsageError, type Values } from "./arguments.ts";
 import { cluster } from "./cluster.ts";
 import { sourceOf } from "./files.ts";
 import { RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
+import { LEVEL_FLAG, quantilesFlag } from "./intervals.ts";
 import { intervalFlag } from "./options.ts";
-
-const isShare = (p: number): boolean => p > 0 && p < 1;
-const isLevel = (level: number): boolean => level > 0 && level < 100 && level !== 1;
 
 export const FORECAST_FLAGS = {
   target: text("COL", "The column to forecast, by name or by number from 1. Required without --from"),
@@ -25,10 +23,10 @@ export const FORECAST_FLAGS = {
   absent: choice(["zero", "unknown"], "What a step with no row is"),
   origin: rare(choice(["shared", "own"], "Whether forecasts start after the table's last value, or each series' own")),
   bounds: intervalFlag("The least and the greatest value that the target can take"),
-  quantiles: listOf("P,Q", "Add the median and these quantiles", number("P", "", "a share such as 0.1", isShare)),
+  quantiles: quantilesFlag("Add the median and these quantiles"),
   totals: toggle("Add the sums over the --by columns"),
   history: text("FILE.csv", "Write each past row's leave-one-out expectation and tail probability"),
-  level: number("P", "The intervals' probability. Default: 0.95", "a share such as 0.8, or a percentage", isLevel),
+  level: LEVEL_FLAG,
   components: toggle("Add the trend, the seasons and the rest, which add up to the mean"),
   draws: count("N", "Add this many whole paths", { most: LIMITS.forecastDraws }),
   backtest: count("K", "Score K earlier origins beside the seasonal naive forecast", { most: LIMITS.origins }),
@@ -58,12 +56,12 @@ export function optionsOf(values: ForecastValues): ForecastOptions {
   const options = {
     ...{ target, horizon, time, draws, backtest, components: values.components },
     ...{ holidays, aggregate, step, absent, origin, bounds, totals },
-    quantiles: values.quantiles && [...new Set(values.quantiles)],
+    quantiles: values.quantiles,
     history: values.history !== undefined,
     by: values.by?.split(","),
     features: values.features?.split(","),
     future: future && sourceOf(future),
-    level: level && level > 1 ? level / 100 : level,
+    level,
     key: key(values.seed ?? 0),
     ...readOptions(values),
   };

@@ -2,6 +2,7 @@
 
 import { evaluate } from "../lib/backend/evaluate.ts";
 import { checkNoOptions } from "../lib/check.ts";
+import type { Records } from "../lib/table/records.ts";
 import { type Inputs, settle } from "./model/data.ts";
 import { inputsFor } from "./model/inputs.ts";
 import { checkFitted, type Fitted } from "./model/model.ts";
@@ -21,7 +22,7 @@ export interface Component {
  * The prior mean of a `state-space` model at each row of x, and then each term of its kernel's sum. For `structural`,
  * they are its trend, its seasons and the rest.
  */
-export async function components(fitted: Fitted, x: Inputs): Promise<Component[]> {
+export async function components(fitted: Fitted, x: Inputs | Records): Promise<Component[]> {
   checkNoOptions("components", arguments[2]);
   checkFitted(fitted, "components");
   const predictor = predictorOf(fitted);

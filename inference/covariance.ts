@@ -3,17 +3,19 @@
 import { COVARIANCE } from "../kernels/catalogue.ts";
 import { checkKernel, type Kernel } from "../kernels/kernel.ts";
 import { checkNoOptions } from "../lib/check.ts";
+import type { Records } from "../lib/table/records.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
-import { type Inputs, toBatchedInputs, toInputs } from "./model/data.ts";
+import { type Inputs, toBatchedInputs } from "./model/data.ts";
+import { inputsFor } from "./model/inputs.ts";
 import { type Fitted, isFitted } from "./model/model.ts";
 import { predictorOf } from "./prediction/estimators.ts";
 import { processOf } from "./prediction/sources.ts";
 import { alignedTo } from "./process/batches.ts";
 import { columnsOf, covarianceOf, type Process, refuseProcess } from "./process/process.ts";
 
-function pair(x: Inputs, z: Inputs, columns?: number, read = toBatchedInputs): [Tensor, Tensor?] {
-  const rows = read(x, "x", columns);
-  return z === x ? [rows] : [rows, read(z, "z", rows.shape.at(-1))];
+function pair(x: Inputs, z: Inputs, columns?: number): [Tensor, Tensor?] {
+  const rows = toBatchedInputs(x, "x", columns);
+  return z === x ? [rows] : [rows, toBatchedInputs(z, "z", rows.shape.at(-1))];
 }
 
 /**
@@ -34,13 +36,15 @@ export function kernel(k: Kernel, x: Inputs, z: Inputs = x): Tensor {
 }
 
 /** The covariance of a process or a fitted model between the rows of x and those of z. */
-export function covariance(source: Process | Fitted, x: Inputs, z: Inputs = x): Tensor {
+export function covariance(source: Process | Fitted, x: Inputs | Records, z: Inputs | Records = x): Tensor {
   checkNoOptions("covariance", arguments[3]);
   if (isFitted(source)) {
-    const [left, right] = pair(x, z, source.units.x.scale.length, toInputs);
+    const whole = { ...source, filling: undefined }; // a row with a gap is at no one point
+    const left = inputsFor(whole, x);
+    const right = z === x ? undefined : inputsFor(whole, z, "z");
     return predictorOf(source).covariance?.(left, right) ?? refuseProcess("covariance");
   }
   const process = processOf(source, "covariance");
-  const [left, right] = pair(x, z, columnsOf(process));
+  const [left, right] = pair(x as Inputs, z as Inputs, columnsOf(process));
   return covarianceOf(alignedTo(process, left), left, right);
 }

@@ -2,6 +2,7 @@
 
 import { DEVICE_OPTIONS, type DeviceOptions } from "../lib/backend/select.ts";
 import { checkOptions } from "../lib/check.ts";
+import type { Records } from "../lib/table/records.ts";
 import type { Data } from "./model/data.ts";
 import { checkFitted, type Fitted } from "./model/model.ts";
 import { withGapsFor } from "./prediction/cases.ts";
@@ -16,7 +17,7 @@ export interface Filled {
 }
 
 /** Fills the gaps in a table of several outputs. An `autoencoder` goes by the rest of each row, and other models by x. */
-export async function fillGaps(fitted: Fitted, data: Data, options: DeviceOptions = {}): Promise<Filled> {
+export async function fillGaps(fitted: Fitted, data: Data | Records, options: DeviceOptions = {}): Promise<Filled> {
   checkFitted(fitted, "fillGaps");
   checkOptions("fillGaps", options, DEVICE_OPTIONS);
   if (!fitted.parts) throw new TypeError("fillGaps() needs a model of several outputs: for one, use predict()");

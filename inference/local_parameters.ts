@@ -2,6 +2,7 @@
 
 import { evaluate } from "../lib/backend/evaluate.ts";
 import { checkNoOptions } from "../lib/check.ts";
+import type { Records } from "../lib/table/records.ts";
 import { type Inputs, settle } from "./model/data.ts";
 import { inputsFor } from "./model/inputs.ts";
 import { checkFitted, type Fitted } from "./model/model.ts";
@@ -12,7 +13,7 @@ import { predictorOf } from "./prediction/estimators.ts";
  * curves, `warped` inputs, or a `piece` or `region`. One with a number for each input ends in its index. Numbers are
  * averaged over a mixture's components, and labels come from the likeliest.
  */
-export async function localParameters(fitted: Fitted, x: Inputs): Promise<Record<string, Float64Array>> {
+export async function localParameters(fitted: Fitted, x: Inputs | Records): Promise<Record<string, Float64Array>> {
   checkNoOptions("localParameters", arguments[2]);
   checkFitted(fitted, "localParameters");
   const predictor = predictorOf(fitted);

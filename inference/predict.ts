@@ -5,13 +5,15 @@ import { DEVICE_OPTIONS, type DeviceOptions } from "../lib/backend/select.ts";
 import { checkOptions, checkShare } from "../lib/check.ts";
 import { predictedClasses, type Threshold } from "../lib/statistics/classification.ts";
 import { quantileOf } from "../lib/statistics/predictive.ts";
+import type { Records } from "../lib/table/records.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import type { Label } from "./likelihoods/likelihood.ts";
 import { overRows } from "./model/chunks.ts";
 import { type Inputs, settle, toInputs } from "./model/data.ts";
 import type { Distributions } from "./model/distributions.ts";
+import { inputsFor, readInputs } from "./model/inputs.ts";
 import { processPosterior } from "./model/latent_posterior.ts";
-import { type Classifier, type Fitted, isFitted } from "./model/model.ts";
+import { checkFitted, type Classifier, type Fitted, isFitted } from "./model/model.ts";
 import { isStep, stepOf } from "./model/steps.ts";
 import { checkedDistributions } from "./prediction/estimators.ts";
 import { processOf } from "./prediction/sources.ts";
@@ -54,11 +56,12 @@ export interface ClassPrediction extends ModelPrediction {
 /** What a classifier predicts at each row of x. */
 export function predict(
   fitted: Classifier,
-  x: Inputs,
+  x: Inputs | Records,
   options?: DeviceOptions & ThresholdOptions,
 ): Promise<ClassPrediction>;
 /**
- * What a fitted model predicts at each row of x, in the caller's units. It works in chunks, in bounded memory.
+ * What a fitted model predicts at each row of x, in the caller's units. It works in chunks, in bounded memory. A model
+ * of a table also takes records, one record, or an object of columns, and answers every row, in order.
  *
  * @example
  * ```ts
@@ -70,14 +73,14 @@ export function predict(
  */
 export function predict(
   fitted: Fitted,
-  x: Inputs,
+  x: Inputs | Records,
   options?: DeviceOptions & ThresholdOptions,
 ): Promise<ModelPrediction>;
 /** The mean and the variance of a process at each row of x. */
 export function predict(source: Process | Fitted, x: Inputs, options?: DeviceOptions): Promise<Prediction>;
 /** The same as a step of `pipe`. */
 export function predict(
-  x: Inputs,
+  x: Inputs | Records,
   options?: DeviceOptions & ThresholdOptions,
 ): <Source extends Process | Fitted>(source: Source) => Promise<PredictionOf<Source>>;
 export function predict(...args: unknown[]): unknown {
@@ -89,15 +92,21 @@ export type PredictionOf<Source> = Source extends Classifier ? ClassPrediction
   : Source extends Fitted ? ModelPrediction
   : Prediction;
 
-async function predictAt(source: Process | Fitted, x: Inputs, options: DeviceOptions = {}): Promise<Prediction> {
+async function predictAt(
+  source: Process | Fitted,
+  x: Inputs | Records,
+  options: DeviceOptions = {},
+): Promise<Prediction> {
   if (isFitted(source)) {
     const [threshold, device] = takeThreshold("predict", source.model.likelihood.classes, options);
-    return predictionOf(source, await checkedDistributions(source, x, device, "predict"), threshold);
+    const { points, notices } = readInputs(source, x);
+    const prediction = predictionOf(source, await checkedDistributions(source, points, device, "predict"), threshold);
+    return notices.length === 0 ? prediction : { ...prediction, warnings: [...notices, ...prediction.warnings] };
   }
   checkOptions("predict", options, DEVICE_OPTIONS);
   const process = processOf(source, "predict");
   if (isBatched(process)) throw new TypeError("predict() takes one process, and got a batch: use marginals()");
-  const points = await settle({ x: toInputs(x, "x", columnsOf(process)) });
+  const points = await settle({ x: toInputs(x as Inputs, "x", columnsOf(process)) });
   const at = ([own]: readonly [Process, Process?], x: Tensor): Record<keyof Marginals, Tensor> => marginalsAt(own, x);
   const { values, report } = await overRows(source, processPosterior(process), at, [points.x], options);
   return { ...values, ...report };
@@ -128,23 +137,23 @@ export function predictionOf(
 /** Quantiles of a new observation at each row of x: one array for each of `probabilities`, such as [0.025, 0.975]. */
 export function quantiles(
   fitted: Fitted,
-  x: Inputs,
+  x: Inputs | Records,
   probabilities: readonly number[],
   options?: DeviceOptions,
 ): Promise<Float64Array[]>;
 /** The same as a step of `pipe`. */
 export function quantiles(
-  x: Inputs,
+  x: Inputs | Records,
   probabilities: readonly number[],
   options?: DeviceOptions,
 ): (fitted: Fitted) => Promise<Float64Array[]>;
 export function quantiles(...args: unknown[]): unknown {
-  return isStep(args) ? stepOf(quantilesAt, args) : quantilesAt(...args as Parameters<typeof quantilesAt>);
+  return isStep(args, 2) ? stepOf(quantilesAt, args) : quantilesAt(...args as Parameters<typeof quantilesAt>);
 }
 
 async function quantilesAt(
   fitted: Fitted,
-  x: Inputs,
+  x: Inputs | Records,
   probabilities: readonly number[],
   options: DeviceOptions = {},
 ): Promise<Float64Array[]> {
@@ -152,7 +161,8 @@ async function quantilesAt(
     throw new TypeError("quantiles() needs a list of probabilities, such as [0.025, 0.975]");
   }
   for (const p of probabilities) checkShare("A probability", p);
-  const { observation } = await checkedDistributions(fitted, x, options, "quantiles");
+  checkFitted(fitted, "quantiles");
+  const { observation } = await checkedDistributions(fitted, inputsFor(fitted, x), options, "quantiles");
   if (Number.isNaN(observation.cdf(0, observation.mean[0]))) {
     throw new TypeError("The likelihood has no cdf, which quantiles need: add one to its definition");
   }

@@ -5,10 +5,12 @@ import { DEVICE_OPTIONS, type DeviceOptions } from "../lib/backend/select.ts";
 import { checkCount, checkDraws, checkOptions } from "../lib/check.ts";
 import { LIMITS } from "../lib/limits.ts";
 import type { Key } from "../lib/random/key.ts";
+import type { Records } from "../lib/table/records.ts";
 import { sizeOf } from "../lib/tensor/shape.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import { transpose } from "../lib/tensor/views.ts";
-import { type Inputs, toBatchedInputs, toInputs } from "./model/data.ts";
+import { type Inputs, toBatchedInputs } from "./model/data.ts";
+import { inputsFor } from "./model/inputs.ts";
 import { type Fitted, isFitted } from "./model/model.ts";
 import { isStep, stepOf } from "./model/steps.ts";
 import { JOINTLY } from "./posterior/draws.ts";
@@ -38,18 +40,18 @@ export interface SampleOptions {
  * const { shape } = await evaluate(sample(fitted, [1.5, 2.5, 5], { key: key(7), count: 10 })); // [10, 3]
  * ```
  */
-export function sample(source: Process | Fitted, x: Inputs, options: SampleOptions): Tensor;
+export function sample(source: Process | Fitted, x: Inputs | Records, options: SampleOptions): Tensor;
 /** The same as a step of `pipe`. */
-export function sample(x: Inputs, options: SampleOptions): (source: Process | Fitted) => Tensor;
+export function sample(x: Inputs | Records, options: SampleOptions): (source: Process | Fitted) => Tensor;
 export function sample(...args: unknown[]): unknown {
   if (isStep(args)) return stepOf(sample, args);
   const [source, x, options] = args as [Process | Fitted, Inputs, SampleOptions];
   checkOptions("sample", options, ["key", "count"]);
   const { key, count = 1 } = options;
   checkCount("count", count, 1, LIMITS.drawsByRows);
-  const { shape } = isFitted(source) ? toInputs(x, "x", undefined, true) : toBatchedInputs(x, "x");
-  checkDraws(count, sizeOf(shape.slice(0, -1)), "rows", LIMITS.drawsByRows);
-  return drawFrom(source, key, count, JOINTLY)(x);
+  const points = isFitted(source) ? inputsFor(source, x) : toBatchedInputs(x, "x");
+  checkDraws(count, sizeOf(points.shape.slice(0, -1)), "rows", LIMITS.drawsByRows);
+  return drawFrom(source, key, count, JOINTLY)(points);
 }
 
 /** Options of {@linkcode samplePaths}. */
@@ -62,7 +64,10 @@ export interface PathOptions extends SampleOptions, DeviceOptions {
  * Draws functions that can be evaluated, and differentiated, anywhere. The result maps x to a tensor shaped as
  * `sample` gives, in time linear in the rows, and agrees with itself from call to call.
  */
-export async function samplePaths(source: Process | Fitted, options: PathOptions): Promise<(x: Inputs) => Tensor> {
+export async function samplePaths(
+  source: Process | Fitted,
+  options: PathOptions,
+): Promise<(x: Inputs | Records) => Tensor> {
   checkOptions("samplePaths", options, ["key", "count", "features", ...DEVICE_OPTIONS]);
   const { key, count = 1, features = 1024, ...device } = options;
   checkCount("count", count);

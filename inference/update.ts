@@ -2,10 +2,12 @@
 
 import { checkNoOptions } from "../lib/check.ts";
 import { normals } from "../lib/statistics/predictive.ts";
+import type { Records } from "../lib/table/records.ts";
 import { isList } from "../lib/tensor/create.ts";
 import { checkStreaming, type Followed, followRows } from "./methods/sparse/streaming/streaming.ts";
 import type { Data, Inputs } from "./model/data.ts";
 import { checkFitted, type Fitted } from "./model/model.ts";
+import { recordDataFor } from "./model/records.ts";
 import { dataFor, type Scores, scoresOf, withGapsFor } from "./prediction/cases.ts";
 import { predictorOf } from "./prediction/estimators.ts";
 
@@ -19,9 +21,9 @@ export interface Observation {
 
 /**
  * A fitted `streaming`, `state-space` or `structural` model that has also learned one observation, or several in order.
- * The last two keep their hyperparameters. The earlier model is unchanged.
+ * A model of a table takes records too. The last two keep their hyperparameters. The earlier model is unchanged.
  */
-export async function update(fitted: Fitted, observed: Observation | Data): Promise<Fitted> {
+export async function update(fitted: Fitted, observed: Observation | Data | Records): Promise<Fitted> {
   checkNoOptions("update", arguments[2]);
   checkFitted(fitted, "update");
   const predictor = predictorOf(fitted);
@@ -31,16 +33,16 @@ export async function update(fitted: Fitted, observed: Observation | Data): Prom
       `update() needs a streaming or state-space model of one output, and this one ${what}: use fit(fitted, data)`,
     );
   }
-  const rows = asRows(observed);
+  const rows = await asRows(fitted, observed);
   return await predictor.update(await withGapsFor(fitted, rows, "update"), rows.schema);
 }
 
 /** Like {@linkcode update}, giving the prediction of each row too. */
-export async function follow(fitted: Fitted, observed: Observation | Data): Promise<Followed> {
+export async function follow(fitted: Fitted, observed: Observation | Data | Records): Promise<Followed> {
   checkNoOptions("follow", arguments[2]);
   checkFitted(fitted, "follow");
   checkStreaming(fitted, "follow");
-  const rows = asRows(observed);
+  const rows = await asRows(fitted, observed);
   return await followRows(fitted, await dataFor(fitted, rows, "follow"), rows.schema);
 }
 
@@ -51,7 +53,10 @@ export async function scoreStream(fitted: Fitted, data: Data): Promise<Scores> {
   return scoresOf(normals(mean, observationVariance), y.data!);
 }
 
-function asRows(observed: Observation | Data): Data {
-  if (typeof observed?.y !== "number") return observed as Data;
-  return { ...observed, x: [isList(observed.x) ? observed.x : [observed.x]] as Inputs, y: [observed.y] };
+async function asRows(fitted: Fitted, observed: Observation | Data | Records): Promise<Data> {
+  const table = await recordDataFor(fitted, observed, "all");
+  if (table) return table.data;
+  const one = observed as Observation;
+  if (typeof one?.y !== "number") return observed as Data;
+  return { ...one, x: [isList(one.x) ? one.x : [one.x]] as Inputs, y: [one.y] };
 }

@@ -4,6 +4,7 @@ import type { Numbers } from "../../kernels/hyperparameter.ts";
 import { materialize } from "../../lib/backend/evaluate.ts";
 import { checkFields, checkNonNegative } from "../../lib/check.ts";
 import { choose, type Key } from "../../lib/random/key.ts";
+import type { Records } from "../../lib/table/records.ts";
 import type { Schema } from "../../lib/table/schema.ts";
 import { isList, type Shaped, toTensor } from "../../lib/tensor/create.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
@@ -31,6 +32,16 @@ export interface Data {
   readonly schema?: Schema;
   /** Where `readTable` found each row in its file. */
   readonly rowNumbers?: ArrayLike<number>;
+}
+
+/** Inputs as records or columns, with their targets apart. */
+export interface RecordData {
+  /** One row for each observation. */
+  readonly x: Records;
+  /** One value for each row of x, or with several outputs one list. Text and booleans are classes. */
+  readonly y: Data["y"] | ArrayLike<unknown>;
+  /** The variance of the noise, where it is known: one number, or one for each row. */
+  readonly noiseVariance?: Numbers;
 }
 
 /** Checked data. Every tensor has one row for each observation. */
@@ -83,12 +94,25 @@ export function toColumn(values: Inputs, name: string, rows: number, each: strin
 
 const FIELDS = ["x", "y", "noiseVariance"];
 /** What `readTable` gives beside those. */
-const TABLE_FIELDS = ["schema", "rowNumbers", "dropped", "notices"];
+const TABLE_FIELDS = ["schema", "rowNumbers", "unlabeled", "dropped", "notices"];
 
 /** Refuses a field of `data` that would be ignored. Anything but an object is left to the checks of x and y. */
 export function checkDataFields(data: unknown, caller: string): void {
   if (typeof data !== "object" || data === null || isList(data) || isTensor(data)) return;
   checkFields(`${caller}(): the data`, data, [...FIELDS, ...TABLE_FIELDS], FIELDS);
+  checkLabeled(data);
+}
+
+/** Refuses a table that `readTable` found no targets in. */
+export function checkLabeled({ unlabeled, schema }: { readonly unlabeled?: true; readonly schema?: Schema }): void {
+  if (!unlabeled) return;
+  const names = schema!.targets.map(({ name }) => describe(name)).join(" or ");
+  throw new RangeError(`There is no column ${names} with values, and targets are needed here: add them to the table`);
+}
+
+/** Whether `data` has only the fields of {@linkcode Data}, and those that `readTable` adds. */
+export function hasOnlyDataFields(data: object): boolean {
+  return Object.keys(data).every((name) => FIELDS.includes(name) || TABLE_FIELDS.includes(name));
 }
 
 /** Refuses anything but data with x and y. `caller` names the function in errors. */

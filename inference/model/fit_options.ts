@@ -5,8 +5,10 @@ import { checkBoolean, checkChoice, checkCount, checkOptions, checkPositive } fr
 import { LIMITS } from "../../lib/limits.ts";
 import { type Schedule, SCHEDULES } from "../../lib/optimize/schedules.ts";
 import { type Key, wordsOf } from "../../lib/random/key.ts";
+import { RECORD_OPTIONS, type RecordOptions } from "../../lib/table/options.ts";
+import type { Records } from "../../lib/table/records.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
-import type { Data } from "./data.ts";
+import type { Data, RecordData } from "./data.ts";
 import { checkCluster, type Cluster } from "./shards.ts";
 
 /** Where training stands. */
@@ -75,6 +77,13 @@ export interface FitOptions extends DeviceOptions {
   readonly signal?: AbortSignal;
 }
 
+/** Options of `fit`, with those that say how records are read. */
+export interface RecordFitOptions<Name extends string = string>
+  extends Omit<FitOptions, "validation">, RecordOptions<Name> {
+  /** Data to check on every few steps, in any form that `score` takes. */
+  readonly validation?: Data | RecordData | Records;
+}
+
 const check = (holds: (value: unknown) => boolean, wanted: string) => (name: string, value: unknown): void => {
   if (!holds(value)) throw new TypeError(`${name} is ${describe(value)}: pass ${wanted}`);
 };
@@ -86,7 +95,7 @@ const CHECKS: Record<keyof FitOptions, (name: string, value: unknown) => void> =
   learningRate: checkPositive,
   naturalRate: checkPositive,
   restarts: (name, value) => checkCount(name, value, 0, LIMITS.restarts),
-  validation: check((value) => typeof value === "object", "{ x, y }"),
+  validation: check((value) => typeof value === "object", "{ x, y }, or records"),
   patience: checkCount,
   resume: checkBoolean,
   regularize: checkBoolean,
@@ -105,6 +114,18 @@ const CHECKS: Record<keyof FitOptions, (name: string, value: unknown) => void> =
   threads: checkCount,
   compiler: checkBoolean,
 };
+
+/** The options that are given for reading records, and the others, checked. */
+export function partFitOptions(
+  options: RecordFitOptions,
+): [RecordOptions, Omit<RecordFitOptions, keyof RecordOptions>] {
+  checkOptions("fit", options, [...Object.keys(CHECKS), ...RECORD_OPTIONS]);
+  const isForRecords = (name: string): boolean => RECORD_OPTIONS.includes(name as keyof RecordOptions);
+  const entries = Object.entries(options);
+  const others = Object.fromEntries(entries.filter(([name]) => !isForRecords(name)));
+  checkFitOptions(others);
+  return [Object.fromEntries(entries.filter(([name, value]) => isForRecords(name) && value !== undefined)), others];
+}
 
 /** Refuses options that `fit` does not have, or cannot use. */
 export function checkFitOptions(options: FitOptions): void {

@@ -11,14 +11,16 @@ import {
   crpsOf,
   quantileCalibration,
 } from "../../lib/statistics/scoring.ts";
+import type { Records } from "../../lib/table/records.ts";
 import { layoutFor } from "../methods/catalogue.ts";
 import { type Data, type Dataset, settle } from "../model/data.ts";
 import { filled, fillingIn } from "../model/filling.ts";
 import { inputsFor } from "../model/inputs.ts";
 import { checkFitted, type Fitted } from "../model/model.ts";
 import { readOutputs } from "../model/outputs.ts";
+import { recordDataFor, type RecordTable } from "../model/records.ts";
 import { readData } from "../model/targets.ts";
-import { predictorOf } from "./estimators.ts";
+import { predictorOf, requirementsOf } from "./estimators.ts";
 
 /** Scores in the target's units, from the true predictive distribution. Classes count as their numbers, from 0. */
 export interface Scores extends ClassScores {
@@ -42,6 +44,8 @@ export interface Scores extends ClassScores {
   readonly outputs?: readonly Scores[];
   /** For independent outputs, or a `density` model of several: minus the log density of whole rows, averaged. */
   readonly jointNll?: number;
+  /** For records, if there is any: what was left out or assumed in reading them. */
+  readonly warnings?: readonly string[];
 }
 
 /** Targets with their predictive distributions and log densities. Gaps are NaN. */
@@ -52,22 +56,29 @@ interface Predicted {
 }
 
 /** `data` as constants, with its classes numbered, its inputs filled, and NaN for a missing target. `caller` names the function in errors. */
-export async function dataFor(fitted: Fitted, data: Data, caller: string): Promise<Dataset> {
+export async function dataFor(fitted: Fitted, data: Data | Records, caller: string): Promise<Dataset> {
   const rows = await withGapsFor(fitted, data, caller);
   const filling = fillingIn(fitted);
   return filling ? { ...rows, x: filled({ ...filling, marked: [] }, rows.x) } : rows;
 }
 
 /** The same, with any gaps in its inputs left open. */
-export async function withGapsFor(fitted: Fitted, data: Data, caller: string): Promise<Dataset> {
+export async function withGapsFor(fitted: Fitted, rows: Data | Records, caller: string): Promise<Dataset> {
   checkFitted(fitted, caller);
   const { model, units, parts } = fitted;
+  const data = (await recordDataFor(fitted, rows, "all"))?.data ?? rows as Data;
   const given = await settle(
     fitted.filling && data?.x !== undefined ? { ...data, x: inputsFor(fitted, data.x) } : data,
   );
   return parts
     ? readOutputs(layoutFor(model), model, given, caller, units)
     : readData(model.likelihood, given, caller, units.x.scale.length)[0];
+}
+
+/** Records as data, less the rows that cannot be scored, or nothing if `rows` are numbers already. */
+export function scorableRecords(fitted: Fitted, rows: Data | Records): Promise<RecordTable | undefined> {
+  const isSimulated = requirementsOf(fitted.model).order === "consecutive"; // no time step can be left out
+  return recordDataFor(fitted, rows, isSimulated ? "all" : "complete");
 }
 
 /** The targets of `data` with their distributions. `caller` names the function in errors. */

@@ -1,6 +1,7 @@
 /** What can be predicted from: a process, or a fitted model. */
 
 import { type Key, key } from "../../lib/random/key.ts";
+import type { Records } from "../../lib/table/records.ts";
 import { describe, type Tensor } from "../../lib/tensor/tensor.ts";
 import type { Drawn, Sampler } from "../model/contracts.ts";
 import { type Inputs, toBatchedInputs } from "../model/data.ts";
@@ -42,12 +43,17 @@ export function drawCosts(fitted: Fitted): DrawCost[] {
 }
 
 /** Draws from any source, at the caller's points. */
-export function drawFrom(source: Process | Fitted, key: Key, count: number, sampler: Sampler): (x: Inputs) => Tensor {
+export function drawFrom(
+  source: Process | Fitted,
+  key: Key,
+  count: number,
+  sampler: Sampler,
+): (x: Inputs | Records) => Tensor {
   if (isFitted(source)) {
     const drawn = predictorOf(source).draws(key, count, sampler);
     return (x) => drawn(inputsFor(source, x));
   }
   const process = processOf(source, sampler.caller);
   const drawn = processDraws(process, key, count, sampler);
-  return (x) => drawn(toBatchedInputs(x, "x", columnsOf(process)));
+  return (x) => drawn(toBatchedInputs(x as Inputs, "x", columnsOf(process)));
 }

@@ -9,3 +9,8 @@ export function unguarded(cell: string): string {
 export function normalized(text: string): string {
   return text.normalize("NFC").replace(/[\u00a0\u202f]/g, " ");
 }
+
+/** `cell` without spaces at its ends, even those of no width. */
+export function trimmed(cell: string): string {
+  return cell.includes("\u200b") ? cell.replace(/^[\s\u200b]+|[\s\u200b]+$/g, "") : cell.trim();
+}

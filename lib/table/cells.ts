@@ -1,10 +1,11 @@
 /** A table's cells in memory: numbers as floats, and everything else as codes for its text. */
 
-import { unguarded } from "./cell_text.ts";
+import { trimmed, unguarded } from "./cell_text.ts";
+import { isPlainIso } from "./dates/iso.ts";
 import { type ColumnReading, decoderOf } from "./decoder.ts";
 import { checkLimit } from "./limits.ts";
 import { decimalOf, isGap, numberIn, unambiguous, unitIn } from "./numbers.ts";
-import { inputNames } from "./schema.ts";
+import { inputCount } from "./schema.ts";
 import type { Range } from "./sentinels.ts";
 import { type Batch, quoted, type Sheet } from "./sheet.ts";
 
@@ -68,13 +69,14 @@ export class Cells {
       const decimal = this.sheet.decimals[column];
       for (let row = 0, at = column; row < rows; row++, at += width) {
         if (!Number.isFinite(numbers[at])) {
-          const cell = unguarded(batch.cell(row, column).replace(/^[\s\u200b\ufeff]+|[\s\u200b]+$/g, ""));
+          const cell = unguarded(trimmed(batch.cell(row, column)));
           numbers[at] = NaN;
           if (isGap(cell, false) || this.#missing.includes(cell)) continue;
-          const value = contents.texts.has(cell) ? NaN : unambiguous(cell, decimal);
+          const known = contents.texts.get(cell);
+          const value = known || isPlainIso(cell) ? NaN : unambiguous(cell, decimal);
           const line = rowNumbers[row];
           if (!Number.isFinite(value)) {
-            const entry = contents.texts.get(cell) ?? { code: contents.texts.size + 1, count: 0, row: line };
+            const entry = known ?? { code: contents.texts.size + 1, count: 0, row: line };
             if (entry.count++ === 0) contents.texts.set(detached(cell), entry);
             (block.codes[column] ??= new Int32Array(rows))[row] = entry.code;
             continue;
@@ -244,7 +246,7 @@ export class Cells {
     spread: boolean,
     last = false,
   ): { data: Float64Array; widths: number[]; gaps: number[]; unseen: number[] } {
-    const widths = columns.map((column) => spread ? inputNames(column).length : 1);
+    const widths = columns.map((column) => spread ? inputCount(column) : 1);
     const total = widths.reduce((sum, width) => sum + width, 0);
     checkLimit("cells", this.rows * total);
     const data = new Float64Array(this.rows * total);

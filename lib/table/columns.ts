@@ -1,13 +1,13 @@
 /** Telling what a column holds. */
 
 import type { Cells } from "./cells.ts";
-import { digitDates, withDateStyle, wordDates } from "./dates/column.ts";
+import { digitDates, wordDates } from "./dates/column.ts";
 import { areYearless } from "./dates/evidence.ts";
-import { type ColumnReading, levelOf } from "./decoder.ts";
+import { levelOf } from "./decoder.ts";
 import { areBearings, isCoordinate } from "./degrees.ts";
 import { numberIn } from "./numbers.ts";
 import { findColumn } from "./places.ts";
-import { asQuantity, withNumberStyle } from "./quantities.ts";
+import { asQuantity } from "./quantities.ts";
 import { areRowNumbers, INDEX_NAME, isIndex } from "./row_index.ts";
 import type { Column } from "./schema.ts";
 import { type Opening, quoted } from "./sheet.ts";
@@ -133,12 +133,4 @@ export function categoriesAt(cells: Cells, position: number, use: Exclude<Use, "
   throw new RangeError(
     `The column ${quoted(column.name)} cannot be categories, as ${found}: leave it out of --categories`,
   );
-}
-
-/** A model's `column` as it is read at `place` in another table. */
-export function withStyle(column: ColumnReading, cells: Cells, place: number, options: Opening): ColumnReading {
-  if (column.hashed) return column;
-  return column.kind === "number"
-    ? withNumberStyle(column, cells, place, options)
-    : withDateStyle(column, cells, place, options.dateOrder);
 }

@@ -1,9 +1,8 @@
 /** Working out each column's decimal mark from a table's first rows. */
 
-import { SAMPLE_CELLS } from "./header.ts";
 import { type Decimal, decimalOf, numberIn } from "./numbers.ts";
-import { cellsOf, type Row } from "./rows.ts";
-import type { Schema } from "./schema.ts";
+import { cellsOf, type Row, SAMPLE_CELLS } from "./rows.ts";
+import { type Schema, usedColumns } from "./schema.ts";
 import { type Opening, quoted, type Sheet } from "./sheet.ts";
 
 type Marks = (Decimal | undefined)[];
@@ -16,7 +15,7 @@ function agreed(marks: Marks): Decimal | undefined {
 
 /** The mark that each column had in the training table. */
 function trainedMarks({ names, header }: Pick<Sheet, "names" | "header">, schema?: Schema): Marks {
-  const columns = schema ? [...schema.features, ...schema.targets, ...schema.noise ? [schema.noise] : []] : [];
+  const columns = schema ? usedColumns(schema) : [];
   const shared = agreed(columns.map(({ decimal }) => decimal));
   const byName = new Map(columns.map(({ name, decimal }) => [name.toLowerCase(), decimal]));
   return names.map((name) => header && schema?.header ? byName.get(name.toLowerCase()) : shared);

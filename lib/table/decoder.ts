@@ -24,8 +24,12 @@ export function levelOf(text: string): string {
   return /^(true|false)$/i.test(text) ? text.toLowerCase() : normalized(text);
 }
 
+/** Kept, so that one new row does not pay for a thousand levels. */
+const PLACES = new WeakMap<readonly string[], ReadonlyMap<string, number>>();
+
 function categoryDecoder(levels: readonly string[]): Decoder {
-  const places = new Map(levels.map((level, k) => [level, k]));
+  const places = PLACES.get(levels) ?? new Map(levels.map((level, k) => [level, k]));
+  PLACES.set(levels, places);
   return { ofText: (text) => places.get(levelOf(text)) ?? -1, ofNumber: (value) => places.get(`${value}`) ?? -1 };
 }
 

@@ -2,9 +2,9 @@
 
 import { arffOf, isArff } from "./arff.ts";
 import { parseRows, sniff, tabbed, withTidyPreamble } from "./delimiters.ts";
-import { Layout, SAMPLE_ROWS } from "./layout.ts";
+import { Layout } from "./layout.ts";
 import { checkLimit } from "./limits.ts";
-import { filled, type Row } from "./rows.ts";
+import { filled, type Row, SAMPLE_ROWS } from "./rows.ts";
 import { scan } from "./scan.ts";
 import { type Batch, batchOf, type Opening, quoted, type Sheet } from "./sheet.ts";
 

@@ -4,10 +4,10 @@ import type { Cell, Sheet as Worksheet } from "hucre";
 import { DAY_MS } from "../time/calendar.ts";
 import { clockText } from "../time/instants.ts";
 import { through } from "./bytes.ts";
-import { SAMPLE_ROWS } from "./layout.ts";
-import { isValue } from "./rows.ts";
+import { gridSheet } from "./grid.ts";
+import { isValue, SAMPLE_ROWS } from "./rows.ts";
 import { expectedAmong, type Opening, quoted, type Sheet } from "./sheet.ts";
-import { cellOf, gridSheet, Percentage } from "./typed.ts";
+import { cellOf, Percentage } from "./typed.ts";
 
 type Grid = unknown[][];
 

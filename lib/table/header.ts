@@ -3,7 +3,7 @@
 import { isDate } from "./dates/times.ts";
 import { checkLimit } from "./limits.ts";
 import { isCounting, isProse, isSeries, isUnits, namesInComment } from "./names.ts";
-import { cellsOf, commonest, filled, isValue, type Row, startsComment, tally } from "./rows.ts";
+import { cellsOf, commonest, filled, isValue, type Row, SAMPLE_CELLS, startsComment, tally } from "./rows.ts";
 import { expectedAmong, type Opening } from "./sheet.ts";
 
 /** The shape of a table's ordinary rows. */
@@ -22,9 +22,6 @@ export interface Beginning extends Body {
   /** The rows above it that hold something and are not the header. */
   readonly skipped: readonly Row[];
 }
-
-/** About how many cells are looked at closely. */
-export const SAMPLE_CELLS = 40_000;
 
 /** A file with nothing in it. */
 export class EmptyFileError extends RangeError {}

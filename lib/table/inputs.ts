@@ -1,13 +1,13 @@
 /** The inputs of a table to predict, a batch at a time. */
 
 import { Cells } from "./cells.ts";
-import { withStyle } from "./columns.ts";
 import type { ColumnReading } from "./decoder.ts";
 import { placesOf } from "./places.ts";
-import type { Matrix } from "./read.ts";
-import { explain, filledNotice, Remarks } from "./remarks.ts";
+import { explain, filledNotice, Remarks, unansweredNotice } from "./remarks.ts";
 import type { Column, Schema } from "./schema.ts";
 import type { Batch, ReadOptions, Sheet } from "./sheet.ts";
+import { withStyle } from "./style.ts";
+import type { Matrix } from "./table_data.ts";
 
 /** Some rows of a table, and their inputs. A row with a gap or an unseen category has a NaN. */
 export interface InputBatch {
@@ -51,6 +51,5 @@ export async function* inputBatches(
   }
   sheet.notices.push(...remarks.notices());
   const reasons = explain(schema.features, gaps, unseen);
-  const unanswered = `Some rows have no prediction: ${reasons}. To answer them, fit with --gaps fill.`;
-  if (reasons) sheet.notices.push(schema.gaps === "fill" ? filledNotice(reasons) : unanswered);
+  if (reasons) sheet.notices.push(schema.gaps === "fill" ? filledNotice(reasons) : unansweredNotice(reasons));
 }

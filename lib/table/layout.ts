@@ -7,9 +7,6 @@ import { type Decimal, isGap } from "./numbers.ts";
 import { cellsOf, filled, type Row, startsComment, tally } from "./rows.ts";
 import { cleanName, counted, numberedFrom, type NumberedRow, type Opening, quoted, type Sheet } from "./sheet.ts";
 
-/** How many rows the layout is worked out from. */
-export const SAMPLE_ROWS = 400;
-
 /** What the rows were read from. */
 interface Format {
   /** Whether spaces part the cells, so that a sentence looks like a row. */

@@ -6,6 +6,7 @@ import { excelSheet } from "./excel.ts";
 import { jsonSheet } from "./json.ts";
 import { checkReadOptions } from "./options.ts";
 import { parquetSheet } from "./parquet.ts";
+import { columnsIn, type Records, sheetOfColumns } from "./records.ts";
 import type { Opening, Sheet, Source } from "./sheet.ts";
 import { textOf } from "./text.ts";
 import { namesInZip, tableInZip, unzipped } from "./zip.ts";
@@ -14,6 +15,14 @@ import { namesInZip, tableInZip, unzipped } from "./zip.ts";
 export async function openSheet(source: Source, options: Opening, live = false): Promise<Sheet> {
   checkReadOptions(options);
   return await sheetIn(source, options, { notices: [], live, zipped: false });
+}
+
+/** The same, or the sheet of records in memory. */
+export async function openTable(source: Source | Records, options: Opening): Promise<Sheet> {
+  const isFile = typeof source === "string" || source instanceof URL || source instanceof Uint8Array;
+  if (isFile || Symbol.asyncIterator in Object(source)) return await openSheet(source as Source, options);
+  checkReadOptions(options);
+  return sheetOfColumns(columnsIn(source), options);
 }
 
 /** How a file was reached. */

@@ -1,12 +1,12 @@
 /** The ways in which JavaScript, pandas and R lay a table out in JSON. */
 
 import { type Fields, isRecord, parseInOrder, parseJson, rowsOf } from "./json_values.ts";
-import { SAMPLE_ROWS } from "./layout.ts";
+import { gridSheet } from "./grid.ts";
 import { checkLimit } from "./limits.ts";
 import { areRowNumbers, INDEX_NAME } from "./row_index.ts";
-import { isValue } from "./rows.ts";
+import { isValue, SAMPLE_ROWS } from "./rows.ts";
 import { expectedAmong, type Opening, type Sheet } from "./sheet.ts";
-import { gridSheet, namedSheet, typedBatch } from "./typed.ts";
+import { namedSheet, typedBatch } from "./typed.ts";
 
 /** Named columns, and a label for each row if the layout has them. */
 interface Frame {

@@ -25,6 +25,10 @@ function styleWords({ dateOrder, digits, firstYear }: Column): string {
   ].map((words) => `, ${words}`).join("");
 }
 
+function isWrittenAs(trained: Column, { name, dateOrder, digits }: Column): boolean {
+  return trained.name === name && trained.dateOrder === dateOrder && trained.digits === digits;
+}
+
 /** The notice that `sentinels` in the column `name` became `what`. */
 export function sentinelNotice(name: string, sentinels: readonly number[], what: string): string {
   return `Read ${sentinels.join(" and ")} in ${quoted(name)} as ${what}, being far from its other values. ` +
@@ -40,6 +44,12 @@ export function pointsNotice(name: string): string {
 export class Remarks {
   readonly #dates = new Map<string, { column: Column; low: number; high: number }>();
   readonly #numbers = new Set<string>();
+  readonly #trained: readonly Column[];
+
+  /** Dates that are written just as in one of the `trained` columns get no remark. */
+  constructor(trained: readonly Column[] = []) {
+    this.#trained = trained;
+  }
 
   /** Looks at the numbers of `columns`, which are at `places` among the cells. */
   addNumbers(columns: readonly ColumnReading[], cells: Cells, places: readonly number[]): void {
@@ -59,7 +69,7 @@ export class Remarks {
     for (const [j, column] of columns.entries()) {
       const at = next;
       next += widths[j];
-      if (column.kind !== "date") continue;
+      if (column.kind !== "date" || this.#trained.some((trained) => isWrittenAs(trained, column))) continue;
       const [first, last] = rangeOf(new Float64Array(data.length / width).map((_, row) => data[row * width + at]));
       const { low = first, high = last } = this.#dates.get(column.name) ?? {};
       if (first <= last) {
@@ -97,4 +107,9 @@ export function explain(columns: readonly Column[], gaps: readonly number[], uns
 /** The notice that inputs were filled in, for these `reasons`. */
 export function filledNotice(reasons: string): string {
   return `Filled in from similar rows, with wider intervals: ${reasons}.`;
+}
+
+/** The notice that a model which does not fill its inputs cannot answer some rows, for these `reasons`. */
+export function unansweredNotice(reasons: string): string {
+  return `Some rows have no prediction: ${reasons}. To answer them, fit with --gaps fill.`;
 }

@@ -8,6 +8,12 @@ import { isGap, numberIn } from "./numbers.ts";
 
 export type Row = readonly string[];
 
+/** How many rows the layout is worked out from. */
+export const SAMPLE_ROWS = 400;
+
+/** About how many cells are looked at closely. */
+export const SAMPLE_CELLS = 40_000;
+
 /** Whether the trimmed `cell` is a number or a date. */
 export function isValue(cell: string): boolean {
   return !Number.isNaN(numberIn(cell, ".")) || !Number.isNaN(numberIn(cell, ",")) || isDate(cell) ||

@@ -90,6 +90,16 @@ export function inputNames({ name, levels }: Column): string[] {
     : [name];
 }
 
+/** How many numbers `column` becomes. */
+export function inputCount({ levels }: Column): number {
+  return levels && levels.length !== 2 ? levels.length : 1;
+}
+
+/** The inputs, then the targets, and then any noise variances. */
+export function usedColumns({ features, targets, noise }: Schema): Column[] {
+  return [...features, ...targets, ...noise ? [noise] : []];
+}
+
 /** The column of x that the input `name` fills, if it is one of plain numbers. */
 export function numberColumn({ features }: Schema, name: string): number | undefined {
   const at = features.findIndex((own) => own.name === name && own.kind === "number");

@@ -4,11 +4,12 @@ import { isAbsolute, sep } from "node:path";
 import * as fs from "node:fs";
 import { checkOptions } from "../check.ts";
 import { openSheet } from "./open.ts";
-import { checkColumnLists, COLUMN_LISTS, READ_OPTIONS } from "./options.ts";
-import { type TableData, tableOf, type TableOptions } from "./read.ts";
+import { checkColumnLists, COLUMN_LISTS, READ_OPTIONS, type TableOptions } from "./options.ts";
+import { tableOf } from "./read.ts";
 import type { Schema } from "./schema.ts";
 import type { Batch } from "./sheet.ts";
 import { surveyOf } from "./survey.ts";
+import type { TableData } from "./table_data.ts";
 
 /** One file, and how to read it. */
 export interface FilePart {

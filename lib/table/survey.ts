@@ -5,9 +5,11 @@ import { MAX_LEVELS } from "./columns.ts";
 import { checkLimit } from "./limits.ts";
 import { unambiguous, unitIn } from "./numbers.ts";
 import { openSheet } from "./open.ts";
+import type { TableOptions } from "./options.ts";
 import { findColumn } from "./places.ts";
-import { type TableData, tableOf, type TableOptions } from "./read.ts";
+import { tableOf } from "./read.ts";
 import type { Batch, Sheet } from "./sheet.ts";
+import type { TableData } from "./table_data.ts";
 import { typedBatch } from "./typed.ts";
 
 /** The sample has up to this many cells, or this many rows if that is more. */

@@ -1,9 +1,8 @@
 /** Sheets of values that a format has typed already. */
 
-import { Layout, SAMPLE_ROWS } from "./layout.ts";
 import { checkLimit } from "./limits.ts";
 import { timesPowerOfTen } from "./numbers.ts";
-import { type Batch, cleanName, numberedFrom, type Opening, type ReadOptions, type Sheet } from "./sheet.ts";
+import { type Batch, cleanName, numberedFrom, type ReadOptions, type Sheet } from "./sheet.ts";
 
 /** A number that its format shows as a percentage. */
 export class Percentage {
@@ -14,15 +13,27 @@ export class Percentage {
   }
 }
 
+/** What an object gives JSON in its place. Those of Temporal and other date libraries give ISO 8601. */
+function jsonOf(value: unknown): unknown {
+  const { toJSON } = Object(value);
+  return typeof toJSON === "function" ? toJSON.call(value) : undefined;
+}
+
+/** Whether `value` is an object that is one cell, as a date is. */
+export function standsForText(value: unknown): boolean {
+  return value instanceof Date || typeof jsonOf(value) === "string";
+}
+
 /** The text of a typed value. */
 export function cellOf(value: unknown): string {
   if (value instanceof Percentage) return `${timesPowerOfTen(value.fraction, 2)}%`;
   if (value instanceof Date) {
     return Number.isNaN(value.getTime()) ? "" : value.toISOString().replace("T00:00:00.000Z", "");
   }
-  return typeof value === "object"
-    ? value ? JSON.stringify(value, (_, part) => typeof part === "bigint" ? `${part}` : part) : ""
-    : `${value ?? ""}`;
+  if (typeof value !== "object" || value === null) return String(value ?? "");
+  const text = jsonOf(value);
+  if (typeof text === "string") return text;
+  return JSON.stringify(value, (_, part) => typeof part === "bigint" ? `${part}` : part);
 }
 
 /** Numbers are never read again from text. */
@@ -48,18 +59,5 @@ export function namedSheet(names: readonly unknown[], batches: Sheet["batches"],
     decimals: names.map(() => options.decimal ?? "."),
     batches,
     notices: [],
-  };
-}
-
-/** Rows among which the header has still to be found. */
-export function gridSheet(grid: readonly (readonly unknown[])[], options: Opening, notices: string[]): Sheet {
-  const rows = grid.map((row) => row.map(cellOf));
-  const layout = new Layout(rows.slice(0, SAMPLE_ROWS), options, notices, { fallback: "." });
-  const kept = layout.sort(rows.slice(layout.start));
-  const rowNumbers = Uint32Array.from(kept, ({ number }) => number);
-  layout.finish();
-  return {
-    ...layout,
-    batches: [typedBatch(kept.map(({ number }) => grid[number - 1]), layout.names.length, rowNumbers)],
   };
 }

@@ -3,11 +3,9 @@
 import { normalized, unguarded } from "../../lib/table/cell_text.ts";
 import { Cells } from "../../lib/table/cells.ts";
 import { wholeNames } from "../../lib/table/choose.ts";
-import { openSheet } from "../../lib/table/open.ts";
+import { openTable } from "../../lib/table/open.ts";
 import { findColumn } from "../../lib/table/places.ts";
-import { numberedFrom, type Opening, type Sheet, type Source } from "../../lib/table/sheet.ts";
-import { isList } from "../../lib/tensor/create.ts";
-import { describe } from "../../lib/tensor/tensor.ts";
+import type { Opening, Sheet, Source } from "../../lib/table/sheet.ts";
 
 /** A cell of a table in memory. */
 export type Cell = string | number | boolean | Date | null | undefined;
@@ -26,44 +24,13 @@ export interface Grouped {
   readonly groups: ReadonlyMap<string, Int32Array>;
 }
 
-function textOf(cell: Cell): string {
-  if (cell instanceof Date) return cell.toJSON()?.replace("T00:00:00.000Z", "") ?? "";
-  return `${cell ?? ""}`;
-}
-
-function sheetOf(names: readonly string[], rows: number, at: (row: number, name: string) => Cell): Sheet {
-  const batch = {
-    rows,
-    rowNumbers: numberedFrom(1, rows),
-    cell: (row: number, column: number): string => textOf(at(row, names[column])),
-  };
-  return { names, header: true, decimals: names.map(() => "."), batches: [batch], notices: [] };
-}
-
-function sheetIn(source: SeriesSource, options: Opening): Sheet | Promise<Sheet> {
-  const isFile = typeof source === "string" || source instanceof URL || source instanceof Uint8Array;
-  if (isFile || Symbol.asyncIterator in Object(source)) return openSheet(source as Source, options);
-  if (Array.isArray(source) && source.every((row) => Object(row) === row)) {
-    return sheetOf([...new Set(source.flatMap(Object.keys))], source.length, (row, name) => source[row][name]);
-  }
-  const columns = Object.values(source ?? {});
-  if (columns.length === 0 || !columns.every(isList)) {
-    throw new TypeError(`The data is ${describe(source)}: pass a file, a list of rows, or an object of columns`);
-  }
-  if (columns.some(({ length }) => length !== columns[0].length)) {
-    throw new RangeError(`The columns have ${columns.map(({ length }) => length).join(", ")} rows: make them equal`);
-  }
-  const table = source as Record<string, ArrayLike<Cell>>;
-  return sheetOf(Object.keys(table), columns[0].length, (row, name) => table[name][row]);
-}
-
 /** Reads all of `source`. Names of series stay as they were written, so that 007 is not 7. */
 export async function readGrouped(
   source: SeriesSource,
   named: (sheet: Sheet) => readonly (string | number)[],
   options: Opening,
 ): Promise<Grouped> {
-  const sheet = await sheetIn(source, options);
+  const sheet = await openTable(source, options);
   const by = wholeNames(named(sheet), sheet.names).map((name) => findColumn(sheet, name, true));
   const cells = new Cells(sheet, options.missing ?? []);
   const rows = new Map<string, number[]>();

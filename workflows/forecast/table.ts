@@ -5,7 +5,7 @@ import { storedBounds } from "../../inference/model/bounds.ts";
 import type { Interval } from "../../lib/options.ts";
 import type { Cells } from "../../lib/table/cells.ts";
 import { namedColumn, wholeNames } from "../../lib/table/choose.ts";
-import { withStyle } from "../../lib/table/columns.ts";
+import { withStyle } from "../../lib/table/style.ts";
 import { isDate } from "../../lib/table/dates/times.ts";
 import { numberIn } from "../../lib/table/numbers.ts";
 import { findColumn } from "../../lib/table/places.ts";

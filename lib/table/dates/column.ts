@@ -5,6 +5,7 @@ import type { Column, DateDigits } from "../schema.ts";
 import type { DateOrder } from "./days.ts";
 import { digitsOf, spelled } from "./digits.ts";
 import { areYearless, type DateStyle, styleOf } from "./evidence.ts";
+import { isPlainIso } from "./iso.ts";
 import { dateIn, isDate, isElapsed } from "./times.ts";
 
 /** So many different numbers are looked at before all are. */
@@ -20,7 +21,9 @@ function digitsAt(cells: Cells, place: number, known?: Column): DateDigits | und
 
 function styleAt(cells: Cells, place: number, digits?: DateDigits, told?: DateOrder, earlier?: Column): DateStyle {
   const numbers = digits ? Array.from(cells.distinctNumbers(place, Infinity), (value) => spelled(value, digits)) : [];
-  return styleOf([...cells.words(place).filter(isDate), ...numbers], cells.sheet.names[place], told, earlier);
+  const words = cells.words(place);
+  const dates = !digits && words.every(isPlainIso) ? [] : words.filter(isDate);
+  return styleOf([...dates, ...numbers], cells.sheet.names[place], told, earlier);
 }
 
 /** `column` as dates, if its numbers spell some. */

@@ -2,6 +2,7 @@
 
 import { DATE_ORDERS, type DateOrder, dayIn, USUAL_FIRST_YEAR } from "./days.ts";
 import { durationIn } from "./durations.ts";
+import { isPlainIso, plainIsoDays } from "./iso.ts";
 
 /** Hours ahead of UTC. */
 const ZONES: Readonly<Record<string, number>> = {
@@ -62,6 +63,7 @@ export function zoneIn(cell: string): number | undefined {
 
 /** Days since `origin` in the trimmed `cell`, or NaN. Two-digit years fall in the hundred from `firstYear`. */
 export function dateIn(cell: string, order: DateOrder, firstYear = USUAL_FIRST_YEAR, origin = 0): number {
+  if (isPlainIso(cell)) return plainIsoDays(cell, origin);
   if (cell.length > 80 || !/\d/.test(cell)) return NaN;
   const elapsed = durationIn(cell);
   if (!Number.isNaN(elapsed)) return elapsed - origin;

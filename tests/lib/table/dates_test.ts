@@ -95,3 +95,10 @@ Deno.test("degrees are numbers, and watts and codes are not degrees", async () =
     assertEquals((await read(column([...cells, ...cells], "kind"))).schema.features[0].kind, "category");
   }
 });
+
+Deno.test("the fast path for ISO dates gives the bits that the general one does", () => {
+  for (const text of ["2024-02-29T23:59:59.999", "1969-12-31 00:00:01", "2031-07-04T12:30:00.123456789"]) {
+    assertEquals(dateIn(`${text}Z`, "dmy", 1969, 7), dateIn(`${text}+00:00`, "dmy", 1969, 7));
+  }
+  assertEquals([dateIn("2023-02-29", "dmy"), dateIn("1970-02-01", "dmy")], [NaN, 31]);
+});
