@@ -13,11 +13,13 @@
  * @module
  */
 
+export type { RecordData } from "./inference/model/data.ts";
+export type { RecordFitOptions } from "./inference/model/fit_options.ts";
 export type { DateOrder } from "./lib/table/dates/days.ts";
 export type { Decimal } from "./lib/table/numbers.ts";
 export type { RecordOptions, TableOptions, ValueOptions } from "./lib/table/options.ts";
 export { readTable } from "./lib/table/read.ts";
-export type { ColumnName, Records } from "./lib/table/records.ts";
+export type { RecordKey, Records } from "./lib/table/records.ts";
 export type { Column, DateDigits, PercentScale, Schema } from "./lib/table/schema.ts";
 export { type FilePart, type FileShards, readShards } from "./lib/table/shards.ts";
 export type { ReadOptions, Source } from "./lib/table/sheet.ts";

@@ -3,7 +3,7 @@
 import { withLimits } from "../lib/backend/cpu/limits.ts";
 import { DeviceError } from "../lib/backend/webgpu/device.ts";
 import type { RecordOptions } from "../lib/table/options.ts";
-import type { ColumnName, Records } from "../lib/table/records.ts";
+import type { RecordKey, Records } from "../lib/table/records.ts";
 import type { FitRequest, Trained } from "./model/contracts.ts";
 import { type Data, type RecordData, settle } from "./model/data.ts";
 import { partFitOptions, type RecordFitOptions } from "./model/fit_options.ts";
@@ -47,7 +47,7 @@ export class DeviceLostError extends DeviceError {
 export function fit<M extends Model, Table extends Records>(
   model: M | Fitted<M>,
   data: Table,
-  options: RecordFitOptions<ColumnName<Table>> & Required<Pick<RecordOptions, "target">>,
+  options: RecordFitOptions<RecordKey<Table>> & Required<Pick<RecordOptions, "target">>,
 ): Promise<Fitted<M>>;
 /** Trains a classifier, on targets that are text. */
 export function fit<M extends Model>(

@@ -6,7 +6,7 @@ import { isGap } from "./numbers.ts";
 import type { ValueOptions } from "./options.ts";
 import { type Columns, sheetOfColumns } from "./records.ts";
 import { Remarks } from "./remarks.ts";
-import { inputCount, type Schema, usedColumns } from "./schema.ts";
+import { inputCount, usedColumns } from "./schema.ts";
 import { type Batch, quoted } from "./sheet.ts";
 import { withStyle } from "./style.ts";
 import { type Encoding, type Matrix, type TableData, tableData } from "./table_data.ts";

@@ -18,7 +18,7 @@ import { cellOf } from "./typed.ts";
 export type Records = Readonly<Record<string, unknown>> | (object & { readonly then?: never });
 
 /** The names of the columns of `Table`, as far as its type shows them. */
-export type ColumnName<Table> = Table extends readonly (infer Row)[] ? ColumnName<Row>
+export type RecordKey<Table> = Table extends readonly (infer Row)[] ? RecordKey<Row>
   : [keyof Table & string] extends [never] ? string
   : keyof Table & string;
 
@@ -49,7 +49,7 @@ function checkRecords(rows: readonly unknown[], areListed: boolean): asserts row
   if (odd < 0) return;
   throw new TypeError(
     areListed
-      ? `Row ${odd + 1} is ${describe(rows[odd])}: pass an object for each row`
+      ? `Row ${odd + 1} is ${describe(rows[odd])}: pass a list of records, or an object of columns`
       : `The data is ${describe(rows[0])}: pass a list of records, or an object of columns`,
   );
 }

@@ -1,10 +1,12 @@
 /** Times as text, to the nanosecond. */
 
-import { Temporal } from "temporal-polyfill";
+const SECOND_NS = 1_000_000_000n;
 
-/** An instant in ISO form, to the nanosecond. It has the offset of `timeZone`, or no zone. */
-export function instantText(nanoseconds: bigint, timeZone?: string): string {
-  return Temporal.Instant.fromEpochNanoseconds(nanoseconds).toString({ timeZone }).replace(/Z$/, "");
+/** An instant in ISO form, to the nanosecond, in UTC and with no zone. */
+export function instantText(nanoseconds: bigint): string {
+  const fraction = (nanoseconds % SECOND_NS + SECOND_NS) % SECOND_NS;
+  const toSecond = new Date(Number((nanoseconds - fraction) / 1_000_000n)).toISOString().replace(".000Z", "");
+  return fraction === 0n ? toSecond : `${toSecond}.${`${fraction}`.padStart(9, "0").replace(/0+$/, "")}`;
 }
 
 /** A time of day or a duration as hours, minutes and seconds, such as 26:30:00.5. */

@@ -1,4 +1,5 @@
 import { dateIn, isDate } from "../../../lib/table/dates/times.ts";
+import { instantText } from "../../../lib/time/instants.ts";
 import { assert, assertClose, assertEquals, assertMatch } from "../../assert.ts";
 import { day, read, refuses } from "./reading.ts";
 
@@ -101,4 +102,10 @@ Deno.test("the fast path for ISO dates gives the bits that the general one does"
     assertEquals(dateIn(`${text}Z`, "dmy", 1969, 7), dateIn(`${text}+00:00`, "dmy", 1969, 7));
   }
   assertEquals([dateIn("2023-02-29", "dmy"), dateIn("1970-02-01", "dmy")], [NaN, 31]);
+});
+
+Deno.test("instants are written as Temporal writes them", () => {
+  for (const nanoseconds of [0n, -1n, 1_700_000_000_120_000_000n, -62_135_596_800_000_000_007n, 3n * 10n ** 20n]) {
+    assertEquals(`${instantText(nanoseconds)}Z`, `${Temporal.Instant.fromEpochNanoseconds(nanoseconds)}`);
+  }
 });
