@@ -45,6 +45,21 @@ export { type Component, components } from "./inference/components.ts";
 export { leaveOneOut, type LeftOut } from "./inference/leave_one_out.ts";
 export { type Definition, holdsTrainingRows, load, type LoadOptions, ModelFileError, save } from "./inference/files.ts";
 export type { Filled } from "./inference/fill.ts";
+export {
+  explain,
+  type ExplainOptions,
+  type Explanation,
+  type InputChoice,
+  type Shapley,
+} from "./inference/explain/explain.ts";
+export type { Effect } from "./inference/explain/dependence.ts";
+export type { Importance } from "./inference/explain/importance.ts";
+export type { Interaction } from "./inference/explain/interactions.ts";
+export type { ExplainProgress, ResponseOptions } from "./inference/explain/response.ts";
+export type { Attribution, ShapleyOptions } from "./inference/explain/shapley.ts";
+export type { Interval, OutputDistribution, SobolIndex } from "./inference/explain/sobol.ts";
+export { type Sensitivity, sobolIndices, type SobolOptions } from "./workflows/sensitivity/sobol_indices.ts";
+export type { Choice, Choices, Range, Space } from "./workflows/optimize/space/space.ts";
 export { fillGaps } from "./inference/fill.ts";
 export { DeviceLostError, fit } from "./inference/fit.ts";
 export { hyperparameterDraws } from "./inference/mixing.ts";

@@ -27,7 +27,7 @@ export type Values<Flags> = { readonly [Name in keyof Flags]?: Flags[Name] exten
 /** One of the commands. */
 export interface Command<Flags = Record<string, Flag>> {
   readonly summary: string;
-  /** The names of its arguments, all required. */
+  /** The names of its arguments. Last ones in square brackets may be left out. */
   readonly operands: readonly string[];
   readonly flags: Flags;
   /** Command lines, after `covary`, for the help. */
@@ -132,7 +132,10 @@ export function parse(name: string, { flags, operands }: Command, args: string[]
     }
   }
   if (helping) return { operands: positionals, values, help: names.includes("help-all") ? "full" : "short" };
-  if (positionals.length === operands.length) return { operands: positionals, values };
+  const required = operands.filter((operand) => !operand.startsWith("["));
+  if (positionals.length >= required.length && positionals.length <= operands.length) {
+    return { operands: positionals, values };
+  }
   const got = positionals.map((arg) => JSON.stringify(arg)).join(", ") || "nothing";
   throw new UsageError(`${name} takes ${operands.join(" and ") || "no arguments"}, got ${got}`);
 }

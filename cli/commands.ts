@@ -6,6 +6,7 @@ import { WORKER } from "./cluster.ts";
 import { COMPARE } from "./compare.ts";
 import { DEVICES } from "./devices.ts";
 import { EMBED } from "./embed.ts";
+import { EXPLAIN } from "./explain.ts";
 import { FILL } from "./fill.ts";
 import { FIT } from "./fit.ts";
 import { FOLLOW } from "./follow.ts";
@@ -36,6 +37,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   forecast: limited(FORECAST),
   suggest: limited(SUGGEST),
   predict: limited(PREDICT),
+  explain: limited(EXPLAIN),
   follow: limited(FOLLOW),
   fill: limited(FILL),
   embed: limited(EMBED),

@@ -1,26 +1,25 @@
 /** `covary suggest`. */
 
-import { existsSync, readFileSync } from "node:fs";
-import { checkFields } from "../lib/check.ts";
+import { existsSync } from "node:fs";
 import { LIMITS } from "../lib/limits.ts";
 import { counted, type Sheet } from "../lib/table/sheet.ts";
 import { key } from "../mod.ts";
-import { ExhaustedError, type Objectives, type SpaceOptions, study } from "../optimize.ts";
+import { ExhaustedError, type Objectives, study } from "../optimize.ts";
 import { nextRows } from "../workflows/optimize/ask.ts";
 import { historyOf } from "../workflows/optimize/history.ts";
 import { reportOnStudy } from "../workflows/optimize/report/report.ts";
 import { headlineOf, incumbentCells, trialCounts } from "../workflows/optimize/report/summary.ts";
 import { namesIn, openRuns, runsAsText, runsIn } from "../workflows/optimize/runs/runs.ts";
-import { checkConstraints } from "../workflows/optimize/space/constraints.ts";
 import { pointOf, type Row } from "../workflows/optimize/space/domain.ts";
 import { roundedRows } from "../workflows/optimize/space/rounding.ts";
-import { axesOf, isRecord } from "../workflows/optimize/space/space.ts";
+import { axesOf } from "../workflows/optimize/space/space.ts";
 import type { AnyStudy } from "../workflows/optimize/study.ts";
 import { withTrials } from "../workflows/optimize/tell.ts";
 import { aligned, type Command, count, rare, text, toggle, UsageError, type Values, yesOrNo } from "./arguments.ts";
 import { about, sourceOf, tellAbout } from "./files.ts";
 import { RARE_READ_FLAGS, readOptions, seed } from "./flags.ts";
 import { checkOutputs, writeAtomically } from "./outputs.ts";
+import { planIn } from "./space_file.ts";
 import { besideFiles, tell, warn } from "./terminal.ts";
 
 const FLAGS = {
@@ -40,28 +39,6 @@ const FLAGS = {
   ),
   ...RARE_READ_FLAGS,
 };
-
-type Plan = Pick<SpaceOptions, "space" | "constraints">;
-
-/** The file holds a space, or an object of a space and its constraints. */
-function planIn(path: string): Plan {
-  const text = readFileSync(path, "utf8").replace(/^\ufeff/, "");
-  let parsed: unknown;
-  try {
-    parsed = JSON.parse(text);
-  } catch (cause) {
-    const example = '{ "heat": { "low": 20, "high": 80 } }';
-    throw new SyntaxError(`This is not JSON (${(cause as Error).message}): write it as in ${example}`, { cause });
-  }
-  const isWrapped = isRecord(parsed) && isRecord(parsed.space) && Object.values(parsed.space).some(isRecord);
-  if (isWrapped) checkFields("The file", parsed as object, ["space", "constraints"]);
-  else if (isRecord(parsed) && Array.isArray(parsed.constraints)) {
-    throw new TypeError('The constraints stand among the inputs: write { "space": { … }, "constraints": [ … ] }');
-  }
-  const plan = (isWrapped ? parsed : { space: parsed }) as Plan;
-  checkConstraints(plan.constraints ?? [], axesOf(plan.space));
-  return plan;
-}
 
 function objectivesOf(sheet: Sheet, { target, maximize, minimize }: Values<typeof FLAGS>): Objectives {
   return Object.fromEntries([

@@ -11,10 +11,24 @@ export function escaped(text: string): string {
   return text.replace(/[&<>"'`*_[\]\\|#~!:@$\r\n]|(?<=www)\./gi, (character) => `&#${character.charCodeAt(0)};`);
 }
 
+/** Beyond these, the digits of a computed number are rounding error. */
+const MOST_DIGITS = 14;
+
 /** A number with the four digits that people read. */
 export function brief(value: number): string {
   if (Math.abs(value) >= 1e7) return value.toExponential(3);
   return `${Number.isInteger(value) ? value : Number(value.toPrecision(4))}`;
+}
+
+/** Numbers with four digits, or with more if their differences need those: two digits of the range, and no two alike. */
+export function distinctly(values: readonly number[]): string[] {
+  const range = Math.max(...values) - Math.min(...values);
+  const largest = Math.max(...values.map(Math.abs));
+  const textsWith = (digits: number): string[] =>
+    values.map((value) => `${Number.isInteger(value) ? value : Number(value.toPrecision(digits))}`);
+  let digits = range > 0 ? Math.max(4, Math.ceil(Math.log10(largest)) - Math.floor(Math.log10(range)) + 1) : 4;
+  while (digits < MOST_DIGITS && new Set(textsWith(digits)).size < new Set(values).size) digits++;
+  return textsWith(Math.min(digits, MOST_DIGITS));
 }
 
 /** The first few of `values`. */

@@ -24,6 +24,9 @@ export const LIMITS = {
   chartedDraws: 1000,
   /** Draws of a function times their rows, or times their random features. */
   drawsByRows: 50_000_000,
+  /** Shapley values from one `explain`, and random orders of the inputs for each row of its background. */
+  shapleyValues: 20_000_000,
+  permutations: 10_000,
   /** Units in a layer of a neural network. */
   layerWidth: 4096,
   restarts: 1000,

@@ -21,6 +21,7 @@ const ROOMS = [
   "methods",
   "compose",
   "prediction",
+  "explain",
   "files",
 ];
 const LAYERS = [

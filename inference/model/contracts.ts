@@ -161,7 +161,9 @@ export interface Sampler {
   readonly caller: string;
   process(process: Process, key: Key, count: number): Drawn;
   latentPosterior(
-    posterior: Pick<LatentPosterior, "state" | "joint" | "draw" | "pathwise" | "drawsInLinearTime">,
+    posterior:
+      & Pick<LatentPosterior, "state" | "joint" | "draw" | "pathwise" | "drawsInLinearTime">
+      & Partial<Pick<LatentPosterior, "breadth">>,
     key: Key,
     count: number,
   ): (x: Tensor, found?: Tensor) => Tensor;
