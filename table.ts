@@ -3,7 +3,7 @@
  *
  * ```ts
  * import { exact, fit } from "@covary/gp";
- * import { readTable } from "@covary/gp/table";
+ * import { columnNames, readTable } from "@covary/gp/table";
  *
  * const file = new TextEncoder().encode("day;site;load\n2024-01-31;north;1,5\n2024-02-01;south;2,25\n");
  * const data = await readTable(file, { target: "load" }); // or a path

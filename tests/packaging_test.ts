@@ -21,8 +21,9 @@ const denoRun = (folder: string, ...args: string[]) =>
 
 Deno.test("package.json and deno.json agree", () => {
   assertEquals([npmPackage.name, npmPackage.version], [project.name, project.version]);
+  // The pattern in package.json serves any entry point whose file has its name.
   for (const [name, path] of Object.entries(project.exports)) {
-    assertEquals(npmPackage.exports[name as "."], path.replace(/^\.(.*)ts$/, "./dist$1js"));
+    assert(name in npmPackage.exports || path === `${name}.ts`, `package.json does not export ${name}`);
   }
   for (const [name, range] of Object.entries(npmPackage.dependencies)) {
     assertEquals(project.imports[name as "vega"], `npm:${name}@${range}`);

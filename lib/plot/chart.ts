@@ -64,8 +64,14 @@ function drawable(_: string, value: unknown): unknown {
 /** The chart as the text of an SVG file. */
 export async function toSvg(spec: Chart): Promise<string> {
   checkNoOptions("toSvg", arguments[1]);
-  const [{ compile }, { parse, View }] = await Promise.all([import("vega-lite"), import("vega")]);
-  const view = new View(parse(compile(JSON.parse(JSON.stringify(spec, drawable))).spec), { renderer: "none" });
+  const [{ compile }, { parse, View }, { expressionInterpreter }] = await Promise.all([
+    import("vega-lite"),
+    import("vega"),
+    import("vega-interpreter"),
+  ]);
+  // Expressions are interpreted, as a page's content security policy may forbid making code of them.
+  const dataflow = parse(compile(JSON.parse(JSON.stringify(spec, drawable))).spec, undefined, { ast: true });
+  const view = new View(dataflow, { renderer: "none", expr: expressionInterpreter });
   try {
     return (await view.toSVG()).replaceAll(ESCAPE, "");
   } finally {

@@ -1,5 +1,6 @@
 /** From a source to bytes. */
 
+import { fileSystem } from "../built_in.ts";
 import { checkLimit } from "./limits.ts";
 import type { Source } from "./sheet.ts";
 
@@ -11,19 +12,35 @@ export interface Bytes {
 
 const CHUNK = 2 ** 18;
 const HEAD = 4096;
+/** Compressed bytes. They can grow a thousandfold. */
+const INFLATED_AT_ONCE = 2 ** 15;
+
+function* fileChunks(path: string | URL): Generator<Uint8Array> {
+  const { closeSync, openSync, readSync } = fileSystem();
+  const file = openSync(path, "r");
+  try {
+    for (let chunk, size; (size = readSync(file, chunk = new Uint8Array(CHUNK))) > 0;) yield chunk.subarray(0, size);
+  } finally {
+    closeSync(file);
+  }
+}
 
 async function* chunksOf(source: Source): AsyncGenerator<Uint8Array> {
-  if (source instanceof Uint8Array) {
+  if (typeof source === "string" || source instanceof URL) yield* fileChunks(source);
+  else if (source instanceof ArrayBuffer) yield* chunksOf(new Uint8Array(source));
+  else if (source instanceof Uint8Array) {
     for (let at = 0; at < source.length; at += CHUNK) yield source.subarray(at, at + CHUNK);
-  } else if (typeof source === "string" || source instanceof URL) {
-    const { closeSync, openSync, readSync } = await import("node:fs");
-    const file = openSync(source, "r");
-    try {
-      for (let chunk, size; (size = readSync(file, chunk = new Uint8Array(CHUNK))) > 0;) yield chunk.subarray(0, size);
-    } finally {
-      closeSync(file);
+  } else if (source instanceof Blob) {
+    for (let at = 0; at < source.size; at += CHUNK) {
+      yield new Uint8Array(await source.slice(at, at + CHUNK).arrayBuffer());
     }
   } else yield* source;
+}
+
+/** Whether `value` is a file in any form, and not records. */
+export function isSource(value: unknown): value is Source {
+  return typeof value === "string" || Symbol.asyncIterator in Object(value) ||
+    [URL, ArrayBuffer, Uint8Array, Blob].some((type) => value instanceof type);
 }
 
 function joined(chunks: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
@@ -53,15 +70,22 @@ async function peeked(stream: AsyncGenerator<Uint8Array>, least = HEAD): Promise
   return { head: head.subarray(0, HEAD), chunks: chunks() };
 }
 
+/** `DecompressionStream` would refuse a file of several members, as `cat` and bgzip make them. */
 async function* gunzipped(chunks: Bytes["chunks"]): AsyncGenerator<Uint8Array> {
-  const [{ createGunzip }, { pipeline }] = await Promise.all([import("node:zlib"), import("node:stream")]);
-  try {
-    yield* pipeline(chunks, createGunzip({ chunkSize: CHUNK }), () => {});
-  } catch (cause) {
-    throw cause instanceof RangeError
-      ? cause
-      : new SyntaxError("The gzip data is damaged or cut short: get the file again", { cause });
+  const { Inflate } = await import("pako");
+  const inflated: Uint8Array[] = [];
+  const opened = (): InstanceType<typeof Inflate> =>
+    Object.assign(new Inflate({ chunkSize: CHUNK }), { onData: (data: Uint8Array) => inflated.push(data) });
+  let stream = opened();
+  for await (const chunk of chunks) {
+    for (let at = 0; at < chunk.length && !stream.err; at += INFLATED_AT_ONCE) {
+      if (stream.ended && chunk[at] !== 0) stream = opened(); // a further member, and not padding
+      stream.push(chunk.subarray(at, at + INFLATED_AT_ONCE));
+      yield* inflated.splice(0);
+    }
+    if (stream.err) break;
   }
+  if (stream.err || !stream.ended) throw new SyntaxError("The gzip data is damaged or cut short: get the file again");
 }
 
 /** The bytes of `source`, decompressed if they are gzip. A `live` source is not waited on for more than its first few. */

@@ -1,6 +1,6 @@
 /** Opening a table of any format. The format is told from the contents, and each one's library is loaded only if needed. */
 
-import { openBytes, whole } from "./bytes.ts";
+import { isSource, openBytes, whole } from "./bytes.ts";
 import { delimitedSheet } from "./delimited.ts";
 import { excelSheet } from "./excel.ts";
 import { jsonSheet } from "./json.ts";
@@ -19,8 +19,7 @@ export async function openSheet(source: Source, options: Opening, live = false):
 
 /** The same, or the sheet of records in memory. */
 export async function openTable(source: Source | Records, options: Opening): Promise<Sheet> {
-  const isFile = typeof source === "string" || source instanceof URL || source instanceof Uint8Array;
-  if (isFile || Symbol.asyncIterator in Object(source)) return await openSheet(source as Source, options);
+  if (isSource(source)) return await openSheet(source, options);
   checkReadOptions(options);
   return sheetOfColumns(columnsIn(source), options);
 }

@@ -1,7 +1,6 @@
 /** Parquet's instants, times of day and durations, as the text that a CSV file would have for them. */
 
 import type { FileMetaData, ParquetParsers, SchemaElement } from "hyparquet";
-import { Buffer } from "node:buffer";
 import { clockText, instantText } from "../time/instants.ts";
 
 /** Nanoseconds in each of Arrow's units, from seconds down, and in each of Parquet's. */
@@ -20,7 +19,7 @@ async function durationUnits({ key_value_metadata: extras }: FileMetaData): Prom
   const encoded = extras?.find(({ key }) => key === "ARROW:schema")?.value;
   if (encoded === undefined) return new Map();
   const { tableFromIPC, Type } = await import("@uwdata/flechette");
-  const { fields } = tableFromIPC(new Uint8Array(Buffer.from(encoded, "base64"))).schema;
+  const { fields } = tableFromIPC(Uint8Array.from(atob(encoded), (byte) => byte.charCodeAt(0))).schema;
   return new Map(
     fields.flatMap(({ name, type }) => type.typeId === Type.Duration ? [[name, ARROW_UNITS[type.unit]]] : []),
   );

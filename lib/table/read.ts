@@ -7,7 +7,7 @@ import { checkColumnLists, READ_OPTIONS, ROLE_OPTIONS, type TableOptions } from 
 import { hasColumns, placesOf } from "./places.ts";
 import type { Records } from "./records.ts";
 import { type Column, type Schema, usedColumns } from "./schema.ts";
-import { quoted, type Sheet, type Source } from "./sheet.ts";
+import { quoted, type ReadOptions, type Sheet, type Source } from "./sheet.ts";
 import { withStyle } from "./style.ts";
 import { type Encoding, type TableData, tableData } from "./table_data.ts";
 import { markedTrainingData, trainingData } from "./training.ts";
@@ -45,6 +45,14 @@ export async function readTable(source: Source | Records, options: TableOptions)
   const names = schema.targets.map(({ name }) => quoted(name)).join(" or ");
   sheet.notices.push(`No row has a value of ${names}, so all were kept as new rows.`);
   return laterData(sheet, cells, schema.features, options, "all");
+}
+
+/** The names of a table's columns, from which to choose a target. Of delimited text, only the beginning is read. */
+export async function columnNames(source: Source | Records, options: ReadOptions = {}): Promise<string[]> {
+  checkOptions("columnNames", options, READ_OPTIONS);
+  const { names, batches } = await openTable(source, options);
+  for await (const _ of batches) break; // which closes the file
+  return [...names];
 }
 
 /** The complete rows of `sheet`. If it is only `part` of a table whose schema is known, it may have none. */

@@ -1,7 +1,6 @@
 /** Tables that are larger than memory, in one file or in many. */
 
-import { isAbsolute, sep } from "node:path";
-import * as fs from "node:fs";
+import { builtIn, fileSystem } from "../built_in.ts";
 import { checkOptions } from "../check.ts";
 import { openSheet } from "./open.ts";
 import { checkColumnLists, COLUMN_LISTS, READ_OPTIONS, type TableOptions } from "./options.ts";
@@ -70,7 +69,8 @@ export async function* partBatches(
 
 /** The file that `pattern` names, or else those that match it, sorted. Node 20 has no glob of its own. */
 async function filesMatching(pattern: string): Promise<string[]> {
-  if (fs.existsSync(pattern)) return [pattern];
+  if (fileSystem().existsSync(pattern)) return [pattern];
+  const { isAbsolute, sep } = builtIn!("node:path");
   const { glob } = await import("tinyglobby");
   const slashed = sep === "/" ? pattern : pattern.replaceAll(sep, "/");
   return (await glob(slashed, { absolute: isAbsolute(pattern), expandDirectories: false })).sort();
@@ -97,7 +97,7 @@ export async function readShards(pattern: string | readonly string[], options: T
   const head = await (options.schema ? firstBatch(paths[0], options) : surveyOf(paths, options));
   const parts = paths.map((path) => ({
     path,
-    size: fs.statSync(path).size,
+    size: fileSystem().statSync(path).size,
     options: { ...reading, schema: head.schema },
   }));
   const shards = {

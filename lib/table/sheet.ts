@@ -5,8 +5,8 @@ import type { DateOrder } from "./dates/days.ts";
 import type { Decimal } from "./numbers.ts";
 import type { PercentScale, Schema } from "./schema.ts";
 
-/** A path, the bytes of a file, or a stream of them. */
-export type Source = string | URL | Uint8Array | AsyncIterable<Uint8Array>;
+/** A path, the bytes of a file, a `File` or other `Blob`, or a stream of bytes. */
+export type Source = string | URL | Uint8Array | ArrayBuffer | Blob | AsyncIterable<Uint8Array>;
 
 /** Settles what a file leaves open. The command has a flag for each. */
 export interface ReadOptions {

@@ -1,6 +1,5 @@
 /** From bytes to text. */
 
-import { isAscii } from "node:buffer";
 import type { Bytes } from "./bytes.ts";
 import type { Opening } from "./sheet.ts";
 
@@ -11,6 +10,13 @@ import type { Opening } from "./sheet.ts";
 async function encodingOf(bytes: Uint8Array, codePage: string): Promise<string> {
   const { analyse } = await import("chardet");
   return analyse(bytes).find(({ name }) => /^UTF-(8|16)/.test(name))?.name ?? codePage;
+}
+
+/** Whether every byte is from 1 to 127. UTF-16 has zeros. */
+function isPlainAscii(bytes: Uint8Array): boolean {
+  let seen = 0;
+  for (let at = 0; at < bytes.length; at++) seen |= bytes[at] | bytes[at] - 1;
+  return (seen & 0x80) === 0;
 }
 
 /** The text, in pieces, without a byte-order mark. */
@@ -28,7 +34,7 @@ export async function* textOf({ chunks }: Bytes, options: Opening, notices: stri
   };
   let isSettled = options.encoding !== undefined;
   for await (const chunk of chunks) {
-    if (!isSettled && (!isAscii(chunk) || chunk.includes(0))) {
+    if (!isSettled && !isPlainAscii(chunk)) {
       const encoding = await encodingOf(chunk, codePage);
       if (encoding === codePage) notices.push(`Read the text as ${codePage}. If names look wrong, pass --encoding.`);
       decoder = new TextDecoder(encoding, { fatal: true });

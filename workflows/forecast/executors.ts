@@ -22,8 +22,9 @@ interface Job {
 
 type Hand = (tasks: readonly Task[]) => Promise<Answer[]>;
 
-/** The module of a thread. In the npm package it stands beside the bundle that holds this one. */
-const THREAD = new URL(import.meta.url.endsWith(".ts") ? "thread.ts" : "forecast_thread.js", import.meta.url);
+/** The module of a thread, which has the extension of this one. A browser never asks for it. */
+const threadModule = (): URL => new URL(import.meta.url.endsWith(".ts") ? "thread.ts" : "thread.js", import.meta.url);
+
 /** A round of a cluster has up to this many batches for each worker, so that few wait for its last. */
 const ROUND = 8;
 
@@ -31,12 +32,15 @@ const ROUND = 8;
 function mayStartThreads(): boolean {
   if (!builtIn) return false;
   if (!globalThis.Deno) return true;
-  return THREAD.protocol === "file:" && isGranted({ name: "read", path: THREAD });
+  const path = threadModule();
+  return path.protocol === "file:" && isGranted({ name: "read", path });
 }
 
 /** Starts a thread, and gives what stops it. `onReady` gets its hand, unless it fails first. Once it has, so does every job. */
 function startThread(onReady: (hand: Hand) => void): (reason: unknown) => void {
-  const worker = new (builtIn!("node:worker_threads").Worker)(THREAD, { workerData: { compiler: mayCompile() } });
+  const worker = new (builtIn!("node:worker_threads").Worker)(threadModule(), {
+    workerData: { compiler: mayCompile() },
+  });
   const jobs: Omit<Job, "tasks">[] = [];
   let failure: unknown;
   const hand: Hand = (tasks) =>

@@ -28,6 +28,7 @@ const FORMS: Record<string, string | Uint8Array> = {
   "big-endian UTF-16": Buffer.from("\ufeff" + PLAIN, "utf16le").swap16(),
   "zeros from a logger": PLAIN + "\0",
   gzip: gzipSync(PLAIN),
+  "gzip of two members": Uint8Array.from([...gzipSync(PLAIN.slice(0, 40)), ...gzipSync(PLAIN.slice(40))]),
   "semicolons, decimal commas and thousands":
     "day;site;size;y\n03.04.2020;Åre;1.234;0,5\n13.04.2020;Bø;-2;1,25\n01.01.2021;Åre;;3\n01.02.2021;Bø;40;-4,75",
   "quoted thousands and American dates":
