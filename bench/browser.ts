@@ -17,13 +17,23 @@ const JOBS = [
   { name: "mauna_loa", file: fileURLToPath(dataset("co2-concentration.csv")), task: "forecast", target: "CO2" },
 ];
 
-const OBSERVE = `globalThis.durations = [];
-new PerformanceObserver((list) => durations.push(...list.getEntries().map(({ duration }) => duration)))
-  .observe({ type: "longtask" });`;
-/** Takes what has been observed, once the last task has had time to be reported. */
-const TAKE = "new Promise((resolve) => setTimeout(() => resolve(durations.splice(0)), 500))";
+const OBSERVE = `globalThis.tasks = [];
+new PerformanceObserver((list) => tasks.push(...list.getEntries())).observe({ type: "longtask" });
+new MutationObserver(() => globalThis.shown = performance.now())
+  .observe(document.getElementById("frame"), { childList: true });`;
+/** Takes the tasks so far, once the last has had time to be reported. Those that end after the report came are its own. */
+const TAKE = `new Promise((resolve) => setTimeout(resolve, 1000)).then(() =>
+  tasks.splice(0).map(({ startTime, duration }) => ({ duration, showsReport: startTime + duration >= globalThis.shown })))`;
 /** A task that is over the limit, which shows that the observer works. */
 const BLOCK = `setTimeout(() => { for (const end = performance.now() + ${LIMIT_MS + 20}; performance.now() < end;); })`;
+
+interface Task {
+  readonly duration: number;
+  readonly showsReport: boolean;
+}
+
+const longestOf = (tasks: readonly Task[]): number => Math.max(0, ...tasks.map(({ duration }) => duration));
+const inWords = (duration: number): string => duration === 0 ? `under ${LEAST_MS} ms` : `${duration} ms`;
 
 const [screenshots] = Deno.args;
 await buildPage();
@@ -35,20 +45,25 @@ await withSite(async ({ page, origin }) => {
     await page.selectOption("#task", task);
     await page.selectOption("#target", target);
     await page.evaluate(OBSERVE + BLOCK);
-    if (Math.max(...await page.evaluate<number[]>(TAKE)) < LIMIT_MS) throw new Error("A long task went unobserved");
+    if (longestOf(await page.evaluate<Task[]>(TAKE)) < LIMIT_MS) throw new Error("A long task went unobserved");
 
     const started = performance.now();
     await page.click("#run");
     await resultOn(page);
     const seconds = (performance.now() - started) / 1000;
-    const longest = Math.max(0, ...await page.evaluate<number[]>(TAKE));
-    const found = longest === 0 ? `under ${LEAST_MS}` : longest;
-    console.log(`${name}: ${seconds.toFixed(1)} s to its report; the longest task on the main thread took ${found} ms`);
-    if (longest > LIMIT_MS) Deno.exitCode = 1;
+    const tasks = await page.evaluate<Task[]>(TAKE);
+    const fitting = longestOf(tasks.filter(({ showsReport }) => !showsReport));
+    const showing = longestOf(tasks.filter(({ showsReport }) => showsReport));
+    console.log(`${name}: ${seconds.toFixed(1)} s to its report`);
+    console.log(
+      `  longest task on the main thread: ${inWords(fitting)} in the fit, ${inWords(showing)} in showing the report`,
+    );
+    if (fitting > LIMIT_MS) Deno.exitCode = 1;
 
     for (const width of screenshots ? [1100, 375] : []) {
-      await page.setViewportSize({ width, height: 900 });
-      await page.screenshot({ path: `${screenshots}/${name}_${width}.png`, fullPage: true });
+      await page.setViewportSize({ width, height: 1500 });
+      await page.waitForTimeout(1000); // the report is painted by another process
+      await page.screenshot({ path: `${screenshots}/${name}_${width}.png` });
     }
   }
 });

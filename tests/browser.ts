@@ -30,7 +30,7 @@ export async function withSite<T>(body: (site: Site) => Promise<T>): Promise<T> 
   const browser = await chromium.launch({ executablePath: programAt("chromium"), args: ["--no-sandbox"] });
   try {
     const page = await browser.newPage();
-    page.setDefaultTimeout(200_000);
+    page.setDefaultTimeout(90_000);
     return await body({ page, origin: `http://127.0.0.1:${server.addr.port}`, served });
   } finally {
     await browser.close();

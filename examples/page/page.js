@@ -80,8 +80,11 @@ function showResult({ html, notices, data }) {
   const items = notices.map((textContent) => Object.assign(document.createElement("li"), { textContent }));
   element("notices").replaceChildren(...items);
   element("reading").hidden = items.length === 0;
-  element("report").srcdoc = html;
   element("result").hidden = false;
+  // An empty sandbox lets the report run nothing. A new frame each time leaves no entry in the history.
+  const frame = Object.assign(document.createElement("iframe"), { id: "report", title: "Report", sandbox: "" });
+  frame.srcdoc = html;
+  element("frame").replaceChildren(frame);
   element("status").textContent = "Done.";
 }
 

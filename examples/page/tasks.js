@@ -1,6 +1,6 @@
 // The worker. Reading, fitting and drawing all happen here, so the page stays responsive.
 
-import { auto, fit, save } from "@covary/gp";
+import { auto, fit, holdsTrainingRows, save } from "@covary/gp";
 import { forecast, forecastReport } from "@covary/gp/forecast";
 import { report } from "@covary/gp/plot";
 import { columnNames, readTable } from "@covary/gp/table";
@@ -16,7 +16,8 @@ async function fitFile(file, { target, onProgress }) {
     onProgress: ({ step, steps }) => onProgress({ stage: "Fitting", share: step / steps }),
   });
   onProgress({ stage: "Drawing the report" });
-  const model = { label: "the model", ending: "safetensors", contents: save(fitted) };
+  const label = holdsTrainingRows(fitted) ? "the model, which holds your rows" : "the model";
+  const model = { label, ending: "safetensors", contents: save(fitted) };
   return { html: await report(fitted, { train }), notices: train.notices, data: model };
 }
 

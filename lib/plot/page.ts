@@ -10,10 +10,15 @@ const STYLE = `
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 760px; margin: 2rem auto; padding: 0 1rem; }
 h1, h2, p, td { overflow-wrap: break-word; }
 h2 { border-bottom: 1px solid #ddd; margin-top: 2rem; }
-table { border-collapse: collapse; margin: 1rem 0; }
+table { display: block; overflow-x: auto; border-collapse: collapse; margin: 1rem 0; }
 th, td { border-bottom: 1px solid #eee; padding: 0.25rem 1.5rem 0.25rem 0; text-align: left; }
 img { max-width: 100%; }
-blockquote { border-left: 4px solid #d6604d; margin: 1rem 0; padding-left: 1rem; }`;
+blockquote { border-left: 4px solid #d6604d; margin: 1rem 0; padding-left: 1rem; }
+@media (max-width: 480px) {
+  body { margin: 1rem auto; padding: 0 0.75rem; }
+  h1 { font-size: 1.5rem; }
+  th, td { font-size: 0.8rem; padding-right: 0.6rem; }
+}`;
 
 /** Safe HTML for `markdown`. */
 export function render(markdown: string): string {

@@ -62,11 +62,8 @@ function keysOf(rows: readonly Fields[]): string[] {
     checkLimit("columns", keys.size);
   }
   if (keys.size > 0) return [...keys];
-  throw new TypeError(
-    rows[0] instanceof Promise
-      ? "The data is a promise: await it"
-      : "The data has no columns: pass a list of plain objects, or an object of columns",
-  );
+  if (rows[0] instanceof Promise) throw new TypeError("The data is a promise: await it");
+  throw new RangeError("The data has no columns: pass a list of records with keys, or an object of columns");
 }
 
 /** The key that stands for each of `names`. As in a file, it may differ in case and spacing. */

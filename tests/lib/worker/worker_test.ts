@@ -18,40 +18,43 @@ async function withWorker(body: (connection: WorkerConnection<typeof TASKS>) => 
   await body(connection).finally(connection.close);
 }
 
-Deno.test("a fit in a worker gives the same progress, model and errors, and can be aborted or closed", () =>
-  withWorker(async ({ tasks, close }) => {
-    const [here, there]: c.Progress[][] = [[], []];
-    const options = { target: "sold", epochs: 3, check: false, search: false, regularize: false } as const;
-    const remote = await tasks.fit(c.exact(), RECORDS, { ...options, onProgress: (step) => there.push(step) });
-    const local = await c.fit(c.exact(), RECORDS, { ...options, onProgress: (step) => here.push(step) });
-    assertEquals([c.save(remote), there], [c.save(local), here]);
-    assert(here.length > 0);
-    assertEquals((await c.predict(remote, RECORDS)).mean, (await c.predict(local, RECORDS)).mean);
+testSlowly(
+  "a fit in a worker gives the same progress, model and errors, and can be aborted or closed",
+  () =>
+    withWorker(async ({ tasks, close }) => {
+      const [here, there]: c.Progress[][] = [[], []];
+      const options = { target: "sold", epochs: 3, check: false, search: false, regularize: false } as const;
+      const remote = await tasks.fit(c.exact(), RECORDS, { ...options, onProgress: (step) => there.push(step) });
+      const local = await c.fit(c.exact(), RECORDS, { ...options, onProgress: (step) => here.push(step) });
+      assertEquals([c.save(remote), there], [c.save(local), here]);
+      assert(here.length > 0);
+      assertEquals((await c.predict(remote, RECORDS)).mean, (await c.predict(local, RECORDS)).mean);
 
-    const stop = new AbortController();
-    const endless = { ...options, optimizer: "adam", epochs: 1e9, signal: stop.signal } as const;
-    assertEquals(
-      (await tasks.fit(c.exact(), RECORDS, { ...endless, onProgress: () => stop.abort() })).ending,
-      "aborted",
-    );
-    await assertRejects(() => tasks.fit(c.exact(), RECORDS, endless), DOMException, "aborted");
+      const stop = new AbortController();
+      const endless = { ...options, optimizer: "adam", epochs: 1e9, signal: stop.signal } as const;
+      assertEquals(
+        (await tasks.fit(c.exact(), RECORDS, { ...endless, onProgress: () => stop.abort() })).ending,
+        "aborted",
+      );
+      await assertRejects(() => tasks.fit(c.exact(), RECORDS, endless), DOMException, "aborted");
 
-    await assertRejects(
-      () => tasks.fit(c.exact(), RECORDS, { target: "solt" as "sold" }),
-      RangeError,
-      'no column "solt"',
-    );
-    assertEquals(await tasks.failWithField().catch(({ message, step }) => [message, step]), ["No good", 7]);
-    assertEquals(await tasks.echo({ signal: 3 }), { signal: 3 });
-    await assertRejects(() => tasks.echo([() => 1]), TypeError, "cannot be copied to the worker");
-    await assertRejects(() => tasks.giveFunction(), TypeError, "cannot leave the worker");
-    await assertRejects(() => Reflect.get(tasks, "toString")() as never, RangeError, 'no task "toString"');
+      await assertRejects(
+        () => tasks.fit(c.exact(), RECORDS, { target: "solt" as "sold" }),
+        RangeError,
+        'no column "solt"',
+      );
+      assertEquals(await tasks.failWithField().catch(({ message, step }) => [message, step]), ["No good", 7]);
+      assertEquals(await tasks.echo({ signal: 3 }), { signal: 3 });
+      await assertRejects(() => tasks.echo([() => 1]), TypeError, "cannot be copied to the worker");
+      await assertRejects(() => tasks.giveFunction(), TypeError, "cannot leave the worker");
+      await assertRejects(() => Reflect.get(tasks, "toString")() as never, RangeError, 'no task "toString"');
 
-    const open = tasks.hang();
-    close();
-    await assertRejects(() => open, DOMException, "The worker was closed");
-    await assertRejects(() => tasks.echo(1), DOMException, "The worker was closed");
-  }));
+      const open = tasks.hang();
+      close();
+      await assertRejects(() => open, DOMException, "The worker was closed");
+      await assertRejects(() => tasks.echo(1), DOMException, "The worker was closed");
+    }),
+);
 
 testSlowly(
   "a forecast in a worker is the same, and fails with the reason that it was aborted for",
