@@ -63,7 +63,9 @@ export async function readTraining(request: Request, rows: unknown, reading: Rec
 
 /** Refuses records without a target, and options for records where there are none. */
 function checkNumbers(rows: unknown, reading: RecordOptions): void {
-  const isTable = areRecords(rows) && !isShards(rows as Data) && !["x", "y"].some((name) => name in rows);
+  // A capital X is left to the check that offers x in its place.
+  const has = (name: string): boolean => name in Object(rows) || name.toUpperCase() in Object(rows);
+  const isTable = areRecords(rows) && !isShards(rows as Data) && !(has("x") && has("y"));
   if (isTable) throw new TypeError("fit() needs its data as { x, y }, or records with the option target");
   const [name] = Object.keys(reading);
   if (name === undefined) return;

@@ -164,6 +164,11 @@ Deno.test("columns may be called x, y, kind, shape, data, model, units or length
   assertEquals([...(await c.pipe(kinds, c.predict({ kind: "gp" }))).mean], await meanAt(kinds, [1]));
 });
 
+Deno.test("Temporal's durations are days", async () => {
+  const wait = [{ days: 2 }, { hours: 6 }, { days: 1, hours: 12 }].map((parts) => Temporal.Duration.from(parts));
+  assertEquals([...(await readTable({ wait, y: [1, 2, 4] }, { target: "y" })).x.data], [2, 0.25, 1.5]);
+});
+
 Deno.test("text in records keeps the decimal mark of the training table", async () => {
   const table = await readTable(bytes("a;y\n1,5;1\n2,25;3\n3,75;2\n"), { target: "y" });
   const model = await c.fit(c.exact(), table, QUICK);
@@ -194,6 +199,7 @@ Deno.test("fit names what is amiss with records or with their options", async ()
   const refuses = (data: object, options: object, text: string) =>
     assertRejects(() => c.fit(c.exact(), data as never, options), Error, text);
   await refuses(SALES, {}, "records with the option target");
+  await refuses({ a: [1], y: [1] }, {}, "records with the option target");
   await refuses(SALES, { target: "solt" }, 'Did you mean "sold"?');
   await refuses(SALES, { target: "sold", features: "shop" }, "use a list of columns");
   await refuses(SALES, { targets: "sold" }, 'Did you mean "target"?');
