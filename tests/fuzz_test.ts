@@ -92,7 +92,10 @@ Deno.test("fuzzed tables give finite numbers or a plain error, with and without 
   await holds(
     fc.asyncProperty(damaged(TABLES, MARKS), options, async (text, own) => {
       const outcome = await read(text, own).catch((error) => error);
-      if (!(outcome instanceof Error)) return assert(outcome.x.data.every(Number.isFinite));
+      // New rows with no targets are all kept, with NaN for a gap, and a notice says so.
+      const keepsGaps = outcome.unlabeled && /no prediction/.test(outcome.notices.join());
+      const isAllowed = (value: number) => Number.isFinite(value) || (keepsGaps && Number.isNaN(value));
+      if (!(outcome instanceof Error)) return assert(outcome.x.data.every(isAllowed));
       assert(outcome instanceof RangeError || outcome instanceof SyntaxError, outcome.stack);
       assertPlain(outcome);
     }),

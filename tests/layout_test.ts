@@ -83,12 +83,14 @@ Deno.test("only a model's own files and the automatic choices spell its name", (
 Deno.test("the main entry points load no package", () => {
   // Only the types of Node's modules are imported.
   assertEquals(
-    reachedFrom(["mod.ts", "tensor.ts", "mcmc.ts", "optimize.ts", "intractable.ts"]).filter((file) =>
+    reachedFrom(["mod.ts", "tensor.ts", "mcmc.ts", "optimize.ts", "intractable.ts", "worker.ts"]).filter((file) =>
       !imports.has(file)
     ),
     [
       "node:crypto",
+      "node:fs",
       "node:os",
+      "node:path",
       "node:worker_threads",
     ],
   );
