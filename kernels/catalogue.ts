@@ -1,7 +1,8 @@
 /** Every kind of kernel, and the functions that work on any of them. */
 
 import { lookUp } from "../lib/check.ts";
-import { mapLeaves } from "../lib/tensor/tree.ts";
+import { knownValues } from "../lib/tensor/markers.ts";
+import { leavesOf, mapLeaves } from "../lib/tensor/tree.ts";
 import { broadcastTo } from "../lib/tensor/views.ts";
 import { ARC_COSINE, arcCosine } from "./arc_cosine.ts";
 import { CATEGORY } from "./category.ts";
@@ -87,6 +88,12 @@ export const COVARIANCE: Covariance = {
     const { features } = rulesOf(kernel);
     if (features) return features(kernel, x, key, count, COVARIANCE);
     throw new NoFeaturesError(`The ${kernel.kind} kernel has no random features: use sample(), or another kernel`);
+  },
+  terms(kernel, columns) {
+    const isKnown = leavesOf(kernel, isHyperparameter).every(({ value }) =>
+      value.shape.length < 2 && knownValues(value)
+    );
+    return isKnown ? rulesOf(kernel).terms?.(kernel, columns, COVARIANCE) : undefined;
   },
 };
 

@@ -24,7 +24,20 @@ export function takeColumns(x: Tensor, columns: readonly number[]): Tensor {
   return concat(columns.map((column) => slice(x, column, column + 1, -1)), -1);
 }
 
-export const ON_COLUMNS: KernelRules<Kernel & { readonly columns: readonly number[] }> = composedRules(
-  ({ columns }, x) => takeColumns(x, columns),
-  ({ columns }, units) => unitsOfColumns(units, columns),
-);
+interface OnColumns extends Kernel {
+  readonly columns: readonly number[];
+}
+
+export const ON_COLUMNS: KernelRules<OnColumns> = {
+  ...composedRules<OnColumns>(
+    ({ columns }, x) => takeColumns(x, columns),
+    ({ columns }, units) => unitsOfColumns(units, columns),
+  ),
+  terms({ columns, parts }, count, of) {
+    checkColumns(columns, count);
+    return of.terms(parts![0], columns.length)?.map((term) => ({
+      ...term,
+      features: term.features.map((feature) => ({ ...feature, column: columns[feature.column] })),
+    }));
+  },
+};

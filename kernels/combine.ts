@@ -27,6 +27,10 @@ export const SUM: KernelRules = {
   diagonal: ({ parts }, x, of) => add(0, ...parts!.map((part) => of.diagonal(part, x))),
   features: ({ parts }, x, key, count, of) =>
     add(0, ...parts!.map((part, i) => of.features(part, x, child(key, i), count))),
+  terms({ parts }, columns, of) {
+    const each = parts!.map((part) => of.terms(part, columns));
+    return each.every((terms) => terms !== undefined) ? each.flat() : undefined;
+  },
 };
 
 export const PRODUCT: KernelRules = {

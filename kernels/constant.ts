@@ -3,7 +3,7 @@
 import { checkOptions } from "../lib/check.ts";
 import { sqrt } from "../lib/tensor/elementwise.ts";
 import { broadcastTo } from "../lib/tensor/views.ts";
-import { type Hyperparameter, hyperparameter, type Numbers } from "./hyperparameter.ts";
+import { type Hyperparameter, hyperparameter, numberOf, type Numbers } from "./hyperparameter.ts";
 import { innerProductRules } from "./inner_product.ts";
 import type { Kernel, KernelRules } from "./kernel.ts";
 
@@ -23,6 +23,9 @@ export function constantKernel(options: ConstantOptions = {}): Kernel {
   return { kind: "constant", variance: hyperparameter("variance", options.variance, { unit: "variance" }) } as Constant;
 }
 
-export const CONSTANT: KernelRules<Constant> = innerProductRules(({ variance }, x) =>
-  broadcastTo(sqrt(variance.value), x.shape.with(-1, 1))
-);
+export const CONSTANT: KernelRules<Constant> = {
+  ...innerProductRules<Constant>(({ variance }, x) => broadcastTo(sqrt(variance.value), x.shape.with(-1, 1))),
+  terms: (
+    { variance },
+  ) => [{ measure: "product", features: [{ column: 0, scale: 0, offset: 1 }], factor: numberOf(variance) }],
+};

@@ -6,7 +6,7 @@
 import { checkChoice } from "../lib/check.ts";
 import { toTensor } from "../lib/tensor/create.ts";
 import { add, div, mul, sub } from "../lib/tensor/elementwise.ts";
-import { inFloat64 } from "../lib/tensor/markers.ts";
+import { inFloat64, knownValues } from "../lib/tensor/markers.ts";
 import { isParameter, type Parameter, positive, real } from "../lib/tensor/parameter.ts";
 import { showShape, sizeOf } from "../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../lib/tensor/tensor.ts";
@@ -147,6 +147,17 @@ export function forColumns({ value }: Hyperparameter, columns: number, name: str
   const count = value.shape.at(-1) ?? columns;
   if (count === columns) return value;
   throw new RangeError(`${name} has ${count} values for inputs of ${columns} columns: pass one, or one a column`);
+}
+
+/** The same for a constant, as one number for each column. */
+export function numbersForColumns(parameter: Hyperparameter, columns: number, name: string): number[] {
+  const values = knownValues(forColumns(parameter, columns, name))!;
+  return Array.from({ length: columns }, (_, j) => values[j] ?? values[0]);
+}
+
+/** The number that a constant holds. */
+export function numberOf({ value }: Hyperparameter): number {
+  return knownValues(value)![0];
 }
 
 /** A scalar for one number, so that it fits any shape. */

@@ -1,5 +1,6 @@
 /** What a kernel is: plain data with a `kind`, whose formula the catalogue looks up. */
 
+import type { Term } from "../lib/gram/terms.ts";
 import type { Key } from "../lib/random/key.ts";
 import { describe, type Tensor } from "../lib/tensor/tensor.ts";
 import type { Units } from "./hyperparameter.ts";
@@ -22,6 +23,8 @@ export interface Covariance {
   diagonal(kernel: Kernel, x: Tensor): Tensor;
   /** [n, count]: independent random functions g with mean 0 and E g(x) g(z) = k(x, z). The key alone fixes them. */
   features(kernel: Kernel, x: Tensor, key: Key, count: number): Tensor;
+  /** The kernel on inputs of so many `columns` as a sum of terms, if it is one and its hyperparameters are constants. */
+  terms(kernel: Kernel, columns: number): Term[] | undefined;
 }
 
 /** The formulas of one kind of kernel. A combination evaluates its parts with `of`. */
@@ -30,6 +33,7 @@ export interface KernelRules<K extends Kernel = Kernel> {
   /** Anything that broadcasts to [..., n]. */
   diagonal(kernel: K, x: Tensor, of: Covariance): Tensor;
   features?(kernel: K, x: Tensor, key: Key, count: number, of: Covariance): Tensor;
+  terms?(kernel: K, columns: number, of: Covariance): Term[] | undefined;
   /** Whether its draws have no derivative. */
   readonly rough?: boolean;
   /** The units of its own hyperparameters, where they are not those that it is given. */

@@ -9,6 +9,7 @@ import {
   hyperparameter,
   measuredFrom,
   type Numbers,
+  numbersForColumns,
   originAt,
 } from "./hyperparameter.ts";
 import { innerProductRules } from "./inner_product.ts";
@@ -34,6 +35,14 @@ export function linear(options: LinearOptions = {}): Kernel {
   return { kind: "linear", variance, origin: originAt(options.origin) } as Linear;
 }
 
-export const LINEAR: KernelRules<Linear> = innerProductRules(({ variance, origin }, x) =>
-  inFloat64(mul(measuredFrom(origin, x), sqrt(forColumns(variance, x.shape.at(-1)!, "variance"))))
-);
+export const LINEAR: KernelRules<Linear> = {
+  ...innerProductRules<Linear>(({ variance, origin }, x) =>
+    inFloat64(mul(measuredFrom(origin, x), sqrt(forColumns(variance, x.shape.at(-1)!, "variance"))))
+  ),
+  terms({ variance, origin }, columns) {
+    const origins = numbersForColumns(origin, columns, "origin");
+    const scales = numbersForColumns(variance, columns, "variance").map(Math.sqrt);
+    const features = scales.map((scale, column) => ({ column, scale, offset: -scale * origins[column] }));
+    return [{ measure: "product", features, factor: 1 }];
+  },
+};

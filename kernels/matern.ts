@@ -5,7 +5,7 @@ import { add, div, exp, maximum, mul, neg, sqrt } from "../lib/tensor/elementwis
 import { withSlope } from "../lib/tensor/special.ts";
 import type { Tensor } from "../lib/tensor/tensor.ts";
 import type { Kernel, KernelRules } from "./kernel.ts";
-import { stationary, type StationaryOptions, stationaryRules } from "./stationary.ts";
+import { stationary, type StationaryOptions, stationaryRules, stationaryTerms } from "./stationary.ts";
 
 /** σ² exp(−r). Its draws are continuous but nowhere smooth. */
 export function matern12(options: StationaryOptions = {}): Kernel {
@@ -24,7 +24,10 @@ export function matern52(options: StationaryOptions = {}): Kernel {
 
 /** The spectrum of order ν is Student's t with 2ν degrees of freedom. */
 function rules(order: number, correlation: (squared: Tensor) => Tensor): KernelRules {
-  return stationaryRules(correlation, (key, count) => div(order, maximum(gamma(key, [count], order), 1e-12)));
+  return {
+    ...stationaryRules(correlation, (key, count) => div(order, maximum(gamma(key, [count], order), 1e-12))),
+    terms: stationaryTerms("squared", correlation),
+  };
 }
 
 export const MATERN12: KernelRules = { ...rules(1 / 2, (squared) => exp(neg(sqrt(squared)))), rough: true };

@@ -1,6 +1,7 @@
 /** What kernels of the scaled distance share. */
 
 import { checkOptions } from "../lib/check.ts";
+import type { Term } from "../lib/gram/terms.ts";
 import { normal, uniform } from "../lib/random/draws.ts";
 import { type Key, split } from "../lib/random/key.ts";
 import { add, cos, div, mul, sqrt, sub } from "../lib/tensor/elementwise.ts";
@@ -8,7 +9,14 @@ import { matmul, squaredDistances } from "../lib/tensor/linalg.ts";
 import { inFloat64, stopGradient } from "../lib/tensor/markers.ts";
 import type { Operand, Tensor } from "../lib/tensor/tensor.ts";
 import { slice } from "../lib/tensor/views.ts";
-import { forColumns, type Hyperparameter, hyperparameter, type Numbers } from "./hyperparameter.ts";
+import {
+  forColumns,
+  type Hyperparameter,
+  hyperparameter,
+  numberOf,
+  type Numbers,
+  numbersForColumns,
+} from "./hyperparameter.ts";
 import type { Kernel, KernelRules } from "./kernel.ts";
 
 /** Options of a stationary kernel. Values are in the units of the data. */
@@ -60,6 +68,18 @@ export function waves(x: Tensor, key: Key, count: number, precision: Operand = 1
 /** x in lengthscales. */
 export function inLengthscales({ lengthscale }: Stationary, x: Tensor): Tensor {
   return div(x, forColumns(lengthscale, x.shape.at(-1)!, "lengthscale"));
+}
+
+/** The terms of variance × `correlation` of a distance in lengthscales. */
+export function stationaryTerms(
+  measure: Term["measure"],
+  correlation: (distance: Tensor) => Tensor,
+): KernelRules<Stationary>["terms"] {
+  return ({ lengthscale, variance }, columns) => {
+    const lengths = numbersForColumns(lengthscale, columns, "lengthscale");
+    const features = lengths.map((length, column) => ({ column, scale: 1 / length, offset: 0 }));
+    return [{ measure, features, factor: numberOf(variance), correlation }];
+  };
 }
 
 /**

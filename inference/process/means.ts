@@ -7,8 +7,11 @@ import {
   forColumns,
   type Hyperparameter,
   hyperparameter,
+  isHyperparameter,
   measuredFrom,
+  numberOf,
   type Numbers,
+  numbersForColumns,
   originAt,
   restored,
   type Units,
@@ -16,11 +19,14 @@ import {
 import type { Kernel } from "../../kernels/kernel.ts";
 import { checkOptions, lookUp } from "../../lib/check.ts";
 import { forward, isNetwork, type Network } from "../../lib/nn/network.ts";
+import { inner as innerProduct } from "../../lib/optimize/vectors.ts";
 import { add, div, mul, sub } from "../../lib/tensor/elementwise.ts";
 import { matmul } from "../../lib/tensor/linalg.ts";
+import { knownValues } from "../../lib/tensor/markers.ts";
 import { sum } from "../../lib/tensor/reduce.ts";
 import { sameShape, showShape } from "../../lib/tensor/shape.ts";
 import { lift, type Operand, type Tensor } from "../../lib/tensor/tensor.ts";
+import { leavesOf } from "../../lib/tensor/tree.ts";
 import { broadcastTo, expandDims, reshape, transpose } from "../../lib/tensor/views.ts";
 
 /** A prior mean with its parameters. */
@@ -128,4 +134,36 @@ const FORMULAS: Readonly<Record<string, (mean: Any, x: Tensor) => Tensor>> = {
 /** The mean at each row of x. */
 export function meanAt(mean: Mean, x: Tensor): Tensor {
   return broadcastTo(lookUp("The kind of mean", mean.kind, FORMULAS)(mean as Any, x), x.shape.slice(0, -1));
+}
+
+/** intercept + slopes · x, on the host. */
+export interface Line {
+  readonly slopes: Float64Array;
+  readonly intercept: number;
+}
+
+/** The mean on inputs of so many `columns` as a line, if it is one and its parameters are constants. */
+export function lineOf(mean: Mean, columns: number): Line | undefined {
+  const { kind, level, slope, origin } = mean as Any;
+  if (!leavesOf(mean, isHyperparameter).every(({ value }) => value.shape.length < 2 && knownValues(value))) {
+    return undefined;
+  }
+  if (kind === "constant") return { slopes: new Float64Array(columns), intercept: numberOf(level) };
+  if (kind !== "linear") return undefined;
+  const slopes = numbersForColumns(slope, columns, "slope");
+  const shift = innerProduct(slopes, numbersForColumns(origin, columns, "origin"));
+  return { slopes: Float64Array.from(slopes), intercept: numberOf(level) - shift };
+}
+
+/** [n, lines]: their values at the rows of the constant x. */
+export function valuesOfLines(lines: readonly Line[], { data, shape: [rows, columns] }: Tensor): Float64Array {
+  const values = new Float64Array(rows * lines.length);
+  for (let row = 0, at = 0; row < rows; row++) {
+    for (const { slopes, intercept } of lines) {
+      let total = intercept;
+      for (let j = 0; j < columns; j++) total += slopes[j] * data![row * columns + j];
+      values[at++] = total;
+    }
+  }
+  return values;
 }

@@ -14,12 +14,12 @@ import { takeRows } from "../../../lib/tensor/rows.ts";
 import { constant, lift, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, expandDims, reshape } from "../../../lib/tensor/views.ts";
 import { checkLayout } from "../../methods/additive/additive.ts";
+import { solverMoments } from "../../methods/additive/moments/moments.ts";
 import {
   additiveHyperparameters,
   exampleMoments,
   hostInputs,
   solverMarginals,
-  solverMoments,
   solverPredictors,
 } from "../../methods/additive/posterior.ts";
 import { pointsAt } from "../../methods/additive/prior.ts";
@@ -71,7 +71,7 @@ export async function predictionsAt(
 ): Promise<{ each: Predictions[]; report: Report }> {
   const { model, model: { solvers, units } } = fitted;
   const latentAt = async (solved: Tensor): Promise<{ latent: Moments; report: Report }> => {
-    const { values, report } = await solverMoments(fitted, solvers, solved, options);
+    const { values, report } = await solverMoments(solvers, solved, options);
     return { latent: units ? inTargetUnits(units, values) : values, report };
   };
   const query = queryAt(model, x, of);

@@ -26,6 +26,7 @@ import { type BoxCox, boxCox, inverseBoxCox } from "../../transforms/box_cox.ts"
 import type { NamedModel } from "../kind.ts";
 import { type Budget, budgetFor } from "./budget.ts";
 import { lastColumnOf } from "./inputs.ts";
+import { solverMoments } from "./moments/moments.ts";
 import { correctedMeans } from "./optimism.ts";
 import {
   additiveHyperparameters,
@@ -34,7 +35,6 @@ import {
   hostInputs,
   learnedTransform,
   solveAdditive,
-  solverMoments,
   solverPredictors,
 } from "./posterior.ts";
 import { type Prepared, prepared } from "./preparation.ts";
@@ -191,7 +191,7 @@ function predictor(fitted: Fitted<Additive>, of: Estimators): Predictor {
   return {
     async distributions(x, options) {
       const points = pointsAt(layout, hyperparameters, x);
-      const { values: latent, report } = await solverMoments(fitted, solvers, points, options);
+      const { values: latent, report } = await solverMoments(solvers, points, options);
       const variance = moved(latent.variance, 1, await noiseOfPoints(layout, hyperparameters, points));
       const observation = transformed(normals(latent.mean, variance), bijection);
       return { ...transformedMoments(latent, bijection), observation, report };

@@ -1,15 +1,12 @@
 /** The posterior of the additive GP: solving for it, and its moments and draws at new rows. */
 
 import { unscaled } from "../../../kernels/hyperparameter.ts";
-import type { RowResults } from "../../../lib/backend/chunks.ts";
 import { evaluate } from "../../../lib/backend/evaluate.ts";
-import type { DeviceOptions } from "../../../lib/backend/select.ts";
 import { addTo } from "../../../lib/optimize/vectors.ts";
 import type { Moments } from "../../../lib/statistics/predictive.ts";
 import { checkSize, sizeOf } from "../../../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { transpose } from "../../../lib/tensor/views.ts";
-import { overRows } from "../../model/chunks.ts";
 import type { Estimators, Predictor } from "../../model/contracts.ts";
 import type { FitOptions } from "../../model/fit_options.ts";
 import type { Fitted } from "../../model/model.ts";
@@ -64,27 +61,7 @@ export async function solveAdditive(
   );
 }
 
-/** The moments of the solvers' functions at some points, row-major. They share one variance. `owner` keeps the factors. */
-export async function solverMoments(
-  owner: object,
-  solvers: Solvers,
-  points: Tensor,
-  options: DeviceOptions,
-): Promise<RowResults<keyof Moments>> {
-  const latentPosterior = posteriorAbout(solvers);
-  const solved = await latentPosterior.solve?.(points, options);
-  if (solved) return { values: { mean: solved.mean.data!, variance: solved.variance.data! }, report: solved.report };
-  const at = (state: unknown, rows: Tensor, found?: Tensor): Record<keyof Moments, Tensor> => {
-    const { mean, variance } = latentPosterior.marginals(state, rows, found);
-    return { mean: mean.shape.length > 1 ? transpose(mean) : mean, variance };
-  };
-  return await overRows(owner, latentPosterior, at, [
-    points,
-    ...latentPosterior.find ? [latentPosterior.find(points)] : [],
-  ], options);
-}
-
-/** The same as tensors. The means are [n], or [n, functions]. */
+/** The marginals of the solvers' functions as tensors. The means are [n], or [n, functions]. They share one variance. */
 export function solverMarginals(solvers: Solvers, points: Tensor): Marginals {
   const { state, marginals, find } = posteriorAbout(solvers);
   const { mean, variance } = marginals(state, points, find?.(points));

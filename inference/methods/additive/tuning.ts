@@ -128,6 +128,17 @@ export const TUNING = {
     firstGain: 0.05,
     finalGain: 0.2,
   },
+  /** When a prediction may come from float32. */
+  float32: {
+    /** An exact posterior of fewer rows gains too little. */
+    leastRows: 300,
+    /** So many training rows measure the error of a mean over all rows. None may be off by more noise deviations than this. */
+    probes: 64,
+    meanError: 2e-4,
+    /** The most that the estimated error of a local mean may be, in predictive deviations, and of a variance, as its share. */
+    localMeanError: 2e-4,
+    varianceError: 2e-3,
+  },
   solver: {
     /** Once the lines and curves have been fitted to all rows, neighbours may adjust them by this share of their variance. */
     adjustment: 0.1,

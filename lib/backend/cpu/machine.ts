@@ -19,7 +19,7 @@ const PAGE = 65536;
 const CONSTANTS = 4096;
 
 /** Private memory for each thread, in bytes. It holds the widest vectors of the largest matrices in `lanes.ts`. */
-const SCRATCH_BYTES = 29 * PAGE;
+export const SCRATCH_BYTES: number = 29 * PAGE;
 
 /** The address of the arena. */
 export const ARENA: number = PAGE + THREADS * SCRATCH_BYTES;

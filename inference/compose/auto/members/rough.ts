@@ -22,9 +22,10 @@ import { reshape, slice } from "../../../../lib/tensor/views.ts";
 import { type Blocks, someBlocks } from "../../../methods/additive/blocks.ts";
 import { coordinatesUnder } from "../../../methods/additive/design.ts";
 import { indicatorGain } from "../../../methods/additive/indicators.ts";
+import { solverMeans } from "../../../methods/additive/moments/moments.ts";
 import { presentIn } from "../../../methods/additive/objectives.ts";
 import { correctedMeans } from "../../../methods/additive/optimism.ts";
-import { solverMarginals, solverMoments } from "../../../methods/additive/posterior.ts";
+import { solverMarginals } from "../../../methods/additive/posterior.ts";
 import type { Layout } from "../../../methods/additive/prior.ts";
 import { solvedByNeighbors, solvedExactly } from "../../../methods/additive/solvers.ts";
 import { TUNING } from "../../../methods/additive/tuning.ts";
@@ -130,8 +131,8 @@ export const ROUGH_GP: Member = {
     return { stored: { rough: solvers }, scores: correctedMeans(observed, leftOut.mean, optimism) };
   },
   scores: ({ rough }, { layout, x }) => solverMarginals(rough!, coordinatesUnder("rank", layout.inputs, x)).mean,
-  predict: async ({ rough }, { layout, x }, options) =>
-    (await solverMoments(rough!, rough!, coordinatesUnder("rank", layout.inputs, x), options)).values.mean,
+  predict: ({ rough }, { layout, x }, options) =>
+    solverMeans(rough!, coordinatesUnder("rank", layout.inputs, x), options),
   logProbabilities(scores, shares) {
     const gain = indicatorGain(shares);
     const centred = shares.length === 2 ? interleave([scores.map((score) => -score), scores]) : scores;

@@ -61,7 +61,8 @@ export interface IterativeOptions extends LocalOptions {
   readonly probes?: number;
 }
 
-interface Iterative extends Trainable, Pick<IterativeOptions, "tolerance"> {
+/** A model, with what its solve has found. */
+export interface Iterative extends Trainable, Pick<IterativeOptions, "tolerance"> {
   readonly iterations: number;
   readonly probes: number;
   /** K⁻¹ times the targets less their prior mean. */
@@ -100,7 +101,8 @@ export function iterative(options: IterativeOptions = {}): GpModel {
   return checkGaussian({ ...localModel("iterative", options, settings), ...option.among(settings, SPECIFIC_OPTIONS) });
 }
 
-const isDense = ({ y }: Dataset): boolean => y.shape[0] <= DENSE_ROWS;
+/** Whether the rows are so few that they are factored. */
+export const isDense = ({ y }: Dataset): boolean => y.shape[0] <= DENSE_ROWS;
 
 function stoppingOf({ tolerance, iterations }: Iterative, data: Dataset): Stopping {
   return { iterations, tolerance: tolerance ?? (isDense(data) ? FINE : COARSE) };

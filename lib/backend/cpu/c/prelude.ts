@@ -82,6 +82,20 @@ function instructions({ width, bytes, lanes }: Vectors): string[] {
   ];
 }
 
+/** In each 32-bit lane, the sum of the products of two vectors' signed halves. */
+function halfProducts({ bytes }: Vectors): string {
+  const ways = bytes === 64
+    ? [x86("pmaddwd512_mask", "a, b, (mask)a, -1", "AVX512BW"), x86("pmaddwd512", "a, b", "AVX512BW")]
+    : [x86(`pmaddwd${8 * bytes}`, "a, b", bytes === 32 ? "AVX2" : "SSE2")];
+  const [low, high] = [
+    (name: string): string => `((mask)((bits)${name} << 16) >> 16)`,
+    (name: string): string => `((mask)${name} >> 16)`,
+  ];
+  const portable = `return ${low("a")} * ${low("b")} + ${high("a")} * ${high("b")};`;
+  return `typedef short halves __attribute__((vector_size(${bytes})));
+${firstOf("mask halfProducts(halves a, halves b)", ways, portable)}`;
+}
+
 /** The prelude for `vectors`. Every operation gives the same bits as WebAssembly's. */
 export function prelude(vectors: Vectors): string {
   const { width, bytes, lanes } = vectors;
@@ -107,7 +121,7 @@ INLINE vec choose(vec a, vec b, vec is) { return (vec)((mask)a & (mask)is | (mas
 INLINE vec firstLanes(int n) { return (vec)((mask){${listed(String)}} < n); }
 INLINE int rotate(unsigned a, int by) { return a << (by & 31) | a >> (-by & 31); }
 INLINE int toInt(real a) { return a != a ? 0 : a >= 0x1p31f ? 0x7fffffff : a <= -0x1p31f ? -0x7fffffff - 1 : (int)a; }
-${instructions(vectors).join("\n")}
+${[...instructions(vectors), ...width === 4 ? [halfProducts(vectors)] : []].join("\n")}
 INLINE vec minimum(vec a, vec b) { return (vec)((mask)atMost(a, b) | (mask)atMost(b, a)); }
 INLINE vec maximum(vec a, vec b) { return -minimum(-a, -b); }
 `;

@@ -57,6 +57,11 @@ function builtIns(vectors: Vectors): Overloads<string> {
   for (const type of ["int", "real"] as const) define("?", [type, type, "int"], type, "$2 ? $0 : $1");
   define("?", ["vec", "vec", "vec"], "vec", "choose($0, $1, $2)");
 
+  if (vectors.width === 4) {
+    define("addProducts", ["vec", "vec", "vec"], "vec", "(vec)((mask)$0 + halfProducts((halves)$1, (halves)$2))");
+    define("toReals", ["vec"], "vec", "__builtin_convertvector((mask)$0, vec)");
+  }
+
   define("splat", ["real"], "vec", "splat($0)");
   define("toReal", ["int"], "real", "(real)(unsigned)$0");
   define("toInt", ["real"], "int", "toInt($0)");

@@ -23,7 +23,7 @@ import {
  * The statements of some vectors, which are equally many, taking turns. A long chain of dependent operations leaves the
  * processor idle, as it cannot see far enough ahead to start on the next vector by itself.
  */
-function interleaved(bodies: readonly string[]): string {
+export function interleaved(bodies: readonly string[]): string {
   const lists = bodies.map((body, i) => body.replace(/\b(v\d\w*|w)\b/g, `$1_${i}`).match(/[^;]+;/g)!);
   return unroll(lists[0].length, (turn) => lists.map((statements) => statements[turn]).join("\n"));
 }

@@ -56,6 +56,12 @@ export function instructionSet(width: 4 | 8, relaxed: boolean): Overloads<Bytes>
   define("<<", ["vec", "int"], "vec", simd(0xab, 0xcb));
   define(">>", ["vec", "int"], "vec", simd(0xad, 0xcd));
 
+  if (width === 4) {
+    // Lanes as 32-bit integers: the first, plus the products of the others' signed halves. And those integers as reals.
+    define("addProducts", ["vec", "vec", "vec"], "vec", [...simd(0xba), ...simd(0xae)]);
+    define("toReals", ["vec"], "vec", simd(0xfa));
+  }
+
   // `c ? a : b`, with the condition last.
   define("?", ["int", "int", "int"], "int", [0x1b]);
   define("?", ["real", "real", "int"], "real", [0x1b]);

@@ -1,0 +1,97 @@
+/** The posterior from each point's nearest rows by the local routine: in float32 where its error is small, or else in float64. */
+
+import { PIVOT_FLOOR } from "../../../../lib/backend/backend.ts";
+import { mergeReports } from "../../../../lib/backend/runner.ts";
+import { fitsLocally, type LocalSolves, localSolves } from "../../../../lib/gram/local.ts";
+import { gramOf } from "../../../../lib/gram/terms.ts";
+import type { Moments } from "../../../../lib/statistics/predictive.ts";
+import { median } from "../../../../lib/statistics/robust.ts";
+import { takeRows } from "../../../../lib/tensor/rows.ts";
+import type { Tensor } from "../../../../lib/tensor/tensor.ts";
+import { valuesOfLines } from "../../../process/means.ts";
+import { type Conditioned, neighborhoodsOf } from "../../exact/vecchia/neighborhoods.ts";
+import { TUNING } from "../tuning.ts";
+import {
+  type Computed,
+  EPSILON,
+  type HostPosterior,
+  type HostRegression,
+  once,
+  PLAIN,
+  reportAt,
+} from "./regression.ts";
+
+const { localMeanError, varianceError } = TUNING.float32;
+
+/** Moments, with the rows at which they are not to be trusted. */
+interface Attempt extends Moments {
+  readonly doubtful: readonly number[];
+}
+
+function replaceRows({ mean, variance }: Moments, rows: readonly number[], by: Moments): void {
+  const functions = mean.length / variance.length;
+  rows.forEach((row, at) => {
+    variance[row] = by.variance[at];
+    for (let c = 0; c < functions; c++) mean[row * functions + c] = by.mean[at * functions + c];
+  });
+}
+
+/**
+ * The posterior of `regression`, whose `model` finds the neighbours, unless a point's matrices are too large for the
+ * routine. Points whose matrix needs jitter are left to `withJitter`.
+ */
+export function localPosterior(
+  model: Conditioned,
+  regression: HostRegression,
+  withJitter: (x: Tensor) => Computed<Moments>,
+): HostPosterior | undefined {
+  const { terms, points, noise, lines, residuals, residuals: { length: functions } } = regression;
+  const gram = gramOf(terms, points);
+  const neighbors = Math.min(model.predictionNeighbors, noise.length);
+  const problem = { gram, table: points, added: noise, targets: residuals, neighbors };
+  if (!fitsLocally(problem)) return undefined;
+  const [coarse, fine] = ([4, 8] as const).map((width) => once((): LocalSolves => localSolves(problem, width)));
+  const typicalNoise = median(noise);
+
+  const attempt = (x: Tensor, around: Tensor, isCoarse: boolean): Attempt => {
+    const solves = (isCoarse ? coarse : fine)()(x, around);
+    const mean = valuesOfLines(lines, x);
+    const variance = gram.diagonal(x);
+    const doubtful: number[] = [];
+    for (let row = 0, at = 0; row < variance.length; row++) {
+      const prior = variance[row];
+      const pivot = solves[at++];
+      variance[row] = Math.max(0, prior - solves[at++]);
+      let misfit = 0;
+      for (let c = 0; c < functions; c++) {
+        mean[row * functions + c] += solves[at++];
+        misfit = Math.max(misfit, solves[at++]);
+      }
+      // Each covariance is off by δ. The mean is then off by about δ ‖K⁻¹y‖, and the variance by a few δ.
+      const delta = EPSILON * (prior + gram.extent / 16);
+      const isSound = !isCoarse ? pivot > PIVOT_FLOOR.float64 * prior : pivot > 0 &&
+        delta * Math.sqrt(misfit / pivot) < localMeanError * Math.sqrt(variance[row] + typicalNoise) &&
+        2 * delta < varianceError * variance[row];
+      if (!isSound) doubtful.push(row);
+    }
+    return { mean, variance, doubtful };
+  };
+
+  const momentsAt = async (x: Tensor, around: Tensor, isCoarse: boolean): Computed<Moments> => {
+    const { doubtful, ...values } = attempt(x, around, isCoarse);
+    const report = reportAt(PLAIN, isCoarse);
+    if (doubtful.length === 0) return { values, report };
+    const some = takeRows(x, doubtful);
+    const again = await (isCoarse ? momentsAt(some, takeRows(around, doubtful), false) : withJitter(some));
+    replaceRows(values, doubtful, again.values);
+    return { values, report: mergeReports(again.report, report) };
+  };
+  const moments: HostPosterior["moments"] = (x, inFloat64) => momentsAt(x, neighborhoodsOf(model, x), !inFloat64);
+  return {
+    moments,
+    async means(x, inFloat64) {
+      const { values, report } = await moments(x, inFloat64);
+      return { values: values.mean, report };
+    },
+  };
+}
