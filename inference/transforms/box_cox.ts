@@ -37,10 +37,12 @@ export function boxCox(transform: BoxCox): Bijection {
     const t = gain * Math.expm1(power * logRatio(transform, near)) / power;
     return y === near ? t : t + (y - near) * slope(y);
   };
+  const [least, most, lowSlope, highSlope] = [forward(low), forward(high), slope(low), slope(high)];
   const inverse = (t: number): number => {
-    const y = origin + unit * Math.exp(Math.log1p(Math.max(-1, power * t / gain)) / power);
-    const near = within(y);
-    return y === near ? y : near + (t - forward(near)) / slope(near);
+    if (t > most) return high + (t - most) / highSlope;
+    if (t < least) return low === origin ? low : low + (t - least) / lowSlope;
+    const step = Math.max(-1, power * t / gain);
+    return origin + unit * (power === 1 ? 1 + step : Math.exp(Math.log1p(step) / power));
   };
   return { forward, inverse, logJacobian: (y) => Math.log(slope(y)) };
 }

@@ -16,11 +16,11 @@ export function censored(inner: Predictive, low: number, high = Infinity): Predi
     variance,
     shape: inner.shape === "whole" ? "whole" : "continuous",
     cdf: (row, y) => y < low ? 0 : y >= high ? 1 : inner.cdf(row, y),
-    quantile(row, p) {
+    quantile(row, p, z) {
       const reach = FAR * Math.sqrt(variance[row]);
       if (mean[row] - reach < low && inner.cdf(row, low) >= p) return low;
       if (mean[row] + reach > high && inner.cdf(row, high) <= p) return high;
-      return Math.max(low, Math.min(high, quantileAt(inner, row, p)));
+      return Math.max(low, Math.min(high, quantileAt(inner, row, p, z)));
     },
     logDensity: async (y) =>
       (await inner.logDensity(y)).map((log, row) => {

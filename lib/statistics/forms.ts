@@ -22,10 +22,11 @@ function gridQuantile(base: Predictive, row: number, node: number): number {
 /** The moments of the variable that is `valueAt` each node of `rule`, for each row. */
 export function momentsUnder({ weights }: Rule, rows: number, valueAt: (row: number, node: number) => number): Moments {
   const [mean, variance] = [new Float64Array(rows), new Float64Array(rows)];
+  const values = new Float64Array(weights.length);
   for (let row = 0; row < rows; row++) {
-    const values = weights.map((_, node) => valueAt(row, node));
+    for (let node = 0; node < values.length; node++) values[node] = valueAt(row, node);
     mean[row] = dot(weights, values);
-    variance[row] = dot(weights, values.map((value) => (value - mean[row]) ** 2));
+    for (let node = 0; node < values.length; node++) variance[row] += weights[node] * (values[node] - mean[row]) ** 2;
   }
   return { mean, variance };
 }
@@ -64,7 +65,7 @@ export function transformed(base: Predictive, bijection: Bijection): Predictive 
       const t = forward(y);
       return Number.isFinite(t) ? base.cdf(row, t) : Number(t > 0);
     },
-    quantile: (row, p) => inverse(quantileAt(base, row, p)),
+    quantile: (row, p, z) => inverse(quantileAt(base, row, p, z)),
     async logDensity(y) {
       const values = y.map(forward);
       const isOutside = (t: number): boolean => Math.abs(t) === Infinity;
@@ -112,7 +113,7 @@ export function rounded(base: Predictive, least = -Infinity, moments?: Moments):
     variance,
     shape: "whole",
     cdf,
-    quantile: (row, p) => whole(quantileAt(base, row, p)),
+    quantile: (row, p, z) => whole(quantileAt(base, row, p, z)),
     async logDensity(y) {
       // Far in a tail the difference is lost to rounding, and the density stands in for it.
       const densities = await base.logDensity(y);
@@ -141,7 +142,7 @@ export function concatenated(parts: readonly Predictive[]): Predictive {
     shape: parts.every(({ shape }) => shape === parts[0].shape) ? parts[0].shape : "continuous",
     probabilities: parts[0].probabilities && joined(parts.map(({ probabilities }) => probabilities!)),
     cdf: (row, y) => parts[owners[row]].cdf(places[row], y),
-    quantile: (row, p) => quantileAt(parts[owners[row]], places[row], p),
+    quantile: (row, p, z) => quantileAt(parts[owners[row]], places[row], p, z),
     logDensity: async (y) =>
       joined(await Promise.all(parts.map((part, i) => part.logDensity(y.filter((_, row) => owners[row] === i))))),
   };

@@ -133,9 +133,9 @@ export function mixedMembers(rows: Predictive, members: Members): Predictive {
     ...moments,
     shape: shape === "whole" ? shape : "continuous",
     cdf: mixedCdf,
-    quantile(to, p) {
-      if (members[to].length === 1) return quantileAt(rows, members[to][0], p);
-      const each = members[to].map((from) => quantileAt(rows, from, p));
+    quantile(to, p, z) {
+      if (members[to].length === 1) return quantileAt(rows, members[to][0], p, z);
+      const each = members[to].map((from) => quantileAt(rows, from, p, z));
       const [low, high] = [Math.min(...each), Math.max(...each)];
       if (low === high || mixedCdf(to, low) >= p) return low;
       return Math.min(high, invert((y) => mixedCdf(to, y), p, (low + high) / 2, high - low, shape === "whole"));

@@ -14,8 +14,8 @@ export interface Predictive {
   readonly transform?: { readonly base: Predictive; readonly bijection: Bijection };
   /** P(observation ≤ y), or NaN if that is not known. */
   cdf(row: number, y: number): number;
-  /** The inverse of that, where it has a closed form. */
-  quantile?(row: number, p: number): number;
+  /** The inverse of that, where it has a closed form. `z` is the standard normal quantile, if that is at hand. */
+  quantile?(row: number, p: number, z?: number): number;
   /** The log density, or log probability, of one observation for each row. */
   logDensity(y: Float64Array): Float64Array | Promise<Float64Array>;
 }
@@ -110,7 +110,7 @@ export function interleaved(parts: readonly Predictive[]): Predictive {
 /** The quantile p of one row. `z` is that of a standard normal variable. */
 export function quantileAt(all: Predictive, row: number, p: number, z?: number): number {
   const { mean, variance, shape, cdf, quantile } = all;
-  if (quantile) return quantile(row, p);
+  if (quantile) return quantile(row, p, z);
   const deviation = Math.sqrt(variance[row]);
   const guess = mean[row] + (z ?? normalQuantile(p)) * deviation;
   return shape === "normal" ? guess : invert((y) => cdf(row, y), p, guess, deviation || 1, shape === "whole");

@@ -48,6 +48,10 @@ export function readArrays(values: Nested | Shaped, name: string, gaps = false):
       const found = isList(level) ? `has ${level.length} values` : `is ${describe(level)}`;
       throw new RangeError(`${place(depth)} ${found}, but the first has ${shape[depth]}: make all rows equally long`);
     }
+    if (level instanceof Float64Array && depth + 1 === shape.length && areAllowed(level, gaps)) {
+      data.set(level, filled);
+      return void (filled += level.length);
+    }
     for (let i = 0; i < level.length; i++) {
       path[depth] = i;
       if (depth + 1 === shape.length) put(level[i]);
@@ -57,6 +61,14 @@ export function readArrays(values: Nested | Shaped, name: string, gaps = false):
   if (shape.length === 0) put(values);
   else visit(values, 0);
   return { shape, data };
+}
+
+/** Whether all `values` are finite, or else gaps where those are allowed. */
+function areAllowed(values: Float64Array, gaps: boolean): boolean {
+  for (let i = 0; i < values.length; i++) {
+    if (!Number.isFinite(values[i]) && !(gaps && Number.isNaN(values[i]))) return false;
+  }
+  return true;
 }
 
 /** Whether `value` is an array or a typed array. */

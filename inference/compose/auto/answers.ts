@@ -1,6 +1,6 @@
 /** From what a trained `auto`'s GP and members say of some rows to its answers: cautious beyond the data, and calibrated. */
 
-import { moved } from "../../../lib/optimize/vectors.ts";
+import { moved, tabulated } from "../../../lib/optimize/vectors.ts";
 import type { Moments } from "../../../lib/statistics/predictive.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { targetScale } from "../../methods/additive/target.ts";
@@ -34,7 +34,7 @@ function stackedMean({ stack }: Auto, { latent, anchors, scores }: Predictions):
   const { weights, leastVariance } = stack;
   const shifts = moved(blended([anchors, ...scores], weights), -1, anchors);
   const shareAt = (row: number): number => leastVariance ? Math.min(1, latent.variance[row] / leastVariance) : 1;
-  return latent.mean.map((own, row) => own + shareAt(row) * shifts[row]);
+  return tabulated(shifts.length, (row) => latent.mean[row] + shareAt(row) * shifts[row]);
 }
 
 function forNumbers(model: Auto, predictions: Predictions): Answers {
@@ -47,7 +47,7 @@ function forNumbers(model: Auto, predictions: Predictions): Answers {
   const shrinkage = shrinkageOf(transform, prediction, extrapolation);
   const mean = moved(prediction.mean, -1, shrinkage);
   // The mean before shrinkage stays within two standard deviations.
-  const extra = inflation.map((variance, row) => variance + (shrinkage[row] / 2) ** 2);
+  const extra = tabulated(mean.length, (row) => inflation[row] + (shrinkage[row] / 2) ** 2);
   const observation = calibratedRegression(target, calibration, { ...prediction, mean }, extra);
   const inTargetUnits = (variance: number, row: number): number =>
     (variance + Math.max(0, prediction.variance[row] - calibration.mostVariance)) *
@@ -66,9 +66,12 @@ function forClasses(model: Auto, { x, latent, noise, scores }: Predictions): Ans
   const { classifier, stack } = model;
   const { inflation, warnings } = extrapolationOf(model, x);
   const functions = latent.mean.length / latent.variance.length;
-  const variance = latent.mean.map((_, at) => latent.variance[Math.floor(at / functions)]);
+  const variance = tabulated(latent.mean.length, (at) => latent.variance[Math.floor(at / functions)]);
   // Beyond the data, the regressions shrink towards the shares of the classes.
-  const mean = latent.mean.map((value, at) => value / Math.sqrt(1 + inflation[Math.floor(at / functions)]));
+  const mean = tabulated(
+    variance.length,
+    (at) => latent.mean[at] / Math.sqrt(1 + inflation[Math.floor(at / functions)]),
+  );
   const alone = classesOf(classifier!, { mean, variance: moved(latent.variance, 1, noise) });
   const observation = stack ? pooledClasses(stack, scores, inflation, classifier!.shares, alone) : alone;
   return { mean: latent.mean, variance, observation, warnings };

@@ -1,6 +1,5 @@
 /** Stacking and calibrating the chosen GP, on its out-of-sample predictions. */
 
-import { evaluate } from "../../../lib/backend/evaluate.ts";
 import type { Predictive } from "../../../lib/statistics/predictive.ts";
 import { median } from "../../../lib/statistics/robust.ts";
 import { groupCodes } from "../../../lib/table/groups.ts";
@@ -19,7 +18,7 @@ import { foldsByGroup, groupAmong, independentRows, leftOutByFold } from "./grou
 import { fitMembers, type FittedMember } from "./members/catalogue.ts";
 import { isOftenZero, leastMeanOf } from "./members/log_linear.ts";
 import type { Task } from "./members/member.ts";
-import { type Auto, classesOf, functionMoments, noiseVariances } from "./model.ts";
+import { type Auto, classesOf, functionMoments, noiseValues } from "./model.ts";
 import { type Candidate, specialistFor, withoutOutliers, type Work } from "./selection.ts";
 import { stackedClasses, stackedMeans } from "./stacking.ts";
 
@@ -109,7 +108,7 @@ async function withCalibration(
   const host = { device: "cpu", blas } as const;
   const first = y.length - leftOut.variance.length;
   const points = pointsAt(problem, model.hyperparameters, rowRange(problem.x, first, y.length));
-  const { data: noise } = await evaluate(noiseVariances(model, points), host);
+  const noise = noiseValues(model, points);
   const variance = leftOut.variance.map((own, at) => own + noise[at] + (problem.knownNoise?.[first + at] ?? 0));
   if (!transform) return await withClassifier(model, work, candidate, variance);
 

@@ -1,6 +1,7 @@
 /** Extrapolation beyond the training data: in the inputs, or in the target. */
 
 import { brief } from "../../../lib/display.ts";
+import { tabulated } from "../../../lib/optimize/vectors.ts";
 import type { Moments } from "../../../lib/statistics/predictive.ts";
 import { columnValues } from "../../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
@@ -36,16 +37,20 @@ function trendsOf({ layout: { inputs }, regression }: Auto): Quantity[] {
 /** The nearest rows to those of x within the range of each trend, and which those have moved. Only stacks of numbers need any to. */
 export function withinRange(model: Auto, x: Tensor): { x: Tensor; outside: number[] } {
   if (!model.regression || !(model.stack ?? model.newGroups?.stack)) return { x, outside: [] };
-  const [, width] = x.shape;
-  const data = x.data!.slice();
-  const outside = new Set<number>();
-  for (const { column, transforms: { least, most } } of trendsOf(model)) {
-    for (let at = column; at < data.length; at += width) {
-      data[at] = Math.max(least, Math.min(most, data[at]));
-      if (data[at] !== x.data![at]) outside.add(Math.floor(at / width));
+  const { data, shape: [rows, width] } = x;
+  const trends = trendsOf(model);
+  const outside: number[] = [];
+  let nearest: Float64Array | undefined;
+  for (let row = 0; row < rows; row++) {
+    for (const { column, transforms: { least, most } } of trends) {
+      const value = data![row * width + column];
+      if (value >= least && value <= most) continue;
+      nearest ??= data!.slice();
+      nearest[row * width + column] = Math.max(least, Math.min(most, value));
+      if (outside.at(-1) !== row) outside.push(row);
     }
   }
-  return { x: constant(data, x.shape), outside: [...outside] };
+  return { x: nearest ? constant(nearest, x.shape) : x, outside };
 }
 
 /** The variance that each row of x has from lying after the data. */
@@ -64,22 +69,27 @@ export function extrapolationOf(model: Auto, x: Tensor): Extrapolation {
   const distance = new Float64Array(x.shape[0]);
   const inflation = driftAt(drift, x);
   const distant: string[] = [];
-  for (const [i, input] of inputs.entries()) {
-    if (input.kind !== "number") continue;
-    const { least, most, low, high, scaling } = input.transforms;
-    const outside = columnValues(x, input.column).map((value) => Math.max(least - value, value - most, 0));
+  const { data, shape: [rows, width] } = x;
+  inputs.forEach((input, i) => {
+    if (input.kind !== "number") return;
+    const { column, transforms: { least, most, low, high, scaling } } = input;
     const isTrend = trends.includes(input);
     // The smooth term has a slope too, which is counted at half its size.
     const slopeVariance = lines.data![i] + Math.min(1, smoothLengths.data![i] ** -2) * Math.min(1, smooth.data![0]) / 4;
-    outside.forEach((gap, row) => {
+    let widest = 0;
+    for (let row = 0; row < rows; row++) {
+      const value = data![row * width + column];
+      if (value >= least && value <= most) continue;
+      const gap = Math.max(least - value, value - most);
+      widest = Math.max(widest, gap);
       if (isTrend) distance[row] = Math.max(distance[row], gap / (most - least));
       const excess = Math.min(LIMITS.mostExcess, gap / (high - low));
       leverage[row] += slopeVariance * (excess / scaling.scale[0]) ** 2;
       inflation[row] += slopeVariance *
         ((LIMITS.curvature * excess + excess - saturated(excess)) / scaling.scale[0]) ** 2;
-    });
-    if (outside.some((gap) => gap > LIMITS.warningExcess * (most - least))) distant.push(input.name);
-  }
+    }
+    if (widest > LIMITS.warningExcess * (most - least)) distant.push(input.name);
+  });
   const warning = `Some rows lie far beyond the training data in ${
     distant.join(", ")
   }: their predictions are extrapolations.`;
@@ -99,8 +109,9 @@ export function shrinkageOf(
   const ends = [transform.low, transform.high];
   const [least, most] = ends.map(forward);
   const records = ends.map((end, side) => (Math.exp(logJacobian(end)) * transform.records[side]) ** 2);
-  return mean.map((value, row) => {
-    const excess = value - Math.max(least, Math.min(most, value));
+  return tabulated(mean.length, (row) => {
+    const excess = mean[row] - Math.max(least, Math.min(most, mean[row]));
+    if (excess === 0) return 0;
     const uncertainty = variance[row] + leverage[row] * Math.min(1, variance[row] / LIMITS.reliableVariance);
     const share = uncertainty / (uncertainty + records[Number(excess > 0)]);
     return excess * share * Math.exp(-distance[row] / LIMITS.recordDistance);
@@ -110,10 +121,13 @@ export function shrinkageOf(
 /** A warning if some transformed `means`, of rows outside the data, run into a bound that the targets only seemed to have. */
 export function boundWarnings(transform: TargetTransform, means: Float64Array, { leverage }: Extrapolation): string[] {
   const target = targetScale(transform);
-  const held = means.map(target.inverse).find((y, row) => leverage[row] > 0 && censored(target, y) !== y);
+  const isBeyond = (y: number): boolean => censored(target, y) !== y;
+  const held = means.find((mean, row) => leverage[row] > 0 && isBeyond(target.inverse(mean)));
   if (held === undefined) return [];
   return [
-    `Some predictions are held at ${brief(censored(target, held))}, which no training target went past. ` +
+    `Some predictions are held at ${
+      brief(censored(target, target.inverse(held)))
+    }, which no training target went past. ` +
     "If the target can, use the model exact with a linear term.",
   ];
 }

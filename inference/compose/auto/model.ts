@@ -1,9 +1,12 @@
 /** What a trained `auto` holds. */
 
 import type { Units } from "../../../kernels/hyperparameter.ts";
+import { compileNow } from "../../../lib/backend/evaluate.ts";
+import { tabulated } from "../../../lib/optimize/vectors.ts";
 import type { Moments, Predictive } from "../../../lib/statistics/predictive.ts";
 import { hermite } from "../../../lib/statistics/quadrature.ts";
 import { mul } from "../../../lib/tensor/elementwise.ts";
+import { rowRange } from "../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../../lib/tensor/views.ts";
 import type { BoostedTrees } from "../../../lib/trees/boosting.ts";
@@ -11,13 +14,13 @@ import type { Trees } from "../../../lib/trees/tree.ts";
 import type { AdditiveOptions } from "../../methods/additive/additive.ts";
 import { indicatorFeatures, type IndicatorScale } from "../../methods/additive/indicators.ts";
 import type { AdditivePosterior } from "../../methods/additive/posterior.ts";
-import { noiseAt } from "../../methods/additive/prior.ts";
+import { noiseAt, noiseOfPoints } from "../../methods/additive/prior.ts";
 import { type Solvers, typicalNoise } from "../../methods/additive/solvers.ts";
 import { type TargetFacts, targetScale, type TargetTransform } from "../../methods/additive/target.ts";
 import type { Fitted, Model } from "../../model/model.ts";
 import type { AmountLikelihood } from "../calibration/amounts.ts";
 import { softmaxClasses } from "../calibration/classes.ts";
-import { type RegressionCalibration, targetMoments } from "../calibration/regression.ts";
+import { censoredVariance, invertAt, type RegressionCalibration } from "../calibration/regression.ts";
 
 /** The weights of some generalised linear models. Each ends with its intercept. */
 export type GlmWeights = readonly (readonly number[])[];
@@ -86,12 +89,28 @@ export function noiseVariances({ layout, hyperparameters, solvers, units }: Auto
   return broadcastTo(noise, [points.shape[0]]);
 }
 
+/** Solvers never change, and a plain one has the same noise everywhere. */
+const plainNoises = new WeakMap<Solvers, number>();
+
+/** The same for constant points, on the host. */
+export function noiseValues(model: Auto, points: Tensor): Float64Array {
+  const { layout, hyperparameters, solvers, units } = model;
+  if (!units) return noiseOfPoints(layout, hyperparameters, points);
+  if (!plainNoises.has(solvers)) {
+    plainNoises.set(solvers, compileNow(() => noiseVariances(model, rowRange(points, 0, 1)))().data![0]);
+  }
+  return new Float64Array(points.shape[0]).fill(plainNoises.get(solvers)!);
+}
+
 /** Moments of standardised targets, in the units that they had before. */
 export function inTargetUnits(
   { y: { offset: [offset], scale: [scale] } }: Units,
   { mean, variance }: Moments,
 ): Moments {
-  return { mean: mean.map((value) => offset + scale * value), variance: variance.map((value) => scale ** 2 * value) };
+  return {
+    mean: tabulated(mean.length, (row) => offset + scale * mean[row]),
+    variance: tabulated(variance.length, (row) => scale * scale * variance[row]),
+  };
 }
 
 const FUNCTION_NODES = 12;
@@ -102,14 +121,18 @@ export function functionMoments(
   { mean, variance }: Moments,
 ): Moments {
   const rule = hermite(FUNCTION_NODES);
-  const upTo = (most: number): Moments =>
-    targetMoments(
-      targetScale(transform),
-      mean.length,
-      rule,
-      (row, node) => mean[row] + shift + Math.sqrt(Math.min(most, variance[row])) * rule.nodes[node],
-    );
-  return { mean: upTo(calibration.mostVariance).mean, variance: upTo(Infinity).variance };
+  const target = targetScale(transform);
+  const moments = { mean: new Float64Array(mean.length), variance: new Float64Array(mean.length) };
+  const values = new Float64Array(FUNCTION_NODES);
+  for (let row = 0; row < mean.length; row++) {
+    const centre = mean[row] + shift;
+    const whole = invertAt(target, rule, centre, Math.sqrt(variance[row]), rule.nodes, values);
+    moments.variance[row] = censoredVariance(target, rule, values, whole);
+    moments.mean[row] = variance[row] > calibration.mostVariance
+      ? invertAt(target, rule, centre, Math.sqrt(calibration.mostVariance), rule.nodes, values)
+      : whole;
+  }
+  return moments;
 }
 
 /** The classes at each point, given the regressions' means [n, functions] and their variance, with the noise. */

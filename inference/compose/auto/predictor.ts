@@ -1,20 +1,21 @@
 /** The predictor of a trained `auto`: it asks the GP and the members, and answers under the calibration for each row's group. */
 
-import { restored } from "../../../kernels/hyperparameter.ts";
-import { compileNow, evaluate } from "../../../lib/backend/evaluate.ts";
+import { restored, unscaled } from "../../../kernels/hyperparameter.ts";
+import { compileNow } from "../../../lib/backend/evaluate.ts";
 import type { Report } from "../../../lib/backend/runner.ts";
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
+import { once } from "../../../lib/once.ts";
 import { normal } from "../../../lib/random/draws.ts";
 import { child, type Key } from "../../../lib/random/key.ts";
 import { checkMoments } from "../../../lib/statistics/mixtures.ts";
-import type { Moments } from "../../../lib/statistics/predictive.ts";
 import { tensor } from "../../../lib/tensor/create.ts";
 import { add, div, minimum, mul, sub, where } from "../../../lib/tensor/elementwise.ts";
-import { takeRows } from "../../../lib/tensor/rows.ts";
+import { takeRows, withRows } from "../../../lib/tensor/rows.ts";
 import { constant, lift, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, expandDims, reshape } from "../../../lib/tensor/views.ts";
 import { checkLayout } from "../../methods/additive/additive.ts";
-import { solverMoments } from "../../methods/additive/moments/moments.ts";
+import { type Ranked, ranked } from "../../methods/additive/design.ts";
+import { solverMeans, solverMoments } from "../../methods/additive/moments/moments.ts";
 import {
   additiveHyperparameters,
   exampleMoments,
@@ -22,7 +23,7 @@ import {
   solverMarginals,
   solverPredictors,
 } from "../../methods/additive/posterior.ts";
-import { pointsAt } from "../../methods/additive/prior.ts";
+import { pointsAt, rankedPoints } from "../../methods/additive/prior.ts";
 import { linearSlope, targetsFrom } from "../../methods/additive/target.ts";
 import type { Estimators, Predictor } from "../../model/contracts.ts";
 import { hyperparametersIn } from "../../model/hyperparameters.ts";
@@ -36,7 +37,7 @@ import { exampleScores, membersIn, scoresAt, weightsIn } from "./members/catalog
 import { predictorsAt } from "./members/laplace.ts";
 import { twoPartsAt } from "./members/log_linear.ts";
 import type { Query } from "./members/member.ts";
-import { type Auto, inTargetUnits, noiseVariances } from "./model.ts";
+import { type Auto, inTargetUnits, noiseValues, noiseVariances } from "./model.ts";
 import { isPositive, positiveDraws } from "./positive.ts";
 
 /** What the solvers see of the constant x. */
@@ -44,10 +45,25 @@ function solverPoints({ layout, hyperparameters, units }: Auto, x: Tensor): Tens
   return units ? standardRows(units, x) : pointsAt(layout, hyperparameters, x);
 }
 
-/** What members are asked about the rows of x. */
-function queryAt({ layout, hyperparameters, regression, classifier }: Auto, x: Tensor, of: Estimators): Query {
-  const points = pointsAt(layout, hyperparameters, x);
-  return { layout, hyperparameters, x, points, transform: regression?.transform, shares: classifier?.shares, of };
+/** What members are asked about some rows. */
+function queryOf({ layout, hyperparameters, regression, classifier }: Auto, rows: Ranked, of: Estimators): Query {
+  const points = once(() => rankedPoints(layout, hyperparameters, rows));
+  const { x, ranks } = rows;
+  return {
+    layout,
+    hyperparameters,
+    x,
+    ranks,
+    points,
+    transform: regression?.transform,
+    shares: classifier?.shares,
+    of,
+  };
+}
+
+/** The same for the rows of x. */
+function queryAt(model: Auto, x: Tensor, of: Estimators): Query {
+  return queryOf(model, ranked(model.layout.inputs, x), of);
 }
 
 /** The model under each of its calibrations: for rows of known groups, and for those of new ones. */
@@ -56,36 +72,44 @@ function calibrationsOf(model: Auto): Auto[] {
 }
 
 /** The variance of each row's noise, with any that is `known` in the target's units. */
-async function noiseAtRows(model: Auto, points: Tensor, known?: Tensor): Promise<Float64Array> {
-  const { data: learned } = await evaluate(noiseVariances(model, points), { device: "cpu" });
+function noiseAtRows(model: Auto, points: Tensor, known?: Tensor): Float64Array {
+  const learned = noiseValues(model, points);
   if (model.knownNoise === undefined) return learned;
   const factor = linearSlope(model.regression!.transform) ** 2;
   return learned.map((own, row) => own + (known ? factor * known.data![row] : model.knownNoise!));
 }
 
+/** The nearest rows within the data's range to those of `query`, and the GP's means there, given its `means` at those. */
+async function anchorsOf(
+  model: Auto,
+  query: Query,
+  means: Float64Array,
+  options: DeviceOptions,
+): Promise<{ inRange: Query; anchors: Float64Array }> {
+  const { solvers, units } = model;
+  const { x, outside } = withinRange(model, query.x);
+  if (outside.length === 0) return { inRange: query, anchors: means };
+  const moved = queryAt(model, takeRows(x, outside), query.of);
+  const solved = await solverMeans(solvers, units ? standardRows(units, moved.x) : moved.points(), options);
+  const { offset: [offset], scale: [scale] } = units?.y ?? unscaled(1);
+  const anchors = means.slice();
+  outside.forEach((row, at) => anchors[row] = offset + scale * solved[at]);
+  return { inRange: queryOf(model, { x, ranks: withRows(query.ranks, outside, moved.ranks) }, query.of), anchors };
+}
+
 /** What the GP and the members say of the constant x, under each calibration. */
 export async function predictionsAt(
-  fitted: Fitted<Auto>,
+  { model }: Fitted<Auto>,
   x: Tensor,
   { of, options, known }: { of: Estimators; options: DeviceOptions; known?: Tensor },
 ): Promise<{ each: Predictions[]; report: Report }> {
-  const { model, model: { solvers, units } } = fitted;
-  const latentAt = async (solved: Tensor): Promise<{ latent: Moments; report: Report }> => {
-    const { values, report } = await solverMoments(solvers, solved, options);
-    return { latent: units ? inTargetUnits(units, values) : values, report };
-  };
+  const { solvers, units } = model;
   const query = queryAt(model, x, of);
-  const { points } = query;
-  const { latent, report } = await latentAt(units ? solverPoints(model, x) : points);
-  const noise = await noiseAtRows(model, points, known);
-
-  const { x: nearest, outside } = withinRange(model, x);
-  const anchors = latent.mean.slice();
-  if (outside.length > 0) {
-    const { latent: { mean } } = await latentAt(solverPoints(model, takeRows(nearest, outside)));
-    outside.forEach((row, at) => anchors[row] = mean[at]);
-  }
-  const inRange = outside.length > 0 ? queryAt(model, nearest, of) : query;
+  const points = query.points();
+  const { values, report } = await solverMoments(solvers, units ? standardRows(units, x) : points, options);
+  const latent = units ? inTargetUnits(units, values) : values;
+  const noise = noiseAtRows(model, points, known);
+  const { inRange, anchors } = await anchorsOf(model, query, latent.mean, options);
   const each: Predictions[] = [];
   for (const { stack, regression } of calibrationsOf(model)) {
     const scores = stack ? await scoresAt(stack, inRange, options) : [];
@@ -127,7 +151,7 @@ function shiftOfMean(model: Auto, x: Tensor, extrapolation: Extrapolation, of: E
   const { shift, mean, variance } = compileNow(() => {
     const shift = lift(membersShift(model, x, of));
     const latent = latentMarginals(model, x);
-    const noise = noiseVariances(model, queryAt(model, x, of).points);
+    const noise = noiseVariances(model, queryAt(model, x, of).points());
     return { shift, mean: add(latent.mean, shift), variance: add(latent.variance, noise, model.knownNoise ?? 0) };
   })();
   const prediction = { mean: mean.data!, variance: variance.data! };
@@ -155,12 +179,12 @@ function drawsOf(model: Auto, x: Tensor, each: readonly Tensor[], key: Key, of: 
 function validate(model: Auto, x: Tensor, of: Estimators): void {
   const [rows] = x.shape;
   const query = queryAt(model, x, of);
-  const { points } = query;
+  const points = query.points();
   const latent = exampleMoments(model.solvers, solverPoints(model, x));
   noiseVariances(model, points);
   const none = new Float64Array(rows);
   const each = calibrationsOf(model).map(({ stack, regression: { twoPart } = {} }): Predictions => {
-    if (twoPart) reshape(predictorsAt(twoPart.weights, twoPart.basis, query), [rows, 2]);
+    if (twoPart) reshape(predictorsAt(twoPart, query), [rows, 2]);
     const scores = stack ? exampleScores(stack, query) : [];
     const parts = twoPart && { logOdds: none, logSizes: none };
     return { x, points, latent, noise: latent.variance, scores, anchors: latent.mean, parts };

@@ -110,7 +110,10 @@ export function stackedMeans(
 
 /** [rows, classes, members]. No member can rule out a class by itself. */
 function poolFeatures({ probabilities }: Predictive, others: readonly Float64Array[]): Float64Array {
-  return interleave([probabilities!.map(Math.log), ...others]).map((log) => Math.max(STACKING.leastLog, log));
+  const features = interleave([probabilities!, ...others]);
+  for (let at = 0; at < features.length; at += 1 + others.length) features[at] = Math.log(features[at]);
+  for (let at = 0; at < features.length; at++) features[at] = Math.max(STACKING.leastLog, features[at]);
+  return features;
 }
 
 /** The stack for classes and its predictions of `rows`, which are among the last, given the GP's `observation` of them. */
@@ -154,8 +157,14 @@ export function pooledClasses(
 ): Predictive {
   const classes = shares.length;
   const logShares = shares.map((share) => Math.max(STACKING.leastLog, Math.log(share)));
-  const shrunk = (log: number, at: number): number =>
-    logShares[at % classes] + (log - logShares[at % classes]) / Math.sqrt(1 + inflation[Math.floor(at / classes)]);
-  const others = membersIn(stack).map((member, k) => member.logProbabilities!(scores[k], shares).map(shrunk));
+  const others = membersIn(stack).map((member, k) => member.logProbabilities!(scores[k], shares));
+  for (let row = 0; row < inflation.length; row++) {
+    if (inflation[row] === 0) continue;
+    for (const logs of others) {
+      logShares.forEach((base, k) => {
+        logs[row * classes + k] = base + (logs[row * classes + k] - base) / Math.sqrt(1 + inflation[row]);
+      });
+    }
+  }
   return softmaxClasses(stack.weights, poolFeatures(observation, others), classes);
 }

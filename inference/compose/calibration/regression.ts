@@ -4,7 +4,7 @@
  */
 
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
-import { dot } from "../../../lib/optimize/vectors.ts";
+import { dot, tabulated } from "../../../lib/optimize/vectors.ts";
 import { normalCdf, normalQuantile } from "../../../lib/statistics/distributions.ts";
 import { NORMAL_GRID } from "../../../lib/statistics/forms.ts";
 import type { Bijection, Moments, Predictive } from "../../../lib/statistics/predictive.ts";
@@ -45,26 +45,57 @@ export function censored({ floor = -Infinity, ceiling = Infinity }: TargetScale,
 }
 
 /**
- * The moments of the targets whose transforms `valueAt` gives. A regression's mean has allowed for the bounds already,
- * so the mean is taken before censoring.
+ * The mean of the targets whose transforms are `centre` + `scale` × each of some `scores`, which stand for the nodes of a
+ * rule. It leaves those targets in `values`. A regression's mean has allowed for the bounds already, so the mean is taken
+ * before censoring.
  */
-export function targetMoments(
+export function invertAt(
   target: TargetScale,
-  rows: number,
   { weights }: Rule,
-  valueAt: (row: number, node: number) => number,
-): Moments {
-  const mean = new Float64Array(rows);
-  const variance = new Float64Array(rows);
-  const values = new Float64Array(weights.length);
-  for (let row = 0; row < rows; row++) {
-    for (let node = 0; node < values.length; node++) values[node] = target.inverse(valueAt(row, node));
-    mean[row] = censored(target, dot(weights, values));
-    for (let node = 0; node < values.length; node++) {
-      variance[row] += weights[node] * (censored(target, values[node]) - mean[row]) ** 2;
-    }
+  centre: number,
+  scale: number,
+  scores: Float64Array,
+  values: Float64Array,
+): number {
+  for (let node = 0; node < values.length; node++) values[node] = target.inverse(centre + scale * scores[node]);
+  return censored(target, dot(weights, values));
+}
+
+/** The mean square of those `values` about their `mean`, once they are censored. */
+export function censoredVariance(target: TargetScale, { weights }: Rule, values: Float64Array, mean: number): number {
+  const { floor = -Infinity, ceiling = Infinity } = target;
+  let variance = 0;
+  for (let node = 0; node < values.length; node++) {
+    const value = values[node] < floor ? floor : values[node] > ceiling ? ceiling : values[node];
+    variance += weights[node] * (value - mean) * (value - mean);
   }
-  return { mean, variance };
+  return variance;
+}
+
+/** The moments of the targets, where the mean is a `smearing` of the way from the median to the smeared one. */
+function calibratedMoments(
+  target: TargetScale,
+  { quantiles, smearing }: Pick<RegressionCalibration, "quantiles" | "smearing">,
+  { mean, scale, share }: LocationScale,
+): Moments {
+  const { nodes } = NORMAL_GRID;
+  const residuals = tabulated(nodes.length, (node) => residualAt(quantiles, nodes[node]));
+  const moments = { mean: new Float64Array(mean.length), variance: new Float64Array(mean.length) };
+  const values = new Float64Array(nodes.length);
+  for (let row = 0; row < mean.length; row++) {
+    const own = share[row];
+    const scores = own === 1
+      ? residuals
+      : tabulated(nodes.length, (node) => own * residuals[node] + (1 - own) * nodes[node]);
+    const whole = invertAt(target, NORMAL_GRID, mean[row], scale[row], scores, values);
+    moments.variance[row] = censoredVariance(target, NORMAL_GRID, values, whole);
+    // Under a convex inverse, a large variance would push the mean far out. So only its calibrated part moves the mean.
+    const smeared = own === 1
+      ? whole
+      : invertAt(target, NORMAL_GRID, mean[row], scale[row] * Math.sqrt(own), residuals, values);
+    moments.mean[row] = smearing * smeared + (1 - smearing) * censored(target, target.inverse(mean[row]));
+  }
+  return moments;
 }
 
 function predictiveOf(
@@ -77,26 +108,16 @@ function predictiveOf(
     share[row] === 1
       ? quantiles
       : quantiles.map((knot, k) => share[row] * knot + (1 - share[row]) * NORMAL_QUANTILES[k]);
-  const residuals = NORMAL_GRID.nodes.map((score) => residualAt(quantiles, score));
-  const valueAt = (row: number, node: number): number =>
-    mean[row] + scale[row] * (share[row] * residuals[node] + (1 - share[row]) * NORMAL_GRID.nodes[node]);
   const residualOf = (row: number, y: number): number => (forward(y) - mean[row]) / scale[row];
-  const moments = targetMoments(target, mean.length, NORMAL_GRID, valueAt);
-  // Under a convex inverse, a large variance would push the mean far out. So only its calibrated part moves the mean.
-  const calibratedAt = (row: number, node: number): number =>
-    mean[row] + scale[row] * Math.sqrt(share[row]) * residuals[node];
-  const isAllCalibrated = share.every((value) => value === 1);
-  const { mean: smeared } = isAllCalibrated ? moments : targetMoments(target, mean.length, NORMAL_GRID, calibratedAt);
   return {
-    mean: smeared.map((value, row) => smearing * value + (1 - smearing) * censored(target, inverse(mean[row]))),
-    variance: moments.variance,
+    ...calibratedMoments(target, { quantiles, smearing }, { mean, scale, share }),
     shape: "continuous",
     cdf(row, y) {
       if (y < floor) return 0;
       return y >= ceiling ? 1 : normalCdf(normalScoreOf(quantilesAt(row), residualOf(row, y)));
     },
-    quantile: (row, p) =>
-      censored(target, inverse(mean[row] + scale[row] * residualAt(quantilesAt(row), normalQuantile(p)))),
+    quantile: (row, p, z = normalQuantile(p)) =>
+      censored(target, inverse(mean[row] + scale[row] * residualAt(quantilesAt(row), z))),
     logDensity: (y) =>
       y.map((value, row) =>
         residualLogDensity(quantilesAt(row), residualOf(row, value)) + logJacobian(value) - Math.log(scale[row])
@@ -108,7 +129,8 @@ function predictiveOf(
 export function withinSupport<P extends NormalPrediction>(target: TargetScale, prediction: P): P {
   const least = target.floor === undefined ? -Infinity : target.forward(target.floor);
   const most = target.ceiling === undefined ? Infinity : target.forward(target.ceiling);
-  return { ...prediction, mean: prediction.mean.map((value) => Math.max(least, Math.min(most, value))) };
+  const { mean } = prediction;
+  return { ...prediction, mean: tabulated(mean.length, (row) => Math.max(least, Math.min(most, mean[row]))) };
 }
 
 /** The calibrated distribution of a new observation at each row. `extraVariance` is added afterwards. */
@@ -121,14 +143,16 @@ export function calibratedRegression(
   const { mostVariance } = calibration;
   const prediction = withinSupport(target, given);
   const logFactors = logFactorsOf(calibration.scale, prediction);
-  const calibrated = prediction.variance.map((value, row) =>
-    Math.min(value, mostVariance) * Math.exp(2 * logFactors[row])
-  );
-  const total = prediction.variance.map((value, row) =>
-    calibrated[row] + Math.max(0, value - mostVariance) + (extraVariance?.[row] ?? 0)
-  );
-  const share = calibrated.map((value, row) => value / total[row]);
-  return predictiveOf(target, calibration, { mean: prediction.mean, scale: total.map(Math.sqrt), share });
+  const { mean, variance } = prediction;
+  const scale = new Float64Array(mean.length);
+  const share = new Float64Array(mean.length);
+  for (let row = 0; row < mean.length; row++) {
+    const calibrated = Math.min(variance[row], mostVariance) * Math.exp(2 * logFactors[row]);
+    const total = calibrated + Math.max(0, variance[row] - mostVariance) + (extraVariance?.[row] ?? 0);
+    scale[row] = Math.sqrt(total);
+    share[row] = calibrated / total;
+  }
+  return predictiveOf(target, calibration, { mean, scale, share });
 }
 
 /** Out-of-sample predictions with their targets, on the transformed scale. */

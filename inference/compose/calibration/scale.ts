@@ -1,7 +1,7 @@
 /** The heteroscedastic scale: how the size of residuals follows the inputs and the prediction, learned out of sample. */
 
 import type { DeviceOptions } from "../../../lib/backend/select.ts";
-import { dot } from "../../../lib/optimize/vectors.ts";
+import { dot, tabulated } from "../../../lib/optimize/vectors.ts";
 import { ridge } from "../../../lib/statistics/ridge.ts";
 import { median, quantileIn } from "../../../lib/statistics/robust.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
@@ -52,20 +52,30 @@ function knotsOf(values: Float64Array, gap: number): number[] {
   return knots;
 }
 
-/** One ramp from 0 to 1 between each two knots. With equal priors on their weights, they add up to a random walk. */
-function rampsAt(knots: readonly number[], value: number): number[] {
-  return knots.slice(1).map((knot, k) => TUNING.splineWeight * clamped([0, 1], (value - knots[k]) / (knot - knots[k])));
+/** Writes one ramp from 0 to 1 between each two knots. With equal priors on their weights, they add up to a random walk. */
+function writeRamps(knots: readonly number[], value: number, into: Float64Array, at: number): void {
+  for (let k = 0; k + 1 < knots.length; k++) {
+    into[at + k] = TUNING.splineWeight * Math.max(0, Math.min(1, (value - knots[k]) / (knots[k + 1] - knots[k])));
+  }
 }
 
-function featuresOf({ columns, levels, logVariances }: Knots, prediction: NormalPrediction): Tensor {
-  const { points: { data, shape: [rows, stride] }, mean, variance } = prediction;
-  const width = columns + levels.length + logVariances.length - 2;
+function featureCount({ columns, levels, logVariances }: Knots): number {
+  return columns + levels.length + logVariances.length - 2;
+}
+
+/** Writes the features of one row. */
+function writeFeatures(knots: Knots, prediction: NormalPrediction, row: number, into: Float64Array, at: number): void {
+  const { columns, levels, logVariances } = knots;
+  const { points: { data, shape }, mean, variance } = prediction;
+  for (let j = 0; j < columns; j++) into[at + j] = Math.max(-3, Math.min(3, data![row * shape[1] + j]));
+  writeRamps(levels, mean[row], into, at + columns);
+  writeRamps(logVariances, Math.log(variance[row]), into, at + columns + levels.length - 1);
+}
+
+function featuresOf(knots: Knots, prediction: NormalPrediction): Tensor {
+  const [rows, width] = [prediction.mean.length, featureCount(knots)];
   const features = new Float64Array(rows * width);
-  for (let row = 0; row < rows; row++) {
-    for (let j = 0; j < columns; j++) features[row * width + j] = Math.max(-3, Math.min(3, data![row * stride + j]));
-    const ramps = [...rampsAt(levels, mean[row]), ...rampsAt(logVariances, Math.log(variance[row]))];
-    features.set(ramps, row * width + columns);
-  }
+  for (let row = 0; row < rows; row++) writeFeatures(knots, prediction, row, features, row * width);
   return constant(features, [rows, width]);
 }
 
@@ -132,9 +142,10 @@ export async function fitScale(
 /** The log factor at each point. */
 export function logFactorsOf(model: ScaleModel | undefined, prediction: NormalPrediction): Float64Array {
   if (!model) return new Float64Array(prediction.mean.length);
-  const { data, shape: [, width] } = featuresOf(model, prediction);
-  const weights = Float64Array.from(model.weights);
-  return prediction.mean.map((_, row) =>
-    clamped(model.range, model.offset + dot(weights, data!.subarray(row * width, (row + 1) * width)))
-  );
+  const weights = new Float64Array(model.weights);
+  const features = new Float64Array(featureCount(model));
+  return tabulated(prediction.mean.length, (row) => {
+    writeFeatures(model, prediction, row, features, 0);
+    return clamped(model.range, model.offset + dot(weights, features));
+  });
 }

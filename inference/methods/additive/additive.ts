@@ -1,7 +1,6 @@
 /** The additive GP of a table, as a model by itself. `docs/auto.md` gives the method. */
 
 import { type Units, unscaled } from "../../../kernels/hyperparameter.ts";
-import { evaluate } from "../../../lib/backend/evaluate.ts";
 import { brief } from "../../../lib/display.ts";
 import { moved } from "../../../lib/optimize/vectors.ts";
 import type { Declared } from "../../../lib/options.ts";
@@ -38,7 +37,7 @@ import {
   solverPredictors,
 } from "./posterior.ts";
 import { type Prepared, prepared } from "./preparation.ts";
-import { type Hyperparameters, type Layout, noiseAt, pointsAt } from "./prior.ts";
+import { type Layout, noiseAt, noiseOfPoints, pointsAt } from "./prior.ts";
 import type { Solution } from "./solvers.ts";
 import type { TargetFacts } from "./target.ts";
 import { learn, type Learned } from "./training.ts";
@@ -166,7 +165,7 @@ async function fit(request: FitRequest<Additive>, data: Data): Promise<Trained> 
 
   const first = y.length - leftOut.mean.length;
   const bijection = boxCox(transform);
-  const noise = await noiseOfPoints(
+  const noise = noiseOfPoints(
     problem,
     hyperparameters,
     pointsAt(problem, hyperparameters, rowRange(problem.x, first, y.length)),
@@ -176,15 +175,6 @@ async function fit(request: FitRequest<Additive>, data: Data): Promise<Trained> 
   return { fitted, outOfSample: { by: "leave-one-out", data: subset(table.rows, order.subarray(first)), observation } };
 }
 
-/** The variance of the noise at each of some points. */
-export async function noiseOfPoints(
-  layout: Layout,
-  hyperparameters: Hyperparameters,
-  points: Tensor,
-): Promise<Float64Array> {
-  return (await evaluate(noiseAt(layout, hyperparameters, points), { device: "cpu" })).data;
-}
-
 function predictor(fitted: Fitted<Additive>, of: Estimators): Predictor {
   const { layout, hyperparameters, solvers, transform } = fitted.model as Required<Additive>;
   const bijection = boxCox(transform);
@@ -192,7 +182,7 @@ function predictor(fitted: Fitted<Additive>, of: Estimators): Predictor {
     async distributions(x, options) {
       const points = pointsAt(layout, hyperparameters, x);
       const { values: latent, report } = await solverMoments(solvers, points, options);
-      const variance = moved(latent.variance, 1, await noiseOfPoints(layout, hyperparameters, points));
+      const variance = moved(latent.variance, 1, noiseOfPoints(layout, hyperparameters, points));
       const observation = transformed(normals(latent.mean, variance), bijection);
       return { ...transformedMoments(latent, bijection), observation, report };
     },

@@ -30,6 +30,9 @@ export const TRANSFORMS: readonly string[] = ["value", "logarithm", "rank"];
 
 const { rankQuantiles, rankSoftness, outlierScale, saturation } = TUNING.inputs;
 
+/** So many widths from its centre, a step is flat to the last bit. */
+const FLAT = 1e8;
+
 function stepsOf(sorted: Float64Array): number[] {
   const last = sorted.length - 1;
   const count = Math.min(rankQuantiles, Math.ceil(last / 4));
@@ -41,11 +44,12 @@ function stepsOf(sorted: Float64Array): number[] {
   });
 }
 
-function rankOf(steps: readonly number[], value: number): number {
+/** The smoothed rank of `value`, on no particular scale. */
+export function rankOf(steps: readonly number[], value: number): number {
   let rank = 0;
   for (let at = 0; at < steps.length; at += 3) {
-    const t = Math.max(-1e6, Math.min(1e6, (value - steps[at]) / steps[at + 1]));
-    rank += steps[at + 2] * t / Math.sqrt(1 + t * t);
+    const t = (value - steps[at]) / steps[at + 1];
+    rank += Math.abs(t) > FLAT ? steps[at + 2] * Math.sign(t) : steps[at + 2] * t / Math.sqrt(1 + t * t);
   }
   return rank;
 }
@@ -60,23 +64,31 @@ function excessOf(
   { least, most, low, high }: Pick<InputTransforms, "least" | "most" | "low" | "high">,
   value: number,
 ): number {
+  if (value >= low && value <= high) return 0;
   const seen = Math.max(least, Math.min(most, value));
   const outlying = (seen - Math.max(low, Math.min(high, seen))) / (high - low) / outlierScale;
   return outlierScale * Math.asinh(outlying) + saturated((value - seen) / (high - low) / Math.hypot(1, outlying));
 }
 
-function rawTransforms(transforms: Omit<InputTransforms, "scaling" | "ends">, values: Float64Array): Float64Array[] {
-  const { low, high, origin, unit, steps } = transforms;
-  const near = values.map((value) => Math.max(low, Math.min(high, value)));
-  const beyond = values.map((value) => excessOf(transforms, value));
-  const logRatio = (value: number): number => Math.log((value - origin) / unit) * Math.sign(unit);
-  const logRange = logRatio(high) - logRatio(low);
-  return [
-    near.map((value, i) => (value - low) / (high - low) + beyond[i]),
-    // Beyond the range it goes on along its tangent, or along its chord where that is flatter.
-    near.map((value, i) => logRatio(value) + beyond[i] * Math.min(logRange, (high - low) / Math.abs(value - origin))),
-    values.map((value) => rankOf(steps, value)),
-  ];
+type Unscaled = Omit<InputTransforms, "scaling" | "ends">;
+
+function plainValue(transforms: Unscaled, value: number): number {
+  const { low, high } = transforms;
+  return (Math.max(low, Math.min(high, value)) - low) / (high - low) + excessOf(transforms, value);
+}
+
+function logRatio({ origin, unit }: Unscaled, value: number): number {
+  return Math.log((value - origin) / unit) * Math.sign(unit);
+}
+
+function logarithm(transforms: Unscaled, value: number): number {
+  const { low, high, origin } = transforms;
+  const near = Math.max(low, Math.min(high, value));
+  if (near === value) return logRatio(transforms, value);
+  // Beyond the range it goes on along its tangent, or along its chord where that is flatter.
+  const chord = logRatio(transforms, high) - logRatio(transforms, low);
+  return logRatio(transforms, near) +
+    excessOf(transforms, value) * Math.min(chord, (high - low) / Math.abs(near - origin));
 }
 
 /** The transforms that suit `values`, of which at least two differ. */
@@ -97,7 +109,12 @@ export function inputTransformsOf(values: Float64Array): InputTransforms {
     steps: stepsOf(sorted),
   };
   const stride = Math.ceil(sorted.length / 1024);
-  const forms = rawTransforms(partial, robust.filter((_, i) => i % stride === 0 || i === robust.length - 1));
+  const some = robust.filter((_, i) => i % stride === 0 || i === robust.length - 1);
+  const forms = [
+    some.map((value) => plainValue(partial, value)),
+    some.map((value) => logarithm(partial, value)),
+    some.map((value) => rankOf(partial.steps, value)),
+  ];
   return {
     ...partial,
     scaling: scalingOf(constant(interleave(forms), [forms[0].length, TRANSFORMS.length])),
@@ -105,15 +122,21 @@ export function inputTransformsOf(values: Float64Array): InputTransforms {
   };
 }
 
-/** The three transforms of `values`, standardised, and their ranks from 0 to 1. */
-export function transformedInput(
+/** The three transforms of a `value` with this `rank`, standardised, and added in some `shares`. */
+export function mixedTransforms(
   transforms: InputTransforms,
-  values: Float64Array,
-): { forms: Float64Array[]; ranks: Float64Array } {
-  const { scaling: { offset, scale }, ends: [first, last] } = transforms;
-  const raw = rawTransforms(transforms, values);
-  return {
-    forms: raw.map((column, k) => column.map((value) => (value - offset[k]) / scale[k])),
-    ranks: raw[2].map((rank) => (rank - first) / (last - first)),
-  };
+  shares: readonly number[],
+  value: number,
+  rank: number,
+): number {
+  const { offset, scale } = transforms.scaling;
+  let total = 0;
+  if (shares[0] !== 0) total += shares[0] * ((plainValue(transforms, value) - offset[0]) / scale[0]);
+  if (shares[1] !== 0) total += shares[1] * ((logarithm(transforms, value) - offset[1]) / scale[1]);
+  return total + shares[2] * ((rank - offset[2]) / scale[2]);
+}
+
+/** A `rank`, on the scale from 0 at the least training value to 1 at the greatest. */
+export function unitRank({ ends }: InputTransforms, rank: number): number {
+  return (rank - ends[0]) / (ends[1] - ends[0]);
 }

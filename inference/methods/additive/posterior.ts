@@ -1,7 +1,6 @@
 /** The posterior of the additive GP: solving for it, and its moments and draws at new rows. */
 
 import { unscaled } from "../../../kernels/hyperparameter.ts";
-import { evaluate } from "../../../lib/backend/evaluate.ts";
 import { addTo } from "../../../lib/optimize/vectors.ts";
 import type { Moments } from "../../../lib/statistics/predictive.ts";
 import { checkSize, sizeOf } from "../../../lib/tensor/shape.ts";
@@ -15,7 +14,7 @@ import { boxCox } from "../../transforms/box_cox.ts";
 import type { Budget } from "./budget.ts";
 import type { Problem } from "./objectives.ts";
 import type { Prepared } from "./preparation.ts";
-import { type Hyperparameters, type Layout, noiseAt, pointsAt } from "./prior.ts";
+import { type Hyperparameters, type Layout, noiseOfPoints, pointsAt } from "./prior.ts";
 import { solvedTable } from "./solver_selection.ts";
 import { posteriorAbout, type Solution, type Solvers } from "./solvers.ts";
 import type { TargetTransform } from "./target.ts";
@@ -49,7 +48,7 @@ export async function solveAdditive(
   const forward = transform && boxCox(transform).forward;
   const targets = forward ? constant(y.map(forward), [y.length, 1]) : problem.targets;
   const x = pointsAt(problem, hyperparameters, problem.x);
-  const { data: noise } = await evaluate(noiseAt(problem, hyperparameters, x), { device: "cpu" });
+  const noise = noiseOfPoints(problem, hyperparameters, x);
   if (problem.knownNoise) addTo(noise, 1, problem.knownNoise);
   for (const row of outliers) noise[row] += (targets.data![row] - forward!(screening!.predictions[row])) ** 2;
   return await solvedTable(

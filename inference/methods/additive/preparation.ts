@@ -78,7 +78,7 @@ function layoutOf(inputs: Layout["inputs"], x: Tensor): Layout {
   const numbers = inputs.filter(({ kind }) => kind === "number").length;
   const enough = x.shape[0] >= Math.max(shear.rows, shear.rowsEach * numbers ** 2);
   const sheared = enough && numbers > 1 && numbers <= shear.inputs ? numbers : 0;
-  return { inputs, owners: ownersOf(inputs, x), sheared };
+  return { inputs, owners: ownersOf(inputs), sheared };
 }
 
 function targetsOf(

@@ -10,7 +10,6 @@ import { constantKernel } from "../../../kernels/constant.ts";
 import type { Kernel } from "../../../kernels/kernel.ts";
 import { linear } from "../../../kernels/linear.ts";
 import { matern12, matern52 } from "../../../kernels/matern.ts";
-import { matrixOf, times } from "../../../lib/dense.ts";
 import { moved } from "../../../lib/optimize/vectors.ts";
 import { full, tensor } from "../../../lib/tensor/create.ts";
 import { add, div, exp, mul, square } from "../../../lib/tensor/elementwise.ts";
@@ -18,11 +17,19 @@ import { gather } from "../../../lib/tensor/indexing.ts";
 import { matmul } from "../../../lib/tensor/linalg.ts";
 import { eye } from "../../../lib/tensor/matrix.ts";
 import { sum } from "../../../lib/tensor/reduce.ts";
-import { rowRange, stackRows } from "../../../lib/tensor/rows.ts";
 import { constant, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, reshape, slice, transpose } from "../../../lib/tensor/views.ts";
 import type { Geometry } from "../exact/vecchia/geometry.ts";
-import { type Design, designOf, type Owners } from "./design.ts";
+import {
+  type Design,
+  type Owners,
+  type Ranked,
+  ranked,
+  termCount,
+  totalWidth,
+  writeCoordinates,
+  writeTerms,
+} from "./design.ts";
 import { TRANSFORMS } from "./input_transforms.ts";
 import type { Input } from "./inputs.ts";
 import { TUNING } from "./tuning.ts";
@@ -144,41 +151,50 @@ export function pointsOf(
 
 /** The same for the filled constant x, worked out on the host, since neighbours are searched for among them. */
 export function pointsAt(layout: Layout, hyperparameters: Hyperparameters, x: Tensor): Tensor {
-  const [rows] = x.shape;
-  const chunkAt = (i: number): Tensor =>
-    chunkOfPoints(layout, hyperparameters, rowRange(x, i * CHUNK_ROWS, Math.min(rows, (i + 1) * CHUNK_ROWS)));
-  return stackRows(Array.from({ length: Math.ceil(rows / CHUNK_ROWS) }, (_, i) => chunkAt(i)));
+  return rankedPoints(layout, hyperparameters, ranked(layout.inputs, x));
 }
 
-/** A design is several times as wide as its points, so it is made for this many rows at a time. */
-const CHUNK_ROWS = 8192;
+/** The same for rows whose ranks are known. */
+export function rankedPoints({ inputs, sheared }: Layout, { mixes, shear }: Hyperparameters, rows: Ranked): Tensor {
+  const [count] = rows.x.shape;
+  const coordinates = totalWidth(inputs, "coordinates");
+  const stride = coordinates + termCount(inputs);
+  const data = new Float64Array(count * stride);
+  const sharesOf = (input: number): number[] => TRANSFORMS.map((_, k) => mixes.data![k * inputs.length + input]);
+  writeCoordinates(inputs, rows, sharesOf, { data, first: 0, stride });
+  writeTerms(inputs, rows, { data, first: coordinates, stride });
+  if (shear) applyShear(data, stride, shear.data!, sheared);
+  return constant(data, [count, stride]);
+}
 
-function chunkOfPoints({ inputs, owners, sheared }: Layout, { mixes, shear }: Hyperparameters, x: Tensor): Tensor {
-  const { coordinates, terms } = designOf(inputs, x);
-  const [rows, forms, count] = coordinates.shape;
-  const [, extra] = terms.shape;
-  const width = count + extra;
-  const shares = Array.from(
-    { length: forms },
-    (_, k) => Float64Array.from(owners.coordinates, (owner) => mixes.data![k * inputs.length + owner]),
-  );
-  const turned = matrixOf(sheared, (i, j) => shear!.data![j * sheared + i]);
-  const points = new Float64Array(rows * width);
-  for (let row = 0, from = 0; row < rows; row++) {
-    const at = row * width;
-    for (const share of shares) {
-      for (let j = 0; j < count; j++) points[at + j] += share[j] * coordinates.data![from++];
+/** Multiplies the first `order` numbers of each row of `table` by the matrix `shear`, in place. */
+function applyShear(table: Float64Array, stride: number, shear: Float64Array, order: number): void {
+  const given = new Float64Array(order);
+  for (let first = 0; first < table.length; first += stride) {
+    for (let i = 0; i < order; i++) given[i] = table[first + i];
+    for (let j = 0; j < order; j++) {
+      let total = 0;
+      for (let i = 0; i < order; i++) total += given[i] * shear[i * order + j];
+      table[first + j] = total;
     }
-    if (shear) points.set(times(turned, points.subarray(at, at + sheared)), at);
-    points.set(terms.data!.subarray(row * extra, (row + 1) * extra), at + count);
   }
-  return constant(points, [rows, width]);
 }
 
 /** The variance of the noise at each of those. */
 export function noiseAt({ owners }: Layout, { noise, gapNoises }: Hyperparameters, points: Tensor): Tensor {
   const marks = square(slice(points, 0, owners.coordinates.length, -1));
   return add(noise, sum(mul(marks, perColumn(gapNoises, owners.coordinates)), -1));
+}
+
+/** The same for constants, on the host. */
+export function noiseOfPoints({ owners }: Layout, { noise, gapNoises }: Hyperparameters, points: Tensor): Float64Array {
+  const { data, shape: [rows, width] } = points;
+  const variances = new Float64Array(rows).fill(noise.data![0]);
+  owners.coordinates.forEach((owner, j) => {
+    const added = gapNoises.data![owner];
+    for (let row = 0; added !== 0 && row < rows; row++) variances[row] += added * data![row * width + j] ** 2;
+  });
+  return variances;
 }
 
 /** The prior variance of the slope of each of the points' first columns: the coordinates, and the curves' features. */

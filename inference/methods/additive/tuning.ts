@@ -136,7 +136,7 @@ export const TUNING = {
     probes: 64,
     meanError: 2e-4,
     /** The most that the estimated error of a local mean may be, in predictive deviations, and of a variance, as its share. */
-    localMeanError: 2e-4,
+    localMeanError: 1.5e-4,
     varianceError: 2e-3,
   },
   solver: {

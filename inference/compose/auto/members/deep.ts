@@ -80,7 +80,7 @@ function bagged(
       return { stored: { [field]: models }, scores: scores.subarray(-count * classes) };
     },
     scores(stored, { layout, points, shares, of }) {
-      const x = coordinatesOf(layout, points);
+      const x = coordinatesOf(layout, points());
       const predictors = stored[field]!.map(of.predictor);
       if (!shares) return div(add(0, ...predictors.map((predictor) => predictor.mean!(x))), predictors.length);
       // Classes are drawn without their members, so only the models themselves are checked.
@@ -88,7 +88,7 @@ function bagged(
       return constant(new Float64Array(x.shape[0] * shares.length), [x.shape[0], shares.length]);
     },
     async predict(stored, { layout, points, of }, options) {
-      const x = coordinatesOf(layout, points);
+      const x = coordinatesOf(layout, points());
       const each: Float64Array[] = [];
       for (const fitted of stored[field]!) each.push(await scoresBy(of.predictor(fitted), x, options));
       return each[0].map((_, at) => each.reduce((total, own) => total + own[at], 0) / each.length);

@@ -5,7 +5,7 @@
 
 import { COVARIANCE } from "../../../../kernels/catalogue.ts";
 import { matern52 } from "../../../../kernels/matern.ts";
-import { byChunks } from "../../../../lib/backend/chunks.ts";
+import { byChunks, type RowFunction } from "../../../../lib/backend/chunks.ts";
 import { materialize } from "../../../../lib/backend/evaluate.ts";
 import type { DeviceOptions } from "../../../../lib/backend/select.ts";
 import { spreadRows } from "../../../../lib/optimize/kmeans.ts";
@@ -13,8 +13,8 @@ import { child, key } from "../../../../lib/random/key.ts";
 import { type Glm, glmFitter, type Response } from "../../../../lib/statistics/glm.ts";
 import { interleave } from "../../../../lib/statistics/predictive.ts";
 import { full, tensor } from "../../../../lib/tensor/create.ts";
-import { div, mul } from "../../../../lib/tensor/elementwise.ts";
-import { cholesky, matmul, solveLower } from "../../../../lib/tensor/linalg.ts";
+import { add, div, mul } from "../../../../lib/tensor/elementwise.ts";
+import { cholesky, matmul, solveLower, solveUpper } from "../../../../lib/tensor/linalg.ts";
 import { addToDiagonal } from "../../../../lib/tensor/matrix.ts";
 import { rowRange } from "../../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
@@ -22,7 +22,7 @@ import { concat, slice, transpose } from "../../../../lib/tensor/views.ts";
 import { perColumn, pointsAt } from "../../../methods/additive/prior.ts";
 import { TUNING } from "../../../methods/additive/tuning.ts";
 import { logSoftmax } from "../../calibration/classes.ts";
-import type { GlmWeights } from "../model.ts";
+import type { Glms, GlmWeights } from "../model.ts";
 import { fromLogOdds, type Member, type Query, type Task } from "./member.ts";
 
 const LAPLACE = TUNING.laplace;
@@ -30,7 +30,7 @@ const LAPLACE = TUNING.laplace;
 /** The child of the fit's key that chooses the inducing points. */
 const BASIS_KEY = 14;
 const JITTER = 1e-6;
-const CHUNK_ROWS = 2048;
+const CHUNK_ROWS = 256;
 
 type Prior = Pick<Query, "layout" | "hyperparameters">;
 
@@ -40,15 +40,27 @@ function inLengthscales({ layout: { owners }, hyperparameters }: Prior, points: 
   return div(slice(points, 0, owners.coordinates.length, 1), lengthscales);
 }
 
+/** The features of the main effects. */
+function effectsAt({ layout: { owners } }: Prior, points: Tensor): Tensor {
+  return slice(points, 0, owners.coordinates.length + owners.curves.length, 1);
+}
+
+function factorOf(basis: Tensor): Tensor {
+  return cholesky(addToDiagonal(COVARIANCE.matrix(matern52(), basis), JITTER));
+}
+
+function covarianceWith(prior: Prior, basis: Tensor, points: Tensor): Tensor {
+  return COVARIANCE.matrix(matern52(), basis, inLengthscales(prior, points));
+}
+
 /** [rows, features]: those of the main effects, those of the `basis`, and then a 1. */
-function featuresAt(prior: Prior, basis: Tensor | undefined, points: Tensor): Tensor {
-  const { coordinates, curves } = prior.layout.owners;
-  const effects = slice(points, 0, coordinates.length + curves.length, 1);
-  const ones = full([points.shape[0], 1], 1);
-  if (!basis) return concat([effects, ones], 1);
-  const factor = cholesky(addToDiagonal(COVARIANCE.matrix(matern52(), basis), JITTER));
-  const loadings = solveLower(factor, COVARIANCE.matrix(matern52(), basis, inLengthscales(prior, points)));
-  return concat([effects, mul(LAPLACE.featureGain, transpose(loadings)), ones], 1);
+function featuresAt(prior: Prior, basis: Tensor, points: Tensor): Tensor {
+  const loadings = solveLower(factorOf(basis), covarianceWith(prior, basis, points));
+  return concat([
+    effectsAt(prior, points),
+    mul(LAPLACE.featureGain, transpose(loadings)),
+    full([points.shape[0], 1], 1),
+  ], 1);
 }
 
 /** Regressions on the last rows' features. */
@@ -98,19 +110,53 @@ export async function regressionsOf(task: Task, responses: readonly Response[]):
   };
 }
 
-/** [rows, regressions]: the linear predictors at the query's points. */
-export function predictorsAt(weights: GlmWeights, basis: Tensor | undefined, query: Query): Tensor {
-  return matmul(featuresAt(query, basis, query.points), transpose(tensor(weights)));
+/** Some regressions with their features multiplied out, so that a row takes no solve. Each is [regressions, …]. */
+interface Coefficients {
+  readonly slopes: Tensor;
+  readonly intercepts: Tensor;
+  /** Of the covariances with the basis. */
+  readonly dual?: Tensor;
 }
 
-/** The numbers of `scores` at the query's points, a chunk at a time. */
-export async function scoresByChunks(
-  scores: (query: Query) => Tensor,
-  query: Query,
-  { blas }: DeviceOptions,
-): Promise<Float64Array> {
-  const at = (points: Tensor): { scores: Tensor } => ({ scores: scores({ ...query, points }) });
-  return (await byChunks(at, CHUNK_ROWS, { device: "cpu", blas })(query.points)).values.scores;
+function coefficientsOf({ weights, basis }: Glms): Coefficients {
+  const all = tensor(weights);
+  const last = all.shape[1] - 1;
+  const first = last - (basis?.shape[0] ?? 0);
+  const dualOf = (points: Tensor): Tensor =>
+    transpose(solveUpper(transpose(factorOf(points)), transpose(mul(LAPLACE.featureGain, slice(all, first, last, 1)))));
+  return { slopes: slice(all, 0, first, 1), intercepts: slice(all, last, last + 1, 1), dual: basis && dualOf(basis) };
+}
+
+function predictorsBy(
+  { slopes, intercepts, dual }: Coefficients,
+  basis: Tensor | undefined,
+  prior: Prior,
+  points: Tensor,
+): Tensor {
+  const smooth = dual ? matmul(dual, covarianceWith(prior, basis!, points)) : 0;
+  return transpose(add(intercepts, matmul(slopes, transpose(effectsAt(prior, points))), smooth));
+}
+
+/** [rows, regressions]: the linear predictors at the query's points. */
+export function predictorsAt(glms: Glms, query: Query): Tensor {
+  return predictorsBy(coefficientsOf(glms), glms.basis, query, query.points());
+}
+
+/** Stored weights never change, so their plans last as long as they do. */
+const compiled = new WeakMap<GlmWeights, Map<boolean | undefined, Promise<RowFunction<"predictors">>>>();
+
+async function rowFunctionOf(glms: Glms, prior: Prior, host: DeviceOptions): Promise<RowFunction<"predictors">> {
+  const { value } = await materialize(coefficientsOf(glms), host);
+  return byChunks((points) => ({ predictors: predictorsBy(value, glms.basis, prior, points) }), CHUNK_ROWS, host);
+}
+
+/** The same as numbers, a chunk at a time. */
+export async function predictorValues(glms: Glms, query: Query, { blas }: DeviceOptions): Promise<Float64Array> {
+  const { layout, hyperparameters } = query;
+  if (!compiled.has(glms.weights)) compiled.set(glms.weights, new Map());
+  const known = compiled.get(glms.weights)!;
+  if (!known.has(blas)) known.set(blas, rowFunctionOf(glms, { layout, hyperparameters }, { device: "cpu", blas }));
+  return (await (await known.get(blas)!)(query.points())).values.predictors;
 }
 
 const logSigmoid = (logit: number): number => Math.min(logit, 0) - Math.log1p(Math.exp(-Math.abs(logit)));
@@ -129,8 +175,8 @@ export const LOGISTIC_GP: Member = {
     const all = await regressionsOf(task, responses);
     return all && { stored: { logistic: all.weights, basis: all.basis }, scores: interleave(all.leftOut) };
   },
-  scores: ({ logistic, basis }, query) => predictorsAt(logistic!, basis, query),
-  predict: (stored, query, options) => scoresByChunks((some) => LOGISTIC_GP.scores(stored, some), query, options),
+  scores: ({ logistic, basis }, query) => predictorsAt({ weights: logistic!, basis }, query),
+  predict: ({ logistic, basis }, query, options) => predictorValues({ weights: logistic!, basis }, query, options),
   logProbabilities: (logOdds, { length }) =>
     length === 2 ? fromLogOdds(logOdds) : logSoftmax(logOdds.map(logSigmoid), length),
 };

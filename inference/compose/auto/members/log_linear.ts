@@ -1,7 +1,7 @@
 /** Members for targets that are often 0. Their means are exponentials, so effects multiply and no mean is below 0. */
 
 import type { DeviceOptions } from "../../../../lib/backend/select.ts";
-import { dot } from "../../../../lib/optimize/vectors.ts";
+import { dot, tabulated } from "../../../../lib/optimize/vectors.ts";
 import type { Response } from "../../../../lib/statistics/glm.ts";
 import { add, exp, minimum, mul } from "../../../../lib/tensor/elementwise.ts";
 import { sigmoid } from "../../../../lib/tensor/special.ts";
@@ -12,7 +12,7 @@ import { TUNING } from "../../../methods/additive/tuning.ts";
 import { boxCox } from "../../../transforms/box_cox.ts";
 import type { TwoParts } from "../../calibration/amounts.ts";
 import type { Glms } from "../model.ts";
-import { predictorsAt, regressionsOf, scoresByChunks } from "./laplace.ts";
+import { predictorsAt, predictorValues, regressionsOf } from "./laplace.ts";
 import type { Member, Query, Task } from "./member.ts";
 
 /** Whether so many targets are 0, and none less, that they are not transformed. */
@@ -35,6 +35,21 @@ function onModelScale(transform: TargetTransform, means: Tensor): Tensor {
   return add(boxCox(transform).forward(0), mul(linearSlope(transform), means));
 }
 
+/** The same for constants. */
+function scoresOfMeans(transform: TargetTransform, count: number, meanAt: (row: number) => number): Float64Array {
+  const [origin, slope] = [boxCox(transform).forward(0), linearSlope(transform)];
+  return tabulated(count, (row) => origin + slope * meanAt(row));
+}
+
+function poissonScores(transform: TargetTransform, logs: Float64Array): Float64Array {
+  const most = mostLog(transform);
+  return scoresOfMeans(transform, logs.length, (row) => Math.exp(Math.min(logs[row], most)));
+}
+
+function twoPartScores(transform: TargetTransform, { logOdds, logSizes }: TwoParts): Float64Array {
+  return scoresOfMeans(transform, logOdds.length, (row) => Math.exp(logSizes[row]) / (1 + Math.exp(-logOdds[row])));
+}
+
 /** Counts under a Poisson likelihood, whose dispersion is estimated. */
 export const POISSON_GP: Member = {
   field: "poisson",
@@ -44,22 +59,25 @@ export const POISSON_GP: Member = {
     if (!isOftenZero(task) || !y.every(Number.isInteger)) return undefined;
     const all = await regressionsOf(task, [{ family: "poisson", y }]);
     if (!all) return undefined;
-    const means = all.leftOut[0].map((log) => Math.exp(Math.min(log, mostLog(transform!))));
     const poisson = { weights: all.weights, basis: all.basis };
-    return { stored: { poisson }, scores: means.map(boxCox(transform!).forward) };
+    return { stored: { poisson }, scores: poissonScores(transform!, all.leftOut[0]) };
   },
   scores({ poisson }, query) {
-    const logs = predictorsAt(poisson!.weights, poisson!.basis, query);
+    const logs = predictorsAt(poisson!, query);
     return onModelScale(query.transform!, exp(minimum(logs, mostLog(query.transform!))));
   },
-  predict: (stored, query, options) => scoresByChunks((some) => POISSON_GP.scores(stored, some), query, options),
+  predict: async ({ poisson }, query, options) =>
+    poissonScores(query.transform!, await predictorValues(poisson!, query, options)),
 };
 
 /** The two parts of a two-part model at the query's rows. */
-export async function twoPartsAt({ weights, basis }: Glms, query: Query, options: DeviceOptions): Promise<TwoParts> {
-  const both = await scoresByChunks((some) => predictorsAt(weights, basis, some), query, options);
-  const [logOdds, logSizes] = [0, 1].map((part) => both.filter((_, at) => at % 2 === part));
-  return { logOdds, logSizes: logSizes.map((log) => Math.min(log, mostLog(query.transform!))) };
+export async function twoPartsAt(glms: Glms, query: Query, options: DeviceOptions): Promise<TwoParts> {
+  const both = await predictorValues(glms, query, options);
+  const most = mostLog(query.transform!);
+  return {
+    logOdds: tabulated(both.length / 2, (row) => both[2 * row]),
+    logSizes: tabulated(both.length / 2, (row) => Math.min(both[2 * row + 1], most)),
+  };
 }
 
 /** A Bernoulli likelihood for whether a target is above 0, and a log-normal one for its size (Cragg 1971). */
@@ -84,17 +102,17 @@ export const TWO_PART_GP: Member = {
     const positives = present.subarray(-count);
     const shift = Math.log(dot(ratios, positives) / dot(positives, positives)) || centre;
     const logSizes = medians.map((median) => Math.min(median + shift, mostLog(transform!)));
-    const means = logSizes.map((log, at) => Math.exp(log) / (1 + Math.exp(-logOdds[at])));
     return {
       stored: { twoPart: { weights: [occurrence, size.with(-1, size.at(-1)! + shift)], basis } },
-      scores: means.map(boxCox(transform!).forward),
+      scores: twoPartScores(transform!, { logOdds, logSizes }),
       parts: { logOdds, logSizes },
     };
   },
   scores({ twoPart }, query) {
-    const both = predictorsAt(twoPart!.weights, twoPart!.basis, query);
+    const both = predictorsAt(twoPart!, query);
     const sizes = exp(minimum(slice(both, 1, 2, 1), mostLog(query.transform!)));
     return onModelScale(query.transform!, mul(sigmoid(slice(both, 0, 1, 1)), sizes));
   },
-  predict: (stored, query, options) => scoresByChunks((some) => TWO_PART_GP.scores(stored, some), query, options),
+  predict: async ({ twoPart }, query, options) =>
+    twoPartScores(query.transform!, await twoPartsAt(twoPart!, query, options)),
 };

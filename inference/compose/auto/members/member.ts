@@ -3,6 +3,7 @@
 import type { DeviceOptions } from "../../../../lib/backend/select.ts";
 import { interleave } from "../../../../lib/statistics/predictive.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
+import type { Ranked } from "../../../methods/additive/design.ts";
 import type { AdditivePosterior } from "../../../methods/additive/posterior.ts";
 import type { TargetTransform } from "../../../methods/additive/target.ts";
 import type { Estimators } from "../../../model/contracts.ts";
@@ -22,11 +23,9 @@ export interface Task extends Work {
 }
 
 /** The rows that a member is asked about, with what it shares with the additive GP. */
-export interface Query extends Omit<AdditivePosterior, "solvers"> {
-  /** A constant with no gaps. */
-  readonly x: Tensor;
-  /** The additive GP's points of it. */
-  readonly points: Tensor;
+export interface Query extends Ranked, Omit<AdditivePosterior, "solvers"> {
+  /** The additive GP's points of the rows. */
+  points(): Tensor;
   readonly transform?: TargetTransform;
   /** For classes: the share of each among the training rows. */
   readonly shares?: readonly number[];
@@ -54,17 +53,25 @@ export interface Member {
   scores(stored: Members, query: Query): Tensor;
   /** The same as numbers, unless that tensor is a constant. */
   predict?(stored: Members, query: Query, options: DeviceOptions): Promise<Float64Array>;
-  /** For classes, [rows, classes]: the log probabilities that some scores stand for. */
+  /** For classes, [rows, classes]: the log probabilities that some scores stand for, in a new array. */
   logProbabilities?(scores: Float64Array, shares: readonly number[]): Float64Array;
 }
 
 /** [rows, 2]: log probabilities, from the log odds of the second of two classes. */
 export function fromLogOdds(logOdds: Float64Array): Float64Array {
-  return logSoftmax(interleave([logOdds.map(() => 0), logOdds]), 2);
+  return logSoftmax(interleave([new Float64Array(logOdds.length), logOdds]), 2);
 }
 
 /** The same from rough probabilities, which may be 0 or less. Each is raised by a share of `smoothing`. */
 export function fromProbabilities(probabilities: Float64Array, classes: number, smoothing: number): Float64Array {
   const floor = smoothing / Math.sqrt(classes);
-  return logSoftmax(probabilities.map((p) => Math.log(floor + Math.max(0, Math.min(1, p)))), classes);
+  const logs = new Float64Array(probabilities.length);
+  for (let first = 0; first < logs.length; first += classes) {
+    let total = 0;
+    for (let at = first; at < first + classes; at++) {
+      total += logs[at] = floor + Math.max(0, Math.min(1, probabilities[at]));
+    }
+    for (let at = first; at < first + classes; at++) logs[at] = Math.log(logs[at] / total);
+  }
+  return logs;
 }

@@ -8,7 +8,7 @@ import { laplacian } from "../../../../kernels/laplacian.ts";
 import { compileConstants, materialize } from "../../../../lib/backend/evaluate.ts";
 import { lbfgsMinimum } from "../../../../lib/optimize/lbfgs.ts";
 import { backingAway } from "../../../../lib/optimize/objective.ts";
-import { dot, moved } from "../../../../lib/optimize/vectors.ts";
+import { dot, moved, tabulated } from "../../../../lib/optimize/vectors.ts";
 import { interleave } from "../../../../lib/statistics/predictive.ts";
 import { tensor } from "../../../../lib/tensor/create.ts";
 import { add, exp, mul } from "../../../../lib/tensor/elementwise.ts";
@@ -20,7 +20,7 @@ import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { mapTensors } from "../../../../lib/tensor/tree.ts";
 import { reshape, slice } from "../../../../lib/tensor/views.ts";
 import { type Blocks, someBlocks } from "../../../methods/additive/blocks.ts";
-import { coordinatesUnder } from "../../../methods/additive/design.ts";
+import { coordinatesUnder, ranked } from "../../../methods/additive/design.ts";
 import { indicatorGain } from "../../../methods/additive/indicators.ts";
 import { solverMeans } from "../../../methods/additive/moments/moments.ts";
 import { presentIn } from "../../../methods/additive/objectives.ts";
@@ -39,6 +39,11 @@ type Prior = { readonly kernel: Kernel } & Readonly<Record<"lengthscale" | "nois
 
 /** The lengthscales' level, the variance and the noise come before one number for each input. */
 const SHARED = 3;
+
+/** Where some training rows lie. */
+function placesOf({ inputs }: Layout, x: Tensor): Tensor {
+  return coordinatesUnder("rank", inputs, ranked(inputs, x));
+}
 
 /** The prior at `point`, whose hyperprior is standard normal. */
 function priorAt({ inputs, owners }: Layout, point: Tensor): Prior {
@@ -72,7 +77,7 @@ async function learnedPrior(task: Task, targets: Tensor, known: Tensor): Promise
   const present = presentIn(blocks, (row) => problem.shares !== undefined || !duplicates.has(row));
   const some = blocks.rows.map((row) => Math.max(0, row));
   const rows = {
-    x: coordinatesUnder("rank", problem.inputs, takeRows(problem.x, some)),
+    x: placesOf(problem, takeRows(problem.x, some)),
     targets: takeRows(targets, some),
     known: takeRows(known, some),
   };
@@ -112,7 +117,7 @@ export const ROUGH_GP: Member = {
     const last = (table: Tensor): Tensor => rowRange(table, all - rows, all);
     const regression = {
       kernel,
-      x: coordinatesUnder("rank", inputs, last(problem.x)),
+      x: placesOf(problem, last(problem.x)),
       targets: last(targets),
       noiseVariance: constant(last(known).data!.map((own) => own + noise.data![0]), [rows]),
     };
@@ -130,13 +135,15 @@ export const ROUGH_GP: Member = {
     const observed = targets.data!.subarray(-leftOut.mean.length);
     return { stored: { rough: solvers }, scores: correctedMeans(observed, leftOut.mean, optimism) };
   },
-  scores: ({ rough }, { layout, x }) => solverMarginals(rough!, coordinatesUnder("rank", layout.inputs, x)).mean,
-  predict: ({ rough }, { layout, x }, options) =>
-    solverMeans(rough!, coordinatesUnder("rank", layout.inputs, x), options),
+  scores: ({ rough }, query) => solverMarginals(rough!, coordinatesUnder("rank", query.layout.inputs, query)).mean,
+  predict: ({ rough }, query, options) =>
+    solverMeans(rough!, coordinatesUnder("rank", query.layout.inputs, query), options),
   logProbabilities(scores, shares) {
     const gain = indicatorGain(shares);
-    const centred = shares.length === 2 ? interleave([scores.map((score) => -score), scores]) : scores;
-    const probabilities = centred.map((score, at) => shares[at % shares.length] + score / gain);
+    const centred = shares.length === 2
+      ? interleave([moved(new Float64Array(scores.length), -1, scores), scores])
+      : scores;
+    const probabilities = tabulated(centred.length, (at) => shares[at % shares.length] + centred[at] / gain);
     return fromProbabilities(probabilities, shares.length, ROUGH.smoothing);
   },
 };

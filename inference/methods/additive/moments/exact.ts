@@ -8,6 +8,7 @@ import { FULL_SCALE, MOST_TAIL } from "../../../../lib/gram/dense_routine.ts";
 import { type Gram, gramOf } from "../../../../lib/gram/terms.ts";
 import { average, dot, tabulated } from "../../../../lib/optimize/vectors.ts";
 import { interleave } from "../../../../lib/statistics/predictive.ts";
+import { once } from "../../../../lib/once.ts";
 import { median } from "../../../../lib/statistics/robust.ts";
 import { choleskySolve } from "../../../../lib/tensor/linalg.ts";
 import { columnValues, takeRows } from "../../../../lib/tensor/rows.ts";
@@ -16,7 +17,7 @@ import { factorAt } from "../../../process/posterior.ts";
 import type { Prior } from "../../../process/process.ts";
 import { TUNING } from "../tuning.ts";
 import { type Expansion, expansionOf } from "./expansion.ts";
-import { EPSILON, type HostPosterior, type HostRegression, once, reportAt } from "./regression.ts";
+import { EPSILON, type HostPosterior, type HostRegression, reportAt } from "./regression.ts";
 
 const { varianceError, leastRows, probes: PROBES } = TUNING.float32;
 

@@ -3,12 +3,13 @@
 import { type DenseSums, denseSums } from "../../../../lib/gram/dense.ts";
 import { gramOf, isProduct, type Term } from "../../../../lib/gram/terms.ts";
 import { dot } from "../../../../lib/optimize/vectors.ts";
+import { once } from "../../../../lib/once.ts";
 import { median } from "../../../../lib/statistics/robust.ts";
 import { columnValues, takeRows } from "../../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { type Line, valuesOfLines } from "../../../process/means.ts";
 import { TUNING } from "../tuning.ts";
-import { type HostRegression, once } from "./regression.ts";
+import type { HostRegression } from "./regression.ts";
 
 const { meanError, probes: PROBES } = TUNING.float32;
 

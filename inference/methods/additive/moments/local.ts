@@ -5,21 +5,14 @@ import { mergeReports } from "../../../../lib/backend/runner.ts";
 import { fitsLocally, type LocalSolves, localSolves } from "../../../../lib/gram/local.ts";
 import { gramOf } from "../../../../lib/gram/terms.ts";
 import type { Moments } from "../../../../lib/statistics/predictive.ts";
+import { once } from "../../../../lib/once.ts";
 import { median } from "../../../../lib/statistics/robust.ts";
 import { takeRows } from "../../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { valuesOfLines } from "../../../process/means.ts";
 import { type Conditioned, neighborhoodsOf } from "../../exact/vecchia/neighborhoods.ts";
 import { TUNING } from "../tuning.ts";
-import {
-  type Computed,
-  EPSILON,
-  type HostPosterior,
-  type HostRegression,
-  once,
-  PLAIN,
-  reportAt,
-} from "./regression.ts";
+import { type Computed, EPSILON, type HostPosterior, type HostRegression, PLAIN, reportAt } from "./regression.ts";
 
 const { localMeanError, varianceError } = TUNING.float32;
 
@@ -68,10 +61,10 @@ export function localPosterior(
         misfit = Math.max(misfit, solves[at++]);
       }
       // Each covariance is off by δ. The mean is then off by about δ ‖K⁻¹y‖, and the variance by a few δ.
-      const delta = EPSILON * (prior + gram.extent / 16);
+      const delta = EPSILON * (prior + gram.extent / 1000);
       const isSound = !isCoarse ? pivot > PIVOT_FLOOR.float64 * prior : pivot > 0 &&
         delta * Math.sqrt(misfit / pivot) < localMeanError * Math.sqrt(variance[row] + typicalNoise) &&
-        2 * delta < varianceError * variance[row];
+        4 * delta < varianceError * variance[row];
       if (!isSound) doubtful.push(row);
     }
     return { mean, variance, doubtful };

@@ -55,9 +55,3 @@ export async function hostRegressionOf(solvers: Solvers): Promise<HostRegression
 export function reportAt(report: Report, isCoarse: boolean): Report {
   return { ...report, precision: isCoarse ? "float32" : "float64" };
 }
-
-/** A function that calls `make` the first time, and gives its result ever after. */
-export function once<T>(make: () => T): () => T {
-  let made: { readonly value: T } | undefined;
-  return () => (made ??= { value: make() }).value;
-}

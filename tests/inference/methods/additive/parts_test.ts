@@ -8,7 +8,7 @@ import {
 } from "../../../../inference/compose/calibration/residual_quantiles.ts";
 import { localBlocks } from "../../../../inference/methods/additive/blocks.ts";
 import { designOf, ownersOf } from "../../../../inference/methods/additive/design.ts";
-import { inputTransformsOf, transformedInput } from "../../../../inference/methods/additive/input_transforms.ts";
+import { inputTransformsOf, mixedTransforms, rankOf } from "../../../../inference/methods/additive/input_transforms.ts";
 import { inputsOf } from "../../../../inference/methods/additive/inputs.ts";
 import {
   batchOf,
@@ -48,7 +48,7 @@ const inputs = inputsOf(x, features, [1]);
 const transform = targetTransformOf(y);
 const problem = {
   inputs,
-  owners: ownersOf(inputs, x),
+  owners: ownersOf(inputs),
   sheared: 2,
   x,
   transform,
@@ -163,7 +163,10 @@ Deno.test("a bound is 0 for targets that never fall below it, or a value that th
 
 Deno.test("every measure rises with the value, and a wild one is drawn in", () => {
   const transforms = inputTransformsOf(Float64Array.from([...gaussians(7, 200), 1e9]));
-  const { forms } = transformedInput(transforms, Float64Array.from([-1e300, -50, ...linspace(-3, 3, 50), 50, 1e300]));
+  const values = [-1e300, -50, ...linspace(-3, 3, 50), 50, 1e300];
+  const forms = [[1, 0, 0], [0, 1, 0], [0, 0, 1]].map((shares) =>
+    values.map((value) => mixedTransforms(transforms, shares, value, rankOf(transforms.steps, value)))
+  );
   for (const own of forms) {
     assert(own.every((value, i) => i === 0 || value >= own[i - 1]) && own.every(Number.isFinite));
     assert(own[45] - own[10] > 1, "the bulk keeps its room");
