@@ -9,7 +9,7 @@ import { pathToFileURL } from "node:url";
 import type * as Commands from "../../cli/model.ts";
 import type * as Library from "../../mod.ts";
 import type * as Tables from "../../table.ts";
-import type { Request, Times } from "./times.ts";
+import { type Request, SINGLE_ROWS, type Times } from "./times.ts";
 
 const { root, train, test, target, model, rows, oneThread, records }: Request = JSON.parse(Deno.args[0]);
 const imported = <T>(file: string): Promise<T> => import(pathToFileURL(`${root}/${file}`).href);
@@ -48,8 +48,8 @@ async function times(): Promise<Times> {
     data: new Float64Array(length * columns).map((_, at) => data[(first * columns + at) % (count * columns)]),
   });
   const singles = Array.from(
-    { length: Math.min(count, 256) },
-    (_, row) => records?.slice(row, row + 1) ?? cycled(row, 1),
+    { length: Math.min(count, SINGLE_ROWS) },
+    (_, row) => records?.[row] ?? cycled(row, 1),
   );
   const predictOne = (turn: number): Promise<unknown> =>
     predict(fitted, singles[turn % singles.length] as Library.Inputs, options);

@@ -12,11 +12,12 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
+import Papa from "papaparse";
 import { aligned } from "../../cli/arguments.ts";
 import { brief } from "../../lib/display.ts";
 import { outputOf } from "../peers/libraries.ts";
 import { splitsOf, type Table, TABLES } from "../tables/tables.ts";
-import type { Request, Times } from "./times.ts";
+import { type Request, SINGLE_ROWS, type Times } from "./times.ts";
 
 const BASELINE = "638d9d8";
 const ROWS = 20_000;
@@ -55,6 +56,13 @@ function checkedOut(folder: string): string {
   return root;
 }
 
+/** The first rows of a CSV file as a program would hold them: numbers, text and null, without the target. */
+function recordsIn(path: string, target: string): object[] {
+  const settings = { header: true, dynamicTyping: true, preview: SINGLE_ROWS };
+  const { data } = Papa.parse<Record<string, unknown>>(Deno.readTextFileSync(path).trimEnd(), settings);
+  return data.map(({ [target]: _, ...inputs }) => inputs);
+}
+
 function turnOf(request: Request): Promise<Times> {
   const flags = ["--quiet", "--allow-all", "--no-check", "--no-lock", "--config", `${request.root}/deno.json`];
   return outputOf(Deno.execPath(), "run", ...flags, JOB, JSON.stringify(request));
@@ -71,7 +79,7 @@ async function timesAt(table: Table, baseline: string, folder: string, models: s
   const shared = { ...split, target: table.target, rows: ROWS, oneThread: values["one-thread"] ?? false };
   const requests: Request[] = [
     { ...shared, root: baseline, model: `${models}/${table.name}.${BASELINE}.model` },
-    { ...shared, root: ROOT, model: `${models}/${table.name}.model` },
+    { ...shared, root: ROOT, model: `${models}/${table.name}.model`, records: recordsIn(split.test, table.target) },
   ];
   for (const request of requests) if (!existsSync(request.model)) await turnOf(request);
   const each: Times[][] = [[], []];

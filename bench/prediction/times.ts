@@ -2,6 +2,9 @@
 
 import type { Split } from "../tables/tables.ts";
 
+/** So many different rows are predicted one at a time. */
+export const SINGLE_ROWS = 48;
+
 export interface Request extends Split {
   /** The folder of the checkout. */
   readonly root: string;

@@ -11,7 +11,7 @@ import { codeOf, STRIP } from "./tiles.ts";
 /** The columns of the factor that stay floats in float32. */
 export const HEAD = 2 * BLOCK;
 /** The most queries that share one pass over the table. */
-const TASK_ROWS = Number(Deno.env.get("Q") ?? 64);
+const TASK_ROWS = 64;
 
 export interface DenseProblem {
   readonly gram: Gram;

@@ -1,9 +1,7 @@
 /** Nearest neighbours, on the CPU's threads. Points and queries are constants. */
 
-import { ranges } from "../backend/cpu/job.ts";
-import { THREADS } from "../backend/cpu/limits.ts";
-import { ARENA, machine } from "../backend/cpu/machine.ts";
-import { Schedule } from "../backend/cpu/schedule.ts";
+import { type RowRoutine, rowRoutine } from "../backend/cpu/rowwise.ts";
+import type { Store } from "../backend/cpu/schedule.ts";
 import { constant, type Tensor } from "../tensor/tensor.ts";
 import { boxesOf } from "./boxes.ts";
 import { SEARCH, SEARCH_ARGUMENTS } from "./search.ts";
@@ -15,79 +13,39 @@ export interface Stage {
   readonly limit: number;
 }
 
-/** One search. Its point is a `row` of the queries, and its answer goes to the row `at` of the result. */
-interface Query {
-  readonly row: number;
-  readonly at: number;
-  readonly limit?: number;
-  readonly skipped?: number;
-}
-
-/** Queries go to the threads in rounds of at most so many, with at most so many numbers in their answers. */
-const [ROUND_QUERIES, ROUND_NUMBERS] = [4096, 2 ** 19];
 const TASK_QUERIES = 32;
+/** About how many operations it takes to find one row. */
+const OPERATIONS_EACH = 2000;
 
-/** [count, total]: what `stages` find for each of so many queries, with −1 where there are too few. */
-function search(
-  points: Tensor,
-  queries: Tensor,
-  count: number,
-  queryOf: (i: number) => Query,
-  total: number,
-  stages: readonly Stage[],
-): Tensor {
-  const result = new Float64Array(count * total);
-  if (result.length === 0) return constant(result, [count, total]);
+/** The routine that finds the `wanted` number of rows by some `stages`, with −1 where there are too few. */
+function searcherOf(points: Tensor, wanted: number, stages: readonly Stage[], isTransient: boolean): RowRoutine {
   const { width, blocks, branches, root } = boxesOf(treeOf(points));
-  const size = Math.ceil(count / Math.ceil(count / Math.min(ROUND_QUERIES, ROUND_NUMBERS / total)));
-  const schedule = new Schedule(blocks.length, 8);
-  const { address, workspace } = schedule.layout;
-  const record = width + 2;
-  const places = {
-    stages: workspace(2 * stages.length),
-    queries: workspace(size * record),
-    found: workspace(size * total),
-  };
-  const fixed = {
-    tree: address(0),
-    branches,
-    root,
-    width,
-    stages: address(places.stages),
-    stageCount: stages.length,
-    total,
-  };
-  const tasks = ranges(size, Math.min(16 * THREADS, Math.ceil(size / TASK_QUERIES))).map(([first, count]) =>
-    SEARCH_ARGUMENTS.list({
-      ...fixed,
-      count,
-      best: address(workspace(2 * total + 2) + 2),
-      queries: address(places.queries + first * record),
-      found: address(places.found + first * total),
-    })
-  );
-  const [round] = schedule.add({ ...SEARCH, tasks });
-  schedule.moveIn();
-  if (count > ROUND_QUERIES) machine().pool.start();
-  const store = new Float64Array(machine().memory.buffer, ARENA);
-  store.set(blocks);
-  store.set(stages.flatMap(({ count, limit }) => [count, limit]), places.stages);
-
-  for (let first = 0; first < count; first += size) {
-    // The last round is filled up with its last query.
-    const own = Array.from({ length: size }, (_, i) => queryOf(Math.min(first + i, count - 1)));
-    own.forEach(({ row, limit = Infinity, skipped = -1 }, i) => {
-      const to = places.queries + i * record;
-      store[to] = limit;
-      store[to + 1] = skipped;
-      for (let j = 0; j < width; j++) store[to + 2 + j] = queries.data![row * width + j];
-    });
-    round();
-    const found = store.slice(places.found, places.found + size * total);
-    own.forEach(({ at }, i) => result.set(found.subarray(i * total, (i + 1) * total), at * total));
-  }
-  return constant(result, [count, total]);
+  const list = Float64Array.from(stages.flatMap(({ count, limit }) => [count, limit]));
+  return rowRoutine({
+    recipe: SEARCH,
+    arguments: SEARCH_ARGUMENTS,
+    width: 8,
+    values: { tree: blocks, branches, root, width, stages: list, stageCount: stages.length, wanted },
+    inputs: 2 + width,
+    outputs: wanted,
+    taskRows: TASK_QUERIES,
+    room: 2 * (wanted + 1),
+    isTransient,
+    operations: OPERATIONS_EACH * wanted,
+  });
 }
+
+/** Writes the query at `at`, whose point is a `row` of `table`. */
+function writeQuery(into: Store, at: number, limit: number, skipped: number, table: Tensor, row: number): void {
+  const [, width] = table.shape;
+  const first = at * (2 + width);
+  into[first] = limit;
+  into[first + 1] = skipped;
+  for (let j = 0; j < width; j++) into[first + 2 + j] = table.data![row * width + j];
+}
+
+/** Tensors never change, so the latest searcher of some points lasts as long as they do. */
+const searchers = new WeakMap<Float64Array, { readonly signature: string; readonly searcher: RowRoutine }>();
 
 /** What else a search may be asked. */
 export interface Staging {
@@ -104,16 +62,29 @@ export function nearestRows(
   count: number,
   { stages = [], skipped }: Staging = {},
 ): Tensor {
-  const queryOf = (row: number): Query => ({ row, at: row, skipped: skipped?.[row] });
-  return search(points, queries, queries.shape[0], queryOf, count, [...stages, { count, limit: Infinity }]);
+  const [rows] = queries.shape;
+  if (rows * count === 0) return constant(new Float64Array(0), [rows, count]);
+  const all = [...stages, { count, limit: Infinity }];
+  const signature = all.map((stage) => `${stage.count} ${stage.limit}`).join();
+  if (searchers.get(points.data!)?.signature !== signature) {
+    searchers.set(points.data!, { signature, searcher: searcherOf(points, count, all, false) });
+  }
+  const found = searchers.get(points.data!)!.searcher(rows, (into, first, some) => {
+    for (let at = 0; at < some; at++) writeQuery(into, at, Infinity, skipped?.[first + at] ?? -1, queries, first + at);
+  });
+  return constant(found, [rows, count]);
 }
 
 /** For each of some `rows` of `points`, the `count` nearest before it: [rows, count], with −1 where there are too few. */
 export function nearestEarlier(points: Tensor, rows: ArrayLike<number>, count: number): Tensor {
+  if (rows.length * count === 0) return constant(new Float64Array(0), [rows.length, count]);
   const positions = new Int32Array(points.shape[0]).fill(-1);
   for (let i = 0; i < rows.length; i++) positions[rows[i]] = i;
   // In the tree's order, each search finds in the cache what the last one read.
   const ordered = treeOf(points).order.filter((row) => positions[row] >= 0);
-  const queryOf = (i: number): Query => ({ row: ordered[i], at: positions[ordered[i]], limit: ordered[i] });
-  return search(points, points, rows.length, queryOf, count, [{ count, limit: Infinity }]);
+  const searcher = searcherOf(points, count, [{ count, limit: Infinity }], true);
+  const found = searcher(rows.length, (into, first, some) => {
+    for (let at = 0; at < some; at++) writeQuery(into, at, ordered[first + at], -1, points, ordered[first + at]);
+  }, ordered.map((row) => positions[row]));
+  return constant(found, [rows.length, count]);
 }

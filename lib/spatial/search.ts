@@ -1,24 +1,21 @@
 /** The routine that finds nearest rows in a tree of boxes. Of rows that are equally near, it takes the lowest first. */
 
-import { INTEGER_FUNCTIONS, type Recipe, taskArguments } from "../backend/cpu/job.ts";
+import type { Recipe } from "../backend/cpu/job.ts";
 import type { Vectors } from "../backend/cpu/language/vectors.ts";
+import { rowArguments } from "../backend/cpu/rowwise.ts";
 import { distancesToBlock, eachVector, FIELD } from "./distances.ts";
 
 /**
- * From `queries` on, there are `count` records: the row below which to search, a row to pass over, and a point. Each
- * gets `total` rows, from `found` on. A stage is a pair of numbers: the most rows that it takes, and the row below which.
- * The task has room of its own for `total` pairs at `best`, and for one before.
+ * A query is the row below which to search, a row to pass over, and a point. It gets the `wanted` number of rows. A stage
+ * is a pair of numbers: the most rows that it takes, and the row below which. A task has room for `wanted` + 1 pairs.
  */
-// deno-fmt-ignore
-export const SEARCH_ARGUMENTS = taskArguments(
-  "tree", "branches", "root", "width", "queries", "count", "stages", "stageCount", "found", "total", "best",
-);
+export const SEARCH_ARGUMENTS = rowArguments("tree", "branches", "root", "width", "stages", "stageCount", "wanted");
 
 /** The best rows so far are in order, as pairs of a distance and a row. Waiting blocks are triples, with an offset too. */
 function source(vectors: Vectors): string {
   const { bytes, lanes } = vectors;
   const each = (line: (name: string, at: number, lane: number) => string): string => eachVector(vectors, line);
-  return `${INTEGER_FUNCTIONS}
+  return `${SEARCH_ARGUMENTS.functions}
 inline precedes(distance, row, p) { return distance < load(p) || distance == load(p) && row < load(p + 8); }
 
 inline isAmong(row, list, count) {
@@ -65,16 +62,17 @@ fn walk(tree, branches, root, width, point, limit: real, skipped: real, found, t
 
 export fn run(args, scratch) {
   ${SEARCH_ARGUMENTS.read}
+  let queries = input, found = output, best = room + 16;
   store(best - 16, -1.0);
-  for (; count > 0; count -= 1, queries += 8 * (width + 2), found += 8 * total) {
+  for (; count > 0; count -= 1, queries += 8 * (width + 2), found += 8 * wanted) {
     let taken = 0;
     for (let stage = stages; stage != stages + 16 * stageCount; stage += 16) {
-      let end = best + 16 * min(total - taken, toInt(load(stage))), limit = minimum(load(queries), load(stage + 8));
+      let end = best + 16 * min(wanted - taken, toInt(load(stage))), limit = minimum(load(queries), load(stage + 8));
       for (let p = best; p != end; p += 8) { store(p, Infinity); }
       if (end != best) { walk(tree, branches, root, width, queries + 16, limit, load(queries + 8), found, taken, end - 16, scratch); }
       for (let p = best; p != end && load(p) < Infinity; p += 16, taken += 1) { store(found + 8 * taken, load(p + 8)); }
     }
-    for (; taken < total; taken += 1) { store(found + 8 * taken, -1.0); }
+    for (; taken < wanted; taken += 1) { store(found + 8 * taken, -1.0); }
   }
 }`;
 }

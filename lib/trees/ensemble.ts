@@ -14,10 +14,10 @@ export type Contribution = (tree: number, leaf: number) => readonly [output: num
 /** [rows, outputs]: the sums at some rows' features. */
 type Ensemble = (features: readonly Feature[]) => Float64Array;
 
-/** A task's rows stay in the cache while they go through every tree. */
-const TASK_ROWS = 128;
-/** Rows go to the threads in rounds of at most so many, with about so many numbers. */
-const [ROUND_ROWS, ROUND_NUMBERS] = [2048, 2 ** 19];
+/** A task takes about as many rows through a tree as that has nodes, so that fetching those costs little. */
+const [LEAST_TASK_ROWS, MOST_TASK_ROWS] = [128, 1024];
+/** Rows go to the threads in rounds of at most so many tasks, with about so many numbers. */
+const [ROUND_TASKS, ROUND_NUMBERS] = [16, 2 ** 19];
 /** More walks than this repay the start of the helper threads. */
 const SHARED_WALKS = 2 ** 22;
 
@@ -81,7 +81,10 @@ function compiled(
   const { length: outputs } = initial;
   const ranking = rankingOf(trees.nodes.data!, categorical);
   const columns = ranking.firsts.at(-1)!;
-  const size = TASK_ROWS * Math.ceil(Math.min(ROUND_ROWS, ROUND_NUMBERS / (columns + outputs)) / TASK_ROWS);
+  const roundRows = ROUND_NUMBERS / (columns + outputs);
+  const wanted = Math.min(MOST_TASK_ROWS, roundRows / 2, trees.nodes.shape[0] / (trees.roots.shape[0] || 1));
+  const taskRows = LEAST_TASK_ROWS * Math.max(1, Math.ceil(wanted / LEAST_TASK_ROWS));
+  const size = taskRows * Math.min(ROUND_TASKS, Math.ceil(roundRows / taskRows));
   const height = size + 2 * WALKERS; // or all columns would fall on the same lines of the cache
   const { words, amounts, roots } = nodesOf(trees, ranking, height, outputs, contribution);
 
@@ -100,7 +103,7 @@ function compiled(
     stride: 8 * outputs,
     total: address(totalAt),
   };
-  const tasks = ranges(size, size / TASK_ROWS).map(([first, size]) => WALK_ARGUMENTS.list({ ...fixed, first, size }));
+  const tasks = ranges(size, size / taskRows).map(([first, size]) => WALK_ARGUMENTS.list({ ...fixed, first, size }));
   const [walkFew, walkAll] = schedule.add({ ...WALK, tasks: tasks.slice(0, 1) }, { ...WALK, tasks });
 
   return (features) => {
@@ -119,7 +122,7 @@ function compiled(
       for (let at = 0; at < own.length; at++) own[at] = initial[at % outputs];
       fillRanks(schedule.words(tableAt), height, ranking, features, [first, count]);
       schedule.words(totalAt)[0] = count;
-      if (count > TASK_ROWS) walkAll();
+      if (count > taskRows) walkAll();
       else walkFew();
       sums.set(own, first * outputs);
     }

@@ -4,19 +4,19 @@ import { INTEGER_FUNCTIONS, ranges, type Recipe, taskArguments } from "./job.ts"
 import { machine } from "./machine.ts";
 import { Schedule, type Store } from "./schedule.ts";
 
-type Shared = "input" | "output" | "first" | "size" | "total";
+type Shared = "input" | "output" | "room" | "first" | "size" | "total";
 
 /** The arguments of such a routine. */
 export interface RowArguments<Name extends string> {
   /** The functions that `read` needs. */
   readonly functions: string;
-  /** Statements that declare the named ones, the `count` of the task's rows, and the addresses `input` and `output`. */
+  /** Statements that declare the named ones, the `count` of the task's rows, and the addresses `input`, `output` and `room`. */
   readonly read: string;
   list(values: Record<Name | Shared, number>): number[];
 }
 
 export function rowArguments<const Name extends string>(...names: Name[]): RowArguments<Name> {
-  const { read, list } = taskArguments<Name | Shared>(...names, "input", "output", "first", "size", "total");
+  const { read, list } = taskArguments<Name | Shared>(...names, "input", "output", "room", "first", "size", "total");
   return { functions: INTEGER_FUNCTIONS, read: `${read} let count = min(size, loadInt(total) - first);`, list };
 }
 
@@ -31,6 +31,10 @@ export interface Rowwise<Name extends string> {
   readonly outputs: number;
   /** The rows of a task. It has room for them all, however few it is given. */
   readonly taskRows: number;
+  /** The reals that each task has to itself, where scratch memory might be too small. */
+  readonly room?: number;
+  /** Whether it is run only once, so that its constants need not stay. */
+  readonly isTransient?: boolean;
   /** About how many operations a row takes. */
   readonly operations: number;
 }
@@ -38,8 +42,8 @@ export interface Rowwise<Name extends string> {
 /** Writes the inputs of `count` rows from `first`, one after another. */
 export type Filler = (inputs: Store, first: number, count: number) => void;
 
-/** [rows, outputs]. */
-export type RowRoutine = (rows: number, fill: Filler) => Float64Array;
+/** [rows, outputs]. The answers go to these `places` among the rows, or else come in order. */
+export type RowRoutine = (rows: number, fill: Filler, places?: Int32Array) => Float64Array;
 
 /** A round has at most so many tasks, and about so many numbers. */
 const [ROUND_TASKS, ROUND_NUMBERS] = [64, 2 ** 19];
@@ -49,7 +53,7 @@ const LINE = 64;
 
 /** The routine, ready to run. */
 export function rowRoutine<Name extends string>(routine: Rowwise<Name>): RowRoutine {
-  const { recipe, width, values, inputs, outputs, taskRows, operations } = routine;
+  const { recipe, width, values, inputs, outputs, taskRows, room = 0, isTransient, operations } = routine;
   const size = taskRows * Math.min(ROUND_TASKS, Math.ceil(ROUND_NUMBERS / (taskRows * (inputs + outputs))));
   let end = 0;
   const take = (bytes: number): number => {
@@ -60,15 +64,18 @@ export function rowRoutine<Name extends string>(routine: Rowwise<Name>): RowRout
   const arrays = Object.entries<number | Store | Int32Array>(values).flatMap(([name, array]) =>
     typeof array === "number" ? [] : [{ name, array, offset: take(array.byteLength) }]
   );
-  const [inputAt, outputAt, totalAt] = [size * inputs, size * outputs, 1].map((count) => take(count * width));
-  const schedule = new Schedule(end, width, true);
+  const [inputAt, outputAt, roomAt, totalAt] = [size * inputs, size * outputs, size / taskRows * room, 1].map((count) =>
+    take(count * width)
+  );
+  const schedule = new Schedule(end, width, !isTransient);
   const { address } = schedule.layout;
   const addresses = Object.fromEntries(arrays.map(({ name, offset }) => [name, address(offset)]));
-  const tasks = ranges(size, size / taskRows).map(([first]) =>
+  const tasks = ranges(size, size / taskRows).map(([first], task) =>
     routine.arguments.list({
       ...{ ...values, ...addresses } as Record<Name, number>,
       input: address(inputAt + first * inputs),
       output: address(outputAt + first * outputs),
+      room: address(roomAt + task * room),
       first,
       size: taskRows,
       total: address(totalAt),
@@ -76,7 +83,7 @@ export function rowRoutine<Name extends string>(routine: Rowwise<Name>): RowRout
   );
   const [runFirst, runAll] = schedule.add({ ...recipe, tasks: tasks.slice(0, 1) }, { ...recipe, tasks });
 
-  return (rows, fill) => {
+  return (rows, fill, places) => {
     if (schedule.moveIn()) {
       for (const { array, offset } of arrays) {
         (array instanceof Int32Array ? schedule.words(offset) : schedule.elements().subarray(offset)).set(array);
@@ -91,7 +98,11 @@ export function rowRoutine<Name extends string>(routine: Rowwise<Name>): RowRout
       schedule.words(totalAt)[0] = count;
       if (count > taskRows) runAll();
       else runFirst();
-      results.set(store.subarray(outputAt, outputAt + count * outputs), first * outputs);
+      const answers = store.subarray(outputAt, outputAt + count * outputs);
+      if (!places) results.set(answers, first * outputs);
+      for (let row = 0; places && row < count; row++) {
+        results.set(answers.subarray(row * outputs, (row + 1) * outputs), places[first + row] * outputs);
+      }
     }
     return results;
   };

@@ -111,7 +111,8 @@ const arrangements = new WeakMap<Float64Array, Arrangement>();
 /** The rows of the constant x in max-min order, which may be `known` already. */
 export function arrange(geometry: Geometry, x: Tensor, known?: Tensor): Arrangement {
   const last = x.data && arrangements.get(x.data);
-  if (last?.order.length === x.shape[0] && JSON.stringify(last.geometry) === JSON.stringify(geometry)) return last;
+  const isSame = last?.geometry === geometry || JSON.stringify(last?.geometry) === JSON.stringify(geometry);
+  if (last?.order.length === x.shape[0] && isSame) return last;
   const places = placesOf(geometry, x);
   const order = known ? Int32Array.from(known.data!) : maxMinOrder(places);
   const arrangement = { geometry, order, places: takeRows(places, order) };

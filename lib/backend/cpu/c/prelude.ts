@@ -82,7 +82,10 @@ function instructions({ width, bytes, lanes }: Vectors): string[] {
   ];
 }
 
-/** In each 32-bit lane, the sum of the products of two vectors' signed halves. */
+/**
+ * In each 32-bit lane, the sum of the products of two vectors' signed halves. A compiler may regroup sums of integers, and
+ * load an operand for each use, unless those are `kept` in registers.
+ */
 function halfProducts({ bytes }: Vectors): string {
   const ways = bytes === 64
     ? [x86("pmaddwd512_mask", "a, b, (mask)a, -1", "AVX512BW"), x86("pmaddwd512", "a, b", "AVX512BW")]
@@ -93,7 +96,13 @@ function halfProducts({ bytes }: Vectors): string {
   ];
   const portable = `return ${low("a")} * ${low("b")} + ${high("a")} * ${high("b")};`;
   return `typedef short halves __attribute__((vector_size(${bytes})));
-${firstOf("mask halfProducts(halves a, halves b)", ways, portable)}`;
+${firstOf("mask halfProducts(halves a, halves b)", ways, portable)}
+INLINE mask kept(mask a) {
+#if __x86_64__
+__asm__("" : "+v"(a));
+#endif
+return a;
+}`;
 }
 
 /** The prelude for `vectors`. Every operation gives the same bits as WebAssembly's. */

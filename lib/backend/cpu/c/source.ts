@@ -58,7 +58,12 @@ function builtIns(vectors: Vectors): Overloads<string> {
   define("?", ["vec", "vec", "vec"], "vec", "choose($0, $1, $2)");
 
   if (vectors.width === 4) {
-    define("addProducts", ["vec", "vec", "vec"], "vec", "(vec)((mask)$0 + halfProducts((halves)$1, (halves)$2))");
+    define(
+      "addProducts",
+      ["vec", "vec", "vec"],
+      "vec",
+      "(vec)kept((mask)$0 + halfProducts((halves)kept((mask)$1), (halves)$2))",
+    );
     define("toReals", ["vec"], "vec", "__builtin_convertvector((mask)$0, vec)");
   }
 
