@@ -15,6 +15,7 @@
 export type { Cluster, Shards } from "./inference/model/shards.ts";
 export { compare, type CompareOptions, type Comparison } from "./workflows/compare/compare.ts";
 export type { Estimate, Standing } from "./workflows/compare/standings.ts";
+export { distill, type DistillOptions } from "./workflows/distill/distill.ts";
 export { conditional, klDivergence, marginals } from "./inference/conditional.ts";
 export type { InducingValues, Observations } from "./inference/model/observations.ts";
 export { covariance, kernel } from "./inference/covariance.ts";
@@ -92,7 +93,7 @@ export {
   type MeanFunction,
   type MeanOption,
 } from "./inference/process/means.ts";
-export type { Ending, Fitted, GpModel, Model, Outputs, Solve } from "./inference/model/model.ts";
+export type { Distillation, Ending, Fitted, GpModel, Model, Outputs, Solve } from "./inference/model/model.ts";
 export type { ModelOptions } from "./inference/model/options.ts";
 export { type Curve, nonstationary, type NonstationaryOptions } from "./inference/methods/nonstationary/curves.ts";
 export { mixedStationary, type MixedStationaryOptions } from "./inference/methods/nonstationary/mixed/mixed.ts";

@@ -7,6 +7,7 @@ import { COMPARE } from "./compare.ts";
 import { DEVICES } from "./devices.ts";
 import { EMBED } from "./embed.ts";
 import { EXPLAIN } from "./explain.ts";
+import { EXPORT } from "./export.ts";
 import { FILL } from "./fill.ts";
 import { FIT } from "./fit.ts";
 import { FOLLOW } from "./follow.ts";
@@ -38,6 +39,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   suggest: limited(SUGGEST),
   predict: limited(PREDICT),
   explain: limited(EXPLAIN),
+  export: limited(EXPORT),
   follow: limited(FOLLOW),
   fill: limited(FILL),
   embed: limited(EMBED),

@@ -46,17 +46,31 @@ export function arenaError({ table, ours }: Outcome): number {
   return table.byAuc ? 1 - ours.auc! : ours.error;
 }
 
-const middle = (values: number[]): number => median(Float64Array.from(values));
-const most = (values: number[]): number => Math.max(...values);
+export const middle = (values: number[]): number => median(Float64Array.from(values));
+export const most = (values: number[]): number => Math.max(...values);
 const least = (values: number[]): number => Math.min(...values);
 const geometricMean = (values: number[]): number =>
   Math.exp(values.reduce((total, value) => total + Math.log(value), 0) / values.length);
 
 /** The target for a summary of `values`, if there are any. Its limit is an upper one, but for the least of them. */
-function target(name: string, summarize: (values: number[]) => number, values: number[], limit: number): Target[] {
+export function target(
+  name: string,
+  summarize: (values: number[]) => number,
+  values: number[],
+  limit: number,
+): Target[] {
   if (values.length === 0) return [];
   const value = values.some(Number.isNaN) ? NaN : summarize(values);
   return [{ name, value, limit, isMet: summarize === least ? value >= limit : value <= limit }];
+}
+
+/** The targets for the coverage of those `runs` that have enough rows. */
+export function coverageTargets(runs: readonly Pick<Figures, "rows" | "coverage">[]): Target[] {
+  const coverages = runs.flatMap(({ rows, coverage }) => rows! >= COVERAGE_ROWS ? coverage ?? [] : []);
+  return [
+    ...target(`Least coverage on ${COVERAGE_ROWS} rows or more`, least, coverages, 0.92),
+    ...target(`Greatest coverage on ${COVERAGE_ROWS} rows or more`, most, coverages, 0.98),
+  ];
 }
 
 /** The targets that these runs can judge. */
@@ -65,7 +79,6 @@ export function targetsOf(outcomes: readonly Outcome[], { hundred, million }: Pa
   const others = outcomes.filter(({ table, catboost }) => catboost && !table.tabpfn);
   const errors = (isWanted: (table: Table) => boolean): number[] =>
     others.filter(({ table }) => isWanted(table)).map((outcome) => ratioOf(outcome, "error"));
-  const coverages = outcomes.flatMap(({ ours }) => ours.rows! >= COVERAGE_ROWS ? ours.coverage ?? [] : []);
   const times = outcomes.filter(({ catboost }) => catboost?.seconds).map((outcome) => ratioOf(outcome, "seconds"));
   return [
     ...target("TabArena: median ratio to TabPFN-3", middle, arena, 1.03),
@@ -74,8 +87,7 @@ export function targetsOf(outcomes: readonly Outcome[], { hundred, million }: Pa
     ...target("Other classes: median ratio to CatBoost", middle, errors(({ kind }) => kind === "classes"), 0.97),
     ...target("Worst ratio to CatBoost, but for thyroid", most, errors(({ name }) => name !== "thyroid"), 1.03),
     ...target("Ratio to CatBoost on thyroid", most, errors(({ name }) => name === "thyroid"), 1.2),
-    ...target(`Least coverage on ${COVERAGE_ROWS} rows or more`, least, coverages, 0.92),
-    ...target(`Greatest coverage on ${COVERAGE_ROWS} rows or more`, most, coverages, 0.98),
+    ...coverageTargets(outcomes.map(({ ours }) => ours)),
     ...target("Geometric mean of the ratios of times", geometricMean, times, 2),
     ...target("Seconds for 100 rows", most, hundred ? [hundred.seconds] : [], 1),
     ...target("Seconds for a million rows", most, million ? [million.seconds] : [], 2 * MILLION_SECONDS),

@@ -27,13 +27,18 @@ def interval_figures(x, y, asked, truth, categories):
     return {"interval": np.mean(2 * reach + 40 * np.maximum(errors - reach, 0)), "coverage": np.mean(errors <= reach)}
 
 
-def figures(train_path, test_path, target):
+def read_split(train_path, test_path, target):
     x, asked = (pd.read_csv(path, keep_default_na=False, na_values=["", "NA"]) for path in (train_path, test_path))
     y, truth = x.pop(target).to_numpy(), asked.pop(target).to_numpy()
     categories = [name for name in x if not pd.api.types.is_numeric_dtype(x[name])]
     for table in (x, asked):
         table[categories] = table[categories].astype(object).fillna("").astype(str)
     classes = y.dtype == object or set(y) == {0, 1}
+    return x, y, asked, truth, categories, classes
+
+
+def figures(*split):
+    x, y, asked, truth, categories, classes = read_split(*split)
 
     start = time.perf_counter()
     model = (CatBoostClassifier if classes else CatBoostRegressor)(cat_features=categories, **QUIET).fit(x, y)

@@ -10,6 +10,8 @@ import type { Estimator } from "../model/contracts.ts";
 import type { Model } from "../model/model.ts";
 import { AUTO, AUTO_ESTIMATOR } from "./auto/auto.ts";
 import { CALIBRATED } from "./calibration/calibrated.ts";
+import { DISTILLED } from "./distilled/model.ts";
+import { DISTILLED_ESTIMATOR } from "./distilled/predictor.ts";
 import { TRANSFORM_INPUTS } from "./input_transform.ts";
 import { SELECT, STACK } from "./stacking.ts";
 import { TRANSFORM_TARGET } from "./target_transform.ts";
@@ -20,6 +22,7 @@ export const OWN_ESTIMATORS: Readonly<Record<string, Estimator>> = {
   additive: ADDITIVE_ESTIMATOR,
   structural: STRUCTURAL_ESTIMATOR,
   calibrated: CALIBRATED,
+  [DISTILLED]: DISTILLED_ESTIMATOR,
   [USER_KIND]: USER_ESTIMATOR,
   select: SELECT,
   stack: STACK,

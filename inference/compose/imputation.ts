@@ -108,7 +108,7 @@ export function imputing(inner: Predictor, filling: Filling, multiple: boolean):
     },
     trainingInputs() {
       const rows = inner.trainingInputs?.();
-      return rows ? withGapsReopened(filling, rows) : donorRows(filling);
+      return rows && rows.shape[0] >= filling.donors.shape[0] ? withGapsReopened(filling, rows) : donorRows(filling);
     },
     validate: (x) => inner.validate(filled(filling, x)),
   };

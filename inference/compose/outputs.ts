@@ -4,7 +4,6 @@ import { columnTensor, type Units } from "../../kernels/hyperparameter.ts";
 import { mergeReports } from "../../lib/backend/runner.ts";
 import { moved } from "../../lib/optimize/vectors.ts";
 import { child } from "../../lib/random/key.ts";
-import { interleave, interleaved } from "../../lib/statistics/predictive.ts";
 import { add, mul } from "../../lib/tensor/elementwise.ts";
 import { firstColumnsOf } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
@@ -12,7 +11,7 @@ import { concat, reshape } from "../../lib/tensor/views.ts";
 import { layoutFor } from "../methods/catalogue.ts";
 import { type Estimator, objectiveOf, type Predictor, type Trained } from "../model/contracts.ts";
 import type { Data, Dataset } from "../model/data.ts";
-import { type Distributions, inCallerUnits, rescaledMoments } from "../model/distributions.ts";
+import { type Distributions, inCallerUnits, ofOutputs, rescaledMoments } from "../model/distributions.ts";
 import { overParts } from "../model/hyperparameters.ts";
 import { type Fitted, type GpModel, isFitted } from "../model/model.ts";
 import { type Layout, outputUnits, partData, partInputs, partModel, readOutputs } from "../model/outputs.ts";
@@ -135,12 +134,7 @@ export const OUTPUTS: Estimator<GpModel> = {
       for (const [p, rows] of partInputs(layout, fitted, x).entries()) {
         each.push(await predictors[p].distributions(rows, options, noiseVariance));
       }
-      return inCallerUnits({
-        mean: interleave(each.map(({ mean }) => mean)),
-        variance: interleave(each.map(({ variance }) => variance)),
-        observation: interleaved(each.map(({ observation }) => observation)),
-        report: mergeReports(...each.map(({ report }) => report)),
-      }, units);
+      return inCallerUnits(ofOutputs(each), units);
     };
     const rowLogDensities: Predictor["rowLogDensities"] = async ({ x, y }, options) =>
       sumOverSeen(y, await (await distributions(x, options)).observation.logDensity(y.data!));

@@ -13,9 +13,6 @@ import { firstColumns } from "../model/filling.ts";
 import type { Fitted, GpModel, Model } from "../model/model.ts";
 import { mapModels } from "./models.ts";
 
-/** The format version that `save` writes. */
-export const VERSION = 2;
-
 /** `stored`, from a file of format `version`, in the present form. It has not been validated yet. */
 export function migrate(stored: Fitted, version: number): Fitted {
   return version === 1 ? fromVersion1(stored) : stored;

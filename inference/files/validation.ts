@@ -5,75 +5,39 @@
 
 import { UNIT_NAMES } from "../../kernels/hyperparameter.ts";
 import { MAX_DEGREE } from "../../kernels/polynomial.ts";
-import { checkBoolean, checkChoice, checkCount, checkNonNegative, checkPositive } from "../../lib/check.ts";
+import { checkBoolean, checkCount, checkPositive } from "../../lib/check.ts";
 import { ACTIVATION_NAMES } from "../../lib/nn/network.ts";
 import type { Form } from "../../lib/options.ts";
 import { type Key, wordsOf } from "../../lib/random/key.ts";
-import type { Column } from "../../lib/table/schema.ts";
 import { isParameter, type Parameter, unconstrain } from "../../lib/tensor/parameter.ts";
 import { sameShape, sizeOf } from "../../lib/tensor/shape.ts";
-import { describe, isTensor } from "../../lib/tensor/tensor.ts";
 import { mapLeaves, tensorsOf } from "../../lib/tensor/tree.ts";
 import { MODELS } from "../compose/catalogue.ts";
+import { DISTILLED } from "../compose/distilled/model.ts";
 import { rulesOf } from "../likelihoods/catalogue.ts";
 import { METHODS } from "../methods/catalogue.ts";
-import type { Filling } from "../model/filling.ts";
 import { checkFitOptions, type FitOptions } from "../model/fit_options.ts";
 import type { Fitted, GpModel, Model } from "../model/model.ts";
 import { estimatorOf } from "../prediction/estimators.ts";
 import type { Run } from "../training/optimizers/run.ts";
+import {
+  array,
+  type Check,
+  figure,
+  finite,
+  holds,
+  isRecord,
+  listOf,
+  oneOf,
+  optional,
+  record,
+  text,
+  whole,
+} from "./checks.ts";
+import { CLASSES, ENDING, fittedWith, HISTORY, REPORT, SCALING, UNITS } from "./common_members.ts";
+import { DISTILLED_MODEL } from "./distilled.ts";
 import { mapModels } from "./models.ts";
 
-type Check = (name: string, value: unknown) => void;
-
-function holds(test: (value: unknown) => boolean, wanted: string): Check {
-  return (name, value) => {
-    if (!test(value)) throw new TypeError(`${name} is ${describe(value)}, and not ${wanted}`);
-  };
-}
-
-const isRecord = (value: unknown): value is Record<string, unknown> =>
-  typeof value === "object" && value !== null && !Array.isArray(value) && !isTensor(value);
-const finite = holds(Number.isFinite, "a number");
-const text = holds((value) => typeof value === "string", "text");
-const array = holds(isTensor, "an array of the file");
-const whole = (least: number, most?: number): Check => (name, value) => checkCount(name, value, least, most);
-const oneOf = (...choices: unknown[]): Check => (name, value) => checkChoice(name, value, choices);
-const optional = (check: Check): Check => (name, value) => value === undefined || check(name, value);
-/** JSON writes null for a figure that is not finite. */
-const figure = holds((value) => value === null || typeof value === "number", "a number");
-
-function listOf(check: Check, least = 0): Check {
-  return (name, value) => {
-    holds((list) => Array.isArray(list) && list.length >= least, least > 0 ? "a full list" : "a list")(name, value);
-    (value as unknown[]).forEach((entry, i) => check(`${name}.${i}`, entry));
-  };
-}
-
-/** An object whose `members` pass their checks, and which then passes `isConsistent`. It may have other members. */
-function record<T>(members: Readonly<Record<string, Check>>, isConsistent: (value: T) => boolean = () => true): Check {
-  return (name, value) => {
-    holds(isRecord, "an object")(name, value);
-    for (const [key, check] of Object.entries(members)) {
-      check(name ? `${name}.${key}` : key, (value as Record<string, unknown>)[key]);
-    }
-    if (!isConsistent(value as T)) throw new RangeError(`the members of ${name || "the model"} disagree`);
-  };
-}
-
-const SCALING = record<Record<"offset" | "scale", number[]>>(
-  { offset: listOf(finite, 1), scale: listOf(checkPositive, 1) },
-  ({ offset, scale }) => offset.length === scale.length,
-);
-const UNITS = record({ x: SCALING, y: SCALING });
-const REPORT = {
-  device: oneOf("cpu", "webgpu"),
-  precision: oneOf("float64", "float32"),
-  jitter: checkNonNegative,
-  warnings: listOf(text),
-};
-const ENDING = oneOf("finished", "converged", "stopped early", "aborted", "diverged", "device lost");
-const HISTORY = listOf(record({ step: whole(0), objective: figure }));
 const MODEL: Check = (_, model) => {
   estimatorOf({ ...model as Model, outputs: undefined });
   rulesOf((model as Model).likelihood);
@@ -104,49 +68,6 @@ const PROGRESS = record({
   closing: optional(RUN),
 });
 
-const FILLING = record<Filling>({
-  donors: array,
-  present: array,
-  widths: listOf(whole(1), 1),
-  spreads: listOf(checkPositive, 1),
-  marked: listOf(whole(0)),
-  hotDeck: optional(checkBoolean),
-  group: optional(whole(0)),
-}, ({ donors: { shape }, present, widths, spreads, marked }) => {
-  const columns = spreads.length;
-  return sameShape(shape, [present.shape[0], columns]) && sameShape(shape, present.shape) &&
-    widths.reduce((a, b) => a + b) === columns && marked.every((column) => column < columns);
-});
-
-const COLUMN = record<Column>({
-  name: text,
-  position: whole(0),
-  kind: oneOf("number", "date", "category"),
-  levels: optional(listOf(text, 1)),
-  dateOrder: optional(oneOf("dmy", "mdy", "ymd")),
-  firstYear: optional(finite),
-  origin: optional(finite),
-  range: optional(listOf(finite, 2)),
-  sentinels: optional(listOf(finite)),
-  percent: optional(oneOf("fraction", "points")),
-  unit: optional(text),
-  group: optional(checkBoolean),
-  hashed: optional(checkBoolean),
-  time: optional(checkBoolean),
-  decimal: optional(oneOf(".", ",")),
-}, ({ kind, levels }) => kind !== "category" || levels !== undefined);
-const SCHEMA = record({
-  features: listOf(COLUMN),
-  targets: listOf(COLUMN),
-  noise: optional(COLUMN),
-  width: whole(1),
-  header: checkBoolean,
-  missing: listOf(text),
-  delimiter: optional(text),
-  encoding: optional(text),
-  sheet: optional(text),
-});
-
 const CHECK = record({
   by: text,
   rows: whole(1),
@@ -160,32 +81,23 @@ const CHECK = record({
   rareClass: optional(record({ baseRate: finite, precision: optional(finite), recall: finite })),
 });
 
-const FITTED: Check = record<Fitted>({
-  ...REPORT,
+const MEMBERS_OF_FITTED = fittedWith({
   model: MODEL,
-  units: UNITS,
-  rows: whole(1),
-  steps: whole(0),
-  ending: ENDING,
-  history: HISTORY,
   check: optional(CHECK),
   transferCheck: optional(CHECK),
   solve: optional(record({ iterations: whole(0), residual: figure })),
-  choices: optional(listOf(text)),
   worst: optional(listOf(record({ row: whole(0), target: figure, predicted: figure }))),
   pointsAtRows: optional(checkBoolean),
-  filling: optional(FILLING),
-  schema: optional(SCHEMA),
-  parts: optional(listOf((name, part) => FITTED(name, part), 1)),
-  members: optional(listOf((name, member) => FITTED(name, member), 1)),
+  members: optional(listOf(checkStored, 1)),
   checkpoint: optional(SETTINGS),
-}, ({ kind, model, parts, units, filling, checkpoint }) => {
+}, checkStored);
+
+function checkStored(name: string, fitted: unknown): void {
+  MEMBERS_OF_FITTED(name, fitted);
+  const { kind, checkpoint } = fitted as Fitted;
   // A model that is built of others starts afresh when it is resumed.
   if (checkpoint && ("runs" in checkpoint || Object.hasOwn(METHODS, kind))) PROGRESS("checkpoint", checkpoint);
-  const columns = (filling as Filling | undefined)?.spreads.length ?? units.x.scale.length;
-  return kind === model.kind && Boolean(parts) === Boolean(model.outputs) && columns === units.x.scale.length &&
-    (parts ?? []).every((part) => part.kind === kind && !part.parts);
-});
+}
 
 const PARAMETER = record<Parameter>({
   value: array,
@@ -244,7 +156,7 @@ const STRUCTURE: Readonly<Record<string, readonly [least: number, most?: number]
 /** The other members that have one meaning wherever they stand. */
 const MEMBERS: Readonly<Record<string, Check>> = {
   activation: oneOf(...ACTIVATION_NAMES),
-  classes: listOf(holds((label) => typeof label === "string" || Number.isFinite(label), "a class"), 2),
+  classes: CLASSES,
   key: (_, key) => wordsOf(key as Key).forEach((word) => checkCount("A word of a key", word, -(2 ** 31), 2 ** 32)),
   outputs: record({ kind: oneOf("independent", "coregional", "withGradient") }),
   scaling: SCALING,
@@ -313,10 +225,11 @@ function checkMembers(tree: unknown, path: string, most: number): void {
 
 /** Refuses a stored model with a member that is missing, of the wrong type or out of range. */
 export function validate(fitted: Fitted): void {
-  FITTED("", fitted);
+  checkStored("", fitted);
   const most = Math.max(MOST_COUNT, tensorsOf(fitted).reduce((total, { shape }) => total + sizeOf(shape), 0));
   mapModels(fitted, (model, path) => {
     MODEL(path, model);
+    if (model.kind === DISTILLED) DISTILLED_MODEL(path, model);
     record(Object.fromEntries((REQUIRED[model.kind] ?? []).map((name) => [name, finite])))(path, model);
     checkOptionsOf(model, path, most);
     checkMembers(model, path, most);

@@ -1,8 +1,8 @@
 /** What a fitted model says of some rows. */
 
 import type { Units } from "../../kernels/hyperparameter.ts";
-import type { Report } from "../../lib/backend/runner.ts";
-import { type Moments, type Predictive, rescaled } from "../../lib/statistics/predictive.ts";
+import { mergeReports, type Report } from "../../lib/backend/runner.ts";
+import { interleave, interleaved, type Moments, type Predictive, rescaled } from "../../lib/statistics/predictive.ts";
 
 /** In the caller's units. Arrays are row-major, with a column for each output or, for the functions, each class. */
 export interface Distributions {
@@ -12,6 +12,16 @@ export interface Distributions {
   /** The posterior predictive distribution. */
   readonly observation: Predictive;
   readonly report: Report;
+}
+
+/** Those of several outputs, from the distributions of each. */
+export function ofOutputs(each: readonly Distributions[]): Distributions {
+  return {
+    mean: interleave(each.map(({ mean }) => mean)),
+    variance: interleave(each.map(({ variance }) => variance)),
+    observation: interleaved(each.map(({ observation }) => observation)),
+    report: mergeReports(...each.map(({ report }) => report)),
+  };
 }
 
 /** Row-major moments in standardised units, as the caller's. */

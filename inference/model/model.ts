@@ -83,6 +83,16 @@ export interface Solve {
   readonly residual: number;
 }
 
+/** What a model lost by being distilled from another. */
+export interface Distillation {
+  /** The kind of that model. */
+  readonly from: string;
+  /** The RMSE, or for classes the log loss, over that model's: as estimated from how the two differ on synthetic rows. */
+  readonly errorRatio: number;
+  /** For numbers: the probability that the other model gives to this one's 95% intervals, on those rows. */
+  readonly coverage?: number;
+}
+
 /** A trained model. It is plain data, and complete: predictions need nothing else. */
 export interface Fitted<M extends Model = Model> extends Report {
   /** The kind of the model that was trained. */
@@ -109,6 +119,8 @@ export interface Fitted<M extends Model = Model> extends Report {
   readonly choices?: readonly string[];
   /** For `auto`: the training rows, from 0, that the rows around them predict worst. */
   readonly worst?: readonly Readonly<Record<"row" | "target" | "predicted", number>>[];
+  /** For the result of `distill`: what it lost. With several outputs, that is the worst of `parts`. */
+  readonly distillation?: Distillation;
   /** @internal Whether any inducing point may still be a training row. */
   readonly pointsAtRows?: boolean;
   /** What it keeps to answer rows with gaps, if it does. */

@@ -1,9 +1,7 @@
 /** The estimator and the predictor of any model. */
 
 import { unscaled } from "../../kernels/hyperparameter.ts";
-import { withLimits } from "../../lib/backend/cpu/limits.ts";
-import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
-import { checkOptions } from "../../lib/check.ts";
+import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { singleEstimatorOf } from "../compose/catalogue.ts";
 import { fitImputed, imputing } from "../compose/imputation.ts";
 import { OUTPUTS } from "../compose/outputs.ts";
@@ -16,14 +14,14 @@ import type {
   Requirements,
   Trained,
 } from "../model/contracts.ts";
-import { type Data, type Inputs, settle } from "../model/data.ts";
+import type { Data, Inputs } from "../model/data.ts";
 import type { Distributions } from "../model/distributions.ts";
 import { fillingIn } from "../model/filling.ts";
-import { inputsFor } from "../model/inputs.ts";
 import { withGapsDropped } from "../model/gaps.ts";
-import { checkFitted, type Fitted, type Model } from "../model/model.ts";
+import type { Fitted, Model } from "../model/model.ts";
 import { checkOn } from "../training/check.ts";
 import { LEAST_ROWS } from "../training/pilot.ts";
+import { distributionsBy } from "./answers.ts";
 import { heldOutPredictions, protocolOf, withoutGroups } from "./holdout.ts";
 
 /** The estimator of `model`. */
@@ -83,14 +81,11 @@ export async function fitWithGaps(request: FitRequest, data: Data): Promise<Trai
 }
 
 /** The distributions at the caller's points, checked. */
-export async function checkedDistributions(
+export function checkedDistributions(
   fitted: Fitted,
   x: Inputs,
   options: DeviceOptions,
   caller: string,
 ): Promise<Distributions> {
-  checkFitted(fitted, caller);
-  checkOptions(caller, options, DEVICE_OPTIONS);
-  const points = await settle({ x: inputsFor(fitted, x) });
-  return await withLimits(options, () => predictorOf(fitted).distributions(points.x, options));
+  return distributionsBy(predictorOf, fitted, x, options, caller);
 }
