@@ -10,7 +10,7 @@ import { dataset } from "../examples/data.ts";
 import * as c from "../mod.ts";
 import project from "../deno.json" with { type: "json" };
 import npmPackage from "../package.json" with { type: "json" };
-import { assert, assertEquals, assertMatch } from "./assert.ts";
+import { assert, assertClose, assertEquals, assertMatch } from "./assert.ts";
 import { buildPage, PAGE_PATH, resultOn, withSite } from "./browser.ts";
 import { waveData } from "./problems.ts";
 import { covary, filesUnder, inFolder, output, pathOf, programAt, testSlowly, testWith } from "./project.ts";
@@ -207,6 +207,28 @@ testWith(
     }
   },
 );
+
+testWith("chromium", "chromium", "a page that only predicts loads under 150 kB, and answers as Deno does", async () => {
+  await built();
+  const { bytes, files } = await bundled('export { load, predict } from "@covary/gp/predict";').finally(stop);
+  assertEquals(files.filter((file) => /inference\/(methods|training)|node_modules/.test(file)), []);
+  assert(gzipSync(bytes).length < 150_000);
+
+  const path = "tests/references/models/2/distilled.safetensors";
+  const record = { a: 0.3, b: null, kind: "p" };
+  const { observationMean } = await c.predict(c.load(await Deno.readFile(pathOf(path))), record);
+  await withSite(async ({ page, origin, served }) => {
+    await page.goto(`${origin}/LICENSE`);
+    const found: number = await page.evaluate(`(async () => {
+      const { load, predict } = await import("/dist/browser/predict.js");
+      const exported = load(await (await fetch("/${path}")).arrayBuffer());
+      return (await predict(exported, ${JSON.stringify(record)})).observationMean[0];
+    })()`);
+    assertClose([found], observationMean, 1e-9);
+    const scripts = served.filter((request) => request.endsWith(".js")).map((request) => `.${request.slice(4)}`);
+    assert(scripts.reduce((total, file) => total + gzipSync(Deno.readFileSync(pathOf(file))).length, 0) < 150_000);
+  });
+});
 
 testWith("chromium", "chromium", "the page fits, forecasts and cancels, and can send nothing", async () => {
   await built();

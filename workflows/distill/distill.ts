@@ -3,6 +3,7 @@
 import { clamped } from "../../inference/compose/calibration/scale.ts";
 import { DISTILLED, type Distilled } from "../../inference/compose/distilled/model.ts";
 import { distilledPredictor } from "../../inference/compose/distilled/predictor.ts";
+import { rulesOf } from "../../inference/likelihoods/catalogue.ts";
 import { schemaOf } from "../../inference/model/columns.ts";
 import type { Predictor } from "../../inference/model/contracts.ts";
 import { type Inputs, settle } from "../../inference/model/data.ts";
@@ -109,7 +110,7 @@ async function distilled(
   { key, onProgress, signal, ...device }: Omit<DistillOptions, "x"> & { readonly key: Key },
 ): Promise<Fitted> {
   const { synthetic } = TUNING;
-  const { classes } = fitted.model.likelihood;
+  const { likelihood, likelihood: { classes } } = fitted.model;
   const outputs = fitted.units.y.scale.length;
   const [known, columns] = given.shape;
   const rows = takeRows(given, choose(child(key, 0), known, Math.min(known, synthetic.rows[1])));
@@ -121,7 +122,7 @@ async function distilled(
   const { x: heldOut } = syntheticRows(population, synthetic.heldOut, child(key, 2), true);
   const taught = await answersAt(teacher, x, outputs, deviceOptionsOf(device));
   const withheld = await answersAt(teacher, heldOut, outputs, deviceOptionsOf(device));
-  const knownNoise = classes || outputs > 1 ? undefined : await assumedNoise(teacher, heldOut);
+  const knownNoise = rulesOf(likelihood).noise && !fitted.parts ? await assumedNoise(teacher, heldOut) : undefined;
 
   const own = fillingIn(fitted);
   const filling = own && syntheticFilling(own, population, child(key, 3));
