@@ -1,6 +1,7 @@
 /** The assertions of `@std/assert` that the tests use, over `node:assert/strict`, and one for arrays of numbers. */
 
 import strict from "node:assert/strict";
+import "./threads.ts"; // here, since every test file imports this one
 
 export function assert(condition: unknown, message = "Expected a true value"): asserts condition {
   strict.ok(condition, message);

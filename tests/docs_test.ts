@@ -21,14 +21,6 @@ const PAGES = filesUnder("").filter((file) => /^\w+\.ts$|\.md$/.test(file)).map(
   return { page, text, blocks: [...text.matchAll(/^```ts\n(.*?)^```/gms)].map((match) => match[1]) };
 });
 
-testSlowly("all the examples type-check", () =>
-  inFolder(async (folder) => {
-    const files = PAGES.map(({ page }) => `${folder}/${page.replace(/\W/g, "_")}.ts`);
-    await Promise.all(PAGES.map(({ blocks }, i) => Deno.writeTextFile(files[i], blocks.join("\n"))));
-    const { code, stderr } = await deno(["check", "--quiet", "--config", pathOf("deno.json"), ...files]);
-    assertEquals(code, 0, stderr);
-  }));
-
 /** The `@example` of each export that has one. */
 const EXAMPLES = ["lib/", "kernels/", "inference/", "workflows/"].flatMap(filesUnder).flatMap((file) => {
   const text = Deno.readTextFileSync(new URL(file, ROOT)).replace(/^ \*( |$)/gm, "");
@@ -38,14 +30,33 @@ const EXAMPLES = ["lib/", "kernels/", "inference/", "workflows/"].flatMap(filesU
   }));
 });
 
-testSlowly("the exports' examples type-check and run", () =>
+const COMPOSE = new URL("inference/compose/", ROOT);
+
+/** The architecture page's combinator, with the imports that it would have in its folder. */
+const COMBINATOR = /^```typescript\n(.*?)^```/ms.exec(Deno.readTextFileSync(pathOf("docs/architecture.md")))![1]
+  .replace(/from "(\..*)"/g, (_, path) => `from "${new URL(path, COMPOSE)}"`);
+
+// All at once, since most of a check's time goes on the library.
+testSlowly("all the examples type-check", () =>
+  inFolder(async (folder) => {
+    const pages = PAGES.map(({ page, blocks }) => ({
+      name: `${page.replace(/\W/g, "_")}.ts`,
+      code: blocks.join("\n"),
+    }));
+    const all = [...pages, ...EXAMPLES, { name: "bagged.ts", code: COMBINATOR }];
+    await Deno.symlink(pathOf("examples"), `${folder}/examples`);
+    for (const { name, code } of all) await Deno.writeTextFile(`${folder}/${name}`, code);
+    const files = all.map(({ name }) => `${folder}/${name}`);
+    const { code, stderr } = await deno(["check", "--quiet", "--config", pathOf("deno.json"), ...files]);
+    assertEquals(code, 0, stderr);
+  }));
+
+testSlowly("the exports' examples run", () =>
   inFolder(async (folder) => {
     assert(EXAMPLES.length > 20);
     await Deno.symlink(pathOf("examples"), `${folder}/examples`);
     for (const { name, code } of EXAMPLES) await Deno.writeTextFile(`${folder}/${name}`, code);
     await Deno.writeTextFile(`${folder}/all.ts`, EXAMPLES.map(({ name }) => `await import("./${name}");`).join("\n"));
-    const checked = await deno(["check", "--quiet", "--config", pathOf("deno.json"), `${folder}/all.ts`]);
-    assertEquals(checked.code, 0, checked.stderr);
     const { code, stderr } = await run("all.ts", folder);
     assertEquals(code, 0, stderr);
   }));
@@ -90,25 +101,20 @@ testModelOnBoth("the example of a user's kernel and likelihood fits, saves and l
 });
 
 testSlowly(
-  "the combinator in the architecture page compiles, and keeps the contracts",
+  "the combinator in the architecture page keeps the contracts",
   () =>
     inFolder(async (folder) => {
-      const [, code] = /^```typescript\n(.*?)^```/ms.exec(Deno.readTextFileSync(pathOf("docs/architecture.md")))!;
-      const compose = new URL("inference/compose/", ROOT);
       const use = `
       import * as c from "@covary/gp";
-      import { OWN_ESTIMATORS } from "${new URL("catalogue.ts", compose)}";
+      import { OWN_ESTIMATORS } from "${new URL("catalogue.ts", COMPOSE)}";
       Object.assign(OWN_ESTIMATORS, { bagged: BAGGED });
       const x = Array.from({ length: 30 }, (_, i) => i / 5);
       const fitted = c.load(c.save(await c.fit(bagged(c.exact(), 3), { x, y: x.map(Math.sin) })));
       const { shape } = c.sample(fitted, [1, 2], { key: c.key(0), count: 5 });
       console.log((await c.predict(fitted, [Math.PI / 2])).mean[0].toFixed(2), shape.join());`;
       const file = `${folder}/bagged.ts`;
-      await Deno.writeTextFile(
-        file,
-        code.replace(/from "(\..*)"/g, (_, path) => `from "${new URL(path, compose)}"`) + use,
-      );
-      const { stdout, stderr } = await deno(["run", "--quiet", "--check", "--config", pathOf("deno.json"), file]);
+      await Deno.writeTextFile(file, COMBINATOR + use);
+      const { stdout, stderr } = await deno(["run", "--quiet", "--config", pathOf("deno.json"), file]);
       assertEquals(stdout || stderr, "1.00 5,2\n");
     }),
 );

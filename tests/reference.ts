@@ -33,7 +33,10 @@ function positions(shape: readonly number[], strides: readonly number[], start =
   let found = Int32Array.of(start);
   shape.forEach((length, axis) => {
     const next = new Int32Array(found.length * length);
-    for (let i = 0; i < next.length; i++) next[i] = found[Math.floor(i / length)] + (i % length) * strides[axis];
+    const stride = strides[axis];
+    for (let i = 0; i < found.length; i++) {
+      for (let j = 0; j < length; j++) next[i * length + j] = found[i] + j * stride;
+    }
     found = next;
   });
   return found;

@@ -5,6 +5,7 @@ import { assert, assertClose, assertEquals, assertMatch } from "../assert.ts";
 import { slowTestOnGpu } from "../devices.ts";
 import { waveData } from "../problems.ts";
 import { covary, inFolder } from "../project.ts";
+import { covaryInProcess } from "./in_process.ts";
 
 const { x, y } = waveData(200);
 const body = x.map((row, i) => `${row},${50 + 10 * y[i]}\n`).join("");
@@ -97,26 +98,29 @@ Deno.test(
     await Deno.writeTextFile(`${folder}/open.csv`, 'a,y\n1,2\n"3,4\n5,6\n');
     const cases: [string, number, RegExp][] = [
       ["", 2, /Name a command/],
-      ["fit data.csv", 2, /needs --target/],
-      ["fit data.csv --target y --epoch 3", 2, /no flag --epoch/],
-      ["fit data.csv --target y --epochs many", 2, /--epochs needs a whole number/],
-      ["fit data.csv --target y --model forest", 2, /one of auto, additive, exact, /],
-      ["fit data.csv --target y --model exact --inducing 5", 2, /no use for --inducing/],
-      ["fit data.csv --target y --kernel rbf+", 2, /Cannot read the kernel/],
-      ["fit data.csv --target y --out data.csv", 2, /would be overwritten/],
-      ["fit data.csv --target z", 1, /data.csv: There is no column "z"/],
-      ["fit absent.csv --target y", 1, /absent.csv: There is no such file/],
-      ["fit empty.csv --target y", 1, /empty.csv: .*empty/],
-      ["fit open.csv --target y", 1, /quotation mark/],
-      ["fit data.csv --target y --out no/m", 1, /no\/m: There is no such file or folder/],
-      ["fit data.csv --target y --inducing 5 --optimizer adam --learning-rate 1e6 --epochs 9", 1, /diverged/],
-      ["predict data.csv data.csv", 1, /data.csv: The file is damaged or is not a Covary model/],
+      ["fit ./data.csv", 2, /needs --target/],
+      ["fit ./data.csv --target y --epoch 3", 2, /no flag --epoch/],
+      ["fit ./data.csv --target y --epochs many", 2, /--epochs needs a whole number/],
+      ["fit ./data.csv --target y --model forest", 2, /one of auto, additive, exact, /],
+      ["fit ./data.csv --target y --model exact --inducing 5", 2, /no use for --inducing/],
+      ["fit ./data.csv --target y --kernel rbf+", 2, /Cannot read the kernel/],
+      ["fit ./data.csv --target y --out ./data.csv", 2, /would be overwritten/],
+      ["fit ./data.csv --target z", 1, /data.csv: There is no column "z"/],
+      ["fit ./absent.csv --target y", 1, /absent.csv: There is no such file/],
+      ["fit ./empty.csv --target y", 1, /empty.csv: .*empty/],
+      ["fit ./open.csv --target y", 1, /quotation mark/],
+      ["fit ./data.csv --target y --out ./no/m", 1, /no\/m: There is no such file or folder/],
+      ["fit ./data.csv --target y --inducing 5 --optimizer adam --learning-rate 1e6 --epochs 9", 1, /diverged/],
+      ["predict ./data.csv ./data.csv", 1, /data.csv: The file is damaged or is not a Covary model/],
     ];
     for (const [line, expected, message] of cases) {
-      const { code, stdout, stderr } = await run(line);
+      const { code, stdout, stderr } = await covaryInProcess(folder, line);
       assertEquals([line, code, stdout], [line, expected, ""]);
       assertMatch(stderr, message);
       assert(!/^\s+at /m.test(stderr), stderr);
+    }
+    for (const [line, expected] of [["fit data.csv", 2], ["fit absent.csv --target y", 1]] as const) {
+      assertEquals((await run(line)).code, expected);
     }
   }),
 );

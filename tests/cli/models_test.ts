@@ -6,6 +6,7 @@ import * as c from "../../mod.ts";
 import { assert, assertClose, assertEquals, assertMatch } from "../assert.ts";
 import { gaussians } from "../numbers.ts";
 import { covary, inFolder, pathOf, testSlowly } from "../project.ts";
+import { covaryInProcess } from "./in_process.ts";
 
 const errors = gaussians(1, 80);
 const x = errors.map((_, i) => i / 10);
@@ -57,10 +58,12 @@ for (const kind of Object.keys(MODELS).filter((kind) => !["exact", "svgp", "mult
     `covary fits, scores, reports on and samples ${kind}`,
     withTable(async (folder) => {
       const [flags, fields = {}] = FLAGS[kind] ?? [""];
-      const report = kind in METHODS && !methodOf(MODELS[kind].create({})).posterior.process ? "--report r.html" : ""; // the others' charts are those of any process
-      const fitted = await covary(
+      const report = kind in METHODS && !methodOf(MODELS[kind].create({})).posterior.process ? "--report ./r.html" : ""; // the others' charts are those of any process
+      // A process gives each warning only once, and two models' chains can earn the same one.
+      const run = flags.includes("--chains") ? covary : covaryInProcess;
+      const fitted = await run(
         folder,
-        `fit data.csv --target y --model ${kind} ${flags} --epochs 5 --holdout 0.2 --json --out m ${report}`,
+        `fit ./data.csv --target y --model ${kind} ${flags} --epochs 5 --holdout 0.2 --json --out ./m ${report}`,
       );
       assertEquals(fitted.code, 0, fitted.stderr);
       const { model, rows, test, rHat } = JSON.parse(fitted.stdout);
@@ -69,7 +72,7 @@ for (const kind of Object.keys(MODELS).filter((kind) => !["exact", "svgp", "mult
       if (report) assert((await Deno.readTextFile(`${folder}/r.html`)).includes("<img"));
       const saved = c.load(await Deno.readFile(`${folder}/m`)).model;
       assertEquals({ ...saved, ...fields }, { ...saved });
-      const drawn = await covary(folder, "sample m data.csv --count 2");
+      const drawn = await covaryInProcess(folder, "sample ./m ./data.csv --count 2");
       assertMatch(drawn.stdout || drawn.stderr, /^t,y,\w+,\w+\n(([-\d.e]+,){3}[-\d.e]+\n){80}$/);
     }),
   );

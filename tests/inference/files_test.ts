@@ -105,7 +105,11 @@ Deno.test("so do files of format version 2", async () => {
     [name, expected],
   ) => [name, { x: [[0.3, -1], [-0.4, 20]], expected }]);
   // Stacks are held to rows within their data. Beyond it, their answers follow a rule that no file stores.
-  const recorded = { ...Object.fromEntries(atUsualRows), ...WITHIN_RANGE, ...METHODS };
+  const recorded: typeof WITHIN_RANGE & typeof METHODS = {
+    ...Object.fromEntries(atUsualRows),
+    ...WITHIN_RANGE,
+    ...METHODS,
+  };
   for (const [name, { x, expected }] of Object.entries(recorded)) {
     const fitted = c.load(await Deno.readFile(pathOf(`tests/references/models/2/${name}.safetensors`)), {
       definitions,

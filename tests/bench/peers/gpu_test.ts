@@ -56,7 +56,7 @@ Deno.test("values that differ leave a row incomplete, with no ratio", () => {
 });
 
 const evaluating = (source: string) => [Deno.execPath(), "eval", source];
-const HANGS = evaluating("for (;;);");
+const HANGS = evaluating("Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0)");
 const ANSWERS = evaluating(`
   console.log("A driver's remark");
   console.log('{"check": [1]}');
@@ -96,7 +96,7 @@ function compare(flags: string, env: Record<string, string> = {}) {
 }
 
 slowTestOnGpu("without PyTorch and with too small a budget, every row is listed, and the status is 1", async () => {
-  const { code, stdout, stderr } = await compare("--size full --budget 15", {
+  const { code, stdout, stderr } = await compare("--size full --budget 5", {
     COVARY_PYTHON: pathOf("no-such-python"),
   });
   assertEquals([code, stderr], [1, ""]);

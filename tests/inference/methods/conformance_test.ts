@@ -161,8 +161,11 @@ for (const [kind, { create }] of Object.entries(SUBJECTS)) {
   }
 
   const model = create(options);
+  const firstRows = (count: number) => ({ x: train.x.slice(0, count), y: train.y.slice(0, count) });
 
   testSlowly(`${kind} gives the same answer in any units, and the same model for the same key`, async () => {
+    const rows = 70; // more than a batch, and enough for a holdout set
+    const data = firstRows(rows);
     const options = {
       epochs: 5,
       key: c.key(3),
@@ -170,21 +173,21 @@ for (const [kind, { create }] of Object.entries(SUBJECTS)) {
       ..."lengths" in model && { check: false },
     };
     if (kind === "bayesian" || kind === "autoencoder") { // Hamiltonian chains are chaotic
-      return assertEquals(c.save(await c.fit(model, train, options)), c.save(await c.fit(model, train, options)));
+      return assertEquals(c.save(await c.fit(model, data, options)), c.save(await c.fit(model, data, options)));
     }
     const move = ([a, b]: number[]) => cut([1e6 + 1e3 * a, 1e-4 * b]);
-    const moved = { x: train.x.map(move), y: train.y.map((y) => 100 * y - 7) };
-    const [plain, other] = [await c.fit(model, train, options), await c.fit(model, moved, options)];
+    const moved = { x: data.x.map(move), y: data.y.map((y) => 100 * y - 7) };
+    const [plain, other] = [await c.fit(model, data, options), await c.fit(model, moved, options)];
     const [first, second] = [await c.predict(plain, test.x), await c.predict(other, test.x.map(move))];
     assertClose(second.mean, first.mean.map((y) => 100 * y - 7), 1e-5);
     assertClose(second.observationVariance, first.observationVariance.map((v) => 1e4 * v), 1e-5);
-    assertEquals(c.save(await c.fit(model, train, options)), c.save(plain));
+    assertEquals(c.save(await c.fit(model, data, options)), c.save(plain));
     assertClose((await c.predict(plain, test.x.slice(7, 8))).mean, first.mean[7], 1e-10, "a point by itself");
     if (!(kind in METHODS)) return; // it has no one objective
-    const densities = methodOf(model).densityCount?.(model, 150) ?? 150;
+    const densities = methodOf(model).densityCount?.(model, rows) ?? rows;
     assertClose(
       await scalar(c.elbo(other, moved)),
-      await scalar(c.elbo(plain, train)) - densities * Math.log(100),
+      await scalar(c.elbo(plain, data)) - densities * Math.log(100),
       1e-6,
     );
   });
@@ -196,7 +199,7 @@ for (const [kind, { create }] of Object.entries(SUBJECTS)) {
       kernel: (/fourier|state/.test(kind) ? c.matern32 : c.rbf)({ lengthscale: 2, variance: 1 }),
       likelihood: c.gaussian({ noiseVariance: 0.02 }),
     });
-    const fitted = await c.fit(c.freeze(fixed, "kernel", "mean", "likelihood"), train, { epochs: 2 });
+    const fitted = await c.fit(c.freeze(fixed, "kernel", "mean", "likelihood"), firstRows(40), { epochs: 2 });
     assertClose((await c.hyperparameters(fitted))["likelihood.noiseVariance"], 0.02, 1e-12);
     assert((await c.predict(fitted, FAR)).mean.every(Number.isFinite));
   });

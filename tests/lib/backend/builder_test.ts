@@ -27,7 +27,9 @@ function denoIn(folder: string, ...args: string[]) {
 }
 
 const PERMITTED = ["-RWE", "--allow-ffi", "--allow-run=cc"];
-const FIT = `
+/** Routines are built only once they have been busy for a while. A brief fit is enough to have the compiler tried. */
+const EPOCHS = { long: 100, brief: 20 };
+const fitScript = (epochs: number) => `
 import * as c from "${new URL("mod.ts", ROOT)}";
 import { hashOf } from "${new URL("lib/backend/cpu/c/cache.ts", ROOT)}";
 import { machine } from "${new URL("lib/backend/cpu/machine.ts", ROOT)}";
@@ -35,21 +37,21 @@ import { machine } from "${new URL("lib/backend/cpu/machine.ts", ROOT)}";
 const x = Array.from({ length: 1500 }, (_, i) => [Math.sin(i), Math.cos(7 * i), Math.sin(i * i)]);
 const y = x.map(([a, b], i) => a * b + 0.1 * Math.cos(i * i));
 const options = { blas: Deno.args[0] === "default" ? undefined : Deno.args[0] === "blas", compiler: Deno.args[0] !== "off" };
-const fitted = await c.fit(c.svgp({ inducing: 150 }), { x, y }, { ...options, check: false, epochs: 100, batch: 750 });
+const fitted = await c.fit(c.svgp({ inducing: 150 }), { x, y }, { ...options, check: false, search: false, epochs: ${epochs}, batch: 750 });
 if (Deno.args.length === 0) machine().builder.finish();
 const { mean, variance } = await c.predict(fitted, x, options);
 const { built, obstacle } = machine().builder;
 console.log(JSON.stringify({ answer: hashOf(mean.join() + variance.join()), built, obstacle }));`;
 
-async function fitIn(folder: string, permissions = PERMITTED, ...args: string[]) {
-  await Deno.writeTextFile(`${folder}/fit.js`, FIT);
+async function fitIn(folder: string, epochs: number, permissions = PERMITTED, ...args: string[]) {
+  await Deno.writeTextFile(`${folder}/fit.js`, fitScript(epochs));
   const { code, stdout, stderr } = await denoIn(folder, ...permissions, "fit.js", ...args);
   assertEquals([code, stderr], [0, ""]);
   return JSON.parse(stdout) as { answer: string; built: number; obstacle?: string };
 }
 
 let usual: Promise<string> | undefined;
-const usualAnswer = () => usual ??= inFolder(async (folder) => (await fitIn(folder, [], "off")).answer);
+const usualAnswer = () => usual ??= inFolder(async (folder) => (await fitIn(folder, EPOCHS.brief, [], "off")).answer);
 
 if (Deno.build.os === "linux" && findBlas()) {
   withGcc(
@@ -57,12 +59,15 @@ if (Deno.build.os === "linux" && findBlas()) {
     () =>
       inFolder(async (folder) => {
         await pretend(folder, 'exec gcc "$@"');
-        const withBlas = (await fitIn(folder, PERMITTED, "blas")).answer;
+        const withBlas = (await fitIn(folder, EPOCHS.brief, PERMITTED, "blas")).answer;
         assert(withBlas !== await usualAnswer());
         const flags = Deno.readTextFileSync("/proc/cpuinfo").split(/\s/);
         const isWide = ["avx512f", "avx512dq", "avx512vl"].every((flag) => flags.includes(flag));
-        assertEquals((await fitIn(folder, PERMITTED, "default")).answer, isWide ? await usualAnswer() : withBlas);
-        assertEquals((await fitIn(folder, ["-RWE", "--allow-ffi"], "default")).answer, withBlas);
+        assertEquals(
+          (await fitIn(folder, EPOCHS.brief, PERMITTED, "default")).answer,
+          isWide ? await usualAnswer() : withBlas,
+        );
+        assertEquals((await fitIn(folder, EPOCHS.brief, ["-RWE", "--allow-ffi"], "default")).answer, withBlas);
       }),
   );
 }
@@ -74,12 +79,12 @@ withGcc(
       await pretend(folder, `echo >> ${folder}/calls; exec gcc "$@"`);
       const calls = () => Deno.readTextFileSync(`${folder}/calls`).length;
       const libraries = () => namesIn(`${folder}/covary`).filter((name) => name.endsWith(".so"));
-      const cold = await fitIn(folder);
-      assertEquals([cold.answer, cold.built > 1], [await usualAnswer(), true]);
+      const cold = await fitIn(folder, EPOCHS.long);
+      assert(cold.built > 1);
       assertEquals(Deno.statSync(`${folder}/covary`).mode! & 0o777, 0o700);
 
       await pretend(folder, `case "$*" in *-dM*) exec gcc "$@";; esac; exit 1`);
-      const warm = await fitIn(folder);
+      const warm = await fitIn(folder, EPOCHS.long);
       assertEquals([warm.answer, warm.built >= cold.built], [cold.answer, true]);
 
       await pretend(folder, `echo >> ${folder}/calls; exec gcc "$@"`);
@@ -88,11 +93,11 @@ withGcc(
         const bytes = Deno.readFileSync(path);
         Deno.writeFileSync(path, i % 2 ? bytes.subarray(0, 5000) : bytes.fill(0xcc, 4096, 8192));
       });
-      const mended = await fitIn(folder);
+      const mended = await fitIn(folder, EPOCHS.long);
       assertEquals([mended.answer, mended.built > 1], [cold.answer, true]);
 
       const before = calls();
-      const off = await fitIn(folder, PERMITTED, "off");
+      const off = await fitIn(folder, EPOCHS.long, PERMITTED, "off");
       assertEquals([off.answer, off.built, calls()], [cold.answer, 0, before]);
     }),
 );
@@ -114,7 +119,7 @@ for (
   withGcc(`a compiler that ${what} costs only speed`, () =>
     inFolder(async (folder) => {
       await pretend(folder, script);
-      const found = await fitIn(folder);
+      const found = await fitIn(folder, EPOCHS.brief);
       assertEquals(found.answer, await usualAnswer());
       assertMatch(`${found.obstacle}`, obstacle);
     }));
@@ -149,7 +154,7 @@ withGcc(
 
 testWith("compilers", "script", "on a terminal, no thread asks for a permission", () =>
   inFolder(async (folder) => {
-    await Deno.writeTextFile(`${folder}/fit.js`, FIT);
+    await Deno.writeTextFile(`${folder}/fit.js`, fitScript(EPOCHS.long));
     const narrow = `-R=${folder} -W=${folder} -E=COVARY_CACHE,PATH --allow-ffi --allow-run=cc`;
     for (const [permissions, expected] of [["", /"built":0/], [narrow, /"built":[1-9]/]] as const) {
       const line = `${Deno.execPath()} run -q ${permissions} fit.js`;

@@ -25,11 +25,15 @@ function searches() {
 const EACH_KIND =
   /^(exp|log|cos|where|sums both ways|gather|uniform|triangular matmul|symmetric matmul|solveUpper|cholesky)$/;
 
-function conforms(title: string, compiler: Compiler, targets: Target[], given = PROBLEMS) {
+type Problems = typeof PROBLEMS;
+
+function everyOtherSize(first: number): Problems {
+  return PROBLEMS.map(({ name, sizes }) => ({ name, sizes: sizes.filter((_, i) => i % 2 === first % sizes.length) }));
+}
+
+function conforms(title: string, compiler: Compiler, targets: Target[], given: Problems, takesAll = THOROUGH) {
   for (const target of THOROUGH ? [CPU, CPU32] : targets) {
-    const problems = given.filter(({ name }) =>
-      (target === CPU && (THOROUGH || given !== PROBLEMS)) || EACH_KIND.test(name)
-    );
+    const problems = given.filter(({ name }) => (target === CPU && takesAll) || EACH_KIND.test(name));
     testWith(
       "compilers",
       compiler.program,
@@ -57,17 +61,20 @@ function conforms(title: string, compiler: Compiler, targets: Target[], given = 
 
 /**
  * Where the processor has no vectors as wide as those asked for, the compiler makes them of narrower ones.
- * Each compiler takes one precision at each width, so that the two together take every pair.
+ * Each compiler takes one precision at each width, so that the two together take every pair. Each also takes every
+ * other size, from the `first`, so that together they take each size at both widths and in both precisions.
  */
-export function testConformanceOf(program: string, at: Record<256 | 512, Target>) {
+export function testConformanceOf(program: string, at: Record<256 | 512, Target>, first: 0 | 1) {
+  const own = THOROUGH ? PROBLEMS : everyOtherSize(first);
   const narrow = X86 ? ["-mno-avx512f"] : [];
-  conforms(`${program} at 512 bits`, { program, bytes: 64 }, [at[512]]);
-  conforms(`${program} at 256 bits`, { program, bytes: 32, flags: narrow }, [at[256]]);
+  conforms(`${program} at 512 bits`, { program, bytes: 64 }, [at[512]], own);
+  conforms(`${program} at 256 bits`, { program, bytes: 32, flags: narrow }, [at[256]], own);
   const some = PROBLEMS.filter(({ name }) => /^(sqrt|floor|log|cos|maximum|sums both ways)$/.test(name));
   conforms(
     `${program} with no instruction of x86's by name`,
     { program, bytes: 64, flags: narrow },
     [CPU, CPU32],
     some,
+    true,
   );
 }

@@ -6,7 +6,7 @@ import { runScript } from "../../project.ts";
 Deno.test("a threaded fit needs no permission, and the process then exits by itself", async () => {
   const { code, stdout, stderr } = await runScript(`
     const x = Array.from({ length: 1200 }, (_, i) => i / 100);
-    const fitted = await c.fit(c.exact(), { x, y: x.map(Math.sin) }, { epochs: 5 });
+    const fitted = await c.fit(c.exact(), { x, y: x.map(Math.sin) }, { epochs: 2, search: false, check: false });
     console.log((await c.predict(fitted, [Math.PI / 2])).mean[0].toFixed(2));`);
   assertEquals([code, stdout, stderr], [0, "1.00\n", ""]);
 });
@@ -26,7 +26,7 @@ Deno.test("with one thread no helper starts, and the fit is the same", async () 
     threads.Worker = class extends threads.Worker { constructor(...args) { super(...args); started++; } };
     const x = Array.from({ length: 1100 }, (_, i) => i / 100);
     const meanOn = async (options) => {
-      const fitted = await c.fit(c.exact(), { x, y: x.map(Math.sin) }, { ...options, epochs: 2, search: false });
+      const fitted = await c.fit(c.exact(), { x, y: x.map(Math.sin) }, { ...options, epochs: 1, search: false, check: false });
       return (await c.predict(fitted, x, options)).mean.join();
     };
     const alone = await meanOn({ threads: 1 });

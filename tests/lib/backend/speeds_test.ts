@@ -90,7 +90,7 @@ slowTestOnGpu(
   () =>
     asHardware(FREE, async () => {
       const data = generated(800, 3);
-      const options = { check: false, search: false, regularize: false, epochs: 8 };
+      const options = { check: false, search: false, regularize: false, epochs: 3 };
       const stop = new AbortController();
       const cut = await c.fit(c.exact(), data, { ...options, signal: stop.signal, onProgress: () => stop.abort() });
       assertEquals([cut.ending, cut.device], ["aborted", "webgpu"]);

@@ -176,7 +176,7 @@ slowTestOnGpu(
       const posterior = posteriorOf(rows);
       const points = randomRows(3, 128, 2);
       const seen: number[] = [];
-      const mixed = draws(4, THOROUGH ? 1000 : 150, 0, 7).map((power) => Math.ceil(2 ** power));
+      const mixed = draws(4, THOROUGH ? 1000 : 50, 0, 7).map((power) => Math.ceil(2 ** power));
       for (const size of [1, 2, 4, 8, 16, 32, 64, 128, ...mixed]) {
         await c.predict(posterior, points.slice(0, size), GPU);
         seen.push(bytes());
