@@ -49,18 +49,19 @@ function divergenceWarning(step: number): string {
   return `Training diverged, so the last good state, from step ${step}, was kept. Try a lower learning rate.`;
 }
 
-/** The model where `run` stands, with a checkpoint of `progress`. */
+/** The `model`, or else that where `run` stands, with a checkpoint of `progress`. */
 export async function withCheckpoint(
   job: Job,
   run: Run<GpModel>,
   progress: Omit<Checkpoint, "settings" | "fingerprint">,
+  model?: GpModel,
 ): Promise<FittedGp> {
   const { settings, fingerprint, unfitted } = job;
   const { value: checkpoint } = await materialize(
     { settings, fingerprint, ...unfitted && { unfitted }, ...progress },
     job.host,
   );
-  return { ...await fittedOf(job, run), checkpoint };
+  return { ...await fittedOf(job, run, { model }), checkpoint };
 }
 
 /** `fitted` with a check, if one is wanted. That may be of a `standIn`, which has not seen the standardised `heldOut` rows. */

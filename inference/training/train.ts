@@ -239,6 +239,15 @@ async function calibrated(plan: Plan, run: ModelRun): Promise<{ fitted: FittedGp
   return { fitted: { ...fitted, model: plan.method.holdout!.inflate(fitted.model, added) }, added };
 }
 
+/** What an interrupted `run` predicts by. It may have overfitted since its best validation loss, and is not yet calibrated. */
+async function usableModel(plan: Plan, run: ModelRun, { runs, closing }: Partial<Checkpoint>): Promise<GpModel> {
+  const best = bestRun(runs!, plan.options);
+  const validated = { ...best, ...best.validated };
+  const { value: model } = await materialize(modelOf(closing ? run : validated), plan.host);
+  if (!plan.heldOut) return model;
+  return plan.method.holdout!.inflate(model, (await calibrated(plan, validated)).added);
+}
+
 /** The warning, if `run` was far from converged. Some methods stop L-BFGS short on purpose. */
 function convergenceWarnings({ lbfgsIterations }: GradientMethod, run: ModelRun): string[] {
   const { ending, step } = run;
@@ -286,9 +295,10 @@ export async function trainByGradients(
 async function trainJob(method: GradientMethod, job: Job, distributed?: Distributed): Promise<Trained<GpModel>> {
   const stages = distributed?.stages ?? ((problem, options) => optimizerStages(problem, options, method));
   const plan = await planOf(method, job, stages);
-  const interrupted = async (run: ModelRun, more: Partial<Checkpoint>, lost?: Error): Promise<Trained<GpModel>> => (
-    { fitted: await withCheckpoint(plan, run, { ...plan.progress, ...more }), lost }
-  );
+  const interrupted = async (run: ModelRun, more: Partial<Checkpoint>, lost?: Error): Promise<Trained<GpModel>> => {
+    const model = lost ? undefined : await usableModel(plan, run, more);
+    return { fitted: await withCheckpoint(plan, run, { ...plan.progress, ...more }, model), lost };
+  };
 
   const [runs, lost] = await allRuns(plan);
   const best = bestRun(runs, plan.options);

@@ -1,11 +1,12 @@
 /** The second fit, which checks a model that has no leave-one-out, and what a resumed fit keeps of the first. */
 
+import { normalFrom, uniformStream } from "../../../lib/random/key.ts";
 import { methodOf } from "../../../inference/methods/catalogue.ts";
 import type { FittedGp } from "../../../inference/model/model.ts";
 import { checkedByHoldout } from "../../../inference/training/holdout_check.ts";
 import { jobOf } from "../../../inference/training/job.ts";
 import * as c from "../../../mod.ts";
-import { assertEquals, assertMatch, assertRejects } from "../../assert.ts";
+import { assert, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
 import { waveData } from "../../problems.ts";
 
 const data = waveData(30);
@@ -60,4 +61,24 @@ Deno.test("a recurrent fit that kept its outliers keeps them when it is resumed"
   const model = c.recurrent({ horizon: 1, frequencies: 3 });
   const options = { ...BRIEF, regularize: false, check: false };
   assertEquals((await resumed(model, rows, options)).history, (await c.fit(model, rows, options)).history);
+});
+
+Deno.test("a fit that is interrupted after it has overfitted predicts by its best state, with calibrated intervals", async () => {
+  const next = uniformStream(c.key(5));
+  const noise = (rows) => ({
+    x: Array.from({ length: rows }, () => Array.from({ length: 6 }, next)),
+    y: Array.from({ length: rows }, () => normalFrom(next)),
+  });
+  const [train, test] = [noise(80), noise(400)];
+  const scoresAfterInterruption = async (regularize) => {
+    const controller = new AbortController();
+    const onProgress = ({ step }) => step >= 200 && controller.abort();
+    const options = { epochs: 1000, learningRate: 0.05, regularize, onProgress, signal: controller.signal };
+    const fitted = await c.fit(c.ppgpr({ inducing: 40 }), train, { ...options, patience: 1000 });
+    assertEquals(fitted.ending, "aborted");
+    return await c.score(fitted, test);
+  };
+  assert((await scoresAfterInterruption(false)).coverage < 0.8);
+  const { nll, coverage } = await scoresAfterInterruption(true);
+  assert(coverage > 0.88 && nll < 1.7, `${coverage} ${nll}`); // the noise alone has an NLL of 1.42
 });
