@@ -58,7 +58,10 @@ testWith(
       }
       const npm = (cwd: string, ...args: string[]) =>
         output("npm", [...args, "--silent", "--no-audit", "--prefer-offline"], cwd);
-      await npm(source, "install", "--ignore-scripts");
+      // Installing from git builds under Node. The tarball takes the build that the other tests share.
+      await built();
+      cpSync(pathOf("dist"), `${source}/dist`, { recursive: true });
+      await Deno.writeTextFile(`${source}/package.json`, JSON.stringify({ ...npmPackage, scripts: {} }));
       const tarball = (await npm(source, "pack")).trim().split("\n").at(-1);
 
       for (const [name, origin] of Object.entries({ git: `git+file://${source}`, tarball: `${source}/${tarball}` })) {
