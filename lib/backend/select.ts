@@ -13,7 +13,7 @@ import { DeviceError, type Gpu, openGpu } from "./webgpu/device.ts";
 export interface DeviceOptions {
   /** `"auto"`, the default, takes WebGPU if the adapter is real hardware, and a short measurement shows that it would gain. */
   readonly device?: Device | "auto";
-  /** The CPU uses float64 unless told otherwise. WebGPU has float32 only. */
+  /** The CPU uses float64, but for predictions of `auto` and `additive` that float32 gives as well. WebGPU has float32 only. */
   readonly precision?: Precision;
   /** Whether the CPU uses the system's BLAS, if there is one and FFI is permitted. Default: unless the C compiler is faster. */
   readonly blas?: boolean;

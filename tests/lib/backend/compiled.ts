@@ -1,10 +1,15 @@
 /** The conformance suite on routines in C. Each result must also be WebAssembly's, to the last bit. */
 
+import { COVARIANCE } from "../../../kernels/catalogue.ts";
 import type { Compiler } from "../../../lib/backend/cpu/c/compiler.ts";
 import { machine } from "../../../lib/backend/cpu/machine.ts";
 import { withLimits } from "../../../lib/backend/cpu/limits.ts";
+import { denseSums } from "../../../lib/gram/dense.ts";
+import { localSolves } from "../../../lib/gram/local.ts";
+import { gramOf } from "../../../lib/gram/terms.ts";
 import { nearestEarlier, nearestRows } from "../../../lib/spatial/nearest.ts";
 import { maxMinOrder } from "../../../lib/spatial/ordering.ts";
+import { linear, matern32, sumOf } from "../../../mod.ts";
 import { arange, evaluate } from "../../../tensor.ts";
 import { assert, assertClose, assertEquals } from "../../assert.ts";
 import { CPU, CPU32, type Target } from "../../devices.ts";
@@ -19,6 +24,16 @@ function searches() {
   const stages = [{ count: 11, limit: 300 }];
   const found = [nearestEarlier(points, arange(700).data!, 12), nearestRows(points, points, 20, { stages })];
   return Promise.resolve([maxMinOrder(points), ...found.map(({ data }) => data)]);
+}
+
+function gramSums() {
+  const table = randomTensor(2, [130, 3]);
+  const gram = gramOf(COVARIANCE.terms(sumOf(matern32(), linear()), 3)!, table);
+  const [weights, added] = [randomTensor(3, [130]).data!, randomTensor(4, [130], 1, 2).data!];
+  const factor = randomTensor(5, [130, 130], -0.05, 0.05).data!.map((entry, at) => at % 131 ? entry : 20);
+  const solves = localSolves({ gram, table, added, targets: [weights], neighbors: 21 }, 4);
+  const sums = denseSums({ gram, table, weights: [weights], factor }, 4)(table);
+  return Promise.resolve([sums, solves(table, nearestRows(table, table, 21))].map((all) => [...all]));
 }
 
 /** Each routine is a run of the compiler. These cases reach each kind of routine, and `test:variants` takes all in float64. */
@@ -53,6 +68,7 @@ function conforms(title: string, compiler: Compiler, targets: Target[], given: P
             }
           }
           assertEquals(await searches(), await withLimits({ compiler: false }, searches));
+          if (target === CPU32) assertEquals(await gramSums(), await withLimits({ compiler: false }, gramSums));
           assert(builder.built > problems.length);
         }),
     );

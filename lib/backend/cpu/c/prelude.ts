@@ -98,7 +98,7 @@ function halfProducts({ bytes }: Vectors): string {
   return `typedef short halves __attribute__((vector_size(${bytes})));
 ${firstOf("mask halfProducts(halves a, halves b)", ways, portable)}
 INLINE mask kept(mask a) {
-#if __x86_64__
+#if __${bytes === 64 ? "AVX512BW" : bytes === 32 ? "AVX2" : "SSE2"}__
 __asm__("" : "+v"(a));
 #endif
 return a;
