@@ -158,12 +158,12 @@ export function lineOf(mean: Mean, columns: number): Line | undefined {
 /** [n, lines]: their values at the rows of the constant x. */
 export function valuesOfLines(lines: readonly Line[], { data, shape: [rows, columns] }: Tensor): Float64Array {
   const values = new Float64Array(rows * lines.length);
-  for (let row = 0, at = 0; row < rows; row++) {
-    for (const { slopes, intercept } of lines) {
+  lines.forEach(({ slopes, intercept }, k) => {
+    for (let row = 0; row < rows; row++) {
       let total = intercept;
       for (let j = 0; j < columns; j++) total += slopes[j] * data![row * columns + j];
-      values[at++] = total;
+      values[row * lines.length + k] = total;
     }
-  }
+  });
   return values;
 }

@@ -24,6 +24,9 @@ export interface Gram {
   readonly terms: readonly Term[];
   /** How many features they have in all. */
   readonly depth: number;
+  /** How many of those are the products', and the value of a row with itself without those. */
+  readonly linearDepth: number;
+  readonly atZero: number;
   /** The largest feature of a difference, within the table. Rounding moves each row in proportion to it. */
   readonly extent: number;
   /** The value of each row of the constant x with itself. */
@@ -77,6 +80,8 @@ export function gramOf(given: readonly Term[], table: Tensor): Gram {
   return {
     terms,
     depth,
+    linearDepth: linear.length,
+    atZero,
     extent: Math.max(0, ...nonlinear.map((term) => extentOf(term, table))),
     diagonal({ data, shape: [rows, width] }) {
       const values = new Float64Array(rows);

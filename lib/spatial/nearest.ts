@@ -4,7 +4,7 @@ import { type RowRoutine, rowRoutine } from "../backend/cpu/rowwise.ts";
 import type { Store } from "../backend/cpu/schedule.ts";
 import { constant, type Tensor } from "../tensor/tensor.ts";
 import { boxesOf } from "./boxes.ts";
-import { SEARCH, SEARCH_ARGUMENTS } from "./search.ts";
+import { MOVED, SEARCH, SEARCH_ARGUMENTS } from "./search.ts";
 import { treeOf } from "./tree.ts";
 
 /** A part of a search: it adds at most `count` rows to those found, the nearest of those below the row `limit`. */
@@ -29,7 +29,7 @@ function searcherOf(points: Tensor, wanted: number, stages: readonly Stage[], is
     inputs: 2 + width,
     outputs: wanted,
     taskRows: TASK_QUERIES,
-    room: 2 * (wanted + 1),
+    room: 2 * (wanted + MOVED),
     isTransient,
     operations: OPERATIONS_EACH * wanted,
   });

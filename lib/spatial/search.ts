@@ -3,18 +3,26 @@
 import type { Recipe } from "../backend/cpu/job.ts";
 import type { Vectors } from "../backend/cpu/language/vectors.ts";
 import { rowArguments } from "../backend/cpu/rowwise.ts";
+import { unroll } from "../backend/unroll.ts";
 import { distancesToBlock, eachVector, FIELD } from "./distances.ts";
 
 /**
  * A query is the row below which to search, a row to pass over, and a point. It gets the `wanted` number of rows. A stage
- * is a pair of numbers: the most rows that it takes, and the row below which. A task has room for `wanted` + 1 pairs.
+ * is a pair of numbers: the most rows that it takes, and the row below which. A task has room for `wanted` + `MOVED` pairs.
  */
 export const SEARCH_ARGUMENTS = rowArguments("tree", "branches", "root", "width", "stages", "stageCount", "wanted");
+
+/** The pairs that an insertion moves at once. */
+export const MOVED = 4;
 
 /** The best rows so far are in order, as pairs of a distance and a row. Waiting blocks are triples, with an offset too. */
 function source(vectors: Vectors): string {
   const { bytes, lanes } = vectors;
   const each = (line: (name: string, at: number, lane: number) => string): string => eachVector(vectors, line);
+  const shift = unroll(
+    16 * MOVED / bytes,
+    (v) => `store(p + ${32 - bytes * (v + 1)}, loadVec(p + ${16 - bytes * (v + 1)}));`,
+  );
   return `${SEARCH_ARGUMENTS.functions}
 inline precedes(distance, row, p) { return distance < load(p) || distance == load(p) && row < load(p + 8); }
 
@@ -50,7 +58,7 @@ fn walk(tree, branches, root, width, point, limit: real, skipped: real, found, t
         } else if (precedes(distance, row, last) && row != skipped) {
           if (isAmong(row, found, taken) == 0) {
             let p = last - 16;
-            for (; distance < load(p); p -= 16) { store(p + 16, load(p)), store(p + 24, load(p + 8)); }
+            for (; distance < load(p - ${16 * (MOVED - 1)}); p -= ${16 * MOVED}) { ${shift} }
             for (; precedes(distance, row, p); p -= 16) { store(p + 16, load(p)), store(p + 24, load(p + 8)); }
             store(p + 16, distance), store(p + 24, row);
           }
@@ -62,8 +70,8 @@ fn walk(tree, branches, root, width, point, limit: real, skipped: real, found, t
 
 export fn run(args, scratch) {
   ${SEARCH_ARGUMENTS.read}
-  let queries = input, found = output, best = room + 16;
-  store(best - 16, -1.0);
+  let queries = input, found = output, best = room + ${16 * MOVED};
+  for (let p = room; p != best; p += 8) { store(p, -1.0); }
   for (; count > 0; count -= 1, queries += 8 * (width + 2), found += 8 * wanted) {
     let taken = 0;
     for (let stage = stages; stage != stages + 16 * stageCount; stage += 16) {

@@ -5,13 +5,13 @@ import { gramOf, isProduct, type Term } from "../../../../lib/gram/terms.ts";
 import { dot } from "../../../../lib/optimize/vectors.ts";
 import { once } from "../../../../lib/once.ts";
 import { median } from "../../../../lib/statistics/robust.ts";
-import { columnValues, takeRows } from "../../../../lib/tensor/rows.ts";
+import { columnValues } from "../../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { type Line, valuesOfLines } from "../../../process/means.ts";
 import { TUNING } from "../tuning.ts";
-import type { HostRegression } from "./regression.ts";
+import { type HostRegression, probesOf } from "./regression.ts";
 
-const { meanError, probes: PROBES } = TUNING.float32;
+const { meanError } = TUNING.float32;
 
 export interface Expansion {
   /** Whether float32 gives the means closely enough. */
@@ -39,7 +39,7 @@ function withProducts(line: Line, terms: readonly Term[], points: Tensor, weight
 
 /** The expansion with the `weights` α of each function. Its routine must fit in a thread's memory. */
 export function expansionOf(regression: HostRegression, weights: readonly Float64Array[]): Expansion {
-  const { terms, points, points: { shape: [rows] }, noise } = regression;
+  const { terms, points, noise } = regression;
   const { length: functions } = weights;
   const lines = regression.lines.map((line, c) => withProducts(line, terms, points, weights[c]));
   const gram = once(() => gramOf(terms.filter((term) => !isProduct(term)), points));
@@ -56,8 +56,7 @@ export function expansionOf(regression: HostRegression, weights: readonly Float6
   const means = (x: Tensor, width: 4 | 8): Float64Array => meansFrom(x, (width === 4 ? coarse : fine)()(x));
   // Rounding does not depend on where a point lies, but for being greatest among the rows. So some of those measure it.
   const suitsFloat32 = once(() => {
-    const count = Math.min(PROBES, rows);
-    const probes = takeRows(points, Array.from({ length: count }, (_, i) => Math.floor(i * rows / count)));
+    const probes = probesOf(points);
     const tolerance = meanError * Math.sqrt(median(noise));
     const exact = means(probes, 8);
     return means(probes, 4).every((mean, at) => Math.abs(mean - exact[at]) <= tolerance);

@@ -4,6 +4,7 @@ import { PIVOT_FLOOR } from "../../../../lib/backend/backend.ts";
 import { mergeReports } from "../../../../lib/backend/runner.ts";
 import { fitsLocally, type LocalSolves, localSolves } from "../../../../lib/gram/local.ts";
 import { gramOf } from "../../../../lib/gram/terms.ts";
+import { moved } from "../../../../lib/optimize/vectors.ts";
 import type { Moments } from "../../../../lib/statistics/predictive.ts";
 import { once } from "../../../../lib/once.ts";
 import { median } from "../../../../lib/statistics/robust.ts";
@@ -12,7 +13,15 @@ import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { valuesOfLines } from "../../../process/means.ts";
 import { type Conditioned, neighborhoodsOf } from "../../exact/vecchia/neighborhoods.ts";
 import { TUNING } from "../tuning.ts";
-import { type Computed, EPSILON, type HostPosterior, type HostRegression, PLAIN, reportAt } from "./regression.ts";
+import {
+  type Computed,
+  EPSILON,
+  type HostPosterior,
+  type HostRegression,
+  PLAIN,
+  probesOf,
+  reportAt,
+} from "./regression.ts";
 
 const { localMeanError, varianceError } = TUNING.float32;
 
@@ -38,7 +47,7 @@ export function localPosterior(
   regression: HostRegression,
   withJitter: (x: Tensor) => Computed<Moments>,
 ): HostPosterior | undefined {
-  const { terms, points, noise, lines, residuals, residuals: { length: functions } } = regression;
+  const { terms, points, noise, lines, residuals } = regression;
   const gram = gramOf(terms, points);
   const neighbors = Math.min(model.predictionNeighbors, noise.length);
   const problem = { gram, table: points, added: noise, targets: residuals, neighbors };
@@ -47,29 +56,30 @@ export function localPosterior(
   const typicalNoise = median(noise);
 
   const attempt = (x: Tensor, around: Tensor, isCoarse: boolean): Attempt => {
-    const solves = (isCoarse ? coarse : fine)()(x, around);
-    const mean = valuesOfLines(lines, x);
-    const variance = gram.diagonal(x);
+    const { interpolated, complement: variance, leverage, misfit, pivot, magnitude } = (isCoarse ? coarse : fine)()(
+      x,
+      around,
+    );
+    const mean = moved(valuesOfLines(lines, x), 1, interpolated);
     const doubtful: number[] = [];
-    for (let row = 0, at = 0; row < variance.length; row++) {
-      const prior = variance[row];
-      const pivot = solves[at++];
-      variance[row] = Math.max(0, prior - solves[at++]);
-      let misfit = 0;
-      for (let c = 0; c < functions; c++) {
-        mean[row * functions + c] += solves[at++];
-        misfit = Math.max(misfit, solves[at++]);
-      }
-      // Each covariance is off by δ. The mean is then off by about δ ‖K⁻¹y‖, and the variance by a few δ.
-      const delta = EPSILON * (prior + gram.extent / 1000);
-      const isSound = !isCoarse ? pivot > PIVOT_FLOOR.float64 * prior : pivot > 0 &&
-        delta * Math.sqrt(misfit / pivot) < localMeanError * Math.sqrt(variance[row] + typicalNoise) &&
-        4 * delta < varianceError * variance[row];
+    for (let row = 0; row < variance.length; row++) {
+      variance[row] = Math.max(0, variance[row]);
+      // Each covariance is off by δ. The mean is then off by about δ ‖K⁻¹k‖ ‖K⁻¹y‖, and the variance by a few δ.
+      const delta = EPSILON * (magnitude[row] + gram.extent * gram.atZero / 100);
+      const meanError = delta * Math.max(1, leverage[row] / 4) *
+        Math.sqrt(misfit[row] / pivot[row] / (variance[row] + typicalNoise));
+      const isSound = isCoarse
+        ? meanError < localMeanError && 4 * delta < varianceError * variance[row]
+        : pivot[row] > PIVOT_FLOOR.float64 * magnitude[row];
       if (!isSound) doubtful.push(row);
     }
     return { mean, variance, doubtful };
   };
 
+  const suitsFloat32 = once(() => {
+    const probes = probesOf(points);
+    return attempt(probes, neighborhoodsOf(model, probes), true).doubtful.length < probes.shape[0] / 2;
+  });
   const momentsAt = async (x: Tensor, around: Tensor, isCoarse: boolean): Computed<Moments> => {
     const { doubtful, ...values } = attempt(x, around, isCoarse);
     const report = reportAt(PLAIN, isCoarse);
@@ -79,7 +89,8 @@ export function localPosterior(
     replaceRows(values, doubtful, again.values);
     return { values, report: mergeReports(again.report, report) };
   };
-  const moments: HostPosterior["moments"] = (x, inFloat64) => momentsAt(x, neighborhoodsOf(model, x), !inFloat64);
+  const moments: HostPosterior["moments"] = (x, inFloat64) =>
+    momentsAt(x, neighborhoodsOf(model, x), !inFloat64 && suitsFloat32());
   return {
     moments,
     async means(x, inFloat64) {

@@ -6,11 +6,13 @@ import type { Report } from "../../../../lib/backend/runner.ts";
 import type { Term } from "../../../../lib/gram/terms.ts";
 import { moved } from "../../../../lib/optimize/vectors.ts";
 import type { Moments } from "../../../../lib/statistics/predictive.ts";
+import { takeRows } from "../../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { broadcastTo } from "../../../../lib/tensor/views.ts";
 import { noiseOf } from "../../../likelihoods/catalogue.ts";
 import { type Line, lineOf, valuesOfLines } from "../../../process/means.ts";
 import type { Solvers } from "../solvers.ts";
+import { TUNING } from "../tuning.ts";
 
 export interface HostRegression {
   readonly terms: readonly Term[];
@@ -49,6 +51,13 @@ export async function hostRegressionOf(solvers: Solvers): Promise<HostRegression
   const noise = spread.data ?? (await materialize(spread, { device: "cpu" })).value.data!;
   const residuals = solvers.map(({ data }, c) => moved(data!.y.data!, -1, valuesOfLines([lines[c]], points)));
   return { terms, points, noise, lines, residuals };
+}
+
+/** Some of the training `points`, at which to try float32. */
+export function probesOf(points: Tensor): Tensor {
+  const [rows] = points.shape;
+  const count = Math.min(TUNING.float32.probes, rows);
+  return takeRows(points, Array.from({ length: count }, (_, i) => Math.floor(i * rows / count)));
 }
 
 /** `report`, for a result of which some was computed in float32, or none. */

@@ -50,8 +50,12 @@ for (const [name, model] of Object.entries({ exact, local })) {
       assertClose(fine.values.variance.map((own, row) => own / variance.data[row]), variance.data.map(() => 1), 1e-7);
 
       const { values, report } = await solverMoments(solvers, points, {});
-      assertEquals([fine.report.precision, report.precision], ["float64", "float32"]);
-      assert(values.variance.some((own, row) => own !== fine.values.variance[row]));
+      assertEquals(fine.report.precision, "float64");
+      const isRounded = values.variance.some((own, row) => own !== fine.values.variance[row]);
+      assertEquals(
+        [isRounded, report.precision],
+        model === local && noise < 1e-3 ? [false, "float64"] : [true, "float32"],
+      );
       values.variance.forEach((own, row) => assertClose(Math.sqrt(own / variance.data[row]), 1, 2e-3, `row ${row}`));
       values.mean.forEach((own, at) =>
         assertClose((own - mean.data[at]) / Math.sqrt(variance.data[at >> 1] + noise), 0, 4e-4, `mean ${at}`, 1)
