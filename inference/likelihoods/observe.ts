@@ -1,6 +1,6 @@
 /** From the marginals of the functions to the distribution of a new observation. This always runs in float64. */
 
-import { byChunks } from "../../lib/backend/chunks.ts";
+import { byChunks, type RowFunction } from "../../lib/backend/chunks.ts";
 import { tabulated } from "../../lib/optimize/vectors.ts";
 import { mixedRows } from "../../lib/statistics/mixtures.ts";
 import { categoricals, type Predictive } from "../../lib/statistics/predictive.ts";
@@ -21,6 +21,46 @@ const SMOOTH_NODES = 32;
 /** Nodes in each quarter of the rule for peaked ones. */
 const PEAKED_NODES = 32;
 
+/** Likelihoods never change, so the plans of each last as long as it does. */
+const plans = new WeakMap<Likelihood, Map<string, RowFunction<string>>>();
+
+/** The row function of this `name`, which `formula` makes of the likelihood alone. */
+function planned<Name extends string>(
+  likelihood: Likelihood,
+  name: string,
+  formula: (likelihood: Likelihood, ...tables: Tensor[]) => Record<Name, Tensor>,
+  chunk: number,
+): RowFunction<Name> {
+  if (!plans.has(likelihood)) plans.set(likelihood, new Map());
+  const known = plans.get(likelihood)!;
+  if (!known.has(name)) known.set(name, byChunks(formula.bind(null, likelihood), chunk, CPU));
+  return known.get(name)!;
+}
+
+function classLogs(likelihood: Likelihood, ...tables: Tensor[]): { logs: Tensor } {
+  const rules = rulesOf(likelihood);
+  const [mean, variance] = rules.perClass ? tables.map(transpose) : tables;
+  return { logs: transpose(rules.logProbabilities!(likelihood, { mean, variance })) };
+}
+
+function totals(
+  likelihood: Likelihood,
+  mean: Tensor,
+  variance: Tensor,
+  ...others: Tensor[]
+): Record<"mean" | "variance", Tensor> {
+  const { moments } = rulesOf(likelihood);
+  const average = (g: (f: Tensor) => Tensor): Tensor =>
+    expectation({ mean, variance }, (f) => broadcastTo(g(f), f.shape), SMOOTH_NODES);
+  const centre = average((f) => moments!(likelihood, f, others).mean);
+  return {
+    mean: centre,
+    variance: average((f) =>
+      add(moments!(likelihood, f, others).variance, square(sub(moments!(likelihood, f, others).mean, centre)))
+    ),
+  };
+}
+
 /** The predictive distribution, given constant marginals with one row for each point. */
 export async function observe(likelihood: Likelihood, latent: Latent): Promise<Predictive> {
   const rules = rulesOf(likelihood);
@@ -28,12 +68,9 @@ export async function observe(likelihood: Likelihood, latent: Latent): Promise<P
   if (latent.second) return await mixedOverFurther(likelihood, latent);
   if (!rules.logProbabilities) return integrated(likelihood, latent);
   const classes = likelihood.classes!.length;
-  const of = (...tables: Tensor[]): { logs: Tensor } => {
-    const [mean, variance] = rules.perClass ? tables.map(transpose) : tables;
-    return { logs: transpose(rules.logProbabilities!(likelihood, { mean, variance })) };
-  };
   const chunk = rules.perClass ? Math.ceil(1024 / classes / Math.ceil(classes / 32)) : CHUNK;
-  return categoricals((await byChunks(of, chunk, CPU)(latent.mean, latent.variance)).values.logs, classes);
+  const { values } = await planned(likelihood, "classes", classLogs, chunk)(latent.mean, latent.variance);
+  return categoricals(values.logs, classes);
 }
 
 /** The mixture over the nodes of a quadrature rule for the further functions. Each node is one more row. */
@@ -52,18 +89,7 @@ async function mixedOverFurther(likelihood: Likelihood, latent: Latent): Promise
 
 /** The main function integrated out, given the values of any `others` at each row. */
 async function integrated(likelihood: Likelihood, latent: Latent, others: readonly Tensor[] = []): Promise<Predictive> {
-  const { moments, logDensity, cdf, peak } = rulesOf(likelihood);
-  const totals = (mean: Tensor, variance: Tensor, ...others: Tensor[]): Record<"mean" | "variance", Tensor> => {
-    const average = (g: (f: Tensor) => Tensor): Tensor =>
-      expectation({ mean, variance }, (f) => broadcastTo(g(f), f.shape), SMOOTH_NODES);
-    const centre = average((f) => moments!(likelihood, f, others).mean);
-    return {
-      mean: centre,
-      variance: average((f) =>
-        add(moments!(likelihood, f, others).variance, square(sub(moments!(likelihood, f, others).mean, centre)))
-      ),
-    };
-  };
+  const { logDensity, cdf, peak } = rulesOf(likelihood);
 
   // Gauss–Hermite nodes would step over a likelihood that is sharper than f is certain, as it is far from the data.
   const deviationAt = (row: number): number => Math.sqrt(latent.variance.data![row]) + 1e-12;
@@ -95,7 +121,8 @@ async function integrated(likelihood: Likelihood, latent: Latent, others: readon
   );
 
   return {
-    ...(await byChunks(totals, CHUNK, CPU)(latent.mean, latent.variance, ...others)).values,
+    ...(await planned(likelihood, `moments ${others.length}`, totals, CHUNK)(latent.mean, latent.variance, ...others))
+      .values,
     shape: supportOf(likelihood) === "count" ? "whole" : "continuous",
     cdf(row, y) {
       const { nodes, weights } = ruleForCdf(row, y);

@@ -71,6 +71,9 @@ export interface Latents {
   readonly report: Report;
 }
 
+/** A fitted model never changes, so the graph of its posterior is built once. */
+const posteriors = new WeakMap<FittedGp, LatentPosterior>();
+
 /** Those of a model that has no parts and is no mixture of models, at the rows of the constant x. */
 export async function latentsAt(
   formulas: PosteriorFormulas,
@@ -80,7 +83,8 @@ export async function latentsAt(
   noiseVariance?: Tensor,
 ): Promise<Latents> {
   const { model: { likelihood, channels }, units } = fitted;
-  const posterior = latentPosteriorOf(formulas, fitted.model);
+  if (!posteriors.has(fitted)) posteriors.set(fitted, latentPosteriorOf(formulas, fitted.model));
+  const posterior = posteriors.get(fitted)!;
   const { perClass } = rulesOf(likelihood);
   const further = likelihood.kernel ? likelihood.extraFunctions ?? 1 : 0;
   const at = (state: unknown, given: Tensor, found?: Tensor): Record<string, Tensor> => {
