@@ -20,6 +20,8 @@ export interface BoxCox {
 
 /** A power of exactly 0 is taken to be this, so that one formula serves all. */
 const LEAST_POWER = 1e-9;
+/** A greater exponent would magnify the rounding of its base. */
+const MOST_EXPONENT = 1000;
 
 /** log u of a value within the range. */
 export function logRatio({ origin, unit }: BoxCox, y: number): number {
@@ -38,11 +40,13 @@ export function boxCox(transform: BoxCox): Bijection {
     return y === near ? t : t + (y - near) * slope(y);
   };
   const [least, most, lowSlope, highSlope] = [forward(low), forward(high), slope(low), slope(high)];
+  const exponent = 1 / power;
+  const isSteep = Math.abs(exponent) > MOST_EXPONENT;
   const inverse = (t: number): number => {
     if (t > most) return high + (t - most) / highSlope;
     if (t < least) return low === origin ? low : low + (t - least) / lowSlope;
     const step = Math.max(-1, power * t / gain);
-    return origin + unit * (power === 1 ? 1 + step : Math.exp(Math.log1p(step) / power));
+    return origin + unit * (isSteep ? Math.exp(Math.log1p(step) / power) : (1 + step) ** exponent);
   };
   return { forward, inverse, logJacobian: (y) => Math.log(slope(y)) };
 }

@@ -8,7 +8,7 @@ import { interleave } from "../../../lib/statistics/predictive.ts";
 import { arange, tensor } from "../../../lib/tensor/create.ts";
 import { div, maximum, square, sub } from "../../../lib/tensor/elementwise.ts";
 import { gather } from "../../../lib/tensor/indexing.ts";
-import { matmul, solveLower } from "../../../lib/tensor/linalg.ts";
+import { matmul, solveLower, solveUpper } from "../../../lib/tensor/linalg.ts";
 import { eye } from "../../../lib/tensor/matrix.ts";
 import { sum } from "../../../lib/tensor/reduce.ts";
 import { columnValues } from "../../../lib/tensor/rows.ts";
@@ -32,8 +32,8 @@ import type { Geometry } from "../exact/vecchia/geometry.ts";
 import { VECCHIA, vecchia, vecchiaLeftOut } from "../exact/vecchia/vecchia.ts";
 import type { ModelKind } from "../kind.ts";
 
-/** One solved model for each function. They share their kernel, their points and their noise. */
-export type Solvers = readonly (GpModel & { readonly data?: Dataset })[];
+/** One solved model for each function. They share their kernel, their points and their noise. Any `weights` are K⁻¹y. */
+export type Solvers = readonly (GpModel & { readonly data?: Dataset; readonly weights?: Tensor })[];
 
 /** What is to be solved. */
 export interface Regression {
@@ -95,8 +95,17 @@ function exactLeftOut({ factor, weights, added }: Posterior, targets: Tensor, co
 export async function solvedExactly(problem: Regression, count: number, host: DeviceOptions): Promise<Solution> {
   const model = exact({ kernel: problem.kernel, mean: 0 });
   const solvers = datasetsOf(problem).map((data) => ({ ...model, data }));
-  const { value, report } = await materialize(exactLeftOut(sharedPosterior(solvers), problem.targets, count), host);
-  return { solvers, leftOut: { mean: value.mean.data!, variance: value.variance.data! }, warnings: report.warnings };
+  const posterior = sharedPosterior(solvers);
+  const alpha = solveUpper(transpose(posterior.factor), transpose(posterior.weights));
+  const { value, report } = await materialize({ ...exactLeftOut(posterior, problem.targets, count), alpha }, host);
+  return {
+    solvers: solvers.map((solver, c) => ({
+      ...solver,
+      weights: constant(columnValues(value.alpha, c), [problem.x.shape[0]]),
+    })),
+    leftOut: { mean: value.mean.data!, variance: value.variance.data! },
+    warnings: report.warnings,
+  };
 }
 
 /** Some `rows` of solvers, each as the others predict it. */

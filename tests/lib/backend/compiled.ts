@@ -33,7 +33,7 @@ function gramSums() {
   const factor = randomTensor(5, [130, 130], -0.05, 0.05).data!.map((entry, at) => at % 131 ? entry : 20);
   const solves = localSolves({ gram, table, added, targets: [weights], neighbors: 21 }, 4);
   const sums = denseSums({ gram, table, weights: [weights], factor }, 4)(table);
-  return Promise.resolve([sums, solves(table, nearestRows(table, table, 21))].map((all) => [...all]));
+  return Promise.resolve([sums, ...Object.values(solves(table, nearestRows(table, table, 21)))].map((all) => [...all]));
 }
 
 /** Each routine is a run of the compiler. These cases reach each kind of routine, and `test:variants` takes all in float64. */
@@ -68,7 +68,9 @@ function conforms(title: string, compiler: Compiler, targets: Target[], given: P
             }
           }
           assertEquals(await searches(), await withLimits({ compiler: false }, searches));
-          if (target === CPU32) assertEquals(await gramSums(), await withLimits({ compiler: false }, gramSums));
+          if (target === CPU32 && (THOROUGH || compiler.bytes === 32)) {
+            assertEquals(await gramSums(), await withLimits({ compiler: false }, gramSums));
+          }
           assert(builder.built > problems.length);
         }),
     );

@@ -17,7 +17,7 @@ import { factorAt } from "../../../process/posterior.ts";
 import type { Prior } from "../../../process/process.ts";
 import { TUNING } from "../tuning.ts";
 import { type Expansion, expansionOf } from "./expansion.ts";
-import { EPSILON, type HostPosterior, type HostRegression, reportAt } from "./regression.ts";
+import { EPSILON, type HostPosterior, type HostRegression, PLAIN, reportAt } from "./regression.ts";
 
 const { varianceError, leastRows, probes: PROBES } = TUNING.float32;
 
@@ -35,11 +35,21 @@ async function solved(
   host: DeviceOptions,
 ): Promise<Solved> {
   const { points, noise, residuals } = regression;
+  const solution = (weights: readonly Float64Array[], report: Report, factor?: Tensor): Solved => ({
+    weights,
+    expansion: expansionOf(regression, weights),
+    factor: factor?.data,
+    report,
+  });
+  if (regression.weights && !keepsFactor) return solution(regression.weights, PLAIN);
   const factor = factorAt(prior, points, constant(noise, [noise.length]));
+  if (regression.weights) {
+    const { value, report } = await materialize(factor, host);
+    return solution(regression.weights, report, value);
+  }
   const alpha = choleskySolve(factor, constant(interleave(residuals), [noise.length, residuals.length]));
   const { value, report } = await materialize({ alpha, factor: keepsFactor ? factor : undefined }, host);
-  const weights = residuals.map((_, c) => columnValues(value.alpha, c));
-  return { weights, expansion: expansionOf(regression, weights), factor: value.factor?.data, report };
+  return solution(residuals.map((_, c) => columnValues(value.alpha, c)), report, value.factor);
 }
 
 /** The typical error of a variance from the coarse routine, given the prior's and what the factor's head leaves of that. */

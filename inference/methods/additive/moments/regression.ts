@@ -22,6 +22,8 @@ export interface HostRegression {
   /** For each function: its prior mean, and its targets less that. */
   readonly lines: readonly Line[];
   readonly residuals: readonly Float64Array[];
+  /** K⁻¹ times each of those, if the solvers hold that. */
+  readonly weights?: readonly Float64Array[];
 }
 
 /** Some values at the rows of x, and how they were computed. Means are [n, functions]. */
@@ -50,7 +52,9 @@ export async function hostRegressionOf(solvers: Solvers): Promise<HostRegression
   const spread = broadcastTo(variance, [rows]);
   const noise = spread.data ?? (await materialize(spread, { device: "cpu" })).value.data!;
   const residuals = solvers.map(({ data }, c) => moved(data!.y.data!, -1, valuesOfLines([lines[c]], points)));
-  return { terms, points, noise, lines, residuals };
+  const stored = solvers.map(({ weights }) => weights?.data);
+  const weights = stored.every((own): own is Float64Array => own?.length === rows) ? stored : undefined;
+  return { terms, points, noise, lines, residuals, weights };
 }
 
 /** Some of the training `points`, at which to try float32. */

@@ -1,6 +1,6 @@
 import { solverMeans, solverMoments } from "../../../../inference/methods/additive/moments/moments.ts";
 import { solverMarginals } from "../../../../inference/methods/additive/posterior.ts";
-import type { Solvers } from "../../../../inference/methods/additive/solvers.ts";
+import { solvedExactly, type Solvers } from "../../../../inference/methods/additive/solvers.ts";
 import { category } from "../../../../kernels/category.ts";
 import { constantKernel } from "../../../../kernels/constant.ts";
 import { rowRange } from "../../../../lib/tensor/rows.ts";
@@ -78,6 +78,18 @@ Deno.test("means that are asked for first are those that come with the variances
   const means = await solverMeans(solvers, points, {});
   assertClose(means, await c.evaluate(solverMarginals(solvers, points).mean, CPU), 1e-4);
   assertEquals((await solverMoments(solvers, points, {})).values.mean, means);
+});
+
+Deno.test("the weights that an exact solve stores give the means of its formulas", async () => {
+  const x = t.tensor(training.slice(0, 40));
+  const problem = { kernel, x, targets: t.tensor(randomRows(7, 40, 2)), noiseVariance: t.full([40], 0.1) };
+  const { solvers } = await solvedExactly(problem, 1, CPU);
+  assertEquals(solvers.map(({ weights }) => weights!.shape), [[40], [40]]);
+  assertClose(
+    await solverMeans(solvers, points, {}),
+    await c.evaluate(solverMarginals(solvers, points).mean, CPU),
+    1e-10,
+  );
 });
 
 Deno.test("neighbours that repeat each other without noise get jitter, and say so", async () => {
