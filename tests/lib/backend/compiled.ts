@@ -91,7 +91,7 @@ export function testConformanceOf(program: string, at: Record<256 | 512, Target>
   conforms(
     `${program} with no instruction of x86's by name`,
     { program, bytes: 64, flags: narrow },
-    [CPU, CPU32],
+    [at[256]],
     some,
     true,
   );

@@ -10,7 +10,7 @@ import { draws, linspace, randomRows, randomTensor } from "../../numbers.ts";
 import { asHardware, patched, USUAL } from "./staging.ts";
 import { THOROUGH } from "../../project.ts";
 
-/** These take a minute each on a software adapter, and are left to `test:variants`. */
+/** These take up to a minute each on a software adapter, and are left to `test:variants`. */
 const thoroughTestOnGpu = THOROUGH ? slowTestOnGpu : () => {};
 
 const FREE = { ...USUAL, cpuOperation: 1, shader: 0 };
@@ -85,12 +85,12 @@ testOn([CPU32, GPU], "variances too small for float32 come from float64, and the
   }
 });
 
-slowTestOnGpu(
+thoroughTestOnGpu(
   "a fit that is interrupted in float32 resumes to the unbroken result",
   () =>
     asHardware(FREE, async () => {
       const data = generated(800, 3);
-      const options = { check: false, search: false, regularize: false, epochs: 3 };
+      const options = { check: false, search: false, regularize: false, epochs: 8 };
       const stop = new AbortController();
       const cut = await c.fit(c.exact(), data, { ...options, signal: stop.signal, onProgress: () => stop.abort() });
       assertEquals([cut.ending, cut.device], ["aborted", "webgpu"]);
