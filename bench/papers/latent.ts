@@ -77,14 +77,15 @@ async function timeForSum(
   options: c.FitOptions,
 ): Promise<number> {
   const [rows, chains] = [100, 4];
-  const settings = { sampler, chains, draws, warmup: draws / 4, components: chains * draws, noiseVariance: 0.1 };
+  const kept = Math.min(draws, 250); // a model keeps at most 1,000 states, evenly spaced
+  const settings = { sampler, chains, draws, warmup: draws / 4, components: chains * kept, noiseVariance: 0.1 };
   const model = c.freeze(c.latentVariance(settings), "likelihood.noiseVariance");
   const started = performance.now();
   const fitted = await fitAsPublished(model, univariate(1, rows, false), options);
   const time = performance.now() - started;
   const z = (fitted.model as LatentVariance).states!.latent.data!;
-  const means = Array.from({ length: chains * draws }, (_, at) => average(z.subarray(rows * at, rows * (at + 1))));
-  return time / effectiveSampleSize(Array.from({ length: chains }, (_, k) => means.slice(k * draws, (k + 1) * draws)));
+  const means = Array.from({ length: chains * kept }, (_, at) => average(z.subarray(rows * at, rows * (at + 1))));
+  return time / effectiveSampleSize(Array.from({ length: chains }, (_, k) => means.slice(k * kept, (k + 1) * kept)));
 }
 
 const samplers: Experiment = async (options) => {

@@ -47,8 +47,10 @@ function manyRows({ schema }: Fitted): Record<string, unknown[]> {
     header: true,
     skipEmptyLines: true,
   });
-  return Object.fromEntries(schema!.features.map(({ name, kind }) => {
-    const cells = data.map((row) => kind !== "number" ? row[name] : row[name] ? Number(row[name]) : NaN);
+  return Object.fromEntries(schema!.features.map(({ name }) => {
+    const texts = data.map((row) => row[name]);
+    const isNumeric = texts.every((text) => text === "NA" || !Number.isNaN(Number(text)));
+    const cells = isNumeric ? texts.map(parseFloat) : texts;
     return [name, Array.from({ length: Number(rows) }, (_, row) => cells[row % cells.length])];
   }));
 }

@@ -114,16 +114,22 @@ function marksOf(
   return decimalsOf(sample, sheet, options, ".");
 }
 
+/** Columns are turned into so many rows at a time, which stay in the cache. */
+const CACHED_ROWS = 256;
+
 /** The sheet of `columns`. Its rows are numbered from 1, and numbers are never read again from text. */
 export function sheetOfColumns(columns: Columns, options: Opening): MemorySheet {
   const lists = [...columns.values()];
   const [{ length: rows }] = lists;
   checkLimit("cells", rows * lists.length);
   const numbers = new Float64Array(rows * lists.length);
-  for (const [j, list] of lists.entries()) {
-    for (let row = 0, at = j; row < rows; row++, at += lists.length) {
-      const value = list[row];
-      numbers[at] = typeof value === "number" ? value : NaN;
+  for (let first = 0; first < rows; first += CACHED_ROWS) {
+    const end = Math.min(rows, first + CACHED_ROWS);
+    for (const [j, list] of lists.entries()) {
+      for (let row = first, at = first * lists.length + j; row < end; row++, at += lists.length) {
+        const value = list[row];
+        numbers[at] = typeof value === "number" ? value : NaN;
+      }
     }
   }
   const cell = (row: number, column: number): string => cellOf(lists[column][row]);

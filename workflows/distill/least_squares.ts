@@ -1,8 +1,9 @@
 /** Weighted ridge regression on a student's ramps and basis functions, a chunk of rows at a time. */
 
+import { lookupOf } from "../../inference/compose/distilled/lookup.ts";
 import type { Student } from "../../inference/compose/distilled/model.ts";
 import { basisAt, headsAt } from "../../inference/compose/distilled/student.ts";
-import { interpolated, type Term } from "../../inference/compose/distilled/terms.ts";
+import type { Term } from "../../inference/compose/distilled/terms.ts";
 import type { FitOptions } from "../../inference/model/fit_options.ts";
 import { compileConstants, materialize } from "../../lib/backend/evaluate.ts";
 import { breather } from "../../lib/breathe.ts";
@@ -10,7 +11,7 @@ import { addTo } from "../../lib/optimize/vectors.ts";
 import { mul } from "../../lib/tensor/elementwise.ts";
 import { cholesky, choleskySolve, matmul } from "../../lib/tensor/linalg.ts";
 import { addToDiagonal } from "../../lib/tensor/matrix.ts";
-import { rowRange } from "../../lib/tensor/rows.ts";
+import { firstColumnsOf, rowRange } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { concat, transpose } from "../../lib/tensor/views.ts";
 import { columnsOf, type Heads, tableFrom } from "./heads.ts";
@@ -34,7 +35,7 @@ export const CHUNK = 2048;
 
 /** The coordinates of the filled constant x. */
 export function coordinatesAt(terms: readonly Term[], embedding: Tensor, x: Tensor): Tensor {
-  return interpolated(terms, tableOf(terms, embedding), x);
+  return firstColumnsOf(lookupOf(terms, tableOf(terms, embedding), x.shape[1])(x), embedding.shape[1]);
 }
 
 /** The student whose heads have these `weights` [ramps + m, heads]. */

@@ -95,7 +95,8 @@ export async function fitStudent(set: TransferSet, bytes: number, options: Stude
   const [fixed, each] = [bytesOf(learned, targets, 0), bytesOf(learned, targets, 1) - bytesOf(learned, targets, 0)];
   const more = Math.min(TUNING.points.most, Math.floor((bytes / 2 - fixed) / each)) - learned.inducing.shape[0];
   if (isRough(smooth) && more > TUNING.points.neighbors) {
-    smooth = await smoothFit(withMorePoints(learned, x, smooth.errors, more, child(key, 2)), set, options);
+    const larger = await smoothFit(withMorePoints(learned, x, smooth.errors, more, child(key, 2)), set, options);
+    if (average(smooth.errors) - average(larger.errors) > TUNING.negligible) smooth = larger;
   }
 
   const { basis, regression, fitted } = smooth;

@@ -8,7 +8,7 @@ import { interpolate } from "../../transforms/piecewise_linear.ts";
 import { logSoftmax } from "../calibration/classes.ts";
 import { type Distilled, locationCount, type NumberForm } from "./model.ts";
 import { tabulatedPredictive } from "./quantile_table.ts";
-import { type Curve, isCurve } from "./terms.ts";
+import { isCurve } from "./terms.ts";
 
 /** How some rows lie to the training inputs. */
 export interface Extrapolation {
@@ -18,25 +18,27 @@ export interface Extrapolation {
   readonly distant: readonly number[];
 }
 
-export function extrapolationOf({ student: { terms } }: Distilled, x: Tensor): Extrapolation {
-  const { data, shape: [rows, columns] } = x;
-  const widening = new Float64Array(rows).fill(1);
-  const isDistant = ({ column, knots, range }: Curve): boolean => {
-    const [low, high] = range!;
-    const reach = knots.at(-1)! - high;
-    let furthest = 0;
-    for (let row = 0; row < rows; row++) {
-      const excess = Math.max(low - data![row * columns + column], data![row * columns + column] - high);
-      if (excess > reach) widening[row] = Math.max(widening[row], Math.min(MOST_WIDENING, excess / reach));
-      if (excess > furthest) furthest = excess;
-    }
-    return furthest > high - low;
-  };
-  const distant = terms.filter(isCurve).filter((term) => term.range && isDistant(term)).map(({ column }) => column);
-  return { widening, distant };
-}
-
 const MOST_WIDENING = 1e3;
+
+export function extrapolationOf({ student: { terms } }: Distilled, x: Tensor): Extrapolation {
+  const { data, shape: [rows, width] } = x;
+  const curves = terms.filter(isCurve).filter(({ range }) => range);
+  const columns = Int32Array.from(curves, ({ column }) => column);
+  const [lows, highs] = [0, 1].map((side) => Float64Array.from(curves, ({ range }) => range![side]));
+  const widening = new Float64Array(rows).fill(1);
+  const distant = new Set<number>();
+  for (let row = 0; row < rows; row++) {
+    for (let i = 0; i < columns.length; i++) {
+      const value = data![row * width + columns[i]];
+      if (value >= lows[i] && value <= highs[i]) continue;
+      const excess = Math.max(lows[i] - value, value - highs[i]);
+      const reach = curves[i].knots.at(-1)! - highs[i];
+      widening[row] = Math.max(widening[row], Math.min(MOST_WIDENING, excess / reach));
+      if (excess > highs[i] - lows[i]) distant.add(columns[i]);
+    }
+  }
+  return { widening, distant: [...distant].sort((a, b) => a - b) };
+}
 
 /** The columns of `heads` from `first`, row-major. */
 function someHeads(heads: Tensor, first: number, count: number): Float64Array {

@@ -8,10 +8,9 @@ import { checkMoments } from "../../../lib/statistics/mixtures.ts";
 import { median } from "../../../lib/statistics/robust.ts";
 import { inputNames } from "../../../lib/table/schema.ts";
 import { add, mul } from "../../../lib/tensor/elementwise.ts";
-import { checkSize, sizeOf } from "../../../lib/tensor/shape.ts";
+import { sameShape, sizeOf } from "../../../lib/tensor/shape.ts";
 import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, expandDims, reshape } from "../../../lib/tensor/views.ts";
-import { scoresOf } from "../../../lib/trees/boosting.ts";
 import { checkTrees } from "../../../lib/trees/tree.ts";
 import { schemaOf } from "../../model/columns.ts";
 import type { Estimator, Predictor } from "../../model/contracts.ts";
@@ -19,8 +18,8 @@ import { choiceLines, type Fitted } from "../../model/model.ts";
 import { gp } from "../../process/process.ts";
 import { answersOf, extrapolationOf } from "./answers.ts";
 import { type Distilled, locationCount } from "./model.ts";
-import { addScores, coordinatesIn, headsAt, smoothHeads } from "./student.ts";
-import { featuresAt, interpolated, isCurve, lengthOf } from "./terms.ts";
+import { addTrees, coordinatesIn, headsAt, smoothHeads, sumsAt } from "./student.ts";
+import { isCurve, lengthOf } from "./terms.ts";
 
 const ON_THE_CPU = "A distilled model is evaluated in float64 on the CPU.";
 
@@ -34,15 +33,14 @@ function distanceWarnings(fitted: Fitted, distant: readonly number[]): string[] 
 /** Draws that have the model's marginals. Their correlation is that of its typical basis function. */
 function drawsOf(model: Distilled): Predictor["draws"] {
   const { student, functions = 1 } = model;
-  const { terms, table, trees, precisions } = student;
   return (key, count, sampler) => {
-    const prior = gp(rationalQuadratic({ lengthscale: (2 * median(precisions.data!)) ** -0.5, alpha: 1 }));
+    const prior = gp(rationalQuadratic({ lengthscale: (2 * median(student.precisions.data!)) ** -0.5, alpha: 1 }));
     const each = Array.from({ length: functions }, (_, k) => sampler.process(prior, child(key, k), count));
     return (x) => {
       if (!x.data) throw new TypeError("This model prepares its inputs on the host: pass x as numbers");
-      const sums = interpolated(terms, table, x);
+      const sums = sumsAt(student, x);
       const heads = compileNow(() => smoothHeads(student, sums))();
-      if (trees) addScores(heads.data!, heads.shape[1], scoresOf(trees, featuresAt(terms, x)));
+      addTrees(heads, student, x);
       const { mean, variance } = answersOf(model, heads, extrapolationOf(model, x).widening);
       const shape = [x.shape[0], functions];
       const unit = concat(each.map((drawn) => expandDims(drawn(coordinatesIn(student, sums)), -1)), -1);
@@ -60,8 +58,11 @@ function validate(model: Distilled, x: Tensor): void {
   for (const term of terms) {
     if (term.column + (isCurve(term) ? 1 : term.width) > columns) throw new RangeError("it reads a column too many");
   }
-  checkSize("its table", table, terms.reduce((total, term) => total + lengthOf(term), 0) * table.shape[1]);
-  const sums = interpolated(terms, table, x);
+  const knots = terms.reduce((total, term) => total + lengthOf(term), 0);
+  if (!sameShape(table.shape, [knots, student.inducing.shape[1] + student.weights.shape[1]])) {
+    throw new RangeError("its table is not that of its terms");
+  }
+  const sums = sumsAt(student, x);
   const { shape } = smoothHeads(student, sums);
   if (!numbers === !classes || shape[1] !== locations + (numbers ? 1 : 0) + (functions ? 2 * functions : 1)) {
     throw new RangeError("its heads are not those that it predicts");

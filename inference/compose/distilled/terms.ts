@@ -1,7 +1,7 @@
 /** The inputs of a distilled model: each is a piecewise linear function of a number, or a value for each level. */
 
 import { columnValues } from "../../../lib/tensor/rows.ts";
-import { constant, type Tensor } from "../../../lib/tensor/tensor.ts";
+import type { Tensor } from "../../../lib/tensor/tensor.ts";
 import type { Feature } from "../../../lib/trees/bins.ts";
 
 export type Term = Curve | Levels;
@@ -61,46 +61,4 @@ export function featuresAt(terms: readonly Term[], x: Tensor): Feature[] {
       ? { values: curveValues(term, x), categorical: false }
       : { values: codesOf(term, x), categorical: term.width > 1 }
   );
-}
-
-function addCurve(sums: Float64Array, table: Float64Array, { knots }: Curve, values: Float64Array): void {
-  const width = sums.length / values.length;
-  for (let row = 0; row < values.length; row++) {
-    const k = segmentAt(knots, values[row]);
-    const share = Math.max(0, Math.min(1, (values[row] - knots[k]) / (knots[k + 1] - knots[k])));
-    for (let to = row * width, from = k * width, end = to + width; to < end; to++, from++) {
-      sums[to] += table[from] + share * (table[from + width] - table[from]);
-    }
-  }
-}
-
-function addLevels(sums: Float64Array, table: Float64Array, term: Levels, x: Tensor): void {
-  const { data, shape: [rows, columns] } = x;
-  const width = sums.length / rows;
-  for (let row = 0; row < rows; row++) {
-    for (let level = 0; level < term.width; level++) {
-      const share = data![row * columns + term.column + level];
-      if (share === 0) continue;
-      for (let j = 0; j < width; j++) sums[row * width + j] += share * table[level * width + j];
-    }
-  }
-}
-
-/** [n, width]: the sum over the terms of their rows of `table` [knots, width], interpolated at each row of x. */
-export function interpolated(
-  terms: readonly Term[],
-  table: Tensor,
-  x: Tensor,
-  features: readonly Feature[] = featuresAt(terms, x),
-): Tensor {
-  const shape = [x.shape[0], table.shape[1]];
-  const sums = new Float64Array(shape[0] * shape[1]);
-  let first = 0;
-  terms.forEach((term, i) => {
-    const own = table.data!.subarray(first * shape[1]);
-    if (isCurve(term)) addCurve(sums, own, term, features[i].values);
-    else addLevels(sums, own, term, x);
-    first += lengthOf(term);
-  });
-  return constant(sums, shape);
 }

@@ -52,6 +52,7 @@ export interface Routine {
   readonly entry: Entry;
 }
 
+const GROWTH_PAGES = 1024;
 const MAX_ROUTINES = 2000;
 
 export class Machine {
@@ -74,8 +75,10 @@ export class Machine {
   reserve(bytes: number): void {
     const missing = Math.ceil((bytes + WIDEST - this.memory.buffer.byteLength) / PAGE);
     if (missing <= 0) return;
+    // Growing is slow however little is added, so a small memory doubles.
+    const pages = this.memory.buffer.byteLength / PAGE;
     try {
-      this.memory.grow(missing);
+      this.memory.grow(Math.max(missing, Math.min(pages, GROWTH_PAGES, this.#granted[1] - pages)));
     } catch (cause) {
       throw new CapacityError(
         `This needs ${Math.ceil(bytes / 2 ** 20)} MB of memory, and the system refuses that: ` +

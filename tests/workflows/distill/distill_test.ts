@@ -4,12 +4,13 @@ import { tensorsOf } from "../../../lib/tensor/tree.ts";
 import { normalFrom, uniformStream } from "../../../lib/random/key.ts";
 import * as c from "../../../mod.ts";
 import * as light from "../../../predict.ts";
-import { interpolated } from "../../../inference/compose/distilled/terms.ts";
+import { sumsAt } from "../../../inference/compose/distilled/student.ts";
+import { coordinatesAt } from "../../../workflows/distill/least_squares.ts";
 import { filled } from "../../../inference/model/filling.ts";
 import { inputsFor } from "../../../inference/model/inputs.ts";
 import { decodeArchive, encodeArchive } from "../../../lib/safetensors.ts";
 import { rowLists } from "../../../lib/tensor/rows.ts";
-import { rampsAt, tableOf } from "../../../workflows/distill/ramps.ts";
+import { rampsAt } from "../../../workflows/distill/ramps.ts";
 import { TUNING } from "../../../workflows/distill/tuning.ts";
 import { matmul, normal, tensor } from "../../../tensor.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects, assertThrows } from "../../assert.ts";
@@ -47,7 +48,7 @@ Deno.test("a student's table gives what its ramps and levels give", async () => 
   assertClose(rowLists(ramps)[1], [1, 0.4, 0, 0, 1, 0.2 / 0.375, 0], 1e-12);
   const weights = tensor(await c.evaluate(normal(c.key(1), [7, 3])));
   assertClose(
-    interpolated(terms, tableOf(terms, weights), x).data,
+    coordinatesAt(terms, weights, x).data,
     (await c.evaluate(matmul(ramps, weights))).data,
     1e-12,
   );
@@ -81,8 +82,8 @@ Deno.test("no training row is in an exported model, as numbers, as a donor or as
   const leastDistance = (points, rows) =>
     Math.min(...points.flatMap((point) => rows.map((row) => Math.hypot(...point.map((value, j) => value - row[j])))));
   const x = filled(small.filling, inputsFor(small, TRAIN));
-  const { terms, table, inducing } = small.model.student;
-  assert(leastDistance(rowLists(inducing), rowLists(interpolated(terms, table, x))) > 1e-3);
+  const { student } = small.model;
+  assert(leastDistance(rowLists(student.inducing), rowLists(sumsAt(student, x))) > 1e-3);
   assert(leastDistance(rowLists(small.filling.donors), rowLists(x)) > 1e-2);
   assert(tensorsOf(small).every(({ shape }) => shape[0] !== TRAIN.length));
 });
