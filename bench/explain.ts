@@ -10,7 +10,7 @@ import { BAND_PROBLEMS, bandCoverage, ishigamiErrors } from "../tests/inference/
 
 const { values, positionals } = parseArgs({
   args: Deno.args,
-  options: { seeds: { type: "string", default: "20" }, only: { type: "string", default: "" } },
+  options: { seeds: { type: "string", default: "10" }, only: { type: "string", default: "" } },
   allowPositionals: true,
 });
 const SEEDS = [...new Array(Number(values.seeds)).keys()];

@@ -16,6 +16,7 @@ import { predictorOf } from "../prediction/estimators.ts";
 import { drawCosts } from "../prediction/sources.ts";
 import { within } from "./budget.ts";
 import { linkOf, type RowDraws } from "./links.ts";
+import { shifted } from "./moments.ts";
 import { type Advance, outputNames, type Response, responseIn, type Values } from "./response.ts";
 
 /** A deep model factors a matrix for each draw, so it gets fewer. */
@@ -132,10 +133,7 @@ export async function* posteriorDraws(
     const predicted = places.map((_, k) => joined(predictions.slice(first, first + atOnce).map((own) => own[k])));
     const drawn = await drawsOf(fitted, { x, blocks: some.length, places, count, key: child(key, 2) }, predicted);
     const recentred = drawn.map((all, k) =>
-      all.map((draws, row) => {
-        const shift = predicted[k][row] - average(draws);
-        return draws.map((value) => value + shift);
-      })
+      all.map((draws, row) => shifted(draws, predicted[k][row] - average(draws)))
     );
     await advance(x.shape[0]);
     for (const block of some.keys()) yield recentred.map((all) => all.slice(block * rows, (block + 1) * rows));

@@ -22,6 +22,11 @@ export type Link = (place: number, predicted: Float64Array) => RowDraws | Promis
 const CHUNK = 8192;
 /** The widest that a probability's posterior gets on the probit scale, where it is nearly all at 0 and 1. */
 const MOST_PROBIT_DEVIATION = 3;
+/**
+ * A regression's posterior knows nothing of the errors of the calibration, and of the members that are pooled with it.
+ * Without this factor on its variance, 95% bands for a rare class held 83% of the truth in simulations.
+ */
+const VARIANCE_INFLATION = 2;
 
 /** From draws × rows, row-major. */
 function byRow(values: Float64Array, count: number): RowDraws {
@@ -61,7 +66,7 @@ function fromIndicator(draws: Float64Array, p: number, noise: number): Float64Ar
   const mean = average(draws);
   const variance = varianceOf(draws);
   if (variance === 0 || p <= 0 || p >= 1) return draws.map(() => p);
-  const seen = noise / variance;
+  const seen = noise / (VARIANCE_INFLATION * variance);
   const shrunk = (seen * p + 0.5) / (seen + 1);
   const slope = Math.exp(-0.5 * normalQuantile(shrunk) ** 2) / Math.sqrt(2 * Math.PI);
   const deviation = Math.min(MOST_PROBIT_DEVIATION, Math.sqrt(shrunk * (1 - shrunk) / seen) / slope);

@@ -4,9 +4,14 @@ import { average, dot } from "../../lib/optimize/vectors.ts";
 import { normalQuantile } from "../../lib/statistics/distributions.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
 
+export function shifted(values: Float64Array, by: number): Float64Array {
+  const result = new Float64Array(values.length);
+  for (let i = 0; i < values.length; i++) result[i] = values[i] + by;
+  return result;
+}
+
 export function centred(values: Float64Array): Float64Array {
-  const mean = average(values);
-  return values.map((value) => value - mean);
+  return shifted(values, -average(values));
 }
 
 export function meanSquare(values: Float64Array): number {

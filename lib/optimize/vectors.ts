@@ -32,5 +32,7 @@ export function addTo(x: Float64Array, by: number, along: Float64Array): void {
 
 /** The arithmetic mean. */
 export function average(values: Float64Array): number {
-  return values.reduce((a, b) => a + b) / values.length;
+  let total = 0;
+  for (let i = 0; i < values.length; i++) total += values[i];
+  return total / values.length;
 }

@@ -86,7 +86,10 @@ export async function bandCoverage(model: c.Model, problem: BandProblem, seed: n
   const next = uniformStream(split(key(seed))[0]);
   const y = x.map((row) => observe(truth(row), next)) as number[];
   const fitted = await c.fit(model, { x, y }, { device: "cpu", check: false });
-  const { effects, outputs } = await c.explain(fitted, x, { effects: "all", interactions: 0, rows: 0, ...options });
+  const outputs = fitted.model.likelihood.classes ?? ["y"];
+  // The first of two classes only mirrors the second.
+  const output = outputs.length === 2 ? outputs[1] : undefined;
+  const { effects } = await c.explain(fitted, x, { effects: "all", interactions: 0, rows: 0, output, ...options });
   const points = effects.flatMap(({ input, output, values, mean, lower, upper }) =>
     values.map((value, at) => {
       const varied = x.map((row) => truth(row.with(Number(input.slice(1)), value as number))[outputs.indexOf(output)]);
