@@ -17,13 +17,13 @@ export {
   calibrationChart,
   liveProgress,
   predictedChart,
-  relevanceChart,
   traceChart,
   trainingChart,
 } from "./workflows/charts/diagnostics.ts";
 export { densityChart, type DensityChartOptions, seriesChart } from "./workflows/charts/density.ts";
 export { effectChart, type EffectChartOptions } from "./workflows/charts/effect.ts";
 export { fitChart, type FitChartOptions, mapChart, type MapChartOptions } from "./workflows/charts/function.ts";
+export { relevanceChart } from "./workflows/charts/importance.ts";
 export type { ChartOptions } from "./workflows/charts/inputs.ts";
 export { latentChart, type LatentChartOptions } from "./workflows/charts/latent.ts";
 export { localChart, type LocalChartOptions } from "./workflows/charts/local.ts";

@@ -20,15 +20,15 @@ export function brief(value: number): string {
   return `${Number.isInteger(value) ? value : Number(value.toPrecision(4))}`;
 }
 
-/** Numbers with four digits, or with more if their differences need those: two digits of the range, and no two alike. */
+/** Numbers with four digits, or with more where they differ little: enough to show a hundredth of their range. */
 export function distinctly(values: readonly number[]): string[] {
   const range = Math.max(...values) - Math.min(...values);
-  const largest = Math.max(...values.map(Math.abs));
-  const textsWith = (digits: number): string[] =>
-    values.map((value) => `${Number.isInteger(value) ? value : Number(value.toPrecision(digits))}`);
-  let digits = range > 0 ? Math.max(4, Math.ceil(Math.log10(largest)) - Math.floor(Math.log10(range)) + 1) : 4;
-  while (digits < MOST_DIGITS && new Set(textsWith(digits)).size < new Set(values).size) digits++;
-  return textsWith(Math.min(digits, MOST_DIGITS));
+  const magnitude = (value: number): number => Math.floor(Math.log10(Math.abs(value)));
+  return values.map((value) => {
+    const digits = range > 0 ? magnitude(value) - magnitude(range) + 3 : 0;
+    if (!(digits > 4)) return brief(value);
+    return `${Number(value.toPrecision(Math.min(digits, MOST_DIGITS)))}`;
+  });
 }
 
 /** The first few of `values`. */

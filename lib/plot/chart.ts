@@ -7,26 +7,69 @@ import { type Bundle, DISPLAY } from "../display.ts";
 export type Chart = Readonly<Record<string, unknown>>;
 
 export const COLORS = { main: "#2166ac", second: "#d6604d", ink: "#333333", faint: "#999999" } as const;
-export const SIZE = { width: 520, height: 280 } as const;
+/** With its axes, a chart of this size is still legible when a phone shrinks it. */
+export const SIZE = { width: 440, height: 260 } as const;
+/** The names of categories are tilted if together they are longer than this. */
+export const MOST_LEVEL_TEXT = 32;
+
+/** About how wide a character of a subtitle is, and how much the axes add to a chart's width. */
+const CHARACTER_WIDTH = 6;
+const AXIS_WIDTH = 50;
+const MOST_TICKS = 7;
+
+/**
+ * The label of a tick. Vega's has the digits that the step needs, but separates thousands, which suits no year, and
+ * spells out every zero, up to a limit at which the labels of tiny numbers are all alike.
+ */
+const TICK_LABEL = [
+  "!isNumber(datum.value) ? datum.label",
+  "datum.value == 0 ? '0'",
+  "abs(datum.value) >= 1e12 || (abs(datum.value) < 1e-4 && length(datum.label) > 8) ? format(datum.value, '.14~e')",
+  "abs(datum.value) < 1e4 ? replace(datum.label, ',', '')",
+  "datum.label",
+].join(" : ");
+
+/** The label of a date. Vega's names the year only in January. */
+const DATE_LABEL = [
+  "toNumber(datum.value) % 86400000 != 0 ? utcFormat(datum.value, toNumber(datum.value) % 60000 ? '%H:%M:%S.%L' : '%H:%M')",
+  "utcdate(datum.value) != 1 ? utcFormat(datum.value, '%Y-%m-%d')",
+  "utcmonth(datum.value) != 0 ? utcFormat(datum.value, '%b %Y')",
+  "utcFormat(datum.value, '%Y')",
+].join(" : ");
 
 const CONFIG = {
   aria: false,
   background: "white",
   font: "sans-serif",
   view: { stroke: null },
-  title: { anchor: "start", fontSize: 14, subtitleColor: "#666666" },
+  title: { anchor: "start", fontSize: 14, subtitleColor: "#666666", subtitleFontSize: 12, limit: 520 },
   axis: {
     gridColor: "#eeeeee",
     domainColor: "#bbbbbb",
     tickColor: "#bbbbbb",
-    labelFontSize: 11,
-    titleFontSize: 12,
+    labelFontSize: 12,
+    titleFontSize: 13,
     titleFontWeight: "normal",
-    titleLimit: 280,
+    labelLimit: 200,
   },
-  legend: { titleFontWeight: "normal", titleLimit: 400 },
+  axisX: { titleLimit: 460 },
+  axisY: { titleLimit: 320 },
+  axisTemporal: { labelExpr: DATE_LABEL },
+  axisQuantitative: { labelExpr: TICK_LABEL, labelSeparation: 6 },
+  legend: { titleFontWeight: "normal", titleLimit: 360, labelFontSize: 12, titleFontSize: 12 },
   range: { category: { scheme: "tableau10" } },
 };
+
+/** `text` in lines that do not make a chart wider than it is. */
+function wrapped(text: string, width: number): string[] {
+  const lines: string[] = [];
+  for (const word of text.split(" ").filter(Boolean)) {
+    const longer = `${lines.at(-1)} ${word}`;
+    if (lines.length > 0 && longer.length * CHARACTER_WIDTH <= width + AXIS_WIDTH) lines[lines.length - 1] = longer;
+    else lines.push(word);
+  }
+  return lines;
+}
 
 /** The chart with `body` under a title. */
 export function chart(
@@ -34,9 +77,10 @@ export function chart(
   subtitle: string | readonly string[],
   body: Readonly<Record<string, unknown>>,
 ): Chart {
+  const width = typeof body.width === "number" ? body.width : SIZE.width;
   const spec = {
     $schema: "https://vega.github.io/schema/vega-lite/v6.json",
-    title: { text, subtitle },
+    title: { text, subtitle: [subtitle].flat().flatMap((line) => wrapped(line, width)) },
     config: CONFIG,
     ...body,
   };
@@ -49,6 +93,18 @@ export function axis(field: string, title: string | null, dates = false): Record
   return dates
     ? { field, title, type: "temporal", scale: { type: "utc" } }
     : { field, title, type: "quantitative", scale: { zero: false, nice: false, padding: 6 } };
+}
+
+/** The same for `values` that are whole, such as years. Ticks then stay off the fractions between them. */
+export function wholeAxis(field: string, title: string | null, values: readonly number[]): Record<string, unknown> {
+  const span = values.reduce((a, b) => Math.max(a, b), -Infinity) - values.reduce((a, b) => Math.min(a, b), Infinity);
+  return { ...axis(field, title), axis: { tickCount: Math.max(1, Math.min(MOST_TICKS, span)), tickMinStep: 1 } };
+}
+
+/** The encoding of a field of numbers as colours, with a legend below that labels them as an axis would. */
+export function gradient(field: string, title: string | null, scale: object): Record<string, unknown> {
+  const legend = { type: "gradient", orient: "bottom", labelExpr: TICK_LABEL, gradientLength: 240, labelSeparation: 6 };
+  return { field, title, type: "quantitative", scale, legend };
 }
 
 /** A word joiner. Vega's parser takes a text such as "if" or "constructor" for a keyword, unless this follows it. */

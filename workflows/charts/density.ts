@@ -1,14 +1,15 @@
 /** Charts of a whole predictive density, and of a simulation over time. */
 
+import { inputsOf } from "../../inference/explain/inputs.ts";
 import type { Data } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
 import { dataFor } from "../../inference/prediction/cases.ts";
 import { predictorOf } from "../../inference/prediction/estimators.ts";
 import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
-import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
+import { axis, type Chart, chart, COLORS, gradient, SIZE } from "../../lib/plot/chart.ts";
 import { quantileOf } from "../../lib/statistics/predictive.ts";
-import { axisInput, type ChartOptions, inputsOf, outputOf, plotted, sliceThrough, someRows, spanOf } from "./inputs.ts";
+import { axisInput, type ChartOptions, outputOf, plotted, sliceThrough, someRows, spanOf } from "./inputs.ts";
 
 /** Options of {@linkcode densityChart}. */
 export interface DensityChartOptions extends ChartOptions {
@@ -53,9 +54,9 @@ export async function densityChart(fitted: Fitted, data: Data, options: DensityC
       !Number.isNaN(y)
     )
     : [];
-  const color = { field: "density", type: "quantitative", scale: { scheme: "blues", type: "sqrt" } };
+  const color = gradient("density", "density", { scheme: "blues", type: "sqrt" });
   return chart(
-    `The density of ${target} by ${input.name}`,
+    `The predictive density of ${target} by ${input.name}`,
     alone ? "Dots are the data." : "Other inputs are at their typical values.",
     {
       ...SIZE,
@@ -91,7 +92,7 @@ export async function seriesChart(fitted: Fitted, data: Data, options: ChartOpti
     mean,
     (y, row) => ({ row: row + 1, y, low: low[row], high: high[row], seen: Number.isNaN(seen[row]) ? null : seen[row] }),
   );
-  return chart(`${target}, step by step`, "The prediction with its 95% band, and in black what was seen.", {
+  return chart(`${target}, step by step`, "The mean and the 95% prediction interval. Observations are black.", {
     ...SIZE,
     data: { values },
     encoding: { x: axis("row", "step") },

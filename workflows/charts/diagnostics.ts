@@ -12,17 +12,13 @@ import { checkNoOptions, checkOptions } from "../../lib/check.ts";
 import { brief } from "../../lib/display.ts";
 import { groupBy } from "../../lib/group.ts";
 import { effectiveSampleSize, rHat, type Traces } from "../../lib/mcmc/diagnostics.ts";
-import { axis, type Chart, chart, COLORS, SIZE, toSvg } from "../../lib/plot/chart.ts";
-import { choose, key } from "../../lib/random/key.ts";
+import { axis, type Chart, chart, COLORS, MOST_LEVEL_TEXT, SIZE, toSvg, wholeAxis } from "../../lib/plot/chart.ts";
 import { quantileOf } from "../../lib/statistics/predictive.ts";
-import { constant } from "../../lib/tensor/tensor.ts";
-import { type ChartOptions, type Input, inputsOf, outputOf, someRows } from "./inputs.ts";
+import { type ChartOptions, outputOf, someRows } from "./inputs.ts";
 
-const SQUARE = { width: 320, height: 320 };
+const SQUARE = { width: 250, height: 250 };
 const MOST_DOTS = 600;
-const MOST_BARS = 25;
 const MOST_TRACES = 12;
-const RELEVANCE_ROWS = 128;
 
 function diagonal(low: number, high: number): object {
   return {
@@ -55,8 +51,14 @@ export async function predictedChart(
       predicted: `${classes[at % classes.length]}`,
       count: length,
     }));
-    const side = (field: string): object => ({ field, type: "nominal", scale: { domain: classes.map(String) } });
-    return chart(`Predicted and observed ${target}`, "Rows of each kind.", {
+    const labelAngle = classes.join("  ").length > MOST_LEVEL_TEXT ? -45 : 0;
+    const side = (field: string): object => ({
+      field,
+      type: "nominal",
+      scale: { domain: classes.map(String) },
+      axis: { labelLimit: 170, ...field === "observed" && { labelAngle } },
+    });
+    return chart(`Confusion matrix of ${target}`, "The number of rows, by observed and predicted class.", {
       ...SQUARE,
       data: { values },
       encoding: { x: side("observed"), y: side("predicted") },
@@ -79,29 +81,33 @@ export async function predictedChart(
   const values = Array.from(seen, (x, i) => ({ x, y: mean[i], low: low[i], high: high[i] })).filter(({ x }) =>
     !Number.isNaN(x)
   );
-  return chart(`Predicted against observed ${target}`, "Each line is a 95% interval, and should cross the diagonal.", {
-    ...SQUARE,
-    data: { values },
-    encoding: { x: axis("x", "observed"), y: axis("y", "predicted") },
-    layer: [
-      {
-        mark: { type: "rule", color: COLORS.main, opacity: 0.2 },
-        encoding: { y: axis("low", "predicted"), y2: { field: "high" } },
-      },
-      diagonal(Math.min(...values.map(({ x }) => x)), Math.max(...values.map(({ x }) => x))),
-      { mark: { type: "circle", color: COLORS.main, size: 14 } },
-    ],
-  });
+  return chart(
+    `Predicted against observed ${target}`,
+    "Lines are 95% prediction intervals. Most should cross the diagonal.",
+    {
+      ...SQUARE,
+      data: { values },
+      encoding: { x: axis("x", "observed"), y: axis("y", "predicted") },
+      layer: [
+        {
+          mark: { type: "rule", color: COLORS.main, opacity: 0.2 },
+          encoding: { y: axis("low", "predicted"), y2: { field: "high" } },
+        },
+        diagonal(Math.min(...values.map(({ x }) => x)), Math.max(...values.map(({ x }) => x))),
+        { mark: { type: "circle", color: COLORS.main, size: 14 } },
+      ],
+    },
+  );
 }
 
 /** Stated probabilities against how often they came true, from the result of `score`. */
 export function calibrationChart({ calibration, accuracy }: Scores): Chart {
   checkNoOptions("calibrationChart", arguments[1]);
   const [said, seen] = accuracy === undefined
-    ? ["quantile", "share of targets below it"]
-    : ["probability of the likeliest class", "share that were right"];
+    ? ["predicted quantile", "share of targets below it"]
+    : ["probability of the likeliest class", "accuracy"];
   const unit = (field: string, title: string): object => ({ ...axis(field, title), scale: { domain: [0, 1] } });
-  return chart("Calibration", "Honest probabilities lie on the diagonal.", {
+  return chart("Calibration", "A calibrated model lies on the diagonal.", {
     ...SQUARE,
     data: { values: calibration.map(({ expected, observed }) => ({ x: expected, y: observed })) },
     encoding: { x: unit("x", said), y: unit("y", seen) },
@@ -118,14 +124,14 @@ export function trainingChart({ history }: Pick<Fitted, "history">): Chart {
   const shown = history.filter(({ objective }, i) =>
     i > 0 || history.length < 3 || top - objective < 5 * (top - second)
   );
-  return chart("Training", "Higher is better.", {
+  return chart("Training curve", "Higher is better.", {
     ...SIZE,
     height: 200,
     data: { values: shown },
     mark: { type: "line", color: COLORS.main, point: shown.length < 40 && { color: COLORS.main } },
     encoding: {
-      x: { ...axis("step", "step"), axis: { tickMinStep: 1 } },
-      y: axis("objective", "objective for each row"),
+      x: wholeAxis("step", "step", shown.map(({ step }) => step)),
+      y: axis("objective", "objective per row"),
     },
   });
 }
@@ -164,60 +170,15 @@ export function liveProgress(): (progress: Progress) => void {
   };
 }
 
-/** How much predictions change when each input is shuffled among the rows, from the most to the least. */
-export async function relevances(
-  fitted: Fitted,
-  data: Data,
-  options: ChartOptions,
-): Promise<(Input & { readonly change: number })[]> {
-  const { x } = someRows(await withGapsFor(fitted, data, "relevanceChart"), RELEVANCE_ROWS);
-  const [, pick] = outputOf(fitted, options);
-  const [rows, d] = x.shape;
-  const order = choose(key(1), rows, rows);
-  const answers = (values: Float64Array): Promise<Float64Array> =>
-    predictorOf(fitted).distributions(constant(values, x.shape), options).then(({ observation }) =>
-      observation.probabilities ?? pick(observation.mean)
-    );
-  const [plain, found] = [await answers(x.data!), []] as [Float64Array, (Input & { change: number })[]];
-  for (const input of inputsOf(fitted)) {
-    const moves = (at: number): boolean => at % d >= input.first && at % d < input.first + input.width;
-    const moved = await answers(
-      x.data!.map((value, at) => moves(at) ? x.data![order[Math.floor(at / d)] * d + at % d] : value),
-    );
-    found.push({
-      ...input,
-      change: Math.sqrt(moved.reduce((total, value, i) => total + (value - plain[i]) ** 2, 0) / rows),
-    });
-  }
-  return found.sort((a, b) => b.change - a.change);
-}
-
-/** Which inputs the predictions depend on most. It works for any kernel, as it only shuffles each input. */
-export async function relevanceChart(fitted: Fitted, data: Data, options: ChartOptions = {}): Promise<Chart> {
-  checkOptions("relevanceChart", options, ["output", ...DEVICE_OPTIONS]);
-  return rankingChart(await relevances(fitted, data, options));
-}
-
-/** The chart of {@linkcode relevances}. */
-export function rankingChart(ranked: readonly { readonly name: string; readonly change: number }[]): Chart {
-  return chart("Relevance of the inputs", "How far predictions move when an input is shuffled.", {
-    width: SIZE.width - 60,
-    data: { values: ranked.slice(0, MOST_BARS).map(({ name, change }) => ({ name, change })) },
-    mark: { type: "bar", color: COLORS.main },
-    encoding: {
-      y: { field: "name", title: null, sort: null },
-      x: { field: "change", type: "quantitative", title: "root mean square change" },
-    },
-  });
-}
-
 /** Each chain over its draws, for up to twelve named quantities, such as `hyperparameterDraws` gives. */
 export function traceChart(draws: Readonly<Record<string, Traces>>): Chart {
   checkNoOptions("traceChart", arguments[1]);
   const panels = Object.entries(draws).slice(0, MOST_TRACES).map(([name, traces]) => ({
     title: {
       text: name,
-      subtitle: `R-hat ${rHat(traces).toFixed(2)}, effective size ${brief(Math.round(effectiveSampleSize(traces)))}`,
+      subtitle: `R-hat ${rHat(traces).toFixed(2)}, effective sample size ${
+        brief(Math.round(effectiveSampleSize(traces)))
+      }`,
       fontSize: 12,
     },
     width: 260,
@@ -230,5 +191,5 @@ export function traceChart(draws: Readonly<Record<string, Traces>>): Chart {
       color: { field: "chain", type: "nominal", legend: null },
     },
   }));
-  return chart("Chains", "Chains that have mixed overlap, and show no trend.", { columns: 2, concat: panels });
+  return chart("Trace plots", "Chains that have mixed overlap, and show no trend.", { columns: 2, concat: panels });
 }

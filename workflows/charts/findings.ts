@@ -1,5 +1,7 @@
 /** The words of a report: its check, and the rows that fit worst. */
 
+import { shownValue } from "../../inference/explain/grid.ts";
+import { type Input, valuesIn } from "../../inference/explain/inputs.ts";
 import type { Label } from "../../inference/likelihoods/likelihood.ts";
 import type { Data, Dataset } from "../../inference/model/data.ts";
 import type { Check, Fitted } from "../../inference/model/model.ts";
@@ -7,12 +9,13 @@ import { withGapsFor } from "../../inference/prediction/cases.ts";
 import { errorText } from "../../inference/prediction/display.ts";
 import { predictorOf } from "../../inference/prediction/estimators.ts";
 import { accuracyText, rareClassSentences } from "../../inference/prediction/verdict.ts";
-import { brief } from "../../lib/display.ts";
+import { brief, distinctly } from "../../lib/display.ts";
 import { markdownTable } from "../../lib/plot/page.ts";
-import { dateText } from "../../lib/table/remarks.ts";
 import { GAP_LEVEL_NAME } from "../../lib/table/schema.ts";
-import { rowRange } from "../../lib/tensor/rows.ts";
-import { type ChartOptions, type Input, outputOf } from "./inputs.ts";
+import { counted } from "../../lib/table/sheet.ts";
+import { rowRange, takeRows } from "../../lib/tensor/rows.ts";
+import type { Tensor } from "../../lib/tensor/tensor.ts";
+import { type ChartOptions, outputOf } from "./inputs.ts";
 
 const WORST_ROWS = 10;
 /** How many of the main inputs are shown beside each. */
@@ -46,17 +49,24 @@ export function checkSentences(check: Check, classes?: readonly Label[]): string
   ].join(" ");
 }
 
-/** The value of `input` in a row of x, as a table would show it. */
-function cellOf({ kind, hashed, levels, first, width }: Input, row: Float64Array): string {
-  const own = row.subarray(first, first + width);
-  if (own.includes(NaN)) return GAP_LEVEL_NAME;
-  if (hashed) return "(not kept)";
-  if (levels) return levels[levels.length === 2 ? own[0] : own.indexOf(1)] || GAP_LEVEL_NAME;
-  return kind === "date" ? dateText({}, own[0]) : brief(own[0]);
+/** The values of `input` in the rows of x, as a table would show them. */
+function cellsOf(input: Input, x: Tensor): string[] {
+  const values = valuesIn(x, input);
+  if (input.kind === "number" && !input.hashed) return numberCells([...values]);
+  return Array.from(values, (value) => {
+    if (Number.isNaN(value)) return GAP_LEVEL_NAME;
+    return input.hashed ? "(not kept)" : `${shownValue(input, value)}`;
+  });
 }
 
-/** A row, with what was seen and what was predicted, as text. */
-type Miss = readonly [row: number, seen: string, predicted: string];
+/** Numbers with the digits that tell them apart. */
+function numberCells(values: readonly number[]): string[] {
+  const texts = distinctly(values.filter((value) => !Number.isNaN(value)));
+  return values.map((value) => Number.isNaN(value) ? GAP_LEVEL_NAME : texts.shift()!);
+}
+
+/** A row, with its target and its prediction. For classes, those are its class's number and probability. */
+type Miss = Readonly<Record<"row" | "target" | "predicted", number>>;
 
 async function missesIn(fitted: Fitted, { x, y }: Dataset, options: ChartOptions): Promise<Miss[]> {
   const { classes } = fitted.model.likelihood;
@@ -70,14 +80,12 @@ async function missesIn(fitted: Fitted, { x, y }: Dataset, options: ChartOptions
   const predicted = classes ? seen.map((k, row) => probabilities![row * classes.length + k]) : pick(mean);
   const misfits = seen.map((own, row) => classes ? -predicted[row] : Math.abs(own - predicted[row]));
   const worst = [...seen.keys()].filter((row) => !Number.isNaN(misfits[row])).sort((a, b) => misfits[b] - misfits[a]);
-  return worst.slice(0, WORST_ROWS).map((
-    row,
-  ) => [row, classes ? `${classes[seen[row]]}` : brief(seen[row]), brief(predicted[row])]);
+  return worst.slice(0, WORST_ROWS).map((row) => ({ row, target: seen[row], predicted: predicted[row] }));
 }
 
 /**
- * The Markdown table of the rows of `data` that fit worst, beside the `main` inputs. If they are the model's own
- * `training` rows, and it knows how each was predicted from the others, those predictions are shown.
+ * The rows of `data` that fit worst, beside the `main` inputs, as a caption and a table in Markdown. If they are the
+ * model's own `training` rows, and it knows how each was predicted from the others, those predictions are shown.
  */
 export async function worstRows(
   fitted: Fitted,
@@ -85,27 +93,33 @@ export async function worstRows(
   main: readonly Input[],
   training: boolean,
   options: ChartOptions,
-): Promise<string> {
+): Promise<string[]> {
   const rows = await withGapsFor(fitted, data, "report");
-  const [count, width] = rows.x.shape;
-  const [target] = outputOf(fitted, options);
+  const [count] = rows.x.shape;
+  const [name] = outputOf(fitted, options);
+  const { classes } = fitted.model.likelihood;
   const known = training && fitted.worst?.every(({ row, target }) => row < count && rows.y.data![row] === target);
-  const misses = known
-    ? fitted.worst!.map(({ row, target, predicted }): Miss => [row, brief(target), brief(predicted)])
-    : await missesIn(fitted, rows, options);
+  const misses = known ? fitted.worst! : await missesIn(fitted, rows, options);
+  const { length } = misses;
+  const targets = misses.map(({ target }) => target);
+  const predictions = misses.map(({ predicted }) => predicted);
+  const numbers = distinctly([...targets, ...predictions]);
+  const x = takeRows(rows.x, misses.map(({ row }) => row));
   const shown = main.slice(0, SHOWN_INPUTS);
-  return markdownTable(
-    [
-      "Row",
-      target,
-      fitted.model.likelihood.classes ? "Its probability" : "Predicted",
-      ...shown.map(({ name }) => name),
-    ],
-    misses.map(([row, seen, predicted]) => [
-      `${row + 1}`,
-      seen,
-      predicted,
-      ...shown.map((input) => cellOf(input, rows.x.data!.subarray(row * width, (row + 1) * width))),
-    ]),
-  );
+  const columns = [
+    misses.map(({ row }) => `${data.rowNumbers?.[row] ?? row + 1}`),
+    classes ? targets.map((k) => `${classes[k]}`) : numbers.slice(0, length),
+    classes ? predictions.map(brief) : numbers.slice(length),
+    ...shown.map((input) => cellsOf(input, x)),
+  ];
+  const among = `${!known && count > SEARCHED_ROWS ? `the first ${counted(SEARCHED_ROWS, "row")} of ` : ""}the ${
+    training ? "training" : "test"
+  } data`;
+  const caption = [
+    classes ? `The observed classes with the lowest probability in ${among}.` : `The largest residuals in ${among}.`,
+    ...known ? ["Each row is predicted from other rows."] : [],
+    data.rowNumbers ? "Rows are numbered as a spreadsheet shows the file." : "Rows count from 1.",
+  ];
+  const head = ["Row", name, classes ? "Its probability" : "Predicted", ...shown.map(({ name }) => name)];
+  return [caption.join(" "), markdownTable(head, misses.map((_, at) => columns.map((column) => column[at])))];
 }

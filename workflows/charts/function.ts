@@ -1,5 +1,6 @@
 /** Charts of the fitted function. */
 
+import { inputsOf } from "../../inference/explain/inputs.ts";
 import { supportOf } from "../../inference/likelihoods/catalogue.ts";
 import type { Data } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
@@ -10,10 +11,21 @@ import { evaluate } from "../../lib/backend/evaluate.ts";
 import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
 import { checkCount, checkOptions } from "../../lib/check.ts";
 import { LIMITS } from "../../lib/limits.ts";
-import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
+import { axis, type Chart, chart, COLORS, gradient, SIZE } from "../../lib/plot/chart.ts";
 import { key } from "../../lib/random/key.ts";
 import { quantileOf } from "../../lib/statistics/predictive.ts";
-import { axisInput, type ChartOptions, inputsOf, outputOf, plotted, sliceThrough, someRows, spanOf } from "./inputs.ts";
+import { columnValues } from "../../lib/tensor/rows.ts";
+import { probabilityScale, shownClasses } from "./classes.ts";
+import {
+  axisInput,
+  type ChartOptions,
+  inputAxis,
+  outputOf,
+  plotted,
+  sliceThrough,
+  someRows,
+  spanOf,
+} from "./inputs.ts";
 
 /** Options of {@linkcode fitChart}. */
 export interface FitChartOptions extends ChartOptions {
@@ -30,9 +42,9 @@ export interface MapChartOptions extends ChartOptions {
 }
 
 const CURVE_POINTS = 300;
-const MAP_SIDE = 48;
+const MAP_SIDE = 40;
 const MOST_DOTS = 2000;
-const OTHERS = "Other inputs are at their typical values.";
+const OTHERS = "Other inputs are at their mean, or their commonest level.";
 
 /** The mean along one input, with 95% bands and draws. For classes, each one's probability. `data` sets the range. */
 export async function fitChart(fitted: Fitted, data: Data, options: FitChartOptions = {}): Promise<Chart> {
@@ -48,23 +60,22 @@ export async function fitChart(fitted: Fitted, data: Data, options: FitChartOpti
   const { observation, ...latent } = await predictorOf(fitted).distributions(grid, options);
   const alone = inputsOf(fitted).length === 1;
   const xs = span.map((value) => plotted(input, value));
-  const x = axis("x", input.name, input.kind === "date");
+  const x = inputAxis("x", input, columnValues(all.x, input.first));
 
   const { classes } = likelihood;
   if (classes) {
+    const shown = shownClasses(classes, all.y);
     const values = xs.flatMap((x, i) =>
-      classes.map((label, k) => ({ x, label: `${label}`, p: observation.probabilities![i * classes.length + k] }))
+      shown.map((k) => ({ x, label: `${classes[k]}`, y: observation.probabilities![i * classes.length + k] }))
     );
-    const encoding = {
-      x,
-      y: { ...axis("p", "probability"), scale: { domain: [0, 1] } },
-      color: { field: "label", title: target, sort: null },
-    };
+    const { transform, channel } = probabilityScale(values);
+    const color = shown.length > 1 ? { field: "label", title: target, sort: null } : { value: COLORS.main };
     return chart(`${target} by ${input.name}`, alone ? "" : OTHERS, {
       ...SIZE,
       data: { values },
+      transform,
       mark: "line",
-      encoding,
+      encoding: { x, y: channel("y"), color },
     });
   }
 
@@ -99,7 +110,9 @@ export async function fitChart(fitted: Fitted, data: Data, options: FitChartOpti
   });
   const y = axis("y", target);
   const subtitle = [
-    direct ? "95% bands of the function (dark) and of new observations." : "The band holds 95% of new observations.",
+    direct
+      ? "The mean, its 95% credible band (dark), and the 95% prediction interval."
+      : "The mean, and the 95% prediction interval.",
     ...alone ? [] : [OTHERS],
   ];
   return chart(`${target} by ${input.name}`, subtitle, {
@@ -126,7 +139,7 @@ export async function fitChart(fitted: Fitted, data: Data, options: FitChartOpti
   });
 }
 
-/** The mean and the uncertainty over two inputs, side by side. For classes, the likeliest and its probability. */
+/** The mean and the uncertainty over two inputs, side by side. For classes, the likeliest and its probability, or for two the rarer's. */
 export async function mapChart(fitted: Fitted, data: Data, options: MapChartOptions = {}): Promise<Chart> {
   checkOptions("mapChart", options, ["inputs", "output", ...DEVICE_OPTIONS]);
   const all = await dataFor(fitted, data, "mapChart");
@@ -141,6 +154,7 @@ export async function mapChart(fitted: Fitted, data: Data, options: MapChartOpti
     options,
   );
   const [means, variances] = [mean, variance].map(pick);
+  const [rarer, ...others] = classes ? shownClasses(classes, all.y) : [];
   const cells = corners.map(([i, j], at) => {
     const own = classes && probabilities!.subarray(at * classes.length, (at + 1) * classes.length);
     const place = {
@@ -149,6 +163,7 @@ export async function mapChart(fitted: Fitted, data: Data, options: MapChartOpti
       y: plotted(inputs[1], up[j]),
       y2: plotted(inputs[1], up[j + 1]),
     };
+    if (own && others.length === 0) return { ...place, right: own[rarer] };
     return own
       ? { ...place, left: `${classes[own.indexOf(Math.max(...own))]}`, right: Math.max(...own) }
       : { ...place, left: means[at], right: Math.sqrt(variances[at]) };
@@ -161,13 +176,13 @@ export async function mapChart(fitted: Fitted, data: Data, options: MapChartOpti
       y: plotted(inputs[1], seen![row * d + inputs[1].first]),
     }),
   );
-  const [x, y] = inputs.map(({ name, kind }, i) => ({
-    ...axis("xy"[i], name, kind === "date"),
-    axis: { grid: false },
-  }));
+  const [x, y] = inputs.map((input, i) => {
+    const along = inputAxis("xy"[i], input, columnValues(all.x, input.first));
+    return { ...along, axis: { ...along.axis as object, grid: false } };
+  });
   const panel = (color: Record<string, unknown>): object => ({
-    width: 270,
-    height: 270,
+    width: 250,
+    height: 250,
     encoding: { x, y },
     layer: [
       {
@@ -175,31 +190,30 @@ export async function mapChart(fitted: Fitted, data: Data, options: MapChartOpti
         encoding: {
           x2: { field: "x2" },
           y2: { field: "y2" },
-          fill: { ...color, legend: { orient: "bottom" } },
-          stroke: { ...color, legend: { orient: "bottom" } },
+          fill: color,
+          stroke: { ...color, legend: null },
         },
       },
       { data: { values: dots }, mark: { type: "circle", color: "black", size: 5, opacity: 0.6 } },
     ],
   });
+  const colors = !classes
+    ? [
+      gradient("left", "mean", { scheme: "viridis" }),
+      gradient("right", "standard deviation of the function", { scheme: "oranges" }),
+    ]
+    : others.length === 0
+    ? [gradient("right", `probability of ${classes[rarer]}`, { scheme: "oranges" })]
+    : [
+      { field: "left", title: "likeliest class", legend: { orient: "bottom", columns: 3, labelLimit: 130 } },
+      gradient("right", "its probability", { scheme: "oranges", reverse: true }),
+    ];
   return chart(
     `${target} by ${inputs[0].name} and ${inputs[1].name}`,
     `Dots are the data. ${inputsOf(fitted).length > 2 ? OTHERS : ""}`,
     {
       data: { values: cells },
-      hconcat: [
-        panel(
-          classes
-            ? { field: "left", title: "likeliest class" }
-            : { field: "left", type: "quantitative", title: "mean", scale: { scheme: "viridis" } },
-        ),
-        panel({
-          field: "right",
-          type: "quantitative",
-          title: classes ? "its probability" : "standard deviation of the function",
-          scale: { scheme: "oranges", reverse: !!classes },
-        }),
-      ],
+      hconcat: colors.map(panel),
       resolve: { scale: { fill: "independent", stroke: "independent" } },
     },
   );

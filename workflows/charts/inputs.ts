@@ -1,13 +1,14 @@
 /** What the charts know of a model's columns. */
 
+import { type Input, inputsOf } from "../../inference/explain/inputs.ts";
 import { schemaOf } from "../../inference/model/columns.ts";
 import type { Dataset } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
 import { scalingOf } from "../../inference/model/units.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
 import { checkCount } from "../../lib/check.ts";
+import { axis, wholeAxis } from "../../lib/plot/chart.ts";
 import { choose, key } from "../../lib/random/key.ts";
-import { type Column, inputNames } from "../../lib/table/schema.ts";
 import { takeRows } from "../../lib/tensor/rows.ts";
 import { constant, describe, type Tensor } from "../../lib/tensor/tensor.ts";
 
@@ -15,24 +16,6 @@ import { constant, describe, type Tensor } from "../../lib/tensor/tensor.ts";
 export interface ChartOptions extends DeviceOptions {
   /** With several outputs, the number of the one to show, from 0. Default: 0. */
   readonly output?: number;
-}
-
-/** A column of the table, and the columns of x that it became. */
-export interface Input extends Column {
-  readonly first: number;
-  readonly width: number;
-}
-
-export function inputsOf(fitted: Fitted): Input[] {
-  let next = 0;
-  return schemaOf(fitted).features.map((column) => {
-    const first = next;
-    const width = inputNames(column).length;
-    next += width;
-    // An axis of dates can show neither a duration nor a step of microseconds, so those are plotted in days.
-    const kind = column.elapsed || column.origin ? "number" : column.kind;
-    return { ...column, kind, first, width };
-  });
 }
 
 /** The input that is `given` by name or by number from 0, or else the `rank`th that is no category. */
@@ -64,6 +47,14 @@ export function outputOf(
 /** A value of `input` as its axis takes it. */
 export function plotted({ kind }: Input, value: number): number {
   return kind === "date" ? value * 86_400_000 : value;
+}
+
+/** The encoding of a `field` that holds numbers or dates of `input`, whose `values` in the data are given. */
+export function inputAxis(field: string, { name, kind }: Input, values: ArrayLike<number>): Record<string, unknown> {
+  const all = Array.from(values);
+  return kind === "number" && all.every(Number.isInteger)
+    ? wholeAxis(field, name, all)
+    : axis(field, name, kind === "date");
 }
 
 /** At most `count` of the rows, the same ones each time. */

@@ -2,7 +2,7 @@
 
 import { type Embedding, isEmbedding } from "../../inference/methods/latent/gplvm/embedding.ts";
 import { checkCount, checkOptions } from "../../lib/check.ts";
-import { axis, type Chart, chart, COLORS } from "../../lib/plot/chart.ts";
+import { axis, type Chart, chart, COLORS, gradient } from "../../lib/plot/chart.ts";
 import { choose, key } from "../../lib/random/key.ts";
 import { isList } from "../../lib/tensor/create.ts";
 import { describe } from "../../lib/tensor/tensor.ts";
@@ -19,7 +19,7 @@ export interface LatentChartOptions {
 
 const MOST_DOTS = 2000;
 const MOST_COLORS = 10;
-const SIDE = 380;
+const SIDE = 320;
 
 const nameOf = (dimension: number): string => `latent ${dimension}`;
 
@@ -41,7 +41,7 @@ function colorOf({ labels, legend }: LatentChartOptions): object {
     return { ...color, type: "nominal", scale: { scheme: "tableau20" } };
   }
   const ofGaps = { test: "!isValid(datum.label)", value: COLORS.faint };
-  return { ...color, type: "quantitative", scale: { scheme: "viridis" }, condition: ofGaps };
+  return { ...gradient("label", legend ?? null, { scheme: "viridis" }), condition: ofGaps };
 }
 
 /** The rows of an embedding, each with its uncertainty, beside the relevance of every dimension. */

@@ -1,14 +1,15 @@
 /** Charts of what a model has learned about each place. */
 
+import { type Input, inputsOf } from "../../inference/explain/inputs.ts";
 import { localParameters } from "../../inference/local_parameters.ts";
 import type { Data } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
 import { dataFor } from "../../inference/prediction/cases.ts";
 import { checkOptions } from "../../lib/check.ts";
-import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
+import { axis, type Chart, chart, COLORS, gradient, SIZE } from "../../lib/plot/chart.ts";
 import { rowRange } from "../../lib/tensor/rows.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
-import { axisInput, type Input, inputsOf, plotted, sliceThrough, spanOf } from "./inputs.ts";
+import { axisInput, plotted, sliceThrough, spanOf } from "./inputs.ts";
 
 /** Options of {@linkcode localChart}. */
 export interface LocalChartOptions {
@@ -20,7 +21,7 @@ const CURVE_POINTS = 300;
 const MAP_SIDE = 61;
 const LINE_GAP = 3;
 const LABELS = ["piece", "region"];
-const TITLE = "What changes from place to place";
+const TITLE = "Local parameters";
 
 /** The warped grid, the curves of lengthscale, amplitude and noise, or the pieces and regions. `data` sets the range. */
 export async function localChart(fitted: Fitted, data: Data, options: LocalChartOptions = {}): Promise<Chart> {
@@ -88,8 +89,9 @@ async function maps(fitted: Fitted, x: Tensor, inputs: readonly Input[]): Promis
     axis: { grid: false },
   }));
   const panels = Object.entries(learned).slice(0, 4).map(([name, values]) => {
-    const kind = LABELS.includes(name) ? { type: "nominal" } : { type: "quantitative", scale: { scheme: "viridis" } };
-    const color = { field: "value", title: name, legend: { orient: "bottom" }, ...kind };
+    const color = LABELS.includes(name)
+      ? { field: "value", title: name, type: "nominal", legend: { orient: "bottom", columns: 6 } }
+      : gradient("value", name, { scheme: "viridis" });
     return {
       width: 250,
       height: 250,
@@ -103,7 +105,14 @@ async function maps(fitted: Fitted, x: Tensor, inputs: readonly Input[]): Promis
         })),
       },
       mark: { type: "rect", strokeWidth: 0.6 },
-      encoding: { x: first, y: second, x2: { field: "x2" }, y2: { field: "y2" }, fill: color, stroke: color },
+      encoding: {
+        x: first,
+        y: second,
+        x2: { field: "x2" },
+        y2: { field: "y2" },
+        fill: color,
+        stroke: { ...color, legend: null },
+      },
     };
   });
   return chart(TITLE, "", {

@@ -1,5 +1,6 @@
 /** A report on a fitted model. */
 
+import { type Input, inputsOf } from "../../inference/explain/inputs.ts";
 import { embed, hasLatentSpace } from "../../inference/methods/latent/gplvm/embedding.ts";
 import { schemaOf } from "../../inference/model/columns.ts";
 import type { Data } from "../../inference/model/data.ts";
@@ -13,23 +14,19 @@ import { score } from "../../inference/score.ts";
 import { DEVICE_OPTIONS, type DeviceOptions } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
 import { brief, escaped } from "../../lib/display.ts";
+import { chartImages, panelImages } from "../../lib/plot/figure.ts";
 import { chartImage, markdownTable, page } from "../../lib/plot/page.ts";
 import type { Threshold } from "../../lib/statistics/classification.ts";
 import { inputNames } from "../../lib/table/schema.ts";
 import { type Standing, standingCells } from "../compare/standings.ts";
 import { densityChart, seriesChart } from "./density.ts";
-import {
-  calibrationChart,
-  predictedChart,
-  rankingChart,
-  relevances,
-  traceChart,
-  trainingChart,
-} from "./diagnostics.ts";
-import { effectChart } from "./effect.ts";
+import { calibrationChart, predictedChart, traceChart, trainingChart } from "./diagnostics.ts";
+import { EFFECT_CAPTION, effectCharts } from "./effect.ts";
+import { explainerOf } from "./explanation.ts";
 import { checkSentences, worstRows } from "./findings.ts";
 import { fitChart, mapChart } from "./function.ts";
-import { type ChartOptions, inputsOf, outputOf, someRows } from "./inputs.ts";
+import { rankingChart } from "./importance.ts";
+import { type ChartOptions, outputOf, someRows } from "./inputs.ts";
 import { latentChart } from "./latent.ts";
 import { localChart } from "./local.ts";
 
@@ -45,6 +42,22 @@ export interface ReportOptions extends DeviceOptions, ThresholdOptions {
 
 const MOST_EFFECTS = 4;
 const MOST_EMBEDDED = 1000;
+
+const NUMBER_SCORES = {
+  rmse: "RMSE",
+  mae: "MAE",
+  nll: "Negative log likelihood",
+  crps: "CRPS",
+  coverage: "Coverage of 95% intervals",
+};
+const CLASS_SCORES = {
+  accuracy: "Accuracy",
+  majorityAccuracy: "Accuracy of the majority class",
+  auc: "AUC",
+  nll: "Log loss",
+  calibrationError: "Expected calibration error",
+};
+type Measure = keyof typeof NUMBER_SCORES | keyof typeof CLASS_SCORES;
 
 /** How far the scores can be trusted. */
 function caveatOf({ train, test }: ReportOptions): string {
@@ -70,47 +83,47 @@ function verdictPart(fitted: Fitted, options: ReportOptions, test?: Test): strin
 
 function scoresPart(fitted: Fitted, scores: Scores, options: ReportOptions, threshold?: Threshold): string[] {
   const { targets } = schemaOf(fitted);
-  const measures = scores.accuracy === undefined
-    ? ["rmse", "mae", "nll", "crps", "coverage"] as const
-    : ["accuracy", "majorityAccuracy", "auc", "nll", "calibrationError"] as const;
-  const cellOf = (value?: number): string => value === undefined ? "" : brief(value);
-  const rows = (scores.outputs ?? [scores]).map((
-    own,
-    p,
-  ) => [targets[p].name, ...measures.map((name) => cellOf(own[name]))]);
-  const tables = [markdownTable(["Target", ...measures], rows)];
+  const each = scores.outputs ?? [scores];
+  const measures = Object.entries(scores.accuracy === undefined ? NUMBER_SCORES : CLASS_SCORES);
+  const cellOf = (value?: number): string => value === undefined || Number.isNaN(value) ? "n/a" : brief(value);
+  const rows = measures.map(([field, label]) => [label, ...each.map((own) => cellOf(own[field as Measure]))]);
   if (scores.rareClass) {
     const { label, baseRate, precision, recall } = scores.rareClass;
-    const cells = [`${label}`, ...[baseRate, precision, recall].map(cellOf)];
-    tables.push(markdownTable(["Rarest class", "baseRate", "precision", "recall"], [cells]));
+    const ofClass = Object.entries({ "Base rate": baseRate, Precision: precision, Recall: recall });
+    rows.push(...ofClass.map(([name, value]) => [`${name} of ${label}`, cellOf(value)]));
   }
+  const table = markdownTable(["Score", ...targets.map(({ name }) => name)], rows);
   const rule = threshold ? [escaped(thresholdText(fitted.model.likelihood.classes!, threshold))] : [];
-  return ["## Scores", caveatOf(options), ...rule, ...tables];
+  return ["## Scores", caveatOf(options), ...rule, table];
+}
+
+/** The inputs from the most important to the least, and the charts of that and of their effects. */
+async function effectsPart(fitted: Fitted, shown: Data, settings: ChartOptions): Promise<[Input[], string[]]> {
+  const inputs = inputsOf(fitted);
+  if (inputs.length === 1 && !inputs[0].levels && !fitted.model.likelihood.classes) {
+    return [inputs, [await chartImage(fitChart(fitted, shown, settings))]];
+  }
+  const explainer = await explainerOf(fitted, await withGapsFor(fitted, shown, "report"), settings);
+  const ranked = await explainer.ranked();
+  const main = ranked.map(({ input }) => input);
+  const curved = main.filter(({ hashed }) => !hashed).slice(0, MOST_EFFECTS);
+  const charts = effectCharts(fitted, curved, await explainer.effects(curved, ranked));
+  const ranking = inputs.length > 1 ? [await chartImage(rankingChart(fitted, ranked, settings))] : [];
+  return [main, [...ranking, "### The effects of the main inputs", EFFECT_CAPTION, await chartImages(charts)]];
 }
 
 /** What one target depends on, and where it is missed. */
 async function targetPart(fitted: Fitted, { train, test }: ReportOptions, settings: ChartOptions): Promise<string[]> {
   const shown = (train ?? test)!;
-  const inputs = inputsOf(fitted);
-  const ranked = inputs.length > 1 ? await relevances(fitted, shown, settings) : undefined;
-  const main = ranked ?? inputs;
-  const names = main.filter(({ levels }) => !levels).map(({ name }) => name);
-  const parts = ranked ? [await chartImage(rankingChart(ranked))] : [];
-  for (const { name: input, levels } of main.slice(0, MOST_EFFECTS)) {
-    parts.push(await chartImage((ranked || levels ? effectChart : fitChart)(fitted, shown, { ...settings, input })));
-  }
+  const [main, parts] = await effectsPart(fitted, shown, settings);
+  const names = main.filter(({ levels, hashed }) => !levels && !hashed).map(({ name }) => name);
   if (predictorOf(fitted).multimodal && names.length > 0) {
     parts.push(await chartImage(densityChart(fitted, shown, { ...settings, input: names[0] })));
   }
   if (names.length > 1) {
-    parts.push(await chartImage(mapChart(fitted, shown, { ...settings, inputs: [names[0], names[1]] })));
+    parts.push(await panelImages(mapChart(fitted, shown, { ...settings, inputs: [names[0], names[1]] })));
   }
-  return [
-    ...parts,
-    "### The rows that fit worst",
-    `They count from 1 among the ${test ? "test" : "training"} rows that were used.`,
-    await worstRows(fitted, (test ?? train)!, main, !test, settings),
-  ];
+  return [...parts, "### The rows that fit worst", ...await worstRows(fitted, (test ?? train)!, main, !test, settings)];
 }
 
 function standingsPart(standings: readonly Standing[]): string[] {
@@ -127,24 +140,28 @@ async function latentPart(fitted: Fitted, shown: Data): Promise<string[]> {
   const rows = someRows(await dataFor(fitted, shown, "report"), MOST_EMBEDDED);
   const [legend, pick] = outputOf(fitted, {});
   const space = latentChart(await embed(fitted, rows), { labels: pick(rows.y.data!), legend });
-  return ["## The latent space", await chartImage(space)];
+  return [await panelImages(space)];
 }
 
 async function modelPart(fitted: Fitted, shown: Data): Promise<string[]> {
   const traces = await predictorOf(fitted).traces?.() ?? {};
-  const names = schemaOf(fitted).features.flatMap(inputNames).join(", ");
+  const [[, kind], ...facts] = factsOf(fitted);
+  const lines = await hyperparameterLines(fitted);
+  const { features } = schemaOf(fitted);
+  const areNamed = features.every(({ name }) => lines.some(([path]) => path.startsWith(`${name}.`)));
+  const names = features.flatMap(inputNames).join(", ");
   const order = hasLatentSpace(fitted) ? "the latent dimensions" : `the inputs: ${escaped(names)}`;
   return [
     "## The model",
-    markdownTable(["Model", ""], factsOf(fitted)),
-    ...predictorOf(fitted).localParameters
-      ? ["## From place to place", await chartImage(localChart(fitted, shown))]
-      : [],
+    markdownTable(["Model", kind], facts.filter(([topic]) => !topic.startsWith("check"))),
+    ...predictorOf(fitted).localParameters ? ["## Non-stationarity", await panelImages(localChart(fitted, shown))] : [],
     "## Training",
-    await chartImage(Object.keys(traces).length > 0 ? traceChart(traces) : trainingChart(fitted)),
+    await panelImages(Object.keys(traces).length > 0 ? traceChart(traces) : trainingChart(fitted)),
     "## Hyperparameters",
-    `In the units of the data, after any transforms that the model has made. Lists follow ${order}.`,
-    markdownTable(["Path", "Value"], await hyperparameterLines(fitted)),
+    `In the units of the data, after any transforms that the model has made.${
+      areNamed ? "" : ` Lists follow ${order}.`
+    }`,
+    markdownTable(["Hyperparameter", "Value"], lines),
   ];
 }
 
@@ -181,8 +198,8 @@ export async function report(fitted: Fitted, options: ReportOptions): Promise<st
   parts.push(...scoresPart(fitted, scores, options, threshold));
   for (const [output, own] of each.entries()) {
     if (Number.isNaN(own.nll)) continue;
-    if (!sequential) parts.push(await chartImage(predictedChart(fitted, scored, { ...scoring, output })));
-    parts.push(await chartImage(calibrationChart(own)));
+    const predicted = sequential ? [] : [await predictedChart(fitted, scored, { ...scoring, output })];
+    parts.push(await chartImages([...predicted, calibrationChart(own)]));
   }
   return page(title, [...parts, ...await modelPart(fitted, shown)].join("\n\n"));
 }

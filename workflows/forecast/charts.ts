@@ -1,7 +1,7 @@
 /** Charts of a forecast. */
 
 import { checkCount, checkOptions } from "../../lib/check.ts";
-import { axis, type Chart, chart, COLORS, SIZE } from "../../lib/plot/chart.ts";
+import { axis, type Chart, chart, COLORS, SIZE, wholeAxis } from "../../lib/plot/chart.ts";
 import { dateIn } from "../../lib/table/dates/times.ts";
 import { DAY_MS } from "../../lib/time/calendar.ts";
 import type { Forecast, SeriesForecast, Stretch, Time } from "./result.ts";
@@ -29,7 +29,9 @@ function placeOf(time: Time): number {
   return Math.round(DAY_MS * dateIn(time.replace(/(?<=T.*)(Z|[-+]\d\d:\d\d)$/, ""), "ymd"));
 }
 
-function timeAxis({ columns }: Forecast, { time }: SeriesForecast): View {
+function timeAxis({ columns }: Forecast, { time, history }: SeriesForecast): View {
+  const times = [history.time[0], ...time];
+  if (times.every(Number.isInteger)) return { x: wholeAxis("x", columns.time, times as number[]) };
   return { x: axis("x", columns.time, typeof time[0] === "string") };
 }
 
@@ -73,7 +75,8 @@ function fan(forecast: Forecast, one: SeriesForecast): View {
   };
 }
 
-const percent = ({ level }: Forecast): string => `${Number((100 * level).toPrecision(6))}%`;
+/** The probability within its intervals. */
+export const percent = ({ level }: Forecast): string => `${Number((100 * level).toPrecision(6))}%`;
 
 /** The latest history of a series, and its forecast in a fan of intervals. */
 export function forecastChart(forecast: Forecast, options: ForecastChartOptions = {}): Chart {
@@ -85,7 +88,7 @@ export function forecastChart(forecast: Forecast, options: ForecastChartOptions 
   if (options.series !== undefined) checkCount("series", options.series, 0, series.length - 1);
   const shown = options.series === undefined ? series.slice(0, MOST_STACKED) : [series[options.series]];
   const dashed = shown.some(({ yearBefore }) => yearBefore) ? " Dashed: the year before." : "";
-  const legend = `The mean, with its 50% and ${percent(forecast)} intervals.${dashed}`;
+  const legend = `The mean, with its 50% and ${percent(forecast)} prediction intervals.${dashed}`;
   if (shown.length === 1) {
     const title = [`Forecast of ${target}`, ...shown[0].key.length > 0 ? [labelOf(shown[0].key)] : []].join(": ");
     return chart(title, legend, fan(forecast, shown[0]));

@@ -1,10 +1,10 @@
 /** A page on a forecast. */
 
 import { checkNoOptions } from "../../lib/check.ts";
-import { brief, escaped } from "../../lib/display.ts";
+import { brief, distinctly, escaped } from "../../lib/display.ts";
 import { counted } from "../../lib/table/sheet.ts";
 import type { Backtest } from "./backtest.ts";
-import { backtestChart, changesChart, componentsChart, forecastChart } from "./charts.ts";
+import { backtestChart, changesChart, componentsChart, forecastChart, percent } from "./charts.ts";
 import { effectCells } from "./effects.ts";
 import { backtestCells } from "./findings.ts";
 import { changeOf, type Glance, glanceAt, overviewCells, overviewText } from "./overview.ts";
@@ -21,17 +21,20 @@ export async function reportOn(forecast: Forecast, glances: readonly Glance[]): 
   const { chartImage, markdownTable, page } = await import("../../lib/plot/page.ts");
   const { columns, series, failures, backtest } = forecast;
   const warned = (warnings: readonly string[]): string[] => warnings.map((warning) => `> ${escaped(warning)}`);
+  const level = percent(forecast);
   const count = glances.length;
   const table = ([head, ...rows]: readonly string[][]): string => markdownTable(head, rows);
   const scores = (scored: Backtest): string =>
     `From ${counted(scored.origins, "origin")}:\n\n${table(backtestCells(scored))}`;
   const steps = (one: Projection): string[] => {
-    const rows = one.time.slice(0, MOST_STEPS).map((time, h) => [
-      `${time}`,
-      ...[one.mean, one.sd, one.lower, one.upper].map((column) => brief(column[h])),
-    ]);
+    const shown = one.time.slice(0, MOST_STEPS);
+    const cells = distinctly([one.mean, one.lower, one.upper].flatMap((column) => [...column.slice(0, MOST_STEPS)]));
+    const rows = shown.map((time, h) => {
+      const [mean, lower, upper] = [0, 1, 2].map((column) => cells[column * shown.length + h]);
+      return [`${time}`, mean, brief(one.sd[h]), lower, upper];
+    });
     const more = one.time.length > MOST_STEPS ? [`The first ${MOST_STEPS} of ${one.time.length} steps:`] : [];
-    return [...more, table([[columns.time, "mean", "sd", "lower", "upper"], ...rows])];
+    return [...more, table([[columns.time, "mean", "sd", `lower ${level}`, `upper ${level}`], ...rows])];
   };
 
   const title = `Forecast of ${columns.target}`;

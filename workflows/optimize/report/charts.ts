@@ -2,7 +2,7 @@
 
 import { gapClosing } from "../../../inference/transforms/gap_closing.ts";
 import { checkNoOptions, checkOptions, lookUp } from "../../../lib/check.ts";
-import { axis, type Chart, chart, COLORS, SIZE } from "../../../lib/plot/chart.ts";
+import { axis, type Chart, chart, COLORS, MOST_LEVEL_TEXT, SIZE, wholeAxis } from "../../../lib/plot/chart.ts";
 import { checkStudy, type History, historyOf, type TrainingSet, trainingSetsOf } from "../history.ts";
 import { isFeasible, lossesOf, type Metric } from "../metrics.ts";
 import type { Space } from "../space/space.ts";
@@ -19,7 +19,7 @@ export interface StudyChartOptions {
 type View = Record<string, unknown>;
 
 const KINDS = { done: COLORS.main, "outside the limits": COLORS.faint, failed: COLORS.second, front: COLORS.second };
-const PANEL = { width: 190, height: 130 };
+const PANEL = { width: 260, height: 150 };
 
 function checkedHistory(caller: string, given: unknown): History {
   checkStudy(caller, given);
@@ -80,7 +80,7 @@ export function progressChart<S extends Space>(
     ...isCut ? ["Failures and far worse values are drawn at the edge."] : [],
   ], {
     ...SIZE,
-    encoding: { x: { ...axis("trial", "trial"), axis: { tickMinStep: 1 } }, y: axis("y", labelOf(metrics[k])) },
+    encoding: { x: wholeAxis("trial", "trial", values.map(({ trial }) => trial)), y: axis("y", labelOf(metrics[k])) },
     layer: [
       {
         data: { values: isObjective ? record : [] },
@@ -91,12 +91,20 @@ export function progressChart<S extends Space>(
   });
 }
 
-function effectPanel({ axis: { name, choices, log }, held, curve }: Effect, outcome: string): View {
+/** One input's effect, on a vertical axis that spans `domain`. */
+function effectPanel({ axis: { name, choices, log }, held, curve }: Effect, outcome: string, domain: number[]): View {
+  const y = (field: string): View => ({
+    ...axis(field, outcome),
+    scale: { domain, zero: false, nice: false, padding: 6 },
+  });
   const label = (value: number): string | number => choices ? `${choices[value]}` : value;
   const values = curve.map(({ at, median, ends: [end, otherEnd] }) => ({ x: label(at), median, end, otherEnd }));
+  const places = curve.map(({ at }) => at);
+  const along = places.every(Number.isInteger) ? wholeAxis("x", name, places) : axis("x", name);
+  const labelAngle = choices && choices.join("  ").length > MOST_LEVEL_TEXT ? -45 : 0;
   const x = choices
-    ? { field: "x", title: name, type: "nominal", sort: null, axis: { labelAngle: -30 } }
-    : { ...axis("x", name), ...log && { scale: { type: "log", nice: false }, axis: { tickCount: 4, grid: false } } };
+    ? { field: "x", title: name, type: "nominal", sort: null, axis: { labelAngle } }
+    : { ...along, ...log && { scale: { type: "log", nice: false }, axis: { tickCount: 4, grid: false } } };
   const color = COLORS.main;
   return {
     ...PANEL,
@@ -105,9 +113,9 @@ function effectPanel({ axis: { name, choices, log }, held, curve }: Effect, outc
     layer: [
       {
         mark: { ...choices ? { type: "rule", strokeWidth: 8 } : { type: "area" }, color, opacity: 0.2 },
-        encoding: { y: axis("end", outcome), y2: { field: "otherEnd" } },
+        encoding: { y: y("end"), y2: { field: "otherEnd" } },
       },
-      { mark: { type: choices ? "circle" : "line", color, opacity: 1 }, encoding: { y: axis("median", outcome) } },
+      { mark: { type: choices ? "circle" : "line", color, opacity: 1 }, encoding: { y: y("median") } },
       { data: { values: [{ x: label(held) }] }, mark: { type: "rule", color: COLORS.second, strokeDash: [3, 3] } },
     ],
   };
@@ -124,10 +132,15 @@ export async function effectsChart<S extends Space>(
   const others = `The other inputs stay at the best point, which is dashed${
     domain.slabs.length > 0 ? ", unless a constraint moves them" : ""
   }.`;
-  return chart(`Each input's effect on ${outcome}`, ["The model's median and 95% interval, without noise.", others], {
-    columns: 3,
-    concat: (await effectsOn(given as AnyStudy, k)).map((effect) => effectPanel(effect, outcome)),
-    resolve: { scale: { y: "shared" } },
+  const effects = await effectsOn(given as AnyStudy, k);
+  const ends = effects.flatMap(({ curve }) => curve.flatMap(({ ends }) => ends)).filter(Number.isFinite);
+  const domainOfAll = [Math.min(...ends), Math.max(...ends)];
+  return chart(`Each input's effect on ${outcome}`, [
+    "The posterior median and 95% credible interval, without noise.",
+    others,
+  ], {
+    columns: 2,
+    concat: effects.map((effect) => effectPanel(effect, outcome, domainOfAll)),
   });
 }
 
@@ -159,5 +172,5 @@ export function frontChart<S extends Space>(given: SpaceStudy<S, unknown>): Char
   );
   const isCut = panels.some(({ data }) => data.values.length < trials.length);
   const subtitle = `No trial dominates one on the front.${isCut ? " Far worse trials are left out." : ""}`;
-  return chart("The Pareto front", subtitle, { columns: 3, concat: panels });
+  return chart("The Pareto front", subtitle, { columns: 2, concat: panels });
 }

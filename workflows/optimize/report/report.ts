@@ -13,6 +13,7 @@ import { headlineOf, incumbentCells, inputCells, labelOf, trialCounts } from "./
 /** The same as {@linkcode studyReport}, with the rows to try `next`. */
 export async function reportOnStudy(current: AnyStudy, next: readonly Row[]): Promise<string> {
   const { chartImage, markdownTable, page } = await import("../../../lib/plot/page.ts");
+  const { panelImages } = await import("../../../lib/plot/figure.ts");
   const domain = domainOf(current);
   const metrics = metricsOf(current);
   const given = current as SpaceStudy;
@@ -28,10 +29,10 @@ export async function reportOnStudy(current: AnyStudy, next: readonly Row[]): Pr
   if (incumbents.length > 0) parts.push(markdownTable(head, incumbents));
   parts.push(...listed("## To try next", next));
   if (current.y.length > 0) {
-    if (current.front) parts.push(await chartImage(frontChart(given)));
+    if (current.front) parts.push(await panelImages(frontChart(given)));
     for (const outcome of metrics.map(labelOf)) {
       parts.push(`## ${escaped(outcome)}`, await chartImage(progressChart(given, { outcome })));
-      if (current.y.length > 1) parts.push(await chartImage(effectsChart(given, { outcome })));
+      if (current.y.length > 1) parts.push(await panelImages(effectsChart(given, { outcome })));
     }
   }
   parts.push(...listed("## Failed", (current.failed ?? []).map(({ x }) => rowOf(domain, x))));
