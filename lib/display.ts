@@ -20,15 +20,23 @@ export function brief(value: number): string {
   return `${Number.isInteger(value) ? value : Number(value.toPrecision(4))}`;
 }
 
-/** Numbers with four digits, or with more where they differ little: enough to show a hundredth of their range. */
+/** The distance from the least of the finite `values` to the greatest. */
+export function rangeOf(values: readonly number[]): number {
+  const finite = values.filter(Number.isFinite);
+  return finite.reduce((a, b) => Math.max(a, b), -Infinity) - finite.reduce((a, b) => Math.min(a, b), Infinity);
+}
+
+/** One of some numbers that span a `range`: with four digits, or with enough to show a hundredth of that. */
+export function briefAmong(value: number, range: number): string {
+  const magnitude = (size: number): number => Math.floor(Math.log10(Math.abs(size)));
+  const digits = range > 0 ? magnitude(value) - magnitude(range) + 3 : 0;
+  return digits > 4 ? `${Number(value.toPrecision(Math.min(digits, MOST_DIGITS)))}` : brief(value);
+}
+
+/** All of them. */
 export function distinctly(values: readonly number[]): string[] {
-  const range = Math.max(...values) - Math.min(...values);
-  const magnitude = (value: number): number => Math.floor(Math.log10(Math.abs(value)));
-  return values.map((value) => {
-    const digits = range > 0 ? magnitude(value) - magnitude(range) + 3 : 0;
-    if (!(digits > 4)) return brief(value);
-    return `${Number(value.toPrecision(Math.min(digits, MOST_DIGITS)))}`;
-  });
+  const range = rangeOf(values);
+  return values.map((value) => briefAmong(value, range));
 }
 
 /** The first few of `values`. */

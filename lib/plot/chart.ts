@@ -1,7 +1,7 @@
 /** Vega-Lite charts in one style. Users' text goes only into titles and data, never into a field's name or an expression. */
 
 import { checkNoOptions } from "../check.ts";
-import { type Bundle, DISPLAY } from "../display.ts";
+import { type Bundle, DISPLAY, rangeOf } from "../display.ts";
 
 /** A Vega-Lite specification with its data. It is plain JSON, and shows itself in a notebook. */
 export type Chart = Readonly<Record<string, unknown>>;
@@ -9,11 +9,13 @@ export type Chart = Readonly<Record<string, unknown>>;
 export const COLORS = { main: "#2166ac", second: "#d6604d", ink: "#333333", faint: "#999999" } as const;
 /** With its axes, a chart of this size is still legible when a phone shrinks it. */
 export const SIZE = { width: 440, height: 260 } as const;
+/** The mark of a heat map. Its cells overlap a little, or seams would show between them. */
+export const CELL = { type: "rect", x2Offset: 0.6, y2Offset: -0.6 } as const;
 /** The names of categories are tilted if together they are longer than this. */
 export const MOST_LEVEL_TEXT = 32;
 
-/** About how wide a character of a subtitle is, and how much the axes add to a chart's width. */
-const CHARACTER_WIDTH = 6;
+/** About how wide Vega takes a character of a subtitle to be, and how much the axes add to a chart's width. */
+const CHARACTER_WIDTH = 9;
 const AXIS_WIDTH = 50;
 const MOST_TICKS = 7;
 
@@ -42,7 +44,7 @@ const CONFIG = {
   background: "white",
   font: "sans-serif",
   view: { stroke: null },
-  title: { anchor: "start", fontSize: 14, subtitleColor: "#666666", subtitleFontSize: 12, limit: 520 },
+  title: { anchor: "start", fontSize: 14, subtitleColor: "#666666", subtitleFontSize: 12 },
   axis: {
     gridColor: "#eeeeee",
     domainColor: "#bbbbbb",
@@ -97,13 +99,15 @@ export function axis(field: string, title: string | null, dates = false): Record
 
 /** The same for `values` that are whole, such as years. Ticks then stay off the fractions between them. */
 export function wholeAxis(field: string, title: string | null, values: readonly number[]): Record<string, unknown> {
-  const span = values.reduce((a, b) => Math.max(a, b), -Infinity) - values.reduce((a, b) => Math.min(a, b), Infinity);
-  return { ...axis(field, title), axis: { tickCount: Math.max(1, Math.min(MOST_TICKS, span)), tickMinStep: 1 } };
+  return {
+    ...axis(field, title),
+    axis: { tickCount: Math.max(1, Math.min(MOST_TICKS, rangeOf(values))), tickMinStep: 1 },
+  };
 }
 
 /** The encoding of a field of numbers as colours, with a legend below that labels them as an axis would. */
 export function gradient(field: string, title: string | null, scale: object): Record<string, unknown> {
-  const legend = { type: "gradient", orient: "bottom", labelExpr: TICK_LABEL, gradientLength: 240, labelSeparation: 6 };
+  const legend = { orient: "bottom", labelExpr: TICK_LABEL, gradientLength: 240, labelSeparation: 6 };
   return { field, title, type: "quantitative", scale, legend };
 }
 

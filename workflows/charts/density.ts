@@ -7,7 +7,7 @@ import { dataFor } from "../../inference/prediction/cases.ts";
 import { predictorOf } from "../../inference/prediction/estimators.ts";
 import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
-import { axis, type Chart, chart, COLORS, gradient, SIZE } from "../../lib/plot/chart.ts";
+import { axis, CELL, type Chart, chart, COLORS, gradient, SIZE } from "../../lib/plot/chart.ts";
 import { quantileOf } from "../../lib/statistics/predictive.ts";
 import { axisInput, type ChartOptions, outputOf, plotted, sliceThrough, someRows, spanOf } from "./inputs.ts";
 
@@ -67,8 +67,8 @@ export async function densityChart(fitted: Fitted, data: Data, options: DensityC
       },
       layer: [
         {
-          mark: { type: "rect", strokeWidth: 0.6 },
-          encoding: { x2: { field: "x2" }, y2: { field: "y2" }, fill: color, stroke: { ...color, legend: null } },
+          mark: CELL,
+          encoding: { x2: { field: "x2" }, y2: { field: "y2" }, fill: color },
         },
         { data: { values: dots }, mark: { type: "circle", color: COLORS.second, size: 8, opacity: 0.8 } },
       ],

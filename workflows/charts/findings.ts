@@ -61,8 +61,7 @@ function cellsOf(input: Input, x: Tensor): string[] {
 
 /** Numbers with the digits that tell them apart. */
 function numberCells(values: readonly number[]): string[] {
-  const texts = distinctly(values.filter((value) => !Number.isNaN(value)));
-  return values.map((value) => Number.isNaN(value) ? GAP_LEVEL_NAME : texts.shift()!);
+  return distinctly(values).map((text, at) => Number.isNaN(values[at]) ? GAP_LEVEL_NAME : text);
 }
 
 /** A row, with its target and its prediction. For classes, those are its class's number and probability. */

@@ -11,7 +11,7 @@ import { evaluate } from "../../lib/backend/evaluate.ts";
 import { DEVICE_OPTIONS } from "../../lib/backend/select.ts";
 import { checkCount, checkOptions } from "../../lib/check.ts";
 import { LIMITS } from "../../lib/limits.ts";
-import { axis, type Chart, chart, COLORS, gradient, SIZE } from "../../lib/plot/chart.ts";
+import { axis, CELL, type Chart, chart, COLORS, gradient, SIZE } from "../../lib/plot/chart.ts";
 import { key } from "../../lib/random/key.ts";
 import { quantileOf } from "../../lib/statistics/predictive.ts";
 import { columnValues } from "../../lib/tensor/rows.ts";
@@ -186,12 +186,11 @@ export async function mapChart(fitted: Fitted, data: Data, options: MapChartOpti
     encoding: { x, y },
     layer: [
       {
-        mark: { type: "rect", strokeWidth: 0.6 },
+        mark: CELL,
         encoding: {
           x2: { field: "x2" },
           y2: { field: "y2" },
           fill: color,
-          stroke: { ...color, legend: null },
         },
       },
       { data: { values: dots }, mark: { type: "circle", color: "black", size: 5, opacity: 0.6 } },
@@ -214,7 +213,7 @@ export async function mapChart(fitted: Fitted, data: Data, options: MapChartOpti
     {
       data: { values: cells },
       hconcat: colors.map(panel),
-      resolve: { scale: { fill: "independent", stroke: "independent" } },
+      resolve: { scale: { fill: "independent" } },
     },
   );
 }

@@ -6,7 +6,7 @@ import type { Data } from "../../inference/model/data.ts";
 import type { Fitted } from "../../inference/model/model.ts";
 import { dataFor } from "../../inference/prediction/cases.ts";
 import { checkOptions } from "../../lib/check.ts";
-import { axis, type Chart, chart, COLORS, gradient, SIZE } from "../../lib/plot/chart.ts";
+import { axis, CELL, type Chart, chart, COLORS, gradient, SIZE } from "../../lib/plot/chart.ts";
 import { rowRange } from "../../lib/tensor/rows.ts";
 import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { axisInput, plotted, sliceThrough, spanOf } from "./inputs.ts";
@@ -104,20 +104,19 @@ async function maps(fitted: Fitted, x: Tensor, inputs: readonly Input[]): Promis
           value: values[at],
         })),
       },
-      mark: { type: "rect", strokeWidth: 0.6 },
+      mark: CELL,
       encoding: {
         x: first,
         y: second,
         x2: { field: "x2" },
         y2: { field: "y2" },
         fill: color,
-        stroke: { ...color, legend: null },
       },
     };
   });
   return chart(TITLE, "", {
     columns: 2,
     concat: panels,
-    resolve: { scale: { fill: "independent", stroke: "independent" } },
+    resolve: { scale: { fill: "independent" } },
   });
 }

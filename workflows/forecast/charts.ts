@@ -101,14 +101,15 @@ export function forecastChart(forecast: Forecast, options: ForecastChartOptions 
 
 /** Each component of a series that has them, in the past and the future. */
 export function componentsChart(forecast: Forecast, one: SeriesForecast): Chart {
-  return chart("Components", "They add up to the mean. The future is in blue.", {
+  const titleOf = (name: string): string => name === "memory" ? "AR term" : name;
+  return chart("Components", "They add up to the mean. The forecast is blue.", {
     vconcat: Object.entries(one.components!).map(([name, future]) => ({
       width: SIZE.width,
       height: SHORT_HEIGHT * 0.7,
       encoding: timeAxis(forecast, one),
       layer: [
-        line(one.history.time, one.history.components![name], name, { color: COLORS.ink, strokeWidth: 0.9 }),
-        line(one.time, future, name, { color: COLORS.main }),
+        line(one.history.time, one.history.components![name], titleOf(name), { color: COLORS.ink, strokeWidth: 0.9 }),
+        line(one.time, future, titleOf(name), { color: COLORS.main }),
       ],
     })),
   });

@@ -1,6 +1,6 @@
 /** All the series of a forecast at a glance. */
 
-import { brief } from "../../lib/display.ts";
+import { distinctly } from "../../lib/display.ts";
 import { average } from "../../lib/optimize/vectors.ts";
 import { counted } from "../../lib/table/sheet.ts";
 import type { SeriesForecast } from "./result.ts";
@@ -52,14 +52,15 @@ export function overviewText(glances: readonly Glance[]): string {
 
 /** A table of text with its head, the largest series first. */
 export function overviewCells(glances: readonly Glance[]): string[][] {
-  const cell = (value: number): string => Number.isFinite(value) ? brief(value) : "";
+  const cells = (values: number[]): string[] =>
+    distinctly(values).map((text, at) => Number.isFinite(values[at]) ? text : "");
   const percent = (share: number): string =>
     Number.isFinite(share) ? `${share > 0 ? "+" : ""}${(100 * share).toFixed(1)}%` : "";
   const rows = glances.toSorted((a, b) => Math.abs(b.forecast) - Math.abs(a.forecast)).map((glance) => [
     glance.label,
-    ...[glance.lately, glance.yearBefore, glance.forecast, glance.lower, glance.upper].map(cell),
+    ...cells([glance.lately, glance.yearBefore, glance.forecast, glance.lower, glance.upper]),
     percent(changeOf(glance)),
-    cell(glance.relativeError),
+    ...cells([glance.relativeError]),
     `${glance.warnings || ""}`,
   ]);
   const head = [

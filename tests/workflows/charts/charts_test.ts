@@ -1,5 +1,7 @@
 import * as c from "../../../mod.ts";
 import * as p from "../../../plot.ts";
+import { readTable } from "../../../table.ts";
+import { effectCharts } from "../../../workflows/charts/effect.ts";
 import { assert, assertClose, assertEquals, assertMatch, assertRejects } from "../../assert.ts";
 import { waveData } from "../../problems.ts";
 import { testSlowly } from "../../project.ts";
@@ -30,14 +32,53 @@ Deno.test("the charts hold the model's own numbers", async () => {
   await assertRejects(() => p.mapChart(model, line), RangeError, "needs 2 inputs");
 });
 
+Deno.test("an effect is drawn with its band, and a rare class on a scale that shows it", async () => {
+  const { effects: [effect] } = await c.explain(fitted, data.x, {
+    effects: ["x1"],
+    interactions: 0,
+    rows: 0,
+    effort: 0.2,
+  });
+  const drawn = valuesOf(await p.effectChart(fitted, data, { input: "x1" }));
+  assertClose(drawn.map(({ y }) => y), effect.mean, 1e-9);
+  assertClose(drawn.map(({ y, upper }) => upper - y), effect.upper.map((value, at) => value - effect.mean[at]), 0.3);
+
+  const input = { name: "x", kind: "number", position: 0, first: 0, width: 1 } as const;
+  const classifier = { model: { likelihood: { classes: ["rare", "usual"] } } } as unknown as c.Fitted;
+  const curve = (output: string, mean: number[]) => ({
+    input: "x",
+    output,
+    values: [0, 1],
+    mean,
+    lower: mean,
+    upper: mean,
+  });
+  const rare = curve("rare", [0.001, 0.004]);
+  for (const effects of [[rare], [rare, curve("usual", [0.999, 0.996])]]) {
+    const svg = await p.toSvg(effectCharts(classifier, [input], effects)[0]);
+    const [, from, to] = /mark-line.*?d="M[\d.]+,([\d.]+)L[\d.]+,([\d.]+)"/.exec(svg)!.map(Number);
+    assert(from - to > 12, `the rare class rises by ${from - to} pixels`);
+  }
+});
+
+testSlowly("the worst rows have their numbers in the file, and digits that tell them apart", async () => {
+  const lines = Array.from(
+    { length: 30 },
+    (_, i) => `${i === 2 ? "" : Math.sqrt(i)},${1e6 + (i === 20 ? 0.5 : i / 1000)}`,
+  );
+  const test = await readTable(new TextEncoder().encode(["x,y", ...lines].join("\n")), { target: "y" });
+  const html = await p.report(await c.fit(c.exact({ kernel: c.linear() }), test, { epochs: 10 }), { test });
+  assertMatch(html, /fit worst.*?<tbody><tr>\s*<td>22<\/td>\s*<td>1000000.5<\/td>\s*<td>1000000.0\d+</s);
+});
+
 testSlowly("reports draw every kind of model, without a warning from Vega", async () => {
   const [warn, warnings] = [console.warn, [] as unknown[]];
   console.warn = (...parts) => warnings.push(parts.join(" "));
   const models: [c.Model, c.Data["y"], charts: number][] = [
-    [c.bayesian({ warmup: 20, draws: 5, chains: 2 }), data.y, 8],
-    [c.svgp({ likelihood: c.softmax(), inducing: 8 }), data.y.map((y) => y < -0.5 ? "a" : y < 0.5 ? "b" : "c"), 8],
-    [c.svgp({ likelihood: c.poisson(), inducing: 8 }), data.y.map((y) => Math.round(Math.exp(y))), 8],
-    [c.coregional(c.exact()), data.y.map((y, i) => [y, i % 2 ? y * y : null]), 15],
+    [c.bayesian({ warmup: 20, draws: 5, chains: 2 }), data.y, 20],
+    [c.svgp({ likelihood: c.softmax(), inducing: 8 }), data.y.map((y) => y < -0.5 ? "a" : y < 0.5 ? "b" : "c"), 9],
+    [c.svgp({ likelihood: c.poisson(), inducing: 8 }), data.y.map((y) => Math.round(Math.exp(y))), 9],
+    [c.coregional(c.exact()), data.y.map((y, i) => [y, i % 2 ? y * y : null]), 17],
   ];
   try {
     for (const [model, y, charts] of models) {

@@ -1,11 +1,12 @@
 /** A study in words. */
 
-import { brief, type Bundle, DISPLAY, tableBundle } from "../../../lib/display.ts";
+import { briefAmong, type Bundle, DISPLAY, rangeOf, tableBundle } from "../../../lib/display.ts";
 import { type Metric, metricsOf, type Value } from "../metrics.ts";
 import { type Domain, domainOf, type Row, rowOf } from "../space/domain.ts";
 import type { AnyStudy } from "../study.ts";
 
 const MOST_SHOWN = 20;
+const INPUT_DIGITS = 7;
 
 export const labelOf = ({ name }: Metric): string => name ?? "value";
 
@@ -16,14 +17,20 @@ export function trialCounts({ y, failed = [], pending = [] }: AnyStudy): string 
 }
 
 export function inputCells(domain: Domain, row: Row): string[] {
-  return row.map((value, j) => `${domain.axes[j].choices?.[value] ?? Number(value.toPrecision(7))}`);
+  return domain.axes.map(({ choices, low, high }, j) => {
+    // A narrow range far from 0 needs further digits.
+    const further = Math.max(0, Math.floor(Math.log10(Math.abs(row[j]) / (high - low))) - 2) || 0;
+    return `${choices?.[row[j]] ?? Number(row[j].toPrecision(Math.min(15, INPUT_DIGITS + further)))}`;
+  });
 }
 
 /** The best trial or the front as a table of text, with its head first. It has no more if no trial is within the limits. */
 export function incumbentCells(current: AnyStudy): string[][] {
   const domain = domainOf(current);
   const metrics = metricsOf(current);
-  const outcome = (value: Value, { name }: Metric): string => brief(typeof value === "number" ? value : value[name!]);
+  const numberOf = (value: Value, { name }: Metric): number => typeof value === "number" ? value : value[name!];
+  const outcome = (value: Value, metric: Metric): string =>
+    briefAmong(numberOf(value, metric), rangeOf(current.y.map((y) => numberOf(y, metric))));
   const rows = (current.front ?? (current.best ? [current.best] : [])).map(({ x, y, expected = y }) => [
     ...inputCells(domain, rowOf(domain, x)),
     ...metrics.map((metric) => {
