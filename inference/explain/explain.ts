@@ -3,6 +3,7 @@
 import { checkBoolean, checkCount, checkOptions } from "../../lib/check.ts";
 import { LIMITS } from "../../lib/limits.ts";
 import type { Records } from "../../lib/table/records.ts";
+import { takeRows } from "../../lib/tensor/rows.ts";
 import { describe, type Tensor } from "../../lib/tensor/tensor.ts";
 import type { Inputs } from "../model/data.ts";
 import { checkFitted, type Fitted } from "../model/model.ts";
@@ -141,13 +142,18 @@ function checkRequest({ inputs, outputs }: Response, size: number, options: Expl
   throw new RangeError(`The Shapley values of more than ${mostRows} rows are too many to hold: explain them in parts`);
 }
 
-function warningsOf({ warnings }: Response, table: Tensor, curved: readonly Input[]): string[] {
+/** The warnings so far, and those of some more `rows` of x. Later predictions are at mixtures of rows, and not the caller's. */
+async function warningsOfData(response: Response, x: Tensor, rows: readonly number[]): Promise<string[]> {
+  if (rows.length > 0) await response.at([takeRows(x, rows)], response.stage("predictions", rows.length));
+  return [...response.warnings];
+}
+
+function limitations(table: Tensor, curved: readonly Input[]): string[] {
   const [size] = table.shape;
   const crowded = curved.filter(({ levels }) => levels && levels.length > MOST_LEVELS);
   return [
     ...size < LEAST_BACKGROUND ? [`The background has only ${size} rows: give one of more, typical rows.`] : [],
     ...crowded.map(({ name }) => `The effect of ${describe(name)} is at its ${MOST_LEVELS} commonest levels only.`),
-    ...warnings,
   ];
 }
 
@@ -177,15 +183,14 @@ export async function explain(fitted: Fitted, x: Inputs | Records, options: Expl
   const [source, table] = await backgroundTable(response, points, options.background);
 
   const sample = await backgroundOf(response, table, options.backgroundRows);
-  // Later predictions are at mixtures of rows. What they warn of is not true of the caller's.
-  const ofData = { ...response, warnings: new Set(response.warnings) };
+  const plan = shapleyPlan(response, sample, size, options);
+  const rows = chosenRows(options.rows ?? affordableRows(response, plan), size);
+  const ofData = await warningsOfData(response, points, source === "data" ? [] : rows);
   const ranked = await rankedInputs(response, sample);
   const background = herded(response, sample, ranked);
   const inputs = ranked.map(({ input }) => input);
   const curved = chosenInputs(options.effects ?? effectCount(response), inputs.filter(({ hashed }) => !hashed));
   const paired = chosenInputs(options.interactions ?? interactingCount(response), inputs);
-  const plan = shapleyPlan(response, background, size, options);
-  const rows = chosenRows(options.rows ?? affordableRows(response, plan), size);
   return {
     outputs: response.outputs,
     background: source,
@@ -199,6 +204,6 @@ export async function explain(fitted: Fitted, x: Inputs | Records, options: Expl
       rows: await attributionsOf(response, background, points, rows, plan),
       omitted: size - rows.length,
     },
-    warnings: warningsOf(ofData, table, curved),
+    warnings: [...limitations(table, curved), ...ofData],
   };
 }

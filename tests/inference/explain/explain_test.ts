@@ -168,11 +168,11 @@ testSlowly("every kind of model is explained on the scale of its predictions", a
 testSlowly("bands hold a known effect, for numbers and for auto's classes, and are not idly wide", async () => {
   const cases = [[c.exact(), "numbers", 6], [c.auto(), "two classes", 2]] as const;
   for (const [model, problem, seeds] of cases) {
-    const runs = [];
+    const runs: Record<string, number>[] = [];
     for (let seed = 0; seed < seeds; seed++) {
       runs.push(await bandCoverage(model, { ...BAND_PROBLEMS[problem], rows: 150 }, seed, { effort: 0.05 }));
     }
-    const [covered, halfWidth, error] = (["covered", "halfWidth", "error"] as const).map((name) =>
+    const [covered, halfWidth, error] = ["covered", "halfWidth", "error"].map((name) =>
       meanOf(runs.map((run) => run[name]))
     );
     assert(covered >= 0.9 && halfWidth < 4 * error, `${problem}: ${covered}, ${halfWidth} for errors of ${error}`);

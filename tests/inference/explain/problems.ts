@@ -59,7 +59,7 @@ function drawnClass(probabilities: number[], next: () => number) {
 
 function drawnCount([rate]: number[], next: () => number) {
   let count = 0;
-  for (let time = -Math.log(next()); time < rate; time -= Math.log(next())) count++;
+  for (let product = next(); product > Math.exp(-rate); product *= next()) count++;
   return count;
 }
 
