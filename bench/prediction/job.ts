@@ -7,6 +7,7 @@
 import { existsSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import type * as Commands from "../../cli/model.ts";
+import { median } from "../../lib/statistics/robust.ts";
 import type * as Library from "../../mod.ts";
 import type * as Tables from "../../table.ts";
 import { type Request, SINGLE_ROWS, type Times } from "./times.ts";
@@ -16,10 +17,11 @@ const imported = <T>(file: string): Promise<T> => import(pathToFileURL(`${root}/
 const { fit, load, predict, quantiles, save } = await imported<typeof Library>("mod.ts");
 const { readTable } = await imported<typeof Tables>("table.ts");
 
-/** Single rows are timed in batches of this many, for about so many milliseconds. */
-const [BATCH, SINGLE_MILLISECONDS] = [8, 700];
-/** The rows of the call that warms the routines up, and of the one that times quantiles. */
-const SOME_ROWS = 2000;
+/** Each kind of call is repeated for at least so many milliseconds, which also warms up the engine and the routines. */
+const REPEATED = { intervals: 1000, many: 1500, one: 700 };
+/** Single rows are timed in batches of this many. */
+const BATCH = 8;
+const INTERVAL_ROWS = 2000;
 
 const options = oneThread ? { threads: 1 } : {};
 
@@ -28,10 +30,14 @@ function now(): number {
   return oneThread ? (user + system) / 1000 : performance.now();
 }
 
-async function millisecondsOf(work: () => Promise<unknown>): Promise<number> {
-  const start = now();
-  await work();
-  return now() - start;
+/** The milliseconds of each run of `work`, which is run once, and again until `least` have passed. */
+async function timesOf(work: () => Promise<unknown>, least = 0): Promise<number[]> {
+  const marks = [now()];
+  do {
+    await work();
+    marks.push(now());
+  } while (marks.at(-1)! - marks[0] < least);
+  return marks.slice(1).map((mark, run) => mark - marks[run]);
 }
 
 async function fitAndSave(): Promise<void> {
@@ -54,22 +60,16 @@ async function times(): Promise<Times> {
   const predictOne = (turn: number): Promise<unknown> =>
     predict(fitted, singles[turn % singles.length] as Library.Inputs, options);
 
-  const first = await millisecondsOf(() => predictOne(0));
-  const [some, all] = [cycled(0, SOME_ROWS), cycled(0, rows)];
-  await predict(fitted, some, options);
-  const many = await millisecondsOf(() => predict(fitted, all, options));
-  const intervals = await millisecondsOf(() => quantiles(fitted, some, [0.025, 0.975], options));
-
-  const batches: number[] = [];
-  for (let turn = 0, spent = 0; spent < SINGLE_MILLISECONDS || batches.length < 4; spent += batches.at(-1)!) {
-    batches.push(
-      await millisecondsOf(async () => {
-        for (const end = turn + BATCH; turn < end; turn++) await predictOne(turn);
-      }),
-    );
-  }
-  const warm = batches.slice(batches.length >> 1).sort((a, b) => a - b);
-  return { first, many, intervals, one: warm[warm.length >> 1] / BATCH };
+  const [first] = await timesOf(() => predictOne(0));
+  const [some, all] = [cycled(0, INTERVAL_ROWS), cycled(0, rows)];
+  const intervals = await timesOf(() => quantiles(fitted, some, [0.025, 0.975], options), REPEATED.intervals);
+  const many = await timesOf(() => predict(fitted, all, options), REPEATED.many);
+  let turn = 0;
+  const batches = await timesOf(async () => {
+    for (const end = turn + BATCH; turn < end; turn++) await predictOne(turn);
+  }, REPEATED.one);
+  const one = median(Float64Array.from(batches.slice(batches.length >> 1))) / BATCH;
+  return { first, many: Math.min(...many), intervals: Math.min(...intervals), one };
 }
 
 console.log(JSON.stringify(existsSync(model) ? await times() : await fitAndSave() ?? null));
