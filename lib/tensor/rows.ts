@@ -14,14 +14,12 @@ export function takeRows({ data, shape }: Tensor, indices: ArrayLike<number>): T
   return constant(taken, shape.with(0, indices.length));
 }
 
-/** A copy of a constant, with the `replacements` in place of its rows at `indices`. */
-export function withRows({ data, shape }: Tensor, indices: ArrayLike<number>, replacements: Tensor): Tensor {
-  const width = sizeOf(shape.slice(1));
-  const copy = data!.slice();
+/** Puts the rows of `replacements` in place of those of `table` at `indices`. Both are row-major. */
+export function setRows(table: Float64Array, indices: ArrayLike<number>, replacements: Float64Array): void {
+  const width = replacements.length / indices.length;
   for (let i = 0; i < indices.length; i++) {
-    for (let j = 0; j < width; j++) copy[indices[i] * width + j] = replacements.data![i * width + j];
+    for (let j = 0; j < width; j++) table[indices[i] * width + j] = replacements[i * width + j];
   }
-  return constant(copy, shape);
 }
 
 /** The rows of a constant from `first` up to, but not including, `end`. They share its memory. */

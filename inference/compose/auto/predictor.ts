@@ -10,7 +10,7 @@ import { child, type Key } from "../../../lib/random/key.ts";
 import { checkMoments } from "../../../lib/statistics/mixtures.ts";
 import { tensor } from "../../../lib/tensor/create.ts";
 import { add, div, minimum, mul, sub, where } from "../../../lib/tensor/elementwise.ts";
-import { takeRows, withRows } from "../../../lib/tensor/rows.ts";
+import { setRows, takeRows } from "../../../lib/tensor/rows.ts";
 import { constant, lift, type Operand, type Tensor } from "../../../lib/tensor/tensor.ts";
 import { concat, expandDims, reshape } from "../../../lib/tensor/views.ts";
 import { checkLayout } from "../../methods/additive/additive.ts";
@@ -94,7 +94,9 @@ async function anchorsOf(
   const { offset: [offset], scale: [scale] } = units?.y ?? unscaled(1);
   const anchors = means.slice();
   outside.forEach((row, at) => anchors[row] = offset + scale * solved[at]);
-  return { inRange: queryOf(model, { x, ranks: withRows(query.ranks, outside, moved.ranks) }, query.of), anchors };
+  const ranks = constant(query.ranks.data!.slice(), query.ranks.shape);
+  setRows(ranks.data!, outside, moved.ranks.data!);
+  return { inRange: queryOf(model, { x, ranks }, query.of), anchors };
 }
 
 /** What the GP and the members say of the constant x, under each calibration. */

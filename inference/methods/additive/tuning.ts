@@ -132,7 +132,7 @@ export const TUNING = {
   float32: {
     /** An exact posterior of fewer rows gains too little. */
     leastRows: 300,
-    /** So many training rows measure the error of a mean over all rows. None may be off by more noise deviations than this. */
+    /** So many training rows measure the error of a mean over all rows. None may be off by more predictive deviations than this. */
     probes: 64,
     meanError: 2e-4,
     /** The most that the estimated error of a local mean may be, in predictive deviations, and of a variance, as its share. */

@@ -11,7 +11,7 @@ import { interleave } from "../../../../lib/statistics/predictive.ts";
 import { once } from "../../../../lib/once.ts";
 import { median } from "../../../../lib/statistics/robust.ts";
 import { choleskySolve } from "../../../../lib/tensor/linalg.ts";
-import { columnValues, takeRows } from "../../../../lib/tensor/rows.ts";
+import { columnValues, setRows, takeRows } from "../../../../lib/tensor/rows.ts";
 import { constant } from "../../../../lib/tensor/tensor.ts";
 import { factorAt } from "../../../process/posterior.ts";
 import type { Prior } from "../../../process/process.ts";
@@ -112,27 +112,26 @@ export function exactPosterior(prior: Prior, regression: HostRegression, host: D
     const errors = once(() => isLarge && noise.length <= MOST_TAIL ? roundingOf(factor!, noise, gram) : undefined);
     return { expansion, report, gram, coarse, fine, errors };
   });
-  const meanWidth = (expansion: Expansion, inFloat64: boolean): 4 | 8 =>
-    !inFloat64 && isLarge && expansion.suitsFloat32() ? 4 : 8;
 
   return {
     async means(x, inFloat64) {
       const { expansion, report } = await (forMeans ??= solved(prior, regression, false, host));
-      const width = meanWidth(expansion, inFloat64);
+      const width = !inFloat64 && isLarge && expansion.suitsFloat32(0) ? 4 : 8;
       return { values: expansion.means(x, width), report: reportAt(report, width === 4) };
     },
     async moments(x, inFloat64) {
       const { expansion, report, gram, coarse, fine, errors } = await factored();
       const isCoarse = !inFloat64 && errors()?.isSlight === true;
       const sums = (isCoarse ? coarse : fine)()(x);
-      const width = meanWidth(expansion, inFloat64);
-      const mean = isCoarse === (width === 4) ? expansion.meansFrom(x, sums) : expansion.means(x, width);
+      const mean = expansion.meansFrom(x, sums);
       const { variance, doubtful } = variancesFrom(gram.diagonal(x), sums, isCoarse ? errors()!.rounding : undefined);
       if (doubtful.length > 0) {
         const some = takeRows(x, doubtful);
-        variancesFrom(gram.diagonal(some), fine()(some)).variance.forEach((own, at) => variance[doubtful[at]] = own);
+        setRows(variance, doubtful, variancesFrom(gram.diagonal(some), fine()(some)).variance);
       }
-      return { values: { mean, variance }, report: reportAt(report, isCoarse || width === 4) };
+      const inexact = isCoarse ? [...variance.keys()].filter((row) => !expansion.suitsFloat32(variance[row])) : [];
+      if (inexact.length > 0) setRows(mean, inexact, expansion.means(takeRows(x, inexact), 8));
+      return { values: { mean, variance }, report: reportAt(report, isCoarse) };
     },
   };
 }

@@ -14,8 +14,8 @@ import { type HostRegression, probesOf } from "./regression.ts";
 const { meanError } = TUNING.float32;
 
 export interface Expansion {
-  /** Whether float32 gives the means closely enough. */
-  suitsFloat32(): boolean;
+  /** Whether float32 gives the means closely enough, at a point where the function has this `variance`. */
+  suitsFloat32(variance: number): boolean;
   /** [n, functions]. */
   means(x: Tensor, width: 4 | 8): Float64Array;
   /** The same, given what a {@linkcode DenseSums} with these weights says of x. */
@@ -55,11 +55,11 @@ export function expansionOf(regression: HostRegression, weights: readonly Float6
   };
   const means = (x: Tensor, width: 4 | 8): Float64Array => meansFrom(x, (width === 4 ? coarse : fine)()(x));
   // Rounding does not depend on where a point lies, but for being greatest among the rows. So some of those measure it.
-  const suitsFloat32 = once(() => {
+  const leastVariance = once(() => {
     const probes = probesOf(points);
-    const tolerance = meanError * Math.sqrt(median(noise));
     const exact = means(probes, 8);
-    return means(probes, 4).every((mean, at) => Math.abs(mean - exact[at]) <= tolerance);
+    const error = Math.max(...means(probes, 4).map((mean, at) => Math.abs(mean - exact[at])));
+    return (error / meanError) ** 2 - median(noise);
   });
-  return { suitsFloat32, means, meansFrom };
+  return { suitsFloat32: (variance) => variance >= leastVariance(), means, meansFrom };
 }

@@ -8,7 +8,7 @@ import { moved } from "../../../../lib/optimize/vectors.ts";
 import type { Moments } from "../../../../lib/statistics/predictive.ts";
 import { once } from "../../../../lib/once.ts";
 import { median } from "../../../../lib/statistics/robust.ts";
-import { takeRows } from "../../../../lib/tensor/rows.ts";
+import { setRows, takeRows } from "../../../../lib/tensor/rows.ts";
 import type { Tensor } from "../../../../lib/tensor/tensor.ts";
 import { valuesOfLines } from "../../../process/means.ts";
 import { type Conditioned, neighborhoodsOf } from "../../exact/vecchia/neighborhoods.ts";
@@ -28,14 +28,6 @@ const { localMeanError, varianceError } = TUNING.float32;
 /** Moments, with the rows at which they are not to be trusted. */
 interface Attempt extends Moments {
   readonly doubtful: readonly number[];
-}
-
-function replaceRows({ mean, variance }: Moments, rows: readonly number[], by: Moments): void {
-  const functions = mean.length / variance.length;
-  rows.forEach((row, at) => {
-    variance[row] = by.variance[at];
-    for (let c = 0; c < functions; c++) mean[row * functions + c] = by.mean[at * functions + c];
-  });
 }
 
 /**
@@ -86,7 +78,8 @@ export function localPosterior(
     if (doubtful.length === 0) return { values, report };
     const some = takeRows(x, doubtful);
     const again = await (isCoarse ? momentsAt(some, takeRows(around, doubtful), false) : withJitter(some));
-    replaceRows(values, doubtful, again.values);
+    setRows(values.mean, doubtful, again.values.mean);
+    setRows(values.variance, doubtful, again.values.variance);
     return { values, report: mergeReports(again.report, report) };
   };
   const moments: HostPosterior["moments"] = (x, inFloat64) =>

@@ -69,7 +69,7 @@ function iterativePosterior(
 ): HostPosterior {
   const expansion = expansionOf(regression, solvers.map(({ weights }) => weights!.data!));
   const means: HostPosterior["means"] = (x, inFloat64) => {
-    const isCoarse = !inFloat64 && expansion.suitsFloat32();
+    const isCoarse = !inFloat64 && expansion.suitsFloat32(0);
     return Promise.resolve({ values: expansion.means(x, isCoarse ? 4 : 8), report: reportAt(PLAIN, isCoarse) });
   };
   return {

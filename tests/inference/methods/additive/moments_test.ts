@@ -60,7 +60,7 @@ for (const [name, model] of Object.entries({ exact, local })) {
       values.mean.forEach((own, at) =>
         assertClose((own - mean.data[at]) / Math.sqrt(variance.data[at >> 1] + noise), 0, 4e-4, `mean ${at}`, 1)
       );
-      assertEquals(await solverMeans(solvers, points, {}), values.mean);
+      assertClose(await solverMeans(solvers, points, {}), mean, 4e-4 * Math.sqrt(noise));
       for (const row of [3, 45, 71]) {
         const { values: alone } = await solverMoments(solvers, rowRange(points, row, row + 1), { threads: 1 });
         assertEquals(alone, {
