@@ -69,6 +69,7 @@ export async function distill(fitted: Fitted, options: DistillOptions = {}): Pro
       `The model ${fitted.kind} does not record where its inputs lay: give rows like them as the option x, or with --data`,
     );
   }
+  if (x !== undefined) checkGivenRows(fitted, rows);
   return displayable(
     await withLimits(options, () => distilled(fitted, teacher, rows, { ...others, key: options.key ?? key(0) })),
   );
@@ -94,10 +95,25 @@ function syntheticFilling(own: Filling, population: Population, key: Key): Filli
   return { ...own, donors, present: constant(donors.data!.map(() => 1), donors.shape) };
 }
 
-function identifierWarnings(inputs: readonly Input[]): string[] {
-  return inputs.filter(({ kind }) => kind === "identifier").map(({ name }) =>
-    `The exported model keeps no identifier: it takes every value of ${name} for a new group.`
+/** Refuses rows from which the model's answers at others could not be learned. */
+function checkGivenRows(fitted: Fitted, rows: Tensor): void {
+  const least = Math.min(TUNING.synthetic.leastGiven, fitted.rows);
+  if (rows.shape[0] >= least) return;
+  throw new RangeError(
+    `Exporting was given ${counted(rows.shape[0], "row")} of inputs: give at least ${least}, or none`,
   );
+}
+
+/** What the user should know of how some inputs were exported. */
+function inputWarnings(inputs: readonly Input[]): string[] {
+  return inputs.flatMap(({ name, kind, isGroup, sorted }) => {
+    if (kind === "identifier") return `The exported model takes every value of ${name} for a new group.`;
+    if (isGroup) return `The exported model holds the name of each group in ${name}, and its effect.`;
+    const isConstant = kind !== "category" && sorted[0] === sorted.at(-1);
+    return isConstant
+      ? `The exported model ignores ${name}, which has one value in the rows that it was made from.`
+      : [];
+  });
 }
 
 const MULTIMODAL =
@@ -126,7 +142,7 @@ async function distilled(
 
   const own = fillingIn(fitted);
   const filling = own && syntheticFilling(own, population, child(key, 3));
-  const terms = termsOf(inputs, filling?.marked.length ?? 0);
+  const terms = termsOf(inputs, x, filling?.marked.length ?? 0);
   const bytes = (TUNING.bytes - 16 * (filling?.donors.data!.length ?? 0) - JSON.stringify(fitted.schema ?? {}).length) /
     outputs;
   const complete = filled(filling, x);
@@ -158,8 +174,7 @@ async function distilled(
 
   const worst = parts.reduce((a, b) => b.distillation!.errorRatio > a.distillation!.errorRatio ? b : a);
   const warnings = [
-    ...fitted.warnings,
-    ...identifierWarnings(inputs),
+    ...inputWarnings(inputs),
     ...teacher.multimodal ? [MULTIMODAL] : [],
     ...lossWarnings(worst.distillation!),
   ];

@@ -41,10 +41,12 @@ export function inputsOf(features: readonly Column[], x: Tensor): Input[] {
   });
 }
 
-/** The least and the greatest value of a number, a little further apart so that neither is a row's. */
+/** The least and the greatest value of a number that varies, rounded outwards so that neither gives a row away. */
 export function rangeOf({ sorted }: Input): [low: number, high: number] {
-  const margin = (sorted.at(-1)! - sorted[0]) / 1000;
-  return [sorted[0] - margin, sorted.at(-1)! + margin];
+  const [least, most] = [sorted[0], sorted.at(-1)!];
+  const unit = 10 ** (Math.floor(Math.log10(most - least)) - 1);
+  // An end that is a round number already, such as 0, stays.
+  return [Math.min(least, unit * Math.floor(least / unit)), Math.max(most, unit * Math.ceil(most / unit))];
 }
 
 /** Whether it is a number that has a range. */

@@ -13,12 +13,14 @@ const ROWS_A_BIN = 48;
 /** Some of the `rows` in each bin of their `means`. The bins' means rise, and there are at least two. */
 export function binsOf(means: Float64Array, rows: readonly number[]): { means: number[]; bins: number[][] } {
   const sorted = rows.toSorted((a, b) => means[a] - means[b]);
+  const [least, most] = [means[sorted[0]], means[sorted.at(-1)!]];
+  const leastGap = Math.max(1e-6 * (most - least), 1e-14 * Math.abs(most));
   const found = { means: [] as number[], bins: [] as number[][] };
   for (const [k, edge] of EDGES.slice(1).entries()) {
     const share = (i: number): number => EDGES[k] + (edge - EDGES[k]) * (i + 0.5) / ROWS_A_BIN;
     const bin = Array.from({ length: ROWS_A_BIN }, (_, i) => sorted[Math.floor(share(i) * sorted.length)]);
     const mean = average(Float64Array.from(bin, (row) => means[row]));
-    if (mean - found.means.at(-1)! <= 1e-9 * Math.abs(mean)) continue;
+    if (mean - found.means.at(-1)! <= leastGap) continue;
     found.means.push(mean);
     found.bins.push(bin);
   }
@@ -30,14 +32,24 @@ export function binsOf(means: Float64Array, rows: readonly number[]): { means: n
 
 const FAR = 1e-9;
 
-/** The bounds that no observation of these `rows` passes: values at which they pile up, or else 0 and 1. */
-function boundsOf(teacher: Predictive, rows: readonly number[]): Pick<QuantileTable, "floor" | "ceiling"> {
-  const least = Math.min(...rows.map((row) => quantileAt(teacher, row, FAR)));
-  const most = Math.max(...rows.map((row) => quantileAt(teacher, row, 1 - FAR)));
-  const isFloor = (y: number): boolean => y <= least && rows.every((row) => chanceBelow(teacher, row, y) === 0);
-  const isCeiling = (y: number): boolean => y >= most && rows.every((row) => teacher.cdf(row, y) === 1);
-  const floor = [least, 0].find(isFloor);
-  return { floor, ceiling: [most, ...floor === 0 && most > 0.9 ? [1] : []].find(isCeiling) };
+/** A bound is looked for at so many rows. */
+const EXTREME_ROWS = 64;
+/** Further than this many standard deviations from a value, any tail may seem to end before it. */
+const REACH = 6;
+
+/** The value that no observation passes on one `side`, if there is one: where they pile up, or else a `natural` bound. */
+function boundOf(teacher: Predictive, side: -1 | 1, natural: readonly number[]): number | undefined {
+  const { mean, variance, cdf } = teacher;
+  const reach = mean.map((centre, row) => side * centre + REACH * Math.sqrt(variance[row]));
+  const rows = [...reach.keys()].sort((a, b) => reach[b] - reach[a]).slice(0, EXTREME_ROWS);
+  const furthest = side * Math.max(...rows.map((row) => side * quantileAt(teacher, row, side < 0 ? FAR : 1 - FAR)));
+  const isPassed = (row: number, y: number): boolean => side < 0 ? chanceBelow(teacher, row, y) > 0 : cdf(row, y) < 1;
+  return [furthest, ...natural].find((y) => side * y < reach[rows[0]] && !rows.some((row) => isPassed(row, y)));
+}
+
+function boundsOf(teacher: Predictive): Pick<QuantileTable, "floor" | "ceiling"> {
+  const floor = boundOf(teacher, -1, [0]);
+  return { floor, ceiling: boundOf(teacher, 1, floor === 0 ? [1] : []) };
 }
 
 const scoreOf = (p: number): number => normalQuantile(Math.max(FAR, Math.min(1 - FAR, p)));
@@ -68,7 +80,7 @@ const LEAST_SLOPE = 0.02;
 /** The table of `teacher`, from some of its `rows`. */
 export function quantileTableOf(teacher: Predictive, rows: readonly number[]): QuantileTable {
   const { means, bins } = binsOf(teacher.mean, rows);
-  const bounds = boundsOf(teacher, bins.flat());
+  const bounds = boundsOf(teacher);
   const standardised = (row: number, score: number): number =>
     (latentQuantile(teacher, row, score, bounds) - teacher.mean[row]) / Math.sqrt(teacher.variance[row]) || 0;
   const shapes = bins.map((bin) => {

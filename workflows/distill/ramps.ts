@@ -11,35 +11,33 @@ import {
 import { clamped } from "../../inference/compose/calibration/scale.ts";
 import { calendarPeriods } from "../../inference/methods/additive/inputs.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
+import { columnValues } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { type Input, rangeOf, varies } from "./inputs.ts";
 import { TUNING } from "./tuning.ts";
 
-/** Knots within the range of the `sorted` values: each of a few values, or else quantiles that lean towards even steps. */
-function innerKnots(
-  sorted: Float64Array,
-  [low, high]: readonly number[],
-  segments: number,
-  isDiscrete: boolean,
-): number[] {
-  const steps = Array.from({ length: segments - 1 }, (_, k) => (k + 1) / segments);
-  const inner = isDiscrete
-    ? [...new Set(sorted)].slice(1, -1)
-    : steps.map((share) => (1 - EVENNESS) * quantileIn(sorted, share) + EVENNESS * (low + share * (high - low)));
+/**
+ * Knots within a number's range: each of its few values, or else quantiles of its distinct values in the synthetic
+ * rows x. Those of the training rows would give the rows' values away.
+ */
+function innerKnots(input: Input, x: Tensor, segments: number): number[] {
+  const [low, high] = rangeOf(input);
+  const values = input.kind === "discrete" ? input.sorted : columnValues(x, input.column);
+  const distinct = Float64Array.from(new Set(values)).filter((value) => low < value && value < high).sort();
+  const inner = distinct.length < segments || input.kind === "discrete"
+    ? distinct
+    : Array.from({ length: segments - 1 }, (_, k) => quantileIn(distinct, (k + 1) / segments));
   return [low, ...inner, high];
 }
 
-/** Small enough to leave knots in the bulk of a skewed input. It also keeps them off the rows' own values. */
-const EVENNESS = 0.02;
-
-function curvesOf(input: Input, segments: number): Curve[] {
-  const { column, kind, sorted, isDate } = input;
+function curvesOf(input: Input, x: Tensor, segments: number): Curve[] {
+  const { column, sorted, isDate } = input;
   const range = rangeOf(input);
   const [low, high] = range;
   const outside = TUNING.knots.outside.map((widths) => widths * (high - low));
   const knots = [
     ...outside.toReversed().map((excess) => low - excess),
-    ...innerKnots(sorted, range, segments, kind === "discrete"),
+    ...innerKnots(input, x, segments),
     ...outside.map((excess) => high + excess),
   ];
   const seasons = (isDate ? calendarPeriods(sorted) : []).map(([, period]) => {
@@ -49,15 +47,15 @@ function curvesOf(input: Input, segments: number): Curve[] {
   return [{ column, knots: knots.filter((knot, k) => !(knot <= knots[k - 1])), range }, ...seasons];
 }
 
-/** The terms of some inputs, and of so many `marks` of gaps after them. What never varies has none. */
-export function termsOf(inputs: readonly Input[], marks: number): Term[] {
+/** The terms of the inputs of the synthetic rows x, and of so many `marks` of gaps after them. What never varies has none. */
+export function termsOf(inputs: readonly Input[], x: Tensor, marks: number): Term[] {
   const segments = clamped(TUNING.knots.each, Math.floor(TUNING.knots.total / inputs.filter(varies).length));
   const { column, width } = inputs.at(-1)!;
   const terms = [
     ...inputs.flatMap((input): Term[] => {
       if (input.kind === "category") return [{ column: input.column, width: input.width }];
       if (input.kind === "closed") return [{ column: input.column, knots: [...new Set(input.sorted)] }];
-      return varies(input) ? curvesOf(input, segments) : [];
+      return varies(input) ? curvesOf(input, x, segments) : [];
     }),
     ...Array.from({ length: marks }, (_, k) => ({ column: column + width + k, width: 1 })),
   ];

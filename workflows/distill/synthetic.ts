@@ -105,27 +105,30 @@ export function syntheticRows(population: Population, count: number, key: Key, t
   return { x: all, isTypical };
 }
 
-/** How far a donor is pulled towards a random row's values, and its noise in interquartile ranges. */
-const DONOR_NOISE = 0.05;
+/** A donor's noise: for a number in interquartile ranges, and for a category the share that other levels get. */
+const DONOR_NOISE = { number: 0.05, category: 0.01 };
 
-/** Stand-ins for donors. Each is the mean of a row and its neighbours, with noise, and so is no row. */
+/** Stand-ins for donors. Each takes every input from any of a row's neighbours, with noise, and so is no row. */
 export function syntheticDonors({ inputs, x, neighbors }: Population, key: Key): Tensor {
   const next = quickStream(key);
   const [rows, columns] = x.shape;
   const donors = constant(new Float64Array(SHARES.donors * columns), [SHARES.donors, columns]);
   for (let at = 0; at < SHARES.donors; at++) {
-    const source = Math.floor(next() * rows);
-    const group = [source, ...rowOf(neighbors, source).subarray(0, 4)].map((row) => rowOf(x, row));
+    const near = Array.from(rowOf(neighbors, Math.floor(next() * rows)), (row) => rowOf(x, row));
     const donor = rowOf(donors, at);
     for (const { column, width, kind, sorted } of inputs) {
-      const having = group.filter((row) => !Number.isNaN(row[column]));
-      const scale = quantileIn(sorted, 0.75) - quantileIn(sorted, 0.25) || sorted.at(-1)! - sorted[0];
-      for (let j = column; j < column + width; j++) {
-        const mean = having.reduce((total, row) => total + row[j], 0) / having.length;
-        if (kind === "category") {
-          donor[j] = having.length > 0 ? mean + DONOR_NOISE * (1 / Math.max(2, width) - mean) : 1 / Math.max(2, width);
-        } else if (kind === "identifier") donor[j] = NEW_GROUP;
-        else donor[j] = (having.length > 0 ? mean : quantileIn(sorted, 0.5)) + DONOR_NOISE * scale * normalFrom(next);
+      const having = near.filter((row) => !Number.isNaN(row[column]));
+      const source = having.length > 0 ? pick(having, next) : undefined;
+      if (kind === "identifier") donor[column] = NEW_GROUP;
+      else if (kind === "category") {
+        const even = 1 / Math.max(2, width);
+        for (let j = column; j < column + width; j++) {
+          donor[j] = source ? source[j] + DONOR_NOISE.category * (even - source[j]) : even;
+        }
+      } else {
+        const scale = quantileIn(sorted, 0.75) - quantileIn(sorted, 0.25) ||
+          (sorted.at(-1)! - sorted[0]) / sorted.length;
+        donor[column] = (source?.[column] ?? pick(sorted, next)) + DONOR_NOISE.number * scale * normalFrom(next);
       }
     }
   }

@@ -46,7 +46,7 @@ function linkOf({ mean, variance }: Predictive, rows: readonly number[]): Number
   for (let k = 1; k < means.length; k++) {
     values.push(values[k - 1] + (means[k] - means[k - 1]) / Math.sqrt(deviations[k] * deviations[k - 1]));
   }
-  return { means, values: values.map((value) => value - values[values.length >> 1]) };
+  return { means, values: values.map((value) => value - values[values.length - 1 >> 1]) };
 }
 
 /** A function's mean is the observation's if their squared difference is below this share of the variance. */

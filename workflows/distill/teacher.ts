@@ -8,7 +8,7 @@ import { quantileAt } from "../../lib/statistics/predictive.ts";
 import { median } from "../../lib/statistics/robust.ts";
 import { rowRange } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
-import { type Input, rangeOf, varies } from "./inputs.ts";
+import { type Input, varies } from "./inputs.ts";
 
 export type Answers = Omit<Distributions, "report">;
 
@@ -16,7 +16,8 @@ export type Answers = Omit<Distributions, "report">;
 export async function withClosedInputs(teacher: Predictor, inputs: readonly Input[], x: Tensor): Promise<Input[]> {
   const probed: Input[] = [];
   for (const input of inputs) {
-    const probe = constant(rowRange(x, 0, 1).data!.with(input.column, rangeOf(input)[1]), [1, x.shape[1]]);
+    const between = input.sorted[0] + (input.sorted.at(-1)! - input.sorted[0]) / Math.PI;
+    const probe = constant(rowRange(x, 0, 1).data!.with(input.column, between), [1, x.shape[1]]);
     const isClosed = input.kind === "discrete" && varies(input) &&
       await teacher.distributions(probe, { device: "cpu" }).then(() => false, (error) => error instanceof RangeError);
     probed.push(isClosed ? { ...input, kind: "closed" } : input);

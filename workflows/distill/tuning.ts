@@ -5,6 +5,8 @@ export const TUNING = {
     /** So many rows for each training row, within these limits. */
     rowsEach: 24,
     rows: [16384, 49152],
+    /** The fewest rows that a caller may give to make them from. */
+    leastGiven: 30,
     /** The rows that measure what was lost, and that the student never sees. */
     heldOut: 2048,
     neighbors: 10,
@@ -24,7 +26,7 @@ export const TUNING = {
     newGroups: 0.2,
     /** A number with at most so many values takes no others. */
     mostLevels: 12,
-    donors: 96,
+    donors: 128,
   },
   knots: {
     /** The segments within the ranges of all curves, and within that of one. */

@@ -232,3 +232,34 @@ testSlowly(
       assertMatch((await covary(folder, "predict small data.csv")).stdout, /mean,sd,lower,upper\n/);
     }),
 );
+
+const exportedLine = async (targetOf) => {
+  const data = line(40, 8, targetOf);
+  const full = await c.fit(c.exact({ kernel: c.sumOf(c.linear(), c.constant()) }), data);
+  return { data, full, small: await c.distill(full) };
+};
+
+testSlowly("a line that is far above 0 in the data gets no floor there, and no knot is a row", async () => {
+  const { data, full, small } = await exportedLine((at, next) => 20 - 2 * at + 0.1 * normalFrom(next));
+  assertClose((await c.predict(small, [14])).observationMean, (await c.predict(full, [14])).observationMean, 0.02);
+  assertEquals(small.model.numbers.quantiles.floor, undefined);
+  assert(small.model.student.terms[0].knots.every((knot) => data.x.every((at) => Math.abs(at - knot) > 1e-6)));
+  await assertRejects(() => c.distill(full, { x: [1, 2] }), RangeError, "at least 30");
+});
+
+testSlowly("a target with a huge offset keeps its digits", async () => {
+  const { data, full, small } = await exportedLine((at, next) => 1.7e12 + 1000 * at + normalFrom(next));
+  assertClose([(await c.score(small, data)).rmse], [(await c.score(full, data)).rmse], 0.1);
+});
+
+testSlowly("a gap that training never had keeps its coverage", async () => {
+  const rows = (count, seed) => {
+    const next = uniformStream(c.key(seed));
+    return Array.from({ length: count }, () => {
+      const [u, v, w] = [0, 1, 2].map(() => Math.floor(4 * next()));
+      return { u: "abcd"[u], v: "efgh"[v], w: "ijkl"[w], y: 2 * u + v - w + 0.3 * normalFrom(next) };
+    });
+  };
+  const small = await c.distill(await c.fit(c.auto(), rows(200, 9), { target: "y" }));
+  assert((await c.score(small, rows(400, 10).map((row) => ({ ...row, u: null })))).coverage > 0.9);
+});
