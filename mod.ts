@@ -20,7 +20,9 @@ export { conditional, klDivergence, marginals } from "./inference/conditional.ts
 export type { InducingValues, Observations } from "./inference/model/observations.ts";
 export { covariance, kernel } from "./inference/covariance.ts";
 export { type Check, type Classifier, isClassifier } from "./inference/model/model.ts";
-export type { Data, Inputs } from "./inference/model/data.ts";
+export type { RecordKey, Records } from "./lib/table/records.ts";
+export type { RecordOptions, ValueOptions } from "./lib/table/options.ts";
+export type { Data, Inputs, RecordData } from "./inference/model/data.ts";
 export { deep } from "./inference/methods/deep/deep.ts";
 export { implicitDeep, type ImplicitDeepOptions } from "./inference/methods/deep/implicit.ts";
 export type { LayerOptions } from "./inference/methods/deep/layers.ts";
@@ -151,7 +153,7 @@ export { orthogonal, type OrthogonalOptions } from "./inference/methods/sparse/o
 export { orthogonalFourier, type OrthogonalFourierOptions } from "./inference/methods/sparse/orthogonal_fourier.ts";
 export { streaming, type StreamingOptions } from "./inference/methods/sparse/streaming/streaming.ts";
 export { ppgpr, svgp, type VariationalOptions } from "./inference/methods/sparse/variational.ts";
-export type { FitOptions, Progress } from "./inference/model/fit_options.ts";
+export type { FitOptions, Progress, RecordFitOptions } from "./inference/model/fit_options.ts";
 export type { SampledOptions } from "./inference/training/chains.ts";
 export { follow, type Observation, update } from "./inference/update.ts";
 export type { Followed } from "./inference/methods/sparse/streaming/streaming.ts";

@@ -4,7 +4,7 @@
  * deno task bench:export [TABLE…] [--validate] [--no-peer] [--cache FOLDER]
  *
  * With --validate it scores a fold of the training rows, on which all choices are to be made. With --no-peer it needs
- * no Python. --cache keeps both libraries' fitted models in a folder.
+ * no Python. --cache keeps the fitted and the exported models in a folder.
  */
 
 import { fileURLToPath } from "node:url";
@@ -64,7 +64,7 @@ console.log(aligned([
     own.name,
     (own.bytes / 1e6).toFixed(2),
     ...[own.errorRatio, own.estimatedRatio, own.coverage, own.fullCoverage].map((value) => value?.toFixed(3) ?? ""),
-    own.exportSeconds.toFixed(1),
+    own.exportSeconds?.toFixed(1) ?? "",
     (1000 * own.seconds).toFixed(0),
     ...own.peerSeconds ? [(1000 * own.peerSeconds).toFixed(1), (own.seconds / own.peerSeconds).toFixed(1)] : ["", ""],
   ]),

@@ -1,6 +1,6 @@
 /**
  * Exporting the default model of one split, in a process of its own: export_job.ts TRAIN TEST TARGET ROWS TURNS MODEL_FILE.
- * The model is fitted unless that file is there. It prints JSON.
+ * The model is fitted and exported unless their files are there. It prints JSON.
  */
 
 import { existsSync } from "node:fs";
@@ -17,7 +17,7 @@ export interface Exported {
   readonly estimatedRatio: number;
   readonly coverage?: number;
   readonly fullCoverage?: number;
-  readonly exportSeconds: number;
+  readonly exportSeconds?: number;
   /** For many rows, which come as columns of numbers and text. */
   readonly seconds: number;
 }
@@ -61,8 +61,10 @@ if (!existsSync(modelPath)) {
 }
 const fitted = load(Deno.readFileSync(modelPath));
 const test = await readTable(testPath, { schema: fitted.schema });
-let bytes = new Uint8Array();
-const exportSeconds = await secondsOf(async () => bytes = save(await distill(fitted)));
+const smallPath = `${modelPath}.exported`;
+const exportAnew = async (): Promise<void> => Deno.writeFileSync(smallPath, save(await distill(fitted)));
+const exportSeconds = existsSync(smallPath) ? undefined : await secondsOf(exportAnew);
+const bytes = Deno.readFileSync(smallPath);
 const small = load(bytes);
 const [full, own] = [await errorsOf(fitted, test), await errorsOf(small, test)];
 const many = manyRows(small);

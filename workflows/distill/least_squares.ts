@@ -59,9 +59,11 @@ export interface Regression {
   valuesOf(weights: Heads): Promise<Heads>;
 }
 
+/** The greater the targets' `signalVariance`, the greater the weights may be. */
 export async function leastSquares(
   basis: Basis,
   { x, weights }: WeightedRows,
+  signalVariance: number,
   { blas, signal }: Pick<FitOptions, "blas" | "signal">,
 ): Promise<Regression> {
   const { terms, embedding, inducing } = basis;
@@ -92,7 +94,9 @@ export async function leastSquares(
 
   const gram = await summed((design) => matmul(transpose(design), design), roots);
   const [size] = gram.shape;
-  const penalties = new Float64Array(size).fill(TUNING.ridge.ramps).fill(TUNING.ridge.points, -inducing.shape[0]);
+  const { ramps, points, signal: usual } = TUNING.ridge;
+  const share = Math.min(1, usual / signalVariance);
+  const penalties = new Float64Array(size).fill(share * ramps).fill(share * points, -inducing.shape[0]);
   const { value: factor } = await materialize(cholesky(addToDiagonal(gram, constant(penalties, [size]))), host);
   return {
     async weightsFor(targets) {

@@ -3,6 +3,7 @@
 import type { Student } from "../../inference/compose/distilled/model.ts";
 import { featuresAt, type Term } from "../../inference/compose/distilled/terms.ts";
 import type { FitOptions } from "../../inference/model/fit_options.ts";
+import { scalingOf } from "../../inference/model/units.ts";
 import { average, moved } from "../../lib/optimize/vectors.ts";
 import { child, type Key } from "../../lib/random/key.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
@@ -41,7 +42,7 @@ interface SmoothFit {
 
 async function smoothFit(basis: Basis, set: TransferSet, options: StudentOptions): Promise<SmoothFit> {
   const { locations } = set.targets;
-  const regression = await leastSquares(basis, set, options);
+  const regression = await leastSquares(basis, set, Math.max(...scalingOf(tableFrom(locations)).scale) ** 2, options);
   const weights = await regression.weightsFor(locations);
   const fitted = await regression.valuesOf(weights);
   const errorAt = (row: number): number => fitted.reduce((sum, own, k) => sum + (own[row] - locations[k][row]) ** 2, 0);

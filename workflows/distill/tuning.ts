@@ -39,7 +39,8 @@ export const TUNING = {
   embedding: { dimensions: 16, points: 192, rows: 12288, batch: 1536, steps: 200, learningRate: 0.15, ridge: 1e-3 },
   /** All the inducing points. A further one's spacing is the distance to the last of some `neighbors`, and `noise` is a share of it. */
   points: { most: 896, neighbors: 4, noise: 0.25 },
-  ridge: { ramps: 0.1, points: 0.005 },
+  /** The penalties, which fall in proportion where the signal-to-noise ratio is above `signal`. */
+  ridge: { ramps: 0.1, points: 0.005, signal: 300 },
   trees: {
     count: 320,
     depth: 7,
