@@ -12,7 +12,7 @@ import { once } from "../../../../lib/once.ts";
 import { median } from "../../../../lib/statistics/robust.ts";
 import { choleskySolve } from "../../../../lib/tensor/linalg.ts";
 import { columnValues, setRows, takeRows } from "../../../../lib/tensor/rows.ts";
-import { constant } from "../../../../lib/tensor/tensor.ts";
+import { constant, type Tensor } from "../../../../lib/tensor/tensor.ts";
 import { factorAt } from "../../../process/posterior.ts";
 import type { Prior } from "../../../process/process.ts";
 import { TUNING } from "../tuning.ts";
