@@ -19,8 +19,8 @@ import { linkOf, type RowDraws } from "./links.ts";
 import { shifted } from "./moments.ts";
 import { type Advance, outputNames, type Response, responseIn, type Values } from "./response.ts";
 
-/** A deep model factors a matrix for each draw, so it gets fewer. */
-const DRAWS = { usual: 400, costly: 128 };
+/** One draw for so many predictions of the budget. A deep model factors a matrix for each, and gets the least. */
+const DRAWS = { predictions: 40, least: 128, most: 400 };
 /** The most rows that are drawn at a time, and the most numbers. */
 const ROWS_AT_ONCE = 4096;
 const NUMBERS_AT_ONCE = 2 ** 23;
@@ -116,12 +116,12 @@ async function drawsOf(fitted: Fitted, request: Request, predicted: Values): Pro
  * prediction exactly, so they only add the uncertainty.
  */
 export async function* posteriorDraws(
-  { fitted, places, key }: Response,
+  { fitted, places, key, budget }: Response,
   tables: readonly Tensor[],
   predictions: readonly Values[],
   advance: Advance,
 ): AsyncGenerator<RowDraws[]> {
-  const count = hasCostlyDraws(fitted) ? DRAWS.costly : DRAWS.usual;
+  const count = within(hasCostlyDraws(fitted) ? 0 : budget / DRAWS.predictions, DRAWS.least, DRAWS.most);
   const [rows] = tables[0].shape;
   const filling = fillingIn(fitted);
   const mostRows = Math.min(ROWS_AT_ONCE, NUMBERS_AT_ONCE / count / outputNames(fitted).length);

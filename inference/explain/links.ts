@@ -23,10 +23,11 @@ const CHUNK = 8192;
 /** The widest that a probability's posterior gets on the probit scale, where it is nearly all at 0 and 1. */
 const MOST_PROBIT_DEVIATION = 3;
 /**
- * A regression's posterior knows nothing of the errors of the calibration, and of the members that are pooled with it.
- * Without this factor on its variance, 95% bands for a rare class held 83% of the truth in simulations.
+ * A regression's posterior knows nothing of the errors in its hyperparameters, its calibration and the members that are
+ * pooled with it. Those grow as a class gets rarer. So its variance is multiplied by `events` over the class's number of
+ * training rows, within limits. The numbers come from simulations: see `bench/explain.ts`.
  */
-const VARIANCE_INFLATION = 2;
+const INFLATION = { events: 120, least: 2, most: 8 };
 
 /** From draws × rows, row-major. */
 function byRow(values: Float64Array, count: number): RowDraws {
@@ -66,7 +67,7 @@ function fromIndicator(draws: Float64Array, p: number, noise: number): Float64Ar
   const mean = average(draws);
   const variance = varianceOf(draws);
   if (variance === 0 || p <= 0 || p >= 1) return draws.map(() => p);
-  const seen = noise / (VARIANCE_INFLATION * variance);
+  const seen = noise / variance;
   const shrunk = (seen * p + 0.5) / (seen + 1);
   const slope = Math.exp(-0.5 * normalQuantile(shrunk) ** 2) / Math.sqrt(2 * Math.PI);
   const deviation = Math.min(MOST_PROBIT_DEVIATION, Math.sqrt(shrunk * (1 - shrunk) / seen) / slope);
@@ -91,7 +92,10 @@ async function classLink(fitted: Fitted, functions: Tensor, count: number): Prom
   return (place, predicted) => {
     const values = columnValues(functions, isShared ? 0 : place);
     const signed = isShared && place === 0 ? values.map((value) => -value) : values;
-    return byRow(signed, count).map((draws, row) => fromIndicator(draws, predicted[row], noise));
+    const share = average(predicted);
+    const events = fitted.rows * share * (1 - share);
+    const inflation = Math.min(INFLATION.most, Math.max(INFLATION.least, INFLATION.events / events));
+    return byRow(signed, count).map((draws, row) => fromIndicator(draws, predicted[row], noise / inflation));
   };
 }
 

@@ -10,7 +10,8 @@ import type { Fitted } from "../../inference/model/model.ts";
 import { shownClasses } from "./classes.ts";
 import { type ChartOptions, outputOf } from "./inputs.ts";
 
-const EFFORT = 0.2;
+/** The effort grows with the rows, since few rows leave wide bands that hide the Monte Carlo error. */
+const EFFORT = { perRow: 1e-4, most: 0.2 };
 
 /** One target, or the classes that are shown, over some rows. */
 export interface Explainer {
@@ -24,7 +25,8 @@ export async function explainerOf(fitted: Fitted, { x, y }: Dataset, options: Ch
   const { classes } = fitted.model.likelihood;
   const [target] = outputOf(fitted, options);
   const names = classes ? shownClasses(classes, y).map((k) => outputNames(fitted)[k]) : [target];
-  const response = responseOf(fitted, { ...options, output: names.length > 1 ? undefined : names[0], effort: EFFORT });
+  const effort = Math.min(EFFORT.most, EFFORT.perRow * x.shape[0]);
+  const response = responseOf(fitted, { ...options, output: names.length > 1 ? undefined : names[0], effort });
   const background = await backgroundOf(response, x);
   return {
     ranked: () => rankedInputs(response, background),

@@ -42,7 +42,7 @@ export interface MapChartOptions extends ChartOptions {
 }
 
 const CURVE_POINTS = 300;
-const MAP_SIDE = 40;
+const MAP_SIDE = 30;
 const MOST_DOTS = 2000;
 const OTHERS = "Other inputs are at their mean, or their commonest level.";
 

@@ -37,7 +37,7 @@ Deno.test("an effect is drawn with its band, and a rare class on a scale that sh
     effects: ["x1"],
     interactions: 0,
     rows: 0,
-    effort: 0.2,
+    effort: 0.006,
   });
   const drawn = valuesOf(await p.effectChart(fitted, data, { input: "x1" }));
   assertClose(drawn.map(({ y }) => y), effect.mean, 1e-9);
