@@ -1,3 +1,4 @@
+import { average } from "../../../lib/optimize/vectors.ts";
 import * as c from "../../../mod.ts";
 import * as p from "../../../plot.ts";
 import { readTable } from "../../../table.ts";
@@ -33,15 +34,12 @@ Deno.test("the charts hold the model's own numbers", async () => {
 });
 
 Deno.test("an effect is drawn with its band, and a rare class on a scale that shows it", async () => {
-  const { effects: [effect] } = await c.explain(fitted, data.x, {
-    effects: ["x1"],
-    interactions: 0,
-    rows: 0,
-    effort: 0.006,
-  });
-  const drawn = valuesOf(await p.effectChart(fitted, data, { input: "x1" }));
-  assertClose(drawn.map(({ y }) => y), effect.mean, 1e-9);
-  assertClose(drawn.map(({ y, upper }) => upper - y), effect.upper.map((value, at) => value - effect.mean[at]), 0.3);
+  const few = { x: data.x.slice(0, 20), y: data.y.slice(0, 20) };
+  const [{ x, y, lower, upper }] = valuesOf(await p.effectChart(fitted, few, { input: "x1" }));
+  const rows = few.x.map((row) => row.with(1, x));
+  assertClose(y, average((await c.predict(fitted, rows)).mean), 1e-9);
+  // The quantiles of 128 draws give this width with a standard error of 9%.
+  assertClose(upper - lower, 2 * 1.96 * Math.sqrt(average((await c.evaluate(c.covariance(fitted, rows))).data)), 0.27);
 
   const input = { name: "x", kind: "number", position: 0, first: 0, width: 1 } as const;
   const classifier = { model: { likelihood: { classes: ["rare", "usual"] } } } as unknown as c.Fitted;
