@@ -1,14 +1,9 @@
 /** A small model that answers as a fitted one does, and holds none of its rows. `docs/export.md` gives the method. */
 
-import { clamped } from "../../inference/compose/calibration/scale.ts";
 import { DISTILLED, type Distilled } from "../../inference/compose/distilled/model.ts";
 import { distilledPredictor } from "../../inference/compose/distilled/predictor.ts";
-import { rulesOf } from "../../inference/likelihoods/catalogue.ts";
-import { schemaOf } from "../../inference/model/columns.ts";
-import type { Predictor } from "../../inference/model/contracts.ts";
 import { type Inputs, settle } from "../../inference/model/data.ts";
-import { filled, type Filling, fillingIn } from "../../inference/model/filling.ts";
-import { checkFitOptions, type FitOptions, type Progress } from "../../inference/model/fit_options.ts";
+import { checkFitOptions, type FitOptions } from "../../inference/model/fit_options.ts";
 import { inputsFor } from "../../inference/model/inputs.ts";
 import { checkFitted, type Classifier, type Fitted } from "../../inference/model/model.ts";
 import { displayable } from "../../inference/prediction/display.ts";
@@ -17,20 +12,15 @@ import { unscaled } from "../../kernels/hyperparameter.ts";
 import { withLimits } from "../../lib/backend/cpu/limits.ts";
 import { DEVICE_OPTIONS, type DeviceOptions, deviceOptionsOf } from "../../lib/backend/select.ts";
 import { checkOptions } from "../../lib/check.ts";
-import { child, choose, type Key, key } from "../../lib/random/key.ts";
+import { child, type Key, key } from "../../lib/random/key.ts";
 import type { Records } from "../../lib/table/records.ts";
 import { counted } from "../../lib/table/sheet.ts";
-import { takeRows } from "../../lib/tensor/rows.ts";
-import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
+import type { Tensor } from "../../lib/tensor/tensor.ts";
 import { lossOf, lossText, lossWarnings } from "./fidelity.ts";
-import { type Input, inputsOf } from "./inputs.ts";
-import { CHUNK } from "./least_squares.ts";
-import { type Population, populationOf } from "./population.ts";
-import { termsOf } from "./ramps.ts";
+import type { Input } from "./inputs.ts";
 import { fitStudent } from "./student.ts";
-import { syntheticDonors, syntheticRows } from "./synthetic.ts";
 import { classTargets, numberTargets } from "./targets.ts";
-import { answersAt, assumedNoise, withClosedInputs } from "./teacher.ts";
+import { type Transfer, transferFrom } from "./transfer.ts";
 import { TUNING } from "./tuning.ts";
 
 /** Options of {@linkcode distill}. The device is the one on which the fitted model answers. */
@@ -62,8 +52,7 @@ export async function distill(fitted: Fitted, options: DistillOptions = {}): Pro
   checkFitOptions(others);
   checkExportable(fitted);
   options.signal?.throwIfAborted();
-  const teacher = predictorOf(fitted);
-  const rows = x === undefined ? teacher.trainingInputs?.() : (await settle({ x: inputsFor(fitted, x) })).x;
+  const rows = x === undefined ? predictorOf(fitted).trainingInputs?.() : (await settle({ x: inputsFor(fitted, x) })).x;
   if (!rows) {
     throw new TypeError(
       `The model ${fitted.kind} does not record where its inputs lay: give rows like them as the option x, or with --data`,
@@ -71,7 +60,7 @@ export async function distill(fitted: Fitted, options: DistillOptions = {}): Pro
   }
   if (x !== undefined) checkGivenRows(fitted, rows);
   return displayable(
-    await withLimits(options, () => distilled(fitted, teacher, rows, { ...others, key: options.key ?? key(0) })),
+    await withLimits(options, () => distilled(fitted, rows, { ...others, key: options.key ?? key(0) })),
   );
 }
 
@@ -87,12 +76,6 @@ function checkExportable({ kind, model, units }: Fitted): void {
       `The model has ${units.y.scale.length} outputs, and at most ${TUNING.mostOutputs} can be exported: serve it whole`,
     );
   }
-}
-
-/** The teacher's way to fill gaps, with synthetic donors. */
-function syntheticFilling(own: Filling, population: Population, key: Key): Filling {
-  const donors = syntheticDonors(population, key);
-  return { ...own, donors, present: constant(donors.data!.map(() => 1), donors.shape) };
 }
 
 /** Refuses rows from which the model's answers at others could not be learned. */
@@ -119,68 +102,67 @@ function inputWarnings(inputs: readonly Input[]): string[] {
 const MULTIMODAL =
   "The model's targets can have several modes. The exported one keeps their means and variances, and one shape for each mean.";
 
-async function distilled(
-  fitted: Fitted,
-  teacher: Predictor,
-  given: Tensor,
-  { key, onProgress, signal, ...device }: Omit<DistillOptions, "x"> & { readonly key: Key },
-): Promise<Fitted> {
-  const { synthetic } = TUNING;
-  const { likelihood, likelihood: { classes } } = fitted.model;
-  const outputs = fitted.units.y.scale.length;
-  const [known, columns] = given.shape;
-  const rows = takeRows(given, choose(child(key, 0), known, Math.min(known, synthetic.rows[1])));
-  const inputs = await withClosedInputs(teacher, inputsOf(schemaOf(fitted).features, rows), rows);
-  const population = populationOf(inputs, rows);
-  const count = CHUNK *
-    Math.ceil(clamped(synthetic.rows, synthetic.rowsEach * fitted.rows * Math.min(1, inputs.length / 4)) / CHUNK);
-  const { x, isTypical } = syntheticRows(population, count, child(key, 1));
-  const { x: heldOut } = syntheticRows(population, synthetic.heldOut, child(key, 2), true);
-  const taught = await answersAt(teacher, x, outputs, deviceOptionsOf(device));
-  const withheld = await answersAt(teacher, heldOut, outputs, deviceOptionsOf(device));
-  const knownNoise = rulesOf(likelihood).noise && !fitted.parts ? await assumedNoise(teacher, heldOut) : undefined;
+type Settings = Omit<DistillOptions, "x"> & { readonly key: Key };
 
-  const own = fillingIn(fitted);
-  const filling = own && syntheticFilling(own, population, child(key, 3));
-  const terms = termsOf(inputs, x, filling?.marked.length ?? 0);
-  const bytes = (TUNING.bytes - 16 * (filling?.donors.data!.length ?? 0) - JSON.stringify(fitted.schema ?? {}).length) /
-    outputs;
-  const complete = filled(filling, x);
-  const parts: Fitted<Distilled>[] = [];
-  for (const [p, answers] of taught.entries()) {
-    const targets = (classes ? classTargets : numberTargets)(answers, isTypical);
-    const options = {
-      key: child(key, 4 + p),
+/** The child of the key that the first output's student draws from. The earlier ones make the synthetic rows. */
+const STUDENT_KEY = 4;
+
+/** The distilled model of one `output` of `fitted`. */
+async function partOf(
+  fitted: Fitted,
+  transfer: Transfer,
+  output: number,
+  settings: Settings,
+): Promise<Fitted<Distilled>> {
+  const { terms, filling, training, heldOut, knownNoise } = transfer;
+  const { key, onProgress, signal, blas } = settings;
+  const { classes } = fitted.model.likelihood;
+  const { length: outputs } = training.answers;
+  const shared = 16 * (filling?.donors.data!.length ?? 0) + JSON.stringify(fitted.schema ?? {}).length;
+  const targets = (classes ? classTargets : numberTargets)(training.answers[output], training.isTypical);
+  const student = await fitStudent(
+    { terms, x: training.x, weights: targets.weights, targets },
+    (TUNING.bytes - shared) / outputs,
+    {
+      key: child(key, STUDENT_KEY + output),
       signal,
-      blas: device.blas,
-      onProgress: onProgress &&
-        (({ step, steps, objective }: Progress): void =>
-          onProgress({ step: p * steps + step, steps: outputs * steps, objective })),
-    };
-    const model: Distilled = {
-      kind: DISTILLED,
-      likelihood: classes ? { kind: classes.length > 2 ? "softmax" : "bernoulli", classes } : { kind: "gaussian" },
-      student: await fitStudent({ terms, x: complete, weights: targets.weights, targets }, bytes, options),
-      numbers: targets.numbers && { ...targets.numbers, knownNoise },
-      functions: targets.functionMeans.length || undefined,
-    };
-    const bare = fittedOf(model, fitted.rows, columns);
-    const { observation } = await distilledPredictor(bare).distributions(filled(filling, heldOut), {});
-    const checked = fitted.parts?.length === outputs ? fitted.parts[p] : outputs === 1 ? fitted : undefined;
-    const loss = lossOf(withheld[p].observation, observation, checked?.check?.rmse);
-    const choices = [`exported from: ${fitted.kind}, onto ${sizeText(model)}`, `loss: ${lossText(loss)}`];
-    parts.push({ ...bare, choices, distillation: { from: fitted.kind, ...loss } });
-  }
+      blas,
+      onProgress: ({ step, steps, objective }) =>
+        onProgress?.({ step: output * steps + step, steps: outputs * steps, objective }),
+    },
+  );
+  const model: Distilled = {
+    kind: DISTILLED,
+    likelihood: classes ? { kind: classes.length > 2 ? "softmax" : "bernoulli", classes } : { kind: "gaussian" },
+    student,
+    numbers: targets.numbers && { ...targets.numbers, knownNoise },
+    functions: targets.functionMeans.length || undefined,
+  };
+
+  const part = fittedOf(model, fitted.rows, fitted.units.x.scale.length);
+  const { observation } = await distilledPredictor(part).distributions(heldOut.x, {});
+  const checked = fitted.parts ?? [fitted];
+  const rmse = checked.length === outputs ? checked[output].check?.rmse : undefined;
+  const loss = lossOf(heldOut.answers[output].observation, observation, rmse);
+  const choices = [`exported from: ${fitted.kind}, onto ${sizeText(model)}`, `loss: ${lossText(loss)}`];
+  return { ...part, choices, distillation: { from: fitted.kind, ...loss } };
+}
+
+async function distilled(fitted: Fitted, rows: Tensor, settings: Settings): Promise<Fitted> {
+  const transfer = await transferFrom(fitted, rows, settings.key, deviceOptionsOf(settings));
+  const { inputs, filling, training } = transfer;
+  const parts: Fitted<Distilled>[] = [];
+  for (const output of training.answers.keys()) parts.push(await partOf(fitted, transfer, output, settings));
 
   const worst = parts.reduce((a, b) => b.distillation!.errorRatio > a.distillation!.errorRatio ? b : a);
   const warnings = [
     ...inputWarnings(inputs),
-    ...teacher.multimodal ? [MULTIMODAL] : [],
+    ...predictorOf(fitted).multimodal ? [MULTIMODAL] : [],
     ...lossWarnings(worst.distillation!),
   ];
   const arranged = fitted.parts && {
     model: { ...worst.model, outputs: { kind: "independent" } as const },
-    units: { ...worst.units, y: unscaled(outputs) },
+    units: { ...worst.units, y: unscaled(parts.length) },
     parts,
   };
   return { ...worst, ...arranged, warnings, ...filling && { filling }, ...fitted.schema && { schema: fitted.schema } };

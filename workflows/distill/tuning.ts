@@ -2,8 +2,9 @@
 
 export const TUNING = {
   synthetic: {
-    /** So many rows for each training row, within these limits. */
+    /** So many rows for each training row, or fewer without `manyInputs`, and within these limits. */
     rowsEach: 24,
+    manyInputs: 4,
     rows: [16384, 49152],
     /** The fewest rows that a caller may give to make them from. */
     leastGiven: 30,

@@ -151,7 +151,7 @@ const GRID = [-2.5, -1, 0, 1, 2.5];
 testSlowly("counts stay whole and at least 0, and their function stays a log rate", async () => {
   const poisson = (rate, next) => {
     let count = 0;
-    for (let time = -Math.log(next()); time < rate; time -= Math.log(next())) count++;
+    for (let product = next(); product > Math.exp(-rate); product *= next()) count++;
     return count;
   };
   const data = line(200, 3, (at, next) => poisson(Math.exp(at), next));
