@@ -32,6 +32,7 @@ const FILLING: Check = record<Filling>({
   spreads: listOf(checkPositive, 1),
   marked: listOf(whole(0)),
   hotDeck: optional(checkBoolean),
+  fixesMarked: optional(checkBoolean),
   group: optional(whole(0)),
 }, ({ donors: { shape }, present, widths, spreads, marked }) => {
   const columns = spreads.length;

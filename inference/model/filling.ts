@@ -23,6 +23,8 @@ export interface Filling {
   readonly marked: readonly number[];
   /** Whether a gap takes its nearest donor's value, where a mean of several might be no valid input. */
   readonly hotDeck?: boolean;
+  /** Whether a marked gap always takes the first donor's value, which saves the search. The model must have learned so. */
+  readonly fixesMarked?: boolean;
   /** The first column of a group's levels. A gap there is a new group, and so takes no donor's. */
   readonly group?: number;
 }
@@ -119,21 +121,40 @@ function nearestWith(column: Float64Array, distances: Float64Array): number[] {
   return nearest;
 }
 
-/** The gaps of `row`. `distances` is room for those of the donors. */
-function gapsIn(filling: Filling, row: Float64Array, distances: Float64Array): Gap[] {
+/** Writes the distance of each donor from `row`, by the inputs that it has. */
+function measure(filling: Filling, row: Float64Array, distances: Float64Array): void {
   const { widths, spreads } = filling;
   const columns = columnsOf(filling);
-  const missing: Omit<Gap, "donors">[] = [];
   distances.fill(0);
   for (let i = 0, first = 0; i < widths.length; first += widths[i++]) {
     const width = widths[i];
+    if (hasGap(row, first, first + width)) continue;
     // Of a category's columns, the row's level says whether a donor shares it.
     let level = first;
     for (let j = first + width - 1; j >= first; j--) if (row[j] === 1) level = j;
-    if (hasGap(row, first, first + width)) missing.push({ first, width });
-    else addDistances(distances, columns[level], row[level], width > 1 ? Math.SQRT1_2 : spreads[level]);
+    addDistances(distances, columns[level], row[level], width > 1 ? Math.SQRT1_2 : spreads[level]);
   }
-  return missing.map(({ first, width }) => ({ first, width, donors: nearestWith(columns[first], distances) }));
+}
+
+const FIRST_DONOR = [0];
+
+/** The gaps of `row`. `distances` is room for those of the donors. */
+function gapsIn(filling: Filling, row: Float64Array, distances: Float64Array): Gap[] {
+  const { widths, marked, fixesMarked } = filling;
+  const gaps: Gap[] = [];
+  let isMeasured = false;
+  for (let i = 0, first = 0; i < widths.length; first += widths[i++]) {
+    const width = widths[i];
+    if (!hasGap(row, first, first + width)) continue;
+    if (fixesMarked && marked.includes(first)) {
+      gaps.push({ first, width, donors: FIRST_DONOR });
+      continue;
+    }
+    if (!isMeasured) measure(filling, row, distances);
+    isMeasured = true;
+    gaps.push({ first, width, donors: nearestWith(columnsOf(filling)[first], distances) });
+  }
+  return gaps;
 }
 
 function hasGap(values: Float64Array, first: number, end: number): boolean {

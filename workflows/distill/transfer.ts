@@ -8,8 +8,9 @@ import { filled, type Filling, fillingIn } from "../../inference/model/filling.t
 import type { Fitted } from "../../inference/model/model.ts";
 import { predictorOf } from "../../inference/prediction/estimators.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
+import { average } from "../../lib/optimize/vectors.ts";
 import { child, choose, type Key } from "../../lib/random/key.ts";
-import { takeRows } from "../../lib/tensor/rows.ts";
+import { columnValues, takeRows } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { type Input, inputsOf } from "./inputs.ts";
 import { CHUNK } from "./least_squares.ts";
@@ -42,7 +43,9 @@ function countFor(rows: number, inputs: number): number {
 
 function syntheticFilling(own: Filling, population: Population, key: Key): Filling {
   const donors = syntheticDonors(population, key);
-  return { ...own, donors, present: constant(donors.data!.map(() => 1), donors.shape) };
+  const { marked } = own;
+  for (const column of marked) donors.data![column] = average(columnValues(donors, column));
+  return { ...own, fixesMarked: true, donors, present: constant(donors.data!.map(() => 1), donors.shape) };
 }
 
 /** What `fitted` says of synthetic rows that are like the constant `given` ones. */
