@@ -70,7 +70,8 @@ const SUBJECTS = {
 };
 
 Deno.test("every combinator is among the subjects", () => {
-  assertEquals(Object.keys(OWN_ESTIMATORS).filter((kind) => !(kind in SUBJECTS)), ["defined"]);
+  // A distilled model cannot be fitted, and has tests of its own.
+  assertEquals(Object.keys(OWN_ESTIMATORS).filter((kind) => !(kind in SUBJECTS)), ["distilled", "defined"]);
 });
 
 for (const [kind, { create }] of Object.entries(SUBJECTS)) {
