@@ -155,7 +155,7 @@ function explainRows(
 function notesOn({ shapley: { omitted }, background }: Explanation, { rowNumbers: { length } }: InputRows): string[] {
   const more = "For more, pass --rows N or --rows all, or --out FILE.csv to write them all.";
   return [
-    ...background === "training" ? ["DATA has few rows, so the background is the model's training inputs."] : [],
+    ...background === "training" ? ["DATA has few rows, so the background is what the model keeps of its inputs."] : [],
     ...omitted > 0 ? [`Shapley values are for ${length - omitted} of ${counted(length, "row")}. ${more}`] : [],
   ];
 }
