@@ -118,7 +118,7 @@ async function partOf(
   const { key, onProgress, signal, blas } = settings;
   const { classes } = fitted.model.likelihood;
   const { length: outputs } = training.answers;
-  const shared = 16 * (filling?.donors.data!.length ?? 0) + JSON.stringify(fitted.schema ?? {}).length;
+  const shared = (filling ? 16 * filling.donors.data!.length : 0) + JSON.stringify(fitted.schema ?? {}).length;
   const targets = (classes ? classTargets : numberTargets)(training.answers[output], training.isTypical);
   const student = await fitStudent(
     { terms, x: training.x, weights: targets.weights, targets },
