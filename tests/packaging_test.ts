@@ -157,7 +157,7 @@ testWith(
           [],
         ]);
         const widths: number[] = await page.evaluate("[...document.images].map((image) => image.naturalWidth)");
-        assert(widths.length === 7 && widths.every((width) => width > 300), `${widths}`);
+        assert(widths.length === 8 && widths.every((width) => width > 300), `${widths}`);
 
         await page.goto("about:blank");
         await page.evaluate(`(async () => {

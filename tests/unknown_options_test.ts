@@ -38,7 +38,7 @@ function parametersOf(f: object): string[] {
 
 /** Functions of numbers, lists and functions alone, which nobody would give options. */
 const PLAIN =
-  /^(key|split|pipe|sumOf|productOf|freeze|withPrior|\w+Prior|\w+Statistics|pieceDistance|rHat|effectiveSampleSize|holdsTrainingRows|isClassifier|real|positive|bounded|lowerTriangular|forward|\w+Error)$/;
+  /^(key|split|pipe|sumOf|productOf|freeze|withPrior|\w+Prior|\w+Statistics|pieceDistance|rHat|effectiveSampleSize|holdsTrainingRows|isClassifier|real|positive|bounded|lowerTriangular|forward|connectWorker|exposeTasks|\w+Error)$/;
 
 /** The parameters of the functions that are also steps of `pipe`, and so are written with a list of arguments. */
 const OVERLOADED: Record<string, string> = {

@@ -27,12 +27,14 @@ export interface Importance {
 export type Ranked = Weighted & Omit<Importance, "input">;
 
 const PREDICTIONS_AN_INPUT = { least: 64, most: 16_384 };
+/** However small the effort, fewer in all would leave the order to chance. */
+const LEAST_PREDICTIONS = 3000;
 
 /** Every input, from the most important to the least. */
 export async function rankedInputs(response: Response, all: Background): Promise<Ranked[]> {
   const { inputs, outputs, isProbability, budget } = response;
   const { least, most } = PREDICTIONS_AN_INPUT;
-  const allowed = within(SHARES.importance * budget / inputs.length, least, most);
+  const allowed = within(Math.max(LEAST_PREDICTIONS, SHARES.importance * budget) / inputs.length, least, most);
   const { x, values, rows } = firstRows(all, allowed);
   const { length } = rows;
   // Rows in random order are permuted by turning them round. All the turns together make every pair of rows.

@@ -136,6 +136,7 @@ function withAutoNames(fitted: Fitted): Fitted {
     ...kept,
     layout: { ...layout, inputs },
     hyperparameters: settings,
+    solvers: (fitted.model as Auto).solvers.map((solver) => ({ ...solver, byFormulas: true })),
     regression: amounts && {
       transform: { ...transform, learnsPower: bends },
       calibration: {

@@ -6,10 +6,12 @@ import type { Fitted } from "../../inference/model/model.ts";
 import { type ModelPrediction, predictionBy, quantilesBy } from "../../inference/prediction/answers.ts";
 import type { ThresholdOptions } from "../../inference/prediction/threshold.ts";
 import type { DeviceOptions } from "../../lib/backend/select.ts";
+import { checkNoOptions } from "../../lib/check.ts";
 import type { Records } from "../../lib/table/records.ts";
 
 /** The exported model in a model file. Nothing in the file is run as code. */
 export function load(bytes: Uint8Array | ArrayBuffer): Fitted {
+  checkNoOptions("load", arguments[1]);
   return loadDistilled(bytes);
 }
 

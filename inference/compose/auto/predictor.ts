@@ -23,7 +23,7 @@ import {
   solverMarginals,
   solverPredictors,
 } from "../../methods/additive/posterior.ts";
-import { pointsAt, rankedPoints } from "../../methods/additive/prior.ts";
+import { noiseOfPoints, pointsAt, rankedPoints } from "../../methods/additive/prior.ts";
 import { linearSlope, targetsFrom } from "../../methods/additive/target.ts";
 import type { Estimators, Predictor } from "../../model/contracts.ts";
 import { hyperparametersIn } from "../../model/hyperparameters.ts";
@@ -184,6 +184,7 @@ function validate(model: Auto, x: Tensor, of: Estimators): void {
   const points = query.points();
   const latent = exampleMoments(model.solvers, solverPoints(model, x));
   noiseVariances(model, points);
+  noiseOfPoints(model.layout, model.hyperparameters, points);
   const none = new Float64Array(rows);
   const each = calibrationsOf(model).map(({ stack, regression: { twoPart } = {} }): Predictions => {
     if (twoPart) reshape(predictorsAt(twoPart, query), [rows, 2]);

@@ -24,6 +24,7 @@ import { checkMagnitudes } from "../../model/units.ts";
 import { type BoxCox, boxCox, inverseBoxCox } from "../../transforms/box_cox.ts";
 import type { NamedModel } from "../kind.ts";
 import { type Budget, budgetFor } from "./budget.ts";
+import { ownersOf } from "./design.ts";
 import { lastColumnOf } from "./inputs.ts";
 import { solverMoments } from "./moments/moments.ts";
 import { correctedMeans } from "./optimism.ts";
@@ -209,7 +210,12 @@ function predictor(fitted: Fitted<Additive>, of: Estimators): Predictor {
 export const ADDITIVE_KERNEL = "a main effect for each input, plus Matérn 5/2 and Matérn 1/2 terms of all inputs";
 
 /** Refuses a stored layout that reads columns which x does not have. */
-export function checkLayout({ inputs }: Layout, x: Tensor): void {
+export function checkLayout({ inputs, owners }: Layout, x: Tensor): void {
+  const expected = ownersOf(inputs);
+  const parts = ["coordinates", "curves", "codes"] as const;
+  if (parts.some((part) => `${owners[part]}` !== `${expected[part]}`)) {
+    throw new RangeError("its inputs do not have its columns");
+  }
   const last = Math.max(...inputs.map(lastColumnOf));
   if (last >= x.shape[1]) throw new RangeError(`its layout reads column ${last} of ${x.shape[1]}`);
 }

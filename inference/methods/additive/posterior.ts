@@ -9,6 +9,7 @@ import { transpose } from "../../../lib/tensor/views.ts";
 import type { Estimators, Predictor } from "../../model/contracts.ts";
 import type { FitOptions } from "../../model/fit_options.ts";
 import type { Fitted } from "../../model/model.ts";
+import { meanAt } from "../../process/means.ts";
 import type { Marginals } from "../../process/process.ts";
 import { boxCox } from "../../transforms/box_cox.ts";
 import type { Budget } from "./budget.ts";
@@ -71,6 +72,7 @@ export function solverMarginals(solvers: Solvers, points: Tensor): Marginals {
 export function exampleMoments(solvers: Solvers, points: Tensor): Moments {
   const latentPosterior = posteriorAbout(solvers);
   const { mean, variance } = latentPosterior.marginals(latentPosterior.state, points, latentPosterior.find?.(points));
+  for (const solver of solvers) meanAt(solver.mean, points);
   checkSize("its variance", variance, points.shape[0]);
   if (points.data!.some(Number.isNaN)) throw new RangeError("its predictions are not numbers");
   return { mean: new Float64Array(sizeOf(mean.shape)), variance: new Float64Array(points.shape[0]).fill(1) };

@@ -32,8 +32,16 @@ import type { Geometry } from "../exact/vecchia/geometry.ts";
 import { VECCHIA, vecchia, vecchiaLeftOut } from "../exact/vecchia/vecchia.ts";
 import type { ModelKind } from "../kind.ts";
 
-/** One solved model for each function. They share their kernel, their points and their noise. Any `weights` are K⁻¹y. */
-export type Solvers = readonly (GpModel & { readonly data?: Dataset; readonly weights?: Tensor })[];
+interface Solver extends GpModel {
+  readonly data?: Dataset;
+  /** K⁻¹y. */
+  readonly weights?: Tensor;
+  /** Whether it keeps to the tensor formulas, whose rounding its file's predictions were made with. */
+  readonly byFormulas?: boolean;
+}
+
+/** One solved model for each function. They share their kernel, their points and their noise. */
+export type Solvers = readonly Solver[];
 
 /** What is to be solved. */
 export interface Regression {

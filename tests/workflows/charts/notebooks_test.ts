@@ -4,7 +4,7 @@ import { assert, assertEquals } from "../../assert.ts";
 import { inFolder, output, pathOf, testWith } from "../../project.ts";
 
 const SHOWN = {
-  regression: ["Fitted model", "<svg", "objective for each row</text>", "miles a gallon"],
+  regression: ["Fitted model", "<svg", "objective per row</text>", "miles a gallon"],
   classification: ["softmax", "likeliest class", "Chinstrap"],
   forecasting: ["Forecast of CO2", "<svg", "Yearly seasonality", "passes 430 ppm", "Forecasts of count"],
   optimizing: ["Best trial so far", "Progress in product", "effect on product", "The Pareto front"],

@@ -85,6 +85,7 @@ function iterativePosterior(
 async function hostPosteriorOf(solvers: Solvers, host: DeviceOptions): Promise<HostPosterior | undefined> {
   const [first] = solvers;
   const { kind, data } = first;
+  if (first.byFormulas) return undefined;
   const isLocal = kind === VECCHIA.name || (kind === ITERATIVE.name && !isDense(data!));
   const regression = (isLocal || kind === EXACT.name) && await hostRegressionOf(solvers);
   if (!regression || (kind !== VECCHIA.name && !fitsDensely(data!.y.shape[0], solvers.length))) return undefined;
