@@ -1,7 +1,7 @@
 /** `covary predict`. */
 
 import { schemaOf } from "../inference/model/columns.ts";
-import { predictionOf } from "../inference/predict.ts";
+import { predictionOf } from "../inference/prediction/answers.ts";
 import { checkedDistributions } from "../inference/prediction/estimators.ts";
 import { thresholdText } from "../inference/prediction/threshold.ts";
 import { quantileOf } from "../lib/statistics/predictive.ts";

@@ -22,7 +22,6 @@ import type { ThresholdOptions } from "./prediction/threshold.ts";
 import { isBatched, marginalsAt } from "./process/batches.ts";
 import { columnsOf, type Marginals, type Process } from "./process/process.ts";
 
-export { predictionOf } from "./prediction/answers.ts";
 export type { ClassPrediction, ModelPrediction, Prediction };
 
 /** What a classifier predicts at each row of x. */

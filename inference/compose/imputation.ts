@@ -7,7 +7,7 @@ import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
 import { reshape } from "../../lib/tensor/views.ts";
 import type { FitRequest, Predictor, Trained } from "../model/contracts.ts";
 import { type Data, type Dataset, toInputs } from "../model/data.ts";
-import { filled, type Filling, firstColumns, versionsOf } from "../model/filling.ts";
+import { donorRows, filled, type Filling, firstColumns, versionsOf } from "../model/filling.ts";
 import { withGapsFilled } from "../model/gaps.ts";
 
 /** What `fit` makes of `data` once its gaps are filled. A column with `leastMarked` gaps gets a mark of them. */
@@ -49,22 +49,15 @@ function inTurn(values: Tensor, counts: Int32Array): Tensor {
   return gather(reshape(values, [-1, ...rest]), constant(places, [count, counts.length]));
 }
 
-/** Filled rows without their marks, and with a gap again wherever one was marked. */
-function withGapsReopened({ marked, widths, spreads: { length: columns } }: Filling, rows: Tensor): Tensor {
+/** Filled rows without their marks, and with a gap again wherever one was marked. Only numbers are ever marked. */
+function withGapsReopened({ marked, spreads: { length: columns } }: Filling, rows: Tensor): Tensor {
   const open = firstColumnsOf(rows, columns);
-  const firsts = firstColumns(widths);
   marked.forEach((column, k) => {
-    const width = widths[firsts.indexOf(column)];
     columnValues(rows, columns + k).forEach((mark, row) => {
-      if (mark > 0.5) open.data!.fill(NaN, row * columns + column, row * columns + column + width);
+      if (mark > 0.5) open.data![row * columns + column] = NaN;
     });
   });
   return open;
-}
-
-/** The donors, with their gaps. */
-function donorRows({ donors, present }: Filling): Tensor {
-  return constant(donors.data!.map((value, at) => present.data![at] ? value : NaN), donors.shape);
 }
 
 /**

@@ -87,14 +87,18 @@ const FARTHEST = 4;
 /** What an input adds where the donor has a gap. */
 const UNKNOWN = 2;
 
+/** The donors, with NaN at their gaps. */
+export function donorRows({ donors, present }: Filling): Tensor {
+  return constant(donors.data!.map((value, at) => present.data![at] ? value : NaN), donors.shape);
+}
+
 const donorColumns = new WeakMap<Filling, readonly Float64Array[]>();
 
 /** The donors' columns, with NaN at their gaps. */
 function columnsOf(filling: Filling): readonly Float64Array[] {
   if (!donorColumns.has(filling)) {
-    const { donors, present, spreads } = filling;
-    const values = constant(donors.data!.map((value, at) => present.data![at] ? value : NaN), donors.shape);
-    donorColumns.set(filling, spreads.map((_, j) => columnValues(values, j)));
+    const values = donorRows(filling);
+    donorColumns.set(filling, filling.spreads.map((_, j) => columnValues(values, j)));
   }
   return donorColumns.get(filling)!;
 }

@@ -3,7 +3,7 @@
 import type { Bijection } from "../../lib/statistics/predictive.ts";
 
 /** The segment that `value` falls on, among the rising `knots`. */
-function segmentOf(knots: readonly number[], value: number): number {
+export function segmentOf(knots: readonly number[], value: number): number {
   let segment = 0;
   for (let span = knots.length - 1; span > 1; span -= span >> 1) { // bisection, with no branch to mispredict
     segment += (span >> 1) * Number(value > knots[segment + (span >> 1)]);

@@ -3,7 +3,7 @@
 import type { Data } from "../../inference/model/data.ts";
 import type { Progress } from "../../inference/model/fit_options.ts";
 import type { Fitted } from "../../inference/model/model.ts";
-import { predictionOf } from "../../inference/predict.ts";
+import { predictionOf } from "../../inference/prediction/answers.ts";
 import { type Scores, withGapsFor } from "../../inference/prediction/cases.ts";
 import { predictorOf } from "../../inference/prediction/estimators.ts";
 import { thresholdFor, type ThresholdOptions } from "../../inference/prediction/threshold.ts";

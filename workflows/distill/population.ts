@@ -1,6 +1,6 @@
 /** The training inputs as a population: each row's neighbours, and how far a new row lies from the old. */
 
-import { segmentAt } from "../../inference/compose/distilled/terms.ts";
+import { segmentOf } from "../../inference/transforms/piecewise_linear.ts";
 import { nearestRows } from "../../lib/spatial/nearest.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
@@ -61,7 +61,7 @@ function placerOf({ column, width, kind, sorted }: Input): (row: Float64Array) =
     const value = row[column];
     if (Number.isNaN(value)) return [GAP];
     if (knots.length < 2) return [0];
-    const k = segmentAt(knots, value);
+    const k = segmentOf(knots, value);
     return [(k + (value - knots[k]) / (knots[k + 1] - knots[k])) / (knots.length - 1)];
   };
 }

@@ -1,15 +1,9 @@
 /** The terms of a student, and the design in which they are learned: a ramp between each two knots, and each level. */
 
-import {
-  type Curve,
-  curveValues,
-  isCurve,
-  lengthOf,
-  segmentAt,
-  type Term,
-} from "../../inference/compose/distilled/terms.ts";
+import { type Curve, curveValues, isCurve, lengthOf, type Term } from "../../inference/compose/distilled/terms.ts";
 import { clamped } from "../../inference/compose/calibration/scale.ts";
 import { calendarPeriods } from "../../inference/methods/additive/inputs.ts";
+import { segmentOf } from "../../inference/transforms/piecewise_linear.ts";
 import { quantileIn } from "../../lib/statistics/robust.ts";
 import { columnValues } from "../../lib/tensor/rows.ts";
 import { constant, type Tensor } from "../../lib/tensor/tensor.ts";
@@ -75,7 +69,7 @@ export function rampsAt(terms: readonly Term[], x: Tensor): Tensor {
     if (isCurve(term)) {
       const { knots } = term;
       curveValues(term, x).forEach((value, row) => {
-        const k = segmentAt(knots, value);
+        const k = segmentOf(knots, value);
         ramps.fill(1, row * width + first, row * width + first + k);
         ramps[row * width + first + k] = clamped([0, 1], (value - knots[k]) / (knots[k + 1] - knots[k]));
       });

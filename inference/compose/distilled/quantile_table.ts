@@ -4,13 +4,13 @@ import { censored } from "../../../lib/statistics/censored.ts";
 import { normalCdf, normalQuantile } from "../../../lib/statistics/distributions.ts";
 import { rounded } from "../../../lib/statistics/forms.ts";
 import type { Moments, Predictive } from "../../../lib/statistics/predictive.ts";
+import { segmentOf } from "../../transforms/piecewise_linear.ts";
 import {
   normalScoreOf,
   residualAt,
   residualLogDensity,
   type ResidualQuantiles,
 } from "../calibration/residual_quantiles.ts";
-import { segmentAt } from "./terms.ts";
 
 export interface QuantileTable {
   /** At least two, rising. */
@@ -23,7 +23,7 @@ export interface QuantileTable {
 }
 
 function shapeAt({ means, shapes }: QuantileTable, mean: number): ResidualQuantiles {
-  const k = segmentAt(means, mean);
+  const k = segmentOf(means, mean);
   const share = Math.max(0, Math.min(1, (mean - means[k]) / (means[k + 1] - means[k])));
   return shapes[k].map((below, knot) => below + share * (shapes[k + 1][knot] - below));
 }

@@ -33,16 +33,6 @@ export function curveValues({ column, period }: Pick<Curve, "column" | "period">
   return period ? values.map((time) => time / period - Math.floor(time / period)) : values;
 }
 
-/** The segment between the rising `knots` that is nearest to `value`. */
-export function segmentAt(knots: readonly number[], value: number): number {
-  let segment = 0;
-  for (let step = 1 << 31 - Math.clz32(knots.length - 1); step > 0; step >>= 1) {
-    const next = Math.min(segment + step, knots.length - 2);
-    segment += Number(knots[next] <= value) * (next - segment);
-  }
-  return segment;
-}
-
 /** The level with the greatest share in each row, or −1 for a new group, or the share itself if there is one column. */
 function codesOf({ column, width }: Levels, { data, shape: [rows, columns] }: Tensor): Float64Array {
   const codes = new Float64Array(rows);
